@@ -1,0 +1,210 @@
+//! One interface to files on disk and files compiled into the binary.
+
+use std::fmt;
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use include_dir::{Dir, include_dir};
+
+use super::{Diagnostic, nearest};
+
+static CASES: Dir = include_dir!("$CARGO_MANIFEST_DIR/cases");
+static SPECS: Dir = include_dir!("$CARGO_MANIFEST_DIR/solver-specs");
+static MESHES: Dir = include_dir!("$CARGO_MANIFEST_DIR/meshes");
+
+/// The most that is read from a pipe or a device, which may never end.
+const MAX_STREAM_BYTES: u64 = 256 << 20;
+
+/// Reads a whole file, pipe or device.
+pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, Diagnostic> {
+    let read = || {
+        let metadata = fs::metadata(path)?;
+        if metadata.is_dir() {
+            return Err(io::Error::other("it is a directory, not a file"));
+        }
+        if metadata.is_file() {
+            return fs::read(path);
+        }
+        let mut bytes = Vec::new();
+        if File::open(path)?.take(MAX_STREAM_BYTES).read_to_end(&mut bytes)? as u64
+            == MAX_STREAM_BYTES
+        {
+            let limit = MAX_STREAM_BYTES >> 20;
+            return Err(io::Error::other(format!("this stream does not end within {limit} MiB")));
+        }
+        Ok(bytes)
+    };
+    read().map_err(|error| {
+        let cause = match error.kind() {
+            io::ErrorKind::NotFound => "there is no such file".to_owned(),
+            io::ErrorKind::PermissionDenied => "permission is denied".to_owned(),
+            _ => error.to_string(),
+        };
+        Diagnostic::error(format!("cannot read `{}`: {cause}", path.display()))
+    })
+}
+
+/// The two roles of an options file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// What to solve.
+    Case,
+    /// How to solve it.
+    Spec,
+}
+
+impl Kind {
+    /// The name of the shipped folder, its contents, and the extension of this kind's files.
+    fn folder(self) -> (&'static str, &'static Dir<'static>, &'static str) {
+        match self {
+            Self::Case => ("cases", &CASES, "case"),
+            Self::Spec => ("solver-specs", &SPECS, "spec"),
+        }
+    }
+}
+
+/// The name, without extension, and the text of each shipped file; those in subfolders come last.
+pub(crate) fn shipped(kind: Kind) -> Vec<(&'static str, &'static str)> {
+    let (_, root, extension) = kind.folder();
+    let (mut files, mut folders) = (Vec::new(), vec![root]);
+    while let Some(folder) = folders.pop() {
+        folders.extend(folder.dirs());
+        files.extend(folder.files().filter_map(|file| {
+            let name = file.path().to_str()?.strip_suffix(extension)?.strip_suffix('.')?;
+            Some((name, file.contents_utf8()?))
+        }));
+    }
+    files.sort_by_key(|&(name, _)| (name.contains('/'), name));
+    files
+}
+
+/// Where a file is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Location {
+    /// A path in the file system.
+    Disk(PathBuf),
+    /// A path in the compiled-in tree, such as `solver-specs/al-2d.spec`.
+    Shipped(String),
+}
+
+impl Location {
+    /// The file at the path `name` or, failing that, the shipped file of that name.
+    pub(crate) fn find(name: &str, kind: Kind) -> Result<Self, Diagnostic> {
+        let on_disk = Self::Disk(name.into());
+        if on_disk.exists() {
+            return Ok(on_disk);
+        }
+        Self::find_shipped(name, kind).ok_or_else(|| {
+            let (_, _, noun) = kind.folder();
+            let names: Vec<_> = shipped(kind).into_iter().map(|(name, _)| name).collect();
+            let stem = Path::new(name).file_stem().and_then(|stem| stem.to_str()).unwrap_or(name);
+            let guess = nearest(stem, names.iter().copied())
+                .map_or_else(String::new, |guess| format!("did you mean `{guess}`? "));
+            let what = if Path::new(name).is_dir() { "a directory, so neither" } else { "neither" };
+            Diagnostic::error(format!("`{name}` is {what} a file nor a shipped {noun}"))
+                .help(format!("{guess}The shipped {noun}s are {}", names.join(", ")))
+        })
+    }
+
+    /// The shipped file called `name`, with or without its folder and extension.
+    pub(crate) fn find_shipped(name: &str, kind: Kind) -> Option<Self> {
+        let (folder, _, extension) = kind.folder();
+        let name = name.to_lowercase();
+        let name = name.strip_prefix(&format!("{folder}/")).unwrap_or(&name);
+        let name = name.strip_suffix(&format!(".{extension}")).unwrap_or(name);
+        Some(Self::Shipped(format!("{folder}/{name}.{extension}"))).filter(Self::exists)
+    }
+
+    /// The location that the path `relative` has when this file names it.
+    pub(crate) fn sibling(&self, relative: &str) -> Self {
+        match self {
+            Self::Disk(path) => Self::Disk(path.parent().unwrap_or(path).join(relative)),
+            Self::Shipped(_) if Path::new(relative).is_absolute() => Self::Disk(relative.into()),
+            Self::Shipped(path) => {
+                let mut parts: Vec<_> = path.split('/').collect();
+                parts.pop();
+                for part in relative.split('/') {
+                    match part {
+                        "" | "." => {}
+                        ".." => drop(parts.pop()),
+                        _ => parts.push(part),
+                    }
+                }
+                Self::Shipped(parts.join("/"))
+            }
+        }
+    }
+
+    /// Whether something other than a directory is there.
+    pub(crate) fn exists(&self) -> bool {
+        match self {
+            Self::Disk(path) => fs::metadata(path).is_ok_and(|metadata| !metadata.is_dir()),
+            Self::Shipped(path) => embedded(path).is_some(),
+        }
+    }
+
+    /// Whether both lead to one file, however their paths are spelt.
+    pub(crate) fn is_same_file(&self, other: &Self) -> bool {
+        self == other
+            || matches!((self, other), (Self::Disk(a), Self::Disk(b))
+                if a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b)))
+    }
+
+    /// The contents of the file.
+    pub(crate) fn read(&self) -> Result<Vec<u8>, Diagnostic> {
+        match self {
+            Self::Disk(path) => read_bytes(path),
+            Self::Shipped(path) => embedded(path).map(<[u8]>::to_vec).ok_or_else(|| {
+                Diagnostic::error(format!("cannot read `{path}`: no such file is shipped"))
+            }),
+        }
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Disk(path) => path.display().fmt(f),
+            Self::Shipped(path) => path.fmt(f),
+        }
+    }
+}
+
+fn embedded(path: &str) -> Option<&'static [u8]> {
+    let file = match path.split_once('/')? {
+        ("cases", rest) => CASES.get_file(rest),
+        ("solver-specs", rest) => SPECS.get_file(rest),
+        ("meshes", rest) => MESHES.get_file(rest),
+        _ => None,
+    };
+    file.map(include_dir::File::contents)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_shipped_file_is_found_by_name() {
+        for kind in [Kind::Case, Kind::Spec] {
+            for (name, text) in shipped(kind) {
+                assert_eq!(Location::find(name, kind).unwrap().read().unwrap(), text.as_bytes());
+            }
+        }
+    }
+
+    #[test]
+    fn shipped_cases_reach_shipped_meshes() {
+        let case = Location::Shipped("cases/any.case".into());
+        assert!(case.sibling("../meshes/README.md").exists());
+    }
+
+    #[test]
+    fn failures_name_their_cause() {
+        let folder = tempfile::tempdir().unwrap();
+        let cause = |path: &Path| read_bytes(path).unwrap_err().to_string();
+        assert!(cause(folder.path()).contains("directory"));
+        assert!(cause(&folder.path().join("absent")).contains("no such file"));
+    }
+}

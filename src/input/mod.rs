@@ -1,0 +1,12 @@
+//! What every reader needs: finding files, decoding them, and saying what is wrong and where.
+
+mod diagnostic;
+mod files;
+mod place;
+mod text;
+
+pub use diagnostic::Diagnostic;
+pub(crate) use files::{Kind, Location, read_bytes, shipped};
+pub use place::Place;
+pub(crate) use place::Source;
+pub(crate) use text::{abridge, decode, nearest, parse_real, plain_dashes};

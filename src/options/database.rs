@@ -1,0 +1,269 @@
+//! The options database: every option that was given, in order, with where it came from.
+
+use super::dictionary;
+use super::syntax::{self, MAX_DEPTH, MAX_STATEMENTS, Statement, Word};
+use crate::input::{Diagnostic, Kind, Location, Place, Source, abridge, decode};
+
+/// The most text in one source, with all that it includes.
+const MAX_BYTES: usize = 1 << 20;
+
+/// The longest name, with its prefixes.
+const MAX_NAME: usize = 1000;
+
+/// Reading stops at this many faults: the file is probably not an options file at all.
+const MAX_FAULTS: usize = 20;
+
+/// Options from a sequence of sources, of which later ones override earlier ones.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    entries: Vec<Entry>,
+    sources: usize,
+}
+
+/// One option as it was given.
+#[derive(Clone, Debug)]
+pub(crate) struct Entry {
+    /// The name with all its prefixes, in lower case and without the dash.
+    pub(crate) name: String,
+    /// The value without its quotes, or `None` for a bare flag.
+    pub(crate) value: Option<String>,
+    /// The number of its source, counted from 0.
+    pub(crate) source: usize,
+    /// Where the name stands.
+    pub(crate) name_place: Place,
+    /// Where the value stands; for a bare flag, the name.
+    pub(crate) value_place: Place,
+    /// The file it stood in, to which a path in the value is relative.
+    pub(crate) location: Option<Location>,
+}
+
+impl Options {
+    /// Adds options in the language of spec files, or a dictionary; messages call the text `name`.
+    ///
+    /// # Errors
+    /// The faults of syntax in the text and in the files that it includes.
+    pub fn read_str(&mut self, name: &str, text: &str) -> Result<(), Vec<Diagnostic>> {
+        self.add_source(|reader| reader.text(name, text.as_bytes(), ""))
+    }
+
+    /// Adds a file as one source.
+    pub(crate) fn read(&mut self, location: &Location) -> Result<(), Vec<Diagnostic>> {
+        self.add_source(|reader| {
+            reader.file(location, "").unwrap_or_else(|f| reader.faults.push(f))
+        })
+    }
+
+    /// Adds the words of a command line as one source.
+    pub(crate) fn read_args(&mut self, words: &[String]) -> Result<(), Vec<Diagnostic>> {
+        self.add_source(|reader| reader.run(syntax::parse_args(words), ""))
+    }
+
+    /// Every entry in reading order, overridden ones too.
+    pub(crate) fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The number of sources read so far.
+    pub(crate) fn sources(&self) -> usize {
+        self.sources
+    }
+
+    /// Removes an application's prefix from the names that have it, from `from_source` on.
+    pub(crate) fn strip_prefix(&mut self, prefix: &str, from_source: usize) {
+        let prefix = format!("{}_", prefix.trim_matches(['-', '_']).to_lowercase());
+        for entry in self.entries.iter_mut().filter(|entry| entry.source >= from_source) {
+            if let Some(rest) = entry.name.strip_prefix(&prefix).filter(|rest| !rest.is_empty()) {
+                entry.name = rest.to_owned();
+            }
+        }
+    }
+
+    fn add_source(&mut self, read: impl FnOnce(&mut Reader)) -> Result<(), Vec<Diagnostic>> {
+        let mut reader = Reader { source: self.sources, ..Reader::default() };
+        read(&mut reader);
+        self.sources += 1;
+        self.entries.append(&mut reader.entries);
+        if reader.faults.is_empty() { Ok(()) } else { Err(reader.faults) }
+    }
+}
+
+/// Turns the statements of one source into entries, following blocks and includes.
+#[derive(Default)]
+struct Reader {
+    source: usize,
+    entries: Vec<Entry>,
+    faults: Vec<Diagnostic>,
+    /// The files being read, outermost first.
+    chain: Vec<Location>,
+    bytes: usize,
+    statements: usize,
+    gave_up: bool,
+}
+
+/// A prefix in force.
+struct Block {
+    /// The whole prefix, with those of the enclosing blocks.
+    prefix: String,
+    /// The opening brace, or `None` for a `-prefix_push`.
+    brace: Option<Place>,
+}
+
+impl Reader {
+    fn file(&mut self, location: &Location, prefix: &str) -> Result<(), Diagnostic> {
+        if self.chain.iter().any(|open| open.is_same_file(location)) {
+            let chain: Vec<_> =
+                self.chain.iter().chain([location]).map(|l| l.to_string()).collect();
+            return Err(Diagnostic::error(format!("include cycle: {}", chain.join(" -> "))));
+        }
+        if self.chain.len() > MAX_DEPTH {
+            return Err(Diagnostic::error(format!("includes nest more than {MAX_DEPTH} deep")));
+        }
+        let bytes = location.read()?;
+        self.chain.push(location.clone());
+        self.text(&location.to_string(), &bytes, prefix);
+        self.chain.pop();
+        Ok(())
+    }
+
+    fn text(&mut self, name: &str, bytes: &[u8], prefix: &str) {
+        self.bytes += bytes.len();
+        if self.bytes > MAX_BYTES {
+            let message =
+                format!("`{name}` exceeds the limit of {} MiB of options", MAX_BYTES >> 20);
+            return self.give_up(Diagnostic::error(message));
+        }
+        let text = decode(bytes);
+        if text.contains('\0') {
+            let message = format!("`{name}` holds binary data, not options");
+            return self.faults.push(Diagnostic::error(message));
+        }
+        let source = Source::new(name, &text);
+        if dictionary::is_dictionary(name, &text) {
+            self.run(dictionary::parse(&source), prefix);
+        } else {
+            self.run(syntax::parse(&source), prefix);
+        }
+    }
+
+    fn run(&mut self, statements: impl IntoIterator<Item = Statement>, outer: &str) {
+        let mut blocks = Vec::new();
+        for statement in statements {
+            self.statements += 1;
+            if let Err(fault) = self.statement(statement, &mut blocks, outer) {
+                self.faults.push(fault);
+            }
+            if self.statements > MAX_STATEMENTS {
+                self.give_up(Diagnostic::error(format!("more than {MAX_STATEMENTS} options")));
+            } else if self.faults.len() >= MAX_FAULTS {
+                self.give_up(Diagnostic::note(format!("reading stopped at {MAX_FAULTS} faults")));
+            }
+            if self.gave_up {
+                return;
+            }
+        }
+        let unclosed = blocks.iter().filter_map(|block| block.brace.as_ref());
+        self.faults.extend(unclosed.map(|brace| {
+            Diagnostic::error("this block is never closed").at(brace).help("end it with `}`")
+        }));
+    }
+
+    fn statement(
+        &mut self,
+        statement: Statement,
+        blocks: &mut Vec<Block>,
+        outer: &str,
+    ) -> Result<(), Diagnostic> {
+        let prefix = blocks.last().map_or(outer, |block| &block.prefix);
+        match statement {
+            Statement::Fault(fault) => return Err(fault),
+            Statement::Include(file) => self.include(&file, prefix, false)?,
+            Statement::Open(Word { text, place }) => {
+                let prefix = format!("{prefix}{}_", text.trim_end_matches('_'));
+                self.open(blocks, Block { prefix, brace: Some(place.clone()) }, &place);
+            }
+            Statement::Close(place) => {
+                let block = blocks.iter().rposition(|block| block.brace.is_some());
+                let unopened = || Diagnostic::error("this `}` closes no block").at(&place);
+                blocks.truncate(block.ok_or_else(unopened)?);
+            }
+            Statement::Set(name, value) => {
+                let fault =
+                    |what| Diagnostic::error(format!("`-{}` {what}", name.text)).at(&name.place);
+                match (name.text.to_lowercase().as_str(), value) {
+                    ("options_file", Some(file)) => self.include(&file, prefix, true)?,
+                    ("prefix_push", Some(Word { text, place })) => {
+                        let prefix = format!("{prefix}{text}");
+                        self.open(blocks, Block { prefix, brace: None }, &place);
+                    }
+                    ("options_file" | "prefix_push", None) => return Err(fault("needs a value")),
+                    ("prefix_pop", Some(_)) => return Err(fault("takes no value")),
+                    ("prefix_pop", None) => {
+                        let pushed = blocks.pop_if(|block| block.brace.is_none());
+                        pushed.ok_or_else(|| fault("follows no `-prefix_push`"))?;
+                    }
+                    (_, value) => self.set(prefix, name, value)?,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn open(&mut self, blocks: &mut Vec<Block>, block: Block, place: &Place) {
+        if blocks.len() == MAX_DEPTH {
+            self.give_up(
+                Diagnostic::error(format!("blocks nest more than {MAX_DEPTH} deep")).at(place),
+            );
+        } else if block.prefix.len() > MAX_NAME {
+            self.give_up(too_long(place));
+        }
+        blocks.push(block);
+    }
+
+    fn set(&mut self, prefix: &str, name: Word, value: Option<Word>) -> Result<(), Diagnostic> {
+        if prefix.len() + name.text.len() > MAX_NAME {
+            return Err(too_long(&name.place));
+        }
+        self.entries.push(Entry {
+            name: format!("{prefix}{}", name.text).to_lowercase(),
+            value_place: value.as_ref().map_or(&name.place, |value| &value.place).clone(),
+            value: value.map(|value| value.text.replace(['\n', '\r'], " ")),
+            source: self.source,
+            name_place: name.place,
+            location: self.chain.last().cloned(),
+        });
+        Ok(())
+    }
+
+    /// Reads a file from beside the current one, else from the working directory if `like_petsc`,
+    /// else from the shipped files.
+    fn include(&mut self, file: &Word, prefix: &str, like_petsc: bool) -> Result<(), Diagnostic> {
+        let name = &file.text;
+        let here = Location::Disk(name.into());
+        let beside = self.chain.last().map_or_else(|| here.clone(), |open| open.sibling(name));
+        let missing = || {
+            Diagnostic::error(format!("cannot find `{}` to include", abridge(name))).help(format!(
+                "there is no file `{beside}`, and no shipped spec or case of that name"
+            ))
+        };
+        let location = (Some(beside.clone()).filter(Location::exists))
+            .or_else(|| Some(here).filter(|here| like_petsc && here.exists()))
+            .or_else(|| Location::find_shipped(name, Kind::Spec))
+            .or_else(|| Location::find_shipped(name, Kind::Case))
+            .ok_or_else(missing);
+        location.and_then(|found| self.file(&found, prefix)).map_err(|fault| fault.at(&file.place))
+    }
+
+    fn give_up(&mut self, reason: Diagnostic) {
+        if !std::mem::replace(&mut self.gave_up, true) {
+            self.faults.push(reason);
+        }
+    }
+}
+
+fn too_long(place: &Place) -> Diagnostic {
+    let message = format!("with its prefixes, this name is longer than {MAX_NAME} characters");
+    Diagnostic::error(message).at(place)
+}
+
+#[cfg(test)]
+mod tests;

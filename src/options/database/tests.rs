@@ -1,0 +1,116 @@
+use std::fs;
+
+use proptest::prelude::*;
+
+use super::*;
+
+fn listing(options: &Options) -> String {
+    let show = |entry: &Entry| match &entry.value {
+        Some(value) => format!("{}={value}", entry.name),
+        None => entry.name.clone(),
+    };
+    options.entries().iter().map(show).collect::<Vec<_>>().join("; ")
+}
+
+fn read(text: &str) -> String {
+    let mut options = Options::default();
+    options.read_str("test", text).unwrap();
+    listing(&options)
+}
+
+fn faults(text: &str) -> String {
+    let faults = Options::default().read_str("test", text).unwrap_err();
+    faults.iter().map(Diagnostic::to_string).collect()
+}
+
+#[test]
+fn names_values_and_flags_are_told_apart() {
+    assert_eq!(read("-A -1e-3 -b -x,0 -c -d 'p q' # -e\n-f\n"), "a=-1e-3; b=-x,0; c; d=p q; f");
+    assert_eq!(read("–a “b c”\u{a0}-d C:\\e"), "a=b c; d=C:\\e");
+}
+
+#[test]
+fn blocks_nest_and_end_flags() {
+    assert_eq!(read("-v a { -b 2,2 c_{-d}-e 1}\nf\n{ -g }"), "v; a_b=2,2; a_c_d; a_e=1; f_g");
+}
+
+#[test]
+fn petsc_files_are_valid() {
+    assert_eq!(read("% {\n ! b\n-prefix_push s_\n-a 1\n-prefix_pop\n-b"), "s_a=1; b");
+}
+
+#[test]
+fn dictionaries_flatten() {
+    assert_eq!(
+        read(r#"{"a": {"b": null, "c": [1, 2e-3]}, "d": "\u00e9"}"#),
+        "a_b; a_c=1,2e-3; d=é"
+    );
+    let python = "# c\nlu = {'t': 'lu',}\nsp = {'f': lu, 'm': True, 'p': __name__ + '.M'}  # }";
+    assert_eq!(read(python), "f_t=lu; m=true; p=__main__.M");
+}
+
+#[test]
+fn faults_name_their_cause_and_place() {
+    for (text, expected) in [
+        ("-a\nb { -c", "test:2:3"),
+        ("}", "closes no block"),
+        ("-velocity 1, 0 # lid", "\"1, 0\""),
+        ("-a=1", "`-a 1`"),
+        ("--a", "one dash"),
+        ("-a 1\nksp_type cg", "`-ksp_type`"),
+        ("-ﬁeld 1", "U+FB01"),
+        ("-a \"b", "not closed"),
+        ("-mesh { -a }", "no prefix"),
+        ("include absent", "cannot find"),
+        ("{'a': 1 'b': 2}", "expected `,`"),
+        ("{'a': 0,5}", "decimal comma"),
+        ("{'a': }", "expected a value"),
+        ("{'a': tol}", "`tol` is not known"),
+        ("{'a': {'b': 1}", "test:1:1"),
+        ("a = {'b': a}", "nest more"),
+        (&"a {".repeat(10_000), "nest more"),
+        (&"{'}':".repeat(10_000), "nest more"),
+    ] {
+        assert!(faults(text).contains(expected), "{}", faults(text));
+    }
+}
+
+#[test]
+fn includes_are_relative_prefixed_and_acyclic() {
+    let folder = tempfile::tempdir().unwrap();
+    let (main, part) = (folder.path().join("main.spec"), folder.path().join("part.json"));
+    fs::write(&main, "a { -v include \"part.json\" }").unwrap();
+    fs::write(&part, "{\"b\": 1}").unwrap();
+    let (mut options, main) = (Options::default(), Location::Disk(main));
+    options.read(&main).unwrap();
+    assert_eq!((listing(&options).as_str(), options.sources()), ("a_v; a_b=1", 1));
+    assert_eq!(options.entries()[1].location, Some(Location::Disk(part.clone())));
+
+    fs::write(&part, "{\"options_file\": \"./main.spec\"}").unwrap();
+    assert!(options.read(&main).unwrap_err()[0].message().contains("part.json -> "));
+}
+
+#[test]
+fn command_line_words_are_whole_tokens() {
+    let mut options = Options::default();
+    options.read_str("case", "-s_a").unwrap();
+    options.read_args(&["-S_b", "1, # 0", "-c"].map(String::from)).unwrap();
+    options.strip_prefix("S", 1);
+    assert_eq!(listing(&options), "s_a; b=1, # 0; c");
+    assert_eq!(options.entries()[1].value_place.to_string(), "command line:1:6");
+    let faults = options.read_args(&["-v", "1,", "0"].map(String::from)).unwrap_err();
+    assert!(faults[0].to_string().contains("\"1, 0\""));
+}
+
+proptest! {
+    #[test]
+    fn quoted_values_read_back(value in "(include)?[-–a1 \t\"'“#{}\\\\]{0,6}|\\PC{0,12}") {
+        let text = format!("p {{ -a {0} q {{ -b {0}}}}}", syntax::quote(&value));
+        prop_assert_eq!(read(&text), format!("p_a={value}; p_q_b={value}"));
+    }
+
+    #[test]
+    fn no_text_panics(text in "\\{?([-–a1 \n\"'“#{}:,=\\[\\]\\\\é]|'a':){0,30}") {
+        let _ = Options::default().read_str("test", &text);
+    }
+}

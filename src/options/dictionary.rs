@@ -1,0 +1,190 @@
+//! Nested dictionaries, in JSON or Python, as Firedrake's `solver_parameters`.
+//!
+//! A key whose value is a dictionary is a block. Of several assignments the last is the one that
+//! counts, and it may use the earlier ones by name.
+
+use pest::Parser;
+use pest::error::{Error, ErrorVariant, InputLocation};
+use pest::iterators::Pair;
+use rustc_hash::FxHashMap;
+
+use super::syntax::{MAX_DEPTH, MAX_STATEMENTS, Statement, Word};
+use crate::input::{Diagnostic, Place, Source, abridge, plain_dashes};
+
+#[derive(pest_derive::Parser)]
+#[grammar = "../grammar/dictionary.pest"]
+struct Grammar;
+
+/// Whether the extension of `name`, or the start of `text`, is that of a dictionary.
+pub(super) fn is_dictionary(name: &str, text: &str) -> bool {
+    let name = name.to_lowercase();
+    name.ends_with(".json") || name.ends_with(".py") || Grammar::parse(Rule::opening, text).is_ok()
+}
+
+/// The statements that a dictionary stands for.
+pub(super) fn parse(source: &Source) -> Vec<Statement> {
+    let mut flattener = Flattener { source, variables: FxHashMap::default(), statements: vec![] };
+    if let Err(fault) = flattener.file() {
+        return vec![Statement::Fault(fault)];
+    }
+    flattener.statements
+}
+
+struct Flattener<'a> {
+    source: &'a Source<'a>,
+    variables: FxHashMap<&'a str, Pair<'a, Rule>>,
+    statements: Vec<Statement>,
+}
+
+impl<'a> Flattener<'a> {
+    fn file(&mut self) -> Result<(), Diagnostic> {
+        self.check_braces()?;
+        let mut last = None;
+        for item in Grammar::parse(Rule::file, self.source.text()).map_err(|e| self.explain(&e))? {
+            let mut parts = item.clone().into_inner();
+            match (item.as_rule(), parts.next(), parts.next()) {
+                (Rule::assignment, Some(variable), Some(dictionary)) => {
+                    self.variables.insert(variable.as_str(), dictionary.clone());
+                    last = Some(dictionary);
+                }
+                (Rule::dictionary, ..) => last = Some(item),
+                _ => {}
+            }
+        }
+        last.map_or(Ok(()), |dictionary| self.dictionary(dictionary, 0))
+    }
+
+    /// Refuses unclosed braces, and nesting that would exhaust the parser's stack.
+    fn check_braces(&self) -> Result<(), Diagnostic> {
+        let mut open = Vec::new();
+        for item in Grammar::parse(Rule::braces, self.source.text()).into_iter().flatten() {
+            match item.as_rule() {
+                Rule::start if open.len() > MAX_DEPTH => return Err(self.too_deep(&item)),
+                Rule::start => open.push(item),
+                Rule::end => drop(open.pop()),
+                _ => {}
+            }
+        }
+        open.last().map_or(Ok(()), |brace| Err(self.fault(brace, "this `{` is never closed")))
+    }
+
+    fn dictionary(&mut self, dictionary: Pair<'a, Rule>, depth: usize) -> Result<(), Diagnostic> {
+        if depth > MAX_DEPTH {
+            return Err(self.too_deep(&dictionary));
+        }
+        for pair in dictionary.into_inner().filter(|pair| pair.as_rule() == Rule::pair) {
+            let mut parts = pair.into_inner();
+            let (Some(key), Some(value)) = (parts.next(), parts.last()) else { continue };
+            if self.statements.len() > MAX_STATEMENTS {
+                return Err(self.fault(&key, format!("more than {MAX_STATEMENTS} options")));
+            }
+            let value = self.variables.get(value.as_str()).cloned().unwrap_or(value);
+            let statement = match (self.name(&key), value.as_rule()) {
+                (Err(fault), _) => Statement::Fault(fault),
+                (Ok(name), Rule::dictionary) => {
+                    self.statements.push(Statement::Open(name));
+                    self.dictionary(value, depth + 1)?;
+                    Statement::Close(self.place(&key))
+                }
+                (Ok(name), Rule::nothing) => Statement::Set(name, None),
+                (Ok(name), _) => match self.value(&value) {
+                    Ok(text) => {
+                        Statement::Set(name, Some(Word { text, place: self.place(&value) }))
+                    }
+                    Err(fault) => Statement::Fault(fault),
+                },
+            };
+            self.statements.push(statement);
+        }
+        Ok(())
+    }
+
+    fn name(&self, key: &Pair<Rule>) -> Result<Word, Diagnostic> {
+        let text = plain_dashes(&self.value(key)?).trim().trim_start_matches('-').to_owned();
+        if text.is_empty() || !text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
+            let fault = self.fault(key, format!("`{}` is not an option name", abridge(&text)));
+            return Err(fault.help("a name is made of letters, digits and `_`"));
+        }
+        Ok(Word { text, place: self.place(key) })
+    }
+
+    /// A value as it would be written in an options file.
+    fn value(&self, value: &Pair<Rule>) -> Result<String, Diagnostic> {
+        let join = |separator| {
+            let parts = value.clone().into_inner();
+            let items =
+                parts.filter(|part| !matches!(part.as_rule(), Rule::comma | Rule::list_end));
+            Ok(items.map(|item| self.value(&item)).collect::<Result<Vec<_>, _>>()?.join(separator))
+        };
+        match value.as_rule() {
+            Rule::list => join(","),
+            Rule::text => join(""),
+            Rule::module => Ok("__main__".to_owned()),
+            Rule::string => Ok(unescape(value.as_str())),
+            Rule::variable => Err(self
+                .fault(value, format!("the value of `{}` is not known", abridge(value.as_str())))
+                .help("Python is not run: write the number here, or put a string in quotes")),
+            _ => Ok(value.as_str().to_lowercase()),
+        }
+    }
+
+    fn explain(&self, error: &Error<Rule>) -> Diagnostic {
+        let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
+        let expected = |rule| match &error.variant {
+            ErrorVariant::ParsingError { positives, .. } => positives.contains(&rule),
+            ErrorVariant::CustomError { .. } => false,
+        };
+        let wanted = [
+            (Rule::colon, "`:` after the key"),
+            (Rule::comma, "`,` or a closing bracket"),
+            (Rule::boolean, "a value"),
+            (Rule::end, "a key in quotes, or `}`"),
+            (Rule::EOI, "nothing after the dictionary"),
+            (Rule::string, "a string"),
+        ];
+        let wanted = wanted.iter().find(|(rule, _)| expected(*rule));
+        let fault =
+            Diagnostic::error(format!("expected {}", wanted.map_or("a dictionary", |w| w.1)))
+                .at(&self.source.place(at..at + 1));
+        let before = self.source.text()[..at].trim_end_matches(|c: char| c.is_ascii_digit());
+        if before.strip_suffix(',').is_some_and(|s| s.ends_with(|c: char| c.is_ascii_digit())) {
+            return fault.help("if that is a decimal comma, write a point");
+        }
+        fault.help("a dictionary holds strings, numbers, booleans, null, lists and dictionaries")
+    }
+
+    fn too_deep(&self, pair: &Pair<Rule>) -> Diagnostic {
+        self.fault(pair, format!("dictionaries nest more than {MAX_DEPTH} deep"))
+    }
+
+    fn fault(&self, pair: &Pair<Rule>, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::error(message).at(&self.place(pair))
+    }
+
+    fn place(&self, pair: &Pair<Rule>) -> Place {
+        let start = pair.as_span().start();
+        self.source.place(start..start + pair.as_str().trim_end().len())
+    }
+}
+
+/// The contents of a string literal. As in Python, an unknown escape stands for itself.
+fn unescape(literal: &str) -> String {
+    let mut inside = literal.chars();
+    inside.next();
+    inside.next_back();
+    let (mut rest, mut units) = (inside.as_str(), Vec::new());
+    while let Some((plain, escape)) = rest.split_once('\\') {
+        units.extend(plain.encode_utf16());
+        let code = escape.get(1..5).and_then(|hex| u16::from_str_radix(hex, 16).ok());
+        let (unit, length) = match (escape.bytes().next(), code) {
+            (Some(b'u'), Some(code)) => (code, 5),
+            (Some(b'n' | b'r' | b't'), _) => (b' '.into(), 1),
+            (Some(byte @ (b'"' | b'\'' | b'/' | b'\\')), _) => (byte.into(), 1),
+            _ => (b'\\'.into(), 0),
+        };
+        units.push(unit);
+        rest = &escape[length..];
+    }
+    units.extend(rest.encode_utf16());
+    String::from_utf16_lossy(&units)
+}
