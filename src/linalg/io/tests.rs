@@ -1,0 +1,116 @@
+use flate2::{Compression, write::GzEncoder};
+use proptest::prelude::*;
+
+use super::*;
+
+fn with_file<T>(bytes: impl AsRef<[u8]>, read: fn(&Path) -> T) -> T {
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    file.write_all(bytes.as_ref()).unwrap();
+    read(file.path())
+}
+
+fn market(rest: &str) -> Csr {
+    with_file(format!("%%MatrixMarket matrix {rest}"), read_system).unwrap().0
+}
+
+fn sample() -> Csr {
+    Csr::from_triplets(2, vec![(1, 1, 0.1), (0, 0, -1e-300), (1, 0, 0.0)])
+}
+
+fn written(format: Format) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    write_matrix(&mut bytes, format, &sample()).unwrap();
+    bytes
+}
+
+#[test]
+fn entries_are_sorted_and_summed_and_zeros_kept() {
+    let text = "\n%matrixmarket MATRIX Coordinate Real\r\n% é\n\n2 2 4\n2 2 1.d0\n2\t1 0 % c\n1 1 3\n2 2 1";
+    let (matrix, _) = with_file(text, read_system).unwrap();
+    assert_eq!((matrix.starts, matrix.indices), (vec![0, 1, 3], vec![0, 0, 1]));
+    assert_eq!(matrix.values, [3.0, 0.0, 2.0]);
+}
+
+#[test]
+fn every_layout_and_symmetry_is_expanded() {
+    assert_eq!(market("array real general\n2 2\n1\n2\n3\n4").values, [1.0, 3.0, 2.0, 4.0]);
+    assert_eq!(market("array integer symmetric\n2 2\n1\n2\n3").values, [1.0, 2.0, 2.0, 3.0]);
+    assert_eq!(market("array real skew-symmetric\n2 2\n5").values, [-5.0, 5.0]);
+    assert_eq!(market("coordinate pattern symmetric\n2 2 2\n1 1\n1 2").values, [1.0; 3]);
+}
+
+#[test]
+fn vectors_come_in_many_shapes() {
+    for text in [
+        "%%MatrixMarket matrix array real general\n1 2\n0 7",
+        "%%MatrixMarket matrix coordinate real general\n2 1 1\n2 1 7",
+        "%%MatrixMarket vector array real general\n2\n0\n7",
+        "0\n7\n",
+    ] {
+        assert_eq!(with_file(text, read_vector).unwrap(), [0.0, 7.0], "{text}");
+    }
+}
+
+#[test]
+fn faults_name_their_cause_and_line() {
+    for (rest, cause, line) in [
+        ("complex general\n1 1 1\n1 1 1 0", "complex", 1),
+        ("real general\n2 3 1\n1 1 1", "square", 2),
+        ("real general\n2 2 2\n1 1 1", "truncated", 3),
+        ("real general\n2 2 99999999999\n1 1 1", "truncated", 2),
+        ("real general\n999999999 999999999 1\n1 1 1", "cannot fill", 2),
+        ("real general\n2 2 1\n1 1 1\n2 2 1", "more entries", 4),
+        ("real general\n2 2 1\n1 3 1", "out of the range", 3),
+        ("real general\n2 2 1\n1 1 NaN", "finite", 3),
+        ("real general\n2 2 1\n1 1 0,5", "decimal comma", 3),
+        ("real symmetric\n2 2 2\n1 2 1\n2 1 1", "both listed", 2),
+    ] {
+        let text = format!("%%MatrixMarket matrix coordinate {rest}");
+        let fault = with_file(text, read_system).unwrap_err();
+        assert!(fault.message().contains(cause), "{fault}");
+        assert_eq!(fault.place().unwrap().line(), line, "{fault}");
+    }
+}
+
+#[test]
+fn what_is_written_reads_back_also_through_gzip() {
+    for format in [Format::Market, Format::Petsc] {
+        let mut packed = GzEncoder::new(Vec::new(), Compression::fast());
+        write_matrix(&mut packed, format, &sample()).unwrap();
+        assert_eq!(with_file(packed.finish().unwrap(), read_system).unwrap(), (sample(), None));
+        let mut bytes = Vec::new();
+        write_vector(&mut bytes, format, &[0.1, 1e300]).unwrap();
+        assert_eq!(with_file(bytes, read_vector).unwrap(), [0.1, 1e300]);
+    }
+}
+
+#[test]
+fn petsc_files_may_have_wide_indices_and_a_vector() {
+    let integers = |items: &[i64]| items.iter().flat_map(|i| i.to_be_bytes()).collect::<Vec<_>>();
+    let real = |value: f64| value.to_be_bytes().to_vec();
+    let matrix = [integers(&[1_211_216, 1, 1, 1, 1, 0]), real(2.0)].concat();
+    let system = [matrix.clone(), integers(&[1_211_214, 1]), real(3.0)].concat();
+    let (read, rhs) = with_file(system, read_system).unwrap();
+    assert_eq!((read.values, rhs), (vec![2.0], Some(vec![3.0])));
+    let complex = with_file([matrix, real(0.0)].concat(), read_system).unwrap_err();
+    assert!(complex.message().contains("complex"));
+}
+
+#[test]
+fn every_truncation_of_a_petsc_file_is_refused() {
+    let bytes = written(Format::Petsc);
+    assert!((0..bytes.len()).all(|end| with_file(&bytes[..end], read_system).is_err()));
+}
+
+proptest! {
+    #[test]
+    fn damage_never_panics(petsc: bool, edits: [(usize, u8); 2], end in 0..150usize) {
+        let mut bytes = written(if petsc { Format::Petsc } else { Format::Market });
+        for (at, byte) in edits {
+            let at = at % bytes.len();
+            bytes[at] = byte;
+        }
+        bytes.truncate(end);
+        let _ = (with_file(&bytes, read_system), with_file(&bytes, read_vector));
+    }
+}

@@ -1,0 +1,43 @@
+//! Gmsh's MSH format, versions 2.2 and 4.1, ASCII and binary.
+//!
+//! `sections` reads a file as it stands, through a `cursor` that hides the difference between text
+//! and binary; `simplices` turns its elements into cells and named facets.
+
+mod cursor;
+mod sections;
+mod simplices;
+#[cfg(test)]
+mod tests;
+
+use crate::input::{Diagnostic, decode};
+use cursor::Cursor;
+
+/// Simplices and named facets, with no topology yet.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Soup {
+    /// 2 for triangles, 3 for tetrahedra.
+    pub(crate) dim: usize,
+    /// The vertices of the cells; in 2D their third coordinate is 0.
+    pub(crate) points: Vec<[f64; 3]>,
+    /// `dim + 1` vertices for each cell, in either orientation. No cell is repeated.
+    pub(crate) cells: Vec<u32>,
+    /// The physical groups of dimension `dim - 1` that have facets, by increasing number.
+    pub(crate) groups: Vec<Group>,
+}
+
+/// A physical group of facets.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Group {
+    /// Its name as options spell it (`No Slip` is `no_slip`) if it has one, then its number.
+    pub(crate) names: Vec<String>,
+    /// `dim` vertices for each facet. No facet is repeated.
+    pub(crate) facets: Vec<u32>,
+}
+
+/// Reads a mesh, with notes on what was simplified. Messages call the file `name`.
+pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<(Soup, Vec<Diagnostic>), Diagnostic> {
+    let text = (!sections::is_binary(bytes)).then(|| decode(bytes));
+    let mut cursor = Cursor::new(name, text.as_ref().map_or(bytes, String::as_bytes));
+    let contents = sections::read(&mut cursor)?;
+    simplices::build(&contents, &cursor)
+}

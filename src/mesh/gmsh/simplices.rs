@@ -1,0 +1,205 @@
+//! From the elements of a file to distinct simplices on the nodes that they use.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashSet;
+
+use super::cursor::Cursor;
+use super::sections::{Contents, Element};
+use super::{Group, Soup};
+use crate::input::Diagnostic;
+
+type Point = [f64; 3];
+
+/// A cell is flat if its determinant is below this, in units of its longest edge.
+const FLAT: f64 = 1e-12;
+
+/// Lengths that differ by less than this fraction are equal but for the mesher's rounding.
+const ROUNDING: f64 = 1e-8;
+
+/// Makes cells of the elements of the highest dimension, and facets of those one lower.
+pub(super) fn build(
+    contents: &Contents,
+    cursor: &Cursor,
+) -> Result<(Soup, Vec<Diagnostic>), Diagnostic> {
+    let name = cursor.name();
+    let dim = contents.elements.iter().map(|element| element.shape.dim).max().unwrap_or(0);
+    if dim < 2 {
+        return Err(Diagnostic::error(format!("`{name}` has no triangles or tetrahedra")).help(
+            "Gmsh saves only the elements of physical groups, if there are any: \
+             give the domain a `Physical Surface` or `Physical Volume`",
+        ));
+    }
+    let mesh = Mesh { contents, cursor, dim };
+    let mut cells = mesh.cells()?;
+
+    let mut numbers = vec![None; contents.points.len()];
+    cells.iter().for_each(|&node| numbers[node as usize] = Some(0));
+    let mut points = Vec::new();
+    for (number, &[x, y, z]) in numbers.iter_mut().zip(&contents.points) {
+        if let Some(number) = number {
+            *number = points.len() as u32;
+            points.push([x, y, if dim == 2 { 0.0 } else { z }]);
+        }
+    }
+    cells.iter_mut().for_each(|node| *node = numbers[*node as usize].unwrap_or_default());
+    let (groups, detached) = mesh.groups(&numbers)?;
+
+    let shapes = || mesh.elements(dim).map(|element| element.shape);
+    let notes = [
+        (shapes().any(|s| s.nodes > s.corners), "cells of higher order are read by their corners"),
+        (shapes().any(|s| s.corners > dim + 1), "each quadrilateral is split into two triangles"),
+        (detached, "facets of physical groups that lie on no cell are left out"),
+    ];
+    let notes = notes.into_iter().filter(|&(applies, _)| applies);
+    let notes = notes.map(|(_, note)| Diagnostic::note(format!("in `{name}`, {note}")));
+    Ok((Soup { dim, points, cells, groups }, notes.collect()))
+}
+
+struct Mesh<'a> {
+    contents: &'a Contents,
+    cursor: &'a Cursor<'a>,
+    dim: usize,
+}
+
+impl Mesh<'_> {
+    fn elements(&self, dim: usize) -> impl Iterator<Item = &Element> {
+        self.contents.elements.iter().filter(move |element| element.shape.dim == dim)
+    }
+
+    /// The cells, as positions in the file's list of nodes.
+    fn cells(&self) -> Result<Vec<u32>, Diagnostic> {
+        let (mut cells, mut height) = (Distinct::default(), None);
+        for element in self.elements(self.dim) {
+            for cell in self.simplices(element)? {
+                let p = cell.map(|node| self.contents.points[node as usize]);
+                let p = &p[..=self.dim];
+                let edges = p.iter().flat_map(|&a| p.iter().map(move |&b| between(a, b)));
+                let longest = edges.map(|edge| dot(edge, edge)).fold(0.0, f64::max).sqrt();
+                let z = *height.get_or_insert(p[0][2]);
+                let in_plane = |p: &Point| (p[2] - z).abs() <= ROUNDING * longest.max(z.abs());
+                if self.dim == 2 && !p.iter().all(in_plane) {
+                    return Err(self.fault(element, &format!("leaves the plane z = {z}")).help(
+                        "a 2D mesh must be parallel to the xy-plane; a 3D mesh needs tetrahedra, \
+                         so mesh it with `gmsh -3` and give it a `Physical Volume`",
+                    ));
+                }
+                let edge = |i: usize| between(p[0], p[i]).map(|x| x / longest);
+                let third = if self.dim == 2 { [0.0, 0.0, 1.0] } else { edge(3) };
+                let determinant = dot(cross(edge(1), edge(2)), third);
+                if determinant.is_nan() || determinant.abs() < FLAT {
+                    let measure = if self.dim == 2 { "area" } else { "volume" };
+                    return Err(self.fault(element, &format!("is flat: it has no {measure}")));
+                }
+                cells.insert(&cell[..=self.dim]);
+            }
+        }
+        Ok(cells.vertices)
+    }
+
+    /// The groups of facets in the new `numbers` of the nodes, and whether any facet was left out
+    /// for having a node that no cell uses.
+    fn groups(&self, numbers: &[Option<u32>]) -> Result<(Vec<Group>, bool), Diagnostic> {
+        let mut groups = BTreeMap::<i32, Distinct>::new();
+        let mut detached = false;
+        for element in self.elements(self.dim - 1) {
+            let Some(tags) = self.contents.groups.get(&(self.dim - 1, element.owner)) else {
+                continue;
+            };
+            for facet in self.simplices(element)? {
+                let facet = facet[..self.dim].iter().map(|&node| numbers[node as usize]);
+                match facet.collect::<Option<Vec<_>>>() {
+                    Some(facet) => {
+                        tags.iter().for_each(|&tag| groups.entry(tag).or_default().insert(&facet));
+                    }
+                    None => detached |= !tags.is_empty(),
+                }
+            }
+        }
+        let groups = groups.into_iter().map(|(tag, facets)| {
+            let name = self.contents.names.get(&(self.dim - 1, tag)).map(|name| normalise(name));
+            let name = name.filter(|name| !name.is_empty() && *name != tag.to_string());
+            Group {
+                names: name.into_iter().chain([tag.to_string()]).collect(),
+                facets: facets.vertices,
+            }
+        });
+        Ok((groups.collect(), detached))
+    }
+
+    /// The one simplex of an element, or the two of a quadrilateral, each padded to four nodes.
+    fn simplices(&self, element: &Element) -> Result<impl Iterator<Item = [u32; 4]>, Diagnostic> {
+        let mut nodes = [0; 4];
+        for (node, tag) in nodes.iter_mut().zip(&element.corners[..element.shape.corners]) {
+            let missing = || self.fault(element, &format!("has node {tag}, which is not defined"));
+            *node = *self.contents.nodes.get(tag).ok_or_else(missing)? as u32;
+        }
+        if element.shape.corners == element.shape.dim + 1 {
+            return Ok([nodes; 2].into_iter().take(1));
+        }
+        let first = diagonal(nodes.map(|node| self.contents.points[node as usize]))
+            .ok_or_else(|| self.fault(element, "is flat or crosses itself"))?;
+        nodes.rotate_left(first);
+        let [a, b, c, d] = nodes;
+        Ok([[a, b, c, 0], [c, d, a, 0]].into_iter().take(2))
+    }
+
+    fn fault(&self, element: &Element, what: &str) -> Diagnostic {
+        self.cursor.fault_at(element.offset, format!("element {} {what}", element.tag))
+    }
+}
+
+/// Simplices in the order of their first appearance.
+#[derive(Default)]
+struct Distinct {
+    vertices: Vec<u32>,
+    seen: FxHashSet<[u32; 4]>,
+}
+
+impl Distinct {
+    fn insert(&mut self, simplex: &[u32]) {
+        let mut key = [u32::MAX; 4];
+        key[..simplex.len()].copy_from_slice(simplex);
+        key.sort_unstable();
+        if self.seen.insert(key) {
+            self.vertices.extend(simplex);
+        }
+    }
+}
+
+/// The corner, 0 or 1, from which to cut a quadrilateral: along a diagonal that lies inside it,
+/// the shorter if both do, and in a tie the one that reaches furthest against a fixed direction.
+fn diagonal(p: [Point; 4]) -> Option<usize> {
+    /// Oblique, so that no edge of a structured grid is normal to it.
+    const DIRECTION: Point = [1.0, 0.618_034, 0.414_214];
+
+    let along = |i: usize| between(p[i], p[i + 2]);
+    let length = |i| dot(along(i), along(i));
+    let inside = |i: usize| {
+        let normal = |k: usize| cross(along(i), between(p[i], p[(i + k) % 4]));
+        let is_flat = |k| dot(normal(k), normal(k)).sqrt() < FLAT * length(i);
+        dot(normal(1), normal(3)) < 0.0 && !is_flat(1) && !is_flat(3)
+    };
+    let reach = |i: usize| dot(p[i], DIRECTION).min(dot(p[i + 2], DIRECTION));
+    let tie = (length(0) - length(1)).abs() <= ROUNDING * length(0).max(length(1));
+    let best = usize::from(if tie { reach(1) < reach(0) } else { length(1) < length(0) });
+    [best, 1 - best].into_iter().find(|&i| inside(i))
+}
+
+/// A physical name as part of an option's name: lower-case words joined by `_`.
+fn normalise(name: &str) -> String {
+    let words = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+    words.collect::<Vec<_>>().join("_").to_lowercase()
+}
+
+fn between(a: Point, b: Point) -> Point {
+    [b[0] - a[0], b[1] - a[1], b[2] - a[2]]
+}
+
+fn dot(a: Point, b: Point) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+fn cross(a: Point, b: Point) -> Point {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
