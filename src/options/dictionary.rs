@@ -118,7 +118,7 @@ impl<'a> Flattener<'a> {
         };
         match value.as_rule() {
             Rule::list => join(","),
-            Rule::text => join(""),
+            Rule::text => join("").map(|text: String| text.trim().to_owned()),
             Rule::module => Ok("__main__".to_owned()),
             Rule::string => Ok(unescape(value.as_str())),
             Rule::variable => Err(self
