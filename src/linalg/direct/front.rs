@@ -1,0 +1,207 @@
+//! Partial LU factorisation of one dense front, with threshold pivoting.
+//!
+//! Only the leading, *fully summed* rows and columns may hold pivots. A column whose entries in
+//! those rows are all small beside the rest is delayed: it stays in the Schur complement, for the
+//! parent to try. Columns are eliminated by recursive halving, as in Toledo, "Locality of reference
+//! in LU decomposition with partial pivoting" (1997), so that nearly all work is matrix products.
+
+use std::ops::Range;
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, MatMut, MatRef, Par};
+use rayon::prelude::*;
+
+use super::Singular;
+
+/// A pivot is at least this fraction of the largest entry in its column.
+const THRESHOLD: f64 = 0.02;
+/// A diagonal entry of at least this fraction is taken without a search for a better one.
+const DIAGONAL_THRESHOLD: f64 = 0.25;
+/// The recursion ends at this many columns.
+const PANEL: usize = 8;
+/// The rows and columns of one thread's share of an update. Fixed, so that threads change no bit.
+const TILE: (usize, usize) = (768, 384);
+/// The `f64`s in a cache line.
+const LINE: usize = 8;
+
+/// A square column-major matrix whose rows and columns are labelled with unknowns.
+///
+/// Every column starts a cache line, so no kernel's order of summation depends on the allocator.
+#[derive(Default)]
+pub(super) struct Front {
+    pub rows: Vec<u32>,
+    pub columns: Vec<u32>,
+    /// The leading rows and columns to which no later front adds anything.
+    pub summed: usize,
+    /// The leading rows and columns that hold L and U. The rest is their Schur complement.
+    pub eliminated: usize,
+    storage: Vec<f64>,
+    offset: usize,
+    stride: usize,
+}
+
+impl Front {
+    /// Makes this the zero matrix of the size of its labels.
+    pub fn zero(&mut self) {
+        self.eliminated = 0;
+        // An odd number of lines keeps the entries of a row in different cache sets.
+        self.stride = (self.size().div_ceil(LINE) | 1) * LINE;
+        let length = self.size() * self.stride + LINE;
+        if length > self.storage.len() {
+            self.storage = Vec::new();
+            self.storage.resize(length, 0.0);
+        } else {
+            self.storage[..length].fill(0.0);
+        }
+        self.offset = (self.storage.as_ptr().addr() / size_of::<f64>()).wrapping_neg() % LINE;
+    }
+
+    pub fn size(&self) -> usize {
+        self.rows.len()
+    }
+
+    #[inline(always)]
+    pub fn column(&self, j: usize) -> &[f64] {
+        &self.storage[self.offset + j * self.stride..][..self.rows.len()]
+    }
+
+    #[inline(always)]
+    pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
+        &mut self.storage[self.offset + j * self.stride..][..self.rows.len()]
+    }
+
+    /// Eliminates as many fully summed columns as is stable. A column that nowhere exceeds `noise`
+    /// shows the matrix to be singular.
+    pub fn eliminate(&mut self, noise: f64) -> Result<(), Singular> {
+        // Later pivots may have made a rejected column acceptable.
+        while self.eliminated < self.summed {
+            let next = self.factor(self.eliminated..self.summed, noise)?;
+            if next == self.eliminated {
+                break;
+            }
+            self.eliminated = next;
+        }
+        self.update(0..self.eliminated, self.summed..self.size());
+        Ok(())
+    }
+
+    /// Factors these columns, to which all earlier pivots have been applied. Returns the end of the
+    /// new pivots. The rejected columns follow it, with the new pivots applied too.
+    fn factor(&mut self, columns: Range<usize>, noise: f64) -> Result<usize, Singular> {
+        if columns.len() <= PANEL {
+            return pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || self.factor_panel(columns, noise),
+            );
+        }
+        let Range { start, end } = columns;
+        let middle = start + (columns.len() / 2).next_multiple_of(PANEL);
+        let left = self.factor(start..middle, noise)?;
+        self.update(start..left, middle..end);
+        let rejected = middle - left;
+        for k in 0..rejected.min(end - middle) {
+            self.swap_columns(left + k, end - 1 - k);
+        }
+        let right = self.factor(left..end - rejected, noise)?;
+        self.update(left..right, end - rejected..end);
+        Ok(right)
+    }
+
+    /// As `factor`, one column at a time.
+    #[inline(always)]
+    fn factor_panel(&mut self, columns: Range<usize>, noise: f64) -> Result<usize, Singular> {
+        let (size, stride) = (self.size(), self.stride);
+        let mut k = columns.start;
+        for j in columns.clone() {
+            let Some(i) = self.find_pivot(k, j, noise)? else { continue };
+            self.swap_columns(k, j);
+            self.swap_rows(k, i);
+            let panel = &mut self.storage[self.offset..][k * stride..columns.end * stride];
+            let (pivot_column, others) = panel.split_at_mut(stride);
+            let reciprocal = pivot_column[k].recip();
+            let multipliers = &mut pivot_column[k + 1..size];
+            multipliers.iter_mut().for_each(|l| *l *= reciprocal);
+            for other in others.chunks_exact_mut(stride) {
+                let u = other[k];
+                other[k + 1..size].iter_mut().zip(&*multipliers).for_each(|(a, l)| *a -= l * u);
+            }
+            k += 1;
+        }
+        Ok(k)
+    }
+
+    /// The row of an acceptable pivot in column `j`, once `k` pivots have been taken.
+    #[inline(always)]
+    fn find_pivot(&self, k: usize, j: usize, noise: f64) -> Result<Option<usize>, Singular> {
+        let column = self.column(j);
+        // Magnitudes order as their bits do, with NaN on top.
+        let magnitude = |a: &f64| a.abs().to_bits();
+        let largest = f64::from_bits(column[k..].iter().map(magnitude).fold(0, u64::max));
+        if largest <= noise || !largest.is_finite() {
+            return Err(Singular { row: self.columns[j] as usize });
+        }
+        if column[j].abs() >= DIAGONAL_THRESHOLD * largest {
+            return Ok(Some(j));
+        }
+        let best = (k..self.summed).max_by_key(|&i| magnitude(&column[i]));
+        Ok(best.filter(|&i| column[i].abs() >= THRESHOLD * largest))
+    }
+
+    /// Applies factored `pivots` to later `columns`: U12 = L11^-1 A12 and A22 -= L21 U12.
+    fn update(&mut self, pivots: Range<usize>, columns: Range<usize>) {
+        if pivots.is_empty() || columns.is_empty() {
+            return;
+        }
+        let (left, right) =
+            self.matrix().get_mut(pivots.start.., ..columns.end).split_at_col_mut(columns.start);
+        let (l11, l21) = left.rb().get(.., pivots.clone()).split_at_row(pivots.len());
+        let update_strip = |strip: MatMut<f64>| {
+            let (mut u12, a22) = strip.split_at_row_mut(pivots.len());
+            solve_unit_lower_triangular_in_place(l11, u12.rb_mut(), Par::Seq);
+            subtract_product(a22, l21, u12.rb());
+        };
+        if columns.len() <= TILE.1 {
+            update_strip(right);
+        } else {
+            right.par_col_chunks_mut(even_share(columns.len(), TILE.1)).for_each(update_strip);
+        }
+    }
+
+    fn matrix(&mut self) -> MatMut<'_, f64> {
+        let size = self.size();
+        let entries = &mut self.storage[self.offset..][..size * self.stride];
+        MatMut::from_column_major_slice_mut(entries, self.stride, size).subrows_mut(0, size)
+    }
+
+    fn swap_rows(&mut self, a: usize, b: usize) {
+        if a != b {
+            self.rows.swap(a, b);
+            (0..self.size()).for_each(|j| self.column_mut(j).swap(a, b));
+        }
+    }
+
+    fn swap_columns(&mut self, a: usize, b: usize) {
+        if a != b {
+            self.columns.swap(a, b);
+            faer::perm::swap_cols_idx(self.matrix(), a, b);
+        }
+    }
+}
+
+/// A -= L U.
+fn subtract_product(a: MatMut<f64>, l: MatRef<f64>, u: MatRef<f64>) {
+    let subtract = |(a, l): (MatMut<f64>, MatRef<f64>)| matmul(a, Accum::Add, l, u, -1.0, Par::Seq);
+    if a.nrows() <= TILE.0 {
+        subtract((a, l));
+    } else {
+        let rows = even_share(a.nrows(), TILE.0);
+        a.par_row_chunks_mut(rows).zip(l.par_row_chunks(rows)).for_each(subtract);
+    }
+}
+
+/// The size, in whole cache lines, that cuts `total` into nearly equal parts of at most `limit`.
+fn even_share(total: usize, limit: usize) -> usize {
+    total.div_ceil(total.div_ceil(limit)).next_multiple_of(LINE)
+}

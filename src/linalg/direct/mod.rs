@@ -1,0 +1,114 @@
+//! Sparse direct solver: multifrontal LU on the pattern of A + A^T.
+//!
+//! The method is Duff and Reid's, "The multifrontal solution of unsymmetric sets of linear
+//! equations" (1984). Its three phases, and the files that hold them:
+//!
+//! - analyse: `graph` symmetrises the pattern, `ordering` dissects it, `tree` groups the pivots
+//!   into fronts and `symbolic` maps every entry to its place in one;
+//! - factor: `scaling` equilibrates, `numeric` assembles the fronts and `front` eliminates in them;
+//! - solve: `solve` stores the factors and substitutes.
+//!
+//! No result depends on the number of threads, not even in its last bit.
+
+mod front;
+mod graph;
+mod numeric;
+mod ordering;
+#[cfg(test)]
+mod samples;
+mod scaling;
+mod solve;
+mod symbolic;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use parking_lot::Mutex;
+
+use scaling::Scaling;
+use solve::Factors;
+use symbolic::Symbolic;
+
+/// Held during every call into METIS, whose random state is global.
+pub(crate) static METIS: Mutex<()> = Mutex::new(());
+
+/// The matrix is singular to working precision, or holds a value that is not finite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Singular {
+    /// The scalar unknown, in the caller's numbering, at which this came to light.
+    pub row: usize,
+}
+
+/// The LU factors of a square sparse matrix whose pattern is fixed and whose values change.
+pub(crate) struct SparseLu {
+    pattern: Pattern,
+    symbolic: Symbolic,
+    scaling: Scaling,
+    factors: Factors,
+    factored: bool,
+}
+
+impl SparseLu {
+    /// Analyses a block-CSR pattern of `block` x `block` blocks.
+    ///
+    /// The columns of a row are distinct, in any order, and need not include the diagonal.
+    pub(crate) fn analyse(block: usize, starts: &[usize], columns: &[u32]) -> Self {
+        let pattern = Pattern { block, starts: starts.to_vec(), columns: columns.to_vec() };
+        let symbolic = Symbolic::new(&pattern);
+        let factors = Factors::new(symbolic.fronts.len(), pattern.unknowns());
+        Self { pattern, symbolic, scaling: Scaling::default(), factors, factored: false }
+    }
+
+    /// Factors the matrix with these `values`: blocks in pattern order, each row-major.
+    ///
+    /// The row and column of each scalar index in `pinned` are replaced by the identity's, and its
+    /// entry of every solution is zero.
+    pub(crate) fn factor(&mut self, values: &[f64], pinned: &[usize]) -> Result<(), Singular> {
+        assert_eq!(values.len(), self.pattern.columns.len() * self.pattern.block.pow(2));
+        self.factored = false;
+        self.scaling.equilibrate(&self.pattern, values, pinned)?;
+        numeric::factor(&self.symbolic, &self.scaling, values, &self.factors)?;
+        self.factors.reserve_workspace();
+        self.factored = true;
+        Ok(())
+    }
+
+    /// Overwrites a right-hand side with the solution, or with NaN unless the last `factor` succeeded.
+    pub(crate) fn solve(&mut self, x: &mut [f64]) {
+        assert_eq!(x.len(), self.pattern.unknowns());
+        if self.factored {
+            self.factors.solve(&self.scaling, x);
+        } else {
+            x.fill(f64::NAN);
+        }
+    }
+
+    /// The entries stored in L and U; until `factor` succeeds, their number if no pivot is delayed.
+    pub(crate) fn entries(&self) -> usize {
+        if self.factored { self.factors.entries() } else { self.symbolic.entries() }
+    }
+}
+
+/// A square block-CSR pattern. A *node* is a block row and the block column of the same index.
+struct Pattern {
+    block: usize,
+    starts: Vec<usize>,
+    columns: Vec<u32>,
+}
+
+impl Pattern {
+    fn nodes(&self) -> usize {
+        self.starts.len().saturating_sub(1)
+    }
+
+    fn unknowns(&self) -> usize {
+        self.nodes() * self.block
+    }
+
+    /// The row and column node of each block, in storage order.
+    fn blocks(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
+        self.starts.windows(2).enumerate().flat_map(|(row, span)| {
+            self.columns[span[0]..span[1]].iter().map(move |&column| (row, column as usize))
+        })
+    }
+}

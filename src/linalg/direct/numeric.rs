@@ -1,0 +1,202 @@
+//! Numeric factorisation: assembles and eliminates the fronts, from the leaves up.
+//!
+//! Leaves start in any order, and the thread that finishes a front's last child goes on to that
+//! front. Children are always summed in the same order, so the schedule leaves no trace in the
+//! result. Pivots that a child delayed come between the front's own pivots and its border.
+//!
+//! Fronts hold the *transpose* of the scaled matrix, so a pivot is compared with the rest of its
+//! equation, whatever the scale of that. This matters under a large grad-div term. Equilibration
+//! magnifies the equations that the term misses by gamma/nu, and beside their entries in a column
+//! of A the pivot of every divergence-free mode would be rejected.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use parking_lot::Mutex;
+use rayon::prelude::*;
+
+use super::Singular;
+use super::front::Front;
+use super::scaling::Scaling;
+use super::solve::Factors;
+use super::symbolic::Symbolic;
+
+/// Factors the scaled matrix into `factors`.
+pub(super) fn factor(
+    symbolic: &Symbolic,
+    scaling: &Scaling,
+    values: &[f64],
+    factors: &Factors,
+) -> Result<(), Singular> {
+    let fronts = 0..symbolic.fronts.len();
+    let job = Job {
+        symbolic,
+        scaling,
+        values,
+        factors,
+        noise: noise(scaling.rows.len()),
+        complements: fronts.clone().map(|_| Mutex::default()).collect(),
+        awaited: fronts.map(|f| symbolic.children[f].len().into()).collect(),
+        workspaces: Mutex::default(),
+    };
+    let run = |task: usize| job.run(&symbolic.tasks[task]);
+    let fault = match symbolic.tasks.len() {
+        1 => run(0),
+        tasks => (0..tasks).into_par_iter().filter_map(run).min(),
+    };
+    fault.map_or(Ok(()), Err)
+}
+
+/// The size up to which a row of the equilibrated matrix is taken for rounding error.
+///
+/// The error of a null vector's pivot gathers from all `n` unknowns. The cap keeps it well below
+/// the genuine pivots, near 1e-9, of a grad-div term that is 1e8 times the viscous one.
+fn noise(n: usize) -> f64 {
+    (8.0 * n as f64 * f64::EPSILON).min(1e-11)
+}
+
+/// What a front leaves to its parent: a column-major matrix over its delayed pivots and its border.
+#[derive(Default)]
+struct Complement {
+    delayed_rows: Vec<u32>,
+    delayed_columns: Vec<u32>,
+    values: Vec<f64>,
+}
+
+impl Complement {
+    fn of(front: &Front) -> Self {
+        let Front { eliminated, summed, .. } = *front;
+        let mut values = Vec::with_capacity((front.size() - eliminated).pow(2));
+        for j in eliminated..front.size() {
+            values.extend_from_slice(&front.column(j)[eliminated..]);
+        }
+        Self {
+            delayed_rows: front.rows[eliminated..summed].to_vec(),
+            delayed_columns: front.columns[eliminated..summed].to_vec(),
+            values,
+        }
+    }
+}
+
+/// Storage that passes from one front to the next.
+#[derive(Default)]
+struct Workspace {
+    front: Front,
+    /// Where each row and column of a child's complement goes.
+    targets: Vec<u32>,
+}
+
+/// One factorisation under way.
+struct Job<'a> {
+    symbolic: &'a Symbolic,
+    scaling: &'a Scaling,
+    values: &'a [f64],
+    factors: &'a Factors,
+    noise: f64,
+    complements: Vec<Mutex<Complement>>,
+    /// How many children of each front are unfinished.
+    awaited: Vec<AtomicUsize>,
+    workspaces: Mutex<Vec<Workspace>>,
+}
+
+impl Job<'_> {
+    /// Factors these leaves, and each front above them whose last child this thread finishes.
+    ///
+    /// A fault holds back only the ancestors of its front, so every schedule meets the same faults.
+    fn run(&self, leaves: &[usize]) -> Option<Singular> {
+        let shapes = &self.symbolic.fronts;
+        let mut workspace = self.workspaces.lock().pop().unwrap_or_default();
+        let mut fault = None;
+        for &leaf in leaves {
+            let mut ready = Some(leaf);
+            while let Some(f) = ready {
+                if let Err(singular) = self.process(f, &mut workspace) {
+                    fault = Some(fault.map_or(singular, |known| singular.min(known)));
+                    break;
+                }
+                let is_last =
+                    |&parent: &usize| self.awaited[parent].fetch_sub(1, Ordering::AcqRel) == 1;
+                ready = shapes[f].parent.filter(is_last);
+            }
+        }
+        self.workspaces.lock().push(workspace);
+        fault
+    }
+
+    fn process(&self, f: usize, workspace: &mut Workspace) -> Result<(), Singular> {
+        let Workspace { front, targets } = workspace;
+        self.label(f, front);
+        front.zero();
+        self.add_matrix(f, front);
+        self.add_children(f, front, targets);
+        front.eliminate(self.noise)?;
+        self.factors.store(f, front);
+        *self.complements[f].lock() = Complement::of(front);
+        Ok(())
+    }
+
+    /// Lists the unknowns of front `f`: its pivots, its children's delayed pivots, its border.
+    fn label(&self, f: usize, front: &mut Front) {
+        let Symbolic { block, fronts, nodes, children, .. } = self.symbolic;
+        let (own, border) = nodes[f].split_at(fronts[f].pivots / block);
+        front.rows.clear();
+        front.rows.extend(scalars(own, *block));
+        front.columns.clone_from(&front.rows);
+        for &child in &children[f] {
+            let complement = self.complements[child].lock();
+            front.rows.extend_from_slice(&complement.delayed_rows);
+            front.columns.extend_from_slice(&complement.delayed_columns);
+        }
+        front.summed = front.rows.len();
+        front.rows.extend(scalars(border, *block));
+        front.columns.extend_from_slice(&front.rows[front.summed..]);
+    }
+
+    /// Writes the front's share of the scaled matrix into it, transposed.
+    fn add_matrix(&self, f: usize, front: &mut Front) {
+        let (b, pivots) = (self.symbolic.block, self.symbolic.fronts[f].pivots);
+        let place = past_delays(pivots, front.summed);
+        for block in &self.symbolic.blocks[f] {
+            let (top, left) = (place(block.column as usize * b), place(block.row as usize * b));
+            let row_scales = &self.scaling.rows[front.columns[left] as usize..][..b];
+            let column_scales = &self.scaling.columns[front.rows[top] as usize..][..b];
+            let values = &self.values[block.source as usize * b * b..][..b * b];
+            for (i, row_scale) in row_scales.iter().enumerate() {
+                for (j, entry) in front.column_mut(left + i)[top..top + b].iter_mut().enumerate() {
+                    *entry = row_scale * values[i * b + j] * column_scales[j];
+                }
+            }
+        }
+        for k in 0..pivots {
+            if self.scaling.is_pinned(front.rows[k] as usize) {
+                front.column_mut(k)[k] = 1.0;
+            }
+        }
+    }
+
+    /// Adds the children's complements to the front, and frees them.
+    fn add_children(&self, f: usize, front: &mut Front, targets: &mut Vec<u32>) {
+        let Symbolic { block, fronts, places, children, .. } = self.symbolic;
+        let place = past_delays(fronts[f].pivots, front.summed);
+        let mut delayed = fronts[f].pivots as u32..;
+        for &child in &children[f] {
+            let complement = std::mem::take(&mut *self.complements[child].lock());
+            targets.clear();
+            targets.extend(delayed.by_ref().take(complement.delayed_rows.len()));
+            targets.extend(scalars(&places[child], *block).map(|k| place(k as usize) as u32));
+            for (&j, source) in targets.iter().zip(complement.values.chunks_exact(targets.len())) {
+                let column = front.column_mut(j as usize);
+                targets.iter().zip(source).for_each(|(&i, value)| column[i as usize] += value);
+            }
+        }
+    }
+}
+
+/// The scalar indices of these nodes.
+fn scalars(nodes: &[u32], block: usize) -> impl Iterator<Item = u32> {
+    nodes.iter().flat_map(move |&node| node * block as u32..(node + 1) * block as u32)
+}
+
+/// Maps a place that the analysis gave to the place in a front that delayed pivots have widened.
+fn past_delays(pivots: usize, summed: usize) -> impl Fn(usize) -> usize {
+    move |place| if place < pivots { place } else { place - pivots + summed }
+}
