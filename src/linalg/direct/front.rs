@@ -16,7 +16,7 @@ use rayon::prelude::*;
 use super::Singular;
 
 /// A pivot is at least this fraction of the largest entry in its column.
-const THRESHOLD: f64 = 0.02;
+const THRESHOLD: f64 = 0.05;
 /// A diagonal entry of at least this fraction is taken without a search for a better one.
 const DIAGONAL_THRESHOLD: f64 = 0.25;
 /// The recursion ends at this many columns.

@@ -3,11 +3,12 @@
 //! A front of size m with k pivots keeps two m x k trapezoids, L and U^T. Each is cut into strips
 //! of four columns and those into tiles of four rows, stored in the order of their use. So a sweep
 //! reads one stream from end to end, and even the smallest front runs in whole vectors with no
-//! remainder loop. The arithmetic is the same, lane for lane, on every instruction set.
+//! remainder loop. Every sum has a fixed order, wherever its terms lie in memory.
 
 use std::array::from_fn;
 
 use parking_lot::Mutex;
+use pulp::{Simd, WithSimd};
 
 use super::front::Front;
 use super::scaling::Scaling;
@@ -72,21 +73,38 @@ impl Factors {
 
     /// Overwrites `x` with A^-1 x.
     pub fn solve(&mut self, scaling: &Scaling, x: &mut [f64]) {
-        let Self { fronts, intermediate: y, local } = self;
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                y.copy_from_slice(x);
-                rescale(y, &scaling.rows);
-                for front in fronts.iter_mut() {
-                    front.get_mut().forward(y, local);
-                }
-                for front in fronts.iter_mut().rev() {
-                    front.get_mut().backward(y, x, local);
-                }
-                rescale(x, &scaling.columns);
-            },
-        );
+        let substitution = Substitution { factors: self, scaling, x };
+        // A quad fills an AVX2 register, and would leave a wider one unused.
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx2) = pulp::x86::V3::try_new() {
+            return Simd::vectorize(avx2, substitution);
+        }
+        pulp::Arch::new().dispatch(substitution);
+    }
+}
+
+/// One solve, compiled for each instruction set.
+struct Substitution<'a> {
+    factors: &'a mut Factors,
+    scaling: &'a Scaling,
+    x: &'a mut [f64],
+}
+
+impl WithSimd for Substitution<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { factors: Factors { fronts, intermediate: y, local }, scaling, x } = self;
+        y.copy_from_slice(x);
+        rescale(y, &scaling.rows);
+        for front in fronts.iter_mut() {
+            front.get_mut().forward(simd, y, local);
+        }
+        for front in fronts.iter_mut().rev() {
+            front.get_mut().backward(simd, y, x, local);
+        }
+        rescale(x, &scaling.columns);
     }
 }
 
@@ -125,16 +143,16 @@ impl Factor {
 
     /// Applies this front's columns of L^-1 to `y`.
     #[inline(always)]
-    fn forward(&self, y: &mut [f64], local: &mut [Quad]) {
+    fn forward(&self, simd: impl Simd, y: &mut [f64], local: &mut [Quad]) {
         let local = gather(local, y, &self.rows);
         let mut stream = &self.lower[..];
         for strip in 0..self.pivots.div_ceil(LANES) {
             let rest = &mut local[strip..];
             stream = match self.pivots - strip * LANES {
-                1 => forward_strip::<1>(stream, rest),
-                2 => forward_strip::<2>(stream, rest),
-                3 => forward_strip::<3>(stream, rest),
-                _ => forward_strip::<4>(stream, rest),
+                1 => forward_strip::<1>(simd, stream, rest),
+                2 => forward_strip::<2>(simd, stream, rest),
+                3 => forward_strip::<3>(simd, stream, rest),
+                _ => forward_strip::<4>(simd, stream, rest),
             };
         }
         scatter(local, y, &self.rows);
@@ -142,7 +160,7 @@ impl Factor {
 
     /// Finds this front's pivot entries of `x` from `y` and from its later entries of `x`.
     #[inline(always)]
-    fn backward(&self, y: &[f64], x: &mut [f64], local: &mut [Quad]) {
+    fn backward(&self, simd: impl Simd, y: &[f64], x: &mut [f64], local: &mut [Quad]) {
         let pivot_columns = &self.columns[..self.pivots];
         pivot_columns.iter().zip(&self.rows).for_each(|(&j, &i)| x[j as usize] = y[i as usize]);
         let local = gather(local, x, &self.columns);
@@ -150,10 +168,10 @@ impl Factor {
         for strip in (0..self.pivots.div_ceil(LANES)).rev() {
             let rest = &mut local[strip..];
             stream = match self.pivots - strip * LANES {
-                1 => backward_strip::<1>(stream, rest),
-                2 => backward_strip::<2>(stream, rest),
-                3 => backward_strip::<3>(stream, rest),
-                _ => backward_strip::<4>(stream, rest),
+                1 => backward_strip::<1>(simd, stream, rest),
+                2 => backward_strip::<2>(simd, stream, rest),
+                3 => backward_strip::<3>(simd, stream, rest),
+                _ => backward_strip::<4>(simd, stream, rest),
             };
         }
         scatter(local, x, pivot_columns);
@@ -162,7 +180,11 @@ impl Factor {
 
 /// Eliminates the first `W` entries of `y` with the next strip of L. Returns the rest of the stream.
 #[inline(always)]
-fn forward_strip<'a, const W: usize>(stream: &'a [Quad], y: &mut [Quad]) -> &'a [Quad] {
+fn forward_strip<'a, const W: usize>(
+    simd: impl Simd,
+    stream: &'a [Quad],
+    y: &mut [Quad],
+) -> &'a [Quad] {
     let (strip, stream) = stream.split_at(W * y.len());
     let (tiles, _) = strip.as_chunks::<W>();
     let mut head = y[0];
@@ -176,7 +198,7 @@ fn forward_strip<'a, const W: usize>(stream: &'a [Quad], y: &mut [Quad]) -> &'a 
     for (quad, tile) in y[1..].iter_mut().zip(&tiles[1..]) {
         let mut sum = *quad;
         for j in 0..W {
-            sum = from_fn(|i| sum[i] - tile[j][i] * head[j]);
+            sum = multiply_add(simd, tile[j], [-head[j]; LANES], sum);
         }
         *quad = sum;
     }
@@ -185,13 +207,17 @@ fn forward_strip<'a, const W: usize>(stream: &'a [Quad], y: &mut [Quad]) -> &'a 
 
 /// Solves for the first `W` entries of `x` with the next strip of U. Returns the rest of the stream.
 #[inline(always)]
-fn backward_strip<'a, const W: usize>(stream: &'a [Quad], x: &mut [Quad]) -> &'a [Quad] {
+fn backward_strip<'a, const W: usize>(
+    simd: impl Simd,
+    stream: &'a [Quad],
+    x: &mut [Quad],
+) -> &'a [Quad] {
     let (strip, stream) = stream.split_at(W * x.len());
     let (tiles, _) = strip.as_chunks::<W>();
     let mut sums = [ZERO; W];
     for (quad, tile) in x[1..].iter().rev().zip(tiles) {
         for i in 0..W {
-            sums[i] = from_fn(|j| sums[i][j] + tile[i][j] * quad[j]);
+            sums[i] = multiply_add(simd, tile[i], *quad, sums[i]);
         }
     }
     let diagonal = &tiles[x.len() - 1];
@@ -204,6 +230,21 @@ fn backward_strip<'a, const W: usize>(stream: &'a [Quad], x: &mut [Quad]) -> &'a
     }
     x[0] = head;
     stream
+}
+
+/// a b + c, lane by lane. Left to itself the compiler vectorises across tiles, with gathers.
+#[inline(always)]
+fn multiply_add<S: Simd>(simd: S, a: Quad, b: Quad, mut c: Quad) -> Quad {
+    let (a, a_rest) = S::as_simd_f64s(&a);
+    let (b, b_rest) = S::as_simd_f64s(&b);
+    let (sums, rest) = S::as_mut_simd_f64s(&mut c);
+    for (k, sum) in sums.iter_mut().enumerate() {
+        *sum = simd.mul_add_e_f64s(a[k], b[k], *sum);
+    }
+    for (k, sum) in rest.iter_mut().enumerate() {
+        *sum += a_rest[k] * b_rest[k];
+    }
+    c
 }
 
 /// Copies the listed entries of `vector` to the start of `local`, padded with zeros.
