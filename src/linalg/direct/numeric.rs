@@ -20,6 +20,9 @@ use super::scaling::Scaling;
 use super::solve::Factors;
 use super::symbolic::Symbolic;
 
+/// A larger front is freed after use, or every workspace would grow to the largest in the tree.
+const LARGEST_KEPT: usize = 2048;
+
 /// Factors the scaled matrix into `factors`.
 pub(super) fn factor(
     symbolic: &Symbolic,
@@ -131,6 +134,9 @@ impl Job<'_> {
         front.eliminate(self.noise)?;
         self.factors.store(f, front);
         *self.complements[f].lock() = Complement::of(front);
+        if front.size() > LARGEST_KEPT {
+            *front = Front::default();
+        }
         Ok(())
     }
 

@@ -81,6 +81,24 @@ fn saddle_points_need_a_pin_and_keep_their_fill() {
 }
 
 #[test]
+fn identity_rows_may_keep_their_pattern_and_their_columns() {
+    let flow = Flow { dim: 3, cells: 4, nu: 1e-4, gamma: 1e4, pressure: Pressure::Absent };
+    let mut matrix = flow.matrix();
+    for (i, row) in matrix.0.iter_mut().enumerate().filter(|(i, _)| i / 3 % 7 == 0) {
+        row.iter_mut().for_each(|(&j, value)| *value = f64::from(i == j));
+    }
+    solves(&matrix, 3, &[], 1e-12);
+    matrix.0.iter_mut().for_each(|row| row.retain(|_, value| *value != 0.0));
+    solves(&matrix, 3, &[], 1e-12);
+}
+
+#[test]
+fn is_send() {
+    fn send(_: impl Send) {}
+    send(SparseLu::analyse(1, &[0], &[]));
+}
+
+#[test]
 fn unsymmetric_matrices_without_a_diagonal() {
     let mut random = Random(1);
     for n in (1..40).chain([300, 900]) {
