@@ -70,6 +70,10 @@ impl Diagnostic {
         self.severity == Severity::Error
     }
 
+    pub(crate) fn is_warning(&self) -> bool {
+        self.severity == Severity::Warning
+    }
+
     /// The message alone, without place or advice.
     pub fn message(&self) -> &str {
         &self.message

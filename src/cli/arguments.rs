@@ -1,0 +1,162 @@
+//! The words of the command line: those for clap, and those for the options database.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+
+use crate::options::value;
+
+const EXAMPLES: &str = "\
+Examples:
+  saddlery solve cavity2d
+  saddlery solve cavity3d --re 1000 --report cavity.json
+  saddlery solve cavity2d --re 500 -fieldsplit_0_pc_type lu -ksp_monitor
+  saddlery view cavity2d --spec al-2d
+
+A word such as -ksp_rtol, with one dash, is a solver option. `saddlery options` lists them.";
+
+/// Compose solvers from PETSc-style options, and run them on stationary Navier-Stokes flows.
+#[derive(Parser)]
+#[command(name = "saddlery", version, after_help = EXAMPLES)]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Show no progress, notes or tables
+    #[arg(long, global = true)]
+    pub quiet: bool,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Solve a flow
+    #[command(after_help = EXAMPLES)]
+    Solve(Solve),
+    /// Check the options and print the solver tree, assembling nothing
+    View(View),
+    /// Print the reference of all options, or of those that mention WORD
+    Options {
+        word: Option<String>,
+        /// Print it as Markdown
+        #[arg(long)]
+        markdown: bool,
+    },
+    /// List the shipped cases and specs
+    List,
+    /// Print a shipped case or spec, to start a file of your own from
+    Show { name: String },
+}
+
+impl Command {
+    pub fn takes_options(&self) -> bool {
+        matches!(self, Self::Solve(_) | Self::View(_))
+    }
+}
+
+/// Where solver options come from.
+#[derive(Args, Clone)]
+pub(super) struct Specs {
+    /// A shipped spec or a file; later ones override earlier. `none` gives PETSc's bare defaults
+    #[arg(long = "spec", value_name = "SPEC")]
+    pub specs: Vec<String>,
+    /// Drop this application's prefix from the options in specs and on the command line
+    #[arg(long)]
+    pub prefix: Option<String>,
+    /// Treat warnings about options as errors
+    #[arg(long)]
+    pub strict: bool,
+}
+
+/// What to solve, and how.
+#[derive(Args, Clone)]
+pub(super) struct Problem {
+    /// A shipped case or a case file
+    pub case: String,
+    /// The Reynolds number to reach: the same as -continuation_target
+    #[arg(long, allow_negative_numbers = true)]
+    pub re: Option<String>,
+    #[command(flatten)]
+    pub specs: Specs,
+}
+
+/// The resources of a run, and its report.
+#[derive(Args)]
+pub(super) struct Run {
+    /// Write a JSON report, also after a failed solve
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+    /// Threads in each process [default: its share of the machine's cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    /// Give up after this long, such as 90s or 5m
+    #[arg(long, value_name = "TIME", value_parser = value::duration)]
+    pub timeout: Option<Duration>,
+}
+
+#[derive(Args)]
+pub(super) struct Solve {
+    #[command(flatten)]
+    pub problem: Problem,
+    #[command(flatten)]
+    pub run: Run,
+}
+
+#[derive(Args)]
+pub(super) struct View {
+    #[command(flatten)]
+    pub problem: Problem,
+    #[arg(long, value_enum, default_value_t = Format::Tree)]
+    pub format: Format,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum Format {
+    /// The nodes, with the options that were given
+    Tree,
+    /// Every value in force, as a spec that gives the same run
+    Options,
+    /// The nodes, with every value and where it came from
+    Json,
+    /// A graph for Graphviz
+    Dot,
+}
+
+impl Arguments {
+    /// Parses the words that are clap's, and returns the solver options beside them.
+    pub fn split(
+        words: impl Iterator<Item = OsString>,
+    ) -> Result<(Self, Vec<String>), clap::Error> {
+        let program = Self::command();
+        let flags = || program.get_subcommands().flat_map(clap::Command::get_arguments);
+        let takes_value = |word: &str| {
+            flags().any(|flag| {
+                flag.get_long() == word.strip_prefix("--") && flag.get_action().takes_values()
+            })
+        };
+        let is_claps = |word: &str| word.starts_with("--") || word == "-h" || word == "-V";
+
+        let (mut words, mut ours, mut overrides) = (words.peekable(), Vec::new(), Vec::new());
+        while let Some(word) = words.next() {
+            let text = word.to_string_lossy().into_owned();
+            if is_claps(&text) {
+                ours.push(word);
+                ours.extend(words.next_if(|_| text.starts_with("--") && takes_value(&text)));
+            } else if text.len() > 1
+                && crate::input::plain_dashes(&text).starts_with('-')
+                && ours.last().is_none_or(|last| last != "options")
+            {
+                // Whatever follows is the database's too, so that it can explain a stray word.
+                overrides.push(text);
+                while let Some(next) = words.next_if(|next| !is_claps(&next.to_string_lossy())) {
+                    overrides.push(next.to_string_lossy().into_owned());
+                }
+            } else if ours.last().is_some_and(|last| last == "options") {
+                ours.push(text.trim_start_matches('-').into());
+            } else {
+                ours.push(word);
+            }
+        }
+        Ok((Self::try_parse_from(ours)?, overrides))
+    }
+}

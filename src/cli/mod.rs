@@ -1,0 +1,76 @@
+//! The command line.
+
+mod arguments;
+mod catalogue;
+mod console;
+mod job;
+mod log_view;
+mod output;
+mod reference;
+mod report;
+mod solve;
+mod view;
+
+use std::process::ExitCode;
+
+use arguments::{Arguments, Command};
+use console::Console;
+
+use crate::error::{Error, Result};
+use crate::parallel::World;
+
+/// Runs the `saddlery` program with the process's arguments.
+pub fn main() -> ExitCode {
+    let world = match World::start() {
+        Ok(world) => world,
+        Err(error) => return Console::new(World::is_first(), false).finish(Err(error)),
+    };
+    let speaks = world.comm.rank() == 0;
+    let (arguments, overrides) = match Arguments::split(std::env::args_os()) {
+        Ok(parsed) => parsed,
+        Err(usage) => {
+            if speaks {
+                // If the terminal is gone there is no one to tell.
+                let _ = usage.print();
+            }
+            return ExitCode::from(usage.exit_code() as u8);
+        }
+    };
+    let console = Console::new(speaks, arguments.quiet);
+    console.finish(run(&arguments, &overrides, &world, &console))
+}
+
+fn run(
+    arguments: &Arguments,
+    overrides: &[String],
+    world: &World,
+    console: &Console,
+) -> Result<()> {
+    if let Some(word) = overrides.first().filter(|_| !arguments.command.takes_options()) {
+        return Err(Error::input(format!(
+            "this command takes no solver options, but `{word}` was given"
+        )));
+    }
+    match &arguments.command {
+        Command::Solve(solve) => {
+            start_threads(solve.run.threads, world)?;
+            solve::run(solve, overrides, &world.comm, console)
+        }
+        Command::View(view) => view::run(view, overrides, &world.comm, console),
+        Command::Options { word, markdown } => reference::run(word.as_deref(), *markdown, console),
+        Command::List => catalogue::list(console),
+        Command::Show { name } => catalogue::show(name, console),
+    }
+}
+
+/// By default the ranks on a machine share its cores evenly.
+fn start_threads(threads: Option<u16>, world: &World) -> Result<()> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let threads = threads.map_or((cores / world.neighbours).max(1), usize::from);
+    // The main thread is one of the workers, so that a loop starts without waking any other.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
+    world.comm.agree(
+        pool.build_global()
+            .map_err(|error| Error::input(format!("cannot start {threads} threads: {error}"))),
+    )
+}

@@ -1,0 +1,56 @@
+//! Files that are written whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result};
+
+/// Fails if `path` could not be written, so that a long solve is not wasted.
+pub(super) fn check_writable(path: &Path) -> Result<()> {
+    if path.is_dir() {
+        return Err(Error::input(format!("cannot write {}: it is a folder", path.display())));
+    }
+    let Some((_, draft)) = replaceable(path) else { return Ok(()) };
+    File::create(&draft)
+        .and_then(|_| fs::remove_file(&draft))
+        .map_err(|error| cannot_write(path, &error))
+}
+
+/// Writes beside `path` and then renames, so that a failure leaves the earlier file whole.
+pub(super) fn write(
+    path: &Path,
+    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    let fill = |path: &Path| {
+        let mut file = BufWriter::new(File::create(path)?);
+        contents(&mut file)?;
+        file.into_inner().map_err(io::IntoInnerError::into_error)
+    };
+    let written = match replaceable(path) {
+        None => fill(path).map(drop),
+        Some((target, draft)) => {
+            let written = fill(&draft)
+                .and_then(|file| file.sync_all())
+                .and_then(|()| fs::rename(&draft, target));
+            // The first failure is the one to report.
+            written.inspect_err(|_| drop(fs::remove_file(&draft)))
+        }
+    };
+    written.map_err(|error| cannot_write(path, &error))
+}
+
+/// The file that `path` leads to and a name for its draft; nothing for a pipe or a device, which
+/// has to be written in place.
+fn replaceable(path: &Path) -> Option<(PathBuf, PathBuf)> {
+    if path.starts_with("/dev") || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+        return None;
+    }
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let draft = format!(".{}.{}.part", target.file_name()?.to_string_lossy(), std::process::id());
+    Some((target.clone(), target.with_file_name(draft)))
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> Error {
+    Error::input(format!("cannot write {}: {error}", path.display()))
+}

@@ -1,0 +1,135 @@
+//! The JSON report of a run.
+
+use std::path::Path;
+use std::time::Instant;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::output;
+use crate::error::{Error, Failure, Reason, Result};
+use crate::options::tree::Tree;
+use crate::parallel::Comm;
+use crate::solver::continuation::Step;
+
+/// What every run reports, round what is particular to the command.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Report<T> {
+    pub converged: bool,
+    pub dofs: u64,
+    pub ranks: usize,
+    pub threads: usize,
+    pub seconds: f64,
+    /// The largest of any rank, where the system tells.
+    pub peak_memory_bytes: Option<u64>,
+    pub options: IndexMap<String, String>,
+    #[serde(flatten)]
+    pub details: T,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure: Option<Failure>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub interrupted: bool,
+}
+
+/// The converged steps of a flow, without the Stokes start.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Steps {
+    pub steps: Vec<StepReport>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct StepReport {
+    #[serde(serialize_with = "whole_if_possible")]
+    pub re: f64,
+    pub converged: bool,
+    pub reason: Reason,
+    pub krylov: Vec<usize>,
+    pub residuals: Vec<f64>,
+    pub seconds: f64,
+    pub quantities: IndexMap<String, f64>,
+}
+
+fn whole_if_possible<S: serde::Serializer>(
+    &number: &f64,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    if number.fract() == 0.0 && number.abs() < 1e15 {
+        serializer.serialize_i64(number as i64)
+    } else {
+        serializer.serialize_f64(number)
+    }
+}
+
+impl StepReport {
+    pub fn new(step: &Step, quantities: IndexMap<String, f64>) -> Self {
+        let Step { parameter: re, reason, history, seconds } = step.clone();
+        Self {
+            re,
+            converged: true,
+            reason,
+            krylov: history.krylov,
+            residuals: history.residuals,
+            seconds,
+            quantities,
+        }
+    }
+
+    /// Krylov steps for each Newton step.
+    pub fn average_krylov(&self) -> f64 {
+        self.krylov.iter().sum::<usize>() as f64 / self.krylov.len().max(1) as f64
+    }
+}
+
+impl<T: Serialize> Report<T> {
+    /// The report of a run that began at `start` and has just ended with `result`. Collective.
+    pub fn new(
+        comm: &Comm,
+        tree: &Tree,
+        (start, dofs): (Instant, u64),
+        result: &Result<()>,
+        details: T,
+    ) -> Self {
+        Self {
+            converged: result.is_ok(),
+            dofs,
+            ranks: comm.size(),
+            threads: rayon::current_num_threads(),
+            seconds: start.elapsed().as_secs_f64(),
+            peak_memory_bytes: comm.gather_values(&peak_memory()).into_iter().max().flatten(),
+            options: tree.options(),
+            details,
+            failure: if let Err(Error::Failed(failure)) = result {
+                Some(failure.clone())
+            } else {
+                None
+            },
+            interrupted: matches!(result, Err(Error::Interrupted)),
+        }
+    }
+
+    /// The first rank writes the report, if there is a `path`. Collective.
+    pub fn write(&self, comm: &Comm, path: Option<&Path>) -> Result<()> {
+        on_first_rank(comm, path, |path| {
+            output::write(path, |file| {
+                serde_json::to_writer_pretty(&mut *file, self)?;
+                writeln!(file)
+            })
+        })
+    }
+}
+
+/// Lets the first rank work on a file, if there is one, and shares the result. Collective.
+pub(super) fn on_first_rank(
+    comm: &Comm,
+    path: Option<&Path>,
+    work: impl FnOnce(&Path) -> Result<()>,
+) -> Result<()> {
+    comm.agree(path.filter(|_| comm.rank() == 0).map_or(Ok(()), work))
+}
+
+/// The most memory that this process has had resident, as Linux tells it.
+fn peak_memory() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kilobytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(1024 * kilobytes.split_whitespace().next()?.parse::<u64>().ok()?)
+}

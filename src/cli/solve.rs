@@ -1,0 +1,93 @@
+//! `saddlery solve`: a flow, with a row for each Reynolds number.
+
+use std::time::Instant;
+
+use super::arguments::Solve;
+use super::console::Console;
+use super::job::Job;
+use super::report::{Report, StepReport, Steps, on_first_rank};
+use super::{log_view, output};
+use crate::error::Result;
+use crate::flow::Flow;
+use crate::options::value;
+use crate::parallel::Comm;
+use crate::solver::snes::Equations;
+
+pub(super) fn run(
+    arguments: &Solve,
+    overrides: &[String],
+    comm: &Comm,
+    console: &Console,
+) -> Result<()> {
+    let (start, context) = (Instant::now(), console.context());
+    context.set_timeout(arguments.run.timeout);
+    let planned = Job::new(&arguments.problem, overrides, comm, context)?;
+    let Job { case, continuation, log_view } = &planned.plan;
+    console.remark(&planned.remarks);
+    let report_path = arguments.run.report.as_deref();
+    on_first_rank(comm, report_path, output::check_writable)?;
+
+    let values = &continuation.values;
+    console.progress(0, values.len(), "setting up".into());
+    let flow = Flow::new(case, comm)?;
+    let layout = flow.jacobian().layout().clone();
+    let threads = rayon::current_num_threads();
+    console.tell(&format!(
+        "{}: {} unknowns, {}, {}",
+        arguments.problem.case,
+        layout.total(),
+        count(comm.size(), "rank"),
+        count(threads, "thread")
+    ));
+
+    let mut steps = Vec::new();
+    let result = continuation.run(&flow, &mut layout.zeros(), &mut |step, x| {
+        let step = StepReport::new(step, flow.quantities(x)?);
+        if steps.is_empty() {
+            console.tell(&heading(&step));
+        }
+        console.tell(&row(&step));
+        console.progress(
+            values.iter().filter(|&&re| re <= step.re).count(),
+            values.len(),
+            format!("Re {}", value::spell(step.re)),
+        );
+        steps.push(step);
+        Ok(())
+    });
+
+    let report =
+        Report::new(comm, &planned.tree, (start, layout.total()), &result, Steps { steps });
+    if report.converged {
+        let steps = &report.details.steps;
+        let newton = count(steps.iter().map(|step| step.krylov.len()).sum(), "Newton step");
+        let krylov = count(steps.iter().flat_map(|step| &step.krylov).sum(), "Krylov step");
+        console.tell(&format!("converged: {newton}, {krylov}, {:.2} s", report.seconds));
+    }
+    if *log_view {
+        console.print(&log_view::table(&planned.tree, &planned.sites, comm));
+    }
+    report.write(comm, report_path).and(result)
+}
+
+fn count(n: usize, noun: &str) -> String {
+    format!("{n} {noun}{}", if n == 1 { "" } else { "s" })
+}
+
+fn heading(step: &StepReport) -> String {
+    let names: String = step.quantities.keys().map(|name| format!("  {name:>14}")).collect();
+    format!("{:>9}  Newton  Krylov/Newton   seconds{names}", "Re")
+}
+
+fn row(step: &StepReport) -> String {
+    let cell = |(name, value): (&String, &f64)| {
+        format!("  {value:>width$.7e}", width = name.len().max(14))
+    };
+    let quantities: String = step.quantities.iter().map(cell).collect();
+    let (re, newton) = (value::spell((step.re * 1e4).round() / 1e4), step.krylov.len());
+    format!(
+        "{re:>9}  {newton:>6}  {:>13.2}  {:>8.3}{quantities}",
+        step.average_krylov(),
+        step.seconds
+    )
+}

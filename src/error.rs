@@ -1,0 +1,145 @@
+//! Why a solver stopped, and the errors that end a run.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::input::Diagnostic;
+
+/// The result of anything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What ends a run early. Every rank receives the same error.
+#[derive(Clone, Debug, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The options or a file are at fault, or a file cannot be written.
+    #[error("{}", .0.iter().map(Diagnostic::to_string).collect::<Vec<_>>().join("\n"))]
+    Input(Vec<Diagnostic>),
+    /// A node of the solver tree did not converge, or broke down.
+    #[error("{0}")]
+    Failed(Failure),
+    /// The run was cancelled from outside.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+impl Error {
+    /// A fault in the input that has no place in a file.
+    pub fn input(message: impl Into<String>) -> Self {
+        Diagnostic::error(message).into()
+    }
+
+    /// A numerical failure. The node that it passes through first adds its path.
+    pub fn failed(reason: Reason, detail: impl Into<String>) -> Self {
+        Self::Failed(Failure { path: String::new(), reason, detail: detail.into() })
+    }
+
+    /// Blames the node at `path`, unless a deeper one is blamed already.
+    pub(crate) fn within(mut self, path: &str) -> Self {
+        if let Self::Failed(failure) = &mut self
+            && failure.path.is_empty()
+        {
+            failure.path = path.to_owned();
+        }
+        self
+    }
+}
+
+impl From<Diagnostic> for Error {
+    fn from(fault: Diagnostic) -> Self {
+        Self::Input(vec![fault])
+    }
+}
+
+impl From<Vec<Diagnostic>> for Error {
+    fn from(faults: Vec<Diagnostic>) -> Self {
+        Self::Input(faults)
+    }
+}
+
+/// A numerical failure and the node where it began.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Failure {
+    /// The nodes from the root of the tree down to the one that failed.
+    pub path: String,
+    /// That node's reason.
+    pub reason: Reason,
+    /// The residual, row or patch at fault.
+    pub detail: String,
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}: {}\n  in {}", self.reason, self.detail, self.path)
+    }
+}
+
+/// Why an iteration stopped. Prints as PETSc spells it, such as `CONVERGED_RTOL`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+#[non_exhaustive]
+pub enum Reason {
+    /// The linear residual fell by `-ksp_rtol`.
+    ConvergedRtol,
+    /// The linear residual fell below `-ksp_atol`.
+    ConvergedAtol,
+    /// A fixed number of linear steps was asked for, and taken.
+    ConvergedIts,
+    /// The Krylov space holds the exact solution.
+    ConvergedHappyBreakdown,
+    /// The nonlinear residual fell below `-snes_atol`.
+    ConvergedFnormAbs,
+    /// The nonlinear residual fell by `-snes_rtol`.
+    ConvergedFnormRelative,
+    /// The Newton step is below `-snes_stol` times the iterate.
+    ConvergedSnormRelative,
+    /// `-ksp_max_it` steps were not enough.
+    DivergedIts,
+    /// The residual grew beyond the divergence tolerance.
+    DivergedDtol,
+    /// The Krylov recurrence broke down.
+    DivergedBreakdown,
+    /// The method needs a definite preconditioner.
+    DivergedIndefinitePc,
+    /// The method needs a definite operator.
+    DivergedIndefiniteMat,
+    /// The linear residual is not finite.
+    DivergedNanorinf,
+    /// A preconditioner could not be built or applied.
+    DivergedPcFailed,
+    /// `-snes_max_it` steps were not enough.
+    DivergedMaxIt,
+    /// The nonlinear residual is not finite.
+    DivergedFnormNan,
+    /// The linear solve of a Newton step failed.
+    DivergedLinearSolve,
+    /// No step length reduces the residual.
+    DivergedLineSearch,
+    /// The time allowed has passed.
+    DivergedTimeout,
+}
+
+impl Reason {
+    /// Whether this is one of the `CONVERGED_` reasons.
+    pub fn converged(self) -> bool {
+        use Reason::*;
+        matches!(
+            self,
+            ConvergedRtol
+                | ConvergedAtol
+                | ConvergedIts
+                | ConvergedHappyBreakdown
+                | ConvergedFnormAbs
+                | ConvergedFnormRelative
+                | ConvergedSnormRelative
+        )
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.serialize(f)
+    }
+}

@@ -1,0 +1,102 @@
+//! Between a space and the same space on the mesh below.
+
+use std::sync::Arc;
+
+use super::{Element, Family, Space};
+use crate::linalg::{Jagged, Matrix};
+use crate::mesh::{Point, centroid};
+
+/// An interpolated facet bubble keeps 5/8 of its flux through the facet.
+const BUBBLE_SCALE: f64 = 8.0 / 5.0;
+/// Smaller weights are zeros spoilt by rounding.
+const NEGLIGIBLE: f64 = 1e-12;
+
+/// For each kind of child, where its nodes lie in the parent's reference cell.
+fn child_nodes(element: &Element) -> Vec<Vec<Point>> {
+    let place = |child: &[&[u8]], node: &[u8]| {
+        centroid(node.iter().map(|&c| element.shape.reference_point(child[c as usize])))
+    };
+    let nodes = |child: &&[&[u8]]| element.nodes.iter().map(|node| place(child, node)).collect();
+    element.shape.child_kinds().iter().map(nodes).collect()
+}
+
+/// The weight of each coarse node in the interpolant at the reference point `x`.
+fn weights(element: &Element, x: Point, scale_bubbles: bool) -> Vec<f64> {
+    let mut weights = element.values(x);
+    if scale_bubbles && element.family == Family::P1FacetBubble && element.shape.dim() == 3 {
+        let linear = Element::new(element.shape, Family::P1).values(x);
+        for (k, weight) in weights.iter_mut().enumerate() {
+            let linear = linear.get(k).copied().unwrap_or(0.0);
+            *weight = linear + BUBBLE_SCALE * (*weight - linear);
+        }
+    }
+    weights
+}
+
+/// The scalar interpolation from the nodes of `coarse` to those of `fine`, among the local nodes
+/// for which each space's predicate holds. Collective.
+pub(crate) fn interpolation(
+    (coarse, has_column): (&Space, &dyn Fn(u32) -> bool),
+    (fine, has_row): (&Space, &dyn Fn(u32) -> bool),
+    scale_bubbles: bool,
+) -> Arc<Matrix> {
+    let of_child = |nodes: Vec<Point>| {
+        nodes.into_iter().map(|x| weights(&fine.element, x, scale_bubbles)).collect()
+    };
+    let tables: Vec<Vec<Vec<f64>>> = child_nodes(&fine.element).into_iter().map(of_child).collect();
+    let row = |node: usize| {
+        let (cell, index) = fine.home(node);
+        let lineage = fine.mesh.lineage[cell];
+        let terms =
+            coarse.nodes(lineage.parent as usize).iter().zip(&tables[lineage.kind as usize][index]);
+        let kept = terms.filter(move |&(&j, weight)| {
+            has_row(node as u32) && has_column(j) && weight.abs() > NEGLIGIBLE
+        });
+        kept.map(|(&j, &weight)| (coarse.global(j), weight))
+    };
+    Matrix::from_rows(&fine.layout, &coarse.layout, &(0..fine.owned()).map(row).collect())
+}
+
+/// For each owned coarse node, the local fine node that is nearest: for a continuous element,
+/// the one at the same place.
+pub(crate) fn injection(coarse: &Space, fine: &Space) -> Vec<u32> {
+    let (places, shape) = (child_nodes(&fine.element), fine.mesh.shape);
+    let brood = 1 << shape.dim();
+    let nearest = |node: usize| {
+        let (parent, index) = coarse.home(node);
+        let x = shape.reference_point(coarse.element.nodes[index]);
+        let distance = |y: &Point| (0..3).map(|k| (x[k] - y[k]).powi(2)).sum::<f64>();
+        let candidates = (parent * brood..(parent + 1) * brood).flat_map(|child| {
+            places[fine.mesh.lineage[child].kind as usize]
+                .iter()
+                .map(distance)
+                .zip(fine.nodes(child))
+        });
+        *candidates.min_by(|a, b| a.0.total_cmp(&b.0)).expect("a cell has children").1
+    };
+    (0..coarse.owned()).map(nearest).collect()
+}
+
+/// The nodes strictly inside each owned coarse cell. They are all owned.
+pub(crate) fn interiors(fine: &Space) -> Jagged<u32> {
+    let (element, shape) = (&fine.element, fine.mesh.shape);
+    let inside = |child: &&[&[u8]]| {
+        let on = |node: &[u8], facet: &[u8]| {
+            node.iter().flat_map(|&c| child[c as usize]).all(|c| facet.contains(c))
+        };
+        (0..element.len())
+            .filter(|&i| !shape.facets().iter().any(|facet| on(element.nodes[i], facet)))
+            .collect()
+    };
+    let tables: Vec<Vec<usize>> = shape.child_kinds().iter().map(inside).collect();
+    let brood = 1 << shape.dim();
+    let interior = |parent: usize| {
+        let nodes = (parent * brood..(parent + 1) * brood).flat_map(|child| {
+            tables[fine.mesh.lineage[child].kind as usize]
+                .iter()
+                .map(move |&i| fine.nodes(child)[i])
+        });
+        nodes.collect::<indexmap::IndexSet<u32, rustc_hash::FxBuildHasher>>()
+    };
+    (0..fine.mesh.owned() / brood).map(interior).collect()
+}

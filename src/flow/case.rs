@@ -1,0 +1,227 @@
+//! What to solve: the options of a flow.
+
+use super::boundary::{Boundaries, Condition};
+use super::domain::{Domain, MeshFiles};
+use crate::fem::Family;
+use crate::options::expression::{Expression, Variables};
+use crate::options::{Kind, value};
+use crate::solver::pc::WEIGHTED_MASS;
+use crate::solver::{Outline, Planner};
+
+/// The elements of velocity and pressure.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Pair {
+    pub velocity: Family,
+    pub pressure: Family,
+}
+
+const PAIRS: [(&str, Pair); 3] = [
+    ("p2-p1", Pair { velocity: Family::P2, pressure: Family::P1 }),
+    ("p2-p0", Pair { velocity: Family::P2, pressure: Family::P0 }),
+    ("p1fb-p0", Pair { velocity: Family::P1FacetBubble, pressure: Family::P0 }),
+];
+
+pub(crate) struct Case {
+    pub(super) domain: Domain,
+    pub(super) pair: Pair,
+    pub(super) viscosity: Expression,
+    /// Whether the viscous term is that of the symmetric gradient, not the Laplacian.
+    pub(super) stress_form: bool,
+    pub(super) force: Option<Vec<Expression>>,
+    pub(super) supg: f64,
+    pub(super) gamma: f64,
+    pub(super) stokes_gamma: f64,
+    pub(super) exact_velocity: Option<Vec<Expression>>,
+    pub(super) exact_pressure: Option<Expression>,
+    pub(super) conditions: Vec<Condition>,
+}
+
+impl Case {
+    /// Gives nothing if the options have a fault, which is then reported.
+    pub fn read(options: &mut Planner, files: &MeshFiles) -> Option<Self> {
+        let domain = Domain::read(options, files);
+        let dim = domain.as_ref().map(Domain::dim);
+        let pair = options.choice("flow_element", &PAIRS, "The elements of velocity and pressure");
+        let viscosity = options.get(
+            "flow_viscosity",
+            expression(),
+            "1/re",
+            "The viscosity nu, in terms of `re`",
+        );
+        let help = "The viscous term: -div(2 nu eps(u)), or -nu times the Laplacian";
+        let stress_form =
+            options.choice("flow_viscous_form", &[("stress", true), ("laplacian", false)], help);
+        let force = read_vector(options, "flow_force", dim, expression(), "The body force");
+        let supg =
+            options.real("flow_supg", 0.0, 0.0.., "The weight of streamline-upwind stabilisation");
+        let gamma = options.real("flow_gamma", 0.0, 0.0.., "The weight of the grad-div term");
+        options.choice(
+            "flow_graddiv",
+            &[("discrete", ())],
+            "The grad-div term is gamma B^T Mp^-1 B, which leaves the solution as it is",
+        );
+        let stokes_gamma = options.optional(
+            "stokes_flow_gamma",
+            Kind::real(0.0..),
+            "The gamma of the Stokes start, if it differs",
+        );
+        let exact_velocity = read_vector(
+            options,
+            "flow_exact_velocity",
+            dim,
+            expression(),
+            "Adds the L2 error `error_u` to the quantities",
+        );
+        let exact_pressure = options.optional(
+            "flow_exact_pressure",
+            expression(),
+            "Adds the L2 error `error_p` to the quantities",
+        );
+        let conditions = Condition::read_all(options, domain.as_ref());
+
+        if let Some(name) = ["x", "y", "z", "nu"].into_iter().find(|name| viscosity.uses(name)) {
+            options.refuse(
+                "flow_viscosity",
+                format!("the viscosity may depend on `re`, but not on `{name}`"),
+            );
+        }
+        let stokes_gamma = stokes_gamma.unwrap_or(gamma);
+        if pair.pressure != Family::P0 && gamma.max(stokes_gamma) > 0.0 {
+            options
+                .refuse("flow_gamma", "the grad-div term needs an element with constant pressure");
+        }
+        let domain = domain?;
+        Some(Self {
+            domain,
+            pair,
+            viscosity,
+            stress_form,
+            force,
+            supg,
+            gamma,
+            stokes_gamma,
+            exact_velocity,
+            exact_pressure,
+            conditions,
+        })
+    }
+
+    pub fn dim(&self) -> usize {
+        self.domain.dim()
+    }
+
+    /// The values that expressions see at a Reynolds number.
+    pub(super) fn variables(&self, re: f64) -> Variables {
+        Variables {
+            re,
+            nu: self.viscosity.eval(&Variables { re, ..Variables::default() }),
+            point: [0.0; 3],
+        }
+    }
+
+    /// Refuses Reynolds numbers at which the flow makes no sense.
+    pub fn check_reynolds(&self, options: &Planner, values: &[f64]) {
+        if let Some(&re) = values.iter().find(|&&re| re <= 0.0) {
+            let is_target =
+                Some(&re) == values.last() && options.origin("continuation_target").is_some();
+            let key = if is_target { "continuation_target" } else { "continuation_values" };
+            options.refuse(
+                key,
+                format!("a Reynolds number must be positive, and {} is not", value::spell(re)),
+            );
+        } else if let Some(Variables { re, nu, .. }) = [1.0]
+            .iter()
+            .chain(values)
+            .map(|&re| self.variables(re))
+            .find(|at| !(at.nu > 0.0 && at.nu.is_finite()))
+        {
+            options.refuse(
+                "flow_viscosity",
+                format!("the viscosity must be positive, but at Re {re} it is {nu}"),
+            );
+        }
+    }
+
+    /// Checks the conditions against the facets of the coarse mesh, assembling nothing.
+    pub fn check_boundaries(&self) -> crate::Result<()> {
+        Boundaries::new(&self.conditions, &self.domain.coarse()).map(drop)
+    }
+
+    /// Why prolongation cannot be corrected for this element, if so.
+    fn correction(&self) -> Result<(), &'static str> {
+        match self.pair {
+            Pair { pressure: Family::P1, .. } => {
+                Err("a continuous pressure couples the coarse cells")
+            }
+            Pair { velocity: Family::P2, .. } if self.dim() == 3 => Err(
+                "p2-p0 has too few unknowns inside a coarse tetrahedron, so its local problems are ill posed; use p1fb-p0",
+            ),
+            _ => Ok(()),
+        }
+    }
+
+    /// The shipped spec for a user who names none.
+    pub fn default_spec(&self) -> &'static str {
+        match self.correction() {
+            Ok(()) if self.dim() == 2 => "al-2d",
+            Ok(()) => "al-3d",
+            Err(_) => "lu",
+        }
+    }
+
+    /// The Jacobian on `ranks` processes, as a plan sees it.
+    pub fn outline(&self, ranks: usize) -> Outline {
+        outline(ranks, (self.dim(), self.domain.refinements), self.pair, self.correction())
+    }
+
+    /// An outline that refuses little, so that a solver can be checked beside a faulty case.
+    pub fn likely_outline(ranks: usize) -> Outline {
+        outline(ranks, (3, 1), PAIRS[1].1, Ok(()))
+    }
+}
+
+fn outline(
+    ranks: usize,
+    (dim, refinements): (usize, usize),
+    pair: Pair,
+    correction: Result<(), &'static str>,
+) -> Outline {
+    let mixed = Outline {
+        levels: Ok(refinements + 1),
+        patches: Err("stars are built for the velocity block, and this is the whole system"),
+        correction: Err("only the velocity block has local problems"),
+        ..Outline::bare(1, ranks)
+    };
+    let velocity = Outline { block: dim, patches: Ok(dim), correction, ..mixed.clone() };
+    let pressure = Outline {
+        levels: Err("the pressure block has no equations of its own to rediscretise"),
+        patches: Err("the pressure block has no equations of its own to restrict to patches"),
+        auxiliary: vec![(WEIGHTED_MASS, pair.pressure == Family::P0)],
+        ..mixed.clone()
+    };
+    Outline { fields: vec![("velocity".into(), velocity), ("pressure".into(), pressure)], ..mixed }
+}
+
+fn expression() -> Kind<Expression> {
+    Kind::new("expression", Expression::parse)
+}
+
+/// A value with a component for each of `dim` axes. A lone zero stands for the zero vector.
+pub(super) fn read_vector<T: Clone + 'static>(
+    options: &mut Planner,
+    key: &str,
+    dim: Option<usize>,
+    kind: Kind<T>,
+    help: &str,
+) -> Option<Vec<T>> {
+    let (components, dim) = (options.optional(key, kind.list(), help)?, dim?);
+    if options.origin(key)?.value.is_some_and(|text| value::real(&text) == Ok(0.0)) {
+        return Some(vec![components[0].clone(); dim]);
+    } else if components.len() != dim {
+        options.refuse(
+            key,
+            format!("the mesh is {dim}D, so this needs {dim} components, not {}", components.len()),
+        );
+    }
+    (components.len() == dim).then_some(components)
+}

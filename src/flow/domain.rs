@@ -1,0 +1,205 @@
+//! The options that say where a flow lives: a box grid or a mesh file, and its refinement.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::input::{Diagnostic, Location};
+use crate::mesh::gmsh::{self, Soup};
+use crate::mesh::{Coarse, Grid};
+use crate::options::{Kind, value};
+use crate::solver::Planner;
+
+/// The most cells on one rank. Beyond it, the entries of a matrix outgrow their 32-bit indices.
+const MOST_CELLS: f64 = 4e7;
+
+/// The mesh files that have been read, since options are planned more than once.
+#[derive(Default)]
+pub(crate) struct MeshFiles(RefCell<HashMap<String, Loaded>>);
+
+type Loaded = Result<(Arc<Soup>, Vec<Diagnostic>), Diagnostic>;
+
+impl MeshFiles {
+    fn read(&self, location: &Location) -> Loaded {
+        let name = location.to_string();
+        let load =
+            || gmsh::read(&name, &location.read()?).map(|(soup, notes)| (Arc::new(soup), notes));
+        self.0.borrow_mut().entry(name.clone()).or_insert_with(load).clone()
+    }
+}
+
+enum Source {
+    Grid(Grid),
+    File(Arc<Soup>),
+}
+
+pub(crate) struct Domain {
+    source: Source,
+    pub refinements: usize,
+}
+
+impl Domain {
+    /// Gives nothing if the options have a fault, which is then reported.
+    pub fn read(options: &mut Planner, files: &MeshFiles) -> Option<Self> {
+        let lengths = options.optional(
+            "mesh_box",
+            coordinates(),
+            "The lengths of a grid, with sides left, right (x), bottom, top (y), back, front (z)",
+        );
+        let file = options.optional(
+            "mesh_file",
+            Kind::text("path"),
+            "A Gmsh file, relative to the file that names it; the later of file and box wins",
+        );
+        let refinements = options.count(
+            "mesh_refine",
+            0,
+            0..=30,
+            "Uniform refinements; multigrid has one level more than this",
+        );
+        let is_grid = options.order("mesh_box") > options.order("mesh_file");
+        let grid =
+            options.when(is_grid, "the mesh is a box", |options| read_grid(options, lengths));
+        options.respell(if is_grid { "mesh_file" } else { "mesh_box" }, None);
+
+        let (source, cells) = if is_grid {
+            grid.flatten()
+                .map(|grid| (grid.cells(), grid))
+                .map(|(cells, grid)| (Source::Grid(grid), cells))?
+        } else if options.origin("mesh_file").is_some() {
+            let soup = read_file(options, &file?, files)?;
+            let cells = soup.cells.len() / (soup.dim + 1);
+            (Source::File(soup), cells as f64)
+        } else {
+            options.add(
+                Diagnostic::error("the case has no mesh")
+                    .help("give `-mesh_box` and `-mesh_cells`, or `-mesh_file`"),
+            );
+            return None;
+        };
+        let domain = Self { source, refinements };
+        let finest = cells * 2f64.powi((domain.dim() * refinements) as i32);
+        if cells.max(finest / options.outline().ranks as f64) > MOST_CELLS {
+            let key = if cells > MOST_CELLS { "mesh_cells" } else { "mesh_refine" };
+            options.refuse(
+                key,
+                format!(
+                    "the mesh would have {finest:.1e} cells, and one rank can hold {MOST_CELLS:.0e}"
+                ),
+            );
+            return None;
+        }
+        Some(domain)
+    }
+
+    pub fn dim(&self) -> usize {
+        match &self.source {
+            Source::Grid(grid) => grid.dim(),
+            Source::File(soup) => soup.dim,
+        }
+    }
+
+    /// The names that boundaries answer to.
+    pub fn boundary_names(&self) -> Vec<&str> {
+        match &self.source {
+            Source::Grid(grid) => grid.boundary_names(),
+            Source::File(soup) => {
+                soup.groups.iter().flat_map(|group| &group.names).map(String::as_str).collect()
+            }
+        }
+    }
+
+    pub fn coarse(&self) -> Coarse {
+        match &self.source {
+            Source::Grid(grid) => Coarse::new(&grid.soup()),
+            Source::File(soup) => Coarse::new(soup),
+        }
+    }
+}
+
+pub(super) fn coordinates() -> Kind<Vec<f64>> {
+    Kind::new("X,Y[,Z]", |text| {
+        let numbers = value::reals(text)?;
+        if matches!(numbers.len(), 2 | 3) {
+            Ok(numbers)
+        } else {
+            Err(format!("`{text}` is not two or three numbers"))
+        }
+    })
+}
+
+fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
+    let origin =
+        options.optional("mesh_origin", coordinates(), "The grid's lowest corner; by default zero");
+    let counts = options.get(
+        "mesh_cells",
+        Kind::count(1..).list(),
+        "8",
+        "The cells along each axis; one number counts those along the shortest side",
+    );
+    let cut = options.optional(
+        "mesh_cut",
+        Kind::new("X0,Y0[,Z0],X1,Y1[,Z1]", value::reals),
+        "A box whose cells are removed; the new boundary is `cut`",
+    );
+    let lengths = lengths?;
+    let (dim, shortest) = (lengths.len(), lengths.iter().copied().fold(f64::INFINITY, f64::min));
+    let origin = origin.unwrap_or_else(|| vec![0.0; dim]);
+    let counts = match counts[..] {
+        [n] => {
+            lengths.iter().map(|length| (n as f64 * length / shortest).round() as usize).collect()
+        }
+        _ => counts,
+    };
+    let cut = cut.map(|corners| match corners.split_at_checked(dim) {
+        Some((a, b)) if b.len() == dim => [f64::min, f64::max]
+            .iter()
+            .flat_map(|pick| a.iter().zip(b).map(|(&a, &b)| pick(a, b)))
+            .collect(),
+        _ => corners,
+    });
+
+    let wrong = |key: &str, given: usize, needed: usize| {
+        (given != needed).then(|| {
+            (key.to_owned(), format!("a {dim}D box needs {needed} numbers here, not {given}"))
+        })
+    };
+    let faults = [
+        (shortest <= 0.0)
+            .then(|| ("mesh_box".to_owned(), "every length must be positive".to_owned())),
+        wrong("mesh_origin", origin.len(), dim),
+        wrong("mesh_cells", counts.len(), dim),
+        cut.as_ref().and_then(|cut| wrong("mesh_cut", cut.len(), 2 * dim)),
+    ];
+    faults.iter().flatten().for_each(|(key, fault)| options.refuse(key, fault));
+    let grid =
+        faults.iter().all(Option::is_none).then_some(Grid { origin, lengths, counts, cut })?;
+    if grid.cut.is_some() && grid.cells() <= MOST_CELLS {
+        match grid.cut_share() {
+            0.0 => options.refuse("mesh_cut", "no cell's centre lies inside this box"),
+            1.0 => options.refuse("mesh_cut", "this box removes every cell"),
+            _ => {}
+        }
+    }
+    Some(grid)
+}
+
+fn read_file(options: &Planner, path: &str, files: &MeshFiles) -> Option<Arc<Soup>> {
+    let named_in = options.origin("mesh_file")?.location;
+    let location = named_in.map_or_else(|| Location::Disk(path.into()), |file| file.sibling(path));
+    if let Location::Disk(path) = &location {
+        options.respell(
+            "mesh_file",
+            std::path::absolute(path).ok().as_deref().unwrap_or(path).to_str(),
+        );
+    }
+    match files.read(&location) {
+        Ok((soup, notes)) => {
+            notes.into_iter().for_each(|note| options.add(note));
+            return Some(soup);
+        }
+        Err(fault) if fault.place().is_some() => options.add(fault),
+        Err(fault) => options.refuse("mesh_file", fault.message()),
+    }
+    None
+}

@@ -1,0 +1,238 @@
+//! A flow discretised on one mesh of the hierarchy, and the point where it is linearised.
+
+use std::sync::Arc;
+
+use parking_lot::{RwLock, RwLockReadGuard};
+
+use super::boundary::{Boundaries, Constraints, spell_point};
+use super::case::Case;
+use crate::error::{Error, Result};
+use crate::fem::{Batch, Jet, Quadrature, Schedule, Space, transfer};
+use crate::linalg::simd::Lanes;
+use crate::mesh::Mesh;
+use crate::options::expression::Variables;
+use crate::parallel::threads::for_chunks;
+
+/// The degree of the rule that assembles.
+const DEGREE: usize = 5;
+
+/// The numbers that select one member of the family of equations.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Parameters {
+    pub re: f64,
+    pub nu: f64,
+    pub gamma: f64,
+    /// Whether there is advection, and with it stabilisation.
+    pub inertia: bool,
+}
+
+/// Everything that the forms read and that changes. Fields hold ghost values too.
+#[derive(Default)]
+pub(super) struct State {
+    pub parameters: Parameters,
+    pub u: Vec<f64>,
+    pub p: Vec<f64>,
+    /// The body force by batch, quadrature point and component; empty if there is none.
+    pub force: Vec<Lanes>,
+    /// Counts the changes of the parameters.
+    pub epoch: u64,
+    /// Counts the linearisations.
+    pub version: u64,
+}
+
+/// Both bases at the points of a quadrature rule.
+pub(super) struct Tables {
+    pub rule: Quadrature,
+    velocity: Vec<Jet>,
+    pressure: Vec<Jet>,
+    /// The integral of each velocity gradient against each pressure function in turn.
+    pub moments: Vec<Jet>,
+}
+
+impl Tables {
+    pub fn new(velocity: &Space, pressure: &Space, degree: usize) -> Self {
+        let rule = Quadrature::new(velocity.mesh.shape, degree);
+        let (n, m) = (velocity.element.len(), pressure.element.len());
+        let [velocity, pressure] =
+            [velocity, pressure].map(|space| space.element.tabulate(&rule.points));
+        let moment = |at: usize| {
+            let term = |q: usize, a: usize| {
+                rule.weights[q]
+                    * pressure[q * m + at / n].value
+                    * velocity[q * n + at % n].gradient[a]
+            };
+            Jet {
+                gradient: [0, 1, 2].map(|a| (0..rule.len()).map(|q| term(q, a)).sum()),
+                ..Jet::default()
+            }
+        };
+        Self { moments: (0..m * n).map(moment).collect(), rule, velocity, pressure }
+    }
+
+    /// The velocity basis and the pressure basis at point `q`.
+    #[inline(always)]
+    pub fn at(&self, q: usize) -> (&[Jet], &[Jet]) {
+        let (n, m) = (self.velocity.len() / self.rule.len(), self.pressure.len() / self.rule.len());
+        (&self.velocity[q * n..][..n], &self.pressure[q * m..][..m])
+    }
+}
+
+pub(super) struct Level {
+    pub case: Arc<Case>,
+    pub boundaries: Arc<Boundaries>,
+    pub velocity: Space,
+    pub pressure: Space,
+    pub constraints: Constraints,
+    pub tables: Tables,
+    pub schedule: Schedule,
+    state: RwLock<State>,
+    /// The level whose state this one follows, if it is not the one being solved.
+    finer: Option<Finer>,
+}
+
+struct Finer {
+    level: Arc<Level>,
+    /// The nodes there whose values are injected into the velocity and the pressure here.
+    nodes: [Vec<u32>; 2],
+}
+
+impl Level {
+    /// Collective.
+    pub fn new(case: &Arc<Case>, boundaries: &Arc<Boundaries>, mesh: &Arc<Mesh>) -> Self {
+        let (velocity, pressure) =
+            (Space::new(mesh, case.pair.velocity), Space::new(mesh, case.pair.pressure));
+        Self {
+            case: case.clone(),
+            boundaries: boundaries.clone(),
+            constraints: Constraints::new(&case.conditions, boundaries, &velocity),
+            tables: Tables::new(&velocity, &pressure, DEGREE),
+            schedule: Schedule::new(mesh),
+            velocity,
+            pressure,
+            state: RwLock::default(),
+            finer: None,
+        }
+    }
+
+    /// The level below, which is linearised about the injection of this one's state. Collective.
+    pub fn coarser(self: &Arc<Self>) -> Result<Arc<Self>> {
+        let mesh = self
+            .velocity
+            .mesh
+            .coarser
+            .as_ref()
+            .ok_or_else(|| Error::input("the mesh has no coarser level"))?;
+        let level = Self::new(&self.case, &self.boundaries, mesh);
+        let nodes = [
+            transfer::injection(&level.velocity, &self.velocity),
+            transfer::injection(&level.pressure, &self.pressure),
+        ];
+        Ok(Arc::new(Self { finer: Some(Finer { level: self.clone(), nodes }), ..level }))
+    }
+
+    pub fn dim(&self) -> usize {
+        self.case.dim()
+    }
+
+    /// The owned velocity unknowns, which come first in a vector.
+    pub fn velocity_len(&self) -> usize {
+        self.velocity.owned() * self.dim()
+    }
+
+    /// The state of the level being solved. Reading it sends no message.
+    pub fn leading_state(&self) -> RwLockReadGuard<'_, State> {
+        self.finer
+            .as_ref()
+            .map_or_else(|| self.state.read_recursive(), |finer| finer.level.leading_state())
+    }
+
+    /// This level's state, injected anew if the finer one has moved on. Collective.
+    pub fn state(&self) -> Result<RwLockReadGuard<'_, State>> {
+        if let Some(Finer { level, nodes }) = &self.finer {
+            let above = level.state()?;
+            if above.version != self.state.read().version {
+                let inject = |values: &[f64], nodes: &[u32], components: usize| -> Vec<f64> {
+                    nodes
+                        .iter()
+                        .flat_map(|&node| &values[node as usize * components..][..components])
+                        .copied()
+                        .collect()
+                };
+                self.set_parameters(above.parameters)?;
+                self.set_point(
+                    &[inject(&above.u, &nodes[0], self.dim()), inject(&above.p, &nodes[1], 1)]
+                        .concat(),
+                );
+                self.state.write().version = above.version;
+            }
+        }
+        Ok(self.state.read_recursive())
+    }
+
+    /// Collective.
+    pub fn set_parameters(&self, parameters: Parameters) -> Result<()> {
+        let mut state = self.state.write();
+        if state.parameters != parameters {
+            state.force = self.velocity.mesh.comm().agree(self.force(parameters))?;
+            (state.parameters, state.epoch) = (parameters, state.epoch + 1);
+        }
+        Ok(())
+    }
+
+    /// Moves the point of linearisation to `x`. Collective.
+    pub fn set_point(&self, x: &[f64]) {
+        let state = &mut *self.state.write();
+        self.extend(x, &mut state.u, &mut state.p);
+        state.version += 1;
+    }
+
+    /// Runs `work` on the state as it would be at `x`, which is kept in `fields`. Collective.
+    pub fn with_point<T>(
+        &self,
+        x: &[f64],
+        fields: &mut [Vec<f64>; 2],
+        work: impl FnOnce(&State) -> T,
+    ) -> T {
+        let (state, [u, p]) = (&mut *self.state.write(), fields);
+        self.extend(x, u, p);
+        let mut swap = |state: &mut State| {
+            std::mem::swap(&mut state.u, u);
+            std::mem::swap(&mut state.p, p);
+        };
+        swap(state);
+        let result = work(state);
+        swap(state);
+        result
+    }
+
+    fn extend(&self, x: &[f64], u: &mut Vec<f64>, p: &mut Vec<f64>) {
+        self.velocity.extend(self.dim(), &x[..self.velocity_len()], u);
+        self.pressure.extend(1, &x[self.velocity_len()..], p);
+    }
+
+    /// The body force at every quadrature point.
+    fn force(&self, Parameters { re, nu, .. }: Parameters) -> Result<Vec<Lanes>> {
+        let Some(force) = &self.case.force else { return Ok(Vec::new()) };
+        let (mesh, points) = (&self.velocity.mesh, &self.tables.rule.points);
+        let batches: Vec<Batch> = Batch::all(0, mesh.len()).collect();
+        let place = |at: usize, lane: usize| {
+            let sample = at / force.len();
+            mesh.map(batches[sample / points.len()].cells[lane], points[sample % points.len()])
+        };
+        let mut values = vec![Lanes::ZERO; batches.len() * points.len() * force.len()];
+        for_chunks(&mut values, 256, |first, values| {
+            for (at, value) in (first..).zip(values) {
+                value.0 = std::array::from_fn(|lane| {
+                    force[at % force.len()].eval(&Variables { point: place(at, lane), re, nu })
+                });
+            }
+        });
+        for (at, value) in values.iter().enumerate() {
+            if let Some(lane) = value.0.iter().position(|f| !f.is_finite()) {
+                let point = spell_point(place(at, lane), self.dim());
+                return Err(Error::input(format!("`-flow_force` is {} at {point}", value.0[lane])));
+            }
+        }
+        Ok(values)
+    }
+}

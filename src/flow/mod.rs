@@ -1,0 +1,25 @@
+//! The stationary incompressible Navier-Stokes equations, as a problem for the solver tree.
+
+mod boundary;
+mod case;
+mod coupling;
+mod domain;
+mod level;
+mod model;
+mod momentum;
+mod problem;
+mod quantities;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use case::Case;
+pub(crate) use domain::MeshFiles;
+pub(crate) use problem::Flow;
+
+/// Calls a function that is generic in the dimension.
+macro_rules! in_dimension {
+    ($dim:expr, $($function:ident)::+($($argument:expr),*)) => {
+        if $dim == 2 { $($function)::+::<2>($($argument),*) } else { $($function)::+::<3>($($argument),*) }
+    };
+}
+use in_dimension;

@@ -1,0 +1,242 @@
+//! Exact solves on thousands of small overlapping sets, in SIMD lanes.
+//!
+//! Sets whose submatrices share a pattern are factored and solved eight at a time. A set with a
+//! rare pattern runs the same kernels on its own.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::elimination::{Block, Elimination};
+use super::overlap::Joined;
+use super::simd::{LANES, Lanes, Pack, vectorised};
+use super::{Jagged, Overlap};
+use crate::parallel::threads::{SharedSlice, for_chunks, sum_chunks};
+
+/// The most block rows in a set. Beyond this, nested dissection and dense kernels win.
+const MOST_ROWS: usize = 128;
+/// Fewer sets than this are not worth the memory of a full pack.
+const FEWEST_IN_PACK: usize = 6;
+/// Factor entries in one piece of work.
+const CHUNK: usize = 16_384;
+
+/// The LU factors, without pivoting, of the submatrices of an [`Overlap`].
+pub(crate) struct BatchedLu(Vec<Box<dyn Batches>>);
+
+trait Batches: Send {
+    fn factor(&mut self, entries: Joined) -> bool;
+    fn solve(&mut self, b: Joined, local: &SharedSlice);
+}
+
+/// Sets with one pattern: one for each lane, or fewer.
+struct Members {
+    plan: Arc<Elimination>,
+    /// Where each set begins among the local values, in blocks.
+    offsets: Vec<usize>,
+    /// The local rows of each set in turn.
+    rows: Vec<u32>,
+    /// The matrix entries of each set in turn.
+    entries: Vec<u32>,
+}
+
+impl Members {
+    fn new(plan: Arc<Elimination>) -> Self {
+        Self { plan, offsets: Vec::new(), rows: Vec::new(), entries: Vec::new() }
+    }
+
+    fn single(&self, lane: usize) -> Self {
+        let (n, m) = (self.plan.rows(), self.plan.slots.len());
+        Self {
+            plan: self.plan.clone(),
+            offsets: vec![self.offsets[lane]],
+            rows: self.rows[lane * n..][..n].to_vec(),
+            entries: self.entries[lane * m..][..m].to_vec(),
+        }
+    }
+}
+
+struct Batch<P, const B: usize> {
+    members: Members,
+    factors: Vec<Block<P, B>>,
+}
+
+impl BatchedLu {
+    /// Analyses the sets, or declines if they are too large or their block size has no kernel.
+    pub fn new(overlap: &Overlap) -> Option<Self> {
+        let sets = overlap.sets();
+        let allocate = match overlap.block() {
+            _ if sets.iter().any(|set| set.len() > MOST_ROWS) => return None,
+            1 => Self::allocate::<1>,
+            2 => Self::allocate::<2>,
+            3 => Self::allocate::<3>,
+            _ => return None,
+        };
+        let mut patterns: FxHashMap<Jagged<u32>, usize> = FxHashMap::default();
+        let (mut filling, mut packs, mut singles) = (Vec::new(), Vec::new(), Vec::new());
+        overlap.for_each_submatrix(|set, graph, entries| {
+            let kind = patterns.get(graph).copied().unwrap_or_else(|| {
+                patterns.insert(graph.clone(), filling.len());
+                filling.push(Members::new(Arc::new(Elimination::new(graph))));
+                filling.len() - 1
+            });
+            let members = &mut filling[kind];
+            members.offsets.push(sets.starts[set]);
+            members.rows.extend(&sets[set]);
+            members.entries.extend(entries);
+            if members.offsets.len() == LANES {
+                packs.push(std::mem::replace(members, Members::new(members.plan.clone())));
+            }
+        });
+        for members in filling {
+            match members.offsets.len() {
+                FEWEST_IN_PACK.. => packs.push(members),
+                count => singles.extend((0..count).map(|lane| members.single(lane))),
+            }
+        }
+        singles.sort_by_key(|members| members.offsets[0]);
+        Some(allocate(packs, singles))
+    }
+
+    fn allocate<const B: usize>(packs: Vec<Members>, singles: Vec<Members>) -> Self {
+        fn of<P: Pack + 'static, const B: usize>(all: Vec<Members>) -> Box<dyn Batches> {
+            let batch = |members: Members| {
+                let factors = vec![[[P::splat(0.0); B]; B]; members.plan.blocks()];
+                Batch { members, factors }
+            };
+            Box::new(all.into_iter().map(batch).collect::<Vec<_>>())
+        }
+        Self(vec![of::<Lanes, B>(packs), of::<f64, B>(singles)])
+    }
+
+    /// Factors every submatrix. Returns false if one is singular or needs pivoting.
+    pub fn factor(&mut self, entries: Joined) -> bool {
+        self.0.iter_mut().all(|batches| batches.factor(entries))
+    }
+
+    /// Solves with each set's part of `b`, into the overlap's local values.
+    pub fn solve(&mut self, b: Joined, local: &mut [f64]) {
+        let local = SharedSlice::new(local);
+        self.0.iter_mut().for_each(|batches| batches.solve(b, &local));
+    }
+}
+
+/// The number of batches in one piece of work.
+fn chunk<P: Pack, const B: usize>(batches: &[Batch<P, B>]) -> usize {
+    let typical = batches.get(batches.len() / 2).map_or(1, |batch| batch.factors.len().max(1));
+    CHUNK.div_ceil(typical * B * B * P::WIDTH).max(2)
+}
+
+impl<P: Pack, const B: usize> Batches for Vec<Batch<P, B>> {
+    fn factor(&mut self, entries: Joined) -> bool {
+        let chunk = chunk(self);
+        let [failures] = sum_chunks(self, chunk, |_, batches| {
+            let mut work = [[P::splat(0.0); B]; MOST_ROWS];
+            let mut sound = true;
+            vectorised!(for batch in batches {
+                sound &= batch.factor(entries, &mut work);
+            });
+            [f64::from(!sound)]
+        });
+        failures == 0.0
+    }
+
+    fn solve(&mut self, b: Joined, local: &SharedSlice) {
+        let chunk = chunk(self);
+        for_chunks(self, chunk, |_, batches| {
+            let mut work = [[P::splat(0.0); B]; MOST_ROWS];
+            vectorised!(for batch in batches {
+                batch.solve(b, local, &mut work);
+            });
+        });
+    }
+}
+
+impl<P: Pack, const B: usize> Batch<P, B> {
+    #[inline(always)]
+    fn factor(&mut self, values: Joined, work: &mut [[P; B]]) -> bool {
+        let Members { plan, offsets, entries, .. } = &self.members;
+        self.factors.fill([[P::splat(0.0); B]; B]);
+        for (k, &slot) in plan.slots.iter().enumerate() {
+            let block = self.factors[slot as usize].as_flattened_mut();
+            for lane in 0..P::WIDTH {
+                // Spare lanes repeat the last member, so that they too have a sound matrix.
+                let entry = entries[lane.min(offsets.len() - 1) * plan.slots.len() + k];
+                for (pack, &value) in block.iter_mut().zip(values.item(entry, B * B)) {
+                    pack.lanes_mut()[lane] = value;
+                }
+            }
+        }
+        plan.factor(&mut self.factors, work)
+    }
+
+    #[inline(always)]
+    fn solve(&self, b: Joined, local: &SharedSlice, work: &mut [[P; B]]) {
+        let Members { plan, offsets, rows, .. } = &self.members;
+        let n = plan.rows();
+        for lane in 0..P::WIDTH {
+            let rows = &rows[lane.min(offsets.len() - 1) * n..][..n];
+            for (x, &row) in work.iter_mut().zip(rows) {
+                for (pack, &value) in x.iter_mut().zip(b.item(row, B)) {
+                    pack.lanes_mut()[lane] = value;
+                }
+            }
+        }
+        plan.solve(&self.factors, work);
+        for (lane, &offset) in (0..P::WIDTH).zip(offsets) {
+            // SAFETY: each set has its own stretch of the local values and is in just one batch.
+            let out = unsafe { local.part(offset * B, n * B) };
+            for (out, pack) in out.iter_mut().zip(work.as_flattened()) {
+                *out = pack.lanes()[lane];
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::{Matrix, Pattern};
+    use crate::parallel::{Comm, Layout};
+
+    /// A periodic block matrix with five diagonals, and sets of two sizes on it.
+    fn ring(b: usize, diagonal: f64) -> (Arc<Matrix>, Jagged<u64>) {
+        let layout = Layout::new(&Comm::solo(), 40);
+        let graph = (0..40).map(|i| [0, 1, 3, 37, 39].map(|step| (i + step) % 40)).collect();
+        let pattern = Arc::new(Pattern::new(&layout, &layout, &graph));
+        let mut values: Vec<f64> = (0..200 * b * b).map(|k| (k as f64).sin()).collect();
+        for (i, r) in (0..40).flat_map(|i| (0..b).map(move |r| (i, r))) {
+            values[(pattern.diagonal(i).unwrap() * b + r) * b + r] = diagonal;
+        }
+        let sets = (0..25).map(|first| first..first + if first % 9 == 0 { 4 } else { 7 });
+        (Matrix::new(pattern, (b, b), values), sets.collect())
+    }
+
+    #[test]
+    fn each_set_is_solved_exactly_in_packs_and_alone() {
+        for b in 1..=3 {
+            let (matrix, sets) = ring(b, 15.0);
+            let mut overlap = Overlap::new(&matrix, &sets, |_, _| true);
+            let mut lu = BatchedLu::new(&overlap).unwrap();
+            assert!(lu.factor(overlap.entries().unwrap().joined()));
+            let rhs: Vec<f64> = (0..40 * b).map(|i| (i as f64).cos()).collect();
+            let mut local = vec![0.0; sets.items.len() * b];
+            lu.solve(overlap.extend(&rhs).0, &mut local);
+            for (index, set) in sets.iter().enumerate() {
+                let span = set[0] as usize * b..(set[0] as usize + set.len()) * b;
+                let (mut x, mut r) = (vec![0.0; 40 * b], rhs.clone());
+                x[span.clone()].copy_from_slice(&local[sets.starts[index] * b..][..span.len()]);
+                matrix.add_product(-1.0, &x, &mut r);
+                assert!(r[span].iter().all(|r| r.abs() < 1e-14));
+            }
+        }
+    }
+
+    #[test]
+    fn a_set_that_needs_pivoting_is_noticed() {
+        for diagonal in [0.0, 1e-15] {
+            let (matrix, sets) = ring(2, diagonal);
+            let overlap = Overlap::new(&matrix, &sets, |_, _| true);
+            assert!(!BatchedLu::new(&overlap).unwrap().factor(overlap.entries().unwrap().joined()));
+        }
+    }
+}

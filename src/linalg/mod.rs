@@ -1,0 +1,26 @@
+//! Vectors, distributed block-sparse matrices, factorisations and their kernels.
+
+mod batch;
+mod derived;
+pub(crate) mod direct;
+mod elimination;
+pub(crate) mod io;
+mod jagged;
+mod matrix;
+mod multiply;
+mod nest;
+mod overlap;
+mod pattern;
+pub(crate) mod simd;
+pub(crate) mod vector;
+
+pub(crate) use batch::BatchedLu;
+pub(crate) use jagged::Jagged;
+pub(crate) use matrix::Recipe;
+pub use matrix::{Matrix, Operator};
+pub(crate) use nest::{Nest, Selection};
+pub(crate) use overlap::Overlap;
+pub(crate) use pattern::Pattern;
+
+/// Marks an absent index.
+pub(crate) const NONE: u32 = u32::MAX;

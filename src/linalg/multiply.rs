@@ -1,0 +1,124 @@
+//! The block-sparse matrix-vector kernel.
+
+use super::simd::vectorised;
+use crate::parallel::threads::for_chunks;
+
+/// Some consecutive entries from each row of a block-sparse matrix.
+#[derive(Clone, Copy)]
+pub(super) struct Rows<'a> {
+    pub starts: &'a [usize],
+    pub ends: &'a [usize],
+    pub columns: &'a [u32],
+    /// The column that `x` begins with.
+    pub first_column: usize,
+    /// Row-major blocks.
+    pub values: &'a [f64],
+    pub block: (usize, usize),
+    /// How many interleaved vectors are multiplied at once.
+    pub vectors: usize,
+}
+
+/// Multiplications in one piece of work.
+const CHUNK: usize = 16_384;
+
+impl Rows<'_> {
+    /// y = alpha A x, added to `y` if `add`.
+    pub fn multiply(&self, alpha: f64, x: &[f64], add: bool, y: &mut [f64]) {
+        let (r, c) = self.block;
+        let height = r * self.vectors;
+        let row_work = (self.values.len() * self.vectors / self.ends.len().max(1)).max(8);
+        for_chunks(y, height * CHUNK.div_ceil(row_work), |at, y| {
+            let kernel = match (r, c, self.vectors) {
+                (1, 1, 1) => Self::fixed::<1, 1, 1>,
+                (2, 2, 1) => Self::fixed::<2, 2, 1>,
+                (3, 3, 1) => Self::fixed::<3, 3, 1>,
+                (1, 2, 1) => Self::fixed::<1, 2, 1>,
+                (1, 3, 1) => Self::fixed::<1, 3, 1>,
+                (2, 1, 1) => Self::fixed::<2, 1, 1>,
+                (3, 1, 1) => Self::fixed::<3, 1, 1>,
+                (1, 1, 2) => Self::fixed::<1, 1, 2>,
+                (1, 1, 3) => Self::fixed::<1, 1, 3>,
+                _ => Self::plain,
+            };
+            kernel(self, at / height, alpha, x, add, y);
+        });
+    }
+
+    /// For R x C blocks and K vectors. Each product of a block has its own running sum, so that
+    /// no addition waits for another.
+    fn fixed<const R: usize, const C: usize, const K: usize>(
+        &self,
+        first_row: usize,
+        alpha: f64,
+        x: &[f64],
+        add: bool,
+        y: &mut [f64],
+    ) {
+        let blocks = self.values.as_chunks::<C>().0.as_chunks::<R>().0;
+        let x = x.as_chunks::<K>().0.as_chunks::<C>().0;
+        let y = y.as_chunks_mut::<K>().0.as_chunks_mut::<R>().0;
+        let ranges = self.starts[first_row..].iter().zip(&self.ends[first_row..]);
+        vectorised!(for (y, (&start, &end)) in y.iter_mut().zip(ranges) {
+            let mut sums = [[[0.0; K]; C]; R];
+            for (a, &j) in blocks[start..end].iter().zip(&self.columns[start..end]) {
+                let x = &x[j as usize - self.first_column];
+                for r in 0..R {
+                    for c in 0..C {
+                        for k in 0..K {
+                            sums[r][c][k] += a[r][c] * x[c][k];
+                        }
+                    }
+                }
+            }
+            for r in 0..R {
+                for k in 0..K {
+                    let sum = alpha * (1..C).fold(sums[r][0][k], |sum, c| sum + sums[r][c][k]);
+                    y[r][k] = if add { y[r][k] + sum } else { sum };
+                }
+            }
+        });
+    }
+
+    /// For blocks of any shape.
+    fn plain(&self, first_row: usize, alpha: f64, x: &[f64], add: bool, y: &mut [f64]) {
+        let ((rows, width), vectors) = (self.block, self.vectors);
+        for (at, y) in y.iter_mut().enumerate() {
+            let (i, r, k) = (first_row + at / vectors / rows, at / vectors % rows, at % vectors);
+            let mut sum = 0.0;
+            for entry in self.starts[i]..self.ends[i] {
+                let j = (self.columns[entry] as usize - self.first_column) * width;
+                let row = &self.values[(entry * rows + r) * width..][..width];
+                sum += (0..width).map(|c| row[c] * x[(j + c) * vectors + k]).sum::<f64>();
+            }
+            *y = if add { *y + alpha * sum } else { alpha * sum };
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fixed_size_kernels_match_the_plain_one() {
+        let wave = |n: usize| (0..n).map(|i| (1.7 * i as f64).sin()).collect::<Vec<_>>();
+        let shapes = [(1, 1, 1), (2, 2, 1), (3, 3, 1), (1, 3, 1), (2, 1, 1), (1, 1, 2), (1, 1, 3)];
+        for (r, c, vectors) in shapes {
+            let (starts, values) = ([0, 2, 2, 5], wave(5 * r * c));
+            let rows = Rows {
+                starts: &starts,
+                ends: &starts[1..],
+                columns: &[4, 6, 4, 5, 7],
+                first_column: 4,
+                values: &values,
+                block: (r, c),
+                vectors,
+            };
+            let (x, mut fast) = (wave(4 * c * vectors), wave(3 * r * vectors));
+            let mut plain = fast.clone();
+            rows.multiply(-2.0, &x, true, &mut fast);
+            rows.plain(0, -2.0, &x, true, &mut plain);
+            assert!(fast.iter().zip(plain).all(|(a, b)| (a - b).abs() < 1e-14));
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! SIMD across independent problems: a kernel written for one number runs on eight at once.
+
+use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
+
+/// Runs an expression compiled for the widest instruction set that this processor has. Whatever
+/// it calls has to be `#[inline(always)]` to benefit.
+macro_rules! vectorised {
+    ($body:expr) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorised;
+
+/// The number of problems in a [`Lanes`].
+pub(crate) const LANES: usize = 8;
+
+/// One number from each of several problems.
+pub(crate) trait Pack:
+    Copy
+    + Send
+    + Sync
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
+    + AddAssign
+    + SubAssign
+{
+    const WIDTH: usize;
+    fn splat(value: f64) -> Self;
+    fn lanes(&self) -> &[f64];
+    fn lanes_mut(&mut self) -> &mut [f64];
+    /// `self + a b`, rounded once.
+    fn plus(self, a: Self, b: Self) -> Self;
+    fn abs(self) -> Self;
+
+    /// `self - a b`, rounded once.
+    #[inline(always)]
+    fn minus(self, a: Self, b: Self) -> Self {
+        self.plus(-a, b)
+    }
+}
+
+impl Pack for f64 {
+    const WIDTH: usize = 1;
+
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        value
+    }
+    #[inline(always)]
+    fn lanes(&self) -> &[f64] {
+        std::slice::from_ref(self)
+    }
+    #[inline(always)]
+    fn lanes_mut(&mut self) -> &mut [f64] {
+        std::slice::from_mut(self)
+    }
+    #[inline(always)]
+    fn plus(self, a: Self, b: Self) -> Self {
+        a.mul_add(b, self)
+    }
+    #[inline(always)]
+    fn abs(self) -> Self {
+        f64::abs(self)
+    }
+}
+
+/// Eight numbers that fill a cache line.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(64))]
+pub(crate) struct Lanes(pub [f64; LANES]);
+
+/// Evaluates an expression in the lane index for every lane, unrolled so that the compiler sees
+/// one vector operation.
+macro_rules! each_lane {
+    ($l:ident => $value:expr) => {
+        each_lane!($l => $value; 0 1 2 3 4 5 6 7)
+    };
+    ($l:ident => $value:expr; $($lane:literal)*) => {
+        Lanes([$({ let $l = $lane; $value }),*])
+    };
+}
+
+impl Lanes {
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        each_lane!(l => self.0[l].sqrt())
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        each_lane!(l => if self.0[l] > other.0[l] { self.0[l] } else { other.0[l] })
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        let [a, b, c, d, e, f, g, h] = self.0;
+        ((a + e) + (c + g)) + ((b + f) + (d + h))
+    }
+}
+
+impl Pack for Lanes {
+    const WIDTH: usize = LANES;
+
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+    #[inline(always)]
+    fn lanes(&self) -> &[f64] {
+        &self.0
+    }
+    #[inline(always)]
+    fn lanes_mut(&mut self) -> &mut [f64] {
+        &mut self.0
+    }
+    #[inline(always)]
+    fn plus(self, a: Self, b: Self) -> Self {
+        each_lane!(l => a.0[l].mul_add(b.0[l], self.0[l]))
+    }
+    #[inline(always)]
+    fn abs(self) -> Self {
+        each_lane!(l => self.0[l].abs())
+    }
+}
+
+macro_rules! arithmetic {
+    ($($Trait:ident $method:ident $op:tt),*) => {$(
+        impl $Trait for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                each_lane!(l => self.0[l] $op other.0[l])
+            }
+        }
+        impl $Trait<f64> for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                each_lane!(l => self.0[l] $op other)
+            }
+        }
+    )*};
+}
+arithmetic!(Add add +, Sub sub -, Mul mul *, Div div /);
+
+impl Neg for Lanes {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        each_lane!(l => -self.0[l])
+    }
+}
+
+impl AddAssign for Lanes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl SubAssign for Lanes {
+    #[inline(always)]
+    fn sub_assign(&mut self, other: Self) {
+        *self = *self - other;
+    }
+}

@@ -1,0 +1,5 @@
+//! The `saddlery` program.
+
+fn main() -> std::process::ExitCode {
+    saddlery::cli::main()
+}

@@ -1,0 +1,59 @@
+//! Numbering the places that neighbouring cells share: entities, or the nodes of an element.
+
+use rustc_hash::FxHashMap;
+
+use super::Shape;
+use crate::linalg::NONE;
+
+/// A place in a cell: the mean of some corners, which may repeat. `[0, 1]` is an edge and its
+/// midpoint, and `[0, 0, 1]` lies a third of the way along it.
+pub(crate) type Site<'a> = &'a [u8];
+
+/// The vertices of a site in a cell, sorted: the same from every cell that shares the site.
+pub(super) fn key(vertices: impl Iterator<Item = u32>) -> [u32; 4] {
+    let mut key = [NONE; 4];
+    key.iter_mut().zip(vertices).for_each(|(slot, vertex)| *slot = vertex);
+    key.sort_unstable();
+    key
+}
+
+/// Some sites of every cell, numbered in the order in which the cells reach them.
+pub(crate) struct Entities {
+    /// The number of each site of each cell in turn.
+    pub of_cells: Vec<u32>,
+    /// For each number, its first position in `of_cells`.
+    pub first: Vec<usize>,
+}
+
+impl Entities {
+    pub(super) fn new(cells: &[u32], corners: usize, sites: &[Site]) -> Self {
+        let mut numbers: FxHashMap<[u32; 4], u32> = FxHashMap::default();
+        let (mut of_cells, mut first) =
+            (Vec::with_capacity(cells.len() / corners * sites.len()), Vec::new());
+        for cell in cells.chunks(corners) {
+            for site in sites {
+                let key = key(site.iter().map(|&corner| cell[corner as usize]));
+                let number = *numbers.entry(key).or_insert_with(|| {
+                    first.push(of_cells.len());
+                    first.len() as u32 - 1
+                });
+                of_cells.push(number);
+            }
+        }
+        Self { of_cells, first }
+    }
+
+    /// The (cell, side) of each facet that only one cell has.
+    pub(super) fn unshared(cells: &[u32], shape: Shape) -> Vec<(usize, usize)> {
+        let facets = Self::new(cells, shape.corners(), shape.facets());
+        let mut counts = vec![0; facets.len()];
+        facets.of_cells.iter().for_each(|&facet| counts[facet as usize] += 1);
+        let (sides, lone) =
+            (shape.facets().len(), facets.first.iter().zip(counts).filter(|pair| pair.1 == 1));
+        lone.map(|(&at, _)| (at / sides, at % sides)).collect()
+    }
+
+    pub fn len(&self) -> usize {
+        self.first.len()
+    }
+}

@@ -1,0 +1,24 @@
+//! Points and directions in space. A plane mesh has z = 0.
+
+pub(crate) type Point = [f64; 3];
+
+pub(crate) fn centroid(points: impl IntoIterator<Item = Point>) -> Point {
+    let add = |(sum, n): (Point, f64), p: Point| ([0, 1, 2].map(|k| sum[k] + p[k]), n + 1.0);
+    let (sum, count) = points.into_iter().fold(([0.0; 3], 0.0), add);
+    sum.map(|sum| sum / count)
+}
+
+pub(crate) fn difference(a: Point, b: Point) -> Point {
+    [0, 1, 2].map(|k| a[k] - b[k])
+}
+
+pub(crate) fn dot(a: Point, b: Point) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+/// A normal of the edge or triangle with these corners, as long as the facet is large.
+pub(crate) fn normal(corners: &[Point]) -> Point {
+    let a = difference(corners[1], corners[0]);
+    let b = corners.get(2).map_or([0.0, 0.0, 1.0], |&c| difference(c, corners[0]).map(|x| 0.5 * x));
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}

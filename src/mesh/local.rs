@@ -1,0 +1,254 @@
+//! One rank's part of one level of a mesh hierarchy.
+
+use std::sync::Arc;
+
+use super::partition::partition;
+use super::{Coarse, Entities, Facet, Point, Shape, Site, centroid};
+use crate::linalg::NONE;
+use crate::parallel::{Comm, Layout, Scatter};
+
+/// The cells that a rank owns, followed by the ghosts: the other cells that share a vertex with
+/// one of them. So every cell round an owned node or star is at hand. A child has its parent's
+/// owner, which keeps each coarse cell's interior on one rank.
+pub(crate) struct Mesh {
+    pub shape: Shape,
+    pub points: Vec<Point>,
+    /// The vertices of each cell in turn.
+    pub cells: Vec<u32>,
+    pub boundary: Vec<Facet>,
+    /// What each cell is, whichever rank holds it.
+    pub lineage: Vec<Lineage>,
+    pub coarser: Option<Arc<Mesh>>,
+    /// The owned cells of all ranks.
+    pub layout: Layout,
+    /// Fetches data on the ghost cells from their owners.
+    pub halo: Scatter,
+    /// How strongly each rank bids for the entities that it shares.
+    pub(super) claims: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Lineage {
+    /// The global id, which does not depend on the partition.
+    pub id: u64,
+    /// The position in the layout of cells.
+    position: u64,
+    /// The local index of the parent, and the kind of child that this is.
+    pub parent: u32,
+    pub kind: u8,
+}
+
+/// Cells from which a rank's part is to be picked.
+struct Draft {
+    points: Vec<Point>,
+    cells: Vec<u32>,
+    boundary: Vec<Facet>,
+    lineage: Vec<Lineage>,
+}
+
+impl Mesh {
+    /// This rank's part of `coarse` after `refinements`, with all coarser levels. Collective.
+    pub fn hierarchy(comm: &Comm, coarse: &Coarse, refinements: usize) -> Arc<Self> {
+        let owners = partition(coarse, comm.size(), refinements);
+        let mut order: Vec<usize> = (0..coarse.len()).collect();
+        order.sort_by_key(|&cell| owners[cell]);
+        let mut lineage = vec![Lineage { id: 0, position: 0, parent: NONE, kind: 0 }; coarse.len()];
+        for (position, cell) in (0..).zip(order) {
+            (lineage[cell].id, lineage[cell].position) = (cell as u64, position);
+        }
+        let layout = Layout::new(
+            comm,
+            owners.iter().filter(|&&owner| owner as usize == comm.rank()).count(),
+        );
+        let Coarse { points, cells, boundary, .. } = coarse;
+        let draft = Draft {
+            points: points.clone(),
+            cells: cells.clone(),
+            boundary: boundary.clone(),
+            lineage,
+        };
+        (0..refinements).fold(draft.pick(coarse.shape, layout, None), |mesh, _| mesh.refined())
+    }
+
+    pub fn comm(&self) -> &Comm {
+        self.layout.comm()
+    }
+
+    /// The number of local cells, ghosts included.
+    pub fn len(&self) -> usize {
+        self.lineage.len()
+    }
+
+    /// The number of owned cells.
+    pub fn owned(&self) -> usize {
+        self.layout.owned()
+    }
+
+    pub(super) fn owner(&self, cell: usize) -> u32 {
+        self.layout.owner(self.lineage[cell].position) as u32
+    }
+
+    #[inline(always)]
+    pub fn cell(&self, cell: usize) -> &[u32] {
+        let corners = self.shape.corners();
+        &self.cells[cell * corners..][..corners]
+    }
+
+    /// Where a site of a cell lies.
+    pub fn position(&self, cell: usize, site: Site) -> Point {
+        centroid(site.iter().map(|&corner| self.points[self.cell(cell)[corner as usize] as usize]))
+    }
+
+    /// The image in a cell of a point of the reference cell.
+    pub fn map(&self, cell: usize, reference: Point) -> Point {
+        let corner = |k: usize| self.points[self.cell(cell)[k] as usize];
+        let along = |axis: usize| {
+            (0..self.shape.dim())
+                .map(|k| reference[k] * (corner(k + 1)[axis] - corner(0)[axis]))
+                .sum::<f64>()
+        };
+        [0, 1, 2].map(|axis| corner(0)[axis] + along(axis))
+    }
+
+    fn refined(self: Arc<Self>) -> Arc<Self> {
+        let (shape, kinds) = (self.shape, self.shape.child_kinds());
+        let sites: indexmap::IndexSet<Site> =
+            kinds.iter().flat_map(|kind| kind.iter().copied()).collect();
+        let vertices =
+            Entities::new(&self.cells, shape.corners(), &Vec::from_iter(sites.iter().copied()));
+        let points = vertices
+            .first
+            .iter()
+            .map(|&at| self.position(at / sites.len(), sites[at % sites.len()]));
+        let mut draft = Draft {
+            points: points.collect(),
+            cells: Vec::new(),
+            boundary: Vec::new(),
+            lineage: Vec::new(),
+        };
+
+        let site_numbers =
+            |kind: &&[Site]| kind.iter().filter_map(|site| sites.get_index_of(site)).collect();
+        let corners_of_kind: Vec<Vec<usize>> = kinds.iter().map(site_numbers).collect();
+        let brood = 1u64 << shape.dim();
+        for (parent, &Lineage { id, position, .. }) in self.lineage.iter().enumerate() {
+            let corners: Vec<Point> =
+                self.cell(parent).iter().map(|&v| self.points[v as usize]).collect();
+            for (kind, k) in shape.children(&corners).zip(0..) {
+                draft.cells.extend(
+                    corners_of_kind[kind]
+                        .iter()
+                        .map(|site| vertices.of_cells[parent * sites.len() + site]),
+                );
+                let (id, position) = (id * brood + k, position * brood + k);
+                draft.lineage.push(Lineage {
+                    id,
+                    position,
+                    parent: parent as u32,
+                    kind: kind as u8,
+                });
+            }
+        }
+        for facet in &self.boundary {
+            let on_facet =
+                |site: Site| site.iter().all(|c| shape.facets()[facet.side as usize].contains(c));
+            for cell in facet.cell * brood as u32..(facet.cell + 1) * brood as u32 {
+                let child = kinds[draft.lineage[cell as usize].kind as usize];
+                let side = shape
+                    .facets()
+                    .iter()
+                    .position(|side| side.iter().all(|&c| on_facet(child[c as usize])));
+                draft.boundary.extend(side.map(|side| Facet {
+                    cell,
+                    side: side as u8,
+                    mark: facet.mark,
+                }));
+            }
+        }
+        draft.pick(shape, self.layout.times(brood as usize), Some(self))
+    }
+}
+
+impl Draft {
+    /// Keeps the cells that this rank owns in `layout`, and their neighbours. Collective.
+    fn pick(self, shape: Shape, layout: Layout, coarser: Option<Arc<Mesh>>) -> Arc<Mesh> {
+        let vertices = |cell: usize| {
+            self.cells[cell * shape.corners()..][..shape.corners()].iter().map(|&v| v as usize)
+        };
+        let is_owned = |&cell: &usize| layout.local(self.lineage[cell].position).is_some();
+        let (mut kept, others): (Vec<usize>, Vec<usize>) =
+            (0..self.lineage.len()).partition(is_owned);
+        let mut touched = vec![false; self.points.len()];
+        kept.iter().flat_map(|&cell| vertices(cell)).for_each(|v| touched[v] = true);
+        kept.extend(others.into_iter().filter(|&cell| vertices(cell).any(|v| touched[v])));
+
+        let (mut new_vertex, mut points) = (vec![NONE; self.points.len()], Vec::new());
+        let renumber = |v: usize| {
+            if new_vertex[v] == NONE {
+                new_vertex[v] = points.len() as u32;
+                points.push(self.points[v]);
+            }
+            new_vertex[v]
+        };
+        let cells = kept.iter().flat_map(|&cell| vertices(cell)).map(renumber).collect();
+        let mut new_cell = vec![NONE; self.lineage.len()];
+        kept.iter().zip(0..).for_each(|(&old, new)| new_cell[old] = new);
+        let boundary = self
+            .boundary
+            .iter()
+            .map(|facet| Facet { cell: new_cell[facet.cell as usize], ..*facet });
+        let boundary = boundary.filter(|facet| facet.cell != NONE).collect();
+
+        let lineage: Vec<Lineage> = kept.iter().map(|&cell| self.lineage[cell]).collect();
+        let halo = Scatter::new(
+            &layout,
+            lineage[layout.owned()..].iter().map(|ghost| ghost.position).enumerate(),
+        );
+        let claims = vec![0.0; layout.comm().size()];
+        let mut mesh =
+            Mesh { shape, points, cells, boundary, lineage, coarser, layout, halo, claims };
+        mesh.balance_stars();
+        Arc::new(mesh)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::mesh::Grid;
+
+    type Corners = BTreeSet<[i64; 3]>;
+
+    /// The cells, and the boundary facets with their names, by their coordinates.
+    fn outline(
+        lengths: &[f64],
+        cells: usize,
+        refinements: usize,
+    ) -> (BTreeSet<Corners>, BTreeSet<(String, Corners)>) {
+        let (origin, counts) = (vec![0.1; lengths.len()], vec![cells; lengths.len()]);
+        let coarse =
+            Coarse::new(&Grid { origin, lengths: lengths.to_vec(), counts, cut: None }.soup());
+        let mesh = Mesh::hierarchy(&Comm::solo(), &coarse, refinements);
+        let corners = |cell: usize, corners: &[u8]| -> Corners {
+            corners
+                .iter()
+                .map(|&c| mesh.position(cell, &[c]).map(|x| (x * 1e6).round() as i64))
+                .collect()
+        };
+        let facet = |facet: &Facet| {
+            let name = coarse.groups[coarse.marks[facet.mark as usize][0]][0].clone();
+            (name, corners(facet.cell as usize, mesh.shape.facets()[facet.side as usize]))
+        };
+        let cells = (0..mesh.len()).map(|cell| corners(cell, mesh.shape.entities(3)[0]));
+        (cells.collect(), mesh.boundary.iter().map(facet).collect())
+    }
+
+    #[test]
+    fn refining_a_grid_gives_the_grid_of_twice_the_cells() {
+        for lengths in [&[2.0, 2.0][..], &[2.0, 2.0, 2.0], &[3.0, 0.6, 1.2]] {
+            assert_eq!(outline(lengths, 3, 2), outline(lengths, 12, 0));
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The check of a whole tree: what became of each option that no node read.
+
+use indexmap::IndexMap;
+
+use super::database::{Entry, Options};
+use super::schema::{Match, Schema};
+use super::scope::{Reading, Scope, bad_value};
+use super::tree::Tree;
+use crate::error::{Error, Result};
+use crate::input::Diagnostic;
+
+/// Unread options beyond this many are counted and not explained.
+const MOST_EXPLAINED: usize = 50;
+/// No valid name is longer: the tree would be too deep.
+const LONGEST_NAME: usize = 1000;
+
+/// A plan that has passed the check.
+pub(crate) struct Checked<T> {
+    pub plan: T,
+    pub tree: Tree,
+    /// Warnings and notes.
+    pub remarks: Vec<Diagnostic>,
+}
+
+/// Runs `plan` on `options` and accounts for every entry. Under `strict` a warning is an error.
+/// `schema` is called only if some entry is left unread.
+pub(crate) fn check<T>(
+    options: &Options,
+    role: &'static str,
+    strict: bool,
+    schema: impl FnOnce() -> Schema,
+    plan: impl Fn(Scope) -> T,
+) -> Result<Checked<T>> {
+    let (planned, mut reading) = Scope::read(options, options.sources(), role, &plan);
+    let mut unread: Vec<usize> = (0..reading.seen.len()).filter(|&i| !reading.seen[i]).collect();
+
+    // What an earlier state of the options would have read has been overridden since.
+    let mut overridden = vec![false; reading.seen.len()];
+    for sources in (1..options.sources()).rev() {
+        if unread.iter().any(|&i| reading.entries[i].source < sources && !overridden[i]) {
+            let earlier = Scope::read(options, sources, role, &plan).1;
+            earlier.seen.iter().zip(&mut overridden).for_each(|(seen, flag)| *flag |= seen);
+        }
+    }
+    if !unread.is_empty() {
+        unread.sort_by_key(|&i| overridden[i]);
+        let found = explain(&reading, &schema(), role, &unread, &overridden);
+        reading.faults.extend(found);
+    }
+
+    let Reading { faults, tree, .. } = reading;
+    let harden =
+        |fault: Diagnostic| if strict && fault.is_warning() { fault.into_error() } else { fault };
+    let remarks: Vec<Diagnostic> = faults.into_iter().map(harden).collect();
+    if remarks.iter().any(Diagnostic::is_error) {
+        return Err(Error::Input(remarks));
+    }
+    Ok(Checked { plan: planned, tree, remarks })
+}
+
+fn explain(
+    reading: &Reading,
+    schema: &Schema,
+    role: &'static str,
+    unread: &[usize],
+    overridden: &[bool],
+) -> Vec<Diagnostic> {
+    let mut faults = Vec::new();
+    let mut unused: IndexMap<String, Vec<&Entry>> = IndexMap::new();
+    for (position, &index) in unread.iter().enumerate() {
+        if faults.len() == MOST_EXPLAINED {
+            faults.push(Diagnostic::note(format!(
+                "{} more options were not read",
+                unread.len() - position
+            )));
+            break;
+        }
+        let entry = &reading.entries[index];
+        let matches = if entry.name.len() > LONGEST_NAME {
+            vec![]
+        } else {
+            schema.matches(role, &entry.name)
+        };
+        let checks = matches.iter().map(|found| (found.declaration.check)(entry.value.as_deref()));
+        match checks.reduce(|a, b| a.or(b)) {
+            None if overridden[index] => {}
+            None => {
+                let fault = Diagnostic::error(format!("unknown option `-{}`", entry.name));
+                faults.push(fault.at(&entry.name_place).help(
+                    match schema.nearest(role, &entry.name) {
+                        Some(name) => format!("did you mean `-{name}`?"),
+                        None => "`saddlery options` lists every option".to_owned(),
+                    },
+                ));
+            }
+            Some(Err(fault)) => faults.push(bad_value(entry, &fault)),
+            Some(Ok(())) if overridden[index] => {}
+            Some(Ok(())) => {
+                unused.entry(reason(&reading.tree, schema, &entry.name)).or_default().push(entry)
+            }
+        }
+    }
+    // The options of a tree with errors may be unread only because of those.
+    if !reading.faults.iter().any(Diagnostic::is_error) {
+        faults.extend(unused.into_iter().map(|(reason, entries)| {
+            let names: Vec<String> =
+                entries.iter().map(|entry| format!("`-{}`", entry.name)).collect();
+            let verb = if names.len() == 1 { "is" } else { "are" };
+            let message = format!("{} {verb} not used: {reason}", names.join(", "));
+            Diagnostic::warning(message).at(&entries[0].name_place)
+        }));
+    }
+    faults
+}
+
+/// Why a valid name was not read, as seen from the deepest node that it could have reached.
+fn reason(tree: &Tree, schema: &Schema, name: &str) -> String {
+    let reached = tree.0.iter().enumerate().flat_map(|(node, branch)| {
+        branch.spellings.iter().filter_map(move |prefix| {
+            let matches = schema.matches(branch.role, name.strip_prefix(prefix)?);
+            (!matches.is_empty()).then_some((node, prefix, matches))
+        })
+    });
+    let deepest =
+        reached.max_by_key(|(node, prefix, _)| (prefix.len(), tree.ancestry(*node).count()));
+    let Some((node, prefix, matches)) = deepest else { return "nothing here reads it".into() };
+    let (role, kind) = (tree.0[node].role, &tree.0[node].kind);
+    let active = |found: &&Match| found.section.kind.is_empty() || found.section.kind == kind;
+    match matches.iter().find(active) {
+        Some(Match { condition: Some(condition), .. }) => {
+            format!("it applies only when {condition}")
+        }
+        Some(Match { suffix, .. }) if !suffix.is_empty() => {
+            format!("this {role} {kind} has no child `{prefix}{suffix}`")
+        }
+        Some(_) => format!("this {role} {kind} has no use for it here"),
+        None => {
+            let mut readers: Vec<&str> = matches.iter().map(|found| found.section.kind).collect();
+            readers.dedup();
+            format!("`-{prefix}{role}_type` is {kind}, and this belongs to {}", readers.join(", "))
+        }
+    }
+}

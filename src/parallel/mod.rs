@@ -1,0 +1,16 @@
+//! Processes and threads: the communicator, who owns what, and the exchange of ghost values.
+//!
+//! One process is the communicator of size one, so the layers above have a single code path.
+//! A function that communicates is *collective*: every rank calls it, in the same order.
+
+mod comm;
+mod layout;
+#[cfg(feature = "mpi")]
+mod mpi;
+mod scatter;
+pub(crate) mod threads;
+
+pub use comm::Comm;
+pub(crate) use comm::{Traffic, World};
+pub use layout::Layout;
+pub(crate) use scatter::Scatter;

@@ -1,0 +1,127 @@
+//! A fixed pattern of copies between ranks: ghost exchange, gathering and redistribution.
+
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use parking_lot::Mutex;
+
+use super::comm::{Message, messages};
+use super::{Comm, Layout};
+
+/// Copies chosen items of a distributed array into a local one. An item is `width` consecutive
+/// 64-bit values. Only ranks that share items exchange messages.
+pub(crate) struct Scatter {
+    comm: Comm,
+    /// (Position in the target, position in the source) of the items that this rank owns.
+    own: Vec<(u32, u32)>,
+    /// Source positions that other ranks want.
+    supply: Side,
+    /// Target positions that other ranks fill.
+    demand: Side,
+}
+
+struct Side {
+    messages: Vec<Message>,
+    positions: Vec<u32>,
+    buffer: Mutex<Vec<u64>>,
+}
+
+impl Side {
+    fn new(by_rank: Vec<Vec<u32>>) -> Self {
+        let messages = messages(by_rank.iter().map(Vec::len));
+        Self { messages, positions: by_rank.concat(), buffer: Mutex::default() }
+    }
+}
+
+impl Scatter {
+    /// Plans to fill each (position in the target) from its (global index in `source`).
+    /// Collective.
+    pub fn new(source: &Layout, wanted: impl IntoIterator<Item = (usize, u64)>) -> Self {
+        let comm = source.comm().clone();
+        let mut own = Vec::new();
+        let mut requests = vec![Vec::new(); comm.size()];
+        let mut positions = vec![Vec::new(); comm.size()];
+        for (position, global) in wanted {
+            if let Some(local) = source.local(global) {
+                own.push((position as u32, local as u32));
+            } else {
+                let owner = source.owner(global);
+                requests[owner].push(global);
+                positions[owner].push(position as u32);
+            }
+        }
+        own.shrink_to_fit();
+        let first = source.range().start;
+        let localise = |request: Vec<u64>| request.iter().map(|i| (i - first) as u32).collect();
+        let supply = Side::new(comm.deliver(requests).into_iter().map(localise).collect());
+        Self { comm, own, supply, demand: Side::new(positions) }
+    }
+
+    /// Plans to fill a target with the items `globals`, in that order. Collective.
+    pub fn fetching(source: &Layout, globals: &[u64]) -> Self {
+        Self::new(source, globals.iter().copied().enumerate())
+    }
+
+    /// Copies from `source` to `target`. Collective.
+    pub fn forward<T: Pod>(&self, width: usize, source: &[T], target: &mut [T]) {
+        self.forward_during(width, source, target, || ());
+    }
+
+    /// As [`Self::forward`], running `meanwhile` while the messages are in flight.
+    pub fn forward_during<T: Pod>(
+        &self,
+        width: usize,
+        source: &[T],
+        target: &mut [T],
+        mut meanwhile: impl FnMut(),
+    ) {
+        let copy = |to: &mut T, from: T| *to = from;
+        combine(width, self.own.iter().copied(), source, target, copy);
+        let sides = (&self.supply, &self.demand);
+        self.transfer(width, sides, source, target, &mut meanwhile, copy);
+    }
+
+    /// The transpose: adds each item of `target` to the source item it stands for. Collective.
+    pub fn add_back(&self, width: usize, target: &[f64], source: &mut [f64]) {
+        let add = |to: &mut f64, from: f64| *to += from;
+        combine(width, self.own.iter().map(|&(t, s)| (s, t)), target, source, add);
+        self.transfer(width, (&self.demand, &self.supply), target, source, &mut || (), add);
+    }
+
+    fn transfer<T: Pod>(
+        &self,
+        width: usize,
+        (sender, receiver): (&Side, &Side),
+        from: &[T],
+        to: &mut [T],
+        meanwhile: &mut dyn FnMut(),
+        merge: impl Fn(&mut T, T),
+    ) {
+        const { assert!(size_of::<T>() == 8) };
+        if sender.messages.is_empty() && receiver.messages.is_empty() {
+            return meanwhile();
+        }
+        let (mut outgoing, mut incoming) = (sender.buffer.lock(), receiver.buffer.lock());
+        outgoing.resize(width * sender.positions.len(), 0);
+        incoming.resize(width * receiver.positions.len(), 0);
+        let packing = (0..).zip(sender.positions.iter().copied());
+        combine(width, packing, from, cast_slice_mut(&mut outgoing), |to, from| *to = from);
+        let (sends, receives) = (&sender.messages[..], &receiver.messages[..]);
+        self.comm.exchange(width, (sends, &outgoing), (receives, &mut incoming), meanwhile);
+        let unpacking = receiver.positions.iter().copied().zip(0..);
+        combine(width, unpacking, cast_slice(&incoming), to, merge);
+    }
+}
+
+/// Merges item `j` of `from` into item `i` of `to`, for each pair `(i, j)`.
+fn combine<T: Copy>(
+    width: usize,
+    pairs: impl Iterator<Item = (u32, u32)>,
+    from: &[T],
+    to: &mut [T],
+    merge: impl Fn(&mut T, T),
+) {
+    for (i, j) in pairs {
+        for k in 0..width {
+            merge(&mut to[i as usize * width + k], from[j as usize * width + k]);
+        }
+    }
+}

@@ -1,0 +1,348 @@
+//! What all linear methods share: tolerances, the convergence test, and monitors.
+
+use std::sync::Arc;
+
+use super::{Krylov, Nature};
+use crate::error::{Error, Reason, Result};
+use crate::linalg::vector;
+use crate::options::Kind;
+use crate::parallel::Comm;
+use crate::solver::context::scientific;
+use crate::solver::{Inverse, Planner, Site, System};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Side {
+    Left,
+    Right,
+}
+
+/// The norm that is tested, for a residual r and a preconditioner B.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Norm {
+    /// |B r|
+    Preconditioned,
+    /// |r|
+    Unpreconditioned,
+    /// sqrt(r . B r)
+    Natural,
+    None,
+}
+
+const SIDES: [(&str, Side); 2] = [("left", Side::Left), ("right", Side::Right)];
+const NORMS: [(&str, Norm); 4] = [
+    ("preconditioned", Norm::Preconditioned),
+    ("unpreconditioned", Norm::Unpreconditioned),
+    ("natural", Norm::Natural),
+    ("none", Norm::None),
+];
+
+#[derive(Clone)]
+pub(super) struct Settings {
+    pub side: Side,
+    pub norm: Norm,
+    pub max_it: usize,
+    /// Absent if the method takes `max_it` steps whatever the residual.
+    tolerances: Option<Tolerances>,
+    /// The reason for stopping at `max_it`.
+    exhausted: Reason,
+    monitor: bool,
+    monitor_true: bool,
+    print_reason: bool,
+    must_converge: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Tolerances {
+    relative: f64,
+    absolute: f64,
+    divergence: f64,
+}
+
+impl Settings {
+    pub fn read(options: &mut Planner, method: Option<&Krylov>) -> Self {
+        let nature = method.map_or(Nature::Rigid, |method| method.nature);
+        let mut settings = Self {
+            side: Side::Left,
+            norm: Norm::None,
+            max_it: 1,
+            tolerances: None,
+            exhausted: Reason::ConvergedIts,
+            monitor: options
+                .flag("ksp_monitor|ksp_monitor_short", "Print the residual norm at each step"),
+            monitor_true: options
+                .flag("ksp_monitor_true_residual", "Print the norm of b - Ax as well"),
+            print_reason: options.flag("ksp_converged_reason", "Print why each solve stopped"),
+            must_converge: options.flag(
+                "ksp_error_if_not_converged",
+                "Fail the whole solve even on running out of steps",
+            ),
+        };
+        options.when(
+            nature != Nature::Direct,
+            "the method iterates, which preonly does not",
+            |options| {
+                settings.read_stopping(options, nature, method.map_or(&[], |method| method.norms));
+            },
+        );
+        settings
+    }
+
+    fn read_stopping(&mut self, options: &mut Planner, nature: Nature, supported: &[(Side, Norm)]) {
+        self.max_it = options.count("ksp_max_it", 10_000, 0.., "The most steps");
+        let tests = [("default", false), ("skip", true)];
+        let skip = options.choice(
+            "ksp_convergence_test",
+            &tests,
+            "With `skip`, take exactly the most steps",
+        );
+        let side = options.optional(
+            "ksp_pc_side",
+            Kind::choice(&SIDES),
+            "Where the preconditioner stands; by default the method's first choice",
+        );
+        let norm = options.optional(
+            "ksp_norm_type",
+            Kind::choice(&NORMS),
+            "The norm to test; by default the one that goes with the side",
+        );
+        // A parent may turn the norm off by default, as multigrid does for its smoothers.
+        let norm = norm.or(options.replaces_default("ksp_norm_type").then_some(Norm::None));
+
+        let fits = |&&(s, n): &&(Side, Norm)| {
+            side.is_none_or(|side| side == s)
+                && norm.is_none_or(|norm| norm == n || norm == Norm::None)
+        };
+        if let Some(&(side, usual)) = supported.iter().find(fits) {
+            (self.side, self.norm) = (side, norm.unwrap_or(usual));
+        } else if !supported.is_empty() {
+            let spell = |&(side, norm): &(Side, Norm)| {
+                format!("{} with {}", SIDES[side as usize].0, NORMS[norm as usize].0)
+            };
+            let pairs: Vec<String> = supported.iter().map(spell).collect();
+            let key = if side.is_some() { "ksp_pc_side" } else { "ksp_norm_type" };
+            options.refuse(
+                key,
+                format!("the sides and norms that this method supports are {}", pairs.join(", ")),
+            );
+        }
+
+        let tested = !skip && (self.norm != Norm::None || supported.is_empty());
+        self.tolerances =
+            options.when(tested, "there is a norm and a convergence test", |options| Tolerances {
+                relative: options.real(
+                    "ksp_rtol",
+                    1e-5,
+                    0.0..1.0,
+                    "Stop when the residual has fallen by this factor",
+                ),
+                absolute: options.real(
+                    "ksp_atol",
+                    1e-50,
+                    0.0..,
+                    "Stop when the residual is below this",
+                ),
+                divergence: options.real(
+                    "ksp_divtol",
+                    1e4,
+                    1.0..,
+                    "Give up when the residual has grown by this factor",
+                ),
+            });
+        if tested || !(skip || nature == Nature::Stationary) {
+            self.exhausted = Reason::DivergedIts;
+        }
+    }
+}
+
+/// How a linear solve ended.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Why it stopped.
+    pub reason: Reason,
+    /// The steps that it took.
+    pub iterations: usize,
+    /// The norm that was tested, from step 0 on.
+    pub residuals: Vec<f64>,
+}
+
+/// A method's view of the solve in progress.
+pub(super) struct Iteration {
+    pub system: System,
+    pub pc: Box<dyn Inverse>,
+    pub settings: Settings,
+    pub outcome: Outcome,
+    /// Whether the solve starts from the given `x` instead of zero.
+    pub has_guess: bool,
+    site: Arc<Site>,
+    /// What the relative tolerance is relative to.
+    reference: Option<f64>,
+    work: Vec<f64>,
+}
+
+impl Iteration {
+    pub fn new(system: &System, pc: Box<dyn Inverse>, settings: Settings, site: Arc<Site>) -> Self {
+        let outcome =
+            Outcome { reason: Reason::ConvergedIts, iterations: 0, residuals: Vec::new() };
+        Self {
+            system: system.clone(),
+            pc,
+            settings,
+            outcome,
+            has_guess: false,
+            site,
+            reference: None,
+            work: Vec::new(),
+        }
+    }
+
+    pub fn comm(&self) -> &Comm {
+        self.system.comm()
+    }
+
+    pub fn norm(&self, x: &[f64]) -> f64 {
+        vector::norm(self.comm(), x)
+    }
+
+    /// y = A x
+    pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        self.system.operator.apply(x, y)
+    }
+
+    /// r = b - A x, without the product while `x` is still the zero that the solve began with.
+    pub fn residual(&self, step: usize, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
+        if step > 0 || self.has_guess {
+            return self.system.operator.residual(b, x, r);
+        }
+        vector::copy(b, r);
+        Ok(())
+    }
+
+    /// z = B r, clear of the null space.
+    pub fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<()> {
+        self.pc.apply(r, z)?;
+        self.system.null_space.iter().for_each(|null_space| null_space.remove(z));
+        Ok(())
+    }
+
+    /// Whether anything looks at the norms that are handed to [`Self::test`].
+    pub fn wants_norm(&self) -> bool {
+        self.settings.norm != Norm::None || self.settings.monitor || self.wants_iterate()
+    }
+
+    /// Whether anything looks at the iterates that are handed to [`Self::test`].
+    pub fn wants_iterate(&self) -> bool {
+        self.settings.monitor_true
+    }
+
+    /// Whether this is the tree's first linear solver, whose history is the user's result.
+    pub fn is_outermost(&self) -> bool {
+        self.site.depth == 0
+    }
+
+    pub(super) fn begin(&mut self, b: &[f64], has_guess: bool) -> Result<()> {
+        (self.has_guess, self.reference, self.outcome.iterations) = (has_guess, None, 0);
+        self.outcome.residuals.clear();
+        if has_guess && self.settings.tolerances.is_some() {
+            // As in PETSc, the tolerance is relative to the residual of zero, not of the guess.
+            let mut z = std::mem::take(&mut self.work);
+            let square = if self.settings.norm == Norm::Unpreconditioned {
+                vector::dot(self.comm(), b, b)
+            } else {
+                z.resize(b.len(), 0.0);
+                self.precondition(b, &mut z)?;
+                vector::dot(
+                    self.comm(),
+                    if self.settings.norm == Norm::Natural { b } else { &z },
+                    &z,
+                )
+            };
+            (self.work, self.reference) = (z, Some(square.abs().sqrt()).filter(|&norm| norm > 0.0));
+        }
+        if (self.settings.monitor || self.settings.monitor_true) && !self.site.prefix.is_empty() {
+            self.site
+                .print(self.comm(), format_args!("Residual norms for {} solve.", self.site.prefix));
+        }
+        Ok(())
+    }
+
+    /// Records the norm at `step` and shows it to the monitors.
+    pub fn observe(&mut self, step: usize, norm: f64, b: &[f64], x: &[f64]) -> Result<()> {
+        self.outcome.iterations = step;
+        self.outcome.residuals.push(norm);
+        if self.settings.monitor {
+            self.site.print(
+                self.comm(),
+                format_args!("{step:3} KSP Residual norm {}", scientific(norm)),
+            );
+        }
+        if self.settings.monitor_true {
+            self.work.resize(b.len(), 0.0);
+            self.system.operator.residual(b, x, &mut self.work)?;
+            let (true_norm, name) = (self.norm(&self.work), NORMS[self.settings.norm as usize].0);
+            let [norm, ratio, true_norm] =
+                [norm, true_norm / self.norm(b), true_norm].map(scientific);
+            let line = format_args!(
+                "{step:3} KSP {name} resid norm {norm} true resid norm {true_norm} ||r(i)||/||b|| {ratio}"
+            );
+            self.site.print(self.comm(), line);
+        }
+        // A solver inside a preconditioner may run on only some of the ranks.
+        if !self.site.in_preconditioner {
+            self.site.context.check(self.comm())?;
+        }
+        Ok(())
+    }
+
+    /// Whether a solve with this norm at this step is over, and why.
+    pub fn verdict(&mut self, step: usize, norm: f64) -> Option<Reason> {
+        if !norm.is_finite() {
+            return Some(Reason::DivergedNanorinf);
+        }
+        if let Some(Tolerances { relative, absolute, divergence }) = self.settings.tolerances {
+            let reference = *self.reference.get_or_insert(norm);
+            if norm <= (relative * reference).max(absolute) {
+                return Some(if norm < absolute {
+                    Reason::ConvergedAtol
+                } else {
+                    Reason::ConvergedRtol
+                });
+            } else if norm >= divergence * reference {
+                return Some(Reason::DivergedDtol);
+            }
+        }
+        (step >= self.settings.max_it).then_some(self.settings.exhausted)
+    }
+
+    /// [`Self::observe`], then [`Self::verdict`].
+    pub fn test(&mut self, step: usize, norm: f64, b: &[f64], x: &[f64]) -> Result<Option<Reason>> {
+        self.observe(step, norm, b, x)?;
+        Ok(self.verdict(step, norm))
+    }
+
+    pub(super) fn end(&mut self, reason: Reason) -> Result<()> {
+        self.outcome.reason = reason;
+        if self.settings.print_reason {
+            let verb = if reason.converged() { "converged" } else { "did not converge" };
+            let (name, steps) = (self.site.solve_name("Linear"), self.outcome.iterations);
+            let line = format_args!("{name} {verb} due to {reason} iterations {steps}");
+            self.site.print(self.comm(), line);
+        }
+        if self.settings.must_converge && !reason.converged() {
+            Err(self.failure())
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn failure(&self) -> Error {
+        let Outcome { reason, iterations, residuals } = &self.outcome;
+        let norms = residuals.first().zip(residuals.last());
+        let norms = norms
+            .map(|(first, last)| format!(", with the residual at {last:.3e} from {first:.3e}"));
+        Error::failed(
+            *reason,
+            format!("the linear solve stopped at step {iterations}{}", norms.unwrap_or_default()),
+        )
+    }
+}

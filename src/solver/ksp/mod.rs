@@ -1,0 +1,183 @@
+//! Linear iterations round a preconditioner: the role `ksp`.
+
+mod gmres;
+mod iteration;
+mod preonly;
+mod richardson;
+
+use std::sync::Arc;
+
+pub use iteration::Outcome;
+use iteration::{Iteration, Norm, Settings, Side};
+
+use super::{Builder, Inverse, NodeType, Outline, Planner, Site, System, Work};
+use crate::error::{Error, Reason, Result};
+use crate::linalg::vector;
+use crate::options::Prefix;
+
+pub(super) const SUMMARY: &str = "A linear iteration round a preconditioner";
+
+pub(super) fn types() -> Vec<NodeType<Krylov>> {
+    vec![gmres::GMRES, gmres::FGMRES, richardson::NODE, preonly::NODE]
+}
+
+/// The recurrence of one method.
+trait Method: Send {
+    /// Iterates on `x`, which is zero unless `it.has_guess`, until `it` or a breakdown stops it.
+    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason>;
+
+    /// Follows an update of the operator and the preconditioner.
+    fn update(&mut self, _it: &mut Iteration) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// How a method depends on its input and on its preconditioner.
+#[derive(Clone, Copy, PartialEq)]
+enum Nature {
+    /// One application of the preconditioner, with nothing to stop or to test.
+    Direct,
+    /// A fixed number of steps is a linear map, and the preconditioner may vary.
+    Stationary,
+    /// A Krylov method that needs the same preconditioner at each step.
+    Rigid,
+    /// A Krylov method whose preconditioner may vary.
+    Flexible,
+}
+
+/// A planned method.
+pub(super) struct Krylov {
+    nature: Nature,
+    /// The pairs that it supports, its default first. Any of the sides also goes with no norm.
+    norms: &'static [(Side, Norm)],
+    build: Builder<dyn Method>,
+}
+
+impl Krylov {
+    fn new<M: Method + 'static>(
+        nature: Nature,
+        norms: &'static [(Side, Norm)],
+        build: impl Fn(&System) -> M + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            nature,
+            norms,
+            build: Builder::boxed(move |system| Ok(Box::new(build(system)) as _)),
+        }
+    }
+}
+
+impl Planner {
+    /// Plans a child that is a linear solver, for a system like `outline`.
+    pub fn ksp(&mut self, prefix: Prefix, outline: Outline, help: &str) -> Builder<Ksp> {
+        self.child("ksp", &prefix, outline, help, plan).unwrap_or_else(Builder::unplanned)
+    }
+}
+
+pub(super) fn plan(options: &mut Planner) -> Option<Builder<Ksp>> {
+    let typed = options.typed(|registry| &registry.ksp, "gmres", "The method");
+    let settings = Settings::read(options, typed.as_ref().map(|(krylov, _)| krylov));
+    let pc = options.pc(Prefix::new(""), options.outline().clone(), "The preconditioner");
+    let (Krylov { nature, build, .. }, site) = typed?;
+
+    if nature == Nature::Rigid
+        && let Some(inner) = options.varying.take()
+    {
+        let message = format!(
+            "this method needs a fixed preconditioner, but the Krylov solve `{inner}` inside it \
+             changes from step to step; use fgmres"
+        );
+        options.warn("ksp_type", message);
+    }
+    if matches!(nature, Nature::Rigid | Nature::Flexible) {
+        options.varying = Some(options.name("ksp_type"));
+    }
+    Some(Builder::boxed(move |system| {
+        site.run(Work::Analyse, system.comm(), || {
+            let it = Iteration::new(system, pc.bind(system)?, settings.clone(), site.clone());
+            let (method, site) = (build.bind(system)?, site.clone());
+            Ok(Box::new(Ksp { method, it, site, consistent: Vec::new(), stamp: None }))
+        })
+    }))
+}
+
+/// A linear solver bound to its system.
+pub struct Ksp {
+    method: Box<dyn Method>,
+    it: Iteration,
+    site: Arc<Site>,
+    /// The right-hand side without its part in the null space.
+    consistent: Vec<f64>,
+    stamp: Option<u64>,
+}
+
+impl Ksp {
+    /// Solves from zero, or from `x` if `has_guess`. Not converging is an outcome, not an error.
+    pub(crate) fn solve(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<&Outcome> {
+        let Self { method, it, site, consistent, .. } = self;
+        site.run(Work::Apply, &it.comm().clone(), || {
+            let mut b = b;
+            if let Some(null_space) = &it.system.null_space {
+                b.clone_into(consistent);
+                null_space.remove(consistent);
+                b = consistent;
+            }
+            if !has_guess {
+                vector::clear(x);
+            }
+            it.begin(b, has_guess)?;
+            let reason = method.solve(it, b, x)?;
+            it.end(reason)
+        })?;
+        Ok(&it.outcome)
+    }
+
+    /// Updates only if the operator has changed since the last such call.
+    pub(crate) fn update_if_changed(&mut self) -> Result<()> {
+        let stamp = Some(self.it.system.operator.refresh()?);
+        if self.stamp != stamp {
+            self.stamp = None;
+            self.update()?;
+            self.stamp = stamp;
+        }
+        Ok(())
+    }
+
+    /// Improves `x`, as a smoother does.
+    pub(crate) fn improve(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.solve_as_child(b, x, true)
+    }
+
+    /// A child may run out of steps, but any other divergence fails its parent.
+    fn solve_as_child(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<()> {
+        let reason = self.solve(b, x, has_guess)?.reason;
+        if reason.converged() || reason == Reason::DivergedIts {
+            Ok(())
+        } else {
+            Err(self.failure())
+        }
+    }
+
+    /// The last outcome as an error that blames this node.
+    pub(crate) fn failure(&self) -> Error {
+        self.it.failure().within(&self.site.path)
+    }
+
+    pub(crate) fn system(&self) -> &System {
+        &self.it.system
+    }
+}
+
+impl Inverse for Ksp {
+    fn update(&mut self) -> Result<()> {
+        self.site.run(Work::Update, &self.it.comm().clone(), || {
+            self.it.system.operator.refresh()?;
+            self.it.pc.update()?;
+            self.method.update(&mut self.it)
+        })
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.solve_as_child(b, x, false)
+    }
+}

@@ -1,0 +1,67 @@
+//! What a plan may know of a system before anything is assembled.
+
+/// The static description of a system: its fields, block size, levels and capabilities.
+#[derive(Clone, Debug)]
+pub struct Outline {
+    /// The unknowns at each node.
+    pub(crate) block: usize,
+    /// The number of processes.
+    pub(crate) ranks: usize,
+    /// Whether preconditioners can read entries.
+    pub(crate) has_matrix: bool,
+    /// The named fields, if there are several.
+    pub(crate) fields: Vec<(String, Outline)>,
+    /// The levels of the mesh hierarchy, this one included.
+    pub(crate) levels: Result<usize, Lack>,
+    /// The dimension of the mesh that patches come from.
+    pub(crate) patches: Result<usize, Lack>,
+    /// Whether prolongation can be corrected by local solves.
+    pub(crate) correction: Result<(), Lack>,
+    /// The auxiliary matrices on offer, and whether each is diagonal.
+    pub(crate) auxiliary: Vec<(&'static str, bool)>,
+}
+
+/// Why a system cannot offer something, as a clause.
+pub(crate) type Lack = &'static str;
+
+impl Outline {
+    /// A matrix with blocks of `block` unknowns on `ranks` processes, and nothing else.
+    pub fn bare(block: usize, ranks: usize) -> Self {
+        Self::lacking(block, ranks, "this system is a bare matrix")
+    }
+
+    fn lacking(block: usize, ranks: usize, why: Lack) -> Self {
+        let (fields, auxiliary) = (Vec::new(), Vec::new());
+        let (levels, patches, correction) = (Err(why), Err(why), Err(why));
+        Self { block, ranks, has_matrix: true, fields, levels, patches, correction, auxiliary }
+    }
+
+    /// The unknowns at each node.
+    pub fn block(&self) -> usize {
+        self.block
+    }
+
+    /// This system's matrix and fields on `ranks` processes, cut off from its mesh because `why`.
+    pub(crate) fn detached(&self, ranks: usize, why: Lack) -> Self {
+        let fields =
+            self.fields.iter().map(|(name, field)| (name.clone(), field.detached(ranks, why)));
+        Self {
+            has_matrix: self.has_matrix,
+            fields: fields.collect(),
+            ..Self::lacking(self.block, ranks, why)
+        }
+    }
+
+    /// The same system on the level with `levels` levels at and below it.
+    pub(crate) fn on_level(&self, levels: usize) -> Self {
+        let fields = self.fields.iter().map(|(name, field)| (name.clone(), field.on_level(levels)));
+        Self { levels: self.levels.map(|_| levels), fields: fields.collect(), ..self.clone() }
+    }
+
+    /// The names of all fields, at any depth.
+    pub(crate) fn field_names(&self) -> Vec<String> {
+        let names =
+            |(name, field): &(String, Self)| [vec![name.clone()], field.field_names()].concat();
+        self.fields.iter().flat_map(names).collect()
+    }
+}

@@ -1,0 +1,81 @@
+//! Preconditioners: the role `pc`.
+
+mod cycle;
+mod fieldsplit;
+mod jacobi;
+mod lu;
+mod mass;
+mod mg;
+mod moved;
+mod none;
+mod patch;
+mod schur;
+mod schwarz;
+mod telescope;
+
+use std::sync::Arc;
+
+pub(crate) use mass::WEIGHTED_MASS;
+
+use super::{Builder, Inverse, NodeType, Outline, Planner, Site, Work};
+use crate::error::Result;
+use crate::options::Prefix;
+use crate::parallel::Comm;
+
+pub(super) const SUMMARY: &str = "A preconditioner";
+
+/// A planned preconditioner.
+type Plan = Builder<dyn Inverse>;
+
+pub(super) fn types() -> Vec<NodeType<Plan>> {
+    vec![
+        none::NODE,
+        jacobi::NODE,
+        lu::NODE,
+        fieldsplit::NODE,
+        mass::NODE,
+        mg::NODE,
+        patch::NODE,
+        telescope::TELESCOPE,
+        telescope::REDUNDANT,
+    ]
+}
+
+/// The type for a system when none is named.
+fn default_type(outline: &Outline) -> &'static str {
+    if outline.has_matrix { "jacobi" } else { "none" }
+}
+
+impl Planner {
+    /// Plans a child that is a preconditioner on its own, for a system like `outline`.
+    pub fn pc(&mut self, prefix: Prefix, outline: Outline, help: &str) -> Plan {
+        self.child("pc", &prefix, outline, help, plan).unwrap_or_else(Builder::unplanned)
+    }
+}
+
+pub(super) fn plan(options: &mut Planner) -> Option<Plan> {
+    let default = default_type(options.outline());
+    let (build, site) = options.typed(|registry| &registry.pc, default, "The preconditioner")?;
+    Some(Builder::new(move |system| {
+        let inner = site.run(Work::Analyse, system.comm(), || build.bind(system))?;
+        site.add_load(inner.load().unwrap_or(system.layout.owned()));
+        Ok(Logged { inner, site: site.clone(), comm: system.comm().clone() })
+    }))
+}
+
+/// A preconditioner whose work is logged, and whose failures carry its path.
+struct Logged {
+    inner: Box<dyn Inverse>,
+    site: Arc<Site>,
+    comm: Comm,
+}
+
+impl Inverse for Logged {
+    fn update(&mut self) -> Result<()> {
+        self.site.run(Work::Update, &self.comm, || self.inner.update())
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.site.run(Work::Apply, &self.comm, || self.inner.apply(b, x))
+    }
+}

@@ -1,0 +1,152 @@
+//! Additive Schwarz on any sets of unknowns: x = sum of R_i^T A_i^-1 R_i b.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::linalg::{BatchedLu, Jagged, Matrix, Overlap, Pattern};
+use crate::options::Prefix;
+use crate::parallel::{Comm, Layout};
+use crate::solver::ksp::Ksp;
+use crate::solver::{Builder, Inverse, Outline, Planner, System};
+
+/// The planned solver of each set.
+#[derive(Clone)]
+pub(super) struct LocalSolver {
+    child: Builder<Ksp>,
+    /// Whether the child is a plain exact solve, for which batched factors can stand in.
+    exact: bool,
+    /// What messages call a set.
+    noun: &'static str,
+}
+
+impl LocalSolver {
+    /// Plans the child `sub_`, which by default applies `pc` once.
+    pub fn plan(options: &mut Planner, pc: &str, noun: &'static str) -> Self {
+        options.needs_matrix();
+        let first = options.tree(|tree| tree.0.len());
+        let outline = Outline::bare(options.outline().block, 1);
+        let child = options.ksp(
+            Prefix::new("sub_").applying(pc),
+            outline,
+            &format!("The solver of each {noun}"),
+        );
+        let exact = options.tree(|tree| match &tree.0[first..] {
+            [ksp, pc] => ksp.kind == "preonly" && ksp.options.len() == 1 && pc.kind == "lu",
+            _ => false,
+        });
+        Self { child, exact, noun }
+    }
+}
+
+pub(super) struct Schwarz {
+    overlap: Overlap,
+    solver: LocalSolver,
+    /// Batched factors serve until some set turns out to need pivoting.
+    batched: Option<BatchedLu>,
+    /// Otherwise each set has a child of its own.
+    children: Vec<Child>,
+    /// The corrections of all sets, one after another.
+    local: Vec<f64>,
+}
+
+struct Child {
+    matrix: Arc<Matrix>,
+    entries: Vec<u32>,
+    ksp: Box<Ksp>,
+    b: Vec<f64>,
+    x: Vec<f64>,
+}
+
+impl Schwarz {
+    /// Collective.
+    pub fn new(overlap: Overlap, solver: &LocalSolver) -> Result<Self> {
+        let batched = solver.exact.then(|| BatchedLu::new(&overlap)).flatten();
+        let local = vec![0.0; overlap.sets().items.len() * overlap.block()];
+        let mut schwarz =
+            Self { overlap, solver: solver.clone(), batched, children: Vec::new(), local };
+        if schwarz.overlap.comm().any(schwarz.batched.is_none()) {
+            schwarz.bind_children()?;
+        }
+        Ok(schwarz)
+    }
+
+    fn bind_children(&mut self) -> Result<()> {
+        self.batched = None;
+        let (b, mut children) = (self.overlap.block(), Vec::new());
+        self.overlap.for_each_submatrix(|_, graph: &Jagged<u32>, entries| {
+            let layout = Layout::new(&Comm::solo(), graph.len());
+            let pattern = Arc::new(Pattern::new(&layout, &layout, &graph.map(|&j| u64::from(j))));
+            let matrix = Matrix::new(pattern, (b, b), vec![0.0; entries.len() * b * b]);
+            let system = System::new(matrix.clone());
+            let (b, x, entries) = (system.layout.zeros(), system.layout.zeros(), entries.to_vec());
+            children.push(self.solver.child.bind(&system).map(|ksp| Child {
+                matrix,
+                entries,
+                ksp,
+                b,
+                x,
+            }));
+        });
+        self.children = self.overlap.comm().agree(children.into_iter().collect())?;
+        Ok(())
+    }
+}
+
+/// Runs `work` on every child in threads. Of the failures the first is reported, with its set.
+fn each_child(
+    children: &mut [Child],
+    (comm, noun): (&Comm, &str),
+    work: impl Fn(usize, &mut Child) -> Result<()> + Sync,
+) -> Result<()> {
+    let attempt = |(set, child)| Some((set, work(set, child).err()?));
+    let failed =
+        children.par_iter_mut().enumerate().filter_map(attempt).min_by_key(|failed| failed.0);
+    comm.agree(failed.map_or(Ok(()), |(set, mut error)| {
+        if let Error::Failed(failure) = &mut error {
+            failure.detail = format!("{noun} {set} of rank {}: {}", comm.rank(), failure.detail);
+        }
+        Err(error)
+    }))
+}
+
+impl Inverse for Schwarz {
+    fn update(&mut self) -> Result<()> {
+        if let Some(batched) = &mut self.batched {
+            let sound = batched.factor(self.overlap.entries()?.joined());
+            if !self.overlap.comm().any(!sound) {
+                return Ok(());
+            }
+            self.bind_children()?;
+        }
+        let (entries, size) = (self.overlap.entries()?, self.overlap.block().pow(2));
+        let values = entries.joined();
+        each_child(&mut self.children, (self.overlap.comm(), self.solver.noun), |_, child| {
+            child.matrix.modify(|blocks| values.gather(&child.entries, size, blocks));
+            child.ksp.update()
+        })
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        let (block, comm) = (self.overlap.block(), self.overlap.comm().clone());
+        let (b, sets) = self.overlap.extend(b);
+        if let Some(batched) = &mut self.batched {
+            batched.solve(b, &mut self.local);
+        } else {
+            each_child(&mut self.children, (&comm, self.solver.noun), |set, child| {
+                b.gather(&sets[set], block, &mut child.b);
+                child.ksp.apply(&child.b, &mut child.x)
+            })?;
+            for (child, start) in self.children.iter().zip(&sets.starts) {
+                self.local[start * block..][..child.x.len()].copy_from_slice(&child.x);
+            }
+        }
+        self.overlap.sum(&self.local, x);
+        Ok(())
+    }
+
+    fn load(&self) -> Option<usize> {
+        Some(self.local.len())
+    }
+}

@@ -1,0 +1,122 @@
+//! The node types that a spec can name.
+
+use std::sync::Arc;
+
+use super::continuation::{self, Strategy};
+use super::ksp::{self, Krylov};
+use super::snes::{self, Nonlinear};
+use super::{Builder, Context, Inverse, Outline, Planner, Setup, Site, pc};
+use crate::error::{Error, Result};
+use crate::input::Diagnostic;
+use crate::options::audit::{self, Checked};
+use crate::options::schema::{Schema, Section};
+use crate::options::tree::Tree;
+use crate::options::{Options, Scope};
+
+/// A named type of node, and the function that plans one from its options.
+pub struct NodeType<T> {
+    pub(crate) name: &'static str,
+    summary: &'static str,
+    pub(crate) plan: fn(&mut Planner) -> T,
+}
+
+impl<T> NodeType<T> {
+    /// `plan` declares the node's options by reading them. It also runs against no options at
+    /// all, to describe the type.
+    pub const fn new(
+        name: &'static str,
+        summary: &'static str,
+        plan: fn(&mut Planner) -> T,
+    ) -> Self {
+        Self { name, summary, plan }
+    }
+}
+
+/// A tree that has passed the check.
+pub(crate) struct Planned<T> {
+    pub plan: T,
+    pub tree: Tree,
+    /// Where the nodes log their work.
+    pub sites: Vec<Arc<Site>>,
+    /// Warnings and notes for the user.
+    pub remarks: Vec<Diagnostic>,
+}
+
+/// The node types of each role.
+pub struct Registry {
+    pub(super) continuation: Vec<NodeType<Strategy>>,
+    pub(super) snes: Vec<NodeType<Nonlinear>>,
+    pub(super) ksp: Vec<NodeType<Krylov>>,
+    pub(super) pc: Vec<NodeType<Builder<dyn Inverse>>>,
+}
+
+impl Default for Registry {
+    /// The types that ship with the crate.
+    fn default() -> Self {
+        Self {
+            continuation: continuation::types(),
+            snes: snes::types(),
+            ksp: ksp::types(),
+            pc: pc::types(),
+        }
+    }
+}
+
+impl Registry {
+    /// Adds a value of `-pc_type`, in place of any type with that name.
+    pub fn add_preconditioner(&mut self, node: NodeType<Builder<dyn Inverse>>) {
+        self.pc.retain(|other| other.name != node.name);
+        self.pc.push(node);
+    }
+
+    /// Plans a whole tree with `plan`, and checks it. `root` declares the same options as `plan`,
+    /// and comes with the names of the system's fields.
+    pub(crate) fn plan<T>(
+        self: &Arc<Self>,
+        options: &Options,
+        (root, fields): (&NodeType<Option<T>>, Vec<String>),
+        outline: Outline,
+        (context, strict): (Arc<Context>, bool),
+        plan: impl Fn(&mut Planner) -> Option<T>,
+    ) -> Result<Planned<T>> {
+        let run = |scope| {
+            let setup = Setup::new(self.clone(), context.clone());
+            (plan(&mut setup.planner(scope, outline.clone())), setup.sites())
+        };
+        let Checked { plan: (plan, sites), tree, remarks } =
+            audit::check(options, root.name, strict, || self.schema(root, fields), run)?;
+        Ok(Planned {
+            plan: plan.ok_or_else(|| Error::input("the options describe nothing to solve"))?,
+            tree,
+            sites,
+            remarks,
+        })
+    }
+
+    /// Describes the root role `root` and every type, for a system with these field names.
+    pub(crate) fn schema<T>(self: &Arc<Self>, root: &NodeType<T>, fields: Vec<String>) -> Schema {
+        let setup = Setup::new(self.clone(), Arc::new(Context::default()));
+        let describe = |section, plan: &dyn Fn(&mut Planner)| {
+            Scope::describe(section, |scope| plan(&mut setup.planner(scope, Outline::bare(1, 1))))
+        };
+        let mut sections = Vec::new();
+        let mut add = |role, kind, summary, plan: &dyn Fn(&mut Planner)| {
+            sections.push(describe(Section::new(role, kind, summary), plan));
+        };
+        add(root.name, "", root.summary, &|planner| drop((root.plan)(planner)));
+        macro_rules! role {
+            ($role:ident) => {
+                let name = stringify!($role);
+                add(name, "", $role::SUMMARY, &|planner| drop($role::plan(planner)));
+                for node in &self.$role {
+                    add(name, node.name, node.summary, &|planner| drop((node.plan)(planner)));
+                }
+            };
+        }
+        role!(continuation);
+        role!(snes);
+        role!(ksp);
+        role!(pc);
+        Schema { sections, fields }
+    }
+}

@@ -1,0 +1,190 @@
+//! Nonlinear solvers: the role `snes`.
+
+mod line_search;
+mod newton;
+
+use super::{Builder, NodeType, Outline, Planner, Site, System, Work};
+use crate::error::{Error, Reason, Result};
+use crate::options::Prefix;
+use crate::parallel::Comm;
+use crate::solver::context::scientific;
+use std::sync::Arc;
+
+pub(super) const SUMMARY: &str = "A nonlinear solver";
+
+pub(super) fn types() -> Vec<NodeType<Nonlinear>> {
+    vec![newton::NODE]
+}
+
+/// Equations F(x) = 0. Its methods are collective.
+pub trait Equations {
+    /// The Jacobian, whose pattern is fixed and whose values follow [`Self::linearise`].
+    fn jacobian(&self) -> System;
+    /// f = F(x)
+    fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()>;
+    /// Makes the Jacobian that of `x`.
+    fn linearise(&self, x: &[f64]) -> Result<()>;
+}
+
+/// The course of a nonlinear solve.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct History {
+    /// The linear iterations in each step.
+    pub krylov: Vec<usize>,
+    /// The norm of F, from step 0 on.
+    pub residuals: Vec<f64>,
+}
+
+/// The steps of one method.
+pub(super) trait Method {
+    /// Iterates on `x` until `progress` says that it has converged, or fails.
+    fn solve(
+        &mut self,
+        equations: &dyn Equations,
+        x: &mut [f64],
+        progress: &mut Progress,
+    ) -> Result<Reason>;
+}
+
+pub(super) type Nonlinear = Builder<dyn Method>;
+
+#[derive(Clone, Copy)]
+struct Settings {
+    rtol: f64,
+    atol: f64,
+    stol: f64,
+    divtol: f64,
+    max_it: usize,
+    monitor: bool,
+    print_reason: bool,
+}
+
+impl Planner {
+    /// Plans a child that is a nonlinear solver, whose Jacobian is like `outline`.
+    pub(crate) fn snes(&mut self, prefix: Prefix, outline: Outline, help: &str) -> Builder<Snes> {
+        self.child("snes", &prefix, outline, help, plan).unwrap_or_else(Builder::unplanned)
+    }
+}
+
+pub(super) fn plan(options: &mut Planner) -> Option<Builder<Snes>> {
+    let typed = options.typed(|registry| &registry.snes, "newtonls", "The method");
+    let settings = Settings {
+        rtol: options.real(
+            "snes_rtol",
+            1e-8,
+            0.0..1.0,
+            "Stop when the residual has fallen by this factor",
+        ),
+        atol: options.real("snes_atol", 1e-50, 0.0.., "Stop when the residual is below this"),
+        stol: options.real(
+            "snes_stol",
+            1e-8,
+            0.0..,
+            "Stop when the full step is below this share of the iterate",
+        ),
+        divtol: options.real(
+            "snes_divergence_tolerance",
+            1e4,
+            ..,
+            "Give up when the residual has grown by this factor; never, if negative",
+        ),
+        max_it: options.count("snes_max_it", 50, 0.., "The most steps"),
+        monitor: options
+            .flag("snes_monitor|snes_monitor_short", "Print the residual norm at each step"),
+        print_reason: options.flag("snes_converged_reason", "Print why each solve stopped"),
+    };
+    let (build, site) = typed?;
+    Some(Builder::boxed(move |system| {
+        let method = site.run(Work::Analyse, system.comm(), || build.bind(system))?;
+        let (site, comm, history) = (site.clone(), system.comm().clone(), History::default());
+        Ok(Box::new(Snes { method, progress: Progress { settings, site, comm, history } }))
+    }))
+}
+
+/// The record of a solve, and its convergence test.
+pub(super) struct Progress {
+    settings: Settings,
+    site: Arc<Site>,
+    comm: Comm,
+    history: History,
+}
+
+impl Progress {
+    /// Whether a full step of this length is too short to matter.
+    fn is_negligible(&self, step: f64, iterate: f64) -> bool {
+        step < self.settings.stol * iterate
+    }
+
+    /// Records the next residual norm. Gives the reason if the solve has converged, and an error
+    /// if it cannot go on.
+    fn test(&mut self, norm: f64, negligible_step: bool) -> Result<Option<Reason>> {
+        let Settings { rtol, atol, divtol, max_it, monitor, .. } = self.settings;
+        let step = self.history.residuals.len();
+        self.history.residuals.push(norm);
+        let first = self.history.residuals[0];
+        if monitor {
+            self.site.print(
+                &self.comm,
+                format_args!("{step:3} SNES Function norm {}", scientific(norm)),
+            );
+        }
+        let reason = match () {
+            () if !norm.is_finite() => Reason::DivergedFnormNan,
+            () if norm < atol || norm == 0.0 => Reason::ConvergedFnormAbs,
+            () if norm <= rtol * first => Reason::ConvergedFnormRelative,
+            () if negligible_step => Reason::ConvergedSnormRelative,
+            () if divtol > 0.0 && norm > divtol * first => Reason::DivergedDtol,
+            () if step >= max_it => Reason::DivergedMaxIt,
+            () => return self.site.context.check(&self.comm).map(|()| None),
+        };
+        if reason.converged() { Ok(Some(reason)) } else { Err(self.failure(reason)) }
+    }
+
+    fn failure(&self, reason: Reason) -> Error {
+        let residuals = &self.history.residuals;
+        let (step, first, last) =
+            (residuals.len() - 1, residuals[0], residuals[residuals.len() - 1]);
+        Error::failed(
+            reason,
+            format!(
+                "the nonlinear solve stopped at step {step}, with the residual at {last:.3e} from {first:.3e}"
+            ),
+        )
+    }
+}
+
+/// A nonlinear solver bound to its Jacobian.
+pub(crate) struct Snes {
+    method: Box<dyn Method>,
+    progress: Progress,
+}
+
+impl Snes {
+    /// Solves from the guess in `x`. A failure names the deepest node at fault.
+    pub fn solve(&mut self, equations: &dyn Equations, x: &mut [f64]) -> Result<(Reason, History)> {
+        let (site, comm) = (self.progress.site.clone(), self.progress.comm.clone());
+        let result =
+            site.run(Work::Apply, &comm, || self.method.solve(equations, x, &mut self.progress));
+        let history = std::mem::take(&mut self.progress.history);
+        let verdict = match &result {
+            Ok(reason) => Some(("converged", *reason)),
+            Err(Error::Failed(own)) if own.path == site.path => {
+                Some(("did not converge", own.reason))
+            }
+            Err(Error::Failed(_)) => Some(("did not converge", Reason::DivergedLinearSolve)),
+            Err(_) => None,
+        };
+        if let Some((verb, reason)) = verdict.filter(|_| self.progress.settings.print_reason) {
+            let steps = history.residuals.len().saturating_sub(1);
+            site.print(
+                &comm,
+                format_args!(
+                    "{} {verb} due to {reason} iterations {steps}",
+                    site.solve_name("Nonlinear")
+                ),
+            );
+        }
+        Ok((result?, history))
+    }
+}

@@ -1,0 +1,160 @@
+//! What a node works on: an operator, the matrix that preconditioners read, and what else the
+//! problem can tell.
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::linalg::{Jagged, Matrix, Nest, Operator, Selection, vector};
+use crate::parallel::{Comm, Layout};
+
+/// A linear system as its solvers see it. It is a bundle of handles: clones share the matrices,
+/// and follow their values from one Newton step to the next.
+#[derive(Clone)]
+pub struct System {
+    pub(crate) layout: Layout,
+    pub(crate) operator: Arc<dyn Operator>,
+    /// What preconditioners read, which need not be the operator.
+    pub(crate) entries: Option<Arc<Nest>>,
+    pub(crate) null_space: Option<NullSpace>,
+    pub(crate) model: Arc<dyn Model>,
+}
+
+/// What a discretisation knows beyond its matrix. A node calls only what the system's outline
+/// promised, and all methods are collective.
+pub(crate) trait Model: Send + Sync {
+    /// The model of one field.
+    fn field(&self, _index: usize) -> Arc<dyn Model> {
+        Arc::new(Bare)
+    }
+
+    /// The patches that this rank solves, as sets of global block rows of the merged matrix.
+    fn patches(&self, _shape: PatchShape) -> Result<Jagged<u64>> {
+        Err(lacks("patches"))
+    }
+
+    /// The next coarser level.
+    fn coarsen(&self, _scale_bubbles: bool) -> Result<Coarser> {
+        Err(lacks("coarser level"))
+    }
+
+    /// The local problems that correct a prolongation to this level.
+    fn correction(&self) -> Result<Correction> {
+        Err(lacks("corrected prolongation"))
+    }
+
+    /// A named matrix on this system's unknowns.
+    fn auxiliary(&self, name: &str) -> Result<System> {
+        Err(lacks(name))
+    }
+}
+
+fn lacks(what: &str) -> Error {
+    Error::input(format!("the system has no {what}, though it was planned as if it had"))
+}
+
+/// The model of a matrix that comes with nothing.
+struct Bare;
+
+impl Model for Bare {}
+
+/// Which unknowns a patch holds.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum PatchShape {
+    /// Those on a mesh entity of this dimension and on the entities that contain it.
+    Star(usize),
+}
+
+/// A coarser level and the way to it and back.
+pub(crate) struct Coarser {
+    pub system: System,
+    pub interpolation: Arc<dyn Operator>,
+    /// The transpose of the interpolation.
+    pub restriction: Arc<dyn Operator>,
+}
+
+/// The local problems of a corrected prolongation: find w on the unknowns `inside` such that
+/// `system` w = `load` u.
+pub(crate) struct Correction {
+    pub inside: Selection,
+    pub system: System,
+    pub load: Arc<Matrix>,
+}
+
+/// A unit vector that the operator and its transpose both map to zero.
+#[derive(Clone)]
+pub(crate) struct NullSpace {
+    pub vector: Arc<Vec<f64>>,
+    comm: Comm,
+}
+
+impl NullSpace {
+    /// Collective.
+    pub fn new(comm: &Comm, mut vector: Vec<f64>) -> Self {
+        vector::scale(1.0 / vector::norm(comm, &vector), &mut vector);
+        Self { vector: Arc::new(vector), comm: comm.clone() }
+    }
+
+    /// Projects the null vector out of `x`. Collective.
+    pub fn remove(&self, x: &mut [f64]) {
+        vector::axpy(-vector::dot(&self.comm, &self.vector, x), &self.vector, x);
+    }
+
+    /// The null space of a diagonal block, if the vector lies wholly in it. Collective.
+    pub fn within(&self, selection: &Selection) -> Option<Self> {
+        let mut part = vec![0.0; selection.indices.len()];
+        selection.gather(&self.vector, &mut part);
+        (vector::norm(&self.comm, &part) > 1.0 - 1e-12).then(|| Self::new(&self.comm, part))
+    }
+}
+
+impl System {
+    /// The system of a square matrix. Collective.
+    pub fn new(matrix: Arc<Matrix>) -> Self {
+        Self { operator: matrix.clone(), ..Self::nested(Nest::new(vec![Some(matrix)])) }
+    }
+
+    pub(crate) fn nested(nest: Arc<Nest>) -> Self {
+        let (layout, operator) = (nest.layout().clone(), nest.clone());
+        Self { layout, operator, entries: Some(nest), null_space: None, model: Arc::new(Bare) }
+    }
+
+    pub(crate) fn with_model(self, model: Arc<dyn Model>) -> Self {
+        Self { model, ..self }
+    }
+
+    /// How the unknowns are shared among the ranks.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// The ranks that share the system.
+    pub fn comm(&self) -> &Comm {
+        self.layout.comm()
+    }
+
+    /// The operator to be inverted.
+    pub fn operator(&self) -> &Arc<dyn Operator> {
+        &self.operator
+    }
+
+    /// The entries that a preconditioner is built from, as one matrix. Keep the handle, and
+    /// [refresh](Operator::refresh) it in each update before reading values. Collective.
+    pub fn matrix(&self) -> Result<Arc<Matrix>> {
+        Ok(self.nest()?.merged())
+    }
+
+    pub(crate) fn nest(&self) -> Result<&Arc<Nest>> {
+        self.entries.as_ref().ok_or_else(|| lacks("matrix"))
+    }
+
+    /// The diagonal block on some unknowns. A whole field keeps its model. Collective.
+    pub(crate) fn block(&self, selection: &Selection) -> Result<Self> {
+        let nest = self.nest()?;
+        let mut block = Self::new(nest.submatrix(selection, selection));
+        block.null_space = self.null_space.as_ref().and_then(|null| null.within(selection));
+        Ok(match nest.field_of(selection) {
+            Some(field) => block.with_model(self.model.field(field)),
+            None => block,
+        })
+    }
+}
