@@ -33,6 +33,8 @@ pub(super) enum Command {
     /// Solve a flow
     #[command(after_help = EXAMPLES)]
     Solve(Solve),
+    /// Solve a linear system from a Matrix Market or PETSc binary file
+    Linsolve(Linsolve),
     /// Check the options and print the solver tree, assembling nothing
     View(View),
     /// Print the reference of all options, or of those that mention WORD
@@ -50,7 +52,7 @@ pub(super) enum Command {
 
 impl Command {
     pub fn takes_options(&self) -> bool {
-        matches!(self, Self::Solve(_) | Self::View(_))
+        matches!(self, Self::Solve(_) | Self::Linsolve(_) | Self::View(_))
     }
 }
 
@@ -98,6 +100,21 @@ pub(super) struct Run {
 pub(super) struct Solve {
     #[command(flatten)]
     pub problem: Problem,
+    #[command(flatten)]
+    pub run: Run,
+}
+
+#[derive(Args)]
+pub(super) struct Linsolve {
+    /// The matrix; a PETSc binary file may hold the right-hand side too
+    pub matrix: PathBuf,
+    /// The right-hand side [default: the matrix times a vector of ones]
+    pub rhs: Option<PathBuf>,
+    /// Write the solution to this file
+    #[arg(long, value_name = "FILE")]
+    pub solution: Option<PathBuf>,
+    #[command(flatten)]
+    pub specs: Specs,
     #[command(flatten)]
     pub run: Run,
 }

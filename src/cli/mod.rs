@@ -4,6 +4,7 @@ mod arguments;
 mod catalogue;
 mod console;
 mod job;
+mod linsolve;
 mod log_view;
 mod output;
 mod reference;
@@ -55,6 +56,10 @@ fn run(
         Command::Solve(solve) => {
             start_threads(solve.run.threads, world)?;
             solve::run(solve, overrides, &world.comm, console)
+        }
+        Command::Linsolve(system) => {
+            start_threads(system.run.threads, world)?;
+            linsolve::run(system, overrides, &world.comm, console)
         }
         Command::View(view) => view::run(view, overrides, &world.comm, console),
         Command::Options { word, markdown } => reference::run(word.as_deref(), *markdown, console),

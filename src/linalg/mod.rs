@@ -11,6 +11,7 @@ mod multiply;
 mod nest;
 mod overlap;
 mod pattern;
+mod product;
 pub(crate) mod simd;
 pub(crate) mod vector;
 

@@ -17,5 +17,4 @@ pub(crate) mod value;
 
 pub use database::Options;
 pub use kind::Kind;
-pub(crate) use scope::Reading;
 pub use scope::{Prefix, Scope};

@@ -2,6 +2,7 @@
 
 mod cycle;
 mod fieldsplit;
+mod gamg;
 mod jacobi;
 mod lu;
 mod mass;
@@ -35,6 +36,7 @@ pub(super) fn types() -> Vec<NodeType<Plan>> {
         fieldsplit::NODE,
         mass::NODE,
         mg::NODE,
+        gamg::NODE,
         patch::NODE,
         telescope::TELESCOPE,
         telescope::REDUNDANT,
