@@ -9,6 +9,7 @@ mod model;
 mod momentum;
 mod problem;
 mod quantities;
+pub(crate) mod snapshot;
 #[cfg(test)]
 mod tests;
 
