@@ -1,5 +1,7 @@
 //! `saddlery linsolve`: a user's own linear system.
 
+use std::path::Path;
+use std::sync::Arc;
 use std::time::Instant;
 
 use serde::Serialize;
@@ -9,27 +11,53 @@ use super::console::Console;
 use super::report::{Report, on_first_rank};
 use super::{job, log_view, output};
 use crate::error::{Error, Reason, Result};
-use crate::linalg::{Jagged, Matrix, Operator, io, vector};
+use crate::input::Diagnostic;
+use crate::linalg::io::{self, Csr, Format};
+use crate::linalg::{Operator, vector};
 use crate::options::Prefix;
-use crate::parallel::{Comm, Layout};
+use crate::parallel::Comm;
 use crate::solver::ksp::Ksp;
-use crate::solver::{Builder, Inverse, NodeType, Outline, Planner, Registry, System};
+use crate::solver::{Builder, Inverse, NodeType, NullSpace, Outline, Planner, Registry, System};
+
+/// The largest block: each is stored dense.
+const LARGEST_BLOCK: usize = 256;
 
 #[derive(Serialize)]
 struct Details {
     iterations: usize,
-    reason: Reason,
+    reason: Option<Reason>,
     residuals: Vec<f64>,
     solution_norm: f64,
+    /// |b - Ax| / |b|
+    true_residual: f64,
+    /// |x - 1|, if the right-hand side is A times ones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<f64>,
+    setup_seconds: f64,
+    solve_seconds: f64,
 }
 
-const ROOT: NodeType<Option<(Builder<Ksp>, bool)>> =
-    NodeType::new("matrix", "A system read from a file", plan);
+/// What to make of the files, and the solver.
+pub(super) struct Task {
+    block: usize,
+    constant_null_space: bool,
+    log_view: bool,
+    ksp: Builder<Ksp>,
+}
 
-fn plan(options: &mut Planner) -> Option<(Builder<Ksp>, bool)> {
+pub(super) const ROOT: NodeType<Option<Task>> =
+    NodeType::new("matrix", "The system that `linsolve` reads", plan);
+
+fn plan(options: &mut Planner) -> Option<Task> {
+    let help = "The unknowns at each node, which are interleaved";
+    let block = options.count("mat_block_size|matload_block_size", 1, 1..=LARGEST_BLOCK, help);
+    let help = "The matrix and its transpose map a constant vector to zero";
+    let constant_null_space = options.flag("ksp_constant_null_space", help);
     let log_view =
         options.flag("log_view", "After the solve, print the tree with each node's work");
-    Some((options.ksp(Prefix::new(""), options.outline().clone(), "The solver"), log_view))
+    let outline = Outline::bare(block, options.outline().ranks);
+    let ksp = options.ksp(Prefix::new(""), outline, "The solver");
+    Some(Task { block, constant_null_space, log_view, ksp })
 }
 
 pub(super) fn run(
@@ -41,44 +69,122 @@ pub(super) fn run(
     let (start, context) = (Instant::now(), console.context());
     context.set_timeout(arguments.run.timeout);
     let options = comm.agree(job::gather(None, &arguments.specs, overrides))?;
-    let (registry, outline) =
-        (std::sync::Arc::new(Registry::default()), Outline::bare(1, comm.size()));
-    let planned = comm.agree(registry.plan(
+    let planned = comm.agree(Arc::new(Registry::default()).plan(
         &options,
         (&ROOT, Vec::new()),
-        outline,
+        Outline::bare(1, comm.size()),
         (context, arguments.specs.strict),
         plan,
     ))?;
     console.remark(&planned.remarks);
-    on_first_rank(comm, arguments.run.report.as_deref(), output::check_writable)?;
+    let (task, report_path) = (&planned.plan, arguments.run.report.as_deref());
+    for path in [report_path, arguments.solution.as_deref()] {
+        on_first_rank(comm, path, output::check_writable)?;
+    }
 
-    let (csr, _) = comm.agree(io::read_system(&arguments.matrix).map_err(Error::from))?;
-    let layout = Layout::even(comm, csr.rows as u64);
-    let row = |i: u64| {
-        (csr.starts[i as usize]..csr.starts[i as usize + 1])
-            .map(|k| (u64::from(csr.indices[k]), csr.values[k]))
+    let (csr, rhs) = comm.agree(read(arguments, task).map_err(Error::from))?;
+    let mut system = System::new(csr.distribute(comm, task.block));
+    let (layout, entries) = (system.layout.clone(), csr.values.len());
+    drop(csr);
+    console.tell(&format!(
+        "{}: {} rows, {entries} entries",
+        arguments.matrix.display(),
+        layout.total()
+    ));
+    let (ones, mut b, mut x) = (vec![1.0; layout.owned()], layout.zeros(), layout.zeros());
+    let is_manufactured = rhs.is_none();
+    match rhs {
+        Some(rhs) => b.copy_from_slice(&rhs[layout.range().start as usize..][..layout.owned()]),
+        None => system.operator.apply(&ones, &mut b)?,
+    }
+    system.null_space = task.constant_null_space.then(|| NullSpace::new(comm, ones.clone()));
+
+    let clock = Instant::now();
+    let bound = task.ksp.bind(&system).and_then(|mut ksp| ksp.update().map(|()| ksp));
+    let setup_seconds = clock.elapsed().as_secs_f64();
+    let mut outcome = None;
+    let result = bound.and_then(|mut ksp| {
+        let converged = outcome.insert(ksp.solve(&b, &mut x, false)?.clone()).reason.converged();
+        if converged { Ok(()) } else { Err(ksp.failure()) }
+    });
+    let solve_seconds = clock.elapsed().as_secs_f64() - setup_seconds;
+
+    let mut r = layout.zeros();
+    system.operator.residual(&b, &x, &mut r)?;
+    let true_residual = vector::norm(comm, &r) / vector::norm(comm, &b).max(f64::MIN_POSITIVE);
+    let error = is_manufactured.then(|| {
+        vector::copy(&x, &mut r);
+        vector::axpy(-1.0, &ones, &mut r);
+        vector::norm(comm, &r)
+    });
+    let (iterations, reason, residuals) = match (outcome, &result) {
+        (Some(outcome), _) => (outcome.iterations, Some(outcome.reason), outcome.residuals),
+        (None, Err(Error::Failed(failure))) => (0, Some(failure.reason), Vec::new()),
+        (None, _) => (0, None, Vec::new()),
     };
-    let matrix =
-        Matrix::from_rows(&layout, &layout, &layout.range().map(row).collect::<Jagged<_>>());
-    let (mut b, mut x) = (layout.zeros(), layout.zeros());
-    matrix.apply(&vec![1.0; layout.owned()], &mut b)?;
-
-    let mut ksp = planned.plan.0.bind(&System::new(matrix))?;
-    ksp.update()?;
-    let outcome = ksp.solve(&b, &mut x, false)?.clone();
-    let result = if outcome.reason.converged() { Ok(()) } else { Err(ksp.failure()) };
+    let solution_norm = vector::norm(comm, &x);
     let details = Details {
-        iterations: outcome.iterations,
-        reason: outcome.reason,
-        residuals: outcome.residuals,
-        solution_norm: vector::norm(comm, &x),
+        iterations,
+        reason,
+        residuals,
+        solution_norm,
+        true_residual,
+        error,
+        setup_seconds,
+        solve_seconds,
     };
-    console.tell(&format!("{} after {} iterations", details.reason, details.iterations));
-    if planned.plan.1 {
+    if let Some(reason) = reason {
+        let error = error.map_or(String::new(), |error| format!(", |x - 1| = {error:.3e}"));
+        console.tell(&format!(
+            "{reason} after {iterations} iterations: |b - Ax|/|b| = {true_residual:.3e}{error}"
+        ));
+    }
+    if task.log_view {
         console.print(&log_view::table(&planned.tree, &planned.sites, comm));
     }
     Report::new(comm, &planned.tree, (start, layout.total()), &result, details)
-        .write(comm, arguments.run.report.as_deref())
-        .and(result)
+        .write(comm, report_path)?;
+    result?;
+    arguments.solution.as_deref().map_or(Ok(()), |path| write_solution(comm, path, &x))
+}
+
+/// The matrix, and the right-hand side if one is given.
+fn read(arguments: &Linsolve, task: &Task) -> Result<(Csr, Option<Vec<f64>>), Diagnostic> {
+    let (csr, mut rhs) = io::read_system(&arguments.matrix)?;
+    let (name, rows) = (arguments.matrix.display(), csr.rows);
+    if let Some(path) = &arguments.rhs {
+        let length = rhs.insert(io::read_vector(path)?).len();
+        if length != rows {
+            return Err(Diagnostic::error(format!(
+                "the right-hand side `{}` has {length} rows, but the matrix `{name}` has {rows}",
+                path.display()
+            )));
+        }
+    }
+    if rows % task.block != 0 {
+        return Err(Diagnostic::error(format!(
+            "`-mat_block_size {}` does not divide the {rows} rows of `{name}`",
+            task.block
+        )));
+    }
+    if task.constant_null_space && rhs.is_none() {
+        let message = "with `-ksp_constant_null_space`, the matrix times ones is zero";
+        return Err(Diagnostic::error(message).help("give a right-hand side"));
+    }
+    Ok((csr, rhs))
+}
+
+/// The first rank collects `x` and writes it. Collective.
+fn write_solution(comm: &Comm, path: &Path, x: &[f64]) -> Result<()> {
+    let mut parcels = vec![Vec::new(); comm.size()];
+    parcels[0] = bytemuck::cast_slice(x).to_vec();
+    let whole = comm.deliver(parcels).concat();
+    let is_binary =
+        path.extension().is_some_and(|end| ["petsc", "bin", "dat"].iter().any(|e| end == *e));
+    let format = if is_binary { Format::Petsc } else { Format::Market };
+    on_first_rank(comm, Some(path), |path| {
+        output::write(path, |mut file| {
+            io::write_vector(&mut file, format, bytemuck::cast_slice(&whole))
+        })
+    })
 }

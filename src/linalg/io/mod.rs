@@ -1,5 +1,6 @@
 //! Matrices and vectors in files: Matrix Market and PETSc binary, either of them gzipped.
 
+mod blocks;
 mod market;
 mod petsc;
 #[cfg(test)]
