@@ -35,6 +35,14 @@ impl Error {
         Self::Failed(Failure { path: String::new(), reason, detail: detail.into() })
     }
 
+    /// Says in which of a node's blocks or patches a numerical failure began.
+    pub(crate) fn in_part(mut self, part: fmt::Arguments) -> Self {
+        if let Self::Failed(failure) = &mut self {
+            failure.detail = format!("{part}: {}", failure.detail);
+        }
+        self
+    }
+
     /// Blames the node at `path`, unless a deeper one is blamed already.
     pub(crate) fn within(mut self, path: &str) -> Self {
         if let Self::Failed(failure) = &mut self

@@ -163,6 +163,22 @@ impl Matrix {
     /// y = alpha A x, added to `y` if `add`, for `vectors` interleaved vectors at once. The owned
     /// columns are multiplied while the ghost values travel.
     pub(crate) fn multiply(&self, vectors: usize, alpha: f64, x: &[f64], add: bool, y: &mut [f64]) {
+        self.multiply_with(vectors, alpha, x, y, |owned, y| owned.multiply(alpha, x, add, y));
+    }
+
+    /// y += alpha A x, with only the columns that other ranks own.
+    pub(crate) fn add_foreign_product(&self, alpha: f64, x: &[f64], y: &mut [f64]) {
+        self.multiply_with(1, alpha, x, y, |_, _| ());
+    }
+
+    fn multiply_with(
+        &self,
+        vectors: usize,
+        alpha: f64,
+        x: &[f64],
+        y: &mut [f64],
+        owned_part: impl Fn(&Rows, &mut [f64]),
+    ) {
         let (pattern, values) = (&*self.pattern, self.values());
         let width = self.block.1 * vectors;
         assert_eq!(x.len(), pattern.columns.owned() * width);
@@ -178,7 +194,7 @@ impl Matrix {
         };
         let mut ghosts = self.ghosts.lock();
         ghosts.resize(pattern.ghosts.len() * width, 0.0);
-        pattern.halo.forward_during(width, x, &mut ghosts, || owned.multiply(alpha, x, add, y));
+        pattern.halo.forward_during(width, x, &mut ghosts, || owned_part(&owned, y));
         if !ghosts.is_empty() {
             let (starts, ends) = (owned.ends, &owned.starts[1..]);
             let foreign = Rows { starts, ends, first_column: pattern.columns.owned(), ..owned };

@@ -2,8 +2,10 @@
 
 mod batch;
 mod derived;
+mod diagonal;
 pub(crate) mod direct;
 mod elimination;
+pub(crate) mod incomplete;
 pub(crate) mod io;
 mod jagged;
 mod matrix;
@@ -12,7 +14,9 @@ mod nest;
 mod overlap;
 mod pattern;
 mod product;
+pub(crate) mod relaxation;
 pub(crate) mod simd;
+mod triangles;
 pub(crate) mod vector;
 
 pub(crate) use batch::BatchedLu;

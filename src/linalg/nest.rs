@@ -108,14 +108,14 @@ impl Nest {
         })
     }
 
-    /// The nest as one matrix: itself if it has one field, and otherwise a scalar copy.
-    /// Collective.
+    /// The nest as one matrix: itself if it has one field, and otherwise a scalar copy that
+    /// stores its whole diagonal. Collective.
     pub fn merged(&self) -> Arc<Matrix> {
         match &self.blocks[..] {
             [Some(only)] => only.clone(),
             _ => {
                 let all = Selection::range(0..self.layout.owned(), 1);
-                self.submatrix(&all, &all)
+                self.extract(&all, &all, true)
             }
         }
     }
@@ -123,6 +123,10 @@ impl Nest {
     /// The given rows and columns: a stored block itself where they are fields, and otherwise a
     /// copy. Collective.
     pub fn submatrix(&self, rows: &Selection, columns: &Selection) -> Arc<Matrix> {
+        self.extract(rows, columns, false)
+    }
+
+    fn extract(&self, rows: &Selection, columns: &Selection, with_diagonal: bool) -> Arc<Matrix> {
         let (row_field, column_field) = (self.field_of(rows), self.field_of(columns));
         if let (Some(i), Some(j)) = (row_field, column_field)
             && let Some(stored) = &self.blocks[i * self.ranges.len() + j]
@@ -155,7 +159,8 @@ impl Nest {
                 });
             };
 
-        let mut graph = vec![Vec::new(); row_layout.owned()];
+        let start = |i: u64| if with_diagonal { vec![i] } else { Vec::new() };
+        let mut graph: Vec<Vec<u64>> = row_layout.range().map(start).collect();
         for (i, j, old) in sources() {
             visit_kept(i, j, old, &mut |row, column, _| {
                 graph[row / height].push(column / width as u64);
@@ -194,6 +199,9 @@ impl Nest {
 
 impl Operator for Nest {
     fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        if let [Some(only)] = &self.blocks[..] {
+            return only.apply(x, y);
+        }
         vector::clear(y);
         for (i, j, block) in self.stored() {
             block.add_product(1.0, &x[self.ranges[j].clone()], &mut y[self.ranges[i].clone()]);

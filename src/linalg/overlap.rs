@@ -43,6 +43,9 @@ impl<'a> Joined<'a> {
 
     /// Copies the groups at `indices` to `out`.
     pub fn gather(&self, indices: &[u32], width: usize, out: &mut [f64]) {
+        if width == 1 {
+            return out.iter_mut().zip(indices).for_each(|(out, &i)| *out = self.item(i, 1)[0]);
+        }
         for (out, &index) in out.chunks_exact_mut(width).zip(indices) {
             out.copy_from_slice(self.item(index, width));
         }
@@ -161,6 +164,7 @@ impl Overlap {
         let (b, summands) = (self.block(), &self.summands);
         let gather = |first: usize, y: &mut [f64]| {
             for_chunks(y, 1024 * b, |at, y| match b {
+                1 => sum_rows::<1>(summands, first + at, local, y),
                 2 => sum_rows::<2>(summands, first + at / b, local, y),
                 3 => sum_rows::<3>(summands, first + at / b, local, y),
                 _ => {

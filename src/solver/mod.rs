@@ -24,7 +24,7 @@ pub use planner::{Builder, Planner};
 pub(crate) use registry::Planned;
 pub use registry::{NodeType, Registry};
 pub use system::System;
-pub(crate) use system::{Coarser, Correction, Model, NullSpace, PatchShape};
+pub(crate) use system::{Coarser, Correction, Eliminated, Model, NullSpace, PatchShape};
 
 use crate::error::Result;
 

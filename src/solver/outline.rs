@@ -9,6 +9,8 @@ pub struct Outline {
     pub(crate) ranks: usize,
     /// Whether preconditioners can read entries.
     pub(crate) has_matrix: bool,
+    /// Whether the operator is a Schur complement, whose blocks can be read.
+    pub(crate) is_schur: bool,
     /// The named fields, if there are several.
     pub(crate) fields: Vec<(String, Outline)>,
     /// The levels of the mesh hierarchy, this one included.
@@ -33,7 +35,8 @@ impl Outline {
     fn lacking(block: usize, ranks: usize, why: Lack) -> Self {
         let (fields, auxiliary) = (Vec::new(), Vec::new());
         let (levels, patches, correction) = (Err(why), Err(why), Err(why));
-        Self { block, ranks, has_matrix: true, fields, levels, patches, correction, auxiliary }
+        let (has_matrix, is_schur) = (true, false);
+        Self { block, ranks, has_matrix, is_schur, fields, levels, patches, correction, auxiliary }
     }
 
     /// The unknowns at each node.
@@ -50,6 +53,11 @@ impl Outline {
             fields: fields.collect(),
             ..Self::lacking(self.block, ranks, why)
         }
+    }
+
+    /// The outline of [`System::preconditioning`](super::System::preconditioning).
+    pub(crate) fn preconditioning(&self) -> Self {
+        Self { is_schur: self.is_schur && !self.has_matrix, ..self.clone() }
     }
 
     /// The same system on the level with `levels` levels at and below it.

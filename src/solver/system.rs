@@ -12,11 +12,24 @@ use crate::parallel::{Comm, Layout};
 #[derive(Clone)]
 pub struct System {
     pub(crate) layout: Layout,
+    /// The unknowns at each node: a multiple of the size of the stored blocks.
+    pub(crate) block: usize,
     pub(crate) operator: Arc<dyn Operator>,
     /// What preconditioners read, which need not be the operator.
     pub(crate) entries: Option<Arc<Nest>>,
     pub(crate) null_space: Option<NullSpace>,
     pub(crate) model: Arc<dyn Model>,
+    /// Present if the operator is a Schur complement.
+    pub(crate) eliminated: Option<Arc<Eliminated>>,
+}
+
+/// The blocks behind a Schur complement D - C A^-1 B.
+pub(crate) struct Eliminated {
+    pub a: System,
+    pub b: Arc<Matrix>,
+    pub c: Arc<Matrix>,
+    /// What B and the transpose of C map to zero.
+    pub null_space: Option<NullSpace>,
 }
 
 /// What a discretisation knows beyond its matrix. A node calls only what the system's outline
@@ -99,11 +112,21 @@ impl NullSpace {
         vector::axpy(-vector::dot(&self.comm, &self.vector, x), &self.vector, x);
     }
 
+    /// The null space of the Schur complement on some unknowns: the vector's part there, unless
+    /// it has none. Collective.
+    pub fn restricted(&self, selection: &Selection) -> Option<Self> {
+        self.part(selection, 1e-8)
+    }
+
     /// The null space of a diagonal block, if the vector lies wholly in it. Collective.
     pub fn within(&self, selection: &Selection) -> Option<Self> {
+        self.part(selection, 1.0 - 1e-12)
+    }
+
+    fn part(&self, selection: &Selection, least: f64) -> Option<Self> {
         let mut part = vec![0.0; selection.indices.len()];
         selection.gather(&self.vector, &mut part);
-        (vector::norm(&self.comm, &part) > 1.0 - 1e-12).then(|| Self::new(&self.comm, part))
+        (vector::norm(&self.comm, &part) > least).then(|| Self::new(&self.comm, part))
     }
 }
 
@@ -115,7 +138,30 @@ impl System {
 
     pub(crate) fn nested(nest: Arc<Nest>) -> Self {
         let (layout, operator) = (nest.layout().clone(), nest.clone());
-        Self { layout, operator, entries: Some(nest), null_space: None, model: Arc::new(Bare) }
+        let sizes: Vec<usize> = nest.fields().map(|(_, size, _)| size).collect();
+        let block = if let [only] = sizes[..] { only } else { 1 };
+        let (entries, model) = (Some(nest), Arc::new(Bare));
+        Self { layout, block, operator, entries, null_space: None, model, eliminated: None }
+    }
+
+    /// The same system with `block` unknowns at each node, however its entries are stored.
+    pub(crate) fn with_block(self, block: usize) -> Self {
+        Self { block, ..self }
+    }
+
+    /// The system whose operator is the matrix that preconditioners read, if there is one.
+    pub(crate) fn preconditioning(&self) -> Self {
+        match (&self.entries, &self.eliminated) {
+            (Some(nest), Some(_)) => {
+                Self { operator: nest.clone(), eliminated: None, ..self.clone() }
+            }
+            _ => self.clone(),
+        }
+    }
+
+    /// Vectors of zeros.
+    pub(crate) fn vectors<const N: usize>(&self) -> [Vec<f64>; N] {
+        std::array::from_fn(|_| self.layout.zeros())
     }
 
     pub(crate) fn with_model(self, model: Arc<dyn Model>) -> Self {
@@ -140,6 +186,17 @@ impl System {
     /// The entries that a preconditioner is built from, as one matrix. Keep the handle, and
     /// [refresh](Operator::refresh) it in each update before reading values. Collective.
     pub fn matrix(&self) -> Result<Arc<Matrix>> {
+        let stored = self.stored()?;
+        if stored.block().0 == self.block {
+            return Ok(stored);
+        }
+        let all = Selection::range(0..self.layout.owned(), self.block);
+        Ok(self.nest()?.submatrix(&all, &all))
+    }
+
+    /// The same without the zeros that fill up the blocks of nodes, for methods that depend on
+    /// which entries are stored. Collective.
+    pub(crate) fn stored(&self) -> Result<Arc<Matrix>> {
         Ok(self.nest()?.merged())
     }
 

@@ -2,7 +2,7 @@
 //!
 //! Saad and Schultz, SIAM J. Sci. Stat. Comput. 7 (1986); Saad, SIAM J. Sci. Comput. 14 (1993).
 
-use super::{Iteration, Krylov, Method, Nature, Norm, Side};
+use super::{Iteration, Krylov, Method, Nature, Norm, Side, grow};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::options::Kind;
@@ -30,14 +30,30 @@ fn plan(options: &mut Planner, nature: Nature, norms: &'static [(Side, Norm)]) -
     let help = "Classical Gram-Schmidt, with one reduction a pass, or modified";
     let modified =
         options.get("ksp_orthogonalization", kinds, if by_flag { "mgs" } else { "cgs" }, help);
+    let refinement = options.when(!modified, "Gram-Schmidt is classical", |options| {
+        let key = "ksp_gmres_cgs_refinement_type|ksp_orthogonalization_cgs_refinement_type";
+        let ratios =
+            [("refine_never", 0.0), ("refine_ifneeded", 1.0), ("refine_always", f64::INFINITY)];
+        options.choice(key, &ratios, "When to make a second pass")
+    });
+    let refine_below = refinement.unwrap_or(0.0);
     let flexible = nature == Nature::Flexible;
-    Krylov::new(nature, norms, move |_| Gmres { restart, modified, flexible, ..Gmres::default() })
+    Krylov::new(nature, norms, move |_| Gmres {
+        restart,
+        modified,
+        refine_below,
+        flexible,
+        ..Gmres::default()
+    })
 }
 
 #[derive(Default)]
 struct Gmres {
     restart: usize,
     modified: bool,
+    /// A second pass follows if the first leaves less than this times what it removed.
+    refine_below: f64,
+    second_pass: Vec<f64>,
     flexible: bool,
     /// The orthonormal basis.
     v: Vec<Vec<f64>>,
@@ -50,14 +66,11 @@ struct Gmres {
 
 impl Method for Gmres {
     fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
-        let (mut step, left) = (0, it.settings.side == Side::Left);
+        let mut step = 0;
         grow(&mut self.v, 1, b.len());
         grow(&mut self.z, if self.flexible { 1 } else { 2 }, b.len());
         loop {
-            it.residual(step, b, x, if left { &mut self.z[0] } else { &mut self.v[0] })?;
-            if left {
-                it.precondition(&self.z[0], &mut self.v[0])?;
-            }
+            it.preconditioned_residual(step, b, x, &mut self.z[0], &mut self.v[0])?;
             let mut length = it.norm(&self.v[0]);
             if let Some(reason) =
                 it.test(step, length, b, x)?.or((length == 0.0).then_some(Reason::ConvergedAtol))
@@ -96,13 +109,8 @@ impl Gmres {
         let (n, at) = (self.v[0].len(), if self.flexible { k } else { 0 });
         grow(&mut self.v, k + 2, n);
         grow(&mut self.z, at + 1, n);
-        if it.settings.side == Side::Left {
-            it.multiply(&self.v[k], &mut self.z[at])?;
-            it.precondition(&self.z[at], &mut self.v[k + 1])
-        } else {
-            it.precondition(&self.v[k], &mut self.z[at])?;
-            it.multiply(&self.z[at], &mut self.v[k + 1])
-        }
+        let (basis, next) = self.v.split_at_mut(k + 1);
+        it.preconditioned_product(&basis[k], &mut self.z[at], &mut next[0])
     }
 
     /// Makes vector `k + 1` orthogonal to the basis, and returns the length that is left.
@@ -117,7 +125,15 @@ impl Gmres {
             vector::norm(comm, w)
         } else {
             vector::dots(comm, basis, w, h);
-            vector::deflate(comm, h, basis, w)
+            let left = vector::deflate(comm, h, basis, w);
+            if left < self.refine_below * h.iter().map(|h| h * h).sum::<f64>().sqrt() {
+                let again = &mut self.second_pass;
+                again.resize(h.len(), 0.0);
+                vector::dots(comm, basis, w, again);
+                h.iter_mut().zip(&*again).for_each(|(h, more)| *h += more);
+                return vector::deflate(comm, again, basis, w);
+            }
+            left
         }
     }
 
@@ -154,11 +170,6 @@ impl Gmres {
         self.trial = trial;
         it.observe(step, norm, b, &self.trial)
     }
-}
-
-/// Allocates vectors of length `n` until there are `count`.
-fn grow(vectors: &mut Vec<Vec<f64>>, count: usize, n: usize) {
-    vectors.resize_with(count.max(vectors.len()), || vec![0.0; n]);
 }
 
 /// The Hessenberg least-squares problem, kept triangular by Givens rotations.

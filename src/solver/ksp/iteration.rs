@@ -56,6 +56,7 @@ struct Tolerances {
     relative: f64,
     absolute: f64,
     divergence: f64,
+    min_it: usize,
 }
 
 impl Settings {
@@ -81,13 +82,14 @@ impl Settings {
             nature != Nature::Direct,
             "the method iterates, which preonly does not",
             |options| {
-                settings.read_stopping(options, nature, method.map_or(&[], |method| method.norms));
+                settings.read_stopping(options, method);
             },
         );
         settings
     }
 
-    fn read_stopping(&mut self, options: &mut Planner, nature: Nature, supported: &[(Side, Norm)]) {
+    fn read_stopping(&mut self, options: &mut Planner, method: Option<&Krylov>) {
+        let supported = method.map_or(&[][..], |method| method.norms);
         self.max_it = options.count("ksp_max_it", 10_000, 0.., "The most steps");
         let tests = [("default", false), ("skip", true)];
         let skip = options.choice(
@@ -147,8 +149,9 @@ impl Settings {
                     1.0..,
                     "Give up when the residual has grown by this factor",
                 ),
+                min_it: options.count("ksp_min_it", 0, 0.., "Steps to take before the first test"),
             });
-        if tested || !(skip || nature == Nature::Stationary) {
+        if tested || !(skip || method.is_some_and(|method| method.content_without_norm)) {
             self.exhausted = Reason::DivergedIts;
         }
     }
@@ -204,6 +207,20 @@ impl Iteration {
         vector::norm(self.comm(), x)
     }
 
+    /// The norm, or zero if nothing looks at it.
+    pub fn norm_if_wanted(&self, x: &[f64]) -> f64 {
+        if self.wants_norm() { self.norm(x) } else { 0.0 }
+    }
+
+    pub fn dot(&self, x: &[f64], y: &[f64]) -> f64 {
+        vector::dot(self.comm(), x, y)
+    }
+
+    /// Why a recurrence with the residual `r` has to divide by zero.
+    pub fn breakdown(&self, r: &[f64]) -> Reason {
+        if self.norm(r) == 0.0 { Reason::ConvergedAtol } else { Reason::DivergedBreakdown }
+    }
+
     /// y = A x
     pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
         self.system.operator.apply(x, y)
@@ -223,6 +240,64 @@ impl Iteration {
         self.pc.apply(r, z)?;
         self.system.null_space.iter().for_each(|null_space| null_space.remove(z));
         Ok(())
+    }
+
+    /// y = B A x or A B x, according to the side, with the first product left in `between`.
+    pub fn preconditioned_product(
+        &mut self,
+        x: &[f64],
+        between: &mut [f64],
+        y: &mut [f64],
+    ) -> Result<()> {
+        if self.settings.side == Side::Left {
+            self.multiply(x, between)?;
+            self.precondition(between, y)
+        } else {
+            self.precondition(x, between)?;
+            self.multiply(between, y)
+        }
+    }
+
+    /// r = B(b - A x), with b - A x left in `between`; or on the right, r = b - A x.
+    pub fn preconditioned_residual(
+        &mut self,
+        step: usize,
+        b: &[f64],
+        x: &[f64],
+        between: &mut [f64],
+        r: &mut [f64],
+    ) -> Result<()> {
+        if self.settings.side == Side::Right {
+            return self.residual(step, b, x, r);
+        }
+        self.residual(step, b, x, between)?;
+        self.precondition(between, r)
+    }
+
+    /// The head of a stationary step: tests `x` and, unless that ends the solve, gives
+    /// z = B(b - A x). It computes nothing that neither of the two needs.
+    pub fn test_or_correct(
+        &mut self,
+        step: usize,
+        b: &[f64],
+        x: &[f64],
+        [r, z]: &mut [Vec<f64>; 2],
+    ) -> Result<Option<Reason>> {
+        let mut residual = b;
+        if (step > 0 || self.has_guess) && (self.wants_norm() || step < self.settings.max_it) {
+            self.system.operator.residual(b, x, r)?;
+            residual = r;
+        }
+        let tests_z = self.settings.norm == Norm::Preconditioned;
+        if tests_z {
+            self.precondition(residual, z)?;
+        }
+        let verdict =
+            self.test(step, self.norm_if_wanted(if tests_z { z } else { residual }), b, x)?;
+        if verdict.is_none() && !tests_z {
+            self.precondition(residual, z)?;
+        }
+        Ok(verdict)
     }
 
     /// Whether anything looks at the norms that are handed to [`Self::test`].
@@ -299,15 +374,18 @@ impl Iteration {
         if !norm.is_finite() {
             return Some(Reason::DivergedNanorinf);
         }
-        if let Some(Tolerances { relative, absolute, divergence }) = self.settings.tolerances {
+        if let Some(Tolerances { relative, absolute, divergence, min_it }) =
+            self.settings.tolerances
+        {
             let reference = *self.reference.get_or_insert(norm);
-            if norm <= (relative * reference).max(absolute) {
+            let due = step >= min_it || norm == 0.0;
+            if due && norm <= (relative * reference).max(absolute) {
                 return Some(if norm < absolute {
                     Reason::ConvergedAtol
                 } else {
                     Reason::ConvergedRtol
                 });
-            } else if norm >= divergence * reference {
+            } else if due && norm >= divergence * reference {
                 return Some(Reason::DivergedDtol);
             }
         }

@@ -1,9 +1,15 @@
 //! Linear iterations round a preconditioner: the role `ksp`.
 
+mod bcgs;
+mod cg;
+mod chebyshev;
+mod gcr;
 mod gmres;
 mod iteration;
+mod minres;
 mod preonly;
 mod richardson;
+mod spectrum;
 
 use std::sync::Arc;
 
@@ -18,7 +24,17 @@ use crate::options::Prefix;
 pub(super) const SUMMARY: &str = "A linear iteration round a preconditioner";
 
 pub(super) fn types() -> Vec<NodeType<Krylov>> {
-    vec![gmres::GMRES, gmres::FGMRES, richardson::NODE, preonly::NODE]
+    vec![
+        gmres::GMRES,
+        gmres::FGMRES,
+        gcr::NODE,
+        cg::NODE,
+        minres::NODE,
+        bcgs::NODE,
+        richardson::NODE,
+        chebyshev::NODE,
+        preonly::NODE,
+    ]
 }
 
 /// The recurrence of one method.
@@ -50,6 +66,8 @@ pub(super) struct Krylov {
     nature: Nature,
     /// The pairs that it supports, its default first. Any of the sides also goes with no norm.
     norms: &'static [(Side, Norm)],
+    /// Whether taking all its steps with no norm to test counts as convergence.
+    content_without_norm: bool,
     build: Builder<dyn Method>,
 }
 
@@ -62,9 +80,15 @@ impl Krylov {
         Self {
             nature,
             norms,
+            content_without_norm: nature == Nature::Stationary,
             build: Builder::boxed(move |system| Ok(Box::new(build(system)) as _)),
         }
     }
+}
+
+/// Allocates vectors of length `n` until there are `count`.
+fn grow(vectors: &mut Vec<Vec<f64>>, count: usize, n: usize) {
+    vectors.resize_with(count.max(vectors.len()), || vec![0.0; n]);
 }
 
 impl Planner {

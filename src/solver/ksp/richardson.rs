@@ -1,4 +1,5 @@
-//! Damped Richardson iteration: x <- x + scale B(b - Ax).
+//! Damped Richardson iteration: x <- x + scale z, with z = B(b - Ax). The scale is given, or is
+//! chosen in each step to minimise the next z.
 
 use super::{Iteration, Krylov, Method, Nature, Norm, Side};
 use crate::error::{Reason, Result};
@@ -9,41 +10,63 @@ pub(super) const NODE: NodeType<Krylov> =
     NodeType::new("richardson", "Damped stationary iteration", plan);
 
 fn plan(options: &mut Planner) -> Krylov {
-    let scale = options.real("ksp_richardson_scale", 1.0, .., "Damping of each correction");
+    let help = "Choose each step's scale to minimise the preconditioned residual";
+    let self_scale = options.flag("ksp_richardson_self_scale", help);
+    let scale = options.when(!self_scale, "`-ksp_richardson_self_scale` is off", |options| {
+        options.real("ksp_richardson_scale", 1.0, .., "Damping of each correction")
+    });
     let norms = &[(Side::Left, Norm::Preconditioned), (Side::Left, Norm::Unpreconditioned)];
-    Krylov::new(Nature::Stationary, norms, move |system| Richardson {
-        scale,
-        r: system.layout.zeros(),
-        z: system.layout.zeros(),
-    })
+    match scale {
+        Some(scale) => Krylov::new(Nature::Stationary, norms, move |system| Richardson {
+            scale,
+            work: system.vectors(),
+        }),
+        None => Krylov {
+            content_without_norm: true,
+            ..Krylov::new(Nature::Flexible, norms, |system| SelfScaled(system.vectors()))
+        },
+    }
 }
 
 struct Richardson {
     scale: f64,
-    r: Vec<f64>,
-    z: Vec<f64>,
+    work: [Vec<f64>; 2],
 }
 
 impl Method for Richardson {
     fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
-        let Self { scale, r, z } = self;
-        let tests_z = it.settings.norm == Norm::Preconditioned;
         let mut step = 0;
         loop {
-            if it.wants_norm() || step < it.settings.max_it {
-                it.residual(step, b, x, r)?;
-            }
-            if tests_z {
-                it.precondition(r, z)?;
-            }
-            let norm = if it.wants_norm() { it.norm(if tests_z { z } else { r }) } else { 0.0 };
-            if let Some(reason) = it.test(step, norm, b, x)? {
+            if let Some(reason) = it.test_or_correct(step, b, x, &mut self.work)? {
                 return Ok(reason);
             }
-            if !tests_z {
-                it.precondition(r, z)?;
+            vector::axpy(self.scale, &self.work[1], x);
+            step += 1;
+        }
+    }
+}
+
+struct SelfScaled([Vec<f64>; 4]);
+
+impl Method for SelfScaled {
+    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
+        let [r, z, az, baz] = &mut self.0;
+        it.preconditioned_residual(0, b, x, r, z)?;
+        let mut step = 0;
+        loop {
+            let tested = if it.settings.norm == Norm::Preconditioned { &*z } else { &*r };
+            if let Some(reason) = it.test(step, it.norm_if_wanted(tested), b, x)? {
+                return Ok(reason);
             }
-            vector::axpy(*scale, z, x);
+            it.preconditioned_product(z, az, baz)?;
+            let square = it.dot(baz, baz);
+            if square == 0.0 {
+                return Ok(it.breakdown(z));
+            }
+            let scale = it.dot(z, baz) / square;
+            vector::axpy(scale, z, x);
+            vector::axpy(-scale, az, r);
+            vector::axpy(-scale, baz, z);
             step += 1;
         }
     }

@@ -18,19 +18,48 @@ pub(super) trait Transfer: Send {
 /// The order in which the levels are visited.
 #[derive(Clone, Copy)]
 pub(super) struct Schedule {
-    /// Whether to start from the coarsest level and do one cycle on each finer one.
-    full: bool,
+    scheme: Scheme,
     /// How often a cycle visits the level below.
     visits: usize,
+    /// The cycles in one application.
+    repeats: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Scheme {
+    /// One cycle from the finest level.
+    Multiplicative,
+    /// From the coarsest level up, one cycle on each.
+    Full,
+    /// From the coarsest level up, one smoothing on each.
+    Cascade,
+    /// The sum of all levels' smoothings of the restricted right-hand side.
+    Additive,
 }
 
 impl Schedule {
     pub fn read(options: &mut Planner) -> Self {
-        let help = "One cycle from the finest level, or one on each level from the coarsest up";
-        let full = options.choice("pc_mg_type", &[("multiplicative", false), ("full", true)], help);
-        let visits =
-            options.choice("pc_mg_cycle_type", &[("v", 1), ("w", 2)], "The shape of a cycle");
-        Self { full, visits }
+        let schemes = [
+            ("multiplicative", Scheme::Multiplicative),
+            ("full", Scheme::Full),
+            ("kaskade", Scheme::Cascade),
+            ("additive", Scheme::Additive),
+        ];
+        let help = "One cycle from the finest level; from the coarsest up, a cycle or a smoothing \
+                    on each; or the sum of all levels' smoothings";
+        let scheme = options.choice("pc_mg_type", &schemes, help);
+        let cycles = matches!(scheme, Scheme::Multiplicative | Scheme::Full);
+        let visits = options.when(cycles, "multigrid is multiplicative or full", |options| {
+            options.choice("pc_mg_cycle_type", &[("v", 1), ("w", 2)], "The shape of a cycle")
+        });
+        let repeats = options.when(
+            scheme == Scheme::Multiplicative,
+            "multigrid is multiplicative",
+            |options| {
+                options.count("pc_mg_multiplicative_cycles", 1, 1.., "Cycles in each application")
+            },
+        );
+        Self { scheme, visits: visits.unwrap_or(1), repeats: repeats.unwrap_or(1) }
     }
 }
 
@@ -38,7 +67,7 @@ impl Schedule {
 pub(super) fn plan_smoother(options: &mut Planner, level: usize, outline: Outline) -> Builder<Ksp> {
     let number = if options.describing() { "<n>".to_owned() } else { level.to_string() };
     let prefix = Prefix::new(format!("mg_levels_{number}_")).refining("mg_levels_");
-    let prefix = prefix.with("ksp_type", "richardson").with("pc_type", "jacobi");
+    let prefix = prefix.with("ksp_type", "chebyshev").with("pc_type", "sor");
     let prefix = prefix
         .with("ksp_max_it", "2")
         .with("ksp_norm_type", "none")
@@ -89,10 +118,10 @@ impl Inverse for Multigrid {
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         let mut walk = Walk { visits: self.schedule.visits, coarse: &mut self.coarse };
-        if self.schedule.full {
-            walk.full(&mut self.levels, b, x)
-        } else {
-            walk.cycle(&mut self.levels, b, x, false)
+        match self.schedule.scheme {
+            Scheme::Multiplicative => (0..self.schedule.repeats)
+                .try_for_each(|done| walk.cycle(&mut self.levels, b, x, done > 0)),
+            scheme => walk.ascend(scheme, &mut self.levels, b, x),
         }
     }
 }
@@ -128,13 +157,26 @@ impl Walk<'_> {
         smoother.improve(b, x)
     }
 
-    /// A cycle whose guess is the prolonged full solve of the level below.
-    fn full(&mut self, levels: &mut [Level], b: &[f64], x: &mut [f64]) -> Result<()> {
-        if let Some((level, below)) = levels.split_first_mut() {
-            level.transfer.restrict(b, &mut level.coarse_b)?;
-            self.full(below, &level.coarse_b, &mut level.coarse_x)?;
-            level.transfer.prolong(&level.coarse_x, x)?;
+    /// Solves on the level below in the same way, and improves on the prolonged result.
+    fn ascend(
+        &mut self,
+        scheme: Scheme,
+        levels: &mut [Level],
+        b: &[f64],
+        x: &mut [f64],
+    ) -> Result<()> {
+        let Some((level, below)) = levels.split_first_mut() else { return self.coarse.apply(b, x) };
+        level.transfer.restrict(b, &mut level.coarse_b)?;
+        self.ascend(scheme, below, &level.coarse_b, &mut level.coarse_x)?;
+        level.transfer.prolong(&level.coarse_x, x)?;
+        match scheme {
+            Scheme::Additive => {
+                level.smoother.apply(b, &mut level.work)?;
+                vector::axpy(1.0, &level.work, x);
+                Ok(())
+            }
+            Scheme::Cascade => level.smoother.improve(b, x),
+            Scheme::Multiplicative | Scheme::Full => self.cycle(levels, b, x, true),
         }
-        self.cycle(levels, b, x, true)
     }
 }

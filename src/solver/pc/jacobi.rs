@@ -14,39 +14,48 @@ enum Divisor {
     Diagonal,
     RowMax,
     RowSum,
+    RowL1,
 }
 
 fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
-    let divisors =
-        [("diagonal", Divisor::Diagonal), ("rowmax", Divisor::RowMax), ("rowsum", Divisor::RowSum)];
-    let help = "Divide by the diagonal, by each row's largest magnitude, or by its sum";
+    let divisors = [
+        ("diagonal", Divisor::Diagonal),
+        ("rowmax", Divisor::RowMax),
+        ("rowsum", Divisor::RowSum),
+        ("rowl1", Divisor::RowL1),
+    ];
+    let help =
+        "Divide by the diagonal, or by each row's largest magnitude, sum, or sum of magnitudes";
     let divisor = options.choice("pc_jacobi_type", &divisors, help);
+    let absolute = options.flag("pc_jacobi_abs", "Divide by the magnitude of that");
     Builder::new(move |system| {
-        Ok(Jacobi { matrix: system.matrix()?, divisor, inverse: Vec::new() })
+        Ok(Jacobi { matrix: system.stored()?, divisor, absolute, inverse: Vec::new() })
     })
 }
 
 struct Jacobi {
     matrix: Arc<Matrix>,
     divisor: Divisor,
+    absolute: bool,
     inverse: Vec<f64>,
 }
 
 impl Inverse for Jacobi {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
-        let fold_rows = |fold: fn(f64, f64) -> f64| {
-            let mut d = self.matrix.layout().zeros();
-            self.matrix.for_each(|i, _, a| d[i] = fold(d[i], a));
-            d
-        };
         self.inverse = match self.divisor {
             Divisor::Diagonal => self.matrix.diagonal(),
-            Divisor::RowMax => fold_rows(|largest, a| largest.max(a.abs())),
-            Divisor::RowSum => fold_rows(|sum, a| sum + a),
+            Divisor::RowMax => self.matrix.fold_rows(|largest, a| largest.max(a.abs())),
+            Divisor::RowSum => self.matrix.fold_rows(|sum, a| sum + a),
+            Divisor::RowL1 => {
+                let sizes = self.matrix.fold_rows(|sum, a| sum + a.abs());
+                sizes.iter().zip(self.matrix.diagonal()).map(|(size, d)| size.copysign(d)).collect()
+            }
         };
-        self.inverse.iter_mut().for_each(|d| *d = if *d == 0.0 { 1.0 } else { 1.0 / *d });
+        for d in &mut self.inverse {
+            *d = if *d == 0.0 { 1.0 } else { 1.0 / if self.absolute { d.abs() } else { *d } };
+        }
         Ok(())
     }
 

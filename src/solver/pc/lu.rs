@@ -4,12 +4,18 @@ use std::sync::Arc;
 
 use super::Plan;
 use super::moved::{Destination, Moved};
-use crate::error::{Error, Reason, Result};
+use crate::error::Result;
 use crate::linalg::direct::SparseLu;
 use crate::linalg::{Matrix, Operator, vector};
 use crate::solver::{Builder, Inverse, NodeType, NullSpace, Planner, System};
 
-pub(super) const NODE: NodeType<Plan> = NodeType::new("lu", "Sparse LU factorisation", plan);
+pub(super) const LU: NodeType<Plan> = NodeType::new("lu", "Sparse LU factorisation", plan);
+
+pub(super) const CHOLESKY: NodeType<Plan> = NodeType::new(
+    "cholesky",
+    "An exact solve with a symmetric matrix, by the same factorisation as lu",
+    plan,
+);
 
 fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
@@ -32,7 +38,7 @@ struct Lu {
 
 impl Lu {
     fn new(system: &System) -> Result<Self> {
-        let matrix = system.matrix()?;
+        let matrix = system.stored()?;
         let graph = &matrix.pattern().graph;
         let factors = SparseLu::analyse(matrix.block().0, &graph.starts, &graph.items);
         let null_space = system.null_space.clone();
@@ -46,11 +52,7 @@ impl Inverse for Lu {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
         self.factors.factor(&self.matrix.values(), self.pinned.as_slice()).map_err(|singular| {
-            let detail = format!(
-                "zero pivot in row {} (counting from 0): the matrix is singular",
-                singular.row
-            );
-            Error::failed(Reason::DivergedPcFailed, detail)
+            self.matrix.fault_in_row("zero pivot", singular.row, "the matrix is singular")
         })
     }
 

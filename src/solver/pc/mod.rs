@@ -1,17 +1,23 @@
 //! Preconditioners: the role `pc`.
 
+mod composite;
 mod cycle;
 mod fieldsplit;
 mod gamg;
+mod ilu;
 mod jacobi;
+mod ksp;
 mod lu;
 mod mass;
 mod mg;
 mod moved;
 mod none;
 mod patch;
+mod pbjacobi;
 mod schur;
 mod schwarz;
+mod sor;
+mod subdomains;
 mod telescope;
 
 use std::sync::Arc;
@@ -32,7 +38,16 @@ pub(super) fn types() -> Vec<NodeType<Plan>> {
     vec![
         none::NODE,
         jacobi::NODE,
-        lu::NODE,
+        pbjacobi::NODE,
+        sor::NODE,
+        ilu::ILU,
+        ilu::ICC,
+        lu::LU,
+        lu::CHOLESKY,
+        subdomains::BJACOBI,
+        subdomains::ASM,
+        ksp::NODE,
+        composite::NODE,
         fieldsplit::NODE,
         mass::NODE,
         mg::NODE,
@@ -45,10 +60,25 @@ pub(super) fn types() -> Vec<NodeType<Plan>> {
 
 /// The type for a system when none is named.
 fn default_type(outline: &Outline) -> &'static str {
-    if outline.has_matrix { "jacobi" } else { "none" }
+    match (outline.has_matrix, outline.ranks) {
+        (false, _) => "none",
+        (true, 1) => "ilu",
+        (true, _) => "bjacobi",
+    }
+}
+
+fn read_use_operator(options: &mut Planner) -> bool {
+    let help =
+        "Under a Schur complement, multiply by it and not by the matrix that approximates it";
+    options.flag("pc_use_amat", help)
 }
 
 impl Planner {
+    /// The choices of `-pc_type`.
+    fn pc_types(&self) -> Vec<(&'static str, &'static str)> {
+        types().iter().map(|node| (node.name, node.name)).collect()
+    }
+
     /// Plans a child that is a preconditioner on its own, for a system like `outline`.
     pub fn pc(&mut self, prefix: Prefix, outline: Outline, help: &str) -> Plan {
         self.child("pc", &prefix, outline, help, plan).unwrap_or_else(Builder::unplanned)

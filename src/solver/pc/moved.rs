@@ -58,7 +58,8 @@ impl<S: Inverse + ?Sized> Moved<S> {
         let (mut fields, mut layouts, mut length) = (Vec::new(), Vec::new(), 0);
         for (old, block, here) in nest.fields() {
             let new = if works {
-                Layout::even(&part, old.total())
+                let node = (system.block / block).max(1);
+                Layout::even(&part, old.total() / node as u64).times(node)
             } else {
                 Layout::new(&Comm::solo(), 0)
             };
@@ -88,7 +89,7 @@ impl<S: Inverse + ?Sized> Moved<S> {
             moved.b.clone()
         });
         let solver = works.then(|| {
-            let mut copy = System::nested(Nest::new(blocks));
+            let mut copy = System::nested(Nest::new(blocks)).with_block(system.block);
             copy.null_space = null_vector.map(|vector| NullSpace::new(&part, vector));
             bind(&copy)
         });

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::linalg::{BatchedLu, Jagged, Matrix, Overlap, Pattern};
 use crate::options::Prefix;
 use crate::parallel::{Comm, Layout};
@@ -43,6 +43,10 @@ impl LocalSolver {
 pub(super) struct Schwarz {
     overlap: Overlap,
     solver: LocalSolver,
+    /// The unknowns at each node of a set.
+    node: usize,
+    /// Which rows of each set see the right-hand side, if not all do.
+    read: Option<Jagged<bool>>,
     /// Batched factors serve until some set turns out to need pivoting.
     batched: Option<BatchedLu>,
     /// Otherwise each set has a child of its own.
@@ -62,14 +66,33 @@ struct Child {
 impl Schwarz {
     /// Collective.
     pub fn new(overlap: Overlap, solver: &LocalSolver) -> Result<Self> {
+        let node = overlap.block();
+        Self::with_block(overlap, solver, node)
+    }
+
+    /// For sets whose nodes have `node` unknowns, in one or more stored blocks. Collective.
+    pub fn with_block(overlap: Overlap, solver: &LocalSolver, node: usize) -> Result<Self> {
         let batched = solver.exact.then(|| BatchedLu::new(&overlap)).flatten();
         let local = vec![0.0; overlap.sets().items.len() * overlap.block()];
-        let mut schwarz =
-            Self { overlap, solver: solver.clone(), batched, children: Vec::new(), local };
+        let mut schwarz = Self {
+            overlap,
+            solver: solver.clone(),
+            node,
+            read: None,
+            batched,
+            children: Vec::new(),
+            local,
+        };
         if schwarz.overlap.comm().any(schwarz.batched.is_none()) {
             schwarz.bind_children()?;
         }
         Ok(schwarz)
+    }
+
+    /// Gives each set zeros for a right-hand side in the rows that are not marked. Collective.
+    pub fn read_only(&mut self, marked: Jagged<bool>) -> Result<()> {
+        self.read = Some(marked);
+        self.bind_children()
     }
 
     fn bind_children(&mut self) -> Result<()> {
@@ -79,7 +102,7 @@ impl Schwarz {
             let layout = Layout::new(&Comm::solo(), graph.len());
             let pattern = Arc::new(Pattern::new(&layout, &layout, &graph.map(|&j| u64::from(j))));
             let matrix = Matrix::new(pattern, (b, b), vec![0.0; entries.len() * b * b]);
-            let system = System::new(matrix.clone());
+            let system = System::new(matrix.clone()).with_block(self.node);
             let (b, x, entries) = (system.layout.zeros(), system.layout.zeros(), entries.to_vec());
             children.push(self.solver.child.bind(&system).map(|ksp| Child {
                 matrix,
@@ -103,11 +126,8 @@ fn each_child(
     let attempt = |(set, child)| Some((set, work(set, child).err()?));
     let failed =
         children.par_iter_mut().enumerate().filter_map(attempt).min_by_key(|failed| failed.0);
-    comm.agree(failed.map_or(Ok(()), |(set, mut error)| {
-        if let Error::Failed(failure) = &mut error {
-            failure.detail = format!("{noun} {set} of rank {}: {}", comm.rank(), failure.detail);
-        }
-        Err(error)
+    comm.agree(failed.map_or(Ok(()), |(set, error)| {
+        Err(error.in_part(format_args!("{noun} {set} of rank {}", comm.rank())))
     }))
 }
 
@@ -136,6 +156,10 @@ impl Inverse for Schwarz {
         } else {
             each_child(&mut self.children, (&comm, self.solver.noun), |set, child| {
                 b.gather(&sets[set], block, &mut child.b);
+                if let Some(read) = &self.read {
+                    let rows = child.b.chunks_mut(block).zip(&read[set]);
+                    rows.filter(|(_, read)| !**read).for_each(|(b, _)| b.fill(0.0));
+                }
                 child.ksp.apply(&child.b, &mut child.x)
             })?;
             for (child, start) in self.children.iter().zip(&sets.starts) {

@@ -1,0 +1,102 @@
+//! Estimates of the extreme eigenvalues of B A: the Ritz values after a few Krylov steps from a
+//! rough vector.
+
+use faer::Mat;
+
+use super::Iteration;
+use crate::error::{Error, Reason, Result};
+use crate::linalg::vector;
+use crate::solver::Planner;
+
+/// A Krylov vector this much shorter than the one before is only rounding.
+const INVARIANT: f64 = 1e-12;
+
+#[derive(Clone, Copy)]
+pub(super) struct Estimator {
+    steps: usize,
+    symmetric: bool,
+}
+
+impl Estimator {
+    pub fn read(options: &mut Planner) -> Self {
+        let key = "ksp_chebyshev_esteig_steps|esteig_ksp_max_it";
+        let steps = options.count(key, 10, 1..=1000, "Krylov steps for the estimate");
+        let help = "Estimate by Arnoldi's process, or by Lanczos's if A and B are symmetric";
+        let symmetric = options.choice("esteig_ksp_type", &[("gmres", false), ("cg", true)], help);
+        Self { steps, symmetric }
+    }
+
+    /// The least and the greatest real part; the other way round if none is positive.
+    pub fn extremes(self, it: &mut Iteration) -> Result<[f64; 2]> {
+        let mut start: Vec<f64> = it.system.layout.range().map(noise).collect();
+        it.system.null_space.iter().for_each(|null_space| null_space.remove(&mut start));
+        if it.norm(&start) <= INVARIANT {
+            return Ok([1.0; 2]);
+        }
+        let mut h = Mat::zeros(self.steps + 1, self.steps + 1);
+        let project = if self.symmetric { lanczos } else { arnoldi };
+        let order = project(it, start, self.steps, &mut h)?;
+        let h = h.submatrix(0, 0, order, order);
+        let ritz = (order > 0 && h.is_all_finite()).then(|| h.eigenvalues().ok()).flatten();
+        let real_parts = || ritz.iter().flatten().map(|value| value.re);
+        match real_parts().reduce(f64::min).zip(real_parts().reduce(f64::max)) {
+            Some((low, high)) if high > 0.0 => Ok([low, high]),
+            Some((low, high)) if low < 0.0 => Ok([high, low]),
+            _ => Err(Error::failed(
+                Reason::DivergedBreakdown,
+                "the eigenvalues cannot be estimated: B A gives zero, or values that are not finite",
+            )),
+        }
+    }
+}
+
+/// A number between about -1 and 1 that depends on the global row alone. It is the one that PETSc
+/// draws, so the estimates are the same.
+fn noise(row: u64) -> f64 {
+    let fold = |x: u32| x ^ (x >> 16);
+    let mix = |x: u32| fold(x).wrapping_mul(0x45d_9f3b);
+    (f64::from(fold(mix(mix(row as u32)))) - 2_147_483_648.0) * 5e-10
+}
+
+/// Fills `h` with the Hessenberg matrix of B A from B `r`, and returns its order.
+fn arnoldi(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
+    let (mut basis, mut w) = (Vec::new(), it.system.layout.zeros());
+    it.precondition(&r, &mut w)?;
+    let (mut length, mut whole) = (it.norm(&w), 0.0);
+    while basis.len() < steps && length > INVARIANT * whole {
+        let k = basis.len();
+        vector::scale(1.0 / length, &mut w);
+        basis.push(std::mem::replace(&mut w, it.system.layout.zeros()));
+        it.preconditioned_product(&basis[k], &mut r, &mut w)?;
+        let column = &mut h.col_as_slice_mut(k)[..k + 2];
+        vector::dots(it.comm(), &basis, &w, &mut column[..=k]);
+        length = vector::deflate(it.comm(), &column[..=k], &basis, &mut w);
+        column[k + 1] = length;
+        whole = column.iter().fold(0.0, |norm, h| h.hypot(norm));
+    }
+    Ok(basis.len())
+}
+
+/// The same with the tridiagonal matrix that the coefficients of conjugate gradients make.
+fn lanczos(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
+    let [mut z, mut p] = it.system.vectors();
+    let (mut first_rho, mut last_rho, mut alpha) = (None, f64::INFINITY, 1.0);
+    for k in 0..steps {
+        it.precondition(&r, &mut z)?;
+        let rho = it.dot(&r, &z);
+        if rho == 0.0 || rho / *first_rho.get_or_insert(rho) <= INVARIANT * INVARIANT {
+            return Ok(k);
+        }
+        let beta = rho / last_rho;
+        if k > 0 {
+            (h[(k, k - 1)], h[(k - 1, k)]) = (beta.sqrt() / alpha, beta.sqrt() / alpha);
+        }
+        vector::update(&mut p, &z, |p, z| z + beta * p);
+        it.multiply(&p, &mut z)?;
+        let last_alpha = std::mem::replace(&mut alpha, rho / it.dot(&p, &z));
+        h[(k, k)] = 1.0 / alpha + beta / last_alpha;
+        vector::axpy(-alpha, &z, &mut r);
+        last_rho = rho;
+    }
+    Ok(steps)
+}

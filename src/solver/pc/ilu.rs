@@ -1,0 +1,168 @@
+//! Incomplete factorisations by levels of fill. Under MPI each rank factors its diagonal block.
+//!
+//! Meijerink and van der Vorst, Math. Comp. 31 (1977); the shift to diagonal dominance is
+//! Manteuffel's, Math. Comp. 34 (1980).
+
+use std::sync::Arc;
+
+use super::Plan;
+use crate::error::Result;
+use crate::input::Diagnostic;
+use crate::linalg::incomplete::{self, IncompleteLu, Pivot, Soundness};
+use crate::linalg::{Matrix, Operator};
+use crate::options::Kind;
+use crate::solver::{Builder, Inverse, NodeType, Planner};
+
+pub(super) const ILU: NodeType<Plan> =
+    NodeType::new("ilu", "Incomplete LU factorisation", |options| plan(options, false));
+
+pub(super) const ICC: NodeType<Plan> =
+    NodeType::new("icc", "Incomplete Cholesky factorisation of the upper triangle", |options| {
+        plan(options, true)
+    });
+
+/// The answer to a bad pivot.
+#[derive(Clone, Copy, PartialEq)]
+enum Shift {
+    None,
+    /// Start again with the amount added to the diagonal, doubling it each time.
+    Nonzero,
+    /// Start again with part of the shift that makes the matrix diagonally dominant.
+    PositiveDefinite,
+    /// Add the amount to that pivot alone.
+    InBlocks,
+}
+
+#[derive(Clone, Copy)]
+struct Pivoting {
+    shift: Shift,
+    amount: f64,
+    zero: f64,
+}
+
+const TINY: f64 = 100.0 * f64::EPSILON;
+/// Beside its row, a last pivot below this is the zero that a null space makes.
+const SINGULAR: f64 = 1e-9;
+/// The steps of the search for a small shift that makes the pivots positive.
+const BISECTIONS: usize = 5;
+
+fn plan(options: &mut Planner, symmetric: bool) -> Plan {
+    options.needs_matrix();
+    let levels = options.count("pc_factor_levels", 0, 0.., "Levels of fill");
+    let shifts = Kind::choice(&[
+        ("none", Shift::None),
+        ("nonzero", Shift::Nonzero),
+        ("positive_definite", Shift::PositiveDefinite),
+        ("inblocks", Shift::InBlocks),
+    ]);
+    let default = if symmetric { "positive_definite" } else { "none" };
+    let help = "On a bad pivot: fail, shift the diagonal until none is zero or all are positive, \
+                or shift that pivot";
+    let shift = options.get("pc_factor_shift_type", shifts, default, help);
+    let by_amount = matches!(shift, Shift::Nonzero | Shift::InBlocks);
+    let amount = options.when(by_amount, "the shift type is nonzero or inblocks", |options| {
+        options.positive("pc_factor_shift_amount", TINY, "The first shift")
+    });
+    let zero =
+        options.real("pc_factor_zeropivot", TINY, 0.0.., "A pivot below this counts as zero");
+    let pivoting = Pivoting { shift, amount: amount.unwrap_or(0.0), zero };
+    if options.outline().ranks > 1 {
+        let name = options.name("pc_type");
+        options.add(Diagnostic::note(format!(
+            "`{name}`: each rank factors its own diagonal block, as under bjacobi"
+        )));
+    }
+
+    Builder::new(move |system| {
+        let stored = system.stored()?;
+        let matrix = if symmetric { stored.mirrored() } else { stored };
+        let last = |vector: &[f64]| vector.iter().rposition(|&entry| entry != 0.0);
+        let dependent = system.null_space.as_ref().and_then(|null_space| last(&null_space.vector));
+        let factors = incomplete::analyse(&matrix, levels);
+        Ok(Ilu { matrix, factors, pivoting, dependent })
+    })
+}
+
+struct Ilu {
+    matrix: Arc<Matrix>,
+    factors: Box<dyn IncompleteLu>,
+    pivoting: Pivoting,
+    /// The row whose pivot vanishes if the matrix has a null space and nothing is dropped.
+    dependent: Option<usize>,
+}
+
+impl Ilu {
+    fn attempt(&mut self, added: f64) -> Result<(), Pivot> {
+        let (Pivoting { shift, amount, zero }, dependent) = (self.pivoting, self.dependent);
+        let positive = shift == Shift::PositiveDefinite;
+        let sound = Soundness { absolute: zero, relative: zero.max(SINGULAR), positive };
+        self.factors.factor(&self.matrix, added, sound, &mut |Pivot { row, value, row_size }| {
+            if Some(row) == dependent && value.abs() < SINGULAR * row_size {
+                return Some(row_size);
+            }
+            let usable = match shift {
+                Shift::None => value.abs() > zero * row_size.min(1.0),
+                Shift::Nonzero => value.abs() > zero * row_size,
+                Shift::PositiveDefinite => value > zero * row_size,
+                Shift::InBlocks if value.abs() <= zero => return Some(value + amount),
+                Shift::InBlocks => true,
+            };
+            (usable && value.is_finite()).then_some(value)
+        })
+    }
+
+    fn factor(&mut self) -> Result<(), Pivot> {
+        let Err(first) = self.attempt(0.0) else { return Ok(()) };
+        let Pivoting { shift, amount, zero } = self.pivoting;
+        let shifts: Vec<f64> = match shift {
+            Shift::None | Shift::InBlocks => Vec::new(),
+            Shift::Nonzero => (0..64).map(|k| amount * 2f64.powi(k)).collect(),
+            Shift::PositiveDefinite => {
+                let sizes = self.matrix.fold_rows(|sum, a| sum + a.abs());
+                let deficits =
+                    sizes.iter().zip(self.matrix.diagonal()).map(|(s, d)| s - d.abs() - d);
+                let enough = 1.1 * deficits.fold(zero, f64::max);
+                let fractions = (1..=BISECTIONS).map(|k| 1.0 - 0.5f64.powi(k as i32));
+                fractions.chain([1.0]).map(|fraction| fraction * enough).collect()
+            }
+        };
+        if shifts.into_iter().any(|shift| self.attempt(shift).is_ok()) {
+            Ok(())
+        } else {
+            Err(first)
+        }
+    }
+
+    /// The first owned row with no stored diagonal entry.
+    fn missing_diagonal(&self) -> Option<usize> {
+        let graph = &self.matrix.pattern().graph;
+        let missing = (0..graph.len()).find(|&i| !graph[i].contains(&(i as u32)));
+        missing.map(|i| i * self.matrix.block().0)
+    }
+}
+
+impl Inverse for Ilu {
+    fn update(&mut self) -> Result<()> {
+        self.matrix.refresh()?;
+        let done = match self.missing_diagonal() {
+            Some(row) => Err(self.matrix.fault_in_row(
+                "missing diagonal entry, a zero pivot,",
+                row,
+                "an incomplete factorisation needs it stored; lu and fieldsplit do not",
+            )),
+            None => self.factor().map_err(|Pivot { row, value, .. }| {
+                let what =
+                    if value.is_finite() { "zero pivot" } else { "a pivot that is not finite" };
+                let remark = "an incomplete factorisation exchanges no rows; \
+                              try lu, or `-pc_factor_shift_type nonzero`";
+                self.matrix.fault_in_row(what, row, remark)
+            }),
+        };
+        self.matrix.pattern().rows.comm().agree(done)
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.factors.solve(b, x);
+        Ok(())
+    }
+}

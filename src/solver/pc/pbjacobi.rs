@@ -1,0 +1,28 @@
+//! Point-block Jacobi: x = D^-1 b, for the blocks D that couple the unknowns of one node.
+
+use std::sync::Arc;
+
+use super::Plan;
+use crate::error::Result;
+use crate::linalg::{Matrix, Operator};
+use crate::solver::{Builder, Inverse, NodeType, Planner};
+
+pub(super) const NODE: NodeType<Plan> =
+    NodeType::new("pbjacobi", "The inverses of the diagonal blocks", plan);
+
+fn plan(options: &mut Planner) -> Plan {
+    options.needs_matrix();
+    Builder::new(|system| Ok(PointBlocks(system.matrix()?.inverse_blocks())))
+}
+
+struct PointBlocks(Arc<Matrix>);
+
+impl Inverse for PointBlocks {
+    fn update(&mut self) -> Result<()> {
+        self.0.refresh().map(drop)
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.0.apply(b, x)
+    }
+}

@@ -1,0 +1,114 @@
+//! Successive over-relaxation from zero: x_i <- (1 - omega) x_i + omega (b_i - sum a_ij x_j) / a_ii
+//! over j != i. Point-block relaxation is the same on D^-1 A, for the block diagonal D.
+//!
+//! Under MPI each rank sweeps its own rows, and sees the others' unknowns once in an iteration.
+
+use std::sync::Arc;
+
+use super::Plan;
+use crate::error::Result;
+use crate::linalg::relaxation::{self, Relaxation, Sweep};
+use crate::linalg::{Matrix, Operator, vector};
+use crate::solver::{Builder, Inverse, NodeType, Planner};
+
+pub(super) const NODE: NodeType<Plan> = NodeType::new("sor", "Successive over-relaxation", plan);
+
+const SYMMETRIC: &[Sweep] = &[Sweep::Forward, Sweep::Backward];
+
+#[derive(Clone, Copy)]
+struct Settings {
+    omega: f64,
+    shift: f64,
+    sweeps: &'static [Sweep],
+    iterations: usize,
+    local_iterations: usize,
+}
+
+fn plan(options: &mut Planner) -> Plan {
+    options.needs_matrix();
+    let open = (std::ops::Bound::Excluded(0.0), std::ops::Bound::Excluded(2.0));
+    let settings = Settings {
+        omega: options.real("pc_sor_omega", 1.0, open, "The relaxation factor"),
+        shift: options.real("pc_sor_diagonal_shift", 0.0, .., "Added to each divisor"),
+        sweeps: read_sweeps(options),
+        iterations: options.count("pc_sor_its", 1, 1.., "Iterations"),
+        local_iterations: options.count("pc_sor_lits", 1, 1.., "Sweeps between two exchanges"),
+    };
+    let by_block = options.flag("pc_sor_point_block", "Relax the unknowns of each block together");
+    Builder::new(move |system| {
+        let (mut matrix, mut inverse_blocks) = (system.stored()?, None);
+        if by_block {
+            let blocks = system.matrix()?;
+            matrix = Matrix::product(inverse_blocks.insert(blocks.inverse_blocks()), &blocks);
+        }
+        let relaxation = relaxation::analyse(&matrix, settings.omega);
+        let [scales, c] = system.vectors();
+        Ok(Sor { settings, matrix, inverse_blocks, relaxation, scales, c })
+    })
+}
+
+/// The direction that was named last.
+fn read_sweeps(options: &mut Planner) -> &'static [Sweep] {
+    let directions = [
+        (
+            "pc_sor_symmetric|pc_sor_local_symmetric",
+            SYMMETRIC,
+            "Sweep forward, then back: the default",
+        ),
+        ("pc_sor_forward|pc_sor_local_forward", &SYMMETRIC[..1], "Sweep forward only"),
+        ("pc_sor_backward|pc_sor_local_backward", &SYMMETRIC[1..], "Sweep backward only"),
+    ];
+    let given = directions.map(|(key, sweeps, help)| {
+        options.flag(key, help).then(|| (options.order(key), key, sweeps))
+    });
+    let Some((_, last, sweeps)) = given.into_iter().flatten().max_by_key(|given| given.0) else {
+        return SYMMETRIC;
+    };
+    for (key, ..) in directions.into_iter().filter(|direction| direction.0 != last) {
+        options.respell(key.split('|').next().unwrap_or(key), None);
+    }
+    sweeps
+}
+
+struct Sor {
+    settings: Settings,
+    /// A, or D^-1 A.
+    matrix: Arc<Matrix>,
+    inverse_blocks: Option<Arc<Matrix>>,
+    relaxation: Box<dyn Relaxation>,
+    /// omega / a_ii
+    scales: Vec<f64>,
+    c: Vec<f64>,
+}
+
+impl Inverse for Sor {
+    fn update(&mut self) -> Result<()> {
+        let (matrix, Settings { omega, shift, .. }) = (&self.matrix, self.settings);
+        matrix.refresh()?;
+        self.scales = matrix.diagonal();
+        self.scales.iter_mut().for_each(|d| *d = omega / (*d + shift));
+        let zero = self.scales.iter().position(|scale| !scale.is_finite());
+        let fault =
+            |row| Err(matrix.fault_in_row("zero pivot", row, "sor divides by the diagonal"));
+        matrix.pattern().rows.comm().agree(zero.map_or(Ok(()), fault))?;
+        self.relaxation.load(matrix, &self.scales);
+        Ok(())
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        let Self { settings, matrix, inverse_blocks, relaxation, scales, c } = self;
+        for iteration in 0..settings.iterations {
+            match inverse_blocks {
+                Some(inverse) => inverse.apply(b, c)?,
+                None => vector::copy(b, c),
+            }
+            if iteration > 0 {
+                matrix.add_foreign_product(-1.0, x, c);
+            }
+            vector::update(c, scales, |c, scale| c * scale);
+            let mut sweeps = (0..settings.local_iterations).flat_map(|_| settings.sweeps).copied();
+            relaxation.relax(&mut sweeps, c, x, iteration > 0);
+        }
+        Ok(())
+    }
+}
