@@ -6,13 +6,20 @@ use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
 /// it calls has to be `#[inline(always)]` to benefit.
 macro_rules! vectorised {
     ($body:expr) => {
-        pulp::Arch::new().dispatch(
+        $crate::linalg::simd::dispatch(
             #[inline(always)]
             || $body,
         )
     };
 }
 pub(crate) use vectorised;
+
+/// The bound makes the closure a plain `FnOnce`. Any other kind is called through a shim that is
+/// not inlined, and so compiled for the baseline processor.
+#[inline(always)]
+pub(crate) fn dispatch<T>(kernel: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(kernel)
+}
 
 /// The number of problems in a [`Lanes`].
 pub(crate) const LANES: usize = 8;

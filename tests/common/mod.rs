@@ -45,12 +45,16 @@ pub fn run_in(folder: &Path, ranks: Option<usize>, line: &str) -> Run {
     let scratch = tempfile::tempdir().unwrap();
     let (path, mut command) = (scratch.path().join("report.json"), program(ranks));
     command.current_dir(folder).args(words(line));
-    if ["solve ", "linsolve ", "compare "].iter().any(|name| line.starts_with(name)) && !line.contains("--report") {
+    if ["solve ", "linsolve ", "compare "].iter().any(|name| line.starts_with(name))
+        && !line.contains("--report")
+    {
         command.arg("--report").arg(&path);
     }
     let output = command.output().unwrap();
-    let report = std::fs::read(path).map_or(Value::Null, |text| serde_json::from_slice(&text).unwrap());
-    let [stdout, stderr] = [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+    let report =
+        std::fs::read(path).map_or(Value::Null, |text| serde_json::from_slice(&text).unwrap());
+    let [stdout, stderr] =
+        [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
     Run { status: output.status.code().unwrap_or(-1), stdout, stderr, report }
 }
 
@@ -87,7 +91,10 @@ impl Run {
 
     /// The Krylov counts of each Newton step at each Reynolds number.
     pub fn krylov(&self) -> Vec<Vec<usize>> {
-        self.steps().iter().map(|step| serde_json::from_value(step["krylov"].clone()).unwrap()).collect()
+        self.steps()
+            .iter()
+            .map(|step| serde_json::from_value(step["krylov"].clone()).unwrap())
+            .collect()
     }
 
     /// A quantity at the last Reynolds number.
@@ -99,5 +106,8 @@ impl Run {
 
 #[track_caller]
 pub fn assert_close(ours: f64, theirs: f64, relative: f64) {
-    assert!((ours - theirs).abs() <= relative * theirs.abs(), "{ours} is not within {relative:e} of {theirs}");
+    assert!(
+        (ours - theirs).abs() <= relative * theirs.abs(),
+        "{ours} is not within {relative:e} of {theirs}"
+    );
 }

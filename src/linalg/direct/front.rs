@@ -14,6 +14,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use super::Singular;
+use crate::linalg::simd::vectorised;
 
 /// A pivot is at least this fraction of the largest entry in its column.
 const THRESHOLD: f64 = 0.05;
@@ -91,10 +92,7 @@ impl Front {
     /// new pivots. The rejected columns follow it, with the new pivots applied too.
     fn factor(&mut self, columns: Range<usize>, noise: f64) -> Result<usize, Singular> {
         if columns.len() <= PANEL {
-            return pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || self.factor_panel(columns, noise),
-            );
+            return vectorised!(self.factor_panel(columns, noise));
         }
         let Range { start, end } = columns;
         let middle = start + (columns.len() / 2).next_multiple_of(PANEL);
