@@ -5,6 +5,7 @@ mod derived;
 mod diagonal;
 pub(crate) mod direct;
 mod elimination;
+mod explicit;
 pub(crate) mod incomplete;
 pub(crate) mod io;
 mod jagged;
@@ -20,6 +21,7 @@ mod triangles;
 pub(crate) mod vector;
 
 pub(crate) use batch::BatchedLu;
+pub(crate) use explicit::Explicit;
 pub(crate) use jagged::Jagged;
 pub(crate) use matrix::Recipe;
 pub use matrix::{Matrix, Operator};

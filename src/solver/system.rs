@@ -190,11 +190,23 @@ impl System {
         if stored.block().0 == self.block {
             return Ok(stored);
         }
+        self.needs_whole_nodes()?;
         let all = Selection::range(0..self.layout.owned(), self.block);
         Ok(self.nest()?.submatrix(&all, &all))
     }
 
-    /// The same without the zeros that fill up the blocks of nodes, for methods that depend on
+    /// Fails if some node is shared between two ranks. Collective.
+    pub(crate) fn needs_whole_nodes(&self) -> Result<()> {
+        if !self.comm().any(!self.layout.owned().is_multiple_of(self.block)) {
+            return Ok(());
+        }
+        Err(Error::input(format!(
+            "the ranks divide a block of {} unknowns between them; give `-mat_block_size`",
+            self.block
+        )))
+    }
+
+    /// The entries without any zeros that fill up the blocks of nodes, for methods that depend on
     /// which entries are stored. Collective.
     pub(crate) fn stored(&self) -> Result<Arc<Matrix>> {
         Ok(self.nest()?.merged())

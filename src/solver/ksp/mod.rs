@@ -10,11 +10,13 @@ mod minres;
 mod preonly;
 mod richardson;
 mod spectrum;
+mod view;
 
 use std::sync::Arc;
 
 pub use iteration::Outcome;
 use iteration::{Iteration, Norm, Settings, Side};
+use view::{Viewer, Views};
 
 use super::{Builder, Inverse, NodeType, Outline, Planner, Site, System, Work};
 use crate::error::{Error, Reason, Result};
@@ -96,33 +98,78 @@ impl Planner {
     pub fn ksp(&mut self, prefix: Prefix, outline: Outline, help: &str) -> Builder<Ksp> {
         self.child("ksp", &prefix, outline, help, plan).unwrap_or_else(Builder::unplanned)
     }
+
+    /// Plans a child that iterates round a preconditioner which its parent supplies.
+    pub(crate) fn ksp_around(
+        &mut self,
+        prefix: Prefix,
+        outline: Outline,
+        help: &str,
+    ) -> Option<Around> {
+        self.child("ksp", &prefix, outline, help, |options| Some(Around::plan(options, |_| ())?.0))
+    }
 }
 
 pub(super) fn plan(options: &mut Planner) -> Option<Builder<Ksp>> {
-    let typed = options.typed(|registry| &registry.ksp, "gmres", "The method");
-    let settings = Settings::read(options, typed.as_ref().map(|(krylov, _)| krylov));
-    let pc = options.pc(Prefix::new(""), options.outline().clone(), "The preconditioner");
-    let (Krylov { nature, build, .. }, site) = typed?;
+    let (around, pc) = Around::plan(options, |options| {
+        options.pc(Prefix::new(""), options.outline().clone(), "The preconditioner")
+    })?;
+    Some(Builder::boxed(move |system| around.bind(system, || pc.bind(system))))
+}
 
-    if nature == Nature::Rigid
-        && let Some(inner) = options.varying.take()
-    {
-        let message = format!(
-            "this method needs a fixed preconditioner, but the Krylov solve `{inner}` inside it \
-             changes from step to step; use fgmres"
-        );
-        options.warn("ksp_type", message);
+/// A planned linear solver, short of its preconditioner.
+pub(crate) struct Around {
+    method: Builder<dyn Method>,
+    settings: Settings,
+    views: Views,
+    site: Arc<Site>,
+}
+
+impl Around {
+    fn plan<P>(
+        options: &mut Planner,
+        plan_pc: impl FnOnce(&mut Planner) -> P,
+    ) -> Option<(Self, P)> {
+        let typed = options.typed(|registry| &registry.ksp, "gmres", "The method");
+        let settings = Settings::read(options, typed.as_ref().map(|(krylov, _)| krylov));
+        let views = Views::read(options);
+        let pc = plan_pc(options);
+        let (Krylov { nature, build, .. }, site) = typed?;
+
+        if nature == Nature::Rigid
+            && let Some(inner) = options.varying.take()
+        {
+            let message = format!(
+                "this method needs a fixed preconditioner, but the Krylov solve `{inner}` inside it \
+                 changes from step to step; use fgmres"
+            );
+            options.warn("ksp_type", message);
+        }
+        if matches!(nature, Nature::Rigid | Nature::Flexible) {
+            options.varying = Some(options.name("ksp_type"));
+        }
+        Some((Self { method: build, settings, views, site }, pc))
     }
-    if matches!(nature, Nature::Rigid | Nature::Flexible) {
-        options.varying = Some(options.name("ksp_type"));
-    }
-    Some(Builder::boxed(move |system| {
+
+    /// Collective.
+    pub fn bind(
+        &self,
+        system: &System,
+        bind_pc: impl FnOnce() -> Result<Box<dyn Inverse>>,
+    ) -> Result<Box<Ksp>> {
+        let site = &self.site;
         site.run(Work::Analyse, system.comm(), || {
-            let it = Iteration::new(system, pc.bind(system)?, settings.clone(), site.clone());
-            let (method, site) = (build.bind(system)?, site.clone());
-            Ok(Box::new(Ksp { method, it, site, consistent: Vec::new(), stamp: None }))
+            Ok(Box::new(Ksp {
+                it: Iteration::new(system, bind_pc()?, self.settings.clone(), site.clone()),
+                method: self.method.bind(system)?,
+                site: site.clone(),
+                viewer: self.views.claim(system.comm()),
+                is_unseen: false,
+                consistent: Vec::new(),
+                stamp: None,
+            }))
         })
-    }))
+    }
 }
 
 /// A linear solver bound to its system.
@@ -130,6 +177,9 @@ pub struct Ksp {
     method: Box<dyn Method>,
     it: Iteration,
     site: Arc<Site>,
+    viewer: Option<Arc<Viewer>>,
+    /// Whether no solve has followed the last update yet.
+    is_unseen: bool,
     /// The right-hand side without its part in the null space.
     consistent: Vec<f64>,
     stamp: Option<u64>,
@@ -138,8 +188,11 @@ pub struct Ksp {
 impl Ksp {
     /// Solves from zero, or from `x` if `has_guess`. Not converging is an outcome, not an error.
     pub(crate) fn solve(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<&Outcome> {
-        let Self { method, it, site, consistent, .. } = self;
+        let Self { method, it, site, viewer, is_unseen, consistent, .. } = self;
         site.run(Work::Apply, &it.comm().clone(), || {
+            if let (true, Some(viewer)) = (std::mem::take(is_unseen), viewer) {
+                viewer.write(&it.system, b)?;
+            }
             let mut b = b;
             if let Some(null_space) = &it.system.null_space {
                 b.clone_into(consistent);
@@ -196,6 +249,7 @@ impl Inverse for Ksp {
     fn update(&mut self) -> Result<()> {
         self.site.run(Work::Update, &self.it.comm().clone(), || {
             self.it.system.operator.refresh()?;
+            self.is_unseen = true;
             self.it.pc.update()?;
             self.method.update(&mut self.it)
         })

@@ -1,5 +1,6 @@
 //! Preconditioners: the role `pc`.
 
+mod complement;
 mod composite;
 mod cycle;
 mod fieldsplit;
@@ -7,6 +8,7 @@ mod gamg;
 mod ilu;
 mod jacobi;
 mod ksp;
+mod lsc;
 mod lu;
 mod mass;
 mod mg;
@@ -17,6 +19,7 @@ mod pbjacobi;
 mod schur;
 mod schwarz;
 mod sor;
+mod split;
 mod subdomains;
 mod telescope;
 
@@ -49,6 +52,7 @@ pub(super) fn types() -> Vec<NodeType<Plan>> {
         ksp::NODE,
         composite::NODE,
         fieldsplit::NODE,
+        lsc::NODE,
         mass::NODE,
         mg::NODE,
         gamg::NODE,

@@ -80,6 +80,7 @@ fn schwarz(
     (reads_overlap, writes_overlap): (bool, bool),
 ) -> Result<Schwarz> {
     // Blocks hold whole nodes, and go on doing so as they grow.
+    system.needs_whole_nodes()?;
     let (matrix, comm) = (system.stored()?, system.comm());
     let (rows, node) = (&matrix.pattern().rows, system.block / matrix.block().0);
     let nodes = rows.owned() / node;
@@ -144,6 +145,7 @@ struct Grouped {
 
 impl Grouped {
     fn new(system: &System, groups: usize, child: &Builder<Ksp>) -> Result<Self> {
+        system.needs_whole_nodes()?;
         let (comm, mut matrix) = (system.comm().clone(), system.stored()?);
         let groups = groups.min(comm.size());
         let holds_this = |&group: &usize| share(comm.size(), groups, group).contains(&comm.rank());
