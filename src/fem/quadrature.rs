@@ -63,6 +63,21 @@ impl Quadrature {
         rule
     }
 
+    /// A rule on one facet of the reference cell. Its weights add up to one.
+    pub fn on_facet(shape: Shape, side: usize, degree: usize) -> Self {
+        let Self { points, weights } = Self::on_simplex(shape.dim() - 1, degree);
+        let place = |x: Point| {
+            let shares = [1.0 - x[0] - x[1], x[0], x[1]];
+            let corners = || shape.facets()[side].iter().map(|&c| shape.reference_point(&[c]));
+            [0, 1, 2].map(|k| corners().zip(shares).map(|(corner, share)| share * corner[k]).sum())
+        };
+        let total: f64 = weights.iter().sum();
+        Self {
+            points: points.into_iter().map(place).collect(),
+            weights: weights.into_iter().map(|weight| weight / total).collect(),
+        }
+    }
+
     /// Adds every distinct permutation of some barycentric coordinates.
     fn add_orbit(&mut self, coordinates: &[f64], weight: f64) {
         let (n, mut orbit) = (coordinates.len(), BTreeSet::new());

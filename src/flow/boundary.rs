@@ -1,160 +1,143 @@
-//! Boundary conditions: their options, the facets they cover, and the unknowns they fix.
+//! The facets that each condition covers, and the unknowns that it fixes.
 
-use super::case::read_vector;
-use super::domain::Domain;
+use super::case::{Case, spell_point};
+use super::condition::{Condition, DEFAULT};
 use crate::error::{Error, Result};
 use crate::fem::Space;
-use crate::input::{Diagnostic, Place, nearest};
-use crate::mesh::{Coarse, Point};
-use crate::options::Kind;
-use crate::options::expression::{Expression, Variables};
-use crate::solver::Planner;
+use crate::input::{Diagnostic, Place};
+use crate::mesh::{Coarse, Facet};
+use crate::options::expression::Variables;
 
-/// The name that stands for every facet left over.
-const DEFAULT: &str = "default";
-
-/// A condition on a named boundary.
-pub(super) struct Condition {
-    name: String,
-    /// Each component's value; a free one has none.
-    velocity: Vec<Option<Expression>>,
-    place: Place,
-}
-
-impl Condition {
-    pub fn read_all(options: &mut Planner, domain: Option<&Domain>) -> Vec<Self> {
-        let given = options.names_after("boundary_");
-        let given = given.iter().filter_map(|rest| rest.strip_suffix("_velocity"));
-        let names: Vec<&str> = if options.describing() { vec!["<name>"] } else { given.collect() };
-        names.into_iter().filter_map(|name| Self::read(options, name, domain)).collect()
-    }
-
-    fn read(options: &mut Planner, name: &str, domain: Option<&Domain>) -> Option<Self> {
-        let key = format!("boundary_{name}_velocity");
-        let component = |text: &str| {
-            if text.eq_ignore_ascii_case("free") {
-                Ok(None)
-            } else {
-                Expression::parse(text).map(Some)
-            }
-        };
-        let help = "The velocity on a side, on a Gmsh physical group, or on `default`: every facet left over";
-        let velocity = read_vector(
-            options,
-            &key,
-            domain.map(Domain::dim),
-            Kind::new("expression or `free`", component),
-            help,
-        );
-        let known = domain?.boundary_names();
-        if name != DEFAULT && !known.contains(&name) {
-            let guess = nearest(name, known.iter().copied().chain([DEFAULT]))
-                .map(|guess| format!(" (did you mean `{guess}`?)"));
-            let list = if known.is_empty() {
-                "no names, so use `default`".to_owned()
-            } else {
-                known.join(", ")
-            };
-            options.refuse(
-                &key,
-                format!(
-                    "the mesh has no boundary `{name}`{}; it has {list}",
-                    guess.unwrap_or_default()
-                ),
-            );
-        }
-        Some(Self {
-            name: name.to_owned(),
-            velocity: velocity?,
-            place: options.origin(&key)?.value_place,
-        })
-    }
-}
+/// A smaller component of a unit normal is a zero spoilt by the mesher's rounding.
+const NEGLIGIBLE: f64 = 1e-8;
 
 /// The conditions, matched to the facets of a mesh.
 pub(super) struct Boundaries {
     /// The index of the condition on the facets with each mark.
-    of_mark: Vec<usize>,
+    pub of_mark: Vec<usize>,
+    /// The marks of each boundary whose force is reported.
+    pub gauged: Vec<Vec<usize>>,
     /// Whether no fluid can cross the boundary freely, so that pressure is known only up to a
     /// constant.
     pub enclosed: bool,
 }
 
 impl Boundaries {
-    pub fn new(conditions: &[Condition], coarse: &Coarse) -> Result<Self> {
+    /// Refuses conditions that leave a facet out, contradict each other, or do not determine the
+    /// flow.
+    pub fn new(case: &Case, coarse: &Coarse) -> Result<Self> {
+        let conditions = &case.conditions;
         let (mut of_mark, mut faults) = (Vec::new(), Vec::new());
-        for (mark, groups) in coarse.marks.iter().enumerate() {
-            let names = || groups.iter().flat_map(|&group| &coarse.groups[group]);
-            let named: Vec<usize> = (0..conditions.len())
-                .filter(|&k| names().any(|name| *name == conditions[k].name))
-                .collect();
-            let example = || {
-                let facet = coarse.boundary.iter().find(|facet| facet.mark as usize == mark);
-                facet.map_or(String::new(), |facet| {
-                    spell_point(coarse.facet_geometry(facet).0, coarse.shape.dim())
-                })
-            };
-            let Some(chosen) = named
-                .first()
-                .copied()
-                .or_else(|| conditions.iter().position(|c| c.name == DEFAULT))
-            else {
-                let which = names().next().map_or("the unnamed boundary".to_owned(), |name| {
-                    format!("the boundary `{name}`")
-                });
-                let fault = Diagnostic::error(format!(
-                    "{which} has no condition, for instance at {}",
-                    example()
-                ));
-                faults.push(fault.help(
-                    "give it one, or give `-boundary_default_velocity` for every facet left over",
-                ));
-                continue;
-            };
-            let first = &conditions[chosen];
-            if let Some(other) =
-                named.iter().map(|&k| &conditions[k]).find(|other| other.velocity != first.velocity)
-            {
-                let message = format!(
-                    "`{}` and `{}` put different conditions on the facet at {}",
-                    first.name,
-                    other.name,
-                    example()
-                );
-                faults.push(Diagnostic::error(message).at(&other.place));
-            }
-            of_mark.push(chosen);
-        }
-        for condition in conditions.iter().filter(|condition| condition.name != DEFAULT) {
-            if !coarse
-                .marks
-                .iter()
-                .flatten()
-                .any(|&group| coarse.groups[group].contains(&condition.name))
-            {
-                let message =
-                    format!("`{}` has no facet on the boundary of the mesh", condition.name);
-                faults.push(Diagnostic::error(message).at(&condition.place));
+        for mark in 0..coarse.marks.len() {
+            match condition_on(mark, conditions, coarse) {
+                Ok(condition) => of_mark.push(condition),
+                Err(fault) => faults.push(fault),
             }
         }
+        let conditioned = conditions.iter().map(|condition| (&condition.name, &condition.place));
+        let named = conditioned.chain(case.gauges.iter().map(|gauge| (&gauge.name, &gauge.place)));
+        faults.extend(named.filter_map(|(name, place)| lies_inside(name, place, coarse)));
         if !faults.is_empty() {
             return Err(Error::Input(faults));
         }
-        let enclosed = coarse.boundary.iter().all(|facet| {
-            let (velocity, normal) = (
-                &conditions[of_mark[facet.mark as usize]].velocity,
-                coarse.facet_geometry(facet).1,
-            );
-            velocity.iter().zip(normal).all(|(component, n)| component.is_some() || n.abs() < 1e-10)
-        });
-        Ok(Self { of_mark, enclosed })
+
+        let mut gauged = Vec::new();
+        for gauge in &case.gauges {
+            let covers = |&mark: &usize| {
+                conditions[of_mark[mark]].name == gauge.name
+                    || coarse.names(mark).any(|name| *name == gauge.name)
+            };
+            gauged.push((0..of_mark.len()).filter(covers).collect::<Vec<_>>());
+            if gauged.last().is_some_and(Vec::is_empty) {
+                let message = format!("no facet is left over for `{DEFAULT}`, so it has no force");
+                return Err(Diagnostic::error(message).at(&gauge.place).into());
+            }
+        }
+        let enclosed = is_enclosed(coarse, |facet| &conditions[of_mark[facet.mark as usize]])?;
+        Ok(Self { of_mark, gauged, enclosed })
+    }
+
+    /// The condition on a facet.
+    pub fn on<'a>(&self, facet: &Facet, case: &'a Case) -> &'a Condition {
+        &case.conditions[self.of_mark[facet.mark as usize]]
     }
 }
 
-pub(super) fn spell_point(point: Point, dim: usize) -> String {
-    let coordinates: Vec<String> =
-        point[..dim].iter().map(|x| ((x * 1e6).round() / 1e6 + 0.0).to_string()).collect();
-    format!("({})", coordinates.join(", "))
+/// The index of the one condition on the facets with a mark.
+fn condition_on(
+    mark: usize,
+    conditions: &[Condition],
+    coarse: &Coarse,
+) -> Result<usize, Diagnostic> {
+    let example = || {
+        let facet = coarse.boundary.iter().find(|facet| facet.mark as usize == mark);
+        facet.map_or(String::new(), |facet| spell_point(coarse.centre(facet), coarse.shape.dim()))
+    };
+    let mut named = (0..conditions.len())
+        .filter(|&k| coarse.names(mark).any(|name| *name == conditions[k].name));
+    let default = || conditions.iter().position(|condition| condition.name == DEFAULT);
+    let Some(chosen) = named.next().or_else(default) else {
+        let which = coarse.names(mark).next();
+        let which =
+            which.map_or("the unnamed boundary".into(), |name| format!("the boundary `{name}`"));
+        let fault = format!("{which} has no condition, for instance at {}", example());
+        return Err(Diagnostic::error(fault).help(
+            "give it a `_velocity`, `_traction` or `_outflow`; \
+             `-boundary_default_velocity` covers every facet left over",
+        ));
+    };
+    let first = &conditions[chosen];
+    match named.map(|k| &conditions[k]).find(|other| !other.agrees_with(first)) {
+        None => Ok(chosen),
+        Some(Condition { name, place, .. }) => {
+            let both = format!("`{}` and `{name}`", first.name);
+            let fault = format!("{both} put different conditions on the facet at {}", example());
+            Err(Diagnostic::error(fault).at(place))
+        }
+    }
+}
+
+/// The fault of a boundary that has facets inside the domain.
+fn lies_inside(name: &str, place: &Place, coarse: &Coarse) -> Option<Diagnostic> {
+    let mut groups = coarse.groups.iter().zip(&coarse.strays);
+    let stray =
+        groups.find_map(|(names, stray)| stray.filter(|_| names.iter().any(|n| n == name)))?;
+    let point = spell_point(stray, coarse.shape.dim());
+    let fault = format!("`{name}` has facets inside the mesh, not on its boundary, as at {point}");
+    Some(Diagnostic::error(fault).at(place).help(
+        "take them out of the physical group; a wall in the fluid has to be a hole or a slit in the mesh",
+    ))
+}
+
+/// Whether the normal velocity is given everywhere. Refuses any other freedom: a piece of the mesh
+/// along which the fluid can slide, or one of several that has a pressure level of its own.
+fn is_enclosed<'a>(coarse: &Coarse, condition: impl Fn(&Facet) -> &'a Condition) -> Result<bool> {
+    let (dim, pieces) = (coarse.shape.dim(), coarse.boundary_by_piece());
+    let leaks = |facet: &Facet| {
+        let (normal, _) = coarse.simplex(facet.cell as usize).facet(facet.side as usize);
+        (0..dim).any(|c| !condition(facet).fixes(c) && normal[c].abs() > NEGLIGIBLE)
+    };
+    for facets in &pieces {
+        let point = || spell_point(coarse.centre(&facets[0]), dim);
+        if let Some(c) = (0..dim).find(|&c| !facets.iter().any(|facet| condition(facet).fixes(c))) {
+            let piece = format!(" of the piece of the mesh at {}", point());
+            return Err(Error::input(format!(
+                "no boundary{} gives the velocity along {}, so the flow is not determined",
+                if pieces.len() > 1 { &piece } else { "" },
+                ["x", "y", "z"][c]
+            )));
+        } else if pieces.len() > 1 && !facets.iter().any(leaks) {
+            let fault = format!(
+                "the mesh is in {} separate pieces, and the one at {} has no open boundary to set its pressure",
+                pieces.len(),
+                point()
+            );
+            let help =
+                "solve each on its own; if they should touch, join them in Gmsh with `Coherence;`";
+            return Err(Diagnostic::error(fault).help(help).into());
+        }
+    }
+    Ok(!coarse.boundary.iter().any(leaks))
 }
 
 /// The velocity unknowns that conditions fix on one level.
@@ -179,18 +162,13 @@ impl Constraints {
                 .nodes_on(facet.side as usize)
                 .map(|i| space.nodes(facet.cell as usize)[i] as usize);
             for node in nodes.filter(|&node| node < space.owned()) {
-                let given = (0..dim).filter(|&c| conditions[condition].velocity[c].is_some());
+                let given = (0..dim).filter(|&c| conditions[condition].fixes(c));
                 fixed.extend(given.map(|c| ((node * dim + c) as u32, condition as u32)));
             }
         }
         fixed.sort_by_key(|&(unknown, condition)| {
-            let Condition { name, velocity, .. } = &conditions[condition as usize];
-            (
-                unknown,
-                velocity[unknown as usize % dim].as_ref().and_then(Expression::constant)
-                    != Some(0.0),
-                name,
-            )
+            let condition = &conditions[condition as usize];
+            (unknown, !condition.is_zero(unknown as usize % dim), &condition.name)
         });
         fixed.dedup_by_key(|entry| entry.0);
 
@@ -226,21 +204,9 @@ impl Constraints {
         u: &mut [f64],
     ) -> Result<()> {
         let impose = |&(unknown, condition): &(u32, u32)| {
-            let (unknown, Condition { name, velocity, place }) =
-                (unknown as usize, &conditions[condition as usize]);
-            let point = space.position(unknown / self.dim);
-            u[unknown] = velocity[unknown % self.dim]
-                .as_ref()
-                .map_or(0.0, |value| value.eval(&Variables { point, ..variables }));
-            if u[unknown].is_finite() {
-                return Ok(());
-            }
-            let message = format!(
-                "the velocity on `{name}` is {} at {}",
-                u[unknown],
-                spell_point(point, self.dim)
-            );
-            Err(Diagnostic::error(message).at(place).into())
+            let (unknown, condition) = (unknown as usize, &conditions[condition as usize]);
+            let at = Variables { point: space.position(unknown / self.dim), ..variables };
+            condition.value(unknown % self.dim, &at).map(|value| u[unknown] = value)
         };
         space.mesh.comm().agree(self.fixed.iter().try_for_each(impose))
     }

@@ -1,8 +1,14 @@
 //! What to solve: the options of a flow.
 
-use super::boundary::{Boundaries, Condition};
+use std::sync::OnceLock;
+
+use super::checks::Formula;
+use super::condition::{Condition, Gauge};
 use super::domain::{Domain, MeshFiles};
+use super::grad_div::GradDiv;
+use super::probe::Probe;
 use crate::fem::Family;
+use crate::mesh::Point;
 use crate::options::expression::{Expression, Variables};
 use crate::options::{Kind, value};
 use crate::solver::pc::WEIGHTED_MASS;
@@ -31,9 +37,16 @@ pub(crate) struct Case {
     pub(super) supg: f64,
     pub(super) gamma: f64,
     pub(super) stokes_gamma: f64,
+    pub(super) grad_div: GradDiv,
     pub(super) exact_velocity: Option<Vec<Expression>>,
     pub(super) exact_pressure: Option<Expression>,
+    /// The force and the exact solution again, with the places where they were given.
+    pub(super) formulas: Vec<Formula>,
     pub(super) conditions: Vec<Condition>,
+    pub(super) gauges: Vec<Gauge>,
+    pub(super) probes: Vec<Probe>,
+    /// The Reynolds numbers that are to be solved at.
+    pub(super) reynolds: OnceLock<Vec<f64>>,
 }
 
 impl Case {
@@ -55,10 +68,12 @@ impl Case {
         let supg =
             options.real("flow_supg", 0.0, 0.0.., "The weight of streamline-upwind stabilisation");
         let gamma = options.real("flow_gamma", 0.0, 0.0.., "The weight of the grad-div term");
-        options.choice(
+        let discrete =
+            if pair.pressure == Family::P0 { GradDiv::Cellwise } else { GradDiv::Lumped };
+        let grad_div = options.choice(
             "flow_graddiv",
-            &[("discrete", ())],
-            "The grad-div term is gamma B^T Mp^-1 B, which leaves the solution as it is",
+            &[("discrete", discrete), ("continuous", GradDiv::Continuous)],
+            "The grad-div term: gamma B^T Mp^-1 B, which leaves the solution as it is, or gamma (div u, div v)",
         );
         let stokes_gamma = options.optional(
             "stokes_flow_gamma",
@@ -78,6 +93,18 @@ impl Case {
             "Adds the L2 error `error_p` to the quantities",
         );
         let conditions = Condition::read_all(options, domain.as_ref());
+        let gauges = Gauge::read_all(options, domain.as_ref());
+        let probes = Probe::read_all(options, dim);
+        let formula = |(key, values): (&str, Option<Vec<Expression>>)| {
+            let place = options.origin(key)?.value_place;
+            Some(Formula { name: options.name(key), values: values?, place })
+        };
+        let formulas = [
+            ("flow_force", force.clone()),
+            ("flow_exact_velocity", exact_velocity.clone()),
+            ("flow_exact_pressure", exact_pressure.clone().map(|p| vec![p])),
+        ];
+        let formulas = formulas.into_iter().filter_map(formula).collect();
 
         if let Some(name) = ["x", "y", "z", "nu"].into_iter().find(|name| viscosity.uses(name)) {
             options.refuse(
@@ -86,9 +113,10 @@ impl Case {
             );
         }
         let stokes_gamma = stokes_gamma.unwrap_or(gamma);
-        if pair.pressure != Family::P0 && gamma.max(stokes_gamma) > 0.0 {
-            options
-                .refuse("flow_gamma", "the grad-div term needs an element with constant pressure");
+        if (exact_velocity.is_some() || exact_pressure.is_some())
+            && probes.iter().any(|probe| probe.name == "error")
+        {
+            options.refuse("probe_error", "`error_u` and `error_p` are taken; rename the probe");
         }
         let domain = domain?;
         Some(Self {
@@ -100,9 +128,14 @@ impl Case {
             supg,
             gamma,
             stokes_gamma,
+            grad_div,
             exact_velocity,
             exact_pressure,
+            formulas,
             conditions,
+            gauges,
+            probes,
+            reynolds: OnceLock::new(),
         })
     }
 
@@ -119,8 +152,10 @@ impl Case {
         }
     }
 
-    /// Refuses Reynolds numbers at which the flow makes no sense.
+    /// Refuses Reynolds numbers at which the flow makes no sense, and keeps them for the checks
+    /// that need the mesh.
     pub fn check_reynolds(&self, options: &Planner, values: &[f64]) {
+        self.reynolds.get_or_init(|| values.to_vec());
         if let Some(&re) = values.iter().find(|&&re| re <= 0.0) {
             let is_target =
                 Some(&re) == values.last() && options.origin("continuation_target").is_some();
@@ -140,11 +175,6 @@ impl Case {
                 format!("the viscosity must be positive, but at Re {re} it is {nu}"),
             );
         }
-    }
-
-    /// Checks the conditions against the facets of the coarse mesh, assembling nothing.
-    pub fn check_boundaries(&self) -> crate::Result<()> {
-        Boundaries::new(&self.conditions, &self.domain.coarse()).map(drop)
     }
 
     /// Why prolongation cannot be corrected for this element, if so.
@@ -202,7 +232,15 @@ fn outline(
     Outline { fields: vec![("velocity".into(), velocity), ("pressure".into(), pressure)], ..mixed }
 }
 
-fn expression() -> Kind<Expression> {
+pub(super) fn spell_point(point: Point, dim: usize) -> String {
+    let spell = |x: &f64| {
+        let rounded = format!("{x:.6e}").parse().unwrap_or(*x);
+        value::spell(if x.abs() < 1e-14 { 0.0 } else { rounded })
+    };
+    format!("({})", point[..dim].iter().map(spell).collect::<Vec<_>>().join(", "))
+}
+
+pub(super) fn expression() -> Kind<Expression> {
     Kind::new("expression", Expression::parse)
 }
 

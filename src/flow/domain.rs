@@ -13,6 +13,9 @@ use crate::solver::Planner;
 /// The most cells on one rank. Beyond it, the entries of a matrix outgrow their 32-bit indices.
 const MOST_CELLS: f64 = 4e7;
 
+/// What stands before the name of a mesh that is compiled into the program.
+const SHIPPED: &str = "shipped:";
+
 /// The mesh files that have been read, since options are planned more than once.
 #[derive(Default)]
 pub(crate) struct MeshFiles(RefCell<HashMap<String, Loaded>>);
@@ -49,7 +52,7 @@ impl Domain {
         let file = options.optional(
             "mesh_file",
             Kind::text("path"),
-            "A Gmsh file, relative to the file that names it; the later of file and box wins",
+            "A Gmsh file, relative to the file that names it, or `shipped:NAME.msh`; the later of file and box wins",
         );
         let refinements = options.count(
             "mesh_refine",
@@ -99,14 +102,23 @@ impl Domain {
         }
     }
 
-    /// The names that boundaries answer to.
-    pub fn boundary_names(&self) -> Vec<&str> {
+    /// The names that each group of facets answers to.
+    pub fn groups(&self) -> Vec<Vec<&str>> {
         match &self.source {
-            Source::Grid(grid) => grid.boundary_names(),
+            Source::Grid(grid) => {
+                grid.boundary_names().into_iter().map(|name| vec![name]).collect()
+            }
             Source::File(soup) => {
-                soup.groups.iter().flat_map(|group| &group.names).map(String::as_str).collect()
+                let names = soup.groups.iter().map(|group| &group.names);
+                names.map(|names| names.iter().map(String::as_str).collect()).collect()
             }
         }
+    }
+
+    /// The positions of the groups that answer to `name`.
+    pub fn groups_named(&self, name: &str) -> Vec<usize> {
+        let groups = self.groups();
+        (0..groups.len()).filter(|&group| groups[group].contains(&name)).collect()
     }
 
     pub fn coarse(&self) -> Coarse {
@@ -186,13 +198,18 @@ fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
 
 fn read_file(options: &Planner, path: &str, files: &MeshFiles) -> Option<Arc<Soup>> {
     let named_in = options.origin("mesh_file")?.location;
-    let location = named_in.map_or_else(|| Location::Disk(path.into()), |file| file.sibling(path));
-    if let Location::Disk(path) = &location {
-        options.respell(
-            "mesh_file",
-            std::path::absolute(path).ok().as_deref().unwrap_or(path).to_str(),
-        );
-    }
+    let location = match (path.strip_prefix(SHIPPED), named_in) {
+        (Some(name), _) => Location::Shipped(format!("meshes/{name}")),
+        (None, Some(file)) => file.sibling(path),
+        (None, None) => Location::Disk(path.into()),
+    };
+    let from_anywhere = match &location {
+        Location::Disk(path) => {
+            std::path::absolute(path).as_deref().unwrap_or(path).display().to_string()
+        }
+        Location::Shipped(path) => path.replacen("meshes/", SHIPPED, 1),
+    };
+    options.respell("mesh_file", Some(&from_anywhere));
     match files.read(&location) {
         Ok((soup, notes)) => {
             notes.into_iter().for_each(|note| options.add(note));

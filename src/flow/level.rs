@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use parking_lot::{RwLock, RwLockReadGuard};
 
-use super::boundary::{Boundaries, Constraints, spell_point};
-use super::case::Case;
+use super::boundary::{Boundaries, Constraints};
+use super::case::{Case, spell_point};
+use super::surface::Surface;
 use crate::error::{Error, Result};
 use crate::fem::{Batch, Jet, Quadrature, Schedule, Space, transfer};
 use crate::linalg::simd::Lanes;
@@ -85,6 +86,7 @@ pub(super) struct Level {
     pub constraints: Constraints,
     pub tables: Tables,
     pub schedule: Schedule,
+    pub surface: Surface,
     state: RwLock<State>,
     /// The level whose state this one follows, if it is not the one being solved.
     finer: Option<Finer>,
@@ -107,6 +109,7 @@ impl Level {
             constraints: Constraints::new(&case.conditions, boundaries, &velocity),
             tables: Tables::new(&velocity, &pressure, DEGREE),
             schedule: Schedule::new(mesh),
+            surface: Surface::new(&velocity, &pressure),
             velocity,
             pressure,
             state: RwLock::default(),

@@ -2,14 +2,23 @@
 
 mod boundary;
 mod case;
+mod checks;
+mod condition;
+#[cfg(test)]
+mod consistency;
 mod coupling;
 mod domain;
+mod force;
+mod grad_div;
+mod inflow;
 mod level;
 mod model;
 mod momentum;
+mod probe;
 mod problem;
 mod quantities;
 pub(crate) mod snapshot;
+mod surface;
 #[cfg(test)]
 mod tests;
 

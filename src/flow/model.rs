@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::grad_div::{self, GradDiv};
 use super::level::{Level, Parameters, State};
-use super::{coupling, in_dimension, momentum};
+use super::{coupling, in_dimension, momentum, surface};
 use crate::error::Result;
 use crate::fem::{Batch, Family, Slots, Space, transfer};
 use crate::linalg::simd::Lanes;
@@ -14,7 +15,7 @@ use crate::solver::{Coarser, Correction, Model, NullSpace, PatchShape, System};
 /// A bilinear form of the flow.
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
-    /// The velocity block of the Jacobian.
+    /// The velocity block of the Jacobian, without a grad-div term that spans several cells.
     Momentum,
     /// The velocity block without inertia.
     Viscous,
@@ -22,7 +23,7 @@ enum Form {
     Gradient,
     /// The lower left block.
     Divergence,
-    /// Mp / (nu + gamma)
+    /// Mp / (nu + gamma), where gamma's share of Mp is lumped if it is in the grad-div term.
     WeightedMass,
 }
 
@@ -87,8 +88,15 @@ impl Assembly {
         match self.form {
             Form::Momentum | Form::Viscous => {
                 in_dimension!(dim, momentum::jacobian(level, state, batch, out));
-                if gamma > 0.0 {
-                    in_dimension!(dim, coupling::grad_div(level, gamma, batch, out));
+                surface::jacobian(level, nu, batch, out);
+                match level.case.grad_div {
+                    GradDiv::Cellwise if gamma > 0.0 => {
+                        in_dimension!(dim, coupling::grad_div(level, gamma, batch, out))
+                    }
+                    GradDiv::Continuous if gamma > 0.0 => {
+                        in_dimension!(dim, grad_div::jacobian(level, gamma, batch, out))
+                    }
+                    _ => {}
                 }
             }
             Form::Gradient => {
@@ -96,7 +104,10 @@ impl Assembly {
             }
             Form::Divergence => in_dimension!(dim, coupling::divergence(level, batch, out)),
             Form::WeightedMass => {
-                in_dimension!(dim, coupling::pressure_mass(level, 1.0 / (nu + gamma), batch, out))
+                in_dimension!(dim, coupling::pressure_mass(level, 1.0 / (nu + gamma), batch, out));
+                if level.case.grad_div == GradDiv::Lumped {
+                    grad_div::lump(gamma / (nu + gamma), level.pressure.element.len(), out);
+                }
             }
         }
     }
@@ -180,11 +191,22 @@ struct FlowModel {
     part: Part,
 }
 
+/// The velocity block of the Jacobian on a level. Collective.
+fn velocity_block(level: &Arc<Level>) -> Arc<Matrix> {
+    let (case, matrix) = (&level.case, |form| Assembly::matrix(level, form, None));
+    if case.grad_div != GradDiv::Lumped || case.gamma.max(case.stokes_gamma) == 0.0 {
+        return matrix(Form::Momentum);
+    }
+    let term = grad_div::lumped(level, &matrix(Form::Divergence), &matrix(Form::WeightedMass));
+    Matrix::sum(1.0, &matrix(Form::Momentum), 1.0, &term)
+}
+
 /// The Jacobian of the whole flow on a level. Collective.
 pub(super) fn jacobian(level: &Arc<Level>) -> System {
-    let blocks = [Form::Momentum, Form::Gradient, Form::Divergence]
-        .map(|form| Some(Assembly::matrix(level, form, None)));
-    let mut system = System::nested(Nest::new(blocks.into_iter().chain([None]).collect()));
+    let [upper, lower] =
+        [Form::Gradient, Form::Divergence].map(|form| Some(Assembly::matrix(level, form, None)));
+    let mut system =
+        System::nested(Nest::new(vec![Some(velocity_block(level)), upper, lower, None]));
     if level.boundaries.enclosed {
         let constant = (0..system.layout.owned()).map(|i| f64::from(i >= level.velocity_len()));
         system.null_space = Some(NullSpace::new(system.comm(), constant.collect()));
@@ -228,7 +250,7 @@ impl Model for FlowModel {
             jacobian(coarse)
         } else {
             let model = Self { level: coarse.clone(), part: self.part };
-            System::new(Assembly::matrix(coarse, Form::Momentum, None)).with_model(Arc::new(model))
+            System::new(velocity_block(coarse)).with_model(Arc::new(model))
         };
         let transposed =
             fields.iter().map(|(matrix, components)| (matrix.transposed(), *components)).collect();

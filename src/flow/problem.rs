@@ -5,12 +5,13 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 
-use super::boundary::Boundaries;
+use super::grad_div::{self, GradDiv};
 use super::level::{Level, Parameters, State};
-use super::{Case, coupling, in_dimension, model, momentum, quantities};
+use super::probe::Probes;
+use super::{Case, coupling, force, in_dimension, model, momentum, quantities, surface};
 use crate::error::Result;
 use crate::fem::Slots;
-use crate::mesh::Mesh;
+use crate::linalg::vector;
 use crate::parallel::Comm;
 use crate::solver::System;
 use crate::solver::continuation::{Family, Stage};
@@ -26,20 +27,18 @@ pub(crate) struct Flow {
     /// The lumped pressure mass matrix.
     measures: Vec<f64>,
     volume: f64,
+    probes: Probes,
+    /// The right-hand side from the boundary, as terms of unknowns.
+    load: Mutex<Vec<(usize, f64)>>,
     /// The fields at which a residual is taken.
     fields: Mutex<[Vec<f64>; 2]>,
 }
 
 impl Flow {
-    /// Partitions and refines the mesh, and lays out the Jacobian. Collective.
+    /// Partitions and refines the mesh, checks the case against it, and lays out the Jacobian. Collective.
     pub fn new(case: &Arc<Case>, comm: &Comm) -> Result<Self> {
-        let coarse = case.domain.coarse();
-        let boundaries = Arc::new(comm.agree(Boundaries::new(&case.conditions, &coarse))?);
-        let level = Arc::new(Level::new(
-            case,
-            &boundaries,
-            &Mesh::hierarchy(comm, &coarse, case.domain.refinements),
-        ));
+        let (level, probes) = case.checked_level(comm, case.domain.refinements)?;
+        let level = Arc::new(level);
         let [velocity_slots, pressure_slots] =
             [&level.velocity, &level.pressure].map(Slots::of_vector);
         let mut measures = level.pressure.layout.zeros();
@@ -54,19 +53,34 @@ impl Flow {
             pressure_slots,
             measures,
             volume,
+            probes,
+            load: Mutex::default(),
             fields: Mutex::default(),
         })
     }
 
-    /// The integral quantities of the solution `x`, by name. Collective.
+    /// The integrals, forces and probes of the solution `x`, by name. In an enclosed flow the
+    /// pressure is taken with zero mean. Collective.
     pub fn quantities(&self, x: &[f64]) -> Result<IndexMap<String, f64>> {
-        let level = &*self.level;
-        level.with_point(x, &mut self.fields.lock(), |state| {
-            in_dimension!(level.dim(), quantities::integrals(level, state))
+        let (level, mut x) = (&*self.level, x.to_vec());
+        if level.boundaries.enclosed {
+            let p = &mut x[level.velocity_len()..];
+            let mean = vector::dot(self.jacobian.comm(), p, &self.measures) / self.volume;
+            p.iter_mut().for_each(|p| *p -= mean);
+        }
+        level.with_point(&x, &mut self.fields.lock(), |state| {
+            let mut all = in_dimension!(level.dim(), quantities::integrals(level, state))?;
+            if !level.case.gauges.is_empty() {
+                let mut f = vec![0.0; x.len()];
+                self.assemble(state, &mut f);
+                all.extend(force::forces(level, state, &f[..level.velocity_len()])?);
+            }
+            all.extend(self.probes.read(level, state));
+            Ok(all)
         })
     }
 
-    /// The residual, before the rows of fixed unknowns are cleared.
+    /// The cells' part of the residual, before the rows of fixed unknowns are cleared.
     fn assemble(&self, state: &State, f: &mut [f64]) {
         let (level, dim) = (&*self.level, self.level.dim());
         let (f_u, f_p) = f.split_at_mut(level.velocity_len());
@@ -80,12 +94,16 @@ impl Flow {
         }
 
         // The grad-div term is B^T (gamma Mp^-1 B u). In this order its rounding stays small.
-        let (gamma, mut pressure) = (state.parameters.gamma, Vec::new());
+        let is_discrete = level.case.grad_div != GradDiv::Continuous;
+        let (gamma, mut pressure) = (state.parameters.gamma * f64::from(is_discrete), Vec::new());
         let augmented: Vec<f64> =
             (0..f_p.len()).map(|k| state.p[k] + gamma * f_p[k] / self.measures[k]).collect();
         level.pressure.extend(1, &augmented, &mut pressure);
         level.schedule.assemble(&self.velocity_slots, dim, f_u, &|batch, out| {
             in_dimension!(dim, momentum::residual(level, state, &pressure, batch, out));
+            if !is_discrete {
+                in_dimension!(dim, grad_div::residual(level, state, batch, out));
+            }
         });
     }
 }
@@ -96,7 +114,11 @@ impl Equations for Flow {
     }
 
     fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
-        self.level.with_point(x, &mut self.fields.lock(), |state| self.assemble(state, f));
+        self.level.with_point(x, &mut self.fields.lock(), |state| {
+            self.assemble(state, f);
+            surface::residual(&self.level, state, f);
+        });
+        self.load.lock().iter().for_each(|&(i, value)| f[i] -= value);
         self.level.constraints.unknowns().for_each(|i| f[i] = 0.0);
         Ok(())
     }
@@ -121,6 +143,7 @@ impl Family for Flow {
             gamma,
             inertia: stage != Stage::Start,
         })?;
+        *self.load.lock() = surface::load(&self.level, variables)?;
         constraints.impose(&case.conditions, velocity, variables, x)
     }
 }

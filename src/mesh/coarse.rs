@@ -1,12 +1,11 @@
 //! The whole coarsest mesh, in a form that does not depend on how its source was numbered.
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
 use super::entities::key;
-use super::geometry::{dot, normal};
-use super::gmsh::Soup;
-use super::{Entities, Point, Shape, centroid};
+use super::gmsh::{Group, Soup};
+use super::{Entities, Point, Shape, Simplex, centroid};
 
 /// A facet on the boundary.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +27,8 @@ pub(crate) struct Coarse {
     pub boundary: Vec<Facet>,
     /// The names of each group of facets.
     pub groups: Vec<Vec<String>>,
+    /// For each group, the centre of one facet that is not on the boundary, if it has any.
+    pub strays: Vec<Option<Point>>,
     /// The groups that each mark stands for.
     pub marks: Vec<Vec<usize>>,
 }
@@ -63,21 +64,67 @@ impl Coarse {
         };
         let boundary = Entities::unshared(&cells, shape).into_iter().map(mark).collect();
         let groups = soup.groups.iter().map(|group| group.names.clone()).collect();
-        Self { shape, points, cells, boundary, groups, marks: marks.into_iter().collect() }
+        let stray = |group: &Group| {
+            let mut facets = group.facets.chunks(soup.dim);
+            let facet =
+                facets.find(|facet| membership.contains_key(&key(facet.iter().copied())))?;
+            Some(centroid(facet.iter().map(|&v| points[v as usize])))
+        };
+        let strays = soup.groups.iter().map(stray).collect();
+        Self { shape, points, cells, boundary, groups, strays, marks: marks.into_iter().collect() }
     }
 
     pub fn len(&self) -> usize {
         self.cells.len() / self.shape.corners()
     }
 
-    /// The centroid of a facet and a unit normal.
-    pub fn facet_geometry(&self, facet: &Facet) -> (Point, Point) {
-        let cell = &self.cells[facet.cell as usize * self.shape.corners()..];
-        let corners = self.shape.facets()[facet.side as usize].iter();
-        let corners: Vec<Point> =
-            corners.map(|&c| self.points[cell[c as usize] as usize]).collect();
-        let normal = normal(&corners);
-        (centroid(corners), normal.map(|n| n / dot(normal, normal).sqrt()))
+    fn cell(&self, cell: usize) -> &[u32] {
+        &self.cells[cell * self.shape.corners()..][..self.shape.corners()]
+    }
+
+    pub fn simplex(&self, cell: usize) -> Simplex {
+        Simplex::new(&self.points, self.cell(cell))
+    }
+
+    pub fn vertices(&self, facet: &Facet) -> impl Iterator<Item = u32> {
+        let cell = self.cell(facet.cell as usize);
+        self.shape.facets()[facet.side as usize].iter().map(|&corner| cell[corner as usize])
+    }
+
+    pub fn corners(&self, facet: &Facet) -> Vec<Point> {
+        self.vertices(facet).map(|v| self.points[v as usize]).collect()
+    }
+
+    pub fn centre(&self, facet: &Facet) -> Point {
+        centroid(self.corners(facet))
+    }
+
+    /// The names of the groups that a mark stands for.
+    pub fn names(&self, mark: usize) -> impl Iterator<Item = &String> {
+        self.marks[mark].iter().flat_map(|&group| &self.groups[group])
+    }
+
+    /// The boundary of each piece of the mesh. Cells that share a facet are in one piece.
+    pub fn boundary_by_piece(&self) -> Vec<Vec<Facet>> {
+        fn root(parents: &mut [usize], mut cell: usize) -> usize {
+            while parents[cell] != cell {
+                parents[cell] = parents[parents[cell]];
+                cell = parents[cell];
+            }
+            cell
+        }
+        let facets = Entities::new(&self.cells, self.shape.corners(), self.shape.facets());
+        let (sides, mut parents) = (self.shape.facets().len(), Vec::from_iter(0..self.len()));
+        for (at, &facet) in facets.of_cells.iter().enumerate() {
+            let [a, b] =
+                [at, facets.first[facet as usize]].map(|at| root(&mut parents, at / sides));
+            parents[a.max(b)] = a.min(b);
+        }
+        let mut pieces = IndexMap::<usize, Vec<Facet>>::new();
+        for facet in &self.boundary {
+            pieces.entry(root(&mut parents, facet.cell as usize)).or_default().push(*facet);
+        }
+        pieces.into_values().collect()
     }
 }
 

@@ -16,9 +16,44 @@ pub(crate) fn dot(a: Point, b: Point) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-/// A normal of the edge or triangle with these corners, as long as the facet is large.
-pub(crate) fn normal(corners: &[Point]) -> Point {
-    let a = difference(corners[1], corners[0]);
-    let b = corners.get(2).map_or([0.0, 0.0, 1.0], |&c| difference(c, corners[0]).map(|x| 0.5 * x));
+pub(super) fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// The affine map of one triangle or tetrahedron.
+pub(crate) struct Simplex {
+    origin: Point,
+    /// The gradient of each reference coordinate.
+    slopes: [Point; 3],
+    /// The dimension times the volume, which is any facet's area times the height over it.
+    content: f64,
+}
+
+impl Simplex {
+    pub(super) fn new(points: &[Point], vertices: &[u32]) -> Self {
+        let (corner, dim) = (|k: usize| points[vertices[k] as usize], vertices.len() - 1);
+        let edge = |k| if k < dim { difference(corner(k + 1), corner(0)) } else { [0.0, 0.0, 1.0] };
+        let normal = |k: usize| cross(edge((k + 1) % 3), edge((k + 2) % 3));
+        let determinant = dot(normal(0), edge(0));
+        let slope = |k| if k < dim { normal(k).map(|x| x / determinant) } else { [0.0; 3] };
+        let content = determinant.abs() / (dim - 1) as f64;
+        Self { origin: corner(0), slopes: [0, 1, 2].map(slope), content }
+    }
+
+    /// The point of the reference cell that is mapped to `x`.
+    pub fn reference(&self, x: Point) -> Point {
+        self.slopes.map(|slope| dot(slope, difference(x, self.origin)))
+    }
+
+    /// The gradient of a function that has the given one on the reference cell.
+    pub fn gradient(&self, reference: Point) -> Point {
+        [0, 1, 2].map(|a| dot(reference, self.slopes.map(|slope| slope[a])))
+    }
+
+    /// The outward unit normal and the area of the facet opposite corner `side`.
+    pub fn facet(&self, side: usize) -> (Point, f64) {
+        let outward = self.gradient([1, 2, 3].map(|k| f64::from(side == 0) - f64::from(side == k)));
+        let steepness = dot(outward, outward).sqrt();
+        (outward.map(|x| x / steepness), self.content * steepness)
+    }
 }

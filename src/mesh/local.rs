@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::partition::partition;
-use super::{Coarse, Entities, Facet, Point, Shape, Site, centroid};
+use super::{Coarse, Entities, Facet, Point, Shape, Simplex, Site, centroid};
 use crate::linalg::NONE;
 use crate::parallel::{Comm, Layout, Scatter};
 
@@ -92,6 +92,10 @@ impl Mesh {
     pub fn cell(&self, cell: usize) -> &[u32] {
         let corners = self.shape.corners();
         &self.cells[cell * corners..][..corners]
+    }
+
+    pub fn simplex(&self, cell: usize) -> Simplex {
+        Simplex::new(&self.points, self.cell(cell))
     }
 
     /// Where a site of a cell lies.

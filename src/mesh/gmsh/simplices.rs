@@ -2,14 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cursor::Cursor;
 use super::sections::{Contents, Element};
 use super::{Group, Soup};
 use crate::input::Diagnostic;
-
-type Point = [f64; 3];
+use crate::mesh::entities::key;
+use crate::mesh::geometry::{Point, cross, difference, dot};
 
 /// A cell is flat if its determinant is below this, in units of its longest edge.
 const FLAT: f64 = 1e-12;
@@ -70,11 +70,12 @@ impl Mesh<'_> {
     /// The cells, as positions in the file's list of nodes.
     fn cells(&self) -> Result<Vec<u32>, Diagnostic> {
         let (mut cells, mut height) = (Distinct::default(), None);
+        let mut sharers = FxHashMap::<[u32; 4], u8>::default();
         for element in self.elements(self.dim) {
             for cell in self.simplices(element)? {
                 let p = cell.map(|node| self.contents.points[node as usize]);
                 let p = &p[..=self.dim];
-                let edges = p.iter().flat_map(|&a| p.iter().map(move |&b| between(a, b)));
+                let edges = p.iter().flat_map(|&a| p.iter().map(move |&b| difference(b, a)));
                 let longest = edges.map(|edge| dot(edge, edge)).fold(0.0, f64::max).sqrt();
                 let z = *height.get_or_insert(p[0][2]);
                 let in_plane = |p: &Point| (p[2] - z).abs() <= ROUNDING * longest.max(z.abs());
@@ -84,14 +85,25 @@ impl Mesh<'_> {
                          so mesh it with `gmsh -3` and give it a `Physical Volume`",
                     ));
                 }
-                let edge = |i: usize| between(p[0], p[i]).map(|x| x / longest);
+                let edge = |i: usize| difference(p[i], p[0]).map(|x| x / longest);
                 let third = if self.dim == 2 { [0.0, 0.0, 1.0] } else { edge(3) };
                 let determinant = dot(cross(edge(1), edge(2)), third);
                 if determinant.is_nan() || determinant.abs() < FLAT {
                     let measure = if self.dim == 2 { "area" } else { "volume" };
                     return Err(self.fault(element, &format!("is flat: it has no {measure}")));
                 }
-                cells.insert(&cell[..=self.dim]);
+                let is_new = cells.insert(&cell[..=self.dim]);
+                for side in (0..=self.dim).filter(|_| is_new) {
+                    let facet = (0..=self.dim).filter(|&k| k != side).map(|k| cell[k]);
+                    let count = sharers.entry(key(facet)).or_default();
+                    *count += 1;
+                    if *count > 2 {
+                        let fault = self.fault(element, "has a facet that two other cells share");
+                        return Err(
+                            fault.help("cells overlap here: see whether a region is meshed twice")
+                        );
+                    }
+                }
             }
         }
         Ok(cells.vertices)
@@ -110,7 +122,9 @@ impl Mesh<'_> {
                 let facet = facet[..self.dim].iter().map(|&node| numbers[node as usize]);
                 match facet.collect::<Option<Vec<_>>>() {
                     Some(facet) => {
-                        tags.iter().for_each(|&tag| groups.entry(tag).or_default().insert(&facet));
+                        for &tag in tags {
+                            groups.entry(tag).or_default().insert(&facet);
+                        }
                     }
                     None => detached |= !tags.is_empty(),
                 }
@@ -157,13 +171,13 @@ struct Distinct {
 }
 
 impl Distinct {
-    fn insert(&mut self, simplex: &[u32]) {
-        let mut key = [u32::MAX; 4];
-        key[..simplex.len()].copy_from_slice(simplex);
-        key.sort_unstable();
-        if self.seen.insert(key) {
+    /// Says whether the simplex is new.
+    fn insert(&mut self, simplex: &[u32]) -> bool {
+        let is_new = self.seen.insert(key(simplex.iter().copied()));
+        if is_new {
             self.vertices.extend(simplex);
         }
+        is_new
     }
 }
 
@@ -173,10 +187,10 @@ fn diagonal(p: [Point; 4]) -> Option<usize> {
     /// Oblique, so that no edge of a structured grid is normal to it.
     const DIRECTION: Point = [1.0, 0.618_034, 0.414_214];
 
-    let along = |i: usize| between(p[i], p[i + 2]);
+    let along = |i: usize| difference(p[i + 2], p[i]);
     let length = |i| dot(along(i), along(i));
     let inside = |i: usize| {
-        let normal = |k: usize| cross(along(i), between(p[i], p[(i + k) % 4]));
+        let normal = |k: usize| cross(along(i), difference(p[(i + k) % 4], p[i]));
         let is_flat = |k| dot(normal(k), normal(k)).sqrt() < FLAT * length(i);
         dot(normal(1), normal(3)) < 0.0 && !is_flat(1) && !is_flat(3)
     };
@@ -190,16 +204,4 @@ fn diagonal(p: [Point; 4]) -> Option<usize> {
 fn normalise(name: &str) -> String {
     let words = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     words.collect::<Vec<_>>().join("_").to_lowercase()
-}
-
-fn between(a: Point, b: Point) -> Point {
-    [b[0] - a[0], b[1] - a[1], b[2] - a[2]]
-}
-
-fn dot(a: Point, b: Point) -> f64 {
-    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-}
-
-fn cross(a: Point, b: Point) -> Point {
-    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
