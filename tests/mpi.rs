@@ -79,10 +79,9 @@ fn a_fault_on_any_rank_ends_all_with_one_message() {
 
 #[test]
 fn a_singular_patch_on_one_rank_ends_all() {
-    // The square of this velocity overflows, in the patches at one corner alone.
-    let line = "solve cavity2d -continuation_start zero -flow_viscosity 1e-300 -flow_supg 0 -flow_gamma 0 \
-        -boundary_top_velocity '0*x, 0' -flow_force '1, x' -fieldsplit_0_pc_type patch";
-    ends_once(run_on(3, line), 1, "DIVERGED_");
+    // Beside this gamma the viscosity is lost, so the one interior star is singular.
+    let line = "solve cavity2d -mesh_cells 1 -flow_gamma 1e25 -fieldsplit_0_pc_type patch";
+    ends_once(run_on(3, line), 1, "the matrix is singular");
 }
 
 #[test]

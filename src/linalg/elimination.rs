@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use super::Jagged;
-use super::simd::Pack;
+use super::simd::{Pack, read_ahead};
 
 /// One B x B block of each matrix in a pack.
 pub(super) type Block<P, const B: usize> = [[P; B]; B];
@@ -159,6 +159,7 @@ impl Elimination {
         for (step, &pivot) in self.pivots.iter().enumerate() {
             let diagonal = self.places(step).0;
             let (d, mut y) = (&a[diagonal], x[pivot as usize]);
+            read_ahead(d);
             for r in 1..B {
                 for c in 0..r {
                     y[r] = y[r].minus(d[r][c], y[c]);
@@ -189,6 +190,7 @@ impl Elimination {
 /// y - A x
 #[inline(always)]
 fn subtract_product<P: Pack, const B: usize>(mut y: [P; B], a: &Block<P, B>, x: &[P; B]) -> [P; B] {
+    read_ahead(a);
     for c in 0..B {
         for r in 0..B {
             y[r] = y[r].minus(a[r][c], x[c]);

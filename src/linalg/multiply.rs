@@ -1,6 +1,6 @@
 //! The block-sparse matrix-vector kernel.
 
-use super::simd::vectorised;
+use super::simd::{read_ahead, vectorised};
 use crate::parallel::threads::for_chunks;
 
 /// Some consecutive entries from each row of a block-sparse matrix.
@@ -61,6 +61,9 @@ impl Rows<'_> {
         vectorised!(for (y, (&start, &end)) in y.iter_mut().zip(ranges) {
             let mut sums = [[[0.0; K]; C]; R];
             for (a, &j) in blocks[start..end].iter().zip(&self.columns[start..end]) {
+                if R * C > 1 {
+                    read_ahead(a);
+                }
                 let x = &x[j as usize - self.first_column];
                 for r in 0..R {
                     for c in 0..C {

@@ -21,6 +21,22 @@ pub(crate) fn dispatch<T>(kernel: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(kernel)
 }
 
+/// For a kernel that streams through an array and has reached `item`: starts loading as much
+/// again from a little further on. The hardware's own prefetcher stops at each page, and on its
+/// own reaches about half the bandwidth.
+#[inline(always)]
+pub(crate) fn read_ahead<T>(item: &T) {
+    #[cfg(target_arch = "x86_64")]
+    for line in 0..size_of::<T>().div_ceil(64) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        const DISTANCE: usize = 4096;
+        let ahead = std::ptr::from_ref(item).cast::<i8>().wrapping_add(DISTANCE + 64 * line);
+        // SAFETY: a prefetch is a hint, and never faults whatever the address.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(ahead) };
+    }
+    let _ = item;
+}
+
 /// The number of problems in a [`Lanes`].
 pub(crate) const LANES: usize = 8;
 
