@@ -1,7 +1,29 @@
 //! Saddlery composes solvers at run time. Options in PETSc's language are planned into a tree of
 //! nodes (continuation, Newton, Krylov methods, block preconditioners, multigrid), checked as a
 //! whole, and then bound to a system.
+//!
+//! ```
+//! use saddlery::{LinearSolver, Matrix, Spec};
+//!
+//! let a = Matrix::from_triplets(2, [(0, 0, 4.0), (0, 1, 1.0), (1, 0, 2.0), (1, 1, 3.0)])?;
+//! let spec = Spec::new("-ksp_type gmres -ksp_rtol 1e-12 -pc_type jacobi")?;
+//! let mut x = [0.0; 2];
+//! let outcome = LinearSolver::new(&a, &spec)?.solve(&[6.0, 8.0], &mut x)?;
+//! assert_eq!(outcome.iterations, 2);
+//! assert!((x[0] - 1.0).abs() + (x[1] - 2.0).abs() < 1e-12);
+//! # Ok::<(), saddlery::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | Say how to solve | [`Spec`] |
+//! | Solve A x = b | [`Matrix`], [`LinearSolver`] |
+//! | Solve F(x) = 0, or follow its solution along a parameter | [`Equations`], [`NonlinearSolver`] |
+//! | Add a preconditioner that a spec can name | [`Preconditioner`] |
+//!
+//! The library runs in one process, on the threads of the current rayon pool.
 
+#![warn(missing_docs)]
 // Kernels index several arrays by one component number, as their formulas do.
 #![allow(clippy::needless_range_loop)]
 
@@ -11,6 +33,7 @@ mod error;
 mod fem;
 mod flow;
 mod input;
+mod library;
 mod linalg;
 mod mesh;
 mod options;
@@ -19,3 +42,9 @@ mod solver;
 
 pub use error::{Error, Failure, Reason, Result};
 pub use input::{Diagnostic, Place};
+pub use library::{
+    Equations, LinearSolver, Matrix, NodeOptions, NonlinearSolver, Preconditioner, Spec, Step,
+};
+pub use solver::ksp::Outcome;
+/// The version of `sprs` whose matrices [`Matrix::from_sprs`] takes.
+pub use sprs;

@@ -12,15 +12,12 @@ use super::report::{Report, on_first_rank};
 use super::{job, log_view, output};
 use crate::error::{Error, Reason, Result};
 use crate::input::Diagnostic;
+use crate::library::Matrix;
+use crate::library::linear::LinearPlan;
 use crate::linalg::io::{self, Csr, Format};
 use crate::linalg::{Operator, vector};
-use crate::options::Prefix;
 use crate::parallel::Comm;
-use crate::solver::ksp::Ksp;
-use crate::solver::{Builder, Inverse, NodeType, NullSpace, Outline, Planner, Registry, System};
-
-/// The largest block: each is stored dense.
-const LARGEST_BLOCK: usize = 256;
+use crate::solver::{NodeType, Outline, Planner, Registry};
 
 #[derive(Serialize)]
 struct Details {
@@ -37,27 +34,17 @@ struct Details {
     solve_seconds: f64,
 }
 
-/// What to make of the files, and the solver.
 pub(super) struct Task {
-    block: usize,
-    constant_null_space: bool,
+    solver: LinearPlan,
     log_view: bool,
-    ksp: Builder<Ksp>,
 }
 
 pub(super) const ROOT: NodeType<Option<Task>> =
     NodeType::new("matrix", "The system that `linsolve` reads", plan);
 
 fn plan(options: &mut Planner) -> Option<Task> {
-    let help = "The unknowns at each node, which are interleaved";
-    let block = options.count("mat_block_size|matload_block_size", 1, 1..=LARGEST_BLOCK, help);
-    let help = "The matrix and its transpose map a constant vector to zero";
-    let constant_null_space = options.flag("ksp_constant_null_space", help);
-    let log_view =
-        options.flag("log_view", "After the solve, print the tree with each node's work");
-    let outline = Outline::bare(block, options.outline().ranks);
-    let ksp = options.ksp(Prefix::new(""), outline, "The solver");
-    Some(Task { block, constant_null_space, log_view, ksp })
+    let help = "After the solve, print the tree with each node's work";
+    Some(Task { log_view: options.flag("log_view", help), solver: LinearPlan::read(options) })
 }
 
 pub(super) fn run(
@@ -82,9 +69,9 @@ pub(super) fn run(
         on_first_rank(comm, path, output::check_writable)?;
     }
 
-    let (csr, rhs) = comm.agree(read(arguments, task).map_err(Error::from))?;
-    let mut system = System::new(csr.distribute(comm, task.block));
-    let (layout, entries) = (system.layout.clone(), csr.values.len());
+    let (csr, rhs) = comm.agree(read(arguments, &task.solver))?;
+    let matrix = Matrix(csr.distribute(comm, task.solver.structure.block));
+    let (layout, entries) = (matrix.0.layout(), csr.values.len());
     drop(csr);
     console.tell(&format!(
         "{}: {} rows, {entries} entries",
@@ -95,22 +82,21 @@ pub(super) fn run(
     let is_manufactured = rhs.is_none();
     match rhs {
         Some(rhs) => b.copy_from_slice(&rhs[layout.range().start as usize..][..layout.owned()]),
-        None => system.operator.apply(&ones, &mut b)?,
+        None => matrix.0.apply(&ones, &mut b)?,
     }
-    system.null_space = task.constant_null_space.then(|| NullSpace::new(comm, ones.clone()));
 
     let clock = Instant::now();
-    let bound = task.ksp.bind(&system).and_then(|mut ksp| ksp.update().map(|()| ksp));
+    let bound = task.solver.bind(&matrix);
     let setup_seconds = clock.elapsed().as_secs_f64();
-    let mut outcome = None;
-    let result = bound.and_then(|mut ksp| {
-        let converged = outcome.insert(ksp.solve(&b, &mut x, false)?.clone()).reason.converged();
-        if converged { Ok(()) } else { Err(ksp.failure()) }
-    });
+    let (result, outcome) = match bound {
+        Ok(mut solver) => (solver.solve(&b, &mut x).map(drop), solver.outcome().cloned()),
+        Err(fault @ Error::Input(_)) => return Err(fault),
+        Err(error) => (Err(error), None),
+    };
     let solve_seconds = clock.elapsed().as_secs_f64() - setup_seconds;
 
     let mut r = layout.zeros();
-    system.operator.residual(&b, &x, &mut r)?;
+    matrix.0.residual(&b, &x, &mut r)?;
     let true_residual = vector::norm(comm, &r) / vector::norm(comm, &b).max(f64::MIN_POSITIVE);
     let error = is_manufactured.then(|| {
         vector::copy(&x, &mut r);
@@ -149,27 +135,23 @@ pub(super) fn run(
 }
 
 /// The matrix, and the right-hand side if one is given.
-fn read(arguments: &Linsolve, task: &Task) -> Result<(Csr, Option<Vec<f64>>), Diagnostic> {
+fn read(arguments: &Linsolve, plan: &LinearPlan) -> Result<(Csr, Option<Vec<f64>>)> {
     let (csr, mut rhs) = io::read_system(&arguments.matrix)?;
-    let (name, rows) = (arguments.matrix.display(), csr.rows);
     if let Some(path) = &arguments.rhs {
         let length = rhs.insert(io::read_vector(path)?).len();
-        if length != rows {
-            return Err(Diagnostic::error(format!(
-                "the right-hand side `{}` has {length} rows, but the matrix `{name}` has {rows}",
-                path.display()
+        if length != csr.rows {
+            return Err(Error::input(format!(
+                "the right-hand side `{}` has {length} rows, but the matrix `{}` has {}",
+                path.display(),
+                arguments.matrix.display(),
+                csr.rows
             )));
         }
     }
-    if rows % task.block != 0 {
-        return Err(Diagnostic::error(format!(
-            "`-mat_block_size {}` does not divide the {rows} rows of `{name}`",
-            task.block
-        )));
-    }
-    if task.constant_null_space && rhs.is_none() {
+    plan.structure.check(csr.rows as u64)?;
+    if plan.structure.constant_null_space && rhs.is_none() {
         let message = "with `-ksp_constant_null_space`, the matrix times ones is zero";
-        return Err(Diagnostic::error(message).help("give a right-hand side"));
+        return Err(Diagnostic::error(message).help("give a right-hand side").into());
     }
     Ok((csr, rhs))
 }

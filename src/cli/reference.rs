@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::console::Console;
-use super::job::ROOT;
+use super::{job, linsolve};
 use crate::error::Result;
 use crate::input::{Diagnostic, nearest};
-use crate::options::schema::{Declaration, Section, Slot};
+use crate::options::reference;
 use crate::solver::Registry;
 
 const INTRODUCTION: &str = "\
@@ -17,32 +17,12 @@ that takes that kind of solver. `<n>` is a number, `<field>` a field's name and 
 your own. [The language](language.md) says how to write them.
 ";
 
-/// One option or child: its name, values, default and meaning.
-type Row = [String; 4];
-
 pub(super) fn run(word: Option<&str>, markdown: bool, console: &Console) -> Result<()> {
-    let schema = Arc::new(Registry::default()).schema(&ROOT, Vec::new());
+    let registry = Arc::new(Registry::default());
+    let mut schema = registry.schema(&job::ROOT, Vec::new());
+    schema.sections.insert(1, registry.schema(&linsolve::ROOT, Vec::new()).sections.swap_remove(0));
     let word = word.unwrap_or("").to_lowercase();
-    let mentions = |text: &str| text.to_lowercase().contains(&word);
-    let mut text = String::new();
-    for section in &schema.sections {
-        let title = match section.kind {
-            "" => section.role.to_owned(),
-            kind => format!("-{}_type {kind}", section.role),
-        };
-        let rows =
-            section.options.iter().map(option_row).chain(section.slots.iter().filter_map(slot_row));
-        let rows: Vec<Row> = rows
-            .filter(|row| mentions(section.kind) || row.iter().any(|cell| mentions(cell)))
-            .collect();
-        if !rows.is_empty() || mentions(section.kind) {
-            text += &if markdown {
-                as_markdown(section, &title, &rows)
-            } else {
-                as_text(section, &title, &rows)
-            };
-        }
-    }
+    let text = reference::nodes(&schema, &word, markdown) + &reference::foreign(&word, markdown);
     if text.is_empty() {
         let keys = schema
             .sections
@@ -57,61 +37,4 @@ pub(super) fn run(word: Option<&str>, markdown: bool, console: &Console) -> Resu
     }
     console.print(&if markdown { format!("{INTRODUCTION}{text}") } else { text });
     Ok(())
-}
-
-fn meaning(help: &str, condition: Option<&str>) -> String {
-    format!(
-        "{help}.{}",
-        condition.map_or(String::new(), |condition| format!(" Only when {condition}."))
-    )
-}
-
-fn option_row(option: &Declaration) -> Row {
-    let older: String =
-        option.keys[1..].iter().map(|key| format!(" Also spelt `-{key}`.")).collect();
-    let default = option.default.clone().unwrap_or_default();
-    [
-        format!("-{}", option.keys[0]),
-        option.values.clone(),
-        default,
-        meaning(&option.help, option.condition) + &older,
-    ]
-}
-
-/// A child without a prefix of its own needs no row: its options stand in its role's section.
-fn slot_row(slot: &Slot) -> Option<Row> {
-    let names: Vec<String> = slot.suffixes.iter().map(|suffix| format!("-{suffix}*")).collect();
-    let defaults: Vec<String> =
-        slot.defaults.iter().map(|(key, value)| format!("-{key} {value}")).collect();
-    let row = [
-        names.join(", "),
-        format!("{} options", slot.role),
-        defaults.join(" "),
-        meaning(&slot.help, slot.condition),
-    ];
-    (!slot.suffixes[0].is_empty()).then_some(row)
-}
-
-fn as_text(section: &Section, title: &str, rows: &[Row]) -> String {
-    let row = |[name, values, default, meaning]: &Row| {
-        let default =
-            if default.is_empty() { String::new() } else { format!(" [default: {default}]") };
-        format!("  {name}  <{values}>{default}\n      {meaning}\n")
-    };
-    format!("{title}: {}\n{}\n", section.summary, rows.iter().map(row).collect::<String>())
-}
-
-fn as_markdown(section: &Section, title: &str, rows: &[Row]) -> String {
-    let heading =
-        if section.kind.is_empty() { format!("## {title}") } else { format!("### `{title}`") };
-    let mut text = format!("\n{heading}\n\n{}.\n", section.summary);
-    if !rows.is_empty() {
-        text += "\n| Option | Value | Default | Meaning |\n|---|---|---|---|\n";
-    }
-    for row in rows {
-        let [name, values, default, meaning] = row.clone().map(|cell| cell.replace('|', "\\|"));
-        let default = if default.is_empty() { default } else { format!("`{default}`") };
-        text += &format!("| `{name}` | {values} | {default} | {meaning} |\n");
-    }
-    text
 }

@@ -33,35 +33,35 @@ impl Diagnostic {
     }
 
     /// A fault that stops the run.
-    pub fn error(message: impl Into<String>) -> Self {
+    pub(crate) fn error(message: impl Into<String>) -> Self {
         Self::new(Severity::Error, message.into())
     }
 
     /// Something that is probably a mistake.
-    pub fn warning(message: impl Into<String>) -> Self {
+    pub(crate) fn warning(message: impl Into<String>) -> Self {
         Self::new(Severity::Warning, message.into())
     }
 
     /// Something worth knowing about how the input was understood.
-    pub fn note(message: impl Into<String>) -> Self {
+    pub(crate) fn note(message: impl Into<String>) -> Self {
         Self::new(Severity::Note, message.into())
     }
 
     /// Points at a place in the input.
     #[must_use]
-    pub fn at(self, place: &Place) -> Self {
+    pub(crate) fn at(self, place: &Place) -> Self {
         Self { place: Some(place.clone()), ..self }
     }
 
     /// Adds advice on how to mend the input.
     #[must_use]
-    pub fn help(self, text: impl Into<String>) -> Self {
+    pub(crate) fn help(self, text: impl Into<String>) -> Self {
         Self { help: Some(text.into()), ..self }
     }
 
     /// The same message as an error.
     #[must_use]
-    pub fn into_error(self) -> Self {
+    pub(crate) fn into_error(self) -> Self {
         Self { severity: Severity::Error, ..self }
     }
 
@@ -70,7 +70,8 @@ impl Diagnostic {
         self.severity == Severity::Error
     }
 
-    pub(crate) fn is_warning(&self) -> bool {
+    /// Whether this is probably a mistake, though it does not stop the run.
+    pub fn is_warning(&self) -> bool {
         self.severity == Severity::Warning
     }
 

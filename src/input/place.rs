@@ -26,7 +26,7 @@ struct Span {
 
 impl Place {
     /// The place of `byte_range` in `text`, cut off at the end of its first line.
-    pub fn new(file: &str, text: &str, byte_range: Range<usize>) -> Self {
+    pub(crate) fn new(file: &str, text: &str, byte_range: Range<usize>) -> Self {
         Source::new(file, text).place(byte_range)
     }
 

@@ -3,9 +3,10 @@
 use indexmap::IndexMap;
 
 use super::database::{Entry, Options};
+use super::foreign::names::Row;
 use super::schema::{Match, Schema};
 use super::scope::{Reading, Scope, bad_value};
-use super::tree::Tree;
+use super::tree::{Branch, Tree};
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 
@@ -20,6 +21,8 @@ pub(crate) struct Checked<T> {
     pub tree: Tree,
     /// Warnings and notes.
     pub remarks: Vec<Diagnostic>,
+    /// The names that no node read.
+    pub left: Vec<String>,
 }
 
 /// Runs `plan` on `options` and accounts for every entry. Under `strict` a warning is an error.
@@ -48,14 +51,16 @@ pub(crate) fn check<T>(
         reading.faults.extend(found);
     }
 
+    let left = unread.iter().map(|&i| reading.entries[i].name.clone()).collect();
     let Reading { faults, tree, .. } = reading;
     let harden =
         |fault: Diagnostic| if strict && fault.is_warning() { fault.into_error() } else { fault };
-    let remarks: Vec<Diagnostic> = faults.into_iter().map(harden).collect();
+    let remarks: Vec<Diagnostic> =
+        options.remarks().iter().cloned().chain(faults).map(harden).collect();
     if remarks.iter().any(Diagnostic::is_error) {
         return Err(Error::Input(remarks));
     }
-    Ok(Checked { plan: planned, tree, remarks })
+    Ok(Checked { plan: planned, tree, remarks, left })
 }
 
 fn explain(
@@ -67,6 +72,7 @@ fn explain(
 ) -> Vec<Diagnostic> {
     let mut faults = Vec::new();
     let mut unused: IndexMap<String, Vec<&Entry>> = IndexMap::new();
+    let mut idle: Vec<(&Entry, &Row)> = Vec::new();
     for (position, &index) in unread.iter().enumerate() {
         if faults.len() == MOST_EXPLAINED {
             faults.push(Diagnostic::note(format!(
@@ -76,11 +82,23 @@ fn explain(
             break;
         }
         let entry = &reading.entries[index];
-        let matches = if entry.name.len() > LONGEST_NAME {
-            vec![]
+        let (matches, row) = if entry.name.len() > LONGEST_NAME {
+            (vec![], None)
         } else {
-            schema.matches(role, &entry.name)
+            (schema.matches(role, &entry.name), schema.foreign(role, &entry.name))
         };
+        // The table speaks for a name that some node declares only to say that it is harmless.
+        let harmless = |row: &Row| is_harmless(row, entry, &reading.tree, schema);
+        if let Some(row) = row.filter(|row| matches.is_empty() || harmless(row)) {
+            if overridden[index] || reading.is_replaced(index) {
+                continue;
+            } else if harmless(row) {
+                idle.push((entry, row));
+            } else {
+                faults.push(unsupported(entry, row));
+            }
+            continue;
+        }
         let checks = matches.iter().map(|found| (found.declaration.check)(entry.value.as_deref()));
         match checks.reduce(|a, b| a.or(b)) {
             None if overridden[index] => {}
@@ -109,8 +127,47 @@ fn explain(
             let message = format!("{} {verb} not used: {reason}", names.join(", "));
             Diagnostic::warning(message).at(&entries[0].name_place)
         }));
+        faults.extend(idle_note(&idle));
     }
     faults
+}
+
+/// Whether an option that no node read asks for nothing but what happens anyway.
+fn is_harmless(row: &Row, entry: &Entry, tree: &Tree, schema: &Schema) -> bool {
+    let reaches = |branch: &Branch| {
+        let mut rests =
+            branch.spellings.iter().filter_map(|prefix| entry.name.strip_prefix(prefix));
+        rests.any(|rest| row.names.split_whitespace().any(|name| schema.is(name, rest)))
+    };
+    let exempt =
+        |branch: &&Branch| row.idle_under.split_whitespace().any(|kind| kind == branch.kind);
+    let mut readers =
+        tree.0.iter().filter(|branch| branch.role == "pc" && reaches(branch)).peekable();
+    row.accepts(entry.value.as_deref())
+        || (readers.peek().is_some() && readers.all(|branch| exempt(&branch)))
+}
+
+fn unsupported(entry: &Entry, row: &Row) -> Diagnostic {
+    let values = row.harmless.unwrap_or_default().replace(' ', "` or `");
+    let extent = if values.is_empty() {
+        "not supported".into()
+    } else {
+        format!("supported only as `{values}`")
+    };
+    Diagnostic::error(format!("`-{}` is known from PETSc or Firedrake, but {extent}", entry.name))
+        .at(&entry.value_place)
+        .help(row.why)
+}
+
+/// One note for all the options that have no effect, with a line for each reason.
+fn idle_note(idle: &[(&Entry, &Row)]) -> Option<Diagnostic> {
+    let mut by_reason: IndexMap<&str, Vec<String>> = IndexMap::new();
+    for (entry, row) in idle {
+        by_reason.entry(row.why).or_default().push(format!("-{}", entry.name));
+    }
+    let lines = by_reason.iter().map(|(why, names)| format!("\n  {} ({why})", names.join(", ")));
+    let lines: String = lines.collect();
+    (!idle.is_empty()).then(|| Diagnostic::note(format!("accepted, with no effect here:{lines}")))
 }
 
 /// Why a valid name was not read, as seen from the deepest node that it could have reached.

@@ -18,6 +18,8 @@ const MAX_FAULTS: usize = 20;
 pub struct Options {
     entries: Vec<Entry>,
     sources: usize,
+    /// What the user should know about how they were gathered.
+    remarks: Vec<Diagnostic>,
 }
 
 /// One option as it was given.
@@ -68,9 +70,43 @@ impl Options {
         self.sources
     }
 
-    /// Removes an application's prefix from the names that have it, from `from_source` on.
+    pub(super) fn remarks(&self) -> &[Diagnostic] {
+        &self.remarks
+    }
+
+    /// Removes an application's prefix from the names that have it, from `from_source` on. In a
+    /// file that uses the prefix, the other names are the application's own, and are set aside.
     pub(crate) fn strip_prefix(&mut self, prefix: &str, from_source: usize) {
         let prefix = format!("{}_", prefix.trim_matches(['-', '_']).to_lowercase());
+        let carries =
+            |entry: &Entry| entry.source >= from_source && entry.name.starts_with(&prefix);
+        let mut files: Vec<_> = self
+            .entries
+            .iter()
+            .filter(|entry| carries(entry))
+            .map(|entry| entry.location.clone())
+            .collect();
+        files.dedup();
+        let is_aside = |entry: &mut Entry| {
+            entry.source >= from_source
+                && entry.location.is_some()
+                && files.contains(&entry.location)
+                && !carries(entry)
+        };
+        let aside: Vec<_> = self
+            .entries
+            .extract_if(.., is_aside)
+            .map(|entry| format!("`-{}`", entry.name))
+            .collect();
+        if files.is_empty() {
+            self.remarks.push(Diagnostic::warning(format!("no option has the prefix `{prefix}`")));
+        } else if !aside.is_empty() {
+            let message = format!(
+                "left to the application, for lack of the prefix `{prefix}`: {}",
+                aside.join(", ")
+            );
+            self.remarks.push(Diagnostic::note(message));
+        }
         for entry in self.entries.iter_mut().filter(|entry| entry.source >= from_source) {
             if let Some(rest) = entry.name.strip_prefix(&prefix).filter(|rest| !rest.is_empty()) {
                 entry.name = rest.to_owned();

@@ -5,6 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::foreign::{self, names};
 use super::kind::Parser;
 
 /// An option as its node declares it.
@@ -82,7 +83,7 @@ impl Schema {
         let mut found = Vec::new();
         for section in self.sections(role) {
             for declaration in &section.options {
-                if declaration.keys.iter().any(|key| self.ends(key, name).contains(&name.len())) {
+                if declaration.keys.iter().any(|key| self.is(key, name)) {
                     let condition = declaration.condition;
                     found.push(Match { section, condition, suffix: String::new(), declaration });
                 }
@@ -106,6 +107,31 @@ impl Schema {
         found
     }
 
+    /// The row of PETSc's and Firedrake's other options that `name` falls under in `role`.
+    pub(super) fn foreign(&self, role: &'static str, name: &str) -> Option<&'static names::Row> {
+        // Each role that a beginning of the name leads to, with the rest of the name.
+        let (mut tails, mut next) = (indexmap::IndexSet::from([(role, name)]), 0);
+        while let Some(&(role, rest)) = tails.get_index(next) {
+            for slot in self.sections(role).flat_map(|section| &section.slots) {
+                let ends = slot.suffixes.iter().flat_map(|suffix| self.ends(suffix, rest));
+                tails.extend(ends.map(|end| (slot.role, &rest[end..])));
+            }
+            next += 1;
+        }
+        let is_named = |key: &str| {
+            let owner = ["snes", "ksp"].into_iter().find(|&role| key.starts_with(role));
+            tails
+                .iter()
+                .any(|&(role, rest)| owner.is_none_or(|owner| owner == role) && self.is(key, rest))
+        };
+        names::ROWS.iter().find(|row| row.names.split_whitespace().any(is_named))
+    }
+
+    /// Whether `pattern` matches the whole of `name`.
+    pub(super) fn is(&self, pattern: &str, name: &str) -> bool {
+        self.ends(pattern, name).contains(&name.len())
+    }
+
     /// The lengths of the beginnings of `name` that `pattern` matches.
     fn ends(&self, pattern: &str, name: &str) -> Vec<usize> {
         let Some((literal, wildcard, after)) = split_pattern(pattern) else {
@@ -122,7 +148,10 @@ impl Schema {
     fn fits(&self, wildcard: &str, word: &str) -> bool {
         match wildcard {
             "n" => word.bytes().all(|byte| byte.is_ascii_digit()),
-            "field" => self.fields.iter().any(|field| field == word),
+            "field" => self
+                .fields
+                .iter()
+                .any(|field| field == word || foreign::short_field(field) == Some(word)),
             _ => true,
         }
     }

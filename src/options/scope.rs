@@ -7,6 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::database::{Entry, Options};
+use super::foreign::{self, values::understand};
 use super::schema::{Declaration, Section, Slot};
 use super::tree::{Branch, Setting, Tree};
 use super::{Kind, value};
@@ -23,6 +24,13 @@ pub(crate) struct Reading {
     pub faults: Vec<Diagnostic>,
     /// Present when a node is being described instead of planned.
     section: Option<Section>,
+}
+
+impl Reading {
+    /// Whether a later entry has the same name as this one.
+    pub(super) fn is_replaced(&self, index: usize) -> bool {
+        self.by_name[&self.entries[index].name].last() != Some(&index)
+    }
 }
 
 /// What a child adds to its parent's prefix.
@@ -199,6 +207,21 @@ impl Scope {
         self.defaults.iter().any(|(name, _)| name == key)
     }
 
+    /// Replaces the default of `key`, here and in the children that have no suffix.
+    pub(crate) fn replace_default(&mut self, key: &str, default: &str) {
+        self.defaults.insert(0, (key.into(), default.into()));
+    }
+
+    /// Counts the names here that go on with `start` as read, since what they belong to has
+    /// been refused already.
+    pub(crate) fn excuse(&self, start: &str) {
+        for rest in self.names_after(start) {
+            for index in self.candidates(&format!("{start}{rest}")) {
+                self.reading.borrow_mut().seen[index] = true;
+            }
+        }
+    }
+
     /// The entry that gives `key` its value.
     pub(crate) fn origin(&self, key: &str) -> Option<Entry> {
         self.candidates(key).last().map(|&index| self.reading.borrow().entries[index].clone())
@@ -293,10 +316,13 @@ impl Scope {
             return None;
         }
         let mut prefixes = Vec::new();
+        let shorten =
+            |(suffix, level): &(String, u8)| Some((foreign::short_suffix(suffix)?, *level));
+        let short: Vec<_> = prefix.spellings.iter().filter_map(shorten).collect();
         let inherited =
             |(_, generality): &&(_, Vec<u8>)| !self.one_level || generality.last() == Some(&0);
         for (outer, generality) in self.prefixes.iter().filter(inherited) {
-            for (suffix, level) in &prefix.spellings {
+            for (suffix, level) in prefix.spellings.iter().chain(&short) {
                 let text = format!("{outer}{suffix}");
                 let next = reading.by_name.range(text.clone()..).next();
                 if next.is_some_and(|(name, _)| name.starts_with(&text)) {
@@ -372,22 +398,24 @@ impl Scope {
         help: &str,
     ) -> Option<T> {
         if let Some(section) = &mut self.reading.borrow_mut().section {
-            let parse = kind.parse.clone();
+            let (parse, name) = (kind.parse.clone(), first_spelling(key).to_owned());
             section.options.push(Declaration {
                 keys: key.split('|').map(str::to_owned).collect(),
                 values: kind.description.clone(),
                 default: default.map(str::to_owned),
                 help: help.to_owned(),
                 condition: self.condition,
-                check: Arc::new(move |text| parse(text).map(drop)),
+                check: Arc::new(move |text| understand(&name, &parse, text).map(drop)),
             });
         }
         let candidates = self.candidates(key);
         candidates.iter().for_each(|&index| self.reading.borrow_mut().seen[index] = true);
         let entry = |index: &usize| self.reading.borrow().entries[*index].clone();
         let winner = entry(candidates.last()?);
+        let read =
+            |entry: &Entry| understand(first_spelling(key), &kind.parse, entry.value.as_deref());
         for loser in candidates.iter().map(entry) {
-            if let Err(fault) = (kind.parse)(loser.value.as_deref()) {
+            if let Err(fault) = read(&loser) {
                 self.add(bad_value(&loser, &fault));
             } else if loser.source > winner.source && loser.value != winner.value {
                 let (general, specific, place) = (&loser.name, &winner.name, &winner.name_place);
@@ -397,11 +425,11 @@ impl Scope {
                 self.add(Diagnostic::warning(message).at(&loser.name_place));
             }
         }
-        let parsed = (kind.parse)(winner.value.as_deref()).ok()?;
-        let text = winner.value.as_deref().unwrap_or("true");
-        let text = if kind.caseless { text.to_lowercase() } else { text.to_owned() };
+        let understood = read(&winner).ok()?;
+        understood.remark.into_iter().for_each(|remark| self.add(remark.at(&winner.value_place)));
+        let text = if kind.caseless { understood.text.to_lowercase() } else { understood.text };
         self.record(key, &text, Some(winner.name_place.to_string()));
-        Some(parsed)
+        Some(understood.value)
     }
 
     fn record(&self, key: &str, value: &str, from: Option<String>) {

@@ -44,6 +44,11 @@ impl Context {
         *self.deadline.lock() = limit.and_then(|limit| Instant::now().checked_add(limit));
     }
 
+    /// Prints where the monitors do.
+    pub(super) fn print(&self, text: &str) {
+        (self.print)(text);
+    }
+
     /// Fails on all ranks if any has been cancelled or is out of time. Collective.
     pub(crate) fn check(&self, comm: &Comm) -> Result<()> {
         comm.agree(if self.cancelled.load(Relaxed) {

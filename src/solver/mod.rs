@@ -12,6 +12,8 @@ pub(crate) mod ksp;
 mod outline;
 pub(crate) mod pc;
 mod planner;
+mod python;
+mod queries;
 mod registry;
 pub(crate) mod snes;
 mod system;

@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::{Context, Inverse, NodeType, Outline, Registry, Site, System};
+use super::{Context, Inverse, NodeType, Outline, Registry, Site, System, queries};
 use crate::error::{Error, Result};
 use crate::options::{Kind, Prefix, Scope};
 
@@ -173,12 +173,22 @@ impl Planner {
         // The default that stands in for a misspelt type would only add faults of its own.
         let misspelt = self.origin(&key).is_some()
             && self.tree(|tree| tree.0[node].options[&key].from.is_none());
+        queries::declare_view(self, role);
+        if let Some(given) = self.origin(&key).and_then(|entry| entry.value).filter(|_| misspelt) {
+            self.excuse(&format!("{role}_{}_", given.to_lowercase()));
+        }
         if self.describing() || misspelt {
             return None;
         }
         self.tree(|tree| tree.0[node].kind = chosen.name.to_owned());
         let site = self.site(None);
         Some(((chosen.plan)(self), site))
+    }
+
+    /// Plans the preconditioner type `name` as this very node, if there is such a type.
+    pub(super) fn pc_in_place(&mut self, name: &str) -> Option<Builder<dyn Inverse>> {
+        let plan = self.setup.registry.pc.iter().find(|node| node.name == name)?.plan;
+        Some(plan(self))
     }
 
     /// A line of the work log, under this node, for a part of its work that is not a child.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::continuation::{self, Strategy};
 use super::ksp::{self, Krylov};
 use super::snes::{self, Nonlinear};
-use super::{Builder, Context, Inverse, Outline, Planner, Setup, Site, pc};
+use super::{Builder, Context, Inverse, Outline, Planner, Setup, Site, pc, python, queries};
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 use crate::options::audit::{self, Checked};
@@ -19,6 +19,14 @@ pub struct NodeType<T> {
     summary: &'static str,
     pub(crate) plan: fn(&mut Planner) -> T,
 }
+
+impl<T> Clone for NodeType<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for NodeType<T> {}
 
 impl<T> NodeType<T> {
     /// `plan` declares the node's options by reading them. It also runs against no options at
@@ -57,7 +65,7 @@ impl Default for Registry {
             continuation: continuation::types(),
             snes: snes::types(),
             ksp: ksp::types(),
-            pc: pc::types(),
+            pc: [pc::types(), vec![python::NODE]].concat(),
         }
     }
 }
@@ -81,10 +89,16 @@ impl Registry {
     ) -> Result<Planned<T>> {
         let run = |scope| {
             let setup = Setup::new(self.clone(), context.clone());
-            (plan(&mut setup.planner(scope, outline.clone())), setup.sites())
+            let mut planner = setup.planner(scope, outline.clone());
+            queries::declare(&mut planner);
+            (plan(&mut planner), setup.sites())
         };
-        let Checked { plan: (plan, sites), tree, remarks } =
-            audit::check(options, root.name, strict, || self.schema(root, fields), run)?;
+        let schema = || self.schema(root, fields.clone());
+        let Checked { plan: (plan, sites), tree, remarks, left } =
+            audit::check(options, root.name, strict, schema, run)?;
+        queries::answers(&tree, &left, schema)
+            .iter()
+            .for_each(|text| context.print(text.trim_end()));
         Ok(Planned {
             plan: plan.ok_or_else(|| Error::input("the options describe nothing to solve"))?,
             tree,
@@ -103,7 +117,10 @@ impl Registry {
         let mut add = |role, kind, summary, plan: &dyn Fn(&mut Planner)| {
             sections.push(describe(Section::new(role, kind, summary), plan));
         };
-        add(root.name, "", root.summary, &|planner| drop((root.plan)(planner)));
+        add(root.name, "", root.summary, &|planner| {
+            (root.plan)(planner);
+            queries::declare(planner);
+        });
         macro_rules! role {
             ($role:ident) => {
                 let name = stringify!($role);

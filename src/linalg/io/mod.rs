@@ -33,7 +33,7 @@ type Triplet = (u32, u32, f64);
 
 impl Csr {
     /// A square matrix of order `n`. Repeated entries are summed, in the order given.
-    fn from_triplets(n: usize, triplets: Vec<Triplet>) -> Self {
+    pub(crate) fn from_triplets(n: usize, triplets: Vec<Triplet>) -> Self {
         let mut next = vec![0; n + 1];
         for &(i, ..) in &triplets {
             next[i as usize + 1] += 1;

@@ -70,6 +70,11 @@ pub(super) struct LineSearch {
     /// The most refinements of the step length.
     max_it: usize,
     shortest: f64,
+    longest: f64,
+    /// The degree of backtracking's model.
+    order: usize,
+    /// Whether each accepted length is printed.
+    pub monitor: bool,
     /// The share of the predicted decrease that backtracking asks for.
     alpha: f64,
 }
@@ -95,21 +100,30 @@ impl LineSearch {
                 0..,
                 "The most refinements of the length; 1 for l2",
             );
-            (
-                max_it,
-                options.positive("snes_linesearch_minlambda", 1e-12, "The shortest step length"),
-            )
+            let shortest =
+                options.positive("snes_linesearch_minlambda", 1e-12, "The shortest step length");
+            let key = "snes_linesearch_maxlambda|snes_linesearch_maxstep";
+            (max_it, shortest, options.positive(key, damping.max(1.0), "The longest step length"))
         });
-        let alpha = options.when(rule == Rule::Backtrack, "the line search is bt", |options| {
-            options.real(
-                "snes_linesearch_alpha",
-                1e-4,
-                0.0..1.0,
-                "The share of the predicted decrease to ask for",
-            )
+        let model = options.when(rule == Rule::Backtrack, "the line search is bt", |options| {
+            let help = "The share of the predicted decrease to ask for";
+            let alpha = options.real("snes_linesearch_alpha", 1e-4, 0.0..1.0, help);
+            let help = "Halve the step, or shorten it by a quadratic or a cubic model";
+            (alpha, options.count("snes_linesearch_order", 3, 1..=3, help))
         });
-        let (max_it, shortest) = limits.unwrap_or_default();
-        Self { rule, damping, max_it, shortest, alpha: alpha.unwrap_or_default() }
+        let monitor = options.flag("snes_linesearch_monitor", "Print the length of each step");
+        let (max_it, shortest, longest) = limits.unwrap_or((0, 0.0, damping));
+        let (alpha, order) = model.unwrap_or_default();
+        Self {
+            rule,
+            damping: damping.min(longest),
+            max_it,
+            shortest,
+            longest,
+            order,
+            monitor,
+            alpha,
+        }
     }
 
     /// The length to take, or nothing if none will do.
@@ -142,8 +156,8 @@ impl LineSearch {
             } else {
                 ((b * b - 3.0 * a * slope).max(0.0).sqrt() - b) / (3.0 * a)
             };
-            previous = value.is_finite().then_some((lambda, bend));
-            lambda = if value.is_finite() {
+            previous = (value.is_finite() && self.order == 3).then_some((lambda, bend));
+            lambda = if value.is_finite() && self.order > 1 {
                 minimum.min(0.5 * lambda).max(0.1 * lambda)
             } else {
                 0.5 * lambda
@@ -152,7 +166,7 @@ impl LineSearch {
         Ok(None)
     }
 
-    /// Moves towards the minimum of the parabola through three values of |F|^2, never beyond 1.
+    /// Moves towards the minimum of the parabola through three values of |F|^2.
     fn secant(&self, line: &mut Line) -> Result<Option<f64>> {
         let (mut old, mut old_value, mut lambda) = (0.0, line.start.powi(2), self.damping);
         for _ in 0..self.max_it {
@@ -173,7 +187,7 @@ impl LineSearch {
             if next < self.shortest {
                 next = 0.5 * (old + lambda);
             }
-            if !next.is_finite() || next > self.damping.max(1.0) || next == lambda {
+            if !next.is_finite() || next > self.longest || next == lambda {
                 break;
             }
             (old, old_value, lambda) = (lambda, value, next);

@@ -1,8 +1,10 @@
 //! Nonlinear solvers: the role `snes`.
 
+mod ksponly;
 mod line_search;
 mod newton;
 
+use super::ksp::Ksp;
 use super::{Builder, NodeType, Outline, Planner, Site, System, Work};
 use crate::error::{Error, Reason, Result};
 use crate::options::Prefix;
@@ -13,7 +15,7 @@ use std::sync::Arc;
 pub(super) const SUMMARY: &str = "A nonlinear solver";
 
 pub(super) fn types() -> Vec<NodeType<Nonlinear>> {
-    vec![newton::NODE]
+    vec![newton::NODE, ksponly::NODE]
 }
 
 /// Equations F(x) = 0. Its methods are collective.
@@ -51,13 +53,83 @@ pub(super) type Nonlinear = Builder<dyn Method>;
 
 #[derive(Clone, Copy)]
 struct Settings {
+    /// Absent if the method takes `max_it` steps whatever the residual.
+    tolerances: Option<Tolerances>,
+    max_it: usize,
+    /// The solve fails when this many linear solves have run out of steps.
+    most_linear_failures: usize,
+    monitor: bool,
+    print_reason: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Tolerances {
     rtol: f64,
     atol: f64,
     stol: f64,
     divtol: f64,
-    max_it: usize,
-    monitor: bool,
-    print_reason: bool,
+    /// Whether to take a step even from a guess that passes the test.
+    force_step: bool,
+}
+
+impl Settings {
+    fn read(options: &mut Planner) -> Self {
+        let iterates = options.tree(|tree| tree.0[options.node()].kind != ksponly::NODE.name);
+        let stopping =
+            options.when(iterates, "the method iterates, which ksponly does not", |options| {
+                let max_it = options.count("snes_max_it", 50, 0.., "The most steps");
+                let (tests, help) = (
+                    [("default", true), ("skip", false)],
+                    "With `skip`, take exactly the most steps",
+                );
+                let tested = options.choice("snes_convergence_test", &tests, help);
+                (
+                    max_it,
+                    options.when(
+                        tested,
+                        "the method iterates and has a convergence test",
+                        Tolerances::read,
+                    ),
+                )
+            });
+        let (max_it, tolerances) = stopping.unwrap_or((1, None));
+        let help = "Give up once this many linear solves have run out of steps";
+        Self {
+            tolerances,
+            max_it,
+            most_linear_failures: options.count("snes_max_linear_solve_fail", 1, 0.., help),
+            monitor: options
+                .flag("snes_monitor|snes_monitor_short", "Print the residual norm at each step"),
+            print_reason: options.flag("snes_converged_reason", "Print why each solve stopped"),
+        }
+    }
+}
+
+impl Tolerances {
+    fn read(options: &mut Planner) -> Self {
+        Self {
+            rtol: options.real(
+                "snes_rtol",
+                1e-8,
+                0.0..1.0,
+                "Stop when the residual has fallen by this factor",
+            ),
+            atol: options.real("snes_atol", 1e-50, 0.0.., "Stop when the residual is below this"),
+            stol: options.real(
+                "snes_stol",
+                1e-8,
+                0.0..,
+                "Stop when the full step is below this share of the iterate",
+            ),
+            divtol: options.real(
+                "snes_divergence_tolerance",
+                1e4,
+                ..,
+                "Give up when the residual has grown by this factor; never, if negative",
+            ),
+            force_step: options.flag("snes_force_iteration", "Take at least one step"),
+        }
+    }
 }
 
 impl Planner {
@@ -69,36 +141,15 @@ impl Planner {
 
 pub(super) fn plan(options: &mut Planner) -> Option<Builder<Snes>> {
     let typed = options.typed(|registry| &registry.snes, "newtonls", "The method");
-    let settings = Settings {
-        rtol: options.real(
-            "snes_rtol",
-            1e-8,
-            0.0..1.0,
-            "Stop when the residual has fallen by this factor",
-        ),
-        atol: options.real("snes_atol", 1e-50, 0.0.., "Stop when the residual is below this"),
-        stol: options.real(
-            "snes_stol",
-            1e-8,
-            0.0..,
-            "Stop when the full step is below this share of the iterate",
-        ),
-        divtol: options.real(
-            "snes_divergence_tolerance",
-            1e4,
-            ..,
-            "Give up when the residual has grown by this factor; never, if negative",
-        ),
-        max_it: options.count("snes_max_it", 50, 0.., "The most steps"),
-        monitor: options
-            .flag("snes_monitor|snes_monitor_short", "Print the residual norm at each step"),
-        print_reason: options.flag("snes_converged_reason", "Print why each solve stopped"),
-    };
+    let settings = Settings::read(options);
     let (build, site) = typed?;
     Some(Builder::boxed(move |system| {
         let method = site.run(Work::Analyse, system.comm(), || build.bind(system))?;
         let (site, comm, history) = (site.clone(), system.comm().clone(), History::default());
-        Ok(Box::new(Snes { method, progress: Progress { settings, site, comm, history } }))
+        Ok(Box::new(Snes {
+            method,
+            progress: Progress { settings, site, comm, history, linear_failures: 0 },
+        }))
     }))
 }
 
@@ -108,18 +159,29 @@ pub(super) struct Progress {
     site: Arc<Site>,
     comm: Comm,
     history: History,
+    linear_failures: usize,
 }
 
 impl Progress {
+    /// Solves J y = f, and records the count. A solve that runs out of steps may be forgiven.
+    fn solve_linear(&mut self, ksp: &mut Ksp, f: &[f64], y: &mut [f64]) -> Result<()> {
+        let outcome = ksp.solve(f, y, false)?;
+        self.history.krylov.push(outcome.iterations);
+        self.linear_failures += usize::from(!outcome.reason.converged());
+        let forgiven = outcome.reason == Reason::DivergedIts
+            && self.linear_failures < self.settings.most_linear_failures;
+        if outcome.reason.converged() || forgiven { Ok(()) } else { Err(ksp.failure()) }
+    }
+
     /// Whether a full step of this length is too short to matter.
     fn is_negligible(&self, step: f64, iterate: f64) -> bool {
-        step < self.settings.stol * iterate
+        self.settings.tolerances.is_some_and(|tolerances| step < tolerances.stol * iterate)
     }
 
     /// Records the next residual norm. Gives the reason if the solve has converged, and an error
     /// if it cannot go on.
     fn test(&mut self, norm: f64, negligible_step: bool) -> Result<Option<Reason>> {
-        let Settings { rtol, atol, divtol, max_it, monitor, .. } = self.settings;
+        let Settings { tolerances, max_it, monitor, .. } = self.settings;
         let step = self.history.residuals.len();
         self.history.residuals.push(norm);
         let first = self.history.residuals[0];
@@ -129,14 +191,16 @@ impl Progress {
                 format_args!("{step:3} SNES Function norm {}", scientific(norm)),
             );
         }
-        let reason = match () {
-            () if !norm.is_finite() => Reason::DivergedFnormNan,
-            () if norm < atol || norm == 0.0 => Reason::ConvergedFnormAbs,
-            () if norm <= rtol * first => Reason::ConvergedFnormRelative,
-            () if negligible_step => Reason::ConvergedSnormRelative,
-            () if divtol > 0.0 && norm > divtol * first => Reason::DivergedDtol,
-            () if step >= max_it => Reason::DivergedMaxIt,
-            () => return self.site.context.check(&self.comm).map(|()| None),
+        let reason = match tolerances {
+            _ if !norm.is_finite() => Reason::DivergedFnormNan,
+            None if step >= max_it => Reason::ConvergedIts,
+            Some(test) if test.force_step && step == 0 && max_it > 0 => return Ok(None),
+            Some(test) if norm < test.atol || norm == 0.0 => Reason::ConvergedFnormAbs,
+            Some(test) if norm <= test.rtol * first => Reason::ConvergedFnormRelative,
+            Some(_) if negligible_step => Reason::ConvergedSnormRelative,
+            Some(test) if test.divtol > 0.0 && norm > test.divtol * first => Reason::DivergedDtol,
+            Some(_) if step >= max_it => Reason::DivergedMaxIt,
+            _ => return self.site.context.check(&self.comm).map(|()| None),
         };
         if reason.converged() { Ok(Some(reason)) } else { Err(self.failure(reason)) }
     }
@@ -166,6 +230,7 @@ impl Snes {
         let (site, comm) = (self.progress.site.clone(), self.progress.comm.clone());
         let result =
             site.run(Work::Apply, &comm, || self.method.solve(equations, x, &mut self.progress));
+        self.progress.linear_failures = 0;
         let history = std::mem::take(&mut self.progress.history);
         let verdict = match &result {
             Ok(reason) => Some(("converged", *reason)),

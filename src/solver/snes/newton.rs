@@ -7,6 +7,7 @@ use super::{Equations, Method, Nonlinear, Progress};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::options::Prefix;
+use crate::solver::context::scientific;
 use crate::solver::ksp::Ksp;
 use crate::solver::{Builder, Inverse, NodeType, Planner, Site, Work};
 
@@ -60,18 +61,21 @@ impl Method for Newton {
                 system.operator.refresh()
             })?;
             ksp.update()?;
-            let outcome = ksp.solve(f, y, false)?;
-            progress.history.krylov.push(outcome.iterations);
-            if !outcome.reason.converged() {
-                return Err(ksp.failure());
-            }
+            progress.solve_linear(ksp, f, y)?;
 
             negligible = progress.is_negligible(vector::norm(comm, y), vector::norm(comm, x));
             let mut line = Line::new(&system, &evaluate, (x, y), (trial, f), norm);
             // At the floor that rounding sets, no step length need reduce the residual.
             let length = if negligible { Some(1.0) } else { search.step_length(&mut line)? };
-            norm =
-                line.norm_at(length.ok_or_else(|| progress.failure(Reason::DivergedLineSearch))?)?;
+            let length = length.ok_or_else(|| progress.failure(Reason::DivergedLineSearch))?;
+            norm = line.norm_at(length)?;
+            if search.monitor {
+                let [length, norm] = [length, norm].map(scientific);
+                progress.site.print(
+                    comm,
+                    format_args!("    Line search: lambda = {length}, fnorm = {norm}"),
+                );
+            }
             vector::copy(trial, x);
         }
     }

@@ -1,0 +1,266 @@
+//! Options of PETSc and Firedrake that no node reads: each has no effect here, or is refused.
+
+use crate::options::value;
+
+/// Some options that share a fate. They are known under any prefix.
+pub(crate) struct Row {
+    /// Separated by spaces; `<name>` stands for anything.
+    pub names: &'static str,
+    /// The values that ask for what happens anyway, separated by spaces; `None` for all.
+    pub harmless: Option<&'static str>,
+    /// The types of preconditioner under which every value is harmless.
+    pub idle_under: &'static str,
+    /// A clause that says why.
+    pub why: &'static str,
+}
+
+/// Accepted with any value.
+const fn idle(names: &'static str, why: &'static str) -> Row {
+    Row { names, harmless: None, idle_under: "", why }
+}
+
+/// Accepted with one of `values`, and refused with any other.
+const fn only(values: &'static str, names: &'static str, why: &'static str) -> Row {
+    Row { names, harmless: Some(values), idle_under: "", why }
+}
+
+/// Refused with any value.
+const fn lacking(names: &'static str, why: &'static str) -> Row {
+    only("", names, why)
+}
+
+impl Row {
+    const fn or_under(self, types: &'static str) -> Self {
+        Self { idle_under: types, ..self }
+    }
+
+    /// Whether this value, or a bare flag's lack of one, has no effect.
+    pub fn accepts(&self, given: Option<&str>) -> bool {
+        let given = given.unwrap_or("true");
+        let same = |harmless: &str| match harmless {
+            "true" | "false" => value::boolean(given) == value::boolean(harmless),
+            _ => {
+                given.eq_ignore_ascii_case(harmless)
+                    || value::real(given).is_ok_and(|number| value::real(harmless) == Ok(number))
+            }
+        };
+        self.harmless.is_none_or(|values| values.split_whitespace().any(same))
+    }
+}
+
+/// The first row that has a name decides.
+#[rustfmt::skip]
+pub(crate) const ROWS: &[Row] = &[
+    // Storage and back ends.
+    idle(
+        "mat_type pmat_type sub_mat_type sub_pmat_type vec_type dm_mat_type dm_vec_type \
+         mat_no_inode mat_inode_limit mat_no_unroll matptap_via matmatmult_via \
+         mat_product_algorithm pc_asm_sub_mat_type pc_patch_sub_mat_type \
+         pc_patch_save_operators pc_patch_precompute_element_tensors pc_patch_dense_inverse \
+         pc_factor_in_place pc_factor_fill pc_factor_reuse_fill pc_factor_reuse_ordering \
+         ksp_gmres_preallocate ksp_matsolve_batch_size ksp_use_explicittranspose",
+        "storage is chosen automatically",
+    ),
+    idle(
+        "pc_factor_mat_solver_type pc_factor_mat_solver_package pc_factor_mat_factor_on_host \
+         pc_factor_mat_solve_on_host mat_mumps_<name> mat_superlu_<name> mat_umfpack_<name> \
+         mat_cholmod_<name> mat_klu_<name> mat_mkl_<name> mat_pastix_<name> \
+         mat_strumpack_<name> pc_star_backend pc_star_use_coloring pc_star_mat_ordering_type",
+        "there is one back end",
+    ),
+    idle(
+        "pc_telescope_subcomm_type pc_telescope_ignore_dm pc_telescope_ignore_kspcomputeoperators \
+         psubcomm_type ksp_cg_single_reduction pc_gamg_repartition pc_gamg_process_eq_limit \
+         pc_gamg_rank_reduction_factors pc_gamg_coarse_grid_layout_type \
+         pc_gamg_cpu_pin_coarse_grids pc_gamg_low_memory_threshold_filter",
+        "the placing of work and messages is chosen automatically",
+    ),
+    idle(
+        "malloc malloc_debug malloc_dump malloc_view memory_view check_pointer_intensity \
+         on_error_abort no_signal_handler fp_trap use_gpu_aware_mpi log_exclude",
+        "they concern PETSc's run-time system",
+    ),
+
+    // Output.
+    idle(
+        "pc_mg_log pc_patch_statistics pc_star_view_patch_sizes log_summary",
+        "`-log_view` shows the work of every node and level",
+    ),
+    idle(
+        "ksp_monitor_range ksp_monitor_max ksp_monitor_singular_value ksp_monitor_error \
+         ksp_monitor_blocks ksp_monitor_pause_final ksp_minres_monitor ksp_gmres_krylov_monitor \
+         ksp_converged_rate ksp_converged_rate_type ksp_final_residual ksp_view_final_residual \
+         ksp_test_null_space snes_monitor_range snes_monitor_ratio snes_monitor_field \
+         snes_monitor_fields snes_monitor_ksp snes_monitor_pause_final pc_asm_print_subdomains \
+         pc_patch_patches_view pc_patch_cells_view pc_patch_points_view pc_patch_section_view \
+         pc_patch_interior_facets_view pc_patch_exterior_facets_view",
+        "that diagnostic is not printed",
+    ),
+    only(
+        "false",
+        "ksp_monitor_cancel snes_monitor_cancel ksp_converged_reason_view_cancel \
+         snes_converged_reason_view_cancel",
+        "turn a monitor off by name, as in `-ksp_monitor false`",
+    ),
+    lacking(
+        "mat_view pc_patch_mat_view ksp_view_pmat ksp_view_mat_explicit ksp_view_solution \
+         ksp_view_preconditioned_operator_explicit ksp_view_final_residual_vec \
+         ksp_monitor_solution pc_mg_dump_matlab pc_mg_dump_binary snes_view_solution \
+         snes_monitor_solution snes_monitor_solution_update snes_monitor_residual \
+         snes_linesearch_monitor_solution_update",
+        "`-ksp_view_mat` and `-ksp_view_rhs` write a system, `--solution` and `--output` a solution",
+    ),
+    lacking(
+        "ksp_view_eigenvalues ksp_view_eigenvalues_explicit ksp_view_singularvalues \
+         ksp_compute_eigenvalues ksp_compute_eigenvalues_explicitly ksp_compute_singularvalues \
+         snes_monitor_jacupdate_spectrum",
+        "spectra are not computed; `-ksp_view_mat` writes the matrix",
+    ),
+    lacking(
+        "ksp_monitor_python ksp_monitor_lg_<name> ksp_monitor_saws ksp_saws_block ksp_python_type \
+         snes_monitor_python snes_monitor_lg_<name> snes_monitor_saws snes_saws_block \
+         snes_python_type pc_patch_construct_python_type pc_patch_construction_<name> \
+         pc_patch_construct_ps_sweeps",
+        "there is no Python, drawing or web server",
+    ),
+
+    // Newton's method.
+    idle("snes_error_if_not_converged", "a nonlinear solve that fails is always an error"),
+    idle("snes_max_funcs", "evaluations of the residual are limited through `-snes_max_it`"),
+    idle("snes_linesearch_maxstep snes_linesearch_maxlambda", "the basic search has one length"),
+    idle("snes_linesearch_norms snes_check_jacobian_domain_error", "norms are always checked"),
+    idle(
+        "snes_linesearch_rtol snes_linesearch_atol snes_linesearch_ltol",
+        "the secant search takes `-snes_linesearch_max_it` steps",
+    ),
+    idle(
+        "snes_lag_jacobian_persists snes_lag_preconditioner_persists",
+        "nothing lags",
+    ),
+    only(
+        "1",
+        "snes_lag_jacobian snes_lag_preconditioner",
+        "the Jacobian and its preconditioner are rebuilt at each step",
+    ),
+    only("1", "snes_max_fail", "a failed line search ends the solve"),
+    only("always", "snes_norm_schedule", "the residual is measured at each step"),
+    only("unpreconditioned", "snes_function_type", "there is no nonlinear preconditioning"),
+    lacking("npc_<name> snes_npc_side", "there is no nonlinear preconditioning"),
+    only("0", "snes_grid_sequence snes_adapt_initial snes_adapt_sequence", "the mesh is fixed"),
+    only("false", "snes_ksp_ew", "linear tolerances are fixed; set `-ksp_rtol`"),
+    idle("snes_ksp_ew_<name>", "they matter only under `-snes_ksp_ew`"),
+    only(
+        "false",
+        "snes_linesearch_keeplambda snes_linesearch_precheck_picard",
+        "each search starts from `-snes_linesearch_damping`",
+    ),
+    only(
+        "false",
+        "snes_fd snes_fd_<name> snes_mf snes_mf_<name> snes_test_<name> snes_compare_<name> \
+         snes_convergence_estimate",
+        "the Jacobian is assembled exactly, never differenced",
+    ),
+
+    // Krylov methods.
+    only("1", "ksp_max_it", "preonly takes one step"),
+    only("0", "ksp_min_it", "a solve may stop at any step"),
+    only("-1 0", "ksp_check_norm_iteration", "every step is tested"),
+    only(
+        "false",
+        "ksp_lag_norm ksp_converged_use_initial_residual_norm ksp_converged_maxits \
+         ksp_converged_use_min_initial_residual_norm ksp_converged_neg_curve \
+         sub_ksp_dynamic_tolerance",
+        "the convergence test is PETSc's default one, or `-ksp_convergence_test skip`",
+    ),
+    only(
+        "false",
+        "ksp_initial_guess_nonzero ksp_knoll ksp_fischer_guess ksp_guess_<name>",
+        "this solve starts from zero",
+    ),
+    only("false", "ksp_reuse_preconditioner", "a preconditioner follows its matrix"),
+    only("false", "ksp_diagonal_scale ksp_diagonal_scale_fix", "use `-pc_type jacobi`"),
+    only("false", "ksp_constant_null_space", "a null space belongs to the whole system"),
+    idle("ksp_gmres_haptol ksp_gmres_breakdown_tolerance", "breakdown has a fixed test"),
+    only("true", "ksp_gmres_classicalgramschmidt", "use `-ksp_gmres_modifiedgramschmidt`"),
+    only(
+        "refine_never never",
+        "ksp_gmres_cgs_refinement_type ksp_orthogonalization_cgs_refinement_type",
+        "classical Gram-Schmidt makes one pass; use `-ksp_gmres_modifiedgramschmidt`",
+    ),
+    only("true", "ksp_fgmres_modifypcnochange", "fgmres does not alter its preconditioner"),
+    only("false", "ksp_fgmres_modifypcksp", "fgmres does not alter its preconditioner"),
+    idle("ksp_cg_type", "symmetric and Hermitian are the same for real numbers"),
+    only("false", "ksp_minres_<name>", "minres is the method of Paige and Saunders"),
+    only("first", "ksp_chebyshev_kind", "the polynomials are of the first kind"),
+    only("true", "ksp_chebyshev_esteig_noisy", "the estimate starts from a random vector"),
+    only("false", "ksp_richardson_self_scale", "the scale is `-ksp_richardson_scale`"),
+
+    // Preconditioners.
+    idle(
+        "pc_use_amat pc_fieldsplit_diag_use_amat pc_fieldsplit_off_diag_use_amat",
+        "a problem has one matrix, for the operator and the preconditioner alike",
+    ),
+    only("false", "pc_jacobi_abs", "the diagonal keeps its sign; see `-pc_jacobi_type`"),
+    only("true", "pc_jacobi_fixdiagonal", "a zero on the diagonal counts as 1"),
+    lacking("pc_jacobi_rowl1_scale", "see `-pc_jacobi_type`"),
+    only("0", "pc_sor_diagonal_shift", "the diagonal is not shifted"),
+    only("1", "pc_sor_lits", "use `-pc_sor_its`"),
+    idle(
+        "pc_factor_shift_amount pc_factor_zeropivot pc_factor_column_pivot \
+         pc_factor_pivot_in_blocks pc_factor_nonzeros_along_diagonal",
+        "exact factors pivot, and incomplete ones report a zero pivot",
+    ),
+    only(
+        "natural",
+        "pc_factor_mat_ordering_type",
+        "exact factors choose their own order, and incomplete ones keep the natural order",
+    ).or_under("lu cholesky"),
+    only("none", "pc_factor_shift_type", "exact factors pivot, and incomplete ones report a zero pivot")
+        .or_under("lu cholesky"),
+    only("false", "pc_factor_diagonal_fill", "fill is set by `-pc_factor_levels`"),
+    lacking("pc_factor_drop_tolerance", "fill is set by `-pc_factor_levels`"),
+    lacking("pc_bjacobi_local_blocks pc_asm_local_blocks", "give the blocks of all ranks together"),
+    only("false", "pc_asm_dm_subdomains", "for patches of the mesh use `-pc_type patch`"),
+    only("additive", "pc_asm_local_type pc_patch_local_type", "local solves are added"),
+    only("false", "pc_patch_symmetrise_sweep pc_patch_multiplicative", "local solves are added"),
+    lacking(
+        "pc_patch_exclude_subspaces pc_patch_vanka_dim pc_patch_ignore_dim \
+         pc_patch_pardecomp_overlap",
+        "a patch is a whole star",
+    ),
+    only("false", "pc_lsc_commute", "the commutator is the least-squares one"),
+    only("true", "pc_fieldsplit_dm_splits", "use `-pc_fieldsplit_<n>_fields`"),
+    only(
+        "false",
+        "pc_fieldsplit_default pc_fieldsplit_detect_coupling pc_fieldsplit_gkb_<name>",
+        "splits are fields, components or `-pc_fieldsplit_detect_saddle_point`",
+    ),
+    only("false", "pc_telescope_use_coarse_dm", "only the matrix moves, not the mesh"),
+    only("none false", "pc_mg_galerkin", "mg rediscretises, and gamg has Galerkin levels")
+        .or_under("gamg"),
+    only("1", "pc_mg_multiplicative_cycles", "for more cycles use `-ksp_type richardson`"),
+    only(
+        "false",
+        "pc_mg_distinct_smoothup pc_mg_smoothup pc_mg_smoothdown mg_levels_up_<name> \
+         mg_fine_<name>",
+        "one smoother serves both ways; `-mg_levels_<n>_` sets one level",
+    ),
+    only("false", "pc_mg_adapt_<name> pc_mg_mesp_monitor", "interpolation is not adapted"),
+    only("agg", "pc_gamg_type", "gamg is smoothed aggregation"),
+    only("false 0", "pc_gamg_asm_use_agg pc_gamg_asm_hem_aggs", "aggregates are not subdomains"),
+    lacking("pc_gamg_classical_<name> pc_gamg_injection_index", "gamg is smoothed aggregation"),
+    idle(
+        "pc_gamg_aggressive_coarsening pc_gamg_square_graph pc_gamg_aggressive_square_graph \
+         pc_gamg_aggressive_mis_k pc_gamg_mis_k_minimum_degree_ordering pc_gamg_sym_graph \
+         pc_gamg_graph_symmetrize pc_gamg_threshold_scale pc_gamg_prolongator_filter \
+         pc_gamg_prolongator_filter_scale pc_gamg_reuse_interpolation pc_gamg_use_sa_esteig \
+         pc_gamg_recompute_esteig pc_gamg_eigenvalues pc_gamg_esteig_<name> \
+         pc_gamg_parallel_coarse_grid_solver mat_coarsen_<name> pc_gamg_mat_coarsen_<name>",
+        "they tune PETSc's own coarsening, and gamg here has its own",
+    ),
+    only("boomeramg", "pc_hypre_type", "only BoomerAMG has a counterpart, gamg; try ilu"),
+    idle(
+        "pc_hypre_boomeramg_<name> pc_ml_<name>",
+        "they tune hypre or ML, in whose place gamg runs",
+    ),
+];

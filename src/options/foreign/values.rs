@@ -1,0 +1,125 @@
+//! Values that PETSc takes and a node here does not: each is reworded, or named as lacking.
+
+use crate::input::Diagnostic;
+use crate::options::kind::Parser;
+
+/// What becomes of a value.
+#[derive(Clone, Copy)]
+pub(crate) enum Fate {
+    /// Another spelling of this value.
+    Spells(&'static str),
+    /// This value runs in its place, with a note that gives the reason.
+    RunsAs(&'static str, &'static str),
+    /// Refused, with the nearest value that there is.
+    Lacking(&'static str),
+}
+
+use Fate::{Lacking, RunsAs, Spells};
+
+/// An option, some of its values separated by spaces, and their fate.
+#[rustfmt::skip]
+pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
+    ("snes_type", "ls newton", Spells("newtonls")),
+    ("snes_type", "newtontr newtontrdc newtonal tr nrichardson ngmres anderson qn ncg ngs fas ms \
+                   nasm aspin composite patch vinewtonrsls vinewtonssls python shell", Lacking("newtonls")),
+    ("snes_type", "ksptransposeonly", Lacking("ksponly")),
+    ("snes_linesearch_type", "cubic", Spells("bt")),
+    ("snes_linesearch_type", "cp nleqerr bisection ncglinear shell", Lacking("l2")),
+    ("snes_convergence_test", "correct_pressure", Lacking("default")),
+    ("ksp_type", "none", Spells("preonly")),
+    ("ksp_type", "chebychev", Spells("chebyshev")),
+    ("ksp_type", "groppcg pipecg pipecgrr pipelcg pipeprcg pipecg2 nash stcg gltr qcg", Lacking("cg")),
+    ("ksp_type", "cr pipecr symmlq", Lacking("minres")),
+    ("ksp_type", "lgmres dgmres pgmres tsirm lcd cgne cgls lsqr hpddm fetidp eksm python", Lacking("gmres")),
+    ("ksp_type", "pipefgmres fcg pipefcg fbcgs fbcgsr", Lacking("fgmres")),
+    ("ksp_type", "pipegcr", Lacking("gcr")),
+    ("ksp_type", "bicg ibcgs qmrcgs bcgsl pipebcgs cgs tfqmr tcqmr idr", Lacking("bcgs")),
+    ("ksp_pc_side", "symmetric", Lacking("left")),
+    ("ksp_convergence_test", "lsqr", Lacking("default")),
+    ("pc_type", "hypre ml", RunsAs("gamg", "it is the algebraic multigrid here")),
+    ("pc_type", "amgx hmg pfmg smg syspfmg saviennacl hpddm deflation exotic galerkin", Lacking("gamg")),
+    ("pc_type", "qr svd tfs", Lacking("lu")),
+    ("pc_type", "gasm bddc nn", Lacking("asm")),
+    ("pc_type", "eisenstat kaczmarz cp", Lacking("sor")),
+    ("pc_type", "spai parms chowiluviennacl h2opus", Lacking("ilu")),
+    ("pc_type", "vpbjacobi bjkokkos", Lacking("pbjacobi")),
+    ("pc_type", "rowscalingviennacl mat lmvm shell", Lacking("jacobi")),
+    ("pc_type", "redistribute mpi", Lacking("telescope")),
+    ("pc_jacobi_type", "rowl1", Lacking("rowmax")),
+    ("pc_asm_type", "interpolate none", Lacking("restrict")),
+    ("pc_composite_type", "symmetric_multiplicative special", Lacking("multiplicative")),
+    ("pc_fieldsplit_type", "gkb special", Lacking("schur")),
+    ("pc_fieldsplit_schur_precondition", "user", RunsAs("a11", "PETSc does the same when the program supplies no matrix")),
+    ("mat_schur_complement_ainv_type", "blockdiag full", Lacking("diag")),
+    ("pc_mg_type", "additive kaskade", Lacking("multiplicative")),
+    ("pc_patch_construct_type", "vanka pardecomp python user", Lacking("star")),
+];
+
+/// The flags that PETSc lets name a viewer have one of these in their names.
+const VIEWED: [&str; 3] = ["monitor", "converged_reason", "view"];
+
+/// A value as a node understood it.
+pub(in crate::options) struct Understood<T> {
+    pub value: T,
+    /// How to say the same in the node's own words.
+    pub text: String,
+    /// What the user should know about the difference.
+    pub remark: Option<Diagnostic>,
+}
+
+/// Reads the value of `key` with `parse`, rewording it only if `parse` declines it as it is.
+pub(in crate::options) fn understand<T>(
+    key: &str,
+    parse: &Parser<T>,
+    given: Option<&str>,
+) -> Result<Understood<T>, String> {
+    let text = given.unwrap_or("true");
+    let fault = match parse(given) {
+        Ok(value) => return Ok(Understood { value, text: text.to_owned(), remark: None }),
+        Err(fault) => fault,
+    };
+    let is_viewer = VIEWED.iter().any(|word| key.contains(word))
+        && parse(None).is_ok()
+        && (text.contains(':') || ["ascii", "stdout", "draw"].contains(&text));
+    let (text, remark) = if is_viewer { viewer(text)? } else { reword(key, text)? };
+    Ok(Understood { value: parse(Some(&text)).map_err(|_| fault)?, text, remark })
+}
+
+fn reword(key: &str, text: &str) -> Result<(String, Option<Diagnostic>), String> {
+    let key = if key == "pc_composite_pcs" { "pc_type" } else { key };
+    let (mut words, mut remark) = (Vec::new(), None);
+    for word in text.split(',') {
+        let has = |values: &str| values.split_whitespace().any(|v| v.eq_ignore_ascii_case(word));
+        words.push(match ROWS.iter().find(|row| row.0 == key && has(row.1)).map(|row| row.2) {
+            None => word,
+            Some(Spells(ours)) => ours,
+            Some(RunsAs(ours, why)) => {
+                remark = Some(Diagnostic::note(format!("`{word}` runs as `{ours}`: {why}")));
+                ours
+            }
+            Some(Lacking(nearest)) => {
+                return Err(format!(
+                    "`{word}` is known from PETSc, but not supported; the nearest here is `{nearest}`"
+                ));
+            }
+        });
+    }
+    Ok((words.join(","), remark))
+}
+
+/// A viewer, `type:file:format`, on a flag that prints text to standard output.
+fn viewer(text: &str) -> Result<(String, Option<Diagnostic>), String> {
+    let mut parts = text.split(':');
+    let [kind, file, format] = [(); 3].map(|()| parts.next().unwrap_or(""));
+    if !["", "ascii", "stdout"].contains(&kind) {
+        return Err(format!("the viewer `{kind}` is not supported; this prints text"));
+    }
+    let remark = if !["", "stdout"].contains(&file) {
+        Some(format!("`{file}` is not written: monitors and views print to standard output"))
+    } else if !["", "default", "ascii_info", "ascii_info_detail"].contains(&format) {
+        Some(format!("the format `{format}` is not supported, so the usual text is printed"))
+    } else {
+        None
+    };
+    Ok(("true".to_owned(), remark.map(Diagnostic::warning)))
+}
