@@ -59,16 +59,6 @@ pub(crate) fn reals(text: &str) -> Result<Vec<f64>, String> {
     })
 }
 
-/// A list of whole numbers and of ranges `start:step:stop`.
-pub(crate) fn integers(text: &str) -> Result<Vec<i64>, String> {
-    list(text, integer, |start, step, stop| {
-        let (start, step, stop) = (i128::from(start), i128::from(step), i128::from(stop));
-        let value = move |i: usize| (start + step * i as i128) as i64;
-        (step != 0 && (stop - start) * step.signum() >= 0)
-            .then(|| (usize::try_from((stop - start) / step + 1).unwrap_or(usize::MAX), value))
-    })
-}
-
 /// Reads a list. `range` gives the length of a range and its i-th value, if it reaches its stop.
 fn list<T, F: Fn(usize) -> T>(
     text: &str,
@@ -156,9 +146,9 @@ mod tests {
     #[test]
     fn ranges_land_on_decimal_values() {
         assert_eq!(reals("5, -0.1:0.1:0.3"), Ok(vec![5.0, -0.1, 0.0, 0.1, 0.2, 0.3]));
-        assert_eq!(integers("7:-3:0"), Ok(vec![7, 4, 1]));
+        assert_eq!(reals("7:-3:0"), Ok(vec![7.0, 4.0, 1.0]));
         for bad in ["1:0:2", "2:1:1", "0:1:1e18", "1:2", "1,,2"] {
-            assert!(reals(bad).is_err() && integers(bad).is_err(), "{bad}");
+            assert!(reals(bad).is_err(), "{bad}");
         }
     }
 

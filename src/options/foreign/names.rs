@@ -103,7 +103,7 @@ pub(crate) const ROWS: &[Row] = &[
         "turn a monitor off by name, as in `-ksp_monitor false`",
     ),
     lacking(
-        "mat_view pc_patch_mat_view ksp_view_pmat ksp_view_mat_explicit ksp_view_solution \
+        "mat_view pc_patch_mat_view ksp_view_mat_explicit ksp_view_solution \
          ksp_view_preconditioned_operator_explicit ksp_view_final_residual_vec \
          ksp_monitor_solution pc_mg_dump_matlab pc_mg_dump_binary snes_view_solution \
          snes_monitor_solution snes_monitor_solution_update snes_monitor_residual \
@@ -133,10 +133,7 @@ pub(crate) const ROWS: &[Row] = &[
         "snes_linesearch_rtol snes_linesearch_atol snes_linesearch_ltol",
         "the secant search takes `-snes_linesearch_max_it` steps",
     ),
-    idle(
-        "snes_lag_jacobian_persists snes_lag_preconditioner_persists",
-        "nothing lags",
-    ),
+    idle("snes_lag_jacobian_persists snes_lag_preconditioner_persists", "nothing lags"),
     only(
         "1",
         "snes_lag_jacobian snes_lag_preconditioner",
@@ -163,7 +160,6 @@ pub(crate) const ROWS: &[Row] = &[
 
     // Krylov methods.
     only("1", "ksp_max_it", "preonly takes one step"),
-    only("0", "ksp_min_it", "a solve may stop at any step"),
     only("-1 0", "ksp_check_norm_iteration", "every step is tested"),
     only(
         "false",
@@ -182,44 +178,31 @@ pub(crate) const ROWS: &[Row] = &[
     only("false", "ksp_constant_null_space", "a null space belongs to the whole system"),
     idle("ksp_gmres_haptol ksp_gmres_breakdown_tolerance", "breakdown has a fixed test"),
     only("true", "ksp_gmres_classicalgramschmidt", "use `-ksp_gmres_modifiedgramschmidt`"),
-    only(
-        "refine_never never",
-        "ksp_gmres_cgs_refinement_type ksp_orthogonalization_cgs_refinement_type",
-        "classical Gram-Schmidt makes one pass; use `-ksp_gmres_modifiedgramschmidt`",
-    ),
     only("true", "ksp_fgmres_modifypcnochange", "fgmres does not alter its preconditioner"),
     only("false", "ksp_fgmres_modifypcksp", "fgmres does not alter its preconditioner"),
     idle("ksp_cg_type", "symmetric and Hermitian are the same for real numbers"),
     only("false", "ksp_minres_<name>", "minres is the method of Paige and Saunders"),
-    only("first", "ksp_chebyshev_kind", "the polynomials are of the first kind"),
     only("true", "ksp_chebyshev_esteig_noisy", "the estimate starts from a random vector"),
-    only("false", "ksp_richardson_self_scale", "the scale is `-ksp_richardson_scale`"),
 
     // Preconditioners.
     idle(
-        "pc_use_amat pc_fieldsplit_diag_use_amat pc_fieldsplit_off_diag_use_amat",
+        "pc_fieldsplit_diag_use_amat pc_fieldsplit_off_diag_use_amat",
         "a problem has one matrix, for the operator and the preconditioner alike",
     ),
-    only("false", "pc_jacobi_abs", "the diagonal keeps its sign; see `-pc_jacobi_type`"),
     only("true", "pc_jacobi_fixdiagonal", "a zero on the diagonal counts as 1"),
     lacking("pc_jacobi_rowl1_scale", "see `-pc_jacobi_type`"),
-    only("0", "pc_sor_diagonal_shift", "the diagonal is not shifted"),
-    only("1", "pc_sor_lits", "use `-pc_sor_its`"),
     idle(
-        "pc_factor_shift_amount pc_factor_zeropivot pc_factor_column_pivot \
+        "pc_factor_shift_type pc_factor_shift_amount pc_factor_zeropivot pc_factor_column_pivot \
          pc_factor_pivot_in_blocks pc_factor_nonzeros_along_diagonal",
-        "exact factors pivot, and incomplete ones report a zero pivot",
+        "exact factors pivot instead of shifting, and incomplete ones never pivot",
     ),
     only(
         "natural",
         "pc_factor_mat_ordering_type",
         "exact factors choose their own order, and incomplete ones keep the natural order",
     ).or_under("lu cholesky"),
-    only("none", "pc_factor_shift_type", "exact factors pivot, and incomplete ones report a zero pivot")
-        .or_under("lu cholesky"),
     only("false", "pc_factor_diagonal_fill", "fill is set by `-pc_factor_levels`"),
     lacking("pc_factor_drop_tolerance", "fill is set by `-pc_factor_levels`"),
-    lacking("pc_bjacobi_local_blocks pc_asm_local_blocks", "give the blocks of all ranks together"),
     only("false", "pc_asm_dm_subdomains", "for patches of the mesh use `-pc_type patch`"),
     only("additive", "pc_asm_local_type pc_patch_local_type", "local solves are added"),
     only("false", "pc_patch_symmetrise_sweep pc_patch_multiplicative", "local solves are added"),
@@ -238,22 +221,19 @@ pub(crate) const ROWS: &[Row] = &[
     only("false", "pc_telescope_use_coarse_dm", "only the matrix moves, not the mesh"),
     only("none false", "pc_mg_galerkin", "mg rediscretises, and gamg has Galerkin levels")
         .or_under("gamg"),
-    only("1", "pc_mg_multiplicative_cycles", "for more cycles use `-ksp_type richardson`"),
     only(
         "false",
-        "pc_mg_distinct_smoothup pc_mg_smoothup pc_mg_smoothdown mg_levels_up_<name> \
-         mg_fine_<name>",
+        "pc_mg_distinct_smoothup pc_mg_smoothup pc_mg_smoothdown mg_levels_up_<name>",
         "one smoother serves both ways; `-mg_levels_<n>_` sets one level",
     ),
     only("false", "pc_mg_adapt_<name> pc_mg_mesp_monitor", "interpolation is not adapted"),
-    only("agg", "pc_gamg_type", "gamg is smoothed aggregation"),
     only("false 0", "pc_gamg_asm_use_agg pc_gamg_asm_hem_aggs", "aggregates are not subdomains"),
     lacking("pc_gamg_classical_<name> pc_gamg_injection_index", "gamg is smoothed aggregation"),
     idle(
-        "pc_gamg_aggressive_coarsening pc_gamg_square_graph pc_gamg_aggressive_square_graph \
+        "pc_gamg_aggressive_square_graph \
          pc_gamg_aggressive_mis_k pc_gamg_mis_k_minimum_degree_ordering pc_gamg_sym_graph \
-         pc_gamg_graph_symmetrize pc_gamg_threshold_scale pc_gamg_prolongator_filter \
-         pc_gamg_prolongator_filter_scale pc_gamg_reuse_interpolation pc_gamg_use_sa_esteig \
+         pc_gamg_graph_symmetrize pc_gamg_prolongator_filter \
+         pc_gamg_prolongator_filter_scale pc_gamg_use_sa_esteig \
          pc_gamg_recompute_esteig pc_gamg_eigenvalues pc_gamg_esteig_<name> \
          pc_gamg_parallel_coarse_grid_solver mat_coarsen_<name> pc_gamg_mat_coarsen_<name>",
         "they tune PETSc's own coarsening, and gamg here has its own",
