@@ -13,6 +13,7 @@ Examples:
   saddlery solve cavity2d
   saddlery solve cavity3d --re 1000 --report cavity.json
   saddlery solve cavity2d --re 500 -fieldsplit_0_pc_type lu -ksp_monitor
+  saddlery solve cavity2d --output results --resume
   saddlery view cavity2d --spec al-2d
 
 A word such as -ksp_rtol, with one dash, is a solver option. `saddlery options` lists them.";
@@ -102,6 +103,15 @@ pub(super) struct Solve {
     pub problem: Problem,
     #[command(flatten)]
     pub run: Run,
+    /// Write each step's fields, picture and quantities to this folder, and keep a checkpoint there
+    #[arg(long, value_name = "DIR")]
+    pub output: Option<PathBuf>,
+    /// Go on from the checkpoint in DIR, or start afresh if there is none
+    #[arg(long, requires = "output", conflicts_with = "overwrite")]
+    pub resume: bool,
+    /// Remove the results of an earlier run from DIR
+    #[arg(long, requires = "output")]
+    pub overwrite: bool,
 }
 
 #[derive(Args)]

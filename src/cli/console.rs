@@ -3,6 +3,7 @@
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -56,15 +57,15 @@ impl Console {
         }
     }
 
-    /// A context whose monitors print here, and which Ctrl-C or SIGTERM cancels. A second signal
-    /// ends the process at once.
+    /// A context whose monitors print here, and which Ctrl-C or SIGTERM cancels. A later signal
+    /// ends the process at once, unless it is an echo: `timeout` and launchers send theirs twice.
     pub fn context(&self) -> Arc<Context> {
         let console = self.clone();
         let context = Arc::new(Context::new(move |line| console.print(line)));
-        let (target, mut asked) = (context.clone(), false);
+        let (target, mut asked) = (context.clone(), None);
         // Without a handler the signal still ends the process, only with no report.
         let _ = ctrlc::set_handler(move || {
-            if std::mem::replace(&mut asked, true) {
+            if asked.get_or_insert_with(Instant::now).elapsed() > Duration::from_millis(500) {
                 std::process::exit(130);
             }
             target.cancel();
@@ -79,7 +80,7 @@ impl Console {
                 let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {msg}");
                 let bar = ProgressBar::new(0).with_style(style.expect("the template is valid"));
                 if !bar.is_hidden() {
-                    bar.enable_steady_tick(std::time::Duration::from_secs(1));
+                    bar.enable_steady_tick(Duration::from_secs(1));
                 }
                 bar
             });

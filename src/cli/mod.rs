@@ -9,6 +9,7 @@ mod log_view;
 mod output;
 mod reference;
 mod report;
+mod results;
 mod solve;
 mod view;
 
@@ -26,6 +27,7 @@ pub fn main() -> ExitCode {
         Ok(world) => world,
         Err(error) => return Console::new(World::is_first(), false).finish(Err(error)),
     };
+    output::survive_size_limit();
     let speaks = world.comm.rank() == 0;
     let (arguments, overrides) = match Arguments::split(std::env::args_os()) {
         Ok(parsed) => parsed,

@@ -6,6 +6,15 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 
+/// Makes a write beyond `ulimit -f` fail as on a full disk. By default it kills the process.
+pub(super) fn survive_size_limit() {
+    #[cfg(unix)]
+    // SAFETY: ignoring a signal runs no code of ours.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+    }
+}
+
 /// Fails if `path` could not be written, so that a long solve is not wasted.
 pub(super) fn check_writable(path: &Path) -> Result<()> {
     if path.is_dir() {
@@ -43,12 +52,19 @@ pub(super) fn write(
 /// The file that `path` leads to and a name for its draft; nothing for a pipe or a device, which
 /// has to be written in place.
 fn replaceable(path: &Path) -> Option<(PathBuf, PathBuf)> {
-    if path.starts_with("/dev") || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+    let is_stream = path.starts_with("/dev") && !path.starts_with("/dev/shm");
+    if is_stream || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         return None;
     }
     let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     let draft = format!(".{}.{}.part", target.file_name()?.to_string_lossy(), std::process::id());
     Some((target.clone(), target.with_file_name(draft)))
+}
+
+/// The name of the file that a draft with this name was to become.
+pub(super) fn drafted(name: &str) -> Option<&str> {
+    let (target, process) = name.strip_prefix('.')?.strip_suffix(".part")?.rsplit_once('.')?;
+    process.parse::<u32>().is_ok().then_some(target)
 }
 
 fn cannot_write(path: &Path, error: &io::Error) -> Error {

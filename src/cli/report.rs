@@ -37,6 +37,7 @@ pub(super) struct Steps {
     pub steps: Vec<StepReport>,
 }
 
+/// Checkpoints hold these too, so a new field needs a default.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct StepReport {
     #[serde(serialize_with = "whole_if_possible")]
@@ -47,6 +48,9 @@ pub(super) struct StepReport {
     pub residuals: Vec<f64>,
     pub seconds: f64,
     pub quantities: IndexMap<String, f64>,
+    /// The Reynolds numbers that were tried in vain since the last step.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rejected: Vec<f64>,
 }
 
 fn whole_if_possible<S: serde::Serializer>(
@@ -62,7 +66,7 @@ fn whole_if_possible<S: serde::Serializer>(
 
 impl StepReport {
     pub fn new(step: &Step, quantities: IndexMap<String, f64>) -> Self {
-        let Step { parameter: re, reason, history, seconds } = step.clone();
+        let Step { parameter: re, reason, history, seconds, rejected } = step.clone();
         Self {
             re,
             converged: true,
@@ -71,6 +75,7 @@ impl StepReport {
             residuals: history.residuals,
             seconds,
             quantities,
+            rejected,
         }
     }
 

@@ -6,9 +6,11 @@ use super::arguments::Solve;
 use super::console::Console;
 use super::job::Job;
 use super::report::{Report, StepReport, Steps, on_first_rank};
+use super::results::{Earlier, Folder};
 use super::{log_view, output};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::flow::Flow;
+use crate::input::Diagnostic;
 use crate::options::value;
 use crate::parallel::Comm;
 use crate::solver::snes::Equations;
@@ -24,6 +26,13 @@ pub(super) fn run(
     let planned = Job::new(&arguments.problem, overrides, comm, context)?;
     let Job { case, continuation, log_view } = &planned.plan;
     console.remark(&planned.remarks);
+    let earlier = match (arguments.resume, arguments.overwrite) {
+        (true, _) => Earlier::Resume,
+        (_, true) => Earlier::Overwrite,
+        _ => Earlier::Refuse,
+    };
+    let open = |path| Folder::open(path, earlier, &planned.tree, comm);
+    let folder = arguments.output.as_deref().map(open).transpose()?;
     let report_path = arguments.run.report.as_deref();
     on_first_rank(comm, report_path, output::check_writable)?;
 
@@ -40,20 +49,38 @@ pub(super) fn run(
         count(threads, "thread")
     ));
 
-    let mut steps = Vec::new();
-    let result = continuation.run(&flow, &mut layout.zeros(), &mut |step, x| {
-        let step = StepReport::new(step, flow.quantities(x)?);
-        if steps.is_empty() {
-            console.tell(&heading(&step));
+    let saved = folder.as_ref().map(|folder| folder.begin(&flow, console)).transpose()?.flatten();
+    let (mut steps, mut x, trail) = match saved {
+        Some(saved) => (saved.steps, saved.x, saved.trail),
+        None => (Vec::new(), layout.zeros(), Default::default()),
+    };
+    if continuation.has_arrived(&trail) {
+        console
+            .remark(&[Diagnostic::note("the target has been reached: nothing is left to solve")]);
+    }
+    let mut columns = String::new();
+    let mut show = |step: &StepReport| {
+        if !step.rejected.is_empty() {
+            let tried: Vec<String> = step.rejected.iter().map(|&re| value::spell(re)).collect();
+            let note = format!("no convergence at Re {}: the step is cut back", tried.join(", "));
+            console.remark(&[Diagnostic::note(note)]);
         }
-        console.tell(&row(&step));
+        if std::mem::replace(&mut columns, heading(step)) != columns {
+            console.tell(&columns);
+        }
+        console.tell(&row(step));
         console.progress(
             values.iter().filter(|&&re| re <= step.re).count(),
             values.len(),
             format!("Re {}", value::spell(step.re)),
         );
+    };
+    steps.iter().for_each(&mut show);
+    let result = continuation.resume(&flow, &mut x, trail, &mut |step, x, trail| {
+        let step = StepReport::new(step, flow.quantities(x)?);
+        show(&step);
         steps.push(step);
-        Ok(())
+        folder.as_ref().map_or(Ok(()), |folder| folder.save(&flow, &steps, x, trail))
     });
 
     let report =
@@ -67,7 +94,13 @@ pub(super) fn run(
     if *log_view {
         console.print(&log_view::table(&planned.tree, &planned.sites, comm));
     }
-    report.write(comm, report_path).and(result)
+    match (result, report.write(comm, report_path)) {
+        // A full disk stops both, and the first to fail is the cause.
+        (Err(Error::Input(first)), Err(Error::Input(second))) => {
+            Err([first, second].concat().into())
+        }
+        (result, written) => written.and(result),
+    }
 }
 
 fn count(n: usize, noun: &str) -> String {

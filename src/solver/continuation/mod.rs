@@ -1,19 +1,24 @@
 //! Continuation in a parameter: each solution is the guess for the next.
 
+mod adaptive;
 mod list;
+mod trail;
 
 use std::sync::Arc;
 use std::time::Instant;
 
+pub(crate) use trail::Trail;
+
 use super::snes::{Equations, History, Snes};
 use super::{Builder, NodeType, Outline, Planner, Site, Work};
-use crate::error::{Error, Reason, Result};
+use crate::error::{Error, Failure, Reason, Result};
+use crate::linalg::vector;
 use crate::options::{Kind, Prefix, value};
 
 pub(super) const SUMMARY: &str = "A walk through values of the Reynolds number";
 
 pub(super) fn types() -> Vec<NodeType<Strategy>> {
-    vec![list::NODE]
+    vec![list::NODE, adaptive::NODE]
 }
 
 /// Which member of a family of equations is to be solved.
@@ -41,15 +46,37 @@ pub struct Step {
     pub reason: Reason,
     /// Its residuals and linear iterations.
     pub history: History,
-    /// The time taken, without one-off analysis.
+    /// The time taken, with the rejected solves and without one-off analysis.
     pub seconds: f64,
+    /// The values that were tried in vain since the last step.
+    pub rejected: Vec<f64>,
 }
 
-/// Chooses the values to solve at.
+/// Chooses the values to solve at. All that changes is in the [`Trail`], so that a walk can be
+/// taken up again. By default it goes from stop to stop, and a failure ends it.
 pub(super) trait Stepper {
-    /// The next value, given the last converged step; nothing when the walk is over.
-    fn next(&mut self, last: Option<&Step>) -> Option<f64>;
+    /// The values to land on, the target last.
+    fn stops(&self) -> &[f64];
+
+    /// The value to try next on the way to `stop`.
+    fn propose(&self, _: &Trail, stop: f64) -> f64 {
+        stop
+    }
+
+    /// The stride after a step from the end of the trail.
+    fn after_success(&self, _: &Trail, _: &Step) -> Option<f64> {
+        None
+    }
+
+    /// The stride after the solve at a value on the way to a stop has failed; or nothing, to give
+    /// up with the failure, which it may explain.
+    fn after_failure(&self, _: &Trail, _: (f64, f64), _: &mut Failure) -> Option<f64> {
+        None
+    }
 }
+
+/// Receives each converged step, its solution, and the trail that now ends with it.
+type Observer<'a> = dyn FnMut(&Step, &[f64], &Trail) -> Result<()> + 'a;
 
 /// Makes the stepper for a list of values that ends with the target.
 pub(super) type Strategy = Box<dyn Fn(&[f64]) -> Box<dyn Stepper> + Send + Sync>;
@@ -59,6 +86,7 @@ pub(crate) struct Continuation {
     /// The listed values up to the target, then the target.
     pub values: Vec<f64>,
     strategy: Strategy,
+    secant: bool,
     start: Start,
     snes: Builder<Snes>,
     site: Arc<Site>,
@@ -81,6 +109,9 @@ pub(super) fn plan(options: &mut Planner) -> Option<Continuation> {
     let typed =
         options.typed(|registry| &registry.continuation, "list", "How the values are chosen");
     let values = read_values(options);
+    let help = "The guess at each value: the last solution, or the line through the last two";
+    let secant =
+        options.choice("continuation_predictor", &[("none", false), ("secant", true)], help);
     let help = "Start from the Stokes solution at Re 1, or from zero";
     let stokes = options.choice("continuation_start", &[("stokes", true), ("zero", false)], help);
     let outline = options.outline().clone();
@@ -102,6 +133,7 @@ pub(super) fn plan(options: &mut Planner) -> Option<Continuation> {
     Some(Continuation {
         values,
         strategy,
+        secant,
         start: start.map_or(Start::Zero, Start::Solved),
         snes,
         site,
@@ -134,32 +166,96 @@ impl Continuation {
         x: &mut [f64],
         accept: &mut dyn FnMut(&Step, &[f64]) -> Result<()>,
     ) -> Result<()> {
-        let system = family.jacobian();
+        self.resume(family, x, Trail::default(), &mut |step, x, _| accept(step, x))
+    }
+
+    /// Whether a walk along `trail` has nowhere left to go.
+    pub(crate) fn has_arrived(&self, trail: &Trail) -> bool {
+        trail.ahead((self.strategy)(&self.values).stops()).is_empty()
+    }
+
+    /// Walks on from the end of `trail`, where the solution is `x`. Collective.
+    pub(crate) fn resume(
+        &self,
+        family: &dyn Family,
+        x: &mut [f64],
+        mut trail: Trail,
+        accept: &mut Observer,
+    ) -> Result<()> {
+        if self.has_arrived(&trail) {
+            return Ok(());
+        }
+        let (system, stepper) = (family.jacobian(), (self.strategy)(&self.values));
         self.site.run(Work::Apply, system.comm(), || {
-            let solve = |snes: &mut Snes, stage, x: &mut [f64]| {
-                family.select(stage, x)?;
-                snes.solve(family, x).map_err(|error| during(stage, error))
-            };
-            if let Start::Solved(Some(own)) = &self.start {
-                solve(&mut *own.bind(&system)?, Stage::Start, x)?;
+            let start = if trail.walked.is_empty() { &self.start } else { &Start::Zero };
+            if let Start::Solved(Some(own)) = start {
+                solve(&mut *own.bind(&system)?, family, Stage::Start, x)?;
             }
             let mut snes = self.snes.bind(&system)?;
-            if let Start::Solved(None) = self.start {
-                solve(&mut snes, Stage::Start, x)?;
+            if let Start::Solved(None) = start {
+                solve(&mut snes, family, Stage::Start, x)?;
             }
 
-            let (mut stepper, mut last) = ((self.strategy)(&self.values), None);
-            while let Some(parameter) = stepper.next(last.as_ref()) {
-                let start = Instant::now();
-                let (reason, history) = solve(&mut snes, Stage::At(parameter), x)?;
-                let step =
-                    Step { parameter, reason, history, seconds: start.elapsed().as_secs_f64() };
-                accept(&step, x)?;
-                last = Some(step);
+            trail.previous.take_if(|_| !self.secant);
+            for stop in trail.ahead(stepper.stops()) {
+                loop {
+                    self.site.context.check(system.comm())?;
+                    let step = advance((&*stepper, &mut snes), family, x, &mut trail, stop)?;
+                    trail.previous.take_if(|_| !self.secant);
+                    accept(&step, x, &trail)?;
+                    if step.parameter == stop {
+                        break;
+                    }
+                }
             }
             Ok(())
         })
     }
+}
+
+/// Takes one step towards `stop`, as short as it has to be. A failure leaves `x` as it was.
+fn advance(
+    (stepper, snes): (&dyn Stepper, &mut Snes),
+    family: &dyn Family,
+    x: &mut [f64],
+    trail: &mut Trail,
+    stop: f64,
+) -> Result<Step> {
+    let (start, last, mut rejected) = (Instant::now(), x.to_vec(), Vec::new());
+    loop {
+        let parameter = stepper.propose(trail, stop);
+        trail.extrapolate(parameter, x);
+        match solve(snes, family, Stage::At(parameter), x) {
+            Ok((reason, history)) => {
+                let seconds = start.elapsed().as_secs_f64();
+                let step = Step { parameter, reason, history, seconds, rejected };
+                trail.stride = stepper.after_success(trail, &step);
+                trail.previous = (!trail.walked.is_empty()).then_some(last);
+                trail.walked.push(parameter);
+                return Ok(step);
+            }
+            Err(error) => {
+                vector::copy(&last, x);
+                let mut failure = match error {
+                    Error::Failed(failure) if failure.reason != Reason::DivergedTimeout => failure,
+                    error => return Err(error),
+                };
+                let stride = stepper.after_failure(trail, (parameter, stop), &mut failure);
+                trail.stride = Some(stride.ok_or(Error::Failed(failure))?);
+                rejected.push(parameter);
+            }
+        }
+    }
+}
+
+fn solve(
+    snes: &mut Snes,
+    family: &dyn Family,
+    stage: Stage,
+    x: &mut [f64],
+) -> Result<(Reason, History)> {
+    family.select(stage, x)?;
+    snes.solve(family, x).map_err(|error| during(stage, error))
 }
 
 /// Adds the stage to a failure.

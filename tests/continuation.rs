@@ -1,0 +1,84 @@
+//! Adaptive steps and the secant predictor.
+
+mod common;
+
+use common::{Run, assert_close, run};
+
+const CAVITY: &str = "solve cavity2d --spec lu --threads 1 -mesh_cells 4 -mesh_refine 1";
+
+fn solve(options: &str) -> Run {
+    run(&format!("{CAVITY} {options}"))
+}
+
+fn adapt(options: &str) -> Run {
+    solve(&format!("-continuation_type adaptive {options}"))
+}
+
+fn values(run: &Run) -> Vec<f64> {
+    run.steps().iter().map(|step| step["re"].as_f64().unwrap()).collect()
+}
+
+fn newton_steps(run: &Run) -> usize {
+    run.krylov().iter().map(Vec::len).sum()
+}
+
+#[test]
+fn adaptive_steps_reach_the_same_solution_in_far_fewer_solves() {
+    let listed = solve("--re 3000").succeeds();
+    let adapted = adapt("--re 3000 -continuation_stops target").succeeds();
+    assert_eq!(values(&adapted).last(), Some(&3000.0));
+    assert!(3 * newton_steps(&adapted) < newton_steps(&listed), "{}", adapted.stdout);
+    assert_close(adapted.quantity("kinetic_energy"), listed.quantity("kinetic_energy"), 1e-6);
+}
+
+#[test]
+fn adaptive_steps_land_on_every_listed_value_in_either_direction() {
+    let walked = values(&adapt("-continuation_values 10,333,334,2000,50").succeeds());
+    let stops = [10.0, 333.0, 334.0, 2000.0, 50.0];
+    assert_eq!(Vec::from_iter(walked.iter().copied().filter(|re| stops.contains(re))), stops);
+    assert!(walked.len() > stops.len());
+}
+
+#[test]
+fn a_failed_step_is_cut_back() {
+    let hard = "-continuation_values 2000 -snes_max_it 4";
+    solve(hard).ends_with(1, &["DIVERGED_MAX_IT"]);
+    let adapted = adapt(hard).ends_with(0, &["the step is cut back"]);
+    assert_eq!(adapted.steps()[0]["rejected"][0], 2000.0);
+    assert_eq!(adapted.steps()[0]["rejected"][1], 1000.0);
+    let energy = solve("--re 2000").succeeds().quantity("kinetic_energy");
+    assert_close(adapted.quantity("kinetic_energy"), energy, 1e-6);
+}
+
+#[test]
+fn a_failed_linear_solve_is_cut_back_until_the_least_step() {
+    let options = "-continuation_values 80 -continuation_start zero -continuation_min_step 10 \
+                   -ksp_type gmres -pc_type none -ksp_max_it 1";
+    let phrases = ["DIVERGED_ITS", "-continuation_min_step", "continuation value 10)"];
+    assert_eq!(adapt(options).ends_with(1, &phrases).report["converged"], false);
+}
+
+#[test]
+fn a_timeout_is_not_cut_back() {
+    let run = adapt("-continuation_start zero -continuation_max_step 0.01 --timeout 0.2s");
+    assert!(!run.ends_with(1, &["DIVERGED_TIMEOUT"]).stderr.contains("-continuation_min_step"));
+}
+
+#[test]
+fn no_step_is_longer_than_the_longest() {
+    let run = adapt("--re 700 -continuation_stops target -continuation_max_step 125").succeeds();
+    assert!(values(&run).windows(2).all(|pair| pair[1] - pair[0] <= 125.0), "{}", run.stdout);
+    adapt("-continuation_max_step 1 -continuation_min_step 2").ends_with(2, &["least step"]);
+}
+
+#[test]
+fn the_secant_is_exact_for_a_solution_that_is_linear_in_the_parameter() {
+    let couette = "-boundary_top_velocity 're*y, 0' -boundary_default_velocity 're*y, 0' \
+                   -flow_viscosity 1 -continuation_values 1,2,5,3 -continuation_predictor";
+    let guess = |predictor: &str| {
+        let run = solve(&format!("{couette} {predictor}")).succeeds();
+        [2, 3].map(|step| run.steps()[step]["residuals"][0].as_f64().unwrap())
+    };
+    assert!(guess("secant").iter().all(|&residual| residual < 1e-6), "{:?}", guess("secant"));
+    assert!(guess("none").iter().all(|&residual| residual > 1.0));
+}
