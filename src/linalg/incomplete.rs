@@ -144,15 +144,18 @@ impl<const B: usize> IncompleteLu for Factors<B> {
     fn solve(&self, b: &[f64], x: &mut [f64]) {
         let (b, x) = (b.as_chunks::<B>().0, x.as_chunks_mut::<B>().0);
         vectorised!({
+            let mut latest = (usize::MAX, [0.0; B]);
             for (i, (inverse, b)) in self.inverses.iter().zip(b).enumerate() {
                 let mut scaled = [0.0; B];
                 for r in 0..B {
                     scaled[r] = dot(&inverse[r], b);
                 }
-                x[i] = self.lower.subtract(i, x, scaled);
+                latest = (i, self.lower.subtract(i, x, latest, scaled));
+                x[i] = latest.1;
             }
             for (k, i) in (0..x.len()).rev().enumerate() {
-                x[i] = self.upper.subtract(k, x, x[i]);
+                latest = (i, self.upper.subtract(k, x, latest, x[i]));
+                x[i] = latest.1;
             }
         });
     }

@@ -20,7 +20,7 @@ pub(crate) struct Nest {
     layout: Layout,
 }
 
-/// Some of the owned unknowns of a system, ascending, to be grouped in blocks of `block`.
+/// Some of the owned unknowns of a system, in order, to be grouped in blocks of `block`.
 #[derive(Clone)]
 pub(crate) struct Selection {
     pub indices: Vec<u32>,

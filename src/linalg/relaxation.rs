@@ -6,7 +6,7 @@
 
 use super::Matrix;
 use super::simd::vectorised;
-use super::triangles::{Tile, Tiling, Triangle, with_tile_size};
+use super::triangles::{Latest, Tile, Tiling, Triangle, with_tile_size};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Sweep {
@@ -105,10 +105,11 @@ impl<const B: usize> Splitting<B> {
         &self,
         i: usize,
         x: &[[f64; B]],
+        latest: Latest<B>,
         y: [f64; B],
     ) -> [f64; B] {
         let ordered = |k: usize, count: usize| if LOWER { k } else { count - 1 - k };
-        let mut y = self.triangles[usize::from(!LOWER)].subtract(ordered(i, x.len()), x, y);
+        let mut y = self.triangles[usize::from(!LOWER)].subtract(ordered(i, x.len()), x, latest, y);
         for r in 1..B {
             for c in 0..r {
                 let (r, c) = (ordered(r, B), ordered(c, B));
@@ -120,7 +121,7 @@ impl<const B: usize> Splitting<B> {
 
     fn recompute_rest<const LOWER: bool>(&mut self, c: &[[f64; B]], x: &[[f64; B]]) {
         vectorised!(for i in 0..x.len() {
-            self.rest[i] = self.subtract::<LOWER, false>(i, x, c[i]);
+            self.rest[i] = self.subtract::<LOWER, false>(i, x, (usize::MAX, [0.0; B]), c[i]);
         });
     }
 
@@ -130,15 +131,18 @@ impl<const B: usize> Splitting<B> {
         x: &mut [[f64; B]],
     ) {
         let (kept, n) = (1.0 - self.omega, x.len());
-        vectorised!(for k in 0..n {
-            let i = if FORWARD { k } else { n - 1 - k };
-            let mut start = c[i];
-            if !FROM_ZERO {
-                start = std::array::from_fn(|r| kept * x[i][r] + self.rest[i][r]);
+        vectorised!({
+            let mut latest = (usize::MAX, [0.0; B]);
+            for k in 0..n {
+                let i = if FORWARD { k } else { n - 1 - k };
+                let mut start = c[i];
+                if !FROM_ZERO {
+                    start = std::array::from_fn(|r| kept * x[i][r] + self.rest[i][r]);
+                }
+                let new = self.subtract::<FORWARD, true>(i, x, latest, start);
+                self.rest[i] = std::array::from_fn(|r| (c[i][r] - start[r]) + new[r]);
+                (x[i], latest) = (new, (i, new));
             }
-            let new = self.subtract::<FORWARD, true>(i, x, start);
-            self.rest[i] = std::array::from_fn(|r| (c[i][r] - start[r]) + new[r]);
-            x[i] = new;
         });
     }
 }

@@ -4,6 +4,7 @@
 //! Each triangle lies in memory in the order of its sweep, and each row ends with the tile nearest
 //! to the diagonal. So a sweep reads one stream, and waits for the previous row only at the end.
 
+use super::simd::read_ahead;
 use super::{Jagged, Matrix, Pattern};
 
 pub(super) type Tile<const B: usize> = [[f64; B]; B];
@@ -106,17 +107,46 @@ impl<const B: usize> Triangle<B> {
         self.graph.items[range.clone()].iter().map(|&j| j as usize).zip(&mut self.tiles[range])
     }
 
-    /// `y` less the product of the `k`th row of the sweep with `x`.
+    /// `y` less the product of the `k`th row of the sweep with `x`. `latest` is the index and value
+    /// of the entry of `x` that was written last, which is quicker to use than to read back.
     #[inline(always)]
-    pub fn subtract(&self, k: usize, x: &[[f64; B]], mut y: [f64; B]) -> [f64; B] {
-        for (j, a) in self.row(k) {
-            let x = &x[j];
-            for r in 0..B {
-                y[r] = if B == 1 { (-a[r][0]).mul_add(x[0], y[r]) } else { y[r] - dot(&a[r], x) };
+    pub fn subtract(
+        &self,
+        k: usize,
+        x: &[[f64; B]],
+        latest: Latest<B>,
+        mut y: [f64; B],
+    ) -> [f64; B] {
+        let range = self.graph.range(k);
+        let (columns, tiles) = (&self.graph.items[range.clone()], &self.tiles[range]);
+        let Some(((&nearest, columns), (last, tiles))) =
+            columns.split_last().zip(tiles.split_last())
+        else {
+            return y;
+        };
+        for (&j, a) in columns.iter().zip(tiles) {
+            if B > 1 {
+                read_ahead(a);
             }
+            y = subtract_product(y, a, &x[j as usize]);
         }
-        y
+        read_ahead(last);
+        if nearest as usize == latest.0 {
+            subtract_product(y, last, &latest.1)
+        } else {
+            subtract_product(y, last, &x[nearest as usize])
+        }
     }
+}
+
+pub(super) type Latest<const B: usize> = (usize, [f64; B]);
+
+#[inline(always)]
+fn subtract_product<const B: usize>(mut y: [f64; B], a: &Tile<B>, x: &[f64; B]) -> [f64; B] {
+    for r in 0..B {
+        y[r] = if B == 1 { (-a[r][0]).mul_add(x[0], y[r]) } else { y[r] - dot(&a[r], x) };
+    }
+    y
 }
 
 #[inline(always)]

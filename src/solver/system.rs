@@ -12,7 +12,7 @@ use crate::parallel::{Comm, Layout};
 #[derive(Clone)]
 pub struct System {
     pub(crate) layout: Layout,
-    /// The unknowns at each node: a multiple of the size of the stored blocks.
+    /// The unknowns at each node, which need not be the size of the stored blocks.
     pub(crate) block: usize,
     pub(crate) operator: Arc<dyn Operator>,
     /// What preconditioners read, which need not be the operator.

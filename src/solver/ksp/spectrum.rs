@@ -8,8 +8,8 @@ use crate::error::{Error, Reason, Result};
 use crate::linalg::vector;
 use crate::solver::Planner;
 
-/// A Krylov vector this much shorter than the one before is only rounding.
-const INVARIANT: f64 = 1e-12;
+/// Once the residual has fallen by this, further Krylov vectors are only rounding.
+const SOLVED: f64 = 1e-12;
 
 #[derive(Clone, Copy)]
 pub(super) struct Estimator {
@@ -30,7 +30,7 @@ impl Estimator {
     pub fn extremes(self, it: &mut Iteration) -> Result<[f64; 2]> {
         let mut start: Vec<f64> = it.system.layout.range().map(noise).collect();
         it.system.null_space.iter().for_each(|null_space| null_space.remove(&mut start));
-        if it.norm(&start) <= INVARIANT {
+        if it.norm(&start) <= SOLVED {
             return Ok([1.0; 2]);
         }
         let mut h = Mat::zeros(self.steps + 1, self.steps + 1);
@@ -62,17 +62,26 @@ fn noise(row: u64) -> f64 {
 fn arnoldi(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
     let (mut basis, mut w) = (Vec::new(), it.system.layout.zeros());
     it.precondition(&r, &mut w)?;
-    let (mut length, mut whole) = (it.norm(&w), 0.0);
-    while basis.len() < steps && length > INVARIANT * whole {
+    // The left null vector of h that begins with 1. GMRES would divide the residual by its length.
+    let (mut length, mut null) = (it.norm(&w), vec![1.0]);
+    let norm = |x: &[f64]| x.iter().fold(0.0, |norm, x| x.hypot(norm));
+    while basis.len() < steps && length > 0.0 && norm(&null) * SOLVED < 1.0 {
         let k = basis.len();
         vector::scale(1.0 / length, &mut w);
         basis.push(std::mem::replace(&mut w, it.system.layout.zeros()));
         it.preconditioned_product(&basis[k], &mut r, &mut w)?;
-        let column = &mut h.col_as_slice_mut(k)[..k + 2];
-        vector::dots(it.comm(), &basis, &w, &mut column[..=k]);
-        length = vector::deflate(it.comm(), &column[..=k], &basis, &mut w);
+        let (column, mut removed) = (h.col_as_slice_mut(k), vec![0.0; k + 1]);
+        // Under a good preconditioner little is left of w, and one pass does not make it orthogonal.
+        for _ in 0..2 {
+            vector::dots(it.comm(), &basis, &w, &mut removed);
+            length = vector::deflate(it.comm(), &removed, &basis, &mut w);
+            column.iter_mut().zip(&removed).for_each(|(h, more)| *h += more);
+            if length > 0.1 * norm(&removed) {
+                break;
+            }
+        }
         column[k + 1] = length;
-        whole = column.iter().fold(0.0, |norm, h| h.hypot(norm));
+        null.push(-null.iter().zip(&*column).map(|(u, h)| u * h).sum::<f64>() / length);
     }
     Ok(basis.len())
 }
@@ -84,7 +93,7 @@ fn lanczos(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) 
     for k in 0..steps {
         it.precondition(&r, &mut z)?;
         let rho = it.dot(&r, &z);
-        if rho == 0.0 || rho / *first_rho.get_or_insert(rho) <= INVARIANT * INVARIANT {
+        if rho == 0.0 || rho / *first_rho.get_or_insert(rho) <= SOLVED * SOLVED {
             return Ok(k);
         }
         let beta = rho / last_rho;

@@ -74,16 +74,18 @@ fn plan(options: &mut Planner, symmetric: bool) -> Plan {
     }
 
     Builder::new(move |system| {
-        let stored = system.stored()?;
-        let matrix = if symmetric { stored.mirrored() } else { stored };
+        let source = system.stored()?;
+        let matrix = if symmetric { source.mirrored() } else { source.clone() };
         let last = |vector: &[f64]| vector.iter().rposition(|&entry| entry != 0.0);
         let dependent = system.null_space.as_ref().and_then(|null_space| last(&null_space.vector));
         let factors = incomplete::analyse(&matrix, levels);
-        Ok(Ilu { matrix, factors, pivoting, dependent })
+        Ok(Ilu { source, matrix, factors, pivoting, dependent })
     })
 }
 
 struct Ilu {
+    source: Arc<Matrix>,
+    /// What is factored: the source, or its upper triangle mirrored.
     matrix: Arc<Matrix>,
     factors: Box<dyn IncompleteLu>,
     pivoting: Pivoting,
@@ -113,24 +115,31 @@ impl Ilu {
 
     fn factor(&mut self) -> Result<(), Pivot> {
         let Err(first) = self.attempt(0.0) else { return Ok(()) };
-        let Pivoting { shift, amount, zero } = self.pivoting;
-        let shifts: Vec<f64> = match shift {
-            Shift::None | Shift::InBlocks => Vec::new(),
-            Shift::Nonzero => (0..64).map(|k| amount * 2f64.powi(k)).collect(),
-            Shift::PositiveDefinite => {
-                let sizes = self.matrix.fold_rows(|sum, a| sum + a.abs());
-                let deficits =
-                    sizes.iter().zip(self.matrix.diagonal()).map(|(s, d)| s - d.abs() - d);
-                let enough = 1.1 * deficits.fold(zero, f64::max);
-                let fractions = (1..=BISECTIONS).map(|k| 1.0 - 0.5f64.powi(k as i32));
-                fractions.chain([1.0]).map(|fraction| fraction * enough).collect()
-            }
+        let Pivoting { shift, amount, .. } = self.pivoting;
+        let mended = match shift {
+            Shift::None | Shift::InBlocks => false,
+            Shift::Nonzero => (0..64).any(|k| self.attempt(amount * 2f64.powi(k)).is_ok()),
+            Shift::PositiveDefinite => self.bisect(),
         };
-        if shifts.into_iter().any(|shift| self.attempt(shift).is_ok()) {
-            Ok(())
-        } else {
-            Err(first)
+        if mended { Ok(()) } else { Err(first) }
+    }
+
+    /// Looks for a shift that makes the pivots positive, below one that makes the matrix diagonally
+    /// dominant. Cholesky takes the first that does.
+    fn bisect(&mut self) -> bool {
+        let sizes = self.source.fold_rows(|sum, a| sum + a.abs());
+        let deficits = sizes.iter().zip(self.source.diagonal()).map(|(size, d)| size - d.abs() - d);
+        let (mut low, mut high) = (0.0, 1.1 * deficits.fold(self.pivoting.zero, f64::max));
+        let is_cholesky = !Arc::ptr_eq(&self.source, &self.matrix);
+        for _ in 0..BISECTIONS {
+            let middle = (low + high) / 2.0;
+            match self.attempt(middle) {
+                Ok(()) if is_cholesky => return true,
+                Ok(()) => high = middle,
+                Err(_) => low = middle,
+            }
         }
+        self.attempt(high).is_ok()
     }
 
     /// The first owned row with no stored diagonal entry.

@@ -15,6 +15,8 @@ use crate::solver::{Builder, Inverse, Outline, Planner, System};
 #[derive(Clone)]
 pub(super) struct LocalSolver {
     child: Builder<Ksp>,
+    /// The unknowns at each node of a set.
+    block: usize,
     /// Whether the child is a plain exact solve, for which batched factors can stand in.
     exact: bool,
     /// What messages call a set.
@@ -24,9 +26,19 @@ pub(super) struct LocalSolver {
 impl LocalSolver {
     /// Plans the child `sub_`, which by default applies `pc` once.
     pub fn plan(options: &mut Planner, pc: &str, noun: &'static str) -> Self {
+        Self::plan_with_block(options, pc, noun, options.outline().block)
+    }
+
+    /// The same for sets that are taken to have `block` unknowns at each node.
+    pub fn plan_with_block(
+        options: &mut Planner,
+        pc: &str,
+        noun: &'static str,
+        block: usize,
+    ) -> Self {
         options.needs_matrix();
         let first = options.tree(|tree| tree.0.len());
-        let outline = Outline::bare(options.outline().block, 1);
+        let outline = Outline::bare(block, 1);
         let child = options.ksp(
             Prefix::new("sub_").applying(pc),
             outline,
@@ -36,15 +48,13 @@ impl LocalSolver {
             [ksp, pc] => ksp.kind == "preonly" && ksp.options.len() == 1 && pc.kind == "lu",
             _ => false,
         });
-        Self { child, exact, noun }
+        Self { child, block, exact, noun }
     }
 }
 
 pub(super) struct Schwarz {
     overlap: Overlap,
     solver: LocalSolver,
-    /// The unknowns at each node of a set.
-    node: usize,
     /// Which rows of each set see the right-hand side, if not all do.
     read: Option<Jagged<bool>>,
     /// Batched factors serve until some set turns out to need pivoting.
@@ -66,18 +76,11 @@ struct Child {
 impl Schwarz {
     /// Collective.
     pub fn new(overlap: Overlap, solver: &LocalSolver) -> Result<Self> {
-        let node = overlap.block();
-        Self::with_block(overlap, solver, node)
-    }
-
-    /// For sets whose nodes have `node` unknowns, in one or more stored blocks. Collective.
-    pub fn with_block(overlap: Overlap, solver: &LocalSolver, node: usize) -> Result<Self> {
         let batched = solver.exact.then(|| BatchedLu::new(&overlap)).flatten();
         let local = vec![0.0; overlap.sets().items.len() * overlap.block()];
         let mut schwarz = Self {
             overlap,
             solver: solver.clone(),
-            node,
             read: None,
             batched,
             children: Vec::new(),
@@ -102,7 +105,7 @@ impl Schwarz {
             let layout = Layout::new(&Comm::solo(), graph.len());
             let pattern = Arc::new(Pattern::new(&layout, &layout, &graph.map(|&j| u64::from(j))));
             let matrix = Matrix::new(pattern, (b, b), vec![0.0; entries.len() * b * b]);
-            let system = System::new(matrix.clone()).with_block(self.node);
+            let system = System::new(matrix.clone()).with_block(self.solver.block);
             let (b, x, entries) = (system.layout.zeros(), system.layout.zeros(), entries.to_vec());
             children.push(self.solver.child.bind(&system).map(|ksp| Child {
                 matrix,

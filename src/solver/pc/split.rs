@@ -25,7 +25,7 @@ pub(super) struct Split {
 enum Members {
     /// These fields of the system, ascending.
     Fields(Vec<usize>),
-    /// These of each `of` consecutive rows, ascending.
+    /// These of each `of` consecutive rows, in this order.
     Components { chosen: Vec<usize>, of: usize },
     /// The rows whose diagonal is zero, or the others.
     ZeroDiagonal(bool),
@@ -94,18 +94,19 @@ fn listed(
     count: usize,
 ) -> Option<Vec<usize>> {
     let (key, help) = (key(index), "The fields or components of split <n>; by default the nth");
-    let mut members = options.optional(&key, Kind::count(0..).list(), help)?;
-    members.sort_unstable();
-    members.dedup();
-    if members.last().is_none_or(|&last| last >= count) {
-        options.refuse(&key, format!("there are {count} to choose from, counting from 0"));
+    let members = options.optional(&key, Kind::count(0..).list(), help)?;
+    let is_valid =
+        |(at, member): (usize, &usize)| *member < count && !members[..at].contains(member);
+    if members.is_empty() || !members.iter().enumerate().all(is_valid) {
+        options.refuse(&key, format!("list some of 0 to {}, each once", count - 1));
         return None;
     }
     Some(members)
 }
 
 impl Split {
-    fn of_fields(index: usize, fields: Vec<usize>, whole: &Outline) -> Self {
+    fn of_fields(index: usize, mut fields: Vec<usize>, whole: &Outline) -> Self {
+        fields.sort_unstable();
         let (mut names, mut outline) = (vec![index.to_string()], Outline::bare(1, whole.ranks));
         if let [only] = fields[..] {
             names.insert(0, whole.fields[only].0.clone());
@@ -217,8 +218,10 @@ fn components(system: &System, chosen: &[usize], of: usize) -> Result<Selection>
         let message = format!("`-pc_fieldsplit_block_size {of}` does not divide the {rows} rows");
         return Err(Error::input(message));
     }
-    let member = |&(_, row): &(u32, u64)| chosen.contains(&((row % of as u64) as usize));
-    let indices = (0..).zip(system.layout.range()).filter(member).map(|(i, _)| i).collect();
+    let own = system.layout.range();
+    let nodes = (own.start - own.start % of as u64..own.end).step_by(of);
+    let members = nodes.flat_map(|first| chosen.iter().map(move |&c| first + c as u64));
+    let indices = members.filter_map(|row| Some(system.layout.local(row)? as u32)).collect();
     // The split is stored in blocks only if that adds no entries.
     let dense = system.nest()?.fields().all(|(_, size, _)| size.is_multiple_of(of));
     Ok(Selection { indices, block: if dense { chosen.len() } else { 1 } })

@@ -26,7 +26,8 @@ fn plan_bjacobi(options: &mut Planner) -> Plan {
     if blocks <= ranks {
         return plan_groups(options, blocks);
     }
-    let solver = LocalSolver::plan(options, "ilu", "block");
+    // As in PETSc, the blocks of a rank that has several do not know the block size.
+    let solver = LocalSolver::plan_with_block(options, "ilu", "block", 1);
     Builder::new(move |system| schwarz(system, &solver, blocks, 0, (true, true)))
 }
 
@@ -81,7 +82,10 @@ fn schwarz(
 ) -> Result<Schwarz> {
     // Blocks hold whole nodes, and go on doing so as they grow.
     system.needs_whole_nodes()?;
-    let (matrix, comm) = (system.stored()?, system.comm());
+    let (mut matrix, comm) = (system.stored()?, system.comm());
+    if !system.block.is_multiple_of(matrix.block().0) {
+        matrix = system.matrix()?;
+    }
     let (rows, node) = (&matrix.pattern().rows, system.block / matrix.block().0);
     let nodes = rows.owned() / node;
     let count = share(blocks, comm.size(), comm.rank()).len().min(nodes);
@@ -93,7 +97,7 @@ fn schwarz(
     let sets = grow(matrix.pattern(), &cores, layers, node as u64);
     let overlap =
         Overlap::new(&matrix, &sets, |set, row| writes_overlap || cores[set].contains(&row));
-    let mut schwarz = Schwarz::with_block(overlap, solver, system.block)?;
+    let mut schwarz = Schwarz::new(overlap, solver)?;
     if !reads_overlap {
         let read = sets.iter().zip(&cores).map(|(set, core)| set.iter().map(|i| core.contains(i)));
         schwarz.read_only(read.collect())?;
@@ -130,7 +134,8 @@ fn plan_groups(options: &mut Planner, groups: usize) -> Plan {
     options.needs_matrix();
     let Outline { block, ranks, .. } = *options.outline();
     let outline = Outline::bare(block, ranks.div_ceil(groups));
-    let prefix = Prefix::new("sub_").with("ksp_type", "preonly");
+    let prefix =
+        Prefix::new("sub_").with("ksp_type", if groups < ranks { "gmres" } else { "preonly" });
     let child = options.ksp(prefix, outline, "The solver of each block");
     Builder::new(move |system| Grouped::new(system, groups, &child))
 }

@@ -41,7 +41,7 @@ pub(super) const REDUNDANT: NodeType<Plan> =
     });
 
 fn plan(options: &mut Planner, prefix: Prefix, ranks: usize, to: Destination) -> Plan {
-    let mut outline = options.outline().preconditioning();
+    let mut outline = options.outline().clone();
     let moves = ranks < outline.ranks;
     if moves {
         options.needs_matrix();
@@ -53,7 +53,7 @@ fn plan(options: &mut Planner, prefix: Prefix, ranks: usize, to: Destination) ->
         Ok(if moves {
             Box::new(Moved::new(system, to, |copy| child.bind(copy))?) as _
         } else {
-            child.bind(&system.preconditioning())? as _
+            child.bind(system)? as _
         })
     })
 }
