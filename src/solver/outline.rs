@@ -39,11 +39,6 @@ impl Outline {
         Self { block, ranks, has_matrix, is_schur, fields, levels, patches, correction, auxiliary }
     }
 
-    /// The unknowns at each node.
-    pub fn block(&self) -> usize {
-        self.block
-    }
-
     /// This system's matrix and fields on `ranks` processes, cut off from its mesh because `why`.
     pub(crate) fn detached(&self, ranks: usize, why: Lack) -> Self {
         let fields =

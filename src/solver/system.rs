@@ -178,11 +178,6 @@ impl System {
         self.layout.comm()
     }
 
-    /// The operator to be inverted.
-    pub fn operator(&self) -> &Arc<dyn Operator> {
-        &self.operator
-    }
-
     /// The entries that a preconditioner is built from, as one matrix. Keep the handle, and
     /// [refresh](Operator::refresh) it in each update before reading values. Collective.
     pub fn matrix(&self) -> Result<Arc<Matrix>> {

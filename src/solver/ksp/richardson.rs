@@ -50,7 +50,8 @@ struct SelfScaled([Vec<f64>; 4]);
 
 impl Method for SelfScaled {
     fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
-        let [r, z, az, baz] = &mut self.0;
+        // The image is B A z.
+        let [r, z, az, image] = &mut self.0;
         it.preconditioned_residual(0, b, x, r, z)?;
         let mut step = 0;
         loop {
@@ -58,15 +59,15 @@ impl Method for SelfScaled {
             if let Some(reason) = it.test(step, it.norm_if_wanted(tested), b, x)? {
                 return Ok(reason);
             }
-            it.preconditioned_product(z, az, baz)?;
-            let square = it.dot(baz, baz);
+            it.preconditioned_product(z, az, image)?;
+            let square = it.dot(image, image);
             if square == 0.0 {
                 return Ok(it.breakdown(z));
             }
-            let scale = it.dot(z, baz) / square;
+            let scale = it.dot(z, image) / square;
             vector::axpy(scale, z, x);
             vector::axpy(-scale, az, r);
-            vector::axpy(-scale, baz, z);
+            vector::axpy(-scale, image, z);
             step += 1;
         }
     }
