@@ -26,12 +26,12 @@ fn launch(ranks: Option<usize>, command: &str, case: &str, mesh: &str, options: 
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("my.case"), case).unwrap();
     fs::write(folder.path().join("my.msh"), mesh).unwrap();
-    run_in(folder.path(), ranks, &format!("{command} my.case --threads 1 {options}"))
+    run_in(folder.path(), ranks, &format!("{command} my.case {options}"))
 }
 
 #[track_caller]
 fn solve(case: &str, options: &str) -> Run {
-    launch(None, "solve", case, "", options).succeeds()
+    launch(None, "solve", case, "", &format!("--threads 1 {options}")).succeeds()
 }
 
 /// Both `view` and `solve` exit with 2 and mention each of `phrases`.
@@ -151,11 +151,14 @@ fn a_later_condition_replaces_one_of_another_kind_or_name() {
 fn the_discrete_grad_div_term_leaves_a_taylor_hood_flow_as_it_is() {
     let case = "include \"cavity2d\"\n-flow_element p2-p1 -mesh_cells 4 -continuation_values 50";
     let multigrid = "--spec al-2d -fieldsplit_velocity_pc_mg_prolongation natural -flow_gamma 1";
-    let (plain, exact) = (solve(case, ""), "--spec al-2d -fieldsplit_velocity_pc_type lu");
+    let (plain, exact) =
+        (solve(case, ""), "--spec al-2d -fieldsplit_velocity_pc_type lu -flow_gamma 100");
     for options in ["-flow_gamma 100", multigrid, exact] {
         assert_same_quantities(&solve(case, options), &plain);
     }
-    assert!(solve(case, exact).krylov()[0].iter().all(|&steps| steps <= 2));
+    // With the same lumping in `mass`, the Schur complement is all but exact at large gamma.
+    let ideal = solve(case, &format!("{exact} -flow_gamma 1e4 -flow_supg 0"));
+    assert!(ideal.krylov()[0].iter().all(|&steps| steps <= 2));
 }
 
 #[test]
@@ -220,7 +223,7 @@ fn a_faulty_mesh_is_refused_before_the_solve() {
     assert_refused(case, &fan, "", &["element 3 has a facet that two other cells share"]);
 
     let mesh = fs::read_to_string(format!("{MESHES}/channel-22.msh")).unwrap();
-    assert_refused(case, &mesh[..mesh.len() / 2], "", &["my.msh", "end"]);
+    assert_refused(case, &mesh[..mesh.len() / 2], "", &["my.msh", "truncated"]);
     for (options, phrase) in [
         ("-boundary_outlet_outflow", "it has inlet (1), 2, no_slip (3)"),
         ("-boundary_middle_velocity 0", "`middle` has facets inside the mesh"),
