@@ -1,5 +1,5 @@
 // The backward-facing step of step2d.geo, one unit deep, in tetrahedra of size h.
-DefineConstant[ h = 0.7 ];
+DefineConstant[ h = 1 ];
 
 Point(1) = {0, 1, 0, h};
 Point(2) = {1, 1, 0, h};
