@@ -95,7 +95,7 @@ fn open_boundaries_and_symmetry_planes_are_exact_in_3d() {
         -flow_exact_velocity 4*y*(1-y),0,0 -flow_exact_pressure 8*nu*(2-x) -probe_a 0.3,0.2,1";
     for form in FORMS {
         for outlet in ["-boundary_right_outflow", "-boundary_right_traction 0,4*nu*(1-2*y),0"] {
-            let run = solve(&half_channel, &format!("{form} {outlet} -flow_supg 1 -flow_gamma 10"));
+            let run = solve(half_channel, &format!("{form} {outlet} -flow_supg 1 -flow_gamma 10"));
             assert_exact(&run);
             assert_quantities(&run, &[("a_u", 0.64), ("a_w", 0.0), ("a_p", 3.4)]);
             assert_quantities(&run, &[("bottom_force_x", 2.0), ("bottom_force_y", -4.0)]);
