@@ -95,7 +95,7 @@ fn types_that_we_lack_are_named_with_the_nearest() {
     );
     view("-ksp_type tfqmr").ends_with(2, &["`bcgs`"]);
     view("-snes_type newtontr").ends_with(2, &["`newtonls`"]);
-    let run = view("--strict -fieldsplit_0_pc_type hypre -fieldsplit_0_pc_hypre_boomeramg_no_CF");
+    let run = view("--spec lu --strict -pc_type hypre -pc_hypre_boomeramg_no_CF");
     assert!(run.ends_with(0, &["`hypre` runs as `gamg`"]).stdout.contains("pc gamg"));
 }
 
