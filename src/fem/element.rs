@@ -1,33 +1,64 @@
 //! Scalar nodal elements.
 //!
-//! An element is just its nodes. The product of the barycentric coordinates that make up each
-//! node spans the space, and the basis is the dual of the values at the nodes.
+//! An element is just its nodes. The product of the corner functions that make up each node spans
+//! the space, and the basis is the dual of the values at the nodes.
 
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 
+use super::Quadrature;
 use super::polynomial::Polynomial;
 use crate::mesh::{Point, Shape, Site};
 
 /// The most nodes that any element has in a cell.
-pub(crate) const MOST_NODES: usize = 10;
+pub(crate) const MOST_NODES: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Family {
     /// Constant in each cell.
     P0,
+    /// Linear; on a quadrilateral, bilinear.
     P1,
     P2,
+    P3,
     /// Linear, with a bubble on each facet.
     P1FacetBubble,
+    /// Quadratic, with a bubble on each facet of a tetrahedron.
+    P2FacetBubble,
+    /// Linear in each of a triangle's four children.
+    P1IsoP2,
 }
+
+/// The two nodes of a cubic on each edge. Those of a triangle come first.
+const THIRDS: [Site; 12] = [
+    &[0, 0, 1],
+    &[0, 1, 1],
+    &[0, 0, 2],
+    &[0, 2, 2],
+    &[1, 1, 2],
+    &[1, 2, 2],
+    &[0, 0, 3],
+    &[0, 3, 3],
+    &[1, 1, 3],
+    &[1, 3, 3],
+    &[2, 2, 3],
+    &[2, 3, 3],
+];
 
 pub(crate) struct Element {
     pub shape: Shape,
     pub family: Family,
     pub nodes: Vec<Site<'static>>,
+    /// The parts of the cell in which the basis is polynomial: for most elements, one.
+    pieces: Vec<Piece>,
+}
+
+struct Piece {
+    corners: Vec<Point>,
     span: Vec<Polynomial>,
-    /// Column i holds basis function i in terms of the span.
+    /// The element's nodes that lie in this piece.
+    nodes: Vec<usize>,
+    /// Column i holds the basis function of the ith of them, in terms of the span.
     coefficients: Mat<f64>,
 }
 
@@ -39,47 +70,104 @@ pub(crate) struct Jet {
     pub hessian: [[f64; 3]; 3],
 }
 
+/// The product over some corners of the function that is one there and zero on the facets away
+/// from it: on a simplex, of their barycentric coordinates.
+fn monomial(shape: Shape, corners: Site) -> Polynomial {
+    let sides = || 0..shape.facets().len();
+    let away = corners
+        .iter()
+        .flat_map(|corner| sides().filter(|&side| !shape.facets()[side].contains(corner)));
+    let heights = away.map(|side| shape.height(side));
+    heights.fold(Polynomial::affine(1.0, [0.0; 3]), |product, (origin, slopes)| {
+        product.times(&Polynomial::affine(origin, slopes))
+    })
+}
+
 impl Element {
     pub fn new(shape: Shape, family: Family) -> Self {
-        let dims: &[usize] = match family {
-            Family::P0 => &[shape.dim()],
-            Family::P1 => &[0],
-            Family::P2 => &[0, 1],
-            Family::P1FacetBubble => &[0, shape.dim() - 1],
+        let on = |dims: &[usize]| {
+            dims.iter().flat_map(|&dim| shape.entities(dim)).copied().collect::<Vec<Site>>()
         };
-        let nodes: Vec<Site> = dims.iter().flat_map(|&dim| shape.entities(dim)).copied().collect();
-        let barycentric = |&corner: &u8| match corner {
-            0 => Polynomial::affine(1.0, [-1.0; 3]),
-            _ => Polynomial::affine(0.0, shape.reference_point(&[corner])),
+        let nodes = match family {
+            Family::P0 => on(&[shape.dim()]),
+            Family::P1 => on(&[0]),
+            Family::P2 | Family::P1IsoP2 => on(&[0, 1]),
+            Family::P3 => [&on(&[0]), &THIRDS[..2 * shape.entities(1).len()], &on(&[2])].concat(),
+            Family::P1FacetBubble => on(&[0, shape.dim() - 1]),
+            Family::P2FacetBubble => on(&[0, 1, 2]),
         };
-        let product = |node: &Site| {
-            let factors = node.iter().filter(|_| family != Family::P0).map(barycentric);
-            factors
-                .fold(Polynomial::affine(1.0, [0.0; 3]), |product, factor| product.times(&factor))
+        // A piece with these corners and nodes, spanned by the monomials of `span`.
+        let piece = |corners: &[Site], own: &[Site], span: &[Site]| {
+            let span: Vec<Polynomial> =
+                span.iter().map(|corners| monomial(shape, corners)).collect();
+            let vandermonde = Mat::from_fn(own.len(), own.len(), |i, j| {
+                span[j].at(shape.reference_point(own[i]))
+            });
+            Piece {
+                corners: corners.iter().map(|corner| shape.reference_point(corner)).collect(),
+                nodes: own
+                    .iter()
+                    .filter_map(|site| nodes.iter().position(|node| node == site))
+                    .collect(),
+                coefficients: vandermonde.partial_piv_lu().inverse(),
+                span,
+            }
         };
-        let span: Vec<Polynomial> = nodes.iter().map(product).collect();
-        let vandermonde = Mat::from_fn(nodes.len(), nodes.len(), |i, j| {
-            span[j].at(shape.reference_point(nodes[i]))
-        });
-        Self { shape, family, coefficients: vandermonde.partial_piv_lu().inverse(), nodes, span }
+        let corners = shape.entities(0);
+        let pieces = match family {
+            Family::P0 => vec![piece(corners, &nodes, &[&[]])],
+            Family::P1IsoP2 => {
+                shape.child_kinds().iter().map(|child| piece(child, child, corners)).collect()
+            }
+            _ => vec![piece(corners, &nodes, &nodes)],
+        };
+        Self { shape, family, nodes, pieces }
     }
 
     pub fn len(&self) -> usize {
         self.nodes.len()
     }
 
+    /// A rule of the given degree in each piece of the cell.
+    pub fn rule(&self, degree: usize) -> Quadrature {
+        let parts = self.pieces.iter().map(|piece| piece.corners[..=self.shape.dim()].to_vec());
+        Quadrature::new(self.shape, degree).repeated(&parts.collect::<Vec<_>>())
+    }
+
+    /// The same on a facet, with weights that add up to one.
+    pub fn facet_rule(&self, side: usize, degree: usize) -> Quadrature {
+        let (origin, slopes) = self.shape.height(side);
+        let on_facet = |piece: &Piece| {
+            piece
+                .corners
+                .iter()
+                .copied()
+                .filter(|&x| origin + crate::mesh::dot(slopes, x) == 0.0)
+                .collect()
+        };
+        let parts: Vec<Vec<Point>> = self
+            .pieces
+            .iter()
+            .map(on_facet)
+            .filter(|part: &Vec<_>| part.len() == self.shape.dim())
+            .collect();
+        let mut rule = Quadrature::on_simplex(self.shape.dim() - 1, degree).repeated(&parts);
+        let total: f64 = rule.weights.iter().sum();
+        rule.weights.iter_mut().for_each(|weight| *weight /= total);
+        rule
+    }
+
     /// The value of each basis function at a reference point.
     pub fn values(&self, x: Point) -> Vec<f64> {
-        self.combine(|p| p.at(x))
+        self.derivatives(x, &[])
     }
 
     /// Every basis function at the first point, then at the second, and so on.
     pub fn tabulate(&self, points: &[Point]) -> Vec<Jet> {
         let mut jets = Vec::new();
         for &x in points {
-            let first = [0, 1, 2].map(|a| self.combine(|p| p.derivative(a).at(x)));
-            let second = [0, 1, 2]
-                .map(|a| [0, 1, 2].map(|b| self.combine(|p| p.derivative(a).derivative(b).at(x))));
+            let first = [0, 1, 2].map(|a| self.derivatives(x, &[a]));
+            let second = [0, 1, 2].map(|a| [0, 1, 2].map(|b| self.derivatives(x, &[a, b])));
             jets.extend(self.values(x).into_iter().enumerate().map(|(i, value)| Jet {
                 value,
                 gradient: first.each_ref().map(|all| all[i]),
@@ -89,12 +177,29 @@ impl Element {
         jets
     }
 
-    /// Applies a linear functional to each basis function.
-    fn combine(&self, functional: impl Fn(&Polynomial) -> f64) -> Vec<f64> {
-        let of_span: Vec<f64> = self.span.iter().map(functional).collect();
-        (0..self.len())
-            .map(|i| (0..self.len()).map(|j| of_span[j] * self.coefficients[(j, i)]).sum())
-            .collect()
+    /// Each basis function at `x`, differentiated along `axes`.
+    fn derivatives(&self, x: Point, axes: &[usize]) -> Vec<f64> {
+        let of_piece = |piece: &Piece, axes: &[usize]| -> Vec<f64> {
+            let derive =
+                |p: &Polynomial| axes.iter().fold(p.clone(), |p, &axis| p.derivative(axis)).at(x);
+            let of_span: Vec<f64> = piece.span.iter().map(derive).collect();
+            let combine = |i| {
+                of_span
+                    .iter()
+                    .enumerate()
+                    .map(|(j, value)| value * piece.coefficients[(j, i)])
+                    .sum()
+            };
+            (0..piece.nodes.len()).map(combine).collect()
+        };
+        // Several pieces are linear, and none of its functions is negative in the one that holds x.
+        let depth = |piece: &Piece| of_piece(piece, &[]).into_iter().fold(f64::INFINITY, f64::min);
+        let piece = self.pieces[1..].iter().fold(&self.pieces[0], |best, piece| {
+            if depth(piece) > depth(best) { piece } else { best }
+        });
+        let mut all = vec![0.0; self.len()];
+        piece.nodes.iter().zip(of_piece(piece, axes)).for_each(|(&node, value)| all[node] = value);
+        all
     }
 
     /// The nodes on a facet, its edges and its corners included.

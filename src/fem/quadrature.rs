@@ -35,6 +35,14 @@ impl Quadrature {
                 let b = 0.045_503_704_125_649_65;
                 rule.add_orbit(&[b, b, 0.5 - b, 0.5 - b], 0.007_091_003_462_846_911);
             }
+            // A product of Gauss rules, of that degree along each axis.
+            Shape::Quadrilateral => {
+                let line = gauss(degree / 2 + 1);
+                for &(x, across) in &line {
+                    rule.points.extend(line.iter().map(|&(y, _)| [x, y, 0.0]));
+                    rule.weights.extend(line.iter().map(|&(_, up)| across * up));
+                }
+            }
             _ => return Self::on_simplex(shape.dim(), degree),
         }
         rule
@@ -63,21 +71,6 @@ impl Quadrature {
         rule
     }
 
-    /// A rule on one facet of the reference cell. Its weights add up to one.
-    pub fn on_facet(shape: Shape, side: usize, degree: usize) -> Self {
-        let Self { points, weights } = Self::on_simplex(shape.dim() - 1, degree);
-        let place = |x: Point| {
-            let shares = [1.0 - x[0] - x[1], x[0], x[1]];
-            let corners = || shape.facets()[side].iter().map(|&c| shape.reference_point(&[c]));
-            [0, 1, 2].map(|k| corners().zip(shares).map(|(corner, share)| share * corner[k]).sum())
-        };
-        let total: f64 = weights.iter().sum();
-        Self {
-            points: points.into_iter().map(place).collect(),
-            weights: weights.into_iter().map(|weight| weight / total).collect(),
-        }
-    }
-
     /// Adds every distinct permutation of some barycentric coordinates.
     fn add_orbit(&mut self, coordinates: &[f64], weight: f64) {
         let (n, mut orbit) = (coordinates.len(), BTreeSet::new());
@@ -93,14 +86,64 @@ impl Quadrature {
         self.weights.resize(self.points.len(), weight);
     }
 
+    /// This rule on each of some equal parts of its cell or facet, given by their corners.
+    pub fn repeated(&self, parts: &[Vec<Point>]) -> Self {
+        let mut all = Self::default();
+        for part in parts {
+            let along = |x: &Point, axis: usize| {
+                part[1..]
+                    .iter()
+                    .zip(x)
+                    .map(|(corner, x)| x * (corner[axis] - part[0][axis]))
+                    .sum::<f64>()
+            };
+            all.points.extend(
+                self.points.iter().map(|x| [0, 1, 2].map(|axis| part[0][axis] + along(x, axis))),
+            );
+            all.weights.extend(self.weights.iter().map(|weight| weight / parts.len() as f64));
+        }
+        all
+    }
+
     pub fn len(&self) -> usize {
         self.weights.len()
     }
 }
 
+/// The points and weights of Gauss's rule on [0, 1], by Newton's method on Legendre's recurrence.
+fn gauss(n: usize) -> Vec<(f64, f64)> {
+    let legendre = |t: f64| {
+        let step = |(p, before): (f64, f64), k: usize| {
+            (((2 * k - 1) as f64 * t * p - (k - 1) as f64 * before) / k as f64, p)
+        };
+        let (p, before) = (1..=n).fold((1.0, 0.0), step);
+        (p, n as f64 * (t * p - before) / (t * t - 1.0))
+    };
+    let node = |i: usize| {
+        let guess = (std::f64::consts::PI * (i as f64 + 0.75) / (n as f64 + 0.5)).cos();
+        let t = (0..8).fold(guess, |t, _| t - legendre(t).0 / legendre(t).1);
+        (0.5 * (1.0 - t), 1.0 / ((1.0 - t * t) * legendre(t).1.powi(2)))
+    };
+    (0..n).map(node).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn product_rules_are_exact_along_each_axis() {
+        for degree in [5, 9] {
+            let rule = Quadrature::new(Shape::Quadrilateral, degree as usize);
+            let sum: f64 = rule
+                .points
+                .iter()
+                .zip(&rule.weights)
+                .map(|(x, w)| w * x[0].powi(degree) * x[1].powi(degree - 1))
+                .sum();
+            assert!((sum * f64::from(degree * (degree + 1)) - 1.0).abs() < 1e-14);
+        }
+    }
 
     #[test]
     fn rules_integrate_monomials_up_to_their_degree() {

@@ -8,9 +8,6 @@ use crate::input::{Diagnostic, Place};
 use crate::mesh::{Coarse, Facet};
 use crate::options::expression::Variables;
 
-/// A smaller component of a unit normal is a zero spoilt by the mesher's rounding.
-const NEGLIGIBLE: f64 = 1e-8;
-
 /// The conditions, matched to the facets of a mesh.
 pub(super) struct Boundaries {
     /// The index of the condition on the facets with each mark.
@@ -115,7 +112,7 @@ fn is_enclosed<'a>(coarse: &Coarse, condition: impl Fn(&Facet) -> &'a Condition)
     let (dim, pieces) = (coarse.shape.dim(), coarse.boundary_by_piece());
     let leaks = |facet: &Facet| {
         let (normal, _) = coarse.simplex(facet.cell as usize).facet(facet.side as usize);
-        (0..dim).any(|c| !condition(facet).fixes(c) && normal[c].abs() > NEGLIGIBLE)
+        condition(facet).leaks(normal)
     };
     for facets in &pieces {
         let point = || spell_point(coarse.centre(&facets[0]), dim);

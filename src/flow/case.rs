@@ -6,26 +6,15 @@ use super::checks::Formula;
 use super::condition::{Condition, Gauge};
 use super::domain::{Domain, MeshFiles};
 use super::grad_div::GradDiv;
+use super::pair::Pair;
+use super::pressure;
 use super::probe::Probe;
 use crate::fem::Family;
-use crate::mesh::Point;
+use crate::mesh::{Point, Shape};
 use crate::options::expression::{Expression, Variables};
 use crate::options::{Kind, value};
-use crate::solver::pc::WEIGHTED_MASS;
+
 use crate::solver::{Outline, Planner};
-
-/// The elements of velocity and pressure.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Pair {
-    pub velocity: Family,
-    pub pressure: Family,
-}
-
-const PAIRS: [(&str, Pair); 3] = [
-    ("p2-p1", Pair { velocity: Family::P2, pressure: Family::P1 }),
-    ("p2-p0", Pair { velocity: Family::P2, pressure: Family::P0 }),
-    ("p1fb-p0", Pair { velocity: Family::P1FacetBubble, pressure: Family::P0 }),
-];
 
 pub(crate) struct Case {
     pub(super) domain: Domain,
@@ -54,7 +43,7 @@ impl Case {
     pub fn read(options: &mut Planner, files: &MeshFiles) -> Option<Self> {
         let domain = Domain::read(options, files);
         let dim = domain.as_ref().map(Domain::dim);
-        let pair = options.choice("flow_element", &PAIRS, "The elements of velocity and pressure");
+        let pair = Pair::read(options, domain.as_ref());
         let viscosity = options.get(
             "flow_viscosity",
             expression(),
@@ -113,6 +102,10 @@ impl Case {
             );
         }
         let stokes_gamma = stokes_gamma.unwrap_or(gamma);
+        if pair.is_stabilised() && grad_div != GradDiv::Continuous && gamma.max(stokes_gamma) > 0.0
+        {
+            options.refuse("flow_gamma", "with a stabilised element B u is not zero, so the discrete grad-div term would change the solution; use a spec with no gamma, such as lu or pcd");
+        }
         if (exact_velocity.is_some() || exact_pressure.is_some())
             && probes.iter().any(|probe| probe.name == "error")
         {
@@ -177,17 +170,12 @@ impl Case {
         }
     }
 
-    /// Why prolongation cannot be corrected for this element, if so.
+    pub(super) fn shape(&self) -> Shape {
+        self.pair.shape(self.dim())
+    }
+
     fn correction(&self) -> Result<(), &'static str> {
-        match self.pair {
-            Pair { pressure: Family::P1, .. } => {
-                Err("a continuous pressure couples the coarse cells")
-            }
-            Pair { velocity: Family::P2, .. } if self.dim() == 3 => Err(
-                "p2-p0 has too few unknowns inside a coarse tetrahedron, so its local problems are ill posed; use p1fb-p0",
-            ),
-            _ => Ok(()),
-        }
+        self.pair.correction(self.dim())
     }
 
     /// The shipped spec for a user who names none.
@@ -206,7 +194,7 @@ impl Case {
 
     /// An outline that refuses little, so that a solver can be checked beside a faulty case.
     pub fn likely_outline(ranks: usize) -> Outline {
-        outline(ranks, (3, 1), PAIRS[1].1, Ok(()))
+        outline(ranks, (3, 1), Pair::P2_P0, Ok(()))
     }
 }
 
@@ -218,6 +206,7 @@ fn outline(
 ) -> Outline {
     let mixed = Outline {
         levels: Ok(refinements + 1),
+        has_picard: true,
         patches: Err("stars are built for the velocity block, and this is the whole system"),
         correction: Err("only the velocity block has local problems"),
         ..Outline::bare(1, ranks)
@@ -226,7 +215,7 @@ fn outline(
     let pressure = Outline {
         levels: Err("the pressure block has no equations of its own to rediscretise"),
         patches: Err("the pressure block has no equations of its own to restrict to patches"),
-        auxiliary: vec![(WEIGHTED_MASS, pair.pressure == Family::P0)],
+        auxiliary: pressure::offers(pair),
         ..mixed.clone()
     };
     Outline { fields: vec![("velocity".into(), velocity), ("pressure".into(), pressure)], ..mixed }

@@ -33,7 +33,7 @@ impl Case {
         comm: &Comm,
         refinements: usize,
     ) -> Result<(Level, Probes)> {
-        let coarse = self.domain.coarse();
+        let coarse = self.domain.coarse(self.shape());
         let boundaries = Arc::new(comm.agree(Boundaries::new(self, &coarse))?);
         let level = Level::new(self, &boundaries, &Mesh::hierarchy(comm, &coarse, refinements));
         let probes = Probes::locate(&level)?;

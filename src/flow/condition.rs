@@ -4,12 +4,16 @@ use super::case::{expression, read_vector, spell_point};
 use super::domain::Domain;
 use crate::error::Result;
 use crate::input::{Diagnostic, Place};
+use crate::mesh::Point;
 use crate::options::expression::{Expression, Variables};
 use crate::options::{Kind, value};
 use crate::solver::Planner;
 
 /// The name that stands for every facet left over.
 pub(super) const DEFAULT: &str = "default";
+
+/// A smaller component of a unit normal is a zero spoilt by the mesher's rounding.
+const NEGLIGIBLE: f64 = 1e-8;
 
 /// What a condition prescribes.
 #[derive(Clone, Copy, PartialEq)]
@@ -112,6 +116,11 @@ impl Condition {
     /// Whether it gives a component of the velocity.
     pub fn fixes(&self, component: usize) -> bool {
         self.law == Law::Velocity && self.values[component].is_some()
+    }
+
+    /// Whether it leaves the velocity free across a facet with this unit normal.
+    pub fn leaks(&self, normal: Point) -> bool {
+        (0..self.values.len()).any(|c| !self.fixes(c) && normal[c].abs() > NEGLIGIBLE)
     }
 
     /// Whether a component is zero wherever and whenever it is evaluated.

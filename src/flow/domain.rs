@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::input::{Diagnostic, Location};
 use crate::mesh::gmsh::{self, Soup};
-use crate::mesh::{Coarse, Grid};
+use crate::mesh::{Coarse, Grid, Shape};
 use crate::options::{Kind, value};
 use crate::solver::Planner;
 
@@ -121,10 +121,15 @@ impl Domain {
         (0..groups.len()).filter(|&group| groups[group].contains(&name)).collect()
     }
 
-    pub fn coarse(&self) -> Coarse {
+    pub fn grid(&self) -> Option<&Grid> {
+        if let Source::Grid(grid) = &self.source { Some(grid) } else { None }
+    }
+
+    /// The mesh with cells of `shape`, which only for a grid need not be a simplex.
+    pub fn coarse(&self, shape: Shape) -> Coarse {
         match &self.source {
-            Source::Grid(grid) => Coarse::new(&grid.soup()),
-            Source::File(soup) => Coarse::new(soup),
+            Source::Grid(grid) => Coarse::new(shape, &grid.soup(shape)),
+            Source::File(soup) => Coarse::new(shape, soup),
         }
     }
 }

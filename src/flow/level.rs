@@ -10,12 +10,9 @@ use super::surface::Surface;
 use crate::error::{Error, Result};
 use crate::fem::{Batch, Jet, Quadrature, Schedule, Space, transfer};
 use crate::linalg::simd::Lanes;
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, Point};
 use crate::options::expression::Variables;
 use crate::parallel::threads::for_chunks;
-
-/// The degree of the rule that assembles.
-const DEGREE: usize = 5;
 
 /// The numbers that select one member of the family of equations.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -52,7 +49,7 @@ pub(super) struct Tables {
 
 impl Tables {
     pub fn new(velocity: &Space, pressure: &Space, degree: usize) -> Self {
-        let rule = Quadrature::new(velocity.mesh.shape, degree);
+        let rule = velocity.element.rule(degree);
         let (n, m) = (velocity.element.len(), pressure.element.len());
         let [velocity, pressure] =
             [velocity, pressure].map(|space| space.element.tabulate(&rule.points));
@@ -107,9 +104,9 @@ impl Level {
             case: case.clone(),
             boundaries: boundaries.clone(),
             constraints: Constraints::new(&case.conditions, boundaries, &velocity),
-            tables: Tables::new(&velocity, &pressure, DEGREE),
+            tables: Tables::new(&velocity, &pressure, case.pair.degree()),
             schedule: Schedule::new(mesh),
-            surface: Surface::new(&velocity, &pressure),
+            surface: Surface::new(&velocity, &pressure, case.pair.degree()),
             velocity,
             pressure,
             state: RwLock::default(),
@@ -140,6 +137,16 @@ impl Level {
     /// The owned velocity unknowns, which come first in a vector.
     pub fn velocity_len(&self) -> usize {
         self.velocity.owned() * self.dim()
+    }
+
+    /// The velocity at the point of a cell where its basis has these values.
+    pub fn velocity_at(&self, state: &State, cell: usize, basis: &[Jet]) -> Point {
+        let mut u = [0.0; 3];
+        for (jet, &node) in basis.iter().zip(self.velocity.nodes(cell)) {
+            let values = &state.u[node as usize * self.dim()..][..self.dim()];
+            u.iter_mut().zip(values).for_each(|(u, value)| *u += jet.value * value);
+        }
+        u
     }
 
     /// The state of the level being solved. Reading it sends no message.

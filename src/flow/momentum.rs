@@ -203,10 +203,12 @@ pub(super) fn residual<const D: usize>(
     });
 }
 
-/// The derivative of the residual with respect to the velocity, without the grad-div term.
+/// The derivative of the residual with respect to the velocity, without the grad-div term. Unless
+/// `exact`, the advecting velocity is held fixed, as in Picard's iteration.
 pub(super) fn jacobian<const D: usize>(
     level: &Level,
     state: &State,
+    exact: bool,
     batch: &Batch,
     out: &mut [Lanes],
 ) {
@@ -228,7 +230,7 @@ pub(super) fn jacobian<const D: usize>(
                     let test_slope =
                         (at.delta * flux).plus(at.weight * cells.along[i], at.delta_slope[b]);
                     for a in 0..D {
-                        if state.parameters.inertia {
+                        if exact && state.parameters.inertia {
                             reaction[a][b] = (test * at.grad[a][b]).plus(at.strong[a], test_slope);
                         }
                     }

@@ -60,7 +60,7 @@ impl Probes {
             let simplex = mesh.simplex(cell);
             for (probe, homes) in probes.iter().zip(&mut homes) {
                 let x = simplex.reference(probe.point);
-                if x.iter().all(|&x| x >= -MARGIN) && x.iter().sum::<f64>() <= 1.0 + MARGIN {
+                if mesh.shape.depth(x) >= -MARGIN {
                     homes.push((cell, x));
                 }
             }

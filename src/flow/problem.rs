@@ -5,13 +5,14 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 
+use super::forms::Form;
 use super::grad_div::{self, GradDiv};
 use super::level::{Level, Parameters, State};
 use super::probe::Probes;
-use super::{Case, coupling, force, in_dimension, model, momentum, quantities, surface};
+use super::{Case, coupling, force, in_dimension, model, momentum, pressure, quantities, surface};
 use crate::error::Result;
 use crate::fem::Slots;
-use crate::linalg::vector;
+use crate::linalg::{Matrix, Operator, vector};
 use crate::parallel::Comm;
 use crate::solver::System;
 use crate::solver::continuation::{Family, Stage};
@@ -28,6 +29,8 @@ pub(crate) struct Flow {
     measures: Vec<f64>,
     volume: f64,
     probes: Probes,
+    /// The pressure block of a stabilised element.
+    corner: Option<Arc<Matrix>>,
     /// The right-hand side from the boundary, as terms of unknowns.
     load: Mutex<Vec<(usize, f64)>>,
     /// The fields at which a residual is taken.
@@ -45,8 +48,10 @@ impl Flow {
         level.schedule.assemble(&pressure_slots, 1, &mut measures, &|batch, out| {
             in_dimension!(level.dim(), coupling::pressure_mass(&level, 1.0, batch, out));
         });
-        let (volume, jacobian) = (comm.total(measures.iter().sum()), model::jacobian(&level));
+        let (volume, jacobian) =
+            (comm.total(measures.iter().sum()), model::jacobian(&level, Form::Momentum));
         Ok(Self {
+            corner: pressure::corner(&level),
             level,
             jacobian,
             velocity_slots,
@@ -118,6 +123,11 @@ impl Equations for Flow {
             self.assemble(state, f);
             surface::residual(&self.level, state, f);
         });
+        if let Some(corner) = &self.corner {
+            let start = self.level.velocity_len();
+            corner.refresh()?;
+            corner.add_product(1.0, &x[start..], &mut f[start..]);
+        }
         self.load.lock().iter().for_each(|&(i, value)| f[i] -= value);
         self.level.constraints.unknowns().for_each(|i| f[i] = 0.0);
         Ok(())

@@ -13,14 +13,11 @@
 use super::condition::Law;
 use super::level::{Level, State};
 use crate::error::Result;
-use crate::fem::{Batch, Jet, Quadrature, Space};
+use crate::fem::{Batch, Jet, Space};
 use crate::linalg::Jagged;
 use crate::linalg::simd::{LANES, Lanes};
 use crate::mesh::{Facet, Point, Simplex};
 use crate::options::expression::Variables;
-
-/// The degree of the rule on facets.
-const DEGREE: usize = 5;
 
 /// What a level needs to integrate over its boundary.
 pub(super) struct Surface {
@@ -47,10 +44,10 @@ struct Sample {
 }
 
 impl Surface {
-    pub fn new(velocity: &Space, pressure: &Space) -> Self {
+    pub fn new(velocity: &Space, pressure: &Space, degree: usize) -> Self {
         let mesh = &velocity.mesh;
         let side = |side: usize| {
-            let rule = Quadrature::on_facet(mesh.shape, side, DEGREE);
+            let rule = velocity.element.facet_rule(side, degree);
             let sample = |(point, weight): (Point, f64)| Sample {
                 point,
                 weight,
@@ -72,6 +69,25 @@ impl Surface {
         Self {
             sides: (0..mesh.shape.facets().len()).map(side).collect(),
             facets: Jagged::group(mesh.len().div_ceil(LANES), batches),
+        }
+    }
+}
+
+impl Surface {
+    /// Visits the quadrature points of a cell's facet, on the boundary or not, with the weight
+    /// times the outward velocity and with the pressure basis.
+    pub fn crossings(
+        level: &Level,
+        state: &State,
+        cell: usize,
+        side: usize,
+        mut visit: impl FnMut(f64, &[f64]),
+    ) {
+        let (normal, area) = level.velocity.mesh.simplex(cell).facet(side);
+        for sample in &level.surface.sides[side].samples {
+            let outward =
+                crate::mesh::dot(level.velocity_at(state, cell, &sample.velocity), normal);
+            visit(area * sample.weight * outward, &sample.pressure);
         }
     }
 }

@@ -34,8 +34,8 @@ pub(crate) struct Coarse {
 }
 
 impl Coarse {
-    pub fn new(soup: &Soup) -> Self {
-        let (shape, points) = (Shape::simplex(soup.dim), soup.points.clone());
+    pub fn new(shape: Shape, soup: &Soup) -> Self {
+        let points = soup.points.clone();
         let by_coordinates =
             |a: Point, b: Point| a.partial_cmp(&b).unwrap_or(std::cmp::Ordering::Equal);
         let curve = Morton::round(&points);
@@ -83,7 +83,7 @@ impl Coarse {
     }
 
     pub fn simplex(&self, cell: usize) -> Simplex {
-        Simplex::new(&self.points, self.cell(cell))
+        Simplex::new(self.shape, &self.points, self.cell(cell))
     }
 
     pub fn vertices(&self, facet: &Facet) -> impl Iterator<Item = u32> {

@@ -1,5 +1,7 @@
 //! Points and directions in space. A plane mesh has z = 0.
 
+use super::Shape;
+
 pub(crate) type Point = [f64; 3];
 
 pub(crate) fn centroid(points: impl IntoIterator<Item = Point>) -> Point {
@@ -20,24 +22,25 @@ pub(super) fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
-/// The affine map of one triangle or tetrahedron.
+/// The affine map of one cell.
 pub(crate) struct Simplex {
+    shape: Shape,
     origin: Point,
     /// The gradient of each reference coordinate.
     slopes: [Point; 3],
-    /// The dimension times the volume, which is any facet's area times the height over it.
+    /// Any facet's area times the height over it.
     content: f64,
 }
 
 impl Simplex {
-    pub(super) fn new(points: &[Point], vertices: &[u32]) -> Self {
-        let (corner, dim) = (|k: usize| points[vertices[k] as usize], vertices.len() - 1);
+    pub(super) fn new(shape: Shape, points: &[Point], vertices: &[u32]) -> Self {
+        let (corner, dim) = (|k: usize| points[vertices[k] as usize], shape.dim());
         let edge = |k| if k < dim { difference(corner(k + 1), corner(0)) } else { [0.0, 0.0, 1.0] };
         let normal = |k: usize| cross(edge((k + 1) % 3), edge((k + 2) % 3));
         let determinant = dot(normal(0), edge(0));
         let slope = |k| if k < dim { normal(k).map(|x| x / determinant) } else { [0.0; 3] };
         let content = determinant.abs() / (dim - 1) as f64;
-        Self { origin: corner(0), slopes: [0, 1, 2].map(slope), content }
+        Self { shape, origin: corner(0), slopes: [0, 1, 2].map(slope), content }
     }
 
     /// The point of the reference cell that is mapped to `x`.
@@ -45,14 +48,19 @@ impl Simplex {
         self.slopes.map(|slope| dot(slope, difference(x, self.origin)))
     }
 
+    /// The cell's volume over the reference cell's.
+    pub fn scale(&self) -> f64 {
+        self.content * (self.shape.dim() - 1) as f64
+    }
+
     /// The gradient of a function that has the given one on the reference cell.
     pub fn gradient(&self, reference: Point) -> Point {
         [0, 1, 2].map(|a| dot(reference, self.slopes.map(|slope| slope[a])))
     }
 
-    /// The outward unit normal and the area of the facet opposite corner `side`.
+    /// The outward unit normal and the area of a facet.
     pub fn facet(&self, side: usize) -> (Point, f64) {
-        let outward = self.gradient([1, 2, 3].map(|k| f64::from(side == 0) - f64::from(side == k)));
+        let outward = self.gradient(self.shape.height(side).1).map(|slope| -slope);
         let steepness = dot(outward, outward).sqrt();
         (outward.map(|x| x / steepness), self.content * steepness)
     }

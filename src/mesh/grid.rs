@@ -1,4 +1,4 @@
-//! Box grids of triangles or tetrahedra, with an optional box cut out.
+//! Box grids of triangles, rectangles or tetrahedra, with an optional box cut out.
 
 use super::gmsh::{Group, Soup};
 use super::{Entities, Point, Shape};
@@ -9,6 +9,14 @@ const SQUARE: [&[usize]; 2] = [&[0, 1, 2], &[3, 2, 1]];
 /// A cube's six tetrahedra, round its diagonal from (0, 0, 0) to (1, 1, 1).
 const CUBE: [&[usize]; 6] =
     [&[0, 1, 3, 7], &[0, 1, 5, 7], &[0, 2, 3, 7], &[0, 2, 6, 7], &[0, 4, 5, 7], &[0, 4, 6, 7]];
+
+fn pieces(shape: Shape) -> &'static [&'static [usize]] {
+    match shape {
+        Shape::Triangle => &SQUARE,
+        Shape::Quadrilateral => &[&[0, 1, 2, 3]],
+        Shape::Tetrahedron => &CUBE,
+    }
+}
 
 const SIDES: [&str; 6] = ["left", "right", "bottom", "top", "back", "front"];
 
@@ -27,13 +35,10 @@ impl Grid {
         self.lengths.len()
     }
 
-    fn pieces(&self) -> &'static [&'static [usize]] {
-        if self.dim() == 2 { &SQUARE } else { &CUBE }
-    }
-
-    /// The number of cells before any are cut out.
+    /// The number of simplices before any are cut out.
     pub fn cells(&self) -> f64 {
-        self.counts.iter().map(|&n| n as f64).product::<f64>() * self.pieces().len() as f64
+        self.counts.iter().map(|&n| n as f64).product::<f64>()
+            * pieces(Shape::simplex(self.dim())).len() as f64
     }
 
     fn at(&self, axis: usize, steps: f64) -> f64 {
@@ -44,6 +49,17 @@ impl Grid {
     fn is_cut(&self, axis: usize, layer: usize) -> bool {
         let middle = self.at(axis, layer as f64 + 0.5);
         self.cut.as_ref().is_some_and(|cut| (cut[axis]..cut[self.dim() + axis]).contains(&middle))
+    }
+
+    /// Whether the layers of cells along each axis pair up, with both or neither of a pair cut.
+    pub fn is_in_pairs(&self) -> bool {
+        let whole = |axis: usize, pair: usize| {
+            self.is_cut(axis, 2 * pair) == self.is_cut(axis, 2 * pair + 1)
+        };
+        self.counts
+            .iter()
+            .enumerate()
+            .all(|(axis, &n)| n % 2 == 0 && (0..n / 2).all(|pair| whole(axis, pair)))
     }
 
     /// The share of the cells that are cut out.
@@ -58,7 +74,8 @@ impl Grid {
         SIDES[..2 * self.dim()].iter().copied().chain(self.cut.is_some().then_some("cut")).collect()
     }
 
-    pub fn soup(&self) -> Soup {
+    /// The grid with cells of `shape`.
+    pub fn soup(&self, shape: Shape) -> Soup {
         let dim = self.dim();
         let count = |axis: usize| self.counts.get(axis).copied().unwrap_or(0);
         let strides = [1, count(0) + 1, (count(0) + 1) * (count(1) + 1)];
@@ -78,13 +95,13 @@ impl Grid {
                 v + (0..dim).map(|axis| (corner >> axis & 1) * strides[axis]).sum::<usize>()
             };
             cells.extend(
-                self.pieces().iter().flat_map(|piece| piece.iter().map(vertex)).map(|v| v as u32),
+                pieces(shape).iter().flat_map(|piece| piece.iter().map(vertex)).map(|v| v as u32),
             );
         }
 
         let group = |name: &str| Group { names: vec![name.to_owned()], facets: Vec::new() };
         let mut groups: Vec<Group> = self.boundary_names().into_iter().map(group).collect();
-        let shape = Shape::simplex(dim);
+
         for (cell, side) in Entities::unshared(&cells, shape) {
             let facet = shape.facets()[side]
                 .iter()

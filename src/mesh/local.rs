@@ -95,7 +95,20 @@ impl Mesh {
     }
 
     pub fn simplex(&self, cell: usize) -> Simplex {
-        Simplex::new(&self.points, self.cell(cell))
+        Simplex::new(self.shape, &self.points, self.cell(cell))
+    }
+
+    /// For each side of each cell in turn, the local cell across it, or `NONE`.
+    pub fn neighbours(&self) -> Vec<u32> {
+        let facets = Entities::new(&self.cells, self.shape.corners(), self.shape.facets());
+        let (sides, mut across) = (self.shape.facets().len(), vec![NONE; facets.of_cells.len()]);
+        for (at, &facet) in facets.of_cells.iter().enumerate() {
+            let first = facets.first[facet as usize];
+            if first != at {
+                (across[at], across[first]) = ((first / sides) as u32, (at / sides) as u32);
+            }
+        }
+        across
     }
 
     /// Where a site of a cell lies.
@@ -227,13 +240,16 @@ mod tests {
 
     /// The cells, and the boundary facets with their names, by their coordinates.
     fn outline(
+        shape: Shape,
         lengths: &[f64],
         cells: usize,
         refinements: usize,
     ) -> (BTreeSet<Corners>, BTreeSet<(String, Corners)>) {
         let (origin, counts) = (vec![0.1; lengths.len()], vec![cells; lengths.len()]);
-        let coarse =
-            Coarse::new(&Grid { origin, lengths: lengths.to_vec(), counts, cut: None }.soup());
+        let coarse = Coarse::new(
+            shape,
+            &Grid { origin, lengths: lengths.to_vec(), counts, cut: None }.soup(shape),
+        );
         let mesh = Mesh::hierarchy(&Comm::solo(), &coarse, refinements);
         let corners = |cell: usize, corners: &[u8]| -> Corners {
             corners
@@ -251,8 +267,14 @@ mod tests {
 
     #[test]
     fn refining_a_grid_gives_the_grid_of_twice_the_cells() {
-        for lengths in [&[2.0, 2.0][..], &[2.0, 2.0, 2.0], &[3.0, 0.6, 1.2]] {
-            assert_eq!(outline(lengths, 3, 2), outline(lengths, 12, 0));
+        let grids = [
+            (Shape::Triangle, &[2.0, 2.0][..]),
+            (Shape::Quadrilateral, &[2.0, 1.0]),
+            (Shape::Tetrahedron, &[2.0, 2.0, 2.0]),
+            (Shape::Tetrahedron, &[3.0, 0.6, 1.2]),
+        ];
+        for (shape, lengths) in grids {
+            assert_eq!(outline(shape, lengths, 3, 2), outline(shape, lengths, 12, 0));
         }
     }
 }

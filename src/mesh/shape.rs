@@ -9,11 +9,12 @@ use super::geometry::{Point, centroid, difference, dot};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Shape {
     Triangle,
+    /// A parallelogram, whose corner 3 is opposite corner 0.
+    Quadrilateral,
     Tetrahedron,
 }
 
-/// A cell of a refined cell. Each corner is the midpoint of two of the parent's, which may be
-/// the same one.
+/// A cell of a refined cell. Each corner is the mean of some of the parent's.
 pub(crate) type Child = &'static [&'static [u8]];
 
 const TRIANGLE_CHILDREN: [Child; 4] = [
@@ -21,6 +22,13 @@ const TRIANGLE_CHILDREN: [Child; 4] = [
     &[&[0, 1], &[1, 2], &[0, 2]],
     &[&[1], &[1, 2], &[0, 1]],
     &[&[2], &[0, 2], &[1, 2]],
+];
+
+const QUADRILATERAL_CHILDREN: [Child; 4] = [
+    &[&[0], &[0, 1], &[0, 2], &[0, 1, 2, 3]],
+    &[&[0, 1], &[1], &[0, 1, 2, 3], &[1, 3]],
+    &[&[0, 2], &[0, 1, 2, 3], &[2], &[2, 3]],
+    &[&[0, 1, 2, 3], &[1, 3], &[2, 3], &[3]],
 ];
 
 /// The four corner cells, then for each diagonal of the inner octahedron the four round it.
@@ -50,7 +58,7 @@ impl Shape {
 
     pub fn dim(self) -> usize {
         match self {
-            Self::Triangle => 2,
+            Self::Triangle | Self::Quadrilateral => 2,
             Self::Tetrahedron => 3,
         }
     }
@@ -65,10 +73,11 @@ impl Shape {
             (Self::Triangle, 0) => &[&[0], &[1], &[2]],
             (Self::Triangle, 1) => &[&[1, 2], &[0, 2], &[0, 1]],
             (Self::Triangle, _) => &[&[0, 1, 2]],
-            (Self::Tetrahedron, 0) => &[&[0], &[1], &[2], &[3]],
+            (Self::Quadrilateral, 1) => &[&[0, 2], &[1, 3], &[0, 1], &[2, 3]],
+            (Self::Quadrilateral | Self::Tetrahedron, 0) => &[&[0], &[1], &[2], &[3]],
             (Self::Tetrahedron, 1) => &[&[0, 1], &[0, 2], &[0, 3], &[1, 2], &[1, 3], &[2, 3]],
             (Self::Tetrahedron, 2) => &[&[1, 2, 3], &[0, 2, 3], &[0, 1, 3], &[0, 1, 2]],
-            (Self::Tetrahedron, _) => &[&[0, 1, 2, 3]],
+            (Self::Quadrilateral | Self::Tetrahedron, _) => &[&[0, 1, 2, 3]],
         }
     }
 
@@ -78,13 +87,32 @@ impl Shape {
 
     /// The mean of some corners of the reference cell.
     pub fn reference_point(self, corners: &[u8]) -> Point {
-        centroid(corners.iter().map(|&corner| [1, 2, 3].map(|k| f64::from(corner == k))))
+        let place = |&corner: &u8| match (self, corner) {
+            (Self::Quadrilateral, 3) => [1.0, 1.0, 0.0],
+            _ => [1, 2, 3].map(|k| f64::from(corner == k)),
+        };
+        centroid(corners.iter().map(place))
+    }
+
+    /// The affine function of the reference cell that is zero on a facet and one at the corners
+    /// opposite, as its value at the origin and its slopes.
+    pub fn height(self, side: usize) -> (f64, Point) {
+        let facet = self.facets()[side];
+        let at = |corner: usize| f64::from(!facet.contains(&(corner as u8)));
+        (at(0), [1, 2, 3].map(|k| if k <= self.dim() { at(k) - at(0) } else { 0.0 }))
+    }
+
+    /// The least height of a reference point over any facet, which is negative outside the cell.
+    pub fn depth(self, x: Point) -> f64 {
+        let heights = (0..self.facets().len()).map(|side| self.height(side));
+        heights.map(|(origin, slopes)| origin + dot(slopes, x)).fold(f64::INFINITY, f64::min)
     }
 
     /// Every kind of child that refinement can make.
     pub fn child_kinds(self) -> &'static [Child] {
         match self {
             Self::Triangle => &TRIANGLE_CHILDREN,
+            Self::Quadrilateral => &QUADRILATERAL_CHILDREN,
             Self::Tetrahedron => &TETRAHEDRON_CHILDREN,
         }
     }

@@ -1,5 +1,7 @@
 //! What a plan may know of a system before anything is assembled.
 
+use super::pc::Auxiliary;
+
 /// The static description of a system: its fields, block size, levels and capabilities.
 #[derive(Clone, Debug)]
 pub struct Outline {
@@ -11,6 +13,8 @@ pub struct Outline {
     pub(crate) has_matrix: bool,
     /// Whether the operator is a Schur complement, whose blocks can be read.
     pub(crate) is_schur: bool,
+    /// Whether it is a Jacobian that has a Picard linearisation beside it.
+    pub(crate) has_picard: bool,
     /// The named fields, if there are several.
     pub(crate) fields: Vec<(String, Outline)>,
     /// The levels of the mesh hierarchy, this one included.
@@ -20,7 +24,7 @@ pub struct Outline {
     /// Whether prolongation can be corrected by local solves.
     pub(crate) correction: Result<(), Lack>,
     /// The auxiliary matrices on offer, and whether each is diagonal.
-    pub(crate) auxiliary: Vec<(&'static str, bool)>,
+    pub(crate) auxiliary: Vec<(Auxiliary, bool)>,
 }
 
 /// Why a system cannot offer something, as a clause.
@@ -36,7 +40,18 @@ impl Outline {
         let (fields, auxiliary) = (Vec::new(), Vec::new());
         let (levels, patches, correction) = (Err(why), Err(why), Err(why));
         let (has_matrix, is_schur) = (true, false);
-        Self { block, ranks, has_matrix, is_schur, fields, levels, patches, correction, auxiliary }
+        Self {
+            block,
+            ranks,
+            has_matrix,
+            is_schur,
+            has_picard: false,
+            fields,
+            levels,
+            patches,
+            correction,
+            auxiliary,
+        }
     }
 
     /// This system's matrix and fields on `ranks` processes, cut off from its mesh because `why`.

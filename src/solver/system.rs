@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use super::pc::Auxiliary;
 use crate::error::{Error, Result};
 use crate::linalg::{Jagged, Matrix, Nest, Operator, Selection, vector};
 use crate::parallel::{Comm, Layout};
@@ -55,9 +56,15 @@ pub(crate) trait Model: Send + Sync {
         Err(lacks("corrected prolongation"))
     }
 
-    /// A named matrix on this system's unknowns.
-    fn auxiliary(&self, name: &str) -> Result<System> {
-        Err(lacks(name))
+    /// The Picard linearisation at the same point, in which coefficients are not differentiated.
+    /// Its levels are linearised in that way too.
+    fn picard(&self) -> Result<System> {
+        Err(lacks("Picard linearisation"))
+    }
+
+    /// One of the matrices that the outline offers.
+    fn auxiliary(&self, _which: Auxiliary) -> Result<System> {
+        Err(lacks("auxiliary matrices"))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Preconditioners: the role `pc`.
 
+mod auxiliary;
 mod complement;
 mod composite;
 mod cycle;
@@ -16,6 +17,7 @@ mod moved;
 mod none;
 mod patch;
 mod pbjacobi;
+mod pcd;
 mod schur;
 mod schwarz;
 mod sor;
@@ -25,7 +27,7 @@ mod telescope;
 
 use std::sync::Arc;
 
-pub(crate) use mass::WEIGHTED_MASS;
+pub(crate) use auxiliary::Auxiliary;
 
 use super::{Builder, Inverse, NodeType, Outline, Planner, Site, Work};
 use crate::error::Result;
@@ -54,6 +56,7 @@ pub(super) fn types() -> Vec<NodeType<Plan>> {
         fieldsplit::NODE,
         lsc::NODE,
         mass::NODE,
+        pcd::NODE,
         mg::NODE,
         gamg::NODE,
         patch::NODE,

@@ -1,0 +1,9 @@
+# SIMPLE, with exact inner solves
+include "parts/schur-gmres.spec"
+
+# The velocity block's diagonal stands for it in the Schur complement and in the last correction.
+pc_fieldsplit { -schur_fact_type full  -schur_precondition selfp }
+fieldsplit_pressure_upper { -ksp_type preonly  -pc_type jacobi }
+
+-fieldsplit_velocity_pc_type lu
+-fieldsplit_pressure_pc_type lu
