@@ -5,7 +5,7 @@ use std::fmt;
 use super::{Matrix, Spec, check_length};
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
-use crate::linalg::{Operator, Selection};
+use crate::linalg::Operator;
 use crate::options::Prefix;
 use crate::solver::ksp::{Ksp, Outcome};
 use crate::solver::{Builder, NodeType, NullSpace, Outline, Planner, System};
@@ -48,12 +48,9 @@ impl Structure {
 
     /// The system of `matrix`, which follows its values. Collective.
     pub(super) fn system(self, matrix: &Matrix) -> Result<System> {
-        let mut system = System::new(matrix.0.clone());
+        let mut system = System::new(matrix.0.clone()).with_block(self.block);
         let rows = system.layout.owned();
         self.check(system.layout.total())?;
-        if matrix.0.block().0 != self.block {
-            system = system.block(&Selection::range(0..rows, self.block))?;
-        }
         if self.constant_null_space {
             system.comm().agree(check_row_sums(matrix))?;
             system.null_space = Some(NullSpace::new(system.comm(), vec![1.0; rows]));

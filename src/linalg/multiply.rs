@@ -60,6 +60,10 @@ impl Rows<'_> {
         let ranges = self.starts[first_row..].iter().zip(&self.ends[first_row..]);
         vectorised!(for (y, (&start, &end)) in y.iter_mut().zip(ranges) {
             let mut sums = [[[0.0; K]; C]; R];
+            if R * C == 1 && start < end {
+                read_ahead(&blocks[start]);
+                read_ahead(&self.columns[start]);
+            }
             for (a, &j) in blocks[start..end].iter().zip(&self.columns[start..end]) {
                 if R * C > 1 {
                     read_ahead(a);

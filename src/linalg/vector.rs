@@ -5,8 +5,7 @@ use super::simd::{Lanes, vectorised};
 use crate::parallel::Comm;
 use crate::parallel::threads::{for_chunks, sum_chunks, sum_ranges};
 
-/// Entries in one piece of work: 16 kB, so a chunk stays in the first-level cache while it is
-/// combined with many vectors.
+/// Entries in one piece of work: 16 kB.
 const CHUNK: usize = 2048;
 
 #[inline(always)]
@@ -61,15 +60,43 @@ pub(crate) fn norm(comm: &Comm, x: &[f64]) -> f64 {
     dot(comm, x, x).sqrt()
 }
 
+/// Basis vectors that are read side by side. One stream alone does not fill the memory bus.
+const STREAMS: usize = 4;
+
+/// Entries in one piece of work on a basis. Long runs suit the hardware's prefetcher.
+fn basis_chunk(length: usize) -> usize {
+    (length / 8).next_power_of_two().clamp(CHUNK, 16 * CHUNK)
+}
+
+#[inline(always)]
+fn chunk_dots(basis: &[Vec<f64>], at: usize, x: &[f64], products: &mut [f64]) {
+    let ((groups, singles), (xs, x_rest)) = (basis.as_chunks::<STREAMS>(), x.as_chunks::<8>());
+    for (group, products) in groups.iter().zip(products.chunks_mut(STREAMS)) {
+        let group = group.each_ref().map(|v| v[at..][..x.len()].as_chunks::<8>());
+        let mut sums = [[0.0; 8]; STREAMS];
+        for (i, x) in xs.iter().enumerate() {
+            for k in 0..STREAMS {
+                for l in 0..8 {
+                    sums[k][l] += group[k].0[i][l] * x[l];
+                }
+            }
+        }
+        for k in 0..STREAMS {
+            products[k] = sums[k].iter().sum::<f64>() + chunk_dot(group[k].1, x_rest);
+        }
+    }
+    for (v, product) in singles.iter().zip(&mut products[groups.len() * STREAMS..]) {
+        *product = chunk_dot(&v[at..][..x.len()], x);
+    }
+}
+
 /// `products[j] = basis[j] . x`
 pub(crate) fn dots(comm: &Comm, basis: &[Vec<f64>], x: &[f64], products: &mut [f64]) {
-    const AT_ONCE: usize = 16;
+    const AT_ONCE: usize = 32;
     for (basis, products) in basis.chunks(AT_ONCE).zip(products.chunks_mut(AT_ONCE)) {
-        let sums = sum_ranges(x.len(), CHUNK, |r| {
+        let sums = sum_ranges(x.len(), basis_chunk(x.len()), |r| {
             let mut sums = [0.0; AT_ONCE];
-            vectorised!(for (sum, v) in sums.iter_mut().zip(basis) {
-                *sum = chunk_dot(&v[r.clone()], &x[r.clone()]);
-            });
+            vectorised!(chunk_dots(basis, r.start, &x[r.clone()], &mut sums));
             sums
         });
         products.copy_from_slice(&sums[..basis.len()]);
@@ -79,7 +106,14 @@ pub(crate) fn dots(comm: &Comm, basis: &[Vec<f64>], x: &[f64], products: &mut [f
 
 #[inline(always)]
 fn chunk_combination(sign: f64, weights: &[f64], basis: &[Vec<f64>], at: usize, y: &mut [f64]) {
-    for (weight, v) in weights.iter().zip(basis) {
+    let (groups, singles) = weights.as_chunks::<STREAMS>();
+    for (weights, group) in groups.iter().zip(basis.as_chunks::<STREAMS>().0) {
+        let (a, v) = (weights.map(|w| sign * w), group.each_ref().map(|v| &v[at..][..y.len()]));
+        for (i, y) in y.iter_mut().enumerate() {
+            *y = *y + a[0] * v[0][i] + a[1] * v[1][i] + a[2] * v[2][i] + a[3] * v[3][i];
+        }
+    }
+    for (weight, v) in singles.iter().zip(&basis[groups.len() * STREAMS..]) {
         let a = sign * weight;
         for (y, v) in y.iter_mut().zip(&v[at..]) {
             *y += a * v;
@@ -89,12 +123,14 @@ fn chunk_combination(sign: f64, weights: &[f64], basis: &[Vec<f64>], at: usize, 
 
 /// y += sum of `weights[j] basis[j]`
 pub(crate) fn add_combination(weights: &[f64], basis: &[Vec<f64>], y: &mut [f64]) {
-    for_chunks(y, CHUNK, |at, y| vectorised!(chunk_combination(1.0, weights, basis, at, y)));
+    for_chunks(y, basis_chunk(y.len()), |at, y| {
+        vectorised!(chunk_combination(1.0, weights, basis, at, y))
+    });
 }
 
 /// y -= sum of `weights[j] basis[j]`; returns the norm of the result, from the same pass.
 pub(crate) fn deflate(comm: &Comm, weights: &[f64], basis: &[Vec<f64>], y: &mut [f64]) -> f64 {
-    let [square] = sum_chunks(y, CHUNK, |at, y| {
+    let [square] = sum_chunks(y, basis_chunk(y.len()), |at, y| {
         vectorised!({
             chunk_combination(-1.0, weights, basis, at, y);
             [chunk_dot(y, y)]

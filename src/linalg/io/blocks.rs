@@ -15,9 +15,13 @@ impl Csr {
         let first = rows.range().start as usize * block;
         let entries =
             |i: usize| -> Range<usize> { self.starts[first + i]..self.starts[first + i + 1] };
-        Matrix::from_scalar_rows(&rows, block, |i| {
-            entries(i).map(|k| (u64::from(self.indices[k]), self.values[k]))
-        })
+        let row = |i| entries(i).map(|k| (u64::from(self.indices[k]), self.values[k]));
+        let blocks = Matrix::from_scalar_rows(&rows, block, row);
+        // Zeros that fill up a block would count as entries in an incomplete factorisation.
+        if comm.total(blocks.values().len() as f64) > self.values.len() as f64 {
+            return Matrix::from_scalar_rows(&rows.times(block), 1, row);
+        }
+        blocks
     }
 }
 
