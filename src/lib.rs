@@ -33,6 +33,8 @@ mod error;
 mod fem;
 mod flow;
 mod input;
+#[doc(hidden)]
+pub mod kernels;
 mod library;
 mod linalg;
 mod mesh;

@@ -166,20 +166,21 @@ impl Arguments {
         let (mut words, mut ours, mut overrides) = (words.peekable(), Vec::new(), Vec::new());
         while let Some(word) = words.next() {
             let text = word.to_string_lossy().into_owned();
-            if is_claps(&text) {
+            let command =
+                ours.iter().skip(1).find(|word: &&OsString| !is_claps(&word.to_string_lossy()));
+            if text == "-help" && command.is_none() {
+                ours.push("--help".into());
+            } else if is_claps(&text) {
                 ours.push(word);
                 ours.extend(words.next_if(|_| text.starts_with("--") && takes_value(&text)));
-            } else if text.len() > 1
-                && crate::input::plain_dashes(&text).starts_with('-')
-                && ours.last().is_none_or(|last| last != "options")
-            {
+            } else if command.is_some_and(|command| command == "options") {
+                ours.push(text.trim_start_matches('-').into());
+            } else if text.len() > 1 && crate::input::plain_dashes(&text).starts_with('-') {
                 // Whatever follows is the database's too, so that it can explain a stray word.
                 overrides.push(text);
                 while let Some(next) = words.next_if(|next| !is_claps(&next.to_string_lossy())) {
                     overrides.push(next.to_string_lossy().into_owned());
                 }
-            } else if ours.last().is_some_and(|last| last == "options") {
-                ours.push(text.trim_start_matches('-').into());
             } else {
                 ours.push(word);
             }

@@ -26,6 +26,7 @@ pub(crate) struct BatchedLu(Vec<Box<dyn Batches>>);
 trait Batches: Send {
     fn factor(&mut self, entries: Joined) -> bool;
     fn solve(&mut self, b: Joined, local: &SharedSlice);
+    fn bytes(&self) -> usize;
 }
 
 /// Sets with one pattern: one for each lane, or fewer.
@@ -108,6 +109,11 @@ impl BatchedLu {
         Self(vec![of::<Lanes, B>(packs), of::<f64, B>(singles)])
     }
 
+    /// The memory of the factors.
+    pub fn bytes(&self) -> usize {
+        self.0.iter().map(|batches| batches.bytes()).sum()
+    }
+
     /// Factors every submatrix. Returns false if one is singular or needs pivoting.
     pub fn factor(&mut self, entries: Joined) -> bool {
         self.0.iter_mut().all(|batches| batches.factor(entries))
@@ -127,6 +133,10 @@ fn chunk<P: Pack, const B: usize>(batches: &[Batch<P, B>]) -> usize {
 }
 
 impl<P: Pack, const B: usize> Batches for Vec<Batch<P, B>> {
+    fn bytes(&self) -> usize {
+        self.iter().map(|batch| size_of_val(&batch.factors[..])).sum()
+    }
+
     fn factor(&mut self, entries: Joined) -> bool {
         let chunk = chunk(self);
         let [failures] = sum_chunks(self, chunk, |_, batches| {

@@ -143,7 +143,10 @@ fn is_harmless(row: &Row, entry: &Entry, tree: &Tree, schema: &Schema) -> bool {
         |branch: &&Branch| row.idle_under.split_whitespace().any(|kind| kind == branch.kind);
     let mut readers =
         tree.0.iter().filter(|branch| branch.role == "pc" && reaches(branch)).peekable();
-    row.accepts(entry.value.as_deref())
+    // A name that some node declares is harmless only if it has reached a node that is there.
+    let arrives =
+        || schema.matches(tree.0[0].role, &entry.name).is_empty() || tree.0.iter().any(reaches);
+    (row.accepts(entry.value.as_deref()) && arrives())
         || (readers.peek().is_some() && readers.all(|branch| exempt(&branch)))
 }
 

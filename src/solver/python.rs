@@ -18,8 +18,8 @@ struct Class {
 }
 
 enum StandIn {
-    /// This type, planned in place: its children have Firedrake's prefixes already.
-    Node(&'static str),
+    /// This type with these defaults, planned in place: its children have Firedrake's prefixes.
+    Node(&'static str, &'static [(&'static str, &'static str)]),
     /// A preconditioner under the class's prefix, with these defaults.
     Child(&'static [(&'static str, &'static str)]),
     /// The same under the prefix and `sub_`, for a class that reads `construct_dim` itself.
@@ -34,15 +34,15 @@ const fn class(name: &'static str, prefix: &'static str, stand_in: StandIn) -> C
     Class { name, prefix, stand_in }
 }
 
-/// A `Node` is refused for as long as the registry has no such type.
+/// Firedrake's own Schur approximations have no minus sign, and keep it so under their names.
 const CLASSES: &[Class] = &[
     class("PatchPC", "patch_", Child(&[("pc_type", "patch")])),
     class("ASMStarPC", "pc_star_", Asm(&[("pc_type", "patch")])),
     class("ASMVankaPC", "pc_vanka_", Lacking("patch")),
     class("AssembledPC", "assembled_", Child(&[])),
-    class("MassInvPC", "mp_", Node("mass")),
-    class("*MassInv", "mp_", Node("mass")),
-    class("PCDPC", "pcd_", Node("pcd")),
+    class("MassInvPC", "mp_", Node("mass", &[("pc_mass_scale", "1")])),
+    class("*MassInv", "mp_", Node("mass", &[])),
+    class("PCDPC", "pcd_", Node("pcd", &[("pc_pcd_scale", "1")])),
     class("ASMLinesmoothPC", "pc_linesmooth_", Lacking("patch")),
     class("ASMExtrudedStarPC", "pc_star_", Lacking("patch")),
     class("*AuxiliaryOperatorPC", "aux_", Lacking("mass")),
@@ -102,7 +102,10 @@ impl Class {
             options.pc(prefix, options.outline().clone(), &format!("Stands in for {}", self.name))
         };
         match self.stand_in {
-            Node(name) => options.pc_in_place(name).unwrap_or_else(|| self.refuse(options, "mass")),
+            Node(name, defaults) => {
+                defaults.iter().for_each(|(key, value)| options.replace_default(key, value));
+                options.pc_in_place(name).unwrap_or_else(|| self.refuse(options, "mass"))
+            }
             Child(defaults) => child(options, Prefix::new(self.prefix), defaults),
             Asm(defaults) => {
                 let help = format!("The dimension of the entities of {}", self.name);

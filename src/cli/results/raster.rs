@@ -33,7 +33,12 @@ impl Raster {
         let (width, height) = (columns as usize, rows as usize);
 
         let mut parcels = vec![Vec::new(); comm.size()];
-        for cell in piece.cells.chunks(piece.cell_len) {
+        // A quadrilateral is drawn as two triangles.
+        let triangles = |cell: &[u32]| match *cell {
+            [a, b, c, d] => vec![vec![a, b, c], vec![a, c, d]],
+            _ => vec![cell.to_vec()],
+        };
+        for cell in piece.cells.chunks(piece.cell_len).flat_map(triangles) {
             let corners = [0, 1, 2].map(|k| {
                 let [x, y, _] = piece.points[cell[k] as usize];
                 [(x - left) / across * columns, (top - y) / down * rows]

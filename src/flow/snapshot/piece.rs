@@ -39,6 +39,11 @@ fn template(shape: Shape) -> Template {
             sites: &[&[0], &[1], &[2], &[0, 1], &[1, 2], &[0, 2]],
             mirrored: &[0, 2, 1, 5, 4, 3],
         },
+        Shape::Quadrilateral => Template {
+            types: [9, 23],
+            sites: &[&[0], &[1], &[3], &[2], &[0, 1], &[1, 3], &[2, 3], &[0, 2]],
+            mirrored: &[0, 3, 2, 1, 7, 6, 5, 4],
+        },
         Shape::Tetrahedron => Template {
             types: [10, 24],
             sites: &[&[0], &[1], &[2], &[3], &[0, 1], &[1, 2], &[0, 2], &[0, 3], &[1, 3], &[2, 3]],

@@ -5,7 +5,6 @@
 use super::{Auxiliary, Plan};
 use crate::error::Result;
 use crate::linalg::vector;
-
 use crate::solver::ksp::Ksp;
 use crate::solver::{Builder, Inverse, NodeType, Planner};
 
@@ -13,20 +12,24 @@ pub(super) const NODE: NodeType<Plan> =
     NodeType::new("mass", "The Schur approximation -(nu + gamma) Mp^-1", plan);
 
 fn plan(options: &mut Planner) -> Plan {
+    let scale = options.real("pc_mass_scale", -1.0, .., "Multiplies (nu + gamma) Mp^-1");
     let child = Auxiliary::WeightedMass.plan_solver(options, "mp_", "Solves with Mp");
-    Builder::new(move |system| Ok(Mass(child.bind(system)?)))
+    Builder::new(move |system| Ok(Mass { scale, solver: child.bind(system)? }))
 }
 
-struct Mass(Box<Ksp>);
+struct Mass {
+    scale: f64,
+    solver: Box<Ksp>,
+}
 
 impl Inverse for Mass {
     fn update(&mut self) -> Result<()> {
-        self.0.update_if_changed()
+        self.solver.update_if_changed()
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        self.0.apply(b, x)?;
-        vector::scale(-1.0, x);
+        self.solver.apply(b, x)?;
+        vector::scale(self.scale, x);
         Ok(())
     }
 }

@@ -1,0 +1,77 @@
+//! The hot kernels one by one, for `benches/kernels.rs`. This is not part of the stable interface.
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::flow::{Case, Flow, MeshFiles};
+use crate::linalg::direct::SparseLu;
+use crate::linalg::{BatchedLu, Operator, Overlap, vector};
+use crate::options::{Options, Scope};
+use crate::parallel::Comm;
+use crate::solver::continuation::{Family, Stage};
+use crate::solver::snes::Equations;
+use crate::solver::{PatchShape, Setup};
+
+/// Takes a kernel's name, the bytes that it has to move if those bound it, and the kernel.
+pub type Measure<'a> =
+    &'a mut dyn FnMut(&str, Option<usize>, &mut dyn FnMut() -> Result<()>) -> Result<()>;
+
+/// Hands each kernel of the velocity solver to `measure`, for the flow of the options `text`.
+pub fn each(text: &str, measure: Measure) -> Result<()> {
+    let (mut options, comm) = (Options::default(), Comm::solo());
+    options.read_str("benchmark", text)?;
+    let setup = Setup::new(Arc::default(), Arc::default());
+    let read = |scope| {
+        Case::read(&mut setup.planner(scope, Case::likely_outline(1)), &MeshFiles::default())
+    };
+    let (case, reading) = Scope::read(&options, 1, "case", read);
+    let flow = Flow::new(&Arc::new(case.ok_or(Error::Input(reading.faults))?), &comm)?;
+    let whole = flow.jacobian();
+    let [mut x, mut f] = whole.vectors();
+    flow.select(Stage::At(100.0), &mut x)?;
+
+    let velocity = whole.block(&whole.nest()?.field(0))?;
+    let (matrix, n) = (velocity.matrix()?, velocity.layout.owned());
+    measure("residual", None, &mut || flow.residual(&x, &mut f))?;
+    measure("Jacobian", None, &mut || {
+        flow.linearise(&x).and_then(|()| matrix.refresh().map(drop))
+    })?;
+
+    let (b, y) = (&f[..n], &mut x[..n]);
+    let bytes = 8 * matrix.values().len() + 4 * matrix.pattern().entries() + 16 * n;
+    measure("matrix product", Some(bytes), &mut || matrix.apply(b, y))?;
+
+    let mut overlap =
+        Overlap::new(&matrix, &velocity.model.patches(PatchShape::Star(0))?, |_, _| true);
+    let mut stars =
+        BatchedLu::new(&overlap).ok_or_else(|| Error::input("the stars are too large"))?;
+    let mut local = vec![0.0; overlap.sets().items.len() * overlap.block()];
+    measure("star factors", None, &mut || {
+        overlap.entries().map(|entries| _ = stars.factor(entries.joined()))
+    })?;
+    measure("star solves", Some(stars.bytes() + 16 * (n + local.len())), &mut || {
+        stars.solve(overlap.extend(b).0, &mut local);
+        overlap.sum(&local, y);
+        Ok(())
+    })?;
+
+    let (basis, mut products) = (vec![b.to_vec(); 8], [0.0; 8]);
+    measure("Gram-Schmidt", None, &mut || {
+        vector::dots(&comm, &basis, y, &mut products);
+        vector::deflate(&comm, &[0.0; 8], &basis, y);
+        Ok(())
+    })?;
+
+    let coarse = velocity.model.coarsen(true)?.system.matrix()?;
+    coarse.refresh()?;
+    let graph = &coarse.pattern().graph;
+    let mut lu = SparseLu::analyse(coarse.block().0, &graph.starts, &graph.items);
+    measure("LU of the level below", None, &mut || {
+        lu.factor(&coarse.values(), &[]).map_err(|_| Error::input("it is singular"))
+    })?;
+    let mut z = coarse.layout().zeros();
+    measure("solve with that LU", Some(8 * lu.entries()), &mut || {
+        lu.solve(&mut z);
+        Ok(())
+    })
+}
