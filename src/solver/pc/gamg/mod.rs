@@ -16,10 +16,10 @@ use smoothers::Smoothers;
 use tentative::Modes;
 use transfer::Galerkin;
 
-use super::Plan;
 use super::cycle::{Level, Multigrid, Schedule, plan_coarse};
+use super::{Plan, read_use_operator};
 use crate::error::{Error, Result};
-use crate::linalg::{Matrix, Operator};
+use crate::linalg::{Matrix, Operator, Selection};
 use crate::options::Kind;
 use crate::solver::ksp::Ksp;
 use crate::solver::{Builder, Inverse, NodeType, Outline, Planner, Site, System, Work};
@@ -29,8 +29,10 @@ pub(super) const NODE: NodeType<Plan> =
 
 fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
-    let Outline { block, ranks, .. } = *options.outline();
-    let algebraic = Outline::bare(block, ranks);
+    let use_operator = read_use_operator(options);
+    let outline = options.outline();
+    let finest = if use_operator { outline.clone() } else { outline.preconditioning() };
+    let algebraic = Outline::bare(finest.block, finest.ranks);
     let most_levels = options.count("pc_mg_levels", 30, 1.., "The most levels");
     let settings = Arc::new(Settings {
         most_levels,
@@ -41,19 +43,18 @@ fn plan(options: &mut Planner) -> Plan {
             "When the values change: keep the transfers, or if false aggregate anew; by default \
              keep the aggregates and smooth the transfers again",
         ),
-        use_operator: options.flag(
-            "pc_use_amat",
-            "Smooth the finest level with the operator instead of the preconditioning matrix",
-        ),
+        use_operator,
         monitor: options.flag("pc_gamg_monitor", "Print the levels whenever they are built"),
         schedule: Schedule::read(options),
         site: options.activity("coarsening"),
-        smoothers: Smoothers::plan(options, most_levels, &algebraic),
+        smoothers: Smoothers::plan(options, most_levels, finest, &algebraic),
         coarse: plan_coarse(options, algebraic),
     });
     Builder::new(move |system| {
-        let (settings, matrix) = (settings.clone(), system.matrix()?);
-        Ok(Gamg { settings, system: system.clone(), matrix, multigrid: None })
+        // The entries, with one block for each node however they are stored.
+        let all = Selection::range(0..system.layout.owned(), system.block);
+        let matrix = system.nest()?.submatrix(&all, &all);
+        Ok(Gamg { settings: settings.clone(), system: system.clone(), matrix, multigrid: None })
     })
 }
 
@@ -137,10 +138,11 @@ impl Gamg {
         let Settings { most_levels, coarsening, reuse, use_operator, .. } = &*self.settings;
         let mut matrix = self.matrix.clone();
         let mut modes = Modes::of(&matrix, self.system.null_space.as_ref());
-        let mut finest = self.system.clone();
-        if !use_operator {
-            (finest.operator, finest.null_space) = (matrix.clone(), modes.null_space.clone());
-        }
+        let (operator, null_space) = (matrix.clone(), modes.null_space.clone());
+        let finest = match use_operator {
+            true => self.system.clone(),
+            false => System { operator, null_space, ..self.system.preconditioning() },
+        };
         let (mut systems, mut transfers) = (vec![finest], Vec::new());
         while systems.len() < *most_levels
             && matrix.layout().total() > coarsening.coarse_limit as u64

@@ -16,13 +16,17 @@ pub(super) struct Smoothers {
 }
 
 impl Smoothers {
-    /// Plans for at most `most_levels` levels. Those below the finest are like `algebraic`.
-    pub fn plan(options: &mut Planner, most_levels: usize, algebraic: &Outline) -> Self {
+    /// Plans for at most `most_levels` levels. The finest is like `top`, the rest like `algebraic`.
+    pub fn plan(
+        options: &mut Planner,
+        most_levels: usize,
+        top: Outline,
+        algebraic: &Outline,
+    ) -> Self {
         let special = |suffix: &str| Prefix::new(suffix).refining("mg_levels_");
         let describing = options.describing();
         let finest = (describing || !options.names_after("mg_fine_").is_empty()).then(|| {
-            let (outline, help) = (options.outline().clone(), "The smoother of the finest level");
-            options.ksp(with_defaults(special("mg_fine_")), outline, help)
+            options.ksp(with_defaults(special("mg_fine_")), top, "The smoother of the finest level")
         });
 
         let number = |rest: &String| rest.split_once('_')?.0.parse().ok();
