@@ -1,8 +1,9 @@
 //! Aggregation: the nodes of a matrix's graph, grouped round roots.
 //!
 //! Node j is a neighbour of node i if |A_ij| > threshold sqrt(|A_ii| |A_jj|) in the Frobenius
-//! norm, or if it is i's strongest link. A root takes its free neighbours, and a node that is left
-//! over joins its strongest neighbour: Vaněk, Mandel and Brezina, Computing 56 (1996).
+//! norm, or if the link is at least half as strong as i's strongest. A root takes its free
+//! neighbours, and a node that is left over joins its strongest neighbour: Vaněk, Mandel and
+//! Brezina, Computing 56 (1996).
 //!
 //! Roots on the borders between ranks are elected first, by the random priorities of Bell, Dalton
 //! and Olson, SIAM J. Sci. Comput. 34 (2012), so aggregates cross those borders. The rest are
@@ -36,6 +37,17 @@ pub(super) struct Aggregates {
 
 /// Collective.
 pub(super) fn aggregate(matrix: &Matrix, rule: Rule) -> Aggregates {
+    let aggregates = group(matrix, rule);
+    // Transfers are smoothed along weak links too, so a thinned graph that coarsens slowly would
+    // fill the coarse matrices.
+    let is_slow = 4 * aggregates.layout.total() > matrix.pattern().rows.total();
+    if is_slow && rule.threshold > 0.0 && !rule.aggressive {
+        return group(matrix, Rule { aggressive: true, ..rule });
+    }
+    aggregates
+}
+
+fn group(matrix: &Matrix, rule: Rule) -> Aggregates {
     let pattern = &**matrix.pattern();
     let strengths = strengths(matrix, rule.threshold);
     let mut graph = Graph { pattern, strengths, aggressive: rule.aggressive, roots: Vec::new() };
@@ -81,7 +93,7 @@ fn share<T: bytemuck::Pod>(pattern: &Pattern, width: usize, values: &mut [T]) {
 }
 
 /// A one-to-one map that looks random: the finaliser of SplitMix64.
-pub(super) fn scramble(index: u64) -> u64 {
+fn scramble(index: u64) -> u64 {
     let mix = |z: u64, shift: u32, factor: u64| (z ^ (z >> shift)).wrapping_mul(factor);
     let z = mix(mix(index + 1, 30, 0xbf58_476d_1ce4_e5b9), 27, 0x94d0_49bb_1331_11eb);
     z ^ (z >> 31)
@@ -109,7 +121,7 @@ fn strengths(matrix: &Matrix, threshold: f64) -> Vec<f32> {
         if threshold > 0.0 {
             let row = &mut strengths[entries];
             let strongest = row.iter().copied().fold(0.0, f32::max);
-            let is_weak = |s: f32| s <= threshold as f32 && s < strongest;
+            let is_weak = |s: f32| s <= threshold as f32 && s < strongest / 2.0;
             row.iter_mut().filter(|s| is_weak(**s)).for_each(|s| *s = 0.0);
         }
     }

@@ -7,20 +7,18 @@
 //! For a symmetric A, R is P^T. With convection P leans downstream and R upstream, which keeps the
 //! coarse matrices stable: Sala and Tuminaro, SIAM J. Sci. Comput. 31 (2008).
 //!
-//! W = 4 / (3 rho) D^-1, where rho is the spectral radius of D^-1 A, and D holds the 1-norms of
-//! the rows with the signs of the diagonal. Unlike the diagonal itself, this damps each row as much
-//! as it needs: Hu, Siefert and Tuminaro, Numer. Linear Algebra Appl. 29 (2022).
+//! W = 4/3 D^-1, where D holds the 1-norms of the rows with the signs of the diagonal: Hu, Siefert
+//! and Tuminaro, Numer. Linear Algebra Appl. 29 (2022). No eigenvalue of D^-1 A exceeds one, so
+//! none is estimated. Longer steps gain little for diffusion, and with convection they give coarse
+//! matrices on which smoothers diverge.
 
 use std::sync::Arc;
 
-use super::aggregation::{scramble, with_ghosts};
+use super::aggregation::with_ghosts;
 use super::tentative::row_norms;
 use crate::error::Result;
 use crate::linalg::{Matrix, Operator, Pattern, Recipe, vector};
 use crate::solver::pc::cycle::Transfer;
-
-/// Steps of the power method that estimates rho.
-const POWER_STEPS: usize = 8;
 
 /// The way from a level to the one below, which also keeps that level's matrix up to date.
 pub(super) struct Galerkin {
@@ -78,23 +76,13 @@ impl Transfer for Galerkin {
     }
 }
 
-/// The diagonal of W. It is zero in a row that has only its diagonal. Collective.
+/// The diagonal of W. It is zero in a row that has only its diagonal.
 fn weights(a: &Matrix) -> Vec<f64> {
-    let (layout, mut inverse) = (a.layout(), row_norms(a));
-    let invert = |norm: f64, d: f64| if norm > d.abs() { d.signum() / norm } else { 0.0 };
-    vector::update(&mut inverse, &a.diagonal(), invert);
-
-    let random = |i| scramble(i) as f64 / u64::MAX as f64 - 0.5;
-    let (mut x, mut y): (Vec<f64>, _) = (layout.range().map(random).collect(), layout.zeros());
-    for _ in 0..POWER_STEPS {
-        // No row of D^-1 A has a norm above one, so nothing overflows.
-        a.multiply(1, 1.0, &x, false, &mut y);
-        vector::update(&mut y, &inverse, |y, inverse| y * inverse);
-        std::mem::swap(&mut x, &mut y);
-    }
-    let rho = vector::norm(layout.comm(), &x) / vector::norm(layout.comm(), &y);
-    vector::scale(4.0 / 3.0 / if rho > 0.0 { rho } else { 1.0 }, &mut inverse);
-    inverse
+    let mut weights = row_norms(a);
+    let weight =
+        |norm: f64, d: f64| if norm > d.abs() { 4.0 / 3.0 * d.signum() / norm } else { 0.0 };
+    vector::update(&mut weights, &a.diagonal(), weight);
+    weights
 }
 
 /// What W multiplies.
