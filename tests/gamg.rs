@@ -232,7 +232,8 @@ fn three_ranks_take_about_as_many_steps_as_one() {
     let mut rows: Vec<_> = grid(2, 48, true, |_, _, _| 1.0).collect();
     rows.iter_mut().flatten().for_each(|entry| entry.0 = shuffle(entry.0));
     rows.sort_by_key(|row| row[0].0);
-    let gmres = "-ksp_type fgmres -ksp_rtol 1e-8 -pc_type gamg";
+    let gmres = "-ksp_type fgmres -ksp_rtol 1e-8 -pc_type gamg -mg_levels_ksp_type richardson \
+                 -mg_levels_pc_type sor";
     for (problem, options) in [
         (poisson(3, 20), CG.to_owned()),
         (Problem::new(rows), CG.to_owned()),
