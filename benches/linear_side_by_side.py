@@ -78,9 +78,7 @@ def time_saddlery(program: Path, system: Path, options: str) -> Timing:
     return Timing(spent() - start, json.loads(report.read_text())["iterations"])
 
 
-def compare(
-    program: Path, dimension: int, size: float, solvers: list[str], repeats: int
-) -> None:
+def compare(program: Path, dimension: int, size: float, solvers: list[str], repeats: int) -> None:
     """Prints a line for each solver on one matrix."""
 
     def best(run: Callable[..., Timing], *arguments: object) -> Timing:
