@@ -9,16 +9,17 @@ use rustc_hash::FxHashMap;
 
 use super::elimination::{Block, Elimination};
 use super::overlap::Joined;
-use super::simd::{LANES, Lanes, Pack, vectorised};
+use super::pages::large_array;
+use super::simd::{LANES, Lanes, Pack, read_ahead, vectorised};
 use super::{Jagged, Overlap};
-use crate::parallel::threads::{SharedSlice, for_chunks, sum_chunks};
+use crate::parallel::threads::{SharedSlice, sum_chunks, sum_ranges};
 
 /// The most block rows in a set. Beyond this, nested dissection and dense kernels win.
 const MOST_ROWS: usize = 128;
 /// Fewer sets than this are not worth the memory of a full pack.
 const FEWEST_IN_PACK: usize = 6;
 /// Factor entries in one piece of work.
-const CHUNK: usize = 16_384;
+const CHUNK: usize = 32_768;
 
 /// The LU factors, without pivoting, of the submatrices of an [`Overlap`].
 pub(crate) struct BatchedLu(Vec<Box<dyn Batches>>);
@@ -56,9 +57,22 @@ impl Members {
     }
 }
 
-struct Batch<P, const B: usize> {
-    members: Members,
+/// All batches of one width. What a solve reads lies in a few long arrays, in the order read.
+struct Packs<P, const B: usize> {
+    batches: Vec<Batch>,
     factors: Vec<Block<P, B>>,
+    /// The local rows of each lane of each batch in turn.
+    rows: Vec<u32>,
+}
+
+struct Batch {
+    plan: Arc<Elimination>,
+    /// Where its factors and its rows begin.
+    starts: (usize, usize),
+    /// The lanes in use. Spare lanes repeat the last, so that they too have a sound matrix.
+    count: usize,
+    offsets: [u32; LANES],
+    entries: Vec<u32>,
 }
 
 impl BatchedLu {
@@ -99,14 +113,7 @@ impl BatchedLu {
     }
 
     fn allocate<const B: usize>(packs: Vec<Members>, singles: Vec<Members>) -> Self {
-        fn of<P: Pack + 'static, const B: usize>(all: Vec<Members>) -> Box<dyn Batches> {
-            let batch = |members: Members| {
-                let factors = vec![[[P::splat(0.0); B]; B]; members.plan.blocks()];
-                Batch { members, factors }
-            };
-            Box::new(all.into_iter().map(batch).collect::<Vec<_>>())
-        }
-        Self(vec![of::<Lanes, B>(packs), of::<f64, B>(singles)])
+        Self(vec![Box::new(Packs::<Lanes, B>::new(packs)), Box::new(Packs::<f64, B>::new(singles))])
     }
 
     /// The memory of the factors.
@@ -126,24 +133,61 @@ impl BatchedLu {
     }
 }
 
-/// The number of batches in one piece of work.
-fn chunk<P: Pack, const B: usize>(batches: &[Batch<P, B>]) -> usize {
-    let typical = batches.get(batches.len() / 2).map_or(1, |batch| batch.factors.len().max(1));
-    CHUNK.div_ceil(typical * B * B * P::WIDTH).max(2)
+impl<P: Pack, const B: usize> Packs<P, B> {
+    fn new(all: Vec<Members>) -> Self {
+        let (mut batches, mut all_rows, mut blocks) = (Vec::new(), Vec::new(), 0);
+        for Members { plan, offsets, rows, entries } in all {
+            let (starts, count, n) = ((blocks, all_rows.len()), offsets.len(), plan.rows());
+            all_rows.extend((0..P::WIDTH).flat_map(|lane| &rows[lane.min(count - 1) * n..][..n]));
+            blocks += plan.blocks();
+            let offsets = std::array::from_fn(|lane| offsets[lane.min(count - 1)] as u32);
+            batches.push(Batch { plan, starts, count, offsets, entries });
+        }
+        Self { batches, factors: large_array([[P::splat(0.0); B]; B], blocks), rows: all_rows }
+    }
+
+    /// The number of batches in one piece of work.
+    fn chunk(&self) -> usize {
+        (CHUNK * self.batches.len()).div_ceil(self.bytes() / 8 + 1).max(2)
+    }
+
+    #[inline(always)]
+    fn solve_batch(&self, batch: &Batch, b: Joined, local: &SharedSlice, work: &mut [[P; B]]) {
+        let n = batch.plan.rows();
+        for lane in 0..P::WIDTH {
+            let rows = &self.rows[batch.starts.1 + lane * n..][..n];
+            rows.first().inspect(|&first| read_ahead(first));
+            for (x, &row) in work.iter_mut().zip(rows) {
+                for (pack, &value) in x.iter_mut().zip(b.item(row, B)) {
+                    pack.lanes_mut()[lane] = value;
+                }
+            }
+        }
+        batch.plan.solve(&self.factors[batch.starts.0..], work);
+        for (lane, &offset) in (0..P::WIDTH).zip(&batch.offsets[..batch.count]) {
+            // SAFETY: each set has its own stretch of the local values and is in just one batch.
+            let out = unsafe { local.part(offset as usize * B, n * B) };
+            for (out, pack) in out.iter_mut().zip(work.as_flattened()) {
+                *out = pack.lanes()[lane];
+            }
+        }
+    }
 }
 
-impl<P: Pack, const B: usize> Batches for Vec<Batch<P, B>> {
+impl<P: Pack, const B: usize> Batches for Packs<P, B> {
     fn bytes(&self) -> usize {
-        self.iter().map(|batch| size_of_val(&batch.factors[..])).sum()
+        size_of_val(&self.factors[..])
     }
 
     fn factor(&mut self, entries: Joined) -> bool {
-        let chunk = chunk(self);
-        let [failures] = sum_chunks(self, chunk, |_, batches| {
+        let (chunk, mut rest) = (self.chunk(), &mut self.factors[..]);
+        let with_factors = |batch| Some((batch, rest.split_off_mut(..Batch::blocks(batch))?));
+        let mut batches: Vec<_> = self.batches.iter().filter_map(with_factors).collect();
+        let [failures] = sum_chunks(&mut batches, chunk, |_, batches| {
             let mut work = [[P::splat(0.0); B]; MOST_ROWS];
             let mut sound = true;
-            vectorised!(for batch in batches {
-                sound &= batch.factor(entries, &mut work);
+            vectorised!(for (batch, factors) in batches {
+                sound &= batch.factor(entries, factors, &mut work);
             });
             [f64::from(!sound)]
         });
@@ -151,54 +195,40 @@ impl<P: Pack, const B: usize> Batches for Vec<Batch<P, B>> {
     }
 
     fn solve(&mut self, b: Joined, local: &SharedSlice) {
-        let chunk = chunk(self);
-        for_chunks(self, chunk, |_, batches| {
+        sum_ranges(self.batches.len(), self.chunk(), |range| {
             let mut work = [[P::splat(0.0); B]; MOST_ROWS];
-            vectorised!(for batch in batches {
-                batch.solve(b, local, &mut work);
+            vectorised!(for batch in &self.batches[range] {
+                self.solve_batch(batch, b, local, &mut work);
             });
+            []
         });
     }
 }
 
-impl<P: Pack, const B: usize> Batch<P, B> {
+impl Batch {
+    fn blocks(&self) -> usize {
+        self.plan.blocks()
+    }
+
     #[inline(always)]
-    fn factor(&mut self, values: Joined, work: &mut [[P; B]]) -> bool {
-        let Members { plan, offsets, entries, .. } = &self.members;
-        self.factors.fill([[P::splat(0.0); B]; B]);
-        for (k, &slot) in plan.slots.iter().enumerate() {
-            let block = self.factors[slot as usize].as_flattened_mut();
+    fn factor<P: Pack, const B: usize>(
+        &self,
+        values: Joined,
+        factors: &mut [Block<P, B>],
+        work: &mut [[P; B]],
+    ) -> bool {
+        let slots = &self.plan.slots;
+        factors.fill([[P::splat(0.0); B]; B]);
+        for (k, &slot) in slots.iter().enumerate() {
+            let block = factors[slot as usize].as_flattened_mut();
             for lane in 0..P::WIDTH {
-                // Spare lanes repeat the last member, so that they too have a sound matrix.
-                let entry = entries[lane.min(offsets.len() - 1) * plan.slots.len() + k];
+                let entry = self.entries[lane.min(self.count - 1) * slots.len() + k];
                 for (pack, &value) in block.iter_mut().zip(values.item(entry, B * B)) {
                     pack.lanes_mut()[lane] = value;
                 }
             }
         }
-        plan.factor(&mut self.factors, work)
-    }
-
-    #[inline(always)]
-    fn solve(&self, b: Joined, local: &SharedSlice, work: &mut [[P; B]]) {
-        let Members { plan, offsets, rows, .. } = &self.members;
-        let n = plan.rows();
-        for lane in 0..P::WIDTH {
-            let rows = &rows[lane.min(offsets.len() - 1) * n..][..n];
-            for (x, &row) in work.iter_mut().zip(rows) {
-                for (pack, &value) in x.iter_mut().zip(b.item(row, B)) {
-                    pack.lanes_mut()[lane] = value;
-                }
-            }
-        }
-        plan.solve(&self.factors, work);
-        for (lane, &offset) in (0..P::WIDTH).zip(offsets) {
-            // SAFETY: each set has its own stretch of the local values and is in just one batch.
-            let out = unsafe { local.part(offset * B, n * B) };
-            for (out, pack) in out.iter_mut().zip(work.as_flattened()) {
-                *out = pack.lanes()[lane];
-            }
-        }
+        self.plan.factor(factors, work)
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use parking_lot::{MappedRwLockReadGuard, Mutex, RwLock, RwLockReadGuard};
 
 use super::multiply::Rows;
+use super::pages::large_array;
 use super::{Jagged, Pattern, vector};
 use crate::error::Result;
 use crate::parallel::Layout;
@@ -215,7 +216,10 @@ impl Operator for Matrix {
         let mut values = self.values.write();
         if values.stamp != stamp {
             values.stamp = None;
-            values.numbers.resize(self.pattern.entries() * self.block.0 * self.block.1, 0.0);
+            if values.numbers.is_empty() {
+                values.numbers =
+                    large_array(0.0, self.pattern.entries() * self.block.0 * self.block.1);
+            }
             recipe.fill(&self.pattern, &mut values.numbers)?;
             values.stamp = stamp;
             values.version += 1;

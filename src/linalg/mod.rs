@@ -13,6 +13,7 @@ mod matrix;
 mod multiply;
 mod nest;
 mod overlap;
+mod pages;
 mod pattern;
 mod product;
 pub(crate) mod relaxation;

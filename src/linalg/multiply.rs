@@ -19,7 +19,7 @@ pub(super) struct Rows<'a> {
 }
 
 /// Multiplications in one piece of work.
-const CHUNK: usize = 16_384;
+const CHUNK: usize = 65_536;
 
 impl Rows<'_> {
     /// y = alpha A x, added to `y` if `add`.
@@ -60,7 +60,7 @@ impl Rows<'_> {
         let ranges = self.starts[first_row..].iter().zip(&self.ends[first_row..]);
         vectorised!(for (y, (&start, &end)) in y.iter_mut().zip(ranges) {
             let mut sums = [[[0.0; K]; C]; R];
-            if R * C == 1 && start < end {
+            if start < end {
                 read_ahead(&blocks[start]);
                 read_ahead(&self.columns[start]);
             }
