@@ -51,6 +51,11 @@ fn the_jacobian_matches_finite_differences() {
         (plane, "-flow_element p2-p0 -flow_supg 1 -flow_viscous_form laplacian"),
         (plane, "-flow_element p2-p1 -flow_supg 1"),
         (plane, "-flow_element p1fb-p0"),
+        (plane, "-flow_element p1isop2-p0 -flow_supg 1 -flow_gamma 3"),
+        (plane, "-flow_element q1-p0 -mesh_cells 2"),
+        (plane, "-flow_element q1-q1 -flow_supg 1"),
+        (solid, "-flow_element p2fb-p0 -flow_supg 0.5 -flow_gamma 3"),
+        (solid, "-flow_element p3-p0 -flow_supg 0.5"),
         (solid, "-flow_element p1fb-p0 -flow_supg 0.5 -flow_gamma 3"),
         (solid, "-flow_element p2-p1 -flow_supg 0.5"),
     ];
@@ -103,7 +108,9 @@ fn divergence_after_prolongation(flow_options: &str, transfer: &str) -> f64 {
 fn the_corrected_prolongation_keeps_a_field_divergence_free() {
     let plane = "-mesh_box 2,2 -mesh_cells 4 -flow_element p2-p0";
     let solid = "-mesh_box 2,2,2 -mesh_cells 2 -flow_element p1fb-p0";
-    for flow in [plane, solid] {
+    let others = [(plane, "p1isop2-p0"), (solid, "p2fb-p0"), (solid, "p3-p0")];
+    let others = others.map(|(mesh, element)| format!("{mesh} -flow_element {element}"));
+    for flow in [plane, solid].into_iter().chain(others.iter().map(String::as_str)) {
         assert!(divergence_after_prolongation(flow, "-pc_mg_prolongation corrected") < 1e-6);
         assert!(divergence_after_prolongation(flow, "-pc_mg_prolongation natural") > 1e-3);
     }
