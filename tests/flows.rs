@@ -391,3 +391,11 @@ mod on_three_ranks {
         launch(Some(3), "solve", CHANNEL, "", options).ends_with(2, &["is NaN"]);
     }
 }
+
+#[test]
+fn a_bare_outflow_and_one_with_data_override_each_other() {
+    common::run("view step2d-q1 --strict -boundary_right_outflow 1,0").succeeds();
+    common::run("view step2d-q1 --strict -boundary_right_outflow 1,0 -boundary_right_outflow")
+        .succeeds();
+    common::run("view step2d-q1 -boundary_right_outflow 1,0,0").ends_with(2, &["2 components"]);
+}

@@ -100,13 +100,15 @@ impl Condition {
             }
             Law::Outflow => {
                 let help = "An open boundary with nu du/dn - p n = 0; a list of expressions replaces the zero";
-                let text = options.origin(&key).and_then(|entry| entry.value);
-                if text.is_none_or(|text| value::boolean(&text).is_ok()) {
-                    vec![None; options.flag(&key, help).then_some(dim)??]
-                } else {
-                    let values = read_vector(options, &key, dim, expression(), help)?;
-                    values.into_iter().map(Some).collect()
+                let kind = expression().list().or_flag(Vec::new());
+                let (given, dim) = (options.optional(&key, kind, help)??, dim?);
+                if !given.is_empty() && given.len() != dim {
+                    options.refuse(
+                        &key,
+                        format!("the mesh is {dim}D, so this needs {dim} components, or none"),
+                    );
                 }
+                (0..dim).map(|a| given.get(a).cloned()).collect()
             }
         };
         check_name(options, &key, name, domain?);

@@ -49,6 +49,22 @@ impl<T: 'static> Kind<T> {
         Self { caseless: true, ..kind }
     }
 
+    /// This kind, or else a flag: `on` where it is true and nothing where it is false.
+    pub(crate) fn or_flag(self, on: T) -> Kind<Option<T>>
+    where
+        T: Clone + Send + Sync,
+    {
+        let parse = move |text: Option<&str>| match text.map_or(Ok(true), value::boolean) {
+            Ok(flag) => Ok(flag.then(|| on.clone())),
+            Err(_) => (self.parse)(text).map(Some),
+        };
+        Kind {
+            description: format!("flag, or {}", self.description),
+            parse: Arc::new(parse),
+            caseless: self.caseless,
+        }
+    }
+
     /// A comma-separated list of this kind.
     pub fn list(self) -> Kind<Vec<T>> {
         let items = move |text: &str| {
