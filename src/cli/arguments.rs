@@ -15,8 +15,19 @@ Examples:
   saddlery solve cavity2d --re 500 -fieldsplit_0_pc_type lu -ksp_monitor
   saddlery solve cavity2d --output results --resume
   saddlery view cavity2d --spec al-2d
+  saddlery compare cavity2d --spec al-2d --spec lu --re 1000 --output out
+  saddlery reproduce
 
 A word such as -ksp_rtol, with one dash, is a solver option. `saddlery options` lists them.";
+
+const COMPARE_EXAMPLES: &str = "\
+Examples:
+  saddlery compare cavity2d --spec al-2d --spec pcd --spec lsc --re 1000 --output out
+  saddlery compare cavity2d --spec al-2d --spec al-2d+mine.spec --re 1000
+  saddlery compare cavity2d --vary 'flow_gamma=1;100;1e4' --vary 'mesh_refine=1;2' --re 1000
+
+Solver options apply to every run, and so does --timeout, to each afresh. The exit status is 0 if
+any run converges.";
 
 /// Compose solvers from PETSc-style options, and run them on stationary Navier-Stokes flows.
 #[derive(Parser)]
@@ -38,6 +49,13 @@ pub(super) enum Command {
     Linsolve(Linsolve),
     /// Check the options and print the solver tree, assembling nothing
     View(View),
+    /// Solve a flow in several ways, and compare iterations, time and memory
+    #[command(after_help = COMPARE_EXAMPLES)]
+    #[command(mut_arg("specs", |spec| spec.help("One run: a shipped spec or a file. A+B lays B over A")))]
+    Compare(Compare),
+    /// Compute the tables and figures of the paper, and set them beside the paper's
+    #[command(mut_arg("timeout", |limit| limit.help("Give up a row after this long, such as 90s or 5m")))]
+    Reproduce(Reproduce),
     /// Print the reference of all options, or of those that mention WORD
     Options {
         word: Option<String>,
@@ -45,15 +63,15 @@ pub(super) enum Command {
         #[arg(long)]
         markdown: bool,
     },
-    /// List the shipped cases and specs
+    /// List the shipped cases, specs and experiments
     List,
-    /// Print a shipped case or spec, to start a file of your own from
+    /// Print a shipped case, spec or experiment, to start a file of your own from
     Show { name: String },
 }
 
 impl Command {
     pub fn takes_options(&self) -> bool {
-        matches!(self, Self::Solve(_) | Self::Linsolve(_) | Self::View(_))
+        matches!(self, Self::Solve(_) | Self::Linsolve(_) | Self::View(_) | Self::Compare(_))
     }
 }
 
@@ -112,6 +130,47 @@ pub(super) struct Solve {
     /// Remove the results of an earlier run from DIR
     #[arg(long, requires = "output")]
     pub overwrite: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Compare {
+    #[command(flatten)]
+    pub problem: Problem,
+    /// Run each spec with each of these values of an option; several give every combination
+    #[arg(long, value_name = "NAME=V1;V2", allow_hyphen_values = true)]
+    pub vary: Vec<String>,
+    #[command(flatten)]
+    pub run: Run,
+    /// Write compare.html, compare.csv and compare.json to this folder
+    #[arg(long, value_name = "DIR")]
+    pub output: Option<PathBuf>,
+    /// Replace the results of an earlier comparison in DIR
+    #[arg(long, requires = "output")]
+    pub overwrite: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Reproduce {
+    /// Shipped experiments, which `saddlery list` names, or files [default: all that are shipped]
+    #[arg(value_name = "TABLE")]
+    pub tables: Vec<String>,
+    /// Run every row that fits in memory, and not only the small ones
+    #[arg(long)]
+    pub full: bool,
+    #[command(flatten)]
+    pub run: Run,
+    /// Write the tables, the plots and a page to this folder, after every row
+    #[arg(long, value_name = "DIR")]
+    pub output: Option<PathBuf>,
+    /// Keep the rows that DIR holds, and run the others
+    #[arg(long, requires = "output", conflicts_with = "overwrite")]
+    pub resume: bool,
+    /// Replace the results of an earlier run in DIR
+    #[arg(long, requires = "output")]
+    pub overwrite: bool,
+    /// Starts the rows of weak scaling, with `-n RANKS` added
+    #[arg(long, value_name = "COMMAND", default_value = "mpirun")]
+    pub launcher: String,
 }
 
 #[derive(Args)]

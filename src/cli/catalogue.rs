@@ -1,6 +1,7 @@
-//! `saddlery list` and `saddlery show`: the shipped cases and specs.
+//! `saddlery list` and `saddlery show`: the shipped cases, specs and experiments.
 
 use super::console::Console;
+use super::reproduce;
 use crate::error::Result;
 use crate::input::{Diagnostic, Kind, Location, decode, nearest, shipped};
 
@@ -17,13 +18,18 @@ pub(super) fn list(console: &Console) -> Result<()> {
             ));
         }
     }
+    console.print("Experiments");
+    for experiment in reproduce::shipped()? {
+        console.print(&format!("  {:22}{}", experiment.name, experiment.title));
+    }
     Ok(())
 }
 
 pub(super) fn show(name: &str, console: &Console) -> Result<()> {
-    let Some(location) = KINDS.into_iter().find_map(|(kind, _)| Location::find_shipped(name, kind))
+    let kinds = [Kind::Case, Kind::Spec, Kind::Experiment];
+    let Some(location) = kinds.into_iter().find_map(|kind| Location::find_shipped(name, kind))
     else {
-        let names = KINDS.into_iter().flat_map(|(kind, _)| shipped(kind)).map(|(name, _)| name);
+        let names = kinds.into_iter().flat_map(shipped).map(|(name, _)| name);
         let advice = nearest(name, names).map_or("`saddlery list` names them".into(), |guess| {
             format!("did you mean `{guess}`?")
         });

@@ -61,7 +61,12 @@ impl Console {
     /// ends the process at once, unless it is an echo: `timeout` and launchers send theirs twice.
     pub fn context(&self) -> Arc<Context> {
         let console = self.clone();
-        let context = Arc::new(Context::new(move |line| console.print(line)));
+        Self::context_for(move |line| console.print(line))
+    }
+
+    /// The same, with the monitors' lines handed to `print`. A process has one such context.
+    pub fn context_for(print: impl Fn(&str) + Send + Sync + 'static) -> Arc<Context> {
+        let context = Arc::new(Context::new(print));
         let (target, mut asked) = (context.clone(), None);
         // Without a handler the signal still ends the process, only with no report.
         let _ = ctrlc::set_handler(move || {

@@ -2,15 +2,20 @@
 
 mod arguments;
 mod catalogue;
+mod compare;
 mod console;
+mod document;
 mod job;
 mod linsolve;
 mod log_view;
+mod memory;
 mod output;
 mod reference;
 mod report;
+mod reproduce;
 mod results;
 mod solve;
+mod trial;
 mod view;
 
 use std::process::ExitCode;
@@ -62,6 +67,14 @@ fn run(
         Command::Linsolve(system) => {
             start_threads(system.run.threads, world)?;
             linsolve::run(system, overrides, &world.comm, console)
+        }
+        Command::Compare(compare) => {
+            start_threads(compare.run.threads, world)?;
+            compare::run(compare, overrides, &world.comm, console)
+        }
+        Command::Reproduce(reproduce) => {
+            start_threads(reproduce.run.threads, world)?;
+            reproduce::run(reproduce, world, console)
         }
         Command::View(view) => view::run(view, overrides, &world.comm, console),
         Command::Options { word, markdown } => reference::run(word.as_deref(), *markdown, console),

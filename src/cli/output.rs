@@ -1,10 +1,13 @@
 //! Files that are written whole or not at all.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use serde::Serialize;
+
 use crate::error::{Error, Result};
+use crate::input::Diagnostic;
 
 /// Makes a write beyond `ulimit -f` fail as on a full disk. By default it kills the process.
 pub(super) fn survive_size_limit() {
@@ -47,6 +50,46 @@ pub(super) fn write(
         }
     };
     written.map_err(|error| cannot_write(path, &error))
+}
+
+pub(super) fn write_text(path: &Path, text: &str) -> Result<()> {
+    write(path, |file| file.write_all(text.as_bytes()))
+}
+
+pub(super) fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
+    write(path, |file| {
+        serde_json::to_writer_pretty(&mut *file, value)?;
+        writeln!(file)
+    })
+}
+
+/// Makes a folder, and keeps other runs out of it for as long as the result lives.
+pub(super) fn lock_folder(path: &Path) -> Result<Option<File>> {
+    let shown = path.display();
+    if path.as_os_str().is_empty() || path.is_file() {
+        return Err(Error::input(format!("cannot write to {shown}: it is not a folder")));
+    }
+    fs::create_dir_all(path)
+        .map_err(|error| Error::input(format!("cannot make the folder {shown}: {error}")))?;
+    // Where the system cannot lock a folder, the run goes on without.
+    let lock = File::open(path).ok();
+    if let Some(Err(TryLockError::WouldBlock)) = lock.as_ref().map(File::try_lock) {
+        return Err(Error::input(format!("another run is writing to {shown}")));
+    }
+    Ok(lock)
+}
+
+/// Checks that files of these names can be written in `folder`. Given `advice` on what to do
+/// instead, it refuses to replace any.
+pub(super) fn check_free(folder: &Path, names: &[String], advice: Option<&str>) -> Result<()> {
+    for name in names {
+        if let Some(advice) = advice.filter(|_| folder.join(name).exists()) {
+            let message = format!("{} holds earlier results ({name})", folder.display());
+            return Err(Diagnostic::error(message).help(advice).into());
+        }
+        check_writable(&folder.join(name))?;
+    }
+    Ok(())
 }
 
 /// The file that `path` leads to and a name for its draft; nothing for a pipe or a device, which

@@ -6,7 +6,7 @@ use std::time::Instant;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::output;
+use super::{memory, output};
 use crate::error::{Error, Failure, Reason, Result};
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
@@ -51,6 +51,9 @@ pub(super) struct StepReport {
     /// The Reynolds numbers that were tried in vain since the last step.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rejected: Vec<f64>,
+    /// In a comparison, the run's peak up to here.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub peak_memory_bytes: Option<u64>,
 }
 
 fn whole_if_possible<S: serde::Serializer>(
@@ -76,12 +79,17 @@ impl StepReport {
             seconds,
             quantities,
             rejected,
+            peak_memory_bytes: None,
         }
+    }
+
+    pub fn total_krylov(&self) -> usize {
+        self.krylov.iter().sum()
     }
 
     /// Krylov steps for each Newton step.
     pub fn average_krylov(&self) -> f64 {
-        self.krylov.iter().sum::<usize>() as f64 / self.krylov.len().max(1) as f64
+        self.total_krylov() as f64 / self.krylov.len().max(1) as f64
     }
 }
 
@@ -100,7 +108,7 @@ impl<T: Serialize> Report<T> {
             ranks: comm.size(),
             threads: rayon::current_num_threads(),
             seconds: start.elapsed().as_secs_f64(),
-            peak_memory_bytes: comm.gather_values(&peak_memory()).into_iter().max().flatten(),
+            peak_memory_bytes: memory::peak(comm),
             options: tree.options(),
             details,
             failure: if let Err(Error::Failed(failure)) = result {
@@ -114,12 +122,7 @@ impl<T: Serialize> Report<T> {
 
     /// The first rank writes the report, if there is a `path`. Collective.
     pub fn write(&self, comm: &Comm, path: Option<&Path>) -> Result<()> {
-        on_first_rank(comm, path, |path| {
-            output::write(path, |file| {
-                serde_json::to_writer_pretty(&mut *file, self)?;
-                writeln!(file)
-            })
-        })
+        on_first_rank(comm, path, |path| output::write_json(path, self))
     }
 }
 
@@ -130,11 +133,4 @@ pub(super) fn on_first_rank(
     work: impl FnOnce(&Path) -> Result<()>,
 ) -> Result<()> {
     comm.agree(path.filter(|_| comm.rank() == 0).map_or(Ok(()), work))
-}
-
-/// The most memory that this process has had resident, as Linux tells it.
-fn peak_memory() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kilobytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(1024 * kilobytes.split_whitespace().next()?.parse::<u64>().ok()?)
 }

@@ -12,6 +12,7 @@ use super::{Diagnostic, nearest};
 static CASES: Dir = include_dir!("$CARGO_MANIFEST_DIR/cases");
 static SPECS: Dir = include_dir!("$CARGO_MANIFEST_DIR/solver-specs");
 static MESHES: Dir = include_dir!("$CARGO_MANIFEST_DIR/meshes");
+static EXPERIMENTS: Dir = include_dir!("$CARGO_MANIFEST_DIR/experiments");
 
 /// The most that is read from a pipe or a device, which may never end.
 const MAX_STREAM_BYTES: u64 = 256 << 20;
@@ -45,13 +46,15 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, Diagnostic> {
     })
 }
 
-/// The two roles of an options file.
+/// The roles of a file that a user can name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// What to solve.
     Case,
     /// How to solve it.
     Spec,
+    /// Solves to make, and the figures to set beside theirs.
+    Experiment,
 }
 
 impl Kind {
@@ -60,6 +63,15 @@ impl Kind {
         match self {
             Self::Case => ("cases", &CASES, "case"),
             Self::Spec => ("solver-specs", &SPECS, "spec"),
+            Self::Experiment => ("experiments", &EXPERIMENTS, "json"),
+        }
+    }
+
+    fn noun(self) -> &'static str {
+        match self {
+            Self::Case => "case",
+            Self::Spec => "spec",
+            Self::Experiment => "experiment",
         }
     }
 }
@@ -96,7 +108,7 @@ impl Location {
             return Ok(on_disk);
         }
         Self::find_shipped(name, kind).ok_or_else(|| {
-            let (_, _, noun) = kind.folder();
+            let noun = kind.noun();
             let names: Vec<_> = shipped(kind).into_iter().map(|(name, _)| name).collect();
             let stem = Path::new(name).file_stem().and_then(|stem| stem.to_str()).unwrap_or(name);
             let guess = nearest(stem, names.iter().copied())
@@ -113,7 +125,10 @@ impl Location {
         let name = name.to_lowercase();
         let name = name.strip_prefix(&format!("{folder}/")).unwrap_or(&name);
         let name = name.strip_suffix(&format!(".{extension}")).unwrap_or(name);
-        Some(Self::Shipped(format!("{folder}/{name}.{extension}"))).filter(Self::exists)
+        // An experiment may bring a case of its own.
+        let folder = if name.starts_with("experiments/") { "" } else { folder };
+        let path = format!("{folder}/{name}.{extension}");
+        Some(Self::Shipped(path.trim_start_matches('/').into())).filter(Self::exists)
     }
 
     /// The location that the path `relative` has when this file names it.
@@ -176,6 +191,7 @@ fn embedded(path: &str) -> Option<&'static [u8]> {
         ("cases", rest) => CASES.get_file(rest),
         ("solver-specs", rest) => SPECS.get_file(rest),
         ("meshes", rest) => MESHES.get_file(rest),
+        ("experiments", rest) => EXPERIMENTS.get_file(rest),
         _ => None,
     };
     file.map(include_dir::File::contents)
@@ -187,7 +203,7 @@ mod tests {
 
     #[test]
     fn every_shipped_file_is_found_by_name() {
-        for kind in [Kind::Case, Kind::Spec] {
+        for kind in [Kind::Case, Kind::Spec, Kind::Experiment] {
             for (name, text) in shipped(kind) {
                 assert_eq!(Location::find(name, kind).unwrap().read().unwrap(), text.as_bytes());
             }

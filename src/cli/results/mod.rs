@@ -11,7 +11,7 @@ mod raster;
 mod streamlines;
 mod vtk;
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -59,17 +59,7 @@ impl<'a> Folder<'a> {
 
     fn claim(&self) -> Result<Option<File>> {
         let shown = self.path.display();
-        if self.path.as_os_str().is_empty() || self.path.is_file() {
-            return Err(Error::input(format!("cannot write to {shown}: it is not a folder")));
-        }
-        fs::create_dir_all(self.path)
-            .map_err(|error| Error::input(format!("cannot make the folder {shown}: {error}")))?;
-        // Where the system cannot lock a folder, the run goes on without.
-        let lock = File::open(self.path).ok();
-        if let Some(Err(TryLockError::WouldBlock)) = lock.as_ref().map(File::try_lock) {
-            return Err(Error::input(format!("another run is writing to {shown}")));
-        }
-
+        let lock = output::lock_folder(self.path)?;
         let contents = self.contents()?;
         let first = |counts: fn(Owned) -> bool| contents.iter().find(|file| counts(file.1));
         let obstacle = match self.earlier {

@@ -1,0 +1,149 @@
+//! Which rows this machine can run, and running one on a given number of ranks.
+
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use super::experiment::{Experiment, Outcome, Row};
+use crate::cli::arguments::Reproduce;
+use crate::cli::console::Console;
+use crate::cli::memory;
+use crate::cli::report::{Report, Steps};
+use crate::cli::trial::Trial;
+use crate::error::{Error, Result};
+use crate::parallel::{Comm, World};
+use crate::solver::Context;
+
+pub(super) struct Machine<'a> {
+    arguments: &'a Reproduce,
+    comm: &'a Comm,
+    pub context: Arc<Context>,
+    /// The norms of the latest linear solve that a monitor has shown.
+    norms: Arc<Mutex<Vec<f64>>>,
+    /// The memory to be had on all ranks together.
+    gigabytes: f64,
+}
+
+impl<'a> Machine<'a> {
+    /// Collective.
+    pub fn new(arguments: &'a Reproduce, world: &'a World) -> Self {
+        let norms = Arc::new(Mutex::new(Vec::new()));
+        let heard = norms.clone();
+        let context = Console::context_for(move |line| {
+            if let Some((step, norm)) = line.split_once("KSP Residual norm") {
+                let mut norms = heard.lock();
+                norms.truncate(step.trim().parse().unwrap_or(0));
+                norms.extend(norm.trim().parse().ok().filter(|norm: &f64| norm.is_finite()));
+            }
+        });
+        let share = memory::available().map_or(f64::INFINITY, |bytes| bytes as f64 / 1e9);
+        let gigabytes = world.comm.total(share / world.neighbours as f64);
+        Self { arguments, comm: &world.comm, context, norms, gigabytes }
+    }
+
+    /// Why a row is not to be run. All ranks give the same answer.
+    pub fn obstacle(&self, row: &Row) -> Option<String> {
+        let (needed, at_hand) = (row.gigabytes, self.gigabytes);
+        let ranks = row.ranks.map_or(1, usize::from);
+        let most = match self.comm.size() {
+            1 => std::thread::available_parallelism().map_or(1, usize::from),
+            launched => launched,
+        };
+        if ranks > 1 && !cfg!(feature = "mpi") {
+            Some("this build has no MPI; rebuild with `--features mpi`".into())
+        } else if ranks > most {
+            Some(format!("needs {ranks} ranks, and there is room for {most}"))
+        } else if needed > at_hand {
+            Some(format!("does not fit: needs about {needed} GB, and {at_hand:.0} GB are free"))
+        } else {
+            (row.full && !self.arguments.full).then(|| "needs `--full`".into())
+        }
+    }
+
+    /// Checks the options of a row. Collective over `comm`.
+    pub fn plan(&self, experiment: &Experiment, row: &Row, comm: &Comm) -> Result<Trial> {
+        let (problem, overrides) = experiment.problem(row)?;
+        Trial::new(&problem, &overrides, comm, &self.context)
+    }
+
+    /// Runs a row. The first rank gets the outcome, or why there is none. Collective.
+    pub fn run(
+        &self,
+        experiment: &Experiment,
+        row: &Row,
+        console: &Console,
+        reached: &dyn Fn(f64),
+    ) -> Result<Outcome> {
+        self.norms.lock().clear();
+        let here = |comm: &Comm| {
+            let trial = self.plan(experiment, row, comm)?;
+            match trial.run(self.arguments.run.timeout, console, reached) {
+                (_, Err(error @ Error::Input(_))) => Err(error),
+                (report, _) => Ok(report),
+            }
+        };
+        let report = match row.ranks.map(usize::from) {
+            None => here(self.comm),
+            Some(ranks) if self.comm.size() == 1 => self.launch(ranks, &experiment.words(row)),
+            Some(ranks) => {
+                let takes_part = self.comm.rank() < ranks;
+                let part = self.comm.split(usize::from(takes_part));
+                if takes_part { here(&part) } else { Err(Error::input("this rank sat out")) }
+            }
+        };
+        Ok(Outcome { report: report?, linear_residuals: self.norms.lock().clone() })
+    }
+
+    /// Solves in new processes, of one thread each.
+    fn launch(&self, ranks: usize, words: &[String]) -> Result<Report<Steps>> {
+        let launcher = self.arguments.launcher.as_str();
+        let starter = if ranks > 1 { launcher } else { "saddlery" };
+        let cannot = |error| Error::input(format!("cannot start `{starter}`: {error}"));
+        let program = std::env::current_exe().map_err(cannot)?;
+        let mut command = Command::new(&program);
+        if ranks > 1 {
+            let mut launcher = launcher.split_whitespace();
+            command = Command::new(launcher.next().unwrap_or_default());
+            command.args(launcher).args(["-n", &ranks.to_string()]).arg(program);
+            // Open MPI counts cores, where we count the hardware's threads.
+            command.env("OMPI_MCA_rmaps_base_oversubscribe", "1");
+            command.env("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe");
+        }
+        command.arg("solve").args(words);
+        command.args(["--quiet", "--threads", "1", "--report", "/dev/stdout"]);
+        if let Some(limit) = self.arguments.run.timeout {
+            command.args(["--timeout", &limit.as_secs_f64().to_string()]);
+        }
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+
+        let child = command.spawn().map_err(cannot)?;
+        let mut running = Some(child.id());
+        let waiting = std::thread::spawn(|| child.wait_with_output());
+        while !waiting.is_finished() {
+            if let Some(id) = running.take_if(|_| self.context.check(self.comm).is_err()) {
+                terminate(id);
+            }
+            std::thread::sleep(Duration::from_millis(50));
+        }
+        let output = waiting.join().expect("waiting does not panic").map_err(cannot)?;
+
+        // A launcher may say things of its own round the report.
+        let start = output.stdout.iter().position(|&byte| byte == b'{').unwrap_or(0);
+        let mut reports = serde_json::Deserializer::from_slice(&output.stdout[start..]).into_iter();
+        reports.next().and_then(Result::ok).ok_or_else(|| {
+            let said = String::from_utf8_lossy(&output.stderr);
+            let said = said.lines().find(|line| line.contains(char::is_alphabetic)).unwrap_or("");
+            Error::input(format!("`{starter}` gave no report ({}): {said}", output.status))
+        })
+    }
+}
+
+fn terminate(_process: u32) {
+    #[cfg(unix)]
+    // SAFETY: sending a signal to our child touches no memory.
+    unsafe {
+        libc::kill(_process as libc::pid_t, libc::SIGTERM);
+    }
+}
