@@ -7,7 +7,7 @@ use crate::cli::report::StepReport;
 use crate::cli::trial::reynolds;
 
 /// Two solutions differ if some quantity does by this much of the largest quantity.
-const TOLERANCE: f64 = 1e-4;
+const TOLERANCE: f64 = 1e-3;
 
 /// A step, with the number of its run.
 pub(super) type Visit<'a> = (usize, &'a StepReport);
