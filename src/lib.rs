@@ -20,6 +20,7 @@
 //! | Solve A x = b | [`Matrix`], [`LinearSolver`] |
 //! | Solve F(x) = 0, or follow its solution along a parameter | [`Equations`], [`NonlinearSolver`] |
 //! | Add a preconditioner that a spec can name | [`Preconditioner`] |
+//! | Relax on patches of your own | [`Spec::patches_with`] |
 //!
 //! The library runs in one process, on the threads of the current rayon pool.
 

@@ -63,12 +63,13 @@ fn python_classes_are_our_nodes() {
 #[test]
 fn a_value_that_matters_is_never_ignored() {
     let level = "-fieldsplit_0_mg_levels";
-    view(&format!("--strict {level}_pc_patch_local_type additive")).ends_with(0, &["no effect"]);
-    view(&format!("{level}_pc_patch_local_type multiplicative"))
+    view(&format!("--strict {level}_pc_patch_multiplicative false")).ends_with(0, &["no effect"]);
+    view(&format!("{level}_pc_patch_multiplicative")).ends_with(2, &["only as `false`"]);
+    view("--spec lu -pc_type asm -pc_asm_local_type multiplicative")
         .ends_with(2, &["only as `additive`"]);
-    view(&format!("{level}_pc_patch_symmetrise_sweep")).ends_with(2, &["only as `false`"]);
-    view("-snes_lag_jacobian 2").ends_with(2, &["only as `1`"]);
-    view("-snes_lag_jacobian 2 -snes_lag_jacobian 1").succeeds();
+    view(&format!("{level}_pc_patch_symmetrise_sweep")).ends_with(2, &["have no order"]);
+    view("-snes_max_fail 2").ends_with(2, &["only as `1`"]);
+    view("-snes_max_fail 2 -snes_max_fail 1").succeeds();
     view("--spec lu --strict -pc_factor_mat_ordering_type rcm").succeeds();
     view("--spec lu -pc_type ilu -pc_factor_mat_ordering_type rcm").ends_with(2, &["`natural`"]);
     view("-nonsense_mat_type aij").ends_with(2, &["unknown option"]);

@@ -6,6 +6,9 @@
 
 include "newton.spec"
 
+# The first guess is the Stokes flow, which needs none of what follows.
+stokes { include "stokes-start.spec" }
+
 # The preconditioner holds Krylov solves, so the outer method has to be flexible.
 -ksp_type fgmres  -ksp_max_it 500
 

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Batch, Element, Family};
+use crate::linalg::NONE;
 use crate::linalg::simd::Lanes;
-use crate::linalg::{Jagged, NONE};
 use crate::mesh::{Mesh, Point};
 use crate::parallel::{Layout, Scatter};
 
@@ -107,44 +107,5 @@ impl Space {
                 }
             }
         }
-    }
-
-    /// The star of each owned entity of dimension `dim`, as the global indices of its nodes for
-    /// which `keep` holds. Empty stars are left out.
-    ///
-    /// The nodes are sorted by position, so that stars of one shape have one matrix pattern.
-    pub fn stars(&self, dim: usize, keep: impl Fn(u32) -> bool) -> Jagged<u64> {
-        let sites = self.mesh.shape.entities(dim);
-        let (entities, mine) = self.mesh.entities(sites);
-        let places =
-            entities.of_cells.iter().enumerate().map(|(at, &entity)| (entity as usize, at));
-        let places = Jagged::group(entities.len(), places.filter(|place| mine[place.0]));
-        let (mut stars, mut members) = (Jagged::default(), Vec::new());
-        for places in places.iter() {
-            members.clear();
-            for &at in places {
-                let (cell, entity) = (at / sites.len(), sites[at % sites.len()]);
-                let centre = self.mesh.position(cell, entity);
-                for (site, &node) in self.element.nodes.iter().zip(self.nodes(cell)) {
-                    if keep(node) && entity.iter().all(|corner| site.contains(corner)) {
-                        let x = self.mesh.position(cell, site);
-                        members.push(([0, 1, 2].map(|k| x[k] - centre[k]), self.global(node)));
-                    }
-                }
-            }
-            members.sort_unstable_by_key(|member| member.1);
-            members.dedup_by_key(|member| member.1);
-            // Coordinates that differ only by rounding have to compare as equal.
-            let reach = members
-                .iter()
-                .flat_map(|member| member.0)
-                .fold(f64::MIN_POSITIVE, |reach, x| reach.max(x.abs()));
-            members
-                .sort_by_key(|member| member.0.map(|x| (x / reach * 1e6 + 0.123).floor() as i64));
-            if !members.is_empty() {
-                stars.push(members.iter().map(|member| member.1));
-            }
-        }
-        stars
     }
 }

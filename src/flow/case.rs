@@ -10,6 +10,7 @@ use super::pair::Pair;
 use super::pressure;
 use super::probe::Probe;
 use crate::fem::Family;
+use crate::input::Location;
 use crate::mesh::{Point, Shape};
 use crate::options::expression::{Expression, Variables};
 use crate::options::{Kind, value};
@@ -69,6 +70,7 @@ impl Case {
             Kind::real(0.0..),
             "The gamma of the Stokes start, if it differs",
         );
+        excuse_shipped_start(options);
         let exact_velocity = read_vector(
             options,
             "flow_exact_velocity",
@@ -198,6 +200,23 @@ impl Case {
     }
 }
 
+/// A shipped spec brings a solver for the Stokes start, and that a case does without one is no
+/// fault of the user's.
+fn excuse_shipped_start(options: &Planner) {
+    let start = options.origin("continuation_start").and_then(|entry| entry.value);
+    if !start.is_some_and(|start| start.eq_ignore_ascii_case("zero")) {
+        return;
+    }
+    for name in options.names_after("stokes_").iter().map(|rest| format!("stokes_{rest}")) {
+        if matches!(
+            options.origin(&name).and_then(|entry| entry.location),
+            Some(Location::Shipped(_))
+        ) {
+            options.excuse(&name);
+        }
+    }
+}
+
 fn outline(
     ranks: usize,
     (dim, refinements): (usize, usize),
@@ -207,14 +226,16 @@ fn outline(
     let mixed = Outline {
         levels: Ok(refinements + 1),
         has_picard: true,
-        patches: Err("stars are built for the velocity block, and this is the whole system"),
+        has_interpolations: true,
+        patches: Ok(dim),
         correction: Err("only the velocity block has local problems"),
         ..Outline::bare(1, ranks)
     };
-    let velocity = Outline { block: dim, patches: Ok(dim), correction, ..mixed.clone() };
+    let velocity = Outline { block: dim, correction, ..mixed.clone() };
     let pressure = Outline {
         levels: Err("the pressure block has no equations of its own to rediscretise"),
         patches: Err("the pressure block has no equations of its own to restrict to patches"),
+        has_picard: false,
         auxiliary: pressure::offers(pair),
         ..mixed.clone()
     };

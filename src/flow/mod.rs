@@ -16,6 +16,7 @@ mod level;
 mod model;
 mod momentum;
 mod pair;
+mod patches;
 mod pressure;
 mod probe;
 mod problem;

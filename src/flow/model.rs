@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::forms::{Assembly, Form};
 use super::grad_div::{self, GradDiv};
 use super::level::Level;
-use super::pressure;
+use super::{patches, pressure};
 use crate::error::Result;
 use crate::fem::transfer;
 use crate::linalg::{Jagged, Matrix, Nest, Operator, Selection};
@@ -55,6 +55,45 @@ pub(super) fn jacobian(level: &Arc<Level>, momentum: Form) -> System {
     system.with_model(Arc::new(FlowModel { level: level.clone(), part: Part::Whole, momentum }))
 }
 
+impl FlowModel {
+    /// This part of the flow on a level, with that form of the velocity block. Collective.
+    fn system(&self, level: &Arc<Level>, momentum: Form) -> System {
+        if self.part == Part::Whole {
+            return jacobian(level, momentum);
+        }
+        let model = Self { level: level.clone(), part: self.part, momentum };
+        System::new(velocity_block(level, momentum)).with_model(Arc::new(model))
+    }
+
+    /// The scalar interpolation of each field from the level below, with the number of its
+    /// components. Collective.
+    fn transfers(&self, coarse: &Arc<Level>, scale_bubbles: bool) -> Vec<(Arc<Matrix>, usize)> {
+        let fine = &self.level;
+        let [coarse_free, fine_free] =
+            [coarse, fine].map(|level| |node| level.constraints.is_free(node));
+        let velocity = transfer::interpolation(
+            (&coarse.velocity, &coarse_free),
+            (&fine.velocity, &fine_free),
+            scale_bubbles,
+        );
+        let pressure = (self.part == Part::Whole).then(|| {
+            transfer::interpolation(
+                (&coarse.pressure, &|_| true),
+                (&fine.pressure, &|_| true),
+                false,
+            )
+        });
+        [(velocity, fine.dim())].into_iter().chain(pressure.map(|matrix| (matrix, 1))).collect()
+    }
+}
+
+/// The identity on the free velocity unknowns of a level, which are the rows of `like`. Collective.
+fn free_part(level: &Level, like: &Arc<Matrix>) -> Arc<Matrix> {
+    let mut ones = vec![1.0; level.velocity_len()];
+    level.constraints.unknowns().for_each(|i| ones[i] = 0.0);
+    Matrix::diagonal_from(like, move |_| ones.clone())
+}
+
 impl Model for FlowModel {
     fn field(&self, index: usize) -> Arc<dyn Model> {
         let part = if self.part == Part::Whole {
@@ -65,34 +104,17 @@ impl Model for FlowModel {
         Arc::new(Self { part, ..self.clone() })
     }
 
-    fn patches(&self, PatchShape::Star(dim): PatchShape) -> Result<Jagged<u64>> {
-        Ok(self.level.velocity.stars(dim, |node| self.level.constraints.is_free(node)))
+    fn patches(&self, shape: PatchShape) -> Result<Jagged<u64>> {
+        match self.part {
+            Part::Whole => patches::of_whole(&self.level, &shape),
+            _ => Ok(patches::of_velocity(&self.level, &shape)),
+        }
     }
 
     fn coarsen(&self, scale_bubbles: bool) -> Result<Coarser> {
         let (fine, coarse) = (&self.level, &self.level.coarser()?);
-        let [coarse_free, fine_free] =
-            [coarse, fine].map(|level| |node| level.constraints.is_free(node));
-        let velocity = transfer::interpolation(
-            (&coarse.velocity, &coarse_free),
-            (&fine.velocity, &fine_free),
-            scale_bubbles,
-        );
-        let mut fields = vec![(velocity, fine.dim())];
-        let system = if self.part == Part::Whole {
-            fields.push((
-                transfer::interpolation(
-                    (&coarse.pressure, &|_| true),
-                    (&fine.pressure, &|_| true),
-                    false,
-                ),
-                1,
-            ));
-            jacobian(coarse, self.momentum)
-        } else {
-            let model = Self { level: coarse.clone(), ..*self };
-            System::new(velocity_block(coarse, self.momentum)).with_model(Arc::new(model))
-        };
+        let (fields, system) =
+            (self.transfers(coarse, scale_bubbles), self.system(coarse, self.momentum));
         let transposed =
             fields.iter().map(|(matrix, components)| (matrix.transposed(), *components)).collect();
         let restriction = Arc::new(FieldTransfer { fields: transposed, onto: coarse.clone() });
@@ -101,6 +123,19 @@ impl Model for FlowModel {
             interpolation: Arc::new(FieldTransfer { fields, onto: fine.clone() }),
             restriction,
         })
+    }
+
+    fn interpolations(&self, scale_bubbles: bool) -> Result<Vec<Arc<Matrix>>> {
+        let (coarse, dim) = (self.level.coarser()?, self.level.dim());
+        let mut fields: Vec<Arc<Matrix>> =
+            self.transfers(&coarse, scale_bubbles).into_iter().map(|field| field.0).collect();
+        let block =
+            |&weight: &f64| (0..dim * dim).map(move |at| weight * f64::from(at % (dim + 1) == 0));
+        let blocks = fields[0].values().iter().flat_map(block).collect();
+        let all = Matrix::new(fields[0].pattern().clone(), (dim, dim), blocks);
+        let (rows, columns) = (free_part(&self.level, &all), free_part(&coarse, &all.transposed()));
+        fields[0] = Matrix::product(&rows, &Matrix::product(&all, &columns));
+        Ok(fields)
     }
 
     fn correction(&self) -> Result<Correction> {
@@ -133,7 +168,7 @@ impl Model for FlowModel {
     }
 
     fn picard(&self) -> Result<System> {
-        Ok(jacobian(&self.level, Form::Picard))
+        Ok(self.system(&self.level, Form::Picard))
     }
 
     fn auxiliary(&self, which: Auxiliary) -> Result<System> {

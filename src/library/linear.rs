@@ -32,7 +32,7 @@ impl Structure {
     }
 
     pub(super) fn outline(self, options: &Planner) -> Outline {
-        Outline::bare(self.block, options.outline().ranks)
+        Outline { block: self.block, ..options.outline().clone() }
     }
 
     /// Fails unless whole blocks make up `rows`.

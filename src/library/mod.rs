@@ -3,6 +3,7 @@
 pub(crate) mod linear;
 mod matrix;
 mod nonlinear;
+mod patches;
 mod preconditioner;
 mod spec;
 

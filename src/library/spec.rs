@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Preconditioner, preconditioner};
+use super::{Matrix, Preconditioner, patches, preconditioner};
 use crate::error::Result;
 use crate::input::{Kind, Location};
 use crate::options::Options;
@@ -28,6 +28,7 @@ use crate::solver::{Builder, Context, Inverse, NodeType, Outline, Planned, Regis
 pub struct Spec {
     options: Options,
     preconditioners: Vec<NodeType<Builder<dyn Inverse>>>,
+    patches: Option<Arc<patches::Callback>>,
     context: Arc<Context>,
     strict: bool,
 }
@@ -71,6 +72,29 @@ impl Spec {
         self
     }
 
+    /// Gives `-pc_type patch` its patches on the whole matrix. `make` lists the rows of each
+    /// patch, or under `-mat_block_size` its blocks of rows, in the order of a multiplicative
+    /// sweep. It runs when a solver is set up, and not again when values change.
+    ///
+    /// ```
+    /// use saddlery::{LinearSolver, Matrix, Spec};
+    ///
+    /// let a = Matrix::from_triplets(3, [(0, 0, 2.0), (0, 1, 2.0), (1, 1, 4.0), (2, 2, 8.0)])?;
+    /// let spec = Spec::new("-ksp_type preonly -pc_type patch")?
+    ///     .patches_with(|_matrix| vec![vec![0, 1], vec![2]]);
+    /// let mut x = [0.0; 3];
+    /// LinearSolver::new(&a, &spec)?.solve(&[4.0, 4.0, 8.0], &mut x)?;
+    /// assert_eq!(x, [1.0; 3]);
+    /// # Ok::<(), saddlery::Error>(())
+    /// ```
+    #[must_use]
+    pub fn patches_with(
+        self,
+        make: impl Fn(&Matrix) -> Vec<Vec<usize>> + Send + Sync + 'static,
+    ) -> Self {
+        Self { patches: Some(Arc::new(make)), ..self }
+    }
+
     /// Hands what monitors and views print to `print`, instead of standard output.
     #[must_use]
     pub fn print_with(self, print: impl Fn(&str) + Send + Sync + 'static) -> Self {
@@ -87,7 +111,11 @@ impl Spec {
     pub(super) fn plan<T>(&self, root: &NodeType<Option<T>>) -> Result<Planned<T>> {
         let mut registry = Registry::default();
         self.preconditioners.iter().for_each(|&node| registry.add_preconditioner(node));
-        let (outline, surroundings) = (Outline::bare(1, 1), (self.context.clone(), self.strict));
+        let (mut outline, surroundings) =
+            (Outline::bare(1, 1), (self.context.clone(), self.strict));
+        if let Some(make) = self.patches.clone() {
+            outline = outline.with_patches(move |system| patches::checked(system, &*make));
+        }
         Arc::new(registry).plan(&self.options, (root, Vec::new()), outline, surroundings, root.plan)
     }
 }

@@ -22,12 +22,20 @@ const FEWEST_IN_PACK: usize = 6;
 const CHUNK: usize = 32_768;
 
 /// The LU factors, without pivoting, of the submatrices of an [`Overlap`].
-pub(crate) struct BatchedLu(Vec<Box<dyn Batches>>);
+pub(crate) struct BatchedLu {
+    packs: Box<dyn Batches>,
+    /// In the order of the sets.
+    singles: Box<dyn Singles>,
+}
 
 trait Batches: Send {
     fn factor(&mut self, entries: Joined) -> bool;
     fn solve(&mut self, b: Joined, local: &SharedSlice);
     fn bytes(&self) -> usize;
+}
+
+trait Singles: Batches {
+    fn solve_one(&self, index: usize, x: &mut [f64]);
 }
 
 /// Sets with one pattern: one for each lane, or fewer.
@@ -78,6 +86,15 @@ struct Batch {
 impl BatchedLu {
     /// Analyses the sets, or declines if they are too large or their block size has no kernel.
     pub fn new(overlap: &Overlap) -> Option<Self> {
+        Self::analyse(overlap, true)
+    }
+
+    /// The same without packs, for [`Self::solve_one`]. No set may be empty.
+    pub fn one_by_one(overlap: &Overlap) -> Option<Self> {
+        Self::analyse(overlap, false)
+    }
+
+    fn analyse(overlap: &Overlap, in_packs: bool) -> Option<Self> {
         let sets = overlap.sets();
         let allocate = match overlap.block() {
             _ if sets.iter().any(|set| set.len() > MOST_ROWS) => return None,
@@ -98,13 +115,13 @@ impl BatchedLu {
             members.offsets.push(sets.starts[set]);
             members.rows.extend(&sets[set]);
             members.entries.extend(entries);
-            if members.offsets.len() == LANES {
+            if in_packs && members.offsets.len() == LANES {
                 packs.push(std::mem::replace(members, Members::new(members.plan.clone())));
             }
         });
         for members in filling {
             match members.offsets.len() {
-                FEWEST_IN_PACK.. => packs.push(members),
+                FEWEST_IN_PACK.. if in_packs => packs.push(members),
                 count => singles.extend((0..count).map(|lane| members.single(lane))),
             }
         }
@@ -113,23 +130,37 @@ impl BatchedLu {
     }
 
     fn allocate<const B: usize>(packs: Vec<Members>, singles: Vec<Members>) -> Self {
-        Self(vec![Box::new(Packs::<Lanes, B>::new(packs)), Box::new(Packs::<f64, B>::new(singles))])
+        let (packs, singles) = (Packs::<Lanes, B>::new(packs), Packs::<f64, B>::new(singles));
+        Self { packs: Box::new(packs), singles: Box::new(singles) }
     }
 
     /// The memory of the factors.
     pub fn bytes(&self) -> usize {
-        self.0.iter().map(|batches| batches.bytes()).sum()
+        self.packs.bytes() + self.singles.bytes()
     }
 
     /// Factors every submatrix. Returns false if one is singular or needs pivoting.
     pub fn factor(&mut self, entries: Joined) -> bool {
-        self.0.iter_mut().all(|batches| batches.factor(entries))
+        self.packs.factor(entries) && self.singles.factor(entries)
     }
 
     /// Solves with each set's part of `b`, into the overlap's local values.
     pub fn solve(&mut self, b: Joined, local: &mut [f64]) {
         let local = SharedSlice::new(local);
-        self.0.iter_mut().for_each(|batches| batches.solve(b, &local));
+        self.packs.solve(b, &local);
+        self.singles.solve(b, &local);
+    }
+
+    /// Solves in place on one set, if they were analysed [`Self::one_by_one`].
+    pub fn solve_one(&self, set: usize, x: &mut [f64]) {
+        self.singles.solve_one(set, x);
+    }
+}
+
+impl<const B: usize> Singles for Packs<f64, B> {
+    fn solve_one(&self, index: usize, x: &mut [f64]) {
+        let Batch { plan, starts, .. } = &self.batches[index];
+        vectorised!(plan.solve(&self.factors[starts.0..], x.as_chunks_mut::<B>().0));
     }
 }
 

@@ -59,6 +59,31 @@ impl Entries<'_> {
     pub fn joined(&self) -> Joined<'_> {
         Joined(&self.0[0], &self.0[1])
     }
+
+    /// r -= A x in one block row, which is given as (local column, entry) pairs.
+    pub fn subtract_product(&self, row: &[(u32, u32)], x: &[f64], r: &mut [f64]) {
+        match r.len() {
+            1 => self.subtract_blocks::<1>(row, x, r),
+            2 => self.subtract_blocks::<2>(row, x, r),
+            3 => self.subtract_blocks::<3>(row, x, r),
+            b => {
+                for &(j, entry) in row {
+                    for (at, a) in self.joined().item(entry, b * b).iter().enumerate() {
+                        r[at / b] -= a * x[j as usize * b + at % b];
+                    }
+                }
+            }
+        }
+    }
+
+    fn subtract_blocks<const B: usize>(&self, row: &[(u32, u32)], x: &[f64], r: &mut [f64]) {
+        let (values, x, mut sums) = (self.joined(), x.as_chunks::<B>().0, [0.0; B]);
+        for &(j, entry) in row {
+            let (block, x) = (values.item(entry, B * B), &x[j as usize]);
+            (0..B).for_each(|i| sums[i] += (0..B).map(|c| block[i * B + c] * x[c]).sum::<f64>());
+        }
+        r.iter_mut().zip(sums).for_each(|(r, sum)| *r -= sum);
+    }
 }
 
 impl Overlap {
@@ -107,34 +132,44 @@ impl Overlap {
         &self.sets
     }
 
+    /// The local row of each ghost column of the matrix, if it is one.
+    fn ghost_columns(&self) -> Vec<Option<usize>> {
+        let own = self.matrix.pattern();
+        own.ghosts.iter().map(|&j| local_row(&own.rows, &self.ghosts, j)).collect()
+    }
+
+    /// The (local column, index in [`Self::entries`]) of a local row's blocks in local columns.
+    fn row(&self, i: usize, ghost_columns: &[Option<usize>]) -> impl Iterator<Item = (u32, u32)> {
+        let (own, foreign) = (self.matrix.pattern(), self.ghost_rows.pattern());
+        let owned = own.rows.owned();
+        let (pattern, row, shift) = match i.checked_sub(owned) {
+            None => (own, i, 0),
+            Some(ghost) => (foreign, ghost, own.entries()),
+        };
+        pattern.graph.range(row).filter_map(move |entry| {
+            let j = pattern.graph.items[entry] as usize;
+            let j = if i < owned && j >= owned { ghost_columns[j - owned]? } else { j };
+            Some((j as u32, (shift + entry) as u32))
+        })
+    }
+
+    /// The matrix on the local rows and columns, as (column, index in [`Self::entries`]) pairs.
+    pub fn rows(&self) -> Jagged<(u32, u32)> {
+        let ghost_columns = self.ghost_columns();
+        (0..self.summands.len()).map(|i| self.row(i, &ghost_columns)).collect()
+    }
+
     /// Calls `visit(set, graph, entries)` with the pattern of each set's submatrix, in the order
     /// of the set with sorted rows, and the index in [`Self::entries`] of each of its blocks.
     pub fn for_each_submatrix(&self, mut visit: impl FnMut(usize, &Jagged<u32>, &[u32])) {
-        let (own, foreign) = (self.matrix.pattern(), self.ghost_rows.pattern());
-        let owned = own.rows.owned();
-        let ghost_columns: Vec<Option<usize>> =
-            own.ghosts.iter().map(|&j| local_row(&own.rows, &self.ghosts, j)).collect();
-        let mut place = vec![NONE; owned + self.ghosts.len()];
+        let (ghost_columns, mut place) = (self.ghost_columns(), vec![NONE; self.summands.len()]);
         let (mut graph, mut entries, mut row) = (Jagged::default(), Vec::new(), Vec::new());
         for (index, set) in self.sets.iter().enumerate() {
             set.iter().zip(0..).for_each(|(&i, k)| place[i as usize] = k);
             for &i in set {
-                let ghost = (i as usize).checked_sub(owned);
-                let (pattern, i, shift) = match ghost {
-                    None => (own, i as usize, 0),
-                    Some(ghost) => (foreign, ghost, own.entries()),
-                };
-                for entry in pattern.graph.range(i) {
-                    let j = pattern.graph.items[entry] as usize;
-                    let j = if ghost.is_none() && j >= owned {
-                        ghost_columns[j - owned]
-                    } else {
-                        Some(j)
-                    };
-                    if let Some(k) = j.map(|j| place[j]).filter(|&k| k != NONE) {
-                        row.push((k, (shift + entry) as u32));
-                    }
-                }
+                let blocks = self.row(i as usize, &ghost_columns);
+                let placed = blocks.map(|(j, entry)| (place[j as usize], entry));
+                row.extend(placed.filter(|pair| pair.0 != NONE));
                 row.sort_unstable();
                 graph.push(row.iter().map(|pair| pair.0));
                 entries.extend(row.drain(..).map(|pair| pair.1));
@@ -150,7 +185,26 @@ impl Overlap {
     pub fn entries(&self) -> Result<Entries<'_>> {
         self.matrix.refresh()?;
         self.ghost_rows.refresh()?;
-        Ok(Entries([self.matrix.values(), self.ghost_rows.values()]))
+        Ok(self.entries_as_they_are())
+    }
+
+    /// The same blocks, without bringing them up to date.
+    pub fn entries_as_they_are(&self) -> Entries<'_> {
+        Entries([self.matrix.values(), self.ghost_rows.values()])
+    }
+
+    /// Copies a vector to all local rows. Collective.
+    pub fn spread(&self, x: &[f64], on_rows: &mut [f64]) {
+        let (owned, ghosts) = on_rows.split_at_mut(x.len());
+        owned.copy_from_slice(x);
+        self.halo.forward(self.block(), x, ghosts);
+    }
+
+    /// The transpose: sums what the ranks have on their local rows. Collective.
+    pub fn collect(&self, on_rows: &[f64], y: &mut [f64]) {
+        let (owned, ghosts) = on_rows.split_at(y.len());
+        y.copy_from_slice(owned);
+        self.halo.add_back(self.block(), ghosts, y);
     }
 
     /// A vector with its ghost values, and the sets that index it. Collective.

@@ -1,6 +1,11 @@
 //! What a plan may know of a system before anything is assembled.
 
+use std::fmt;
+use std::sync::Arc;
+
+use super::System;
 use super::pc::Auxiliary;
+use crate::linalg::Jagged;
 
 /// The static description of a system: its fields, block size, levels and capabilities.
 #[derive(Clone, Debug)]
@@ -21,10 +26,26 @@ pub struct Outline {
     pub(crate) levels: Result<usize, Lack>,
     /// The dimension of the mesh that patches come from.
     pub(crate) patches: Result<usize, Lack>,
+    /// The patches that a program supplies.
+    pub(crate) user_patches: Option<UserPatches>,
+    /// Whether the interpolation between its levels can be had as matrices.
+    pub(crate) has_interpolations: bool,
     /// Whether prolongation can be corrected by local solves.
     pub(crate) correction: Result<(), Lack>,
     /// The auxiliary matrices on offer, and whether each is diagonal.
     pub(crate) auxiliary: Vec<(Auxiliary, bool)>,
+}
+
+/// Gives the patches of a system, as sets of block rows.
+#[derive(Clone)]
+pub(crate) struct UserPatches(pub Arc<MakePatches>);
+
+type MakePatches = dyn Fn(&System) -> crate::error::Result<Jagged<u64>> + Send + Sync;
+
+impl fmt::Debug for UserPatches {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("UserPatches")
+    }
 }
 
 /// Why a system cannot offer something, as a clause.
@@ -49,9 +70,19 @@ impl Outline {
             fields,
             levels,
             patches,
+            user_patches: None,
+            has_interpolations: false,
             correction,
             auxiliary,
         }
+    }
+
+    /// The same system with the patches that `make` gives.
+    pub(crate) fn with_patches(
+        self,
+        make: impl Fn(&System) -> crate::error::Result<Jagged<u64>> + Send + Sync + 'static,
+    ) -> Self {
+        Self { user_patches: Some(UserPatches(Arc::new(make))), ..self }
     }
 
     /// This system's matrix and fields on `ranks` processes, cut off from its mesh because `why`.

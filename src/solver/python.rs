@@ -22,8 +22,9 @@ enum StandIn {
     Node(&'static str, &'static [(&'static str, &'static str)]),
     /// A preconditioner under the class's prefix, with these defaults.
     Child(&'static [(&'static str, &'static str)]),
-    /// The same under the prefix and `sub_`, for a class that reads `construct_dim` itself.
-    Asm(&'static [(&'static str, &'static str)]),
+    /// The same under the prefix and `sub_`, for a class that reads the shape of its patches
+    /// itself. They are of this type.
+    Asm(&'static str),
     /// Refused, with the nearest type that there is.
     Lacking(&'static str),
 }
@@ -37,8 +38,8 @@ const fn class(name: &'static str, prefix: &'static str, stand_in: StandIn) -> C
 /// Firedrake's own Schur approximations have no minus sign, and keep it so under their names.
 const CLASSES: &[Class] = &[
     class("PatchPC", "patch_", Child(&[("pc_type", "patch")])),
-    class("ASMStarPC", "pc_star_", Asm(&[("pc_type", "patch")])),
-    class("ASMVankaPC", "pc_vanka_", Lacking("patch")),
+    class("ASMStarPC", "pc_star_", Asm("star")),
+    class("ASMVankaPC", "pc_vanka_", Asm("vanka")),
     class("AssembledPC", "assembled_", Child(&[])),
     class("MassInvPC", "mp_", Node("mass", &[("pc_mass_scale", "1")])),
     class("*MassInv", "mp_", Node("mass", &[])),
@@ -107,13 +108,33 @@ impl Class {
                 options.pc_in_place(name).unwrap_or_else(|| self.refuse(options, "mass"))
             }
             Child(defaults) => child(options, Prefix::new(self.prefix), defaults),
-            Asm(defaults) => {
-                let help = format!("The dimension of the entities of {}", self.name);
-                let dim = options.count(&format!("{}construct_dim", self.prefix), 0, 0..=3, &help);
-                let prefix = Prefix::new(format!("{}sub_", self.prefix));
-                child(options, prefix.with("pc_patch_construct_dim", &dim.to_string()), defaults)
+            Asm(shape) => {
+                let dim = options.entity_dimension(self.prefix);
+                let mut prefix = Prefix::new(format!("{}sub_", self.prefix))
+                    .with("pc_patch_construct_type", shape)
+                    .with("pc_patch_construct_dim", &dim.to_string());
+                if shape == "vanka" {
+                    prefix = self.with_exclusions(options, prefix);
+                }
+                child(options, prefix, &[("pc_type", "patch")])
             }
             Lacking(nearest) => self.refuse(options, nearest),
+        }
+    }
+
+    /// Hands on which fields a Vanka patch holds only in part.
+    fn with_exclusions(&self, options: &mut Planner, prefix: Prefix) -> Prefix {
+        let fields: Vec<String> =
+            options.excluded_fields(self.prefix).iter().map(usize::to_string).collect();
+        let kept = options.when(!fields.is_empty(), "some field is excluded", |options| {
+            let (key, help) = (format!("{}include_type", self.prefix), "What is kept of those");
+            options.choice(&key, &[("star", "star"), ("entity", "entity")], help)
+        });
+        match kept {
+            Some(kept) if !fields.is_empty() => prefix
+                .with("pc_patch_exclude_subspaces", &fields.join(","))
+                .with("pc_patch_include_type", kept),
+            _ => prefix,
         }
     }
 

@@ -41,7 +41,8 @@ pub(crate) trait Model: Send + Sync {
         Arc::new(Bare)
     }
 
-    /// The patches that this rank solves, as sets of global block rows of the merged matrix.
+    /// The patches that this rank solves, as sets of global block rows of the merged matrix. None
+    /// is empty.
     fn patches(&self, _shape: PatchShape) -> Result<Jagged<u64>> {
         Err(lacks("patches"))
     }
@@ -49,6 +50,12 @@ pub(crate) trait Model: Send + Sync {
     /// The next coarser level.
     fn coarsen(&self, _scale_bubbles: bool) -> Result<Coarser> {
         Err(lacks("coarser level"))
+    }
+
+    /// The interpolation from that level as a matrix for each field, with zeros in the rows and
+    /// columns of fixed unknowns.
+    fn interpolations(&self, _scale_bubbles: bool) -> Result<Vec<Arc<Matrix>>> {
+        Err(lacks("interpolation matrices"))
     }
 
     /// The local problems that correct a prolongation to this level.
@@ -78,11 +85,32 @@ struct Bare;
 impl Model for Bare {}
 
 /// Which unknowns a patch holds.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum PatchShape {
     /// Those on a mesh entity of this dimension and on the entities that contain it.
     Star(usize),
+    /// Those of all the cells round an entity.
+    Vanka(Vanka),
+    /// Those in the stars of a slab of vertices, which is `thickness` layers wide along each axis
+    /// that is marked in `across`.
+    Slab { across: [bool; 3], thickness: usize },
+    /// The same patches as the shape has, in the order of their positions.
+    Sorted(Box<PatchShape>, Direction),
 }
+
+#[derive(Clone, Debug)]
+pub(crate) struct Vanka {
+    /// The dimension of the entities.
+    pub dim: usize,
+    /// The fields of which a patch holds only the unknowns on its entity, or those in its star.
+    pub excluded: Vec<usize>,
+    pub keeps_star: bool,
+    /// The dimension of other entities whose unknowns are left out.
+    pub skipped: Option<usize>,
+}
+
+/// The keys of an order in space: each an axis, and whether it rises.
+pub(crate) type Direction = Vec<(usize, bool)>;
 
 /// A coarser level and the way to it and back.
 pub(crate) struct Coarser {

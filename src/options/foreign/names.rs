@@ -65,7 +65,8 @@ pub(crate) const ROWS: &[Row] = &[
         "pc_factor_mat_solver_type pc_factor_mat_solver_package pc_factor_mat_factor_on_host \
          pc_factor_mat_solve_on_host mat_mumps_<name> mat_superlu_<name> mat_umfpack_<name> \
          mat_cholmod_<name> mat_klu_<name> mat_mkl_<name> mat_pastix_<name> \
-         mat_strumpack_<name> pc_star_backend pc_star_use_coloring pc_star_mat_ordering_type",
+         mat_strumpack_<name> pc_star_backend pc_star_use_coloring pc_star_mat_ordering_type \
+         pc_vanka_backend pc_vanka_use_coloring pc_vanka_mat_ordering_type",
         "there is one back end",
     ),
     idle(
@@ -83,7 +84,8 @@ pub(crate) const ROWS: &[Row] = &[
 
     // Output.
     idle(
-        "pc_mg_log pc_patch_statistics pc_star_view_patch_sizes log_summary",
+        "pc_mg_log pc_patch_statistics pc_star_view_patch_sizes pc_vanka_view_patch_sizes \
+         log_summary",
         "`-log_view` shows the work of every node and level",
     ),
     idle(
@@ -119,9 +121,12 @@ pub(crate) const ROWS: &[Row] = &[
     lacking(
         "ksp_monitor_python ksp_monitor_lg_<name> ksp_monitor_saws ksp_saws_block ksp_python_type \
          snes_monitor_python snes_monitor_lg_<name> snes_monitor_saws snes_saws_block \
-         snes_python_type pc_patch_construct_python_type pc_patch_construction_<name> \
-         pc_patch_construct_ps_sweeps",
+         snes_python_type",
         "there is no Python, drawing or web server",
+    ),
+    lacking(
+        "pc_patch_construct_python_type pc_patch_construction_<name> pc_patch_construct_ps_sweeps",
+        "there is no Python; see `-pc_patch_construct_type` and `-pc_patch_sort_order`",
     ),
 
     // Newton's method.
@@ -133,19 +138,13 @@ pub(crate) const ROWS: &[Row] = &[
         "snes_linesearch_rtol snes_linesearch_atol snes_linesearch_ltol",
         "the secant search takes `-snes_linesearch_max_it` steps",
     ),
-    idle("snes_lag_jacobian_persists snes_lag_preconditioner_persists", "nothing lags"),
-    only(
-        "1",
-        "snes_lag_jacobian snes_lag_preconditioner",
-        "the Jacobian and its preconditioner are rebuilt at each step",
-    ),
     only("1", "snes_max_fail", "a failed line search ends the solve"),
     only("always", "snes_norm_schedule", "the residual is measured at each step"),
     only("unpreconditioned", "snes_function_type", "there is no nonlinear preconditioning"),
     lacking("npc_<name> snes_npc_side", "there is no nonlinear preconditioning"),
     only("0", "snes_grid_sequence snes_adapt_initial snes_adapt_sequence", "the mesh is fixed"),
-    only("false", "snes_ksp_ew", "linear tolerances are fixed; set `-ksp_rtol`"),
-    idle("snes_ksp_ew_<name>", "they matter only under `-snes_ksp_ew`"),
+    only("false", "snes_ksp_ew", "this solve has no linear tolerance to choose"),
+    idle("snes_ksp_ew_v4_<name>", "they belong to version 4, and the versions here are 1 to 3"),
     only(
         "false",
         "snes_linesearch_keeplambda snes_linesearch_precheck_picard",
@@ -204,12 +203,11 @@ pub(crate) const ROWS: &[Row] = &[
     only("false", "pc_factor_diagonal_fill", "fill is set by `-pc_factor_levels`"),
     lacking("pc_factor_drop_tolerance", "fill is set by `-pc_factor_levels`"),
     only("false", "pc_asm_dm_subdomains", "for patches of the mesh use `-pc_type patch`"),
-    only("additive", "pc_asm_local_type pc_patch_local_type", "local solves are added"),
-    only("false", "pc_patch_symmetrise_sweep pc_patch_multiplicative", "local solves are added"),
+    only("additive", "pc_asm_local_type", "local solves are added"),
+    only("false", "pc_patch_multiplicative", "see `-pc_patch_local_type`"),
     lacking(
-        "pc_patch_exclude_subspaces pc_patch_vanka_dim pc_patch_ignore_dim \
-         pc_patch_pardecomp_overlap",
-        "a patch is a whole star",
+        "pc_patch_ignore_dim pc_patch_pardecomp_overlap",
+        "see `-pc_patch_construct_type` for the patches that there are",
     ),
     only("false", "pc_lsc_commute", "the commutator is the least-squares one"),
     only("true", "pc_fieldsplit_dm_splits", "use `-pc_fieldsplit_<n>_fields`"),
@@ -219,7 +217,7 @@ pub(crate) const ROWS: &[Row] = &[
         "splits are fields, components or `-pc_fieldsplit_detect_saddle_point`",
     ),
     only("false", "pc_telescope_use_coarse_dm", "only the matrix moves, not the mesh"),
-    only("none false", "pc_mg_galerkin", "mg rediscretises, and gamg has Galerkin levels")
+    only("none false", "pc_mg_galerkin", "only mg has a choice; gamg always has Galerkin levels")
         .or_under("gamg"),
     only(
         "false",

@@ -50,7 +50,9 @@ pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
     ("pc_composite_type", "special", Lacking("multiplicative")),
     ("pc_fieldsplit_type", "gkb special", Lacking("schur")),
     ("mat_schur_complement_ainv_type", "full", Lacking("diag")),
-    ("pc_patch_construct_type", "vanka pardecomp python user", Lacking("star")),
+    ("pc_patch_construct_type", "pardecomp python", Lacking("star")),
+    ("pc_mg_galerkin", "both pmat mat", Spells("true")),
+    ("pc_mg_galerkin", "none", Spells("false")),
 ];
 
 /// The flags that PETSc lets name a viewer have one of these in their names.

@@ -88,6 +88,10 @@ impl Settings {
         settings
     }
 
+    pub fn set_tolerance(&mut self, relative: f64) {
+        self.tolerances.iter_mut().for_each(|tolerances| tolerances.relative = relative);
+    }
+
     fn read_stopping(&mut self, options: &mut Planner, method: Option<&Krylov>) {
         let supported = method.map_or(&[][..], |method| method.norms);
         self.max_it = options.count("ksp_max_it", 10_000, 0.., "The most steps");

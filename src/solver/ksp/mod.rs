@@ -220,6 +220,27 @@ impl Ksp {
         Ok(())
     }
 
+    /// Takes in the operator's current values, and keeps the preconditioner as it is.
+    pub(crate) fn update_but_preconditioner(&mut self) -> Result<()> {
+        self.take_in(false)
+    }
+
+    fn take_in(&mut self, with_preconditioner: bool) -> Result<()> {
+        self.site.run(Work::Update, &self.it.comm().clone(), || {
+            self.it.system.operator.refresh()?;
+            self.is_unseen = true;
+            if with_preconditioner {
+                self.it.pc.update()?;
+            }
+            self.method.update(&mut self.it)
+        })
+    }
+
+    /// Replaces the relative tolerance, if there is one.
+    pub(crate) fn set_tolerance(&mut self, relative: f64) {
+        self.it.settings.set_tolerance(relative);
+    }
+
     /// Improves `x`, as a smoother does.
     pub(crate) fn improve(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         self.solve_as_child(b, x, true)
@@ -247,12 +268,7 @@ impl Ksp {
 
 impl Inverse for Ksp {
     fn update(&mut self) -> Result<()> {
-        self.site.run(Work::Update, &self.it.comm().clone(), || {
-            self.it.system.operator.refresh()?;
-            self.is_unseen = true;
-            self.it.pc.update()?;
-            self.method.update(&mut self.it)
-        })
+        self.take_in(true)
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {

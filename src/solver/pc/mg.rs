@@ -1,4 +1,4 @@
-//! Geometric multigrid on rediscretised levels.
+//! Geometric multigrid on rediscretised or Galerkin levels.
 //!
 //! The corrected prolongation is E u - w, where E interpolates and w solves a(w, v) = a(E u, v)
 //! inside each coarse cell. It keeps a discretely divergence-free field nearly so, whatever gamma
@@ -6,8 +6,8 @@
 
 use std::sync::Arc;
 
-use super::Plan;
 use super::cycle::{Level, Multigrid, Schedule, Transfer, plan_coarse, plan_smoother};
+use super::{Plan, galerkin};
 use crate::error::Result;
 use crate::linalg::{Matrix, Operator, Selection};
 use crate::options::{Kind, Prefix};
@@ -68,6 +68,7 @@ struct TransferPlan {
     /// The local solver of a corrected prolongation.
     local: Option<Builder<Ksp>>,
     adjoint: bool,
+    galerkin: bool,
 }
 
 impl TransferPlan {
@@ -88,6 +89,19 @@ impl TransferPlan {
                 format!("the prolongation cannot be corrected, because {lack}"),
             );
         }
+        let help = "Form each coarse matrix as P^T A P, instead of discretising on its mesh";
+        let galerkin = options.flag("pc_mg_galerkin", help);
+        if galerkin && corrected {
+            let name = options.name("pc_mg_prolongation");
+            let why = "a corrected prolongation is applied by local solves, and is not a matrix";
+            options.refuse("pc_mg_galerkin", format!("{why}; give `{name} natural`"));
+        } else if galerkin && options.outline().levels.is_ok() {
+            options.needs_matrix();
+            if !options.outline().has_interpolations {
+                let why = "the interpolation of only some components is not a matrix; try gamg";
+                options.refuse("pc_mg_galerkin", why);
+            }
+        }
         let prefix = Prefix::new("mg_prolongation_").applying("patch");
         let local = options.when(
             corrected && correction.is_ok(),
@@ -97,13 +111,17 @@ impl TransferPlan {
                 options.ksp(prefix, Outline { patches, ..Outline::bare(block, ranks) }, help)
             },
         );
-        Self { scale_bubbles, local, adjoint }
+        Self { scale_bubbles, local, adjoint, galerkin }
     }
 
     /// The level below `system`, and the transfer between the two.
     fn bind(&self, system: &System) -> Result<(System, GridTransfer)> {
         let Coarser { system: below, interpolation, restriction } =
             system.model.coarsen(self.scale_bubbles)?;
+        let below = match self.galerkin {
+            true => galerkin::level(system, below, self.scale_bubbles)?,
+            false => below,
+        };
         let corrector = self.local.as_ref().map(|local| -> Result<_> {
             let Correction { inside, system, load } = system.model.correction()?;
             let (b, w) = (system.layout.zeros(), system.layout.zeros());

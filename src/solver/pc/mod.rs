@@ -3,8 +3,10 @@
 mod auxiliary;
 mod complement;
 mod composite;
+mod construction;
 mod cycle;
 mod fieldsplit;
+mod galerkin;
 mod gamg;
 mod ilu;
 mod jacobi;
@@ -23,6 +25,7 @@ mod schwarz;
 mod sor;
 mod split;
 mod subdomains;
+mod sweep;
 mod telescope;
 
 use std::sync::Arc;
@@ -94,8 +97,18 @@ impl Planner {
 
 pub(super) fn plan(options: &mut Planner) -> Option<Plan> {
     let default = default_type(options.outline());
-    let (build, site) = options.typed(|registry| &registry.pc, default, "The preconditioner")?;
+    let typed = options.typed(|registry| &registry.pc, default, "The preconditioner");
+    let help = "Build the preconditioner, with all that is inside it, from Picard's linearisation";
+    let picard = options.flag("pc_use_picard", help);
+    if picard && (!options.outline().has_picard || options.outline().is_schur) {
+        options.refuse(
+            "pc_use_picard",
+            "this system has no Picard linearisation; a flow and its velocity block do",
+        );
+    }
+    let (build, site) = typed?;
     Some(Builder::new(move |system| {
+        let system = &if picard { system.model.picard()? } else { system.clone() };
         let inner = site.run(Work::Analyse, system.comm(), || build.bind(system))?;
         site.add_load(inner.load().unwrap_or(system.layout.owned()));
         Ok(Logged { inner, site: site.clone(), comm: system.comm().clone() })

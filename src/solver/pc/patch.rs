@@ -1,64 +1,125 @@
-//! Additive Schwarz on patches of the mesh.
+//! Subspace correction on patches of the mesh: Farrell, Knepley, Mitchell and Wechsung, ACM TOMS 47
+//! (2021).
 //!
 //! A vertex star holds a basis of the divergence-free fields round that vertex, which makes it a
 //! smoother that does not degrade as gamma grows: Schöberl, Numer. Math. 84 (1999).
 
+use rustc_hash::FxHashMap;
+
 use super::Plan;
+use super::construction::{self, Construction};
 use super::schwarz::{LocalSolver, Schwarz};
 use crate::error::Result;
-use crate::linalg::{Overlap, vector};
+use crate::linalg::{Jagged, Overlap, vector};
 use crate::options::Kind;
-use crate::solver::{Builder, Inverse, NodeType, PatchShape, Planner};
+use crate::solver::system::Direction;
+use crate::solver::{Builder, Inverse, NodeType, PatchShape, Planner, System};
 
 pub(super) const NODE: NodeType<Plan> =
-    NodeType::new("patch", "Additive solves on mesh patches", plan);
+    NodeType::new("patch", "Solves on patches of the mesh, added or in turn", plan);
 
 fn plan(options: &mut Planner) -> Plan {
-    let help = "A star holds the unknowns on an entity and on all entities that contain it";
-    let shape = options.choice(
-        "pc_patch_construct_type",
-        &[("star", PatchShape::Star as fn(_) -> _)],
-        help,
-    );
-    let mut dim = options.count(
-        "pc_patch_construct_dim",
-        0,
-        0..=3,
-        "The dimension of the entities: 0 for vertices",
-    );
-    let help = "The same, counted down from the cells";
-    let codim = options.optional("pc_patch_construct_codim", Kind::count(0..=3), help);
-    let help = "Average the corrections where patches overlap, instead of adding them";
+    options.needs_matrix();
+    let construction = construction::read(options);
+    let help = "Divide the correction of each unknown by the number of patches that hold it";
     let averages = options.flag("pc_patch_partition_of_unity", help);
-    match options.outline().patches {
-        Err(lack) => options.lacks("a mesh", lack),
-        Ok(most) if dim > most => {
-            options.refuse("pc_patch_construct_dim", format!("the mesh has {most} dimensions"))
-        }
-        Ok(most) if codim > Some(most) => {
-            options.refuse("pc_patch_construct_codim", format!("the mesh has {most} dimensions"))
-        }
-        Ok(_) if codim.is_some() && options.origin("pc_patch_construct_dim").is_some() => {
-            options.refuse("pc_patch_construct_codim", "give the dimension or this, not both")
-        }
-        Ok(most) => {
-            if let Some(codim) = codim {
-                dim = most - codim;
-                options.respell("pc_patch_construct_dim", None);
-            }
-        }
-    }
+    let sweeps = Sweeps::read(options, &construction);
     let solver = LocalSolver::plan(options, "lu", "patch");
     Builder::boxed(move |system| {
-        let mut overlap =
-            Overlap::new(&system.matrix()?, &system.model.patches(shape(dim))?, |_, _| true);
-        if !averages {
-            return Ok(Box::new(Schwarz::new(overlap, &solver)?) as _);
-        }
-        let mut counts = system.layout.zeros();
-        overlap.sum(&vec![1.0; overlap.sets().items.len() * overlap.block()], &mut counts);
-        Ok(Box::new(Averaged { sum: Schwarz::new(overlap, &solver)?, counts }) as _)
+        let patches = construction.patches(system)?;
+        let mut overlap = Overlap::new(&system.matrix()?, &patches, |_, _| true);
+        let order = sweeps.as_ref().map(|sweeps| sweeps.order(system, &patches)).transpose()?;
+        drop(patches);
+        let counts = averages.then(|| {
+            let mut counts = system.layout.zeros();
+            overlap.sum(&vec![1.0; overlap.sets().items.len() * overlap.block()], &mut counts);
+            counts
+        });
+        let sum = match order {
+            Some(order) => Schwarz::in_turn(overlap, &solver, order)?,
+            None => Schwarz::new(overlap, &solver)?,
+        };
+        Ok(match counts {
+            Some(counts) => Box::new(Averaged { sum, counts }) as _,
+            None => Box::new(sum) as _,
+        })
     })
+}
+
+/// The order of multiplicative solves.
+struct Sweeps {
+    /// The patches of each sweep. If there are none, one sweep takes the patches as they come.
+    sorted: Vec<PatchShape>,
+    and_back: bool,
+}
+
+impl Sweeps {
+    /// Gives nothing if the solves are additive.
+    fn read(options: &mut Planner, construction: &Construction) -> Option<Self> {
+        let in_turn = options.choice(
+            "pc_patch_local_type",
+            &[("additive", false), ("multiplicative", true)],
+            "Add the corrections, or make each on the residual that those before it on its rank leave",
+        );
+        let key = "pc_patch_symmetrise_sweep";
+        let and_back = options.flag(key, "After the multiplicative sweeps, retrace them backwards");
+        if and_back && !in_turn {
+            let name = options.name("pc_patch_local_type");
+            options.refuse(
+                key,
+                format!("additive solves have no order; give `{name} multiplicative`"),
+            );
+        }
+        let sorted = options.when(in_turn, "the patches are multiplicative", |options| {
+            let key = "pc_patch_sort_order";
+            let help = "One sweep for each direction: `x+y-` goes by rising x, and at equal x by falling y";
+            let directions = options.optional(key, Kind::new("directions", direction).list(), help)?;
+            let Construction::Mesh(shape) = construction else {
+                options.refuse(key, "a program's patches have no position; it lists them in order");
+                return None;
+            };
+            if directions.iter().flatten().any(|&(axis, _)| Ok(axis) == options.outline().patches) {
+                options.refuse(key, "the mesh has no z axis");
+            }
+            let sorted = |direction| PatchShape::Sorted(Box::new(shape.clone()), direction);
+            Some(directions.into_iter().map(sorted).collect())
+        })?;
+        in_turn.then(|| Self { sorted: sorted.unwrap_or_default(), and_back })
+    }
+
+    /// The index in `patches` of each solve in turn. Collective.
+    fn order(&self, system: &System, patches: &Jagged<u64>) -> Result<Vec<u32>> {
+        let mut order: Vec<u32> = Vec::new();
+        if self.sorted.is_empty() {
+            order.extend(0..patches.len() as u32);
+        } else {
+            let index: FxHashMap<&[u64], u32> = patches.iter().zip(0..).collect();
+            for shape in &self.sorted {
+                let sweep = system.model.patches(shape.clone())?;
+                order.extend(sweep.iter().map(|patch| index[patch]));
+            }
+        }
+        if self.and_back {
+            order.extend(order.clone().into_iter().rev());
+        }
+        Ok(order)
+    }
+}
+
+/// Reads a direction such as `x+y-`.
+fn direction(text: &str) -> Result<Direction, String> {
+    let mut direction = Direction::new();
+    for pair in text.trim().to_lowercase().as_bytes().chunks(2) {
+        let &[axis @ b'x'..=b'z', sign @ (b'+' | b'-')] = pair else {
+            return Err(format!("`{text}` is not a direction, such as `x+` or `y-x+`"));
+        };
+        let axis = usize::from(axis - b'x');
+        if direction.iter().any(|key| key.0 == axis) {
+            return Err(format!("`{text}` names an axis twice; put a comma between sweeps"));
+        }
+        direction.push((axis, sign == b'+'));
+    }
+    if direction.is_empty() { Err("a direction is missing".into()) } else { Ok(direction) }
 }
 
 /// Divides the summed corrections by the number of patches that hold each unknown.

@@ -1,10 +1,11 @@
-//! Additive Schwarz on any sets of unknowns: x = sum of R_i^T A_i^-1 R_i b.
+//! Schwarz methods on any sets of unknowns. The additive one is x = sum of R_i^T A_i^-1 R_i b.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::error::Result;
+use super::sweep::Sweep;
+use crate::error::{Error, Result};
 use crate::linalg::{BatchedLu, Jagged, Matrix, Overlap, Pattern};
 use crate::options::Prefix;
 use crate::parallel::{Comm, Layout};
@@ -63,6 +64,8 @@ pub(super) struct Schwarz {
     children: Vec<Child>,
     /// The corrections of all sets, one after another.
     local: Vec<f64>,
+    /// Present if the sets are solved one after another.
+    sweep: Option<Sweep>,
 }
 
 struct Child {
@@ -77,7 +80,24 @@ impl Schwarz {
     /// Collective.
     pub fn new(overlap: Overlap, solver: &LocalSolver) -> Result<Self> {
         let batched = solver.exact.then(|| BatchedLu::new(&overlap)).flatten();
-        let local = vec![0.0; overlap.sets().items.len() * overlap.block()];
+        Self::bind(overlap, solver, batched, None)
+    }
+
+    /// The multiplicative method that solves the sets in this `order`. Collective.
+    pub fn in_turn(overlap: Overlap, solver: &LocalSolver, order: Vec<u32>) -> Result<Self> {
+        let batched = solver.exact.then(|| BatchedLu::one_by_one(&overlap)).flatten();
+        let sweep = Sweep::new(&overlap, order);
+        Self::bind(overlap, solver, batched, Some(sweep))
+    }
+
+    fn bind(
+        overlap: Overlap,
+        solver: &LocalSolver,
+        batched: Option<BatchedLu>,
+        sweep: Option<Sweep>,
+    ) -> Result<Self> {
+        let added = if sweep.is_some() { 0 } else { overlap.sets().items.len() };
+        let local = vec![0.0; added * overlap.block()];
         let mut schwarz = Self {
             overlap,
             solver: solver.clone(),
@@ -85,6 +105,7 @@ impl Schwarz {
             batched,
             children: Vec::new(),
             local,
+            sweep,
         };
         if schwarz.overlap.comm().any(schwarz.batched.is_none()) {
             schwarz.bind_children()?;
@@ -129,9 +150,11 @@ fn each_child(
     let attempt = |(set, child)| Some((set, work(set, child).err()?));
     let failed =
         children.par_iter_mut().enumerate().filter_map(attempt).min_by_key(|failed| failed.0);
-    comm.agree(failed.map_or(Ok(()), |(set, error)| {
-        Err(error.in_part(format_args!("{noun} {set} of rank {}", comm.rank())))
-    }))
+    comm.agree(failed.map_or(Ok(()), |(set, error)| Err(in_set(error, set, (comm, noun)))))
+}
+
+fn in_set(error: Error, set: usize, (comm, noun): (&Comm, &str)) -> Error {
+    error.in_part(format_args!("{noun} {set} of rank {}", comm.rank()))
 }
 
 impl Inverse for Schwarz {
@@ -153,6 +176,18 @@ impl Inverse for Schwarz {
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         let (block, comm) = (self.overlap.block(), self.overlap.comm().clone());
+        if let Some(sweep) = &mut self.sweep {
+            return sweep.apply(&self.overlap, (b, x), |set, r| {
+                if let Some(batched) = &self.batched {
+                    batched.solve_one(set, r);
+                    return Ok(());
+                }
+                let Child { ksp, x, .. } = &mut self.children[set];
+                ksp.apply(r, x).map_err(|error| in_set(error, set, (&comm, self.solver.noun)))?;
+                r.copy_from_slice(x);
+                Ok(())
+            });
+        }
         let (b, sets) = self.overlap.extend(b);
         if let Some(batched) = &mut self.batched {
             batched.solve(b, &mut self.local);
@@ -174,6 +209,6 @@ impl Inverse for Schwarz {
     }
 
     fn load(&self) -> Option<usize> {
-        Some(self.local.len())
+        Some(self.overlap.sets().items.len() * self.overlap.block())
     }
 }

@@ -1,25 +1,24 @@
 //! One whole Newton step, which solves a linear problem: x <- x - J^-1 F(x).
 
+use super::linear::{Linear, LinearPlan};
 use super::{Equations, Method, Nonlinear, Progress};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
-use crate::options::Prefix;
-use crate::solver::ksp::Ksp;
-use crate::solver::{Builder, Inverse, NodeType, Planner};
+use crate::solver::{Builder, NodeType, Planner};
 
 pub(super) const NODE: NodeType<Nonlinear> =
     NodeType::new("ksponly", "One whole Newton step, with no test of the residual", plan);
 
 fn plan(options: &mut Planner) -> Nonlinear {
-    let ksp = options.ksp(Prefix::new(""), options.outline().clone(), "Solves with the Jacobian");
+    let linear = LinearPlan::read(options);
     Builder::boxed(move |system| {
         let [f, y] = [(); 2].map(|()| system.layout.zeros());
-        Ok(Box::new(OneStep { ksp: ksp.bind(system)?, f, y }) as _)
+        Ok(Box::new(OneStep { linear: linear.bind(system)?, f, y }) as _)
     })
 }
 
 struct OneStep {
-    ksp: Box<Ksp>,
+    linear: Linear,
     f: Vec<f64>,
     y: Vec<f64>,
 }
@@ -31,15 +30,14 @@ impl Method for OneStep {
         x: &mut [f64],
         progress: &mut Progress,
     ) -> Result<Reason> {
-        let Self { ksp, f, y } = self;
+        let Self { linear, f, y } = self;
         loop {
             equations.residual(x, f)?;
             if let Some(reason) = progress.test(vector::norm(&progress.comm, f), false)? {
                 return Ok(reason);
             }
-            equations.linearise(x)?;
-            ksp.update()?;
-            progress.solve_linear(ksp, f, y)?;
+            linear.renew(equations, x, progress.clock())?;
+            progress.solve_linear(&mut linear.ksp, f, y)?;
             vector::axpy(-1.0, y, x);
         }
     }

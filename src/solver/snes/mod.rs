@@ -1,7 +1,9 @@
 //! Nonlinear solvers: the role `snes`.
 
+mod forcing;
 mod ksponly;
 mod line_search;
+mod linear;
 mod newton;
 
 use super::ksp::Ksp;
@@ -15,7 +17,7 @@ use std::sync::Arc;
 pub(super) const SUMMARY: &str = "A nonlinear solver";
 
 pub(super) fn types() -> Vec<NodeType<Nonlinear>> {
-    vec![newton::NODE, ksponly::NODE]
+    vec![newton::NODE, newton::PICARD, ksponly::NODE]
 }
 
 /// Equations F(x) = 0. Its methods are collective.
@@ -148,7 +150,14 @@ pub(super) fn plan(options: &mut Planner) -> Option<Builder<Snes>> {
         let (site, comm, history) = (site.clone(), system.comm().clone(), History::default());
         Ok(Box::new(Snes {
             method,
-            progress: Progress { settings, site, comm, history, linear_failures: 0 },
+            progress: Progress {
+                settings,
+                site,
+                comm,
+                history,
+                linear_failures: 0,
+                earlier_steps: 0,
+            },
         }))
     }))
 }
@@ -160,9 +169,21 @@ pub(super) struct Progress {
     comm: Comm,
     history: History,
     linear_failures: usize,
+    /// The steps of all solves before this one.
+    earlier_steps: usize,
 }
 
 impl Progress {
+    /// The steps taken in this solve, and in those before it.
+    fn clock(&self) -> (usize, usize) {
+        (self.history.krylov.len(), self.earlier_steps)
+    }
+
+    /// The norm at which the relative test is passed.
+    fn goal(&self) -> f64 {
+        self.settings.tolerances.map_or(0.0, |test| test.rtol * self.history.residuals[0])
+    }
+
     /// Solves J y = f, and records the count. A solve that runs out of steps may be forgiven.
     fn solve_linear(&mut self, ksp: &mut Ksp, f: &[f64], y: &mut [f64]) -> Result<()> {
         let outcome = ksp.solve(f, y, false)?;
@@ -232,6 +253,7 @@ impl Snes {
             site.run(Work::Apply, &comm, || self.method.solve(equations, x, &mut self.progress));
         self.progress.linear_failures = 0;
         let history = std::mem::take(&mut self.progress.history);
+        self.progress.earlier_steps += history.krylov.len();
         let verdict = match &result {
             Ok(reason) => Some(("converged", *reason)),
             Err(Error::Failed(own)) if own.path == site.path => {

@@ -1,36 +1,65 @@
 //! Newton's method with a line search: solve J y = F(x), then x <- x - lambda y.
+//!
+//! Picard's method is the same with a J in which the coefficients are not differentiated.
 
 use std::sync::Arc;
 
+use super::forcing::{Before, Forcing};
 use super::line_search::{Line, LineSearch};
+use super::linear::{Linear, LinearPlan};
 use super::{Equations, Method, Nonlinear, Progress};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
-use crate::options::Prefix;
 use crate::solver::context::scientific;
-use crate::solver::ksp::Ksp;
-use crate::solver::{Builder, Inverse, NodeType, Planner, Site, Work};
+use crate::solver::{Builder, NodeType, Planner, Site, Work};
+
+const NO_PICARD: &str = "these equations have only their Jacobian";
 
 pub(super) const NODE: NodeType<Nonlinear> =
-    NodeType::new("newtonls", "Newton's method with a line search", plan);
+    NodeType::new("newtonls", "Newton's method with a line search", |options| {
+        let (key, help) = ("snes_picard_steps", "Begin each solve with this many Picard steps");
+        let steps = options.count(key, 0, 0.., help);
+        if steps > 0 && !options.outline().has_picard {
+            options.refuse(key, NO_PICARD);
+        }
+        plan(options, Some(steps))
+    });
 
-fn plan(options: &mut Planner) -> Nonlinear {
+pub(super) const PICARD: NodeType<Nonlinear> =
+    NodeType::new("picard", "Picard's method with a line search", |options| {
+        if !options.outline().has_picard {
+            options.lacks("a Picard linearisation", NO_PICARD);
+        }
+        plan(options, None)
+    });
+
+/// Newton's steps follow `picard_steps` of Picard's; without that number, never.
+fn plan(options: &mut Planner, picard_steps: Option<usize>) -> Nonlinear {
     let search = LineSearch::read(options);
-    let (residuals, jacobians) = (options.activity("residual"), options.activity("jacobian"));
-    let ksp = options.ksp(Prefix::new(""), options.outline().clone(), "Solves with the Jacobian");
+    let residuals = options.activity("residual");
+    let linear = LinearPlan::read(options);
+    let forcing =
+        options.when(linear.has_tolerance, "the linear solver has a tolerance", Forcing::read);
     Builder::boxed(move |system| {
-        let [f, y, trial] = [(); 3].map(|()| system.layout.zeros());
-        let (residuals, jacobians) = (residuals.clone(), jacobians.clone());
-        Ok(Box::new(Newton { search, ksp: ksp.bind(system)?, residuals, jacobians, f, y, trial })
-            as _)
+        let mut phases = Vec::new();
+        if picard_steps != Some(0) {
+            phases.push((0, linear.bind(&system.model.picard()?)?));
+        }
+        if let Some(first) = picard_steps {
+            phases.push((first, linear.bind(system)?));
+        }
+        let ([f, y, trial], residuals) = (system.vectors(), residuals.clone());
+        let forcing = forcing.flatten();
+        Ok(Box::new(Newton { search, forcing, phases, residuals, f, y, trial }) as _)
     })
 }
 
 struct Newton {
     search: LineSearch,
-    ksp: Box<Ksp>,
+    forcing: Option<Forcing>,
+    /// Each linearisation's solver, with the step from which it serves.
+    phases: Vec<(usize, Linear)>,
     residuals: Arc<Site>,
-    jacobians: Arc<Site>,
     f: Vec<f64>,
     y: Vec<f64>,
     trial: Vec<f64>,
@@ -43,28 +72,34 @@ impl Method for Newton {
         x: &mut [f64],
         progress: &mut Progress,
     ) -> Result<Reason> {
-        let Self { search, ksp, f, y, trial, .. } = self;
-        let system = ksp.system().clone();
-        let comm = system.comm();
+        let Self { search, forcing, phases, f, y, trial, .. } = self;
+        let comm = &progress.comm.clone();
         let evaluate = |x: &[f64], f: &mut [f64]| {
             self.residuals.run(Work::Apply, comm, || equations.residual(x, f))?;
             Ok(vector::norm(comm, f))
         };
 
-        let (mut norm, mut negligible) = (evaluate(x, f)?, false);
+        let (mut norm, mut negligible, mut before) = (evaluate(x, f)?, false, None);
         loop {
             if let Some(reason) = progress.test(norm, negligible)? {
                 return Ok(reason);
             }
-            self.jacobians.run(Work::Apply, comm, || {
-                equations.linearise(x)?;
-                system.operator.refresh()
-            })?;
-            ksp.update()?;
-            progress.solve_linear(ksp, f, y)?;
+            let phase = phases.partition_point(|phase| phase.0 <= progress.clock().0) - 1;
+            let linear = &mut phases[phase].1;
+            linear.renew(equations, x, progress.clock())?;
+            let tolerance = forcing.map(|rule| rule.tolerance(before, norm, progress.goal()));
+            tolerance.into_iter().for_each(|tolerance| linear.ksp.set_tolerance(tolerance));
+            progress.solve_linear(&mut linear.ksp, f, y)?;
+
+            let (system, mut linear_residual) = (linear.ksp.system(), 0.0);
+            if forcing.is_some_and(|rule| rule.reads_linear_residual()) {
+                system.operator.residual(f, y, trial)?;
+                linear_residual = vector::norm(comm, trial);
+            }
+            before = tolerance.map(|tolerance| Before { tolerance, norm, linear_residual });
 
             negligible = progress.is_negligible(vector::norm(comm, y), vector::norm(comm, x));
-            let mut line = Line::new(&system, &evaluate, (x, y), (trial, f), norm);
+            let mut line = Line::new(system, &evaluate, (x, y), (trial, f), norm);
             // At the floor that rounding sets, no step length need reduce the residual.
             let length = if negligible { Some(1.0) } else { search.step_length(&mut line)? };
             let length = length.ok_or_else(|| progress.failure(Reason::DivergedLineSearch))?;

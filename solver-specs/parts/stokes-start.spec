@@ -1,0 +1,14 @@
+# The paper's Stokes solver, for the prefix stokes: plain multigrid and the pressure mass matrix
+-flow_gamma 0
+
+# The first Newton step multiplies what is left of the divergence by gamma, so little may be left.
+ksp { -type gmres  -pc_side right  -gmres_restart 20  -rtol 1e-10  -atol 1e-10 }
+
+-pc_type fieldsplit
+pc_fieldsplit { -type schur  -schur_fact_type upper }
+
+fieldsplit_pressure { -ksp_type preonly  -pc_type mass }
+fieldsplit_velocity {
+  -ksp_type preonly  -pc_type mg
+  mg_levels { -ksp_type richardson  -ksp_max_it 1  -pc_type sor  -pc_sor_point_block }
+}

@@ -1,0 +1,10 @@
+# Monolithic multigrid with Vanka patches
+# Vanka, J. Comput. Phys. 65 (1986).
+include "parts/monolithic-multigrid.spec"
+
+# A patch is a cell with all its unknowns. For a continuous pressure, vertex patches are the usual
+# choice; see docs/patches.md.
+mg_levels {
+  -pc_type patch
+  pc_patch { -construct_type vanka  -construct_codim 0  -local_type multiplicative }
+}

@@ -1,0 +1,148 @@
+//! Patches of a mesh: the entities that they are built round, and the nodes that they hold.
+
+use std::collections::BTreeMap;
+
+use super::Space;
+use crate::linalg::Jagged;
+use crate::mesh::{Mesh, Point, Site};
+
+/// For each patch of this rank, the owned entities at its core.
+pub(crate) struct Cores {
+    /// The entities of a cell that a core is made of.
+    sites: &'static [Site<'static>],
+    /// Each time that some cell has one of a core's entities, as cell * sites + site.
+    places: Jagged<usize>,
+    /// Where each core lies, for sorting.
+    centres: Vec<Point>,
+}
+
+/// Which nodes of the cells round an entity a patch holds.
+#[derive(Clone, Copy)]
+pub(crate) enum Reach {
+    /// Those on the entity itself.
+    Entity,
+    /// Those on the entities that contain it.
+    Star,
+    /// All, but for those on other entities of this dimension.
+    Closure(Option<usize>),
+}
+
+/// A coordinate among others of at most `size`, such that rounding errors compare as equal.
+fn rank(x: f64, size: f64) -> i64 {
+    (x / size * 1e6 + 0.123).floor() as i64
+}
+
+fn largest(coordinates: impl Iterator<Item = f64>) -> f64 {
+    coordinates.fold(f64::MIN_POSITIVE, |size, x| size.max(x.abs()))
+}
+
+impl Cores {
+    /// Each entity of dimension `dim` by itself.
+    pub fn entities(mesh: &Mesh, dim: usize) -> Self {
+        let sites = mesh.shape.entities(dim);
+        let (entities, mine) = mesh.entities(sites);
+        let places =
+            entities.of_cells.iter().enumerate().map(|(at, &entity)| (entity as usize, at));
+        let mut places = Jagged::group(entities.len(), places.filter(|place| mine[place.0]));
+        places.starts.dedup();
+        let centre = |at: &[usize]| mesh.position(at[0] / sites.len(), sites[at[0] % sites.len()]);
+        Self { sites, centres: places.iter().map(centre).collect(), places }
+    }
+
+    /// The vertices, cut into slabs along each axis that is marked in `across`. A slab is
+    /// `thickness` mean cell widths wide, so on a grid it has that many layers. Collective.
+    pub fn slabs(mesh: &Mesh, across: [bool; 3], thickness: usize) -> Self {
+        let scales = [0, 1, 2]
+            .map(|axis| (across[axis] && axis < mesh.shape.dim()).then(|| spacing(mesh, axis)));
+        let vertices = Self::entities(mesh, 0);
+        let mut slabs: BTreeMap<[usize; 3], Vec<usize>> = BTreeMap::new();
+        for (places, x) in vertices.places.iter().zip(&vertices.centres) {
+            let layer = |axis: usize| match scales[axis] {
+                Some((least, width)) => ((x[axis] - least) / width + 0.487) as usize / thickness,
+                None => 0,
+            };
+            slabs.entry([0, 1, 2].map(layer)).or_default().extend(places);
+        }
+        let centres = slabs.keys().map(|layers| layers.map(|layer| layer as f64)).collect();
+        Self { sites: vertices.sites, centres, places: slabs.into_values().collect() }
+    }
+
+    /// The cores in the order of some (axis, whether it rises), and then of rising x, y and z.
+    pub fn sorted(self, direction: &[(usize, bool)]) -> Self {
+        let origin = self.centres.first().copied().unwrap_or_default();
+        let offset = |core: usize, axis: usize| self.centres[core][axis] - origin[axis];
+        let sizes = [0, 1, 2].map(|axis| largest((0..self.len()).map(|core| offset(core, axis))));
+        let keys = || direction.iter().copied().chain((0..3).map(|axis| (axis, true)));
+        let mut order: Vec<usize> = (0..self.len()).collect();
+        order.sort_by_cached_key(|&core| {
+            let key = |(axis, rises): (usize, bool)| {
+                rank(offset(core, axis), sizes[axis]) * if rises { 1 } else { -1 }
+            };
+            keys().map(key).collect::<Vec<i64>>()
+        });
+        Self {
+            sites: self.sites,
+            places: order.iter().map(|&core| self.places[core].iter().copied()).collect(),
+            centres: order.iter().map(|&core| self.centres[core]).collect(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.places.len()
+    }
+
+    /// The local nodes of a space in the patch round a core, for which `keep` holds.
+    ///
+    /// They are sorted by position, so that patches of one shape have one matrix pattern.
+    pub fn nodes(
+        &self,
+        core: usize,
+        (space, reach): (&Space, Reach),
+        keep: impl Fn(u32) -> bool,
+    ) -> Vec<u32> {
+        let (mesh, sites, places) = (&space.mesh, self.sites, &self.places[core]);
+        let place = |at: usize| (at / sites.len(), sites[at % sites.len()]);
+        let (cell, entity) = place(places[0]);
+        let (centre, mut members) = (mesh.position(cell, entity), Vec::new());
+        for (cell, entity) in places.iter().map(|&at| place(at)) {
+            for (site, &node) in space.element.nodes.iter().zip(space.nodes(cell)) {
+                if keep(node) && reach.holds(entity, site, mesh.shape.dim()) {
+                    let x = mesh.position(cell, site);
+                    members.push(([0, 1, 2].map(|k| x[k] - centre[k]), node));
+                }
+            }
+        }
+        members.sort_unstable_by_key(|member| space.global(member.1));
+        members.dedup_by_key(|member| member.1);
+        let size = largest(members.iter().flat_map(|member| member.0));
+        members.sort_by_key(|member| member.0.map(|x| rank(x, size)));
+        members.into_iter().map(|member| member.1).collect()
+    }
+}
+
+impl Reach {
+    /// Whether the node at `site` of a cell of dimension `dim` is in the patch round `entity`.
+    fn holds(self, entity: Site, site: Site, dim: usize) -> bool {
+        let corners = |site: Site| site.iter().fold(0u8, |set, corner| set | 1 << corner);
+        let (entity, site) = (corners(entity), corners(site));
+        match self {
+            Self::Entity => site == entity,
+            Self::Star => site & entity == entity,
+            Self::Closure(skipped) => {
+                site == entity || skipped != Some(dim.min(site.count_ones() as usize - 1))
+            }
+        }
+    }
+}
+
+/// The least coordinate of the whole mesh along an axis, and the mean width of a cell. Collective.
+fn spacing(mesh: &Mesh, axis: usize) -> (f64, f64) {
+    let (mut least, mut widths) = (f64::MAX, 0.0);
+    for cell in 0..mesh.owned() {
+        let along = || mesh.cell(cell).iter().map(|&vertex| mesh.points[vertex as usize][axis]);
+        let (low, high) = (along().fold(f64::MAX, f64::min), along().fold(f64::MIN, f64::max));
+        (least, widths) = (least.min(low), widths + high - low);
+    }
+    let lows = mesh.comm().gather(&[least.to_bits()]).into_iter().map(f64::from_bits);
+    (lows.fold(least, f64::min), mesh.comm().total(widths) / mesh.layout.total() as f64)
+}

@@ -1,0 +1,27 @@
+//! Galerkin levels of a mesh hierarchy: block (i, j) of the coarse matrix is P_i^T A_ij P_j.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::linalg::{Matrix, Nest};
+use crate::solver::System;
+
+/// The level below `fine`, with all that `rediscretised` has but its matrix. Collective.
+pub(super) fn level(fine: &System, rediscretised: System, scale_bubbles: bool) -> Result<System> {
+    let interpolations = fine.model.interpolations(scale_bubbles)?;
+    let restrictions: Vec<Arc<Matrix>> = interpolations.iter().map(Matrix::transposed).collect();
+    let blocks = fine.nest()?.map(|i, j, block| {
+        let coarse = Matrix::product(&restrictions[i], &Matrix::product(block, &interpolations[j]));
+        if i == j { Matrix::sum(1.0, &coarse, 1.0, &unreached(&restrictions[i])) } else { coarse }
+    });
+    let System { null_space, model, .. } = rediscretised;
+    Ok(System { null_space, model, ..System::nested(Nest::new(blocks)) })
+}
+
+/// The identity on the unknowns that nothing is restricted to, which are the fixed ones.
+fn unreached(restriction: &Arc<Matrix>) -> Arc<Matrix> {
+    Matrix::diagonal_from(restriction, |restriction| {
+        let weights = restriction.fold_rows(|sum, weight| sum + weight.abs());
+        weights.into_iter().map(|sum| f64::from(sum == 0.0)).collect()
+    })
+}

@@ -1,0 +1,101 @@
+//! The linear solver of a nonlinear step, and how often its matrix and preconditioner are renewed.
+
+use super::Equations;
+use crate::error::Result;
+use crate::options::{Kind, Prefix, value};
+use crate::solver::ksp::Ksp;
+use crate::solver::{Builder, Inverse, Planner, Site, System, Work};
+use std::sync::Arc;
+
+/// How long something is kept.
+#[derive(Clone, Copy)]
+struct Lag {
+    /// It is renewed at one step in this many; without a period, never.
+    period: Option<usize>,
+    /// Whether the count of steps runs on from one solve to the next.
+    persists: bool,
+}
+
+impl Lag {
+    fn read(options: &mut Planner, noun: &str) -> Self {
+        let period = |text: &str| match value::integer(text)? {
+            -2 | -1 => Ok(None),
+            period @ 1.. => Ok(Some(period as usize)),
+            _ => Err(format!("`{text}` is out of range: it must be -2, -1, or at least 1")),
+        };
+        let (key, kind) = (format!("snes_lag_{noun}"), Kind::new("whole number", period));
+        let help =
+            format!("Renew the {noun} at one step in this many; with -1 or -2, build it once");
+        let period = options.get(&key, kind, "1", &help);
+        let help = "Count those steps on from one solve to the next";
+        Self { period, persists: options.flag(&format!("{key}_persists"), help) }
+    }
+
+    /// Whether it is renewed at a `step` of a solve that `earlier` steps went before.
+    fn is_due(self, step: usize, earlier: usize) -> bool {
+        let count = if self.persists { earlier + step } else { step };
+        self.period.is_some_and(|period| count.is_multiple_of(period))
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct LinearPlan {
+    jacobian: Lag,
+    preconditioner: Lag,
+    site: Arc<Site>,
+    ksp: Builder<Ksp>,
+    /// Whether the linear solver stops at a relative tolerance.
+    pub has_tolerance: bool,
+}
+
+impl LinearPlan {
+    pub fn read(options: &mut Planner) -> Self {
+        let [jacobian, preconditioner] =
+            ["jacobian", "preconditioner"].map(|noun| Lag::read(options, noun));
+        let (site, child) = (options.activity("jacobian"), options.tree(|tree| tree.0.len()));
+        let outline = options.outline().clone();
+        let ksp = options.ksp(Prefix::new(""), outline, "Solves with the Jacobian");
+        let has_tolerance = options
+            .tree(|tree| tree.0.get(child).is_some_and(|ksp| ksp.options.contains_key("ksp_rtol")));
+        Self { jacobian, preconditioner, site, ksp, has_tolerance }
+    }
+
+    /// Collective.
+    pub fn bind(&self, system: &System) -> Result<Linear> {
+        Ok(Linear { plan: self.clone(), ksp: self.ksp.bind(system)?, is_built: false })
+    }
+}
+
+pub(super) struct Linear {
+    plan: LinearPlan,
+    pub ksp: Box<Ksp>,
+    is_built: bool,
+}
+
+impl Linear {
+    /// Moves to the point `x` as far as is due at a `step` of a solve that `earlier` steps went
+    /// before. A preconditioner is renewed only together with the Jacobian. Collective.
+    pub fn renew(
+        &mut self,
+        equations: &dyn Equations,
+        x: &[f64],
+        (step, earlier): (usize, usize),
+    ) -> Result<()> {
+        let LinearPlan { jacobian, preconditioner, site, .. } = &self.plan;
+        if self.is_built && !jacobian.is_due(step, earlier) {
+            return Ok(());
+        }
+        let (system, was_built) = (self.ksp.system(), std::mem::take(&mut self.is_built));
+        site.run(Work::Apply, system.comm(), || {
+            equations.linearise(x)?;
+            system.operator.refresh()
+        })?;
+        if was_built && !preconditioner.is_due(step, earlier) {
+            self.ksp.update_but_preconditioner()?;
+        } else {
+            self.ksp.update()?;
+        }
+        self.is_built = true;
+        Ok(())
+    }
+}
