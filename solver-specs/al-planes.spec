@@ -16,7 +16,7 @@ fieldsplit_velocity {
     -ksp_type fgmres  -ksp_max_it 2
     -pc_type composite  -pc_composite_type multiplicative  -pc_composite_pcs patch,patch,patch
 
-    sub_0_pc_patch { -construct_type star  -partition_of_unity }
+    sub_0_pc_patch { -construct_type star }
     sub_1_pc_patch { -construct_type plane  -construct_axis x  -local_type multiplicative }
     sub_2_pc_patch { -construct_type plane  -construct_axis y  -local_type multiplicative }
   }

@@ -3,6 +3,9 @@
 include "parts/monolithic-multigrid.spec"
 
 mg_levels {
+  # A few steps of FGMRES spare the choice of a damping factor.
+  -ksp_type fgmres  -ksp_max_it 4
+
   -pc_type fieldsplit
   pc_fieldsplit { -type schur  -schur_fact_type full  -schur_precondition selfp }
   fieldsplit_velocity { -ksp_type preonly  -pc_type jacobi }

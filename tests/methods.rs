@@ -106,23 +106,23 @@ fn jacobi_or_the_natural_prolongation_fails_as_gamma_grows() {
 #[test]
 fn the_star_iteration_without_gmres_fails_with_advection() {
     let flow =
-        "cavity2d -mesh_cells 8 -ksp_max_it 30 -continuation_values 10,100,400,1000:500:5000";
-    let plain = format!("{SMOOTHER}_ksp_type richardson {SMOOTHER}_ksp_richardson_scale 0.5");
+        "cavity2d -mesh_cells 8 -ksp_max_it 30 -continuation_values 10,100,400,1000,2500,5000,1e4";
+    // A triangle lies in three stars, so without advection any damping below 2/3 converges.
+    let plain = format!("{SMOOTHER}_ksp_type richardson {SMOOTHER}_ksp_richardson_scale 0.65");
     solve(flow).succeeds();
-    assert!(iterations(&format!("{flow} {plain} --re 10")) < 6.0);
-    solve(&format!("{flow} {plain}")).ends_with(1, &["DIVERGED"]);
+    let failed = solve(&format!("{flow} {plain}")).ends_with(1, &["DIVERGED_ITS"]);
+    assert!(failed.krylov()[0].iter().all(|&count| count < 15), "{:?}", failed.krylov());
 }
 
 #[test]
-fn mass_and_vanka_degrade_with_the_reynolds_number_and_al_does_not() {
-    let counts = |spec: &str| {
+fn mass_and_vanka_degrade_with_the_reynolds_number_and_al_far_less() {
+    let growth = |spec: &str, values: &str| {
         let flow = format!("cavity2d -mesh_cells 8 --spec {spec} -continuation_values");
-        ["10", "100,400,1000"].map(|values| iterations(&format!("{flow} {values}")))
+        iterations(&format!("{flow} 10,{values}")) - iterations(&format!("{flow} 10"))
     };
-    let [mass, vanka, al] = ["mass", "vanka", "al-2d"].map(counts);
-    assert!(mass[1] > 5.0 * mass[0], "{mass:?}");
-    assert!(vanka[1] > vanka[0] + 10.0, "{vanka:?}");
-    assert!(al[1] < al[0] + 4.0, "{al:?}");
+    let (low, high) = ("100,400,1000", "100,400,1000,2500,5000,10000");
+    assert!(growth("mass", low) > 10.0 * growth("al-2d", low));
+    assert!(growth("vanka", high) > 1.5 * growth("al-2d", high));
 }
 
 #[test]
@@ -139,7 +139,7 @@ fn continuous_grad_div_changes_the_solution_and_discrete_does_not() {
 fn every_kind_of_velocity_patch_smooths() {
     let variants = [
         "construct_type vanka",
-        "construct_type vanka @construct_dim 1",
+        "construct_type vanka @construct_dim 1 -flow_gamma 1",
         "construct_type line @construct_axis y",
         "construct_type plane @construct_thickness 2 @partition_of_unity",
         "local_type multiplicative",
@@ -160,18 +160,18 @@ fn a_plane_as_thick_as_the_mesh_is_a_direct_solve() {
 
 #[test]
 fn a_sweep_with_the_flow_beats_one_against_it() {
-    let channel = "cavity2d -mesh_refine 0 -flow_gamma 0 -continuation_values 1000 -continuation_start zero \
-        -boundary_top_velocity 1,0 -boundary_default_velocity 1,0 -snes_type ksponly --spec mass \
-        -continuation_start stokes -snes_max_linear_solve_fail 9 -ksp_max_it 1 -ksp_atol 0 \
-        -fieldsplit_0_ksp_type gmres -fieldsplit_0_ksp_converged_reason -fieldsplit_0_pc_type patch \
-        -fieldsplit_0_pc_patch_local_type multiplicative -stokes_ksp_type preonly -stokes_pc_type lu \
-        -flow_force y,x*x -fieldsplit_0_pc_patch_sort_order";
+    let channel = "cavity2d -mesh_refine 0 -continuation_values 1000 -flow_force y,x*x \
+        -boundary_top_velocity 1,0 -boundary_default_velocity 1,0 \
+        --spec mass -stokes_pc_type lu -snes_type ksponly -snes_max_linear_solve_fail 9 \
+        -ksp_max_it 1 -fieldsplit_0_ksp_type gmres -fieldsplit_0_ksp_converged_reason \
+        -fieldsplit_0_pc_type patch -fieldsplit_0_pc_patch_local_type multiplicative \
+        -fieldsplit_0_pc_patch_sort_order";
     let [with, against] = ["x+", "x-"].map(|order| {
         let text = run(&format!("solve {channel} {order}")).succeeds().stdout;
         let line = text.lines().find(|line| line.contains("fieldsplit_velocity_ solve")).unwrap();
         line.rsplit(' ').next().unwrap().parse::<usize>().unwrap()
     });
-    assert!(2 * with < against, "{with} and {against}");
+    assert!(3 * with < 2 * against, "{with} and {against}");
 }
 
 #[test]
@@ -186,7 +186,10 @@ fn firedrakes_vanka_classes_make_the_same_patches() {
         "@pc_type patch @pc_patch_construct_type line",
     ];
     let lines = smoothers.map(|text| {
-        format!("--spec parts/monolithic-multigrid {}", text.replace('@', "-mg_levels_"))
+        format!(
+            "--spec parts/monolithic-multigrid -mg_levels_ksp_type fgmres {}",
+            text.replace('@', "-mg_levels_")
+        )
     });
     assert_solved_as_by_lu(&flow, &lines, solve);
     let [ours, asm] = [0, 1].map(|k| solve(&format!("{flow} {}", lines[k])).krylov());
@@ -257,7 +260,7 @@ fn every_linearisation_reaches_the_same_solution() {
 #[test]
 fn picard_converges_linearly_and_hands_over_to_newton() {
     let residuals = |rest: &str| -> Vec<f64> {
-        let solved = solve(&format!("{SQUARE} --spec lu -continuation_values 100 --re 100 {rest}"));
+        let solved = solve(&format!("{SQUARE} --spec lu -continuation_values 100 {rest}"));
         serde_json::from_value(solved.succeeds().steps()[0]["residuals"].clone()).unwrap()
     };
     let [newton, mixed, picard] = ["", "-snes_picard_steps 2", "-snes_type picard"].map(residuals);

@@ -3,7 +3,4 @@ include "newton.spec"
 
 -flow_gamma 0
 ksp { -type fgmres  -gmres_restart 100  -max_it 500  -rtol 1e-6  -atol 1e-10 }
-
-# A few steps of FGMRES on each level spare the choice of a damping factor.
 -pc_type mg
-mg_levels { -ksp_type fgmres  -ksp_max_it 4 }

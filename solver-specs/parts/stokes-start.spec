@@ -2,7 +2,8 @@
 -flow_gamma 0
 
 # The first Newton step multiplies what is left of the divergence by gamma, so little may be left.
-ksp { -type gmres  -pc_side right  -gmres_restart 20  -rtol 1e-10  -atol 1e-10 }
+# BiCGStab keeps no basis, and does not stall in a long channel as restarted GMRES does.
+ksp { -type bcgs  -pc_side right  -rtol 1e-10  -atol 1e-10  -divtol 1e8 }
 
 -pc_type fieldsplit
 pc_fieldsplit { -type schur  -schur_fact_type upper }
