@@ -72,7 +72,8 @@ fn every_shipped_spec_reaches_it_on_two_ranks() {
 #[test]
 fn additive_vanka_and_galerkin_levels_do_not_depend_on_the_ranks() {
     let line = format!(
-        "solve {SQUARE} --spec vanka -mg_levels_pc_patch_local_type additive -pc_mg_galerkin --threads 1"
+        "solve {SQUARE} --spec vanka -mg_levels_pc_patch_local_type additive -pc_mg_galerkin \
+         -mg_levels_ksp_type fgmres --threads 1"
     );
     assert_eq!(common::run_on(3, &line).succeeds().krylov(), run(&line).succeeds().krylov());
 }
@@ -141,7 +142,7 @@ fn every_kind_of_velocity_patch_smooths() {
         "construct_type vanka",
         "construct_type vanka @construct_dim 1 -flow_gamma 1",
         "construct_type line @construct_axis y",
-        "construct_type plane @construct_thickness 2 @partition_of_unity",
+        "construct_type plane @construct_thickness 2 @partition_of_unity -flow_gamma 1",
         "local_type multiplicative",
         "local_type multiplicative @construct_type line @sort_order y-,x+",
     ];

@@ -45,7 +45,8 @@ fn firedrake_dictionaries_run_as_json_and_as_python() {
 fn python_classes_are_our_nodes() {
     let native = solve("--spec al-2d").succeeds().krylov();
     let smoother = "-fieldsplit_0_mg_levels_pc_type python -fieldsplit_0_mg_levels_pc_python_type";
-    let schur = "-fieldsplit_1_pc_type python -fieldsplit_1_pc_python_type";
+    let schur =
+        "-fieldsplit_1_pc_mass_scale -1 -fieldsplit_1_pc_type python -fieldsplit_1_pc_python_type";
     for (a, b) in
         [("firedrake.PatchPC", "firedrake.MassInvPC"), ("firedrake.ASMStarPC", "mine.DGMassInv")]
     {

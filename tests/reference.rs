@@ -129,7 +129,7 @@ fn every_nesting_reaches_the_solution_of_a_direct_solve() {
         "-fieldsplit_0_pc_mg_levels 2",
         "-fieldsplit_0_mg_prolongation_pc_type lu",
         "-fieldsplit_0_mg_levels_1_sub_ksp_type gmres -fieldsplit_0_mg_levels_1_sub_pc_type lu",
-        "-fieldsplit_0_pc_mg_levels 2 -fieldsplit_0_mg_coarse_pc_type mg -fieldsplit_0_mg_coarse_mg_levels_pc_type lu",
+        "-fieldsplit_0_pc_mg_levels 2 -fieldsplit_0_mg_coarse_pc_type mg -fieldsplit_0_mg_coarse_mg_levels_ksp_type preonly -fieldsplit_0_mg_coarse_mg_levels_pc_type lu",
         "-fieldsplit_0_pc_type lu -fieldsplit_1_ksp_type gmres",
         "-flow_gamma 1 -fieldsplit_0_pc_mg_prolongation natural -fieldsplit_0_mg_levels_pc_type jacobi",
         "-pc_type mg -mg_levels_ksp_type preonly -mg_levels_pc_type lu",
