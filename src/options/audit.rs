@@ -186,12 +186,18 @@ fn reason(tree: &Tree, schema: &Schema, name: &str) -> String {
     let Some((node, prefix, matches)) = deepest else { return "nothing here reads it".into() };
     let (role, kind) = (tree.0[node].role, &tree.0[node].kind);
     let active = |found: &&Match| found.section.kind.is_empty() || found.section.kind == kind;
+    // Where a numbered child has siblings, their condition holds and only the number is at fault.
+    let stem = |label: &str| label.replace(|c: char| !c.is_alphabetic(), "");
+    let has_sibling =
+        |suffix: &str| tree.children(node).any(|child| stem(&tree.0[child].label) == stem(suffix));
     match matches.iter().find(active) {
+        Some(Match { suffix, condition, .. })
+            if !suffix.is_empty() && (condition.is_none() || has_sibling(suffix)) =>
+        {
+            format!("this {role} {kind} has no child `{prefix}{suffix}`")
+        }
         Some(Match { condition: Some(condition), .. }) => {
             format!("it applies only when {condition}")
-        }
-        Some(Match { suffix, .. }) if !suffix.is_empty() => {
-            format!("this {role} {kind} has no child `{prefix}{suffix}`")
         }
         Some(_) => format!("this {role} {kind} has no use for it here"),
         None => {
