@@ -18,6 +18,7 @@ fn solve(line: &str) -> Run {
 fn shipped_specs() -> Vec<String> {
     let listed = run("list").succeeds().stdout;
     let lines = listed.lines().skip_while(|line| *line != "Specs").skip(1);
+    let lines = lines.take_while(|line| line.starts_with(' '));
     let names = lines.filter_map(|line| line.split_whitespace().next());
     let specs: Vec<String> = names.filter(|name| !name.contains('/')).map(Into::into).collect();
     assert!(specs.len() >= 17, "{listed}");
