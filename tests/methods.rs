@@ -95,6 +95,14 @@ fn the_stokes_start_is_no_fault_in_a_case_that_has_none() {
 }
 
 #[test]
+fn a_shipped_smoother_is_no_fault_on_a_single_level() {
+    let flow = "view kovasznay -flow_element p2-p0 --strict";
+    assert_eq!(run(flow).succeeds().stderr, "");
+    run(&format!("{flow} -fieldsplit_0_mg_levels_ksp_max_it 3"))
+        .ends_with(2, &["`-fieldsplit_0_mg_levels_ksp_max_it` is not used", "more than one level"]);
+}
+
+#[test]
 fn jacobi_or_the_natural_prolongation_fails_as_gamma_grows() {
     let flow = "cavity2d -mesh_cells 4 -mesh_refine 3 --re 10 -ksp_max_it 30";
     assert!(iterations(&format!("{flow} -flow_gamma 1e6")) < 5.0);

@@ -10,7 +10,6 @@ use super::pair::Pair;
 use super::pressure;
 use super::probe::Probe;
 use crate::fem::Family;
-use crate::input::Location;
 use crate::mesh::{Point, Shape};
 use crate::options::expression::{Expression, Variables};
 use crate::options::{Kind, value};
@@ -70,7 +69,6 @@ impl Case {
             Kind::real(0.0..),
             "The gamma of the Stokes start, if it differs",
         );
-        excuse_shipped_start(options);
         let exact_velocity = read_vector(
             options,
             "flow_exact_velocity",
@@ -197,23 +195,6 @@ impl Case {
     /// An outline that refuses little, so that a solver can be checked beside a faulty case.
     pub fn likely_outline(ranks: usize) -> Outline {
         outline(ranks, (3, 1), Pair::P2_P0, Ok(()))
-    }
-}
-
-/// A shipped spec brings a solver for the Stokes start, and that a case does without one is no
-/// fault of the user's.
-fn excuse_shipped_start(options: &Planner) {
-    let start = options.origin("continuation_start").and_then(|entry| entry.value);
-    if !start.is_some_and(|start| start.eq_ignore_ascii_case("zero")) {
-        return;
-    }
-    for name in options.names_after("stokes_").iter().map(|rest| format!("stokes_{rest}")) {
-        if matches!(
-            options.origin(&name).and_then(|entry| entry.location),
-            Some(Location::Shipped(_))
-        ) {
-            options.excuse(&name);
-        }
     }
 }
 

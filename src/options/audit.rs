@@ -8,12 +8,14 @@ use super::schema::{Match, Schema};
 use super::scope::{Reading, Scope, bad_value};
 use super::tree::{Branch, Tree};
 use crate::error::{Error, Result};
-use crate::input::Diagnostic;
+use crate::input::{Diagnostic, Location};
 
 /// Unread options beyond this many are counted and not explained.
 const MOST_EXPLAINED: usize = 50;
 /// No valid name is longer: the tree would be too deep.
 const LONGEST_NAME: usize = 1000;
+/// Starts the reason of an option that has reached its node, and whose condition does not hold.
+const CONDITIONAL: &str = "it applies only when";
 
 /// A plan that has passed the check.
 pub(crate) struct Checked<T> {
@@ -114,7 +116,12 @@ fn explain(
             Some(Err(fault)) => faults.push(bad_value(entry, &fault)),
             Some(Ok(())) if overridden[index] => {}
             Some(Ok(())) => {
-                unused.entry(reason(&reading.tree, schema, &entry.name)).or_default().push(entry)
+                let reason = reason(&reading.tree, schema, &entry.name);
+                // A shipped file serves many problems, and not all of it applies to each.
+                let is_shipped = matches!(entry.location, Some(Location::Shipped(_)));
+                if !(is_shipped && reason.starts_with(CONDITIONAL)) {
+                    unused.entry(reason).or_default().push(entry);
+                }
             }
         }
     }
@@ -197,7 +204,7 @@ fn reason(tree: &Tree, schema: &Schema, name: &str) -> String {
             format!("this {role} {kind} has no child `{prefix}{suffix}`")
         }
         Some(Match { condition: Some(condition), .. }) => {
-            format!("it applies only when {condition}")
+            format!("{CONDITIONAL} {condition}")
         }
         Some(_) => format!("this {role} {kind} has no use for it here"),
         None => {
