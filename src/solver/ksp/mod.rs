@@ -9,13 +9,15 @@ mod iteration;
 mod minres;
 mod preonly;
 mod richardson;
+mod settings;
 mod spectrum;
 mod view;
 
 use std::sync::Arc;
 
+use iteration::Iteration;
 pub use iteration::Outcome;
-use iteration::{Iteration, Norm, Settings, Side};
+use settings::{Norm, Settings, Side};
 use view::{Viewer, Views};
 
 use super::{Builder, Inverse, NodeType, Outline, Planner, Site, System, Work};

@@ -1,0 +1,157 @@
+//! The options that all linear methods share: side, norm, tolerances and monitors.
+
+use super::{Krylov, Nature};
+use crate::error::Reason;
+use crate::options::Kind;
+use crate::solver::Planner;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Side {
+    Left,
+    Right,
+}
+
+/// The norm that is tested, for a residual r and a preconditioner B.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Norm {
+    /// |B r|
+    Preconditioned,
+    /// |r|
+    Unpreconditioned,
+    /// sqrt(r . B r)
+    Natural,
+    None,
+}
+
+const SIDES: [(&str, Side); 2] = [("left", Side::Left), ("right", Side::Right)];
+pub(super) const NORMS: [(&str, Norm); 4] = [
+    ("preconditioned", Norm::Preconditioned),
+    ("unpreconditioned", Norm::Unpreconditioned),
+    ("natural", Norm::Natural),
+    ("none", Norm::None),
+];
+
+#[derive(Clone)]
+pub(super) struct Settings {
+    pub side: Side,
+    pub norm: Norm,
+    pub max_it: usize,
+    /// Absent if the method takes `max_it` steps whatever the residual.
+    pub tolerances: Option<Tolerances>,
+    /// The reason for stopping at `max_it`.
+    pub exhausted: Reason,
+    pub monitor: bool,
+    pub monitor_true: bool,
+    pub print_reason: bool,
+    pub must_converge: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Tolerances {
+    pub relative: f64,
+    pub absolute: f64,
+    pub divergence: f64,
+    pub min_it: usize,
+}
+
+impl Settings {
+    pub fn read(options: &mut Planner, method: Option<&Krylov>) -> Self {
+        let nature = method.map_or(Nature::Rigid, |method| method.nature);
+        let mut settings = Self {
+            side: Side::Left,
+            norm: Norm::None,
+            max_it: 1,
+            tolerances: None,
+            exhausted: Reason::ConvergedIts,
+            monitor: options
+                .flag("ksp_monitor|ksp_monitor_short", "Print the residual norm at each step"),
+            monitor_true: options
+                .flag("ksp_monitor_true_residual", "Print the norm of b - Ax as well"),
+            print_reason: options.flag("ksp_converged_reason", "Print why each solve stopped"),
+            must_converge: options.flag(
+                "ksp_error_if_not_converged",
+                "Fail the whole solve even on running out of steps",
+            ),
+        };
+        options.when(
+            nature != Nature::Direct,
+            "the method iterates, which preonly does not",
+            |options| {
+                settings.read_stopping(options, method);
+            },
+        );
+        settings
+    }
+
+    pub fn set_tolerance(&mut self, relative: f64) {
+        self.tolerances.iter_mut().for_each(|tolerances| tolerances.relative = relative);
+    }
+
+    fn read_stopping(&mut self, options: &mut Planner, method: Option<&Krylov>) {
+        let supported = method.map_or(&[][..], |method| method.norms);
+        self.max_it = options.count("ksp_max_it", 10_000, 0.., "The most steps");
+        let tests = [("default", false), ("skip", true)];
+        let skip = options.choice(
+            "ksp_convergence_test",
+            &tests,
+            "With `skip`, take exactly the most steps",
+        );
+        let side = options.optional(
+            "ksp_pc_side",
+            Kind::choice(&SIDES),
+            "Where the preconditioner stands; by default the method's first choice",
+        );
+        let norm = options.optional(
+            "ksp_norm_type",
+            Kind::choice(&NORMS),
+            "The norm to test; by default the one that goes with the side",
+        );
+        // A parent may turn the norm off by default, as multigrid does for its smoothers.
+        let norm = norm.or(options.replaces_default("ksp_norm_type").then_some(Norm::None));
+
+        let fits = |&&(s, n): &&(Side, Norm)| {
+            side.is_none_or(|side| side == s)
+                && norm.is_none_or(|norm| norm == n || norm == Norm::None)
+        };
+        if let Some(&(side, usual)) = supported.iter().find(fits) {
+            (self.side, self.norm) = (side, norm.unwrap_or(usual));
+        } else if !supported.is_empty() {
+            let spell = |&(side, norm): &(Side, Norm)| {
+                format!("{} with {}", SIDES[side as usize].0, NORMS[norm as usize].0)
+            };
+            let pairs: Vec<String> = supported.iter().map(spell).collect();
+            let key = if side.is_some() { "ksp_pc_side" } else { "ksp_norm_type" };
+            options.refuse(
+                key,
+                format!("the sides and norms that this method supports are {}", pairs.join(", ")),
+            );
+        }
+
+        let tested = !skip && (self.norm != Norm::None || supported.is_empty());
+        self.tolerances =
+            options.when(tested, "there is a norm and a convergence test", |options| Tolerances {
+                relative: options.real(
+                    "ksp_rtol",
+                    1e-5,
+                    0.0..1.0,
+                    "Stop when the residual has fallen by this factor",
+                ),
+                absolute: options.real(
+                    "ksp_atol",
+                    1e-50,
+                    0.0..,
+                    "Stop when the residual is below this",
+                ),
+                divergence: options.real(
+                    "ksp_divtol",
+                    1e4,
+                    1.0..,
+                    "Give up when the residual has grown by this factor",
+                ),
+                min_it: options.count("ksp_min_it", 0, 0.., "Steps to take before the first test"),
+            });
+        if tested || !(skip || method.is_some_and(|method| method.content_without_norm)) {
+            self.exhausted = Reason::DivergedIts;
+        }
+    }
+}
