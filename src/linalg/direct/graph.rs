@@ -4,64 +4,14 @@
 //! cost in fill. They are found by checksum, as in Ashcraft, "Compressed graphs and the minimum
 //! degree algorithm" (1995).
 
-use std::ops::Index;
-
 use super::Pattern;
-
-/// A sequence of lists in one allocation.
-pub(super) struct Lists<T> {
-    starts: Vec<usize>,
-    items: Vec<T>,
-}
-
-impl<T: Copy + Default> Lists<T> {
-    pub fn new() -> Self {
-        Self { starts: vec![0], items: Vec::new() }
-    }
-
-    /// Deals `(list, item)` pairs into `count` lists, keeping their order.
-    pub fn grouped(count: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Self {
-        let mut starts = vec![0; count + 1];
-        pairs.clone().for_each(|(list, _)| starts[list + 1] += 1);
-        for list in 0..count {
-            starts[list + 1] += starts[list];
-        }
-        let mut items = vec![T::default(); starts[count]];
-        let mut next = starts.clone();
-        pairs.for_each(|(list, item)| {
-            items[next[list]] = item;
-            next[list] += 1;
-        });
-        Self { starts, items }
-    }
-
-    pub fn push(&mut self, list: impl IntoIterator<Item = T>) {
-        self.items.extend(list);
-        self.starts.push(self.items.len());
-    }
-
-    pub fn len(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    pub fn list_mut(&mut self, list: usize) -> &mut [T] {
-        &mut self.items[self.starts[list]..self.starts[list + 1]]
-    }
-}
-
-impl<T> Index<usize> for Lists<T> {
-    type Output = [T];
-
-    fn index(&self, list: usize) -> &[T] {
-        &self.items[self.starts[list]..self.starts[list + 1]]
-    }
-}
+use crate::linalg::Jagged;
 
 /// An undirected graph without loops, each of whose vertices stands for one or more nodes.
 pub(super) struct Graph {
-    adjacency: Lists<u32>,
+    adjacency: Jagged<u32>,
     /// The nodes of each vertex.
-    pub members: Lists<u32>,
+    pub members: Jagged<u32>,
     /// Whether the nodes of each vertex have diagonal blocks in the pattern.
     pub has_diagonal: Vec<bool>,
 }
@@ -91,14 +41,14 @@ impl Graph {
             }
         }
 
-        let mut adjacency = Lists::new();
+        let mut adjacency = Jagged::default();
         for &i in &leaders {
             let others = closed[i].iter().map(|&j| j as usize).filter(|&j| j != i);
             adjacency.push(others.filter(|&j| leaders[vertex[j]] == j).map(|j| vertex[j] as u32));
         }
         Self {
             adjacency,
-            members: Lists::grouped(leaders.len(), vertex.iter().copied().zip(0..)),
+            members: Jagged::group(leaders.len(), vertex.iter().copied().zip(0..)),
             has_diagonal: leaders.iter().map(|&i| diagonal[i]).collect(),
         }
     }
@@ -118,9 +68,9 @@ impl Graph {
 }
 
 /// The sorted rows of the pattern of A + A^T + I.
-fn closed_neighbourhoods(pattern: &Pattern) -> Lists<u32> {
-    let transpose = Lists::grouped(pattern.nodes(), pattern.blocks().map(|(i, j)| (j, i as u32)));
-    let mut closed = Lists::new();
+fn closed_neighbourhoods(pattern: &Pattern) -> Jagged<u32> {
+    let transpose = Jagged::group(pattern.nodes(), pattern.blocks().map(|(i, j)| (j, i as u32)));
+    let mut closed = Jagged::default();
     let mut row = Vec::new();
     for (i, span) in pattern.starts.windows(2).enumerate() {
         row.extend_from_slice(&pattern.columns[span[0]..span[1]]);

@@ -6,9 +6,10 @@
 //! solution: theory and practice" (1992).
 
 use super::Pattern;
-use super::graph::{Graph, Lists, inverse};
+use super::graph::{Graph, inverse};
 use super::tree::{self, Tree};
 use super::{ordering, solve};
+use crate::linalg::Jagged;
 
 /// Fewer operations than this are not worth sharing among threads.
 const GRAIN: f64 = 2e6;
@@ -17,15 +18,15 @@ const GRAIN: f64 = 2e6;
 pub(super) struct Symbolic {
     pub block: usize,
     pub fronts: Vec<Shape>,
-    pub children: Lists<usize>,
+    pub children: Jagged<usize>,
     /// The nodes of each front: pivots, then border.
-    pub nodes: Lists<u32>,
+    pub nodes: Jagged<u32>,
     /// For each border node of a front, its place among the nodes of the parent.
-    pub places: Lists<u32>,
+    pub places: Jagged<u32>,
     /// The blocks of A that each front receives.
-    pub blocks: Lists<Block>,
+    pub blocks: Jagged<Block>,
     /// The leaves of the tree, in groups that are each worth a thread's while.
-    pub tasks: Lists<usize>,
+    pub tasks: Jagged<usize>,
 }
 
 /// A front's place in the tree and its size, in scalars, when no pivot is delayed.
@@ -54,7 +55,7 @@ impl Symbolic {
         let borders = borders(&graph, &tree, &children);
 
         let mut fronts = Vec::with_capacity(count);
-        let mut nodes = Lists::new();
+        let mut nodes = Jagged::default();
         let mut owner = vec![0; pattern.nodes()];
         for (f, &parent) in tree.parent.iter().enumerate() {
             let members = |&v: &usize| graph.members[v].iter().copied();
@@ -69,8 +70,8 @@ impl Symbolic {
         let addressed = pattern.blocks().zip(0..).map(|((i, j), source)| {
             (owner[i].min(owner[j]), Block { source, row: i as u32, column: j as u32 })
         });
-        let mut blocks = Lists::grouped(count, addressed);
-        let mut places = Lists::new();
+        let mut blocks = Jagged::group(count, addressed);
+        let mut places = Jagged::default();
         for (f, shape) in fronts.iter().enumerate() {
             places.push(nodes[f][shape.pivots / block..].iter().copied());
         }
@@ -80,12 +81,12 @@ impl Symbolic {
         for f in 0..count {
             nodes[f].iter().zip(0..).for_each(|(&node, k)| place[node as usize] = k);
             let localise = |node: &mut u32| *node = place[*node as usize];
-            for entry in blocks.list_mut(f) {
+            for entry in blocks.row_mut(f) {
                 localise(&mut entry.row);
                 localise(&mut entry.column);
             }
             for &child in &children[f] {
-                places.list_mut(child).iter_mut().for_each(localise);
+                places.row_mut(child).iter_mut().for_each(localise);
             }
         }
 
@@ -100,10 +101,10 @@ impl Symbolic {
 }
 
 /// The border vertices of each front, in the order of their elimination.
-fn borders(graph: &Graph, tree: &Tree, children: &Lists<usize>) -> Lists<usize> {
+fn borders(graph: &Graph, tree: &Tree, children: &Jagged<usize>) -> Jagged<usize> {
     let order: Vec<usize> = (0..children.len()).flat_map(|f| &tree.vertices[f]).copied().collect();
     let rank = inverse(&order);
-    let mut borders = Lists::new();
+    let mut borders = Jagged::default();
     let mut seen = vec![usize::MAX; graph.len()];
     let mut border = Vec::new();
     let mut eliminated = 0;
@@ -124,8 +125,8 @@ fn borders(graph: &Graph, tree: &Tree, children: &Lists<usize>) -> Lists<usize> 
 }
 
 /// Groups the leaves, starting a new group after every `GRAIN` operations of the postorder.
-fn tasks(fronts: &[Shape], children: &Lists<usize>) -> Lists<usize> {
-    let mut tasks = Lists::new();
+fn tasks(fronts: &[Shape], children: &Jagged<usize>) -> Jagged<usize> {
+    let mut tasks = Jagged::default();
     let mut leaves = Vec::new();
     let mut work = 0.0;
     for (f, shape) in fronts.iter().enumerate() {

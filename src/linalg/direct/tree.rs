@@ -5,12 +5,13 @@
 
 use std::cmp::Reverse;
 
-use super::graph::{Graph, Lists, inverse};
+use super::graph::{Graph, inverse};
+use crate::linalg::Jagged;
 
 /// A forest of fronts in postorder, so that every subtree is a range that ends with its root.
 pub(super) struct Tree {
     /// The graph vertices that each front eliminates.
-    pub vertices: Lists<usize>,
+    pub vertices: Jagged<usize>,
     pub parent: Vec<Option<usize>>,
 }
 
@@ -22,7 +23,7 @@ impl Tree {
         let mut children = children(&parent);
         let mut absorbed = vec![false; n];
         for k in 0..n {
-            let candidates = children.list_mut(k);
+            let candidates = children.row_mut(k);
             candidates.sort_by_key(|&child| Reverse(supernodes[child].border));
             for &child in &*candidates {
                 if let Some(merged) = supernodes[k].absorb(supernodes[child]) {
@@ -44,14 +45,14 @@ impl Tree {
         }
         Self {
             parent: tops.iter().map(|&k| parent[k].map(|above| front[above])).collect(),
-            vertices: Lists::grouped(tops.len(), front.iter().copied().zip(order.iter().copied())),
+            vertices: Jagged::group(tops.len(), front.iter().copied().zip(order.iter().copied())),
         }
     }
 }
 
 /// The children of each member of a forest, in ascending order.
-pub(super) fn children(parent: &[Option<usize>]) -> Lists<usize> {
-    Lists::grouped(parent.len(), parent.iter().enumerate().filter_map(|(k, &p)| Some((p?, k))))
+pub(super) fn children(parent: &[Option<usize>]) -> Jagged<usize> {
+    Jagged::group(parent.len(), parent.iter().enumerate().filter_map(|(k, &p)| Some((p?, k))))
 }
 
 /// Consecutive columns of L that are stored as one dense trapezoid. All counts are of scalars.
@@ -102,7 +103,7 @@ fn eliminate(graph: &Graph, order: &[usize], block: usize) -> (Vec<Option<usize>
 }
 
 /// A postorder that takes each list of children from first to last.
-fn postorder(parent: &[Option<usize>], children: &Lists<usize>) -> Vec<usize> {
+fn postorder(parent: &[Option<usize>], children: &Jagged<usize>) -> Vec<usize> {
     let mut stack: Vec<usize> = (0..parent.len()).filter(|&k| parent[k].is_none()).collect();
     let mut order = Vec::with_capacity(parent.len());
     while let Some(k) = stack.pop() {
