@@ -111,7 +111,7 @@ fn lies_inside(name: &str, place: &Place, coarse: &Coarse) -> Option<Diagnostic>
 fn is_enclosed<'a>(coarse: &Coarse, condition: impl Fn(&Facet) -> &'a Condition) -> Result<bool> {
     let (dim, pieces) = (coarse.shape.dim(), coarse.boundary_by_piece());
     let leaks = |facet: &Facet| {
-        let (normal, _) = coarse.simplex(facet.cell as usize).facet(facet.side as usize);
+        let (normal, _) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
         condition(facet).leaks(normal)
     };
     for facets in &pieces {

@@ -50,7 +50,7 @@ pub(super) fn check(
                 let component = |a: usize| values.get(a)?.as_ref();
                 [0, 1, 2].map(|a| component(a).map_or(0.0, |u| u.eval(&Variables { point, ..at })))
             };
-            let (normal, area) = coarse.simplex(facet.cell as usize).facet(facet.side as usize);
+            let (normal, area) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
             let area = area / f64::from(1 << cuts);
             bisect(&mut coarse.corners(facet), cuts, &mut |corners| {
                 balance.add(corners, &velocity, (normal, area), bend / 12.0 + ROUNDING);
@@ -127,7 +127,8 @@ fn bisect(corners: &mut [Point], cuts: u32, visit: &mut impl FnMut(&[Point])) {
 
 /// For each facet, the square of the largest angle by which the boundary curves at its vertices.
 fn bends(coarse: &Coarse, facets: &[Facet]) -> Vec<f64> {
-    let normal = |facet: &Facet| coarse.simplex(facet.cell as usize).facet(facet.side as usize).0;
+    let normal =
+        |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize).0;
     let mut normals = rustc_hash::FxHashMap::<u32, Vec<Point>>::default();
     for facet in facets {
         coarse.vertices(facet).for_each(|v| normals.entry(v).or_default().push(normal(facet)));

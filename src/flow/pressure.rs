@@ -136,7 +136,7 @@ impl Terms {
     /// The row of one cell, for a constant pressure.
     fn across_facets(&self, state: &State, cell: usize, neighbours: &[u32], add: Add) {
         let (level, mesh) = (&*self.level, &self.level.pressure.mesh);
-        let (map, sides) = (mesh.simplex(cell), mesh.shape.facets().len());
+        let (map, sides) = (mesh.affine_map(cell), mesh.shape.facets().len());
         let centre = |cell: usize| mesh.position(cell, level.pressure.element.nodes[0]);
         let (own, (diffusion, convects)) = (level.pressure.nodes(cell)[0], self.transport(state));
         add(own, own, 0.0);
@@ -165,7 +165,7 @@ impl Terms {
     fn within_cell(&self, state: &State, cell: usize, add: Add) {
         let (level, nodes) = (&*self.level, self.level.pressure.nodes(cell));
         let (map, (diffusion, convects)) =
-            (level.pressure.mesh.simplex(cell), self.transport(state));
+            (level.pressure.mesh.affine_map(cell), self.transport(state));
         let (mean, mut sums) = (1.0 / nodes.len() as f64, [[0.0; 4]; 4]);
         for (q, weight) in level.tables.rule.weights.iter().enumerate() {
             let (velocity_basis, basis) = level.tables.at(q);
@@ -206,7 +206,7 @@ fn joins_a_block(level: &Level, middle: Point, step: Point) -> bool {
 
 /// Whether fluid can leave through a facet freely.
 fn is_open(level: &Level, facet: &Facet) -> bool {
-    let normal = level.pressure.mesh.simplex(facet.cell as usize).facet(facet.side as usize).0;
+    let normal = level.pressure.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
     level.boundaries.on(facet, &level.case).leaks(normal)
 }
 
@@ -266,7 +266,7 @@ fn velocity_mass(level: &Level) -> Vec<f64> {
     let (squares, mut mass) =
         ((0..space.element.len()).map(square).collect::<Vec<f64>>(), vec![0.0; space.len()]);
     for cell in 0..space.mesh.len() {
-        let scale = space.mesh.simplex(cell).scale();
+        let scale = space.mesh.affine_map(cell).scale();
         space
             .nodes(cell)
             .iter()
@@ -281,7 +281,7 @@ fn along_walls(level: &Level) -> Vec<f64> {
     let (space, dim) = (&level.velocity, level.dim());
     let mut marks = vec![0.0; space.len() * dim];
     for facet in space.mesh.boundary.iter().filter(|facet| !is_open(level, facet)) {
-        let normal = space.mesh.simplex(facet.cell as usize).facet(facet.side as usize).0;
+        let normal = space.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
         for a in (0..dim).filter(|&a| normal[a].powi(2) < 0.49) {
             space
                 .nodes(facet.cell as usize)

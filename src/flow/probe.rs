@@ -57,9 +57,9 @@ impl Probes {
         let (probes, mesh) = (&level.case.probes, &level.velocity.mesh);
         let mut homes = vec![Vec::new(); probes.len()];
         for cell in (0..mesh.owned()).take_while(|_| !probes.is_empty()) {
-            let simplex = mesh.simplex(cell);
+            let map = mesh.affine_map(cell);
             for (probe, homes) in probes.iter().zip(&mut homes) {
-                let x = simplex.reference(probe.point);
+                let x = map.reference(probe.point);
                 if mesh.shape.depth(x) >= -MARGIN {
                     homes.push((cell, x));
                 }

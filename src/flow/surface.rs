@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::fem::{Batch, Jet, Space};
 use crate::linalg::Jagged;
 use crate::linalg::simd::{LANES, Lanes};
-use crate::mesh::{Facet, Point, Simplex};
+use crate::mesh::{AffineMap, Facet, Point};
 use crate::options::expression::Variables;
 
 /// What a level needs to integrate over its boundary.
@@ -83,7 +83,7 @@ impl Surface {
         side: usize,
         mut visit: impl FnMut(f64, &[f64]),
     ) {
-        let (normal, area) = level.velocity.mesh.simplex(cell).facet(side);
+        let (normal, area) = level.velocity.mesh.affine_map(cell).facet(side);
         for sample in &level.surface.sides[side].samples {
             let outward =
                 crate::mesh::dot(level.velocity_at(state, cell, &sample.velocity), normal);
@@ -98,14 +98,14 @@ pub(super) struct Face<'a> {
     level: &'a Level,
     facet: &'a Facet,
     side: &'a Side,
-    cell: Simplex,
+    cell: AffineMap,
     normal: Point,
     pub area: f64,
 }
 
 impl<'a> Face<'a> {
     pub fn new(level: &'a Level, facet: &'a Facet) -> Self {
-        let cell = level.velocity.mesh.simplex(facet.cell as usize);
+        let cell = level.velocity.mesh.affine_map(facet.cell as usize);
         let (normal, area) = cell.facet(facet.side as usize);
         Self { level, facet, side: &level.surface.sides[facet.side as usize], cell, normal, area }
     }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::entities::key;
 use super::gmsh::{Group, Soup};
-use super::{Entities, Point, Shape, Simplex, centroid};
+use super::{AffineMap, Entities, Point, Shape, centroid};
 
 /// A facet on the boundary.
 #[derive(Clone, Copy, Debug)]
@@ -82,8 +82,8 @@ impl Coarse {
         &self.cells[cell * self.shape.corners()..][..self.shape.corners()]
     }
 
-    pub fn simplex(&self, cell: usize) -> Simplex {
-        Simplex::new(self.shape, &self.points, self.cell(cell))
+    pub fn affine_map(&self, cell: usize) -> AffineMap {
+        AffineMap::new(self.shape, &self.points, self.cell(cell))
     }
 
     pub fn vertices(&self, facet: &Facet) -> impl Iterator<Item = u32> {

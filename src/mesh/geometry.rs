@@ -22,25 +22,23 @@ pub(super) fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
-/// The affine map of one cell.
-pub(crate) struct Simplex {
+/// The map from the reference cell to a simplex or a parallelogram.
+pub(crate) struct AffineMap {
     shape: Shape,
     origin: Point,
     /// The gradient of each reference coordinate.
     slopes: [Point; 3],
-    /// Any facet's area times the height over it.
-    content: f64,
+    determinant: f64,
 }
 
-impl Simplex {
+impl AffineMap {
     pub(super) fn new(shape: Shape, points: &[Point], vertices: &[u32]) -> Self {
         let (corner, dim) = (|k: usize| points[vertices[k] as usize], shape.dim());
         let edge = |k| if k < dim { difference(corner(k + 1), corner(0)) } else { [0.0, 0.0, 1.0] };
         let normal = |k: usize| cross(edge((k + 1) % 3), edge((k + 2) % 3));
         let determinant = dot(normal(0), edge(0));
         let slope = |k| if k < dim { normal(k).map(|x| x / determinant) } else { [0.0; 3] };
-        let content = determinant.abs() / (dim - 1) as f64;
-        Self { shape, origin: corner(0), slopes: [0, 1, 2].map(slope), content }
+        Self { shape, origin: corner(0), slopes: [0, 1, 2].map(slope), determinant }
     }
 
     /// The point of the reference cell that is mapped to `x`.
@@ -50,7 +48,12 @@ impl Simplex {
 
     /// The cell's volume over the reference cell's.
     pub fn scale(&self) -> f64 {
-        self.content * (self.shape.dim() - 1) as f64
+        self.determinant.abs()
+    }
+
+    /// Whether the cell is a mirror image of the reference cell.
+    pub fn reverses(&self) -> bool {
+        self.determinant < 0.0
     }
 
     /// The gradient of a function that has the given one on the reference cell.
@@ -62,6 +65,7 @@ impl Simplex {
     pub fn facet(&self, side: usize) -> (Point, f64) {
         let outward = self.gradient(self.shape.height(side).1).map(|slope| -slope);
         let steepness = dot(outward, outward).sqrt();
-        (outward.map(|x| x / steepness), self.content * steepness)
+        let area_times_height = self.scale() / (self.shape.dim() - 1) as f64;
+        (outward.map(|x| x / steepness), area_times_height * steepness)
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::partition::partition;
-use super::{Coarse, Entities, Facet, Point, Shape, Simplex, Site, centroid};
+use super::{AffineMap, Coarse, Entities, Facet, Point, Shape, Site, centroid};
 use crate::linalg::NONE;
 use crate::parallel::{Comm, Layout, Scatter};
 
@@ -94,8 +94,8 @@ impl Mesh {
         &self.cells[cell * corners..][..corners]
     }
 
-    pub fn simplex(&self, cell: usize) -> Simplex {
-        Simplex::new(self.shape, &self.points, self.cell(cell))
+    pub fn affine_map(&self, cell: usize) -> AffineMap {
+        AffineMap::new(self.shape, &self.points, self.cell(cell))
     }
 
     /// For each side of each cell in turn, the local cell across it, or `NONE`.

@@ -14,7 +14,7 @@ mod shape;
 
 pub(crate) use coarse::{Coarse, Facet};
 pub(crate) use entities::{Entities, Site};
-pub(crate) use geometry::{Point, Simplex, centroid, difference, dot};
+pub(crate) use geometry::{AffineMap, Point, centroid, difference, dot};
 pub(crate) use grid::Grid;
 pub(crate) use local::Mesh;
 pub(crate) use shape::Shape;

@@ -3,7 +3,7 @@
 use super::Field;
 use crate::fem::Element;
 use crate::flow::Flow;
-use crate::mesh::{Mesh, Point, Shape, Site};
+use crate::mesh::{Point, Shape, Site};
 
 /// A rank's own cells, each with positive orientation and its points in VTK's order.
 pub(crate) struct Piece {
@@ -74,7 +74,7 @@ impl Flow {
 
         let mut cells = Vec::with_capacity(entities.of_cells.len());
         for (cell, points) in entities.of_cells.chunks(sites.len()).take(mesh.owned()).enumerate() {
-            let reversed = determinant(mesh, cell) < 0.0;
+            let reversed = mesh.affine_map(cell).reverses();
             cells.extend((0..sites.len()).map(|k| points[if reversed { mirrored[k] } else { k }]));
         }
         let mean = if self.level.boundaries.enclosed { self.mean(&p) } else { 0.0 };
@@ -100,7 +100,7 @@ impl Flow {
         let bases: Vec<_> = rule.points.iter().map(|&x| field.space.element.values(x)).collect();
         let mut sums = [0.0; 2];
         for cell in 0..mesh.owned() {
-            let scale = determinant(mesh, cell).abs();
+            let scale = mesh.affine_map(cell).scale();
             for (basis, weight) in bases.iter().zip(&rule.weights) {
                 sums[0] += scale * weight * field.at(cell, basis)[0];
                 sums[1] += scale * weight;
@@ -117,15 +117,4 @@ fn bends(element: &Element) -> bool {
     let [a, b, middle] = [&edge[..1], &edge[1..], edge]
         .map(|site| element.values(element.shape.reference_point(site)));
     (0..element.len()).any(|i| (a[i] + b[i] - 2.0 * middle[i]).abs() > 1e-9)
-}
-
-/// The determinant of a cell's affine map.
-fn determinant(mesh: &Mesh, cell: usize) -> f64 {
-    let origin = mesh.map(cell, [0.0; 3]);
-    let [a, b, c] = [0, 1, 2].map(|k| {
-        let unit = [0, 1, 2].map(|axis| f64::from(axis == k));
-        let image = mesh.map(cell, unit);
-        if k < mesh.shape.dim() { [0, 1, 2].map(|axis| image[axis] - origin[axis]) } else { unit }
-    });
-    (0..3).map(|k| a[k] * (b[(k + 1) % 3] * c[(k + 2) % 3] - b[(k + 2) % 3] * c[(k + 1) % 3])).sum()
 }
