@@ -6,11 +6,11 @@ use crate::error::{Error, Result};
 use crate::flow::{Case, Flow, MeshFiles};
 use crate::linalg::direct::SparseLu;
 use crate::linalg::{BatchedLu, Operator, Overlap, vector};
-use crate::options::{Options, Scope};
+use crate::options::Options;
 use crate::parallel::Comm;
 use crate::solver::continuation::{Family, Stage};
 use crate::solver::snes::Equations;
-use crate::solver::{PatchShape, Setup};
+use crate::solver::{PatchShape, Planner};
 
 /// Takes a kernel's name, the bytes that it has to move if those bound it, and the kernel.
 pub type Measure<'a> =
@@ -20,12 +20,8 @@ pub type Measure<'a> =
 pub fn each(text: &str, measure: Measure) -> Result<()> {
     let (mut options, comm) = (Options::default(), Comm::solo());
     options.read_str("benchmark", text)?;
-    let setup = Setup::new(Arc::default(), Arc::default());
-    let read = |scope| {
-        Case::read(&mut setup.planner(scope, Case::likely_outline(1)), &MeshFiles::default())
-    };
-    let (case, reading) = Scope::read(&options, 1, "case", read);
-    let flow = Flow::new(&Arc::new(case.ok_or(Error::Input(reading.faults))?), &comm)?;
+    let (case, faults) = Planner::alone(&options, 1, |it| Case::read(it, &MeshFiles::default()));
+    let flow = Flow::new(&Arc::new(case.ok_or(Error::Input(faults))?), &comm)?;
     let whole = flow.jacobian();
     let [mut x, mut f] = whole.vectors();
     flow.select(Stage::At(100.0), &mut x)?;

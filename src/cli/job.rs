@@ -6,10 +6,10 @@ use super::arguments::{Problem, Specs};
 use crate::error::{Error, Result};
 use crate::flow::{Case, MeshFiles};
 use crate::input::{Diagnostic, Kind, Location};
-use crate::options::{Options, Scope};
+use crate::options::Options;
 use crate::parallel::Comm;
 use crate::solver::continuation::Continuation;
-use crate::solver::{Context, NodeType, Outline, Planned, Planner, Registry, Setup};
+use crate::solver::{Context, NodeType, Outline, Planned, Planner, Registry};
 
 /// The variable that holds options for every run.
 const ENVIRONMENT: &str = "SADDLERY_OPTIONS";
@@ -67,9 +67,7 @@ impl Job {
 
         let mut options = gather(Some(&case), &problem.specs, &overrides)?;
         if problem.specs.specs.is_empty() {
-            let setup = Setup::new(registry.clone(), context.clone());
-            let read = |scope| Case::read(&mut setup.planner(scope, outline.clone()), &files);
-            let flow = Scope::read(&options, options.sources(), "case", read).0;
+            let flow = Planner::alone(&options, ranks, |options| Case::read(options, &files)).0;
             let specs = Specs {
                 specs: Vec::from_iter(flow.map(|flow| flow.default_spec().to_owned())),
                 ..problem.specs.clone()

@@ -4,8 +4,6 @@ mod boundary;
 mod case;
 mod checks;
 mod condition;
-#[cfg(test)]
-mod consistency;
 mod coupling;
 mod domain;
 mod force;

@@ -4,45 +4,38 @@ use std::sync::Arc;
 
 use super::{Case, Flow, MeshFiles};
 use crate::linalg::{Operator, vector};
-use crate::options::{Options, Prefix, Scope};
+use crate::options::{Options, Prefix};
 use crate::parallel::Comm;
 use crate::solver::continuation::{Family, Stage};
 use crate::solver::snes::Equations;
-use crate::solver::{Planner, Setup};
+use crate::solver::{Planner, System};
 
-/// The flow of some options at Re 50 and a rough state of it, with whatever else `plan` plans.
-fn flow<T>(text: &str, plan: impl FnOnce(&mut Planner, &Case) -> T) -> (Flow, Vec<f64>, T) {
-    let mut options = Options::default();
-    options.read_str("test", text).unwrap();
-    let ((case, planned), reading) = Scope::read(&options, 1, "case", |scope| {
-        let mut planner =
-            Setup::new(Arc::default(), Arc::default()).planner(scope, Case::likely_outline(1));
-        let case = Case::read(&mut planner, &MeshFiles::default()).unwrap();
-        let planned = plan(&mut planner, &case);
-        (case, planned)
-    });
-    assert!(reading.faults.is_empty(), "{:?}", reading.faults);
-    let flow = Flow::new(&Arc::new(case), &Comm::solo()).unwrap();
-    let mut x = noise(&flow, 1.0);
-    flow.select(Stage::At(50.0), &mut x).unwrap();
-    flow.linearise(&x).unwrap();
-    (flow, x, planned)
+const BOXES: [&str; 2] = [
+    "-mesh_box 1.5,1 -mesh_cells 2
+     -boundary_left_velocity y,0.3*y -boundary_bottom_velocity free,x
+     -boundary_top_traction x,1 -boundary_right_outflow",
+    "-mesh_box 1.5,1,0.8 -mesh_cells 1
+     -boundary_left_velocity y,z,0 -boundary_bottom_velocity free,x*z,free
+     -boundary_top_traction x,1,z -boundary_default_outflow",
+];
+
+/// Each box, with its boundary terms, under each viscous form and grad-div term.
+fn boundary_variants() -> impl Iterator<Item = String> {
+    let terms = [
+        "-flow_element p2-p1",
+        "-flow_element p2-p1 -flow_gamma 7",
+        "-flow_element p2-p1 -flow_gamma 7 -flow_graddiv continuous",
+        "-flow_element p2-p0 -flow_gamma 7",
+        "-flow_element p1fb-p0 -flow_gamma 7 -flow_graddiv continuous",
+    ];
+    let forms = move |mesh| ["stress", "laplacian"].map(|form| (mesh, form));
+    BOXES.into_iter().flat_map(forms).flat_map(move |(mesh, form)| {
+        terms.map(|terms| format!("{mesh}\n{terms} -flow_supg 1 -flow_viscous_form {form}"))
+    })
 }
 
-/// A rough vector that is zero at the fixed unknowns.
-fn noise(flow: &Flow, seed: f64) -> Vec<f64> {
-    let length = flow.jacobian().layout().owned();
-    let mut x: Vec<f64> = (0..length).map(|i| (seed * (i * i) as f64).sin()).collect();
-    flow.level.constraints.unknowns().for_each(|i| x[i] = 0.0);
-    x
-}
-
-fn norm(x: &[f64]) -> f64 {
-    vector::norm(&Comm::solo(), x)
-}
-
-#[test]
-fn the_jacobian_matches_finite_differences() {
+/// Each element, in an enclosed flow.
+fn element_variants() -> impl Iterator<Item = String> {
     let plane = r#"-mesh_box 2,1 -mesh_cells 3 -flow_force "y, x*x" -boundary_default_velocity "0, 0"
         -boundary_top_velocity "x*(2-x), 0" -boundary_left_velocity "0, free""#;
     let solid = r#"-mesh_box 1,1,2 -mesh_cells 2 -boundary_default_velocity "y, z, 0""#;
@@ -59,23 +52,89 @@ fn the_jacobian_matches_finite_differences() {
         (solid, "-flow_element p1fb-p0 -flow_supg 0.5 -flow_gamma 3"),
         (solid, "-flow_element p2-p1 -flow_supg 0.5"),
     ];
-    for (mesh, equations) in flows {
-        let (flow, x, ()) = flow(&format!("{mesh} {equations}"), |_, _| ());
-        let (direction, jacobian, step) = (noise(&flow, 0.7), flow.jacobian(), 1e-6);
-        let residual = |distance: f64| {
+    flows.into_iter().map(|(mesh, equations)| format!("{mesh} {equations}"))
+}
+
+fn planned<T>(text: &str, plan: impl FnOnce(&mut Planner) -> T) -> T {
+    let mut options = Options::default();
+    options.read_str("test", text).unwrap();
+    let (planned, faults) = Planner::alone(&options, 1, plan);
+    assert!(faults.is_empty(), "{faults:?}");
+    planned
+}
+
+/// The flow of some options at a Reynolds number, linearised at a rough state; and that state.
+fn flow(text: &str, re: f64) -> (Flow, Vec<f64>) {
+    let case = planned(text, |options| Case::read(options, &MeshFiles::default())).unwrap();
+    let flow = Flow::new(&Arc::new(case), &Comm::solo()).unwrap();
+    let mut x = noise(&flow, 1.0);
+    flow.select(Stage::At(re), &mut x).unwrap();
+    flow.linearise(&x).unwrap();
+    (flow, x)
+}
+
+/// A rough vector that is zero at the fixed unknowns.
+fn noise(flow: &Flow, seed: f64) -> Vec<f64> {
+    let length = flow.jacobian().layout().owned();
+    let mut x: Vec<f64> = (0..length).map(|i| (seed * (i * i) as f64).sin()).collect();
+    flow.level.constraints.unknowns().for_each(|i| x[i] = 0.0);
+    x
+}
+
+fn norm(x: &[f64]) -> f64 {
+    vector::norm(&Comm::solo(), x)
+}
+
+fn product(system: &System, d: &[f64]) -> Vec<f64> {
+    let mut y = system.layout().zeros();
+    system.operator.refresh().unwrap();
+    system.operator.apply(d, &mut y).unwrap();
+    y
+}
+
+/// Checks the relative error in both the 2-norm and the largest entry.
+#[track_caller]
+fn assert_near(ours: &[f64], theirs: &[f64], tolerance: f64, text: &str) {
+    let error: Vec<f64> = ours.iter().zip(theirs).map(|(a, b)| a - b).collect();
+    let largest = |x: &[f64]| x.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
+    let ratios = [norm(&error) / norm(theirs), largest(&error) / largest(theirs)];
+    assert!(ratios.iter().all(|&ratio| ratio < tolerance), "{text}: {ratios:?}");
+}
+
+#[test]
+fn the_jacobian_matches_finite_differences() {
+    const STEP: f64 = 1e-6;
+    let elements = element_variants().map(|text| (text, 50.0));
+    for (text, re) in elements.chain(boundary_variants().map(|text| (text, 3.0))) {
+        let (flow, x) = flow(&text, re);
+        let direction = noise(&flow, 0.7);
+        let [mut slope, behind] = [STEP, -STEP].map(|distance| {
             let (mut point, mut f) = (x.clone(), x.clone());
             vector::axpy(distance, &direction, &mut point);
             flow.residual(&point, &mut f).unwrap();
             f
-        };
-        let mut difference = residual(step);
-        vector::update(&mut difference, &residual(-step), |ahead, behind| {
-            (ahead - behind) / (2.0 * step)
         });
-        let mut error = x.clone();
-        jacobian.operator.refresh().unwrap();
-        jacobian.operator.residual(&difference, &direction, &mut error).unwrap();
-        assert!(norm(&error) < 1e-8 * norm(&difference), "{equations}: {:e}", norm(&error));
+        vector::update(&mut slope, &behind, |ahead, behind| (ahead - behind) / (2.0 * STEP));
+        assert_near(&product(&flow.jacobian(), &direction), &slope, 1e-8, &text);
+    }
+}
+
+#[test]
+fn a_coarse_level_is_the_flow_on_the_coarse_mesh() {
+    for text in boundary_variants() {
+        let [coarse, fine] = [0, 1].map(|refinements| {
+            let (flow, x) = flow(&format!("{text} -mesh_refine {refinements}"), 3.0);
+            flow.linearise(&vec![0.0; x.len()]).unwrap();
+            flow
+        });
+        let (whole, d) = (coarse.jacobian(), noise(&coarse, 1.3));
+        let level = fine.jacobian().model.coarsen(true).unwrap().system;
+        assert_near(&product(&level, &d), &product(&whole, &d), 1e-13, &text);
+
+        let block = whole.block(&whole.nest().unwrap().field(0)).unwrap();
+        let level = fine.jacobian().model.field(0).coarsen(true).unwrap().system;
+        let d = &d[..coarse.level.velocity_len()];
+        assert_near(&product(&level, d), &product(&block, d), 1e-13, &text);
     }
 }
 
@@ -86,9 +145,9 @@ fn divergence_after_prolongation(flow_options: &str, transfer: &str) -> f64 {
     let text = format!(
         "{flow_options} -mesh_refine 1 -flow_gamma 1e7 -boundary_default_velocity 0 {solver} {transfer}"
     );
-    let (flow, _, plan) = flow(&text, |planner, case| {
-        planner.pc(Prefix::new(""), case.outline(1).fields[0].1.clone(), "")
-    });
+    let (flow, _) = flow(&text, 50.0);
+    let outline = flow.level.case.outline(1).fields[0].1.clone();
+    let plan = planned(&text, |options| options.pc(Prefix::new(""), outline, ""));
     let system = flow.jacobian();
     let nest = system.nest().unwrap();
     let (velocity, pressure) = (nest.field(0), nest.field(1));

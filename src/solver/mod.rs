@@ -21,7 +21,7 @@ mod system;
 pub use context::Context;
 pub(crate) use context::{Site, Work};
 pub use outline::Outline;
-pub(crate) use planner::Setup;
+
 pub use planner::{Builder, Planner};
 pub(crate) use registry::Planned;
 pub use registry::{NodeType, Registry};

@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use super::{Context, Inverse, NodeType, Outline, Registry, Site, System, queries};
 use crate::error::{Error, Result};
-use crate::options::{Kind, Prefix, Scope};
+use crate::input::Diagnostic;
+use crate::options::{Kind, Options, Prefix, Scope};
 
 /// The deepest that nodes may nest.
 const DEEPEST: usize = 48;
@@ -52,7 +53,7 @@ impl Builder<dyn Inverse> {
 
 /// What the planners of one tree share.
 #[derive(Clone)]
-pub(crate) struct Setup {
+pub(super) struct Setup {
     registry: Arc<Registry>,
     context: Arc<Context>,
     sites: Rc<RefCell<Vec<Arc<Site>>>>,
@@ -99,6 +100,19 @@ impl DerefMut for Planner {
 }
 
 impl Planner {
+    /// Runs `plan` on its own share of `options`, and leaves the rest unchecked. Gives what it
+    /// made, and the faults that it met.
+    pub(crate) fn alone<T>(
+        options: &Options,
+        ranks: usize,
+        plan: impl FnOnce(&mut Self) -> T,
+    ) -> (T, Vec<Diagnostic>) {
+        let setup = Setup::new(Arc::default(), Arc::default());
+        let read = |scope| plan(&mut setup.planner(scope, Outline::bare(1, ranks)));
+        let (planned, reading) = Scope::read(options, options.sources(), "case", read);
+        (planned, reading.faults)
+    }
+
     /// The system that this node will be bound to.
     pub fn outline(&self) -> &Outline {
         &self.outline
@@ -145,7 +159,7 @@ impl Planner {
     ) -> Option<T> {
         let (depth, nodes) = self.tree(|tree| (tree.ancestry(self.node()).count(), tree.0.len()));
         if depth > DEEPEST || nodes > MOST_NODES {
-            self.add(crate::input::Diagnostic::error(format!(
+            self.add(Diagnostic::error(format!(
                 "the solver tree is too large: at most {DEEPEST} deep and {MOST_NODES} nodes"
             )));
             return None;

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::continuation::{self, Strategy};
 use super::ksp::{self, Krylov};
+use super::planner::Setup;
 use super::snes::{self, Nonlinear};
-use super::{Builder, Context, Inverse, Outline, Planner, Setup, Site, pc, python, queries};
+use super::{Builder, Context, Inverse, Outline, Planner, Site, pc, python, queries};
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 use crate::options::audit::{self, Checked};
