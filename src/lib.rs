@@ -44,7 +44,7 @@ mod parallel;
 mod solver;
 
 pub use error::{Error, Failure, Reason, Result};
-pub use input::{Diagnostic, Place};
+pub use input::Diagnostic;
 pub use library::{
     Equations, LinearSolver, Matrix, NodeOptions, NonlinearSolver, Preconditioner, Spec, Step,
 };

@@ -7,6 +7,5 @@ mod text;
 
 pub use diagnostic::Diagnostic;
 pub(crate) use files::{Kind, Location, read_bytes, shipped};
-pub use place::Place;
-pub(crate) use place::Source;
+pub(crate) use place::{Place, Source};
 pub(crate) use text::{abridge, decode, nearest, parse_real, plain_dashes};
