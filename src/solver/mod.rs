@@ -21,7 +21,6 @@ mod system;
 pub use context::Context;
 pub(crate) use context::{Site, Work};
 pub use outline::Outline;
-
 pub use planner::{Builder, Planner};
 pub(crate) use registry::Planned;
 pub use registry::{NodeType, Registry};

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::flow::Flow;
 use crate::mesh::Point;
 
@@ -88,7 +88,7 @@ impl Flow {
         &self,
         solutions: usize,
         mut read: impl FnMut(u64, &mut [f64]) -> Result<()>,
-        misplaced: impl Fn(&[f64], &[f64]) -> crate::Error,
+        misplaced: impl Fn(&[f64], &[f64]) -> Error,
     ) -> Result<Vec<Vec<f64>>> {
         let (sizes, spaces) = (self.discretisation(), self.spaces());
         let (dim, mut record) = (sizes.dimension, vec![0.0; sizes.width(solutions)]);
