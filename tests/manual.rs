@@ -1,0 +1,150 @@
+//! The manual: every command in the README and the tutorial runs, and every link leads somewhere.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+/// Makes any run short: a tiny mesh, few steps, and a flow that is smooth at any Reynolds number.
+const SHRUNK: &str = "-mesh_cells 2 -continuation_values 10 -flow_viscosity 1+10/re";
+
+/// The reader's own files, which the pages name, and what stands in for each.
+const STAND_INS: [(&str, &str); 2] = [
+    ("A.mtx", "tests/data/conformance/laplace.mtx"),
+    ("b.mtx", "tests/data/conformance/laplace_rhs.mtx"),
+];
+
+/// The commands that cannot run inside a test, each with the script that does run it.
+const ELSEWHERE: [(&str, &str); 2] =
+    [("cargo test", ".ci/run"), ("cargo install --locked", ".ci/install")];
+
+fn read(page: impl AsRef<Path>) -> String {
+    fs::read_to_string(Path::new(ROOT).join(page)).unwrap()
+}
+
+/// A page in turns: some prose, then the language and the text of the fenced block after it.
+fn passages(page: &str) -> Vec<(&str, &str, &str)> {
+    let pieces: Vec<&str> = page.split("```").collect();
+    let turns = pieces.chunks(2).map(|turn| {
+        let (language, block) = turn.get(1).and_then(|it| it.split_once('\n')).unwrap_or_default();
+        (turn[0], language, block)
+    });
+    turns.collect()
+}
+
+/// Does what a page says, in order, in an empty folder, and counts the commands. A command is a
+/// line of an `sh` block, or code in the prose that calls `saddlery` or `cargo`. Any other block is
+/// saved if the prose before it ends with its name, as in "Save this as `mine.spec`:".
+fn follow(page: &str, options: &str) -> usize {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, file) in STAND_INS {
+        fs::write(folder.path().join(name), read(file)).unwrap();
+    }
+    let is_call = |text: &&str| {
+        let words: Vec<&str> = text.split_whitespace().collect();
+        matches!(words[..], ["saddlery" | "cargo", _, ..])
+    };
+    let mut count = 0;
+    let mut obey = |command: &str| {
+        run(&command.replace('\n', " "), folder.path(), options);
+        count += 1;
+    };
+    for (prose, language, block) in passages(&read(page)) {
+        assert!(!prose.contains("\n\n    "), "{page} has a block that is not fenced");
+        prose.split('`').skip(1).step_by(2).filter(is_call).for_each(&mut obey);
+        if language == "sh" {
+            block.replace("\\\n", "").lines().filter(|line| !line.is_empty()).for_each(&mut obey);
+        } else if let Some(lead) = prose.trim_end().strip_suffix("`:") {
+            fs::write(folder.path().join(lead.rsplit('`').next().unwrap()), block).unwrap();
+        } else {
+            assert!(!block.lines().any(|line| is_call(&line)), "commands go in `sh`:\n{block}");
+        }
+    }
+    count
+}
+
+/// Runs a command in a shell. It has to succeed, with no warning and no run that diverges.
+fn run(command: &str, folder: &Path, options: &str) {
+    if let Some((start, script)) = ELSEWHERE.iter().find(|(start, _)| command.starts_with(start)) {
+        assert!(read(script).contains(start), "{script} does not run `{start}`");
+        let rest = command[start.len()..].split('#').next().unwrap().trim();
+        return assert!(["", "--path ."].contains(&rest), "nothing tests `{command}`");
+    }
+    let line = command.replacen("cargo run --release --", "saddlery", 1);
+    assert!(line.starts_with("saddlery "), "nothing tests `{command}`");
+    let output = Command::new("sh")
+        .args(["-c", &format!("saddlery() {{ \"$0\" \"$@\"; }}; {line}")])
+        .arg(env!("CARGO_BIN_EXE_saddlery"))
+        .current_dir(folder)
+        .env("SADDLERY_OPTIONS", if line.starts_with("saddlery linsolve") { "" } else { options })
+        .output()
+        .unwrap();
+    let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+    let is_amiss = |line: &str| {
+        line.contains("DIVERGED") || line.contains("warning:") && !line.contains("SADDLERY_OPTIONS")
+    };
+    assert!(output.status.success() && !said.lines().any(is_amiss), "{command}\n{said}");
+}
+
+#[test]
+fn the_commands_of_the_readme_run() {
+    assert!(follow("README.md", SHRUNK) >= 10);
+}
+
+#[test]
+fn the_commands_of_the_tutorial_run() {
+    assert!(follow("docs/tutorial.md", SHRUNK) >= 8);
+}
+
+/// The README and the pages in `docs`, as paths from the root.
+fn pages() -> Vec<PathBuf> {
+    let entries = fs::read_dir(Path::new(ROOT).join("docs")).unwrap();
+    let docs = entries.map(|entry| Path::new("docs").join(entry.unwrap().file_name()));
+    let docs = docs.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
+    docs.chain(["README.md", "meshes/README.md"].map(PathBuf::from)).collect()
+}
+
+/// The targets of a page's links and pictures, apart from those on the web.
+fn links(page: &str) -> Vec<&str> {
+    let mut targets = Vec::new();
+    for (prose, ..) in passages(page) {
+        for (open, close) in [("](", ')'), (" src=\"", '"')] {
+            targets.extend(prose.split(open).skip(1).filter_map(|rest| rest.split(close).next()));
+        }
+    }
+    targets.retain(|target| !target.contains("://"));
+    targets
+}
+
+/// The anchors of a page's headings, as GitHub spells them.
+fn anchors(page: &str) -> Vec<String> {
+    let lines = passages(page).into_iter().flat_map(|(prose, ..)| prose.lines());
+    let headings = lines.filter_map(|line| line.strip_prefix('#')?.split_once(' '));
+    let spell = |(_, title): (_, &str)| {
+        let kept = title.replace(|c: char| !c.is_alphanumeric() && !" -_".contains(c), "");
+        kept.to_lowercase().replace(' ', "-")
+    };
+    headings.map(spell).collect()
+}
+
+#[test]
+fn every_link_leads_to_a_file_and_a_heading() {
+    for page in pages() {
+        for link in links(&read(&page)) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            assert!(Path::new(ROOT).join(&target).exists(), "{page:?}: no file for {link}");
+            let found = anchor.is_empty() || anchors(&read(target)).iter().any(|it| it == anchor);
+            assert!(found, "{page:?}: no heading for {link}");
+        }
+    }
+}
+
+#[test]
+fn the_readme_leads_to_every_page() {
+    let readme = read("README.md");
+    for page in pages().iter().filter(|page| page.starts_with("docs")) {
+        assert!(links(&readme).contains(&page.to_str().unwrap()), "no link to {page:?}");
+    }
+}
