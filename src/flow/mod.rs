@@ -23,6 +23,7 @@ pub(crate) mod snapshot;
 mod surface;
 #[cfg(test)]
 mod tests;
+mod weights;
 
 pub(crate) use case::Case;
 pub(crate) use domain::MeshFiles;

@@ -10,9 +10,10 @@ use super::forms::{Assembly, Form};
 use super::level::{Level, State};
 use super::pair::Pair;
 use super::surface::Surface;
+use super::weights::{along_walls, velocity_diagonal, velocity_mass};
 use crate::error::Result;
 use crate::fem::Family;
-use crate::linalg::{Jagged, Matrix, NONE, Pattern, Recipe};
+use crate::linalg::{Matrix, NONE, Pattern, Recipe};
 use crate::mesh::{Facet, Point, difference, dot};
 use crate::solver::pc::Auxiliary;
 use crate::solver::{NullSpace, System};
@@ -205,7 +206,7 @@ fn joins_a_block(level: &Level, middle: Point, step: Point) -> bool {
 }
 
 /// Whether fluid can leave through a facet freely.
-fn is_open(level: &Level, facet: &Facet) -> bool {
+pub(super) fn is_open(level: &Level, facet: &Facet) -> bool {
     let normal = level.pressure.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
     level.boundaries.on(facet, &level.case).leaks(normal)
 }
@@ -244,50 +245,4 @@ impl Recipe for Terms {
         });
         Ok(())
     }
-}
-
-/// The diagonal matrix of the owned ones among some local velocity values. Collective.
-fn velocity_diagonal(level: &Level, values: Vec<f64>) -> Arc<Matrix> {
-    let layout = level.velocity.layout.times(level.dim());
-    Matrix::from_rows(
-        &layout,
-        &layout,
-        &layout.range().zip(values).map(|entry| [entry]).collect::<Jagged<_>>(),
-    )
-}
-
-fn velocity_mass(level: &Level) -> Vec<f64> {
-    let (space, tables) = (&level.velocity, &level.tables);
-    let square = |i: usize| {
-        (0..tables.rule.len())
-            .map(|q| tables.rule.weights[q] * tables.at(q).0[i].value.powi(2))
-            .sum()
-    };
-    let (squares, mut mass) =
-        ((0..space.element.len()).map(square).collect::<Vec<f64>>(), vec![0.0; space.len()]);
-    for cell in 0..space.mesh.len() {
-        let scale = space.mesh.affine_map(cell).scale();
-        space
-            .nodes(cell)
-            .iter()
-            .zip(&squares)
-            .for_each(|(&node, square)| mass[node as usize] += scale * square);
-    }
-    mass.into_iter().flat_map(|mass| std::iter::repeat_n(mass, level.dim())).collect()
-}
-
-/// Marks the components more along than across a closed boundary, in the cells that lie on it.
-fn along_walls(level: &Level) -> Vec<f64> {
-    let (space, dim) = (&level.velocity, level.dim());
-    let mut marks = vec![0.0; space.len() * dim];
-    for facet in space.mesh.boundary.iter().filter(|facet| !is_open(level, facet)) {
-        let normal = space.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
-        for a in (0..dim).filter(|&a| normal[a].powi(2) < 0.49) {
-            space
-                .nodes(facet.cell as usize)
-                .iter()
-                .for_each(|&node| marks[node as usize * dim + a] = 1.0);
-        }
-    }
-    marks
 }

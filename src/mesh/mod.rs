@@ -10,6 +10,7 @@ pub(crate) mod gmsh;
 mod grid;
 mod local;
 mod partition;
+mod refinement;
 mod shape;
 
 pub(crate) use coarse::{Coarse, Facet};

@@ -1,0 +1,118 @@
+//! Uniform refinement of a rank's part of a mesh.
+
+use std::sync::Arc;
+
+use super::local::{Draft, Lineage};
+use super::{Entities, Facet, Mesh, Point, Site};
+
+impl Mesh {
+    /// The next finer level, which keeps this one as its coarser. Collective.
+    pub(super) fn refined(self: Arc<Self>) -> Arc<Self> {
+        let (shape, kinds) = (self.shape, self.shape.child_kinds());
+        let sites: indexmap::IndexSet<Site> =
+            kinds.iter().flat_map(|kind| kind.iter().copied()).collect();
+        let vertices =
+            Entities::new(&self.cells, shape.corners(), &Vec::from_iter(sites.iter().copied()));
+        let points = vertices
+            .first
+            .iter()
+            .map(|&at| self.position(at / sites.len(), sites[at % sites.len()]));
+        let mut draft = Draft {
+            points: points.collect(),
+            cells: Vec::new(),
+            boundary: Vec::new(),
+            lineage: Vec::new(),
+        };
+
+        let site_numbers =
+            |kind: &&[Site]| kind.iter().filter_map(|site| sites.get_index_of(site)).collect();
+        let corners_of_kind: Vec<Vec<usize>> = kinds.iter().map(site_numbers).collect();
+        let brood = 1u64 << shape.dim();
+        for (parent, &Lineage { id, position, .. }) in self.lineage.iter().enumerate() {
+            let corners: Vec<Point> =
+                self.cell(parent).iter().map(|&v| self.points[v as usize]).collect();
+            for (kind, k) in shape.children(&corners).zip(0..) {
+                draft.cells.extend(
+                    corners_of_kind[kind]
+                        .iter()
+                        .map(|site| vertices.of_cells[parent * sites.len() + site]),
+                );
+                let (id, position) = (id * brood + k, position * brood + k);
+                draft.lineage.push(Lineage {
+                    id,
+                    position,
+                    parent: parent as u32,
+                    kind: kind as u8,
+                });
+            }
+        }
+        for facet in &self.boundary {
+            let on_facet =
+                |site: Site| site.iter().all(|c| shape.facets()[facet.side as usize].contains(c));
+            for cell in facet.cell * brood as u32..(facet.cell + 1) * brood as u32 {
+                let child = kinds[draft.lineage[cell as usize].kind as usize];
+                let side = shape
+                    .facets()
+                    .iter()
+                    .position(|side| side.iter().all(|&c| on_facet(child[c as usize])));
+                draft.boundary.extend(side.map(|side| Facet {
+                    cell,
+                    side: side as u8,
+                    mark: facet.mark,
+                }));
+            }
+        }
+        draft.pick(shape, self.layout.times(brood as usize), Some(self))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::mesh::{Coarse, Grid, Shape};
+    use crate::parallel::Comm;
+
+    type Corners = BTreeSet<[i64; 3]>;
+
+    /// The cells, and the boundary facets with their names, by their coordinates.
+    fn outline(
+        shape: Shape,
+        lengths: &[f64],
+        cells: usize,
+        refinements: usize,
+    ) -> (BTreeSet<Corners>, BTreeSet<(String, Corners)>) {
+        let (origin, counts) = (vec![0.1; lengths.len()], vec![cells; lengths.len()]);
+        let coarse = Coarse::new(
+            shape,
+            &Grid { origin, lengths: lengths.to_vec(), counts, cut: None }.soup(shape),
+        );
+        let mesh = Mesh::hierarchy(&Comm::solo(), &coarse, refinements);
+        let corners = |cell: usize, corners: &[u8]| -> Corners {
+            corners
+                .iter()
+                .map(|&c| mesh.position(cell, &[c]).map(|x| (x * 1e6).round() as i64))
+                .collect()
+        };
+        let facet = |facet: &Facet| {
+            let name = coarse.groups[coarse.marks[facet.mark as usize][0]][0].clone();
+            (name, corners(facet.cell as usize, mesh.shape.facets()[facet.side as usize]))
+        };
+        let cells = (0..mesh.len()).map(|cell| corners(cell, mesh.shape.entities(3)[0]));
+        (cells.collect(), mesh.boundary.iter().map(facet).collect())
+    }
+
+    #[test]
+    fn refining_a_grid_gives_the_grid_of_twice_the_cells() {
+        let grids = [
+            (Shape::Triangle, &[2.0, 2.0][..]),
+            (Shape::Quadrilateral, &[2.0, 1.0]),
+            (Shape::Tetrahedron, &[2.0, 2.0, 2.0]),
+            (Shape::Tetrahedron, &[3.0, 0.6, 1.2]),
+        ];
+        for (shape, lengths) in grids {
+            assert_eq!(outline(shape, lengths, 3, 2), outline(shape, lengths, 12, 0));
+        }
+    }
+}
