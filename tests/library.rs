@@ -10,7 +10,8 @@ mod solve_sprs;
 use std::sync::{Arc, Mutex};
 
 use saddlery::{
-    Equations, Error, LinearSolver, Matrix, NonlinearSolver, Reason, Result, Spec, sprs,
+    Equations, Error, LinearSolver, Matrix, NodeOptions, NonlinearSolver, Preconditioner, Reason,
+    Result, Spec, sprs,
 };
 
 fn chain(n: usize, diagonal: f64) -> Vec<(usize, usize, f64)> {
@@ -88,6 +89,56 @@ fn warnings_are_kept_or_hardened() {
     let spec = Spec::new("-ksp_type cg -ksp_gmres_restart 5").unwrap();
     assert!(LinearSolver::new(&a, &spec).unwrap().remarks()[0].is_warning());
     assert_says(LinearSolver::new(&a, &spec.strict()), "not used");
+}
+
+#[test]
+fn a_matrix_and_a_spec_come_from_files() {
+    let folder = tempfile::tempdir().unwrap();
+    let [matrix, spec] = ["a.mtx", "a.spec"].map(|name| folder.path().join(name));
+    let entries = "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 2\n2 2 4\n";
+    std::fs::write(&matrix, entries).unwrap();
+    std::fs::write(&spec, "-ksp_type preonly -pc_type jacobi").unwrap();
+    let (a, spec) = (Matrix::read(matrix).unwrap(), Spec::default().with_file(spec).unwrap());
+    let mut x = [0.0; 2];
+    let outcome = LinearSolver::new(&a, &spec).unwrap().solve(&[2.0, 2.0], &mut x).unwrap();
+    assert_eq!((x, outcome.reason), ([1.0, 0.5], Reason::ConvergedIts));
+}
+
+/// Multiplies by a number that takes an option of each kind.
+#[derive(Clone)]
+struct Times(f64);
+
+impl Preconditioner for Times {
+    fn plan(options: &mut NodeOptions) -> Self {
+        let base = options.choice("pc_times_base", &[("two", 2.0), ("ten", 10.0)], "The base");
+        let power = options.count("pc_times_power", 1, ..4, "The power");
+        let sign = if options.flag("pc_times_negate", "Change the sign") { -1.0 } else { 1.0 };
+        Self(sign * f64::powi(base, power as i32))
+    }
+
+    fn update(&mut self, _: &Matrix) -> Result<()> {
+        Ok(())
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        x[0] = self.0 * b[0];
+        Ok(())
+    }
+}
+
+#[test]
+fn a_registered_node_has_its_options_read_and_checked() {
+    let apply = |options: &str| -> Result<f64> {
+        let spec = Spec::new("-ksp_type preonly -pc_type times")?.register::<Times>("times");
+        let (a, mut x) = (Matrix::from_triplets(1, [(0, 0, 1.0)])?, [0.0]);
+        LinearSolver::new(&a, &spec.with(options)?)?.solve(&[1.0], &mut x)?;
+        Ok(x[0])
+    };
+    assert_eq!(apply("").unwrap(), 2.0);
+    assert_eq!(apply("pc_times { -base ten -power 2 -negate }").unwrap(), -100.0);
+    let Err(Error::Input(faults)) = apply("pc_times { -base six -power 4 }") else { panic!() };
+    assert_eq!(faults.iter().filter(|fault| fault.is_error()).count(), 2);
+    assert!(faults[0].message().contains("pc_times_base"), "{}", faults[0]);
 }
 
 /// x^2 = a, with a Jacobian that is made afresh each time.
