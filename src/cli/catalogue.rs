@@ -13,14 +13,14 @@ pub(super) fn list(console: &Console) -> Result<()> {
         console.print(heading);
         for (name, text) in shipped(kind) {
             console.print(&format!(
-                "  {name:22}{}",
+                "  {name:26} {}",
                 text.lines().next().unwrap_or("").trim_start_matches(['#', ' '])
             ));
         }
     }
     console.print("Experiments");
     for experiment in reproduce::shipped()? {
-        console.print(&format!("  {:22}{}", experiment.name, experiment.title));
+        console.print(&format!("  {:26} {}", experiment.name, experiment.title));
     }
     Ok(())
 }
