@@ -228,3 +228,127 @@ fn a_build_without_mpi_refuses_to_run_under_a_launcher() {
     assert_eq!(output.status.code(), Some(2));
     assert!(String::from_utf8_lossy(&output.stderr).contains("--features mpi"));
 }
+
+/// The commands that `saddlery --help` lists.
+fn commands() -> Vec<String> {
+    let help = run("--help").succeeds().stdout;
+    let lines = help.lines().skip_while(|line| *line != "Commands:").skip(1);
+    let names = lines.map_while(|line| line.split_whitespace().next());
+    names.filter(|name| *name != "help").map(str::to_owned).collect()
+}
+
+#[test]
+fn every_command_has_examples_and_their_flags_are_its_own() {
+    assert_eq!(commands().len(), 10);
+    for command in commands() {
+        let help = run(&format!("{command} -h")).succeeds().stdout;
+        let (flags, examples) = help.split_once("Examples:").expect(&command);
+        assert!(examples.contains(&format!("  saddlery {command}")), "{help}");
+        for flag in examples.split_whitespace().filter(|word| word.starts_with("--")) {
+            assert!(flags.contains(&format!("{flag} ")), "{command} has no {flag}");
+        }
+        let explained = |line: &&str| line.trim().contains("  ");
+        let mut arguments = flags.lines().filter(|line| line.starts_with("  "));
+        assert_eq!(arguments.find(|line| !explained(line)), None, "{help}");
+    }
+}
+
+#[test]
+fn completions_know_every_command() {
+    for shell in ["bash", "zsh", "fish", "elvish", "powershell"] {
+        let script = run(&format!("completions {shell}")).succeeds().stdout;
+        assert!(commands().iter().all(|name| script.contains(name)) && script.contains("budget"));
+    }
+    run("completions dos").ends_with(2, &["bash"]);
+}
+
+#[test]
+fn resuming_and_overwriting_need_a_folder_and_exclude_each_other() {
+    for command in ["solve cavity2d", "reproduce"] {
+        run(&format!("{command} --resume")).ends_with(2, &["--output"]);
+        run(&format!("{command} --output o --resume --overwrite"))
+            .ends_with(2, &["cannot be used"]);
+    }
+    run("compare cavity2d --overwrite").ends_with(2, &["--output"]);
+    run("compare cavity2d --output o --resume").ends_with(2, &["unexpected argument"]);
+}
+
+/// A folder, and a short line for each command that solves.
+fn solving_commands() -> (tempfile::TempDir, [String; 5]) {
+    let folder = tempfile::tempdir().unwrap();
+    let matrix = "%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 2\n";
+    std::fs::write(folder.path().join("a.mtx"), matrix).unwrap();
+    let flow = "cavity2d -mesh_cells 2 --re 10 --spec lu";
+    let experiment = serde_json::json!({
+        "title": "Tiny", "solve": flow, "at": [10],
+        "tables": [{"caption": "Steps", "measure": "krylov"}], "rows": [{"label": "a", "options": ""}],
+    });
+    std::fs::write(folder.path().join("tiny.json"), experiment.to_string()).unwrap();
+    let lines = [
+        format!("solve {flow}"),
+        format!("compare {flow}"),
+        format!("tune {flow} --budget 1h --write a.spec --overwrite --vary snes_lag_jacobian=2"),
+        "reproduce tiny.json".to_owned(),
+        "linsolve a.mtx".to_owned(),
+    ];
+    (folder, lines)
+}
+
+#[test]
+fn quiet_leaves_only_what_is_asked_for_and_what_is_wrong() {
+    let (folder, lines) = solving_commands();
+    for line in lines {
+        let loud = run_in(folder.path(), None, &line).succeeds();
+        assert!(!loud.stdout.is_empty() && !loud.stderr.contains(['\r', '\x1b', '░']), "{line}");
+        let quiet = run_in(folder.path(), None, &format!("{line} --quiet")).succeeds();
+        assert_eq!(quiet.stdout + &quiet.stderr, "", "{line}");
+    }
+    let line = "--quiet linsolve a.mtx -ksp_monitor -ksp_type cg -ksp_gmres_restart 5";
+    let asked = run_in(folder.path(), None, line).ends_with(0, &["warning"]);
+    assert!(asked.stdout.contains("KSP Residual norm"));
+}
+
+/// What a run writes to standard error, if that is a terminal.
+#[cfg(target_os = "linux")]
+fn on_terminal(folder: &Path, line: &str, no_color: &str) -> String {
+    use std::io::Read;
+    use std::os::fd::FromRawFd;
+    use std::ptr::{null, null_mut};
+
+    let (mut ours, mut theirs) = (0, 0);
+    // SAFETY: the call fills in two new descriptors, and each gets one owner.
+    let [mut ours, theirs] = unsafe {
+        assert_eq!(libc::openpty(&mut ours, &mut theirs, null_mut(), null(), null()), 0);
+        [ours, theirs].map(|descriptor| std::fs::File::from_raw_fd(descriptor))
+    };
+    let mut command = program(None);
+    command.current_dir(folder).args(common::words(line)).stdout(std::process::Stdio::null());
+    command.env("TERM", "xterm").env("NO_COLOR", no_color).env_remove("CLICOLOR");
+    let mut child = command.stderr(theirs).spawn().unwrap();
+    drop(command);
+    let mut bytes = Vec::new();
+    // A terminal ends with an error, once its other side is closed.
+    let _ = ours.read_to_end(&mut bytes);
+    child.wait().unwrap();
+    String::from_utf8(bytes).unwrap()
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_terminal_gets_colour_and_a_bar_unless_they_are_turned_off() {
+    let (folder, lines) = solving_commands();
+    let has_colour = |text: String| {
+        let mut codes = text.split("\x1b[").skip(1);
+        codes.any(|code| code.trim_start_matches(|c: char| !c.is_alphabetic()).starts_with('m'))
+    };
+    for fault in ["solve cavity2d -ksp_rtl 1", "solve --nothing"] {
+        assert!(has_colour(on_terminal(folder.path(), fault, "")), "{fault}");
+        assert!(!has_colour(on_terminal(folder.path(), fault, "1")), "{fault}");
+        assert!(!has_colour(run(fault).stderr), "{fault}");
+    }
+    for line in &lines[..4] {
+        let shown = on_terminal(folder.path(), line, "1");
+        assert!(shown.contains('░') && !has_colour(shown), "{line}");
+        assert_eq!(on_terminal(folder.path(), &format!("{line} --quiet"), ""), "", "{line}");
+    }
+}

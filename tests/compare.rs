@@ -1,4 +1,4 @@
-//! `saddlery compare`.
+//! `saddlery compare` and `saddlery tune`, which make many solves in one process.
 
 mod common;
 
@@ -116,22 +116,28 @@ fn a_small_run_does_not_inherit_the_memory_of_a_large_one() {
     assert!(2 * bytes(1) < bytes(0), "{} after {}", bytes(1), bytes(0));
 }
 
+/// Sends Ctrl-C to a run once it has said `phrase`, and gives its exit status.
 #[cfg(unix)]
-#[test]
-fn an_interrupt_keeps_the_runs_that_are_done() {
+fn interrupt(folder: &std::path::Path, line: &str, phrase: &str) -> Option<i32> {
     use std::io::{BufRead, BufReader};
     use std::process::Stdio;
 
-    let folder = tempfile::tempdir().unwrap();
-    let line = "compare cavity2d --vary 're=10;10000;20' --threads 1 --output out";
     let mut command = common::program(None);
-    command.current_dir(folder.path()).args(common::words(line));
+    command.current_dir(folder).args(common::words(line));
     let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     let mut notes = BufReader::new(child.stderr.take().unwrap()).lines();
-    assert!(notes.any(|line| line.unwrap().contains("run 1 of 3")));
+    assert!(notes.any(|line| line.unwrap().contains(phrase)));
     // SAFETY: the process is our child.
     unsafe { libc::kill(child.id() as libc::pid_t, libc::SIGINT) };
-    assert_eq!(child.wait().unwrap().code(), Some(130));
+    child.wait().unwrap().code()
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_keeps_the_runs_that_are_done() {
+    let folder = tempfile::tempdir().unwrap();
+    let line = "compare cavity2d --vary 're=10;10000;20' --threads 1 --output out";
+    assert_eq!(interrupt(folder.path(), line, "run 1 of 3"), Some(130));
     let saved = fs::read(folder.path().join("out/compare.json")).unwrap();
     let saved: Value = serde_json::from_slice(&saved).unwrap();
     assert_eq!(saved["runs"][0]["converged"], true);
@@ -147,4 +153,150 @@ fn ranks_share_each_run_and_outlive_a_failure() {
     assert_eq!(column(&shared, "converged"), json!([false, true]));
     assert_eq!(runs(&shared)[1]["steps"][1]["krylov"], runs(&alone)[1]["steps"][1]["krylov"]);
     assert_eq!(shared.stdout.matches("marks the winner").count(), 1);
+}
+
+/// Which candidate wins depends on the clock, so these hold whichever does.
+mod tune {
+    use std::path::Path;
+
+    use super::*;
+
+    const TINY: &str = "tune cavity2d -mesh_cells 2 --re 100 --threads 1 --write best.spec";
+
+    fn candidates(run: &Run) -> &[Value] {
+        run.report["candidates"].as_array().unwrap()
+    }
+
+    fn text(folder: &Path) -> String {
+        fs::read_to_string(folder.join("best.spec")).unwrap()
+    }
+
+    /// Solves from another folder, with nothing but the case and the written spec.
+    fn assert_reproduces(tuned: &Run, case: &str, folder: &Path) {
+        let (elsewhere, best) = (tempfile::tempdir().unwrap(), &tuned.report["best"]["run"]);
+        fs::copy(folder.join("best.spec"), elsewhere.path().join("moved.spec")).unwrap();
+        let line = format!("solve {case} --spec moved.spec --strict --threads 1");
+        let solved = run_in(elsewhere.path(), None, &line).succeeds();
+        assert_eq!(solved.report["options"], best["options"]);
+        let last = |run: &Value| run["steps"].as_array().unwrap().last().unwrap().clone();
+        assert_eq!(last(&solved.report)["residuals"], last(best)["residuals"]);
+        let energy = last(&tuned.report["start"])["quantities"]["kinetic_energy"].as_f64();
+        common::assert_close(solved.quantity("kinetic_energy"), energy.unwrap(), 1e-4);
+        let wins = candidates(tuned).iter().filter(|race| race["outcome"] == "won");
+        assert_eq!(text(folder).matches("\n# Change ").count(), wins.count());
+    }
+
+    #[test]
+    fn the_shipped_changes_follow_the_tree_and_spare_the_command_line() {
+        let folder = tempfile::tempdir().unwrap();
+        let changed = |words: &str| {
+            let line = format!("{TINY} --budget 1h --overwrite {words}");
+            let tuned = run_in(folder.path(), None, &line).succeeds();
+            assert_eq!(tuned.report["ending"], "complete");
+            assert_reproduces(&tuned, "cavity2d", folder.path());
+            candidates(&tuned).iter().map(|race| race["change"].to_string()).collect::<String>()
+        };
+        let names = changed("-fieldsplit_0_pc_mg_type full");
+        assert!(names.contains("\"fieldsplit_velocity_mg_levels_ksp_max_it\""), "{names}");
+        assert!(names.contains("pc_mg_cycle_type") && !names.contains("pc_mg_type"), "{names}");
+        let names = changed("--spec lu");
+        assert!(names.contains("snes_lag_jacobian") && !names.contains("ksp_rtol"), "{names}");
+    }
+
+    #[test]
+    fn the_spec_needs_none_of_the_files_that_it_came_from() {
+        let folder = tempfile::tempdir().unwrap();
+        let root = folder.path();
+        fs::create_dir(root.join("specs")).unwrap();
+        let slow = "include \"al-2d\"\nfieldsplit_0 { include \"part\" }\n-continuation_target 7";
+        fs::write(root.join("specs/slow"), slow).unwrap();
+        fs::write(root.join("specs/part"), "-mg_levels_ksp_max_it 30").unwrap();
+        let line = "tune cavity2d --spec specs/slow --budget 1h --write best.spec --threads 1 \
+            --vary 'fieldsplit_0_mg_levels_ksp_max_it=10;3' --vary 'fieldsplit_0_pc_type=mg;lu' \
+            -mesh_cells 2 -continuation_values 10,50";
+        let tuned = run_in(root, None, line).succeeds();
+        fs::remove_dir_all(root.join("specs")).unwrap();
+        assert_eq!(tuned.report["start"]["steps"][1]["re"], 50);
+        assert_reproduces(&tuned, "cavity2d", root);
+    }
+
+    #[test]
+    fn a_failure_or_another_solution_never_wins() {
+        let folder = tempfile::tempdir().unwrap();
+        // At so loose a tolerance, the answer depends on the way there.
+        let words = "-snes_atol 0.1 --vary 'ksp_max_it=0' --vary 'snes_linesearch_damping=0.9'";
+        let tuned = run_in(folder.path(), None, &format!("{TINY} --budget 1h {words}")).succeeds();
+        assert_eq!(candidates(&tuned).len(), 3);
+        for (race, outcome) in candidates(&tuned).iter().zip(["failed", "different_solution"]) {
+            assert!(race["outcome"] == outcome || race["outcome"] == "cut_off", "{race}");
+        }
+        assert_eq!(tuned.report["best"]["run"], tuned.report["start"]);
+        assert!(text(folder.path()).contains("Nothing has beaten al-2d"));
+    }
+
+    #[test]
+    fn faults_are_found_before_the_search_and_nothing_is_lost() {
+        let folder = tempfile::tempdir().unwrap();
+        fs::write(folder.path().join("best.spec"), "mine").unwrap();
+        for (words, phrase) in [
+            ("", "replace it with `--overwrite`"),
+            ("--overwrite --report ./best.spec", "is also the report"),
+            ("--overwrite --report no/such/report.json", "cannot write"),
+            ("--vary 'mesh_refine=1;2'", "changes the discrete problem (`-mesh_refine`)"),
+            ("--vary flow_graddiv=continuous", "changes the discrete problem"),
+            ("--vary snes_atol=1e-3", "changes the nonlinear tolerance"),
+            ("--vary snes_type=ksponly", "changes the nonlinear tolerance"),
+            ("--vary 'ksp_rtl=0.1'", "did you mean `-ksp_rtol`"),
+            ("--vary 'ksp_richardson_scale=1;2'", "would change nothing"),
+            ("--vary 'mesh_cells=1;2'", "second time"),
+            ("--vary fieldsplit_0_pc_type=lu -fieldsplit_velocity_pc_type mg", "holds fixed"),
+        ] {
+            let line = format!("{TINY} --budget 1h {words}");
+            let refused = run_in(folder.path(), None, &line).ends_with(2, &[phrase]);
+            assert!(!refused.stderr.contains("the start takes"), "{words}");
+        }
+        let line = "tune cavity2d --budget 1h --write no/such/best.spec";
+        run_in(folder.path(), None, line).ends_with(2, &["cannot write"]);
+        run_in(folder.path(), None, &format!("{line} --vary re=5")).ends_with(2, &["to reach"]);
+
+        for (words, phrase) in [("0", "`--budget`"), ("1h -ksp_max_it 1", "starting spec fails")] {
+            let line = format!("{TINY} --overwrite --budget {words}");
+            let failed = run_in(folder.path(), None, &line).ends_with(1, &[phrase]);
+            assert!(
+                failed.report["best"].is_null() && failed.report["start"]["converged"] == false
+            );
+        }
+        assert_eq!(text(folder.path()), "mine");
+    }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn a_spec_that_cannot_be_written_is_printed() {
+        let line = TINY.replace("best.spec", "/dev/full --budget 1h --vary ksp_rtol=0.01 --quiet");
+        assert!(run(&line).ends_with(2, &["cannot write"]).stdout.contains("-flow_gamma 1e4"));
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn an_interrupt_writes_the_best_so_far() {
+        let folder = tempfile::tempdir().unwrap();
+        let values: Vec<String> = (31..90).map(|restart| restart.to_string()).collect();
+        let longer = TINY.replace("--re 100", "--re 2000");
+        let line = format!("{longer} --budget 1h --vary ksp_gmres_restart={}", values.join(";"));
+        assert_eq!(interrupt(folder.path(), &line, "the start takes"), Some(130));
+        assert!(text(folder.path()).contains("was interrupted"));
+        run_in(folder.path(), None, "view cavity2d --spec best.spec --strict").succeeds();
+    }
+
+    #[cfg(feature = "mpi")]
+    #[test]
+    fn ranks_agree_on_every_race_and_on_the_end_of_the_budget() {
+        let folder = tempfile::tempdir().unwrap();
+        let line = format!("{TINY} --overwrite --budget 1h --vary 'ksp_max_it=1;100;200;300'");
+        let tuned = run_in(folder.path(), Some(2), &line).succeeds();
+        assert_eq!((candidates(&tuned).len(), &tuned.report["start"]["ranks"]), (4, &json!(2)));
+        assert_eq!(tuned.stdout.matches("the search has").count(), 1);
+        assert!(text(folder.path()).contains("2 ranks"));
+        run_in(folder.path(), Some(2), &line.replace("1h", "0")).ends_with(1, &["`--budget`"]);
+    }
 }

@@ -1,77 +1,115 @@
 //! The words of the command line: those for clap, and those for the options database.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use clap::{Arg, Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use clap_complete::Shell;
 
+use super::examples;
 use crate::options::value;
-
-const EXAMPLES: &str = "\
-Examples:
-  saddlery solve cavity2d
-  saddlery solve cavity3d --re 1000 --report cavity.json
-  saddlery solve cavity2d --re 500 -fieldsplit_0_pc_type lu -ksp_monitor
-  saddlery solve cavity2d --output results --resume
-  saddlery view cavity2d --spec al-2d
-  saddlery compare cavity2d --spec al-2d --spec lu --re 1000 --output out
-  saddlery reproduce
-
-A word such as -ksp_rtol, with one dash, is a solver option. `saddlery options` lists them.";
-
-const COMPARE_EXAMPLES: &str = "\
-Examples:
-  saddlery compare cavity2d --spec al-2d --spec pcd --spec lsc --re 1000 --output out
-  saddlery compare cavity2d --spec al-2d --spec al-2d+mine.spec --re 1000
-  saddlery compare cavity2d --vary 'flow_gamma=1;100;1e4' --vary 'mesh_refine=1;2' --re 1000
-
-Solver options apply to every run, and so does --timeout, to each afresh. The exit status is 0 if
-any run converges.";
 
 /// Compose solvers from PETSc-style options, and run them on stationary Navier-Stokes flows.
 #[derive(Parser)]
-#[command(name = "saddlery", version, after_help = EXAMPLES)]
+#[command(name = "saddlery", version, propagate_version = true, after_help = examples::PROGRAM)]
 pub(super) struct Arguments {
     #[command(subcommand)]
     pub command: Command,
     /// Show no progress, notes or tables
-    #[arg(long, global = true)]
+    #[arg(long, global = true, display_order = 100)]
     pub quiet: bool,
 }
 
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Solve a flow
-    #[command(after_help = EXAMPLES)]
+    #[command(after_help = examples::SOLVE)]
+    #[command(mut_arg(
+        "folder",
+        help(
+            "Write each step's fields, picture and quantities to this folder, and keep a checkpoint there"
+        )
+    ))]
     Solve(Solve),
     /// Solve a linear system from a Matrix Market or PETSc binary file
+    #[command(after_help = examples::LINSOLVE)]
     Linsolve(Linsolve),
     /// Check the options and print the solver tree, assembling nothing
+    #[command(after_help = examples::VIEW)]
     View(View),
     /// Solve a flow in several ways, and compare iterations, time and memory
-    #[command(after_help = COMPARE_EXAMPLES)]
-    #[command(mut_arg("specs", |spec| spec.help("One run: a shipped spec or a file. A+B lays B over A")))]
+    #[command(after_help = examples::COMPARE)]
+    #[command(mut_arg("specs", help("One run: a shipped spec or a file. A+B lays B over A")))]
+    #[command(mut_arg(
+        "folder",
+        help("Write compare.html, compare.csv and compare.json to this folder")
+    ))]
+    #[command(mut_arg("timeout", help("Give up a run after this long, such as 90s or 5m")))]
     Compare(Compare),
+    /// Search for the options that reach the same solution soonest, and write them as a spec
+    #[command(after_help = examples::TUNE)]
+    #[command(mut_arg(
+        "specs",
+        help("Where the search starts: a shipped spec or a file; later ones override earlier")
+    ))]
+    #[command(mut_arg("timeout", help("Give up a run after this long, such as 90s or 5m")))]
+    Tune(Tune),
     /// Compute the tables and figures of the paper, and set them beside the paper's
-    #[command(mut_arg("timeout", |limit| limit.help("Give up a row after this long, such as 90s or 5m")))]
+    #[command(after_help = examples::REPRODUCE)]
+    #[command(mut_arg(
+        "folder",
+        help("Write the tables, the plots and a page to this folder, after every row")
+    ))]
+    #[command(mut_arg("timeout", help("Give up a row after this long, such as 90s or 5m")))]
     Reproduce(Reproduce),
     /// Print the reference of all options, or of those that mention WORD
+    #[command(after_help = examples::OPTIONS)]
     Options {
+        /// Part of an option's name or meaning, or a type of node
         word: Option<String>,
         /// Print it as Markdown
         #[arg(long)]
         markdown: bool,
     },
     /// List the shipped cases, specs and experiments
+    #[command(after_help = examples::LIST)]
     List,
     /// Print a shipped case, spec or experiment, to start a file of your own from
-    Show { name: String },
+    #[command(after_help = examples::SHOW)]
+    Show {
+        /// One of the names that `saddlery list` gives
+        name: String,
+    },
+    /// Print a script with which a shell completes commands and flags
+    #[command(after_help = examples::COMPLETIONS)]
+    Completions {
+        /// The shell that is to read it
+        shell: Shell,
+    },
+}
+
+/// Words a shared flag's help for one command.
+fn help(text: &'static str) -> impl FnOnce(Arg) -> Arg {
+    move |flag| flag.help(text)
 }
 
 impl Command {
     pub fn takes_options(&self) -> bool {
-        matches!(self, Self::Solve(_) | Self::Linsolve(_) | Self::View(_) | Self::Compare(_))
+        use Command::*;
+        matches!(self, Solve(_) | Linsolve(_) | View(_) | Compare(_) | Tune(_))
+    }
+
+    /// The resources of a command that solves.
+    pub fn run(&self) -> Option<&Run> {
+        match self {
+            Self::Solve(Solve { run, .. })
+            | Self::Linsolve(Linsolve { run, .. })
+            | Self::Compare(Compare { run, .. })
+            | Self::Tune(Tune { run, .. })
+            | Self::Reproduce(Reproduce { run, .. }) => Some(run),
+            _ => None,
+        }
     }
 }
 
@@ -87,6 +125,9 @@ pub(super) struct Specs {
     /// Treat warnings about options as errors
     #[arg(long)]
     pub strict: bool,
+    /// A spec that is in no file, and comes after those that are.
+    #[arg(skip)]
+    pub text: Option<String>,
 }
 
 /// What to solve, and how.
@@ -115,21 +156,56 @@ pub(super) struct Run {
     pub timeout: Option<Duration>,
 }
 
+/// A folder for results.
+#[derive(Args)]
+pub(super) struct Output {
+    #[arg(long = "output", value_name = "DIR")]
+    pub folder: Option<PathBuf>,
+    /// Replace the results of an earlier run in DIR
+    #[arg(long, requires = "folder")]
+    pub overwrite: bool,
+}
+
+/// A folder for the results of a run that can be taken up again.
+#[derive(Args)]
+pub(super) struct Resumable {
+    #[command(flatten)]
+    output: Output,
+    /// Go on from what an earlier run has left in DIR, or start afresh if there is nothing
+    #[arg(long, requires = "folder", conflicts_with = "overwrite")]
+    resume: bool,
+}
+
+/// What to do about the results of an earlier run.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Earlier {
+    Refuse,
+    Resume,
+    Overwrite,
+}
+
+impl Resumable {
+    pub fn folder(&self) -> Option<&Path> {
+        self.output.folder.as_deref()
+    }
+
+    pub fn earlier(&self) -> Earlier {
+        match (self.resume, self.output.overwrite) {
+            (true, _) => Earlier::Resume,
+            (_, true) => Earlier::Overwrite,
+            _ => Earlier::Refuse,
+        }
+    }
+}
+
 #[derive(Args)]
 pub(super) struct Solve {
     #[command(flatten)]
     pub problem: Problem,
     #[command(flatten)]
     pub run: Run,
-    /// Write each step's fields, picture and quantities to this folder, and keep a checkpoint there
-    #[arg(long, value_name = "DIR")]
-    pub output: Option<PathBuf>,
-    /// Go on from the checkpoint in DIR, or start afresh if there is none
-    #[arg(long, requires = "output", conflicts_with = "overwrite")]
-    pub resume: bool,
-    /// Remove the results of an earlier run from DIR
-    #[arg(long, requires = "output")]
-    pub overwrite: bool,
+    #[command(flatten)]
+    pub output: Resumable,
 }
 
 #[derive(Args)]
@@ -141,12 +217,28 @@ pub(super) struct Compare {
     pub vary: Vec<String>,
     #[command(flatten)]
     pub run: Run,
-    /// Write compare.html, compare.csv and compare.json to this folder
-    #[arg(long, value_name = "DIR")]
-    pub output: Option<PathBuf>,
-    /// Replace the results of an earlier comparison in DIR
-    #[arg(long, requires = "output")]
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub(super) struct Tune {
+    #[command(flatten)]
+    pub problem: Problem,
+    /// The time for the whole search, such as 90s or 5m
+    #[arg(long, value_name = "TIME", value_parser = value::duration)]
+    pub budget: Duration,
+    /// Write the best spec to this file
+    #[arg(long, value_name = "FILE")]
+    pub write: PathBuf,
+    /// Replace FILE if it exists
+    #[arg(long)]
     pub overwrite: bool,
+    /// Try these values of an option, and not the shipped choice of options; may be repeated
+    #[arg(long, value_name = "NAME=V1;V2", allow_hyphen_values = true)]
+    pub vary: Vec<String>,
+    #[command(flatten)]
+    pub run: Run,
 }
 
 #[derive(Args)]
@@ -159,15 +251,8 @@ pub(super) struct Reproduce {
     pub full: bool,
     #[command(flatten)]
     pub run: Run,
-    /// Write the tables, the plots and a page to this folder, after every row
-    #[arg(long, value_name = "DIR")]
-    pub output: Option<PathBuf>,
-    /// Keep the rows that DIR holds, and run the others
-    #[arg(long, requires = "output", conflicts_with = "overwrite")]
-    pub resume: bool,
-    /// Replace the results of an earlier run in DIR
-    #[arg(long, requires = "output")]
-    pub overwrite: bool,
+    #[command(flatten)]
+    pub output: Resumable,
     /// Starts the rows of weak scaling, with `-n RANKS` added
     #[arg(long, value_name = "COMMAND", default_value = "mpirun")]
     pub launcher: String,
@@ -192,6 +277,7 @@ pub(super) struct Linsolve {
 pub(super) struct View {
     #[command(flatten)]
     pub problem: Problem,
+    /// What to print
     #[arg(long, value_enum, default_value_t = Format::Tree)]
     pub format: Format,
 }
@@ -209,6 +295,13 @@ pub(super) enum Format {
 }
 
 impl Arguments {
+    /// The script that completes a command line in `shell`.
+    pub fn completions(shell: Shell) -> String {
+        let mut script = Vec::new();
+        clap_complete::generate(shell, &mut Self::command(), "saddlery", &mut script);
+        String::from_utf8_lossy(&script).into_owned()
+    }
+
     /// Parses the words that are clap's, and returns the solver options beside them.
     pub fn split(
         words: impl Iterator<Item = OsString>,

@@ -12,7 +12,7 @@ use crate::solver::continuation::Continuation;
 use crate::solver::{Context, NodeType, Outline, Planned, Planner, Registry};
 
 /// The variable that holds options for every run.
-const ENVIRONMENT: &str = "SADDLERY_OPTIONS";
+pub(super) const ENVIRONMENT: &str = "SADDLERY_OPTIONS";
 
 /// A flow and the tree that solves it.
 pub(super) struct Job {
@@ -115,6 +115,7 @@ fn gather_from(
     for file in files {
         keep(file.map_err(|fault| vec![fault]).and_then(|file| options.read(&file)));
     }
+    specs.text.iter().for_each(|text| keep(options.read_str("the spec", text)));
     if let Some(text) = std::env::var_os(ENVIRONMENT) {
         keep(options.read_str(&format!("${ENVIRONMENT}"), &text.to_string_lossy()));
     }

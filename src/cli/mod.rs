@@ -1,10 +1,12 @@
 //! The command line.
 
+mod agreement;
 mod arguments;
 mod catalogue;
 mod compare;
 mod console;
 mod document;
+mod examples;
 mod job;
 mod linsolve;
 mod log_view;
@@ -16,6 +18,8 @@ mod reproduce;
 mod results;
 mod solve;
 mod trial;
+mod tune;
+mod vary;
 mod view;
 
 use std::process::ExitCode;
@@ -59,27 +63,23 @@ fn run(
             "this command takes no solver options, but `{word}` was given"
         )));
     }
+    if let Some(run) = arguments.command.run() {
+        start_threads(run.threads, world)?;
+    }
     match &arguments.command {
-        Command::Solve(solve) => {
-            start_threads(solve.run.threads, world)?;
-            solve::run(solve, overrides, &world.comm, console)
-        }
-        Command::Linsolve(system) => {
-            start_threads(system.run.threads, world)?;
-            linsolve::run(system, overrides, &world.comm, console)
-        }
-        Command::Compare(compare) => {
-            start_threads(compare.run.threads, world)?;
-            compare::run(compare, overrides, &world.comm, console)
-        }
-        Command::Reproduce(reproduce) => {
-            start_threads(reproduce.run.threads, world)?;
-            reproduce::run(reproduce, world, console)
-        }
+        Command::Solve(solve) => solve::run(solve, overrides, &world.comm, console),
+        Command::Linsolve(system) => linsolve::run(system, overrides, &world.comm, console),
+        Command::Compare(compare) => compare::run(compare, overrides, &world.comm, console),
+        Command::Tune(tune) => tune::run(tune, overrides, &world.comm, console),
+        Command::Reproduce(reproduce) => reproduce::run(reproduce, world, console),
         Command::View(view) => view::run(view, overrides, &world.comm, console),
         Command::Options { word, markdown } => reference::run(word.as_deref(), *markdown, console),
         Command::List => catalogue::list(console),
         Command::Show { name } => catalogue::show(name, console),
+        Command::Completions { shell } => {
+            console.print(&Arguments::completions(*shell));
+            Ok(())
+        }
     }
 }
 

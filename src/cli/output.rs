@@ -63,6 +63,17 @@ pub(super) fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
     })
 }
 
+/// How a run has ended, given its own result and that of writing its report.
+pub(super) fn both(result: Result<()>, written: Result<()>) -> Result<()> {
+    match (result, written) {
+        // A full disk stops both, and the first to fail is the cause.
+        (Err(Error::Input(first)), Err(Error::Input(second))) => {
+            Err([first, second].concat().into())
+        }
+        (result, written) => written.and(result),
+    }
+}
+
 /// Makes a folder, and keeps other runs out of it for as long as the result lives.
 pub(super) fn lock_folder(path: &Path) -> Result<Option<File>> {
     let shown = path.display();
@@ -92,11 +103,16 @@ pub(super) fn check_free(folder: &Path, names: &[String], advice: Option<&str>) 
     Ok(())
 }
 
+/// Whether `path` is a pipe or a device, where each write adds to the last.
+pub(super) fn is_stream(path: &Path) -> bool {
+    (path.starts_with("/dev") && !path.starts_with("/dev/shm"))
+        || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
+}
+
 /// The file that `path` leads to and a name for its draft; nothing for a pipe or a device, which
 /// has to be written in place.
 fn replaceable(path: &Path) -> Option<(PathBuf, PathBuf)> {
-    let is_stream = path.starts_with("/dev") && !path.starts_with("/dev/shm");
-    if is_stream || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+    if is_stream(path) {
         return None;
     }
     let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());

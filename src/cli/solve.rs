@@ -6,9 +6,9 @@ use super::arguments::Solve;
 use super::console::Console;
 use super::job::Job;
 use super::report::{Report, StepReport, Steps, on_first_rank};
-use super::results::{Earlier, Folder};
+use super::results::Folder;
 use super::{log_view, output};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::flow::Flow;
 use crate::input::Diagnostic;
 use crate::options::value;
@@ -26,13 +26,8 @@ pub(super) fn run(
     let planned = Job::new(&arguments.problem, overrides, comm, context)?;
     let Job { case, continuation, log_view } = &planned.plan;
     console.remark(&planned.remarks);
-    let earlier = match (arguments.resume, arguments.overwrite) {
-        (true, _) => Earlier::Resume,
-        (_, true) => Earlier::Overwrite,
-        _ => Earlier::Refuse,
-    };
-    let open = |path| Folder::open(path, earlier, &planned.tree, comm);
-    let folder = arguments.output.as_deref().map(open).transpose()?;
+    let open = |path| Folder::open(path, arguments.output.earlier(), &planned.tree, comm);
+    let folder = arguments.output.folder().map(open).transpose()?;
     let report_path = arguments.run.report.as_deref();
     on_first_rank(comm, report_path, output::check_writable)?;
 
@@ -94,13 +89,7 @@ pub(super) fn run(
     if *log_view {
         console.print(&log_view::table(&planned.tree, &planned.sites, comm));
     }
-    match (result, report.write(comm, report_path)) {
-        // A full disk stops both, and the first to fail is the cause.
-        (Err(Error::Input(first)), Err(Error::Input(second))) => {
-            Err([first, second].concat().into())
-        }
-        (result, written) => written.and(result),
-    }
+    output::both(result, report.write(comm, report_path))
 }
 
 pub(super) fn count(n: usize, noun: &str) -> String {

@@ -69,6 +69,22 @@ impl Trial {
     }
 }
 
+/// Takes a file's name for each time that it is to be read. A pipe would be empty the second time.
+pub(super) fn refuse_shared_streams<'a>(names: impl Iterator<Item = &'a String>) -> Result<()> {
+    let is_stream = |name: &&String| {
+        *name != "/dev/null"
+            && std::fs::metadata(name).is_ok_and(|it| !it.is_file() && !it.is_dir())
+    };
+    let streams: Vec<&String> = names.filter(is_stream).collect();
+    match (1..streams.len()).find(|&k| streams[..k].contains(&streams[k])) {
+        Some(k) => Err(Error::input(format!(
+            "`{}` can be read only once, and several runs need it; save it as a file",
+            streams[k]
+        ))),
+        None => Ok(()),
+    }
+}
+
 /// What the check of many runs has to say. Most of it concerns several, and is said once.
 #[derive(Default)]
 pub(super) struct Remarks(Vec<Diagnostic>);

@@ -10,6 +10,7 @@ use super::{Builder, Context, Inverse, Outline, Planner, Site, pc, python, queri
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 use crate::options::audit::{self, Checked};
+use crate::options::database::Entry;
 use crate::options::schema::{Schema, Section};
 use crate::options::tree::Tree;
 use crate::options::{Options, Scope};
@@ -49,6 +50,8 @@ pub(crate) struct Planned<T> {
     pub sites: Vec<Arc<Site>>,
     /// Warnings and notes for the user.
     pub remarks: Vec<Diagnostic>,
+    /// The options that some node looked up, in the order given.
+    pub used: Vec<Entry>,
 }
 
 /// The node types of each role.
@@ -105,6 +108,7 @@ impl Registry {
             tree,
             sites,
             remarks,
+            used: options.entries().iter().filter(|it| !left.contains(&it.name)).cloned().collect(),
         })
     }
 

@@ -65,11 +65,12 @@ pub(super) fn run(
     }
     remarks.finish(console)?;
 
-    let (folder, report_path) = (arguments.output.as_deref(), arguments.run.report.as_deref());
+    let (folder, report_path) =
+        (arguments.output.folder.as_deref(), arguments.run.report.as_deref());
     let mut _lock = None;
     on_first_rank(comm, folder, |folder| {
         _lock = output::lock_folder(folder)?;
-        let advice = (!arguments.overwrite).then_some("replace them with `--overwrite`");
+        let advice = (!arguments.output.overwrite).then_some("replace them with `--overwrite`");
         output::check_free(folder, &FILES.map(String::from), advice)
     })?;
     on_first_rank(comm, report_path, output::check_writable)?;

@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 
 use super::{Comparison, Run};
+use crate::cli::agreement::{Gap, discretisation};
 use crate::cli::report::StepReport;
 use crate::cli::trial::reynolds;
 
@@ -12,24 +13,10 @@ const TOLERANCE: f64 = 1e-3;
 /// A step, with the number of its run.
 pub(super) type Visit<'a> = (usize, &'a StepReport);
 
-impl Run {
-    /// The options that decide the discrete solution.
-    fn discretisation(&self) -> Vec<(&String, &String)> {
-        let options = &self.report.options;
-        let is = |name: &str, value: &str| options.get(name).is_some_and(|given| given == value);
-        let gamma_counts = is("flow_graddiv", "continuous") && !is("flow_gamma", "0");
-        let decides = |name: &str| match name {
-            "flow_gamma" | "flow_graddiv" => gamma_counts,
-            _ => ["mesh_", "flow_", "boundary_"].iter().any(|prefix| name.starts_with(prefix)),
-        };
-        options.iter().filter(|(name, _)| decides(name)).collect()
-    }
-}
-
 impl Comparison {
     /// For each run, the first that has its discretisation.
     fn classes(&self) -> Vec<usize> {
-        let all: Vec<_> = self.runs.iter().map(Run::discretisation).collect();
+        let all: Vec<_> = self.runs.iter().map(|run| discretisation(&run.report.options)).collect();
         all.iter().map(|own| all.iter().take_while(|other| *other != own).count()).collect()
     }
 
@@ -80,12 +67,13 @@ impl Comparison {
             for &(run, step) in &stage {
                 let first = stage.iter().find(|(other, _)| classes[*other] == classes[run]);
                 if let Some(&(other, theirs)) = first
-                    && let Some((name, [a, b])) = difference(theirs, step)
+                    && let Some(gap) =
+                        Gap::between(theirs, step).filter(|gap| gap.share > TOLERANCE)
                 {
                     warnings.entry(run).or_insert_with(|| {
                         format!(
                             "`{}` and `{}` reach different solutions on one discretisation: \
-                             at Re {}, {name} is {a:.6e} and {b:.6e}",
+                             at Re {}, {gap}",
                             self.runs[other].name,
                             self.runs[run].name,
                             reynolds(step.re)
@@ -110,12 +98,4 @@ pub(super) fn fastest<K: Eq + std::hash::Hash>(
         }
     }
     best.into_values().map(|(run, _)| run).collect()
-}
-
-fn difference<'a>(a: &'a StepReport, b: &StepReport) -> Option<(&'a String, [f64; 2])> {
-    let mut pairs =
-        a.quantities.iter().filter_map(|(name, &x)| Some((name, [x, *b.quantities.get(name)?])));
-    // The floor is for a flow at rest, whose quantities are all rounding.
-    let scale = pairs.clone().flat_map(|(_, pair)| pair).map(f64::abs).fold(1e-6, f64::max);
-    pairs.find(|(_, [x, y])| (x - y).abs() > TOLERANCE * scale)
 }

@@ -157,7 +157,7 @@ impl Experiment {
             })?;
         match arguments.command {
             Command::Solve(solve)
-                if solve.output.is_none()
+                if solve.output.folder().is_none()
                     && solve.run.report.is_none()
                     && solve.run.threads.is_none()
                     && solve.run.timeout.is_none() =>

@@ -12,7 +12,7 @@ pub(super) use experiment::shipped;
 use machine::Machine;
 use serde::{Deserialize, Serialize};
 
-use super::arguments::Reproduce;
+use super::arguments::{Earlier, Reproduce};
 use super::console::Console;
 use super::document::one_line;
 use super::output;
@@ -51,16 +51,16 @@ pub(super) fn run(arguments: &Reproduce, world: &World, console: &Console) -> Re
         console.remark(&[Diagnostic::warning("$SADDLERY_OPTIONS is set, and changes every row")]);
     }
 
-    let (folder, report_path) = (arguments.output.as_deref(), arguments.run.report.as_deref());
+    let (folder, report_path) = (arguments.output.folder(), arguments.run.report.as_deref());
     let mut _lock = None;
     on_first_rank(comm, folder, |folder| {
         _lock = output::lock_folder(folder)?;
-        results.claim(folder, arguments)
+        results.claim(folder, arguments.output.earlier())
     })?;
     on_first_rank(comm, report_path, output::check_writable)?;
     let all = queue.len();
     queue.retain(|&(e, r, _)| !comm.any(results.experiments[e].rows[r].outcome.is_some()));
-    if arguments.resume {
+    if arguments.output.earlier() == Earlier::Resume {
         let note = format!("resuming: {} of {all} rows are done", all - queue.len());
         console.remark(&[Diagnostic::note(note)]);
     } else if arguments.full && folder.is_none() {
@@ -130,13 +130,15 @@ impl Results {
     }
 
     /// Checks that this run can and may write to `folder`, and deals with what is there.
-    fn claim(&mut self, folder: &Path, arguments: &Reproduce) -> Result<()> {
+    fn claim(&mut self, folder: &Path, earlier: Earlier) -> Result<()> {
         let saved = folder.join(FILES[0]);
-        let resumes = arguments.resume && saved.exists();
-        let advice = match (resumes || arguments.overwrite, arguments.resume) {
-            (true, _) => None,
-            (_, true) => Some("there is no reproduce.json to resume from; use `--overwrite`"),
-            _ => Some("go on with `--resume`, or replace them with `--overwrite`"),
+        let resumes = earlier == Earlier::Resume && saved.exists();
+        let advice = match earlier {
+            Earlier::Refuse => Some("go on with `--resume`, or replace them with `--overwrite`"),
+            Earlier::Resume if !resumes => {
+                Some("there is no reproduce.json to resume from; use `--overwrite`")
+            }
+            _ => None,
         };
         let names: Vec<String> = FILES.map(String::from).into_iter().chain(self.plots()).collect();
         output::check_free(folder, &names, advice)?;

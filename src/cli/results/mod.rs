@@ -20,6 +20,7 @@ use indexmap::IndexSet;
 use names::{CHECKPOINT, OPTIONS, Owned, SERIES, TABLE};
 use raster::Raster;
 
+use super::arguments::Earlier;
 use super::console::Console;
 use super::output;
 use super::report::StepReport;
@@ -30,14 +31,6 @@ use crate::options::tree::Tree;
 use crate::options::value;
 use crate::parallel::Comm;
 use crate::solver::continuation::Trail;
-
-/// What to do about the results of an earlier run.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Earlier {
-    Refuse,
-    Resume,
-    Overwrite,
-}
 
 pub(super) struct Folder<'a> {
     path: &'a Path,

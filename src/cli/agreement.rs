@@ -1,0 +1,45 @@
+//! Whether two runs solve one problem, and reach one solution.
+
+use std::fmt;
+
+use super::report::StepReport;
+use super::vary::Values;
+
+/// Of the values in force, those that decide the discrete solution.
+pub(super) fn discretisation(options: &Values) -> Values {
+    let is = |name: &str, value: &str| options.get(name).is_some_and(|given| given == value);
+    let gamma_counts = is("flow_graddiv", "continuous") && !is("flow_gamma", "0");
+    let decides = |name: &str| match name {
+        "flow_gamma" | "flow_graddiv" => gamma_counts,
+        _ => ["mesh_", "flow_", "boundary_"].iter().any(|prefix| name.starts_with(prefix)),
+    };
+    options.clone().into_iter().filter(|(name, _)| decides(name)).collect()
+}
+
+/// The quantity in which two solutions differ most.
+pub(super) struct Gap<'a> {
+    name: &'a str,
+    values: [f64; 2],
+    /// The difference, as a share of the largest quantity.
+    pub share: f64,
+}
+
+impl<'a> Gap<'a> {
+    pub fn between(a: &'a StepReport, b: &StepReport) -> Option<Self> {
+        let pairs = a
+            .quantities
+            .iter()
+            .filter_map(|(name, &x)| Some((name, [x, *b.quantities.get(name)?])));
+        // The floor is for a flow at rest, whose quantities are all rounding.
+        let scale = pairs.clone().flat_map(|(_, pair)| pair).map(f64::abs).fold(1e-6, f64::max);
+        let gaps =
+            pairs.map(|(name, [x, y])| Self { name, values: [x, y], share: (x - y).abs() / scale });
+        gaps.max_by(|a, b| a.share.total_cmp(&b.share))
+    }
+}
+
+impl fmt::Display for Gap<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} is {:.6e} and {:.6e}", self.name, self.values[0], self.values[1])
+    }
+}
