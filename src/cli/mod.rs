@@ -7,6 +7,8 @@ mod compare;
 mod console;
 mod document;
 mod examples;
+#[cfg(any(test, fuzzing))]
+mod fuzz;
 mod job;
 mod linsolve;
 mod log_view;

@@ -221,7 +221,7 @@ fn read_file(options: &Planner, path: &str, files: &MeshFiles) -> Option<Arc<Sou
             return Some(soup);
         }
         Err(fault) if fault.place().is_some() => options.add(fault),
-        Err(fault) => options.refuse("mesh_file", fault.message()),
+        Err(fault) => options.add(fault.at(&options.origin("mesh_file")?.value_place)),
     }
     None
 }

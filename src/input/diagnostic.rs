@@ -187,6 +187,8 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(crate::input::seeded(256))]
+
         #[test]
         fn any_range_of_any_text_renders(text in "(?s).{0,40}", a in 0..99usize, b in 0..99usize) {
             let shown = Diagnostic::error("bad").at(&Place::new("f", &text, a..b)).to_string();

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use include_dir::{Dir, include_dir};
 
-use super::{Diagnostic, nearest};
+use super::{Diagnostic, nearest, plain_dashes};
 
 static CASES: Dir = include_dir!("$CARGO_MANIFEST_DIR/cases");
 static SPECS: Dir = include_dir!("$CARGO_MANIFEST_DIR/solver-specs");
@@ -19,18 +19,25 @@ const MAX_STREAM_BYTES: u64 = 256 << 20;
 
 /// Reads a whole file, pipe or device.
 pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, Diagnostic> {
+    read_at_most(path, u64::MAX)
+}
+
+fn read_at_most(path: &Path, most: u64) -> Result<Vec<u8>, Diagnostic> {
     let read = || {
+        // A fuzzer makes up paths, and is to read none of them.
+        if cfg!(fuzzing) {
+            return Err(io::ErrorKind::NotFound.into());
+        }
         let metadata = fs::metadata(path)?;
         if metadata.is_dir() {
             return Err(io::Error::other("it is a directory, not a file"));
         }
-        if metadata.is_file() {
+        if metadata.is_file() && metadata.len() <= most {
             return fs::read(path);
         }
         let mut bytes = Vec::new();
-        if File::open(path)?.take(MAX_STREAM_BYTES).read_to_end(&mut bytes)? as u64
-            == MAX_STREAM_BYTES
-        {
+        File::open(path)?.take(most.min(MAX_STREAM_BYTES)).read_to_end(&mut bytes)?;
+        if bytes.len() as u64 == MAX_STREAM_BYTES {
             let limit = MAX_STREAM_BYTES >> 20;
             return Err(io::Error::other(format!("this stream does not end within {limit} MiB")));
         }
@@ -122,7 +129,7 @@ impl Location {
     /// The shipped file called `name`, with or without its folder and extension.
     pub(crate) fn find_shipped(name: &str, kind: Kind) -> Option<Self> {
         let (folder, _, extension) = kind.folder();
-        let name = name.to_lowercase();
+        let name = plain_dashes(name).to_lowercase();
         let name = name.strip_prefix(&format!("{folder}/")).unwrap_or(&name);
         let name = name.strip_suffix(&format!(".{extension}")).unwrap_or(name);
         // An experiment may bring a case of its own.
@@ -159,17 +166,23 @@ impl Location {
         }
     }
 
-    /// Whether both lead to one file, however their paths are spelt.
-    pub(crate) fn is_same_file(&self, other: &Self) -> bool {
-        self == other
-            || matches!((self, other), (Self::Disk(a), Self::Disk(b))
-                if a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b)))
+    /// What all locations of one file have in common, however their paths are spelt.
+    pub(crate) fn canonical(&self) -> Self {
+        match self {
+            Self::Disk(path) => Self::Disk(path.canonicalize().unwrap_or_else(|_| path.clone())),
+            Self::Shipped(_) => self.clone(),
+        }
     }
 
     /// The contents of the file.
     pub(crate) fn read(&self) -> Result<Vec<u8>, Diagnostic> {
+        self.read_past(usize::MAX)
+    }
+
+    /// The contents of the file, or enough of them to show that there are more than `limit` bytes.
+    pub(crate) fn read_past(&self, limit: usize) -> Result<Vec<u8>, Diagnostic> {
         match self {
-            Self::Disk(path) => read_bytes(path),
+            Self::Disk(path) => read_at_most(path, (limit as u64).saturating_add(1)),
             Self::Shipped(path) => embedded(path).map(<[u8]>::to_vec).ok_or_else(|| {
                 Diagnostic::error(format!("cannot read `{path}`: no such file is shipped"))
             }),

@@ -27,7 +27,17 @@ struct Span {
 impl Place {
     /// The place of `byte_range` in `text`, cut off at the end of its first line.
     pub(crate) fn new(file: &str, text: &str, byte_range: Range<usize>) -> Self {
-        Source::new(file, text).place(byte_range)
+        // An index of the whole text could take eight times its memory.
+        let start = boundary(text, byte_range.start);
+        let line_start = text[..start].rfind('\n').map_or(0, |i| i + 1);
+        let [from, to] = [start.saturating_sub(2 * CONTEXT).max(line_start), start + 3 * CONTEXT]
+            .map(|offset| boundary(text, offset));
+        let range = start - from..byte_range.end.saturating_sub(from);
+        Self::from(Span {
+            line: text[..start].matches('\n').count() + 1,
+            column: text[line_start..start].chars().count() + 1,
+            ..Source::new(file, &text[from..to]).place(range).into()
+        })
     }
 
     /// The name of the file.
@@ -94,18 +104,18 @@ impl<'a> Source<'a> {
 
     /// The place of a range of bytes, cut off at the end of its first line.
     pub(crate) fn place(&self, range: Range<usize>) -> Place {
-        let start = self.boundary(range.start);
+        let start = boundary(self.text, range.start);
         let line = self.line_starts.partition_point(|&offset| offset <= start);
         let line_start = self.line_starts[line - 1];
         let line_end = self.line_starts.get(line).map_or(self.text.len(), |next| next - 1);
         let characters = |end| end - self.continuations.partition_point(|&i| i < end);
 
-        let from = self.boundary(start.saturating_sub(CONTEXT)).max(line_start);
-        let to = self.boundary(start + 2 * CONTEXT).min(line_end);
+        let from = boundary(self.text, start.saturating_sub(CONTEXT)).max(line_start);
+        let to = boundary(self.text, start + 2 * CONTEXT).min(line_end);
         let head = if from > line_start { "..." } else { "" };
         let tail = if to < line_end { "..." } else { "" };
         let shown = self.text[from..to].replace(|c: char| c.is_ascii_control() && c != '\t', " ");
-        let end = self.boundary(range.end).clamp(start, to);
+        let end = boundary(self.text, range.end).clamp(start, to);
         Place::from(Span {
             file: self.name.to_owned(),
             line,
@@ -114,11 +124,11 @@ impl<'a> Source<'a> {
             marker: head.len() + start - from..head.len() + end - from,
         })
     }
+}
 
-    /// The last character boundary at or before `offset`.
-    fn boundary(&self, offset: usize) -> usize {
-        (0..=offset.min(self.text.len())).rfind(|&i| self.text.is_char_boundary(i)).unwrap_or(0)
-    }
+/// The last character boundary at or before `offset`.
+fn boundary(text: &str, offset: usize) -> usize {
+    (0..=offset.min(text.len())).rfind(|&i| text.is_char_boundary(i)).unwrap_or(0)
 }
 
 #[cfg(test)]
@@ -136,6 +146,7 @@ mod tests {
         let place = Place::new("f", &text, 2000..2004);
         let (excerpt, marker) = place.excerpt();
         assert!(excerpt.len() < 300);
+        assert_eq!(place, Source::new("f", &text).place(2000..2004));
         assert_eq!((&excerpt[marker], place.column()), ("here", 1001));
     }
 }

@@ -10,14 +10,16 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
     let head = &bytes[..bytes.len().min(256)];
     // Text that is mostly ASCII has a zero in every other byte when saved as UTF-16.
     let zeros = |parity| head.iter().skip(parity).step_by(2).filter(|&&b| b == 0).count();
-    let text = match bytes {
-        [0xef, 0xbb, 0xbf, rest @ ..] => utf8(rest),
+    let mut text = match bytes {
+        [0xef, 0xbb, 0xbf, ..] => utf8(bytes),
         [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
         [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
         _ if zeros(1) > zeros(0) + head.len() / 8 => utf16(bytes, u16::from_le_bytes),
         _ if zeros(0) > zeros(1) + head.len() / 8 => utf16(bytes, u16::from_be_bytes),
         _ => utf8(bytes),
     };
+    // A file that has been converted may have two marks.
+    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
     if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
 }
 
@@ -51,6 +53,26 @@ pub(crate) fn plain_dashes(text: &str) -> Cow<'_, str> {
 /// Reads a number, also with a Fortran exponent or a typeset minus. It need not be finite.
 pub(crate) fn parse_real(word: &str) -> Option<f64> {
     word.parse().or_else(|_| plain_dashes(word).replace(['d', 'D'], "e").parse()).ok()
+}
+
+/// Whether a comma stands between two digits.
+pub(crate) fn has_decimal_comma(text: &str) -> bool {
+    let is_one = |b: &[u8]| b[0].is_ascii_digit() && b[1] == b',' && b[2].is_ascii_digit();
+    text.as_bytes().windows(3).any(is_one)
+}
+
+/// Names the first character that is not plain ASCII, since it may pass for one that is, or not
+/// show at all. Typeset dashes do not count.
+pub(crate) fn odd_character(text: &str) -> Option<String> {
+    let odd =
+        plain_dashes(text).chars().find(|c| !c.is_ascii_graphic() && !matches!(c, ' ' | '\t'));
+    odd.map(|c| format!("the character {c:?} (U+{:04X})", u32::from(c)))
+}
+
+/// Says that `word` is not `what` it should be, and why if that is easy to miss.
+pub(crate) fn is_not(word: &str, what: &str) -> String {
+    let odd = odd_character(word).map_or_else(String::new, |odd| format!(": it holds {odd}"));
+    format!("`{}` is not {what}{odd}", abridge(word))
 }
 
 /// As much of `text` as is fit to quote in a message.

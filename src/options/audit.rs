@@ -12,6 +12,10 @@ use crate::input::{Diagnostic, Location};
 
 /// Unread options beyond this many are counted and not explained.
 const MOST_EXPLAINED: usize = 50;
+/// The most options that may be given in vain, beside those that are overridden.
+const MOST_UNUSED: usize = 1000;
+/// The most errors, warnings and notes that are listed for a tree that is refused.
+const MOST_LISTED: usize = 100;
 /// No valid name is longer: the tree would be too deep.
 const LONGEST_NAME: usize = 1000;
 /// Starts the reason of an option that has reached its node, and whose condition does not hold.
@@ -57,9 +61,14 @@ pub(crate) fn check<T>(
     let Reading { faults, tree, .. } = reading;
     let harden =
         |fault: Diagnostic| if strict && fault.is_warning() { fault.into_error() } else { fault };
-    let remarks: Vec<Diagnostic> =
+    let mut remarks: Vec<Diagnostic> =
         options.remarks().iter().cloned().chain(faults).map(harden).collect();
     if remarks.iter().any(Diagnostic::is_error) {
+        if remarks.len() > MOST_LISTED {
+            remarks.sort_by_key(|remark| !remark.is_error());
+            let more = remarks.drain(MOST_LISTED..).len();
+            remarks.push(Diagnostic::note(format!("{more} more faults are not listed")));
+        }
         return Err(Error::Input(remarks));
     }
     Ok(Checked { plan: planned, tree, remarks, left })
@@ -84,6 +93,11 @@ fn explain(
             break;
         }
         let entry = &reading.entries[index];
+        if position == MOST_UNUSED && !overridden[index] {
+            let message = format!("more than {MOST_UNUSED} options are not used");
+            faults.push(Diagnostic::error(message).at(&entry.name_place));
+            return faults;
+        }
         let (matches, row) = if entry.name.len() > LONGEST_NAME {
             (vec![], None)
         } else {

@@ -1,11 +1,11 @@
 //! The options database: every option that was given, in order, with where it came from.
 
 use super::dictionary;
-use super::syntax::{self, MAX_DEPTH, MAX_STATEMENTS, Statement, Word};
+use super::syntax::{self, MAX_BYTES, MAX_DEPTH, MAX_STATEMENTS, Statement, Word};
 use crate::input::{Diagnostic, Kind, Location, Place, Source, abridge, decode};
 
-/// The most text in one source, with all that it includes.
-const MAX_BYTES: usize = 1 << 20;
+/// The most files in one source. Each counts as often as it is included.
+const MAX_FILES: usize = 1000;
 
 /// The longest name, with its prefixes.
 const MAX_NAME: usize = 1000;
@@ -45,19 +45,29 @@ impl Options {
     /// # Errors
     /// The faults of syntax in the text and in the files that it includes.
     pub fn read_str(&mut self, name: &str, text: &str) -> Result<(), Vec<Diagnostic>> {
-        self.add_source(|reader| reader.text(name, text.as_bytes(), ""))
+        self.read_bytes(name, text.as_bytes())
+    }
+
+    /// As [`Self::read_str`], for a text in any encoding.
+    pub(crate) fn read_bytes(&mut self, name: &str, bytes: &[u8]) -> Result<(), Vec<Diagnostic>> {
+        self.add_source(|reader| reader.text(name, bytes, ""))
     }
 
     /// Adds a file as one source.
     pub(crate) fn read(&mut self, location: &Location) -> Result<(), Vec<Diagnostic>> {
+        let before = self.entries.len();
         self.add_source(|reader| {
             reader.file(location, "").unwrap_or_else(|f| reader.faults.push(f))
-        })
+        })?;
+        if self.entries.len() == before {
+            self.remarks.push(Diagnostic::note(format!("`{location}` holds no options")));
+        }
+        Ok(())
     }
 
     /// Adds the words of a command line as one source.
     pub(crate) fn read_args(&mut self, words: &[String]) -> Result<(), Vec<Diagnostic>> {
-        self.add_source(|reader| reader.run(syntax::parse_args(words), ""))
+        self.add_source(|reader| reader.run("command line", syntax::parse_args(words), ""))
     }
 
     /// Every entry in reading order, overridden ones too.
@@ -131,6 +141,9 @@ struct Reader {
     faults: Vec<Diagnostic>,
     /// The files being read, outermost first.
     chain: Vec<Location>,
+    /// The same in their canonical form.
+    canonical: Vec<Location>,
+    files: usize,
     bytes: usize,
     statements: usize,
     gave_up: bool,
@@ -146,7 +159,8 @@ struct Block {
 
 impl Reader {
     fn file(&mut self, location: &Location, prefix: &str) -> Result<(), Diagnostic> {
-        if self.chain.iter().any(|open| open.is_same_file(location)) {
+        let canonical = location.canonical();
+        if self.canonical.contains(&canonical) {
             let chain: Vec<_> =
                 self.chain.iter().chain([location]).map(|l| l.to_string()).collect();
             return Err(Diagnostic::error(format!("include cycle: {}", chain.join(" -> "))));
@@ -154,10 +168,17 @@ impl Reader {
         if self.chain.len() > MAX_DEPTH {
             return Err(Diagnostic::error(format!("includes nest more than {MAX_DEPTH} deep")));
         }
-        let bytes = location.read()?;
+        self.files += 1;
+        if self.files > MAX_FILES {
+            self.gave_up = true;
+            return Err(Diagnostic::error(format!("more than {MAX_FILES} files are included")));
+        }
+        let bytes = location.read_past(MAX_BYTES)?;
         self.chain.push(location.clone());
+        self.canonical.push(canonical);
         self.text(&location.to_string(), &bytes, prefix);
         self.chain.pop();
+        self.canonical.pop();
         Ok(())
     }
 
@@ -175,13 +196,13 @@ impl Reader {
         }
         let source = Source::new(name, &text);
         if dictionary::is_dictionary(name, &text) {
-            self.run(dictionary::parse(&source), prefix);
+            self.run(name, dictionary::parse(&source), prefix);
         } else {
-            self.run(syntax::parse(&source), prefix);
+            self.run(name, syntax::parse(&source), prefix);
         }
     }
 
-    fn run(&mut self, statements: impl IntoIterator<Item = Statement>, outer: &str) {
+    fn run(&mut self, name: &str, statements: impl IntoIterator<Item = Statement>, outer: &str) {
         let mut blocks = Vec::new();
         for statement in statements {
             self.statements += 1;
@@ -189,7 +210,8 @@ impl Reader {
                 self.faults.push(fault);
             }
             if self.statements > MAX_STATEMENTS {
-                self.give_up(Diagnostic::error(format!("more than {MAX_STATEMENTS} options")));
+                let message = format!("`{name}` has more than {MAX_STATEMENTS} options");
+                self.give_up(Diagnostic::error(message));
             } else if self.faults.len() >= MAX_FAULTS {
                 self.give_up(Diagnostic::note(format!("reading stopped at {MAX_FAULTS} faults")));
             }
@@ -262,7 +284,7 @@ impl Reader {
         self.entries.push(Entry {
             name: format!("{prefix}{}", name.text).to_lowercase(),
             value_place: value.as_ref().map_or(&name.place, |value| &value.place).clone(),
-            value: value.map(|value| value.text.replace(['\n', '\r'], " ")),
+            value: value.map(|value| value.text.replace(['\n', '\r', '\0'], " ")),
             source: self.source,
             name_place: name.place,
             location: self.chain.last().cloned(),

@@ -8,8 +8,10 @@ use pest::error::{Error, ErrorVariant, InputLocation};
 use pest::iterators::Pair;
 use rustc_hash::FxHashMap;
 
-use super::syntax::{MAX_DEPTH, MAX_STATEMENTS, Statement, Word};
-use crate::input::{Diagnostic, Place, Source, abridge, plain_dashes};
+use super::syntax::{self, MAX_BYTES, MAX_DEPTH, MAX_STATEMENTS, Statement, Word};
+use crate::input::{
+    Diagnostic, Place, Source, abridge, has_decimal_comma, is_not, odd_character, plain_dashes,
+};
 
 #[derive(pest_derive::Parser)]
 #[grammar = "../grammar/dictionary.pest"]
@@ -23,22 +25,68 @@ pub(super) fn is_dictionary(name: &str, text: &str) -> bool {
 
 /// The statements that a dictionary stands for.
 pub(super) fn parse(source: &Source) -> Vec<Statement> {
-    let mut flattener = Flattener { source, variables: FxHashMap::default(), statements: vec![] };
+    let mut flattener =
+        Flattener { source, variables: FxHashMap::default(), statements: vec![], bytes: 0 };
     if let Err(fault) = flattener.file() {
         return vec![Statement::Fault(fault)];
     }
     flattener.statements
 }
 
+/// The tokens of a text whose quotes and braces are closed, and do not nest so deeply as to
+/// exhaust a parser's stack.
+pub(super) fn tokens<'a>(source: &Source<'a>) -> Result<Vec<Pair<'a, Rule>>, Diagnostic> {
+    let tokens: Vec<_> =
+        Grammar::parse(Rule::tokens, source.text()).into_iter().flatten().collect();
+    let mut open = Vec::new();
+    for token in &tokens {
+        match (token.as_rule(), token.as_str()) {
+            (Rule::unclosed, line) => return Err(syntax::unclosed(line).at(&place(source, token))),
+            (_, "{") if open.len() > MAX_DEPTH => return Err(too_deep(source, token)),
+            (_, "{") => open.push(token),
+            (_, "}") => drop(open.pop()),
+            _ => {}
+        }
+    }
+    match open.last() {
+        Some(brace) => Err(Diagnostic::error("this `{` is never closed").at(&place(source, brace))),
+        None => Ok(tokens),
+    }
+}
+
+/// Names what may have stopped a parser at byte `at`, if it is something that is easy to miss.
+pub(super) fn slip(text: &str, at: usize) -> Option<String> {
+    let (before, after) = text.split_at(at);
+    let in_number = |c: char| c.is_ascii_digit() || "eEdD+-−,".contains(c);
+    let before = before.trim_end();
+    if has_decimal_comma(&before[before.trim_end_matches(in_number).len()..]) {
+        return Some("if that is a decimal comma, write a point".to_owned());
+    }
+    let next: String = after.chars().take(1).filter(|c| !c.is_whitespace()).collect();
+    odd_character(&next).map(|odd| format!("here is {odd}; type it again"))
+}
+
+pub(super) fn place(source: &Source, pair: &Pair<Rule>) -> Place {
+    let start = pair.as_span().start();
+    source.place(start..start + pair.as_str().trim_end().len())
+}
+
+fn too_deep(source: &Source, pair: &Pair<Rule>) -> Diagnostic {
+    let message = format!("dictionaries nest more than {MAX_DEPTH} deep");
+    Diagnostic::error(message).at(&place(source, pair))
+}
+
 struct Flattener<'a> {
     source: &'a Source<'a>,
     variables: FxHashMap<&'a str, Pair<'a, Rule>>,
     statements: Vec<Statement>,
+    /// The length of their keys and values, which variables can multiply.
+    bytes: usize,
 }
 
 impl<'a> Flattener<'a> {
     fn file(&mut self) -> Result<(), Diagnostic> {
-        self.check_braces()?;
+        tokens(self.source)?;
         let mut last = None;
         for item in Grammar::parse(Rule::file, self.source.text()).map_err(|e| self.explain(&e))? {
             let mut parts = item.clone().into_inner();
@@ -54,23 +102,9 @@ impl<'a> Flattener<'a> {
         last.map_or(Ok(()), |dictionary| self.dictionary(dictionary, 0))
     }
 
-    /// Refuses unclosed braces, and nesting that would exhaust the parser's stack.
-    fn check_braces(&self) -> Result<(), Diagnostic> {
-        let mut open = Vec::new();
-        for item in Grammar::parse(Rule::braces, self.source.text()).into_iter().flatten() {
-            match item.as_rule() {
-                Rule::start if open.len() > MAX_DEPTH => return Err(self.too_deep(&item)),
-                Rule::start => open.push(item),
-                Rule::end => drop(open.pop()),
-                _ => {}
-            }
-        }
-        open.last().map_or(Ok(()), |brace| Err(self.fault(brace, "this `{` is never closed")))
-    }
-
     fn dictionary(&mut self, dictionary: Pair<'a, Rule>, depth: usize) -> Result<(), Diagnostic> {
         if depth > MAX_DEPTH {
-            return Err(self.too_deep(&dictionary));
+            return Err(too_deep(self.source, &dictionary));
         }
         for pair in dictionary.into_inner().filter(|pair| pair.as_rule() == Rule::pair) {
             let mut parts = pair.into_inner();
@@ -78,7 +112,13 @@ impl<'a> Flattener<'a> {
             if self.statements.len() > MAX_STATEMENTS {
                 return Err(self.fault(&key, format!("more than {MAX_STATEMENTS} options")));
             }
-            let value = self.variables.get(value.as_str()).cloned().unwrap_or(value);
+            let own = if value.as_rule() == Rule::dictionary { "" } else { value.as_str() };
+            self.bytes += key.as_str().len() + own.len();
+            if self.bytes > MAX_BYTES {
+                let message = format!("written out, this is more than {} MiB", MAX_BYTES >> 20);
+                return Err(self.fault(&key, message));
+            }
+            let value = self.variables.get(own).cloned().unwrap_or(value);
             let statement = match (self.name(&key), value.as_rule()) {
                 (Err(fault), _) => Statement::Fault(fault),
                 (Ok(name), Rule::dictionary) => {
@@ -102,7 +142,7 @@ impl<'a> Flattener<'a> {
     fn name(&self, key: &Pair<Rule>) -> Result<Word, Diagnostic> {
         let text = plain_dashes(&self.value(key)?).trim().trim_start_matches('-').to_owned();
         if text.is_empty() || !text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
-            let fault = self.fault(key, format!("`{}` is not an option name", abridge(&text)));
+            let fault = self.fault(key, is_not(&text, "an option name"));
             return Err(fault.help("a name is made of letters, digits and `_`"));
         }
         Ok(Word { text, place: self.place(key) })
@@ -146,15 +186,9 @@ impl<'a> Flattener<'a> {
         let fault =
             Diagnostic::error(format!("expected {}", wanted.map_or("a dictionary", |w| w.1)))
                 .at(&self.source.place(at..at + 1));
-        let before = self.source.text()[..at].trim_end_matches(|c: char| c.is_ascii_digit());
-        if before.strip_suffix(',').is_some_and(|s| s.ends_with(|c: char| c.is_ascii_digit())) {
-            return fault.help("if that is a decimal comma, write a point");
-        }
-        fault.help("a dictionary holds strings, numbers, booleans, null, lists and dictionaries")
-    }
-
-    fn too_deep(&self, pair: &Pair<Rule>) -> Diagnostic {
-        self.fault(pair, format!("dictionaries nest more than {MAX_DEPTH} deep"))
+        fault.help(slip(self.source.text(), at).unwrap_or_else(|| {
+            "a dictionary holds strings, numbers, booleans, null, lists and dictionaries".into()
+        }))
     }
 
     fn fault(&self, pair: &Pair<Rule>, message: impl Into<String>) -> Diagnostic {
@@ -162,13 +196,12 @@ impl<'a> Flattener<'a> {
     }
 
     fn place(&self, pair: &Pair<Rule>) -> Place {
-        let start = pair.as_span().start();
-        self.source.place(start..start + pair.as_str().trim_end().len())
+        place(self.source, pair)
     }
 }
 
 /// The contents of a string literal. As in Python, an unknown escape stands for itself.
-fn unescape(literal: &str) -> String {
+pub(super) fn unescape(literal: &str) -> String {
     let mut inside = literal.chars();
     inside.next();
     inside.next_back();

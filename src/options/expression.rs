@@ -5,7 +5,7 @@ use pest::error::InputLocation;
 use pest::iterators::Pair;
 
 use super::value;
-use crate::input::{abridge, nearest, plain_dashes};
+use crate::input::{abridge, has_decimal_comma, nearest, odd_character, plain_dashes};
 
 #[derive(pest_derive::Parser)]
 #[grammar = "../grammar/expression.pest"]
@@ -19,6 +19,8 @@ const STACK: usize = 64;
 
 /// Whole exponents up to this size are applied by repeated multiplication.
 const MAX_WHOLE_POWER: f64 = 64.0;
+
+const DECIMAL_COMMA: &str = "; write a point for a decimal comma";
 
 const VARIABLES: [&str; 5] = ["x", "y", "z", "re", "nu"];
 
@@ -134,7 +136,7 @@ impl Expression {
         for op in &expression.program {
             height = height + 1 - op.arity();
             if height > STACK {
-                return Err(format!("`{}` nests too deeply", abridge(&text)));
+                return Err(format!("`{}` has more than {STACK} results pending", abridge(&text)));
             }
         }
         Ok(expression)
@@ -163,7 +165,9 @@ impl Expression {
             Rule::name => self.emit(variable(text)?),
             Rule::call => {
                 let name = parts.next().map_or("", |name| name.as_str());
-                let op = function(name, parts.len())?;
+                let is_split = has_decimal_comma(text) && Op::named(name).is_some();
+                let hint = if is_split { DECIMAL_COMMA } else { "" };
+                let op = function(name, parts.len()).map_err(|fault| fault + hint)?;
                 parts.try_for_each(|argument| self.compile(argument))?;
                 self.emit(op);
             }
@@ -320,12 +324,10 @@ fn explain(text: &str, at: usize) -> String {
     let hint = match rest.chars().next() {
         None if text.is_empty() => return "the expression is empty".to_owned(),
         None => return format!("`{whole}` ends where a number or a name should follow"),
-        Some(',') if value::real(&text.replacen(',', ".", 1)).is_ok() => {
-            "; write a point for a decimal comma"
-        }
+        Some(',') if has_decimal_comma(text) => DECIMAL_COMMA,
         Some(c) if c.is_ascii_alphanumeric() || c == '(' => "; is a `*` missing?",
-        Some(c) if !c.is_ascii() => "; only ASCII characters are understood",
-        Some(_) => "",
+        Some(c) => &odd_character(&c.to_string())
+            .map_or_else(String::new, |odd| format!("; {odd} is not understood")),
     };
     format!("`{whole}` cannot be read from `{}` on{hint}", abridge(rest))
 }

@@ -5,7 +5,7 @@ use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
 use super::value;
-use crate::input::nearest;
+use crate::input::{is_not, nearest, plain_dashes};
 
 /// Reads a value, or a bare flag's lack of one. An error is a phrase about the text.
 pub(super) type Parser<T> = Arc<dyn Fn(Option<&str>) -> Result<T, String> + Send + Sync>;
@@ -39,11 +39,12 @@ impl<T: 'static> Kind<T> {
         let choices = choices.to_vec();
         let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
         let kind = Self::new(names.join(" | "), move |text| {
-            let found = choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(text));
+            let plain = plain_dashes(text);
+            let found = choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(&plain));
             found.map(|choice| choice.1.clone()).ok_or_else(|| {
                 let guess = nearest(&text.to_lowercase(), names.iter().copied());
                 let guess = guess.map_or(".".into(), |name| format!("; did you mean `{name}`?"));
-                format!("`{text}` is not a choice{guess} The choices are {}", names.join(", "))
+                format!("{}{guess} The choices are {}", is_not(text, "a choice"), names.join(", "))
             })
         });
         Self { caseless: true, ..kind }

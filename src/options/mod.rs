@@ -9,6 +9,7 @@ pub(crate) mod database;
 mod dictionary;
 pub(crate) mod expression;
 mod foreign;
+pub(crate) mod json;
 mod kind;
 pub(crate) mod reference;
 pub(crate) mod schema;

@@ -6,12 +6,14 @@ use std::ops::{Bound, RangeBounds};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::database::{Entry, Options};
 use super::foreign::{self, values::understand};
 use super::schema::{Declaration, Section, Slot};
 use super::tree::{Branch, Setting, Tree};
 use super::{Kind, value};
-use crate::input::Diagnostic;
+use crate::input::{Diagnostic, plain_dashes};
 
 /// One pass of a plan over the options.
 #[derive(Default)]
@@ -22,6 +24,8 @@ pub(crate) struct Reading {
     pub(super) seen: Vec<bool>,
     pub tree: Tree,
     pub faults: Vec<Diagnostic>,
+    /// The message of each of those.
+    messages: FxHashSet<String>,
     /// Present when a node is being described instead of planned.
     section: Option<Section>,
 }
@@ -235,12 +239,13 @@ impl Scope {
     /// The rest of each name here that goes on with `start`, in the order given.
     pub fn names_after(&self, start: &str) -> Vec<String> {
         let reading = self.reading.borrow();
-        let mut rests: Vec<String> = Vec::new();
-        for entry in &reading.entries {
-            let rest =
-                |(prefix, _): &(String, _)| entry.name.strip_prefix(prefix)?.strip_prefix(start);
-            rests.extend(self.prefixes.iter().filter_map(rest).map(str::to_owned));
+        let mut found = Vec::new();
+        for head in self.prefixes.iter().map(|(prefix, _)| format!("{prefix}{start}")) {
+            let names = reading.by_name.range(head.clone()..);
+            found.extend(names.map_while(|(name, at)| Some((at[0], name.strip_prefix(&head)?))));
         }
+        found.sort_by_key(|&(first, _)| first);
+        let rests = found.into_iter().map(|(_, rest)| rest.to_owned());
         indexmap::IndexSet::<String>::from_iter(rests).into_iter().collect()
     }
 
@@ -279,9 +284,9 @@ impl Scope {
 
     /// Adds a diagnostic, unless the same one is there already.
     pub(crate) fn add(&self, fault: Diagnostic) {
-        let faults = &mut self.reading.borrow_mut().faults;
-        if faults.iter().all(|other| other.message() != fault.message()) {
-            faults.push(fault);
+        let mut reading = self.reading.borrow_mut();
+        if reading.messages.insert(fault.message().to_owned()) {
+            reading.faults.push(fault);
         }
     }
 
@@ -427,7 +432,11 @@ impl Scope {
         }
         let understood = read(&winner).ok()?;
         understood.remark.into_iter().for_each(|remark| self.add(remark.at(&winner.value_place)));
-        let text = if kind.caseless { understood.text.to_lowercase() } else { understood.text };
+        let text = if kind.caseless {
+            plain_dashes(&understood.text).to_lowercase()
+        } else {
+            understood.text
+        };
         self.record(key, &text, Some(winner.name_place.to_string()));
         Some(understood.value)
     }

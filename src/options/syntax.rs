@@ -5,7 +5,7 @@ use std::ops::Range;
 use pest::Parser;
 use pest::iterators::Pair;
 
-use crate::input::{Diagnostic, Place, Source, abridge, plain_dashes};
+use crate::input::{Diagnostic, Place, Source, abridge, odd_character, plain_dashes};
 
 #[derive(pest_derive::Parser)]
 #[grammar = "../grammar/options.pest"]
@@ -13,6 +13,9 @@ struct Grammar;
 
 /// The deepest nesting of blocks, of dictionaries and of includes.
 pub(super) const MAX_DEPTH: usize = 32;
+
+/// The most text in one source, with all that it includes or repeats.
+pub(super) const MAX_BYTES: usize = 1 << 20;
 
 /// The most statements in one source, with all that it includes.
 pub(super) const MAX_STATEMENTS: usize = 100_000;
@@ -69,7 +72,7 @@ fn statements(source: &Source, pair: Pair<Rule>, before: Option<Pair<Rule>>) -> 
         (Rule::close, ..) => Statement::Close(place()),
         (Rule::include, _, Some(file)) => Statement::Include(word(source, &file)),
         (Rule::include, ..) => Statement::Fault(fault("`include` needs the name of a file")),
-        (Rule::unclosed, ..) => Statement::Fault(fault("this quote is not closed on its line")),
+        (Rule::unclosed, ..) => Statement::Fault(unclosed(span.as_str()).at(&place())),
         (Rule::bare_brace, ..) => {
             let fault = fault("this block has no prefix")
                 .help("write `prefix { ... }`, with no dash before the prefix");
@@ -88,6 +91,15 @@ fn statements(source: &Source, pair: Pair<Rule>, before: Option<Pair<Rule>>) -> 
         _ => return Vec::new(),
     };
     vec![statement]
+}
+
+/// Explains a quote mark that is not closed in `line`, which starts with it.
+pub(super) fn unclosed(line: &str) -> Diagnostic {
+    let fault = Diagnostic::error("this quote is not closed on its line");
+    match odd_character(line) {
+        Some(odd) => fault.help(format!("the line holds {odd}; type the quote marks again")),
+        None => fault,
+    }
 }
 
 fn word(source: &Source, pair: &Pair<Rule>) -> Word {
@@ -144,6 +156,17 @@ pub(super) fn parse_args(words: &[String]) -> Vec<Statement> {
     statements
 }
 
+/// Splits a command line at the spaces outside quotes, which are as in an options file.
+pub(crate) fn split_words(line: &str) -> Vec<String> {
+    let words = Grammar::parse(Rule::words, line).into_iter().flatten().flat_map(Pair::into_inner);
+    let text = |word: Pair<Rule>| match (word.as_rule(), plain_dashes(word.as_str())) {
+        (Rule::quoted, _) => unquote(word.as_str()),
+        (_, plain) if plain.starts_with('-') => plain.into_owned(),
+        _ => word.as_str().to_owned(),
+    };
+    words.map(text).collect()
+}
+
 /// Explains a word that stands where a name should. If it follows a value on its line, `value`
 /// runs from that value to the last stray word.
 fn stray(word: &str, value: Option<&str>) -> Diagnostic {
@@ -154,8 +177,8 @@ fn stray(word: &str, value: Option<&str>) -> Diagnostic {
         format!("a space parts a name from its value: `-{}`", abridge(&format!("{name} {value}")))
     } else if plain.starts_with("--") && is_name(bare) {
         format!("a name has one dash: `-{}`", abridge(bare))
-    } else if let Some(c) = plain.chars().find(|c| !c.is_ascii_graphic() && *c != ' ') {
-        format!("it holds the character {c:?} (U+{:04X}); type the word again", u32::from(c))
+    } else if let Some(odd) = odd_character(word) {
+        format!("it holds {odd}; type the word again")
     } else if let Some(value) = value {
         format!("a value with spaces needs quotes: {}", quote(&abridge(value)))
     } else if is_name(&plain) {

@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use crate::input::{abridge, parse_real, plain_dashes};
+use crate::input::{abridge, is_not, parse_real, plain_dashes};
 
 /// The most values in a list, with its ranges written out.
 const MAX_VALUES: usize = 100_000;
@@ -30,7 +30,9 @@ pub(crate) fn integer(text: &str) -> Result<i64, String> {
     plain_dashes(text).parse().or_else(|_| match parse_real(text) {
         Some(x) if x.fract() == 0.0 && x.abs() < i64::MAX as f64 => Ok(x as i64),
         Some(x) if x.fract() == 0.0 => Err(format!("`{}` is too large", abridge(text))),
-        _ if text.contains(',') => Err(is_not(text, "a whole number: it has a comma")),
+        _ if text.contains(',') => {
+            Err(is_not(text, "a whole number: it has a decimal comma, or one between thousands"))
+        }
         _ => Err(is_not(text, "a whole number")),
     })
 }
@@ -49,10 +51,11 @@ pub(crate) fn reals(text: &str) -> Result<Vec<f64>, String> {
     list(text, real, |start, step, stop| {
         // Rounding to the decimals that were typed removes the error of binary arithmetic.
         let decimals = |x: f64| x.to_string().split_once('.').map_or(0, |(_, tail)| tail.len());
-        let decimals = decimals(start).max(decimals(step));
+        let scale = 10f64.powi(decimals(start).max(decimals(step)) as i32);
         let value = move |i: usize| {
             let x = step.mul_add(i as f64, start);
-            format!("{x:.decimals$}").parse().unwrap_or(x) + 0.0
+            let is_exact = scale <= 1e22 && (x * scale).abs() < 1e15;
+            if is_exact { (x * scale).round() / scale + 0.0 } else { x }
         };
         let steps = ((stop - start) / step + 1e-9).floor();
         (step != 0.0 && steps >= 0.0).then(|| ((steps as usize).saturating_add(1), value))
@@ -123,10 +126,6 @@ pub(crate) fn spell(x: f64) -> String {
     let (plain, scientific) = (x.to_string(), format!("{x:e}"));
     let moderate = (1e-3..1e6).contains(&x.abs());
     if moderate || plain.len() <= scientific.len() { plain } else { scientific }
-}
-
-fn is_not(text: &str, what: &str) -> String {
-    format!("`{}` is not {what}", abridge(text))
 }
 
 #[cfg(test)]

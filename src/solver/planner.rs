@@ -1,6 +1,6 @@
 //! Planning: from options and an outline to a tree of builders that need no matrix.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::{Deref, DerefMut};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -57,11 +57,13 @@ pub(super) struct Setup {
     registry: Arc<Registry>,
     context: Arc<Context>,
     sites: Rc<RefCell<Vec<Arc<Site>>>>,
+    /// Whether the tree has been refused for its size, so that no more is planned.
+    too_large: Rc<Cell<bool>>,
 }
 
 impl Setup {
     pub fn new(registry: Arc<Registry>, context: Arc<Context>) -> Self {
-        Self { registry, context, sites: Rc::default() }
+        Self { registry, context, sites: Rc::default(), too_large: Rc::default() }
     }
 
     /// The planner at the root.
@@ -157,11 +159,7 @@ impl Planner {
         help: &str,
         plan: impl FnOnce(&mut Self) -> Option<T>,
     ) -> Option<T> {
-        let (depth, nodes) = self.tree(|tree| (tree.ancestry(self.node()).count(), tree.0.len()));
-        if depth > DEEPEST || nodes > MOST_NODES {
-            self.add(Diagnostic::error(format!(
-                "the solver tree is too large: at most {DEEPEST} deep and {MOST_NODES} nodes"
-            )));
+        if !self.has_room() {
             return None;
         }
         let scope = self.scope.enter(role, prefix, help)?;
@@ -169,6 +167,22 @@ impl Planner {
         let planned = plan(&mut child);
         self.varying = self.varying.take().or(child.varying);
         planned
+    }
+
+    /// Whether this node may have another child. The first that may not is refused.
+    fn has_room(&self) -> bool {
+        let (role, depth, nodes) = self.tree(|tree| {
+            (tree.0[self.node()].role, tree.ancestry(self.node()).count(), tree.0.len())
+        });
+        if (depth > DEEPEST || nodes >= MOST_NODES) && !self.setup.too_large.replace(true) {
+            let excess = if depth > DEEPEST {
+                format!("it nests more than {DEEPEST} deep")
+            } else {
+                format!("it has more than {MOST_NODES} nodes")
+            };
+            self.refuse(&format!("{role}_type"), format!("the solver tree is too large: {excess}"));
+        }
+        !self.setup.too_large.get()
     }
 
     /// Reads `-{role}_type` and plans that type. Gives nothing while the role is described.

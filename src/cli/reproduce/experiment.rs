@@ -4,12 +4,14 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
+use serde::de::IntoDeserializer;
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::cli::arguments::{Arguments, Command, Problem};
 use crate::cli::report::{Report, Steps};
 use crate::error::{Error, Result};
-use crate::input::{self, Kind, Location, decode};
+use crate::input::{self, Kind, Location};
+use crate::options::{json, syntax};
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -39,6 +41,7 @@ pub(in crate::cli) struct Experiment {
 #[serde(deny_unknown_fields)]
 pub(super) struct View {
     pub caption: String,
+    #[serde(deserialize_with = "in_any_case")]
     pub measure: Measure,
     /// Whether a row's figures are divided by those of the first row of its group.
     #[serde(default)]
@@ -57,6 +60,10 @@ pub(super) enum Measure {
     ErrorP,
     /// In the last linear solve that `-ksp_monitor` shows.
     LinearResidual,
+}
+
+fn in_any_case<'de, D: Deserializer<'de>>(from: D) -> Result<Measure, D::Error> {
+    Measure::deserialize(String::deserialize(from)?.to_lowercase().into_deserializer())
 }
 
 #[derive(Serialize, Deserialize)]
@@ -105,8 +112,7 @@ pub(in crate::cli) fn shipped() -> Result<Vec<Experiment>> {
 impl Experiment {
     pub(super) fn read(file: &Location) -> Result<Self> {
         let fault = |what: String| Error::input(format!("{file} is not an experiment: {what}"));
-        let mut experiment: Self = serde_json::from_str(&decode(&file.read()?))
-            .map_err(|error| fault(error.to_string()))?;
+        let mut experiment: Self = json::read(file, "an experiment")?;
         let path = file.to_string();
         let stem = Path::new(&path).file_stem().unwrap_or_default().to_string_lossy();
         experiment.name = stem.replace(|c: char| !c.is_alphanumeric(), "-");
@@ -139,10 +145,11 @@ impl Experiment {
 
     /// The words after `saddlery solve` that make a row.
     pub(super) fn words(&self, row: &Row) -> Vec<String> {
-        [&self.solve, &row.options]
-            .iter()
-            .flat_map(|text| text.split_whitespace())
-            .map(Into::into)
+        let is_flag = |word: &str| word.starts_with("--") && !word.contains('=');
+        let words = [&self.solve, &row.options].map(|line| syntax::split_words(line)).concat();
+        words
+            .into_iter()
+            .map(|word| if is_flag(&word) { word.to_lowercase() } else { word })
             .collect()
     }
 

@@ -19,7 +19,7 @@ use super::output;
 use super::report::on_first_rank;
 use super::trial::{self, Remarks};
 use crate::error::{Error, Result};
-use crate::input::{Diagnostic, Kind, Location, read_bytes};
+use crate::input::{Diagnostic, Kind, Location, decode, read_bytes};
 use crate::parallel::World;
 
 const FILES: [&str; 4] = ["reproduce.json", "reproduce.csv", "reproduce.md", "reproduce.html"];
@@ -122,7 +122,7 @@ fn select(names: &[String]) -> Result<Vec<Experiment>> {
 
 impl Results {
     fn read(path: &Path) -> Result<Self> {
-        serde_json::from_slice(&read_bytes(path)?).map_err(|error| {
+        serde_json::from_str(&decode(&read_bytes(path)?)).map_err(|error| {
             Diagnostic::error(format!("cannot resume from {}: {error}", path.display()))
                 .help("start afresh with `--overwrite`")
                 .into()

@@ -98,13 +98,24 @@ pub(super) fn write(
 
 /// Each rank reads its own cells. Collective.
 pub(super) fn read(path: &Path, flow: &Flow, tree: &Tree, comm: &Comm) -> Result<Saved> {
+    read_from(File::open(path), path, flow, tree, comm)
+}
+
+/// As [`read`], from what has come of opening `path`.
+pub(in crate::cli) fn read_from(
+    file: io::Result<impl Read + Seek>,
+    path: &Path,
+    flow: &Flow,
+    tree: &Tree,
+    comm: &Comm,
+) -> Result<Saved> {
     let refuse = |cause: String| -> Error {
         Diagnostic::error(format!("cannot resume from {}: {cause}", path.display()))
             .help("choose another folder, or start afresh with `--overwrite`")
             .into()
     };
     let unreadable = |error: io::Error| refuse(error.to_string());
-    let opened = open(path, comm.rank() == 0).map_err(unreadable);
+    let opened = file.and_then(|file| open(file, comm.rank() == 0)).map_err(unreadable);
     let (header, mut file, data) = comm.agree(opened)?;
     let (element, equations) = describe(tree);
     if let Some(difference) = header.difference(&element, flow.discretisation()) {
@@ -115,6 +126,7 @@ pub(super) fn read(path: &Path, flow: &Flow, tree: &Tree, comm: &Comm) -> Result
     if !matches!(header.solutions, 1 | 2)
         || header.steps.len() < header.solutions
         || header.stride.is_some_and(|stride| stride <= 0.0)
+        || header.steps.iter().flat_map(|step| &step.krylov).any(|&n| n > u32::MAX as usize)
         || data != length * header.sizes.cells
     {
         return Err(unreadable(damaged("its header does not fit its data")));
@@ -125,6 +137,11 @@ pub(super) fn read(path: &Path, flow: &Flow, tree: &Tree, comm: &Comm) -> Result
         next = id + 1;
         for number in record {
             *number = f64::from_le_bytes(take(&mut file).map_err(unreadable)?);
+            if !number.is_finite() {
+                return Err(unreadable(damaged(&format!(
+                    "the record of cell {id} holds {number}"
+                ))));
+            }
         }
         Ok(())
     };
@@ -189,9 +206,10 @@ impl Header {
 }
 
 /// The header, the file at its first record, and the bytes of all records.
-fn open(path: &Path, verify: bool) -> io::Result<(Header, BufReader<File>, u64)> {
-    let mut file = BufReader::new(File::open(path)?);
-    let size = file.get_ref().metadata()?.len();
+fn open<F: Read + Seek>(mut file: F, verify: bool) -> io::Result<(Header, BufReader<F>, u64)> {
+    let size = file.seek(io::SeekFrom::End(0))?;
+    file.rewind()?;
+    let mut file = BufReader::new(file);
     let body = size.checked_sub(PREAMBLE + CHECKSUM).ok_or_else(|| damaged("it is cut short"))?;
     if take(&mut file)? != MAGIC {
         return Err(io::Error::other("it is damaged, or not a checkpoint"));

@@ -4,7 +4,7 @@
 //! picture, then the checkpoint, then the lists of all steps. So the checkpoint decides which
 //! steps there are: after a crash, the files of a later step are removed and the lists rewritten.
 
-mod checkpoint;
+pub(super) mod checkpoint;
 mod names;
 mod picture;
 mod raster;

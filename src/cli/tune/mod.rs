@@ -79,7 +79,7 @@ pub(super) fn run(
 fn claim(path: &Path, arguments: &Tune) -> Result<()> {
     output::check_writable(path)?;
     let place = |path: &Path| Location::Disk(std::path::absolute(path).unwrap_or(path.into()));
-    let is = |other: &Path| place(path).is_same_file(&place(other));
+    let is = |other: &Path| place(path).canonical() == place(other).canonical();
     let (clash, advice) = if output::is_stream(path) {
         return Ok(());
     } else if path.exists() && is(Path::new(&arguments.problem.case)) {

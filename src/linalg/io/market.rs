@@ -5,7 +5,9 @@ use std::io::{self, Write};
 use rustc_hash::FxHashSet;
 
 use super::{Csr, Triplet};
-use crate::input::{Diagnostic, Place, abridge, parse_real};
+use crate::input::{
+    Diagnostic, Place, abridge, has_decimal_comma, is_not, parse_real, plain_dashes,
+};
 
 /// The largest order of a matrix that has too few entries to put one in each row.
 const MAX_UNBACKED_ORDER: usize = 1 << 16;
@@ -33,8 +35,8 @@ pub(super) fn read_matrix(name: &str, text: String) -> Result<Csr, Diagnostic> {
 /// Reads one row or one column.
 pub(super) fn read_vector(name: &str, text: &str) -> Result<Vec<f64>, Diagnostic> {
     let mut lines = Lines::new(name, text);
-    let is_bare = lines.clone().banner().is_err() && lines.clone().next().is_some();
-    if is_bare && lines.clone().all(|line| parse_real(line).is_some()) {
+    let is_number = |line: &str| parse_real(&line.replacen(',', ".", 1)).is_some();
+    if lines.clone().banner().is_err() && lines.clone().next().is_some_and(is_number) {
         return lines.clone().map(|line| lines.value(line)).collect();
     }
     let header = lines.header()?;
@@ -151,7 +153,8 @@ impl<'a> Lines<'a> {
             Symmetry::Symmetric => rows.saturating_mul(rows + 1) / 2,
             Symmetry::Skew => rows.saturating_mul(rows - 1) / 2,
         });
-        if entries > self.rest.len() {
+        // Each takes a digit, and a space or a line break, at the least.
+        if entries > self.rest.len().div_ceil(2) {
             let message = format!("the file is truncated: it is too short for {entries} entries");
             return Err(self.fault(sizes, message));
         }
@@ -181,7 +184,7 @@ impl<'a> Lines<'a> {
         };
         let mut header = Header::default();
         for word in qualifiers.split_whitespace().take_while(|word| !word.starts_with('%')) {
-            match word.to_lowercase().as_str() {
+            match plain_dashes(word).to_lowercase().as_str() {
                 "matrix" | "coordinate" | "real" | "double" | "integer" | "general" => {}
                 "vector" => header.vector = true,
                 "array" => header.array = true,
@@ -190,7 +193,7 @@ impl<'a> Lines<'a> {
                 "skew-symmetric" | "skew" => header.symmetry = Symmetry::Skew,
                 "complex" => return Err(self.fault(word, "complex values are not supported")),
                 _ => {
-                    let message = format!("`{}` is not a Matrix Market qualifier", abridge(word));
+                    let message = is_not(word, "a Matrix Market qualifier");
                     return Err(self.fault(word, message).help(
                         "expected matrix; coordinate or array; real, integer or pattern; \
                          general, symmetric or skew-symmetric",
@@ -281,7 +284,7 @@ impl<'a> Lines<'a> {
     fn whole(&self, word: &str) -> Result<usize, Diagnostic> {
         word.parse().or_else(|_| match parse_real(word) {
             Some(x) if x >= 0.0 && x.fract() == 0.0 => Ok(x as usize),
-            _ => Err(self.fault(word, format!("`{}` is not a count or an index", abridge(word)))),
+            _ => Err(self.misread(word, "a count or an index")),
         })
     }
 
@@ -293,13 +296,19 @@ impl<'a> Lines<'a> {
     }
 
     fn value(&self, word: &str) -> Result<f64, Diagnostic> {
-        let cause = match parse_real(word) {
-            Some(value) if value.is_finite() => return Ok(value),
-            Some(_) => "is not a finite number",
-            None if word.contains(',') => "has a decimal comma; write a point",
-            None => "is not a number",
-        };
-        Err(self.fault(word, format!("`{}` {cause}", abridge(word))))
+        match parse_real(word) {
+            Some(value) if value.is_finite() => Ok(value),
+            Some(_) => Err(self.misread(word, "a finite number")),
+            None => Err(self.misread(word, "a number")),
+        }
+    }
+
+    fn misread(&self, word: &str, what: &str) -> Diagnostic {
+        if has_decimal_comma(word) && word.matches(',').count() == 1 {
+            let message = format!("`{}` has a decimal comma; write a point", abridge(word));
+            return self.fault(word, message);
+        }
+        self.fault(word, is_not(word, what))
     }
 
     fn misshapen(&self, line: &str, header: &Header) -> Diagnostic {

@@ -76,20 +76,46 @@ pub(crate) enum Format {
 
 /// Reads a square matrix, and the right-hand side if the file holds one too.
 pub(crate) fn read_system(path: &Path) -> Result<(Csr, Option<Vec<f64>>), Diagnostic> {
-    let name = path.display().to_string();
-    match load(path)? {
-        Contents::Binary(bytes) => petsc::read_system(&name, &bytes),
-        Contents::Text(text) => Ok((market::read_matrix(&name, text)?, None)),
-    }
+    parse_system(&path.display().to_string(), read_bytes(path)?)
+}
+
+/// As [`read_system`], from the contents of a file that messages call `name`.
+pub(crate) fn parse_system(
+    name: &str,
+    bytes: Vec<u8>,
+) -> Result<(Csr, Option<Vec<f64>>), Diagnostic> {
+    let (matrix, rhs) = match unpack(name, bytes)? {
+        Contents::Binary(bytes) => petsc::read_system(name, &bytes)?,
+        Contents::Text(text) => (market::read_matrix(name, text)?, None),
+    };
+    check_sums(name, &matrix.values, |k| matrix.starts.partition_point(|&start| start <= k))?;
+    Ok((matrix, rhs))
 }
 
 /// Reads a vector: a matrix of one row or one column, or a bare column of numbers.
 pub(crate) fn read_vector(path: &Path) -> Result<Vec<f64>, Diagnostic> {
-    let name = path.display().to_string();
-    match load(path)? {
-        Contents::Binary(bytes) => petsc::read_vector(&name, &bytes),
-        Contents::Text(text) => market::read_vector(&name, &text),
-    }
+    parse_vector(&path.display().to_string(), read_bytes(path)?)
+}
+
+/// As [`read_vector`], from the contents of a file that messages call `name`.
+pub(crate) fn parse_vector(name: &str, bytes: Vec<u8>) -> Result<Vec<f64>, Diagnostic> {
+    let vector = match unpack(name, bytes)? {
+        Contents::Binary(bytes) => petsc::read_vector(name, &bytes)?,
+        Contents::Text(text) => market::read_vector(name, &text)?,
+    };
+    check_sums(name, &vector, |k| k + 1)?;
+    Ok(vector)
+}
+
+/// Each entry of a file is finite, but those for one position are added up.
+fn check_sums(name: &str, sums: &[f64], row: impl Fn(usize) -> usize) -> Result<(), Diagnostic> {
+    sums.iter().position(|sum| !sum.is_finite()).map_or(Ok(()), |k| {
+        Err(Diagnostic::error(format!(
+            "in `{name}`, repeated entries of row {} (counted from 1) add up to {}",
+            row(k),
+            sums[k]
+        )))
+    })
 }
 
 /// Writes a matrix; `out` need not be buffered.
@@ -117,10 +143,9 @@ enum Contents {
     Text(String),
 }
 
-/// Reads and unpacks a file, and tells its format by its first bytes.
-fn load(path: &Path) -> Result<Contents, Diagnostic> {
-    let fault = |cause: &str| Diagnostic::error(format!("`{}` {cause}", path.display()));
-    let mut bytes = read_bytes(path)?;
+/// Unpacks a file, and tells its format by its first bytes.
+fn unpack(name: &str, mut bytes: Vec<u8>) -> Result<Contents, Diagnostic> {
+    let fault = |cause: &str| Diagnostic::error(format!("`{name}` {cause}"));
     if bytes.starts_with(&[0x1f, 0x8b]) {
         let limit = (MAX_EXPANSION * bytes.len() as u64).max(MIN_EXPANDED_BYTES);
         let mut expanded = Vec::new();

@@ -102,7 +102,32 @@ fn every_truncation_of_a_petsc_file_is_refused() {
     assert!((0..bytes.len()).all(|end| with_file(&bytes[..end], read_system).is_err()));
 }
 
+#[test]
+fn repeated_entries_may_not_overflow() {
+    let text = "%%MatrixMarket matrix coordinate real general\n2 N 2\n2 1 1e308\n2 1 1e308";
+    let matrix = with_file(text.replace('N', "2"), read_system).unwrap_err();
+    let vector = with_file(text.replace('N', "1"), read_vector).unwrap_err();
+    for fault in [matrix, vector] {
+        assert!(fault.message().contains("row 2 (counted from 1) add up to inf"), "{fault}");
+    }
+}
+
 proptest! {
+    #![proptest_config(crate::input::seeded(256))]
+
+    #[test]
+    fn written_systems_read_back(
+        entries in prop::collection::btree_map((0..6u32, 0..6u32), any::<f64>(), 1..20),
+        format in prop::sample::select(vec![Format::Market, Format::Petsc]),
+    ) {
+        let matrix = Csr::from_triplets(6, entries.iter().map(|(&(i, j), &x)| (i, j, x)).collect());
+        let (mut a, mut b) = (Vec::new(), Vec::new());
+        write_matrix(&mut a, format, &matrix).unwrap();
+        write_vector(&mut b, format, &matrix.values).unwrap();
+        prop_assert_eq!(&parse_vector("b", b).unwrap(), &matrix.values);
+        prop_assert_eq!(parse_system("a", a).unwrap(), (matrix, None));
+    }
+
     #[test]
     fn damage_never_panics(petsc: bool, edits: [(usize, u8); 2], end in 0..150usize) {
         let mut bytes = written(if petsc { Format::Petsc } else { Format::Market });

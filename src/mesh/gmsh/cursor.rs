@@ -1,6 +1,8 @@
 //! The words and numbers of a mesh file, in text or in binary.
 
-use crate::input::{Diagnostic, Place, abridge, decode, parse_real};
+use crate::input::{
+    Diagnostic, Place, abridge, decode, has_decimal_comma, odd_character, parse_real,
+};
 
 /// How a binary file stores its numbers.
 #[derive(Clone, Copy)]
@@ -120,14 +122,10 @@ impl<'a> Cursor<'a> {
             return self.bits(binary, 8).map(f64::from_bits);
         }
         let word = self.word();
-        str::from_utf8(word).ok().and_then(parse_real).ok_or_else(|| {
-            let fault = self.expected("a number", word);
-            if word.contains(&b',') {
-                fault.help("write a point for a decimal comma")
-            } else {
-                fault
-            }
-        })
+        str::from_utf8(word)
+            .ok()
+            .and_then(parse_real)
+            .ok_or_else(|| self.expected("a number", word))
     }
 
     /// The number of items that follow, which the rest of the file must be able to hold.
@@ -170,8 +168,13 @@ impl<'a> Cursor<'a> {
         if self.bytes[self.at..].trim_ascii_start().is_empty() && !word.starts_with(b"$End") {
             return self.fault(format!("the file is truncated: expected {what}"));
         }
-        let found = abridge(&decode(&word[..word.len().min(256)]));
-        self.fault(format!("expected {what}, found `{found}`"))
+        let found = decode(&word[..word.len().min(256)]);
+        let fault = self.fault(format!("expected {what}, found `{}`", abridge(&found)));
+        match odd_character(&found).filter(|_| !self.is_binary()) {
+            Some(odd) => fault.help(format!("it holds {odd}")),
+            None if has_decimal_comma(&found) => fault.help("write a point for a decimal comma"),
+            None => fault,
+        }
     }
 
     /// An error at the item that was read last.

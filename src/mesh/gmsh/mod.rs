@@ -9,7 +9,7 @@ mod simplices;
 #[cfg(test)]
 mod tests;
 
-use crate::input::{Diagnostic, decode};
+use crate::input::{Diagnostic, decode, plain_dashes};
 use cursor::Cursor;
 
 /// Simplices and named facets, with no topology yet.
@@ -36,8 +36,20 @@ pub(crate) struct Group {
 
 /// Reads a mesh, with notes on what was simplified. Messages call the file `name`.
 pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<(Soup, Vec<Diagnostic>), Diagnostic> {
-    let text = (!sections::is_binary(bytes)).then(|| decode(bytes));
+    let text = (!sections::is_binary(bytes)).then(|| plain(decode(bytes)));
     let mut cursor = Cursor::new(name, text.as_ref().map_or(bytes, String::as_bytes));
-    let contents = sections::read(&mut cursor)?;
+    let contents = sections::read(&mut cursor).map_err(|fault| {
+        let has_crlf = bytes.iter().take_while(|&&byte| byte != b'\n').last() == Some(&b'\r');
+        if cursor.is_binary() && (text.is_some() || has_crlf) {
+            return fault.help("this binary file has been saved or sent as text, which damages it");
+        }
+        fault
+    })?;
     simplices::build(&contents, &cursor)
+}
+
+/// Replaces typeset dashes and spaces.
+fn plain(text: String) -> String {
+    let is_space = |c: char| c.is_whitespace() && !c.is_ascii();
+    if text.is_ascii() { text } else { plain_dashes(&text).replace(is_space, " ") }
 }

@@ -128,6 +128,8 @@ fn every_truncation_is_refused() {
 }
 
 proptest! {
+    #![proptest_config(crate::input::seeded(256))]
+
     #[test]
     fn damage_never_panics(which in 0..6usize, edits: [(usize, u8); 2], digits: bool) {
         let mut bytes = squares().swap_remove(which);

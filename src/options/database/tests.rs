@@ -45,6 +45,7 @@ fn dictionaries_flatten() {
         read(r#"{"a": {"b": null, "c": [1, 2e-3]}, "d": "\u00e9"}"#),
         "a_b; a_c=1,2e-3; d=é"
     );
+    assert_eq!(read(r#"{"a": "b\u0000c"}"#), "a=b c");
     let python = "# c\nlu = {'t': 'lu',}\nsp = {'f': lu, 'm': True, 'p': __name__ + '.M'}  # }";
     assert_eq!(read(python), "f_t=lu; m=true; p=__main__.M");
 }
@@ -64,6 +65,8 @@ fn faults_name_their_cause_and_place() {
         ("include absent", "cannot find"),
         ("{'a': 1 'b': 2}", "expected `,`"),
         ("{'a': 0,5}", "decimal comma"),
+        ("{'a': 1,5e-3 }", "decimal comma"),
+        ("{'a': «b»}", "U+00AB"),
         ("{'a': }", "expected a value"),
         ("{'a': tol}", "`tol` is not known"),
         ("{'a': {'b': 1}", "test:1:1"),
@@ -102,7 +105,48 @@ fn command_line_words_are_whole_tokens() {
     assert!(faults[0].to_string().contains("\"1, 0\""));
 }
 
+/// Options under a block or not, in each notation.
+#[derive(Clone, Debug)]
+struct Printed {
+    blocks: String,
+    json: String,
+    entries: Vec<(String, Option<String>)>,
+}
+
+fn printed() -> impl Strategy<Value = Printed> {
+    const NAME: &str = "[a-z][a-z0-9_]{0,4}[a-z]";
+    let value = prop::option::of("([!-~é“–]([ -~]{0,6}[!-~])?)?");
+    let option = (NAME, value).prop_map(|(name, value)| Printed {
+        blocks: format!("-{name} {}\n", value.as_deref().map(syntax::quote).unwrap_or_default()),
+        json: format!("\"{name}\": {},", serde_json::json!(value)),
+        entries: vec![(name, value)],
+    });
+    option.prop_recursive(4, 20, 3, |inner| {
+        (NAME, prop::collection::vec(inner, 0..4)).prop_map(|(prefix, parts)| {
+            let join = |part: fn(&Printed) -> &str| parts.iter().map(part).collect::<String>();
+            let entries = parts.iter().flat_map(|part| part.entries.clone());
+            Printed {
+                blocks: format!("{prefix} {{ {} }} ", join(|part| &part.blocks)),
+                json: format!("\"{prefix}\": {{{}}},", join(|part| &part.json)),
+                entries: entries.map(|(name, value)| (format!("{prefix}_{name}"), value)).collect(),
+            }
+        })
+    })
+}
+
 proptest! {
+    #![proptest_config(crate::input::seeded(256))]
+
+    #[test]
+    fn printed_options_read_back(printed in printed()) {
+        for text in [printed.blocks, format!("{{{}}}", printed.json)] {
+            let mut options = Options::default();
+            options.read_str("test", &text).unwrap();
+            let entries = options.entries.into_iter().map(|entry| (entry.name, entry.value));
+            prop_assert_eq!(&entries.collect::<Vec<_>>(), &printed.entries);
+        }
+    }
+
     #[test]
     fn quoted_values_read_back(value in "(include)?[-–a1 \t\"'“#{}\\\\]{0,6}|\\PC{0,12}") {
         let text = format!("p {{ -a {0} q {{ -b {0}}}}}", syntax::quote(&value));

@@ -80,7 +80,7 @@ pub(in crate::options) fn understand<T>(
     };
     let is_viewer = VIEWED.iter().any(|word| key.contains(word))
         && parse(None).is_ok()
-        && (text.contains(':') || ["ascii", "stdout", "draw"].contains(&text));
+        && (text.contains(':') || ["ascii", "stdout", "draw"].contains(&&*text.to_lowercase()));
     let (text, remark) = if is_viewer { viewer(text)? } else { reword(key, text)? };
     Ok(Understood { value: parse(Some(&text)).map_err(|_| fault)?, text, remark })
 }
@@ -111,12 +111,13 @@ fn reword(key: &str, text: &str) -> Result<(String, Option<Diagnostic>), String>
 fn viewer(text: &str) -> Result<(String, Option<Diagnostic>), String> {
     let mut parts = text.split(':');
     let [kind, file, format] = [(); 3].map(|()| parts.next().unwrap_or(""));
-    if !["", "ascii", "stdout"].contains(&kind) {
+    let is = |word: &str, known: &[&str]| known.iter().any(|it| it.eq_ignore_ascii_case(word));
+    if !is(kind, &["", "ascii", "stdout"]) {
         return Err(format!("the viewer `{kind}` is not supported; this prints text"));
     }
-    let remark = if !["", "stdout"].contains(&file) {
+    let remark = if !is(file, &["", "stdout"]) {
         Some(format!("`{file}` is not written: monitors and views print to standard output"))
-    } else if !["", "default", "ascii_info", "ascii_info_detail"].contains(&format) {
+    } else if !is(format, &["", "default", "ascii_info", "ascii_info_detail"]) {
         Some(format!("the format `{format}` is not supported, so the usual text is printed"))
     } else {
         None
