@@ -6,6 +6,8 @@ use std::fs;
 use std::path::Path;
 
 use common::{Run, assert_close, run, run_in};
+use proptest::prelude::Rng;
+use proptest::test_runner::{RngAlgorithm, TestRng};
 
 const MESHES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/meshes");
 
@@ -249,35 +251,74 @@ fn all_four_formats_give_the_same_flow() {
     }
 }
 
-/// The same mesh in version 2.2 with other tags, the lines reversed and the corners permuted.
-fn renumbered(mesh: &str) -> String {
-    let tag = |word: &str| (word.parse::<u64>().unwrap() * 7919 % 100_003).to_string();
+/// The same mesh in version 2.2, with its tags, its lines and each cell's corners shuffled.
+fn renumbered(mesh: &str, rng: &mut TestRng) -> String {
+    fn shuffle<T>(items: &mut [T], rng: &mut TestRng) {
+        (1..items.len()).for_each(|k| items.swap(k, rng.next_u32() as usize % (k + 1)));
+    }
     let mut lines: Vec<String> = mesh.lines().map(str::to_owned).collect();
+    let mut tags = Vec::from_iter(1..=3 * lines.len());
+    shuffle(&mut tags, rng);
     for section in ["Nodes", "Elements"] {
         let find = |mark: String| lines.iter().position(|line| *line == mark).unwrap();
         let body = find(format!("${section}")) + 2..find(format!("$End{section}"));
-        for (k, line) in lines[body.clone()].iter_mut().enumerate() {
+        for line in &mut lines[body.clone()] {
             let mut words: Vec<String> = line.split(' ').map(str::to_owned).collect();
-            let nodes = if section == "Nodes" { &mut words[..1] } else { &mut words[5..] };
-            nodes.iter_mut().for_each(|word| *word = tag(word));
-            nodes.swap(0, k % nodes.len());
+            let corners = if section == "Nodes" { words.len() } else { 5 };
+            for k in [0].into_iter().chain(corners..words.len()) {
+                words[k] = tags[words[k].parse::<usize>().unwrap()].to_string();
+            }
+            shuffle(&mut words[corners..], rng);
             *line = words.join(" ");
         }
-        lines[body].reverse();
+        shuffle(&mut lines[body], rng);
     }
     lines.join("\n")
 }
 
 #[test]
 fn renumbering_a_mesh_changes_no_bit() {
-    for (name, refine) in [("step2d", 1), ("step3d", 0)] {
+    let rng = &mut TestRng::from_seed(RngAlgorithm::ChaCha, &[19; 32]);
+    let shipped = concat!(env!("CARGO_MANIFEST_DIR"), "/meshes");
+    for (name, folder, options) in [
+        ("step2d", MESHES, "-mesh_refine 1"),
+        ("step3d", shipped, "-mesh_refine 1"),
+        ("step3d", shipped, "-mesh_refine 0 -flow_element p2-p1"),
+    ] {
         let case = format!("include \"{name}\"\n-mesh_file my.msh -boundary_wall_force");
-        let mesh = fs::read_to_string(format!("{MESHES}/{name}.msh")).unwrap();
-        let [first, second] = [&mesh, &renumbered(&mesh)].map(|mesh| {
-            let run = launch(None, "solve", &case, mesh, &format!("--re 10 -mesh_refine {refine}"));
-            run.succeeds().steps()[0]["quantities"].clone()
-        });
-        assert_eq!(first, second);
+        let answer = |mesh: &str| {
+            let run = launch(None, "solve", &case, mesh, &format!("--re 10 {options}")).succeeds();
+            ["quantities", "residuals", "krylov"].map(|key| run.steps()[0][key].clone())
+        };
+        let mesh = fs::read_to_string(format!("{folder}/{name}.msh")).unwrap();
+        let expected = answer(&mesh);
+        (0..3).for_each(|_| assert_eq!(answer(&renumbered(&mesh, rng)), expected, "{name}"));
+    }
+}
+
+#[test]
+fn a_failure_deep_in_the_tree_names_the_node_where_it_began() {
+    let blow_up = |prefix: &str| {
+        let method = "-@type richardson -@richardson_scale 1e300 -@norm_type none -@max_it 2";
+        method.replace('@', &format!("{prefix}_ksp_"))
+    };
+    let (nan, pivot) = ("DIVERGED_NANORINF", "DIVERGED_PC_FAILED");
+    let idle = "--spec lu -ksp_type richardson -ksp_norm_type none -ksp_max_it 0 -snes_max_it 2";
+    for (options, reason, node) in [
+        (&*blow_up("fieldsplit_0_mg_levels"), nan, "mg_levels_1: ksp richardson"),
+        (&blow_up("fieldsplit_0_mg_levels_sub"), nan, "pc patch > sub: ksp richardson"),
+        (&blow_up("fieldsplit_0_mg_prolongation"), nan, "mg_prolongation: ksp richardson"),
+        (&blow_up("fieldsplit_0_mg_coarse_telescope"), nan, "telescope: ksp richardson"),
+        ("-fieldsplit_1_pc_mass_scale 1e308", nan, "pc mass"),
+        ("--spec vanka -mg_levels_sub_pc_type sor", pivot, "pc patch > sub: ksp preonly > pc sor"),
+        ("--spec none -pc_type fieldsplit -fieldsplit_1_pc_type lu", pivot, "preonly > pc lu"),
+        ("-flow_gamma 1e308", "DIVERGED_FNORM_NAN", "snes newtonls"),
+        // A step of zero is short, but is no sign of convergence.
+        (idle, "DIVERGED_MAX_IT", "snes newtonls"),
+    ] {
+        let line = format!("solve cavity2d -mesh_cells 2 --re 10 --threads 1 {options}");
+        let failure = run(&line).ends_with(1, &[reason]).report["failure"].take();
+        assert!(failure["path"].as_str().unwrap().ends_with(node), "{options}: {failure}");
     }
 }
 

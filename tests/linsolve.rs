@@ -110,6 +110,62 @@ fn a_zero_pivot_names_its_row_and_is_reported() {
 }
 
 #[test]
+fn a_success_that_the_true_residual_belies_is_a_failure() {
+    // The norm that these methods carry falls, although no solution exists.
+    let n = 12;
+    let diagonal = (1..=n).map(|i| format!("{i} {i} {}\n", if i % (n - 1) == 1 { 1 } else { 2 }));
+    let beside = (1..n).map(|i| format!("{i} {0} -1\n{0} {i} -1\n", i + 1));
+    let floating = format!("{n} {n} {}\n{}", 3 * n - 2, String::from_iter(diagonal.chain(beside)));
+    let folder = files(&floating, "1 2 5 5 2 1 2 5 5 2 1 2");
+    for solver in ["gcr -pc_type none", "gmres -pc_type icc", "gmres -pc_type pbjacobi"] {
+        linsolve(&folder, &format!("A.mtx b.txt -mat_block_size 2 -ksp_type {solver}"))
+            .ends_with(1, &["DIVERGED_"]);
+    }
+
+    let folder = files(REGULAR, "6 12 14");
+    let blind =
+        "-ksp_type richardson -ksp_norm_type none -ksp_max_it 3 -ksp_richardson_scale 1e300";
+    linsolve(&folder, &format!("A.mtx b.txt {blind}")).ends_with(1, &["DIVERGED_NANORINF"]);
+    let zero = "-pc_type ksp -ksp_ksp_max_it 0 -ksp_ksp_type richardson";
+    linsolve(&folder, &format!("A.mtx b.txt {zero}")).ends_with(1, &["DIVERGED_PC_FAILED"]);
+}
+
+#[test]
+fn a_failure_under_any_parent_names_the_node_where_it_began() {
+    // With a zero diagonal, and a singular leading block.
+    let saddle = files("4 4 8\n1 1 0\n1 3 1\n2 2 0\n2 4 1\n3 1 1\n3 3 0\n4 2 1\n4 4 0\n", "");
+    let regular = files("4 4 6\n1 1 2\n1 2 1\n2 2 2\n3 3 2\n4 3 1\n4 4 2\n", "");
+    let parents = [
+        ("ksp", "ksp"),
+        ("bjacobi -@pc_bjacobi_local_blocks 2", "sub"),
+        ("asm -@pc_asm_local_blocks 2", "sub"),
+        ("telescope", "telescope"),
+        ("redundant", "redundant"),
+        ("composite -@pc_composite_pcs none,ksp", "sub_1_ksp"),
+        ("fieldsplit -@pc_fieldsplit_block_size 2 -@fieldsplit_1_pc_type none", "fieldsplit_0"),
+    ];
+    let overflow = "richardson -@ksp_richardson_scale 1e300 -@ksp_norm_type none -@ksp_max_it 3";
+    let leaves = [
+        (&regular, overflow, "none", "DIVERGED_NANORINF", "ksp richardson"),
+        (&saddle, "preonly", "sor", "DIVERGED_PC_FAILED", "pc sor"),
+    ];
+    for (k, inner) in parents.iter().enumerate() {
+        for (folder, ksp, pc, reason, node) in leaves {
+            let (mut line, mut prefix) = ("A.mtx -ksp_type fgmres".to_owned(), String::new());
+            for (parent, suffix) in [&parents[(k + 1) % parents.len()], inner] {
+                line += &format!(" -@pc_type {parent}").replace('@', &prefix);
+                prefix += &format!("{suffix}_");
+                line += &format!(" -{prefix}ksp_type preonly");
+            }
+            line += &format!(" -@ksp_type {ksp} -@pc_type {pc}").replace('@', &prefix);
+            let failure = linsolve(folder, &line).ends_with(1, &[reason]).report["failure"].take();
+            let path = failure["path"].as_str().unwrap();
+            assert!(path.ends_with(node) && path.split(" > ").count() > 4, "{line}: {path}");
+        }
+    }
+}
+
+#[test]
 fn a_constant_null_space_is_projected_out_and_checked() {
     let folder = files(FLOATING, "0 1 2");
     for pc in ["lu", "jacobi"] {

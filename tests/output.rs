@@ -275,6 +275,88 @@ mod stopped {
     }
 }
 
+#[cfg(target_os = "linux")]
+mod unwritable {
+    use super::*;
+    use common::run_script;
+
+    const FLOW: &str = "cavity2d --spec lu --threads 1 -mesh_cells 2 --re 10";
+    const SYSTEM: &str = "linsolve A.mtx --threads 1";
+
+    /// A folder with a matrix, an experiment, and the plain file `kept`.
+    fn folder() -> TempDir {
+        let folder = tempfile::tempdir().unwrap();
+        let experiment = r#"{"title": "Mine", "solve": "cavity2d -mesh_cells 2 --re 10",
+            "at": [10], "tables": [{"caption": "Steps", "measure": "krylov"}],
+            "rows": [{"label": "one", "options": "--spec lu"}]}"#;
+        let matrix = "%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 2\n";
+        for (name, text) in [("mine.json", experiment), ("A.mtx", matrix), ("kept", "earlier")] {
+            fs::write(folder.path().join(name), text).unwrap();
+        }
+        folder
+    }
+
+    #[test]
+    fn a_full_standard_output_is_an_error_and_a_closed_pipe_is_none() {
+        let (folder, solve) = (folder(), format!("solve {FLOW} -ksp_monitor"));
+        let others = ["reproduce mine.json", "view cavity2d -help", "options", "list", "show lu"];
+        for line in [&solve, &format!("compare {FLOW}"), SYSTEM, "--help"].iter().chain(&others) {
+            run_script(folder.path(), &format!("saddlery {line} > /dev/full"))
+                .ends_with(2, &["cannot write to standard output"]);
+
+            let (reader, writer) = std::io::pipe().unwrap();
+            drop(reader);
+            let mut command = common::program(None);
+            command.args(common::words(line)).current_dir(folder.path());
+            let status = command.stdout(writer.try_clone().unwrap()).stderr(writer).status();
+            assert_eq!(status.unwrap().code(), Some(0), "{line}");
+        }
+    }
+
+    #[test]
+    fn a_file_that_cannot_be_written_leaves_the_earlier_one_whole() {
+        let folder = folder();
+        for line in [
+            format!("solve {FLOW} --report"),
+            format!("solve {FLOW} -ksp_view_rhs"),
+            format!("compare {FLOW} --report"),
+            "reproduce mine.json --report".into(),
+            format!("{SYSTEM} --report"),
+            format!("{SYSTEM} --solution"),
+            format!("{SYSTEM} -ksp_view_mat"),
+        ] {
+            let attempt = |script: String, cause| {
+                run_script(folder.path(), &script).ends_with(2, &["cannot write", cause])
+            };
+            let early = attempt(format!("saddlery {line} kept/file"), "Not a directory");
+            assert!(!early.stdout.to_lowercase().contains("converged"), "{line}");
+            attempt(format!("saddlery {line} /dev/full"), "No space");
+            attempt(format!("ulimit -f 0; saddlery {line} kept"), "too large");
+            assert_eq!(fs::read_to_string(folder.path().join("kept")).unwrap(), "earlier");
+            assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3, "{line}");
+        }
+    }
+
+    #[test]
+    fn a_full_disk_leaves_an_earlier_comparison_or_reproduction_whole() {
+        for line in [format!("compare {FLOW}"), "reproduce mine.json".into()] {
+            let desk = Desk(folder());
+            let run = |script: String| run_script(desk.0.path(), &script);
+            let early =
+                run(format!("saddlery {line} --output kept/out")).ends_with(2, &["kept/out"]);
+            assert_eq!(early.stdout, "");
+            run(format!("saddlery {line} --output out")).succeeds();
+            let before = desk.contents();
+            run(format!("ulimit -f 0; saddlery {line} --output out --overwrite"))
+                .ends_with(2, &["cannot write"]);
+            for (name, contents) in desk.contents() {
+                assert!(before[&name] == contents, "{name}");
+            }
+            assert!(desk.contents().keys().any(|name| name.ends_with(".json")));
+        }
+    }
+}
+
 #[cfg(feature = "mpi")]
 #[test]
 fn a_run_moves_from_one_rank_to_three_to_two() {

@@ -32,14 +32,14 @@ fn line(run: &Run, label: &str) -> String {
 }
 
 #[test]
-fn every_shipped_row_that_fits_a_workstation_passes_the_check() {
+fn every_shipped_row_passes_the_check() {
     let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/experiments")).unwrap();
     let (empty, mut checked) = (tempfile::tempdir().unwrap(), 0);
     for path in files.map(|file| file.unwrap().path()) {
         if path.extension().unwrap() == "json" {
             let experiment: Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
             let rows = experiment["rows"].as_array().unwrap();
-            for row in rows.iter().filter(|row| row["gigabytes"].as_f64().unwrap() < 128.0) {
+            for row in rows {
                 let [shared, own] =
                     [&experiment["solve"], &row["options"]].map(|it| it.as_str().unwrap());
                 run_in(empty.path(), None, &format!("view {shared} {own} --strict")).succeeds();
@@ -70,7 +70,8 @@ fn rows_stand_beside_the_papers_or_say_why_not() {
         {"label": "same", "options": "", "paper_dofs": 700, "paper": paper},
         {"label": "smaller", "options": "-mesh_refine 0", "paper_dofs": 700},
         {"label": "long", "options": "-mesh_refine 2", "full": true},
-        {"label": "huge", "options": "-mesh_refine 20", "gigabytes": 1e9},
+        {"label": "huge", "options": "-mesh_refine 20"},
+        {"label": "known", "options": "", "gigabytes": 1e9},
     ]));
     let shown = run_in(folder.path(), None, "reproduce mine.json").succeeds();
     assert_eq!(line(&shown, "same"), "same 706 (700) 1.00 (2.50) 1.00 (fails)");
@@ -80,6 +81,7 @@ fn rows_stand_beside_the_papers_or_say_why_not() {
     );
     assert_eq!(line(&shown, "long"), "long - - - not run: needs `--full`");
     assert!(line(&shown, "huge").contains("does not fit"));
+    assert!(line(&shown, "known").contains("does not fit: needs about 1.0e18 bytes"));
 }
 
 #[test]

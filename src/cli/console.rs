@@ -32,8 +32,13 @@ impl Console {
             && let Err(error) =
                 self.above_bar(|| writeln!(std::io::stdout(), "{}", text.trim_end()))
         {
-            self.broken.get_or_init(|| error);
+            self.note_broken(error);
         }
+    }
+
+    /// Keeps the first reason why standard output could not be written, for [`Self::finish`].
+    pub fn note_broken(&self, error: std::io::Error) {
+        self.broken.get_or_init(|| error);
     }
 
     /// Prints a result that `--quiet` hides.

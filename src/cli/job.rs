@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::arguments::{Problem, Specs};
+use super::fit;
 use crate::error::{Error, Result};
 use crate::flow::{Case, MeshFiles};
 use crate::input::{Diagnostic, Kind, Location};
@@ -19,6 +20,7 @@ pub(super) struct Job {
     pub case: Arc<Case>,
     pub continuation: Continuation,
     pub log_view: bool,
+    pub checks_memory: bool,
 }
 
 /// The root of a flow's tree.
@@ -33,27 +35,32 @@ fn plan(options: &mut Planner, files: &MeshFiles) -> Option<Job> {
         "log_view",
         "After the solve, print the tree with each node's calls, time and communication",
     );
+    let help = "Refuse a run whose estimated memory is clearly more than is available";
+    let checks_memory = options.get("memory_check", crate::options::Kind::flag(), "true", help);
     let ranks = options.outline().ranks;
     let continuation = options.continuation(
         case.as_ref().map_or_else(|| Case::likely_outline(ranks), |case| case.outline(ranks)),
     );
     let (case, continuation) = (case?, continuation?);
     case.check_reynolds(options, &continuation.values);
-    Some(Job { case: Arc::new(case), continuation, log_view })
+    Some(Job { case: Arc::new(case), continuation, log_view, checks_memory })
 }
 
 impl Job {
-    /// Reads and checks everything that the user has given. Collective.
+    /// Reads and checks everything that the user has given, and that the run fits. Collective.
     pub fn new(
         problem: &Problem,
         overrides: &[String],
         comm: &Comm,
         context: Arc<Context>,
     ) -> Result<Planned<Self>> {
-        comm.agree(Self::plan(problem, overrides, comm.size(), context))
+        let mut planned = comm.agree(Self::plan(problem, overrides, comm.size(), context))?;
+        fit::check(&mut planned, comm)?;
+        Ok(planned)
     }
 
-    fn plan(
+    /// Reads and checks the options of a run on so many `ranks`, whatever its size.
+    pub fn plan(
         problem: &Problem,
         overrides: &[String],
         ranks: usize,

@@ -19,8 +19,21 @@ pub(super) fn forget_peak() -> bool {
     fs::write("/proc/self/clear_refs", "5").is_ok()
 }
 
-/// The bytes that this machine, its control group and `ulimit -v` leave to be used.
-pub(super) fn available() -> Option<u64> {
+/// The bytes that are to be had, where the system tells.
+#[derive(Clone, Copy)]
+pub(super) struct Available {
+    /// What the machine and the control group leave to all processes together.
+    pub machine: Option<u64>,
+    /// What `ulimit -v` and `ulimit -d` allow each.
+    pub process: Option<u64>,
+}
+
+/// A name that the ranks on one machine share.
+pub(super) fn machine() -> Option<String> {
+    fs::read_to_string("/proc/sys/kernel/hostname").ok()
+}
+
+pub(super) fn available() -> Available {
     let number = |path: &str| fs::read_to_string(path).ok()?.trim().parse().ok();
     let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let group = groups.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/");
@@ -30,9 +43,12 @@ pub(super) fn available() -> Option<u64> {
     let others = [
         kilobytes("/proc/meminfo", "MemAvailable:").or_else(installed),
         number("/sys/fs/cgroup/memory/memory.limit_in_bytes"),
-        field("/proc/self/limits", "Max address space"),
     ];
-    limits.chain(others).flatten().min()
+    let own = ["Max address space", "Max data size"].map(|key| field("/proc/self/limits", key));
+    Available {
+        machine: limits.chain(others).flatten().min(),
+        process: own.into_iter().flatten().min(),
+    }
 }
 
 #[cfg(unix)]

@@ -6,7 +6,9 @@ mod catalogue;
 mod compare;
 mod console;
 mod document;
+mod estimate;
 mod examples;
+mod fit;
 #[cfg(any(test, fuzzing))]
 mod fuzz;
 mod job;
@@ -43,9 +45,11 @@ pub fn main() -> ExitCode {
     let (arguments, overrides) = match Arguments::split(std::env::args_os()) {
         Ok(parsed) => parsed,
         Err(usage) => {
-            if speaks {
-                // If the terminal is gone there is no one to tell.
-                let _ = usage.print();
+            // If standard error is gone there is no one to tell.
+            if let (Some(Err(error)), false) = (speaks.then(|| usage.print()), usage.use_stderr()) {
+                let console = Console::new(speaks, false);
+                console.note_broken(error);
+                return console.finish(Ok(()));
             }
             return ExitCode::from(usage.exit_code() as u8);
         }

@@ -1,13 +1,13 @@
-//! Files that are written whole or not at all.
+//! The files and folders that commands write.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::path::Path;
 
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::input::Diagnostic;
+use crate::input::{Diagnostic, draft};
 
 /// Makes a write beyond `ulimit -f` fail as on a full disk. By default it kills the process.
 pub(super) fn survive_size_limit() {
@@ -23,33 +23,15 @@ pub(super) fn check_writable(path: &Path) -> Result<()> {
     if path.is_dir() {
         return Err(Error::input(format!("cannot write {}: it is a folder", path.display())));
     }
-    let Some((_, draft)) = replaceable(path) else { return Ok(()) };
-    File::create(&draft)
-        .and_then(|_| fs::remove_file(&draft))
-        .map_err(|error| cannot_write(path, &error))
+    draft::probe(path).map_err(|error| cannot_write(path, &error))
 }
 
-/// Writes beside `path` and then renames, so that a failure leaves the earlier file whole.
+/// A failure leaves the earlier file whole.
 pub(super) fn write(
     path: &Path,
     contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
-    let fill = |path: &Path| {
-        let mut file = BufWriter::new(File::create(path)?);
-        contents(&mut file)?;
-        file.into_inner().map_err(io::IntoInnerError::into_error)
-    };
-    let written = match replaceable(path) {
-        None => fill(path).map(drop),
-        Some((target, draft)) => {
-            let written = fill(&draft)
-                .and_then(|file| file.sync_all())
-                .and_then(|()| fs::rename(&draft, target));
-            // The first failure is the one to report.
-            written.inspect_err(|_| drop(fs::remove_file(&draft)))
-        }
-    };
-    written.map_err(|error| cannot_write(path, &error))
+    draft::write(path, contents).map_err(|error| cannot_write(path, &error))
 }
 
 pub(super) fn write_text(path: &Path, text: &str) -> Result<()> {
@@ -101,29 +83,6 @@ pub(super) fn check_free(folder: &Path, names: &[String], advice: Option<&str>) 
         check_writable(&folder.join(name))?;
     }
     Ok(())
-}
-
-/// Whether `path` is a pipe or a device, where each write adds to the last.
-pub(super) fn is_stream(path: &Path) -> bool {
-    (path.starts_with("/dev") && !path.starts_with("/dev/shm"))
-        || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
-}
-
-/// The file that `path` leads to and a name for its draft; nothing for a pipe or a device, which
-/// has to be written in place.
-fn replaceable(path: &Path) -> Option<(PathBuf, PathBuf)> {
-    if is_stream(path) {
-        return None;
-    }
-    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let draft = format!(".{}.{}.part", target.file_name()?.to_string_lossy(), std::process::id());
-    Some((target.clone(), target.with_file_name(draft)))
-}
-
-/// The name of the file that a draft with this name was to become.
-pub(super) fn drafted(name: &str) -> Option<&str> {
-    let (target, process) = name.strip_prefix('.')?.strip_suffix(".part")?.rsplit_once('.')?;
-    process.parse::<u32>().is_ok().then_some(target)
 }
 
 fn cannot_write(path: &Path, error: &io::Error) -> Error {

@@ -24,7 +24,7 @@ pub(super) fn run(
     let (start, context) = (Instant::now(), console.context());
     context.set_timeout(arguments.run.timeout);
     let planned = Job::new(&arguments.problem, overrides, comm, context)?;
-    let Job { case, continuation, log_view } = &planned.plan;
+    let Job { case, continuation, log_view, .. } = &planned.plan;
     console.remark(&planned.remarks);
     let open = |path| Folder::open(path, arguments.output.earlier(), &planned.tree, comm);
     let folder = arguments.output.folder().map(open).transpose()?;

@@ -1,13 +1,23 @@
-//! `saddlery view`: the checked tree, with nothing assembled.
+//! `saddlery view`: the checked tree and the size of the run, with nothing assembled.
+
+use std::sync::Arc;
 
 use serde_json::Value;
 
 use super::arguments::{Format, View};
 use super::console::Console;
+use super::estimate::Estimate;
+use super::fit::{self, Room};
 use super::job::Job;
+use super::trial;
 use crate::error::Result;
+use crate::input::Diagnostic;
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
+use crate::solver::Context;
+
+/// A coarse mesh this small is built and checked even if the run would not fit.
+const FEW_CELLS: f64 = 5e4;
 
 pub(super) fn run(
     arguments: &View,
@@ -15,17 +25,54 @@ pub(super) fn run(
     comm: &Comm,
     console: &Console,
 ) -> Result<()> {
-    let planned = Job::new(&arguments.problem, overrides, comm, Default::default())?;
-    comm.agree(planned.plan.case.check_boundaries())?;
+    let (ranks, printer) = (comm.size(), console.clone());
+    let context = Arc::new(Context::new(move |line| printer.print(line)));
+    let planned = comm.agree(Job::plan(&arguments.problem, overrides, ranks, context))?;
+    let estimate = Estimate::new(&planned, ranks);
+    let fit = Room::new(comm).fit(&estimate.need, ranks);
+    let verdict = comm.agree(fit::judge(&estimate, fit));
+    let checks_mesh = verdict.is_ok() || estimate.coarse_cells <= FEW_CELLS;
+    if checks_mesh {
+        comm.agree(planned.plan.case.check_boundaries())?;
+    }
     console.remark(&planned.remarks);
-    let tree = &planned.tree;
+    if let Err(refusal) = &verdict {
+        let skipped = if checks_mesh { "" } else { ". Its boundaries have not been checked" };
+        let note = format!("too large to solve here: {}{skipped}", trial::brief(refusal));
+        console.remark(&[Diagnostic::note(note)]);
+    }
+
+    let (tree, summary) = (&planned.tree, summary(&estimate));
     console.print(&match arguments.format {
-        Format::Tree => tree.outline(0, false),
-        Format::Options => tree.as_spec(),
-        Format::Json => format!("{:#}", json(tree, 0)),
-        Format::Dot => dot(tree),
+        Format::Tree => format!("{}\n{summary}", tree.outline(0, false)),
+        Format::Options => format!("{}# {summary}", tree.as_spec()),
+        Format::Json => {
+            let mut root = json(tree, 0);
+            root["dofs"] = count(estimate.unknowns);
+            root["estimated_memory_bytes"] = count(estimate.total());
+            format!("{root:#}")
+        }
+        Format::Dot => format!("{}\n// {summary}", dot(tree)),
     });
     Ok(())
+}
+
+fn summary(estimate: &Estimate) -> String {
+    let (total, growth) = (estimate.total(), estimate.need.growth);
+    let (unknowns, memory) = (fit::whole(estimate.unknowns), fit::bytes(total));
+    let mut text = format!("{unknowns} unknowns, estimated memory {memory}");
+    if estimate.ranks > 1 {
+        text += &format!(" on {} ranks together", estimate.ranks);
+    }
+    if growth > 0.1 * total {
+        text += &format!(", or {} if every Krylov basis fills up", fit::bytes(total + growth));
+    }
+    text
+}
+
+/// An integer, if one can hold it.
+fn count(count: f64) -> Value {
+    if count < u64::MAX as f64 { (count as u64).into() } else { count.into() }
 }
 
 fn json(tree: &Tree, node: usize) -> Value {

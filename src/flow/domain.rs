@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use crate::input::{Diagnostic, Location};
 use crate::mesh::gmsh::{self, Soup};
-use crate::mesh::{Coarse, Grid, Shape};
+use crate::mesh::{Census, Coarse, Grid, Shape};
 use crate::options::{Kind, value};
 use crate::solver::Planner;
 
-/// The most cells on one rank. Beyond it, the entries of a matrix outgrow their 32-bit indices.
-const MOST_CELLS: f64 = 4e7;
+/// The most cells along an axis of a grid. The checks of a case visit each layer.
+const MOST_LAYERS: usize = 20_000_000;
 
 /// What stands before the name of a mesh that is compiled into the program.
 const SHIPPED: &str = "shipped:";
@@ -65,14 +65,10 @@ impl Domain {
             options.when(is_grid, "the mesh is a box", |options| read_grid(options, lengths));
         options.respell(if is_grid { "mesh_file" } else { "mesh_box" }, None);
 
-        let (source, cells) = if is_grid {
-            grid.flatten()
-                .map(|grid| (grid.cells(), grid))
-                .map(|(cells, grid)| (Source::Grid(grid), cells))?
+        let source = if is_grid {
+            Source::Grid(grid.flatten()?)
         } else if options.origin("mesh_file").is_some() {
-            let soup = read_file(options, &file?, files)?;
-            let cells = soup.cells.len() / (soup.dim + 1);
-            (Source::File(soup), cells as f64)
+            Source::File(read_file(options, &file?, files)?)
         } else {
             options.add(
                 Diagnostic::error("the case has no mesh")
@@ -80,19 +76,7 @@ impl Domain {
             );
             return None;
         };
-        let domain = Self { source, refinements };
-        let finest = cells * 2f64.powi((domain.dim() * refinements) as i32);
-        if cells.max(finest / options.outline().ranks as f64) > MOST_CELLS {
-            let key = if cells > MOST_CELLS { "mesh_cells" } else { "mesh_refine" };
-            options.refuse(
-                key,
-                format!(
-                    "the mesh would have {finest:.1e} cells, and one rank can hold {MOST_CELLS:.0e}"
-                ),
-            );
-            return None;
-        }
-        Some(domain)
+        Some(Self { source, refinements })
     }
 
     pub fn dim(&self) -> usize {
@@ -123,6 +107,14 @@ impl Domain {
 
     pub fn grid(&self) -> Option<&Grid> {
         if let Source::Grid(grid) = &self.source { Some(grid) } else { None }
+    }
+
+    /// The counts of [`Self::coarse`].
+    pub fn census(&self, shape: Shape) -> Census {
+        match &self.source {
+            Source::Grid(grid) => Census::of_grid(shape, grid),
+            Source::File(soup) => Census::of_soup(shape, soup),
+        }
     }
 
     /// The mesh with cells of `shape`, which only for a grid need not be a simplex.
@@ -186,12 +178,18 @@ fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
             .then(|| ("mesh_box".to_owned(), "every length must be positive".to_owned())),
         wrong("mesh_origin", origin.len(), dim),
         wrong("mesh_cells", counts.len(), dim),
+        (shortest > 0.0 && counts.iter().any(|&count| count > MOST_LAYERS)).then(|| {
+            (
+                "mesh_cells".to_owned(),
+                format!("a grid has at most {MOST_LAYERS} cells along an axis"),
+            )
+        }),
         cut.as_ref().and_then(|cut| wrong("mesh_cut", cut.len(), 2 * dim)),
     ];
     faults.iter().flatten().for_each(|(key, fault)| options.refuse(key, fault));
     let grid =
         faults.iter().all(Option::is_none).then_some(Grid { origin, lengths, counts, cut })?;
-    if grid.cut.is_some() && grid.cells() <= MOST_CELLS {
+    if grid.cut.is_some() {
         match grid.cut_share() {
             0.0 => options.refuse("mesh_cut", "no cell's centre lies inside this box"),
             1.0 => options.refuse("mesh_cut", "this box removes every cell"),

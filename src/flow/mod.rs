@@ -19,6 +19,7 @@ mod pressure;
 mod probe;
 mod problem;
 mod quantities;
+mod size;
 pub(crate) mod snapshot;
 mod surface;
 #[cfg(test)]
@@ -28,6 +29,7 @@ mod weights;
 pub(crate) use case::Case;
 pub(crate) use domain::MeshFiles;
 pub(crate) use problem::Flow;
+pub(crate) use size::Size;
 
 /// Calls a function that is generic in the dimension.
 macro_rules! in_dimension {

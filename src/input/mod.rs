@@ -1,6 +1,7 @@
 //! What every reader needs: finding files, decoding them, and saying what is wrong and where.
 
 mod diagnostic;
+pub(crate) mod draft;
 mod files;
 mod place;
 mod text;

@@ -35,18 +35,12 @@ impl Grid {
         self.lengths.len()
     }
 
-    /// The number of simplices before any are cut out.
-    pub fn cells(&self) -> f64 {
-        self.counts.iter().map(|&n| n as f64).product::<f64>()
-            * pieces(Shape::simplex(self.dim())).len() as f64
-    }
-
     fn at(&self, axis: usize, steps: f64) -> f64 {
         self.origin[axis] + self.lengths[axis] * steps / self.counts[axis] as f64
     }
 
     /// Whether the middle of a layer of cells lies in the cut's range along `axis`.
-    fn is_cut(&self, axis: usize, layer: usize) -> bool {
+    pub(super) fn is_cut(&self, axis: usize, layer: usize) -> bool {
         let middle = self.at(axis, layer as f64 + 0.5);
         self.cut.as_ref().is_some_and(|cut| (cut[axis]..cut[self.dim() + axis]).contains(&middle))
     }

@@ -3,6 +3,7 @@
 //! Every rank reads the whole [`Coarse`] mesh, keeps its own part as a [`Mesh`], and refines
 //! only that.
 
+mod census;
 mod coarse;
 mod entities;
 mod geometry;
@@ -13,6 +14,7 @@ mod partition;
 mod refinement;
 mod shape;
 
+pub(crate) use census::Census;
 pub(crate) use coarse::{Coarse, Facet};
 pub(crate) use entities::{Entities, Site};
 pub(crate) use geometry::{AffineMap, Point, centroid, difference, dot};

@@ -6,7 +6,9 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::Outline;
 use crate::error::{Error, Reason, Result};
+use crate::linalg::vector;
 use crate::options::tree::Tree;
 use crate::parallel::{Comm, Traffic};
 
@@ -15,6 +17,8 @@ pub struct Context {
     print: Box<dyn Fn(&str) + Send + Sync>,
     cancelled: AtomicBool,
     deadline: Mutex<Option<Instant>>,
+    /// Whether nodes check that their results are finite.
+    tracing: AtomicBool,
 }
 
 impl Default for Context {
@@ -31,6 +35,7 @@ impl Context {
             print: Box::new(print),
             cancelled: AtomicBool::new(false),
             deadline: Mutex::new(None),
+            tracing: AtomicBool::new(false),
         }
     }
 
@@ -47,6 +52,14 @@ impl Context {
     /// Prints where the monitors do.
     pub(super) fn print(&self, text: &str) {
         (self.print)(text);
+    }
+
+    /// Does `work` with every node checking its results, which costs too much to do always.
+    pub(super) fn tracing<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.tracing.store(true, Relaxed);
+        let result = work();
+        self.tracing.store(false, Relaxed);
+        result
     }
 
     /// Fails on all ranks if any has been cancelled or is out of time. Collective.
@@ -76,6 +89,8 @@ pub(crate) struct Site {
     pub node: usize,
     /// Set if this stands for a named part of the node's work instead of the whole.
     pub activity: Option<&'static str>,
+    /// The system that it was planned for.
+    pub outline: Outline,
     pub prefix: String,
     pub path: String,
     /// The number of iterations, linear or not, that enclose this node.
@@ -95,6 +110,7 @@ impl Site {
         context: Arc<Context>,
         tree: &Tree,
         node: usize,
+        outline: Outline,
         activity: Option<&'static str>,
     ) -> Self {
         let roles = || tree.ancestry(node).skip(1).map(|above| tree.0[above].role);
@@ -102,6 +118,7 @@ impl Site {
             context,
             node,
             activity,
+            outline,
             prefix: tree.0[node].prefix.clone(),
             path: tree.path(node),
             depth: roles().filter(|role| matches!(*role, "snes" | "ksp")).count(),
@@ -126,6 +143,17 @@ impl Site {
             self.traffic[2].fetch_add(after.reductions - before.reductions, Relaxed);
         }
         result.map_err(|error| error.within(&self.path))
+    }
+
+    /// While tracing, blames the node if it has turned a finite `b` into an `x` that is not.
+    /// Collective.
+    pub fn trace(&self, comm: &Comm, b: &[f64], x: &[f64]) -> Result<()> {
+        let is_finite = |v| vector::norm(comm, v).is_finite();
+        if self.context.tracing.load(Relaxed) && is_finite(b) && !is_finite(x) {
+            let detail = "a finite right-hand side gives a result that is not finite";
+            return Err(Error::failed(Reason::DivergedNanorinf, detail).within(&self.path));
+        }
+        Ok(())
     }
 
     /// The calls and the seconds of one stage so far.

@@ -225,8 +225,9 @@ impl Planner {
     }
 
     fn site(&self, activity: Option<&'static str>) -> Arc<Site> {
-        let context = self.setup.context.clone();
-        let site = Arc::new(self.tree(|tree| Site::new(context, tree, self.node(), activity)));
+        let (context, outline) = (self.setup.context.clone(), self.outline.clone());
+        let site =
+            Arc::new(self.tree(|tree| Site::new(context, tree, self.node(), outline, activity)));
         self.setup.sites.borrow_mut().push(site.clone());
         site
     }

@@ -58,6 +58,17 @@ pub fn run_in(folder: &Path, ranks: Option<usize>, line: &str) -> Run {
     Run { status: output.status.code().unwrap_or(-1), stdout, stderr, report }
 }
 
+/// Runs a shell script in `folder`, in which `saddlery` is the program.
+pub fn run_script(folder: &Path, script: &str) -> Run {
+    let script = format!(r#"saddlery() {{ "$0" "$@"; }}; {script}"#);
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &script, env!("CARGO_BIN_EXE_saddlery")]).env_remove("SADDLERY_OPTIONS");
+    let output = shell.current_dir(folder).output().unwrap();
+    let [stdout, stderr] =
+        [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+    Run { status: output.status.code().unwrap_or(-1), stdout, stderr, report: Value::Null }
+}
+
 /// Runs `saddlery LINE` in the project's folder.
 pub fn run(line: &str) -> Run {
     run_in(Path::new(env!("CARGO_MANIFEST_DIR")), None, line)

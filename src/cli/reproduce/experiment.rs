@@ -78,9 +78,9 @@ pub(super) struct Row {
     /// Whether only `--full` runs it.
     #[serde(default)]
     pub full: bool,
-    /// About how much memory it needs, on all ranks together.
-    #[serde(default)]
-    pub gigabytes: f64,
+    /// The memory that it needs on all ranks together, if that is known better than estimated.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gigabytes: Option<f64>,
     /// Runs it on just so many ranks.
     pub ranks: Option<std::num::NonZeroUsize>,
     pub paper_dofs: Option<f64>,

@@ -9,7 +9,9 @@ use parking_lot::Mutex;
 use super::experiment::{Experiment, Outcome, Row};
 use crate::cli::arguments::Reproduce;
 use crate::cli::console::Console;
-use crate::cli::memory;
+use crate::cli::estimate::{Estimate, Need};
+use crate::cli::fit::Room;
+use crate::cli::job::Job;
 use crate::cli::report::{Report, Steps};
 use crate::cli::trial::Trial;
 use crate::error::{Error, Result};
@@ -22,8 +24,7 @@ pub(super) struct Machine<'a> {
     pub context: Arc<Context>,
     /// The norms of the latest linear solve that a monitor has shown.
     norms: Arc<Mutex<Vec<f64>>>,
-    /// The memory to be had on all ranks together.
-    gigabytes: f64,
+    room: Room,
 }
 
 impl<'a> Machine<'a> {
@@ -38,14 +39,11 @@ impl<'a> Machine<'a> {
                 norms.extend(norm.trim().parse().ok().filter(|norm: &f64| norm.is_finite()));
             }
         });
-        let share = memory::available().map_or(f64::INFINITY, |bytes| bytes as f64 / 1e9);
-        let gigabytes = world.comm.total(share / world.neighbours as f64);
-        Self { arguments, comm: &world.comm, context, norms, gigabytes }
+        Self { arguments, comm: &world.comm, context, norms, room: Room::new(&world.comm) }
     }
 
-    /// Why a row is not to be run. All ranks give the same answer.
-    pub fn obstacle(&self, row: &Row) -> Option<String> {
-        let (needed, at_hand) = (row.gigabytes, self.gigabytes);
+    /// Why a row is not to be run. Collective.
+    pub fn obstacle(&self, experiment: &Experiment, row: &Row) -> Option<String> {
         let ranks = row.ranks.map_or(1, usize::from);
         let most = match self.comm.size() {
             1 => std::thread::available_parallelism().map_or(1, usize::from),
@@ -55,11 +53,29 @@ impl<'a> Machine<'a> {
             Some("this build has no MPI; rebuild with `--features mpi`".into())
         } else if ranks > most {
             Some(format!("needs {ranks} ranks, and there is room for {most}"))
-        } else if needed > at_hand {
-            Some(format!("does not fit: needs about {needed} GB, and {at_hand:.0} GB are free"))
+        } else if let Some(excess) = self.excess(experiment, row) {
+            Some(format!("does not fit: {excess}"))
         } else {
             (row.full && !self.arguments.full).then(|| "needs `--full`".into())
         }
+    }
+
+    /// In what way a row is too large. It gets no benefit of the doubt, since a row that exhausts
+    /// the memory takes those after it along. Collective.
+    fn excess(&self, experiment: &Experiment, row: &Row) -> Option<String> {
+        let ranks = row.ranks.map_or(self.comm.size(), usize::from);
+        let measure = || {
+            // A fault in the options is for the check to report.
+            let (problem, overrides) = experiment.problem(row).ok()?;
+            let planned = Job::plan(&problem, &overrides, ranks, self.context.clone()).ok()?;
+            let Estimate { need, overflow, .. } = Estimate::new(&planned, ranks);
+            let need = row.gigabytes.map_or(need, |given| Need::spread(1e9 * given));
+            let launched = (self.comm.size() == 1).then(|| self.room.with_ranks(ranks));
+            let fit = launched.as_ref().unwrap_or(&self.room).fit(&need, ranks);
+            let over = fit.filter(|fit| planned.plan.checks_memory && fit.load() > 1.0);
+            over.map(|fit| fit.clause()).or(overflow)
+        };
+        self.comm.gather_values(&measure()).into_iter().flatten().next()
     }
 
     /// Checks the options of a row. Collective over `comm`.

@@ -37,7 +37,7 @@ pub(super) fn run(arguments: &Reproduce, world: &World, console: &Console) -> Re
     for (e, experiment) in results.experiments.iter_mut().enumerate() {
         for r in 0..experiment.rows.len() {
             let row = &experiment.rows[r];
-            let obstacle = machine.obstacle(row);
+            let obstacle = machine.obstacle(experiment, row);
             if obstacle.is_none() {
                 let name = format!("{}, {}", experiment.name, row.label);
                 remarks.pass(&name, machine.plan(experiment, row, comm));

@@ -1,6 +1,6 @@
 //! The names of the files in an output folder. No other file there is ever touched.
 
-use crate::cli::output;
+use crate::input::draft;
 use crate::parallel::Comm;
 
 pub(super) const CHECKPOINT: &str = "checkpoint.bin";
@@ -35,7 +35,7 @@ pub(super) enum Owned {
 impl Owned {
     /// The kind of file with this name, if it is one that we could have written.
     pub fn of(name: &str) -> Option<Self> {
-        if let Some(target) = output::drafted(name) {
+        if let Some(target) = draft::drafted(name) {
             return Self::of(target).map(|_| Self::Draft);
         }
         match name {

@@ -80,7 +80,7 @@ fn claim(path: &Path, arguments: &Tune) -> Result<()> {
     output::check_writable(path)?;
     let place = |path: &Path| Location::Disk(std::path::absolute(path).unwrap_or(path.into()));
     let is = |other: &Path| place(path).canonical() == place(other).canonical();
-    let (clash, advice) = if output::is_stream(path) {
+    let (clash, advice) = if draft::is_stream(path) {
         return Ok(());
     } else if path.exists() && is(Path::new(&arguments.problem.case)) {
         ("is the case", "give `--write` another name")
@@ -129,7 +129,7 @@ impl Tuner<'_> {
                 output::write_text(path, &self.spec(search))
             })
         };
-        let can_replace = !self.comm.any(output::is_stream(path));
+        let can_replace = !self.comm.any(draft::is_stream(path));
         search.run(self, &mut |search| {
             let Some(race) = search.races.last() else { return };
             console.remark(&[Diagnostic::note(race.line())]);

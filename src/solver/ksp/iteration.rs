@@ -32,7 +32,9 @@ pub(super) struct Iteration {
     site: Arc<Site>,
     /// What the relative tolerance is relative to.
     reference: Option<f64>,
-    work: Vec<f64>,
+    pub work: Vec<f64>,
+    /// A better account of the last solve's failure than its outcome gives.
+    pub cause: Option<Error>,
 }
 
 impl Iteration {
@@ -48,6 +50,7 @@ impl Iteration {
             site,
             reference: None,
             work: Vec::new(),
+            cause: None,
         }
     }
 
@@ -170,6 +173,7 @@ impl Iteration {
     pub(super) fn begin(&mut self, b: &[f64], has_guess: bool) -> Result<()> {
         (self.has_guess, self.reference, self.outcome.iterations) = (has_guess, None, 0);
         self.outcome.residuals.clear();
+        self.cause = None;
         if has_guess && self.settings.tolerances.is_some() {
             // As in PETSc, the tolerance is relative to the residual of zero, not of the guess.
             let mut z = std::mem::take(&mut self.work);
@@ -266,6 +270,9 @@ impl Iteration {
     }
 
     pub(super) fn failure(&self) -> Error {
+        if let Some(cause) = &self.cause {
+            return cause.clone();
+        }
         let Outcome { reason, iterations, residuals } = &self.outcome;
         let norms = residuals.first().zip(residuals.last());
         let norms = norms

@@ -7,6 +7,7 @@ mod gcr;
 mod gmres;
 mod iteration;
 mod minres;
+mod outermost;
 mod preonly;
 mod richardson;
 mod settings;
@@ -205,8 +206,11 @@ impl Ksp {
                 vector::clear(x);
             }
             it.begin(b, has_guess)?;
-            let reason = method.solve(it, b, x)?;
-            it.end(reason)
+            let mut ending = method.solve(it, b, x);
+            if !site.in_preconditioner {
+                ending = outermost::review(it, &site.context, ending, (b, x));
+            }
+            it.end(ending?)
         })?;
         Ok(&it.outcome)
     }
@@ -252,7 +256,7 @@ impl Ksp {
     fn solve_as_child(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<()> {
         let reason = self.solve(b, x, has_guess)?.reason;
         if reason.converged() || reason == Reason::DivergedIts {
-            Ok(())
+            self.site.trace(self.it.comm(), b, x)
         } else {
             Err(self.failure())
         }

@@ -1,12 +1,13 @@
 //! Writing a solver's system to files, at the first solve after each update.
 
-use std::fs::File;
 use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 
+use indexmap::IndexSet;
 use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
+use crate::input::draft;
 use crate::linalg::io::{self, Csr, Format};
 use crate::linalg::{Explicit, Jagged, Matrix, Operator};
 use crate::options::Kind;
@@ -80,24 +81,23 @@ fn target(text: &str) -> Result<(Format, PathBuf), String> {
 impl Viewer {
     /// Collective. What goes to one file follows in order, the matrix first.
     pub fn write(&self, system: &System, b: &[f64]) -> Result<()> {
-        for (index, (subject, format, path)) in self.0.iter().enumerate() {
-            let follows = self.0[..index].iter().any(|(_, _, earlier)| earlier == path);
-            let open = || {
-                File::options()
-                    .create(true)
-                    .write(true)
-                    .append(follows)
-                    .truncate(!follows)
-                    .open(path)
-            };
-            let writes = system.comm().rank() == 0;
-            let written = if *subject == Subject::RightHandSide {
-                let b = gather_vector(&system.layout, b);
-                writes.then(|| io::write_vector(&mut open()?, *format, &b))
-            } else {
-                let matrix = gather_matrix(&matrix(system, *subject)?)?;
-                writes.then(|| io::write_matrix(&mut open()?, *format, &matrix))
-            };
+        for path in IndexSet::<_>::from_iter(self.0.iter().map(|target| &target.2)) {
+            let (mut matrices, mut vector) = (Vec::new(), None);
+            for &(subject, format, _) in self.0.iter().filter(|target| target.2 == *path) {
+                if subject == Subject::RightHandSide {
+                    vector = Some((format, gather_vector(&system.layout, b)));
+                } else {
+                    matrices.push((format, gather_matrix(&matrix(system, subject)?)?));
+                }
+            }
+            let written = (system.comm().rank() == 0).then(|| {
+                draft::write(path, |mut file| {
+                    for (format, matrix) in &matrices {
+                        io::write_matrix(&mut file, *format, matrix)?;
+                    }
+                    vector.map_or(Ok(()), |(format, b)| io::write_vector(&mut file, format, &b))
+                })
+            });
             let fault = |error| Error::input(format!("cannot write {}: {error}", path.display()));
             system.comm().agree(written.transpose().map_err(fault))?;
         }

@@ -128,6 +128,7 @@ impl Inverse for Logged {
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        self.site.run(Work::Apply, &self.comm, || self.inner.apply(b, x))
+        self.site.run(Work::Apply, &self.comm, || self.inner.apply(b, x))?;
+        self.site.trace(&self.comm, b, x)
     }
 }

@@ -185,13 +185,15 @@ impl Progress {
     }
 
     /// Solves J y = f, and records the count. A solve that runs out of steps may be forgiven.
-    fn solve_linear(&mut self, ksp: &mut Ksp, f: &[f64], y: &mut [f64]) -> Result<()> {
+    /// Returns whether `y` has passed a convergence test.
+    fn solve_linear(&mut self, ksp: &mut Ksp, f: &[f64], y: &mut [f64]) -> Result<bool> {
         let outcome = ksp.solve(f, y, false)?;
         self.history.krylov.push(outcome.iterations);
         self.linear_failures += usize::from(!outcome.reason.converged());
         let forgiven = outcome.reason == Reason::DivergedIts
             && self.linear_failures < self.settings.most_linear_failures;
-        if outcome.reason.converged() || forgiven { Ok(()) } else { Err(ksp.failure()) }
+        let passed = outcome.reason.converged() && outcome.reason != Reason::ConvergedIts;
+        if outcome.reason.converged() || forgiven { Ok(passed) } else { Err(ksp.failure()) }
     }
 
     /// Whether a full step of this length is too short to matter.

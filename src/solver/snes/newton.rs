@@ -89,7 +89,7 @@ impl Method for Newton {
             linear.renew(equations, x, progress.clock())?;
             let tolerance = forcing.map(|rule| rule.tolerance(before, norm, progress.goal()));
             tolerance.into_iter().for_each(|tolerance| linear.ksp.set_tolerance(tolerance));
-            progress.solve_linear(&mut linear.ksp, f, y)?;
+            let passed = progress.solve_linear(&mut linear.ksp, f, y)?;
 
             let (system, mut linear_residual) = (linear.ksp.system(), 0.0);
             if forcing.is_some_and(|rule| rule.reads_linear_residual()) {
@@ -99,6 +99,11 @@ impl Method for Newton {
             before = tolerance.map(|tolerance| Before { tolerance, norm, linear_residual });
 
             negligible = progress.is_negligible(vector::norm(comm, y), vector::norm(comm, x));
+            // A step may also be short because the linear solver has done next to nothing.
+            if negligible && !passed {
+                system.operator.residual(f, y, trial)?;
+                negligible = vector::norm(comm, trial) < 0.5 * norm;
+            }
             let mut line = Line::new(system, &evaluate, (x, y), (trial, f), norm);
             // At the floor that rounding sets, no step length need reduce the residual.
             let length = if negligible { Some(1.0) } else { search.step_length(&mut line)? };
