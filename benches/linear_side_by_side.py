@@ -27,6 +27,11 @@ SOLVERS = {
     "ilu": "-ksp_type gmres -pc_type ilu -ksp_max_it 60 -ksp_convergence_test skip",
 }
 READ_ONLY = "-ksp_type preonly -pc_type none"
+LU = "-ksp_type preonly -pc_type lu"
+MUMPS = {
+    "MUMPS, its own ordering": f"{LU} -pc_factor_mat_solver_type mumps",
+    "MUMPS, METIS": f"{LU} -pc_factor_mat_solver_type mumps -pc_factor_mat_ordering_type metisnd",
+}
 
 
 class Timing(NamedTuple):
@@ -105,13 +110,36 @@ def compare(program: Path, dimension: int, size: float, solvers: list[str], repe
             )
 
 
+def compare_lu(program: Path, system: Path, repeats: int) -> None:
+    """Orders, factors and solves a stored system that has three unknowns at each node."""
+    viewer = PETSc.Viewer().createBinary(str(system), "r")
+    matrix = PETSc.Mat().create()
+    matrix.setBlockSize(3)
+    matrix.load(viewer)
+    rhs = PETSc.Vec().load(viewer)
+
+    def one_round() -> list[float]:
+        ours = [time_saddlery(program, system, f"{it} -mat_block_size 3") for it in (READ_ONLY, LU)]
+        theirs = [time_petsc(matrix, rhs, options) for options in MUMPS.values()]
+        return [timing.seconds for timing in ours + theirs]
+
+    reading, whole, *theirs = map(min, zip(*(one_round() for _ in range(repeats)), strict=True))
+    print(f"\nLU of {rhs.getSize()} unknowns\n\n| Solver | Seconds | Time ratio |\n|---|---|---|")
+    for name, seconds in zip(["saddlery", *MUMPS], [whole - reading, *theirs], strict=True):
+        print(f"| {name} | {seconds:.2f} | {seconds / (whole - reading):.2f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time linear solvers beside PETSc's.")
     parser.add_argument("program", type=Path, help="the saddlery binary")
     parser.add_argument("--sizes", type=float, nargs="+", default=[1e4, 1e5])
     parser.add_argument("--solvers", choices=SOLVERS, nargs="+", default=list(SOLVERS))
     parser.add_argument("--repeats", type=int, default=3, help="keep the best of these")
+    parser.add_argument("--lu", type=Path, help="instead, solve this system beside MUMPS")
     given = parser.parse_args()
+    if given.lu:
+        compare_lu(given.program, given.lu, given.repeats)
+        return
     print(f"{'':19} {'saddlery':>15} {'PETSc':>15}")
     print(f"solver {'unknowns':>12}" + "  steps  seconds" * 2 + "  ratio")
     for dimension in (2, 3):

@@ -3,3 +3,7 @@ include "lsc-exact.spec"
 
 fieldsplit_velocity     { include "parts/amg-hybrid.spec" }
 fieldsplit_pressure_lsc { include "parts/amg-hybrid.spec" }
+
+# The two Laplacian solves multiply each other's errors. A W-cycle keeps the count flat as the grid
+# is refined, and takes no longer in all.
+-fieldsplit_pressure_lsc_pc_mg_cycle_type w

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::flow::{Case, Flow, MeshFiles};
 use crate::linalg::direct::SparseLu;
-use crate::linalg::{BatchedLu, Operator, Overlap, vector};
+use crate::linalg::{BatchedLu, Operator, Overlap, Precision, Rounded, vector};
 use crate::options::Options;
 use crate::parallel::Comm;
 use crate::solver::continuation::{Family, Stage};
@@ -37,19 +37,27 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
     let bytes = 8 * matrix.values().len() + 4 * matrix.pattern().entries() + 16 * n;
     measure("matrix product", Some(bytes), &mut || matrix.apply(b, y))?;
 
+    let mut rounded =
+        Rounded::new(&matrix).ok_or_else(|| Error::input("the blocks are too large"))?;
+    measure("rounding the matrix", None, &mut || rounded.update())?;
+    measure("matrix product, fixed32", Some(bytes - 4 * matrix.values().len()), &mut || {
+        rounded.apply(b, y);
+        Ok(())
+    })?;
+
     let mut overlap =
         Overlap::new(&matrix, &velocity.model.patches(PatchShape::Star(0))?, |_, _| true);
     let mut stars =
         BatchedLu::new(&overlap).ok_or_else(|| Error::input("the stars are too large"))?;
-    let mut local = vec![0.0; overlap.sets().items.len() * overlap.block()];
-    measure("star factors", None, &mut || {
-        overlap.entries().map(|entries| _ = stars.factor(entries.joined()))
-    })?;
-    measure("star solves", Some(stars.bytes() + 16 * (n + local.len())), &mut || {
-        stars.solve(overlap.extend(b).0, &mut local);
-        overlap.sum(&local, y);
-        Ok(())
-    })?;
+    for (name, precision) in Precision::CHOICES {
+        measure(&format!("star factors, {name}"), None, &mut || {
+            overlap.entries().map(|entries| _ = stars.factor(entries.joined(), precision))
+        })?;
+        measure(&format!("star solves, {name}"), Some(stars.bytes() + 16 * n), &mut || {
+            stars.solve(&mut overlap, b, y);
+            Ok(())
+        })?;
+    }
 
     let (basis, mut products) = (vec![b.to_vec(); 8], [0.0; 8]);
     measure("Gram-Schmidt", None, &mut || {

@@ -82,3 +82,50 @@ fn the_secant_is_exact_for_a_solution_that_is_linear_in_the_parameter() {
     assert!(guess("secant").iter().all(|&residual| residual < 1e-6), "{:?}", guess("secant"));
     assert!(guess("none").iter().all(|&residual| residual > 1.0));
 }
+
+/// The unknowns of each coarser mesh that was walked on, and the values solved at there.
+fn approach(run: &Run) -> Vec<(u64, Vec<f64>)> {
+    let walk = |walk: &serde_json::Value| {
+        (walk["dofs"].as_u64().unwrap(), serde_json::from_value(walk["re"].clone()).unwrap())
+    };
+    run.steps()[0]["approach"].as_array().unwrap().iter().map(walk).collect()
+}
+
+#[test]
+fn grid_sequencing_walks_on_the_coarsest_mesh_and_refines_at_the_target() {
+    let listed = solve("-mesh_refine 2 --re 200").succeeds();
+    for (levels, expected) in [
+        (1, vec![(706, vec![10.0, 100.0, 200.0])]),
+        (9, vec![(194, vec![10.0, 100.0, 200.0]), (706, vec![200.0])]),
+    ] {
+        let options = format!("-mesh_refine 2 --re 200 -continuation_grid_sequence {levels}");
+        let sequenced = solve(&format!("{options} --strict")).succeeds();
+        assert_eq!((values(&sequenced), approach(&sequenced)), (vec![200.0], expected));
+        assert_close(sequenced.quantity("kinetic_energy"), listed.quantity("kinetic_energy"), 1e-7);
+    }
+}
+
+#[test]
+fn a_finer_mesh_walks_on_from_where_a_coarser_has_failed() {
+    let options = "-continuation_values 10,20,30,900 -continuation_grid_sequence 1";
+    let run = solve(&format!("{options} -sequence_snes_max_it 3")).succeeds();
+    assert_eq!(approach(&run), [(194, vec![10.0, 20.0, 30.0])]);
+    assert_eq!(values(&run), [30.0, 900.0]);
+    solve(&format!("{options} -sequence_snes_max_it 1"))
+        .ends_with(1, &["DIVERGED_MAX_IT", "coarser mesh with 194 unknowns"]);
+}
+
+#[test]
+fn a_guess_that_does_not_serve_gives_way_to_an_earlier_one() {
+    let options = "--re 3000 -continuation_grid_sequence 1 -sequence_snes_max_it 50";
+    let run = solve(&format!("{options} -snes_max_it 5")).succeeds();
+    assert_eq!(run.steps()[0]["rejected"][0], 3000.0);
+    let energy = solve("--re 3000").succeeds().quantity("kinetic_energy");
+    assert_close(run.quantity("kinetic_energy"), energy, 1e-6);
+}
+
+#[test]
+fn grid_sequencing_refuses_a_walk_that_turns_back() {
+    solve("-continuation_values 10,100,50 -continuation_grid_sequence 1")
+        .ends_with(2, &["-continuation_grid_sequence", "to rise or to fall"]);
+}

@@ -322,3 +322,33 @@ fn galerkin_levels_of_a_nested_stokes_problem_are_the_rediscretised_ones() {
     galerkin.into_iter().zip(plain).for_each(|(ours, theirs)| assert_close(ours, theirs, 1e-8));
     solve(&format!("{SQUARE} -fieldsplit_0_pc_mg_galerkin")).ends_with(2, &["not a matrix"]);
 }
+
+#[test]
+fn the_fast_specs_hold_on_the_steps_and_on_unstructured_meshes() {
+    for (flow, spec) in [
+        ("step2d --re 500", "--spec fast-2d"),
+        ("step3d --re 200", "--spec fast-3d"),
+        ("cavity2d -mesh_cells 7,5 -mesh_refine 2 --re 3000", "--spec fast-2d"),
+    ] {
+        assert_solved_as_by_lu(flow, [spec], solve);
+    }
+}
+
+#[test]
+fn smoothing_in_fixed_point_changes_no_count() {
+    let doubles =
+        format!("{SMOOTHER}_ksp_mat_precision double {SMOOTHER}_pc_patch_precision double");
+    for flow in [
+        "cavity2d -mesh_cells 8 -continuation_values 10,100,400,1000,2000,3000",
+        CUBE,
+        // Too much for 31 bits, so both fall back on doubles.
+        "cavity2d -mesh_cells 4 -flow_gamma 1e8 --re 100 -snes_atol 1e-5",
+    ] {
+        let [fixed, exact] = ["", &doubles].map(|it| solve(&format!("{flow} {it}")).succeeds());
+        assert_eq!(fixed.krylov(), exact.krylov(), "{flow}");
+        let is_same = fixed.steps()[0]["residuals"] == exact.steps()[0]["residuals"];
+        assert_eq!(is_same, flow.contains("gamma"), "{flow}");
+    }
+    run(&format!("view {SQUARE} --strict -ksp_mat_precision fixed32"))
+        .ends_with(2, &["a fixed number of steps"]);
+}

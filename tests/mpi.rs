@@ -29,6 +29,12 @@ fn three_levels_give_the_same_counts_on_any_number_of_ranks() {
 }
 
 #[test]
+fn grid_sequencing_takes_the_same_steps_on_any_number_of_ranks() {
+    let line = "cavity2d -mesh_cells 6 -mesh_refine 2 --re 1000 --spec fast-2d";
+    assert_independent_of_ranks(line, &[3]);
+}
+
+#[test]
 fn there_may_be_more_ranks_than_coarse_cells() {
     assert_independent_of_ranks("cavity2d -mesh_cells 1 -mesh_refine 3 --re 10", &[3, 4]);
     assert_independent_of_ranks("cavity3d -mesh_cells 1 -mesh_refine 2 --re 10", &[7]);

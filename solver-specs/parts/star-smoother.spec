@@ -3,3 +3,6 @@
 
 -pc_type patch
 pc_patch { -construct_type star  -construct_dim 0 }
+
+# A smoother waits for memory, so it keeps its matrix and factors in half the usual space.
+-ksp_mat_precision fixed32  -pc_patch_precision fixed32

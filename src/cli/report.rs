@@ -10,7 +10,7 @@ use super::{memory, output};
 use crate::error::{Error, Failure, Reason, Result};
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
-use crate::solver::continuation::Step;
+use crate::solver::continuation::{Approach, Step};
 
 /// What every run reports, round what is particular to the command.
 #[derive(Serialize, Deserialize)]
@@ -51,6 +51,9 @@ pub(super) struct StepReport {
     /// The Reynolds numbers that were tried in vain since the last step.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rejected: Vec<f64>,
+    /// The walks on coarser meshes that gave the guess.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub approach: Vec<Approach>,
     /// In a comparison, the run's peak up to here.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub peak_memory_bytes: Option<u64>,
@@ -69,7 +72,7 @@ fn whole_if_possible<S: serde::Serializer>(
 
 impl StepReport {
     pub fn new(step: &Step, quantities: IndexMap<String, f64>) -> Self {
-        let Step { parameter: re, reason, history, seconds, rejected } = step.clone();
+        let Step { parameter: re, reason, history, seconds, rejected, approach } = step.clone();
         Self {
             re,
             converged: true,
@@ -79,6 +82,7 @@ impl StepReport {
             seconds,
             quantities,
             rejected,
+            approach,
             peak_memory_bytes: None,
         }
     }

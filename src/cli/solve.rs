@@ -13,6 +13,7 @@ use crate::flow::Flow;
 use crate::input::Diagnostic;
 use crate::options::value;
 use crate::parallel::Comm;
+use crate::solver::continuation::Approach;
 use crate::solver::snes::Equations;
 
 pub(super) fn run(
@@ -55,6 +56,7 @@ pub(super) fn run(
     }
     let mut columns = String::new();
     let mut show = |step: &StepReport| {
+        step.approach.iter().for_each(|walk| console.tell(&coarser_walk(walk)));
         if !step.rejected.is_empty() {
             let tried: Vec<String> = step.rejected.iter().map(|&re| value::spell(re)).collect();
             let note = format!("no convergence at Re {}: the step is cut back", tried.join(", "));
@@ -94,6 +96,17 @@ pub(super) fn run(
 
 pub(super) fn count(n: usize, noun: &str) -> String {
     format!("{n} {noun}{}", if n == 1 { "" } else { "s" })
+}
+
+fn coarser_walk(Approach { dofs, values, krylov }: &Approach) -> String {
+    let reached =
+        values.last().map_or("no solution".into(), |&re| format!("Re {}", value::spell(re)));
+    let [solves, newton, krylov] = [
+        count(values.len(), "solve"),
+        count(krylov.iter().map(Vec::len).sum(), "Newton step"),
+        count(krylov.iter().flatten().sum(), "Krylov step"),
+    ];
+    format!("first on {dofs} unknowns: {reached} in {solves}, {newton}, {krylov}")
 }
 
 fn heading(step: &StepReport) -> String {

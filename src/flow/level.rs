@@ -114,15 +114,16 @@ impl Level {
         }
     }
 
+    /// The same flow on the mesh below, with a state of its own. Collective.
+    pub fn on_coarser_mesh(&self) -> Result<Self> {
+        let mesh = self.velocity.mesh.coarser.as_ref();
+        let mesh = mesh.ok_or_else(|| Error::input("the mesh has no coarser level"))?;
+        Ok(Self::new(&self.case, &self.boundaries, mesh))
+    }
+
     /// The level below, which is linearised about the injection of this one's state. Collective.
     pub fn coarser(self: &Arc<Self>) -> Result<Arc<Self>> {
-        let mesh = self
-            .velocity
-            .mesh
-            .coarser
-            .as_ref()
-            .ok_or_else(|| Error::input("the mesh has no coarser level"))?;
-        let level = Self::new(&self.case, &self.boundaries, mesh);
+        let level = self.on_coarser_mesh()?;
         let nodes = [
             transfer::injection(&level.velocity, &self.velocity),
             transfer::injection(&level.pressure, &self.pressure),

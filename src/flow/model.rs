@@ -117,10 +117,11 @@ impl Model for FlowModel {
             (self.transfers(coarse, scale_bubbles), self.system(coarse, self.momentum));
         let transposed =
             fields.iter().map(|(matrix, components)| (matrix.transposed(), *components)).collect();
-        let restriction = Arc::new(FieldTransfer { fields: transposed, onto: coarse.clone() });
+        let restriction =
+            Arc::new(FieldTransfer { fields: transposed, onto: Some(coarse.clone()) });
         Ok(Coarser {
             system,
-            interpolation: Arc::new(FieldTransfer { fields, onto: fine.clone() }),
+            interpolation: Arc::new(FieldTransfer { fields, onto: Some(fine.clone()) }),
             restriction,
         })
     }
@@ -188,8 +189,16 @@ impl Model for CoarseCells {
 /// A transfer between levels: a scalar matrix for each field, applied to each of its components.
 struct FieldTransfer {
     fields: Vec<(Arc<Matrix>, usize)>,
-    /// The level of the result, whose fixed unknowns stay zero.
-    onto: Arc<Level>,
+    /// For a correction, the level of the result, whose fixed unknowns stay zero.
+    onto: Option<Arc<Level>>,
+}
+
+/// The interpolation of a whole solution, with its boundary values. Collective.
+pub(super) fn solution_transfer(coarse: &Level, fine: &Level) -> Arc<dyn Operator> {
+    let field = |from, to| transfer::interpolation((from, &|_| true), (to, &|_| true), true);
+    let velocity = (field(&coarse.velocity, &fine.velocity), fine.dim());
+    let fields = vec![velocity, (field(&coarse.pressure, &fine.pressure), 1)];
+    Arc::new(FieldTransfer { fields, onto: None })
 }
 
 impl Operator for FieldTransfer {
@@ -207,7 +216,7 @@ impl Operator for FieldTransfer {
             );
             (from, to) = (from + columns, to + rows);
         }
-        self.onto.constraints.unknowns().for_each(|i| y[i] = 0.0);
+        self.onto.iter().flat_map(|level| level.constraints.unknowns()).for_each(|i| y[i] = 0.0);
         Ok(())
     }
 

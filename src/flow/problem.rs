@@ -15,7 +15,7 @@ use crate::fem::Slots;
 use crate::linalg::{Matrix, Operator, vector};
 use crate::parallel::Comm;
 use crate::solver::System;
-use crate::solver::continuation::{Family, Stage};
+use crate::solver::continuation::{Below, Family, Stage};
 use crate::solver::snes::Equations;
 
 /// A vector holds the owned velocity unknowns, node by node, and then the owned pressures.
@@ -41,7 +41,12 @@ impl Flow {
     /// Partitions and refines the mesh, checks the case against it, and lays out the Jacobian. Collective.
     pub fn new(case: &Arc<Case>, comm: &Comm) -> Result<Self> {
         let (level, probes) = case.checked_level(comm, case.domain.refinements)?;
-        let level = Arc::new(level);
+        Ok(Self::on(level, probes))
+    }
+
+    /// Collective.
+    fn on(level: Level, probes: Probes) -> Self {
+        let (comm, level) = (level.velocity.mesh.comm().clone(), Arc::new(level));
         let [velocity_slots, pressure_slots] =
             [&level.velocity, &level.pressure].map(Slots::of_vector);
         let mut measures = level.pressure.layout.zeros();
@@ -50,7 +55,7 @@ impl Flow {
         });
         let (volume, jacobian) =
             (comm.total(measures.iter().sum()), model::jacobian(&level, Form::Momentum));
-        Ok(Self {
+        Self {
             corner: pressure::corner(&level),
             level,
             jacobian,
@@ -61,7 +66,7 @@ impl Flow {
             probes,
             load: Mutex::default(),
             fields: Mutex::default(),
-        })
+        }
     }
 
     /// The integrals, forces and probes of the solution `x`, by name. In an enclosed flow the
@@ -155,5 +160,12 @@ impl Family for Flow {
         })?;
         *self.load.lock() = surface::load(&self.level, variables)?;
         constraints.impose(&case.conditions, velocity, variables, x)
+    }
+
+    fn below(&self) -> Result<Below> {
+        let coarse = self.level.on_coarser_mesh()?;
+        let interpolation = model::solution_transfer(&coarse, &self.level);
+        let probes = Probes::locate(&coarse)?;
+        Ok(Below { family: Box::new(Self::on(coarse, probes)), interpolation })
     }
 }

@@ -2,10 +2,14 @@
 //!
 //! The symbolic work is done once for a pattern. The numeric kernels are generic over [`Pack`],
 //! so they treat one matrix or several side by side.
+//!
+//! The factors are kept *balanced*: L and U have the same diagonal, but for its sign, as Cholesky's
+//! have. Their entries are then of one size, and can share a scale in fixed point.
 
 use std::collections::BTreeSet;
 
 use super::Jagged;
+use super::fixed::Stores;
 use super::simd::{Pack, read_ahead};
 
 /// One B x B block of each matrix in a pack.
@@ -153,17 +157,57 @@ impl Elimination {
             && growth.lanes().iter().all(|&sum| sum < LARGEST_GROWTH)
     }
 
-    /// Solves in place with the factors `a`.
+    /// Balances the result of [`Self::factor`], with U's diagonal in the place of the reciprocals.
+    /// Gives the largest entry, and the reciprocal of the smallest one on the diagonal.
     #[inline(always)]
-    pub fn solve<P: Pack, const B: usize>(&self, a: &[Block<P, B>], x: &mut [[P; B]]) {
+    pub fn balance<P: Pack, const B: usize>(&self, a: &mut [Block<P, B>]) -> (P, P) {
+        let (mut largest, mut steepest) = (P::splat(0.0), P::splat(0.0));
+        for step in 0..self.rows() {
+            let ((diagonal, upper), count) = (self.places(step), self.later[step].len());
+            let (mut d, mut down, mut up) = (a[diagonal], [largest; B], [largest; B]);
+            for k in 0..B {
+                down[k] = d[k][k].abs().sqrt();
+                d[k][k] = down[k] / d[k][k];
+                up[k] = d[k][k].abs();
+                steepest = steepest.max(down[k]);
+                for m in k + 1..B {
+                    (d[m][k], d[k][m]) = (d[m][k] * up[k], d[k][m] * down[k]);
+                }
+            }
+            a[diagonal] = d;
+            largest = largest.max(magnitude(&d));
+            for m in 0..count {
+                let (mut l, mut u) = (a[diagonal + 1 + m], a[upper + m]);
+                for r in 0..B {
+                    for c in 0..B {
+                        (l[r][c], u[r][c]) = (l[r][c] * up[c], u[r][c] * down[r]);
+                    }
+                }
+                (a[diagonal + 1 + m], a[upper + m]) = (l, u);
+                largest = largest.max(magnitude(&l).max(magnitude(&u)));
+            }
+        }
+        (largest, steepest)
+    }
+
+    /// Solves in place with the balanced factors `a`.
+    #[inline(always)]
+    pub fn solve<P: Pack, S: Stores<P>, const B: usize>(
+        &self,
+        a: &[Block<S, B>],
+        x: &mut [[P; B]],
+    ) {
+        let one = P::splat(1.0);
         for (step, &pivot) in self.pivots.iter().enumerate() {
             let diagonal = self.places(step).0;
             let (d, mut y) = (&a[diagonal], x[pivot as usize]);
             read_ahead(d);
-            for r in 1..B {
+            for r in 0..B {
                 for c in 0..r {
-                    y[r] = y[r].minus(d[r][c], y[c]);
+                    y[r] = y[r].minus(d[r][c].load(), y[c]);
                 }
+                // The reciprocal does not wait for y, as a division would.
+                y[r] = y[r] * (one / d[r][r].load().abs());
             }
             x[pivot as usize] = y;
             for (&i, l) in self.later[step].iter().zip(&a[diagonal + 1..]) {
@@ -178,22 +222,36 @@ impl Elimination {
             }
             for r in (0..B).rev() {
                 for c in r + 1..B {
-                    y[r] = y[r].minus(d[r][c], y[c]);
+                    y[r] = y[r].minus(d[r][c].load(), y[c]);
                 }
-                y[r] = y[r] * d[r][r];
+                y[r] = y[r] * (one / d[r][r].load());
             }
             x[pivot as usize] = y;
         }
     }
 }
 
+/// The largest absolute value in a block.
+#[inline(always)]
+fn magnitude<P: Pack, const B: usize>(a: &Block<P, B>) -> P {
+    let mut largest = P::splat(0.0);
+    for entry in a.as_flattened() {
+        largest = largest.max(entry.abs());
+    }
+    largest
+}
+
 /// y - A x
 #[inline(always)]
-fn subtract_product<P: Pack, const B: usize>(mut y: [P; B], a: &Block<P, B>, x: &[P; B]) -> [P; B] {
+fn subtract_product<P: Pack, S: Stores<P>, const B: usize>(
+    mut y: [P; B],
+    a: &Block<S, B>,
+    x: &[P; B],
+) -> [P; B] {
     read_ahead(a);
     for c in 0..B {
         for r in 0..B {
-            y[r] = y[r].minus(a[r][c], x[c]);
+            y[r] = y[r].minus(a[r][c].load(), x[c]);
         }
     }
     y

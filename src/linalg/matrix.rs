@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::{MappedRwLockReadGuard, Mutex, RwLock, RwLockReadGuard};
 
-use super::multiply::Rows;
+use super::multiply::{Onto, Rows};
 use super::pages::large_array;
 use super::{Jagged, Pattern, vector};
 use crate::error::Result;
@@ -164,7 +164,8 @@ impl Matrix {
     /// y = alpha A x, added to `y` if `add`, for `vectors` interleaved vectors at once. The owned
     /// columns are multiplied while the ghost values travel.
     pub(crate) fn multiply(&self, vectors: usize, alpha: f64, x: &[f64], add: bool, y: &mut [f64]) {
-        self.multiply_with(vectors, alpha, x, y, |owned, y| owned.multiply(alpha, x, add, y));
+        let onto = if add { Onto::Itself } else { Onto::Zero };
+        self.multiply_with(vectors, alpha, x, y, |owned, y| owned.multiply(alpha, x, onto, y));
     }
 
     /// y += alpha A x, with only the columns that other ranks own.
@@ -172,7 +173,8 @@ impl Matrix {
         self.multiply_with(1, alpha, x, y, |_, _| ());
     }
 
-    fn multiply_with(
+    /// Runs `owned_part` while the ghost values travel, and then adds their share to `y`.
+    pub(super) fn multiply_with(
         &self,
         vectors: usize,
         alpha: f64,
@@ -199,7 +201,7 @@ impl Matrix {
         if !ghosts.is_empty() {
             let (starts, ends) = (owned.ends, &owned.starts[1..]);
             let foreign = Rows { starts, ends, first_column: pattern.columns.owned(), ..owned };
-            foreign.multiply(alpha, &ghosts, true, y);
+            foreign.multiply(alpha, &ghosts, Onto::Itself, y);
         }
     }
 }
@@ -207,6 +209,11 @@ impl Matrix {
 impl Operator for Matrix {
     fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
         self.multiply(1, 1.0, x, false, y);
+        Ok(())
+    }
+
+    fn residual(&self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
+        self.multiply_with(1, -1.0, x, r, |owned, r| owned.multiply(-1.0, x, Onto::Other(b), r));
         Ok(())
     }
 

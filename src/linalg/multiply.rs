@@ -1,6 +1,6 @@
 //! The block-sparse matrix-vector kernel.
 
-use super::simd::{read_ahead, vectorised};
+use super::simd::{opaque, read_ahead, vectorised};
 use crate::parallel::threads::for_chunks;
 
 /// Some consecutive entries from each row of a block-sparse matrix.
@@ -18,12 +18,27 @@ pub(super) struct Rows<'a> {
     pub vectors: usize,
 }
 
+/// What a product is added to.
+#[derive(Clone, Copy)]
+pub(super) enum Onto<'a> {
+    Zero,
+    /// What the result held before.
+    Itself,
+    Other(&'a [f64]),
+}
+
+impl<'a> Onto<'a> {
+    fn part(self, start: usize) -> &'a [f64] {
+        if let Self::Other(other) = self { &other[start..] } else { &[] }
+    }
+}
+
 /// Multiplications in one piece of work.
 const CHUNK: usize = 65_536;
 
 impl Rows<'_> {
-    /// y = alpha A x, added to `y` if `add`.
-    pub fn multiply(&self, alpha: f64, x: &[f64], add: bool, y: &mut [f64]) {
+    /// y = alpha A x, added `onto` something.
+    pub fn multiply(&self, alpha: f64, x: &[f64], onto: Onto, y: &mut [f64]) {
         let (r, c) = self.block;
         let height = r * self.vectors;
         let row_work = (self.values.len() * self.vectors / self.ends.len().max(1)).max(8);
@@ -40,7 +55,7 @@ impl Rows<'_> {
                 (1, 1, 3) => Self::fixed::<1, 1, 3>,
                 _ => Self::plain,
             };
-            kernel(self, at / height, alpha, x, add, y);
+            kernel(self, at / height, alpha, x, onto, y);
         });
     }
 
@@ -51,43 +66,54 @@ impl Rows<'_> {
         first_row: usize,
         alpha: f64,
         x: &[f64],
-        add: bool,
+        onto: Onto,
         y: &mut [f64],
     ) {
         let blocks = self.values.as_chunks::<C>().0.as_chunks::<R>().0;
         let x = x.as_chunks::<K>().0.as_chunks::<C>().0;
         let y = y.as_chunks_mut::<K>().0.as_chunks_mut::<R>().0;
-        let ranges = self.starts[first_row..].iter().zip(&self.ends[first_row..]);
-        vectorised!(for (y, (&start, &end)) in y.iter_mut().zip(ranges) {
-            let mut sums = [[[0.0; K]; C]; R];
-            if start < end {
-                read_ahead(&blocks[start]);
-                read_ahead(&self.columns[start]);
-            }
-            for (a, &j) in blocks[start..end].iter().zip(&self.columns[start..end]) {
-                if R * C > 1 {
-                    read_ahead(a);
-                }
-                let x = &x[j as usize - self.first_column];
-                for r in 0..R {
-                    for c in 0..C {
-                        for k in 0..K {
-                            sums[r][c][k] += a[r][c] * x[c][k];
+        let given = onto.part(first_row * R * K).as_chunks::<K>().0.as_chunks::<R>().0;
+        vectorised!({
+            // Copies stay in registers, where whatever is behind a reference would be read again.
+            let (rows, blocks, x, alpha, onto) = (*self, blocks, x, alpha, onto);
+            let ranges = rows.starts[first_row..].iter().zip(&rows.ends[first_row..]);
+            for (i, (y, (&start, &end))) in y.iter_mut().zip(ranges).enumerate() {
+                let (blocks, columns) = (&blocks[start..end], &rows.columns[start..end]);
+                let mut sums = [[[0.0; K]; C]; R];
+                read_ahead(columns.as_ptr());
+                read_ahead(blocks.as_ptr());
+                for (a, &j) in blocks.iter().zip(columns) {
+                    if R * C > 1 {
+                        read_ahead(a);
+                    }
+                    let x = &x[(j as usize).wrapping_sub(rows.first_column)];
+                    for r in 0..R {
+                        for c in 0..C {
+                            for k in 0..K {
+                                sums[r][c][k] += a[r][c] * x[c][k];
+                            }
                         }
                     }
                 }
-            }
-            for r in 0..R {
-                for k in 0..K {
-                    let sum = alpha * (1..C).fold(sums[r][0][k], |sum, c| sum + sums[r][c][k]);
-                    y[r][k] = if add { y[r][k] + sum } else { sum };
+                let sums = if R > 1 && C > 1 { opaque(sums) } else { sums };
+                let mut total = match onto {
+                    Onto::Zero => [[0.0; K]; R],
+                    Onto::Itself => *y,
+                    Onto::Other(_) => given[i],
+                };
+                for r in 0..R {
+                    for k in 0..K {
+                        total[r][k] +=
+                            alpha * (1..C).fold(sums[r][0][k], |sum, c| sum + sums[r][c][k]);
+                    }
                 }
+                *y = total;
             }
         });
     }
 
     /// For blocks of any shape.
-    fn plain(&self, first_row: usize, alpha: f64, x: &[f64], add: bool, y: &mut [f64]) {
+    fn plain(&self, first_row: usize, alpha: f64, x: &[f64], onto: Onto, y: &mut [f64]) {
         let ((rows, width), vectors) = (self.block, self.vectors);
         for (at, y) in y.iter_mut().enumerate() {
             let (i, r, k) = (first_row + at / vectors / rows, at / vectors % rows, at % vectors);
@@ -97,7 +123,11 @@ impl Rows<'_> {
                 let row = &self.values[(entry * rows + r) * width..][..width];
                 sum += (0..width).map(|c| row[c] * x[(j + c) * vectors + k]).sum::<f64>();
             }
-            *y = if add { *y + alpha * sum } else { alpha * sum };
+            *y = match onto {
+                Onto::Zero => alpha * sum,
+                Onto::Itself => *y + alpha * sum,
+                Onto::Other(other) => other[first_row * rows * vectors + at] + alpha * sum,
+            };
         }
     }
 }
@@ -121,11 +151,13 @@ mod tests {
                 block: (r, c),
                 vectors,
             };
-            let (x, mut fast) = (wave(4 * c * vectors), wave(3 * r * vectors));
-            let mut plain = fast.clone();
-            rows.multiply(-2.0, &x, true, &mut fast);
-            rows.plain(0, -2.0, &x, true, &mut plain);
-            assert!(fast.iter().zip(plain).all(|(a, b)| (a - b).abs() < 1e-14));
+            let (x, b) = (wave(4 * c * vectors), wave(3 * r * vectors));
+            for onto in [Onto::Zero, Onto::Itself, Onto::Other(&b)] {
+                let [mut fast, mut plain] = [(); 2].map(|()| vec![0.5; b.len()]);
+                rows.multiply(-2.0, &x, onto, &mut fast);
+                rows.plain(0, -2.0, &x, onto, &mut plain);
+                assert!(fast.iter().zip(plain).all(|(a, b)| (a - b).abs() < 1e-14));
+            }
         }
     }
 }

@@ -41,6 +41,13 @@ impl<'a> Joined<'a> {
         }
     }
 
+    /// The same for a width that is known when compiling, with one test of the index.
+    #[inline(always)]
+    pub fn group<const N: usize>(&self, index: u32) -> &'a [f64; N] {
+        let (owned, ghosts) = (self.0.as_chunks::<N>().0, self.1.as_chunks::<N>().0);
+        owned.get(index as usize).unwrap_or_else(|| &ghosts[index as usize - owned.len()])
+    }
+
     /// Copies the groups at `indices` to `out`.
     pub fn gather(&self, indices: &[u32], width: usize, out: &mut [f64]) {
         if width == 1 {
@@ -211,6 +218,29 @@ impl Overlap {
     pub fn extend<'a>(&'a mut self, x: &'a [f64]) -> (Joined<'a>, &'a Jagged<u32>) {
         self.halo.forward(self.block(), x, &mut self.ghost_values);
         (Joined(x, &self.ghost_values), &self.sets)
+    }
+
+    /// The number of owned rows, and of local ones.
+    pub(super) fn row_counts(&self) -> (usize, usize) {
+        (self.matrix.pattern().rows.owned(), self.summands.len())
+    }
+
+    /// Whether each item of the sets writes its correction back.
+    pub(super) fn written(&self) -> Vec<bool> {
+        let mut written = vec![false; self.sets.items.len()];
+        self.summands.items.iter().for_each(|&at| written[at as usize] = true);
+        written
+    }
+
+    /// Lets `add` work on `y` and on zeros for its ghosts, which then go to their owners. Collective.
+    pub(super) fn add_through_ghosts(
+        &mut self,
+        y: &mut [f64],
+        add: impl FnOnce(&mut [f64], &mut [f64]),
+    ) {
+        self.ghost_values.fill(0.0);
+        add(y, &mut self.ghost_values);
+        self.halo.add_back(self.block(), &self.ghost_values, y);
     }
 
     /// Sums local values into the rows they belong to, in a fixed order. Collective.

@@ -21,20 +21,46 @@ pub(crate) fn dispatch<T>(kernel: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(kernel)
 }
 
+/// The bytes by which a stream is read ahead.
+const DISTANCE: usize = 4096;
+
 /// For a kernel that streams through an array and has reached `item`: starts loading as much
 /// again from a little further on. The hardware's own prefetcher stops at each page, and on its
 /// own reaches about half the bandwidth.
 #[inline(always)]
-pub(crate) fn read_ahead<T>(item: &T) {
-    #[cfg(target_arch = "x86_64")]
+pub(crate) fn read_ahead<T>(item: *const T) {
     for line in 0..size_of::<T>().div_ceil(64) {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        const DISTANCE: usize = 4096;
-        let ahead = std::ptr::from_ref(item).cast::<i8>().wrapping_add(DISTANCE + 64 * line);
-        // SAFETY: a prefetch is a hint, and never faults whatever the address.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(ahead) };
+        prefetch(item.wrapping_byte_add(DISTANCE + 64 * line));
     }
-    let _ = item;
+}
+
+/// The same for one cache line that is not needed soon, and so goes no further than the second level.
+#[inline(always)]
+pub(crate) fn read_far_ahead(line: *const [u8; 64]) {
+    hint::<2>(line.wrapping_byte_add(DISTANCE).cast());
+}
+
+/// Starts loading the cache line at any address.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    hint::<3>(address.cast());
+}
+
+#[inline(always)]
+fn hint<const LOCALITY: i32>(address: *const i8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint, and never faults whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<LOCALITY>(address);
+    }
+    let _ = address;
+}
+
+/// Hides from the compiler what becomes of some running sums. If it sees them added to each other,
+/// it keeps them in the narrow vectors that suit that last step, and not the loop.
+#[inline(always)]
+pub(crate) fn opaque<T>(sums: T) -> T {
+    std::hint::black_box(sums)
 }
 
 /// The number of problems in a [`Lanes`].
@@ -60,6 +86,8 @@ pub(crate) trait Pack:
     /// `self + a b`, rounded once.
     fn plus(self, a: Self, b: Self) -> Self;
     fn abs(self) -> Self;
+    fn sqrt(self) -> Self;
+    fn max(self, other: Self) -> Self;
 
     /// `self - a b`, rounded once.
     #[inline(always)]
@@ -91,6 +119,14 @@ impl Pack for f64 {
     fn abs(self) -> Self {
         f64::abs(self)
     }
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        f64::sqrt(self)
+    }
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        if self > other { self } else { other }
+    }
 }
 
 /// Eight numbers that fill a cache line.
@@ -108,19 +144,10 @@ macro_rules! each_lane {
         Lanes([$({ let $l = $lane; $value }),*])
     };
 }
+pub(super) use each_lane;
 
 impl Lanes {
     pub const ZERO: Self = Self([0.0; LANES]);
-
-    #[inline(always)]
-    pub fn sqrt(self) -> Self {
-        each_lane!(l => self.0[l].sqrt())
-    }
-
-    #[inline(always)]
-    pub fn max(self, other: Self) -> Self {
-        each_lane!(l => if self.0[l] > other.0[l] { self.0[l] } else { other.0[l] })
-    }
 
     #[inline(always)]
     pub fn sum(self) -> f64 {
@@ -151,6 +178,14 @@ impl Pack for Lanes {
     #[inline(always)]
     fn abs(self) -> Self {
         each_lane!(l => self.0[l].abs())
+    }
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        each_lane!(l => self.0[l].sqrt())
+    }
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        each_lane!(l => Pack::max(self.0[l], other.0[l]))
     }
 }
 

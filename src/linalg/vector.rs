@@ -1,7 +1,7 @@
 //! Threaded operations on the owned part of a vector. Those that take a communicator are
 //! collective, and make one reduction.
 
-use super::simd::{Lanes, vectorised};
+use super::simd::{Lanes, opaque, vectorised};
 use crate::parallel::Comm;
 use crate::parallel::threads::{for_chunks, sum_chunks, sum_ranges};
 
@@ -17,7 +17,7 @@ fn chunk_dot(x: &[f64], y: &[f64]) -> f64 {
             sums[l] += x[l] * y[l];
         }
     }
-    let rest: f64 = x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum();
+    let (sums, rest) = (opaque(sums), x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum::<f64>());
     Lanes(std::array::from_fn(|l| sums[l] + sums[l + 8])).sum() + rest
 }
 
@@ -81,6 +81,7 @@ fn chunk_dots(basis: &[Vec<f64>], at: usize, x: &[f64], products: &mut [f64]) {
                 }
             }
         }
+        let sums = opaque(sums);
         for k in 0..STREAMS {
             products[k] = sums[k].iter().sum::<f64>() + chunk_dot(group[k].1, x_rest);
         }

@@ -20,7 +20,7 @@ use super::report::{Report, Steps, on_first_rank};
 use super::trial::{self, Remarks, Trial};
 use super::vary::{self, Values};
 use crate::error::{Error, Result};
-use crate::input::{Diagnostic, Location};
+use crate::input::{Diagnostic, Location, draft};
 use crate::parallel::Comm;
 use crate::solver::Context;
 

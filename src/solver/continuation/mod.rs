@@ -2,13 +2,16 @@
 
 mod adaptive;
 mod list;
+mod sequence;
 mod trail;
 
 use std::sync::Arc;
 use std::time::Instant;
 
+pub(crate) use sequence::{Approach, Below};
 pub(crate) use trail::Trail;
 
+use self::sequence::Handover;
 use super::snes::{Equations, History, Snes};
 use super::{Builder, NodeType, Outline, Planner, Site, Work};
 use crate::error::{Error, Failure, Reason, Result};
@@ -31,9 +34,14 @@ pub enum Stage {
 }
 
 /// Equations that depend on a parameter.
-pub trait Family: Equations {
+pub(crate) trait Family: Equations {
     /// Selects the equations, and writes into `x` any values that they fix. Collective.
     fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()>;
+
+    /// The same family on the next coarser mesh, if the outline has promised one. Collective.
+    fn below(&self) -> Result<Below> {
+        Err(Error::input("these equations have no coarser mesh"))
+    }
 }
 
 /// One converged solve.
@@ -50,6 +58,8 @@ pub struct Step {
     pub seconds: f64,
     /// The values that were tried in vain since the last step.
     pub rejected: Vec<f64>,
+    /// The walks on coarser meshes that gave the guess, the coarsest first.
+    pub approach: Vec<Approach>,
 }
 
 /// Chooses the values to solve at. All that changes is in the [`Trail`], so that a walk can be
@@ -89,6 +99,8 @@ pub(crate) struct Continuation {
     secant: bool,
     start: Start,
     snes: Builder<Snes>,
+    /// The solver on each coarser mesh that is walked on first, from the coarsest.
+    sequence: Vec<Builder<Snes>>,
     site: Arc<Site>,
 }
 
@@ -114,8 +126,8 @@ pub(super) fn plan(options: &mut Planner) -> Option<Continuation> {
         options.choice("continuation_predictor", &[("none", false), ("secant", true)], help);
     let help = "Start from the Stokes solution at Re 1, or from zero";
     let stokes = options.choice("continuation_start", &[("stokes", true), ("zero", false)], help);
-    let outline = options.outline().clone();
-    let snes = options.snes(Prefix::new(""), outline.clone(), "Solves at each value");
+    let snes = options.snes(Prefix::new(""), options.outline().clone(), "Solves at each value");
+    let (sequence, outline) = sequence::plan(options, &values);
 
     let start = options.when(stokes, "the start is stokes", |options| {
         let own = options.names_after("stokes_").iter().any(|rest| !rest.starts_with("flow_"));
@@ -136,6 +148,7 @@ pub(super) fn plan(options: &mut Planner) -> Option<Continuation> {
         secant,
         start: start.map_or(Start::Zero, Start::Solved),
         snes,
+        sequence,
         site,
     })
 }
@@ -179,43 +192,72 @@ impl Continuation {
         &self,
         family: &dyn Family,
         x: &mut [f64],
-        mut trail: Trail,
+        trail: Trail,
         accept: &mut Observer,
     ) -> Result<()> {
         if self.has_arrived(&trail) {
             return Ok(());
         }
-        let (system, stepper) = (family.jacobian(), (self.strategy)(&self.values));
-        self.site.run(Work::Apply, system.comm(), || {
-            let start = if trail.walked.is_empty() { &self.start } else { &Start::Zero };
-            if let Start::Solved(Some(own)) = start {
-                solve(&mut *own.bind(&system)?, family, Stage::Start, x)?;
-            }
-            let mut snes = self.snes.bind(&system)?;
-            if let Start::Solved(None) = start {
-                solve(&mut snes, family, Stage::Start, x)?;
-            }
+        self.site.run(Work::Apply, family.jacobian().comm(), || {
+            let sequence = if trail.walked.is_empty() { &self.sequence[..] } else { &[] };
+            let handover = self.approach(family, sequence)?;
+            self.walk((family, &self.snes, 0.0), x, (trail, handover.as_ref()), accept)
+        })
+    }
 
-            trail.previous.take_if(|_| !self.secant);
-            for stop in trail.ahead(stepper.stops()) {
-                loop {
-                    self.site.context.check(system.comm())?;
-                    let step = advance((&*stepper, &mut snes), family, x, &mut trail, stop)?;
-                    trail.previous.take_if(|_| !self.secant);
-                    accept(&step, x, &trail)?;
-                    if step.parameter == stop {
-                        break;
-                    }
+    /// The walk on one mesh. It begins with what a coarser one hands over, at the end of the trail,
+    /// or else at the start. It gives up rather than cut a step below the `least` share of the value.
+    fn walk(
+        &self,
+        (family, snes, least): (&dyn Family, &Builder<Snes>, f64),
+        x: &mut [f64],
+        (mut trail, handover): (Trail, Option<&Handover>),
+        accept: &mut Observer,
+    ) -> Result<()> {
+        let (system, stepper) = (family.jacobian(), (self.strategy)(&self.values));
+        let is_first = trail.walked.is_empty() && handover.is_none();
+        let start = if is_first { &self.start } else { &Start::Zero };
+        if let Start::Solved(Some(own)) = start {
+            solve(&mut *own.bind(&system)?, family, Stage::Start, x)?;
+        }
+        let mut snes = snes.bind(&system)?;
+        if let Start::Solved(None) = start {
+            solve(&mut snes, family, Stage::Start, x)?;
+        }
+        if let Some(handover) = handover {
+            let step = handover.take_up(&mut snes, family, x)?;
+            trail.stride = stepper.after_success(&trail, &step);
+            trail.walked.push(step.parameter);
+            accept(&step, x, &trail)?;
+        }
+
+        trail.previous.take_if(|_| !self.secant);
+        for stop in trail.ahead(stepper.stops()) {
+            loop {
+                self.site.context.check(system.comm())?;
+                let step = advance((&*stepper, &mut snes, least), family, x, &mut trail, stop)?;
+                trail.previous.take_if(|_| !self.secant);
+                accept(&step, x, &trail)?;
+                if step.parameter == stop {
+                    break;
                 }
             }
-            Ok(())
-        })
+        }
+        Ok(())
+    }
+}
+
+/// The failure in `error`, if another guess might avoid it; otherwise the error itself.
+fn avoidable(error: Error) -> Result<Failure> {
+    match error {
+        Error::Failed(failure) if failure.reason != Reason::DivergedTimeout => Ok(failure),
+        error => Err(error),
     }
 }
 
 /// Takes one step towards `stop`, as short as it has to be. A failure leaves `x` as it was.
 fn advance(
-    (stepper, snes): (&dyn Stepper, &mut Snes),
+    (stepper, snes, least): (&dyn Stepper, &mut Snes, f64),
     family: &dyn Family,
     x: &mut [f64],
     trail: &mut Trail,
@@ -228,7 +270,8 @@ fn advance(
         match solve(snes, family, Stage::At(parameter), x) {
             Ok((reason, history)) => {
                 let seconds = start.elapsed().as_secs_f64();
-                let step = Step { parameter, reason, history, seconds, rejected };
+                let step =
+                    Step { parameter, reason, history, seconds, rejected, approach: Vec::new() };
                 trail.stride = stepper.after_success(trail, &step);
                 trail.previous = (!trail.walked.is_empty()).then_some(last);
                 trail.walked.push(parameter);
@@ -236,11 +279,9 @@ fn advance(
             }
             Err(error) => {
                 vector::copy(&last, x);
-                let mut failure = match error {
-                    Error::Failed(failure) if failure.reason != Reason::DivergedTimeout => failure,
-                    error => return Err(error),
-                };
+                let mut failure = avoidable(error)?;
                 let stride = stepper.after_failure(trail, (parameter, stop), &mut failure);
+                let stride = stride.filter(|&stride| stride >= least * trail.here().abs());
                 trail.stride = Some(stride.ok_or(Error::Failed(failure))?);
                 rejected.push(parameter);
             }

@@ -21,6 +21,8 @@ pub(super) const FGMRES: NodeType<Krylov> =
 
 /// A new direction this much shorter than before its orthogonalisation is only rounding.
 const INVARIANT: f64 = 1e-14;
+/// A difference of squares below this share of them has too few digits left.
+const CANCELLED: f64 = 1e-4;
 
 fn plan(options: &mut Planner, nature: Nature, norms: &'static [(Side, Norm)]) -> Krylov {
     let restart = options.count("ksp_gmres_restart", 30, 1.., "Steps between restarts");
@@ -62,11 +64,16 @@ struct Gmres {
     least_squares: LeastSquares,
     /// The iterate in mid-cycle, for monitors.
     trial: Vec<f64>,
+    /// The length of the last basis vector, if the solve ended in a step that gave it one.
+    last_length: Option<f64>,
+    /// That vector's components along the others, if they have been left in it.
+    unremoved: Vec<f64>,
 }
 
 impl Method for Gmres {
     fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
         let mut step = 0;
+        self.last_length = None;
         grow(&mut self.v, 1, b.len());
         grow(&mut self.z, if self.flexible { 1 } else { 2 }, b.len());
         loop {
@@ -81,7 +88,8 @@ impl Method for Gmres {
             for k in 0..self.restart {
                 vector::scale(1.0 / length, &mut self.v[k]);
                 self.extend(it, k)?;
-                length = self.orthogonalise(it.comm(), k);
+                let is_last = step + 1 == it.settings.max_it && !it.wants_norm();
+                length = self.orthogonalise(it.comm(), k, is_last);
                 let Some((norm, invariant)) = self.least_squares.rotate(length) else {
                     self.add_solution(it, x)?;
                     return Ok(Reason::DivergedBreakdown);
@@ -94,12 +102,24 @@ impl Method for Gmres {
                     self.observe(it, step, norm, b, x)?;
                 }
                 if let Some(reason) = verdict {
+                    self.last_length = (!invariant).then_some(length);
                     self.add_solution(it, x)?;
                     return Ok(reason);
                 }
             }
             self.add_solution(it, x)?;
         }
+    }
+
+    fn final_residual(&mut self, r: &mut [f64]) -> bool {
+        let Some(length) = self.last_length else { return false };
+        let weights = self.least_squares.residual();
+        let last = weights[weights.len() - 1] / length;
+        weights[weights.len() - 1] = last;
+        weights.iter_mut().zip(&self.unremoved).for_each(|(weight, h)| *weight -= last * h);
+        vector::clear(r);
+        vector::add_combination(weights, &self.v, r);
+        true
     }
 }
 
@@ -113,8 +133,21 @@ impl Gmres {
         it.preconditioned_product(&basis[k], &mut self.z[at], &mut next[0])
     }
 
-    /// Makes vector `k + 1` orthogonal to the basis, and returns the length that is left.
-    fn orthogonalise(&mut self, comm: &Comm, k: usize) -> f64 {
+    /// Makes vector `k + 1` orthogonal to the basis, and returns the length that is left. Of a
+    /// smoother's last vector only that length is needed, which Pythagoras gives without a pass.
+    fn orthogonalise(&mut self, comm: &Comm, k: usize, is_last: bool) -> f64 {
+        self.unremoved.clear();
+        if is_last && !self.modified && self.refine_below == 0.0 {
+            self.unremoved.resize(k + 2, 0.0);
+            vector::dots(comm, &self.v[..k + 2], &self.v[k + 1], &mut self.unremoved);
+            let square = self.unremoved.pop().unwrap_or_default();
+            let left = square - self.unremoved.iter().map(|h| h * h).sum::<f64>();
+            if left > CANCELLED * square {
+                self.least_squares.new_column().copy_from_slice(&self.unremoved);
+                return left.sqrt();
+            }
+            self.unremoved.clear();
+        }
         let (basis, next) = self.v.split_at_mut(k + 1);
         let (w, h) = (&mut next[0], self.least_squares.new_column());
         if self.modified {
@@ -217,6 +250,15 @@ impl LeastSquares {
         self.g.push(-s * self.g[k]);
         self.g[k] *= c;
         Some((self.g[k + 1].abs(), below <= noise))
+    }
+
+    /// The residual's coordinates in the basis: the last entry of g, rotated back.
+    fn residual(&mut self) -> &mut [f64] {
+        self.y.clone_from(&self.g);
+        for (i, &(c, s)) in self.rotations.iter().enumerate().rev() {
+            (self.y[i], self.y[i + 1]) = (-s * self.y[i + 1], c * self.y[i + 1]);
+        }
+        &mut self.y
     }
 
     fn solve(&mut self) -> &[f64] {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::settings::{NORMS, Norm, Settings, Side, Tolerances};
 use crate::error::{Error, Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Rounded, vector};
 use crate::parallel::Comm;
 use crate::solver::context::scientific;
 use crate::solver::{Inverse, Site, System};
@@ -29,6 +29,8 @@ pub(super) struct Iteration {
     pub outcome: Outcome,
     /// Whether the solve starts from the given `x` instead of zero.
     pub has_guess: bool,
+    /// What stands in for the operator in products, but not in residuals.
+    pub rounded: Option<Rounded>,
     site: Arc<Site>,
     /// What the relative tolerance is relative to.
     reference: Option<f64>,
@@ -47,6 +49,7 @@ impl Iteration {
             settings,
             outcome,
             has_guess: false,
+            rounded: None,
             site,
             reference: None,
             work: Vec::new(),
@@ -78,7 +81,9 @@ impl Iteration {
 
     /// y = A x
     pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        self.system.operator.apply(x, y)
+        let Some(rounded) = &self.rounded else { return self.system.operator.apply(x, y) };
+        rounded.apply(x, y);
+        Ok(())
     }
 
     /// r = b - A x, without the product while `x` is still the zero that the solve began with.

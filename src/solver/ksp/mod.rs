@@ -10,6 +10,7 @@ mod minres;
 mod outermost;
 mod preonly;
 mod richardson;
+mod rounding;
 mod settings;
 mod spectrum;
 mod view;
@@ -23,7 +24,7 @@ use view::{Viewer, Views};
 
 use super::{Builder, Inverse, NodeType, Outline, Planner, Site, System, Work};
 use crate::error::{Error, Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Matrix, vector};
 use crate::options::Prefix;
 
 pub(super) const SUMMARY: &str = "A linear iteration round a preconditioner";
@@ -46,6 +47,11 @@ pub(super) fn types() -> Vec<NodeType<Krylov>> {
 trait Method: Send {
     /// Iterates on `x`, which is zero unless `it.has_guess`, until `it` or a breakdown stops it.
     fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason>;
+
+    /// Overwrites `r` with b - A x at the end of the last solve, if it has that without a product.
+    fn final_residual(&mut self, _r: &mut [f64]) -> bool {
+        false
+    }
 
     /// Follows an update of the operator and the preconditioner.
     fn update(&mut self, _it: &mut Iteration) -> Result<()> {
@@ -124,6 +130,7 @@ pub(super) fn plan(options: &mut Planner) -> Option<Builder<Ksp>> {
 pub(crate) struct Around {
     method: Builder<dyn Method>,
     settings: Settings,
+    rounds_matrix: bool,
     views: Views,
     site: Arc<Site>,
 }
@@ -135,9 +142,11 @@ impl Around {
     ) -> Option<(Self, P)> {
         let typed = options.typed(|registry| &registry.ksp, "gmres", "The method");
         let settings = Settings::read(options, typed.as_ref().map(|(krylov, _)| krylov));
+        let nature = typed.as_ref().map_or(Nature::Direct, |(krylov, _)| krylov.nature);
+        let rounds_matrix = rounding::read(options, nature, settings.tolerances.is_some());
         let views = Views::read(options);
         let pc = plan_pc(options);
-        let (Krylov { nature, build, .. }, site) = typed?;
+        let (Krylov { build, .. }, site) = typed?;
 
         if nature == Nature::Rigid
             && let Some(inner) = options.varying.take()
@@ -151,7 +160,7 @@ impl Around {
         if matches!(nature, Nature::Rigid | Nature::Flexible) {
             options.varying = Some(options.name("ksp_type"));
         }
-        Some((Self { method: build, settings, views, site }, pc))
+        Some((Self { method: build, settings, rounds_matrix, views, site }, pc))
     }
 
     /// Collective.
@@ -165,6 +174,7 @@ impl Around {
             Ok(Box::new(Ksp {
                 it: Iteration::new(system, bind_pc()?, self.settings.clone(), site.clone()),
                 method: self.method.bind(system)?,
+                to_round: self.rounds_matrix.then(|| system.stored()).transpose()?,
                 site: site.clone(),
                 viewer: self.views.claim(system.comm()),
                 is_unseen: false,
@@ -179,6 +189,8 @@ impl Around {
 pub struct Ksp {
     method: Box<dyn Method>,
     it: Iteration,
+    /// The matrix, if products are to use a rounded copy of it.
+    to_round: Option<Arc<Matrix>>,
     site: Arc<Site>,
     viewer: Option<Arc<Viewer>>,
     /// Whether no solve has followed the last update yet.
@@ -238,6 +250,9 @@ impl Ksp {
             if with_preconditioner {
                 self.it.pc.update()?;
             }
+            if let Some(matrix) = &self.to_round {
+                rounding::renew(&mut self.it, matrix)?;
+            }
             self.method.update(&mut self.it)
         })
     }
@@ -250,6 +265,15 @@ impl Ksp {
     /// Improves `x`, as a smoother does.
     pub(crate) fn improve(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         self.solve_as_child(b, x, true)
+    }
+
+    /// r = b - A x, for the `b` of the last solve and the `x` that it gave.
+    pub(crate) fn residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
+        let is_plain = self.it.settings.side == Side::Right && self.it.system.null_space.is_none();
+        if is_plain && self.method.final_residual(r) {
+            return Ok(());
+        }
+        self.it.system.operator.residual(b, x, r)
     }
 
     /// A child may run out of steps, but any other divergence fails its parent.

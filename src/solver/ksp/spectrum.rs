@@ -52,7 +52,7 @@ impl Estimator {
 
 /// A number between about -1 and 1 that depends on the global row alone. It is the one that PETSc
 /// draws, so the estimates are the same.
-fn noise(row: u64) -> f64 {
+pub(super) fn noise(row: u64) -> f64 {
     let fold = |x: u32| x ^ (x >> 16);
     let mix = |x: u32| fold(x).wrapping_mul(0x45d_9f3b);
     (f64::from(fold(mix(mix(row as u32)))) - 2_147_483_648.0) * 5e-10

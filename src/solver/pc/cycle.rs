@@ -147,7 +147,7 @@ impl Walk<'_> {
         } else {
             smoother.apply(b, x)?
         }
-        smoother.system().operator.residual(b, x, work)?;
+        smoother.residual(b, x, work)?;
         transfer.restrict(work, coarse_b)?;
         for visit in 0..if below.is_empty() { 1 } else { self.visits } {
             self.cycle(below, coarse_b, coarse_x, visit > 0)?;

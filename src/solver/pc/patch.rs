@@ -24,7 +24,8 @@ fn plan(options: &mut Planner) -> Plan {
     let help = "Divide the correction of each unknown by the number of patches that hold it";
     let averages = options.flag("pc_patch_partition_of_unity", help);
     let sweeps = Sweeps::read(options, &construction);
-    let solver = LocalSolver::plan(options, "lu", "patch");
+    let solver =
+        LocalSolver::plan(options, "lu", "patch").with_precision(options, "pc_patch_precision");
     Builder::boxed(move |system| {
         let patches = construction.patches(system)?;
         let mut overlap = Overlap::new(&system.matrix()?, &patches, |_, _| true);

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::sweep::Sweep;
 use crate::error::{Error, Result};
-use crate::linalg::{BatchedLu, Jagged, Matrix, Overlap, Pattern};
+use crate::linalg::{BatchedLu, Jagged, Matrix, Overlap, Pattern, Precision, Verdict};
 use crate::options::Prefix;
 use crate::parallel::{Comm, Layout};
 use crate::solver::ksp::Ksp;
@@ -20,6 +20,8 @@ pub(super) struct LocalSolver {
     block: usize,
     /// Whether the child is a plain exact solve, for which batched factors can stand in.
     exact: bool,
+    /// How those factors are stored.
+    precision: Precision,
     /// What messages call a set.
     noun: &'static str,
 }
@@ -49,7 +51,16 @@ impl LocalSolver {
             [ksp, pc] => ksp.kind == "preonly" && ksp.options.len() == 1 && pc.kind == "lu",
             _ => false,
         });
-        Self { child, block, exact, noun }
+        Self { child, block, exact, precision: Precision::Double, noun }
+    }
+
+    /// Lets the option `key` choose how the factors of exact solves are stored.
+    pub fn with_precision(self, options: &mut Planner, key: &str) -> Self {
+        let help = "Store the factors as they are, or in half the space wherever that is accurate \
+                    enough";
+        let read = |options: &mut Planner| options.choice(key, &Precision::CHOICES, help);
+        let precision = options.when(self.exact, "the solver `sub_` is a plain lu", read);
+        Self { precision: precision.unwrap_or(Precision::Double), ..self }
     }
 }
 
@@ -62,7 +73,7 @@ pub(super) struct Schwarz {
     batched: Option<BatchedLu>,
     /// Otherwise each set has a child of its own.
     children: Vec<Child>,
-    /// The corrections of all sets, one after another.
+    /// The corrections of all children, one after another.
     local: Vec<f64>,
     /// Present if the sets are solved one after another.
     sweep: Option<Sweep>,
@@ -96,15 +107,13 @@ impl Schwarz {
         batched: Option<BatchedLu>,
         sweep: Option<Sweep>,
     ) -> Result<Self> {
-        let added = if sweep.is_some() { 0 } else { overlap.sets().items.len() };
-        let local = vec![0.0; added * overlap.block()];
         let mut schwarz = Self {
             overlap,
             solver: solver.clone(),
             read: None,
             batched,
             children: Vec::new(),
-            local,
+            local: Vec::new(),
             sweep,
         };
         if schwarz.overlap.comm().any(schwarz.batched.is_none()) {
@@ -160,10 +169,16 @@ fn in_set(error: Error, set: usize, (comm, noun): (&Comm, &str)) -> Error {
 impl Inverse for Schwarz {
     fn update(&mut self) -> Result<()> {
         if let Some(batched) = &mut self.batched {
-            let sound = batched.factor(self.overlap.entries()?.joined());
-            if !self.overlap.comm().any(!sound) {
+            let (entries, comm) = (self.overlap.entries()?, self.overlap.comm());
+            let verdict = batched.factor(entries.joined(), self.solver.precision);
+            if !comm.any(verdict == Verdict::NeedsPivoting) {
+                if self.solver.precision == Precision::Fixed && comm.any(verdict != Verdict::Sound)
+                {
+                    batched.factor(entries.joined(), Precision::Double);
+                }
                 return Ok(());
             }
+            drop(entries);
             self.bind_children()?;
         }
         let (entries, size) = (self.overlap.entries()?, self.overlap.block().pow(2));
@@ -188,22 +203,21 @@ impl Inverse for Schwarz {
                 Ok(())
             });
         }
-        let (b, sets) = self.overlap.extend(b);
         if let Some(batched) = &mut self.batched {
-            batched.solve(b, &mut self.local);
-        } else {
-            each_child(&mut self.children, (&comm, self.solver.noun), |set, child| {
-                b.gather(&sets[set], block, &mut child.b);
-                if let Some(read) = &self.read {
-                    let rows = child.b.chunks_mut(block).zip(&read[set]);
-                    rows.filter(|(_, read)| !**read).for_each(|(b, _)| b.fill(0.0));
-                }
-                child.ksp.apply(&child.b, &mut child.x)
-            })?;
-            for (child, start) in self.children.iter().zip(&sets.starts) {
-                self.local[start * block..][..child.x.len()].copy_from_slice(&child.x);
-            }
+            batched.solve(&mut self.overlap, b, x);
+            return Ok(());
         }
+        let (b, sets) = self.overlap.extend(b);
+        each_child(&mut self.children, (&comm, self.solver.noun), |set, child| {
+            b.gather(&sets[set], block, &mut child.b);
+            if let Some(read) = &self.read {
+                let rows = child.b.chunks_mut(block).zip(&read[set]);
+                rows.filter(|(_, read)| !**read).for_each(|(b, _)| b.fill(0.0));
+            }
+            child.ksp.apply(&child.b, &mut child.x)
+        })?;
+        self.local.clear();
+        self.children.iter().for_each(|child| self.local.extend_from_slice(&child.x));
         self.overlap.sum(&self.local, x);
         Ok(())
     }
