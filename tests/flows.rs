@@ -279,18 +279,17 @@ fn renumbered(mesh: &str, rng: &mut TestRng) -> String {
 #[test]
 fn renumbering_a_mesh_changes_no_bit() {
     let rng = &mut TestRng::from_seed(RngAlgorithm::ChaCha, &[19; 32]);
-    let shipped = concat!(env!("CARGO_MANIFEST_DIR"), "/meshes");
-    for (name, folder, options) in [
-        ("step2d", MESHES, "-mesh_refine 1"),
-        ("step3d", shipped, "-mesh_refine 1"),
-        ("step3d", shipped, "-mesh_refine 0 -flow_element p2-p1"),
+    for (name, options) in [
+        ("step2d", "-mesh_refine 1"),
+        ("step3d", "-mesh_refine 1"),
+        ("step3d", "-mesh_refine 0 -flow_element p2-p1"),
     ] {
         let case = format!("include \"{name}\"\n-mesh_file my.msh -boundary_wall_force");
         let answer = |mesh: &str| {
             let run = launch(None, "solve", &case, mesh, &format!("--re 10 {options}")).succeeds();
             ["quantities", "residuals", "krylov"].map(|key| run.steps()[0][key].clone())
         };
-        let mesh = fs::read_to_string(format!("{folder}/{name}.msh")).unwrap();
+        let mesh = fs::read_to_string(format!("{MESHES}/{name}.msh")).unwrap();
         let expected = answer(&mesh);
         (0..3).for_each(|_| assert_eq!(answer(&renumbered(&mesh, rng)), expected, "{name}"));
     }

@@ -341,13 +341,15 @@ fn smoothing_in_fixed_point_changes_no_count() {
     for flow in [
         "cavity2d -mesh_cells 8 -continuation_values 10,100,400,1000,2000,3000",
         CUBE,
-        // Too much for 31 bits, so both fall back on doubles.
+        // Too much for 31 bits: first the matrix falls back on doubles, and then the factors too.
+        "cavity2d -mesh_cells 4 -flow_gamma 1e7 --re 100 -snes_atol 1e-5",
         "cavity2d -mesh_cells 4 -flow_gamma 1e8 --re 100 -snes_atol 1e-5",
+        "cavity2d -mesh_cells 4 -flow_gamma 1e9 --re 100 -snes_atol 1e-5",
     ] {
         let [fixed, exact] = ["", &doubles].map(|it| solve(&format!("{flow} {it}")).succeeds());
         assert_eq!(fixed.krylov(), exact.krylov(), "{flow}");
         let is_same = fixed.steps()[0]["residuals"] == exact.steps()[0]["residuals"];
-        assert_eq!(is_same, flow.contains("gamma"), "{flow}");
+        assert_eq!(is_same, flow.contains("1e9"), "{flow}");
     }
     run(&format!("view {SQUARE} --strict -ksp_mat_precision fixed32"))
         .ends_with(2, &["a fixed number of steps"]);

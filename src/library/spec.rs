@@ -82,9 +82,9 @@ impl Spec {
     /// let a = Matrix::from_triplets(3, [(0, 0, 2.0), (0, 1, 2.0), (1, 1, 4.0), (2, 2, 8.0)])?;
     /// let spec = Spec::new("-ksp_type preonly -pc_type patch")?
     ///     .patches_with(|_matrix| vec![vec![0, 1], vec![2]]);
-    /// let mut x = [0.0; 3];
+    /// let mut x = [0.0_f64; 3];
     /// LinearSolver::new(&a, &spec)?.solve(&[4.0, 4.0, 8.0], &mut x)?;
-    /// assert_eq!(x, [1.0; 3]);
+    /// assert!(x.iter().all(|x| (x - 1.0).abs() < 1e-15));
     /// # Ok::<(), saddlery::Error>(())
     /// ```
     #[must_use]

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use super::job::{Job, ROOT};
 use super::results::checkpoint;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::flow::{Case, Flow};
 use crate::input::decode;
 use crate::linalg::io::{self, Format};
@@ -40,7 +40,7 @@ const TARGETS: [(&str, Target); 8] = [
 ];
 
 /// The value, after showing the fault as a user would see it.
-fn shown<T>(result: Result<T, impl Into<crate::Error>>) -> Option<T> {
+fn shown<T>(result: Result<T, impl Into<Error>>) -> Option<T> {
     result.map_err(|fault| assert!(!fault.into().to_string().is_empty())).ok()
 }
 

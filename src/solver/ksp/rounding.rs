@@ -11,8 +11,9 @@ use crate::error::Result;
 use crate::linalg::{Matrix, Precision, Rounded, vector};
 use crate::solver::Planner;
 
-/// The copy is used only if it changes A B v by less than this share, for a rough v.
-const ROUGHEST: f64 = 0.05;
+/// The copy is used only if it changes A B v by less than this share, for a rough v. A few
+/// percent are enough to cost an outer iteration.
+const ROUGHEST: f64 = 0.01;
 
 /// Whether a method of this `nature`, with or without a convergence test, is to use the copy.
 pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bool {
