@@ -1,4 +1,4 @@
-# One AMG V-cycle: a sweep of ILU(0) on the finest level, two of damped Jacobi below
+# One AMG cycle: a sweep of ILU(0) on the finest level, two of damped Jacobi below
 # This is the strategy of Elman, Silvester and Wathen that the paper's PCD and LSC tables use.
 -pc_type gamg
 

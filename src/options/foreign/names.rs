@@ -142,7 +142,8 @@ pub(crate) const ROWS: &[Row] = &[
     only("always", "snes_norm_schedule", "the residual is measured at each step"),
     only("unpreconditioned", "snes_function_type", "there is no nonlinear preconditioning"),
     lacking("npc_<name> snes_npc_side", "there is no nonlinear preconditioning"),
-    only("0", "snes_grid_sequence snes_adapt_initial snes_adapt_sequence", "the mesh is fixed"),
+    only("0", "snes_grid_sequence", "`-continuation_grid_sequence` starts on a coarser mesh"),
+    only("0", "snes_adapt_initial snes_adapt_sequence", "the mesh is fixed"),
     only("false", "snes_ksp_ew", "this solve has no linear tolerance to choose"),
     idle("snes_ksp_ew_v4_<name>", "they belong to version 4, and the versions here are 1 to 3"),
     only(
