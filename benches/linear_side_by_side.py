@@ -28,9 +28,10 @@ SOLVERS = {
 }
 READ_ONLY = "-ksp_type preonly -pc_type none"
 LU = "-ksp_type preonly -pc_type lu"
+# The orderings are MUMPS's own: with PETSc's `metisnd` it does not finish in minutes.
 MUMPS = {
-    "MUMPS, its own ordering": f"{LU} -pc_factor_mat_solver_type mumps",
-    "MUMPS, METIS": f"{LU} -pc_factor_mat_solver_type mumps -pc_factor_mat_ordering_type metisnd",
+    f"MUMPS, {name}": f"{LU} -pc_factor_mat_solver_type mumps -mat_mumps_icntl_7 {number}"
+    for name, number in [("default ordering", 7), ("PORD", 4), ("Scotch", 3)]
 }
 
 
