@@ -1,3 +1,6 @@
 # The quickest way to one Reynolds number in 3D: al-3d with grid sequencing and inexact solves
 include "al-3d.spec"
 include "parts/shortcuts.spec"
+
+# In 3D a coarse factorisation costs as much as dozens of solves with it.
+-sequence_snes_lag_preconditioner 3

@@ -12,7 +12,7 @@ snes { -rtol 0  -max_it 12  -linesearch_type basic }
 -sequence_snes_stol 1e-2
 
 # Newton's method gains about three digits in a step, and needs no more from the linear solver.
-ksp { -rtol 1e-3  -atol 3e-9  -max_it 60 }
+ksp { -rtol 1e-3  -atol 3e-9  -max_it 30 }
 
 # One velocity solve in each iteration instead of two.
 -pc_fieldsplit_schur_fact_type upper

@@ -1,9 +1,16 @@
 //! Large arrays on large pages.
 
-/// `length` copies of `value`, on huge pages where the system grants them on request. A kernel
-/// that streams through the array then misses far fewer address translations, which in a virtual
-/// machine is worth a fifth of its time.
+/// `length` copies of `value`, in a [`large_room`].
 pub(super) fn large_array<T: Clone>(value: T, length: usize) -> Vec<T> {
+    let mut array = large_room(length);
+    array.resize(length, value);
+    array
+}
+
+/// Room for `length` items, on huge pages where the system grants them on request. Filling it then
+/// takes few page faults, and a kernel that streams through it misses far fewer address
+/// translations, which in a virtual machine is worth a fifth of its time.
+pub(super) fn large_room<T>(length: usize) -> Vec<T> {
     let mut array = Vec::<T>::with_capacity(length);
     #[cfg(target_os = "linux")]
     {
@@ -17,6 +24,5 @@ pub(super) fn large_array<T: Clone>(value: T, length: usize) -> Vec<T> {
             unsafe { libc::madvise(start.add(skipped).cast(), bytes, libc::MADV_HUGEPAGE) };
         }
     }
-    array.resize(length, value);
     array
 }

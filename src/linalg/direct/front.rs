@@ -14,6 +14,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use super::Singular;
+use crate::linalg::pages::large_array;
 use crate::linalg::simd::vectorised;
 
 /// A pivot is at least this fraction of the largest entry in its column.
@@ -51,8 +52,9 @@ impl Front {
         self.stride = (self.size().div_ceil(LINE) | 1) * LINE;
         let length = self.size() * self.stride + LINE;
         if length > self.storage.len() {
+            // The old storage goes first, to keep the peak low.
             self.storage = Vec::new();
-            self.storage.resize(length, 0.0);
+            self.storage = large_array(0.0, length);
         } else {
             self.storage[..length].fill(0.0);
         }

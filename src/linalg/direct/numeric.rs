@@ -19,6 +19,7 @@ use super::front::Front;
 use super::scaling::Scaling;
 use super::solve::Factors;
 use super::symbolic::Symbolic;
+use crate::linalg::pages::large_room;
 
 /// A larger front is freed after use, or every workspace would grow to the largest in the tree.
 const LARGEST_KEPT: usize = 2048;
@@ -68,7 +69,7 @@ struct Complement {
 impl Complement {
     fn of(front: &Front) -> Self {
         let Front { eliminated, summed, .. } = *front;
-        let mut values = Vec::with_capacity((front.size() - eliminated).pow(2));
+        let mut values = large_room((front.size() - eliminated).pow(2));
         for j in eliminated..front.size() {
             values.extend_from_slice(&front.column(j)[eliminated..]);
         }

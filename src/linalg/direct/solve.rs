@@ -12,6 +12,7 @@ use pulp::{Simd, WithSimd};
 
 use super::front::Front;
 use super::scaling::Scaling;
+use crate::linalg::pages::large_room;
 
 const LANES: usize = 4;
 
@@ -118,7 +119,9 @@ impl Factor {
         let length = entries(size, pivots) / (2 * LANES);
         for trapezoid in [&mut self.lower, &mut self.upper] {
             trapezoid.clear();
-            trapezoid.reserve_exact(length);
+            if trapezoid.capacity() < length {
+                *trapezoid = large_room(length);
+            }
         }
 
         let strips = (0..pivots).step_by(LANES).map(|first| first..pivots.min(first + LANES));
