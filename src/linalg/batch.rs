@@ -150,7 +150,8 @@ mod tests {
     fn the_sum_of_solves_matches_a_plain_one_in_either_precision() {
         for b in 1..=3 {
             let (matrix, sets) = ring(b, |i| if i % 3 == 0 { -15.0 } else { 15.0 });
-            let mut overlap = Overlap::new(&matrix, &sets, |set, row| (set as u64 + row) % 5 > 0);
+            let mut overlap =
+                Overlap::new(&matrix, &sets, |set, row| !(set as u64 + row).is_multiple_of(5));
             let rhs: Vec<f64> = (0..N as usize * b).map(|i| (i as f64).cos()).collect();
             let expected = plain_sum(&mut overlap, &rhs);
             for (precision, tolerance) in [(Precision::Double, 1e-14), (Precision::Fixed, 1e-9)] {
