@@ -199,6 +199,8 @@ mod tune {
         let names = changed("-fieldsplit_0_pc_mg_type full");
         assert!(names.contains("\"fieldsplit_velocity_mg_levels_ksp_max_it\""), "{names}");
         assert!(names.contains("pc_mg_cycle_type") && !names.contains("pc_mg_type"), "{names}");
+        let names = changed("-fieldsplit_0_pc_mg_type full -continuation_grid_sequence 1");
+        assert!(names.contains("\"sequence_") && !names.contains("pc_mg_type"), "{names}");
         let names = changed("--spec lu");
         assert!(names.contains("snes_lag_jacobian") && !names.contains("ksp_rtol"), "{names}");
     }

@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::changes::for_all_levels;
 use crate::cli::agreement::discretisation;
 use crate::cli::arguments::{Problem, Specs};
 use crate::cli::job::{ENVIRONMENT, Job};
@@ -15,6 +16,7 @@ use crate::input::Diagnostic;
 use crate::options::syntax::quote;
 use crate::options::value;
 use crate::parallel::Comm;
+use crate::solver::continuation::SEQUENCE_PREFIX;
 use crate::solver::{Context, Planned};
 
 /// The options that say when Newton's method has arrived.
@@ -99,6 +101,13 @@ impl<'a> Rules<'a> {
         all.retain(|name, _| !change.contains_key(name));
         all.extend(change.clone());
         self.candidate(all)
+    }
+
+    /// Whether a change overrides a held value on the coarser meshes, which leaves it in force on
+    /// the finest and so breaks no rule.
+    pub fn evades(&self, change: &Values) -> bool {
+        let mut refined = change.keys().filter_map(|name| name.strip_prefix(SEQUENCE_PREFIX));
+        refined.any(|name| self.held.keys().any(|held| for_all_levels(held) == name))
     }
 
     /// Checks the combinations that the user asks for, before any is run. Collective.

@@ -42,7 +42,7 @@ impl Row {
 }
 
 /// `mg_levels_ksp_type` for `mg_levels_2_ksp_type`, so that a spec serves a finer mesh too.
-fn for_all_levels(name: &str) -> String {
+pub(super) fn for_all_levels(name: &str) -> String {
     let mut words: Vec<&str> = name.split('_').collect();
     words.dedup_by(|word, before| *before == "levels" && word.parse::<usize>().is_ok());
     words.join("_")

@@ -175,8 +175,8 @@ impl Track for Tuner<'_> {
     type Spec = Candidate;
 
     fn changes(&self, spec: &Candidate) -> Vec<Values> {
-        let shipped = || changes::table().flat_map(|row| row.changes(&spec.in_force)).collect();
-        self.varied.clone().unwrap_or_else(shipped)
+        let shipped = changes::table().flat_map(|row| row.changes(&spec.in_force));
+        self.varied.clone().unwrap_or_else(|| shipped.filter(|it| !self.rules.evades(it)).collect())
     }
 
     fn apply(&self, spec: &Candidate, change: &Values) -> Option<Candidate> {

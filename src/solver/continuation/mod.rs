@@ -8,7 +8,7 @@ mod trail;
 use std::sync::Arc;
 use std::time::Instant;
 
-pub(crate) use sequence::{Approach, Below};
+pub(crate) use sequence::{Approach, Below, SEQUENCE_PREFIX};
 pub(crate) use trail::Trail;
 
 use self::sequence::Handover;

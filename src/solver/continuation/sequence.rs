@@ -15,6 +15,9 @@ use crate::options::Prefix;
 use crate::solver::snes::Snes;
 use crate::solver::{Builder, Outline, Planner};
 
+/// Of the options that refine the main solver's on the coarser meshes.
+pub(crate) const SEQUENCE_PREFIX: &str = "sequence_";
+
 /// Each guess that is handed over is at most this share as far along the walk as the next.
 const RETREAT: f64 = 0.6;
 /// A coarser mesh hands over rather than take a step shorter than this share of the value reached.
@@ -52,7 +55,7 @@ pub(super) fn plan(options: &mut Planner, values: &[f64]) -> (Vec<Builder<Snes>>
     let coarsest = levels - wanted.min(levels - 1);
     let condition = "grid sequencing has a coarser mesh to walk on";
     let solvers = options.when(coarsest < levels, condition, |options| {
-        let prefix = Prefix::new("sequence_");
+        let prefix = Prefix::new(SEQUENCE_PREFIX);
         let prefix = if options.describing() { prefix } else { prefix.refining("") };
         let help = "Solves on a coarser mesh. Its options refine the main solver's";
         let on_level = |level| options.snes(prefix.clone(), outline.on_level(level), help);
