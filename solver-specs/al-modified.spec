@@ -4,7 +4,7 @@ include "parts/newton.spec"
 
 # The split drops part of the grad-div term, so gamma has to be small: the smaller the
 # viscosity, the smaller.
--flow_gamma 0.02
+-flow_gamma "0.02*length*speed"
 
 ksp { -type fgmres  -gmres_restart 200  -max_it 1000  -rtol 1e-6  -atol 1e-10 }
 -pc_type fieldsplit

@@ -2,7 +2,7 @@
 include "parts/newton.spec"
 stokes { include "parts/stokes-start.spec" }
 
--flow_gamma 1e4
+-flow_gamma "1e4*length*speed"
 ksp { -type fgmres  -rtol 1e-6  -atol 1e-10  -max_it 500 }
 -pc_type fieldsplit
 pc_fieldsplit { -type schur  -schur_fact_type full }

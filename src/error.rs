@@ -32,7 +32,8 @@ impl Error {
 
     /// A numerical failure. The node that it passes through first adds its path.
     pub fn failed(reason: Reason, detail: impl Into<String>) -> Self {
-        Self::Failed(Failure { path: String::new(), reason, detail: detail.into() })
+        let detail = detail.into();
+        Self::Failed(Failure { path: String::new(), reason, detail, likely_causes: Vec::new() })
     }
 
     /// Says in which of a node's blocks or patches a numerical failure began.
@@ -76,11 +77,15 @@ pub struct Failure {
     pub reason: Reason,
     /// The residual, row or patch at fault.
     pub detail: String,
+    /// What in the problem may have caused it, each with a remedy.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub likely_causes: Vec<String>,
 }
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}: {}\n  in {}", self.reason, self.detail, self.path)
+        write!(f, "{}: {}\n  in {}", self.reason, self.detail, self.path)?;
+        self.likely_causes.iter().try_for_each(|cause| write!(f, "\n  likely cause: {cause}"))
     }
 }
 

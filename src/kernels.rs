@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::flow::{Case, Flow, MeshFiles};
-use crate::linalg::direct::SparseLu;
+use crate::linalg::direct::{Controls, SparseLu};
 use crate::linalg::{BatchedLu, Operator, Overlap, Precision, Rounded, vector};
 use crate::options::Options;
 use crate::parallel::Comm;
@@ -21,7 +21,7 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
     let (mut options, comm) = (Options::default(), Comm::solo());
     options.read_str("benchmark", text)?;
     let (case, faults) = Planner::alone(&options, 1, |it| Case::read(it, &MeshFiles::default()));
-    let flow = Flow::new(&Arc::new(case.ok_or(Error::Input(faults))?), &comm)?;
+    let (flow, _) = Flow::new(&Arc::new(case.ok_or(Error::Input(faults))?), &comm)?;
     let whole = flow.jacobian();
     let [mut x, mut f] = whole.vectors();
     flow.select(Stage::At(100.0), &mut x)?;
@@ -69,9 +69,9 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
     let coarse = velocity.model.coarsen(true)?.system.matrix()?;
     coarse.refresh()?;
     let graph = &coarse.pattern().graph;
-    let mut lu = SparseLu::analyse(coarse.block().0, &graph.starts, &graph.items);
+    let mut lu = SparseLu::analyse(coarse.block().0, &graph.starts, &graph.items)?;
     measure("LU of the level below", None, &mut || {
-        lu.factor(&coarse.values(), &[]).map_err(|_| Error::input("it is singular"))
+        lu.factor(&coarse.values(), Controls::default()).map_err(|_| Error::input("it is singular"))
     })?;
     let mut z = coarse.layout().zeros();
     measure("solve with that LU", Some(8 * lu.entries()), &mut || {

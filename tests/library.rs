@@ -170,7 +170,8 @@ fn newton_takes_the_steps_that_it_is_asked_for() {
         ("-snes_type ls -snes_rtol 1e-14".to_owned(), 3.0),
         ("-snes_type ksponly".to_owned(), 5.0),
         (format!("{one} -snes_linesearch_order 1"), 3.0),
-        (format!("{one} -snes_linesearch_maxstep 0.25"), 2.0),
+        (format!("{one} -snes_linesearch_maxstep 0.25"), 1.8),
+        (format!("{one} -snes_linesearch_type l2 -snes_linesearch_maxstep 0.25"), 2.0),
         ("-snes_atol 100".to_owned(), 1.0),
         ("-snes_atol 100 -snes_force_iteration -snes_linesearch_type basic".to_owned(), 5.0),
     ] {

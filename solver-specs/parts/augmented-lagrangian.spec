@@ -2,7 +2,7 @@
 
 # Add gamma B^T Mp^-1 B to the momentum equation. The solution stays as it is, the Schur
 # complement becomes easy, and all the difficulty moves into the velocity block.
--flow_gamma 1e4
+-flow_gamma "1e4*length*speed"
 
 include "newton.spec"
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::{Arg, Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
 
-use super::examples;
+use super::{dashes, examples};
 use crate::options::value;
 
 /// Compose solvers from PETSc-style options, and run them on stationary Navier-Stokes flows.
@@ -336,6 +336,12 @@ impl Arguments {
             } else {
                 ours.push(word);
             }
+        }
+        let is_flag = |name: &str| {
+            flags().chain(program.get_arguments()).any(|flag| flag.get_long() == Some(name))
+        };
+        if let Some(advice) = dashes::advice(&ours, &overrides, is_flag) {
+            return Err(clap::Error::raw(clap::error::ErrorKind::UnknownArgument, advice + "\n"));
         }
         Ok((Self::try_parse_from(ours)?, overrides))
     }

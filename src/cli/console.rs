@@ -3,10 +3,11 @@
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::signals;
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 use crate::solver::Context;
@@ -62,8 +63,7 @@ impl Console {
         }
     }
 
-    /// A context whose monitors print here, and which Ctrl-C or SIGTERM cancels. A later signal
-    /// ends the process at once, unless it is an echo: `timeout` and launchers send theirs twice.
+    /// A context whose monitors print here, and which Ctrl-C or SIGTERM cancels.
     pub fn context(&self) -> Arc<Context> {
         let console = self.clone();
         Self::context_for(move |line| console.print(line))
@@ -72,14 +72,7 @@ impl Console {
     /// The same, with the monitors' lines handed to `print`. A process has one such context.
     pub fn context_for(print: impl Fn(&str) + Send + Sync + 'static) -> Arc<Context> {
         let context = Arc::new(Context::new(print));
-        let (target, mut asked) = (context.clone(), None);
-        // Without a handler the signal still ends the process, only with no report.
-        let _ = ctrlc::set_handler(move || {
-            if asked.get_or_insert_with(Instant::now).elapsed() > Duration::from_millis(500) {
-                std::process::exit(130);
-            }
-            target.cancel();
-        });
+        signals::direct_to(&context);
         context
     }
 

@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::flow::{Case, MeshFiles};
 use crate::input::{Diagnostic, Kind, Location};
 use crate::options::Options;
+use crate::options::database::Entry;
 use crate::parallel::Comm;
 use crate::solver::continuation::Continuation;
 use crate::solver::{Context, NodeType, Outline, Planned, Planner, Registry};
@@ -56,7 +57,17 @@ impl Job {
     ) -> Result<Planned<Self>> {
         let mut planned = comm.agree(Self::plan(problem, overrides, comm.size(), context))?;
         fit::check(&mut planned, comm)?;
+        planned.remarks.extend(Self::lone_level(&planned).map(Diagnostic::note));
         Ok(planned)
+    }
+
+    /// A sentence, if the tree has a multigrid and the mesh is not refined.
+    pub fn lone_level(planned: &Planned<Self>) -> Option<&'static str> {
+        let has_multigrid = planned.tree.0.iter().any(|node| node.kind == "mg");
+        (has_multigrid && planned.plan.case.refinements() == 0).then_some(
+            "multigrid has one level, so its coarse solver does all the work; give a coarser mesh \
+             and `-mesh_refine`",
+        )
     }
 
     /// Reads and checks the options of a run on so many `ranks`, whatever its size.
@@ -72,19 +83,14 @@ impl Job {
         let overrides: Vec<String> = overrides.iter().cloned().chain(target).collect();
         let (registry, outline) = (Arc::new(Registry::default()), Outline::bare(1, ranks));
 
-        let mut options = gather(Some(&case), &problem.specs, &overrides)?;
-        if problem.specs.specs.is_empty() {
+        let mut stated = Options::default();
+        let faults = stated.read(&case).err();
+        let layers = Layers::new(stated, faults, &problem.specs);
+        let mut options = layers.gather(None, &overrides)?;
+        if !layers.choose_solver(&options) {
             let flow = Planner::alone(&options, ranks, |options| Case::read(options, &files)).0;
-            let specs = Specs {
-                specs: Vec::from_iter(flow.map(|flow| flow.default_spec().to_owned())),
-                ..problem.specs.clone()
-            };
-            let shipped = specs
-                .specs
-                .iter()
-                .filter_map(|name| Location::find_shipped(name, Kind::Spec))
-                .map(Ok);
-            options = gather_from(Some(&case), shipped.collect(), &specs, &overrides)?;
+            let default = flow.and_then(|it| Location::find_shipped(it.default_spec(), Kind::Spec));
+            options = layers.gather(default, &overrides)?;
         }
         let root = (&ROOT, Case::likely_outline(ranks).field_names());
         registry.plan(&options, root, outline, (context, problem.specs.strict), |options| {
@@ -93,40 +99,67 @@ impl Job {
     }
 }
 
-/// The case, each spec, the environment and the command line, in that order.
-pub(super) fn gather(
-    case: Option<&Location>,
-    specs: &Specs,
-    overrides: &[String],
-) -> Result<Options> {
-    let named = specs.specs.iter().filter(|name| !name.eq_ignore_ascii_case("none"));
-    gather_from(
-        case,
-        named.map(|name| Location::find(name, Kind::Spec)).collect(),
-        specs,
-        overrides,
-    )
+/// The `first` options, each spec, the environment and the command line, in that order.
+pub(super) fn gather(first: Options, specs: &Specs, overrides: &[String]) -> Result<Options> {
+    Layers::new(first, None, specs).gather(None, overrides)
 }
 
-fn gather_from(
-    case: Option<&Location>,
-    files: Vec<Result<Location, Diagnostic>>,
-    specs: &Specs,
-    overrides: &[String],
-) -> Result<Options> {
-    let (mut options, mut faults) = (Options::default(), Vec::new());
-    let mut keep =
-        |result: Result<(), Vec<Diagnostic>>| faults.extend(result.err().into_iter().flatten());
-    case.into_iter().for_each(|case| keep(options.read(case)));
-    let first_spec = options.sources();
-    for file in files {
-        keep(file.map_err(|fault| vec![fault]).and_then(|file| options.read(&file)));
+/// The files of options, each read once, since one may be a pipe.
+struct Layers<'a> {
+    case: Options,
+    /// Each spec as a source of its own.
+    given: Options,
+    faults: Vec<Diagnostic>,
+    specs: &'a Specs,
+}
+
+impl<'a> Layers<'a> {
+    fn new(case: Options, faults: Option<Vec<Diagnostic>>, specs: &'a Specs) -> Self {
+        let (mut given, mut faults) = (Options::default(), faults.unwrap_or_default());
+        for name in specs.specs.iter().filter(|name| !is_none(name)) {
+            let file = Location::find(name, Kind::Spec).map_err(|fault| vec![fault]);
+            faults.extend(file.and_then(|file| given.read(&file)).err().unwrap_or_default());
+        }
+        if let Some(text) = &specs.text {
+            faults.extend(given.read_str("the spec", text).err().unwrap_or_default());
+        }
+        Self { case, given, faults, specs }
     }
-    specs.text.iter().for_each(|text| keep(options.read_str("the spec", text)));
-    if let Some(text) = std::env::var_os(ENVIRONMENT) {
-        keep(options.read_str(&format!("${ENVIRONMENT}"), &text.to_string_lossy()));
+
+    /// Whether the specs take the place of the default solver. Those that name neither a method
+    /// nor a preconditioner are laid over it, unless the case names one. `all` is what
+    /// [`Self::gather`] gives with no default.
+    fn choose_solver(&self, all: &Options) -> bool {
+        let files = self.case.sources() + self.given.sources();
+        let chooses =
+            |entry: &Entry| entry.source < files && matches!(&*entry.name, "ksp_type" | "pc_type");
+        let names = &self.specs.specs;
+        names.iter().any(|name| is_none(name))
+            || !names.is_empty() && all.entries().iter().any(chooses)
     }
-    keep(options.read_args(overrides));
-    specs.prefix.iter().for_each(|prefix| options.strip_prefix(prefix, first_spec));
-    if faults.is_empty() { Ok(options) } else { Err(Error::Input(faults)) }
+
+    /// All sources, with a `default` spec between the case and the specs.
+    fn gather(&self, default: Option<Location>, overrides: &[String]) -> Result<Options> {
+        let (mut options, mut faults) = (self.case.clone(), self.faults.clone());
+        let mut keep =
+            |result: Result<(), Vec<Diagnostic>>| faults.extend(result.err().unwrap_or_default());
+        if let Some(default) = default {
+            keep(options.read(&default));
+        }
+        let first_spec = options.sources();
+        options.append(&self.given);
+        if let Some(text) = std::env::var_os(ENVIRONMENT) {
+            keep(options.read_str(&format!("${ENVIRONMENT}"), &text.to_string_lossy()));
+        }
+        keep(options.read_args(overrides));
+        if let Some(prefix) = &self.specs.prefix {
+            options.strip_prefix(prefix, first_spec);
+        }
+        if faults.is_empty() { Ok(options) } else { Err(Error::Input(faults)) }
+    }
+}
+
+/// Whether a spec's name asks for PETSc's bare defaults.
+fn is_none(name: &str) -> bool {
+    name.eq_ignore_ascii_case("none")
 }

@@ -9,14 +9,15 @@ use serde::Serialize;
 use super::arguments::Linsolve;
 use super::console::Console;
 use super::report::{Report, on_first_rank};
-use super::{job, log_view, output};
+use super::{clobber, job, log_view, output};
 use crate::error::{Error, Reason, Result};
-use crate::input::Diagnostic;
-use crate::library::Matrix;
+use crate::input::{Diagnostic, Location};
 use crate::library::linear::LinearPlan;
-use crate::linalg::io::{self, Csr, Format};
+use crate::library::{LinearSolver, Matrix};
+use crate::linalg::io::{self, Csr, Format, SystemFile, info};
 use crate::linalg::{Operator, vector};
-use crate::parallel::Comm;
+use crate::options::Options;
+use crate::parallel::{Comm, Layout};
 use crate::solver::{NodeType, Outline, Planner, Registry};
 
 #[derive(Serialize)]
@@ -27,7 +28,7 @@ struct Details {
     solution_norm: f64,
     /// |b - Ax| / |b|
     true_residual: f64,
-    /// |x - 1|, if the right-hand side is A times ones.
+    /// The distance from the solution, if the right-hand side was made from one.
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<f64>,
     setup_seconds: f64,
@@ -55,7 +56,9 @@ pub(super) fn run(
 ) -> Result<()> {
     let (start, context) = (Instant::now(), console.context());
     context.set_timeout(arguments.run.timeout);
-    let options = comm.agree(job::gather(None, &arguments.specs, overrides))?;
+    let (stored, notes) = comm.agree(stored_options(&arguments.matrix))?;
+    console.remark(&notes);
+    let options = comm.agree(job::gather(stored, &arguments.specs, overrides))?;
     let planned = comm.agree(Arc::new(Registry::default()).plan(
         &options,
         (&ROOT, Vec::new()),
@@ -65,11 +68,15 @@ pub(super) fn run(
     ))?;
     console.remark(&planned.remarks);
     let (task, report_path) = (&planned.plan, arguments.run.report.as_deref());
-    for path in [report_path, arguments.solution.as_deref()] {
+    let reads: Vec<&Path> =
+        [&arguments.matrix].into_iter().chain(&arguments.rhs).map(AsRef::as_ref).collect();
+    let writes = [("--report", report_path), ("--solution", arguments.solution.as_deref())];
+    comm.agree(clobber::check(&planned, &reads, &writes))?;
+    for (_, path) in writes {
         on_first_rank(comm, path, output::check_writable)?;
     }
 
-    let (csr, rhs) = comm.agree(read(arguments, &task.solver))?;
+    let (csr, rhs) = comm.agree(read(arguments, &task.solver, console))?;
     let matrix = Matrix(csr.distribute(comm, task.solver.structure.block));
     let (layout, entries) = (matrix.0.layout(), csr.values.len());
     drop(csr);
@@ -78,30 +85,37 @@ pub(super) fn run(
         arguments.matrix.display(),
         layout.total()
     ));
-    let (ones, mut b, mut x) = (vec![1.0; layout.owned()], layout.zeros(), layout.zeros());
-    let is_manufactured = rhs.is_none();
-    match rhs {
-        Some(rhs) => b.copy_from_slice(&rhs[layout.range().start as usize..][..layout.owned()]),
-        None => matrix.0.apply(&ones, &mut b)?,
-    }
 
     let clock = Instant::now();
-    let bound = task.solver.bind(&matrix);
+    let mut bound = task.solver.bind(&matrix);
     let setup_seconds = clock.elapsed().as_secs_f64();
-    let (result, outcome) = match bound {
-        Ok(mut solver) => (solver.solve(&b, &mut x).map(drop), solver.outcome().cloned()),
-        Err(fault @ Error::Input(_)) => return Err(fault),
-        Err(error) => (Err(error), None),
+    let (mut b, mut x) = (layout.zeros(), layout.zeros());
+    let mut exact = None;
+    match rhs {
+        Some(rhs) => b.copy_from_slice(&rhs[layout.range().start as usize..][..layout.owned()]),
+        None => {
+            let exact = exact.insert(manufactured(&layout, bound.as_ref().ok(), console));
+            matrix.0.apply(exact, &mut b)?;
+        }
+    }
+    let (result, outcome) = match &mut bound {
+        Ok(solver) => (solver.solve(&b, &mut x).map(drop), solver.outcome().cloned()),
+        Err(fault @ Error::Input(_)) => return Err(fault.clone()),
+        Err(error) => (Err(error.clone()), None),
     };
     let solve_seconds = clock.elapsed().as_secs_f64() - setup_seconds;
+    let solver = bound.ok();
+    console.remark(solver.as_ref().map_or(&[], LinearSolver::remarks));
 
     let mut r = layout.zeros();
     matrix.0.residual(&b, &x, &mut r)?;
     let true_residual = vector::norm(comm, &r) / vector::norm(comm, &b).max(f64::MIN_POSITIVE);
-    let error = is_manufactured.then(|| {
-        vector::copy(&x, &mut r);
-        vector::axpy(-1.0, &ones, &mut r);
-        vector::norm(comm, &r)
+    let error = exact.map(|mut error| {
+        vector::axpy(-1.0, &x, &mut error);
+        if let Some(null_space) = solver.as_ref().and_then(LinearSolver::null_space) {
+            null_space.remove(&mut error);
+        }
+        vector::norm(comm, &error)
     });
     let (iterations, reason, residuals) = match (outcome, &result) {
         (Some(outcome), _) => (outcome.iterations, Some(outcome.reason), outcome.residuals),
@@ -120,7 +134,9 @@ pub(super) fn run(
         solve_seconds,
     };
     if let Some(reason) = reason {
-        let error = error.map_or(String::new(), |error| format!(", |x - 1| = {error:.3e}"));
+        let name =
+            if solver.is_some_and(|it| it.null_space().is_some()) { "error" } else { "|x - 1|" };
+        let error = error.map_or(String::new(), |error| format!(", {name} = {error:.3e}"));
         console.tell(&format!(
             "{reason} after {iterations} iterations: |b - Ax|/|b| = {true_residual:.3e}{error}"
         ));
@@ -134,9 +150,43 @@ pub(super) fn run(
     arguments.solution.as_deref().map_or(Ok(()), |path| write_solution(comm, path, &x))
 }
 
+/// The solution from which a right-hand side is made: ones, unless those are the null vector.
+fn manufactured(layout: &Layout, solver: Option<&LinearSolver>, console: &Console) -> Vec<f64> {
+    if !solver.is_some_and(LinearSolver::annihilates_ones) {
+        return vec![1.0; layout.owned()];
+    }
+    let note = "the matrix times ones is zero, so the right-hand side is made from x_i = i/n";
+    console.remark(&[Diagnostic::note(note)]);
+    layout.range().map(|i| i as f64 / layout.total() as f64).collect()
+}
+
+/// The block size from the `.info` file beside a matrix, as options that all others override.
+fn stored_options(matrix: &Path) -> Result<(Options, Vec<Diagnostic>)> {
+    let (location, mut options) = (Location::Disk(info::path(matrix)), Options::default());
+    let is_text = matrix.extension().is_some_and(|end| end == "mtx" || end == "mm");
+    if is_text || !location.exists() {
+        return Ok((options, Vec::new()));
+    }
+    options.read_bytes(&location.to_string(), &location.read()?)?;
+    let mut others = options.retain(|name| name == info::BLOCK_SIZE);
+    others.retain(|name| !name.ends_with("vecload_block_size"));
+    let note =
+        format!("only the block size is taken from `{location}`, not `-{}`", others.join("`, `-"));
+    Ok((options, Vec::from_iter((!others.is_empty()).then(|| Diagnostic::note(note)))))
+}
+
 /// The matrix, and the right-hand side if one is given.
-fn read(arguments: &Linsolve, plan: &LinearPlan) -> Result<(Csr, Option<Vec<f64>>)> {
-    let (csr, mut rhs) = io::read_system(&arguments.matrix)?;
+fn read(
+    arguments: &Linsolve,
+    plan: &LinearPlan,
+    console: &Console,
+) -> Result<(Csr, Option<Vec<f64>>)> {
+    let SystemFile { matrix: csr, mut rhs, skipped } = io::read_system(&arguments.matrix)?;
+    if skipped > 0 {
+        let name = arguments.matrix.display();
+        let note = format!("`{name}` holds {} matrices, and only the first is used", skipped + 1);
+        console.remark(&[Diagnostic::note(note)]);
+    }
     if let Some(path) = &arguments.rhs {
         let length = rhs.insert(io::read_vector(path)?).len();
         if length != csr.rows {

@@ -3,8 +3,10 @@
 mod agreement;
 mod arguments;
 mod catalogue;
+mod clobber;
 mod compare;
 mod console;
+mod dashes;
 mod document;
 mod estimate;
 mod examples;
@@ -20,6 +22,7 @@ mod reference;
 mod report;
 mod reproduce;
 mod results;
+mod signals;
 mod solve;
 mod trial;
 mod tune;
@@ -32,13 +35,15 @@ use arguments::{Arguments, Command};
 use console::Console;
 
 use crate::error::{Error, Result};
+use crate::input::Diagnostic;
 use crate::parallel::World;
 
 /// Runs the `saddlery` program with the process's arguments.
 pub fn main() -> ExitCode {
+    signals::watch();
     let world = match World::start() {
         Ok(world) => world,
-        Err(error) => return Console::new(World::is_first(), false).finish(Err(error)),
+        Err(error) => return Console::new(World::reports_failed_start(), false).finish(Err(error)),
     };
     output::survive_size_limit();
     let speaks = world.comm.rank() == 0;
@@ -70,7 +75,7 @@ fn run(
         )));
     }
     if let Some(run) = arguments.command.run() {
-        start_threads(run.threads, world)?;
+        start_threads(run.threads, world, console)?;
     }
     match &arguments.command {
         Command::Solve(solve) => solve::run(solve, overrides, &world.comm, console),
@@ -90,7 +95,15 @@ fn run(
 }
 
 /// By default the ranks on a machine share its cores evenly.
-fn start_threads(threads: Option<u16>, world: &World) -> Result<()> {
+fn start_threads(threads: Option<u16>, world: &World, console: &Console) -> Result<()> {
+    let mut threads = threads;
+    if !world.allows_threads {
+        let cause = "this MPI library does not grant MPI_THREAD_FUNNELED";
+        if threads.replace(1) > Some(1) {
+            return Err(Error::input(format!("{cause}, so `--threads` has to be 1")));
+        }
+        console.remark(&[Diagnostic::note(format!("{cause}, so each rank has one thread"))]);
+    }
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let threads = threads.map_or((cores / world.neighbours).max(1), usize::from);
     // The main thread is one of the workers, so that a loop starts without waking any other.

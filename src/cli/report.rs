@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{memory, output};
 use crate::error::{Error, Failure, Reason, Result};
+use crate::flow::{Flow, Scales};
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
 use crate::solver::continuation::{Approach, Step};
@@ -48,6 +49,9 @@ pub(super) struct StepReport {
     pub residuals: Vec<f64>,
     pub seconds: f64,
     pub quantities: IndexMap<String, f64>,
+    /// The scales to which the residuals refer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub scales: Option<Scales>,
     /// The Reynolds numbers that were tried in vain since the last step.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rejected: Vec<f64>,
@@ -71,20 +75,22 @@ fn whole_if_possible<S: serde::Serializer>(
 }
 
 impl StepReport {
-    pub fn new(step: &Step, quantities: IndexMap<String, f64>) -> Self {
+    /// The report of a step that has just reached the solution `x`. Collective.
+    pub fn new(step: &Step, flow: &Flow, x: &[f64]) -> Result<Self> {
         let Step { parameter: re, reason, history, seconds, rejected, approach } = step.clone();
-        Self {
+        Ok(Self {
             re,
             converged: true,
             reason,
             krylov: history.krylov,
             residuals: history.residuals,
             seconds,
-            quantities,
+            quantities: flow.quantities(x)?,
+            scales: Some(flow.scales()),
             rejected,
             approach,
             peak_memory_bytes: None,
-        }
+        })
     }
 
     pub fn total_krylov(&self) -> usize {

@@ -9,7 +9,7 @@ use super::report::{Report, StepReport, Steps, on_first_rank};
 use super::results::Folder;
 use super::{log_view, output};
 use crate::error::Result;
-use crate::flow::Flow;
+use crate::flow::{Findings, Flow};
 use crate::input::Diagnostic;
 use crate::options::value;
 use crate::parallel::Comm;
@@ -27,14 +27,19 @@ pub(super) fn run(
     let planned = Job::new(&arguments.problem, overrides, comm, context)?;
     let Job { case, continuation, log_view, .. } = &planned.plan;
     console.remark(&planned.remarks);
+    comm.agree(arguments.run.check_files(&arguments.problem, &planned))?;
     let open = |path| Folder::open(path, arguments.output.earlier(), &planned.tree, comm);
     let folder = arguments.output.folder().map(open).transpose()?;
     let report_path = arguments.run.report.as_deref();
-    on_first_rank(comm, report_path, output::check_writable)?;
+    on_first_rank(comm, report_path, |path| {
+        folder.as_ref().map_or(Ok(()), |folder| folder.refuse_own_name(path))?;
+        output::check_writable(path)
+    })?;
 
     let values = &continuation.values;
     console.progress(0, values.len(), "setting up".into());
-    let flow = Flow::new(case, comm)?;
+    let (flow, findings) = Flow::new(case, comm)?;
+    console.remark(&findings.warnings);
     let layout = flow.jacobian().layout().clone();
     let threads = rayon::current_num_threads();
     console.tell(&format!(
@@ -44,6 +49,7 @@ pub(super) fn run(
         count(comm.size(), "rank"),
         count(threads, "thread")
     ));
+    console.tell(&scales(&findings));
 
     let saved = folder.as_ref().map(|folder| folder.begin(&flow, console)).transpose()?.flatten();
     let (mut steps, mut x, trail) = match saved {
@@ -73,9 +79,14 @@ pub(super) fn run(
         );
     };
     steps.iter().for_each(&mut show);
+    let mut has_warned = false;
     let result = continuation.resume(&flow, &mut x, trail, &mut |step, x, trail| {
-        let step = StepReport::new(step, flow.quantities(x)?);
+        let step = StepReport::new(step, &flow, x)?;
         show(&step);
+        if !has_warned && let Some(warning) = flow.review_scales(x) {
+            console.remark(&[warning]);
+            has_warned = true;
+        }
         steps.push(step);
         folder.as_ref().map_or(Ok(()), |folder| folder.save(&flow, &steps, x, trail))
     });
@@ -92,6 +103,16 @@ pub(super) fn run(
         console.print(&log_view::table(&planned.tree, &planned.sites, comm));
     }
     output::both(result, report.write(comm, report_path))
+}
+
+/// The scales of a flow at its target, on one line.
+pub(super) fn scales(Findings { scales, target, .. }: &Findings) -> String {
+    let [length, speed, reynolds] =
+        [scales.length, scales.speed, scales.reynolds].map(value::brief);
+    format!(
+        "scales: length {length} and speed {speed}, which give the Reynolds number {reynolds} at re = {}",
+        value::spell(*target)
+    )
 }
 
 pub(super) fn count(n: usize, noun: &str) -> String {
@@ -119,7 +140,7 @@ fn row(step: &StepReport) -> String {
         format!("  {value:>width$.7e}", width = name.len().max(14))
     };
     let quantities: String = step.quantities.iter().map(cell).collect();
-    let (re, newton) = (value::spell((step.re * 1e4).round() / 1e4), step.krylov.len());
+    let (re, newton) = (value::rounded(step.re, 7), step.krylov.len());
     format!(
         "{re:>9}  {newton:>6}  {:>13.2}  {:>8.3}{quantities}",
         step.average_krylov(),

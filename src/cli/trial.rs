@@ -31,8 +31,8 @@ impl Trial {
         comm: &Comm,
         context: &Arc<Context>,
     ) -> Result<Self> {
-        let planned = Job::new(problem, overrides, comm, context.clone())?;
-        comm.agree(planned.plan.case.check_boundaries())?;
+        let mut planned = Job::new(problem, overrides, comm, context.clone())?;
+        planned.remarks.extend(comm.agree(planned.plan.case.check_boundaries())?.warnings);
         Ok(Self { planned, context: context.clone(), comm: comm.clone() })
     }
 
@@ -48,11 +48,11 @@ impl Trial {
         let is_own = !comm.any(!memory::forget_peak());
         let (start, mut dofs, mut steps) = (Instant::now(), 0, Vec::new());
         context.set_timeout(timeout);
-        let result = Flow::new(&planned.plan.case, comm).and_then(|flow| {
+        let result = Flow::new(&planned.plan.case, comm).and_then(|(flow, _)| {
             let layout = flow.jacobian().layout().clone();
             dofs = layout.total();
             planned.plan.continuation.run(&flow, &mut layout.zeros(), &mut |step, x| {
-                let step = StepReport::new(step, flow.quantities(x)?);
+                let step = StepReport::new(step, &flow, x)?;
                 reached(step.re);
                 let peak_memory_bytes = memory::peak(comm).filter(|_| is_own);
                 steps.push(StepReport { peak_memory_bytes, ..step });
@@ -141,7 +141,7 @@ impl Report<Steps> {
 }
 
 pub(super) fn reynolds(re: f64) -> String {
-    value::spell(format!("{re:.6e}").parse().unwrap_or(re))
+    value::rounded(re, 7)
 }
 
 /// An error on one line.

@@ -9,7 +9,7 @@ use super::console::Console;
 use super::estimate::Estimate;
 use super::fit::{self, Room};
 use super::job::Job;
-use super::trial;
+use super::{solve, trial};
 use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::options::tree::Tree;
@@ -32,10 +32,14 @@ pub(super) fn run(
     let fit = Room::new(comm).fit(&estimate.need, ranks);
     let verdict = comm.agree(fit::judge(&estimate, fit));
     let checks_mesh = verdict.is_ok() || estimate.coarse_cells <= FEW_CELLS;
-    if checks_mesh {
-        comm.agree(planned.plan.case.check_boundaries())?;
-    }
+    let findings = checks_mesh.then(|| comm.agree(planned.plan.case.check_boundaries()));
+    let findings = findings.transpose()?;
     console.remark(&planned.remarks);
+    let mut overview = Job::lone_level(&planned).map_or(String::new(), |note| format!("{note}\n"));
+    if let Some(findings) = &findings {
+        console.remark(&findings.warnings);
+        overview += &format!("{}\n", solve::scales(findings));
+    }
     if let Err(refusal) = &verdict {
         let skipped = if checks_mesh { "" } else { ". Its boundaries have not been checked" };
         let note = format!("too large to solve here: {}{skipped}", trial::brief(refusal));
@@ -44,12 +48,13 @@ pub(super) fn run(
 
     let (tree, summary) = (&planned.tree, summary(&estimate));
     console.print(&match arguments.format {
-        Format::Tree => format!("{}\n{summary}", tree.outline(0, false)),
+        Format::Tree => format!("{}\n{overview}{summary}", tree.outline(0, false)),
         Format::Options => format!("{}# {summary}", tree.as_spec()),
         Format::Json => {
             let mut root = json(tree, 0);
             root["dofs"] = count(estimate.unknowns);
             root["estimated_memory_bytes"] = count(estimate.total());
+            root["scales"] = serde_json::json!(findings.map(|findings| findings.scales));
             format!("{root:#}")
         }
         Format::Dot => format!("{}\n// {summary}", dot(tree)),

@@ -9,7 +9,9 @@ use super::grad_div::GradDiv;
 use super::pair::Pair;
 use super::pressure;
 use super::probe::Probe;
+use super::scales::Scales;
 use crate::fem::Family;
+use crate::input::{Diagnostic, is_not};
 use crate::mesh::{Point, Shape};
 use crate::options::expression::{Expression, Variables};
 use crate::options::{Kind, value};
@@ -24,8 +26,12 @@ pub(crate) struct Case {
     pub(super) stress_form: bool,
     pub(super) force: Option<Vec<Expression>>,
     pub(super) supg: f64,
-    pub(super) gamma: f64,
-    pub(super) stokes_gamma: f64,
+    /// The reference length and speed, if they are given.
+    pub(super) scale: Option<[f64; 2]>,
+    pub(super) gamma: Expression,
+    pub(super) stokes_gamma: Expression,
+    /// Whether either gamma may be other than zero.
+    pub(super) is_augmented: bool,
     pub(super) grad_div: GradDiv,
     pub(super) exact_velocity: Option<Vec<Expression>>,
     pub(super) exact_pressure: Option<Expression>,
@@ -56,7 +62,10 @@ impl Case {
         let force = read_vector(options, "flow_force", dim, expression(), "The body force");
         let supg =
             options.real("flow_supg", 0.0, 0.0.., "The weight of streamline-upwind stabilisation");
-        let gamma = options.real("flow_gamma", 0.0, 0.0.., "The weight of the grad-div term");
+        let scale = Scales::read(options);
+        let help = "The weight of the grad-div term, in the units of viscosity; it may use the \
+                    `length` and `speed` of `-flow_scale`, `re` and `nu`";
+        let gamma = options.get("flow_gamma", weight(), "0", help);
         let discrete =
             if pair.pressure == Family::P0 { GradDiv::Cellwise } else { GradDiv::Lumped };
         let grad_div = options.choice(
@@ -66,7 +75,7 @@ impl Case {
         );
         let stokes_gamma = options.optional(
             "stokes_flow_gamma",
-            Kind::real(0.0..),
+            weight(),
             "The gamma of the Stokes start, if it differs",
         );
         let exact_velocity = read_vector(
@@ -101,9 +110,9 @@ impl Case {
                 format!("the viscosity may depend on `re`, but not on `{name}`"),
             );
         }
-        let stokes_gamma = stokes_gamma.unwrap_or(gamma);
-        if pair.is_stabilised() && grad_div != GradDiv::Continuous && gamma.max(stokes_gamma) > 0.0
-        {
+        let stokes_gamma = stokes_gamma.unwrap_or_else(|| gamma.clone());
+        let is_augmented = [&gamma, &stokes_gamma].iter().any(|it| it.constant() != Some(0.0));
+        if pair.is_stabilised() && grad_div != GradDiv::Continuous && is_augmented {
             options.refuse("flow_gamma", "with a stabilised element B u is not zero, so the discrete grad-div term would change the solution; use a spec with no gamma, such as lu or pcd");
         }
         if (exact_velocity.is_some() || exact_pressure.is_some())
@@ -119,6 +128,8 @@ impl Case {
             stress_form,
             force,
             supg,
+            scale,
+            is_augmented,
             gamma,
             stokes_gamma,
             grad_div,
@@ -136,13 +147,25 @@ impl Case {
         self.domain.dim()
     }
 
+    pub fn refinements(&self) -> usize {
+        self.domain.refinements
+    }
+
     /// The values that expressions see at a Reynolds number.
     pub(super) fn variables(&self, re: f64) -> Variables {
-        Variables {
-            re,
-            nu: self.viscosity.eval(&Variables { re, ..Variables::default() }),
-            point: [0.0; 3],
-        }
+        let at = Variables { re, ..Variables::default() };
+        Variables { nu: self.viscosity.eval(&at), ..at }
+    }
+
+    /// The expressions that set the fluid in motion: the boundary data and the body force.
+    pub(super) fn drivers(&self) -> impl Iterator<Item = &Expression> {
+        let on_boundary = self.conditions.iter().flat_map(|condition| &condition.values).flatten();
+        on_boundary.chain(self.force.iter().flatten())
+    }
+
+    /// The last of the planned Reynolds numbers.
+    pub(super) fn target(&self) -> f64 {
+        self.reynolds.get().and_then(|values| values.last().copied()).unwrap_or(1.0)
     }
 
     /// Refuses Reynolds numbers at which the flow makes no sense, and keeps them for the checks
@@ -165,8 +188,23 @@ impl Case {
         {
             options.refuse(
                 "flow_viscosity",
-                format!("the viscosity must be positive, but at Re {re} it is {nu}"),
+                format!(
+                    "the viscosity must be positive, but at Re {} it is {nu}",
+                    value::spell(re)
+                ),
             );
+        }
+        if !self.drivers().chain([&self.viscosity]).any(|it| it.uses("re")) {
+            let cause = "neither the viscosity, the force nor a boundary reads `re`";
+            let advice = "write the viscosity in terms of it, as in `-flow_viscosity \"1/re\"`";
+            match values {
+                [] | [1.0] => {}
+                [_] => options.add(Diagnostic::note(format!("{cause}, so it is only a label"))),
+                _ => options.warn(
+                    "continuation_values",
+                    format!("{cause}, so every step solves the same flow; {advice}"),
+                ),
+            }
         }
     }
 
@@ -224,15 +262,28 @@ fn outline(
 }
 
 pub(super) fn spell_point(point: Point, dim: usize) -> String {
-    let spell = |x: &f64| {
-        let rounded = format!("{x:.6e}").parse().unwrap_or(*x);
-        value::spell(if x.abs() < 1e-14 { 0.0 } else { rounded })
-    };
+    // Beside the largest coordinate, a tiny one is the rounding of a zero.
+    let noise = 1e-14 * crate::mesh::norm(point);
+    let spell = |&x: &f64| value::rounded(if x.abs() <= noise { 0.0 } else { x }, 7);
     format!("({})", point[..dim].iter().map(spell).collect::<Vec<_>>().join(", "))
 }
 
 pub(super) fn expression() -> Kind<Expression> {
     Kind::new("expression", Expression::parse)
+}
+
+/// The kind of a gamma.
+fn weight() -> Kind<Expression> {
+    Kind::new("expression >= 0", |text| {
+        let weight =
+            Expression::parse_in(text, &["length", "speed", "re", "nu"]).map_err(|fault| {
+                format!("{}, and as an expression {fault}", is_not(text, "a number"))
+            })?;
+        if weight.constant().is_some_and(|gamma| !(0.0..f64::INFINITY).contains(&gamma)) {
+            return Err(format!("`{text}` is out of range: it must be >= 0"));
+        }
+        Ok(weight)
+    })
 }
 
 /// A value with a component for each of `dim` axes. A lone zero stands for the zero vector.

@@ -6,13 +6,16 @@ use super::boundary::Boundaries;
 use super::case::{Case, spell_point};
 use super::level::Level;
 use super::probe::Probes;
+use super::scales::Scales;
+use super::survey::Survey;
 use super::{inflow, surface};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::{Diagnostic, Place};
-use crate::mesh::Mesh;
+use crate::mesh::{Coarse, Mesh};
 use crate::options::expression::{Expression, Variables};
 use crate::options::value;
 use crate::parallel::Comm;
+use crate::solver::continuation::Stage;
 
 /// An option whose expressions are evaluated all over the domain.
 pub(super) struct Formula {
@@ -21,10 +24,18 @@ pub(super) struct Formula {
     pub place: Place,
 }
 
+/// What the checks have found out about a case that passes them.
+pub(crate) struct Findings {
+    pub warnings: Vec<Diagnostic>,
+    /// The last of the planned Reynolds numbers, and the scales there.
+    pub target: f64,
+    pub scales: Scales,
+}
+
 impl Case {
     /// Makes every check of the case against its coarse mesh, on this rank alone.
-    pub fn check_boundaries(self: &Arc<Self>) -> Result<()> {
-        self.checked_level(&Comm::solo(), 0).map(drop)
+    pub fn check_boundaries(self: &Arc<Self>) -> Result<Findings> {
+        Ok(self.checked_level(&Comm::solo(), 0)?.2)
     }
 
     /// The flow on the mesh after `refinements`, if it passes the checks. Collective.
@@ -32,10 +43,17 @@ impl Case {
         self: &Arc<Self>,
         comm: &Comm,
         refinements: usize,
-    ) -> Result<(Level, Probes)> {
-        let coarse = self.domain.coarse(self.shape());
-        let boundaries = Arc::new(comm.agree(Boundaries::new(self, &coarse))?);
-        let level = Level::new(self, &boundaries, &Mesh::hierarchy(comm, &coarse, refinements));
+    ) -> Result<(Level, Probes, Findings)> {
+        let coarse = Arc::new(self.domain.coarse(self.shape()));
+        let mut warnings = Vec::from_iter(comm.agree(self.check_contacts(&coarse))?);
+        let boundaries = Boundaries::new(self, &coarse).map_err(|error| match error {
+            Error::Input(faults) => [warnings.clone(), faults].concat().into(),
+            other => other,
+        });
+        let boundaries = Arc::new(comm.agree(boundaries)?);
+        let survey = Arc::new(Survey::new(self, &boundaries, &coarse));
+        let mesh = Mesh::hierarchy(comm, &coarse, refinements)?;
+        let level = Level::new(self, &boundaries, &survey, &mesh);
         let probes = Probes::locate(&level)?;
 
         let on_boundary = self.conditions.iter().flat_map(|condition| &condition.values).flatten();
@@ -49,7 +67,33 @@ impl Case {
         if boundaries.enclosed {
             comm.agree(inflow::check(self, &boundaries, &coarse, reynolds))?;
         }
-        Ok((level, probes))
+        let target = self.target();
+        warnings.extend(survey.warnings(self, &boundaries, target));
+        let scales = level.parameters(Stage::At(target))?.scales;
+        Ok((level, probes, Findings { warnings, target, scales }))
+    }
+
+    /// Refuses a mesh file whose parts overlap, and warns if they touch without being joined.
+    fn check_contacts(&self, coarse: &Coarse) -> Result<Option<Diagnostic>> {
+        if self.domain.grid().is_some() {
+            return Ok(None);
+        }
+        let contacts = coarse.contacts();
+        let glue = "join the parts in Gmsh with `Coherence;` or `BooleanFragments`";
+        if let Some(&point) = contacts.buried.first() {
+            let point = spell_point(point, self.dim());
+            let fault =
+                format!("cells overlap: the boundary facet at {point} lies inside the mesh");
+            return Err(Diagnostic::error(fault).help(glue).into());
+        }
+        Ok(contacts.coincident.first().map(|&point| {
+            let (count, point) = (contacts.coincident.len(), spell_point(point, self.dim()));
+            Diagnostic::warning(format!(
+                "{count} boundary facets coincide with other cells' facets, as at {point}, so no \
+                 fluid passes between those cells"
+            ))
+            .help(format!("unless this is a slit for a thin wall, {glue}"))
+        }))
     }
 
     /// The planned Reynolds numbers; only the first if it makes no difference to `expressions`.

@@ -130,6 +130,11 @@ impl Condition {
         self.values[component].as_ref().is_none_or(|value| value.constant() == Some(0.0))
     }
 
+    /// Whether it gives a velocity other than zero.
+    pub fn moves(&self) -> bool {
+        (0..self.values.len()).any(|c| self.fixes(c) && !self.is_zero(c))
+    }
+
     /// Whether both prescribe the same.
     pub fn agrees_with(&self, other: &Self) -> bool {
         (self.law, &self.values) == (other.law, &other.values)
@@ -207,7 +212,9 @@ fn check_name(options: &Planner, key: &str, name: &str, domain: &Domain) {
         let guess = crate::input::nearest(name, known)
             .map_or(String::new(), |guess| format!(" (did you mean `{guess}`?)"));
         let list = if groups.is_empty() {
-            "no names, so use `default`".to_owned()
+            "no names, so use `default`. If it was made with physical groups, Gmsh's save-all mode \
+             may have dropped them"
+                .to_owned()
         } else {
             groups.iter().map(spell).collect::<Vec<_>>().join(", ")
         };

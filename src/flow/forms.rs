@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::grad_div::{self, GradDiv};
 use super::level::{Level, Parameters, State};
+use super::scales::{self, Scales};
 use super::{coupling, in_dimension, momentum, surface};
 use crate::error::Result;
 use crate::fem::{Batch, Family, Slots, Space};
@@ -33,6 +34,16 @@ pub(super) enum Form {
 impl Form {
     fn is_velocity_block(self) -> bool {
         matches!(self, Self::Momentum | Self::Picard)
+    }
+
+    /// The unit in which the solver tree sees its entries.
+    fn unit(self, scales: &Scales) -> f64 {
+        match self {
+            Self::Momentum | Self::Picard | Self::Viscous => scales.momentum(),
+            Self::Gradient | Self::Divergence => scales.area(),
+            Self::Mass => scales.volume(),
+            Self::WeightedMass => scales.schur(),
+        }
     }
 }
 
@@ -187,6 +198,8 @@ impl Recipe for Assembly {
             let parameters = Parameters { inertia: false, ..self.level.leading_state().parameters };
             assemble(&State { parameters, ..State::default() });
         }
+        let unit = self.form.unit(&self.level.leading_state().parameters.scales);
+        scales::divide(values, unit);
         self.overrides.iter().for_each(|&(at, value)| values[at] = value);
         Ok(())
     }

@@ -106,7 +106,7 @@ impl Balance {
 }
 
 /// Visits the pieces of an edge or triangle after `cuts` rounds of halving the longest edge.
-fn bisect(corners: &mut [Point], cuts: u32, visit: &mut impl FnMut(&[Point])) {
+pub(super) fn bisect(corners: &mut [Point], cuts: u32, visit: &mut impl FnMut(&[Point])) {
     if cuts == 0 {
         return visit(corners);
     }

@@ -6,13 +6,18 @@ use parking_lot::{RwLock, RwLockReadGuard};
 
 use super::boundary::{Boundaries, Constraints};
 use super::case::{Case, spell_point};
+use super::isolated::Isolated;
+use super::scales::Scales;
 use super::surface::Surface;
+use super::survey::Survey;
 use crate::error::{Error, Result};
 use crate::fem::{Batch, Jet, Quadrature, Schedule, Space, transfer};
 use crate::linalg::simd::Lanes;
 use crate::mesh::{Mesh, Point};
 use crate::options::expression::Variables;
+use crate::options::value;
 use crate::parallel::threads::for_chunks;
+use crate::solver::continuation::Stage;
 
 /// The numbers that select one member of the family of equations.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -22,6 +27,19 @@ pub(super) struct Parameters {
     pub gamma: f64,
     /// Whether there is advection, and with it stabilisation.
     pub inertia: bool,
+    pub scales: Scales,
+}
+
+impl Parameters {
+    /// The values that expressions see at a point.
+    pub fn at(&self, point: Point) -> Variables {
+        Variables {
+            point,
+            re: self.re,
+            nu: self.nu,
+            scale: [self.scales.length, self.scales.speed],
+        }
+    }
 }
 
 /// Everything that the forms read and that changes. Fields hold ghost values too.
@@ -78,9 +96,11 @@ impl Tables {
 pub(super) struct Level {
     pub case: Arc<Case>,
     pub boundaries: Arc<Boundaries>,
+    pub survey: Arc<Survey>,
     pub velocity: Space,
     pub pressure: Space,
     pub constraints: Constraints,
+    pub isolated: Isolated,
     pub tables: Tables,
     pub schedule: Schedule,
     pub surface: Surface,
@@ -97,14 +117,29 @@ struct Finer {
 
 impl Level {
     /// Collective.
-    pub fn new(case: &Arc<Case>, boundaries: &Arc<Boundaries>, mesh: &Arc<Mesh>) -> Self {
+    pub fn new(
+        case: &Arc<Case>,
+        boundaries: &Arc<Boundaries>,
+        survey: &Arc<Survey>,
+        mesh: &Arc<Mesh>,
+    ) -> Self {
         let (velocity, pressure) =
             (Space::new(mesh, case.pair.velocity), Space::new(mesh, case.pair.pressure));
+        let constraints = Constraints::new(&case.conditions, boundaries, &velocity);
+        let tables = Tables::new(&velocity, &pressure, case.pair.degree());
+        // A stabilised pair has a pressure block, which ties every pressure to its neighbours.
+        let isolated = if case.pair.is_stabilised() {
+            Isolated::default()
+        } else {
+            Isolated::find(&velocity, &pressure, &constraints, &tables)
+        };
         Self {
             case: case.clone(),
             boundaries: boundaries.clone(),
-            constraints: Constraints::new(&case.conditions, boundaries, &velocity),
-            tables: Tables::new(&velocity, &pressure, case.pair.degree()),
+            survey: survey.clone(),
+            constraints,
+            isolated,
+            tables,
             schedule: Schedule::new(mesh),
             surface: Surface::new(&velocity, &pressure, case.pair.degree()),
             velocity,
@@ -118,7 +153,7 @@ impl Level {
     pub fn on_coarser_mesh(&self) -> Result<Self> {
         let mesh = self.velocity.mesh.coarser.as_ref();
         let mesh = mesh.ok_or_else(|| Error::input("the mesh has no coarser level"))?;
-        Ok(Self::new(&self.case, &self.boundaries, mesh))
+        Ok(Self::new(&self.case, &self.boundaries, &self.survey, mesh))
     }
 
     /// The level below, which is linearised about the injection of this one's state. Collective.
@@ -180,6 +215,35 @@ impl Level {
         Ok(self.state.read_recursive())
     }
 
+    /// The parameters of one stage of the continuation.
+    pub fn parameters(&self, stage: Stage) -> Result<Parameters> {
+        let case = &*self.case;
+        let (re, gamma, name) = match stage {
+            Stage::Start => (1.0, &case.stokes_gamma, "the gamma of the Stokes start"),
+            Stage::At(re) => (re, &case.gamma, "`-flow_gamma`"),
+        };
+        let scales = self.survey.scales(case, &self.boundaries, re);
+        let (nu, inertia) = (case.variables(re).nu, stage != Stage::Start);
+        let parameters = Parameters { re, nu, gamma: 0.0, inertia, scales };
+        let gamma = gamma.eval(&parameters.at([0.0; 3]));
+        let energy = scales.of_quantity("pressure_l2").powi(2);
+        let units = [scales.momentum(), scales.schur(), scales.volume().powi(2), energy];
+        let re = value::spell(re);
+        if !units.iter().all(|unit| unit.is_normal()) {
+            let [length, speed] = [scales.length, scales.speed].map(value::brief);
+            Err(Error::input(format!(
+                "at Re {re} the length {length} and the speed {speed} are beyond the range of \
+                 floating-point numbers; choose other units"
+            )))
+        } else if !(0.0..f64::INFINITY).contains(&gamma) {
+            Err(Error::input(format!(
+                "{name} must be finite and >= 0, but at Re {re} it is {gamma}"
+            )))
+        } else {
+            Ok(Parameters { gamma, ..parameters })
+        }
+    }
+
     /// Collective.
     pub fn set_parameters(&self, parameters: Parameters) -> Result<()> {
         let mut state = self.state.write();
@@ -222,7 +286,7 @@ impl Level {
     }
 
     /// The body force at every quadrature point.
-    fn force(&self, Parameters { re, nu, .. }: Parameters) -> Result<Vec<Lanes>> {
+    fn force(&self, parameters: Parameters) -> Result<Vec<Lanes>> {
         let Some(force) = &self.case.force else { return Ok(Vec::new()) };
         let (mesh, points) = (&self.velocity.mesh, &self.tables.rule.points);
         let batches: Vec<Batch> = Batch::all(0, mesh.len()).collect();
@@ -234,7 +298,7 @@ impl Level {
         for_chunks(&mut values, 256, |first, values| {
             for (at, value) in (first..).zip(values) {
                 value.0 = std::array::from_fn(|lane| {
-                    force[at % force.len()].eval(&Variables { point: place(at, lane), re, nu })
+                    force[at % force.len()].eval(&parameters.at(place(at, lane)))
                 });
             }
         });

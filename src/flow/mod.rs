@@ -5,11 +5,14 @@ mod case;
 mod checks;
 mod condition;
 mod coupling;
+mod diagnosis;
 mod domain;
+mod drive;
 mod force;
 mod forms;
 mod grad_div;
 mod inflow;
+mod isolated;
 mod level;
 mod model;
 mod momentum;
@@ -19,16 +22,20 @@ mod pressure;
 mod probe;
 mod problem;
 mod quantities;
+mod scales;
 mod size;
 pub(crate) mod snapshot;
 mod surface;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod weights;
 
 pub(crate) use case::Case;
+pub(crate) use checks::Findings;
 pub(crate) use domain::MeshFiles;
 pub(crate) use problem::Flow;
+pub(crate) use scales::Scales;
 pub(crate) use size::Size;
 
 /// Calls a function that is generic in the dimension.

@@ -31,7 +31,7 @@ struct FlowModel {
 /// The velocity block of the Jacobian on a level. Collective.
 fn velocity_block(level: &Arc<Level>, momentum: Form) -> Arc<Matrix> {
     let (case, matrix) = (&level.case, |form| Assembly::matrix(level, form, None));
-    if case.grad_div != GradDiv::Lumped || case.gamma.max(case.stokes_gamma) == 0.0 {
+    if case.grad_div != GradDiv::Lumped || !case.is_augmented {
         return matrix(momentum);
     }
     let term = grad_div::lumped(level, &matrix(Form::Divergence), &matrix(Form::WeightedMass));
@@ -49,8 +49,10 @@ pub(super) fn jacobian(level: &Arc<Level>, momentum: Form) -> System {
         pressure::corner(level),
     ]));
     if level.boundaries.enclosed {
-        let constant = (0..system.layout.owned()).map(|i| f64::from(i >= level.velocity_len()));
-        system.null_space = Some(NullSpace::new(system.comm(), constant.collect()));
+        let mut constant = vec![0.0; level.velocity_len()];
+        let nodes = 0..level.pressure.owned() as u32;
+        constant.extend(nodes.map(|node| if level.isolated.contains(node) { 0.0 } else { 1.0 }));
+        system.null_space = Some(NullSpace::new(system.comm(), constant));
     }
     system.with_model(Arc::new(FlowModel { level: level.clone(), part: Part::Whole, momentum }))
 }

@@ -63,8 +63,15 @@ impl Pair {
     /// Why prolongation cannot be corrected, if so.
     pub(super) fn correction(self, dim: usize) -> Result<(), &'static str> {
         match (self.velocity, self.pressure, dim) {
-            (P1, _, _) => Err("a stabilised element has no divergence-free fields to keep"),
-            (_, P1, _) => Err("a continuous pressure couples the coarse cells"),
+            (P1, _, _) => Err(
+                "a stabilised element has no divergence-free fields to keep; use `-flow_element p2-p0`",
+            ),
+            (_, P1, 2) => {
+                Err("a continuous pressure couples the coarse cells; use `-flow_element p2-p0`")
+            }
+            (_, P1, _) => {
+                Err("a continuous pressure couples the coarse cells; use `-flow_element p1fb-p0`")
+            }
             (P2, _, 3) => Err(
                 "p2-p0 has too few unknowns inside a coarse tetrahedron, so its local problems are ill posed; use p1fb-p0",
             ),

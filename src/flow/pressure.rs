@@ -9,6 +9,7 @@ use std::sync::Arc;
 use super::forms::{Assembly, Form};
 use super::level::{Level, State};
 use super::pair::Pair;
+use super::scales::{self, Scales};
 use super::surface::Surface;
 use super::weights::{along_walls, velocity_diagonal, velocity_mass};
 use crate::error::Result;
@@ -39,10 +40,10 @@ pub(super) fn auxiliary(level: &Arc<Level>, which: Auxiliary) -> System {
         Auxiliary::Laplacian => Terms::matrix(level, Kind::Laplacian),
         Auxiliary::ConvectionDiffusion => Terms::matrix(level, Kind::ConvectionDiffusion),
         Auxiliary::LaplacianStabilisation => {
-            Terms::matrix(level, Kind::Stabilisation(|_, area| 1.0 / area))
+            Terms::matrix(level, Kind::Stabilisation(Weight::Laplacian))
         }
         Auxiliary::CommutatorStabilisation => {
-            Terms::matrix(level, Kind::Stabilisation(|nu, area| nu / area / area))
+            Terms::matrix(level, Kind::Stabilisation(Weight::Commutator))
         }
         Auxiliary::VelocityMass => velocity_diagonal(level, velocity_mass(level)),
         Auxiliary::AlongWalls => velocity_diagonal(level, along_walls(level)),
@@ -53,21 +54,52 @@ pub(super) fn auxiliary(level: &Arc<Level>, which: Auxiliary) -> System {
     system
 }
 
-/// The pressure block of the Jacobian, -C / nu, if the element has one. Collective.
+/// The pressure block of the Jacobian, if there is one: -C / nu for a stabilised element, or the
+/// trivial equations of isolated pressures. Collective.
 pub(super) fn corner(level: &Arc<Level>) -> Option<Arc<Matrix>> {
-    level
-        .case
-        .pair
-        .is_stabilised()
-        .then(|| Terms::matrix(level, Kind::Stabilisation(|nu, _| -1.0 / nu)))
+    if level.case.pair.is_stabilised() {
+        return Some(Terms::matrix(level, Kind::Stabilisation(Weight::Jacobian)));
+    }
+    level.isolated.any.then(|| Terms::matrix(level, Kind::Isolated))
 }
 
 #[derive(Clone, Copy)]
 enum Kind {
     Laplacian,
     ConvectionDiffusion,
-    /// C times a function of the viscosity and the area of a cell.
-    Stabilisation(fn(f64, f64) -> f64),
+    Stabilisation(Weight),
+    /// A diagonal on the isolated pressures, about as large as the Schur complement's elsewhere.
+    Isolated,
+}
+
+/// What multiplies the stabilisation C.
+#[derive(Clone, Copy)]
+enum Weight {
+    Jacobian,
+    Laplacian,
+    Commutator,
+}
+
+impl Weight {
+    fn value(self, nu: f64, area: f64) -> f64 {
+        match self {
+            Self::Jacobian => -1.0 / nu,
+            Self::Laplacian => 1.0 / area,
+            Self::Commutator => nu / area / area,
+        }
+    }
+}
+
+impl Kind {
+    /// The unit in which the solver tree sees its entries.
+    fn unit(self, scales: &Scales) -> f64 {
+        match self {
+            Self::Laplacian | Self::Stabilisation(Weight::Laplacian) => scales.laplacian(),
+            Self::ConvectionDiffusion => scales.momentum(),
+            Self::Stabilisation(Weight::Jacobian) | Self::Isolated => scales.schur(),
+            Self::Stabilisation(Weight::Commutator) => scales.viscosity() / scales.volume(),
+        }
+    }
 }
 
 /// The recipe of a matrix whose terms are listed one by one.
@@ -106,6 +138,14 @@ impl Terms {
 
     fn list(&self, state: &State, add: Add) {
         let (level, mesh) = (&*self.level, &self.level.pressure.mesh);
+        if matches!(self.kind, Kind::Isolated) {
+            let viscosity = state.parameters.nu + state.parameters.gamma;
+            for &node in level.isolated.owned(&level.pressure) {
+                let volume = mesh.affine_map(level.pressure.home(node as usize).0).volume();
+                add(node, node, -volume / level.pressure.element.len() as f64 / viscosity);
+            }
+            return;
+        }
         for cell in 0..mesh.len() {
             match &self.neighbours {
                 Some(neighbours) => self.across_facets(state, cell, neighbours, add),
@@ -151,7 +191,7 @@ impl Terms {
                 if !joins_a_block(level, mesh.position(cell, mesh.shape.facets()[side]), step) {
                     continue;
                 }
-                coupling = factor(state.parameters.nu, map.scale()) * map.scale() / 4.0;
+                coupling = factor.value(state.parameters.nu, map.scale()) * map.scale() / 4.0;
             } else if convects {
                 Surface::crossings(level, state, cell, side, |outward, _| {
                     coupling -= 0.5 * outward
@@ -180,7 +220,7 @@ impl Terms {
                     sums[i][j] += weight
                         * match self.kind {
                             Kind::Stabilisation(factor) => {
-                                factor(state.parameters.nu, map.scale())
+                                factor.value(state.parameters.nu, map.scale())
                                     * (test.value - mean)
                                     * (trial.value - mean)
                             }
@@ -215,9 +255,9 @@ impl Recipe for Terms {
     fn stamp(&self) -> Result<u64> {
         let state = self.level.leading_state();
         Ok(match self.kind {
-            Kind::Laplacian => 0,
+            Kind::Laplacian | Kind::Stabilisation(Weight::Laplacian) => 0,
             Kind::ConvectionDiffusion => state.version,
-            Kind::Stabilisation(factor) => factor(state.parameters.nu, 1.0).to_bits(),
+            Kind::Stabilisation(_) | Kind::Isolated => state.epoch,
         })
     }
 
@@ -231,7 +271,8 @@ impl Recipe for Terms {
                 .nodes_on(facet.side as usize)
                 .chain(self.neighbours.is_some().then_some(0));
             on_facet.for_each(|i| {
-                is_outlet[nodes[i] as usize] = !matches!(self.kind, Kind::Stabilisation(_))
+                is_outlet[nodes[i] as usize] =
+                    matches!(self.kind, Kind::Laplacian | Kind::ConvectionDiffusion)
             });
         }
         values.fill(0.0);
@@ -243,6 +284,7 @@ impl Recipe for Terms {
                 values[entry] += if i == j && is_outlet[i as usize] { 2.0 * value } else { value };
             }
         });
+        scales::divide(values, self.kind.unit(&level.leading_state().parameters.scales));
         Ok(())
     }
 }

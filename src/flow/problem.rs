@@ -1,25 +1,41 @@
 //! The discrete equations of a flow, as a family in the Reynolds number.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 
+use super::checks::Findings;
 use super::forms::Form;
 use super::grad_div::{self, GradDiv};
-use super::level::{Level, Parameters, State};
+use super::isolated::Extrapolation;
+use super::level::{Level, State};
 use super::probe::Probes;
-use super::{Case, coupling, force, in_dimension, model, momentum, pressure, quantities, surface};
+use super::scales::{self, Scales};
+use super::{
+    Case, coupling, diagnosis, force, in_dimension, model, momentum, pressure, quantities, surface,
+};
 use crate::error::Result;
 use crate::fem::Slots;
+use crate::input::Diagnostic;
 use crate::linalg::{Matrix, Operator, vector};
 use crate::parallel::Comm;
 use crate::solver::System;
 use crate::solver::continuation::{Below, Family, Stage};
 use crate::solver::snes::Equations;
 
+/// In the test of a Newton step's length, the iterate counts as at most this many times its
+/// velocity. An atmospheric or hydrostatic pressure would otherwise make every step look short.
+const LARGEST_PRESSURE: f64 = 100.0;
+
+/// In scales that were found, a larger first residual comes of a wild guess, such as the flow at
+/// another speed. A relative tolerance that referred to it would pass a wrong answer.
+const LARGEST_RESIDUAL: f64 = 1e3;
+
 /// A vector holds the owned velocity unknowns, node by node, and then the owned pressures.
-/// Boundary values stay in it, and their residuals and corrections are zero.
+/// Boundary values stay in it, and their residuals and corrections are zero. It is in the user's
+/// units, except during a nonlinear solve, when it is in the flow's [`Scales`].
 pub(crate) struct Flow {
     pub(super) level: Arc<Level>,
     jacobian: System,
@@ -29,8 +45,10 @@ pub(crate) struct Flow {
     measures: Vec<f64>,
     volume: f64,
     probes: Probes,
-    /// The pressure block of a stabilised element.
+    /// The pressure block, if there is one.
     corner: Option<Arc<Matrix>>,
+    /// Present if some pressures are isolated.
+    extrapolation: Option<Extrapolation>,
     /// The right-hand side from the boundary, as terms of unknowns.
     load: Mutex<Vec<(usize, f64)>>,
     /// The fields at which a residual is taken.
@@ -39,13 +57,13 @@ pub(crate) struct Flow {
 
 impl Flow {
     /// Partitions and refines the mesh, checks the case against it, and lays out the Jacobian. Collective.
-    pub fn new(case: &Arc<Case>, comm: &Comm) -> Result<Self> {
-        let (level, probes) = case.checked_level(comm, case.domain.refinements)?;
-        Ok(Self::on(level, probes))
+    pub fn new(case: &Arc<Case>, comm: &Comm) -> Result<(Self, Findings)> {
+        let (level, probes, findings) = case.checked_level(comm, case.domain.refinements)?;
+        Ok((Self::on(level, probes)?, findings))
     }
 
     /// Collective.
-    fn on(level: Level, probes: Probes) -> Self {
+    fn on(level: Level, probes: Probes) -> Result<Self> {
         let (comm, level) = (level.velocity.mesh.comm().clone(), Arc::new(level));
         let [velocity_slots, pressure_slots] =
             [&level.velocity, &level.pressure].map(Slots::of_vector);
@@ -55,8 +73,11 @@ impl Flow {
         });
         let (volume, jacobian) =
             (comm.total(measures.iter().sum()), model::jacobian(&level, Form::Momentum));
-        Self {
+        let extrapolation =
+            level.isolated.any.then(|| Extrapolation::new(&level.isolated, &level.pressure));
+        Ok(Self {
             corner: pressure::corner(&level),
+            extrapolation: extrapolation.transpose()?,
             level,
             jacobian,
             velocity_slots,
@@ -66,7 +87,37 @@ impl Flow {
             probes,
             load: Mutex::default(),
             fields: Mutex::default(),
+        })
+    }
+
+    /// The scales of the equations that were last selected.
+    pub fn scales(&self) -> Scales {
+        self.level.leading_state().parameters.scales
+    }
+
+    /// A warning if the solution `x` is far from the scales that it was solved in. Collective.
+    pub fn review_scales(&self, x: &[f64]) -> Option<Diagnostic> {
+        let level = &*self.level;
+        let largest = x[..level.velocity_len()].iter().fold(0.0, |most: f64, u| most.max(u.abs()));
+        let speed = self.jacobian.comm().max(largest);
+        let re = level.leading_state().parameters.re;
+        level.survey.review(&level.case, &level.boundaries, re, speed)
+    }
+
+    /// Turns a scaled vector into one in the user's units.
+    fn multiply_by_scales(&self, x: &mut [f64]) {
+        let (u, p) = x.split_at_mut(self.level.velocity_len());
+        vector::scale(self.scales().speed, u);
+        vector::scale(self.scales().stress, p);
+    }
+
+    /// A scaled vector in the user's units.
+    fn physical<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
+        let mut x = Cow::from(x);
+        if (self.scales().speed, self.scales().stress) != (1.0, 1.0) {
+            self.multiply_by_scales(x.to_mut());
         }
+        x
     }
 
     /// The integrals, forces and probes of the solution `x`, by name. In an enclosed flow the
@@ -102,6 +153,9 @@ impl Flow {
             let leak = self.jacobian.comm().total(f_p.iter().sum()) / self.volume;
             f_p.iter_mut().zip(&self.measures).for_each(|(f, measure)| *f -= leak * measure);
         }
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.hand_over(f_p);
+        }
 
         // The grad-div term is B^T (gamma Mp^-1 B u). In this order its rounding stays small.
         let is_discrete = level.case.grad_div != GradDiv::Continuous;
@@ -124,48 +178,72 @@ impl Equations for Flow {
     }
 
     fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
-        self.level.with_point(x, &mut self.fields.lock(), |state| {
+        self.level.with_point(&self.physical(x), &mut self.fields.lock(), |state| {
             self.assemble(state, f);
             surface::residual(&self.level, state, f);
         });
-        if let Some(corner) = &self.corner {
-            let start = self.level.velocity_len();
-            corner.refresh()?;
-            corner.add_product(1.0, &x[start..], &mut f[start..]);
-        }
         self.load.lock().iter().for_each(|&(i, value)| f[i] -= value);
         self.level.constraints.unknowns().for_each(|i| f[i] = 0.0);
+
+        let (scales, start) = (self.scales(), self.level.velocity_len());
+        let (f_u, f_p) = f.split_at_mut(start);
+        scales::divide(f_u, scales.stress * scales.area());
+        scales::divide(f_p, scales.speed * scales.area());
+        if let Some(corner) = &self.corner {
+            corner.refresh()?;
+            corner.add_product(1.0, &x[start..], f_p);
+        }
         Ok(())
     }
 
     fn linearise(&self, x: &[f64]) -> Result<()> {
-        self.level.set_point(x);
+        self.level.set_point(&self.physical(x));
         Ok(())
+    }
+
+    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
+        let velocity = vector::norm(comm, &x[..self.level.velocity_len()]);
+        vector::norm(comm, x).min(LARGEST_PRESSURE * velocity.max(1.0))
+    }
+
+    fn largest_reference(&self) -> f64 {
+        if self.level.case.scale.is_none() { LARGEST_RESIDUAL } else { f64::INFINITY }
     }
 }
 
 impl Family for Flow {
     fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()> {
         let Level { case, constraints, velocity, .. } = &*self.level;
-        let (re, gamma) = match stage {
-            Stage::Start => (1.0, case.stokes_gamma),
-            Stage::At(re) => (re, case.gamma),
-        };
-        let variables = case.variables(re);
-        self.level.set_parameters(Parameters {
-            re,
-            nu: variables.nu,
-            gamma,
-            inertia: stage != Stage::Start,
-        })?;
+        let parameters = self.level.parameters(stage)?;
+        let variables = parameters.at([0.0; 3]);
+        self.level.set_parameters(parameters)?;
         *self.load.lock() = surface::load(&self.level, variables)?;
-        constraints.impose(&case.conditions, velocity, variables, x)
+        constraints.impose(&case.conditions, velocity, variables, x)?;
+
+        let (u, p) = x.split_at_mut(self.level.velocity_len());
+        scales::divide(u, parameters.scales.speed);
+        scales::divide(p, parameters.scales.stress);
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.clear(p);
+        }
+        Ok(())
+    }
+
+    fn recover(&self, x: &mut [f64]) {
+        self.multiply_by_scales(x);
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.fill(&mut x[self.level.velocity_len()..]);
+        }
+    }
+
+    fn likely_causes(&self) -> Vec<String> {
+        diagnosis::likely_causes(&self.level)
     }
 
     fn below(&self) -> Result<Below> {
         let coarse = self.level.on_coarser_mesh()?;
         let interpolation = model::solution_transfer(&coarse, &self.level);
         let probes = Probes::locate(&coarse)?;
-        Ok(Below { family: Box::new(Self::on(coarse, probes)), interpolation })
+        Ok(Below { family: Box::new(Self::on(coarse, probes)?), interpolation })
     }
 }

@@ -2,11 +2,11 @@
 
 use indexmap::IndexMap;
 
-use super::level::{Level, Parameters, State, Tables};
+use super::level::{Level, State, Tables};
 use crate::error::{Error, Result};
 use crate::fem::{Batch, Geometry, MOST_NODES};
 use crate::linalg::simd::Lanes;
-use crate::options::expression::{Expression, Variables};
+use crate::options::expression::Expression;
 
 /// The degree of the rule that measures.
 const DEGREE: usize = 9;
@@ -17,8 +17,7 @@ pub(super) fn integrals<const D: usize>(
     level: &Level,
     state: &State,
 ) -> Result<IndexMap<String, f64>> {
-    let (case, mesh, Parameters { re, nu, .. }) =
-        (&level.case, &level.velocity.mesh, state.parameters);
+    let (case, mesh) = (&level.case, &level.velocity.mesh);
     let tables = Tables::new(&level.velocity, &level.pressure, DEGREE);
 
     // The volume and the integrals of |u|^2, |e_u|^2, p, p^2, e_p and e_p^2.
@@ -32,7 +31,7 @@ pub(super) fn integrals<const D: usize>(
         for (q, &weight) in tables.rule.weights.iter().enumerate() {
             let exact = |value: Option<&Expression>| {
                 let at = |value: &Expression, cell| {
-                    value.eval(&Variables { point: mesh.map(cell, tables.rule.points[q]), re, nu })
+                    value.eval(&state.parameters.at(mesh.map(cell, tables.rule.points[q])))
                 };
                 value.map_or(Lanes::ZERO, |value| Lanes(batch.cells.map(|cell| at(value, cell))))
             };

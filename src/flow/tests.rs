@@ -66,7 +66,7 @@ fn planned<T>(text: &str, plan: impl FnOnce(&mut Planner) -> T) -> T {
 /// The flow of some options at a Reynolds number, linearised at a rough state; and that state.
 fn flow(text: &str, re: f64) -> (Flow, Vec<f64>) {
     let case = planned(text, |options| Case::read(options, &MeshFiles::default())).unwrap();
-    let flow = Flow::new(&Arc::new(case), &Comm::solo()).unwrap();
+    let flow = Flow::new(&Arc::new(case), &Comm::solo()).unwrap().0;
     let mut x = noise(&flow, 1.0);
     flow.select(Stage::At(re), &mut x).unwrap();
     flow.linearise(&x).unwrap();
@@ -143,7 +143,7 @@ fn a_coarse_level_is_the_flow_on_the_coarse_mesh() {
 fn divergence_after_prolongation(flow_options: &str, transfer: &str) -> f64 {
     let solver = "-pc_type mg -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 0 -mg_levels_pc_type none";
     let text = format!(
-        "{flow_options} -mesh_refine 1 -flow_gamma 1e7 -boundary_default_velocity 0 {solver} {transfer}"
+        "{flow_options} -mesh_refine 1 -flow_gamma 1e7 -flow_scale 1,1 -boundary_default_velocity 0 {solver} {transfer}"
     );
     let (flow, _) = flow(&text, 50.0);
     let outline = flow.level.case.outline(1).fields[0].1.clone();

@@ -25,8 +25,9 @@ pub(super) fn velocity_mass(level: &Level) -> Vec<f64> {
     };
     let (squares, mut mass) =
         ((0..space.element.len()).map(square).collect::<Vec<f64>>(), vec![0.0; space.len()]);
+    let unit = level.survey.length(&level.case).powi(level.dim() as i32);
     for cell in 0..space.mesh.len() {
-        let scale = space.mesh.affine_map(cell).scale();
+        let scale = space.mesh.affine_map(cell).scale() / unit;
         space
             .nodes(cell)
             .iter()

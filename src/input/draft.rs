@@ -9,27 +9,79 @@ pub(crate) fn write(
     path: &Path,
     contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> io::Result<()> {
-    let fill = |path: &Path| {
-        let mut file = BufWriter::new(File::create(path)?);
-        contents(&mut file)?;
-        file.into_inner().map_err(io::IntoInnerError::into_error)
+    let Some((target, draft)) = replaceable(path) else { return append(path, contents) };
+    let replace = || {
+        let file = File::create(&draft)?;
+        if let Some(permissions) = permissions(&target)? {
+            // Not every file system keeps them.
+            let _ = file.set_permissions(permissions);
+        }
+        fill(&file, contents)?;
+        file.sync_all()?;
+        fs::rename(&draft, &target)
     };
-    let Some((target, draft)) = replaceable(path) else { return fill(path).map(drop) };
-    let written =
-        fill(&draft).and_then(|file| file.sync_all()).and_then(|()| fs::rename(&draft, target));
     // The first failure is the one to report.
-    written.inspect_err(|_| drop(fs::remove_file(&draft)))
+    replace().inspect_err(|_| drop(fs::remove_file(&draft)))
+}
+
+/// Adds to the end of a file or a stream. A failure leaves a file as it was.
+pub(crate) fn append(
+    path: &Path,
+    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
+    if let Some(stream) = standard_stream(path) {
+        return fill(&stream, contents);
+    }
+    let file = File::options().append(true).create(true).open(path)?;
+    let length = file.metadata()?.len();
+    fill(&file, contents).inspect_err(|_| drop(file.set_len(length)))
+}
+
+fn fill(file: &File, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    let mut buffered = BufWriter::new(file);
+    let written = contents(&mut buffered).and_then(|()| buffered.flush());
+    // What a failure has left in the buffer is not to be written later.
+    drop(buffered.into_parts());
+    written
+}
+
+/// The permissions of the file that is to be replaced, if there is one. A rename would not heed them.
+fn permissions(target: &Path) -> io::Result<Option<fs::Permissions>> {
+    let Ok(metadata) = fs::metadata(target) else { return Ok(None) };
+    File::options().append(true).open(target)?;
+    Ok(Some(metadata.permissions()))
+}
+
+/// Standard output or standard error, if `path` leads to the same file. Opening it anew would not
+/// share their position in it.
+#[cfg(unix)]
+fn standard_stream(path: &Path) -> Option<File> {
+    use std::os::fd::AsFd;
+    use std::os::unix::fs::MetadataExt;
+    let identity = |metadata: fs::Metadata| (metadata.dev(), metadata.ino());
+    let wanted = identity(fs::metadata(path).ok()?);
+    let streams = [io::stdout().as_fd(), io::stderr().as_fd()].map(|it| it.try_clone_to_owned());
+    let mut files = streams.into_iter().flatten().map(File::from);
+    files.find(|file| file.metadata().is_ok_and(|metadata| identity(metadata) == wanted))
+}
+
+#[cfg(not(unix))]
+fn standard_stream(_: &Path) -> Option<File> {
+    None
 }
 
 /// Fails if no draft can be made for `path`.
 pub(crate) fn probe(path: &Path) -> io::Result<()> {
-    let Some((_, draft)) = replaceable(path) else { return Ok(()) };
+    let Some((target, draft)) = replaceable(path) else { return Ok(()) };
+    permissions(&target)?;
     File::create(&draft).and_then(|_| fs::remove_file(&draft))
 }
 
-/// Whether `path` is a pipe or a device, where each write adds to the last.
+/// Whether `path` is a pipe, a device or an open descriptor, where each write adds to the last.
 pub(crate) fn is_stream(path: &Path) -> bool {
     (path.starts_with("/dev") && !path.starts_with("/dev/shm"))
+        || path.starts_with("/proc/self/fd")
+        || standard_stream(path).is_some()
         || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
 }
 

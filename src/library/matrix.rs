@@ -67,7 +67,7 @@ impl Matrix {
     /// # Errors
     /// A file that cannot be read, with the line or row at fault.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self(io::read_system(path.as_ref())?.0.distribute(&Comm::solo(), 1)))
+        Ok(Self(io::read_system(path.as_ref())?.matrix.distribute(&Comm::solo(), 1)))
     }
 
     /// The number of rows, and of columns.

@@ -5,6 +5,7 @@ mod matrix;
 mod nonlinear;
 mod patches;
 mod preconditioner;
+mod review;
 mod spec;
 
 pub use linear::LinearSolver;

@@ -136,8 +136,8 @@ mod tests {
         overlap.for_each_submatrix(|set, graph, entries| {
             let mut values = vec![0.0; entries.len() * b * b];
             overlap.entries().unwrap().joined().gather(entries, b * b, &mut values);
-            let mut lu = SparseLu::analyse(b, &graph.starts, &graph.items);
-            lu.factor(&values, &[]).unwrap();
+            let mut lu = SparseLu::analyse(b, &graph.starts, &graph.items).unwrap();
+            lu.factor(&values, Default::default()).unwrap();
             let mut x = rhs[overlap.sets()[set][0] as usize * b..][..graph.len() * b].to_vec();
             lu.solve(&mut x);
             local.extend(x);

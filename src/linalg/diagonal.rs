@@ -27,6 +27,14 @@ impl Matrix {
         Self::computed(Arc::new(pattern), self.block(), Mirror(self.clone()))
     }
 
+    /// The diagonal matrix with a one for each row of this one that is all zeros. Collective.
+    pub(crate) fn identity_on_empty_rows(self: &Arc<Self>) -> Arc<Self> {
+        Self::diagonal_from(self, |matrix| {
+            let sizes = matrix.fold_rows(|sum, entry| sum + entry.abs());
+            sizes.into_iter().map(|size| if size == 0.0 { 1.0 } else { 0.0 }).collect()
+        })
+    }
+
     /// For each owned row, `fold` applied from zero to its entries.
     pub(crate) fn fold_rows(&self, fold: impl Fn(f64, f64) -> f64) -> Vec<f64> {
         let mut folded = self.layout().zeros();

@@ -1,6 +1,7 @@
 //! Vectors, distributed block-sparse matrices, factorisations and their kernels.
 
 mod batch;
+mod constant_null;
 mod derived;
 mod diagonal;
 pub(crate) mod direct;
@@ -26,6 +27,7 @@ mod triangles;
 pub(crate) mod vector;
 
 pub(crate) use batch::BatchedLu;
+pub(crate) use constant_null::{ConstantNullVector, Support};
 pub(crate) use explicit::Explicit;
 pub(crate) use fixed::Precision;
 pub(crate) use jagged::Jagged;

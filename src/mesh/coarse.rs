@@ -78,7 +78,7 @@ impl Coarse {
         self.cells.len() / self.shape.corners()
     }
 
-    fn cell(&self, cell: usize) -> &[u32] {
+    pub fn cell(&self, cell: usize) -> &[u32] {
         &self.cells[cell * self.shape.corners()..][..self.shape.corners()]
     }
 
@@ -106,25 +106,63 @@ impl Coarse {
 
     /// The boundary of each piece of the mesh. Cells that share a facet are in one piece.
     pub fn boundary_by_piece(&self) -> Vec<Vec<Facet>> {
-        fn root(parents: &mut [usize], mut cell: usize) -> usize {
-            while parents[cell] != cell {
-                parents[cell] = parents[parents[cell]];
-                cell = parents[cell];
-            }
-            cell
-        }
         let facets = Entities::new(&self.cells, self.shape.corners(), self.shape.facets());
-        let (sides, mut parents) = (self.shape.facets().len(), Vec::from_iter(0..self.len()));
+        let sides = self.shape.facets().len();
+        let mut pieces = DisjointSets::new(self.len());
         for (at, &facet) in facets.of_cells.iter().enumerate() {
-            let [a, b] =
-                [at, facets.first[facet as usize]].map(|at| root(&mut parents, at / sides));
-            parents[a.max(b)] = a.min(b);
+            pieces.join(at / sides, facets.first[facet as usize] / sides);
         }
-        let mut pieces = IndexMap::<usize, Vec<Facet>>::new();
+        self.group_boundary(|facet| pieces.root(facet.cell as usize))
+    }
+
+    /// The connected parts of the boundary: the outside, and each obstacle that does not touch it.
+    pub fn boundary_components(&self) -> Vec<Vec<Facet>> {
+        let first = |facet: &Facet| self.vertices(facet).min().unwrap_or(0) as usize;
+        let mut components = DisjointSets::new(self.points.len());
         for facet in &self.boundary {
-            pieces.entry(root(&mut parents, facet.cell as usize)).or_default().push(*facet);
+            for vertex in self.vertices(facet) {
+                components.join(first(facet), vertex as usize);
+            }
         }
-        pieces.into_values().collect()
+        self.group_boundary(|facet| components.root(first(facet)))
+    }
+
+    fn group_boundary(&self, mut key: impl FnMut(&Facet) -> usize) -> Vec<Vec<Facet>> {
+        let mut groups = IndexMap::<usize, Vec<Facet>>::new();
+        for facet in &self.boundary {
+            groups.entry(key(facet)).or_default().push(*facet);
+        }
+        groups.into_values().collect()
+    }
+
+    /// The longest side of the bounding box of some facets.
+    pub fn extent(&self, facets: &[Facet]) -> f64 {
+        let corners: Vec<Point> = facets.iter().flat_map(|facet| self.corners(facet)).collect();
+        Morton::round(&corners).width
+    }
+}
+
+/// Union-find.
+struct DisjointSets {
+    parents: Vec<usize>,
+}
+
+impl DisjointSets {
+    fn new(count: usize) -> Self {
+        Self { parents: (0..count).collect() }
+    }
+
+    fn root(&mut self, mut item: usize) -> usize {
+        while self.parents[item] != item {
+            self.parents[item] = self.parents[self.parents[item]];
+            item = self.parents[item];
+        }
+        item
+    }
+
+    fn join(&mut self, a: usize, b: usize) {
+        let (a, b) = (self.root(a), self.root(b));
+        self.parents[a.max(b)] = a.min(b);
     }
 }
 

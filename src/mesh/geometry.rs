@@ -18,7 +18,11 @@ pub(crate) fn dot(a: Point, b: Point) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-pub(super) fn cross(a: Point, b: Point) -> Point {
+pub(crate) fn norm(a: Point) -> f64 {
+    dot(a, a).sqrt()
+}
+
+pub(crate) fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
@@ -49,6 +53,20 @@ impl AffineMap {
     /// The cell's volume over the reference cell's.
     pub fn scale(&self) -> f64 {
         self.determinant.abs()
+    }
+
+    pub fn volume(&self) -> f64 {
+        match self.shape {
+            Shape::Triangle => self.scale() / 2.0,
+            Shape::Tetrahedron => self.scale() / 6.0,
+            Shape::Quadrilateral => self.scale(),
+        }
+    }
+
+    /// The least distance from a facet to the far side of the cell.
+    pub fn least_height(&self) -> f64 {
+        let steepness = |side| norm(self.gradient(self.shape.height(side).1));
+        1.0 / (0..self.shape.facets().len()).map(steepness).fold(0.0, f64::max)
     }
 
     /// Whether the cell is a mirror image of the reference cell.

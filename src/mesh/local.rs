@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::partition::partition;
 use super::{AffineMap, Coarse, Entities, Facet, Point, Shape, Site, centroid};
+use crate::error::Result;
 use crate::linalg::NONE;
 use crate::parallel::{Comm, Layout, Scatter};
 
@@ -48,8 +49,8 @@ pub(super) struct Draft {
 
 impl Mesh {
     /// This rank's part of `coarse` after `refinements`, with all coarser levels. Collective.
-    pub fn hierarchy(comm: &Comm, coarse: &Coarse, refinements: usize) -> Arc<Self> {
-        let owners = partition(coarse, comm.size(), refinements);
+    pub fn hierarchy(comm: &Comm, coarse: &Coarse, refinements: usize) -> Result<Arc<Self>> {
+        let owners = partition(comm, coarse, refinements)?;
         let mut order: Vec<usize> = (0..coarse.len()).collect();
         order.sort_by_key(|&cell| owners[cell]);
         let mut lineage = vec![Lineage { id: 0, position: 0, parent: NONE, kind: 0 }; coarse.len()];
@@ -67,7 +68,7 @@ impl Mesh {
             boundary: boundary.clone(),
             lineage,
         };
-        (0..refinements).fold(draft.pick(coarse.shape, layout, None), |mesh, _| mesh.refined())
+        Ok((0..refinements).fold(draft.pick(coarse.shape, layout, None), |mesh, _| mesh.refined()))
     }
 
     pub fn comm(&self) -> &Comm {

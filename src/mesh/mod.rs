@@ -5,6 +5,7 @@
 
 mod census;
 mod coarse;
+mod contact;
 mod entities;
 mod geometry;
 pub(crate) mod gmsh;
@@ -17,7 +18,7 @@ mod shape;
 pub(crate) use census::Census;
 pub(crate) use coarse::{Coarse, Facet};
 pub(crate) use entities::{Entities, Site};
-pub(crate) use geometry::{AffineMap, Point, centroid, difference, dot};
+pub(crate) use geometry::{AffineMap, Point, centroid, cross, difference, dot, norm};
 pub(crate) use grid::Grid;
 pub(crate) use local::Mesh;
 pub(crate) use shape::Shape;

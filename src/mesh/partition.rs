@@ -1,23 +1,41 @@
 //! Who owns what: cells by a graph partition, and shared entities so as to even out patch work.
 
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+
 use super::{Coarse, Entities, Mesh, Point, Site};
+use crate::error::{Error, Result};
 use crate::linalg::Jagged;
 use crate::linalg::direct::METIS;
+use crate::parallel::Comm;
 
 /// With fewer cells a rank, a graph partitioner has nothing to choose from.
 const FEWEST_CELLS: usize = 8;
 /// Rounds of adjusting the ranks' claims on shared vertices.
 const ROUNDS: usize = 40;
 
-/// The rank of each coarse cell. Every rank computes the same partition.
+/// The rank of each coarse cell. Every rank computes the same partition, or all fail. Collective.
+pub(super) fn partition(comm: &Comm, coarse: &Coarse, refinements: usize) -> Result<Vec<u32>> {
+    let owners = comm.agree(divide(coarse, comm.size(), refinements))?;
+    let digests = comm.gather(&[FxBuildHasher.hash_one(&owners)]);
+    if digests.iter().any(|&digest| digest != digests[0]) {
+        return Err(Error::input(
+            "the ranks have divided the mesh differently: see that all of them read the same file \
+             and run the same build",
+        ));
+    }
+    Ok(owners)
+}
+
+/// METIS takes over the handler of SIGTERM while it runs. The program is proof against that, since
+/// it takes its signals by `sigwait`.
 ///
 /// A cell weighs as much as the interior facets that it holds after `refinements`: both the
 /// matrix and the stars grow with those.
-pub(super) fn partition(coarse: &Coarse, ranks: usize, refinements: usize) -> Vec<u32> {
-    let along_curve =
-        || (0..coarse.len()).map(|cell| (cell * ranks / coarse.len()) as u32).collect();
+fn divide(coarse: &Coarse, ranks: usize, refinements: usize) -> Result<Vec<u32>> {
     if ranks == 1 || coarse.len() < FEWEST_CELLS * ranks {
-        return along_curve();
+        return Ok((0..coarse.len()).map(|cell| (cell * ranks / coarse.len()) as u32).collect());
     }
     let sides = coarse.shape.facets().len();
     let facets = Entities::new(&coarse.cells, coarse.shape.corners(), coarse.shape.facets());
@@ -34,11 +52,13 @@ pub(super) fn partition(coarse: &Coarse, ranks: usize, refinements: usize) -> Ve
 
     let mut parts = vec![0; coarse.len()];
     let _alone = METIS.lock();
-    let divided = metis::Graph::new(1, ranks as i32, &starts, &dual.items).is_ok_and(|graph| {
-        let graph = graph.set_vwgt(&weights).set_option(metis::option::Seed(1));
-        graph.set_option(metis::option::NCuts(4)).part_recursive(&mut parts).is_ok()
-    });
-    if divided { parts.into_iter().map(|part| part as u32).collect() } else { along_curve() }
+    let fault = |cause: String| Error::input(format!("METIS cannot divide the mesh: {cause}"));
+    let graph = metis::Graph::new(1, ranks as i32, &starts, &dual.items)
+        .map_err(|error| fault(error.to_string()))?;
+    let graph = graph.set_vwgt(&weights).set_option(metis::option::Seed(1));
+    let graph = graph.set_option(metis::option::NCuts(4));
+    graph.part_recursive(&mut parts).map_err(|error| fault(error.to_string()))?;
+    Ok(parts.into_iter().map(|part| part as u32).collect())
 }
 
 /// A number in [0, 1) that looks random, and that every rank computes alike.

@@ -88,7 +88,7 @@ mod tests {
             shape,
             &Grid { origin, lengths: lengths.to_vec(), counts, cut: None }.soup(shape),
         );
-        let mesh = Mesh::hierarchy(&Comm::solo(), &coarse, refinements);
+        let mesh = Mesh::hierarchy(&Comm::solo(), &coarse, refinements).unwrap();
         let corners = |cell: usize, corners: &[u8]| -> Corners {
             corners
                 .iter()

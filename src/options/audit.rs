@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::database::{Entry, Options};
-use super::foreign::names::Row;
+use super::foreign::names::{Row, Treatment};
 use super::schema::{Match, Schema};
 use super::scope::{Reading, Scope, bad_value};
 use super::tree::{Branch, Tree};
@@ -51,9 +51,10 @@ pub(crate) fn check<T>(
             earlier.seen.iter().zip(&mut overridden).for_each(|(seen, flag)| *flag |= seen);
         }
     }
+    let mut tunings = Vec::new();
     if !unread.is_empty() {
         unread.sort_by_key(|&i| overridden[i]);
-        let found = explain(&reading, &schema(), role, &unread, &overridden);
+        let found = explain(&reading, &schema(), role, &unread, &overridden, &mut tunings);
         reading.faults.extend(found);
     }
 
@@ -62,7 +63,7 @@ pub(crate) fn check<T>(
     let harden =
         |fault: Diagnostic| if strict && fault.is_warning() { fault.into_error() } else { fault };
     let mut remarks: Vec<Diagnostic> =
-        options.remarks().iter().cloned().chain(faults).map(harden).collect();
+        options.remarks().iter().cloned().chain(faults).map(harden).chain(tunings).collect();
     if remarks.iter().any(Diagnostic::is_error) {
         if remarks.len() > MOST_LISTED {
             remarks.sort_by_key(|remark| !remark.is_error());
@@ -74,16 +75,19 @@ pub(crate) fn check<T>(
     Ok(Checked { plan: planned, tree, remarks, left })
 }
 
+/// The remarks about the unread options. Those that `--strict` leaves as warnings go to `tunings`.
 fn explain(
     reading: &Reading,
     schema: &Schema,
     role: &'static str,
     unread: &[usize],
     overridden: &[bool],
+    tunings: &mut Vec<Diagnostic>,
 ) -> Vec<Diagnostic> {
     let mut faults = Vec::new();
     let mut unused: IndexMap<String, Vec<&Entry>> = IndexMap::new();
     let mut idle: Vec<(&Entry, &Row)> = Vec::new();
+    let mut not_applied: IndexMap<&str, (&Row, Vec<&Entry>)> = IndexMap::new();
     for (position, &index) in unread.iter().enumerate() {
         if faults.len() == MOST_EXPLAINED {
             faults.push(Diagnostic::note(format!(
@@ -105,13 +109,17 @@ fn explain(
         };
         // The table speaks for a name that some node declares only to say that it is harmless.
         let harmless = |row: &Row| is_harmless(row, entry, &reading.tree, schema);
-        if let Some(row) = row.filter(|row| matches.is_empty() || harmless(row)) {
+        let speaks =
+            |row: &&Row| matches.is_empty() || row.otherwise != Treatment::Refused || harmless(row);
+        if let Some(row) = row.filter(speaks) {
             if overridden[index] || reading.is_replaced(index) {
                 continue;
             } else if harmless(row) {
                 idle.push((entry, row));
-            } else {
+            } else if row.otherwise == Treatment::Refused {
                 faults.push(unsupported(entry, row));
+            } else {
+                not_applied.entry(row.why).or_insert((row, Vec::new())).1.push(entry);
             }
             continue;
         }
@@ -141,16 +149,24 @@ fn explain(
     }
     // The options of a tree with errors may be unread only because of those.
     if !reading.faults.iter().any(Diagnostic::is_error) {
-        faults.extend(unused.into_iter().map(|(reason, entries)| {
-            let names: Vec<String> =
-                entries.iter().map(|entry| format!("`-{}`", entry.name)).collect();
-            let verb = if names.len() == 1 { "is" } else { "are" };
-            let message = format!("{} {verb} not used: {reason}", names.join(", "));
-            Diagnostic::warning(message).at(&entries[0].name_place)
-        }));
+        for (reason, entries) in unused {
+            faults.push(warning(&entries, "not used", &reason));
+        }
+        for (row, entries) in not_applied.into_values() {
+            let list = if row.otherwise == Treatment::Tuning { &mut *tunings } else { &mut faults };
+            list.push(warning(&entries, "not applied", row.why));
+        }
         faults.extend(idle_note(&idle));
     }
     faults
+}
+
+/// One warning for some options that have the same fate.
+fn warning(entries: &[&Entry], fate: &str, reason: &str) -> Diagnostic {
+    let names: Vec<String> = entries.iter().map(|entry| format!("`-{}`", entry.name)).collect();
+    let verb = if names.len() == 1 { "is" } else { "are" };
+    let message = format!("{} {verb} {fate}: {reason}", names.join(", "));
+    Diagnostic::warning(message).at(&entries[0].name_place)
 }
 
 /// Whether an option that no node read asks for nothing but what happens anyway.
@@ -167,7 +183,13 @@ fn is_harmless(row: &Row, entry: &Entry, tree: &Tree, schema: &Schema) -> bool {
     // A name that some node declares is harmless only if it has reached a node that is there.
     let arrives =
         || schema.matches(tree.0[0].role, &entry.name).is_empty() || tree.0.iter().any(reaches);
-    (row.accepts(entry.value.as_deref()) && arrives())
+    // The format of a matrix also matters to the nodes below the one that it is given to.
+    let matters = |node: usize| {
+        row.matters_under.split_whitespace().any(|kind| kind == tree.0[node].kind)
+            && (reaches(&tree.0[node]) || entry.name.ends_with("mat_type"))
+    };
+    let is_moot = !row.matters_under.is_empty() && !(0..tree.0.len()).any(matters);
+    ((row.accepts(entry.value.as_deref()) || is_moot) && arrives())
         || (readers.peek().is_some() && readers.all(|branch| exempt(&branch)))
 }
 

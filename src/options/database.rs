@@ -70,6 +70,14 @@ impl Options {
         self.add_source(|reader| reader.run("command line", syntax::parse_args(words), ""))
     }
 
+    /// Adds the sources of `later`.
+    pub(crate) fn append(&mut self, later: &Self) {
+        let moved = |entry: &Entry| Entry { source: self.sources + entry.source, ..entry.clone() };
+        self.entries.extend(later.entries.iter().map(moved));
+        self.remarks.extend_from_slice(&later.remarks);
+        self.sources += later.sources;
+    }
+
     /// Every entry in reading order, overridden ones too.
     pub(crate) fn entries(&self) -> &[Entry] {
         &self.entries
@@ -82,6 +90,11 @@ impl Options {
 
     pub(super) fn remarks(&self) -> &[Diagnostic] {
         &self.remarks
+    }
+
+    /// Removes the entries whose names are not to be kept, and gives those names.
+    pub(crate) fn retain(&mut self, keep: impl Fn(&str) -> bool) -> Vec<String> {
+        self.entries.extract_if(.., |entry| !keep(&entry.name)).map(|entry| entry.name).collect()
     }
 
     /// Removes an application's prefix from the names that have it, from `from_source` on. In a
@@ -183,6 +196,9 @@ impl Reader {
     }
 
     fn text(&mut self, name: &str, bytes: &[u8], prefix: &str) {
+        if let Some(fault) = other_kind_of_file(name, bytes) {
+            return self.faults.push(fault);
+        }
         self.bytes += bytes.len();
         if self.bytes > MAX_BYTES {
             let message =
@@ -316,6 +332,24 @@ impl Reader {
             self.faults.push(reason);
         }
     }
+}
+
+/// The error for a file that is easily given in place of a case or a spec.
+fn other_kind_of_file(name: &str, bytes: &[u8]) -> Option<Diagnostic> {
+    let head = decode(&bytes[..bytes.len().min(64)]).trim_start().to_lowercase();
+    let advice = if head.starts_with("$meshformat") {
+        format!(
+            "a mesh, not options: write `-mesh_file {name}` in a case file, with its boundaries"
+        )
+    } else if name.ends_with(".geo") {
+        "a Gmsh script, not options: mesh it, and name the result with `-mesh_file` in a case file"
+            .to_owned()
+    } else if head.starts_with("%%matrixmarket") {
+        format!("a matrix, not options: write `saddlery linsolve {name}`")
+    } else {
+        return None;
+    };
+    Some(Diagnostic::error(format!("`{name}` is {advice}")))
 }
 
 fn too_long(place: &Place) -> Diagnostic {

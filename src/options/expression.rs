@@ -22,7 +22,10 @@ const MAX_WHOLE_POWER: f64 = 64.0;
 
 const DECIMAL_COMMA: &str = "; write a point for a decimal comma";
 
-const VARIABLES: [&str; 5] = ["x", "y", "z", "re", "nu"];
+const VARIABLES: [&str; 7] = ["x", "y", "z", "re", "nu", "length", "speed"];
+
+/// The variables that an expression may use, unless its option has a list of its own.
+const USUAL: &[&str] = VARIABLES.split_at(5).0;
 
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
@@ -70,6 +73,8 @@ pub(crate) struct Variables {
     pub re: f64,
     /// The viscosity.
     pub nu: f64,
+    /// The reference length and speed of the flow.
+    pub scale: [f64; 2],
 }
 
 /// A compiled formula. Two are equal if they compile to the same program.
@@ -124,6 +129,14 @@ impl Op {
 impl Expression {
     /// Compiles a formula. An error is a lower-case phrase.
     pub(crate) fn parse(text: &str) -> Result<Self, String> {
+        Self::parse_in(text, USUAL)
+    }
+
+    /// Compiles a formula in just these variables.
+    pub(crate) fn parse_in(text: &str, names: &[&str]) -> Result<Self, String> {
+        if let Ok(number) = value::real(text) {
+            return Ok(Self { program: vec![Op::Constant(number)] });
+        }
         let text = plain_dashes(text.trim()).to_lowercase();
         check_parentheses(&text)?;
         let pairs = Grammar::parse(Rule::expression, &text).map_err(|error| {
@@ -131,7 +144,7 @@ impl Expression {
             explain(&text, at)
         })?;
         let mut expression = Self { program: Vec::new() };
-        pairs.into_iter().try_for_each(|pair| expression.compile(pair))?;
+        pairs.into_iter().try_for_each(|pair| expression.compile(pair, names))?;
         let mut height = 0;
         for op in &expression.program {
             height = height + 1 - op.arity();
@@ -157,22 +170,22 @@ impl Expression {
         if let [Op::Constant(value)] = self.program[..] { Some(value) } else { None }
     }
 
-    fn compile(&mut self, pair: Pair<Rule>) -> Result<(), String> {
+    fn compile(&mut self, pair: Pair<Rule>, names: &[&str]) -> Result<(), String> {
         let (rule, text) = (pair.as_rule(), pair.as_str());
         let mut parts = pair.into_inner();
         match rule {
             Rule::number => self.emit(Op::Constant(value::real(text)?)),
-            Rule::name => self.emit(variable(text)?),
+            Rule::name => self.emit(variable(text, names)?),
             Rule::call => {
                 let name = parts.next().map_or("", |name| name.as_str());
                 let is_split = has_decimal_comma(text) && Op::named(name).is_some();
                 let hint = if is_split { DECIMAL_COMMA } else { "" };
                 let op = function(name, parts.len()).map_err(|fault| fault + hint)?;
-                parts.try_for_each(|argument| self.compile(argument))?;
+                parts.try_for_each(|argument| self.compile(argument, names))?;
                 self.emit(op);
             }
             Rule::power => {
-                parts.clone().try_for_each(|operand| self.compile(operand))?;
+                parts.clone().try_for_each(|operand| self.compile(operand, names))?;
                 for (i, operand) in parts.rev().enumerate() {
                     if i > 0 {
                         self.emit(Op::Power);
@@ -184,12 +197,14 @@ impl Expression {
                 }
             }
             // The signs are applied by the enclosing power.
-            Rule::signed => parts.next_back().map_or(Ok(()), |operand| self.compile(operand))?,
+            Rule::signed => {
+                parts.next_back().map_or(Ok(()), |operand| self.compile(operand, names))?
+            }
             // Operands and the operators between them, grouped to the left.
             _ => {
-                parts.next().map_or(Ok(()), |first| self.compile(first))?;
+                parts.next().map_or(Ok(()), |first| self.compile(first, names))?;
                 while let (Some(operator), Some(operand)) = (parts.next(), parts.next()) {
-                    self.compile(operand)?;
+                    self.compile(operand, names)?;
                     self.emit(function(operator.as_str(), 2)?);
                 }
             }
@@ -218,8 +233,8 @@ impl Expression {
 }
 
 /// Runs a program, keeping the top of the stack in a register.
-fn run(program: &[Op], &Variables { point: [x, y, z], re, nu }: &Variables) -> f64 {
-    let variables = [x, y, z, re, nu];
+fn run(program: &[Op], &Variables { point: [x, y, z], re, nu, scale }: &Variables) -> f64 {
+    let variables = [x, y, z, re, nu, scale[0], scale[1]];
     let mut stack = Stack { values: [0.0; STACK], height: 0 };
     program.iter().fold(0.0, |top, op| match *op {
         Op::Constant(value) => {
@@ -265,14 +280,14 @@ impl Stack {
     }
 }
 
-fn variable(name: &str) -> Result<Op, String> {
-    match VARIABLES.iter().position(|&variable| variable == name) {
+fn variable(name: &str, names: &[&str]) -> Result<Op, String> {
+    match VARIABLES.iter().position(|&variable| variable == name && names.contains(&name)) {
         Some(i) => Ok(Op::Variable(i)),
         None if name == "pi" => Ok(Op::Constant(std::f64::consts::PI)),
         None if Op::named(name).is_some() => {
             Err(format!("`{name}` needs parentheses: `{name}(...)`"))
         }
-        None => Err(unknown("variable", name, &[&VARIABLES[..], &["pi"]].concat())),
+        None => Err(unknown("variable", name, &[names, &["pi"]].concat())),
     }
 }
 
@@ -283,7 +298,9 @@ fn function(name: &str, arguments: usize) -> Result<Op, String> {
             let wanted = ["one argument", "two arguments", "three arguments"][op.arity() - 1];
             Err(format!("`{name}` takes {wanted}, not {arguments}"))
         }
-        None if variable(name).is_ok() => Err(format!("a `*` is missing between `{name}` and `(`")),
+        None if variable(name, &VARIABLES).is_ok() => {
+            Err(format!("a `*` is missing between `{name}` and `(`"))
+        }
         None => {
             let names = UNARY.iter().map(|f| f.0).chain(BINARY.iter().map(|f| f.0));
             let names = names.filter(|name| name.starts_with(char::is_alphabetic));

@@ -40,11 +40,22 @@ pub(crate) fn foreign(word: &str, markdown: bool) -> String {
     let options = names::ROWS.iter().map(|row| {
         let names =
             quote("-", &mut row.names.split_whitespace().filter(|name| name.contains(word)));
+        let treatment = match row.otherwise {
+            names::Treatment::Refused => "Refused",
+            names::Treatment::NotApplied => "Not applied, with a warning,",
+            names::Treatment::Tuning => "Not applied, with a warning that `--strict` allows,",
+        };
         let mut fate = match row.harmless {
             None => "No effect".to_owned(),
-            Some("") => "Refused".to_owned(),
-            Some(values) => format!("Refused unless {}", quote("", &mut values.split_whitespace())),
+            Some("") => treatment.trim_end_matches(',').to_owned(),
+            Some(values) => {
+                format!("{treatment} unless {}", quote("", &mut values.split_whitespace()))
+            }
         };
+        if !row.matters_under.is_empty() {
+            let types = quote("", &mut row.matters_under.split_whitespace());
+            fate += &format!(". No effect except under {types}");
+        }
         if !row.idle_under.is_empty() {
             fate += &format!(" or under {}", quote("", &mut row.idle_under.split_whitespace()));
         }

@@ -156,13 +156,15 @@ impl Schema {
         }
     }
 
-    /// The valid name in `role` that the fewest edits turn `name` into, if it is close.
-    pub(super) fn nearest(&self, role: &'static str, name: &str) -> Option<String> {
+    /// The valid name in `role` that the fewest edits turn `name` into, if it could be what
+    /// was meant.
+    pub(crate) fn nearest(&self, role: &'static str, name: &str) -> Option<String> {
         if name.len() > LONGEST_GUESS {
             return None;
         }
         let (edits, guess) = self.nearest_with(role, name, &mut FxHashMap::default());
-        (edits <= 2 + name.len() / 3).then_some(guess)
+        let is_close = edits <= 2 + name.len() / 3 && could_mean(name, &guess);
+        (is_close && !self.matches(role, &guess).is_empty()).then_some(guess)
     }
 
     fn nearest_with(
@@ -203,6 +205,14 @@ impl Schema {
             return measure(pattern.to_owned());
         };
         let words: Vec<&str> = text.split('_').collect();
+        if wildcard == "name" {
+            // Any words would fit here, so they have to be those that the user has put in its place.
+            let [before, behind] = [literal, after].map(|part| part.matches('_').count());
+            let own =
+                words.get(before..words.len().saturating_sub(behind)).filter(|it| !it.is_empty());
+            let instance = own.map(|own| format!("{literal}{}{after}", own.join("_")));
+            return instance.map_or((usize::MAX / 4, String::new()), measure);
+        }
         let spans =
             (1..words.len().min(5)).flat_map(|n| words[1..].windows(n).map(|w| w.join("_")));
         let fillings = spans.filter(|word| !word.is_empty() && self.fits(wildcard, word));
@@ -211,6 +221,22 @@ impl Schema {
             fillings.chain(usual).map(|word| measure(format!("{literal}{word}{after}")));
         instances.min().unwrap_or((usize::MAX / 4, String::new()))
     }
+}
+
+/// Whether `typed` is `guess` but for slips of the keys, a shortened word, or words that are only
+/// left out or only added. One word in place of another asks for something else.
+fn could_mean(typed: &str, guess: &str) -> bool {
+    let is_alike = |a: &str, b: &str| {
+        let shorter = a.len().min(b.len());
+        let slips = if shorter < 2 { 0 } else { (a.len().max(b.len()) / 3).max(1) };
+        strsim::osa_distance(a, b) <= slips
+            || (shorter >= 3 && (a.starts_with(b) || b.starts_with(a)))
+    };
+    let [typed, guess] = [typed, guess].map(|name| name.split('_').collect::<Vec<_>>());
+    let (few, many) = if typed.len() <= guess.len() { (&typed, &guess) } else { (&guess, &typed) };
+    let mut rest = many.iter();
+    few.iter().all(|word| rest.any(|other| is_alike(word, other)))
+        || strsim::osa_distance(&typed.concat(), &guess.concat()) <= 1
 }
 
 /// Splits `a<b>c` into its three parts.

@@ -431,6 +431,7 @@ impl Scope {
             }
         }
         let understood = read(&winner).ok()?;
+        let value = understood.value?;
         understood.remark.into_iter().for_each(|remark| self.add(remark.at(&winner.value_place)));
         let text = if kind.caseless {
             plain_dashes(&understood.text).to_lowercase()
@@ -438,7 +439,7 @@ impl Scope {
             understood.text
         };
         self.record(key, &text, Some(winner.name_place.to_string()));
-        Some(understood.value)
+        Some(value)
     }
 
     fn record(&self, key: &str, value: &str, from: Option<String>) {

@@ -37,6 +37,12 @@ pub(crate) fn integer(text: &str) -> Result<i64, String> {
     })
 }
 
+/// Whether this is one of PETSc's words for leaving a number as it is.
+pub(crate) fn is_default(text: &str) -> bool {
+    let word = text.trim().to_lowercase();
+    matches!(word.trim_start_matches("petsc_"), "default" | "decide" | "determine" | "current")
+}
+
 /// A truth value, in any of PETSc's spellings.
 pub(crate) fn boolean(text: &str) -> Result<bool, String> {
     match text.trim().to_lowercase().as_str() {
@@ -126,6 +132,16 @@ pub(crate) fn spell(x: f64) -> String {
     let (plain, scientific) = (x.to_string(), format!("{x:e}"));
     let moderate = (1e-3..1e6).contains(&x.abs());
     if moderate || plain.len() <= scientific.len() { plain } else { scientific }
+}
+
+/// `x` to so many significant digits, spelt as by [`spell`].
+pub(crate) fn rounded(x: f64, digits: usize) -> String {
+    spell(format!("{x:.*e}", digits - 1).parse().unwrap_or(x))
+}
+
+/// `x` to three significant digits.
+pub(crate) fn brief(x: f64) -> String {
+    rounded(x, 3)
 }
 
 #[cfg(test)]

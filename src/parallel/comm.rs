@@ -99,6 +99,11 @@ impl Comm {
         values[0]
     }
 
+    /// The largest of one number over the ranks.
+    pub(crate) fn max(&self, value: f64) -> f64 {
+        self.gather(&[value.to_bits()]).into_iter().map(f64::from_bits).fold(value, f64::max)
+    }
+
     /// Whether `condition` holds on any rank.
     pub fn any(&self, condition: bool) -> bool {
         self.total(f64::from(condition)) > 0.0
@@ -187,48 +192,4 @@ pub(super) fn messages(lengths: impl Iterator<Item = usize>) -> Vec<Message> {
         Message { rank, items: end - length..end }
     };
     lengths.enumerate().filter(|&(_, length)| length > 0).map(place).collect()
-}
-
-/// All the processes that were launched together. Dropping it ends MPI, so it has to outlive
-/// every communicator.
-pub(crate) struct World {
-    pub comm: Comm,
-    /// How many of them run on this machine.
-    pub neighbours: usize,
-    #[cfg(feature = "mpi")]
-    pub(super) _universe: Option<mpi::environment::Universe>,
-}
-
-impl World {
-    /// Joins the other processes if a launcher started this one.
-    pub fn start() -> Result<Self> {
-        #[cfg(feature = "mpi")]
-        if launched(&["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK", "SLURM_STEP_NUM_TASKS"])
-            .is_some()
-        {
-            return super::mpi::start();
-        }
-        if launched(&["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"]) > Some(1) {
-            return Err(Error::input(
-                "this build has no MPI, so each rank would solve the whole problem on its own; \
-                 rebuild with `--features mpi`, or start it without mpirun",
-            ));
-        }
-        Ok(Self {
-            comm: Comm::solo(),
-            neighbours: 1,
-            #[cfg(feature = "mpi")]
-            _universe: None,
-        })
-    }
-
-    /// Whether this process speaks for all, as far as can be told without MPI.
-    pub fn is_first() -> bool {
-        launched(&["OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"]).unwrap_or(0) == 0
-    }
-}
-
-/// The first of these variables that a launcher has set.
-fn launched(names: &[&str]) -> Option<usize> {
-    names.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
 }

@@ -4,13 +4,17 @@
 //! A function that communicates is *collective*: every rank calls it, in the same order.
 
 mod comm;
+mod launcher;
 mod layout;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod scatter;
 pub(crate) mod threads;
+mod world;
 
 pub use comm::Comm;
-pub(crate) use comm::{Traffic, World};
+pub(crate) use comm::Traffic;
+pub(crate) use launcher::leave_launch;
 pub use layout::Layout;
 pub(crate) use scatter::Scatter;
+pub(crate) use world::World;

@@ -6,7 +6,8 @@ use mpi::collective::SystemOperation;
 use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::*;
 
-use super::comm::{Comm, Message, Transport, World};
+use super::World;
+use super::comm::{Comm, Message, Transport};
 use crate::error::{Error, Result};
 
 struct Mpi(SimpleCommunicator);
@@ -18,20 +19,40 @@ unsafe impl Send for Mpi {}
 unsafe impl Sync for Mpi {}
 
 pub(super) fn start() -> Result<World> {
-    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
+    let (universe, granted) = mpi::initialize_with_threading(mpi::Threading::Funneled)
         .ok_or_else(|| Error::input("MPI has been started already"))?;
     let world = universe.world();
     let neighbours = world.split_shared(0).size() as usize;
     let (rank, size) = (world.rank() as usize, world.size() as usize);
 
-    // A rank that unwound on its own would leave the others waiting for ever.
-    let report = std::panic::take_hook();
+    // A rank that unwound on its own would leave the others waiting for ever. Only the main thread
+    // may call MPI; the panic of a worker is passed on to it, and ends in the drop of the session.
+    let (report, main) = (std::panic::take_hook(), std::thread::current().id());
     std::panic::set_hook(Box::new(move |panic| {
         report(panic);
-        SimpleCommunicator::world().abort(101);
+        if std::thread::current().id() == main {
+            SimpleCommunicator::world().abort(PANIC_STATUS);
+        }
     }));
     let comm = Comm::over(Arc::new(Mpi(world)), rank, size);
-    Ok(World { comm, neighbours, _universe: Some(universe) })
+    let allows_threads = !comm.any(granted < mpi::Threading::Funneled);
+    Ok(World { comm, neighbours, allows_threads, _session: Some(Session { _universe: universe }) })
+}
+
+/// The exit status of a Rust program that panics.
+const PANIC_STATUS: i32 = 101;
+
+/// MPI, for as long as it runs.
+pub(super) struct Session {
+    _universe: mpi::environment::Universe,
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            SimpleCommunicator::world().abort(PANIC_STATUS);
+        }
+    }
 }
 
 impl Transport for Mpi {

@@ -9,6 +9,7 @@
 mod context;
 pub(crate) mod continuation;
 pub(crate) mod ksp;
+mod null_space;
 mod outline;
 pub(crate) mod pc;
 mod planner;
@@ -19,13 +20,14 @@ pub(crate) mod snes;
 mod system;
 
 pub use context::Context;
-pub(crate) use context::{Site, Work};
+pub(crate) use context::{Poll, Site, Work};
+pub(crate) use null_space::NullSpace;
 pub use outline::Outline;
 pub use planner::{Builder, Planner};
 pub(crate) use registry::Planned;
 pub use registry::{NodeType, Registry};
 pub use system::System;
-pub(crate) use system::{Coarser, Correction, Eliminated, Model, NullSpace, PatchShape};
+pub(crate) use system::{Coarser, Correction, Eliminated, Model, PatchShape};
 
 use crate::error::Result;
 

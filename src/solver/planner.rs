@@ -120,6 +120,11 @@ impl Planner {
         &self.outline
     }
 
+    /// The surroundings in which the node will run.
+    pub(crate) fn context(&self) -> Arc<Context> {
+        self.setup.context.clone()
+    }
+
     /// Runs `read` if `holds`. The `condition` completes "it applies only when ..." for a user who
     /// gives those options at other times.
     pub fn when<T>(

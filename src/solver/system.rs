@@ -3,9 +3,10 @@
 
 use std::sync::Arc;
 
+use super::NullSpace;
 use super::pc::Auxiliary;
 use crate::error::{Error, Result};
-use crate::linalg::{Jagged, Matrix, Nest, Operator, Selection, vector};
+use crate::linalg::{Jagged, Matrix, Nest, Operator, Selection};
 use crate::parallel::{Comm, Layout};
 
 /// A linear system as its solvers see it. It is a bundle of handles: clones share the matrices,
@@ -126,43 +127,6 @@ pub(crate) struct Correction {
     pub inside: Selection,
     pub system: System,
     pub load: Arc<Matrix>,
-}
-
-/// A unit vector that the operator and its transpose both map to zero.
-#[derive(Clone)]
-pub(crate) struct NullSpace {
-    pub vector: Arc<Vec<f64>>,
-    comm: Comm,
-}
-
-impl NullSpace {
-    /// Collective.
-    pub fn new(comm: &Comm, mut vector: Vec<f64>) -> Self {
-        vector::scale(1.0 / vector::norm(comm, &vector), &mut vector);
-        Self { vector: Arc::new(vector), comm: comm.clone() }
-    }
-
-    /// Projects the null vector out of `x`. Collective.
-    pub fn remove(&self, x: &mut [f64]) {
-        vector::axpy(-vector::dot(&self.comm, &self.vector, x), &self.vector, x);
-    }
-
-    /// The null space of the Schur complement on some unknowns: the vector's part there, unless
-    /// it has none. Collective.
-    pub fn restricted(&self, selection: &Selection) -> Option<Self> {
-        self.part(selection, 1e-8)
-    }
-
-    /// The null space of a diagonal block, if the vector lies wholly in it. Collective.
-    pub fn within(&self, selection: &Selection) -> Option<Self> {
-        self.part(selection, 1.0 - 1e-12)
-    }
-
-    fn part(&self, selection: &Selection, least: f64) -> Option<Self> {
-        let mut part = vec![0.0; selection.indices.len()];
-        selection.gather(&self.vector, &mut part);
-        (vector::norm(&self.comm, &part) > least).then(|| Self::new(&self.comm, part))
-    }
 }
 
 impl System {

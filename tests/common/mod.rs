@@ -96,6 +96,19 @@ impl Run {
         self
     }
 
+    /// Checks that the run has succeeded with no warning.
+    #[track_caller]
+    pub fn succeeds_quietly(self) -> Self {
+        assert!(!self.stderr.contains("warning"), "{}", self.stderr);
+        self.succeeds()
+    }
+
+    /// A number at the top of the report.
+    #[track_caller]
+    pub fn number(&self, key: &str) -> f64 {
+        self.report[key].as_f64().unwrap()
+    }
+
     pub fn steps(&self) -> &[Value] {
         self.report["steps"].as_array().unwrap()
     }
@@ -121,4 +134,41 @@ pub fn assert_close(ours: f64, theirs: f64, relative: f64) {
         (ours - theirs).abs() <= relative * theirs.abs(),
         "{ours} is not within {relative:e} of {theirs}"
     );
+}
+
+/// A temporary folder that holds these files.
+pub fn folder_with(files: &[(&str, &str)]) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in files {
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
+    folder
+}
+
+/// An entry of a matrix: its row and column, counted from 0, and its value.
+pub type Entry = (usize, usize, f64);
+
+/// A square matrix in Matrix Market's format.
+pub fn market(n: usize, entries: &[Entry]) -> String {
+    let lines = entries.iter().map(|(i, j, value)| format!("{} {} {value:e}\n", i + 1, j + 1));
+    let head =
+        format!("%%MatrixMarket matrix coordinate real general\n{n} {n} {}\n", entries.len());
+    head + &lines.collect::<String>()
+}
+
+/// A vector as a column of numbers.
+pub fn column(values: impl IntoIterator<Item = f64>) -> String {
+    values.into_iter().map(|value| format!("{value:e}\n")).collect()
+}
+
+/// The five-point Laplacian on an m by m grid with no boundary condition, plus `shift` times I.
+pub fn neumann(m: usize, shift: f64) -> Vec<Entry> {
+    let mut entries: Vec<Entry> = (0..m * m).map(|i| (i, i, shift)).collect();
+    for i in 0..m * m {
+        let beside = [(i % m + 1 < m).then_some(i + 1), (i + m < m * m).then_some(i + m)];
+        for j in beside.into_iter().flatten() {
+            entries.extend([(i, i, 1.0), (j, j, 1.0), (i, j, -1.0), (j, i, -1.0)]);
+        }
+    }
+    entries
 }

@@ -61,6 +61,9 @@ pub(super) fn run(
     let (context, mut remarks, mut trials) = (console.context(), Remarks::default(), Vec::new());
     for entry in comm.agree(entries::list(arguments, overrides))? {
         let trial = Trial::new(&entry.problem, &entry.overrides, comm, &context);
+        if let Ok(trial) = &trial {
+            comm.agree(arguments.run.check_files(&entry.problem, &trial.planned))?;
+        }
         trials.extend(remarks.pass(&entry.name("default"), trial).map(|trial| (entry, trial)));
     }
     remarks.finish(console)?;

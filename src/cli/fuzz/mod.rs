@@ -67,7 +67,7 @@ fn expression(bytes: &[u8]) -> bool {
     }
     assert!(value::reals(&text).iter().flatten().all(|number| number.is_finite()));
     let _ = (value::integer(&text), value::boolean(&text), value::duration(&text));
-    let at = Variables { point: [0.3, -2.0, 0.0], re: 100.0, nu: 0.01 };
+    let at = Variables { point: [0.3, -2.0, 0.0], re: 100.0, nu: 0.01, scale: [1.0; 2] };
     Expression::parse(&text).map(|formula| formula.eval(&at)).is_ok()
 }
 
@@ -82,10 +82,10 @@ fn gmsh(bytes: &[u8]) -> bool {
 /// A matrix or a vector in any format, written again in `format`.
 fn matrix(format: Format, bytes: &[u8]) -> bool {
     let system = shown(io::parse_system("a", bytes.to_vec()));
-    if let Some((matrix, _)) = &system {
+    if let Some(io::SystemFile { matrix, .. }) = &system {
         let mut written = Vec::new();
         io::write_matrix(&mut written, format, matrix).unwrap();
-        assert_eq!(&io::parse_system("written", written).unwrap().0, matrix);
+        assert_eq!(&io::parse_system("written", written).unwrap().matrix, matrix);
     }
     let vector = shown(io::parse_vector("b", bytes.to_vec()));
     // A short file may stand for millions of zeros.
@@ -119,7 +119,7 @@ fn checkpoint(bytes: &[u8]) -> bool {
         static CAVITY: (Flow, Tree) = {
             let text = b"include cavity2d -mesh_cells 1 -mesh_refine 0 -pc_type lu";
             let planned = plan(text).unwrap();
-            (Flow::new(&planned.plan.case, &Comm::solo()).unwrap(), planned.tree)
+            (Flow::new(&planned.plan.case, &Comm::solo()).unwrap().0, planned.tree)
         };
     }
     let mut file = match bytes.iter().position(|&byte| byte == 0) {

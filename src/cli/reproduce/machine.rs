@@ -13,9 +13,10 @@ use crate::cli::estimate::{Estimate, Need};
 use crate::cli::fit::Room;
 use crate::cli::job::Job;
 use crate::cli::report::{Report, Steps};
+use crate::cli::signals;
 use crate::cli::trial::Trial;
 use crate::error::{Error, Result};
-use crate::parallel::{Comm, World};
+use crate::parallel::{Comm, World, leave_launch};
 use crate::solver::Context;
 
 pub(super) struct Machine<'a> {
@@ -127,6 +128,8 @@ impl<'a> Machine<'a> {
             command.env("OMPI_MCA_rmaps_base_oversubscribe", "1");
             command.env("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe");
         }
+        leave_launch(&mut command);
+        signals::unblock_in(&mut command);
         command.arg("solve").args(words);
         command.args(["--quiet", "--threads", "1", "--report", "/dev/stdout"]);
         if let Some(limit) = self.arguments.run.timeout {

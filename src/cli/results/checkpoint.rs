@@ -53,7 +53,9 @@ fn describe(tree: &Tree) -> (String, IndexMap<String, String>) {
     let mut options = tree.options();
     let element = options.shift_remove("flow_element").unwrap_or_default().to_lowercase();
     options.retain(|name, _| match name.split_once('_') {
-        Some(("flow", rest)) => !matches!(rest, "gamma" | "graddiv") && !rest.starts_with("exact"),
+        Some(("flow", rest)) => {
+            !matches!(rest, "gamma" | "graddiv" | "scale") && !rest.starts_with("exact")
+        }
         Some(("boundary", rest)) => !rest.ends_with("_force"),
         _ => false,
     });

@@ -22,8 +22,8 @@ use raster::Raster;
 
 use super::arguments::Earlier;
 use super::console::Console;
-use super::output;
 use super::report::StepReport;
+use super::{clobber, output};
 use crate::error::{Error, Result};
 use crate::flow::Flow;
 use crate::input::Diagnostic;
@@ -70,6 +70,17 @@ impl<'a> Folder<'a> {
             let message = format!("{shown} holds earlier results ({name}){but}");
             Err(Diagnostic::error(message).help(help).into())
         })
+    }
+
+    /// Refuses another file that would take the place of one of the folder's own.
+    pub fn refuse_own_name(&self, path: &Path) -> Result<()> {
+        let file = clobber::resolved(path);
+        let is_ours = file.file_name().and_then(|name| Owned::of(name.to_str()?)).is_some();
+        if is_ours && file.parent() == Some(&clobber::resolved(self.path)) {
+            let message = format!("cannot write {}: `--output` writes it too", path.display());
+            return Err(Diagnostic::error(message).help("choose another name").into());
+        }
+        Ok(())
     }
 
     /// The files of ours that the folder holds, the checkpoint first.

@@ -51,6 +51,7 @@ pub(super) fn run(
     let combinations = vary::from_flags(&arguments.vary, problem, overrides)?;
     let planned = Trial::new(problem, overrides, comm, &context)?.planned;
     console.remark(&planned.remarks);
+    comm.agree(arguments.run.check_files(problem, &planned))?;
     let (rules, start) = Rules::new(problem, &planned, comm)?;
     let varied = (!arguments.vary.is_empty()).then(|| changes::of_user(&combinations));
     if varied.is_some() {

@@ -13,7 +13,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
-use super::Singular;
+use super::{Breakdown, Controls};
 use crate::linalg::pages::large_array;
 use crate::linalg::simd::vectorised;
 
@@ -27,6 +27,13 @@ const PANEL: usize = 8;
 const TILE: (usize, usize) = (768, 384);
 /// The `f64`s in a cache line.
 const LINE: usize = 8;
+
+/// What the fronts of one factorisation share.
+pub(super) struct Pivoting<'a> {
+    /// A column that nowhere exceeds this shows the matrix to be singular.
+    pub noise: f64,
+    pub controls: Controls<'a>,
+}
 
 /// A square column-major matrix whose rows and columns are labelled with unknowns.
 ///
@@ -75,47 +82,58 @@ impl Front {
         &mut self.storage[self.offset + j * self.stride..][..self.rows.len()]
     }
 
-    /// Eliminates as many fully summed columns as is stable. A column that nowhere exceeds `noise`
-    /// shows the matrix to be singular.
-    pub fn eliminate(&mut self, noise: f64) -> Result<(), Singular> {
+    /// Eliminates as many fully summed columns as is stable.
+    pub fn eliminate(&mut self, pivoting: &Pivoting) -> Result<(), Breakdown> {
         // Later pivots may have made a rejected column acceptable.
         while self.eliminated < self.summed {
-            let next = self.factor(self.eliminated..self.summed, noise)?;
+            let next = self.factor(self.eliminated..self.summed, pivoting)?;
             if next == self.eliminated {
                 break;
             }
             self.eliminated = next;
         }
-        self.update(0..self.eliminated, self.summed..self.size());
+        self.update(0..self.eliminated, self.summed..self.size(), pivoting)?;
+        if self.summed == self.size() && pivoting.controls.drops_null_pivots {
+            // Null columns have been delayed up to this root, and nothing else is left in it.
+            let first = std::mem::replace(&mut self.eliminated, self.summed);
+            for j in first..self.summed {
+                self.column_mut(j)[first..].fill(0.0);
+                self.column_mut(j)[j] = 1.0;
+            }
+        }
         Ok(())
     }
 
     /// Factors these columns, to which all earlier pivots have been applied. Returns the end of the
     /// new pivots. The rejected columns follow it, with the new pivots applied too.
-    fn factor(&mut self, columns: Range<usize>, noise: f64) -> Result<usize, Singular> {
+    fn factor(&mut self, columns: Range<usize>, pivoting: &Pivoting) -> Result<usize, Breakdown> {
         if columns.len() <= PANEL {
-            return vectorised!(self.factor_panel(columns, noise));
+            return vectorised!(self.factor_panel(columns, pivoting));
         }
         let Range { start, end } = columns;
         let middle = start + (columns.len() / 2).next_multiple_of(PANEL);
-        let left = self.factor(start..middle, noise)?;
-        self.update(start..left, middle..end);
+        let left = self.factor(start..middle, pivoting)?;
+        self.update(start..left, middle..end, pivoting)?;
         let rejected = middle - left;
         for k in 0..rejected.min(end - middle) {
             self.swap_columns(left + k, end - 1 - k);
         }
-        let right = self.factor(left..end - rejected, noise)?;
-        self.update(left..right, end - rejected..end);
+        let right = self.factor(left..end - rejected, pivoting)?;
+        self.update(left..right, end - rejected..end, pivoting)?;
         Ok(right)
     }
 
     /// As `factor`, one column at a time.
     #[inline(always)]
-    fn factor_panel(&mut self, columns: Range<usize>, noise: f64) -> Result<usize, Singular> {
+    fn factor_panel(
+        &mut self,
+        columns: Range<usize>,
+        pivoting: &Pivoting,
+    ) -> Result<usize, Breakdown> {
         let (size, stride) = (self.size(), self.stride);
         let mut k = columns.start;
         for j in columns.clone() {
-            let Some(i) = self.find_pivot(k, j, noise)? else { continue };
+            let Some(i) = self.find_pivot(k, j, pivoting)? else { continue };
             self.swap_columns(k, j);
             self.swap_rows(k, i);
             let panel = &mut self.storage[self.offset..][k * stride..columns.end * stride];
@@ -134,13 +152,20 @@ impl Front {
 
     /// The row of an acceptable pivot in column `j`, once `k` pivots have been taken.
     #[inline(always)]
-    fn find_pivot(&self, k: usize, j: usize, noise: f64) -> Result<Option<usize>, Singular> {
+    fn find_pivot(
+        &self,
+        k: usize,
+        j: usize,
+        pivoting: &Pivoting,
+    ) -> Result<Option<usize>, Breakdown> {
         let column = self.column(j);
         // Magnitudes order as their bits do, with NaN on top.
         let magnitude = |a: &f64| a.abs().to_bits();
         let largest = f64::from_bits(column[k..].iter().map(magnitude).fold(0, u64::max));
-        if largest <= noise || !largest.is_finite() {
-            return Err(Singular { row: self.columns[j] as usize });
+        if largest <= pivoting.noise && pivoting.controls.drops_null_pivots {
+            return Ok(None);
+        } else if largest <= pivoting.noise || !largest.is_finite() {
+            return Err(Breakdown::Singular { row: self.columns[j] as usize });
         }
         if column[j].abs() >= DIAGONAL_THRESHOLD * largest {
             return Ok(Some(j));
@@ -150,22 +175,31 @@ impl Front {
     }
 
     /// Applies factored `pivots` to later `columns`: U12 = L11^-1 A12 and A22 -= L21 U12.
-    fn update(&mut self, pivots: Range<usize>, columns: Range<usize>) {
+    fn update(
+        &mut self,
+        pivots: Range<usize>,
+        columns: Range<usize>,
+        pivoting: &Pivoting,
+    ) -> Result<(), Breakdown> {
         if pivots.is_empty() || columns.is_empty() {
-            return;
+            return Ok(());
         }
         let (left, right) =
             self.matrix().get_mut(pivots.start.., ..columns.end).split_at_col_mut(columns.start);
         let (l11, l21) = left.rb().get(.., pivots.clone()).split_at_row(pivots.len());
         let update_strip = |strip: MatMut<f64>| {
+            if (pivoting.controls.should_stop)() {
+                return Err(Breakdown::Stopped);
+            }
             let (mut u12, a22) = strip.split_at_row_mut(pivots.len());
             solve_unit_lower_triangular_in_place(l11, u12.rb_mut(), Par::Seq);
             subtract_product(a22, l21, u12.rb());
+            Ok(())
         };
         if columns.len() <= TILE.1 {
-            update_strip(right);
+            update_strip(right)
         } else {
-            right.par_col_chunks_mut(even_share(columns.len(), TILE.1)).for_each(update_strip);
+            right.par_col_chunks_mut(even_share(columns.len(), TILE.1)).try_for_each(update_strip)
         }
     }
 

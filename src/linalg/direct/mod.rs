@@ -29,14 +29,38 @@ use scaling::Scaling;
 use solve::Factors;
 use symbolic::Symbolic;
 
+use crate::error::Result;
+
 /// Held during every call into METIS, whose random state is global.
 pub(crate) static METIS: Mutex<()> = Mutex::new(());
 
-/// The matrix is singular to working precision, or holds a value that is not finite.
+/// Why a factorisation has not been completed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Singular {
-    /// The scalar unknown, in the caller's numbering, at which this came to light.
-    pub row: usize,
+pub(crate) enum Breakdown {
+    /// The caller has asked it to stop.
+    Stopped,
+    /// The matrix is singular to working precision, or holds a value that is not finite. This came
+    /// to light at the scalar unknown `row`, in the caller's numbering.
+    Singular { row: usize },
+}
+
+/// How a factorisation is to go.
+#[derive(Clone, Copy)]
+pub(crate) struct Controls<'a> {
+    /// The row and column of each of these scalar indices are replaced by the identity's, and its
+    /// entry of every solution is zero.
+    pub pinned: &'a [usize],
+    /// Whether to drop each equation that depends on the others, together with an unknown. The
+    /// factors of a singular matrix then solve any consistent system.
+    pub drops_null_pivots: bool,
+    /// Is asked often, from any thread.
+    pub should_stop: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Default for Controls<'_> {
+    fn default() -> Self {
+        Self { pinned: &[], drops_null_pivots: false, should_stop: &|| false }
+    }
 }
 
 /// The LU factors of a square sparse matrix whose pattern is fixed and whose values change.
@@ -52,22 +76,19 @@ impl SparseLu {
     /// Analyses a block-CSR pattern of `block` x `block` blocks.
     ///
     /// The columns of a row are distinct, in any order, and need not include the diagonal.
-    pub(crate) fn analyse(block: usize, starts: &[usize], columns: &[u32]) -> Self {
+    pub(crate) fn analyse(block: usize, starts: &[usize], columns: &[u32]) -> Result<Self> {
         let pattern = Pattern { block, starts: starts.to_vec(), columns: columns.to_vec() };
-        let symbolic = Symbolic::new(&pattern);
+        let symbolic = Symbolic::new(&pattern)?;
         let factors = Factors::new(symbolic.fronts.len(), pattern.unknowns());
-        Self { pattern, symbolic, scaling: Scaling::default(), factors, factored: false }
+        Ok(Self { pattern, symbolic, scaling: Scaling::default(), factors, factored: false })
     }
 
     /// Factors the matrix with these `values`: blocks in pattern order, each row-major.
-    ///
-    /// The row and column of each scalar index in `pinned` are replaced by the identity's, and its
-    /// entry of every solution is zero.
-    pub(crate) fn factor(&mut self, values: &[f64], pinned: &[usize]) -> Result<(), Singular> {
+    pub(crate) fn factor(&mut self, values: &[f64], controls: Controls) -> Result<(), Breakdown> {
         assert_eq!(values.len(), self.pattern.columns.len() * self.pattern.block.pow(2));
         self.factored = false;
-        self.scaling.equilibrate(&self.pattern, values, pinned)?;
-        numeric::factor(&self.symbolic, &self.scaling, values, &self.factors)?;
+        self.scaling.equilibrate(&self.pattern, values, controls.pinned)?;
+        numeric::factor(&self.symbolic, &self.scaling, values, &self.factors, controls)?;
         self.factors.reserve_workspace();
         self.factored = true;
         Ok(())

@@ -14,11 +14,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
-use super::Singular;
-use super::front::Front;
+use super::front::{Front, Pivoting};
 use super::scaling::Scaling;
 use super::solve::Factors;
 use super::symbolic::Symbolic;
+use super::{Breakdown, Controls};
 use crate::linalg::pages::large_room;
 
 /// A larger front is freed after use, or every workspace would grow to the largest in the tree.
@@ -30,14 +30,15 @@ pub(super) fn factor(
     scaling: &Scaling,
     values: &[f64],
     factors: &Factors,
-) -> Result<(), Singular> {
+    controls: Controls,
+) -> Result<(), Breakdown> {
     let fronts = 0..symbolic.fronts.len();
     let job = Job {
         symbolic,
         scaling,
         values,
         factors,
-        noise: noise(scaling.rows.len()),
+        pivoting: Pivoting { noise: noise(scaling.rows.len()), controls },
         complements: fronts.clone().map(|_| Mutex::default()).collect(),
         awaited: fronts.map(|f| symbolic.children[f].len().into()).collect(),
         workspaces: Mutex::default(),
@@ -95,7 +96,7 @@ struct Job<'a> {
     scaling: &'a Scaling,
     values: &'a [f64],
     factors: &'a Factors,
-    noise: f64,
+    pivoting: Pivoting<'a>,
     complements: Vec<Mutex<Complement>>,
     /// How many children of each front are unfinished.
     awaited: Vec<AtomicUsize>,
@@ -106,15 +107,15 @@ impl Job<'_> {
     /// Factors these leaves, and each front above them whose last child this thread finishes.
     ///
     /// A fault holds back only the ancestors of its front, so every schedule meets the same faults.
-    fn run(&self, leaves: &[usize]) -> Option<Singular> {
+    fn run(&self, leaves: &[usize]) -> Option<Breakdown> {
         let shapes = &self.symbolic.fronts;
         let mut workspace = self.workspaces.lock().pop().unwrap_or_default();
         let mut fault = None;
         for &leaf in leaves {
             let mut ready = Some(leaf);
             while let Some(f) = ready {
-                if let Err(singular) = self.process(f, &mut workspace) {
-                    fault = Some(fault.map_or(singular, |known| singular.min(known)));
+                if let Err(breakdown) = self.process(f, &mut workspace) {
+                    fault = Some(fault.map_or(breakdown, |known| breakdown.min(known)));
                     break;
                 }
                 let is_last =
@@ -126,13 +127,13 @@ impl Job<'_> {
         fault
     }
 
-    fn process(&self, f: usize, workspace: &mut Workspace) -> Result<(), Singular> {
+    fn process(&self, f: usize, workspace: &mut Workspace) -> Result<(), Breakdown> {
         let Workspace { front, targets } = workspace;
         self.label(f, front);
         front.zero();
         self.add_matrix(f, front);
         self.add_children(f, front, targets);
-        front.eliminate(self.noise)?;
+        front.eliminate(&self.pivoting)?;
         self.factors.store(f, front);
         *self.complements[f].lock() = Complement::of(front);
         if front.size() > LARGEST_KEPT {

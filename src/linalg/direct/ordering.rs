@@ -10,16 +10,17 @@ use metis::option::{Compress, Opt, Seed};
 
 use super::METIS;
 use super::graph::{Graph, inverse};
+use crate::error::{Error, Reason, Result};
 
 /// Graphs of at most this many vertices are not worth a call to METIS.
 const SMALL: usize = 256;
 
 /// The vertices in the order of their elimination.
-pub(super) fn order(graph: &Graph) -> Vec<usize> {
+pub(super) fn order(graph: &Graph) -> Result<Vec<usize>> {
     let mut order =
-        if graph.len() <= SMALL { minimum_degree(graph) } else { nested_dissection(graph) };
+        if graph.len() <= SMALL { minimum_degree(graph) } else { nested_dissection(graph)? };
     postpone_constraints(graph, &mut order);
-    order
+    Ok(order)
 }
 
 /// Moves each vertex without a diagonal entry behind the first of its neighbours that has one.
@@ -63,34 +64,41 @@ fn minimum_degree(graph: &Graph) -> Vec<usize> {
 }
 
 /// Isolated vertices first, then the rest as METIS orders them.
-fn nested_dissection(graph: &Graph) -> Vec<usize> {
+fn nested_dissection(graph: &Graph) -> Result<Vec<usize>> {
     let (mut order, linked): (Vec<usize>, Vec<usize>) =
         (0..graph.len()).partition(|&v| graph.neighbours(v).len() == 0);
-    match metis_order(graph, &linked) {
-        Some(dissection) => order.extend(dissection.iter().map(|&k| linked[k as usize])),
-        None => order.extend(linked),
+    if !linked.is_empty() {
+        let dissection = metis_order(graph, &linked).ok_or_else(|| {
+            let detail =
+                "METIS cannot order this matrix, which is too large for its 32-bit indices";
+            Error::failed(Reason::DivergedPcFailed, detail)
+        })?;
+        order.extend(dissection.iter().map(|&k| linked[k as usize]));
     }
-    order
+    Ok(order)
 }
 
-// The `metis` crate links the library but wraps only its partitioners.
+// The `metis` crate links the library but wraps only its partitioners. For one process this entry
+// gives the order of `METIS_NodeND`, without taking over the program's handler of SIGTERM.
 unsafe extern "C" {
-    fn METIS_NodeND(
-        vertices: *mut Idx,
+    fn METIS_NodeNDP(
+        vertices: Idx,
         starts: *mut Idx,
         neighbours: *mut Idx,
         weights: *mut Idx,
+        processes: Idx,
         options: *mut Idx,
         order: *mut Idx,
         rank: *mut Idx,
+        sizes: *mut Idx,
     ) -> c_int;
 }
 
-/// Orders a union of connected components, unless it is empty or too large for METIS.
+/// Orders a union of connected components, unless it is too large for METIS.
 fn metis_order(graph: &Graph, vertices: &[usize]) -> Option<Vec<Idx>> {
     const METIS_OK: c_int = 1;
 
-    let mut count = Idx::try_from(vertices.len()).ok().filter(|&count| count > 0)?;
+    let count = Idx::try_from(vertices.len()).ok()?;
     let mut label = vec![0; graph.len()];
     vertices.iter().zip(0..).for_each(|(&v, k)| label[v] = k);
     let (mut starts, mut neighbours, mut weights) = (vec![0], Vec::new(), Vec::new());
@@ -104,19 +112,23 @@ fn metis_order(graph: &Graph, vertices: &[usize]) -> Option<Vec<Idx>> {
     options[Compress::INDEX] = Compress(false).value();
     let (mut order, mut rank) = (vec![0; vertices.len()], vec![0; vertices.len()]);
 
+    let mut sizes = [0];
     let _guard = METIS.lock();
     // SAFETY: the declaration matches metis.h. The arrays describe a symmetric graph of `count`
-    // vertices without loops or repeated edges, `options` has the length METIS reads, and both
-    // outputs have `count` entries. All outlive the call, and the lock guards METIS's globals.
+    // vertices without loops or repeated edges, `options` has the length METIS reads, both
+    // orders have `count` entries, and one process needs one size. All outlive the call, and the
+    // lock guards METIS's globals.
     let status = unsafe {
-        METIS_NodeND(
-            &mut count,
+        METIS_NodeNDP(
+            count,
             starts.as_mut_ptr(),
             neighbours.as_mut_ptr(),
             weights.as_mut_ptr(),
+            1,
             options.as_mut_ptr(),
             order.as_mut_ptr(),
             rank.as_mut_ptr(),
+            sizes.as_mut_ptr(),
         )
     };
     (status == METIS_OK).then_some(order)

@@ -4,7 +4,7 @@
 //! at a low viscosity, no entry of A would pass the pivot test. So a row with a sound diagonal entry
 //! is measured only in the columns that have one too, which leaves B^T to the column scales.
 
-use super::{Pattern, Singular};
+use super::{Breakdown, Pattern};
 
 /// A diagonal entry below this fraction of its row is taken for a perturbed zero.
 const WEAK_DIAGONAL: f64 = 1e-6;
@@ -25,7 +25,7 @@ impl Scaling {
         pattern: &Pattern,
         values: &[f64],
         pinned: &[usize],
-    ) -> Result<(), Singular> {
+    ) -> Result<(), Breakdown> {
         let Self { rows, columns, sound } = self;
         let n = pattern.unknowns();
         rows.resize(n, 0.0);
@@ -45,7 +45,7 @@ impl Scaling {
                 }
             });
             if !finite {
-                return Err(Singular { row: i });
+                return Err(Breakdown::Singular { row: i });
             }
             (rows[i], sound[i]) = (norm, diagonal > WEAK_DIAGONAL * norm);
         }

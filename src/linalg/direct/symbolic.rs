@@ -9,6 +9,7 @@ use super::Pattern;
 use super::graph::{Graph, inverse};
 use super::tree::{self, Tree};
 use super::{ordering, solve};
+use crate::error::Result;
 use crate::linalg::Jagged;
 
 /// Fewer operations than this are not worth sharing among threads.
@@ -46,10 +47,10 @@ pub(super) struct Block {
 }
 
 impl Symbolic {
-    pub fn new(pattern: &Pattern) -> Self {
+    pub fn new(pattern: &Pattern) -> Result<Self> {
         let block = pattern.block;
         let graph = Graph::new(pattern);
-        let tree = Tree::new(&graph, &ordering::order(&graph), block);
+        let tree = Tree::new(&graph, &ordering::order(&graph)?, block);
         let count = tree.parent.len();
         let children = tree::children(&tree.parent);
         let borders = borders(&graph, &tree, &children);
@@ -91,7 +92,7 @@ impl Symbolic {
         }
 
         let tasks = tasks(&fronts, &children);
-        Self { block, fronts, children, nodes, places, blocks, tasks }
+        Ok(Self { block, fronts, children, nodes, places, blocks, tasks })
     }
 
     /// The entries of the factors if no pivot is delayed.

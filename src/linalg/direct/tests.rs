@@ -1,10 +1,10 @@
 use super::samples::{Flow, Matrix, Pressure, Random};
-use super::{Singular, SparseLu};
+use super::{Breakdown, Controls, SparseLu};
 
-fn factored(matrix: &Matrix, block: usize, pinned: &[usize]) -> Result<SparseLu, Singular> {
+fn factored(matrix: &Matrix, block: usize, pinned: &[usize]) -> Result<SparseLu, Breakdown> {
     let (starts, columns, values) = matrix.blocked(block);
-    let mut lu = SparseLu::analyse(block, &starts, &columns);
-    lu.factor(&values, pinned)?;
+    let mut lu = SparseLu::analyse(block, &starts, &columns).unwrap();
+    lu.factor(&values, Controls { pinned, ..Controls::default() })?;
     Ok(lu)
 }
 
@@ -48,9 +48,9 @@ fn velocity_blocks_up_to_extreme_augmentation() {
             let matrix = Flow { dim, cells, nu, gamma, pressure: Pressure::Absent }.matrix();
             for block in [1, dim] {
                 let (starts, columns, values) = matrix.blocked(block);
-                let mut lu = SparseLu::analyse(block, &starts, &columns);
+                let mut lu = SparseLu::analyse(block, &starts, &columns).unwrap();
                 let forecast = lu.entries();
-                lu.factor(&values, &[]).unwrap();
+                lu.factor(&values, Controls::default()).unwrap();
                 check(&matrix, &mut lu, &[], 1e-12);
                 assert!(4 * lu.entries() < 5 * forecast);
             }
@@ -66,13 +66,17 @@ fn saddle_points_need_a_pin_and_keep_their_fill() {
                 let flow = Flow { dim, cells, nu, gamma, pressure };
                 let matrix = flow.matrix();
                 let (starts, columns, values) = matrix.blocked(1);
-                let mut lu = SparseLu::analyse(1, &starts, &columns);
+                let mut lu = SparseLu::analyse(1, &starts, &columns).unwrap();
                 let forecast = lu.entries();
                 if pressure == Pressure::Constant {
-                    assert!(lu.factor(&values, &[]).is_err(), "{flow:?}");
+                    assert!(lu.factor(&values, Controls::default()).is_err(), "{flow:?}");
                 }
                 let pinned = [matrix.0.len() - 1];
-                assert_eq!(lu.factor(&values, &pinned), Ok(()), "{flow:?}");
+                assert_eq!(
+                    lu.factor(&values, Controls { pinned: &pinned, ..Controls::default() }),
+                    Ok(()),
+                    "{flow:?}"
+                );
                 check(&matrix, &mut lu, &pinned, 1e-11);
                 assert!(2 * lu.entries() < 3 * forecast, "{flow:?}");
             }
@@ -95,7 +99,7 @@ fn identity_rows_may_keep_their_pattern_and_their_columns() {
 #[test]
 fn is_send() {
     fn send(_: impl Send) {}
-    send(SparseLu::analyse(1, &[0], &[]));
+    send(SparseLu::analyse(1, &[0], &[]).unwrap());
 }
 
 #[test]
@@ -145,19 +149,22 @@ fn singular_input_is_reported_and_forgotten() {
     assert!(fault(&no_column).is_some());
     let mut no_row = sound.clone();
     no_row.0[17].clear();
-    assert_eq!(fault(&no_row), Some(Singular { row: 17 }));
+    assert_eq!(fault(&no_row), Some(Breakdown::Singular { row: 17 }));
 
     let mut lu = factored(&sound, 2, &[]).unwrap();
     let before = check(&sound, &mut lu, &[], 1e-15);
     for value in [f64::NAN, f64::INFINITY] {
         let mut matrix = sound.clone();
         matrix.add(41, 42, value);
-        assert_eq!(lu.factor(&matrix.blocked(2).2, &[]), Err(Singular { row: 41 }));
+        assert_eq!(
+            lu.factor(&matrix.blocked(2).2, Controls::default()),
+            Err(Breakdown::Singular { row: 41 })
+        );
         let mut x = before.clone();
         lu.solve(&mut x);
         assert!(x.iter().all(|x| x.is_nan()));
     }
-    lu.factor(&sound.blocked(2).2, &[]).unwrap();
+    lu.factor(&sound.blocked(2).2, Controls::default()).unwrap();
     assert_eq!(check(&sound, &mut lu, &[], 1e-15), before);
 }
 

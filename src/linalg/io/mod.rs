@@ -1,6 +1,7 @@
 //! Matrices and vectors in files: Matrix Market and PETSc binary, either of them gzipped.
 
 mod blocks;
+pub(crate) mod info;
 mod market;
 mod petsc;
 #[cfg(test)]
@@ -74,22 +75,32 @@ pub(crate) enum Format {
     Petsc,
 }
 
+/// What the file of a system holds.
+#[derive(Debug, PartialEq)]
+pub(crate) struct SystemFile {
+    pub matrix: Csr,
+    pub rhs: Option<Vec<f64>>,
+    /// The further matrices that have been passed over.
+    pub skipped: usize,
+}
+
 /// Reads a square matrix, and the right-hand side if the file holds one too.
-pub(crate) fn read_system(path: &Path) -> Result<(Csr, Option<Vec<f64>>), Diagnostic> {
+pub(crate) fn read_system(path: &Path) -> Result<SystemFile, Diagnostic> {
     parse_system(&path.display().to_string(), read_bytes(path)?)
 }
 
 /// As [`read_system`], from the contents of a file that messages call `name`.
-pub(crate) fn parse_system(
-    name: &str,
-    bytes: Vec<u8>,
-) -> Result<(Csr, Option<Vec<f64>>), Diagnostic> {
-    let (matrix, rhs) = match unpack(name, bytes)? {
+pub(crate) fn parse_system(name: &str, bytes: Vec<u8>) -> Result<SystemFile, Diagnostic> {
+    let system = match unpack(name, bytes)? {
         Contents::Binary(bytes) => petsc::read_system(name, &bytes)?,
-        Contents::Text(text) => (market::read_matrix(name, text)?, None),
+        Contents::Text(text) => {
+            let matrix = market::read_matrix(name, text)?;
+            SystemFile { matrix, rhs: None, skipped: 0 }
+        }
     };
+    let matrix = &system.matrix;
     check_sums(name, &matrix.values, |k| matrix.starts.partition_point(|&start| start <= k))?;
-    Ok((matrix, rhs))
+    Ok(system)
 }
 
 /// Reads a vector: a matrix of one row or one column, or a bare column of numbers.

@@ -5,7 +5,7 @@
 
 use std::io::{self, Write};
 
-use super::{Csr, Triplet};
+use super::{Csr, SystemFile, Triplet};
 use crate::input::Diagnostic;
 
 const MATRIX: i64 = 1_211_216;
@@ -24,26 +24,25 @@ pub(super) fn index_width(bytes: &[u8]) -> Option<usize> {
         .find(|&width| bytes.get(..width).is_some_and(|id| CLASSES.contains(&integer(id))))
 }
 
-/// Reads a square matrix, and the vector that follows it if there is one.
-pub(super) fn read_system(name: &str, bytes: &[u8]) -> Result<(Csr, Option<Vec<f64>>), Diagnostic> {
+/// Reads a square matrix, and the first vector after it if there is one.
+pub(super) fn read_system(name: &str, bytes: &[u8]) -> Result<SystemFile, Diagnostic> {
     let mut reader = Reader::new(name, bytes);
     if !reader.enter(MATRIX) {
         return Err(reader.fault("the file does not begin with a matrix"));
     }
     let (n, triplets) = reader.matrix()?;
+    let skipped = reader.skip_matrices()?;
     let rhs = reader.enter(VECTOR).then(|| reader.vector()).transpose()?;
     if let Some(length) = rhs.as_ref().map(Vec::len).filter(|&length| length != n) {
         return Err(reader.fault(&format!("the matrix has {n} rows, but its vector has {length}")));
     }
-    Ok((Csr::from_triplets(n, triplets), rhs))
+    Ok(SystemFile { matrix: Csr::from_triplets(n, triplets), rhs, skipped })
 }
 
-/// Reads the first vector, which a matrix may precede.
+/// Reads the first vector, which matrices may precede.
 pub(super) fn read_vector(name: &str, bytes: &[u8]) -> Result<Vec<f64>, Diagnostic> {
     let mut reader = Reader::new(name, bytes);
-    if reader.enter(MATRIX) {
-        reader.matrix()?;
-    }
+    reader.skip_matrices()?;
     if reader.enter(VECTOR) { reader.vector() } else { Err(reader.fault("expected a vector")) }
 }
 
@@ -92,6 +91,25 @@ impl<'a> Reader<'a> {
     fn enter(&mut self, class: i64) -> bool {
         let next = self.rest.split_at_checked(self.width).filter(|(id, _)| integer(id) == class);
         next.inspect(|(_, rest)| self.rest = rest).is_some()
+    }
+
+    /// Passes any matrices, of any shape, and counts them.
+    fn skip_matrices(&mut self) -> Result<usize, Diagnostic> {
+        let mut count = 0;
+        while self.enter(MATRIX) {
+            let (rows, columns) = (self.size("rows")?, self.size("columns")?);
+            let values = match integer(self.take(1, self.width, "the header")?) {
+                DENSE => rows.saturating_mul(columns),
+                entries => {
+                    let entries = usize::try_from(entries).unwrap_or(usize::MAX);
+                    self.take(rows.saturating_add(entries), self.width, "the indices")?;
+                    entries
+                }
+            };
+            drop(self.reals(values)?);
+            count += 1;
+        }
+        Ok(count)
     }
 
     /// The order and the entries of a square matrix.

@@ -10,7 +10,7 @@ fn with_file<T>(bytes: impl AsRef<[u8]>, read: fn(&Path) -> T) -> T {
 }
 
 fn market(rest: &str) -> Csr {
-    with_file(format!("%%MatrixMarket matrix {rest}"), read_system).unwrap().0
+    with_file(format!("%%MatrixMarket matrix {rest}"), read_system).unwrap().matrix
 }
 
 fn sample() -> Csr {
@@ -26,7 +26,7 @@ fn written(format: Format) -> Vec<u8> {
 #[test]
 fn entries_are_sorted_and_summed_and_zeros_kept() {
     let text = "\n%matrixmarket MATRIX Coordinate Real\r\n% é\n\n2 2 4\n2 2 1.d0\n2\t1 0 % c\n1 1 3\n2 2 1";
-    let (matrix, _) = with_file(text, read_system).unwrap();
+    let matrix = with_file(text, read_system).unwrap().matrix;
     assert_eq!((matrix.starts, matrix.indices), (vec![0, 1, 3], vec![0, 0, 1]));
     assert_eq!(matrix.values, [3.0, 0.0, 2.0]);
 }
@@ -77,7 +77,7 @@ fn what_is_written_reads_back_also_through_gzip() {
     for format in [Format::Market, Format::Petsc] {
         let mut packed = GzEncoder::new(Vec::new(), Compression::fast());
         write_matrix(&mut packed, format, &sample()).unwrap();
-        assert_eq!(with_file(packed.finish().unwrap(), read_system).unwrap(), (sample(), None));
+        assert_eq!(with_file(packed.finish().unwrap(), read_system).unwrap().matrix, sample());
         let mut bytes = Vec::new();
         write_vector(&mut bytes, format, &[0.1, 1e300]).unwrap();
         assert_eq!(with_file(bytes, read_vector).unwrap(), [0.1, 1e300]);
@@ -90,7 +90,7 @@ fn petsc_files_may_have_wide_indices_and_a_vector() {
     let real = |value: f64| value.to_be_bytes().to_vec();
     let matrix = [integers(&[1_211_216, 1, 1, 1, 1, 0]), real(2.0)].concat();
     let system = [matrix.clone(), integers(&[1_211_214, 1]), real(3.0)].concat();
-    let (read, rhs) = with_file(system, read_system).unwrap();
+    let SystemFile { matrix: read, rhs, .. } = with_file(system, read_system).unwrap();
     assert_eq!((read.values, rhs), (vec![2.0], Some(vec![3.0])));
     let complex = with_file([matrix, real(0.0)].concat(), read_system).unwrap_err();
     assert!(complex.message().contains("complex"));
@@ -125,7 +125,7 @@ proptest! {
         write_matrix(&mut a, format, &matrix).unwrap();
         write_vector(&mut b, format, &matrix.values).unwrap();
         prop_assert_eq!(&parse_vector("b", b).unwrap(), &matrix.values);
-        prop_assert_eq!(parse_system("a", a).unwrap(), (matrix, None));
+        prop_assert_eq!(parse_system("a", a).unwrap(), SystemFile { matrix, rhs: None, skipped: 0 });
     }
 
     #[test]

@@ -12,6 +12,10 @@ mod tests;
 use crate::input::{Diagnostic, decode, plain_dashes};
 use cursor::Cursor;
 
+/// Why a file may name physical groups and have no element in any.
+const SAVE_ALL: &str = "the physical groups have names but no facets: in format 2.2, Gmsh's save-all \
+                        mode (`-save_all`, `Mesh.SaveAll`) drops them; save without it, or as 4.1";
+
 /// Simplices and named facets, with no topology yet.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Soup {

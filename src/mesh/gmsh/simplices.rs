@@ -45,10 +45,12 @@ pub(super) fn build(
     cells.iter_mut().for_each(|node| *node = numbers[*node as usize].unwrap_or_default());
     let (groups, detached) = mesh.groups(&numbers)?;
 
+    let has_lost_groups = groups.is_empty() && contents.names.keys().any(|key| key.0 == dim - 1);
     let shapes = || mesh.elements(dim).map(|element| element.shape);
     let notes = [
         (shapes().any(|s| s.nodes > s.corners), "cells of higher order are read by their corners"),
         (shapes().any(|s| s.corners > dim + 1), "each quadrilateral is split into two triangles"),
+        (has_lost_groups, super::SAVE_ALL),
         (detached, "facets of physical groups that lie on no cell are left out"),
     ];
     let notes = notes.into_iter().filter(|&(applies, _)| applies);
@@ -70,7 +72,8 @@ impl Mesh<'_> {
     /// The cells, as positions in the file's list of nodes.
     fn cells(&self) -> Result<Vec<u32>, Diagnostic> {
         let (mut cells, mut height) = (Distinct::default(), None);
-        let mut sharers = FxHashMap::<[u32; 4], u8>::default();
+        // For each facet, the element that lies on either side of it.
+        let mut sharers = FxHashMap::<[u32; 4], [Option<&Element>; 2]>::default();
         for element in self.elements(self.dim) {
             for cell in self.simplices(element)? {
                 let p = cell.map(|node| self.contents.points[node as usize]);
@@ -95,18 +98,34 @@ impl Mesh<'_> {
                 let is_new = cells.insert(&cell[..=self.dim]);
                 for side in (0..=self.dim).filter(|_| is_new) {
                     let facet = (0..=self.dim).filter(|&k| k != side).map(|k| cell[k]);
-                    let count = sharers.entry(key(facet)).or_default();
-                    *count += 1;
-                    if *count > 2 {
-                        let fault = self.fault(element, "has a facet that two other cells share");
-                        return Err(
-                            fault.help("cells overlap here: see whether a region is meshed twice")
-                        );
+                    let facet = key(facet);
+                    let sides = sharers.entry(facet).or_default();
+                    let was_full = sides.iter().all(Option::is_some);
+                    if let Some(other) = sides[self.side_of(facet, cell[side])].replace(element) {
+                        return Err(self.overlap(element, other, was_full));
                     }
                 }
             }
         }
         Ok(cells.vertices)
+    }
+
+    /// On which side of a facet, 0 or 1, a node lies.
+    fn side_of(&self, facet: [u32; 4], node: u32) -> usize {
+        let point = |node: u32| self.contents.points[node as usize];
+        let edge = |end: u32| difference(point(end), point(facet[0]));
+        let second = if self.dim == 2 { [0.0, 0.0, 1.0] } else { edge(facet[2]) };
+        usize::from(dot(cross(edge(facet[1]), second), edge(node)) > 0.0)
+    }
+
+    /// The error for two elements on the same side of a facet, which may have a third across it.
+    fn overlap(&self, element: &Element, other: &Element, has_third: bool) -> Diagnostic {
+        if has_third {
+            let fault = self.fault(element, "has a facet that two other cells share");
+            return fault.help("cells overlap here: see whether a region is meshed twice");
+        }
+        self.fault(element, &format!("overlaps its neighbour, element {}", other.tag))
+            .help("the mesh is folded here: a node has been moved across a side of its cell")
     }
 
     /// The groups of facets in the new `numbers` of the nodes, and whether any facet was left out

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 
-const AT: Variables = Variables { point: [3.0, 2.0, 0.5], re: 100.0, nu: 0.01 };
+const AT: Variables = Variables { point: [3.0, 2.0, 0.5], re: 100.0, nu: 0.01, scale: [1.0; 2] };
 
 #[test]
 fn operators_bind_as_in_mathematics() {

@@ -1,4 +1,5 @@
-//! Options of PETSc and Firedrake that no node reads: each has no effect here, or is refused.
+//! Options of PETSc and Firedrake that no node reads: each has no effect here, gets a warning,
+//! or is refused.
 
 use crate::options::value;
 
@@ -10,18 +11,33 @@ pub(crate) struct Row {
     pub harmless: Option<&'static str>,
     /// The types of preconditioner under which every value is harmless.
     pub idle_under: &'static str,
+    /// If not empty, the only types of preconditioner under which any value matters.
+    pub matters_under: &'static str,
+    /// What becomes of a value that is not harmless.
+    pub otherwise: Treatment,
     /// A clause that says why.
     pub why: &'static str,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Treatment {
+    Refused,
+    /// In PETSc it changes the method. It gets a warning.
+    NotApplied,
+    /// It tunes a detail of an algorithm that differs here anyway. It gets a warning that stays one
+    /// under `--strict`.
+    Tuning,
+}
+
 /// Accepted with any value.
 const fn idle(names: &'static str, why: &'static str) -> Row {
-    Row { names, harmless: None, idle_under: "", why }
+    Row { harmless: None, ..only("", names, why) }
 }
 
 /// Accepted with one of `values`, and refused with any other.
 const fn only(values: &'static str, names: &'static str, why: &'static str) -> Row {
-    Row { names, harmless: Some(values), idle_under: "", why }
+    let otherwise = Treatment::Refused;
+    Row { names, harmless: Some(values), idle_under: "", matters_under: "", otherwise, why }
 }
 
 /// Refused with any value.
@@ -29,7 +45,21 @@ const fn lacking(names: &'static str, why: &'static str) -> Row {
     only("", names, why)
 }
 
+/// Accepted with one of `values`, and not applied with any other.
+const fn warned(values: &'static str, names: &'static str, why: &'static str) -> Row {
+    Row { otherwise: Treatment::NotApplied, ..only(values, names, why) }
+}
+
+/// The same for a detail of an algorithm that differs here anyway.
+const fn tuning(values: &'static str, names: &'static str, why: &'static str) -> Row {
+    Row { otherwise: Treatment::Tuning, ..only(values, names, why) }
+}
+
 impl Row {
+    const fn under(self, types: &'static str) -> Self {
+        Self { matters_under: types, ..self }
+    }
+
     const fn or_under(self, types: &'static str) -> Self {
         Self { idle_under: types, ..self }
     }
@@ -52,8 +82,40 @@ impl Row {
 #[rustfmt::skip]
 pub(crate) const ROWS: &[Row] = &[
     // Storage and back ends.
+    warned(
+        "aij seqaij mpiaij baij seqbaij mpibaij nest matfree shell is hypre sell seqsell mpisell \
+         aijperm aijsell aijcrl aijmkl aijcusparse seqaijcusparse mpiaijcusparse aijhipsparse \
+         aijkokkos seqaijkokkos mpiaijkokkos aijviennacl",
+        "mat_type pmat_type dm_mat_type",
+        "a matrix is stored sparse and with both its triangles",
+    ).under("ilu icc sor"),
+    warned(
+        "petsc",
+        "pc_factor_mat_solver_type pc_factor_mat_solver_package",
+        "the built-in factorisation runs, and an incomplete one goes by levels of fill",
+    ).under("ilu icc"),
+    warned("", "mat_superlu_ilu_<name>", "an incomplete factorisation goes by levels of fill")
+        .under("ilu"),
+    warned(
+        "0 false none norefine",
+        "mat_mumps_icntl_10 mat_superlu_iterrefine mat_superlu_dist_iterrefine mat_umfpack_irstep \
+         mat_mkl_pardiso_8",
+        "for iterative refinement, give `-ksp_type richardson`",
+    ).under("lu cholesky"),
+    warned(
+        "0 false none",
+        "mat_mumps_icntl_19 mat_mumps_icntl_25 mat_mumps_icntl_26 mat_mumps_icntl_35 \
+         mat_mumps_icntl_47 mat_mumps_cntl_4 mat_mumps_cntl_7 mat_umfpack_droptol \
+         mat_cholmod_dbound mat_strumpack_compression",
+        "the factorisation is whole and exact",
+    ).under("lu cholesky"),
+    tuning(
+        "0",
+        "mat_mumps_cntl_3 mat_mumps_cntl_5 pc_factor_zeropivot pc_factor_shift_amount",
+        "an exact factorisation has its own test of a null pivot, and drops that equation",
+    ).under("lu cholesky"),
     idle(
-        "mat_type pmat_type sub_mat_type sub_pmat_type vec_type dm_mat_type dm_vec_type \
+        "sub_mat_type sub_pmat_type vec_type dm_vec_type \
          mat_no_inode mat_inode_limit mat_no_unroll matptap_via matmatmult_via \
          mat_product_algorithm pc_asm_sub_mat_type pc_patch_sub_mat_type \
          pc_patch_save_operators pc_patch_precompute_element_tensors pc_patch_dense_inverse \
@@ -62,7 +124,7 @@ pub(crate) const ROWS: &[Row] = &[
         "storage is chosen automatically",
     ),
     idle(
-        "pc_factor_mat_solver_type pc_factor_mat_solver_package pc_factor_mat_factor_on_host \
+        "pc_factor_mat_factor_on_host \
          pc_factor_mat_solve_on_host mat_mumps_<name> mat_superlu_<name> mat_umfpack_<name> \
          mat_cholmod_<name> mat_klu_<name> mat_mkl_<name> mat_pastix_<name> \
          mat_strumpack_<name> pc_star_backend pc_star_use_coloring pc_star_mat_ordering_type \
@@ -131,10 +193,15 @@ pub(crate) const ROWS: &[Row] = &[
 
     // Newton's method.
     idle("snes_error_if_not_converged", "a nonlinear solve that fails is always an error"),
-    idle("snes_max_funcs", "evaluations of the residual are limited through `-snes_max_it`"),
-    idle("snes_linesearch_maxstep snes_linesearch_maxlambda", "the basic search has one length"),
+    tuning(
+        "unlimited petsc_unlimited -1 -3",
+        "snes_max_funcs",
+        "evaluations of the residual are limited through `-snes_max_it`",
+    ),
+    idle("snes_linesearch_maxstep snes_linesearch_maxlambda", "as in PETSc, only the secant search has a longest step"),
     idle("snes_linesearch_norms snes_check_jacobian_domain_error", "norms are always checked"),
-    idle(
+    tuning(
+        "",
         "snes_linesearch_rtol snes_linesearch_atol snes_linesearch_ltol",
         "the secant search takes `-snes_linesearch_max_it` steps",
     ),
@@ -176,7 +243,7 @@ pub(crate) const ROWS: &[Row] = &[
     only("false", "ksp_reuse_preconditioner", "a preconditioner follows its matrix"),
     only("false", "ksp_diagonal_scale ksp_diagonal_scale_fix", "use `-pc_type jacobi`"),
     only("false", "ksp_constant_null_space", "a null space belongs to the whole system"),
-    idle("ksp_gmres_haptol ksp_gmres_breakdown_tolerance", "breakdown has a fixed test"),
+    tuning("", "ksp_gmres_haptol ksp_gmres_breakdown_tolerance", "breakdown has a fixed test"),
     only("true", "ksp_gmres_classicalgramschmidt", "use `-ksp_gmres_modifiedgramschmidt`"),
     only("true", "ksp_fgmres_modifypcnochange", "fgmres does not alter its preconditioner"),
     only("false", "ksp_fgmres_modifypcksp", "fgmres does not alter its preconditioner"),
@@ -187,21 +254,25 @@ pub(crate) const ROWS: &[Row] = &[
     // Preconditioners.
     idle(
         "pc_fieldsplit_diag_use_amat pc_fieldsplit_off_diag_use_amat",
-        "a problem has one matrix, for the operator and the preconditioner alike",
+        "here the operator is the preconditioning matrix",
     ),
     only("true", "pc_jacobi_fixdiagonal", "a zero on the diagonal counts as 1"),
     lacking("pc_jacobi_rowl1_scale", "see `-pc_jacobi_type`"),
+    warned(
+        "false",
+        "pc_factor_nonzeros_along_diagonal",
+        "exact factors pivot anyway, and incomplete ones keep the natural order",
+    ).under("ilu icc"),
     idle(
-        "pc_factor_shift_type pc_factor_shift_amount pc_factor_zeropivot pc_factor_column_pivot \
-         pc_factor_pivot_in_blocks pc_factor_nonzeros_along_diagonal",
-        "exact factors pivot instead of shifting, and incomplete ones never pivot",
+        "pc_factor_shift_type pc_factor_column_pivot pc_factor_pivot_in_blocks",
+        "exact factors always pivot, and incomplete ones never do",
     ),
     only(
         "natural",
         "pc_factor_mat_ordering_type",
         "exact factors choose their own order, and incomplete ones keep the natural order",
     ).or_under("lu cholesky"),
-    only("false", "pc_factor_diagonal_fill", "fill is set by `-pc_factor_levels`"),
+    idle("pc_factor_diagonal_fill", "only an incomplete factorisation limits its fill"),
     lacking("pc_factor_drop_tolerance", "fill is set by `-pc_factor_levels`"),
     only("false", "pc_asm_dm_subdomains", "for patches of the mesh use `-pc_type patch`"),
     only("additive", "pc_asm_local_type", "local solves are added"),
@@ -228,7 +299,8 @@ pub(crate) const ROWS: &[Row] = &[
     only("false", "pc_mg_adapt_<name> pc_mg_mesp_monitor", "interpolation is not adapted"),
     only("false 0", "pc_gamg_asm_use_agg pc_gamg_asm_hem_aggs", "aggregates are not subdomains"),
     lacking("pc_gamg_classical_<name> pc_gamg_injection_index", "gamg is smoothed aggregation"),
-    idle(
+    tuning(
+        "",
         "pc_gamg_aggressive_square_graph \
          pc_gamg_aggressive_mis_k pc_gamg_mis_k_minimum_degree_ordering pc_gamg_sym_graph \
          pc_gamg_graph_symmetrize pc_gamg_prolongator_filter \
@@ -236,10 +308,18 @@ pub(crate) const ROWS: &[Row] = &[
          pc_gamg_recompute_esteig pc_gamg_eigenvalues pc_gamg_esteig_<name> \
          pc_gamg_parallel_coarse_grid_solver mat_coarsen_<name> pc_gamg_mat_coarsen_<name>",
         "they tune PETSc's own coarsening, and gamg here has its own",
-    ),
+    ).under("gamg"),
     only("boomeramg", "pc_hypre_type", "only BoomerAMG has a counterpart, gamg; try ilu"),
+    warned("v", "pc_hypre_boomeramg_cycle_type", "gamg runs, which takes `-pc_mg_cycle_type`")
+        .under("gamg"),
+    idle("pc_hypre_boomeramg_max_iter pc_hypre_boomeramg_tol", "the type here is not hypre"),
     idle(
-        "pc_hypre_boomeramg_<name> pc_ml_<name>",
-        "they tune hypre or ML, in whose place gamg runs",
+        "pc_hypre_boomeramg_print_<name> pc_ml_printlevel",
+        "`-pc_gamg_monitor` prints the levels",
     ),
+    tuning(
+        "",
+        "pc_hypre_boomeramg_<name> pc_ml_<name>",
+        "they tune hypre or ML, in whose place gamg runs with its own options",
+    ).under("gamg"),
 ];

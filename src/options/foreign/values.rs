@@ -2,6 +2,7 @@
 
 use crate::input::Diagnostic;
 use crate::options::kind::Parser;
+use crate::options::value;
 
 /// What becomes of a value.
 #[derive(Clone, Copy)]
@@ -16,9 +17,17 @@ pub(crate) enum Fate {
 
 use Fate::{Lacking, RunsAs, Spells};
 
+const UNLIMITED: &str = "unlimited petsc_unlimited";
+
 /// An option, some of its values separated by spaces, and their fate.
 #[rustfmt::skip]
 pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
+    ("ksp_max_it", UNLIMITED, Spells("2147483647")),
+    ("snes_max_it", UNLIMITED, Spells("2147483647")),
+    ("snes_max_linear_solve_fail", UNLIMITED, Spells("2147483647")),
+    ("snes_linesearch_max_it", UNLIMITED, Spells("2147483647")),
+    ("ksp_divtol", UNLIMITED, Spells("1e308")),
+    ("snes_divergence_tolerance", UNLIMITED, Spells("-1")),
     ("snes_type", "ls newton", Spells("newtonls")),
     ("snes_type", "newtontr newtontrdc newtonal tr nrichardson ngmres anderson qn ncg ngs fas ms \
                    nasm aspin composite patch vinewtonrsls vinewtonssls python shell", Lacking("newtonls")),
@@ -60,7 +69,8 @@ const VIEWED: [&str; 3] = ["monitor", "converged_reason", "view"];
 
 /// A value as a node understood it.
 pub(in crate::options) struct Understood<T> {
-    pub value: T,
+    /// Absent if the text asks for the default.
+    pub value: Option<T>,
     /// How to say the same in the node's own words.
     pub text: String,
     /// What the user should know about the difference.
@@ -75,14 +85,22 @@ pub(in crate::options) fn understand<T>(
 ) -> Result<Understood<T>, String> {
     let text = given.unwrap_or("true");
     let fault = match parse(given) {
-        Ok(value) => return Ok(Understood { value, text: text.to_owned(), remark: None }),
+        Ok(value) => {
+            return Ok(Understood { value: Some(value), text: text.to_owned(), remark: None });
+        }
         Err(fault) => fault,
     };
+    let is_petscs = ["snes_", "ksp_", "pc_", "mat_"].iter().any(|start| key.starts_with(start));
+    let is_number =
+        || ["1", "0.5", "2"].into_iter().any(|it| parse(Some(it)).is_ok()) && parse(None).is_err();
+    if value::is_default(text) && is_petscs && is_number() && !key.ends_with("_fields") {
+        return Ok(Understood { value: None, text: text.to_owned(), remark: None });
+    }
     let is_viewer = VIEWED.iter().any(|word| key.contains(word))
         && parse(None).is_ok()
         && (text.contains(':') || ["ascii", "stdout", "draw"].contains(&&*text.to_lowercase()));
     let (text, remark) = if is_viewer { viewer(text)? } else { reword(key, text)? };
-    Ok(Understood { value: parse(Some(&text)).map_err(|_| fault)?, text, remark })
+    Ok(Understood { value: Some(parse(Some(&text)).map_err(|_| fault)?), text, remark })
 }
 
 fn reword(key: &str, text: &str) -> Result<(String, Option<Diagnostic>), String> {

@@ -35,8 +35,18 @@ pub enum Stage {
 
 /// Equations that depend on a parameter.
 pub(crate) trait Family: Equations {
-    /// Selects the equations, and writes into `x` any values that they fix. Collective.
+    /// Selects the equations, writes into `x` any values that they fix, and expresses it in their
+    /// unknowns, which may be scaled. Collective.
     fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()>;
+
+    /// Turns the unknowns of the selected equations back into a solution that any member of the
+    /// family can start from. Collective.
+    fn recover(&self, _x: &mut [f64]) {}
+
+    /// What makes the last linearisation hard for an iterative solver. Collective.
+    fn likely_causes(&self) -> Vec<String> {
+        Vec::new()
+    }
 
     /// The same family on the next coarser mesh, if the outline has promised one. Collective.
     fn below(&self) -> Result<Below> {
@@ -296,11 +306,14 @@ fn solve(
     x: &mut [f64],
 ) -> Result<(Reason, History)> {
     family.select(stage, x)?;
-    snes.solve(family, x).map_err(|error| during(stage, error))
+    let result = snes.solve(family, x);
+    family.recover(x);
+    result.map_err(|error| explained(error, stage, snes, family))
 }
 
-/// Adds the stage to a failure.
-fn during(stage: Stage, mut error: Error) -> Error {
+/// Adds the stage to a failure, and to that of an iterative linear solve its likely causes.
+/// Collective.
+fn explained(mut error: Error, stage: Stage, snes: &Snes, family: &dyn Family) -> Error {
     if let Error::Failed(failure) = &mut error {
         failure.detail += &match stage {
             Stage::Start => " (in the Stokes start)".to_owned(),
@@ -308,6 +321,11 @@ fn during(stage: Stage, mut error: Error) -> Error {
                 format!(" (at the continuation value {})", value::spell(parameter))
             }
         };
+        let is_iterative =
+            !matches!(failure.reason, Reason::DivergedPcFailed | Reason::DivergedTimeout);
+        if is_iterative && !snes.is_blamed_for(failure) {
+            failure.likely_causes = family.likely_causes();
+        }
     }
     error
 }

@@ -49,7 +49,7 @@ impl Method for Cg {
             }
 
             step += 1;
-            it.outcome.iterations = step;
+            it.count(step);
             if rho == 0.0 {
                 // Short of underflow, a definite B gives this only for r = 0.
                 let solved = it.norm(r) <= f64::EPSILON * it.norm(b);

@@ -26,7 +26,9 @@ fn plan(options: &mut Planner) -> Krylov {
     let estimate = options.when(given.is_none(), "no eigenvalues are given", |options| {
         let help = "From the estimates lo and hi, use the interval [A lo + B hi, C lo + D hi]";
         (
-            options.get("ksp_chebyshev_esteig", transform(), TRANSFORM, help),
+            options
+                .get("ksp_chebyshev_esteig", transform().or_flag(TRANSFORM), "0,0.1,0,1.1", help)
+                .unwrap_or(TRANSFORM),
             Estimator::read(options),
         )
     });
@@ -41,15 +43,22 @@ fn plan(options: &mut Planner) -> Krylov {
 }
 
 /// The interval for a smoother: the upper nine tenths of the spectrum, with a margin.
-const TRANSFORM: &str = "0,0.1,0,1.1";
+const TRANSFORM: [f64; 4] = [0.0, 0.1, 0.0, 1.1];
 
 fn transform() -> Kind<[f64; 4]> {
-    let parse = |text: &str| match numbers(text)?[..] {
-        [a, b, c, d] => Ok([a, b, c, d]),
-        [b, d] => Ok([0.0, b, 0.0, d]),
-        _ => Err(format!("`{text}` is neither two numbers nor four")),
-    };
-    Kind::new("A,B,C,D or B,D", parse)
+    Kind::new("A,B,C,D or B,D", |text| {
+        let items = value::split_list(text);
+        let places: &[usize] = match items.len() {
+            4 => &[0, 1, 2, 3],
+            2 => &[1, 3],
+            _ => return Err(format!("`{text}` is neither two numbers nor four")),
+        };
+        let mut transform = TRANSFORM;
+        for (&place, item) in places.iter().zip(items).filter(|pair| !value::is_default(pair.1)) {
+            transform[place] = value::real(item)?;
+        }
+        Ok(transform)
+    })
 }
 
 fn numbers(text: &str) -> Result<Vec<f64>, String> {

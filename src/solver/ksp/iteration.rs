@@ -19,6 +19,18 @@ pub struct Outcome {
     pub iterations: usize,
     /// The norm that was tested, from step 0 on.
     pub residuals: Vec<f64>,
+    /// |b - Ax| / |b|, computed afresh at the end.
+    pub true_residual: f64,
+}
+
+/// A solve that has passed its test too soon, and goes on from its iterate.
+#[derive(Clone, Copy)]
+struct Extension {
+    /// The steps taken before.
+    earlier: usize,
+    /// The factor by which the tested norm has to fall, and the norm that this comes to.
+    reduction: f64,
+    goal: f64,
 }
 
 /// A method's view of the solve in progress.
@@ -34,6 +46,7 @@ pub(super) struct Iteration {
     site: Arc<Site>,
     /// What the relative tolerance is relative to.
     reference: Option<f64>,
+    extension: Option<Extension>,
     pub work: Vec<f64>,
     /// A better account of the last solve's failure than its outcome gives.
     pub cause: Option<Error>,
@@ -41,8 +54,12 @@ pub(super) struct Iteration {
 
 impl Iteration {
     pub fn new(system: &System, pc: Box<dyn Inverse>, settings: Settings, site: Arc<Site>) -> Self {
-        let outcome =
-            Outcome { reason: Reason::ConvergedIts, iterations: 0, residuals: Vec::new() };
+        let outcome = Outcome {
+            reason: Reason::ConvergedIts,
+            iterations: 0,
+            residuals: Vec::new(),
+            true_residual: f64::NAN,
+        };
         Self {
             system: system.clone(),
             pc,
@@ -52,6 +69,7 @@ impl Iteration {
             rounded: None,
             site,
             reference: None,
+            extension: None,
             work: Vec::new(),
             cause: None,
         }
@@ -93,6 +111,13 @@ impl Iteration {
         }
         vector::copy(b, r);
         Ok(())
+    }
+
+    /// |b - A x|, with the residual itself left in `work`.
+    pub fn true_residual(&mut self, b: &[f64], x: &[f64]) -> Result<f64> {
+        self.work.resize(b.len(), 0.0);
+        self.system.operator.residual(b, x, &mut self.work)?;
+        Ok(self.norm(&self.work))
     }
 
     /// z = B r, clear of the null space.
@@ -179,6 +204,7 @@ impl Iteration {
         (self.has_guess, self.reference, self.outcome.iterations) = (has_guess, None, 0);
         self.outcome.residuals.clear();
         self.cause = None;
+        self.extension = None;
         if has_guess && self.settings.tolerances.is_some() {
             // As in PETSc, the tolerance is relative to the residual of zero, not of the guess.
             let mut z = std::mem::take(&mut self.work);
@@ -202,9 +228,25 @@ impl Iteration {
         Ok(())
     }
 
+    /// Has the method's next run go on from the iterate, until the tested norm has fallen by a
+    /// further `reduction`. Its steps are counted on.
+    pub(super) fn extend(&mut self, reduction: f64) {
+        self.extension = Some(Extension { earlier: self.outcome.iterations, reduction, goal: 0.0 });
+        self.has_guess = true;
+    }
+
+    /// Records that the method's run has reached `step`, and gives the number in the whole solve.
+    pub fn count(&mut self, step: usize) -> usize {
+        self.outcome.iterations = step + self.extension.map_or(0, |extension| extension.earlier);
+        self.outcome.iterations
+    }
+
     /// Records the norm at `step` and shows it to the monitors.
     pub fn observe(&mut self, step: usize, norm: f64, b: &[f64], x: &[f64]) -> Result<()> {
-        self.outcome.iterations = step;
+        if step == 0 && self.extension.is_some() {
+            return Ok(());
+        }
+        let step = self.count(step);
         self.outcome.residuals.push(norm);
         if self.settings.monitor {
             self.site.print(
@@ -213,9 +255,8 @@ impl Iteration {
             );
         }
         if self.settings.monitor_true {
-            self.work.resize(b.len(), 0.0);
-            self.system.operator.residual(b, x, &mut self.work)?;
-            let (true_norm, name) = (self.norm(&self.work), NORMS[self.settings.norm as usize].0);
+            let (true_norm, name) =
+                (self.true_residual(b, x)?, NORMS[self.settings.norm as usize].0);
             let [norm, ratio, true_norm] =
                 [norm, true_norm / self.norm(b), true_norm].map(scientific);
             let line = format_args!(
@@ -223,7 +264,7 @@ impl Iteration {
             );
             self.site.print(self.comm(), line);
         }
-        // A solver inside a preconditioner may run on only some of the ranks.
+        // Inside a preconditioner a reduction in every step would cost too much; see `Poll`.
         if !self.site.in_preconditioner {
             self.site.context.check(self.comm())?;
         }
@@ -235,12 +276,17 @@ impl Iteration {
         if !norm.is_finite() {
             return Some(Reason::DivergedNanorinf);
         }
+        if let (0, Some(extension)) = (step, &mut self.extension) {
+            extension.goal = extension.reduction * norm;
+        }
+        let step = step + self.extension.map_or(0, |extension| extension.earlier);
         if let Some(Tolerances { relative, absolute, divergence, min_it }) =
             self.settings.tolerances
         {
             let reference = *self.reference.get_or_insert(norm);
             let due = step >= min_it || norm == 0.0;
-            if due && norm <= (relative * reference).max(absolute) {
+            let goal = self.extension.map_or((relative * reference).max(absolute), |it| it.goal);
+            if due && norm <= goal {
                 return Some(if norm < absolute {
                     Reason::ConvergedAtol
                 } else {
@@ -267,7 +313,9 @@ impl Iteration {
             let line = format_args!("{name} {verb} due to {reason} iterations {steps}");
             self.site.print(self.comm(), line);
         }
-        if self.settings.must_converge && !reason.converged() {
+        // As in PETSc, an inner solve may run out of steps even if it is told to converge.
+        let is_excused = self.site.in_preconditioner && reason == Reason::DivergedIts;
+        if self.settings.must_converge && !reason.converged() && !is_excused {
             Err(self.failure())
         } else {
             Ok(())
@@ -278,7 +326,7 @@ impl Iteration {
         if let Some(cause) = &self.cause {
             return cause.clone();
         }
-        let Outcome { reason, iterations, residuals } = &self.outcome;
+        let Outcome { reason, iterations, residuals, .. } = &self.outcome;
         let norms = residuals.first().zip(residuals.last());
         let norms = norms
             .map(|(first, last)| format!(", with the residual at {last:.3e} from {first:.3e}"));

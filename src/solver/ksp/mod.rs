@@ -13,6 +13,7 @@ mod richardson;
 mod rounding;
 mod settings;
 mod spectrum;
+mod true_residual;
 mod view;
 
 use std::sync::Arc;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 use iteration::Iteration;
 pub use iteration::Outcome;
 use settings::{Norm, Settings, Side};
+pub(crate) use view::replaced_files;
 use view::{Viewer, Views};
 
 use super::{Builder, Inverse, NodeType, Outline, Planner, Site, System, Work};
@@ -177,6 +179,7 @@ impl Around {
                 to_round: self.rounds_matrix.then(|| system.stored()).transpose()?,
                 site: site.clone(),
                 viewer: self.views.claim(system.comm()),
+                gives_answer: false,
                 is_unseen: false,
                 consistent: Vec::new(),
                 stamp: None,
@@ -193,6 +196,8 @@ pub struct Ksp {
     to_round: Option<Arc<Matrix>>,
     site: Arc<Site>,
     viewer: Option<Arc<Viewer>>,
+    /// Whether its x goes to the user with no further test.
+    gives_answer: bool,
     /// Whether no solve has followed the last update yet.
     is_unseen: bool,
     /// The right-hand side without its part in the null space.
@@ -203,24 +208,34 @@ pub struct Ksp {
 impl Ksp {
     /// Solves from zero, or from `x` if `has_guess`. Not converging is an outcome, not an error.
     pub(crate) fn solve(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<&Outcome> {
-        let Self { method, it, site, viewer, is_unseen, consistent, .. } = self;
+        let Self { method, it, site, viewer, is_unseen, consistent, gives_answer, .. } = self;
         site.run(Work::Apply, &it.comm().clone(), || {
             if let (true, Some(viewer)) = (std::mem::take(is_unseen), viewer) {
                 viewer.write(&it.system, b)?;
             }
-            let mut b = b;
+            let (mut b, mut given) = (b, b);
             if let Some(null_space) = &it.system.null_space {
                 b.clone_into(consistent);
-                null_space.remove(consistent);
+                null_space.make_consistent(consistent);
                 b = consistent;
+                if !null_space.is_detected {
+                    given = b;
+                }
             }
             if !has_guess {
                 vector::clear(x);
             }
             it.begin(b, has_guess)?;
-            let mut ending = method.solve(it, b, x);
+            let mut ending = if *gives_answer {
+                true_residual::check_consistency(it, given)?;
+                true_residual::solve(&mut **method, it, [b, given], x)
+            } else if site.in_preconditioner {
+                method.solve(it, b, x)
+            } else {
+                method.solve(it, b, x).and_then(|reason| outermost::confirm(it, reason, b, x))
+            };
             if !site.in_preconditioner {
-                ending = outermost::review(it, &site.context, ending, (b, x));
+                ending = outermost::trace_nan(it, &site.context, ending, b);
             }
             it.end(ending?)
         })?;
@@ -255,6 +270,16 @@ impl Ksp {
             }
             self.method.update(&mut self.it)
         })
+    }
+
+    /// Makes every solve go on until its true residual is small, since nothing else will test x.
+    pub(crate) fn hold_to_true_residual(&mut self) {
+        self.gives_answer = true;
+    }
+
+    /// The largest true residual that counts as a solution, for a right-hand side of norm `size`.
+    pub(crate) fn allowed_residual(&self, size: f64) -> f64 {
+        true_residual::allowed(self.it.settings.tolerances, size)
     }
 
     /// Replaces the relative tolerance, if there is one.

@@ -5,19 +5,14 @@ use super::{Iteration, Norm};
 use crate::error::{Error, Reason, Result};
 use crate::solver::Context;
 
-/// Overturns a success that the true residual belies, and looks for the source of a NaN.
-/// Collective.
-pub(super) fn review(
+/// Looks for the source of a NaN, if a solve has ended with one. Collective.
+pub(super) fn trace_nan(
     it: &mut Iteration,
     context: &Context,
     ending: Result<Reason>,
-    (b, x): (&[f64], &[f64]),
+    b: &[f64],
 ) -> Result<Reason> {
     match ending {
-        Ok(reason) if reason.converged() => match confirm(it, b, x)? {
-            Some(belied) => review(it, context, Ok(belied), (b, x)),
-            None => Ok(reason),
-        },
         Ok(Reason::DivergedNanorinf) => {
             it.cause = trace(it, context, b).or(it.cause.take());
             ending
@@ -29,12 +24,15 @@ pub(super) fn review(
     }
 }
 
-/// Gives a reason if `x` is not finite, or is no better than zero although it has passed a test.
+/// Overturns the success of a Newton step's solve if `x` is not finite, or is no better than zero.
+/// Anything less is left to the nonlinear residual.
 /// On a singular system the norm that a recurrence carries can fall while the iterate blows up.
-fn confirm(it: &mut Iteration, b: &[f64], x: &[f64]) -> Result<Option<Reason>> {
-    it.work.resize(b.len(), 0.0);
-    it.system.operator.residual(b, x, &mut it.work)?;
-    let (start, left) = (it.norm(b), it.norm(&it.work));
+pub(super) fn confirm(it: &mut Iteration, ending: Reason, b: &[f64], x: &[f64]) -> Result<Reason> {
+    if !ending.converged() {
+        return Ok(ending);
+    }
+    let (start, left) = (it.norm(b), it.true_residual(b, x)?);
+    it.outcome.true_residual = left / start.max(f64::MIN_POSITIVE);
     let reason = match it.settings.tolerances {
         _ if !left.is_finite() => Reason::DivergedNanorinf,
         Some(Tolerances { relative, absolute, .. }) if left >= start && start > absolute => {
@@ -45,17 +43,17 @@ fn confirm(it: &mut Iteration, b: &[f64], x: &[f64]) -> Result<Option<Reason>> {
             } else if left > (relative.sqrt() * start).max(absolute) && it.outcome.iterations > 0 {
                 Reason::DivergedBreakdown
             } else {
-                return Ok(None);
+                return Ok(ending);
             }
         }
-        _ => return Ok(None),
+        _ => return Ok(ending),
     };
     let step = it.outcome.iterations;
     let detail = format!(
         "the linear solve ended at step {step}, but |b - Ax| is {left:.3e} from {start:.3e}"
     );
     it.cause = Some(Error::failed(reason, detail));
-    Ok(Some(reason))
+    Ok(reason)
 }
 
 fn tested_norm(it: &mut Iteration, r: &[f64]) -> Result<f64> {

@@ -70,7 +70,8 @@ impl Settings {
             print_reason: options.flag("ksp_converged_reason", "Print why each solve stopped"),
             must_converge: options.flag(
                 "ksp_error_if_not_converged",
-                "Fail the whole solve even on running out of steps",
+                "Fail on running out of steps, even where Newton's method would forgive it; an inner \
+                 solve may still run out",
             ),
         };
         options.when(

@@ -29,7 +29,7 @@ impl Estimator {
     /// The least and the greatest real part; the other way round if none is positive.
     pub fn extremes(self, it: &mut Iteration) -> Result<[f64; 2]> {
         let mut start: Vec<f64> = it.system.layout.range().map(noise).collect();
-        it.system.null_space.iter().for_each(|null_space| null_space.remove(&mut start));
+        it.system.null_space.iter().for_each(|null_space| null_space.make_consistent(&mut start));
         if it.norm(&start) <= SOLVED {
             return Ok([1.0; 2]);
         }

@@ -1,9 +1,10 @@
 //! Writing a solver's system to files, at the first solve after each update.
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
@@ -11,6 +12,7 @@ use crate::input::draft;
 use crate::linalg::io::{self, Csr, Format};
 use crate::linalg::{Explicit, Jagged, Matrix, Operator};
 use crate::options::Kind;
+use crate::options::tree::Tree;
 use crate::parallel::{Comm, Layout, Scatter, World};
 use crate::solver::{Planner, System};
 
@@ -21,27 +23,52 @@ enum Subject {
     RightHandSide,
 }
 
+/// A file that a viewer names.
+#[derive(Clone)]
+struct Target {
+    format: Format,
+    path: PathBuf,
+    /// Whether what the file holds is kept.
+    appends: bool,
+}
+
+const SUBJECTS: [(&str, Subject, &str); 3] = [
+    ("ksp_view_mat", Subject::Operator, "Write the operator to a file"),
+    ("ksp_view_pmat", Subject::Entries, "Write the matrix that the preconditioner reads"),
+    ("ksp_view_rhs", Subject::RightHandSide, "Write the right-hand side to a file"),
+];
+
 /// The planned files of one node.
 pub(super) struct Views {
-    targets: Vec<(Subject, Format, PathBuf)>,
+    targets: Vec<(Subject, Target)>,
     /// A node under `bjacobi` or `patch` is bound many times, and only the first one writes.
     writer: Mutex<Weak<Viewer>>,
 }
 
-pub(super) struct Viewer(Vec<(Subject, Format, PathBuf)>);
+pub(super) struct Viewer(Vec<(Subject, Target)>);
+
+/// The files that the solvers of a tree replace, each with an option that names it.
+pub(crate) fn replaced_files(tree: &Tree) -> Vec<(String, PathBuf)> {
+    let mut files = IndexMap::new();
+    for branch in &tree.0 {
+        for (key, ..) in SUBJECTS {
+            let given = branch.options.get(key).and_then(|setting| target(&setting.value).ok());
+            if let Some(target) = given.filter(|target| !target.appends) {
+                files.entry(target.path).or_insert(format!("-{}{key}", branch.prefix));
+            }
+        }
+    }
+    files.into_iter().map(|(path, option)| (option, path)).collect()
+}
 
 impl Views {
     pub fn read(options: &mut Planner) -> Self {
-        let subjects = [
-            ("ksp_view_mat", Subject::Operator, "Write the operator to a file"),
-            ("ksp_view_pmat", Subject::Entries, "Write the matrix that the preconditioner reads"),
-            ("ksp_view_rhs", Subject::RightHandSide, "Write the right-hand side to a file"),
-        ];
         let read = |(key, subject, help)| {
-            let kind = Kind::new("FILE | binary:FILE | ascii:FILE:ascii_matrixmarket", target);
-            options.optional(key, kind, help).map(|(format, path)| (subject, format, path))
+            let kind =
+                Kind::new("FILE | binary:FILE[::append] | ascii:FILE:ascii_matrixmarket", target);
+            options.optional(key, kind, help).map(|target| (subject, target))
         };
-        Self { targets: subjects.into_iter().filter_map(read).collect(), writer: Mutex::default() }
+        Self { targets: SUBJECTS.into_iter().filter_map(read).collect(), writer: Mutex::default() }
     }
 
     /// The viewer of a solver on `comm` that is being bound, if it is to write. Collective.
@@ -59,7 +86,7 @@ impl Views {
 }
 
 /// Reads one of PETSc's viewers, or a file name whose extension tells the format.
-fn target(text: &str) -> Result<(Format, PathBuf), String> {
+fn target(text: &str) -> Result<Target, String> {
     let parts: Vec<&str> = text.split(':').collect();
     let (format, path) = match parts[..] {
         ["binary"] | ["binary", ""] => (Format::Petsc, "binaryoutput"),
@@ -75,28 +102,36 @@ fn target(text: &str) -> Result<(Format, PathBuf), String> {
             "`{text}` is not a file name, `binary:FILE` or `ascii:FILE:ascii_matrixmarket`"
         ));
     }
-    Ok((format, path.into()))
+    Ok(Target { format, path: path.into(), appends: matches!(parts[..], [_, _, _, "append"]) })
 }
 
 impl Viewer {
     /// Collective. What goes to one file follows in order, the matrix first.
     pub fn write(&self, system: &System, b: &[f64]) -> Result<()> {
-        for path in IndexSet::<_>::from_iter(self.0.iter().map(|target| &target.2)) {
+        for path in IndexSet::<_>::from_iter(self.0.iter().map(|(_, target)| &target.path)) {
+            let targets = || self.0.iter().filter(|(_, target)| target.path == *path);
             let (mut matrices, mut vector) = (Vec::new(), None);
-            for &(subject, format, _) in self.0.iter().filter(|target| target.2 == *path) {
-                if subject == Subject::RightHandSide {
-                    vector = Some((format, gather_vector(&system.layout, b)));
+            for (subject, Target { format, .. }) in targets() {
+                if *subject == Subject::RightHandSide {
+                    vector = Some((*format, gather_vector(&system.layout, b)));
                 } else {
-                    matrices.push((format, gather_matrix(&matrix(system, subject)?)?));
+                    matrices.push((*format, gather_matrix(&matrix(system, *subject)?)?));
                 }
             }
+            let contents = |mut file: &mut dyn Write| {
+                for (format, matrix) in &matrices {
+                    io::write_matrix(&mut file, *format, matrix)?;
+                }
+                vector.map_or(Ok(()), |(format, b)| io::write_vector(&mut file, format, &b))
+            };
+            // As in PETSc, the first object decides whether the file begins anew.
+            let appends = targets().next().is_some_and(|(_, target)| target.appends);
             let written = (system.comm().rank() == 0).then(|| {
-                draft::write(path, |mut file| {
-                    for (format, matrix) in &matrices {
-                        io::write_matrix(&mut file, *format, matrix)?;
-                    }
-                    vector.map_or(Ok(()), |(format, b)| io::write_vector(&mut file, format, &b))
-                })
+                if appends { draft::append(path, contents) } else { draft::write(path, contents) }?;
+                match matrices.first() {
+                    Some((Format::Petsc, _)) => io::info::record_block_size(path, system.block),
+                    _ => Ok(()),
+                }
             });
             let fault = |error| Error::input(format!("cannot write {}: {error}", path.display()));
             system.comm().agree(written.transpose().map_err(fault))?;

@@ -9,7 +9,7 @@ use super::split::{self, Split};
 use super::{Plan, schur};
 use crate::error::Result;
 use crate::linalg::{Matrix, Operator, Selection, vector};
-use crate::options::Kind;
+use crate::options::{Kind, value};
 use crate::solver::ksp::Ksp;
 use crate::solver::{Builder, Inverse, NodeType, Planner, System};
 
@@ -25,6 +25,7 @@ fn plan(options: &mut Planner) -> Plan {
     let default = if detect { "schur" } else { "multiplicative" };
     let composition =
         options.get("pc_fieldsplit_type", Kind::choice(&types), default, "How the splits combine");
+    warn_of_operator_blocks(options);
     let Some(splits) = split::plan(options, detect) else { return Builder::unplanned() };
 
     let in_turn = composition.map(|composition| plan_in_turn(options, composition, &splits));
@@ -38,6 +39,24 @@ fn plan(options: &mut Planner) -> Plan {
     Builder::new(move |system| {
         Ok(Deferred { plan: plan.clone(), system: system.clone(), bound: None })
     })
+}
+
+/// The blocks always come from the preconditioning matrix. Where that is not the operator, a request
+/// for the operator's blocks would change the method.
+fn warn_of_operator_blocks(options: &mut Planner) {
+    let is_picard = options
+        .origin("pc_use_picard")
+        .is_some_and(|entry| entry.value.is_none_or(|text| value::boolean(&text) == Ok(true)));
+    let condition = "the operator is a Schur complement, or `-pc_use_picard` is on";
+    options.when(is_picard || options.outline().is_schur, condition, |options| {
+        for key in ["pc_fieldsplit_diag_use_amat", "pc_fieldsplit_off_diag_use_amat"] {
+            if options.flag(key, "Gets a warning: the blocks are never taken from the operator") {
+                let message = "this is not applied: the blocks come from the preconditioning \
+                               matrix, which here is not the operator";
+                options.warn(key, message);
+            }
+        }
+    });
 }
 
 /// A node that is bound at its first update, because its analysis reads values.

@@ -12,16 +12,12 @@ pub(super) fn level(fine: &System, rediscretised: System, scale_bubbles: bool) -
     let restrictions: Vec<Arc<Matrix>> = interpolations.iter().map(Matrix::transposed).collect();
     let blocks = fine.nest()?.map(|i, j, block| {
         let coarse = Matrix::product(&restrictions[i], &Matrix::product(block, &interpolations[j]));
-        if i == j { Matrix::sum(1.0, &coarse, 1.0, &unreached(&restrictions[i])) } else { coarse }
+        if i != j {
+            return coarse;
+        }
+        // Nothing is restricted to the fixed unknowns.
+        Matrix::sum(1.0, &coarse, 1.0, &restrictions[i].identity_on_empty_rows())
     });
     let System { null_space, model, .. } = rediscretised;
     Ok(System { null_space, model, ..System::nested(Nest::new(blocks)) })
-}
-
-/// The identity on the unknowns that nothing is restricted to, which are the fixed ones.
-fn unreached(restriction: &Arc<Matrix>) -> Arc<Matrix> {
-    Matrix::diagonal_from(restriction, |restriction| {
-        let weights = restriction.fold_rows(|sum, weight| sum + weight.abs());
-        weights.into_iter().map(|sum| f64::from(sum == 0.0)).collect()
-    })
 }

@@ -65,6 +65,8 @@ fn plan(options: &mut Planner, symmetric: bool) -> Plan {
     });
     let zero =
         options.real("pc_factor_zeropivot", TINY, 0.0.., "A pivot below this counts as zero");
+    let help = "Let fill reach the diagonal where the matrix stores none";
+    let fills_diagonal = options.flag("pc_factor_diagonal_fill", help);
     let pivoting = Pivoting { shift, amount: amount.unwrap_or(0.0), zero };
     if options.outline().ranks > 1 {
         let name = options.name("pc_type");
@@ -79,7 +81,7 @@ fn plan(options: &mut Planner, symmetric: bool) -> Plan {
         let last = |vector: &[f64]| vector.iter().rposition(|&entry| entry != 0.0);
         let dependent = system.null_space.as_ref().and_then(|null_space| last(&null_space.vector));
         let factors = incomplete::analyse(&matrix, levels);
-        Ok(Ilu { source, matrix, factors, pivoting, dependent })
+        Ok(Ilu { source, matrix, factors, pivoting, fills_diagonal, dependent })
     })
 }
 
@@ -89,6 +91,7 @@ struct Ilu {
     matrix: Arc<Matrix>,
     factors: Box<dyn IncompleteLu>,
     pivoting: Pivoting,
+    fills_diagonal: bool,
     /// The row whose pivot vanishes if the matrix has a null space and nothing is dropped.
     dependent: Option<usize>,
 }
@@ -153,11 +156,12 @@ impl Ilu {
 impl Inverse for Ilu {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
-        let done = match self.missing_diagonal() {
+        let done = match self.missing_diagonal().filter(|_| !self.fills_diagonal) {
             Some(row) => Err(self.matrix.fault_in_row(
                 "missing diagonal entry, a zero pivot,",
                 row,
-                "an incomplete factorisation needs it stored; lu and fieldsplit do not",
+                "an incomplete factorisation needs it stored, or `-pc_factor_diagonal_fill`; \
+                 lu and fieldsplit do not",
             )),
             None => self.factor().map_err(|Pivot { row, value, .. }| {
                 let what =

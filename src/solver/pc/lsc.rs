@@ -74,6 +74,8 @@ fn plan(options: &mut Planner) -> Plan {
         let solver = |product: Arc<Matrix>, w: f64| {
             let matrix =
                 c1.as_ref().map_or_else(|| product.clone(), |c1| Matrix::sum(1.0, &product, w, c1));
+            // A pressure that no velocity feels has an empty row.
+            let matrix = Matrix::sum(1.0, &matrix, 1.0, &matrix.identity_on_empty_rows());
             child.bind(&System {
                 null_space: null_space.clone(),
                 ..System::new(matrix).with_block(system.block)

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::Plan;
 use super::moved::{Destination, Moved};
 use crate::error::Result;
-use crate::linalg::direct::SparseLu;
+use crate::linalg::direct::{Breakdown, Controls, SparseLu};
 use crate::linalg::{Matrix, Operator, vector};
-use crate::solver::{Builder, Inverse, NodeType, NullSpace, Planner, System};
+use crate::options::Kind;
+use crate::solver::{Builder, Context, Inverse, NodeType, NullSpace, Planner, System};
 
 pub(super) const LU: NodeType<Plan> = NodeType::new("lu", "Sparse LU factorisation", plan);
 
@@ -19,7 +20,8 @@ pub(super) const CHOLESKY: NodeType<Plan> = NodeType::new(
 
 fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
-    let serial = Builder::new(Lu::new);
+    let (drops_null_pivots, context) = (read_null_pivots(options), options.context());
+    let serial = Builder::new(move |system| Lu::new(system, drops_null_pivots, context.clone()));
     Builder::boxed(move |system| match system.comm().size() {
         1 => serial.bind(system),
         size => Ok(Box::new(Moved::new(system, Destination::Every(size), |gathered| {
@@ -28,37 +30,65 @@ fn plan(options: &mut Planner) -> Plan {
     })
 }
 
+/// Whether the factorisation is to go on past a null pivot, in any of PETSc's ways of saying so.
+fn read_null_pivots(options: &mut Planner) -> bool {
+    let shifts =
+        [("none", false), ("nonzero", true), ("positive_definite", true), ("inblocks", true)];
+    let help = "With any shift, drop each equation whose pivot is null instead of failing, which \
+                solves a singular system if it is consistent";
+    let shifts = options.optional("pc_factor_shift_type", Kind::choice(&shifts), help);
+    let key = "mat_mumps_icntl_24|mat_mumps_icntl_56|mat_superlu_replacetinypivot|\
+               mat_superlu_dist_replacetinypivot";
+    options.flag(key, "The same as a shift") || shifts == Some(true)
+}
+
 struct Lu {
     matrix: Arc<Matrix>,
     factors: SparseLu,
     null_space: Option<NullSpace>,
     /// The unknown that is held at zero to make a singular matrix regular.
     pinned: Option<usize>,
+    drops_null_pivots: bool,
+    context: Arc<Context>,
 }
 
 impl Lu {
-    fn new(system: &System) -> Result<Self> {
+    fn new(system: &System, drops_null_pivots: bool, context: Arc<Context>) -> Result<Self> {
         let matrix = system.stored()?;
         let graph = &matrix.pattern().graph;
-        let factors = SparseLu::analyse(matrix.block().0, &graph.starts, &graph.items);
+        let factors = SparseLu::analyse(matrix.block().0, &graph.starts, &graph.items)?;
         let null_space = system.null_space.clone();
         let largest = |v: &[f64]| (0..v.len()).max_by(|&i, &j| v[i].abs().total_cmp(&v[j].abs()));
         let pinned = null_space.as_ref().and_then(|null_space| largest(&null_space.vector));
-        Ok(Self { matrix, factors, null_space, pinned })
+        let drops_null_pivots =
+            drops_null_pivots || null_space.as_ref().is_some_and(|it| it.is_detected);
+        Ok(Self { matrix, factors, null_space, pinned, drops_null_pivots, context })
     }
 }
 
 impl Inverse for Lu {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
-        self.factors.factor(&self.matrix.values(), self.pinned.as_slice()).map_err(|singular| {
-            self.matrix.fault_in_row("zero pivot", singular.row, "the matrix is singular")
-        })
+        let controls = Controls {
+            pinned: self.pinned.as_slice(),
+            drops_null_pivots: self.drops_null_pivots,
+            should_stop: &|| self.context.check_here().is_err(),
+        };
+        match self.factors.factor(&self.matrix.values(), controls) {
+            Ok(()) => Ok(()),
+            Err(Breakdown::Stopped) => self.context.check_here(),
+            Err(Breakdown::Singular { row }) => Err(self.matrix.fault_in_row(
+                "zero pivot",
+                row,
+                "the matrix is singular; if the system is consistent, \
+                 `-pc_factor_shift_type nonzero` solves it",
+            )),
+        }
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         vector::copy(b, x);
-        self.null_space.iter().for_each(|null_space| null_space.remove(x));
+        self.null_space.iter().for_each(|null_space| null_space.make_consistent(x));
         self.factors.solve(x);
         self.null_space.iter().for_each(|null_space| null_space.remove(x));
         Ok(())

@@ -32,7 +32,7 @@ use std::sync::Arc;
 
 pub(crate) use auxiliary::Auxiliary;
 
-use super::{Builder, Inverse, NodeType, Outline, Planner, Site, Work};
+use super::{Builder, Inverse, NodeType, Outline, Planner, Poll, Site, Work};
 use crate::error::Result;
 use crate::options::Prefix;
 use crate::parallel::Comm;
@@ -111,24 +111,30 @@ pub(super) fn plan(options: &mut Planner) -> Option<Plan> {
         let system = &if picard { system.model.picard()? } else { system.clone() };
         let inner = site.run(Work::Analyse, system.comm(), || build.bind(system))?;
         site.add_load(inner.load().unwrap_or(system.layout.owned()));
-        Ok(Logged { inner, site: site.clone(), comm: system.comm().clone() })
+        let poll = Poll::new(&site.context, &system.layout);
+        Ok(Logged { inner, site: site.clone(), comm: system.comm().clone(), poll })
     }))
 }
 
-/// A preconditioner whose work is logged, and whose failures carry its path.
+/// A preconditioner whose work is logged, and whose failures carry its path. Every iteration
+/// applies one, so this is also where a solve at any depth is stopped.
 struct Logged {
     inner: Box<dyn Inverse>,
     site: Arc<Site>,
     comm: Comm,
+    poll: Poll,
 }
 
 impl Inverse for Logged {
     fn update(&mut self) -> Result<()> {
-        self.site.run(Work::Update, &self.comm, || self.inner.update())
+        self.site
+            .run(Work::Update, &self.comm, || self.poll.turn().and_then(|()| self.inner.update()))
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        self.site.run(Work::Apply, &self.comm, || self.inner.apply(b, x))?;
+        self.site.run(Work::Apply, &self.comm, || {
+            self.poll.turn().and_then(|()| self.inner.apply(b, x))
+        })?;
         self.site.trace(&self.comm, b, x)
     }
 }

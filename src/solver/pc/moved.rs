@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::linalg::{Matrix, Nest, Operator, vector};
 use crate::parallel::{Comm, Layout, Scatter};
-use crate::solver::{Inverse, NullSpace, System};
+use crate::solver::{Inverse, System};
 
 /// The ranks that a system moves to.
 #[derive(Clone, Copy)]
@@ -84,13 +84,15 @@ impl<S: Inverse + ?Sized> Moved<S> {
         let (b, x) = (vec![0.0; length], vec![0.0; length]);
         let mut moved = Self { comm: comm.clone(), solver: None, matrices, fields, b, x };
 
-        let null_vector = system.null_space.as_ref().map(|null_space| {
-            moved.send(&null_space.vector);
-            moved.b.clone()
+        let null_space = system.null_space.as_ref().map(|null_space| {
+            null_space.mapped(&part, |vector| {
+                moved.send(vector);
+                moved.b.clone()
+            })
         });
         let solver = works.then(|| {
             let mut copy = System::nested(Nest::new(blocks)).with_block(system.block);
-            copy.null_space = null_vector.map(|vector| NullSpace::new(&part, vector));
+            copy.null_space = null_space;
             bind(&copy)
         });
         moved.solver = comm.agree(solver.transpose())?;

@@ -9,7 +9,7 @@ use super::Plan;
 use crate::error::Result;
 use crate::linalg::relaxation::{self, Relaxation, Sweep};
 use crate::linalg::{Matrix, Operator, vector};
-use crate::solver::{Builder, Inverse, NodeType, Planner};
+use crate::solver::{Builder, Context, Inverse, NodeType, Planner, Poll};
 
 pub(super) const NODE: NodeType<Plan> = NodeType::new("sor", "Successive over-relaxation", plan);
 
@@ -35,6 +35,7 @@ fn plan(options: &mut Planner) -> Plan {
         local_iterations: options.count("pc_sor_lits", 1, 1.., "Sweeps between two exchanges"),
     };
     let by_block = options.flag("pc_sor_point_block", "Relax the unknowns of each block together");
+    let context = options.context();
     Builder::new(move |system| {
         let (mut matrix, mut inverse_blocks) = (system.stored()?, None);
         if by_block {
@@ -43,7 +44,9 @@ fn plan(options: &mut Planner) -> Plan {
         }
         let relaxation = relaxation::analyse(&matrix, settings.omega);
         let [scales, c] = system.vectors();
-        Ok(Sor { settings, matrix, inverse_blocks, relaxation, scales, c })
+        let context = context.clone();
+        let poll = Poll::new(&context, &system.layout);
+        Ok(Sor { settings, matrix, inverse_blocks, relaxation, scales, c, context, poll })
     })
 }
 
@@ -79,6 +82,8 @@ struct Sor {
     /// omega / a_ii
     scales: Vec<f64>,
     c: Vec<f64>,
+    context: Arc<Context>,
+    poll: Poll,
 }
 
 impl Inverse for Sor {
@@ -96,18 +101,28 @@ impl Inverse for Sor {
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        let Self { settings, matrix, inverse_blocks, relaxation, scales, c } = self;
+        let Self { settings, matrix, inverse_blocks, relaxation, scales, c, context, poll } = self;
         for iteration in 0..settings.iterations {
             match inverse_blocks {
                 Some(inverse) => inverse.apply(b, c)?,
                 None => vector::copy(b, c),
             }
             if iteration > 0 {
+                poll.turn()?;
                 matrix.add_foreign_product(-1.0, x, c);
             }
             vector::update(c, scales, |c, scale| c * scale);
-            let mut sweeps = (0..settings.local_iterations).flat_map(|_| settings.sweeps).copied();
-            relaxation.relax(&mut sweeps, c, x, iteration > 0);
+            let rounds = (0..settings.local_iterations)
+                .take_while(|&round| round == 0 || context.check_here().is_ok());
+            relaxation.relax(
+                &mut rounds.flat_map(|_| settings.sweeps).copied(),
+                c,
+                x,
+                iteration > 0,
+            );
+            if settings.local_iterations > 1 {
+                context.check(matrix.pattern().rows.comm())?;
+            }
         }
         Ok(())
     }

@@ -166,7 +166,7 @@ impl Grouped {
         let mut block = System::new(matrix.clone()).with_block(system.block);
         // The block is singular only if it is the whole matrix.
         if block.layout.total() == system.layout.total() {
-            let copy = |null_space: &NullSpace| NullSpace::new(&part, null_space.vector.to_vec());
+            let copy = |null_space: &NullSpace| null_space.mapped(&part, <[f64]>::to_vec);
             block.null_space = system.null_space.as_ref().map(copy);
         }
         let ksp = comm.agree(child.bind(&block))?;

@@ -13,7 +13,9 @@ fn plan(options: &mut Planner) -> Nonlinear {
     let linear = LinearPlan::read(options);
     Builder::boxed(move |system| {
         let [f, y] = [(); 2].map(|()| system.layout.zeros());
-        Ok(Box::new(OneStep { linear: linear.bind(system)?, f, y }) as _)
+        let mut linear = linear.bind(system)?;
+        linear.ksp.hold_to_true_residual();
+        Ok(Box::new(OneStep { linear, f, y }) as _)
     })
 }
 

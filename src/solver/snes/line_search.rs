@@ -102,8 +102,11 @@ impl LineSearch {
             );
             let shortest =
                 options.positive("snes_linesearch_minlambda", 1e-12, "The shortest step length");
+            (max_it, shortest)
+        });
+        let longest = options.when(rule == Rule::Secant, "the line search is l2", |options| {
             let key = "snes_linesearch_maxlambda|snes_linesearch_maxstep";
-            (max_it, shortest, options.positive(key, damping.max(1.0), "The longest step length"))
+            options.positive(key, damping.max(1.0), "The longest step length")
         });
         let model = options.when(rule == Rule::Backtrack, "the line search is bt", |options| {
             let help = "The share of the predicted decrease to ask for";
@@ -112,7 +115,8 @@ impl LineSearch {
             (alpha, options.count("snes_linesearch_order", 3, 1..=3, help))
         });
         let monitor = options.flag("snes_linesearch_monitor", "Print the length of each step");
-        let (max_it, shortest, longest) = limits.unwrap_or((0, 0.0, damping));
+        let (max_it, shortest) = limits.unwrap_or_default();
+        let longest = longest.unwrap_or(damping);
         let (alpha, order) = model.unwrap_or_default();
         Self {
             rule,
@@ -135,16 +139,21 @@ impl LineSearch {
         }
     }
 
-    /// Shortens the step to the minimum of a quadratic, then cubic, model of |F|^2 / 2.
+    /// Shortens the step to the minimum of a quadratic, then cubic, model of |F|^2 / 2. As in
+    /// PETSc, it fails only at the shortest length: when its tries run out, it takes the last.
     fn backtrack(&self, line: &mut Line) -> Result<Option<f64>> {
         let (slope, start) = (line.slope()?, 0.5 * line.start.powi(2));
         let (mut lambda, mut previous) = (self.damping, None);
-        for _ in 0..=self.max_it {
+        // The quadratic model and the steps back from a residual that is not finite are not counted.
+        let mut tries = self.max_it.saturating_add(usize::from(self.order > 1));
+        loop {
             let value = 0.5 * line.norm_at(lambda)?.powi(2);
-            if value <= start + self.alpha * lambda * slope {
+            if value <= start + self.alpha * lambda * slope || (tries == 0 && value.is_finite()) {
                 return Ok(Some(lambda));
             } else if lambda <= self.shortest {
-                break;
+                return Ok(None);
+            } else if value.is_finite() {
+                tries -= 1;
             }
             // The model is start + slope t + b t^2 + a t^3, and `bend` is b + a t.
             let bend = (value - start - lambda * slope) / (lambda * lambda);
@@ -163,7 +172,6 @@ impl LineSearch {
                 0.5 * lambda
             };
         }
-        Ok(None)
     }
 
     /// Moves towards the minimum of the parabola through three values of |F|^2.

@@ -8,7 +8,8 @@ mod newton;
 
 use super::ksp::Ksp;
 use super::{Builder, NodeType, Outline, Planner, Site, System, Work};
-use crate::error::{Error, Reason, Result};
+use crate::error::{Error, Failure, Reason, Result};
+use crate::linalg::vector;
 use crate::options::Prefix;
 use crate::parallel::Comm;
 use crate::solver::context::scientific;
@@ -28,6 +29,14 @@ pub trait Equations {
     fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()>;
     /// Makes the Jacobian that of `x`.
     fn linearise(&self, x: &[f64]) -> Result<()>;
+    /// The size of `x`, against which `-snes_stol` measures a step.
+    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
+        vector::norm(comm, x)
+    }
+    /// The largest first residual that `-snes_rtol` may refer to.
+    fn largest_reference(&self) -> f64 {
+        f64::INFINITY
+    }
 }
 
 /// The course of a nonlinear solve.
@@ -157,6 +166,7 @@ pub(super) fn plan(options: &mut Planner) -> Option<Builder<Snes>> {
                 history,
                 linear_failures: 0,
                 earlier_steps: 0,
+                largest_reference: f64::INFINITY,
             },
         }))
     }))
@@ -171,6 +181,7 @@ pub(super) struct Progress {
     linear_failures: usize,
     /// The steps of all solves before this one.
     earlier_steps: usize,
+    largest_reference: f64,
 }
 
 impl Progress {
@@ -181,18 +192,23 @@ impl Progress {
 
     /// The norm at which the relative test is passed.
     fn goal(&self) -> f64 {
-        self.settings.tolerances.map_or(0.0, |test| test.rtol * self.history.residuals[0])
+        let reference = self.history.residuals[0].min(self.largest_reference);
+        self.settings.tolerances.map_or(0.0, |test| test.rtol * reference)
     }
 
     /// Solves J y = f, and records the count. A solve that runs out of steps may be forgiven.
-    /// Returns whether `y` has passed a convergence test.
+    /// Returns whether `y` has passed a convergence test, and its true residual bears that out.
     fn solve_linear(&mut self, ksp: &mut Ksp, f: &[f64], y: &mut [f64]) -> Result<bool> {
         let outcome = ksp.solve(f, y, false)?;
         self.history.krylov.push(outcome.iterations);
         self.linear_failures += usize::from(!outcome.reason.converged());
         let forgiven = outcome.reason == Reason::DivergedIts
             && self.linear_failures < self.settings.most_linear_failures;
-        let passed = outcome.reason.converged() && outcome.reason != Reason::ConvergedIts;
+        let passed = match outcome.reason {
+            Reason::ConvergedAtol => true,
+            Reason::ConvergedIts => false,
+            reason => reason.converged() && outcome.true_residual < 0.5,
+        };
         if outcome.reason.converged() || forgiven { Ok(passed) } else { Err(ksp.failure()) }
     }
 
@@ -219,7 +235,7 @@ impl Progress {
             None if step >= max_it => Reason::ConvergedIts,
             Some(test) if test.force_step && step == 0 && max_it > 0 => return Ok(None),
             Some(test) if norm < test.atol || norm == 0.0 => Reason::ConvergedFnormAbs,
-            Some(test) if norm <= test.rtol * first => Reason::ConvergedFnormRelative,
+            Some(_) if norm <= self.goal() => Reason::ConvergedFnormRelative,
             Some(_) if negligible_step => Reason::ConvergedSnormRelative,
             Some(test) if test.divtol > 0.0 && norm > test.divtol * first => Reason::DivergedDtol,
             Some(_) if step >= max_it => Reason::DivergedMaxIt,
@@ -248,9 +264,15 @@ pub(crate) struct Snes {
 }
 
 impl Snes {
+    /// Whether a failure began in this solver, and not in the linear solver below it.
+    pub fn is_blamed_for(&self, failure: &Failure) -> bool {
+        failure.path == self.progress.site.path
+    }
+
     /// Solves from the guess in `x`. A failure names the deepest node at fault.
     pub fn solve(&mut self, equations: &dyn Equations, x: &mut [f64]) -> Result<(Reason, History)> {
         let (site, comm) = (self.progress.site.clone(), self.progress.comm.clone());
+        self.progress.largest_reference = equations.largest_reference();
         let result =
             site.run(Work::Apply, &comm, || self.method.solve(equations, x, &mut self.progress));
         self.progress.linear_failures = 0;
@@ -258,7 +280,7 @@ impl Snes {
         self.progress.earlier_steps += history.krylov.len();
         let verdict = match &result {
             Ok(reason) => Some(("converged", *reason)),
-            Err(Error::Failed(own)) if own.path == site.path => {
+            Err(Error::Failed(own)) if self.is_blamed_for(own) => {
                 Some(("did not converge", own.reason))
             }
             Err(Error::Failed(_)) => Some(("did not converge", Reason::DivergedLinearSolve)),

@@ -98,7 +98,8 @@ impl Method for Newton {
             }
             before = tolerance.map(|tolerance| Before { tolerance, norm, linear_residual });
 
-            negligible = progress.is_negligible(vector::norm(comm, y), vector::norm(comm, x));
+            negligible =
+                progress.is_negligible(vector::norm(comm, y), equations.magnitude(comm, x));
             // A step may also be short because the linear solver has done next to nothing.
             if negligible && !passed {
                 system.operator.residual(f, y, trial)?;

@@ -19,7 +19,7 @@ use transfer::Galerkin;
 use super::cycle::{Level, Multigrid, Schedule, plan_coarse};
 use super::{Plan, read_use_operator};
 use crate::error::{Error, Result};
-use crate::linalg::{Matrix, Operator, Selection};
+use crate::linalg::{Matrix, Operator, Selection, vector};
 use crate::options::Kind;
 use crate::solver::ksp::Ksp;
 use crate::solver::{Builder, Inverse, NodeType, Outline, Planner, Site, System, Work};
@@ -34,8 +34,10 @@ fn plan(options: &mut Planner) -> Plan {
     let finest = if use_operator { outline.clone() } else { outline.preconditioning() };
     let algebraic = Outline::bare(finest.block, finest.ranks);
     let most_levels = options.count("pc_mg_levels", 30, 1.., "The most levels");
+    let cycles = Cycles::read(options);
     let settings = Arc::new(Settings {
         most_levels,
+        cycles,
         coarsening: Coarsening::read(options),
         reuse: options.optional(
             "pc_gamg_reuse_interpolation",
@@ -54,12 +56,20 @@ fn plan(options: &mut Planner) -> Plan {
         // The entries, with one block for each node however they are stored.
         let all = Selection::range(0..system.layout.owned(), system.block);
         let matrix = system.nest()?.submatrix(&all, &all);
-        Ok(Gamg { settings: settings.clone(), system: system.clone(), matrix, multigrid: None })
+        let work = if cycles.most > 1 { system.vectors() } else { Default::default() };
+        Ok(Gamg {
+            settings: settings.clone(),
+            system: system.clone(),
+            matrix,
+            multigrid: None,
+            work,
+        })
     })
 }
 
 struct Settings {
     most_levels: usize,
+    cycles: Cycles,
     coarsening: Coarsening,
     reuse: Option<bool>,
     use_operator: bool,
@@ -68,6 +78,33 @@ struct Settings {
     site: Arc<Site>,
     smoothers: Smoothers,
     coarse: Builder<Ksp>,
+}
+
+/// How often hypre's BoomerAMG, in whose place this node may run, is to cycle in one application.
+#[derive(Clone, Copy)]
+struct Cycles {
+    most: usize,
+    /// They end once the residual has fallen by this factor.
+    tolerance: f64,
+}
+
+impl Cycles {
+    fn read(options: &mut Planner) -> Self {
+        let given = options.origin("pc_type").and_then(|entry| entry.value);
+        let is_hypre = given.is_some_and(|name| name.eq_ignore_ascii_case("hypre"));
+        let read = |options: &mut Planner| {
+            let help = "The most cycles in each application; by default one";
+            let most = options.optional("pc_hypre_boomeramg_max_iter", Kind::count(1..), help);
+            let help = "End those cycles when the residual has fallen by this factor";
+            (most, options.optional("pc_hypre_boomeramg_tol", Kind::real(0.0..), help))
+        };
+        let (most, tolerance) =
+            options.when(is_hypre, "the type is hypre", read).unwrap_or_default();
+        if most.is_some() || tolerance.is_some() {
+            options.respell("pc_type", Some("hypre"));
+        }
+        Self { most: most.unwrap_or(1), tolerance: tolerance.unwrap_or(0.0) }
+    }
 }
 
 struct Coarsening {
@@ -130,6 +167,8 @@ struct Gamg {
     system: System,
     matrix: Arc<Matrix>,
     multigrid: Option<Multigrid>,
+    /// The residual and the correction of a further cycle.
+    work: [Vec<f64>; 2],
 }
 
 impl Gamg {
@@ -213,6 +252,19 @@ impl Inverse for Gamg {
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         let early = || Error::input("gamg was applied before its first update");
-        self.multigrid.as_mut().ok_or_else(early)?.apply(b, x)
+        let multigrid = self.multigrid.as_mut().ok_or_else(early)?;
+        multigrid.apply(b, x)?;
+        let Cycles { most, tolerance } = self.settings.cycles;
+        let (comm, [residual, correction]) = (self.system.comm(), &mut self.work);
+        for _ in 1..most {
+            self.matrix.residual(b, x, residual)?;
+            if tolerance > 0.0 && vector::norm(comm, residual) <= tolerance * vector::norm(comm, b)
+            {
+                break;
+            }
+            multigrid.apply(residual, correction)?;
+            vector::axpy(1.0, correction, x);
+        }
+        Ok(())
     }
 }

@@ -66,7 +66,7 @@ impl Modes {
         for_each(&mut |i, j, place| values[place] = self.entries[i] / norms[j]);
 
         let null_space =
-            self.null_space.as_ref().map(|_| NullSpace::new(layout.comm(), entries.clone()));
+            self.null_space.as_ref().map(|null_space| null_space.coarsened(entries.clone()));
         let tentative = Matrix::new(pattern, (b, b), values);
         let transpose = tentative.transposed();
         ([tentative, transpose], Self { entries, null_space })
