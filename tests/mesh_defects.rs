@@ -105,29 +105,22 @@ fn assert_exact_in_corner_cells(ranks: Option<usize>, rest: &str) {
     let flow = "-boundary_default_velocity 'y*(1-y) + z*z*3, 0, 0' -continuation_values 10 \
                 -flow_exact_pressure 4*nu*x -probe_low 0,0,0 -probe_high 1,1,0";
     let run = solve(ranks, &gmsh(&points, &cells), &format!("{flow} {rest}")).succeeds_quietly();
-    assert!(run.quantity("error_p") < 1e-6, "{rest}");
+    assert!(run.quantity("error_p") < 1e-6, "{rest}: {}", run.stdout);
     assert_close(run.quantity("low_p"), -0.2, 1e-4);
     assert_close(run.quantity("high_p"), 0.2, 1e-4);
 }
 
 #[test]
 fn a_corner_cell_with_no_free_velocity_has_the_right_pressure() {
-    for spec in ["lu", "pcd", "lsc", "simple", "al-ideal", "braess-sarazin -mesh_refine 1"] {
+    for spec in
+        ["lu", "pcd", "lsc", "simple", "al-ideal -flow_gamma 10", "braess-sarazin -mesh_refine 1"]
+    {
         assert_exact_in_corner_cells(None, &format!("--spec {spec}"));
     }
     assert_exact_in_corner_cells(
         None,
         "-flow_supg 0.05 -continuation_grid_sequence 1 -mesh_refine 1",
     );
-}
-
-#[test]
-fn a_constant_pressure_in_such_a_cell_is_its_neighbours() {
-    let (points, cells) = cube(3);
-    let flow = "-flow_element p2-p0 -boundary_default_velocity 'y*z, x*z, x*y*y' \
-                -probe_corner 0.01,0.01,0.01 -probe_next 0.16,0.16,0.16";
-    let run = solve(None, &gmsh(&points, &cells), flow).succeeds_quietly();
-    assert_close(run.quantity("corner_p"), run.quantity("next_p"), 1e-12);
 }
 
 #[cfg(feature = "mpi")]

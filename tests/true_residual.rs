@@ -36,8 +36,8 @@ fn product(entries: &[Entry], x: &[f64]) -> Vec<f64> {
 fn jump() -> (Vec<Entry>, Vec<f64>) {
     let mut entries = Vec::new();
     for (i, j, _) in neumann(M, 0.0).into_iter().filter(|entry| entry.0 != entry.1) {
-        let coefficient = if i.max(j) < N / 2 { 1e7 } else { 1.0 };
-        entries.extend([(i, j, -coefficient), (i, i, 1.05 * coefficient)]);
+        let (coefficient, dominance) = if i.max(j) < N / 2 { (1e7, 1.02) } else { (1.0, 4.0) };
+        entries.extend([(i, j, -coefficient), (i, i, dominance * coefficient)]);
     }
     (entries, rough(N))
 }
@@ -81,10 +81,8 @@ fn a_solve_with_no_test_keeps_its_status_and_warns() {
 #[test]
 fn penalty_rows_get_a_warning_only_if_they_blind_the_test() {
     let (mut entries, mut b) = (neumann(M, 0.0), rough(N));
-    for i in 0..M {
-        entries.push((i, i, 1e30));
-        b[i] = 1e30;
-    }
+    entries.extend((0..M).map(|i| (i, i, 1e30)));
+    b[..M].fill(1e30);
     linsolve(&entries, Some(&b), "-ksp_type fgmres").ends_with(0, &["warning", "differ in scale"]);
     linsolve(&entries, Some(&b), "-ksp_type gmres").succeeds_quietly();
     linsolve(&entries, Some(&b), "-ksp_type fgmres -pc_type lu").succeeds_quietly();

@@ -137,12 +137,14 @@ impl Extrapolation {
     /// Gives the isolated pressures their values. Collective.
     pub fn fill(&self, p: &mut [f64]) {
         self.clear(p);
-        self.matrix.add_product(1.0, &p.to_vec(), p);
+        let others = p.to_vec();
+        self.matrix.add_product(1.0, &others, p);
     }
 
     /// Hands the isolated rows of the continuity residual to the neighbours. Collective.
     pub fn hand_over(&self, residual: &mut [f64]) {
-        self.transpose.add_product(1.0, &residual.to_vec(), residual);
+        let own = residual.to_vec();
+        self.transpose.add_product(1.0, &own, residual);
         self.clear(residual);
     }
 }
