@@ -3,5 +3,5 @@ include "parts/augmented-lagrangian.spec"
 
 -ksp_rtol 1e-6  -ksp_atol 1e-10
 
-# Each smoothing is six steps.
+# The smoother takes six iterations each time.
 -fieldsplit_velocity_mg_levels_ksp_max_it 6

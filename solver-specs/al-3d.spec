@@ -3,5 +3,5 @@ include "parts/augmented-lagrangian.spec"
 
 -ksp_rtol 1e-5  -ksp_atol 1e-8
 
-# Each smoothing is ten steps.
+# The smoother takes ten iterations each time.
 -fieldsplit_velocity_mg_levels_ksp_max_it 10

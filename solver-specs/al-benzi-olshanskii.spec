@@ -5,7 +5,7 @@ include "parts/augmented-lagrangian.spec"
 -ksp_rtol 1e-6  -ksp_atol 1e-10
 
 # Whichever way the fluid goes, one of the four sweeps follows it. Ranks add their corrections,
-# which overshoots where they meet, so two steps of FGMRES choose the damping.
+# which overshoots where they meet, so two FGMRES iterations choose the damping.
 fieldsplit_velocity_mg_levels {
   -ksp_max_it 2
   pc_patch { -local_type multiplicative  -sort_order x+y+,y+x-  -symmetrise_sweep }

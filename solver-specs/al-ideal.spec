@@ -1,5 +1,5 @@
 # The augmented Lagrangian solver with its velocity block solved exactly
-# This is the limit that multigrid aims at: one or two outer steps at any Reynolds number.
+# This is the limit that multigrid aims at: one or two outer iterations at any Reynolds number.
 include "parts/newton.spec"
 
 -flow_gamma "1e4*length*speed"

@@ -2,8 +2,8 @@
 # Benzi, Olshanskii and Wang, Int. J. Numer. Meth. Fluids 66 (2011). It needs no mesh hierarchy.
 include "parts/newton.spec"
 
-# The split drops part of the grad-div term, so gamma has to be small: the smaller the
-# viscosity, the smaller.
+# The split drops part of the grad-div term, so gamma has to be small. Lower it further as
+# the viscosity falls.
 -flow_gamma "0.02*length*speed"
 
 ksp { -type fgmres  -gmres_restart 200  -max_it 1000  -rtol 1e-6  -atol 1e-10 }

@@ -4,5 +4,5 @@ include "parts/augmented-lagrangian.spec"
 
 ksp { -rtol 1e-6  -atol 1e-10  -gmres_restart 100 }
 
-# FGMRES multiplies by the Jacobian, and all that is inside it sees the Picard operator.
+# FGMRES multiplies by the Jacobian, and the whole preconditioner is built from the Picard operator.
 -pc_use_picard

@@ -3,7 +3,7 @@
 include "parts/monolithic-multigrid.spec"
 
 mg_levels {
-  # A few steps of FGMRES spare the choice of a damping factor.
+  # With a few FGMRES iterations there is no damping factor to choose.
   -ksp_type fgmres  -ksp_max_it 4
 
   -pc_type fieldsplit

@@ -1,7 +1,7 @@
 # SIMPLE, with exact inner solves
 include "parts/schur-gmres.spec"
 
-# The velocity block's diagonal stands for it in the Schur complement and in the last correction.
+# The Schur complement and the last correction use the diagonal of the velocity block.
 pc_fieldsplit { -schur_fact_type full  -schur_precondition selfp }
 fieldsplit_pressure_upper { -ksp_type preonly  -pc_type jacobi }
 

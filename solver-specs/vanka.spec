@@ -3,7 +3,7 @@
 include "parts/monolithic-multigrid.spec"
 
 # Two damped sweeps over the cells, each with all its unknowns. For a continuous pressure, vertex
-# patches are the usual choice; see docs/patches.md.
+# patches are the usual choice; see docs/reference/patches.md.
 mg_levels {
   ksp { -type richardson  -richardson_scale 0.7  -max_it 2 }
   -pc_type patch

@@ -6,7 +6,7 @@
 
 include "newton.spec"
 
-# The first guess is the Stokes flow, which needs none of what follows.
+# The initial guess is the Stokes solution, which has a simpler solver of its own.
 stokes { include "stokes-start.spec" }
 
 # The preconditioner holds Krylov solves, so the outer method has to be flexible.
@@ -23,10 +23,10 @@ fieldsplit_pressure { -ksp_type preonly  -pc_type mass }
 fieldsplit_velocity {
   -ksp_type preonly  -pc_type mg  -pc_mg_type full
 
-  # A solve in each coarse cell keeps a divergence-free field so under prolongation.
+  # A local solve in each coarse cell keeps prolonged divergence-free fields divergence-free.
   -pc_mg_prolongation corrected
 
-  # Relaxation has to see the kernel of the grad-div term.
+  # The patches have to capture the kernel of the grad-div term, and vertex stars do.
   mg_levels { include "star-smoother.spec" }
 
   # The coarse grid is solved exactly. On many ranks, -pc_telescope_reduction_factor

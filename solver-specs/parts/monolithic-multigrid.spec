@@ -1,4 +1,4 @@
-# What vanka and braess-sarazin share: FGMRES round a V-cycle on velocity and pressure together
+# What vanka and braess-sarazin share: FGMRES preconditioned by a V-cycle on the whole system
 include "newton.spec"
 
 -flow_gamma 0

@@ -1,8 +1,8 @@
-# A fixed number of FGMRES steps round additive exact solves on vertex stars
+# A fixed number of FGMRES iterations, preconditioned by additive exact solves on vertex stars
 -ksp_type fgmres  -ksp_max_it 6  -ksp_convergence_test skip
 
 -pc_type patch
 pc_patch { -construct_type star  -construct_dim 0 }
 
-# A smoother waits for memory, so it keeps its matrix and factors in half the usual space.
+# Store the smoother's matrix and factors in 32-bit fixed point, which takes half the memory.
 -ksp_mat_precision fixed32  -pc_patch_precision fixed32

@@ -1,7 +1,7 @@
 # The paper's Stokes solver, for the prefix stokes: plain multigrid and the pressure mass matrix
 -flow_gamma 0
 
-# The first Newton step multiplies what is left of the divergence by gamma, so little may be left.
+# The first Newton step multiplies any remaining divergence by gamma, so the tolerance is tight.
 # BiCGStab keeps no basis, and does not stall in a long channel as restarted GMRES does.
 ksp { -type bcgs  -pc_side right  -rtol 1e-10  -atol 1e-10  -divtol 1e8 }
 
