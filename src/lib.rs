@@ -28,6 +28,7 @@
 // Kernels index several arrays by one component number, as their formulas do.
 #![allow(clippy::needless_range_loop)]
 
+mod api;
 #[doc(hidden)]
 pub mod cli;
 mod error;
@@ -36,18 +37,19 @@ mod flow;
 mod input;
 #[doc(hidden)]
 pub mod kernels;
-mod library;
 mod linalg;
 mod mesh;
 mod options;
+mod output;
 mod parallel;
 mod solver;
+mod study;
 
-pub use error::{Error, Failure, Reason, Result};
-pub use input::Diagnostic;
-pub use library::{
+pub use api::{
     Equations, LinearSolver, Matrix, NodeOptions, NonlinearSolver, Preconditioner, Spec, Step,
 };
-pub use solver::ksp::Outcome;
+pub use error::{Error, Failure, Reason, Result};
+pub use input::Diagnostic;
+pub use solver::ksp::iteration::Outcome;
 /// The version of `sprs` whose matrices [`Matrix::from_sprs`] takes.
 pub use sprs;

@@ -13,7 +13,7 @@ use crate::input::Diagnostic;
 use crate::solver::Context;
 
 #[derive(Clone)]
-pub(super) struct Console {
+pub(crate) struct Console {
     /// Whether this is the rank that writes.
     speaks: bool,
     quiet: bool,

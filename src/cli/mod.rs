@@ -1,42 +1,22 @@
 //! The command line.
 
-mod agreement;
-mod arguments;
-mod catalogue;
-mod clobber;
-mod compare;
-mod console;
-mod dashes;
-mod document;
-mod estimate;
-mod examples;
-mod fit;
+pub(crate) mod arguments;
+pub(crate) mod commands;
+pub(crate) mod console;
 #[cfg(any(test, fuzzing))]
 mod fuzz;
-mod job;
-mod linsolve;
-mod log_view;
-mod memory;
-mod output;
-mod reference;
-mod report;
-mod reproduce;
-mod results;
-mod signals;
-mod solve;
-mod trial;
-mod tune;
-mod vary;
-mod view;
+pub(crate) mod signals;
 
 use std::process::ExitCode;
 
-use arguments::{Arguments, Command};
-use console::Console;
-
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
+use crate::output;
 use crate::parallel::World;
+use crate::study::{compare, linsolve, reproduce, tune};
+use arguments::words::{Arguments, Command};
+use commands::{catalogue, reference, solve, view};
+use console::Console;
 
 /// Runs the `saddlery` program with the process's arguments.
 pub fn main() -> ExitCode {
@@ -80,9 +60,9 @@ fn run(
     match &arguments.command {
         Command::Solve(solve) => solve::run(solve, overrides, &world.comm, console),
         Command::Linsolve(system) => linsolve::run(system, overrides, &world.comm, console),
-        Command::Compare(compare) => compare::run(compare, overrides, &world.comm, console),
-        Command::Tune(tune) => tune::run(tune, overrides, &world.comm, console),
-        Command::Reproduce(reproduce) => reproduce::run(reproduce, world, console),
+        Command::Compare(compare) => compare::run::run(compare, overrides, &world.comm, console),
+        Command::Tune(tune) => tune::run::run(tune, overrides, &world.comm, console),
+        Command::Reproduce(reproduce) => reproduce::run::run(reproduce, world, console),
         Command::View(view) => view::run(view, overrides, &world.comm, console),
         Command::Options { word, markdown } => reference::run(word.as_deref(), *markdown, console),
         Command::List => catalogue::list(console),

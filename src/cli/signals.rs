@@ -57,7 +57,7 @@ pub(super) fn watch() {
 }
 
 /// Lets a child process receive the signals that are blocked here.
-pub(super) fn unblock_in(_command: &mut Command) {
+pub(crate) fn unblock_in(_command: &mut Command) {
     #[cfg(unix)]
     {
         use std::os::unix::process::CommandExt;

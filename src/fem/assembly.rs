@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::Space;
+use super::space::Space;
 use crate::linalg::simd::{LANES, Lanes};
 use crate::linalg::{Jagged, NONE, Pattern, vector};
 use crate::mesh::Mesh;

@@ -6,8 +6,8 @@
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 
-use super::Quadrature;
 use super::polynomial::Polynomial;
+use super::quadrature::Quadrature;
 use crate::mesh::{Point, Shape, Site};
 
 /// The most nodes that any element has in a cell.

@@ -1,6 +1,7 @@
 //! The affine maps of a batch of cells, one in each SIMD lane.
 
-use super::{Batch, Jet};
+use super::assembly::Batch;
+use super::element::Jet;
 use crate::linalg::simd::{Lanes, Pack};
 use crate::mesh::Mesh;
 

@@ -1,12 +1,12 @@
 //! Finite elements: bases, quadrature, spaces, assembly over cells, and transfers between levels.
 
-mod assembly;
-mod element;
-mod geometry;
-mod patch;
-mod polynomial;
-mod quadrature;
-mod space;
+pub(crate) mod assembly;
+pub(crate) mod element;
+pub(crate) mod geometry;
+pub(crate) mod patch;
+pub(crate) mod polynomial;
+pub(crate) mod quadrature;
+pub(crate) mod space;
 pub(crate) mod transfer;
 
 pub(crate) use assembly::{Batch, Schedule, Slots};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Space;
+use super::space::Space;
 use crate::linalg::Jagged;
 use crate::mesh::{Mesh, Point, Site};
 

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Batch, Element, Family};
+use super::assembly::Batch;
+use super::element::{Element, Family};
 use crate::linalg::NONE;
 use crate::linalg::simd::Lanes;
 use crate::mesh::{Mesh, Point};

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Element, Family, Space};
+use super::element::{Element, Family};
+use super::space::Space;
 use crate::linalg::{Jagged, Matrix};
 use crate::mesh::{Point, centroid};
 

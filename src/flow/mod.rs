@@ -1,42 +1,20 @@
 //! The stationary incompressible Navier-Stokes equations, as a problem for the solver tree.
 
-mod boundary;
-mod case;
-mod checks;
-mod condition;
-mod coupling;
-mod diagnosis;
-mod domain;
-mod drive;
-mod force;
-mod forms;
-mod grad_div;
-mod inflow;
-mod isolated;
-mod level;
-mod model;
-mod momentum;
-mod pair;
-mod patches;
-mod pressure;
-mod probe;
-mod problem;
-mod quantities;
-mod scales;
-mod size;
-pub(crate) mod snapshot;
-mod surface;
-mod survey;
+pub(crate) mod case;
+pub(crate) mod forms;
+pub(crate) mod io;
+pub(crate) mod post;
+pub(crate) mod run;
+pub(crate) mod solver_hooks;
 #[cfg(test)]
 mod tests;
-mod weights;
 
-pub(crate) use case::Case;
-pub(crate) use checks::Findings;
-pub(crate) use domain::MeshFiles;
-pub(crate) use problem::Flow;
-pub(crate) use scales::Scales;
-pub(crate) use size::Size;
+pub(crate) use case::domain::MeshFiles;
+pub(crate) use case::options::Case;
+pub(crate) use case::scales::units::Scales;
+pub(crate) use case::size::Size;
+pub(crate) use run::checks::Findings;
+pub(crate) use solver_hooks::problem::Flow;
 
 /// Calls a function that is generic in the dimension.
 macro_rules! in_dimension {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Case, Flow, MeshFiles};
+use crate::flow::{Case, Flow, MeshFiles};
 use crate::linalg::{Operator, vector};
 use crate::options::{Options, Prefix};
 use crate::parallel::Comm;

@@ -8,7 +8,7 @@ use miette::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::Place;
+use super::place::Place;
 
 /// A message about the input, with the place it concerns and advice where there is any.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 
 use include_dir::{Dir, include_dir};
 
-use super::{Diagnostic, nearest, plain_dashes};
+use super::diagnostic::Diagnostic;
+use super::text::{nearest, plain_dashes};
 
 static CASES: Dir = include_dir!("$CARGO_MANIFEST_DIR/cases");
 static SPECS: Dir = include_dir!("$CARGO_MANIFEST_DIR/solver-specs");

@@ -1,10 +1,10 @@
 //! What every reader needs: finding files, decoding them, and saying what is wrong and where.
 
-mod diagnostic;
+pub(crate) mod diagnostic;
 pub(crate) mod draft;
-mod files;
-mod place;
-mod text;
+pub(crate) mod files;
+pub(crate) mod place;
+pub(crate) mod text;
 
 pub use diagnostic::Diagnostic;
 pub(crate) use files::{Kind, Location, read_bytes, shipped};

@@ -1,43 +1,28 @@
 //! Vectors, distributed block-sparse matrices, factorisations and their kernels.
 
-mod batch;
-mod constant_null;
-mod derived;
-mod diagonal;
 pub(crate) mod direct;
-mod elimination;
-mod explicit;
-mod fixed;
+pub(crate) mod fixed_point;
 pub(crate) mod incomplete;
 pub(crate) mod io;
-mod jagged;
-mod matrix;
-mod multiply;
-mod nest;
-mod overlap;
-mod packs;
-mod pages;
-mod pattern;
-mod product;
-pub(crate) mod relaxation;
-mod rounded;
+pub(crate) mod jagged;
+pub(crate) mod matrix;
+pub(crate) mod pages;
+pub(crate) mod patches;
 pub(crate) mod simd;
-mod tally;
-mod triangles;
 pub(crate) mod vector;
 
-pub(crate) use batch::BatchedLu;
-pub(crate) use constant_null::{ConstantNullVector, Support};
-pub(crate) use explicit::Explicit;
-pub(crate) use fixed::Precision;
+pub(crate) use fixed_point::entries::Precision;
+pub(crate) use fixed_point::rounded::Rounded;
 pub(crate) use jagged::Jagged;
-pub(crate) use matrix::Recipe;
-pub use matrix::{Matrix, Operator};
-pub(crate) use nest::{Nest, Selection};
-pub(crate) use overlap::Overlap;
-pub(crate) use packs::Verdict;
-pub(crate) use pattern::Pattern;
-pub(crate) use rounded::Rounded;
+pub(crate) use matrix::constant_null::{ConstantNullVector, Support};
+pub(crate) use matrix::explicit::Explicit;
+pub(crate) use matrix::nest::{Nest, Selection};
+pub(crate) use matrix::pattern::Pattern;
+pub(crate) use matrix::sparse::Recipe;
+pub use matrix::sparse::{Matrix, Operator};
+pub(crate) use patches::batch::BatchedLu;
+pub(crate) use patches::packs::Verdict;
+pub(crate) use patches::subdomains::Overlap;
 
 /// Marks an absent index.
 pub(crate) const NONE: u32 = u32::MAX;

@@ -3,7 +3,8 @@
 use rstar::primitives::GeomWithData;
 use rstar::{AABB, RTree};
 
-use super::{Coarse, Point};
+use super::geometry::Point;
+use super::serial::Coarse;
 
 /// A point lies on a cell's surface if it is within this share of the cell's height.
 const TOUCHING: f64 = 1e-4;

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Shape;
+use super::shape::Shape;
 use crate::linalg::NONE;
 
 /// A place in a cell: the mean of some corners, which may repeat. `[0, 1]` is an edge and its

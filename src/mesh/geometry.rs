@@ -1,6 +1,6 @@
 //! Points and directions in space. A plane mesh has z = 0.
 
-use super::Shape;
+use super::shape::Shape;
 
 pub(crate) type Point = [f64; 3];
 

@@ -1,7 +1,9 @@
 //! Box grids of triangles, rectangles or tetrahedra, with an optional box cut out.
 
+use super::entities::Entities;
+use super::geometry::Point;
 use super::gmsh::{Group, Soup};
-use super::{Entities, Point, Shape};
+use super::shape::Shape;
 
 /// A square's two triangles, either side of its diagonal of negative slope. Bit k of a corner is
 /// its offset along axis k.

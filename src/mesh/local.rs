@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use super::entities::{Entities, Site};
+use super::geometry::{AffineMap, Point, centroid};
 use super::partition::partition;
-use super::{AffineMap, Coarse, Entities, Facet, Point, Shape, Site, centroid};
+use super::serial::{Coarse, Facet};
+use super::shape::Shape;
 use crate::error::Result;
 use crate::linalg::NONE;
 use crate::parallel::{Comm, Layout, Scatter};

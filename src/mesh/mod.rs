@@ -3,22 +3,22 @@
 //! Every rank reads the whole [`Coarse`] mesh, keeps its own part as a [`Mesh`], and refines
 //! only that.
 
-mod census;
-mod coarse;
-mod contact;
-mod entities;
-mod geometry;
+pub(crate) mod contact;
+pub(crate) mod counts;
+pub(crate) mod entities;
+pub(crate) mod geometry;
 pub(crate) mod gmsh;
-mod grid;
-mod local;
-mod partition;
-mod refinement;
-mod shape;
+pub(crate) mod grid;
+pub(crate) mod local;
+pub(crate) mod partition;
+pub(crate) mod refinement;
+pub(crate) mod serial;
+pub(crate) mod shape;
 
-pub(crate) use census::Census;
-pub(crate) use coarse::{Coarse, Facet};
-pub(crate) use entities::{Entities, Site};
+pub(crate) use counts::Census;
+pub(crate) use entities::Site;
 pub(crate) use geometry::{AffineMap, Point, centroid, cross, difference, dot, norm};
 pub(crate) use grid::Grid;
 pub(crate) use local::Mesh;
+pub(crate) use serial::{Coarse, Facet};
 pub(crate) use shape::Shape;

@@ -4,7 +4,10 @@ use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
 
-use super::{Coarse, Entities, Mesh, Point, Site};
+use super::entities::{Entities, Site};
+use super::geometry::Point;
+use super::local::Mesh;
+use super::serial::Coarse;
 use crate::error::{Error, Result};
 use crate::linalg::Jagged;
 use crate::linalg::direct::METIS;

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use super::local::{Draft, Lineage};
-use super::{Entities, Facet, Mesh, Point, Site};
+use super::entities::{Entities, Site};
+use super::geometry::Point;
+use super::local::{Draft, Lineage, Mesh};
+use super::serial::Facet;
 
 impl Mesh {
     /// The next finer level, which keeps this one as its coarser. Collective.

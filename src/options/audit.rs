@@ -3,12 +3,12 @@
 use indexmap::IndexMap;
 
 use super::database::{Entry, Options};
-use super::foreign::names::{Row, Treatment};
 use super::schema::{Match, Schema};
 use super::scope::{Reading, Scope, bad_value};
 use super::tree::{Branch, Tree};
 use crate::error::{Error, Result};
 use crate::input::{Diagnostic, Location};
+use crate::options::petsc_compat::names::{Row, Treatment};
 
 /// Unread options beyond this many are counted and not explained.
 const MOST_EXPLAINED: usize = 50;

@@ -1,8 +1,8 @@
 //! The options database: every option that was given, in order, with where it came from.
 
-use super::dictionary;
-use super::syntax::{self, MAX_BYTES, MAX_DEPTH, MAX_STATEMENTS, Statement, Word};
 use crate::input::{Diagnostic, Kind, Location, Place, Source, abridge, decode};
+use crate::options::parse::dictionary;
+use crate::options::parse::syntax::{self, MAX_BYTES, MAX_DEPTH, MAX_STATEMENTS, Statement, Word};
 
 /// The most files in one source. Each counts as often as it is included.
 const MAX_FILES: usize = 1000;

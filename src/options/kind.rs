@@ -4,8 +4,8 @@ use std::fmt::Display;
 use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
-use super::value;
 use crate::input::{is_not, nearest, plain_dashes};
+use crate::options::parse::value;
 
 /// Reads a value, or a bare flag's lack of one. An error is a phrase about the text.
 pub(super) type Parser<T> = Arc<dyn Fn(Option<&str>) -> Result<T, String> + Send + Sync>;

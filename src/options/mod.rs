@@ -6,17 +6,13 @@
 
 pub(crate) mod audit;
 pub(crate) mod database;
-mod dictionary;
-pub(crate) mod expression;
-mod foreign;
-pub(crate) mod json;
-mod kind;
+pub(crate) mod kind;
+pub(crate) mod parse;
+pub(crate) mod petsc_compat;
 pub(crate) mod reference;
 pub(crate) mod schema;
-mod scope;
-pub(crate) mod syntax;
+pub(crate) mod scope;
 pub(crate) mod tree;
-pub(crate) mod value;
 
 pub use database::Options;
 pub use kind::Kind;

@@ -1,8 +1,8 @@
 //! The reference of options, as text or Markdown, generated from what the nodes declare.
 
-use super::foreign::names;
-use super::foreign::values::{self, Fate};
 use super::schema::{Declaration, Schema, Section, Slot};
+use crate::options::petsc_compat::names;
+use crate::options::petsc_compat::values::{self, Fate};
 
 /// One option or child: its name, values, default and meaning.
 type Row = [String; 4];

@@ -5,8 +5,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::foreign::{self, names};
 use super::kind::Parser;
+use super::petsc_compat;
+use crate::options::petsc_compat::names;
 
 /// An option as its node declares it.
 pub(crate) struct Declaration {
@@ -151,7 +152,7 @@ impl Schema {
             "field" => self
                 .fields
                 .iter()
-                .any(|field| field == word || foreign::short_field(field) == Some(word)),
+                .any(|field| field == word || petsc_compat::short_field(field) == Some(word)),
             _ => true,
         }
     }

@@ -9,11 +9,13 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::database::{Entry, Options};
-use super::foreign::{self, values::understand};
+use super::kind::Kind;
+use super::petsc_compat;
 use super::schema::{Declaration, Section, Slot};
 use super::tree::{Branch, Setting, Tree};
-use super::{Kind, value};
 use crate::input::{Diagnostic, plain_dashes};
+use crate::options::parse::value;
+use crate::options::petsc_compat::values::understand;
 
 /// One pass of a plan over the options.
 #[derive(Default)]
@@ -322,7 +324,7 @@ impl Scope {
         }
         let mut prefixes = Vec::new();
         let shorten =
-            |(suffix, level): &(String, u8)| Some((foreign::short_suffix(suffix)?, *level));
+            |(suffix, level): &(String, u8)| Some((petsc_compat::short_suffix(suffix)?, *level));
         let short: Vec<_> = prefix.spellings.iter().filter_map(shorten).collect();
         let inherited =
             |(_, generality): &&(_, Vec<u8>)| !self.one_level || generality.last() == Some(&0);

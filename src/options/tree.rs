@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 use serde::Serialize;
 
-use super::syntax::quote;
+use crate::options::parse::syntax::quote;
 
 /// A node as planned.
 #[derive(Clone, Debug, Default, Serialize)]

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Comm;
+use super::comm::Comm;
 
 /// How the entries of a vector are shared among the ranks. A vector is the slice of the entries
 /// that this rank owns.

@@ -3,14 +3,15 @@
 //! One process is the communicator of size one, so the layers above have a single code path.
 //! A function that communicates is *collective*: every rank calls it, in the same order.
 
-mod comm;
-mod launcher;
-mod layout;
+pub(crate) mod comm;
+pub(crate) mod launcher;
+pub(crate) mod layout;
+pub(crate) mod memory;
 #[cfg(feature = "mpi")]
 mod mpi;
-mod scatter;
+pub(crate) mod scatter;
 pub(crate) mod threads;
-mod world;
+pub(crate) mod world;
 
 pub use comm::Comm;
 pub(crate) use comm::Traffic;

@@ -6,8 +6,8 @@ use mpi::collective::SystemOperation;
 use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::*;
 
-use super::World;
 use super::comm::{Comm, Message, Transport};
+use super::world::World;
 use crate::error::{Error, Result};
 
 struct Mpi(SimpleCommunicator);

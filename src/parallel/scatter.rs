@@ -3,8 +3,8 @@
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use parking_lot::Mutex;
 
-use super::comm::{Message, messages};
-use super::{Comm, Layout};
+use super::comm::{Comm, Message, messages};
+use super::layout::Layout;
 
 /// Copies chosen items of a distributed array into a local one. An item is `width` consecutive
 /// 64-bit values. Only ranks that share items exchange messages.

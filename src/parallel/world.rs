@@ -1,6 +1,6 @@
 //! The processes of one run.
 
-use super::Comm;
+use super::comm::Comm;
 use super::launcher::Launch;
 use crate::error::{Error, Result};
 

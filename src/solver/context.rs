@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use super::Outline;
+use super::system_info::Outline;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::vector;
 use crate::options::tree::Tree;

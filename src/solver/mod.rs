@@ -6,28 +6,26 @@
 //!
 //! Nothing here knows of meshes or flows: a node asks its system for what it needs.
 
-mod context;
+pub(crate) mod context;
 pub(crate) mod continuation;
 pub(crate) mod ksp;
-mod null_space;
-mod outline;
+pub(crate) mod log_view;
+pub(crate) mod null_space;
 pub(crate) mod pc;
-mod planner;
-mod python;
-mod queries;
-mod registry;
+pub(crate) mod plan;
 pub(crate) mod snes;
-mod system;
+pub(crate) mod system;
+pub(crate) mod system_info;
 
 pub use context::Context;
 pub(crate) use context::{Poll, Site, Work};
 pub(crate) use null_space::NullSpace;
-pub use outline::Outline;
-pub use planner::{Builder, Planner};
-pub(crate) use registry::Planned;
-pub use registry::{NodeType, Registry};
+pub use plan::planner::{Builder, Planner};
+pub(crate) use plan::registry::Planned;
+pub use plan::registry::{NodeType, Registry};
 pub use system::System;
 pub(crate) use system::{Coarser, Correction, Eliminated, Model, PatchShape};
+pub use system_info::Outline;
 
 use crate::error::Result;
 

@@ -3,11 +3,11 @@
 
 use std::sync::Arc;
 
-use super::NullSpace;
-use super::pc::Auxiliary;
+use super::null_space::NullSpace;
 use crate::error::{Error, Result};
 use crate::linalg::{Jagged, Matrix, Nest, Operator, Selection};
 use crate::parallel::{Comm, Layout};
+use crate::solver::pc::schur::named::Auxiliary;
 
 /// A linear system as its solvers see it. It is a bundle of handles: clones share the matrices,
 /// and follow their values from one Newton step to the next.

@@ -5,7 +5,6 @@
 
 #[cfg(fuzzing)]
 #[path = "../../../fuzz/driver.rs"]
-mod driver;
 #[cfg(test)]
 mod tests;
 
@@ -13,16 +12,17 @@ use std::io::Cursor;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::job::{Job, ROOT};
-use super::results::checkpoint;
 use crate::error::{Error, Result};
+use crate::flow::io::checkpoint;
+use crate::flow::run::job::{Job, ROOT};
 use crate::flow::{Case, Flow};
 use crate::input::decode;
 use crate::linalg::io::{self, Format};
 use crate::mesh::{Coarse, Shape};
-use crate::options::expression::{Expression, Variables};
+use crate::options::Options;
+use crate::options::parse::expression::{Expression, Variables};
+use crate::options::parse::{syntax, value};
 use crate::options::tree::Tree;
-use crate::options::{Options, syntax, value};
 use crate::parallel::Comm;
 use crate::solver::{Context, Outline, Planned, Registry};
 

@@ -10,26 +10,25 @@
 //!
 //! No result depends on the number of threads, not even in its last bit.
 
-mod front;
-mod graph;
-mod numeric;
-mod ordering;
+pub(crate) mod front;
+pub(crate) mod graph;
+pub(crate) mod numeric;
+pub(crate) mod ordering;
 #[cfg(test)]
 mod samples;
-mod scaling;
-mod solve;
-mod symbolic;
+pub(crate) mod scaling;
+pub(crate) mod solve;
+pub(crate) mod symbolic;
 #[cfg(test)]
 mod tests;
-mod tree;
+pub(crate) mod tree;
 
 use parking_lot::Mutex;
 
+use crate::error::Result;
 use scaling::Scaling;
 use solve::Factors;
 use symbolic::Symbolic;
-
-use crate::error::Result;
 
 /// Held during every call into METIS, whose random state is global.
 pub(crate) static METIS: Mutex<()> = Mutex::new(());

@@ -5,10 +5,9 @@
 //! and of its children's Schur complements. See Liu, "The multifrontal method for sparse matrix
 //! solution: theory and practice" (1992).
 
-use super::Pattern;
 use super::graph::{Graph, inverse};
 use super::tree::{self, Tree};
-use super::{ordering, solve};
+use super::{Pattern, ordering, solve};
 use crate::error::Result;
 use crate::linalg::Jagged;
 

@@ -1,9 +1,9 @@
 //! Matrices and vectors in files: Matrix Market and PETSc binary, either of them gzipped.
 
-mod blocks;
-pub(crate) mod info;
-mod market;
-mod petsc;
+pub(crate) mod blocks;
+pub(crate) mod info_file;
+pub(crate) mod market;
+pub(crate) mod petsc;
 #[cfg(test)]
 mod tests;
 

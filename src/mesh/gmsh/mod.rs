@@ -3,9 +3,9 @@
 //! `sections` reads a file as it stands, through a `cursor` that hides the difference between text
 //! and binary; `simplices` turns its elements into cells and named facets.
 
-mod cursor;
-mod sections;
-mod simplices;
+pub(crate) mod cursor;
+pub(crate) mod sections;
+pub(crate) mod simplices;
 #[cfg(test)]
 mod tests;
 

@@ -9,7 +9,7 @@ use super::sections::{Contents, Element};
 use super::{Group, Soup};
 use crate::input::Diagnostic;
 use crate::mesh::entities::key;
-use crate::mesh::geometry::{Point, cross, difference, dot};
+use crate::mesh::{Point, cross, difference, dot};
 
 /// A cell is flat if its determinant is below this, in units of its longest edge.
 const FLAT: f64 = 1e-12;

@@ -5,9 +5,11 @@
 
 use std::ops::Bound::{Excluded, Unbounded};
 
-use super::{Step, Stepper, Strategy, Trail};
+use super::state::Trail;
+use super::{Step, Stepper, Strategy};
 use crate::error::Failure;
-use crate::options::{Kind, value};
+use crate::options::Kind;
+use crate::options::parse::value;
 use crate::solver::{NodeType, Planner};
 
 pub(super) const NODE: NodeType<Strategy> =

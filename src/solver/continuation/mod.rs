@@ -1,22 +1,25 @@
 //! Continuation in a parameter: each solution is the guess for the next.
 
-mod adaptive;
-mod list;
-mod sequence;
-mod trail;
+pub(crate) mod adaptive;
+pub(crate) mod list;
+pub(crate) mod sequence;
+pub(crate) mod state;
 
 use std::sync::Arc;
 use std::time::Instant;
 
-pub(crate) use sequence::{Approach, Below, SEQUENCE_PREFIX};
-pub(crate) use trail::Trail;
+pub(crate) use sequence::{Approach, Below};
+pub(crate) use state::Trail;
 
-use self::sequence::Handover;
+use super::context::{Site, Work};
 use super::snes::{Equations, History, Snes};
-use super::{Builder, NodeType, Outline, Planner, Site, Work};
+use super::system_info::Outline;
 use crate::error::{Error, Failure, Reason, Result};
 use crate::linalg::vector;
-use crate::options::{Kind, Prefix, value};
+use crate::options::parse::value;
+use crate::options::{Kind, Prefix};
+use crate::solver::{Builder, NodeType, Planner};
+use sequence::Handover;
 
 pub(super) const SUMMARY: &str = "A walk through values of the Reynolds number";
 

@@ -8,7 +8,8 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Continuation, Family, Stage, Step, Trail, avoidable, solve};
+use super::state::Trail;
+use super::{Continuation, Family, Stage, Step, avoidable, solve};
 use crate::error::{Error, Result};
 use crate::linalg::{Operator, vector};
 use crate::options::Prefix;

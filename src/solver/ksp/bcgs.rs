@@ -2,7 +2,9 @@
 //!
 //! van der Vorst, SIAM J. Sci. Stat. Comput. 13 (1992).
 
-use super::{Iteration, Krylov, Method, Nature, Norm, Side};
+use super::iteration::Iteration;
+use super::settings::{Norm, Side};
+use super::{Krylov, Method, Nature};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::solver::{NodeType, Planner};

@@ -3,7 +3,9 @@
 //!
 //! Hestenes and Stiefel, J. Res. Natl. Bur. Stand. 49 (1952).
 
-use super::{Iteration, Krylov, Method, Nature, Norm, Side};
+use super::iteration::Iteration;
+use super::settings::{Norm, Side};
+use super::{Krylov, Method, Nature};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::solver::{NodeType, Planner};

@@ -4,11 +4,14 @@
 //! Golub and Varga, Numer. Math. 3 (1961). The fourth kind, a smoother that needs only the upper
 //! end: Lottes, Numer. Linear Algebra Appl. 30 (2023).
 
+use super::iteration::Iteration;
+use super::settings::{Norm, Side};
 use super::spectrum::Estimator;
-use super::{Iteration, Krylov, Method, Nature, Norm, Side};
+use super::{Krylov, Method, Nature};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
-use crate::options::{Kind, value};
+use crate::options::Kind;
+use crate::options::parse::value;
 use crate::solver::{NodeType, Planner};
 
 pub(super) const NODE: NodeType<Krylov> =

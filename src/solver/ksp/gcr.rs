@@ -3,7 +3,9 @@
 //!
 //! Eisenstat, Elman and Schultz, SIAM J. Numer. Anal. 20 (1983).
 
-use super::{Iteration, Krylov, Method, Nature, Norm, Side, grow};
+use super::iteration::Iteration;
+use super::settings::{Norm, Side};
+use super::{Krylov, Method, Nature, grow};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::solver::{NodeType, Planner};

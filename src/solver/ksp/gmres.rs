@@ -2,7 +2,9 @@
 //!
 //! Saad and Schultz, SIAM J. Sci. Stat. Comput. 7 (1986); Saad, SIAM J. Sci. Comput. 14 (1993).
 
-use super::{Iteration, Krylov, Method, Nature, Norm, Side, grow};
+use super::iteration::Iteration;
+use super::settings::{Norm, Side};
+use super::{Krylov, Method, Nature, grow};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::options::Kind;

@@ -5,7 +5,9 @@
 
 use std::mem::swap;
 
-use super::{Iteration, Krylov, Method, Nature, Norm, Side};
+use super::iteration::Iteration;
+use super::settings::{Norm, Side};
+use super::{Krylov, Method, Nature};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::solver::{NodeType, Planner};

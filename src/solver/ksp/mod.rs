@@ -1,33 +1,36 @@
 //! Linear iterations round a preconditioner: the role `ksp`.
 
-mod bcgs;
-mod cg;
-mod chebyshev;
-mod gcr;
-mod gmres;
-mod iteration;
-mod minres;
-mod outermost;
-mod preonly;
-mod richardson;
-mod rounding;
-mod settings;
-mod spectrum;
-mod true_residual;
-mod view;
+pub(crate) mod bcgs;
+pub(crate) mod cg;
+pub(crate) mod chebyshev;
+pub(crate) mod gcr;
+pub(crate) mod gmres;
+pub(crate) mod iteration;
+pub(crate) mod minres;
+pub(crate) mod outermost;
+pub(crate) mod preonly;
+pub(crate) mod richardson;
+pub(crate) mod rounding;
+pub(crate) mod settings;
+pub(crate) mod spectrum;
+pub(crate) mod true_residual;
+pub(crate) mod view;
 
 use std::sync::Arc;
 
-use iteration::Iteration;
 pub use iteration::Outcome;
-use settings::{Norm, Settings, Side};
-pub(crate) use view::replaced_files;
-use view::{Viewer, Views};
 
-use super::{Builder, Inverse, NodeType, Outline, Planner, Site, System, Work};
+use super::Inverse;
+use super::context::{Site, Work};
+use super::system::System;
+use super::system_info::Outline;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::{Matrix, vector};
 use crate::options::Prefix;
+use crate::solver::{Builder, NodeType, Planner};
+use iteration::Iteration;
+use settings::{Norm, Settings, Side};
+use view::{Viewer, Views};
 
 pub(super) const SUMMARY: &str = "A linear iteration round a preconditioner";
 

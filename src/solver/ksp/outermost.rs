@@ -1,7 +1,7 @@
 //! A second look at how an outermost solve has ended, since nothing above it will take one.
 
-use super::settings::Tolerances;
-use super::{Iteration, Norm};
+use super::iteration::Iteration;
+use super::settings::{Norm, Tolerances};
 use crate::error::{Error, Reason, Result};
 use crate::solver::Context;
 

@@ -1,6 +1,7 @@
 //! One application of the preconditioner: x = B b.
 
-use super::{Iteration, Krylov, Method, Nature};
+use super::iteration::Iteration;
+use super::{Krylov, Method, Nature};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::solver::{NodeType, Planner};

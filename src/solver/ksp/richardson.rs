@@ -1,7 +1,9 @@
 //! Damped Richardson iteration: x <- x + scale z, with z = B(b - Ax). The scale is given, or is
 //! chosen in each step to minimise the next z.
 
-use super::{Iteration, Krylov, Method, Nature, Norm, Side};
+use super::iteration::Iteration;
+use super::settings::{Norm, Side};
+use super::{Krylov, Method, Nature};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::solver::{NodeType, Planner};

@@ -5,8 +5,9 @@
 
 use std::sync::Arc;
 
+use super::Nature;
+use super::iteration::Iteration;
 use super::spectrum::noise;
-use super::{Iteration, Nature};
 use crate::error::Result;
 use crate::linalg::{Matrix, Precision, Rounded, vector};
 use crate::solver::Planner;

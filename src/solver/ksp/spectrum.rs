@@ -3,7 +3,7 @@
 
 use faer::Mat;
 
-use super::Iteration;
+use super::iteration::Iteration;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::vector;
 use crate::solver::Planner;

@@ -3,8 +3,9 @@
 //! The norm that a method tests may be preconditioned, and is mostly carried by a recurrence. Either
 //! way it can pass while x is far from a solution.
 
-use super::settings::Tolerances;
-use super::{Iteration, Method, Norm};
+use super::Method;
+use super::iteration::Iteration;
+use super::settings::{Norm, Tolerances};
 use crate::error::{Error, Reason, Result};
 
 /// The true residual may be this many times the tolerance.

@@ -129,7 +129,9 @@ impl Viewer {
             let written = (system.comm().rank() == 0).then(|| {
                 if appends { draft::append(path, contents) } else { draft::write(path, contents) }?;
                 match matrices.first() {
-                    Some((Format::Petsc, _)) => io::info::record_block_size(path, system.block),
+                    Some((Format::Petsc, _)) => {
+                        io::info_file::record_block_size(path, system.block)
+                    }
                     _ => Ok(()),
                 }
             });

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::Plan;
 use crate::error::Result;
 use crate::input::Diagnostic;
-use crate::linalg::incomplete::{self, IncompleteLu, Pivot, Soundness};
+use crate::linalg::incomplete::ilu::{self, IncompleteLu, Pivot, Soundness};
 use crate::linalg::{Matrix, Operator};
 use crate::options::Kind;
 use crate::solver::{Builder, Inverse, NodeType, Planner};
@@ -80,7 +80,7 @@ fn plan(options: &mut Planner, symmetric: bool) -> Plan {
         let matrix = if symmetric { source.mirrored() } else { source.clone() };
         let last = |vector: &[f64]| vector.iter().rposition(|&entry| entry != 0.0);
         let dependent = system.null_space.as_ref().and_then(|null_space| last(&null_space.vector));
-        let factors = incomplete::analyse(&matrix, levels);
+        let factors = ilu::analyse(&matrix, levels);
         Ok(Ilu { source, matrix, factors, pivoting, fills_diagonal, dependent })
     })
 }

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::Plan;
-use super::moved::{Destination, Moved};
 use crate::error::Result;
 use crate::linalg::direct::{Breakdown, Controls, SparseLu};
 use crate::linalg::{Matrix, Operator, vector};
 use crate::options::Kind;
+use crate::solver::pc::redistribute::redistributed::{Destination, Moved};
 use crate::solver::{Builder, Context, Inverse, NodeType, NullSpace, Planner, System};
 
 pub(super) const LU: NodeType<Plan> = NodeType::new("lu", "Sparse LU factorisation", plan);

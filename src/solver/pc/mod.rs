@@ -1,41 +1,33 @@
 //! Preconditioners: the role `pc`.
 
-mod auxiliary;
-mod complement;
-mod composite;
-mod construction;
-mod cycle;
-mod fieldsplit;
-mod galerkin;
-mod gamg;
-mod ilu;
-mod jacobi;
-mod ksp;
-mod lsc;
-mod lu;
-mod mass;
-mod mg;
-mod moved;
-mod none;
-mod patch;
-mod pbjacobi;
-mod pcd;
-mod schur;
-mod schwarz;
-mod sor;
-mod split;
-mod subdomains;
-mod sweep;
-mod telescope;
+pub(crate) mod composite;
+pub(crate) mod fieldsplit;
+pub(crate) mod ilu;
+pub(crate) mod jacobi;
+pub(crate) mod ksp;
+pub(crate) mod lu;
+pub(crate) mod multigrid;
+pub(crate) mod none;
+pub(crate) mod pbjacobi;
+pub(crate) mod python;
+pub(crate) mod redistribute;
+pub(crate) mod schur;
+pub(crate) mod schwarz;
+pub(crate) mod sor;
 
 use std::sync::Arc;
 
-pub(crate) use auxiliary::Auxiliary;
-
-use super::{Builder, Inverse, NodeType, Outline, Planner, Poll, Site, Work};
+use super::Inverse;
+use super::context::{Poll, Site, Work};
+use super::system_info::Outline;
 use crate::error::Result;
 use crate::options::Prefix;
 use crate::parallel::Comm;
+use crate::solver::{Builder, NodeType, Planner};
+use multigrid::{gamg, mg};
+use redistribute::telescope;
+use schur::{lsc, mass, pcd};
+use schwarz::patch;
 
 pub(super) const SUMMARY: &str = "A preconditioner";
 
@@ -52,11 +44,11 @@ pub(super) fn types() -> Vec<NodeType<Plan>> {
         ilu::ICC,
         lu::LU,
         lu::CHOLESKY,
-        subdomains::BJACOBI,
-        subdomains::ASM,
+        schwarz::blocks::BJACOBI,
+        schwarz::blocks::ASM,
         ksp::NODE,
         composite::NODE,
-        fieldsplit::NODE,
+        fieldsplit::node::NODE,
         lsc::NODE,
         mass::NODE,
         pcd::NODE,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::Plan;
 use crate::error::Result;
-use crate::linalg::relaxation::{self, Relaxation, Sweep};
+use crate::linalg::incomplete::relaxation::{self, Relaxation, Sweep};
 use crate::linalg::{Matrix, Operator, vector};
 use crate::solver::{Builder, Context, Inverse, NodeType, Planner, Poll};
 

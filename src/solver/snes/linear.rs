@@ -2,7 +2,8 @@
 
 use super::Equations;
 use crate::error::Result;
-use crate::options::{Kind, Prefix, value};
+use crate::options::parse::value;
+use crate::options::{Kind, Prefix};
 use crate::solver::ksp::Ksp;
 use crate::solver::{Builder, Inverse, Planner, Site, System, Work};
 use std::sync::Arc;

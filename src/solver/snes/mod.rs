@@ -1,18 +1,20 @@
 //! Nonlinear solvers: the role `snes`.
 
-mod forcing;
-mod ksponly;
-mod line_search;
-mod linear;
-mod newton;
+pub(crate) mod forcing;
+pub(crate) mod ksponly;
+pub(crate) mod line_search;
+pub(crate) mod linear;
+pub(crate) mod newton;
 
+use super::context::{Site, Work, scientific};
 use super::ksp::Ksp;
-use super::{Builder, NodeType, Outline, Planner, Site, System, Work};
+use super::system::System;
+use super::system_info::Outline;
 use crate::error::{Error, Failure, Reason, Result};
 use crate::linalg::vector;
 use crate::options::Prefix;
 use crate::parallel::Comm;
-use crate::solver::context::scientific;
+use crate::solver::{Builder, NodeType, Planner};
 use std::sync::Arc;
 
 pub(super) const SUMMARY: &str = "A nonlinear solver";

@@ -1,0 +1,102 @@
+//! `saddlery view`: the checked tree and the size of the run, with nothing assembled.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::solve;
+use crate::cli::arguments::words::{Format, View};
+use crate::cli::console::Console;
+use crate::error::Result;
+use crate::flow::run::estimate::Estimate;
+use crate::flow::run::job::Job;
+use crate::flow::run::memory_check::{self, Room};
+use crate::input::Diagnostic;
+use crate::options::tree::Tree;
+use crate::parallel::Comm;
+use crate::solver::Context;
+use crate::study::trial;
+
+/// A coarse mesh this small is built and checked even if the run would not fit.
+const FEW_CELLS: f64 = 5e4;
+
+pub(crate) fn run(
+    arguments: &View,
+    overrides: &[String],
+    comm: &Comm,
+    console: &Console,
+) -> Result<()> {
+    let (ranks, printer) = (comm.size(), console.clone());
+    let context = Arc::new(Context::new(move |line| printer.print(line)));
+    let planned = comm.agree(Job::plan(&arguments.problem, overrides, ranks, context))?;
+    let estimate = Estimate::new(&planned, ranks);
+    let fit = Room::new(comm).fit(&estimate.need, ranks);
+    let verdict = comm.agree(memory_check::judge(&estimate, fit));
+    let checks_mesh = verdict.is_ok() || estimate.coarse_cells <= FEW_CELLS;
+    let findings = checks_mesh.then(|| comm.agree(planned.plan.case.check_boundaries()));
+    let findings = findings.transpose()?;
+    console.remark(&planned.remarks);
+    let mut overview = Job::lone_level(&planned).map_or(String::new(), |note| format!("{note}\n"));
+    if let Some(findings) = &findings {
+        console.remark(&findings.warnings);
+        overview += &format!("{}\n", solve::scales(findings));
+    }
+    if let Err(refusal) = &verdict {
+        let skipped = if checks_mesh { "" } else { ". Its boundaries have not been checked" };
+        let note = format!("too large to solve here: {}{skipped}", trial::brief(refusal));
+        console.remark(&[Diagnostic::note(note)]);
+    }
+
+    let (tree, summary) = (&planned.tree, summary(&estimate));
+    console.print(&match arguments.format {
+        Format::Tree => format!("{}\n{overview}{summary}", tree.outline(0, false)),
+        Format::Options => format!("{}# {summary}", tree.as_spec()),
+        Format::Json => {
+            let mut root = json(tree, 0);
+            root["dofs"] = count(estimate.unknowns);
+            root["estimated_memory_bytes"] = count(estimate.total());
+            root["scales"] = serde_json::json!(findings.map(|findings| findings.scales));
+            format!("{root:#}")
+        }
+        Format::Dot => format!("{}\n// {summary}", dot(tree)),
+    });
+    Ok(())
+}
+
+fn summary(estimate: &Estimate) -> String {
+    let (total, growth) = (estimate.total(), estimate.need.growth);
+    let (unknowns, memory) = (memory_check::whole(estimate.unknowns), memory_check::bytes(total));
+    let mut text = format!("{unknowns} unknowns, estimated memory {memory}");
+    if estimate.ranks > 1 {
+        text += &format!(" on {} ranks together", estimate.ranks);
+    }
+    if growth > 0.1 * total {
+        text +=
+            &format!(", or {} if every Krylov basis fills up", memory_check::bytes(total + growth));
+    }
+    text
+}
+
+/// An integer, if one can hold it.
+fn count(count: f64) -> Value {
+    if count < u64::MAX as f64 { (count as u64).into() } else { count.into() }
+}
+
+fn json(tree: &Tree, node: usize) -> Value {
+    let mut value = serde_json::json!(tree.0[node]);
+    value["children"] = tree.children(node).map(|child| json(tree, child)).collect();
+    value
+}
+
+fn dot(tree: &Tree) -> String {
+    let escape = |text: &str| text.replace('\\', "\\\\").replace('"', "\\\"");
+    let mut text = "digraph solver {\n  node [shape=box, fontname=monospace];\n".to_owned();
+    for (node, branch) in tree.0.iter().enumerate() {
+        let given = branch.options.iter().filter(|(_, setting)| setting.from.is_some());
+        let lines: String =
+            given.map(|(key, setting)| format!("-{key} {}\\l", escape(&setting.value))).collect();
+        text += &format!("  n{node} [label=\"{}\\n{lines}\"];\n", escape(&branch.title()));
+        text.extend(branch.parent.map(|parent| format!("  n{parent} -> n{node};\n")));
+    }
+    text + "}"
+}

@@ -1,0 +1,210 @@
+//! The facets that each condition covers, and the unknowns that it fixes.
+
+use super::condition::{Condition, DEFAULT};
+use super::options::{Case, spell_point};
+use crate::error::{Error, Result};
+use crate::fem::Space;
+use crate::input::{Diagnostic, Place};
+use crate::mesh::{Coarse, Facet};
+use crate::options::parse::expression::Variables;
+
+/// The conditions, matched to the facets of a mesh.
+pub(crate) struct Boundaries {
+    /// The index of the condition on the facets with each mark.
+    pub of_mark: Vec<usize>,
+    /// The marks of each boundary whose force is reported.
+    pub gauged: Vec<Vec<usize>>,
+    /// Whether no fluid can cross the boundary freely, so that pressure is known only up to a
+    /// constant.
+    pub enclosed: bool,
+}
+
+impl Boundaries {
+    /// Refuses conditions that leave a facet out, contradict each other, or do not determine the
+    /// flow.
+    pub fn new(case: &Case, coarse: &Coarse) -> Result<Self> {
+        let conditions = &case.conditions;
+        let (mut of_mark, mut faults) = (Vec::new(), Vec::new());
+        for mark in 0..coarse.marks.len() {
+            match condition_on(mark, conditions, coarse) {
+                Ok(condition) => of_mark.push(condition),
+                Err(fault) => faults.push(fault),
+            }
+        }
+        let conditioned = conditions.iter().map(|condition| (&condition.name, &condition.place));
+        let named = conditioned.chain(case.gauges.iter().map(|gauge| (&gauge.name, &gauge.place)));
+        faults.extend(named.filter_map(|(name, place)| lies_inside(name, place, coarse)));
+        if !faults.is_empty() {
+            return Err(Error::Input(faults));
+        }
+
+        let mut gauged = Vec::new();
+        for gauge in &case.gauges {
+            let covers = |&mark: &usize| {
+                conditions[of_mark[mark]].name == gauge.name
+                    || coarse.names(mark).any(|name| *name == gauge.name)
+            };
+            gauged.push((0..of_mark.len()).filter(covers).collect::<Vec<_>>());
+            if gauged.last().is_some_and(Vec::is_empty) {
+                let message = format!("no facet is left over for `{DEFAULT}`, so it has no force");
+                return Err(Diagnostic::error(message).at(&gauge.place).into());
+            }
+        }
+        let enclosed = is_enclosed(coarse, |facet| &conditions[of_mark[facet.mark as usize]])?;
+        Ok(Self { of_mark, gauged, enclosed })
+    }
+
+    /// The condition on a facet.
+    pub fn on<'a>(&self, facet: &Facet, case: &'a Case) -> &'a Condition {
+        &case.conditions[self.of_mark[facet.mark as usize]]
+    }
+}
+
+/// The index of the one condition on the facets with a mark.
+fn condition_on(
+    mark: usize,
+    conditions: &[Condition],
+    coarse: &Coarse,
+) -> Result<usize, Diagnostic> {
+    let example = || {
+        let facet = coarse.boundary.iter().find(|facet| facet.mark as usize == mark);
+        facet.map_or(String::new(), |facet| spell_point(coarse.centre(facet), coarse.shape.dim()))
+    };
+    let mut named = (0..conditions.len())
+        .filter(|&k| coarse.names(mark).any(|name| *name == conditions[k].name));
+    let default = || conditions.iter().position(|condition| condition.name == DEFAULT);
+    let Some(chosen) = named.next().or_else(default) else {
+        let which = coarse.names(mark).next();
+        let which =
+            which.map_or("the unnamed boundary".into(), |name| format!("the boundary `{name}`"));
+        let fault = format!("{which} has no condition, for instance at {}", example());
+        return Err(Diagnostic::error(fault).help(
+            "give it a `_velocity`, `_traction` or `_outflow`; \
+             `-boundary_default_velocity` covers every facet left over",
+        ));
+    };
+    let first = &conditions[chosen];
+    match named.map(|k| &conditions[k]).find(|other| !other.agrees_with(first)) {
+        None => Ok(chosen),
+        Some(Condition { name, place, .. }) => {
+            let both = format!("`{}` and `{name}`", first.name);
+            let fault = format!("{both} put different conditions on the facet at {}", example());
+            Err(Diagnostic::error(fault).at(place))
+        }
+    }
+}
+
+/// The fault of a boundary that has facets inside the domain.
+fn lies_inside(name: &str, place: &Place, coarse: &Coarse) -> Option<Diagnostic> {
+    let mut groups = coarse.groups.iter().zip(&coarse.strays);
+    let stray =
+        groups.find_map(|(names, stray)| stray.filter(|_| names.iter().any(|n| n == name)))?;
+    let point = spell_point(stray, coarse.shape.dim());
+    let fault = format!("`{name}` has facets inside the mesh, not on its boundary, as at {point}");
+    Some(Diagnostic::error(fault).at(place).help(
+        "take them out of the physical group; a wall in the fluid has to be a hole or a slit in the mesh",
+    ))
+}
+
+/// Whether the normal velocity is given everywhere. Refuses any other freedom: a piece of the mesh
+/// along which the fluid can slide, or one of several that has a pressure level of its own.
+fn is_enclosed<'a>(coarse: &Coarse, condition: impl Fn(&Facet) -> &'a Condition) -> Result<bool> {
+    let (dim, pieces) = (coarse.shape.dim(), coarse.boundary_by_piece());
+    let leaks = |facet: &Facet| {
+        let (normal, _) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
+        condition(facet).leaks(normal)
+    };
+    for facets in &pieces {
+        let point = || spell_point(coarse.centre(&facets[0]), dim);
+        if let Some(c) = (0..dim).find(|&c| !facets.iter().any(|facet| condition(facet).fixes(c))) {
+            let piece = format!(" of the piece of the mesh at {}", point());
+            return Err(Error::input(format!(
+                "no boundary{} gives the velocity along {}, so the flow is not determined",
+                if pieces.len() > 1 { &piece } else { "" },
+                ["x", "y", "z"][c]
+            )));
+        } else if pieces.len() > 1 && !facets.iter().any(leaks) {
+            let fault = format!(
+                "the mesh is in {} separate pieces, and the one at {} has no open boundary to set its pressure",
+                pieces.len(),
+                point()
+            );
+            let help =
+                "solve each on its own; if they should touch, join them in Gmsh with `Coherence;`";
+            return Err(Diagnostic::error(fault).help(help).into());
+        }
+    }
+    Ok(!coarse.boundary.iter().any(leaks))
+}
+
+/// The velocity unknowns that conditions fix on one level.
+pub(crate) struct Constraints {
+    /// Each owned unknown that is fixed, with its condition.
+    fixed: Vec<(u32, u32)>,
+    /// For each local node, a bit for each fixed component.
+    masks: Vec<u8>,
+    dim: usize,
+}
+
+impl Constraints {
+    /// Where boundaries meet, a zero wins, and then the condition whose name sorts first.
+    /// Collective.
+    pub fn new(conditions: &[Condition], boundaries: &Boundaries, space: &Space) -> Self {
+        let dim = space.mesh.shape.dim();
+        let mut fixed = Vec::new();
+        for facet in &space.mesh.boundary {
+            let condition = boundaries.of_mark[facet.mark as usize];
+            let nodes = space
+                .element
+                .nodes_on(facet.side as usize)
+                .map(|i| space.nodes(facet.cell as usize)[i] as usize);
+            for node in nodes.filter(|&node| node < space.owned()) {
+                let given = (0..dim).filter(|&c| conditions[condition].fixes(c));
+                fixed.extend(given.map(|c| ((node * dim + c) as u32, condition as u32)));
+            }
+        }
+        fixed.sort_by_key(|&(unknown, condition)| {
+            let condition = &conditions[condition as usize];
+            (unknown, !condition.is_zero(unknown as usize % dim), &condition.name)
+        });
+        fixed.dedup_by_key(|entry| entry.0);
+
+        let (mut owned, mut local) = (vec![0u64; space.owned()], Vec::new());
+        fixed.iter().for_each(|&(unknown, _)| {
+            owned[unknown as usize / dim] |= 1 << (unknown as usize % dim)
+        });
+        space.extend(1, &owned, &mut local);
+        Self { fixed, masks: local.into_iter().map(|mask| mask as u8).collect(), dim }
+    }
+
+    /// The owned unknowns that are fixed.
+    pub fn unknowns(&self) -> impl Iterator<Item = usize> + use<'_> {
+        self.fixed.iter().map(|entry| entry.0 as usize)
+    }
+
+    /// Whether some component at a local node is free.
+    pub fn is_free(&self, node: u32) -> bool {
+        self.masks[node as usize] != (1 << self.dim) - 1
+    }
+
+    /// A bit for each fixed component of a local node.
+    pub fn mask(&self, node: u32) -> u8 {
+        self.masks[node as usize]
+    }
+
+    /// Writes the boundary values into the velocity `u`. Collective.
+    pub fn impose(
+        &self,
+        conditions: &[Condition],
+        space: &Space,
+        variables: Variables,
+        u: &mut [f64],
+    ) -> Result<()> {
+        let impose = |&(unknown, condition): &(u32, u32)| {
+            let (unknown, condition) = (unknown as usize, &conditions[condition as usize]);
+            let at = Variables { point: space.position(unknown / self.dim), ..variables };
+            condition.value(unknown % self.dim, &at).map(|value| u[unknown] = value)
+        };
+        space.mesh.comm().agree(self.fixed.iter().try_for_each(impose))
+    }
+}

@@ -1,0 +1,226 @@
+//! The options that say where a flow lives: a box grid or a mesh file, and its refinement.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::input::{Diagnostic, Location};
+use crate::mesh::gmsh::{self, Soup};
+use crate::mesh::{Census, Coarse, Grid, Shape};
+use crate::options::Kind;
+use crate::options::parse::value;
+use crate::solver::Planner;
+
+/// The most cells along an axis of a grid. The checks of a case visit each layer.
+const MOST_LAYERS: usize = 20_000_000;
+
+/// What stands before the name of a mesh that is compiled into the program.
+const SHIPPED: &str = "shipped:";
+
+/// The mesh files that have been read, since options are planned more than once.
+#[derive(Default)]
+pub(crate) struct MeshFiles(RefCell<HashMap<String, Loaded>>);
+
+type Loaded = Result<(Arc<Soup>, Vec<Diagnostic>), Diagnostic>;
+
+impl MeshFiles {
+    fn read(&self, location: &Location) -> Loaded {
+        let name = location.to_string();
+        let load =
+            || gmsh::read(&name, &location.read()?).map(|(soup, notes)| (Arc::new(soup), notes));
+        self.0.borrow_mut().entry(name.clone()).or_insert_with(load).clone()
+    }
+}
+
+enum Source {
+    Grid(Grid),
+    File(Arc<Soup>),
+}
+
+pub(crate) struct Domain {
+    source: Source,
+    pub refinements: usize,
+}
+
+impl Domain {
+    /// Gives nothing if the options have a fault, which is then reported.
+    pub fn read(options: &mut Planner, files: &MeshFiles) -> Option<Self> {
+        let lengths = options.optional(
+            "mesh_box",
+            coordinates(),
+            "The lengths of a grid, with sides left, right (x), bottom, top (y), back, front (z)",
+        );
+        let file = options.optional(
+            "mesh_file",
+            Kind::text("path"),
+            "A Gmsh file, relative to the file that names it, or `shipped:NAME.msh`; the later of file and box wins",
+        );
+        let refinements = options.count(
+            "mesh_refine",
+            0,
+            0..=30,
+            "Uniform refinements; multigrid has one level more than this",
+        );
+        let is_grid = options.order("mesh_box") > options.order("mesh_file");
+        let grid =
+            options.when(is_grid, "the mesh is a box", |options| read_grid(options, lengths));
+        options.respell(if is_grid { "mesh_file" } else { "mesh_box" }, None);
+
+        let source = if is_grid {
+            Source::Grid(grid.flatten()?)
+        } else if options.origin("mesh_file").is_some() {
+            Source::File(read_file(options, &file?, files)?)
+        } else {
+            options.add(
+                Diagnostic::error("the case has no mesh")
+                    .help("give `-mesh_box` and `-mesh_cells`, or `-mesh_file`"),
+            );
+            return None;
+        };
+        Some(Self { source, refinements })
+    }
+
+    pub fn dim(&self) -> usize {
+        match &self.source {
+            Source::Grid(grid) => grid.dim(),
+            Source::File(soup) => soup.dim,
+        }
+    }
+
+    /// The names that each group of facets answers to.
+    pub fn groups(&self) -> Vec<Vec<&str>> {
+        match &self.source {
+            Source::Grid(grid) => {
+                grid.boundary_names().into_iter().map(|name| vec![name]).collect()
+            }
+            Source::File(soup) => {
+                let names = soup.groups.iter().map(|group| &group.names);
+                names.map(|names| names.iter().map(String::as_str).collect()).collect()
+            }
+        }
+    }
+
+    /// The positions of the groups that answer to `name`.
+    pub fn groups_named(&self, name: &str) -> Vec<usize> {
+        let groups = self.groups();
+        (0..groups.len()).filter(|&group| groups[group].contains(&name)).collect()
+    }
+
+    pub fn grid(&self) -> Option<&Grid> {
+        if let Source::Grid(grid) = &self.source { Some(grid) } else { None }
+    }
+
+    /// The counts of [`Self::coarse`].
+    pub fn census(&self, shape: Shape) -> Census {
+        match &self.source {
+            Source::Grid(grid) => Census::of_grid(shape, grid),
+            Source::File(soup) => Census::of_soup(shape, soup),
+        }
+    }
+
+    /// The mesh with cells of `shape`, which only for a grid need not be a simplex.
+    pub fn coarse(&self, shape: Shape) -> Coarse {
+        match &self.source {
+            Source::Grid(grid) => Coarse::new(shape, &grid.soup(shape)),
+            Source::File(soup) => Coarse::new(shape, soup),
+        }
+    }
+}
+
+pub(crate) fn coordinates() -> Kind<Vec<f64>> {
+    Kind::new("X,Y[,Z]", |text| {
+        let numbers = value::reals(text)?;
+        if matches!(numbers.len(), 2 | 3) {
+            Ok(numbers)
+        } else {
+            Err(format!("`{text}` is not two or three numbers"))
+        }
+    })
+}
+
+fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
+    let origin =
+        options.optional("mesh_origin", coordinates(), "The grid's lowest corner; by default zero");
+    let counts = options.get(
+        "mesh_cells",
+        Kind::count(1..).list(),
+        "8",
+        "The cells along each axis; one number counts those along the shortest side",
+    );
+    let cut = options.optional(
+        "mesh_cut",
+        Kind::new("X0,Y0[,Z0],X1,Y1[,Z1]", value::reals),
+        "A box whose cells are removed; the new boundary is `cut`",
+    );
+    let lengths = lengths?;
+    let (dim, shortest) = (lengths.len(), lengths.iter().copied().fold(f64::INFINITY, f64::min));
+    let origin = origin.unwrap_or_else(|| vec![0.0; dim]);
+    let counts = match counts[..] {
+        [n] => {
+            lengths.iter().map(|length| (n as f64 * length / shortest).round() as usize).collect()
+        }
+        _ => counts,
+    };
+    let cut = cut.map(|corners| match corners.split_at_checked(dim) {
+        Some((a, b)) if b.len() == dim => [f64::min, f64::max]
+            .iter()
+            .flat_map(|pick| a.iter().zip(b).map(|(&a, &b)| pick(a, b)))
+            .collect(),
+        _ => corners,
+    });
+
+    let wrong = |key: &str, given: usize, needed: usize| {
+        (given != needed).then(|| {
+            (key.to_owned(), format!("a {dim}D box needs {needed} numbers here, not {given}"))
+        })
+    };
+    let faults = [
+        (shortest <= 0.0)
+            .then(|| ("mesh_box".to_owned(), "every length must be positive".to_owned())),
+        wrong("mesh_origin", origin.len(), dim),
+        wrong("mesh_cells", counts.len(), dim),
+        (shortest > 0.0 && counts.iter().any(|&count| count > MOST_LAYERS)).then(|| {
+            (
+                "mesh_cells".to_owned(),
+                format!("a grid has at most {MOST_LAYERS} cells along an axis"),
+            )
+        }),
+        cut.as_ref().and_then(|cut| wrong("mesh_cut", cut.len(), 2 * dim)),
+    ];
+    faults.iter().flatten().for_each(|(key, fault)| options.refuse(key, fault));
+    let grid =
+        faults.iter().all(Option::is_none).then_some(Grid { origin, lengths, counts, cut })?;
+    if grid.cut.is_some() {
+        match grid.cut_share() {
+            0.0 => options.refuse("mesh_cut", "no cell's centre lies inside this box"),
+            1.0 => options.refuse("mesh_cut", "this box removes every cell"),
+            _ => {}
+        }
+    }
+    Some(grid)
+}
+
+fn read_file(options: &Planner, path: &str, files: &MeshFiles) -> Option<Arc<Soup>> {
+    let named_in = options.origin("mesh_file")?.location;
+    let location = match (path.strip_prefix(SHIPPED), named_in) {
+        (Some(name), _) => Location::Shipped(format!("meshes/{name}")),
+        (None, Some(file)) => file.sibling(path),
+        (None, None) => Location::Disk(path.into()),
+    };
+    let from_anywhere = match &location {
+        Location::Disk(path) => {
+            std::path::absolute(path).as_deref().unwrap_or(path).display().to_string()
+        }
+        Location::Shipped(path) => path.replacen("meshes/", SHIPPED, 1),
+    };
+    options.respell("mesh_file", Some(&from_anywhere));
+    match files.read(&location) {
+        Ok((soup, notes)) => {
+            notes.into_iter().for_each(|note| options.add(note));
+            return Some(soup);
+        }
+        Err(fault) if fault.place().is_some() => options.add(fault),
+        Err(fault) => options.add(fault.at(&options.origin("mesh_file")?.value_place)),
+    }
+    None
+}

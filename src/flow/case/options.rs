@@ -1,0 +1,307 @@
+//! What to solve: the options of a flow.
+
+use std::sync::OnceLock;
+
+use super::condition::{Condition, Gauge};
+use super::domain::{Domain, MeshFiles};
+use super::pair::Pair;
+use super::probe::Probe;
+use crate::fem::Family;
+use crate::flow::Scales;
+use crate::flow::forms::grad_div::GradDiv;
+use crate::flow::forms::pressure;
+use crate::flow::run::checks::Formula;
+use crate::input::{Diagnostic, is_not};
+use crate::mesh::{Point, Shape};
+use crate::options::Kind;
+use crate::options::parse::expression::{Expression, Variables};
+use crate::options::parse::value;
+use crate::solver::{Outline, Planner};
+
+pub(crate) struct Case {
+    pub(crate) domain: Domain,
+    pub(crate) pair: Pair,
+    pub(crate) viscosity: Expression,
+    /// Whether the viscous term is that of the symmetric gradient, not the Laplacian.
+    pub(crate) stress_form: bool,
+    pub(crate) force: Option<Vec<Expression>>,
+    pub(crate) supg: f64,
+    /// The reference length and speed, if they are given.
+    pub(crate) scale: Option<[f64; 2]>,
+    pub(crate) gamma: Expression,
+    pub(crate) stokes_gamma: Expression,
+    /// Whether either gamma may be other than zero.
+    pub(crate) is_augmented: bool,
+    pub(crate) grad_div: GradDiv,
+    pub(crate) exact_velocity: Option<Vec<Expression>>,
+    pub(crate) exact_pressure: Option<Expression>,
+    /// The force and the exact solution again, with the places where they were given.
+    pub(crate) formulas: Vec<Formula>,
+    pub(crate) conditions: Vec<Condition>,
+    pub(crate) gauges: Vec<Gauge>,
+    pub(crate) probes: Vec<Probe>,
+    /// The Reynolds numbers that are to be solved at.
+    pub(crate) reynolds: OnceLock<Vec<f64>>,
+}
+
+impl Case {
+    /// Gives nothing if the options have a fault, which is then reported.
+    pub fn read(options: &mut Planner, files: &MeshFiles) -> Option<Self> {
+        let domain = Domain::read(options, files);
+        let dim = domain.as_ref().map(Domain::dim);
+        let pair = Pair::read(options, domain.as_ref());
+        let viscosity = options.get(
+            "flow_viscosity",
+            expression(),
+            "1/re",
+            "The viscosity nu, in terms of `re`",
+        );
+        let help = "The viscous term: -div(2 nu eps(u)), or -nu times the Laplacian";
+        let stress_form =
+            options.choice("flow_viscous_form", &[("stress", true), ("laplacian", false)], help);
+        let force = read_vector(options, "flow_force", dim, expression(), "The body force");
+        let supg =
+            options.real("flow_supg", 0.0, 0.0.., "The weight of streamline-upwind stabilisation");
+        let scale = Scales::read(options);
+        let help = "The weight of the grad-div term, in the units of viscosity; it may use the \
+                    `length` and `speed` of `-flow_scale`, `re` and `nu`";
+        let gamma = options.get("flow_gamma", weight(), "0", help);
+        let discrete =
+            if pair.pressure == Family::P0 { GradDiv::Cellwise } else { GradDiv::Lumped };
+        let grad_div = options.choice(
+            "flow_graddiv",
+            &[("discrete", discrete), ("continuous", GradDiv::Continuous)],
+            "The grad-div term: gamma B^T Mp^-1 B, which leaves the solution as it is, or gamma (div u, div v)",
+        );
+        let stokes_gamma = options.optional(
+            "stokes_flow_gamma",
+            weight(),
+            "The gamma of the Stokes start, if it differs",
+        );
+        let exact_velocity = read_vector(
+            options,
+            "flow_exact_velocity",
+            dim,
+            expression(),
+            "Adds the L2 error `error_u` to the quantities",
+        );
+        let exact_pressure = options.optional(
+            "flow_exact_pressure",
+            expression(),
+            "Adds the L2 error `error_p` to the quantities",
+        );
+        let conditions = Condition::read_all(options, domain.as_ref());
+        let gauges = Gauge::read_all(options, domain.as_ref());
+        let probes = Probe::read_all(options, dim);
+        let formula = |(key, values): (&str, Option<Vec<Expression>>)| {
+            let place = options.origin(key)?.value_place;
+            Some(Formula { name: options.name(key), values: values?, place })
+        };
+        let formulas = [
+            ("flow_force", force.clone()),
+            ("flow_exact_velocity", exact_velocity.clone()),
+            ("flow_exact_pressure", exact_pressure.clone().map(|p| vec![p])),
+        ];
+        let formulas = formulas.into_iter().filter_map(formula).collect();
+
+        if let Some(name) = ["x", "y", "z", "nu"].into_iter().find(|name| viscosity.uses(name)) {
+            options.refuse(
+                "flow_viscosity",
+                format!("the viscosity may depend on `re`, but not on `{name}`"),
+            );
+        }
+        let stokes_gamma = stokes_gamma.unwrap_or_else(|| gamma.clone());
+        let is_augmented = [&gamma, &stokes_gamma].iter().any(|it| it.constant() != Some(0.0));
+        if pair.is_stabilised() && grad_div != GradDiv::Continuous && is_augmented {
+            options.refuse("flow_gamma", "with a stabilised element B u is not zero, so the discrete grad-div term would change the solution; use a spec with no gamma, such as lu or pcd");
+        }
+        if (exact_velocity.is_some() || exact_pressure.is_some())
+            && probes.iter().any(|probe| probe.name == "error")
+        {
+            options.refuse("probe_error", "`error_u` and `error_p` are taken; rename the probe");
+        }
+        let domain = domain?;
+        Some(Self {
+            domain,
+            pair,
+            viscosity,
+            stress_form,
+            force,
+            supg,
+            scale,
+            is_augmented,
+            gamma,
+            stokes_gamma,
+            grad_div,
+            exact_velocity,
+            exact_pressure,
+            formulas,
+            conditions,
+            gauges,
+            probes,
+            reynolds: OnceLock::new(),
+        })
+    }
+
+    pub fn dim(&self) -> usize {
+        self.domain.dim()
+    }
+
+    pub fn refinements(&self) -> usize {
+        self.domain.refinements
+    }
+
+    /// The values that expressions see at a Reynolds number.
+    pub(crate) fn variables(&self, re: f64) -> Variables {
+        let at = Variables { re, ..Variables::default() };
+        Variables { nu: self.viscosity.eval(&at), ..at }
+    }
+
+    /// The expressions that set the fluid in motion: the boundary data and the body force.
+    pub(crate) fn drivers(&self) -> impl Iterator<Item = &Expression> {
+        let on_boundary = self.conditions.iter().flat_map(|condition| &condition.values).flatten();
+        on_boundary.chain(self.force.iter().flatten())
+    }
+
+    /// The last of the planned Reynolds numbers.
+    pub(crate) fn target(&self) -> f64 {
+        self.reynolds.get().and_then(|values| values.last().copied()).unwrap_or(1.0)
+    }
+
+    /// Refuses Reynolds numbers at which the flow makes no sense, and keeps them for the checks
+    /// that need the mesh.
+    pub fn check_reynolds(&self, options: &Planner, values: &[f64]) {
+        self.reynolds.get_or_init(|| values.to_vec());
+        if let Some(&re) = values.iter().find(|&&re| re <= 0.0) {
+            let is_target =
+                Some(&re) == values.last() && options.origin("continuation_target").is_some();
+            let key = if is_target { "continuation_target" } else { "continuation_values" };
+            options.refuse(
+                key,
+                format!("a Reynolds number must be positive, and {} is not", value::spell(re)),
+            );
+        } else if let Some(Variables { re, nu, .. }) = [1.0]
+            .iter()
+            .chain(values)
+            .map(|&re| self.variables(re))
+            .find(|at| !(at.nu > 0.0 && at.nu.is_finite()))
+        {
+            options.refuse(
+                "flow_viscosity",
+                format!(
+                    "the viscosity must be positive, but at Re {} it is {nu}",
+                    value::spell(re)
+                ),
+            );
+        }
+        if !self.drivers().chain([&self.viscosity]).any(|it| it.uses("re")) {
+            let cause = "neither the viscosity, the force nor a boundary reads `re`";
+            let advice = "write the viscosity in terms of it, as in `-flow_viscosity \"1/re\"`";
+            match values {
+                [] | [1.0] => {}
+                [_] => options.add(Diagnostic::note(format!("{cause}, so it is only a label"))),
+                _ => options.warn(
+                    "continuation_values",
+                    format!("{cause}, so every step solves the same flow; {advice}"),
+                ),
+            }
+        }
+    }
+
+    pub(crate) fn shape(&self) -> Shape {
+        self.pair.shape(self.dim())
+    }
+
+    fn correction(&self) -> Result<(), &'static str> {
+        self.pair.correction(self.dim())
+    }
+
+    /// The shipped spec for a user who names none.
+    pub fn default_spec(&self) -> &'static str {
+        match self.correction() {
+            Ok(()) if self.dim() == 2 => "al-2d",
+            Ok(()) => "al-3d",
+            Err(_) => "lu",
+        }
+    }
+
+    /// The Jacobian on `ranks` processes, as a plan sees it.
+    pub fn outline(&self, ranks: usize) -> Outline {
+        outline(ranks, (self.dim(), self.domain.refinements), self.pair, self.correction())
+    }
+
+    /// An outline that refuses little, so that a solver can be checked beside a faulty case.
+    pub fn likely_outline(ranks: usize) -> Outline {
+        outline(ranks, (3, 1), Pair::P2_P0, Ok(()))
+    }
+}
+
+fn outline(
+    ranks: usize,
+    (dim, refinements): (usize, usize),
+    pair: Pair,
+    correction: Result<(), &'static str>,
+) -> Outline {
+    let mixed = Outline {
+        levels: Ok(refinements + 1),
+        has_picard: true,
+        has_interpolations: true,
+        patches: Ok(dim),
+        correction: Err("only the velocity block has local problems"),
+        ..Outline::bare(1, ranks)
+    };
+    let velocity = Outline { block: dim, correction, ..mixed.clone() };
+    let pressure = Outline {
+        levels: Err("the pressure block has no equations of its own to rediscretise"),
+        patches: Err("the pressure block has no equations of its own to restrict to patches"),
+        has_picard: false,
+        auxiliary: pressure::offers(pair),
+        ..mixed.clone()
+    };
+    Outline { fields: vec![("velocity".into(), velocity), ("pressure".into(), pressure)], ..mixed }
+}
+
+pub(crate) fn spell_point(point: Point, dim: usize) -> String {
+    // Beside the largest coordinate, a tiny one is the rounding of a zero.
+    let noise = 1e-14 * crate::mesh::norm(point);
+    let spell = |&x: &f64| value::rounded(if x.abs() <= noise { 0.0 } else { x }, 7);
+    format!("({})", point[..dim].iter().map(spell).collect::<Vec<_>>().join(", "))
+}
+
+pub(crate) fn expression() -> Kind<Expression> {
+    Kind::new("expression", Expression::parse)
+}
+
+/// The kind of a gamma.
+fn weight() -> Kind<Expression> {
+    Kind::new("expression >= 0", |text| {
+        let weight =
+            Expression::parse_in(text, &["length", "speed", "re", "nu"]).map_err(|fault| {
+                format!("{}, and as an expression {fault}", is_not(text, "a number"))
+            })?;
+        if weight.constant().is_some_and(|gamma| !(0.0..f64::INFINITY).contains(&gamma)) {
+            return Err(format!("`{text}` is out of range: it must be >= 0"));
+        }
+        Ok(weight)
+    })
+}
+
+/// A value with a component for each of `dim` axes. A lone zero stands for the zero vector.
+pub(crate) fn read_vector<T: Clone + 'static>(
+    options: &mut Planner,
+    key: &str,
+    dim: Option<usize>,
+    kind: Kind<T>,
+    help: &str,
+) -> Option<Vec<T>> {
+    let (components, dim) = (options.optional(key, kind.list(), help)?, dim?);
+    if options.origin(key)?.value.is_some_and(|text| value::real(&text) == Ok(0.0)) {
+        return Some(vec![components[0].clone(); dim]);
+    } else if components.len() != dim {
+        options.refuse(
+            key,
+            format!("the mesh is {dim}D, so this needs {dim} components, not {}", components.len()),
+        );
+    }
+    (components.len() == dim).then_some(components)
+}

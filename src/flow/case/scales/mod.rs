@@ -1,0 +1,5 @@
+//! The reference length, speed and stress of a flow, and how they are found.
+
+pub(crate) mod drive;
+pub(crate) mod survey;
+pub(crate) mod units;

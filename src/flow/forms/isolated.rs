@@ -1,0 +1,150 @@
+//! Pressure nodes that no free velocity feels.
+//!
+//! A tetrahedron in a corner of the domain may have all its velocity nodes on the boundary. The
+//! pressure at its outer vertex then has an empty row and column. Such a pressure is tied to the
+//! polynomial of the neighbouring cells, p = E p, and so is its test function. That changes no
+//! matrix: the node gets a trivial equation, and its share of the continuity residual goes to the
+//! neighbours through E^T, so that no mass is lost.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::level::Tables;
+use crate::error::Result;
+use crate::fem::Space;
+use crate::flow::case::boundaries::Constraints;
+use crate::linalg::{Jagged, Matrix, NONE, Operator};
+
+/// An entry of B below this share of the largest in its cell's row is rounding.
+const NEGLIGIBLE: f64 = 1e-10;
+
+/// The isolated pressure nodes of one level.
+#[derive(Default)]
+pub(crate) struct Isolated {
+    /// The local ones, ghosts included, in rising order.
+    nodes: Vec<u32>,
+    /// Whether any rank has one.
+    pub any: bool,
+}
+
+impl Isolated {
+    /// Collective.
+    pub fn find(
+        velocity: &Space,
+        pressure: &Space,
+        constraints: &Constraints,
+        tables: &Tables,
+    ) -> Self {
+        let mesh = &velocity.mesh;
+        let mut is_felt = vec![0u64; pressure.len()];
+        for cell in 0..mesh.len() {
+            let nodes = velocity.nodes(cell);
+            let is_inner = nodes.iter().all(|&node| constraints.mask(node) == 0);
+            for (&own, moments) in
+                pressure.nodes(cell).iter().zip(tables.moments.chunks(nodes.len()))
+            {
+                if is_inner || is_felt[own as usize] == 1 {
+                    is_felt[own as usize] = 1;
+                    continue;
+                }
+                let map = mesh.affine_map(cell);
+                let (mut largest, mut largest_free) = (0.0_f64, 0.0_f64);
+                for (&node, moment) in nodes.iter().zip(moments) {
+                    for (a, entry) in map.gradient(moment.gradient).into_iter().enumerate() {
+                        largest = largest.max(entry.abs());
+                        if constraints.mask(node) >> a & 1 == 0 {
+                            largest_free = largest_free.max(entry.abs());
+                        }
+                    }
+                }
+                is_felt[own as usize] = u64::from(largest_free > NEGLIGIBLE * largest);
+            }
+        }
+        // Only its owner has all the cells of a node.
+        let mut agreed = Vec::new();
+        pressure.extend(1, &is_felt[..pressure.owned()], &mut agreed);
+        let nodes: Vec<u32> =
+            (0..agreed.len() as u32).filter(|&i| agreed[i as usize] == 0).collect();
+        Self { any: mesh.comm().any(!nodes.is_empty()), nodes }
+    }
+
+    pub fn contains(&self, node: u32) -> bool {
+        self.nodes.binary_search(&node).is_ok()
+    }
+
+    /// The ones that this rank owns.
+    pub fn owned(&self, pressure: &Space) -> &[u32] {
+        &self.nodes[..self.nodes.partition_point(|&node| (node as usize) < pressure.owned())]
+    }
+}
+
+/// The map E from the other pressures to the isolated ones.
+pub(crate) struct Extrapolation {
+    nodes: Vec<u32>,
+    matrix: Arc<Matrix>,
+    transpose: Arc<Matrix>,
+}
+
+impl Extrapolation {
+    /// Each isolated node takes the mean of the pressures of the cells across its own cells' facets,
+    /// continued to its position. Collective.
+    pub fn new(isolated: &Isolated, pressure: &Space) -> Result<Self> {
+        let mesh = &pressure.mesh;
+        let (neighbours, sides) = (mesh.neighbours(), mesh.shape.facets().len());
+        let is_sound = |cell: usize| !pressure.nodes(cell).iter().any(|&it| isolated.contains(it));
+        let mut rows = vec![BTreeMap::<u64, f64>::new(); pressure.owned()];
+        for cell in (0..mesh.len()).filter(|&cell| !is_sound(cell)) {
+            let across = neighbours[cell * sides..][..sides].iter().filter(|&&other| other != NONE);
+            let sources: Vec<usize> =
+                across.map(|&other| other as usize).filter(|&other| is_sound(other)).collect();
+            let nodes = pressure.nodes(cell);
+            for &node in nodes.iter().filter(|node| isolated.owned(pressure).contains(node)) {
+                let mut add = |other: u32, weight: f64| {
+                    *rows[node as usize].entry(pressure.global(other)).or_default() += weight;
+                };
+                for &source in &sources {
+                    let place = mesh.affine_map(source).reference(pressure.position(node as usize));
+                    let weights = pressure.element.values(place);
+                    for (&other, weight) in pressure.nodes(source).iter().zip(weights) {
+                        add(other, weight);
+                    }
+                }
+                if sources.is_empty() {
+                    for &other in nodes.iter().filter(|&&other| !isolated.contains(other)) {
+                        add(other, 1.0);
+                    }
+                }
+            }
+        }
+        let normalised = |row: BTreeMap<u64, f64>| {
+            let sum: f64 = row.values().sum();
+            row.into_iter().map(move |(column, weight)| (column, weight / sum))
+        };
+        let rows: Jagged<(u64, f64)> = rows.into_iter().map(normalised).collect();
+        let matrix = Matrix::from_rows(&pressure.layout, &pressure.layout, &rows);
+        let transpose = matrix.transposed();
+        transpose.refresh()?;
+        Ok(Self { nodes: isolated.owned(pressure).to_vec(), matrix, transpose })
+    }
+
+    /// Sets the isolated entries of `p` to zero.
+    pub fn clear(&self, p: &mut [f64]) {
+        for &node in &self.nodes {
+            p[node as usize] = 0.0;
+        }
+    }
+
+    /// Gives the isolated pressures their values. Collective.
+    pub fn fill(&self, p: &mut [f64]) {
+        self.clear(p);
+        let others = p.to_vec();
+        self.matrix.add_product(1.0, &others, p);
+    }
+
+    /// Hands the isolated rows of the continuity residual to the neighbours. Collective.
+    pub fn hand_over(&self, residual: &mut [f64]) {
+        let own = residual.to_vec();
+        self.transpose.add_product(1.0, &own, residual);
+        self.clear(residual);
+    }
+}

@@ -1,0 +1,313 @@
+//! A flow discretised on one mesh of the hierarchy, and the point where it is linearised.
+
+use std::sync::Arc;
+
+use parking_lot::{RwLock, RwLockReadGuard};
+
+use super::isolated::Isolated;
+use super::surface::Surface;
+use crate::error::{Error, Result};
+use crate::fem::{Batch, Jet, Quadrature, Schedule, Space, transfer};
+use crate::flow::case::boundaries::{Boundaries, Constraints};
+use crate::flow::case::options::spell_point;
+use crate::flow::case::scales::survey::Survey;
+use crate::flow::{Case, Scales};
+use crate::linalg::simd::Lanes;
+use crate::mesh::{Mesh, Point};
+use crate::options::parse::expression::Variables;
+use crate::options::parse::value;
+use crate::parallel::threads::for_chunks;
+use crate::solver::continuation::Stage;
+
+/// The numbers that select one member of the family of equations.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Parameters {
+    pub re: f64,
+    pub nu: f64,
+    pub gamma: f64,
+    /// Whether there is advection, and with it stabilisation.
+    pub inertia: bool,
+    pub scales: Scales,
+}
+
+impl Parameters {
+    /// The values that expressions see at a point.
+    pub fn at(&self, point: Point) -> Variables {
+        Variables {
+            point,
+            re: self.re,
+            nu: self.nu,
+            scale: [self.scales.length, self.scales.speed],
+        }
+    }
+}
+
+/// Everything that the forms read and that changes. Fields hold ghost values too.
+#[derive(Default)]
+pub(crate) struct State {
+    pub parameters: Parameters,
+    pub u: Vec<f64>,
+    pub p: Vec<f64>,
+    /// The body force by batch, quadrature point and component; empty if there is none.
+    pub force: Vec<Lanes>,
+    /// Counts the changes of the parameters.
+    pub epoch: u64,
+    /// Counts the linearisations.
+    pub version: u64,
+}
+
+/// Both bases at the points of a quadrature rule.
+pub(crate) struct Tables {
+    pub rule: Quadrature,
+    velocity: Vec<Jet>,
+    pressure: Vec<Jet>,
+    /// The integral of each velocity gradient against each pressure function in turn.
+    pub moments: Vec<Jet>,
+}
+
+impl Tables {
+    pub fn new(velocity: &Space, pressure: &Space, degree: usize) -> Self {
+        let rule = velocity.element.rule(degree);
+        let (n, m) = (velocity.element.len(), pressure.element.len());
+        let [velocity, pressure] =
+            [velocity, pressure].map(|space| space.element.tabulate(&rule.points));
+        let moment = |at: usize| {
+            let term = |q: usize, a: usize| {
+                rule.weights[q]
+                    * pressure[q * m + at / n].value
+                    * velocity[q * n + at % n].gradient[a]
+            };
+            Jet {
+                gradient: [0, 1, 2].map(|a| (0..rule.len()).map(|q| term(q, a)).sum()),
+                ..Jet::default()
+            }
+        };
+        Self { moments: (0..m * n).map(moment).collect(), rule, velocity, pressure }
+    }
+
+    /// The velocity basis and the pressure basis at point `q`.
+    #[inline(always)]
+    pub fn at(&self, q: usize) -> (&[Jet], &[Jet]) {
+        let (n, m) = (self.velocity.len() / self.rule.len(), self.pressure.len() / self.rule.len());
+        (&self.velocity[q * n..][..n], &self.pressure[q * m..][..m])
+    }
+}
+
+pub(crate) struct Level {
+    pub case: Arc<Case>,
+    pub boundaries: Arc<Boundaries>,
+    pub survey: Arc<Survey>,
+    pub velocity: Space,
+    pub pressure: Space,
+    pub constraints: Constraints,
+    pub isolated: Isolated,
+    pub tables: Tables,
+    pub schedule: Schedule,
+    pub surface: Surface,
+    state: RwLock<State>,
+    /// The level whose state this one follows, if it is not the one being solved.
+    finer: Option<Finer>,
+}
+
+struct Finer {
+    level: Arc<Level>,
+    /// The nodes there whose values are injected into the velocity and the pressure here.
+    nodes: [Vec<u32>; 2],
+}
+
+impl Level {
+    /// Collective.
+    pub fn new(
+        case: &Arc<Case>,
+        boundaries: &Arc<Boundaries>,
+        survey: &Arc<Survey>,
+        mesh: &Arc<Mesh>,
+    ) -> Self {
+        let (velocity, pressure) =
+            (Space::new(mesh, case.pair.velocity), Space::new(mesh, case.pair.pressure));
+        let constraints = Constraints::new(&case.conditions, boundaries, &velocity);
+        let tables = Tables::new(&velocity, &pressure, case.pair.degree());
+        // A stabilised pair has a pressure block, which ties every pressure to its neighbours.
+        let isolated = if case.pair.is_stabilised() {
+            Isolated::default()
+        } else {
+            Isolated::find(&velocity, &pressure, &constraints, &tables)
+        };
+        Self {
+            case: case.clone(),
+            boundaries: boundaries.clone(),
+            survey: survey.clone(),
+            constraints,
+            isolated,
+            tables,
+            schedule: Schedule::new(mesh),
+            surface: Surface::new(&velocity, &pressure, case.pair.degree()),
+            velocity,
+            pressure,
+            state: RwLock::default(),
+            finer: None,
+        }
+    }
+
+    /// The same flow on the mesh below, with a state of its own. Collective.
+    pub fn on_coarser_mesh(&self) -> Result<Self> {
+        let mesh = self.velocity.mesh.coarser.as_ref();
+        let mesh = mesh.ok_or_else(|| Error::input("the mesh has no coarser level"))?;
+        Ok(Self::new(&self.case, &self.boundaries, &self.survey, mesh))
+    }
+
+    /// The level below, which is linearised about the injection of this one's state. Collective.
+    pub fn coarser(self: &Arc<Self>) -> Result<Arc<Self>> {
+        let level = self.on_coarser_mesh()?;
+        let nodes = [
+            transfer::injection(&level.velocity, &self.velocity),
+            transfer::injection(&level.pressure, &self.pressure),
+        ];
+        Ok(Arc::new(Self { finer: Some(Finer { level: self.clone(), nodes }), ..level }))
+    }
+
+    pub fn dim(&self) -> usize {
+        self.case.dim()
+    }
+
+    /// The owned velocity unknowns, which come first in a vector.
+    pub fn velocity_len(&self) -> usize {
+        self.velocity.owned() * self.dim()
+    }
+
+    /// The velocity at the point of a cell where its basis has these values.
+    pub fn velocity_at(&self, state: &State, cell: usize, basis: &[Jet]) -> Point {
+        let mut u = [0.0; 3];
+        for (jet, &node) in basis.iter().zip(self.velocity.nodes(cell)) {
+            let values = &state.u[node as usize * self.dim()..][..self.dim()];
+            u.iter_mut().zip(values).for_each(|(u, value)| *u += jet.value * value);
+        }
+        u
+    }
+
+    /// The state of the level being solved. Reading it sends no message.
+    pub fn leading_state(&self) -> RwLockReadGuard<'_, State> {
+        self.finer
+            .as_ref()
+            .map_or_else(|| self.state.read_recursive(), |finer| finer.level.leading_state())
+    }
+
+    /// This level's state, injected anew if the finer one has moved on. Collective.
+    pub fn state(&self) -> Result<RwLockReadGuard<'_, State>> {
+        if let Some(Finer { level, nodes }) = &self.finer {
+            let above = level.state()?;
+            if above.version != self.state.read().version {
+                let inject = |values: &[f64], nodes: &[u32], components: usize| -> Vec<f64> {
+                    nodes
+                        .iter()
+                        .flat_map(|&node| &values[node as usize * components..][..components])
+                        .copied()
+                        .collect()
+                };
+                self.set_parameters(above.parameters)?;
+                self.set_point(
+                    &[inject(&above.u, &nodes[0], self.dim()), inject(&above.p, &nodes[1], 1)]
+                        .concat(),
+                );
+                self.state.write().version = above.version;
+            }
+        }
+        Ok(self.state.read_recursive())
+    }
+
+    /// The parameters of one stage of the continuation.
+    pub fn parameters(&self, stage: Stage) -> Result<Parameters> {
+        let case = &*self.case;
+        let (re, gamma, name) = match stage {
+            Stage::Start => (1.0, &case.stokes_gamma, "the gamma of the Stokes start"),
+            Stage::At(re) => (re, &case.gamma, "`-flow_gamma`"),
+        };
+        let scales = self.survey.scales(case, &self.boundaries, re);
+        let (nu, inertia) = (case.variables(re).nu, stage != Stage::Start);
+        let parameters = Parameters { re, nu, gamma: 0.0, inertia, scales };
+        let gamma = gamma.eval(&parameters.at([0.0; 3]));
+        let energy = scales.of_quantity("pressure_l2").powi(2);
+        let units = [scales.momentum(), scales.schur(), scales.volume().powi(2), energy];
+        let re = value::spell(re);
+        if !units.iter().all(|unit| unit.is_normal()) {
+            let [length, speed] = [scales.length, scales.speed].map(value::brief);
+            Err(Error::input(format!(
+                "at Re {re} the length {length} and the speed {speed} are beyond the range of \
+                 floating-point numbers; choose other units"
+            )))
+        } else if !(0.0..f64::INFINITY).contains(&gamma) {
+            Err(Error::input(format!(
+                "{name} must be finite and >= 0, but at Re {re} it is {gamma}"
+            )))
+        } else {
+            Ok(Parameters { gamma, ..parameters })
+        }
+    }
+
+    /// Collective.
+    pub fn set_parameters(&self, parameters: Parameters) -> Result<()> {
+        let mut state = self.state.write();
+        if state.parameters != parameters {
+            state.force = self.velocity.mesh.comm().agree(self.force(parameters))?;
+            (state.parameters, state.epoch) = (parameters, state.epoch + 1);
+        }
+        Ok(())
+    }
+
+    /// Moves the point of linearisation to `x`. Collective.
+    pub fn set_point(&self, x: &[f64]) {
+        let state = &mut *self.state.write();
+        self.extend(x, &mut state.u, &mut state.p);
+        state.version += 1;
+    }
+
+    /// Runs `work` on the state as it would be at `x`, which is kept in `fields`. Collective.
+    pub fn with_point<T>(
+        &self,
+        x: &[f64],
+        fields: &mut [Vec<f64>; 2],
+        work: impl FnOnce(&State) -> T,
+    ) -> T {
+        let (state, [u, p]) = (&mut *self.state.write(), fields);
+        self.extend(x, u, p);
+        let mut swap = |state: &mut State| {
+            std::mem::swap(&mut state.u, u);
+            std::mem::swap(&mut state.p, p);
+        };
+        swap(state);
+        let result = work(state);
+        swap(state);
+        result
+    }
+
+    fn extend(&self, x: &[f64], u: &mut Vec<f64>, p: &mut Vec<f64>) {
+        self.velocity.extend(self.dim(), &x[..self.velocity_len()], u);
+        self.pressure.extend(1, &x[self.velocity_len()..], p);
+    }
+
+    /// The body force at every quadrature point.
+    fn force(&self, parameters: Parameters) -> Result<Vec<Lanes>> {
+        let Some(force) = &self.case.force else { return Ok(Vec::new()) };
+        let (mesh, points) = (&self.velocity.mesh, &self.tables.rule.points);
+        let batches: Vec<Batch> = Batch::all(0, mesh.len()).collect();
+        let place = |at: usize, lane: usize| {
+            let sample = at / force.len();
+            mesh.map(batches[sample / points.len()].cells[lane], points[sample % points.len()])
+        };
+        let mut values = vec![Lanes::ZERO; batches.len() * points.len() * force.len()];
+        for_chunks(&mut values, 256, |first, values| {
+            for (at, value) in (first..).zip(values) {
+                value.0 = std::array::from_fn(|lane| {
+                    force[at % force.len()].eval(&parameters.at(place(at, lane)))
+                });
+            }
+        });
+        for (at, value) in values.iter().enumerate() {
+            if let Some(lane) = value.0.iter().position(|f| !f.is_finite()) {
+                let point = spell_point(place(at, lane), self.dim());
+                return Err(Error::input(format!("`-flow_force` is {} at {point}", value.0[lane])));
+            }
+        }
+        Ok(values)
+    }
+}

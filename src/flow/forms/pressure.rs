@@ -1,0 +1,291 @@
+//! Matrices on the pressure space: the stabilisation of the q1 elements, and what PCD and LSC need.
+//!
+//! For a constant pressure, derivatives are those of finite volumes. A facet e between cells K and
+//! L, whose centroids are d apart along its normal n, adds |e|/d (p_K - p_L) to the Laplacian and
+//! |e| (u.n) (p_L - p_K)/2 to the convection.
+
+use std::sync::Arc;
+
+use super::assembly::{Assembly, Form};
+use super::level::{Level, State};
+use super::surface::Surface;
+use super::weights::{along_walls, velocity_diagonal, velocity_mass};
+use crate::error::Result;
+use crate::fem::Family;
+use crate::flow::Scales;
+use crate::flow::case::pair::Pair;
+use crate::flow::case::scales::units;
+use crate::linalg::{Matrix, NONE, Pattern, Recipe};
+use crate::mesh::{Facet, Point, difference, dot};
+use crate::solver::pc::schur::named::Auxiliary;
+use crate::solver::{NullSpace, System};
+
+/// The auxiliary matrices of a pair of elements, and whether each is diagonal.
+pub(crate) fn offers(pair: Pair) -> Vec<(Auxiliary, bool)> {
+    use Auxiliary::*;
+    let constant = pair.pressure == Family::P0;
+    let mut offers =
+        vec![(Mass, constant), (WeightedMass, constant), (VelocityMass, true), (AlongWalls, true)];
+    offers.extend([(Laplacian, false), (ConvectionDiffusion, false)]);
+    if pair.is_stabilised() {
+        offers.extend([(LaplacianStabilisation, false), (CommutatorStabilisation, false)]);
+    }
+    offers
+}
+
+/// Collective.
+pub(crate) fn auxiliary(level: &Arc<Level>, which: Auxiliary) -> System {
+    let mut system = System::new(match which {
+        Auxiliary::Mass => Assembly::matrix(level, Form::Mass, None),
+        Auxiliary::WeightedMass => Assembly::matrix(level, Form::WeightedMass, None),
+        Auxiliary::Laplacian => Terms::matrix(level, Kind::Laplacian),
+        Auxiliary::ConvectionDiffusion => Terms::matrix(level, Kind::ConvectionDiffusion),
+        Auxiliary::LaplacianStabilisation => {
+            Terms::matrix(level, Kind::Stabilisation(Weight::Laplacian))
+        }
+        Auxiliary::CommutatorStabilisation => {
+            Terms::matrix(level, Kind::Stabilisation(Weight::Commutator))
+        }
+        Auxiliary::VelocityMass => velocity_diagonal(level, velocity_mass(level)),
+        Auxiliary::AlongWalls => velocity_diagonal(level, along_walls(level)),
+    });
+    if which == Auxiliary::Laplacian && level.boundaries.enclosed {
+        system.null_space = Some(NullSpace::new(system.comm(), vec![1.0; system.layout.owned()]));
+    }
+    system
+}
+
+/// The pressure block of the Jacobian, if there is one: -C / nu for a stabilised element, or the
+/// trivial equations of isolated pressures. Collective.
+pub(crate) fn corner(level: &Arc<Level>) -> Option<Arc<Matrix>> {
+    if level.case.pair.is_stabilised() {
+        return Some(Terms::matrix(level, Kind::Stabilisation(Weight::Jacobian)));
+    }
+    level.isolated.any.then(|| Terms::matrix(level, Kind::Isolated))
+}
+
+#[derive(Clone, Copy)]
+enum Kind {
+    Laplacian,
+    ConvectionDiffusion,
+    Stabilisation(Weight),
+    /// A diagonal on the isolated pressures, about as large as the Schur complement's elsewhere.
+    Isolated,
+}
+
+/// What multiplies the stabilisation C.
+#[derive(Clone, Copy)]
+enum Weight {
+    Jacobian,
+    Laplacian,
+    Commutator,
+}
+
+impl Weight {
+    fn value(self, nu: f64, area: f64) -> f64 {
+        match self {
+            Self::Jacobian => -1.0 / nu,
+            Self::Laplacian => 1.0 / area,
+            Self::Commutator => nu / area / area,
+        }
+    }
+}
+
+impl Kind {
+    /// The unit in which the solver tree sees its entries.
+    fn unit(self, scales: &Scales) -> f64 {
+        match self {
+            Self::Laplacian | Self::Stabilisation(Weight::Laplacian) => scales.laplacian(),
+            Self::ConvectionDiffusion => scales.momentum(),
+            Self::Stabilisation(Weight::Jacobian) | Self::Isolated => scales.schur(),
+            Self::Stabilisation(Weight::Commutator) => scales.viscosity() / scales.volume(),
+        }
+    }
+}
+
+/// The recipe of a matrix whose terms are listed one by one.
+struct Terms {
+    level: Arc<Level>,
+    kind: Kind,
+    /// For a constant pressure, the cell across each side of each cell.
+    neighbours: Option<Vec<u32>>,
+}
+
+/// Takes the local row node, column node and value of a term.
+type Add<'a> = &'a mut dyn FnMut(u32, u32, f64);
+
+impl Terms {
+    fn matrix(level: &Arc<Level>, kind: Kind) -> Arc<Matrix> {
+        let space = &level.pressure;
+        let neighbours = (space.element.family == Family::P0).then(|| space.mesh.neighbours());
+        let terms = Self { level: level.clone(), kind, neighbours };
+        let mut rows = vec![std::collections::BTreeSet::new(); space.owned()];
+        let at_rest =
+            State { u: vec![0.0; level.velocity.len() * level.dim()], ..State::default() };
+        terms.list(&at_rest, &mut |i, j, _| {
+            rows.get_mut(i as usize).into_iter().for_each(|row| _ = row.insert(space.global(j)))
+        });
+        let pattern = Pattern::new(&space.layout, &space.layout, &rows.into_iter().collect());
+        Matrix::computed(Arc::new(pattern), (1, 1), terms)
+    }
+
+    /// The diffusion coefficient, and whether there is convection.
+    fn transport(&self, state: &State) -> (f64, bool) {
+        match self.kind {
+            Kind::ConvectionDiffusion => (state.parameters.nu, state.parameters.inertia),
+            _ => (1.0, false),
+        }
+    }
+
+    fn list(&self, state: &State, add: Add) {
+        let (level, mesh) = (&*self.level, &self.level.pressure.mesh);
+        if matches!(self.kind, Kind::Isolated) {
+            let viscosity = state.parameters.nu + state.parameters.gamma;
+            for &node in level.isolated.owned(&level.pressure) {
+                let volume = mesh.affine_map(level.pressure.home(node as usize).0).volume();
+                add(node, node, -volume / level.pressure.element.len() as f64 / viscosity);
+            }
+            return;
+        }
+        for cell in 0..mesh.len() {
+            match &self.neighbours {
+                Some(neighbours) => self.across_facets(state, cell, neighbours, add),
+                None => self.within_cell(state, cell, add),
+            }
+        }
+        // Where the velocity is given and flows in, a Robin term keeps Fp positive.
+        for facet in
+            mesh.boundary.iter().filter(|facet| self.transport(state).1 && !is_open(level, facet))
+        {
+            let nodes = level.pressure.nodes(facet.cell as usize);
+            Surface::crossings(
+                level,
+                state,
+                facet.cell as usize,
+                facet.side as usize,
+                |outward, basis| {
+                    for (&i, test) in nodes.iter().zip(basis) {
+                        nodes
+                            .iter()
+                            .zip(basis)
+                            .for_each(|(&j, trial)| add(i, j, (-outward).max(0.0) * test * trial));
+                    }
+                },
+            );
+        }
+    }
+
+    /// The row of one cell, for a constant pressure.
+    fn across_facets(&self, state: &State, cell: usize, neighbours: &[u32], add: Add) {
+        let (level, mesh) = (&*self.level, &self.level.pressure.mesh);
+        let (map, sides) = (mesh.affine_map(cell), mesh.shape.facets().len());
+        let centre = |cell: usize| mesh.position(cell, level.pressure.element.nodes[0]);
+        let (own, (diffusion, convects)) = (level.pressure.nodes(cell)[0], self.transport(state));
+        add(own, own, 0.0);
+        for (side, &other) in
+            neighbours[cell * sides..][..sides].iter().enumerate().filter(|pair| *pair.1 != NONE)
+        {
+            let ((normal, area), other) = (map.facet(side), other as usize);
+            let step = difference(centre(other), centre(cell));
+            let mut coupling = diffusion * area / dot(step, normal);
+            if let Kind::Stabilisation(factor) = self.kind {
+                if !joins_a_block(level, mesh.position(cell, mesh.shape.facets()[side]), step) {
+                    continue;
+                }
+                coupling = factor.value(state.parameters.nu, map.scale()) * map.scale() / 4.0;
+            } else if convects {
+                Surface::crossings(level, state, cell, side, |outward, _| {
+                    coupling -= 0.5 * outward
+                });
+            }
+            add(own, own, coupling);
+            add(own, level.pressure.nodes(other)[0], -coupling);
+        }
+    }
+
+    /// The terms of one cell, for a continuous pressure.
+    fn within_cell(&self, state: &State, cell: usize, add: Add) {
+        let (level, nodes) = (&*self.level, self.level.pressure.nodes(cell));
+        let (map, (diffusion, convects)) =
+            (level.pressure.mesh.affine_map(cell), self.transport(state));
+        let (mean, mut sums) = (1.0 / nodes.len() as f64, [[0.0; 4]; 4]);
+        for (q, weight) in level.tables.rule.weights.iter().enumerate() {
+            let (velocity_basis, basis) = level.tables.at(q);
+            let u =
+                if convects { level.velocity_at(state, cell, velocity_basis) } else { [0.0; 3] };
+            let slopes: [Point; 4] = std::array::from_fn(|i| {
+                basis.get(i).map_or([0.0; 3], |jet| map.gradient(jet.gradient))
+            });
+            for (i, test) in basis.iter().enumerate() {
+                for (j, trial) in basis.iter().enumerate() {
+                    sums[i][j] += weight
+                        * match self.kind {
+                            Kind::Stabilisation(factor) => {
+                                factor.value(state.parameters.nu, map.scale())
+                                    * (test.value - mean)
+                                    * (trial.value - mean)
+                            }
+                            _ => {
+                                diffusion * dot(slopes[i], slopes[j])
+                                    + test.value * dot(u, slopes[j])
+                            }
+                        };
+                }
+            }
+        }
+        for (&i, sums) in nodes.iter().zip(sums) {
+            nodes.iter().zip(sums).for_each(|(&j, sum)| add(i, j, map.scale() * sum));
+        }
+    }
+}
+
+/// Whether the facet with this `middle`, between cells a `step` apart, is inside a block of 2 x 2.
+fn joins_a_block(level: &Level, middle: Point, step: Point) -> bool {
+    let axis = usize::from(step[1].abs() > step[0].abs());
+    let origin = level.case.domain.grid().map_or(0.0, |grid| grid.origin[axis]);
+    ((middle[axis] - origin) / step[axis].abs()).round() % 2.0 == 1.0
+}
+
+/// Whether fluid can leave through a facet freely.
+pub(crate) fn is_open(level: &Level, facet: &Facet) -> bool {
+    let normal = level.pressure.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
+    level.boundaries.on(facet, &level.case).leaks(normal)
+}
+
+impl Recipe for Terms {
+    fn stamp(&self) -> Result<u64> {
+        let state = self.level.leading_state();
+        Ok(match self.kind {
+            Kind::Laplacian | Kind::Stabilisation(Weight::Laplacian) => 0,
+            Kind::ConvectionDiffusion => state.version,
+            Kind::Stabilisation(_) | Kind::Isolated => state.epoch,
+        })
+    }
+
+    fn fill(&self, pattern: &Pattern, values: &mut [f64]) -> Result<()> {
+        let (level, space) = (&*self.level, &self.level.pressure);
+        let mut is_outlet = vec![false; space.len()];
+        for facet in space.mesh.boundary.iter().filter(|facet| is_open(level, facet)) {
+            let nodes = space.nodes(facet.cell as usize);
+            let on_facet = space
+                .element
+                .nodes_on(facet.side as usize)
+                .chain(self.neighbours.is_some().then_some(0));
+            on_facet.for_each(|i| {
+                is_outlet[nodes[i] as usize] =
+                    matches!(self.kind, Kind::Laplacian | Kind::ConvectionDiffusion)
+            });
+        }
+        values.fill(0.0);
+        self.list(&*level.state()?, &mut |i, j, value| {
+            let entry =
+                ((i as usize) < space.owned()).then(|| pattern.find(i as usize, space.global(j)));
+            if let Some(entry) = entry.flatten() {
+                // A doubled diagonal at an outlet acts as a ghost layer of zeros.
+                values[entry] += if i == j && is_outlet[i as usize] { 2.0 * value } else { value };
+            }
+        });
+        units::divide(values, self.kind.unit(&level.leading_state().parameters.scales));
+        Ok(())
+    }
+}

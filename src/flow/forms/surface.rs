@@ -1,0 +1,228 @@
+//! The terms of the momentum equation on the boundary.
+//!
+//! Where div u = 0, the traction and the outflow flux differ by the *twist* nu t(u):
+//!
+//! ```text
+//! 2 nu eps(u) n - p n = (nu du/dn - p n) + nu t(u),    t(u) = (grad u)^T n - (div u) n.
+//! ```
+//!
+//! The left side is natural in the stress form and the bracket in the Laplacian form. A condition
+//! that is not natural adds or subtracts (nu t(u), v). Written with its divergence, t has only
+//! tangential derivatives, so the term is bounded in H^1 and vanishes on a no-slip wall.
+
+use super::level::{Level, State};
+use crate::error::Result;
+use crate::fem::{Batch, Jet, Space};
+use crate::flow::case::condition::Law;
+use crate::linalg::Jagged;
+use crate::linalg::simd::{LANES, Lanes};
+use crate::mesh::{AffineMap, Facet, Point};
+use crate::options::parse::expression::Variables;
+
+/// What a level needs to integrate over its boundary.
+pub(crate) struct Surface {
+    sides: Vec<Side>,
+    /// The boundary facets of each batch of cells.
+    facets: Jagged<usize>,
+}
+
+/// One facet of the reference cell.
+struct Side {
+    /// The velocity nodes on it.
+    nodes: Vec<usize>,
+    samples: Vec<Sample>,
+    /// For each pair (i, j) of those nodes, the mean of function i times the gradient of j.
+    moments: Vec<(usize, usize, Point)>,
+}
+
+/// Both bases at a quadrature point. The weights of a side add up to one.
+struct Sample {
+    point: Point,
+    weight: f64,
+    velocity: Vec<Jet>,
+    pressure: Vec<f64>,
+}
+
+impl Surface {
+    pub fn new(velocity: &Space, pressure: &Space, degree: usize) -> Self {
+        let mesh = &velocity.mesh;
+        let side = |side: usize| {
+            let rule = velocity.element.facet_rule(side, degree);
+            let sample = |(point, weight): (Point, f64)| Sample {
+                point,
+                weight,
+                velocity: velocity.element.tabulate(&[point]),
+                pressure: pressure.element.values(point),
+            };
+            let samples: Vec<_> = rule.points.into_iter().zip(rule.weights).map(sample).collect();
+            let nodes: Vec<usize> = velocity.element.nodes_on(side).collect();
+            let moment = |(i, j): (usize, usize)| {
+                let term = |at: &Sample, k: usize| {
+                    at.weight * at.velocity[i].value * at.velocity[j].gradient[k]
+                };
+                (i, j, [0, 1, 2].map(|k| samples.iter().map(|at| term(at, k)).sum()))
+            };
+            let pairs = nodes.iter().flat_map(|&i| nodes.iter().map(move |&j| (i, j)));
+            Side { moments: pairs.map(moment).collect(), nodes, samples }
+        };
+        let batches = mesh.boundary.iter().map(|facet| facet.cell as usize / LANES).zip(0..);
+        Self {
+            sides: (0..mesh.shape.facets().len()).map(side).collect(),
+            facets: Jagged::group(mesh.len().div_ceil(LANES), batches),
+        }
+    }
+}
+
+impl Surface {
+    /// Visits the quadrature points of a cell's facet, on the boundary or not, with the weight
+    /// times the outward velocity and with the pressure basis.
+    pub fn crossings(
+        level: &Level,
+        state: &State,
+        cell: usize,
+        side: usize,
+        mut visit: impl FnMut(f64, &[f64]),
+    ) {
+        let (normal, area) = level.velocity.mesh.affine_map(cell).facet(side);
+        for sample in &level.surface.sides[side].samples {
+            let outward =
+                crate::mesh::dot(level.velocity_at(state, cell, &sample.velocity), normal);
+            visit(area * sample.weight * outward, &sample.pressure);
+        }
+    }
+}
+
+/// A boundary facet of a level, ready to be integrated over. Each integral is against the basis
+/// function of an owned node, and is handed over with the index of the unknown.
+pub(crate) struct Face<'a> {
+    level: &'a Level,
+    facet: &'a Facet,
+    side: &'a Side,
+    cell: AffineMap,
+    normal: Point,
+    pub area: f64,
+}
+
+impl<'a> Face<'a> {
+    pub fn new(level: &'a Level, facet: &'a Facet) -> Self {
+        let cell = level.velocity.mesh.affine_map(facet.cell as usize);
+        let (normal, area) = cell.facet(facet.side as usize);
+        Self { level, facet, side: &level.surface.sides[facet.side as usize], cell, normal, area }
+    }
+
+    /// The owned unknown at the cell's node `i` with component `a`.
+    fn unknown(&self, i: usize, a: usize) -> Option<usize> {
+        let node = self.level.velocity.nodes(self.facet.cell as usize)[i] as usize;
+        (node < self.level.velocity.owned()).then(|| node * self.level.dim() + a)
+    }
+
+    /// The owned unknowns of component `a`.
+    pub fn unknowns(&self, a: usize) -> impl Iterator<Item = usize> {
+        self.side.nodes.iter().filter_map(move |&i| self.unknown(i, a))
+    }
+
+    /// Visits the matrix of (t(u), v): test node and component, trial node and component, value.
+    fn twist_matrix(&self, mut visit: impl FnMut((usize, usize), (usize, usize), f64)) {
+        let (dim, n) = (self.level.dim(), self.normal);
+        for &(i, j, moment) in &self.side.moments {
+            let g = self.cell.gradient(moment);
+            for (a, b) in (0..dim * dim).map(|at| (at / dim, at % dim)) {
+                visit((i, a), (j, b), self.area * (g[a] * n[b] - n[a] * g[b]));
+            }
+        }
+    }
+
+    /// (nu t(u), v)
+    pub fn twist(&self, state: &State, mut add: impl FnMut(usize, f64)) {
+        let nodes = self.level.velocity.nodes(self.facet.cell as usize);
+        self.twist_matrix(|(i, a), (j, b), value| {
+            if let Some(unknown) = self.unknown(i, a) {
+                let u = state.u[nodes[j] as usize * self.level.dim() + b];
+                add(unknown, state.parameters.nu * value * u);
+            }
+        });
+    }
+
+    /// Component `a` of the data of the facet's condition, against v.
+    pub fn data(&self, a: usize, at: Variables, mut add: impl FnMut(usize, f64)) -> Result<()> {
+        let condition = self.level.boundaries.on(self.facet, &self.level.case);
+        for sample in &self.side.samples {
+            let point = self.level.velocity.mesh.map(self.facet.cell as usize, sample.point);
+            self.spread(sample, a, condition.value(a, &Variables { point, ..at })?, &mut add);
+        }
+        Ok(())
+    }
+
+    /// Component `a` of (nu du/dn - p n, v).
+    pub fn flux(&self, a: usize, state: &State, mut add: impl FnMut(usize, f64)) {
+        let (level, cell) = (self.level, self.facet.cell as usize);
+        for sample in &self.side.samples {
+            let slope = |(jet, &node): (&Jet, &u32)| {
+                let g = self.cell.gradient(jet.gradient);
+                let along: f64 = (0..3).map(|k| g[k] * self.normal[k]).sum();
+                along * state.u[node as usize * level.dim() + a]
+            };
+            let du_dn: f64 =
+                sample.velocity.iter().zip(level.velocity.nodes(cell)).map(slope).sum();
+            let terms = sample.pressure.iter().zip(level.pressure.nodes(cell));
+            let p: f64 = terms.map(|(value, &node)| value * state.p[node as usize]).sum();
+            self.spread(sample, a, state.parameters.nu * du_dn - p * self.normal[a], &mut add);
+        }
+    }
+
+    fn spread(&self, sample: &Sample, a: usize, value: f64, add: &mut impl FnMut(usize, f64)) {
+        for &i in &self.side.nodes {
+            if let Some(unknown) = self.unknown(i, a) {
+                add(unknown, self.area * sample.weight * sample.velocity[i].value * value);
+            }
+        }
+    }
+}
+
+/// The multiple of the twist that a facet adds to the weak form, unless it is zero.
+fn twist_sign(level: &Level, facet: &Facet) -> Option<f64> {
+    let condition = level.boundaries.on(facet, &level.case);
+    let is_traction = condition.law != Law::Outflow;
+    let is_open = !(0..level.dim()).all(|a| condition.fixes(a));
+    (is_open && is_traction != level.case.stress_form).then_some(if is_traction {
+        1.0
+    } else {
+        -1.0
+    })
+}
+
+/// The right-hand side that tractions and outflow data make, as terms of owned unknowns.
+/// Collective.
+pub(crate) fn load(level: &Level, at: Variables) -> Result<Vec<(usize, f64)>> {
+    let (mesh, mut terms) = (&level.velocity.mesh, Vec::new());
+    let result = mesh.boundary.iter().try_for_each(|facet| {
+        let condition = level.boundaries.on(facet, &level.case);
+        (0..level.dim()).filter(|&a| !condition.fixes(a) && !condition.is_zero(a)).try_for_each(
+            |a| Face::new(level, facet).data(a, at, |unknown, value| terms.push((unknown, value))),
+        )
+    });
+    mesh.comm().agree(result).map(|()| terms)
+}
+
+/// Adds the twist to the momentum residual `f`.
+pub(crate) fn residual(level: &Level, state: &State, f: &mut [f64]) {
+    for facet in &level.velocity.mesh.boundary {
+        if let Some(sign) = twist_sign(level, facet) {
+            Face::new(level, facet).twist(state, |unknown, value| f[unknown] += sign * value);
+        }
+    }
+}
+
+/// Adds the twist to the velocity blocks of a batch of cells.
+pub(crate) fn jacobian(level: &Level, nu: f64, batch: &Batch, out: &mut [Lanes]) {
+    let (dim, n) = (level.dim(), level.velocity.element.len());
+    for &index in &level.surface.facets[batch.index] {
+        let facet = &level.velocity.mesh.boundary[index];
+        if let Some(sign) = twist_sign(level, facet) {
+            let lane = facet.cell as usize % LANES;
+            Face::new(level, facet).twist_matrix(|(i, a), (j, b), value| {
+                out[((i * n + j) * dim + a) * dim + b].0[lane] += sign * nu * value;
+            });
+        }
+    }
+}

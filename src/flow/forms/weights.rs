@@ -1,0 +1,54 @@
+//! The diagonal matrices on the velocity space by which LSC weights its commutator.
+
+use std::sync::Arc;
+
+use super::level::Level;
+use super::pressure::is_open;
+use crate::linalg::{Jagged, Matrix};
+
+/// The diagonal matrix of the owned ones among some local velocity values. Collective.
+pub(crate) fn velocity_diagonal(level: &Level, values: Vec<f64>) -> Arc<Matrix> {
+    let layout = level.velocity.layout.times(level.dim());
+    Matrix::from_rows(
+        &layout,
+        &layout,
+        &layout.range().zip(values).map(|entry| [entry]).collect::<Jagged<_>>(),
+    )
+}
+
+pub(crate) fn velocity_mass(level: &Level) -> Vec<f64> {
+    let (space, tables) = (&level.velocity, &level.tables);
+    let square = |i: usize| {
+        (0..tables.rule.len())
+            .map(|q| tables.rule.weights[q] * tables.at(q).0[i].value.powi(2))
+            .sum()
+    };
+    let (squares, mut mass) =
+        ((0..space.element.len()).map(square).collect::<Vec<f64>>(), vec![0.0; space.len()]);
+    let unit = level.survey.length(&level.case).powi(level.dim() as i32);
+    for cell in 0..space.mesh.len() {
+        let scale = space.mesh.affine_map(cell).scale() / unit;
+        space
+            .nodes(cell)
+            .iter()
+            .zip(&squares)
+            .for_each(|(&node, square)| mass[node as usize] += scale * square);
+    }
+    mass.into_iter().flat_map(|mass| std::iter::repeat_n(mass, level.dim())).collect()
+}
+
+/// Marks the components more along than across a closed boundary, in the cells that lie on it.
+pub(crate) fn along_walls(level: &Level) -> Vec<f64> {
+    let (space, dim) = (&level.velocity, level.dim());
+    let mut marks = vec![0.0; space.len() * dim];
+    for facet in space.mesh.boundary.iter().filter(|facet| !is_open(level, facet)) {
+        let normal = space.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
+        for a in (0..dim).filter(|&a| normal[a].powi(2) < 0.49) {
+            space
+                .nodes(facet.cell as usize)
+                .iter()
+                .for_each(|&node| marks[node as usize * dim + a] = 1.0);
+        }
+    }
+    marks
+}

@@ -1,0 +1,213 @@
+//! The folder that `--output` fills.
+//!
+//! Each file appears whole or not at all, and a step's files appear in this order: its fields and
+//! picture, then the checkpoint, then the lists of all steps. So the checkpoint decides which
+//! steps there are: after a crash, the files of a later step are removed and the lists rewritten.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
+
+use indexmap::IndexSet;
+
+use super::checkpoint::{self, Saved};
+use super::names::{self, CHECKPOINT, OPTIONS, Owned, SERIES, TABLE};
+use super::report::StepReport;
+use super::{picture, vtk};
+use crate::cli::arguments::words::Earlier;
+use crate::cli::console::Console;
+use crate::error::{Error, Result};
+use crate::flow::Flow;
+use crate::flow::io::picture::raster::Raster;
+use crate::flow::run::clobber;
+use crate::input::Diagnostic;
+use crate::options::parse::value;
+use crate::options::tree::Tree;
+use crate::output;
+use crate::parallel::Comm;
+use crate::solver::continuation::state::Trail;
+
+pub(crate) struct Folder<'a> {
+    path: &'a Path,
+    earlier: Earlier,
+    tree: &'a Tree,
+    comm: &'a Comm,
+    /// Keeps other runs out, for as long as the first rank lives.
+    _lock: Option<File>,
+}
+
+impl<'a> Folder<'a> {
+    /// Makes the folder, and checks that this run can and may write there. Collective.
+    pub fn open(path: &'a Path, earlier: Earlier, tree: &'a Tree, comm: &'a Comm) -> Result<Self> {
+        let mut folder = Self { path, earlier, tree, comm, _lock: None };
+        folder._lock = comm.agree(if comm.rank() == 0 { folder.claim() } else { Ok(None) })?;
+        comm.agree(output::check_writable(&path.join(names::piece(0, comm))))?;
+        Ok(folder)
+    }
+
+    fn claim(&self) -> Result<Option<File>> {
+        let shown = self.path.display();
+        let lock = output::lock_folder(self.path)?;
+        let contents = self.contents()?;
+        let first = |counts: fn(Owned) -> bool| contents.iter().find(|file| counts(file.1));
+        let obstacle = match self.earlier {
+            Earlier::Refuse => first(|file| file != Owned::Draft).map(|found| {
+                (found, "", "go on with `--resume`, or replace them with `--overwrite`")
+            }),
+            // A run that was killed before its first checkpoint leaves its first fields at most.
+            Earlier::Resume if first(|file| file == Owned::Checkpoint).is_none() => {
+                first(|file| !matches!(file, Owned::Draft | Owned::Step(0)))
+                    .map(|found| (found, " but no checkpoint", "replace them with `--overwrite`"))
+            }
+            _ => None,
+        };
+        obstacle.map_or(Ok(lock), |((name, _), but, help)| {
+            let message = format!("{shown} holds earlier results ({name}){but}");
+            Err(Diagnostic::error(message).help(help).into())
+        })
+    }
+
+    /// Refuses another file that would take the place of one of the folder's own.
+    pub fn refuse_own_name(&self, path: &Path) -> Result<()> {
+        let file = clobber::resolved(path);
+        let is_ours = file.file_name().and_then(|name| Owned::of(name.to_str()?)).is_some();
+        if is_ours && file.parent() == Some(&clobber::resolved(self.path)) {
+            let message = format!("cannot write {}: `--output` writes it too", path.display());
+            return Err(Diagnostic::error(message).help("choose another name").into());
+        }
+        Ok(())
+    }
+
+    /// The files of ours that the folder holds, the checkpoint first.
+    fn contents(&self) -> Result<Vec<(String, Owned)>> {
+        let entries = fs::read_dir(self.path).and_then(Iterator::collect::<io::Result<Vec<_>>>);
+        let entries = entries.map_err(|error| {
+            Error::input(format!("cannot read {}: {error}", self.path.display()))
+        })?;
+        let mut ours: Vec<_> = entries
+            .iter()
+            .filter_map(|entry| entry.file_name().into_string().ok())
+            .filter_map(|name| Owned::of(&name).map(|kind| (name, kind)))
+            .collect();
+        ours.sort_by(|a, b| (a.1, &a.0).cmp(&(b.1, &b.0)));
+        Ok(ours)
+    }
+
+    /// Reads the checkpoint, if this run is to go on from one, and brings the folder into line
+    /// with it. Collective.
+    pub fn begin(&self, flow: &Flow, console: &Console) -> Result<Option<Saved>> {
+        let (path, mut saved) = (self.path.join(CHECKPOINT), None);
+        if self.earlier == Earlier::Resume && self.comm.any(path.exists()) {
+            saved = Some(checkpoint::read(&path, flow, self.tree, self.comm)?);
+        }
+        let steps = saved.as_ref().map_or(&[][..], |saved| &saved.steps);
+        if self.earlier == Earlier::Resume {
+            console.remark(&[Diagnostic::note(match steps.last() {
+                Some(last) => format!("resuming from Re {}", value::spell(last.re)),
+                None => format!("{} holds no checkpoint: starting afresh", self.path.display()),
+            })]);
+        }
+        saved.iter().for_each(|saved| console.remark(&saved.remarks));
+
+        self.on_first_rank(|| {
+            for (name, kind) in self.contents()? {
+                let is_stale = match kind {
+                    Owned::Draft => true,
+                    Owned::Step(step) => step >= steps.len(),
+                    Owned::Checkpoint | Owned::List => steps.is_empty(),
+                };
+                let path = self.path.join(name);
+                if is_stale && let Err(error) = fs::remove_file(&path) {
+                    return Err(Error::input(format!("cannot remove {}: {error}", path.display())));
+                }
+            }
+            if steps.is_empty() {
+                return Ok(());
+            } else if !self.path.join(OPTIONS).exists() {
+                self.write_options()?;
+            }
+            self.write_lists(steps)
+        })?;
+        Ok(saved)
+    }
+
+    /// Adds the last of `steps`, whose solution is `x`. Collective.
+    pub fn save(&self, flow: &Flow, steps: &[StepReport], x: &[f64], trail: &Trail) -> Result<()> {
+        let (comm, step) = (self.comm, steps.len() - 1);
+        let (piece, re) = (flow.piece(x), steps[step].re);
+        let name = (!piece.cells.is_empty()).then(|| names::piece(step, comm));
+        let write = |name: &String| self.write(name, |file| vtk::piece(file, &piece, re));
+        comm.agree(name.iter().try_for_each(write))?;
+        let pieces: Vec<String> = comm.gather_values(&name).into_iter().flatten().collect();
+        let raster = (piece.dim == 2).then(|| Raster::gather(&piece, comm)).flatten();
+        self.on_first_rank(|| {
+            if comm.size() > 1 {
+                self.write(&names::step(step, "pvtu"), |file| vtk::whole(file, &piece, &pieces))?;
+            }
+            if let Some(raster) = &raster {
+                self.write(&names::step(step, "svg"), |file| {
+                    picture::svg::write(file, raster, re)
+                })?;
+            }
+            self.sync();
+            Ok(())
+        })?;
+        drop(piece);
+
+        checkpoint::write(&self.path.join(CHECKPOINT), (flow, self.tree, comm), steps, x, trail)?;
+        self.on_first_rank(|| {
+            self.sync();
+            self.write_options()?;
+            self.write_lists(steps)
+        })
+    }
+
+    fn write_options(&self) -> Result<()> {
+        self.write(OPTIONS, |file| file.write_all(self.tree.as_spec().as_bytes()))
+    }
+
+    fn write_lists(&self, steps: &[StepReport]) -> Result<()> {
+        // Each step may have been solved on another number of ranks, and a user may prune them.
+        let fields = |(step, report): (usize, &StepReport)| {
+            let names = ["pvtu", "vtu"].map(|extension| names::step(step, extension));
+            Some((report.re, names.into_iter().find(|name| self.path.join(name).exists())?))
+        };
+        let series: Vec<_> = steps.iter().enumerate().filter_map(fields).collect();
+        self.write(SERIES, |file| vtk::series(file, &series))?;
+        self.write(TABLE, |file| table(file, steps))
+    }
+
+    fn write(
+        &self,
+        name: &str,
+        contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
+        output::write(&self.path.join(name), contents)
+    }
+
+    /// Makes the names in the folder outlast a power cut, where the system can.
+    fn sync(&self) {
+        let _ = File::open(self.path).and_then(|folder| folder.sync_all());
+    }
+
+    fn on_first_rank(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.comm.agree(if self.comm.rank() == 0 { work() } else { Ok(()) })
+    }
+}
+
+/// A row for each step. A quantity that a step lacks is left empty.
+fn table(file: &mut dyn Write, steps: &[StepReport]) -> io::Result<()> {
+    let names: IndexSet<&String> = steps.iter().flat_map(|step| step.quantities.keys()).collect();
+    let heading: String = names.iter().map(|name| format!(",{name}")).collect();
+    writeln!(file, "step,re,newton,krylov,seconds{heading}")?;
+    for (index, step) in steps.iter().enumerate() {
+        let (newton, krylov) = (step.krylov.len(), step.krylov.iter().sum::<usize>());
+        write!(file, "{index},{},{newton},{krylov},{:.6}", step.re, step.seconds)?;
+        for &name in &names {
+            let number = step.quantities.get(name).map(|number| format!("{number:?}"));
+            write!(file, ",{}", number.unwrap_or_default())?;
+        }
+        writeln!(file)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,45 @@
+//! The flow as files see it: fields cell by cell, in a form that does not depend on the partition.
+
+use crate::fem::Space;
+use crate::flow::Flow;
+
+/// A finite element function, with its values at the ghost nodes too.
+pub(crate) struct Field<'a> {
+    pub(crate) space: &'a Space,
+    components: usize,
+    values: Vec<f64>,
+}
+
+impl Field<'_> {
+    /// The components at each node of a cell in turn.
+    pub(crate) fn in_cell(&self, cell: usize) -> impl Iterator<Item = &[f64]> {
+        let at = |&node: &u32| &self.values[node as usize * self.components..][..self.components];
+        self.space.nodes(cell).iter().map(at)
+    }
+
+    /// The value at the point of a cell where the basis functions are `basis`.
+    pub(crate) fn at(&self, cell: usize, basis: &[f64]) -> [f64; 3] {
+        let mut sum = [0.0; 3];
+        for (node, weight) in self.in_cell(cell).zip(basis) {
+            sum.iter_mut().zip(node).for_each(|(sum, value)| *sum += weight * value);
+        }
+        sum
+    }
+}
+
+impl Flow {
+    /// The spaces of velocity and pressure with their components, in the order of a vector.
+    pub(crate) fn spaces(&self) -> [(&Space, usize); 2] {
+        [(&self.level.velocity, self.level.dim()), (&self.level.pressure, 1)]
+    }
+
+    /// The velocity and the pressure in `x`. Collective.
+    pub(crate) fn split(&self, mut x: &[f64]) -> [Field<'_>; 2] {
+        self.spaces().map(|(space, components)| {
+            let (owned, mut values);
+            ((owned, x), values) = (x.split_at(space.owned() * components), Vec::new());
+            space.extend(components, owned, &mut values);
+            Field { space, components, values }
+        })
+    }
+}

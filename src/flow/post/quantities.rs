@@ -1,0 +1,83 @@
+//! The numbers that are reported of a solution.
+
+use indexmap::IndexMap;
+
+use crate::error::{Error, Result};
+use crate::fem::{Batch, Geometry, MOST_NODES};
+use crate::flow::forms::level::{Level, State, Tables};
+use crate::linalg::simd::Lanes;
+use crate::options::parse::expression::Expression;
+
+/// The degree of the rule that measures.
+const DEGREE: usize = 9;
+
+/// The kinetic energy, the norm of the pressure, and the errors where there is an exact solution.
+/// In an enclosed flow pressures are taken with zero mean. Collective.
+pub(crate) fn integrals<const D: usize>(
+    level: &Level,
+    state: &State,
+) -> Result<IndexMap<String, f64>> {
+    let (case, mesh) = (&level.case, &level.velocity.mesh);
+    let tables = Tables::new(&level.velocity, &level.pressure, DEGREE);
+
+    // The volume and the integrals of |u|^2, |e_u|^2, p, p^2, e_p and e_p^2.
+    let [volume, u2, error_u2, p, p2, error_p, error_p2] = Batch::integrate(mesh, |batch| {
+        let scale = Geometry::<D>::new(mesh, batch).scale;
+        let (mut u_nodes, mut p_nodes) =
+            ([[Lanes::ZERO; D]; MOST_NODES], [[Lanes::ZERO]; MOST_NODES]);
+        level.velocity.gather(&state.u, batch, &mut u_nodes);
+        level.pressure.gather(&state.p, batch, &mut p_nodes);
+        let mut sums = [Lanes::ZERO; 7];
+        for (q, &weight) in tables.rule.weights.iter().enumerate() {
+            let exact = |value: Option<&Expression>| {
+                let at = |value: &Expression, cell| {
+                    value.eval(&state.parameters.at(mesh.map(cell, tables.rule.points[q])))
+                };
+                value.map_or(Lanes::ZERO, |value| Lanes(batch.cells.map(|cell| at(value, cell))))
+            };
+            let (basis, pressure_basis) = tables.at(q);
+            let (mut u2, mut error_u2) = (Lanes::ZERO, Lanes::ZERO);
+            for a in 0..D {
+                let u = basis
+                    .iter()
+                    .zip(&u_nodes)
+                    .fold(Lanes::ZERO, |sum, (jet, node)| sum + node[a] * jet.value);
+                let error = u - exact(case.exact_velocity.as_ref().map(|velocity| &velocity[a]));
+                (u2, error_u2) = (u2 + u * u, error_u2 + error * error);
+            }
+            let p = pressure_basis
+                .iter()
+                .zip(&p_nodes)
+                .fold(Lanes::ZERO, |sum, (jet, node)| sum + node[0] * jet.value);
+            let error = p - exact(case.exact_pressure.as_ref());
+            for (sum, integrand) in
+                sums.iter_mut().zip([Lanes([1.0; 8]), u2, error_u2, p, p * p, error, error * error])
+            {
+                *sum += integrand * scale * weight;
+            }
+        }
+        sums
+    });
+
+    let root = |square: f64| if square < 0.0 { 0.0 } else { square.sqrt() };
+    let spread = |sum: f64, square: f64| {
+        root(if level.boundaries.enclosed { square - sum * sum / volume } else { square })
+    };
+    let mut quantities = IndexMap::from([
+        ("kinetic_energy".into(), 0.5 * u2),
+        ("pressure_l2".into(), spread(p, p2)),
+    ]);
+    let errors = [
+        ("error_u", "velocity", case.exact_velocity.is_some(), root(error_u2)),
+        ("error_p", "pressure", case.exact_pressure.is_some(), spread(error_p, error_p2)),
+    ];
+    for (name, field, _, error) in errors.into_iter().filter(|error| error.2) {
+        if !error.is_finite() {
+            return Err(Error::input(format!(
+                "`-flow_exact_{field}` is not finite everywhere in the domain"
+            )));
+        }
+        quantities.insert(name.into(), error);
+    }
+    Ok(quantities)
+}

@@ -1,0 +1,44 @@
+//! The likely causes of a failed linear solve, as far as the flow and its mesh show them.
+
+use crate::flow::forms::level::Level;
+use crate::mesh::{difference, norm};
+
+/// Above this cell Peclet number, relaxation does not smooth an unstabilised advection term.
+const HIGH_PECLET: f64 = 2.0;
+/// Stars and point smoothers slow down on cells that are this many times as long as they are high.
+const STRETCHED: f64 = 10.0;
+
+/// A sentence for each cause, at the point where `level` was last linearised. Collective.
+pub(crate) fn likely_causes(level: &Level) -> Vec<String> {
+    let (state, mesh, dim) = (level.leading_state(), &level.velocity.mesh, level.dim());
+    let (mut peclet, mut aspect) = (0.0_f64, 0.0_f64);
+    for cell in (0..mesh.owned()).filter(|_| !state.u.is_empty()) {
+        let corners = || mesh.cell(cell).iter().map(|&vertex| mesh.points[vertex as usize]);
+        let edges = corners().flat_map(|a| corners().map(move |b| norm(difference(a, b))));
+        let diameter = edges.fold(0.0, f64::max);
+        let squares =
+            level.velocity.nodes(cell).iter().map(|&node| {
+                state.u[node as usize * dim..][..dim].iter().map(|u| u * u).sum::<f64>()
+            });
+        let speed = squares.fold(0.0, f64::max).sqrt();
+        peclet = peclet.max(speed * diameter / (2.0 * state.parameters.nu));
+        aspect = aspect.max(diameter / mesh.affine_map(cell).least_height());
+    }
+    let (peclet, aspect) = (mesh.comm().max(peclet), mesh.comm().max(aspect));
+
+    let mut causes = Vec::new();
+    if state.parameters.inertia && level.case.supg == 0.0 && peclet > HIGH_PECLET {
+        let weight = if dim == 2 { 1.0 } else { 0.05 };
+        causes.push(format!(
+            "the cell Peclet number reaches {peclet:.0} and there is no SUPG; \
+             give `-flow_supg {weight}`, or refine the mesh"
+        ));
+    }
+    if aspect > STRETCHED {
+        causes.push(format!(
+            "the cells are stretched, up to {aspect:.0} times as long as they are high; \
+             use a more even mesh, or `--spec lu`"
+        ));
+    }
+    causes
+}

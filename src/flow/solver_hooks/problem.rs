@@ -1,0 +1,250 @@
+//! The discrete equations of a flow, as a family in the Reynolds number.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use parking_lot::Mutex;
+
+use super::{diagnosis, discretisation};
+use crate::error::Result;
+use crate::fem::Slots;
+use crate::flow::case::probe::Probes;
+use crate::flow::case::scales::units;
+use crate::flow::forms::assembly::Form;
+use crate::flow::forms::grad_div::{self, GradDiv};
+use crate::flow::forms::isolated::Extrapolation;
+use crate::flow::forms::level::{Level, State};
+use crate::flow::forms::{coupling, momentum, pressure, surface};
+use crate::flow::post::{force, quantities};
+use crate::flow::{Case, Findings, Scales, in_dimension};
+use crate::input::Diagnostic;
+use crate::linalg::{Matrix, Operator, vector};
+use crate::parallel::Comm;
+use crate::solver::System;
+use crate::solver::continuation::sequence::Below;
+use crate::solver::continuation::{Family, Stage};
+use crate::solver::snes::Equations;
+
+/// In the test of a Newton step's length, the iterate counts as at most this many times its
+/// velocity. An atmospheric or hydrostatic pressure would otherwise make every step look short.
+const LARGEST_PRESSURE: f64 = 100.0;
+
+/// In scales that were found, a larger first residual comes of a wild guess, such as the flow at
+/// another speed. A relative tolerance that referred to it would pass a wrong answer.
+const LARGEST_RESIDUAL: f64 = 1e3;
+
+/// A vector holds the owned velocity unknowns, node by node, and then the owned pressures.
+/// Boundary values stay in it, and their residuals and corrections are zero. It is in the user's
+/// units, except during a nonlinear solve, when it is in the flow's [`Scales`].
+pub(crate) struct Flow {
+    pub(crate) level: Arc<Level>,
+    jacobian: System,
+    velocity_slots: Slots,
+    pressure_slots: Slots,
+    /// The lumped pressure mass matrix.
+    measures: Vec<f64>,
+    volume: f64,
+    probes: Probes,
+    /// The pressure block, if there is one.
+    corner: Option<Arc<Matrix>>,
+    /// Present if some pressures are isolated.
+    extrapolation: Option<Extrapolation>,
+    /// The right-hand side from the boundary, as terms of unknowns.
+    load: Mutex<Vec<(usize, f64)>>,
+    /// The fields at which a residual is taken.
+    fields: Mutex<[Vec<f64>; 2]>,
+}
+
+impl Flow {
+    /// Partitions and refines the mesh, checks the case against it, and lays out the Jacobian. Collective.
+    pub fn new(case: &Arc<Case>, comm: &Comm) -> Result<(Self, Findings)> {
+        let (level, probes, findings) = case.checked_level(comm, case.domain.refinements)?;
+        Ok((Self::on(level, probes)?, findings))
+    }
+
+    /// Collective.
+    fn on(level: Level, probes: Probes) -> Result<Self> {
+        let (comm, level) = (level.velocity.mesh.comm().clone(), Arc::new(level));
+        let [velocity_slots, pressure_slots] =
+            [&level.velocity, &level.pressure].map(Slots::of_vector);
+        let mut measures = level.pressure.layout.zeros();
+        level.schedule.assemble(&pressure_slots, 1, &mut measures, &|batch, out| {
+            in_dimension!(level.dim(), coupling::pressure_mass(&level, 1.0, batch, out));
+        });
+        let (volume, jacobian) =
+            (comm.total(measures.iter().sum()), discretisation::jacobian(&level, Form::Momentum));
+        let extrapolation =
+            level.isolated.any.then(|| Extrapolation::new(&level.isolated, &level.pressure));
+        Ok(Self {
+            corner: pressure::corner(&level),
+            extrapolation: extrapolation.transpose()?,
+            level,
+            jacobian,
+            velocity_slots,
+            pressure_slots,
+            measures,
+            volume,
+            probes,
+            load: Mutex::default(),
+            fields: Mutex::default(),
+        })
+    }
+
+    /// The scales of the equations that were last selected.
+    pub fn scales(&self) -> Scales {
+        self.level.leading_state().parameters.scales
+    }
+
+    /// A warning if the solution `x` is far from the scales that it was solved in. Collective.
+    pub fn review_scales(&self, x: &[f64]) -> Option<Diagnostic> {
+        let level = &*self.level;
+        let largest = x[..level.velocity_len()].iter().fold(0.0, |most: f64, u| most.max(u.abs()));
+        let speed = self.jacobian.comm().max(largest);
+        let re = level.leading_state().parameters.re;
+        level.survey.review(&level.case, &level.boundaries, re, speed)
+    }
+
+    /// Turns a scaled vector into one in the user's units.
+    fn multiply_by_scales(&self, x: &mut [f64]) {
+        let (u, p) = x.split_at_mut(self.level.velocity_len());
+        vector::scale(self.scales().speed, u);
+        vector::scale(self.scales().stress, p);
+    }
+
+    /// A scaled vector in the user's units.
+    fn physical<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
+        let mut x = Cow::from(x);
+        if (self.scales().speed, self.scales().stress) != (1.0, 1.0) {
+            self.multiply_by_scales(x.to_mut());
+        }
+        x
+    }
+
+    /// The integrals, forces and probes of the solution `x`, by name. In an enclosed flow the
+    /// pressure is taken with zero mean. Collective.
+    pub fn quantities(&self, x: &[f64]) -> Result<IndexMap<String, f64>> {
+        let (level, mut x) = (&*self.level, x.to_vec());
+        if level.boundaries.enclosed {
+            let p = &mut x[level.velocity_len()..];
+            let mean = vector::dot(self.jacobian.comm(), p, &self.measures) / self.volume;
+            p.iter_mut().for_each(|p| *p -= mean);
+        }
+        level.with_point(&x, &mut self.fields.lock(), |state| {
+            let mut all = in_dimension!(level.dim(), quantities::integrals(level, state))?;
+            if !level.case.gauges.is_empty() {
+                let mut f = vec![0.0; x.len()];
+                self.assemble(state, &mut f);
+                all.extend(force::forces(level, state, &f[..level.velocity_len()])?);
+            }
+            all.extend(self.probes.read(level, state));
+            Ok(all)
+        })
+    }
+
+    /// The cells' part of the residual, before the rows of fixed unknowns are cleared.
+    fn assemble(&self, state: &State, f: &mut [f64]) {
+        let (level, dim) = (&*self.level, self.level.dim());
+        let (f_u, f_p) = f.split_at_mut(level.velocity_len());
+        level.schedule.assemble(&self.pressure_slots, 1, f_p, &|batch, out| {
+            in_dimension!(dim, coupling::continuity(level, &state.u, batch, out));
+        });
+        if level.boundaries.enclosed {
+            // Interpolated boundary values let in a tiny net flux, which no velocity can balance.
+            let leak = self.jacobian.comm().total(f_p.iter().sum()) / self.volume;
+            f_p.iter_mut().zip(&self.measures).for_each(|(f, measure)| *f -= leak * measure);
+        }
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.hand_over(f_p);
+        }
+
+        // The grad-div term is B^T (gamma Mp^-1 B u). In this order its rounding stays small.
+        let is_discrete = level.case.grad_div != GradDiv::Continuous;
+        let (gamma, mut pressure) = (state.parameters.gamma * f64::from(is_discrete), Vec::new());
+        let augmented: Vec<f64> =
+            (0..f_p.len()).map(|k| state.p[k] + gamma * f_p[k] / self.measures[k]).collect();
+        level.pressure.extend(1, &augmented, &mut pressure);
+        level.schedule.assemble(&self.velocity_slots, dim, f_u, &|batch, out| {
+            in_dimension!(dim, momentum::residual(level, state, &pressure, batch, out));
+            if !is_discrete {
+                in_dimension!(dim, grad_div::residual(level, state, batch, out));
+            }
+        });
+    }
+}
+
+impl Equations for Flow {
+    fn jacobian(&self) -> System {
+        self.jacobian.clone()
+    }
+
+    fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
+        self.level.with_point(&self.physical(x), &mut self.fields.lock(), |state| {
+            self.assemble(state, f);
+            surface::residual(&self.level, state, f);
+        });
+        self.load.lock().iter().for_each(|&(i, value)| f[i] -= value);
+        self.level.constraints.unknowns().for_each(|i| f[i] = 0.0);
+
+        let (scales, start) = (self.scales(), self.level.velocity_len());
+        let (f_u, f_p) = f.split_at_mut(start);
+        units::divide(f_u, scales.stress * scales.area());
+        units::divide(f_p, scales.speed * scales.area());
+        if let Some(corner) = &self.corner {
+            corner.refresh()?;
+            corner.add_product(1.0, &x[start..], f_p);
+        }
+        Ok(())
+    }
+
+    fn linearise(&self, x: &[f64]) -> Result<()> {
+        self.level.set_point(&self.physical(x));
+        Ok(())
+    }
+
+    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
+        let velocity = vector::norm(comm, &x[..self.level.velocity_len()]);
+        vector::norm(comm, x).min(LARGEST_PRESSURE * velocity.max(1.0))
+    }
+
+    fn largest_reference(&self) -> f64 {
+        if self.level.case.scale.is_none() { LARGEST_RESIDUAL } else { f64::INFINITY }
+    }
+}
+
+impl Family for Flow {
+    fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()> {
+        let Level { case, constraints, velocity, .. } = &*self.level;
+        let parameters = self.level.parameters(stage)?;
+        let variables = parameters.at([0.0; 3]);
+        self.level.set_parameters(parameters)?;
+        *self.load.lock() = surface::load(&self.level, variables)?;
+        constraints.impose(&case.conditions, velocity, variables, x)?;
+
+        let (u, p) = x.split_at_mut(self.level.velocity_len());
+        units::divide(u, parameters.scales.speed);
+        units::divide(p, parameters.scales.stress);
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.clear(p);
+        }
+        Ok(())
+    }
+
+    fn recover(&self, x: &mut [f64]) {
+        self.multiply_by_scales(x);
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.fill(&mut x[self.level.velocity_len()..]);
+        }
+    }
+
+    fn likely_causes(&self) -> Vec<String> {
+        diagnosis::likely_causes(&self.level)
+    }
+
+    fn below(&self) -> Result<Below> {
+        let coarse = self.level.on_coarser_mesh()?;
+        let interpolation = discretisation::solution_transfer(&coarse, &self.level);
+        let probes = Probes::locate(&coarse)?;
+        Ok(Below { family: Box::new(Self::on(coarse, probes)?), interpolation })
+    }
+}

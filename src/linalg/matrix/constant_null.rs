@@ -1,0 +1,211 @@
+//! Noticing that a matrix maps to zero a vector that is constant on all its unknowns, or on one
+//! field and zero elsewhere: the pressure of an enclosed flow, or a Neumann problem.
+
+use std::fmt;
+
+use super::sparse::Matrix;
+use crate::parallel::Comm;
+
+/// A sum below this share of its terms is zero.
+const NEGLIGIBLE: f64 = 1e-12;
+/// A row with less than this share off its diagonal is a Dirichlet condition, perhaps by penalty.
+const DIRICHLET: f64 = 1e-20;
+/// Interleaved fields are looked for in nodes of these sizes, if no block size is given.
+const LIKELY_BLOCKS: [usize; 3] = [2, 3, 4];
+/// The most passes through the matrix in search of a last block of rows.
+const PASSES: usize = 20;
+
+/// A set of unknowns that may be a field.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Support {
+    All,
+    ZeroDiagonal,
+    NegativeDiagonal,
+    Component { index: usize, of: usize },
+    From(u64),
+}
+
+impl fmt::Display for Support {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::All => write!(f, "all unknowns"),
+            Self::ZeroDiagonal => write!(f, "the rows with a zero diagonal"),
+            Self::NegativeDiagonal => write!(f, "the rows with no positive diagonal"),
+            Self::Component { index, of } => write!(f, "component {index} of {of}"),
+            Self::From(row) => write!(f, "the rows from {row} on (counting from 0)"),
+        }
+    }
+}
+
+/// A null vector of ones and zeros.
+#[derive(Clone, PartialEq)]
+pub(crate) struct ConstantNullVector {
+    pub support: Support,
+    pub right: Vec<f64>,
+    /// The null vector of the transpose, if it is the same but for Dirichlet rows.
+    pub left: Option<Vec<f64>>,
+}
+
+impl Matrix {
+    /// The null vector on the first set of unknowns that has one. `block` is the number of unknowns
+    /// at a node, as far as it is known. Collective.
+    pub(crate) fn constant_null_vector(&self, block: usize) -> Option<ConstantNullVector> {
+        let search = Search::new(self, &self.values());
+        let blocks = if block > 1 { &[block][..] } else { &LIKELY_BLOCKS };
+        let blocks = blocks.iter().filter(|&&of| self.layout().total().is_multiple_of(of as u64));
+        let components =
+            blocks.flat_map(|&of| (0..of).rev().map(move |index| Support::Component { index, of }));
+        let candidates = [Support::All, Support::ZeroDiagonal, Support::NegativeDiagonal]
+            .into_iter()
+            .chain(components)
+            .chain(std::iter::once_with(|| search.last_block()).flatten());
+        candidates.into_iter().find_map(|support| search.confirm(support))
+    }
+}
+
+struct Search<'a> {
+    matrix: &'a Matrix,
+    comm: &'a Comm,
+    diagonal: Vec<f64>,
+    /// The sums of magnitudes in each owned row, and in each local column.
+    row_sizes: Vec<f64>,
+    column_sizes: Vec<f64>,
+}
+
+impl<'a> Search<'a> {
+    fn new(matrix: &'a Matrix, values: &[f64]) -> Self {
+        let diagonal = matrix.diagonal();
+        let comm = matrix.pattern().rows.comm();
+        let mut search = Self { matrix, comm, diagonal, row_sizes: vec![], column_sizes: vec![] };
+        let (mut rows, mut columns) = (vec![0.0; search.rows()], vec![0.0; search.columns()]);
+        for (i, size) in rows.iter_mut().enumerate() {
+            for (j, value) in search.row(values, i) {
+                *size += value.abs();
+                columns[j] += value.abs();
+            }
+        }
+        search.row_sizes = rows;
+        search.column_sizes = search.with_ghosts(&search.summed_on_owners(columns));
+        search
+    }
+
+    fn rows(&self) -> usize {
+        self.diagonal.len()
+    }
+
+    fn columns(&self) -> usize {
+        self.rows() + self.matrix.pattern().ghosts.len() * self.matrix.block().1
+    }
+
+    /// The local columns and the values of an owned row.
+    fn row<'v>(&'v self, values: &'v [f64], i: usize) -> impl Iterator<Item = (usize, f64)> + 'v {
+        let (graph, b) = (&self.matrix.pattern().graph, self.matrix.block().0);
+        graph.range(i / b).flat_map(move |entry| {
+            let first = graph.items[entry] as usize * b;
+            (first..).zip(values[(entry * b + i % b) * b..][..b].iter().copied())
+        })
+    }
+
+    fn global(&self, column: usize) -> u64 {
+        let b = self.matrix.block().1;
+        self.matrix.pattern().global((column / b) as u32) * b as u64 + (column % b) as u64
+    }
+
+    /// Collective.
+    fn with_ghosts(&self, owned: &[f64]) -> Vec<f64> {
+        let mut local = owned.to_vec();
+        local.resize(self.columns(), 0.0);
+        self.matrix.pattern().halo.forward(self.matrix.block().1, owned, &mut local[owned.len()..]);
+        local
+    }
+
+    /// Collective.
+    fn summed_on_owners(&self, mut local: Vec<f64>) -> Vec<f64> {
+        let ghosts = local.split_off(self.rows());
+        self.matrix.pattern().halo.add_back(self.matrix.block().1, &ghosts, &mut local);
+        local
+    }
+
+    fn is_dirichlet(&self, values: &[f64], i: usize) -> bool {
+        let beside = self.row(values, i).filter(|&(j, _)| j != i).map(|(_, value)| value.abs());
+        beside.sum::<f64>() < DIRICHLET * self.diagonal[i].abs()
+    }
+
+    /// Whether the entries of row `i` in the chosen columns add up to zero. They may themselves be
+    /// the rounding of zeros, which shows if they are tiny both in their row and in their columns.
+    fn cancels(&self, values: &[f64], i: usize, is_chosen: impl Fn(usize) -> bool) -> bool {
+        let (mut sum, mut size, mut column_size) = (0.0, 0.0, 0.0);
+        for (j, value) in self.row(values, i).filter(|&(j, _)| is_chosen(j)) {
+            sum += value;
+            size += value.abs();
+            column_size += self.column_sizes[j];
+        }
+        sum.abs() <= NEGLIGIBLE * self.row_sizes[i].min(column_size).max(size)
+            || (!is_chosen(i) && self.is_dirichlet(values, i))
+    }
+
+    /// The null vector on `support`, if there is one. An empty column is no part of it. Collective.
+    fn confirm(&self, support: Support) -> Option<ConstantNullVector> {
+        let holds = |i: usize| match support {
+            Support::All => true,
+            Support::ZeroDiagonal => self.diagonal[i] == 0.0,
+            Support::NegativeDiagonal => self.diagonal[i] <= 0.0,
+            Support::Component { index, of } => self.global(i) % of as u64 == index as u64,
+            Support::From(first) => self.global(i) >= first,
+        };
+        let entry = |i: usize| if holds(i) && self.column_sizes[i] > 0.0 { 1.0 } else { 0.0 };
+        let right: Vec<f64> = (0..self.rows()).map(entry).collect();
+        if !self.comm.any(right.contains(&1.0)) {
+            return None;
+        }
+        let (local, values) = (self.with_ghosts(&right), self.matrix.values());
+        let is_null = (0..self.rows()).rev().all(|i| self.cancels(&values, i, |j| local[j] == 1.0));
+        if self.comm.any(!is_null) {
+            return None;
+        }
+        Some(ConstantNullVector { support, left: self.left_vector(&values, &right), right })
+    }
+
+    /// A code that replaces its Dirichlet rows and leaves their columns makes the sum of the chosen
+    /// rows a combination of those. Collective.
+    fn left_vector(&self, values: &[f64], right: &[f64]) -> Option<Vec<f64>> {
+        let [mut sums, mut sizes, mut row_sizes] = [(); 3].map(|()| vec![0.0; self.columns()]);
+        for i in (0..self.rows()).filter(|&i| right[i] == 1.0) {
+            for (j, value) in self.row(values, i) {
+                sums[j] += value;
+                sizes[j] += value.abs();
+                row_sizes[j] += self.row_sizes[i];
+            }
+        }
+        let [sums, sizes, row_sizes] = [sums, sizes, row_sizes].map(|it| self.summed_on_owners(it));
+        let (mut left, mut is_known) = (right.to_vec(), true);
+        for j in 0..self.rows() {
+            if sums[j].abs() > NEGLIGIBLE * self.column_sizes[j].min(row_sizes[j]).max(sizes[j]) {
+                is_known &= self.is_dirichlet(values, j);
+                left[j] = -sums[j] / self.diagonal[j];
+            }
+        }
+        (!self.comm.any(!is_known)).then_some(left)
+    }
+
+    /// The shortest block of last columns whose entries cancel in every row. It grows from the last
+    /// column by as little as each row in turn demands. Collective.
+    fn last_block(&self) -> Option<Support> {
+        let (values, total) = (self.matrix.values(), self.matrix.layout().total());
+        let mut first = total - 1;
+        for _ in 0..PASSES {
+            let before = first;
+            for i in (0..self.rows()).rev() {
+                while first > 0 && !self.cancels(&values, i, |j| self.global(j) >= first) {
+                    let columns = self.row(&values, i).map(|(j, _)| self.global(j));
+                    first = columns.filter(|&j| j < first).max().unwrap_or(0);
+                }
+            }
+            first = self.comm.gather(&[first]).into_iter().min().unwrap_or(0);
+            if first == 0 || first == before {
+                break;
+            }
+        }
+        (first > 0).then_some(Support::From(first))
+    }
+}

@@ -1,0 +1,95 @@
+//! Matrices that copy their values from others: moved rows, transposes and submatrices.
+//!
+//! The copies are planned once. Each refresh after a change of the source is one scatter.
+
+use std::sync::Arc;
+
+use super::pattern::Pattern;
+use super::sparse::{Matrix, Operator, Recipe};
+use crate::error::Result;
+use crate::linalg::Jagged;
+use crate::parallel::{Layout, Scatter};
+
+/// Copies items of `width` values out of one matrix.
+pub(crate) struct Link {
+    pub source: Arc<Matrix>,
+    pub width: usize,
+    pub scatter: Scatter,
+}
+
+impl Recipe for Vec<Link> {
+    fn stamp(&self) -> Result<u64> {
+        self.iter().map(|link| link.source.refresh()).sum()
+    }
+
+    fn fill(&self, _: &Pattern, values: &mut [f64]) -> Result<()> {
+        for link in self {
+            link.scatter.forward(link.width, &link.source.values(), values);
+        }
+        Ok(())
+    }
+}
+
+/// Lays out rows of (global column, global source entry) pairs as a pattern, and gives the
+/// (entry, source entry) pairs.
+fn arrange(
+    rows: &Layout,
+    columns: &Layout,
+    pairs: &Jagged<(u64, u64)>,
+) -> (Arc<Pattern>, Vec<(usize, u64)>) {
+    let pattern = Pattern::new(rows, columns, &pairs.map(|pair| pair.0));
+    let mut origins = Vec::with_capacity(pattern.entries());
+    for (i, row) in pairs.iter().enumerate() {
+        origins.extend(row.iter().filter_map(|&(j, source)| Some((pattern.find(i, j)?, source))));
+    }
+    (Arc::new(pattern), origins)
+}
+
+impl Matrix {
+    /// The matrix made of the block rows `wanted` of this one, wherever they are, in the layouts
+    /// `rows` and `columns` of any communicator. `column` renumbers a block column or drops it.
+    /// Making and refreshing it are collective on this matrix's communicator.
+    pub(crate) fn take_rows(
+        self: &Arc<Self>,
+        wanted: &[u64],
+        (rows, columns): (&Layout, &Layout),
+        column: impl Fn(u64) -> Option<u64>,
+    ) -> Arc<Self> {
+        let (entries, fetched) = self.pattern().fetch(wanted);
+        let renumber = |&(j, entry): &(u64, u64)| Some((column(j)?, entry));
+        let kept = fetched.iter().map(|row| row.iter().filter_map(renumber)).collect();
+        let (pattern, origins) = arrange(rows, columns, &kept);
+        let (source, width) = (self.clone(), self.block().0 * self.block().1);
+        let link = Link { source, width, scatter: Scatter::new(&entries, origins) };
+        Self::computed(pattern, self.block(), vec![link])
+    }
+
+    /// The transpose. Collective.
+    pub(crate) fn transposed(self: &Arc<Self>) -> Arc<Self> {
+        let (old, (height, width)) = (self.pattern(), self.block());
+        let entries = Layout::new(old.rows.comm(), old.entries());
+        let mut parcels = vec![Vec::new(); old.rows.comm().size()];
+        for (i, global) in old.rows.range().enumerate() {
+            for entry in old.graph.range(i) {
+                let j = old.global(old.graph.items[entry]);
+                let triple = [j, global, entries.range().start + entry as u64];
+                parcels[old.columns.owner(j)].extend(triple);
+            }
+        }
+        let parcels = old.rows.comm().deliver(parcels);
+        let first = old.columns.range().start;
+        let triples = parcels.iter().flat_map(|parcel| parcel.chunks(3));
+        let pairs = triples.map(|triple| ((triple[0] - first) as usize, (triple[1], triple[2])));
+        let pairs = Jagged::group(old.columns.owned(), pairs);
+        let (pattern, origins) = arrange(&old.columns, &old.rows, &pairs);
+
+        let size = height * width;
+        let scalars = origins.into_iter().flat_map(|(entry, source)| {
+            let flipped = move |k: usize| entry * size + k % width * height + k / width;
+            (0..size).map(move |k| (flipped(k), source * size as u64 + k as u64))
+        });
+        let scatter = Scatter::new(&entries.times(size), scalars);
+        let link = Link { source: self.clone(), width: 1, scatter };
+        Self::computed(pattern, (width, height), vec![link])
+    }
+}

@@ -1,0 +1,11 @@
+//! The distributed block-sparse matrix, and the matrices that are computed from others.
+
+pub(crate) mod constant_null;
+pub(crate) mod derived;
+pub(crate) mod diagonal;
+pub(crate) mod explicit;
+pub(crate) mod multiply;
+pub(crate) mod nest;
+pub(crate) mod pattern;
+pub(crate) mod product;
+pub(crate) mod sparse;

@@ -1,0 +1,258 @@
+//! Sparse block LU without pivoting, for small matrices that share a pattern.
+//!
+//! The symbolic work is done once for a pattern. The numeric kernels are generic over [`Pack`],
+//! so they treat one matrix or several side by side.
+//!
+//! The factors are kept *balanced*: L and U have the same diagonal, but for its sign, as Cholesky's
+//! have. Their entries are then of one size, and can share a scale in fixed point.
+
+use std::collections::BTreeSet;
+
+use crate::linalg::Jagged;
+use crate::linalg::fixed_point::entries::Stores;
+use crate::linalg::simd::{Pack, read_ahead};
+
+/// One B x B block of each matrix in a pack.
+pub(crate) type Block<P, const B: usize> = [[P; B]; B];
+
+/// A pivot that has shrunk below this share of its diagonal entry is rounding noise.
+const SMALLEST_PIVOT: f64 = 1e-13;
+/// Multipliers that add up to more than this would need pivoting.
+const LARGEST_GROWTH: f64 = 1e10;
+
+/// The elimination of one pattern, in minimum degree order.
+///
+/// The factors lie in the order in which a solve reads them: for each step its diagonal block and
+/// its column of L, then the rows of U from the last step to the first.
+pub(crate) struct Elimination {
+    /// The row that each step eliminates.
+    pivots: Vec<u32>,
+    /// The rows that remain coupled to each step's pivot.
+    later: Jagged<u32>,
+    /// The slot of each block that the steps update, in the order of the updates.
+    targets: Vec<u32>,
+    /// The slot of each entry of the original pattern.
+    pub slots: Vec<u32>,
+}
+
+impl Elimination {
+    pub fn new(graph: &Jagged<u32>) -> Self {
+        let n = graph.len();
+        let pairs = || (0..n).flat_map(|i| graph[i].iter().map(move |&j| (i, j as usize)));
+        let mut neighbours = vec![BTreeSet::new(); n];
+        for (i, j) in pairs().filter(|(i, j)| i != j) {
+            neighbours[i].insert(j);
+            neighbours[j].insert(i);
+        }
+        let (mut pivots, mut later) = (Vec::new(), Jagged::default());
+        let mut remaining: Vec<usize> = (0..n).collect();
+        while let Some(at) = (0..remaining.len()).min_by_key(|&at| neighbours[remaining[at]].len())
+        {
+            let pivot = remaining.remove(at);
+            let clique = std::mem::take(&mut neighbours[pivot]);
+            for &i in &clique {
+                neighbours[i].remove(&pivot);
+                neighbours[i].extend(clique.iter().filter(|&&j| j != i));
+            }
+            pivots.push(pivot as u32);
+            later.push(clique.iter().map(|&i| i as u32));
+        }
+
+        let mut plan = Self { pivots, later, targets: Vec::new(), slots: Vec::new() };
+        let mut slot = vec![0; n * n];
+        for (step, &k) in plan.pivots.iter().enumerate() {
+            let (k, (diagonal, upper)) = (k as usize, plan.places(step));
+            slot[k * n + k] = diagonal as u32;
+            for (m, &i) in plan.later[step].iter().enumerate() {
+                slot[i as usize * n + k] = (diagonal + 1 + m) as u32;
+                slot[k * n + i as usize] = (upper + m) as u32;
+            }
+        }
+        for clique in plan.later.iter() {
+            for &i in clique {
+                plan.targets.extend(clique.iter().map(|&j| slot[i as usize * n + j as usize]));
+            }
+        }
+        plan.slots = pairs().map(|(i, j)| slot[i * n + j]).collect();
+        plan
+    }
+
+    pub fn rows(&self) -> usize {
+        self.pivots.len()
+    }
+
+    /// The number of blocks in the factors.
+    pub fn blocks(&self) -> usize {
+        self.rows() + 2 * self.later.items.len()
+    }
+
+    /// The slots of a step's diagonal block, which its column follows, and of its row.
+    #[inline(always)]
+    fn places(&self, step: usize) -> (usize, usize) {
+        (step + self.later.starts[step], self.blocks() - self.later.starts[step + 1])
+    }
+
+    /// Factors in place, leaving reciprocals on the diagonal. Returns whether every matrix could
+    /// do without pivoting. The blocks are factored entry by entry, never inverted: with a large
+    /// grad-div term their explicit inverses would have no correct digit.
+    #[inline(always)]
+    pub fn factor<P: Pack, const B: usize>(
+        &self,
+        a: &mut [Block<P, B>],
+        work: &mut [[P; B]],
+    ) -> bool {
+        for step in 0..self.rows() {
+            for r in 0..B {
+                work[step][r] = a[self.places(step).0][r][r];
+            }
+        }
+        let (mut shrinkage, mut growth) = (P::splat(0.0), P::splat(0.0));
+        let mut targets = &self.targets[..];
+        for (step, original) in work[..self.rows()].iter().enumerate() {
+            let ((diagonal, upper), count) = (self.places(step), self.later[step].len());
+            let mut d = a[diagonal];
+            for k in 0..B {
+                d[k][k] = P::splat(1.0) / d[k][k];
+                shrinkage += (original[k] * d[k][k]).abs();
+                for r in k + 1..B {
+                    d[r][k] = d[r][k] * d[k][k];
+                    growth += d[r][k].abs();
+                    for c in k + 1..B {
+                        d[r][c] = d[r][c].minus(d[r][k], d[k][c]);
+                    }
+                }
+            }
+            a[diagonal] = d;
+            for m in 0..count {
+                let (mut l, mut u) = (a[diagonal + 1 + m], a[upper + m]);
+                for k in 0..B {
+                    for r in 0..B {
+                        l[r][k] = l[r][k] * d[k][k];
+                        growth += l[r][k].abs();
+                        for c in k + 1..B {
+                            l[r][c] = l[r][c].minus(l[r][k], d[k][c]);
+                            u[c][r] = u[c][r].minus(d[c][k], u[k][r]);
+                        }
+                    }
+                }
+                (a[diagonal + 1 + m], a[upper + m]) = (l, u);
+            }
+            for m in 0..count {
+                let l = a[diagonal + 1 + m];
+                for (n, &target) in targets[..count].iter().enumerate() {
+                    let (u, mut block) = (a[upper + n], a[target as usize]);
+                    for r in 0..B {
+                        for c in 0..B {
+                            for k in 0..B {
+                                block[r][c] = block[r][c].minus(l[r][k], u[k][c]);
+                            }
+                        }
+                    }
+                    a[target as usize] = block;
+                }
+                targets = &targets[count..];
+            }
+        }
+        shrinkage.lanes().iter().all(|&ratio| ratio * SMALLEST_PIVOT < 1.0)
+            && growth.lanes().iter().all(|&sum| sum < LARGEST_GROWTH)
+    }
+
+    /// Balances the result of [`Self::factor`], with U's diagonal in the place of the reciprocals.
+    /// Gives the largest entry, and the reciprocal of the smallest one on the diagonal.
+    #[inline(always)]
+    pub fn balance<P: Pack, const B: usize>(&self, a: &mut [Block<P, B>]) -> (P, P) {
+        let (mut largest, mut steepest) = (P::splat(0.0), P::splat(0.0));
+        for step in 0..self.rows() {
+            let ((diagonal, upper), count) = (self.places(step), self.later[step].len());
+            let (mut d, mut down, mut up) = (a[diagonal], [largest; B], [largest; B]);
+            for k in 0..B {
+                down[k] = d[k][k].abs().sqrt();
+                d[k][k] = down[k] / d[k][k];
+                up[k] = d[k][k].abs();
+                steepest = steepest.max(down[k]);
+                for m in k + 1..B {
+                    (d[m][k], d[k][m]) = (d[m][k] * up[k], d[k][m] * down[k]);
+                }
+            }
+            a[diagonal] = d;
+            largest = largest.max(magnitude(&d));
+            for m in 0..count {
+                let (mut l, mut u) = (a[diagonal + 1 + m], a[upper + m]);
+                for r in 0..B {
+                    for c in 0..B {
+                        (l[r][c], u[r][c]) = (l[r][c] * up[c], u[r][c] * down[r]);
+                    }
+                }
+                (a[diagonal + 1 + m], a[upper + m]) = (l, u);
+                largest = largest.max(magnitude(&l).max(magnitude(&u)));
+            }
+        }
+        (largest, steepest)
+    }
+
+    /// Solves in place with the balanced factors `a`.
+    #[inline(always)]
+    pub fn solve<P: Pack, S: Stores<P>, const B: usize>(
+        &self,
+        a: &[Block<S, B>],
+        x: &mut [[P; B]],
+    ) {
+        let one = P::splat(1.0);
+        for (step, &pivot) in self.pivots.iter().enumerate() {
+            let diagonal = self.places(step).0;
+            let (d, mut y) = (&a[diagonal], x[pivot as usize]);
+            read_ahead(d);
+            for r in 0..B {
+                for c in 0..r {
+                    y[r] = y[r].minus(d[r][c].load(), y[c]);
+                }
+                // The reciprocal does not wait for y, as a division would.
+                y[r] = y[r] * (one / d[r][r].load().abs());
+            }
+            x[pivot as usize] = y;
+            for (&i, l) in self.later[step].iter().zip(&a[diagonal + 1..]) {
+                x[i as usize] = subtract_product(x[i as usize], l, &y);
+            }
+        }
+        for (step, &pivot) in self.pivots.iter().enumerate().rev() {
+            let (diagonal, upper) = self.places(step);
+            let (d, mut y) = (&a[diagonal], x[pivot as usize]);
+            for (&j, u) in self.later[step].iter().zip(&a[upper..]) {
+                y = subtract_product(y, u, &x[j as usize]);
+            }
+            for r in (0..B).rev() {
+                for c in r + 1..B {
+                    y[r] = y[r].minus(d[r][c].load(), y[c]);
+                }
+                y[r] = y[r] * (one / d[r][r].load());
+            }
+            x[pivot as usize] = y;
+        }
+    }
+}
+
+/// The largest absolute value in a block.
+#[inline(always)]
+fn magnitude<P: Pack, const B: usize>(a: &Block<P, B>) -> P {
+    let mut largest = P::splat(0.0);
+    for entry in a.as_flattened() {
+        largest = largest.max(entry.abs());
+    }
+    largest
+}
+
+/// y - A x
+#[inline(always)]
+fn subtract_product<P: Pack, S: Stores<P>, const B: usize>(
+    mut y: [P; B],
+    a: &Block<S, B>,
+    x: &[P; B],
+) -> [P; B] {
+    read_ahead(a);
+    for c in 0..B {
+        for r in 0..B {
+            y[r] = y[r].minus(a[r][c].load(), x[c]);
+        }
+    }
+    y
+}

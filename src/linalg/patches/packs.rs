@@ -1,0 +1,286 @@
+//! The factors of many small matrices, side by side in lanes and one batch after another.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::batch::MOST_ROWS;
+use super::elimination::{Block, Elimination};
+use super::scatter_add::{Sink, Targets};
+use super::subdomains::Joined;
+use crate::linalg::fixed_point::entries::{FULL_SCALE, Fixable, Stores};
+use crate::linalg::pages::large_array;
+use crate::linalg::simd::{Pack, prefetch, read_ahead, read_far_ahead, vectorised};
+use crate::linalg::{Jagged, Precision};
+use crate::parallel::threads::sum_ranges;
+
+/// The work is cut into this many pieces, if each then has a number of factor entries in the range.
+const PIECES: usize = 16;
+const PIECE_ENTRIES: (usize, usize) = (1 << 15, 1 << 21);
+
+/// What has come of factoring, from the best to the worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Verdict {
+    Sound,
+    /// Rounding to fixed point could change some pivot by more than [`ROUGHEST`] of itself.
+    NeedsDoubles,
+    /// Some matrix is singular, or cannot be factored in the order of its pattern.
+    NeedsPivoting,
+}
+
+const ROUGHEST: f64 = 0.1;
+
+pub(crate) trait Batches: Send {
+    fn factor(&mut self, entries: Joined, precision: Precision) -> Verdict;
+    /// Adds each set's solution to the sink.
+    fn solve(&self, b: Joined, sink: Sink);
+    fn bytes(&self) -> usize;
+}
+
+pub(crate) trait Singles: Batches {
+    fn solve_one(&self, index: usize, x: &mut [f64]);
+}
+
+/// Sets with one pattern: one for each lane, or fewer.
+pub(crate) struct Members {
+    pub plan: Arc<Elimination>,
+    pub sets: Vec<usize>,
+    /// The matrix entries of each set in turn.
+    pub entries: Vec<u32>,
+}
+
+impl Members {
+    pub fn new(plan: Arc<Elimination>) -> Self {
+        Self { plan, sets: Vec::new(), entries: Vec::new() }
+    }
+
+    pub fn single(&self, lane: usize) -> Self {
+        let m = self.plan.slots.len();
+        let entries = self.entries[lane * m..][..m].to_vec();
+        Self { plan: self.plan.clone(), sets: vec![self.sets[lane]], entries }
+    }
+}
+
+/// All batches of one width. What a solve reads lies in a few long arrays, in the order read.
+pub(crate) struct Packs<P: Fixable, const B: usize> {
+    /// The batches in each piece of work.
+    pieces: Jagged<Batch<P>>,
+    /// The factors, in one of the two precisions. The other array is empty.
+    doubles: Vec<Block<P, B>>,
+    fixed: Vec<Block<P::Fixed, B>>,
+    /// For each batch, each of its rows and each lane: the local row, and where its solution goes.
+    places: Vec<[u32; 2]>,
+}
+
+struct Batch<P> {
+    plan: Arc<Elimination>,
+    /// Where its factors and its places begin.
+    starts: (usize, usize),
+    /// What a solve with the stored factors has to be multiplied by.
+    scale: P,
+    /// For each entry of the pattern and each lane, the entry of the matrix.
+    entries: Vec<u32>,
+}
+
+impl<P: Fixable, const B: usize> Packs<P, B> {
+    /// Spare lanes repeat the last set, so that they too have a sound matrix.
+    pub fn new(all: Vec<Members>, sets: &Jagged<u32>, targets: &mut Targets) -> Self {
+        let size = B * B * P::WIDTH;
+        let total: usize = all.iter().map(|members| members.plan.blocks()).sum();
+        let in_piece = (total * size / PIECES).clamp(PIECE_ENTRIES.0, PIECE_ENTRIES.1) / size;
+        let (mut pieces, mut places, mut blocks) = (Jagged::default(), Vec::new(), 0);
+        for Members { plan, sets: members, entries } in all {
+            let lanes = || (0..P::WIDTH).map(|lane| (lane, lane.min(members.len() - 1)));
+            let (starts, m) = ((blocks, places.len()), plan.slots.len());
+            for (k, (lane, member)) in (0..plan.rows()).flat_map(|k| lanes().map(move |l| (k, l))) {
+                let item = sets.starts[members[member]] + k;
+                let row = sets.items[item];
+                places.push([row, targets.of((lane == member).then_some((item, row)))]);
+            }
+            let interleaved = (0..m * P::WIDTH)
+                .map(|at| entries[(at % P::WIDTH).min(members.len() - 1) * m + at / P::WIDTH]);
+            blocks += plan.blocks();
+            let (scale, entries) = (P::splat(1.0), interleaved.collect());
+            pieces.items.push(Batch { plan, starts, scale, entries });
+            if blocks >= (pieces.len() + 1) * in_piece || blocks == total {
+                pieces.push([]);
+                targets.next_piece();
+            }
+        }
+        Self { pieces, doubles: Vec::new(), fixed: Vec::new(), places }
+    }
+
+    fn solve_with<S: Stores<P>>(&self, factors: &[Block<S, B>], b: Joined, sink: Sink) {
+        sum_ranges(self.pieces.len(), 1, |pieces| {
+            let mut work = [[P::splat(0.0); B]; MOST_ROWS];
+            let batches = self.pieces.starts[pieces.start]..self.pieces.starts[pieces.end];
+            vectorised!({
+                let (b, sink) = (b, sink);
+                for batch in &self.pieces.items[batches] {
+                    let x = &mut work[..batch.plan.rows()];
+                    let places = &self.places[batch.starts.1..][..x.len() * P::WIDTH];
+                    let factors = &factors[batch.starts.0..];
+                    gather(b, places, x, (factors.as_ptr().cast(), sink));
+                    batch.plan.solve(factors, x);
+                    // SAFETY: each piece is run once, and its places hold its own targets.
+                    unsafe { scatter(x, batch.scale, places, sink) };
+                }
+            });
+            []
+        });
+    }
+}
+
+/// Reads each lane's part of `b`. The memory bus would idle meanwhile, so this also starts loading
+/// the factors, and what the solution will be added to.
+#[inline(always)]
+fn gather<P: Pack, const B: usize>(
+    b: Joined,
+    places: &[[u32; 2]],
+    x: &mut [[P; B]],
+    (mut factors, sink): (*const [u8; 64], Sink),
+) {
+    for (x, places) in x.iter_mut().zip(places.chunks_exact(P::WIDTH)) {
+        read_ahead(places.as_ptr());
+        for (lane, &[row, target]) in places.iter().enumerate() {
+            read_far_ahead(factors);
+            factors = factors.wrapping_add(1);
+            prefetch(sink.address::<B>(target));
+            let values = b.group::<B>(row);
+            for c in 0..B {
+                x[c].lanes_mut()[lane] = values[c];
+            }
+        }
+    }
+}
+
+/// # Safety
+/// That of [`Sink::add`], for every target in `places`.
+#[inline(always)]
+unsafe fn scatter<P: Pack, const B: usize>(
+    x: &[[P; B]],
+    scale: P,
+    places: &[[u32; 2]],
+    sink: Sink,
+) {
+    for (x, places) in x.iter().zip(places.chunks_exact(P::WIDTH)) {
+        for (lane, &[_, target]) in places.iter().enumerate() {
+            let values = std::array::from_fn(|c| x[c].lanes()[lane] * scale.lanes()[lane]);
+            // SAFETY: the caller vouches for it.
+            unsafe { sink.add::<B>(target, values) };
+        }
+    }
+}
+
+impl<P: Fixable, const B: usize> Batches for Packs<P, B> {
+    fn bytes(&self) -> usize {
+        size_of_val(&self.doubles[..])
+            + size_of_val(&self.fixed[..])
+            + size_of_val(&self.places[..])
+    }
+
+    fn factor(&mut self, entries: Joined, precision: Precision) -> Verdict {
+        if precision == Precision::Fixed {
+            self.doubles = Vec::new();
+            factor_pieces(&mut self.pieces, entries, &mut self.fixed)
+        } else {
+            self.fixed = Vec::new();
+            factor_pieces(&mut self.pieces, entries, &mut self.doubles)
+        }
+    }
+
+    fn solve(&self, b: Joined, sink: Sink) {
+        if self.fixed.is_empty() {
+            self.solve_with(&self.doubles, b, sink);
+        } else {
+            self.solve_with(&self.fixed, b, sink);
+        }
+    }
+}
+
+impl<const B: usize> Singles for Packs<f64, B> {
+    fn solve_one(&self, index: usize, x: &mut [f64]) {
+        let (batch, x) = (&self.pieces.items[index], x.as_chunks_mut::<B>().0);
+        if self.fixed.is_empty() {
+            vectorised!(batch.plan.solve(&self.doubles[batch.starts.0..], x));
+        } else {
+            vectorised!(batch.plan.solve(&self.fixed[batch.starts.0..], x));
+            x.as_flattened_mut().iter_mut().for_each(|x| *x *= batch.scale);
+        }
+    }
+}
+
+/// Factors each batch in scratch space, which stays in the cache, and then stores it.
+fn factor_pieces<P: Fixable, S: Stores<P>, const B: usize>(
+    pieces: &mut Jagged<Batch<P>>,
+    entries: Joined,
+    factors: &mut Vec<Block<S, B>>,
+) -> Verdict {
+    let blocks = |batches: &[Batch<P>]| batches.iter().map(|batch| batch.plan.blocks()).sum();
+    if factors.is_empty() {
+        *factors = large_array([[S::default(); B]; B], blocks(&pieces.items));
+    }
+    let (mut batches, mut factors) = (&mut pieces.items[..], &mut factors[..]);
+    let share = |ends: &[usize]| {
+        let piece = batches.split_off_mut(..ends[1] - ends[0])?;
+        Some((factors.split_off_mut(..blocks(piece))?, piece))
+    };
+    let shares: Vec<_> = pieces.starts.windows(2).filter_map(share).collect();
+    let factor_piece = |(factors, batches): (&mut [Block<S, B>], &mut [Batch<P>])| {
+        let (first, mut scratch) = (batches[0].starts.0, Vec::new());
+        let factor_batch = |batch: &mut Batch<P>| {
+            let Some(range) = batch.factor(entries, &mut scratch) else {
+                return Verdict::NeedsPivoting;
+            };
+            vectorised!(batch.store(&scratch, range, &mut factors[batch.starts.0 - first..]))
+        };
+        batches.iter_mut().map(factor_batch).max()
+    };
+    shares.into_par_iter().filter_map(factor_piece).max().unwrap_or(Verdict::Sound)
+}
+
+impl<P: Fixable> Batch<P> {
+    /// Leaves the balanced factors in `a`, and gives their range; or nothing, if they need pivoting.
+    #[inline(never)]
+    fn factor<const B: usize>(&self, values: Joined, a: &mut Vec<Block<P, B>>) -> Option<(P, P)> {
+        let mut work = [[P::splat(0.0); B]; MOST_ROWS];
+        self.entries.iter().for_each(|&entry| prefetch(values.item(entry, B * B).as_ptr()));
+        a.clear();
+        a.resize(self.plan.blocks(), [[P::splat(0.0); B]; B]);
+        vectorised!({
+            for (&slot, entries) in self.plan.slots.iter().zip(self.entries.chunks_exact(P::WIDTH))
+            {
+                let block = a[slot as usize].as_flattened_mut();
+                for (lane, &entry) in entries.iter().enumerate() {
+                    for (pack, &value) in block.iter_mut().zip(values.item(entry, B * B)) {
+                        pack.lanes_mut()[lane] = value;
+                    }
+                }
+            }
+            if self.plan.factor(a, &mut work) { Some(self.plan.balance(a)) } else { None }
+        })
+    }
+
+    #[inline(always)]
+    fn store<S: Stores<P>, const B: usize>(
+        &mut self,
+        a: &[Block<P, B>],
+        (largest, steepest): (P, P),
+        stored: &mut [Block<S, B>],
+    ) -> Verdict {
+        let units = if S::IS_FIXED { P::splat(FULL_SCALE) / largest } else { P::splat(1.0) };
+        self.scale = units * units;
+        let stored = stored.as_flattened_mut().as_flattened_mut();
+        for (stored, &entry) in stored.iter_mut().zip(a.as_flattened().as_flattened()) {
+            *stored = S::store(entry * units);
+        }
+        // The entries of L U are off by about largest^2 / FULL_SCALE.
+        let spread = largest * steepest;
+        let is_rough = |&spread: &f64| spread * spread > ROUGHEST * FULL_SCALE;
+        if S::IS_FIXED && spread.lanes().iter().any(is_rough) {
+            Verdict::NeedsDoubles
+        } else {
+            Verdict::Sound
+        }
+    }
+}

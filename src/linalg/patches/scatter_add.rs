@@ -1,0 +1,123 @@
+//! Adding overlapping corrections to one vector from many threads, in a fixed order.
+//!
+//! The work is cut into pieces. The first piece to touch a row adds to the vector itself. Any other
+//! adds to a *spill* of its own for that row, and the spills are added at the end. So there are no
+//! locks, and few values make a second trip through memory.
+
+use std::marker::PhantomData;
+
+use super::subdomains::Overlap;
+use crate::linalg::{NONE, vector};
+
+/// Decides where each piece adds its values. A *target* is an owned row, or beyond those a spill.
+pub(crate) struct Targets {
+    owned: usize,
+    /// Whether each item of the sets is added at all.
+    written: Vec<bool>,
+    /// For each local row, and last for what is thrown away: the latest piece, and its target.
+    latest: Vec<(u32, u32)>,
+    /// The local row of each spill.
+    spilled: Vec<u32>,
+    piece: u32,
+}
+
+impl Targets {
+    pub fn new(overlap: &Overlap) -> Self {
+        let ((owned, local), written) = (overlap.row_counts(), overlap.written());
+        Self { owned, written, latest: vec![(NONE, 0); local + 1], spilled: Vec::new(), piece: 0 }
+    }
+
+    pub fn next_piece(&mut self) {
+        self.piece += 1;
+    }
+
+    /// The current piece's target for an item of the sets and its row; with none, for a value that
+    /// is not wanted.
+    pub fn of(&mut self, item: Option<(usize, u32)>) -> u32 {
+        let item = item.filter(|item| self.written[item.0]);
+        let row = item.map_or(self.latest.len() - 1, |item| item.1 as usize);
+        match self.latest[row].0 {
+            piece if piece == self.piece => {}
+            NONE if row < self.owned => self.latest[row] = (self.piece, row as u32),
+            _ => {
+                self.latest[row] = (self.piece, (self.owned + self.spilled.len()) as u32);
+                self.spilled.push(row as u32);
+            }
+        }
+        self.latest[row].1
+    }
+
+    pub fn finish(self, block: usize) -> Tally {
+        let Self { owned, spilled, .. } = self;
+        Tally { block, owned, spills: vec![0.0; spilled.len() * block], spilled }
+    }
+}
+
+pub(crate) struct Tally {
+    block: usize,
+    owned: usize,
+    spilled: Vec<u32>,
+    spills: Vec<f64>,
+}
+
+impl Tally {
+    /// Starts a sum in `x` from zero.
+    pub fn begin<'a>(&'a mut self, x: &'a mut [f64]) -> Sink<'a> {
+        assert_eq!(x.len(), self.owned * self.block);
+        vector::clear(x);
+        let arrays = [x.as_mut_ptr(), self.spills.as_mut_ptr().wrapping_sub(x.len())];
+        Sink { owned: self.owned, arrays, borrow: PhantomData }
+    }
+
+    /// Moves the spills to their rows, on whichever rank. Collective.
+    pub fn end(&mut self, overlap: &mut Overlap, x: &mut [f64]) {
+        overlap.add_through_ghosts(x, |x, ghosts| match self.block {
+            1 => self.empty_spills::<1>(x, ghosts),
+            2 => self.empty_spills::<2>(x, ghosts),
+            3 => self.empty_spills::<3>(x, ghosts),
+            _ => unreachable!("only these blocks have kernels"),
+        });
+    }
+
+    fn empty_spills<const B: usize>(&mut self, x: &mut [f64], ghosts: &mut [f64]) {
+        let (x, ghosts) = (x.as_chunks_mut::<B>().0, ghosts.as_chunks_mut::<B>().0);
+        for (&row, spill) in self.spilled.iter().zip(self.spills.as_chunks_mut::<B>().0) {
+            let (row, spill) = (row as usize, std::mem::replace(spill, [0.0; B]));
+            if let Some(sums) = x.get_mut(row).or_else(|| ghosts.get_mut(row - self.owned)) {
+                (0..B).for_each(|c| sums[c] += spill[c]);
+            }
+        }
+    }
+}
+
+/// A sum under way.
+#[derive(Clone, Copy)]
+pub(crate) struct Sink<'a> {
+    owned: usize,
+    /// Where target 0 would lie in the vector, and among the spills.
+    arrays: [*mut f64; 2],
+    borrow: PhantomData<&'a mut [f64]>,
+}
+
+// SAFETY: both arrays are borrowed exclusively, and the contract of `add` rules out races.
+unsafe impl Sync for Sink<'_> {}
+
+impl Sink<'_> {
+    #[inline(always)]
+    pub fn address<const B: usize>(self, target: u32) -> *mut [f64; B] {
+        let [rows, spills] = self.arrays;
+        let array = if (target as usize) < self.owned { rows } else { spills };
+        array.cast::<[f64; B]>().wrapping_add(target as usize)
+    }
+
+    /// # Safety
+    /// `target` and `B` have to be this tally's, and no other thread may be running its piece.
+    #[inline(always)]
+    pub unsafe fn add<const B: usize>(self, target: u32, values: [f64; B]) {
+        // SAFETY: each target lies within its array, and is given to one piece only.
+        let sums = unsafe { &mut *self.address::<B>(target) };
+        for c in 0..B {
+            sums[c] += values[c];
+        }
+    }
+}

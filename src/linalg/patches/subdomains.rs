@@ -1,0 +1,281 @@
+//! Overlapping sets of unknowns: their submatrices, and the sum of their corrections.
+
+use std::sync::Arc;
+
+use parking_lot::MappedRwLockReadGuard;
+
+use crate::error::Result;
+use crate::linalg::{Jagged, Matrix, NONE, Operator};
+use crate::parallel::threads::for_chunks;
+use crate::parallel::{Comm, Layout, Scatter};
+
+/// What one rank needs to solve on sets of block rows that reach into other ranks.
+///
+/// The rows are numbered locally: the owned ones, then the ghosts. *Local values* are the values
+/// of all sets, one set after another.
+pub(crate) struct Overlap {
+    matrix: Arc<Matrix>,
+    /// The ghost rows, with their columns in the local numbering.
+    ghost_rows: Arc<Matrix>,
+    ghosts: Vec<u64>,
+    halo: Scatter,
+    sets: Jagged<u32>,
+    /// For each local row, the positions in `sets.items` whose values are added to it.
+    summands: Jagged<u32>,
+    ghost_values: Vec<f64>,
+}
+
+/// An array whose owned and ghost parts are stored apart.
+#[derive(Clone, Copy)]
+pub(crate) struct Joined<'a>(&'a [f64], &'a [f64]);
+
+impl<'a> Joined<'a> {
+    /// The `index`th group of `width` values.
+    #[inline(always)]
+    pub fn item(&self, index: u32, width: usize) -> &'a [f64] {
+        let at = index as usize * width;
+        if at < self.0.len() {
+            &self.0[at..][..width]
+        } else {
+            &self.1[at - self.0.len()..][..width]
+        }
+    }
+
+    /// The same for a width that is known when compiling, with one test of the index.
+    #[inline(always)]
+    pub fn group<const N: usize>(&self, index: u32) -> &'a [f64; N] {
+        let (owned, ghosts) = (self.0.as_chunks::<N>().0, self.1.as_chunks::<N>().0);
+        owned.get(index as usize).unwrap_or_else(|| &ghosts[index as usize - owned.len()])
+    }
+
+    /// Copies the groups at `indices` to `out`.
+    pub fn gather(&self, indices: &[u32], width: usize, out: &mut [f64]) {
+        if width == 1 {
+            return out.iter_mut().zip(indices).for_each(|(out, &i)| *out = self.item(i, 1)[0]);
+        }
+        for (out, &index) in out.chunks_exact_mut(width).zip(indices) {
+            out.copy_from_slice(self.item(index, width));
+        }
+    }
+}
+
+/// The values of the owned and the ghost rows.
+pub(crate) struct Entries<'a>([MappedRwLockReadGuard<'a, [f64]>; 2]);
+
+impl Entries<'_> {
+    pub fn joined(&self) -> Joined<'_> {
+        Joined(&self.0[0], &self.0[1])
+    }
+
+    /// r -= A x in one block row, which is given as (local column, entry) pairs.
+    pub fn subtract_product(&self, row: &[(u32, u32)], x: &[f64], r: &mut [f64]) {
+        match r.len() {
+            1 => self.subtract_blocks::<1>(row, x, r),
+            2 => self.subtract_blocks::<2>(row, x, r),
+            3 => self.subtract_blocks::<3>(row, x, r),
+            b => {
+                for &(j, entry) in row {
+                    for (at, a) in self.joined().item(entry, b * b).iter().enumerate() {
+                        r[at / b] -= a * x[j as usize * b + at % b];
+                    }
+                }
+            }
+        }
+    }
+
+    fn subtract_blocks<const B: usize>(&self, row: &[(u32, u32)], x: &[f64], r: &mut [f64]) {
+        let (values, x, mut sums) = (self.joined(), x.as_chunks::<B>().0, [0.0; B]);
+        for &(j, entry) in row {
+            let (block, x) = (values.item(entry, B * B), &x[j as usize]);
+            (0..B).for_each(|i| sums[i] += (0..B).map(|c| block[i * B + c] * x[c]).sum::<f64>());
+        }
+        r.iter_mut().zip(sums).for_each(|(r, sum)| *r -= sum);
+    }
+}
+
+impl Overlap {
+    /// Prepares `sets` of global block rows. A set writes its correction back to the rows for
+    /// which `writes(set, row)` holds. Collective.
+    pub fn new(
+        matrix: &Arc<Matrix>,
+        sets: &Jagged<u64>,
+        writes: impl Fn(usize, u64) -> bool,
+    ) -> Self {
+        let rows = &matrix.pattern().rows;
+        let mut ghosts: Vec<u64> =
+            sets.items.iter().copied().filter(|&row| rows.local(row).is_none()).collect();
+        ghosts.sort_unstable();
+        ghosts.dedup();
+        let local = |row: u64| local_row(rows, &ghosts, row);
+        let (solo, length) = (Comm::solo(), rows.owned() + ghosts.len());
+        let layouts = (&Layout::new(&solo, ghosts.len()), &Layout::new(&solo, length));
+        let ghost_rows = matrix.take_rows(&ghosts, layouts, |j| local(j).map(|j| j as u64));
+
+        let local_sets = sets.map(|&row| local(row).expect("every foreign row is a ghost") as u32);
+        let places = (0..sets.len()).flat_map(|set| sets.range(set).map(move |at| (set, at)));
+        let written = places.filter(|&(set, at)| writes(set, sets.items[at]));
+        let summands = written.map(|(_, at)| (local_sets.items[at] as usize, at as u32));
+        Self {
+            matrix: matrix.clone(),
+            ghost_rows,
+            halo: Scatter::fetching(rows, &ghosts),
+            summands: Jagged::group(length, summands),
+            sets: local_sets,
+            ghost_values: vec![0.0; ghosts.len() * matrix.block().0],
+            ghosts,
+        }
+    }
+
+    pub fn block(&self) -> usize {
+        self.matrix.block().0
+    }
+
+    pub fn comm(&self) -> &Comm {
+        self.matrix.pattern().rows.comm()
+    }
+
+    /// The sets, in local rows.
+    pub fn sets(&self) -> &Jagged<u32> {
+        &self.sets
+    }
+
+    /// The local row of each ghost column of the matrix, if it is one.
+    fn ghost_columns(&self) -> Vec<Option<usize>> {
+        let own = self.matrix.pattern();
+        own.ghosts.iter().map(|&j| local_row(&own.rows, &self.ghosts, j)).collect()
+    }
+
+    /// The (local column, index in [`Self::entries`]) of a local row's blocks in local columns.
+    fn row(&self, i: usize, ghost_columns: &[Option<usize>]) -> impl Iterator<Item = (u32, u32)> {
+        let (own, foreign) = (self.matrix.pattern(), self.ghost_rows.pattern());
+        let owned = own.rows.owned();
+        let (pattern, row, shift) = match i.checked_sub(owned) {
+            None => (own, i, 0),
+            Some(ghost) => (foreign, ghost, own.entries()),
+        };
+        pattern.graph.range(row).filter_map(move |entry| {
+            let j = pattern.graph.items[entry] as usize;
+            let j = if i < owned && j >= owned { ghost_columns[j - owned]? } else { j };
+            Some((j as u32, (shift + entry) as u32))
+        })
+    }
+
+    /// The matrix on the local rows and columns, as (column, index in [`Self::entries`]) pairs.
+    pub fn rows(&self) -> Jagged<(u32, u32)> {
+        let ghost_columns = self.ghost_columns();
+        (0..self.summands.len()).map(|i| self.row(i, &ghost_columns)).collect()
+    }
+
+    /// Calls `visit(set, graph, entries)` with the pattern of each set's submatrix, in the order
+    /// of the set with sorted rows, and the index in [`Self::entries`] of each of its blocks.
+    pub fn for_each_submatrix(&self, mut visit: impl FnMut(usize, &Jagged<u32>, &[u32])) {
+        let (ghost_columns, mut place) = (self.ghost_columns(), vec![NONE; self.summands.len()]);
+        let (mut graph, mut entries, mut row) = (Jagged::default(), Vec::new(), Vec::new());
+        for (index, set) in self.sets.iter().enumerate() {
+            set.iter().zip(0..).for_each(|(&i, k)| place[i as usize] = k);
+            for &i in set {
+                let blocks = self.row(i as usize, &ghost_columns);
+                let placed = blocks.map(|(j, entry)| (place[j as usize], entry));
+                row.extend(placed.filter(|pair| pair.0 != NONE));
+                row.sort_unstable();
+                graph.push(row.iter().map(|pair| pair.0));
+                entries.extend(row.drain(..).map(|pair| pair.1));
+            }
+            visit(index, &graph, &entries);
+            set.iter().for_each(|&i| place[i as usize] = NONE);
+            graph = Jagged::default();
+            entries.clear();
+        }
+    }
+
+    /// The current blocks of the owned rows and then of the ghost rows. Collective.
+    pub fn entries(&self) -> Result<Entries<'_>> {
+        self.matrix.refresh()?;
+        self.ghost_rows.refresh()?;
+        Ok(self.entries_as_they_are())
+    }
+
+    /// The same blocks, without bringing them up to date.
+    pub fn entries_as_they_are(&self) -> Entries<'_> {
+        Entries([self.matrix.values(), self.ghost_rows.values()])
+    }
+
+    /// Copies a vector to all local rows. Collective.
+    pub fn spread(&self, x: &[f64], on_rows: &mut [f64]) {
+        let (owned, ghosts) = on_rows.split_at_mut(x.len());
+        owned.copy_from_slice(x);
+        self.halo.forward(self.block(), x, ghosts);
+    }
+
+    /// The transpose: sums what the ranks have on their local rows. Collective.
+    pub fn collect(&self, on_rows: &[f64], y: &mut [f64]) {
+        let (owned, ghosts) = on_rows.split_at(y.len());
+        y.copy_from_slice(owned);
+        self.halo.add_back(self.block(), ghosts, y);
+    }
+
+    /// A vector with its ghost values, and the sets that index it. Collective.
+    pub fn extend<'a>(&'a mut self, x: &'a [f64]) -> (Joined<'a>, &'a Jagged<u32>) {
+        self.halo.forward(self.block(), x, &mut self.ghost_values);
+        (Joined(x, &self.ghost_values), &self.sets)
+    }
+
+    /// The number of owned rows, and of local ones.
+    pub(crate) fn row_counts(&self) -> (usize, usize) {
+        (self.matrix.pattern().rows.owned(), self.summands.len())
+    }
+
+    /// Whether each item of the sets writes its correction back.
+    pub(crate) fn written(&self) -> Vec<bool> {
+        let mut written = vec![false; self.sets.items.len()];
+        self.summands.items.iter().for_each(|&at| written[at as usize] = true);
+        written
+    }
+
+    /// Lets `add` work on `y` and on zeros for its ghosts, which then go to their owners. Collective.
+    pub(crate) fn add_through_ghosts(
+        &mut self,
+        y: &mut [f64],
+        add: impl FnOnce(&mut [f64], &mut [f64]),
+    ) {
+        self.ghost_values.fill(0.0);
+        add(y, &mut self.ghost_values);
+        self.halo.add_back(self.block(), &self.ghost_values, y);
+    }
+
+    /// Sums local values into the rows they belong to, in a fixed order. Collective.
+    pub fn sum(&mut self, local: &[f64], y: &mut [f64]) {
+        let (b, summands) = (self.block(), &self.summands);
+        let gather = |first: usize, y: &mut [f64]| {
+            for_chunks(y, 1024 * b, |at, y| match b {
+                1 => sum_rows::<1>(summands, first + at, local, y),
+                2 => sum_rows::<2>(summands, first + at / b, local, y),
+                3 => sum_rows::<3>(summands, first + at / b, local, y),
+                _ => {
+                    for (k, y) in (at..).zip(y) {
+                        let terms = summands[first + k / b].iter();
+                        *y = terms.map(|&from| local[from as usize * b + k % b]).sum();
+                    }
+                }
+            });
+        };
+        gather(0, y);
+        gather(y.len() / b, &mut self.ghost_values);
+        self.halo.add_back(b, &self.ghost_values, y);
+    }
+}
+
+fn local_row(rows: &Layout, ghosts: &[u64], row: u64) -> Option<usize> {
+    rows.local(row).or_else(|| Some(rows.owned() + ghosts.binary_search(&row).ok()?))
+}
+
+fn sum_rows<const B: usize>(summands: &Jagged<u32>, first: usize, local: &[f64], y: &mut [f64]) {
+    let local = local.as_chunks::<B>().0;
+    for (row, y) in (first..).zip(y.as_chunks_mut::<B>().0) {
+        let mut sum = [0.0; B];
+        for &from in &summands[row] {
+            (0..B).for_each(|c| sum[c] += local[from as usize][c]);
+        }
+        *y = sum;
+    }
+}

@@ -1,0 +1,325 @@
+//! Options of PETSc and Firedrake that no node reads: each has no effect here, gets a warning,
+//! or is refused.
+
+use crate::options::parse::value;
+
+/// Some options that share a fate. They are known under any prefix.
+pub(crate) struct Row {
+    /// Separated by spaces; `<name>` stands for anything.
+    pub names: &'static str,
+    /// The values that ask for what happens anyway, separated by spaces; `None` for all.
+    pub harmless: Option<&'static str>,
+    /// The types of preconditioner under which every value is harmless.
+    pub idle_under: &'static str,
+    /// If not empty, the only types of preconditioner under which any value matters.
+    pub matters_under: &'static str,
+    /// What becomes of a value that is not harmless.
+    pub otherwise: Treatment,
+    /// A clause that says why.
+    pub why: &'static str,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Treatment {
+    Refused,
+    /// In PETSc it changes the method. It gets a warning.
+    NotApplied,
+    /// It tunes a detail of an algorithm that differs here anyway. It gets a warning that stays one
+    /// under `--strict`.
+    Tuning,
+}
+
+/// Accepted with any value.
+const fn idle(names: &'static str, why: &'static str) -> Row {
+    Row { harmless: None, ..only("", names, why) }
+}
+
+/// Accepted with one of `values`, and refused with any other.
+const fn only(values: &'static str, names: &'static str, why: &'static str) -> Row {
+    let otherwise = Treatment::Refused;
+    Row { names, harmless: Some(values), idle_under: "", matters_under: "", otherwise, why }
+}
+
+/// Refused with any value.
+const fn lacking(names: &'static str, why: &'static str) -> Row {
+    only("", names, why)
+}
+
+/// Accepted with one of `values`, and not applied with any other.
+const fn warned(values: &'static str, names: &'static str, why: &'static str) -> Row {
+    Row { otherwise: Treatment::NotApplied, ..only(values, names, why) }
+}
+
+/// The same for a detail of an algorithm that differs here anyway.
+const fn tuning(values: &'static str, names: &'static str, why: &'static str) -> Row {
+    Row { otherwise: Treatment::Tuning, ..only(values, names, why) }
+}
+
+impl Row {
+    const fn under(self, types: &'static str) -> Self {
+        Self { matters_under: types, ..self }
+    }
+
+    const fn or_under(self, types: &'static str) -> Self {
+        Self { idle_under: types, ..self }
+    }
+
+    /// Whether this value, or a bare flag's lack of one, has no effect.
+    pub fn accepts(&self, given: Option<&str>) -> bool {
+        let given = given.unwrap_or("true");
+        let same = |harmless: &str| match harmless {
+            "true" | "false" => value::boolean(given) == value::boolean(harmless),
+            _ => {
+                given.eq_ignore_ascii_case(harmless)
+                    || value::real(given).is_ok_and(|number| value::real(harmless) == Ok(number))
+            }
+        };
+        self.harmless.is_none_or(|values| values.split_whitespace().any(same))
+    }
+}
+
+/// The first row that has a name decides.
+#[rustfmt::skip]
+pub(crate) const ROWS: &[Row] = &[
+    // Storage and back ends.
+    warned(
+        "aij seqaij mpiaij baij seqbaij mpibaij nest matfree shell is hypre sell seqsell mpisell \
+         aijperm aijsell aijcrl aijmkl aijcusparse seqaijcusparse mpiaijcusparse aijhipsparse \
+         aijkokkos seqaijkokkos mpiaijkokkos aijviennacl",
+        "mat_type pmat_type dm_mat_type",
+        "a matrix is stored sparse and with both its triangles",
+    ).under("ilu icc sor"),
+    warned(
+        "petsc",
+        "pc_factor_mat_solver_type pc_factor_mat_solver_package",
+        "the built-in factorisation runs, and an incomplete one goes by levels of fill",
+    ).under("ilu icc"),
+    warned("", "mat_superlu_ilu_<name>", "an incomplete factorisation goes by levels of fill")
+        .under("ilu"),
+    warned(
+        "0 false none norefine",
+        "mat_mumps_icntl_10 mat_superlu_iterrefine mat_superlu_dist_iterrefine mat_umfpack_irstep \
+         mat_mkl_pardiso_8",
+        "for iterative refinement, give `-ksp_type richardson`",
+    ).under("lu cholesky"),
+    warned(
+        "0 false none",
+        "mat_mumps_icntl_19 mat_mumps_icntl_25 mat_mumps_icntl_26 mat_mumps_icntl_35 \
+         mat_mumps_icntl_47 mat_mumps_cntl_4 mat_mumps_cntl_7 mat_umfpack_droptol \
+         mat_cholmod_dbound mat_strumpack_compression",
+        "the factorisation is whole and exact",
+    ).under("lu cholesky"),
+    tuning(
+        "0",
+        "mat_mumps_cntl_3 mat_mumps_cntl_5 pc_factor_zeropivot pc_factor_shift_amount",
+        "an exact factorisation has its own test of a null pivot, and drops that equation",
+    ).under("lu cholesky"),
+    idle(
+        "sub_mat_type sub_pmat_type vec_type dm_vec_type \
+         mat_no_inode mat_inode_limit mat_no_unroll matptap_via matmatmult_via \
+         mat_product_algorithm pc_asm_sub_mat_type pc_patch_sub_mat_type \
+         pc_patch_save_operators pc_patch_precompute_element_tensors pc_patch_dense_inverse \
+         pc_factor_in_place pc_factor_fill pc_factor_reuse_fill pc_factor_reuse_ordering \
+         ksp_gmres_preallocate ksp_matsolve_batch_size ksp_use_explicittranspose",
+        "storage is chosen automatically",
+    ),
+    idle(
+        "pc_factor_mat_factor_on_host \
+         pc_factor_mat_solve_on_host mat_mumps_<name> mat_superlu_<name> mat_umfpack_<name> \
+         mat_cholmod_<name> mat_klu_<name> mat_mkl_<name> mat_pastix_<name> \
+         mat_strumpack_<name> pc_star_backend pc_star_use_coloring pc_star_mat_ordering_type \
+         pc_vanka_backend pc_vanka_use_coloring pc_vanka_mat_ordering_type",
+        "there is one back end",
+    ),
+    idle(
+        "pc_telescope_subcomm_type pc_telescope_ignore_dm pc_telescope_ignore_kspcomputeoperators \
+         psubcomm_type ksp_cg_single_reduction pc_gamg_repartition pc_gamg_process_eq_limit \
+         pc_gamg_rank_reduction_factors pc_gamg_coarse_grid_layout_type \
+         pc_gamg_cpu_pin_coarse_grids pc_gamg_low_memory_threshold_filter",
+        "the placing of work and messages is chosen automatically",
+    ),
+    idle(
+        "malloc malloc_debug malloc_dump malloc_view memory_view check_pointer_intensity \
+         on_error_abort no_signal_handler fp_trap use_gpu_aware_mpi log_exclude",
+        "they concern PETSc's run-time system",
+    ),
+
+    // Output.
+    idle(
+        "pc_mg_log pc_patch_statistics pc_star_view_patch_sizes pc_vanka_view_patch_sizes \
+         log_summary",
+        "`-log_view` shows the work of every node and level",
+    ),
+    idle(
+        "ksp_monitor_range ksp_monitor_max ksp_monitor_singular_value ksp_monitor_error \
+         ksp_monitor_blocks ksp_monitor_pause_final ksp_minres_monitor ksp_gmres_krylov_monitor \
+         ksp_converged_rate ksp_converged_rate_type ksp_final_residual ksp_view_final_residual \
+         ksp_test_null_space snes_monitor_range snes_monitor_ratio snes_monitor_field \
+         snes_monitor_fields snes_monitor_ksp snes_monitor_pause_final pc_asm_print_subdomains \
+         pc_patch_patches_view pc_patch_cells_view pc_patch_points_view pc_patch_section_view \
+         pc_patch_interior_facets_view pc_patch_exterior_facets_view",
+        "that diagnostic is not printed",
+    ),
+    only(
+        "false",
+        "ksp_monitor_cancel snes_monitor_cancel ksp_converged_reason_view_cancel \
+         snes_converged_reason_view_cancel",
+        "turn a monitor off by name, as in `-ksp_monitor false`",
+    ),
+    lacking(
+        "mat_view pc_patch_mat_view ksp_view_mat_explicit ksp_view_solution \
+         ksp_view_preconditioned_operator_explicit ksp_view_final_residual_vec \
+         ksp_monitor_solution pc_mg_dump_matlab pc_mg_dump_binary snes_view_solution \
+         snes_monitor_solution snes_monitor_solution_update snes_monitor_residual \
+         snes_linesearch_monitor_solution_update",
+        "`-ksp_view_mat` and `-ksp_view_rhs` write a system, `--solution` and `--output` a solution",
+    ),
+    lacking(
+        "ksp_view_eigenvalues ksp_view_eigenvalues_explicit ksp_view_singularvalues \
+         ksp_compute_eigenvalues ksp_compute_eigenvalues_explicitly ksp_compute_singularvalues \
+         snes_monitor_jacupdate_spectrum",
+        "spectra are not computed; `-ksp_view_mat` writes the matrix",
+    ),
+    lacking(
+        "ksp_monitor_python ksp_monitor_lg_<name> ksp_monitor_saws ksp_saws_block ksp_python_type \
+         snes_monitor_python snes_monitor_lg_<name> snes_monitor_saws snes_saws_block \
+         snes_python_type",
+        "there is no Python, drawing or web server",
+    ),
+    lacking(
+        "pc_patch_construct_python_type pc_patch_construction_<name> pc_patch_construct_ps_sweeps",
+        "there is no Python; see `-pc_patch_construct_type` and `-pc_patch_sort_order`",
+    ),
+
+    // Newton's method.
+    idle("snes_error_if_not_converged", "a nonlinear solve that fails is always an error"),
+    tuning(
+        "unlimited petsc_unlimited -1 -3",
+        "snes_max_funcs",
+        "evaluations of the residual are limited through `-snes_max_it`",
+    ),
+    idle("snes_linesearch_maxstep snes_linesearch_maxlambda", "as in PETSc, only the secant search has a longest step"),
+    idle("snes_linesearch_norms snes_check_jacobian_domain_error", "norms are always checked"),
+    tuning(
+        "",
+        "snes_linesearch_rtol snes_linesearch_atol snes_linesearch_ltol",
+        "the secant search takes `-snes_linesearch_max_it` steps",
+    ),
+    only("1", "snes_max_fail", "a failed line search ends the solve"),
+    only("always", "snes_norm_schedule", "the residual is measured at each step"),
+    only("unpreconditioned", "snes_function_type", "there is no nonlinear preconditioning"),
+    lacking("npc_<name> snes_npc_side", "there is no nonlinear preconditioning"),
+    only("0", "snes_grid_sequence", "`-continuation_grid_sequence` starts on a coarser mesh"),
+    only("0", "snes_adapt_initial snes_adapt_sequence", "the mesh is fixed"),
+    only("false", "snes_ksp_ew", "this solve has no linear tolerance to choose"),
+    idle("snes_ksp_ew_v4_<name>", "they belong to version 4, and the versions here are 1 to 3"),
+    only(
+        "false",
+        "snes_linesearch_keeplambda snes_linesearch_precheck_picard",
+        "each search starts from `-snes_linesearch_damping`",
+    ),
+    only(
+        "false",
+        "snes_fd snes_fd_<name> snes_mf snes_mf_<name> snes_test_<name> snes_compare_<name> \
+         snes_convergence_estimate",
+        "the Jacobian is assembled exactly, never differenced",
+    ),
+
+    // Krylov methods.
+    only("1", "ksp_max_it", "preonly takes one step"),
+    only("-1 0", "ksp_check_norm_iteration", "every step is tested"),
+    only(
+        "false",
+        "ksp_lag_norm ksp_converged_use_initial_residual_norm ksp_converged_maxits \
+         ksp_converged_use_min_initial_residual_norm ksp_converged_neg_curve \
+         sub_ksp_dynamic_tolerance",
+        "the convergence test is PETSc's default one, or `-ksp_convergence_test skip`",
+    ),
+    only(
+        "false",
+        "ksp_initial_guess_nonzero ksp_knoll ksp_fischer_guess ksp_guess_<name>",
+        "this solve starts from zero",
+    ),
+    only("false", "ksp_reuse_preconditioner", "a preconditioner follows its matrix"),
+    only("false", "ksp_diagonal_scale ksp_diagonal_scale_fix", "use `-pc_type jacobi`"),
+    only("false", "ksp_constant_null_space", "a null space belongs to the whole system"),
+    tuning("", "ksp_gmres_haptol ksp_gmres_breakdown_tolerance", "breakdown has a fixed test"),
+    only("true", "ksp_gmres_classicalgramschmidt", "use `-ksp_gmres_modifiedgramschmidt`"),
+    only("true", "ksp_fgmres_modifypcnochange", "fgmres does not alter its preconditioner"),
+    only("false", "ksp_fgmres_modifypcksp", "fgmres does not alter its preconditioner"),
+    idle("ksp_cg_type", "symmetric and Hermitian are the same for real numbers"),
+    only("false", "ksp_minres_<name>", "minres is the method of Paige and Saunders"),
+    only("true", "ksp_chebyshev_esteig_noisy", "the estimate starts from a random vector"),
+
+    // Preconditioners.
+    idle(
+        "pc_fieldsplit_diag_use_amat pc_fieldsplit_off_diag_use_amat",
+        "here the operator is the preconditioning matrix",
+    ),
+    only("true", "pc_jacobi_fixdiagonal", "a zero on the diagonal counts as 1"),
+    lacking("pc_jacobi_rowl1_scale", "see `-pc_jacobi_type`"),
+    warned(
+        "false",
+        "pc_factor_nonzeros_along_diagonal",
+        "exact factors pivot anyway, and incomplete ones keep the natural order",
+    ).under("ilu icc"),
+    idle(
+        "pc_factor_shift_type pc_factor_column_pivot pc_factor_pivot_in_blocks",
+        "exact factors always pivot, and incomplete ones never do",
+    ),
+    only(
+        "natural",
+        "pc_factor_mat_ordering_type",
+        "exact factors choose their own order, and incomplete ones keep the natural order",
+    ).or_under("lu cholesky"),
+    idle("pc_factor_diagonal_fill", "only an incomplete factorisation limits its fill"),
+    lacking("pc_factor_drop_tolerance", "fill is set by `-pc_factor_levels`"),
+    only("false", "pc_asm_dm_subdomains", "for patches of the mesh use `-pc_type patch`"),
+    only("additive", "pc_asm_local_type", "local solves are added"),
+    only("false", "pc_patch_multiplicative", "see `-pc_patch_local_type`"),
+    lacking(
+        "pc_patch_ignore_dim pc_patch_pardecomp_overlap",
+        "see `-pc_patch_construct_type` for the patches that there are",
+    ),
+    only("false", "pc_lsc_commute", "the commutator is the least-squares one"),
+    only("true", "pc_fieldsplit_dm_splits", "use `-pc_fieldsplit_<n>_fields`"),
+    only(
+        "false",
+        "pc_fieldsplit_default pc_fieldsplit_detect_coupling pc_fieldsplit_gkb_<name>",
+        "splits are fields, components or `-pc_fieldsplit_detect_saddle_point`",
+    ),
+    only("false", "pc_telescope_use_coarse_dm", "only the matrix moves, not the mesh"),
+    only("none false", "pc_mg_galerkin", "only mg has a choice; gamg always has Galerkin levels")
+        .or_under("gamg"),
+    only(
+        "false",
+        "pc_mg_distinct_smoothup pc_mg_smoothup pc_mg_smoothdown mg_levels_up_<name>",
+        "one smoother serves both ways; `-mg_levels_<n>_` sets one level",
+    ),
+    only("false", "pc_mg_adapt_<name> pc_mg_mesp_monitor", "interpolation is not adapted"),
+    only("false 0", "pc_gamg_asm_use_agg pc_gamg_asm_hem_aggs", "aggregates are not subdomains"),
+    lacking("pc_gamg_classical_<name> pc_gamg_injection_index", "gamg is smoothed aggregation"),
+    tuning(
+        "",
+        "pc_gamg_aggressive_square_graph \
+         pc_gamg_aggressive_mis_k pc_gamg_mis_k_minimum_degree_ordering pc_gamg_sym_graph \
+         pc_gamg_graph_symmetrize pc_gamg_prolongator_filter \
+         pc_gamg_prolongator_filter_scale pc_gamg_use_sa_esteig \
+         pc_gamg_recompute_esteig pc_gamg_eigenvalues pc_gamg_esteig_<name> \
+         pc_gamg_parallel_coarse_grid_solver mat_coarsen_<name> pc_gamg_mat_coarsen_<name>",
+        "they tune PETSc's own coarsening, and gamg here has its own",
+    ).under("gamg"),
+    only("boomeramg", "pc_hypre_type", "only BoomerAMG has a counterpart, gamg; try ilu"),
+    warned("v", "pc_hypre_boomeramg_cycle_type", "gamg runs, which takes `-pc_mg_cycle_type`")
+        .under("gamg"),
+    idle("pc_hypre_boomeramg_max_iter pc_hypre_boomeramg_tol", "the type here is not hypre"),
+    idle(
+        "pc_hypre_boomeramg_print_<name> pc_ml_printlevel",
+        "`-pc_gamg_monitor` prints the levels",
+    ),
+    tuning(
+        "",
+        "pc_hypre_boomeramg_<name> pc_ml_<name>",
+        "they tune hypre or ML, in whose place gamg runs with its own options",
+    ).under("gamg"),
+];

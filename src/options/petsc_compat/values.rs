@@ -1,0 +1,144 @@
+//! Values that PETSc takes and a node here does not: each is reworded, or named as lacking.
+
+use crate::input::Diagnostic;
+use crate::options::kind::Parser;
+use crate::options::parse::value;
+
+/// What becomes of a value.
+#[derive(Clone, Copy)]
+pub(crate) enum Fate {
+    /// Another spelling of this value.
+    Spells(&'static str),
+    /// This value runs in its place, with a note that gives the reason.
+    RunsAs(&'static str, &'static str),
+    /// Refused, with the nearest value that there is.
+    Lacking(&'static str),
+}
+
+use Fate::{Lacking, RunsAs, Spells};
+
+const UNLIMITED: &str = "unlimited petsc_unlimited";
+
+/// An option, some of its values separated by spaces, and their fate.
+#[rustfmt::skip]
+pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
+    ("ksp_max_it", UNLIMITED, Spells("2147483647")),
+    ("snes_max_it", UNLIMITED, Spells("2147483647")),
+    ("snes_max_linear_solve_fail", UNLIMITED, Spells("2147483647")),
+    ("snes_linesearch_max_it", UNLIMITED, Spells("2147483647")),
+    ("ksp_divtol", UNLIMITED, Spells("1e308")),
+    ("snes_divergence_tolerance", UNLIMITED, Spells("-1")),
+    ("snes_type", "ls newton", Spells("newtonls")),
+    ("snes_type", "newtontr newtontrdc newtonal tr nrichardson ngmres anderson qn ncg ngs fas ms \
+                   nasm aspin composite patch vinewtonrsls vinewtonssls python shell", Lacking("newtonls")),
+    ("snes_type", "ksptransposeonly", Lacking("ksponly")),
+    ("snes_linesearch_type", "cubic", Spells("bt")),
+    ("snes_linesearch_type", "cp nleqerr bisection ncglinear shell", Lacking("l2")),
+    ("snes_convergence_test", "correct_pressure", Lacking("default")),
+    ("ksp_type", "none", Spells("preonly")),
+    ("ksp_type", "chebychev", Spells("chebyshev")),
+    ("ksp_type", "groppcg pipecg pipecgrr pipelcg pipeprcg pipecg2 nash stcg gltr qcg", Lacking("cg")),
+    ("ksp_type", "cr pipecr symmlq", Lacking("minres")),
+    ("ksp_type", "lgmres dgmres pgmres tsirm lcd cgne cgls lsqr hpddm fetidp eksm python", Lacking("gmres")),
+    ("ksp_type", "pipefgmres fcg pipefcg fbcgs fbcgsr", Lacking("fgmres")),
+    ("ksp_type", "pipegcr", Lacking("gcr")),
+    ("ksp_type", "bicg ibcgs qmrcgs bcgsl pipebcgs cgs tfqmr tcqmr idr", Lacking("bcgs")),
+    ("ksp_pc_side", "symmetric", Lacking("left")),
+    ("ksp_convergence_test", "lsqr", Lacking("default")),
+    ("ksp_chebyshev_kind", "opt_fourth", Lacking("fourth")),
+    ("pc_gamg_type", "geo classical", Lacking("agg")),
+    ("pc_type", "hypre ml", RunsAs("gamg", "it is the algebraic multigrid here")),
+    ("pc_type", "amgx hmg pfmg smg syspfmg saviennacl hpddm deflation exotic galerkin", Lacking("gamg")),
+    ("pc_type", "qr svd tfs", Lacking("lu")),
+    ("pc_type", "gasm bddc nn", Lacking("asm")),
+    ("pc_type", "eisenstat kaczmarz cp", Lacking("sor")),
+    ("pc_type", "spai parms chowiluviennacl h2opus", Lacking("ilu")),
+    ("pc_type", "vpbjacobi bjkokkos", Lacking("pbjacobi")),
+    ("pc_type", "rowscalingviennacl mat lmvm shell", Lacking("jacobi")),
+    ("pc_type", "redistribute mpi", Lacking("telescope")),
+    ("pc_composite_type", "special", Lacking("multiplicative")),
+    ("pc_fieldsplit_type", "gkb special", Lacking("schur")),
+    ("mat_schur_complement_ainv_type", "full", Lacking("diag")),
+    ("pc_patch_construct_type", "pardecomp python", Lacking("star")),
+    ("pc_mg_galerkin", "both pmat mat", Spells("true")),
+    ("pc_mg_galerkin", "none", Spells("false")),
+];
+
+/// The flags that PETSc lets name a viewer have one of these in their names.
+const VIEWED: [&str; 3] = ["monitor", "converged_reason", "view"];
+
+/// A value as a node understood it.
+pub(crate) struct Understood<T> {
+    /// Absent if the text asks for the default.
+    pub value: Option<T>,
+    /// How to say the same in the node's own words.
+    pub text: String,
+    /// What the user should know about the difference.
+    pub remark: Option<Diagnostic>,
+}
+
+/// Reads the value of `key` with `parse`, rewording it only if `parse` declines it as it is.
+pub(crate) fn understand<T>(
+    key: &str,
+    parse: &Parser<T>,
+    given: Option<&str>,
+) -> Result<Understood<T>, String> {
+    let text = given.unwrap_or("true");
+    let fault = match parse(given) {
+        Ok(value) => {
+            return Ok(Understood { value: Some(value), text: text.to_owned(), remark: None });
+        }
+        Err(fault) => fault,
+    };
+    let is_petscs = ["snes_", "ksp_", "pc_", "mat_"].iter().any(|start| key.starts_with(start));
+    let is_number =
+        || ["1", "0.5", "2"].into_iter().any(|it| parse(Some(it)).is_ok()) && parse(None).is_err();
+    if value::is_default(text) && is_petscs && is_number() && !key.ends_with("_fields") {
+        return Ok(Understood { value: None, text: text.to_owned(), remark: None });
+    }
+    let is_viewer = VIEWED.iter().any(|word| key.contains(word))
+        && parse(None).is_ok()
+        && (text.contains(':') || ["ascii", "stdout", "draw"].contains(&&*text.to_lowercase()));
+    let (text, remark) = if is_viewer { viewer(text)? } else { reword(key, text)? };
+    Ok(Understood { value: Some(parse(Some(&text)).map_err(|_| fault)?), text, remark })
+}
+
+fn reword(key: &str, text: &str) -> Result<(String, Option<Diagnostic>), String> {
+    let key = if key == "pc_composite_pcs" { "pc_type" } else { key };
+    let (mut words, mut remark) = (Vec::new(), None);
+    for word in text.split(',') {
+        let has = |values: &str| values.split_whitespace().any(|v| v.eq_ignore_ascii_case(word));
+        words.push(match ROWS.iter().find(|row| row.0 == key && has(row.1)).map(|row| row.2) {
+            None => word,
+            Some(Spells(ours)) => ours,
+            Some(RunsAs(ours, why)) => {
+                remark = Some(Diagnostic::note(format!("`{word}` runs as `{ours}`: {why}")));
+                ours
+            }
+            Some(Lacking(nearest)) => {
+                return Err(format!(
+                    "`{word}` is known from PETSc, but not supported; the nearest here is `{nearest}`"
+                ));
+            }
+        });
+    }
+    Ok((words.join(","), remark))
+}
+
+/// A viewer, `type:file:format`, on a flag that prints text to standard output.
+fn viewer(text: &str) -> Result<(String, Option<Diagnostic>), String> {
+    let mut parts = text.split(':');
+    let [kind, file, format] = [(); 3].map(|()| parts.next().unwrap_or(""));
+    let is = |word: &str, known: &[&str]| known.iter().any(|it| it.eq_ignore_ascii_case(word));
+    if !is(kind, &["", "ascii", "stdout"]) {
+        return Err(format!("the viewer `{kind}` is not supported; this prints text"));
+    }
+    let remark = if !is(file, &["", "stdout"]) {
+        Some(format!("`{file}` is not written: monitors and views print to standard output"))
+    } else if !is(format, &["", "default", "ascii_info", "ascii_info_detail"]) {
+        Some(format!("the format `{format}` is not supported, so the usual text is printed"))
+    } else {
+        None
+    };
+    Ok(("true".to_owned(), remark.map(Diagnostic::warning)))
+}

@@ -1,0 +1,4 @@
+//! Block preconditioners over the fields or components of a system.
+
+pub(crate) mod node;
+pub(crate) mod split;

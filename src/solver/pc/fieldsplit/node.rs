@@ -1,0 +1,163 @@
+//! Block preconditioners: the unknowns are split by field or by component, and each split has a
+//! solver K_i of its own. Block Jacobi is x_i = K_i b_i, and block Gauss-Seidel is
+//! x_i <- x_i + K_i (b_i - sum A_ij x_j).
+
+use std::sync::Arc;
+
+use super::split::{self, Split};
+use crate::error::Result;
+use crate::linalg::{Matrix, Operator, Selection, vector};
+use crate::options::Kind;
+use crate::options::parse::value;
+use crate::solver::ksp::Ksp;
+use crate::solver::pc::Plan;
+use crate::solver::pc::composite::Composition;
+use crate::solver::pc::schur::factorisation;
+use crate::solver::{Builder, Inverse, NodeType, Planner, System};
+
+pub(crate) const NODE: NodeType<Plan> =
+    NodeType::new("fieldsplit", "A block preconditioner over fields or components", plan);
+
+fn plan(options: &mut Planner) -> Plan {
+    options.needs_matrix();
+    let help = "Split off the rows whose diagonal is zero, and default to a Schur complement";
+    let detect = options.flag("pc_fieldsplit_detect_saddle_point", help);
+    let mut types = Composition::NAMES.map(|(name, kind)| (name, Some(kind))).to_vec();
+    types.push(("schur", None));
+    let default = if detect { "schur" } else { "multiplicative" };
+    let composition =
+        options.get("pc_fieldsplit_type", Kind::choice(&types), default, "How the splits combine");
+    warn_of_operator_blocks(options);
+    let Some(splits) = split::plan(options, detect) else { return Builder::unplanned() };
+
+    let in_turn = composition.map(|composition| plan_in_turn(options, composition, &splits));
+    let schur = options.when(composition.is_none(), "the fieldsplit type is schur", |options| {
+        factorisation::plan(options, &splits, detect)
+    });
+    let plan = in_turn.or(schur).unwrap_or_else(Builder::unplanned);
+    if !splits.iter().any(Split::depends_on_values) {
+        return plan;
+    }
+    Builder::new(move |system| {
+        Ok(Deferred { plan: plan.clone(), system: system.clone(), bound: None })
+    })
+}
+
+/// The blocks always come from the preconditioning matrix. Where that is not the operator, a request
+/// for the operator's blocks would change the method.
+fn warn_of_operator_blocks(options: &mut Planner) {
+    let is_picard = options
+        .origin("pc_use_picard")
+        .is_some_and(|entry| entry.value.is_none_or(|text| value::boolean(&text) == Ok(true)));
+    let condition = "the operator is a Schur complement, or `-pc_use_picard` is on";
+    options.when(is_picard || options.outline().is_schur, condition, |options| {
+        for key in ["pc_fieldsplit_diag_use_amat", "pc_fieldsplit_off_diag_use_amat"] {
+            if options.flag(key, "Gets a warning: the blocks are never taken from the operator") {
+                let message = "this is not applied: the blocks come from the preconditioning \
+                               matrix, which here is not the operator";
+                options.warn(key, message);
+            }
+        }
+    });
+}
+
+/// A node that is bound at its first update, because its analysis reads values.
+struct Deferred {
+    plan: Plan,
+    system: System,
+    bound: Option<Box<dyn Inverse>>,
+}
+
+impl Deferred {
+    fn bound(&mut self) -> Result<&mut Box<dyn Inverse>> {
+        let bound = self.bound.take().map_or_else(|| self.plan.bind(&self.system), Ok)?;
+        Ok(self.bound.insert(bound))
+    }
+}
+
+impl Inverse for Deferred {
+    fn update(&mut self) -> Result<()> {
+        self.bound()?.update()
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.bound()?.apply(b, x)
+    }
+}
+
+fn plan_in_turn(options: &mut Planner, composition: Composition, splits: &[Split]) -> Plan {
+    let solver = |split: &Split| {
+        let prefix = split.prefix().with("ksp_type", "preonly");
+        (split.clone(), options.ksp(prefix, split.outline.clone(), "The solver of a split"))
+    };
+    let solvers: Vec<_> = splits.iter().map(solver).collect();
+    Builder::new(move |system| {
+        let selections: Vec<Selection> =
+            solvers.iter().map(|(split, _)| split.select(system)).collect::<Result<_>>()?;
+        let (nest, mut parts) = (system.nest()?, Vec::new());
+        for (i, ((split, solver), selection)) in solvers.iter().zip(&selections).enumerate() {
+            let block = split.system(system, selection)?;
+            let seen = match composition {
+                Composition::Additive => 0,
+                Composition::Multiplicative => i,
+                Composition::Symmetric if i + 1 == selections.len() => i,
+                Composition::Symmetric => selections.len(),
+            };
+            let couplings = selections[..seen].iter().map(|other| nest.submatrix(selection, other));
+            parts.push(Part {
+                couplings: couplings.collect(),
+                ksp: solver.bind(&block)?,
+                selection: selection.clone(),
+                work: block.vectors(),
+            });
+        }
+        let solutions = parts.iter().map(|part| part.work[0].clone()).collect();
+        Ok(InTurn { composition, parts, solutions })
+    })
+}
+
+struct InTurn {
+    composition: Composition,
+    parts: Vec<Part>,
+    solutions: Vec<Vec<f64>>,
+}
+
+struct Part {
+    selection: Selection,
+    ksp: Box<Ksp>,
+    /// The blocks A_ij of this row, for each split j that can have been solved before it.
+    couplings: Vec<Arc<Matrix>>,
+    work: [Vec<f64>; 2],
+}
+
+impl Inverse for InTurn {
+    fn update(&mut self) -> Result<()> {
+        for part in &mut self.parts {
+            part.couplings.iter().try_for_each(|block| block.refresh().map(drop))?;
+            part.ksp.update()?;
+        }
+        Ok(())
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        for (turn, i) in self.composition.order(self.parts.len()).enumerate() {
+            let Part { selection, ksp, couplings, work: [r, z] } = &mut self.parts[i];
+            selection.gather(b, r);
+            for (block, solution) in couplings.iter().zip(&self.solutions).take(turn) {
+                block.add_product(-1.0, solution, r);
+            }
+            if turn == i {
+                ksp.apply(r, &mut self.solutions[i])?;
+            } else {
+                ksp.apply(r, z)?;
+                vector::axpy(1.0, z, &mut self.solutions[i]);
+            }
+        }
+        // Splits may overlap.
+        vector::clear(x);
+        for (part, solution) in self.parts.iter().zip(&self.solutions) {
+            part.selection.indices.iter().zip(solution).for_each(|(&i, own)| x[i as usize] += own);
+        }
+        Ok(())
+    }
+}

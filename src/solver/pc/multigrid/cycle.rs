@@ -1,0 +1,182 @@
+//! Multigrid cycles over any hierarchy of levels.
+
+use crate::error::Result;
+use crate::linalg::vector;
+use crate::options::Prefix;
+use crate::solver::ksp::Ksp;
+use crate::solver::{Builder, Inverse, Outline, Planner};
+
+/// The way between a level and the one below.
+pub(crate) trait Transfer: Send {
+    fn update(&mut self) -> Result<()>;
+    /// Overwrites `fine` with the prolongation of `coarse`.
+    fn prolong(&mut self, coarse: &[f64], fine: &mut [f64]) -> Result<()>;
+    /// Overwrites `coarse` with the restriction of the residual `fine`.
+    fn restrict(&mut self, fine: &[f64], coarse: &mut [f64]) -> Result<()>;
+}
+
+/// The order in which the levels are visited.
+#[derive(Clone, Copy)]
+pub(crate) struct Schedule {
+    scheme: Scheme,
+    /// How often a cycle visits the level below.
+    visits: usize,
+    /// The cycles in one application.
+    repeats: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Scheme {
+    /// One cycle from the finest level.
+    Multiplicative,
+    /// From the coarsest level up, one cycle on each.
+    Full,
+    /// From the coarsest level up, one smoothing on each.
+    Cascade,
+    /// The sum of all levels' smoothings of the restricted right-hand side.
+    Additive,
+}
+
+impl Schedule {
+    pub fn read(options: &mut Planner) -> Self {
+        let schemes = [
+            ("multiplicative", Scheme::Multiplicative),
+            ("full", Scheme::Full),
+            ("kaskade", Scheme::Cascade),
+            ("additive", Scheme::Additive),
+        ];
+        let help = "One cycle from the finest level; from the coarsest up, a cycle or a smoothing \
+                    on each; or the sum of all levels' smoothings";
+        let scheme = options.choice("pc_mg_type", &schemes, help);
+        let cycles = matches!(scheme, Scheme::Multiplicative | Scheme::Full);
+        let visits = options.when(cycles, "multigrid is multiplicative or full", |options| {
+            options.choice("pc_mg_cycle_type", &[("v", 1), ("w", 2)], "The shape of a cycle")
+        });
+        let repeats = options.when(
+            scheme == Scheme::Multiplicative,
+            "multigrid is multiplicative",
+            |options| {
+                options.count("pc_mg_multiplicative_cycles", 1, 1.., "Cycles in each application")
+            },
+        );
+        Self { scheme, visits: visits.unwrap_or(1), repeats: repeats.unwrap_or(1) }
+    }
+}
+
+/// Plans the smoother of a level; the coarsest is level 0.
+pub(crate) fn plan_smoother(options: &mut Planner, level: usize, outline: Outline) -> Builder<Ksp> {
+    let number = if options.describing() { "<n>".to_owned() } else { level.to_string() };
+    let prefix = Prefix::new(format!("mg_levels_{number}_")).refining("mg_levels_");
+    let prefix = prefix.with("ksp_type", "chebyshev").with("pc_type", "sor");
+    let prefix = prefix
+        .with("ksp_max_it", "2")
+        .with("ksp_norm_type", "none")
+        .with("ksp_convergence_test", "skip");
+    options.ksp(prefix, outline, "The smoother of a level, before and after the coarse correction")
+}
+
+pub(crate) fn plan_coarse(options: &mut Planner, outline: Outline) -> Builder<Ksp> {
+    options.ksp(
+        Prefix::new("mg_coarse_").applying("lu"),
+        outline,
+        "The solver of the coarsest level",
+    )
+}
+
+/// A level above the coarsest.
+pub(crate) struct Level {
+    smoother: Box<Ksp>,
+    transfer: Box<dyn Transfer>,
+    work: Vec<f64>,
+    coarse_b: Vec<f64>,
+    coarse_x: Vec<f64>,
+}
+
+impl Level {
+    /// A level whose `transfer` leads to `coarse` unknowns on this rank.
+    pub fn new(smoother: Box<Ksp>, transfer: Box<dyn Transfer>, coarse: usize) -> Self {
+        let work = smoother.system().layout.zeros();
+        Self { smoother, transfer, work, coarse_b: vec![0.0; coarse], coarse_x: vec![0.0; coarse] }
+    }
+}
+
+pub(crate) struct Multigrid {
+    pub schedule: Schedule,
+    /// The finest first.
+    pub levels: Vec<Level>,
+    pub coarse: Box<Ksp>,
+}
+
+impl Inverse for Multigrid {
+    fn update(&mut self) -> Result<()> {
+        for level in &mut self.levels {
+            level.smoother.update()?;
+            level.transfer.update()?;
+        }
+        self.coarse.update()
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        let mut walk = Walk { visits: self.schedule.visits, coarse: &mut self.coarse };
+        match self.schedule.scheme {
+            Scheme::Multiplicative => (0..self.schedule.repeats)
+                .try_for_each(|done| walk.cycle(&mut self.levels, b, x, done > 0)),
+            scheme => walk.ascend(scheme, &mut self.levels, b, x),
+        }
+    }
+}
+
+struct Walk<'a> {
+    visits: usize,
+    coarse: &'a mut Ksp,
+}
+
+impl Walk<'_> {
+    /// One cycle on the first of `levels`, from zero or from the guess in `x`.
+    fn cycle(
+        &mut self,
+        levels: &mut [Level],
+        b: &[f64],
+        x: &mut [f64],
+        has_guess: bool,
+    ) -> Result<()> {
+        let Some((level, below)) = levels.split_first_mut() else { return self.coarse.apply(b, x) };
+        let Level { smoother, transfer, work, coarse_b, coarse_x } = level;
+        if has_guess {
+            smoother.improve(b, x)?
+        } else {
+            smoother.apply(b, x)?
+        }
+        smoother.residual(b, x, work)?;
+        transfer.restrict(work, coarse_b)?;
+        for visit in 0..if below.is_empty() { 1 } else { self.visits } {
+            self.cycle(below, coarse_b, coarse_x, visit > 0)?;
+        }
+        transfer.prolong(coarse_x, work)?;
+        vector::axpy(1.0, work, x);
+        smoother.improve(b, x)
+    }
+
+    /// Solves on the level below in the same way, and improves on the prolonged result.
+    fn ascend(
+        &mut self,
+        scheme: Scheme,
+        levels: &mut [Level],
+        b: &[f64],
+        x: &mut [f64],
+    ) -> Result<()> {
+        let Some((level, below)) = levels.split_first_mut() else { return self.coarse.apply(b, x) };
+        level.transfer.restrict(b, &mut level.coarse_b)?;
+        self.ascend(scheme, below, &level.coarse_b, &mut level.coarse_x)?;
+        level.transfer.prolong(&level.coarse_x, x)?;
+        match scheme {
+            Scheme::Additive => {
+                level.smoother.apply(b, &mut level.work)?;
+                vector::axpy(1.0, &level.work, x);
+                Ok(())
+            }
+            Scheme::Cascade => level.smoother.improve(b, x),
+            Scheme::Multiplicative | Scheme::Full => self.cycle(levels, b, x, true),
+        }
+    }
+}

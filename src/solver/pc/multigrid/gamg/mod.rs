@@ -1,0 +1,269 @@
+//! Algebraic multigrid by smoothed aggregation: Vaněk, Mandel and Brezina, Computing 56 (1996).
+//!
+//! `aggregation` groups the nodes of a level, `tentative` makes a piecewise prolongator on the
+//! groups, and `transfer` smooths it and forms the coarse matrix. The levels depend on the values,
+//! so they are built at the first update, and `smoothers` plans for any number of them.
+
+pub(crate) mod aggregation;
+pub(crate) mod smoothers;
+pub(crate) mod tentative;
+pub(crate) mod transfer;
+
+use std::sync::Arc;
+
+use super::cycle::{Level, Multigrid, Schedule, plan_coarse};
+use crate::error::{Error, Result};
+use crate::linalg::{Matrix, Operator, Selection, vector};
+use crate::options::Kind;
+use crate::solver::ksp::Ksp;
+use crate::solver::pc::{Plan, read_use_operator};
+use crate::solver::{Builder, Inverse, NodeType, Outline, Planner, Site, System, Work};
+use aggregation::{Rule, aggregate};
+use smoothers::Smoothers;
+use tentative::Modes;
+use transfer::Galerkin;
+
+pub(crate) const NODE: NodeType<Plan> =
+    NodeType::new("gamg", "Algebraic multigrid by smoothed aggregation", plan);
+
+fn plan(options: &mut Planner) -> Plan {
+    options.needs_matrix();
+    let use_operator = read_use_operator(options);
+    let outline = options.outline();
+    let finest = if use_operator { outline.clone() } else { outline.preconditioning() };
+    let algebraic = Outline::bare(finest.block, finest.ranks);
+    let most_levels = options.count("pc_mg_levels", 30, 1.., "The most levels");
+    let cycles = Cycles::read(options);
+    let settings = Arc::new(Settings {
+        most_levels,
+        cycles,
+        coarsening: Coarsening::read(options),
+        reuse: options.optional(
+            "pc_gamg_reuse_interpolation",
+            Kind::flag(),
+            "When the values change: keep the transfers, or if false aggregate anew; by default \
+             keep the aggregates and smooth the transfers again",
+        ),
+        use_operator,
+        monitor: options.flag("pc_gamg_monitor", "Print the levels whenever they are built"),
+        schedule: Schedule::read(options),
+        site: options.activity("coarsening"),
+        smoothers: Smoothers::plan(options, most_levels, finest, &algebraic),
+        coarse: plan_coarse(options, algebraic),
+    });
+    Builder::new(move |system| {
+        // The entries, with one block for each node however they are stored.
+        let all = Selection::range(0..system.layout.owned(), system.block);
+        let matrix = system.nest()?.submatrix(&all, &all);
+        let work = if cycles.most > 1 { system.vectors() } else { Default::default() };
+        Ok(Gamg {
+            settings: settings.clone(),
+            system: system.clone(),
+            matrix,
+            multigrid: None,
+            work,
+        })
+    })
+}
+
+struct Settings {
+    most_levels: usize,
+    cycles: Cycles,
+    coarsening: Coarsening,
+    reuse: Option<bool>,
+    use_operator: bool,
+    monitor: bool,
+    schedule: Schedule,
+    site: Arc<Site>,
+    smoothers: Smoothers,
+    coarse: Builder<Ksp>,
+}
+
+/// How often hypre's BoomerAMG, in whose place this node may run, is to cycle in one application.
+#[derive(Clone, Copy)]
+struct Cycles {
+    most: usize,
+    /// They end once the residual has fallen by this factor.
+    tolerance: f64,
+}
+
+impl Cycles {
+    fn read(options: &mut Planner) -> Self {
+        let given = options.origin("pc_type").and_then(|entry| entry.value);
+        let is_hypre = given.is_some_and(|name| name.eq_ignore_ascii_case("hypre"));
+        let read = |options: &mut Planner| {
+            let help = "The most cycles in each application; by default one";
+            let most = options.optional("pc_hypre_boomeramg_max_iter", Kind::count(1..), help);
+            let help = "End those cycles when the residual has fallen by this factor";
+            (most, options.optional("pc_hypre_boomeramg_tol", Kind::real(0.0..), help))
+        };
+        let (most, tolerance) =
+            options.when(is_hypre, "the type is hypre", read).unwrap_or_default();
+        if most.is_some() || tolerance.is_some() {
+            options.respell("pc_type", Some("hypre"));
+        }
+        Self { most: most.unwrap_or(1), tolerance: tolerance.unwrap_or(0.0) }
+    }
+}
+
+struct Coarsening {
+    thresholds: Vec<f64>,
+    threshold_scale: f64,
+    aggressive_levels: usize,
+    smooths: usize,
+    coarse_limit: usize,
+}
+
+impl Coarsening {
+    fn read(options: &mut Planner) -> Self {
+        options.choice("pc_gamg_type", &[("agg", ())], "The method: aggregation");
+        Self {
+            thresholds: options.get(
+                "pc_gamg_threshold",
+                Kind::real(..1.0).list(),
+                "0",
+                "Aggregate only along entries above this, relative to the diagonal; one value a \
+                 level, from the finest",
+            ),
+            threshold_scale: options.real(
+                "pc_gamg_threshold_scale",
+                1.0,
+                0.0..,
+                "Multiplies the threshold at each level after the last one listed",
+            ),
+            aggressive_levels: options.count(
+                "pc_gamg_aggressive_coarsening|pc_gamg_square_graph",
+                1,
+                0..,
+                "On this many levels, from the finest, roots are three links apart instead of two",
+            ),
+            smooths: options.count(
+                "pc_gamg_agg_nsmooths",
+                1,
+                0..=4,
+                "Jacobi steps that smooth the transfers; 0 is plain aggregation",
+            ),
+            coarse_limit: options.count(
+                "pc_gamg_coarse_eq_limit",
+                50,
+                1..,
+                "Stop at a level with at most this many unknowns",
+            ),
+        }
+    }
+
+    /// The rule for the level that lies `depth` below the finest.
+    fn rule(&self, depth: usize) -> Rule {
+        let listed = depth.min(self.thresholds.len().saturating_sub(1));
+        let scale = self.threshold_scale.powi((depth - listed) as i32);
+        let threshold = self.thresholds.get(listed).map_or(0.0, |threshold| threshold * scale);
+        Rule { threshold, aggressive: depth < self.aggressive_levels }
+    }
+}
+
+struct Gamg {
+    settings: Arc<Settings>,
+    system: System,
+    matrix: Arc<Matrix>,
+    multigrid: Option<Multigrid>,
+    /// The residual and the correction of a further cycle.
+    work: [Vec<f64>; 2],
+}
+
+impl Gamg {
+    /// The system of each level, from the finest, and the transfers between them.
+    fn coarsen(&self) -> Result<(Vec<System>, Vec<Galerkin>)> {
+        let Settings { most_levels, coarsening, reuse, use_operator, .. } = &*self.settings;
+        let mut matrix = self.matrix.clone();
+        let mut modes = Modes::of(&matrix, self.system.null_space.as_ref());
+        let (operator, null_space) = (matrix.clone(), modes.null_space.clone());
+        let finest = match use_operator {
+            true => self.system.clone(),
+            false => System { operator, null_space, ..self.system.preconditioning() },
+        };
+        let (mut systems, mut transfers) = (vec![finest], Vec::new());
+        while systems.len() < *most_levels
+            && matrix.layout().total() > coarsening.coarse_limit as u64
+        {
+            let aggregates = aggregate(&matrix, coarsening.rule(transfers.len()));
+            if !(1..matrix.pattern().rows.total()).contains(&aggregates.layout.total()) {
+                break;
+            }
+            let tentative;
+            (tentative, modes) = modes.coarsen(&matrix, &aggregates);
+            let frozen = *reuse == Some(true);
+            let transfer = Galerkin::new(&matrix, tentative, coarsening.smooths, frozen)?;
+            matrix = transfer.coarse.clone();
+            let null_space = modes.null_space.clone();
+            systems.push(System { null_space, ..System::new(matrix.clone()) });
+            transfers.push(transfer);
+        }
+        Ok((systems, transfers))
+    }
+
+    fn build(&self) -> Result<Multigrid> {
+        let Settings { schedule, site, smoothers, coarse, .. } = &*self.settings;
+        let (systems, transfers) =
+            site.run(Work::Analyse, self.system.comm(), || self.coarsen())?;
+        let finest = transfers.len();
+        self.report(&transfers);
+        let mut levels = Vec::new();
+        for (depth, transfer) in transfers.into_iter().enumerate() {
+            let smoother = smoothers.of_level(finest - depth, finest).bind(&systems[depth])?;
+            let below = systems[depth + 1].layout.owned();
+            levels.push(Level::new(smoother, Box::new(transfer), below));
+        }
+        Ok(Multigrid { schedule: *schedule, levels, coarse: coarse.bind(&systems[finest])? })
+    }
+
+    /// Lists the levels if asked to, and names those that were given options in vain. Collective.
+    fn report(&self, transfers: &[Galerkin]) {
+        let Settings { monitor, site, smoothers, .. } = &*self.settings;
+        let (comm, prefix, finest) = (self.system.comm(), &site.prefix, transfers.len());
+        if *monitor {
+            let matrices = transfers.iter().rev().map(|transfer| &transfer.coarse);
+            for (level, matrix) in matrices.chain([&self.matrix]).enumerate() {
+                let (size, entries) = (matrix.layout().total(), matrix.values().len());
+                let entries = comm.total(entries as f64);
+                let line =
+                    format_args!("{prefix}gamg level {level}: {size} unknowns, {entries} entries");
+                site.print(comm, line);
+            }
+        }
+        if site.work(Work::Analyse).0 == 1 {
+            for level in smoothers.unused(finest) {
+                let line = format_args!(
+                    "`-{prefix}mg_levels_{level}_*` is not used: gamg's finest level is {finest}"
+                );
+                site.print(comm, line);
+            }
+        }
+    }
+}
+
+impl Inverse for Gamg {
+    fn update(&mut self) -> Result<()> {
+        self.matrix.refresh()?;
+        let kept = self.multigrid.take().filter(|_| self.settings.reuse != Some(false));
+        let multigrid = kept.map_or_else(|| self.build(), Ok)?;
+        self.multigrid.insert(multigrid).update()
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        let early = || Error::input("gamg was applied before its first update");
+        let multigrid = self.multigrid.as_mut().ok_or_else(early)?;
+        multigrid.apply(b, x)?;
+        let Cycles { most, tolerance } = self.settings.cycles;
+        let (comm, [residual, correction]) = (self.system.comm(), &mut self.work);
+        for _ in 1..most {
+            self.matrix.residual(b, x, residual)?;
+            if tolerance > 0.0 && vector::norm(comm, residual) <= tolerance * vector::norm(comm, b)
+            {
+                break;
+            }
+            multigrid.apply(residual, correction)?;
+            vector::axpy(1.0, correction, x);
+        }
+        Ok(())
+    }
+}

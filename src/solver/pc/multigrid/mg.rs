@@ -1,0 +1,195 @@
+//! Geometric multigrid on rediscretised or Galerkin levels.
+//!
+//! The corrected prolongation is E u - w, where E interpolates and w solves a(w, v) = a(E u, v)
+//! inside each coarse cell. It keeps a discretely divergence-free field nearly so, whatever gamma
+//! is: Schöberl, Numer. Math. 84 (1999).
+
+use std::sync::Arc;
+
+use super::cycle::{Level, Multigrid, Schedule, Transfer, plan_coarse, plan_smoother};
+use super::galerkin;
+use crate::error::Result;
+use crate::linalg::{Matrix, Operator, Selection};
+use crate::options::{Kind, Prefix};
+use crate::solver::ksp::Ksp;
+use crate::solver::pc::Plan;
+use crate::solver::{Builder, Coarser, Correction, Inverse, NodeType, Outline, Planner, System};
+
+pub(crate) const NODE: NodeType<Plan> = NodeType::new("mg", "Geometric multigrid", plan);
+
+fn plan(options: &mut Planner) -> Plan {
+    let outline = options.outline().clone();
+    let available = outline
+        .levels
+        .inspect_err(|lack| options.lacks("a hierarchy of meshes", lack))
+        .unwrap_or(1);
+    let used = options.optional(
+        "pc_mg_levels",
+        Kind::count(1..),
+        "Use only this many levels, from the finest",
+    );
+    if used > Some(available) && outline.levels.is_ok() {
+        options.refuse(
+            "pc_mg_levels",
+            format!("the mesh has {available}; `-mesh_refine N` gives N + 1"),
+        );
+    }
+    let used = used.unwrap_or(available).min(available);
+    let on_level = |level: usize| outline.on_level(available - used + level + 1);
+
+    let condition = "multigrid has more than one level (see `-mesh_refine`)";
+    let schedule = Schedule::read(options);
+    let upper = options.when(used > 1, condition, |options| {
+        let transfer = TransferPlan::read(options);
+        let smoothers =
+            (1..used.max(2)).rev().map(|level| plan_smoother(options, level, on_level(level)));
+        (transfer, smoothers.collect::<Vec<_>>())
+    });
+    let coarse = plan_coarse(options, on_level(0));
+
+    Builder::new(move |finest| {
+        let (mut system, mut levels) = (finest.clone(), Vec::new());
+        if let Some((transfer, smoothers)) = &upper {
+            for smoother in smoothers {
+                let (below, transfer) = transfer.bind(&system)?;
+                levels.push(Level::new(
+                    smoother.bind(&system)?,
+                    Box::new(transfer),
+                    below.layout.owned(),
+                ));
+                system = below;
+            }
+        }
+        Ok(Multigrid { schedule, levels, coarse: coarse.bind(&system)? })
+    })
+}
+
+struct TransferPlan {
+    scale_bubbles: bool,
+    /// The local solver of a corrected prolongation.
+    local: Option<Builder<Ksp>>,
+    adjoint: bool,
+    galerkin: bool,
+}
+
+impl TransferPlan {
+    fn read(options: &mut Planner) -> Self {
+        let help = "Interpolate, or correct the interpolant by a solve in each coarse cell";
+        let corrected =
+            options.choice("pc_mg_prolongation", &[("natural", false), ("corrected", true)], help);
+        let help = "Restrict by the transpose of the interpolation, or of the whole prolongation";
+        let adjoint =
+            options.choice("pc_mg_restriction", &[("natural", false), ("adjoint", true)], help);
+        let help = "Scale interpolated facet bubbles so that they keep their flux";
+        let scale_bubbles = options.get("pc_mg_bubble_scaling", Kind::flag(), "true", help);
+
+        let Outline { block, ranks, patches, correction, .. } = *options.outline();
+        if let (true, Err(lack)) = (corrected, correction) {
+            options.refuse(
+                "pc_mg_prolongation",
+                format!("the prolongation cannot be corrected, because {lack}"),
+            );
+        }
+        let help = "Form each coarse matrix as P^T A P, instead of discretising on its mesh";
+        let galerkin = options.flag("pc_mg_galerkin", help);
+        if galerkin && corrected {
+            let name = options.name("pc_mg_prolongation");
+            let why = "a corrected prolongation is applied by local solves, and is not a matrix";
+            options.refuse("pc_mg_galerkin", format!("{why}; give `{name} natural`"));
+        } else if galerkin && options.outline().levels.is_ok() {
+            options.needs_matrix();
+            if !options.outline().has_interpolations {
+                let why = "the interpolation of only some components is not a matrix; try gamg";
+                options.refuse("pc_mg_galerkin", why);
+            }
+        }
+        let prefix = Prefix::new("mg_prolongation_").applying("patch");
+        let local = options.when(
+            corrected && correction.is_ok(),
+            "the prolongation is corrected",
+            |options| {
+                let help = "Solves inside the coarse cells; each is one patch";
+                options.ksp(prefix, Outline { patches, ..Outline::bare(block, ranks) }, help)
+            },
+        );
+        Self { scale_bubbles, local, adjoint, galerkin }
+    }
+
+    /// The level below `system`, and the transfer between the two.
+    fn bind(&self, system: &System) -> Result<(System, GridTransfer)> {
+        let Coarser { system: below, interpolation, restriction } =
+            system.model.coarsen(self.scale_bubbles)?;
+        let below = match self.galerkin {
+            true => galerkin::level(system, below, self.scale_bubbles)?,
+            false => below,
+        };
+        let corrector = self.local.as_ref().map(|local| -> Result<_> {
+            let Correction { inside, system, load } = system.model.correction()?;
+            let (b, w) = (system.layout.zeros(), system.layout.zeros());
+            let transposed_load = self.adjoint.then(|| load.transposed());
+            Ok(Corrector {
+                ksp: local.bind(&system)?,
+                inside,
+                load,
+                transposed_load,
+                b,
+                w,
+                r: Vec::new(),
+            })
+        });
+        Ok((below, GridTransfer { interpolation, restriction, corrector: corrector.transpose()? }))
+    }
+}
+
+struct GridTransfer {
+    interpolation: Arc<dyn Operator>,
+    restriction: Arc<dyn Operator>,
+    corrector: Option<Corrector>,
+}
+
+struct Corrector {
+    ksp: Box<Ksp>,
+    inside: Selection,
+    load: Arc<Matrix>,
+    /// Present if restriction is the adjoint of the corrected prolongation.
+    transposed_load: Option<Arc<Matrix>>,
+    b: Vec<f64>,
+    w: Vec<f64>,
+    r: Vec<f64>,
+}
+
+impl Transfer for GridTransfer {
+    fn update(&mut self) -> Result<()> {
+        self.interpolation.refresh()?;
+        self.restriction.refresh()?;
+        let Some(Corrector { ksp, load, transposed_load, .. }) = &mut self.corrector else {
+            return Ok(());
+        };
+        transposed_load.as_ref().unwrap_or(load).refresh()?;
+        ksp.update_if_changed()
+    }
+
+    fn prolong(&mut self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
+        self.interpolation.apply(coarse, fine)?;
+        if let Some(Corrector { ksp, inside, load, b, w, .. }) = &mut self.corrector {
+            load.apply(fine, b)?;
+            ksp.apply(b, w)?;
+            inside.indices.iter().zip(&*w).for_each(|(&i, w)| fine[i as usize] -= w);
+        }
+        Ok(())
+    }
+
+    fn restrict(&mut self, fine: &[f64], coarse: &mut [f64]) -> Result<()> {
+        let Some(Corrector { ksp, inside, transposed_load: Some(transposed), b, w, r, .. }) =
+            &mut self.corrector
+        else {
+            return self.restriction.apply(fine, coarse);
+        };
+        // The local problems are symmetric, so their solver is its own transpose.
+        inside.gather(fine, b);
+        ksp.apply(b, w)?;
+        fine.clone_into(r);
+        transposed.add_product(-1.0, w, r);
+        self.restriction.apply(r, coarse)
+    }
+}

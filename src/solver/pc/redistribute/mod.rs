@@ -1,0 +1,4 @@
+//! Solving on fewer ranks.
+
+pub(crate) mod redistributed;
+pub(crate) mod telescope;

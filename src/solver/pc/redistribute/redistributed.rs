@@ -1,0 +1,132 @@
+//! Solving a copy of a system on fewer ranks.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::linalg::{Matrix, Nest, Operator, vector};
+use crate::parallel::{Comm, Layout, Scatter};
+use crate::solver::{Inverse, System};
+
+/// The ranks that a system moves to.
+#[derive(Clone, Copy)]
+pub(crate) enum Destination {
+    /// One in this many; the rest wait.
+    Every(usize),
+    /// All, in this many groups that each solve a whole copy.
+    Groups(usize),
+}
+
+/// A solver for a system's matrix and fields, run on a sub-communicator.
+pub(crate) struct Moved<S: ?Sized> {
+    comm: Comm,
+    /// Absent on a rank that waits.
+    solver: Option<Box<S>>,
+    matrices: Vec<Arc<Matrix>>,
+    fields: Vec<Field>,
+    b: Vec<f64>,
+    x: Vec<f64>,
+}
+
+/// The way of one field's unknowns there and back.
+struct Field {
+    block: usize,
+    here: Range<usize>,
+    there: Range<usize>,
+    out: Scatter,
+    /// Fetches this rank's part from its own group, if every rank has one.
+    back: Option<Scatter>,
+}
+
+impl<S: Inverse + ?Sized> Moved<S> {
+    /// Moves `system`, and binds a solver to the copy on the ranks that hold it. Collective.
+    pub fn new(
+        system: &System,
+        to: Destination,
+        bind: impl FnOnce(&System) -> Result<Box<S>>,
+    ) -> Result<Self> {
+        let (comm, nest) = (system.comm(), system.nest()?);
+        let (colour, works) = match to {
+            Destination::Every(stride) => {
+                (comm.rank() % stride, comm.rank().is_multiple_of(stride))
+            }
+            Destination::Groups(groups) => (comm.rank() * groups / comm.size(), true),
+        };
+        let part = comm.split(colour);
+
+        // A rank that waits takes part in the copying with layouts that hold nothing.
+        let (mut fields, mut layouts, mut length) = (Vec::new(), Vec::new(), 0);
+        for (old, block, here) in nest.fields() {
+            let new = if works {
+                let node = (system.block / block).max(1);
+                Layout::even(&part, old.total() / node as u64).times(node)
+            } else {
+                Layout::new(&Comm::solo(), 0)
+            };
+            let out = Scatter::new(old, new.range().enumerate());
+            let back = matches!(to, Destination::Groups(_))
+                .then(|| Scatter::new(&new, old.range().enumerate()));
+            fields.push(Field {
+                block,
+                here,
+                there: length..length + block * new.owned(),
+                out,
+                back,
+            });
+            length += block * new.owned();
+            layouts.push(new);
+        }
+        let blocks = nest.map(|i, j, matrix| {
+            let rows: Vec<u64> = layouts[i].range().collect();
+            matrix.take_rows(&rows, (&layouts[i], &layouts[j]), Some)
+        });
+        let matrices = blocks.iter().flatten().cloned().collect();
+        let (b, x) = (vec![0.0; length], vec![0.0; length]);
+        let mut moved = Self { comm: comm.clone(), solver: None, matrices, fields, b, x };
+
+        let null_space = system.null_space.as_ref().map(|null_space| {
+            null_space.mapped(&part, |vector| {
+                moved.send(vector);
+                moved.b.clone()
+            })
+        });
+        let solver = works.then(|| {
+            let mut copy = System::nested(Nest::new(blocks)).with_block(system.block);
+            copy.null_space = null_space;
+            bind(&copy)
+        });
+        moved.solver = comm.agree(solver.transpose())?;
+        Ok(moved)
+    }
+
+    fn send(&mut self, b: &[f64]) {
+        for Field { block, here, there, out, .. } in &self.fields {
+            out.forward(*block, &b[here.clone()], &mut self.b[there.clone()]);
+        }
+    }
+}
+
+impl<S: Inverse + ?Sized> Inverse for Moved<S> {
+    fn update(&mut self) -> Result<()> {
+        for matrix in &self.matrices {
+            matrix.refresh()?;
+        }
+        self.comm.agree(self.solver.as_mut().map_or(Ok(()), |solver| solver.update()))
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.send(b);
+        self.comm.agree(
+            self.solver.as_mut().map_or(Ok(()), |solver| solver.apply(&self.b, &mut self.x)),
+        )?;
+        vector::clear(x);
+        for Field { block, here, there, out, back } in &self.fields {
+            let (solution, x) = (&self.x[there.clone()], &mut x[here.clone()]);
+            match back {
+                Some(back) => back.forward(*block, solution, x),
+                None => out.add_back(*block, solution, x),
+            }
+        }
+        Ok(())
+    }
+}

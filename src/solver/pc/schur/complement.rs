@@ -1,0 +1,177 @@
+//! The Schur complement S = D - C A^-1 B as an operator, and the matrices that approximate it.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use crate::error::Result;
+use crate::linalg::{Explicit, Matrix, Nest, Operator, Selection};
+use crate::options::Kind;
+use crate::solver::ksp::Ksp;
+use crate::solver::pc::fieldsplit::split::Split;
+use crate::solver::{Eliminated, Inverse, Outline, Planner, System};
+
+/// A solver that several nodes apply, and that its owner updates.
+#[derive(Clone)]
+pub(crate) struct Shared(Arc<Mutex<Box<Ksp>>>);
+
+impl Shared {
+    pub fn new(ksp: Box<Ksp>) -> Self {
+        Self(Arc::new(Mutex::new(ksp)))
+    }
+
+    pub fn update(&self) -> Result<()> {
+        self.0.lock().update()
+    }
+
+    pub fn apply(&self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.0.lock().apply(b, x)
+    }
+
+    pub fn as_preconditioner(&self) -> Box<dyn Inverse> {
+        Box::new(Borrowed(self.clone()))
+    }
+}
+
+struct Borrowed(Shared);
+
+impl Inverse for Borrowed {
+    fn update(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.0.apply(b, x)
+    }
+}
+
+pub(crate) struct Complement {
+    blocks: Arc<Eliminated>,
+    d: Arc<dyn Operator>,
+    solver: Shared,
+    work: Mutex<[Vec<f64>; 2]>,
+}
+
+impl Complement {
+    /// S with `solver` for A^-1.
+    pub fn new(blocks: &Arc<Eliminated>, d: &System, solver: &Shared) -> Arc<Self> {
+        let (d, work) = (d.operator.clone(), Mutex::new(blocks.a.vectors()));
+        Arc::new(Self { blocks: blocks.clone(), d, solver: solver.clone(), work })
+    }
+}
+
+impl Operator for Complement {
+    fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        let [load, solution] = &mut *self.work.lock();
+        self.blocks.b.apply(x, load)?;
+        self.solver.apply(load, solution)?;
+        self.d.apply(x, y)?;
+        self.blocks.c.add_product(-1.0, solution, y);
+        Ok(())
+    }
+
+    fn refresh(&self) -> Result<u64> {
+        let Eliminated { a, b, c, .. } = &*self.blocks;
+        Ok(a.operator.refresh()? + b.refresh()? + c.refresh()? + self.d.refresh()?)
+    }
+}
+
+/// The matrix that the preconditioner of S is built from.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Approximation {
+    /// D
+    Corner,
+    /// None: the preconditioner has only the operator and its blocks.
+    Operator,
+    /// S, formed by columns.
+    Explicit,
+    /// D - C M^-1 B, for a part M of A that is easy to invert.
+    Sparse(Part),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Part {
+    Diagonal,
+    RowSums,
+    BlockDiagonal,
+}
+
+impl Approximation {
+    pub fn read(options: &mut Planner, split: &Split, detected: bool) -> Self {
+        let sparse = Self::Sparse(Part::Diagonal);
+        let choices = Kind::choice(&[
+            ("a11", Self::Corner),
+            ("self", Self::Operator),
+            ("selfp", sparse),
+            ("full", Self::Explicit),
+            ("user", Self::Corner),
+        ]);
+        let help = "What the preconditioner of S reads: the second diagonal block (also for `user`), \
+                    no matrix, S with a diagonal in place of A, or S formed by columns";
+        let default = if detected { "self" } else { "a11" };
+        let chosen = options.get("pc_fieldsplit_schur_precondition", choices, default, help);
+        let part = options.when(chosen == sparse, "the Schur preconditioner is selfp", |options| {
+            let keys: Vec<String> = split.spellings("mat_schur_complement_ainv_type").collect();
+            let parts = [
+                ("diag", Part::Diagonal),
+                ("lump", Part::RowSums),
+                ("blockdiag", Part::BlockDiagonal),
+            ];
+            options.choice(&keys.join("|"), &parts, "The part of A that selfp inverts")
+        });
+        part.map_or(chosen, Self::Sparse)
+    }
+
+    /// The outline of S on `split`.
+    pub fn outline(self, split: &Split) -> Outline {
+        let mut outline = Outline { is_schur: true, ..split.outline.clone() };
+        outline.has_matrix = self != Self::Operator;
+        if self != Self::Corner {
+            outline.fields.clear();
+        }
+        outline
+    }
+
+    /// The entries; and the means to fill them, if they do not follow the blocks by themselves.
+    pub fn bind(
+        self,
+        blocks: &Eliminated,
+        d: &System,
+    ) -> Result<(Option<Arc<Nest>>, Option<Explicit>)> {
+        let nest = |matrix| Some(Nest::new(vec![Some(matrix)]));
+        Ok(match self {
+            Self::Corner => (d.entries.clone(), None),
+            Self::Operator => (None, None),
+            Self::Explicit => {
+                let explicit = Explicit::new(&d.layout)?;
+                (nest(explicit.matrix.clone()), Some(explicit))
+            }
+            Self::Sparse(part) => {
+                let scaled = Matrix::product(&blocks.c, &part.inverse(&blocks.a)?);
+                let product = Matrix::product(&scaled, &blocks.b);
+                (nest(Matrix::sum(1.0, &d.stored()?, -1.0, &product)), None)
+            }
+        })
+    }
+}
+
+impl Part {
+    /// The inverse of this part of a system's matrix, in the same stored blocks. A zero on a
+    /// diagonal stays zero. Collective.
+    pub fn inverse(self, system: &System) -> Result<Arc<Matrix>> {
+        let stored = system.stored()?;
+        let diagonal: fn(&Matrix) -> Vec<f64> = match self {
+            Self::Diagonal => Matrix::diagonal,
+            Self::RowSums => |matrix| matrix.fold_rows(|sum, a| sum + a),
+            Self::BlockDiagonal => {
+                let all = Selection::range(0..system.layout.owned(), stored.block().0);
+                let inverse = system.matrix()?.inverse_blocks();
+                return Ok(Nest::new(vec![Some(inverse)]).submatrix(&all, &all));
+            }
+        };
+        let reciprocal = |d: f64| if d == 0.0 { 0.0 } else { 1.0 / d };
+        Ok(Matrix::diagonal_from(&stored, move |matrix| {
+            diagonal(matrix).into_iter().map(reciprocal).collect()
+        }))
+    }
+}

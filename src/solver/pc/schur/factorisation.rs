@@ -1,0 +1,193 @@
+//! Block factorisations of [A, B; C, D] through the Schur complement S = D - C A^-1 B.
+//!
+//! Murphy, Golub and Wathen, SIAM J. Sci. Comput. 21 (2000).
+
+use std::sync::Arc;
+
+use super::complement::{Approximation, Complement, Shared};
+use crate::error::Result;
+use crate::linalg::{Explicit, Operator, Selection, vector};
+use crate::options::Kind;
+use crate::solver::ksp::{Around, Ksp};
+use crate::solver::pc::Plan;
+use crate::solver::pc::fieldsplit::split::Split;
+use crate::solver::{Builder, Eliminated, Inverse, Planner, System};
+
+/// The factors of L diag(A, S) U that are kept.
+#[derive(Clone, Copy, PartialEq)]
+enum Factors {
+    Full,
+    Diagonal,
+    Lower,
+    Upper,
+}
+
+/// What stands for A^-1 inside S.
+enum Inner {
+    /// The solver of the first split.
+    Same,
+    /// An iteration with that solver as its preconditioner.
+    Around(Around),
+    Own(Builder<Ksp>),
+}
+
+pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> Plan {
+    let choices = [
+        ("full", Factors::Full),
+        ("diag", Factors::Diagonal),
+        ("lower", Factors::Lower),
+        ("upper", Factors::Upper),
+    ];
+    let key = "pc_fieldsplit_schur_fact_type|pc_fieldsplit_schur_factorization_type";
+    let factors = options.choice(key, &choices, "The factors that are kept");
+    let scale =
+        options.when(factors == Factors::Diagonal, "the Schur factorisation is diag", |options| {
+            options.real("pc_fieldsplit_schur_scale", -1.0, .., "Multiplies the solve with S")
+        });
+    let (first, second) = match splits {
+        [any] if options.describing() => (any.clone(), any.clone()),
+        [first, second] if !first.overlaps(second) => (first.clone(), second.clone()),
+        _ => {
+            let lack = match splits.len() {
+                2 => "these overlap".to_owned(),
+                count => format!("the number of splits is {count}"),
+            };
+            options.lacks("two separate splits for a Schur complement", &lack);
+            return Builder::unplanned();
+        }
+    };
+    let approximation = Approximation::read(options, &second, detected);
+
+    let has_inner = is_given(options, &second, "inner_");
+    // While describing, the other types have declared the splits' own solvers already.
+    let (mut solver_a, mut solver_s) = (Builder::unplanned(), Builder::unplanned());
+    if !options.describing() {
+        let method = if has_inner { "preonly" } else { "gmres" };
+        let prefix = first.prefix().with("ksp_type", method);
+        solver_a = options.ksp(prefix, first.outline.clone(), "Solves with A");
+        solver_s = options.ksp(second.prefix(), approximation.outline(&second), "Solves with S");
+    }
+    let inner = if has_inner { plan_inner(options, &first, &second) } else { Inner::Same };
+    let upper =
+        options.when(factors == Factors::Full, "the Schur factorisation is full", |options| {
+            let help = "Solves with A in the upper factor, if any such option is given";
+            is_given(options, &second, "upper_")
+                .then(|| options.ksp(second.prefix_of("upper_"), first.outline.clone(), help))
+        });
+    let upper = upper.flatten();
+
+    Builder::new(move |system| {
+        let (rows_a, rows_s, nest) =
+            (first.select(system)?, second.select(system)?, system.nest()?);
+        let (a, d) = (first.system(system, &rows_a)?, second.system(system, &rows_s)?);
+        let solver_a = Shared::new(solver_a.bind(&a)?);
+        let inner = match &inner {
+            Inner::Same => None,
+            Inner::Around(method) => Some(method.bind(&a, || Ok(solver_a.as_preconditioner()))?),
+            Inner::Own(solver) => Some(solver.bind(&a)?),
+        };
+        let inner = inner.map(Shared::new);
+        let upper = upper.as_ref().map(|solver| solver.bind(&a)).transpose()?;
+        let (work_a, work_s) = (a.vectors(), d.vectors());
+
+        let (b, c) = (nest.submatrix(&rows_a, &rows_s), nest.submatrix(&rows_s, &rows_a));
+        let null_space = system.null_space.as_ref();
+        let blocks = Arc::new(Eliminated { a, b, c, null_space: d.null_space.clone() });
+        let complement = Complement::new(&blocks, &d, inner.as_ref().unwrap_or(&solver_a));
+        let (entries, explicit) = approximation.bind(&blocks, &d)?;
+        let s = System {
+            operator: complement.clone(),
+            entries,
+            null_space: null_space.and_then(|null_space| null_space.restricted(&rows_s)),
+            eliminated: Some(blocks.clone()),
+            ..d
+        };
+        let solvers = Solvers { a: solver_a, inner, upper, s: solver_s.bind(&s)? };
+        let (scale, rows) = (scale.unwrap_or(1.0), [rows_a, rows_s]);
+        Ok(Schur { factors, scale, rows, blocks, complement, explicit, solvers, work_a, work_s })
+    })
+}
+
+/// Whether any option goes on with `suffix` after the prefix of `split`.
+fn is_given(options: &Planner, split: &Split, suffix: &str) -> bool {
+    options.describing()
+        || split.spellings(suffix).any(|start| !options.names_after(&start).is_empty())
+}
+
+fn plan_inner(options: &mut Planner, first: &Split, second: &Split) -> Inner {
+    let (prefix, outline) = (second.prefix_of("inner_"), first.outline.clone());
+    let help = "Solves with A inside S, if any such option is given; its default preconditioner \
+                is the solver of the first split";
+    let key = second.spellings("inner_pc_type").collect::<Vec<_>>().join("|");
+    let named = options.origin(&key).and_then(|entry| entry.value);
+    if options.describing() || named.is_some_and(|name| !name.eq_ignore_ascii_case("ksp")) {
+        return Inner::Own(options.ksp(prefix, outline, help));
+    }
+    options.optional(&key, Kind::text("ksp"), help);
+    options.ksp_around(prefix, outline, help).map_or(Inner::Same, Inner::Around)
+}
+
+struct Solvers {
+    a: Shared,
+    inner: Option<Shared>,
+    upper: Option<Box<Ksp>>,
+    s: Box<Ksp>,
+}
+
+/// Maps the right-hand side (f, g) to (u, p).
+struct Schur {
+    factors: Factors,
+    scale: f64,
+    rows: [Selection; 2],
+    blocks: Arc<Eliminated>,
+    complement: Arc<Complement>,
+    /// S itself, if that is what its preconditioner reads.
+    explicit: Option<Explicit>,
+    solvers: Solvers,
+    work_a: [Vec<f64>; 3],
+    work_s: [Vec<f64>; 2],
+}
+
+impl Inverse for Schur {
+    fn update(&mut self) -> Result<()> {
+        let Solvers { a, inner, upper, s } = &mut self.solvers;
+        a.update()?;
+        inner.iter().try_for_each(Shared::update)?;
+        upper.iter_mut().try_for_each(|upper| upper.update())?;
+        if let Some(explicit) = &self.explicit {
+            self.complement.refresh()?;
+            explicit.fill(&*self.complement)?;
+        }
+        s.update()
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        let Self { factors, blocks, solvers, work_a: [f, u, correction], work_s: [g, p], .. } =
+            self;
+        self.rows[0].gather(b, f);
+        self.rows[1].gather(b, g);
+        if *factors != Factors::Upper {
+            solvers.a.apply(f, u)?;
+        }
+        if matches!(factors, Factors::Lower | Factors::Full) {
+            blocks.c.add_product(-1.0, u, g);
+        }
+        solvers.s.apply(g, p)?;
+        match (&mut solvers.upper, *factors) {
+            (_, Factors::Diagonal) => vector::scale(self.scale, p),
+            (_, Factors::Lower) => {}
+            (Some(upper), _) => {
+                blocks.b.apply(p, f)?;
+                upper.apply(f, correction)?;
+                vector::axpy(-1.0, correction, u);
+            }
+            (None, _) => {
+                blocks.b.add_product(-1.0, p, f);
+                solvers.a.apply(f, u)?;
+            }
+        }
+        self.rows[0].scatter(u, x);
+        self.rows[1].scatter(p, x);
+        Ok(())
+    }
+}

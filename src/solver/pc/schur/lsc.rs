@@ -1,0 +1,140 @@
+//! The least-squares commutator for S = D - C A^-1 B, with diagonal weights W and H:
+//!
+//! ```text
+//! x = scale (C W B + C1)^-1 (C W A H B + w C2) (C H B + w C1)^-1 b.
+//! ```
+//!
+//! H is W, times the boundary weight w on the components along a nearby wall. C1 and C2 are zero
+//! but for a stabilised element under the mass weight. As in PETSc the scale is 1 by default, which
+//! approximates -S^-1.
+//!
+//! Elman, Howle, Shadid, Shuttleworth and Tuminaro, SIAM J. Sci. Comput. 27 (2006); with
+//! Silvester, SIAM J. Sci. Comput. 30 (2007); Elman and Tuminaro, ETNA 35 (2009).
+
+use std::sync::Arc;
+
+use super::complement::Part;
+use super::named::Auxiliary;
+use crate::error::{Error, Result};
+use crate::linalg::{Matrix, Operator, vector};
+use crate::options::Prefix;
+use crate::solver::ksp::Ksp;
+use crate::solver::pc::Plan;
+use crate::solver::{Builder, Eliminated, Inverse, NodeType, Outline, Planner, System};
+
+pub(crate) const NODE: NodeType<Plan> =
+    NodeType::new("lsc", "The least-squares commutator, for a Schur complement", plan);
+
+const NOT_SCHUR: &str =
+    "this is not the solver of the second split under `-pc_fieldsplit_type schur`";
+
+fn plan(options: &mut Planner) -> Plan {
+    let Outline { block, ranks, is_schur, .. } = *options.outline();
+    if !is_schur {
+        options.lacks("the blocks of a Schur complement", NOT_SCHUR);
+    }
+    let scale =
+        options.real("pc_lsc_scale", 1.0, .., "Multiplies the result; -1 gives the sign of S");
+    let by_mass = options
+        .flag("pc_lsc_scale_mass", "Weigh by the inverse of the velocity mass matrix's diagonal");
+    let by_diagonal = options.when(!by_mass, "the weight is not the mass", |options| {
+        options.flag("pc_lsc_scale_diag", "Weigh by the inverse of the diagonal of A")
+    });
+    let wall_weight = options.when(by_mass, "the weight is the mass", |options| {
+        Auxiliary::VelocityMass.require(options);
+        options.positive(
+            "pc_lsc_boundary_weight",
+            1.0,
+            "Multiplies the weight of tangential velocities beside a wall",
+        )
+    });
+    let stabilised =
+        by_mass && Auxiliary::LaplacianStabilisation.offered(options.outline()).is_some();
+    let prefix = Prefix::new("lsc_").with("ksp_type", "preonly");
+    let child = options.ksp(
+        prefix,
+        Outline::bare(block, ranks),
+        "Solves with the Laplacians C W B and C H B",
+    );
+
+    Builder::new(move |system| {
+        let blocks = system.eliminated.as_ref().ok_or_else(|| Error::input(NOT_SCHUR))?;
+        let Eliminated { a, b, c, null_space } = &**blocks;
+        let w = wall_weight.unwrap_or(1.0);
+        let weight = |w| match by_diagonal {
+            None => mass_weight(system, b, w).map(Some),
+            Some(wanted) => wanted.then(|| Part::Diagonal.inverse(a)).transpose(),
+        };
+        let divergence =
+            weight(1.0)?.map_or_else(|| c.clone(), |weight| Matrix::product(c, &weight));
+        let gradient = weight(w)?.map_or_else(|| b.clone(), |weight| Matrix::product(&weight, b));
+
+        let stabilisation =
+            |which| stabilised.then(|| system.model.auxiliary(which)?.matrix()).transpose();
+        let c1 = stabilisation(Auxiliary::LaplacianStabilisation)?;
+        let solver = |product: Arc<Matrix>, w: f64| {
+            let matrix =
+                c1.as_ref().map_or_else(|| product.clone(), |c1| Matrix::sum(1.0, &product, w, c1));
+            // A pressure that no velocity feels has an empty row.
+            let matrix = Matrix::sum(1.0, &matrix, 1.0, &matrix.identity_on_empty_rows());
+            child.bind(&System {
+                null_space: null_space.clone(),
+                ..System::new(matrix).with_block(system.block)
+            })
+        };
+        Ok(Lsc {
+            scale,
+            left: solver(Matrix::product(&divergence, b), 1.0)?,
+            right: (w != 1.0).then(|| solver(Matrix::product(c, &gradient), w)).transpose()?,
+            c2: stabilisation(Auxiliary::CommutatorStabilisation)?.map(|c2| (w, c2)),
+            factors: [gradient, a.operator.clone(), divergence],
+            u: a.vectors(),
+            p: system.layout.zeros(),
+        })
+    })
+}
+
+/// The inverse of the velocity mass diagonal, times `w` along walls, in the rows of `gradient`.
+fn mass_weight(system: &System, gradient: &Arc<Matrix>, w: f64) -> Result<Arc<Matrix>> {
+    let diagonal = |which| -> Result<_> { Ok(system.model.auxiliary(which)?.matrix()?.diagonal()) };
+    let mut weights = diagonal(Auxiliary::AlongWalls)?;
+    vector::update(&mut weights, &diagonal(Auxiliary::VelocityMass)?, |along, mass| {
+        (1.0 + along * (w - 1.0)) / mass
+    });
+    Ok(Matrix::diagonal_from(gradient, move |_| weights.clone()))
+}
+
+struct Lsc {
+    scale: f64,
+    left: Box<Ksp>,
+    /// Absent where it would be the same as `left`.
+    right: Option<Box<Ksp>>,
+    /// H B, A and C W.
+    factors: [Arc<dyn Operator>; 3],
+    c2: Option<(f64, Arc<Matrix>)>,
+    u: [Vec<f64>; 2],
+    p: Vec<f64>,
+}
+
+impl Inverse for Lsc {
+    fn update(&mut self) -> Result<()> {
+        self.factors.iter().try_for_each(|factor| factor.refresh().map(drop))?;
+        self.c2.iter().try_for_each(|(_, c2)| c2.refresh().map(drop))?;
+        self.right
+            .iter_mut()
+            .chain([&mut self.left])
+            .try_for_each(|solver| solver.update_if_changed())
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        let Self { left, right, factors: [gradient, a, divergence], u: [u, au], p, .. } = self;
+        right.as_mut().unwrap_or(left).apply(b, x)?;
+        gradient.apply(x, u)?;
+        a.apply(u, au)?;
+        divergence.apply(au, p)?;
+        self.c2.iter().for_each(|(w, c2)| c2.add_product(*w, x, p));
+        left.apply(p, x)?;
+        vector::scale(self.scale, x);
+        Ok(())
+    }
+}

@@ -1,0 +1,195 @@
+//! Domain decomposition by consecutive rows: block Jacobi, and additive Schwarz on the same blocks
+//! grown along the matrix graph.
+//!
+//! The restricted form is Cai and Sarkis's, SIAM J. Sci. Comput. 21 (1999).
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::local_solves::{LocalSolver, Schwarz};
+use crate::error::Result;
+use crate::linalg::{Jagged, Matrix, Operator, Overlap, Pattern};
+use crate::options::{Kind, Prefix};
+use crate::parallel::{Comm, Layout};
+use crate::solver::ksp::Ksp;
+use crate::solver::pc::Plan;
+use crate::solver::{Builder, Inverse, NodeType, NullSpace, Outline, Planner, System};
+
+pub(crate) const BJACOBI: NodeType<Plan> =
+    NodeType::new("bjacobi", "Block Jacobi: a solve with each diagonal block", plan_bjacobi);
+
+pub(crate) const ASM: NodeType<Plan> =
+    NodeType::new("asm", "Additive Schwarz on overlapping blocks", plan_asm);
+
+fn plan_bjacobi(options: &mut Planner) -> Plan {
+    let (blocks, ranks) = (read_blocks(options, "bjacobi"), options.outline().ranks);
+    if blocks <= ranks {
+        return plan_groups(options, blocks);
+    }
+    // As in PETSc, the blocks of a rank that has several do not know the block size.
+    let solver = LocalSolver::plan_with_block(options, "ilu", "block", 1);
+    Builder::new(move |system| schwarz(system, &solver, blocks, 0, (true, true)))
+}
+
+fn plan_asm(options: &mut Planner) -> Plan {
+    let (blocks, ranks) = (read_blocks(options, "asm"), options.outline().ranks);
+    let layers =
+        options.count("pc_asm_overlap", 1, 0.., "Layers of neighbours added to each block");
+    let types = [
+        ("restrict", (true, false)),
+        ("basic", (true, true)),
+        ("interpolate", (false, true)),
+        ("none", (false, false)),
+    ];
+    let help = "Whether a block reads its overlap, reads and writes it, writes it, or does neither";
+    let uses = options.choice("pc_asm_type", &types, help);
+    if blocks < ranks {
+        options.refuse("pc_asm_blocks", format!("each of the {ranks} ranks needs a block"));
+    }
+    if blocks == 1 {
+        return plan_groups(options, 1);
+    }
+    let solver = LocalSolver::plan(options, "ilu", "block");
+    Builder::new(move |system| schwarz(system, &solver, blocks, layers, uses))
+}
+
+/// The number of blocks on all ranks together.
+fn read_blocks(options: &mut Planner, name: &str) -> usize {
+    let help = "Blocks on all ranks together; by default one a rank";
+    let total = options.optional(&format!("pc_{name}_blocks"), Kind::count(1..), help);
+    let each = options.when(total.is_none(), "the total is not given", |options| {
+        options.optional(
+            &format!("pc_{name}_local_blocks"),
+            Kind::count(1..),
+            "Blocks on each rank",
+        )
+    });
+    total.unwrap_or(each.flatten().unwrap_or(1).saturating_mul(options.outline().ranks))
+}
+
+/// Part `i` of `total` things cut into `parts`, of which the first take the remainder.
+fn share(total: usize, parts: usize, i: usize) -> Range<usize> {
+    let start = |i: usize| i * (total / parts) + i.min(total % parts);
+    start(i)..start(i + 1)
+}
+
+fn schwarz(
+    system: &System,
+    solver: &LocalSolver,
+    blocks: usize,
+    layers: usize,
+    (reads_overlap, writes_overlap): (bool, bool),
+) -> Result<Schwarz> {
+    // Blocks hold whole nodes, and go on doing so as they grow.
+    system.needs_whole_nodes()?;
+    let (mut matrix, comm) = (system.stored()?, system.comm());
+    if !system.block.is_multiple_of(matrix.block().0) {
+        matrix = system.matrix()?;
+    }
+    let (rows, node) = (&matrix.pattern().rows, system.block / matrix.block().0);
+    let nodes = rows.owned() / node;
+    let count = share(blocks, comm.size(), comm.rank()).len().min(nodes);
+    let row = |i: usize| rows.range().start + (i * node) as u64;
+    let cores: Vec<Range<u64>> = (0..count)
+        .map(|i| share(nodes, count, i))
+        .map(|own| row(own.start)..row(own.end))
+        .collect();
+    let sets = grow(matrix.pattern(), &cores, layers, node as u64);
+    let overlap =
+        Overlap::new(&matrix, &sets, |set, row| writes_overlap || cores[set].contains(&row));
+    let mut schwarz = Schwarz::new(overlap, solver)?;
+    if !reads_overlap {
+        let read = sets.iter().zip(&cores).map(|(set, core)| set.iter().map(|i| core.contains(i)));
+        schwarz.read_only(read.collect())?;
+    }
+    Ok(schwarz)
+}
+
+/// Adds to each set, `layers` times, the nodes of the columns of its rows. Collective.
+fn grow(pattern: &Pattern, cores: &[Range<u64>], layers: usize, node: u64) -> Jagged<u64> {
+    let mut sets: Vec<Vec<u64>> = cores.iter().map(|core| core.clone().collect()).collect();
+    let mut fronts: Jagged<u64> = cores.iter().cloned().collect();
+    for _ in 0..layers {
+        if !pattern.rows.comm().any(!fronts.items.is_empty()) {
+            break;
+        }
+        let (_, rows) = pattern.fetch(&fronts.items);
+        let advance = |(index, set): (usize, &mut Vec<u64>)| {
+            let columns = fronts.range(index).flat_map(|at| &rows[at]).map(|pair| pair.0);
+            let outside = columns.filter(|j| set.binary_search(j).is_err()).map(|j| j - j % node);
+            let mut front: Vec<u64> = outside.flat_map(|first| first..first + node).collect();
+            front.sort_unstable();
+            front.dedup();
+            set.extend(&front);
+            set.sort();
+            front
+        };
+        fronts = sets.iter_mut().enumerate().map(advance).collect();
+    }
+    sets.into_iter().collect()
+}
+
+/// Plans blocks that each hold all the rows of one or more neighbouring ranks.
+fn plan_groups(options: &mut Planner, groups: usize) -> Plan {
+    options.needs_matrix();
+    let Outline { block, ranks, .. } = *options.outline();
+    let outline = Outline::bare(block, ranks.div_ceil(groups));
+    let prefix =
+        Prefix::new("sub_").with("ksp_type", if groups < ranks { "gmres" } else { "preonly" });
+    let child = options.ksp(prefix, outline, "The solver of each block");
+    Builder::new(move |system| Grouped::new(system, groups, &child))
+}
+
+/// The solve with the diagonal block of this rank's group.
+struct Grouped {
+    comm: Comm,
+    group: usize,
+    matrix: Arc<Matrix>,
+    ksp: Box<Ksp>,
+}
+
+impl Grouped {
+    fn new(system: &System, groups: usize, child: &Builder<Ksp>) -> Result<Self> {
+        system.needs_whole_nodes()?;
+        let (comm, mut matrix) = (system.comm().clone(), system.stored()?);
+        let groups = groups.min(comm.size());
+        let holds_this = |&group: &usize| share(comm.size(), groups, group).contains(&comm.rank());
+        let group = (0..groups).find(holds_this).unwrap_or(0);
+        let part = comm.split(group);
+        if comm.size() > 1 {
+            let own = matrix.pattern().rows.range();
+            let rows = Layout::new(&part, matrix.pattern().rows.owned());
+            let first = own.start - rows.range().start;
+            let inside = |j: u64| j.checked_sub(first).filter(|&j| j < rows.total());
+            matrix = matrix.take_rows(&own.collect::<Vec<_>>(), (&rows, &rows), inside);
+        }
+        let mut block = System::new(matrix.clone()).with_block(system.block);
+        // The block is singular only if it is the whole matrix.
+        if block.layout.total() == system.layout.total() {
+            let copy = |null_space: &NullSpace| null_space.mapped(&part, <[f64]>::to_vec);
+            block.null_space = system.null_space.as_ref().map(copy);
+        }
+        let ksp = comm.agree(child.bind(&block))?;
+        Ok(Self { comm, group, matrix, ksp })
+    }
+
+    fn agree(&self, result: Result<()>) -> Result<()> {
+        self.comm.agree(result.map_err(|error| match self.comm.size() {
+            1 => error,
+            _ => error.in_part(format_args!("block {}", self.group)),
+        }))
+    }
+}
+
+impl Inverse for Grouped {
+    fn update(&mut self) -> Result<()> {
+        self.matrix.refresh()?;
+        let result = self.ksp.update();
+        self.agree(result)
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        let result = self.ksp.apply(b, x);
+        self.agree(result)
+    }
+}

@@ -1,0 +1,143 @@
+//! Which unknowns the patches of `patch` hold.
+
+use crate::error::Result;
+use crate::linalg::Jagged;
+use crate::options::Kind;
+use crate::solver::system::Vanka;
+use crate::solver::system_info::UserPatches;
+use crate::solver::{PatchShape, Planner, System};
+
+/// Where the patches come from.
+pub(crate) enum Construction {
+    Mesh(PatchShape),
+    User(UserPatches),
+}
+
+impl Construction {
+    /// This rank's patches, as sets of global block rows. Collective.
+    pub fn patches(&self, system: &System) -> Result<Jagged<u64>> {
+        match self {
+            Self::Mesh(shape) => system.model.patches(shape.clone()),
+            Self::User(callback) => (callback.0)(system),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Type {
+    Star,
+    Vanka,
+    Line,
+    Plane,
+    User,
+}
+
+pub(crate) fn read(options: &mut Planner) -> Construction {
+    let types = Kind::choice(&[
+        ("star", Type::Star),
+        ("vanka", Type::Vanka),
+        ("line", Type::Line),
+        ("plane", Type::Plane),
+        ("user", Type::User),
+    ]);
+    let help = "The unknowns on an entity and on all that contain it; those of all cells round an \
+                entity; the vertex stars of a line or of a plane; or a program's own patches";
+    let (key, callback) = ("pc_patch_construct_type", options.outline().user_patches.clone());
+    let chosen = options.get(key, types, if callback.is_some() { "user" } else { "star" }, help);
+    match (chosen, callback, options.outline().patches) {
+        (Type::User, Some(callback), _) => return Construction::User(callback),
+        (Type::User, None, _) => options.refuse(
+            key,
+            "this system has no such patches; a program gives them for its whole matrix, with `Spec::patches_with`",
+        ),
+        (_, _, Err(lack)) => options.lacks("a mesh", lack),
+        _ => {}
+    }
+    let is_round = matches!(chosen, Type::Star | Type::Vanka);
+    let dim = options.when(is_round, "the patches are star or vanka", |options| {
+        options.entity_dimension("pc_patch_")
+    });
+    let dim = dim.unwrap_or(0);
+    let vanka =
+        options.when(chosen == Type::Vanka, "the patches are vanka", |options| vanka(options, dim));
+    let is_slab = matches!(chosen, Type::Line | Type::Plane);
+    let slab = options.when(is_slab, "the patches are line or plane", |options| {
+        slab(options, chosen == Type::Line)
+    });
+    Construction::Mesh(vanka.or(slab).unwrap_or(PatchShape::Star(dim)))
+}
+
+impl Planner {
+    /// Reads `construct_dim` or `construct_codim`, each after `start`.
+    pub(crate) fn entity_dimension(&mut self, start: &str) -> usize {
+        let [dim_key, codim_key] = ["dim", "codim"].map(|end| format!("{start}construct_{end}"));
+        let dim = self.count(&dim_key, 0, 0..=3, "The dimension of the entities: 0 for vertices");
+        let help = "The same, counted down from the cells";
+        let codim = self.optional(&codim_key, Kind::count(0..=3), help);
+        let most = self.outline().patches.unwrap_or(3);
+        match codim {
+            _ if dim > most => self.refuse(&dim_key, format!("the mesh has {most} dimensions")),
+            None => return dim,
+            Some(codim) if codim > most => {
+                self.refuse(&codim_key, format!("the mesh has {most} dimensions"))
+            }
+            Some(_) if self.origin(&dim_key).is_some() => {
+                self.refuse(&codim_key, "give the dimension or this, not both")
+            }
+            Some(codim) => {
+                self.respell(&dim_key, None);
+                return most - codim;
+            }
+        }
+        0
+    }
+
+    /// Reads `exclude_subspaces` after `start`: a list of this system's fields.
+    pub(crate) fn excluded_fields(&mut self, start: &str) -> Vec<usize> {
+        let fields = |text: &str| match text.eq_ignore_ascii_case("none") {
+            true => Ok(Vec::new()),
+            false => (text.split(','))
+                .map(|field| field.trim().parse())
+                .collect::<Result<Vec<usize>, _>>()
+                .map_err(|_| format!("`{text}` is not a list of field numbers")),
+        };
+        let key = format!("{start}exclude_subspaces");
+        let help =
+            "Fields of which a patch does not take all unknowns in its cells: 1 for the pressure";
+        let excluded = self.get(&key, Kind::new("none | list of fields", fields), "none", help);
+        let last = self.outline().fields.len().saturating_sub(1);
+        if excluded.iter().any(|&field| field > last) {
+            self.refuse(&key, format!("the last field of this system is {last}"));
+            return Vec::new();
+        }
+        excluded
+    }
+}
+
+fn vanka(options: &mut Planner, dim: usize) -> PatchShape {
+    let excluded = options.excluded_fields("pc_patch_");
+    let keeps_star = options.when(!excluded.is_empty(), "some field is excluded", |options| {
+        let help =
+            "What a patch keeps of an excluded field: the unknowns on its entity, or its star";
+        options.choice("pc_patch_include_type", &[("entity", false), ("star", true)], help)
+    });
+    let help = "Leave out the unknowns on the other entities of this dimension";
+    let skipped = options.optional("pc_patch_vanka_dim", Kind::count(0..=3), help);
+    if let (Some(skipped), Ok(most)) = (skipped, options.outline().patches)
+        && skipped > most
+    {
+        options.refuse("pc_patch_vanka_dim", format!("the mesh has {most} dimensions"));
+    }
+    PatchShape::Vanka(Vanka { dim, excluded, keeps_star: keeps_star == Some(true), skipped })
+}
+
+fn slab(options: &mut Planner, is_line: bool) -> PatchShape {
+    let help = "Lines run along this axis, and planes are normal to it";
+    let axis = options.choice("pc_patch_construct_axis", &[("x", 0), ("y", 1), ("z", 2)], help);
+    if Ok(axis) == options.outline().patches {
+        options.refuse("pc_patch_construct_axis", "the mesh has no z axis");
+    }
+    let help = "The layers of vertices across a line or a plane";
+    let thickness = options.count("pc_patch_construct_thickness", 1, 1.., help);
+    PatchShape::Slab { across: [0, 1, 2].map(|k| (k == axis) != is_line), thickness }
+}

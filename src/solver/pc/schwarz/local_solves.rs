@@ -1,0 +1,228 @@
+//! Schwarz methods on any sets of unknowns. The additive one is x = sum of R_i^T A_i^-1 R_i b.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::sweep::Sweep;
+use crate::error::{Error, Result};
+use crate::linalg::{BatchedLu, Jagged, Matrix, Overlap, Pattern, Precision, Verdict};
+use crate::options::Prefix;
+use crate::parallel::{Comm, Layout};
+use crate::solver::ksp::Ksp;
+use crate::solver::{Builder, Inverse, Outline, Planner, System};
+
+/// The planned solver of each set.
+#[derive(Clone)]
+pub(crate) struct LocalSolver {
+    child: Builder<Ksp>,
+    /// The unknowns at each node of a set.
+    block: usize,
+    /// Whether the child is a plain exact solve, for which batched factors can stand in.
+    exact: bool,
+    /// How those factors are stored.
+    precision: Precision,
+    /// What messages call a set.
+    noun: &'static str,
+}
+
+impl LocalSolver {
+    /// Plans the child `sub_`, which by default applies `pc` once.
+    pub fn plan(options: &mut Planner, pc: &str, noun: &'static str) -> Self {
+        Self::plan_with_block(options, pc, noun, options.outline().block)
+    }
+
+    /// The same for sets that are taken to have `block` unknowns at each node.
+    pub fn plan_with_block(
+        options: &mut Planner,
+        pc: &str,
+        noun: &'static str,
+        block: usize,
+    ) -> Self {
+        options.needs_matrix();
+        let first = options.tree(|tree| tree.0.len());
+        let outline = Outline::bare(block, 1);
+        let child = options.ksp(
+            Prefix::new("sub_").applying(pc),
+            outline,
+            &format!("The solver of each {noun}"),
+        );
+        let exact = options.tree(|tree| match &tree.0[first..] {
+            [ksp, pc] => ksp.kind == "preonly" && ksp.options.len() == 1 && pc.kind == "lu",
+            _ => false,
+        });
+        Self { child, block, exact, precision: Precision::Double, noun }
+    }
+
+    /// Lets the option `key` choose how the factors of exact solves are stored.
+    pub fn with_precision(self, options: &mut Planner, key: &str) -> Self {
+        let help = "Store the factors as they are, or in half the space wherever that is accurate \
+                    enough";
+        let read = |options: &mut Planner| options.choice(key, &Precision::CHOICES, help);
+        let precision = options.when(self.exact, "the solver `sub_` is a plain lu", read);
+        Self { precision: precision.unwrap_or(Precision::Double), ..self }
+    }
+}
+
+pub(crate) struct Schwarz {
+    overlap: Overlap,
+    solver: LocalSolver,
+    /// Which rows of each set see the right-hand side, if not all do.
+    read: Option<Jagged<bool>>,
+    /// Batched factors serve until some set turns out to need pivoting.
+    batched: Option<BatchedLu>,
+    /// Otherwise each set has a child of its own.
+    children: Vec<Child>,
+    /// The corrections of all children, one after another.
+    local: Vec<f64>,
+    /// Present if the sets are solved one after another.
+    sweep: Option<Sweep>,
+}
+
+struct Child {
+    matrix: Arc<Matrix>,
+    entries: Vec<u32>,
+    ksp: Box<Ksp>,
+    b: Vec<f64>,
+    x: Vec<f64>,
+}
+
+impl Schwarz {
+    /// Collective.
+    pub fn new(overlap: Overlap, solver: &LocalSolver) -> Result<Self> {
+        let batched = solver.exact.then(|| BatchedLu::new(&overlap)).flatten();
+        Self::bind(overlap, solver, batched, None)
+    }
+
+    /// The multiplicative method that solves the sets in this `order`. Collective.
+    pub fn in_turn(overlap: Overlap, solver: &LocalSolver, order: Vec<u32>) -> Result<Self> {
+        let batched = solver.exact.then(|| BatchedLu::one_by_one(&overlap)).flatten();
+        let sweep = Sweep::new(&overlap, order);
+        Self::bind(overlap, solver, batched, Some(sweep))
+    }
+
+    fn bind(
+        overlap: Overlap,
+        solver: &LocalSolver,
+        batched: Option<BatchedLu>,
+        sweep: Option<Sweep>,
+    ) -> Result<Self> {
+        let mut schwarz = Self {
+            overlap,
+            solver: solver.clone(),
+            read: None,
+            batched,
+            children: Vec::new(),
+            local: Vec::new(),
+            sweep,
+        };
+        if schwarz.overlap.comm().any(schwarz.batched.is_none()) {
+            schwarz.bind_children()?;
+        }
+        Ok(schwarz)
+    }
+
+    /// Gives each set zeros for a right-hand side in the rows that are not marked. Collective.
+    pub fn read_only(&mut self, marked: Jagged<bool>) -> Result<()> {
+        self.read = Some(marked);
+        self.bind_children()
+    }
+
+    fn bind_children(&mut self) -> Result<()> {
+        self.batched = None;
+        let (b, mut children) = (self.overlap.block(), Vec::new());
+        self.overlap.for_each_submatrix(|_, graph: &Jagged<u32>, entries| {
+            let layout = Layout::new(&Comm::solo(), graph.len());
+            let pattern = Arc::new(Pattern::new(&layout, &layout, &graph.map(|&j| u64::from(j))));
+            let matrix = Matrix::new(pattern, (b, b), vec![0.0; entries.len() * b * b]);
+            let system = System::new(matrix.clone()).with_block(self.solver.block);
+            let (b, x, entries) = (system.layout.zeros(), system.layout.zeros(), entries.to_vec());
+            children.push(self.solver.child.bind(&system).map(|ksp| Child {
+                matrix,
+                entries,
+                ksp,
+                b,
+                x,
+            }));
+        });
+        self.children = self.overlap.comm().agree(children.into_iter().collect())?;
+        Ok(())
+    }
+}
+
+/// Runs `work` on every child in threads. Of the failures the first is reported, with its set.
+fn each_child(
+    children: &mut [Child],
+    (comm, noun): (&Comm, &str),
+    work: impl Fn(usize, &mut Child) -> Result<()> + Sync,
+) -> Result<()> {
+    let attempt = |(set, child)| Some((set, work(set, child).err()?));
+    let failed =
+        children.par_iter_mut().enumerate().filter_map(attempt).min_by_key(|failed| failed.0);
+    comm.agree(failed.map_or(Ok(()), |(set, error)| Err(in_set(error, set, (comm, noun)))))
+}
+
+fn in_set(error: Error, set: usize, (comm, noun): (&Comm, &str)) -> Error {
+    error.in_part(format_args!("{noun} {set} of rank {}", comm.rank()))
+}
+
+impl Inverse for Schwarz {
+    fn update(&mut self) -> Result<()> {
+        if let Some(batched) = &mut self.batched {
+            let (entries, comm) = (self.overlap.entries()?, self.overlap.comm());
+            let verdict = batched.factor(entries.joined(), self.solver.precision);
+            if !comm.any(verdict == Verdict::NeedsPivoting) {
+                if self.solver.precision == Precision::Fixed && comm.any(verdict != Verdict::Sound)
+                {
+                    batched.factor(entries.joined(), Precision::Double);
+                }
+                return Ok(());
+            }
+            drop(entries);
+            self.bind_children()?;
+        }
+        let (entries, size) = (self.overlap.entries()?, self.overlap.block().pow(2));
+        let values = entries.joined();
+        each_child(&mut self.children, (self.overlap.comm(), self.solver.noun), |_, child| {
+            child.matrix.modify(|blocks| values.gather(&child.entries, size, blocks));
+            child.ksp.update()
+        })
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        let (block, comm) = (self.overlap.block(), self.overlap.comm().clone());
+        if let Some(sweep) = &mut self.sweep {
+            return sweep.apply(&self.overlap, (b, x), |set, r| {
+                if let Some(batched) = &self.batched {
+                    batched.solve_one(set, r);
+                    return Ok(());
+                }
+                let Child { ksp, x, .. } = &mut self.children[set];
+                ksp.apply(r, x).map_err(|error| in_set(error, set, (&comm, self.solver.noun)))?;
+                r.copy_from_slice(x);
+                Ok(())
+            });
+        }
+        if let Some(batched) = &mut self.batched {
+            batched.solve(&mut self.overlap, b, x);
+            return Ok(());
+        }
+        let (b, sets) = self.overlap.extend(b);
+        each_child(&mut self.children, (&comm, self.solver.noun), |set, child| {
+            b.gather(&sets[set], block, &mut child.b);
+            if let Some(read) = &self.read {
+                let rows = child.b.chunks_mut(block).zip(&read[set]);
+                rows.filter(|(_, read)| !**read).for_each(|(b, _)| b.fill(0.0));
+            }
+            child.ksp.apply(&child.b, &mut child.x)
+        })?;
+        self.local.clear();
+        self.children.iter().for_each(|child| self.local.extend_from_slice(&child.x));
+        self.overlap.sum(&self.local, x);
+        Ok(())
+    }
+
+    fn load(&self) -> Option<usize> {
+        Some(self.overlap.sets().items.len() * self.overlap.block())
+    }
+}

@@ -1,0 +1,146 @@
+//! Subspace correction on patches of the mesh: Farrell, Knepley, Mitchell and Wechsung, ACM TOMS 47
+//! (2021).
+//!
+//! A vertex star holds a basis of the divergence-free fields round that vertex, which makes it a
+//! smoother that does not degrade as gamma grows: Schöberl, Numer. Math. 84 (1999).
+
+use rustc_hash::FxHashMap;
+
+use super::construction::{self, Construction};
+use super::local_solves::{LocalSolver, Schwarz};
+use crate::error::Result;
+use crate::linalg::{Jagged, Overlap, vector};
+use crate::options::Kind;
+use crate::solver::pc::Plan;
+use crate::solver::system::Direction;
+use crate::solver::{Builder, Inverse, NodeType, PatchShape, Planner, System};
+
+pub(crate) const NODE: NodeType<Plan> =
+    NodeType::new("patch", "Solves on patches of the mesh, added or in turn", plan);
+
+fn plan(options: &mut Planner) -> Plan {
+    options.needs_matrix();
+    let construction = construction::read(options);
+    let help = "Divide the correction of each unknown by the number of patches that hold it";
+    let averages = options.flag("pc_patch_partition_of_unity", help);
+    let sweeps = Sweeps::read(options, &construction);
+    let solver =
+        LocalSolver::plan(options, "lu", "patch").with_precision(options, "pc_patch_precision");
+    Builder::boxed(move |system| {
+        let patches = construction.patches(system)?;
+        let mut overlap = Overlap::new(&system.matrix()?, &patches, |_, _| true);
+        let order = sweeps.as_ref().map(|sweeps| sweeps.order(system, &patches)).transpose()?;
+        drop(patches);
+        let counts = averages.then(|| {
+            let mut counts = system.layout.zeros();
+            overlap.sum(&vec![1.0; overlap.sets().items.len() * overlap.block()], &mut counts);
+            counts
+        });
+        let sum = match order {
+            Some(order) => Schwarz::in_turn(overlap, &solver, order)?,
+            None => Schwarz::new(overlap, &solver)?,
+        };
+        Ok(match counts {
+            Some(counts) => Box::new(Averaged { sum, counts }) as _,
+            None => Box::new(sum) as _,
+        })
+    })
+}
+
+/// The order of multiplicative solves.
+struct Sweeps {
+    /// The patches of each sweep. If there are none, one sweep takes the patches as they come.
+    sorted: Vec<PatchShape>,
+    and_back: bool,
+}
+
+impl Sweeps {
+    /// Gives nothing if the solves are additive.
+    fn read(options: &mut Planner, construction: &Construction) -> Option<Self> {
+        let in_turn = options.choice(
+            "pc_patch_local_type",
+            &[("additive", false), ("multiplicative", true)],
+            "Add the corrections, or make each on the residual that those before it on its rank leave",
+        );
+        let key = "pc_patch_symmetrise_sweep";
+        let and_back = options.flag(key, "After the multiplicative sweeps, retrace them backwards");
+        if and_back && !in_turn {
+            let name = options.name("pc_patch_local_type");
+            options.refuse(
+                key,
+                format!("additive solves have no order; give `{name} multiplicative`"),
+            );
+        }
+        let sorted = options.when(in_turn, "the patches are multiplicative", |options| {
+            let key = "pc_patch_sort_order";
+            let help = "One sweep for each direction: `x+y-` goes by rising x, and at equal x by falling y";
+            let directions = options.optional(key, Kind::new("directions", direction).list(), help)?;
+            let Construction::Mesh(shape) = construction else {
+                options.refuse(key, "a program's patches have no position; it lists them in order");
+                return None;
+            };
+            if directions.iter().flatten().any(|&(axis, _)| Ok(axis) == options.outline().patches) {
+                options.refuse(key, "the mesh has no z axis");
+            }
+            let sorted = |direction| PatchShape::Sorted(Box::new(shape.clone()), direction);
+            Some(directions.into_iter().map(sorted).collect())
+        })?;
+        in_turn.then(|| Self { sorted: sorted.unwrap_or_default(), and_back })
+    }
+
+    /// The index in `patches` of each solve in turn. Collective.
+    fn order(&self, system: &System, patches: &Jagged<u64>) -> Result<Vec<u32>> {
+        let mut order: Vec<u32> = Vec::new();
+        if self.sorted.is_empty() {
+            order.extend(0..patches.len() as u32);
+        } else {
+            let index: FxHashMap<&[u64], u32> = patches.iter().zip(0..).collect();
+            for shape in &self.sorted {
+                let sweep = system.model.patches(shape.clone())?;
+                order.extend(sweep.iter().map(|patch| index[patch]));
+            }
+        }
+        if self.and_back {
+            order.extend(order.clone().into_iter().rev());
+        }
+        Ok(order)
+    }
+}
+
+/// Reads a direction such as `x+y-`.
+fn direction(text: &str) -> Result<Direction, String> {
+    let mut direction = Direction::new();
+    for pair in text.trim().to_lowercase().as_bytes().chunks(2) {
+        let &[axis @ b'x'..=b'z', sign @ (b'+' | b'-')] = pair else {
+            return Err(format!("`{text}` is not a direction, such as `x+` or `y-x+`"));
+        };
+        let axis = usize::from(axis - b'x');
+        if direction.iter().any(|key| key.0 == axis) {
+            return Err(format!("`{text}` names an axis twice; put a comma between sweeps"));
+        }
+        direction.push((axis, sign == b'+'));
+    }
+    if direction.is_empty() { Err("a direction is missing".into()) } else { Ok(direction) }
+}
+
+/// Divides the summed corrections by the number of patches that hold each unknown.
+struct Averaged {
+    sum: Schwarz,
+    counts: Vec<f64>,
+}
+
+impl Inverse for Averaged {
+    fn update(&mut self) -> Result<()> {
+        self.sum.update()
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.sum.apply(b, x)?;
+        vector::update(x, &self.counts, |sum, count| sum / count.max(1.0));
+        Ok(())
+    }
+
+    fn load(&self) -> Option<usize> {
+        self.sum.load()
+    }
+}

@@ -1,0 +1,54 @@
+//! Multiplicative Schwarz: x <- x + R_i^T A_i^-1 R_i (b - A x), for one set after another.
+//!
+//! Each rank sweeps its own sets, and the ranks' corrections are added at the end.
+
+use crate::error::Result;
+use crate::linalg::{Jagged, Overlap};
+
+pub(crate) struct Sweep {
+    /// The set of each solve in turn.
+    order: Vec<u32>,
+    /// The (local column, entry) pairs of each local row.
+    rows: Jagged<(u32, u32)>,
+    /// On the local rows.
+    b: Vec<f64>,
+    x: Vec<f64>,
+    /// On one set.
+    r: Vec<f64>,
+}
+
+impl Sweep {
+    pub fn new(overlap: &Overlap, order: Vec<u32>) -> Self {
+        let (rows, largest) = (overlap.rows(), overlap.sets().iter().map(<[u32]>::len).max());
+        let [b, x, r] =
+            [rows.len(), rows.len(), largest.unwrap_or(0)].map(|n| vec![0.0; n * overlap.block()]);
+        Self { order, rows, b, x, r }
+    }
+
+    /// `solve(set, r)` overwrites a set's residual with its correction. Collective.
+    pub fn apply(
+        &mut self,
+        overlap: &Overlap,
+        (b, x): (&[f64], &mut [f64]),
+        mut solve: impl FnMut(usize, &mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        let (size, entries) = (overlap.block(), overlap.entries_as_they_are());
+        overlap.spread(b, &mut self.b);
+        self.x.fill(0.0);
+        let swept = self.order.iter().try_for_each(|&set| {
+            let members = &overlap.sets()[set as usize];
+            let r = &mut self.r[..members.len() * size];
+            for (r, &i) in r.chunks_exact_mut(size).zip(members) {
+                r.copy_from_slice(&self.b[i as usize * size..][..size]);
+                entries.subtract_product(&self.rows[i as usize], &self.x, r);
+            }
+            solve(set as usize, r)?;
+            for (correction, &i) in r.chunks_exact(size).zip(members) {
+                self.x[i as usize * size..].iter_mut().zip(correction).for_each(|(x, c)| *x += c);
+            }
+            Ok(())
+        });
+        overlap.collect(&self.x, x);
+        overlap.comm().agree(swept)
+    }
+}

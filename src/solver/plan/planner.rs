@@ -1,0 +1,241 @@
+//! Planning: from options and an outline to a tree of builders that need no matrix.
+
+use std::cell::{Cell, RefCell};
+use std::ops::{Deref, DerefMut};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::queries;
+use super::registry::{NodeType, Registry};
+use crate::error::{Error, Result};
+use crate::input::Diagnostic;
+use crate::options::{Kind, Options, Prefix, Scope};
+use crate::solver::{Context, Inverse, Outline, Site, System};
+
+/// The deepest that nodes may nest.
+const DEEPEST: usize = 48;
+/// The most nodes in a tree.
+const MOST_NODES: usize = 5000;
+
+/// Binds a planned node to a system.
+pub struct Builder<T: ?Sized>(Arc<Bind<T>>);
+
+type Bind<T> = dyn Fn(&System) -> Result<Box<T>> + Send + Sync;
+
+impl<T: ?Sized> Clone for Builder<T> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<T: ?Sized> Builder<T> {
+    pub(crate) fn boxed(bind: impl Fn(&System) -> Result<Box<T>> + Send + Sync + 'static) -> Self {
+        Self(Arc::new(bind))
+    }
+
+    /// Stands in for a node that was only described, or was refused.
+    pub(crate) fn unplanned() -> Self {
+        Self::boxed(|_| Err(Error::input("this node was not planned")))
+    }
+
+    /// Does the node's one-off analysis of `system`. Collective.
+    pub fn bind(&self, system: &System) -> Result<Box<T>> {
+        (self.0)(system)
+    }
+}
+
+impl Builder<dyn Inverse> {
+    /// The builder of a preconditioner.
+    pub fn new<P: Inverse + 'static>(
+        bind: impl Fn(&System) -> Result<P> + Send + Sync + 'static,
+    ) -> Self {
+        Self::boxed(move |system| Ok(Box::new(bind(system)?)))
+    }
+}
+
+/// What the planners of one tree share.
+#[derive(Clone)]
+pub(crate) struct Setup {
+    registry: Arc<Registry>,
+    context: Arc<Context>,
+    sites: Rc<RefCell<Vec<Arc<Site>>>>,
+    /// Whether the tree has been refused for its size, so that no more is planned.
+    too_large: Rc<Cell<bool>>,
+}
+
+impl Setup {
+    pub fn new(registry: Arc<Registry>, context: Arc<Context>) -> Self {
+        Self { registry, context, sites: Rc::default(), too_large: Rc::default() }
+    }
+
+    /// The planner at the root.
+    pub fn planner(&self, scope: Scope, outline: Outline) -> Planner {
+        Planner { scope, outline, setup: self.clone(), varying: None }
+    }
+
+    /// The nodes that have been planned.
+    pub fn sites(&self) -> Vec<Arc<Site>> {
+        self.sites.borrow().clone()
+    }
+}
+
+/// What a node's plan function is given: its options, through [`Scope`], the outline of its
+/// system, and the means to plan children.
+pub struct Planner {
+    scope: Scope,
+    outline: Outline,
+    setup: Setup,
+    /// The prefix of a Krylov solve at or below this node, which makes it a nonlinear map.
+    pub(crate) varying: Option<String>,
+}
+
+impl Deref for Planner {
+    type Target = Scope;
+
+    fn deref(&self) -> &Scope {
+        &self.scope
+    }
+}
+
+impl DerefMut for Planner {
+    fn deref_mut(&mut self) -> &mut Scope {
+        &mut self.scope
+    }
+}
+
+impl Planner {
+    /// Runs `plan` on its own share of `options`, and leaves the rest unchecked. Gives what it
+    /// made, and the faults that it met.
+    pub(crate) fn alone<T>(
+        options: &Options,
+        ranks: usize,
+        plan: impl FnOnce(&mut Self) -> T,
+    ) -> (T, Vec<Diagnostic>) {
+        let setup = Setup::new(Arc::default(), Arc::default());
+        let read = |scope| plan(&mut setup.planner(scope, Outline::bare(1, ranks)));
+        let (planned, reading) = Scope::read(options, options.sources(), "case", read);
+        (planned, reading.faults)
+    }
+
+    /// The system that this node will be bound to.
+    pub fn outline(&self) -> &Outline {
+        &self.outline
+    }
+
+    /// The surroundings in which the node will run.
+    pub(crate) fn context(&self) -> Arc<Context> {
+        self.setup.context.clone()
+    }
+
+    /// Runs `read` if `holds`. The `condition` completes "it applies only when ..." for a user who
+    /// gives those options at other times.
+    pub fn when<T>(
+        &mut self,
+        holds: bool,
+        condition: &'static str,
+        read: impl FnOnce(&mut Self) -> T,
+    ) -> Option<T> {
+        (holds || self.describing()).then(|| {
+            let outer = self.set_condition(Some(condition));
+            let value = read(self);
+            self.set_condition(outer);
+            value
+        })
+    }
+
+    /// Refuses this node's type, because it `needs` something and the system is as `lack` says.
+    pub fn lacks(&self, needs: &str, lack: &str) {
+        let (role, kind) =
+            self.tree(|tree| (tree.0[self.node()].role, tree.0[self.node()].kind.clone()));
+        self.refuse(&format!("{role}_type"), format!("{kind} needs {needs}, but {lack}"));
+    }
+
+    /// Refuses this node's type unless the system has entries to read.
+    pub fn needs_matrix(&self) {
+        if !self.outline.has_matrix {
+            self.lacks("the entries of a matrix", "this operator is matrix-free");
+        }
+    }
+
+    /// Plans a child in `role` with `plan`. Gives nothing while this node is described.
+    pub(crate) fn child<T>(
+        &mut self,
+        role: &'static str,
+        prefix: &Prefix,
+        outline: Outline,
+        help: &str,
+        plan: impl FnOnce(&mut Self) -> Option<T>,
+    ) -> Option<T> {
+        if !self.has_room() {
+            return None;
+        }
+        let scope = self.scope.enter(role, prefix, help)?;
+        let mut child = self.setup.planner(scope, outline);
+        let planned = plan(&mut child);
+        self.varying = self.varying.take().or(child.varying);
+        planned
+    }
+
+    /// Whether this node may have another child. The first that may not is refused.
+    fn has_room(&self) -> bool {
+        let (role, depth, nodes) = self.tree(|tree| {
+            (tree.0[self.node()].role, tree.ancestry(self.node()).count(), tree.0.len())
+        });
+        if (depth > DEEPEST || nodes >= MOST_NODES) && !self.setup.too_large.replace(true) {
+            let excess = if depth > DEEPEST {
+                format!("it nests more than {DEEPEST} deep")
+            } else {
+                format!("it has more than {MOST_NODES} nodes")
+            };
+            self.refuse(&format!("{role}_type"), format!("the solver tree is too large: {excess}"));
+        }
+        !self.setup.too_large.get()
+    }
+
+    /// Reads `-{role}_type` and plans that type. Gives nothing while the role is described.
+    pub(crate) fn typed<T>(
+        &mut self,
+        types: fn(&Registry) -> &[NodeType<T>],
+        default: &str,
+        help: &str,
+    ) -> Option<(T, Arc<Site>)> {
+        let registry = self.setup.registry.clone();
+        let types = types(&registry);
+        let names: Vec<_> = types.iter().zip(0..).map(|(node, index)| (node.name, index)).collect();
+        let (node, role) = (self.node(), self.tree(|tree| tree.0[self.node()].role));
+        let key = format!("{role}_type");
+        let chosen: &NodeType<T> = &types[self.get(&key, Kind::choice(&names), default, help)];
+        // The default that stands in for a misspelt type would only add faults of its own.
+        let misspelt = self.origin(&key).is_some()
+            && self.tree(|tree| tree.0[node].options[&key].from.is_none());
+        queries::declare_view(self, role);
+        if let Some(given) = self.origin(&key).and_then(|entry| entry.value).filter(|_| misspelt) {
+            self.excuse(&format!("{role}_{}_", given.to_lowercase()));
+        }
+        if self.describing() || misspelt {
+            return None;
+        }
+        self.tree(|tree| tree.0[node].kind = chosen.name.to_owned());
+        let site = self.site(None);
+        Some(((chosen.plan)(self), site))
+    }
+
+    /// Plans the preconditioner type `name` as this very node, if there is such a type.
+    pub(crate) fn pc_in_place(&mut self, name: &str) -> Option<Builder<dyn Inverse>> {
+        let plan = self.setup.registry.pc.iter().find(|node| node.name == name)?.plan;
+        Some(plan(self))
+    }
+
+    /// A line of the work log, under this node, for a part of its work that is not a child.
+    pub(crate) fn activity(&self, name: &'static str) -> Arc<Site> {
+        self.site(Some(name))
+    }
+
+    fn site(&self, activity: Option<&'static str>) -> Arc<Site> {
+        let (context, outline) = (self.setup.context.clone(), self.outline.clone());
+        let site =
+            Arc::new(self.tree(|tree| Site::new(context, tree, self.node(), outline, activity)));
+        self.setup.sites.borrow_mut().push(site.clone());
+        site
+    }
+}

@@ -1,0 +1,49 @@
+//! Whether two runs solve one problem, and reach one solution.
+
+use std::fmt;
+
+use super::vary::Values;
+use crate::flow::io::report::StepReport;
+
+/// Of the values in force, those that decide the discrete solution.
+pub(crate) fn discretisation(options: &Values) -> Values {
+    let is = |name: &str, value: &str| options.get(name).is_some_and(|given| given == value);
+    let gamma_counts = is("flow_graddiv", "continuous") && !is("flow_gamma", "0");
+    let decides = |name: &str| match name {
+        "flow_gamma" | "flow_graddiv" | "flow_scale" => gamma_counts,
+        _ => ["mesh_", "flow_", "boundary_"].iter().any(|prefix| name.starts_with(prefix)),
+    };
+    options.clone().into_iter().filter(|(name, _)| decides(name)).collect()
+}
+
+/// The quantity in which two solutions differ most.
+pub(crate) struct Gap<'a> {
+    name: &'a str,
+    values: [f64; 2],
+    /// The difference, as a share of the largest quantity, when all are in the flow's scales.
+    pub share: f64,
+}
+
+impl<'a> Gap<'a> {
+    pub fn between(a: &'a StepReport, b: &StepReport) -> Option<Self> {
+        let scales = a.scales.unwrap_or_default();
+        let pairs = a.quantities.iter().filter_map(|(name, &x)| {
+            Some((name, [x, *b.quantities.get(name)?], scales.of_quantity(name)))
+        });
+        let sizes = pairs.clone().flat_map(|(_, pair, unit)| pair.map(|x| x.abs() / unit));
+        // The floor is for a flow at rest, whose quantities are all rounding.
+        let largest = sizes.fold(1e-6, f64::max);
+        let gaps = pairs.map(|(name, [x, y], unit)| Self {
+            name,
+            values: [x, y],
+            share: (x - y).abs() / unit / largest,
+        });
+        gaps.max_by(|a, b| a.share.total_cmp(&b.share))
+    }
+}
+
+impl fmt::Display for Gap<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} is {:.6e} and {:.6e}", self.name, self.values[0], self.values[1])
+    }
+}

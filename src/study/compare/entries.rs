@@ -1,0 +1,67 @@
+//! The runs that a command line asks for: each spec with each combination of the varied values.
+
+use std::path::Path;
+
+use crate::cli::arguments::words::{Compare, Problem};
+use crate::error::{Error, Result};
+use crate::input::abridge;
+use crate::study::trial::refuse_shared_streams;
+use crate::study::vary::{self, Values};
+
+pub(crate) struct Entry {
+    /// As it was given, if one was.
+    pub spec: Option<String>,
+    pub vary: Values,
+    pub problem: Problem,
+    pub overrides: Vec<String>,
+    /// How many earlier entries are the same.
+    repeats: usize,
+}
+
+impl Entry {
+    /// For instance `al-2d flow_gamma=100`.
+    pub fn name(&self, default_spec: &str) -> String {
+        let values: String =
+            self.vary.iter().map(|(name, value)| format!(" {name}={value}")).collect();
+        let repeat = if self.repeats > 0 { format!(" #{}", self.repeats + 1) } else { "".into() };
+        format!("{}{values}{repeat}", self.spec.as_deref().unwrap_or(default_spec))
+    }
+}
+
+pub(crate) fn list(arguments: &Compare, overrides: &[String]) -> Result<Vec<Entry>> {
+    let given = &arguments.problem.specs.specs;
+    let specs = if given.is_empty() { vec![None] } else { given.iter().map(Some).collect() };
+    let combinations = vary::from_flags(&arguments.vary, &arguments.problem, overrides)?;
+    vary::limit(specs.len() * combinations.len())?;
+
+    let mut entries: Vec<Entry> = Vec::new();
+    for spec in specs {
+        for vary in &combinations {
+            let mut problem = arguments.problem.clone();
+            problem.specs.specs = spec.map_or(Ok(Vec::new()), |spec| layers(spec))?;
+            let overrides = [overrides, &vary::words(vary)].concat();
+            let (spec, vary) = (spec.cloned(), vary.clone());
+            let repeats = entries.iter().filter(|old| old.spec == spec && old.vary == vary).count();
+            entries.push(Entry { spec, vary, problem, overrides, repeats });
+        }
+    }
+    let problems = entries.iter().map(|entry| &entry.problem);
+    refuse_shared_streams(problems.flat_map(|it| it.specs.specs.iter().chain([&it.case])))?;
+    Ok(entries)
+}
+
+/// The specs in `A+B`. A file may have a `+` in its path.
+fn layers(spec: &str) -> Result<Vec<String>> {
+    let (mut layers, mut rest) = (Vec::new(), Some(spec));
+    while let Some(text) = rest {
+        let ends = || text.match_indices('+').map(|(end, _)| end).chain([text.len()]);
+        let file = ends().rfind(|&end| Path::new(&text[..end]).is_file());
+        let end = file.or_else(|| ends().next()).unwrap_or(0);
+        if end == 0 {
+            return Err(Error::input(format!("`--spec {}` has an empty name", abridge(spec))));
+        }
+        layers.push(text[..end].to_owned());
+        rest = text.get(end + 1..);
+    }
+    Ok(layers)
+}

@@ -1,0 +1,5 @@
+//! Tables, charts and pages.
+
+pub(crate) mod chart;
+pub(crate) mod page;
+pub(crate) mod table;

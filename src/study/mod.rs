@@ -1,0 +1,10 @@
+//! Commands that are more than one flow solve: `compare`, `tune`, `reproduce` and `linsolve`.
+
+pub(crate) mod agreement;
+pub(crate) mod compare;
+pub(crate) mod document;
+pub(crate) mod linsolve;
+pub(crate) mod reproduce;
+pub(crate) mod trial;
+pub(crate) mod tune;
+pub(crate) mod vary;

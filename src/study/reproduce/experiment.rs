@@ -1,0 +1,217 @@
+//! An experiment: solves to make, what to measure in them, and the figures that were published.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use indexmap::IndexMap;
+use serde::de::IntoDeserializer;
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::cli::arguments::words::{Arguments, Command, Problem};
+use crate::error::{Error, Result};
+use crate::flow::io::report::{Report, Steps};
+use crate::input::{self, Kind, Location};
+use crate::options::parse::{json, syntax};
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Experiment {
+    /// Its file's, without folder or extension.
+    #[serde(default)]
+    pub name: String,
+    pub title: String,
+    /// Its place among the others.
+    #[serde(default)]
+    pub(crate) order: usize,
+    #[serde(default)]
+    pub(crate) note: String,
+    /// The words after `saddlery solve` that all rows share.
+    pub(crate) solve: String,
+    /// The Reynolds numbers of the columns, or for `linear_residual` their iterations.
+    #[serde(default)]
+    pub(crate) at: Vec<f64>,
+    /// What the rows' `x` is. With it, plots run along the rows instead of the columns.
+    pub(crate) x_label: Option<String>,
+    pub(crate) tables: Vec<View>,
+    pub(crate) rows: Vec<Row>,
+}
+
+/// A table and its plot.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct View {
+    pub caption: String,
+    #[serde(deserialize_with = "in_any_case")]
+    pub measure: Measure,
+    /// Whether a row's figures are divided by those of the first row of its group.
+    #[serde(default)]
+    pub relative: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Measure {
+    KrylovPerNewton,
+    Krylov,
+    Seconds,
+    /// Of the whole solve.
+    TotalSeconds,
+    ErrorU,
+    ErrorP,
+    /// In the last linear solve that `-ksp_monitor` shows.
+    LinearResidual,
+}
+
+fn in_any_case<'de, D: Deserializer<'de>>(from: D) -> Result<Measure, D::Error> {
+    Measure::deserialize(String::deserialize(from)?.to_lowercase().into_deserializer())
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Row {
+    pub label: String,
+    /// Its own words, after those of the experiment.
+    pub options: String,
+    #[serde(default)]
+    pub group: String,
+    pub x: Option<f64>,
+    /// Whether only `--full` runs it.
+    #[serde(default)]
+    pub full: bool,
+    /// The memory that it needs on all ranks together, if that is known better than estimated.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gigabytes: Option<f64>,
+    /// Runs it on just so many ranks.
+    pub ranks: Option<std::num::NonZeroUsize>,
+    pub paper_dofs: Option<f64>,
+    /// A figure for each column; `null` where the paper's solver failed.
+    #[serde(default)]
+    pub paper: IndexMap<Measure, Vec<Option<f64>>>,
+    /// Why there is no outcome.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub not_run: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outcome: Option<Outcome>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Outcome {
+    pub report: Report<Steps>,
+    pub linear_residuals: Vec<f64>,
+}
+
+/// In their order.
+pub(crate) fn shipped() -> Result<Vec<Experiment>> {
+    let names = input::shipped(Kind::Experiment).into_iter().map(|(name, _)| name);
+    let files = names.filter_map(|name| Location::find_shipped(name, Kind::Experiment));
+    let mut all = files.map(|file| Experiment::read(&file)).collect::<Result<Vec<_>>>()?;
+    all.sort_by_key(|experiment| experiment.order);
+    Ok(all)
+}
+
+impl Experiment {
+    pub(crate) fn read(file: &Location) -> Result<Self> {
+        let fault = |what: String| Error::input(format!("{file} is not an experiment: {what}"));
+        let mut experiment: Self = json::read(file, "an experiment")?;
+        let path = file.to_string();
+        let stem = Path::new(&path).file_stem().unwrap_or_default().to_string_lossy();
+        experiment.name = stem.replace(|c: char| !c.is_alphanumeric(), "-");
+        experiment.check().map_err(fault)?;
+        Ok(experiment)
+    }
+
+    fn check(&self) -> Result<(), String> {
+        if self.tables.is_empty() || self.rows.is_empty() {
+            return Err("it needs a table and a row".into());
+        } else if self.tables.iter().any(|view| self.columns(view.measure).is_empty()) {
+            return Err("`at` is empty, so a table has no columns".into());
+        }
+        for row in &self.rows {
+            let fault = |what: &str| Err(format!("the row `{}` {what}", row.label));
+            if row.outcome.is_some() || row.not_run.is_some() {
+                return fault("holds a result");
+            } else if row.x.is_some() != self.x_label.is_some() {
+                return fault("has to have an `x` if, and only if, there is an `x_label`");
+            } else if row.paper.iter().any(|(&of, paper)| paper.len() != self.columns(of).len()) {
+                return fault("does not have one figure of the paper for each column");
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn columns(&self, measure: Measure) -> &[f64] {
+        if measure == Measure::TotalSeconds { &[0.0] } else { &self.at }
+    }
+
+    /// The words after `saddlery solve` that make a row.
+    pub(crate) fn words(&self, row: &Row) -> Vec<String> {
+        let is_flag = |word: &str| word.starts_with("--") && !word.contains('=');
+        let words = [&self.solve, &row.options].map(|line| syntax::split_words(line)).concat();
+        words
+            .into_iter()
+            .map(|word| if is_flag(&word) { word.to_lowercase() } else { word })
+            .collect()
+    }
+
+    /// The problem of a row, and its solver options.
+    pub(crate) fn problem(&self, row: &Row) -> Result<(Problem, Vec<String>)> {
+        let fault = |what: &str| Error::input(format!("`{}`: {what}", self.words(row).join(" ")));
+        let words = ["saddlery".into(), "solve".into()].into_iter().chain(self.words(row));
+        let (arguments, overrides) =
+            Arguments::split(words.map(OsString::from)).map_err(|usage| {
+                let usage = usage.to_string();
+                fault(usage.split("\n\n").next().unwrap_or("").trim_start_matches("error: "))
+            })?;
+        match arguments.command {
+            Command::Solve(solve)
+                if solve.output.folder().is_none()
+                    && solve.run.report.is_none()
+                    && solve.run.threads.is_none()
+                    && solve.run.timeout.is_none() =>
+            {
+                Ok((solve.problem, overrides))
+            }
+            _ => Err(fault("a row takes no `--output`, `--report`, `--threads` or `--timeout`")),
+        }
+    }
+
+    /// Whether a solve that failed has left a figure wanting. Some are meant to fail: those that
+    /// do so in the paper, and those that are stopped once they have shown their residuals.
+    pub(crate) fn falls_short(&self, row: &Row) -> bool {
+        let wanting = |view: &View| {
+            let mut columns = self.columns(view.measure).iter().enumerate();
+            columns.any(|(k, &at)| {
+                row.ours(view.measure, at).is_none() && row.theirs(view.measure, k) != Some(None)
+            })
+        };
+        row.outcome.as_ref().is_some_and(|outcome| !outcome.report.converged)
+            && self.tables.iter().any(wanting)
+    }
+}
+
+impl Row {
+    pub fn ours(&self, measure: Measure, at: f64) -> Option<f64> {
+        let Outcome { report, linear_residuals } = self.outcome.as_ref()?;
+        let step = report.details.steps.iter().find(|step| step.re == at);
+        match measure {
+            Measure::KrylovPerNewton => Some(step?.average_krylov()),
+            Measure::Krylov => Some(step?.total_krylov() as f64),
+            Measure::Seconds => Some(step?.seconds),
+            Measure::TotalSeconds => report.converged.then_some(report.seconds),
+            Measure::ErrorU => step?.quantities.get("error_u").copied(),
+            Measure::ErrorP => step?.quantities.get("error_p").copied(),
+            Measure::LinearResidual => linear_residuals.get(at as usize).copied(),
+        }
+    }
+
+    /// The paper's entry in a column, if it has this row.
+    pub fn theirs(&self, measure: Measure, column: usize) -> Option<Option<f64>> {
+        self.paper.get(&measure)?.get(column).copied()
+    }
+
+    /// Whether our problem is of another size than the paper's, which it gives to two digits.
+    pub fn differs_in_size(&self) -> bool {
+        let sizes = self.outcome.as_ref().zip(self.paper_dofs);
+        sizes.is_some_and(|(ours, theirs)| (ours.report.dofs as f64 / theirs - 1.0).abs() > 0.06)
+    }
+}

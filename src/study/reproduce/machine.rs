@@ -1,0 +1,168 @@
+//! Which rows this machine can run, and running one on a given number of ranks.
+
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use super::experiment::{Experiment, Outcome, Row};
+use crate::cli::arguments::words::Reproduce;
+use crate::cli::console::Console;
+use crate::cli::signals;
+use crate::error::{Error, Result};
+use crate::flow::io::report::{Report, Steps};
+use crate::flow::run::estimate::{Estimate, Need};
+use crate::flow::run::job::Job;
+use crate::flow::run::memory_check::Room;
+use crate::parallel::{Comm, World, leave_launch};
+use crate::solver::Context;
+use crate::study::trial::Trial;
+
+pub(crate) struct Machine<'a> {
+    arguments: &'a Reproduce,
+    comm: &'a Comm,
+    pub context: Arc<Context>,
+    /// The norms of the latest linear solve that a monitor has shown.
+    norms: Arc<Mutex<Vec<f64>>>,
+    room: Room,
+}
+
+impl<'a> Machine<'a> {
+    /// Collective.
+    pub fn new(arguments: &'a Reproduce, world: &'a World) -> Self {
+        let norms = Arc::new(Mutex::new(Vec::new()));
+        let heard = norms.clone();
+        let context = Console::context_for(move |line| {
+            if let Some((step, norm)) = line.split_once("KSP Residual norm") {
+                let mut norms = heard.lock();
+                norms.truncate(step.trim().parse().unwrap_or(0));
+                norms.extend(norm.trim().parse().ok().filter(|norm: &f64| norm.is_finite()));
+            }
+        });
+        Self { arguments, comm: &world.comm, context, norms, room: Room::new(&world.comm) }
+    }
+
+    /// Why a row is not to be run. Collective.
+    pub fn obstacle(&self, experiment: &Experiment, row: &Row) -> Option<String> {
+        let ranks = row.ranks.map_or(1, usize::from);
+        let most = match self.comm.size() {
+            1 => std::thread::available_parallelism().map_or(1, usize::from),
+            launched => launched,
+        };
+        if ranks > 1 && !cfg!(feature = "mpi") {
+            Some("this build has no MPI; rebuild with `--features mpi`".into())
+        } else if ranks > most {
+            Some(format!("needs {ranks} ranks, and there is room for {most}"))
+        } else if let Some(excess) = self.excess(experiment, row) {
+            Some(format!("does not fit: {excess}"))
+        } else {
+            (row.full && !self.arguments.full).then(|| "needs `--full`".into())
+        }
+    }
+
+    /// In what way a row is too large. It gets no benefit of the doubt, since a row that exhausts
+    /// the memory takes those after it along. Collective.
+    fn excess(&self, experiment: &Experiment, row: &Row) -> Option<String> {
+        let ranks = row.ranks.map_or(self.comm.size(), usize::from);
+        let measure = || {
+            // A fault in the options is for the check to report.
+            let (problem, overrides) = experiment.problem(row).ok()?;
+            let planned = Job::plan(&problem, &overrides, ranks, self.context.clone()).ok()?;
+            let Estimate { need, overflow, .. } = Estimate::new(&planned, ranks);
+            let need = row.gigabytes.map_or(need, |given| Need::spread(1e9 * given));
+            let launched = (self.comm.size() == 1).then(|| self.room.with_ranks(ranks));
+            let fit = launched.as_ref().unwrap_or(&self.room).fit(&need, ranks);
+            let over = fit.filter(|fit| planned.plan.checks_memory && fit.load() > 1.0);
+            over.map(|fit| fit.clause()).or(overflow)
+        };
+        self.comm.gather_values(&measure()).into_iter().flatten().next()
+    }
+
+    /// Checks the options of a row. Collective over `comm`.
+    pub fn plan(&self, experiment: &Experiment, row: &Row, comm: &Comm) -> Result<Trial> {
+        let (problem, overrides) = experiment.problem(row)?;
+        Trial::new(&problem, &overrides, comm, &self.context)
+    }
+
+    /// Runs a row. The first rank gets the outcome, or why there is none. Collective.
+    pub fn run(
+        &self,
+        experiment: &Experiment,
+        row: &Row,
+        console: &Console,
+        reached: &dyn Fn(f64),
+    ) -> Result<Outcome> {
+        self.norms.lock().clear();
+        let here = |comm: &Comm| {
+            let trial = self.plan(experiment, row, comm)?;
+            match trial.run(self.arguments.run.timeout, console, reached) {
+                (_, Err(error @ Error::Input(_))) => Err(error),
+                (report, _) => Ok(report),
+            }
+        };
+        let report = match row.ranks.map(usize::from) {
+            None => here(self.comm),
+            Some(ranks) if self.comm.size() == 1 => self.launch(ranks, &experiment.words(row)),
+            Some(ranks) => {
+                let takes_part = self.comm.rank() < ranks;
+                let part = self.comm.split(usize::from(takes_part));
+                if takes_part { here(&part) } else { Err(Error::input("this rank sat out")) }
+            }
+        };
+        Ok(Outcome { report: report?, linear_residuals: self.norms.lock().clone() })
+    }
+
+    /// Solves in new processes, of one thread each.
+    fn launch(&self, ranks: usize, words: &[String]) -> Result<Report<Steps>> {
+        let launcher = self.arguments.launcher.as_str();
+        let starter = if ranks > 1 { launcher } else { "saddlery" };
+        let cannot = |error| Error::input(format!("cannot start `{starter}`: {error}"));
+        let program = std::env::current_exe().map_err(cannot)?;
+        let mut command = Command::new(&program);
+        if ranks > 1 {
+            let mut launcher = launcher.split_whitespace();
+            command = Command::new(launcher.next().unwrap_or_default());
+            command.args(launcher).args(["-n", &ranks.to_string()]).arg(program);
+            // Open MPI counts cores, where we count the hardware's threads.
+            command.env("OMPI_MCA_rmaps_base_oversubscribe", "1");
+            command.env("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe");
+        }
+        leave_launch(&mut command);
+        signals::unblock_in(&mut command);
+        command.arg("solve").args(words);
+        command.args(["--quiet", "--threads", "1", "--report", "/dev/stdout"]);
+        if let Some(limit) = self.arguments.run.timeout {
+            command.args(["--timeout", &limit.as_secs_f64().to_string()]);
+        }
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+
+        let child = command.spawn().map_err(cannot)?;
+        let mut running = Some(child.id());
+        let waiting = std::thread::spawn(|| child.wait_with_output());
+        while !waiting.is_finished() {
+            if let Some(id) = running.take_if(|_| self.context.check(self.comm).is_err()) {
+                terminate(id);
+            }
+            std::thread::sleep(Duration::from_millis(50));
+        }
+        let output = waiting.join().expect("waiting does not panic").map_err(cannot)?;
+
+        // A launcher may say things of its own round the report.
+        let start = output.stdout.iter().position(|&byte| byte == b'{').unwrap_or(0);
+        let mut reports = serde_json::Deserializer::from_slice(&output.stdout[start..]).into_iter();
+        reports.next().and_then(Result::ok).ok_or_else(|| {
+            let said = String::from_utf8_lossy(&output.stderr);
+            let said = said.lines().find(|line| line.contains(char::is_alphabetic)).unwrap_or("");
+            Error::input(format!("`{starter}` gave no report ({}): {said}", output.status))
+        })
+    }
+}
+
+fn terminate(_process: u32) {
+    #[cfg(unix)]
+    // SAFETY: sending a signal to our child touches no memory.
+    unsafe {
+        libc::kill(_process as libc::pid_t, libc::SIGTERM);
+    }
+}

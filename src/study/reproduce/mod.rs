@@ -1,0 +1,6 @@
+//! `saddlery reproduce`: the experiments of the paper, with our results beside theirs.
+
+pub(crate) mod experiment;
+pub(crate) mod machine;
+pub(crate) mod presentation;
+pub(crate) mod run;

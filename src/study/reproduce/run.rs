@@ -1,0 +1,186 @@
+//! `saddlery reproduce`: the experiments of the paper, ours beside theirs.
+
+use std::fs;
+use std::path::Path;
+
+pub(crate) use super::experiment::shipped;
+use serde::{Deserialize, Serialize};
+
+use super::experiment::Experiment;
+use super::machine::Machine;
+use crate::cli::arguments::words::{Earlier, Reproduce};
+use crate::cli::console::Console;
+use crate::error::{Error, Result};
+use crate::flow::io::report::on_first_rank;
+use crate::input::{Diagnostic, Kind, Location, decode, read_bytes};
+use crate::output;
+use crate::parallel::World;
+use crate::study::document::page::one_line;
+use crate::study::trial::{self, Remarks};
+
+const FILES: [&str; 4] = ["reproduce.json", "reproduce.csv", "reproduce.md", "reproduce.html"];
+
+/// The experiments, with the outcomes so far. Only the first rank's copy is complete.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Results {
+    pub(crate) experiments: Vec<Experiment>,
+}
+
+pub(crate) fn run(arguments: &Reproduce, world: &World, console: &Console) -> Result<()> {
+    let (comm, machine) = (&world.comm, Machine::new(arguments, world));
+    let mut results = Results { experiments: comm.agree(select(&arguments.tables))? };
+    let (chosen, mut remarks, mut queue) = (results.experiments.len(), Remarks::default(), vec![]);
+    for (e, experiment) in results.experiments.iter_mut().enumerate() {
+        for r in 0..experiment.rows.len() {
+            let row = &experiment.rows[r];
+            let obstacle = machine.obstacle(experiment, row);
+            if obstacle.is_none() {
+                let name = format!("{}, {}", experiment.name, row.label);
+                remarks.pass(&name, machine.plan(experiment, row, comm));
+                queue.push((e, r, one_line(&name)));
+            }
+            experiment.rows[r].not_run = obstacle.or(Some("its turn has not come".into()));
+        }
+    }
+    remarks.finish(console)?;
+    if std::env::var_os("SADDLERY_OPTIONS").is_some_and(|text| !text.is_empty()) {
+        console.remark(&[Diagnostic::warning("$SADDLERY_OPTIONS is set, and changes every row")]);
+    }
+
+    let (folder, report_path) = (arguments.output.folder(), arguments.run.report.as_deref());
+    let mut _lock = None;
+    on_first_rank(comm, folder, |folder| {
+        _lock = output::lock_folder(folder)?;
+        results.claim(folder, arguments.output.earlier())
+    })?;
+    on_first_rank(comm, report_path, output::check_writable)?;
+    let all = queue.len();
+    queue.retain(|&(e, r, _)| !comm.any(results.experiments[e].rows[r].outcome.is_some()));
+    if arguments.output.earlier() == Earlier::Resume {
+        let note = format!("resuming: {} of {all} rows are done", all - queue.len());
+        console.remark(&[Diagnostic::note(note)]);
+    } else if arguments.full && folder.is_none() {
+        console.remark(&[Diagnostic::note("only a run with `--output DIR` can be resumed")]);
+    }
+
+    let save = |results: &Results| on_first_rank(comm, folder, |folder| results.save(folder));
+    let mut stop = save(&results);
+    for shown in 0..chosen {
+        for (done, &(e, r, ref name)) in queue.iter().enumerate().filter(|(_, it)| it.0 == shown) {
+            if stop.is_err() {
+                break;
+            }
+            console.progress(done, queue.len(), name.clone());
+            let experiment = &mut results.experiments[e];
+            let outcome = machine.run(experiment, &experiment.rows[r], console, &|re| {
+                console.progress(done, queue.len(), format!("{name}: Re {}", trial::reynolds(re)));
+            });
+            let row = &mut experiment.rows[r];
+            row.not_run = outcome.as_ref().err().map(trial::brief);
+            row.outcome = outcome.ok();
+            let took = row.outcome.as_ref().map(|it| format!("{:.1} s", it.report.seconds));
+            let how = one_line(&took.or(row.not_run.clone()).unwrap_or_default());
+            let note = format!("row {} of {}, {name}: {how}", done + 1, queue.len());
+            console.remark(&[Diagnostic::note(note)]);
+            stop = save(&results).and_then(|()| machine.context.check(comm));
+        }
+        console.tell(&results.experiments[shown].text());
+        console.tell("");
+        if stop.is_err() {
+            break;
+        }
+    }
+
+    let written = on_first_rank(comm, report_path, |path| output::write_json(path, &results));
+    stop.and(written)?;
+    if let Some(folder) = folder {
+        console.remark(&[Diagnostic::note(format!("see {}", folder.join(FILES[3]).display()))]);
+    }
+    let failure = results.experiments[..chosen].iter().find_map(|experiment| {
+        let row = experiment.rows.iter().find(|row| experiment.falls_short(row))?;
+        let error = Error::Failed(row.outcome.as_ref()?.report.failure.clone()?);
+        Some(error.in_part(format_args!("{}, {}", experiment.name, row.label)))
+    });
+    comm.agree(failure.map_or(Ok(()), Err))
+}
+
+fn select(names: &[String]) -> Result<Vec<Experiment>> {
+    let mut chosen: Vec<Experiment> = Vec::new();
+    for name in names {
+        let experiment = Experiment::read(&Location::find(name, Kind::Experiment)?)?;
+        if chosen.iter().any(|other| other.name == experiment.name) {
+            return Err(Error::input(format!("two experiments are called `{}`", experiment.name)));
+        }
+        chosen.push(experiment);
+    }
+    if chosen.is_empty() { shipped() } else { Ok(chosen) }
+}
+
+impl Results {
+    fn read(path: &Path) -> Result<Self> {
+        serde_json::from_str(&decode(&read_bytes(path)?)).map_err(|error| {
+            Diagnostic::error(format!("cannot resume from {}: {error}", path.display()))
+                .help("start afresh with `--overwrite`")
+                .into()
+        })
+    }
+
+    /// Checks that this run can and may write to `folder`, and deals with what is there.
+    fn claim(&mut self, folder: &Path, earlier: Earlier) -> Result<()> {
+        let saved = folder.join(FILES[0]);
+        let resumes = earlier == Earlier::Resume && saved.exists();
+        let advice = match earlier {
+            Earlier::Refuse => Some("go on with `--resume`, or replace them with `--overwrite`"),
+            Earlier::Resume if !resumes => {
+                Some("there is no reproduce.json to resume from; use `--overwrite`")
+            }
+            _ => None,
+        };
+        let names: Vec<String> = FILES.map(String::from).into_iter().chain(self.plots()).collect();
+        output::check_free(folder, &names, advice)?;
+        if resumes {
+            self.adopt(Self::read(&saved)?);
+        } else if let Ok(earlier) = Self::read(&saved) {
+            // A plot that cannot be removed is only left over.
+            earlier.plots().for_each(|name| drop(fs::remove_file(folder.join(name))));
+        }
+        Ok(())
+    }
+
+    /// Takes over the rows that ran to their end with the same words, and keeps the experiments
+    /// that are not chosen this time.
+    fn adopt(&mut self, earlier: Self) {
+        for mut old in earlier.experiments {
+            let Some(new) = self.experiments.iter_mut().find(|new| new.name == old.name) else {
+                self.experiments.push(old);
+                continue;
+            };
+            for row in new.rows.iter_mut().filter(|_| new.solve == old.solve) {
+                let same = old
+                    .rows
+                    .iter_mut()
+                    .filter(|it| (&it.options, it.ranks) == (&row.options, row.ranks));
+                row.outcome = same
+                    .filter_map(|same| same.outcome.take())
+                    .find(|outcome| !outcome.report.interrupted && !outcome.report.timed_out());
+                row.not_run.take_if(|_| row.outcome.is_some());
+            }
+        }
+    }
+
+    fn plots(&self) -> impl Iterator<Item = String> {
+        self.experiments.iter().flat_map(|it| (0..it.tables.len()).map(move |k| it.plot_name(k)))
+    }
+
+    fn save(&self, folder: &Path) -> Result<()> {
+        let [json, csv, markdown, html] = FILES.map(|name| folder.join(name));
+        output::write_json(&json, self)?;
+        let charts = self.experiments.iter().flat_map(Experiment::charts);
+        for (name, chart) in self.plots().zip(charts) {
+            output::write_text(&folder.join(name), &chart.svg())?;
+        }
+        output::write_text(&csv, &self.csv())?;
+        output::write_text(&markdown, &self.markdown())?;
+        output::write_text(&html, &self.page())
+    }
+}

@@ -1,0 +1,273 @@
+//! The specs of a search. Each is one flat list of options, so what is timed is what is written.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::changes::for_all_levels;
+use crate::cli::arguments::words::{Problem, Specs};
+use crate::error::{Error, Result};
+use crate::flow::io::report::{Report, Steps};
+use crate::flow::run::job::{ENVIRONMENT, Job};
+use crate::input::Diagnostic;
+use crate::options::parse::syntax::quote;
+use crate::options::parse::value;
+use crate::parallel::Comm;
+use crate::solver::continuation::sequence::SEQUENCE_PREFIX;
+use crate::solver::{Context, Planned};
+use crate::study::agreement::discretisation;
+use crate::study::trial::{Remarks, Trial, brief};
+use crate::study::vary::{self, Values};
+
+/// The options that say when Newton's method has arrived.
+const TOLERANCES: [&str; 4] = ["snes_convergence_test", "snes_rtol", "snes_atol", "snes_stol"];
+
+/// Options whose meaning depends on the file that they stand in. The tree has them in a form that
+/// does not, or lacks them if they are void.
+const PLACED: [&str; 2] = ["mesh_file", "continuation_target"];
+
+#[derive(Clone)]
+pub(crate) struct Candidate {
+    /// The start's options and the changes since, in order. A later change may bring some that
+    /// are idle back into use.
+    all: Values,
+    /// Those that the tree reads: the spec.
+    pub options: Values,
+    /// Every value that the tree goes by, but for the flags that are off.
+    pub in_force: Values,
+    /// Its first run.
+    pub report: Rc<OnceCell<Report<Steps>>>,
+}
+
+impl PartialEq for Candidate {
+    fn eq(&self, other: &Self) -> bool {
+        self.in_force == other.in_force
+    }
+}
+
+/// What all candidates share with the start.
+pub(crate) struct Rules<'a> {
+    problem: &'a Problem,
+    comm: &'a Comm,
+    /// The values that define the solution.
+    goal: Values,
+    /// The values in force that the command line and the environment give.
+    held: Values,
+    /// The same, by the names that they were given under.
+    pub overrides: Vec<String>,
+    pub default_spec: &'static str,
+}
+
+impl<'a> Rules<'a> {
+    /// The rules that the user's own options set, and those options as a candidate. Collective.
+    pub fn new(
+        problem: &'a Problem,
+        planned: &Planned<Job>,
+        comm: &'a Comm,
+    ) -> Result<(Self, Candidate)> {
+        let is_override = |place: &str| {
+            place.starts_with("command line:") || place.starts_with(&format!("${ENVIRONMENT}:"))
+        };
+        let mut held = Values::new();
+        for branch in &planned.tree.0 {
+            let given = branch.options.iter();
+            for (key, set) in given.filter(|(_, set)| set.from.as_deref().is_some_and(is_override))
+            {
+                held.insert(format!("{}{key}", branch.prefix), set.value.clone());
+            }
+        }
+        let (in_force, mut all, mut overrides) = (planned.tree.options(), Values::new(), vec![]);
+        // The case is the first source.
+        for entry in planned.used.iter().filter(|entry| entry.source > 0) {
+            let value = match PLACED.contains(&entry.name.as_str()) {
+                true => in_force.get(&entry.name).cloned(),
+                false => Some(entry.value.clone().unwrap_or("true".into())),
+            };
+            all.shift_remove(&entry.name);
+            all.extend(value.map(|value| (entry.name.clone(), value)));
+            if is_override(&entry.name_place.to_string()) {
+                overrides.push(entry.name.clone());
+            }
+        }
+        let (goal, default_spec) = (goal(planned), planned.plan.case.default_spec());
+        let rules = Self { problem, comm, goal, held, overrides, default_spec };
+        let start = rules.candidate(all)?;
+        Ok((rules, start))
+    }
+
+    /// Fails if the change is faulty, or breaks the rules. Collective.
+    pub fn apply(&self, spec: &Candidate, change: &Values) -> Result<Candidate> {
+        let mut all = spec.all.clone();
+        all.retain(|name, _| !change.contains_key(name));
+        all.extend(change.clone());
+        self.candidate(all)
+    }
+
+    /// Whether a change overrides a held value on the coarser meshes, which leaves it in force on
+    /// the finest and so breaks no rule.
+    pub fn evades(&self, change: &Values) -> bool {
+        let mut refined = change.keys().filter_map(|name| name.strip_prefix(SEQUENCE_PREFIX));
+        refined.any(|name| self.held.keys().any(|held| for_all_levels(held) == name))
+    }
+
+    /// Checks the combinations that the user asks for, before any is run. Collective.
+    pub fn check(
+        &self,
+        start: &Candidate,
+        varied: &[Values],
+        context: &Context,
+        remarks: &mut Remarks,
+    ) -> Result<()> {
+        let mut idle: Vec<&String> = varied[0].keys().collect();
+        for change in varied {
+            context.check(self.comm)?;
+            let words = vary::words(change);
+            let name = words.join(" ");
+            let problem = self.problem(&start.options);
+            let trial = Trial::new(&problem, &words, self.comm, &silence());
+            let Some(Trial { planned, .. }) = remarks.pass(&name, trial) else { return Ok(()) };
+            if let Err(fault) = self.apply(start, change) {
+                let advice = "`saddlery compare --vary` sets any runs side by side";
+                let message = format!("cannot try `{name}`: {}", brief(&fault));
+                return Err(Diagnostic::error(message).help(advice).into());
+            }
+            let settings = || planned.tree.0.iter().flat_map(|branch| branch.options.values());
+            for entry in &planned.used {
+                let place = Some(entry.name_place.to_string());
+                if entry.name_place.file() == "command line" && settings().any(|s| s.from == place)
+                {
+                    idle.retain(|name| **name != entry.name);
+                }
+            }
+        }
+        // The environment comes after any spec, the written one included.
+        let is_idle = |name: &&String| idle.contains(name) || self.overrides.contains(name);
+        match varied[0].keys().find(is_idle) {
+            Some(name) => Err(Diagnostic::error(format!("varying `-{name}` would change nothing"))
+                .help(format!(
+                    "no node reads it, or a more specific name or ${ENVIRONMENT} overrides it"
+                ))
+                .into()),
+            None => Ok(()),
+        }
+    }
+
+    /// The case with these options as its only spec.
+    pub fn problem(&self, options: &Values) -> Problem {
+        let text = Some(options.iter().map(line).collect());
+        let specs = Specs { specs: vec!["none".into()], prefix: None, strict: false, text };
+        Problem { case: self.problem.case.clone(), re: None, specs }
+    }
+
+    fn candidate(&self, all: Values) -> Result<Candidate> {
+        let plan = |problem| Job::new(&problem, &[], self.comm, silence());
+        let (mut planned, mut options) = (plan(self.problem(&all))?, all.clone());
+        options.retain(|name, _| planned.used.iter().any(|entry| entry.name == *name));
+        if options.len() < all.len() || self.problem.specs.strict {
+            let mut problem = self.problem(&options);
+            problem.specs.strict = self.problem.specs.strict;
+            planned = plan(problem)?;
+        }
+
+        let (goal, mut in_force) = (goal(&planned), planned.tree.options());
+        let mut names = self.goal.keys().chain(goal.keys());
+        if let Some(name) = names.find(|&name| !same(goal.get(name), self.goal.get(name))) {
+            let what = match name.as_str() {
+                "continuation_target" => "the Reynolds number to reach",
+                name if TOLERANCES.contains(&name) => "the nonlinear tolerance",
+                _ => "the discrete problem",
+            };
+            return Err(Error::input(format!(
+                "it changes {what} (`-{name}`), and a tuned spec has to reach the same solution"
+            )));
+        }
+        let is_changed = |name: &&String| !same(in_force.get(*name), self.held.get(*name));
+        if let Some(name) = self.held.keys().find(is_changed) {
+            return Err(Error::input(format!(
+                "it changes `-{name}`, which the command line or ${ENVIRONMENT} holds fixed"
+            )));
+        }
+        in_force.retain(|_, value| value != "false");
+        in_force.values_mut().for_each(|value| *value = plain(value));
+        Ok(Candidate { all, options, in_force, report: Rc::default() })
+    }
+}
+
+/// An option as a line of a spec.
+pub(crate) fn line((name, value): (&String, &String)) -> String {
+    format!("-{name} {}\n", quote(value))
+}
+
+/// Options such as `-help` print whenever a tree is planned.
+fn silence() -> Arc<Context> {
+    Arc::new(Context::new(|_| ()))
+}
+
+fn goal(planned: &Planned<Job>) -> Values {
+    let options = planned.tree.options();
+    let mut goal = discretisation(&options);
+    goal.extend(options.into_iter().filter(|(name, _)| TOLERANCES.contains(&name.as_str())));
+    let target = planned.plan.continuation.values.last();
+    goal.extend(target.map(|&re| ("continuation_target".into(), value::spell(re))));
+    goal
+}
+
+/// One spelling for each number.
+fn plain(text: &str) -> String {
+    value::real(text).map_or_else(|_| text.to_owned(), value::spell)
+}
+
+fn same(a: Option<&String>, b: Option<&String>) -> bool {
+    a.map(|text| plain(text)) == b.map(|text| plain(text))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::{Kind, shipped};
+    use crate::study::tune::changes;
+
+    fn problem(case: &str, spec: &str) -> Problem {
+        let specs = Specs { specs: vec![spec.into()], prefix: None, strict: false, text: None };
+        Problem { case: case.into(), re: None, specs }
+    }
+
+    #[test]
+    fn a_flattened_spec_gives_the_same_tree_with_no_remark() {
+        let (comm, mut count) = (Comm::solo(), 0);
+        let specs = shipped(Kind::Spec).into_iter().filter(|(name, _)| !name.contains('/'));
+        let cases = shipped(Kind::Case).into_iter().map(|(case, _)| problem(case, "al-2d"));
+        for problem in specs.map(|(spec, _)| problem("cavity2d", spec)).chain(cases) {
+            let Ok(planned) = Job::new(&problem, &[], &comm, silence()) else { continue };
+            let (rules, start) = Rules::new(&problem, &planned, &comm).unwrap();
+            let flat = Job::new(&rules.problem(&start.options), &[], &comm, silence()).unwrap();
+            assert_eq!(flat.tree.options(), planned.tree.options());
+            assert!(flat.remarks.len() <= planned.remarks.len(), "{:?}", flat.remarks);
+            count += 1;
+        }
+        assert!(count > 15);
+    }
+
+    #[test]
+    fn every_change_in_the_table_is_read_by_some_tree_and_keeps_the_rules() {
+        let (comm, specs) = (Comm::solo(), ["al-2d", "pcd"].map(|spec| problem("cavity2d", spec)));
+        let words = ["-snes_ksp_ew", "-continuation_type", "adaptive"].map(String::from);
+        let mut starts = Vec::new();
+        for problem in &specs {
+            let planned = Job::new(problem, &words, &comm, silence()).unwrap();
+            let (rules, start) = Rules::new(problem, &planned, &comm).unwrap();
+            starts.push((Rules { held: Values::new(), ..rules }, start));
+        }
+        for (index, row) in changes::table().enumerate() {
+            let serves = |(rules, start): &(Rules, Candidate)| {
+                let is_read = |change: &Values| {
+                    let changed = rules.apply(start, change);
+                    changed.is_ok_and(|it| change.keys().all(|name| it.options.contains_key(name)))
+                };
+                let changes = row.changes(&start.in_force);
+                !changes.is_empty() && changes.iter().all(is_read)
+            };
+            assert!(starts.iter().any(serves), "row {} of changes.txt", index + 1);
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! `saddlery tune`: the options that reach a spec's solution fastest.
+
+pub(crate) mod candidate;
+pub(crate) mod changes;
+pub(crate) mod presentation;
+pub(crate) mod run;
+pub(crate) mod search;

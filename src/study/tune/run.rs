@@ -1,0 +1,205 @@
+//! `saddlery tune`: the options that reach a spec's solution soonest.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::candidate::{Candidate, Rules};
+use super::changes;
+use super::search::{Ending, Finish, Outcome, Search, Track};
+use crate::cli::arguments::words::Tune;
+use crate::cli::console::Console;
+use crate::error::{Error, Result};
+use crate::flow::io::report::{Report, Steps, on_first_rank};
+use crate::input::{Diagnostic, Location, draft};
+use crate::output;
+use crate::parallel::Comm;
+use crate::solver::Context;
+use crate::study::agreement::Gap;
+use crate::study::trial::{self, Remarks, Trial};
+use crate::study::vary::{self, Values};
+
+/// A solution is the start's if no quantity differs by more than this of the largest quantity.
+const TOLERANCE: f64 = 1e-5;
+
+/// The solves of one search.
+pub(crate) struct Tuner<'a> {
+    pub(crate) arguments: &'a Tune,
+    pub(crate) rules: Rules<'a>,
+    /// The changes that the user asks for, if any.
+    varied: Option<Vec<Values>>,
+    pub(crate) start: Candidate,
+    pub(crate) began: Instant,
+    context: Arc<Context>,
+    comm: &'a Comm,
+    console: &'a Console,
+}
+
+pub(crate) fn run(
+    arguments: &Tune,
+    overrides: &[String],
+    comm: &Comm,
+    console: &Console,
+) -> Result<()> {
+    let (began, context, problem) = (Instant::now(), console.context(), &arguments.problem);
+    comm.agree(trial::refuse_shared_streams([&problem.case; 2].into_iter()))?;
+    let combinations = vary::from_flags(&arguments.vary, problem, overrides)?;
+    let planned = Trial::new(problem, overrides, comm, &context)?.planned;
+    console.remark(&planned.remarks);
+    comm.agree(arguments.run.check_files(problem, &planned))?;
+    let (rules, start) = Rules::new(problem, &planned, comm)?;
+    let varied = (!arguments.vary.is_empty()).then(|| changes::of_user(&combinations));
+    if varied.is_some() {
+        let mut remarks = Remarks::default();
+        let checked = rules.check(&start, &combinations, &context, &mut remarks);
+        remarks.finish(console).and(checked)?;
+    }
+    let (path, report_path) = (arguments.write.as_path(), arguments.run.report.as_deref());
+    on_first_rank(comm, Some(path), |path| claim(path, arguments))?;
+    on_first_rank(comm, report_path, output::check_writable)?;
+
+    let tuner = Tuner { arguments, rules, varied, start, began, context, comm, console };
+    let (search, result) = match tuner.run_start() {
+        Ok(seconds) => {
+            let (search, result) = tuner.search(Search::new(tuner.start.clone(), seconds));
+            (Some(search), result)
+        }
+        Err(error) => (None, Err(error)),
+    };
+    let report = tuner.report(search.as_ref());
+    let reported = on_first_rank(comm, report_path, |path| output::write_json(path, &report));
+    output::both(result, reported)
+}
+
+/// Checks that the spec can and may be written to `path`.
+fn claim(path: &Path, arguments: &Tune) -> Result<()> {
+    output::check_writable(path)?;
+    let place = |path: &Path| Location::Disk(std::path::absolute(path).unwrap_or(path.into()));
+    let is = |other: &Path| place(path).canonical() == place(other).canonical();
+    let (clash, advice) = if draft::is_stream(path) {
+        return Ok(());
+    } else if path.exists() && is(Path::new(&arguments.problem.case)) {
+        ("is the case", "give `--write` another name")
+    } else if arguments.run.report.as_deref().is_some_and(is) {
+        ("is also the report", "give `--write` another name")
+    } else if path.exists() && !arguments.overwrite {
+        ("exists", "replace it with `--overwrite`")
+    } else {
+        return Ok(());
+    };
+    Err(Diagnostic::error(format!("{} {clash}", path.display())).help(advice).into())
+}
+
+impl Tuner<'_> {
+    /// Finds the solution that all others have to reach, and the time to beat.
+    fn run_start(&self) -> Result<f64> {
+        let (report, mut result) =
+            self.solve(&self.start, self.left().ok_or(Error::Interrupted)?)?;
+        if let Err(Error::Failed(failure)) = &mut result {
+            failure.detail = if report.timed_out() {
+                format!(
+                    "the starting spec has not finished, so nothing is written. It needs more time \
+                     than `--budget` or `--timeout` gives, or a lower `--re` or a coarser mesh{}",
+                    report.details.steps.last().map_or(String::new(), |step| {
+                        format!("; it has reached Re {}", trial::reynolds(step.re))
+                    })
+                )
+            } else {
+                format!(
+                    "the starting spec fails, so there is no solution to match: {}",
+                    failure.detail
+                )
+            };
+        }
+        let seconds = self.start.report.get_or_init(|| report).seconds;
+        result?;
+        self.console.remark(&[Diagnostic::note(format!("the start takes {seconds:.3} s"))]);
+        Ok(seconds)
+    }
+
+    /// Searches, and writes the best spec.
+    fn search(&self, mut search: Search<Candidate>) -> (Search<Candidate>, Result<()>) {
+        let (path, console) = (self.arguments.write.as_path(), self.console);
+        let save = |search: &Search<Candidate>| {
+            on_first_rank(self.comm, Some(path), |path| {
+                output::write_text(path, &self.spec(search))
+            })
+        };
+        let can_replace = !self.comm.any(draft::is_stream(path));
+        search.run(self, &mut |search| {
+            let Some(race) = search.races.last() else { return };
+            console.remark(&[Diagnostic::note(race.line())]);
+            if race.outcome == Outcome::Won && can_replace {
+                // This is in case the process is killed. A lasting fault shows at the last write.
+                let _ = save(search);
+            }
+        });
+        let written = save(&search);
+        console.tell(&self.summary(&search));
+        match written {
+            Ok(()) => console.remark(&[Diagnostic::note(format!("see {}", path.display()))]),
+            Err(_) => console.print(&format!("\n{}", self.spec(&search))),
+        }
+        let interrupted = search.ending == Some(Ending::Interrupted);
+        (search, written.and(if interrupted { Err(Error::Interrupted) } else { Ok(()) }))
+    }
+
+    /// The report's time is the slowest rank's.
+    fn solve(&self, spec: &Candidate, limit: f64) -> Result<(Report<Steps>, Result<()>)> {
+        let trial = Trial::new(&self.rules.problem(&spec.options), &[], self.comm, &self.context)?;
+        let limit = Duration::try_from_secs_f64(limit.max(0.0)).ok();
+        let limit = limit.into_iter().chain(self.arguments.run.timeout).min();
+        let show = |doing: String| {
+            let [spent, budget] =
+                [self.began.elapsed(), self.arguments.budget].map(|t| t.as_secs());
+            self.console.progress(spent.min(budget) as usize, budget as usize, doing);
+        };
+        show("setting up".into());
+        let reached = |re| show(format!("Re {}", trial::reynolds(re)));
+        let (mut report, result) = trial.run(limit, self.console, &reached);
+        report.seconds = self.longest(report.seconds);
+        Ok((report, result))
+    }
+
+    /// Ranks decide alike only if they go by the same times.
+    fn longest(&self, seconds: f64) -> f64 {
+        self.comm.gather_values(&seconds).into_iter().fold(0.0, f64::max)
+    }
+}
+
+impl Track for Tuner<'_> {
+    type Spec = Candidate;
+
+    fn changes(&self, spec: &Candidate) -> Vec<Values> {
+        let shipped = changes::table().flat_map(|row| row.changes(&spec.in_force));
+        self.varied.clone().unwrap_or_else(|| shipped.filter(|it| !self.rules.evades(it)).collect())
+    }
+
+    fn apply(&self, spec: &Candidate, change: &Values) -> Option<Candidate> {
+        self.rules.apply(spec, change).ok()
+    }
+
+    fn time(&self, spec: &Candidate, limit: f64) -> Result<Finish, Outcome> {
+        let failed = |error: Error| Outcome::Failed(trial::brief(&error));
+        let (report, result) = self.solve(spec, limit).map_err(failed)?;
+        result.map_err(|error| match error {
+            Error::Interrupted => Outcome::Undecided,
+            Error::Failed(_) if report.timed_out() => Outcome::CutOff,
+            Error::Failed(_) => Outcome::Failed(report.ending()),
+            Error::Input(_) => failed(error),
+        })?;
+        let seconds = report.seconds;
+        // Runs of one spec differ in nothing but time.
+        let runs = [self.start.report.get(), Some(spec.report.get_or_init(|| report))];
+        let [wanted, reached] = runs.map(|run| run?.details.steps.last());
+        match wanted.zip(reached).and_then(|(a, b)| Gap::between(a, b)) {
+            Some(gap) if gap.share <= TOLERANCE => Ok(Finish { seconds, gap: gap.share }),
+            gap => Err(Outcome::DifferentSolution(gap.map_or(String::new(), |it| it.to_string()))),
+        }
+    }
+
+    fn left(&self) -> Option<f64> {
+        self.context.check(self.comm).ok()?;
+        Some(self.arguments.budget.as_secs_f64() - self.longest(self.began.elapsed().as_secs_f64()))
+    }
+}
