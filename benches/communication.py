@@ -1,23 +1,24 @@
 """Count what one multigrid cycle sends, on 8 to 64 ranks with the same unknowns on each.
 
     cargo build --release --features mpi
-    python benches/communication.py
+    python benches/communication.py --write
 
 The ranks may be oversubscribed, since nothing is timed.
 """
 
 import subprocess
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
-BINARY = Path(__file__).resolve().parent.parent / "target/release/saddlery"
-LAUNCHER = "mpirun --oversubscribe --bind-to none --mca mpi_yield_when_idle 1 -n"
-# One outer step is enough, so the solve is meant to stop short.
+import program
+import tables
+
+# One outer iteration is enough, so the solve is meant to stop before it converges.
 OPTIONS = "-mesh_refine 2 -continuation_start zero -ksp_max_it 1 -log_view --threads 1 --quiet"
+HEADINGS = ["Ranks", "Messages per rank", "kB per rank", "Reductions", "Patch load, max over mean"]
 
 
-class Node(NamedTuple):
+class NodeLog(NamedTuple):
     calls: int
     messages: int
     sent: int
@@ -25,26 +26,36 @@ class Node(NamedTuple):
     imbalance: str
 
 
-def node(log: list[str], label: str) -> Node:
-    """The preconditioner under the solver with this label."""
-    line = next(log[at + 1] for at, line in enumerate(log) if f"{label}: " in line)
+def node_log(log: list[str], label: str) -> NodeLog:
+    """What `-log_view` says of the preconditioner under the solver with this label."""
+    line = next((log[at + 1] for at, line in enumerate(log) if f"{label}: " in line), None)
+    if line is None:
+        raise SystemExit(f"-log_view printed no solver called {label}")
     calls, _, messages, sent, reductions, imbalance = line.split()[-6:]
-    return Node(int(calls), int(messages), int(sent), int(reductions), imbalance)
+    return NodeLog(int(calls), int(messages), int(sent), int(reductions), imbalance)
+
+
+def row(binary: Path, side: int) -> list[object]:
+    """The traffic of a cycle on side**3 ranks."""
+    ranks = side**3
+    command = program.command(binary, f"solve cavity3d -mesh_cells {2 * side} {OPTIONS}", ranks)
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if not done.stdout:
+        raise SystemExit(done.stderr)
+    cycle = node_log(done.stdout.splitlines(), "velocity")
+    stars = node_log(done.stdout.splitlines(), "mg_levels_2")
+    cycles = cycle.calls * ranks
+    traffic = [f"{cycle.messages / cycles:,.0f}", f"{cycle.sent / cycles / 1e3:,.0f}"]
+    return [ranks, *traffic, cycle.reductions // cycle.calls, stars.imbalance]
 
 
 def main() -> None:
-    binary = sys.argv[1] if len(sys.argv) > 1 else str(BINARY)
-    print("| Ranks | Messages a rank | kB a rank | Reductions | Patch load, largest over mean |")
-    print("|---" * 5 + "|")
-    for side in (2, 3, 4):
-        ranks, problem = side**3, f"solve cavity3d -mesh_cells {2 * side} {OPTIONS}"
-        command = [*LAUNCHER.split(), str(ranks), binary, *problem.split()]
-        log = subprocess.run(command, capture_output=True, text=True, check=False).stdout
-        cycle, stars = (node(log.splitlines(), name) for name in ("velocity", "mg_levels_2"))
-        each = cycle.calls * ranks
-        traffic = f"{cycle.messages / each:.0f} | {cycle.sent / each / 1e3:.0f}"
-        reductions = cycle.reductions // cycle.calls
-        print(f"| {ranks} | {traffic} | {reductions} | {stars.imbalance} |", flush=True)
+    cli = program.parser(__doc__)
+    cli.add_argument("--sides", type=int, nargs="+", default=[2, 3, 4], help="ranks along a side")
+    args = cli.parse_args()
+    table = tables.markdown(HEADINGS, [row(args.binary, side) for side in args.sides], labels=0)
+    caption = tables.caption("python benches/communication.py")
+    tables.publish("communication", [table, caption], args.write)
 
 
 if __name__ == "__main__":

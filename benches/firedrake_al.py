@@ -1,4 +1,4 @@
-"""Firedrake peer: the regularised lid-driven cavity on [0, 2]^d, in serial.
+"""The baselines in Firedrake: the regularised lid-driven cavity on [0, 2]^d, in serial.
 
 The method is that of Farrell, Mitchell and Wechsung (SIAM J. Sci. Comput. 41, 2019).
 One JSON line is printed per solve. The first line, with re 0, is the Stokes solve that

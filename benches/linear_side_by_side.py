@@ -1,12 +1,13 @@
 """Time saddlery's linear solvers beside PETSc's, on the same matrices and on one core.
 
-Each figure is the processor time of set-up and solve. For saddlery that is a whole run less one
-that only reads the system. Needs petsc4py:
+    . PREFIX/env.sh                                # from install-firedrake.sh, for petsc4py
+    python benches/linear_side_by_side.py amg --repeats 2 --write    # on Poisson's equation
+    python benches/linear_side_by_side.py direct --write             # our lu beside MUMPS
 
-    python benches/linear_side_by_side.py target/release/saddlery --sizes 1e4 1e5 1e6
+Each time is the processor time of set-up and solve. For saddlery that is a whole run less one
+that only reads the system.
 """
 
-import argparse
 import importlib
 import json
 import resource
@@ -17,13 +18,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import program
+import tables
+
 # Imported by name, so that type checking does not need them.
 np: Any = importlib.import_module("numpy")
 PETSc: Any = importlib.import_module("petsc4py.PETSc")
 
 SOLVERS = {
     "gamg": "-ksp_type cg -pc_type gamg -ksp_rtol 1e-8",
-    # A fixed amount of work: on the large grids convergence takes thousands of steps.
+    # A fixed amount of work: on the large grids convergence takes thousands of iterations.
     "ilu": "-ksp_type gmres -pc_type ilu -ksp_max_it 60 -ksp_convergence_test skip",
 }
 READ_ONLY = "-ksp_type preonly -pc_type none"
@@ -72,20 +76,20 @@ def time_petsc(matrix: Any, rhs: Any, options: str) -> Timing:
     return timing
 
 
-def time_saddlery(program: Path, system: Path, options: str) -> Timing:
+def time_saddlery(binary: Path, system: Path, options: str) -> Timing:
     def spent() -> float:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return usage.ru_utime + usage.ru_stime
 
     report = system.with_suffix(".json")
-    command = [str(program), "linsolve", str(system), "--report", str(report)]
+    command = [str(binary), "linsolve", str(system), "--report", str(report)]
     start = spent()
     subprocess.run([*command, "--threads", "1", "--quiet", *options.split()], check=True)
     return Timing(spent() - start, json.loads(report.read_text())["iterations"])
 
 
-def compare(program: Path, dimension: int, size: float, solvers: list[str], repeats: int) -> None:
-    """Prints a line for each solver on one matrix."""
+def poisson_row(binary: Path, dimension: int, size: float, repeats: int) -> list[object]:
+    """The iterations of `gamg` in both programs, and our time over PETSc's for each solver."""
 
     def best(run: Callable[..., Timing], *arguments: object) -> Timing:
         return min(run(*arguments) for _ in range(repeats))
@@ -99,53 +103,60 @@ def compare(program: Path, dimension: int, size: float, solvers: list[str], repe
         matrix.view(viewer)
         rhs.view(viewer)
         viewer.destroy()
-        reading = best(time_saddlery, program, system, READ_ONLY).seconds
-        for name in solvers:
-            ours = best(time_saddlery, program, system, SOLVERS[name])
-            theirs = best(time_petsc, matrix, rhs, SOLVERS[name])
-            seconds = ours.seconds - reading
-            print(
-                f"{name:6} {dimension}D {rhs.getSize():9} {ours.iterations:6} {seconds:8.3f}"
-                f" {theirs.iterations:6} {theirs.seconds:8.3f} {seconds / theirs.seconds:6.2f}",
-                flush=True,
-            )
+        reading = best(time_saddlery, binary, system, READ_ONLY).seconds
+        ours = {name: best(time_saddlery, binary, system, it) for name, it in SOLVERS.items()}
+    theirs = {name: best(time_petsc, matrix, rhs, it) for name, it in SOLVERS.items()}
+    ratios = [f"{(ours[name].seconds - reading) / theirs[name].seconds:.2f}" for name in SOLVERS]
+    iterations = [ours["gamg"].iterations, theirs["gamg"].iterations]
+    return [f"{dimension}D", f"{size:,.0f}", *iterations, *ratios]
 
 
-def compare_lu(program: Path, system: Path, repeats: int) -> None:
-    """Orders, factors and solves a stored system that has three unknowns at each node."""
-    viewer = PETSc.Viewer().createBinary(str(system), "r")
-    matrix = PETSc.Mat().create()
-    matrix.setBlockSize(3)
-    matrix.load(viewer)
-    rhs = PETSc.Vec().load(viewer)
+def amg(binary: Path, sizes: list[float], repeats: int) -> str:
+    rows = [poisson_row(binary, dimension, size, repeats) for dimension in (2, 3) for size in sizes]
+    headings = ["Grid", "Unknowns, about", "Our iterations", "PETSc's"]
+    return tables.markdown([*headings, "Time ratio, `gamg`", "Time ratio, `ilu`"], rows)
 
-    def one_round() -> list[float]:
-        ours = [time_saddlery(program, system, f"{it} -mat_block_size 3") for it in (READ_ONLY, LU)]
-        theirs = [time_petsc(matrix, rhs, options) for options in MUMPS.values()]
-        return [timing.seconds for timing in ours + theirs]
 
-    reading, whole, *theirs = map(min, zip(*(one_round() for _ in range(repeats)), strict=True))
-    print(f"\nLU of {rhs.getSize()} unknowns\n\n| Solver | Seconds | Time ratio |\n|---|---|---|")
-    for name, seconds in zip(["saddlery", *MUMPS], [whole - reading, *theirs], strict=True):
-        print(f"| {name} | {seconds:.2f} | {seconds / (whole - reading):.2f} |")
+def direct(binary: Path, repeats: int) -> str:
+    """Orders, factors and solves the velocity block of the 3D cavity."""
+    with tempfile.TemporaryDirectory() as folder:
+        system = Path(folder) / "velocity.petsc"
+        views = [f"-fieldsplit_0_ksp_view_{part} 'binary:{system}'" for part in ("mat", "rhs")]
+        program.solve(binary, f"cavity3d --re 100 {' '.join(views)}")
+        viewer = PETSc.Viewer().createBinary(str(system), "r")
+        matrix = PETSc.Mat().create()
+        matrix.setBlockSize(3)
+        matrix.load(viewer)
+        rhs = PETSc.Vec().load(viewer)
+        rounds = []
+        for _ in range(repeats):
+            runs = [
+                *(
+                    time_saddlery(binary, system, f"{it} -mat_block_size 3")
+                    for it in (READ_ONLY, LU)
+                ),
+                *(time_petsc(matrix, rhs, options) for options in MUMPS.values()),
+            ]
+            rounds.append([timing.seconds for timing in runs])
+    reading, whole, *theirs = map(min, zip(*rounds, strict=True))
+    ours = whole - reading
+    times = zip(["saddlery's `lu`", *MUMPS], [ours, *theirs], strict=True)
+    rows = [[name, f"{seconds:.2f}", f"{seconds / ours:.1f}"] for name, seconds in times]
+    return tables.markdown(["Solver", "Seconds", "Time ratio"], rows)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Time linear solvers beside PETSc's.")
-    parser.add_argument("program", type=Path, help="the saddlery binary")
-    parser.add_argument("--sizes", type=float, nargs="+", default=[1e4, 1e5])
-    parser.add_argument("--solvers", choices=SOLVERS, nargs="+", default=list(SOLVERS))
-    parser.add_argument("--repeats", type=int, default=3, help="keep the best of these")
-    parser.add_argument("--lu", type=Path, help="instead, solve this system beside MUMPS")
-    given = parser.parse_args()
-    if given.lu:
-        compare_lu(given.program, given.lu, given.repeats)
-        return
-    print(f"{'':19} {'saddlery':>15} {'PETSc':>15}")
-    print(f"solver {'unknowns':>12}" + "  steps  seconds" * 2 + "  ratio")
-    for dimension in (2, 3):
-        for size in given.sizes:
-            compare(given.program, dimension, size, given.solvers, given.repeats)
+    cli = program.parser(__doc__)
+    cli.add_argument("table", choices=["amg", "direct"])
+    cli.add_argument("--sizes", type=float, nargs="+", default=[1e4, 1e5, 1e6], help="for amg")
+    cli.add_argument("--repeats", type=int, default=3, help="keep the best of these")
+    args = cli.parse_args()
+    if args.table == "amg":
+        table = amg(args.binary, args.sizes, args.repeats)
+    else:
+        table = direct(args.binary, args.repeats)
+    command = f"python benches/linear_side_by_side.py {args.table} --repeats {args.repeats}"
+    tables.publish(args.table, [table, tables.caption(command)], args.write)
 
 
 if __name__ == "__main__":
