@@ -13,7 +13,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone, Debug, Serialize, Deserialize, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The options or a file are at fault, or a file cannot be written.
+    /// The options or an input file are wrong, or a path that was given cannot be written to.
     #[error("{}", .0.iter().map(Diagnostic::to_string).collect::<Vec<_>>().join("\n"))]
     Input(Vec<Diagnostic>),
     /// A node of the solver tree did not converge, or broke down.
@@ -22,9 +22,40 @@ pub enum Error {
     /// The run was cancelled from outside.
     #[error("interrupted")]
     Interrupted,
+    /// The system failed to store some output, for instance because the disk is full.
+    #[error("{0}")]
+    Io(String),
+    /// The crate has a bug. Please report the message and the options that led to it.
+    #[error("internal error: {0}")]
+    Internal(String),
 }
 
 impl Error {
+    /// The failure of an attempt to write. A path that does not exist or is not allowed is the
+    /// user's to correct, so that is an error in the input.
+    pub(crate) fn output(attempt: impl fmt::Display, error: &std::io::Error) -> Self {
+        use std::io::ErrorKind::*;
+        let message = format!("cannot {attempt}: {error}");
+        match error.kind() {
+            NotFound | PermissionDenied | AlreadyExists | NotADirectory | IsADirectory
+            | ReadOnlyFilesystem | InvalidInput | InvalidFilename => Self::input(message),
+            _ => Self::Io(message),
+        }
+    }
+
+    /// Whether a run has ended for a reason that has nothing to do with convergence or a signal.
+    pub(crate) fn is_fatal(&self) -> bool {
+        matches!(self, Self::Input(_) | Self::Io(_) | Self::Internal(_))
+    }
+
+    /// The error as the program shows it.
+    pub(crate) fn diagnostics(&self) -> Vec<Diagnostic> {
+        match self {
+            Self::Input(diagnostics) => diagnostics.clone(),
+            other => vec![Diagnostic::error(other.to_string())],
+        }
+    }
+
     /// A fault in the input that has no place in a file.
     pub fn input(message: impl Into<String>) -> Self {
         Diagnostic::error(message).into()

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
+use crate::flow::solver_hooks::description::BUBBLE_SCALING;
 use crate::flow::{Case, Flow, MeshFiles};
-use crate::linalg::direct::{Controls, SparseLu};
-use crate::linalg::{BatchedLu, Operator, Overlap, Precision, Rounded, vector};
+use crate::linalg::direct::SparseLu;
+use crate::linalg::direct::controls::Controls;
+use crate::linalg::{BatchedLu, Operator, Precision, Rounded, Subdomains, vector};
 use crate::options::Options;
 use crate::parallel::Comm;
-use crate::solver::continuation::{Family, Stage};
-use crate::solver::snes::Equations;
+use crate::solver::continuation::problem::{ParametrisedProblem, Stage};
+use crate::solver::snes::equations::Equations;
 use crate::solver::{PatchShape, Planner};
 
 /// Takes a kernel's name, the bytes that it has to move if those bound it, and the kernel.
@@ -21,7 +23,9 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
     let (mut options, comm) = (Options::default(), Comm::solo());
     options.read_str("benchmark", text)?;
     let (case, faults) = Planner::alone(&options, 1, |it| Case::read(it, &MeshFiles::default()));
-    let (flow, _) = Flow::new(&Arc::new(case.ok_or(Error::Input(faults))?), &comm)?;
+    let case = Arc::new(case.ok_or(Error::Input(faults))?);
+    let (flow, _) = Flow::new(&case, &comm)?;
+    let (_, info) = &case.info(1).fields[0];
     let whole = flow.jacobian();
     let [mut x, mut f] = whole.vectors();
     flow.select(Stage::At(100.0), &mut x)?;
@@ -45,16 +49,16 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
         Ok(())
     })?;
 
-    let mut overlap =
-        Overlap::new(&matrix, &velocity.model.patches(PatchShape::Star(0))?, |_, _| true);
+    let mut subdomains =
+        Subdomains::new(&matrix, &info.make_patches(&velocity, &PatchShape::Star(0))?, |_, _| true);
     let mut stars =
-        BatchedLu::new(&overlap).ok_or_else(|| Error::input("the stars are too large"))?;
+        BatchedLu::new(&subdomains).ok_or_else(|| Error::input("the stars are too large"))?;
     for (name, precision) in Precision::CHOICES {
         measure(&format!("star factors, {name}"), None, &mut || {
-            overlap.entries().map(|entries| _ = stars.factor(entries.joined(), precision))
+            subdomains.entries().map(|entries| _ = stars.factor(entries.joined(), precision))
         })?;
         measure(&format!("star solves, {name}"), Some(stars.bytes() + 16 * n), &mut || {
-            stars.solve(&mut overlap, b, y);
+            stars.solve(&mut subdomains, b, y);
             Ok(())
         })?;
     }
@@ -66,7 +70,7 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
         Ok(())
     })?;
 
-    let coarse = velocity.model.coarsen(true)?.system.matrix()?;
+    let coarse = info.make_coarser(&velocity, &[BUBBLE_SCALING])?.system.matrix()?;
     coarse.refresh()?;
     let graph = &coarse.pattern().graph;
     let mut lu = SparseLu::analyse(coarse.block().0, &graph.starts, &graph.items)?;

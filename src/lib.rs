@@ -21,30 +21,44 @@
 //! | Solve F(x) = 0, or follow its solution along a parameter | [`Equations`], [`NonlinearSolver`] |
 //! | Add a preconditioner that a spec can name | [`Preconditioner`] |
 //! | Relax on patches of your own | [`Spec::patches_with`] |
+//! | Solve a flow, with the feature `flow` | `run_case` |
 //!
 //! The library runs in one process, on the threads of the current rayon pool.
 
 #![warn(missing_docs)]
 // Kernels index several arrays by one component number, as their formulas do.
 #![allow(clippy::needless_range_loop)]
+// The lower layers have items that only the flow or the program uses.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod api;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "flow")]
+mod driver;
 mod error;
+#[cfg(feature = "flow")]
 mod fem;
+#[cfg(feature = "flow")]
 mod flow;
+#[cfg(all(feature = "flow", any(test, fuzzing)))]
+mod fuzz;
 mod input;
+#[cfg(feature = "flow")]
 #[doc(hidden)]
 pub mod kernels;
 mod linalg;
+#[cfg(feature = "flow")]
 mod mesh;
 mod options;
-mod output;
 mod parallel;
 mod solver;
+#[cfg(feature = "cli")]
 mod study;
 
+#[cfg(feature = "flow")]
+pub use api::case::{FlowStep, run_case};
 pub use api::{
     Equations, LinearSolver, Matrix, NodeOptions, NonlinearSolver, Preconditioner, Spec, Step,
 };

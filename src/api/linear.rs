@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use super::check_length;
-use super::matrix::Matrix;
+use super::matrix::{Matrix, check_length};
 use super::review::Review;
 use super::spec::Spec;
 use crate::error::{Error, Result};
@@ -11,9 +10,9 @@ use crate::input::Diagnostic;
 use crate::linalg::{ConstantNullVector, Operator, Support};
 use crate::options::tree::Branch;
 use crate::options::{Kind, Prefix};
-use crate::solver::ksp::Ksp;
 use crate::solver::ksp::iteration::Outcome;
-use crate::solver::{Builder, NodeType, NullSpace, Outline, Planner, System};
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::{Builder, NodeType, NullSpace, Planner, System, SystemInfo};
 
 /// The largest block: each is stored dense.
 const LARGEST_BLOCK: usize = 256;
@@ -46,8 +45,8 @@ impl Structure {
         Self { block, constant_null_space, fills_blocks }
     }
 
-    pub(crate) fn outline(self, options: &Planner) -> Outline {
-        Outline { block: self.block, ..options.outline().clone() }
+    pub(crate) fn info(self, options: &Planner) -> SystemInfo {
+        SystemInfo { block: self.block, ..options.info().clone() }
     }
 
     /// Fails unless whole blocks make up `rows`.
@@ -70,7 +69,7 @@ impl Structure {
             system = System::new(system.matrix()?);
         }
         if self.constant_null_space {
-            system.comm().agree(check_row_sums(matrix))?;
+            system.comm().sync_error(check_row_sums(matrix))?;
             system.null_space = Some(NullSpace::new(system.comm(), vec![1.0; rows]));
         }
         Ok(system)
@@ -102,12 +101,12 @@ impl LinearPlan {
         let structure = Structure::read(options);
         let help = "Start from the vector that a program passes, instead of zero";
         let has_guess = options.flag("ksp_initial_guess_nonzero", help);
-        let outline = structure.outline(options);
+        let info = structure.info(options);
         // A spec written for Newton's method serves too, with a warning about that part.
         options.when(false, "the problem is nonlinear", |options| {
-            options.snes(Prefix::new(""), outline.clone(), "Newton's method")
+            options.snes(Prefix::new(""), info.clone(), "Newton's method")
         });
-        let ksp = options.ksp(Prefix::new(""), outline, "The solver");
+        let ksp = options.ksp(Prefix::new(""), info, "The solver");
         let is_pointwise =
             |node: &Branch| node.kind == "sor" && !node.options.contains_key("pc_sor_point_block");
         if structure.fills_blocks && options.tree(|tree| tree.0.iter().any(is_pointwise)) {

@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use sprs::{CsMatI, SpIndex};
 
-use super::check_length;
 use crate::error::{Error, Result};
 use crate::linalg::io::{self, Csr};
 use crate::linalg::{self, Operator};
@@ -125,5 +124,13 @@ fn check_entry(rows: usize, (i, j, value): (usize, usize, f64)) -> Result<()> {
         Err(Error::input(format!("row {i}, column {j} is {value}")))
     } else {
         Ok(())
+    }
+}
+
+/// Fails unless the vector called `name` has one value for each of `rows`.
+pub(crate) fn check_length(name: &str, vector: &[f64], rows: usize) -> Result<()> {
+    match vector.len() {
+        length if length == rows => Ok(()),
+        length => Err(Error::input(format!("{name} has {length} rows, but the matrix has {rows}"))),
     }
 }

@@ -3,13 +3,13 @@
 use std::cell::{Cell, RefCell};
 use std::fmt;
 
-use super::check_length;
 use super::linear::Structure;
-use super::matrix::Matrix;
+use super::matrix::{Matrix, check_length};
 use super::spec::Spec;
 use crate::error::{Error, Reason, Result};
 use crate::input::Diagnostic;
-use crate::solver::continuation::{Continuation, Family, Stage};
+use crate::solver::continuation::problem::{ParametrisedProblem, Stage};
+use crate::solver::continuation::run::Continuation;
 use crate::solver::{NodeType, Planner, System, snes};
 
 /// Equations F(x, parameter) = 0. Equations without a parameter ignore it.
@@ -88,8 +88,8 @@ fn plan(options: &mut Planner) -> Option<(Structure, Continuation)> {
             "these equations are not a flow; they start from the guess",
         );
     }
-    let outline = structure.outline(options);
-    Some((structure, options.continuation(outline)?))
+    let info = structure.info(options);
+    Some((structure, options.continuation(info)?))
 }
 
 impl NonlinearSolver {
@@ -119,10 +119,10 @@ impl NonlinearSolver {
     ) -> Result<Vec<Step>> {
         check_length("the guess", x, self.jacobian.rows())?;
         let jacobian = RefCell::new(Matrix(self.jacobian.0.clone()));
-        let family = Bound { equations, parameter: Cell::new(1.0), jacobian, solver: self };
+        let problem = Bound { equations, parameter: Cell::new(1.0), jacobian, solver: self };
         let mut steps = Vec::new();
-        self.continuation.run(&family, x, &mut |step, x| {
-            let snes::History { krylov, residuals } = step.history.clone();
+        self.continuation.run(&problem, x, &mut |step, x| {
+            let snes::equations::History { krylov, residuals } = step.history.clone();
             steps.push(Step { parameter: step.parameter, reason: step.reason, krylov, residuals });
             observe(&steps[steps.len() - 1], x)
         })?;
@@ -149,7 +149,7 @@ struct Bound<'a> {
     solver: &'a NonlinearSolver,
 }
 
-impl snes::Equations for Bound<'_> {
+impl snes::equations::Equations for Bound<'_> {
     fn jacobian(&self) -> System {
         self.solver.system.clone()
     }
@@ -172,7 +172,7 @@ impl snes::Equations for Bound<'_> {
     }
 }
 
-impl Family for Bound<'_> {
+impl ParametrisedProblem for Bound<'_> {
     fn select(&self, stage: Stage, _: &mut [f64]) -> Result<()> {
         let Stage::At(parameter) = stage else {
             return Err(Error::input("these equations have no starting problem"));

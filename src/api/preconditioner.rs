@@ -5,7 +5,8 @@ use std::ops::RangeBounds;
 use super::matrix::Matrix;
 use crate::error::Result;
 use crate::linalg::Operator;
-use crate::solver::{Builder, Inverse, Planner};
+use crate::solver::inverse::Inverse;
+use crate::solver::{Builder, Planner};
 
 /// An approximate inverse that a spec can name, once it is [registered](super::Spec::register).
 ///
@@ -109,6 +110,8 @@ impl NodeOptions<'_> {
 
 pub(crate) fn plan<P: Preconditioner>(options: &mut Planner) -> Builder<dyn Inverse> {
     options.needs_matrix();
+    // The library does not estimate memory.
+    options.memory.negligible();
     let planned = P::plan(&mut NodeOptions(options));
     Builder::new(move |system| Ok(Custom(planned.clone(), Matrix(system.matrix()?))))
 }

@@ -6,8 +6,8 @@ use super::matrix::Matrix;
 use crate::error::{Reason, Result};
 use crate::input::Diagnostic;
 use crate::linalg::vector;
-use crate::solver::ksp::Ksp;
 use crate::solver::ksp::iteration::Outcome;
+use crate::solver::ksp::solver::Ksp;
 
 /// With rows this far apart in scale, a residual is also measured with every row scaled to one.
 const UNEVEN: f64 = 1e3;

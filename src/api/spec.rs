@@ -10,7 +10,9 @@ use super::preconditioner::{self, Preconditioner};
 use crate::error::Result;
 use crate::input::{Kind, Location};
 use crate::options::Options;
-use crate::solver::{Builder, Context, Inverse, NodeType, Outline, Planned, Registry};
+use crate::solver::discretisation::Patches;
+use crate::solver::inverse::Inverse;
+use crate::solver::{Builder, Context, NodeType, Planned, Registry, SystemInfo};
 
 /// How to solve: options in PETSc's language, or a Firedrake dictionary.
 ///
@@ -28,11 +30,11 @@ use crate::solver::{Builder, Context, Inverse, NodeType, Outline, Planned, Regis
 /// ```
 #[derive(Clone, Default)]
 pub struct Spec {
-    options: Options,
-    preconditioners: Vec<NodeType<Builder<dyn Inverse>>>,
-    patches: Option<Arc<patches::Callback>>,
-    context: Arc<Context>,
-    strict: bool,
+    pub(super) options: Options,
+    pub(super) preconditioners: Vec<NodeType<Builder<dyn Inverse>>>,
+    pub(super) patches: Option<Arc<patches::Callback>>,
+    pub(super) context: Arc<Context>,
+    pub(super) strict: bool,
 }
 
 impl Spec {
@@ -111,15 +113,27 @@ impl Spec {
 
     /// Plans and checks the tree under `root`, for one process.
     pub(crate) fn plan<T>(&self, root: &NodeType<Option<T>>) -> Result<Planned<T>> {
-        let mut registry = Registry::default();
-        self.preconditioners.iter().for_each(|&node| registry.add_preconditioner(node));
-        let (mut outline, surroundings) =
-            (Outline::bare(1, 1), (self.context.clone(), self.strict));
+        let mut registry = registry();
+        registry.add_types(&self.preconditioners);
+        let mut info = SystemInfo::bare(1, 1);
         if let Some(make) = self.patches.clone() {
-            outline = outline.with_patches(move |system| patches::checked(system, &*make));
+            info.patches = Ok(Patches {
+                mesh_dim: Err(SystemInfo::BARE),
+                make: Arc::new(move |system, _| patches::checked(system, &*make)),
+            });
         }
-        Arc::new(registry).plan(&self.options, (root, Vec::new()), outline, surroundings, root.plan)
+        let surroundings = (self.context.clone(), self.strict);
+        Arc::new(registry).plan(&self.options, (root, Vec::new()), info, surroundings, root.plan)
     }
+}
+
+/// The words that a spec may use. Those of a flow are among them whenever flows are built in, so
+/// that one spec can serve a flow and a matrix.
+pub(crate) fn registry() -> Registry {
+    #[cfg(feature = "flow")]
+    return crate::flow::registry();
+    #[cfg(not(feature = "flow"))]
+    Registry::default()
 }
 
 impl fmt::Debug for Spec {

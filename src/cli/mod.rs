@@ -3,15 +3,14 @@
 pub(crate) mod arguments;
 pub(crate) mod commands;
 pub(crate) mod console;
-#[cfg(any(test, fuzzing))]
-mod fuzz;
 pub(crate) mod signals;
 
 use std::process::ExitCode;
 
+use crate::driver::observer::Observer;
+use crate::driver::output;
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
-use crate::output;
 use crate::parallel::World;
 use crate::study::{compare, linsolve, reproduce, tune};
 use arguments::words::{Arguments, Command};
@@ -40,15 +39,10 @@ pub fn main() -> ExitCode {
         }
     };
     let console = Console::new(speaks, arguments.quiet);
-    console.finish(run(&arguments, &overrides, &world, &console))
+    console.finish(run(arguments, &overrides, &world, &console))
 }
 
-fn run(
-    arguments: &Arguments,
-    overrides: &[String],
-    world: &World,
-    console: &Console,
-) -> Result<()> {
+fn run(arguments: Arguments, overrides: &[String], world: &World, console: &Console) -> Result<()> {
     if let Some(word) = overrides.first().filter(|_| !arguments.command.takes_options()) {
         return Err(Error::input(format!(
             "this command takes no solver options, but `{word}` was given"
@@ -57,18 +51,18 @@ fn run(
     if let Some(run) = arguments.command.run() {
         start_threads(run.threads, world, console)?;
     }
-    match &arguments.command {
-        Command::Solve(solve) => solve::run(solve, overrides, &world.comm, console),
-        Command::Linsolve(system) => linsolve::run(system, overrides, &world.comm, console),
-        Command::Compare(compare) => compare::run::run(compare, overrides, &world.comm, console),
-        Command::Tune(tune) => tune::run::run(tune, overrides, &world.comm, console),
-        Command::Reproduce(reproduce) => reproduce::run::run(reproduce, world, console),
+    match arguments.command {
+        Command::Solve(flags) => solve::run(&flags.into(), overrides, &world.comm, console),
+        Command::Linsolve(flags) => linsolve::run(&flags.into(), overrides, &world.comm, console),
+        Command::Compare(flags) => compare::run(&flags.into(), overrides, &world.comm, console),
+        Command::Tune(flags) => tune::run(&flags.into(), overrides, &world.comm, console),
+        Command::Reproduce(flags) => reproduce::run(&flags.into(), world, console),
         Command::View(view) => view::run(view, overrides, &world.comm, console),
-        Command::Options { word, markdown } => reference::run(word.as_deref(), *markdown, console),
+        Command::Options { word, markdown } => reference::run(word.as_deref(), markdown, console),
         Command::List => catalogue::list(console),
-        Command::Show { name } => catalogue::show(name, console),
+        Command::Show { name } => catalogue::show(&name, console),
         Command::Completions { shell } => {
-            console.print(&Arguments::completions(*shell));
+            console.print(&Arguments::completions(shell));
             Ok(())
         }
     }
@@ -88,7 +82,7 @@ fn start_threads(threads: Option<u16>, world: &World, console: &Console) -> Resu
     let threads = threads.map_or((cores / world.neighbours).max(1), usize::from);
     // The main thread is one of the workers, so that a loop starts without waking any other.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
-    world.comm.agree(
+    world.comm.sync_error(
         pool.build_global()
             .map_err(|error| Error::input(format!("cannot start {threads} threads: {error}"))),
     )

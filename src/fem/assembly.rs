@@ -4,63 +4,23 @@
 
 use std::sync::Arc;
 
+use super::batch::{Batch, CHUNK};
 use super::space::Space;
-use crate::linalg::simd::{LANES, Lanes};
+use crate::linalg::simd::Lanes;
 use crate::linalg::{Jagged, NONE, Pattern, vector};
 use crate::mesh::Mesh;
 use crate::parallel::Layout;
 use crate::parallel::threads::{SharedSlice, for_chunks, sum_ranges};
 
-/// Consecutive cells in one piece of work.
-const CHUNK: usize = 16 * LANES;
-
-/// Consecutive cells, one for each lane. Spare lanes repeat the last.
-pub(crate) struct Batch {
-    /// The batch's number within the mesh.
-    pub index: usize,
-    pub cells: [usize; LANES],
-    /// The lanes in use.
-    pub count: usize,
-}
-
-impl Batch {
-    /// The batches of the cells from `start`, a multiple of the lanes, up to `end`.
-    pub fn all(start: usize, end: usize) -> impl Iterator<Item = Self> {
-        (start..end).step_by(LANES).map(move |first| Self {
-            index: first / LANES,
-            cells: std::array::from_fn(|lane| (first + lane).min(end - 1)),
-            count: LANES.min(end - first),
-        })
-    }
-
-    /// Sums some integrals, given for each cell of a batch, over the whole mesh. Collective.
-    pub fn integrate<const N: usize>(
-        mesh: &Mesh,
-        integrals: impl Fn(&Self) -> [Lanes; N] + Sync,
-    ) -> [f64; N] {
-        let mut totals = sum_ranges(mesh.owned(), CHUNK, |cells| {
-            let mut sums = [0.0; N];
-            for batch in Self::all(cells.start, cells.end) {
-                for (sum, lanes) in sums.iter_mut().zip(integrals(&batch)) {
-                    *sum += lanes.0[..batch.count].iter().sum::<f64>();
-                }
-            }
-            sums
-        });
-        mesh.comm().sum(&mut totals);
-        totals
-    }
-}
-
 /// Where the blocks of each cell's contribution go. Each belongs to a row at one of the cell's
 /// nodes, so cells that share no vertex share no slot.
-pub(crate) struct Slots {
+pub(crate) struct AssemblyMap {
     per_cell: usize,
     /// The block that each adds to, or `NONE`.
     targets: Vec<u32>,
 }
 
-impl Slots {
+impl AssemblyMap {
     /// For a vector of the owned nodes of `space`.
     pub fn of_vector(space: &Space) -> Self {
         let nodes = (0..space.mesh.len()).flat_map(|cell| space.nodes(cell));
@@ -143,7 +103,7 @@ impl Schedule {
     /// adds to its zeroed second argument. The slots have to be those of this schedule's mesh.
     pub fn assemble(
         &self,
-        slots: &Slots,
+        slots: &AssemblyMap,
         width: usize,
         values: &mut [f64],
         form: &(dyn Fn(&Batch, &mut [Lanes]) + Sync),
@@ -178,7 +138,7 @@ impl Schedule {
 /// # Safety
 /// No other thread may be using the slots of the batch's cells.
 unsafe fn add_cells<const W: usize>(
-    slots: &Slots,
+    slots: &AssemblyMap,
     batch: &Batch,
     local: &[Lanes],
     values: &SharedSlice,

@@ -8,13 +8,13 @@ use faer::linalg::solvers::DenseSolveCore;
 
 use super::polynomial::Polynomial;
 use super::quadrature::Quadrature;
-use crate::mesh::{Point, Shape, Site};
+use crate::mesh::{BarycentricNode, Point, Shape};
 
 /// The most nodes that any element has in a cell.
 pub(crate) const MOST_NODES: usize = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Family {
+pub(crate) enum ElementFamily {
     /// Constant in each cell.
     P0,
     /// Linear; on a quadrilateral, bilinear.
@@ -29,8 +29,25 @@ pub(crate) enum Family {
     P1IsoP2,
 }
 
+impl ElementFamily {
+    /// Whether a function is one constant in each cell, so that its derivatives lie on the facets.
+    pub fn is_piecewise_constant(self) -> bool {
+        self == Self::P0
+    }
+
+    /// Whether every degree of freedom belongs to the interior of one cell.
+    pub fn is_discontinuous(self) -> bool {
+        matches!(self, Self::P0)
+    }
+
+    /// Whether the basis is orthogonal in L2.
+    pub fn has_diagonal_mass(self) -> bool {
+        matches!(self, Self::P0)
+    }
+}
+
 /// The two nodes of a cubic on each edge. Those of a triangle come first.
-const THIRDS: [Site; 12] = [
+const THIRDS: [BarycentricNode; 12] = [
     &[0, 0, 1],
     &[0, 1, 1],
     &[0, 0, 2],
@@ -47,8 +64,8 @@ const THIRDS: [Site; 12] = [
 
 pub(crate) struct Element {
     pub shape: Shape,
-    pub family: Family,
-    pub nodes: Vec<Site<'static>>,
+    pub family: ElementFamily,
+    pub nodes: Vec<BarycentricNode<'static>>,
     /// The parts of the cell in which the basis is polynomial: for most elements, one.
     pieces: Vec<Piece>,
 }
@@ -64,7 +81,7 @@ struct Piece {
 
 /// A basis function and its derivatives at a point of the reference cell.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Jet {
+pub(crate) struct ShapeValues {
     pub value: f64,
     pub gradient: [f64; 3],
     pub hessian: [[f64; 3]; 3],
@@ -72,7 +89,7 @@ pub(crate) struct Jet {
 
 /// The product over some corners of the function that is one there and zero on the facets away
 /// from it: on a simplex, of their barycentric coordinates.
-fn monomial(shape: Shape, corners: Site) -> Polynomial {
+fn monomial(shape: Shape, corners: BarycentricNode) -> Polynomial {
     let sides = || 0..shape.facets().len();
     let away = corners
         .iter()
@@ -84,39 +101,45 @@ fn monomial(shape: Shape, corners: Site) -> Polynomial {
 }
 
 impl Element {
-    pub fn new(shape: Shape, family: Family) -> Self {
+    pub fn new(shape: Shape, family: ElementFamily) -> Self {
         let on = |dims: &[usize]| {
-            dims.iter().flat_map(|&dim| shape.entities(dim)).copied().collect::<Vec<Site>>()
+            dims.iter()
+                .flat_map(|&dim| shape.entities(dim))
+                .copied()
+                .collect::<Vec<BarycentricNode>>()
         };
         let nodes = match family {
-            Family::P0 => on(&[shape.dim()]),
-            Family::P1 => on(&[0]),
-            Family::P2 | Family::P1IsoP2 => on(&[0, 1]),
-            Family::P3 => [&on(&[0]), &THIRDS[..2 * shape.entities(1).len()], &on(&[2])].concat(),
-            Family::P1FacetBubble => on(&[0, shape.dim() - 1]),
-            Family::P2FacetBubble => on(&[0, 1, 2]),
+            ElementFamily::P0 => on(&[shape.dim()]),
+            ElementFamily::P1 => on(&[0]),
+            ElementFamily::P2 | ElementFamily::P1IsoP2 => on(&[0, 1]),
+            ElementFamily::P3 => {
+                [&on(&[0]), &THIRDS[..2 * shape.entities(1).len()], &on(&[2])].concat()
+            }
+            ElementFamily::P1FacetBubble => on(&[0, shape.dim() - 1]),
+            ElementFamily::P2FacetBubble => on(&[0, 1, 2]),
         };
         // A piece with these corners and nodes, spanned by the monomials of `span`.
-        let piece = |corners: &[Site], own: &[Site], span: &[Site]| {
-            let span: Vec<Polynomial> =
-                span.iter().map(|corners| monomial(shape, corners)).collect();
-            let vandermonde = Mat::from_fn(own.len(), own.len(), |i, j| {
-                span[j].at(shape.reference_point(own[i]))
-            });
-            Piece {
-                corners: corners.iter().map(|corner| shape.reference_point(corner)).collect(),
-                nodes: own
-                    .iter()
-                    .filter_map(|site| nodes.iter().position(|node| node == site))
-                    .collect(),
-                coefficients: vandermonde.partial_piv_lu().inverse(),
-                span,
-            }
-        };
+        let piece =
+            |corners: &[BarycentricNode], own: &[BarycentricNode], span: &[BarycentricNode]| {
+                let span: Vec<Polynomial> =
+                    span.iter().map(|corners| monomial(shape, corners)).collect();
+                let vandermonde = Mat::from_fn(own.len(), own.len(), |i, j| {
+                    span[j].at(shape.reference_point(own[i]))
+                });
+                Piece {
+                    corners: corners.iter().map(|corner| shape.reference_point(corner)).collect(),
+                    nodes: own
+                        .iter()
+                        .filter_map(|site| nodes.iter().position(|node| node == site))
+                        .collect(),
+                    coefficients: vandermonde.partial_piv_lu().inverse(),
+                    span,
+                }
+            };
         let corners = shape.entities(0);
         let pieces = match family {
-            Family::P0 => vec![piece(corners, &nodes, &[&[]])],
-            Family::P1IsoP2 => {
+            ElementFamily::P0 => vec![piece(corners, &nodes, &[&[]])],
+            ElementFamily::P1IsoP2 => {
                 shape.child_kinds().iter().map(|child| piece(child, child, corners)).collect()
             }
             _ => vec![piece(corners, &nodes, &nodes)],
@@ -163,18 +186,18 @@ impl Element {
     }
 
     /// Every basis function at the first point, then at the second, and so on.
-    pub fn tabulate(&self, points: &[Point]) -> Vec<Jet> {
-        let mut jets = Vec::new();
+    pub fn tabulate(&self, points: &[Point]) -> Vec<ShapeValues> {
+        let mut shapes = Vec::new();
         for &x in points {
             let first = [0, 1, 2].map(|a| self.derivatives(x, &[a]));
             let second = [0, 1, 2].map(|a| [0, 1, 2].map(|b| self.derivatives(x, &[a, b])));
-            jets.extend(self.values(x).into_iter().enumerate().map(|(i, value)| Jet {
+            shapes.extend(self.values(x).into_iter().enumerate().map(|(i, value)| ShapeValues {
                 value,
                 gradient: first.each_ref().map(|all| all[i]),
                 hessian: second.each_ref().map(|row| row.each_ref().map(|all| all[i])),
             }));
         }
-        jets
+        shapes
     }
 
     /// Each basis function at `x`, differentiated along `axes`.

@@ -1,7 +1,7 @@
 //! The affine maps of a batch of cells, one in each SIMD lane.
 
-use super::assembly::Batch;
-use super::element::Jet;
+use super::batch::Batch;
+use super::element::ShapeValues;
 use crate::linalg::simd::{Lanes, Pack};
 use crate::mesh::Mesh;
 
@@ -30,7 +30,7 @@ impl<const D: usize> Geometry<D> {
             let mut square = Lanes::ZERO;
             for a in 0..D {
                 let step = x[edge[0] as usize][a] - x[edge[1] as usize][a];
-                square = square.plus(step, step);
+                square = square.add_mul(step, step);
             }
             h2 = h2.max(square);
         }
@@ -59,18 +59,18 @@ impl<const D: usize> Geometry<D> {
     }
 
     #[inline(always)]
-    pub fn gradient(&self, jet: &Jet) -> [Lanes; D] {
-        self.transform(&jet.gradient)
+    pub fn gradient(&self, shape: &ShapeValues) -> [Lanes; D] {
+        self.transform(&shape.gradient)
     }
 
     #[inline(always)]
-    pub fn hessian(&self, jet: &Jet) -> [[Lanes; D]; D] {
+    pub fn hessian(&self, shape: &ShapeValues) -> [[Lanes; D]; D] {
         let mut hessian = [[Lanes::ZERO; D]; D];
         for k in 0..D {
-            let row = self.transform(&jet.hessian[k]);
+            let row = self.transform(&shape.hessian[k]);
             for a in 0..D {
                 for b in 0..D {
-                    hessian[a][b] = hessian[a][b].plus(self.inverse[k][a], row[b]);
+                    hessian[a][b] = hessian[a][b].add_mul(self.inverse[k][a], row[b]);
                 }
             }
         }
@@ -82,7 +82,7 @@ impl<const D: usize> Geometry<D> {
         let mut physical = [Lanes::ZERO; D];
         for k in 0..D {
             for a in 0..D {
-                physical[a] = physical[a].plus(Lanes::splat(reference[k]), self.inverse[k][a]);
+                physical[a] = physical[a].add_mul(Lanes::splat(reference[k]), self.inverse[k][a]);
             }
         }
         physical

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use super::space::Space;
 use crate::linalg::Jagged;
-use crate::mesh::{Mesh, Point, Site};
+use crate::mesh::{BarycentricNode, Mesh, Point};
 
 /// For each patch of this rank, the owned entities at its core.
-pub(crate) struct Cores {
+pub(crate) struct PatchSeeds {
     /// The entities of a cell that a core is made of.
-    sites: &'static [Site<'static>],
+    sites: &'static [BarycentricNode<'static>],
     /// Each time that some cell has one of a core's entities, as cell * sites + site.
     places: Jagged<usize>,
     /// Where each core lies, for sorting.
@@ -36,7 +36,7 @@ fn largest(coordinates: impl Iterator<Item = f64>) -> f64 {
     coordinates.fold(f64::MIN_POSITIVE, |size, x| size.max(x.abs()))
 }
 
-impl Cores {
+impl PatchSeeds {
     /// Each entity of dimension `dim` by itself.
     pub fn entities(mesh: &Mesh, dim: usize) -> Self {
         let sites = mesh.shape.entities(dim);
@@ -122,8 +122,9 @@ impl Cores {
 
 impl Reach {
     /// Whether the node at `site` of a cell of dimension `dim` is in the patch round `entity`.
-    fn holds(self, entity: Site, site: Site, dim: usize) -> bool {
-        let corners = |site: Site| site.iter().fold(0u8, |set, corner| set | 1 << corner);
+    fn holds(self, entity: BarycentricNode, site: BarycentricNode, dim: usize) -> bool {
+        let corners =
+            |site: BarycentricNode| site.iter().fold(0u8, |set, corner| set | 1 << corner);
         let (entity, site) = (corners(entity), corners(site));
         match self {
             Self::Entity => site == entity,
@@ -143,6 +144,6 @@ fn spacing(mesh: &Mesh, axis: usize) -> (f64, f64) {
         let (low, high) = (along().fold(f64::MAX, f64::min), along().fold(f64::MIN, f64::max));
         (least, widths) = (least.min(low), widths + high - low);
     }
-    let lows = mesh.comm().gather(&[least.to_bits()]).into_iter().map(f64::from_bits);
-    (lows.fold(least, f64::min), mesh.comm().total(widths) / mesh.layout.total() as f64)
+    let lows = mesh.comm().all_gather(&[least.to_bits()]).into_iter().map(f64::from_bits);
+    (lows.fold(least, f64::min), mesh.comm().all_sum(widths) / mesh.layout.total() as f64)
 }

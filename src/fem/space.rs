@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::assembly::Batch;
-use super::element::{Element, Family};
+use super::batch::Batch;
+use super::element::{Element, ElementFamily};
 use crate::linalg::NONE;
 use crate::linalg::simd::Lanes;
 use crate::mesh::{Mesh, Point};
@@ -26,7 +26,7 @@ pub(crate) struct Space {
 
 impl Space {
     /// Collective.
-    pub fn new(mesh: &Arc<Mesh>, family: Family) -> Self {
+    pub fn new(mesh: &Arc<Mesh>, family: ElementFamily) -> Self {
         let element = Element::new(mesh.shape, family);
         let (entities, mine) = mesh.entities(&element.nodes);
         let (owned, foreign): (Vec<usize>, Vec<usize>) =

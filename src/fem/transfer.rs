@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::element::{Element, Family};
+use super::element::{Element, ElementFamily};
 use super::space::Space;
 use crate::linalg::{Jagged, Matrix};
 use crate::mesh::{Point, centroid};
@@ -24,8 +24,8 @@ fn child_nodes(element: &Element) -> Vec<Vec<Point>> {
 /// The weight of each coarse node in the interpolant at the reference point `x`.
 fn weights(element: &Element, x: Point, scale_bubbles: bool) -> Vec<f64> {
     let mut weights = element.values(x);
-    if scale_bubbles && element.family == Family::P1FacetBubble && element.shape.dim() == 3 {
-        let linear = Element::new(element.shape, Family::P1).values(x);
+    if scale_bubbles && element.family == ElementFamily::P1FacetBubble && element.shape.dim() == 3 {
+        let linear = Element::new(element.shape, ElementFamily::P1).values(x);
         for (k, weight) in weights.iter_mut().enumerate() {
             let linear = linear.get(k).copied().unwrap_or(0.0);
             *weight = linear + BUBBLE_SCALE * (*weight - linear);
@@ -62,17 +62,18 @@ pub(crate) fn interpolation(
 /// the one at the same place.
 pub(crate) fn injection(coarse: &Space, fine: &Space) -> Vec<u32> {
     let (places, shape) = (child_nodes(&fine.element), fine.mesh.shape);
-    let brood = 1 << shape.dim();
+    let children_per_cell = 1 << shape.dim();
     let nearest = |node: usize| {
         let (parent, index) = coarse.home(node);
         let x = shape.reference_point(coarse.element.nodes[index]);
         let distance = |y: &Point| (0..3).map(|k| (x[k] - y[k]).powi(2)).sum::<f64>();
-        let candidates = (parent * brood..(parent + 1) * brood).flat_map(|child| {
-            places[fine.mesh.lineage[child].kind as usize]
-                .iter()
-                .map(distance)
-                .zip(fine.nodes(child))
-        });
+        let candidates =
+            (parent * children_per_cell..(parent + 1) * children_per_cell).flat_map(|child| {
+                places[fine.mesh.lineage[child].kind as usize]
+                    .iter()
+                    .map(distance)
+                    .zip(fine.nodes(child))
+            });
         *candidates.min_by(|a, b| a.0.total_cmp(&b.0)).expect("a cell has children").1
     };
     (0..coarse.owned()).map(nearest).collect()
@@ -90,14 +91,15 @@ pub(crate) fn interiors(fine: &Space) -> Jagged<u32> {
             .collect()
     };
     let tables: Vec<Vec<usize>> = shape.child_kinds().iter().map(inside).collect();
-    let brood = 1 << shape.dim();
+    let children_per_cell = 1 << shape.dim();
     let interior = |parent: usize| {
-        let nodes = (parent * brood..(parent + 1) * brood).flat_map(|child| {
-            tables[fine.mesh.lineage[child].kind as usize]
-                .iter()
-                .map(move |&i| fine.nodes(child)[i])
-        });
+        let nodes =
+            (parent * children_per_cell..(parent + 1) * children_per_cell).flat_map(|child| {
+                tables[fine.mesh.lineage[child].kind as usize]
+                    .iter()
+                    .map(move |&i| fine.nodes(child)[i])
+            });
         nodes.collect::<indexmap::IndexSet<u32, rustc_hash::FxBuildHasher>>()
     };
-    (0..fine.mesh.owned() / brood).map(interior).collect()
+    (0..fine.mesh.owned() / children_per_cell).map(interior).collect()
 }

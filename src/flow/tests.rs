@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use crate::flow::solver_hooks::description::BUBBLE_SCALING;
 use crate::flow::{Case, Flow, MeshFiles};
 use crate::linalg::{Operator, vector};
 use crate::options::{Options, Prefix};
 use crate::parallel::Comm;
-use crate::solver::continuation::{Family, Stage};
-use crate::solver::snes::Equations;
+use crate::solver::continuation::problem::{ParametrisedProblem, Stage};
+use crate::solver::snes::equations::Equations;
 use crate::solver::{Planner, System};
 
 const BOXES: [&str; 2] = [
@@ -77,7 +78,7 @@ fn flow(text: &str, re: f64) -> (Flow, Vec<f64>) {
 fn noise(flow: &Flow, seed: f64) -> Vec<f64> {
     let length = flow.jacobian().layout().owned();
     let mut x: Vec<f64> = (0..length).map(|i| (seed * (i * i) as f64).sin()).collect();
-    flow.level.constraints.unknowns().for_each(|i| x[i] = 0.0);
+    flow.level.dirichlet.unknowns().for_each(|i| x[i] = 0.0);
     x
 }
 
@@ -128,11 +129,21 @@ fn a_coarse_level_is_the_flow_on_the_coarse_mesh() {
             flow
         });
         let (whole, d) = (coarse.jacobian(), noise(&coarse, 1.3));
-        let level = fine.jacobian().model.coarsen(true).unwrap().system;
+        let level = fine
+            .level
+            .case
+            .info(1)
+            .make_coarser(&fine.jacobian(), &[BUBBLE_SCALING])
+            .unwrap()
+            .system;
         assert_near(&product(&level, &d), &product(&whole, &d), 1e-13, &text);
 
         let block = whole.block(&whole.nest().unwrap().field(0)).unwrap();
-        let level = fine.jacobian().model.field(0).coarsen(true).unwrap().system;
+        let level = fine.level.case.info(1).fields[0]
+            .1
+            .make_coarser(&fine.jacobian(), &[BUBBLE_SCALING])
+            .unwrap()
+            .system;
         let d = &d[..coarse.level.velocity_len()];
         assert_near(&product(&level, d), &product(&block, d), 1e-13, &text);
     }
@@ -146,8 +157,8 @@ fn divergence_after_prolongation(flow_options: &str, transfer: &str) -> f64 {
         "{flow_options} -mesh_refine 1 -flow_gamma 1e7 -flow_scale 1,1 -boundary_default_velocity 0 {solver} {transfer}"
     );
     let (flow, _) = flow(&text, 50.0);
-    let outline = flow.level.case.outline(1).fields[0].1.clone();
-    let plan = planned(&text, |options| options.pc(Prefix::new(""), outline, ""));
+    let info = flow.level.case.info(1).fields[0].1.clone();
+    let plan = planned(&text, |options| options.pc(Prefix::new(""), info, ""));
     let system = flow.jacobian();
     let nest = system.nest().unwrap();
     let (velocity, pressure) = (nest.field(0), nest.field(1));

@@ -81,3 +81,6 @@ impl<T, R: IntoIterator<Item = T>> FromIterator<R> for Jagged<T> {
         all
     }
 }
+
+/// Marks an absent index.
+pub(crate) const NONE: u32 = u32::MAX;

@@ -13,16 +13,13 @@ pub(crate) mod vector;
 
 pub(crate) use fixed_point::entries::Precision;
 pub(crate) use fixed_point::rounded::Rounded;
-pub(crate) use jagged::Jagged;
+pub(crate) use jagged::{Jagged, NONE};
 pub(crate) use matrix::constant_null::{ConstantNullVector, Support};
 pub(crate) use matrix::explicit::Explicit;
-pub(crate) use matrix::nest::{Nest, Selection};
+pub(crate) use matrix::nest::{IndexSet, Nest};
 pub(crate) use matrix::pattern::Pattern;
 pub(crate) use matrix::sparse::Recipe;
 pub use matrix::sparse::{Matrix, Operator};
 pub(crate) use patches::batch::BatchedLu;
 pub(crate) use patches::packs::Verdict;
-pub(crate) use patches::subdomains::Overlap;
-
-/// Marks an absent index.
-pub(crate) const NONE: u32 = u32::MAX;
+pub(crate) use patches::subdomains::Subdomains;

@@ -84,15 +84,15 @@ pub(crate) trait Pack:
     fn lanes(&self) -> &[f64];
     fn lanes_mut(&mut self) -> &mut [f64];
     /// `self + a b`, rounded once.
-    fn plus(self, a: Self, b: Self) -> Self;
+    fn add_mul(self, a: Self, b: Self) -> Self;
     fn abs(self) -> Self;
     fn sqrt(self) -> Self;
     fn max(self, other: Self) -> Self;
 
     /// `self - a b`, rounded once.
     #[inline(always)]
-    fn minus(self, a: Self, b: Self) -> Self {
-        self.plus(-a, b)
+    fn sub_mul(self, a: Self, b: Self) -> Self {
+        self.add_mul(-a, b)
     }
 }
 
@@ -112,7 +112,7 @@ impl Pack for f64 {
         std::slice::from_mut(self)
     }
     #[inline(always)]
-    fn plus(self, a: Self, b: Self) -> Self {
+    fn add_mul(self, a: Self, b: Self) -> Self {
         a.mul_add(b, self)
     }
     #[inline(always)]
@@ -172,7 +172,7 @@ impl Pack for Lanes {
         &mut self.0
     }
     #[inline(always)]
-    fn plus(self, a: Self, b: Self) -> Self {
+    fn add_mul(self, a: Self, b: Self) -> Self {
         each_lane!(l => a.0[l].mul_add(b.0[l], self.0[l]))
     }
     #[inline(always)]

@@ -53,7 +53,7 @@ pub(crate) fn clear(x: &mut [f64]) {
 
 pub(crate) fn dot(comm: &Comm, x: &[f64], y: &[f64]) -> f64 {
     let [sum] = sum_ranges(x.len(), CHUNK, |r| [vectorised!(chunk_dot(&x[r.clone()], &y[r]))]);
-    comm.total(sum)
+    comm.all_sum(sum)
 }
 
 pub(crate) fn norm(comm: &Comm, x: &[f64]) -> f64 {
@@ -137,7 +137,7 @@ pub(crate) fn deflate(comm: &Comm, weights: &[f64], basis: &[Vec<f64>], y: &mut 
             [chunk_dot(y, y)]
         })
     });
-    comm.total(square).sqrt()
+    comm.all_sum(square).sqrt()
 }
 
 #[cfg(test)]

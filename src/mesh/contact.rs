@@ -4,7 +4,7 @@ use rstar::primitives::GeomWithData;
 use rstar::{AABB, RTree};
 
 use super::geometry::Point;
-use super::serial::Coarse;
+use super::serial::SerialMesh;
 
 /// A point lies on a cell's surface if it is within this share of the cell's height.
 const TOUCHING: f64 = 1e-4;
@@ -18,7 +18,7 @@ pub(crate) struct Contacts {
     pub buried: Vec<Point>,
 }
 
-impl Coarse {
+impl SerialMesh {
     pub fn contacts(&self) -> Contacts {
         let centres = self.boundary.iter().map(|facet| self.centre(facet));
         let tree =

@@ -1,13 +1,13 @@
 //! How many vertices, edges, faces and cells a mesh has or would have, without building it.
 
-use super::entities::{Entities, Site};
-use super::gmsh::Soup;
+use super::entities::{BarycentricNode, Entities};
+use super::gmsh::RawMesh;
 use super::grid::Grid;
 use super::shape::Shape;
 
 /// The counts are reals, since they may be of a mesh that no machine could hold.
 #[derive(Clone)]
-pub(crate) struct Census {
+pub(crate) struct EntityCounts {
     shape: Shape,
     /// The entities of each dimension.
     entities: [f64; 4],
@@ -38,7 +38,7 @@ fn product(shape: Shape, axes: &[(f64, f64)]) -> [f64; 4] {
     entities
 }
 
-impl Census {
+impl EntityCounts {
     pub fn of_grid(shape: Shape, grid: &Grid) -> Self {
         let extents: Vec<f64> = grid.counts.iter().map(|&n| n as f64).collect();
         let entities = product(shape, &Vec::from_iter(extents.iter().map(|&n| (n, n + 1.0))));
@@ -55,12 +55,12 @@ impl Census {
         Self::like_a_rod(shape, std::array::from_fn(|dim| entities[dim] - cut[dim]))
     }
 
-    pub fn of_soup(shape: Shape, soup: &Soup) -> Self {
+    pub fn of_soup(shape: Shape, raw: &RawMesh) -> Self {
         let count = |dim: usize| match shape.dim() {
             most if dim < most => {
-                Entities::new(&soup.cells, shape.corners(), shape.entities(dim)).len()
+                Entities::new(&raw.cells, shape.corners(), shape.entities(dim)).len()
             }
-            most if dim == most => soup.cells.len() / shape.corners(),
+            most if dim == most => raw.cells.len() / shape.corners(),
             _ => 0,
         };
         Self::like_a_rod(shape, std::array::from_fn(|dim| count(dim) as f64))
@@ -105,10 +105,11 @@ impl Census {
 
     /// How many of these sites of the cells there are. Each is shared by the cells round the
     /// smallest entity that holds its corners.
-    pub fn count<'a>(&self, sites: impl IntoIterator<Item = Site<'a>>) -> f64 {
+    pub fn count<'a>(&self, sites: impl IntoIterator<Item = BarycentricNode<'a>>) -> f64 {
         let mut in_cell = [0.0; 4];
         for site in sites {
-            let holds = |entity: &Site| site.iter().all(|corner| entity.contains(corner));
+            let holds =
+                |entity: &BarycentricNode| site.iter().all(|corner| entity.contains(corner));
             let lower =
                 (0..self.shape.dim()).find(|&dim| self.shape.entities(dim).iter().any(holds));
             in_cell[lower.unwrap_or(self.shape.dim())] += 1.0;

@@ -7,12 +7,18 @@ use crate::linalg::NONE;
 
 /// A place in a cell: the mean of some corners, which may repeat. `[0, 1]` is an edge and its
 /// midpoint, and `[0, 0, 1]` lies a third of the way along it.
-pub(crate) type Site<'a> = &'a [u8];
+pub(crate) type BarycentricNode<'a> = &'a [u8];
 
 /// The vertices of a site in a cell, sorted: the same from every cell that shares the site.
+///
+/// # Panics
+/// If there are more than four. An element with such a node needs a longer key.
 pub(super) fn key(vertices: impl Iterator<Item = u32>) -> [u32; 4] {
     let mut key = [NONE; 4];
-    key.iter_mut().zip(vertices).for_each(|(slot, vertex)| *slot = vertex);
+    for (slot, vertex) in vertices.enumerate() {
+        assert!(slot < key.len(), "a node is the mean of more than {} vertices", key.len());
+        key[slot] = vertex;
+    }
     key.sort_unstable();
     key
 }
@@ -26,7 +32,7 @@ pub(crate) struct Entities {
 }
 
 impl Entities {
-    pub(super) fn new(cells: &[u32], corners: usize, sites: &[Site]) -> Self {
+    pub(super) fn new(cells: &[u32], corners: usize, sites: &[BarycentricNode]) -> Self {
         let mut numbers: FxHashMap<[u32; 4], u32> = FxHashMap::default();
         let (mut of_cells, mut first) =
             (Vec::with_capacity(cells.len() / corners * sites.len()), Vec::new());
@@ -55,5 +61,16 @@ impl Entities {
 
     pub fn len(&self) -> usize {
         self.first.len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    #[should_panic(expected = "more than 4 vertices")]
+    fn a_key_is_never_cut_short() {
+        key([0, 0, 1, 2, 3].into_iter());
     }
 }

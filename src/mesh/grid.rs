@@ -2,7 +2,7 @@
 
 use super::entities::Entities;
 use super::geometry::Point;
-use super::gmsh::{Group, Soup};
+use super::gmsh::{Group, RawMesh};
 use super::shape::Shape;
 
 /// A square's two triangles, either side of its diagonal of negative slope. Bit k of a corner is
@@ -71,7 +71,7 @@ impl Grid {
     }
 
     /// The grid with cells of `shape`.
-    pub fn soup(&self, shape: Shape) -> Soup {
+    pub fn raw(&self, shape: Shape) -> RawMesh {
         let dim = self.dim();
         let count = |axis: usize| self.counts.get(axis).copied().unwrap_or(0);
         let strides = [1, count(0) + 1, (count(0) + 1) * (count(1) + 1)];
@@ -107,6 +107,6 @@ impl Grid {
             };
             groups[(0..2 * dim).find(lies_on).unwrap_or(2 * dim)].facets.extend(facet);
         }
-        Soup { dim, points, cells, groups }
+        RawMesh { dim, points, cells, groups }
     }
 }

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::entities::{Entities, Site};
-use super::geometry::{AffineMap, Point, centroid};
+use super::affine::AffineMap;
+use super::entities::{BarycentricNode, Entities};
+use super::geometry::{Point, centroid};
 use super::partition::partition;
-use super::serial::{Coarse, Facet};
+use super::serial::{Facet, SerialMesh};
 use super::shape::Shape;
 use crate::error::Result;
 use crate::linalg::NONE;
@@ -52,7 +53,7 @@ pub(super) struct Draft {
 
 impl Mesh {
     /// This rank's part of `coarse` after `refinements`, with all coarser levels. Collective.
-    pub fn hierarchy(comm: &Comm, coarse: &Coarse, refinements: usize) -> Result<Arc<Self>> {
+    pub fn hierarchy(comm: &Comm, coarse: &SerialMesh, refinements: usize) -> Result<Arc<Self>> {
         let owners = partition(comm, coarse, refinements)?;
         let mut order: Vec<usize> = (0..coarse.len()).collect();
         order.sort_by_key(|&cell| owners[cell]);
@@ -64,7 +65,7 @@ impl Mesh {
             comm,
             owners.iter().filter(|&&owner| owner as usize == comm.rank()).count(),
         );
-        let Coarse { points, cells, boundary, .. } = coarse;
+        let SerialMesh { points, cells, boundary, .. } = coarse;
         let draft = Draft {
             points: points.clone(),
             cells: cells.clone(),
@@ -116,7 +117,7 @@ impl Mesh {
     }
 
     /// Where a site of a cell lies.
-    pub fn position(&self, cell: usize, site: Site) -> Point {
+    pub fn position(&self, cell: usize, site: BarycentricNode) -> Point {
         centroid(site.iter().map(|&corner| self.points[self.cell(cell)[corner as usize] as usize]))
     }
 

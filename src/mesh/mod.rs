@@ -1,8 +1,9 @@
 //! Meshes: grids and Gmsh files, their partition, and uniform refinement.
 //!
-//! Every rank reads the whole [`Coarse`] mesh, keeps its own part as a [`Mesh`], and refines
+//! Every rank reads the whole [`SerialMesh`] mesh, keeps its own part as a [`Mesh`], and refines
 //! only that.
 
+pub(crate) mod affine;
 pub(crate) mod contact;
 pub(crate) mod counts;
 pub(crate) mod entities;
@@ -10,15 +11,17 @@ pub(crate) mod geometry;
 pub(crate) mod gmsh;
 pub(crate) mod grid;
 pub(crate) mod local;
+pub(crate) mod ownership;
 pub(crate) mod partition;
 pub(crate) mod refinement;
 pub(crate) mod serial;
 pub(crate) mod shape;
 
-pub(crate) use counts::Census;
-pub(crate) use entities::Site;
-pub(crate) use geometry::{AffineMap, Point, centroid, cross, difference, dot, norm};
+pub(crate) use affine::AffineMap;
+pub(crate) use counts::EntityCounts;
+pub(crate) use entities::BarycentricNode;
+pub(crate) use geometry::{Point, centroid, cross, difference, dot, norm};
 pub(crate) use grid::Grid;
 pub(crate) use local::Mesh;
-pub(crate) use serial::{Coarse, Facet};
+pub(crate) use serial::{Facet, SerialMesh};
 pub(crate) use shape::Shape;

@@ -4,24 +4,22 @@ use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
 
-use super::entities::{Entities, Site};
-use super::geometry::Point;
-use super::local::Mesh;
-use super::serial::Coarse;
+use super::entities::Entities;
+use super::serial::SerialMesh;
 use crate::error::{Error, Result};
 use crate::linalg::Jagged;
-use crate::linalg::direct::METIS;
+use crate::linalg::direct::ordering::METIS;
 use crate::parallel::Comm;
 
 /// With fewer cells a rank, a graph partitioner has nothing to choose from.
 const FEWEST_CELLS: usize = 8;
 /// Rounds of adjusting the ranks' claims on shared vertices.
-const ROUNDS: usize = 40;
+pub(crate) const ROUNDS: usize = 40;
 
 /// The rank of each coarse cell. Every rank computes the same partition, or all fail. Collective.
-pub(super) fn partition(comm: &Comm, coarse: &Coarse, refinements: usize) -> Result<Vec<u32>> {
-    let owners = comm.agree(divide(coarse, comm.size(), refinements))?;
-    let digests = comm.gather(&[FxBuildHasher.hash_one(&owners)]);
+pub(super) fn partition(comm: &Comm, coarse: &SerialMesh, refinements: usize) -> Result<Vec<u32>> {
+    let owners = comm.sync_error(divide(coarse, comm.size(), refinements))?;
+    let digests = comm.all_gather(&[FxBuildHasher.hash_one(&owners)]);
     if digests.iter().any(|&digest| digest != digests[0]) {
         return Err(Error::input(
             "the ranks have divided the mesh differently: see that all of them read the same file \
@@ -36,7 +34,7 @@ pub(super) fn partition(comm: &Comm, coarse: &Coarse, refinements: usize) -> Res
 ///
 /// A cell weighs as much as the interior facets that it holds after `refinements`: both the
 /// matrix and the stars grow with those.
-fn divide(coarse: &Coarse, ranks: usize, refinements: usize) -> Result<Vec<u32>> {
+fn divide(coarse: &SerialMesh, ranks: usize, refinements: usize) -> Result<Vec<u32>> {
     if ranks == 1 || coarse.len() < FEWEST_CELLS * ranks {
         return Ok((0..coarse.len()).map(|cell| (cell * ranks / coarse.len()) as u32).collect());
     }
@@ -62,83 +60,4 @@ fn divide(coarse: &Coarse, ranks: usize, refinements: usize) -> Result<Vec<u32>>
     let graph = graph.set_option(metis::option::NCuts(4));
     graph.part_recursive(&mut parts).map_err(|error| fault(error.to_string()))?;
     Ok(parts.into_iter().map(|part| part as u32).collect())
-}
-
-/// A number in [0, 1) that looks random, and that every rank computes alike.
-fn lot(points: impl Iterator<Item = Point>, rank: u32) -> f64 {
-    let mix = |z: u64| {
-        let z = (z ^ z >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        (z ^ z >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9)
-    };
-    let hash = |point: Point| {
-        point.iter().fold(u64::from(rank) + 1, |hash, x| mix(mix(hash) ^ x.to_bits()))
-    };
-    (mix(points.map(hash).fold(0, u64::wrapping_add)) >> 11) as f64 / (1u64 << 53) as f64
-}
-
-impl Mesh {
-    /// Numbers `sites` in the local cells, and says of each whether this rank owns it.
-    ///
-    /// Among the ranks whose cells share a site, the one with the highest lot plus claim wins.
-    /// Each of them holds all those cells, so they agree without a message.
-    pub fn entities(&self, sites: &[Site]) -> (Entities, Vec<bool>) {
-        let entities = Entities::new(&self.cells, self.shape.corners(), sites);
-        let mine = self.owns(&entities, sites);
-        (entities, mine)
-    }
-
-    fn owns(&self, entities: &Entities, sites: &[Site]) -> Vec<bool> {
-        let bid = |at: usize, rank: u32| {
-            let vertices = self.cell(at / sites.len());
-            let points =
-                sites[at % sites.len()].iter().map(|&c| self.points[vertices[c as usize] as usize]);
-            (lot(points, rank) + self.claims[rank as usize], rank)
-        };
-        let me = self.comm().rank() as u32;
-        let mut mine: Vec<bool> =
-            entities.first.iter().map(|&at| at / sites.len() < self.owned()).collect();
-        for at in self.owned() * sites.len()..entities.of_cells.len() {
-            let (entity, rival) = (entities.of_cells[at] as usize, self.owner(at / sites.len()));
-            mine[entity] = mine[entity] && bid(at, me) > bid(at, rival);
-        }
-        mine
-    }
-
-    /// Sets the claims so that every rank has about the same work in its vertex stars. That work
-    /// goes with the number of interior facets at a vertex. Collective.
-    pub(super) fn balance_stars(&mut self) {
-        if self.comm().size() == 1 {
-            return;
-        }
-        let (sites, corners) = (self.shape.entities(0), self.shape.corners());
-        let vertices = Entities::new(&self.cells, corners, sites);
-        let mut work = vec![0u64; vertices.len()];
-        vertices.of_cells.iter().for_each(|&v| work[v as usize] += self.shape.dim() as u64);
-        for facet in &self.boundary {
-            for &corner in self.shape.facets()[facet.side as usize] {
-                work[vertices.of_cells[facet.cell as usize * corners + corner as usize]
-                    as usize] -= 1;
-            }
-        }
-        let mut best = (u64::MAX, Vec::new());
-        for round in 0..ROUNDS {
-            let mine = self.owns(&vertices, sites).into_iter().zip(&work);
-            let loads = self.comm().gather(&[mine.filter(|pair| pair.0).map(|pair| pair.1).sum()]);
-            let (largest, total) =
-                (loads.iter().copied().max().unwrap_or(0), loads.iter().sum::<u64>());
-            if largest < best.0 {
-                best = (largest, self.claims.clone());
-            }
-            let (mean, gain) =
-                (total as f64 / loads.len() as f64, 0.5 / (1.0 + 0.1 * round as f64));
-            if largest as f64 <= 1.01 * mean {
-                break;
-            }
-            self.claims
-                .iter_mut()
-                .zip(loads)
-                .for_each(|(claim, load)| *claim += gain * (1.0 - load as f64 / mean));
-        }
-        self.claims = best.1;
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::entities::{Entities, Site};
+use super::entities::{BarycentricNode, Entities};
 use super::geometry::Point;
 use super::local::{Draft, Lineage, Mesh};
 use super::serial::Facet;
@@ -11,7 +11,7 @@ impl Mesh {
     /// The next finer level, which keeps this one as its coarser. Collective.
     pub(super) fn refined(self: Arc<Self>) -> Arc<Self> {
         let (shape, kinds) = (self.shape, self.shape.child_kinds());
-        let sites: indexmap::IndexSet<Site> =
+        let sites: indexmap::IndexSet<BarycentricNode> =
             kinds.iter().flat_map(|kind| kind.iter().copied()).collect();
         let vertices =
             Entities::new(&self.cells, shape.corners(), &Vec::from_iter(sites.iter().copied()));
@@ -26,10 +26,11 @@ impl Mesh {
             lineage: Vec::new(),
         };
 
-        let site_numbers =
-            |kind: &&[Site]| kind.iter().filter_map(|site| sites.get_index_of(site)).collect();
+        let site_numbers = |kind: &&[BarycentricNode]| {
+            kind.iter().filter_map(|site| sites.get_index_of(site)).collect()
+        };
         let corners_of_kind: Vec<Vec<usize>> = kinds.iter().map(site_numbers).collect();
-        let brood = 1u64 << shape.dim();
+        let children_per_cell = 1u64 << shape.dim();
         for (parent, &Lineage { id, position, .. }) in self.lineage.iter().enumerate() {
             let corners: Vec<Point> =
                 self.cell(parent).iter().map(|&v| self.points[v as usize]).collect();
@@ -39,7 +40,7 @@ impl Mesh {
                         .iter()
                         .map(|site| vertices.of_cells[parent * sites.len() + site]),
                 );
-                let (id, position) = (id * brood + k, position * brood + k);
+                let (id, position) = (id * children_per_cell + k, position * children_per_cell + k);
                 draft.lineage.push(Lineage {
                     id,
                     position,
@@ -49,9 +50,12 @@ impl Mesh {
             }
         }
         for facet in &self.boundary {
-            let on_facet =
-                |site: Site| site.iter().all(|c| shape.facets()[facet.side as usize].contains(c));
-            for cell in facet.cell * brood as u32..(facet.cell + 1) * brood as u32 {
+            let on_facet = |site: BarycentricNode| {
+                site.iter().all(|c| shape.facets()[facet.side as usize].contains(c))
+            };
+            for cell in
+                facet.cell * children_per_cell as u32..(facet.cell + 1) * children_per_cell as u32
+            {
                 let child = kinds[draft.lineage[cell as usize].kind as usize];
                 let side = shape
                     .facets()
@@ -64,7 +68,7 @@ impl Mesh {
                 }));
             }
         }
-        draft.pick(shape, self.layout.times(brood as usize), Some(self))
+        draft.pick(shape, self.layout.times(children_per_cell as usize), Some(self))
     }
 }
 
@@ -73,7 +77,7 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
-    use crate::mesh::{Coarse, Grid, Shape};
+    use crate::mesh::{Grid, SerialMesh, Shape};
     use crate::parallel::Comm;
 
     type Corners = BTreeSet<[i64; 3]>;
@@ -86,9 +90,9 @@ mod tests {
         refinements: usize,
     ) -> (BTreeSet<Corners>, BTreeSet<(String, Corners)>) {
         let (origin, counts) = (vec![0.1; lengths.len()], vec![cells; lengths.len()]);
-        let coarse = Coarse::new(
+        let coarse = SerialMesh::new(
             shape,
-            &Grid { origin, lengths: lengths.to_vec(), counts, cut: None }.soup(shape),
+            &Grid { origin, lengths: lengths.to_vec(), counts, cut: None }.raw(shape),
         );
         let mesh = Mesh::hierarchy(&Comm::solo(), &coarse, refinements).unwrap();
         let corners = |cell: usize, corners: &[u8]| -> Corners {

@@ -1,11 +1,12 @@
 //! The whole coarsest mesh, in a form that does not depend on how its source was numbered.
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
+use super::affine::AffineMap;
 use super::entities::{Entities, key};
-use super::geometry::{AffineMap, Point, centroid};
-use super::gmsh::{Group, Soup};
+use super::geometry::{Point, centroid};
+use super::gmsh::{Group, RawMesh};
 use super::shape::Shape;
 
 /// A facet on the boundary.
@@ -21,7 +22,7 @@ pub(crate) struct Facet {
 /// The mesh before partition and refinement. Each cell's vertices are sorted by their
 /// coordinates, and the cells follow a space-filling curve, which also keeps neighbours close in
 /// memory. A cell's position is its global id.
-pub(crate) struct Coarse {
+pub(crate) struct SerialMesh {
     pub shape: Shape,
     pub points: Vec<Point>,
     pub cells: Vec<u32>,
@@ -34,9 +35,9 @@ pub(crate) struct Coarse {
     pub marks: Vec<Vec<usize>>,
 }
 
-impl Coarse {
-    pub fn new(shape: Shape, soup: &Soup) -> Self {
-        let points = soup.points.clone();
+impl SerialMesh {
+    pub fn new(shape: Shape, raw: &RawMesh) -> Self {
+        let points = raw.points.clone();
         let by_coordinates =
             |a: Point, b: Point| a.partial_cmp(&b).unwrap_or(std::cmp::Ordering::Equal);
         let curve = Morton::round(&points);
@@ -46,17 +47,17 @@ impl Coarse {
             let centre = centroid(cell.iter().map(|&v| points[v as usize]));
             (curve.position(centre), centre, cell)
         };
-        let mut placed: Vec<_> = soup.cells.chunks(shape.corners()).map(place).collect();
+        let mut placed: Vec<_> = raw.cells.chunks(shape.corners()).map(place).collect();
         placed.sort_by(|a, b| a.0.cmp(&b.0).then(by_coordinates(a.1, b.1)));
         let cells: Vec<u32> = placed.into_iter().flat_map(|placed| placed.2).collect();
 
         let mut membership: FxHashMap<[u32; 4], Vec<usize>> = FxHashMap::default();
-        for (index, group) in soup.groups.iter().enumerate() {
-            for facet in group.facets.chunks(soup.dim) {
+        for (index, group) in raw.groups.iter().enumerate() {
+            for facet in group.facets.chunks(raw.dim) {
                 membership.entry(key(facet.iter().copied())).or_default().push(index);
             }
         }
-        let mut marks = IndexSet::new();
+        let mut marks = indexmap::IndexSet::new();
         let mark = |(cell, side): (usize, usize)| {
             let vertices =
                 shape.facets()[side].iter().map(|&c| cells[cell * shape.corners() + c as usize]);
@@ -64,14 +65,14 @@ impl Coarse {
             Facet { cell: cell as u32, side: side as u8, mark: mark as u32 }
         };
         let boundary = Entities::unshared(&cells, shape).into_iter().map(mark).collect();
-        let groups = soup.groups.iter().map(|group| group.names.clone()).collect();
+        let groups = raw.groups.iter().map(|group| group.names.clone()).collect();
         let stray = |group: &Group| {
-            let mut facets = group.facets.chunks(soup.dim);
+            let mut facets = group.facets.chunks(raw.dim);
             let facet =
                 facets.find(|facet| membership.contains_key(&key(facet.iter().copied())))?;
             Some(centroid(facet.iter().map(|&v| points[v as usize])))
         };
-        let strays = soup.groups.iter().map(stray).collect();
+        let strays = raw.groups.iter().map(stray).collect();
         Self { shape, points, cells, boundary, groups, strays, marks: marks.into_iter().collect() }
     }
 

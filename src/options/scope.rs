@@ -47,6 +47,8 @@ pub struct Prefix {
     defaults: Vec<(String, String)>,
     /// Whether the child's own children ignore the general spellings.
     one_level: bool,
+    /// Whether it names one level of a hierarchy, and refines the prefix of all levels.
+    is_numbered: bool,
 }
 
 impl Prefix {
@@ -66,6 +68,11 @@ impl Prefix {
     pub fn refining(mut self, suffix: impl Into<String>) -> Self {
         self.spellings.push((suffix.into(), 1));
         self
+    }
+
+    /// `{general}{number}_`, for one level of a hierarchy. It refines the `general` name.
+    pub(crate) fn numbered(general: &str, number: impl std::fmt::Display) -> Self {
+        Self { is_numbered: true, ..Self::new(format!("{general}{number}_")).refining(general) }
     }
 
     /// Limits the general names to the child itself: its children answer only to the specific.
@@ -342,9 +349,15 @@ impl Scope {
         if suffix.is_empty() {
             defaults.extend(self.defaults.iter().cloned());
         }
+        let parent = &reading.tree.0[self.node];
+        let general = prefix.spellings.iter().find(|(_, generality)| *generality > 0);
+        let general = general.map(|(suffix, _)| suffix);
+        let unnumbered = general.filter(|_| prefix.is_numbered).unwrap_or(&suffix);
         let branch = Branch {
             role,
-            prefix: format!("{}{suffix}", reading.tree.0[self.node].prefix),
+            prefix: format!("{}{suffix}", parent.prefix),
+            prefix_for_all_levels: format!("{}{unnumbered}", parent.prefix_for_all_levels),
+            refines: general.map(|general| format!("{}{general}", parent.prefix)),
             label: suffix.trim_end_matches('_').to_owned(),
             spellings: prefixes.iter().map(|(text, _)| text.clone()).collect(),
             parent: Some(self.node),

@@ -14,6 +14,12 @@ pub(crate) struct Branch {
     #[serde(rename = "type")]
     pub kind: String,
     pub prefix: String,
+    /// The prefix without the numbers of levels, such as `mg_levels_` for `mg_levels_2_`.
+    #[serde(skip)]
+    pub prefix_for_all_levels: String,
+    /// The more general prefix whose options it reads where its own are not given.
+    #[serde(skip)]
+    pub refines: Option<String>,
     /// What its parent calls it, such as `fieldsplit_velocity`; may be empty.
     #[serde(skip)]
     pub label: String,
@@ -99,7 +105,7 @@ impl Tree {
     }
 
     /// The subtree of `node` as text, with the options that were given or with all of them.
-    pub fn outline(&self, node: usize, with_defaults: bool) -> String {
+    pub fn to_text(&self, node: usize, with_defaults: bool) -> String {
         const WIDTH: usize = 100;
         let mut text = String::new();
         self.draw(node, &mut |node, lead, rail| {

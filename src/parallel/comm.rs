@@ -21,9 +21,9 @@ pub(super) trait Transport: Send + Sync {
     /// Sums each entry over the ranks.
     fn sum(&self, values: &mut [f64]);
     /// Fills `all` with every rank's `mine`, which are equally long, in rank order.
-    fn gather(&self, mine: &[u64], all: &mut [u64]);
+    fn all_gather(&self, mine: &[u64], all: &mut [u64]);
     /// Sends word `r` to rank `r`, and returns the word that each rank sent here.
-    fn transpose(&self, words: &[u64]) -> Vec<u64>;
+    fn all_to_all(&self, words: &[u64]) -> Vec<u64>;
     /// Swaps messages of `width` words an item, running `meanwhile` while they are in flight.
     /// The incoming messages tile their buffer in order.
     fn exchange(
@@ -93,7 +93,7 @@ impl Comm {
     }
 
     /// The sum of one number over the ranks.
-    pub fn total(&self, value: f64) -> f64 {
+    pub fn all_sum(&self, value: f64) -> f64 {
         let mut values = [value];
         self.sum(&mut values);
         values[0]
@@ -101,51 +101,51 @@ impl Comm {
 
     /// The largest of one number over the ranks.
     pub(crate) fn max(&self, value: f64) -> f64 {
-        self.gather(&[value.to_bits()]).into_iter().map(f64::from_bits).fold(value, f64::max)
+        self.all_gather(&[value.to_bits()]).into_iter().map(f64::from_bits).fold(value, f64::max)
     }
 
     /// Whether `condition` holds on any rank.
     pub fn any(&self, condition: bool) -> bool {
-        self.total(f64::from(condition)) > 0.0
+        self.all_sum(f64::from(condition)) > 0.0
     }
 
     /// Turns a result that only this rank knows into one that all share: the lowest failing
     /// rank's error wins. Call it after any work that can fail on some ranks alone.
-    pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
+    pub fn sync_error<T>(&self, result: Result<T>) -> Result<T> {
         if self.size == 1 || !self.any(result.is_err()) {
             return result;
         }
-        let errors: Vec<Option<Error>> = self.gather_values(&result.as_ref().err().cloned());
+        let errors: Vec<Option<Error>> = self.all_gather_values(&result.as_ref().err().cloned());
         errors.into_iter().flatten().next().map_or(result, Err)
     }
 
     /// Every rank's words, which are equally many, in rank order.
-    pub(crate) fn gather(&self, mine: &[u64]) -> Vec<u64> {
+    pub(crate) fn all_gather(&self, mine: &[u64]) -> Vec<u64> {
         let Some(transport) = &self.transport else { return mine.to_vec() };
         self.counters.reductions.fetch_add(1, Relaxed);
         let mut all = vec![0; mine.len() * self.size];
-        transport.gather(mine, &mut all);
+        transport.all_gather(mine, &mut all);
         all
     }
 
     /// Every rank's value, for small values off the hot path.
-    pub(crate) fn gather_values<T: Serialize + DeserializeOwned>(&self, mine: &T) -> Vec<T> {
+    pub(crate) fn all_gather_values<T: Serialize + DeserializeOwned>(&self, mine: &T) -> Vec<T> {
         let mut text = serde_json::to_vec(mine).expect("plain data serialise");
-        let longest = self.gather(&[text.len() as u64]).into_iter().max().unwrap_or(0) as usize;
+        let longest = self.all_gather(&[text.len() as u64]).into_iter().max().unwrap_or(0) as usize;
         text.resize(longest.next_multiple_of(8), b' ');
-        let all = self.gather(&bytemuck::pod_collect_to_vec(&text));
+        let all = self.all_gather(&bytemuck::pod_collect_to_vec(&text));
         let texts = bytemuck::cast_slice::<u64, u8>(&all).chunks(text.len());
         texts.map(|text| serde_json::from_slice(text).expect("ranks run one program")).collect()
     }
 
     /// Delivers `parcels[r]` to rank `r`, and returns what each rank sent here. For set-up, when
     /// a rank does not yet know who will write to it.
-    pub(crate) fn deliver(&self, mut parcels: Vec<Vec<u64>>) -> Vec<Vec<u64>> {
+    pub(crate) fn all_to_all_v(&self, mut parcels: Vec<Vec<u64>>) -> Vec<Vec<u64>> {
         let Some(transport) = &self.transport else { return parcels };
         let own = std::mem::take(&mut parcels[self.rank]);
         let lengths: Vec<u64> = parcels.iter().map(|parcel| parcel.len() as u64).collect();
         let outgoing = messages(lengths.iter().map(|&length| length as usize));
-        let incoming = messages(transport.transpose(&lengths).into_iter().map(|n| n as usize));
+        let incoming = messages(transport.all_to_all(&lengths).into_iter().map(|n| n as usize));
         let mut buffer = vec![0; incoming.last().map_or(0, |message| message.items.end)];
         self.exchange(1, (&outgoing, &parcels.concat()), (&incoming, &mut buffer), &mut || ());
         let mut received = vec![Vec::new(); self.size];

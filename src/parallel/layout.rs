@@ -18,7 +18,7 @@ impl Layout {
     /// The layout in which this rank owns `owned` entries. Collective.
     pub fn new(comm: &Comm, owned: usize) -> Self {
         let mut offsets = vec![0];
-        for count in comm.gather(&[owned as u64]) {
+        for count in comm.all_gather(&[owned as u64]) {
             offsets.push(offsets[offsets.len() - 1] + count);
         }
         Self { comm: comm.clone(), offsets: offsets.into() }

@@ -7,7 +7,7 @@ use super::comm::Comm;
 
 /// The most that any rank has had resident since it began, or since [`forget_peak`]. Collective.
 pub(crate) fn peak(comm: &Comm) -> Option<u64> {
-    comm.gather_values(&kilobytes("/proc/self/status", "VmHWM:")).into_iter().max().flatten()
+    comm.all_gather_values(&kilobytes("/proc/self/status", "VmHWM:")).into_iter().max().flatten()
 }
 
 /// Hands freed memory back to the system, and starts the peak afresh. Returns whether it could.

@@ -65,11 +65,11 @@ impl Transport for Mpi {
         }
     }
 
-    fn gather(&self, mine: &[u64], all: &mut [u64]) {
+    fn all_gather(&self, mine: &[u64], all: &mut [u64]) {
         self.0.all_gather_into(mine, all);
     }
 
-    fn transpose(&self, words: &[u64]) -> Vec<u64> {
+    fn all_to_all(&self, words: &[u64]) -> Vec<u64> {
         let mut received = vec![0; words.len()];
         self.0.all_to_all_into(words, &mut received[..]);
         received

@@ -51,7 +51,7 @@ impl Scatter {
         own.shrink_to_fit();
         let first = source.range().start;
         let localise = |request: Vec<u64>| request.iter().map(|i| (i - first) as u32).collect();
-        let supply = Side::new(comm.deliver(requests).into_iter().map(localise).collect());
+        let supply = Side::new(comm.all_to_all_v(requests).into_iter().map(localise).collect());
         Self { comm, own, supply, demand: Side::new(positions) }
     }
 

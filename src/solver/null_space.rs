@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::linalg::{Selection, vector};
+use crate::linalg::{IndexSet, vector};
 use crate::parallel::Comm;
 
 /// A unit vector that the operator maps to zero.
@@ -79,16 +79,16 @@ impl NullSpace {
 
     /// The null space of the Schur complement on some unknowns: the vector's part there, unless
     /// it has none. Collective.
-    pub fn restricted(&self, selection: &Selection) -> Option<Self> {
+    pub fn restricted(&self, selection: &IndexSet) -> Option<Self> {
         self.part(selection, 1e-8)
     }
 
     /// The null space of a diagonal block, if the vector lies wholly in it. Collective.
-    pub fn within(&self, selection: &Selection) -> Option<Self> {
+    pub fn within(&self, selection: &IndexSet) -> Option<Self> {
         self.part(selection, 1.0 - 1e-12)
     }
 
-    fn part(&self, selection: &Selection, least: f64) -> Option<Self> {
+    fn part(&self, selection: &IndexSet, least: f64) -> Option<Self> {
         let gather = |whole: &[f64]| {
             let mut part = vec![0.0; selection.indices.len()];
             selection.gather(whole, &mut part);

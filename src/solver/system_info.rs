@@ -1,88 +1,64 @@
 //! What a plan may know of a system before anything is assembled.
 
-use std::fmt;
 use std::sync::Arc;
 
-use super::system::System;
-use crate::linalg::Jagged;
-use crate::solver::pc::schur::named::Auxiliary;
+use super::discretisation::{
+    Coarser, Correction, Hierarchy, Lack, LocalProblems, NamedMatrix, Offer, PatchShape, Patches,
+    TransferFlag,
+};
+use super::system::{System, missing};
+use crate::error::Result;
+use crate::linalg::{Jagged, Matrix};
+use crate::solver::memory::workload::Share;
 
-/// The static description of a system: its fields, block size, levels and capabilities.
-#[derive(Clone, Debug)]
-pub struct Outline {
+/// The one description of a system: its fields and block size, and what its discretisation offers.
+/// A plan tests what is on offer, and calls it once the node is bound.
+#[derive(Clone)]
+pub struct SystemInfo {
     /// The unknowns at each node.
     pub(crate) block: usize,
     /// The number of processes.
     pub(crate) ranks: usize,
-    /// Whether preconditioners can read entries.
+    /// Whether there is a preconditioning matrix.
     pub(crate) has_matrix: bool,
     /// Whether the operator is a Schur complement, whose blocks can be read.
     pub(crate) is_schur: bool,
-    /// Whether it is a Jacobian that has a Picard linearisation beside it.
-    pub(crate) has_picard: bool,
+    /// Which of the parent's unknowns it holds, for the estimate of memory.
+    pub(crate) share: Share,
     /// The named fields, if there are several.
-    pub(crate) fields: Vec<(String, Outline)>,
-    /// The levels of the mesh hierarchy, this one included.
-    pub(crate) levels: Result<usize, Lack>,
-    /// The dimension of the mesh that patches come from.
-    pub(crate) patches: Result<usize, Lack>,
-    /// The patches that a program supplies.
-    pub(crate) user_patches: Option<UserPatches>,
-    /// Whether the interpolation between its levels can be had as matrices.
-    pub(crate) has_interpolations: bool,
-    /// Whether prolongation can be corrected by local solves.
-    pub(crate) correction: Result<(), Lack>,
-    /// The auxiliary matrices on offer, and whether each is diagonal.
-    pub(crate) auxiliary: Vec<(Auxiliary, bool)>,
+    pub(crate) fields: Vec<(String, SystemInfo)>,
+    /// The Picard linearisation at the same point, in which coefficients are not differentiated.
+    /// Its coarser levels are linearised in that way too.
+    pub(crate) picard: Option<Offer<System>>,
+    pub(crate) hierarchy: Result<Hierarchy, Lack>,
+    pub(crate) patches: Result<Patches, Lack>,
+    pub(crate) local_problems: Result<LocalProblems, Lack>,
+    pub(crate) matrices: Vec<NamedMatrix>,
 }
 
-/// Gives the patches of a system, as sets of block rows.
-#[derive(Clone)]
-pub(crate) struct UserPatches(pub Arc<MakePatches>);
+impl SystemInfo {
+    /// Why a matrix on its own offers nothing.
+    pub(crate) const BARE: Lack = "this system is a bare matrix";
 
-type MakePatches = dyn Fn(&System) -> crate::error::Result<Jagged<u64>> + Send + Sync;
-
-impl fmt::Debug for UserPatches {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("UserPatches")
-    }
-}
-
-/// Why a system cannot offer something, as a clause.
-pub(crate) type Lack = &'static str;
-
-impl Outline {
     /// A matrix with blocks of `block` unknowns on `ranks` processes, and nothing else.
     pub fn bare(block: usize, ranks: usize) -> Self {
-        Self::lacking(block, ranks, "this system is a bare matrix")
+        Self::lacking(block, ranks, Self::BARE)
     }
 
     fn lacking(block: usize, ranks: usize, why: Lack) -> Self {
-        let (fields, auxiliary) = (Vec::new(), Vec::new());
-        let (levels, patches, correction) = (Err(why), Err(why), Err(why));
-        let (has_matrix, is_schur) = (true, false);
         Self {
             block,
             ranks,
-            has_matrix,
-            is_schur,
-            has_picard: false,
-            fields,
-            levels,
-            patches,
-            user_patches: None,
-            has_interpolations: false,
-            correction,
-            auxiliary,
+            has_matrix: true,
+            is_schur: false,
+            share: Share::All,
+            fields: Vec::new(),
+            picard: None,
+            hierarchy: Err(why),
+            patches: Err(why),
+            local_problems: Err(why),
+            matrices: Vec::new(),
         }
-    }
-
-    /// The same system with the patches that `make` gives.
-    pub(crate) fn with_patches(
-        self,
-        make: impl Fn(&System) -> crate::error::Result<Jagged<u64>> + Send + Sync + 'static,
-    ) -> Self {
-        Self { user_patches: Some(UserPatches(Arc::new(make))), ..self }
     }
 
     /// This system's matrix and fields on `ranks` processes, cut off from its mesh because `why`.
@@ -91,12 +67,13 @@ impl Outline {
             self.fields.iter().map(|(name, field)| (name.clone(), field.detached(ranks, why)));
         Self {
             has_matrix: self.has_matrix,
+            share: self.share,
             fields: fields.collect(),
             ..Self::lacking(self.block, ranks, why)
         }
     }
 
-    /// The outline of [`System::preconditioning`](super::System::preconditioning).
+    /// The description of [`System::preconditioning`].
     pub(crate) fn preconditioning(&self) -> Self {
         Self { is_schur: self.is_schur && !self.has_matrix, ..self.clone() }
     }
@@ -104,7 +81,8 @@ impl Outline {
     /// The same system on the level with `levels` levels at and below it.
     pub(crate) fn on_level(&self, levels: usize) -> Self {
         let fields = self.fields.iter().map(|(name, field)| (name.clone(), field.on_level(levels)));
-        Self { levels: self.levels.map(|_| levels), fields: fields.collect(), ..self.clone() }
+        let hierarchy = self.hierarchy.clone().map(|hierarchy| Hierarchy { levels, ..hierarchy });
+        Self { hierarchy, fields: fields.collect(), ..self.clone() }
     }
 
     /// The names of all fields, at any depth.
@@ -112,5 +90,51 @@ impl Outline {
         let names =
             |(name, field): &(String, Self)| [vec![name.clone()], field.field_names()].concat();
         self.fields.iter().flat_map(names).collect()
+    }
+
+    /// The levels of the mesh hierarchy, this one included.
+    pub(crate) fn levels(&self) -> Result<usize, Lack> {
+        self.hierarchy.as_ref().map(|hierarchy| hierarchy.levels).map_err(|lack| *lack)
+    }
+
+    /// The dimension of the mesh that patches come from.
+    pub(crate) fn mesh_dim(&self) -> Result<usize, Lack> {
+        self.patches.as_ref().map_err(|lack| *lack)?.mesh_dim
+    }
+
+    pub(crate) fn named_matrix(&self, name: &str) -> Option<&NamedMatrix> {
+        self.matrices.iter().find(|matrix| matrix.name == name)
+    }
+}
+
+/// The offers, called on a system that fits this description. Each is collective.
+impl SystemInfo {
+    pub(crate) fn make_picard(&self, system: &System) -> Result<System> {
+        self.picard.as_ref().ok_or_else(|| missing("Picard linearisation"))?(system)
+    }
+
+    pub(crate) fn make_coarser(&self, system: &System, flags: &[TransferFlag]) -> Result<Coarser> {
+        (self.hierarchy.as_ref().map_err(|_| missing("coarser level"))?.coarsen)(system, flags)
+    }
+
+    pub(crate) fn make_interpolations(
+        &self,
+        system: &System,
+        flags: &[TransferFlag],
+    ) -> Result<Vec<Arc<Matrix>>> {
+        let offer = self.hierarchy.as_ref().ok().and_then(|it| it.interpolations.as_ref());
+        offer.ok_or_else(|| missing("interpolation matrices"))?(system, flags)
+    }
+
+    pub(crate) fn make_patches(&self, system: &System, shape: &PatchShape) -> Result<Jagged<u64>> {
+        (self.patches.as_ref().map_err(|_| missing("patches"))?.make)(system, shape)
+    }
+
+    pub(crate) fn make_correction(&self, system: &System) -> Result<Correction> {
+        (self.local_problems.as_ref().map_err(|_| missing("local problems"))?.make)(system)
+    }
+
+    pub(crate) fn make_matrix(&self, system: &System, name: &str) -> Result<System> {
+        (self.named_matrix(name).ok_or_else(|| missing(name))?.make)(system)
     }
 }

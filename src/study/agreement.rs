@@ -1,20 +1,8 @@
-//! Whether two runs solve one problem, and reach one solution.
+//! Whether two runs reach one solution.
 
 use std::fmt;
 
-use super::vary::Values;
 use crate::flow::io::report::StepReport;
-
-/// Of the values in force, those that decide the discrete solution.
-pub(crate) fn discretisation(options: &Values) -> Values {
-    let is = |name: &str, value: &str| options.get(name).is_some_and(|given| given == value);
-    let gamma_counts = is("flow_graddiv", "continuous") && !is("flow_gamma", "0");
-    let decides = |name: &str| match name {
-        "flow_gamma" | "flow_graddiv" | "flow_scale" => gamma_counts,
-        _ => ["mesh_", "flow_", "boundary_"].iter().any(|prefix| name.starts_with(prefix)),
-    };
-    options.clone().into_iter().filter(|(name, _)| decides(name)).collect()
-}
 
 /// The quantity in which two solutions differ most.
 pub(crate) struct Gap<'a> {

@@ -6,20 +6,19 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use super::settings::Linsolve;
 use crate::api::linear::LinearPlan;
-use crate::api::{LinearSolver, Matrix};
-use crate::cli::arguments::words::Linsolve;
-use crate::cli::console::Console;
+use crate::api::{self, LinearSolver, Matrix};
+use crate::driver::observer::Observer;
+use crate::driver::report::{Report, on_first_rank};
+use crate::driver::{clobber, log_view, output, sources};
 use crate::error::{Error, Reason, Result};
-use crate::flow::io::report::{Report, on_first_rank};
-use crate::flow::run::{clobber, job};
 use crate::input::{Diagnostic, Location};
 use crate::linalg::io::{self, Csr, Format, SystemFile, info_file};
 use crate::linalg::{Operator, vector};
 use crate::options::Options;
-use crate::output;
 use crate::parallel::{Comm, Layout};
-use crate::solver::{NodeType, Outline, Planner, Registry, log_view};
+use crate::solver::{NodeType, Planner, SystemInfo};
 
 #[derive(Serialize)]
 struct Details {
@@ -50,40 +49,40 @@ fn plan(options: &mut Planner) -> Option<Task> {
 }
 
 pub(crate) fn run(
-    arguments: &Linsolve,
+    settings: &Linsolve,
     overrides: &[String],
     comm: &Comm,
-    console: &Console,
+    observer: &dyn Observer,
 ) -> Result<()> {
-    let (start, context) = (Instant::now(), console.context());
-    context.set_timeout(arguments.run.timeout);
-    let (stored, notes) = comm.agree(stored_options(&arguments.matrix))?;
-    console.remark(&notes);
-    let options = comm.agree(job::gather(stored, &arguments.specs, overrides))?;
-    let planned = comm.agree(Arc::new(Registry::default()).plan(
+    let (start, context) = (Instant::now(), observer.context(None));
+    context.set_timeout(settings.run.timeout);
+    let (stored, notes) = comm.sync_error(stored_options(&settings.matrix))?;
+    observer.remark(&notes);
+    let options = comm.sync_error(sources::gather(stored, &settings.specs, overrides))?;
+    let planned = comm.sync_error(Arc::new(api::spec::registry()).plan(
         &options,
         (&ROOT, Vec::new()),
-        Outline::bare(1, comm.size()),
-        (context, arguments.specs.strict),
+        SystemInfo::bare(1, comm.size()),
+        (context, settings.specs.strict),
         plan,
     ))?;
-    console.remark(&planned.remarks);
-    let (task, report_path) = (&planned.plan, arguments.run.report.as_deref());
+    observer.remark(&planned.remarks);
+    let (task, report_path) = (&planned.plan, settings.run.report.as_deref());
     let reads: Vec<&Path> =
-        [&arguments.matrix].into_iter().chain(&arguments.rhs).map(AsRef::as_ref).collect();
-    let writes = [("--report", report_path), ("--solution", arguments.solution.as_deref())];
-    comm.agree(clobber::check(&planned, &reads, &writes))?;
+        [&settings.matrix].into_iter().chain(&settings.rhs).map(AsRef::as_ref).collect();
+    let writes = [("--report", report_path), ("--solution", settings.solution.as_deref())];
+    comm.sync_error(clobber::check(&planned, &reads, &writes))?;
     for (_, path) in writes {
         on_first_rank(comm, path, output::check_writable)?;
     }
 
-    let (csr, rhs) = comm.agree(read(arguments, &task.solver, console))?;
+    let (csr, rhs) = comm.sync_error(read(settings, &task.solver, observer))?;
     let matrix = Matrix(csr.distribute(comm, task.solver.structure.block));
     let (layout, entries) = (matrix.0.layout(), csr.values.len());
     drop(csr);
-    console.tell(&format!(
+    observer.tell(&format!(
         "{}: {} rows, {entries} entries",
-        arguments.matrix.display(),
+        settings.matrix.display(),
         layout.total()
     ));
 
@@ -95,18 +94,18 @@ pub(crate) fn run(
     match rhs {
         Some(rhs) => b.copy_from_slice(&rhs[layout.range().start as usize..][..layout.owned()]),
         None => {
-            let exact = exact.insert(manufactured(&layout, bound.as_ref().ok(), console));
+            let exact = exact.insert(manufactured(&layout, bound.as_ref().ok(), observer));
             matrix.0.apply(exact, &mut b)?;
         }
     }
     let (result, outcome) = match &mut bound {
         Ok(solver) => (solver.solve(&b, &mut x).map(drop), solver.outcome().cloned()),
-        Err(fault @ Error::Input(_)) => return Err(fault.clone()),
+        Err(error) if error.is_fatal() => return Err(error.clone()),
         Err(error) => (Err(error.clone()), None),
     };
     let solve_seconds = clock.elapsed().as_secs_f64() - setup_seconds;
     let solver = bound.ok();
-    console.remark(solver.as_ref().map_or(&[], LinearSolver::remarks));
+    observer.remark(solver.as_ref().map_or(&[], LinearSolver::remarks));
 
     let mut r = layout.zeros();
     matrix.0.residual(&b, &x, &mut r)?;
@@ -138,26 +137,30 @@ pub(crate) fn run(
         let name =
             if solver.is_some_and(|it| it.null_space().is_some()) { "error" } else { "|x - 1|" };
         let error = error.map_or(String::new(), |error| format!(", {name} = {error:.3e}"));
-        console.tell(&format!(
+        observer.tell(&format!(
             "{reason} after {iterations} iterations: |b - Ax|/|b| = {true_residual:.3e}{error}"
         ));
     }
     if task.log_view {
-        console.print(&log_view::table(&planned.tree, &planned.sites, comm));
+        observer.print(&log_view::table(&planned.tree, &planned.logs, comm));
     }
     Report::new(comm, &planned.tree, (start, layout.total()), &result, details)
         .write(comm, report_path)?;
     result?;
-    arguments.solution.as_deref().map_or(Ok(()), |path| write_solution(comm, path, &x))
+    settings.solution.as_deref().map_or(Ok(()), |path| write_solution(comm, path, &x))
 }
 
 /// The solution from which a right-hand side is made: ones, unless those are the null vector.
-fn manufactured(layout: &Layout, solver: Option<&LinearSolver>, console: &Console) -> Vec<f64> {
+fn manufactured(
+    layout: &Layout,
+    solver: Option<&LinearSolver>,
+    observer: &dyn Observer,
+) -> Vec<f64> {
     if !solver.is_some_and(LinearSolver::annihilates_ones) {
         return vec![1.0; layout.owned()];
     }
     let note = "the matrix times ones is zero, so the right-hand side is made from x_i = i/n";
-    console.remark(&[Diagnostic::note(note)]);
+    observer.remark(&[Diagnostic::note(note)]);
     layout.range().map(|i| i as f64 / layout.total() as f64).collect()
 }
 
@@ -178,23 +181,23 @@ fn stored_options(matrix: &Path) -> Result<(Options, Vec<Diagnostic>)> {
 
 /// The matrix, and the right-hand side if one is given.
 fn read(
-    arguments: &Linsolve,
+    settings: &Linsolve,
     plan: &LinearPlan,
-    console: &Console,
+    observer: &dyn Observer,
 ) -> Result<(Csr, Option<Vec<f64>>)> {
-    let SystemFile { matrix: csr, mut rhs, skipped } = io::read_system(&arguments.matrix)?;
+    let SystemFile { matrix: csr, mut rhs, skipped } = io::read_system(&settings.matrix)?;
     if skipped > 0 {
-        let name = arguments.matrix.display();
+        let name = settings.matrix.display();
         let note = format!("`{name}` holds {} matrices, and only the first is used", skipped + 1);
-        console.remark(&[Diagnostic::note(note)]);
+        observer.remark(&[Diagnostic::note(note)]);
     }
-    if let Some(path) = &arguments.rhs {
+    if let Some(path) = &settings.rhs {
         let length = rhs.insert(io::read_vector(path)?).len();
         if length != csr.rows {
             return Err(Error::input(format!(
                 "the right-hand side `{}` has {length} rows, but the matrix `{}` has {}",
                 path.display(),
-                arguments.matrix.display(),
+                settings.matrix.display(),
                 csr.rows
             )));
         }
@@ -211,7 +214,7 @@ fn read(
 fn write_solution(comm: &Comm, path: &Path, x: &[f64]) -> Result<()> {
     let mut parcels = vec![Vec::new(); comm.size()];
     parcels[0] = bytemuck::cast_slice(x).to_vec();
-    let whole = comm.deliver(parcels).concat();
+    let whole = comm.all_to_all_v(parcels).concat();
     let is_binary =
         path.extension().is_some_and(|end| ["petsc", "bin", "dat"].iter().any(|e| end == *e));
     let format = if is_binary { Format::Petsc } else { Format::Market };

@@ -2,8 +2,8 @@
 
 use indexmap::IndexMap;
 
-use crate::cli::arguments::words::Problem;
 use crate::error::{Error, Result};
+use crate::flow::run::job::Problem;
 use crate::input::{Diagnostic, abridge};
 
 const MOST_RUNS: usize = 1000;

@@ -3,9 +3,8 @@
 use std::ffi::OsString;
 use std::sync::Arc;
 
-use crate::flow::Case;
 use crate::flow::run::job;
-use crate::solver::Registry;
+use crate::flow::{self, Case};
 use crate::study::linsolve;
 
 /// What to write instead of the first such word. `flags` are the words that have gone to clap, and
@@ -32,8 +31,8 @@ pub(crate) fn advice(
 
 /// The option of a flow or of a matrix that `name` is, or is close to.
 fn known_option(name: &str) -> Option<String> {
-    let registry = Arc::new(Registry::default());
-    let flow = registry.schema(&job::ROOT, Case::likely_outline(1).field_names());
+    let registry = Arc::new(flow::registry());
+    let flow = registry.schema(&job::ROOT, Case::likely_info(1).field_names());
     let matrix = registry.schema(&linsolve::ROOT, Vec::new());
     let guesses = [flow.nearest(job::ROOT.name, name), matrix.nearest(linsolve::ROOT.name, name)];
     guesses.into_iter().flatten().min_by_key(|guess| guess != name)

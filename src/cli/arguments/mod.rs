@@ -2,4 +2,6 @@
 
 pub(crate) mod dashes;
 pub(crate) mod examples;
+pub(crate) mod flags;
+pub(crate) mod settings;
 pub(crate) mod words;

@@ -1,14 +1,14 @@
 //! The words of the command line: those for clap, and those for the options database.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-use clap::{Arg, Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use clap::{Arg, CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
 
+use super::flags::{
+    CompareFlags, LinsolveFlags, ReproduceFlags, RunFlags, SolveFlags, TuneFlags, ViewFlags,
+};
 use super::{dashes, examples};
-use crate::options::parse::value;
 
 /// Compose solvers from PETSc-style options, and run them on stationary Navier-Stokes flows.
 #[derive(Parser)]
@@ -31,13 +31,13 @@ pub(crate) enum Command {
             "Write each step's fields, picture and quantities to this folder, and keep a checkpoint there"
         )
     ))]
-    Solve(Solve),
+    Solve(SolveFlags),
     /// Solve a linear system from a Matrix Market or PETSc binary file
     #[command(after_help = examples::LINSOLVE)]
-    Linsolve(Linsolve),
+    Linsolve(LinsolveFlags),
     /// Check the options and print the solver tree, assembling nothing
     #[command(after_help = examples::VIEW)]
-    View(View),
+    View(ViewFlags),
     /// Solve a flow in several ways, and compare iterations, time and memory
     #[command(after_help = examples::COMPARE)]
     #[command(mut_arg("specs", help("One run: a shipped spec or a file. A+B lays B over A")))]
@@ -46,7 +46,7 @@ pub(crate) enum Command {
         help("Write compare.html, compare.csv and compare.json to this folder")
     ))]
     #[command(mut_arg("timeout", help("Give up a run after this long, such as 90s or 5m")))]
-    Compare(Compare),
+    Compare(CompareFlags),
     /// Search for the options that reach the same solution soonest, and write them as a spec
     #[command(after_help = examples::TUNE)]
     #[command(mut_arg(
@@ -54,7 +54,7 @@ pub(crate) enum Command {
         help("Where the search starts: a shipped spec or a file; later ones override earlier")
     ))]
     #[command(mut_arg("timeout", help("Give up a run after this long, such as 90s or 5m")))]
-    Tune(Tune),
+    Tune(TuneFlags),
     /// Compute the tables and figures of the paper, and set them beside the paper's
     #[command(after_help = examples::REPRODUCE)]
     #[command(mut_arg(
@@ -62,7 +62,7 @@ pub(crate) enum Command {
         help("Write the tables, the plots and a page to this folder, after every row")
     ))]
     #[command(mut_arg("timeout", help("Give up a row after this long, such as 90s or 5m")))]
-    Reproduce(Reproduce),
+    Reproduce(ReproduceFlags),
     /// Print the reference of all options, or of those that mention WORD
     #[command(after_help = examples::OPTIONS)]
     Options {
@@ -101,197 +101,16 @@ impl Command {
     }
 
     /// The resources of a command that solves.
-    pub fn run(&self) -> Option<&Run> {
+    pub fn run(&self) -> Option<&RunFlags> {
         match self {
-            Self::Solve(Solve { run, .. })
-            | Self::Linsolve(Linsolve { run, .. })
-            | Self::Compare(Compare { run, .. })
-            | Self::Tune(Tune { run, .. })
-            | Self::Reproduce(Reproduce { run, .. }) => Some(run),
+            Self::Solve(SolveFlags { run, .. })
+            | Self::Linsolve(LinsolveFlags { run, .. })
+            | Self::Compare(CompareFlags { run, .. })
+            | Self::Tune(TuneFlags { run, .. })
+            | Self::Reproduce(ReproduceFlags { run, .. }) => Some(run),
             _ => None,
         }
     }
-}
-
-/// Where solver options come from.
-#[derive(Args, Clone)]
-pub(crate) struct Specs {
-    /// A shipped spec or a file; later ones override earlier. `none` gives PETSc's bare defaults
-    #[arg(long = "spec", value_name = "SPEC")]
-    pub specs: Vec<String>,
-    /// Drop this application's prefix from the options in specs and on the command line
-    #[arg(long)]
-    pub prefix: Option<String>,
-    /// Treat warnings about options as errors
-    #[arg(long)]
-    pub strict: bool,
-    /// A spec that is in no file, and comes after those that are.
-    #[arg(skip)]
-    pub text: Option<String>,
-}
-
-/// What to solve, and how.
-#[derive(Args, Clone)]
-pub(crate) struct Problem {
-    /// A shipped case or a case file
-    pub case: String,
-    /// The Reynolds number to reach: the same as -continuation_target
-    #[arg(long, allow_negative_numbers = true)]
-    pub re: Option<String>,
-    #[command(flatten)]
-    pub specs: Specs,
-}
-
-/// The resources of a run, and its report.
-#[derive(Args)]
-pub(crate) struct Run {
-    /// Write a JSON report, also after a failed solve
-    #[arg(long, value_name = "FILE")]
-    pub report: Option<PathBuf>,
-    /// Threads in each process [default: its share of the machine's cores]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    pub threads: Option<u16>,
-    /// Give up after this long, such as 90s or 5m
-    #[arg(long, value_name = "TIME", value_parser = value::duration)]
-    pub timeout: Option<Duration>,
-}
-
-/// A folder for results.
-#[derive(Args)]
-pub(crate) struct Output {
-    #[arg(long = "output", value_name = "DIR")]
-    pub folder: Option<PathBuf>,
-    /// Replace the results of an earlier run in DIR
-    #[arg(long, requires = "folder")]
-    pub overwrite: bool,
-}
-
-/// A folder for the results of a run that can be taken up again.
-#[derive(Args)]
-pub(crate) struct Resumable {
-    #[command(flatten)]
-    output: Output,
-    /// Go on from what an earlier run has left in DIR, or start afresh if there is nothing
-    #[arg(long, requires = "folder", conflicts_with = "overwrite")]
-    resume: bool,
-}
-
-/// What to do about the results of an earlier run.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Earlier {
-    Refuse,
-    Resume,
-    Overwrite,
-}
-
-impl Resumable {
-    pub fn folder(&self) -> Option<&Path> {
-        self.output.folder.as_deref()
-    }
-
-    pub fn earlier(&self) -> Earlier {
-        match (self.resume, self.output.overwrite) {
-            (true, _) => Earlier::Resume,
-            (_, true) => Earlier::Overwrite,
-            _ => Earlier::Refuse,
-        }
-    }
-}
-
-#[derive(Args)]
-pub(crate) struct Solve {
-    #[command(flatten)]
-    pub problem: Problem,
-    #[command(flatten)]
-    pub run: Run,
-    #[command(flatten)]
-    pub output: Resumable,
-}
-
-#[derive(Args)]
-pub(crate) struct Compare {
-    #[command(flatten)]
-    pub problem: Problem,
-    /// Run each spec with each of these values of an option; several give every combination
-    #[arg(long, value_name = "NAME=V1;V2", allow_hyphen_values = true)]
-    pub vary: Vec<String>,
-    #[command(flatten)]
-    pub run: Run,
-    #[command(flatten)]
-    pub output: Output,
-}
-
-#[derive(Args)]
-pub(crate) struct Tune {
-    #[command(flatten)]
-    pub problem: Problem,
-    /// The time for the whole search, such as 90s or 5m
-    #[arg(long, value_name = "TIME", value_parser = value::duration)]
-    pub budget: Duration,
-    /// Write the best spec to this file
-    #[arg(long, value_name = "FILE")]
-    pub write: PathBuf,
-    /// Replace FILE if it exists
-    #[arg(long)]
-    pub overwrite: bool,
-    /// Try these values of an option, and not the shipped choice of options; may be repeated
-    #[arg(long, value_name = "NAME=V1;V2", allow_hyphen_values = true)]
-    pub vary: Vec<String>,
-    #[command(flatten)]
-    pub run: Run,
-}
-
-#[derive(Args)]
-pub(crate) struct Reproduce {
-    /// Shipped experiments, which `saddlery list` names, or files [default: all that are shipped]
-    #[arg(value_name = "TABLE")]
-    pub tables: Vec<String>,
-    /// Run every row that fits in memory, and not only the small ones
-    #[arg(long)]
-    pub full: bool,
-    #[command(flatten)]
-    pub run: Run,
-    #[command(flatten)]
-    pub output: Resumable,
-    /// Starts the rows of weak scaling, with `-n RANKS` added
-    #[arg(long, value_name = "COMMAND", default_value = "mpirun")]
-    pub launcher: String,
-}
-
-#[derive(Args)]
-pub(crate) struct Linsolve {
-    /// The matrix; a PETSc binary file may hold the right-hand side too
-    pub matrix: PathBuf,
-    /// The right-hand side [default: the matrix times a vector of ones]
-    pub rhs: Option<PathBuf>,
-    /// Write the solution to this file
-    #[arg(long, value_name = "FILE")]
-    pub solution: Option<PathBuf>,
-    #[command(flatten)]
-    pub specs: Specs,
-    #[command(flatten)]
-    pub run: Run,
-}
-
-#[derive(Args)]
-pub(crate) struct View {
-    #[command(flatten)]
-    pub problem: Problem,
-    /// What to print
-    #[arg(long, value_enum, default_value_t = Format::Tree)]
-    pub format: Format,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub(crate) enum Format {
-    /// The nodes, with the options that were given
-    Tree,
-    /// Every value in force, as a spec that gives the same run
-    Options,
-    /// The nodes, with every value and where it came from
-    Json,
-    /// A graph for Graphviz
-    Dot,
 }
 
 impl Arguments {

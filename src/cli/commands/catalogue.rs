@@ -1,6 +1,7 @@
 //! `saddlery list` and `saddlery show`: the shipped cases, specs and experiments.
 
 use crate::cli::console::Console;
+use crate::driver::observer::Observer;
 use crate::error::Result;
 use crate::input::{Diagnostic, Kind, Location, decode, nearest, shipped};
 use crate::study::reproduce::run as reproduce;

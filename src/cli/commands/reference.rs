@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use crate::cli::console::Console;
+use crate::driver::observer::Observer;
 use crate::error::Result;
+use crate::flow;
 use crate::flow::run::job;
 use crate::input::{Diagnostic, nearest};
 use crate::options::reference;
-use crate::solver::Registry;
 use crate::study::linsolve;
 
 const INTRODUCTION: &str = "\
@@ -19,7 +20,7 @@ your own. [The language](language.md) says how to write them.
 ";
 
 pub(crate) fn run(word: Option<&str>, markdown: bool, console: &Console) -> Result<()> {
-    let registry = Arc::new(Registry::default());
+    let registry = Arc::new(flow::registry());
     let mut schema = registry.schema(&job::ROOT, Vec::new());
     schema.sections.insert(1, registry.schema(&linsolve::ROOT, Vec::new()).sections.swap_remove(0));
     let word = word.unwrap_or("").to_lowercase();

@@ -5,35 +5,37 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::solve;
-use crate::cli::arguments::words::{Format, View};
+use crate::cli::arguments::flags::{Format, ViewFlags};
 use crate::cli::console::Console;
+use crate::driver::observer::Observer;
 use crate::error::Result;
 use crate::flow::run::estimate::Estimate;
 use crate::flow::run::job::Job;
-use crate::flow::run::memory_check::{self, Room};
+use crate::flow::run::memory_check::{self, MemoryLimits};
+use crate::flow::run::trial;
 use crate::input::Diagnostic;
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
 use crate::solver::Context;
-use crate::study::trial;
 
 /// A coarse mesh this small is built and checked even if the run would not fit.
 const FEW_CELLS: f64 = 5e4;
 
 pub(crate) fn run(
-    arguments: &View,
+    arguments: ViewFlags,
     overrides: &[String],
     comm: &Comm,
     console: &Console,
 ) -> Result<()> {
     let (ranks, printer) = (comm.size(), console.clone());
     let context = Arc::new(Context::new(move |line| printer.print(line)));
-    let planned = comm.agree(Job::plan(&arguments.problem, overrides, ranks, context))?;
+    let planned =
+        comm.sync_error(Job::plan(&arguments.problem.into(), overrides, ranks, context))?;
     let estimate = Estimate::new(&planned, ranks);
-    let fit = Room::new(comm).fit(&estimate.need, ranks);
-    let verdict = comm.agree(memory_check::judge(&estimate, fit));
+    let fit = MemoryLimits::new(comm).fit(&estimate.need, ranks);
+    let verdict = comm.sync_error(memory_check::judge(&estimate, fit));
     let checks_mesh = verdict.is_ok() || estimate.coarse_cells <= FEW_CELLS;
-    let findings = checks_mesh.then(|| comm.agree(planned.plan.case.check_boundaries()));
+    let findings = checks_mesh.then(|| comm.sync_error(planned.plan.case.check_boundaries()));
     let findings = findings.transpose()?;
     console.remark(&planned.remarks);
     let mut overview = Job::lone_level(&planned).map_or(String::new(), |note| format!("{note}\n"));
@@ -49,7 +51,7 @@ pub(crate) fn run(
 
     let (tree, summary) = (&planned.tree, summary(&estimate));
     console.print(&match arguments.format {
-        Format::Tree => format!("{}\n{overview}{summary}", tree.outline(0, false)),
+        Format::Tree => format!("{}\n{overview}{summary}", tree.to_text(0, false)),
         Format::Options => format!("{}# {summary}", tree.as_spec()),
         Format::Json => {
             let mut root = json(tree, 0);

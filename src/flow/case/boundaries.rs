@@ -1,19 +1,20 @@
 //! The facets that each condition covers, and the unknowns that it fixes.
 
 use super::condition::{Condition, DEFAULT};
-use super::options::{Case, spell_point};
+use super::options::Case;
+use super::values::spell_point;
 use crate::error::{Error, Result};
 use crate::fem::Space;
+use crate::fem::dirichlet::DirichletDofs;
 use crate::input::{Diagnostic, Place};
-use crate::mesh::{Coarse, Facet};
-use crate::options::parse::expression::Variables;
+use crate::mesh::{Facet, SerialMesh};
 
 /// The conditions, matched to the facets of a mesh.
 pub(crate) struct Boundaries {
     /// The index of the condition on the facets with each mark.
     pub of_mark: Vec<usize>,
     /// The marks of each boundary whose force is reported.
-    pub gauged: Vec<Vec<usize>>,
+    pub monitored: Vec<Vec<usize>>,
     /// Whether no fluid can cross the boundary freely, so that pressure is known only up to a
     /// constant.
     pub enclosed: bool,
@@ -22,7 +23,7 @@ pub(crate) struct Boundaries {
 impl Boundaries {
     /// Refuses conditions that leave a facet out, contradict each other, or do not determine the
     /// flow.
-    pub fn new(case: &Case, coarse: &Coarse) -> Result<Self> {
+    pub fn new(case: &Case, coarse: &SerialMesh) -> Result<Self> {
         let conditions = &case.conditions;
         let (mut of_mark, mut faults) = (Vec::new(), Vec::new());
         for mark in 0..coarse.marks.len() {
@@ -32,31 +33,44 @@ impl Boundaries {
             }
         }
         let conditioned = conditions.iter().map(|condition| (&condition.name, &condition.place));
-        let named = conditioned.chain(case.gauges.iter().map(|gauge| (&gauge.name, &gauge.place)));
+        let named = conditioned
+            .chain(case.force_monitors.iter().map(|monitor| (&monitor.name, &monitor.place)));
         faults.extend(named.filter_map(|(name, place)| lies_inside(name, place, coarse)));
         if !faults.is_empty() {
             return Err(Error::Input(faults));
         }
 
-        let mut gauged = Vec::new();
-        for gauge in &case.gauges {
+        let mut monitored = Vec::new();
+        for monitor in &case.force_monitors {
             let covers = |&mark: &usize| {
-                conditions[of_mark[mark]].name == gauge.name
-                    || coarse.names(mark).any(|name| *name == gauge.name)
+                conditions[of_mark[mark]].name == monitor.name
+                    || coarse.names(mark).any(|name| *name == monitor.name)
             };
-            gauged.push((0..of_mark.len()).filter(covers).collect::<Vec<_>>());
-            if gauged.last().is_some_and(Vec::is_empty) {
+            monitored.push((0..of_mark.len()).filter(covers).collect::<Vec<_>>());
+            if monitored.last().is_some_and(Vec::is_empty) {
                 let message = format!("no facet is left over for `{DEFAULT}`, so it has no force");
-                return Err(Diagnostic::error(message).at(&gauge.place).into());
+                return Err(Diagnostic::error(message).at(&monitor.place).into());
             }
         }
         let enclosed = is_enclosed(coarse, |facet| &conditions[of_mark[facet.mark as usize]])?;
-        Ok(Self { of_mark, gauged, enclosed })
+        Ok(Self { of_mark, monitored, enclosed })
     }
 
     /// The condition on a facet.
     pub fn on<'a>(&self, facet: &Facet, case: &'a Case) -> &'a Condition {
         &case.conditions[self.of_mark[facet.mark as usize]]
+    }
+
+    /// The Dirichlet degrees of freedom of a velocity `space`. Where boundaries meet, a zero wins,
+    /// and then the condition whose name sorts first. Collective.
+    pub fn dirichlet_dofs(&self, conditions: &[Condition], space: &Space) -> DirichletDofs {
+        let fixes = |facet: &Facet, component| {
+            let condition = self.of_mark[facet.mark as usize];
+            conditions[condition].fixes(component).then_some(condition)
+        };
+        DirichletDofs::new(space, fixes, |condition, component| {
+            (!conditions[condition].is_zero(component), &conditions[condition].name)
+        })
     }
 }
 
@@ -64,7 +78,7 @@ impl Boundaries {
 fn condition_on(
     mark: usize,
     conditions: &[Condition],
-    coarse: &Coarse,
+    coarse: &SerialMesh,
 ) -> Result<usize, Diagnostic> {
     let example = || {
         let facet = coarse.boundary.iter().find(|facet| facet.mark as usize == mark);
@@ -95,7 +109,7 @@ fn condition_on(
 }
 
 /// The fault of a boundary that has facets inside the domain.
-fn lies_inside(name: &str, place: &Place, coarse: &Coarse) -> Option<Diagnostic> {
+fn lies_inside(name: &str, place: &Place, coarse: &SerialMesh) -> Option<Diagnostic> {
     let mut groups = coarse.groups.iter().zip(&coarse.strays);
     let stray =
         groups.find_map(|(names, stray)| stray.filter(|_| names.iter().any(|n| n == name)))?;
@@ -108,7 +122,10 @@ fn lies_inside(name: &str, place: &Place, coarse: &Coarse) -> Option<Diagnostic>
 
 /// Whether the normal velocity is given everywhere. Refuses any other freedom: a piece of the mesh
 /// along which the fluid can slide, or one of several that has a pressure level of its own.
-fn is_enclosed<'a>(coarse: &Coarse, condition: impl Fn(&Facet) -> &'a Condition) -> Result<bool> {
+fn is_enclosed<'a>(
+    coarse: &SerialMesh,
+    condition: impl Fn(&Facet) -> &'a Condition,
+) -> Result<bool> {
     let (dim, pieces) = (coarse.shape.dim(), coarse.boundary_by_piece());
     let leaks = |facet: &Facet| {
         let (normal, _) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
@@ -135,76 +152,4 @@ fn is_enclosed<'a>(coarse: &Coarse, condition: impl Fn(&Facet) -> &'a Condition)
         }
     }
     Ok(!coarse.boundary.iter().any(leaks))
-}
-
-/// The velocity unknowns that conditions fix on one level.
-pub(crate) struct Constraints {
-    /// Each owned unknown that is fixed, with its condition.
-    fixed: Vec<(u32, u32)>,
-    /// For each local node, a bit for each fixed component.
-    masks: Vec<u8>,
-    dim: usize,
-}
-
-impl Constraints {
-    /// Where boundaries meet, a zero wins, and then the condition whose name sorts first.
-    /// Collective.
-    pub fn new(conditions: &[Condition], boundaries: &Boundaries, space: &Space) -> Self {
-        let dim = space.mesh.shape.dim();
-        let mut fixed = Vec::new();
-        for facet in &space.mesh.boundary {
-            let condition = boundaries.of_mark[facet.mark as usize];
-            let nodes = space
-                .element
-                .nodes_on(facet.side as usize)
-                .map(|i| space.nodes(facet.cell as usize)[i] as usize);
-            for node in nodes.filter(|&node| node < space.owned()) {
-                let given = (0..dim).filter(|&c| conditions[condition].fixes(c));
-                fixed.extend(given.map(|c| ((node * dim + c) as u32, condition as u32)));
-            }
-        }
-        fixed.sort_by_key(|&(unknown, condition)| {
-            let condition = &conditions[condition as usize];
-            (unknown, !condition.is_zero(unknown as usize % dim), &condition.name)
-        });
-        fixed.dedup_by_key(|entry| entry.0);
-
-        let (mut owned, mut local) = (vec![0u64; space.owned()], Vec::new());
-        fixed.iter().for_each(|&(unknown, _)| {
-            owned[unknown as usize / dim] |= 1 << (unknown as usize % dim)
-        });
-        space.extend(1, &owned, &mut local);
-        Self { fixed, masks: local.into_iter().map(|mask| mask as u8).collect(), dim }
-    }
-
-    /// The owned unknowns that are fixed.
-    pub fn unknowns(&self) -> impl Iterator<Item = usize> + use<'_> {
-        self.fixed.iter().map(|entry| entry.0 as usize)
-    }
-
-    /// Whether some component at a local node is free.
-    pub fn is_free(&self, node: u32) -> bool {
-        self.masks[node as usize] != (1 << self.dim) - 1
-    }
-
-    /// A bit for each fixed component of a local node.
-    pub fn mask(&self, node: u32) -> u8 {
-        self.masks[node as usize]
-    }
-
-    /// Writes the boundary values into the velocity `u`. Collective.
-    pub fn impose(
-        &self,
-        conditions: &[Condition],
-        space: &Space,
-        variables: Variables,
-        u: &mut [f64],
-    ) -> Result<()> {
-        let impose = |&(unknown, condition): &(u32, u32)| {
-            let (unknown, condition) = (unknown as usize, &conditions[condition as usize]);
-            let at = Variables { point: space.position(unknown / self.dim), ..variables };
-            condition.value(unknown % self.dim, &at).map(|value| u[unknown] = value)
-        };
-        space.mesh.comm().agree(self.fixed.iter().try_for_each(impose))
-    }
 }

@@ -1,7 +1,7 @@
 //! The options that put a condition on a boundary, or ask for the force on it.
 
 use super::domain::Domain;
-use super::options::{expression, read_vector, spell_point};
+use super::values::{expression, read_vector, spell_point};
 use crate::error::Result;
 use crate::input::{Diagnostic, Place};
 use crate::mesh::Point;
@@ -155,12 +155,12 @@ impl Condition {
 }
 
 /// A boundary whose force is to be reported.
-pub(crate) struct Gauge {
+pub(crate) struct ForceMonitor {
     pub name: String,
     pub place: Place,
 }
 
-impl Gauge {
+impl ForceMonitor {
     pub fn read_all(options: &mut Planner, domain: Option<&Domain>) -> Vec<Self> {
         let help = "Adds the force of the fluid on that boundary to the quantities, as `<name>_force_x` and so on";
         let names = names(options, "force");

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::input::{Diagnostic, Location};
-use crate::mesh::gmsh::{self, Soup};
-use crate::mesh::{Census, Coarse, Grid, Shape};
+use crate::mesh::gmsh::{self, RawMesh};
+use crate::mesh::{EntityCounts, Grid, SerialMesh, Shape};
 use crate::options::Kind;
 use crate::options::parse::value;
 use crate::solver::Planner;
@@ -21,20 +21,20 @@ const SHIPPED: &str = "shipped:";
 #[derive(Default)]
 pub(crate) struct MeshFiles(RefCell<HashMap<String, Loaded>>);
 
-type Loaded = Result<(Arc<Soup>, Vec<Diagnostic>), Diagnostic>;
+type Loaded = Result<(Arc<RawMesh>, Vec<Diagnostic>), Diagnostic>;
 
 impl MeshFiles {
     fn read(&self, location: &Location) -> Loaded {
         let name = location.to_string();
         let load =
-            || gmsh::read(&name, &location.read()?).map(|(soup, notes)| (Arc::new(soup), notes));
+            || gmsh::read(&name, &location.read()?).map(|(raw, notes)| (Arc::new(raw), notes));
         self.0.borrow_mut().entry(name.clone()).or_insert_with(load).clone()
     }
 }
 
 enum Source {
     Grid(Grid),
-    File(Arc<Soup>),
+    File(Arc<RawMesh>),
 }
 
 pub(crate) struct Domain {
@@ -83,7 +83,7 @@ impl Domain {
     pub fn dim(&self) -> usize {
         match &self.source {
             Source::Grid(grid) => grid.dim(),
-            Source::File(soup) => soup.dim,
+            Source::File(raw) => raw.dim,
         }
     }
 
@@ -93,8 +93,8 @@ impl Domain {
             Source::Grid(grid) => {
                 grid.boundary_names().into_iter().map(|name| vec![name]).collect()
             }
-            Source::File(soup) => {
-                let names = soup.groups.iter().map(|group| &group.names);
+            Source::File(raw) => {
+                let names = raw.groups.iter().map(|group| &group.names);
                 names.map(|names| names.iter().map(String::as_str).collect()).collect()
             }
         }
@@ -111,18 +111,18 @@ impl Domain {
     }
 
     /// The counts of [`Self::coarse`].
-    pub fn census(&self, shape: Shape) -> Census {
+    pub fn counts(&self, shape: Shape) -> EntityCounts {
         match &self.source {
-            Source::Grid(grid) => Census::of_grid(shape, grid),
-            Source::File(soup) => Census::of_soup(shape, soup),
+            Source::Grid(grid) => EntityCounts::of_grid(shape, grid),
+            Source::File(raw) => EntityCounts::of_soup(shape, raw),
         }
     }
 
     /// The mesh with cells of `shape`, which only for a grid need not be a simplex.
-    pub fn coarse(&self, shape: Shape) -> Coarse {
+    pub fn coarse(&self, shape: Shape) -> SerialMesh {
         match &self.source {
-            Source::Grid(grid) => Coarse::new(shape, &grid.soup(shape)),
-            Source::File(soup) => Coarse::new(shape, soup),
+            Source::Grid(grid) => SerialMesh::new(shape, &grid.raw(shape)),
+            Source::File(raw) => SerialMesh::new(shape, raw),
         }
     }
 }
@@ -200,7 +200,7 @@ fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
     Some(grid)
 }
 
-fn read_file(options: &Planner, path: &str, files: &MeshFiles) -> Option<Arc<Soup>> {
+fn read_file(options: &Planner, path: &str, files: &MeshFiles) -> Option<Arc<RawMesh>> {
     let named_in = options.origin("mesh_file")?.location;
     let location = match (path.strip_prefix(SHIPPED), named_in) {
         (Some(name), _) => Location::Shipped(format!("meshes/{name}")),
@@ -215,9 +215,9 @@ fn read_file(options: &Planner, path: &str, files: &MeshFiles) -> Option<Arc<Sou
     };
     options.respell("mesh_file", Some(&from_anywhere));
     match files.read(&location) {
-        Ok((soup, notes)) => {
+        Ok((raw, notes)) => {
             notes.into_iter().for_each(|note| options.add(note));
-            return Some(soup);
+            return Some(raw);
         }
         Err(fault) if fault.place().is_some() => options.add(fault),
         Err(fault) => options.add(fault.at(&options.origin("mesh_file")?.value_place)),

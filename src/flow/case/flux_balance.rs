@@ -7,7 +7,7 @@ use super::boundaries::Boundaries;
 use super::options::Case;
 use crate::error::Result;
 use crate::input::Diagnostic;
-use crate::mesh::{Coarse, Facet, Point, centroid, difference, dot};
+use crate::mesh::{Facet, Point, SerialMesh, centroid, difference, dot};
 use crate::options::parse::expression::Variables;
 use crate::options::parse::value;
 
@@ -35,7 +35,7 @@ struct Balance {
 pub(crate) fn check(
     case: &Case,
     boundaries: &Boundaries,
-    coarse: &Coarse,
+    coarse: &SerialMesh,
     reynolds: &[f64],
 ) -> Result<()> {
     let is_moving = |facet: &Facet| !(0..case.dim()).all(|a| boundaries.on(facet, case).is_zero(a));
@@ -126,7 +126,7 @@ pub(crate) fn bisect(corners: &mut [Point], cuts: u32, visit: &mut impl FnMut(&[
 }
 
 /// For each facet, the square of the largest angle by which the boundary curves at its vertices.
-fn bends(coarse: &Coarse, facets: &[Facet]) -> Vec<f64> {
+fn bends(coarse: &SerialMesh, facets: &[Facet]) -> Vec<f64> {
     let normal =
         |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize).0;
     let mut normals = rustc_hash::FxHashMap::<u32, Vec<Point>>::default();

@@ -9,3 +9,4 @@ pub(crate) mod pair;
 pub(crate) mod probe;
 pub(crate) mod scales;
 pub(crate) mod size;
+pub(crate) mod values;

@@ -2,23 +2,23 @@
 
 use std::sync::OnceLock;
 
-use super::condition::{Condition, Gauge};
+use indexmap::IndexMap;
+
+use super::condition::{Condition, ForceMonitor};
 use super::domain::{Domain, MeshFiles};
-use super::pair::Pair;
+use super::pair::{GradDiv, Pair};
 use super::probe::Probe;
-use crate::fem::Family;
+use super::values::{Formula, expression, read_vector, weight};
 use crate::flow::Scales;
-use crate::flow::forms::grad_div::GradDiv;
-use crate::flow::forms::pressure;
-use crate::flow::run::checks::Formula;
-use crate::input::{Diagnostic, is_not};
-use crate::mesh::{Point, Shape};
-use crate::options::Kind;
+use crate::input::Diagnostic;
+use crate::mesh::Shape;
 use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::value;
-use crate::solver::{Outline, Planner};
+use crate::solver::Planner;
 
 pub(crate) struct Case {
+    /// The options that decide the discrete solution. Two runs that share them solve one problem.
+    pub fingerprint: IndexMap<String, String>,
     pub(crate) domain: Domain,
     pub(crate) pair: Pair,
     pub(crate) viscosity: Expression,
@@ -38,7 +38,7 @@ pub(crate) struct Case {
     /// The force and the exact solution again, with the places where they were given.
     pub(crate) formulas: Vec<Formula>,
     pub(crate) conditions: Vec<Condition>,
-    pub(crate) gauges: Vec<Gauge>,
+    pub(crate) force_monitors: Vec<ForceMonitor>,
     pub(crate) probes: Vec<Probe>,
     /// The Reynolds numbers that are to be solved at.
     pub(crate) reynolds: OnceLock<Vec<f64>>,
@@ -47,6 +47,7 @@ pub(crate) struct Case {
 impl Case {
     /// Gives nothing if the options have a fault, which is then reported.
     pub fn read(options: &mut Planner, files: &MeshFiles) -> Option<Self> {
+        let first_option = options.tree(|tree| tree.0[options.node()].options.len());
         let domain = Domain::read(options, files);
         let dim = domain.as_ref().map(Domain::dim);
         let pair = Pair::read(options, domain.as_ref());
@@ -67,7 +68,7 @@ impl Case {
                     `length` and `speed` of `-flow_scale`, `re` and `nu`";
         let gamma = options.get("flow_gamma", weight(), "0", help);
         let discrete =
-            if pair.pressure == Family::P0 { GradDiv::Cellwise } else { GradDiv::Lumped };
+            if pair.pressure.has_diagonal_mass() { GradDiv::Cellwise } else { GradDiv::Lumped };
         let grad_div = options.choice(
             "flow_graddiv",
             &[("discrete", discrete), ("continuous", GradDiv::Continuous)],
@@ -91,7 +92,10 @@ impl Case {
             "Adds the L2 error `error_p` to the quantities",
         );
         let conditions = Condition::read_all(options, domain.as_ref());
-        let gauges = Gauge::read_all(options, domain.as_ref());
+        let force_monitors = ForceMonitor::read_all(options, domain.as_ref());
+        let gamma_changes_solution =
+            grad_div == GradDiv::Continuous && gamma.constant() != Some(0.0);
+        let fingerprint = fingerprint(options, first_option, gamma_changes_solution);
         let probes = Probe::read_all(options, dim);
         let formula = |(key, values): (&str, Option<Vec<Expression>>)| {
             let place = options.origin(key)?.value_place;
@@ -122,6 +126,7 @@ impl Case {
         }
         let domain = domain?;
         Some(Self {
+            fingerprint,
             domain,
             pair,
             viscosity,
@@ -137,7 +142,7 @@ impl Case {
             exact_pressure,
             formulas,
             conditions,
-            gauges,
+            force_monitors,
             probes,
             reynolds: OnceLock::new(),
         })
@@ -224,84 +229,19 @@ impl Case {
             Err(_) => "lu",
         }
     }
-
-    /// The Jacobian on `ranks` processes, as a plan sees it.
-    pub fn outline(&self, ranks: usize) -> Outline {
-        outline(ranks, (self.dim(), self.domain.refinements), self.pair, self.correction())
-    }
-
-    /// An outline that refuses little, so that a solver can be checked beside a faulty case.
-    pub fn likely_outline(ranks: usize) -> Outline {
-        outline(ranks, (3, 1), Pair::P2_P0, Ok(()))
-    }
 }
 
-fn outline(
-    ranks: usize,
-    (dim, refinements): (usize, usize),
-    pair: Pair,
-    correction: Result<(), &'static str>,
-) -> Outline {
-    let mixed = Outline {
-        levels: Ok(refinements + 1),
-        has_picard: true,
-        has_interpolations: true,
-        patches: Ok(dim),
-        correction: Err("only the velocity block has local problems"),
-        ..Outline::bare(1, ranks)
+/// The options that the case has read from number `first` on, without those that only change the
+/// way to the solution.
+fn fingerprint(options: &Planner, first: usize, has_gamma: bool) -> IndexMap<String, String> {
+    let decides = |key: &str| match key {
+        "flow_gamma" | "flow_graddiv" | "flow_scale" => has_gamma,
+        "stokes_flow_gamma" => false,
+        _ => true,
     };
-    let velocity = Outline { block: dim, correction, ..mixed.clone() };
-    let pressure = Outline {
-        levels: Err("the pressure block has no equations of its own to rediscretise"),
-        patches: Err("the pressure block has no equations of its own to restrict to patches"),
-        has_picard: false,
-        auxiliary: pressure::offers(pair),
-        ..mixed.clone()
-    };
-    Outline { fields: vec![("velocity".into(), velocity), ("pressure".into(), pressure)], ..mixed }
-}
-
-pub(crate) fn spell_point(point: Point, dim: usize) -> String {
-    // Beside the largest coordinate, a tiny one is the rounding of a zero.
-    let noise = 1e-14 * crate::mesh::norm(point);
-    let spell = |&x: &f64| value::rounded(if x.abs() <= noise { 0.0 } else { x }, 7);
-    format!("({})", point[..dim].iter().map(spell).collect::<Vec<_>>().join(", "))
-}
-
-pub(crate) fn expression() -> Kind<Expression> {
-    Kind::new("expression", Expression::parse)
-}
-
-/// The kind of a gamma.
-fn weight() -> Kind<Expression> {
-    Kind::new("expression >= 0", |text| {
-        let weight =
-            Expression::parse_in(text, &["length", "speed", "re", "nu"]).map_err(|fault| {
-                format!("{}, and as an expression {fault}", is_not(text, "a number"))
-            })?;
-        if weight.constant().is_some_and(|gamma| !(0.0..f64::INFINITY).contains(&gamma)) {
-            return Err(format!("`{text}` is out of range: it must be >= 0"));
-        }
-        Ok(weight)
+    options.tree(|tree| {
+        let read = tree.0[options.node()].options.iter().skip(first);
+        let deciding = read.filter(|(key, _)| decides(key));
+        deciding.map(|(key, setting)| (key.clone(), setting.value.clone())).collect()
     })
-}
-
-/// A value with a component for each of `dim` axes. A lone zero stands for the zero vector.
-pub(crate) fn read_vector<T: Clone + 'static>(
-    options: &mut Planner,
-    key: &str,
-    dim: Option<usize>,
-    kind: Kind<T>,
-    help: &str,
-) -> Option<Vec<T>> {
-    let (components, dim) = (options.optional(key, kind.list(), help)?, dim?);
-    if options.origin(key)?.value.is_some_and(|text| value::real(&text) == Ok(0.0)) {
-        return Some(vec![components[0].clone(); dim]);
-    } else if components.len() != dim {
-        options.refuse(
-            key,
-            format!("the mesh is {dim}D, so this needs {dim} components, not {}", components.len()),
-        );
-    }
-    (components.len() == dim).then_some(components)
 }

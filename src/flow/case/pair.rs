@@ -1,14 +1,14 @@
 //! The pairs of elements for velocity and pressure, and what each can do.
 
 use super::domain::Domain;
-use crate::fem::Family::{self, P0, P1, P1FacetBubble, P1IsoP2, P2, P2FacetBubble, P3};
+use crate::fem::ElementFamily::{self, P0, P1, P1FacetBubble, P1IsoP2, P2, P2FacetBubble, P3};
 use crate::mesh::Shape;
 use crate::solver::Planner;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Pair {
-    pub velocity: Family,
-    pub pressure: Family,
+    pub velocity: ElementFamily,
+    pub pressure: ElementFamily,
 }
 
 const PAIRS: [(&str, Pair); 8] = [
@@ -39,9 +39,11 @@ impl Pair {
             (P2FacetBubble, 2, _) => Some("in 2D p2 holds the facet bubbles already; use p2-p0"),
             (P1IsoP2, 3, _) => Some("p1isop2-p0 is for triangles; in 3D use p1fb-p0"),
             (P1, 3, _) | (P1, _, None) => Some("the q1 elements need a 2D grid from `-mesh_box`"),
-            (P1, _, Some(grid)) if self.pressure == P0 && !grid.is_in_pairs() => Some(
-                "q1-p0 is stabilised on blocks of 2 x 2 cells, so `-mesh_cells` has to be even, and a cut has to follow those blocks",
-            ),
+            (P1, _, Some(grid)) if self.pressure.is_piecewise_constant() && !grid.is_in_pairs() => {
+                Some(
+                    "q1-p0 is stabilised on blocks of 2 x 2 cells, so `-mesh_cells` has to be even, and a cut has to follow those blocks",
+                )
+            }
             _ => None,
         }
     }
@@ -62,14 +64,14 @@ impl Pair {
 
     /// Why prolongation cannot be corrected, if so.
     pub(crate) fn correction(self, dim: usize) -> Result<(), &'static str> {
-        match (self.velocity, self.pressure, dim) {
+        match (self.velocity, self.pressure.is_discontinuous(), dim) {
             (P1, _, _) => Err(
                 "a stabilised element has no divergence-free fields to keep; use `-flow_element p2-p0`",
             ),
-            (_, P1, 2) => {
+            (_, false, 2) => {
                 Err("a continuous pressure couples the coarse cells; use `-flow_element p2-p0`")
             }
-            (_, P1, _) => {
+            (_, false, _) => {
                 Err("a continuous pressure couples the coarse cells; use `-flow_element p1fb-p0`")
             }
             (P2, _, 3) => Err(
@@ -78,4 +80,15 @@ impl Pair {
             _ => Ok(()),
         }
     }
+}
+
+/// How the grad-div term is formed.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum GradDiv {
+    /// gamma B^T Mp^-1 B, for a pressure whose mass matrix is diagonal.
+    Cellwise,
+    /// The same with Mp lumped, for a continuous pressure. It reaches the neighbours' neighbours.
+    Lumped,
+    /// gamma (div u, div v)
+    Continuous,
 }

@@ -1,26 +1,14 @@
-//! The velocity and pressure at given points.
-//!
-//! A point on a facet, edge or vertex reads the mean over all the cells that hold it. So a
-//! discontinuous pressure has one value there, however the mesh is numbered or divided.
-
-use indexmap::IndexMap;
+//! The points at which a run reports the velocity and the pressure.
 
 use super::domain::coordinates;
-use super::options::spell_point;
-use crate::error::{Error, Result};
-use crate::fem::Space;
-use crate::flow::forms::level::{Level, State};
-use crate::input::{Diagnostic, Place};
+use crate::input::Place;
 use crate::mesh::Point;
 use crate::solver::Planner;
 
-/// A cell holds the points that lie outside it by less than this share of its height.
-const MARGIN: f64 = 1e-6;
-
 pub(crate) struct Probe {
     pub name: String,
-    point: Point,
-    place: Place,
+    pub(crate) point: Point,
+    pub(crate) place: Place,
 }
 
 impl Probe {
@@ -40,64 +28,5 @@ impl Probe {
             Some(Self { name, point, place: options.origin(&key)?.value_place })
         };
         names.into_iter().filter_map(read).collect()
-    }
-}
-
-/// Where the probes of a case lie in the mesh of a level.
-pub(crate) struct Probes {
-    /// For each probe, the owned cells that hold it, and its place in the reference cell.
-    homes: Vec<Vec<(usize, Point)>>,
-    /// For each probe, the number of such cells on all ranks.
-    counts: Vec<f64>,
-}
-
-impl Probes {
-    /// Refuses a probe outside the domain. Collective.
-    pub fn locate(level: &Level) -> Result<Self> {
-        let (probes, mesh) = (&level.case.probes, &level.velocity.mesh);
-        let mut homes = vec![Vec::new(); probes.len()];
-        for cell in (0..mesh.owned()).take_while(|_| !probes.is_empty()) {
-            let map = mesh.affine_map(cell);
-            for (probe, homes) in probes.iter().zip(&mut homes) {
-                let x = map.reference(probe.point);
-                if mesh.shape.depth(x) >= -MARGIN {
-                    homes.push((cell, x));
-                }
-            }
-        }
-        let mut counts: Vec<f64> = homes.iter().map(|cells| cells.len() as f64).collect();
-        if !probes.is_empty() {
-            mesh.comm().sum(&mut counts);
-        }
-        let fault = |Probe { name, point, place }: &Probe| {
-            let point = spell_point(*point, level.dim());
-            Diagnostic::error(format!("the probe `{name}` at {point} is outside the domain"))
-                .at(place)
-        };
-        let lost = probes.iter().zip(&counts).filter(|pair| *pair.1 == 0.0);
-        let faults: Vec<Diagnostic> = lost.map(|pair| fault(pair.0)).collect();
-        if faults.is_empty() { Ok(Self { homes, counts }) } else { Err(Error::Input(faults)) }
-    }
-
-    /// What the probes read, by name. Collective.
-    pub fn read(&self, level: &Level, state: &State) -> IndexMap<String, f64> {
-        let (dim, mut names, mut values) = (level.dim(), Vec::new(), Vec::new());
-        for ((probe, homes), count) in level.case.probes.iter().zip(&self.homes).zip(&self.counts) {
-            let mean = |space: &Space, value: &dyn Fn(usize) -> f64| {
-                let in_cell = |&(cell, x): &(usize, Point)| {
-                    let terms = space.element.values(x).into_iter().zip(space.nodes(cell));
-                    terms.map(|(weight, &node)| weight * value(node as usize)).sum::<f64>()
-                };
-                homes.iter().map(in_cell).sum::<f64>() / count
-            };
-            values.extend((0..dim).map(|a| mean(&level.velocity, &|node| state.u[node * dim + a])));
-            values.push(mean(&level.pressure, &|node| state.p[node]));
-            let fields = ["u", "v", "w"][..dim].iter().chain(&["p"]);
-            names.extend(fields.map(|field| format!("{}_{field}", probe.name)));
-        }
-        if !values.is_empty() {
-            level.velocity.mesh.comm().sum(&mut values);
-        }
-        names.into_iter().zip(values).collect()
     }
 }

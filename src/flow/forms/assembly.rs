@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::grad_div::{self, GradDiv};
+use super::dimension::in_dimension;
 use super::level::{Level, Parameters, State};
-use super::{coupling, momentum, surface};
+use super::{coupling, grad_div, momentum, surface};
 use crate::error::Result;
-use crate::fem::{Batch, Family, Slots, Space};
+use crate::fem::{AssemblyMap, Batch, Space};
+use crate::flow::Scales;
+use crate::flow::case::pair::GradDiv;
 use crate::flow::case::scales::units;
-use crate::flow::{Scales, in_dimension};
 use crate::linalg::simd::Lanes;
 use crate::linalg::{Matrix, NONE, Pattern, Recipe};
 use crate::parallel::Layout;
@@ -32,7 +33,51 @@ pub(crate) enum Form {
     WeightedMass,
 }
 
+/// One of the two unknowns of a flow.
+#[derive(Clone, Copy, PartialEq)]
+enum Field {
+    Velocity,
+    Pressure,
+}
+
+impl Field {
+    fn space(self, level: &Level) -> &Space {
+        match self {
+            Self::Velocity => &level.velocity,
+            Self::Pressure => &level.pressure,
+        }
+    }
+
+    fn components(self, level: &Level) -> usize {
+        match self {
+            Self::Velocity => level.dim(),
+            Self::Pressure => 1,
+        }
+    }
+
+    /// Whether some component at a local node has no Dirichlet condition.
+    fn is_free(self, level: &Level, node: u32) -> bool {
+        self == Self::Pressure || level.dirichlet.is_free(node)
+    }
+}
+
 impl Form {
+    /// The field of the test functions, and that of the trial functions.
+    fn fields(self) -> (Field, Field) {
+        match self {
+            Self::Momentum | Self::Picard | Self::Viscous => (Field::Velocity, Field::Velocity),
+            Self::Gradient => (Field::Velocity, Field::Pressure),
+            Self::Divergence => (Field::Pressure, Field::Velocity),
+            Self::Mass | Self::WeightedMass => (Field::Pressure, Field::Pressure),
+        }
+    }
+
+    /// The height and the width of the block for one pair of nodes.
+    fn block(self, level: &Level) -> (usize, usize) {
+        let (test, trial) = self.fields();
+        (test.components(level), trial.components(level))
+    }
+
     fn is_velocity_block(self) -> bool {
         matches!(self, Self::Momentum | Self::Picard)
     }
@@ -52,28 +97,18 @@ impl Form {
 pub(crate) struct Assembly {
     level: Arc<Level>,
     form: Form,
-    slots: Slots,
+    slots: AssemblyMap,
     /// The values that fixed unknowns dictate, by position.
     overrides: Vec<(usize, f64)>,
 }
 
 impl Assembly {
-    fn block(level: &Level, form: Form) -> (usize, usize) {
-        match form {
-            Form::Momentum | Form::Picard | Form::Viscous => (level.dim(), level.dim()),
-            Form::Gradient => (level.dim(), 1),
-            Form::Divergence => (1, level.dim()),
-            Form::Mass | Form::WeightedMass => (1, 1),
-        }
-    }
-
     /// The matrix of `form`, with all its rows or only those of the given owned nodes. Fixed
     /// unknowns are eliminated from rows and columns. Collective.
     pub fn matrix(level: &Arc<Level>, form: Form, only: Option<&[u32]>) -> Arc<Matrix> {
-        let block = Self::block(level, form);
-        let space = |size: usize| if size == 1 { &level.pressure } else { &level.velocity };
-        let is_free = |size: usize, node: u32| size == 1 || level.constraints.is_free(node);
-        let (test, trial) = (space(block.0), space(block.1));
+        let (test_field, trial_field) = form.fields();
+        let test = test_field.space(level);
+        let trial = trial_field.space(level);
 
         let nodes: Vec<u32> =
             only.map_or_else(|| (0..test.owned() as u32).collect(), <[u32]>::to_vec);
@@ -81,26 +116,34 @@ impl Assembly {
         nodes
             .iter()
             .zip(0..)
-            .filter(|&(&node, _)| is_free(block.0, node))
+            .filter(|&(&node, _)| test_field.is_free(level, node))
             .for_each(|(&node, row)| rows[node as usize] = row);
         let layout = Layout::new(test.mesh.comm(), nodes.len());
         let row = |node: u32| {
             Some(rows[node as usize]).filter(|&row| row != NONE).map(|row| row as usize)
         };
-        let (slots, pattern) = Slots::of_matrix(
+        let (slots, pattern) = AssemblyMap::of_matrix(
             (test, &layout, &row),
-            (trial, &|node| is_free(block.1, node)),
+            (trial, &|node| trial_field.is_free(level, node)),
             form.is_velocity_block(),
         );
 
-        let overrides =
-            overrides(level, &pattern, block, (&nodes, trial), form.is_velocity_block());
-        Matrix::computed(pattern, block, Self { level: level.clone(), form, slots, overrides })
+        let overrides = level.dirichlet.elimination(
+            &pattern,
+            (test_field == Field::Velocity).then_some(&nodes),
+            trial_field == Field::Velocity,
+            form.is_velocity_block(),
+        );
+        Matrix::computed(
+            pattern,
+            form.block(level),
+            Self { level: level.clone(), form, slots, overrides },
+        )
     }
 
     fn follows_the_iterate(&self) -> bool {
         let has_pressure_gradient =
-            self.level.case.supg > 0.0 && self.level.case.pair.pressure != Family::P0;
+            self.level.case.supg > 0.0 && !self.level.case.pair.pressure.is_piecewise_constant();
         self.form.is_velocity_block() || (self.form == Form::Gradient && has_pressure_gradient)
     }
 
@@ -139,43 +182,6 @@ impl Assembly {
     }
 }
 
-/// The stored values in the rows and columns of fixed unknowns: zero, or with `identity` one on
-/// the diagonal. The pattern has left out the wholly fixed nodes, but for that diagonal.
-fn overrides(
-    level: &Level,
-    pattern: &Pattern,
-    (height, width): (usize, usize),
-    (rows, trial): (&[u32], &Space),
-    identity: bool,
-) -> Vec<(usize, f64)> {
-    let constraints = &level.constraints;
-    let mut column_masks: Vec<u64> = (0..trial.owned() as u32)
-        .map(|node| if width > 1 { constraints.mask(node).into() } else { 0 })
-        .collect();
-    let mut ghost_masks = vec![0; pattern.ghosts.len()];
-    pattern.halo.forward(1, &column_masks, &mut ghost_masks);
-    column_masks.extend(ghost_masks);
-
-    let mut overrides = Vec::new();
-    for (row, &node) in rows.iter().enumerate() {
-        let row_mask = if height > 1 { constraints.mask(node) } else { 0 };
-        for entry in pattern.graph.range(row) {
-            let column = pattern.graph.items[entry];
-            let column_mask = column_masks[column as usize];
-            for at in (0..height * width).filter(|_| row_mask != 0 || column_mask != 0) {
-                let (r, c) = (at / width, at % width);
-                if row_mask >> r & 1 == 1 || column_mask >> c & 1 == 1 {
-                    overrides.push((
-                        entry * height * width + at,
-                        f64::from(identity && column == node && r == c),
-                    ));
-                }
-            }
-        }
-    }
-    overrides
-}
-
 impl Recipe for Assembly {
     fn stamp(&self) -> Result<u64> {
         let state = self.level.leading_state();
@@ -187,7 +193,7 @@ impl Recipe for Assembly {
     }
 
     fn fill(&self, _: &Pattern, values: &mut [f64]) -> Result<()> {
-        let (height, width) = Self::block(&self.level, self.form);
+        let (height, width) = self.form.block(&self.level);
         let mut assemble = |state: &State| {
             self.level.schedule.assemble(&self.slots, height * width, values, &|batch, out| {
                 self.integrate(state, batch, out)

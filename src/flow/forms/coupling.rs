@@ -13,7 +13,7 @@ fn divergence_row<const D: usize>(
     row: &mut [[Lanes; D]],
 ) {
     let n = level.velocity.element.len();
-    for (out, moment) in row.iter_mut().zip(&level.tables.moments[k * n..][..n]) {
+    for (out, moment) in row.iter_mut().zip(&level.tabulation.moments[k * n..][..n]) {
         *out = geometry.gradient(moment);
         for entry in out {
             *entry = -(*entry * geometry.scale);
@@ -46,7 +46,7 @@ pub(crate) fn continuity<const D: usize>(
             for (&entry, &u) in
                 row[..level.velocity.element.len()].as_flattened().iter().zip(nodes.as_flattened())
             {
-                *out = out.plus(entry, u);
+                *out = out.add_mul(entry, u);
             }
         }
     });
@@ -64,15 +64,15 @@ pub(crate) fn grad_div<const D: usize>(
             (Geometry::<D>::new(&level.velocity.mesh, batch), level.velocity.element.len());
         let mut row = [[Lanes::ZERO; D]; MOST_NODES];
         divergence_row(level, &geometry, 0, &mut row);
-        let weight =
-            Lanes::splat(gamma / level.tables.rule.weights.iter().sum::<f64>()) / geometry.scale;
+        let weight = Lanes::splat(gamma / level.tabulation.rule.weights.iter().sum::<f64>())
+            / geometry.scale;
         for (i, blocks) in
             out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0.chunks_mut(n).enumerate()
         {
             for (j, block) in blocks.iter_mut().enumerate() {
                 for a in 0..D {
                     for b in 0..D {
-                        block[a][b] = block[a][b].plus(weight * row[i][a], row[j][b]);
+                        block[a][b] = block[a][b].add_mul(weight * row[i][a], row[j][b]);
                     }
                 }
             }
@@ -88,8 +88,8 @@ pub(crate) fn pressure_mass<const D: usize>(
     out: &mut [Lanes],
 ) {
     let scale = Geometry::<D>::new(&level.velocity.mesh, batch).scale * weight;
-    for (q, weight) in level.tables.rule.weights.iter().enumerate() {
-        let basis = level.tables.at(q).1;
+    for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
+        let basis = level.tabulation.at(q).1;
         let columns = out.len() / basis.len();
         for (k, test) in basis.iter().enumerate() {
             for (l, trial) in basis.iter().enumerate() {

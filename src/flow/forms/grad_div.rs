@@ -7,17 +7,6 @@ use crate::fem::{Batch, Geometry, MOST_NODES};
 use crate::linalg::Matrix;
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
-/// How the grad-div term is formed.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum GradDiv {
-    /// gamma B^T Mp^-1 B, for a pressure whose mass matrix is diagonal.
-    Cellwise,
-    /// The same with Mp lumped, for a continuous pressure. It reaches the neighbours' neighbours.
-    Lumped,
-    /// gamma (div u, div v)
-    Continuous,
-}
-
 /// gamma B^T L^-1 B, where `mass` is Mp / (nu + gamma) and L has the row sums of Mp. Collective.
 pub(crate) fn lumped(level: &Arc<Level>, b: &Arc<Matrix>, mass: &Arc<Matrix>) -> Arc<Matrix> {
     let level = level.clone();
@@ -52,17 +41,17 @@ pub(crate) fn residual<const D: usize>(
         let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
         let (mut u, mut slopes) = ([[Lanes::ZERO; D]; MOST_NODES], [[Lanes::ZERO; D]; MOST_NODES]);
         level.velocity.gather(&state.u, batch, &mut u);
-        for (q, weight) in level.tables.rule.weights.iter().enumerate() {
+        for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
             let mut divergence = Lanes::ZERO;
-            for (j, jet) in level.tables.at(q).0.iter().enumerate() {
-                slopes[j] = geometry.gradient(jet);
+            for (j, shape) in level.tabulation.at(q).0.iter().enumerate() {
+                slopes[j] = geometry.gradient(shape);
                 for a in 0..D {
-                    divergence = divergence.plus(slopes[j][a], u[j][a]);
+                    divergence = divergence.add_mul(slopes[j][a], u[j][a]);
                 }
             }
             let weighted = divergence * geometry.scale * (weight * state.parameters.gamma);
             for (out, &slope) in out.iter_mut().zip(slopes.as_flattened()) {
-                *out = out.plus(weighted, slope);
+                *out = out.add_mul(weighted, slope);
             }
         }
     });
@@ -79,16 +68,16 @@ pub(crate) fn jacobian<const D: usize>(
         let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
         let (n, mut slopes) = (level.velocity.element.len(), [[Lanes::ZERO; D]; MOST_NODES]);
         let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
-        for (q, weight) in level.tables.rule.weights.iter().enumerate() {
-            for (slope, jet) in slopes.iter_mut().zip(level.tables.at(q).0) {
-                *slope = geometry.gradient(jet);
+        for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
+            for (slope, shape) in slopes.iter_mut().zip(level.tabulation.at(q).0) {
+                *slope = geometry.gradient(shape);
             }
             let weight = geometry.scale * (weight * gamma);
             for (row, test) in blocks.chunks_exact_mut(n).zip(&slopes) {
                 for (block, trial) in row.iter_mut().zip(&slopes) {
                     for a in 0..D {
                         for b in 0..D {
-                            block[a][b] = block[a][b].plus(weight * test[a], trial[b]);
+                            block[a][b] = block[a][b].add_mul(weight * test[a], trial[b]);
                         }
                     }
                 }

@@ -9,10 +9,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::level::Tables;
 use crate::error::Result;
 use crate::fem::Space;
-use crate::flow::case::boundaries::Constraints;
+use crate::fem::dirichlet::DirichletDofs;
+use crate::fem::tabulation::Tabulation;
 use crate::linalg::{Jagged, Matrix, NONE, Operator};
 
 /// An entry of B below this share of the largest in its cell's row is rounding.
@@ -32,16 +32,16 @@ impl Isolated {
     pub fn find(
         velocity: &Space,
         pressure: &Space,
-        constraints: &Constraints,
-        tables: &Tables,
+        dirichlet: &DirichletDofs,
+        tabulation: &Tabulation,
     ) -> Self {
         let mesh = &velocity.mesh;
         let mut is_felt = vec![0u64; pressure.len()];
         for cell in 0..mesh.len() {
             let nodes = velocity.nodes(cell);
-            let is_inner = nodes.iter().all(|&node| constraints.mask(node) == 0);
+            let is_inner = nodes.iter().all(|&node| dirichlet.mask(node) == 0);
             for (&own, moments) in
-                pressure.nodes(cell).iter().zip(tables.moments.chunks(nodes.len()))
+                pressure.nodes(cell).iter().zip(tabulation.moments.chunks(nodes.len()))
             {
                 if is_inner || is_felt[own as usize] == 1 {
                     is_felt[own as usize] = 1;
@@ -52,7 +52,7 @@ impl Isolated {
                 for (&node, moment) in nodes.iter().zip(moments) {
                     for (a, entry) in map.gradient(moment.gradient).into_iter().enumerate() {
                         largest = largest.max(entry.abs());
-                        if constraints.mask(node) >> a & 1 == 0 {
+                        if dirichlet.mask(node) >> a & 1 == 0 {
                             largest_free = largest_free.max(entry.abs());
                         }
                     }

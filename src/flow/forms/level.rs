@@ -5,19 +5,21 @@ use std::sync::Arc;
 use parking_lot::{RwLock, RwLockReadGuard};
 
 use super::isolated::Isolated;
-use super::surface::Surface;
 use crate::error::{Error, Result};
-use crate::fem::{Batch, Jet, Quadrature, Schedule, Space, transfer};
-use crate::flow::case::boundaries::{Boundaries, Constraints};
-use crate::flow::case::options::spell_point;
+use crate::fem::dirichlet::DirichletDofs;
+use crate::fem::facets::FacetQuadrature;
+use crate::fem::tabulation::Tabulation;
+use crate::fem::{Batch, Schedule, ShapeValues, Space, transfer};
+use crate::flow::case::boundaries::Boundaries;
 use crate::flow::case::scales::survey::Survey;
+use crate::flow::case::values::spell_point;
 use crate::flow::{Case, Scales};
 use crate::linalg::simd::Lanes;
 use crate::mesh::{Mesh, Point};
 use crate::options::parse::expression::Variables;
 use crate::options::parse::value;
 use crate::parallel::threads::for_chunks;
-use crate::solver::continuation::Stage;
+use crate::solver::continuation::problem::Stage;
 
 /// The numbers that select one member of the family of equations.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -56,54 +58,17 @@ pub(crate) struct State {
     pub version: u64,
 }
 
-/// Both bases at the points of a quadrature rule.
-pub(crate) struct Tables {
-    pub rule: Quadrature,
-    velocity: Vec<Jet>,
-    pressure: Vec<Jet>,
-    /// The integral of each velocity gradient against each pressure function in turn.
-    pub moments: Vec<Jet>,
-}
-
-impl Tables {
-    pub fn new(velocity: &Space, pressure: &Space, degree: usize) -> Self {
-        let rule = velocity.element.rule(degree);
-        let (n, m) = (velocity.element.len(), pressure.element.len());
-        let [velocity, pressure] =
-            [velocity, pressure].map(|space| space.element.tabulate(&rule.points));
-        let moment = |at: usize| {
-            let term = |q: usize, a: usize| {
-                rule.weights[q]
-                    * pressure[q * m + at / n].value
-                    * velocity[q * n + at % n].gradient[a]
-            };
-            Jet {
-                gradient: [0, 1, 2].map(|a| (0..rule.len()).map(|q| term(q, a)).sum()),
-                ..Jet::default()
-            }
-        };
-        Self { moments: (0..m * n).map(moment).collect(), rule, velocity, pressure }
-    }
-
-    /// The velocity basis and the pressure basis at point `q`.
-    #[inline(always)]
-    pub fn at(&self, q: usize) -> (&[Jet], &[Jet]) {
-        let (n, m) = (self.velocity.len() / self.rule.len(), self.pressure.len() / self.rule.len());
-        (&self.velocity[q * n..][..n], &self.pressure[q * m..][..m])
-    }
-}
-
 pub(crate) struct Level {
     pub case: Arc<Case>,
     pub boundaries: Arc<Boundaries>,
     pub survey: Arc<Survey>,
     pub velocity: Space,
     pub pressure: Space,
-    pub constraints: Constraints,
+    pub dirichlet: DirichletDofs,
     pub isolated: Isolated,
-    pub tables: Tables,
+    pub tabulation: Tabulation,
     pub schedule: Schedule,
-    pub surface: Surface,
+    pub surface: FacetQuadrature,
     state: RwLock<State>,
     /// The level whose state this one follows, if it is not the one being solved.
     finer: Option<Finer>,
@@ -125,23 +90,23 @@ impl Level {
     ) -> Self {
         let (velocity, pressure) =
             (Space::new(mesh, case.pair.velocity), Space::new(mesh, case.pair.pressure));
-        let constraints = Constraints::new(&case.conditions, boundaries, &velocity);
-        let tables = Tables::new(&velocity, &pressure, case.pair.degree());
+        let dirichlet = boundaries.dirichlet_dofs(&case.conditions, &velocity);
+        let tabulation = Tabulation::new(&velocity, &pressure, case.pair.degree());
         // A stabilised pair has a pressure block, which ties every pressure to its neighbours.
         let isolated = if case.pair.is_stabilised() {
             Isolated::default()
         } else {
-            Isolated::find(&velocity, &pressure, &constraints, &tables)
+            Isolated::find(&velocity, &pressure, &dirichlet, &tabulation)
         };
         Self {
             case: case.clone(),
             boundaries: boundaries.clone(),
             survey: survey.clone(),
-            constraints,
+            dirichlet,
             isolated,
-            tables,
+            tabulation,
             schedule: Schedule::new(mesh),
-            surface: Surface::new(&velocity, &pressure, case.pair.degree()),
+            surface: FacetQuadrature::new(&velocity, &pressure, case.pair.degree()),
             velocity,
             pressure,
             state: RwLock::default(),
@@ -152,7 +117,7 @@ impl Level {
     /// The same flow on the mesh below, with a state of its own. Collective.
     pub fn on_coarser_mesh(&self) -> Result<Self> {
         let mesh = self.velocity.mesh.coarser.as_ref();
-        let mesh = mesh.ok_or_else(|| Error::input("the mesh has no coarser level"))?;
+        let mesh = mesh.ok_or_else(|| Error::Internal("the mesh has no coarser level".into()))?;
         Ok(Self::new(&self.case, &self.boundaries, &self.survey, mesh))
     }
 
@@ -175,12 +140,20 @@ impl Level {
         self.velocity.owned() * self.dim()
     }
 
+    /// Writes the Dirichlet values into the velocity `u`. Collective.
+    pub fn impose_dirichlet_values(&self, variables: Variables, u: &mut [f64]) -> Result<()> {
+        let value = |condition: usize, component, point| {
+            self.case.conditions[condition].value(component, &Variables { point, ..variables })
+        };
+        self.dirichlet.impose(&self.velocity, value, u)
+    }
+
     /// The velocity at the point of a cell where its basis has these values.
-    pub fn velocity_at(&self, state: &State, cell: usize, basis: &[Jet]) -> Point {
+    pub fn velocity_at(&self, state: &State, cell: usize, basis: &[ShapeValues]) -> Point {
         let mut u = [0.0; 3];
-        for (jet, &node) in basis.iter().zip(self.velocity.nodes(cell)) {
+        for (shape, &node) in basis.iter().zip(self.velocity.nodes(cell)) {
             let values = &state.u[node as usize * self.dim()..][..self.dim()];
-            u.iter_mut().zip(values).for_each(|(u, value)| *u += jet.value * value);
+            u.iter_mut().zip(values).for_each(|(u, value)| *u += shape.value * value);
         }
         u
     }
@@ -219,11 +192,11 @@ impl Level {
     pub fn parameters(&self, stage: Stage) -> Result<Parameters> {
         let case = &*self.case;
         let (re, gamma, name) = match stage {
-            Stage::Start => (1.0, &case.stokes_gamma, "the gamma of the Stokes start"),
+            Stage::Start(_) => (1.0, &case.stokes_gamma, "the gamma of the Stokes start"),
             Stage::At(re) => (re, &case.gamma, "`-flow_gamma`"),
         };
         let scales = self.survey.scales(case, &self.boundaries, re);
-        let (nu, inertia) = (case.variables(re).nu, stage != Stage::Start);
+        let (nu, inertia) = (case.variables(re).nu, matches!(stage, Stage::At(_)));
         let parameters = Parameters { re, nu, gamma: 0.0, inertia, scales };
         let gamma = gamma.eval(&parameters.at([0.0; 3]));
         let energy = scales.of_quantity("pressure_l2").powi(2);
@@ -248,7 +221,7 @@ impl Level {
     pub fn set_parameters(&self, parameters: Parameters) -> Result<()> {
         let mut state = self.state.write();
         if state.parameters != parameters {
-            state.force = self.velocity.mesh.comm().agree(self.force(parameters))?;
+            state.force = self.velocity.mesh.comm().sync_error(self.force(parameters))?;
             (state.parameters, state.epoch) = (parameters, state.epoch + 1);
         }
         Ok(())
@@ -288,7 +261,7 @@ impl Level {
     /// The body force at every quadrature point.
     fn force(&self, parameters: Parameters) -> Result<Vec<Lanes>> {
         let Some(force) = &self.case.force else { return Ok(Vec::new()) };
-        let (mesh, points) = (&self.velocity.mesh, &self.tables.rule.points);
+        let (mesh, points) = (&self.velocity.mesh, &self.tabulation.rule.points);
         let batches: Vec<Batch> = Batch::all(0, mesh.len()).collect();
         let place = |at: usize, lane: usize| {
             let sample = at / force.len();

@@ -1,11 +1,14 @@
 //! The discrete equations on one level of the mesh hierarchy: their residual and their matrices.
 
 pub(crate) mod assembly;
+pub(crate) mod checks;
 pub(crate) mod coupling;
+pub(crate) mod dimension;
 pub(crate) mod grad_div;
 pub(crate) mod isolated;
 pub(crate) mod level;
 pub(crate) mod momentum;
 pub(crate) mod pressure;
+pub(crate) mod probes;
 pub(crate) mod surface;
 pub(crate) mod weights;

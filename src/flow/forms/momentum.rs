@@ -10,7 +10,7 @@
 //! Indices: i is a test node and j a trial node; a is the test component and b the trial one.
 
 use super::level::{Level, State};
-use crate::fem::{Batch, Geometry, Jet, MOST_NODES};
+use crate::fem::{Batch, Geometry, MOST_NODES, ShapeValues};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
 type Vector<const D: usize> = [Lanes; D];
@@ -38,10 +38,10 @@ struct Cells<'a, const D: usize> {
 }
 
 /// The flow at one quadrature point.
-struct Sample<'a, const D: usize> {
-    weight: Lanes,
-    basis: &'a [Jet],
-    pressure_basis: &'a [Jet],
+pub(crate) struct Sample<'a, const D: usize> {
+    pub(crate) weight: Lanes,
+    basis: &'a [ShapeValues],
+    pressure_basis: &'a [ShapeValues],
     /// `grad[a][b]` is the derivative of component a along axis b.
     grad: Tensor<D>,
     /// u.grad u - f
@@ -80,9 +80,9 @@ impl<'a, const D: usize> Cells<'a, D> {
 
     #[inline(always)]
     fn sample(&mut self, q: usize) -> Sample<'a, D> {
-        let (tables, zero) = (&self.level.tables, [Lanes::ZERO; D]);
-        let (basis, pressure_basis) = tables.at(q);
-        let weight = self.geometry.scale * tables.rule.weights[q];
+        let (tabulation, zero) = (&self.level.tabulation, [Lanes::ZERO; D]);
+        let (basis, pressure_basis) = tabulation.at(q);
+        let weight = self.geometry.scale * tabulation.rule.weights[q];
         let mut at = Sample {
             weight,
             basis,
@@ -94,17 +94,17 @@ impl<'a, const D: usize> Cells<'a, D> {
             delta_slope: zero,
         };
         let mut u = zero;
-        for (j, jet) in basis.iter().enumerate() {
-            self.gradients[j] = self.geometry.gradient(jet);
+        for (j, shape) in basis.iter().enumerate() {
+            self.gradients[j] = self.geometry.gradient(shape);
             for a in 0..D {
-                u[a] = u[a].plus(Lanes::splat(jet.value), self.u_nodes[j][a]);
+                u[a] = u[a].add_mul(Lanes::splat(shape.value), self.u_nodes[j][a]);
                 for b in 0..D {
-                    at.grad[a][b] = at.grad[a][b].plus(self.u_nodes[j][a], self.gradients[j][b]);
+                    at.grad[a][b] = at.grad[a][b].add_mul(self.u_nodes[j][a], self.gradients[j][b]);
                 }
             }
         }
         if !self.state.force.is_empty() {
-            let force = &self.state.force[(self.batch.index * tables.rule.len() + q) * D..];
+            let force = &self.state.force[(self.batch.index * tabulation.rule.len() + q) * D..];
             for a in 0..D {
                 at.source[a] = -force[a];
             }
@@ -127,8 +127,8 @@ impl<'a, const D: usize> Cells<'a, D> {
     #[inline(always)]
     fn stabilise(&mut self, u: &Vector<D>, at: &mut Sample<D>) {
         at.strong = at.source;
-        for (j, jet) in at.basis.iter().enumerate() {
-            let hessian = self.geometry.hessian(jet);
+        for (j, shape) in at.basis.iter().enumerate() {
+            let hessian = self.geometry.hessian(shape);
             let mut laplacian = Lanes::ZERO;
             for a in 0..D {
                 laplacian += hessian[a][a];
@@ -137,19 +137,19 @@ impl<'a, const D: usize> Cells<'a, D> {
                 for b in 0..D {
                     self.viscous[j][a][b] = -self.nu_stress * hessian[a][b];
                 }
-                self.viscous[j][a][a] = self.viscous[j][a][a].minus(self.nu, laplacian);
+                self.viscous[j][a][a] = self.viscous[j][a][a].sub_mul(self.nu, laplacian);
                 at.strong[a] += dot(&self.viscous[j][a], &self.u_nodes[j]);
             }
         }
-        for (jet, [p]) in at.pressure_basis.iter().zip(&self.p_nodes) {
-            let gradient = self.geometry.gradient(jet);
+        for (shape, [p]) in at.pressure_basis.iter().zip(&self.p_nodes) {
+            let gradient = self.geometry.gradient(shape);
             for a in 0..D {
-                at.strong[a] = at.strong[a].plus(*p, gradient[a]);
+                at.strong[a] = at.strong[a].add_mul(*p, gradient[a]);
             }
         }
         let four_over_h2 = Lanes::splat(4.0) / self.geometry.h2;
         let diffusive = self.nu * four_over_h2 * 3.0;
-        let inverse = Lanes::splat(1.0) / (diffusive * diffusive).plus(four_over_h2, dot(u, u));
+        let inverse = Lanes::splat(1.0) / (diffusive * diffusive).add_mul(four_over_h2, dot(u, u));
         at.delta = inverse.sqrt() * self.level.case.supg;
         for b in 0..D {
             at.delta_slope[b] = -(at.delta * inverse * four_over_h2) * u[b];
@@ -161,7 +161,7 @@ impl<'a, const D: usize> Cells<'a, D> {
 fn dot<const D: usize>(x: &Vector<D>, y: &Vector<D>) -> Lanes {
     let mut sum = x[0] * y[0];
     for k in 1..D {
-        sum = sum.plus(x[k], y[k]);
+        sum = sum.add_mul(x[k], y[k]);
     }
     sum
 }
@@ -179,24 +179,26 @@ pub(crate) fn residual<const D: usize>(
         let mut cells = Cells::<D>::new(level, state, batch);
         let mut p_nodes = [[Lanes::ZERO]; MOST_NODES];
         level.pressure.gather(pressure, batch, &mut p_nodes);
-        for q in 0..level.tables.rule.len() {
+        for q in 0..level.tabulation.rule.len() {
             let at = cells.sample(q);
             let mut p = Lanes::ZERO;
-            for (jet, [node]) in at.pressure_basis.iter().zip(&p_nodes) {
-                p = p.plus(Lanes::splat(jet.value), *node);
+            for (shape, [node]) in at.pressure_basis.iter().zip(&p_nodes) {
+                p = p.add_mul(Lanes::splat(shape.value), *node);
             }
             let mut stress = [[Lanes::ZERO; D]; D];
             for a in 0..D {
                 for b in 0..D {
-                    stress[a][b] = (cells.nu * at.grad[a][b]).plus(cells.nu_stress, at.grad[b][a]);
+                    stress[a][b] =
+                        (cells.nu * at.grad[a][b]).add_mul(cells.nu_stress, at.grad[b][a]);
                 }
                 stress[a][a] -= p;
             }
             for (i, out) in out.as_chunks_mut::<D>().0.iter_mut().enumerate() {
                 let (value, upwind) = (Lanes::splat(at.basis[i].value), at.delta * cells.along[i]);
                 for a in 0..D {
-                    let integrand = dot(&stress[a], &cells.gradients[i]).plus(value, at.source[a]);
-                    out[a] = out[a].plus(at.weight, integrand.plus(upwind, at.strong[a]));
+                    let integrand =
+                        dot(&stress[a], &cells.gradients[i]).add_mul(value, at.source[a]);
+                    out[a] = out[a].add_mul(at.weight, integrand.add_mul(upwind, at.strong[a]));
                 }
             }
         }
@@ -215,11 +217,11 @@ pub(crate) fn jacobian<const D: usize>(
     vectorised!({
         let mut cells = Cells::<D>::new(level, state, batch);
         let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
-        for q in 0..level.tables.rule.len() {
+        for q in 0..level.tabulation.rule.len() {
             let at = cells.sample(q);
             for (i, row) in blocks.chunks_exact_mut(cells.n).enumerate() {
                 let upwind = at.weight * at.delta * cells.along[i];
-                let test = upwind.plus(at.weight, Lanes::splat(at.basis[i].value));
+                let test = upwind.add_mul(at.weight, Lanes::splat(at.basis[i].value));
                 // Whatever multiplies the trial function's value: the change of the advecting
                 // velocity in the equation, in the upwind test function, and in delta.
                 let mut reaction = [[Lanes::ZERO; D]; D];
@@ -228,22 +230,24 @@ pub(crate) fn jacobian<const D: usize>(
                     let flux = at.weight * cells.gradients[i][b];
                     (diffusion[b], transposed[b]) = (cells.nu * flux, cells.nu_stress * flux);
                     let test_slope =
-                        (at.delta * flux).plus(at.weight * cells.along[i], at.delta_slope[b]);
+                        (at.delta * flux).add_mul(at.weight * cells.along[i], at.delta_slope[b]);
                     for a in 0..D {
                         if exact && state.parameters.inertia {
-                            reaction[a][b] = (test * at.grad[a][b]).plus(at.strong[a], test_slope);
+                            reaction[a][b] =
+                                (test * at.grad[a][b]).add_mul(at.strong[a], test_slope);
                         }
                     }
                 }
                 for (j, block) in row.iter_mut().enumerate() {
                     let (value, gradient) = (Lanes::splat(at.basis[j].value), &cells.gradients[j]);
-                    let diagonal = dot(&diffusion, gradient).plus(test, cells.along[j]);
+                    let diagonal = dot(&diffusion, gradient).add_mul(test, cells.along[j]);
                     for a in 0..D {
                         for b in 0..D {
                             let sum = if a == b { block[a][b] + diagonal } else { block[a][b] };
-                            let sum =
-                                sum.plus(reaction[a][b], value).plus(transposed[b], gradient[a]);
-                            block[a][b] = sum.plus(upwind, cells.viscous[j][a][b]);
+                            let sum = sum
+                                .add_mul(reaction[a][b], value)
+                                .add_mul(transposed[b], gradient[a]);
+                            block[a][b] = sum.add_mul(upwind, cells.viscous[j][a][b]);
                         }
                     }
                 }
@@ -262,16 +266,16 @@ pub(crate) fn pressure_jacobian<const D: usize>(
 ) {
     vectorised!({
         let mut cells = Cells::<D>::new(level, state, batch);
-        for q in 0..level.tables.rule.len() {
+        for q in 0..level.tabulation.rule.len() {
             let at = cells.sample(q);
-            for (k, jet) in at.pressure_basis.iter().enumerate() {
-                let gradient = cells.geometry.gradient(jet);
+            for (k, shape) in at.pressure_basis.iter().enumerate() {
+                let gradient = cells.geometry.gradient(shape);
                 for i in 0..cells.n {
                     let block = &mut out[(i * at.pressure_basis.len() + k) * D..][..D];
                     for a in 0..D {
                         let integrand = at.delta * cells.along[i] * gradient[a]
-                            - cells.gradients[i][a] * jet.value;
-                        block[a] = block[a].plus(at.weight, integrand);
+                            - cells.gradients[i][a] * shape.value;
+                        block[a] = block[a].add_mul(at.weight, integrand);
                     }
                 }
             }

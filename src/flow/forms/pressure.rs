@@ -8,51 +8,57 @@ use std::sync::Arc;
 
 use super::assembly::{Assembly, Form};
 use super::level::{Level, State};
-use super::surface::Surface;
+use super::surface::{crossings, is_open};
 use super::weights::{along_walls, velocity_diagonal, velocity_mass};
 use crate::error::Result;
-use crate::fem::Family;
 use crate::flow::Scales;
-use crate::flow::case::pair::Pair;
 use crate::flow::case::scales::units;
 use crate::linalg::{Matrix, NONE, Pattern, Recipe};
-use crate::mesh::{Facet, Point, difference, dot};
-use crate::solver::pc::schur::named::Auxiliary;
+use crate::mesh::{Point, difference, dot};
 use crate::solver::{NullSpace, System};
 
-/// The auxiliary matrices of a pair of elements, and whether each is diagonal.
-pub(crate) fn offers(pair: Pair) -> Vec<(Auxiliary, bool)> {
-    use Auxiliary::*;
-    let constant = pair.pressure == Family::P0;
-    let mut offers =
-        vec![(Mass, constant), (WeightedMass, constant), (VelocityMass, true), (AlongWalls, true)];
-    offers.extend([(Laplacian, false), (ConvectionDiffusion, false)]);
-    if pair.is_stabilised() {
-        offers.extend([(LaplacianStabilisation, false), (CommutatorStabilisation, false)]);
-    }
-    offers
+/// Mp. Collective.
+pub(crate) fn mass(level: &Arc<Level>) -> System {
+    System::new(Assembly::matrix(level, Form::Mass, None))
 }
 
-/// Collective.
-pub(crate) fn auxiliary(level: &Arc<Level>, which: Auxiliary) -> System {
-    let mut system = System::new(match which {
-        Auxiliary::Mass => Assembly::matrix(level, Form::Mass, None),
-        Auxiliary::WeightedMass => Assembly::matrix(level, Form::WeightedMass, None),
-        Auxiliary::Laplacian => Terms::matrix(level, Kind::Laplacian),
-        Auxiliary::ConvectionDiffusion => Terms::matrix(level, Kind::ConvectionDiffusion),
-        Auxiliary::LaplacianStabilisation => {
-            Terms::matrix(level, Kind::Stabilisation(Weight::Laplacian))
-        }
-        Auxiliary::CommutatorStabilisation => {
-            Terms::matrix(level, Kind::Stabilisation(Weight::Commutator))
-        }
-        Auxiliary::VelocityMass => velocity_diagonal(level, velocity_mass(level)),
-        Auxiliary::AlongWalls => velocity_diagonal(level, along_walls(level)),
-    });
-    if which == Auxiliary::Laplacian && level.boundaries.enclosed {
+/// Mp / (nu + gamma). Collective.
+pub(crate) fn weighted_mass(level: &Arc<Level>) -> System {
+    System::new(Assembly::matrix(level, Form::WeightedMass, None))
+}
+
+/// Ap, which in an enclosed flow maps a constant to zero. Collective.
+pub(crate) fn laplacian(level: &Arc<Level>) -> System {
+    let mut system = System::new(Terms::matrix(level, Kind::Laplacian));
+    if level.boundaries.enclosed {
         system.null_space = Some(NullSpace::new(system.comm(), vec![1.0; system.layout.owned()]));
     }
     system
+}
+
+/// Fp. Collective.
+pub(crate) fn convection_diffusion(level: &Arc<Level>) -> System {
+    System::new(Terms::matrix(level, Kind::ConvectionDiffusion))
+}
+
+/// C / |K|. Collective.
+pub(crate) fn laplacian_stabilisation(level: &Arc<Level>) -> System {
+    System::new(Terms::matrix(level, Kind::Stabilisation(Weight::Laplacian)))
+}
+
+/// nu C / |K|^2. Collective.
+pub(crate) fn commutator_stabilisation(level: &Arc<Level>) -> System {
+    System::new(Terms::matrix(level, Kind::Stabilisation(Weight::Commutator)))
+}
+
+/// The diagonal of the velocity mass matrix. Collective.
+pub(crate) fn velocity_weights(level: &Arc<Level>) -> System {
+    System::new(velocity_diagonal(level, velocity_mass(level)))
+}
+
+/// One for each velocity component along a nearby wall, else zero. Collective.
+pub(crate) fn wall_weights(level: &Arc<Level>) -> System {
+    System::new(velocity_diagonal(level, along_walls(level)))
 }
 
 /// The pressure block of the Jacobian, if there is one: -C / nu for a stabilised element, or the
@@ -117,7 +123,8 @@ type Add<'a> = &'a mut dyn FnMut(u32, u32, f64);
 impl Terms {
     fn matrix(level: &Arc<Level>, kind: Kind) -> Arc<Matrix> {
         let space = &level.pressure;
-        let neighbours = (space.element.family == Family::P0).then(|| space.mesh.neighbours());
+        let neighbours =
+            space.element.family.is_piecewise_constant().then(|| space.mesh.neighbours());
         let terms = Self { level: level.clone(), kind, neighbours };
         let mut rows = vec![std::collections::BTreeSet::new(); space.owned()];
         let at_rest =
@@ -158,20 +165,14 @@ impl Terms {
             mesh.boundary.iter().filter(|facet| self.transport(state).1 && !is_open(level, facet))
         {
             let nodes = level.pressure.nodes(facet.cell as usize);
-            Surface::crossings(
-                level,
-                state,
-                facet.cell as usize,
-                facet.side as usize,
-                |outward, basis| {
-                    for (&i, test) in nodes.iter().zip(basis) {
-                        nodes
-                            .iter()
-                            .zip(basis)
-                            .for_each(|(&j, trial)| add(i, j, (-outward).max(0.0) * test * trial));
-                    }
-                },
-            );
+            crossings(level, state, facet.cell as usize, facet.side as usize, |outward, basis| {
+                for (&i, test) in nodes.iter().zip(basis) {
+                    nodes
+                        .iter()
+                        .zip(basis)
+                        .for_each(|(&j, trial)| add(i, j, (-outward).max(0.0) * test * trial));
+                }
+            });
         }
     }
 
@@ -194,9 +195,7 @@ impl Terms {
                 }
                 coupling = factor.value(state.parameters.nu, map.scale()) * map.scale() / 4.0;
             } else if convects {
-                Surface::crossings(level, state, cell, side, |outward, _| {
-                    coupling -= 0.5 * outward
-                });
+                crossings(level, state, cell, side, |outward, _| coupling -= 0.5 * outward);
             }
             add(own, own, coupling);
             add(own, level.pressure.nodes(other)[0], -coupling);
@@ -209,12 +208,12 @@ impl Terms {
         let (map, (diffusion, convects)) =
             (level.pressure.mesh.affine_map(cell), self.transport(state));
         let (mean, mut sums) = (1.0 / nodes.len() as f64, [[0.0; 4]; 4]);
-        for (q, weight) in level.tables.rule.weights.iter().enumerate() {
-            let (velocity_basis, basis) = level.tables.at(q);
+        for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
+            let (velocity_basis, basis) = level.tabulation.at(q);
             let u =
                 if convects { level.velocity_at(state, cell, velocity_basis) } else { [0.0; 3] };
             let slopes: [Point; 4] = std::array::from_fn(|i| {
-                basis.get(i).map_or([0.0; 3], |jet| map.gradient(jet.gradient))
+                basis.get(i).map_or([0.0; 3], |shape| map.gradient(shape.gradient))
             });
             for (i, test) in basis.iter().enumerate() {
                 for (j, trial) in basis.iter().enumerate() {
@@ -244,12 +243,6 @@ fn joins_a_block(level: &Level, middle: Point, step: Point) -> bool {
     let axis = usize::from(step[1].abs() > step[0].abs());
     let origin = level.case.domain.grid().map_or(0.0, |grid| grid.origin[axis]);
     ((middle[axis] - origin) / step[axis].abs()).round() % 2.0 == 1.0
-}
-
-/// Whether fluid can leave through a facet freely.
-pub(crate) fn is_open(level: &Level, facet: &Facet) -> bool {
-    let normal = level.pressure.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
-    level.boundaries.on(facet, &level.case).leaks(normal)
 }
 
 impl Recipe for Terms {

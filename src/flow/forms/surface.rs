@@ -12,83 +12,26 @@
 
 use super::level::{Level, State};
 use crate::error::Result;
-use crate::fem::{Batch, Jet, Space};
+use crate::fem::facets::{FacetPoint, ReferenceFacet};
+use crate::fem::{Batch, ShapeValues};
 use crate::flow::case::condition::Law;
-use crate::linalg::Jagged;
 use crate::linalg::simd::{LANES, Lanes};
 use crate::mesh::{AffineMap, Facet, Point};
 use crate::options::parse::expression::Variables;
 
-/// What a level needs to integrate over its boundary.
-pub(crate) struct Surface {
-    sides: Vec<Side>,
-    /// The boundary facets of each batch of cells.
-    facets: Jagged<usize>,
-}
-
-/// One facet of the reference cell.
-struct Side {
-    /// The velocity nodes on it.
-    nodes: Vec<usize>,
-    samples: Vec<Sample>,
-    /// For each pair (i, j) of those nodes, the mean of function i times the gradient of j.
-    moments: Vec<(usize, usize, Point)>,
-}
-
-/// Both bases at a quadrature point. The weights of a side add up to one.
-struct Sample {
-    point: Point,
-    weight: f64,
-    velocity: Vec<Jet>,
-    pressure: Vec<f64>,
-}
-
-impl Surface {
-    pub fn new(velocity: &Space, pressure: &Space, degree: usize) -> Self {
-        let mesh = &velocity.mesh;
-        let side = |side: usize| {
-            let rule = velocity.element.facet_rule(side, degree);
-            let sample = |(point, weight): (Point, f64)| Sample {
-                point,
-                weight,
-                velocity: velocity.element.tabulate(&[point]),
-                pressure: pressure.element.values(point),
-            };
-            let samples: Vec<_> = rule.points.into_iter().zip(rule.weights).map(sample).collect();
-            let nodes: Vec<usize> = velocity.element.nodes_on(side).collect();
-            let moment = |(i, j): (usize, usize)| {
-                let term = |at: &Sample, k: usize| {
-                    at.weight * at.velocity[i].value * at.velocity[j].gradient[k]
-                };
-                (i, j, [0, 1, 2].map(|k| samples.iter().map(|at| term(at, k)).sum()))
-            };
-            let pairs = nodes.iter().flat_map(|&i| nodes.iter().map(move |&j| (i, j)));
-            Side { moments: pairs.map(moment).collect(), nodes, samples }
-        };
-        let batches = mesh.boundary.iter().map(|facet| facet.cell as usize / LANES).zip(0..);
-        Self {
-            sides: (0..mesh.shape.facets().len()).map(side).collect(),
-            facets: Jagged::group(mesh.len().div_ceil(LANES), batches),
-        }
-    }
-}
-
-impl Surface {
-    /// Visits the quadrature points of a cell's facet, on the boundary or not, with the weight
-    /// times the outward velocity and with the pressure basis.
-    pub fn crossings(
-        level: &Level,
-        state: &State,
-        cell: usize,
-        side: usize,
-        mut visit: impl FnMut(f64, &[f64]),
-    ) {
-        let (normal, area) = level.velocity.mesh.affine_map(cell).facet(side);
-        for sample in &level.surface.sides[side].samples {
-            let outward =
-                crate::mesh::dot(level.velocity_at(state, cell, &sample.velocity), normal);
-            visit(area * sample.weight * outward, &sample.pressure);
-        }
+/// Visits the quadrature points of a cell's facet, on the boundary or not, with the weight
+/// times the outward velocity and with the pressure basis.
+pub(super) fn crossings(
+    level: &Level,
+    state: &State,
+    cell: usize,
+    side: usize,
+    mut visit: impl FnMut(f64, &[f64]),
+) {
+    let (normal, area) = level.velocity.mesh.affine_map(cell).facet(side);
+    for sample in &level.surface.sides[side].samples {
+        let outward = crate::mesh::dot(level.velocity_at(state, cell, &sample.velocity), normal);
+        visit(area * sample.weight * outward, &sample.pressure);
     }
 }
 
@@ -97,7 +40,7 @@ impl Surface {
 pub(crate) struct Face<'a> {
     level: &'a Level,
     facet: &'a Facet,
-    side: &'a Side,
+    side: &'a ReferenceFacet,
     cell: AffineMap,
     normal: Point,
     pub area: f64,
@@ -157,8 +100,8 @@ impl<'a> Face<'a> {
     pub fn flux(&self, a: usize, state: &State, mut add: impl FnMut(usize, f64)) {
         let (level, cell) = (self.level, self.facet.cell as usize);
         for sample in &self.side.samples {
-            let slope = |(jet, &node): (&Jet, &u32)| {
-                let g = self.cell.gradient(jet.gradient);
+            let slope = |(shape, &node): (&ShapeValues, &u32)| {
+                let g = self.cell.gradient(shape.gradient);
                 let along: f64 = (0..3).map(|k| g[k] * self.normal[k]).sum();
                 along * state.u[node as usize * level.dim() + a]
             };
@@ -170,7 +113,7 @@ impl<'a> Face<'a> {
         }
     }
 
-    fn spread(&self, sample: &Sample, a: usize, value: f64, add: &mut impl FnMut(usize, f64)) {
+    fn spread(&self, sample: &FacetPoint, a: usize, value: f64, add: &mut impl FnMut(usize, f64)) {
         for &i in &self.side.nodes {
             if let Some(unknown) = self.unknown(i, a) {
                 add(unknown, self.area * sample.weight * sample.velocity[i].value * value);
@@ -201,7 +144,7 @@ pub(crate) fn load(level: &Level, at: Variables) -> Result<Vec<(usize, f64)>> {
             |a| Face::new(level, facet).data(a, at, |unknown, value| terms.push((unknown, value))),
         )
     });
-    mesh.comm().agree(result).map(|()| terms)
+    mesh.comm().sync_error(result).map(|()| terms)
 }
 
 /// Adds the twist to the momentum residual `f`.
@@ -225,4 +168,10 @@ pub(crate) fn jacobian(level: &Level, nu: f64, batch: &Batch, out: &mut [Lanes])
             });
         }
     }
+}
+
+/// Whether fluid can leave through a facet freely.
+pub(crate) fn is_open(level: &Level, facet: &Facet) -> bool {
+    let normal = level.pressure.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
+    level.boundaries.on(facet, &level.case).leaks(normal)
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::level::Level;
-use super::pressure::is_open;
+use super::surface::is_open;
 use crate::linalg::{Jagged, Matrix};
 
 /// The diagonal matrix of the owned ones among some local velocity values. Collective.
@@ -17,10 +17,10 @@ pub(crate) fn velocity_diagonal(level: &Level, values: Vec<f64>) -> Arc<Matrix> 
 }
 
 pub(crate) fn velocity_mass(level: &Level) -> Vec<f64> {
-    let (space, tables) = (&level.velocity, &level.tables);
+    let (space, tabulation) = (&level.velocity, &level.tabulation);
     let square = |i: usize| {
-        (0..tables.rule.len())
-            .map(|q| tables.rule.weights[q] * tables.at(q).0[i].value.powi(2))
+        (0..tabulation.rule.len())
+            .map(|q| tabulation.rule.weights[q] * tabulation.at(q).0[i].value.powi(2))
             .sum()
     };
     let (squares, mut mass) =

@@ -10,15 +10,15 @@ use std::path::Path;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::records::Discretisation;
+use super::records::RecordLayout;
 use super::report::StepReport;
+use crate::driver::output;
 use crate::error::{Error, Result};
 use crate::flow::Flow;
 use crate::input::Diagnostic;
 use crate::options::tree::Tree;
-use crate::output;
 use crate::parallel::Comm;
-use crate::solver::continuation::state::Trail;
+use crate::solver::continuation::state::ContinuationState;
 
 const MAGIC: [u8; 8] = *b"SADDLERY";
 const VERSION: u64 = 1;
@@ -31,10 +31,11 @@ const CHECKSUM: u64 = 4;
 struct Header {
     element: String,
     #[serde(flatten)]
-    sizes: Discretisation,
+    sizes: RecordLayout,
     /// The last step's solution, and perhaps the one before.
     solutions: usize,
-    stride: Option<f64>,
+    #[serde(rename = "stride")]
+    step_size: Option<f64>,
     /// The options that define the equations.
     equations: IndexMap<String, String>,
     steps: Vec<StepReport>,
@@ -44,7 +45,7 @@ struct Header {
 pub(crate) struct Saved {
     pub steps: Vec<StepReport>,
     pub x: Vec<f64>,
-    pub trail: Trail,
+    pub state: ContinuationState,
     pub remarks: Vec<Diagnostic>,
 }
 
@@ -68,15 +69,15 @@ pub(crate) fn write(
     (flow, tree, comm): (&Flow, &Tree, &Comm),
     steps: &[StepReport],
     x: &[f64],
-    trail: &Trail,
+    state: &ContinuationState,
 ) -> Result<()> {
-    let solutions: Vec<&[f64]> = [x].into_iter().chain(trail.previous.as_deref()).collect();
+    let solutions: Vec<&[f64]> = [x].into_iter().chain(state.previous.as_deref()).collect();
     let (element, equations) = describe(tree);
     let header = Header {
         element,
         sizes: flow.discretisation(),
         solutions: solutions.len(),
-        stride: trail.stride,
+        step_size: state.step_size,
         equations,
         steps: steps.to_vec(),
     };
@@ -95,7 +96,7 @@ pub(crate) fn write(
     });
     // The other ranks send their cells, and go on sending if the first has failed.
     blocks.for_each(drop);
-    comm.agree(written.unwrap_or(Ok(())))
+    comm.sync_error(written.unwrap_or(Ok(())))
 }
 
 /// Each rank reads its own cells. Collective.
@@ -118,7 +119,7 @@ pub(crate) fn read_from(
     };
     let unreadable = |error: io::Error| refuse(error.to_string());
     let opened = file.and_then(|file| open(file, comm.rank() == 0)).map_err(unreadable);
-    let (header, mut file, data) = comm.agree(opened)?;
+    let (header, mut file, data) = comm.sync_error(opened)?;
     let (element, equations) = describe(tree);
     if let Some(difference) = header.difference(&element, flow.discretisation()) {
         return Err(refuse(difference));
@@ -127,7 +128,7 @@ pub(crate) fn read_from(
     let length = 8 * header.sizes.width(header.solutions.min(2)) as u64;
     if !matches!(header.solutions, 1 | 2)
         || header.steps.len() < header.solutions
-        || header.stride.is_some_and(|stride| stride <= 0.0)
+        || header.step_size.is_some_and(|size| size <= 0.0)
         || header.steps.iter().flat_map(|step| &step.krylov).any(|&n| n > u32::MAX as usize)
         || data != length * header.sizes.cells
     {
@@ -152,20 +153,21 @@ pub(crate) fn read_from(
             "it is of another mesh, whose vertex at {there:?} lies at {here:?} in this one"
         ))
     };
-    let mut solutions = comm.agree(flow.restore(header.solutions, record, misplaced))?;
+    let mut solutions = comm.sync_error(flow.restore(header.solutions, record, misplaced))?;
 
     let x = solutions.remove(0);
-    let walked = header.steps.iter().map(|step| step.re).collect();
-    let trail = Trail { walked, previous: solutions.pop(), stride: header.stride };
-    Ok(Saved { remarks: header.changes(&equations), steps: header.steps, x, trail })
+    let solved = header.steps.iter().map(|step| step.re).collect();
+    let state =
+        ContinuationState { solved, previous: solutions.pop(), step_size: header.step_size };
+    Ok(Saved { remarks: header.changes(&equations), steps: header.steps, x, state })
 }
 
 impl Header {
     /// What keeps the solutions from serving this element and mesh.
-    fn difference(&self, element: &str, ours: Discretisation) -> Option<String> {
+    fn difference(&self, element: &str, ours: RecordLayout) -> Option<String> {
         let theirs = self.sizes;
-        let mesh = |sizes: Discretisation| {
-            let Discretisation { dimension, cells, refinements, .. } = sizes;
+        let mesh = |sizes: RecordLayout| {
+            let RecordLayout { dimension, cells, refinements, .. } = sizes;
             format!("{cells} cells in {dimension}D (`-mesh_refine {refinements}`)")
         };
         let mut differences = Vec::new();

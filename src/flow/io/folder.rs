@@ -8,24 +8,21 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
-use indexmap::IndexSet;
-
 use super::checkpoint::{self, Saved};
 use super::names::{self, CHECKPOINT, OPTIONS, Owned, SERIES, TABLE};
 use super::report::StepReport;
 use super::{picture, vtk};
-use crate::cli::arguments::words::Earlier;
-use crate::cli::console::Console;
+use crate::driver::observer::Observer;
+use crate::driver::settings::Earlier;
+use crate::driver::{clobber, output};
 use crate::error::{Error, Result};
 use crate::flow::Flow;
 use crate::flow::io::picture::raster::Raster;
-use crate::flow::run::clobber;
 use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::options::tree::Tree;
-use crate::output;
 use crate::parallel::Comm;
-use crate::solver::continuation::state::Trail;
+use crate::solver::continuation::state::ContinuationState;
 
 pub(crate) struct Folder<'a> {
     path: &'a Path,
@@ -40,8 +37,8 @@ impl<'a> Folder<'a> {
     /// Makes the folder, and checks that this run can and may write there. Collective.
     pub fn open(path: &'a Path, earlier: Earlier, tree: &'a Tree, comm: &'a Comm) -> Result<Self> {
         let mut folder = Self { path, earlier, tree, comm, _lock: None };
-        folder._lock = comm.agree(if comm.rank() == 0 { folder.claim() } else { Ok(None) })?;
-        comm.agree(output::check_writable(&path.join(names::piece(0, comm))))?;
+        folder._lock = comm.sync_error(if comm.rank() == 0 { folder.claim() } else { Ok(None) })?;
+        comm.sync_error(output::check_writable(&path.join(names::piece(0, comm))))?;
         Ok(folder)
     }
 
@@ -95,19 +92,19 @@ impl<'a> Folder<'a> {
 
     /// Reads the checkpoint, if this run is to go on from one, and brings the folder into line
     /// with it. Collective.
-    pub fn begin(&self, flow: &Flow, console: &Console) -> Result<Option<Saved>> {
+    pub fn begin(&self, flow: &Flow, observer: &dyn Observer) -> Result<Option<Saved>> {
         let (path, mut saved) = (self.path.join(CHECKPOINT), None);
         if self.earlier == Earlier::Resume && self.comm.any(path.exists()) {
             saved = Some(checkpoint::read(&path, flow, self.tree, self.comm)?);
         }
         let steps = saved.as_ref().map_or(&[][..], |saved| &saved.steps);
         if self.earlier == Earlier::Resume {
-            console.remark(&[Diagnostic::note(match steps.last() {
+            observer.remark(&[Diagnostic::note(match steps.last() {
                 Some(last) => format!("resuming from Re {}", value::spell(last.re)),
                 None => format!("{} holds no checkpoint: starting afresh", self.path.display()),
             })]);
         }
-        saved.iter().for_each(|saved| console.remark(&saved.remarks));
+        saved.iter().for_each(|saved| observer.remark(&saved.remarks));
 
         self.on_first_rank(|| {
             for (name, kind) in self.contents()? {
@@ -118,7 +115,7 @@ impl<'a> Folder<'a> {
                 };
                 let path = self.path.join(name);
                 if is_stale && let Err(error) = fs::remove_file(&path) {
-                    return Err(Error::input(format!("cannot remove {}: {error}", path.display())));
+                    return Err(Error::output(format_args!("remove {}", path.display()), &error));
                 }
             }
             if steps.is_empty() {
@@ -132,13 +129,19 @@ impl<'a> Folder<'a> {
     }
 
     /// Adds the last of `steps`, whose solution is `x`. Collective.
-    pub fn save(&self, flow: &Flow, steps: &[StepReport], x: &[f64], trail: &Trail) -> Result<()> {
+    pub fn save(
+        &self,
+        flow: &Flow,
+        steps: &[StepReport],
+        x: &[f64],
+        state: &ContinuationState,
+    ) -> Result<()> {
         let (comm, step) = (self.comm, steps.len() - 1);
         let (piece, re) = (flow.piece(x), steps[step].re);
         let name = (!piece.cells.is_empty()).then(|| names::piece(step, comm));
         let write = |name: &String| self.write(name, |file| vtk::piece(file, &piece, re));
-        comm.agree(name.iter().try_for_each(write))?;
-        let pieces: Vec<String> = comm.gather_values(&name).into_iter().flatten().collect();
+        comm.sync_error(name.iter().try_for_each(write))?;
+        let pieces: Vec<String> = comm.all_gather_values(&name).into_iter().flatten().collect();
         let raster = (piece.dim == 2).then(|| Raster::gather(&piece, comm)).flatten();
         self.on_first_rank(|| {
             if comm.size() > 1 {
@@ -154,7 +157,7 @@ impl<'a> Folder<'a> {
         })?;
         drop(piece);
 
-        checkpoint::write(&self.path.join(CHECKPOINT), (flow, self.tree, comm), steps, x, trail)?;
+        checkpoint::write(&self.path.join(CHECKPOINT), (flow, self.tree, comm), steps, x, state)?;
         self.on_first_rank(|| {
             self.sync();
             self.write_options()?;
@@ -191,13 +194,14 @@ impl<'a> Folder<'a> {
     }
 
     fn on_first_rank(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
-        self.comm.agree(if self.comm.rank() == 0 { work() } else { Ok(()) })
+        self.comm.sync_error(if self.comm.rank() == 0 { work() } else { Ok(()) })
     }
 }
 
 /// A row for each step. A quantity that a step lacks is left empty.
 fn table(file: &mut dyn Write, steps: &[StepReport]) -> io::Result<()> {
-    let names: IndexSet<&String> = steps.iter().flat_map(|step| step.quantities.keys()).collect();
+    let names: indexmap::IndexSet<&String> =
+        steps.iter().flat_map(|step| step.quantities.keys()).collect();
     let heading: String = names.iter().map(|name| format!(",{name}")).collect();
     writeln!(file, "step,re,newton,krylov,seconds{heading}")?;
     for (index, step) in steps.iter().enumerate() {

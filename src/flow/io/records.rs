@@ -14,7 +14,7 @@ const BLOCK: u64 = 1 << 14;
 
 /// The sizes that fix what the records mean.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Discretisation {
+pub(crate) struct RecordLayout {
     pub dimension: usize,
     pub cells: u64,
     pub refinements: usize,
@@ -23,7 +23,7 @@ pub(crate) struct Discretisation {
     pub pressure_nodes: usize,
 }
 
-impl Discretisation {
+impl RecordLayout {
     /// The numbers in a record of so many solutions.
     pub fn width(&self, solutions: usize) -> usize {
         self.corners * self.dimension
@@ -32,9 +32,9 @@ impl Discretisation {
 }
 
 impl Flow {
-    pub fn discretisation(&self) -> Discretisation {
+    pub fn discretisation(&self) -> RecordLayout {
         let (level, mesh) = (&self.level, &self.level.velocity.mesh);
-        Discretisation {
+        RecordLayout {
             dimension: level.dim(),
             cells: mesh.layout.total(),
             refinements: level.case.domain.refinements,
@@ -73,7 +73,7 @@ impl Flow {
                 parcels[0].push(id);
                 parcels[0].extend(corners.chain(values).map(|number| number.to_bits()));
             }
-            let parcels = comm.deliver(parcels);
+            let parcels = comm.all_to_all_v(parcels);
             let mut tagged: Vec<&[u64]> =
                 parcels.iter().flat_map(|p| p.chunks(1 + width)).collect();
             tagged.sort_by_key(|record| record[0]);

@@ -54,7 +54,7 @@ pub(crate) fn forces(
         }
         Ok(())
     });
-    mesh.comm().agree(integrated)?;
+    mesh.comm().sync_error(integrated)?;
     for ((face, condition), mark) in faces() {
         for a in (0..dim).filter(|&a| condition.fixes(a)) {
             let share = |unknown: usize| excess[unknown] * face.area / areas[unknown];
@@ -64,10 +64,10 @@ pub(crate) fn forces(
     mesh.comm().sum(&mut by_mark);
 
     let mut forces = IndexMap::new();
-    for (gauge, marks) in case.gauges.iter().zip(&level.boundaries.gauged) {
+    for (monitor, marks) in case.force_monitors.iter().zip(&level.boundaries.monitored) {
         for (a, axis) in ["x", "y", "z"][..dim].iter().enumerate() {
             let force = marks.iter().map(|mark| by_mark[mark * dim + a]).sum();
-            forces.insert(format!("{}_force_{axis}", gauge.name), force);
+            forces.insert(format!("{}_force_{axis}", monitor.name), force);
         }
     }
     Ok(forces)

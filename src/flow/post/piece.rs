@@ -3,7 +3,7 @@
 use super::fields::Field;
 use crate::fem::Element;
 use crate::flow::Flow;
-use crate::mesh::{Point, Shape, Site};
+use crate::mesh::{BarycentricNode, Point, Shape};
 
 /// A rank's own cells, each with positive orientation and its points in VTK's order.
 pub(crate) struct Piece {
@@ -27,7 +27,7 @@ struct Template {
     /// The linear and the quadratic type.
     types: [u8; 2],
     /// The points of the quadratic cell, the corners first.
-    sites: &'static [Site<'static>],
+    sites: &'static [BarycentricNode<'static>],
     /// The same points in the order that reverses the orientation.
     mirrored: &'static [usize],
 }
@@ -67,7 +67,9 @@ impl Flow {
             all.take_while(|&(cell, _)| cell < mesh.owned())
         };
         let sample = |field: &Field| -> Vec<[f64; 3]> {
-            let basis = |site: &Site| field.space.element.values(mesh.shape.reference_point(site));
+            let basis = |site: &BarycentricNode| {
+                field.space.element.values(mesh.shape.reference_point(site))
+            };
             let bases: Vec<Vec<f64>> = sites.iter().map(basis).collect();
             homes().map(|(cell, site)| field.at(cell, &bases[site])).collect()
         };
@@ -96,7 +98,7 @@ impl Flow {
 
     /// The mean of a scalar field over the domain. Collective.
     fn mean(&self, field: &Field) -> f64 {
-        let (mesh, rule) = (&field.space.mesh, &self.level.tables.rule);
+        let (mesh, rule) = (&field.space.mesh, &self.level.tabulation.rule);
         let bases: Vec<_> = rule.points.iter().map(|&x| field.space.element.values(x)).collect();
         let mut sums = [0.0; 2];
         for cell in 0..mesh.owned() {

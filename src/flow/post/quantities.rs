@@ -2,10 +2,15 @@
 
 use indexmap::IndexMap;
 
+use super::force;
 use crate::error::{Error, Result};
+use crate::fem::tabulation::Tabulation;
 use crate::fem::{Batch, Geometry, MOST_NODES};
-use crate::flow::forms::level::{Level, State, Tables};
+use crate::flow::Flow;
+use crate::flow::forms::dimension::in_dimension;
+use crate::flow::forms::level::{Level, State};
 use crate::linalg::simd::Lanes;
+use crate::linalg::vector;
 use crate::options::parse::expression::Expression;
 
 /// The degree of the rule that measures.
@@ -18,7 +23,7 @@ pub(crate) fn integrals<const D: usize>(
     state: &State,
 ) -> Result<IndexMap<String, f64>> {
     let (case, mesh) = (&level.case, &level.velocity.mesh);
-    let tables = Tables::new(&level.velocity, &level.pressure, DEGREE);
+    let tabulation = Tabulation::new(&level.velocity, &level.pressure, DEGREE);
 
     // The volume and the integrals of |u|^2, |e_u|^2, p, p^2, e_p and e_p^2.
     let [volume, u2, error_u2, p, p2, error_p, error_p2] = Batch::integrate(mesh, |batch| {
@@ -28,27 +33,27 @@ pub(crate) fn integrals<const D: usize>(
         level.velocity.gather(&state.u, batch, &mut u_nodes);
         level.pressure.gather(&state.p, batch, &mut p_nodes);
         let mut sums = [Lanes::ZERO; 7];
-        for (q, &weight) in tables.rule.weights.iter().enumerate() {
+        for (q, &weight) in tabulation.rule.weights.iter().enumerate() {
             let exact = |value: Option<&Expression>| {
                 let at = |value: &Expression, cell| {
-                    value.eval(&state.parameters.at(mesh.map(cell, tables.rule.points[q])))
+                    value.eval(&state.parameters.at(mesh.map(cell, tabulation.rule.points[q])))
                 };
                 value.map_or(Lanes::ZERO, |value| Lanes(batch.cells.map(|cell| at(value, cell))))
             };
-            let (basis, pressure_basis) = tables.at(q);
+            let (basis, pressure_basis) = tabulation.at(q);
             let (mut u2, mut error_u2) = (Lanes::ZERO, Lanes::ZERO);
             for a in 0..D {
                 let u = basis
                     .iter()
                     .zip(&u_nodes)
-                    .fold(Lanes::ZERO, |sum, (jet, node)| sum + node[a] * jet.value);
+                    .fold(Lanes::ZERO, |sum, (shape, node)| sum + node[a] * shape.value);
                 let error = u - exact(case.exact_velocity.as_ref().map(|velocity| &velocity[a]));
                 (u2, error_u2) = (u2 + u * u, error_u2 + error * error);
             }
             let p = pressure_basis
                 .iter()
                 .zip(&p_nodes)
-                .fold(Lanes::ZERO, |sum, (jet, node)| sum + node[0] * jet.value);
+                .fold(Lanes::ZERO, |sum, (shape, node)| sum + node[0] * shape.value);
             let error = p - exact(case.exact_pressure.as_ref());
             for (sum, integrand) in
                 sums.iter_mut().zip([Lanes([1.0; 8]), u2, error_u2, p, p * p, error, error * error])
@@ -80,4 +85,27 @@ pub(crate) fn integrals<const D: usize>(
         quantities.insert(name.into(), error);
     }
     Ok(quantities)
+}
+
+impl Flow {
+    /// The integrals, forces and probes of the solution `x`, by name. In an enclosed flow the
+    /// pressure is taken with zero mean. Collective.
+    pub fn quantities(&self, x: &[f64]) -> Result<IndexMap<String, f64>> {
+        let (level, mut x) = (&*self.level, x.to_vec());
+        if level.boundaries.enclosed {
+            let p = &mut x[level.velocity_len()..];
+            let mean = vector::dot(level.velocity.mesh.comm(), p, &self.measures) / self.volume;
+            p.iter_mut().for_each(|p| *p -= mean);
+        }
+        level.with_point(&x, &mut self.fields.lock(), |state| {
+            let mut all = in_dimension!(level.dim(), integrals(level, state))?;
+            if !level.case.force_monitors.is_empty() {
+                let mut f = vec![0.0; x.len()];
+                self.assemble(state, &mut f);
+                all.extend(force::forces(level, state, &f[..level.velocity_len()])?);
+            }
+            all.extend(self.probes.read(level, state));
+            Ok(all)
+        })
+    }
 }

@@ -1,20 +1,36 @@
-//! From the command line to a checked plan: gathering the sources of options, in order.
+//! From a case and its specs to a checked plan.
 
+use std::path::Path;
 use std::sync::Arc;
 
-use super::memory_check;
-use crate::cli::arguments::words::{Problem, Specs};
-use crate::error::{Error, Result};
-use crate::flow::{Case, MeshFiles};
-use crate::input::{Diagnostic, Kind, Location};
+use crate::driver::clobber;
+use crate::driver::sources::{Layers, Specs};
+use crate::error::Result;
+use crate::flow::{Case, MeshFiles, registry};
+use crate::input::{Kind, Location};
 use crate::options::Options;
-use crate::options::database::Entry;
-use crate::parallel::Comm;
-use crate::solver::continuation::Continuation;
-use crate::solver::{Context, NodeType, Outline, Planned, Planner, Registry};
+use crate::solver::continuation::run::Continuation;
+use crate::solver::{Context, NodeType, Planned, Planner, SystemInfo};
 
-/// The variable that holds options for every run.
-pub(crate) const ENVIRONMENT: &str = "SADDLERY_OPTIONS";
+/// What to solve, and how.
+#[derive(Clone)]
+pub(crate) struct Problem {
+    /// A shipped case or a case file.
+    pub case: String,
+    /// The Reynolds number to reach, which overrides `-continuation_target`.
+    pub re: Option<String>,
+    pub specs: Specs,
+}
+
+impl Problem {
+    /// Refuses a `report` that would replace one of the files that the run reads or writes.
+    pub fn check_files(&self, planned: &Planned<Job>, report: Option<&Path>) -> Result<()> {
+        let mesh = planned.tree.0[0].options.get("mesh_file").map(|setting| &setting.value);
+        let named = self.specs.specs.iter().chain([&self.case]).chain(mesh);
+        let reads: Vec<&Path> = named.map(Path::new).collect();
+        clobber::check(planned, &reads, &[("--report", report)])
+    }
+}
 
 /// A flow and the tree that solves it.
 pub(crate) struct Job {
@@ -38,9 +54,9 @@ fn plan(options: &mut Planner, files: &MeshFiles) -> Option<Job> {
     );
     let help = "Refuse a run whose estimated memory is clearly more than is available";
     let checks_memory = options.get("memory_check", crate::options::Kind::flag(), "true", help);
-    let ranks = options.outline().ranks;
+    let ranks = options.info().ranks;
     let continuation = options.continuation(
-        case.as_ref().map_or_else(|| Case::likely_outline(ranks), |case| case.outline(ranks)),
+        case.as_ref().map_or_else(|| Case::likely_info(ranks), |case| case.info(ranks)),
     );
     let (case, continuation) = (case?, continuation?);
     case.check_reynolds(options, &continuation.values);
@@ -48,19 +64,6 @@ fn plan(options: &mut Planner, files: &MeshFiles) -> Option<Job> {
 }
 
 impl Job {
-    /// Reads and checks everything that the user has given, and that the run fits. Collective.
-    pub fn new(
-        problem: &Problem,
-        overrides: &[String],
-        comm: &Comm,
-        context: Arc<Context>,
-    ) -> Result<Planned<Self>> {
-        let mut planned = comm.agree(Self::plan(problem, overrides, comm.size(), context))?;
-        memory_check::check(&mut planned, comm)?;
-        planned.remarks.extend(Self::lone_level(&planned).map(Diagnostic::note));
-        Ok(planned)
-    }
-
     /// A sentence, if the tree has a multigrid and the mesh is not refined.
     pub fn lone_level(planned: &Planned<Self>) -> Option<&'static str> {
         let has_multigrid = planned.tree.0.iter().any(|node| node.kind == "mg");
@@ -81,7 +84,9 @@ impl Job {
         let target =
             problem.re.iter().flat_map(|re| ["-continuation_target".to_owned(), re.clone()]);
         let overrides: Vec<String> = overrides.iter().cloned().chain(target).collect();
-        let (registry, outline) = (Arc::new(Registry::default()), Outline::bare(1, ranks));
+        let mut registry = registry();
+        registry.add_types(&problem.specs.preconditioners);
+        let info = SystemInfo::bare(1, ranks);
 
         let mut stated = Options::default();
         let faults = stated.read(&case).err();
@@ -92,74 +97,9 @@ impl Job {
             let default = flow.and_then(|it| Location::find_shipped(it.default_spec(), Kind::Spec));
             options = layers.gather(default, &overrides)?;
         }
-        let root = (&ROOT, Case::likely_outline(ranks).field_names());
-        registry.plan(&options, root, outline, (context, problem.specs.strict), |options| {
+        let root = (&ROOT, Case::likely_info(ranks).field_names());
+        Arc::new(registry).plan(&options, root, info, (context, problem.specs.strict), |options| {
             plan(options, &files)
         })
     }
-}
-
-/// The `first` options, each spec, the environment and the command line, in that order.
-pub(crate) fn gather(first: Options, specs: &Specs, overrides: &[String]) -> Result<Options> {
-    Layers::new(first, None, specs).gather(None, overrides)
-}
-
-/// The files of options, each read once, since one may be a pipe.
-struct Layers<'a> {
-    case: Options,
-    /// Each spec as a source of its own.
-    given: Options,
-    faults: Vec<Diagnostic>,
-    specs: &'a Specs,
-}
-
-impl<'a> Layers<'a> {
-    fn new(case: Options, faults: Option<Vec<Diagnostic>>, specs: &'a Specs) -> Self {
-        let (mut given, mut faults) = (Options::default(), faults.unwrap_or_default());
-        for name in specs.specs.iter().filter(|name| !is_none(name)) {
-            let file = Location::find(name, Kind::Spec).map_err(|fault| vec![fault]);
-            faults.extend(file.and_then(|file| given.read(&file)).err().unwrap_or_default());
-        }
-        if let Some(text) = &specs.text {
-            faults.extend(given.read_str("the spec", text).err().unwrap_or_default());
-        }
-        Self { case, given, faults, specs }
-    }
-
-    /// Whether the specs take the place of the default solver. Those that name neither a method
-    /// nor a preconditioner are laid over it, unless the case names one. `all` is what
-    /// [`Self::gather`] gives with no default.
-    fn choose_solver(&self, all: &Options) -> bool {
-        let files = self.case.sources() + self.given.sources();
-        let chooses =
-            |entry: &Entry| entry.source < files && matches!(&*entry.name, "ksp_type" | "pc_type");
-        let names = &self.specs.specs;
-        names.iter().any(|name| is_none(name))
-            || !names.is_empty() && all.entries().iter().any(chooses)
-    }
-
-    /// All sources, with a `default` spec between the case and the specs.
-    fn gather(&self, default: Option<Location>, overrides: &[String]) -> Result<Options> {
-        let (mut options, mut faults) = (self.case.clone(), self.faults.clone());
-        let mut keep =
-            |result: Result<(), Vec<Diagnostic>>| faults.extend(result.err().unwrap_or_default());
-        if let Some(default) = default {
-            keep(options.read(&default));
-        }
-        let first_spec = options.sources();
-        options.append(&self.given);
-        if let Some(text) = std::env::var_os(ENVIRONMENT) {
-            keep(options.read_str(&format!("${ENVIRONMENT}"), &text.to_string_lossy()));
-        }
-        keep(options.read_args(overrides));
-        if let Some(prefix) = &self.specs.prefix {
-            options.strip_prefix(prefix, first_spec);
-        }
-        if faults.is_empty() { Ok(options) } else { Err(Error::Input(faults)) }
-    }
-}
-
-/// Whether a spec's name asks for PETSc's bare defaults.
-fn is_none(name: &str) -> bool {
-    name.eq_ignore_ascii_case("none")
 }

@@ -1,35 +1,36 @@
 //! Whether a planned solve fits the machines that it is to run on.
 
-use super::estimate::{Estimate, Need};
+use super::estimate::Estimate;
 use super::job::Job;
 use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::parallel::Comm;
 use crate::parallel::memory::{self, Available};
 use crate::solver::Planned;
+use crate::solver::memory::estimate::MemoryEstimate;
 
 /// A run is refused only if its estimate is this many times what is available.
 const CLEARLY: f64 = 1.4;
 
 /// The memory that this rank can draw on, and who else draws on it.
-pub(crate) struct Room {
+pub(crate) struct MemoryLimits {
     available: Available,
     /// The ranks on this machine.
     neighbours: Vec<usize>,
 }
 
 /// The tightest of the limits on memory.
-pub(crate) struct Fit {
+pub(crate) struct MemoryCheck {
     pub needed: f64,
     pub available: f64,
     /// Where that is, as words to follow the figure needed.
     place: &'static str,
 }
 
-impl Room {
+impl MemoryLimits {
     /// Collective.
     pub fn new(comm: &Comm) -> Self {
-        let machines = comm.gather_values(&memory::machine());
+        let machines = comm.all_gather_values(&memory::machine());
         let mine = &machines[comm.rank()];
         let shares =
             |&rank: &usize| rank == comm.rank() || (mine.is_some() && machines[rank] == *mine);
@@ -45,7 +46,7 @@ impl Room {
     }
 
     /// Measures a `need` of the first `ranks` ranks; nothing if the system tells of no limit.
-    pub fn fit(&self, need: &Need, ranks: usize) -> Option<Fit> {
+    pub fn fit(&self, need: &MemoryEstimate, ranks: usize) -> Option<MemoryCheck> {
         let here = self.neighbours.iter().filter(|&&rank| rank < ranks).count();
         let has_first = self.neighbours[0] == 0;
         let limits = [
@@ -53,7 +54,7 @@ impl Room {
             (self.available.process, here.min(1), if ranks > 1 { " in one process" } else { "" }),
         ];
         let fits = limits.into_iter().filter_map(|(available, some, place)| {
-            Some(Fit {
+            Some(MemoryCheck {
                 needed: need.of(some, ranks, has_first),
                 available: available? as f64,
                 place,
@@ -63,7 +64,7 @@ impl Room {
     }
 }
 
-impl Fit {
+impl MemoryCheck {
     /// Above one, the run is not expected to fit.
     pub fn load(&self) -> f64 {
         self.needed / self.available
@@ -78,14 +79,14 @@ impl Fit {
 /// Refuses a run that cannot fit, and warns of one that may not. Collective.
 pub(crate) fn check(planned: &mut Planned<Job>, comm: &Comm) -> Result<()> {
     let estimate = Estimate::new(planned, comm.size());
-    let fit = Room::new(comm).fit(&estimate.need, comm.size());
-    let remark = comm.agree(judge(&estimate, fit.filter(|_| planned.plan.checks_memory)))?;
+    let fit = MemoryLimits::new(comm).fit(&estimate.need, comm.size());
+    let remark = comm.sync_error(judge(&estimate, fit.filter(|_| planned.plan.checks_memory)))?;
     planned.remarks.extend(remark);
     Ok(())
 }
 
 /// An error or a warning, if there is cause for one.
-pub(crate) fn judge(estimate: &Estimate, fit: Option<Fit>) -> Result<Option<Diagnostic>> {
+pub(crate) fn judge(estimate: &Estimate, fit: Option<MemoryCheck>) -> Result<Option<Diagnostic>> {
     let run = format!("this run of {} unknowns", whole(estimate.unknowns));
     let smaller = "lower `-mesh_refine` or `-mesh_cells`";
     match (&estimate.overflow, fit.filter(|fit| fit.load() > 1.0)) {

@@ -2,29 +2,25 @@
 
 use std::sync::Arc;
 
-use super::patches;
 use crate::error::Result;
 use crate::fem::transfer;
+use crate::flow::case::pair::GradDiv;
 use crate::flow::forms::assembly::{Assembly, Form};
-use crate::flow::forms::grad_div::{self, GradDiv};
 use crate::flow::forms::level::Level;
-use crate::flow::forms::pressure;
-use crate::linalg::{Jagged, Matrix, Nest, Operator, Selection};
-use crate::solver::pc::schur::named::Auxiliary;
-use crate::solver::{Coarser, Correction, Model, NullSpace, PatchShape, System};
+use crate::flow::forms::{grad_div, pressure};
+use crate::linalg::{IndexSet, Jagged, Matrix, Nest, Operator};
+use crate::solver::{Coarser, Correction, NullSpace, System};
 
 /// The unknowns that a system is about.
 #[derive(Clone, Copy, PartialEq)]
-enum Part {
+pub(super) enum Part {
     Whole,
     Velocity,
-    Pressure,
 }
 
-#[derive(Clone)]
-struct FlowModel {
-    level: Arc<Level>,
-    part: Part,
+/// What every system of a flow carries, for the offers in `description` to work from.
+pub(super) struct Discretisation {
+    pub level: Arc<Level>,
     /// The form of the velocity block: Newton's or Picard's.
     momentum: Form,
 }
@@ -55,31 +51,38 @@ pub(crate) fn jacobian(level: &Arc<Level>, momentum: Form) -> System {
         constant.extend(nodes.map(|node| if level.isolated.contains(node) { 0.0 } else { 1.0 }));
         system.null_space = Some(NullSpace::new(system.comm(), constant));
     }
-    system.with_model(Arc::new(FlowModel { level: level.clone(), part: Part::Whole, momentum }))
+    system.with_discretisation(Discretisation { level: level.clone(), momentum })
 }
 
-impl FlowModel {
+impl Part {
     /// This part of the flow on a level, with that form of the velocity block. Collective.
-    fn system(&self, level: &Arc<Level>, momentum: Form) -> System {
-        if self.part == Part::Whole {
-            return jacobian(level, momentum);
+    fn system(self, level: &Arc<Level>, momentum: Form) -> System {
+        match self {
+            Self::Whole => jacobian(level, momentum),
+            Self::Velocity => System::new(velocity_block(level, momentum))
+                .with_discretisation(Discretisation { level: level.clone(), momentum }),
         }
-        let model = Self { level: level.clone(), part: self.part, momentum };
-        System::new(velocity_block(level, momentum)).with_model(Arc::new(model))
     }
+}
 
+impl Discretisation {
     /// The scalar interpolation of each field from the level below, with the number of its
     /// components. Collective.
-    fn transfers(&self, coarse: &Arc<Level>, scale_bubbles: bool) -> Vec<(Arc<Matrix>, usize)> {
+    fn transfers(
+        &self,
+        part: Part,
+        coarse: &Arc<Level>,
+        scale_bubbles: bool,
+    ) -> Vec<(Arc<Matrix>, usize)> {
         let fine = &self.level;
         let [coarse_free, fine_free] =
-            [coarse, fine].map(|level| |node| level.constraints.is_free(node));
+            [coarse, fine].map(|level| |node| level.dirichlet.is_free(node));
         let velocity = transfer::interpolation(
             (&coarse.velocity, &coarse_free),
             (&fine.velocity, &fine_free),
             scale_bubbles,
         );
-        let pressure = (self.part == Part::Whole).then(|| {
+        let pressure = (part == Part::Whole).then(|| {
             transfer::interpolation(
                 (&coarse.pressure, &|_| true),
                 (&fine.pressure, &|_| true),
@@ -93,31 +96,15 @@ impl FlowModel {
 /// The identity on the free velocity unknowns of a level, which are the rows of `like`. Collective.
 fn free_part(level: &Level, like: &Arc<Matrix>) -> Arc<Matrix> {
     let mut ones = vec![1.0; level.velocity_len()];
-    level.constraints.unknowns().for_each(|i| ones[i] = 0.0);
+    level.dirichlet.unknowns().for_each(|i| ones[i] = 0.0);
     Matrix::diagonal_from(like, move |_| ones.clone())
 }
 
-impl Model for FlowModel {
-    fn field(&self, index: usize) -> Arc<dyn Model> {
-        let part = if self.part == Part::Whole {
-            [Part::Velocity, Part::Pressure][index]
-        } else {
-            self.part
-        };
-        Arc::new(Self { part, ..self.clone() })
-    }
-
-    fn patches(&self, shape: PatchShape) -> Result<Jagged<u64>> {
-        match self.part {
-            Part::Whole => patches::of_whole(&self.level, &shape),
-            _ => Ok(patches::of_velocity(&self.level, &shape)),
-        }
-    }
-
-    fn coarsen(&self, scale_bubbles: bool) -> Result<Coarser> {
+impl Discretisation {
+    pub fn coarsen(&self, part: Part, scale_bubbles: bool) -> Result<Coarser> {
         let (fine, coarse) = (&self.level, &self.level.coarser()?);
         let (fields, system) =
-            (self.transfers(coarse, scale_bubbles), self.system(coarse, self.momentum));
+            (self.transfers(part, coarse, scale_bubbles), part.system(coarse, self.momentum));
         let transposed =
             fields.iter().map(|(matrix, components)| (matrix.transposed(), *components)).collect();
         let restriction =
@@ -129,10 +116,10 @@ impl Model for FlowModel {
         })
     }
 
-    fn interpolations(&self, scale_bubbles: bool) -> Result<Vec<Arc<Matrix>>> {
+    pub fn interpolations(&self, part: Part, scale_bubbles: bool) -> Result<Vec<Arc<Matrix>>> {
         let (coarse, dim) = (self.level.coarser()?, self.level.dim());
         let mut fields: Vec<Arc<Matrix>> =
-            self.transfers(&coarse, scale_bubbles).into_iter().map(|field| field.0).collect();
+            self.transfers(part, &coarse, scale_bubbles).into_iter().map(|field| field.0).collect();
         let block =
             |&weight: &f64| (0..dim * dim).map(move |at| weight * f64::from(at % (dim + 1) == 0));
         let blocks = fields[0].values().iter().flat_map(block).collect();
@@ -142,7 +129,7 @@ impl Model for FlowModel {
         Ok(fields)
     }
 
-    fn correction(&self) -> Result<Correction> {
+    pub fn correction(&self) -> Result<Correction> {
         let (space, dim) = (&self.level.velocity, self.level.dim());
         let cells = transfer::interiors(space);
         let load = Assembly::matrix(&self.level, Form::Viscous, Some(&cells.items));
@@ -162,32 +149,22 @@ impl Model for FlowModel {
             .items
             .iter()
             .flat_map(|&node| (0..dim as u32).map(move |c| node * dim as u32 + c));
-        let inside = Selection { indices: unknowns.collect(), block: dim };
-        let model = CoarseCells(Jagged { starts: cells.starts, items: rows });
+        let inside = IndexSet { indices: unknowns.collect(), block: dim };
+        let cells = CoarseCells(Jagged { starts: cells.starts, items: rows });
         Ok(Correction {
             inside,
-            system: System::new(local_problems).with_model(Arc::new(model)),
+            system: System::new(local_problems).with_discretisation(cells),
             load,
         })
     }
 
-    fn picard(&self) -> Result<System> {
-        Ok(self.system(&self.level, Form::Picard))
-    }
-
-    fn auxiliary(&self, which: Auxiliary) -> Result<System> {
-        Ok(pressure::auxiliary(&self.level, which))
+    pub fn picard(&self, part: Part) -> System {
+        part.system(&self.level, Form::Picard)
     }
 }
 
-/// The model of the local problems of a prolongation: each coarse cell is a patch.
-struct CoarseCells(Jagged<u64>);
-
-impl Model for CoarseCells {
-    fn patches(&self, _: PatchShape) -> Result<Jagged<u64>> {
-        Ok(self.0.clone())
-    }
-}
+/// The rows of the local problem in each coarse cell, which are the patches of their solver.
+pub(super) struct CoarseCells(pub Jagged<u64>);
 
 /// A transfer between levels: a scalar matrix for each field, applied to each of its components.
 struct FieldTransfer {
@@ -219,7 +196,7 @@ impl Operator for FieldTransfer {
             );
             (from, to) = (from + columns, to + rows);
         }
-        self.onto.iter().flat_map(|level| level.constraints.unknowns()).for_each(|i| y[i] = 0.0);
+        self.onto.iter().flat_map(|level| level.dirichlet.unknowns()).for_each(|i| y[i] = 0.0);
         Ok(())
     }
 

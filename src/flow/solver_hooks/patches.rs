@@ -1,7 +1,7 @@
 //! The patches of a flow, on its velocity block or on the whole system.
 
 use crate::error::{Error, Result};
-use crate::fem::{Cores, Family, Reach, Space};
+use crate::fem::{PatchSeeds, Reach, Space};
 use crate::flow::forms::level::Level;
 use crate::linalg::Jagged;
 use crate::mesh::Mesh;
@@ -10,25 +10,25 @@ use crate::solver::PatchShape;
 
 /// What the patches are built round, and how far they reach in the velocity and in the pressure.
 /// Collective.
-fn resolve(mesh: &Mesh, shape: &PatchShape, has_pressure: bool) -> (Cores, [Reach; 2]) {
+fn resolve(mesh: &Mesh, shape: &PatchShape, has_pressure: bool) -> (PatchSeeds, [Reach; 2]) {
     match shape {
-        PatchShape::Star(dim) => (Cores::entities(mesh, *dim), [Reach::Star; 2]),
+        PatchShape::Star(dim) => (PatchSeeds::entities(mesh, *dim), [Reach::Star; 2]),
         PatchShape::Vanka(vanka) => {
             let reach = |field| match vanka.excluded.contains(&field) {
                 true if vanka.keeps_star => Reach::Star,
                 true => Reach::Entity,
                 false => Reach::Closure(vanka.skipped),
             };
-            (Cores::entities(mesh, vanka.dim), [0, 1].map(reach))
+            (PatchSeeds::entities(mesh, vanka.dim), [0, 1].map(reach))
         }
         PatchShape::Slab { across, thickness } => {
             // Pressures are determined only if fluid can leave their cells.
             let velocity = if has_pressure { Reach::Closure(None) } else { Reach::Star };
-            (Cores::slabs(mesh, *across, *thickness), [velocity, Reach::Star])
+            (PatchSeeds::slabs(mesh, *across, *thickness), [velocity, Reach::Star])
         }
         PatchShape::Sorted(shape, direction) => {
-            let (cores, reaches) = resolve(mesh, shape, has_pressure);
-            (cores.sorted(direction), reaches)
+            let (seeds, reaches) = resolve(mesh, shape, has_pressure);
+            (seeds.sorted(direction), reaches)
         }
     }
 }
@@ -36,26 +36,26 @@ fn resolve(mesh: &Mesh, shape: &PatchShape, has_pressure: bool) -> (Cores, [Reac
 /// The patches of the velocity block, as global nodes. Collective.
 pub(crate) fn of_velocity(level: &Level, shape: &PatchShape) -> Jagged<u64> {
     let space = &level.velocity;
-    let (cores, [reach, _]) = resolve(&space.mesh, shape, false);
+    let (seeds, [reach, _]) = resolve(&space.mesh, shape, false);
     let patch = |core| {
-        let nodes = cores.nodes(core, (space, reach), |node| level.constraints.is_free(node));
+        let nodes = seeds.nodes(core, (space, reach), |node| level.dirichlet.is_free(node));
         nodes.into_iter().map(|node| space.global(node))
     };
-    without_empty((0..cores.len()).map(patch).collect())
+    without_empty((0..seeds.len()).map(patch).collect())
 }
 
 /// The patches of the whole system, as global rows. A patch's pressures come last, so that they
 /// have pivots by their turn. Collective.
 pub(crate) fn of_whole(level: &Level, shape: &PatchShape) -> Result<Jagged<u64>> {
-    let (Level { velocity, pressure, constraints, case, .. }, dim) = (level, level.dim());
-    let is_constant = case.pair.pressure == Family::P0 && !case.pair.is_stabilised();
-    if is_constant && matches!(shape, PatchShape::Star(_)) {
+    let (Level { velocity, pressure, dirichlet, case, .. }, dim) = (level, level.dim());
+    let holds_constant = case.pair.pressure.is_discontinuous() && !case.pair.is_stabilised();
+    if holds_constant && matches!(shape, PatchShape::Star(_)) {
         return Err(Error::input(
             "a star of the whole system is singular if the pressure is piecewise constant, since \
              no fluid can leave it; give `pc_patch_construct_type vanka`",
         ));
     }
-    let (cores, reaches) = resolve(&velocity.mesh, shape, true);
+    let (seeds, reaches) = resolve(&velocity.mesh, shape, true);
     let layout = Layout::new(velocity.mesh.comm(), level.velocity_len() + pressure.owned());
     let first_rows = |space: &Space, start: usize, components: usize| {
         let row = |node: usize| layout.range().start + (start + node * components) as u64;
@@ -65,15 +65,15 @@ pub(crate) fn of_whole(level: &Level, shape: &PatchShape) -> Result<Jagged<u64>>
     };
     let rows = [first_rows(velocity, 0, dim), first_rows(pressure, level.velocity_len(), 1)];
     let patch = |core| {
-        let u = cores.nodes(core, (velocity, reaches[0]), |node| constraints.is_free(node));
-        let p = cores.nodes(core, (pressure, reaches[1]), |_| true);
+        let u = seeds.nodes(core, (velocity, reaches[0]), |node| dirichlet.is_free(node));
+        let p = seeds.nodes(core, (pressure, reaches[1]), |_| true);
         let u = u
             .into_iter()
             .map(|node| rows[0][node as usize])
             .flat_map(|first| first..first + dim as u64);
         u.chain(p.into_iter().map(|node| rows[1][node as usize]))
     };
-    Ok(without_empty((0..cores.len()).map(patch).collect()))
+    Ok(without_empty((0..seeds.len()).map(patch).collect()))
 }
 
 fn without_empty(mut patches: Jagged<u64>) -> Jagged<u64> {

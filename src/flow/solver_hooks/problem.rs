@@ -3,28 +3,26 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use indexmap::IndexMap;
 use parking_lot::Mutex;
 
 use super::{diagnosis, discretisation};
 use crate::error::Result;
-use crate::fem::Slots;
-use crate::flow::case::probe::Probes;
+use crate::fem::AssemblyMap;
+use crate::flow::case::pair::GradDiv;
 use crate::flow::case::scales::units;
 use crate::flow::forms::assembly::Form;
-use crate::flow::forms::grad_div::{self, GradDiv};
+use crate::flow::forms::dimension::in_dimension;
 use crate::flow::forms::isolated::Extrapolation;
 use crate::flow::forms::level::{Level, State};
-use crate::flow::forms::{coupling, momentum, pressure, surface};
-use crate::flow::post::{force, quantities};
-use crate::flow::{Case, Findings, Scales, in_dimension};
+use crate::flow::forms::probes::Probes;
+use crate::flow::forms::{coupling, grad_div, momentum, pressure, surface};
+use crate::flow::{Case, Findings, Scales};
 use crate::input::Diagnostic;
 use crate::linalg::{Matrix, Operator, vector};
 use crate::parallel::Comm;
 use crate::solver::System;
-use crate::solver::continuation::sequence::Below;
-use crate::solver::continuation::{Family, Stage};
-use crate::solver::snes::Equations;
+use crate::solver::continuation::problem::{Below, ParametrisedProblem, Stage};
+use crate::solver::snes::equations::Equations;
 
 /// In the test of a Newton step's length, the iterate counts as at most this many times its
 /// velocity. An atmospheric or hydrostatic pressure would otherwise make every step look short.
@@ -40,12 +38,12 @@ const LARGEST_RESIDUAL: f64 = 1e3;
 pub(crate) struct Flow {
     pub(crate) level: Arc<Level>,
     jacobian: System,
-    velocity_slots: Slots,
-    pressure_slots: Slots,
+    velocity_map: AssemblyMap,
+    pressure_map: AssemblyMap,
     /// The lumped pressure mass matrix.
-    measures: Vec<f64>,
-    volume: f64,
-    probes: Probes,
+    pub(crate) measures: Vec<f64>,
+    pub(crate) volume: f64,
+    pub(crate) probes: Probes,
     /// The pressure block, if there is one.
     corner: Option<Arc<Matrix>>,
     /// Present if some pressures are isolated.
@@ -53,7 +51,7 @@ pub(crate) struct Flow {
     /// The right-hand side from the boundary, as terms of unknowns.
     load: Mutex<Vec<(usize, f64)>>,
     /// The fields at which a residual is taken.
-    fields: Mutex<[Vec<f64>; 2]>,
+    pub(crate) fields: Mutex<[Vec<f64>; 2]>,
 }
 
 impl Flow {
@@ -66,14 +64,14 @@ impl Flow {
     /// Collective.
     fn on(level: Level, probes: Probes) -> Result<Self> {
         let (comm, level) = (level.velocity.mesh.comm().clone(), Arc::new(level));
-        let [velocity_slots, pressure_slots] =
-            [&level.velocity, &level.pressure].map(Slots::of_vector);
+        let [velocity_map, pressure_map] =
+            [&level.velocity, &level.pressure].map(AssemblyMap::of_vector);
         let mut measures = level.pressure.layout.zeros();
-        level.schedule.assemble(&pressure_slots, 1, &mut measures, &|batch, out| {
+        level.schedule.assemble(&pressure_map, 1, &mut measures, &|batch, out| {
             in_dimension!(level.dim(), coupling::pressure_mass(&level, 1.0, batch, out));
         });
         let (volume, jacobian) =
-            (comm.total(measures.iter().sum()), discretisation::jacobian(&level, Form::Momentum));
+            (comm.all_sum(measures.iter().sum()), discretisation::jacobian(&level, Form::Momentum));
         let extrapolation =
             level.isolated.any.then(|| Extrapolation::new(&level.isolated, &level.pressure));
         Ok(Self {
@@ -81,8 +79,8 @@ impl Flow {
             extrapolation: extrapolation.transpose()?,
             level,
             jacobian,
-            velocity_slots,
-            pressure_slots,
+            velocity_map,
+            pressure_map,
             measures,
             volume,
             probes,
@@ -121,37 +119,16 @@ impl Flow {
         x
     }
 
-    /// The integrals, forces and probes of the solution `x`, by name. In an enclosed flow the
-    /// pressure is taken with zero mean. Collective.
-    pub fn quantities(&self, x: &[f64]) -> Result<IndexMap<String, f64>> {
-        let (level, mut x) = (&*self.level, x.to_vec());
-        if level.boundaries.enclosed {
-            let p = &mut x[level.velocity_len()..];
-            let mean = vector::dot(self.jacobian.comm(), p, &self.measures) / self.volume;
-            p.iter_mut().for_each(|p| *p -= mean);
-        }
-        level.with_point(&x, &mut self.fields.lock(), |state| {
-            let mut all = in_dimension!(level.dim(), quantities::integrals(level, state))?;
-            if !level.case.gauges.is_empty() {
-                let mut f = vec![0.0; x.len()];
-                self.assemble(state, &mut f);
-                all.extend(force::forces(level, state, &f[..level.velocity_len()])?);
-            }
-            all.extend(self.probes.read(level, state));
-            Ok(all)
-        })
-    }
-
     /// The cells' part of the residual, before the rows of fixed unknowns are cleared.
-    fn assemble(&self, state: &State, f: &mut [f64]) {
+    pub(crate) fn assemble(&self, state: &State, f: &mut [f64]) {
         let (level, dim) = (&*self.level, self.level.dim());
         let (f_u, f_p) = f.split_at_mut(level.velocity_len());
-        level.schedule.assemble(&self.pressure_slots, 1, f_p, &|batch, out| {
+        level.schedule.assemble(&self.pressure_map, 1, f_p, &|batch, out| {
             in_dimension!(dim, coupling::continuity(level, &state.u, batch, out));
         });
         if level.boundaries.enclosed {
             // Interpolated boundary values let in a tiny net flux, which no velocity can balance.
-            let leak = self.jacobian.comm().total(f_p.iter().sum()) / self.volume;
+            let leak = self.jacobian.comm().all_sum(f_p.iter().sum()) / self.volume;
             f_p.iter_mut().zip(&self.measures).for_each(|(f, measure)| *f -= leak * measure);
         }
         if let Some(extrapolation) = &self.extrapolation {
@@ -164,7 +141,7 @@ impl Flow {
         let augmented: Vec<f64> =
             (0..f_p.len()).map(|k| state.p[k] + gamma * f_p[k] / self.measures[k]).collect();
         level.pressure.extend(1, &augmented, &mut pressure);
-        level.schedule.assemble(&self.velocity_slots, dim, f_u, &|batch, out| {
+        level.schedule.assemble(&self.velocity_map, dim, f_u, &|batch, out| {
             in_dimension!(dim, momentum::residual(level, state, &pressure, batch, out));
             if !is_discrete {
                 in_dimension!(dim, grad_div::residual(level, state, batch, out));
@@ -184,7 +161,7 @@ impl Equations for Flow {
             surface::residual(&self.level, state, f);
         });
         self.load.lock().iter().for_each(|&(i, value)| f[i] -= value);
-        self.level.constraints.unknowns().for_each(|i| f[i] = 0.0);
+        self.level.dirichlet.unknowns().for_each(|i| f[i] = 0.0);
 
         let (scales, start) = (self.scales(), self.level.velocity_len());
         let (f_u, f_p) = f.split_at_mut(start);
@@ -212,14 +189,13 @@ impl Equations for Flow {
     }
 }
 
-impl Family for Flow {
+impl ParametrisedProblem for Flow {
     fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()> {
-        let Level { case, constraints, velocity, .. } = &*self.level;
         let parameters = self.level.parameters(stage)?;
         let variables = parameters.at([0.0; 3]);
         self.level.set_parameters(parameters)?;
         *self.load.lock() = surface::load(&self.level, variables)?;
-        constraints.impose(&case.conditions, velocity, variables, x)?;
+        self.level.impose_dirichlet_values(variables, x)?;
 
         let (u, p) = x.split_at_mut(self.level.velocity_len());
         units::divide(u, parameters.scales.speed);
@@ -245,6 +221,6 @@ impl Family for Flow {
         let coarse = self.level.on_coarser_mesh()?;
         let interpolation = discretisation::solution_transfer(&coarse, &self.level);
         let probes = Probes::locate(&coarse)?;
-        Ok(Below { family: Box::new(Self::on(coarse, probes)?), interpolation })
+        Ok(Below { problem: Box::new(Self::on(coarse, probes)?), interpolation })
     }
 }

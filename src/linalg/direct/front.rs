@@ -13,7 +13,7 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
-use super::{Breakdown, Controls};
+use super::controls::{Breakdown, Controls};
 use crate::linalg::pages::large_array;
 use crate::linalg::simd::vectorised;
 

@@ -4,7 +4,7 @@
 //! cost in fill. They are found by checksum, as in Ashcraft, "Compressed graphs and the minimum
 //! degree algorithm" (1995).
 
-use super::Pattern;
+use super::pattern::BlockCsr;
 use crate::linalg::Jagged;
 
 /// An undirected graph without loops, each of whose vertices stands for one or more nodes.
@@ -17,7 +17,7 @@ pub(super) struct Graph {
 }
 
 impl Graph {
-    pub fn new(pattern: &Pattern) -> Self {
+    pub fn new(pattern: &BlockCsr) -> Self {
         let mut diagonal = vec![false; pattern.nodes()];
         pattern.blocks().for_each(|(row, column)| diagonal[row] |= row == column);
         let closed = closed_neighbourhoods(pattern);
@@ -68,7 +68,7 @@ impl Graph {
 }
 
 /// The sorted rows of the pattern of A + A^T + I.
-fn closed_neighbourhoods(pattern: &Pattern) -> Jagged<u32> {
+fn closed_neighbourhoods(pattern: &BlockCsr) -> Jagged<u32> {
     let transpose = Jagged::group(pattern.nodes(), pattern.blocks().map(|(i, j)| (j, i as u32)));
     let mut closed = Jagged::default();
     let mut row = Vec::new();

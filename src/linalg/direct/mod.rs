@@ -10,10 +10,12 @@
 //!
 //! No result depends on the number of threads, not even in its last bit.
 
+pub(crate) mod controls;
 pub(crate) mod front;
 pub(crate) mod graph;
 pub(crate) mod numeric;
 pub(crate) mod ordering;
+pub(crate) mod pattern;
 #[cfg(test)]
 mod samples;
 pub(crate) mod scaling;
@@ -23,48 +25,16 @@ pub(crate) mod symbolic;
 mod tests;
 pub(crate) mod tree;
 
-use parking_lot::Mutex;
-
 use crate::error::Result;
+use controls::{Breakdown, Controls};
+use pattern::BlockCsr;
 use scaling::Scaling;
 use solve::Factors;
 use symbolic::Symbolic;
 
-/// Held during every call into METIS, whose random state is global.
-pub(crate) static METIS: Mutex<()> = Mutex::new(());
-
-/// Why a factorisation has not been completed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Breakdown {
-    /// The caller has asked it to stop.
-    Stopped,
-    /// The matrix is singular to working precision, or holds a value that is not finite. This came
-    /// to light at the scalar unknown `row`, in the caller's numbering.
-    Singular { row: usize },
-}
-
-/// How a factorisation is to go.
-#[derive(Clone, Copy)]
-pub(crate) struct Controls<'a> {
-    /// The row and column of each of these scalar indices are replaced by the identity's, and its
-    /// entry of every solution is zero.
-    pub pinned: &'a [usize],
-    /// Whether to drop each equation that depends on the others, together with an unknown. The
-    /// factors of a singular matrix then solve any consistent system.
-    pub drops_null_pivots: bool,
-    /// Is asked often, from any thread.
-    pub should_stop: &'a (dyn Fn() -> bool + Sync),
-}
-
-impl Default for Controls<'_> {
-    fn default() -> Self {
-        Self { pinned: &[], drops_null_pivots: false, should_stop: &|| false }
-    }
-}
-
 /// The LU factors of a square sparse matrix whose pattern is fixed and whose values change.
 pub(crate) struct SparseLu {
-    pattern: Pattern,
+    pattern: BlockCsr,
     symbolic: Symbolic,
     scaling: Scaling,
     factors: Factors,
@@ -76,7 +46,7 @@ impl SparseLu {
     ///
     /// The columns of a row are distinct, in any order, and need not include the diagonal.
     pub(crate) fn analyse(block: usize, starts: &[usize], columns: &[u32]) -> Result<Self> {
-        let pattern = Pattern { block, starts: starts.to_vec(), columns: columns.to_vec() };
+        let pattern = BlockCsr { block, starts: starts.to_vec(), columns: columns.to_vec() };
         let symbolic = Symbolic::new(&pattern)?;
         let factors = Factors::new(symbolic.fronts.len(), pattern.unknowns());
         Ok(Self { pattern, symbolic, scaling: Scaling::default(), factors, factored: false })
@@ -106,29 +76,5 @@ impl SparseLu {
     /// The entries stored in L and U; until `factor` succeeds, their number if no pivot is delayed.
     pub(crate) fn entries(&self) -> usize {
         if self.factored { self.factors.entries() } else { self.symbolic.entries() }
-    }
-}
-
-/// A square block-CSR pattern. A *node* is a block row and the block column of the same index.
-struct Pattern {
-    block: usize,
-    starts: Vec<usize>,
-    columns: Vec<u32>,
-}
-
-impl Pattern {
-    fn nodes(&self) -> usize {
-        self.starts.len().saturating_sub(1)
-    }
-
-    fn unknowns(&self) -> usize {
-        self.nodes() * self.block
-    }
-
-    /// The row and column node of each block, in storage order.
-    fn blocks(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
-        self.starts.windows(2).enumerate().flat_map(|(row, span)| {
-            self.columns[span[0]..span[1]].iter().map(move |&column| (row, column as usize))
-        })
     }
 }

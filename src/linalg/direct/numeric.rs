@@ -14,11 +14,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
+use super::controls::{Breakdown, Controls};
 use super::front::{Front, Pivoting};
 use super::scaling::Scaling;
 use super::solve::Factors;
 use super::symbolic::Symbolic;
-use super::{Breakdown, Controls};
 use crate::linalg::pages::large_room;
 
 /// A larger front is freed after use, or every workspace would grow to the largest in the tree.

@@ -7,8 +7,8 @@ use std::ffi::c_int;
 
 use metis::Idx;
 use metis::option::{Compress, Opt, Seed};
+use parking_lot::Mutex;
 
-use super::METIS;
 use super::graph::{Graph, inverse};
 use crate::error::{Error, Reason, Result};
 
@@ -133,3 +133,6 @@ fn metis_order(graph: &Graph, vertices: &[usize]) -> Option<Vec<Idx>> {
     };
     (status == METIS_OK).then_some(order)
 }
+
+/// Held during every call into METIS, whose random state is global.
+pub(crate) static METIS: Mutex<()> = Mutex::new(());

@@ -4,7 +4,8 @@
 //! at a low viscosity, no entry of A would pass the pivot test. So a row with a sound diagonal entry
 //! is measured only in the columns that have one too, which leaves B^T to the column scales.
 
-use super::{Breakdown, Pattern};
+use super::controls::Breakdown;
+use super::pattern::BlockCsr;
 
 /// A diagonal entry below this fraction of its row is taken for a perturbed zero.
 const WEAK_DIAGONAL: f64 = 1e-6;
@@ -22,7 +23,7 @@ impl Scaling {
     /// Chooses the scales. Afterwards the largest entry of every column is near one.
     pub fn equilibrate(
         &mut self,
-        pattern: &Pattern,
+        pattern: &BlockCsr,
         values: &[f64],
         pinned: &[usize],
     ) -> Result<(), Breakdown> {
@@ -74,7 +75,7 @@ impl Scaling {
 
 /// Visits the column and magnitude of each entry in a scalar row.
 #[inline(always)]
-fn visit_row(pattern: &Pattern, values: &[f64], row: usize, mut visit: impl FnMut(usize, f64)) {
+fn visit_row(pattern: &BlockCsr, values: &[f64], row: usize, mut visit: impl FnMut(usize, f64)) {
     let b = pattern.block;
     let (node, i) = (row / b, row % b);
     let span = pattern.starts[node]..pattern.starts[node + 1];

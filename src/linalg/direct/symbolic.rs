@@ -6,8 +6,9 @@
 //! solution: theory and practice" (1992).
 
 use super::graph::{Graph, inverse};
+use super::pattern::BlockCsr;
 use super::tree::{self, Tree};
-use super::{Pattern, ordering, solve};
+use super::{ordering, solve};
 use crate::error::Result;
 use crate::linalg::Jagged;
 
@@ -46,7 +47,7 @@ pub(super) struct Block {
 }
 
 impl Symbolic {
-    pub fn new(pattern: &Pattern) -> Result<Self> {
+    pub fn new(pattern: &BlockCsr) -> Result<Self> {
         let block = pattern.block;
         let graph = Graph::new(pattern);
         let tree = Tree::new(&graph, &ordering::order(&graph)?, block);

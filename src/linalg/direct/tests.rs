@@ -1,5 +1,6 @@
+use super::SparseLu;
+use super::controls::{Breakdown, Controls};
 use super::samples::{Flow, Matrix, Pressure, Random};
-use super::{Breakdown, Controls, SparseLu};
 
 fn factored(matrix: &Matrix, block: usize, pinned: &[usize]) -> Result<SparseLu, Breakdown> {
     let (starts, columns, values) = matrix.blocked(block);

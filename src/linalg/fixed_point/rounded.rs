@@ -166,7 +166,7 @@ fn slice_product<const B: usize>(
             let x = &x[j[m] as usize];
             for r in 0..B {
                 for c in 0..B {
-                    sums[m][r][c] = sums[m][r][c].plus(a[m][r][c].load(), x[c]);
+                    sums[m][r][c] = sums[m][r][c].add_mul(a[m][r][c].load(), x[c]);
                 }
             }
         }

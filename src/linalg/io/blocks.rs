@@ -18,7 +18,7 @@ impl Csr {
         let row = |i| entries(i).map(|k| (u64::from(self.indices[k]), self.values[k]));
         let blocks = Matrix::from_scalar_rows(&rows, block, row);
         // Zeros that fill up a block would count as entries in an incomplete factorisation.
-        if comm.total(blocks.values().len() as f64) > self.values.len() as f64 {
+        if comm.all_sum(blocks.values().len() as f64) > self.values.len() as f64 {
             return Matrix::from_scalar_rows(&rows.times(block), 1, row);
         }
         blocks

@@ -201,7 +201,7 @@ impl<'a> Search<'a> {
                     first = columns.filter(|&j| j < first).max().unwrap_or(0);
                 }
             }
-            first = self.comm.gather(&[first]).into_iter().min().unwrap_or(0);
+            first = self.comm.all_gather(&[first]).into_iter().min().unwrap_or(0);
             if first == 0 || first == before {
                 break;
             }

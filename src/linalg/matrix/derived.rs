@@ -76,7 +76,7 @@ impl Matrix {
                 parcels[old.columns.owner(j)].extend(triple);
             }
         }
-        let parcels = old.rows.comm().deliver(parcels);
+        let parcels = old.rows.comm().all_to_all_v(parcels);
         let first = old.columns.range().start;
         let triples = parcels.iter().flat_map(|parcel| parcel.chunks(3));
         let pairs = triples.map(|triple| ((triple[0] - first) as usize, (triple[1], triple[2])));

@@ -68,7 +68,7 @@ impl Recipe for InverseBlocks {
             invert(b, &mut block, inverse).map_err(|r| i * b + r)
         });
         let fault = |row| matrix.fault_in_row("zero pivot", row, "its diagonal block is singular");
-        pattern.rows.comm().agree(done.map_err(fault))
+        pattern.rows.comm().sync_error(done.map_err(fault))
     }
 }
 

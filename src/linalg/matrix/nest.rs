@@ -24,12 +24,12 @@ pub(crate) struct Nest {
 
 /// Some of the owned unknowns of a system, in order, to be grouped in blocks of `block`.
 #[derive(Clone)]
-pub(crate) struct Selection {
+pub(crate) struct IndexSet {
     pub indices: Vec<u32>,
     pub block: usize,
 }
 
-impl Selection {
+impl IndexSet {
     pub fn range(range: Range<usize>, block: usize) -> Self {
         Self { indices: range.map(|i| i as u32).collect(), block }
     }
@@ -97,12 +97,12 @@ impl Nest {
     }
 
     /// The unknowns of one field.
-    pub fn field(&self, field: usize) -> Selection {
-        Selection::range(self.ranges[field].clone(), self.sizes[field])
+    pub fn field(&self, field: usize) -> IndexSet {
+        IndexSet::range(self.ranges[field].clone(), self.sizes[field])
     }
 
     /// The field that consists of just these unknowns, on every rank. Collective.
-    pub fn field_of(&self, selection: &Selection) -> Option<usize> {
+    pub fn field_of(&self, selection: &IndexSet) -> Option<usize> {
         (0..self.ranges.len()).find(|&field| {
             let same = selection.block == self.sizes[field]
                 && selection.indices.iter().map(|&i| i as usize).eq(self.ranges[field].clone());
@@ -116,7 +116,7 @@ impl Nest {
         match &self.blocks[..] {
             [Some(only)] => only.clone(),
             _ => {
-                let all = Selection::range(0..self.layout.owned(), 1);
+                let all = IndexSet::range(0..self.layout.owned(), 1);
                 self.extract(&all, &all, true)
             }
         }
@@ -124,11 +124,11 @@ impl Nest {
 
     /// The given rows and columns: a stored block itself where they are fields, and otherwise a
     /// copy. Collective.
-    pub fn submatrix(&self, rows: &Selection, columns: &Selection) -> Arc<Matrix> {
+    pub fn submatrix(&self, rows: &IndexSet, columns: &IndexSet) -> Arc<Matrix> {
         self.extract(rows, columns, false)
     }
 
-    fn extract(&self, rows: &Selection, columns: &Selection, with_diagonal: bool) -> Arc<Matrix> {
+    fn extract(&self, rows: &IndexSet, columns: &IndexSet, with_diagonal: bool) -> Arc<Matrix> {
         let (row_field, column_field) = (self.field_of(rows), self.field_of(columns));
         if let (Some(i), Some(j)) = (row_field, column_field)
             && let Some(stored) = &self.blocks[i * self.ranges.len() + j]

@@ -83,7 +83,8 @@ impl Pattern {
             }
             words
         };
-        let answers = comm.deliver(comm.deliver(requests).into_iter().map(answer).collect());
+        let answers =
+            comm.all_to_all_v(comm.all_to_all_v(requests).into_iter().map(answer).collect());
         let mut unread: Vec<&[u64]> = answers.iter().map(Vec::as_slice).collect();
         let mut fetched = Jagged::default();
         for &row in rows {

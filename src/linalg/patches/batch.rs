@@ -8,50 +8,48 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::elimination::Elimination;
-use super::packs::{Batches, Members, Packs, Singles, Verdict};
-use super::scatter_add::{Tally, Targets};
-use super::subdomains::{Joined, Overlap};
+use super::packs::{Batches, MOST_ROWS, Members, Packs, Singles, Verdict};
+use super::scatter_add::{ScatterAdd, Targets};
+use super::subdomains::{Joined, Subdomains};
 use crate::linalg::simd::{LANES, Lanes};
 use crate::linalg::{Jagged, Precision};
 
-/// The most block rows in a set. Beyond this, nested dissection and dense kernels win.
-pub(crate) const MOST_ROWS: usize = 128;
 /// Fewer sets than this are not worth the memory of a full pack.
 const FEWEST_IN_PACK: usize = 6;
 
-/// The LU factors, without pivoting, of the submatrices of an [`Overlap`].
+/// The LU factors, without pivoting, of the submatrices of an [`Subdomains`].
 pub(crate) struct BatchedLu {
     packs: Box<dyn Batches>,
     /// In the order of the sets.
     singles: Box<dyn Singles>,
-    tally: Tally,
+    scatter_add: ScatterAdd,
 }
 
 impl BatchedLu {
     /// Analyses the sets, or declines if they are too large or their block size has no kernel.
-    pub fn new(overlap: &Overlap) -> Option<Self> {
-        Self::analyse(overlap, true)
+    pub fn new(subdomains: &Subdomains) -> Option<Self> {
+        Self::analyse(subdomains, true)
     }
 
     /// The same without packs, for [`Self::solve_one`]. No set may be empty.
-    pub fn one_by_one(overlap: &Overlap) -> Option<Self> {
-        Self::analyse(overlap, false)
+    pub fn one_by_one(subdomains: &Subdomains) -> Option<Self> {
+        Self::analyse(subdomains, false)
     }
 
-    fn analyse(overlap: &Overlap, in_packs: bool) -> Option<Self> {
-        match overlap.block() {
-            _ if overlap.sets().iter().any(|set| set.len() > MOST_ROWS) => None,
-            1 => Some(Self::with_blocks::<1>(overlap, in_packs)),
-            2 => Some(Self::with_blocks::<2>(overlap, in_packs)),
-            3 => Some(Self::with_blocks::<3>(overlap, in_packs)),
+    fn analyse(subdomains: &Subdomains, in_packs: bool) -> Option<Self> {
+        match subdomains.block() {
+            _ if subdomains.sets().iter().any(|set| set.len() > MOST_ROWS) => None,
+            1 => Some(Self::with_blocks::<1>(subdomains, in_packs)),
+            2 => Some(Self::with_blocks::<2>(subdomains, in_packs)),
+            3 => Some(Self::with_blocks::<3>(subdomains, in_packs)),
             _ => None,
         }
     }
 
-    fn with_blocks<const B: usize>(overlap: &Overlap, in_packs: bool) -> Self {
+    fn with_blocks<const B: usize>(subdomains: &Subdomains, in_packs: bool) -> Self {
         let mut patterns: FxHashMap<Jagged<u32>, usize> = FxHashMap::default();
         let (mut filling, mut packs, mut singles) = (Vec::new(), Vec::new(), Vec::new());
-        overlap.for_each_submatrix(|set, graph, entries| {
+        subdomains.for_each_submatrix(|set, graph, entries| {
             let kind = patterns.get(graph).copied().unwrap_or_else(|| {
                 patterns.insert(graph.clone(), filling.len());
                 filling.push(Members::new(Arc::new(Elimination::new(graph))));
@@ -71,10 +69,10 @@ impl BatchedLu {
             }
         }
         singles.sort_by_key(|members| members.sets[0]);
-        let mut targets = Targets::new(overlap);
-        let packs = Packs::<Lanes, B>::new(packs, overlap.sets(), &mut targets);
-        let singles = Packs::<f64, B>::new(singles, overlap.sets(), &mut targets);
-        Self { packs: Box::new(packs), singles: Box::new(singles), tally: targets.finish(B) }
+        let mut targets = Targets::new(subdomains);
+        let packs = Packs::<Lanes, B>::new(packs, subdomains.sets(), &mut targets);
+        let singles = Packs::<f64, B>::new(singles, subdomains.sets(), &mut targets);
+        Self { packs: Box::new(packs), singles: Box::new(singles), scatter_add: targets.finish(B) }
     }
 
     /// The memory that a solve reads, but for the vectors.
@@ -88,11 +86,11 @@ impl BatchedLu {
     }
 
     /// Overwrites `x` with the sum of the solves with each set's part of `b`. Collective.
-    pub fn solve(&mut self, overlap: &mut Overlap, b: &[f64], x: &mut [f64]) {
-        let (b, sink) = (overlap.extend(b).0, self.tally.begin(x));
+    pub fn solve(&mut self, subdomains: &mut Subdomains, b: &[f64], x: &mut [f64]) {
+        let (b, sink) = (subdomains.extend(b).0, self.scatter_add.begin(x));
         self.packs.solve(b, sink);
         self.singles.solve(b, sink);
-        self.tally.end(overlap, x);
+        self.scatter_add.end(subdomains, x);
     }
 
     /// Solves in place on one set, if they were analysed [`Self::one_by_one`].
@@ -124,25 +122,25 @@ mod tests {
         (Matrix::new(pattern, (b, b), values), sets.collect())
     }
 
-    fn factor(overlap: &Overlap, precision: Precision) -> (BatchedLu, Verdict) {
-        let mut lu = BatchedLu::new(overlap).unwrap();
-        let verdict = lu.factor(overlap.entries().unwrap().joined(), precision);
+    fn factor(subdomains: &Subdomains, precision: Precision) -> (BatchedLu, Verdict) {
+        let mut lu = BatchedLu::new(subdomains).unwrap();
+        let verdict = lu.factor(subdomains.entries().unwrap().joined(), precision);
         (lu, verdict)
     }
 
     /// The same sum, with the pivoting LU on one set after another.
-    fn plain_sum(overlap: &mut Overlap, rhs: &[f64]) -> Vec<f64> {
-        let (b, mut local, mut sum) = (overlap.block(), Vec::new(), rhs.to_vec());
-        overlap.for_each_submatrix(|set, graph, entries| {
+    fn plain_sum(subdomains: &mut Subdomains, rhs: &[f64]) -> Vec<f64> {
+        let (b, mut local, mut sum) = (subdomains.block(), Vec::new(), rhs.to_vec());
+        subdomains.for_each_submatrix(|set, graph, entries| {
             let mut values = vec![0.0; entries.len() * b * b];
-            overlap.entries().unwrap().joined().gather(entries, b * b, &mut values);
+            subdomains.entries().unwrap().joined().gather(entries, b * b, &mut values);
             let mut lu = SparseLu::analyse(b, &graph.starts, &graph.items).unwrap();
             lu.factor(&values, Default::default()).unwrap();
-            let mut x = rhs[overlap.sets()[set][0] as usize * b..][..graph.len() * b].to_vec();
+            let mut x = rhs[subdomains.sets()[set][0] as usize * b..][..graph.len() * b].to_vec();
             lu.solve(&mut x);
             local.extend(x);
         });
-        overlap.sum(&local, &mut sum);
+        subdomains.sum(&local, &mut sum);
         sum
     }
 
@@ -150,15 +148,15 @@ mod tests {
     fn the_sum_of_solves_matches_a_plain_one_in_either_precision() {
         for b in 1..=3 {
             let (matrix, sets) = ring(b, |i| if i % 3 == 0 { -15.0 } else { 15.0 });
-            let mut overlap =
-                Overlap::new(&matrix, &sets, |set, row| !(set as u64 + row).is_multiple_of(5));
+            let mut subdomains =
+                Subdomains::new(&matrix, &sets, |set, row| !(set as u64 + row).is_multiple_of(5));
             let rhs: Vec<f64> = (0..N as usize * b).map(|i| (i as f64).cos()).collect();
-            let expected = plain_sum(&mut overlap, &rhs);
+            let expected = plain_sum(&mut subdomains, &rhs);
             for (precision, tolerance) in [(Precision::Double, 1e-14), (Precision::Fixed, 1e-9)] {
-                let ((mut lu, verdict), mut x) = (factor(&overlap, precision), rhs.clone());
+                let ((mut lu, verdict), mut x) = (factor(&subdomains, precision), rhs.clone());
                 assert_eq!(verdict, Verdict::Sound);
                 for _ in 0..2 {
-                    lu.solve(&mut overlap, &rhs, &mut x);
+                    lu.solve(&mut subdomains, &rhs, &mut x);
                     assert!(x.iter().zip(&expected).all(|(x, y)| (x - y).abs() < tolerance));
                 }
             }
@@ -169,16 +167,16 @@ mod tests {
     fn a_set_that_needs_pivoting_is_noticed() {
         for diagonal in [0.0, 1e-15] {
             let (matrix, sets) = ring(2, |_| diagonal);
-            let overlap = Overlap::new(&matrix, &sets, |_, _| true);
-            assert_eq!(factor(&overlap, Precision::Double).1, Verdict::NeedsPivoting);
+            let subdomains = Subdomains::new(&matrix, &sets, |_, _| true);
+            assert_eq!(factor(&subdomains, Precision::Double).1, Verdict::NeedsPivoting);
         }
     }
 
     #[test]
     fn pivots_too_far_apart_for_fixed_point_are_noticed() {
         let (matrix, sets) = ring(2, |i| if i == 50 { 1e12 } else { 15.0 });
-        let overlap = Overlap::new(&matrix, &sets, |_, _| true);
-        assert_eq!(factor(&overlap, Precision::Fixed).1, Verdict::NeedsDoubles);
-        assert_eq!(factor(&overlap, Precision::Double).1, Verdict::Sound);
+        let subdomains = Subdomains::new(&matrix, &sets, |_, _| true);
+        assert_eq!(factor(&subdomains, Precision::Fixed).1, Verdict::NeedsDoubles);
+        assert_eq!(factor(&subdomains, Precision::Double).1, Verdict::Sound);
     }
 }

@@ -118,7 +118,7 @@ impl Elimination {
                     d[r][k] = d[r][k] * d[k][k];
                     growth += d[r][k].abs();
                     for c in k + 1..B {
-                        d[r][c] = d[r][c].minus(d[r][k], d[k][c]);
+                        d[r][c] = d[r][c].sub_mul(d[r][k], d[k][c]);
                     }
                 }
             }
@@ -130,8 +130,8 @@ impl Elimination {
                         l[r][k] = l[r][k] * d[k][k];
                         growth += l[r][k].abs();
                         for c in k + 1..B {
-                            l[r][c] = l[r][c].minus(l[r][k], d[k][c]);
-                            u[c][r] = u[c][r].minus(d[c][k], u[k][r]);
+                            l[r][c] = l[r][c].sub_mul(l[r][k], d[k][c]);
+                            u[c][r] = u[c][r].sub_mul(d[c][k], u[k][r]);
                         }
                     }
                 }
@@ -144,7 +144,7 @@ impl Elimination {
                     for r in 0..B {
                         for c in 0..B {
                             for k in 0..B {
-                                block[r][c] = block[r][c].minus(l[r][k], u[k][c]);
+                                block[r][c] = block[r][c].sub_mul(l[r][k], u[k][c]);
                             }
                         }
                     }
@@ -204,7 +204,7 @@ impl Elimination {
             read_ahead(d);
             for r in 0..B {
                 for c in 0..r {
-                    y[r] = y[r].minus(d[r][c].load(), y[c]);
+                    y[r] = y[r].sub_mul(d[r][c].load(), y[c]);
                 }
                 // The reciprocal does not wait for y, as a division would.
                 y[r] = y[r] * (one / d[r][r].load().abs());
@@ -222,7 +222,7 @@ impl Elimination {
             }
             for r in (0..B).rev() {
                 for c in r + 1..B {
-                    y[r] = y[r].minus(d[r][c].load(), y[c]);
+                    y[r] = y[r].sub_mul(d[r][c].load(), y[c]);
                 }
                 y[r] = y[r] * (one / d[r][r].load());
             }
@@ -251,7 +251,7 @@ fn subtract_product<P: Pack, S: Stores<P>, const B: usize>(
     read_ahead(a);
     for c in 0..B {
         for r in 0..B {
-            y[r] = y[r].minus(a[r][c].load(), x[c]);
+            y[r] = y[r].sub_mul(a[r][c].load(), x[c]);
         }
     }
     y

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::batch::MOST_ROWS;
 use super::elimination::{Block, Elimination};
 use super::scatter_add::{Sink, Targets};
 use super::subdomains::Joined;
@@ -284,3 +283,6 @@ impl<P: Fixable> Batch<P> {
         }
     }
 }
+
+/// The most block rows in a set. Beyond this, nested dissection and dense kernels win.
+pub(crate) const MOST_ROWS: usize = 128;

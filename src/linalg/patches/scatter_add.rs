@@ -6,7 +6,7 @@
 
 use std::marker::PhantomData;
 
-use super::subdomains::Overlap;
+use super::subdomains::Subdomains;
 use crate::linalg::{NONE, vector};
 
 /// Decides where each piece adds its values. A *target* is an owned row, or beyond those a spill.
@@ -22,8 +22,8 @@ pub(crate) struct Targets {
 }
 
 impl Targets {
-    pub fn new(overlap: &Overlap) -> Self {
-        let ((owned, local), written) = (overlap.row_counts(), overlap.written());
+    pub fn new(subdomains: &Subdomains) -> Self {
+        let ((owned, local), written) = (subdomains.row_counts(), subdomains.written());
         Self { owned, written, latest: vec![(NONE, 0); local + 1], spilled: Vec::new(), piece: 0 }
     }
 
@@ -47,20 +47,20 @@ impl Targets {
         self.latest[row].1
     }
 
-    pub fn finish(self, block: usize) -> Tally {
+    pub fn finish(self, block: usize) -> ScatterAdd {
         let Self { owned, spilled, .. } = self;
-        Tally { block, owned, spills: vec![0.0; spilled.len() * block], spilled }
+        ScatterAdd { block, owned, spills: vec![0.0; spilled.len() * block], spilled }
     }
 }
 
-pub(crate) struct Tally {
+pub(crate) struct ScatterAdd {
     block: usize,
     owned: usize,
     spilled: Vec<u32>,
     spills: Vec<f64>,
 }
 
-impl Tally {
+impl ScatterAdd {
     /// Starts a sum in `x` from zero.
     pub fn begin<'a>(&'a mut self, x: &'a mut [f64]) -> Sink<'a> {
         assert_eq!(x.len(), self.owned * self.block);
@@ -70,8 +70,8 @@ impl Tally {
     }
 
     /// Moves the spills to their rows, on whichever rank. Collective.
-    pub fn end(&mut self, overlap: &mut Overlap, x: &mut [f64]) {
-        overlap.add_through_ghosts(x, |x, ghosts| match self.block {
+    pub fn end(&mut self, subdomains: &mut Subdomains, x: &mut [f64]) {
+        subdomains.add_through_ghosts(x, |x, ghosts| match self.block {
             1 => self.empty_spills::<1>(x, ghosts),
             2 => self.empty_spills::<2>(x, ghosts),
             3 => self.empty_spills::<3>(x, ghosts),

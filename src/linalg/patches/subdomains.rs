@@ -13,7 +13,7 @@ use crate::parallel::{Comm, Layout, Scatter};
 ///
 /// The rows are numbered locally: the owned ones, then the ghosts. *Local values* are the values
 /// of all sets, one set after another.
-pub(crate) struct Overlap {
+pub(crate) struct Subdomains {
     matrix: Arc<Matrix>,
     /// The ghost rows, with their columns in the local numbering.
     ghost_rows: Arc<Matrix>,
@@ -93,7 +93,7 @@ impl Entries<'_> {
     }
 }
 
-impl Overlap {
+impl Subdomains {
     /// Prepares `sets` of global block rows. A set writes its correction back to the rows for
     /// which `writes(set, row)` holds. Collective.
     pub fn new(

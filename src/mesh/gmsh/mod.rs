@@ -18,7 +18,7 @@ const SAVE_ALL: &str = "the physical groups have names but no facets: in format 
 
 /// Simplices and named facets, with no topology yet.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Soup {
+pub(crate) struct RawMesh {
     /// 2 for triangles, 3 for tetrahedra.
     pub(crate) dim: usize,
     /// The vertices of the cells; in 2D their third coordinate is 0.
@@ -39,7 +39,7 @@ pub(crate) struct Group {
 }
 
 /// Reads a mesh, with notes on what was simplified. Messages call the file `name`.
-pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<(Soup, Vec<Diagnostic>), Diagnostic> {
+pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
     let text = (!sections::is_binary(bytes)).then(|| plain(decode(bytes)));
     let mut cursor = Cursor::new(name, text.as_ref().map_or(bytes, String::as_bytes));
     let contents = sections::read(&mut cursor).map_err(|fault| {

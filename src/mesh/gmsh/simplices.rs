@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cursor::Cursor;
 use super::sections::{Contents, Element};
-use super::{Group, Soup};
+use super::{Group, RawMesh};
 use crate::input::Diagnostic;
 use crate::mesh::entities::key;
 use crate::mesh::{Point, cross, difference, dot};
@@ -21,7 +21,7 @@ const ROUNDING: f64 = 1e-8;
 pub(super) fn build(
     contents: &Contents,
     cursor: &Cursor,
-) -> Result<(Soup, Vec<Diagnostic>), Diagnostic> {
+) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
     let name = cursor.name();
     let dim = contents.elements.iter().map(|element| element.shape.dim).max().unwrap_or(0);
     if dim < 2 {
@@ -55,7 +55,7 @@ pub(super) fn build(
     ];
     let notes = notes.into_iter().filter(|&(applies, _)| applies);
     let notes = notes.map(|(_, note)| Diagnostic::note(format!("in `{name}`, {note}")));
-    Ok((Soup { dim, points, cells, groups }, notes.collect()))
+    Ok((RawMesh { dim, points, cells, groups }, notes.collect()))
 }
 
 struct Mesh<'a> {

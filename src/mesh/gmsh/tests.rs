@@ -50,7 +50,7 @@ fn squares() -> Vec<Vec<u8>> {
 }
 
 /// Reads one element, given by its type and nodes, on nodes numbered from 1.
-fn single(points: &[&str], element: &str) -> Result<(Soup, Vec<Diagnostic>), Diagnostic> {
+fn single(points: &[&str], element: &str) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
     let nodes: Vec<_> = points.iter().zip(1..).map(|(point, i)| format!("{i} {point}")).collect();
     let (count, nodes) = (nodes.len(), nodes.join("\n"));
     let element = element.replacen(' ', " 0 ", 1);
@@ -67,7 +67,7 @@ fn all_formats_give_the_same_mesh() {
         names: names.iter().map(|&name| name.into()).collect(),
         facets: vec![0, 1],
     };
-    let expected = Soup {
+    let expected = RawMesh {
         dim: 2,
         points: vec![[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]],
         cells: vec![0, 1, 2, 0, 3, 2],
@@ -86,8 +86,8 @@ fn quadrilaterals_are_split_whatever_their_numbering() {
     let dart = ["0 0 0", "1 -0.1 0", "0.5 0 0", "1 0.1 0"];
     for points in [SQUARE, dart] {
         for element in ["3 1 2 3 4", "3 2 3 4 1", "3 4 3 2 1"] {
-            let (soup, notes) = single(&points, element).unwrap();
-            assert!(soup.cells.chunks(3).all(|cell| cell.contains(&0) && cell.contains(&2)));
+            let (raw, notes) = single(&points, element).unwrap();
+            assert!(raw.cells.chunks(3).all(|cell| cell.contains(&0) && cell.contains(&2)));
             assert!(notes[0].message().contains("quadrilateral"));
         }
     }
@@ -96,8 +96,8 @@ fn quadrilaterals_are_split_whatever_their_numbering() {
 #[test]
 fn curved_cells_are_read_by_their_corners() {
     let points = ["0 0 0", "1 0 0", "0 1 0", "0 0 1", "0.5 0 0"];
-    let (soup, notes) = single(&points, "11 1 2 3 4 5 5 5 5 5 5").unwrap();
-    assert_eq!((soup.dim, soup.points.len(), soup.cells), (3, 4, vec![0, 1, 2, 3]));
+    let (raw, notes) = single(&points, "11 1 2 3 4 5 5 5 5 5 5").unwrap();
+    assert_eq!((raw.dim, raw.points.len(), raw.cells), (3, 4, vec![0, 1, 2, 3]));
     assert!(notes[0].message().contains("corners"));
 }
 

@@ -5,14 +5,15 @@
 
 use std::ops::Bound::{Excluded, Unbounded};
 
-use super::state::Trail;
-use super::{Step, Stepper, Strategy};
+use super::state::ContinuationState;
+use super::step::Step;
+use super::stepper::{Stepper, Strategy};
 use crate::error::Failure;
 use crate::options::Kind;
 use crate::options::parse::value;
 use crate::solver::{NodeType, Planner};
 
-pub(super) const NODE: NodeType<Strategy> =
+pub(crate) const NODE: NodeType<Strategy> =
     NodeType::new("adaptive", "Longer steps while Newton is quick, shorter when it fails", plan);
 
 /// A step may be this much longer than planned, to reach a stop.
@@ -56,47 +57,47 @@ impl Stepper for Adaptive {
         &self.stops
     }
 
-    fn propose(&self, trail: &Trail, stop: f64) -> f64 {
-        let (here, left) = (trail.here(), (stop - trail.here()).abs());
-        let stride = match (trail.stride, &trail.walked[..]) {
-            (Some(stride), _) => stride,
+    fn propose(&self, state: &ContinuationState, stop: f64) -> f64 {
+        let (here, left) = (state.here(), (stop - state.here()).abs());
+        let step_size = match (state.step_size, &state.solved[..]) {
+            (Some(step_size), _) => step_size,
             (None, []) if self.stops.len() > 1 => return stop,
             (None, []) => left,
             (None, [.., before, _]) if *before != here => (here - before).abs(),
             (None, _) => self.stops.iter().map(|s| (s - here).abs()).fold(0.0, f64::max) / 10.0,
         };
-        if left <= (STRETCH * stride).min(self.most) {
+        if left <= (STRETCH * step_size).min(self.most) {
             return stop;
         }
         // Two even steps are better than a full one and a sliver.
-        let length = stride.min(self.most).min(left / 2.0);
+        let length = step_size.min(self.most).min(left / 2.0);
         let exact = here + length.copysign(stop - here);
         Some(rounded(exact, length)).filter(|r| (r - here).abs() <= self.most).unwrap_or(exact)
     }
 
-    fn after_success(&self, trail: &Trail, step: &Step) -> Option<f64> {
-        let taken = (step.parameter - trail.here()).abs();
+    fn after_success(&self, state: &ContinuationState, step: &Step) -> Option<f64> {
+        let taken = (step.parameter - state.here()).abs();
         if !step.rejected.is_empty() {
             return Some(taken);
         }
         let spare = self.quick as f64 - step.history.residuals.len().saturating_sub(1) as f64;
         let grown = taken * (1.0 + spare).exp2().clamp(1.25, 8.0);
         // A step that a stop has shortened says nothing against the longer one.
-        Some(grown.max(trail.stride.unwrap_or(0.0))).filter(|&stride| stride > 0.0)
+        Some(grown.max(state.step_size.unwrap_or(0.0))).filter(|&step_size| step_size > 0.0)
     }
 
     fn after_failure(
         &self,
-        trail: &Trail,
+        state: &ContinuationState,
         (tried, stop): (f64, f64),
         failure: &mut Failure,
     ) -> Option<f64> {
-        let (here, stride) = (trail.here(), (tried - trail.here()).abs() / 2.0);
+        let (here, step_size) = (state.here(), (tried - state.here()).abs() / 2.0);
         let scale = if here == 0.0 { stop } else { here };
         let least = self.least.unwrap_or(LEAST_SHARE * scale.abs());
-        if stride >= least && stride > f64::EPSILON * scale.abs() {
-            return Some(stride);
-        } else if stride > 0.0 {
+        if step_size >= least && step_size > f64::EPSILON * scale.abs() {
+            return Some(step_size);
+        } else if step_size > 0.0 {
             failure.detail = format!(
                 "the continuation cannot get beyond {}: its step would fall below {least:.3e} \
                  (`-continuation_min_step`). At the last try, {}",

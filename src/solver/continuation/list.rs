@@ -1,9 +1,9 @@
 //! Continuation through a fixed list of values.
 
-use super::{Stepper, Strategy};
+use super::stepper::{Stepper, Strategy};
 use crate::solver::NodeType;
 
-pub(super) const NODE: NodeType<Strategy> =
+pub(crate) const NODE: NodeType<Strategy> =
     NodeType::new("list", "Every listed value in turn", |_| {
         Box::new(|values| Box::new(List(values.to_vec())))
     });

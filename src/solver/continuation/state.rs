@@ -3,30 +3,30 @@
 use crate::linalg::vector;
 
 #[derive(Default)]
-pub(crate) struct Trail {
+pub(crate) struct ContinuationState {
     /// The values that have been solved at, in order.
-    pub walked: Vec<f64>,
+    pub solved: Vec<f64>,
     /// The solution at the last value but one, if the predictor has kept it.
     pub previous: Option<Vec<f64>>,
     /// The length of the next step, if the stepper has chosen one.
-    pub stride: Option<f64>,
+    pub step_size: Option<f64>,
 }
 
-impl Trail {
+impl ContinuationState {
     /// The last value solved at; before the first, zero.
     pub(super) fn here(&self) -> f64 {
-        self.walked.last().copied().unwrap_or(0.0)
+        self.solved.last().copied().unwrap_or(0.0)
     }
 
     /// Those of `stops` that are still to be visited. They need not be the ones that the walk
     /// began with: if they run one way, it takes those between here and the target.
     pub(super) fn ahead(&self, stops: &[f64]) -> Vec<f64> {
-        let visited = self.walked.iter().fold(0, |k, at| k + usize::from(stops.get(k) == Some(at)));
+        let visited = self.solved.iter().fold(0, |k, at| k + usize::from(stops.get(k) == Some(at)));
         let mut ahead = stops[visited..].to_vec();
         let one_way = stops.is_sorted_by(|a, b| a < b) || stops.is_sorted_by(|a, b| a > b);
-        if let (true, Some(&here), Some(&target)) = (one_way, self.walked.last(), stops.last()) {
+        if let (true, Some(&here), Some(&target)) = (one_way, self.solved.last(), stops.last()) {
             ahead.retain(|&stop| stop == target || (stop - here) * (target - stop) > 0.0);
-            if self.walked.contains(&target) {
+            if self.solved.contains(&target) {
                 ahead.clear();
             }
         }
@@ -36,7 +36,7 @@ impl Trail {
     /// Moves the last solution `x` along the secant through the one before, to `parameter`:
     /// x <- x + (parameter - p1) / (p1 - p0) (x - x0).
     pub(super) fn extrapolate(&self, parameter: f64, x: &mut [f64]) {
-        if let (Some(x0), &[.., p0, p1]) = (&self.previous, &self.walked[..])
+        if let (Some(x0), &[.., p0, p1]) = (&self.previous, &self.solved[..])
             && p0 != p1
         {
             let ratio = (parameter - p1) / (p1 - p0);

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::settings::{NORMS, Norm, Settings, Side, Tolerances};
+use super::settings::{KspSettings, KspTolerances, NORMS, Norm, Side};
 use crate::error::{Error, Reason, Result};
 use crate::linalg::{Rounded, vector};
 use crate::parallel::Comm;
-use crate::solver::context::scientific;
-use crate::solver::{Inverse, Site, System};
+use crate::solver::inverse::Inverse;
+use crate::solver::log::scientific;
+use crate::solver::{NodeLog, System};
 
 /// How a linear solve ended.
 #[derive(Clone, Debug)]
@@ -34,16 +35,16 @@ struct Extension {
 }
 
 /// A method's view of the solve in progress.
-pub(super) struct Iteration {
+pub(crate) struct Iteration {
     pub system: System,
     pub pc: Box<dyn Inverse>,
-    pub settings: Settings,
+    pub settings: KspSettings,
     pub outcome: Outcome,
     /// Whether the solve starts from the given `x` instead of zero.
     pub has_guess: bool,
     /// What stands in for the operator in products, but not in residuals.
     pub rounded: Option<Rounded>,
-    site: Arc<Site>,
+    log: Arc<NodeLog>,
     /// What the relative tolerance is relative to.
     reference: Option<f64>,
     extension: Option<Extension>,
@@ -53,7 +54,12 @@ pub(super) struct Iteration {
 }
 
 impl Iteration {
-    pub fn new(system: &System, pc: Box<dyn Inverse>, settings: Settings, site: Arc<Site>) -> Self {
+    pub fn new(
+        system: &System,
+        pc: Box<dyn Inverse>,
+        settings: KspSettings,
+        log: Arc<NodeLog>,
+    ) -> Self {
         let outcome = Outcome {
             reason: Reason::ConvergedIts,
             iterations: 0,
@@ -67,7 +73,7 @@ impl Iteration {
             outcome,
             has_guess: false,
             rounded: None,
-            site,
+            log,
             reference: None,
             extension: None,
             work: Vec::new(),
@@ -197,7 +203,7 @@ impl Iteration {
 
     /// Whether this is the tree's first linear solver, whose history is the user's result.
     pub fn is_outermost(&self) -> bool {
-        self.site.depth == 0
+        self.log.depth == 0
     }
 
     pub(super) fn begin(&mut self, b: &[f64], has_guess: bool) -> Result<()> {
@@ -221,9 +227,9 @@ impl Iteration {
             };
             (self.work, self.reference) = (z, Some(square.abs().sqrt()).filter(|&norm| norm > 0.0));
         }
-        if (self.settings.monitor || self.settings.monitor_true) && !self.site.prefix.is_empty() {
-            self.site
-                .print(self.comm(), format_args!("Residual norms for {} solve.", self.site.prefix));
+        if (self.settings.monitor || self.settings.monitor_true) && !self.log.prefix.is_empty() {
+            self.log
+                .print(self.comm(), format_args!("Residual norms for {} solve.", self.log.prefix));
         }
         Ok(())
     }
@@ -249,7 +255,7 @@ impl Iteration {
         let step = self.count(step);
         self.outcome.residuals.push(norm);
         if self.settings.monitor {
-            self.site.print(
+            self.log.print(
                 self.comm(),
                 format_args!("{step:3} KSP Residual norm {}", scientific(norm)),
             );
@@ -262,11 +268,11 @@ impl Iteration {
             let line = format_args!(
                 "{step:3} KSP {name} resid norm {norm} true resid norm {true_norm} ||r(i)||/||b|| {ratio}"
             );
-            self.site.print(self.comm(), line);
+            self.log.print(self.comm(), line);
         }
         // Inside a preconditioner a reduction in every step would cost too much; see `Poll`.
-        if !self.site.in_preconditioner {
-            self.site.context.check(self.comm())?;
+        if !self.log.in_preconditioner {
+            self.log.context.check(self.comm())?;
         }
         Ok(())
     }
@@ -280,7 +286,7 @@ impl Iteration {
             extension.goal = extension.reduction * norm;
         }
         let step = step + self.extension.map_or(0, |extension| extension.earlier);
-        if let Some(Tolerances { relative, absolute, divergence, min_it }) =
+        if let Some(KspTolerances { relative, absolute, divergence, min_it }) =
             self.settings.tolerances
         {
             let reference = *self.reference.get_or_insert(norm);
@@ -309,12 +315,12 @@ impl Iteration {
         self.outcome.reason = reason;
         if self.settings.print_reason {
             let verb = if reason.converged() { "converged" } else { "did not converge" };
-            let (name, steps) = (self.site.solve_name("Linear"), self.outcome.iterations);
+            let (name, steps) = (self.log.solve_name("Linear"), self.outcome.iterations);
             let line = format_args!("{name} {verb} due to {reason} iterations {steps}");
-            self.site.print(self.comm(), line);
+            self.log.print(self.comm(), line);
         }
         // As in PETSc, an inner solve may run out of steps even if it is told to converge.
-        let is_excused = self.site.in_preconditioner && reason == Reason::DivergedIts;
+        let is_excused = self.log.in_preconditioner && reason == Reason::DivergedIts;
         if self.settings.must_converge && !reason.converged() && !is_excused {
             Err(self.failure())
         } else {

@@ -1,7 +1,7 @@
 //! A second look at how an outermost solve has ended, since nothing above it will take one.
 
 use super::iteration::Iteration;
-use super::settings::{Norm, Tolerances};
+use super::settings::{KspTolerances, Norm};
 use crate::error::{Error, Reason, Result};
 use crate::solver::Context;
 
@@ -35,7 +35,7 @@ pub(super) fn confirm(it: &mut Iteration, ending: Reason, b: &[f64], x: &[f64]) 
     it.outcome.true_residual = left / start.max(f64::MIN_POSITIVE);
     let reason = match it.settings.tolerances {
         _ if !left.is_finite() => Reason::DivergedNanorinf,
-        Some(Tolerances { relative, absolute, .. }) if left >= start && start > absolute => {
+        Some(KspTolerances { relative, absolute, .. }) if left >= start && start > absolute => {
             // Under a left preconditioner it may be good all the same, if it has half its digits.
             let (start, left) = (tested_norm(it, b)?, tested_norm(it, &it.work.clone())?);
             if start == 0.0 {

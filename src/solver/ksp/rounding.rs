@@ -5,8 +5,8 @@
 
 use std::sync::Arc;
 
-use super::Nature;
 use super::iteration::Iteration;
+use super::settings::Nature;
 use super::spectrum::noise;
 use crate::error::Result;
 use crate::linalg::{Matrix, Precision, Rounded, vector};
@@ -25,7 +25,7 @@ pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bo
         let help = "Multiply search directions by the matrix, or by a copy of half its size \
                     wherever that is accurate enough";
         let wanted = options.choice(key, &Precision::CHOICES, help) == Precision::Fixed;
-        if wanted && (options.outline().is_schur || !options.outline().has_matrix) {
+        if wanted && (options.info().is_schur || !options.info().has_matrix) {
             options.refuse(key, "this operator is matrix-free, and has no entries to round");
         }
         wanted

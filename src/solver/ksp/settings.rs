@@ -1,19 +1,18 @@
 //! The options that all linear methods share: side, norm, tolerances and monitors.
 
-use super::{Krylov, Nature};
 use crate::error::Reason;
 use crate::options::Kind;
 use crate::solver::Planner;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Side {
+pub(crate) enum Side {
     Left,
     Right,
 }
 
 /// The norm that is tested, for a residual r and a preconditioner B.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Norm {
+pub(crate) enum Norm {
     /// |B r|
     Preconditioned,
     /// |r|
@@ -32,12 +31,12 @@ pub(super) const NORMS: [(&str, Norm); 4] = [
 ];
 
 #[derive(Clone)]
-pub(super) struct Settings {
+pub(crate) struct KspSettings {
     pub side: Side,
     pub norm: Norm,
     pub max_it: usize,
     /// Absent if the method takes `max_it` steps whatever the residual.
-    pub tolerances: Option<Tolerances>,
+    pub tolerances: Option<KspTolerances>,
     /// The reason for stopping at `max_it`.
     pub exhausted: Reason,
     pub monitor: bool,
@@ -47,15 +46,15 @@ pub(super) struct Settings {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Tolerances {
+pub(crate) struct KspTolerances {
     pub relative: f64,
     pub absolute: f64,
     pub divergence: f64,
     pub min_it: usize,
 }
 
-impl Settings {
-    pub fn read(options: &mut Planner, method: Option<&Krylov>) -> Self {
+impl KspSettings {
+    pub fn read(options: &mut Planner, method: Option<&Properties>) -> Self {
         let nature = method.map_or(Nature::Rigid, |method| method.nature);
         let mut settings = Self {
             side: Side::Left,
@@ -84,11 +83,16 @@ impl Settings {
         settings
     }
 
+    /// Whether a solve prints nothing, and makes no test of its own that could fail it.
+    pub fn is_silent(&self) -> bool {
+        !(self.monitor || self.monitor_true || self.print_reason || self.must_converge)
+    }
+
     pub fn set_tolerance(&mut self, relative: f64) {
         self.tolerances.iter_mut().for_each(|tolerances| tolerances.relative = relative);
     }
 
-    fn read_stopping(&mut self, options: &mut Planner, method: Option<&Krylov>) {
+    fn read_stopping(&mut self, options: &mut Planner, method: Option<&Properties>) {
         let supported = method.map_or(&[][..], |method| method.norms);
         self.max_it = options.count("ksp_max_it", 10_000, 0.., "The most steps");
         let tests = [("default", false), ("skip", true)];
@@ -130,29 +134,59 @@ impl Settings {
 
         let tested = !skip && (self.norm != Norm::None || supported.is_empty());
         self.tolerances =
-            options.when(tested, "there is a norm and a convergence test", |options| Tolerances {
-                relative: options.real(
-                    "ksp_rtol",
-                    1e-5,
-                    0.0..1.0,
-                    "Stop when the residual has fallen by this factor",
-                ),
-                absolute: options.real(
-                    "ksp_atol",
-                    1e-50,
-                    0.0..,
-                    "Stop when the residual is below this",
-                ),
-                divergence: options.real(
-                    "ksp_divtol",
-                    1e4,
-                    1.0..,
-                    "Give up when the residual has grown by this factor",
-                ),
-                min_it: options.count("ksp_min_it", 0, 0.., "Steps to take before the first test"),
+            options.when(tested, "there is a norm and a convergence test", |options| {
+                KspTolerances {
+                    relative: options.real(
+                        "ksp_rtol",
+                        1e-5,
+                        0.0..1.0,
+                        "Stop when the residual has fallen by this factor",
+                    ),
+                    absolute: options.real(
+                        "ksp_atol",
+                        1e-50,
+                        0.0..,
+                        "Stop when the residual is below this",
+                    ),
+                    divergence: options.real(
+                        "ksp_divtol",
+                        1e4,
+                        1.0..,
+                        "Give up when the residual has grown by this factor",
+                    ),
+                    min_it: options.count(
+                        "ksp_min_it",
+                        0,
+                        0..,
+                        "Steps to take before the first test",
+                    ),
+                }
             });
         if tested || !(skip || method.is_some_and(|method| method.content_without_norm)) {
             self.exhausted = Reason::DivergedIts;
         }
     }
+}
+
+/// How a method depends on its input and on its preconditioner.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Nature {
+    /// One application of the preconditioner, with nothing to stop or to test.
+    Direct,
+    /// A fixed number of steps is a linear map, and the preconditioner may vary.
+    Stationary,
+    /// A Krylov method that needs the same preconditioner at each step.
+    Rigid,
+    /// A Krylov method whose preconditioner may vary.
+    Flexible,
+}
+
+/// What the shared options need to know of a method.
+#[derive(Clone, Copy)]
+pub(crate) struct Properties {
+    pub nature: Nature,
+    /// The pairs that it supports, its default first. Any of the sides also goes with no norm.
+    pub norms: &'static [(Side, Norm)],
+    /// Whether taking all its iterations with no norm to test counts as convergence.
+    pub content_without_norm: bool,
 }

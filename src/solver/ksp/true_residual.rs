@@ -3,9 +3,9 @@
 //! The norm that a method tests may be preconditioned, and is mostly carried by a recurrence. Either
 //! way it can pass while x is far from a solution.
 
-use super::Method;
 use super::iteration::Iteration;
-use super::settings::{Norm, Tolerances};
+use super::method::KspMethod;
+use super::settings::{KspTolerances, Norm};
 use crate::error::{Error, Reason, Result};
 
 /// The true residual may be this many times the tolerance.
@@ -18,8 +18,8 @@ const MOST_STALLS: usize = 3;
 const REDUCTIONS: [f64; 2] = [1e-6, 0.1];
 
 /// The largest true residual that counts as a solution, for a right-hand side of norm `size`.
-pub(super) fn allowed(tolerances: Option<Tolerances>, size: f64) -> f64 {
-    let Some(Tolerances { relative, absolute, .. }) = tolerances else {
+pub(super) fn allowed(tolerances: Option<KspTolerances>, size: f64) -> f64 {
+    let Some(KspTolerances { relative, absolute, .. }) = tolerances else {
         return ALLOWANCE * USUAL_TOLERANCE * size;
     };
     let allowed = ALLOWANCE * (relative.max(f64::EPSILON) * size).max(absolute);
@@ -47,7 +47,7 @@ pub(super) fn check_consistency(it: &Iteration, b: &[f64]) -> Result<()> {
 /// Runs `method` on `b` until the true residual of `given` is small enough, or fails. The two
 /// right-hand sides differ if a null space has been projected out. Collective.
 pub(super) fn solve(
-    method: &mut dyn Method,
+    method: &mut dyn KspMethod,
     it: &mut Iteration,
     [b, given]: [&[f64]; 2],
     x: &mut [f64],
@@ -86,7 +86,7 @@ pub(super) fn solve(
 }
 
 /// Records why a solve that has passed its test is a failure, and what to try.
-fn give_up(it: &mut Iteration, last: Reason, tolerances: Tolerances) -> Reason {
+fn give_up(it: &mut Iteration, last: Reason, tolerances: KspTolerances) -> Reason {
     /// A true residual below this is probably as small as rounding lets it be.
     const ROUNDING: f64 = 1e-8;
 

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
@@ -71,6 +71,10 @@ impl Views {
         Self { targets: SUBJECTS.into_iter().filter_map(read).collect(), writer: Mutex::default() }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.targets.is_empty()
+    }
+
     /// The viewer of a solver on `comm` that is being bound, if it is to write. Collective.
     pub fn claim(&self, comm: &Comm) -> Option<Arc<Viewer>> {
         if self.targets.is_empty() {
@@ -108,7 +112,9 @@ fn target(text: &str) -> Result<Target, String> {
 impl Viewer {
     /// Collective. What goes to one file follows in order, the matrix first.
     pub fn write(&self, system: &System, b: &[f64]) -> Result<()> {
-        for path in IndexSet::<_>::from_iter(self.0.iter().map(|(_, target)| &target.path)) {
+        for path in
+            indexmap::IndexSet::<_>::from_iter(self.0.iter().map(|(_, target)| &target.path))
+        {
             let targets = || self.0.iter().filter(|(_, target)| target.path == *path);
             let (mut matrices, mut vector) = (Vec::new(), None);
             for (subject, Target { format, .. }) in targets() {
@@ -135,15 +141,15 @@ impl Viewer {
                     _ => Ok(()),
                 }
             });
-            let fault = |error| Error::input(format!("cannot write {}: {error}", path.display()));
-            system.comm().agree(written.transpose().map_err(fault))?;
+            let fault = |error| Error::output(format_args!("write {}", path.display()), &error);
+            system.comm().sync_error(written.transpose().map_err(fault))?;
         }
         Ok(())
     }
 }
 
 fn matrix(system: &System, subject: Subject) -> Result<Arc<Matrix>> {
-    if system.entries.is_some() && (subject == Subject::Entries || system.eliminated.is_none()) {
+    if system.entries.is_some() && (subject == Subject::Entries || system.schur_blocks.is_none()) {
         return system.stored();
     }
     let explicit = Explicit::new(&system.layout)?;

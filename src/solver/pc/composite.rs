@@ -3,13 +3,15 @@
 
 use std::sync::Arc;
 
-use super::{Plan, read_use_operator};
+use super::python::Plan;
+use super::role::read_use_operator;
 use crate::error::Result;
 use crate::linalg::{Operator, vector};
 use crate::options::{Kind, Prefix};
-use crate::solver::{Builder, Inverse, NodeType, Planner};
+use crate::solver::inverse::Inverse;
+use crate::solver::{Builder, NodeType, Planner};
 
-pub(super) const NODE: NodeType<Plan> =
+pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("composite", "A sum or a sequence of preconditioners", plan);
 
 /// How the corrections of several solvers combine.
@@ -36,6 +38,7 @@ impl Composition {
 }
 
 fn plan(options: &mut Planner) -> Plan {
+    options.memory.negligible();
     let composition =
         options.choice("pc_composite_type", &Composition::NAMES, "How the corrections combine");
     let in_turn = composition != Composition::Additive;
@@ -45,13 +48,13 @@ fn plan(options: &mut Planner) -> Plan {
     if options.origin("pc_composite_pcs").is_none() {
         options.lacks("its parts", &format!("`{}` is not given", options.name("pc_composite_pcs")));
     }
-    let mut part = |prefix| options.pc(prefix, options.outline().clone(), "A part");
+    let mut part = |prefix| options.pc(prefix, options.info().clone(), "A part");
     let numbered = types.iter().flatten().enumerate();
     let parts: Vec<Plan> = numbered
         .map(|(i, name)| part(Prefix::new(format!("sub_{i}_")).with("pc_type", name)))
         .collect();
     if options.describing() {
-        options.pc(Prefix::new("sub_<n>_"), options.outline().clone(), "A part");
+        options.pc(Prefix::new("sub_<n>_"), options.info().clone(), "A part");
     }
     Builder::new(move |system| {
         let parts = parts.iter().map(|part| part.bind(system)).collect::<Result<_>>()?;

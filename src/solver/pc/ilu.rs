@@ -5,18 +5,19 @@
 
 use std::sync::Arc;
 
-use super::Plan;
+use super::python::Plan;
 use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::linalg::incomplete::ilu::{self, IncompleteLu, Pivot, Soundness};
 use crate::linalg::{Matrix, Operator};
 use crate::options::Kind;
-use crate::solver::{Builder, Inverse, NodeType, Planner};
+use crate::solver::inverse::Inverse;
+use crate::solver::{Builder, NodeType, Planner};
 
-pub(super) const ILU: NodeType<Plan> =
+pub(crate) const ILU: NodeType<Plan> =
     NodeType::new("ilu", "Incomplete LU factorisation", |options| plan(options, false));
 
-pub(super) const ICC: NodeType<Plan> =
+pub(crate) const ICC: NodeType<Plan> =
     NodeType::new("icc", "Incomplete Cholesky factorisation of the upper triangle", |options| {
         plan(options, true)
     });
@@ -47,6 +48,7 @@ const SINGULAR: f64 = 1e-9;
 const BISECTIONS: usize = 5;
 
 fn plan(options: &mut Planner, symmetric: bool) -> Plan {
+    options.memory.add(|work| work.reading_matrix(18.0));
     options.needs_matrix();
     let levels = options.count("pc_factor_levels", 0, 0.., "Levels of fill");
     let shifts = Kind::choice(&[
@@ -68,7 +70,7 @@ fn plan(options: &mut Planner, symmetric: bool) -> Plan {
     let help = "Let fill reach the diagonal where the matrix stores none";
     let fills_diagonal = options.flag("pc_factor_diagonal_fill", help);
     let pivoting = Pivoting { shift, amount: amount.unwrap_or(0.0), zero };
-    if options.outline().ranks > 1 {
+    if options.info().ranks > 1 {
         let name = options.name("pc_type");
         options.add(Diagnostic::note(format!(
             "`{name}`: each rank factors its own diagonal block, as under bjacobi"
@@ -171,7 +173,7 @@ impl Inverse for Ilu {
                 self.matrix.fault_in_row(what, row, remark)
             }),
         };
-        self.matrix.pattern().rows.comm().agree(done)
+        self.matrix.pattern().rows.comm().sync_error(done)
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {

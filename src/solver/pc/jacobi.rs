@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::Plan;
+use super::python::Plan;
 use crate::error::Result;
 use crate::linalg::{Matrix, Operator, vector};
-use crate::solver::{Builder, Inverse, NodeType, Planner};
+use crate::solver::inverse::Inverse;
+use crate::solver::{Builder, NodeType, Planner};
 
-pub(super) const NODE: NodeType<Plan> = NodeType::new("jacobi", "Division by the diagonal", plan);
+pub(crate) const NODE: NodeType<Plan> = NodeType::new("jacobi", "Division by the diagonal", plan);
 
 #[derive(Clone, Copy)]
 enum Divisor {
@@ -18,6 +19,7 @@ enum Divisor {
 }
 
 fn plan(options: &mut Planner) -> Plan {
+    options.memory.add(|work| work.reading_matrix(0.0));
     options.needs_matrix();
     let divisors = [
         ("diagonal", Divisor::Diagonal),

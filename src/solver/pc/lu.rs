@@ -2,17 +2,21 @@
 
 use std::sync::Arc;
 
-use super::Plan;
+use super::python::Plan;
 use crate::error::Result;
-use crate::linalg::direct::{Breakdown, Controls, SparseLu};
+use crate::linalg::direct::SparseLu;
+use crate::linalg::direct::controls::{Breakdown, Controls};
 use crate::linalg::{Matrix, Operator, vector};
 use crate::options::Kind;
-use crate::solver::pc::redistribute::redistributed::{Destination, Moved};
-use crate::solver::{Builder, Context, Inverse, NodeType, NullSpace, Planner, System};
+use crate::solver::inverse::Inverse;
+use crate::solver::memory::estimate::MemoryEstimate;
+use crate::solver::memory::workload::Workload;
+use crate::solver::pc::redistribute::redistributed::{Destination, Redistributed};
+use crate::solver::{Builder, Context, NodeType, NullSpace, Planner, System};
 
-pub(super) const LU: NodeType<Plan> = NodeType::new("lu", "Sparse LU factorisation", plan);
+pub(crate) const LU: NodeType<Plan> = NodeType::new("lu", "Sparse LU factorisation", plan);
 
-pub(super) const CHOLESKY: NodeType<Plan> = NodeType::new(
+pub(crate) const CHOLESKY: NodeType<Plan> = NodeType::new(
     "cholesky",
     "An exact solve with a symmetric matrix, by the same factorisation as lu",
     plan,
@@ -20,14 +24,30 @@ pub(super) const CHOLESKY: NodeType<Plan> = NodeType::new(
 
 fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
+    options.memory.add(memory);
     let (drops_null_pivots, context) = (read_null_pivots(options), options.context());
     let serial = Builder::new(move |system| Lu::new(system, drops_null_pivots, context.clone()));
     Builder::boxed(move |system| match system.comm().size() {
         1 => serial.bind(system),
-        size => Ok(Box::new(Moved::new(system, Destination::Every(size), |gathered| {
+        size => Ok(Box::new(Redistributed::new(system, Destination::Every(size), |gathered| {
             serial.bind(gathered)
         })?)),
     })
+    .exact_if(true)
+}
+
+/// The factors under nested dissection, the largest front, and the analysis.
+fn memory(work: &Workload) -> MemoryEstimate {
+    let (fill, front) = work.nested_dissection();
+    let bytes_per_entry = if work.dim() == 2 { 11.0 } else { 7.0 };
+    let factors = work.copies * (bytes_per_entry * fill + 16.0 * front);
+    let bytes = factors + work.reading_matrix(12.0).spread;
+    let estimate =
+        MemoryEstimate { factored: work.entries() / work.blocks, ..MemoryEstimate::default() };
+    match work.blocks * work.copies > 1.0 {
+        true => MemoryEstimate { spread: bytes, ..estimate },
+        false => MemoryEstimate { on_first: bytes, ..estimate },
+    }
 }
 
 /// Whether the factorisation is to go on past a null pivot, in any of PETSc's ways of saying so.

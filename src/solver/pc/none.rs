@@ -1,12 +1,15 @@
 //! No preconditioner: x = b.
 
-use super::Plan;
+use super::python::Plan;
 use crate::error::Result;
 use crate::linalg::vector;
-use crate::solver::{Builder, Inverse, NodeType};
+use crate::solver::inverse::Inverse;
+use crate::solver::{Builder, NodeType};
 
-pub(super) const NODE: NodeType<Plan> =
-    NodeType::new("none", "The identity", |_| Builder::new(|_| Ok(Identity)));
+pub(crate) const NODE: NodeType<Plan> = NodeType::new("none", "The identity", |options| {
+    options.memory.negligible();
+    Builder::new(|_| Ok(Identity))
+});
 
 struct Identity;
 

@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use super::Plan;
+use super::python::Plan;
 use crate::error::Result;
 use crate::linalg::{Matrix, Operator};
-use crate::solver::{Builder, Inverse, NodeType, Planner};
+use crate::solver::inverse::Inverse;
+use crate::solver::{Builder, NodeType, Planner};
 
-pub(super) const NODE: NodeType<Plan> =
+pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("pbjacobi", "The inverses of the diagonal blocks", plan);
 
 fn plan(options: &mut Planner) -> Plan {
+    options.memory.add(|work| work.reading_matrix(0.0));
     options.needs_matrix();
     Builder::new(|system| Ok(PointBlocks(system.matrix()?.inverse_blocks())))
 }

@@ -2,9 +2,10 @@
 
 use crate::input::nearest;
 use crate::options::{Kind, Prefix};
-use crate::solver::{Builder, Inverse, NodeType, Planner};
+use crate::solver::inverse::Inverse;
+use crate::solver::{Builder, NodeType, Planner};
 
-type Plan = Builder<dyn Inverse>;
+pub(crate) type Plan = Builder<dyn Inverse>;
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("python", "A Firedrake class, run by the node that does its job", plan);
@@ -79,6 +80,7 @@ fn find(path: &str) -> Result<&'static Class, String> {
 }
 
 fn plan(options: &mut Planner) -> Plan {
+    options.memory.negligible();
     let names: Vec<&str> = supported().map(|class| class.name).collect();
     let kind = Kind::new(names.join(" | "), find);
     let class = options.optional("pc_python_type", kind, "The class; its module is ignored");
@@ -100,7 +102,7 @@ impl Class {
         let child = |options: &mut Planner, prefix: Prefix, defaults: &[(&str, &str)]| {
             let prefix =
                 defaults.iter().fold(prefix, |prefix, (key, value)| prefix.with(key, value));
-            options.pc(prefix, options.outline().clone(), &format!("Stands in for {}", self.name))
+            options.pc(prefix, options.info().clone(), &format!("Stands in for {}", self.name))
         };
         match self.stand_in {
             Node(name, defaults) => {

@@ -5,13 +5,14 @@
 
 use std::sync::Arc;
 
-use super::Plan;
+use super::python::Plan;
 use crate::error::Result;
 use crate::linalg::incomplete::relaxation::{self, Relaxation, Sweep};
 use crate::linalg::{Matrix, Operator, vector};
-use crate::solver::{Builder, Context, Inverse, NodeType, Planner, Poll};
+use crate::solver::inverse::Inverse;
+use crate::solver::{Builder, Context, NodeType, Planner, Poll};
 
-pub(super) const NODE: NodeType<Plan> = NodeType::new("sor", "Successive over-relaxation", plan);
+pub(crate) const NODE: NodeType<Plan> = NodeType::new("sor", "Successive over-relaxation", plan);
 
 const SYMMETRIC: &[Sweep] = &[Sweep::Forward, Sweep::Backward];
 
@@ -25,6 +26,7 @@ struct Settings {
 }
 
 fn plan(options: &mut Planner) -> Plan {
+    options.memory.add(|work| work.reading_matrix(10.0));
     options.needs_matrix();
     let open = (std::ops::Bound::Excluded(0.0), std::ops::Bound::Excluded(2.0));
     let settings = Settings {
@@ -95,7 +97,7 @@ impl Inverse for Sor {
         let zero = self.scales.iter().position(|scale| !scale.is_finite());
         let fault =
             |row| Err(matrix.fault_in_row("zero pivot", row, "sor divides by the diagonal"));
-        matrix.pattern().rows.comm().agree(zero.map_or(Ok(()), fault))?;
+        matrix.pattern().rows.comm().sync_error(zero.map_or(Ok(()), fault))?;
         self.relaxation.load(matrix, &self.scales);
         Ok(())
     }

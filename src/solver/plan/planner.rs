@@ -1,81 +1,49 @@
 //! Planning: from options and an outline to a tree of builders that need no matrix.
 
+use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::ops::{Deref, DerefMut};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::builder::Builder;
 use super::queries;
-use super::registry::{NodeType, Registry};
-use crate::error::{Error, Result};
+use super::registry::Registry;
 use crate::input::Diagnostic;
 use crate::options::{Kind, Options, Prefix, Scope};
-use crate::solver::{Context, Inverse, Outline, Site, System};
+use crate::solver::inverse::Inverse;
+use crate::solver::memory::plan::MemoryPlan;
+use crate::solver::{Context, NodeLog, SystemInfo};
 
 /// The deepest that nodes may nest.
 const DEEPEST: usize = 48;
 /// The most nodes in a tree.
 const MOST_NODES: usize = 5000;
 
-/// Binds a planned node to a system.
-pub struct Builder<T: ?Sized>(Arc<Bind<T>>);
-
-type Bind<T> = dyn Fn(&System) -> Result<Box<T>> + Send + Sync;
-
-impl<T: ?Sized> Clone for Builder<T> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
-}
-
-impl<T: ?Sized> Builder<T> {
-    pub(crate) fn boxed(bind: impl Fn(&System) -> Result<Box<T>> + Send + Sync + 'static) -> Self {
-        Self(Arc::new(bind))
-    }
-
-    /// Stands in for a node that was only described, or was refused.
-    pub(crate) fn unplanned() -> Self {
-        Self::boxed(|_| Err(Error::input("this node was not planned")))
-    }
-
-    /// Does the node's one-off analysis of `system`. Collective.
-    pub fn bind(&self, system: &System) -> Result<Box<T>> {
-        (self.0)(system)
-    }
-}
-
-impl Builder<dyn Inverse> {
-    /// The builder of a preconditioner.
-    pub fn new<P: Inverse + 'static>(
-        bind: impl Fn(&System) -> Result<P> + Send + Sync + 'static,
-    ) -> Self {
-        Self::boxed(move |system| Ok(Box::new(bind(system)?)))
-    }
-}
-
 /// What the planners of one tree share.
 #[derive(Clone)]
 pub(crate) struct Setup {
     registry: Arc<Registry>,
     context: Arc<Context>,
-    sites: Rc<RefCell<Vec<Arc<Site>>>>,
+    logs: Rc<RefCell<Vec<Arc<NodeLog>>>>,
     /// Whether the tree has been refused for its size, so that no more is planned.
     too_large: Rc<Cell<bool>>,
 }
 
 impl Setup {
     pub fn new(registry: Arc<Registry>, context: Arc<Context>) -> Self {
-        Self { registry, context, sites: Rc::default(), too_large: Rc::default() }
+        Self { registry, context, logs: Rc::default(), too_large: Rc::default() }
     }
 
     /// The planner at the root.
-    pub fn planner(&self, scope: Scope, outline: Outline) -> Planner {
-        Planner { scope, outline, setup: self.clone(), varying: None }
+    pub fn planner(&self, scope: Scope, info: SystemInfo) -> Planner {
+        let memory = MemoryPlan::new(info.share, info.levels().ok());
+        Planner { scope, info, setup: self.clone(), memory, varying: None }
     }
 
     /// The nodes that have been planned.
-    pub fn sites(&self) -> Vec<Arc<Site>> {
-        self.sites.borrow().clone()
+    pub fn logs(&self) -> Vec<Arc<NodeLog>> {
+        self.logs.borrow().clone()
     }
 }
 
@@ -83,8 +51,10 @@ impl Setup {
 /// system, and the means to plan children.
 pub struct Planner {
     scope: Scope,
-    outline: Outline,
+    info: SystemInfo,
     setup: Setup,
+    /// Where the plan states how much memory the node will hold.
+    pub(crate) memory: MemoryPlan,
     /// The prefix of a Krylov solve at or below this node, which makes it a nonlinear map.
     pub(crate) varying: Option<String>,
 }
@@ -111,15 +81,20 @@ impl Planner {
         ranks: usize,
         plan: impl FnOnce(&mut Self) -> T,
     ) -> (T, Vec<Diagnostic>) {
-        let setup = Setup::new(Arc::default(), Arc::default());
-        let read = |scope| plan(&mut setup.planner(scope, Outline::bare(1, ranks)));
+        let setup = Setup::new(Arc::new(Registry::empty()), Arc::default());
+        let read = |scope| plan(&mut setup.planner(scope, SystemInfo::bare(1, ranks)));
         let (planned, reading) = Scope::read(options, options.sources(), "case", read);
         (planned, reading.faults)
     }
 
     /// The system that this node will be bound to.
-    pub fn outline(&self) -> &Outline {
-        &self.outline
+    pub fn info(&self) -> &SystemInfo {
+        &self.info
+    }
+
+    /// The entries of one type in the registry.
+    pub(crate) fn registered<T: Any + Copy>(&self) -> Vec<T> {
+        self.setup.registry.all()
     }
 
     /// The surroundings in which the node will run.
@@ -152,7 +127,7 @@ impl Planner {
 
     /// Refuses this node's type unless the system has entries to read.
     pub fn needs_matrix(&self) {
-        if !self.outline.has_matrix {
+        if !self.info.has_matrix {
             self.lacks("the entries of a matrix", "this operator is matrix-free");
         }
     }
@@ -162,7 +137,7 @@ impl Planner {
         &mut self,
         role: &'static str,
         prefix: &Prefix,
-        outline: Outline,
+        info: SystemInfo,
         help: &str,
         plan: impl FnOnce(&mut Self) -> Option<T>,
     ) -> Option<T> {
@@ -170,9 +145,10 @@ impl Planner {
             return None;
         }
         let scope = self.scope.enter(role, prefix, help)?;
-        let mut child = self.setup.planner(scope, outline);
+        let mut child = self.setup.planner(scope, info);
         let planned = plan(&mut child);
         self.varying = self.varying.take().or(child.varying);
+        self.memory.adopt(child.memory);
         planned
     }
 
@@ -193,14 +169,13 @@ impl Planner {
     }
 
     /// Reads `-{role}_type` and plans that type. Gives nothing while the role is described.
-    pub(crate) fn typed<T>(
+    pub(crate) fn typed<T: 'static>(
         &mut self,
-        types: fn(&Registry) -> &[NodeType<T>],
+
         default: &str,
         help: &str,
-    ) -> Option<(T, Arc<Site>)> {
-        let registry = self.setup.registry.clone();
-        let types = types(&registry);
+    ) -> Option<(T, Arc<NodeLog>)> {
+        let types = self.registered::<NodeType<T>>();
         let names: Vec<_> = types.iter().zip(0..).map(|(node, index)| (node.name, index)).collect();
         let (node, role) = (self.node(), self.tree(|tree| tree.0[self.node()].role));
         let key = format!("{role}_type");
@@ -216,26 +191,53 @@ impl Planner {
             return None;
         }
         self.tree(|tree| tree.0[node].kind = chosen.name.to_owned());
-        let site = self.site(None);
-        Some(((chosen.plan)(self), site))
+        let log = self.log(None);
+        Some(((chosen.plan)(self), log))
     }
 
     /// Plans the preconditioner type `name` as this very node, if there is such a type.
     pub(crate) fn pc_in_place(&mut self, name: &str) -> Option<Builder<dyn Inverse>> {
-        let plan = self.setup.registry.pc.iter().find(|node| node.name == name)?.plan;
+        let plan =
+            self.registered::<NodeType<_>>().into_iter().find(|node| node.name == name)?.plan;
         Some(plan(self))
     }
 
     /// A line of the work log, under this node, for a part of its work that is not a child.
-    pub(crate) fn activity(&self, name: &'static str) -> Arc<Site> {
-        self.site(Some(name))
+    pub(crate) fn activity(&self, name: &'static str) -> Arc<NodeLog> {
+        self.log(Some(name))
     }
 
-    fn site(&self, activity: Option<&'static str>) -> Arc<Site> {
-        let (context, outline) = (self.setup.context.clone(), self.outline.clone());
-        let site =
-            Arc::new(self.tree(|tree| Site::new(context, tree, self.node(), outline, activity)));
-        self.setup.sites.borrow_mut().push(site.clone());
-        site
+    fn log(&self, activity: Option<&'static str>) -> Arc<NodeLog> {
+        let context = self.context();
+        let log = Arc::new(self.tree(|tree| NodeLog::new(context, tree, self.node(), activity)));
+        self.setup.logs.borrow_mut().push(log.clone());
+        log
+    }
+}
+
+/// A named type of node, and the function that plans one from its options.
+pub struct NodeType<T> {
+    pub(crate) name: &'static str,
+    pub(crate) summary: &'static str,
+    pub(crate) plan: fn(&mut Planner) -> T,
+}
+
+impl<T> Clone for NodeType<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for NodeType<T> {}
+
+impl<T> NodeType<T> {
+    /// `plan` declares the node's options by reading them. It also runs against no options at
+    /// all, to describe the type.
+    pub const fn new(
+        name: &'static str,
+        summary: &'static str,
+        plan: fn(&mut Planner) -> T,
+    ) -> Self {
+        Self { name, summary, plan }
     }
 }

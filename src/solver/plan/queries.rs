@@ -1,20 +1,19 @@
 //! Options that ask about the tree itself: `-help`, `-options_left`, `-ksp_view` and the like.
 
-use super::planner::Planner;
 use crate::options::parse::value;
-use crate::options::reference;
 use crate::options::schema::Schema;
 use crate::options::tree::{Branch, Tree};
+use crate::options::{Scope, reference};
 
 /// Declares the questions that are put to a whole tree.
-pub(crate) fn declare(options: &mut Planner) {
+pub(crate) fn declare(options: &mut Scope) {
     options.flag("help", "Before the solve, print the reference of the node types in use");
     options.flag("options_view", "Before the solve, print every value in force");
     options.flag("options_left", "Before the solve, list the options that no node read");
 }
 
 /// Declares the question that is put to a node in `role`.
-pub(crate) fn declare_view(options: &mut Planner, role: &str) {
+pub(crate) fn declare_view(options: &mut Scope, role: &str) {
     if matches!(role, "snes" | "ksp") {
         let help = "Before the solve, print this solver's tree with every value in force";
         options.flag(&format!("{role}_view|{role}_view_pre"), help);
@@ -45,6 +44,6 @@ pub(crate) fn answers(tree: &Tree, left: &[String], schema: impl Fn() -> Schema)
         });
     }
     let viewed = |&node: &usize| asks(&tree.0[node], &format!("{}_view", tree.0[node].role));
-    texts.extend((0..tree.0.len()).filter(viewed).map(|node| tree.outline(node, true)));
+    texts.extend((0..tree.0.len()).filter(viewed).map(|node| tree.to_text(node, true)));
     texts
 }

@@ -1,13 +1,16 @@
 //! One whole Newton step, which solves a linear problem: x <- x - J^-1 F(x).
 
+use super::equations::Equations;
 use super::linear::{Linear, LinearPlan};
-use super::{Equations, Method, Nonlinear, Progress};
+use super::progress::Progress;
+use super::settings::KSPONLY;
+use super::solver::{Nonlinear, SnesMethod};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::solver::{Builder, NodeType, Planner};
 
-pub(super) const NODE: NodeType<Nonlinear> =
-    NodeType::new("ksponly", "One whole Newton step, with no test of the residual", plan);
+pub(crate) const NODE: NodeType<Nonlinear> =
+    NodeType::new(KSPONLY, "One whole Newton step, with no test of the residual", plan);
 
 fn plan(options: &mut Planner) -> Nonlinear {
     let linear = LinearPlan::read(options);
@@ -25,7 +28,7 @@ struct OneStep {
     y: Vec<f64>,
 }
 
-impl Method for OneStep {
+impl SnesMethod for OneStep {
     fn solve(
         &mut self,
         equations: &dyn Equations,

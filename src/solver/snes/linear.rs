@@ -1,11 +1,12 @@
 //! The linear solver of a nonlinear step, and how often its matrix and preconditioner are renewed.
 
-use super::Equations;
+use super::equations::Equations;
 use crate::error::Result;
 use crate::options::parse::value;
 use crate::options::{Kind, Prefix};
-use crate::solver::ksp::Ksp;
-use crate::solver::{Builder, Inverse, Planner, Site, System, Work};
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::{Builder, NodeLog, Planner, System, Work};
 use std::sync::Arc;
 
 /// How long something is kept.
@@ -43,7 +44,7 @@ impl Lag {
 pub(super) struct LinearPlan {
     jacobian: Lag,
     preconditioner: Lag,
-    site: Arc<Site>,
+    log: Arc<NodeLog>,
     ksp: Builder<Ksp>,
     /// Whether the linear solver stops at a relative tolerance.
     pub has_tolerance: bool,
@@ -53,12 +54,12 @@ impl LinearPlan {
     pub fn read(options: &mut Planner) -> Self {
         let [jacobian, preconditioner] =
             ["jacobian", "preconditioner"].map(|noun| Lag::read(options, noun));
-        let (site, child) = (options.activity("jacobian"), options.tree(|tree| tree.0.len()));
-        let outline = options.outline().clone();
-        let ksp = options.ksp(Prefix::new(""), outline, "Solves with the Jacobian");
+        let (log, child) = (options.activity("jacobian"), options.tree(|tree| tree.0.len()));
+        let info = options.info().clone();
+        let ksp = options.ksp(Prefix::new(""), info, "Solves with the Jacobian");
         let has_tolerance = options
             .tree(|tree| tree.0.get(child).is_some_and(|ksp| ksp.options.contains_key("ksp_rtol")));
-        Self { jacobian, preconditioner, site, ksp, has_tolerance }
+        Self { jacobian, preconditioner, log, ksp, has_tolerance }
     }
 
     /// Collective.
@@ -82,12 +83,12 @@ impl Linear {
         x: &[f64],
         (step, earlier): (usize, usize),
     ) -> Result<()> {
-        let LinearPlan { jacobian, preconditioner, site, .. } = &self.plan;
+        let LinearPlan { jacobian, preconditioner, log, .. } = &self.plan;
         if self.is_built && !jacobian.is_due(step, earlier) {
             return Ok(());
         }
         let (system, was_built) = (self.ksp.system(), std::mem::take(&mut self.is_built));
-        site.run(Work::Apply, system.comm(), || {
+        log.run(Work::Apply, system.comm(), || {
             equations.linearise(x)?;
             system.operator.refresh()
         })?;

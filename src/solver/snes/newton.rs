@@ -4,30 +4,32 @@
 
 use std::sync::Arc;
 
+use super::equations::Equations;
 use super::forcing::{Before, Forcing};
 use super::line_search::{Line, LineSearch};
 use super::linear::{Linear, LinearPlan};
-use super::{Equations, Method, Nonlinear, Progress};
+use super::progress::Progress;
+use super::solver::{Nonlinear, SnesMethod};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
-use crate::solver::context::scientific;
-use crate::solver::{Builder, NodeType, Planner, Site, Work};
+use crate::solver::log::scientific;
+use crate::solver::{Builder, NodeLog, NodeType, Planner, Work};
 
 const NO_PICARD: &str = "these equations have only their Jacobian";
 
-pub(super) const NODE: NodeType<Nonlinear> =
+pub(crate) const NODE: NodeType<Nonlinear> =
     NodeType::new("newtonls", "Newton's method with a line search", |options| {
         let (key, help) = ("snes_picard_steps", "Begin each solve with this many Picard steps");
         let steps = options.count(key, 0, 0.., help);
-        if steps > 0 && !options.outline().has_picard {
+        if steps > 0 && options.info().picard.is_none() {
             options.refuse(key, NO_PICARD);
         }
         plan(options, Some(steps))
     });
 
-pub(super) const PICARD: NodeType<Nonlinear> =
+pub(crate) const PICARD: NodeType<Nonlinear> =
     NodeType::new("picard", "Picard's method with a line search", |options| {
-        if !options.outline().has_picard {
+        if options.info().picard.is_none() {
             options.lacks("a Picard linearisation", NO_PICARD);
         }
         plan(options, None)
@@ -38,12 +40,13 @@ fn plan(options: &mut Planner, picard_steps: Option<usize>) -> Nonlinear {
     let search = LineSearch::read(options);
     let residuals = options.activity("residual");
     let linear = LinearPlan::read(options);
+    let info = options.info().clone();
     let forcing =
         options.when(linear.has_tolerance, "the linear solver has a tolerance", Forcing::read);
     Builder::boxed(move |system| {
         let mut phases = Vec::new();
         if picard_steps != Some(0) {
-            phases.push((0, linear.bind(&system.model.picard()?)?));
+            phases.push((0, linear.bind(&info.make_picard(system)?)?));
         }
         if let Some(first) = picard_steps {
             phases.push((first, linear.bind(system)?));
@@ -59,13 +62,13 @@ struct Newton {
     forcing: Option<Forcing>,
     /// Each linearisation's solver, with the step from which it serves.
     phases: Vec<(usize, Linear)>,
-    residuals: Arc<Site>,
+    residuals: Arc<NodeLog>,
     f: Vec<f64>,
     y: Vec<f64>,
     trial: Vec<f64>,
 }
 
-impl Method for Newton {
+impl SnesMethod for Newton {
     fn solve(
         &mut self,
         equations: &dyn Equations,
@@ -112,7 +115,7 @@ impl Method for Newton {
             norm = line.norm_at(length)?;
             if search.monitor {
                 let [length, norm] = [length, norm].map(scientific);
-                progress.site.print(
+                progress.log.print(
                     comm,
                     format_args!("    Line search: lambda = {length}, fnorm = {norm}"),
                 );

@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use crate::cli::arguments::words::{Compare, Problem};
 use crate::error::{Error, Result};
+use crate::flow::run::job::Problem;
 use crate::input::abridge;
-use crate::study::trial::refuse_shared_streams;
+use crate::study::preflight::refuse_shared_streams;
+use crate::study::settings::Compare;
 use crate::study::vary::{self, Values};
 
 pub(crate) struct Entry {
@@ -28,16 +29,16 @@ impl Entry {
     }
 }
 
-pub(crate) fn list(arguments: &Compare, overrides: &[String]) -> Result<Vec<Entry>> {
-    let given = &arguments.problem.specs.specs;
+pub(crate) fn list(settings: &Compare, overrides: &[String]) -> Result<Vec<Entry>> {
+    let given = &settings.problem.specs.specs;
     let specs = if given.is_empty() { vec![None] } else { given.iter().map(Some).collect() };
-    let combinations = vary::from_flags(&arguments.vary, &arguments.problem, overrides)?;
+    let combinations = vary::from_flags(&settings.vary, &settings.problem, overrides)?;
     vary::limit(specs.len() * combinations.len())?;
 
     let mut entries: Vec<Entry> = Vec::new();
     for spec in specs {
         for vary in &combinations {
-            let mut problem = arguments.problem.clone();
+            let mut problem = settings.problem.clone();
             problem.specs.specs = spec.map_or(Ok(Vec::new()), |spec| layers(spec))?;
             let overrides = [overrides, &vary::words(vary)].concat();
             let (spec, vary) = (spec.cloned(), vary.clone());

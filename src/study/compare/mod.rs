@@ -4,3 +4,5 @@ pub(crate) mod entries;
 pub(crate) mod presentation;
 pub(crate) mod run;
 pub(crate) mod standings;
+
+pub(crate) use run::run;

@@ -1,15 +1,13 @@
 //! A comparison as tables, as CSV and as a page.
 
-use indexmap::IndexSet;
-
 use super::run::{Comparison, Run};
 use super::standings::fastest;
 use crate::cli::commands::solve::count;
 use crate::flow::io::report::StepReport;
+use crate::flow::run::trial::reynolds;
 use crate::study::document::chart::{Axis, Chart, Series};
 use crate::study::document::page::Page;
 use crate::study::document::table::Table;
-use crate::study::trial::reynolds;
 
 const FIGURES: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
 
@@ -72,7 +70,8 @@ impl Comparison {
     /// A row for each step of each run, and one more for a run that did not arrive.
     pub(crate) fn csv(&self) -> String {
         let steps = self.runs.iter().flat_map(|run| &run.report.details.steps);
-        let quantities: IndexSet<&String> = steps.flat_map(|step| step.quantities.keys()).collect();
+        let quantities: indexmap::IndexSet<&String> =
+            steps.flat_map(|step| step.quantities.keys()).collect();
         let mut table = Table::default()
             .words(["run", "spec"])
             .words(self.runs[0].vary.keys())

@@ -6,15 +6,19 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::entries;
-use crate::cli::arguments::words::Compare;
-use crate::cli::console::Console;
-use crate::error::{Error, Result};
-use crate::flow::io::report::{Report, Steps, on_first_rank};
+use crate::driver::observer::Observer;
+use crate::driver::output;
+use crate::driver::report::{Report, on_first_rank};
+use crate::driver::settings::Earlier;
+use crate::error::Result;
+use crate::flow::io::report::Steps;
+use crate::flow::run::trial::{self, Trial};
 use crate::input::Diagnostic;
-use crate::output;
 use crate::parallel::Comm;
-use crate::study::document::page::one_line;
-use crate::study::trial::{self, Remarks, Trial};
+use crate::study::document::text::one_line;
+use crate::study::preflight::Remarks;
+use crate::study::settings::Compare;
+use crate::study::vary::Values;
 
 const FILES: [&str; 3] = ["compare.json", "compare.csv", "compare.html"];
 
@@ -41,6 +45,8 @@ pub(crate) struct Run {
     error: Option<String>,
     #[serde(skip)]
     pub(crate) tree: String,
+    #[serde(skip)]
+    pub(super) fingerprint: Values,
 }
 
 impl Run {
@@ -50,48 +56,53 @@ impl Run {
 }
 
 pub(crate) fn run(
-    arguments: &Compare,
+    settings: &Compare,
     overrides: &[String],
     comm: &Comm,
-    console: &Console,
+    observer: &dyn Observer,
 ) -> Result<()> {
-    let (context, mut remarks, mut trials) = (console.context(), Remarks::default(), Vec::new());
-    for entry in comm.agree(entries::list(arguments, overrides))? {
+    let (context, mut remarks, mut trials) =
+        (observer.context(None), Remarks::default(), Vec::new());
+    for entry in comm.sync_error(entries::list(settings, overrides))? {
         let trial = Trial::new(&entry.problem, &entry.overrides, comm, &context);
         if let Ok(trial) = &trial {
-            comm.agree(arguments.run.check_files(&entry.problem, &trial.planned))?;
+            comm.sync_error(
+                entry.problem.check_files(&trial.planned, settings.run.report.as_deref()),
+            )?;
         }
         trials.extend(remarks.pass(&entry.name("default"), trial).map(|trial| (entry, trial)));
     }
-    remarks.finish(console)?;
+    remarks.finish(observer)?;
 
-    let (folder, report_path) =
-        (arguments.output.folder.as_deref(), arguments.run.report.as_deref());
+    let (folder, report_path) = (settings.output.path(), settings.run.report.as_deref());
     let mut _lock = None;
     on_first_rank(comm, folder, |folder| {
         _lock = output::lock_folder(folder)?;
-        let advice = (!arguments.output.overwrite).then_some("replace them with `--overwrite`");
+        let advice = (settings.output.earlier != Earlier::Overwrite)
+            .then_some("replace them with `--overwrite`");
         output::check_free(folder, &FILES.map(String::from), advice)
     })?;
     on_first_rank(comm, report_path, output::check_writable)?;
 
-    let case = arguments.problem.case.clone();
+    let case = settings.problem.case.clone();
     let mut comparison = Comparison { case, runs: Vec::new(), warnings: Vec::new() };
     let (total, mut results, mut stop) = (trials.len(), Vec::new(), Ok(()));
     for (index, (entry, trial)) in trials.into_iter().enumerate() {
         let default = trial.planned.plan.case.default_spec();
-        let (name, tree) = (entry.name(default), trial.planned.tree.outline(0, false));
+        let (name, tree) = (entry.name(default), trial.planned.tree.to_text(0, false));
+        let fingerprint = trial.planned.plan.case.fingerprint.clone();
         let shown = one_line(&name);
-        console.progress(index, total, shown.clone());
-        let (report, result) = trial.run(arguments.run.timeout, console, &|re| {
-            console.progress(index, total, format!("{shown}: Re {}", trial::reynolds(re)));
+        observer.progress(index, total, shown.clone());
+        let (report, result) = trial.run(settings.run.timeout, observer, &|re| {
+            observer.progress(index, total, format!("{shown}: Re {}", trial::reynolds(re)));
         });
-        let error = result.as_ref().err().filter(|error| matches!(error, Error::Input(_)));
+        let error = result.as_ref().err().filter(|error| error.is_fatal());
         let (spec, error) = (entry.spec.unwrap_or(default.into()), error.map(trial::brief));
-        let run = Run { name, spec, vary: entry.vary, winner: false, report, error, tree };
+        let run =
+            Run { name, spec, vary: entry.vary, winner: false, report, error, tree, fingerprint };
         let (seconds, ending) = (run.report.seconds, one_line(&run.ending()));
         let note = format!("run {} of {total}, {shown}, {seconds:.2} s: {ending}", index + 1);
-        console.remark(&[Diagnostic::note(note)]);
+        observer.remark(&[Diagnostic::note(note)]);
 
         results.push(result);
         comparison.runs.push(run);
@@ -103,17 +114,17 @@ pub(crate) fn run(
         }
     }
 
-    console.tell(&comparison.text());
+    observer.tell(&comparison.text());
     let warnings = comparison.warnings.iter().map(|text| Diagnostic::warning(one_line(text)));
-    console.remark(&warnings.collect::<Vec<_>>());
+    observer.remark(&warnings.collect::<Vec<_>>());
     let written = on_first_rank(comm, report_path, |path| output::write_json(path, &comparison));
     stop.and(written)?;
     if let Some(folder) = folder {
-        console.remark(&[Diagnostic::note(format!("see {}", folder.join(FILES[2]).display()))]);
+        observer.remark(&[Diagnostic::note(format!("see {}", folder.join(FILES[2]).display()))]);
     }
     // Divergence is a finding, unless it is the only one.
     let decisive = results.into_iter().min_by_key(|result| match result {
-        Err(Error::Input(_)) => 0,
+        Err(error) if error.is_fatal() => 0,
         Ok(()) => 1,
         Err(_) => 2,
     });

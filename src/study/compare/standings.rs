@@ -4,8 +4,8 @@ use indexmap::IndexMap;
 
 use super::run::{Comparison, Run};
 use crate::flow::io::report::StepReport;
-use crate::study::agreement::{Gap, discretisation};
-use crate::study::trial::reynolds;
+use crate::flow::run::trial::reynolds;
+use crate::study::agreement::Gap;
 
 /// Two solutions differ if some quantity does by this much of the largest quantity.
 const TOLERANCE: f64 = 1e-3;
@@ -16,7 +16,7 @@ pub(crate) type Visit<'a> = (usize, &'a StepReport);
 impl Comparison {
     /// For each run, the first that has its discretisation.
     fn classes(&self) -> Vec<usize> {
-        let all: Vec<_> = self.runs.iter().map(|run| discretisation(&run.report.options)).collect();
+        let all: Vec<_> = self.runs.iter().map(|run| &run.fingerprint).collect();
         all.iter().map(|own| all.iter().take_while(|other| *other != own).count()).collect()
     }
 

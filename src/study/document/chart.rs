@@ -1,6 +1,6 @@
 //! Line charts in SVG, on linear or logarithmic axes.
 
-use super::page::escape;
+use super::text::escape;
 use crate::options::parse::value;
 
 const WIDTH: f64 = 560.0;

@@ -1,19 +1,9 @@
 //! Tables, charts and pages. All text is escaped here, so that a user's words stay words.
 
+use super::text::escape;
+
 pub(crate) use super::chart::Chart;
 pub(crate) use super::table::Table;
-
-/// Text for the content or the quoted attribute of an HTML or SVG element.
-pub(crate) fn escape(text: &str) -> String {
-    let pairs = [("&", "&amp;"), ("<", "&lt;"), (">", "&gt;"), ("\"", "&quot;"), ("'", "&#39;")];
-    let text = text.replace(|c: char| c.is_control() && c != '\n', " ");
-    pairs.iter().fold(text, |text, (plain, entity)| text.replace(plain, entity))
-}
-
-/// Text that cannot steer a terminal.
-pub(crate) fn one_line(text: &str) -> String {
-    text.replace(char::is_control, " ")
-}
 
 /// One HTML file that needs no other, and runs no script.
 pub(crate) struct Page(String);

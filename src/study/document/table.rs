@@ -1,6 +1,6 @@
 //! A table of text, for a terminal, a page or a spreadsheet.
 
-use super::page::{escape, one_line};
+use super::text::{escape, one_line};
 
 #[derive(Default)]
 pub(crate) struct Table {

@@ -1,17 +1,18 @@
 //! An experiment: solves to make, what to measure in them, and the figures that were published.
 
-use std::ffi::OsString;
 use std::path::Path;
 
 use indexmap::IndexMap;
 use serde::de::IntoDeserializer;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::cli::arguments::words::{Arguments, Command, Problem};
+use crate::driver::report::Report;
 use crate::error::{Error, Result};
-use crate::flow::io::report::{Report, Steps};
+use crate::flow::io::report::Steps;
+use crate::flow::run::job::Problem;
 use crate::input::{self, Kind, Location};
 use crate::options::parse::{json, syntax};
+use crate::study::settings::RowParser;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -154,25 +155,9 @@ impl Experiment {
     }
 
     /// The problem of a row, and its solver options.
-    pub(crate) fn problem(&self, row: &Row) -> Result<(Problem, Vec<String>)> {
-        let fault = |what: &str| Error::input(format!("`{}`: {what}", self.words(row).join(" ")));
-        let words = ["saddlery".into(), "solve".into()].into_iter().chain(self.words(row));
-        let (arguments, overrides) =
-            Arguments::split(words.map(OsString::from)).map_err(|usage| {
-                let usage = usage.to_string();
-                fault(usage.split("\n\n").next().unwrap_or("").trim_start_matches("error: "))
-            })?;
-        match arguments.command {
-            Command::Solve(solve)
-                if solve.output.folder().is_none()
-                    && solve.run.report.is_none()
-                    && solve.run.threads.is_none()
-                    && solve.run.timeout.is_none() =>
-            {
-                Ok((solve.problem, overrides))
-            }
-            _ => Err(fault("a row takes no `--output`, `--report`, `--threads` or `--timeout`")),
-        }
+    pub(crate) fn problem(&self, row: &Row, parse: RowParser) -> Result<(Problem, Vec<String>)> {
+        let words = self.words(row);
+        parse(&words).map_err(|what| Error::input(format!("`{}`: {what}", words.join(" "))))
     }
 
     /// Whether a solve that failed has left a figure wanting. Some are meant to fail: those that

@@ -7,40 +7,41 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::experiment::{Experiment, Outcome, Row};
-use crate::cli::arguments::words::Reproduce;
-use crate::cli::console::Console;
-use crate::cli::signals;
+use crate::driver::observer::Observer;
+use crate::driver::report::Report;
 use crate::error::{Error, Result};
-use crate::flow::io::report::{Report, Steps};
-use crate::flow::run::estimate::{Estimate, Need};
+use crate::flow::io::report::Steps;
+use crate::flow::run::estimate::Estimate;
 use crate::flow::run::job::Job;
-use crate::flow::run::memory_check::Room;
+use crate::flow::run::memory_check::MemoryLimits;
+use crate::flow::run::trial::Trial;
 use crate::parallel::{Comm, World, leave_launch};
 use crate::solver::Context;
-use crate::study::trial::Trial;
+use crate::solver::memory::estimate::MemoryEstimate;
+use crate::study::settings::Reproduce;
 
 pub(crate) struct Machine<'a> {
-    arguments: &'a Reproduce,
+    settings: &'a Reproduce,
     comm: &'a Comm,
     pub context: Arc<Context>,
     /// The norms of the latest linear solve that a monitor has shown.
     norms: Arc<Mutex<Vec<f64>>>,
-    room: Room,
+    room: MemoryLimits,
 }
 
 impl<'a> Machine<'a> {
     /// Collective.
-    pub fn new(arguments: &'a Reproduce, world: &'a World) -> Self {
+    pub fn new(settings: &'a Reproduce, world: &'a World, observer: &dyn Observer) -> Self {
         let norms = Arc::new(Mutex::new(Vec::new()));
         let heard = norms.clone();
-        let context = Console::context_for(move |line| {
+        let context = observer.context(Some(Box::new(move |line| {
             if let Some((step, norm)) = line.split_once("KSP Residual norm") {
                 let mut norms = heard.lock();
                 norms.truncate(step.trim().parse().unwrap_or(0));
                 norms.extend(norm.trim().parse().ok().filter(|norm: &f64| norm.is_finite()));
             }
-        });
-        Self { arguments, comm: &world.comm, context, norms, room: Room::new(&world.comm) }
+        })));
+        Self { settings, comm: &world.comm, context, norms, room: MemoryLimits::new(&world.comm) }
     }
 
     /// Why a row is not to be run. Collective.
@@ -57,7 +58,7 @@ impl<'a> Machine<'a> {
         } else if let Some(excess) = self.excess(experiment, row) {
             Some(format!("does not fit: {excess}"))
         } else {
-            (row.full && !self.arguments.full).then(|| "needs `--full`".into())
+            (row.full && !self.settings.full).then(|| "needs `--full`".into())
         }
     }
 
@@ -67,21 +68,21 @@ impl<'a> Machine<'a> {
         let ranks = row.ranks.map_or(self.comm.size(), usize::from);
         let measure = || {
             // A fault in the options is for the check to report.
-            let (problem, overrides) = experiment.problem(row).ok()?;
+            let (problem, overrides) = experiment.problem(row, self.settings.parse_row).ok()?;
             let planned = Job::plan(&problem, &overrides, ranks, self.context.clone()).ok()?;
             let Estimate { need, overflow, .. } = Estimate::new(&planned, ranks);
-            let need = row.gigabytes.map_or(need, |given| Need::spread(1e9 * given));
+            let need = row.gigabytes.map_or(need, |given| MemoryEstimate::spread(1e9 * given));
             let launched = (self.comm.size() == 1).then(|| self.room.with_ranks(ranks));
             let fit = launched.as_ref().unwrap_or(&self.room).fit(&need, ranks);
             let over = fit.filter(|fit| planned.plan.checks_memory && fit.load() > 1.0);
             over.map(|fit| fit.clause()).or(overflow)
         };
-        self.comm.gather_values(&measure()).into_iter().flatten().next()
+        self.comm.all_gather_values(&measure()).into_iter().flatten().next()
     }
 
     /// Checks the options of a row. Collective over `comm`.
     pub fn plan(&self, experiment: &Experiment, row: &Row, comm: &Comm) -> Result<Trial> {
-        let (problem, overrides) = experiment.problem(row)?;
+        let (problem, overrides) = experiment.problem(row, self.settings.parse_row)?;
         Trial::new(&problem, &overrides, comm, &self.context)
     }
 
@@ -90,14 +91,14 @@ impl<'a> Machine<'a> {
         &self,
         experiment: &Experiment,
         row: &Row,
-        console: &Console,
+        observer: &dyn Observer,
         reached: &dyn Fn(f64),
     ) -> Result<Outcome> {
         self.norms.lock().clear();
         let here = |comm: &Comm| {
             let trial = self.plan(experiment, row, comm)?;
-            match trial.run(self.arguments.run.timeout, console, reached) {
-                (_, Err(error @ Error::Input(_))) => Err(error),
+            match trial.run(self.settings.run.timeout, observer, reached) {
+                (_, Err(error)) if error.is_fatal() => Err(error),
                 (report, _) => Ok(report),
             }
         };
@@ -115,7 +116,7 @@ impl<'a> Machine<'a> {
 
     /// Solves in new processes, of one thread each.
     fn launch(&self, ranks: usize, words: &[String]) -> Result<Report<Steps>> {
-        let launcher = self.arguments.launcher.as_str();
+        let launcher = self.settings.launcher.as_str();
         let starter = if ranks > 1 { launcher } else { "saddlery" };
         let cannot = |error| Error::input(format!("cannot start `{starter}`: {error}"));
         let program = std::env::current_exe().map_err(cannot)?;
@@ -129,10 +130,10 @@ impl<'a> Machine<'a> {
             command.env("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe");
         }
         leave_launch(&mut command);
-        signals::unblock_in(&mut command);
+        (self.settings.prepare_child)(&mut command);
         command.arg("solve").args(words);
         command.args(["--quiet", "--threads", "1", "--report", "/dev/stdout"]);
-        if let Some(limit) = self.arguments.run.timeout {
+        if let Some(limit) = self.settings.run.timeout {
             command.args(["--timeout", &limit.as_secs_f64().to_string()]);
         }
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());

@@ -4,3 +4,5 @@ pub(crate) mod experiment;
 pub(crate) mod machine;
 pub(crate) mod presentation;
 pub(crate) mod run;
+
+pub(crate) use run::run;

@@ -6,8 +6,9 @@ use super::experiment::{Experiment, Measure, Row, View};
 use super::run::Results;
 use crate::options::parse::value;
 use crate::study::document::chart::{Axis, Chart, Series};
-use crate::study::document::page::{Page, one_line};
+use crate::study::document::page::Page;
 use crate::study::document::table::Table;
+use crate::study::document::text::one_line;
 
 const TITLE: &str = "The experiments of Farrell, Mitchell and Wechsung";
 const LEGEND: &str = "ours (the paper's)";

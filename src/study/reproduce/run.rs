@@ -8,15 +8,17 @@ use serde::{Deserialize, Serialize};
 
 use super::experiment::Experiment;
 use super::machine::Machine;
-use crate::cli::arguments::words::{Earlier, Reproduce};
-use crate::cli::console::Console;
+use crate::driver::observer::Observer;
+use crate::driver::output;
+use crate::driver::report::on_first_rank;
+use crate::driver::settings::Earlier;
 use crate::error::{Error, Result};
-use crate::flow::io::report::on_first_rank;
+use crate::flow::run::trial;
 use crate::input::{Diagnostic, Kind, Location, decode, read_bytes};
-use crate::output;
 use crate::parallel::World;
-use crate::study::document::page::one_line;
-use crate::study::trial::{self, Remarks};
+use crate::study::document::text::one_line;
+use crate::study::preflight::Remarks;
+use crate::study::settings::Reproduce;
 
 const FILES: [&str; 4] = ["reproduce.json", "reproduce.csv", "reproduce.md", "reproduce.html"];
 
@@ -26,9 +28,9 @@ pub(crate) struct Results {
     pub(crate) experiments: Vec<Experiment>,
 }
 
-pub(crate) fn run(arguments: &Reproduce, world: &World, console: &Console) -> Result<()> {
-    let (comm, machine) = (&world.comm, Machine::new(arguments, world));
-    let mut results = Results { experiments: comm.agree(select(&arguments.tables))? };
+pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) -> Result<()> {
+    let (comm, machine) = (&world.comm, Machine::new(settings, world, observer));
+    let mut results = Results { experiments: comm.sync_error(select(&settings.tables))? };
     let (chosen, mut remarks, mut queue) = (results.experiments.len(), Remarks::default(), vec![]);
     for (e, experiment) in results.experiments.iter_mut().enumerate() {
         for r in 0..experiment.rows.len() {
@@ -42,25 +44,25 @@ pub(crate) fn run(arguments: &Reproduce, world: &World, console: &Console) -> Re
             experiment.rows[r].not_run = obstacle.or(Some("its turn has not come".into()));
         }
     }
-    remarks.finish(console)?;
+    remarks.finish(observer)?;
     if std::env::var_os("SADDLERY_OPTIONS").is_some_and(|text| !text.is_empty()) {
-        console.remark(&[Diagnostic::warning("$SADDLERY_OPTIONS is set, and changes every row")]);
+        observer.remark(&[Diagnostic::warning("$SADDLERY_OPTIONS is set, and changes every row")]);
     }
 
-    let (folder, report_path) = (arguments.output.folder(), arguments.run.report.as_deref());
+    let (folder, report_path) = (settings.output.path(), settings.run.report.as_deref());
     let mut _lock = None;
     on_first_rank(comm, folder, |folder| {
         _lock = output::lock_folder(folder)?;
-        results.claim(folder, arguments.output.earlier())
+        results.claim(folder, settings.output.earlier)
     })?;
     on_first_rank(comm, report_path, output::check_writable)?;
     let all = queue.len();
     queue.retain(|&(e, r, _)| !comm.any(results.experiments[e].rows[r].outcome.is_some()));
-    if arguments.output.earlier() == Earlier::Resume {
+    if settings.output.earlier == Earlier::Resume {
         let note = format!("resuming: {} of {all} rows are done", all - queue.len());
-        console.remark(&[Diagnostic::note(note)]);
-    } else if arguments.full && folder.is_none() {
-        console.remark(&[Diagnostic::note("only a run with `--output DIR` can be resumed")]);
+        observer.remark(&[Diagnostic::note(note)]);
+    } else if settings.full && folder.is_none() {
+        observer.remark(&[Diagnostic::note("only a run with `--output DIR` can be resumed")]);
     }
 
     let save = |results: &Results| on_first_rank(comm, folder, |folder| results.save(folder));
@@ -70,10 +72,10 @@ pub(crate) fn run(arguments: &Reproduce, world: &World, console: &Console) -> Re
             if stop.is_err() {
                 break;
             }
-            console.progress(done, queue.len(), name.clone());
+            observer.progress(done, queue.len(), name.clone());
             let experiment = &mut results.experiments[e];
-            let outcome = machine.run(experiment, &experiment.rows[r], console, &|re| {
-                console.progress(done, queue.len(), format!("{name}: Re {}", trial::reynolds(re)));
+            let outcome = machine.run(experiment, &experiment.rows[r], observer, &|re| {
+                observer.progress(done, queue.len(), format!("{name}: Re {}", trial::reynolds(re)));
             });
             let row = &mut experiment.rows[r];
             row.not_run = outcome.as_ref().err().map(trial::brief);
@@ -81,11 +83,11 @@ pub(crate) fn run(arguments: &Reproduce, world: &World, console: &Console) -> Re
             let took = row.outcome.as_ref().map(|it| format!("{:.1} s", it.report.seconds));
             let how = one_line(&took.or(row.not_run.clone()).unwrap_or_default());
             let note = format!("row {} of {}, {name}: {how}", done + 1, queue.len());
-            console.remark(&[Diagnostic::note(note)]);
+            observer.remark(&[Diagnostic::note(note)]);
             stop = save(&results).and_then(|()| machine.context.check(comm));
         }
-        console.tell(&results.experiments[shown].text());
-        console.tell("");
+        observer.tell(&results.experiments[shown].text());
+        observer.tell("");
         if stop.is_err() {
             break;
         }
@@ -94,14 +96,14 @@ pub(crate) fn run(arguments: &Reproduce, world: &World, console: &Console) -> Re
     let written = on_first_rank(comm, report_path, |path| output::write_json(path, &results));
     stop.and(written)?;
     if let Some(folder) = folder {
-        console.remark(&[Diagnostic::note(format!("see {}", folder.join(FILES[3]).display()))]);
+        observer.remark(&[Diagnostic::note(format!("see {}", folder.join(FILES[3]).display()))]);
     }
     let failure = results.experiments[..chosen].iter().find_map(|experiment| {
         let row = experiment.rows.iter().find(|row| experiment.falls_short(row))?;
         let error = Error::Failed(row.outcome.as_ref()?.report.failure.clone()?);
         Some(error.in_part(format_args!("{}, {}", experiment.name, row.label)))
     });
-    comm.agree(failure.map_or(Ok(()), Err))
+    comm.sync_error(failure.map_or(Ok(()), Err))
 }
 
 fn select(names: &[String]) -> Result<Vec<Experiment>> {

@@ -4,19 +4,19 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::changes::for_all_levels;
-use crate::cli::arguments::words::{Problem, Specs};
+use crate::driver::report::Report;
+use crate::driver::sources::{ENVIRONMENT, Specs};
 use crate::error::{Error, Result};
-use crate::flow::io::report::{Report, Steps};
-use crate::flow::run::job::{ENVIRONMENT, Job};
+use crate::flow::io::report::Steps;
+use crate::flow::run::job::{Job, Problem};
+use crate::flow::run::trial::{Trial, brief};
 use crate::input::Diagnostic;
+use crate::options::Options;
 use crate::options::parse::syntax::quote;
 use crate::options::parse::value;
 use crate::parallel::Comm;
-use crate::solver::continuation::sequence::SEQUENCE_PREFIX;
 use crate::solver::{Context, Planned};
-use crate::study::agreement::discretisation;
-use crate::study::trial::{Remarks, Trial, brief};
+use crate::study::preflight::Remarks;
 use crate::study::vary::{self, Values};
 
 /// The options that say when Newton's method has arrived.
@@ -35,6 +35,11 @@ pub(crate) struct Candidate {
     pub options: Values,
     /// Every value that the tree goes by, but for the flags that are off.
     pub in_force: Values,
+    /// The names of those that are worth changing. They name no level of a multigrid, so that a
+    /// tuned spec serves a finer mesh too.
+    pub tunable: Vec<String>,
+    /// Each prefix in the tree that refines another, with that other.
+    refinements: Vec<(String, String)>,
     /// Its first run.
     pub report: Rc<OnceCell<Report<Steps>>>,
 }
@@ -53,6 +58,8 @@ pub(crate) struct Rules<'a> {
     goal: Values,
     /// The values in force that the command line and the environment give.
     held: Values,
+    /// Their names, without the numbers of levels.
+    held_on_all_levels: Vec<String>,
     /// The same, by the names that they were given under.
     pub overrides: Vec<String>,
     pub default_spec: &'static str,
@@ -69,11 +76,13 @@ impl<'a> Rules<'a> {
             place.starts_with("command line:") || place.starts_with(&format!("${ENVIRONMENT}:"))
         };
         let mut held = Values::new();
+        let mut held_on_all_levels = Vec::new();
         for branch in &planned.tree.0 {
             let given = branch.options.iter();
             for (key, set) in given.filter(|(_, set)| set.from.as_deref().is_some_and(is_override))
             {
                 held.insert(format!("{}{key}", branch.prefix), set.value.clone());
+                held_on_all_levels.push(format!("{}{key}", branch.prefix_for_all_levels));
             }
         }
         let (in_force, mut all, mut overrides) = (planned.tree.options(), Values::new(), vec![]);
@@ -90,7 +99,7 @@ impl<'a> Rules<'a> {
             }
         }
         let (goal, default_spec) = (goal(planned), planned.plan.case.default_spec());
-        let rules = Self { problem, comm, goal, held, overrides, default_spec };
+        let rules = Self { problem, comm, goal, held, held_on_all_levels, overrides, default_spec };
         let start = rules.candidate(all)?;
         Ok((rules, start))
     }
@@ -103,11 +112,13 @@ impl<'a> Rules<'a> {
         self.candidate(all)
     }
 
-    /// Whether a change overrides a held value on the coarser meshes, which leaves it in force on
-    /// the finest and so breaks no rule.
-    pub fn evades(&self, change: &Values) -> bool {
-        let mut refined = change.keys().filter_map(|name| name.strip_prefix(SEQUENCE_PREFIX));
-        refined.any(|name| self.held.keys().any(|held| for_all_levels(held) == name))
+    /// Whether the `change` that has made `spec` overrides a held value under a more specific
+    /// prefix, as on the coarser meshes. That leaves it in force elsewhere, and so breaks no rule.
+    pub fn evades(&self, spec: &Candidate, change: &Values) -> bool {
+        spec.refinements.iter().any(|(specific, general)| {
+            let mut keys = change.keys().filter_map(|name| name.strip_prefix(specific));
+            keys.any(|key| self.held_on_all_levels.contains(&format!("{general}{key}")))
+        })
     }
 
     /// Checks the combinations that the user asks for, before any is run. Collective.
@@ -123,7 +134,7 @@ impl<'a> Rules<'a> {
             context.check(self.comm)?;
             let words = vary::words(change);
             let name = words.join(" ");
-            let problem = self.problem(&start.options);
+            let problem = self.problem(&start.options)?;
             let trial = Trial::new(&problem, &words, self.comm, &silence());
             let Some(Trial { planned, .. }) = remarks.pass(&name, trial) else { return Ok(()) };
             if let Err(fault) = self.apply(start, change) {
@@ -153,18 +164,25 @@ impl<'a> Rules<'a> {
     }
 
     /// The case with these options as its only spec.
-    pub fn problem(&self, options: &Values) -> Problem {
-        let text = Some(options.iter().map(line).collect());
-        let specs = Specs { specs: vec!["none".into()], prefix: None, strict: false, text };
-        Problem { case: self.problem.case.clone(), re: None, specs }
+    pub fn problem(&self, options: &Values) -> Result<Problem> {
+        let mut inline = Options::default();
+        inline.read_str("the spec", &options.iter().map(line).collect::<String>())?;
+        let specs = Specs {
+            specs: vec!["none".into()],
+            inline,
+            prefix: None,
+            strict: false,
+            ..self.problem.specs.clone()
+        };
+        Ok(Problem { case: self.problem.case.clone(), re: None, specs })
     }
 
     fn candidate(&self, all: Values) -> Result<Candidate> {
         let plan = |problem| Job::new(&problem, &[], self.comm, silence());
-        let (mut planned, mut options) = (plan(self.problem(&all))?, all.clone());
+        let (mut planned, mut options) = (plan(self.problem(&all)?)?, all.clone());
         options.retain(|name, _| planned.used.iter().any(|entry| entry.name == *name));
         if options.len() < all.len() || self.problem.specs.strict {
-            let mut problem = self.problem(&options);
+            let mut problem = self.problem(&options)?;
             problem.specs.strict = self.problem.specs.strict;
             planned = plan(problem)?;
         }
@@ -189,8 +207,25 @@ impl<'a> Rules<'a> {
         }
         in_force.retain(|_, value| value != "false");
         in_force.values_mut().for_each(|value| *value = plain(value));
-        Ok(Candidate { all, options, in_force, report: Rc::default() })
+        let branches = planned.tree.0.iter();
+        let refinements =
+            branches.filter_map(|it| Some((it.prefix.clone(), it.refines.clone()?))).collect();
+        let tunable = tunable(&planned);
+        Ok(Candidate { all, options, in_force, tunable, refinements, report: Rc::default() })
     }
+}
+
+fn tunable(planned: &Planned<Job>) -> Vec<String> {
+    // The starting problem is solved once, and has little time to give.
+    let start = planned.plan.continuation.start_prefix();
+    let mut names = Vec::new();
+    for branch in &planned.tree.0 {
+        if !start.as_ref().is_some_and(|start| branch.prefix.starts_with(start)) {
+            let set = branch.options.iter().filter(|(_, setting)| setting.value != "false");
+            names.extend(set.map(|(key, _)| format!("{}{key}", branch.prefix_for_all_levels)));
+        }
+    }
+    names
 }
 
 /// An option as a line of a spec.
@@ -205,7 +240,7 @@ fn silence() -> Arc<Context> {
 
 fn goal(planned: &Planned<Job>) -> Values {
     let options = planned.tree.options();
-    let mut goal = discretisation(&options);
+    let mut goal = planned.plan.case.fingerprint.clone();
     goal.extend(options.into_iter().filter(|(name, _)| TOLERANCES.contains(&name.as_str())));
     let target = planned.plan.continuation.values.last();
     goal.extend(target.map(|&re| ("continuation_target".into(), value::spell(re))));
@@ -228,7 +263,7 @@ mod tests {
     use crate::study::tune::changes;
 
     fn problem(case: &str, spec: &str) -> Problem {
-        let specs = Specs { specs: vec![spec.into()], prefix: None, strict: false, text: None };
+        let specs = Specs { specs: vec![spec.into()], ..Specs::default() };
         Problem { case: case.into(), re: None, specs }
     }
 
@@ -240,7 +275,8 @@ mod tests {
         for problem in specs.map(|(spec, _)| problem("cavity2d", spec)).chain(cases) {
             let Ok(planned) = Job::new(&problem, &[], &comm, silence()) else { continue };
             let (rules, start) = Rules::new(&problem, &planned, &comm).unwrap();
-            let flat = Job::new(&rules.problem(&start.options), &[], &comm, silence()).unwrap();
+            let flat =
+                Job::new(&rules.problem(&start.options).unwrap(), &[], &comm, silence()).unwrap();
             assert_eq!(flat.tree.options(), planned.tree.options());
             assert!(flat.remarks.len() <= planned.remarks.len(), "{:?}", flat.remarks);
             count += 1;
@@ -264,7 +300,7 @@ mod tests {
                     let changed = rules.apply(start, change);
                     changed.is_ok_and(|it| change.keys().all(|name| it.options.contains_key(name)))
                 };
-                let changes = row.changes(&start.in_force);
+                let changes = row.changes(&start.tunable);
                 !changes.is_empty() && changes.iter().all(is_read)
             };
             assert!(starts.iter().any(serves), "row {} of changes.txt", index + 1);

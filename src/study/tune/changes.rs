@@ -1,7 +1,5 @@
 //! The changes that are worth trying on a tree.
 
-use indexmap::IndexSet;
-
 use crate::study::vary::{self, Values};
 
 const TABLE: &str = include_str!("changes.txt");
@@ -22,17 +20,15 @@ pub(crate) fn table() -> impl Iterator<Item = Row> {
 }
 
 impl Row {
-    /// Its changes for a tree with these values in force. A tree does not list the flags that are
+    /// Its changes for a tree that has options with these `names`. A tree does not list the flags that are
     /// not given, so only planning tells whether it reads a row for the outermost solver.
-    pub fn changes(&self, in_force: &Values) -> Vec<Values> {
+    pub fn changes(&self, names: &[String]) -> Vec<Values> {
         let key = self.combinations[0].keys().next().map_or("", String::as_str);
-        let prefix = |name: &String| Some(for_all_levels(name).strip_suffix(key)?.to_owned());
-        let mut prefixes: IndexSet<String> = match self.anywhere {
-            true => in_force.keys().filter_map(prefix).collect(),
+        let prefix = |name: &String| Some(name.strip_suffix(key)?.to_owned());
+        let prefixes: indexmap::IndexSet<String> = match self.anywhere {
+            true => names.iter().filter_map(prefix).collect(),
             false => [String::new()].into(),
         };
-        // The start is solved once, and has little time to give.
-        prefixes.retain(|prefix| !prefix.starts_with("stokes_"));
         let under = |prefix: &String, values: &Values| {
             values.iter().map(|(key, value)| (format!("{prefix}{key}"), value.clone())).collect()
         };
@@ -41,17 +37,10 @@ impl Row {
     }
 }
 
-/// `mg_levels_ksp_type` for `mg_levels_2_ksp_type`, so that a spec serves a finer mesh too.
-pub(crate) fn for_all_levels(name: &str) -> String {
-    let mut words: Vec<&str> = name.split('_').collect();
-    words.dedup_by(|word, before| *before == "levels" && word.parse::<usize>().is_ok());
-    words.join("_")
-}
-
 /// The user's own: each value alone, which finds most of the gain soon, and then the combinations.
 pub(crate) fn of_user(combinations: &[Values]) -> Vec<Values> {
     let column = |k: usize| combinations.iter().filter_map(move |values| values.get_index(k));
-    let pairs: IndexSet<_> = (0..combinations[0].len()).flat_map(column).collect();
+    let pairs: indexmap::IndexSet<_> = (0..combinations[0].len()).flat_map(column).collect();
     let alone = pairs.into_iter().map(|(name, value)| [(name.clone(), value.clone())].into());
     alone.chain(combinations.iter().filter(|values| values.len() > 1).cloned()).collect()
 }

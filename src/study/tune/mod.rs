@@ -5,3 +5,5 @@ pub(crate) mod changes;
 pub(crate) mod presentation;
 pub(crate) mod run;
 pub(crate) mod search;
+
+pub(crate) use run::run;

@@ -6,9 +6,9 @@ use super::candidate::{Candidate, line};
 use super::run::Tuner;
 use super::search::{Ending, MARGIN, Outcome, Race, Search, least};
 use crate::cli::commands::solve::count;
-use crate::study::document::page::one_line;
+use crate::flow::run::trial::reynolds;
 use crate::study::document::table::Table;
-use crate::study::trial::reynolds;
+use crate::study::document::text::one_line;
 use crate::study::vary;
 
 impl Race {
@@ -42,7 +42,7 @@ impl Race {
 impl Tuner<'_> {
     /// The starting specs.
     fn origin(&self) -> String {
-        match &self.arguments.problem.specs.specs[..] {
+        match &self.settings.problem.specs.specs[..] {
             [] => self.rules.default_spec.into(),
             specs => specs.join(" + "),
         }
@@ -81,7 +81,7 @@ impl Tuner<'_> {
     /// The best spec. It names no other file but a mesh, and that by its whole path.
     pub(crate) fn spec(&self, search: &Search<Candidate>) -> String {
         let comment = |text: &str| format!("# {}\n", one_line(text));
-        let mut text = comment(&format!("Tuned for {}", self.arguments.problem.case));
+        let mut text = comment(&format!("Tuned for {}", self.settings.problem.case));
         text.extend(self.findings(search).map(|sentence| comment(&sentence)));
         if let Some(run) = self.start.report.get() {
             let re = run.details.steps.last().map_or(String::new(), |step| reynolds(step.re));
@@ -142,8 +142,8 @@ impl Tuner<'_> {
             json!({"seconds": best, "speedup": start / best, "spec": options, "run": report.get()})
         });
         json!({
-            "case": self.arguments.problem.case,
-            "budget": self.arguments.budget.as_secs_f64(),
+            "case": self.settings.problem.case,
+            "budget": self.settings.budget.as_secs_f64(),
             "seconds": self.began.elapsed().as_secs_f64(),
             "ending": search.and_then(|search| search.ending),
             "start": self.start.report.get(),

@@ -7,16 +7,18 @@ use std::time::{Duration, Instant};
 use super::candidate::{Candidate, Rules};
 use super::changes;
 use super::search::{Ending, Finish, Outcome, Search, Track};
-use crate::cli::arguments::words::Tune;
-use crate::cli::console::Console;
+use crate::driver::observer::Observer;
+use crate::driver::output;
+use crate::driver::report::{Report, on_first_rank};
 use crate::error::{Error, Result};
-use crate::flow::io::report::{Report, Steps, on_first_rank};
+use crate::flow::io::report::Steps;
+use crate::flow::run::trial::{self, Trial};
 use crate::input::{Diagnostic, Location, draft};
-use crate::output;
 use crate::parallel::Comm;
 use crate::solver::Context;
 use crate::study::agreement::Gap;
-use crate::study::trial::{self, Remarks, Trial};
+use crate::study::preflight::{Remarks, refuse_shared_streams};
+use crate::study::settings::Tune;
 use crate::study::vary::{self, Values};
 
 /// A solution is the start's if no quantity differs by more than this of the largest quantity.
@@ -24,7 +26,7 @@ const TOLERANCE: f64 = 1e-5;
 
 /// The solves of one search.
 pub(crate) struct Tuner<'a> {
-    pub(crate) arguments: &'a Tune,
+    pub(crate) settings: &'a Tune,
     pub(crate) rules: Rules<'a>,
     /// The changes that the user asks for, if any.
     varied: Option<Vec<Values>>,
@@ -32,33 +34,33 @@ pub(crate) struct Tuner<'a> {
     pub(crate) began: Instant,
     context: Arc<Context>,
     comm: &'a Comm,
-    console: &'a Console,
+    observer: &'a dyn Observer,
 }
 
 pub(crate) fn run(
-    arguments: &Tune,
+    settings: &Tune,
     overrides: &[String],
     comm: &Comm,
-    console: &Console,
+    observer: &dyn Observer,
 ) -> Result<()> {
-    let (began, context, problem) = (Instant::now(), console.context(), &arguments.problem);
-    comm.agree(trial::refuse_shared_streams([&problem.case; 2].into_iter()))?;
-    let combinations = vary::from_flags(&arguments.vary, problem, overrides)?;
+    let (began, context, problem) = (Instant::now(), observer.context(None), &settings.problem);
+    comm.sync_error(refuse_shared_streams([&problem.case; 2].into_iter()))?;
+    let combinations = vary::from_flags(&settings.vary, problem, overrides)?;
     let planned = Trial::new(problem, overrides, comm, &context)?.planned;
-    console.remark(&planned.remarks);
-    comm.agree(arguments.run.check_files(problem, &planned))?;
+    observer.remark(&planned.remarks);
+    comm.sync_error(problem.check_files(&planned, settings.run.report.as_deref()))?;
     let (rules, start) = Rules::new(problem, &planned, comm)?;
-    let varied = (!arguments.vary.is_empty()).then(|| changes::of_user(&combinations));
+    let varied = (!settings.vary.is_empty()).then(|| changes::of_user(&combinations));
     if varied.is_some() {
         let mut remarks = Remarks::default();
         let checked = rules.check(&start, &combinations, &context, &mut remarks);
-        remarks.finish(console).and(checked)?;
+        remarks.finish(observer).and(checked)?;
     }
-    let (path, report_path) = (arguments.write.as_path(), arguments.run.report.as_deref());
-    on_first_rank(comm, Some(path), |path| claim(path, arguments))?;
+    let (path, report_path) = (settings.write.as_path(), settings.run.report.as_deref());
+    on_first_rank(comm, Some(path), |path| claim(path, settings))?;
     on_first_rank(comm, report_path, output::check_writable)?;
 
-    let tuner = Tuner { arguments, rules, varied, start, began, context, comm, console };
+    let tuner = Tuner { settings, rules, varied, start, began, context, comm, observer };
     let (search, result) = match tuner.run_start() {
         Ok(seconds) => {
             let (search, result) = tuner.search(Search::new(tuner.start.clone(), seconds));
@@ -72,17 +74,17 @@ pub(crate) fn run(
 }
 
 /// Checks that the spec can and may be written to `path`.
-fn claim(path: &Path, arguments: &Tune) -> Result<()> {
+fn claim(path: &Path, settings: &Tune) -> Result<()> {
     output::check_writable(path)?;
     let place = |path: &Path| Location::Disk(std::path::absolute(path).unwrap_or(path.into()));
     let is = |other: &Path| place(path).canonical() == place(other).canonical();
     let (clash, advice) = if draft::is_stream(path) {
         return Ok(());
-    } else if path.exists() && is(Path::new(&arguments.problem.case)) {
+    } else if path.exists() && is(Path::new(&settings.problem.case)) {
         ("is the case", "give `--write` another name")
-    } else if arguments.run.report.as_deref().is_some_and(is) {
+    } else if settings.run.report.as_deref().is_some_and(is) {
         ("is also the report", "give `--write` another name")
-    } else if path.exists() && !arguments.overwrite {
+    } else if path.exists() && !settings.overwrite {
         ("exists", "replace it with `--overwrite`")
     } else {
         return Ok(());
@@ -113,13 +115,13 @@ impl Tuner<'_> {
         }
         let seconds = self.start.report.get_or_init(|| report).seconds;
         result?;
-        self.console.remark(&[Diagnostic::note(format!("the start takes {seconds:.3} s"))]);
+        self.observer.remark(&[Diagnostic::note(format!("the start takes {seconds:.3} s"))]);
         Ok(seconds)
     }
 
     /// Searches, and writes the best spec.
     fn search(&self, mut search: Search<Candidate>) -> (Search<Candidate>, Result<()>) {
-        let (path, console) = (self.arguments.write.as_path(), self.console);
+        let (path, observer) = (self.settings.write.as_path(), self.observer);
         let save = |search: &Search<Candidate>| {
             on_first_rank(self.comm, Some(path), |path| {
                 output::write_text(path, &self.spec(search))
@@ -128,17 +130,17 @@ impl Tuner<'_> {
         let can_replace = !self.comm.any(draft::is_stream(path));
         search.run(self, &mut |search| {
             let Some(race) = search.races.last() else { return };
-            console.remark(&[Diagnostic::note(race.line())]);
+            observer.remark(&[Diagnostic::note(race.line())]);
             if race.outcome == Outcome::Won && can_replace {
                 // This is in case the process is killed. A lasting fault shows at the last write.
                 let _ = save(search);
             }
         });
         let written = save(&search);
-        console.tell(&self.summary(&search));
+        observer.tell(&self.summary(&search));
         match written {
-            Ok(()) => console.remark(&[Diagnostic::note(format!("see {}", path.display()))]),
-            Err(_) => console.print(&format!("\n{}", self.spec(&search))),
+            Ok(()) => observer.remark(&[Diagnostic::note(format!("see {}", path.display()))]),
+            Err(_) => observer.print(&format!("\n{}", self.spec(&search))),
         }
         let interrupted = search.ending == Some(Ending::Interrupted);
         (search, written.and(if interrupted { Err(Error::Interrupted) } else { Ok(()) }))
@@ -146,24 +148,23 @@ impl Tuner<'_> {
 
     /// The report's time is the slowest rank's.
     fn solve(&self, spec: &Candidate, limit: f64) -> Result<(Report<Steps>, Result<()>)> {
-        let trial = Trial::new(&self.rules.problem(&spec.options), &[], self.comm, &self.context)?;
+        let trial = Trial::new(&self.rules.problem(&spec.options)?, &[], self.comm, &self.context)?;
         let limit = Duration::try_from_secs_f64(limit.max(0.0)).ok();
-        let limit = limit.into_iter().chain(self.arguments.run.timeout).min();
+        let limit = limit.into_iter().chain(self.settings.run.timeout).min();
         let show = |doing: String| {
-            let [spent, budget] =
-                [self.began.elapsed(), self.arguments.budget].map(|t| t.as_secs());
-            self.console.progress(spent.min(budget) as usize, budget as usize, doing);
+            let [spent, budget] = [self.began.elapsed(), self.settings.budget].map(|t| t.as_secs());
+            self.observer.progress(spent.min(budget) as usize, budget as usize, doing);
         };
         show("setting up".into());
         let reached = |re| show(format!("Re {}", trial::reynolds(re)));
-        let (mut report, result) = trial.run(limit, self.console, &reached);
+        let (mut report, result) = trial.run(limit, self.observer, &reached);
         report.seconds = self.longest(report.seconds);
         Ok((report, result))
     }
 
     /// Ranks decide alike only if they go by the same times.
     fn longest(&self, seconds: f64) -> f64 {
-        self.comm.gather_values(&seconds).into_iter().fold(0.0, f64::max)
+        self.comm.all_gather_values(&seconds).into_iter().fold(0.0, f64::max)
     }
 }
 
@@ -171,12 +172,13 @@ impl Track for Tuner<'_> {
     type Spec = Candidate;
 
     fn changes(&self, spec: &Candidate) -> Vec<Values> {
-        let shipped = changes::table().flat_map(|row| row.changes(&spec.in_force));
-        self.varied.clone().unwrap_or_else(|| shipped.filter(|it| !self.rules.evades(it)).collect())
+        let shipped = changes::table().flat_map(|row| row.changes(&spec.tunable));
+        self.varied.clone().unwrap_or_else(|| shipped.collect())
     }
 
     fn apply(&self, spec: &Candidate, change: &Values) -> Option<Candidate> {
-        self.rules.apply(spec, change).ok()
+        let changed = self.rules.apply(spec, change).ok()?;
+        (self.varied.is_some() || !self.rules.evades(&changed, change)).then_some(changed)
     }
 
     fn time(&self, spec: &Candidate, limit: f64) -> Result<Finish, Outcome> {
@@ -186,7 +188,7 @@ impl Track for Tuner<'_> {
             Error::Interrupted => Outcome::Undecided,
             Error::Failed(_) if report.timed_out() => Outcome::CutOff,
             Error::Failed(_) => Outcome::Failed(report.ending()),
-            Error::Input(_) => failed(error),
+            Error::Input(_) | Error::Io(_) | Error::Internal(_) => failed(error),
         })?;
         let seconds = report.seconds;
         // Runs of one spec differ in nothing but time.
@@ -200,6 +202,6 @@ impl Track for Tuner<'_> {
 
     fn left(&self) -> Option<f64> {
         self.context.check(self.comm).ok()?;
-        Some(self.arguments.budget.as_secs_f64() - self.longest(self.began.elapsed().as_secs_f64()))
+        Some(self.settings.budget.as_secs_f64() - self.longest(self.began.elapsed().as_secs_f64()))
     }
 }

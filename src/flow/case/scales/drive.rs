@@ -13,7 +13,7 @@ use crate::flow::case::boundaries::Boundaries;
 use crate::flow::case::condition::Condition;
 use crate::flow::case::flux_balance::bisect;
 use crate::linalg::Jagged;
-use crate::mesh::{Coarse, Facet, Point, centroid, cross, difference, dot, norm};
+use crate::mesh::{Facet, Point, SerialMesh, centroid, cross, difference, dot, norm};
 use crate::options::parse::expression::{Expression, Variables};
 
 /// Boundary velocities are sampled at about this many points.
@@ -36,7 +36,7 @@ impl Drive {
     pub fn measure(
         case: &Case,
         boundaries: &Boundaries,
-        coarse: &Coarse,
+        coarse: &SerialMesh,
         at: Variables,
         [width, path]: [f64; 2],
     ) -> Self {
@@ -74,7 +74,7 @@ fn data(condition: &Condition, fixed: bool, at: Variables) -> Point {
     })
 }
 
-fn boundary_speed(case: &Case, boundaries: &Boundaries, coarse: &Coarse, at: Variables) -> f64 {
+fn boundary_speed(case: &Case, boundaries: &Boundaries, coarse: &SerialMesh, at: Variables) -> f64 {
     let is_moving = |facet: &&Facet| boundaries.on(facet, case).moves();
     let moving: Vec<&Facet> = coarse.boundary.iter().filter(is_moving).collect();
     let cuts = (SAMPLES / moving.len().max(1)).max(1).ilog2();
@@ -98,7 +98,7 @@ struct Potential {
 }
 
 impl Potential {
-    fn of(force: &[Expression], coarse: &Coarse, at: Variables, width: f64) -> Self {
+    fn of(force: &[Expression], coarse: &SerialMesh, at: Variables, width: f64) -> Self {
         let point = |vertex: u32| coarse.points[vertex as usize];
         let mut works = FxHashMap::<[u32; 2], f64>::default();
         let (mut curl, mut volume) = (0.0, 0.0);

@@ -10,7 +10,7 @@ use super::units::Scales;
 use crate::flow::Case;
 use crate::flow::case::boundaries::Boundaries;
 use crate::input::Diagnostic;
-use crate::mesh::{Coarse, Facet};
+use crate::mesh::{Facet, SerialMesh};
 use crate::options::parse::value;
 
 /// A given scale that is this many times off the found one gets a warning.
@@ -38,11 +38,11 @@ pub(crate) struct Survey {
 enum Source {
     Steady(Drive),
     /// The drive depends on the Reynolds number, and is measured on this mesh for each.
-    Varying(Arc<Coarse>),
+    Varying(Arc<SerialMesh>),
 }
 
 impl Survey {
-    pub fn new(case: &Case, boundaries: &Boundaries, coarse: &Arc<Coarse>) -> Self {
+    pub fn new(case: &Case, boundaries: &Boundaries, coarse: &Arc<SerialMesh>) -> Self {
         let dim = case.dim();
         let volume: f64 = (0..coarse.len()).map(|cell| coarse.affine_map(cell).volume()).sum();
         let area =

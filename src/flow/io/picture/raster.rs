@@ -52,7 +52,7 @@ impl Raster {
                 parcels[0].extend([(row * width + column) as u64, u.to_bits(), (-v).to_bits()]);
             });
         }
-        let parcels = comm.deliver(parcels);
+        let parcels = comm.all_to_all_v(parcels);
         (comm.rank() == 0).then(|| {
             let mut velocity = vec![None; width * height];
             for &[pixel, u, v] in parcels.iter().flat_map(|parcel| parcel.as_chunks().0) {
@@ -80,7 +80,7 @@ impl Raster {
 
 /// The greatest of all ranks' numbers. Collective.
 fn greatest(comm: &Comm, numbers: impl Iterator<Item = f64>) -> f64 {
-    let all = comm.gather(&[numbers.fold(f64::MIN, f64::max).to_bits()]);
+    let all = comm.all_gather(&[numbers.fold(f64::MIN, f64::max).to_bits()]);
     all.into_iter().map(f64::from_bits).fold(f64::MIN, f64::max)
 }
 

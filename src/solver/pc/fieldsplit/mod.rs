@@ -1,4 +1,5 @@
 //! Block preconditioners over the fields or components of a system.
 
+pub(crate) mod components;
 pub(crate) mod node;
 pub(crate) mod split;

@@ -6,19 +6,21 @@ use std::sync::Arc;
 
 use super::split::{self, Split};
 use crate::error::Result;
-use crate::linalg::{Matrix, Operator, Selection, vector};
+use crate::linalg::{IndexSet, Matrix, Operator, vector};
 use crate::options::Kind;
 use crate::options::parse::value;
-use crate::solver::ksp::Ksp;
-use crate::solver::pc::Plan;
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::Ksp;
 use crate::solver::pc::composite::Composition;
+use crate::solver::pc::python::Plan;
 use crate::solver::pc::schur::factorisation;
-use crate::solver::{Builder, Inverse, NodeType, Planner, System};
+use crate::solver::{Builder, NodeType, Planner, System};
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("fieldsplit", "A block preconditioner over fields or components", plan);
 
 fn plan(options: &mut Planner) -> Plan {
+    options.memory.negligible();
     options.needs_matrix();
     let help = "Split off the rows whose diagonal is zero, and default to a Schur complement";
     let detect = options.flag("pc_fieldsplit_detect_saddle_point", help);
@@ -50,7 +52,7 @@ fn warn_of_operator_blocks(options: &mut Planner) {
         .origin("pc_use_picard")
         .is_some_and(|entry| entry.value.is_none_or(|text| value::boolean(&text) == Ok(true)));
     let condition = "the operator is a Schur complement, or `-pc_use_picard` is on";
-    options.when(is_picard || options.outline().is_schur, condition, |options| {
+    options.when(is_picard || options.info().is_schur, condition, |options| {
         for key in ["pc_fieldsplit_diag_use_amat", "pc_fieldsplit_off_diag_use_amat"] {
             if options.flag(key, "Gets a warning: the blocks are never taken from the operator") {
                 let message = "this is not applied: the blocks come from the preconditioning \
@@ -88,11 +90,11 @@ impl Inverse for Deferred {
 fn plan_in_turn(options: &mut Planner, composition: Composition, splits: &[Split]) -> Plan {
     let solver = |split: &Split| {
         let prefix = split.prefix().with("ksp_type", "preonly");
-        (split.clone(), options.ksp(prefix, split.outline.clone(), "The solver of a split"))
+        (split.clone(), options.ksp(prefix, split.info.clone(), "The solver of a split"))
     };
     let solvers: Vec<_> = splits.iter().map(solver).collect();
     Builder::new(move |system| {
-        let selections: Vec<Selection> =
+        let selections: Vec<IndexSet> =
             solvers.iter().map(|(split, _)| split.select(system)).collect::<Result<_>>()?;
         let (nest, mut parts) = (system.nest()?, Vec::new());
         for (i, ((split, solver), selection)) in solvers.iter().zip(&selections).enumerate() {
@@ -123,7 +125,7 @@ struct InTurn {
 }
 
 struct Part {
-    selection: Selection,
+    selection: IndexSet,
     ksp: Box<Ksp>,
     /// The blocks A_ij of this row, for each split j that can have been solved before it.
     couplings: Vec<Arc<Matrix>>,

@@ -1,13 +1,11 @@
 //! Which unknowns each split of a `fieldsplit` holds, and the system on them.
 
-use std::sync::Arc;
-
-use parking_lot::Mutex;
-
+use super::components;
 use crate::error::{Error, Result};
-use crate::linalg::{Jagged, Nest, Operator, Selection};
+use crate::linalg::{IndexSet, Nest, Operator};
 use crate::options::{Kind, Prefix};
-use crate::solver::{Coarser, Model, Outline, PatchShape, Planner, System};
+use crate::solver::memory::workload::Share;
+use crate::solver::{Planner, System, SystemInfo};
 
 /// The most components that a node may be split into.
 const MOST_COMPONENTS: usize = 256;
@@ -18,7 +16,7 @@ pub(crate) struct Split {
     /// The words that it answers to; the first is the one that is printed.
     names: Vec<String>,
     members: Members,
-    pub outline: Outline,
+    pub info: SystemInfo,
 }
 
 #[derive(Clone)]
@@ -33,8 +31,8 @@ enum Members {
 
 /// Reads how the system is split. Gives nothing if that is at fault.
 pub(crate) fn plan(options: &mut Planner, detect: bool) -> Option<Vec<Split>> {
-    let outline = options.outline().clone();
-    let by_component = outline.fields.is_empty() && !detect;
+    let info = options.info().clone();
+    let by_component = info.fields.is_empty() && !detect;
     let block = options.when(by_component, "the splits are the components of a block", |options| {
         let help = "The components at each node; by default the matrix's block size";
         options.optional("pc_fieldsplit_block_size", Kind::count(1..=MOST_COMPONENTS), help)
@@ -42,18 +40,18 @@ pub(crate) fn plan(options: &mut Planner, detect: bool) -> Option<Vec<Split>> {
     if options.describing() {
         listed(options, "<n>", MOST_COMPONENTS);
         let names = vec!["<field>".into(), "<n>".into()];
-        return Some(vec![Split { names, members: Members::ZeroDiagonal(false), outline }]);
+        return Some(vec![Split { names, members: Members::ZeroDiagonal(false), info }]);
     }
-    if detect && outline.fields.is_empty() {
+    if detect && info.fields.is_empty() {
         let split = |(zero, index): (bool, usize)| Split {
             names: vec![index.to_string()],
             members: Members::ZeroDiagonal(zero),
-            outline: Outline::bare(1, outline.ranks),
+            info: SystemInfo { share: Share::Components(1), ..SystemInfo::bare(1, info.ranks) },
         };
         return Some([(false, 0), (true, 1)].map(split).to_vec());
     }
 
-    let count = block.map_or(outline.fields.len(), |given| given.unwrap_or(outline.block));
+    let count = block.map_or(info.fields.len(), |given| given.unwrap_or(info.block));
     if count < 2 {
         options.lacks(
             "something to split",
@@ -77,8 +75,8 @@ pub(crate) fn plan(options: &mut Planner, detect: bool) -> Option<Vec<Split>> {
         return None;
     }
     let split = |(index, group)| match by_component {
-        true => Split::of_components(index, group, count, &outline),
-        false => Split::of_fields(index, group, &outline),
+        true => Split::of_components(index, group, count, &info),
+        false => Split::of_fields(index, group, &info),
     };
     Some(groups.into_iter().enumerate().map(split).collect())
 }
@@ -105,31 +103,26 @@ fn listed(
 }
 
 impl Split {
-    fn of_fields(index: usize, mut fields: Vec<usize>, whole: &Outline) -> Self {
+    fn of_fields(index: usize, mut fields: Vec<usize>, whole: &SystemInfo) -> Self {
         fields.sort_unstable();
-        let (mut names, mut outline) = (vec![index.to_string()], Outline::bare(1, whole.ranks));
+        let (mut names, mut info) = (vec![index.to_string()], SystemInfo::bare(1, whole.ranks));
         if let [only] = fields[..] {
             names.insert(0, whole.fields[only].0.clone());
-            outline = whole.fields[only].1.clone();
+            info = whole.fields[only].1.clone();
         } else {
-            outline.fields = fields.iter().map(|&field| whole.fields[field].clone()).collect();
-            outline =
-                outline.detached(whole.ranks, "a split of several fields has only its matrix");
+            info.fields = fields.iter().map(|&field| whole.fields[field].clone()).collect();
+            info = info.detached(whole.ranks, "a split of several fields has only its matrix");
         }
-        Self { names, members: Members::Fields(fields), outline }
+        Self { names, members: Members::Fields(fields), info }
     }
 
-    fn of_components(index: usize, chosen: Vec<usize>, of: usize, whole: &Outline) -> Self {
-        let mut outline = Outline::bare(chosen.len(), whole.ranks);
+    fn of_components(index: usize, chosen: Vec<usize>, of: usize, whole: &SystemInfo) -> Self {
+        let mut info = SystemInfo::bare(chosen.len(), whole.ranks);
+        info.share = Share::Components(chosen.len());
         if of == whole.block {
-            (outline.levels, outline.patches) = (whole.levels, whole.patches);
-            outline.correction = Err("the local problems couple all components");
+            components::inherit_offers(&mut info, whole);
         }
-        Self {
-            names: vec![index.to_string()],
-            members: Members::Components { chosen, of },
-            outline,
-        }
+        Self { names: vec![index.to_string()], members: Members::Components { chosen, of }, info }
     }
 
     /// Each spelling of `fieldsplit_NAME_` followed by `suffix`.
@@ -165,24 +158,24 @@ impl Split {
     }
 
     /// This split's unknowns in `system`. Collective.
-    pub fn select(&self, system: &System) -> Result<Selection> {
+    pub fn select(&self, system: &System) -> Result<IndexSet> {
         let nest = system.nest()?;
         match &self.members {
             Members::Fields(fields) => Ok(match fields[..] {
                 [only] => nest.field(only),
                 _ => {
                     let indices = fields.iter().flat_map(|&field| nest.field(field).indices);
-                    Selection { indices: indices.collect(), block: 1 }
+                    IndexSet { indices: indices.collect(), block: 1 }
                 }
             }),
-            Members::Components { chosen, of } => components(system, chosen, *of),
+            Members::Components { chosen, of } => components::select(system, chosen, *of),
             &Members::ZeroDiagonal(zero) => {
                 let matrix = system.stored()?;
                 matrix.refresh()?;
                 let rows = (0..).zip(matrix.diagonal()).filter(|&(_, d)| (d == 0.0) == zero);
                 let indices: Vec<u32> = rows.map(|(i, _)| i).collect();
                 if system.comm().any(!indices.is_empty()) {
-                    return Ok(Selection { indices, block: 1 });
+                    return Ok(IndexSet { indices, block: 1 });
                 }
                 Err(Error::input(format!(
                     "`-pc_fieldsplit_detect_saddle_point` finds nothing to split: {} row has a zero \
@@ -194,7 +187,7 @@ impl Split {
     }
 
     /// The diagonal block of `whole` on this split's `selection`. Collective.
-    pub fn system(&self, whole: &System, selection: &Selection) -> Result<System> {
+    pub fn system(&self, whole: &System, selection: &IndexSet) -> Result<System> {
         match &self.members {
             Members::Fields(fields) if fields.len() > 1 => {
                 let nest = whole.nest()?;
@@ -206,87 +199,8 @@ impl Split {
                     whole.null_space.as_ref().and_then(|null| null.within(selection));
                 Ok(system)
             }
-            Members::Components { chosen, .. } => component_system(whole, chosen, selection),
+            Members::Components { chosen, .. } => components::system(whole, chosen, selection),
             _ => whole.block(selection),
         }
-    }
-}
-
-fn components(system: &System, chosen: &[usize], of: usize) -> Result<Selection> {
-    let rows = system.layout.total();
-    if !rows.is_multiple_of(of as u64) {
-        let message = format!("`-pc_fieldsplit_block_size {of}` does not divide the {rows} rows");
-        return Err(Error::input(message));
-    }
-    let own = system.layout.range();
-    let nodes = (own.start - own.start % of as u64..own.end).step_by(of);
-    let members = nodes.flat_map(|first| chosen.iter().map(move |&c| first + c as u64));
-    let indices = members.filter_map(|row| Some(system.layout.local(row)? as u32)).collect();
-    // The split is stored in blocks only if that adds no entries.
-    let dense = system.nest()?.fields().all(|(_, size, _)| size.is_multiple_of(of));
-    Ok(Selection { indices, block: if dense { chosen.len() } else { 1 } })
-}
-
-fn component_system(whole: &System, chosen: &[usize], selection: &Selection) -> Result<System> {
-    let model =
-        Components { whole: whole.clone(), chosen: chosen.to_vec(), selection: selection.clone() };
-    Ok(whole.block(selection)?.with_block(chosen.len()).with_model(Arc::new(model)))
-}
-
-/// Some components of a field, on the nodes, patches and levels of the whole.
-struct Components {
-    whole: System,
-    chosen: Vec<usize>,
-    selection: Selection,
-}
-
-impl Model for Components {
-    fn patches(&self, shape: PatchShape) -> Result<Jagged<u64>> {
-        self.whole.model.patches(shape)
-    }
-
-    fn coarsen(&self, scale_bubbles: bool) -> Result<Coarser> {
-        let Coarser { system, interpolation, restriction } =
-            self.whole.model.coarsen(scale_bubbles)?;
-        let below = components(&system, &self.chosen, system.block)?;
-        let (fine, coarse) = ((&self.whole, &self.selection), (&system, &below));
-        Ok(Coarser {
-            interpolation: Excerpt::of(interpolation, fine, coarse),
-            restriction: Excerpt::of(restriction, coarse, fine),
-            system: component_system(&system, &self.chosen, &below)?,
-        })
-    }
-}
-
-/// Some rows and columns of an operator.
-struct Excerpt {
-    whole: Arc<dyn Operator>,
-    rows: Selection,
-    columns: Selection,
-    work: Mutex<[Vec<f64>; 2]>,
-}
-
-impl Excerpt {
-    fn of(
-        whole: Arc<dyn Operator>,
-        (to, rows): (&System, &Selection),
-        (from, columns): (&System, &Selection),
-    ) -> Arc<Self> {
-        let work = Mutex::new([from.layout.zeros(), to.layout.zeros()]);
-        Arc::new(Self { whole, rows: rows.clone(), columns: columns.clone(), work })
-    }
-}
-
-impl Operator for Excerpt {
-    fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        let [whole_x, whole_y] = &mut *self.work.lock();
-        self.columns.scatter(x, whole_x);
-        self.whole.apply(whole_x, whole_y)?;
-        self.rows.gather(whole_y, y);
-        Ok(())
-    }
-
-    fn refresh(&self) -> Result<u64> {
-        self.whole.refresh()
     }
 }

@@ -3,8 +3,9 @@
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::options::Prefix;
-use crate::solver::ksp::Ksp;
-use crate::solver::{Builder, Inverse, Outline, Planner};
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::{Builder, Planner, SystemInfo};
 
 /// The way between a level and the one below.
 pub(crate) trait Transfer: Send {
@@ -64,23 +65,19 @@ impl Schedule {
 }
 
 /// Plans the smoother of a level; the coarsest is level 0.
-pub(crate) fn plan_smoother(options: &mut Planner, level: usize, outline: Outline) -> Builder<Ksp> {
+pub(crate) fn plan_smoother(options: &mut Planner, level: usize, info: SystemInfo) -> Builder<Ksp> {
     let number = if options.describing() { "<n>".to_owned() } else { level.to_string() };
-    let prefix = Prefix::new(format!("mg_levels_{number}_")).refining("mg_levels_");
+    let prefix = Prefix::numbered("mg_levels_", number);
     let prefix = prefix.with("ksp_type", "chebyshev").with("pc_type", "sor");
     let prefix = prefix
         .with("ksp_max_it", "2")
         .with("ksp_norm_type", "none")
         .with("ksp_convergence_test", "skip");
-    options.ksp(prefix, outline, "The smoother of a level, before and after the coarse correction")
+    options.ksp(prefix, info, "The smoother of a level, before and after the coarse correction")
 }
 
-pub(crate) fn plan_coarse(options: &mut Planner, outline: Outline) -> Builder<Ksp> {
-    options.ksp(
-        Prefix::new("mg_coarse_").applying("lu"),
-        outline,
-        "The solver of the coarsest level",
-    )
+pub(crate) fn plan_coarse(options: &mut Planner, info: SystemInfo) -> Builder<Ksp> {
+    options.ksp(Prefix::new("mg_coarse_").applying("lu"), info, "The solver of the coarsest level")
 }
 
 /// A level above the coarsest.

@@ -7,8 +7,11 @@ use crate::linalg::{Matrix, Nest};
 use crate::solver::System;
 
 /// The level below `fine`, with all that `rediscretised` has but its matrix. Collective.
-pub(crate) fn level(fine: &System, rediscretised: System, scale_bubbles: bool) -> Result<System> {
-    let interpolations = fine.model.interpolations(scale_bubbles)?;
+pub(crate) fn level(
+    fine: &System,
+    rediscretised: System,
+    interpolations: &[Arc<Matrix>],
+) -> Result<System> {
     let restrictions: Vec<Arc<Matrix>> = interpolations.iter().map(Matrix::transposed).collect();
     let blocks = fine.nest()?.map(|i, j, block| {
         let coarse = Matrix::product(&restrictions[i], &Matrix::product(block, &interpolations[j]));
@@ -18,6 +21,6 @@ pub(crate) fn level(fine: &System, rediscretised: System, scale_bubbles: bool) -
         // Nothing is restricted to the fixed unknowns.
         Matrix::sum(1.0, &coarse, 1.0, &restrictions[i].identity_on_empty_rows())
     });
-    let System { null_space, model, .. } = rediscretised;
-    Ok(System { null_space, model, ..System::nested(Nest::new(blocks)) })
+    let System { null_space, discretisation, .. } = rediscretised;
+    Ok(System { null_space, discretisation, ..System::nested(Nest::new(blocks)) })
 }

@@ -9,33 +9,38 @@ use std::sync::Arc;
 use super::cycle::{Level, Multigrid, Schedule, Transfer, plan_coarse, plan_smoother};
 use super::galerkin;
 use crate::error::Result;
-use crate::linalg::{Matrix, Operator, Selection};
+use crate::linalg::{IndexSet, Matrix, Operator};
 use crate::options::{Kind, Prefix};
-use crate::solver::ksp::Ksp;
-use crate::solver::pc::Plan;
-use crate::solver::{Builder, Coarser, Correction, Inverse, NodeType, Outline, Planner, System};
+use crate::solver::discretisation::TransferFlag;
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::memory::workload::Share;
+use crate::solver::pc::python::Plan;
+use crate::solver::{Builder, Coarser, Correction, NodeType, Planner, System, SystemInfo};
 
 pub(crate) const NODE: NodeType<Plan> = NodeType::new("mg", "Geometric multigrid", plan);
 
+/// The bytes of the local problems and their factors, for each entry of the finest matrix.
+const CORRECTION_BYTES: f64 = 3.0;
+
 fn plan(options: &mut Planner) -> Plan {
-    let outline = options.outline().clone();
-    let available = outline
-        .levels
-        .inspect_err(|lack| options.lacks("a hierarchy of meshes", lack))
-        .unwrap_or(1);
+    options.memory.negligible();
+    let info = options.info().clone();
+    let available =
+        info.levels().inspect_err(|lack| options.lacks("a hierarchy of meshes", lack)).unwrap_or(1);
     let used = options.optional(
         "pc_mg_levels",
         Kind::count(1..),
         "Use only this many levels, from the finest",
     );
-    if used > Some(available) && outline.levels.is_ok() {
+    if used > Some(available) && info.hierarchy.is_ok() {
         options.refuse(
             "pc_mg_levels",
             format!("the mesh has {available}; `-mesh_refine N` gives N + 1"),
         );
     }
     let used = used.unwrap_or(available).min(available);
-    let on_level = |level: usize| outline.on_level(available - used + level + 1);
+    let on_level = |level: usize| info.on_level(available - used + level + 1);
 
     let condition = "multigrid has more than one level (see `-mesh_refine`)";
     let schedule = Schedule::read(options);
@@ -65,7 +70,9 @@ fn plan(options: &mut Planner) -> Plan {
 }
 
 struct TransferPlan {
-    scale_bubbles: bool,
+    info: SystemInfo,
+    /// The discretisation's own options that are on.
+    flags: Vec<TransferFlag>,
     /// The local solver of a corrected prolongation.
     local: Option<Builder<Ksp>>,
     adjoint: bool,
@@ -80,11 +87,11 @@ impl TransferPlan {
         let help = "Restrict by the transpose of the interpolation, or of the whole prolongation";
         let adjoint =
             options.choice("pc_mg_restriction", &[("natural", false), ("adjoint", true)], help);
-        let help = "Scale interpolated facet bubbles so that they keep their flux";
-        let scale_bubbles = options.get("pc_mg_bubble_scaling", Kind::flag(), "true", help);
+        let mut flags = options.registered::<TransferFlag>();
+        flags.retain(|flag| options.get(flag.key, Kind::flag(), "true", flag.help));
 
-        let Outline { block, ranks, patches, correction, .. } = *options.outline();
-        if let (true, Err(lack)) = (corrected, correction) {
+        let info = options.info().clone();
+        if let (true, Err(lack)) = (corrected, &info.local_problems) {
             options.refuse(
                 "pc_mg_prolongation",
                 format!("the prolongation cannot be corrected, because {lack}"),
@@ -96,35 +103,45 @@ impl TransferPlan {
             let name = options.name("pc_mg_prolongation");
             let why = "a corrected prolongation is applied by local solves, and is not a matrix";
             options.refuse("pc_mg_galerkin", format!("{why}; give `{name} natural`"));
-        } else if galerkin && options.outline().levels.is_ok() {
+        } else if galerkin && options.info().hierarchy.is_ok() {
             options.needs_matrix();
-            if !options.outline().has_interpolations {
+            if info.hierarchy.as_ref().is_ok_and(|it| it.interpolations.is_none()) {
                 let why = "the interpolation of only some components is not a matrix; try gamg";
                 options.refuse("pc_mg_galerkin", why);
             }
         }
         let prefix = Prefix::new("mg_prolongation_").applying("patch");
         let local = options.when(
-            corrected && correction.is_ok(),
+            corrected && info.local_problems.is_ok(),
             "the prolongation is corrected",
             |options| {
                 let help = "Solves inside the coarse cells; each is one patch";
-                options.ksp(prefix, Outline { patches, ..Outline::bare(block, ranks) }, help)
+                let local = SystemInfo {
+                    patches: info.local_problems.clone().map(|problems| problems.patches),
+                    share: Share::Uncounted,
+                    ..SystemInfo::bare(info.block, info.ranks)
+                };
+                options.memory.per_entry(CORRECTION_BYTES);
+                options.ksp(prefix, local, help)
             },
         );
-        Self { scale_bubbles, local, adjoint, galerkin }
+        Self { info, flags, local, adjoint, galerkin }
     }
 
     /// The level below `system`, and the transfer between the two.
     fn bind(&self, system: &System) -> Result<(System, GridTransfer)> {
         let Coarser { system: below, interpolation, restriction } =
-            system.model.coarsen(self.scale_bubbles)?;
+            self.info.make_coarser(system, &self.flags)?;
         let below = match self.galerkin {
-            true => galerkin::level(system, below, self.scale_bubbles)?,
+            true => galerkin::level(
+                system,
+                below,
+                &self.info.make_interpolations(system, &self.flags)?,
+            )?,
             false => below,
         };
         let corrector = self.local.as_ref().map(|local| -> Result<_> {
-            let Correction { inside, system, load } = system.model.correction()?;
+            let Correction { inside, system, load } = self.info.make_correction(system)?;
             let (b, w) = (system.layout.zeros(), system.layout.zeros());
             let transposed_load = self.adjoint.then(|| load.transposed());
             Ok(Corrector {
@@ -149,7 +166,7 @@ struct GridTransfer {
 
 struct Corrector {
     ksp: Box<Ksp>,
-    inside: Selection,
+    inside: IndexSet,
     load: Arc<Matrix>,
     /// Present if restriction is the adjoint of the corrected prolongation.
     transposed_load: Option<Arc<Matrix>>,

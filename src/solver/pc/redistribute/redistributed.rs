@@ -6,7 +6,8 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::linalg::{Matrix, Nest, Operator, vector};
 use crate::parallel::{Comm, Layout, Scatter};
-use crate::solver::{Inverse, System};
+use crate::solver::System;
+use crate::solver::inverse::Inverse;
 
 /// The ranks that a system moves to.
 #[derive(Clone, Copy)]
@@ -18,7 +19,7 @@ pub(crate) enum Destination {
 }
 
 /// A solver for a system's matrix and fields, run on a sub-communicator.
-pub(crate) struct Moved<S: ?Sized> {
+pub(crate) struct Redistributed<S: ?Sized> {
     comm: Comm,
     /// Absent on a rank that waits.
     solver: Option<Box<S>>,
@@ -38,7 +39,7 @@ struct Field {
     back: Option<Scatter>,
 }
 
-impl<S: Inverse + ?Sized> Moved<S> {
+impl<S: Inverse + ?Sized> Redistributed<S> {
     /// Moves `system`, and binds a solver to the copy on the ranks that hold it. Collective.
     pub fn new(
         system: &System,
@@ -95,7 +96,7 @@ impl<S: Inverse + ?Sized> Moved<S> {
             copy.null_space = null_space;
             bind(&copy)
         });
-        moved.solver = comm.agree(solver.transpose())?;
+        moved.solver = comm.sync_error(solver.transpose())?;
         Ok(moved)
     }
 
@@ -106,17 +107,17 @@ impl<S: Inverse + ?Sized> Moved<S> {
     }
 }
 
-impl<S: Inverse + ?Sized> Inverse for Moved<S> {
+impl<S: Inverse + ?Sized> Inverse for Redistributed<S> {
     fn update(&mut self) -> Result<()> {
         for matrix in &self.matrices {
             matrix.refresh()?;
         }
-        self.comm.agree(self.solver.as_mut().map_or(Ok(()), |solver| solver.update()))
+        self.comm.sync_error(self.solver.as_mut().map_or(Ok(()), |solver| solver.update()))
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         self.send(b);
-        self.comm.agree(
+        self.comm.sync_error(
             self.solver.as_mut().map_or(Ok(()), |solver| solver.apply(&self.b, &mut self.x)),
         )?;
         vector::clear(x);

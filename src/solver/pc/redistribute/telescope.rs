@@ -2,9 +2,9 @@
 //!
 //! May, Sanan, Rupp, Knepley and Smith, PASC (2016).
 
-use super::redistributed::{Destination, Moved};
+use super::redistributed::{Destination, Redistributed};
 use crate::options::{Kind, Prefix};
-use crate::solver::pc::Plan;
+use crate::solver::pc::python::Plan;
 use crate::solver::{Builder, NodeType, Planner};
 
 pub(crate) const TELESCOPE: NodeType<Plan> = NodeType::new(
@@ -13,7 +13,7 @@ pub(crate) const TELESCOPE: NodeType<Plan> = NodeType::new(
     |options| {
         let help = "One rank in this many takes part; where that is all of them, the child gets the whole system";
         let stride = options.count("pc_telescope_reduction_factor", 1, 1.., help);
-        let ranks = options.outline().ranks.div_ceil(stride);
+        let ranks = options.info().ranks.div_ceil(stride);
         plan(
             options,
             Prefix::new("telescope_").with("ksp_type", "preonly"),
@@ -25,13 +25,14 @@ pub(crate) const TELESCOPE: NodeType<Plan> = NodeType::new(
 
 pub(crate) const REDUNDANT: NodeType<Plan> =
     NodeType::new("redundant", "The same solve on several groups of ranks", |options| {
-        let all = options.outline().ranks;
+        let all = options.info().ranks;
         let groups = options.optional(
             "pc_redundant_number",
             Kind::count(1..),
             "The groups; by default one for each rank",
         );
         let groups = groups.unwrap_or(all).min(all);
+        options.memory.replicate(groups);
         plan(
             options,
             Prefix::new("redundant_").applying("lu"),
@@ -41,17 +42,17 @@ pub(crate) const REDUNDANT: NodeType<Plan> =
     });
 
 fn plan(options: &mut Planner, prefix: Prefix, ranks: usize, to: Destination) -> Plan {
-    let mut outline = options.outline().clone();
-    let moves = ranks < outline.ranks;
+    options.memory.negligible();
+    let mut info = options.info().clone();
+    let moves = ranks < info.ranks;
     if moves {
         options.needs_matrix();
-        outline =
-            outline.detached(ranks, "only the matrix moves to a sub-communicator, not the mesh");
+        info = info.detached(ranks, "only the matrix moves to a sub-communicator, not the mesh");
     }
-    let child = options.ksp(prefix, outline, "The solver on the sub-communicator");
+    let child = options.ksp(prefix, info, "The solver on the sub-communicator");
     Builder::boxed(move |system| {
         Ok(if moves {
-            Box::new(Moved::new(system, to, |copy| child.bind(copy))?) as _
+            Box::new(Redistributed::new(system, to, |copy| child.bind(copy))?) as _
         } else {
             child.bind(system)? as _
         })

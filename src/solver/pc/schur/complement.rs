@@ -5,11 +5,12 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::error::Result;
-use crate::linalg::{Explicit, Matrix, Nest, Operator, Selection};
+use crate::linalg::{Explicit, IndexSet, Matrix, Nest, Operator};
 use crate::options::Kind;
-use crate::solver::ksp::Ksp;
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::Ksp;
 use crate::solver::pc::fieldsplit::split::Split;
-use crate::solver::{Eliminated, Inverse, Outline, Planner, System};
+use crate::solver::{Planner, SchurBlocks, System, SystemInfo};
 
 /// A solver that several nodes apply, and that its owner updates.
 #[derive(Clone)]
@@ -46,7 +47,7 @@ impl Inverse for Borrowed {
 }
 
 pub(crate) struct Complement {
-    blocks: Arc<Eliminated>,
+    blocks: Arc<SchurBlocks>,
     d: Arc<dyn Operator>,
     solver: Shared,
     work: Mutex<[Vec<f64>; 2]>,
@@ -54,7 +55,7 @@ pub(crate) struct Complement {
 
 impl Complement {
     /// S with `solver` for A^-1.
-    pub fn new(blocks: &Arc<Eliminated>, d: &System, solver: &Shared) -> Arc<Self> {
+    pub fn new(blocks: &Arc<SchurBlocks>, d: &System, solver: &Shared) -> Arc<Self> {
         let (d, work) = (d.operator.clone(), Mutex::new(blocks.a.vectors()));
         Arc::new(Self { blocks: blocks.clone(), d, solver: solver.clone(), work })
     }
@@ -71,7 +72,7 @@ impl Operator for Complement {
     }
 
     fn refresh(&self) -> Result<u64> {
-        let Eliminated { a, b, c, .. } = &*self.blocks;
+        let SchurBlocks { a, b, c, .. } = &*self.blocks;
         Ok(a.operator.refresh()? + b.refresh()? + c.refresh()? + self.d.refresh()?)
     }
 }
@@ -123,19 +124,19 @@ impl Approximation {
     }
 
     /// The outline of S on `split`.
-    pub fn outline(self, split: &Split) -> Outline {
-        let mut outline = Outline { is_schur: true, ..split.outline.clone() };
-        outline.has_matrix = self != Self::Operator;
+    pub fn info(self, split: &Split) -> SystemInfo {
+        let mut info = SystemInfo { is_schur: true, ..split.info.clone() };
+        info.has_matrix = self != Self::Operator;
         if self != Self::Corner {
-            outline.fields.clear();
+            info.fields.clear();
         }
-        outline
+        info
     }
 
     /// The entries; and the means to fill them, if they do not follow the blocks by themselves.
     pub fn bind(
         self,
-        blocks: &Eliminated,
+        blocks: &SchurBlocks,
         d: &System,
     ) -> Result<(Option<Arc<Nest>>, Option<Explicit>)> {
         let nest = |matrix| Some(Nest::new(vec![Some(matrix)]));
@@ -164,7 +165,7 @@ impl Part {
             Self::Diagonal => Matrix::diagonal,
             Self::RowSums => |matrix| matrix.fold_rows(|sum, a| sum + a),
             Self::BlockDiagonal => {
-                let all = Selection::range(0..system.layout.owned(), stored.block().0);
+                let all = IndexSet::range(0..system.layout.owned(), stored.block().0);
                 let inverse = system.matrix()?.inverse_blocks();
                 return Ok(Nest::new(vec![Some(inverse)]).submatrix(&all, &all));
             }

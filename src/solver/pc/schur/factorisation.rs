@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use super::complement::{Approximation, Complement, Shared};
 use crate::error::Result;
-use crate::linalg::{Explicit, Operator, Selection, vector};
+use crate::linalg::{Explicit, IndexSet, Operator, vector};
 use crate::options::Kind;
-use crate::solver::ksp::{Around, Ksp};
-use crate::solver::pc::Plan;
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::{Ksp, KspPlan};
 use crate::solver::pc::fieldsplit::split::Split;
-use crate::solver::{Builder, Eliminated, Inverse, Planner, System};
+use crate::solver::pc::python::Plan;
+use crate::solver::{Builder, Planner, SchurBlocks, System};
 
 /// The factors of L diag(A, S) U that are kept.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,7 +28,7 @@ enum Inner {
     /// The solver of the first split.
     Same,
     /// An iteration with that solver as its preconditioner.
-    Around(Around),
+    Outer(KspPlan),
     Own(Builder<Ksp>),
 }
 
@@ -64,15 +65,15 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
     if !options.describing() {
         let method = if has_inner { "preonly" } else { "gmres" };
         let prefix = first.prefix().with("ksp_type", method);
-        solver_a = options.ksp(prefix, first.outline.clone(), "Solves with A");
-        solver_s = options.ksp(second.prefix(), approximation.outline(&second), "Solves with S");
+        solver_a = options.ksp(prefix, first.info.clone(), "Solves with A");
+        solver_s = options.ksp(second.prefix(), approximation.info(&second), "Solves with S");
     }
     let inner = if has_inner { plan_inner(options, &first, &second) } else { Inner::Same };
     let upper =
         options.when(factors == Factors::Full, "the Schur factorisation is full", |options| {
             let help = "Solves with A in the upper factor, if any such option is given";
             is_given(options, &second, "upper_")
-                .then(|| options.ksp(second.prefix_of("upper_"), first.outline.clone(), help))
+                .then(|| options.ksp(second.prefix_of("upper_"), first.info.clone(), help))
         });
     let upper = upper.flatten();
 
@@ -83,7 +84,7 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
         let solver_a = Shared::new(solver_a.bind(&a)?);
         let inner = match &inner {
             Inner::Same => None,
-            Inner::Around(method) => Some(method.bind(&a, || Ok(solver_a.as_preconditioner()))?),
+            Inner::Outer(method) => Some(method.bind(&a, || Ok(solver_a.as_preconditioner()))?),
             Inner::Own(solver) => Some(solver.bind(&a)?),
         };
         let inner = inner.map(Shared::new);
@@ -92,14 +93,14 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
 
         let (b, c) = (nest.submatrix(&rows_a, &rows_s), nest.submatrix(&rows_s, &rows_a));
         let null_space = system.null_space.as_ref();
-        let blocks = Arc::new(Eliminated { a, b, c, null_space: d.null_space.clone() });
+        let blocks = Arc::new(SchurBlocks { a, b, c, null_space: d.null_space.clone() });
         let complement = Complement::new(&blocks, &d, inner.as_ref().unwrap_or(&solver_a));
         let (entries, explicit) = approximation.bind(&blocks, &d)?;
         let s = System {
             operator: complement.clone(),
             entries,
             null_space: null_space.and_then(|null_space| null_space.restricted(&rows_s)),
-            eliminated: Some(blocks.clone()),
+            schur_blocks: Some(blocks.clone()),
             ..d
         };
         let solvers = Solvers { a: solver_a, inner, upper, s: solver_s.bind(&s)? };
@@ -115,16 +116,16 @@ fn is_given(options: &Planner, split: &Split, suffix: &str) -> bool {
 }
 
 fn plan_inner(options: &mut Planner, first: &Split, second: &Split) -> Inner {
-    let (prefix, outline) = (second.prefix_of("inner_"), first.outline.clone());
+    let (prefix, info) = (second.prefix_of("inner_"), first.info.clone());
     let help = "Solves with A inside S, if any such option is given; its default preconditioner \
                 is the solver of the first split";
     let key = second.spellings("inner_pc_type").collect::<Vec<_>>().join("|");
     let named = options.origin(&key).and_then(|entry| entry.value);
     if options.describing() || named.is_some_and(|name| !name.eq_ignore_ascii_case("ksp")) {
-        return Inner::Own(options.ksp(prefix, outline, help));
+        return Inner::Own(options.ksp(prefix, info, help));
     }
     options.optional(&key, Kind::text("ksp"), help);
-    options.ksp_around(prefix, outline, help).map_or(Inner::Same, Inner::Around)
+    options.ksp_without_pc(prefix, info, help).map_or(Inner::Same, Inner::Outer)
 }
 
 struct Solvers {
@@ -138,8 +139,8 @@ struct Solvers {
 struct Schur {
     factors: Factors,
     scale: f64,
-    rows: [Selection; 2],
-    blocks: Arc<Eliminated>,
+    rows: [IndexSet; 2],
+    blocks: Arc<SchurBlocks>,
     complement: Arc<Complement>,
     /// S itself, if that is what its preconditioner reads.
     explicit: Option<Explicit>,

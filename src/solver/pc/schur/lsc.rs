@@ -14,22 +14,33 @@
 use std::sync::Arc;
 
 use super::complement::Part;
-use super::named::Auxiliary;
 use crate::error::{Error, Result};
 use crate::linalg::{Matrix, Operator, vector};
 use crate::options::Prefix;
-use crate::solver::ksp::Ksp;
-use crate::solver::pc::Plan;
-use crate::solver::{Builder, Eliminated, Inverse, NodeType, Outline, Planner, System};
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::pc::python::Plan;
+use crate::solver::{Builder, NodeType, Planner, SchurBlocks, System, SystemInfo};
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("lsc", "The least-squares commutator, for a Schur complement", plan);
+
+/// The name of the diagonal of the velocity mass matrix.
+pub(crate) const VELOCITY_MASS: &str = "velocity_mass";
+/// The name of a diagonal that is one for a velocity component along a nearby wall, else zero.
+pub(crate) const ALONG_WALLS: &str = "along_walls";
+/// The name of C1 = C / |K|, where -C / nu is the pressure block of a stabilised element.
+pub(crate) const LAPLACIAN_STABILISATION: &str = "laplacian_stabilisation";
+/// The name of C2 = nu C / |K|^2.
+pub(crate) const COMMUTATOR_STABILISATION: &str = "commutator_stabilisation";
 
 const NOT_SCHUR: &str =
     "this is not the solver of the second split under `-pc_fieldsplit_type schur`";
 
 fn plan(options: &mut Planner) -> Plan {
-    let Outline { block, ranks, is_schur, .. } = *options.outline();
+    options.memory.negligible();
+    let info = options.info().clone();
+    let SystemInfo { block, ranks, is_schur, .. } = info;
     if !is_schur {
         options.lacks("the blocks of a Schur complement", NOT_SCHUR);
     }
@@ -41,28 +52,28 @@ fn plan(options: &mut Planner) -> Plan {
         options.flag("pc_lsc_scale_diag", "Weigh by the inverse of the diagonal of A")
     });
     let wall_weight = options.when(by_mass, "the weight is the mass", |options| {
-        Auxiliary::VelocityMass.require(options);
+        options.needs_named_matrix(VELOCITY_MASS, "a velocity mass matrix");
         options.positive(
             "pc_lsc_boundary_weight",
             1.0,
             "Multiplies the weight of tangential velocities beside a wall",
         )
     });
-    let stabilised =
-        by_mass && Auxiliary::LaplacianStabilisation.offered(options.outline()).is_some();
+    let stabilised = by_mass && info.named_matrix(LAPLACIAN_STABILISATION).is_some();
     let prefix = Prefix::new("lsc_").with("ksp_type", "preonly");
     let child = options.ksp(
         prefix,
-        Outline::bare(block, ranks),
+        SystemInfo::bare(block, ranks),
         "Solves with the Laplacians C W B and C H B",
     );
 
     Builder::new(move |system| {
-        let blocks = system.eliminated.as_ref().ok_or_else(|| Error::input(NOT_SCHUR))?;
-        let Eliminated { a, b, c, null_space } = &**blocks;
+        let blocks =
+            system.schur_blocks.as_ref().ok_or_else(|| Error::Internal(NOT_SCHUR.into()))?;
+        let SchurBlocks { a, b, c, null_space } = &**blocks;
         let w = wall_weight.unwrap_or(1.0);
         let weight = |w| match by_diagonal {
-            None => mass_weight(system, b, w).map(Some),
+            None => mass_weight(&info, system, b, w).map(Some),
             Some(wanted) => wanted.then(|| Part::Diagonal.inverse(a)).transpose(),
         };
         let divergence =
@@ -70,8 +81,8 @@ fn plan(options: &mut Planner) -> Plan {
         let gradient = weight(w)?.map_or_else(|| b.clone(), |weight| Matrix::product(&weight, b));
 
         let stabilisation =
-            |which| stabilised.then(|| system.model.auxiliary(which)?.matrix()).transpose();
-        let c1 = stabilisation(Auxiliary::LaplacianStabilisation)?;
+            |name| stabilised.then(|| info.make_matrix(system, name)?.matrix()).transpose();
+        let c1 = stabilisation(LAPLACIAN_STABILISATION)?;
         let solver = |product: Arc<Matrix>, w: f64| {
             let matrix =
                 c1.as_ref().map_or_else(|| product.clone(), |c1| Matrix::sum(1.0, &product, w, c1));
@@ -86,7 +97,7 @@ fn plan(options: &mut Planner) -> Plan {
             scale,
             left: solver(Matrix::product(&divergence, b), 1.0)?,
             right: (w != 1.0).then(|| solver(Matrix::product(c, &gradient), w)).transpose()?,
-            c2: stabilisation(Auxiliary::CommutatorStabilisation)?.map(|c2| (w, c2)),
+            c2: stabilisation(COMMUTATOR_STABILISATION)?.map(|c2| (w, c2)),
             factors: [gradient, a.operator.clone(), divergence],
             u: a.vectors(),
             p: system.layout.zeros(),
@@ -95,10 +106,15 @@ fn plan(options: &mut Planner) -> Plan {
 }
 
 /// The inverse of the velocity mass diagonal, times `w` along walls, in the rows of `gradient`.
-fn mass_weight(system: &System, gradient: &Arc<Matrix>, w: f64) -> Result<Arc<Matrix>> {
-    let diagonal = |which| -> Result<_> { Ok(system.model.auxiliary(which)?.matrix()?.diagonal()) };
-    let mut weights = diagonal(Auxiliary::AlongWalls)?;
-    vector::update(&mut weights, &diagonal(Auxiliary::VelocityMass)?, |along, mass| {
+fn mass_weight(
+    info: &SystemInfo,
+    system: &System,
+    gradient: &Arc<Matrix>,
+    w: f64,
+) -> Result<Arc<Matrix>> {
+    let diagonal = |name| -> Result<_> { Ok(info.make_matrix(system, name)?.matrix()?.diagonal()) };
+    let mut weights = diagonal(ALONG_WALLS)?;
+    vector::update(&mut weights, &diagonal(VELOCITY_MASS)?, |along, mass| {
         (1.0 + along * (w - 1.0)) / mass
     });
     Ok(Matrix::diagonal_from(gradient, move |_| weights.clone()))

@@ -2,19 +2,23 @@
 //!
 //! Exact in the limit of large gamma: Benzi and Olshanskii, SIAM J. Sci. Comput. 28 (2006).
 
-use super::named::Auxiliary;
 use crate::error::Result;
 use crate::linalg::vector;
-use crate::solver::ksp::Ksp;
-use crate::solver::pc::Plan;
-use crate::solver::{Builder, Inverse, NodeType, Planner};
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::pc::python::Plan;
+use crate::solver::{Builder, NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("mass", "The Schur approximation -(nu + gamma) Mp^-1", plan);
 
+/// The name of Mp / (nu + gamma).
+pub(crate) const WEIGHTED_MASS: &str = "weighted_mass";
+
 fn plan(options: &mut Planner) -> Plan {
+    options.memory.negligible();
     let scale = options.real("pc_mass_scale", -1.0, .., "Multiplies (nu + gamma) Mp^-1");
-    let child = Auxiliary::WeightedMass.plan_solver(options, "mp_", "Solves with Mp");
+    let child = options.named_matrix_solver(WEIGHTED_MASS, "mp_", "Solves with Mp");
     Builder::new(move |system| Ok(Mass { scale, solver: child.bind(system)? }))
 }
 

@@ -1,57 +1,31 @@
-//! The matrices that a flow can supply to the preconditioners of its Schur complement.
+//! Asking a system for a matrix by name, and planning a solver for it.
 
 use crate::options::Prefix;
-use crate::solver::ksp::Ksp;
-use crate::solver::{Builder, Outline, Planner};
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::{Builder, Planner, SystemInfo};
 
-/// All are on the pressure unknowns, unless they say otherwise.
-#[derive(Clone, Copy, PartialEq, Debug)]
-pub(crate) enum Auxiliary {
-    /// Mp
-    Mass,
-    /// Mp / (nu + gamma)
-    WeightedMass,
-    /// Ap
-    Laplacian,
-    /// Fp = nu Ap + convection by the current velocity
-    ConvectionDiffusion,
-    /// The diagonal of the mass matrix, on the velocity unknowns.
-    VelocityMass,
-    /// A diagonal on the velocity unknowns: one for a component along a nearby wall, else zero.
-    AlongWalls,
-    /// C / |K|, where -C / nu is the pressure block of a stabilised element.
-    LaplacianStabilisation,
-    /// nu C / |K|^2
-    CommutatorStabilisation,
-}
-
-impl Auxiliary {
-    /// Whether this matrix is diagonal, if the system offers it at all.
-    pub fn offered(self, outline: &Outline) -> Option<bool> {
-        outline.auxiliary.iter().find(|offer| offer.0 == self).map(|offer| offer.1)
-    }
-
-    /// Refuses the node unless the system offers this matrix.
-    pub fn require(self, options: &Planner) {
-        if self.offered(options.outline()).is_none() {
-            let needs = if self == Self::VelocityMass {
-                "a velocity mass matrix"
-            } else {
-                "a pressure mass matrix"
-            };
-            options.lacks(needs, "this system is not the pressure block of a flow");
+impl Planner {
+    /// Refuses this node unless the system offers the matrix `name`, which is `what` to the user.
+    pub(super) fn needs_named_matrix(&self, name: &str, what: &str) {
+        if self.info().named_matrix(name).is_none() {
+            self.lacks(what, "this system is not the pressure block of a flow");
         }
     }
 
-    /// Plans a child that solves with this matrix, by default exactly. It is to be bound to the
-    /// system that offers the matrix.
-    pub fn plan_solver(self, options: &mut Planner, suffix: &str, help: &str) -> Builder<Ksp> {
-        self.require(options);
-        let Outline { block, ranks, .. } = *options.outline();
-        let pc = if self.offered(options.outline()) == Some(true) { "jacobi" } else { "lu" };
+    /// Plans a child that solves with the matrix `name`, by default exactly. It is to be bound to
+    /// the system that offers the matrix.
+    pub(super) fn named_matrix_solver(
+        &mut self,
+        name: &'static str,
+        suffix: &str,
+        help: &str,
+    ) -> Builder<Ksp> {
+        self.needs_named_matrix(name, "a pressure mass matrix");
+        let info = self.info().clone();
+        let is_diagonal = info.named_matrix(name).is_some_and(|matrix| matrix.is_diagonal);
+        let prefix = Prefix::new(suffix).applying(if is_diagonal { "jacobi" } else { "lu" });
         let help = format!("{help}; by jacobi where that is diagonal");
-        let child =
-            options.ksp(Prefix::new(suffix).applying(pc), Outline::bare(block, ranks), &help);
-        Builder::boxed(move |system| child.bind(&system.model.auxiliary(self)?))
+        let child = self.ksp(prefix, SystemInfo::bare(info.block, info.ranks), &help);
+        Builder::boxed(move |system| child.bind(&info.make_matrix(system, name)?))
     }
 }

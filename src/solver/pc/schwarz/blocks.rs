@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use super::local_solves::{LocalSolver, Schwarz};
 use crate::error::Result;
-use crate::linalg::{Jagged, Matrix, Operator, Overlap, Pattern};
+use crate::linalg::{Jagged, Matrix, Operator, Pattern, Subdomains};
 use crate::options::{Kind, Prefix};
 use crate::parallel::{Comm, Layout};
-use crate::solver::ksp::Ksp;
-use crate::solver::pc::Plan;
-use crate::solver::{Builder, Inverse, NodeType, NullSpace, Outline, Planner, System};
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::pc::python::Plan;
+use crate::solver::{Builder, NodeType, NullSpace, Planner, System, SystemInfo};
 
 pub(crate) const BJACOBI: NodeType<Plan> =
     NodeType::new("bjacobi", "Block Jacobi: a solve with each diagonal block", plan_bjacobi);
@@ -22,7 +23,7 @@ pub(crate) const ASM: NodeType<Plan> =
     NodeType::new("asm", "Additive Schwarz on overlapping blocks", plan_asm);
 
 fn plan_bjacobi(options: &mut Planner) -> Plan {
-    let (blocks, ranks) = (read_blocks(options, "bjacobi"), options.outline().ranks);
+    let (blocks, ranks) = (read_blocks(options, "bjacobi"), options.info().ranks);
     if blocks <= ranks {
         return plan_groups(options, blocks);
     }
@@ -32,7 +33,7 @@ fn plan_bjacobi(options: &mut Planner) -> Plan {
 }
 
 fn plan_asm(options: &mut Planner) -> Plan {
-    let (blocks, ranks) = (read_blocks(options, "asm"), options.outline().ranks);
+    let (blocks, ranks) = (read_blocks(options, "asm"), options.info().ranks);
     let layers =
         options.count("pc_asm_overlap", 1, 0.., "Layers of neighbours added to each block");
     let types = [
@@ -64,7 +65,9 @@ fn read_blocks(options: &mut Planner, name: &str) -> usize {
             "Blocks on each rank",
         )
     });
-    total.unwrap_or(each.flatten().unwrap_or(1).saturating_mul(options.outline().ranks))
+    let blocks = total.unwrap_or(each.flatten().unwrap_or(1).saturating_mul(options.info().ranks));
+    options.memory.cut_into(blocks);
+    blocks
 }
 
 /// Part `i` of `total` things cut into `parts`, of which the first take the remainder.
@@ -95,9 +98,9 @@ fn schwarz(
         .map(|own| row(own.start)..row(own.end))
         .collect();
     let sets = grow(matrix.pattern(), &cores, layers, node as u64);
-    let overlap =
-        Overlap::new(&matrix, &sets, |set, row| writes_overlap || cores[set].contains(&row));
-    let mut schwarz = Schwarz::new(overlap, solver)?;
+    let subdomains =
+        Subdomains::new(&matrix, &sets, |set, row| writes_overlap || cores[set].contains(&row));
+    let mut schwarz = Schwarz::new(subdomains, solver)?;
     if !reads_overlap {
         let read = sets.iter().zip(&cores).map(|(set, core)| set.iter().map(|i| core.contains(i)));
         schwarz.read_only(read.collect())?;
@@ -132,11 +135,11 @@ fn grow(pattern: &Pattern, cores: &[Range<u64>], layers: usize, node: u64) -> Ja
 /// Plans blocks that each hold all the rows of one or more neighbouring ranks.
 fn plan_groups(options: &mut Planner, groups: usize) -> Plan {
     options.needs_matrix();
-    let Outline { block, ranks, .. } = *options.outline();
-    let outline = Outline::bare(block, ranks.div_ceil(groups));
+    let SystemInfo { block, ranks, .. } = *options.info();
+    let info = SystemInfo::bare(block, ranks.div_ceil(groups));
     let prefix =
         Prefix::new("sub_").with("ksp_type", if groups < ranks { "gmres" } else { "preonly" });
-    let child = options.ksp(prefix, outline, "The solver of each block");
+    let child = options.ksp(prefix, info, "The solver of each block");
     Builder::new(move |system| Grouped::new(system, groups, &child))
 }
 
@@ -169,12 +172,12 @@ impl Grouped {
             let copy = |null_space: &NullSpace| null_space.mapped(&part, <[f64]>::to_vec);
             block.null_space = system.null_space.as_ref().map(copy);
         }
-        let ksp = comm.agree(child.bind(&block))?;
+        let ksp = comm.sync_error(child.bind(&block))?;
         Ok(Self { comm, group, matrix, ksp })
     }
 
-    fn agree(&self, result: Result<()>) -> Result<()> {
-        self.comm.agree(result.map_err(|error| match self.comm.size() {
+    fn sync_error(&self, result: Result<()>) -> Result<()> {
+        self.comm.sync_error(result.map_err(|error| match self.comm.size() {
             1 => error,
             _ => error.in_part(format_args!("block {}", self.group)),
         }))
@@ -185,11 +188,11 @@ impl Inverse for Grouped {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
         let result = self.ksp.update();
-        self.agree(result)
+        self.sync_error(result)
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         let result = self.ksp.apply(b, x);
-        self.agree(result)
+        self.sync_error(result)
     }
 }

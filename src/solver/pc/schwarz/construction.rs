@@ -1,27 +1,9 @@
 //! Which unknowns the patches of `patch` hold.
 
 use crate::error::Result;
-use crate::linalg::Jagged;
 use crate::options::Kind;
-use crate::solver::system::Vanka;
-use crate::solver::system_info::UserPatches;
-use crate::solver::{PatchShape, Planner, System};
-
-/// Where the patches come from.
-pub(crate) enum Construction {
-    Mesh(PatchShape),
-    User(UserPatches),
-}
-
-impl Construction {
-    /// This rank's patches, as sets of global block rows. Collective.
-    pub fn patches(&self, system: &System) -> Result<Jagged<u64>> {
-        match self {
-            Self::Mesh(shape) => system.model.patches(shape.clone()),
-            Self::User(callback) => (callback.0)(system),
-        }
-    }
-}
+use crate::solver::discretisation::Vanka;
+use crate::solver::{PatchShape, Planner};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Type {
@@ -32,7 +14,8 @@ enum Type {
     User,
 }
 
-pub(crate) fn read(options: &mut Planner) -> Construction {
+/// The shape of the patches. A program's own patches have none.
+pub(crate) fn read(options: &mut Planner) -> Option<PatchShape> {
     let types = Kind::choice(&[
         ("star", Type::Star),
         ("vanka", Type::Vanka),
@@ -42,11 +25,12 @@ pub(crate) fn read(options: &mut Planner) -> Construction {
     ]);
     let help = "The unknowns on an entity and on all that contain it; those of all cells round an \
                 entity; the vertex stars of a line or of a plane; or a program's own patches";
-    let (key, callback) = ("pc_patch_construct_type", options.outline().user_patches.clone());
-    let chosen = options.get(key, types, if callback.is_some() { "user" } else { "star" }, help);
-    match (chosen, callback, options.outline().patches) {
-        (Type::User, Some(callback), _) => return Construction::User(callback),
-        (Type::User, None, _) => options.refuse(
+    let key = "pc_patch_construct_type";
+    let has_own = options.info().patches.as_ref().is_ok_and(|it| it.mesh_dim.is_err());
+    let chosen = options.get(key, types, if has_own { "user" } else { "star" }, help);
+    match (chosen, has_own, options.info().mesh_dim()) {
+        (Type::User, true, _) => return None,
+        (Type::User, false, _) => options.refuse(
             key,
             "this system has no such patches; a program gives them for its whole matrix, with `Spec::patches_with`",
         ),
@@ -64,7 +48,7 @@ pub(crate) fn read(options: &mut Planner) -> Construction {
     let slab = options.when(is_slab, "the patches are line or plane", |options| {
         slab(options, chosen == Type::Line)
     });
-    Construction::Mesh(vanka.or(slab).unwrap_or(PatchShape::Star(dim)))
+    Some(vanka.or(slab).unwrap_or(PatchShape::Star(dim)))
 }
 
 impl Planner {
@@ -74,7 +58,7 @@ impl Planner {
         let dim = self.count(&dim_key, 0, 0..=3, "The dimension of the entities: 0 for vertices");
         let help = "The same, counted down from the cells";
         let codim = self.optional(&codim_key, Kind::count(0..=3), help);
-        let most = self.outline().patches.unwrap_or(3);
+        let most = self.info().mesh_dim().unwrap_or(3);
         match codim {
             _ if dim > most => self.refuse(&dim_key, format!("the mesh has {most} dimensions")),
             None => return dim,
@@ -105,7 +89,7 @@ impl Planner {
         let help =
             "Fields of which a patch does not take all unknowns in its cells: 1 for the pressure";
         let excluded = self.get(&key, Kind::new("none | list of fields", fields), "none", help);
-        let last = self.outline().fields.len().saturating_sub(1);
+        let last = self.info().fields.len().saturating_sub(1);
         if excluded.iter().any(|&field| field > last) {
             self.refuse(&key, format!("the last field of this system is {last}"));
             return Vec::new();
@@ -123,7 +107,7 @@ fn vanka(options: &mut Planner, dim: usize) -> PatchShape {
     });
     let help = "Leave out the unknowns on the other entities of this dimension";
     let skipped = options.optional("pc_patch_vanka_dim", Kind::count(0..=3), help);
-    if let (Some(skipped), Ok(most)) = (skipped, options.outline().patches)
+    if let (Some(skipped), Ok(most)) = (skipped, options.info().mesh_dim())
         && skipped > most
     {
         options.refuse("pc_patch_vanka_dim", format!("the mesh has {most} dimensions"));
@@ -134,7 +118,7 @@ fn vanka(options: &mut Planner, dim: usize) -> PatchShape {
 fn slab(options: &mut Planner, is_line: bool) -> PatchShape {
     let help = "Lines run along this axis, and planes are normal to it";
     let axis = options.choice("pc_patch_construct_axis", &[("x", 0), ("y", 1), ("z", 2)], help);
-    if Ok(axis) == options.outline().patches {
+    if Ok(axis) == options.info().mesh_dim() {
         options.refuse("pc_patch_construct_axis", "the mesh has no z axis");
     }
     let help = "The layers of vertices across a line or a plane";

@@ -6,11 +6,12 @@ use rayon::prelude::*;
 
 use super::sweep::Sweep;
 use crate::error::{Error, Result};
-use crate::linalg::{BatchedLu, Jagged, Matrix, Overlap, Pattern, Precision, Verdict};
+use crate::linalg::{BatchedLu, Jagged, Matrix, Pattern, Precision, Subdomains, Verdict};
 use crate::options::Prefix;
 use crate::parallel::{Comm, Layout};
-use crate::solver::ksp::Ksp;
-use crate::solver::{Builder, Inverse, Outline, Planner, System};
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::{Builder, Planner, System, SystemInfo};
 
 /// The planned solver of each set.
 #[derive(Clone)]
@@ -18,10 +19,8 @@ pub(crate) struct LocalSolver {
     child: Builder<Ksp>,
     /// The unknowns at each node of a set.
     block: usize,
-    /// Whether the child is a plain exact solve, for which batched factors can stand in.
-    exact: bool,
-    /// How those factors are stored.
-    precision: Precision,
+    /// How the batched factors are stored that stand in for an exact child.
+    pub precision: Precision,
     /// What messages call a set.
     noun: &'static str,
 }
@@ -29,7 +28,7 @@ pub(crate) struct LocalSolver {
 impl LocalSolver {
     /// Plans the child `sub_`, which by default applies `pc` once.
     pub fn plan(options: &mut Planner, pc: &str, noun: &'static str) -> Self {
-        Self::plan_with_block(options, pc, noun, options.outline().block)
+        Self::plan_with_block(options, pc, noun, options.info().block)
     }
 
     /// The same for sets that are taken to have `block` unknowns at each node.
@@ -40,18 +39,14 @@ impl LocalSolver {
         block: usize,
     ) -> Self {
         options.needs_matrix();
-        let first = options.tree(|tree| tree.0.len());
-        let outline = Outline::bare(block, 1);
+
+        let info = SystemInfo::bare(block, 1);
         let child = options.ksp(
             Prefix::new("sub_").applying(pc),
-            outline,
+            info,
             &format!("The solver of each {noun}"),
         );
-        let exact = options.tree(|tree| match &tree.0[first..] {
-            [ksp, pc] => ksp.kind == "preonly" && ksp.options.len() == 1 && pc.kind == "lu",
-            _ => false,
-        });
-        Self { child, block, exact, precision: Precision::Double, noun }
+        Self { child, block, precision: Precision::Double, noun }
     }
 
     /// Lets the option `key` choose how the factors of exact solves are stored.
@@ -59,13 +54,17 @@ impl LocalSolver {
         let help = "Store the factors as they are, or in half the space wherever that is accurate \
                     enough";
         let read = |options: &mut Planner| options.choice(key, &Precision::CHOICES, help);
-        let precision = options.when(self.exact, "the solver `sub_` is a plain lu", read);
+        let precision = options.when(
+            self.child.is_exact(),
+            "the solver `sub_` is a plain lu or cholesky",
+            read,
+        );
         Self { precision: precision.unwrap_or(Precision::Double), ..self }
     }
 }
 
 pub(crate) struct Schwarz {
-    overlap: Overlap,
+    subdomains: Subdomains,
     solver: LocalSolver,
     /// Which rows of each set see the right-hand side, if not all do.
     read: Option<Jagged<bool>>,
@@ -89,26 +88,26 @@ struct Child {
 
 impl Schwarz {
     /// Collective.
-    pub fn new(overlap: Overlap, solver: &LocalSolver) -> Result<Self> {
-        let batched = solver.exact.then(|| BatchedLu::new(&overlap)).flatten();
-        Self::bind(overlap, solver, batched, None)
+    pub fn new(subdomains: Subdomains, solver: &LocalSolver) -> Result<Self> {
+        let batched = solver.child.is_exact().then(|| BatchedLu::new(&subdomains)).flatten();
+        Self::bind(subdomains, solver, batched, None)
     }
 
     /// The multiplicative method that solves the sets in this `order`. Collective.
-    pub fn in_turn(overlap: Overlap, solver: &LocalSolver, order: Vec<u32>) -> Result<Self> {
-        let batched = solver.exact.then(|| BatchedLu::one_by_one(&overlap)).flatten();
-        let sweep = Sweep::new(&overlap, order);
-        Self::bind(overlap, solver, batched, Some(sweep))
+    pub fn in_turn(subdomains: Subdomains, solver: &LocalSolver, order: Vec<u32>) -> Result<Self> {
+        let batched = solver.child.is_exact().then(|| BatchedLu::one_by_one(&subdomains)).flatten();
+        let sweep = Sweep::new(&subdomains, order);
+        Self::bind(subdomains, solver, batched, Some(sweep))
     }
 
     fn bind(
-        overlap: Overlap,
+        subdomains: Subdomains,
         solver: &LocalSolver,
         batched: Option<BatchedLu>,
         sweep: Option<Sweep>,
     ) -> Result<Self> {
         let mut schwarz = Self {
-            overlap,
+            subdomains,
             solver: solver.clone(),
             read: None,
             batched,
@@ -116,7 +115,7 @@ impl Schwarz {
             local: Vec::new(),
             sweep,
         };
-        if schwarz.overlap.comm().any(schwarz.batched.is_none()) {
+        if schwarz.subdomains.comm().any(schwarz.batched.is_none()) {
             schwarz.bind_children()?;
         }
         Ok(schwarz)
@@ -130,8 +129,8 @@ impl Schwarz {
 
     fn bind_children(&mut self) -> Result<()> {
         self.batched = None;
-        let (b, mut children) = (self.overlap.block(), Vec::new());
-        self.overlap.for_each_submatrix(|_, graph: &Jagged<u32>, entries| {
+        let (b, mut children) = (self.subdomains.block(), Vec::new());
+        self.subdomains.for_each_submatrix(|_, graph: &Jagged<u32>, entries| {
             let layout = Layout::new(&Comm::solo(), graph.len());
             let pattern = Arc::new(Pattern::new(&layout, &layout, &graph.map(|&j| u64::from(j))));
             let matrix = Matrix::new(pattern, (b, b), vec![0.0; entries.len() * b * b]);
@@ -145,7 +144,7 @@ impl Schwarz {
                 x,
             }));
         });
-        self.children = self.overlap.comm().agree(children.into_iter().collect())?;
+        self.children = self.subdomains.comm().sync_error(children.into_iter().collect())?;
         Ok(())
     }
 }
@@ -159,7 +158,7 @@ fn each_child(
     let attempt = |(set, child)| Some((set, work(set, child).err()?));
     let failed =
         children.par_iter_mut().enumerate().filter_map(attempt).min_by_key(|failed| failed.0);
-    comm.agree(failed.map_or(Ok(()), |(set, error)| Err(in_set(error, set, (comm, noun)))))
+    comm.sync_error(failed.map_or(Ok(()), |(set, error)| Err(in_set(error, set, (comm, noun)))))
 }
 
 fn in_set(error: Error, set: usize, (comm, noun): (&Comm, &str)) -> Error {
@@ -169,7 +168,7 @@ fn in_set(error: Error, set: usize, (comm, noun): (&Comm, &str)) -> Error {
 impl Inverse for Schwarz {
     fn update(&mut self) -> Result<()> {
         if let Some(batched) = &mut self.batched {
-            let (entries, comm) = (self.overlap.entries()?, self.overlap.comm());
+            let (entries, comm) = (self.subdomains.entries()?, self.subdomains.comm());
             let verdict = batched.factor(entries.joined(), self.solver.precision);
             if !comm.any(verdict == Verdict::NeedsPivoting) {
                 if self.solver.precision == Precision::Fixed && comm.any(verdict != Verdict::Sound)
@@ -181,18 +180,18 @@ impl Inverse for Schwarz {
             drop(entries);
             self.bind_children()?;
         }
-        let (entries, size) = (self.overlap.entries()?, self.overlap.block().pow(2));
+        let (entries, size) = (self.subdomains.entries()?, self.subdomains.block().pow(2));
         let values = entries.joined();
-        each_child(&mut self.children, (self.overlap.comm(), self.solver.noun), |_, child| {
+        each_child(&mut self.children, (self.subdomains.comm(), self.solver.noun), |_, child| {
             child.matrix.modify(|blocks| values.gather(&child.entries, size, blocks));
             child.ksp.update()
         })
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        let (block, comm) = (self.overlap.block(), self.overlap.comm().clone());
+        let (block, comm) = (self.subdomains.block(), self.subdomains.comm().clone());
         if let Some(sweep) = &mut self.sweep {
-            return sweep.apply(&self.overlap, (b, x), |set, r| {
+            return sweep.apply(&self.subdomains, (b, x), |set, r| {
                 if let Some(batched) = &self.batched {
                     batched.solve_one(set, r);
                     return Ok(());
@@ -204,10 +203,10 @@ impl Inverse for Schwarz {
             });
         }
         if let Some(batched) = &mut self.batched {
-            batched.solve(&mut self.overlap, b, x);
+            batched.solve(&mut self.subdomains, b, x);
             return Ok(());
         }
-        let (b, sets) = self.overlap.extend(b);
+        let (b, sets) = self.subdomains.extend(b);
         each_child(&mut self.children, (&comm, self.solver.noun), |set, child| {
             b.gather(&sets[set], block, &mut child.b);
             if let Some(read) = &self.read {
@@ -218,11 +217,11 @@ impl Inverse for Schwarz {
         })?;
         self.local.clear();
         self.children.iter().for_each(|child| self.local.extend_from_slice(&child.x));
-        self.overlap.sum(&self.local, x);
+        self.subdomains.sum(&self.local, x);
         Ok(())
     }
 
     fn load(&self) -> Option<usize> {
-        Some(self.overlap.sets().items.len() * self.overlap.block())
+        Some(self.subdomains.sets().items.len() * self.subdomains.block())
     }
 }

@@ -6,45 +6,64 @@
 
 use rustc_hash::FxHashMap;
 
-use super::construction::{self, Construction};
+use super::construction;
 use super::local_solves::{LocalSolver, Schwarz};
 use crate::error::Result;
-use crate::linalg::{Jagged, Overlap, vector};
+use crate::linalg::{Jagged, Precision, Subdomains, vector};
 use crate::options::Kind;
-use crate::solver::pc::Plan;
-use crate::solver::system::Direction;
-use crate::solver::{Builder, Inverse, NodeType, PatchShape, Planner, System};
+use crate::solver::discretisation::Direction;
+use crate::solver::inverse::Inverse;
+use crate::solver::pc::python::Plan;
+use crate::solver::{Builder, NodeType, PatchShape, Planner, System, SystemInfo};
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("patch", "Solves on patches of the mesh, added or in turn", plan);
 
 fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
-    let construction = construction::read(options);
+    let shape = construction::read(options);
     let help = "Divide the correction of each unknown by the number of patches that hold it";
     let averages = options.flag("pc_patch_partition_of_unity", help);
-    let sweeps = Sweeps::read(options, &construction);
+    let sweeps = Sweeps::read(options, shape.as_ref());
     let solver =
         LocalSolver::plan(options, "lu", "patch").with_precision(options, "pc_patch_precision");
+    state_memory(options, solver.precision);
+    let info = options.info().clone();
+    let shape = shape.unwrap_or(PatchShape::Star(0));
     Builder::boxed(move |system| {
-        let patches = construction.patches(system)?;
-        let mut overlap = Overlap::new(&system.matrix()?, &patches, |_, _| true);
-        let order = sweeps.as_ref().map(|sweeps| sweeps.order(system, &patches)).transpose()?;
+        let patches = info.make_patches(system, &shape)?;
+        let mut subdomains = Subdomains::new(&system.matrix()?, &patches, |_, _| true);
+        let order =
+            sweeps.as_ref().map(|sweeps| sweeps.order(&info, system, &patches)).transpose()?;
         drop(patches);
         let counts = averages.then(|| {
             let mut counts = system.layout.zeros();
-            overlap.sum(&vec![1.0; overlap.sets().items.len() * overlap.block()], &mut counts);
+            subdomains
+                .sum(&vec![1.0; subdomains.sets().items.len() * subdomains.block()], &mut counts);
             counts
         });
         let sum = match order {
-            Some(order) => Schwarz::in_turn(overlap, &solver, order)?,
-            None => Schwarz::new(overlap, &solver)?,
+            Some(order) => Schwarz::in_turn(subdomains, &solver, order)?,
+            None => Schwarz::new(subdomains, &solver)?,
         };
         Ok(match counts {
             Some(counts) => Box::new(Averaged { sum, counts }) as _,
             None => Box::new(sum) as _,
         })
     })
+}
+
+/// The factors of all patches, which stand for whatever the child solvers hold.
+fn state_memory(options: &mut Planner, precision: Precision) {
+    options.memory.covers_children();
+    options.memory.add(move |work| {
+        let bytes = match (work.has_several_fields(), work.dim()) {
+            (true, _) => 24.0,
+            (false, 2) => 12.0,
+            (false, _) => 17.0,
+        };
+        work.reading_matrix(if precision == Precision::Fixed { 0.6 * bytes } else { bytes })
+    });
 }
 
 /// The order of multiplicative solves.
@@ -56,7 +75,7 @@ struct Sweeps {
 
 impl Sweeps {
     /// Gives nothing if the solves are additive.
-    fn read(options: &mut Planner, construction: &Construction) -> Option<Self> {
+    fn read(options: &mut Planner, shape: Option<&PatchShape>) -> Option<Self> {
         let in_turn = options.choice(
             "pc_patch_local_type",
             &[("additive", false), ("multiplicative", true)],
@@ -75,11 +94,11 @@ impl Sweeps {
             let key = "pc_patch_sort_order";
             let help = "One sweep for each direction: `x+y-` goes by rising x, and at equal x by falling y";
             let directions = options.optional(key, Kind::new("directions", direction).list(), help)?;
-            let Construction::Mesh(shape) = construction else {
+            let Some(shape) = shape else {
                 options.refuse(key, "a program's patches have no position; it lists them in order");
                 return None;
             };
-            if directions.iter().flatten().any(|&(axis, _)| Ok(axis) == options.outline().patches) {
+            if directions.iter().flatten().any(|&(axis, _)| Ok(axis) == options.info().mesh_dim()) {
                 options.refuse(key, "the mesh has no z axis");
             }
             let sorted = |direction| PatchShape::Sorted(Box::new(shape.clone()), direction);
@@ -89,14 +108,14 @@ impl Sweeps {
     }
 
     /// The index in `patches` of each solve in turn. Collective.
-    fn order(&self, system: &System, patches: &Jagged<u64>) -> Result<Vec<u32>> {
+    fn order(&self, info: &SystemInfo, system: &System, patches: &Jagged<u64>) -> Result<Vec<u32>> {
         let mut order: Vec<u32> = Vec::new();
         if self.sorted.is_empty() {
             order.extend(0..patches.len() as u32);
         } else {
             let index: FxHashMap<&[u64], u32> = patches.iter().zip(0..).collect();
             for shape in &self.sorted {
-                let sweep = system.model.patches(shape.clone())?;
+                let sweep = info.make_patches(system, shape)?;
                 order.extend(sweep.iter().map(|patch| index[patch]));
             }
         }

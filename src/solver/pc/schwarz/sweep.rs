@@ -3,7 +3,7 @@
 //! Each rank sweeps its own sets, and the ranks' corrections are added at the end.
 
 use crate::error::Result;
-use crate::linalg::{Jagged, Overlap};
+use crate::linalg::{Jagged, Subdomains};
 
 pub(crate) struct Sweep {
     /// The set of each solve in turn.
@@ -18,25 +18,25 @@ pub(crate) struct Sweep {
 }
 
 impl Sweep {
-    pub fn new(overlap: &Overlap, order: Vec<u32>) -> Self {
-        let (rows, largest) = (overlap.rows(), overlap.sets().iter().map(<[u32]>::len).max());
-        let [b, x, r] =
-            [rows.len(), rows.len(), largest.unwrap_or(0)].map(|n| vec![0.0; n * overlap.block()]);
+    pub fn new(subdomains: &Subdomains, order: Vec<u32>) -> Self {
+        let (rows, largest) = (subdomains.rows(), subdomains.sets().iter().map(<[u32]>::len).max());
+        let [b, x, r] = [rows.len(), rows.len(), largest.unwrap_or(0)]
+            .map(|n| vec![0.0; n * subdomains.block()]);
         Self { order, rows, b, x, r }
     }
 
     /// `solve(set, r)` overwrites a set's residual with its correction. Collective.
     pub fn apply(
         &mut self,
-        overlap: &Overlap,
+        subdomains: &Subdomains,
         (b, x): (&[f64], &mut [f64]),
         mut solve: impl FnMut(usize, &mut [f64]) -> Result<()>,
     ) -> Result<()> {
-        let (size, entries) = (overlap.block(), overlap.entries_as_they_are());
-        overlap.spread(b, &mut self.b);
+        let (size, entries) = (subdomains.block(), subdomains.entries_as_they_are());
+        subdomains.spread(b, &mut self.b);
         self.x.fill(0.0);
         let swept = self.order.iter().try_for_each(|&set| {
-            let members = &overlap.sets()[set as usize];
+            let members = &subdomains.sets()[set as usize];
             let r = &mut self.r[..members.len() * size];
             for (r, &i) in r.chunks_exact_mut(size).zip(members) {
                 r.copy_from_slice(&self.b[i as usize * size..][..size]);
@@ -48,7 +48,7 @@ impl Sweep {
             }
             Ok(())
         });
-        overlap.collect(&self.x, x);
-        overlap.comm().agree(swept)
+        subdomains.collect(&self.x, x);
+        subdomains.comm().sync_error(swept)
     }
 }

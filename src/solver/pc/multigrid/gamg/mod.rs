@@ -13,11 +13,13 @@ use std::sync::Arc;
 
 use super::cycle::{Level, Multigrid, Schedule, plan_coarse};
 use crate::error::{Error, Result};
-use crate::linalg::{Matrix, Operator, Selection, vector};
+use crate::linalg::{IndexSet, Matrix, Operator, vector};
 use crate::options::Kind;
-use crate::solver::ksp::Ksp;
-use crate::solver::pc::{Plan, read_use_operator};
-use crate::solver::{Builder, Inverse, NodeType, Outline, Planner, Site, System, Work};
+use crate::solver::inverse::Inverse;
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::read_use_operator;
+use crate::solver::{Builder, NodeLog, NodeType, Planner, System, SystemInfo, Work};
 use aggregation::{Rule, aggregate};
 use smoothers::Smoothers;
 use tentative::Modes;
@@ -27,11 +29,13 @@ pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("gamg", "Algebraic multigrid by smoothed aggregation", plan);
 
 fn plan(options: &mut Planner) -> Plan {
+    options.memory.covers_children();
+    options.memory.add(|work| work.reading_matrix(36.0));
     options.needs_matrix();
     let use_operator = read_use_operator(options);
-    let outline = options.outline();
-    let finest = if use_operator { outline.clone() } else { outline.preconditioning() };
-    let algebraic = Outline::bare(finest.block, finest.ranks);
+    let info = options.info();
+    let finest = if use_operator { info.clone() } else { info.preconditioning() };
+    let algebraic = SystemInfo::bare(finest.block, finest.ranks);
     let most_levels = options.count("pc_mg_levels", 30, 1.., "The most levels");
     let cycles = Cycles::read(options);
     let settings = Arc::new(Settings {
@@ -47,13 +51,13 @@ fn plan(options: &mut Planner) -> Plan {
         use_operator,
         monitor: options.flag("pc_gamg_monitor", "Print the levels whenever they are built"),
         schedule: Schedule::read(options),
-        site: options.activity("coarsening"),
+        log: options.activity("coarsening"),
         smoothers: Smoothers::plan(options, most_levels, finest, &algebraic),
         coarse: plan_coarse(options, algebraic),
     });
     Builder::new(move |system| {
         // The entries, with one block for each node however they are stored.
-        let all = Selection::range(0..system.layout.owned(), system.block);
+        let all = IndexSet::range(0..system.layout.owned(), system.block);
         let matrix = system.nest()?.submatrix(&all, &all);
         let work = if cycles.most > 1 { system.vectors() } else { Default::default() };
         Ok(Gamg {
@@ -72,9 +76,9 @@ struct Settings {
     coarsening: Coarsening,
     reuse: Option<bool>,
     use_operator: bool,
-    monitor: bool,
+    pub(crate) monitor: bool,
     schedule: Schedule,
-    site: Arc<Site>,
+    log: Arc<NodeLog>,
     smoothers: Smoothers,
     coarse: Builder<Ksp>,
 }
@@ -202,9 +206,8 @@ impl Gamg {
     }
 
     fn build(&self) -> Result<Multigrid> {
-        let Settings { schedule, site, smoothers, coarse, .. } = &*self.settings;
-        let (systems, transfers) =
-            site.run(Work::Analyse, self.system.comm(), || self.coarsen())?;
+        let Settings { schedule, log, smoothers, coarse, .. } = &*self.settings;
+        let (systems, transfers) = log.run(Work::Analyse, self.system.comm(), || self.coarsen())?;
         let finest = transfers.len();
         self.report(&transfers);
         let mut levels = Vec::new();
@@ -218,24 +221,24 @@ impl Gamg {
 
     /// Lists the levels if asked to, and names those that were given options in vain. Collective.
     fn report(&self, transfers: &[Galerkin]) {
-        let Settings { monitor, site, smoothers, .. } = &*self.settings;
-        let (comm, prefix, finest) = (self.system.comm(), &site.prefix, transfers.len());
+        let Settings { monitor, log, smoothers, .. } = &*self.settings;
+        let (comm, prefix, finest) = (self.system.comm(), &log.prefix, transfers.len());
         if *monitor {
             let matrices = transfers.iter().rev().map(|transfer| &transfer.coarse);
             for (level, matrix) in matrices.chain([&self.matrix]).enumerate() {
                 let (size, entries) = (matrix.layout().total(), matrix.values().len());
-                let entries = comm.total(entries as f64);
+                let entries = comm.all_sum(entries as f64);
                 let line =
                     format_args!("{prefix}gamg level {level}: {size} unknowns, {entries} entries");
-                site.print(comm, line);
+                log.print(comm, line);
             }
         }
-        if site.work(Work::Analyse).0 == 1 {
+        if log.work(Work::Analyse).0 == 1 {
             for level in smoothers.unused(finest) {
                 let line = format_args!(
                     "`-{prefix}mg_levels_{level}_*` is not used: gamg's finest level is {finest}"
                 );
-                site.print(comm, line);
+                log.print(comm, line);
             }
         }
     }

@@ -6,8 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::options::Prefix;
-use crate::solver::ksp::Ksp;
-use crate::solver::{Builder, Outline, Planner};
+use crate::solver::ksp::solver::Ksp;
+use crate::solver::{Builder, Planner, SystemInfo};
 
 pub(crate) struct Smoothers {
     finest: Option<Builder<Ksp>>,
@@ -20,8 +20,8 @@ impl Smoothers {
     pub fn plan(
         options: &mut Planner,
         most_levels: usize,
-        top: Outline,
-        algebraic: &Outline,
+        top: SystemInfo,
+        algebraic: &SystemInfo,
     ) -> Self {
         let special = |suffix: &str| Prefix::new(suffix).refining("mg_levels_");
         let describing = options.describing();

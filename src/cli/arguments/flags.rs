@@ -1,0 +1,164 @@
+//! The flags of each command, as clap reads them.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, ValueEnum};
+
+use crate::options::parse::value;
+
+/// Where solver options come from.
+#[derive(Args, Clone)]
+pub(crate) struct SpecFlags {
+    /// A shipped spec or a file; later ones override earlier. `none` gives PETSc's bare defaults
+    #[arg(long = "spec", value_name = "SPEC")]
+    pub specs: Vec<String>,
+    /// Drop this application's prefix from the options in specs and on the command line
+    #[arg(long)]
+    pub prefix: Option<String>,
+    /// Treat warnings about options as errors
+    #[arg(long)]
+    pub strict: bool,
+}
+
+/// What to solve, and how.
+#[derive(Args, Clone)]
+pub(crate) struct ProblemFlags {
+    /// A shipped case or a case file
+    pub case: String,
+    /// The Reynolds number to reach: the same as -continuation_target
+    #[arg(long, allow_negative_numbers = true)]
+    pub re: Option<String>,
+    #[command(flatten)]
+    pub specs: SpecFlags,
+}
+
+/// The resources of a run, and its report.
+#[derive(Args)]
+pub(crate) struct RunFlags {
+    /// Write a JSON report, also after a failed solve
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+    /// Threads in each process [default: its share of the machine's cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+    /// Give up after this long, such as 90s or 5m
+    #[arg(long, value_name = "TIME", value_parser = value::duration)]
+    pub timeout: Option<Duration>,
+}
+
+/// A folder for results.
+#[derive(Args)]
+pub(crate) struct OutputFlags {
+    #[arg(long = "output", value_name = "DIR")]
+    pub folder: Option<PathBuf>,
+    /// Replace the results of an earlier run in DIR
+    #[arg(long, requires = "folder")]
+    pub overwrite: bool,
+}
+
+/// A folder for the results of a run that can be taken up again.
+#[derive(Args)]
+pub(crate) struct ResumableFlags {
+    #[command(flatten)]
+    pub output: OutputFlags,
+    /// Go on from what an earlier run has left in DIR, or start afresh if there is nothing
+    #[arg(long, requires = "folder", conflicts_with = "overwrite")]
+    pub resume: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct SolveFlags {
+    #[command(flatten)]
+    pub problem: ProblemFlags,
+    #[command(flatten)]
+    pub run: RunFlags,
+    #[command(flatten)]
+    pub output: ResumableFlags,
+}
+
+#[derive(Args)]
+pub(crate) struct CompareFlags {
+    #[command(flatten)]
+    pub problem: ProblemFlags,
+    /// Run each spec with each of these values of an option; several give every combination
+    #[arg(long, value_name = "NAME=V1;V2", allow_hyphen_values = true)]
+    pub vary: Vec<String>,
+    #[command(flatten)]
+    pub run: RunFlags,
+    #[command(flatten)]
+    pub output: OutputFlags,
+}
+
+#[derive(Args)]
+pub(crate) struct TuneFlags {
+    #[command(flatten)]
+    pub problem: ProblemFlags,
+    /// The time for the whole search, such as 90s or 5m
+    #[arg(long, value_name = "TIME", value_parser = value::duration)]
+    pub budget: Duration,
+    /// Write the best spec to this file
+    #[arg(long, value_name = "FILE")]
+    pub write: PathBuf,
+    /// Replace FILE if it exists
+    #[arg(long)]
+    pub overwrite: bool,
+    /// Try these values of an option, and not the shipped choice of options; may be repeated
+    #[arg(long, value_name = "NAME=V1;V2", allow_hyphen_values = true)]
+    pub vary: Vec<String>,
+    #[command(flatten)]
+    pub run: RunFlags,
+}
+
+#[derive(Args)]
+pub(crate) struct ReproduceFlags {
+    /// Shipped experiments, which `saddlery list` names, or files [default: all that are shipped]
+    #[arg(value_name = "TABLE")]
+    pub tables: Vec<String>,
+    /// Run every row that fits in memory, and not only the small ones
+    #[arg(long)]
+    pub full: bool,
+    #[command(flatten)]
+    pub run: RunFlags,
+    #[command(flatten)]
+    pub output: ResumableFlags,
+    /// Starts the rows of weak scaling, with `-n RANKS` added
+    #[arg(long, value_name = "COMMAND", default_value = "mpirun")]
+    pub launcher: String,
+}
+
+#[derive(Args)]
+pub(crate) struct LinsolveFlags {
+    /// The matrix; a PETSc binary file may hold the right-hand side too
+    pub matrix: PathBuf,
+    /// The right-hand side [default: the matrix times a vector of ones]
+    pub rhs: Option<PathBuf>,
+    /// Write the solution to this file
+    #[arg(long, value_name = "FILE")]
+    pub solution: Option<PathBuf>,
+    #[command(flatten)]
+    pub specs: SpecFlags,
+    #[command(flatten)]
+    pub run: RunFlags,
+}
+
+#[derive(Args)]
+pub(crate) struct ViewFlags {
+    #[command(flatten)]
+    pub problem: ProblemFlags,
+    /// What to print
+    #[arg(long, value_enum, default_value_t = Format::Tree)]
+    pub format: Format,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Format {
+    /// The nodes, with the options that were given
+    Tree,
+    /// Every value in force, as a spec that gives the same run
+    Options,
+    /// The nodes, with every value and where it came from
+    Json,
+    /// A graph for Graphviz
+    Dot,
+}

@@ -1,0 +1,102 @@
+//! From the flags of a command to the settings of the library code that does its work.
+
+use std::ffi::OsString;
+
+use super::flags::{
+    CompareFlags, LinsolveFlags, OutputFlags, ProblemFlags, ReproduceFlags, ResumableFlags,
+    RunFlags, SolveFlags, SpecFlags, TuneFlags,
+};
+use super::words::{Arguments, Command};
+use crate::cli::signals;
+use crate::driver::settings::{Earlier, OutputFolder, RunSettings};
+use crate::driver::sources::Specs;
+use crate::flow::run::job::Problem;
+use crate::flow::run::solve::Solve;
+use crate::study::settings::{Compare, Linsolve, Reproduce, Tune};
+
+impl From<SpecFlags> for Specs {
+    fn from(SpecFlags { specs, prefix, strict }: SpecFlags) -> Self {
+        Self { specs, prefix, strict, reads_environment: true, ..Self::default() }
+    }
+}
+
+impl From<ProblemFlags> for Problem {
+    fn from(ProblemFlags { case, re, specs }: ProblemFlags) -> Self {
+        Self { case, re, specs: specs.into() }
+    }
+}
+
+/// The threads belong to the process, which starts them itself.
+impl From<RunFlags> for RunSettings {
+    fn from(RunFlags { report, timeout, threads: _ }: RunFlags) -> Self {
+        Self { report, timeout }
+    }
+}
+
+impl From<OutputFlags> for OutputFolder {
+    fn from(OutputFlags { folder, overwrite }: OutputFlags) -> Self {
+        Self { path: folder, earlier: if overwrite { Earlier::Overwrite } else { Earlier::Refuse } }
+    }
+}
+
+impl From<ResumableFlags> for OutputFolder {
+    fn from(ResumableFlags { output, resume }: ResumableFlags) -> Self {
+        let folder = Self::from(output);
+        if resume { Self { earlier: Earlier::Resume, ..folder } } else { folder }
+    }
+}
+
+impl From<SolveFlags> for Solve {
+    fn from(SolveFlags { problem, run, output }: SolveFlags) -> Self {
+        Self { problem: problem.into(), run: run.into(), output: output.into() }
+    }
+}
+
+impl From<CompareFlags> for Compare {
+    fn from(CompareFlags { problem, vary, run, output }: CompareFlags) -> Self {
+        Self { problem: problem.into(), vary, run: run.into(), output: output.into() }
+    }
+}
+
+impl From<TuneFlags> for Tune {
+    fn from(TuneFlags { problem, budget, write, overwrite, vary, run }: TuneFlags) -> Self {
+        Self { problem: problem.into(), budget, write, overwrite, vary, run: run.into() }
+    }
+}
+
+impl From<LinsolveFlags> for Linsolve {
+    fn from(LinsolveFlags { matrix, rhs, solution, specs, run }: LinsolveFlags) -> Self {
+        Self { matrix, rhs, solution, specs: specs.into(), run: run.into() }
+    }
+}
+
+impl From<ReproduceFlags> for Reproduce {
+    fn from(ReproduceFlags { tables, full, run, output, launcher }: ReproduceFlags) -> Self {
+        Self {
+            tables,
+            full,
+            run: run.into(),
+            output: output.into(),
+            launcher,
+            parse_row,
+            prepare_child: signals::unblock_in,
+        }
+    }
+}
+
+/// A row of an experiment is a command line of `saddlery solve`.
+fn parse_row(words: &[String]) -> Result<(Problem, Vec<String>), String> {
+    let line = ["saddlery", "solve"].into_iter().chain(words.iter().map(String::as_str));
+    let (arguments, overrides) = Arguments::split(line.map(OsString::from)).map_err(|usage| {
+        let usage = usage.to_string();
+        usage.split("\n\n").next().unwrap_or("").trim_start_matches("error: ").to_owned()
+    })?;
+    match arguments.command {
+        Command::Solve(SolveFlags {
+            problem,
+            run: RunFlags { report: None, threads: None, timeout: None },
+            output,
+        }) if output.output.folder.is_none() => Ok((problem.into(), overrides)),
+        _ => Err("a row takes no `--output`, `--report`, `--threads` or `--timeout`".into()),
+    }
+}

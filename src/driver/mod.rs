@@ -1,0 +1,9 @@
+//! What every run shares, whatever it solves: its sources of options, its files and its report.
+
+pub(crate) mod clobber;
+pub(crate) mod log_view;
+pub(crate) mod observer;
+pub(crate) mod output;
+pub(crate) mod report;
+pub(crate) mod settings;
+pub(crate) mod sources;

@@ -1,0 +1,73 @@
+//! The JSON report of a run.
+
+use std::path::Path;
+use std::time::Instant;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::output;
+use crate::error::{Error, Failure, Result};
+use crate::options::tree::Tree;
+use crate::parallel::{Comm, memory};
+
+/// What every run reports, round what is particular to the command.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Report<T> {
+    pub converged: bool,
+    pub dofs: u64,
+    pub ranks: usize,
+    pub threads: usize,
+    pub seconds: f64,
+    /// The largest of any rank, where the system tells.
+    pub peak_memory_bytes: Option<u64>,
+    pub options: IndexMap<String, String>,
+    #[serde(flatten)]
+    pub details: T,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure: Option<Failure>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub interrupted: bool,
+}
+
+impl<T: Serialize> Report<T> {
+    /// The report of a run that began at `start` and has just ended with `result`. Collective.
+    pub fn new(
+        comm: &Comm,
+        tree: &Tree,
+        (start, dofs): (Instant, u64),
+        result: &Result<()>,
+        details: T,
+    ) -> Self {
+        Self {
+            converged: result.is_ok(),
+            dofs,
+            ranks: comm.size(),
+            threads: rayon::current_num_threads(),
+            seconds: start.elapsed().as_secs_f64(),
+            peak_memory_bytes: memory::peak(comm),
+            options: tree.options(),
+            details,
+            failure: if let Err(Error::Failed(failure)) = result {
+                Some(failure.clone())
+            } else {
+                None
+            },
+            interrupted: matches!(result, Err(Error::Interrupted)),
+        }
+    }
+
+    /// The first rank writes the report, if there is a `path`. Collective.
+    pub fn write(&self, comm: &Comm, path: Option<&Path>) -> Result<()> {
+        on_first_rank(comm, path, |path| output::write_json(path, self))
+    }
+}
+
+/// Lets the first rank work on a file, if there is one, and shares the result. Collective.
+pub(crate) fn on_first_rank(
+    comm: &Comm,
+    path: Option<&Path>,
+    work: impl FnOnce(&Path) -> Result<()>,
+) -> Result<()> {
+    comm.sync_error(path.filter(|_| comm.rank() == 0).map_or(Ok(()), work))
+}

@@ -1,0 +1,120 @@
+//! The checks of a case that need its mesh. They run before anything is assembled.
+
+use std::sync::Arc;
+
+use super::level::Level;
+use super::probes::Probes;
+use super::surface;
+use crate::error::{Error, Result};
+use crate::flow::case::boundaries::Boundaries;
+use crate::flow::case::flux_balance;
+use crate::flow::case::scales::survey::Survey;
+use crate::flow::case::values::{Formula, spell_point};
+use crate::flow::{Case, Scales};
+use crate::input::Diagnostic;
+use crate::mesh::{Mesh, SerialMesh};
+use crate::options::parse::expression::{Expression, Variables};
+use crate::options::parse::value;
+use crate::parallel::Comm;
+use crate::solver::continuation::problem::Stage;
+
+/// What the checks have found out about a case that passes them.
+pub(crate) struct Findings {
+    pub warnings: Vec<Diagnostic>,
+    /// The last of the planned Reynolds numbers, and the scales there.
+    pub target: f64,
+    pub scales: Scales,
+}
+
+impl Case {
+    /// Makes every check of the case against its coarse mesh, on this rank alone.
+    pub fn check_boundaries(self: &Arc<Self>) -> Result<Findings> {
+        Ok(self.checked_level(&Comm::solo(), 0)?.2)
+    }
+
+    /// The flow on the mesh after `refinements`, if it passes the checks. Collective.
+    pub(crate) fn checked_level(
+        self: &Arc<Self>,
+        comm: &Comm,
+        refinements: usize,
+    ) -> Result<(Level, Probes, Findings)> {
+        let coarse = Arc::new(self.domain.coarse(self.shape()));
+        let mut warnings = Vec::from_iter(comm.sync_error(self.check_contacts(&coarse))?);
+        let boundaries = Boundaries::new(self, &coarse).map_err(|error| match error {
+            Error::Input(faults) => [warnings.clone(), faults].concat().into(),
+            other => other,
+        });
+        let boundaries = Arc::new(comm.sync_error(boundaries)?);
+        let survey = Arc::new(Survey::new(self, &boundaries, &coarse));
+        let mesh = Mesh::hierarchy(comm, &coarse, refinements)?;
+        let level = Level::new(self, &boundaries, &survey, &mesh);
+        let probes = Probes::locate(&level)?;
+
+        let on_boundary = self.conditions.iter().flat_map(|condition| &condition.values).flatten();
+        let reynolds = self.reynolds_for(on_boundary);
+        let mut u = vec![0.0; level.velocity_len()];
+        for at in reynolds.iter().map(|&re| self.variables(re)) {
+            level.impose_dirichlet_values(at, &mut u)?;
+            surface::load(&level, at)?;
+        }
+        comm.sync_error(self.formulas.iter().try_for_each(|formula| formula.check(&level)))?;
+        if boundaries.enclosed {
+            comm.sync_error(flux_balance::check(self, &boundaries, &coarse, reynolds))?;
+        }
+        let target = self.target();
+        warnings.extend(survey.warnings(self, &boundaries, target));
+        let scales = level.parameters(Stage::At(target))?.scales;
+        Ok((level, probes, Findings { warnings, target, scales }))
+    }
+
+    /// Refuses a mesh file whose parts overlap, and warns if they touch without being joined.
+    fn check_contacts(&self, coarse: &SerialMesh) -> Result<Option<Diagnostic>> {
+        if self.domain.grid().is_some() {
+            return Ok(None);
+        }
+        let contacts = coarse.contacts();
+        let glue = "join the parts in Gmsh with `Coherence;` or `BooleanFragments`";
+        if let Some(&point) = contacts.buried.first() {
+            let point = spell_point(point, self.dim());
+            let fault =
+                format!("cells overlap: the boundary facet at {point} lies inside the mesh");
+            return Err(Diagnostic::error(fault).help(glue).into());
+        }
+        Ok(contacts.coincident.first().map(|&point| {
+            let (count, point) = (contacts.coincident.len(), spell_point(point, self.dim()));
+            Diagnostic::warning(format!(
+                "{count} boundary facets coincide with other cells' facets, as at {point}, so no \
+                 fluid passes between those cells"
+            ))
+            .help(format!("unless this is a slit for a thin wall, {glue}"))
+        }))
+    }
+
+    /// The planned Reynolds numbers; only the first if it makes no difference to `expressions`.
+    fn reynolds_for<'a>(&self, mut expressions: impl Iterator<Item = &'a Expression>) -> &[f64] {
+        let all = self.reynolds.get().map_or(&[][..], Vec::as_slice);
+        let varies = expressions.any(|value| value.uses("re") || value.uses("nu"));
+        if varies { all } else { &all[..all.len().min(1)] }
+    }
+}
+
+impl Formula {
+    /// Refuses a value that is not finite at some quadrature point of the coarsest mesh.
+    fn check(&self, level: &Level) -> Result<()> {
+        let meshes =
+            std::iter::successors(Some(&level.velocity.mesh), |mesh| mesh.coarser.as_ref());
+        let (case, mesh) = (&level.case, meshes.last().unwrap_or(&level.velocity.mesh));
+        let in_cell = |cell| level.tabulation.rule.points.iter().map(move |&x| mesh.map(cell, x));
+        for at in case.reynolds_for(self.values.iter()).iter().map(|&re| case.variables(re)) {
+            for point in (0..mesh.owned()).flat_map(in_cell) {
+                let mut values = self.values.iter().map(|f| f.eval(&Variables { point, ..at }));
+                if let Some(value) = values.find(|value| !value.is_finite()) {
+                    let (point, re) = (spell_point(point, case.dim()), value::spell(at.re));
+                    let fault = format!("`{}` is {value} at {point}, at Re {re}", self.name);
+                    return Err(Diagnostic::error(fault).at(&self.place).into());
+                }
+            }
+        }
+        Ok(())
+    }
+}

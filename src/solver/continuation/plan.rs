@@ -1,0 +1,80 @@
+//! The options of a continuation.
+
+use super::problem::StartingProblem;
+use super::run::{Continuation, Start};
+use super::sequence;
+use super::stepper::Strategy;
+use crate::options::parse::value;
+use crate::options::{Kind, Prefix};
+use crate::solver::{Planner, SystemInfo};
+
+pub(crate) const SUMMARY: &str =
+    "Continuation in a parameter, which for a flow is the Reynolds number";
+
+impl Planner {
+    /// Plans a continuation whose Jacobian is like `info`.
+    pub(crate) fn continuation(&mut self, info: SystemInfo) -> Option<Continuation> {
+        self.child("continuation", &Prefix::new(""), info, "The walk to the target", plan)
+    }
+}
+
+pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
+    let typed = options.typed::<Strategy>("list", "How the values are chosen");
+    options.memory.children_run_in_turn();
+    let values = read_values(options);
+    let help = "The guess at each value: the last solution, or the line through the last two";
+    let secant =
+        options.choice("continuation_predictor", &[("none", false), ("secant", true)], help);
+    let offered = options.registered::<StartingProblem>();
+    let mut starts: Vec<_> = offered.iter().map(|start| (start.name, Some(*start))).collect();
+    starts.push(("zero", None));
+    let help = offered.first().map_or("Start from the guess that is given", |start| start.help);
+    let chosen = options.choice("continuation_start", &starts, help);
+    let snes = options.snes(Prefix::new(""), options.info().clone(), "Solves at each value");
+    let (sequence, info) = sequence::plan(options, &values);
+
+    let start = chosen.map_or(Start::Zero, |problem| plan_start(options, problem, info));
+    let (strategy, log) = typed?;
+    Some(Continuation { values, strategy, secant, start, snes, sequence, log })
+}
+
+/// The starting problem has a solver of its own only if some option is given for one.
+fn plan_start(options: &mut Planner, problem: StartingProblem, info: SystemInfo) -> Start {
+    let suffix = format!("{}_", problem.name);
+    let help = format!(
+        "Solves {}. Its options refine the main solver's; with `-{suffix}pc_type` its linear \
+         solver starts from the defaults instead",
+        problem.title
+    );
+    let solver = options.when(true, problem.condition, |options| {
+        let mut prefix = Prefix::new(&suffix);
+        if !options.describing() {
+            if options.names_after(&suffix).iter().all(|it| it.starts_with(problem.own_options)) {
+                return None;
+            }
+            prefix = prefix.refining("");
+            if options.origin(&format!("{suffix}pc_type")).is_some() {
+                prefix = prefix.for_one_level();
+            }
+        }
+        Some(options.snes(prefix, info, &help))
+    });
+    Start::Solved(problem, solver.flatten())
+}
+
+fn read_values(options: &mut Planner) -> Vec<f64> {
+    let list = Kind::new("numbers and ranges", value::reals);
+    let values = options.optional("continuation_values", list, "The values to walk through");
+    let help = "Walk the values below this one, then this one; values from a later source clear it";
+    let target = options.optional("continuation_target", Kind::real(..), help);
+    let source = |key| options.origin(key).map(|entry| entry.source);
+    let mut values = values.unwrap_or_default();
+    match target {
+        Some(target) if source("continuation_target") >= source("continuation_values") => {
+            values.retain(|&value| value < target);
+            values.push(target);
+        }
+        _ => options.respell("continuation_target", None),
+    }
+    if values.is_empty() { vec![1.0] } else { values }
+}

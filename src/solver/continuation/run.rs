@@ -1,0 +1,217 @@
+//! The loop of a continuation, on one mesh and over a sequence of meshes.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::problem::{Below, ParametrisedProblem, Stage, StartingProblem};
+use super::sequence::InitialGuesses;
+use super::solve::{avoidable, solve};
+use super::state::ContinuationState;
+use super::step::{CoarseRun, Step};
+use super::stepper::{Stepper, Strategy};
+use crate::error::{Error, Result};
+use crate::linalg::vector;
+use crate::solver::snes::solver::Snes;
+use crate::solver::{Builder, NodeLog, Work};
+
+/// Receives each converged step, its solution, and the trail that now ends with it.
+type StepObserver<'a> = dyn FnMut(&Step, &[f64], &ContinuationState) -> Result<()> + 'a;
+
+/// A planned continuation.
+pub(crate) struct Continuation {
+    /// The listed values up to the target, then the target.
+    pub values: Vec<f64>,
+    pub(crate) strategy: Strategy,
+    pub(crate) secant: bool,
+    pub(crate) start: Start,
+    pub(crate) snes: Builder<Snes>,
+    /// The solver on each coarser mesh that is walked on first, from the coarsest.
+    pub(crate) sequence: Vec<Builder<Snes>>,
+    pub(crate) log: Arc<NodeLog>,
+}
+
+pub(crate) enum Start {
+    Zero,
+    /// The starting problem, solved by the main solver or by one of its own.
+    Solved(StartingProblem, Option<Builder<Snes>>),
+}
+
+impl Continuation {
+    /// Walks from the guess `x` to the target, handing each converged step and its solution to
+    /// `accept`. Collective.
+    pub fn run(
+        &self,
+        problem: &dyn ParametrisedProblem,
+        x: &mut [f64],
+        accept: &mut dyn FnMut(&Step, &[f64]) -> Result<()>,
+    ) -> Result<()> {
+        self.resume(problem, x, ContinuationState::default(), &mut |step, x, _| accept(step, x))
+    }
+
+    /// The prefix of the starting problem's solver, if there is such a problem.
+    pub fn start_prefix(&self) -> Option<String> {
+        match &self.start {
+            Start::Zero => None,
+            Start::Solved(problem, _) => Some(format!("{}_", problem.name)),
+        }
+    }
+
+    /// Whether a walk along `state` has nowhere left to go.
+    pub(crate) fn has_arrived(&self, state: &ContinuationState) -> bool {
+        state.ahead((self.strategy)(&self.values).stops()).is_empty()
+    }
+
+    /// Walks on from the end of `state`, where the solution is `x`. Collective.
+    pub(crate) fn resume(
+        &self,
+        problem: &dyn ParametrisedProblem,
+        x: &mut [f64],
+        state: ContinuationState,
+        accept: &mut StepObserver,
+    ) -> Result<()> {
+        if self.has_arrived(&state) {
+            return Ok(());
+        }
+        self.log.run(Work::Apply, problem.jacobian().comm(), || {
+            let sequence = if state.solved.is_empty() { &self.sequence[..] } else { &[] };
+            let initial_guesses = self.approach(problem, sequence)?;
+            self.run_on_mesh(
+                (problem, &self.snes, 0.0),
+                x,
+                (state, initial_guesses.as_ref()),
+                accept,
+            )
+        })
+    }
+
+    /// The walk on one mesh. It begins with what a coarser one hands over, at the end of the trail,
+    /// or else at the start. It gives up rather than cut a step below the `least` share of the value.
+    fn run_on_mesh(
+        &self,
+        (problem, snes, least): (&dyn ParametrisedProblem, &Builder<Snes>, f64),
+        x: &mut [f64],
+        (mut state, initial_guesses): (ContinuationState, Option<&InitialGuesses>),
+        accept: &mut StepObserver,
+    ) -> Result<()> {
+        let (system, stepper) = (problem.jacobian(), (self.strategy)(&self.values));
+        let is_first = state.solved.is_empty() && initial_guesses.is_none();
+        let start = if is_first { &self.start } else { &Start::Zero };
+        if let Start::Solved(easy, Some(own)) = start {
+            solve(&mut *own.bind(&system)?, problem, Stage::Start(easy.title), x)?;
+        }
+        let mut snes = snes.bind(&system)?;
+        if let Start::Solved(easy, None) = start {
+            solve(&mut snes, problem, Stage::Start(easy.title), x)?;
+        }
+        if let Some(initial_guesses) = initial_guesses {
+            let step = initial_guesses.take_up(&mut snes, problem, x)?;
+            state.step_size = stepper.after_success(&state, &step);
+            state.solved.push(step.parameter);
+            accept(&step, x, &state)?;
+        }
+
+        state.previous.take_if(|_| !self.secant);
+        for stop in state.ahead(stepper.stops()) {
+            loop {
+                self.log.context.check(system.comm())?;
+                let step = advance((&*stepper, &mut snes, least), problem, x, &mut state, stop)?;
+                state.previous.take_if(|_| !self.secant);
+                accept(&step, x, &state)?;
+                if step.parameter == stop {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Takes one step towards `stop`, as short as it has to be. A failure leaves `x` as it was.
+fn advance(
+    (stepper, snes, least): (&dyn Stepper, &mut Snes, f64),
+    problem: &dyn ParametrisedProblem,
+    x: &mut [f64],
+    state: &mut ContinuationState,
+    stop: f64,
+) -> Result<Step> {
+    let (start, last, mut rejected) = (Instant::now(), x.to_vec(), Vec::new());
+    loop {
+        let parameter = stepper.propose(state, stop);
+        state.extrapolate(parameter, x);
+        match solve(snes, problem, Stage::At(parameter), x) {
+            Ok((reason, history)) => {
+                let seconds = start.elapsed().as_secs_f64();
+                let step =
+                    Step { parameter, reason, history, seconds, rejected, approach: Vec::new() };
+                state.step_size = stepper.after_success(state, &step);
+                state.previous = (!state.solved.is_empty()).then_some(last);
+                state.solved.push(parameter);
+                return Ok(step);
+            }
+            Err(error) => {
+                vector::copy(&last, x);
+                let mut failure = avoidable(error)?;
+                let step_size = stepper.after_failure(state, (parameter, stop), &mut failure);
+                let step_size =
+                    step_size.filter(|&step_size| step_size >= least * state.here().abs());
+                state.step_size = Some(step_size.ok_or(Error::Failed(failure))?);
+                rejected.push(parameter);
+            }
+        }
+    }
+}
+
+/// Each guess that is handed over is at most this share as far along the walk as the next.
+const RETREAT: f64 = 0.6;
+
+/// A coarser mesh hands over rather than take a step shorter than this share of the value reached.
+const LEAST_SHARE: f64 = 0.2;
+
+impl Continuation {
+    /// Walks on the meshes below that of `finer`, which have these `solvers`. Collective.
+    pub(super) fn approach(
+        &self,
+        finer: &dyn ParametrisedProblem,
+        solvers: &[Builder<Snes>],
+    ) -> Result<Option<InitialGuesses>> {
+        let Some((snes, solvers)) = solvers.split_last() else { return Ok(None) };
+        let (began, Below { problem, interpolation }) = (Instant::now(), finer.below()?);
+        let (given, layout) = (self.approach(&*problem, solvers)?, problem.jacobian().layout);
+        let (mut approach, mut solutions) = given
+            .as_ref()
+            .map_or_else(Default::default, |g| (g.approach.clone(), g.guesses.clone()));
+
+        let (first, target) = (self.values[0], self.values[self.values.len() - 1]);
+        let mut own = CoarseRun { dofs: layout.total(), values: Vec::new(), krylov: Vec::new() };
+        let keep = &mut |step: &Step, x: &[f64], _: &ContinuationState| {
+            solutions.retain(|(value, _)| (target - value).abs() > (target - step.parameter).abs());
+            solutions.push((step.parameter, x.to_vec()));
+            own.values.push(step.parameter);
+            own.krylov.push(step.history.krylov.clone());
+            Ok(())
+        };
+        let from = (ContinuationState::default(), given.as_ref());
+        if let Err(error) =
+            self.run_on_mesh((&*problem, snes, LEAST_SHARE), &mut layout.zeros(), from, keep)
+        {
+            // A finer mesh may well get further.
+            let mut failure = avoidable(error)?;
+            if solutions.is_empty() {
+                failure.detail += &format!(" (on the coarser mesh with {} unknowns)", own.dofs);
+                return Err(Error::Failed(failure));
+            }
+        }
+        approach.push(own);
+
+        let (mut guesses, mut farthest) = (Vec::new(), f64::INFINITY);
+        for (value, x) in solutions.into_iter().rev() {
+            if (value - first).abs() <= farthest {
+                let mut guess = finer.jacobian().layout.zeros();
+                interpolation.apply(&x, &mut guess)?;
+                guesses.insert(0, (value, guess));
+                farthest = RETREAT * (value - first).abs();
+            }
+        }
+        Ok(Some(InitialGuesses { began, approach, guesses }))
+    }
+}

@@ -1,0 +1,34 @@
+//! The record of one converged continuation step.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Reason;
+use crate::solver::snes::equations::History;
+
+/// One converged solve.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Step {
+    /// The value of the parameter.
+    pub parameter: f64,
+    /// Why the nonlinear solver stopped.
+    pub reason: Reason,
+    /// Its residuals and linear iterations.
+    pub history: History,
+    /// The time taken, with the rejected solves and without one-off analysis.
+    pub seconds: f64,
+    /// The values that were tried in vain since the last step.
+    pub rejected: Vec<f64>,
+    /// The walks on coarser meshes that gave the guess, the coarsest first.
+    pub approach: Vec<CoarseRun>,
+}
+
+/// The converged solves on one coarser mesh.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CoarseRun {
+    pub dofs: u64,
+    #[serde(rename = "re")]
+    pub values: Vec<f64>,
+    /// For each value, the linear iterations in each Newton step.
+    pub krylov: Vec<Vec<usize>>,
+}

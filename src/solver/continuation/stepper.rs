@@ -1,0 +1,31 @@
+//! How a type of continuation chooses the values of the parameter.
+
+use super::state::ContinuationState;
+use super::step::Step;
+use crate::error::Failure;
+
+/// Chooses the values to solve at. All that changes is in the [`ContinuationState`], so that a walk can be
+/// taken up again. By default it goes from stop to stop, and a failure ends it.
+pub(crate) trait Stepper {
+    /// The values to land on, the target last.
+    fn stops(&self) -> &[f64];
+
+    /// The value to try next on the way to `stop`.
+    fn propose(&self, _: &ContinuationState, stop: f64) -> f64 {
+        stop
+    }
+
+    /// The stride after a step from the end of the trail.
+    fn after_success(&self, _: &ContinuationState, _: &Step) -> Option<f64> {
+        None
+    }
+
+    /// The stride after the solve at a value on the way to a stop has failed; or nothing, to give
+    /// up with the failure, which it may explain.
+    fn after_failure(&self, _: &ContinuationState, _: (f64, f64), _: &mut Failure) -> Option<f64> {
+        None
+    }
+}
+
+/// Makes the stepper for a list of values that ends with the target.
+pub(crate) type Strategy = Box<dyn Fn(&[f64]) -> Box<dyn Stepper> + Send + Sync>;

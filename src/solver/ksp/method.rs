@@ -1,0 +1,89 @@
+//! What a Krylov or stationary method gives to the linear solver that runs it.
+
+use super::iteration::Iteration;
+use super::settings::{KspSettings, Nature, Norm, Properties, Side};
+use crate::error::{Reason, Result};
+use crate::solver::memory::estimate::MemoryEstimate;
+use crate::solver::memory::workload::Workload;
+use crate::solver::{Builder, System};
+
+/// The recurrence of one method.
+pub(crate) trait KspMethod: Send {
+    /// Iterates on `x`, which is zero unless `it.has_guess`, until `it` or a breakdown stops it.
+    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason>;
+
+    /// Overwrites `r` with b - A x at the end of the last solve, if it has that without a product.
+    fn final_residual(&mut self, _r: &mut [f64]) -> bool {
+        false
+    }
+
+    /// Follows an update of the operator and the preconditioner.
+    fn update(&mut self, _it: &mut Iteration) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// The vectors that a method holds.
+#[derive(Clone, Copy)]
+pub(crate) struct Storage {
+    pub fixed: usize,
+    /// Those that each iteration adds, until a restart after `restart` iterations.
+    pub per_iteration: usize,
+    pub restart: usize,
+}
+
+impl Storage {
+    pub const fn fixed(vectors: usize) -> Self {
+        Self { fixed: vectors, per_iteration: 0, restart: usize::MAX }
+    }
+
+    /// The memory for the iterations that a solve with these `settings` usually takes.
+    pub fn estimate(self, settings: &KspSettings, work: &Workload) -> MemoryEstimate {
+        const USUAL_ITERATIONS: usize = 8;
+        let most = settings.max_it.min(self.restart);
+        let usual = if settings.tolerances.is_some() { most.min(USUAL_ITERATIONS) } else { most };
+        let vector = 8.0 * work.unknowns();
+        let basis = |iterations: usize| self.per_iteration as f64 * iterations as f64;
+        MemoryEstimate {
+            growth: vector * basis(most - usual),
+            ..MemoryEstimate::spread(vector * (self.fixed as f64 + basis(usual)))
+        }
+    }
+}
+
+/// A planned method.
+pub(crate) struct Krylov {
+    pub properties: Properties,
+    pub storage: Storage,
+    pub(crate) build: Builder<dyn KspMethod>,
+}
+
+impl Krylov {
+    pub(crate) fn new<M: KspMethod + 'static>(
+        nature: Nature,
+        norms: &'static [(Side, Norm)],
+        storage: Storage,
+        build: impl Fn(&System) -> M + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            properties: Properties {
+                nature,
+                norms,
+                content_without_norm: nature == Nature::Stationary,
+            },
+            storage,
+            build: Builder::boxed(move |system| Ok(Box::new(build(system)) as _)),
+        }
+    }
+
+    /// Makes it convergence to take all iterations with no norm to test, as it is in PETSc.
+    pub fn content_without_norm(mut self) -> Self {
+        self.properties.content_without_norm = true;
+        self
+    }
+}
+
+/// Allocates vectors of length `n` until there are `count`.
+pub(crate) fn grow(vectors: &mut Vec<Vec<f64>>, count: usize, n: usize) {
+    vectors.resize_with(count.max(vectors.len()), || vec![0.0; n]);
+}

@@ -1,0 +1,81 @@
+//! Conjugate gradients, for an operator and a preconditioner that are symmetric and definite.
+//! Either may be negative definite: only a change of sign stops the iteration.
+//!
+//! Hestenes and Stiefel, J. Res. Natl. Bur. Stand. 49 (1952).
+
+use crate::error::{Reason, Result};
+use crate::linalg::vector;
+use crate::solver::ksp::iteration::Iteration;
+use crate::solver::ksp::method::{Krylov, KspMethod, Storage};
+use crate::solver::ksp::settings::{Nature, Norm, Side};
+use crate::solver::{NodeType, Planner};
+
+pub(crate) const NODE: NodeType<Krylov> =
+    NodeType::new("cg", "Conjugate gradients, for symmetric definite systems", plan);
+
+fn plan(_: &mut Planner) -> Krylov {
+    let norms = &[
+        (Side::Left, Norm::Preconditioned),
+        (Side::Left, Norm::Unpreconditioned),
+        (Side::Left, Norm::Natural),
+    ];
+    Krylov::new(Nature::Rigid, norms, Storage::fixed(3), |system| Cg(system.vectors()))
+}
+
+struct Cg([Vec<f64>; 3]);
+
+impl KspMethod for Cg {
+    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
+        // z holds B r, and then A p.
+        let [r, z, p] = &mut self.0;
+        let needs_z = matches!(it.settings.norm, Norm::Preconditioned | Norm::Natural);
+        let (mut step, mut last_rho, mut last_curvature) = (0, 0.0, 0.0);
+        it.residual(0, b, x, r)?;
+        loop {
+            let mut rho = 0.0;
+            if needs_z {
+                it.precondition(r, z)?;
+                rho = it.dot(r, z);
+            }
+            let norm = match it.settings.norm {
+                Norm::Preconditioned => it.norm(z),
+                Norm::Natural => rho.abs().sqrt(),
+                _ => it.norm_if_wanted(r),
+            };
+            if let Some(reason) = it.test(step, norm, b, x)? {
+                return Ok(reason);
+            }
+            if !needs_z {
+                it.precondition(r, z)?;
+                rho = it.dot(r, z);
+            }
+
+            step += 1;
+            it.count(step);
+            if rho == 0.0 {
+                // Short of underflow, a definite B gives this only for r = 0.
+                let solved = it.norm(r) <= f64::EPSILON * it.norm(b);
+                return Ok(if solved {
+                    Reason::ConvergedAtol
+                } else {
+                    Reason::DivergedIndefinitePc
+                });
+            } else if rho * last_rho < 0.0 {
+                return Ok(Reason::DivergedIndefinitePc);
+            } else if step == 1 {
+                vector::copy(z, p);
+            } else {
+                let beta = rho / last_rho;
+                vector::update(p, z, |p, z| z + beta * p);
+            }
+            it.multiply(p, z)?;
+            let curvature = it.dot(p, z);
+            if curvature == 0.0 || curvature * last_curvature < 0.0 {
+                return Ok(Reason::DivergedIndefiniteMat);
+            }
+            vector::axpy(rho / curvature, p, x);
+            vector::axpy(-rho / curvature, z, r);
+            (last_rho, last_curvature) = (rho, curvature);
+        }
+    }
+}

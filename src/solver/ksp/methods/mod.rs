@@ -1,0 +1,10 @@
+//! The Krylov and stationary methods, one in each file.
+
+pub(crate) mod bcgs;
+pub(crate) mod cg;
+pub(crate) mod chebyshev;
+pub(crate) mod gcr;
+pub(crate) mod gmres;
+pub(crate) mod minres;
+pub(crate) mod preonly;
+pub(crate) mod richardson;

@@ -1,0 +1,87 @@
+//! The options that all nonlinear methods share: tolerances and monitors.
+
+use crate::solver::Planner;
+
+/// The type that takes one step, and so has no options for stopping.
+pub(super) const KSPONLY: &str = "ksponly";
+
+#[derive(Clone, Copy)]
+pub(crate) struct SnesSettings {
+    /// Absent if the method takes `max_it` steps whatever the residual.
+    pub(crate) tolerances: Option<SnesTolerances>,
+    pub(crate) max_it: usize,
+    /// The solve fails when this many linear solves have run out of steps.
+    pub(crate) most_linear_failures: usize,
+    pub(crate) monitor: bool,
+    pub(crate) print_reason: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct SnesTolerances {
+    pub(crate) rtol: f64,
+    pub(crate) atol: f64,
+    pub(crate) stol: f64,
+    pub(crate) divtol: f64,
+    /// Whether to take a step even from a guess that passes the test.
+    pub(crate) force_step: bool,
+}
+
+impl SnesSettings {
+    pub(crate) fn read(options: &mut Planner) -> Self {
+        let iterates = options.tree(|tree| tree.0[options.node()].kind != KSPONLY);
+        let stopping =
+            options.when(iterates, "the method iterates, which ksponly does not", |options| {
+                let max_it = options.count("snes_max_it", 50, 0.., "The most steps");
+                let (tests, help) = (
+                    [("default", true), ("skip", false)],
+                    "With `skip`, take exactly the most steps",
+                );
+                let tested = options.choice("snes_convergence_test", &tests, help);
+                (
+                    max_it,
+                    options.when(
+                        tested,
+                        "the method iterates and has a convergence test",
+                        SnesTolerances::read,
+                    ),
+                )
+            });
+        let (max_it, tolerances) = stopping.unwrap_or((1, None));
+        let help = "Give up once this many linear solves have run out of steps";
+        Self {
+            tolerances,
+            max_it,
+            most_linear_failures: options.count("snes_max_linear_solve_fail", 1, 0.., help),
+            monitor: options
+                .flag("snes_monitor|snes_monitor_short", "Print the residual norm at each step"),
+            print_reason: options.flag("snes_converged_reason", "Print why each solve stopped"),
+        }
+    }
+}
+
+impl SnesTolerances {
+    fn read(options: &mut Planner) -> Self {
+        Self {
+            rtol: options.real(
+                "snes_rtol",
+                1e-8,
+                0.0..1.0,
+                "Stop when the residual has fallen by this factor",
+            ),
+            atol: options.real("snes_atol", 1e-50, 0.0.., "Stop when the residual is below this"),
+            stol: options.real(
+                "snes_stol",
+                1e-8,
+                0.0..,
+                "Stop when the full step is below this share of the iterate",
+            ),
+            divtol: options.real(
+                "snes_divergence_tolerance",
+                1e4,
+                ..,
+                "Give up when the residual has grown by this factor; never, if negative",
+            ),
+            force_step: options.flag("snes_force_iteration", "Take at least one step"),
+        }
+    }
+}

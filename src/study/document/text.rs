@@ -1,0 +1,13 @@
+//! Making text safe for a page or for one line of a table.
+
+/// Text for the content or the quoted attribute of an HTML or SVG element.
+pub(crate) fn escape(text: &str) -> String {
+    let pairs = [("&", "&amp;"), ("<", "&lt;"), (">", "&gt;"), ("\"", "&quot;"), ("'", "&#39;")];
+    let text = text.replace(|c: char| c.is_control() && c != '\n', " ");
+    pairs.iter().fold(text, |text, (plain, entity)| text.replace(plain, entity))
+}
+
+/// Text that cannot steer a terminal.
+pub(crate) fn one_line(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}

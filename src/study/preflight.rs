@@ -1,0 +1,57 @@
+//! Checking all the runs of a study before the first starts.
+
+use crate::driver::observer::Observer;
+use crate::error::{Error, Result};
+use crate::flow::run::trial::Trial;
+use crate::input::Diagnostic;
+
+/// Takes a file's name for each time that it is to be read. A pipe would be empty the second time.
+pub(crate) fn refuse_shared_streams<'a>(names: impl Iterator<Item = &'a String>) -> Result<()> {
+    let is_stream = |name: &&String| {
+        *name != "/dev/null"
+            && std::fs::metadata(name).is_ok_and(|it| !it.is_file() && !it.is_dir())
+    };
+    let streams: Vec<&String> = names.filter(is_stream).collect();
+    match (1..streams.len()).find(|&k| streams[..k].contains(&streams[k])) {
+        Some(k) => Err(Error::input(format!(
+            "`{}` can be read only once, and several runs need it; save it as a file",
+            streams[k]
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// What the check of many runs has to say. Most of it concerns several, and is said once.
+#[derive(Default)]
+pub(crate) struct Remarks(Vec<Diagnostic>);
+
+impl Remarks {
+    /// Notes what is remarked about the run called `name`, and hands it on if it has passed.
+    pub fn pass(&mut self, name: &str, trial: Result<Trial>) -> Option<Trial> {
+        let remarks = match &trial {
+            Ok(trial) => trial.planned.remarks.clone(),
+            Err(error) => error.diagnostics(),
+        };
+        // The command line reads differently for each run, so it cannot tell remarks apart.
+        let key = |remark: &Diagnostic| {
+            let place = remark.place().filter(|place| place.file() != "command line");
+            (remark.message().to_owned(), place.map(ToString::to_string))
+        };
+        let is_new = |remark: &Diagnostic| self.0.iter().all(|old| key(old) != key(remark));
+        let new: Vec<Diagnostic> = remarks.into_iter().filter(is_new).collect();
+        if new.iter().any(|remark| remark.is_error() || remark.is_warning()) {
+            self.0.push(Diagnostic::note(format!("in the run `{name}`:")));
+        }
+        self.0.extend(new);
+        trial.ok()
+    }
+
+    /// Shows them, or fails with them.
+    pub fn finish(self, observer: &dyn Observer) -> Result<()> {
+        if self.0.iter().any(Diagnostic::is_error) {
+            return Err(self.0.into());
+        }
+        observer.remark(&self.0);
+        Ok(())
+    }
+}

@@ -1,0 +1,55 @@
+//! What each study is asked to do.
+
+use std::path::PathBuf;
+use std::process::Command;
+use std::time::Duration;
+
+use crate::driver::settings::{OutputFolder, RunSettings};
+use crate::driver::sources::Specs;
+use crate::flow::run::job::Problem;
+
+pub(crate) struct Compare {
+    /// Each of its specs is a run of its own. `A+B` lays B over A.
+    pub problem: Problem,
+    /// Each is `NAME=V1;V2`.
+    pub vary: Vec<String>,
+    pub run: RunSettings,
+    pub output: OutputFolder,
+}
+
+pub(crate) struct Tune {
+    pub problem: Problem,
+    /// The time for the whole search.
+    pub budget: Duration,
+    /// The file for the best spec.
+    pub write: PathBuf,
+    pub overwrite: bool,
+    /// As for [`Compare`]. If it is empty, the shipped table of changes is tried.
+    pub vary: Vec<String>,
+    pub run: RunSettings,
+}
+
+/// Reads the words that follow `saddlery solve`, and gives the problem and its solver options.
+pub(crate) type RowParser = fn(&[String]) -> Result<(Problem, Vec<String>), String>;
+
+pub(crate) struct Reproduce {
+    /// Shipped experiments or files. If it is empty, all that are shipped are run.
+    pub tables: Vec<String>,
+    /// Whether to run the large rows too.
+    pub full: bool,
+    pub run: RunSettings,
+    pub output: OutputFolder,
+    /// The command that starts the rows of weak scaling.
+    pub launcher: String,
+    pub parse_row: RowParser,
+    /// Is applied to each process that is about to be started.
+    pub prepare_child: fn(&mut Command),
+}
+
+pub(crate) struct Linsolve {
+    pub matrix: PathBuf,
+    pub rhs: Option<PathBuf>,
+    pub solution: Option<PathBuf>,
+    pub specs: Specs,
+    pub run: RunSettings,
+}

@@ -1,0 +1,32 @@
+//! The tests of the program and the library from outside. They are one binary, because compiling and
+//! linking each file on its own takes longer than running it.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod command_line;
+mod compare;
+mod conformance;
+mod continuation;
+mod flows;
+mod gamg;
+mod input_files;
+mod layers;
+mod library;
+mod linsolve;
+mod manual;
+mod memory;
+mod mesh_defects;
+mod methods;
+mod mpi;
+mod output;
+mod petsc_meanings;
+mod petsc_spellings;
+mod random_trees;
+mod reference;
+mod reproduce;
+mod signals;
+mod traps;
+mod true_residual;
+mod units;
+mod writes;

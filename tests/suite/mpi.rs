@@ -1,0 +1,117 @@
+//! The same trees under a real `mpirun`.
+
+#![cfg(feature = "mpi")]
+
+use crate::common::{Run, assert_close, program, run, run_on};
+
+/// Checks that `line` takes the same steps to the same answer on each number of ranks.
+fn assert_independent_of_ranks(line: &str, ranks: &[usize]) {
+    let line = format!("solve {line} --threads 1");
+    let serial = run(&line).succeeds();
+    for &ranks in ranks {
+        let parallel = run_on(ranks, &line).succeeds();
+        assert_eq!(parallel.report["ranks"], ranks);
+        assert_eq!(parallel.report["dofs"], serial.report["dofs"]);
+        assert_eq!(parallel.krylov(), serial.krylov(), "{line} on {ranks} ranks");
+        for name in serial.steps()[0]["quantities"].as_object().unwrap().keys() {
+            assert_close(parallel.quantity(name), serial.quantity(name), 1e-7);
+        }
+        assert_eq!(parallel.stdout.lines().count(), serial.stdout.lines().count());
+    }
+}
+
+#[test]
+fn three_levels_give_the_same_counts_on_any_number_of_ranks() {
+    assert_independent_of_ranks("cavity2d -mesh_cells 6 -mesh_refine 2 --re 200", &[1, 2, 3, 4]);
+    assert_independent_of_ranks("cavity3d -mesh_cells 2 -mesh_refine 2 --re 100", &[1, 2, 3, 4]);
+}
+
+#[test]
+fn grid_sequencing_takes_the_same_steps_on_any_number_of_ranks() {
+    let line = "cavity2d -mesh_cells 6 -mesh_refine 2 --re 1000 --spec fast-2d";
+    assert_independent_of_ranks(line, &[3]);
+}
+
+#[test]
+fn there_may_be_more_ranks_than_coarse_cells() {
+    assert_independent_of_ranks("cavity2d -mesh_cells 1 -mesh_refine 3 --re 10", &[3, 4]);
+    assert_independent_of_ranks("cavity3d -mesh_cells 1 -mesh_refine 2 --re 10", &[7]);
+}
+
+#[test]
+fn nodes_that_gather_give_the_serial_answer() {
+    let coarse = |options: &str| {
+        let options = options.replace(" -", " -fieldsplit_0_mg_coarse_");
+        format!("mms2d --re 10{options}")
+    };
+    let lines = [
+        "mms2d --re 10 --spec lu".to_owned(),
+        "mms2d --re 10 -fieldsplit_0_pc_mg_restriction adjoint".to_owned(),
+        coarse(" -pc_telescope_reduction_factor 2"),
+        coarse(" -pc_telescope_reduction_factor 8"),
+        coarse(" -pc_type redundant"),
+        coarse(" -pc_type redundant -pc_redundant_number 2"),
+    ];
+    lines.iter().for_each(|line| assert_independent_of_ranks(line, &[3]));
+}
+
+#[test]
+fn telescope_runs_any_tree_that_needs_no_mesh() {
+    let tree = "mms2d --re 1 --spec lu -ksp_type fgmres -ksp_rtol 1e-9 -pc_type telescope -pc_telescope_reduction_factor 2 \
+        -telescope_pc_type fieldsplit -telescope_pc_fieldsplit_type schur -telescope_fieldsplit_0_ksp_type preonly \
+        -telescope_fieldsplit_0_pc_type lu -telescope_fieldsplit_1_pc_type none -telescope_fieldsplit_1_ksp_rtol 1e-11";
+    assert_independent_of_ranks(tree, &[4]);
+    let needs_mesh = "solve cavity2d -fieldsplit_0_mg_coarse_pc_telescope_reduction_factor 2 -fieldsplit_0_mg_coarse_telescope_pc_type patch";
+    ends_once(run_on(2, needs_mesh), 2, "only the matrix moves");
+}
+
+#[track_caller]
+fn ends_once(run: Run, status: i32, phrase: &str) {
+    assert_eq!(run.status, status, "{}", run.stderr);
+    assert_eq!(run.stderr.matches(phrase).count(), 1, "{}", run.stderr);
+}
+
+#[test]
+fn a_fault_on_any_rank_ends_all_with_one_message() {
+    ends_once(run_on(3, "solve cavity2d -ksp_max_it many"), 2, "not a whole number");
+    ends_once(run_on(3, "solve cavity2d -ksp_max_it 1"), 1, "DIVERGED_ITS");
+    ends_once(run_on(3, "solve cavity2d --report /no/such/folder/report.json"), 2, "cannot write");
+    // Only the rank with the top right corner meets these.
+    ends_once(run_on(4, "solve cavity2d -flow_force '0, sqrt(3.8-x-y)'"), 2, "is NaN at");
+    ends_once(run_on(4, "solve cavity2d -boundary_top_velocity 'sqrt(1.9-x), 0'"), 2, "is NaN at");
+}
+
+#[test]
+fn a_singular_patch_on_one_rank_ends_all() {
+    // Beside this gamma the viscosity is lost, so the one interior star is singular.
+    let line = "solve cavity2d -mesh_cells 1 -flow_gamma 1e25 -fieldsplit_0_pc_type patch";
+    ends_once(run_on(3, line), 1, "the matrix is singular");
+}
+
+#[test]
+fn a_file_that_one_rank_cannot_read_ends_all() {
+    let [with, without] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    std::fs::write(with.path().join("mine.spec"), "include \"al-2d.spec\"").unwrap();
+    let words = ["solve", "cavity2d", "--spec", "mine.spec"];
+    let mut command = program(Some(1));
+    command
+        .current_dir(with.path())
+        .args(words)
+        .args([":", "-n", "1", "-wdir"])
+        .arg(without.path());
+    let output = command.arg(env!("CARGO_BIN_EXE_saddlery")).args(words).output().unwrap();
+    assert_eq!(output.status.code(), Some(2));
+    assert_eq!(String::from_utf8_lossy(&output.stderr).matches("`mine.spec`").count(), 1);
+}
+
+#[test]
+fn patch_work_is_balanced_and_communication_is_logged() {
+    let line =
+        "solve cavity3d --threads 1 -log_view -ksp_max_it 1 -fieldsplit_0_mg_levels_ksp_max_it 1";
+    let text = run_on(16, line).stdout;
+    let smoother = text.lines().skip_while(|line| !line.contains("mg_levels_1")).nth(1).unwrap();
+    let columns: Vec<f64> =
+        smoother.split_whitespace().rev().take(4).map(|cell| cell.parse().unwrap()).collect();
+    let [imbalance, _, bytes, messages] = columns[..] else { panic!("{smoother}") };
+    assert!(imbalance <= 1.15 && bytes > messages && messages > 0.0, "{smoother}");
+}

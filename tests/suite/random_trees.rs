@@ -1,0 +1,169 @@
+//! Any valid tree either solves its system or says why not.
+
+use std::cell::Cell;
+use std::path::Path;
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+
+const DEEPEST: usize = 4;
+
+/// Spells out the tree that a list of random numbers selects. Zeros select a leaf, so shrinking
+/// the numbers shrinks the tree.
+struct Writer<'a> {
+    draws: std::slice::Iter<'a, usize>,
+    options: String,
+}
+
+impl Writer<'_> {
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.draws.next().unwrap_or(&0) % choices.len()]
+    }
+
+    fn set(&mut self, prefix: &str, key: &str, choices: &[&'static str]) -> &'static str {
+        let value = self.pick(choices);
+        self.options += &format!(" -{prefix}{key} {value}");
+        value
+    }
+
+    fn ksp(&mut self, prefix: &str, depth: usize, block: usize) {
+        const METHODS: [&str; 8] =
+            ["gmres", "fgmres", "gcr", "cg", "minres", "bcgs", "richardson", "chebyshev"];
+        if self.pick(&[true, false]) {
+            self.set(prefix, "ksp_type", &["preonly"]);
+        } else {
+            self.set(prefix, "ksp_type", &METHODS);
+            self.set(prefix, "ksp_max_it", &["1", "2"]);
+        }
+        self.pc(prefix, depth, block);
+    }
+
+    fn pc(&mut self, prefix: &str, depth: usize, block: usize) {
+        let mut types = vec!["jacobi", "none", "pbjacobi", "sor", "ilu", "icc", "lu", "cholesky"];
+        if depth < DEEPEST {
+            types
+                .extend(["bjacobi", "asm", "ksp", "composite", "redundant", "telescope"].repeat(2));
+            types.extend(["fieldsplit"].repeat(8 * (block - 1)));
+        }
+        let below = |suffix: &str| format!("{prefix}{suffix}_");
+        match self.set(prefix, "pc_type", &types) {
+            "sor" => _ = self.set(prefix, "pc_sor_point_block", &["false", "true"]),
+            "ilu" | "icc" => _ = self.set(prefix, "pc_factor_levels", &["0", "1", "3"]),
+            "bjacobi" => {
+                self.set(prefix, "pc_bjacobi_local_blocks", &["1", "2", "5"]);
+                self.ksp(&below("sub"), depth + 1, 1);
+            }
+            "asm" => {
+                self.set(prefix, "pc_asm_local_blocks", &["1", "2", "3"]);
+                self.set(prefix, "pc_asm_type", &["restrict", "basic", "interpolate", "none"]);
+                self.ksp(&below("sub"), depth + 1, block);
+            }
+            "composite" => {
+                self.set(prefix, "pc_composite_type", &["additive", "multiplicative"]);
+                self.set(prefix, "pc_composite_pcs", &["jacobi,sor"]);
+                self.pc(&below("sub_1"), depth + 1, block);
+            }
+            "fieldsplit" => self.fieldsplit(prefix, depth + 1, block),
+            name @ ("ksp" | "redundant" | "telescope") => self.ksp(&below(name), depth + 1, block),
+            _ => {}
+        }
+    }
+
+    fn fieldsplit(&mut self, prefix: &str, depth: usize, block: usize) {
+        let [first, second] = if block == 3 { ["0,1", "2"] } else { ["1", "0"] };
+        self.set(prefix, "pc_fieldsplit_0_fields", &[first]);
+        self.set(prefix, "pc_fieldsplit_1_fields", &[second]);
+        self.ksp(&format!("{prefix}fieldsplit_0_"), depth, block - 1);
+        let last = format!("{prefix}fieldsplit_1_");
+        let types =
+            ["additive", "multiplicative", "symmetric_multiplicative", "schur", "schur", "schur"];
+        if self.set(prefix, "pc_fieldsplit_type", &types) == "schur" {
+            let factors = self.set(
+                prefix,
+                "pc_fieldsplit_schur_fact_type",
+                &["diag", "lower", "upper", "full"],
+            );
+            match self.pick(&["", "inner_", "upper_"]) {
+                suffix @ "inner_" => {
+                    // Named with its own preconditioner, so that `ksp` does not mean the first split's.
+                    self.ksp(&format!("{last}{suffix}"), DEEPEST, block - 1);
+                }
+                suffix @ "upper_" if factors == "full" => {
+                    self.ksp(&format!("{last}{suffix}"), depth, block - 1)
+                }
+                _ => {}
+            }
+            if self.set(
+                prefix,
+                "pc_fieldsplit_schur_precondition",
+                &["a11", "selfp", "full", "self"],
+            ) == "self"
+            {
+                self.set(&last, "ksp_max_it", &["2"]);
+                if depth < DEEPEST && self.set(&last, "pc_type", &["none", "lsc"]) == "lsc" {
+                    self.ksp(&format!("{last}lsc_"), depth + 1, 1);
+                }
+                return;
+            }
+        }
+        self.ksp(&last, depth, 1);
+    }
+}
+
+/// The matrices, with the norm of the solution by an exact solve.
+fn systems(folder: &Path) -> [(String, f64); 2] {
+    ["block3", "stabilised"].map(|name| {
+        let line = format!("linsolve {name}.mtx {name}_rhs.mtx -mat_block_size 3 --threads 1");
+        let exact = crate::common::run_in(folder, None, &format!("{line} -pc_type lu")).succeeds();
+        (line, exact.report["solution_norm"].as_f64().unwrap())
+    })
+}
+
+fn check_trees(cases: u32, ranks: Option<usize>) {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/conformance");
+    let (systems, solved) = (systems(&folder), Cell::new(0));
+    let config = Config {
+        cases,
+        rng_seed: RngSeed::Fixed(2019),
+        failure_persistence: None,
+        max_shrink_iters: 200,
+        ..Config::default()
+    };
+    let outcome = TestRunner::new(config).run(&prop::collection::vec(0..5040usize, 120), |draws| {
+        let mut tree = Writer { draws: draws.iter(), options: String::new() };
+        let (system, norm) = &systems[tree.pick(&[0, 0, 1])];
+        // Only a flexible method tests the true residual whatever is inside it.
+        tree.set("", "ksp_type", &["fgmres", "gcr"]);
+        tree.pc("", 1, 3);
+        let line = format!("{system} -ksp_rtol 1e-8 -ksp_max_it 90{}", tree.options);
+        let run = crate::common::run_in(&folder, ranks, &line);
+        let (report, context) = (&run.report, format!("{line}\n{}", run.stderr));
+        prop_assert!(!run.stderr.contains("not used"), "{context}");
+        if run.status == 0 {
+            prop_assert!(report["true_residual"].as_f64().unwrap() < 1e-7, "{context}");
+            prop_assert!(
+                (report["solution_norm"].as_f64().unwrap() / norm - 1.0).abs() < 1e-4,
+                "{context}"
+            );
+            solved.set(solved.get() + 1);
+        } else {
+            let reason = report["reason"].as_str().unwrap_or_default();
+            prop_assert!(run.status == 1 && reason.starts_with("DIVERGED_"), "{context}");
+            prop_assert!(run.stderr.contains(reason), "{context}");
+        }
+        Ok(())
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+    assert!(2 * solved.get() > cases, "only {} of {cases} trees converge", solved.get());
+}
+
+#[test]
+fn a_random_tree_solves_or_names_its_reason() {
+    check_trees(300, None);
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn a_random_tree_on_three_ranks_solves_or_names_its_reason() {
+    check_trees(12, Some(3));
+}
