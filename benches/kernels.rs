@@ -3,49 +3,57 @@
 //!     cargo bench --bench kernels
 
 use std::hint::black_box;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use criterion::{Criterion, SamplingMode, Throughput};
 
 /// Both have matrices many times larger than the cache.
 const FLOWS: [(&str, &str); 2] = [("cavity2d", "-mesh_refine 4"), ("cavity3d", "-mesh_cells 12")];
 
-/// The seconds of the fastest of the runs that fit in a second, and of at least two.
-fn fastest(kernel: &mut dyn FnMut() -> saddlery::Result<()>) -> saddlery::Result<f64> {
-    let (begin, mut times) = (Instant::now(), Vec::new());
-    while times.len() < 2 || begin.elapsed() < Duration::from_secs(1) {
-        let start = Instant::now();
-        kernel()?;
-        times.push(start.elapsed());
+fn measure(
+    criterion: &mut Criterion,
+    group: &str,
+    name: &str,
+    bytes: Option<usize>,
+    mut kernel: impl FnMut(),
+) {
+    let mut group = criterion.benchmark_group(group);
+    group.sampling_mode(SamplingMode::Flat);
+    if let Some(bytes) = bytes {
+        group.throughput(Throughput::Bytes(bytes as u64));
     }
-    Ok(times.into_iter().min().unwrap_or_default().as_secs_f64())
+    group.bench_function(name, |bencher| bencher.iter(&mut kernel));
 }
 
-/// The bytes a second of a sum over four arrays at once.
-fn bandwidth() -> saddlery::Result<f64> {
+/// A sum over four arrays at once.
+fn bandwidth(criterion: &mut Criterion) {
     let arrays = [1u64, 2, 3, 4].map(|value| vec![value; 1 << 24]);
-    let seconds = fastest(&mut || {
+    let bytes = arrays.iter().map(|array| size_of_val(&array[..])).sum();
+    measure(criterion, "memory", "bandwidth", Some(bytes), || {
         let [a, b, c, d] = black_box(&arrays);
         let terms = a.iter().zip(b).zip(c).zip(d).map(|(((a, b), c), d)| a ^ b ^ c ^ d);
         black_box(terms.fold(0, u64::wrapping_add));
-        Ok(())
-    })?;
-    Ok(arrays.iter().map(|array| size_of_val(&array[..])).sum::<usize>() as f64 / seconds)
+    });
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global()?;
-    let bandwidth = bandwidth()?;
-    println!("memory bandwidth: {:.1} GB/s", bandwidth / 1e9);
+    let mut criterion = Criterion::default()
+        .sample_size(10)
+        .nresamples(1001)
+        .warm_up_time(Duration::from_millis(100))
+        .measurement_time(Duration::from_secs(1))
+        .configure_from_args();
+    bandwidth(&mut criterion);
     for (case, options) in FLOWS {
-        println!("\n{case} {options}");
         let text = format!("include \"{case}\"\n-flow_gamma 1e4 {options}");
         saddlery::kernels::each(&text, &mut |name, bytes, kernel| {
-            let seconds = fastest(kernel)?;
-            let share = bytes.map(|bytes| {
-                format!("{:4.0}% of bandwidth", 100.0 * bytes as f64 / seconds / bandwidth)
-            });
-            println!("  {name:24}{:9.2} ms {}", 1e3 * seconds, share.unwrap_or_default());
+            // Later kernels use what this one leaves, so it runs once even if a filter skips it.
+            kernel()?;
+            measure(&mut criterion, case, name, bytes, || kernel().expect("it has run before"));
             Ok(())
         })?;
     }
+    criterion.final_summary();
     Ok(())
 }

@@ -5,7 +5,7 @@ use crate::input::{Diagnostic, Kind, Location};
 use crate::options::Options;
 use crate::options::database::Entry;
 use crate::solver::NodeType;
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 
 /// The variable that holds options for every run.
 pub(crate) const ENVIRONMENT: &str = "SADDLERY_OPTIONS";

@@ -16,7 +16,7 @@ use crate::options::{Options, Scope};
 use crate::solver::continuation::stepper::Strategy;
 use crate::solver::ksp::method::Krylov;
 use crate::solver::memory::plan::MemoryPlan;
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 use crate::solver::plan::planner::Setup;
 use crate::solver::plan::queries;
 use crate::solver::snes::solver::Nonlinear;

@@ -199,10 +199,11 @@ fn every_shipped_case_is_listed_shown_and_strictly_valid() {
 
 #[test]
 fn the_options_page_is_current() {
-    let page =
-        std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/options.md"))
-            .unwrap();
-    let advice = "run `saddlery options --markdown > docs/options.md`";
+    let page = std::fs::read_to_string(
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/reference/options.md"),
+    )
+    .unwrap();
+    let advice = "run `saddlery options --markdown > docs/reference/options.md`";
     assert!(run("options --markdown").succeeds().stdout == page, "{advice}");
     let filtered = run("options restart").succeeds().stdout;
     assert!(filtered.contains("-ksp_gmres_restart") && !filtered.contains("-snes_rtol"));

@@ -227,9 +227,8 @@ mod tune {
         let words = "-snes_atol 0.1 --vary 'ksp_max_it=0' --vary 'snes_linesearch_damping=0.9'";
         let tuned = run_in(folder.path(), None, &format!("{TINY} --budget 1h {words}")).succeeds();
         assert_eq!(candidates(&tuned).len(), 3);
-        for (race, outcome) in candidates(&tuned).iter().zip(["failed", "different_solution"]) {
-            assert!(race["outcome"] == outcome || race["outcome"] == "cut_off", "{race}");
-        }
+        // Whether the guard or the clock stops each is tested inside the crate, with no clock.
+        assert!(candidates(&tuned).iter().all(|race| race["outcome"] != "won"));
         assert_eq!(tuned.report["best"]["run"], tuned.report["start"]);
         assert!(text(folder.path()).contains("Nothing has beaten al-2d"));
     }

@@ -186,3 +186,61 @@ fn messages_suit_equations_that_are_not_a_flow() {
     let text = square_root("-continuation_values 4,-3").unwrap_err().to_string();
     assert!(text.contains("-3") && !text.contains("Stokes") && !text.contains("Re "), "{text}");
 }
+
+/// Multiplies by a constant.
+#[derive(Clone)]
+struct Halve;
+
+impl Preconditioner for Halve {
+    fn plan(_: &mut NodeOptions) -> Self {
+        Self
+    }
+
+    fn update(&mut self, _: &Matrix) -> Result<()> {
+        Ok(())
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        for (x, b) in x.iter_mut().zip(b) {
+            *x = 0.5 * b;
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn a_registered_preconditioner_can_be_part_of_a_composite() {
+    let a = Matrix::from_triplets(2, chain(2, 4.0)).unwrap();
+    let spec = Spec::new("-ksp_type preonly -pc_type composite -pc_composite_pcs halve,jacobi");
+    let mut solver = LinearSolver::new(&a, &spec.unwrap().register::<Halve>("halve")).unwrap();
+    let mut x = [0.0; 2];
+    solver.solve(&[4.0, 8.0], &mut x).unwrap();
+    assert_eq!(x, [3.0, 6.0]);
+}
+
+#[test]
+fn a_case_run_from_rust_gives_what_the_program_gives() {
+    let options = "-mesh_cells 3 -mesh_refine 1 -continuation_values 10,50";
+    let steps = saddlery::run_case("cavity2d", &Spec::new(options).unwrap()).unwrap();
+    let program = crate::common::run(&format!("solve cavity2d {options}")).succeeds();
+    assert_eq!(steps.iter().map(|step| step.krylov.clone()).collect::<Vec<_>>(), program.krylov());
+    assert_eq!(steps[1].quantities["kinetic_energy"], program.quantity("kinetic_energy"));
+
+    let own = format!("{options} -ksp_type gmres -ksp_max_it 1 -pc_type halve");
+    let failed =
+        saddlery::run_case("cavity2d", &Spec::new(&own).unwrap().register::<Halve>("halve"));
+    assert!(matches!(failed, Err(Error::Failed(failure)) if failure.reason == Reason::DivergedIts));
+    assert_says(saddlery::run_case("cavity2", &Spec::default()), "cavity2d");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_is_no_error_in_the_input() {
+    let a = Matrix::from_triplets(2, chain(2, 4.0)).unwrap();
+    let solve = |file| {
+        let options = format!("-ksp_view_mat ascii:{file}:ascii_matrixmarket");
+        solver(&a, &options).and_then(|mut solver| solver.solve(&[1.0; 2], &mut [0.0; 2]).map(drop))
+    };
+    assert!(matches!(solve("/dev/full"), Err(Error::Io(_))));
+    assert!(matches!(solve("/no/such/folder/a.mtx"), Err(Error::Input(_))));
+}

@@ -26,6 +26,7 @@ mod random_trees;
 mod reference;
 mod reproduce;
 mod signals;
+mod snapshots;
 mod traps;
 mod true_residual;
 mod units;

@@ -94,15 +94,18 @@ fn the_commands_of_the_readme_run() {
 
 #[test]
 fn the_commands_of_the_tutorial_run() {
-    assert!(follow("docs/tutorial.md", SHRUNK) >= 8);
+    assert!(follow("docs/guide/tutorial.md", SHRUNK) >= 8);
 }
 
 /// The README and the pages in `docs`, as paths from the root.
 fn pages() -> Vec<PathBuf> {
-    let entries = fs::read_dir(Path::new(ROOT).join("docs")).unwrap();
-    let docs = entries.map(|entry| Path::new("docs").join(entry.unwrap().file_name()));
-    let docs = docs.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
-    docs.chain(["README.md", "meshes/README.md"].map(PathBuf::from)).collect()
+    let mut pages = ["README.md", "meshes/README.md"].map(PathBuf::from).to_vec();
+    for folder in ["guide", "reference", "benchmarks", "dev"].map(|it| Path::new("docs").join(it)) {
+        let entries = fs::read_dir(Path::new(ROOT).join(&folder)).unwrap();
+        pages.extend(entries.map(|entry| folder.join(entry.unwrap().file_name())));
+    }
+    pages.retain(|path| path.extension().is_some_and(|extension| extension == "md"));
+    pages
 }
 
 /// The targets of a page's links and pictures, apart from those on the web.

@@ -353,3 +353,17 @@ fn smoothing_in_fixed_point_changes_no_count() {
     run(&format!("view {SQUARE} --strict -ksp_mat_precision fixed32"))
         .ends_with(2, &["a fixed number of steps"]);
 }
+
+#[test]
+fn patches_are_batched_whenever_their_solver_is_exact() {
+    let start = "solve cavity2d -mesh_cells 2 --re 10 -log_view -fieldsplit_velocity_mg_levels_";
+    let calls_children = |option: &str| {
+        let solved = run(&format!("{start}{option}")).succeeds();
+        (solved.stdout.contains("sub: ksp preonly"), solved.steps()[0]["residuals"].clone())
+    };
+    let with_lu = calls_children("sub_pc_type lu");
+    assert!(!with_lu.0);
+    assert_eq!(calls_children("sub_pc_type cholesky"), with_lu);
+    assert!(calls_children("sub_pc_type ilu").0);
+    assert!(calls_children("sub_ksp_converged_reason").0);
+}

@@ -5,7 +5,21 @@ use serde_json::Value;
 
 #[test]
 fn flows_match_an_independent_model() {
-    let cases: Vec<Value> = serde_json::from_str(include_str!("../data/reference.json")).unwrap();
+    check_reference("", run);
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn flows_on_meshes_match_it_on_three_ranks() {
+    check_reference("mesh-", |line| crate::common::run_on(3, line));
+}
+
+/// Solves the recorded cases whose names begin with `start`.
+fn check_reference(start: &str, run: impl Fn(&str) -> Run) {
+    let mut cases: Vec<Value> =
+        serde_json::from_str(include_str!("../data/reference.json")).unwrap();
+    cases.retain(|case| case["name"].as_str().unwrap().starts_with(start));
+    assert!(cases.len() >= 3);
     for case in cases {
         let ours = run(&format!("solve {} --strict", case["args"].as_str().unwrap())).succeeds();
         assert_eq!(ours.report["dofs"], case["dofs"]);

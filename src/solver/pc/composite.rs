@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::python::Plan;
+use super::role::Plan;
 use super::role::read_use_operator;
 use crate::error::Result;
 use crate::linalg::{Operator, vector};

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::python::Plan;
+use super::role::Plan;
 use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::linalg::incomplete::ilu::{self, IncompleteLu, Pivot, Soundness};

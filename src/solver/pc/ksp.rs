@@ -1,6 +1,6 @@
 //! A whole linear solve as a preconditioner.
 
-use super::python::Plan;
+use super::role::Plan;
 use super::role::read_use_operator;
 use crate::options::Prefix;
 use crate::solver::{Builder, NodeType, Planner};

@@ -1,6 +1,6 @@
 //! No preconditioner: x = b.
 
-use super::python::Plan;
+use super::role::Plan;
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::solver::inverse::Inverse;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::python::Plan;
+use super::role::Plan;
 use crate::error::Result;
 use crate::linalg::{Matrix, Operator};
 use crate::solver::inverse::Inverse;

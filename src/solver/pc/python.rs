@@ -1,11 +1,9 @@
 //! Firedrake's `-pc_type python`: each class is run by the node that does its job.
 
+use super::role::Plan;
 use crate::input::nearest;
 use crate::options::{Kind, Prefix};
-use crate::solver::inverse::Inverse;
 use crate::solver::{Builder, NodeType, Planner};
-
-pub(crate) type Plan = Builder<dyn Inverse>;
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("python", "A Firedrake class, run by the node that does its job", plan);

@@ -11,7 +11,7 @@ use crate::solver::{Builder, NodeLog, NodeType, Planner, Poll, SystemInfo, Work}
 pub(crate) const SUMMARY: &str = "A preconditioner";
 
 /// A planned preconditioner.
-type Plan = Builder<dyn Inverse>;
+pub(crate) type Plan = Builder<dyn Inverse>;
 
 /// The type for a system when none is named.
 fn default_type(info: &SystemInfo) -> &'static str {

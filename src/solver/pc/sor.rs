@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::python::Plan;
+use super::role::Plan;
 use crate::error::Result;
 use crate::linalg::incomplete::relaxation::{self, Relaxation, Sweep};
 use crate::linalg::{Matrix, Operator, vector};

@@ -12,7 +12,7 @@ use crate::options::parse::value;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::pc::composite::Composition;
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 use crate::solver::pc::schur::factorisation;
 use crate::solver::{Builder, NodeType, Planner, System};
 

@@ -15,7 +15,7 @@ use crate::solver::discretisation::TransferFlag;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::memory::workload::Share;
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, Coarser, Correction, NodeType, Planner, System, SystemInfo};
 
 pub(crate) const NODE: NodeType<Plan> = NodeType::new("mg", "Geometric multigrid", plan);

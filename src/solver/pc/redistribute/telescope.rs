@@ -4,7 +4,7 @@
 
 use super::redistributed::{Destination, Redistributed};
 use crate::options::{Kind, Prefix};
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, Planner};
 
 pub(crate) const TELESCOPE: NodeType<Plan> = NodeType::new(

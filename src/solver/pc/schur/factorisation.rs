@@ -11,7 +11,7 @@ use crate::options::Kind;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::{Ksp, KspPlan};
 use crate::solver::pc::fieldsplit::split::Split;
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, Planner, SchurBlocks, System};
 
 /// The factors of L diag(A, S) U that are kept.

@@ -19,7 +19,7 @@ use crate::linalg::{Matrix, Operator, vector};
 use crate::options::Prefix;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, Planner, SchurBlocks, System, SystemInfo};
 
 pub(crate) const NODE: NodeType<Plan> =

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::linalg::{Operator, vector};
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Plan> =

@@ -13,7 +13,7 @@ use crate::options::{Kind, Prefix};
 use crate::parallel::{Comm, Layout};
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, NullSpace, Planner, System, SystemInfo};
 
 pub(crate) const BJACOBI: NodeType<Plan> =

@@ -13,7 +13,7 @@ use crate::linalg::{Jagged, Precision, Subdomains, vector};
 use crate::options::Kind;
 use crate::solver::discretisation::Direction;
 use crate::solver::inverse::Inverse;
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, PatchShape, Planner, System, SystemInfo};
 
 pub(crate) const NODE: NodeType<Plan> =

@@ -17,7 +17,7 @@ use crate::linalg::{IndexSet, Matrix, Operator, vector};
 use crate::options::Kind;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
-use crate::solver::pc::python::Plan;
+use crate::solver::pc::role::Plan;
 use crate::solver::pc::role::read_use_operator;
 use crate::solver::{Builder, NodeLog, NodeType, Planner, System, SystemInfo, Work};
 use aggregation::{Rule, aggregate};
