@@ -56,7 +56,7 @@ impl Error {
         }
     }
 
-    /// A fault in the input that has no place in a file.
+    /// An error in the input that has no place in a file.
     pub fn input(message: impl Into<String>) -> Self {
         Diagnostic::error(message).into()
     }
@@ -87,14 +87,14 @@ impl Error {
 }
 
 impl From<Diagnostic> for Error {
-    fn from(fault: Diagnostic) -> Self {
-        Self::Input(vec![fault])
+    fn from(error: Diagnostic) -> Self {
+        Self::Input(vec![error])
     }
 }
 
 impl From<Vec<Diagnostic>> for Error {
-    fn from(faults: Vec<Diagnostic>) -> Self {
-        Self::Input(faults)
+    fn from(errors: Vec<Diagnostic>) -> Self {
+        Self::Input(errors)
     }
 }
 
@@ -106,7 +106,7 @@ pub struct Failure {
     pub path: String,
     /// That node's reason.
     pub reason: Reason,
-    /// The residual, row or patch at fault.
+    /// The residual, row or patch that caused it.
     pub detail: String,
     /// What in the problem may have caused it, each with a remedy.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -129,7 +129,7 @@ pub enum Reason {
     ConvergedRtol,
     /// The linear residual fell below `-ksp_atol`.
     ConvergedAtol,
-    /// A fixed number of linear steps was asked for, and taken.
+    /// A fixed number of linear iterations was asked for, and taken.
     ConvergedIts,
     /// The Krylov space holds the exact solution.
     ConvergedHappyBreakdown,

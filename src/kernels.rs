@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::flow::solver_hooks::description::BUBBLE_SCALING;
-use crate::flow::{Case, Flow, MeshFiles};
+use crate::flow::{Case, Flow, MeshFiles, registry};
 use crate::linalg::direct::SparseLu;
 use crate::linalg::direct::controls::Controls;
 use crate::linalg::{BatchedLu, Operator, Precision, Rounded, Subdomains, vector};
@@ -20,10 +20,12 @@ pub type Measure<'a> =
 
 /// Hands each kernel of the velocity solver to `measure`, for the flow of the options `text`.
 pub fn each(text: &str, measure: Measure) -> Result<()> {
-    let (mut options, comm) = (Options::default(), Comm::solo());
+    let mut options = Options::default();
+    let comm = Comm::solo();
     options.read_str("benchmark", text)?;
-    let (case, faults) = Planner::alone(&options, 1, |it| Case::read(it, &MeshFiles::default()));
-    let case = Arc::new(case.ok_or(Error::Input(faults))?);
+    let (case, errors) =
+        Planner::alone(registry(), &options, 1, |it| Case::read(it, &MeshFiles::default()));
+    let case = Arc::new(case.ok_or(Error::Input(errors))?);
     let (flow, _) = Flow::new(&case, &comm)?;
     let (_, info) = &case.info(1).fields[0];
     let whole = flow.jacobian();
@@ -31,7 +33,8 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
     flow.select(Stage::At(100.0), &mut x)?;
 
     let velocity = whole.block(&whole.nest()?.field(0))?;
-    let (matrix, n) = (velocity.matrix()?, velocity.layout.owned());
+    let matrix = velocity.matrix()?;
+    let n = velocity.layout.owned();
     measure("residual", None, &mut || flow.residual(&x, &mut f))?;
     measure("Jacobian", None, &mut || {
         flow.linearise(&x).and_then(|()| matrix.refresh().map(drop))
@@ -63,7 +66,8 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
         })?;
     }
 
-    let (basis, mut products) = (vec![b.to_vec(); 8], [0.0; 8]);
+    let basis = vec![b.to_vec(); 8];
+    let mut products = [0.0; 8];
     measure("Gram-Schmidt", None, &mut || {
         vector::dots(&comm, &basis, y, &mut products);
         vector::deflate(&comm, &[0.0; 8], &basis, y);

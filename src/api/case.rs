@@ -81,7 +81,7 @@ impl Observer for Monitors {
 
     fn tell(&self, _: &str) {}
 
-    fn remark(&self, diagnostics: &[Diagnostic]) {
+    fn diagnose(&self, diagnostics: &[Diagnostic]) {
         for diagnostic in diagnostics {
             self.0.print(&diagnostic.to_string());
         }

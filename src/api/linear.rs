@@ -79,7 +79,9 @@ impl Structure {
 fn check_row_sums(matrix: &Matrix) -> Result<()> {
     matrix.0.refresh()?;
     let mut sums = vec![(0.0, 0.0); matrix.rows()];
-    matrix.for_each(|i, _, value| sums[i] = (sums[i].0 + value, sums[i].1 + value.abs()));
+    matrix.for_each(|i, _, value| {
+        sums[i] = (sums[i].0 + value, sums[i].1 + value.abs());
+    });
     let mut rows = matrix.0.layout().range().zip(sums);
     rows.find(|(_, (sum, size))| sum.abs() > NEGLIGIBLE_SUM * size).map_or(Ok(()), |(row, (sum, _))| {
         Err(Error::input(format!(
@@ -119,7 +121,8 @@ impl LinearPlan {
 
     /// Analyses the matrix and builds the preconditioner. Collective.
     pub fn bind(&self, matrix: &Matrix) -> Result<LinearSolver> {
-        let (stamp, null_vector) = (matrix.0.refresh()?, self.null_vector(matrix));
+        let stamp = matrix.0.refresh()?;
+        let null_vector = self.null_vector(matrix);
         let mut ksp = self.solver(matrix, null_vector.clone())?;
         ksp.update_if_changed()?;
         let mut solver = LinearSolver {
@@ -130,10 +133,10 @@ impl LinearPlan {
             review: Review::new(matrix),
             ksp,
             outcome: None,
-            remarks: Vec::new(),
-            option_remarks: 0,
+            diagnostics: Vec::new(),
+            option_diagnostics: 0,
         };
-        solver.reset_remarks();
+        solver.reset_diagnostics();
         Ok(solver)
     }
 
@@ -182,22 +185,22 @@ pub struct LinearSolver {
     review: Review,
     ksp: Box<Ksp>,
     outcome: Option<Outcome>,
-    remarks: Vec<Diagnostic>,
+    diagnostics: Vec<Diagnostic>,
     /// How many of those, the first, are about the options.
-    option_remarks: usize,
+    option_diagnostics: usize,
 }
 
 impl LinearSolver {
     /// Checks the whole of `spec`, and then builds its preconditioners from `matrix`.
     ///
     /// # Errors
-    /// [`Error::Input`] with every fault in the options, or [`Error::Failed`] with the node and
+    /// [`Error::Input`] with every error in the options, or [`Error::Failed`] with the node and
     /// the row where a preconditioner broke down.
     pub fn new(matrix: &Matrix, spec: &Spec) -> Result<Self> {
         let planned = spec.plan(&ROOT)?;
         let mut solver = planned.plan.bind(matrix)?;
-        solver.option_remarks = planned.remarks.len();
-        solver.remarks.splice(..0, planned.remarks);
+        solver.option_diagnostics = planned.diagnostics.len();
+        solver.diagnostics.splice(..0, planned.diagnostics);
         Ok(solver)
     }
 
@@ -217,10 +220,10 @@ impl LinearSolver {
         check_length("the right-hand side", b, rows)?;
         check_length("the solution", x, rows)?;
         self.follow_matrix()?;
-        self.reset_remarks();
+        self.reset_diagnostics();
         self.ksp.update_if_changed()?;
         let outcome = self.outcome.insert(self.ksp.solve(b, x, self.plan.has_guess)?.clone());
-        self.remarks.extend(self.review.warnings(&self.ksp, outcome, b, x)?);
+        self.diagnostics.extend(self.review.warnings(&self.ksp, outcome, b, x)?);
         if outcome.reason.converged() { Ok(outcome.clone()) } else { Err(self.ksp.failure()) }
     }
 
@@ -240,10 +243,10 @@ impl LinearSolver {
         Ok(())
     }
 
-    /// Leaves the remarks about the options and the matrix.
-    fn reset_remarks(&mut self) {
-        self.remarks.truncate(self.option_remarks);
-        self.remarks.extend(self.null_vector.as_ref().map(|found| {
+    /// Leaves the diagnostics about the options and the matrix.
+    fn reset_diagnostics(&mut self) {
+        self.diagnostics.truncate(self.option_diagnostics);
+        self.diagnostics.extend(self.null_vector.as_ref().map(|found| {
             Diagnostic::note(format!(
                 "the matrix is singular, with a constant null vector on {}; the solution is taken \
                  with zero mean there",
@@ -270,7 +273,7 @@ impl LinearSolver {
     /// The warnings and notes about the options, the matrix and the last solve, which the library
     /// never prints.
     pub fn remarks(&self) -> &[Diagnostic] {
-        &self.remarks
+        &self.diagnostics
     }
 }
 

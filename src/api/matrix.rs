@@ -64,7 +64,7 @@ impl Matrix {
     /// Reads a Matrix Market or PETSc binary file, which may be gzipped.
     ///
     /// # Errors
-    /// A file that cannot be read, with the line or row at fault.
+    /// A file that cannot be read, with the line or row of the error.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         Ok(Self(io::read_system(path.as_ref())?.matrix.distribute(&Comm::solo(), 1)))
     }
@@ -83,7 +83,8 @@ impl Matrix {
         entries: impl IntoIterator<Item = (usize, usize, f64)>,
     ) -> Result<()> {
         // Only a preconditioner's matrix has blocks, and that is never lent for writing.
-        let (pattern, rows) = (self.0.pattern(), self.rows());
+        let pattern = self.0.pattern();
+        let rows = self.rows();
         let mut values = vec![0.0; pattern.entries()];
         for (i, j, value) in entries {
             check_entry(rows, (i, j, value))?;
@@ -97,7 +98,9 @@ impl Matrix {
 
     /// Calls `visit(row, column, value)` for each stored entry, in no promised order.
     pub fn for_each(&self, mut visit: impl FnMut(usize, usize, f64)) {
-        self.0.for_each(|i, j, value| visit(i, j as usize, value));
+        self.0.for_each(|i, j, value| {
+            visit(i, j as usize, value);
+        });
     }
 
     /// The product with `x`.

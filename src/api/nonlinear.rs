@@ -72,7 +72,7 @@ pub struct NonlinearSolver {
     continuation: Continuation,
     jacobian: Matrix,
     system: System,
-    remarks: Vec<Diagnostic>,
+    diagnostics: Vec<Diagnostic>,
 }
 
 const ROOT: NodeType<Option<(Structure, Continuation)>> =
@@ -97,15 +97,15 @@ impl NonlinearSolver {
     /// values.
     ///
     /// # Errors
-    /// [`Error::Input`] with every fault in the options.
+    /// [`Error::Input`] with every error in the options.
     pub fn new(jacobian: Matrix, spec: &Spec) -> Result<Self> {
         let planned = spec.plan(&ROOT)?;
         let (structure, continuation) = planned.plan;
         let system = structure.system(&jacobian)?;
-        Ok(Self { continuation, jacobian, system, remarks: planned.remarks })
+        Ok(Self { continuation, jacobian, system, diagnostics: planned.diagnostics })
     }
 
-    /// Walks from the guess in `x` to the solution at the last value. `observe` sees each
+    /// Continues from the guess in `x` to the solution at the last value. `observe` sees each
     /// converged step with its solution.
     ///
     /// # Errors
@@ -131,7 +131,7 @@ impl NonlinearSolver {
 
     /// The warnings and notes about the options, which the library never prints.
     pub fn remarks(&self) -> &[Diagnostic] {
-        &self.remarks
+        &self.diagnostics
     }
 }
 
@@ -165,7 +165,9 @@ impl snes::equations::Equations for Bound<'_> {
         let mut own = Matrix(self.solver.jacobian.0.clone());
         if !std::sync::Arc::ptr_eq(&jacobian.0, &own.0) {
             let mut entries = Vec::new();
-            jacobian.for_each(|i, j, value| entries.push((i, j, value)));
+            jacobian.for_each(|i, j, value| {
+                entries.push((i, j, value));
+            });
             own.set_values(entries)?;
         }
         Ok(())

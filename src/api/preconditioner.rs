@@ -59,7 +59,7 @@ pub trait Preconditioner: Clone + Send + Sync + 'static {
 
 /// The options under a node's prefix. A key has no dash, and ignores letter case.
 ///
-/// Reading never fails: a bad value is reported with all other faults when the solver is made.
+/// Reading never fails: a bad value is reported with all other errors when the solver is made.
 pub struct NodeOptions<'a>(&'a mut Planner);
 
 impl NodeOptions<'_> {
@@ -77,7 +77,7 @@ impl NodeOptions<'_> {
         self.0.real(&key.to_lowercase(), default, range, help)
     }
 
-    /// A whole number in `range`.
+    /// An integer in `range`.
     ///
     /// # Panics
     /// If `default` is out of the range.
@@ -113,18 +113,23 @@ pub(crate) fn plan<P: Preconditioner>(options: &mut Planner) -> Builder<dyn Inve
     // The library does not estimate memory.
     options.memory.negligible();
     let planned = P::plan(&mut NodeOptions(options));
-    Builder::new(move |system| Ok(Custom(planned.clone(), Matrix(system.matrix()?))))
+    Builder::new(move |system| {
+        Ok(Custom { preconditioner: planned.clone(), pmat: Matrix(system.matrix()?) })
+    })
 }
 
-struct Custom<P>(P, Matrix);
+struct Custom<P> {
+    preconditioner: P,
+    pmat: Matrix,
+}
 
 impl<P: Preconditioner> Inverse for Custom<P> {
     fn update(&mut self) -> Result<()> {
-        self.1.0.refresh()?;
-        self.0.update(&self.1)
+        self.pmat.0.refresh()?;
+        self.preconditioner.update(&self.pmat)
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        self.0.apply(b, x)
+        self.preconditioner.apply(b, x)
     }
 }

@@ -42,12 +42,14 @@ impl Review {
         b: &[f64],
         x: &[f64],
     ) -> Result<Vec<Diagnostic>> {
-        let (system, mut warnings) = (ksp.system(), Vec::new());
+        let system = ksp.system();
+        let mut warnings = Vec::new();
         let size = vector::norm(system.comm(), b);
         if size == 0.0 || !outcome.reason.converged() {
             return Ok(warnings);
         }
-        let (allowed, mut b) = (ksp.allowed_residual(size) / size, Cow::from(b));
+        let allowed = ksp.allowed_residual(size) / size;
+        let mut b = Cow::from(b);
         if let Some(null_space) = system.null_space.as_ref().filter(|it| !it.is_detected) {
             let least = null_space.inconsistency(&b).unwrap_or(0.0) / size;
             if least > allowed {

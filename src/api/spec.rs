@@ -41,7 +41,7 @@ impl Spec {
     /// The options in `text`.
     ///
     /// # Errors
-    /// The faults of syntax, each with its line and column.
+    /// The syntax errors, each with its line and column.
     pub fn new(text: &str) -> Result<Self> {
         Self::default().with(text)
     }
@@ -58,7 +58,7 @@ impl Spec {
     /// Adds the options in a file, or in the shipped spec of that name.
     ///
     /// # Errors
-    /// A file that cannot be read, or its faults of syntax.
+    /// A file that cannot be read, or its syntax errors.
     pub fn with_file(mut self, path: impl AsRef<Path>) -> Result<Self> {
         let location = match path.as_ref().to_str() {
             Some(name) => Location::find(name, Kind::Spec)?,

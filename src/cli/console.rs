@@ -43,13 +43,13 @@ impl Console {
     /// Reports how the run ended, and gives the exit status.
     pub fn finish(&self, result: Result<()>) -> ExitCode {
         self.bar.get().inspect(|bar| bar.finish_and_clear());
-        // A reader that has left, as `head` does, is no fault.
+        // A reader that has left, as `head` does, is not an error.
         let broken =
             self.broken.get().filter(|error| error.kind() != std::io::ErrorKind::BrokenPipe);
         let written =
             broken.map_or(Ok(()), |error| Err(Error::output("write to standard output", error)));
         let Err(error) = result.and(written) else { return ExitCode::SUCCESS };
-        self.remark(&error.diagnostics());
+        self.diagnose(&error.diagnostics());
         let status = match error {
             Error::Failed(_) => 1,
             Error::Input(_) | Error::Io(_) | Error::Internal(_) => 2,
@@ -78,16 +78,17 @@ impl Observer for Console {
     }
 
     /// Shows warnings and errors, and unless quiet, notes.
-    fn remark(&self, remarks: &[Diagnostic]) {
+    fn diagnose(&self, diagnostics: &[Diagnostic]) {
         let colour = std::io::stderr().is_terminal()
             && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-        for remark in remarks
+        for diagnostic in diagnostics
             .iter()
             .filter(|r| self.speaks && (!self.quiet || r.is_error() || r.is_warning()))
         {
             // If standard error is gone there is no one to tell.
-            let _ = self
-                .above_bar(|| writeln!(std::io::stderr(), "{}", remark.render(colour).trim_end()));
+            let _ = self.above_bar(|| {
+                writeln!(std::io::stderr(), "{}", diagnostic.render(colour).trim_end())
+            });
         }
     }
 

@@ -76,7 +76,7 @@ fn start_threads(threads: Option<u16>, world: &World, console: &Console) -> Resu
         if threads.replace(1) > Some(1) {
             return Err(Error::input(format!("{cause}, so `--threads` has to be 1")));
         }
-        console.remark(&[Diagnostic::note(format!("{cause}, so each rank has one thread"))]);
+        console.diagnose(&[Diagnostic::note(format!("{cause}, so each rank has one thread"))]);
     }
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     let threads = threads.map_or((cores / world.neighbours).max(1), usize::from);

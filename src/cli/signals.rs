@@ -35,7 +35,8 @@ pub(super) fn watch() {
     let signals = stopping();
     set_mask(libc::SIG_BLOCK, &signals);
     let wait = move || {
-        let (mut signal, mut first) = (0, None);
+        let mut signal = 0;
+        let mut first = None;
         loop {
             // SAFETY: both pointers are to live values of the right types.
             if unsafe { libc::sigwait(&signals, &mut signal) } == 0 {

@@ -19,18 +19,18 @@ pub(crate) fn table(tree: &Tree, logs: &[Arc<NodeLog>], comm: &Comm) -> String {
                 || format!("{lead}{}", tree.0[node].title()),
                 |name| format!("{rail}({name})"),
             );
-            rows.extend(figures(log, comm).map(|figures| (title, figures)));
+            rows.extend(results(log, comm).map(|results| (title, results)));
         }
     });
     let width = rows.iter().map(|(title, _)| title.chars().count()).max().unwrap_or(0);
     let heading = "  analyse s  updates  update s    calls    call s  messages        bytes  reductions  imbalance";
     let lines: String =
-        rows.iter().map(|(title, figures)| format!("{title:width$}{figures}\n")).collect();
+        rows.iter().map(|(title, results)| format!("{title:width$}{results}\n")).collect();
     format!("\n{:width$}{heading}\n{lines}{LEGEND}", "node")
 }
 
 /// One node's columns; nothing if it never ran.
-fn figures(log: &NodeLog, comm: &Comm) -> Option<String> {
+fn results(log: &NodeLog, comm: &Comm) -> Option<String> {
     let Traffic { messages, bytes, reductions } = log.traffic();
     let work = [Work::Analyse, Work::Update, Work::Apply].map(|stage| log.work(stage));
     let ranks = comm.all_gather_values(&(work, [messages, bytes, reductions, log.load()]));

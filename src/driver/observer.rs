@@ -17,7 +17,7 @@ pub(crate) trait Observer {
     fn tell(&self, text: &str);
 
     /// Takes warnings and notes.
-    fn remark(&self, diagnostics: &[Diagnostic]);
+    fn diagnose(&self, diagnostics: &[Diagnostic]);
 
     /// Learns that `done` of `total` pieces of work are finished, and what is under way.
     fn progress(&self, done: usize, total: usize, message: String);

@@ -11,7 +11,7 @@ use crate::error::{Error, Failure, Result};
 use crate::options::tree::Tree;
 use crate::parallel::{Comm, memory};
 
-/// What every run reports, round what is particular to the command.
+/// What every run reports, around what is particular to the command.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Report<T> {
     pub converged: bool,
@@ -35,7 +35,8 @@ impl<T: Serialize> Report<T> {
     pub fn new(
         comm: &Comm,
         tree: &Tree,
-        (start, dofs): (Instant, u64),
+        start: Instant,
+        dofs: u64,
         result: &Result<()>,
         details: T,
     ) -> Self {

@@ -37,19 +37,20 @@ pub(crate) struct Layers<'a> {
     case: Options,
     /// Each spec as a source of its own.
     given: Options,
-    faults: Vec<Diagnostic>,
+    errors: Vec<Diagnostic>,
     specs: &'a Specs,
 }
 
 impl<'a> Layers<'a> {
-    pub(crate) fn new(case: Options, faults: Option<Vec<Diagnostic>>, specs: &'a Specs) -> Self {
-        let (mut given, mut faults) = (Options::default(), faults.unwrap_or_default());
+    pub(crate) fn new(case: Options, errors: Option<Vec<Diagnostic>>, specs: &'a Specs) -> Self {
+        let mut given = Options::default();
+        let mut errors = errors.unwrap_or_default();
         for name in specs.specs.iter().filter(|name| !is_none(name)) {
-            let file = Location::find(name, Kind::Spec).map_err(|fault| vec![fault]);
-            faults.extend(file.and_then(|file| given.read(&file)).err().unwrap_or_default());
+            let file = Location::find(name, Kind::Spec).map_err(|error| vec![error]);
+            errors.extend(file.and_then(|file| given.read(&file)).err().unwrap_or_default());
         }
         given.append(&specs.inline);
-        Self { case, given, faults, specs }
+        Self { case, given, errors, specs }
     }
 
     /// Whether the specs take the place of the default solver. Those that name neither a method
@@ -70,9 +71,10 @@ impl<'a> Layers<'a> {
         default: Option<Location>,
         overrides: &[String],
     ) -> Result<Options> {
-        let (mut options, mut faults) = (self.case.clone(), self.faults.clone());
+        let mut options = self.case.clone();
+        let mut errors = self.errors.clone();
         let mut keep =
-            |result: Result<(), Vec<Diagnostic>>| faults.extend(result.err().unwrap_or_default());
+            |result: Result<(), Vec<Diagnostic>>| errors.extend(result.err().unwrap_or_default());
         if let Some(default) = default {
             keep(options.read(&default));
         }
@@ -87,7 +89,7 @@ impl<'a> Layers<'a> {
         if let Some(prefix) = &self.specs.prefix {
             options.strip_prefix(prefix, first_spec);
         }
-        if faults.is_empty() { Ok(options) } else { Err(Error::Input(faults)) }
+        if errors.is_empty() { Ok(options) } else { Err(Error::Input(errors)) }
     }
 }
 

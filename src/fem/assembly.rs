@@ -33,8 +33,11 @@ impl AssemblyMap {
     /// one; `column` says whether a trial node has a column. With `diagonal`, every row also has
     /// its diagonal block. Collective.
     pub fn of_matrix(
-        (test, layout, row): (&Space, &Layout, &(dyn Fn(u32) -> Option<usize> + Sync)),
-        (trial, column): (&Space, &(dyn Fn(u32) -> bool + Sync)),
+        test: &Space,
+        layout: &Layout,
+        row: &(dyn Fn(u32) -> Option<usize> + Sync),
+        trial: &Space,
+        column: &(dyn Fn(u32) -> bool + Sync),
         diagonal: bool,
     ) -> (Self, Arc<Pattern>) {
         let row = |node: u32| if (node as usize) < test.owned() { row(node) } else { None };
@@ -42,7 +45,8 @@ impl AssemblyMap {
         let touches = cells.clone().flat_map(|cell| {
             test.nodes(cell).iter().filter_map(move |&node| Some((row(node)?, cell as u32)))
         });
-        let (mut graph, mut columns) = (Jagged::default(), Vec::new());
+        let mut graph = Jagged::default();
+        let mut columns = Vec::new();
         for (around, own) in Jagged::group(layout.owned(), touches).iter().zip(layout.range()) {
             let nodes = around
                 .iter()
@@ -85,11 +89,14 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     pub fn new(mesh: &Mesh) -> Self {
-        let (mut taken, mut colours) = (vec![0u128; mesh.points.len()], vec![Vec::new(); 128]);
+        let mut taken = vec![0u128; mesh.points.len()];
+        let mut colours = vec![Vec::new(); 128];
         for (chunk, vertices) in mesh.cells.chunks(CHUNK * mesh.shape.corners()).enumerate() {
             let colour = vertices.iter().fold(0, |all, &v| all | taken[v as usize]).trailing_ones();
             if colour < 128 {
-                vertices.iter().for_each(|&v| taken[v as usize] |= 1 << colour);
+                for &v in vertices {
+                    taken[v as usize] |= 1 << colour;
+                }
                 colours[colour as usize].push(chunk);
             } else {
                 colours.push(vec![chunk]);
@@ -149,7 +156,9 @@ unsafe fn add_cells<const W: usize>(
             if target != NONE {
                 // SAFETY: the caller has this slot to itself, and the reference ends here.
                 let sum = unsafe { values.part(target as usize * W, W) };
-                (0..W).for_each(|k| sum[k] += block[k].0[lane]);
+                for k in 0..W {
+                    sum[k] += block[k].0[lane];
+                }
             }
         }
     }

@@ -40,10 +40,11 @@ impl DirichletDofs {
         });
         fixed.dedup_by_key(|entry| entry.0);
 
-        let (mut owned, mut local) = (vec![0u64; space.owned()], Vec::new());
-        fixed.iter().for_each(|&(unknown, _)| {
-            owned[unknown as usize / dim] |= 1 << (unknown as usize % dim)
-        });
+        let mut owned = vec![0u64; space.owned()];
+        let mut local = Vec::new();
+        for &(unknown, _) in &fixed {
+            owned[unknown as usize / dim] |= 1 << (unknown as usize % dim);
+        }
         space.extend(1, &owned, &mut local);
         Self { fixed, masks: local.into_iter().map(|mask| mask as u8).collect(), dim }
     }

@@ -67,10 +67,10 @@ pub(crate) struct Element {
     pub family: ElementFamily,
     pub nodes: Vec<BarycentricNode<'static>>,
     /// The parts of the cell in which the basis is polynomial: for most elements, one.
-    pieces: Vec<Piece>,
+    pieces: Vec<PolynomialPiece>,
 }
 
-struct Piece {
+struct PolynomialPiece {
     corners: Vec<Point>,
     span: Vec<Polynomial>,
     /// The element's nodes that lie in this piece.
@@ -126,7 +126,7 @@ impl Element {
                 let vandermonde = Mat::from_fn(own.len(), own.len(), |i, j| {
                     span[j].at(shape.reference_point(own[i]))
                 });
-                Piece {
+                PolynomialPiece {
                     corners: corners.iter().map(|corner| shape.reference_point(corner)).collect(),
                     nodes: own
                         .iter()
@@ -160,7 +160,7 @@ impl Element {
     /// The same on a facet, with weights that add up to one.
     pub fn facet_rule(&self, side: usize, degree: usize) -> Quadrature {
         let (origin, slopes) = self.shape.height(side);
-        let on_facet = |piece: &Piece| {
+        let on_facet = |piece: &PolynomialPiece| {
             piece
                 .corners
                 .iter()
@@ -176,7 +176,9 @@ impl Element {
             .collect();
         let mut rule = Quadrature::on_simplex(self.shape.dim() - 1, degree).repeated(&parts);
         let total: f64 = rule.weights.iter().sum();
-        rule.weights.iter_mut().for_each(|weight| *weight /= total);
+        for weight in &mut rule.weights {
+            *weight /= total;
+        }
         rule
     }
 
@@ -202,7 +204,7 @@ impl Element {
 
     /// Each basis function at `x`, differentiated along `axes`.
     fn derivatives(&self, x: Point, axes: &[usize]) -> Vec<f64> {
-        let of_piece = |piece: &Piece, axes: &[usize]| -> Vec<f64> {
+        let of_piece = |piece: &PolynomialPiece, axes: &[usize]| -> Vec<f64> {
             let derive =
                 |p: &Polynomial| axes.iter().fold(p.clone(), |p, &axis| p.derivative(axis)).at(x);
             let of_span: Vec<f64> = piece.span.iter().map(derive).collect();
@@ -216,12 +218,16 @@ impl Element {
             (0..piece.nodes.len()).map(combine).collect()
         };
         // Several pieces are linear, and none of its functions is negative in the one that holds x.
-        let depth = |piece: &Piece| of_piece(piece, &[]).into_iter().fold(f64::INFINITY, f64::min);
+        let depth = |piece: &PolynomialPiece| {
+            of_piece(piece, &[]).into_iter().fold(f64::INFINITY, f64::min)
+        };
         let piece = self.pieces[1..].iter().fold(&self.pieces[0], |best, piece| {
             if depth(piece) > depth(best) { piece } else { best }
         });
         let mut all = vec![0.0; self.len()];
-        piece.nodes.iter().zip(of_piece(piece, axes)).for_each(|(&node, value)| all[node] = value);
+        for (&node, value) in piece.nodes.iter().zip(of_piece(piece, axes)) {
+            all[node] = value;
+        }
         all
     }
 

@@ -43,7 +43,8 @@ impl<const D: usize> Geometry<D> {
                 edges[k][a] = x[k + 1][a] - x[0][a];
             }
         }
-        let (mut inverse, mut determinant) = ([[Lanes::ZERO; D]; D], Lanes::ZERO);
+        let mut inverse = [[Lanes::ZERO; D]; D];
+        let mut determinant = Lanes::ZERO;
         for k in 0..D {
             let (p, q) = (&edges[(k + 1) % 3], &edges[(k + 2) % 3]);
             for a in 0..D {

@@ -1,4 +1,4 @@
-//! Patches of a mesh: the entities that they are built round, and the nodes that they hold.
+//! Patches of a mesh: the entities that they are built around, and the nodes that they hold.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +16,7 @@ pub(crate) struct PatchSeeds {
     centres: Vec<Point>,
 }
 
-/// Which nodes of the cells round an entity a patch holds.
+/// Which nodes of the cells around an entity a patch holds.
 #[derive(Clone, Copy)]
 pub(crate) enum Reach {
     /// Those on the entity itself.
@@ -91,19 +91,23 @@ impl PatchSeeds {
         self.places.len()
     }
 
-    /// The local nodes of a space in the patch round a core, for which `keep` holds.
+    /// The local nodes of a space in the patch around a seed, for which `keep` holds.
     ///
     /// They are sorted by position, so that patches of one shape have one matrix pattern.
     pub fn nodes(
         &self,
         core: usize,
-        (space, reach): (&Space, Reach),
+        space: &Space,
+        reach: Reach,
         keep: impl Fn(u32) -> bool,
     ) -> Vec<u32> {
-        let (mesh, sites, places) = (&space.mesh, self.sites, &self.places[core]);
+        let mesh = &space.mesh;
+        let sites = self.sites;
+        let places = &self.places[core];
         let place = |at: usize| (at / sites.len(), sites[at % sites.len()]);
         let (cell, entity) = place(places[0]);
-        let (centre, mut members) = (mesh.position(cell, entity), Vec::new());
+        let centre = mesh.position(cell, entity);
+        let mut members = Vec::new();
         for (cell, entity) in places.iter().map(|&at| place(at)) {
             for (site, &node) in space.element.nodes.iter().zip(space.nodes(cell)) {
                 if keep(node) && reach.holds(entity, site, mesh.shape.dim()) {
@@ -121,11 +125,12 @@ impl PatchSeeds {
 }
 
 impl Reach {
-    /// Whether the node at `site` of a cell of dimension `dim` is in the patch round `entity`.
+    /// Whether the node at `site` of a cell of dimension `dim` is in the patch around `entity`.
     fn holds(self, entity: BarycentricNode, site: BarycentricNode, dim: usize) -> bool {
         let corners =
             |site: BarycentricNode| site.iter().fold(0u8, |set, corner| set | 1 << corner);
-        let (entity, site) = (corners(entity), corners(site));
+        let entity = corners(entity);
+        let site = corners(site);
         match self {
             Self::Entity => site == entity,
             Self::Star => site & entity == entity,
@@ -138,11 +143,14 @@ impl Reach {
 
 /// The least coordinate of the whole mesh along an axis, and the mean width of a cell. Collective.
 fn spacing(mesh: &Mesh, axis: usize) -> (f64, f64) {
-    let (mut least, mut widths) = (f64::MAX, 0.0);
+    let mut least = f64::MAX;
+    let mut widths = 0.0;
     for cell in 0..mesh.owned() {
         let along = || mesh.cell(cell).iter().map(|&vertex| mesh.points[vertex as usize][axis]);
-        let (low, high) = (along().fold(f64::MAX, f64::min), along().fold(f64::MIN, f64::max));
-        (least, widths) = (least.min(low), widths + high - low);
+        let low = along().fold(f64::MAX, f64::min);
+        let high = along().fold(f64::MIN, f64::max);
+        least = least.min(low);
+        widths = widths + high - low;
     }
     let lows = mesh.comm().all_gather(&[least.to_bits()]).into_iter().map(f64::from_bits);
     (lows.fold(least, f64::min), mesh.comm().all_sum(widths) / mesh.layout.total() as f64)

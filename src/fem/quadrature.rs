@@ -51,10 +51,12 @@ impl Quadrature {
     /// A rule for any dimension and degree, with some negative weights: Grundmann and Möller,
     /// SIAM J. Numer. Anal. 15 (1978).
     pub fn on_simplex(dim: usize, degree: usize) -> Self {
-        let (s, mut rule) = (degree / 2, Self::default());
+        let s = degree / 2;
+        let mut rule = Self::default();
         let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
         for i in 0..=s {
-            let (total, denominator) = (s - i, (2 * (s - i) + dim + 1) as f64);
+            let total = s - i;
+            let denominator = (2 * (s - i) + dim + 1) as f64;
             let size = denominator.powi(2 * s as i32 + 1) / 4f64.powi(s as i32);
             let weight =
                 (-1f64).powi(i as i32) * size / (factorial(i) * factorial(2 * s + 1 + dim - i));
@@ -73,7 +75,8 @@ impl Quadrature {
 
     /// Adds every distinct permutation of some barycentric coordinates.
     fn add_orbit(&mut self, coordinates: &[f64], weight: f64) {
-        let (n, mut orbit) = (coordinates.len(), BTreeSet::new());
+        let n = coordinates.len();
+        let mut orbit = BTreeSet::new();
         for code in 0..n.pow(n as u32) {
             let order: Vec<usize> = (0..n as u32).map(|k| code / n.pow(k) % n).collect();
             if (0..n).all(|k| order.contains(&k)) {

@@ -32,7 +32,9 @@ impl Space {
         let (owned, foreign): (Vec<usize>, Vec<usize>) =
             (0..entities.len()).partition(|&entity| mine[entity]);
         let mut local = vec![NONE; entities.len()];
-        owned.iter().chain(&foreign).zip(0..).for_each(|(&entity, node)| local[entity] = node);
+        for (&entity, node) in owned.iter().chain(&foreign).zip(0..) {
+            local[entity] = node;
+        }
         let nodes: Vec<u32> =
             entities.of_cells.iter().map(|&entity| local[entity as usize]).collect();
         let layout = Layout::new(mesh.comm(), owned.len());
@@ -50,10 +52,8 @@ impl Space {
             }
         }
         let ghosts = globals[owned.len()..].to_vec();
-        let (homes, halo) = (
-            owned.iter().map(|&entity| entities.first[entity]).collect(),
-            Scatter::fetching(&layout, &ghosts),
-        );
+        let homes = owned.iter().map(|&entity| entities.first[entity]).collect();
+        let halo = Scatter::fetching(&layout, &ghosts);
         Self { mesh: mesh.clone(), element, layout, nodes, homes, ghosts, halo }
     }
 

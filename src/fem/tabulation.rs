@@ -36,7 +36,8 @@ impl Tabulation {
     /// The velocity basis and the pressure basis at point `q`.
     #[inline(always)]
     pub fn at(&self, q: usize) -> (&[ShapeValues], &[ShapeValues]) {
-        let (n, m) = (self.velocity.len() / self.rule.len(), self.pressure.len() / self.rule.len());
+        let n = self.velocity.len() / self.rule.len();
+        let m = self.pressure.len() / self.rule.len();
         (&self.velocity[q * n..][..n], &self.pressure[q * m..][..m])
     }
 }

@@ -37,8 +37,10 @@ fn weights(element: &Element, x: Point, scale_bubbles: bool) -> Vec<f64> {
 /// The scalar interpolation from the nodes of `coarse` to those of `fine`, among the local nodes
 /// for which each space's predicate holds. Collective.
 pub(crate) fn interpolation(
-    (coarse, has_column): (&Space, &dyn Fn(u32) -> bool),
-    (fine, has_row): (&Space, &dyn Fn(u32) -> bool),
+    coarse: &Space,
+    has_column: &dyn Fn(u32) -> bool,
+    fine: &Space,
+    has_row: &dyn Fn(u32) -> bool,
     scale_bubbles: bool,
 ) -> Arc<Matrix> {
     let of_child = |nodes: Vec<Point>| {
@@ -61,7 +63,8 @@ pub(crate) fn interpolation(
 /// For each owned coarse node, the local fine node that is nearest: for a continuous element,
 /// the one at the same place.
 pub(crate) fn injection(coarse: &Space, fine: &Space) -> Vec<u32> {
-    let (places, shape) = (child_nodes(&fine.element), fine.mesh.shape);
+    let places = child_nodes(&fine.element);
+    let shape = fine.mesh.shape;
     let children_per_cell = 1 << shape.dim();
     let nearest = |node: usize| {
         let (parent, index) = coarse.home(node);
@@ -81,7 +84,8 @@ pub(crate) fn injection(coarse: &Space, fine: &Space) -> Vec<u32> {
 
 /// The nodes strictly inside each owned coarse cell. They are all owned.
 pub(crate) fn interiors(fine: &Space) -> Jagged<u32> {
-    let (element, shape) = (&fine.element, fine.mesh.shape);
+    let element = &fine.element;
+    let shape = fine.mesh.shape;
     let inside = |child: &&[&[u8]]| {
         let on = |node: &[u8], facet: &[u8]| {
             node.iter().flat_map(|&c| child[c as usize]).all(|c| facet.contains(c))

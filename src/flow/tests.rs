@@ -1,9 +1,11 @@
 //! The mathematics of the discretisation, checked from inside.
 
+mod allocation;
+
 use std::sync::Arc;
 
 use crate::flow::solver_hooks::description::BUBBLE_SCALING;
-use crate::flow::{Case, Flow, MeshFiles};
+use crate::flow::{Case, Flow, MeshFiles, registry};
 use crate::linalg::{Operator, vector};
 use crate::options::{Options, Prefix};
 use crate::parallel::Comm;
@@ -59,8 +61,8 @@ fn element_variants() -> impl Iterator<Item = String> {
 fn planned<T>(text: &str, plan: impl FnOnce(&mut Planner) -> T) -> T {
     let mut options = Options::default();
     options.read_str("test", text).unwrap();
-    let (planned, faults) = Planner::alone(&options, 1, plan);
-    assert!(faults.is_empty(), "{faults:?}");
+    let (planned, errors) = Planner::alone(registry(), &options, 1, plan);
+    assert!(errors.is_empty(), "{errors:?}");
     planned
 }
 
@@ -74,11 +76,13 @@ fn flow(text: &str, re: f64) -> (Flow, Vec<f64>) {
     (flow, x)
 }
 
-/// A rough vector that is zero at the fixed unknowns.
+/// A rough vector that is zero at the Dirichlet degrees of freedom.
 fn noise(flow: &Flow, seed: f64) -> Vec<f64> {
     let length = flow.jacobian().layout().owned();
     let mut x: Vec<f64> = (0..length).map(|i| (seed * (i * i) as f64).sin()).collect();
-    flow.level.dirichlet.unknowns().for_each(|i| x[i] = 0.0);
+    for i in flow.level.dirichlet.unknowns() {
+        x[i] = 0.0;
+    }
     x
 }
 
@@ -110,7 +114,8 @@ fn the_jacobian_matches_finite_differences() {
         let (flow, x) = flow(&text, re);
         let direction = noise(&flow, 0.7);
         let [mut slope, behind] = [STEP, -STEP].map(|distance| {
-            let (mut point, mut f) = (x.clone(), x.clone());
+            let mut point = x.clone();
+            let mut f = x.clone();
             vector::axpy(distance, &direction, &mut point);
             flow.residual(&point, &mut f).unwrap();
             f
@@ -128,7 +133,8 @@ fn a_coarse_level_is_the_flow_on_the_coarse_mesh() {
             flow.linearise(&vec![0.0; x.len()]).unwrap();
             flow
         });
-        let (whole, d) = (coarse.jacobian(), noise(&coarse, 1.3));
+        let whole = coarse.jacobian();
+        let d = noise(&coarse, 1.3);
         let level = fine
             .level
             .case
@@ -161,12 +167,14 @@ fn divergence_after_prolongation(flow_options: &str, transfer: &str) -> f64 {
     let plan = planned(&text, |options| options.pc(Prefix::new(""), info, ""));
     let system = flow.jacobian();
     let nest = system.nest().unwrap();
-    let (velocity, pressure) = (nest.field(0), nest.field(1));
+    let velocity = nest.field(0);
+    let pressure = nest.field(1);
     let mut multigrid = plan.bind(&system.block(&velocity).unwrap()).unwrap();
     multigrid.update().unwrap();
 
     let load = &noise(&flow, 0.3)[..velocity.indices.len()];
-    let (mut u, mut divergence) = (load.to_vec(), vec![0.0; pressure.indices.len()]);
+    let mut u = load.to_vec();
+    let mut divergence = vec![0.0; pressure.indices.len()];
     multigrid.apply(load, &mut u).unwrap();
     let b = nest.submatrix(&pressure, &velocity);
     b.refresh().unwrap();

@@ -40,9 +40,9 @@ const TARGETS: [(&str, Target); 8] = [
     ("tree", tree),
 ];
 
-/// The value, after showing the fault as a user would see it.
+/// The value, after showing the error as a user would see it.
 fn shown<T>(result: Result<T, impl Into<Error>>) -> Option<T> {
-    result.map_err(|fault| assert!(!fault.into().to_string().is_empty())).ok()
+    result.map_err(|error| assert!(!error.into().to_string().is_empty())).ok()
 }
 
 fn read(name: &str, bytes: &[u8]) -> Result<Options> {
@@ -108,7 +108,7 @@ fn plan(bytes: &[u8]) -> Result<Planned<Job>> {
 /// A case with its solver, checked as a whole and printed as by `view --format options`.
 fn tree(bytes: &[u8]) -> bool {
     let Some(planned) = shown(plan(bytes)) else { return false };
-    let again = plan(planned.tree.as_spec().as_bytes()).unwrap_or_else(|fault| panic!("{fault}"));
+    let again = plan(planned.tree.as_spec().as_bytes()).unwrap_or_else(|error| panic!("{error}"));
     assert_eq!(again.tree.options(), planned.tree.options());
     true
 }

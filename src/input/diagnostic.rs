@@ -32,7 +32,7 @@ impl Diagnostic {
         Self { severity, message, place: None, help: None }
     }
 
-    /// A fault that stops the run.
+    /// An error that stops the run.
     pub(crate) fn error(message: impl Into<String>) -> Self {
         Self::new(Severity::Error, message.into())
     }
@@ -93,9 +93,9 @@ impl Diagnostic {
         theme.characters.warning = "warning:".into();
         theme.characters.advice = "note:".into();
         let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false);
-        let line = self.place.as_ref().map(Line);
+        let line = self.place.as_ref().map(SourceLine);
         let mut text = String::new();
-        match handler.render_report(&mut text, &Report { diagnostic: self, line }) {
+        match handler.render_report(&mut text, &MietteReport { diagnostic: self, line }) {
             Ok(()) => text.trim().to_owned(),
             Err(fmt::Error) => self.message.clone(),
         }
@@ -112,20 +112,20 @@ impl std::error::Error for Diagnostic {}
 
 /// A diagnostic as miette sees it.
 #[derive(Debug)]
-struct Report<'a> {
+struct MietteReport<'a> {
     diagnostic: &'a Diagnostic,
-    line: Option<Line<'a>>,
+    line: Option<SourceLine<'a>>,
 }
 
-impl fmt::Display for Report<'_> {
+impl fmt::Display for MietteReport<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.diagnostic.message)
     }
 }
 
-impl std::error::Error for Report<'_> {}
+impl std::error::Error for MietteReport<'_> {}
 
-impl miette::Diagnostic for Report<'_> {
+impl miette::Diagnostic for MietteReport<'_> {
     fn severity(&self) -> Option<miette::Severity> {
         Some(match self.diagnostic.severity {
             Severity::Error => miette::Severity::Error,
@@ -150,9 +150,9 @@ impl miette::Diagnostic for Report<'_> {
 
 /// Source code of which one line is known.
 #[derive(Debug)]
-struct Line<'a>(&'a Place);
+struct SourceLine<'a>(&'a Place);
 
-impl SourceCode for Line<'_> {
+impl SourceCode for SourceLine<'_> {
     fn read_span<'a>(
         &'a self,
         _span: &SourceSpan,

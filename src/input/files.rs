@@ -61,7 +61,7 @@ pub(crate) enum Kind {
     Case,
     /// How to solve it.
     Spec,
-    /// Solves to make, and the figures to set beside theirs.
+    /// Solves to make, and the results to set beside theirs.
     Experiment,
 }
 
@@ -87,7 +87,8 @@ impl Kind {
 /// The name, without extension, and the text of each shipped file; those in subfolders come last.
 pub(crate) fn shipped(kind: Kind) -> Vec<(&'static str, &'static str)> {
     let (_, root, extension) = kind.folder();
-    let (mut files, mut folders) = (Vec::new(), vec![root]);
+    let mut files = Vec::new();
+    let mut folders = vec![root];
     while let Some(folder) = folders.pop() {
         folders.extend(folder.dirs());
         files.extend(folder.files().filter_map(|file| {

@@ -23,15 +23,17 @@ impl<T> Jagged<T> {
         T: Clone + Default,
     {
         let mut starts = vec![0; rows + 2];
-        pairs.clone().for_each(|(row, _)| starts[row + 2] += 1);
+        for (row, _) in pairs.clone() {
+            starts[row + 2] += 1;
+        }
         for row in 2..rows + 2 {
             starts[row] += starts[row - 1];
         }
         let mut items = vec![T::default(); starts[rows + 1]];
-        pairs.for_each(|(row, item)| {
+        for (row, item) in pairs {
             items[starts[row + 1]] = item;
             starts[row + 1] += 1;
-        });
+        }
         starts.pop();
         Self { starts, items }
     }
@@ -77,7 +79,9 @@ impl<T> Index<usize> for Jagged<T> {
 impl<T, R: IntoIterator<Item = T>> FromIterator<R> for Jagged<T> {
     fn from_iter<I: IntoIterator<Item = R>>(rows: I) -> Self {
         let mut all = Self::default();
-        rows.into_iter().for_each(|row| all.push(row));
+        for row in rows {
+            all.push(row);
+        }
         all
     }
 }

@@ -17,7 +17,8 @@ fn chunk_dot(x: &[f64], y: &[f64]) -> f64 {
             sums[l] += x[l] * y[l];
         }
     }
-    let (sums, rest) = (opaque(sums), x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum::<f64>());
+    let sums = opaque(sums);
+    let rest = x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum::<f64>();
     Lanes(std::array::from_fn(|l| sums[l] + sums[l + 8])).sum() + rest
 }
 
@@ -109,7 +110,8 @@ pub(crate) fn dots(comm: &Comm, basis: &[Vec<f64>], x: &[f64], products: &mut [f
 fn chunk_combination(sign: f64, weights: &[f64], basis: &[Vec<f64>], at: usize, y: &mut [f64]) {
     let (groups, singles) = weights.as_chunks::<STREAMS>();
     for (weights, group) in groups.iter().zip(basis.as_chunks::<STREAMS>().0) {
-        let (a, v) = (weights.map(|w| sign * w), group.each_ref().map(|v| &v[at..][..y.len()]));
+        let a = weights.map(|w| sign * w);
+        let v = group.each_ref().map(|v| &v[at..][..y.len()]);
         for (i, y) in y.iter_mut().enumerate() {
             *y = *y + a[0] * v[0][i] + a[1] * v[1][i] + a[2] * v[2][i] + a[3] * v[3][i];
         }
@@ -146,7 +148,8 @@ mod tests {
 
     #[test]
     fn fused_gram_schmidt_kernels_match_plain_loops() {
-        let (comm, n) = (Comm::solo(), 3 * CHUNK + 21);
+        let comm = Comm::solo();
+        let n = 3 * CHUNK + 21;
         let wave = |k: usize| (0..n).map(|i| ((i * (k + 1)) as f64).sin()).collect::<Vec<_>>();
         let basis: Vec<_> = (0..19).map(wave).collect();
         let mut y: Vec<f64> = (0..n).map(|i| i as f64 / n as f64).collect();

@@ -14,7 +14,8 @@ pub(crate) struct AffineMap {
 
 impl AffineMap {
     pub(super) fn new(shape: Shape, points: &[Point], vertices: &[u32]) -> Self {
-        let (corner, dim) = (|k: usize| points[vertices[k] as usize], shape.dim());
+        let corner = |k: usize| points[vertices[k] as usize];
+        let dim = shape.dim();
         let edge = |k| if k < dim { difference(corner(k + 1), corner(0)) } else { [0.0, 0.0, 1.0] };
         let normal = |k: usize| cross(edge((k + 1) % 3), edge((k + 2) % 3));
         let determinant = dot(normal(0), edge(0));

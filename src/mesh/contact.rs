@@ -29,7 +29,8 @@ impl SerialMesh {
             let vertices = self.cell(cell);
             let tight: AABB<Point> =
                 AABB::from_points(vertices.iter().map(|&vertex| &self.points[vertex as usize]));
-            let (low, high) = (tight.lower(), tight.upper());
+            let low = tight.lower();
+            let high = tight.upper();
             let margin = [0, 1, 2].map(|k| TOUCHING * (high[k] - low[k]));
             let bounds = AABB::from_corners(
                 [0, 1, 2].map(|k| low[k] - margin[k]),

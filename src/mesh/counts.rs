@@ -33,7 +33,9 @@ fn product(shape: Shape, axes: &[(f64, f64)]) -> [f64; 4] {
         let pick = |(k, axis): (usize, &(f64, f64))| [axis.1, axis.0][along >> k & 1];
         let count: f64 = axes.iter().enumerate().map(pick).product();
         let each = inside(shape, along.count_ones() as usize);
-        entities.iter_mut().zip(each).for_each(|(sum, each)| *sum += count * each);
+        for (sum, each) in entities.iter_mut().zip(each) {
+            *sum += count * each;
+        }
     }
     entities
 }
@@ -48,7 +50,7 @@ impl EntityCounts {
         // A plane goes with the cut if no layer is left on either side of it.
         let removed = |(axis, &n): (usize, &usize)| {
             let layers = (0..n).filter(|&layer| grid.is_cut(axis, layer)).count() as f64;
-            let ends = [0, n - 1].map(|layer| f64::from(grid.is_cut(axis, layer)));
+            let ends = [0, n - 1].map(|layer| if grid.is_cut(axis, layer) { 1.0 } else { 0.0 });
             (layers, layers - 1.0 + ends[0] + ends[1])
         };
         let cut = product(shape, &Vec::from_iter(grid.counts.iter().enumerate().map(removed)));
@@ -69,7 +71,8 @@ impl EntityCounts {
     /// Takes the extents of the rod with the same volume and surface. Of all such boxes it has
     /// the smallest cross-section.
     fn like_a_rod(shape: Shape, entities: [f64; 4]) -> Self {
-        let (dim, across) = (shape.dim(), shape.dim() as i32 - 1);
+        let dim = shape.dim();
+        let across = shape.dim() as i32 - 1;
         let boundary = 2.0 * entities[dim - 1] - shape.facets().len() as f64 * entities[dim];
         let volume = entities[dim] / inside(shape, dim)[dim];
         let surface = boundary / inside(shape, dim - 1)[dim - 1];

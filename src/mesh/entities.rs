@@ -34,8 +34,8 @@ pub(crate) struct Entities {
 impl Entities {
     pub(super) fn new(cells: &[u32], corners: usize, sites: &[BarycentricNode]) -> Self {
         let mut numbers: FxHashMap<[u32; 4], u32> = FxHashMap::default();
-        let (mut of_cells, mut first) =
-            (Vec::with_capacity(cells.len() / corners * sites.len()), Vec::new());
+        let mut of_cells = Vec::with_capacity(cells.len() / corners * sites.len());
+        let mut first = Vec::new();
         for cell in cells.chunks(corners) {
             for site in sites {
                 let key = key(site.iter().map(|&corner| cell[corner as usize]));
@@ -53,9 +53,11 @@ impl Entities {
     pub(super) fn unshared(cells: &[u32], shape: Shape) -> Vec<(usize, usize)> {
         let facets = Self::new(cells, shape.corners(), shape.facets());
         let mut counts = vec![0; facets.len()];
-        facets.of_cells.iter().for_each(|&facet| counts[facet as usize] += 1);
-        let (sides, lone) =
-            (shape.facets().len(), facets.first.iter().zip(counts).filter(|pair| pair.1 == 1));
+        for &facet in &facets.of_cells {
+            counts[facet as usize] += 1;
+        }
+        let sides = shape.facets().len();
+        let lone = facets.first.iter().zip(counts).filter(|pair| pair.1 == 1);
         lone.map(|(&at, _)| (at / sides, at % sides)).collect()
     }
 

@@ -8,7 +8,7 @@ use super::shape::Shape;
 /// A square's two triangles, either side of its diagonal of negative slope. Bit k of a corner is
 /// its offset along axis k.
 const SQUARE: [&[usize]; 2] = [&[0, 1, 2], &[3, 2, 1]];
-/// A cube's six tetrahedra, round its diagonal from (0, 0, 0) to (1, 1, 1).
+/// A cube's six tetrahedra, around its diagonal from (0, 0, 0) to (1, 1, 1).
 const CUBE: [&[usize]; 6] =
     [&[0, 1, 3, 7], &[0, 1, 5, 7], &[0, 2, 3, 7], &[0, 2, 6, 7], &[0, 4, 5, 7], &[0, 4, 6, 7]];
 

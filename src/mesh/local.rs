@@ -13,7 +13,7 @@ use crate::linalg::NONE;
 use crate::parallel::{Comm, Layout, Scatter};
 
 /// The cells that a rank owns, followed by the ghosts: the other cells that share a vertex with
-/// one of them. So every cell round an owned node or star is at hand. A child has its parent's
+/// one of them. So every cell around an owned node or star is at hand. A child has its parent's
 /// owner, which keeps each coarse cell's interior on one rank.
 pub(crate) struct Mesh {
     pub shape: Shape,
@@ -59,7 +59,8 @@ impl Mesh {
         order.sort_by_key(|&cell| owners[cell]);
         let mut lineage = vec![Lineage { id: 0, position: 0, parent: NONE, kind: 0 }; coarse.len()];
         for (position, cell) in (0..).zip(order) {
-            (lineage[cell].id, lineage[cell].position) = (cell as u64, position);
+            lineage[cell].id = cell as u64;
+            lineage[cell].position = position;
         }
         let layout = Layout::new(
             comm,
@@ -106,11 +107,13 @@ impl Mesh {
     /// For each side of each cell in turn, the local cell across it, or `NONE`.
     pub fn neighbours(&self) -> Vec<u32> {
         let facets = Entities::new(&self.cells, self.shape.corners(), self.shape.facets());
-        let (sides, mut across) = (self.shape.facets().len(), vec![NONE; facets.of_cells.len()]);
+        let sides = self.shape.facets().len();
+        let mut across = vec![NONE; facets.of_cells.len()];
         for (at, &facet) in facets.of_cells.iter().enumerate() {
             let first = facets.first[facet as usize];
             if first != at {
-                (across[at], across[first]) = ((first / sides) as u32, (at / sides) as u32);
+                across[at] = (first / sides) as u32;
+                across[first] = (at / sides) as u32;
             }
         }
         across
@@ -143,10 +146,13 @@ impl Draft {
         let (mut kept, others): (Vec<usize>, Vec<usize>) =
             (0..self.lineage.len()).partition(is_owned);
         let mut touched = vec![false; self.points.len()];
-        kept.iter().flat_map(|&cell| vertices(cell)).for_each(|v| touched[v] = true);
+        for v in kept.iter().flat_map(|&cell| vertices(cell)) {
+            touched[v] = true;
+        }
         kept.extend(others.into_iter().filter(|&cell| vertices(cell).any(|v| touched[v])));
 
-        let (mut new_vertex, mut points) = (vec![NONE; self.points.len()], Vec::new());
+        let mut new_vertex = vec![NONE; self.points.len()];
+        let mut points = Vec::new();
         let renumber = |v: usize| {
             if new_vertex[v] == NONE {
                 new_vertex[v] = points.len() as u32;
@@ -156,7 +162,9 @@ impl Draft {
         };
         let cells = kept.iter().flat_map(|&cell| vertices(cell)).map(renumber).collect();
         let mut new_cell = vec![NONE; self.lineage.len()];
-        kept.iter().zip(0..).for_each(|(&old, new)| new_cell[old] = new);
+        for (&old, new) in kept.iter().zip(0..) {
+            new_cell[old] = new;
+        }
         let boundary = self
             .boundary
             .iter()

@@ -39,8 +39,9 @@ impl Mesh {
         let mut mine: Vec<bool> =
             entities.first.iter().map(|&at| at / sites.len() < self.owned()).collect();
         for at in self.owned() * sites.len()..entities.of_cells.len() {
-            let (entity, rival) = (entities.of_cells[at] as usize, self.owner(at / sites.len()));
-            mine[entity] = mine[entity] && bid(at, me) > bid(at, rival);
+            let entity = entities.of_cells[at] as usize;
+            let competitor = self.owner(at / sites.len());
+            mine[entity] = mine[entity] && bid(at, me) > bid(at, competitor);
         }
         mine
     }
@@ -51,36 +52,40 @@ impl Mesh {
         if self.comm().size() == 1 {
             return;
         }
-        let (sites, corners) = (self.shape.entities(0), self.shape.corners());
+        let sites = self.shape.entities(0);
+        let corners = self.shape.corners();
         let vertices = Entities::new(&self.cells, corners, sites);
         let mut work = vec![0u64; vertices.len()];
-        vertices.of_cells.iter().for_each(|&v| work[v as usize] += self.shape.dim() as u64);
+        for &v in &vertices.of_cells {
+            work[v as usize] += self.shape.dim() as u64;
+        }
         for facet in &self.boundary {
             for &corner in self.shape.facets()[facet.side as usize] {
                 work[vertices.of_cells[facet.cell as usize * corners + corner as usize]
                     as usize] -= 1;
             }
         }
-        let mut best = (u64::MAX, Vec::new());
+        let mut best_load = u64::MAX;
+        let mut best_claims = Vec::new();
         for round in 0..ROUNDS {
             let mine = self.owns(&vertices, sites).into_iter().zip(&work);
             let loads =
                 self.comm().all_gather(&[mine.filter(|pair| pair.0).map(|pair| pair.1).sum()]);
-            let (largest, total) =
-                (loads.iter().copied().max().unwrap_or(0), loads.iter().sum::<u64>());
-            if largest < best.0 {
-                best = (largest, self.claims.clone());
+            let largest = loads.iter().copied().max().unwrap_or(0);
+            let total = loads.iter().sum::<u64>();
+            if largest < best_load {
+                best_load = largest;
+                best_claims = self.claims.clone();
             }
-            let (mean, gain) =
-                (total as f64 / loads.len() as f64, 0.5 / (1.0 + 0.1 * round as f64));
+            let mean = total as f64 / loads.len() as f64;
+            let gain = 0.5 / (1.0 + 0.1 * round as f64);
             if largest as f64 <= 1.01 * mean {
                 break;
             }
-            self.claims
-                .iter_mut()
-                .zip(loads)
-                .for_each(|(claim, load)| *claim += gain * (1.0 - load as f64 / mean));
+            for (claim, load) in self.claims.iter_mut().zip(loads) {
+                *claim += gain * (1.0 - load as f64 / mean);
+            }
         }
-        self.claims = best.1;
+        self.claims = best_claims;
     }
 }

@@ -53,11 +53,11 @@ fn divide(coarse: &SerialMesh, ranks: usize, refinements: usize) -> Result<Vec<u
 
     let mut parts = vec![0; coarse.len()];
     let _alone = METIS.lock();
-    let fault = |cause: String| Error::input(format!("METIS cannot divide the mesh: {cause}"));
+    let to_error = |cause: String| Error::input(format!("METIS cannot divide the mesh: {cause}"));
     let graph = metis::Graph::new(1, ranks as i32, &starts, &dual.items)
-        .map_err(|error| fault(error.to_string()))?;
+        .map_err(|error| to_error(error.to_string()))?;
     let graph = graph.set_vwgt(&weights).set_option(metis::option::Seed(1));
     let graph = graph.set_option(metis::option::NCuts(4));
-    graph.part_recursive(&mut parts).map_err(|error| fault(error.to_string()))?;
+    graph.part_recursive(&mut parts).map_err(|error| to_error(error.to_string()))?;
     Ok(parts.into_iter().map(|part| part as u32).collect())
 }

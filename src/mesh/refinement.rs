@@ -10,7 +10,8 @@ use super::serial::Facet;
 impl Mesh {
     /// The next finer level, which keeps this one as its coarser. Collective.
     pub(super) fn refined(self: Arc<Self>) -> Arc<Self> {
-        let (shape, kinds) = (self.shape, self.shape.child_kinds());
+        let shape = self.shape;
+        let kinds = self.shape.child_kinds();
         let sites: indexmap::IndexSet<BarycentricNode> =
             kinds.iter().flat_map(|kind| kind.iter().copied()).collect();
         let vertices =
@@ -40,7 +41,8 @@ impl Mesh {
                         .iter()
                         .map(|site| vertices.of_cells[parent * sites.len() + site]),
                 );
-                let (id, position) = (id * children_per_cell + k, position * children_per_cell + k);
+                let id = id * children_per_cell + k;
+                let position = position * children_per_cell + k;
                 draft.lineage.push(Lineage {
                     id,
                     position,
@@ -89,7 +91,8 @@ mod tests {
         cells: usize,
         refinements: usize,
     ) -> (BTreeSet<Corners>, BTreeSet<(String, Corners)>) {
-        let (origin, counts) = (vec![0.1; lengths.len()], vec![cells; lengths.len()]);
+        let origin = vec![0.1; lengths.len()];
+        let counts = vec![cells; lengths.len()];
         let coarse = SerialMesh::new(
             shape,
             &Grid { origin, lengths: lengths.to_vec(), counts, cut: None }.raw(shape),

@@ -40,7 +40,7 @@ impl SerialMesh {
         let points = raw.points.clone();
         let by_coordinates =
             |a: Point, b: Point| a.partial_cmp(&b).unwrap_or(std::cmp::Ordering::Equal);
-        let curve = Morton::round(&points);
+        let curve = Morton::around(&points);
         let place = |cell: &[u32]| {
             let mut cell = cell.to_vec();
             cell.sort_by(|&a, &b| by_coordinates(points[a as usize], points[b as usize]));
@@ -140,7 +140,7 @@ impl SerialMesh {
     /// The longest side of the bounding box of some facets.
     pub fn extent(&self, facets: &[Facet]) -> f64 {
         let corners: Vec<Point> = facets.iter().flat_map(|facet| self.corners(facet)).collect();
-        Morton::round(&corners).width
+        Morton::around(&corners).width
     }
 }
 
@@ -177,11 +177,12 @@ struct Morton {
 impl Morton {
     const BITS: u32 = 20;
 
-    fn round(points: &[Point]) -> Self {
+    fn around(points: &[Point]) -> Self {
         let extreme = |pick: fn(f64, f64) -> f64| {
             [0, 1, 2].map(|k| points.iter().map(|p| p[k]).fold(f64::NAN, pick))
         };
-        let (low, high) = (extreme(f64::min), extreme(f64::max));
+        let low = extreme(f64::min);
+        let high = extreme(f64::max);
         Self { low, width: (0..3).map(|k| high[k] - low[k]).fold(0.0, f64::max) }
     }
 

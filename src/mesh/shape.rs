@@ -31,7 +31,7 @@ const QUADRILATERAL_CHILDREN: [Child; 4] = [
     &[&[0, 1, 2, 3], &[1, 3], &[2, 3], &[3]],
 ];
 
-/// The four corner cells, then for each diagonal of the inner octahedron the four round it.
+/// The four corner cells, then for each diagonal of the inner octahedron the four around it.
 const TETRAHEDRON_CHILDREN: [Child; 16] = [
     &[&[0], &[0, 1], &[0, 2], &[0, 3]],
     &[&[1], &[0, 1], &[1, 2], &[1, 3]],
@@ -89,7 +89,7 @@ impl Shape {
     pub fn reference_point(self, corners: &[u8]) -> Point {
         let place = |&corner: &u8| match (self, corner) {
             (Self::Quadrilateral, 3) => [1.0, 1.0, 0.0],
-            _ => [1, 2, 3].map(|k| f64::from(corner == k)),
+            _ => [1, 2, 3].map(|k| if corner == k { 1.0 } else { 0.0 }),
         };
         centroid(corners.iter().map(place))
     }
@@ -98,7 +98,7 @@ impl Shape {
     /// opposite, as its value at the origin and its slopes.
     pub fn height(self, side: usize) -> (f64, Point) {
         let facet = self.facets()[side];
-        let at = |corner: usize| f64::from(!facet.contains(&(corner as u8)));
+        let at = |corner: usize| if facet.contains(&(corner as u8)) { 0.0 } else { 1.0 };
         (at(0), [1, 2, 3].map(|k| if k <= self.dim() { at(k) - at(0) } else { 0.0 }))
     }
 

@@ -8,7 +8,7 @@ use super::scope::{Reading, Scope, bad_value};
 use super::tree::{Branch, Tree};
 use crate::error::{Error, Result};
 use crate::input::{Diagnostic, Location};
-use crate::options::petsc_compat::names::{Row, Treatment};
+use crate::options::petsc_compat::names::{PetscName, Treatment};
 
 /// Unread options beyond this many are counted and not explained.
 const MOST_EXPLAINED: usize = 50;
@@ -26,7 +26,7 @@ pub(crate) struct Checked<T> {
     pub plan: T,
     pub tree: Tree,
     /// Warnings and notes.
-    pub remarks: Vec<Diagnostic>,
+    pub diagnostics: Vec<Diagnostic>,
     /// The names that no node read.
     pub left: Vec<String>,
 }
@@ -48,34 +48,36 @@ pub(crate) fn check<T>(
     for sources in (1..options.sources()).rev() {
         if unread.iter().any(|&i| reading.entries[i].source < sources && !overridden[i]) {
             let earlier = Scope::read(options, sources, role, &plan).1;
-            earlier.seen.iter().zip(&mut overridden).for_each(|(seen, flag)| *flag |= seen);
+            for (seen, flag) in earlier.seen.iter().zip(&mut overridden) {
+                *flag |= seen;
+            }
         }
     }
     let mut tunings = Vec::new();
     if !unread.is_empty() {
         unread.sort_by_key(|&i| overridden[i]);
         let found = explain(&reading, &schema(), role, &unread, &overridden, &mut tunings);
-        reading.faults.extend(found);
+        reading.errors.extend(found);
     }
 
     let left = unread.iter().map(|&i| reading.entries[i].name.clone()).collect();
-    let Reading { faults, tree, .. } = reading;
+    let Reading { errors, tree, .. } = reading;
     let harden =
-        |fault: Diagnostic| if strict && fault.is_warning() { fault.into_error() } else { fault };
-    let mut remarks: Vec<Diagnostic> =
-        options.remarks().iter().cloned().chain(faults).map(harden).chain(tunings).collect();
-    if remarks.iter().any(Diagnostic::is_error) {
-        if remarks.len() > MOST_LISTED {
-            remarks.sort_by_key(|remark| !remark.is_error());
-            let more = remarks.drain(MOST_LISTED..).len();
-            remarks.push(Diagnostic::note(format!("{more} more faults are not listed")));
+        |error: Diagnostic| if strict && error.is_warning() { error.into_error() } else { error };
+    let mut diagnostics: Vec<Diagnostic> =
+        options.diagnostics().iter().cloned().chain(errors).map(harden).chain(tunings).collect();
+    if diagnostics.iter().any(Diagnostic::is_error) {
+        if diagnostics.len() > MOST_LISTED {
+            diagnostics.sort_by_key(|diagnostic| !diagnostic.is_error());
+            let more = diagnostics.drain(MOST_LISTED..).len();
+            diagnostics.push(Diagnostic::note(format!("{more} more errors are not listed")));
         }
-        return Err(Error::Input(remarks));
+        return Err(Error::Input(diagnostics));
     }
-    Ok(Checked { plan: planned, tree, remarks, left })
+    Ok(Checked { plan: planned, tree, diagnostics, left })
 }
 
-/// The remarks about the unread options. Those that `--strict` leaves as warnings go to `tunings`.
+/// The diagnostics about the unread options. Those that `--strict` leaves as warnings go to `tunings`.
 fn explain(
     reading: &Reading,
     schema: &Schema,
@@ -84,13 +86,13 @@ fn explain(
     overridden: &[bool],
     tunings: &mut Vec<Diagnostic>,
 ) -> Vec<Diagnostic> {
-    let mut faults = Vec::new();
+    let mut errors = Vec::new();
     let mut unused: IndexMap<String, Vec<&Entry>> = IndexMap::new();
-    let mut idle: Vec<(&Entry, &Row)> = Vec::new();
-    let mut not_applied: IndexMap<&str, (&Row, Vec<&Entry>)> = IndexMap::new();
+    let mut idle: Vec<(&Entry, &PetscName)> = Vec::new();
+    let mut not_applied: IndexMap<&str, (&PetscName, Vec<&Entry>)> = IndexMap::new();
     for (position, &index) in unread.iter().enumerate() {
-        if faults.len() == MOST_EXPLAINED {
-            faults.push(Diagnostic::note(format!(
+        if errors.len() == MOST_EXPLAINED {
+            errors.push(Diagnostic::note(format!(
                 "{} more options were not read",
                 unread.len() - position
             )));
@@ -99,8 +101,8 @@ fn explain(
         let entry = &reading.entries[index];
         if position == MOST_UNUSED && !overridden[index] {
             let message = format!("more than {MOST_UNUSED} options are not used");
-            faults.push(Diagnostic::error(message).at(&entry.name_place));
-            return faults;
+            errors.push(Diagnostic::error(message).at(&entry.name_place));
+            return errors;
         }
         let (matches, row) = if entry.name.len() > LONGEST_NAME {
             (vec![], None)
@@ -108,16 +110,17 @@ fn explain(
             (schema.matches(role, &entry.name), schema.foreign(role, &entry.name))
         };
         // The table speaks for a name that some node declares only to say that it is harmless.
-        let harmless = |row: &Row| is_harmless(row, entry, &reading.tree, schema);
-        let speaks =
-            |row: &&Row| matches.is_empty() || row.otherwise != Treatment::Refused || harmless(row);
+        let harmless = |row: &PetscName| is_harmless(row, entry, &reading.tree, schema);
+        let speaks = |row: &&PetscName| {
+            matches.is_empty() || row.otherwise != Treatment::Refused || harmless(row)
+        };
         if let Some(row) = row.filter(speaks) {
             if overridden[index] || reading.is_replaced(index) {
                 continue;
             } else if harmless(row) {
                 idle.push((entry, row));
             } else if row.otherwise == Treatment::Refused {
-                faults.push(unsupported(entry, row));
+                errors.push(unsupported(entry, row));
             } else {
                 not_applied.entry(row.why).or_insert((row, Vec::new())).1.push(entry);
             }
@@ -127,15 +130,15 @@ fn explain(
         match checks.reduce(|a, b| a.or(b)) {
             None if overridden[index] => {}
             None => {
-                let fault = Diagnostic::error(format!("unknown option `-{}`", entry.name));
-                faults.push(fault.at(&entry.name_place).help(
+                let error = Diagnostic::error(format!("unknown option `-{}`", entry.name));
+                errors.push(error.at(&entry.name_place).help(
                     match schema.nearest(role, &entry.name) {
                         Some(name) => format!("did you mean `-{name}`?"),
                         None => "`saddlery options` lists every option".to_owned(),
                     },
                 ));
             }
-            Some(Err(fault)) => faults.push(bad_value(entry, &fault)),
+            Some(Err(error)) => errors.push(bad_value(entry, &error)),
             Some(Ok(())) if overridden[index] => {}
             Some(Ok(())) => {
                 let reason = reason(&reading.tree, schema, &entry.name);
@@ -148,17 +151,17 @@ fn explain(
         }
     }
     // The options of a tree with errors may be unread only because of those.
-    if !reading.faults.iter().any(Diagnostic::is_error) {
+    if !reading.errors.iter().any(Diagnostic::is_error) {
         for (reason, entries) in unused {
-            faults.push(warning(&entries, "not used", &reason));
+            errors.push(warning(&entries, "not used", &reason));
         }
         for (row, entries) in not_applied.into_values() {
-            let list = if row.otherwise == Treatment::Tuning { &mut *tunings } else { &mut faults };
+            let list = if row.otherwise == Treatment::Tuning { &mut *tunings } else { &mut errors };
             list.push(warning(&entries, "not applied", row.why));
         }
-        faults.extend(idle_note(&idle));
+        errors.extend(idle_note(&idle));
     }
-    faults
+    errors
 }
 
 /// One warning for some options that have the same fate.
@@ -170,7 +173,7 @@ fn warning(entries: &[&Entry], fate: &str, reason: &str) -> Diagnostic {
 }
 
 /// Whether an option that no node read asks for nothing but what happens anyway.
-fn is_harmless(row: &Row, entry: &Entry, tree: &Tree, schema: &Schema) -> bool {
+fn is_harmless(row: &PetscName, entry: &Entry, tree: &Tree, schema: &Schema) -> bool {
     let reaches = |branch: &Branch| {
         let mut rests =
             branch.spellings.iter().filter_map(|prefix| entry.name.strip_prefix(prefix));
@@ -193,7 +196,7 @@ fn is_harmless(row: &Row, entry: &Entry, tree: &Tree, schema: &Schema) -> bool {
         || (readers.peek().is_some() && readers.all(|branch| exempt(&branch)))
 }
 
-fn unsupported(entry: &Entry, row: &Row) -> Diagnostic {
+fn unsupported(entry: &Entry, row: &PetscName) -> Diagnostic {
     let values = row.harmless.unwrap_or_default().replace(' ', "` or `");
     let extent = if values.is_empty() {
         "not supported".into()
@@ -206,7 +209,7 @@ fn unsupported(entry: &Entry, row: &Row) -> Diagnostic {
 }
 
 /// One note for all the options that have no effect, with a line for each reason.
-fn idle_note(idle: &[(&Entry, &Row)]) -> Option<Diagnostic> {
+fn idle_note(idle: &[(&Entry, &PetscName)]) -> Option<Diagnostic> {
     let mut by_reason: IndexMap<&str, Vec<String>> = IndexMap::new();
     for (entry, row) in idle {
         by_reason.entry(row.why).or_default().push(format!("-{}", entry.name));
@@ -227,9 +230,10 @@ fn reason(tree: &Tree, schema: &Schema, name: &str) -> String {
     let deepest =
         reached.max_by_key(|(node, prefix, _)| (prefix.len(), tree.ancestry(*node).count()));
     let Some((node, prefix, matches)) = deepest else { return "nothing here reads it".into() };
-    let (role, kind) = (tree.0[node].role, &tree.0[node].kind);
+    let role = tree.0[node].role;
+    let kind = &tree.0[node].kind;
     let active = |found: &&Match| found.section.kind.is_empty() || found.section.kind == kind;
-    // Where a numbered child has siblings, their condition holds and only the number is at fault.
+    // Where a numbered child has siblings, their condition holds and only the number is wrong.
     let stem = |label: &str| label.replace(|c: char| !c.is_alphabetic(), "");
     let has_sibling =
         |suffix: &str| tree.children(node).any(|child| stem(&tree.0[child].label) == stem(suffix));

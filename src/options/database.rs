@@ -10,8 +10,8 @@ const MAX_FILES: usize = 1000;
 /// The longest name, with its prefixes.
 const MAX_NAME: usize = 1000;
 
-/// Reading stops at this many faults: the file is probably not an options file at all.
-const MAX_FAULTS: usize = 20;
+/// Reading stops at this many errors: the file is probably not an options file at all.
+const MAX_ERRORS: usize = 20;
 
 /// Options from a sequence of sources, of which later ones override earlier ones.
 #[derive(Clone, Debug, Default)]
@@ -19,7 +19,7 @@ pub struct Options {
     entries: Vec<Entry>,
     sources: usize,
     /// What the user should know about how they were gathered.
-    remarks: Vec<Diagnostic>,
+    diagnostics: Vec<Diagnostic>,
 }
 
 /// One option as it was given.
@@ -43,7 +43,7 @@ impl Options {
     /// Adds options in the language of spec files, or a dictionary; messages call the text `name`.
     ///
     /// # Errors
-    /// The faults of syntax in the text and in the files that it includes.
+    /// The syntax errors in the text and in the files that it includes.
     pub fn read_str(&mut self, name: &str, text: &str) -> Result<(), Vec<Diagnostic>> {
         self.read_bytes(name, text.as_bytes())
     }
@@ -57,10 +57,10 @@ impl Options {
     pub(crate) fn read(&mut self, location: &Location) -> Result<(), Vec<Diagnostic>> {
         let before = self.entries.len();
         self.add_source(|reader| {
-            reader.file(location, "").unwrap_or_else(|f| reader.faults.push(f))
+            reader.file(location, "").unwrap_or_else(|f| reader.errors.push(f))
         })?;
         if self.entries.len() == before {
-            self.remarks.push(Diagnostic::note(format!("`{location}` holds no options")));
+            self.diagnostics.push(Diagnostic::note(format!("`{location}` holds no options")));
         }
         Ok(())
     }
@@ -74,7 +74,7 @@ impl Options {
     pub(crate) fn append(&mut self, later: &Self) {
         let moved = |entry: &Entry| Entry { source: self.sources + entry.source, ..entry.clone() };
         self.entries.extend(later.entries.iter().map(moved));
-        self.remarks.extend_from_slice(&later.remarks);
+        self.diagnostics.extend_from_slice(&later.diagnostics);
         self.sources += later.sources;
     }
 
@@ -88,8 +88,8 @@ impl Options {
         self.sources
     }
 
-    pub(super) fn remarks(&self) -> &[Diagnostic] {
-        &self.remarks
+    pub(super) fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
     }
 
     /// Removes the entries whose names are not to be kept, and gives those names.
@@ -122,13 +122,14 @@ impl Options {
             .map(|entry| format!("`-{}`", entry.name))
             .collect();
         if files.is_empty() {
-            self.remarks.push(Diagnostic::warning(format!("no option has the prefix `{prefix}`")));
+            self.diagnostics
+                .push(Diagnostic::warning(format!("no option has the prefix `{prefix}`")));
         } else if !aside.is_empty() {
             let message = format!(
                 "left to the application, for lack of the prefix `{prefix}`: {}",
                 aside.join(", ")
             );
-            self.remarks.push(Diagnostic::note(message));
+            self.diagnostics.push(Diagnostic::note(message));
         }
         for entry in self.entries.iter_mut().filter(|entry| entry.source >= from_source) {
             if let Some(rest) = entry.name.strip_prefix(&prefix).filter(|rest| !rest.is_empty()) {
@@ -137,21 +138,21 @@ impl Options {
         }
     }
 
-    fn add_source(&mut self, read: impl FnOnce(&mut Reader)) -> Result<(), Vec<Diagnostic>> {
-        let mut reader = Reader { source: self.sources, ..Reader::default() };
+    fn add_source(&mut self, read: impl FnOnce(&mut OptionsReader)) -> Result<(), Vec<Diagnostic>> {
+        let mut reader = OptionsReader { source: self.sources, ..OptionsReader::default() };
         read(&mut reader);
         self.sources += 1;
         self.entries.append(&mut reader.entries);
-        if reader.faults.is_empty() { Ok(()) } else { Err(reader.faults) }
+        if reader.errors.is_empty() { Ok(()) } else { Err(reader.errors) }
     }
 }
 
 /// Turns the statements of one source into entries, following blocks and includes.
 #[derive(Default)]
-struct Reader {
+struct OptionsReader {
     source: usize,
     entries: Vec<Entry>,
-    faults: Vec<Diagnostic>,
+    errors: Vec<Diagnostic>,
     /// The files being read, outermost first.
     chain: Vec<Location>,
     /// The same in their canonical form.
@@ -163,14 +164,14 @@ struct Reader {
 }
 
 /// A prefix in force.
-struct Block {
+struct OpenBlock {
     /// The whole prefix, with those of the enclosing blocks.
     prefix: String,
     /// The opening brace, or `None` for a `-prefix_push`.
     brace: Option<Place>,
 }
 
-impl Reader {
+impl OptionsReader {
     fn file(&mut self, location: &Location, prefix: &str) -> Result<(), Diagnostic> {
         let canonical = location.canonical();
         if self.canonical.contains(&canonical) {
@@ -196,8 +197,8 @@ impl Reader {
     }
 
     fn text(&mut self, name: &str, bytes: &[u8], prefix: &str) {
-        if let Some(fault) = other_kind_of_file(name, bytes) {
-            return self.faults.push(fault);
+        if let Some(error) = other_kind_of_file(name, bytes) {
+            return self.errors.push(error);
         }
         self.bytes += bytes.len();
         if self.bytes > MAX_BYTES {
@@ -208,7 +209,7 @@ impl Reader {
         let text = decode(bytes);
         if text.contains('\0') {
             let message = format!("`{name}` holds binary data, not options");
-            return self.faults.push(Diagnostic::error(message));
+            return self.errors.push(Diagnostic::error(message));
         }
         let source = Source::new(name, &text);
         if dictionary::is_dictionary(name, &text) {
@@ -222,21 +223,21 @@ impl Reader {
         let mut blocks = Vec::new();
         for statement in statements {
             self.statements += 1;
-            if let Err(fault) = self.statement(statement, &mut blocks, outer) {
-                self.faults.push(fault);
+            if let Err(error) = self.statement(statement, &mut blocks, outer) {
+                self.errors.push(error);
             }
             if self.statements > MAX_STATEMENTS {
                 let message = format!("`{name}` has more than {MAX_STATEMENTS} options");
                 self.give_up(Diagnostic::error(message));
-            } else if self.faults.len() >= MAX_FAULTS {
-                self.give_up(Diagnostic::note(format!("reading stopped at {MAX_FAULTS} faults")));
+            } else if self.errors.len() >= MAX_ERRORS {
+                self.give_up(Diagnostic::note(format!("reading stopped at {MAX_ERRORS} errors")));
             }
             if self.gave_up {
                 return;
             }
         }
         let unclosed = blocks.iter().filter_map(|block| block.brace.as_ref());
-        self.faults.extend(unclosed.map(|brace| {
+        self.errors.extend(unclosed.map(|brace| {
             Diagnostic::error("this block is never closed").at(brace).help("end it with `}`")
         }));
     }
@@ -244,16 +245,16 @@ impl Reader {
     fn statement(
         &mut self,
         statement: Statement,
-        blocks: &mut Vec<Block>,
+        blocks: &mut Vec<OpenBlock>,
         outer: &str,
     ) -> Result<(), Diagnostic> {
         let prefix = blocks.last().map_or(outer, |block| &block.prefix);
         match statement {
-            Statement::Fault(fault) => return Err(fault),
+            Statement::Error(error) => return Err(error),
             Statement::Include(file) => self.include(&file, prefix, false)?,
             Statement::Open(Word { text, place }) => {
                 let prefix = format!("{prefix}{}_", text.trim_end_matches('_'));
-                self.open(blocks, Block { prefix, brace: Some(place.clone()) }, &place);
+                self.open(blocks, OpenBlock { prefix, brace: Some(place.clone()) }, &place);
             }
             Statement::Close(place) => {
                 let block = blocks.iter().rposition(|block| block.brace.is_some());
@@ -261,19 +262,19 @@ impl Reader {
                 blocks.truncate(block.ok_or_else(unopened)?);
             }
             Statement::Set(name, value) => {
-                let fault =
+                let error =
                     |what| Diagnostic::error(format!("`-{}` {what}", name.text)).at(&name.place);
                 match (name.text.to_lowercase().as_str(), value) {
                     ("options_file", Some(file)) => self.include(&file, prefix, true)?,
                     ("prefix_push", Some(Word { text, place })) => {
                         let prefix = format!("{prefix}{text}");
-                        self.open(blocks, Block { prefix, brace: None }, &place);
+                        self.open(blocks, OpenBlock { prefix, brace: None }, &place);
                     }
-                    ("options_file" | "prefix_push", None) => return Err(fault("needs a value")),
-                    ("prefix_pop", Some(_)) => return Err(fault("takes no value")),
+                    ("options_file" | "prefix_push", None) => return Err(error("needs a value")),
+                    ("prefix_pop", Some(_)) => return Err(error("takes no value")),
                     ("prefix_pop", None) => {
                         let pushed = blocks.pop_if(|block| block.brace.is_none());
-                        pushed.ok_or_else(|| fault("follows no `-prefix_push`"))?;
+                        pushed.ok_or_else(|| error("follows no `-prefix_push`"))?;
                     }
                     (_, value) => self.set(prefix, name, value)?,
                 }
@@ -282,7 +283,7 @@ impl Reader {
         Ok(())
     }
 
-    fn open(&mut self, blocks: &mut Vec<Block>, block: Block, place: &Place) {
+    fn open(&mut self, blocks: &mut Vec<OpenBlock>, block: OpenBlock, place: &Place) {
         if blocks.len() == MAX_DEPTH {
             self.give_up(
                 Diagnostic::error(format!("blocks nest more than {MAX_DEPTH} deep")).at(place),
@@ -324,12 +325,12 @@ impl Reader {
             .or_else(|| Location::find_shipped(name, Kind::Spec))
             .or_else(|| Location::find_shipped(name, Kind::Case))
             .ok_or_else(missing);
-        location.and_then(|found| self.file(&found, prefix)).map_err(|fault| fault.at(&file.place))
+        location.and_then(|found| self.file(&found, prefix)).map_err(|error| error.at(&file.place))
     }
 
     fn give_up(&mut self, reason: Diagnostic) {
         if !std::mem::replace(&mut self.gave_up, true) {
-            self.faults.push(reason);
+            self.errors.push(reason);
         }
     }
 }

@@ -94,9 +94,9 @@ impl Kind<f64> {
 }
 
 impl Kind<usize> {
-    /// A whole number in `range`.
+    /// An integer in `range`.
     pub fn count(range: impl RangeBounds<usize>) -> Self {
-        bounded("whole number", range, |text| {
+        bounded("integer", range, |text| {
             usize::try_from(value::integer(text)?).map_err(|_| format!("`{text}` is negative"))
         })
     }

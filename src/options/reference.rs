@@ -76,8 +76,8 @@ pub(crate) fn foreign(word: &str, markdown: bool) -> String {
         false => format!("  {names}\n      {fate}\n").replace('`', ""),
     };
     let lines: String = options.chain(values).filter(|row| !row.0.is_empty()).map(line).collect();
-    let (title, summary) =
-        ("PETSc and Firedrake", "Under any prefix, where no node above takes the option");
+    let title = "PETSc and Firedrake";
+    let summary = "Under any prefix, where no node above takes the option";
     match (lines.is_empty(), markdown) {
         (true, _) => lines,
         (_, true) => {

@@ -109,9 +109,14 @@ impl Schema {
     }
 
     /// The row of PETSc's and Firedrake's other options that `name` falls under in `role`.
-    pub(super) fn foreign(&self, role: &'static str, name: &str) -> Option<&'static names::Row> {
+    pub(super) fn foreign(
+        &self,
+        role: &'static str,
+        name: &str,
+    ) -> Option<&'static names::PetscName> {
         // Each role that a beginning of the name leads to, with the rest of the name.
-        let (mut tails, mut next) = (indexmap::IndexSet::from([(role, name)]), 0);
+        let mut tails = indexmap::IndexSet::from([(role, name)]);
+        let mut next = 0;
         while let Some(&(role, rest)) = tails.get_index(next) {
             for slot in self.sections(role).flat_map(|section| &section.slots) {
                 let ends = slot.suffixes.iter().flat_map(|suffix| self.ends(suffix, rest));

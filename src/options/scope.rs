@@ -25,7 +25,7 @@ pub(crate) struct Reading {
     /// Whether some node looked each entry up.
     pub(super) seen: Vec<bool>,
     pub tree: Tree,
-    pub faults: Vec<Diagnostic>,
+    pub errors: Vec<Diagnostic>,
     /// The message of each of those.
     messages: FxHashSet<String>,
     /// Present when a node is being described instead of planned.
@@ -95,8 +95,8 @@ impl Prefix {
 
 /// A node's view of the options.
 ///
-/// Reading never fails: a bad value is recorded as a fault and the default stands in for it, so
-/// that one pass finds every fault. A key may list older spellings after a bar, `new|old`.
+/// Reading never fails: a bad value is recorded as an error and the default stands in for it, so
+/// that one pass finds every error. A key may list older spellings after a bar, `new|old`.
 pub struct Scope {
     reading: Rc<RefCell<Reading>>,
     node: usize,
@@ -139,7 +139,8 @@ impl Scope {
     ) -> (T, Reading) {
         reading.tree.0.push(Branch { role, spellings: vec![String::new()], ..Branch::default() });
         let reading = Rc::new(RefCell::new(reading));
-        let (prefixes, defaults) = (vec![(String::new(), Vec::new())], Vec::new());
+        let prefixes = vec![(String::new(), Vec::new())];
+        let defaults = Vec::new();
         let planned = plan(Self {
             reading: reading.clone(),
             node: 0,
@@ -166,7 +167,7 @@ impl Scope {
         self.lookup(key, &kind, Some(&default), help).unwrap_or_else(|| {
             self.record(key, &default, None);
             (kind.parse)(Some(&default))
-                .unwrap_or_else(|fault| panic!("default of -{key}: {fault}"))
+                .unwrap_or_else(|error| panic!("default of -{key}: {error}"))
         })
     }
 
@@ -191,7 +192,7 @@ impl Scope {
         self.real(key, default, (Bound::Excluded(0.0), Bound::Unbounded), help)
     }
 
-    /// A whole number in `range`.
+    /// An integer in `range`.
     pub fn count(
         &mut self,
         key: &str,
@@ -277,7 +278,7 @@ impl Scope {
     fn report(&self, key: &str, new: fn(String) -> Diagnostic, message: &str) {
         let own = self.origin(key);
         let name = own.as_ref().map_or_else(|| self.name(key), |entry| format!("-{}", entry.name));
-        let fault = new(format!("`{name}`: {message}"));
+        let error = new(format!("`{name}`: {message}"));
         let place = own.map(|entry| entry.value_place).or_else(|| {
             let reading = self.reading.borrow();
             reading.tree.ancestry(self.node).find_map(|node| {
@@ -288,14 +289,14 @@ impl Scope {
                 )
             })
         });
-        self.add(if let Some(place) = place { fault.at(&place) } else { fault });
+        self.add(if let Some(place) = place { error.at(&place) } else { error });
     }
 
     /// Adds a diagnostic, unless the same one is there already.
-    pub(crate) fn add(&self, fault: Diagnostic) {
+    pub(crate) fn add(&self, error: Diagnostic) {
         let mut reading = self.reading.borrow_mut();
-        if reading.messages.insert(fault.message().to_owned()) {
-            reading.faults.push(fault);
+        if reading.messages.insert(error.message().to_owned()) {
+            reading.errors.push(error);
         }
     }
 
@@ -318,8 +319,9 @@ impl Scope {
         let mut reading = self.reading.borrow_mut();
         let suffixes = || prefix.spellings.iter().map(|(suffix, _)| suffix.clone());
         if let Some(section) = &mut reading.section {
-            let (defaults, help, condition) =
-                (prefix.defaults.clone(), help.into(), self.condition);
+            let defaults = prefix.defaults.clone();
+            let help = help.into();
+            let condition = self.condition;
             section.slots.push(Slot {
                 suffixes: suffixes().collect(),
                 role,
@@ -418,7 +420,8 @@ impl Scope {
         help: &str,
     ) -> Option<T> {
         if let Some(section) = &mut self.reading.borrow_mut().section {
-            let (parse, name) = (kind.parse.clone(), first_spelling(key).to_owned());
+            let parse = kind.parse.clone();
+            let name = first_spelling(key).to_owned();
             section.options.push(Declaration {
                 keys: key.split('|').map(str::to_owned).collect(),
                 values: kind.description.clone(),
@@ -429,16 +432,20 @@ impl Scope {
             });
         }
         let candidates = self.candidates(key);
-        candidates.iter().for_each(|&index| self.reading.borrow_mut().seen[index] = true);
+        for &index in candidates.iter() {
+            self.reading.borrow_mut().seen[index] = true;
+        }
         let entry = |index: &usize| self.reading.borrow().entries[*index].clone();
         let winner = entry(candidates.last()?);
         let read =
             |entry: &Entry| understand(first_spelling(key), &kind.parse, entry.value.as_deref());
         for loser in candidates.iter().map(entry) {
-            if let Err(fault) = read(&loser) {
-                self.add(bad_value(&loser, &fault));
+            if let Err(error) = read(&loser) {
+                self.add(bad_value(&loser, &error));
             } else if loser.source > winner.source && loser.value != winner.value {
-                let (general, specific, place) = (&loser.name, &winner.name, &winner.name_place);
+                let general = &loser.name;
+                let specific = &winner.name;
+                let place = &winner.name_place;
                 let message = format!(
                     "`-{general}` is shadowed by the more specific `-{specific}` at {place}"
                 );
@@ -447,7 +454,9 @@ impl Scope {
         }
         let understood = read(&winner).ok()?;
         let value = understood.value?;
-        understood.remark.into_iter().for_each(|remark| self.add(remark.at(&winner.value_place)));
+        if let Some(diagnostic) = understood.diagnostic {
+            self.add(diagnostic.at(&winner.value_place));
+        }
         let text = if kind.caseless {
             plain_dashes(&understood.text).to_lowercase()
         } else {
@@ -467,6 +476,6 @@ fn first_spelling(key: &str) -> &str {
     key.split_once('|').map_or(key, |(first, _)| first)
 }
 
-pub(super) fn bad_value(entry: &Entry, fault: &str) -> Diagnostic {
-    Diagnostic::error(format!("`-{}`: {fault}", entry.name)).at(&entry.value_place)
+pub(super) fn bad_value(entry: &Entry, error: &str) -> Diagnostic {
+    Diagnostic::error(format!("`-{}`: {error}", entry.name)).at(&entry.value_place)
 }

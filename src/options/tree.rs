@@ -122,7 +122,9 @@ impl Tree {
                     }
                 }
             }
-            lines.iter().for_each(|line| text += &format!("{line}\n"));
+            for line in lines.iter() {
+                text += &format!("{line}\n");
+            }
         });
         text
     }

@@ -106,7 +106,7 @@ impl Comm {
 
     /// Whether `condition` holds on any rank.
     pub fn any(&self, condition: bool) -> bool {
-        self.all_sum(f64::from(condition)) > 0.0
+        self.all_sum(if condition { 1.0 } else { 0.0 }) > 0.0
     }
 
     /// Turns a result that only this rank knows into one that all share: the lowest failing

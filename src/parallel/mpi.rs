@@ -23,11 +23,13 @@ pub(super) fn start() -> Result<World> {
         .ok_or_else(|| Error::input("MPI has been started already"))?;
     let world = universe.world();
     let neighbours = world.split_shared(0).size() as usize;
-    let (rank, size) = (world.rank() as usize, world.size() as usize);
+    let rank = world.rank() as usize;
+    let size = world.size() as usize;
 
     // A rank that unwound on its own would leave the others waiting for ever. Only the main thread
     // may call MPI; the panic of a worker is passed on to it, and ends in the drop of the session.
-    let (report, main) = (std::panic::take_hook(), std::thread::current().id());
+    let report = std::panic::take_hook();
+    let main = std::thread::current().id();
     std::panic::set_hook(Box::new(move |panic| {
         report(panic);
         if std::thread::current().id() == main {
@@ -106,7 +108,8 @@ impl Transport for Mpi {
     fn split(&self, colour: usize) -> (Arc<dyn Transport>, usize, usize) {
         let part = self.0.split_by_color(Color::with_value(colour as i32));
         let part = part.expect("a defined colour gives a communicator");
-        let (rank, size) = (part.rank() as usize, part.size() as usize);
+        let rank = part.rank() as usize;
+        let size = part.size() as usize;
         (Arc::new(Self(part)), rank, size)
     }
 }

@@ -13,18 +13,18 @@ pub(crate) struct Scatter {
     /// (Position in the target, position in the source) of the items that this rank owns.
     own: Vec<(u32, u32)>,
     /// Source positions that other ranks want.
-    supply: Side,
+    supply: Endpoint,
     /// Target positions that other ranks fill.
-    demand: Side,
+    demand: Endpoint,
 }
 
-struct Side {
+struct Endpoint {
     messages: Vec<Message>,
     positions: Vec<u32>,
     buffer: Mutex<Vec<u64>>,
 }
 
-impl Side {
+impl Endpoint {
     fn new(by_rank: Vec<Vec<u32>>) -> Self {
         let messages = messages(by_rank.iter().map(Vec::len));
         Self { messages, positions: by_rank.concat(), buffer: Mutex::default() }
@@ -51,8 +51,8 @@ impl Scatter {
         own.shrink_to_fit();
         let first = source.range().start;
         let localise = |request: Vec<u64>| request.iter().map(|i| (i - first) as u32).collect();
-        let supply = Side::new(comm.all_to_all_v(requests).into_iter().map(localise).collect());
-        Self { comm, own, supply, demand: Side::new(positions) }
+        let supply = Endpoint::new(comm.all_to_all_v(requests).into_iter().map(localise).collect());
+        Self { comm, own, supply, demand: Endpoint::new(positions) }
     }
 
     /// Plans to fill a target with the items `globals`, in that order. Collective.
@@ -75,21 +75,21 @@ impl Scatter {
     ) {
         let copy = |to: &mut T, from: T| *to = from;
         combine(width, self.own.iter().copied(), source, target, copy);
-        let sides = (&self.supply, &self.demand);
-        self.transfer(width, sides, source, target, &mut meanwhile, copy);
+        self.transfer(width, &self.supply, &self.demand, source, target, &mut meanwhile, copy);
     }
 
     /// The transpose: adds each item of `target` to the source item it stands for. Collective.
     pub fn add_back(&self, width: usize, target: &[f64], source: &mut [f64]) {
         let add = |to: &mut f64, from: f64| *to += from;
         combine(width, self.own.iter().map(|&(t, s)| (s, t)), target, source, add);
-        self.transfer(width, (&self.demand, &self.supply), target, source, &mut || (), add);
+        self.transfer(width, &self.demand, &self.supply, target, source, &mut || (), add);
     }
 
     fn transfer<T: Pod>(
         &self,
         width: usize,
-        (sender, receiver): (&Side, &Side),
+        sender: &Endpoint,
+        receiver: &Endpoint,
         from: &[T],
         to: &mut [T],
         meanwhile: &mut dyn FnMut(),
@@ -99,12 +99,14 @@ impl Scatter {
         if sender.messages.is_empty() && receiver.messages.is_empty() {
             return meanwhile();
         }
-        let (mut outgoing, mut incoming) = (sender.buffer.lock(), receiver.buffer.lock());
+        let mut outgoing = sender.buffer.lock();
+        let mut incoming = receiver.buffer.lock();
         outgoing.resize(width * sender.positions.len(), 0);
         incoming.resize(width * receiver.positions.len(), 0);
         let packing = (0..).zip(sender.positions.iter().copied());
         combine(width, packing, from, cast_slice_mut(&mut outgoing), |to, from| *to = from);
-        let (sends, receives) = (&sender.messages[..], &receiver.messages[..]);
+        let sends = &sender.messages[..];
+        let receives = &receiver.messages[..];
         self.comm.exchange(width, (sends, &outgoing), (receives, &mut incoming), meanwhile);
         let unpacking = receiver.positions.iter().copied().zip(0..);
         combine(width, unpacking, cast_slice(&incoming), to, merge);

@@ -21,18 +21,16 @@ impl World {
     pub fn start() -> Result<Self> {
         let Some(launch) = Launch::detect() else { return Ok(Self::alone()) };
         #[cfg(feature = "mpi")]
-        let (world, cause) = (
-            super::mpi::start()?,
-            "the launcher belongs to another MPI than the one that this build uses, so each task \
+        let world = super::mpi::start()?;
+        #[cfg(feature = "mpi")]
+        let cause = "the launcher belongs to another MPI than the one that this build uses, so each task \
              would solve the whole problem on its own; start it with that MPI's `mpirun`, or give \
-             `srun` the matching `--mpi`",
-        );
+             `srun` the matching `--mpi`";
         #[cfg(not(feature = "mpi"))]
-        let (world, cause) = (
-            Self::alone(),
-            "this build has no MPI, so each rank would solve the whole problem on its own; \
-             rebuild with `--features mpi`, or start it without mpirun",
-        );
+        let world = Self::alone();
+        #[cfg(not(feature = "mpi"))]
+        let cause = "this build has no MPI, so each rank would solve the whole problem on its own; \
+             rebuild with `--features mpi`, or start it without mpirun";
         if launch.fits(world.comm.size()) { Ok(world) } else { Err(Error::input(cause)) }
     }
 

@@ -30,7 +30,7 @@ pub(crate) struct Planned<T> {
     pub logs: Vec<Arc<NodeLog>>,
     pub memory: MemoryPlan,
     /// Warnings and notes for the user.
-    pub remarks: Vec<Diagnostic>,
+    pub diagnostics: Vec<Diagnostic>,
     /// The options that some node looked up, in the order given.
     pub used: Vec<Entry>,
 }
@@ -53,17 +53,17 @@ impl Registry {
             (plan(&mut planner), setup.logs(), planner.memory)
         };
         let schema = || self.schema(root, fields.clone());
-        let Checked { plan: (plan, logs, memory), tree, remarks, left } =
+        let Checked { plan: (plan, logs, memory), tree, diagnostics, left } =
             audit::check(options, root.name, strict, schema, run)?;
-        queries::answers(&tree, &left, schema)
-            .iter()
-            .for_each(|text| context.print(text.trim_end()));
+        for text in queries::answers(&tree, &left, schema).iter() {
+            context.print(text.trim_end());
+        }
         Ok(Planned {
             plan: plan.ok_or_else(|| Error::input("the options describe nothing to solve"))?,
             tree,
             logs,
             memory,
-            remarks,
+            diagnostics,
             used: options.entries().iter().filter(|it| !left.contains(&it.name)).cloned().collect(),
         })
     }

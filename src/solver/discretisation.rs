@@ -68,7 +68,7 @@ pub(crate) struct NamedMatrix {
 pub(crate) enum PatchShape {
     /// Those on a mesh entity of this dimension and on the entities that contain it.
     Star(usize),
-    /// Those of all the cells round an entity.
+    /// Those of all the cells around an entity.
     Vanka(Vanka),
     /// Those in the stars of a slab of vertices, which is `thickness` layers wide along each axis
     /// that is marked in `across`.

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 
-/// An approximate inverse of a system's operator: a preconditioner, or a Krylov method round one.
+/// An approximate inverse of a system's operator: a preconditioner, or a preconditioned Krylov method.
 /// Its methods are collective, and an error on one rank has to be an error on all.
 pub trait Inverse: Send {
     /// Takes in the system's current values.

@@ -65,7 +65,8 @@ impl NodeLog {
 
     /// Does one stage of the node's work: logs it, and blames the node for a failure.
     pub fn run<T>(&self, stage: Work, comm: &Comm, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        let (before, start) = (comm.traffic(), Instant::now());
+        let before = comm.traffic();
+        let start = Instant::now();
         let result = work();
         let [calls, nanoseconds] = &self.work[stage as usize];
         calls.fetch_add(1, Relaxed);

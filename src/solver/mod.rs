@@ -1,6 +1,6 @@
 //! The solver tree: node types, planning from options, and the systems that nodes work on.
 //!
-//! A node passes through four stages. It is *planned* from the options and an [`SystemInfo`], with
+//! A node passes through four stages. It is *planned* from the options and a [`SystemInfo`], with
 //! no matrix in sight. The plan is *bound* to a [`System`], which is the one-off analysis. The
 //! node is *updated* whenever values change, and *applied* often.
 //!

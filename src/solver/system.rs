@@ -1,4 +1,4 @@
-//! What a node works on: an operator, the matrix that preconditioners read, and what else the
+//! What a node works on: an operator, the preconditioning matrix, and what else the
 //! problem can tell.
 
 use std::any::Any;
@@ -17,7 +17,7 @@ pub struct System {
     /// The unknowns at each node, which need not be the size of the stored blocks.
     pub(crate) block: usize,
     pub(crate) operator: Arc<dyn Operator>,
-    /// What preconditioners read, which need not be the operator.
+    /// The preconditioning matrix, Pmat, which need not be the operator.
     pub(crate) entries: Option<Arc<Nest>>,
     pub(crate) null_space: Option<NullSpace>,
     /// The data from which the offers of a discretisation work. Nodes only pass it on.
@@ -42,7 +42,8 @@ impl System {
     }
 
     pub(crate) fn nested(nest: Arc<Nest>) -> Self {
-        let (layout, operator) = (nest.layout().clone(), nest.clone());
+        let layout = nest.layout().clone();
+        let operator = nest.clone();
         let sizes: Vec<usize> = nest.fields().map(|(_, size, _)| size).collect();
         let block = if let [only] = sizes[..] { only } else { 1 };
         let entries = Some(nest);
@@ -62,7 +63,7 @@ impl System {
         Self { block, ..self }
     }
 
-    /// The system whose operator is the matrix that preconditioners read, if there is one.
+    /// The system whose operator is the preconditioning matrix, if there is one.
     pub(crate) fn preconditioning(&self) -> Self {
         match (&self.entries, &self.schur_blocks) {
             (Some(nest), Some(_)) => {

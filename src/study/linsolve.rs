@@ -54,10 +54,11 @@ pub(crate) fn run(
     comm: &Comm,
     observer: &dyn Observer,
 ) -> Result<()> {
-    let (start, context) = (Instant::now(), observer.context(None));
+    let start = Instant::now();
+    let context = observer.context(None);
     context.set_timeout(settings.run.timeout);
     let (stored, notes) = comm.sync_error(stored_options(&settings.matrix))?;
-    observer.remark(&notes);
+    observer.diagnose(&notes);
     let options = comm.sync_error(sources::gather(stored, &settings.specs, overrides))?;
     let planned = comm.sync_error(Arc::new(api::spec::registry()).plan(
         &options,
@@ -66,8 +67,9 @@ pub(crate) fn run(
         (context, settings.specs.strict),
         plan,
     ))?;
-    observer.remark(&planned.remarks);
-    let (task, report_path) = (&planned.plan, settings.run.report.as_deref());
+    observer.diagnose(&planned.diagnostics);
+    let task = &planned.plan;
+    let report_path = settings.run.report.as_deref();
     let reads: Vec<&Path> =
         [&settings.matrix].into_iter().chain(&settings.rhs).map(AsRef::as_ref).collect();
     let writes = [("--report", report_path), ("--solution", settings.solution.as_deref())];
@@ -78,7 +80,8 @@ pub(crate) fn run(
 
     let (csr, rhs) = comm.sync_error(read(settings, &task.solver, observer))?;
     let matrix = Matrix(csr.distribute(comm, task.solver.structure.block));
-    let (layout, entries) = (matrix.0.layout(), csr.values.len());
+    let layout = matrix.0.layout();
+    let entries = csr.values.len();
     drop(csr);
     observer.tell(&format!(
         "{}: {} rows, {entries} entries",
@@ -105,7 +108,7 @@ pub(crate) fn run(
     };
     let solve_seconds = clock.elapsed().as_secs_f64() - setup_seconds;
     let solver = bound.ok();
-    observer.remark(solver.as_ref().map_or(&[], LinearSolver::remarks));
+    observer.diagnose(solver.as_ref().map_or(&[], LinearSolver::remarks));
 
     let mut r = layout.zeros();
     matrix.0.residual(&b, &x, &mut r)?;
@@ -144,7 +147,7 @@ pub(crate) fn run(
     if task.log_view {
         observer.print(&log_view::table(&planned.tree, &planned.logs, comm));
     }
-    Report::new(comm, &planned.tree, (start, layout.total()), &result, details)
+    Report::new(comm, &planned.tree, start, layout.total(), &result, details)
         .write(comm, report_path)?;
     result?;
     settings.solution.as_deref().map_or(Ok(()), |path| write_solution(comm, path, &x))
@@ -160,13 +163,14 @@ fn manufactured(
         return vec![1.0; layout.owned()];
     }
     let note = "the matrix times ones is zero, so the right-hand side is made from x_i = i/n";
-    observer.remark(&[Diagnostic::note(note)]);
+    observer.diagnose(&[Diagnostic::note(note)]);
     layout.range().map(|i| i as f64 / layout.total() as f64).collect()
 }
 
 /// The block size from the `.info` file beside a matrix, as options that all others override.
 fn stored_options(matrix: &Path) -> Result<(Options, Vec<Diagnostic>)> {
-    let (location, mut options) = (Location::Disk(info_file::path(matrix)), Options::default());
+    let location = Location::Disk(info_file::path(matrix));
+    let mut options = Options::default();
     let is_text = matrix.extension().is_some_and(|end| end == "mtx" || end == "mm");
     if is_text || !location.exists() {
         return Ok((options, Vec::new()));
@@ -189,7 +193,7 @@ fn read(
     if skipped > 0 {
         let name = settings.matrix.display();
         let note = format!("`{name}` holds {} matrices, and only the first is used", skipped + 1);
-        observer.remark(&[Diagnostic::note(note)]);
+        observer.diagnose(&[Diagnostic::note(note)]);
     }
     if let Some(path) = &settings.rhs {
         let length = rhs.insert(io::read_vector(path)?).len();

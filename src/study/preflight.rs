@@ -23,23 +23,23 @@ pub(crate) fn refuse_shared_streams<'a>(names: impl Iterator<Item = &'a String>)
 
 /// What the check of many runs has to say. Most of it concerns several, and is said once.
 #[derive(Default)]
-pub(crate) struct Remarks(Vec<Diagnostic>);
+pub(crate) struct Preflight(Vec<Diagnostic>);
 
-impl Remarks {
-    /// Notes what is remarked about the run called `name`, and hands it on if it has passed.
+impl Preflight {
+    /// Notes the diagnostics of the run called `name`, and hands it on if it has passed.
     pub fn pass(&mut self, name: &str, trial: Result<Trial>) -> Option<Trial> {
-        let remarks = match &trial {
-            Ok(trial) => trial.planned.remarks.clone(),
+        let diagnostics = match &trial {
+            Ok(trial) => trial.planned.diagnostics.clone(),
             Err(error) => error.diagnostics(),
         };
-        // The command line reads differently for each run, so it cannot tell remarks apart.
-        let key = |remark: &Diagnostic| {
-            let place = remark.place().filter(|place| place.file() != "command line");
-            (remark.message().to_owned(), place.map(ToString::to_string))
+        // The command line reads differently for each run, so it cannot tell diagnostics apart.
+        let key = |diagnostic: &Diagnostic| {
+            let place = diagnostic.place().filter(|place| place.file() != "command line");
+            (diagnostic.message().to_owned(), place.map(ToString::to_string))
         };
-        let is_new = |remark: &Diagnostic| self.0.iter().all(|old| key(old) != key(remark));
-        let new: Vec<Diagnostic> = remarks.into_iter().filter(is_new).collect();
-        if new.iter().any(|remark| remark.is_error() || remark.is_warning()) {
+        let is_new = |diagnostic: &Diagnostic| self.0.iter().all(|old| key(old) != key(diagnostic));
+        let new: Vec<Diagnostic> = diagnostics.into_iter().filter(is_new).collect();
+        if new.iter().any(|diagnostic| diagnostic.is_error() || diagnostic.is_warning()) {
             self.0.push(Diagnostic::note(format!("in the run `{name}`:")));
         }
         self.0.extend(new);
@@ -51,7 +51,7 @@ impl Remarks {
         if self.0.iter().any(Diagnostic::is_error) {
             return Err(self.0.into());
         }
-        observer.remark(&self.0);
+        observer.diagnose(&self.0);
         Ok(())
     }
 }

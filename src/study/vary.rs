@@ -64,19 +64,19 @@ fn given_twice(name: &str) -> Error {
 
 /// Reads `NAME=V1;V2`.
 fn variation(text: &str) -> Result<(String, Vec<String>)> {
-    let fault = |what: &str| {
+    let error = |what: &str| {
         Diagnostic::error(format!("`--vary {}` {what}", abridge(text)))
             .help("write, with the quotes, --vary 'flow_gamma=1;100;1e4'")
     };
-    let (name, values) = text.split_once('=').ok_or_else(|| fault("has no `=`"))?;
+    let (name, values) = text.split_once('=').ok_or_else(|| error("has no `=`"))?;
     let name = name.trim().trim_start_matches('-').to_lowercase();
     let values: Vec<String> = values.split(';').map(|value| value.trim().to_owned()).collect();
     if !name.starts_with(|c: char| c.is_ascii_alphabetic())
         || !name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
     {
-        return Err(fault("does not start with the name of an option").into());
+        return Err(error("does not start with the name of an option").into());
     } else if values.iter().any(String::is_empty) {
-        return Err(fault("has an empty value").into());
+        return Err(error("has an empty value").into());
     }
     Ok((if name == "re" { "continuation_target".into() } else { name }, values))
 }

@@ -29,8 +29,7 @@ fn a_misspelt_name_gets_its_line_and_the_nearest_name() {
 
 #[test]
 fn bad_values_are_refused_with_their_cause() {
-    run("solve cavity2d -ksp_max_it many")
-        .ends_with(2, &["-ksp_max_it many", "not a whole number"]);
+    run("solve cavity2d -ksp_max_it many").ends_with(2, &["-ksp_max_it many", "not an integer"]);
     run("solve cavity2d -pc_type fieldsplt")
         .ends_with(2, &["did you mean `fieldsplit`", "jacobi", "telescope"]);
     run("solve cavity2d -ksp_rtol 2").ends_with(2, &["-ksp_rtol", "out of range"]);
@@ -42,7 +41,7 @@ fn bad_values_are_refused_with_their_cause() {
 }
 
 #[test]
-fn all_faults_are_listed_together_with_their_places() {
+fn all_errors_are_listed_together_with_their_places() {
     let spec = "-ksp_max_it many\nfieldsplit_0 {\n  -pc_typ lu\n}\n-snes_rtol -1\n";
     let places = ["bad.spec:1:13", "bad.spec:3:3", "bad.spec:5:12", "-fieldsplit_0_pc_typ"];
     run_with(&[("bad.spec", spec)], "solve cavity2d --spec al-2d --spec bad.spec")
@@ -145,12 +144,12 @@ fn view_draws_the_tree_in_each_format() {
 
 #[test]
 fn a_target_walks_the_values_below_it_and_later_values_clear_it() {
-    let walk = |line: &str| -> Vec<f64> {
+    let values = |line: &str| -> Vec<f64> {
         let solved = run(&format!("solve {line} -mesh_cells 2 --spec lu")).succeeds();
         solved.steps().iter().map(|step| step["re"].as_f64().unwrap()).collect()
     };
-    assert_eq!(walk("cavity2d --re 250"), [10.0, 100.0, 200.0, 250.0]);
-    assert_eq!(walk("cavity3d -continuation_values 1,2.5"), [1.0, 2.5]);
+    assert_eq!(values("cavity2d --re 250"), [10.0, 100.0, 200.0, 250.0]);
+    assert_eq!(values("cavity3d -continuation_values 1,2.5"), [1.0, 2.5]);
 }
 
 #[test]
@@ -343,10 +342,10 @@ fn a_terminal_gets_colour_and_a_bar_unless_they_are_turned_off() {
         let mut codes = text.split("\x1b[").skip(1);
         codes.any(|code| code.trim_start_matches(|c: char| !c.is_alphabetic()).starts_with('m'))
     };
-    for fault in ["solve cavity2d -ksp_rtl 1", "solve --nothing"] {
-        assert!(has_colour(on_terminal(folder.path(), fault, "")), "{fault}");
-        assert!(!has_colour(on_terminal(folder.path(), fault, "1")), "{fault}");
-        assert!(!has_colour(run(fault).stderr), "{fault}");
+    for error in ["solve cavity2d -ksp_rtl 1", "solve --nothing"] {
+        assert!(has_colour(on_terminal(folder.path(), error, "")), "{error}");
+        assert!(!has_colour(on_terminal(folder.path(), error, "1")), "{error}");
+        assert!(!has_colour(run(error).stderr), "{error}");
     }
     for line in &lines[..4] {
         let shown = on_terminal(folder.path(), line, "1");

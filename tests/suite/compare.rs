@@ -234,7 +234,7 @@ mod tune {
     }
 
     #[test]
-    fn faults_are_found_before_the_search_and_nothing_is_lost() {
+    fn errors_are_found_before_the_search_and_nothing_is_lost() {
         let folder = tempfile::tempdir().unwrap();
         fs::write(folder.path().join("best.spec"), "mine").unwrap();
         for (words, phrase) in [

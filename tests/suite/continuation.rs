@@ -31,10 +31,10 @@ fn adaptive_steps_reach_the_same_solution_in_far_fewer_solves() {
 
 #[test]
 fn adaptive_steps_land_on_every_listed_value_in_either_direction() {
-    let walked = values(&adapt("-continuation_values 10,333,334,2000,50").succeeds());
+    let solved = values(&adapt("-continuation_values 10,333,334,2000,50").succeeds());
     let stops = [10.0, 333.0, 334.0, 2000.0, 50.0];
-    assert_eq!(Vec::from_iter(walked.iter().copied().filter(|re| stops.contains(re))), stops);
-    assert!(walked.len() > stops.len());
+    assert_eq!(Vec::from_iter(solved.iter().copied().filter(|re| stops.contains(re))), stops);
+    assert!(solved.len() > stops.len());
 }
 
 #[test]
@@ -81,12 +81,12 @@ fn the_secant_is_exact_for_a_solution_that_is_linear_in_the_parameter() {
     assert!(guess("none").iter().all(|&residual| residual > 1.0));
 }
 
-/// The unknowns of each coarser mesh that was walked on, and the values solved at there.
+/// The unknowns of each coarser mesh that was solved on, and the values solved at there.
 fn approach(run: &Run) -> Vec<(u64, Vec<f64>)> {
-    let walk = |walk: &serde_json::Value| {
-        (walk["dofs"].as_u64().unwrap(), serde_json::from_value(walk["re"].clone()).unwrap())
+    let coarse = |coarse: &serde_json::Value| {
+        (coarse["dofs"].as_u64().unwrap(), serde_json::from_value(coarse["re"].clone()).unwrap())
     };
-    run.steps()[0]["approach"].as_array().unwrap().iter().map(walk).collect()
+    run.steps()[0]["approach"].as_array().unwrap().iter().map(coarse).collect()
 }
 
 #[test]

@@ -105,9 +105,10 @@ fn open_boundaries_and_symmetry_planes_are_exact_in_3d() {
 
 #[test]
 fn forces_are_exact_on_walls_that_meet_other_boundaries() {
-    let gauges = ["left", "right", "top", "default"].map(|name| format!("-boundary_{name}_force"));
+    let monitors =
+        ["left", "right", "top", "default"].map(|name| format!("-boundary_{name}_force"));
     for form in FORMS {
-        let run = solve(CHANNEL, &format!("{form} -boundary_right_outflow {}", gauges.join(" ")));
+        let run = solve(CHANNEL, &format!("{form} -boundary_right_outflow {}", monitors.join(" ")));
         assert_quantities(&run, &[("top_force_x", 2.0), ("top_force_y", 4.0)]);
         assert_quantities(&run, &[("default_force_x", 4.0), ("default_force_y", 0.0)]);
         assert_quantities(&run, &[("left_force_x", -4.0), ("right_force_x", 0.0)]);
@@ -191,7 +192,7 @@ fn an_enclosed_flow_with_net_inflow_is_refused() {
 }
 
 #[test]
-fn a_faulty_case_is_refused_before_the_solve() {
+fn an_invalid_case_is_refused_before_the_solve() {
     let open = format!("{CHANNEL} -boundary_right_outflow");
     for (options, phrase) in [
         ("-boundary_lid_velocity 0", "no boundary `lid`; it has left, right, bottom, top"),
@@ -215,7 +216,7 @@ fn a_faulty_case_is_refused_before_the_solve() {
 }
 
 #[test]
-fn a_faulty_mesh_is_refused_before_the_solve() {
+fn an_invalid_mesh_is_refused_before_the_solve() {
     let case = "-mesh_file my.msh -boundary_default_velocity 0";
     let nodes = ["0 0 0", "1 0 0", "0 1 0", "2 0 0", "0 -1 0", "1 1 0"];
     assert_refused(case, &triangles(&nodes, &["1 2 3", "1 2 4"]), "", &["element 2 is flat"]);
@@ -424,7 +425,7 @@ mod on_three_ranks {
     }
 
     #[test]
-    fn a_fault_that_one_rank_sees_stops_all() {
+    fn an_error_that_one_rank_sees_stops_all() {
         let options = "-boundary_right_traction sqrt(y-0.1),0";
         launch(Some(3), "solve", CHANNEL, "", options).ends_with(2, &["is NaN"]);
     }

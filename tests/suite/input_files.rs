@@ -173,8 +173,8 @@ impl Desk {
         run_in(self.0.path(), None, &format!("{line} --threads 1 --report report.json"))
     }
 
-    /// The figures of such a run, which has to succeed.
-    fn figures(&self, what: &str, line: &str, name: &str, bytes: impl AsRef<[u8]>) -> Value {
+    /// The results of such a run, which has to succeed.
+    fn results(&self, what: &str, line: &str, name: &str, bytes: impl AsRef<[u8]>) -> Value {
         let run = self.run(line, name, bytes);
         assert_eq!(run.status, 0, "{what}, `{line}`:\n{}", run.stderr);
         let report = fs::read(self.0.path().join("report.json")).unwrap();
@@ -187,18 +187,18 @@ impl Desk {
 }
 
 #[test]
-fn each_form_of_each_kind_of_text_gives_the_same_figures() {
+fn each_form_of_each_kind_of_text_gives_the_same_results() {
     let desk = Desk::new();
     for (extension, text, line) in KINDS {
         let name = format!("a.{extension}");
-        let expected = desk.figures("plain", line, &name, text);
-        let other = desk.figures("another number", line, &name, text.replace(NUMBER, "0.25"));
+        let expected = desk.results("plain", line, &name, text);
+        let other = desk.results("another number", line, &name, text.replace(NUMBER, "0.25"));
         assert_ne!(other, expected, "{line}");
         for (form, save) in FORMS {
-            assert_eq!(desk.figures(form, line, &name, save(text)), expected, "{form}, {line}");
+            assert_eq!(desk.results(form, line, &name, save(text)), expected, "{form}, {line}");
         }
         let name = format!("mes données/1 é ü.{}", extension.to_uppercase());
-        assert_eq!(desk.figures("path", line, &name, text), expected, "{line}");
+        assert_eq!(desk.results("path", line, &name, text), expected, "{line}");
     }
 }
 
@@ -232,17 +232,17 @@ fn an_empty_file_never_passes_in_silence() {
 #[test]
 fn files_name_each_other_by_paths_with_spaces_and_accents() {
     let desk = Desk::new();
-    let expected = desk.figures("plain", ON_MESH, "a.msh", MESH_2);
+    let expected = desk.results("plain", ON_MESH, "a.msh", MESH_2);
     desk.write("mes cas/carré 1.msh", MESH_2);
     desk.write("mes cas/côtés 1.case", LID);
     let case = "-mesh_file 'carré 1.msh' include \"côtés 1.case\"";
     for (form, save) in &FORMS[..5] {
-        let figures = desk.figures(form, "solve FILE --spec lu", "mes cas/é.case", save(case));
-        assert_eq!(figures, expected);
+        let results = desk.results(form, "solve FILE --spec lu", "mes cas/é.case", save(case));
+        assert_eq!(results, expected);
     }
     let solve = "'mes cas/é.case' --spec lu --re 1";
     let experiment = EXPERIMENT.replace("cavity2d --spec lu --re 10 -mesh_cells 2", solve);
-    assert_eq!(desk.figures("experiment", "reproduce FILE", "a.json", experiment)[3], expected[2]);
+    assert_eq!(desk.results("experiment", "reproduce FILE", "a.json", experiment)[3], expected[2]);
 }
 
 #[test]
@@ -345,8 +345,8 @@ mod limits {
             (doubled(&format!("{{'a': '{}'}}", "a".repeat(100_000))), "more than 1 MiB"),
             (format!("{{\"{}\n}}", "\\\"".repeat(200_000)), "not closed"),
             (format!("-{}", "a".repeat(1001)), "longer than 1000"),
-            ("}".repeat(10_000), "stopped at 20 faults"),
-            (lines(5000, |i| format!("-ksp_rtol x{i}")), "4900 more faults"),
+            ("}".repeat(10_000), "stopped at 20 errors"),
+            (lines(5000, |i| format!("-ksp_rtol x{i}")), "4900 more errors"),
             ("-ksp_gmres_restart 5 -ksp_type cg\n".repeat(5000), "more than 1000 options"),
             (format!("-flow_viscosity {}re", "re^".repeat(10_000)), "more than 64 results"),
             ("-continuation_values 1:1:100001".to_owned(), "more than 100000 values"),

@@ -147,13 +147,13 @@ fn circle(mut graph: BTreeMap<Name, BTreeSet<Name>>) -> Option<Vec<String>> {
     while let Some(leaf) = graph.keys().find(|name| is_leaf(&graph, name)).cloned() {
         graph.remove(&leaf);
     }
-    let mut trail = vec![graph.keys().next()?];
+    let mut route = vec![graph.keys().next()?];
     loop {
-        let next = graph[trail[trail.len() - 1]].iter().find(|it| graph.contains_key(*it))?;
-        if let Some(start) = trail.iter().position(|&name| name == next) {
-            return Some(trail[start..].iter().map(|name| name.join("/")).collect());
+        let next = graph[route[route.len() - 1]].iter().find(|it| graph.contains_key(*it))?;
+        if let Some(start) = route.iter().position(|&name| name == next) {
+            return Some(route[start..].iter().map(|name| name.join("/")).collect());
         }
-        trail.push(next);
+        route.push(next);
     }
 }
 

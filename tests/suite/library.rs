@@ -136,9 +136,9 @@ fn a_registered_node_has_its_options_read_and_checked() {
     };
     assert_eq!(apply("").unwrap(), 2.0);
     assert_eq!(apply("pc_times { -base ten -power 2 -negate }").unwrap(), -100.0);
-    let Err(Error::Input(faults)) = apply("pc_times { -base six -power 4 }") else { panic!() };
-    assert_eq!(faults.iter().filter(|fault| fault.is_error()).count(), 2);
-    assert!(faults[0].message().contains("pc_times_base"), "{}", faults[0]);
+    let Err(Error::Input(errors)) = apply("pc_times { -base six -power 4 }") else { panic!() };
+    assert_eq!(errors.iter().filter(|error| error.is_error()).count(), 2);
+    assert!(errors[0].message().contains("pc_times_base"), "{}", errors[0]);
 }
 
 /// x^2 = a, with a Jacobian that is made afresh each time.

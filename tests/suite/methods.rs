@@ -87,14 +87,14 @@ fn benzi_and_olshanskiis_element_is_robust_under_both_smoothers() {
 }
 
 #[test]
-fn the_stokes_start_is_no_fault_in_a_case_that_has_none() {
+fn the_stokes_start_is_not_an_error_in_a_case_that_has_none() {
     let flow = "view kovasznay -flow_element p2-p0 -mesh_refine 1 --strict";
     assert_eq!(run(flow).succeeds().stderr, "");
     run(&format!("{flow} -stokes_ksp_rtol 1e-3")).ends_with(2, &["-stokes_ksp_rtol", "not used"]);
 }
 
 #[test]
-fn a_shipped_smoother_is_no_fault_on_a_single_level() {
+fn a_shipped_smoother_is_not_an_error_on_a_single_level() {
     let flow = "view kovasznay -flow_element p2-p0 --strict";
     assert_eq!(run(flow).succeeds().stderr, "");
     run(&format!("{flow} -fieldsplit_0_mg_levels_ksp_max_it 3"))
@@ -245,9 +245,9 @@ fn a_programs_patches_are_added_averaged_or_swept() {
         let symmetric = format!("{swept} -pc_patch_symmetrise_sweep");
         assert_eq!(relax(&symmetric, points).unwrap(), [4.375, 4.75, 3.5]);
     }
-    let fault = |patches| relax("", patches).unwrap_err().to_string();
-    assert!(fault(&[&[0], &[3]]).contains("row 3 of patch 1 is out of the range"));
-    assert!(fault(&[&[1, 1]]).contains("listed twice"));
+    let error = |patches| relax("", patches).unwrap_err().to_string();
+    assert!(error(&[&[0], &[3]]).contains("row 3 of patch 1 is out of the range"));
+    assert!(error(&[&[1, 1]]).contains("listed twice"));
 }
 
 #[test]

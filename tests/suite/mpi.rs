@@ -72,8 +72,8 @@ fn ends_once(run: Run, status: i32, phrase: &str) {
 }
 
 #[test]
-fn a_fault_on_any_rank_ends_all_with_one_message() {
-    ends_once(run_on(3, "solve cavity2d -ksp_max_it many"), 2, "not a whole number");
+fn an_error_on_any_rank_ends_all_with_one_message() {
+    ends_once(run_on(3, "solve cavity2d -ksp_max_it many"), 2, "not an integer");
     ends_once(run_on(3, "solve cavity2d -ksp_max_it 1"), 1, "DIVERGED_ITS");
     ends_once(run_on(3, "solve cavity2d --report /no/such/folder/report.json"), 2, "cannot write");
     // Only the rank with the top right corner meets these.

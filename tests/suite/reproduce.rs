@@ -102,7 +102,7 @@ fn a_resumed_run_keeps_its_rows_and_adds_the_rest() {
 }
 
 #[test]
-fn a_faulty_experiment_is_refused_before_any_row_runs() {
+fn an_invalid_experiment_is_refused_before_any_row_runs() {
     run("reproduce cavty2d").ends_with(2, &["did you mean `cavity2d`"]);
     for (row, phrase) in [
         (json!({"label": "b", "options": "-ksp_typo cg"}), "-ksp_type"),

@@ -134,7 +134,9 @@ impl Arguments {
         };
         let is_claps = |word: &str| word.starts_with("--") || word == "-h" || word == "-V";
 
-        let (mut words, mut ours, mut overrides) = (words.peekable(), Vec::new(), Vec::new());
+        let mut words = words.peekable();
+        let mut ours = Vec::new();
+        let mut overrides = Vec::new();
         while let Some(word) = words.next() {
             let text = word.to_string_lossy().into_owned();
             let command =

@@ -40,13 +40,13 @@ pub(crate) fn run(
 
 /// Prints a step's row, under a heading if that differs from the last `columns`.
 fn show_step(step: &StepReport, columns: &mut String, console: &Console) {
-    for run in &step.approach {
+    for run in &step.coarse_runs {
         console.tell(&coarser_walk(run));
     }
     if !step.rejected.is_empty() {
         let tried: Vec<String> = step.rejected.iter().map(|&re| value::spell(re)).collect();
         let note = format!("no convergence at Re {}: the step is cut back", tried.join(", "));
-        console.remark(&[Diagnostic::note(note)]);
+        console.diagnose(&[Diagnostic::note(note)]);
     }
     if std::mem::replace(columns, heading(step)) != *columns {
         console.tell(columns);
@@ -89,7 +89,8 @@ fn row(step: &StepReport) -> String {
         format!("  {value:>width$.7e}", width = name.len().max(14))
     };
     let quantities: String = step.quantities.iter().map(cell).collect();
-    let (re, newton) = (value::rounded(step.re, 7), step.krylov.len());
+    let re = value::rounded(step.re, 7);
+    let newton = step.krylov.len();
     format!(
         "{re:>9}  {newton:>6}  {:>13.2}  {:>8.3}{quantities}",
         step.average_krylov(),

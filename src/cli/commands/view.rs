@@ -27,7 +27,8 @@ pub(crate) fn run(
     comm: &Comm,
     console: &Console,
 ) -> Result<()> {
-    let (ranks, printer) = (comm.size(), console.clone());
+    let ranks = comm.size();
+    let printer = console.clone();
     let context = Arc::new(Context::new(move |line| printer.print(line)));
     let planned =
         comm.sync_error(Job::plan(&arguments.problem.into(), overrides, ranks, context))?;
@@ -37,19 +38,20 @@ pub(crate) fn run(
     let checks_mesh = verdict.is_ok() || estimate.coarse_cells <= FEW_CELLS;
     let findings = checks_mesh.then(|| comm.sync_error(planned.plan.case.check_boundaries()));
     let findings = findings.transpose()?;
-    console.remark(&planned.remarks);
+    console.diagnose(&planned.diagnostics);
     let mut overview = Job::lone_level(&planned).map_or(String::new(), |note| format!("{note}\n"));
     if let Some(findings) = &findings {
-        console.remark(&findings.warnings);
+        console.diagnose(&findings.warnings);
         overview += &format!("{}\n", solve::scales(findings));
     }
     if let Err(refusal) = &verdict {
         let skipped = if checks_mesh { "" } else { ". Its boundaries have not been checked" };
         let note = format!("too large to solve here: {}{skipped}", trial::brief(refusal));
-        console.remark(&[Diagnostic::note(note)]);
+        console.diagnose(&[Diagnostic::note(note)]);
     }
 
-    let (tree, summary) = (&planned.tree, summary(&estimate));
+    let tree = &planned.tree;
+    let summary = summary(&estimate);
     console.print(&match arguments.format {
         Format::Tree => format!("{}\n{overview}{summary}", tree.to_text(0, false)),
         Format::Options => format!("{}# {summary}", tree.as_spec()),
@@ -66,8 +68,10 @@ pub(crate) fn run(
 }
 
 fn summary(estimate: &Estimate) -> String {
-    let (total, growth) = (estimate.total(), estimate.need.growth);
-    let (unknowns, memory) = (memory_check::whole(estimate.unknowns), memory_check::bytes(total));
+    let total = estimate.total();
+    let growth = estimate.need.growth;
+    let unknowns = memory_check::whole(estimate.unknowns);
+    let memory = memory_check::bytes(total);
     let mut text = format!("{unknowns} unknowns, estimated memory {memory}");
     if estimate.ranks > 1 {
         text += &format!(" on {} ranks together", estimate.ranks);

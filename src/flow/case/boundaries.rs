@@ -25,19 +25,20 @@ impl Boundaries {
     /// flow.
     pub fn new(case: &Case, coarse: &SerialMesh) -> Result<Self> {
         let conditions = &case.conditions;
-        let (mut of_mark, mut faults) = (Vec::new(), Vec::new());
+        let mut of_mark = Vec::new();
+        let mut errors = Vec::new();
         for mark in 0..coarse.marks.len() {
             match condition_on(mark, conditions, coarse) {
                 Ok(condition) => of_mark.push(condition),
-                Err(fault) => faults.push(fault),
+                Err(error) => errors.push(error),
             }
         }
         let conditioned = conditions.iter().map(|condition| (&condition.name, &condition.place));
         let named = conditioned
             .chain(case.force_monitors.iter().map(|monitor| (&monitor.name, &monitor.place)));
-        faults.extend(named.filter_map(|(name, place)| lies_inside(name, place, coarse)));
-        if !faults.is_empty() {
-            return Err(Error::Input(faults));
+        errors.extend(named.filter_map(|(name, place)| lies_inside(name, place, coarse)));
+        if !errors.is_empty() {
+            return Err(Error::Input(errors));
         }
 
         let mut monitored = Vec::new();
@@ -91,8 +92,8 @@ fn condition_on(
         let which = coarse.names(mark).next();
         let which =
             which.map_or("the unnamed boundary".into(), |name| format!("the boundary `{name}`"));
-        let fault = format!("{which} has no condition, for instance at {}", example());
-        return Err(Diagnostic::error(fault).help(
+        let error = format!("{which} has no condition, for instance at {}", example());
+        return Err(Diagnostic::error(error).help(
             "give it a `_velocity`, `_traction` or `_outflow`; \
              `-boundary_default_velocity` covers every facet left over",
         ));
@@ -102,20 +103,20 @@ fn condition_on(
         None => Ok(chosen),
         Some(Condition { name, place, .. }) => {
             let both = format!("`{}` and `{name}`", first.name);
-            let fault = format!("{both} put different conditions on the facet at {}", example());
-            Err(Diagnostic::error(fault).at(place))
+            let error = format!("{both} put different conditions on the facet at {}", example());
+            Err(Diagnostic::error(error).at(place))
         }
     }
 }
 
-/// The fault of a boundary that has facets inside the domain.
+/// The error of a boundary that has facets inside the domain.
 fn lies_inside(name: &str, place: &Place, coarse: &SerialMesh) -> Option<Diagnostic> {
     let mut groups = coarse.groups.iter().zip(&coarse.strays);
     let stray =
         groups.find_map(|(names, stray)| stray.filter(|_| names.iter().any(|n| n == name)))?;
     let point = spell_point(stray, coarse.shape.dim());
-    let fault = format!("`{name}` has facets inside the mesh, not on its boundary, as at {point}");
-    Some(Diagnostic::error(fault).at(place).help(
+    let error = format!("`{name}` has facets inside the mesh, not on its boundary, as at {point}");
+    Some(Diagnostic::error(error).at(place).help(
         "take them out of the physical group; a wall in the fluid has to be a hole or a slit in the mesh",
     ))
 }
@@ -126,7 +127,8 @@ fn is_enclosed<'a>(
     coarse: &SerialMesh,
     condition: impl Fn(&Facet) -> &'a Condition,
 ) -> Result<bool> {
-    let (dim, pieces) = (coarse.shape.dim(), coarse.boundary_by_piece());
+    let dim = coarse.shape.dim();
+    let pieces = coarse.boundary_by_piece();
     let leaks = |facet: &Facet| {
         let (normal, _) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
         condition(facet).leaks(normal)
@@ -141,14 +143,14 @@ fn is_enclosed<'a>(
                 ["x", "y", "z"][c]
             )));
         } else if pieces.len() > 1 && !facets.iter().any(leaks) {
-            let fault = format!(
+            let error = format!(
                 "the mesh is in {} separate pieces, and the one at {} has no open boundary to set its pressure",
                 pieces.len(),
                 point()
             );
             let help =
                 "solve each on its own; if they should touch, join them in Gmsh with `Coherence;`";
-            return Err(Diagnostic::error(fault).help(help).into());
+            return Err(Diagnostic::error(error).help(help).into());
         }
     }
     Ok(!coarse.boundary.iter().any(leaks))

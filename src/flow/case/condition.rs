@@ -62,9 +62,9 @@ impl Condition {
             let own = key(name, *law);
             let file = |key: &str| options.origin(key).map(|entry| (entry.source, entry.location));
             let replaced = given.iter().any(|(other, law)| {
-                let rival = key(other, *law);
-                options.order(&rival) > options.order(&own)
-                    && file(&rival) != file(&own)
+                let competitor = key(other, *law);
+                options.order(&competitor) > options.order(&own)
+                    && file(&competitor) != file(&own)
                     && is_same_boundary(name, other)
                     && !is_switched_off(options, other, *law)
             });
@@ -85,7 +85,8 @@ impl Condition {
 
     /// Without a domain, this only checks the spelling of the value.
     fn read(options: &mut Planner, name: &str, law: Law, domain: Option<&Domain>) -> Option<Self> {
-        let (key, dim) = (key(name, law), domain.map(Domain::dim));
+        let key = key(name, law);
+        let dim = domain.map(Domain::dim);
         let values = match law {
             Law::Velocity => {
                 let component = Kind::new("expression or `free`", |text| {
@@ -102,7 +103,8 @@ impl Condition {
             Law::Outflow => {
                 let help = "An open boundary with nu du/dn - p n = 0; a list of expressions replaces the zero";
                 let kind = expression().list().or_flag(Vec::new());
-                let (given, dim) = (options.optional(&key, kind, help)??, dim?);
+                let given = options.optional(&key, kind, help)??;
+                let dim = dim?;
                 if !given.is_empty() && given.len() != dim {
                     options.refuse(
                         &key,
@@ -147,7 +149,9 @@ impl Condition {
         if value.is_finite() {
             return Ok(value);
         }
-        let (law, name, re) = (self.law.word(), &self.name, value::spell(at.re));
+        let law = self.law.word();
+        let name = &self.name;
+        let re = value::spell(at.re);
         let point = spell_point(at.point, self.values.len());
         let message = format!("the {law} on `{name}` is {value} at {point}, at Re {re}");
         Err(Diagnostic::error(message).at(&self.place).into())

@@ -32,18 +32,18 @@ impl MeshFiles {
     }
 }
 
-enum Source {
+enum MeshSource {
     Grid(Grid),
     File(Arc<RawMesh>),
 }
 
 pub(crate) struct Domain {
-    source: Source,
+    source: MeshSource,
     pub refinements: usize,
 }
 
 impl Domain {
-    /// Gives nothing if the options have a fault, which is then reported.
+    /// Gives nothing if the options have an error, which is then reported.
     pub fn read(options: &mut Planner, files: &MeshFiles) -> Option<Self> {
         let lengths = options.optional(
             "mesh_box",
@@ -67,9 +67,9 @@ impl Domain {
         options.respell(if is_grid { "mesh_file" } else { "mesh_box" }, None);
 
         let source = if is_grid {
-            Source::Grid(grid.flatten()?)
+            MeshSource::Grid(grid.flatten()?)
         } else if options.origin("mesh_file").is_some() {
-            Source::File(read_file(options, &file?, files)?)
+            MeshSource::File(read_file(options, &file?, files)?)
         } else {
             options.add(
                 Diagnostic::error("the case has no mesh")
@@ -82,18 +82,18 @@ impl Domain {
 
     pub fn dim(&self) -> usize {
         match &self.source {
-            Source::Grid(grid) => grid.dim(),
-            Source::File(raw) => raw.dim,
+            MeshSource::Grid(grid) => grid.dim(),
+            MeshSource::File(raw) => raw.dim,
         }
     }
 
     /// The names that each group of facets answers to.
     pub fn groups(&self) -> Vec<Vec<&str>> {
         match &self.source {
-            Source::Grid(grid) => {
+            MeshSource::Grid(grid) => {
                 grid.boundary_names().into_iter().map(|name| vec![name]).collect()
             }
-            Source::File(raw) => {
+            MeshSource::File(raw) => {
                 let names = raw.groups.iter().map(|group| &group.names);
                 names.map(|names| names.iter().map(String::as_str).collect()).collect()
             }
@@ -107,22 +107,22 @@ impl Domain {
     }
 
     pub fn grid(&self) -> Option<&Grid> {
-        if let Source::Grid(grid) = &self.source { Some(grid) } else { None }
+        if let MeshSource::Grid(grid) = &self.source { Some(grid) } else { None }
     }
 
     /// The counts of [`Self::coarse`].
     pub fn counts(&self, shape: Shape) -> EntityCounts {
         match &self.source {
-            Source::Grid(grid) => EntityCounts::of_grid(shape, grid),
-            Source::File(raw) => EntityCounts::of_soup(shape, raw),
+            MeshSource::Grid(grid) => EntityCounts::of_grid(shape, grid),
+            MeshSource::File(raw) => EntityCounts::of_soup(shape, raw),
         }
     }
 
     /// The mesh with cells of `shape`, which only for a grid need not be a simplex.
     pub fn coarse(&self, shape: Shape) -> SerialMesh {
         match &self.source {
-            Source::Grid(grid) => SerialMesh::new(shape, &grid.raw(shape)),
-            Source::File(raw) => SerialMesh::new(shape, raw),
+            MeshSource::Grid(grid) => SerialMesh::new(shape, &grid.raw(shape)),
+            MeshSource::File(raw) => SerialMesh::new(shape, raw),
         }
     }
 }
@@ -153,7 +153,8 @@ fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
         "A box whose cells are removed; the new boundary is `cut`",
     );
     let lengths = lengths?;
-    let (dim, shortest) = (lengths.len(), lengths.iter().copied().fold(f64::INFINITY, f64::min));
+    let dim = lengths.len();
+    let shortest = lengths.iter().copied().fold(f64::INFINITY, f64::min);
     let origin = origin.unwrap_or_else(|| vec![0.0; dim]);
     let counts = match counts[..] {
         [n] => {
@@ -174,7 +175,7 @@ fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
             (key.to_owned(), format!("a {dim}D box needs {needed} numbers here, not {given}"))
         })
     };
-    let faults = [
+    let errors = [
         (shortest <= 0.0)
             .then(|| ("mesh_box".to_owned(), "every length must be positive".to_owned())),
         wrong("mesh_origin", origin.len(), dim),
@@ -187,9 +188,11 @@ fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
         }),
         cut.as_ref().and_then(|cut| wrong("mesh_cut", cut.len(), 2 * dim)),
     ];
-    faults.iter().flatten().for_each(|(key, fault)| options.refuse(key, fault));
+    for (key, error) in errors.iter().flatten() {
+        options.refuse(key, error);
+    }
     let grid =
-        faults.iter().all(Option::is_none).then_some(Grid { origin, lengths, counts, cut })?;
+        errors.iter().all(Option::is_none).then_some(Grid { origin, lengths, counts, cut })?;
     if grid.cut.is_some() {
         match grid.cut_share() {
             0.0 => options.refuse("mesh_cut", "no cell's centre lies inside this box"),
@@ -216,11 +219,13 @@ fn read_file(options: &Planner, path: &str, files: &MeshFiles) -> Option<Arc<Raw
     options.respell("mesh_file", Some(&from_anywhere));
     match files.read(&location) {
         Ok((raw, notes)) => {
-            notes.into_iter().for_each(|note| options.add(note));
+            for note in notes {
+                options.add(note);
+            }
             return Some(raw);
         }
-        Err(fault) if fault.place().is_some() => options.add(fault),
-        Err(fault) => options.add(fault.at(&options.origin("mesh_file")?.value_place)),
+        Err(error) if error.place().is_some() => options.add(error),
+        Err(error) => options.add(error.at(&options.origin("mesh_file")?.value_place)),
     }
     None
 }

@@ -42,8 +42,8 @@ pub(crate) fn check(
     let moving: Vec<Facet> = coarse.boundary.iter().copied().filter(is_moving).collect();
     let bends = bends(coarse, &moving);
     let balance = |at: Variables, pieces: usize| {
-        let (mut balance, cuts) =
-            (Balance::default(), (pieces / moving.len().max(1)).max(1).ilog2());
+        let mut balance = Balance::default();
+        let cuts = (pieces / moving.len().max(1)).max(1).ilog2();
         for (facet, bend) in moving.iter().zip(&bends) {
             let values = &boundaries.on(facet, case).values;
             let velocity = |point: Point| {
@@ -53,7 +53,7 @@ pub(crate) fn check(
             let (normal, area) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
             let area = area / f64::from(1 << cuts);
             bisect(&mut coarse.corners(facet), cuts, &mut |corners| {
-                balance.add(corners, &velocity, (normal, area), bend / 12.0 + ROUNDING);
+                balance.add(corners, &velocity, normal, area, bend / 12.0 + ROUNDING);
             });
         }
         balance
@@ -63,13 +63,13 @@ pub(crate) fn check(
         let settled = estimates.find(|sums| !(0.0..=sums.doubt).contains(&sums.excess()));
         if let Some(Balance { inflow, outflow, .. }) = settled.filter(|sums| sums.excess() > 0.0) {
             let which = if inflow > outflow { "inflow" } else { "outflow" };
-            let fault = format!(
+            let error = format!(
                 "the flow is enclosed but has a net {which} of {:.3e}: at Re {}, {inflow:.4e} enters and {outflow:.4e} leaves",
                 (inflow - outflow).abs(),
                 value::spell(re)
             );
             let help = "balance the boundary velocities, or open a boundary with `_outflow` or `_traction`";
-            return Err(Diagnostic::error(fault).help(help).into());
+            return Err(Diagnostic::error(error).help(help).into());
         }
     }
     Ok(())
@@ -87,10 +87,12 @@ impl Balance {
         &mut self,
         corners: &[Point],
         velocity: &impl Fn(Point) -> Point,
-        (normal, area): (Point, f64),
+        normal: Point,
+        area: f64,
         slack: f64,
     ) {
-        let (middle, n) = (velocity(centroid(corners.iter().copied())), corners.len() as f64);
+        let middle = velocity(centroid(corners.iter().copied()));
+        let n = corners.len() as f64;
         let at_centre = dot(middle, normal);
         let at_corners = corners.iter().map(|&x| dot(velocity(x), normal)).sum::<f64>() / n;
         // A formula may be singular at a corner where a neighbouring wall overrides it.
@@ -131,7 +133,9 @@ fn bends(coarse: &SerialMesh, facets: &[Facet]) -> Vec<f64> {
         |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize).0;
     let mut normals = rustc_hash::FxHashMap::<u32, Vec<Point>>::default();
     for facet in facets {
-        coarse.vertices(facet).for_each(|v| normals.entry(v).or_default().push(normal(facet)));
+        for v in coarse.vertices(facet) {
+            normals.entry(v).or_default().push(normal(facet));
+        }
     }
     let bend = |facet: &Facet| {
         let own = normal(facet);

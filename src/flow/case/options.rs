@@ -45,7 +45,7 @@ pub(crate) struct Case {
 }
 
 impl Case {
-    /// Gives nothing if the options have a fault, which is then reported.
+    /// Gives nothing if the options have an error, which is then reported.
     pub fn read(options: &mut Planner, files: &MeshFiles) -> Option<Self> {
         let first_option = options.tree(|tree| tree.0[options.node()].options.len());
         let domain = Domain::read(options, files);

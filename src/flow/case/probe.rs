@@ -19,7 +19,8 @@ impl Probe {
         let help = "Adds the velocity and pressure at a point to the quantities, as `<name>_u`, `_v`, `_w` and `_p`";
         let read = |name: String| {
             let key = format!("probe_{name}");
-            let (given, dim) = (options.optional(&key, coordinates(), help)?, dim?);
+            let given = options.optional(&key, coordinates(), help)?;
+            let dim = dim?;
             if given.len() != dim {
                 options
                     .refuse(&key, format!("the mesh is {dim}D, so a point has {dim} coordinates"));

@@ -22,8 +22,8 @@ pub(crate) fn expression() -> Kind<Expression> {
 pub(crate) fn weight() -> Kind<Expression> {
     Kind::new("expression >= 0", |text| {
         let weight =
-            Expression::parse_in(text, &["length", "speed", "re", "nu"]).map_err(|fault| {
-                format!("{}, and as an expression {fault}", is_not(text, "a number"))
+            Expression::parse_in(text, &["length", "speed", "re", "nu"]).map_err(|error| {
+                format!("{}, and as an expression {error}", is_not(text, "a number"))
             })?;
         if weight.constant().is_some_and(|gamma| !(0.0..f64::INFINITY).contains(&gamma)) {
             return Err(format!("`{text}` is out of range: it must be >= 0"));
@@ -40,7 +40,8 @@ pub(crate) fn read_vector<T: Clone + 'static>(
     kind: Kind<T>,
     help: &str,
 ) -> Option<Vec<T>> {
-    let (components, dim) = (options.optional(key, kind.list(), help)?, dim?);
+    let components = options.optional(key, kind.list(), help)?;
+    let dim = dim?;
     if options.origin(key)?.value.is_some_and(|text| value::real(&text) == Ok(0.0)) {
         return Some(vec![components[0].clone(); dim]);
     } else if components.len() != dim {

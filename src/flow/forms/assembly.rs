@@ -35,12 +35,12 @@ pub(crate) enum Form {
 
 /// One of the two unknowns of a flow.
 #[derive(Clone, Copy, PartialEq)]
-enum Field {
+enum FieldName {
     Velocity,
     Pressure,
 }
 
-impl Field {
+impl FieldName {
     fn space(self, level: &Level) -> &Space {
         match self {
             Self::Velocity => &level.velocity,
@@ -63,12 +63,14 @@ impl Field {
 
 impl Form {
     /// The field of the test functions, and that of the trial functions.
-    fn fields(self) -> (Field, Field) {
+    fn fields(self) -> (FieldName, FieldName) {
         match self {
-            Self::Momentum | Self::Picard | Self::Viscous => (Field::Velocity, Field::Velocity),
-            Self::Gradient => (Field::Velocity, Field::Pressure),
-            Self::Divergence => (Field::Pressure, Field::Velocity),
-            Self::Mass | Self::WeightedMass => (Field::Pressure, Field::Pressure),
+            Self::Momentum | Self::Picard | Self::Viscous => {
+                (FieldName::Velocity, FieldName::Velocity)
+            }
+            Self::Gradient => (FieldName::Velocity, FieldName::Pressure),
+            Self::Divergence => (FieldName::Pressure, FieldName::Velocity),
+            Self::Mass | Self::WeightedMass => (FieldName::Pressure, FieldName::Pressure),
         }
     }
 
@@ -98,7 +100,7 @@ pub(crate) struct Assembly {
     level: Arc<Level>,
     form: Form,
     slots: AssemblyMap,
-    /// The values that fixed unknowns dictate, by position.
+    /// The values that Dirichlet degrees of freedom dictate, by position.
     overrides: Vec<(usize, f64)>,
 }
 
@@ -113,25 +115,28 @@ impl Assembly {
         let nodes: Vec<u32> =
             only.map_or_else(|| (0..test.owned() as u32).collect(), <[u32]>::to_vec);
         let mut rows = vec![NONE; test.owned()];
-        nodes
-            .iter()
-            .zip(0..)
-            .filter(|&(&node, _)| test_field.is_free(level, node))
-            .for_each(|(&node, row)| rows[node as usize] = row);
+        for (&node, row) in
+            nodes.iter().zip(0..).filter(|&(&node, _)| test_field.is_free(level, node))
+        {
+            rows[node as usize] = row;
+        }
         let layout = Layout::new(test.mesh.comm(), nodes.len());
         let row = |node: u32| {
             Some(rows[node as usize]).filter(|&row| row != NONE).map(|row| row as usize)
         };
         let (slots, pattern) = AssemblyMap::of_matrix(
-            (test, &layout, &row),
-            (trial, &|node| trial_field.is_free(level, node)),
+            test,
+            &layout,
+            &row,
+            trial,
+            &|node| trial_field.is_free(level, node),
             form.is_velocity_block(),
         );
 
         let overrides = level.dirichlet.elimination(
             &pattern,
-            (test_field == Field::Velocity).then_some(&nodes),
-            trial_field == Field::Velocity,
+            (test_field == FieldName::Velocity).then_some(&nodes),
+            trial_field == FieldName::Velocity,
             form.is_velocity_block(),
         );
         Matrix::computed(
@@ -148,8 +153,9 @@ impl Assembly {
     }
 
     fn integrate(&self, state: &State, batch: &Batch, out: &mut [Lanes]) {
-        let (level, dim, Parameters { nu, gamma, .. }) =
-            (&*self.level, self.level.dim(), state.parameters);
+        let level = &*self.level;
+        let dim = self.level.dim();
+        let Parameters { nu, gamma, .. } = state.parameters;
         match self.form {
             Form::Momentum | Form::Picard | Form::Viscous => {
                 in_dimension!(
@@ -207,7 +213,9 @@ impl Recipe for Assembly {
         }
         let unit = self.form.unit(&self.level.leading_state().parameters.scales);
         units::divide(values, unit);
-        self.overrides.iter().for_each(|&(at, value)| values[at] = value);
+        for &(at, value) in &self.overrides {
+            values[at] = value;
+        }
         Ok(())
     }
 }

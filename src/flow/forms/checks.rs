@@ -41,7 +41,7 @@ impl Case {
         let coarse = Arc::new(self.domain.coarse(self.shape()));
         let mut warnings = Vec::from_iter(comm.sync_error(self.check_contacts(&coarse))?);
         let boundaries = Boundaries::new(self, &coarse).map_err(|error| match error {
-            Error::Input(faults) => [warnings.clone(), faults].concat().into(),
+            Error::Input(errors) => [warnings.clone(), errors].concat().into(),
             other => other,
         });
         let boundaries = Arc::new(comm.sync_error(boundaries)?);
@@ -76,12 +76,13 @@ impl Case {
         let glue = "join the parts in Gmsh with `Coherence;` or `BooleanFragments`";
         if let Some(&point) = contacts.buried.first() {
             let point = spell_point(point, self.dim());
-            let fault =
+            let error =
                 format!("cells overlap: the boundary facet at {point} lies inside the mesh");
-            return Err(Diagnostic::error(fault).help(glue).into());
+            return Err(Diagnostic::error(error).help(glue).into());
         }
         Ok(contacts.coincident.first().map(|&point| {
-            let (count, point) = (contacts.coincident.len(), spell_point(point, self.dim()));
+            let count = contacts.coincident.len();
+            let point = spell_point(point, self.dim());
             Diagnostic::warning(format!(
                 "{count} boundary facets coincide with other cells' facets, as at {point}, so no \
                  fluid passes between those cells"
@@ -103,15 +104,17 @@ impl Formula {
     fn check(&self, level: &Level) -> Result<()> {
         let meshes =
             std::iter::successors(Some(&level.velocity.mesh), |mesh| mesh.coarser.as_ref());
-        let (case, mesh) = (&level.case, meshes.last().unwrap_or(&level.velocity.mesh));
+        let case = &level.case;
+        let mesh = meshes.last().unwrap_or(&level.velocity.mesh);
         let in_cell = |cell| level.tabulation.rule.points.iter().map(move |&x| mesh.map(cell, x));
         for at in case.reynolds_for(self.values.iter()).iter().map(|&re| case.variables(re)) {
             for point in (0..mesh.owned()).flat_map(in_cell) {
                 let mut values = self.values.iter().map(|f| f.eval(&Variables { point, ..at }));
                 if let Some(value) = values.find(|value| !value.is_finite()) {
-                    let (point, re) = (spell_point(point, case.dim()), value::spell(at.re));
-                    let fault = format!("`{}` is {value} at {point}, at Re {re}", self.name);
-                    return Err(Diagnostic::error(fault).at(&self.place).into());
+                    let point = spell_point(point, case.dim());
+                    let re = value::spell(at.re);
+                    let error = format!("`{}` is {value} at {point}, at Re {re}", self.name);
+                    return Err(Diagnostic::error(error).at(&self.place).into());
                 }
             }
         }

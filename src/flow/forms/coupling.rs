@@ -39,7 +39,8 @@ pub(crate) fn continuity<const D: usize>(
 ) {
     vectorised!({
         let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
-        let (mut nodes, mut row) = ([[Lanes::ZERO; D]; MOST_NODES], [[Lanes::ZERO; D]; MOST_NODES]);
+        let mut nodes = [[Lanes::ZERO; D]; MOST_NODES];
+        let mut row = [[Lanes::ZERO; D]; MOST_NODES];
         level.velocity.gather(u, batch, &mut nodes);
         for (k, out) in out.iter_mut().enumerate() {
             divergence_row(level, &geometry, k, &mut row);
@@ -60,8 +61,8 @@ pub(crate) fn grad_div<const D: usize>(
     out: &mut [Lanes],
 ) {
     vectorised!({
-        let (geometry, n) =
-            (Geometry::<D>::new(&level.velocity.mesh, batch), level.velocity.element.len());
+        let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
+        let n = level.velocity.element.len();
         let mut row = [[Lanes::ZERO; D]; MOST_NODES];
         divergence_row(level, &geometry, 0, &mut row);
         let weight = Lanes::splat(gamma / level.tabulation.rule.weights.iter().sum::<f64>())

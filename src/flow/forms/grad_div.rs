@@ -11,8 +11,11 @@ use crate::linalg::simd::{Lanes, Pack, vectorised};
 pub(crate) fn lumped(level: &Arc<Level>, b: &Arc<Matrix>, mass: &Arc<Matrix>) -> Arc<Matrix> {
     let level = level.clone();
     let weights = Matrix::diagonal_from(mass, move |mass| {
-        let (parameters, mut sums) = (level.leading_state().parameters, mass.layout().zeros());
-        mass.for_each(|row, _, value| sums[row] += value);
+        let parameters = level.leading_state().parameters;
+        let mut sums = mass.layout().zeros();
+        mass.for_each(|row, _, value| {
+            sums[row] += value;
+        });
         let share = parameters.gamma / (parameters.nu + parameters.gamma);
         sums.into_iter().map(|sum| share / sum).collect()
     });
@@ -39,7 +42,8 @@ pub(crate) fn residual<const D: usize>(
 ) {
     vectorised!({
         let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
-        let (mut u, mut slopes) = ([[Lanes::ZERO; D]; MOST_NODES], [[Lanes::ZERO; D]; MOST_NODES]);
+        let mut u = [[Lanes::ZERO; D]; MOST_NODES];
+        let mut slopes = [[Lanes::ZERO; D]; MOST_NODES];
         level.velocity.gather(&state.u, batch, &mut u);
         for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
             let mut divergence = Lanes::ZERO;
@@ -66,7 +70,8 @@ pub(crate) fn jacobian<const D: usize>(
 ) {
     vectorised!({
         let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
-        let (n, mut slopes) = (level.velocity.element.len(), [[Lanes::ZERO; D]; MOST_NODES]);
+        let n = level.velocity.element.len();
+        let mut slopes = [[Lanes::ZERO; D]; MOST_NODES];
         let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
         for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
             for (slope, shape) in slopes.iter_mut().zip(level.tabulation.at(q).0) {

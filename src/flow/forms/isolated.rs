@@ -48,7 +48,8 @@ impl Isolated {
                     continue;
                 }
                 let map = mesh.affine_map(cell);
-                let (mut largest, mut largest_free) = (0.0_f64, 0.0_f64);
+                let mut largest = 0.0_f64;
+                let mut largest_free = 0.0_f64;
                 for (&node, moment) in nodes.iter().zip(moments) {
                     for (a, entry) in map.gradient(moment.gradient).into_iter().enumerate() {
                         largest = largest.max(entry.abs());
@@ -90,7 +91,8 @@ impl Extrapolation {
     /// continued to its position. Collective.
     pub fn new(isolated: &Isolated, pressure: &Space) -> Result<Self> {
         let mesh = &pressure.mesh;
-        let (neighbours, sides) = (mesh.neighbours(), mesh.shape.facets().len());
+        let neighbours = mesh.neighbours();
+        let sides = mesh.shape.facets().len();
         let is_sound = |cell: usize| !pressure.nodes(cell).iter().any(|&it| isolated.contains(it));
         let mut rows = vec![BTreeMap::<u64, f64>::new(); pressure.owned()];
         for cell in (0..mesh.len()).filter(|&cell| !is_sound(cell)) {

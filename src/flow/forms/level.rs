@@ -88,8 +88,8 @@ impl Level {
         survey: &Arc<Survey>,
         mesh: &Arc<Mesh>,
     ) -> Self {
-        let (velocity, pressure) =
-            (Space::new(mesh, case.pair.velocity), Space::new(mesh, case.pair.pressure));
+        let velocity = Space::new(mesh, case.pair.velocity);
+        let pressure = Space::new(mesh, case.pair.pressure);
         let dirichlet = boundaries.dirichlet_dofs(&case.conditions, &velocity);
         let tabulation = Tabulation::new(&velocity, &pressure, case.pair.degree());
         // A stabilised pair has a pressure block, which ties every pressure to its neighbours.
@@ -153,7 +153,9 @@ impl Level {
         let mut u = [0.0; 3];
         for (shape, &node) in basis.iter().zip(self.velocity.nodes(cell)) {
             let values = &state.u[node as usize * self.dim()..][..self.dim()];
-            u.iter_mut().zip(values).for_each(|(u, value)| *u += shape.value * value);
+            for (u, value) in u.iter_mut().zip(values) {
+                *u += shape.value * value;
+            }
         }
         u
     }
@@ -196,7 +198,8 @@ impl Level {
             Stage::At(re) => (re, &case.gamma, "`-flow_gamma`"),
         };
         let scales = self.survey.scales(case, &self.boundaries, re);
-        let (nu, inertia) = (case.variables(re).nu, matches!(stage, Stage::At(_)));
+        let nu = case.variables(re).nu;
+        let inertia = matches!(stage, Stage::At(_));
         let parameters = Parameters { re, nu, gamma: 0.0, inertia, scales };
         let gamma = gamma.eval(&parameters.at([0.0; 3]));
         let energy = scales.of_quantity("pressure_l2").powi(2);
@@ -222,7 +225,8 @@ impl Level {
         let mut state = self.state.write();
         if state.parameters != parameters {
             state.force = self.velocity.mesh.comm().sync_error(self.force(parameters))?;
-            (state.parameters, state.epoch) = (parameters, state.epoch + 1);
+            state.parameters = parameters;
+            state.epoch += 1;
         }
         Ok(())
     }
@@ -241,7 +245,8 @@ impl Level {
         fields: &mut [Vec<f64>; 2],
         work: impl FnOnce(&State) -> T,
     ) -> T {
-        let (state, [u, p]) = (&mut *self.state.write(), fields);
+        let state = &mut *self.state.write();
+        let [u, p] = fields;
         self.extend(x, u, p);
         let mut swap = |state: &mut State| {
             std::mem::swap(&mut state.u, u);
@@ -261,7 +266,8 @@ impl Level {
     /// The body force at every quadrature point.
     fn force(&self, parameters: Parameters) -> Result<Vec<Lanes>> {
         let Some(force) = &self.case.force else { return Ok(Vec::new()) };
-        let (mesh, points) = (&self.velocity.mesh, &self.tabulation.rule.points);
+        let mesh = &self.velocity.mesh;
+        let points = &self.tabulation.rule.points;
         let batches: Vec<Batch> = Batch::all(0, mesh.len()).collect();
         let place = |at: usize, lane: usize| {
             let sample = at / force.len();

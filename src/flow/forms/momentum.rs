@@ -63,7 +63,7 @@ impl<'a, const D: usize> Cells<'a, D> {
             geometry: Geometry::new(&level.velocity.mesh, batch),
             n: level.velocity.element.len(),
             nu,
-            nu_stress: nu * f64::from(level.case.stress_form),
+            nu_stress: nu * if level.case.stress_form { 1.0 } else { 0.0 },
             stabilised: state.parameters.inertia && level.case.supg > 0.0,
             u_nodes: [[Lanes::ZERO; D]; MOST_NODES],
             p_nodes: [[Lanes::ZERO]; MOST_NODES],
@@ -80,7 +80,8 @@ impl<'a, const D: usize> Cells<'a, D> {
 
     #[inline(always)]
     fn sample(&mut self, q: usize) -> Sample<'a, D> {
-        let (tabulation, zero) = (&self.level.tabulation, [Lanes::ZERO; D]);
+        let tabulation = &self.level.tabulation;
+        let zero = [Lanes::ZERO; D];
         let (basis, pressure_basis) = tabulation.at(q);
         let weight = self.geometry.scale * tabulation.rule.weights[q];
         let mut at = Sample {
@@ -194,7 +195,8 @@ pub(crate) fn residual<const D: usize>(
                 stress[a][a] -= p;
             }
             for (i, out) in out.as_chunks_mut::<D>().0.iter_mut().enumerate() {
-                let (value, upwind) = (Lanes::splat(at.basis[i].value), at.delta * cells.along[i]);
+                let value = Lanes::splat(at.basis[i].value);
+                let upwind = at.delta * cells.along[i];
                 for a in 0..D {
                     let integrand =
                         dot(&stress[a], &cells.gradients[i]).add_mul(value, at.source[a]);
@@ -225,10 +227,12 @@ pub(crate) fn jacobian<const D: usize>(
                 // Whatever multiplies the trial function's value: the change of the advecting
                 // velocity in the equation, in the upwind test function, and in delta.
                 let mut reaction = [[Lanes::ZERO; D]; D];
-                let (mut diffusion, mut transposed) = ([Lanes::ZERO; D], [Lanes::ZERO; D]);
+                let mut diffusion = [Lanes::ZERO; D];
+                let mut transposed = [Lanes::ZERO; D];
                 for b in 0..D {
                     let flux = at.weight * cells.gradients[i][b];
-                    (diffusion[b], transposed[b]) = (cells.nu * flux, cells.nu_stress * flux);
+                    diffusion[b] = cells.nu * flux;
+                    transposed[b] = cells.nu_stress * flux;
                     let test_slope =
                         (at.delta * flux).add_mul(at.weight * cells.along[i], at.delta_slope[b]);
                     for a in 0..D {
@@ -239,7 +243,8 @@ pub(crate) fn jacobian<const D: usize>(
                     }
                 }
                 for (j, block) in row.iter_mut().enumerate() {
-                    let (value, gradient) = (Lanes::splat(at.basis[j].value), &cells.gradients[j]);
+                    let value = Lanes::splat(at.basis[j].value);
+                    let gradient = &cells.gradients[j];
                     let diagonal = dot(&diffusion, gradient).add_mul(test, cells.along[j]);
                     for a in 0..D {
                         for b in 0..D {

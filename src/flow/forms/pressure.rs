@@ -29,7 +29,7 @@ pub(crate) fn weighted_mass(level: &Arc<Level>) -> System {
 
 /// Ap, which in an enclosed flow maps a constant to zero. Collective.
 pub(crate) fn laplacian(level: &Arc<Level>) -> System {
-    let mut system = System::new(Terms::matrix(level, Kind::Laplacian));
+    let mut system = System::new(Terms::matrix(level, FormKind::Laplacian));
     if level.boundaries.enclosed {
         system.null_space = Some(NullSpace::new(system.comm(), vec![1.0; system.layout.owned()]));
     }
@@ -38,17 +38,17 @@ pub(crate) fn laplacian(level: &Arc<Level>) -> System {
 
 /// Fp. Collective.
 pub(crate) fn convection_diffusion(level: &Arc<Level>) -> System {
-    System::new(Terms::matrix(level, Kind::ConvectionDiffusion))
+    System::new(Terms::matrix(level, FormKind::ConvectionDiffusion))
 }
 
 /// C / |K|. Collective.
 pub(crate) fn laplacian_stabilisation(level: &Arc<Level>) -> System {
-    System::new(Terms::matrix(level, Kind::Stabilisation(Weight::Laplacian)))
+    System::new(Terms::matrix(level, FormKind::Stabilisation(Weight::Laplacian)))
 }
 
 /// nu C / |K|^2. Collective.
 pub(crate) fn commutator_stabilisation(level: &Arc<Level>) -> System {
-    System::new(Terms::matrix(level, Kind::Stabilisation(Weight::Commutator)))
+    System::new(Terms::matrix(level, FormKind::Stabilisation(Weight::Commutator)))
 }
 
 /// The diagonal of the velocity mass matrix. Collective.
@@ -65,13 +65,13 @@ pub(crate) fn wall_weights(level: &Arc<Level>) -> System {
 /// trivial equations of isolated pressures. Collective.
 pub(crate) fn corner(level: &Arc<Level>) -> Option<Arc<Matrix>> {
     if level.case.pair.is_stabilised() {
-        return Some(Terms::matrix(level, Kind::Stabilisation(Weight::Jacobian)));
+        return Some(Terms::matrix(level, FormKind::Stabilisation(Weight::Jacobian)));
     }
-    level.isolated.any.then(|| Terms::matrix(level, Kind::Isolated))
+    level.isolated.any.then(|| Terms::matrix(level, FormKind::Isolated))
 }
 
 #[derive(Clone, Copy)]
-enum Kind {
+enum FormKind {
     Laplacian,
     ConvectionDiffusion,
     Stabilisation(Weight),
@@ -97,7 +97,7 @@ impl Weight {
     }
 }
 
-impl Kind {
+impl FormKind {
     /// The unit in which the solver tree sees its entries.
     fn unit(self, scales: &Scales) -> f64 {
         match self {
@@ -112,7 +112,7 @@ impl Kind {
 /// The recipe of a matrix whose terms are listed one by one.
 struct Terms {
     level: Arc<Level>,
-    kind: Kind,
+    kind: FormKind,
     /// For a constant pressure, the cell across each side of each cell.
     neighbours: Option<Vec<u32>>,
 }
@@ -121,7 +121,7 @@ struct Terms {
 type Add<'a> = &'a mut dyn FnMut(u32, u32, f64);
 
 impl Terms {
-    fn matrix(level: &Arc<Level>, kind: Kind) -> Arc<Matrix> {
+    fn matrix(level: &Arc<Level>, kind: FormKind) -> Arc<Matrix> {
         let space = &level.pressure;
         let neighbours =
             space.element.family.is_piecewise_constant().then(|| space.mesh.neighbours());
@@ -130,7 +130,9 @@ impl Terms {
         let at_rest =
             State { u: vec![0.0; level.velocity.len() * level.dim()], ..State::default() };
         terms.list(&at_rest, &mut |i, j, _| {
-            rows.get_mut(i as usize).into_iter().for_each(|row| _ = row.insert(space.global(j)))
+            if let Some(row) = rows.get_mut(i as usize) {
+                row.insert(space.global(j));
+            }
         });
         let pattern = Pattern::new(&space.layout, &space.layout, &rows.into_iter().collect());
         Matrix::computed(Arc::new(pattern), (1, 1), terms)
@@ -139,14 +141,15 @@ impl Terms {
     /// The diffusion coefficient, and whether there is convection.
     fn transport(&self, state: &State) -> (f64, bool) {
         match self.kind {
-            Kind::ConvectionDiffusion => (state.parameters.nu, state.parameters.inertia),
+            FormKind::ConvectionDiffusion => (state.parameters.nu, state.parameters.inertia),
             _ => (1.0, false),
         }
     }
 
     fn list(&self, state: &State, add: Add) {
-        let (level, mesh) = (&*self.level, &self.level.pressure.mesh);
-        if matches!(self.kind, Kind::Isolated) {
+        let level = &*self.level;
+        let mesh = &self.level.pressure.mesh;
+        if matches!(self.kind, FormKind::Isolated) {
             let viscosity = state.parameters.nu + state.parameters.gamma;
             for &node in level.isolated.owned(&level.pressure) {
                 let volume = mesh.affine_map(level.pressure.home(node as usize).0).volume();
@@ -167,10 +170,9 @@ impl Terms {
             let nodes = level.pressure.nodes(facet.cell as usize);
             crossings(level, state, facet.cell as usize, facet.side as usize, |outward, basis| {
                 for (&i, test) in nodes.iter().zip(basis) {
-                    nodes
-                        .iter()
-                        .zip(basis)
-                        .for_each(|(&j, trial)| add(i, j, (-outward).max(0.0) * test * trial));
+                    for (&j, trial) in nodes.iter().zip(basis) {
+                        add(i, j, (-outward).max(0.0) * test * trial);
+                    }
                 }
             });
         }
@@ -178,18 +180,22 @@ impl Terms {
 
     /// The row of one cell, for a constant pressure.
     fn across_facets(&self, state: &State, cell: usize, neighbours: &[u32], add: Add) {
-        let (level, mesh) = (&*self.level, &self.level.pressure.mesh);
-        let (map, sides) = (mesh.affine_map(cell), mesh.shape.facets().len());
+        let level = &*self.level;
+        let mesh = &self.level.pressure.mesh;
+        let map = mesh.affine_map(cell);
+        let sides = mesh.shape.facets().len();
         let centre = |cell: usize| mesh.position(cell, level.pressure.element.nodes[0]);
-        let (own, (diffusion, convects)) = (level.pressure.nodes(cell)[0], self.transport(state));
+        let own = level.pressure.nodes(cell)[0];
+        let (diffusion, convects) = self.transport(state);
         add(own, own, 0.0);
         for (side, &other) in
             neighbours[cell * sides..][..sides].iter().enumerate().filter(|pair| *pair.1 != NONE)
         {
-            let ((normal, area), other) = (map.facet(side), other as usize);
+            let (normal, area) = map.facet(side);
+            let other = other as usize;
             let step = difference(centre(other), centre(cell));
             let mut coupling = diffusion * area / dot(step, normal);
-            if let Kind::Stabilisation(factor) = self.kind {
+            if let FormKind::Stabilisation(factor) = self.kind {
                 if !joins_a_block(level, mesh.position(cell, mesh.shape.facets()[side]), step) {
                     continue;
                 }
@@ -204,10 +210,12 @@ impl Terms {
 
     /// The terms of one cell, for a continuous pressure.
     fn within_cell(&self, state: &State, cell: usize, add: Add) {
-        let (level, nodes) = (&*self.level, self.level.pressure.nodes(cell));
-        let (map, (diffusion, convects)) =
-            (level.pressure.mesh.affine_map(cell), self.transport(state));
-        let (mean, mut sums) = (1.0 / nodes.len() as f64, [[0.0; 4]; 4]);
+        let level = &*self.level;
+        let nodes = self.level.pressure.nodes(cell);
+        let map = level.pressure.mesh.affine_map(cell);
+        let (diffusion, convects) = self.transport(state);
+        let mean = 1.0 / nodes.len() as f64;
+        let mut sums = [[0.0; 4]; 4];
         for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
             let (velocity_basis, basis) = level.tabulation.at(q);
             let u =
@@ -219,7 +227,7 @@ impl Terms {
                 for (j, trial) in basis.iter().enumerate() {
                     sums[i][j] += weight
                         * match self.kind {
-                            Kind::Stabilisation(factor) => {
+                            FormKind::Stabilisation(factor) => {
                                 factor.value(state.parameters.nu, map.scale())
                                     * (test.value - mean)
                                     * (trial.value - mean)
@@ -233,7 +241,9 @@ impl Terms {
             }
         }
         for (&i, sums) in nodes.iter().zip(sums) {
-            nodes.iter().zip(sums).for_each(|(&j, sum)| add(i, j, map.scale() * sum));
+            for (&j, sum) in nodes.iter().zip(sums) {
+                add(i, j, map.scale() * sum);
+            }
         }
     }
 }
@@ -249,14 +259,15 @@ impl Recipe for Terms {
     fn stamp(&self) -> Result<u64> {
         let state = self.level.leading_state();
         Ok(match self.kind {
-            Kind::Laplacian | Kind::Stabilisation(Weight::Laplacian) => 0,
-            Kind::ConvectionDiffusion => state.version,
-            Kind::Stabilisation(_) | Kind::Isolated => state.epoch,
+            FormKind::Laplacian | FormKind::Stabilisation(Weight::Laplacian) => 0,
+            FormKind::ConvectionDiffusion => state.version,
+            FormKind::Stabilisation(_) | FormKind::Isolated => state.epoch,
         })
     }
 
     fn fill(&self, pattern: &Pattern, values: &mut [f64]) -> Result<()> {
-        let (level, space) = (&*self.level, &self.level.pressure);
+        let level = &*self.level;
+        let space = &self.level.pressure;
         let mut is_outlet = vec![false; space.len()];
         for facet in space.mesh.boundary.iter().filter(|facet| is_open(level, facet)) {
             let nodes = space.nodes(facet.cell as usize);
@@ -264,10 +275,10 @@ impl Recipe for Terms {
                 .element
                 .nodes_on(facet.side as usize)
                 .chain(self.neighbours.is_some().then_some(0));
-            on_facet.for_each(|i| {
+            for i in on_facet {
                 is_outlet[nodes[i] as usize] =
-                    matches!(self.kind, Kind::Laplacian | Kind::ConvectionDiffusion)
-            });
+                    matches!(self.kind, FormKind::Laplacian | FormKind::ConvectionDiffusion);
+            }
         }
         values.fill(0.0);
         self.list(&*level.state()?, &mut |i, j, value| {

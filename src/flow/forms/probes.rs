@@ -27,7 +27,8 @@ pub(crate) struct Probes {
 impl Probes {
     /// Refuses a probe outside the domain. Collective.
     pub fn locate(level: &Level) -> Result<Self> {
-        let (probes, mesh) = (&level.case.probes, &level.velocity.mesh);
+        let probes = &level.case.probes;
+        let mesh = &level.velocity.mesh;
         let mut homes = vec![Vec::new(); probes.len()];
         for cell in (0..mesh.owned()).take_while(|_| !probes.is_empty()) {
             let map = mesh.affine_map(cell);
@@ -42,19 +43,21 @@ impl Probes {
         if !probes.is_empty() {
             mesh.comm().sum(&mut counts);
         }
-        let fault = |Probe { name, point, place }: &Probe| {
+        let error = |Probe { name, point, place }: &Probe| {
             let point = spell_point(*point, level.dim());
             Diagnostic::error(format!("the probe `{name}` at {point} is outside the domain"))
                 .at(place)
         };
         let lost = probes.iter().zip(&counts).filter(|pair| *pair.1 == 0.0);
-        let faults: Vec<Diagnostic> = lost.map(|pair| fault(pair.0)).collect();
-        if faults.is_empty() { Ok(Self { homes, counts }) } else { Err(Error::Input(faults)) }
+        let errors: Vec<Diagnostic> = lost.map(|pair| error(pair.0)).collect();
+        if errors.is_empty() { Ok(Self { homes, counts }) } else { Err(Error::Input(errors)) }
     }
 
     /// What the probes read, by name. Collective.
     pub fn read(&self, level: &Level, state: &State) -> IndexMap<String, f64> {
-        let (dim, mut names, mut values) = (level.dim(), Vec::new(), Vec::new());
+        let dim = level.dim();
+        let mut names = Vec::new();
+        let mut values = Vec::new();
         for ((probe, homes), count) in level.case.probes.iter().zip(&self.homes).zip(&self.counts) {
             let mean = |space: &Space, value: &dyn Fn(usize) -> f64| {
                 let in_cell = |&(cell, x): &(usize, Point)| {

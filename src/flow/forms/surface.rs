@@ -66,7 +66,8 @@ impl<'a> Face<'a> {
 
     /// Visits the matrix of (t(u), v): test node and component, trial node and component, value.
     fn twist_matrix(&self, mut visit: impl FnMut((usize, usize), (usize, usize), f64)) {
-        let (dim, n) = (self.level.dim(), self.normal);
+        let dim = self.level.dim();
+        let n = self.normal;
         for &(i, j, moment) in &self.side.moments {
             let g = self.cell.gradient(moment);
             for (a, b) in (0..dim * dim).map(|at| (at / dim, at % dim)) {
@@ -98,7 +99,8 @@ impl<'a> Face<'a> {
 
     /// Component `a` of (nu du/dn - p n, v).
     pub fn flux(&self, a: usize, state: &State, mut add: impl FnMut(usize, f64)) {
-        let (level, cell) = (self.level, self.facet.cell as usize);
+        let level = self.level;
+        let cell = self.facet.cell as usize;
         for sample in &self.side.samples {
             let slope = |(shape, &node): (&ShapeValues, &u32)| {
                 let g = self.cell.gradient(shape.gradient);
@@ -137,7 +139,8 @@ fn twist_sign(level: &Level, facet: &Facet) -> Option<f64> {
 /// The right-hand side that tractions and outflow data make, as terms of owned unknowns.
 /// Collective.
 pub(crate) fn load(level: &Level, at: Variables) -> Result<Vec<(usize, f64)>> {
-    let (mesh, mut terms) = (&level.velocity.mesh, Vec::new());
+    let mesh = &level.velocity.mesh;
+    let mut terms = Vec::new();
     let result = mesh.boundary.iter().try_for_each(|facet| {
         let condition = level.boundaries.on(facet, &level.case);
         (0..level.dim()).filter(|&a| !condition.fixes(a) && !condition.is_zero(a)).try_for_each(
@@ -158,7 +161,8 @@ pub(crate) fn residual(level: &Level, state: &State, f: &mut [f64]) {
 
 /// Adds the twist to the velocity blocks of a batch of cells.
 pub(crate) fn jacobian(level: &Level, nu: f64, batch: &Batch, out: &mut [Lanes]) {
-    let (dim, n) = (level.dim(), level.velocity.element.len());
+    let dim = level.dim();
+    let n = level.velocity.element.len();
     for &index in &level.surface.facets[batch.index] {
         let facet = &level.velocity.mesh.boundary[index];
         if let Some(sign) = twist_sign(level, facet) {

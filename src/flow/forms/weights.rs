@@ -17,37 +17,36 @@ pub(crate) fn velocity_diagonal(level: &Level, values: Vec<f64>) -> Arc<Matrix> 
 }
 
 pub(crate) fn velocity_mass(level: &Level) -> Vec<f64> {
-    let (space, tabulation) = (&level.velocity, &level.tabulation);
+    let space = &level.velocity;
+    let tabulation = &level.tabulation;
     let square = |i: usize| {
         (0..tabulation.rule.len())
             .map(|q| tabulation.rule.weights[q] * tabulation.at(q).0[i].value.powi(2))
             .sum()
     };
-    let (squares, mut mass) =
-        ((0..space.element.len()).map(square).collect::<Vec<f64>>(), vec![0.0; space.len()]);
+    let squares = (0..space.element.len()).map(square).collect::<Vec<f64>>();
+    let mut mass = vec![0.0; space.len()];
     let unit = level.survey.length(&level.case).powi(level.dim() as i32);
     for cell in 0..space.mesh.len() {
         let scale = space.mesh.affine_map(cell).scale() / unit;
-        space
-            .nodes(cell)
-            .iter()
-            .zip(&squares)
-            .for_each(|(&node, square)| mass[node as usize] += scale * square);
+        for (&node, square) in space.nodes(cell).iter().zip(&squares) {
+            mass[node as usize] += scale * square;
+        }
     }
     mass.into_iter().flat_map(|mass| std::iter::repeat_n(mass, level.dim())).collect()
 }
 
 /// Marks the components more along than across a closed boundary, in the cells that lie on it.
 pub(crate) fn along_walls(level: &Level) -> Vec<f64> {
-    let (space, dim) = (&level.velocity, level.dim());
+    let space = &level.velocity;
+    let dim = level.dim();
     let mut marks = vec![0.0; space.len() * dim];
     for facet in space.mesh.boundary.iter().filter(|facet| !is_open(level, facet)) {
         let normal = space.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
         for a in (0..dim).filter(|&a| normal[a].powi(2) < 0.49) {
-            space
-                .nodes(facet.cell as usize)
-                .iter()
-                .for_each(|&node| marks[node as usize * dim + a] = 1.0);
+            for &node in space.nodes(facet.cell as usize).iter() {
+                marks[node as usize * dim + a] = 1.0;
+            }
         }
     }
     marks

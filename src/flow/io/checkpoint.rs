@@ -28,7 +28,7 @@ const PREAMBLE: u64 = 24;
 const CHECKSUM: u64 = 4;
 
 #[derive(Serialize, Deserialize)]
-struct Header {
+struct CheckpointHeader {
     element: String,
     #[serde(flatten)]
     sizes: RecordLayout,
@@ -46,7 +46,7 @@ pub(crate) struct Saved {
     pub steps: Vec<StepReport>,
     pub x: Vec<f64>,
     pub state: ContinuationState,
-    pub remarks: Vec<Diagnostic>,
+    pub diagnostics: Vec<Diagnostic>,
 }
 
 /// The element, and the other options that the solution depends on.
@@ -66,14 +66,16 @@ fn describe(tree: &Tree) -> (String, IndexMap<String, String>) {
 /// Collective.
 pub(crate) fn write(
     path: &Path,
-    (flow, tree, comm): (&Flow, &Tree, &Comm),
+    flow: &Flow,
+    tree: &Tree,
+    comm: &Comm,
     steps: &[StepReport],
     x: &[f64],
     state: &ContinuationState,
 ) -> Result<()> {
     let solutions: Vec<&[f64]> = [x].into_iter().chain(state.previous.as_deref()).collect();
     let (element, equations) = describe(tree);
-    let header = Header {
+    let header = CheckpointHeader {
         element,
         sizes: flow.discretisation(),
         solutions: solutions.len(),
@@ -84,7 +86,8 @@ pub(crate) fn write(
     let mut blocks = flow.records(&solutions);
     let written = (comm.rank() == 0).then(|| {
         output::write(path, |file| {
-            let (header, mut checksum) = (serde_json::to_vec(&header)?, flate2::Crc::new());
+            let header = serde_json::to_vec(&header)?;
+            let mut checksum = flate2::Crc::new();
             let preamble = [MAGIC, VERSION.to_le_bytes(), (header.len() as u64).to_le_bytes()];
             let bytes = |block: Vec<u64>| block.into_iter().flat_map(u64::to_le_bytes).collect();
             for bytes in [preamble.concat(), header].into_iter().chain(blocks.by_ref().map(bytes)) {
@@ -159,10 +162,10 @@ pub(crate) fn read_from(
     let solved = header.steps.iter().map(|step| step.re).collect();
     let state =
         ContinuationState { solved, previous: solutions.pop(), step_size: header.step_size };
-    Ok(Saved { remarks: header.changes(&equations), steps: header.steps, x, state })
+    Ok(Saved { diagnostics: header.changes(&equations), steps: header.steps, x, state })
 }
 
-impl Header {
+impl CheckpointHeader {
     /// What keeps the solutions from serving this element and mesh.
     fn difference(&self, element: &str, ours: RecordLayout) -> Option<String> {
         let theirs = self.sizes;
@@ -210,7 +213,10 @@ impl Header {
 }
 
 /// The header, the file at its first record, and the bytes of all records.
-fn open<F: Read + Seek>(mut file: F, verify: bool) -> io::Result<(Header, BufReader<F>, u64)> {
+fn open<F: Read + Seek>(
+    mut file: F,
+    verify: bool,
+) -> io::Result<(CheckpointHeader, BufReader<F>, u64)> {
     let size = file.seek(io::SeekFrom::End(0))?;
     file.rewind()?;
     let mut file = BufReader::new(file);

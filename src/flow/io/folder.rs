@@ -93,18 +93,21 @@ impl<'a> Folder<'a> {
     /// Reads the checkpoint, if this run is to go on from one, and brings the folder into line
     /// with it. Collective.
     pub fn begin(&self, flow: &Flow, observer: &dyn Observer) -> Result<Option<Saved>> {
-        let (path, mut saved) = (self.path.join(CHECKPOINT), None);
+        let path = self.path.join(CHECKPOINT);
+        let mut saved = None;
         if self.earlier == Earlier::Resume && self.comm.any(path.exists()) {
             saved = Some(checkpoint::read(&path, flow, self.tree, self.comm)?);
         }
         let steps = saved.as_ref().map_or(&[][..], |saved| &saved.steps);
         if self.earlier == Earlier::Resume {
-            observer.remark(&[Diagnostic::note(match steps.last() {
+            observer.diagnose(&[Diagnostic::note(match steps.last() {
                 Some(last) => format!("resuming from Re {}", value::spell(last.re)),
                 None => format!("{} holds no checkpoint: starting afresh", self.path.display()),
             })]);
         }
-        saved.iter().for_each(|saved| observer.remark(&saved.remarks));
+        if let Some(saved) = &saved {
+            observer.diagnose(&saved.diagnostics);
+        }
 
         self.on_first_rank(|| {
             for (name, kind) in self.contents()? {
@@ -136,8 +139,10 @@ impl<'a> Folder<'a> {
         x: &[f64],
         state: &ContinuationState,
     ) -> Result<()> {
-        let (comm, step) = (self.comm, steps.len() - 1);
-        let (piece, re) = (flow.piece(x), steps[step].re);
+        let comm = self.comm;
+        let step = steps.len() - 1;
+        let piece = flow.piece(x);
+        let re = steps[step].re;
         let name = (!piece.cells.is_empty()).then(|| names::piece(step, comm));
         let write = |name: &String| self.write(name, |file| vtk::piece(file, &piece, re));
         comm.sync_error(name.iter().try_for_each(write))?;
@@ -157,7 +162,7 @@ impl<'a> Folder<'a> {
         })?;
         drop(piece);
 
-        checkpoint::write(&self.path.join(CHECKPOINT), (flow, self.tree, comm), steps, x, state)?;
+        checkpoint::write(&self.path.join(CHECKPOINT), flow, self.tree, comm, steps, x, state)?;
         self.on_first_rank(|| {
             self.sync();
             self.write_options()?;
@@ -205,7 +210,8 @@ fn table(file: &mut dyn Write, steps: &[StepReport]) -> io::Result<()> {
     let heading: String = names.iter().map(|name| format!(",{name}")).collect();
     writeln!(file, "step,re,newton,krylov,seconds{heading}")?;
     for (index, step) in steps.iter().enumerate() {
-        let (newton, krylov) = (step.krylov.len(), step.krylov.iter().sum::<usize>());
+        let newton = step.krylov.len();
+        let krylov = step.krylov.iter().sum::<usize>();
         write!(file, "{index},{},{newton},{krylov},{:.6}", step.re, step.seconds)?;
         for &name in &names {
             let number = step.quantities.get(name).map(|number| format!("{number:?}"));

@@ -33,7 +33,8 @@ impl RecordLayout {
 
 impl Flow {
     pub fn discretisation(&self) -> RecordLayout {
-        let (level, mesh) = (&self.level, &self.level.velocity.mesh);
+        let level = &self.level;
+        let mesh = &self.level.velocity.mesh;
         RecordLayout {
             dimension: level.dim(),
             cells: mesh.layout.total(),
@@ -61,10 +62,11 @@ impl Flow {
     /// The bits of all records, a block at a time, on the first rank; elsewhere the blocks are
     /// empty. Collective, and so is each step of the iterator.
     pub fn records(&self, solutions: &[&[f64]]) -> impl Iterator<Item = Vec<u64>> {
-        let (comm, sizes) = (self.level.velocity.mesh.comm(), self.discretisation());
+        let comm = self.level.velocity.mesh.comm();
+        let sizes = self.discretisation();
         let fields: Vec<_> = solutions.iter().flat_map(|x| self.split(x)).collect();
-        let (width, mut cells) =
-            (sizes.width(solutions.len()), self.cells_by_id().into_iter().peekable());
+        let width = sizes.width(solutions.len());
+        let mut cells = self.cells_by_id().into_iter().peekable();
         (0..sizes.cells).step_by(BLOCK as usize).map(move |first| {
             let mut parcels = vec![Vec::new(); comm.size()];
             while let Some((id, cell)) = cells.next_if(|&(id, _)| id < first + BLOCK) {
@@ -90,8 +92,10 @@ impl Flow {
         mut read: impl FnMut(u64, &mut [f64]) -> Result<()>,
         misplaced: impl Fn(&[f64], &[f64]) -> Error,
     ) -> Result<Vec<Vec<f64>>> {
-        let (sizes, spaces) = (self.discretisation(), self.spaces());
-        let (dim, mut record) = (sizes.dimension, vec![0.0; sizes.width(solutions)]);
+        let sizes = self.discretisation();
+        let spaces = self.spaces();
+        let dim = sizes.dimension;
+        let mut record = vec![0.0; sizes.width(solutions)];
         let zeros = || spaces.map(|(space, components)| vec![0.0; space.owned() * components]);
         let mut restored = vec![zeros(); solutions];
         for (id, cell) in self.cells_by_id() {

@@ -30,9 +30,9 @@ pub(crate) struct StepReport {
     /// The Reynolds numbers that were tried in vain since the last step.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rejected: Vec<f64>,
-    /// The walks on coarser meshes that gave the guess.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub approach: Vec<CoarseRun>,
+    /// The runs on coarser meshes that gave the guess.
+    #[serde(default, skip_serializing_if = "Vec::is_empty", rename = "approach")]
+    pub coarse_runs: Vec<CoarseRun>,
     /// In a comparison, the run's peak up to here.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub peak_memory_bytes: Option<u64>,
@@ -52,7 +52,7 @@ fn whole_if_possible<S: serde::Serializer>(
 impl StepReport {
     /// The report of a step that has just reached the solution `x`. Collective.
     pub fn new(step: &Step, flow: &Flow, x: &[f64]) -> Result<Self> {
-        let Step { parameter: re, reason, history, seconds, rejected, approach } = step.clone();
+        let Step { parameter: re, reason, history, seconds, rejected, coarse_runs } = step.clone();
         Ok(Self {
             re,
             converged: true,
@@ -63,7 +63,7 @@ impl StepReport {
             quantities: flow.quantities(x)?,
             scales: Some(flow.scales()),
             rejected,
-            approach,
+            coarse_runs,
             peak_memory_bytes: None,
         })
     }
@@ -72,7 +72,7 @@ impl StepReport {
         self.krylov.iter().sum()
     }
 
-    /// Krylov steps for each Newton step.
+    /// Krylov iterations for each Newton step.
     pub fn average_krylov(&self) -> f64 {
         self.total_krylov() as f64 / self.krylov.len().max(1) as f64
     }

@@ -41,7 +41,8 @@ fn sections(piece: &Piece) -> Vec<Section<'_>> {
 }
 
 pub(crate) fn piece(file: &mut dyn Write, piece: &Piece, re: f64) -> io::Result<()> {
-    let (points, cells) = (piece.points.len(), piece.cells.len() / piece.cell_len);
+    let points = piece.points.len();
+    let cells = piece.cells.len() / piece.cell_len;
     document(file, "UnstructuredGrid", |file| {
         writeln!(file, "<FieldData>")?;
         array(file, r#"type="Float64" Name="re" NumberOfTuples="1""#, &[re])?;

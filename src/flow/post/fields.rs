@@ -21,7 +21,9 @@ impl Field<'_> {
     pub(crate) fn at(&self, cell: usize, basis: &[f64]) -> [f64; 3] {
         let mut sum = [0.0; 3];
         for (node, weight) in self.in_cell(cell).zip(basis) {
-            sum.iter_mut().zip(node).for_each(|(sum, value)| *sum += weight * value);
+            for (sum, value) in sum.iter_mut().zip(node) {
+                *sum += weight * value;
+            }
         }
         sum
     }
@@ -36,8 +38,9 @@ impl Flow {
     /// The velocity and the pressure in `x`. Collective.
     pub(crate) fn split(&self, mut x: &[f64]) -> [Field<'_>; 2] {
         self.spaces().map(|(space, components)| {
-            let (owned, mut values);
-            ((owned, x), values) = (x.split_at(space.owned() * components), Vec::new());
+            let (owned, rest) = x.split_at(space.owned() * components);
+            x = rest;
+            let mut values = Vec::new();
             space.extend(components, owned, &mut values);
             Field { space, components, values }
         })

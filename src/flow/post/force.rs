@@ -22,12 +22,15 @@ pub(crate) fn forces(
     state: &State,
     residual: &[f64],
 ) -> Result<IndexMap<String, f64>> {
-    let (case, mesh, dim) = (&*level.case, &level.velocity.mesh, level.dim());
+    let case = &*level.case;
+    let mesh = &level.velocity.mesh;
+    let dim = level.dim();
     let faces = || {
         let face = |facet| (Face::new(level, facet), level.boundaries.on(facet, case));
         mesh.boundary.iter().map(move |facet| (face(facet), facet.mark as usize))
     };
-    let (mut excess, mut areas) = (residual.to_vec(), vec![0.0; residual.len()]);
+    let mut excess = residual.to_vec();
+    let mut areas = vec![0.0; residual.len()];
     let mut by_mark = vec![0.0; level.boundaries.of_mark.len() * dim];
     let at = case.variables(state.parameters.re);
 
@@ -47,7 +50,9 @@ pub(crate) fn forces(
         for a in 0..dim {
             if condition.fixes(a) {
                 face.flux(a, state, &mut take);
-                face.unknowns(a).for_each(|unknown| areas[unknown] += face.area);
+                for unknown in face.unknowns(a) {
+                    areas[unknown] += face.area;
+                }
             } else {
                 face.data(a, at, &mut take)?;
             }

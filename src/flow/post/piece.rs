@@ -56,9 +56,11 @@ impl Flow {
     /// This rank's share of the solution `x`. In an enclosed flow the pressure has zero mean.
     /// Collective.
     pub fn piece(&self, x: &[f64]) -> Piece {
-        let (mesh, [u, p]) = (&*self.level.velocity.mesh, self.split(x));
+        let mesh = &*self.level.velocity.mesh;
+        let [u, p] = self.split(x);
         let Template { types, sites, mirrored } = template(mesh.shape);
-        let (quadratic, corners) = (bends(&u.space.element), mesh.shape.corners());
+        let quadratic = bends(&u.space.element);
+        let corners = mesh.shape.corners();
         let sites = if quadratic { sites } else { &sites[..corners] };
         let entities = mesh.entities(sites).0;
         // The owned cells come first, and so do the points that they reach.
@@ -98,7 +100,8 @@ impl Flow {
 
     /// The mean of a scalar field over the domain. Collective.
     fn mean(&self, field: &Field) -> f64 {
-        let (mesh, rule) = (&field.space.mesh, &self.level.tabulation.rule);
+        let mesh = &field.space.mesh;
+        let rule = &self.level.tabulation.rule;
         let bases: Vec<_> = rule.points.iter().map(|&x| field.space.element.values(x)).collect();
         let mut sums = [0.0; 2];
         for cell in 0..mesh.owned() {

@@ -22,14 +22,15 @@ pub(crate) fn integrals<const D: usize>(
     level: &Level,
     state: &State,
 ) -> Result<IndexMap<String, f64>> {
-    let (case, mesh) = (&level.case, &level.velocity.mesh);
+    let case = &level.case;
+    let mesh = &level.velocity.mesh;
     let tabulation = Tabulation::new(&level.velocity, &level.pressure, DEGREE);
 
     // The volume and the integrals of |u|^2, |e_u|^2, p, p^2, e_p and e_p^2.
     let [volume, u2, error_u2, p, p2, error_p, error_p2] = Batch::integrate(mesh, |batch| {
         let scale = Geometry::<D>::new(mesh, batch).scale;
-        let (mut u_nodes, mut p_nodes) =
-            ([[Lanes::ZERO; D]; MOST_NODES], [[Lanes::ZERO]; MOST_NODES]);
+        let mut u_nodes = [[Lanes::ZERO; D]; MOST_NODES];
+        let mut p_nodes = [[Lanes::ZERO]; MOST_NODES];
         level.velocity.gather(&state.u, batch, &mut u_nodes);
         level.pressure.gather(&state.p, batch, &mut p_nodes);
         let mut sums = [Lanes::ZERO; 7];
@@ -41,14 +42,16 @@ pub(crate) fn integrals<const D: usize>(
                 value.map_or(Lanes::ZERO, |value| Lanes(batch.cells.map(|cell| at(value, cell))))
             };
             let (basis, pressure_basis) = tabulation.at(q);
-            let (mut u2, mut error_u2) = (Lanes::ZERO, Lanes::ZERO);
+            let mut u2 = Lanes::ZERO;
+            let mut error_u2 = Lanes::ZERO;
             for a in 0..D {
                 let u = basis
                     .iter()
                     .zip(&u_nodes)
                     .fold(Lanes::ZERO, |sum, (shape, node)| sum + node[a] * shape.value);
                 let error = u - exact(case.exact_velocity.as_ref().map(|velocity| &velocity[a]));
-                (u2, error_u2) = (u2 + u * u, error_u2 + error * error);
+                u2 += u * u;
+                error_u2 += error * error;
             }
             let p = pressure_basis
                 .iter()
@@ -91,11 +94,14 @@ impl Flow {
     /// The integrals, forces and probes of the solution `x`, by name. In an enclosed flow the
     /// pressure is taken with zero mean. Collective.
     pub fn quantities(&self, x: &[f64]) -> Result<IndexMap<String, f64>> {
-        let (level, mut x) = (&*self.level, x.to_vec());
+        let level = &*self.level;
+        let mut x = x.to_vec();
         if level.boundaries.enclosed {
             let p = &mut x[level.velocity_len()..];
             let mean = vector::dot(level.velocity.mesh.comm(), p, &self.measures) / self.volume;
-            p.iter_mut().for_each(|p| *p -= mean);
+            for value in p {
+                *value -= mean;
+            }
         }
         level.with_point(&x, &mut self.fields.lock(), |state| {
             let mut all = in_dimension!(level.dim(), integrals(level, state))?;

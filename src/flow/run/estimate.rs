@@ -39,7 +39,7 @@ impl Estimate {
             ("a matrix for LU", "entries", need.factored, i32::MAX.into()),
         ];
         let overflow =
-            limits.iter().find(|limit| limit.2 > limit.3).map(|(what, noun, n, most)| {
+            limits.iter().find(|(_, _, n, most)| n > most).map(|(what, noun, n, most)| {
                 format!("{what} would have {n:.1e} {noun}, and 32-bit indices allow {most:.1e}")
             });
         Self { unknowns: whole.unknowns(), coarse_cells, ranks, need, overflow }

@@ -10,7 +10,7 @@ use crate::flow::{Case, MeshFiles, registry};
 use crate::input::{Kind, Location};
 use crate::options::Options;
 use crate::solver::continuation::run::Continuation;
-use crate::solver::{Context, NodeType, Planned, Planner, SystemInfo};
+use crate::solver::{Context, NodeType, Planned, Planner, Registry, SystemInfo};
 
 /// What to solve, and how.
 #[derive(Clone)]
@@ -58,7 +58,8 @@ fn plan(options: &mut Planner, files: &MeshFiles) -> Option<Job> {
     let continuation = options.continuation(
         case.as_ref().map_or_else(|| Case::likely_info(ranks), |case| case.info(ranks)),
     );
-    let (case, continuation) = (case?, continuation?);
+    let case = case?;
+    let continuation = continuation?;
     case.check_reynolds(options, &continuation.values);
     Some(Job { case: Arc::new(case), continuation, log_view, checks_memory })
 }
@@ -80,7 +81,8 @@ impl Job {
         ranks: usize,
         context: Arc<Context>,
     ) -> Result<Planned<Self>> {
-        let (case, files) = (Location::find(&problem.case, Kind::Case)?, MeshFiles::default());
+        let case = Location::find(&problem.case, Kind::Case)?;
+        let files = MeshFiles::default();
         let target =
             problem.re.iter().flat_map(|re| ["-continuation_target".to_owned(), re.clone()]);
         let overrides: Vec<String> = overrides.iter().cloned().chain(target).collect();
@@ -89,11 +91,14 @@ impl Job {
         let info = SystemInfo::bare(1, ranks);
 
         let mut stated = Options::default();
-        let faults = stated.read(&case).err();
-        let layers = Layers::new(stated, faults, &problem.specs);
+        let errors = stated.read(&case).err();
+        let layers = Layers::new(stated, errors, &problem.specs);
         let mut options = layers.gather(None, &overrides)?;
         if !layers.choose_solver(&options) {
-            let flow = Planner::alone(&options, ranks, |options| Case::read(options, &files)).0;
+            let flow = Planner::alone(Registry::empty(), &options, ranks, |options| {
+                Case::read(options, &files)
+            })
+            .0;
             let default = flow.and_then(|it| Location::find_shipped(it.default_spec(), Kind::Spec));
             options = layers.gather(default, &overrides)?;
         }

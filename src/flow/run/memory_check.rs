@@ -23,7 +23,7 @@ pub(crate) struct MemoryLimits {
 pub(crate) struct MemoryCheck {
     pub needed: f64,
     pub available: f64,
-    /// Where that is, as words to follow the figure needed.
+    /// Where that is, as words to follow the amount needed.
     place: &'static str,
 }
 
@@ -71,7 +71,8 @@ impl MemoryCheck {
     }
 
     pub fn clause(&self) -> String {
-        let (needed, available) = (bytes(self.needed), bytes(self.available));
+        let needed = bytes(self.needed);
+        let available = bytes(self.available);
         format!("needs about {needed} of memory{}, with {available} available", self.place)
     }
 }
@@ -80,8 +81,9 @@ impl MemoryCheck {
 pub(crate) fn check(planned: &mut Planned<Job>, comm: &Comm) -> Result<()> {
     let estimate = Estimate::new(planned, comm.size());
     let fit = MemoryLimits::new(comm).fit(&estimate.need, comm.size());
-    let remark = comm.sync_error(judge(&estimate, fit.filter(|_| planned.plan.checks_memory)))?;
-    planned.remarks.extend(remark);
+    let diagnostic =
+        comm.sync_error(judge(&estimate, fit.filter(|_| planned.plan.checks_memory)))?;
+    planned.diagnostics.extend(diagnostic);
     Ok(())
 }
 
@@ -94,8 +96,8 @@ pub(crate) fn judge(estimate: &Estimate, fit: Option<MemoryCheck>) -> Result<Opt
         (Some(overflow), fit) => {
             let needs = format!("needs about {} of memory", bytes(estimate.total()));
             let needs = fit.map_or(needs, |fit| fit.clause());
-            let fault = Diagnostic::error(format!("{run} {needs}; and {overflow}"));
-            Err(fault.help(smaller).into())
+            let error = Diagnostic::error(format!("{run} {needs}; and {overflow}"));
+            Err(error.help(smaller).into())
         }
         (None, Some(fit)) if fit.load() > CLEARLY => {
             let remedy = match estimate.need.on_first > 0.5 * fit.needed {

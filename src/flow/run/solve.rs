@@ -46,7 +46,7 @@ impl Job {
     ) -> Result<Planned<Self>> {
         let mut planned = comm.sync_error(Self::plan(problem, overrides, comm.size(), context))?;
         memory_check::check(&mut planned, comm)?;
-        planned.remarks.extend(Self::lone_level(&planned).map(Diagnostic::note));
+        planned.diagnostics.extend(Self::lone_level(&planned).map(Diagnostic::note));
         Ok(planned)
     }
 }
@@ -65,13 +65,13 @@ impl Solve {
         context.set_timeout(self.run.timeout);
         let planned = Job::new(&self.problem, overrides, comm, context)?;
         let Job { case, continuation, log_view, .. } = &planned.plan;
-        observer.remark(&planned.remarks);
+        observer.diagnose(&planned.diagnostics);
         let folder = self.claim_files(&planned, comm)?;
 
         let values = &continuation.values;
         observer.progress(0, values.len(), "setting up".into());
         let (flow, findings) = Flow::new(case, comm)?;
-        observer.remark(&findings.warnings);
+        observer.diagnose(&findings.warnings);
         let layout = flow.jacobian().layout().clone();
         on_event(Event::Ready { unknowns: layout.total(), findings: &findings });
 
@@ -82,7 +82,7 @@ impl Solve {
         };
         if continuation.has_arrived(&state) {
             let note = "the target has been reached: nothing is left to solve";
-            observer.remark(&[Diagnostic::note(note)]);
+            observer.diagnose(&[Diagnostic::note(note)]);
         }
         let mut announce = |step: &StepReport| {
             on_event(Event::Step(step));
@@ -97,7 +97,7 @@ impl Solve {
             let step = StepReport::new(step, &flow, x)?;
             announce(&step);
             if !has_warned && let Some(warning) = flow.review_scales(x) {
-                observer.remark(&[warning]);
+                observer.diagnose(&[warning]);
                 has_warned = true;
             }
             steps.push(step);
@@ -105,7 +105,7 @@ impl Solve {
         });
 
         let report =
-            Report::new(comm, &planned.tree, (start, layout.total()), &result, Steps { steps });
+            Report::new(comm, &planned.tree, start, layout.total(), &result, Steps { steps });
         on_event(Event::Ended(&report));
         if *log_view {
             observer.print(&log_view::table(&planned.tree, &planned.logs, comm));

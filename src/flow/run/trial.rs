@@ -32,7 +32,7 @@ impl Trial {
         context: &Arc<Context>,
     ) -> Result<Self> {
         let mut planned = Job::new(problem, overrides, comm, context.clone())?;
-        planned.remarks.extend(comm.sync_error(planned.plan.case.check_boundaries())?.warnings);
+        planned.diagnostics.extend(comm.sync_error(planned.plan.case.check_boundaries())?.warnings);
         Ok(Self { planned, context: context.clone(), comm: comm.clone() })
     }
 
@@ -46,7 +46,9 @@ impl Trial {
     ) -> (Report<Steps>, Result<()>) {
         let Self { planned, context, comm } = &self;
         let is_own = !comm.any(!memory::forget_peak());
-        let (start, mut dofs, mut steps) = (Instant::now(), 0, Vec::new());
+        let start = Instant::now();
+        let mut dofs = 0;
+        let mut steps = Vec::new();
         context.set_timeout(timeout);
         let result = Flow::new(&planned.plan.case, comm).and_then(|(flow, _)| {
             let layout = flow.jacobian().layout().clone();
@@ -60,7 +62,7 @@ impl Trial {
             })
         });
         context.set_timeout(None);
-        let mut report = Report::new(comm, &planned.tree, (start, dofs), &result, Steps { steps });
+        let mut report = Report::new(comm, &planned.tree, start, dofs, &result, Steps { steps });
         report.peak_memory_bytes.take_if(|_| !is_own);
         if planned.plan.log_view {
             observer.print(&log_view::table(&planned.tree, &planned.logs, comm));
@@ -95,8 +97,8 @@ pub(crate) fn reynolds(re: f64) -> String {
 /// An error on one line.
 pub(crate) fn brief(error: &Error) -> String {
     match error {
-        Error::Input(faults) => {
-            let errors = faults.iter().filter(|fault| fault.is_error());
+        Error::Input(diagnostics) => {
+            let errors = diagnostics.iter().filter(|diagnostic| diagnostic.is_error());
             errors.map(Diagnostic::message).collect::<Vec<_>>().join("; ")
         }
         other => other.to_string(),

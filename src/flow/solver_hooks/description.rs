@@ -116,7 +116,7 @@ fn local_problems(dim: usize) -> LocalProblems {
         make: Arc::new(|system| flow_of(system)?.correction()),
         patches: Patches {
             mesh_dim: Ok(dim),
-            make: Arc::new(|system, _| Ok(system.discretisation::<CoarseCells>()?.0.clone())),
+            make: Arc::new(|system, _| Ok(system.discretisation::<CoarseCells>()?.rows.clone())),
         },
     }
 }

@@ -10,8 +10,11 @@ const STRETCHED: f64 = 10.0;
 
 /// A sentence for each cause, at the point where `level` was last linearised. Collective.
 pub(crate) fn likely_causes(level: &Level) -> Vec<String> {
-    let (state, mesh, dim) = (level.leading_state(), &level.velocity.mesh, level.dim());
-    let (mut peclet, mut aspect) = (0.0_f64, 0.0_f64);
+    let state = level.leading_state();
+    let mesh = &level.velocity.mesh;
+    let dim = level.dim();
+    let mut peclet = 0.0_f64;
+    let mut aspect = 0.0_f64;
     for cell in (0..mesh.owned()).filter(|_| !state.u.is_empty()) {
         let corners = || mesh.cell(cell).iter().map(|&vertex| mesh.points[vertex as usize]);
         let edges = corners().flat_map(|a| corners().map(move |b| norm(difference(a, b))));
@@ -24,7 +27,8 @@ pub(crate) fn likely_causes(level: &Level) -> Vec<String> {
         peclet = peclet.max(speed * diameter / (2.0 * state.parameters.nu));
         aspect = aspect.max(diameter / mesh.affine_map(cell).least_height());
     }
-    let (peclet, aspect) = (mesh.comm().max(peclet), mesh.comm().max(aspect));
+    let peclet = mesh.comm().max(peclet);
+    let aspect = mesh.comm().max(aspect);
 
     let mut causes = Vec::new();
     if state.parameters.inertia && level.case.supg == 0.0 && peclet > HIGH_PECLET {

@@ -27,7 +27,8 @@ pub(super) struct Discretisation {
 
 /// The velocity block of the Jacobian on a level. Collective.
 fn velocity_block(level: &Arc<Level>, momentum: Form) -> Arc<Matrix> {
-    let (case, matrix) = (&level.case, |form| Assembly::matrix(level, form, None));
+    let case = &level.case;
+    let matrix = |form| Assembly::matrix(level, form, None);
     if case.grad_div != GradDiv::Lumped || !case.is_augmented {
         return matrix(momentum);
     }
@@ -78,16 +79,14 @@ impl Discretisation {
         let [coarse_free, fine_free] =
             [coarse, fine].map(|level| |node| level.dirichlet.is_free(node));
         let velocity = transfer::interpolation(
-            (&coarse.velocity, &coarse_free),
-            (&fine.velocity, &fine_free),
+            &coarse.velocity,
+            &coarse_free,
+            &fine.velocity,
+            &fine_free,
             scale_bubbles,
         );
         let pressure = (part == Part::Whole).then(|| {
-            transfer::interpolation(
-                (&coarse.pressure, &|_| true),
-                (&fine.pressure, &|_| true),
-                false,
-            )
+            transfer::interpolation(&coarse.pressure, &|_| true, &fine.pressure, &|_| true, false)
         });
         [(velocity, fine.dim())].into_iter().chain(pressure.map(|matrix| (matrix, 1))).collect()
     }
@@ -96,15 +95,18 @@ impl Discretisation {
 /// The identity on the free velocity unknowns of a level, which are the rows of `like`. Collective.
 fn free_part(level: &Level, like: &Arc<Matrix>) -> Arc<Matrix> {
     let mut ones = vec![1.0; level.velocity_len()];
-    level.dirichlet.unknowns().for_each(|i| ones[i] = 0.0);
+    for i in level.dirichlet.unknowns() {
+        ones[i] = 0.0;
+    }
     Matrix::diagonal_from(like, move |_| ones.clone())
 }
 
 impl Discretisation {
     pub fn coarsen(&self, part: Part, scale_bubbles: bool) -> Result<Coarser> {
-        let (fine, coarse) = (&self.level, &self.level.coarser()?);
-        let (fields, system) =
-            (self.transfers(part, coarse, scale_bubbles), part.system(coarse, self.momentum));
+        let fine = &self.level;
+        let coarse = &self.level.coarser()?;
+        let fields = self.transfers(part, coarse, scale_bubbles);
+        let system = part.system(coarse, self.momentum);
         let transposed =
             fields.iter().map(|(matrix, components)| (matrix.transposed(), *components)).collect();
         let restriction =
@@ -117,40 +119,42 @@ impl Discretisation {
     }
 
     pub fn interpolations(&self, part: Part, scale_bubbles: bool) -> Result<Vec<Arc<Matrix>>> {
-        let (coarse, dim) = (self.level.coarser()?, self.level.dim());
+        let coarse = self.level.coarser()?;
+        let dim = self.level.dim();
         let mut fields: Vec<Arc<Matrix>> =
             self.transfers(part, &coarse, scale_bubbles).into_iter().map(|field| field.0).collect();
-        let block =
-            |&weight: &f64| (0..dim * dim).map(move |at| weight * f64::from(at % (dim + 1) == 0));
+        let block = |&weight: &f64| {
+            (0..dim * dim).map(move |at| weight * if at % (dim + 1) == 0 { 1.0 } else { 0.0 })
+        };
         let blocks = fields[0].values().iter().flat_map(block).collect();
         let all = Matrix::new(fields[0].pattern().clone(), (dim, dim), blocks);
-        let (rows, columns) = (free_part(&self.level, &all), free_part(&coarse, &all.transposed()));
+        let rows = free_part(&self.level, &all);
+        let columns = free_part(&coarse, &all.transposed());
         fields[0] = Matrix::product(&rows, &Matrix::product(&all, &columns));
         Ok(fields)
     }
 
     pub fn correction(&self) -> Result<Correction> {
-        let (space, dim) = (&self.level.velocity, self.level.dim());
+        let space = &self.level.velocity;
+        let dim = self.level.dim();
         let cells = transfer::interiors(space);
         let load = Assembly::matrix(&self.level, Form::Viscous, Some(&cells.items));
 
         let layout = &load.pattern().rows;
         let rows: Vec<u64> = layout.range().collect();
         let mut row_of_node = vec![None; space.owned()];
-        cells
-            .items
-            .iter()
-            .zip(&rows)
-            .for_each(|(&node, &row)| row_of_node[node as usize] = Some(row));
+        for (&node, &row) in cells.items.iter().zip(&rows) {
+            row_of_node[node as usize] = Some(row);
+        }
         let local_problems =
-            load.take_rows(&rows, (layout, layout), |j| row_of_node[space.layout.local(j)?]);
+            load.take_rows(&rows, layout, layout, |j| row_of_node[space.layout.local(j)?]);
 
         let unknowns = cells
             .items
             .iter()
             .flat_map(|&node| (0..dim as u32).map(move |c| node * dim as u32 + c));
         let inside = IndexSet { indices: unknowns.collect(), block: dim };
-        let cells = CoarseCells(Jagged { starts: cells.starts, items: rows });
+        let cells = CoarseCells { rows: Jagged { starts: cells.starts, items: rows } };
         Ok(Correction {
             inside,
             system: System::new(local_problems).with_discretisation(cells),
@@ -164,18 +168,20 @@ impl Discretisation {
 }
 
 /// The rows of the local problem in each coarse cell, which are the patches of their solver.
-pub(super) struct CoarseCells(pub Jagged<u64>);
+pub(super) struct CoarseCells {
+    pub rows: Jagged<u64>,
+}
 
 /// A transfer between levels: a scalar matrix for each field, applied to each of its components.
 struct FieldTransfer {
     fields: Vec<(Arc<Matrix>, usize)>,
-    /// For a correction, the level of the result, whose fixed unknowns stay zero.
+    /// For a correction, the level of the result, whose Dirichlet degrees of freedom stay zero.
     onto: Option<Arc<Level>>,
 }
 
 /// The interpolation of a whole solution, with its boundary values. Collective.
 pub(crate) fn solution_transfer(coarse: &Level, fine: &Level) -> Arc<dyn Operator> {
-    let field = |from, to| transfer::interpolation((from, &|_| true), (to, &|_| true), true);
+    let field = |from, to| transfer::interpolation(from, &|_| true, to, &|_| true, true);
     let velocity = (field(&coarse.velocity, &fine.velocity), fine.dim());
     let fields = vec![velocity, (field(&coarse.pressure, &fine.pressure), 1)];
     Arc::new(FieldTransfer { fields, onto: None })
@@ -183,7 +189,8 @@ pub(crate) fn solution_transfer(coarse: &Level, fine: &Level) -> Arc<dyn Operato
 
 impl Operator for FieldTransfer {
     fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        let (mut from, mut to) = (0, 0);
+        let mut from = 0;
+        let mut to = 0;
         for (matrix, components) in &self.fields {
             let [columns, rows] = [&matrix.pattern().columns, &matrix.pattern().rows]
                 .map(|layout| layout.owned() * components);
@@ -194,9 +201,14 @@ impl Operator for FieldTransfer {
                 false,
                 &mut y[to..to + rows],
             );
-            (from, to) = (from + columns, to + rows);
+            from += columns;
+            to += rows;
         }
-        self.onto.iter().flat_map(|level| level.dirichlet.unknowns()).for_each(|i| y[i] = 0.0);
+        if let Some(level) = &self.onto {
+            for i in level.dirichlet.unknowns() {
+                y[i] = 0.0;
+            }
+        }
         Ok(())
     }
 

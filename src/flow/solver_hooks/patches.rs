@@ -8,7 +8,7 @@ use crate::mesh::Mesh;
 use crate::parallel::Layout;
 use crate::solver::PatchShape;
 
-/// What the patches are built round, and how far they reach in the velocity and in the pressure.
+/// What the patches are built around, and how far they reach in the velocity and in the pressure.
 /// Collective.
 fn resolve(mesh: &Mesh, shape: &PatchShape, has_pressure: bool) -> (PatchSeeds, [Reach; 2]) {
     match shape {
@@ -38,7 +38,7 @@ pub(crate) fn of_velocity(level: &Level, shape: &PatchShape) -> Jagged<u64> {
     let space = &level.velocity;
     let (seeds, [reach, _]) = resolve(&space.mesh, shape, false);
     let patch = |core| {
-        let nodes = seeds.nodes(core, (space, reach), |node| level.dirichlet.is_free(node));
+        let nodes = seeds.nodes(core, space, reach, |node| level.dirichlet.is_free(node));
         nodes.into_iter().map(|node| space.global(node))
     };
     without_empty((0..seeds.len()).map(patch).collect())
@@ -47,7 +47,8 @@ pub(crate) fn of_velocity(level: &Level, shape: &PatchShape) -> Jagged<u64> {
 /// The patches of the whole system, as global rows. A patch's pressures come last, so that they
 /// have pivots by their turn. Collective.
 pub(crate) fn of_whole(level: &Level, shape: &PatchShape) -> Result<Jagged<u64>> {
-    let (Level { velocity, pressure, dirichlet, case, .. }, dim) = (level, level.dim());
+    let Level { velocity, pressure, dirichlet, case, .. } = level;
+    let dim = level.dim();
     let holds_constant = case.pair.pressure.is_discontinuous() && !case.pair.is_stabilised();
     if holds_constant && matches!(shape, PatchShape::Star(_)) {
         return Err(Error::input(
@@ -65,8 +66,8 @@ pub(crate) fn of_whole(level: &Level, shape: &PatchShape) -> Result<Jagged<u64>>
     };
     let rows = [first_rows(velocity, 0, dim), first_rows(pressure, level.velocity_len(), 1)];
     let patch = |core| {
-        let u = seeds.nodes(core, (velocity, reaches[0]), |node| dirichlet.is_free(node));
-        let p = seeds.nodes(core, (pressure, reaches[1]), |_| true);
+        let u = seeds.nodes(core, velocity, reaches[0], |node| dirichlet.is_free(node));
+        let p = seeds.nodes(core, pressure, reaches[1], |_| true);
         let u = u
             .into_iter()
             .map(|node| rows[0][node as usize])

@@ -63,15 +63,16 @@ impl Flow {
 
     /// Collective.
     fn on(level: Level, probes: Probes) -> Result<Self> {
-        let (comm, level) = (level.velocity.mesh.comm().clone(), Arc::new(level));
+        let comm = level.velocity.mesh.comm().clone();
+        let level = Arc::new(level);
         let [velocity_map, pressure_map] =
             [&level.velocity, &level.pressure].map(AssemblyMap::of_vector);
         let mut measures = level.pressure.layout.zeros();
         level.schedule.assemble(&pressure_map, 1, &mut measures, &|batch, out| {
             in_dimension!(level.dim(), coupling::pressure_mass(&level, 1.0, batch, out));
         });
-        let (volume, jacobian) =
-            (comm.all_sum(measures.iter().sum()), discretisation::jacobian(&level, Form::Momentum));
+        let volume = comm.all_sum(measures.iter().sum());
+        let jacobian = discretisation::jacobian(&level, Form::Momentum);
         let extrapolation =
             level.isolated.any.then(|| Extrapolation::new(&level.isolated, &level.pressure));
         Ok(Self {
@@ -119,9 +120,10 @@ impl Flow {
         x
     }
 
-    /// The cells' part of the residual, before the rows of fixed unknowns are cleared.
+    /// The cells' part of the residual, before the rows of Dirichlet degrees of freedom are cleared.
     pub(crate) fn assemble(&self, state: &State, f: &mut [f64]) {
-        let (level, dim) = (&*self.level, self.level.dim());
+        let level = &*self.level;
+        let dim = self.level.dim();
         let (f_u, f_p) = f.split_at_mut(level.velocity_len());
         level.schedule.assemble(&self.pressure_map, 1, f_p, &|batch, out| {
             in_dimension!(dim, coupling::continuity(level, &state.u, batch, out));
@@ -129,7 +131,9 @@ impl Flow {
         if level.boundaries.enclosed {
             // Interpolated boundary values let in a tiny net flux, which no velocity can balance.
             let leak = self.jacobian.comm().all_sum(f_p.iter().sum()) / self.volume;
-            f_p.iter_mut().zip(&self.measures).for_each(|(f, measure)| *f -= leak * measure);
+            for (f, measure) in f_p.iter_mut().zip(&self.measures) {
+                *f -= leak * measure;
+            }
         }
         if let Some(extrapolation) = &self.extrapolation {
             extrapolation.hand_over(f_p);
@@ -137,7 +141,8 @@ impl Flow {
 
         // The grad-div term is B^T (gamma Mp^-1 B u). In this order its rounding stays small.
         let is_discrete = level.case.grad_div != GradDiv::Continuous;
-        let (gamma, mut pressure) = (state.parameters.gamma * f64::from(is_discrete), Vec::new());
+        let gamma = state.parameters.gamma * if is_discrete { 1.0 } else { 0.0 };
+        let mut pressure = Vec::new();
         let augmented: Vec<f64> =
             (0..f_p.len()).map(|k| state.p[k] + gamma * f_p[k] / self.measures[k]).collect();
         level.pressure.extend(1, &augmented, &mut pressure);
@@ -160,10 +165,15 @@ impl Equations for Flow {
             self.assemble(state, f);
             surface::residual(&self.level, state, f);
         });
-        self.load.lock().iter().for_each(|&(i, value)| f[i] -= value);
-        self.level.dirichlet.unknowns().for_each(|i| f[i] = 0.0);
+        for &(i, value) in self.load.lock().iter() {
+            f[i] -= value;
+        }
+        for i in self.level.dirichlet.unknowns() {
+            f[i] = 0.0;
+        }
 
-        let (scales, start) = (self.scales(), self.level.velocity_len());
+        let scales = self.scales();
+        let start = self.level.velocity_len();
         let (f_u, f_p) = f.split_at_mut(start);
         units::divide(f_u, scales.stress * scales.area());
         units::divide(f_p, scales.speed * scales.area());

@@ -130,7 +130,8 @@ impl Front {
         columns: Range<usize>,
         pivoting: &Pivoting,
     ) -> Result<usize, Breakdown> {
-        let (size, stride) = (self.size(), self.stride);
+        let size = self.size();
+        let stride = self.stride;
         let mut k = columns.start;
         for j in columns.clone() {
             let Some(i) = self.find_pivot(k, j, pivoting)? else { continue };
@@ -140,10 +141,14 @@ impl Front {
             let (pivot_column, others) = panel.split_at_mut(stride);
             let reciprocal = pivot_column[k].recip();
             let multipliers = &mut pivot_column[k + 1..size];
-            multipliers.iter_mut().for_each(|l| *l *= reciprocal);
+            for l in multipliers.iter_mut() {
+                *l *= reciprocal;
+            }
             for other in others.chunks_exact_mut(stride) {
                 let u = other[k];
-                other[k + 1..size].iter_mut().zip(&*multipliers).for_each(|(a, l)| *a -= l * u);
+                for (a, l) in other[k + 1..size].iter_mut().zip(&*multipliers) {
+                    *a -= l * u;
+                }
             }
             k += 1;
         }
@@ -212,7 +217,9 @@ impl Front {
     fn swap_rows(&mut self, a: usize, b: usize) {
         if a != b {
             self.rows.swap(a, b);
-            (0..self.size()).for_each(|j| self.column_mut(j).swap(a, b));
+            for j in 0..self.size() {
+                self.column_mut(j).swap(a, b);
+            }
         }
     }
 

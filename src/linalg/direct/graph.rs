@@ -19,7 +19,9 @@ pub(super) struct Graph {
 impl Graph {
     pub fn new(pattern: &BlockCsr) -> Self {
         let mut diagonal = vec![false; pattern.nodes()];
-        pattern.blocks().for_each(|(row, column)| diagonal[row] |= row == column);
+        for (row, column) in pattern.blocks() {
+            diagonal[row] |= row == column;
+        }
         let closed = closed_neighbourhoods(pattern);
         let checksum: Vec<u64> =
             (0..closed.len()).map(|i| closed[i].iter().map(|&j| u64::from(j)).sum()).collect();

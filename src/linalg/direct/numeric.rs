@@ -33,7 +33,7 @@ pub(super) fn factor(
     controls: Controls,
 ) -> Result<(), Breakdown> {
     let fronts = 0..symbolic.fronts.len();
-    let job = Job {
+    let job = Factorisation {
         symbolic,
         scaling,
         values,
@@ -44,11 +44,11 @@ pub(super) fn factor(
         workspaces: Mutex::default(),
     };
     let run = |task: usize| job.run(&symbolic.tasks[task]);
-    let fault = match symbolic.tasks.len() {
+    let error = match symbolic.tasks.len() {
         1 => run(0),
         tasks => (0..tasks).into_par_iter().filter_map(run).min(),
     };
-    fault.map_or(Ok(()), Err)
+    error.map_or(Ok(()), Err)
 }
 
 /// The size up to which a row of the equilibrated matrix is taken for rounding error.
@@ -61,13 +61,13 @@ fn noise(n: usize) -> f64 {
 
 /// What a front leaves to its parent: a column-major matrix over its delayed pivots and its border.
 #[derive(Default)]
-struct Complement {
+struct Contribution {
     delayed_rows: Vec<u32>,
     delayed_columns: Vec<u32>,
     values: Vec<f64>,
 }
 
-impl Complement {
+impl Contribution {
     fn of(front: &Front) -> Self {
         let Front { eliminated, summed, .. } = *front;
         let mut values = large_room((front.size() - eliminated).pow(2));
@@ -91,31 +91,31 @@ struct Workspace {
 }
 
 /// One factorisation under way.
-struct Job<'a> {
+struct Factorisation<'a> {
     symbolic: &'a Symbolic,
     scaling: &'a Scaling,
     values: &'a [f64],
     factors: &'a Factors,
     pivoting: Pivoting<'a>,
-    complements: Vec<Mutex<Complement>>,
+    complements: Vec<Mutex<Contribution>>,
     /// How many children of each front are unfinished.
     awaited: Vec<AtomicUsize>,
     workspaces: Mutex<Vec<Workspace>>,
 }
 
-impl Job<'_> {
+impl Factorisation<'_> {
     /// Factors these leaves, and each front above them whose last child this thread finishes.
     ///
-    /// A fault holds back only the ancestors of its front, so every schedule meets the same faults.
+    /// An error holds back only the ancestors of its front, so every schedule meets the same errors.
     fn run(&self, leaves: &[usize]) -> Option<Breakdown> {
         let shapes = &self.symbolic.fronts;
         let mut workspace = self.workspaces.lock().pop().unwrap_or_default();
-        let mut fault = None;
+        let mut error = None;
         for &leaf in leaves {
             let mut ready = Some(leaf);
             while let Some(f) = ready {
                 if let Err(breakdown) = self.process(f, &mut workspace) {
-                    fault = Some(fault.map_or(breakdown, |known| breakdown.min(known)));
+                    error = Some(error.map_or(breakdown, |known| breakdown.min(known)));
                     break;
                 }
                 let is_last =
@@ -124,7 +124,7 @@ impl Job<'_> {
             }
         }
         self.workspaces.lock().push(workspace);
-        fault
+        error
     }
 
     fn process(&self, f: usize, workspace: &mut Workspace) -> Result<(), Breakdown> {
@@ -135,7 +135,7 @@ impl Job<'_> {
         self.add_children(f, front, targets);
         front.eliminate(&self.pivoting)?;
         self.factors.store(f, front);
-        *self.complements[f].lock() = Complement::of(front);
+        *self.complements[f].lock() = Contribution::of(front);
         if front.size() > LARGEST_KEPT {
             *front = Front::default();
         }
@@ -161,10 +161,12 @@ impl Job<'_> {
 
     /// Writes the front's share of the scaled matrix into it, transposed.
     fn add_matrix(&self, f: usize, front: &mut Front) {
-        let (b, pivots) = (self.symbolic.block, self.symbolic.fronts[f].pivots);
+        let b = self.symbolic.block;
+        let pivots = self.symbolic.fronts[f].pivots;
         let place = past_delays(pivots, front.summed);
         for block in &self.symbolic.blocks[f] {
-            let (top, left) = (place(block.column as usize * b), place(block.row as usize * b));
+            let top = place(block.column as usize * b);
+            let left = place(block.row as usize * b);
             let row_scales = &self.scaling.rows[front.columns[left] as usize..][..b];
             let column_scales = &self.scaling.columns[front.rows[top] as usize..][..b];
             let values = &self.values[block.source as usize * b * b..][..b * b];
@@ -193,7 +195,9 @@ impl Job<'_> {
             targets.extend(scalars(&places[child], *block).map(|k| place(k as usize) as u32));
             for (&j, source) in targets.iter().zip(complement.values.chunks_exact(targets.len())) {
                 let column = front.column_mut(j as usize);
-                targets.iter().zip(source).for_each(|(&i, value)| column[i as usize] += value);
+                for (&i, value) in targets.iter().zip(source) {
+                    column[i as usize] += value;
+                }
             }
         }
     }

@@ -46,14 +46,17 @@ fn minimum_degree(graph: &Graph) -> Vec<usize> {
 
     let mut reach = vec![Set::default(); graph.len()];
     for (v, set) in reach.iter_mut().enumerate() {
-        graph.neighbours(v).chain([v]).for_each(|w| set[w / 64] |= 1 << (w % 64));
+        for w in graph.neighbours(v).chain([v]) {
+            set[w / 64] |= 1 << (w % 64);
+        }
     }
     let mut degree: Vec<u32> = reach.iter().map(size).collect();
     let mut order: Vec<usize> = (0..graph.len()).collect();
     for k in 0..order.len() {
         let best = (k..order.len()).min_by_key(|&i| degree[order[i]]).unwrap_or(k);
         order.swap(k, best);
-        let (v, clique) = (order[k], reach[order[k]]);
+        let v = order[k];
+        let clique = reach[order[k]];
         for &w in order[k + 1..].iter().filter(|&&w| contains(&clique, w)) {
             reach[w] = std::array::from_fn(|word| reach[w][word] | clique[word]);
             reach[w][v / 64] &= !(1 << (v % 64));
@@ -100,8 +103,12 @@ fn metis_order(graph: &Graph, vertices: &[usize]) -> Option<Vec<Idx>> {
 
     let count = Idx::try_from(vertices.len()).ok()?;
     let mut label = vec![0; graph.len()];
-    vertices.iter().zip(0..).for_each(|(&v, k)| label[v] = k);
-    let (mut starts, mut neighbours, mut weights) = (vec![0], Vec::new(), Vec::new());
+    for (&v, k) in vertices.iter().zip(0..) {
+        label[v] = k;
+    }
+    let mut starts = vec![0];
+    let mut neighbours = Vec::new();
+    let mut weights = Vec::new();
     for &v in vertices {
         neighbours.extend(graph.neighbours(v).map(|w| label[w]));
         starts.push(Idx::try_from(neighbours.len()).ok()?);
@@ -110,7 +117,8 @@ fn metis_order(graph: &Graph, vertices: &[usize]) -> Option<Vec<Idx>> {
     let mut options = [-1; metis::NOPTIONS];
     options[Seed::INDEX] = Seed(1).value();
     options[Compress::INDEX] = Compress(false).value();
-    let (mut order, mut rank) = (vec![0; vertices.len()], vec![0; vertices.len()]);
+    let mut order = vec![0; vertices.len()];
+    let mut rank = vec![0; vertices.len()];
 
     let mut sizes = [0];
     let _guard = METIS.lock();

@@ -18,7 +18,9 @@ impl Random {
 
     pub fn permutation(&mut self, n: usize) -> Vec<usize> {
         let mut order: Vec<usize> = (0..n).collect();
-        (1..n).for_each(|i| order.swap(i, self.below(i + 1)));
+        for i in 1..n {
+            order.swap(i, self.below(i + 1));
+        }
         order
     }
 }
@@ -37,7 +39,9 @@ impl Matrix {
         let mut matrix = Self::zero(n);
         for (i, j) in random.permutation(n).into_iter().enumerate() {
             matrix.add(i, j, random.real().signum());
-            (0..extra).for_each(|_| matrix.add(i, random.below(n), 0.5 * random.real()));
+            for _ in 0..extra {
+                matrix.add(i, random.below(n), 0.5 * random.real());
+            }
         }
         matrix
     }
@@ -48,7 +52,9 @@ impl Matrix {
 
     /// Starts, columns and values in block-CSR form, with each row's columns in descending order.
     pub fn blocked(&self, b: usize) -> (Vec<usize>, Vec<u32>, Vec<f64>) {
-        let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+        let mut starts = vec![0];
+        let mut columns = Vec::new();
+        let mut values = Vec::new();
         for rows in self.0.chunks(b) {
             let mut blocks = BTreeMap::new();
             for (i, row) in rows.iter().enumerate() {
@@ -122,7 +128,9 @@ impl Flow {
             Pressure::Linear => velocities + vertices.len(),
         });
         for (_, node) in nodes.iter().filter(|(node, _)| !is_free(node)) {
-            (node * dim..(node + 1) * dim).for_each(|i| matrix.add(i, i, 1.0));
+            for i in node * dim..(node + 1) * dim {
+                matrix.add(i, i, 1.0);
+            }
         }
 
         let volume = (cells as f64).powi(-(dim as i32));
@@ -151,7 +159,9 @@ impl Flow {
                     Pressure::Absent => {}
                     Pressure::Constant => couple(cell, -test[c]),
                     Pressure::Linear => {
-                        corners.iter().zip(gradients).for_each(|(p, g)| couple(vertices[p], g[c]));
+                        for (p, g) in corners.iter().zip(gradients) {
+                            couple(vertices[p], g[c]);
+                        }
                     }
                 }
             }
@@ -172,7 +182,9 @@ impl Flow {
                 let mut corners = vec![[cube % n, cube / n % n, cube / (n * n)]; self.dim + 1];
                 let mut gradients = vec![[0.0; 3]; self.dim + 1];
                 for (step, &axis) in path.iter().enumerate() {
-                    corners[step + 1..].iter_mut().for_each(|corner| corner[axis] += 1);
+                    for corner in corners[step + 1..].iter_mut() {
+                        corner[axis] += 1;
+                    }
                     gradients[step][axis] -= n as f64;
                     gradients[step + 1][axis] += n as f64;
                 }
@@ -185,6 +197,8 @@ impl Flow {
 
 fn numbered(points: impl Iterator<Item = Point>) -> BTreeMap<Point, usize> {
     let mut numbers: BTreeMap<Point, usize> = points.map(|point| (point, 0)).collect();
-    numbers.values_mut().enumerate().for_each(|(k, number)| *number = k);
+    for (k, number) in numbers.values_mut().enumerate() {
+        *number = k;
+    }
     numbers
 }

@@ -33,11 +33,15 @@ impl Scaling {
         sound.resize(n, false);
         columns.clear();
         columns.resize(n, 1.0);
-        pinned.iter().for_each(|&j| columns[j] = 0.0);
+        for &j in pinned.iter() {
+            columns[j] = 0.0;
+        }
 
         // Each vector holds norms until they are inverted.
         for i in 0..n {
-            let (mut norm, mut diagonal, mut finite) = (0.0, 0.0, true);
+            let mut norm = 0.0;
+            let mut diagonal = 0.0;
+            let mut finite = true;
             visit_row(pattern, values, i, |j, size| {
                 finite &= size.is_finite();
                 raise(&mut norm, size * columns[j]);
@@ -77,7 +81,8 @@ impl Scaling {
 #[inline(always)]
 fn visit_row(pattern: &BlockCsr, values: &[f64], row: usize, mut visit: impl FnMut(usize, f64)) {
     let b = pattern.block;
-    let (node, i) = (row / b, row % b);
+    let node = row / b;
+    let i = row % b;
     let span = pattern.starts[node]..pattern.starts[node + 1];
     for (k, &column) in span.clone().zip(&pattern.columns[span]) {
         for (j, value) in values[(k * b + i) * b..][..b].iter().enumerate() {
@@ -97,5 +102,7 @@ fn invert(norms: &mut [f64], pinned: &[usize]) {
         let power = f64::from_bits((std::f64::consts::SQRT_2 / *norm).to_bits() & EXPONENT);
         *norm = if power.is_normal() { power } else { 1.0 };
     }
-    pinned.iter().for_each(|&i| norms[i] = 0.0);
+    for &i in pinned.iter() {
+        norms[i] = 0.0;
+    }
 }

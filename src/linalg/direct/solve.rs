@@ -112,7 +112,8 @@ impl WithSimd for Substitution<'_> {
 impl Factor {
     /// The front holds the factors of A^T: its rows are columns of L, and its columns rows of U.
     fn pack(&mut self, front: &Front) {
-        let (size, pivots) = (front.size(), front.eliminated);
+        let size = front.size();
+        let pivots = front.eliminated;
         self.pivots = pivots;
         self.rows.clone_from(&front.columns);
         self.columns.clone_from(&front.rows);
@@ -165,7 +166,9 @@ impl Factor {
     #[inline(always)]
     fn backward(&self, simd: impl Simd, y: &[f64], x: &mut [f64], local: &mut [Quad]) {
         let pivot_columns = &self.columns[..self.pivots];
-        pivot_columns.iter().zip(&self.rows).for_each(|(&j, &i)| x[j as usize] = y[i as usize]);
+        for (&j, &i) in pivot_columns.iter().zip(&self.rows) {
+            x[j as usize] = y[i as usize];
+        }
         let local = gather(local, x, &self.columns);
         let mut stream = &self.upper[..];
         for strip in (0..self.pivots.div_ceil(LANES)).rev() {
@@ -266,7 +269,9 @@ fn gather<'a>(local: &'a mut [Quad], vector: &[f64], indices: &[u32]) -> &'a mut
 
 #[inline(always)]
 fn scatter(local: &[Quad], vector: &mut [f64], indices: &[u32]) {
-    indices.iter().zip(local.as_flattened()).for_each(|(&i, &value)| vector[i as usize] = value);
+    for (&i, &value) in indices.iter().zip(local.as_flattened()) {
+        vector[i as usize] = value;
+    }
 }
 
 /// Scales a vector. A pinned entry becomes zero whatever it held.

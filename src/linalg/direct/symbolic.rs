@@ -7,7 +7,7 @@
 
 use super::graph::{Graph, inverse};
 use super::pattern::BlockCsr;
-use super::tree::{self, Tree};
+use super::tree::{self, EliminationTree};
 use super::{ordering, solve};
 use crate::error::Result;
 use crate::linalg::Jagged;
@@ -18,7 +18,7 @@ const GRAIN: f64 = 2e6;
 /// All that the pattern decides. Fronts are numbered in postorder.
 pub(super) struct Symbolic {
     pub block: usize,
-    pub fronts: Vec<Shape>,
+    pub fronts: Vec<FrontShape>,
     pub children: Jagged<usize>,
     /// The nodes of each front: pivots, then border.
     pub nodes: Jagged<u32>,
@@ -32,7 +32,7 @@ pub(super) struct Symbolic {
 
 /// A front's place in the tree and its size, in scalars, when no pivot is delayed.
 #[derive(Clone, Copy)]
-pub(super) struct Shape {
+pub(super) struct FrontShape {
     pub parent: Option<usize>,
     pub pivots: usize,
     pub size: usize,
@@ -50,7 +50,7 @@ impl Symbolic {
     pub fn new(pattern: &BlockCsr) -> Result<Self> {
         let block = pattern.block;
         let graph = Graph::new(pattern);
-        let tree = Tree::new(&graph, &ordering::order(&graph)?, block);
+        let tree = EliminationTree::new(&graph, &ordering::order(&graph)?, block);
         let count = tree.parent.len();
         let children = tree::children(&tree.parent);
         let borders = borders(&graph, &tree, &children);
@@ -62,9 +62,12 @@ impl Symbolic {
             let members = |&v: &usize| graph.members[v].iter().copied();
             nodes.push(tree.vertices[f].iter().chain(&borders[f]).flat_map(members));
             let own: usize = tree.vertices[f].iter().map(|&v| graph.weight(v)).sum();
-            nodes[f][..own].iter().for_each(|&node| owner[node as usize] = f);
-            let (pivots, size) = (own * block, nodes[f].len() * block);
-            fronts.push(Shape { parent, pivots, size });
+            for &node in nodes[f][..own].iter() {
+                owner[node as usize] = f;
+            }
+            let pivots = own * block;
+            let size = nodes[f].len() * block;
+            fronts.push(FrontShape { parent, pivots, size });
         }
 
         // A block goes to the first front that eliminates its row or its column.
@@ -80,7 +83,9 @@ impl Symbolic {
         // Both still name nodes: turn those into places.
         let mut place = vec![0; pattern.nodes()];
         for f in 0..count {
-            nodes[f].iter().zip(0..).for_each(|(&node, k)| place[node as usize] = k);
+            for (&node, k) in nodes[f].iter().zip(0..) {
+                place[node as usize] = k;
+            }
             let localise = |node: &mut u32| *node = place[*node as usize];
             for entry in blocks.row_mut(f) {
                 localise(&mut entry.row);
@@ -102,7 +107,7 @@ impl Symbolic {
 }
 
 /// The border vertices of each front, in the order of their elimination.
-fn borders(graph: &Graph, tree: &Tree, children: &Jagged<usize>) -> Jagged<usize> {
+fn borders(graph: &Graph, tree: &EliminationTree, children: &Jagged<usize>) -> Jagged<usize> {
     let order: Vec<usize> = (0..children.len()).flat_map(|f| &tree.vertices[f]).copied().collect();
     let rank = inverse(&order);
     let mut borders = Jagged::default();
@@ -113,12 +118,12 @@ fn borders(graph: &Graph, tree: &Tree, children: &Jagged<usize>) -> Jagged<usize
         eliminated += tree.vertices[f].len();
         let own = tree.vertices[f].iter().flat_map(|&v| graph.neighbours(v));
         let inherited = children[f].iter().flat_map(|&child| &borders[child]).copied();
-        own.chain(inherited).for_each(|v| {
+        for v in own.chain(inherited) {
             if rank[v] >= eliminated && seen[v] != f {
                 seen[v] = f;
                 border.push(rank[v]);
             }
-        });
+        }
         border.sort_unstable();
         borders.push(border.drain(..).map(|k| order[k]));
     }
@@ -126,7 +131,7 @@ fn borders(graph: &Graph, tree: &Tree, children: &Jagged<usize>) -> Jagged<usize
 }
 
 /// Groups the leaves, starting a new group after every `GRAIN` operations of the postorder.
-fn tasks(fronts: &[Shape], children: &Jagged<usize>) -> Jagged<usize> {
+fn tasks(fronts: &[FrontShape], children: &Jagged<usize>) -> Jagged<usize> {
     let mut tasks = Jagged::default();
     let mut leaves = Vec::new();
     let mut work = 0.0;

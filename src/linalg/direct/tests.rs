@@ -90,10 +90,14 @@ fn identity_rows_may_keep_their_pattern_and_their_columns() {
     let flow = Flow { dim: 3, cells: 4, nu: 1e-4, gamma: 1e4, pressure: Pressure::Absent };
     let mut matrix = flow.matrix();
     for (i, row) in matrix.0.iter_mut().enumerate().filter(|(i, _)| i / 3 % 7 == 0) {
-        row.iter_mut().for_each(|(&j, value)| *value = f64::from(i == j));
+        for (&j, value) in row.iter_mut() {
+            *value = if i == j { 1.0 } else { 0.0 };
+        }
     }
     solves(&matrix, 3, &[], 1e-12);
-    matrix.0.iter_mut().for_each(|row| row.retain(|_, value| *value != 0.0));
+    for row in matrix.0.iter_mut() {
+        row.retain(|_, value| *value != 0.0);
+    }
     solves(&matrix, 3, &[], 1e-12);
 }
 
@@ -120,7 +124,9 @@ fn badly_scaled_rows_are_not_singular() {
     let mut matrix = path(500, 1.0);
     for row in &mut matrix.0 {
         let scale = 1e30_f64.powf(random.real());
-        row.values_mut().for_each(|value| *value *= scale);
+        for value in row.values_mut() {
+            *value *= scale;
+        }
     }
     solves(&matrix, 1, &[], 1e-13);
 }
@@ -132,25 +138,31 @@ fn degenerate_graphs() {
     solves(&path(50_000, 1.0), 1, &[], 1e-15);
 
     let mut matrix = Matrix::zero(1000);
-    (0..1000).for_each(|i| matrix.add(i, i, 1.0 + i as f64));
+    for i in 0..1000 {
+        matrix.add(i, i, 1.0 + i as f64);
+    }
     solves(&matrix, 1, &[], 1e-15);
-    (1..1000).for_each(|i| matrix.add(0, i, 0.5));
+    for i in 1..1000 {
+        matrix.add(0, i, 0.5);
+    }
     solves(&matrix, 1, &[3, 3], 1e-15);
 }
 
 #[test]
 fn singular_input_is_reported_and_forgotten() {
-    let fault = |matrix: &Matrix| factored(matrix, 1, &[]).err();
-    assert!(fault(&Matrix::zero(3)).is_some());
-    assert!(fault(&path(2000, 0.0)).is_some());
+    let error = |matrix: &Matrix| factored(matrix, 1, &[]).err();
+    assert!(error(&Matrix::zero(3)).is_some());
+    assert!(error(&path(2000, 0.0)).is_some());
 
     let sound = path(600, 1.0);
     let mut no_column = sound.clone();
-    no_column.0.iter_mut().for_each(|row| row.retain(|&j, _| j != 17));
-    assert!(fault(&no_column).is_some());
+    for row in no_column.0.iter_mut() {
+        row.retain(|&j, _| j != 17);
+    }
+    assert!(error(&no_column).is_some());
     let mut no_row = sound.clone();
     no_row.0[17].clear();
-    assert_eq!(fault(&no_row), Some(Breakdown::Singular { row: 17 }));
+    assert_eq!(error(&no_row), Some(Breakdown::Singular { row: 17 }));
 
     let mut lu = factored(&sound, 2, &[]).unwrap();
     let before = check(&sound, &mut lu, &[], 1e-15);
@@ -177,7 +189,9 @@ fn threads_change_no_bit() {
     let dense = Matrix::random(1800, 12, &mut Random(3));
     let mut singular = path(20_000, 1.0);
     for j in [100, 9_000, 17_000] {
-        singular.0.iter_mut().for_each(|row| row.retain(|&column, _| column != j));
+        for row in singular.0.iter_mut() {
+            row.retain(|&column, _| column != j);
+        }
     }
     let run = |threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();

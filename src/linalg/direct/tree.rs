@@ -9,13 +9,13 @@ use super::graph::{Graph, inverse};
 use crate::linalg::Jagged;
 
 /// A forest of fronts in postorder, so that every subtree is a range that ends with its root.
-pub(super) struct Tree {
+pub(super) struct EliminationTree {
     /// The graph vertices that each front eliminates.
     pub vertices: Jagged<usize>,
     pub parent: Vec<Option<usize>>,
 }
 
-impl Tree {
+impl EliminationTree {
     pub fn new(graph: &Graph, order: &[usize], block: usize) -> Self {
         // Until the last line a vertex goes by its rank in `order`.
         let n = order.len();
@@ -37,7 +37,9 @@ impl Tree {
         let tops: Vec<usize> =
             postorder(&parent, &children).into_iter().filter(|&k| !absorbed[k]).collect();
         let mut front = vec![0; n];
-        tops.iter().enumerate().for_each(|(f, &k)| front[k] = f);
+        for (f, &k) in tops.iter().enumerate() {
+            front[k] = f;
+        }
         for k in (0..n).rev() {
             if let Some(above) = parent[k].filter(|_| absorbed[k]) {
                 front[k] = front[above];

@@ -23,7 +23,7 @@ pub(crate) const FULL_SCALE: f64 = 2.147e9;
 /// A way to store the numbers of a `P`.
 pub(crate) trait Stores<P>: Copy + Default + Send + Sync {
     const IS_FIXED: bool;
-    /// In fixed point, the nearest whole number to a value within [`FULL_SCALE`].
+    /// In fixed point, the nearest integer to a value within [`FULL_SCALE`].
     fn store(value: P) -> Self;
     fn load(self) -> P;
 }

@@ -41,7 +41,8 @@ impl Rounded {
     /// Declines a matrix whose blocks have no kernel.
     pub fn new(matrix: &Arc<Matrix>) -> Option<Self> {
         let ((1, 1) | (2, 2) | (3, 3)) = matrix.block() else { return None };
-        let (mut slices, mut columns) = (Vec::new(), Vec::new());
+        let mut slices = Vec::new();
+        let mut columns = Vec::new();
         let graph = &matrix.pattern().graph;
         for first in (0..graph.len()).step_by(WINDOW) {
             let mut order: Vec<u32> = (0..WINDOW.min(graph.len() - first) as u32).collect();
@@ -50,7 +51,8 @@ impl Rounded {
                 let rows = std::array::from_fn(|m| some.get(m).copied().unwrap_or(NONE));
                 let own = rows.map(|row| &graph.items[entries(matrix, first, row)]);
                 // A short row goes on with zeros, in the columns of the longest.
-                let (longest, start) = (own[some.len() - 1], columns.len() as u32);
+                let longest = own[some.len() - 1];
+                let start = columns.len() as u32;
                 let step = |(k, spare)| own.map(|own: &[u32]| *own.get(k).unwrap_or(spare));
                 columns.extend(longest.iter().enumerate().map(step));
                 let steps = start..columns.len() as u32;
@@ -75,7 +77,8 @@ impl Rounded {
 
     /// For blocks of N entries.
     fn round<const N: usize>(&mut self) {
-        let (matrix, exact) = (&*self.matrix, self.matrix.values());
+        let matrix = &*self.matrix;
+        let exact = self.matrix.values();
         let exact = exact.as_chunks::<N>().0;
         let mut rest = self.values.as_chunks_mut::<N>().0.as_chunks_mut::<HEIGHT>().0;
         let windows = self.slices.chunks_mut(WINDOW / HEIGHT).filter_map(|slices| {
@@ -89,7 +92,9 @@ impl Rounded {
                 let values = &mut values[(steps.start - first_step) as usize..];
                 for m in 0..HEIGHT {
                     let row = &exact[entries(matrix, window * WINDOW, rows[m])];
-                    row.iter().for_each(|a| read_ahead(a));
+                    for a in row.iter() {
+                        read_ahead(a);
+                    }
                     units[m] = unit_of(row.as_flattened());
                     let units = 1.0 / f64::from(units[m]);
                     for (whole, a) in values.iter_mut().zip(row) {
@@ -139,7 +144,8 @@ impl Rounded {
 /// The entries in the owned columns of a `row` of the window that begins at `first`.
 #[inline(always)]
 fn entries(matrix: &Matrix, first: usize, row: u32) -> Range<usize> {
-    let (pattern, i) = (matrix.pattern(), first + row as usize);
+    let pattern = matrix.pattern();
+    let i = first + row as usize;
     if row == NONE { 0..0 } else { pattern.graph.starts[i]..pattern.owned_ends()[i] }
 }
 
@@ -182,7 +188,8 @@ mod tests {
 
     #[test]
     fn a_product_is_right_to_nine_digits_of_each_row_and_follows_the_matrix() {
-        let (n, size) = (20 * WINDOW as u64 + 5, |i: usize| 10f64.powi(i as i32 % 30 - 15));
+        let n = 20 * WINDOW as u64 + 5;
+        let size = |i: usize| 10f64.powi(i as i32 % 30 - 15);
         let layout = Layout::new(&Comm::solo(), n as usize);
         let graph = (0..n).map(|i| (0..1 + i % 3).map(move |k| (i + k * k) % n)).collect();
         let pattern = Arc::new(Pattern::new(&layout, &layout, &graph));

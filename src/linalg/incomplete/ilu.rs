@@ -51,12 +51,13 @@ pub(crate) fn analyse(matrix: &Matrix, levels: usize) -> Box<dyn IncompleteLu> {
         let tiling = Tiling::<B>::new(matrix);
         let [lower, upper] =
             if levels == 0 { Triangle::pair_like(tiling) } else { filled(tiling, levels) };
-        Box::new(Factors { lower, upper, inverses: vec![[[0.0; B]; B]; tiling.rows()] })
+        Box::new(IncompleteFactors { lower, upper, inverses: vec![[[0.0; B]; B]; tiling.rows()] })
     })
 }
 
 fn filled<const B: usize>(tiling: Tiling<B>, most: usize) -> [Triangle<B>; 2] {
-    let (mut lower, mut upper) = (Jagged::default(), Jagged::<(u32, u32)>::default());
+    let mut lower = Jagged::default();
+    let mut upper = Jagged::<(u32, u32)>::default();
     // The level of each column of the row in hand that has not been eliminated yet.
     let mut row = BTreeMap::new();
     for i in 0..tiling.rows() as u32 {
@@ -78,14 +79,14 @@ fn filled<const B: usize>(tiling: Tiling<B>, most: usize) -> [Triangle<B>; 2] {
     Triangle::pair(lower, upper.map(|entry| entry.0))
 }
 
-struct Factors<const B: usize> {
+struct IncompleteFactors<const B: usize> {
     lower: Triangle<B>,
     upper: Triangle<B>,
     /// D^-1
     inverses: Vec<Tile<B>>,
 }
 
-impl<const B: usize> IncompleteLu for Factors<B> {
+impl<const B: usize> IncompleteLu for IncompleteFactors<B> {
     fn factor(
         &mut self,
         matrix: &Matrix,
@@ -93,7 +94,8 @@ impl<const B: usize> IncompleteLu for Factors<B> {
         sound: Soundness,
         judge: &mut dyn FnMut(Pivot) -> Option<f64>,
     ) -> Result<(), Pivot> {
-        let (tiling, values) = (Tiling::<B>::new(matrix), matrix.values());
+        let tiling = Tiling::<B>::new(matrix);
+        let values = matrix.values();
         let (Self { lower, upper, inverses }, n, values) = (self, tiling.rows(), &*values);
         // The row in hand, at full length. Updates outside its pattern land here and are never read.
         let mut row = vec![[[0.0; B]; B]; n];
@@ -106,14 +108,19 @@ impl<const B: usize> IncompleteLu for Factors<B> {
                 let mut sizes = [0.0; B];
                 tiling.for_row(i, |j, at| {
                     row[j] = tiling.tile(values, at);
-                    (0..B).for_each(|r| sizes[r] += row[j][r].iter().map(|a| a.abs()).sum::<f64>());
+                    for r in 0..B {
+                        sizes[r] += row[j][r].iter().map(|a| a.abs()).sum::<f64>();
+                    }
                 });
-                (0..B).for_each(|r| row[i][r][r] += shift);
+                for r in 0..B {
+                    row[i][r][r] += shift;
+                }
 
                 for &k in &lower.graph[i] {
                     let multiplier = row[k as usize];
                     for (j, u) in upper.row(n - 1 - k as usize) {
-                        let (update, target) = (product(&multiplier, u), &mut row[j]);
+                        let update = product(&multiplier, u);
+                        let target = &mut row[j];
                         for r in 0..B {
                             for c in 0..B {
                                 target[r][c] -= update[r][c];

@@ -51,9 +51,11 @@ struct Splitting<const B: usize> {
 
 impl<const B: usize> Relaxation for Splitting<B> {
     fn load(&mut self, matrix: &Matrix, scales: &[f64]) {
-        let (tiling, values) = (Tiling::<B>::new(matrix), matrix.values());
+        let tiling = Tiling::<B>::new(matrix);
+        let values = matrix.values();
         let [lower, upper] = &mut self.triangles;
-        let (mut lower, mut upper) = (lower.tiles.iter_mut(), upper.tiles.iter_mut().rev());
+        let mut lower = lower.tiles.iter_mut();
+        let mut upper = upper.tiles.iter_mut().rev();
         for (i, scales) in scales.as_chunks::<B>().0.iter().enumerate() {
             tiling.for_row(i, |j, at| {
                 let target = match j.cmp(&i) {
@@ -130,7 +132,8 @@ impl<const B: usize> Splitting<B> {
         c: &[[f64; B]],
         x: &mut [[f64; B]],
     ) {
-        let (kept, n) = (1.0 - self.omega, x.len());
+        let kept = 1.0 - self.omega;
+        let n = x.len();
         vectorised!({
             let mut latest = (usize::MAX, [0.0; B]);
             for k in 0..n {

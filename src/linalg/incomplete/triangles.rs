@@ -44,12 +44,18 @@ impl<'a, const B: usize> Tiling<'a, B> {
     /// Calls `visit(column, position of its first value)` for each tile of a row, from the left.
     #[inline(always)]
     pub fn for_row(self, i: usize, mut visit: impl FnMut(usize, usize)) {
-        let (graph, ends, b) = (&self.pattern.graph, self.pattern.owned_ends(), self.block);
+        let graph = &self.pattern.graph;
+        let ends = self.pattern.owned_ends();
+        let b = self.block;
         if b == B {
-            return (graph.starts[i]..ends[i])
-                .for_each(|at| visit(graph.items[at] as usize, at * B * B));
+            for at in graph.starts[i]..ends[i] {
+                visit(graph.items[at] as usize, at * B * B);
+            }
+            return;
         }
-        let (across, row, r) = (b / B, i * B / b, i * B % b);
+        let across = b / B;
+        let row = i * B / b;
+        let r = i * B % b;
         for entry in graph.starts[row]..ends[row] {
             for c in 0..across {
                 visit(graph.items[entry] as usize * across + c, (entry * b + r) * b + c * B);
@@ -75,13 +81,16 @@ impl<const B: usize> Triangle<B> {
         let total = upper.items.len();
         upper.items.reverse();
         upper.starts.reverse();
-        upper.starts.iter_mut().for_each(|start| *start = total - *start);
+        for start in upper.starts.iter_mut() {
+            *start = total - *start;
+        }
         [lower, upper].map(|graph| Self { tiles: vec![[[0.0; B]; B]; graph.items.len()], graph })
     }
 
     /// The triangles with the pattern of a matrix.
     pub fn pair_like(tiling: Tiling<B>) -> [Self; 2] {
-        let (mut lower, mut upper) = (Jagged::default(), Jagged::default());
+        let mut lower = Jagged::default();
+        let mut upper = Jagged::default();
         for i in 0..tiling.rows() {
             tiling.for_row(i, |j, _| match j.cmp(&i) {
                 std::cmp::Ordering::Less => lower.items.push(j as u32),
@@ -118,7 +127,8 @@ impl<const B: usize> Triangle<B> {
         mut y: [f64; B],
     ) -> [f64; B] {
         let range = self.graph.range(k);
-        let (columns, tiles) = (&self.graph.items[range.clone()], &self.tiles[range]);
+        let columns = &self.graph.items[range.clone()];
+        let tiles = &self.tiles[range];
         let Some(((&nearest, columns), (last, tiles))) =
             columns.split_last().zip(tiles.split_last())
         else {

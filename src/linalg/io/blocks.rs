@@ -34,7 +34,8 @@ impl Matrix {
         block: usize,
         row: impl Fn(usize) -> R,
     ) -> Arc<Self> {
-        let (mut graph, mut columns) = (Jagged::default(), Vec::new());
+        let mut graph = Jagged::default();
+        let mut columns = Vec::new();
         for i in 0..rows.owned() {
             columns
                 .extend((i * block..(i + 1) * block).flat_map(&row).map(|(j, _)| j / block as u64));

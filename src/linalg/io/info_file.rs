@@ -18,7 +18,8 @@ pub(crate) fn path(binary: &Path) -> PathBuf {
 
 /// Makes the `.info` file of `binary` end with this block size. Scalars need no such file.
 pub(crate) fn record_block_size(binary: &Path, block: usize) -> io::Result<()> {
-    let (path, line) = (path(binary), format!("-{BLOCK_SIZE} {block}"));
+    let path = path(binary);
+    let line = format!("-{BLOCK_SIZE} {block}");
     let text = Location::Disk(path.clone()).read().map(|bytes| decode(&bytes)).unwrap_or_default();
     let last = text.lines().rfind(|line| line.contains(BLOCK_SIZE));
     if last.map_or(block == 1, |last| last.trim() == line) || draft::is_stream(binary) {

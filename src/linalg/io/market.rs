@@ -19,13 +19,13 @@ const MAX_UNBACKED_LENGTH: usize = 1 << 24;
 pub(super) fn read_matrix(name: &str, text: String) -> Result<Csr, Diagnostic> {
     let mut lines = Lines::new(name, &text);
     let header = lines.header()?;
-    let Header { rows, columns, entries, sizes, .. } = header;
+    let MarketHeader { rows, columns, entries, sizes, .. } = header;
     if rows != columns {
         let message = format!("the matrix is {rows} by {columns}, but a system must be square");
-        return Err(lines.fault(sizes, message));
+        return Err(lines.error(sizes, message));
     }
     if rows > (2 * entries).max(MAX_UNBACKED_ORDER) {
-        return Err(lines.fault(sizes, format!("{entries} entries cannot fill {rows} rows")));
+        return Err(lines.error(sizes, format!("{entries} entries cannot fill {rows} rows")));
     }
     let triplets = lines.entries(&header)?;
     drop(text);
@@ -40,14 +40,14 @@ pub(super) fn read_vector(name: &str, text: &str) -> Result<Vec<f64>, Diagnostic
         return lines.clone().map(|line| lines.value(line)).collect();
     }
     let header = lines.header()?;
-    let Header { rows, columns, sizes, .. } = header;
+    let MarketHeader { rows, columns, sizes, .. } = header;
     if rows != 1 && columns != 1 {
         let message = format!("expected a vector, found a {rows} by {columns} matrix");
-        return Err(lines.fault(sizes, message));
+        return Err(lines.error(sizes, message));
     }
     let length = rows.max(columns);
     if length > text.len().max(MAX_UNBACKED_LENGTH) {
-        return Err(lines.fault(sizes, format!("this file is too short for {length} values")));
+        return Err(lines.error(sizes, format!("this file is too short for {length} values")));
     }
     let mut vector = vec![0.0; length];
     for (i, j, value) in lines.entries(&header)? {
@@ -84,7 +84,7 @@ enum Symmetry {
 
 /// What the banner and the line of sizes say.
 #[derive(Clone, Copy, Default)]
-struct Header<'a> {
+struct MarketHeader<'a> {
     /// A `vector` object, which has no column count and no column indices.
     vector: bool,
     /// Values in column-major order, without indices.
@@ -129,7 +129,7 @@ impl<'a> Lines<'a> {
         Self { name, text, rest: text }
     }
 
-    fn header(&mut self) -> Result<Header<'a>, Diagnostic> {
+    fn header(&mut self) -> Result<MarketHeader<'a>, Diagnostic> {
         let header = self.banner()?;
         let sizes = self.next().ok_or_else(|| self.truncated("before the line of sizes"))?;
         let whole = |word| self.whole(word);
@@ -139,14 +139,14 @@ impl<'a> Lines<'a> {
             (true, false, &[rows, entries]) => (rows, 1, Some(entries)),
             (_, true, &[rows, columns]) => (rows, columns, None),
             (false, false, &[rows, columns, entries]) => (rows, columns, Some(entries)),
-            (_, true, _) => return Err(self.fault(sizes, "expected the sizes `rows columns`")),
-            _ => return Err(self.fault(sizes, "expected the sizes `rows columns entries`")),
+            (_, true, _) => return Err(self.error(sizes, "expected the sizes `rows columns`")),
+            _ => return Err(self.error(sizes, "expected the sizes `rows columns entries`")),
         };
         if rows.min(columns) == 0 || rows.max(columns) > i32::MAX as usize {
-            return Err(self.fault(sizes, format!("sizes must be from 1 to {}", i32::MAX)));
+            return Err(self.error(sizes, format!("sizes must be from 1 to {}", i32::MAX)));
         }
         if header.symmetry != Symmetry::General && rows != columns {
-            return Err(self.fault(sizes, "a symmetric or skew-symmetric matrix must be square"));
+            return Err(self.error(sizes, "a symmetric or skew-symmetric matrix must be square"));
         }
         let entries = listed.unwrap_or(match header.symmetry {
             Symmetry::General => rows.saturating_mul(columns),
@@ -156,15 +156,15 @@ impl<'a> Lines<'a> {
         // Each takes a digit, and a space or a line break, at the least.
         if entries > self.rest.len().div_ceil(2) {
             let message = format!("the file is truncated: it is too short for {entries} entries");
-            return Err(self.fault(sizes, message));
+            return Err(self.error(sizes, message));
         }
-        Ok(Header { rows, columns, entries, sizes, ..header })
+        Ok(MarketHeader { rows, columns, entries, sizes, ..header })
     }
 
     /// Reads the banner, which only blank lines and comments may precede.
-    fn banner(&mut self) -> Result<Header<'a>, Diagnostic> {
+    fn banner(&mut self) -> Result<MarketHeader<'a>, Diagnostic> {
         let missing = |lines: &Self, line| {
-            lines.fault(line, "expected a Matrix Market banner, or a PETSc binary file").help(
+            lines.error(line, "expected a Matrix Market banner, or a PETSc binary file").help(
                 "the first line should be like `%%MatrixMarket matrix coordinate real general`",
             )
         };
@@ -182,7 +182,7 @@ impl<'a> Lines<'a> {
                 _ => return Err(missing(self, line)),
             }
         };
-        let mut header = Header::default();
+        let mut header = MarketHeader::default();
         for word in qualifiers.split_whitespace().take_while(|word| !word.starts_with('%')) {
             match plain_dashes(word).to_lowercase().as_str() {
                 "matrix" | "coordinate" | "real" | "double" | "integer" | "general" => {}
@@ -191,10 +191,10 @@ impl<'a> Lines<'a> {
                 "pattern" => header.pattern = true,
                 "symmetric" | "hermitian" => header.symmetry = Symmetry::Symmetric,
                 "skew-symmetric" | "skew" => header.symmetry = Symmetry::Skew,
-                "complex" => return Err(self.fault(word, "complex values are not supported")),
+                "complex" => return Err(self.error(word, "complex values are not supported")),
                 _ => {
                     let message = is_not(word, "a Matrix Market qualifier");
-                    return Err(self.fault(word, message).help(
+                    return Err(self.error(word, message).help(
                         "expected matrix; coordinate or array; real, integer or pattern; \
                          general, symmetric or skew-symmetric",
                     ));
@@ -205,7 +205,7 @@ impl<'a> Lines<'a> {
     }
 
     /// All entries, with those that symmetry implies.
-    fn entries(&mut self, header: &Header) -> Result<Vec<Triplet>, Diagnostic> {
+    fn entries(&mut self, header: &MarketHeader) -> Result<Vec<Triplet>, Diagnostic> {
         let mut triplets =
             if header.array { self.array(header)? } else { self.coordinate(header)? };
         if triplets.len() < header.entries {
@@ -224,7 +224,7 @@ impl<'a> Lines<'a> {
             let message =
                 format!("({i}, {j}) and ({j}, {i}) are both listed, but one implies the other");
             let help = "list one triangle, or call the matrix `general` in the banner";
-            return Err(self.fault(header.sizes, message).help(help));
+            return Err(self.error(header.sizes, message).help(help));
         }
         triplets.reserve_exact(header.entries);
         for k in 0..header.entries {
@@ -236,7 +236,7 @@ impl<'a> Lines<'a> {
         Ok(triplets)
     }
 
-    fn coordinate(&mut self, header: &Header) -> Result<Vec<Triplet>, Diagnostic> {
+    fn coordinate(&mut self, header: &MarketHeader) -> Result<Vec<Triplet>, Diagnostic> {
         let mut triplets = Vec::with_capacity(header.entries);
         while let Some(line) = self.next() {
             if triplets.len() == header.entries {
@@ -251,27 +251,28 @@ impl<'a> Lines<'a> {
                 return Err(self.misshapen(line, header));
             }
             if header.symmetry == Symmetry::Skew && i == j && value != 0.0 {
-                return Err(self.fault(line, "a skew-symmetric matrix has a zero diagonal"));
+                return Err(self.error(line, "a skew-symmetric matrix has a zero diagonal"));
             }
             triplets.push((i, j, value));
         }
         Ok(triplets)
     }
 
-    fn array(&mut self, header: &Header) -> Result<Vec<Triplet>, Diagnostic> {
+    fn array(&mut self, header: &MarketHeader) -> Result<Vec<Triplet>, Diagnostic> {
         let first_row = |j| match header.symmetry {
             Symmetry::General => 0,
             Symmetry::Symmetric => j,
             Symmetry::Skew => j + 1,
         };
-        let (rows, columns) = (header.rows as u32, header.columns as u32);
+        let rows = header.rows as u32;
+        let columns = header.columns as u32;
         let mut positions = (0..columns).flat_map(|j| (first_row(j)..rows).map(move |i| (i, j)));
         let mut triplets = Vec::with_capacity(header.entries);
         while let Some(line) = self.next() {
             for (k, word) in line.split_whitespace().enumerate() {
                 // A matrix typed row by row would otherwise be transposed without a word.
                 if k > 0 && rows > 1 && columns > 1 {
-                    return Err(self.fault(line, "an array lists one value a line, by columns"));
+                    return Err(self.error(line, "an array lists one value a line, by columns"));
                 }
                 let (i, j) = positions.next().ok_or_else(|| self.surplus(word, header))?;
                 triplets.push((i, j, self.value(word)?));
@@ -291,7 +292,7 @@ impl<'a> Lines<'a> {
     fn index(&self, word: &str, what: &str, size: usize) -> Result<u32, Diagnostic> {
         match self.whole(word)? {
             i if (1..=size).contains(&i) => Ok(i as u32 - 1),
-            i => Err(self.fault(word, format!("{what} {i} is out of the range 1 to {size}"))),
+            i => Err(self.error(word, format!("{what} {i} is out of the range 1 to {size}"))),
         }
     }
 
@@ -306,20 +307,20 @@ impl<'a> Lines<'a> {
     fn misread(&self, word: &str, what: &str) -> Diagnostic {
         if has_decimal_comma(word) && word.matches(',').count() == 1 {
             let message = format!("`{}` has a decimal comma; write a point", abridge(word));
-            return self.fault(word, message);
+            return self.error(word, message);
         }
-        self.fault(word, is_not(word, what))
+        self.error(word, is_not(word, what))
     }
 
-    fn misshapen(&self, line: &str, header: &Header) -> Diagnostic {
+    fn misshapen(&self, line: &str, header: &MarketHeader) -> Diagnostic {
         let column = if header.vector { "" } else { " column" };
         let value = if header.pattern { "" } else { " value" };
-        let fault = self.fault(line, format!("expected an entry `row{column}{value}`"));
-        if self.rest.is_empty() { fault.help("the file may be truncated") } else { fault }
+        let error = self.error(line, format!("expected an entry `row{column}{value}`"));
+        if self.rest.is_empty() { error.help("the file may be truncated") } else { error }
     }
 
-    fn surplus(&self, part: &str, header: &Header) -> Diagnostic {
-        self.fault(
+    fn surplus(&self, part: &str, header: &MarketHeader) -> Diagnostic {
+        self.error(
             part,
             format!("more entries than the {} that the sizes announce", header.entries),
         )
@@ -327,12 +328,12 @@ impl<'a> Lines<'a> {
 
     fn truncated(&self, when: &str) -> Diagnostic {
         let last_line = self.text.trim_end().rsplit('\n').next().unwrap_or(self.text);
-        self.fault(last_line, format!("the file is truncated: it ends {when}"))
+        self.error(last_line, format!("the file is truncated: it ends {when}"))
     }
 
     /// An error at `part`, which is a slice of the text.
     #[cold]
-    fn fault(&self, part: &str, message: impl Into<String>) -> Diagnostic {
+    fn error(&self, part: &str, message: impl Into<String>) -> Diagnostic {
         let start = part.as_ptr().addr() - self.text.as_ptr().addr();
         Diagnostic::error(message).at(&Place::new(self.name, self.text, start..start + part.len()))
     }

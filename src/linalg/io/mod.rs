@@ -156,16 +156,16 @@ enum Contents {
 
 /// Unpacks a file, and tells its format by its first bytes.
 fn unpack(name: &str, mut bytes: Vec<u8>) -> Result<Contents, Diagnostic> {
-    let fault = |cause: &str| Diagnostic::error(format!("`{name}` {cause}"));
+    let to_error = |cause: &str| Diagnostic::error(format!("`{name}` {cause}"));
     if bytes.starts_with(&[0x1f, 0x8b]) {
         let limit = (MAX_EXPANSION * bytes.len() as u64).max(MIN_EXPANDED_BYTES);
         let mut expanded = Vec::new();
         let unpacked = MultiGzDecoder::new(&bytes[..]).take(limit).read_to_end(&mut expanded);
         unpacked
-            .map_err(|error| fault(&format!("is a damaged or truncated gzip file: {error}")))?;
+            .map_err(|error| to_error(&format!("is a damaged or truncated gzip file: {error}")))?;
         if expanded.len() as u64 == limit {
             let cause = format!("expands to more than {MAX_EXPANSION} times its size");
-            return Err(fault(&cause).help("if that is as it should be, unpack it first"));
+            return Err(to_error(&cause).help("if that is as it should be, unpack it first"));
         }
         bytes = expanded;
     }
@@ -173,11 +173,11 @@ fn unpack(name: &str, mut bytes: Vec<u8>) -> Result<Contents, Diagnostic> {
         return Ok(Contents::Binary(bytes));
     }
     if bytes.get(257..262) == Some(b"ustar") {
-        return Err(fault("is a tar archive").help("unpack it and name the `.mtx` file inside"));
+        return Err(to_error("is a tar archive").help("unpack it and name the `.mtx` file inside"));
     }
     let text = decode(&bytes);
     if text.contains('\0') {
-        return Err(fault("is neither Matrix Market text nor a PETSc binary matrix or vector"));
+        return Err(to_error("is neither Matrix Market text nor a PETSc binary matrix or vector"));
     }
     Ok(Contents::Text(text))
 }

@@ -26,24 +26,24 @@ pub(super) fn index_width(bytes: &[u8]) -> Option<usize> {
 
 /// Reads a square matrix, and the first vector after it if there is one.
 pub(super) fn read_system(name: &str, bytes: &[u8]) -> Result<SystemFile, Diagnostic> {
-    let mut reader = Reader::new(name, bytes);
+    let mut reader = BinaryReader::new(name, bytes);
     if !reader.enter(MATRIX) {
-        return Err(reader.fault("the file does not begin with a matrix"));
+        return Err(reader.error("the file does not begin with a matrix"));
     }
     let (n, triplets) = reader.matrix()?;
     let skipped = reader.skip_matrices()?;
     let rhs = reader.enter(VECTOR).then(|| reader.vector()).transpose()?;
     if let Some(length) = rhs.as_ref().map(Vec::len).filter(|&length| length != n) {
-        return Err(reader.fault(&format!("the matrix has {n} rows, but its vector has {length}")));
+        return Err(reader.error(&format!("the matrix has {n} rows, but its vector has {length}")));
     }
     Ok(SystemFile { matrix: Csr::from_triplets(n, triplets), rhs, skipped })
 }
 
 /// Reads the first vector, which matrices may precede.
 pub(super) fn read_vector(name: &str, bytes: &[u8]) -> Result<Vec<f64>, Diagnostic> {
-    let mut reader = Reader::new(name, bytes);
+    let mut reader = BinaryReader::new(name, bytes);
     reader.skip_matrices()?;
-    if reader.enter(VECTOR) { reader.vector() } else { Err(reader.fault("expected a vector")) }
+    if reader.enter(VECTOR) { reader.vector() } else { Err(reader.error("expected a vector")) }
 }
 
 /// Writes a sparse matrix.
@@ -76,13 +76,13 @@ fn integer(bytes: &[u8]) -> i64 {
     bytes.iter().fold(sign, |high, &byte| high << 8 | i64::from(byte))
 }
 
-struct Reader<'a> {
+struct BinaryReader<'a> {
     name: &'a str,
     rest: &'a [u8],
     width: usize,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> BinaryReader<'a> {
     fn new(name: &'a str, bytes: &'a [u8]) -> Self {
         Self { name, rest: bytes, width: index_width(bytes).unwrap_or(4) }
     }
@@ -97,7 +97,8 @@ impl<'a> Reader<'a> {
     fn skip_matrices(&mut self) -> Result<usize, Diagnostic> {
         let mut count = 0;
         while self.enter(MATRIX) {
-            let (rows, columns) = (self.size("rows")?, self.size("columns")?);
+            let rows = self.size("rows")?;
+            let columns = self.size("columns")?;
             let values = match integer(self.take(1, self.width, "the header")?) {
                 DENSE => rows.saturating_mul(columns),
                 entries => {
@@ -114,10 +115,11 @@ impl<'a> Reader<'a> {
 
     /// The order and the entries of a square matrix.
     fn matrix(&mut self) -> Result<(usize, Vec<Triplet>), Diagnostic> {
-        let (n, columns) = (self.size("rows")?, self.size("columns")?);
+        let n = self.size("rows")?;
+        let columns = self.size("columns")?;
         if n != columns {
             let message = format!("the matrix is {n} by {columns}, but a system must be square");
-            return Err(self.fault(&message));
+            return Err(self.error(&message));
         }
         let entries = integer(self.take(1, self.width, "the header")?);
         let triplets = if entries == DENSE {
@@ -127,7 +129,7 @@ impl<'a> Reader<'a> {
             self.sparse(n, entries)?
         };
         match triplets.iter().find(|(.., value)| !value.is_finite()) {
-            Some((i, j, value)) => Err(self.fault(&format!("row {i}, column {j} is {value}"))),
+            Some((i, j, value)) => Err(self.error(&format!("row {i}, column {j} is {value}"))),
             None => Ok((n, triplets)),
         }
     }
@@ -135,12 +137,12 @@ impl<'a> Reader<'a> {
     fn sparse(&mut self, n: usize, entries: i64) -> Result<Vec<Triplet>, Diagnostic> {
         let lengths = self.integers(n, "the row lengths")?;
         if let Some((i, length)) = lengths.clone().enumerate().find(|&(_, length)| length < 0) {
-            return Err(self.fault(&format!("row {i} has {length} entries")));
+            return Err(self.error(&format!("row {i} has {length} entries")));
         }
         let total = lengths.clone().fold(0, i64::saturating_add);
         if total != entries {
             let message = format!("the rows hold {total} entries, but the header says {entries}");
-            return Err(self.fault(&message));
+            return Err(self.error(&message));
         }
         let rows = lengths.zip(0..).flat_map(|(length, i)| std::iter::repeat_n(i, length as usize));
         let columns = self.integers(total as usize, "the column indices")?;
@@ -149,7 +151,7 @@ impl<'a> Reader<'a> {
         for ((i, j), value) in rows.zip(columns).zip(values) {
             if !(0..n as i64).contains(&j) {
                 let message = format!("in row {i}, column {j} is out of the range 0 to {}", n - 1);
-                return Err(self.fault(&message));
+                return Err(self.error(&message));
             }
             triplets.push((i, j as u32, value));
         }
@@ -160,7 +162,7 @@ impl<'a> Reader<'a> {
         let length = self.size("values")?;
         let vector: Vec<_> = self.reals(length)?.collect();
         match vector.iter().position(|value| !value.is_finite()) {
-            Some(i) => Err(self.fault(&format!("row {i} of the vector is {}", vector[i]))),
+            Some(i) => Err(self.error(&format!("row {i} of the vector is {}", vector[i]))),
             None => Ok(vector),
         }
     }
@@ -168,7 +170,7 @@ impl<'a> Reader<'a> {
     fn size(&mut self, what: &str) -> Result<usize, Diagnostic> {
         match integer(self.take(1, self.width, "the header")?) {
             size if (1..=i32::MAX.into()).contains(&size) => Ok(size as usize),
-            size => Err(self.fault(&format!("the header announces {size} {what}"))),
+            size => Err(self.error(&format!("the header announces {size} {what}"))),
         }
     }
 
@@ -196,17 +198,17 @@ impl<'a> Reader<'a> {
                 return Ok(values.iter().map(|&bytes| f64::from_be_bytes(bytes)));
             }
         };
-        Err(self.fault(cause))
+        Err(self.error(cause))
     }
 
     fn take(&mut self, count: usize, size: usize, what: &str) -> Result<&'a [u8], Diagnostic> {
         self.rest.split_off(..count.saturating_mul(size)).ok_or_else(|| {
             let found = self.rest.len() / size;
-            self.fault(&format!("the file is truncated in {what}, after {found} of {count}"))
+            self.error(&format!("the file is truncated in {what}, after {found} of {count}"))
         })
     }
 
-    fn fault(&self, cause: &str) -> Diagnostic {
+    fn error(&self, cause: &str) -> Diagnostic {
         Diagnostic::error(format!("in the PETSc binary file `{}`: {cause}", self.name))
     }
 }

@@ -52,7 +52,7 @@ fn vectors_come_in_many_shapes() {
 }
 
 #[test]
-fn faults_name_their_cause_and_line() {
+fn errors_name_their_cause_and_line() {
     for (rest, cause, line) in [
         ("complex general\n1 1 1\n1 1 1 0", "complex", 1),
         ("real general\n2 3 1\n1 1 1", "square", 2),
@@ -66,9 +66,9 @@ fn faults_name_their_cause_and_line() {
         ("real symmetric\n2 2 2\n1 2 1\n2 1 1", "both listed", 2),
     ] {
         let text = format!("%%MatrixMarket matrix coordinate {rest}");
-        let fault = with_file(text, read_system).unwrap_err();
-        assert!(fault.message().contains(cause), "{fault}");
-        assert_eq!(fault.place().unwrap().line(), line, "{fault}");
+        let error = with_file(text, read_system).unwrap_err();
+        assert!(error.message().contains(cause), "{error}");
+        assert_eq!(error.place().unwrap().line(), line, "{error}");
     }
 }
 
@@ -107,8 +107,8 @@ fn repeated_entries_may_not_overflow() {
     let text = "%%MatrixMarket matrix coordinate real general\n2 N 2\n2 1 1e308\n2 1 1e308";
     let matrix = with_file(text.replace('N', "2"), read_system).unwrap_err();
     let vector = with_file(text.replace('N', "1"), read_vector).unwrap_err();
-    for fault in [matrix, vector] {
-        assert!(fault.message().contains("row 2 (counted from 1) add up to inf"), "{fault}");
+    for error in [matrix, vector] {
+        assert!(error.message().contains("row 2 (counted from 1) add up to inf"), "{error}");
     }
 }
 

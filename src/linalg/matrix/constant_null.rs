@@ -50,7 +50,7 @@ impl Matrix {
     /// The null vector on the first set of unknowns that has one. `block` is the number of unknowns
     /// at a node, as far as it is known. Collective.
     pub(crate) fn constant_null_vector(&self, block: usize) -> Option<ConstantNullVector> {
-        let search = Search::new(self, &self.values());
+        let search = NullSearch::new(self, &self.values());
         let blocks = if block > 1 { &[block][..] } else { &LIKELY_BLOCKS };
         let blocks = blocks.iter().filter(|&&of| self.layout().total().is_multiple_of(of as u64));
         let components =
@@ -63,7 +63,7 @@ impl Matrix {
     }
 }
 
-struct Search<'a> {
+struct NullSearch<'a> {
     matrix: &'a Matrix,
     comm: &'a Comm,
     diagonal: Vec<f64>,
@@ -72,12 +72,13 @@ struct Search<'a> {
     column_sizes: Vec<f64>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> NullSearch<'a> {
     fn new(matrix: &'a Matrix, values: &[f64]) -> Self {
         let diagonal = matrix.diagonal();
         let comm = matrix.pattern().rows.comm();
         let mut search = Self { matrix, comm, diagonal, row_sizes: vec![], column_sizes: vec![] };
-        let (mut rows, mut columns) = (vec![0.0; search.rows()], vec![0.0; search.columns()]);
+        let mut rows = vec![0.0; search.rows()];
+        let mut columns = vec![0.0; search.columns()];
         for (i, size) in rows.iter_mut().enumerate() {
             for (j, value) in search.row(values, i) {
                 *size += value.abs();
@@ -99,7 +100,8 @@ impl<'a> Search<'a> {
 
     /// The local columns and the values of an owned row.
     fn row<'v>(&'v self, values: &'v [f64], i: usize) -> impl Iterator<Item = (usize, f64)> + 'v {
-        let (graph, b) = (&self.matrix.pattern().graph, self.matrix.block().0);
+        let graph = &self.matrix.pattern().graph;
+        let b = self.matrix.block().0;
         graph.range(i / b).flat_map(move |entry| {
             let first = graph.items[entry] as usize * b;
             (first..).zip(values[(entry * b + i % b) * b..][..b].iter().copied())
@@ -134,7 +136,9 @@ impl<'a> Search<'a> {
     /// Whether the entries of row `i` in the chosen columns add up to zero. They may themselves be
     /// the rounding of zeros, which shows if they are tiny both in their row and in their columns.
     fn cancels(&self, values: &[f64], i: usize, is_chosen: impl Fn(usize) -> bool) -> bool {
-        let (mut sum, mut size, mut column_size) = (0.0, 0.0, 0.0);
+        let mut sum = 0.0;
+        let mut size = 0.0;
+        let mut column_size = 0.0;
         for (j, value) in self.row(values, i).filter(|&(j, _)| is_chosen(j)) {
             sum += value;
             size += value.abs();
@@ -158,7 +162,8 @@ impl<'a> Search<'a> {
         if !self.comm.any(right.contains(&1.0)) {
             return None;
         }
-        let (local, values) = (self.with_ghosts(&right), self.matrix.values());
+        let local = self.with_ghosts(&right);
+        let values = self.matrix.values();
         let is_null = (0..self.rows()).rev().all(|i| self.cancels(&values, i, |j| local[j] == 1.0));
         if self.comm.any(!is_null) {
             return None;
@@ -178,7 +183,8 @@ impl<'a> Search<'a> {
             }
         }
         let [sums, sizes, row_sizes] = [sums, sizes, row_sizes].map(|it| self.summed_on_owners(it));
-        let (mut left, mut is_known) = (right.to_vec(), true);
+        let mut left = right.to_vec();
+        let mut is_known = true;
         for j in 0..self.rows() {
             if sums[j].abs() > NEGLIGIBLE * self.column_sizes[j].min(row_sizes[j]).max(sizes[j]) {
                 is_known &= self.is_dirichlet(values, j);
@@ -191,7 +197,8 @@ impl<'a> Search<'a> {
     /// The shortest block of last columns whose entries cancel in every row. It grows from the last
     /// column by as little as each row in turn demands. Collective.
     fn last_block(&self) -> Option<Support> {
-        let (values, total) = (self.matrix.values(), self.matrix.layout().total());
+        let values = self.matrix.values();
+        let total = self.matrix.layout().total();
         let mut first = total - 1;
         for _ in 0..PASSES {
             let before = first;

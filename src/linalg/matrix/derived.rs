@@ -52,14 +52,16 @@ impl Matrix {
     pub(crate) fn take_rows(
         self: &Arc<Self>,
         wanted: &[u64],
-        (rows, columns): (&Layout, &Layout),
+        rows: &Layout,
+        columns: &Layout,
         column: impl Fn(u64) -> Option<u64>,
     ) -> Arc<Self> {
         let (entries, fetched) = self.pattern().fetch(wanted);
         let renumber = |&(j, entry): &(u64, u64)| Some((column(j)?, entry));
         let kept = fetched.iter().map(|row| row.iter().filter_map(renumber)).collect();
         let (pattern, origins) = arrange(rows, columns, &kept);
-        let (source, width) = (self.clone(), self.block().0 * self.block().1);
+        let source = self.clone();
+        let width = self.block().0 * self.block().1;
         let link = Link { source, width, scatter: Scatter::new(&entries, origins) };
         Self::computed(pattern, self.block(), vec![link])
     }

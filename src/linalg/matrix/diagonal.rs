@@ -18,7 +18,8 @@ impl Matrix {
     /// The symmetric matrix with the upper triangle of this one, in the columns that each rank
     /// owns. Collective.
     pub(crate) fn mirrored(self: &Arc<Self>) -> Arc<Self> {
-        let (old, first) = (self.pattern(), self.pattern().rows.range().start);
+        let old = self.pattern();
+        let first = self.pattern().rows.range().start;
         let owned = |i: usize| &old.graph.items[old.graph.starts[i]..old.owned_ends()[i]];
         let places =
             (0..old.graph.len()).flat_map(|i| owned(i).iter().map(move |&j| (i, j as usize)));
@@ -40,14 +41,16 @@ impl Matrix {
     /// For each owned row, `fold` applied from zero to its entries.
     pub(crate) fn fold_rows(&self, fold: impl Fn(f64, f64) -> f64) -> Vec<f64> {
         let mut folded = self.layout().zeros();
-        self.for_each(|i, _, a| folded[i] = fold(folded[i], a));
+        self.for_each(|i, _, a| {
+            folded[i] = fold(folded[i], a);
+        });
         folded
     }
 
     /// The failure of a preconditioner that meets `what` in an owned scalar row.
-    pub(crate) fn fault_in_row(&self, what: &str, row: usize, remark: &str) -> Error {
+    pub(crate) fn error_in_row(&self, what: &str, row: usize, advice: &str) -> Error {
         let row = self.layout().range().start + row as u64;
-        let detail = format!("{what} in row {row} (counting from 0): {remark}");
+        let detail = format!("{what} in row {row} (counting from 0): {advice}");
         Error::failed(Reason::DivergedPcFailed, detail)
     }
 }
@@ -60,22 +63,26 @@ impl Recipe for InverseBlocks {
     }
 
     fn fill(&self, pattern: &Pattern, inverses: &mut [f64]) -> Result<()> {
-        let (matrix, b) = (&self.0, self.0.block().0);
-        let (values, mut block) = (matrix.values(), vec![0.0; b * b]);
+        let matrix = &self.0;
+        let b = self.0.block().0;
+        let values = matrix.values();
+        let mut block = vec![0.0; b * b];
         let done = inverses.chunks_mut(b * b).enumerate().try_for_each(|(i, inverse)| {
             let entry = matrix.pattern().diagonal(i).ok_or(i * b)?;
             block.copy_from_slice(&values[entry * b * b..][..b * b]);
             invert(b, &mut block, inverse).map_err(|r| i * b + r)
         });
-        let fault = |row| matrix.fault_in_row("zero pivot", row, "its diagonal block is singular");
-        pattern.rows.comm().sync_error(done.map_err(fault))
+        let error = |row| matrix.error_in_row("zero pivot", row, "its diagonal block is singular");
+        pattern.rows.comm().sync_error(done.map_err(error))
     }
 }
 
 /// Gauss-Jordan elimination with row exchanges, which destroys `a`. Fails with the unknown that has
 /// no pivot.
 fn invert(n: usize, a: &mut [f64], inverse: &mut [f64]) -> Result<(), usize> {
-    inverse.iter_mut().enumerate().for_each(|(at, entry)| *entry = f64::from(at % (n + 1) == 0));
+    for (at, entry) in inverse.iter_mut().enumerate() {
+        *entry = if at % (n + 1) == 0 { 1.0 } else { 0.0 };
+    }
     for k in 0..n {
         let size = |r: usize| a[r * n + k].abs();
         let best = (k..n).max_by(|&r, &s| size(r).total_cmp(&size(s))).unwrap_or(k);
@@ -92,7 +99,9 @@ fn invert(n: usize, a: &mut [f64], inverse: &mut [f64]) -> Result<(), usize> {
         for r in (0..n).filter(|&r| r != k) {
             let multiplier = a[r * n + k];
             for matrix in [&mut *a, &mut *inverse] {
-                (0..n).for_each(|c| matrix[r * n + c] -= multiplier * matrix[k * n + c]);
+                for c in 0..n {
+                    matrix[r * n + c] -= multiplier * matrix[k * n + c];
+                }
             }
         }
     }
@@ -107,7 +116,9 @@ impl Recipe for Mirror {
     }
 
     fn fill(&self, pattern: &Pattern, mirrored: &mut [f64]) -> Result<()> {
-        let (values, b, first) = (self.0.values(), self.0.block().0, pattern.rows.range().start);
+        let values = self.0.values();
+        let b = self.0.block().0;
+        let first = pattern.rows.range().start;
         for (i, row) in pattern.graph.iter().enumerate() {
             for (&j, entry) in row.iter().zip(pattern.graph.range(i)) {
                 let j = j as usize;

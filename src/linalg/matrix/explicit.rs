@@ -30,11 +30,16 @@ impl Explicit {
 
     /// Collective.
     pub fn fill(&self, operator: &dyn Operator) -> Result<()> {
-        let (pattern, layout) = (self.matrix.pattern(), self.matrix.layout());
-        let (mut unit, mut column, mut result) = (layout.zeros(), layout.zeros(), Ok(()));
+        let pattern = self.matrix.pattern();
+        let layout = self.matrix.layout();
+        let mut unit = layout.zeros();
+        let mut column = layout.zeros();
+        let mut result = Ok(());
         self.matrix.modify(|values| {
             result = (0..layout.total()).try_for_each(|j| {
-                unit.iter_mut().zip(layout.range()).for_each(|(x, i)| *x = f64::from(i == j));
+                for (x, i) in unit.iter_mut().zip(layout.range()) {
+                    *x = if i == j { 1.0 } else { 0.0 };
+                }
                 operator.apply(&unit, &mut column)?;
                 for (i, &value) in column.iter().enumerate() {
                     values[pattern.find(i, j).expect("the pattern is full")] = value;

@@ -75,10 +75,12 @@ impl Rows<'_> {
         let given = onto.part(first_row * R * K).as_chunks::<K>().0.as_chunks::<R>().0;
         vectorised!({
             // Copies stay in registers, where whatever is behind a reference would be read again.
-            let (rows, blocks, x, alpha, onto) = (*self, blocks, x, alpha, onto);
+            let rows = *self;
+            let (blocks, x, alpha, onto) = (blocks, x, alpha, onto);
             let ranges = rows.starts[first_row..].iter().zip(&rows.ends[first_row..]);
             for (i, (y, (&start, &end))) in y.iter_mut().zip(ranges).enumerate() {
-                let (blocks, columns) = (&blocks[start..end], &rows.columns[start..end]);
+                let blocks = &blocks[start..end];
+                let columns = &rows.columns[start..end];
                 let mut sums = [[[0.0; K]; C]; R];
                 read_ahead(columns.as_ptr());
                 read_ahead(blocks.as_ptr());
@@ -116,7 +118,9 @@ impl Rows<'_> {
     fn plain(&self, first_row: usize, alpha: f64, x: &[f64], onto: Onto, y: &mut [f64]) {
         let ((rows, width), vectors) = (self.block, self.vectors);
         for (at, y) in y.iter_mut().enumerate() {
-            let (i, r, k) = (first_row + at / vectors / rows, at / vectors % rows, at % vectors);
+            let i = first_row + at / vectors / rows;
+            let r = at / vectors % rows;
+            let k = at % vectors;
             let mut sum = 0.0;
             for entry in self.starts[i]..self.ends[i] {
                 let j = (self.columns[entry] as usize - self.first_column) * width;
@@ -141,7 +145,8 @@ mod tests {
         let wave = |n: usize| (0..n).map(|i| (1.7 * i as f64).sin()).collect::<Vec<_>>();
         let shapes = [(1, 1, 1), (2, 2, 1), (3, 3, 1), (1, 3, 1), (2, 1, 1), (1, 1, 2), (1, 1, 3)];
         for (r, c, vectors) in shapes {
-            let (starts, values) = ([0, 2, 2, 5], wave(5 * r * c));
+            let starts = [0, 2, 2, 5];
+            let values = wave(5 * r * c);
             let rows = Rows {
                 starts: &starts,
                 ends: &starts[1..],

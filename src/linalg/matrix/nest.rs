@@ -36,21 +36,24 @@ impl IndexSet {
 
     /// `part = whole[indices]`
     pub fn gather(&self, whole: &[f64], part: &mut [f64]) {
-        part.iter_mut().zip(&self.indices).for_each(|(part, &i)| *part = whole[i as usize]);
+        for (part, &i) in part.iter_mut().zip(&self.indices) {
+            *part = whole[i as usize];
+        }
     }
 
     /// `whole[indices] = part`
     pub fn scatter(&self, part: &[f64], whole: &mut [f64]) {
-        part.iter().zip(&self.indices).for_each(|(part, &i)| whole[i as usize] = *part);
+        for (part, &i) in part.iter().zip(&self.indices) {
+            whole[i as usize] = *part;
+        }
     }
 
     /// For each of `length` unknowns, `first` plus its position here, or `u64::MAX`.
     fn positions(&self, length: usize, first: u64) -> Vec<u64> {
         let mut positions = vec![u64::MAX; length];
-        self.indices
-            .iter()
-            .zip(first..)
-            .for_each(|(&i, position)| positions[i as usize] = position);
+        for (&i, position) in self.indices.iter().zip(first..) {
+            positions[i as usize] = position;
+        }
         positions
     }
 }
@@ -58,7 +61,9 @@ impl IndexSet {
 impl Nest {
     /// A nest of `blocks`, given row by row. Each row needs at least one. Collective.
     pub fn new(blocks: Vec<Option<Arc<Matrix>>>) -> Arc<Self> {
-        let (mut ranges, mut sizes, mut end) = (Vec::new(), Vec::new(), 0);
+        let mut ranges = Vec::new();
+        let mut sizes = Vec::new();
+        let mut end = 0;
         let mut comm = None;
         for row in blocks.chunks(blocks.len().isqrt()) {
             let matrix = row.iter().flatten().next().expect("a field has equations");
@@ -129,7 +134,8 @@ impl Nest {
     }
 
     fn extract(&self, rows: &IndexSet, columns: &IndexSet, with_diagonal: bool) -> Arc<Matrix> {
-        let (row_field, column_field) = (self.field_of(rows), self.field_of(columns));
+        let row_field = self.field_of(rows);
+        let column_field = self.field_of(columns);
         if let (Some(i), Some(j)) = (row_field, column_field)
             && let Some(stored) = &self.blocks[i * self.ranges.len() + j]
         {
@@ -138,8 +144,10 @@ impl Nest {
         let meets = |field: Option<usize>, k| field.is_none_or(|field| field == k);
         let sources =
             || self.stored().filter(|&(i, j, _)| meets(row_field, i) && meets(column_field, j));
-        let (comm, length) = (self.layout.comm(), self.layout.owned());
-        let (height, width) = (rows.block, columns.block);
+        let comm = self.layout.comm();
+        let length = self.layout.owned();
+        let height = rows.block;
+        let width = columns.block;
         let row_layout = Layout::new(comm, rows.indices.len() / height);
         let column_layout = Layout::new(comm, columns.indices.len() / width);
         let new_rows = rows.positions(length, 0);
@@ -148,7 +156,8 @@ impl Nest {
         // Visits (new local row, new global column, old position) for the scalars that are kept.
         let visit_kept =
             |i: usize, j: usize, old: &Matrix, visit: &mut dyn FnMut(usize, u64, usize)| {
-                let (owned, size) = (&new_columns[self.ranges[j].clone()], old.block().1);
+                let owned = &new_columns[self.ranges[j].clone()];
+                let size = old.block().1;
                 let mut renumbered = owned.to_vec();
                 renumbered.resize(owned.len() + size * old.pattern().ghosts.len(), 0);
                 old.pattern().halo.forward(size, owned, &mut renumbered[owned.len()..]);

@@ -30,7 +30,9 @@ impl Pattern {
         let owned = columns.owned();
         let ghost = |j: u64| owned + ghosts.partition_point(|&ghost| ghost < j);
         let mut graph = graph.map(|&j| columns.local(j).unwrap_or_else(|| ghost(j)) as u32);
-        (0..graph.len()).for_each(|i| graph.row_mut(i).sort_unstable());
+        for i in 0..graph.len() {
+            graph.row_mut(i).sort_unstable();
+        }
         let first_ghost = |i| graph.starts[i] + graph[i].partition_point(|&j| (j as usize) < owned);
         let first_ghosts =
             if ghosts.is_empty() { vec![] } else { (0..graph.len()).map(first_ghost).collect() };
@@ -73,7 +75,9 @@ impl Pattern {
         let comm = self.rows.comm();
         let entries = Layout::new(comm, self.entries());
         let mut requests = vec![Vec::new(); comm.size()];
-        rows.iter().for_each(|&row| requests[self.rows.owner(row)].push(row));
+        for &row in rows.iter() {
+            requests[self.rows.owner(row)].push(row);
+        }
         let answer = |request: Vec<u64>| {
             let mut words = Vec::new();
             for row in request.into_iter().filter_map(|row| self.rows.local(row)) {

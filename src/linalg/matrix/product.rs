@@ -18,7 +18,8 @@ use crate::parallel::Scatter;
 impl Matrix {
     /// The product A B. The blocks of A are as wide as those of B are high. Collective.
     pub(crate) fn product(a: &Arc<Self>, b: &Arc<Self>) -> Arc<Self> {
-        let (left, right) = (a.pattern(), b.pattern());
+        let left = a.pattern();
+        let right = b.pattern();
         assert_eq!((a.block().1, left.columns.range()), (b.block().0, right.rows.range()));
         let (entries, fetched) = right.fetch(&left.ghosts);
         let fetch = Scatter::new(&entries, fetched.items.iter().map(|pair| pair.1).enumerate());
@@ -29,10 +30,10 @@ impl Matrix {
         let mut ghosts: Vec<u64> = foreign.chain(&right.ghosts).copied().collect();
         ghosts.sort_unstable();
         ghosts.dedup();
-        let graph = Reach::new(right, &fetched, &ghosts).graph(left, right, &ghosts);
+        let graph = ReachedColumns::new(right, &fetched, &ghosts).graph(left, right, &ghosts);
         let pattern = Arc::new(Pattern::new(&left.rows, &right.columns, &graph));
 
-        let reach = Reach::new(right, &fetched, &pattern.ghosts);
+        let reach = ReachedColumns::new(right, &fetched, &pattern.ghosts);
         let block = (a.block().0, b.block().1);
         Self::computed(pattern, block, Product { a: a.clone(), b: b.clone(), fetch, reach })
     }
@@ -41,8 +42,10 @@ impl Matrix {
     pub(crate) fn sum(alpha: f64, a: &Arc<Self>, beta: f64, b: &Arc<Self>) -> Arc<Self> {
         let shape = |m: &Self| (m.block(), m.pattern().rows.range(), m.pattern().columns.range());
         assert_eq!(shape(a), shape(b));
-        let (first, second) = (a.pattern(), b.pattern());
-        let (mut graph, mut row) = (Jagged::default(), Vec::new());
+        let first = a.pattern();
+        let second = b.pattern();
+        let mut graph = Jagged::default();
+        let mut row = Vec::new();
         for i in 0..first.graph.len() {
             row.extend(first.graph[i].iter().map(|&j| first.global(j)));
             row.extend(second.graph[i].iter().map(|&j| second.global(j)));
@@ -61,7 +64,8 @@ impl Matrix {
         source: &Arc<Self>,
         f: impl Fn(&Self) -> Vec<f64> + Send + Sync + 'static,
     ) -> Arc<Self> {
-        let (rows, size) = (&source.pattern().rows, source.block().0);
+        let rows = &source.pattern().rows;
+        let size = source.block().0;
         let pattern = Pattern::new(rows, rows, &rows.range().map(|i| [i]).collect());
         Self::computed(Arc::new(pattern), (size, size), Diagonal { source: source.clone(), f })
     }
@@ -70,21 +74,22 @@ impl Matrix {
 /// Cuts the rows of a pattern into a few pieces for each thread. Each needs its own scratch row.
 fn pieces(pattern: &Pattern) -> Vec<Range<usize>> {
     const LEAST_ENTRIES: usize = 8192;
-    let (rows, threads) = (pattern.graph.len(), rayon::current_num_threads());
+    let rows = pattern.graph.len();
+    let threads = rayon::current_num_threads();
     let count = (pattern.entries() / LEAST_ENTRIES).clamp(1, 2 * threads - 1);
     (0..count).map(|piece| rows * piece / count..rows * (piece + 1) / count).collect()
 }
 
 /// The columns in the rows of B that A refers to, numbered as the owned ones and then some
 /// list of ghosts.
-struct Reach {
+struct ReachedColumns {
     /// The number of each ghost column of B.
     ghosts: Vec<u32>,
     /// The row of B for each ghost column of A.
     fetched: Jagged<u32>,
 }
 
-impl Reach {
+impl ReachedColumns {
     fn new(b: &Pattern, fetched: &Jagged<u64>, ghosts: &[u64]) -> Self {
         let ghost = |j| b.columns.owned() + ghosts.partition_point(|&ghost| ghost < j);
         let number = |&j: &u64| b.columns.local(j).unwrap_or_else(|| ghost(j)) as u32;
@@ -93,10 +98,12 @@ impl Reach {
 
     /// The global columns of each row of the product.
     fn graph(&self, a: &Pattern, b: &Pattern, ghosts: &[u64]) -> Jagged<u64> {
-        let (owned, first) = (b.columns.owned(), b.columns.range().start);
+        let owned = b.columns.owned();
+        let first = b.columns.range().start;
         let global = |j: usize| if j < owned { first + j as u64 } else { ghosts[j - owned] };
         let piece = |rows: Range<usize>| {
-            let (mut graph, mut last_seen) = (Jagged::default(), vec![NONE; owned + ghosts.len()]);
+            let mut graph = Jagged::default();
+            let mut last_seen = vec![NONE; owned + ghosts.len()];
             for i in rows {
                 let mut visit = |j: usize| {
                     if std::mem::replace(&mut last_seen[j], i as u32) != i as u32 {
@@ -114,7 +121,9 @@ impl Reach {
             graph
         };
         let join = |mut all: Jagged<u64>, piece: Jagged<u64>| {
-            piece.iter().for_each(|row| all.push(row.iter().copied()));
+            for row in piece.iter() {
+                all.push(row.iter().copied());
+            }
             all
         };
         let pieces: Vec<_> = pieces(a).into_par_iter().map(piece).collect();
@@ -133,7 +142,7 @@ struct Product {
     b: Arc<Matrix>,
     /// Fetches the blocks of the rows `reach.fetched`.
     fetch: Scatter,
-    reach: Reach,
+    reach: ReachedColumns,
 }
 
 impl Recipe for Product {
@@ -175,7 +184,8 @@ impl Product {
         rows: Range<usize>,
         values: &mut [f64],
     ) {
-        let (left, right) = (&self.a.pattern().graph, &self.b.pattern().graph);
+        let left = &self.a.pattern().graph;
+        let right = &self.b.pattern().graph;
         let owned = pattern.columns.owned();
         let mut sums = vec![0.0; (owned + pattern.ghosts.len()) * r * c];
         let mut blocks = values.chunks_exact_mut(r * c);
@@ -185,23 +195,32 @@ impl Product {
                     let sum = &mut sums[j * r * c..][..r * c];
                     for p in 0..r {
                         for m in 0..k {
-                            (0..c).for_each(|q| sum[p * c + q] += a[p * k + m] * b[m * c + q]);
+                            for q in 0..c {
+                                sum[p * c + q] += a[p * k + m] * b[m * c + q];
+                            }
                         }
                     }
                 };
                 if let Some(l) = (l as usize).checked_sub(right.len()) {
                     let graph = &self.reach.fetched;
                     let b = fetched[graph.starts[l] * k * c..].chunks_exact(k * c);
-                    graph[l].iter().zip(b).for_each(|(&j, b)| add(j as usize, b));
+                    for (&j, b) in graph[l].iter().zip(b) {
+                        add(j as usize, b);
+                    }
                 } else {
-                    let (l, reach) = (l as usize, &self.reach);
+                    let l = l as usize;
+                    let reach = &self.reach;
                     let b = b[right.starts[l] * k * c..].chunks_exact(k * c);
-                    right[l].iter().zip(b).for_each(|(&j, b)| add(reach.of(j, owned), b));
+                    for (&j, b) in right[l].iter().zip(b) {
+                        add(reach.of(j, owned), b);
+                    }
                 }
             }
             for (&j, block) in pattern.graph[i].iter().zip(&mut blocks) {
                 let sum = &mut sums[j as usize * r * c..][..r * c];
-                (0..r * c).for_each(|at| block[at] = std::mem::take(&mut sum[at]));
+                for at in 0..r * c {
+                    block[at] = std::mem::take(&mut sum[at]);
+                }
             }
         }
     }
@@ -238,7 +257,9 @@ impl Recipe for [Term; 2] {
         for Term { weight, matrix, places } in self {
             let size = matrix.block().0 * matrix.block().1;
             for (place, block) in places.iter().zip(matrix.values().chunks(size)) {
-                values[place * size..].iter_mut().zip(block).for_each(|(s, a)| *s += weight * a);
+                for (s, a) in values[place * size..].iter_mut().zip(block) {
+                    *s += weight * a;
+                }
             }
         }
         Ok(())
@@ -300,6 +321,39 @@ mod tests {
             assert_close(&times(&product, &x), &times(&a, &times(&b, &x)));
             b.modify(|values| values.iter_mut().for_each(|b| *b = 1.0 - *b));
             assert_close(&times(&product, &x), &times(&a, &times(&b, &x)));
+        }
+    }
+
+    fn in_sprs(matrix: &Matrix, shape: (usize, usize)) -> sprs::CsMat<f64> {
+        let mut triplets = sprs::TriMat::new(shape);
+        matrix.refresh().unwrap();
+        matrix.for_each(|i, j, value| triplets.add_triplet(i, j as usize, value));
+        triplets.to_csr()
+    }
+
+    fn assert_same_entries(ours: &Matrix, theirs: &sprs::CsMat<f64>) {
+        let dense = |matrix: &sprs::CsMat<f64>| Vec::from_iter(matrix.to_dense());
+        assert_close(&dense(&in_sprs(ours, theirs.shape())), &dense(theirs));
+    }
+
+    #[test]
+    fn products_sums_and_transposes_agree_with_sprs() {
+        for (r, k, c) in [(1, 1, 1), (2, 2, 2), (3, 3, 3), (1, 2, 1), (2, 3, 4)] {
+            let a = sample(40, 25, (r, k), 1);
+            let b = sample(25, 9, (k, c), 4);
+            let other = sample(40, 25, (r, k), 7);
+            let sprs_a = in_sprs(&a, (40 * r, 25 * k));
+            let sprs_b = in_sprs(&b, (25 * k, 9 * c));
+            let sprs_other = in_sprs(&other, sprs_a.shape());
+
+            let product = &sprs_a * &sprs_b;
+            let ours = Matrix::product(&a, &b);
+            assert_same_entries(&ours, &product);
+            assert_eq!(in_sprs(&ours, product.shape()).indices(), product.indices());
+
+            let sum = &sprs_a.map(|a| 2.0 * a) + &sprs_other.map(|b| -3.0 * b);
+            assert_same_entries(&Matrix::sum(2.0, &a, -3.0, &other), &sum);
+            assert_same_entries(&a.transposed(), &sprs_a.transpose_view().to_csr());
         }
     }
 

@@ -147,11 +147,14 @@ impl Matrix {
 
     /// The owned part of the diagonal, with zeros where nothing is stored.
     pub fn diagonal(&self) -> Vec<f64> {
-        let (values, b) = (self.values(), self.block.0);
+        let values = self.values();
+        let b = self.block.0;
         let mut diagonal = self.layout().zeros();
         for (i, part) in diagonal.chunks_mut(b).enumerate() {
             if let Some(entry) = self.pattern.diagonal(i) {
-                (0..b).for_each(|r| part[r] = values[(entry * b + r) * b + r]);
+                for r in 0..b {
+                    part[r] = values[(entry * b + r) * b + r];
+                }
             }
         }
         diagonal
@@ -183,7 +186,8 @@ impl Matrix {
         y: &mut [f64],
         owned_part: impl Fn(&Rows, &mut [f64]),
     ) {
-        let (pattern, values) = (&*self.pattern, self.values());
+        let pattern = &*self.pattern;
+        let values = self.values();
         let width = self.block.1 * vectors;
         assert_eq!(x.len(), pattern.columns.owned() * width);
         assert_eq!(y.len(), pattern.rows.owned() * self.block.0 * vectors);
@@ -200,7 +204,8 @@ impl Matrix {
         ghosts.resize(pattern.ghosts.len() * width, 0.0);
         pattern.halo.forward_during(width, x, &mut ghosts, || owned_part(&owned, y));
         if !ghosts.is_empty() {
-            let (starts, ends) = (owned.ends, &owned.starts[1..]);
+            let starts = owned.ends;
+            let ends = &owned.starts[1..];
             let foreign = Rows { starts, ends, first_column: pattern.columns.owned(), ..owned };
             foreign.multiply(alpha, &ghosts, Onto::Itself, y);
         }

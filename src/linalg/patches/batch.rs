@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::elimination::Elimination;
-use super::packs::{Batches, MOST_ROWS, Members, Packs, Singles, Verdict};
+use super::packs::{Batches, MOST_ROWS, PackMembers, Packs, Singles, Verdict};
 use super::scatter_add::{ScatterAdd, Targets};
 use super::subdomains::{Joined, Subdomains};
 use crate::linalg::simd::{LANES, Lanes};
@@ -48,18 +48,20 @@ impl BatchedLu {
 
     fn with_blocks<const B: usize>(subdomains: &Subdomains, in_packs: bool) -> Self {
         let mut patterns: FxHashMap<Jagged<u32>, usize> = FxHashMap::default();
-        let (mut filling, mut packs, mut singles) = (Vec::new(), Vec::new(), Vec::new());
+        let mut filling = Vec::new();
+        let mut packs = Vec::new();
+        let mut singles = Vec::new();
         subdomains.for_each_submatrix(|set, graph, entries| {
             let kind = patterns.get(graph).copied().unwrap_or_else(|| {
                 patterns.insert(graph.clone(), filling.len());
-                filling.push(Members::new(Arc::new(Elimination::new(graph))));
+                filling.push(PackMembers::new(Arc::new(Elimination::new(graph))));
                 filling.len() - 1
             });
             let members = &mut filling[kind];
             members.sets.push(set);
             members.entries.extend(entries);
             if in_packs && members.sets.len() == LANES {
-                packs.push(std::mem::replace(members, Members::new(members.plan.clone())));
+                packs.push(std::mem::replace(members, PackMembers::new(members.plan.clone())));
             }
         });
         for members in filling {
@@ -87,7 +89,8 @@ impl BatchedLu {
 
     /// Overwrites `x` with the sum of the solves with each set's part of `b`. Collective.
     pub fn solve(&mut self, subdomains: &mut Subdomains, b: &[f64], x: &mut [f64]) {
-        let (b, sink) = (subdomains.extend(b).0, self.scatter_add.begin(x));
+        let b = subdomains.extend(b).0;
+        let sink = self.scatter_add.begin(x);
         self.packs.solve(b, sink);
         self.singles.solve(b, sink);
         self.scatter_add.end(subdomains, x);
@@ -130,7 +133,9 @@ mod tests {
 
     /// The same sum, with the pivoting LU on one set after another.
     fn plain_sum(subdomains: &mut Subdomains, rhs: &[f64]) -> Vec<f64> {
-        let (b, mut local, mut sum) = (subdomains.block(), Vec::new(), rhs.to_vec());
+        let b = subdomains.block();
+        let mut local = Vec::new();
+        let mut sum = rhs.to_vec();
         subdomains.for_each_submatrix(|set, graph, entries| {
             let mut values = vec![0.0; entries.len() * b * b];
             subdomains.entries().unwrap().joined().gather(entries, b * b, &mut values);

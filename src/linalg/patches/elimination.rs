@@ -44,7 +44,8 @@ impl Elimination {
             neighbours[i].insert(j);
             neighbours[j].insert(i);
         }
-        let (mut pivots, mut later) = (Vec::new(), Jagged::default());
+        let mut pivots = Vec::new();
+        let mut later = Jagged::default();
         let mut remaining: Vec<usize> = (0..n).collect();
         while let Some(at) = (0..remaining.len()).min_by_key(|&at| neighbours[remaining[at]].len())
         {
@@ -106,7 +107,8 @@ impl Elimination {
                 work[step][r] = a[self.places(step).0][r][r];
             }
         }
-        let (mut shrinkage, mut growth) = (P::splat(0.0), P::splat(0.0));
+        let mut shrinkage = P::splat(0.0);
+        let mut growth = P::splat(0.0);
         let mut targets = &self.targets[..];
         for (step, original) in work[..self.rows()].iter().enumerate() {
             let ((diagonal, upper), count) = (self.places(step), self.later[step].len());
@@ -140,7 +142,8 @@ impl Elimination {
             for m in 0..count {
                 let l = a[diagonal + 1 + m];
                 for (n, &target) in targets[..count].iter().enumerate() {
-                    let (u, mut block) = (a[upper + n], a[target as usize]);
+                    let u = a[upper + n];
+                    let mut block = a[target as usize];
                     for r in 0..B {
                         for c in 0..B {
                             for k in 0..B {
@@ -161,10 +164,13 @@ impl Elimination {
     /// Gives the largest entry, and the reciprocal of the smallest one on the diagonal.
     #[inline(always)]
     pub fn balance<P: Pack, const B: usize>(&self, a: &mut [Block<P, B>]) -> (P, P) {
-        let (mut largest, mut steepest) = (P::splat(0.0), P::splat(0.0));
+        let mut largest = P::splat(0.0);
+        let mut steepest = P::splat(0.0);
         for step in 0..self.rows() {
             let ((diagonal, upper), count) = (self.places(step), self.later[step].len());
-            let (mut d, mut down, mut up) = (a[diagonal], [largest; B], [largest; B]);
+            let mut d = a[diagonal];
+            let mut down = [largest; B];
+            let mut up = [largest; B];
             for k in 0..B {
                 down[k] = d[k][k].abs().sqrt();
                 d[k][k] = down[k] / d[k][k];

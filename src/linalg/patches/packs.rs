@@ -41,14 +41,14 @@ pub(crate) trait Singles: Batches {
 }
 
 /// Sets with one pattern: one for each lane, or fewer.
-pub(crate) struct Members {
+pub(crate) struct PackMembers {
     pub plan: Arc<Elimination>,
     pub sets: Vec<usize>,
     /// The matrix entries of each set in turn.
     pub entries: Vec<u32>,
 }
 
-impl Members {
+impl PackMembers {
     pub fn new(plan: Arc<Elimination>) -> Self {
         Self { plan, sets: Vec::new(), entries: Vec::new() }
     }
@@ -63,7 +63,7 @@ impl Members {
 /// All batches of one width. What a solve reads lies in a few long arrays, in the order read.
 pub(crate) struct Packs<P: Fixable, const B: usize> {
     /// The batches in each piece of work.
-    pieces: Jagged<Batch<P>>,
+    pieces: Jagged<PackBatch<P>>,
     /// The factors, in one of the two precisions. The other array is empty.
     doubles: Vec<Block<P, B>>,
     fixed: Vec<Block<P::Fixed, B>>,
@@ -71,7 +71,7 @@ pub(crate) struct Packs<P: Fixable, const B: usize> {
     places: Vec<[u32; 2]>,
 }
 
-struct Batch<P> {
+struct PackBatch<P> {
     plan: Arc<Elimination>,
     /// Where its factors and its places begin.
     starts: (usize, usize),
@@ -83,14 +83,17 @@ struct Batch<P> {
 
 impl<P: Fixable, const B: usize> Packs<P, B> {
     /// Spare lanes repeat the last set, so that they too have a sound matrix.
-    pub fn new(all: Vec<Members>, sets: &Jagged<u32>, targets: &mut Targets) -> Self {
+    pub fn new(all: Vec<PackMembers>, sets: &Jagged<u32>, targets: &mut Targets) -> Self {
         let size = B * B * P::WIDTH;
         let total: usize = all.iter().map(|members| members.plan.blocks()).sum();
         let in_piece = (total * size / PIECES).clamp(PIECE_ENTRIES.0, PIECE_ENTRIES.1) / size;
-        let (mut pieces, mut places, mut blocks) = (Jagged::default(), Vec::new(), 0);
-        for Members { plan, sets: members, entries } in all {
+        let mut pieces = Jagged::default();
+        let mut places = Vec::new();
+        let mut blocks = 0;
+        for PackMembers { plan, sets: members, entries } in all {
             let lanes = || (0..P::WIDTH).map(|lane| (lane, lane.min(members.len() - 1)));
-            let (starts, m) = ((blocks, places.len()), plan.slots.len());
+            let starts = (blocks, places.len());
+            let m = plan.slots.len();
             for (k, (lane, member)) in (0..plan.rows()).flat_map(|k| lanes().map(move |l| (k, l))) {
                 let item = sets.starts[members[member]] + k;
                 let row = sets.items[item];
@@ -99,8 +102,9 @@ impl<P: Fixable, const B: usize> Packs<P, B> {
             let interleaved = (0..m * P::WIDTH)
                 .map(|at| entries[(at % P::WIDTH).min(members.len() - 1) * m + at / P::WIDTH]);
             blocks += plan.blocks();
-            let (scale, entries) = (P::splat(1.0), interleaved.collect());
-            pieces.items.push(Batch { plan, starts, scale, entries });
+            let scale = P::splat(1.0);
+            let entries = interleaved.collect();
+            pieces.items.push(PackBatch { plan, starts, scale, entries });
             if blocks >= (pieces.len() + 1) * in_piece || blocks == total {
                 pieces.push([]);
                 targets.next_piece();
@@ -199,35 +203,40 @@ impl<P: Fixable, const B: usize> Batches for Packs<P, B> {
 
 impl<const B: usize> Singles for Packs<f64, B> {
     fn solve_one(&self, index: usize, x: &mut [f64]) {
-        let (batch, x) = (&self.pieces.items[index], x.as_chunks_mut::<B>().0);
+        let batch = &self.pieces.items[index];
+        let x = x.as_chunks_mut::<B>().0;
         if self.fixed.is_empty() {
             vectorised!(batch.plan.solve(&self.doubles[batch.starts.0..], x));
         } else {
             vectorised!(batch.plan.solve(&self.fixed[batch.starts.0..], x));
-            x.as_flattened_mut().iter_mut().for_each(|x| *x *= batch.scale);
+            for x in x.as_flattened_mut().iter_mut() {
+                *x *= batch.scale;
+            }
         }
     }
 }
 
 /// Factors each batch in scratch space, which stays in the cache, and then stores it.
 fn factor_pieces<P: Fixable, S: Stores<P>, const B: usize>(
-    pieces: &mut Jagged<Batch<P>>,
+    pieces: &mut Jagged<PackBatch<P>>,
     entries: Joined,
     factors: &mut Vec<Block<S, B>>,
 ) -> Verdict {
-    let blocks = |batches: &[Batch<P>]| batches.iter().map(|batch| batch.plan.blocks()).sum();
+    let blocks = |batches: &[PackBatch<P>]| batches.iter().map(|batch| batch.plan.blocks()).sum();
     if factors.is_empty() {
         *factors = large_array([[S::default(); B]; B], blocks(&pieces.items));
     }
-    let (mut batches, mut factors) = (&mut pieces.items[..], &mut factors[..]);
+    let mut batches = &mut pieces.items[..];
+    let mut factors = &mut factors[..];
     let share = |ends: &[usize]| {
         let piece = batches.split_off_mut(..ends[1] - ends[0])?;
         Some((factors.split_off_mut(..blocks(piece))?, piece))
     };
     let shares: Vec<_> = pieces.starts.windows(2).filter_map(share).collect();
-    let factor_piece = |(factors, batches): (&mut [Block<S, B>], &mut [Batch<P>])| {
-        let (first, mut scratch) = (batches[0].starts.0, Vec::new());
-        let factor_batch = |batch: &mut Batch<P>| {
+    let factor_piece = |(factors, batches): (&mut [Block<S, B>], &mut [PackBatch<P>])| {
+        let first = batches[0].starts.0;
+        let mut scratch = Vec::new();
+        let factor_batch = |batch: &mut PackBatch<P>| {
             let Some(range) = batch.factor(entries, &mut scratch) else {
                 return Verdict::NeedsPivoting;
             };
@@ -238,12 +247,14 @@ fn factor_pieces<P: Fixable, S: Stores<P>, const B: usize>(
     shares.into_par_iter().filter_map(factor_piece).max().unwrap_or(Verdict::Sound)
 }
 
-impl<P: Fixable> Batch<P> {
+impl<P: Fixable> PackBatch<P> {
     /// Leaves the balanced factors in `a`, and gives their range; or nothing, if they need pivoting.
     #[inline(never)]
     fn factor<const B: usize>(&self, values: Joined, a: &mut Vec<Block<P, B>>) -> Option<(P, P)> {
         let mut work = [[P::splat(0.0); B]; MOST_ROWS];
-        self.entries.iter().for_each(|&entry| prefetch(values.item(entry, B * B).as_ptr()));
+        for &entry in self.entries.iter() {
+            prefetch(values.item(entry, B * B).as_ptr());
+        }
         a.clear();
         a.resize(self.plan.blocks(), [[P::splat(0.0); B]; B]);
         vectorised!({

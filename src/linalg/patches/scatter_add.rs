@@ -80,11 +80,15 @@ impl ScatterAdd {
     }
 
     fn empty_spills<const B: usize>(&mut self, x: &mut [f64], ghosts: &mut [f64]) {
-        let (x, ghosts) = (x.as_chunks_mut::<B>().0, ghosts.as_chunks_mut::<B>().0);
+        let x = x.as_chunks_mut::<B>().0;
+        let ghosts = ghosts.as_chunks_mut::<B>().0;
         for (&row, spill) in self.spilled.iter().zip(self.spills.as_chunks_mut::<B>().0) {
-            let (row, spill) = (row as usize, std::mem::replace(spill, [0.0; B]));
+            let row = row as usize;
+            let spill = std::mem::replace(spill, [0.0; B]);
             if let Some(sums) = x.get_mut(row).or_else(|| ghosts.get_mut(row - self.owned)) {
-                (0..B).for_each(|c| sums[c] += spill[c]);
+                for c in 0..B {
+                    sums[c] += spill[c];
+                }
             }
         }
     }
@@ -111,7 +115,7 @@ impl Sink<'_> {
     }
 
     /// # Safety
-    /// `target` and `B` have to be this tally's, and no other thread may be running its piece.
+    /// `target` and `B` have to be this scatter's, and no other thread may be running its piece.
     #[inline(always)]
     pub unsafe fn add<const B: usize>(self, target: u32, values: [f64; B]) {
         // SAFETY: each target lies within its array, and is given to one piece only.

@@ -27,31 +27,38 @@ pub(crate) struct Subdomains {
 
 /// An array whose owned and ghost parts are stored apart.
 #[derive(Clone, Copy)]
-pub(crate) struct Joined<'a>(&'a [f64], &'a [f64]);
+pub(crate) struct Joined<'a> {
+    owned: &'a [f64],
+    ghosts: &'a [f64],
+}
 
 impl<'a> Joined<'a> {
     /// The `index`th group of `width` values.
     #[inline(always)]
     pub fn item(&self, index: u32, width: usize) -> &'a [f64] {
         let at = index as usize * width;
-        if at < self.0.len() {
-            &self.0[at..][..width]
+        if at < self.owned.len() {
+            &self.owned[at..][..width]
         } else {
-            &self.1[at - self.0.len()..][..width]
+            &self.ghosts[at - self.owned.len()..][..width]
         }
     }
 
     /// The same for a width that is known when compiling, with one test of the index.
     #[inline(always)]
     pub fn group<const N: usize>(&self, index: u32) -> &'a [f64; N] {
-        let (owned, ghosts) = (self.0.as_chunks::<N>().0, self.1.as_chunks::<N>().0);
+        let owned = self.owned.as_chunks::<N>().0;
+        let ghosts = self.ghosts.as_chunks::<N>().0;
         owned.get(index as usize).unwrap_or_else(|| &ghosts[index as usize - owned.len()])
     }
 
     /// Copies the groups at `indices` to `out`.
     pub fn gather(&self, indices: &[u32], width: usize, out: &mut [f64]) {
         if width == 1 {
-            return out.iter_mut().zip(indices).for_each(|(out, &i)| *out = self.item(i, 1)[0]);
+            for (out, &i) in out.iter_mut().zip(indices) {
+                *out = self.item(i, 1)[0];
+            }
+            return;
         }
         for (out, &index) in out.chunks_exact_mut(width).zip(indices) {
             out.copy_from_slice(self.item(index, width));
@@ -64,7 +71,7 @@ pub(crate) struct Entries<'a>([MappedRwLockReadGuard<'a, [f64]>; 2]);
 
 impl Entries<'_> {
     pub fn joined(&self) -> Joined<'_> {
-        Joined(&self.0[0], &self.0[1])
+        Joined { owned: &self.0[0], ghosts: &self.0[1] }
     }
 
     /// r -= A x in one block row, which is given as (local column, entry) pairs.
@@ -84,12 +91,19 @@ impl Entries<'_> {
     }
 
     fn subtract_blocks<const B: usize>(&self, row: &[(u32, u32)], x: &[f64], r: &mut [f64]) {
-        let (values, x, mut sums) = (self.joined(), x.as_chunks::<B>().0, [0.0; B]);
+        let values = self.joined();
+        let x = x.as_chunks::<B>().0;
+        let mut sums = [0.0; B];
         for &(j, entry) in row {
-            let (block, x) = (values.item(entry, B * B), &x[j as usize]);
-            (0..B).for_each(|i| sums[i] += (0..B).map(|c| block[i * B + c] * x[c]).sum::<f64>());
+            let block = values.item(entry, B * B);
+            let x = &x[j as usize];
+            for i in 0..B {
+                sums[i] += (0..B).map(|c| block[i * B + c] * x[c]).sum::<f64>();
+            }
         }
-        r.iter_mut().zip(sums).for_each(|(r, sum)| *r -= sum);
+        for (r, sum) in r.iter_mut().zip(sums) {
+            *r -= sum;
+        }
     }
 }
 
@@ -107,9 +121,12 @@ impl Subdomains {
         ghosts.sort_unstable();
         ghosts.dedup();
         let local = |row: u64| local_row(rows, &ghosts, row);
-        let (solo, length) = (Comm::solo(), rows.owned() + ghosts.len());
-        let layouts = (&Layout::new(&solo, ghosts.len()), &Layout::new(&solo, length));
-        let ghost_rows = matrix.take_rows(&ghosts, layouts, |j| local(j).map(|j| j as u64));
+        let solo = Comm::solo();
+        let length = rows.owned() + ghosts.len();
+        let ghost_layout = Layout::new(&solo, ghosts.len());
+        let local_layout = Layout::new(&solo, length);
+        let ghost_rows =
+            matrix.take_rows(&ghosts, &ghost_layout, &local_layout, |j| local(j).map(|j| j as u64));
 
         let local_sets = sets.map(|&row| local(row).expect("every foreign row is a ghost") as u32);
         let places = (0..sets.len()).flat_map(|set| sets.range(set).map(move |at| (set, at)));
@@ -147,7 +164,8 @@ impl Subdomains {
 
     /// The (local column, index in [`Self::entries`]) of a local row's blocks in local columns.
     fn row(&self, i: usize, ghost_columns: &[Option<usize>]) -> impl Iterator<Item = (u32, u32)> {
-        let (own, foreign) = (self.matrix.pattern(), self.ghost_rows.pattern());
+        let own = self.matrix.pattern();
+        let foreign = self.ghost_rows.pattern();
         let owned = own.rows.owned();
         let (pattern, row, shift) = match i.checked_sub(owned) {
             None => (own, i, 0),
@@ -169,10 +187,15 @@ impl Subdomains {
     /// Calls `visit(set, graph, entries)` with the pattern of each set's submatrix, in the order
     /// of the set with sorted rows, and the index in [`Self::entries`] of each of its blocks.
     pub fn for_each_submatrix(&self, mut visit: impl FnMut(usize, &Jagged<u32>, &[u32])) {
-        let (ghost_columns, mut place) = (self.ghost_columns(), vec![NONE; self.summands.len()]);
-        let (mut graph, mut entries, mut row) = (Jagged::default(), Vec::new(), Vec::new());
+        let ghost_columns = self.ghost_columns();
+        let mut place = vec![NONE; self.summands.len()];
+        let mut graph = Jagged::default();
+        let mut entries = Vec::new();
+        let mut row = Vec::new();
         for (index, set) in self.sets.iter().enumerate() {
-            set.iter().zip(0..).for_each(|(&i, k)| place[i as usize] = k);
+            for (&i, k) in set.iter().zip(0..) {
+                place[i as usize] = k;
+            }
             for &i in set {
                 let blocks = self.row(i as usize, &ghost_columns);
                 let placed = blocks.map(|(j, entry)| (place[j as usize], entry));
@@ -182,7 +205,9 @@ impl Subdomains {
                 entries.extend(row.drain(..).map(|pair| pair.1));
             }
             visit(index, &graph, &entries);
-            set.iter().for_each(|&i| place[i as usize] = NONE);
+            for &i in set.iter() {
+                place[i as usize] = NONE;
+            }
             graph = Jagged::default();
             entries.clear();
         }
@@ -217,7 +242,7 @@ impl Subdomains {
     /// A vector with its ghost values, and the sets that index it. Collective.
     pub fn extend<'a>(&'a mut self, x: &'a [f64]) -> (Joined<'a>, &'a Jagged<u32>) {
         self.halo.forward(self.block(), x, &mut self.ghost_values);
-        (Joined(x, &self.ghost_values), &self.sets)
+        (Joined { owned: x, ghosts: &self.ghost_values }, &self.sets)
     }
 
     /// The number of owned rows, and of local ones.
@@ -228,7 +253,9 @@ impl Subdomains {
     /// Whether each item of the sets writes its correction back.
     pub(crate) fn written(&self) -> Vec<bool> {
         let mut written = vec![false; self.sets.items.len()];
-        self.summands.items.iter().for_each(|&at| written[at as usize] = true);
+        for &at in self.summands.items.iter() {
+            written[at as usize] = true;
+        }
         written
     }
 
@@ -245,7 +272,8 @@ impl Subdomains {
 
     /// Sums local values into the rows they belong to, in a fixed order. Collective.
     pub fn sum(&mut self, local: &[f64], y: &mut [f64]) {
-        let (b, summands) = (self.block(), &self.summands);
+        let b = self.block();
+        let summands = &self.summands;
         let gather = |first: usize, y: &mut [f64]| {
             for_chunks(y, 1024 * b, |at, y| match b {
                 1 => sum_rows::<1>(summands, first + at, local, y),
@@ -274,7 +302,9 @@ fn sum_rows<const B: usize>(summands: &Jagged<u32>, first: usize, local: &[f64],
     for (row, y) in (first..).zip(y.as_chunks_mut::<B>().0) {
         let mut sum = [0.0; B];
         for &from in &summands[row] {
-            (0..B).for_each(|c| sum[c] += local[from as usize][c]);
+            for c in 0..B {
+                sum[c] += local[from as usize][c];
+            }
         }
         *y = sum;
     }

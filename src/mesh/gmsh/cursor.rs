@@ -49,7 +49,7 @@ impl<'a> Cursor<'a> {
         match self.int()? {
             1 => {}
             0x0100_0000 => self.binary = Some(Binary { big_endian: true, size_width }),
-            _ => return Err(self.fault("the mark of the byte order is damaged")),
+            _ => return Err(self.error("the mark of the byte order is damaged")),
         }
         Ok(())
     }
@@ -80,13 +80,14 @@ impl<'a> Cursor<'a> {
         let found = windows.position(|window| window.eq_ignore_ascii_case(end.as_bytes()));
         self.at += end.len()
             + found
-                .ok_or_else(|| self.fault(format!("the file is truncated: it has no `{end}`")))?;
+                .ok_or_else(|| self.error(format!("the file is truncated: it has no `{end}`")))?;
         Ok(())
     }
 
     /// Reads the word that closes `section`.
     pub(super) fn end_section(&mut self, section: &str) -> Result<(), Diagnostic> {
-        let (end, word) = (format!("$End{section}"), self.word());
+        let end = format!("$End{section}");
+        let word = self.word();
         if word.eq_ignore_ascii_case(end.as_bytes()) {
             return Ok(());
         }
@@ -97,7 +98,7 @@ impl<'a> Cursor<'a> {
     pub(super) fn text_integer<T: std::str::FromStr>(&mut self) -> Result<T, Diagnostic> {
         let word = self.word();
         let number = str::from_utf8(word).ok().and_then(|word| word.parse().ok());
-        number.ok_or_else(|| self.expected("a whole number", word))
+        number.ok_or_else(|| self.expected("an integer", word))
     }
 
     /// A C `int`: a dimension, a type, or the tag of an entity or a group.
@@ -144,7 +145,7 @@ impl<'a> Cursor<'a> {
     fn backed(&self, count: u64, items: &str) -> Result<usize, Diagnostic> {
         if count > (self.bytes.len() - self.at) as u64 / 2 {
             let message = format!("the file is truncated: it is too short for {count} {items}");
-            return Err(self.fault(message));
+            return Err(self.error(message));
         }
         Ok(count as usize)
     }
@@ -152,7 +153,7 @@ impl<'a> Cursor<'a> {
     fn bits(&mut self, binary: Binary, width: usize) -> Result<u64, Diagnostic> {
         self.last = self.at;
         let Some(bytes) = self.bytes.get(self.at..self.at + width) else {
-            return Err(self.fault("the file is truncated"));
+            return Err(self.error("the file is truncated"));
         };
         self.at += width;
         let append = |high: u64, &byte: &u8| high << 8 | u64::from(byte);
@@ -166,25 +167,25 @@ impl<'a> Cursor<'a> {
     /// The error of having just read `word` in place of `what`.
     pub(super) fn expected(&self, what: &str, word: &[u8]) -> Diagnostic {
         if self.bytes[self.at..].trim_ascii_start().is_empty() && !word.starts_with(b"$End") {
-            return self.fault(format!("the file is truncated: expected {what}"));
+            return self.error(format!("the file is truncated: expected {what}"));
         }
         let found = decode(&word[..word.len().min(256)]);
-        let fault = self.fault(format!("expected {what}, found `{}`", abridge(&found)));
+        let error = self.error(format!("expected {what}, found `{}`", abridge(&found)));
         match odd_character(&found).filter(|_| !self.is_binary()) {
-            Some(odd) => fault.help(format!("it holds {odd}")),
-            None if has_decimal_comma(&found) => fault.help("write a point for a decimal comma"),
-            None => fault,
+            Some(odd) => error.help(format!("it holds {odd}")),
+            None if has_decimal_comma(&found) => error.help("write a point for a decimal comma"),
+            None => error,
         }
     }
 
     /// An error at the item that was read last.
-    pub(super) fn fault(&self, message: impl Into<String>) -> Diagnostic {
-        self.fault_at(self.last, message)
+    pub(super) fn error(&self, message: impl Into<String>) -> Diagnostic {
+        self.error_at(self.last, message)
     }
 
     /// An error at the item that begins at byte `start`.
     #[cold]
-    pub(super) fn fault_at(&self, start: usize, message: impl Into<String>) -> Diagnostic {
+    pub(super) fn error_at(&self, start: usize, message: impl Into<String>) -> Diagnostic {
         let message = message.into();
         match str::from_utf8(self.bytes) {
             Ok(text) if !self.is_binary() => {

@@ -42,12 +42,12 @@ pub(crate) struct Group {
 pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
     let text = (!sections::is_binary(bytes)).then(|| plain(decode(bytes)));
     let mut cursor = Cursor::new(name, text.as_ref().map_or(bytes, String::as_bytes));
-    let contents = sections::read(&mut cursor).map_err(|fault| {
+    let contents = sections::read(&mut cursor).map_err(|error| {
         let has_crlf = bytes.iter().take_while(|&&byte| byte != b'\n').last() == Some(&b'\r');
         if cursor.is_binary() && (text.is_some() || has_crlf) {
-            return fault.help("this binary file has been saved or sent as text, which damages it");
+            return error.help("this binary file has been saved or sent as text, which damages it");
         }
-        fault
+        error
     })?;
     simplices::build(&contents, &cursor)
 }

@@ -16,12 +16,12 @@ type Key = (usize, i32);
 
 /// What a file says.
 #[derive(Default)]
-pub(super) struct Contents {
+pub(super) struct MshContents {
     /// The coordinates of the nodes, in the order of the file.
     pub(super) points: Vec<[f64; 3]>,
     /// The position in `points` of each node tag.
     pub(super) nodes: FxHashMap<u64, usize>,
-    pub(super) elements: Vec<Element>,
+    pub(super) elements: Vec<MshElement>,
     /// The physical groups of each owner of elements.
     pub(super) groups: FxHashMap<Key, Vec<i32>>,
     /// The names of the physical groups that have one.
@@ -29,7 +29,7 @@ pub(super) struct Contents {
 }
 
 /// An element, reduced to its corners.
-pub(super) struct Element {
+pub(super) struct MshElement {
     pub(super) tag: u64,
     pub(super) shape: Shape,
     /// Node tags, of which the first `shape.corners` count.
@@ -72,9 +72,9 @@ pub(super) fn is_binary(bytes: &[u8]) -> bool {
 }
 
 /// Reads a whole file, skipping the sections that do not describe the mesh.
-pub(super) fn read(cursor: &mut Cursor) -> Result<Contents, Diagnostic> {
+pub(super) fn read(cursor: &mut Cursor) -> Result<MshContents, Diagnostic> {
     let version = format(cursor)?;
-    let mut contents = Contents::default();
+    let mut contents = MshContents::default();
     while let Some(section) = next_section(cursor)? {
         match (section.to_lowercase().as_str(), version) {
             ("physicalnames", _) => contents.physical_names(cursor)?,
@@ -129,23 +129,24 @@ fn format(cursor: &mut Cursor) -> Result<Version, Diagnostic> {
         2.0..3.0 => Version::Two,
         4.1 => Version::Four,
         other => {
-            let fault = cursor.fault(format!("version {other} of the MSH format is not supported"));
-            return Err(fault.help("save the mesh with `-format msh41` or `-format msh22`"));
+            let error = cursor.error(format!("version {other} of the MSH format is not supported"));
+            return Err(error.help("save the mesh with `-format msh41` or `-format msh22`"));
         }
     };
-    let (file_type, data_size) = (cursor.int()?, cursor.int()?);
+    let file_type = cursor.int()?;
+    let data_size = cursor.int()?;
     cursor.line();
     match (file_type, version, data_size) {
         (0, ..) => {}
         (1, Version::Two, 8) | (1, Version::Four, 4) => cursor.start_binary(4)?,
         (1, Version::Four, 8) => cursor.start_binary(8)?,
-        _ => return Err(cursor.fault(format!("unknown file type {file_type} or size {data_size}"))),
+        _ => return Err(cursor.error(format!("unknown file type {file_type} or size {data_size}"))),
     }
     cursor.end_section("MeshFormat")?;
     Ok(version)
 }
 
-impl Contents {
+impl MshContents {
     fn physical_names(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
         for _ in 0..cursor.text_count("names")? {
             let key = (cursor.text_integer()?, cursor.text_integer()?);
@@ -159,7 +160,8 @@ impl Contents {
             let tag = cursor.size()?;
             self.node(cursor, tag)?;
             if parametric {
-                let (dim, _entity) = (dimension(cursor)?, cursor.int()?);
+                let dim = dimension(cursor)?;
+                let _entity = cursor.int()?;
                 // Nodes inside a volume have no parameters in this version.
                 skip(cursor, dim % 3, Cursor::real)?;
             }
@@ -176,19 +178,18 @@ impl Contents {
             let run = if cursor.is_binary() { cursor.count("elements")? } else { 1 };
             let tags = cursor.count("tags")?;
             left = (left.checked_sub(run))
-                .ok_or_else(|| cursor.fault("more elements than the section announces"))?;
+                .ok_or_else(|| cursor.error("more elements than the section announces"))?;
             for _ in 0..run {
-                let label = text_label.map_or_else(|| label(cursor), Ok)?;
+                let (tag, offset) = text_label.map_or_else(|| label(cursor), Ok)?;
                 let group = if tags > 0 { cursor.int()?.saturating_abs() } else { 0 };
                 skip(cursor, tags.saturating_sub(1), Cursor::int)?;
                 if group != 0 {
                     self.groups.entry((shape.dim, group)).or_insert_with(|| vec![group]);
                 }
-                self.element(cursor, label, shape, group)?;
+                self.element(cursor, tag, offset, shape, group)?;
                 if !cursor.is_binary() && !cursor.line().is_empty() {
-                    let message =
-                        format!("element {} does not have the nodes of its type", label.0);
-                    return Err(cursor.fault_at(label.1, message));
+                    let message = format!("element {tag} does not have the nodes of its type");
+                    return Err(cursor.error_at(offset, message));
                 }
             }
         }
@@ -197,7 +198,8 @@ impl Contents {
 
     fn entities(&mut self, cursor: &mut Cursor, partitioned: bool) -> Result<(), Diagnostic> {
         if partitioned {
-            let (_partitions, ghosts) = (cursor.size()?, cursor.count("ghost entities")?);
+            let _partitions = cursor.size()?;
+            let ghosts = cursor.count("ghost entities")?;
             skip(cursor, 2 * ghosts, Cursor::int)?;
         }
         let counts: Vec<_> = (0..4).map(|_| cursor.count("entities")).collect::<Result<_, _>>()?;
@@ -207,13 +209,14 @@ impl Contents {
                 let mut parent_dim = dim;
                 if partitioned {
                     parent_dim = dimension(cursor)?;
-                    let (_parent, _partitions) = (cursor.int()?, tags(cursor)?);
+                    let _parent = cursor.int()?;
+                    let _partitions = tags(cursor)?;
                 }
                 skip(cursor, if dim == 0 { 3 } else { 6 }, Cursor::real)?;
                 let groups = tags(cursor)?;
                 if groups.len() > MAX_GROUPS {
                     return Err(
-                        cursor.fault(format!("more than {MAX_GROUPS} groups on one entity"))
+                        cursor.error(format!("more than {MAX_GROUPS} groups on one entity"))
                     );
                 }
                 // An interface between partitions inherits groups of another dimension.
@@ -230,7 +233,9 @@ impl Contents {
 
     fn node_blocks(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
         for _ in 0..block_count(cursor, "nodes")? {
-            let (dim, _entity, parametric) = (dimension(cursor)?, cursor.int()?, cursor.int()?);
+            let dim = dimension(cursor)?;
+            let _entity = cursor.int()?;
+            let parametric = cursor.int()?;
             let count = cursor.count("nodes")?;
             for tag in (0..count).map(|_| cursor.size()).collect::<Result<Vec<_>, _>>()? {
                 self.node(cursor, tag)?;
@@ -242,10 +247,12 @@ impl Contents {
 
     fn element_blocks(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
         for _ in 0..block_count(cursor, "elements")? {
-            let (_dim, entity, shape) = (dimension(cursor)?, cursor.int()?, shape(cursor)?);
+            let _dim = dimension(cursor)?;
+            let entity = cursor.int()?;
+            let shape = shape(cursor)?;
             for _ in 0..cursor.count("elements")? {
-                let label = label(cursor)?;
-                self.element(cursor, label, shape, entity)?;
+                let (tag, offset) = label(cursor)?;
+                self.element(cursor, tag, offset, shape, entity)?;
             }
         }
         Ok(())
@@ -254,13 +261,13 @@ impl Contents {
     fn node(&mut self, cursor: &mut Cursor, tag: u64) -> Result<(), Diagnostic> {
         let point = [cursor.real()?, cursor.real()?, cursor.real()?];
         if !point.iter().all(|x| x.is_finite()) {
-            return Err(cursor.fault(format!("node {tag} has a coordinate that is not finite")));
+            return Err(cursor.error(format!("node {tag} has a coordinate that is not finite")));
         }
         let index = *self.nodes.entry(tag).or_insert(self.points.len());
         match self.points.get(index) {
             None => self.points.push(point),
             Some(&earlier) if earlier == point => {}
-            Some(_) => return Err(cursor.fault(format!("node {tag} is given two positions"))),
+            Some(_) => return Err(cursor.error(format!("node {tag} is given two positions"))),
         }
         Ok(())
     }
@@ -268,7 +275,8 @@ impl Contents {
     fn element(
         &mut self,
         cursor: &mut Cursor,
-        (tag, offset): (u64, usize),
+        tag: u64,
+        offset: usize,
         shape: Shape,
         owner: i32,
     ) -> Result<(), Diagnostic> {
@@ -276,7 +284,7 @@ impl Contents {
         for corner in &mut corners[..shape.corners] {
             *corner = cursor.size()?;
         }
-        self.elements.push(Element { tag, shape, corners, owner, offset });
+        self.elements.push(MshElement { tag, shape, corners, owner, offset });
         skip(cursor, shape.nodes - shape.corners, Cursor::size)
     }
 }
@@ -299,14 +307,14 @@ fn shape(cursor: &mut Cursor) -> Result<Shape, Diagnostic> {
             _ => format!("elements of type {number}"),
         };
         let help = "mesh with triangles or tetrahedra of order 5 or less, without `Recombine`";
-        cursor.fault(format!("{what} are not supported")).help(help)
+        cursor.error(format!("{what} are not supported")).help(help)
     })
 }
 
 fn dimension(cursor: &mut Cursor) -> Result<usize, Diagnostic> {
     match cursor.int()? {
         dim @ 0..=3 => Ok(dim as usize),
-        other => Err(cursor.fault(format!("expected a dimension from 0 to 3, found {other}"))),
+        other => Err(cursor.error(format!("expected a dimension from 0 to 3, found {other}"))),
     }
 }
 
@@ -317,7 +325,8 @@ fn tags(cursor: &mut Cursor) -> Result<Vec<i32>, Diagnostic> {
 
 /// Reads the head of a section of blocks: their number, a total, and the range of the tags.
 fn block_count(cursor: &mut Cursor, items: &str) -> Result<usize, Diagnostic> {
-    let (blocks, _total) = (cursor.count("blocks")?, cursor.count(items)?);
+    let blocks = cursor.count("blocks")?;
+    let _total = cursor.count(items)?;
     skip(cursor, 2, Cursor::size)?;
     Ok(blocks)
 }

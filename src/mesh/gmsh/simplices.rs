@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cursor::Cursor;
-use super::sections::{Contents, Element};
+use super::sections::{MshContents, MshElement};
 use super::{Group, RawMesh};
 use crate::input::Diagnostic;
 use crate::mesh::entities::key;
@@ -19,7 +19,7 @@ const ROUNDING: f64 = 1e-8;
 
 /// Makes cells of the elements of the highest dimension, and facets of those one lower.
 pub(super) fn build(
-    contents: &Contents,
+    contents: &MshContents,
     cursor: &Cursor,
 ) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
     let name = cursor.name();
@@ -30,11 +30,13 @@ pub(super) fn build(
              give the domain a `Physical Surface` or `Physical Volume`",
         ));
     }
-    let mesh = Mesh { contents, cursor, dim };
+    let mesh = MeshBuilder { contents, cursor, dim };
     let mut cells = mesh.cells()?;
 
     let mut numbers = vec![None; contents.points.len()];
-    cells.iter().for_each(|&node| numbers[node as usize] = Some(0));
+    for &node in &cells {
+        numbers[node as usize] = Some(0);
+    }
     let mut points = Vec::new();
     for (number, &[x, y, z]) in numbers.iter_mut().zip(&contents.points) {
         if let Some(number) = number {
@@ -42,7 +44,9 @@ pub(super) fn build(
             points.push([x, y, if dim == 2 { 0.0 } else { z }]);
         }
     }
-    cells.iter_mut().for_each(|node| *node = numbers[*node as usize].unwrap_or_default());
+    for node in &mut cells {
+        *node = numbers[*node as usize].unwrap_or_default();
+    }
     let (groups, detached) = mesh.groups(&numbers)?;
 
     let has_lost_groups = groups.is_empty() && contents.names.keys().any(|key| key.0 == dim - 1);
@@ -58,22 +62,23 @@ pub(super) fn build(
     Ok((RawMesh { dim, points, cells, groups }, notes.collect()))
 }
 
-struct Mesh<'a> {
-    contents: &'a Contents,
+struct MeshBuilder<'a> {
+    contents: &'a MshContents,
     cursor: &'a Cursor<'a>,
     dim: usize,
 }
 
-impl Mesh<'_> {
-    fn elements(&self, dim: usize) -> impl Iterator<Item = &Element> {
+impl MeshBuilder<'_> {
+    fn elements(&self, dim: usize) -> impl Iterator<Item = &MshElement> {
         self.contents.elements.iter().filter(move |element| element.shape.dim == dim)
     }
 
     /// The cells, as positions in the file's list of nodes.
     fn cells(&self) -> Result<Vec<u32>, Diagnostic> {
-        let (mut cells, mut height) = (Distinct::default(), None);
+        let mut cells = Distinct::default();
+        let mut height = None;
         // For each facet, the element that lies on either side of it.
-        let mut sharers = FxHashMap::<[u32; 4], [Option<&Element>; 2]>::default();
+        let mut sharers = FxHashMap::<[u32; 4], [Option<&MshElement>; 2]>::default();
         for element in self.elements(self.dim) {
             for cell in self.simplices(element)? {
                 let p = cell.map(|node| self.contents.points[node as usize]);
@@ -83,7 +88,7 @@ impl Mesh<'_> {
                 let z = *height.get_or_insert(p[0][2]);
                 let in_plane = |p: &Point| (p[2] - z).abs() <= ROUNDING * longest.max(z.abs());
                 if self.dim == 2 && !p.iter().all(in_plane) {
-                    return Err(self.fault(element, &format!("leaves the plane z = {z}")).help(
+                    return Err(self.error(element, &format!("leaves the plane z = {z}")).help(
                         "a 2D mesh must be parallel to the xy-plane; a 3D mesh needs tetrahedra, \
                          so mesh it with `gmsh -3` and give it a `Physical Volume`",
                     ));
@@ -93,7 +98,7 @@ impl Mesh<'_> {
                 let determinant = dot(cross(edge(1), edge(2)), third);
                 if determinant.is_nan() || determinant.abs() < FLAT {
                     let measure = if self.dim == 2 { "area" } else { "volume" };
-                    return Err(self.fault(element, &format!("is flat: it has no {measure}")));
+                    return Err(self.error(element, &format!("is flat: it has no {measure}")));
                 }
                 let is_new = cells.insert(&cell[..=self.dim]);
                 for side in (0..=self.dim).filter(|_| is_new) {
@@ -119,12 +124,12 @@ impl Mesh<'_> {
     }
 
     /// The error for two elements on the same side of a facet, which may have a third across it.
-    fn overlap(&self, element: &Element, other: &Element, has_third: bool) -> Diagnostic {
+    fn overlap(&self, element: &MshElement, other: &MshElement, has_third: bool) -> Diagnostic {
         if has_third {
-            let fault = self.fault(element, "has a facet that two other cells share");
-            return fault.help("cells overlap here: see whether a region is meshed twice");
+            let error = self.error(element, "has a facet that two other cells share");
+            return error.help("cells overlap here: see whether a region is meshed twice");
         }
-        self.fault(element, &format!("overlaps its neighbour, element {}", other.tag))
+        self.error(element, &format!("overlaps its neighbour, element {}", other.tag))
             .help("the mesh is folded here: a node has been moved across a side of its cell")
     }
 
@@ -161,24 +166,27 @@ impl Mesh<'_> {
     }
 
     /// The one simplex of an element, or the two of a quadrilateral, each padded to four nodes.
-    fn simplices(&self, element: &Element) -> Result<impl Iterator<Item = [u32; 4]>, Diagnostic> {
+    fn simplices(
+        &self,
+        element: &MshElement,
+    ) -> Result<impl Iterator<Item = [u32; 4]>, Diagnostic> {
         let mut nodes = [0; 4];
         for (node, tag) in nodes.iter_mut().zip(&element.corners[..element.shape.corners]) {
-            let missing = || self.fault(element, &format!("has node {tag}, which is not defined"));
+            let missing = || self.error(element, &format!("has node {tag}, which is not defined"));
             *node = *self.contents.nodes.get(tag).ok_or_else(missing)? as u32;
         }
         if element.shape.corners == element.shape.dim + 1 {
             return Ok([nodes; 2].into_iter().take(1));
         }
         let first = diagonal(nodes.map(|node| self.contents.points[node as usize]))
-            .ok_or_else(|| self.fault(element, "is flat or crosses itself"))?;
+            .ok_or_else(|| self.error(element, "is flat or crosses itself"))?;
         nodes.rotate_left(first);
         let [a, b, c, d] = nodes;
         Ok([[a, b, c, 0], [c, d, a, 0]].into_iter().take(2))
     }
 
-    fn fault(&self, element: &Element, what: &str) -> Diagnostic {
-        self.cursor.fault_at(element.offset, format!("element {} {what}", element.tag))
+    fn error(&self, element: &MshElement, what: &str) -> Diagnostic {
+        self.cursor.error_at(element.offset, format!("element {} {what}", element.tag))
     }
 }
 

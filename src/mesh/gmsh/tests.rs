@@ -52,7 +52,8 @@ fn squares() -> Vec<Vec<u8>> {
 /// Reads one element, given by its type and nodes, on nodes numbered from 1.
 fn single(points: &[&str], element: &str) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
     let nodes: Vec<_> = points.iter().zip(1..).map(|(point, i)| format!("{i} {point}")).collect();
-    let (count, nodes) = (nodes.len(), nodes.join("\n"));
+    let count = nodes.len();
+    let nodes = nodes.join("\n");
     let element = element.replacen(' ', " 0 ", 1);
     let body =
         format!("$Nodes\n{count}\n{nodes}\n$EndNodes\n$Elements\n1\n9 {element}\n$EndElements");
@@ -102,7 +103,7 @@ fn curved_cells_are_read_by_their_corners() {
 }
 
 #[test]
-fn faults_name_their_cause() {
+fn errors_name_their_cause() {
     for (points, element, cause) in [
         (SQUARE, "4 1 2 3 4", "element 9 is flat"),
         (SQUARE, "2 1 1 1", "element 9 is flat"),
@@ -115,8 +116,8 @@ fn faults_name_their_cause() {
         (["0 0 0", "1 0 0", "0 nan 0", "0 0 0"], "2 1 2 3", "not finite"),
         (["0 0 0", "1 0 0", "0 0,5 0", "0 0 0"], "2 1 2 3", "decimal comma"),
     ] {
-        let fault = single(&points, element).unwrap_err().to_string();
-        assert!(fault.contains(cause), "{fault}");
+        let error = single(&points, element).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
     }
 }
 
@@ -137,6 +138,6 @@ proptest! {
             let at = at % bytes.len();
             bytes[at] = if digits { b'0' + byte % 10 } else { byte };
         }
-        let _ = read("test", &bytes).map_err(|fault| fault.to_string());
+        let _ = read("test", &bytes).map_err(|error| error.to_string());
     }
 }

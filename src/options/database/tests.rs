@@ -18,9 +18,9 @@ fn read(text: &str) -> String {
     listing(&options)
 }
 
-fn faults(text: &str) -> String {
-    let faults = Options::default().read_str("test", text).unwrap_err();
-    faults.iter().map(Diagnostic::to_string).collect()
+fn errors(text: &str) -> String {
+    let errors = Options::default().read_str("test", text).unwrap_err();
+    errors.iter().map(Diagnostic::to_string).collect()
 }
 
 #[test]
@@ -51,7 +51,7 @@ fn dictionaries_flatten() {
 }
 
 #[test]
-fn faults_name_their_cause_and_place() {
+fn errors_name_their_cause_and_place() {
     for (text, expected) in [
         ("-a\nb { -c", "test:2:3"),
         ("}", "closes no block"),
@@ -74,17 +74,19 @@ fn faults_name_their_cause_and_place() {
         (&"a {".repeat(10_000), "nest more"),
         (&"{'}':".repeat(10_000), "nest more"),
     ] {
-        assert!(faults(text).contains(expected), "{}", faults(text));
+        assert!(errors(text).contains(expected), "{}", errors(text));
     }
 }
 
 #[test]
 fn includes_are_relative_prefixed_and_acyclic() {
     let folder = tempfile::tempdir().unwrap();
-    let (main, part) = (folder.path().join("main.spec"), folder.path().join("part.json"));
+    let main = folder.path().join("main.spec");
+    let part = folder.path().join("part.json");
     fs::write(&main, "a { -v include \"part.json\" }").unwrap();
     fs::write(&part, "{\"b\": 1}").unwrap();
-    let (mut options, main) = (Options::default(), Location::Disk(main));
+    let mut options = Options::default();
+    let main = Location::Disk(main);
     options.read(&main).unwrap();
     assert_eq!((listing(&options).as_str(), options.sources()), ("a_v; a_b=1", 1));
     assert_eq!(options.entries()[1].location, Some(Location::Disk(part.clone())));
@@ -101,8 +103,8 @@ fn command_line_words_are_whole_tokens() {
     options.strip_prefix("S", 1);
     assert_eq!(listing(&options), "s_a; b=1, # 0; c");
     assert_eq!(options.entries()[1].value_place.to_string(), "command line:1:6");
-    let faults = options.read_args(&["-v", "1,", "0"].map(String::from)).unwrap_err();
-    assert!(faults[0].to_string().contains("\"1, 0\""));
+    let errors = options.read_args(&["-v", "1,", "0"].map(String::from)).unwrap_err();
+    assert!(errors[0].to_string().contains("\"1, 0\""));
 }
 
 /// Options under a block or not, in each notation.

@@ -27,8 +27,8 @@ pub(crate) fn is_dictionary(name: &str, text: &str) -> bool {
 pub(crate) fn parse(source: &Source) -> Vec<Statement> {
     let mut flattener =
         Flattener { source, variables: FxHashMap::default(), statements: vec![], bytes: 0 };
-    if let Err(fault) = flattener.file() {
-        return vec![Statement::Fault(fault)];
+    if let Err(error) = flattener.file() {
+        return vec![Statement::Error(error)];
     }
     flattener.statements
 }
@@ -110,17 +110,17 @@ impl<'a> Flattener<'a> {
             let mut parts = pair.into_inner();
             let (Some(key), Some(value)) = (parts.next(), parts.last()) else { continue };
             if self.statements.len() > MAX_STATEMENTS {
-                return Err(self.fault(&key, format!("more than {MAX_STATEMENTS} options")));
+                return Err(self.error(&key, format!("more than {MAX_STATEMENTS} options")));
             }
             let own = if value.as_rule() == Rule::dictionary { "" } else { value.as_str() };
             self.bytes += key.as_str().len() + own.len();
             if self.bytes > MAX_BYTES {
                 let message = format!("written out, this is more than {} MiB", MAX_BYTES >> 20);
-                return Err(self.fault(&key, message));
+                return Err(self.error(&key, message));
             }
             let value = self.variables.get(own).cloned().unwrap_or(value);
             let statement = match (self.name(&key), value.as_rule()) {
-                (Err(fault), _) => Statement::Fault(fault),
+                (Err(error), _) => Statement::Error(error),
                 (Ok(name), Rule::dictionary) => {
                     self.statements.push(Statement::Open(name));
                     self.dictionary(value, depth + 1)?;
@@ -131,7 +131,7 @@ impl<'a> Flattener<'a> {
                     Ok(text) => {
                         Statement::Set(name, Some(Word { text, place: self.place(&value) }))
                     }
-                    Err(fault) => Statement::Fault(fault),
+                    Err(error) => Statement::Error(error),
                 },
             };
             self.statements.push(statement);
@@ -142,8 +142,8 @@ impl<'a> Flattener<'a> {
     fn name(&self, key: &Pair<Rule>) -> Result<Word, Diagnostic> {
         let text = plain_dashes(&self.value(key)?).trim().trim_start_matches('-').to_owned();
         if text.is_empty() || !text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
-            let fault = self.fault(key, is_not(&text, "an option name"));
-            return Err(fault.help("a name is made of letters, digits and `_`"));
+            let error = self.error(key, is_not(&text, "an option name"));
+            return Err(error.help("a name is made of letters, digits and `_`"));
         }
         Ok(Word { text, place: self.place(key) })
     }
@@ -162,7 +162,7 @@ impl<'a> Flattener<'a> {
             Rule::module => Ok("__main__".to_owned()),
             Rule::string => Ok(unescape(value.as_str())),
             Rule::variable => Err(self
-                .fault(value, format!("the value of `{}` is not known", abridge(value.as_str())))
+                .error(value, format!("the value of `{}` is not known", abridge(value.as_str())))
                 .help("Python is not run: write the number here, or put a string in quotes")),
             _ => Ok(value.as_str().to_lowercase()),
         }
@@ -183,15 +183,15 @@ impl<'a> Flattener<'a> {
             (Rule::string, "a string"),
         ];
         let wanted = wanted.iter().find(|(rule, _)| expected(*rule));
-        let fault =
+        let error =
             Diagnostic::error(format!("expected {}", wanted.map_or("a dictionary", |w| w.1)))
                 .at(&self.source.place(at..at + 1));
-        fault.help(slip(self.source.text(), at).unwrap_or_else(|| {
+        error.help(slip(self.source.text(), at).unwrap_or_else(|| {
             "a dictionary holds strings, numbers, booleans, null, lists and dictionaries".into()
         }))
     }
 
-    fn fault(&self, pair: &Pair<Rule>, message: impl Into<String>) -> Diagnostic {
+    fn error(&self, pair: &Pair<Rule>, message: impl Into<String>) -> Diagnostic {
         Diagnostic::error(message).at(&self.place(pair))
     }
 
@@ -205,7 +205,8 @@ pub(crate) fn unescape(literal: &str) -> String {
     let mut inside = literal.chars();
     inside.next();
     inside.next_back();
-    let (mut rest, mut units) = (inside.as_str(), Vec::new());
+    let mut rest = inside.as_str();
+    let mut units = Vec::new();
     while let Some((plain, escape)) = rest.split_once('\\') {
         units.extend(plain.encode_utf16());
         let code = escape.get(1..5).and_then(|hex| u16::from_str_radix(hex, 16).ok());

@@ -171,7 +171,8 @@ impl Expression {
     }
 
     fn compile(&mut self, pair: Pair<Rule>, names: &[&str]) -> Result<(), String> {
-        let (rule, text) = (pair.as_rule(), pair.as_str());
+        let rule = pair.as_rule();
+        let text = pair.as_str();
         let mut parts = pair.into_inner();
         match rule {
             Rule::number => self.emit(Op::Constant(value::real(text)?)),
@@ -180,7 +181,7 @@ impl Expression {
                 let name = parts.next().map_or("", |name| name.as_str());
                 let is_split = has_decimal_comma(text) && Op::named(name).is_some();
                 let hint = if is_split { DECIMAL_COMMA } else { "" };
-                let op = function(name, parts.len()).map_err(|fault| fault + hint)?;
+                let op = function(name, parts.len()).map_err(|error| error + hint)?;
                 parts.try_for_each(|argument| self.compile(argument, names))?;
                 self.emit(op);
             }
@@ -319,25 +320,26 @@ fn unknown(kind: &str, name: &str, known: &[&str]) -> String {
 
 /// Refuses unbalanced parentheses, and nesting that would exhaust the parser's stack.
 fn check_parentheses(text: &str) -> Result<(), String> {
-    let fault = |what: &str| Err(format!("`{}` {what}", abridge(text)));
+    let error = |what: &str| Err(format!("`{}` {what}", abridge(text)));
     let mut depth = 0;
     for c in text.chars() {
         match c {
             '(' if depth == MAX_DEPTH => {
-                return fault(&format!("nests more than {MAX_DEPTH} deep"));
+                return error(&format!("nests more than {MAX_DEPTH} deep"));
             }
             '(' => depth += 1,
-            ')' if depth == 0 => return fault("has a `)` that closes nothing"),
+            ')' if depth == 0 => return error("has a `)` that closes nothing"),
             ')' => depth -= 1,
             _ => {}
         }
     }
-    if depth == 0 { Ok(()) } else { fault("has a `(` that is never closed") }
+    if depth == 0 { Ok(()) } else { error("has a `(` that is never closed") }
 }
 
 /// Says why parsing stopped at byte `at`.
 fn explain(text: &str, at: usize) -> String {
-    let (whole, rest) = (abridge(text), &text[at..]);
+    let whole = abridge(text);
+    let rest = &text[at..];
     let hint = match rest.chars().next() {
         None if text.is_empty() => return "the expression is empty".to_owned(),
         None => return format!("`{whole}` ends where a number or a name should follow"),

@@ -11,10 +11,11 @@ use crate::input::{Diagnostic, Location, Source, decode};
 
 /// Reads a file that should be `what`. Keys are read in lower case.
 pub(crate) fn read<T: DeserializeOwned>(file: &Location, what: &str) -> Result<T, Diagnostic> {
-    let (name, bytes) = (file.to_string(), file.read_past(MAX_BYTES)?);
-    let fault = |cause: &str| Diagnostic::error(format!("{name} is not {what}: {cause}"));
+    let name = file.to_string();
+    let bytes = file.read_past(MAX_BYTES)?;
+    let to_error = |cause: &str| Diagnostic::error(format!("{name} is not {what}: {cause}"));
     if bytes.len() > MAX_BYTES {
-        return Err(fault(&format!("it exceeds the limit of {} MiB", MAX_BYTES >> 20)));
+        return Err(to_error(&format!("it exceeds the limit of {} MiB", MAX_BYTES >> 20)));
     }
     let text = decode(&bytes);
     let source = Source::new(&name, &text);
@@ -25,7 +26,7 @@ pub(crate) fn read<T: DeserializeOwned>(file: &Location, what: &str) -> Result<T
     for (k, token) in tokens.iter().enumerate() {
         let next = tokens.get(k + 1).map_or("", Pair::as_str);
         strict +=
-            &respell(token, next).map_err(|cause| fault(&cause).at(&place(&source, token)))?;
+            &respell(token, next).map_err(|cause| to_error(&cause).at(&place(&source, token)))?;
         strict.push('\n');
     }
     serde_json::from_str(&strict).map_err(|error| {
@@ -34,10 +35,11 @@ pub(crate) fn read<T: DeserializeOwned>(file: &Location, what: &str) -> Result<T
         let token = &tokens[line.clamp(1, tokens.len()) - 1];
         let message = error.to_string();
         let cause = message.rsplit_once(" at line ").map_or(&message[..], |(cause, _)| cause);
-        let (fault, span) = (fault(cause).at(&place(&source, token)), token.as_span());
+        let diagnostic = to_error(cause).at(&place(&source, token));
+        let span = token.as_span();
         match slip(&text, span.start()).or_else(|| slip(&text, span.end())) {
-            Some(help) => fault.help(help),
-            None => fault,
+            Some(help) => diagnostic.help(help),
+            None => diagnostic,
         }
     })
 }

@@ -39,14 +39,14 @@ pub(crate) enum Statement {
     /// `include "file"`.
     Include(Word),
     /// Something that could not be understood.
-    Fault(Diagnostic),
+    Error(Diagnostic),
 }
 
 /// The statements of an options file, one at a time.
 pub(crate) fn parse<'a>(source: &'a Source) -> impl Iterator<Item = Statement> + 'a {
     let (pairs, failure) = match Grammar::parse(Rule::file, source.text()) {
         Ok(pairs) => (Some(pairs), None),
-        Err(error) => (None, Some(Statement::Fault(Diagnostic::error(error.to_string())))),
+        Err(error) => (None, Some(Statement::Error(Diagnostic::error(error.to_string())))),
     };
     let mut previous = None;
     let statements = pairs.into_iter().flatten().flat_map(move |pair| {
@@ -59,7 +59,7 @@ pub(crate) fn parse<'a>(source: &'a Source) -> impl Iterator<Item = Statement> +
 fn statements(source: &Source, pair: Pair<Rule>, before: Option<Pair<Rule>>) -> Vec<Statement> {
     let span = pair.as_span();
     let place = || source.place(span.start()..span.end());
-    let fault = |message: &str| Diagnostic::error(message).at(&place());
+    let error = |message: &str| Diagnostic::error(message).at(&place());
     let mut parts = pair.clone().into_inner();
     let statement = match (pair.as_rule(), parts.next(), parts.next()) {
         (Rule::option, Some(name), value) => {
@@ -71,13 +71,13 @@ fn statements(source: &Source, pair: Pair<Rule>, before: Option<Pair<Rule>>) -> 
         }),
         (Rule::close, ..) => Statement::Close(place()),
         (Rule::include, _, Some(file)) => Statement::Include(word(source, &file)),
-        (Rule::include, ..) => Statement::Fault(fault("`include` needs the name of a file")),
-        (Rule::unclosed, ..) => Statement::Fault(unclosed(span.as_str()).at(&place())),
+        (Rule::include, ..) => Statement::Error(error("`include` needs the name of a file")),
+        (Rule::unclosed, ..) => Statement::Error(unclosed(span.as_str()).at(&place())),
         (Rule::bare_brace, ..) => {
-            let fault = fault("this block has no prefix")
+            let error = error("this block has no prefix")
                 .help("write `prefix { ... }`, with no dash before the prefix");
             let block = Word { text: String::new(), place: place() };
-            return vec![Statement::Fault(fault), Statement::Open(block)];
+            return vec![Statement::Error(error), Statement::Open(block)];
         }
         (Rule::stray, Some(first), _) => {
             let end = pair.into_inner().next_back().map_or(span, |last| last.as_span()).end();
@@ -86,7 +86,7 @@ fn statements(source: &Source, pair: Pair<Rule>, before: Option<Pair<Rule>>) -> 
                 .and_then(|option| option.into_inner().nth(1))
                 .map(|value| &source.text()[value.as_span().start()..end])
                 .filter(|words| !words.contains('\n'));
-            Statement::Fault(stray(first.as_str(), value).at(&source.place(span.start()..end)))
+            Statement::Error(stray(first.as_str(), value).at(&source.place(span.start()..end)))
         }
         _ => return Vec::new(),
     };
@@ -95,10 +95,10 @@ fn statements(source: &Source, pair: Pair<Rule>, before: Option<Pair<Rule>>) -> 
 
 /// Explains a quote mark that is not closed in `line`, which starts with it.
 pub(crate) fn unclosed(line: &str) -> Diagnostic {
-    let fault = Diagnostic::error("this quote is not closed on its line");
+    let error = Diagnostic::error("this quote is not closed on its line");
     match odd_character(line) {
-        Some(odd) => fault.help(format!("the line holds {odd}; type the quote marks again")),
-        None => fault,
+        Some(odd) => error.help(format!("the line holds {odd}; type the quote marks again")),
+        None => error,
     }
 }
 
@@ -140,7 +140,7 @@ pub(crate) fn parse_args(words: &[String]) -> Vec<Statement> {
         if is_value(&span) {
             let end = std::iter::from_fn(|| spans.next_if(is_value)).last().unwrap_or(span.clone());
             let value = last_value.map(|start| &line[start..end.end]);
-            statements.push(Statement::Fault(stray(text(&span), value).at(&place)));
+            statements.push(Statement::Error(stray(text(&span), value).at(&place)));
             continue;
         }
         let name = Word { text: text(&span).chars().skip(1).collect(), place };

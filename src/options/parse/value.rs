@@ -24,16 +24,16 @@ pub(crate) fn real(text: &str) -> Result<f64, String> {
     }
 }
 
-/// A whole number, which may be written like `1e4`.
+/// An integer, which may be written like `1e4`.
 pub(crate) fn integer(text: &str) -> Result<i64, String> {
     let text = text.trim();
     plain_dashes(text).parse().or_else(|_| match parse_real(text) {
         Some(x) if x.fract() == 0.0 && x.abs() < i64::MAX as f64 => Ok(x as i64),
         Some(x) if x.fract() == 0.0 => Err(format!("`{}` is too large", abridge(text))),
         _ if text.contains(',') => {
-            Err(is_not(text, "a whole number: it has a decimal comma, or one between thousands"))
+            Err(is_not(text, "an integer: it has a decimal comma, or one between thousands"))
         }
-        _ => Err(is_not(text, "a whole number")),
+        _ => Err(is_not(text, "an integer")),
     })
 }
 
@@ -129,7 +129,8 @@ pub(crate) fn split_list(text: &str) -> Vec<&str> {
 
 /// The fewest digits that read back as `x`, with an exponent if it is very small or large.
 pub(crate) fn spell(x: f64) -> String {
-    let (plain, scientific) = (x.to_string(), format!("{x:e}"));
+    let plain = x.to_string();
+    let scientific = format!("{x:e}");
     let moderate = (1e-3..1e6).contains(&x.abs());
     if moderate || plain.len() <= scientific.len() { plain } else { scientific }
 }

@@ -4,7 +4,7 @@
 use crate::options::parse::value;
 
 /// Some options that share a fate. They are known under any prefix.
-pub(crate) struct Row {
+pub(crate) struct PetscName {
     /// Separated by spaces; `<name>` stands for anything.
     pub names: &'static str,
     /// The values that ask for what happens anyway, separated by spaces; `None` for all.
@@ -30,32 +30,32 @@ pub(crate) enum Treatment {
 }
 
 /// Accepted with any value.
-const fn idle(names: &'static str, why: &'static str) -> Row {
-    Row { harmless: None, ..only("", names, why) }
+const fn idle(names: &'static str, why: &'static str) -> PetscName {
+    PetscName { harmless: None, ..only("", names, why) }
 }
 
 /// Accepted with one of `values`, and refused with any other.
-const fn only(values: &'static str, names: &'static str, why: &'static str) -> Row {
+const fn only(values: &'static str, names: &'static str, why: &'static str) -> PetscName {
     let otherwise = Treatment::Refused;
-    Row { names, harmless: Some(values), idle_under: "", matters_under: "", otherwise, why }
+    PetscName { names, harmless: Some(values), idle_under: "", matters_under: "", otherwise, why }
 }
 
 /// Refused with any value.
-const fn lacking(names: &'static str, why: &'static str) -> Row {
+const fn lacking(names: &'static str, why: &'static str) -> PetscName {
     only("", names, why)
 }
 
 /// Accepted with one of `values`, and not applied with any other.
-const fn warned(values: &'static str, names: &'static str, why: &'static str) -> Row {
-    Row { otherwise: Treatment::NotApplied, ..only(values, names, why) }
+const fn warned(values: &'static str, names: &'static str, why: &'static str) -> PetscName {
+    PetscName { otherwise: Treatment::NotApplied, ..only(values, names, why) }
 }
 
 /// The same for a detail of an algorithm that differs here anyway.
-const fn tuning(values: &'static str, names: &'static str, why: &'static str) -> Row {
-    Row { otherwise: Treatment::Tuning, ..only(values, names, why) }
+const fn tuning(values: &'static str, names: &'static str, why: &'static str) -> PetscName {
+    PetscName { otherwise: Treatment::Tuning, ..only(values, names, why) }
 }
 
-impl Row {
+impl PetscName {
     const fn under(self, types: &'static str) -> Self {
         Self { matters_under: types, ..self }
     }
@@ -80,7 +80,7 @@ impl Row {
 
 /// The first row that has a name decides.
 #[rustfmt::skip]
-pub(crate) const ROWS: &[Row] = &[
+pub(crate) const ROWS: &[PetscName] = &[
     // Storage and back ends.
     warned(
         "aij seqaij mpiaij baij seqbaij mpibaij nest matfree shell is hypre sell seqsell mpisell \

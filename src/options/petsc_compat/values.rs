@@ -74,7 +74,7 @@ pub(crate) struct Understood<T> {
     /// How to say the same in the node's own words.
     pub text: String,
     /// What the user should know about the difference.
-    pub remark: Option<Diagnostic>,
+    pub diagnostic: Option<Diagnostic>,
 }
 
 /// Reads the value of `key` with `parse`, rewording it only if `parse` declines it as it is.
@@ -84,35 +84,36 @@ pub(crate) fn understand<T>(
     given: Option<&str>,
 ) -> Result<Understood<T>, String> {
     let text = given.unwrap_or("true");
-    let fault = match parse(given) {
+    let error = match parse(given) {
         Ok(value) => {
-            return Ok(Understood { value: Some(value), text: text.to_owned(), remark: None });
+            return Ok(Understood { value: Some(value), text: text.to_owned(), diagnostic: None });
         }
-        Err(fault) => fault,
+        Err(error) => error,
     };
     let is_petscs = ["snes_", "ksp_", "pc_", "mat_"].iter().any(|start| key.starts_with(start));
     let is_number =
         || ["1", "0.5", "2"].into_iter().any(|it| parse(Some(it)).is_ok()) && parse(None).is_err();
     if value::is_default(text) && is_petscs && is_number() && !key.ends_with("_fields") {
-        return Ok(Understood { value: None, text: text.to_owned(), remark: None });
+        return Ok(Understood { value: None, text: text.to_owned(), diagnostic: None });
     }
     let is_viewer = VIEWED.iter().any(|word| key.contains(word))
         && parse(None).is_ok()
         && (text.contains(':') || ["ascii", "stdout", "draw"].contains(&&*text.to_lowercase()));
-    let (text, remark) = if is_viewer { viewer(text)? } else { reword(key, text)? };
-    Ok(Understood { value: Some(parse(Some(&text)).map_err(|_| fault)?), text, remark })
+    let (text, diagnostic) = if is_viewer { viewer(text)? } else { reword(key, text)? };
+    Ok(Understood { value: Some(parse(Some(&text)).map_err(|_| error)?), text, diagnostic })
 }
 
 fn reword(key: &str, text: &str) -> Result<(String, Option<Diagnostic>), String> {
     let key = if key == "pc_composite_pcs" { "pc_type" } else { key };
-    let (mut words, mut remark) = (Vec::new(), None);
+    let mut words = Vec::new();
+    let mut diagnostic = None;
     for word in text.split(',') {
         let has = |values: &str| values.split_whitespace().any(|v| v.eq_ignore_ascii_case(word));
         words.push(match ROWS.iter().find(|row| row.0 == key && has(row.1)).map(|row| row.2) {
             None => word,
             Some(Spells(ours)) => ours,
             Some(RunsAs(ours, why)) => {
-                remark = Some(Diagnostic::note(format!("`{word}` runs as `{ours}`: {why}")));
+                diagnostic = Some(Diagnostic::note(format!("`{word}` runs as `{ours}`: {why}")));
                 ours
             }
             Some(Lacking(nearest)) => {
@@ -122,7 +123,7 @@ fn reword(key: &str, text: &str) -> Result<(String, Option<Diagnostic>), String>
             }
         });
     }
-    Ok((words.join(","), remark))
+    Ok((words.join(","), diagnostic))
 }
 
 /// A viewer, `type:file:format`, on a flag that prints text to standard output.
@@ -133,12 +134,12 @@ fn viewer(text: &str) -> Result<(String, Option<Diagnostic>), String> {
     if !is(kind, &["", "ascii", "stdout"]) {
         return Err(format!("the viewer `{kind}` is not supported; this prints text"));
     }
-    let remark = if !is(file, &["", "stdout"]) {
+    let diagnostic = if !is(file, &["", "stdout"]) {
         Some(format!("`{file}` is not written: monitors and views print to standard output"))
     } else if !is(format, &["", "default", "ascii_info", "ascii_info_detail"]) {
         Some(format!("the format `{format}` is not supported, so the usual text is printed"))
     } else {
         None
     };
-    Ok(("true".to_owned(), remark.map(Diagnostic::warning)))
+    Ok(("true".to_owned(), diagnostic.map(Diagnostic::warning)))
 }

@@ -1,7 +1,7 @@
 //! Continuation with a step h that follows Newton's method.
 //!
 //! After a solve in n Newton steps, h <- h * clamp(2^(1 + quick - n), 5/4, 8). After a failure,
-//! h <- h / 2, and the next success leaves it so. Before the first solve the walk stands at zero.
+//! h <- h / 2, and the next success leaves it so. Before the first solve the parameter is zero.
 
 use std::ops::Bound::{Excluded, Unbounded};
 
@@ -58,7 +58,8 @@ impl Stepper for Adaptive {
     }
 
     fn propose(&self, state: &ContinuationState, stop: f64) -> f64 {
-        let (here, left) = (state.here(), (stop - state.here()).abs());
+        let here = state.here();
+        let left = (stop - state.here()).abs();
         let step_size = match (state.step_size, &state.solved[..]) {
             (Some(step_size), _) => step_size,
             (None, []) if self.stops.len() > 1 => return stop,
@@ -89,10 +90,12 @@ impl Stepper for Adaptive {
     fn after_failure(
         &self,
         state: &ContinuationState,
-        (tried, stop): (f64, f64),
+        tried: f64,
+        stop: f64,
         failure: &mut Failure,
     ) -> Option<f64> {
-        let (here, step_size) = (state.here(), (tried - state.here()).abs() / 2.0);
+        let here = state.here();
+        let step_size = (tried - state.here()).abs() / 2.0;
         let scale = if here == 0.0 { stop } else { here };
         let least = self.least.unwrap_or(LEAST_SHARE * scale.abs());
         if step_size >= least && step_size > f64::EPSILON * scale.abs() {

@@ -14,7 +14,7 @@ pub(crate) const SUMMARY: &str =
 impl Planner {
     /// Plans a continuation whose Jacobian is like `info`.
     pub(crate) fn continuation(&mut self, info: SystemInfo) -> Option<Continuation> {
-        self.child("continuation", &Prefix::new(""), info, "The walk to the target", plan)
+        self.child("continuation", &Prefix::new(""), info, "The continuation to the target", plan)
     }
 }
 
@@ -64,8 +64,9 @@ fn plan_start(options: &mut Planner, problem: StartingProblem, info: SystemInfo)
 
 fn read_values(options: &mut Planner) -> Vec<f64> {
     let list = Kind::new("numbers and ranges", value::reals);
-    let values = options.optional("continuation_values", list, "The values to walk through");
-    let help = "Walk the values below this one, then this one; values from a later source clear it";
+    let values = options.optional("continuation_values", list, "The values to solve at, in order");
+    let help =
+        "Solve at the values below this one, then at this one; values from a later source clear it";
     let target = options.optional("continuation_target", Kind::real(..), help);
     let source = |key| options.origin(key).map(|entry| entry.source);
     let mut values = values.unwrap_or_default();

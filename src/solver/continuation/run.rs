@@ -14,7 +14,7 @@ use crate::linalg::vector;
 use crate::solver::snes::solver::Snes;
 use crate::solver::{Builder, NodeLog, Work};
 
-/// Receives each converged step, its solution, and the trail that now ends with it.
+/// Receives each converged step, its solution, and the state after it.
 type StepObserver<'a> = dyn FnMut(&Step, &[f64], &ContinuationState) -> Result<()> + 'a;
 
 /// A planned continuation.
@@ -25,7 +25,7 @@ pub(crate) struct Continuation {
     pub(crate) secant: bool,
     pub(crate) start: Start,
     pub(crate) snes: Builder<Snes>,
-    /// The solver on each coarser mesh that is walked on first, from the coarsest.
+    /// The solver on each coarser mesh of grid sequencing, from the coarsest.
     pub(crate) sequence: Vec<Builder<Snes>>,
     pub(crate) log: Arc<NodeLog>,
 }
@@ -37,7 +37,7 @@ pub(crate) enum Start {
 }
 
 impl Continuation {
-    /// Walks from the guess `x` to the target, handing each converged step and its solution to
+    /// Continues from the guess `x` to the target, handing each converged step and its solution to
     /// `accept`. Collective.
     pub fn run(
         &self,
@@ -56,12 +56,12 @@ impl Continuation {
         }
     }
 
-    /// Whether a walk along `state` has nowhere left to go.
+    /// Whether a continuation from `state` has nowhere left to go.
     pub(crate) fn has_arrived(&self, state: &ContinuationState) -> bool {
         state.ahead((self.strategy)(&self.values).stops()).is_empty()
     }
 
-    /// Walks on from the end of `state`, where the solution is `x`. Collective.
+    /// Continues from `state`, where the solution is `x`. Collective.
     pub(crate) fn resume(
         &self,
         problem: &dyn ParametrisedProblem,
@@ -74,26 +74,25 @@ impl Continuation {
         }
         self.log.run(Work::Apply, problem.jacobian().comm(), || {
             let sequence = if state.solved.is_empty() { &self.sequence[..] } else { &[] };
-            let initial_guesses = self.approach(problem, sequence)?;
-            self.run_on_mesh(
-                (problem, &self.snes, 0.0),
-                x,
-                (state, initial_guesses.as_ref()),
-                accept,
-            )
+            let initial_guesses = self.run_on_coarser_meshes(problem, sequence)?;
+            self.run_on_mesh(problem, &self.snes, 0.0, x, state, initial_guesses.as_ref(), accept)
         })
     }
 
-    /// The walk on one mesh. It begins with what a coarser one hands over, at the end of the trail,
-    /// or else at the start. It gives up rather than cut a step below the `least` share of the value.
+    /// The continuation on one mesh. It begins with the initial guesses from a coarser one, from
+    /// `state`, or else at the start. It gives up rather than cut a step below the `least` share of the value.
     fn run_on_mesh(
         &self,
-        (problem, snes, least): (&dyn ParametrisedProblem, &Builder<Snes>, f64),
+        problem: &dyn ParametrisedProblem,
+        snes: &Builder<Snes>,
+        least: f64,
         x: &mut [f64],
-        (mut state, initial_guesses): (ContinuationState, Option<&InitialGuesses>),
+        mut state: ContinuationState,
+        initial_guesses: Option<&InitialGuesses>,
         accept: &mut StepObserver,
     ) -> Result<()> {
-        let (system, stepper) = (problem.jacobian(), (self.strategy)(&self.values));
+        let system = problem.jacobian();
+        let stepper = (self.strategy)(&self.values);
         let is_first = state.solved.is_empty() && initial_guesses.is_none();
         let start = if is_first { &self.start } else { &Start::Zero };
         if let Start::Solved(easy, Some(own)) = start {
@@ -114,7 +113,7 @@ impl Continuation {
         for stop in state.ahead(stepper.stops()) {
             loop {
                 self.log.context.check(system.comm())?;
-                let step = advance((&*stepper, &mut snes, least), problem, x, &mut state, stop)?;
+                let step = advance(&*stepper, &mut snes, least, problem, x, &mut state, stop)?;
                 state.previous.take_if(|_| !self.secant);
                 accept(&step, x, &state)?;
                 if step.parameter == stop {
@@ -128,13 +127,17 @@ impl Continuation {
 
 /// Takes one step towards `stop`, as short as it has to be. A failure leaves `x` as it was.
 fn advance(
-    (stepper, snes, least): (&dyn Stepper, &mut Snes, f64),
+    stepper: &dyn Stepper,
+    snes: &mut Snes,
+    least: f64,
     problem: &dyn ParametrisedProblem,
     x: &mut [f64],
     state: &mut ContinuationState,
     stop: f64,
 ) -> Result<Step> {
-    let (start, last, mut rejected) = (Instant::now(), x.to_vec(), Vec::new());
+    let start = Instant::now();
+    let last = x.to_vec();
+    let mut rejected = Vec::new();
     loop {
         let parameter = stepper.propose(state, stop);
         state.extrapolate(parameter, x);
@@ -142,7 +145,7 @@ fn advance(
             Ok((reason, history)) => {
                 let seconds = start.elapsed().as_secs_f64();
                 let step =
-                    Step { parameter, reason, history, seconds, rejected, approach: Vec::new() };
+                    Step { parameter, reason, history, seconds, rejected, coarse_runs: Vec::new() };
                 state.step_size = stepper.after_success(state, &step);
                 state.previous = (!state.solved.is_empty()).then_some(last);
                 state.solved.push(parameter);
@@ -151,7 +154,7 @@ fn advance(
             Err(error) => {
                 vector::copy(&last, x);
                 let mut failure = avoidable(error)?;
-                let step_size = stepper.after_failure(state, (parameter, stop), &mut failure);
+                let step_size = stepper.after_failure(state, parameter, stop, &mut failure);
                 let step_size =
                     step_size.filter(|&step_size| step_size >= least * state.here().abs());
                 state.step_size = Some(step_size.ok_or(Error::Failed(failure))?);
@@ -161,27 +164,29 @@ fn advance(
     }
 }
 
-/// Each guess that is handed over is at most this share as far along the walk as the next.
+/// Each initial guess is at most this share as far along the continuation as the next.
 const RETREAT: f64 = 0.6;
 
 /// A coarser mesh hands over rather than take a step shorter than this share of the value reached.
 const LEAST_SHARE: f64 = 0.2;
 
 impl Continuation {
-    /// Walks on the meshes below that of `finer`, which have these `solvers`. Collective.
-    pub(super) fn approach(
+    /// Continues on the meshes below that of `finer`, which have these `solvers`. Collective.
+    pub(super) fn run_on_coarser_meshes(
         &self,
         finer: &dyn ParametrisedProblem,
         solvers: &[Builder<Snes>],
     ) -> Result<Option<InitialGuesses>> {
         let Some((snes, solvers)) = solvers.split_last() else { return Ok(None) };
         let (began, Below { problem, interpolation }) = (Instant::now(), finer.below()?);
-        let (given, layout) = (self.approach(&*problem, solvers)?, problem.jacobian().layout);
-        let (mut approach, mut solutions) = given
+        let given = self.run_on_coarser_meshes(&*problem, solvers)?;
+        let layout = problem.jacobian().layout;
+        let (mut coarse_runs, mut solutions) = given
             .as_ref()
-            .map_or_else(Default::default, |g| (g.approach.clone(), g.guesses.clone()));
+            .map_or_else(Default::default, |g| (g.coarse_runs.clone(), g.guesses.clone()));
 
-        let (first, target) = (self.values[0], self.values[self.values.len() - 1]);
+        let first = self.values[0];
+        let target = self.values[self.values.len() - 1];
         let mut own = CoarseRun { dofs: layout.total(), values: Vec::new(), krylov: Vec::new() };
         let keep = &mut |step: &Step, x: &[f64], _: &ContinuationState| {
             solutions.retain(|(value, _)| (target - value).abs() > (target - step.parameter).abs());
@@ -190,9 +195,10 @@ impl Continuation {
             own.krylov.push(step.history.krylov.clone());
             Ok(())
         };
-        let from = (ContinuationState::default(), given.as_ref());
+        let state = ContinuationState::default();
+        let x = &mut layout.zeros();
         if let Err(error) =
-            self.run_on_mesh((&*problem, snes, LEAST_SHARE), &mut layout.zeros(), from, keep)
+            self.run_on_mesh(&*problem, snes, LEAST_SHARE, x, state, given.as_ref(), keep)
         {
             // A finer mesh may well get further.
             let mut failure = avoidable(error)?;
@@ -201,9 +207,10 @@ impl Continuation {
                 return Err(Error::Failed(failure));
             }
         }
-        approach.push(own);
+        coarse_runs.push(own);
 
-        let (mut guesses, mut farthest) = (Vec::new(), f64::INFINITY);
+        let mut guesses = Vec::new();
+        let mut farthest = f64::INFINITY;
         for (value, x) in solutions.into_iter().rev() {
             if (value - first).abs() <= farthest {
                 let mut guess = finer.jacobian().layout.zeros();
@@ -212,6 +219,6 @@ impl Continuation {
                 farthest = RETREAT * (value - first).abs();
             }
         }
-        Ok(Some(InitialGuesses { began, approach, guesses }))
+        Ok(Some(InitialGuesses { began, coarse_runs, guesses }))
     }
 }

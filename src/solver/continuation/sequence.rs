@@ -1,7 +1,7 @@
-//! Grid sequencing: walk on a coarse mesh, and let each finer one take up the walk at its end.
+//! Grid sequencing: continue on a coarse mesh, and start each finer one from its last solution.
 //!
 //! Where a mesh does not resolve the flow, its solution may be no guess at all for the next. So it
-//! hands over earlier solutions too, and the finer mesh walks on from the last that serves.
+//! hands over earlier solutions too, and the finer mesh continues from the last that serves.
 
 use std::time::Instant;
 
@@ -17,12 +17,13 @@ use crate::solver::{Builder, Planner, SystemInfo};
 /// Of the options that refine the main solver's on the coarser meshes.
 const SEQUENCE_PREFIX: &str = "sequence_";
 
-/// Plans the solver of each coarser mesh. Gives the outline of the one that the walk starts on.
+/// Plans the solver of each coarser mesh. Describes the one that continuation starts on.
 pub(super) fn plan(options: &mut Planner, values: &[f64]) -> (Vec<Builder<Snes>>, SystemInfo) {
     let key = "continuation_grid_sequence";
-    let help = "Walk on the mesh with up to this many refinements fewer, and solve on each finer \
-                one from the end of that walk";
-    let (wanted, info) = (options.count(key, 0, 0.., help), options.info().clone());
+    let help = "Continue on the mesh with up to this many refinements fewer, and solve on each finer \
+                one from the last solution";
+    let wanted = options.count(key, 0, 0.., help);
+    let info = options.info().clone();
     if let (1.., Err(lack)) = (wanted, info.levels()) {
         options.refuse(key, format!("it needs a hierarchy of meshes, but {lack}"));
     } else if wanted > 0 && !values.is_sorted_by(|a, b| a < b) && !values.is_sorted_by(|a, b| a > b)
@@ -31,7 +32,7 @@ pub(super) fn plan(options: &mut Planner, values: &[f64]) -> (Vec<Builder<Snes>>
     }
     let levels = info.levels().unwrap_or(1);
     let coarsest = levels - wanted.min(levels - 1);
-    let condition = "grid sequencing has a coarser mesh to walk on";
+    let condition = "grid sequencing has a coarser mesh to start on";
     let solvers = options.when(coarsest < levels, condition, |options| {
         let prefix = Prefix::new(SEQUENCE_PREFIX);
         let prefix = if options.describing() { prefix } else { prefix.refining("") };
@@ -45,8 +46,8 @@ pub(super) fn plan(options: &mut Planner, values: &[f64]) -> (Vec<Builder<Snes>>
 /// What the coarser meshes leave to the next.
 pub(super) struct InitialGuesses {
     pub(crate) began: Instant,
-    pub(crate) approach: Vec<CoarseRun>,
-    /// Values in the order of the walk, each with a guess on the finer mesh. There is at least one.
+    pub(crate) coarse_runs: Vec<CoarseRun>,
+    /// Values in the order of the continuation, each with a guess on the finer mesh. There is at least one.
     pub(crate) guesses: Vec<(f64, Vec<f64>)>,
 }
 
@@ -61,13 +62,14 @@ impl InitialGuesses {
         let mut rejected = Vec::new();
         loop {
             let left = self.guesses.len() - rejected.len() - 1;
-            let (parameter, guess) = (self.guesses[left].0, &self.guesses[left].1);
+            let parameter = self.guesses[left].0;
+            let guess = &self.guesses[left].1;
             vector::copy(guess, x);
             match solve(snes, problem, Stage::At(parameter), x) {
                 Ok((reason, history)) => {
-                    let (seconds, approach) =
-                        (self.began.elapsed().as_secs_f64(), self.approach.clone());
-                    return Ok(Step { parameter, reason, history, seconds, rejected, approach });
+                    let seconds = self.began.elapsed().as_secs_f64();
+                    let coarse_runs = self.coarse_runs.clone();
+                    return Ok(Step { parameter, reason, history, seconds, rejected, coarse_runs });
                 }
                 Err(error) if left == 0 => return Err(error),
                 Err(error) => avoidable(error).map(|_| rejected.push(parameter))?,

@@ -1,4 +1,4 @@
-//! Where a walk stands: all that it needs, beside the last solution, to go on.
+//! The state of a continuation: all that it needs, beside the last solution, to go on.
 
 use crate::linalg::vector;
 
@@ -18,7 +18,7 @@ impl ContinuationState {
         self.solved.last().copied().unwrap_or(0.0)
     }
 
-    /// Those of `stops` that are still to be visited. They need not be the ones that the walk
+    /// Those of `stops` that are still to be visited. They need not be the ones that the run
     /// began with: if they run one way, it takes those between here and the target.
     pub(super) fn ahead(&self, stops: &[f64]) -> Vec<f64> {
         let visited = self.solved.iter().fold(0, |k, at| k + usize::from(stops.get(k) == Some(at)));

@@ -19,8 +19,8 @@ pub struct Step {
     pub seconds: f64,
     /// The values that were tried in vain since the last step.
     pub rejected: Vec<f64>,
-    /// The walks on coarser meshes that gave the guess, the coarsest first.
-    pub approach: Vec<CoarseRun>,
+    /// The runs on coarser meshes that gave the guess, the coarsest first.
+    pub coarse_runs: Vec<CoarseRun>,
 }
 
 /// The converged solves on one coarser mesh.

@@ -4,8 +4,8 @@ use super::state::ContinuationState;
 use super::step::Step;
 use crate::error::Failure;
 
-/// Chooses the values to solve at. All that changes is in the [`ContinuationState`], so that a walk can be
-/// taken up again. By default it goes from stop to stop, and a failure ends it.
+/// Chooses the values to solve at. All that changes is in the [`ContinuationState`], so that a run can be
+/// resumed. By default it goes from stop to stop, and a failure ends it.
 pub(crate) trait Stepper {
     /// The values to land on, the target last.
     fn stops(&self) -> &[f64];
@@ -15,14 +15,20 @@ pub(crate) trait Stepper {
         stop
     }
 
-    /// The stride after a step from the end of the trail.
+    /// The step size after a converged step.
     fn after_success(&self, _: &ContinuationState, _: &Step) -> Option<f64> {
         None
     }
 
-    /// The stride after the solve at a value on the way to a stop has failed; or nothing, to give
+    /// The step size after the solve at a value on the way to a stop has failed; or nothing, to give
     /// up with the failure, which it may explain.
-    fn after_failure(&self, _: &ContinuationState, _: (f64, f64), _: &mut Failure) -> Option<f64> {
+    fn after_failure(
+        &self,
+        _: &ContinuationState,
+        _tried: f64,
+        _stop: f64,
+        _: &mut Failure,
+    ) -> Option<f64> {
         None
     }
 }

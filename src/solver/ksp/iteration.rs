@@ -129,7 +129,9 @@ impl Iteration {
     /// z = B r, clear of the null space.
     pub fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<()> {
         self.pc.apply(r, z)?;
-        self.system.null_space.iter().for_each(|null_space| null_space.remove(z));
+        for null_space in self.system.null_space.iter() {
+            null_space.remove(z);
+        }
         Ok(())
     }
 
@@ -235,7 +237,7 @@ impl Iteration {
     }
 
     /// Has the method's next run go on from the iterate, until the tested norm has fallen by a
-    /// further `reduction`. Its steps are counted on.
+    /// further `reduction`. The count of iterations goes on.
     pub(super) fn extend(&mut self, reduction: f64) {
         self.extension = Some(Extension { earlier: self.outcome.iterations, reduction, goal: 0.0 });
         self.has_guess = true;
@@ -261,8 +263,8 @@ impl Iteration {
             );
         }
         if self.settings.monitor_true {
-            let (true_norm, name) =
-                (self.true_residual(b, x)?, NORMS[self.settings.norm as usize].0);
+            let true_norm = self.true_residual(b, x)?;
+            let name = NORMS[self.settings.norm as usize].0;
             let [norm, ratio, true_norm] =
                 [norm, true_norm / self.norm(b), true_norm].map(scientific);
             let line = format_args!(
@@ -315,7 +317,8 @@ impl Iteration {
         self.outcome.reason = reason;
         if self.settings.print_reason {
             let verb = if reason.converged() { "converged" } else { "did not converge" };
-            let (name, steps) = (self.log.solve_name("Linear"), self.outcome.iterations);
+            let name = self.log.solve_name("Linear");
+            let steps = self.outcome.iterations;
             let line = format_args!("{name} {verb} due to {reason} iterations {steps}");
             self.log.print(self.comm(), line);
         }

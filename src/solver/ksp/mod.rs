@@ -1,4 +1,4 @@
-//! Linear iterations round a preconditioner: the role `ksp`.
+//! Preconditioned Krylov methods and other linear iterations: the role `ksp`.
 
 pub(crate) mod iteration;
 pub(crate) mod method;

@@ -31,13 +31,15 @@ pub(super) fn confirm(it: &mut Iteration, ending: Reason, b: &[f64], x: &[f64]) 
     if !ending.converged() {
         return Ok(ending);
     }
-    let (start, left) = (it.norm(b), it.true_residual(b, x)?);
+    let start = it.norm(b);
+    let left = it.true_residual(b, x)?;
     it.outcome.true_residual = left / start.max(f64::MIN_POSITIVE);
     let reason = match it.settings.tolerances {
         _ if !left.is_finite() => Reason::DivergedNanorinf,
         Some(KspTolerances { relative, absolute, .. }) if left >= start && start > absolute => {
             // Under a left preconditioner it may be good all the same, if it has half its digits.
-            let (start, left) = (tested_norm(it, b)?, tested_norm(it, &it.work.clone())?);
+            let start = tested_norm(it, b)?;
+            let left = tested_norm(it, &it.work.clone())?;
             if start == 0.0 {
                 Reason::DivergedPcFailed
             } else if left > (relative.sqrt() * start).max(absolute) && it.outcome.iterations > 0 {

@@ -42,7 +42,9 @@ pub(super) fn renew(it: &mut Iteration, matrix: &Arc<Matrix>) -> Result<()> {
     rounded.update()?;
     let mut v: Vec<f64> = it.system.layout.range().map(noise).collect();
     let [mut z, mut exact] = it.system.vectors();
-    it.system.null_space.iter().for_each(|null_space| null_space.make_consistent(&mut v));
+    for null_space in it.system.null_space.iter() {
+        null_space.make_consistent(&mut v);
+    }
     it.precondition(&v, &mut z)?;
     it.system.operator.apply(&z, &mut exact)?;
     rounded.apply(&z, &mut v);

@@ -89,7 +89,9 @@ impl KspSettings {
     }
 
     pub fn set_tolerance(&mut self, relative: f64) {
-        self.tolerances.iter_mut().for_each(|tolerances| tolerances.relative = relative);
+        for tolerances in self.tolerances.iter_mut() {
+            tolerances.relative = relative;
+        }
     }
 
     fn read_stopping(&mut self, options: &mut Planner, method: Option<&Properties>) {

@@ -13,7 +13,7 @@ use crate::options::Prefix;
 use crate::solver::inverse::Inverse;
 use crate::solver::{Builder, NodeLog, Planner, System, SystemInfo, Work};
 
-pub(crate) const SUMMARY: &str = "A linear iteration round a preconditioner";
+pub(crate) const SUMMARY: &str = "A Krylov method with a preconditioner";
 
 impl Planner {
     /// Plans a child that is a linear solver, for a system like `info`.
@@ -21,7 +21,7 @@ impl Planner {
         self.child("ksp", &prefix, info, help, plan).unwrap_or_else(Builder::unplanned)
     }
 
-    /// Plans a child that iterates round a preconditioner which its parent supplies.
+    /// Plans a Krylov method whose preconditioner its parent supplies.
     pub(crate) fn ksp_without_pc(
         &mut self,
         prefix: Prefix,

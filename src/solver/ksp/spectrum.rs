@@ -1,4 +1,4 @@
-//! Estimates of the extreme eigenvalues of B A: the Ritz values after a few Krylov steps from a
+//! Estimates of the extreme eigenvalues of B A: the Ritz values after a few Krylov iterations from a
 //! rough vector.
 
 use faer::Mat;
@@ -20,16 +20,18 @@ pub(super) struct Estimator {
 impl Estimator {
     pub fn read(options: &mut Planner) -> Self {
         let key = "ksp_chebyshev_esteig_steps|esteig_ksp_max_it";
-        let steps = options.count(key, 10, 1..=1000, "Krylov steps for the estimate");
+        let steps = options.count(key, 10, 1..=1000, "Krylov iterations for the estimate");
         let help = "Estimate by Arnoldi's process, or by Lanczos's if A and B are symmetric";
         let symmetric = options.choice("esteig_ksp_type", &[("gmres", false), ("cg", true)], help);
         Self { steps, symmetric }
     }
 
-    /// The least and the greatest real part; the other way round if none is positive.
+    /// The least and the greatest real part; reversed if none is positive.
     pub fn extremes(self, it: &mut Iteration) -> Result<[f64; 2]> {
         let mut start: Vec<f64> = it.system.layout.range().map(noise).collect();
-        it.system.null_space.iter().for_each(|null_space| null_space.make_consistent(&mut start));
+        for null_space in it.system.null_space.iter() {
+            null_space.make_consistent(&mut start);
+        }
         if it.norm(&start) <= SOLVED {
             return Ok([1.0; 2]);
         }
@@ -60,22 +62,27 @@ pub(super) fn noise(row: u64) -> f64 {
 
 /// Fills `h` with the Hessenberg matrix of B A from B `r`, and returns its order.
 fn arnoldi(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
-    let (mut basis, mut w) = (Vec::new(), it.system.layout.zeros());
+    let mut basis = Vec::new();
+    let mut w = it.system.layout.zeros();
     it.precondition(&r, &mut w)?;
     // The left null vector of h that begins with 1. GMRES would divide the residual by its length.
-    let (mut length, mut null) = (it.norm(&w), vec![1.0]);
+    let mut length = it.norm(&w);
+    let mut null = vec![1.0];
     let norm = |x: &[f64]| x.iter().fold(0.0, |norm, x| x.hypot(norm));
     while basis.len() < steps && length > 0.0 && norm(&null) * SOLVED < 1.0 {
         let k = basis.len();
         vector::scale(1.0 / length, &mut w);
         basis.push(std::mem::replace(&mut w, it.system.layout.zeros()));
         it.preconditioned_product(&basis[k], &mut r, &mut w)?;
-        let (column, mut removed) = (h.col_as_slice_mut(k), vec![0.0; k + 1]);
+        let column = h.col_as_slice_mut(k);
+        let mut removed = vec![0.0; k + 1];
         // Under a good preconditioner little is left of w, and one pass does not make it orthogonal.
         for _ in 0..2 {
             vector::dots(it.comm(), &basis, &w, &mut removed);
             length = vector::deflate(it.comm(), &removed, &basis, &mut w);
-            column.iter_mut().zip(&removed).for_each(|(h, more)| *h += more);
+            for (h, more) in column.iter_mut().zip(&removed) {
+                *h += more;
+            }
             if length > 0.1 * norm(&removed) {
                 break;
             }
@@ -89,7 +96,9 @@ fn arnoldi(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) 
 /// The same with the tridiagonal matrix that the coefficients of conjugate gradients make.
 fn lanczos(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
     let [mut z, mut p] = it.system.vectors();
-    let (mut first_rho, mut last_rho, mut alpha) = (None, f64::INFINITY, 1.0);
+    let mut first_rho = None;
+    let mut last_rho = f64::INFINITY;
+    let mut alpha = 1.0;
     for k in 0..steps {
         it.precondition(&r, &mut z)?;
         let rho = it.dot(&r, &z);

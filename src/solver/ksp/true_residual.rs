@@ -58,7 +58,9 @@ pub(super) fn solve(
     }
     let allowed = allowed(it.settings.tolerances, size);
     let mut reason = method.solve(it, b, x)?;
-    let (mut passed, mut best, mut stalls) = (None, f64::INFINITY, 0);
+    let mut passed = None;
+    let mut best = f64::INFINITY;
+    let mut stalls = 0;
     loop {
         let residual = it.true_residual(given, x)?;
         it.outcome.true_residual = residual / size.max(f64::MIN_POSITIVE);

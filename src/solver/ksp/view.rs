@@ -116,7 +116,8 @@ impl Viewer {
             indexmap::IndexSet::<_>::from_iter(self.0.iter().map(|(_, target)| &target.path))
         {
             let targets = || self.0.iter().filter(|(_, target)| target.path == *path);
-            let (mut matrices, mut vector) = (Vec::new(), None);
+            let mut matrices = Vec::new();
+            let mut vector = None;
             for (subject, Target { format, .. }) in targets() {
                 if *subject == Subject::RightHandSide {
                     vector = Some((*format, gather_vector(&system.layout, b)));
@@ -141,8 +142,8 @@ impl Viewer {
                     _ => Ok(()),
                 }
             });
-            let fault = |error| Error::output(format_args!("write {}", path.display()), &error);
-            system.comm().sync_error(written.transpose().map_err(fault))?;
+            let to_error = |error| Error::output(format_args!("write {}", path.display()), &error);
+            system.comm().sync_error(written.transpose().map_err(to_error))?;
         }
         Ok(())
     }
@@ -172,10 +173,13 @@ fn gather_vector(layout: &Layout, x: &[f64]) -> Vec<f64> {
 fn gather_matrix(matrix: &Arc<Matrix>) -> Result<Csr> {
     let wanted = on_first(&matrix.pattern().rows);
     let layout = Layout::new(&Comm::solo(), wanted.len());
-    let whole = matrix.take_rows(&wanted, (&layout, &layout), Some);
+    let whole = matrix.take_rows(&wanted, &layout, &layout, Some);
     whole.refresh()?;
-    let (n, mut entries) = (whole.layout().owned(), Vec::new());
-    whole.for_each(|i, j, value| entries.push((i, (j as u32, value))));
+    let n = whole.layout().owned();
+    let mut entries = Vec::new();
+    whole.for_each(|i, j, value| {
+        entries.push((i, (j as u32, value)));
+    });
     let Jagged { starts, items } = Jagged::group(n, entries.iter().copied());
     let (indices, values) = items.into_iter().unzip();
     Ok(Csr { rows: n, columns: n, starts, indices, values })

@@ -56,7 +56,7 @@ impl MemoryPlan {
         self.add(|work| work.per_entry(if work.copies > 1.0 { MATRIX_BYTES } else { 0.0 }));
     }
 
-    /// States that the node's own figure includes its children.
+    /// States that the node's own estimate includes its children.
     pub fn covers_children(&mut self) {
         self.covers_children = true;
     }

@@ -121,7 +121,9 @@ impl<'a> Workload<'a> {
 fn dissect(extents: &[f64], density: f64, blocks: f64) -> (f64, f64) {
     // Along each axis: the length of a piece, and the pieces in a block.
     let mut axes: Vec<(f64, f64)> = extents.iter().map(|&length| (length, 1.0)).collect();
-    let (mut pieces, mut fill, mut front) = (1.0, 0.0, 0.0f64);
+    let mut pieces = 1.0;
+    let mut fill = 0.0;
+    let mut front = 0.0f64;
     loop {
         axes.sort_by(|a, b| b.0.total_cmp(&a.0));
         if axes[0].0 <= 1.0 {
@@ -131,7 +133,8 @@ fn dissect(extents: &[f64], density: f64, blocks: f64) -> (f64, f64) {
             let volume: f64 = axes.iter().map(|axis| axis.0).product();
             let section = |axis: &(f64, f64)| density * volume / axis.0;
             let faces = axes.iter().map(|axis| 2.0 * (1.0 - 1.0 / axis.1) * section(axis));
-            let (separator, border) = (section(&axes[0]), faces.sum::<f64>());
+            let separator = section(&axes[0]);
+            let border = faces.sum::<f64>();
             fill += pieces * separator * (separator + 2.0 * border);
             front = front.max((separator + border).powi(2));
             axes[0].1 *= 2.0;

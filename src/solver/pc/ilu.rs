@@ -35,7 +35,7 @@ enum Shift {
 }
 
 #[derive(Clone, Copy)]
-struct Pivoting {
+struct PivotControls {
     shift: Shift,
     amount: f64,
     zero: f64,
@@ -69,7 +69,7 @@ fn plan(options: &mut Planner, symmetric: bool) -> Plan {
         options.real("pc_factor_zeropivot", TINY, 0.0.., "A pivot below this counts as zero");
     let help = "Let fill reach the diagonal where the matrix stores none";
     let fills_diagonal = options.flag("pc_factor_diagonal_fill", help);
-    let pivoting = Pivoting { shift, amount: amount.unwrap_or(0.0), zero };
+    let pivoting = PivotControls { shift, amount: amount.unwrap_or(0.0), zero };
     if options.info().ranks > 1 {
         let name = options.name("pc_type");
         options.add(Diagnostic::note(format!(
@@ -92,7 +92,7 @@ struct Ilu {
     /// What is factored: the source, or its upper triangle mirrored.
     matrix: Arc<Matrix>,
     factors: Box<dyn IncompleteLu>,
-    pivoting: Pivoting,
+    pivoting: PivotControls,
     fills_diagonal: bool,
     /// The row whose pivot vanishes if the matrix has a null space and nothing is dropped.
     dependent: Option<usize>,
@@ -100,7 +100,7 @@ struct Ilu {
 
 impl Ilu {
     fn attempt(&mut self, added: f64) -> Result<(), Pivot> {
-        let (Pivoting { shift, amount, zero }, dependent) = (self.pivoting, self.dependent);
+        let (PivotControls { shift, amount, zero }, dependent) = (self.pivoting, self.dependent);
         let positive = shift == Shift::PositiveDefinite;
         let sound = Soundness { absolute: zero, relative: zero.max(SINGULAR), positive };
         self.factors.factor(&self.matrix, added, sound, &mut |Pivot { row, value, row_size }| {
@@ -120,7 +120,7 @@ impl Ilu {
 
     fn factor(&mut self) -> Result<(), Pivot> {
         let Err(first) = self.attempt(0.0) else { return Ok(()) };
-        let Pivoting { shift, amount, .. } = self.pivoting;
+        let PivotControls { shift, amount, .. } = self.pivoting;
         let mended = match shift {
             Shift::None | Shift::InBlocks => false,
             Shift::Nonzero => (0..64).any(|k| self.attempt(amount * 2f64.powi(k)).is_ok()),
@@ -134,7 +134,8 @@ impl Ilu {
     fn bisect(&mut self) -> bool {
         let sizes = self.source.fold_rows(|sum, a| sum + a.abs());
         let deficits = sizes.iter().zip(self.source.diagonal()).map(|(size, d)| size - d.abs() - d);
-        let (mut low, mut high) = (0.0, 1.1 * deficits.fold(self.pivoting.zero, f64::max));
+        let mut low = 0.0;
+        let mut high = 1.1 * deficits.fold(self.pivoting.zero, f64::max);
         let is_cholesky = !Arc::ptr_eq(&self.source, &self.matrix);
         for _ in 0..BISECTIONS {
             let middle = (low + high) / 2.0;
@@ -159,7 +160,7 @@ impl Inverse for Ilu {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
         let done = match self.missing_diagonal().filter(|_| !self.fills_diagonal) {
-            Some(row) => Err(self.matrix.fault_in_row(
+            Some(row) => Err(self.matrix.error_in_row(
                 "missing diagonal entry, a zero pivot,",
                 row,
                 "an incomplete factorisation needs it stored, or `-pc_factor_diagonal_fill`; \
@@ -168,9 +169,9 @@ impl Inverse for Ilu {
             None => self.factor().map_err(|Pivot { row, value, .. }| {
                 let what =
                     if value.is_finite() { "zero pivot" } else { "a pivot that is not finite" };
-                let remark = "an incomplete factorisation exchanges no rows; \
+                let diagnostic = "an incomplete factorisation exchanges no rows; \
                               try lu, or `-pc_factor_shift_type nonzero`";
-                self.matrix.fault_in_row(what, row, remark)
+                self.matrix.error_in_row(what, row, diagnostic)
             }),
         };
         self.matrix.pattern().rows.comm().sync_error(done)

@@ -25,7 +25,8 @@ pub(crate) const CHOLESKY: NodeType<Plan> = NodeType::new(
 fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
     options.memory.add(memory);
-    let (drops_null_pivots, context) = (read_null_pivots(options), options.context());
+    let drops_null_pivots = read_null_pivots(options);
+    let context = options.context();
     let serial = Builder::new(move |system| Lu::new(system, drops_null_pivots, context.clone()));
     Builder::boxed(move |system| match system.comm().size() {
         1 => serial.bind(system),
@@ -97,7 +98,7 @@ impl Inverse for Lu {
         match self.factors.factor(&self.matrix.values(), controls) {
             Ok(()) => Ok(()),
             Err(Breakdown::Stopped) => self.context.check_here(),
-            Err(Breakdown::Singular { row }) => Err(self.matrix.fault_in_row(
+            Err(Breakdown::Singular { row }) => Err(self.matrix.error_in_row(
                 "zero pivot",
                 row,
                 "the matrix is singular; if the system is consistent, \
@@ -108,9 +109,13 @@ impl Inverse for Lu {
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         vector::copy(b, x);
-        self.null_space.iter().for_each(|null_space| null_space.make_consistent(x));
+        for null_space in self.null_space.iter() {
+            null_space.make_consistent(x);
+        }
         self.factors.solve(x);
-        self.null_space.iter().for_each(|null_space| null_space.remove(x));
+        for null_space in self.null_space.iter() {
+            null_space.remove(x);
+        }
         Ok(())
     }
 }

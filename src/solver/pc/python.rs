@@ -85,7 +85,9 @@ fn plan(options: &mut Planner) -> Plan {
     if options.describing() {
         let mut classes: Vec<&Class> = supported().collect();
         classes.dedup_by_key(|class| class.prefix);
-        classes.into_iter().for_each(|class| drop(class.plan(options)));
+        for class in classes {
+            drop(class.plan(options));
+        }
     } else if let Some(class) = class {
         return class.plan(options);
     } else if options.origin("pc_python_type").is_none() {
@@ -104,7 +106,9 @@ impl Class {
         };
         match self.stand_in {
             Node(name, defaults) => {
-                defaults.iter().for_each(|(key, value)| options.replace_default(key, value));
+                for (key, value) in defaults.iter() {
+                    options.replace_default(key, value);
+                }
                 options.pc_in_place(name).unwrap_or_else(|| self.refuse(options, "mass"))
             }
             Child(defaults) => child(options, Prefix::new(self.prefix), defaults),
@@ -127,7 +131,8 @@ impl Class {
         let fields: Vec<String> =
             options.excluded_fields(self.prefix).iter().map(usize::to_string).collect();
         let kept = options.when(!fields.is_empty(), "some field is excluded", |options| {
-            let (key, help) = (format!("{}include_type", self.prefix), "What is kept of those");
+            let key = format!("{}include_type", self.prefix);
+            let help = "What is kept of those";
             options.choice(&key, &[("star", "star"), ("entity", "entity")], help)
         });
         match kept {

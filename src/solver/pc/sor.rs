@@ -17,7 +17,7 @@ pub(crate) const NODE: NodeType<Plan> = NodeType::new("sor", "Successive over-re
 const SYMMETRIC: &[Sweep] = &[Sweep::Forward, Sweep::Backward];
 
 #[derive(Clone, Copy)]
-struct Settings {
+struct SorSettings {
     omega: f64,
     shift: f64,
     sweeps: &'static [Sweep],
@@ -29,7 +29,7 @@ fn plan(options: &mut Planner) -> Plan {
     options.memory.add(|work| work.reading_matrix(10.0));
     options.needs_matrix();
     let open = (std::ops::Bound::Excluded(0.0), std::ops::Bound::Excluded(2.0));
-    let settings = Settings {
+    let settings = SorSettings {
         omega: options.real("pc_sor_omega", 1.0, open, "The relaxation factor"),
         shift: options.real("pc_sor_diagonal_shift", 0.0, .., "Added to each divisor"),
         sweeps: read_sweeps(options),
@@ -39,7 +39,8 @@ fn plan(options: &mut Planner) -> Plan {
     let by_block = options.flag("pc_sor_point_block", "Relax the unknowns of each block together");
     let context = options.context();
     Builder::new(move |system| {
-        let (mut matrix, mut inverse_blocks) = (system.stored()?, None);
+        let mut matrix = system.stored()?;
+        let mut inverse_blocks = None;
         if by_block {
             let blocks = system.matrix()?;
             matrix = Matrix::product(inverse_blocks.insert(blocks.inverse_blocks()), &blocks);
@@ -76,7 +77,7 @@ fn read_sweeps(options: &mut Planner) -> &'static [Sweep] {
 }
 
 struct Sor {
-    settings: Settings,
+    settings: SorSettings,
     /// A, or D^-1 A.
     matrix: Arc<Matrix>,
     inverse_blocks: Option<Arc<Matrix>>,
@@ -90,14 +91,16 @@ struct Sor {
 
 impl Inverse for Sor {
     fn update(&mut self) -> Result<()> {
-        let (matrix, Settings { omega, shift, .. }) = (&self.matrix, self.settings);
+        let (matrix, SorSettings { omega, shift, .. }) = (&self.matrix, self.settings);
         matrix.refresh()?;
         self.scales = matrix.diagonal();
-        self.scales.iter_mut().for_each(|d| *d = omega / (*d + shift));
+        for d in self.scales.iter_mut() {
+            *d = omega / (*d + shift);
+        }
         let zero = self.scales.iter().position(|scale| !scale.is_finite());
-        let fault =
-            |row| Err(matrix.fault_in_row("zero pivot", row, "sor divides by the diagonal"));
-        matrix.pattern().rows.comm().sync_error(zero.map_or(Ok(()), fault))?;
+        let error =
+            |row| Err(matrix.error_in_row("zero pivot", row, "sor divides by the diagonal"));
+        matrix.pattern().rows.comm().sync_error(zero.map_or(Ok(()), error))?;
         self.relaxation.load(matrix, &self.scales);
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! Planning: from options and an outline to a tree of builders that need no matrix.
+//! Planning: from options and a [`SystemInfo`] to a tree of builders that need no matrix.
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
@@ -47,7 +47,7 @@ impl Setup {
     }
 }
 
-/// What a node's plan function is given: its options, through [`Scope`], the outline of its
+/// What a node's plan function is given: its options, through [`Scope`], the description of its
 /// system, and the means to plan children.
 pub struct Planner {
     scope: Scope,
@@ -75,16 +75,17 @@ impl DerefMut for Planner {
 
 impl Planner {
     /// Runs `plan` on its own share of `options`, and leaves the rest unchecked. Gives what it
-    /// made, and the faults that it met.
+    /// made, and the errors that it met.
     pub(crate) fn alone<T>(
+        registry: Registry,
         options: &Options,
         ranks: usize,
         plan: impl FnOnce(&mut Self) -> T,
     ) -> (T, Vec<Diagnostic>) {
-        let setup = Setup::new(Arc::new(Registry::empty()), Arc::default());
+        let setup = Setup::new(Arc::new(registry), Arc::default());
         let read = |scope| plan(&mut setup.planner(scope, SystemInfo::bare(1, ranks)));
         let (planned, reading) = Scope::read(options, options.sources(), "case", read);
-        (planned, reading.faults)
+        (planned, reading.errors)
     }
 
     /// The system that this node will be bound to.
@@ -177,10 +178,11 @@ impl Planner {
     ) -> Option<(T, Arc<NodeLog>)> {
         let types = self.registered::<NodeType<T>>();
         let names: Vec<_> = types.iter().zip(0..).map(|(node, index)| (node.name, index)).collect();
-        let (node, role) = (self.node(), self.tree(|tree| tree.0[self.node()].role));
+        let node = self.node();
+        let role = self.tree(|tree| tree.0[self.node()].role);
         let key = format!("{role}_type");
         let chosen: &NodeType<T> = &types[self.get(&key, Kind::choice(&names), default, help)];
-        // The default that stands in for a misspelt type would only add faults of its own.
+        // The default that stands in for a misspelt type would only add errors of its own.
         let misspelt = self.origin(&key).is_some()
             && self.tree(|tree| tree.0[node].options[&key].from.is_none());
         queries::declare_view(self, role);

@@ -25,7 +25,8 @@ pub(crate) fn answers(tree: &Tree, left: &[String], schema: impl Fn() -> Schema)
     let asks = |branch: &Branch, key: &str| {
         branch.options.get(key).is_some_and(|setting| value::boolean(&setting.value) == Ok(true))
     };
-    let (root, mut texts) = (&tree.0[0], Vec::new());
+    let root = &tree.0[0];
+    let mut texts = Vec::new();
     if asks(root, "help") {
         let mut schema = schema();
         schema.sections.retain(|section| {

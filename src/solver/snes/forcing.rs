@@ -46,7 +46,8 @@ impl Forcing {
             let most = options.real("snes_ksp_ew_rtolmax", first.max(0.9), 0.0..1.0, help);
             let help = "The factor of versions 2 and 3";
             let gamma = options.real("snes_ksp_ew_gamma", 1.0, 0.0..=1.0, help);
-            let (powers, help) = ((Excluded(1.0), Included(2.0)), "The power of versions 2 and 3");
+            let powers = (Excluded(1.0), Included(2.0));
+            let help = "The power of versions 2 and 3";
             let alpha = options.real("snes_ksp_ew_alpha", GOLDEN_RATIO, powers, help);
             let help = "The power in the safeguard of version 1";
             let alpha2 = options.positive("snes_ksp_ew_alpha2", GOLDEN_RATIO, help);

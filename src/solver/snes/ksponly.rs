@@ -1,7 +1,7 @@
 //! One whole Newton step, which solves a linear problem: x <- x - J^-1 F(x).
 
 use super::equations::Equations;
-use super::linear::{Linear, LinearPlan};
+use super::linear::{Linear, NewtonStepPlan};
 use super::progress::Progress;
 use super::settings::KSPONLY;
 use super::solver::{Nonlinear, SnesMethod};
@@ -13,7 +13,7 @@ pub(crate) const NODE: NodeType<Nonlinear> =
     NodeType::new(KSPONLY, "One whole Newton step, with no test of the residual", plan);
 
 fn plan(options: &mut Planner) -> Nonlinear {
-    let linear = LinearPlan::read(options);
+    let linear = NewtonStepPlan::read(options);
     Builder::boxed(move |system| {
         let [f, y] = [(); 2].map(|()| system.layout.zeros());
         let mut linear = linear.bind(system)?;
@@ -41,7 +41,8 @@ impl SnesMethod for OneStep {
             if let Some(reason) = progress.test(vector::norm(&progress.comm, f), false)? {
                 return Ok(reason);
             }
-            linear.renew(equations, x, progress.clock())?;
+            let (step, earlier) = progress.clock();
+            linear.renew(equations, x, step, earlier)?;
             progress.solve_linear(&mut linear.ksp, f, y)?;
             vector::axpy(-1.0, y, x);
         }

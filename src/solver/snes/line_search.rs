@@ -29,8 +29,10 @@ impl<'a> Line<'a> {
     pub fn new(
         system: &'a System,
         evaluate: &'a Evaluate<'a>,
-        (x, y): (&'a [f64], &'a [f64]),
-        (point, f): (&'a mut [f64], &'a mut [f64]),
+        x: &'a [f64],
+        y: &'a [f64],
+        point: &'a mut [f64],
+        f: &'a mut [f64],
         start: f64,
     ) -> Self {
         Self { system, evaluate, x, y, point, f, start, last: None }
@@ -57,7 +59,7 @@ impl<'a> Line<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Rule {
+enum LineSearchType {
     Backtrack,
     Basic,
     Secant,
@@ -65,7 +67,7 @@ enum Rule {
 
 #[derive(Clone, Copy)]
 pub(super) struct LineSearch {
-    rule: Rule,
+    rule: LineSearchType,
     damping: f64,
     /// The most refinements of the step length.
     max_it: usize,
@@ -82,38 +84,44 @@ pub(super) struct LineSearch {
 impl LineSearch {
     pub fn read(options: &mut Planner) -> Self {
         let rules = [
-            ("bt", Rule::Backtrack),
-            ("basic", Rule::Basic),
-            ("l2", Rule::Secant),
-            ("none", Rule::Basic),
-            ("secant", Rule::Secant),
+            ("bt", LineSearchType::Backtrack),
+            ("basic", LineSearchType::Basic),
+            ("l2", LineSearchType::Secant),
+            ("none", LineSearchType::Basic),
+            ("secant", LineSearchType::Secant),
         ];
         let help = "Cubic backtracking, the whole step (also `none`), or a secant search on |F|^2 (also `secant`)";
         let rule = options.choice("snes_linesearch_type", &rules, help);
         let damping =
             options.positive("snes_linesearch_damping", 1.0, "The first step length tried");
-        let limits = options.when(rule != Rule::Basic, "the line search is bt or l2", |options| {
-            let usual = if rule == Rule::Secant { 1 } else { 40 };
-            let max_it = options.count(
-                "snes_linesearch_max_it",
-                usual,
-                0..,
-                "The most refinements of the length; 1 for l2",
-            );
-            let shortest =
-                options.positive("snes_linesearch_minlambda", 1e-12, "The shortest step length");
-            (max_it, shortest)
-        });
-        let longest = options.when(rule == Rule::Secant, "the line search is l2", |options| {
-            let key = "snes_linesearch_maxlambda|snes_linesearch_maxstep";
-            options.positive(key, damping.max(1.0), "The longest step length")
-        });
-        let model = options.when(rule == Rule::Backtrack, "the line search is bt", |options| {
-            let help = "The share of the predicted decrease to ask for";
-            let alpha = options.real("snes_linesearch_alpha", 1e-4, 0.0..1.0, help);
-            let help = "Halve the step, or shorten it by a quadratic or a cubic model";
-            (alpha, options.count("snes_linesearch_order", 3, 1..=3, help))
-        });
+        let limits =
+            options.when(rule != LineSearchType::Basic, "the line search is bt or l2", |options| {
+                let usual = if rule == LineSearchType::Secant { 1 } else { 40 };
+                let max_it = options.count(
+                    "snes_linesearch_max_it",
+                    usual,
+                    0..,
+                    "The most refinements of the length; 1 for l2",
+                );
+                let shortest = options.positive(
+                    "snes_linesearch_minlambda",
+                    1e-12,
+                    "The shortest step length",
+                );
+                (max_it, shortest)
+            });
+        let longest =
+            options.when(rule == LineSearchType::Secant, "the line search is l2", |options| {
+                let key = "snes_linesearch_maxlambda|snes_linesearch_maxstep";
+                options.positive(key, damping.max(1.0), "The longest step length")
+            });
+        let model =
+            options.when(rule == LineSearchType::Backtrack, "the line search is bt", |options| {
+                let help = "The share of the predicted decrease to ask for";
+                let alpha = options.real("snes_linesearch_alpha", 1e-4, 0.0..1.0, help);
+                let help = "Halve the step, or shorten it by a quadratic or a cubic model";
+                (alpha, options.count("snes_linesearch_order", 3, 1..=3, help))
+            });
         let monitor = options.flag("snes_linesearch_monitor", "Print the length of each step");
         let (max_it, shortest) = limits.unwrap_or_default();
         let longest = longest.unwrap_or(damping);
@@ -133,17 +141,19 @@ impl LineSearch {
     /// The length to take, or nothing if none will do.
     pub fn step_length(&self, line: &mut Line) -> Result<Option<f64>> {
         match self.rule {
-            Rule::Basic => Ok(Some(self.damping)),
-            Rule::Backtrack => self.backtrack(line),
-            Rule::Secant => self.secant(line),
+            LineSearchType::Basic => Ok(Some(self.damping)),
+            LineSearchType::Backtrack => self.backtrack(line),
+            LineSearchType::Secant => self.secant(line),
         }
     }
 
     /// Shortens the step to the minimum of a quadratic, then cubic, model of |F|^2 / 2. As in
     /// PETSc, it fails only at the shortest length: when its tries run out, it takes the last.
     fn backtrack(&self, line: &mut Line) -> Result<Option<f64>> {
-        let (slope, start) = (line.slope()?, 0.5 * line.start.powi(2));
-        let (mut lambda, mut previous) = (self.damping, None);
+        let slope = line.slope()?;
+        let start = 0.5 * line.start.powi(2);
+        let mut lambda = self.damping;
+        let mut previous = None;
         // The quadratic model and the steps back from a residual that is not finite are not counted.
         let mut tries = self.max_it.saturating_add(usize::from(self.order > 1));
         loop {
@@ -176,7 +186,9 @@ impl LineSearch {
 
     /// Moves towards the minimum of the parabola through three values of |F|^2.
     fn secant(&self, line: &mut Line) -> Result<Option<f64>> {
-        let (mut old, mut old_value, mut lambda) = (0.0, line.start.powi(2), self.damping);
+        let mut old = 0.0;
+        let mut old_value = line.start.powi(2);
+        let mut lambda = self.damping;
         for _ in 0..self.max_it {
             let (middle, value) = loop {
                 let middle = line.norm_at(0.5 * (old + lambda))?.powi(2);

@@ -25,7 +25,8 @@ impl Lag {
             period @ 1.. => Ok(Some(period as usize)),
             _ => Err(format!("`{text}` is out of range: it must be -2, -1, or at least 1")),
         };
-        let (key, kind) = (format!("snes_lag_{noun}"), Kind::new("whole number", period));
+        let key = format!("snes_lag_{noun}");
+        let kind = Kind::new("integer", period);
         let help =
             format!("Renew the {noun} at one step in this many; with -1 or -2, build it once");
         let period = options.get(&key, kind, "1", &help);
@@ -41,7 +42,7 @@ impl Lag {
 }
 
 #[derive(Clone)]
-pub(super) struct LinearPlan {
+pub(super) struct NewtonStepPlan {
     jacobian: Lag,
     preconditioner: Lag,
     log: Arc<NodeLog>,
@@ -50,11 +51,12 @@ pub(super) struct LinearPlan {
     pub has_tolerance: bool,
 }
 
-impl LinearPlan {
+impl NewtonStepPlan {
     pub fn read(options: &mut Planner) -> Self {
         let [jacobian, preconditioner] =
             ["jacobian", "preconditioner"].map(|noun| Lag::read(options, noun));
-        let (log, child) = (options.activity("jacobian"), options.tree(|tree| tree.0.len()));
+        let log = options.activity("jacobian");
+        let child = options.tree(|tree| tree.0.len());
         let info = options.info().clone();
         let ksp = options.ksp(Prefix::new(""), info, "Solves with the Jacobian");
         let has_tolerance = options
@@ -69,7 +71,7 @@ impl LinearPlan {
 }
 
 pub(super) struct Linear {
-    plan: LinearPlan,
+    plan: NewtonStepPlan,
     pub ksp: Box<Ksp>,
     is_built: bool,
 }
@@ -81,13 +83,15 @@ impl Linear {
         &mut self,
         equations: &dyn Equations,
         x: &[f64],
-        (step, earlier): (usize, usize),
+        step: usize,
+        earlier: usize,
     ) -> Result<()> {
-        let LinearPlan { jacobian, preconditioner, log, .. } = &self.plan;
+        let NewtonStepPlan { jacobian, preconditioner, log, .. } = &self.plan;
         if self.is_built && !jacobian.is_due(step, earlier) {
             return Ok(());
         }
-        let (system, was_built) = (self.ksp.system(), std::mem::take(&mut self.is_built));
+        let system = self.ksp.system();
+        let was_built = std::mem::take(&mut self.is_built);
         log.run(Work::Apply, system.comm(), || {
             equations.linearise(x)?;
             system.operator.refresh()

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::equations::Equations;
 use super::forcing::{Before, Forcing};
 use super::line_search::{Line, LineSearch};
-use super::linear::{Linear, LinearPlan};
+use super::linear::{Linear, NewtonStepPlan};
 use super::progress::Progress;
 use super::solver::{Nonlinear, SnesMethod};
 use crate::error::{Reason, Result};
@@ -19,7 +19,8 @@ const NO_PICARD: &str = "these equations have only their Jacobian";
 
 pub(crate) const NODE: NodeType<Nonlinear> =
     NodeType::new("newtonls", "Newton's method with a line search", |options| {
-        let (key, help) = ("snes_picard_steps", "Begin each solve with this many Picard steps");
+        let key = "snes_picard_steps";
+        let help = "Begin each solve with this many Picard steps";
         let steps = options.count(key, 0, 0.., help);
         if steps > 0 && options.info().picard.is_none() {
             options.refuse(key, NO_PICARD);
@@ -39,7 +40,7 @@ pub(crate) const PICARD: NodeType<Nonlinear> =
 fn plan(options: &mut Planner, picard_steps: Option<usize>) -> Nonlinear {
     let search = LineSearch::read(options);
     let residuals = options.activity("residual");
-    let linear = LinearPlan::read(options);
+    let linear = NewtonStepPlan::read(options);
     let info = options.info().clone();
     let forcing =
         options.when(linear.has_tolerance, "the linear solver has a tolerance", Forcing::read);
@@ -82,19 +83,25 @@ impl SnesMethod for Newton {
             Ok(vector::norm(comm, f))
         };
 
-        let (mut norm, mut negligible, mut before) = (evaluate(x, f)?, false, None);
+        let mut norm = evaluate(x, f)?;
+        let mut negligible = false;
+        let mut before = None;
         loop {
             if let Some(reason) = progress.test(norm, negligible)? {
                 return Ok(reason);
             }
             let phase = phases.partition_point(|phase| phase.0 <= progress.clock().0) - 1;
             let linear = &mut phases[phase].1;
-            linear.renew(equations, x, progress.clock())?;
+            let (step, earlier) = progress.clock();
+            linear.renew(equations, x, step, earlier)?;
             let tolerance = forcing.map(|rule| rule.tolerance(before, norm, progress.goal()));
-            tolerance.into_iter().for_each(|tolerance| linear.ksp.set_tolerance(tolerance));
+            if let Some(tolerance) = tolerance {
+                linear.ksp.set_tolerance(tolerance);
+            }
             let passed = progress.solve_linear(&mut linear.ksp, f, y)?;
 
-            let (system, mut linear_residual) = (linear.ksp.system(), 0.0);
+            let system = linear.ksp.system();
+            let mut linear_residual = 0.0;
             if forcing.is_some_and(|rule| rule.reads_linear_residual()) {
                 system.operator.residual(f, y, trial)?;
                 linear_residual = vector::norm(comm, trial);
@@ -108,7 +115,7 @@ impl SnesMethod for Newton {
                 system.operator.residual(f, y, trial)?;
                 negligible = vector::norm(comm, trial) < 0.5 * norm;
             }
-            let mut line = Line::new(system, &evaluate, (x, y), (trial, f), norm);
+            let mut line = Line::new(system, &evaluate, x, y, trial, f, norm);
             // At the floor that rounding sets, no step length need reduce the residual.
             let length = if negligible { Some(1.0) } else { search.step_length(&mut line)? };
             let length = length.ok_or_else(|| progress.failure(Reason::DivergedLineSearch))?;

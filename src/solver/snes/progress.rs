@@ -84,8 +84,9 @@ impl Progress {
 
     pub(crate) fn failure(&self, reason: Reason) -> Error {
         let residuals = &self.history.residuals;
-        let (step, first, last) =
-            (residuals.len() - 1, residuals[0], residuals[residuals.len() - 1]);
+        let step = residuals.len() - 1;
+        let first = residuals[0];
+        let last = residuals[residuals.len() - 1];
         Error::failed(
             reason,
             format!(

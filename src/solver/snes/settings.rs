@@ -32,10 +32,8 @@ impl SnesSettings {
         let stopping =
             options.when(iterates, "the method iterates, which ksponly does not", |options| {
                 let max_it = options.count("snes_max_it", 50, 0.., "The most steps");
-                let (tests, help) = (
-                    [("default", true), ("skip", false)],
-                    "With `skip`, take exactly the most steps",
-                );
+                let tests = [("default", true), ("skip", false)];
+                let help = "With `skip`, take exactly the most steps";
                 let tested = options.choice("snes_convergence_test", &tests, help);
                 (
                     max_it,

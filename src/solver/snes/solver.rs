@@ -36,7 +36,9 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Builder<Snes>> {
     let (build, log) = typed?;
     Some(Builder::boxed(move |system| {
         let method = log.run(Work::Analyse, system.comm(), || build.bind(system))?;
-        let (log, comm, history) = (log.clone(), system.comm().clone(), History::default());
+        let log = log.clone();
+        let comm = system.comm().clone();
+        let history = History::default();
         Ok(Box::new(Snes {
             method,
             progress: Progress {
@@ -64,9 +66,10 @@ impl Snes {
         failure.path == self.progress.log.path
     }
 
-    /// Solves from the guess in `x`. A failure names the deepest node at fault.
+    /// Solves from the guess in `x`. A failure names the deepest node that failed.
     pub fn solve(&mut self, equations: &dyn Equations, x: &mut [f64]) -> Result<(Reason, History)> {
-        let (log, comm) = (self.progress.log.clone(), self.progress.comm.clone());
+        let log = self.progress.log.clone();
+        let comm = self.progress.comm.clone();
         self.progress.largest_reference = equations.largest_reference();
         let result =
             log.run(Work::Apply, &comm, || self.method.solve(equations, x, &mut self.progress));

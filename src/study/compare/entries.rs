@@ -9,7 +9,7 @@ use crate::study::preflight::refuse_shared_streams;
 use crate::study::settings::Compare;
 use crate::study::vary::{self, Values};
 
-pub(crate) struct Entry {
+pub(crate) struct Contender {
     /// As it was given, if one was.
     pub spec: Option<String>,
     pub vary: Values,
@@ -19,7 +19,7 @@ pub(crate) struct Entry {
     repeats: usize,
 }
 
-impl Entry {
+impl Contender {
     /// For instance `al-2d flow_gamma=100`.
     pub fn name(&self, default_spec: &str) -> String {
         let values: String =
@@ -29,21 +29,22 @@ impl Entry {
     }
 }
 
-pub(crate) fn list(settings: &Compare, overrides: &[String]) -> Result<Vec<Entry>> {
+pub(crate) fn list(settings: &Compare, overrides: &[String]) -> Result<Vec<Contender>> {
     let given = &settings.problem.specs.specs;
     let specs = if given.is_empty() { vec![None] } else { given.iter().map(Some).collect() };
     let combinations = vary::from_flags(&settings.vary, &settings.problem, overrides)?;
     vary::limit(specs.len() * combinations.len())?;
 
-    let mut entries: Vec<Entry> = Vec::new();
+    let mut entries: Vec<Contender> = Vec::new();
     for spec in specs {
         for vary in &combinations {
             let mut problem = settings.problem.clone();
             problem.specs.specs = spec.map_or(Ok(Vec::new()), |spec| layers(spec))?;
             let overrides = [overrides, &vary::words(vary)].concat();
-            let (spec, vary) = (spec.cloned(), vary.clone());
+            let spec = spec.cloned();
+            let vary = vary.clone();
             let repeats = entries.iter().filter(|old| old.spec == spec && old.vary == vary).count();
-            entries.push(Entry { spec, vary, problem, overrides, repeats });
+            entries.push(Contender { spec, vary, problem, overrides, repeats });
         }
     }
     let problems = entries.iter().map(|entry| &entry.problem);
@@ -53,7 +54,8 @@ pub(crate) fn list(settings: &Compare, overrides: &[String]) -> Result<Vec<Entry
 
 /// The specs in `A+B`. A file may have a `+` in its path.
 fn layers(spec: &str) -> Result<Vec<String>> {
-    let (mut layers, mut rest) = (Vec::new(), Some(spec));
+    let mut layers = Vec::new();
+    let mut rest = Some(spec);
     while let Some(text) = rest {
         let ends = || text.match_indices('+').map(|(end, _)| end).chain([text.len()]);
         let file = ends().rfind(|&end| Path::new(&text[..end]).is_file());

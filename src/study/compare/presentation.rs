@@ -9,11 +9,12 @@ use crate::study::document::chart::{Axis, Chart, Series};
 use crate::study::document::page::Page;
 use crate::study::document::table::Table;
 
-const FIGURES: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
+const RESULTS: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
 
 impl Comparison {
     pub(crate) fn text(&self) -> String {
-        let (steps, summary) = (self.by_reynolds().text(), self.summary().text());
+        let steps = self.by_reynolds().text();
+        let summary = self.summary().text();
         format!("{steps}\n{summary}\n{}", self.legend())
     }
 
@@ -32,13 +33,14 @@ impl Comparison {
     /// A row for each run.
     fn summary(&self) -> Table {
         let table = Table::default().words(["", "run"]).numbers(["unknowns", "to Re"]);
-        let mut table = table.numbers(FIGURES).words(["result"]);
+        let mut table = table.numbers(RESULTS).words(["result"]);
         for run in &self.runs {
-            let (report, steps) = (&run.report, &run.report.details.steps);
+            let report = &run.report;
+            let steps = &run.report.details.steps;
             let reached = steps.last().map_or("-".into(), |step| reynolds(step.re));
             let mut cells =
                 vec![star(run.winner), run.name.clone(), report.dofs.to_string(), reached];
-            cells.extend(figures(steps, report.seconds, report.peak_memory_bytes));
+            cells.extend(results(steps, report.seconds, report.peak_memory_bytes));
             cells.push(run.ending());
             table.push(cells, run.winner);
         }
@@ -47,7 +49,7 @@ impl Comparison {
 
     /// A row for each run at each Reynolds number that it reached.
     fn by_reynolds(&self) -> Table {
-        let mut table = Table::default().numbers(["Re"]).words(["", "run"]).numbers(FIGURES);
+        let mut table = Table::default().numbers(["Re"]).words(["", "run"]).numbers(RESULTS);
         let contests = self.contests();
         for stage in self.stages() {
             let winners =
@@ -56,7 +58,7 @@ impl Comparison {
                 let wins = self.runs.len() > 1 && winners.contains(&run);
                 let re = if position == 0 { reynolds(step.re) } else { String::new() };
                 let mut cells = vec![re, star(wins), self.runs[run].name.clone()];
-                cells.extend(figures(
+                cells.extend(results(
                     std::slice::from_ref(step),
                     step.seconds,
                     step.peak_memory_bytes,
@@ -105,7 +107,9 @@ impl Comparison {
 
     pub(crate) fn page(&self) -> String {
         let mut page = Page::new(&format!("Solvers compared on {}", self.case));
-        self.warnings.iter().for_each(|warning| page.warning(warning));
+        for warning in self.warnings.iter() {
+            page.warning(warning);
+        }
         page.table(&self.summary());
         page.paragraph(&self.legend());
         page.charts(&self.charts());
@@ -128,13 +132,17 @@ impl Comparison {
             });
             Chart { title: title.into(), x, y, series: series.collect(), reference: "" }
         };
-        let against_re = |title, label, figure: fn(&StepReport) -> f64| {
+        let against_re = |title, label, measure: fn(&StepReport) -> f64| {
             chart(title, Axis::log("Reynolds number"), Axis::log(label), &|_, run| {
-                run.report.details.steps.iter().map(|step| [step.re, figure(step)]).collect()
+                run.report.details.steps.iter().map(|step| [step.re, measure(step)]).collect()
             })
         };
         let mut charts = vec![
-            against_re("Iterations", "Krylov steps per Newton step", StepReport::average_krylov),
+            against_re(
+                "Iterations",
+                "Krylov iterations per Newton step",
+                StepReport::average_krylov,
+            ),
             against_re("Time", "seconds for the step", |step| step.seconds),
         ];
 
@@ -152,7 +160,7 @@ impl Comparison {
                 })
             };
             charts.push(history("Newton steps", <[usize]>::len));
-            charts.push(history("Krylov steps", |counts| counts.iter().sum()));
+            charts.push(history("Krylov iterations", |counts| counts.iter().sum()));
         }
         charts
     }
@@ -162,8 +170,8 @@ fn star(wins: bool) -> String {
     if wins { "*" } else { "" }.into()
 }
 
-/// The cells under [`FIGURES`].
-fn figures(steps: &[StepReport], seconds: f64, bytes: Option<u64>) -> [String; 5] {
+/// The cells under [`RESULTS`].
+fn results(steps: &[StepReport], seconds: f64, bytes: Option<u64>) -> [String; 5] {
     let newton: usize = steps.iter().map(|step| step.krylov.len()).sum();
     let krylov: usize = steps.iter().map(StepReport::total_krylov).sum();
     [

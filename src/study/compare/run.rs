@@ -16,7 +16,7 @@ use crate::flow::run::trial::{self, Trial};
 use crate::input::Diagnostic;
 use crate::parallel::Comm;
 use crate::study::document::text::one_line;
-use crate::study::preflight::Remarks;
+use crate::study::preflight::Preflight;
 use crate::study::settings::Compare;
 use crate::study::vary::Values;
 
@@ -40,7 +40,7 @@ pub(crate) struct Run {
     pub(crate) winner: bool,
     #[serde(flatten)]
     pub(crate) report: Report<Steps>,
-    /// A fault in the input that came to light only in the solve.
+    /// An error in the input that came to light only in the solve.
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<String>,
     #[serde(skip)]
@@ -61,8 +61,9 @@ pub(crate) fn run(
     comm: &Comm,
     observer: &dyn Observer,
 ) -> Result<()> {
-    let (context, mut remarks, mut trials) =
-        (observer.context(None), Remarks::default(), Vec::new());
+    let context = observer.context(None);
+    let mut diagnostics = Preflight::default();
+    let mut trials = Vec::new();
     for entry in comm.sync_error(entries::list(settings, overrides))? {
         let trial = Trial::new(&entry.problem, &entry.overrides, comm, &context);
         if let Ok(trial) = &trial {
@@ -70,11 +71,12 @@ pub(crate) fn run(
                 entry.problem.check_files(&trial.planned, settings.run.report.as_deref()),
             )?;
         }
-        trials.extend(remarks.pass(&entry.name("default"), trial).map(|trial| (entry, trial)));
+        trials.extend(diagnostics.pass(&entry.name("default"), trial).map(|trial| (entry, trial)));
     }
-    remarks.finish(observer)?;
+    diagnostics.finish(observer)?;
 
-    let (folder, report_path) = (settings.output.path(), settings.run.report.as_deref());
+    let folder = settings.output.path();
+    let report_path = settings.run.report.as_deref();
     let mut _lock = None;
     on_first_rank(comm, folder, |folder| {
         _lock = output::lock_folder(folder)?;
@@ -86,10 +88,13 @@ pub(crate) fn run(
 
     let case = settings.problem.case.clone();
     let mut comparison = Comparison { case, runs: Vec::new(), warnings: Vec::new() };
-    let (total, mut results, mut stop) = (trials.len(), Vec::new(), Ok(()));
+    let total = trials.len();
+    let mut results = Vec::new();
+    let mut stop = Ok(());
     for (index, (entry, trial)) in trials.into_iter().enumerate() {
         let default = trial.planned.plan.case.default_spec();
-        let (name, tree) = (entry.name(default), trial.planned.tree.to_text(0, false));
+        let name = entry.name(default);
+        let tree = trial.planned.tree.to_text(0, false);
         let fingerprint = trial.planned.plan.case.fingerprint.clone();
         let shown = one_line(&name);
         observer.progress(index, total, shown.clone());
@@ -97,12 +102,14 @@ pub(crate) fn run(
             observer.progress(index, total, format!("{shown}: Re {}", trial::reynolds(re)));
         });
         let error = result.as_ref().err().filter(|error| error.is_fatal());
-        let (spec, error) = (entry.spec.unwrap_or(default.into()), error.map(trial::brief));
+        let spec = entry.spec.unwrap_or(default.into());
+        let error = error.map(trial::brief);
         let run =
             Run { name, spec, vary: entry.vary, winner: false, report, error, tree, fingerprint };
-        let (seconds, ending) = (run.report.seconds, one_line(&run.ending()));
+        let seconds = run.report.seconds;
+        let ending = one_line(&run.ending());
         let note = format!("run {} of {total}, {shown}, {seconds:.2} s: {ending}", index + 1);
-        observer.remark(&[Diagnostic::note(note)]);
+        observer.diagnose(&[Diagnostic::note(note)]);
 
         results.push(result);
         comparison.runs.push(run);
@@ -116,11 +123,11 @@ pub(crate) fn run(
 
     observer.tell(&comparison.text());
     let warnings = comparison.warnings.iter().map(|text| Diagnostic::warning(one_line(text)));
-    observer.remark(&warnings.collect::<Vec<_>>());
+    observer.diagnose(&warnings.collect::<Vec<_>>());
     let written = on_first_rank(comm, report_path, |path| output::write_json(path, &comparison));
     stop.and(written)?;
     if let Some(folder) = folder {
-        observer.remark(&[Diagnostic::note(format!("see {}", folder.join(FILES[2]).display()))]);
+        observer.diagnose(&[Diagnostic::note(format!("see {}", folder.join(FILES[2]).display()))]);
     }
     // Divergence is a finding, unless it is the only one.
     let decisive = results.into_iter().min_by_key(|result| match result {

@@ -20,7 +20,7 @@ impl Comparison {
         all.iter().map(|own| all.iter().take_while(|other| *other != own).count()).collect()
     }
 
-    /// For each run, a number that it shares with its rivals: the runs on its discretisation or,
+    /// For each run, a number that it shares with those it is compared with: the runs on its discretisation or,
     /// if no two runs have the same, all.
     pub(crate) fn contests(&self) -> Vec<usize> {
         let classes = self.classes();
@@ -28,7 +28,7 @@ impl Comparison {
         if all_differ { vec![0; classes.len()] } else { classes }
     }
 
-    /// The steps at each Reynolds number. A walk that comes back to one makes a new stage of it.
+    /// The steps at each Reynolds number. A continuation that comes back to one makes a new stage of it.
     pub(crate) fn stages(&self) -> Vec<Vec<Visit<'_>>> {
         let mut stages: IndexMap<(usize, u64), Vec<Visit>> = IndexMap::new();
         for (index, run) in self.runs.iter().enumerate() {
@@ -62,7 +62,8 @@ impl Comparison {
 
     /// For each run, the first place where it differs from the first run on its discretisation.
     fn disagreements(&self) -> Vec<String> {
-        let (classes, mut warnings) = (self.classes(), IndexMap::new());
+        let classes = self.classes();
+        let mut warnings = IndexMap::new();
         for stage in self.stages() {
             for &(run, step) in &stage {
                 let first = stage.iter().find(|(other, _)| classes[*other] == classes[run]);

@@ -13,7 +13,7 @@ const BOTTOM: f64 = 294.0;
 /// Okabe and Ito's colours, which the colour-blind can tell apart.
 const COLOURS: [&str; 7] =
     ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333"];
-/// Outlines round a point: a disc, a square, a triangle and a diamond.
+/// Outlines around a point: a disc, a square, a triangle and a diamond.
 const MARKERS: [&str; 4] =
     ["m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0", "m-3-3h6v6h-6z", "m0-4l4 7h-8z", "m0-4l4 4l-4 4l-4-4z"];
 
@@ -67,7 +67,8 @@ impl Axis {
         let decimal =
             |digits: i32, power: i32| format!("{digits}e{power}").parse().unwrap_or(f64::NAN);
         if self.logarithmic {
-            let (low, high) = (least.log10(), most.log10());
+            let low = least.log10();
+            let high = most.log10();
             let margin = (0.04 * (high - low)).max(0.4 - (high - low) / 2.0);
             let range = [low - margin, high + margin];
             let decades = range[1] - range[0];
@@ -107,7 +108,8 @@ impl Chart {
         let all = self.series.iter().flat_map(|series| [&series.points, &series.reference]);
         let (xs, ys): (Vec<f64>, Vec<f64>) =
             all.flat_map(|points| self.drawable(points)).map(|[x, y]| (x, y)).unzip();
-        let (x, y) = (self.x.fit(&xs, [LEFT, RIGHT]), self.y.fit(&ys, [BOTTOM, TOP]));
+        let x = self.x.fit(&xs, [LEFT, RIGHT]);
+        let y = self.y.fit(&ys, [BOTTOM, TOP]);
 
         let mut body = self.frame(&x, &y);
         let mut legend = Vec::new();
@@ -127,7 +129,8 @@ impl Chart {
         let columns = if legend.iter().all(|(name, _)| name.chars().count() <= 30) { 2 } else { 1 };
         let row = |index: usize| BOTTOM + 58.0 + 18.0 * index as f64;
         for (index, (name, pen)) in legend.iter().enumerate() {
-            let (left, level) = (LEFT + 240.0 * (index % columns) as f64, row(index / columns));
+            let left = LEFT + 240.0 * (index % columns) as f64;
+            let level = row(index / columns);
             body += &pen.line(name, &[[left, level], [left + 22.0, level]]);
             body += &text([left + 32.0, level + 4.0], "start", &shorten(name));
         }
@@ -143,7 +146,8 @@ impl Chart {
 
     /// The title, the grid and the axes.
     fn frame(&self, x: &Scale, y: &Scale) -> String {
-        let (mut grid, mut labels) = (String::new(), String::new());
+        let mut grid = String::new();
+        let mut labels = String::new();
         for &tick in &x.ticks {
             grid += &format!("M{:.1} {TOP}V{BOTTOM}", x.pixel(tick));
             labels += &text([x.pixel(tick), BOTTOM + 16.0], "middle", &value::spell(tick));

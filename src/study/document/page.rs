@@ -35,7 +35,8 @@ impl Page {
 
     /// Preformatted text, which its title folds away.
     pub fn listing(&mut self, title: &str, text: &str) {
-        let (title, text) = (escape(title), escape(text));
+        let title = escape(title);
+        let text = escape(text);
         self.0 += &format!("<details open><summary>{title}</summary><pre>{text}</pre></details>\n");
     }
 

@@ -1,4 +1,4 @@
-//! An experiment: solves to make, what to measure in them, and the figures that were published.
+//! An experiment: solves to make, what to measure in them, and the results that were published.
 
 use std::path::Path;
 
@@ -44,7 +44,7 @@ pub(crate) struct View {
     pub caption: String,
     #[serde(deserialize_with = "in_any_case")]
     pub measure: Measure,
-    /// Whether a row's figures are divided by those of the first row of its group.
+    /// Whether a row's results are divided by those of the first row of its group.
     #[serde(default)]
     pub relative: bool,
 }
@@ -85,18 +85,18 @@ pub(crate) struct Row {
     /// Runs it on just so many ranks.
     pub ranks: Option<std::num::NonZeroUsize>,
     pub paper_dofs: Option<f64>,
-    /// A figure for each column; `null` where the paper's solver failed.
+    /// A result for each column; `null` where the paper's solver failed.
     #[serde(default)]
     pub paper: IndexMap<Measure, Vec<Option<f64>>>,
     /// Why there is no outcome.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub not_run: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub outcome: Option<Outcome>,
+    pub outcome: Option<RowOutcome>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Outcome {
+pub(crate) struct RowOutcome {
     pub report: Report<Steps>,
     pub linear_residuals: Vec<f64>,
 }
@@ -112,12 +112,12 @@ pub(crate) fn shipped() -> Result<Vec<Experiment>> {
 
 impl Experiment {
     pub(crate) fn read(file: &Location) -> Result<Self> {
-        let fault = |what: String| Error::input(format!("{file} is not an experiment: {what}"));
+        let error = |what: String| Error::input(format!("{file} is not an experiment: {what}"));
         let mut experiment: Self = json::read(file, "an experiment")?;
         let path = file.to_string();
         let stem = Path::new(&path).file_stem().unwrap_or_default().to_string_lossy();
         experiment.name = stem.replace(|c: char| !c.is_alphanumeric(), "-");
-        experiment.check().map_err(fault)?;
+        experiment.check().map_err(error)?;
         Ok(experiment)
     }
 
@@ -128,13 +128,13 @@ impl Experiment {
             return Err("`at` is empty, so a table has no columns".into());
         }
         for row in &self.rows {
-            let fault = |what: &str| Err(format!("the row `{}` {what}", row.label));
+            let error = |what: &str| Err(format!("the row `{}` {what}", row.label));
             if row.outcome.is_some() || row.not_run.is_some() {
-                return fault("holds a result");
+                return error("holds a result");
             } else if row.x.is_some() != self.x_label.is_some() {
-                return fault("has to have an `x` if, and only if, there is an `x_label`");
+                return error("has to have an `x` if, and only if, there is an `x_label`");
             } else if row.paper.iter().any(|(&of, paper)| paper.len() != self.columns(of).len()) {
-                return fault("does not have one figure of the paper for each column");
+                return error("does not have one result of the paper for each column");
             }
         }
         Ok(())
@@ -160,7 +160,7 @@ impl Experiment {
         parse(&words).map_err(|what| Error::input(format!("`{}`: {what}", words.join(" "))))
     }
 
-    /// Whether a solve that failed has left a figure wanting. Some are meant to fail: those that
+    /// Whether a solve that failed has left a result missing. Some are meant to fail: those that
     /// do so in the paper, and those that are stopped once they have shown their residuals.
     pub(crate) fn falls_short(&self, row: &Row) -> bool {
         let wanting = |view: &View| {
@@ -176,7 +176,7 @@ impl Experiment {
 
 impl Row {
     pub fn ours(&self, measure: Measure, at: f64) -> Option<f64> {
-        let Outcome { report, linear_residuals } = self.outcome.as_ref()?;
+        let RowOutcome { report, linear_residuals } = self.outcome.as_ref()?;
         let step = report.details.steps.iter().find(|step| step.re == at);
         match measure {
             Measure::KrylovPerNewton => Some(step?.average_krylov()),

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::experiment::{Experiment, Outcome, Row};
+use super::experiment::{Experiment, Row, RowOutcome};
 use crate::driver::observer::Observer;
 use crate::driver::report::Report;
 use crate::error::{Error, Result};
@@ -67,7 +67,7 @@ impl<'a> Machine<'a> {
     fn excess(&self, experiment: &Experiment, row: &Row) -> Option<String> {
         let ranks = row.ranks.map_or(self.comm.size(), usize::from);
         let measure = || {
-            // A fault in the options is for the check to report.
+            // An error in the options is for the check to report.
             let (problem, overrides) = experiment.problem(row, self.settings.parse_row).ok()?;
             let planned = Job::plan(&problem, &overrides, ranks, self.context.clone()).ok()?;
             let Estimate { need, overflow, .. } = Estimate::new(&planned, ranks);
@@ -93,7 +93,7 @@ impl<'a> Machine<'a> {
         row: &Row,
         observer: &dyn Observer,
         reached: &dyn Fn(f64),
-    ) -> Result<Outcome> {
+    ) -> Result<RowOutcome> {
         self.norms.lock().clear();
         let here = |comm: &Comm| {
             let trial = self.plan(experiment, row, comm)?;
@@ -111,7 +111,7 @@ impl<'a> Machine<'a> {
                 if takes_part { here(&part) } else { Err(Error::input("this rank sat out")) }
             }
         };
-        Ok(Outcome { report: report?, linear_residuals: self.norms.lock().clone() })
+        Ok(RowOutcome { report: report?, linear_residuals: self.norms.lock().clone() })
     }
 
     /// Solves in new processes, of one thread each.
@@ -149,7 +149,7 @@ impl<'a> Machine<'a> {
         }
         let output = waiting.join().expect("waiting does not panic").map_err(cannot)?;
 
-        // A launcher may say things of its own round the report.
+        // A launcher may say things of its own around the report.
         let start = output.stdout.iter().position(|&byte| byte == b'{').unwrap_or(0);
         let mut reports = serde_json::Deserializer::from_slice(&output.stdout[start..]).into_iter();
         reports.next().and_then(Result::ok).ok_or_else(|| {

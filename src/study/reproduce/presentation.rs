@@ -1,4 +1,4 @@
-//! Experiments as tables and plots, with the paper's figures beside ours.
+//! Experiments as tables and plots, with the paper's results beside ours.
 
 use indexmap::IndexMap;
 
@@ -28,27 +28,28 @@ impl Measure {
 }
 
 impl View {
-    fn spell(&self, figure: f64) -> String {
+    fn spell(&self, result: f64) -> String {
         match self.measure {
-            _ if self.relative => format!("{figure:.2}"),
-            norm if norm.is_norm() => format!("{figure:.2e}"),
-            Measure::Krylov | Measure::TotalSeconds if figure >= 100.0 => format!("{figure:.0}"),
-            Measure::Krylov => figure.to_string(),
-            _ if figure >= 20.0 => format!("{figure:.1}"),
-            _ => format!("{figure:.2}"),
+            _ if self.relative => format!("{result:.2}"),
+            norm if norm.is_norm() => format!("{result:.2e}"),
+            Measure::Krylov | Measure::TotalSeconds if result >= 100.0 => format!("{result:.0}"),
+            Measure::Krylov => result.to_string(),
+            _ if result >= 20.0 => format!("{result:.1}"),
+            _ => format!("{result:.2}"),
         }
     }
 }
 
 impl Experiment {
-    /// Our figure and the paper's in one cell.
-    fn figures(&self, view: &View, row: &Row, column: usize) -> [Option<f64>; 2] {
+    /// Our result and the paper's in one cell.
+    fn results(&self, view: &View, row: &Row, column: usize) -> [Option<f64>; 2] {
         let at = self.columns(view.measure)[column];
         let of =
             |row: &Row| [row.ours(view.measure, at), row.theirs(view.measure, column).flatten()];
         let first = self.rows.iter().find(|first| view.relative && first.group == row.group);
-        let (figures, units) = (of(row), first.map_or([Some(1.0); 2], of));
-        [0, 1].map(|k| Some(figures[k]? / units[k]?))
+        let results = of(row);
+        let units = first.map_or([Some(1.0); 2], of);
+        [0, 1].map(|k| Some(results[k]? / units[k]?))
     }
 
     fn table(&self, view: &View) -> Table {
@@ -63,25 +64,25 @@ impl Experiment {
             let mut cells = vec![row.label.clone(), beside(dofs, row.paper_dofs.map(size))];
             for column in 0..columns.len() {
                 let [ours, theirs] =
-                    self.figures(view, row, column).map(|x| x.map(|x| view.spell(x)));
+                    self.results(view, row, column).map(|x| x.map(|x| view.spell(x)));
                 let ours = ours.unwrap_or(if failed { "fails" } else { "-" }.into());
                 let they_fail = row.theirs(view.measure, column) == Some(None);
                 cells.push(beside(ours, if they_fail { Some("fails".into()) } else { theirs }));
             }
-            cells.push(self.remark(row));
+            cells.push(self.comment(row));
             table.push(cells, false);
         }
         table
     }
 
-    fn remark(&self, row: &Row) -> String {
+    fn comment(&self, row: &Row) -> String {
         let ending = row.outcome.as_ref().filter(|_| self.falls_short(row));
-        let remarks = [
+        let diagnostics = [
             row.differs_in_size().then(|| "size differs from the paper's".to_owned()),
             row.not_run.as_ref().map(|why| format!("not run: {why}")),
             ending.map(|outcome| outcome.report.ending()),
         ];
-        remarks.into_iter().flatten().collect::<Vec<_>>().join("; ")
+        diagnostics.into_iter().flatten().collect::<Vec<_>>().join("; ")
     }
 
     pub(crate) fn text(&self) -> String {
@@ -108,7 +109,8 @@ impl Experiment {
     }
 
     fn chart(&self, view: &View) -> Chart {
-        let (columns, mut lines) = (self.columns(view.measure), IndexMap::<String, Series>::new());
+        let columns = self.columns(view.measure);
+        let mut lines = IndexMap::<String, Series>::new();
         // Where a row is a line, the paper's is drawn only if there is one of ours to go with it.
         for row in self.rows.iter().filter(|row| row.x.is_some() || row.outcome.is_some()) {
             for (column, &at) in columns.iter().enumerate() {
@@ -119,7 +121,7 @@ impl Experiment {
                     Some(_) => format!("{}, {}", row.group, view.measure.heading(at)),
                 };
                 let [ours, theirs] =
-                    self.figures(view, row, column).map(|y| Some([row.x.unwrap_or(at), y?]));
+                    self.results(view, row, column).map(|y| Some([row.x.unwrap_or(at), y?]));
                 let line =
                     lines.entry(name.clone()).or_insert(Series { name, ..Series::default() });
                 line.points.extend(ours);
@@ -146,8 +148,8 @@ impl Results {
     pub(crate) fn csv(&self) -> String {
         let mut table = Table::default()
             .words(["experiment", "table", "row", "column", "ours", "paper"])
-            .words(["dofs", "paper_dofs", "remark"]);
-        let spell = |figure: Option<f64>| figure.map(value::spell).unwrap_or_default();
+            .words(["dofs", "paper_dofs", "diagnostic"]);
+        let spell = |result: Option<f64>| result.map(value::spell).unwrap_or_default();
         for experiment in &self.experiments {
             let views = experiment.tables.iter();
             for (view, row) in
@@ -155,12 +157,12 @@ impl Results {
             {
                 let dofs = row.outcome.as_ref().map(|outcome| outcome.report.dofs as f64);
                 for (column, &at) in experiment.columns(view.measure).iter().enumerate() {
-                    let [ours, theirs] = experiment.figures(view, row, column);
+                    let [ours, theirs] = experiment.results(view, row, column);
                     let mut cells =
                         [&experiment.name, &view.caption, &row.label].map(String::clone).to_vec();
                     cells.push(view.measure.heading(at));
                     cells.extend([ours, theirs, dofs, row.paper_dofs].map(spell));
-                    cells.push(experiment.remark(row));
+                    cells.push(experiment.comment(row));
                     table.push(cells, false);
                 }
             }
@@ -174,7 +176,8 @@ impl Results {
         for experiment in &self.experiments {
             text += &format!("\n## {}\n\n{}\n", plain(&experiment.title), plain(&experiment.note));
             for (k, view) in experiment.tables.iter().enumerate() {
-                let (caption, table) = (plain(&view.caption), experiment.table(view).markdown());
+                let caption = plain(&view.caption);
+                let table = experiment.table(view).markdown();
                 let plot = experiment.plot_name(k);
                 text += &format!("\n{caption}: {LEGEND}\n\n{table}\n![{caption}]({plot})\n");
             }

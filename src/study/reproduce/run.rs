@@ -17,7 +17,7 @@ use crate::flow::run::trial;
 use crate::input::{Diagnostic, Kind, Location, decode, read_bytes};
 use crate::parallel::World;
 use crate::study::document::text::one_line;
-use crate::study::preflight::Remarks;
+use crate::study::preflight::Preflight;
 use crate::study::settings::Reproduce;
 
 const FILES: [&str; 4] = ["reproduce.json", "reproduce.csv", "reproduce.md", "reproduce.html"];
@@ -29,27 +29,32 @@ pub(crate) struct Results {
 }
 
 pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) -> Result<()> {
-    let (comm, machine) = (&world.comm, Machine::new(settings, world, observer));
+    let comm = &world.comm;
+    let machine = Machine::new(settings, world, observer);
     let mut results = Results { experiments: comm.sync_error(select(&settings.tables))? };
-    let (chosen, mut remarks, mut queue) = (results.experiments.len(), Remarks::default(), vec![]);
+    let chosen = results.experiments.len();
+    let mut diagnostics = Preflight::default();
+    let mut queue = vec![];
     for (e, experiment) in results.experiments.iter_mut().enumerate() {
         for r in 0..experiment.rows.len() {
             let row = &experiment.rows[r];
             let obstacle = machine.obstacle(experiment, row);
             if obstacle.is_none() {
                 let name = format!("{}, {}", experiment.name, row.label);
-                remarks.pass(&name, machine.plan(experiment, row, comm));
+                diagnostics.pass(&name, machine.plan(experiment, row, comm));
                 queue.push((e, r, one_line(&name)));
             }
             experiment.rows[r].not_run = obstacle.or(Some("its turn has not come".into()));
         }
     }
-    remarks.finish(observer)?;
+    diagnostics.finish(observer)?;
     if std::env::var_os("SADDLERY_OPTIONS").is_some_and(|text| !text.is_empty()) {
-        observer.remark(&[Diagnostic::warning("$SADDLERY_OPTIONS is set, and changes every row")]);
+        observer
+            .diagnose(&[Diagnostic::warning("$SADDLERY_OPTIONS is set, and changes every row")]);
     }
 
-    let (folder, report_path) = (settings.output.path(), settings.run.report.as_deref());
+    let folder = settings.output.path();
+    let report_path = settings.run.report.as_deref();
     let mut _lock = None;
     on_first_rank(comm, folder, |folder| {
         _lock = output::lock_folder(folder)?;
@@ -60,9 +65,9 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
     queue.retain(|&(e, r, _)| !comm.any(results.experiments[e].rows[r].outcome.is_some()));
     if settings.output.earlier == Earlier::Resume {
         let note = format!("resuming: {} of {all} rows are done", all - queue.len());
-        observer.remark(&[Diagnostic::note(note)]);
+        observer.diagnose(&[Diagnostic::note(note)]);
     } else if settings.full && folder.is_none() {
-        observer.remark(&[Diagnostic::note("only a run with `--output DIR` can be resumed")]);
+        observer.diagnose(&[Diagnostic::note("only a run with `--output DIR` can be resumed")]);
     }
 
     let save = |results: &Results| on_first_rank(comm, folder, |folder| results.save(folder));
@@ -83,7 +88,7 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
             let took = row.outcome.as_ref().map(|it| format!("{:.1} s", it.report.seconds));
             let how = one_line(&took.or(row.not_run.clone()).unwrap_or_default());
             let note = format!("row {} of {}, {name}: {how}", done + 1, queue.len());
-            observer.remark(&[Diagnostic::note(note)]);
+            observer.diagnose(&[Diagnostic::note(note)]);
             stop = save(&results).and_then(|()| machine.context.check(comm));
         }
         observer.tell(&results.experiments[shown].text());
@@ -96,7 +101,7 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
     let written = on_first_rank(comm, report_path, |path| output::write_json(path, &results));
     stop.and(written)?;
     if let Some(folder) = folder {
-        observer.remark(&[Diagnostic::note(format!("see {}", folder.join(FILES[3]).display()))]);
+        observer.diagnose(&[Diagnostic::note(format!("see {}", folder.join(FILES[3]).display()))]);
     }
     let failure = results.experiments[..chosen].iter().find_map(|experiment| {
         let row = experiment.rows.iter().find(|row| experiment.falls_short(row))?;
@@ -144,7 +149,9 @@ impl Results {
             self.adopt(Self::read(&saved)?);
         } else if let Ok(earlier) = Self::read(&saved) {
             // A plot that cannot be removed is only left over.
-            earlier.plots().for_each(|name| drop(fs::remove_file(folder.join(name))));
+            for name in earlier.plots() {
+                drop(fs::remove_file(folder.join(name)));
+            }
         }
         Ok(())
     }

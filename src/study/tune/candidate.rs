@@ -16,7 +16,7 @@ use crate::options::parse::syntax::quote;
 use crate::options::parse::value;
 use crate::parallel::Comm;
 use crate::solver::{Context, Planned};
-use crate::study::preflight::Remarks;
+use crate::study::preflight::Preflight;
 use crate::study::vary::{self, Values};
 
 /// The options that say when Newton's method has arrived.
@@ -85,7 +85,9 @@ impl<'a> Rules<'a> {
                 held_on_all_levels.push(format!("{}{key}", branch.prefix_for_all_levels));
             }
         }
-        let (in_force, mut all, mut overrides) = (planned.tree.options(), Values::new(), vec![]);
+        let in_force = planned.tree.options();
+        let mut all = Values::new();
+        let mut overrides = vec![];
         // The case is the first source.
         for entry in planned.used.iter().filter(|entry| entry.source > 0) {
             let value = match PLACED.contains(&entry.name.as_str()) {
@@ -98,13 +100,14 @@ impl<'a> Rules<'a> {
                 overrides.push(entry.name.clone());
             }
         }
-        let (goal, default_spec) = (goal(planned), planned.plan.case.default_spec());
+        let goal = goal(planned);
+        let default_spec = planned.plan.case.default_spec();
         let rules = Self { problem, comm, goal, held, held_on_all_levels, overrides, default_spec };
         let start = rules.candidate(all)?;
         Ok((rules, start))
     }
 
-    /// Fails if the change is faulty, or breaks the rules. Collective.
+    /// Fails if the change is invalid, or breaks the rules. Collective.
     pub fn apply(&self, spec: &Candidate, change: &Values) -> Result<Candidate> {
         let mut all = spec.all.clone();
         all.retain(|name, _| !change.contains_key(name));
@@ -127,7 +130,7 @@ impl<'a> Rules<'a> {
         start: &Candidate,
         varied: &[Values],
         context: &Context,
-        remarks: &mut Remarks,
+        diagnostics: &mut Preflight,
     ) -> Result<()> {
         let mut idle: Vec<&String> = varied[0].keys().collect();
         for change in varied {
@@ -136,10 +139,10 @@ impl<'a> Rules<'a> {
             let name = words.join(" ");
             let problem = self.problem(&start.options)?;
             let trial = Trial::new(&problem, &words, self.comm, &silence());
-            let Some(Trial { planned, .. }) = remarks.pass(&name, trial) else { return Ok(()) };
-            if let Err(fault) = self.apply(start, change) {
+            let Some(Trial { planned, .. }) = diagnostics.pass(&name, trial) else { return Ok(()) };
+            if let Err(error) = self.apply(start, change) {
                 let advice = "`saddlery compare --vary` sets any runs side by side";
-                let message = format!("cannot try `{name}`: {}", brief(&fault));
+                let message = format!("cannot try `{name}`: {}", brief(&error));
                 return Err(Diagnostic::error(message).help(advice).into());
             }
             let settings = || planned.tree.0.iter().flat_map(|branch| branch.options.values());
@@ -179,7 +182,8 @@ impl<'a> Rules<'a> {
 
     fn candidate(&self, all: Values) -> Result<Candidate> {
         let plan = |problem| Job::new(&problem, &[], self.comm, silence());
-        let (mut planned, mut options) = (plan(self.problem(&all)?)?, all.clone());
+        let mut planned = plan(self.problem(&all)?)?;
+        let mut options = all.clone();
         options.retain(|name, _| planned.used.iter().any(|entry| entry.name == *name));
         if options.len() < all.len() || self.problem.specs.strict {
             let mut problem = self.problem(&options)?;
@@ -187,7 +191,8 @@ impl<'a> Rules<'a> {
             planned = plan(problem)?;
         }
 
-        let (goal, mut in_force) = (goal(&planned), planned.tree.options());
+        let goal = goal(&planned);
+        let mut in_force = planned.tree.options();
         let mut names = self.goal.keys().chain(goal.keys());
         if let Some(name) = names.find(|&name| !same(goal.get(name), self.goal.get(name))) {
             let what = match name.as_str() {
@@ -206,7 +211,9 @@ impl<'a> Rules<'a> {
             )));
         }
         in_force.retain(|_, value| value != "false");
-        in_force.values_mut().for_each(|value| *value = plain(value));
+        for value in in_force.values_mut() {
+            *value = plain(value);
+        }
         let branches = planned.tree.0.iter();
         let refinements =
             branches.filter_map(|it| Some((it.prefix.clone(), it.refines.clone()?))).collect();
@@ -268,8 +275,9 @@ mod tests {
     }
 
     #[test]
-    fn a_flattened_spec_gives_the_same_tree_with_no_remark() {
-        let (comm, mut count) = (Comm::solo(), 0);
+    fn a_flattened_spec_gives_the_same_tree_with_no_diagnostic() {
+        let comm = Comm::solo();
+        let mut count = 0;
         let specs = shipped(Kind::Spec).into_iter().filter(|(name, _)| !name.contains('/'));
         let cases = shipped(Kind::Case).into_iter().map(|(case, _)| problem(case, "al-2d"));
         for problem in specs.map(|(spec, _)| problem("cavity2d", spec)).chain(cases) {
@@ -278,7 +286,7 @@ mod tests {
             let flat =
                 Job::new(&rules.problem(&start.options).unwrap(), &[], &comm, silence()).unwrap();
             assert_eq!(flat.tree.options(), planned.tree.options());
-            assert!(flat.remarks.len() <= planned.remarks.len(), "{:?}", flat.remarks);
+            assert!(flat.diagnostics.len() <= planned.diagnostics.len(), "{:?}", flat.diagnostics);
             count += 1;
         }
         assert!(count > 15);
@@ -286,7 +294,8 @@ mod tests {
 
     #[test]
     fn every_change_in_the_table_is_read_by_some_tree_and_keeps_the_rules() {
-        let (comm, specs) = (Comm::solo(), ["al-2d", "pcd"].map(|spec| problem("cavity2d", spec)));
+        let comm = Comm::solo();
+        let specs = ["al-2d", "pcd"].map(|spec| problem("cavity2d", spec));
         let words = ["-snes_ksp_ew", "-continuation_type", "adaptive"].map(String::from);
         let mut starts = Vec::new();
         for problem in &specs {

@@ -5,21 +5,21 @@ use crate::study::vary::{self, Values};
 const TABLE: &str = include_str!("changes.txt");
 
 /// A line of the table.
-pub(crate) struct Row {
+pub(crate) struct ChangeRow {
     /// Whether it serves any prefix, and not only the outermost solver.
     anywhere: bool,
     combinations: Vec<Values>,
 }
 
-pub(crate) fn table() -> impl Iterator<Item = Row> {
+pub(crate) fn table() -> impl Iterator<Item = ChangeRow> {
     TABLE.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).map(|line| {
         let words = line.trim_start_matches('*').split_whitespace();
         let combinations = vary::combinations(words).expect("the table is valid");
-        Row { anywhere: line.starts_with('*'), combinations }
+        ChangeRow { anywhere: line.starts_with('*'), combinations }
     })
 }
 
-impl Row {
+impl ChangeRow {
     /// Its changes for a tree that has options with these `names`. A tree does not list the flags that are
     /// not given, so only planning tells whether it reads a row for the outermost solver.
     pub fn changes(&self, names: &[String]) -> Vec<Values> {

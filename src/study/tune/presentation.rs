@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::candidate::{Candidate, line};
 use super::run::Tuner;
-use super::search::{Ending, MARGIN, Outcome, Race, Search, least};
+use super::search::{Ending, MARGIN, Race, RaceOutcome, Search, least};
 use crate::cli::commands::solve::count;
 use crate::flow::run::trial::reynolds;
 use crate::study::document::table::Table;
@@ -18,19 +18,20 @@ impl Race {
 
     /// For instance `1.200 s to 0.900 s, 25% less`.
     fn gain(&self) -> String {
-        let (before, after) = (least(&self.against), least(&self.seconds));
+        let before = least(&self.against);
+        let after = least(&self.seconds);
         format!("{before:.3} s to {after:.3} s, {:.0}% less", 100.0 * (1.0 - after / before))
     }
 
     fn verdict(&self) -> String {
         match &self.outcome {
-            Outcome::Won => format!("kept: {}", self.gain()),
-            Outcome::NoGain => format!("not {:.0}% faster", 100.0 * MARGIN),
-            Outcome::NotRepeated => "faster once, but not when timed again".into(),
-            Outcome::CutOff => "slower, and cut off".into(),
-            Outcome::Failed(why) => format!("failed: {why}"),
-            Outcome::DifferentSolution(gap) => format!("a different solution: {gap}"),
-            Outcome::Undecided => "undecided when the search ended".into(),
+            RaceOutcome::Won => format!("kept: {}", self.gain()),
+            RaceOutcome::NoGain => format!("not {:.0}% faster", 100.0 * MARGIN),
+            RaceOutcome::NotRepeated => "faster once, but not when timed again".into(),
+            RaceOutcome::CutOff => "slower, and cut off".into(),
+            RaceOutcome::Failed(why) => format!("failed: {why}"),
+            RaceOutcome::DifferentSolution(gap) => format!("a different solution: {gap}"),
+            RaceOutcome::Undecided => "undecided when the search ended".into(),
         }
     }
 
@@ -64,7 +65,8 @@ impl Tuner<'_> {
             Some(Ending::Budget) => "has spent its budget; a larger one may find more",
             Some(Ending::Interrupted) => "was interrupted",
         };
-        let (races, spent) = (count(search.races.len(), "candidate"), self.began.elapsed());
+        let races = count(search.races.len(), "candidate");
+        let spent = self.began.elapsed();
         [result, format!("After {races} in {:.1} s, the search {ending}.", spent.as_secs_f64())]
     }
 
@@ -85,7 +87,8 @@ impl Tuner<'_> {
         text.extend(self.findings(search).map(|sentence| comment(&sentence)));
         if let Some(run) = self.start.report.get() {
             let re = run.details.steps.last().map_or(String::new(), |step| reynolds(step.re));
-            let (ranks, threads) = (count(run.ranks, "rank"), count(run.threads, "thread"));
+            let ranks = count(run.ranks, "rank");
+            let threads = count(run.threads, "thread");
             text += &comment(&format!(
                 "A time is the least wall time of whole solves to Re {re}, with {} unknowns, on \
                  {ranks} of {threads}.",
@@ -116,8 +119,10 @@ impl Tuner<'_> {
             }
         }
         for (index, race) in wins.iter().enumerate() {
-            let (before, after) = (count(race.against.len(), "run"), race.seconds.len());
-            let (number, gain) = (index + 1, race.gain());
+            let before = count(race.against.len(), "run");
+            let after = race.seconds.len();
+            let number = index + 1;
+            let gain = race.gain();
             let heading =
                 format!("Change {number}: {gain} (the least of {before}, and of {after})");
             text += &format!("\n{}", comment(&heading));

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::candidate::{Candidate, Rules};
 use super::changes;
-use super::search::{Ending, Finish, Outcome, Search, Track};
+use super::search::{Ending, Finish, RaceOutcome, Search, Track};
 use crate::driver::observer::Observer;
 use crate::driver::output;
 use crate::driver::report::{Report, on_first_rank};
@@ -17,7 +17,7 @@ use crate::input::{Diagnostic, Location, draft};
 use crate::parallel::Comm;
 use crate::solver::Context;
 use crate::study::agreement::Gap;
-use crate::study::preflight::{Remarks, refuse_shared_streams};
+use crate::study::preflight::{Preflight, refuse_shared_streams};
 use crate::study::settings::Tune;
 use crate::study::vary::{self, Values};
 
@@ -43,20 +43,23 @@ pub(crate) fn run(
     comm: &Comm,
     observer: &dyn Observer,
 ) -> Result<()> {
-    let (began, context, problem) = (Instant::now(), observer.context(None), &settings.problem);
+    let began = Instant::now();
+    let context = observer.context(None);
+    let problem = &settings.problem;
     comm.sync_error(refuse_shared_streams([&problem.case; 2].into_iter()))?;
     let combinations = vary::from_flags(&settings.vary, problem, overrides)?;
     let planned = Trial::new(problem, overrides, comm, &context)?.planned;
-    observer.remark(&planned.remarks);
+    observer.diagnose(&planned.diagnostics);
     comm.sync_error(problem.check_files(&planned, settings.run.report.as_deref()))?;
     let (rules, start) = Rules::new(problem, &planned, comm)?;
     let varied = (!settings.vary.is_empty()).then(|| changes::of_user(&combinations));
     if varied.is_some() {
-        let mut remarks = Remarks::default();
-        let checked = rules.check(&start, &combinations, &context, &mut remarks);
-        remarks.finish(observer).and(checked)?;
+        let mut diagnostics = Preflight::default();
+        let checked = rules.check(&start, &combinations, &context, &mut diagnostics);
+        diagnostics.finish(observer).and(checked)?;
     }
-    let (path, report_path) = (settings.write.as_path(), settings.run.report.as_deref());
+    let path = settings.write.as_path();
+    let report_path = settings.run.report.as_deref();
     on_first_rank(comm, Some(path), |path| claim(path, settings))?;
     on_first_rank(comm, report_path, output::check_writable)?;
 
@@ -115,13 +118,14 @@ impl Tuner<'_> {
         }
         let seconds = self.start.report.get_or_init(|| report).seconds;
         result?;
-        self.observer.remark(&[Diagnostic::note(format!("the start takes {seconds:.3} s"))]);
+        self.observer.diagnose(&[Diagnostic::note(format!("the start takes {seconds:.3} s"))]);
         Ok(seconds)
     }
 
     /// Searches, and writes the best spec.
     fn search(&self, mut search: Search<Candidate>) -> (Search<Candidate>, Result<()>) {
-        let (path, observer) = (self.settings.write.as_path(), self.observer);
+        let path = self.settings.write.as_path();
+        let observer = self.observer;
         let save = |search: &Search<Candidate>| {
             on_first_rank(self.comm, Some(path), |path| {
                 output::write_text(path, &self.spec(search))
@@ -130,16 +134,16 @@ impl Tuner<'_> {
         let can_replace = !self.comm.any(draft::is_stream(path));
         search.run(self, &mut |search| {
             let Some(race) = search.races.last() else { return };
-            observer.remark(&[Diagnostic::note(race.line())]);
-            if race.outcome == Outcome::Won && can_replace {
-                // This is in case the process is killed. A lasting fault shows at the last write.
+            observer.diagnose(&[Diagnostic::note(race.line())]);
+            if race.outcome == RaceOutcome::Won && can_replace {
+                // This is in case the process is killed. A lasting error shows at the last write.
                 let _ = save(search);
             }
         });
         let written = save(&search);
         observer.tell(&self.summary(&search));
         match written {
-            Ok(()) => observer.remark(&[Diagnostic::note(format!("see {}", path.display()))]),
+            Ok(()) => observer.diagnose(&[Diagnostic::note(format!("see {}", path.display()))]),
             Err(_) => observer.print(&format!("\n{}", self.spec(&search))),
         }
         let interrupted = search.ending == Some(Ending::Interrupted);
@@ -181,13 +185,13 @@ impl Track for Tuner<'_> {
         (self.varied.is_some() || !self.rules.evades(&changed, change)).then_some(changed)
     }
 
-    fn time(&self, spec: &Candidate, limit: f64) -> Result<Finish, Outcome> {
-        let failed = |error: Error| Outcome::Failed(trial::brief(&error));
+    fn time(&self, spec: &Candidate, limit: f64) -> Result<Finish, RaceOutcome> {
+        let failed = |error: Error| RaceOutcome::Failed(trial::brief(&error));
         let (report, result) = self.solve(spec, limit).map_err(failed)?;
         result.map_err(|error| match error {
-            Error::Interrupted => Outcome::Undecided,
-            Error::Failed(_) if report.timed_out() => Outcome::CutOff,
-            Error::Failed(_) => Outcome::Failed(report.ending()),
+            Error::Interrupted => RaceOutcome::Undecided,
+            Error::Failed(_) if report.timed_out() => RaceOutcome::CutOff,
+            Error::Failed(_) => RaceOutcome::Failed(report.ending()),
             Error::Input(_) | Error::Io(_) | Error::Internal(_) => failed(error),
         })?;
         let seconds = report.seconds;
@@ -196,12 +200,73 @@ impl Track for Tuner<'_> {
         let [wanted, reached] = runs.map(|run| run?.details.steps.last());
         match wanted.zip(reached).and_then(|(a, b)| Gap::between(a, b)) {
             Some(gap) if gap.share <= TOLERANCE => Ok(Finish { seconds, gap: gap.share }),
-            gap => Err(Outcome::DifferentSolution(gap.map_or(String::new(), |it| it.to_string()))),
+            gap => {
+                Err(RaceOutcome::DifferentSolution(gap.map_or(String::new(), |it| it.to_string())))
+            }
         }
     }
 
     fn left(&self) -> Option<f64> {
         self.context.check(self.comm).ok()?;
         Some(self.settings.budget.as_secs_f64() - self.longest(self.began.elapsed().as_secs_f64()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::driver::observer::Printer;
+    use crate::flow::run::job::Problem;
+
+    struct Silent;
+
+    impl Observer for Silent {
+        fn print(&self, _: &str) {}
+        fn tell(&self, _: &str) {}
+        fn diagnose(&self, _: &[Diagnostic]) {}
+        fn progress(&self, _: usize, _: usize, _: String) {}
+        fn context(&self, _: Option<Printer>) -> Arc<Context> {
+            Arc::default()
+        }
+    }
+
+    /// Each run has all the time that it needs, so only the guard can reject it.
+    #[test]
+    fn a_run_that_ends_at_another_solution_is_rejected() {
+        let case = "cavity2d".into();
+        let settings = Tune {
+            problem: Problem { case, re: Some("100".into()), specs: Default::default() },
+            budget: Duration::from_secs(1_000_000),
+            write: "unused.spec".into(),
+            overwrite: false,
+            vary: Vec::new(),
+            run: Default::default(),
+        };
+        // At so loose a tolerance, the answer depends on the way there.
+        let overrides = ["-mesh_cells", "2", "-snes_atol", "0.1"].map(String::from);
+        let comm = &Comm::solo();
+        let context = Silent.context(None);
+        let planned = Trial::new(&settings.problem, &overrides, comm, &context).unwrap().planned;
+        let (rules, start) = Rules::new(&settings.problem, &planned, comm).unwrap();
+        let tuner = Tuner {
+            settings: &settings,
+            rules,
+            varied: None,
+            start,
+            began: Instant::now(),
+            context,
+            comm,
+            observer: &Silent,
+        };
+        tuner.run_start().unwrap();
+
+        let outcome = |name: &str, value: &str| {
+            let change = Values::from([(name.into(), value.into())]);
+            tuner.time(&tuner.apply(&tuner.start, &change).unwrap(), f64::INFINITY).err()
+        };
+        let damped = outcome("snes_linesearch_damping", "0.9");
+        assert!(matches!(damped, Some(RaceOutcome::DifferentSolution(_))));
+        assert!(matches!(outcome("ksp_max_it", "0"), Some(RaceOutcome::Failed(_))));
+        assert!(outcome("ksp_max_it", "400").is_none());
     }
 }

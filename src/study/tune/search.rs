@@ -2,7 +2,7 @@
 //!
 //! A candidate is cut off once it is slower than the best. One that finishes ahead by the margin
 //! may have been lucky, so both are timed again, in turn, and the candidate has to repeat its lead.
-//! The search goes round its changes until none of them wins, or the budget is spent.
+//! The search cycles through its changes until none of them wins, or the budget is spent.
 
 use serde::Serialize;
 
@@ -30,7 +30,7 @@ pub(crate) trait Track {
     fn apply(&self, spec: &Self::Spec, change: &Values) -> Option<Self::Spec>;
 
     /// Solves, for at most `limit` seconds.
-    fn time(&self, spec: &Self::Spec, limit: f64) -> Result<Finish, Outcome>;
+    fn time(&self, spec: &Self::Spec, limit: f64) -> Result<Finish, RaceOutcome>;
 
     /// The seconds that are left of the budget, or nothing after an interrupt.
     fn left(&self) -> Option<f64>;
@@ -46,7 +46,7 @@ pub(crate) struct Finish {
 /// What has become of a candidate.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case", tag = "outcome", content = "detail")]
-pub(crate) enum Outcome {
+pub(crate) enum RaceOutcome {
     Won,
     /// It finished, but not ahead by the margin.
     NoGain,
@@ -64,7 +64,7 @@ pub(crate) enum Outcome {
 pub(crate) struct Race {
     pub change: Values,
     #[serde(flatten)]
-    pub outcome: Outcome,
+    pub outcome: RaceOutcome,
     /// The runs that it finished.
     pub seconds: Vec<f64>,
     /// Those of the spec that it had to beat.
@@ -103,7 +103,7 @@ impl<S: Clone + PartialEq> Search<S> {
     }
 
     pub fn wins(&self) -> impl Iterator<Item = &Race> {
-        self.races.iter().filter(|race| race.outcome == Outcome::Won)
+        self.races.iter().filter(|race| race.outcome == RaceOutcome::Won)
     }
 
     /// The seconds of the start, and of the best.
@@ -116,7 +116,8 @@ impl<S: Clone + PartialEq> Search<S> {
 
     /// Searches to the end, and calls `observe` after each race.
     pub fn run(&mut self, track: &impl Track<Spec = S>, observe: &mut dyn FnMut(&Self)) {
-        let (mut tried, mut has_improved) = (vec![self.best.clone()], true);
+        let mut tried = vec![self.best.clone()];
+        let mut has_improved = true;
         while std::mem::take(&mut has_improved) {
             for change in track.changes(&self.best) {
                 self.ending = stop(track);
@@ -129,17 +130,19 @@ impl<S: Clone + PartialEq> Search<S> {
                 };
                 tried.push(spec.clone());
                 let losses =
-                    self.races.iter().rev().take_while(|it| it.outcome != Outcome::Won).count();
+                    self.races.iter().rev().take_while(|it| it.outcome != RaceOutcome::Won).count();
                 if losses > 0
                     && losses % STALE == 0
                     && let Ok(fresh) = time(track, &self.best, f64::INFINITY)
                 {
                     self.seconds = vec![fresh.seconds];
                 }
-                let (mut seconds, mut gap) = (Vec::new(), None);
+                let mut seconds = Vec::new();
+                let mut gap = None;
                 let outcome = self.race(track, &spec, &mut seconds, &mut gap).err();
-                let (outcome, against) = (outcome.unwrap_or(Outcome::Won), self.seconds.clone());
-                if outcome == Outcome::Won {
+                let outcome = outcome.unwrap_or(RaceOutcome::Won);
+                let against = self.seconds.clone();
+                if outcome == RaceOutcome::Won {
                     (self.best, self.seconds, has_improved) = (spec, seconds.clone(), true);
                 }
                 self.races.push(Race { change, outcome, seconds, against, gap });
@@ -156,14 +159,15 @@ impl<S: Clone + PartialEq> Search<S> {
         spec: &S,
         seconds: &mut Vec<f64>,
         gap: &mut Option<f64>,
-    ) -> Result<(), Outcome> {
+    ) -> Result<(), RaceOutcome> {
         let first = time(track, spec, least(&self.seconds))?;
         *gap = Some(first.gap);
         seconds.push(first.seconds);
         if first.seconds > (1.0 - MARGIN) * least(&self.seconds) {
-            return Err(Outcome::NoGain);
+            return Err(RaceOutcome::NoGain);
         }
-        let (mut spent, mut is_retimed) = (0.0, false);
+        let mut spent = 0.0;
+        let mut is_retimed = false;
         for _ in 0..RETIMING.1 {
             let round = first.seconds + least(&self.seconds);
             if spent >= RETIMING.0 || track.left().is_none_or(|left| left < round) {
@@ -175,25 +179,25 @@ impl<S: Clone + PartialEq> Search<S> {
             self.seconds.extend(again.map(|finish| finish.seconds));
             match time(track, spec, least(&self.seconds)) {
                 Ok(finish) => seconds.push(finish.seconds),
-                Err(Outcome::CutOff) => {}
-                Err(Outcome::Undecided) => break,
+                Err(RaceOutcome::CutOff) => {}
+                Err(RaceOutcome::Undecided) => break,
                 Err(other) => return Err(other),
             }
             is_retimed = true;
         }
         let (own, margin, otherwise) = match is_retimed {
-            true => (least(&seconds[1..]), MARGIN, Outcome::NotRepeated),
-            false => (first.seconds, WIDE_MARGIN, Outcome::Undecided),
+            true => (least(&seconds[1..]), MARGIN, RaceOutcome::NotRepeated),
+            false => (first.seconds, WIDE_MARGIN, RaceOutcome::Undecided),
         };
         if own <= (1.0 - margin) * least(&self.seconds) { Ok(()) } else { Err(otherwise) }
     }
 }
 
 /// One run, for no longer than `limit` or the budget allows.
-fn time<T: Track>(track: &T, spec: &T::Spec, limit: f64) -> Result<Finish, Outcome> {
-    let left = track.left().filter(|&left| left > 0.0).ok_or(Outcome::Undecided)?;
+fn time<T: Track>(track: &T, spec: &T::Spec, limit: f64) -> Result<Finish, RaceOutcome> {
+    let left = track.left().filter(|&left| left > 0.0).ok_or(RaceOutcome::Undecided)?;
     match track.time(spec, limit.min(left)) {
-        Err(Outcome::CutOff) if left < limit => Err(Outcome::Undecided),
+        Err(RaceOutcome::CutOff) if left < limit => Err(RaceOutcome::Undecided),
         result => result,
     }
 }

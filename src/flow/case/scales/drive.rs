@@ -2,7 +2,7 @@
 //!
 //! A uniform pressure on the open boundaries moves nothing, and neither does a force that is a
 //! gradient in a closed box. So tractions and forces count by their *head*: the difference of
-//! pressure that is left to push the fluid from one opening to another, or round a loop.
+//! pressure that is left to push the fluid from one opening to another, or around a loop.
 
 use std::collections::VecDeque;
 
@@ -38,13 +38,15 @@ impl Drive {
         boundaries: &Boundaries,
         coarse: &SerialMesh,
         at: Variables,
-        [width, path]: [f64; 2],
+        width: f64,
+        path: f64,
     ) -> Self {
         let potential = match &case.force {
             Some(force) => Potential::of(force, coarse, at, width),
             None => Potential { values: vec![0.0; coarse.points.len()], circulation: 0.0 },
         };
-        let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
+        let mut lowest = f64::INFINITY;
+        let mut highest = f64::NEG_INFINITY;
         let mut shear: f64 = 0.0;
         let mut pressure = potential.values.iter().fold(0.0, |most: f64, it| most.max(it.abs()));
         for facet in &coarse.boundary {
@@ -56,7 +58,8 @@ impl Drive {
             if condition.leaks(normal) {
                 let sum: f64 = coarse.vertices(facet).map(|v| potential.values[v as usize]).sum();
                 let level = dot(traction, normal) + sum / case.dim() as f64;
-                (lowest, highest) = (lowest.min(level), highest.max(level));
+                lowest = lowest.min(level);
+                highest = highest.max(level);
             }
         }
         // The factors give the speed of a sheared layer, and of a loop with four sides.
@@ -93,7 +96,7 @@ fn boundary_speed(case: &Case, boundaries: &Boundaries, coarse: &SerialMesh, at:
 struct Potential {
     /// At each vertex, the work of the force along a spanning tree of the edges.
     values: Vec<f64>,
-    /// The work of the force round a loop as wide as the fluid, or round an obstacle.
+    /// The work of the force around a loop as wide as the fluid, or around an obstacle.
     circulation: f64,
 }
 
@@ -101,10 +104,11 @@ impl Potential {
     fn of(force: &[Expression], coarse: &SerialMesh, at: Variables, width: f64) -> Self {
         let point = |vertex: u32| coarse.points[vertex as usize];
         let mut works = FxHashMap::<[u32; 2], f64>::default();
-        let (mut curl, mut volume) = (0.0, 0.0);
+        let mut curl = 0.0;
+        let mut volume = 0.0;
         for cell in 0..coarse.len() {
             let mut work = |a: u32, b: u32| {
-                *works.entry([a, b]).or_insert_with(|| work(force, [point(a), point(b)], at))
+                *works.entry([a, b]).or_insert_with(|| work(force, point(a), point(b), at))
             };
             let vertices = coarse.cell(cell);
             let mut largest: f64 = 0.0;
@@ -137,7 +141,8 @@ impl Potential {
             let mut queue = VecDeque::from([root]);
             while let Some(here) = queue.pop_front() {
                 for &(next, work) in &edges[here] {
-                    let (next, value) = (next as usize, values[here] + work);
+                    let next = next as usize;
+                    let value = values[here] + work;
                     if values[next].is_nan() {
                         values[next] = value;
                         queue.push_back(next);
@@ -151,8 +156,9 @@ impl Potential {
 }
 
 /// The integral of the force along a segment, by Gauss's rule with three points.
-fn work(force: &[Expression], [from, to]: [Point; 2], at: Variables) -> f64 {
-    let (step, offset) = (difference(to, from), 0.15_f64.sqrt());
+fn work(force: &[Expression], from: Point, to: Point, at: Variables) -> f64 {
+    let step = difference(to, from);
+    let offset = 0.15_f64.sqrt();
     let rule = [(0.5 - offset, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.5 + offset, 5.0 / 18.0)];
     let mut sum = 0.0;
     for (share, weight) in rule {

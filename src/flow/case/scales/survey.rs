@@ -32,10 +32,10 @@ pub(crate) struct Survey {
     width: f64,
     /// The length of the fluid's way.
     path: f64,
-    source: Source,
+    source: DriveSource,
 }
 
-enum Source {
+enum DriveSource {
     Steady(Drive),
     /// The drive depends on the Reynolds number, and is measured on this mesh for each.
     Varying(Arc<SerialMesh>),
@@ -58,10 +58,10 @@ impl Survey {
         let path = coarse.extent(&coarse.boundary).max(volume / width.powi(dim as i32 - 1));
 
         let source = if case.drivers().any(|it| it.uses("re") || it.uses("nu")) {
-            Source::Varying(coarse.clone())
+            DriveSource::Varying(coarse.clone())
         } else {
             let at = case.variables(1.0);
-            Source::Steady(Drive::measure(case, boundaries, coarse, at, [width, path]))
+            DriveSource::Steady(Drive::measure(case, boundaries, coarse, at, width, path))
         };
         Self { length, width, path, source }
     }
@@ -83,9 +83,9 @@ impl Survey {
     fn find(&self, case: &Case, boundaries: &Boundaries, re: f64) -> (Scales, bool) {
         let at = case.variables(re);
         let drive = match &self.source {
-            Source::Steady(drive) => *drive,
-            Source::Varying(coarse) => {
-                Drive::measure(case, boundaries, coarse, at, [self.width, self.path])
+            DriveSource::Steady(drive) => *drive,
+            DriveSource::Varying(coarse) => {
+                Drive::measure(case, boundaries, coarse, at, self.width, self.path)
             }
         };
         // Poiseuille's speed, unless inertia holds the fluid back first.

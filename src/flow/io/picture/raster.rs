@@ -26,11 +26,14 @@ impl Raster {
             sign * greatest(comm, piece.points.iter().map(|point| sign * point[axis]))
         };
         let fastest = greatest(comm, piece.velocity.iter().map(|[u, v, _]| u.hypot(*v)));
-        let (left, top) = (extreme(0, -1.0), extreme(1, 1.0));
-        let (across, down) = (extreme(0, 1.0) - left, top - extreme(1, -1.0));
+        let left = extreme(0, -1.0);
+        let top = extreme(1, 1.0);
+        let across = extreme(0, 1.0) - left;
+        let down = top - extreme(1, -1.0);
         let density = (PIXELS / (across * down)).sqrt().min(LONGEST / across.max(down));
         let [columns, rows] = [across, down].map(|side| (side * density).round().max(1.0));
-        let (width, height) = (columns as usize, rows as usize);
+        let width = columns as usize;
+        let height = rows as usize;
 
         let mut parcels = vec![Vec::new(); comm.size()];
         // A quadrilateral is drawn as two triangles.
@@ -68,10 +71,11 @@ impl Raster {
         inside.then(|| y as usize * self.width + x as usize)
     }
 
-    /// The bilinear interpolant, where the four pixels round a spot are in the domain.
+    /// The bilinear interpolant, where the four pixels around a spot are in the domain.
     pub fn at(&self, spot: Spot) -> Option<Spot> {
         let [x, y] = spot.map(|along| along - 0.5);
-        let (first, last) = (self.pixel([x, y])?, self.pixel([x + 1.0, y + 1.0])?);
+        let first = self.pixel([x, y])?;
+        let last = self.pixel([x + 1.0, y + 1.0])?;
         let [a, b, c, d] = [first, first + 1, last - 1, last].map(|pixel| self.velocity[pixel]);
         let mix = |p: Spot, q: Spot, t: f64| [0, 1].map(|k| p[k] + t * (q[k] - p[k]));
         Some(mix(mix(a?, b?, x.fract()), mix(c?, d?, x.fract()), y.fract()))

@@ -31,7 +31,9 @@ pub(crate) fn trace(raster: &Raster) -> Vec<Vec<Spot>> {
         if tracer.is_clear(seed, SEED_GAP) {
             let line = tracer.through(seed);
             if line.len() >= SHORTEST {
-                line.iter().step_by(2).for_each(|&spot| tracer.occupy(spot));
+                for &spot in line.iter().step_by(2) {
+                    tracer.occupy(spot);
+                }
                 lines.push(line);
             }
         }
@@ -78,12 +80,15 @@ impl Tracer<'_> {
     /// The line through a seed. It also ends where it meets itself.
     fn through(&self, seed: Spot) -> Vec<Spot> {
         let square = |spot: Spot| spot.map(|along| (along / 3.0) as u32);
-        let (mut line, mut visited) = (vec![seed], FxHashMap::from_iter([(square(seed), 0)]));
+        let mut line = vec![seed];
+        let mut visited = FxHashMap::from_iter([(square(seed), 0)]);
         for sign in [-1, 1] {
             line.reverse();
-            let (mut spot, mut time) = (seed, 0_i32);
+            let mut spot = seed;
+            let mut time = 0_i32;
             while let Some(next) = self.step(spot, sign.into()) {
-                (spot, time) = (next, time + sign);
+                spot = next;
+                time += sign;
                 line.push(spot);
                 let since = time - *visited.entry(square(spot)).or_insert(time);
                 if since.abs() > 8 || !self.is_clear(spot, LINE_GAP) {

@@ -27,7 +27,8 @@ pub(crate) fn write(file: &mut dyn Write, raster: &Raster, re: f64) -> io::Resul
         raster.velocity.iter().map(|pixel| speed(pixel).map_or(0, shade)).collect();
     let image = BASE64_STANDARD.encode(png(raster, &shades)?);
 
-    let (across, down) = (width.max(SCALE) + 2 * MARGIN, ABOVE + height + BELOW);
+    let across = width.max(SCALE) + 2 * MARGIN;
+    let down = ABOVE + height + BELOW;
     let stop = |k: usize| {
         format!(
             r##"<stop offset="{}%" stop-color="#{:x}"/>"##,
@@ -60,7 +61,8 @@ pub(crate) fn write(file: &mut dyn Write, raster: &Raster, re: f64) -> io::Resul
     for line in streamlines::trace(raster) {
         polyline(file, line.iter().step_by(2).chain(line.last()).copied())?;
         for at in (line.len().min(ARROWS) / 2..line.len()).step_by(ARROWS) {
-            let ([x, y], before) = (line[at], line[at - 1]);
+            let [x, y] = line[at];
+            let before = line[at - 1];
             let (dx, dy) = (x - before[0], y - before[1]);
             let barb = |side: f64| [x - 4.0 * dx + side * dy, y - 4.0 * dy - side * dx];
             polyline(file, [barb(2.0), [x, y], barb(-2.0)].into_iter())?;

@@ -29,7 +29,7 @@ fn constants_are_folded() {
 }
 
 #[test]
-fn faults_name_their_cause() {
+fn errors_name_their_cause() {
     for (text, cause) in [
         ("sqr(x)", "`sqrt`"),
         ("t", "x, y, z"),

@@ -28,7 +28,10 @@ impl KspMethod for Bcgs {
         vector::copy(r, shadow);
         vector::clear(p);
         vector::clear(v);
-        let (mut step, mut last_rho, mut alpha, mut omega) = (0, 1.0, 1.0, 1.0);
+        let mut step = 0;
+        let mut last_rho = 1.0;
+        let mut alpha = 1.0;
+        let mut omega = 1.0;
         loop {
             if let Some(reason) = it.test(step, it.norm_if_wanted(r), b, x)? {
                 return Ok(reason);

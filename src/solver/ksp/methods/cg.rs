@@ -29,7 +29,9 @@ impl KspMethod for Cg {
         // z holds B r, and then A p.
         let [r, z, p] = &mut self.0;
         let needs_z = matches!(it.settings.norm, Norm::Preconditioned | Norm::Natural);
-        let (mut step, mut last_rho, mut last_curvature) = (0, 0.0, 0.0);
+        let mut step = 0;
+        let mut last_rho = 0.0;
+        let mut last_curvature = 0.0;
         it.residual(0, b, x, r)?;
         loop {
             let mut rho = 0.0;

@@ -1,5 +1,5 @@
 //! Chebyshev iteration: d <- momentum d + scale B(b - Ax), x <- x + d, with coefficients that make
-//! the error polynomial small on an interval round the spectrum of B A. It needs no inner product.
+//! the error polynomial small on an interval around the spectrum of B A. It needs no inner product.
 //!
 //! Golub and Varga, Numer. Math. 3 (1961). The fourth kind, a smoother that needs only the upper
 //! end: Lottes, Numer. Linear Algebra Appl. 30 (2023).
@@ -88,9 +88,11 @@ impl KspMethod for Chebyshev {
 
     fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
         let [low, high] = self.interval;
-        let (centre, radius) = ((high + low) / 2.0, (high - low) / 2.0);
+        let centre = (high + low) / 2.0;
+        let radius = (high - low) / 2.0;
         // The ratio of successive Chebyshev polynomials at centre / radius, over the radius.
-        let (mut step, mut ratio) = (0, 1.0 / centre);
+        let mut step = 0;
+        let mut ratio = 1.0 / centre;
         loop {
             if let Some(reason) = it.test_or_correct(step, b, x, &mut self.work)? {
                 return Ok(reason);

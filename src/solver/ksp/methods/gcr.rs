@@ -58,7 +58,9 @@ impl KspMethod for Gcr {
             if length == 0.0 {
                 return Ok(it.breakdown(r));
             }
-            weights.iter_mut().for_each(|weight| *weight = -*weight);
+            for weight in weights.iter_mut() {
+                *weight = -*weight;
+            }
             vector::add_combination(weights, directions, s);
             vector::scale(1.0 / length, s);
             vector::scale(1.0 / length, v);

@@ -122,7 +122,9 @@ impl KspMethod for Gmres {
         let weights = self.least_squares.residual();
         let last = weights[weights.len() - 1] / length;
         weights[weights.len() - 1] = last;
-        weights.iter_mut().zip(&self.unremoved).for_each(|(weight, h)| *weight -= last * h);
+        for (weight, h) in weights.iter_mut().zip(&self.unremoved) {
+            *weight -= last * h;
+        }
         vector::clear(r);
         vector::add_combination(weights, &self.v, r);
         true
@@ -169,7 +171,9 @@ impl Gmres {
                 let again = &mut self.second_pass;
                 again.resize(h.len(), 0.0);
                 vector::dots(comm, basis, w, again);
-                h.iter_mut().zip(&*again).for_each(|(h, more)| *h += more);
+                for (h, more) in h.iter_mut().zip(&*again) {
+                    *h += more;
+                }
                 return vector::deflate(comm, again, basis, w);
             }
             left
@@ -240,7 +244,8 @@ impl LeastSquares {
     /// Rotates away the entry `below` the new column. Gives the residual norm and whether the
     /// space is invariant, or nothing if the triangle has become singular.
     fn rotate(&mut self, below: f64) -> Option<(f64, bool)> {
-        let (k, start) = (self.rotations.len(), self.r.len() - self.g.len());
+        let k = self.rotations.len();
+        let start = self.r.len() - self.g.len();
         let h = &mut self.r[start..];
         let noise = INVARIANT * h.iter().fold(below, |length, &h| length.hypot(h));
         for (i, &(c, s)) in self.rotations.iter().enumerate() {

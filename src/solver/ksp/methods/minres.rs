@@ -29,15 +29,20 @@ impl KspMethod for Minres {
     fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
         // v is the Lanczos vector before scaling, z = B v, and w the direction of the step.
         let [v, last_v, z, next_z, product, w, last_w] = &mut self.0;
-        [&mut *last_v, w, last_w].into_iter().for_each(|old| vector::clear(old));
+        for old in [&mut *last_v, w, last_w] {
+            vector::clear(old);
+        }
         it.residual(0, b, x, v)?;
         it.precondition(v, z)?;
         let square = it.dot(v, z);
         if square < 0.0 || (square == 0.0 && it.norm(v) > f64::EPSILON * it.norm(b)) {
             return Ok(Reason::DivergedIndefinitePc);
         }
-        let (mut beta, mut last_beta) = (square.sqrt(), 1.0);
-        let (mut step, mut residual, mut invariant) = (0, beta, beta == 0.0);
+        let mut beta = square.sqrt();
+        let mut last_beta = 1.0;
+        let mut step = 0;
+        let mut residual = beta;
+        let mut invariant = beta == 0.0;
         // The cosines and sines of the last two rotations.
         let ((mut c, mut s), (mut last_c, mut last_s)) = ((1.0, 0.0), (1.0, 0.0));
         loop {
@@ -52,7 +57,8 @@ impl KspMethod for Minres {
             vector::axpy(-alpha / beta, v, last_v);
             swap(v, last_v);
             it.precondition(v, next_z)?;
-            let (square, above) = (it.dot(v, next_z), if step == 0 { 0.0 } else { beta });
+            let square = it.dot(v, next_z);
+            let above = if step == 0 { 0.0 } else { beta };
             invariant = square.abs().sqrt() <= INVARIANT * alpha.hypot(above);
             if square < 0.0 && !invariant {
                 return Ok(Reason::DivergedIndefinitePc);
@@ -60,7 +66,8 @@ impl KspMethod for Minres {
             (last_beta, beta) = (beta, square.abs().sqrt());
 
             // The new column of the triangular factor is (epsilon, delta, gamma).
-            let (epsilon, delta) = (last_s * above, s * alpha + last_c * c * above);
+            let epsilon = last_s * above;
+            let delta = s * alpha + last_c * c * above;
             let diagonal = c * alpha - last_c * s * above;
             let gamma = diagonal.hypot(beta);
             if gamma <= INVARIANT * alpha.hypot(above) {

@@ -96,7 +96,8 @@ fn plan_in_turn(options: &mut Planner, composition: Composition, splits: &[Split
     Builder::new(move |system| {
         let selections: Vec<IndexSet> =
             solvers.iter().map(|(split, _)| split.select(system)).collect::<Result<_>>()?;
-        let (nest, mut parts) = (system.nest()?, Vec::new());
+        let nest = system.nest()?;
+        let mut parts = Vec::new();
         for (i, ((split, solver), selection)) in solvers.iter().zip(&selections).enumerate() {
             let block = split.system(system, selection)?;
             let seen = match composition {
@@ -106,7 +107,7 @@ fn plan_in_turn(options: &mut Planner, composition: Composition, splits: &[Split
                 Composition::Symmetric => selections.len(),
             };
             let couplings = selections[..seen].iter().map(|other| nest.submatrix(selection, other));
-            parts.push(Part {
+            parts.push(SplitSolver {
                 couplings: couplings.collect(),
                 ksp: solver.bind(&block)?,
                 selection: selection.clone(),
@@ -120,11 +121,11 @@ fn plan_in_turn(options: &mut Planner, composition: Composition, splits: &[Split
 
 struct InTurn {
     composition: Composition,
-    parts: Vec<Part>,
+    parts: Vec<SplitSolver>,
     solutions: Vec<Vec<f64>>,
 }
 
-struct Part {
+struct SplitSolver {
     selection: IndexSet,
     ksp: Box<Ksp>,
     /// The blocks A_ij of this row, for each split j that can have been solved before it.
@@ -143,7 +144,7 @@ impl Inverse for InTurn {
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         for (turn, i) in self.composition.order(self.parts.len()).enumerate() {
-            let Part { selection, ksp, couplings, work: [r, z] } = &mut self.parts[i];
+            let SplitSolver { selection, ksp, couplings, work: [r, z] } = &mut self.parts[i];
             selection.gather(b, r);
             for (block, solution) in couplings.iter().zip(&self.solutions).take(turn) {
                 block.add_product(-1.0, solution, r);
@@ -158,7 +159,9 @@ impl Inverse for InTurn {
         // Splits may overlap.
         vector::clear(x);
         for (part, solution) in self.parts.iter().zip(&self.solutions) {
-            part.selection.indices.iter().zip(solution).for_each(|(&i, own)| x[i as usize] += own);
+            for (&i, own) in part.selection.indices.iter().zip(solution) {
+                x[i as usize] += own;
+            }
         }
         Ok(())
     }

@@ -29,7 +29,7 @@ enum Members {
     ZeroDiagonal(bool),
 }
 
-/// Reads how the system is split. Gives nothing if that is at fault.
+/// Reads how the system is split. Gives nothing if the options have an error.
 pub(crate) fn plan(options: &mut Planner, detect: bool) -> Option<Vec<Split>> {
     let info = options.info().clone();
     let by_component = info.fields.is_empty() && !detect;
@@ -91,7 +91,8 @@ fn listed(
     index: impl std::fmt::Display,
     count: usize,
 ) -> Option<Vec<usize>> {
-    let (key, help) = (key(index), "The fields or components of split <n>; by default the nth");
+    let key = key(index);
+    let help = "The fields or components of split <n>; by default the nth";
     let members = options.optional(&key, Kind::count(0..).list(), help)?;
     let is_valid =
         |(at, member): (usize, &usize)| *member < count && !members[..at].contains(member);
@@ -105,7 +106,8 @@ fn listed(
 impl Split {
     fn of_fields(index: usize, mut fields: Vec<usize>, whole: &SystemInfo) -> Self {
         fields.sort_unstable();
-        let (mut names, mut info) = (vec![index.to_string()], SystemInfo::bare(1, whole.ranks));
+        let mut names = vec![index.to_string()];
+        let mut info = SystemInfo::bare(1, whole.ranks);
         if let [only] = fields[..] {
             names.insert(0, whole.fields[only].0.clone());
             info = whole.fields[only].1.clone();

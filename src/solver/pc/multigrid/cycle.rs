@@ -18,7 +18,7 @@ pub(crate) trait Transfer: Send {
 
 /// The order in which the levels are visited.
 #[derive(Clone, Copy)]
-pub(crate) struct Schedule {
+pub(crate) struct CycleSchedule {
     scheme: Scheme,
     /// How often a cycle visits the level below.
     visits: usize,
@@ -38,7 +38,7 @@ enum Scheme {
     Additive,
 }
 
-impl Schedule {
+impl CycleSchedule {
     pub fn read(options: &mut Planner) -> Self {
         let schemes = [
             ("multiplicative", Scheme::Multiplicative),
@@ -98,7 +98,7 @@ impl Level {
 }
 
 pub(crate) struct Multigrid {
-    pub schedule: Schedule,
+    pub schedule: CycleSchedule,
     /// The finest first.
     pub levels: Vec<Level>,
     pub coarse: Box<Ksp>,
@@ -114,21 +114,21 @@ impl Inverse for Multigrid {
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        let mut walk = Walk { visits: self.schedule.visits, coarse: &mut self.coarse };
+        let mut recursion = Recursion { visits: self.schedule.visits, coarse: &mut self.coarse };
         match self.schedule.scheme {
             Scheme::Multiplicative => (0..self.schedule.repeats)
-                .try_for_each(|done| walk.cycle(&mut self.levels, b, x, done > 0)),
-            scheme => walk.ascend(scheme, &mut self.levels, b, x),
+                .try_for_each(|done| recursion.cycle(&mut self.levels, b, x, done > 0)),
+            scheme => recursion.ascend(scheme, &mut self.levels, b, x),
         }
     }
 }
 
-struct Walk<'a> {
+struct Recursion<'a> {
     visits: usize,
     coarse: &'a mut Ksp,
 }
 
-impl Walk<'_> {
+impl Recursion<'_> {
     /// One cycle on the first of `levels`, from zero or from the guess in `x`.
     fn cycle(
         &mut self,

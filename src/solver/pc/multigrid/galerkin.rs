@@ -18,7 +18,7 @@ pub(crate) fn level(
         if i != j {
             return coarse;
         }
-        // Nothing is restricted to the fixed unknowns.
+        // Nothing is restricted to the Dirichlet degrees of freedom.
         Matrix::sum(1.0, &coarse, 1.0, &restrictions[i].identity_on_empty_rows())
     });
     let System { null_space, discretisation, .. } = rediscretised;

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::cycle::{Level, Multigrid, Schedule, Transfer, plan_coarse, plan_smoother};
+use super::cycle::{CycleSchedule, Level, Multigrid, Transfer, plan_coarse, plan_smoother};
 use super::galerkin;
 use crate::error::Result;
 use crate::linalg::{IndexSet, Matrix, Operator};
@@ -43,7 +43,7 @@ fn plan(options: &mut Planner) -> Plan {
     let on_level = |level: usize| info.on_level(available - used + level + 1);
 
     let condition = "multigrid has more than one level (see `-mesh_refine`)";
-    let schedule = Schedule::read(options);
+    let schedule = CycleSchedule::read(options);
     let upper = options.when(used > 1, condition, |options| {
         let transfer = TransferPlan::read(options);
         let smoothers =
@@ -53,7 +53,8 @@ fn plan(options: &mut Planner) -> Plan {
     let coarse = plan_coarse(options, on_level(0));
 
     Builder::new(move |finest| {
-        let (mut system, mut levels) = (finest.clone(), Vec::new());
+        let mut system = finest.clone();
+        let mut levels = Vec::new();
         if let Some((transfer, smoothers)) = &upper {
             for smoother in smoothers {
                 let (below, transfer) = transfer.bind(&system)?;
@@ -191,7 +192,9 @@ impl Transfer for GridTransfer {
         if let Some(Corrector { ksp, inside, load, b, w, .. }) = &mut self.corrector {
             load.apply(fine, b)?;
             ksp.apply(b, w)?;
-            inside.indices.iter().zip(&*w).for_each(|(&i, w)| fine[i as usize] -= w);
+            for (&i, w) in inside.indices.iter().zip(&*w) {
+                fine[i as usize] -= w;
+            }
         }
         Ok(())
     }

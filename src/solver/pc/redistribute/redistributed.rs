@@ -24,13 +24,13 @@ pub(crate) struct Redistributed<S: ?Sized> {
     /// Absent on a rank that waits.
     solver: Option<Box<S>>,
     matrices: Vec<Arc<Matrix>>,
-    fields: Vec<Field>,
+    fields: Vec<RedistributedField>,
     b: Vec<f64>,
     x: Vec<f64>,
 }
 
 /// The way of one field's unknowns there and back.
-struct Field {
+struct RedistributedField {
     block: usize,
     here: Range<usize>,
     there: Range<usize>,
@@ -46,7 +46,8 @@ impl<S: Inverse + ?Sized> Redistributed<S> {
         to: Destination,
         bind: impl FnOnce(&System) -> Result<Box<S>>,
     ) -> Result<Self> {
-        let (comm, nest) = (system.comm(), system.nest()?);
+        let comm = system.comm();
+        let nest = system.nest()?;
         let (colour, works) = match to {
             Destination::Every(stride) => {
                 (comm.rank() % stride, comm.rank().is_multiple_of(stride))
@@ -56,7 +57,9 @@ impl<S: Inverse + ?Sized> Redistributed<S> {
         let part = comm.split(colour);
 
         // A rank that waits takes part in the copying with layouts that hold nothing.
-        let (mut fields, mut layouts, mut length) = (Vec::new(), Vec::new(), 0);
+        let mut fields = Vec::new();
+        let mut layouts = Vec::new();
+        let mut length = 0;
         for (old, block, here) in nest.fields() {
             let new = if works {
                 let node = (system.block / block).max(1);
@@ -67,7 +70,7 @@ impl<S: Inverse + ?Sized> Redistributed<S> {
             let out = Scatter::new(old, new.range().enumerate());
             let back = matches!(to, Destination::Groups(_))
                 .then(|| Scatter::new(&new, old.range().enumerate()));
-            fields.push(Field {
+            fields.push(RedistributedField {
                 block,
                 here,
                 there: length..length + block * new.owned(),
@@ -79,7 +82,7 @@ impl<S: Inverse + ?Sized> Redistributed<S> {
         }
         let blocks = nest.map(|i, j, matrix| {
             let rows: Vec<u64> = layouts[i].range().collect();
-            matrix.take_rows(&rows, (&layouts[i], &layouts[j]), Some)
+            matrix.take_rows(&rows, &layouts[i], &layouts[j], Some)
         });
         let matrices = blocks.iter().flatten().cloned().collect();
         let (b, x) = (vec![0.0; length], vec![0.0; length]);
@@ -101,7 +104,7 @@ impl<S: Inverse + ?Sized> Redistributed<S> {
     }
 
     fn send(&mut self, b: &[f64]) {
-        for Field { block, here, there, out, .. } in &self.fields {
+        for RedistributedField { block, here, there, out, .. } in &self.fields {
             out.forward(*block, &b[here.clone()], &mut self.b[there.clone()]);
         }
     }
@@ -121,8 +124,9 @@ impl<S: Inverse + ?Sized> Inverse for Redistributed<S> {
             self.solver.as_mut().map_or(Ok(()), |solver| solver.apply(&self.b, &mut self.x)),
         )?;
         vector::clear(x);
-        for Field { block, here, there, out, back } in &self.fields {
-            let (solution, x) = (&self.x[there.clone()], &mut x[here.clone()]);
+        for RedistributedField { block, here, there, out, back } in &self.fields {
+            let solution = &self.x[there.clone()];
+            let x = &mut x[here.clone()];
             match back {
                 Some(back) => back.forward(*block, solution, x),
                 None => out.add_back(*block, solution, x),

@@ -56,7 +56,8 @@ pub(crate) struct Complement {
 impl Complement {
     /// S with `solver` for A^-1.
     pub fn new(blocks: &Arc<SchurBlocks>, d: &System, solver: &Shared) -> Arc<Self> {
-        let (d, work) = (d.operator.clone(), Mutex::new(blocks.a.vectors()));
+        let d = d.operator.clone();
+        let work = Mutex::new(blocks.a.vectors());
         Arc::new(Self { blocks: blocks.clone(), d, solver: solver.clone(), work })
     }
 }
@@ -123,7 +124,7 @@ impl Approximation {
         part.map_or(chosen, Self::Sparse)
     }
 
-    /// The outline of S on `split`.
+    /// The description of S on `split`.
     pub fn info(self, split: &Split) -> SystemInfo {
         let mut info = SystemInfo { is_schur: true, ..split.info.clone() };
         info.has_matrix = self != Self::Operator;

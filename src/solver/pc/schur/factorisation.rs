@@ -16,7 +16,7 @@ use crate::solver::{Builder, Planner, SchurBlocks, System};
 
 /// The factors of L diag(A, S) U that are kept.
 #[derive(Clone, Copy, PartialEq)]
-enum Factors {
+enum FactorisationType {
     Full,
     Diagonal,
     Lower,
@@ -34,17 +34,20 @@ enum Inner {
 
 pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> Plan {
     let choices = [
-        ("full", Factors::Full),
-        ("diag", Factors::Diagonal),
-        ("lower", Factors::Lower),
-        ("upper", Factors::Upper),
+        ("full", FactorisationType::Full),
+        ("diag", FactorisationType::Diagonal),
+        ("lower", FactorisationType::Lower),
+        ("upper", FactorisationType::Upper),
     ];
     let key = "pc_fieldsplit_schur_fact_type|pc_fieldsplit_schur_factorization_type";
     let factors = options.choice(key, &choices, "The factors that are kept");
-    let scale =
-        options.when(factors == Factors::Diagonal, "the Schur factorisation is diag", |options| {
+    let scale = options.when(
+        factors == FactorisationType::Diagonal,
+        "the Schur factorisation is diag",
+        |options| {
             options.real("pc_fieldsplit_schur_scale", -1.0, .., "Multiplies the solve with S")
-        });
+        },
+    );
     let (first, second) = match splits {
         [any] if options.describing() => (any.clone(), any.clone()),
         [first, second] if !first.overlaps(second) => (first.clone(), second.clone()),
@@ -61,7 +64,8 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
 
     let has_inner = is_given(options, &second, "inner_");
     // While describing, the other types have declared the splits' own solvers already.
-    let (mut solver_a, mut solver_s) = (Builder::unplanned(), Builder::unplanned());
+    let mut solver_a = Builder::unplanned();
+    let mut solver_s = Builder::unplanned();
     if !options.describing() {
         let method = if has_inner { "preonly" } else { "gmres" };
         let prefix = first.prefix().with("ksp_type", method);
@@ -69,18 +73,23 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
         solver_s = options.ksp(second.prefix(), approximation.info(&second), "Solves with S");
     }
     let inner = if has_inner { plan_inner(options, &first, &second) } else { Inner::Same };
-    let upper =
-        options.when(factors == Factors::Full, "the Schur factorisation is full", |options| {
+    let upper = options.when(
+        factors == FactorisationType::Full,
+        "the Schur factorisation is full",
+        |options| {
             let help = "Solves with A in the upper factor, if any such option is given";
             is_given(options, &second, "upper_")
                 .then(|| options.ksp(second.prefix_of("upper_"), first.info.clone(), help))
-        });
+        },
+    );
     let upper = upper.flatten();
 
     Builder::new(move |system| {
-        let (rows_a, rows_s, nest) =
-            (first.select(system)?, second.select(system)?, system.nest()?);
-        let (a, d) = (first.system(system, &rows_a)?, second.system(system, &rows_s)?);
+        let rows_a = first.select(system)?;
+        let rows_s = second.select(system)?;
+        let nest = system.nest()?;
+        let a = first.system(system, &rows_a)?;
+        let d = second.system(system, &rows_s)?;
         let solver_a = Shared::new(solver_a.bind(&a)?);
         let inner = match &inner {
             Inner::Same => None,
@@ -89,9 +98,11 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
         };
         let inner = inner.map(Shared::new);
         let upper = upper.as_ref().map(|solver| solver.bind(&a)).transpose()?;
-        let (work_a, work_s) = (a.vectors(), d.vectors());
+        let work_a = a.vectors();
+        let work_s = d.vectors();
 
-        let (b, c) = (nest.submatrix(&rows_a, &rows_s), nest.submatrix(&rows_s, &rows_a));
+        let b = nest.submatrix(&rows_a, &rows_s);
+        let c = nest.submatrix(&rows_s, &rows_a);
         let null_space = system.null_space.as_ref();
         let blocks = Arc::new(SchurBlocks { a, b, c, null_space: d.null_space.clone() });
         let complement = Complement::new(&blocks, &d, inner.as_ref().unwrap_or(&solver_a));
@@ -104,7 +115,8 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
             ..d
         };
         let solvers = Solvers { a: solver_a, inner, upper, s: solver_s.bind(&s)? };
-        let (scale, rows) = (scale.unwrap_or(1.0), [rows_a, rows_s]);
+        let scale = scale.unwrap_or(1.0);
+        let rows = [rows_a, rows_s];
         Ok(Schur { factors, scale, rows, blocks, complement, explicit, solvers, work_a, work_s })
     })
 }
@@ -116,7 +128,8 @@ fn is_given(options: &Planner, split: &Split, suffix: &str) -> bool {
 }
 
 fn plan_inner(options: &mut Planner, first: &Split, second: &Split) -> Inner {
-    let (prefix, info) = (second.prefix_of("inner_"), first.info.clone());
+    let prefix = second.prefix_of("inner_");
+    let info = first.info.clone();
     let help = "Solves with A inside S, if any such option is given; its default preconditioner \
                 is the solver of the first split";
     let key = second.spellings("inner_pc_type").collect::<Vec<_>>().join("|");
@@ -137,7 +150,7 @@ struct Solvers {
 
 /// Maps the right-hand side (f, g) to (u, p).
 struct Schur {
-    factors: Factors,
+    factors: FactorisationType,
     scale: f64,
     rows: [IndexSet; 2],
     blocks: Arc<SchurBlocks>,
@@ -167,16 +180,16 @@ impl Inverse for Schur {
             self;
         self.rows[0].gather(b, f);
         self.rows[1].gather(b, g);
-        if *factors != Factors::Upper {
+        if *factors != FactorisationType::Upper {
             solvers.a.apply(f, u)?;
         }
-        if matches!(factors, Factors::Lower | Factors::Full) {
+        if matches!(factors, FactorisationType::Lower | FactorisationType::Full) {
             blocks.c.add_product(-1.0, u, g);
         }
         solvers.s.apply(g, p)?;
         match (&mut solvers.upper, *factors) {
-            (_, Factors::Diagonal) => vector::scale(self.scale, p),
-            (_, Factors::Lower) => {}
+            (_, FactorisationType::Diagonal) => vector::scale(self.scale, p),
+            (_, FactorisationType::Lower) => {}
             (Some(upper), _) => {
                 blocks.b.apply(p, f)?;
                 upper.apply(f, correction)?;

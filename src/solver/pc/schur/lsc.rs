@@ -148,7 +148,9 @@ impl Inverse for Lsc {
         gradient.apply(x, u)?;
         a.apply(u, au)?;
         divergence.apply(au, p)?;
-        self.c2.iter().for_each(|(w, c2)| c2.add_product(*w, x, p));
+        for (w, c2) in self.c2.iter() {
+            c2.add_product(*w, x, p);
+        }
         left.apply(p, x)?;
         vector::scale(self.scale, x);
         Ok(())

@@ -23,17 +23,19 @@ pub(crate) const ASM: NodeType<Plan> =
     NodeType::new("asm", "Additive Schwarz on overlapping blocks", plan_asm);
 
 fn plan_bjacobi(options: &mut Planner) -> Plan {
-    let (blocks, ranks) = (read_blocks(options, "bjacobi"), options.info().ranks);
+    let blocks = read_blocks(options, "bjacobi");
+    let ranks = options.info().ranks;
     if blocks <= ranks {
         return plan_groups(options, blocks);
     }
     // As in PETSc, the blocks of a rank that has several do not know the block size.
     let solver = LocalSolver::plan_with_block(options, "ilu", "block", 1);
-    Builder::new(move |system| schwarz(system, &solver, blocks, 0, (true, true)))
+    Builder::new(move |system| schwarz(system, &solver, blocks, 0, true, true))
 }
 
 fn plan_asm(options: &mut Planner) -> Plan {
-    let (blocks, ranks) = (read_blocks(options, "asm"), options.info().ranks);
+    let blocks = read_blocks(options, "asm");
+    let ranks = options.info().ranks;
     let layers =
         options.count("pc_asm_overlap", 1, 0.., "Layers of neighbours added to each block");
     let types = [
@@ -43,7 +45,7 @@ fn plan_asm(options: &mut Planner) -> Plan {
         ("none", (false, false)),
     ];
     let help = "Whether a block reads its overlap, reads and writes it, writes it, or does neither";
-    let uses = options.choice("pc_asm_type", &types, help);
+    let (reads_overlap, writes_overlap) = options.choice("pc_asm_type", &types, help);
     if blocks < ranks {
         options.refuse("pc_asm_blocks", format!("each of the {ranks} ranks needs a block"));
     }
@@ -51,7 +53,9 @@ fn plan_asm(options: &mut Planner) -> Plan {
         return plan_groups(options, 1);
     }
     let solver = LocalSolver::plan(options, "ilu", "block");
-    Builder::new(move |system| schwarz(system, &solver, blocks, layers, uses))
+    Builder::new(move |system| {
+        schwarz(system, &solver, blocks, layers, reads_overlap, writes_overlap)
+    })
 }
 
 /// The number of blocks on all ranks together.
@@ -81,15 +85,18 @@ fn schwarz(
     solver: &LocalSolver,
     blocks: usize,
     layers: usize,
-    (reads_overlap, writes_overlap): (bool, bool),
+    reads_overlap: bool,
+    writes_overlap: bool,
 ) -> Result<Schwarz> {
     // Blocks hold whole nodes, and go on doing so as they grow.
     system.needs_whole_nodes()?;
-    let (mut matrix, comm) = (system.stored()?, system.comm());
+    let mut matrix = system.stored()?;
+    let comm = system.comm();
     if !system.block.is_multiple_of(matrix.block().0) {
         matrix = system.matrix()?;
     }
-    let (rows, node) = (&matrix.pattern().rows, system.block / matrix.block().0);
+    let rows = &matrix.pattern().rows;
+    let node = system.block / matrix.block().0;
     let nodes = rows.owned() / node;
     let count = share(blocks, comm.size(), comm.rank()).len().min(nodes);
     let row = |i: usize| rows.range().start + (i * node) as u64;
@@ -154,7 +161,8 @@ struct Grouped {
 impl Grouped {
     fn new(system: &System, groups: usize, child: &Builder<Ksp>) -> Result<Self> {
         system.needs_whole_nodes()?;
-        let (comm, mut matrix) = (system.comm().clone(), system.stored()?);
+        let comm = system.comm().clone();
+        let mut matrix = system.stored()?;
         let groups = groups.min(comm.size());
         let holds_this = |&group: &usize| share(comm.size(), groups, group).contains(&comm.rank());
         let group = (0..groups).find(holds_this).unwrap_or(0);
@@ -164,7 +172,7 @@ impl Grouped {
             let rows = Layout::new(&part, matrix.pattern().rows.owned());
             let first = own.start - rows.range().start;
             let inside = |j: u64| j.checked_sub(first).filter(|&j| j < rows.total());
-            matrix = matrix.take_rows(&own.collect::<Vec<_>>(), (&rows, &rows), inside);
+            matrix = matrix.take_rows(&own.collect::<Vec<_>>(), &rows, &rows, inside);
         }
         let mut block = System::new(matrix.clone()).with_block(system.block);
         // The block is singular only if it is the whole matrix.

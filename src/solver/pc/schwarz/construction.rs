@@ -6,7 +6,7 @@ use crate::solver::discretisation::Vanka;
 use crate::solver::{PatchShape, Planner};
 
 #[derive(Clone, Copy, PartialEq)]
-enum Type {
+enum ConstructType {
     Star,
     Vanka,
     Line,
@@ -17,36 +17,37 @@ enum Type {
 /// The shape of the patches. A program's own patches have none.
 pub(crate) fn read(options: &mut Planner) -> Option<PatchShape> {
     let types = Kind::choice(&[
-        ("star", Type::Star),
-        ("vanka", Type::Vanka),
-        ("line", Type::Line),
-        ("plane", Type::Plane),
-        ("user", Type::User),
+        ("star", ConstructType::Star),
+        ("vanka", ConstructType::Vanka),
+        ("line", ConstructType::Line),
+        ("plane", ConstructType::Plane),
+        ("user", ConstructType::User),
     ]);
-    let help = "The unknowns on an entity and on all that contain it; those of all cells round an \
+    let help = "The unknowns on an entity and on all that contain it; those of all cells around an \
                 entity; the vertex stars of a line or of a plane; or a program's own patches";
     let key = "pc_patch_construct_type";
     let has_own = options.info().patches.as_ref().is_ok_and(|it| it.mesh_dim.is_err());
     let chosen = options.get(key, types, if has_own { "user" } else { "star" }, help);
     match (chosen, has_own, options.info().mesh_dim()) {
-        (Type::User, true, _) => return None,
-        (Type::User, false, _) => options.refuse(
+        (ConstructType::User, true, _) => return None,
+        (ConstructType::User, false, _) => options.refuse(
             key,
             "this system has no such patches; a program gives them for its whole matrix, with `Spec::patches_with`",
         ),
         (_, _, Err(lack)) => options.lacks("a mesh", lack),
         _ => {}
     }
-    let is_round = matches!(chosen, Type::Star | Type::Vanka);
+    let is_round = matches!(chosen, ConstructType::Star | ConstructType::Vanka);
     let dim = options.when(is_round, "the patches are star or vanka", |options| {
         options.entity_dimension("pc_patch_")
     });
     let dim = dim.unwrap_or(0);
-    let vanka =
-        options.when(chosen == Type::Vanka, "the patches are vanka", |options| vanka(options, dim));
-    let is_slab = matches!(chosen, Type::Line | Type::Plane);
+    let vanka = options.when(chosen == ConstructType::Vanka, "the patches are vanka", |options| {
+        vanka(options, dim)
+    });
+    let is_slab = matches!(chosen, ConstructType::Line | ConstructType::Plane);
     let slab = options.when(is_slab, "the patches are line or plane", |options| {
-        slab(options, chosen == Type::Line)
+        slab(options, chosen == ConstructType::Line)
     });
     Some(vanka.or(slab).unwrap_or(PatchShape::Star(dim)))
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::sweep::Sweep;
+use super::sweep::MultiplicativeSweep;
 use crate::error::{Error, Result};
 use crate::linalg::{BatchedLu, Jagged, Matrix, Pattern, Precision, Subdomains, Verdict};
 use crate::options::Prefix;
@@ -75,7 +75,7 @@ pub(crate) struct Schwarz {
     /// The corrections of all children, one after another.
     local: Vec<f64>,
     /// Present if the sets are solved one after another.
-    sweep: Option<Sweep>,
+    sweep: Option<MultiplicativeSweep>,
 }
 
 struct Child {
@@ -96,7 +96,7 @@ impl Schwarz {
     /// The multiplicative method that solves the sets in this `order`. Collective.
     pub fn in_turn(subdomains: Subdomains, solver: &LocalSolver, order: Vec<u32>) -> Result<Self> {
         let batched = solver.child.is_exact().then(|| BatchedLu::one_by_one(&subdomains)).flatten();
-        let sweep = Sweep::new(&subdomains, order);
+        let sweep = MultiplicativeSweep::new(&subdomains, order);
         Self::bind(subdomains, solver, batched, Some(sweep))
     }
 
@@ -104,7 +104,7 @@ impl Schwarz {
         subdomains: Subdomains,
         solver: &LocalSolver,
         batched: Option<BatchedLu>,
-        sweep: Option<Sweep>,
+        sweep: Option<MultiplicativeSweep>,
     ) -> Result<Self> {
         let mut schwarz = Self {
             subdomains,
@@ -129,13 +129,16 @@ impl Schwarz {
 
     fn bind_children(&mut self) -> Result<()> {
         self.batched = None;
-        let (b, mut children) = (self.subdomains.block(), Vec::new());
+        let b = self.subdomains.block();
+        let mut children = Vec::new();
         self.subdomains.for_each_submatrix(|_, graph: &Jagged<u32>, entries| {
             let layout = Layout::new(&Comm::solo(), graph.len());
             let pattern = Arc::new(Pattern::new(&layout, &layout, &graph.map(|&j| u64::from(j))));
             let matrix = Matrix::new(pattern, (b, b), vec![0.0; entries.len() * b * b]);
             let system = System::new(matrix.clone()).with_block(self.solver.block);
-            let (b, x, entries) = (system.layout.zeros(), system.layout.zeros(), entries.to_vec());
+            let b = system.layout.zeros();
+            let x = system.layout.zeros();
+            let entries = entries.to_vec();
             children.push(self.solver.child.bind(&system).map(|ksp| Child {
                 matrix,
                 entries,
@@ -152,23 +155,25 @@ impl Schwarz {
 /// Runs `work` on every child in threads. Of the failures the first is reported, with its set.
 fn each_child(
     children: &mut [Child],
-    (comm, noun): (&Comm, &str),
+    comm: &Comm,
+    noun: &str,
     work: impl Fn(usize, &mut Child) -> Result<()> + Sync,
 ) -> Result<()> {
     let attempt = |(set, child)| Some((set, work(set, child).err()?));
     let failed =
         children.par_iter_mut().enumerate().filter_map(attempt).min_by_key(|failed| failed.0);
-    comm.sync_error(failed.map_or(Ok(()), |(set, error)| Err(in_set(error, set, (comm, noun)))))
+    comm.sync_error(failed.map_or(Ok(()), |(set, error)| Err(in_set(error, set, comm, noun))))
 }
 
-fn in_set(error: Error, set: usize, (comm, noun): (&Comm, &str)) -> Error {
+fn in_set(error: Error, set: usize, comm: &Comm, noun: &str) -> Error {
     error.in_part(format_args!("{noun} {set} of rank {}", comm.rank()))
 }
 
 impl Inverse for Schwarz {
     fn update(&mut self) -> Result<()> {
         if let Some(batched) = &mut self.batched {
-            let (entries, comm) = (self.subdomains.entries()?, self.subdomains.comm());
+            let entries = self.subdomains.entries()?;
+            let comm = self.subdomains.comm();
             let verdict = batched.factor(entries.joined(), self.solver.precision);
             if !comm.any(verdict == Verdict::NeedsPivoting) {
                 if self.solver.precision == Precision::Fixed && comm.any(verdict != Verdict::Sound)
@@ -180,24 +185,26 @@ impl Inverse for Schwarz {
             drop(entries);
             self.bind_children()?;
         }
-        let (entries, size) = (self.subdomains.entries()?, self.subdomains.block().pow(2));
+        let entries = self.subdomains.entries()?;
+        let size = self.subdomains.block().pow(2);
         let values = entries.joined();
-        each_child(&mut self.children, (self.subdomains.comm(), self.solver.noun), |_, child| {
+        each_child(&mut self.children, self.subdomains.comm(), self.solver.noun, |_, child| {
             child.matrix.modify(|blocks| values.gather(&child.entries, size, blocks));
             child.ksp.update()
         })
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        let (block, comm) = (self.subdomains.block(), self.subdomains.comm().clone());
+        let block = self.subdomains.block();
+        let comm = self.subdomains.comm().clone();
         if let Some(sweep) = &mut self.sweep {
-            return sweep.apply(&self.subdomains, (b, x), |set, r| {
+            return sweep.apply(&self.subdomains, b, x, |set, r| {
                 if let Some(batched) = &self.batched {
                     batched.solve_one(set, r);
                     return Ok(());
                 }
                 let Child { ksp, x, .. } = &mut self.children[set];
-                ksp.apply(r, x).map_err(|error| in_set(error, set, (&comm, self.solver.noun)))?;
+                ksp.apply(r, x).map_err(|error| in_set(error, set, &comm, self.solver.noun))?;
                 r.copy_from_slice(x);
                 Ok(())
             });
@@ -207,16 +214,20 @@ impl Inverse for Schwarz {
             return Ok(());
         }
         let (b, sets) = self.subdomains.extend(b);
-        each_child(&mut self.children, (&comm, self.solver.noun), |set, child| {
+        each_child(&mut self.children, &comm, self.solver.noun, |set, child| {
             b.gather(&sets[set], block, &mut child.b);
             if let Some(read) = &self.read {
                 let rows = child.b.chunks_mut(block).zip(&read[set]);
-                rows.filter(|(_, read)| !**read).for_each(|(b, _)| b.fill(0.0));
+                for (b, _) in rows.filter(|(_, read)| !**read) {
+                    b.fill(0.0);
+                }
             }
             child.ksp.apply(&child.b, &mut child.x)
         })?;
         self.local.clear();
-        self.children.iter().for_each(|child| self.local.extend_from_slice(&child.x));
+        for child in self.children.iter() {
+            self.local.extend_from_slice(&child.x);
+        }
         self.subdomains.sum(&self.local, x);
         Ok(())
     }

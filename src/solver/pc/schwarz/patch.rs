@@ -1,7 +1,7 @@
 //! Subspace correction on patches of the mesh: Farrell, Knepley, Mitchell and Wechsung, ACM TOMS 47
 //! (2021).
 //!
-//! A vertex star holds a basis of the divergence-free fields round that vertex, which makes it a
+//! A vertex star holds a basis of the divergence-free fields around that vertex, which makes it a
 //! smoother that does not degrade as gamma grows: Schöberl, Numer. Math. 84 (1999).
 
 use rustc_hash::FxHashMap;

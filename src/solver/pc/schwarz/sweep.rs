@@ -5,7 +5,7 @@
 use crate::error::Result;
 use crate::linalg::{Jagged, Subdomains};
 
-pub(crate) struct Sweep {
+pub(crate) struct MultiplicativeSweep {
     /// The set of each solve in turn.
     order: Vec<u32>,
     /// The (local column, entry) pairs of each local row.
@@ -17,9 +17,10 @@ pub(crate) struct Sweep {
     r: Vec<f64>,
 }
 
-impl Sweep {
+impl MultiplicativeSweep {
     pub fn new(subdomains: &Subdomains, order: Vec<u32>) -> Self {
-        let (rows, largest) = (subdomains.rows(), subdomains.sets().iter().map(<[u32]>::len).max());
+        let rows = subdomains.rows();
+        let largest = subdomains.sets().iter().map(<[u32]>::len).max();
         let [b, x, r] = [rows.len(), rows.len(), largest.unwrap_or(0)]
             .map(|n| vec![0.0; n * subdomains.block()]);
         Self { order, rows, b, x, r }
@@ -29,10 +30,12 @@ impl Sweep {
     pub fn apply(
         &mut self,
         subdomains: &Subdomains,
-        (b, x): (&[f64], &mut [f64]),
+        b: &[f64],
+        x: &mut [f64],
         mut solve: impl FnMut(usize, &mut [f64]) -> Result<()>,
     ) -> Result<()> {
-        let (size, entries) = (subdomains.block(), subdomains.entries_as_they_are());
+        let size = subdomains.block();
+        let entries = subdomains.entries_as_they_are();
         subdomains.spread(b, &mut self.b);
         self.x.fill(0.0);
         let swept = self.order.iter().try_for_each(|&set| {
@@ -44,7 +47,9 @@ impl Sweep {
             }
             solve(set as usize, r)?;
             for (correction, &i) in r.chunks_exact(size).zip(members) {
-                self.x[i as usize * size..].iter_mut().zip(correction).for_each(|(x, c)| *x += c);
+                for (x, c) in self.x[i as usize * size..].iter_mut().zip(correction) {
+                    *x += c;
+                }
             }
             Ok(())
         });

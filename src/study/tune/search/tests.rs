@@ -3,7 +3,7 @@ use std::cell::{Cell, RefCell};
 use super::*;
 
 /// The seconds of a spec's n-th run, or why it has none.
-type Cost = fn(&str, usize) -> Result<f64, Outcome>;
+type Cost = fn(&str, usize) -> Result<f64, RaceOutcome>;
 
 /// A spec is a set of letters, a change adds one, and only runs move the clock.
 struct Fake {
@@ -42,14 +42,14 @@ impl Track for Fake {
         Some(self.letters.chars().filter(holds).collect())
     }
 
-    fn time(&self, spec: &String, limit: f64) -> Result<Finish, Outcome> {
+    fn time(&self, spec: &String, limit: f64) -> Result<Finish, RaceOutcome> {
         let earlier = self.runs.borrow().iter().filter(|run| *run == spec).count();
         self.runs.borrow_mut().push(spec.clone());
         let seconds = (self.cost)(spec, earlier)?;
         self.clock.set(self.interrupt.min(self.clock.get() + seconds.min(limit)));
         match self.left() {
-            None => Err(Outcome::Undecided),
-            Some(_) if seconds > limit => Err(Outcome::CutOff),
+            None => Err(RaceOutcome::Undecided),
+            Some(_) if seconds > limit => Err(RaceOutcome::CutOff),
             Some(_) => Ok(Finish { seconds, gap: 0.0 }),
         }
     }
@@ -59,12 +59,12 @@ impl Track for Fake {
     }
 }
 
-fn outcomes(search: &Search<String>) -> Vec<Outcome> {
+fn outcomes(search: &Search<String>) -> Vec<RaceOutcome> {
     search.races.iter().map(|race| race.outcome.clone()).collect()
 }
 
 /// `a` gains only together with `b`, and `c` is hopeless.
-fn coupled(spec: &str, _: usize) -> Result<f64, Outcome> {
+fn coupled(spec: &str, _: usize) -> Result<f64, RaceOutcome> {
     Ok(match spec {
         "" => 10.0,
         "a" => 12.0,
@@ -90,9 +90,9 @@ fn noise_wins_nothing() {
     let lucky_once: Cost = |spec, run| Ok(if (spec, run) == ("a", 0) { 5.0 } else { 10.0 });
     let cold_start: Cost = |spec, run| Ok(if (spec, run) == ("", 0) { 20.0 } else { 10.0 });
     for (cost, outcome) in [
-        (within_the_margin, Outcome::NoGain),
-        (lucky_once, Outcome::NotRepeated),
-        (cold_start, Outcome::NotRepeated),
+        (within_the_margin, RaceOutcome::NoGain),
+        (lucky_once, RaceOutcome::NotRepeated),
+        (cold_start, RaceOutcome::NotRepeated),
     ] {
         let search = Fake::new("a", 1e9, cost).search();
         assert_eq!((outcomes(&search), search.times()), (vec![outcome], [10.0, 10.0]));
@@ -122,8 +122,8 @@ fn failures_and_other_solutions_lose_and_the_search_goes_on() {
     let search = Fake::new("abc", 1e9, |spec, _| match spec {
         "" => Ok(10.0),
         "c" => Ok(5.0),
-        "a" | "ac" => Err(Outcome::Failed("diverged".into())),
-        _ => Err(Outcome::DifferentSolution("elsewhere".into())),
+        "a" | "ac" => Err(RaceOutcome::Failed("diverged".into())),
+        _ => Err(RaceOutcome::DifferentSolution("elsewhere".into())),
     })
     .search();
     assert_eq!((search.best.as_str(), search.races.len()), ("c", 5));
@@ -144,12 +144,15 @@ fn no_budget_is_overrun() {
 fn with_no_time_to_measure_again_only_a_wide_lead_wins() {
     let narrow = Fake::new("a", 20.0, |spec, _| Ok(if spec == "a" { 9.0 } else { 10.0 })).search();
     let wide = Fake::new("a", 20.0, |spec, _| Ok(if spec == "a" { 7.0 } else { 10.0 })).search();
-    assert_eq!([outcomes(&narrow), outcomes(&wide)], [[Outcome::Undecided], [Outcome::Won]]);
+    assert_eq!(
+        [outcomes(&narrow), outcomes(&wide)],
+        [[RaceOutcome::Undecided], [RaceOutcome::Won]]
+    );
 }
 
 #[test]
 fn an_interrupt_keeps_the_best_so_far() {
     let search = Fake { interrupt: 50.0, ..Fake::new("abc", 1e9, coupled) }.search();
     assert_eq!((search.best.as_str(), search.ending), ("b", Some(Ending::Interrupted)));
-    assert_eq!(outcomes(&search), [Outcome::CutOff, Outcome::Won, Outcome::Undecided]);
+    assert_eq!(outcomes(&search), [RaceOutcome::CutOff, RaceOutcome::Won, RaceOutcome::Undecided]);
 }

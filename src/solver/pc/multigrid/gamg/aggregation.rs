@@ -1,4 +1,4 @@
-//! Aggregation: the nodes of a matrix's graph, grouped round roots.
+//! Aggregation: the nodes of a matrix's graph, grouped around roots.
 //!
 //! Node j is a neighbour of node i if |A_ij| > threshold sqrt(|A_ii| |A_jj|) in the Frobenius
 //! norm, or if the link is at least half as strong as i's strongest. A root takes its free
@@ -21,7 +21,7 @@ const NEGLIGIBLE: f64 = 1e-12;
 
 /// How one level is coarsened.
 #[derive(Clone, Copy)]
-pub(crate) struct Rule {
+pub(crate) struct AggregationRule {
     pub threshold: f64,
     /// Whether roots are three links apart instead of two.
     pub aggressive: bool,
@@ -36,21 +36,22 @@ pub(crate) struct Aggregates {
 }
 
 /// Collective.
-pub(crate) fn aggregate(matrix: &Matrix, rule: Rule) -> Aggregates {
+pub(crate) fn aggregate(matrix: &Matrix, rule: AggregationRule) -> Aggregates {
     let aggregates = group(matrix, rule);
     // Transfers are smoothed along weak links too, so a thinned graph that coarsens slowly would
     // fill the coarse matrices.
     let is_slow = 4 * aggregates.layout.total() > matrix.pattern().rows.total();
     if is_slow && rule.threshold > 0.0 && !rule.aggressive {
-        return group(matrix, Rule { aggressive: true, ..rule });
+        return group(matrix, AggregationRule { aggressive: true, ..rule });
     }
     aggregates
 }
 
-fn group(matrix: &Matrix, rule: Rule) -> Aggregates {
+fn group(matrix: &Matrix, rule: AggregationRule) -> Aggregates {
     let pattern = &**matrix.pattern();
     let strengths = strengths(matrix, rule.threshold);
-    let mut graph = Graph { pattern, strengths, aggressive: rule.aggressive, roots: Vec::new() };
+    let mut graph =
+        StrengthGraph { pattern, strengths, aggressive: rule.aggressive, roots: Vec::new() };
     let owned = pattern.rows.owned();
     let start = |i| if graph.links(i).next().is_some() { FREE } else { ALONE };
     graph.roots = with_ghosts(pattern, 1, (0..owned).map(start).collect());
@@ -67,7 +68,9 @@ fn group(matrix: &Matrix, rule: Rule) -> Aggregates {
     let is_root = |&i: &usize| graph.roots[i] == pattern.global(i as u32);
     let layout = Layout::new(pattern.rows.comm(), (0..owned).filter(is_root).count());
     let mut numbers = vec![ALONE; owned];
-    (0..owned).filter(is_root).zip(layout.range()).for_each(|(i, number)| numbers[i] = number);
+    for (i, number) in (0..owned).filter(is_root).zip(layout.range()) {
+        numbers[i] = number;
+    }
     let numbers = with_ghosts(pattern, 1, numbers);
     let number = |i| graph.is_taken(i).then(|| numbers[graph.local(graph.roots[i])]);
     let numbers = with_ghosts(pattern, 1, (0..owned).map(|i| number(i).unwrap_or(ALONE)).collect());
@@ -101,7 +104,9 @@ fn scramble(index: u64) -> u64 {
 
 /// The strength of each entry, or zero if it is not a link. Collective.
 fn strengths(matrix: &Matrix, threshold: f64) -> Vec<f32> {
-    let (pattern, values, size) = (matrix.pattern(), matrix.values(), matrix.block().0.pow(2));
+    let pattern = matrix.pattern();
+    let values = matrix.values();
+    let size = matrix.block().0.pow(2);
     let norm = |entry: usize| match &values[entry * size..][..size] {
         [scalar] => scalar.abs(),
         block => block.iter().map(|a| a * a).sum::<f64>().sqrt(),
@@ -122,14 +127,16 @@ fn strengths(matrix: &Matrix, threshold: f64) -> Vec<f32> {
             let row = &mut strengths[entries];
             let strongest = row.iter().copied().fold(0.0, f32::max);
             let is_weak = |s: f32| s <= threshold as f32 && s < strongest / 2.0;
-            row.iter_mut().filter(|s| is_weak(**s)).for_each(|s| *s = 0.0);
+            for s in row.iter_mut().filter(|s| is_weak(**s)) {
+                *s = 0.0;
+            }
         }
     }
     strengths
 }
 
 /// The graph of strong links, which need not be symmetric, while it is being aggregated.
-struct Graph<'a> {
+struct StrengthGraph<'a> {
     pattern: &'a Pattern,
     strengths: Vec<f32>,
     aggressive: bool,
@@ -137,10 +144,11 @@ struct Graph<'a> {
     roots: Vec<u64>,
 }
 
-impl Graph<'_> {
+impl StrengthGraph<'_> {
     /// The neighbours of an owned node, each with the strength of its link.
     fn links(&self, i: usize) -> impl Iterator<Item = (usize, f32)> {
-        let (columns, entries) = (&self.pattern.graph[i], self.pattern.graph.range(i));
+        let columns = &self.pattern.graph[i];
+        let entries = self.pattern.graph.range(i);
         let links = columns.iter().zip(&self.strengths[entries]);
         links.map(|(&j, &strength)| (j as usize, strength)).filter(|link| link.1 > 0.0)
     }
@@ -169,7 +177,8 @@ impl Graph<'_> {
 
     /// Starts an aggregate with the free neighbours that this rank owns.
     fn make_root(&mut self, i: usize) {
-        let (pattern, root) = (self.pattern, self.pattern.global(i as u32));
+        let pattern = self.pattern;
+        let root = self.pattern.global(i as u32);
         self.roots[i] = root;
         for entry in pattern.graph.starts[i]..pattern.owned_ends()[i] {
             let j = pattern.graph.items[entry] as usize;
@@ -182,7 +191,8 @@ impl Graph<'_> {
     /// Elects roots among the nodes with a neighbour on another rank, until none of those can be
     /// one. In each round a candidate wins if no other within reach has a higher priority.
     fn elect_on_borders(&mut self) {
-        let (pattern, owned) = (self.pattern, self.pattern.rows.owned());
+        let pattern = self.pattern;
+        let owned = self.pattern.rows.owned();
         let on_border = |&i: &usize| self.links(i).any(|(j, _)| j >= owned);
         let border: Vec<usize> = (0..owned).filter(on_border).collect();
         let beside = border.iter().flat_map(|&i| self.links(i)).map(|link| link.0);
@@ -198,13 +208,17 @@ impl Graph<'_> {
                 return;
             }
             let mut highest = vec![0; self.roots.len()];
-            candidates.iter().for_each(|&i| highest[i] = priority(i));
+            for &i in candidates.iter() {
+                highest[i] = priority(i);
+            }
             for _ in 0..if self.aggressive { 2 } else { 1 } {
                 share(pattern, 1, &mut highest);
                 let around =
                     |&i: &usize| self.links(i).fold(highest[i], |h, l| h.max(highest[l.0]));
                 let spread: Vec<u64> = rim.iter().map(around).collect();
-                rim.iter().zip(spread).for_each(|(&i, spread)| highest[i] = spread);
+                for (&i, spread) in rim.iter().zip(spread) {
+                    highest[i] = spread;
+                }
             }
             for &i in &candidates {
                 if highest[i] == priority(i) && self.roots[i] == FREE {

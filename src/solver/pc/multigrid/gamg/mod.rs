@@ -11,7 +11,7 @@ pub(crate) mod transfer;
 
 use std::sync::Arc;
 
-use super::cycle::{Level, Multigrid, Schedule, plan_coarse};
+use super::cycle::{CycleSchedule, Level, Multigrid, plan_coarse};
 use crate::error::{Error, Result};
 use crate::linalg::{IndexSet, Matrix, Operator, vector};
 use crate::options::Kind;
@@ -20,7 +20,7 @@ use crate::solver::ksp::solver::Ksp;
 use crate::solver::pc::role::Plan;
 use crate::solver::pc::role::read_use_operator;
 use crate::solver::{Builder, NodeLog, NodeType, Planner, System, SystemInfo, Work};
-use aggregation::{Rule, aggregate};
+use aggregation::{AggregationRule, aggregate};
 use smoothers::Smoothers;
 use tentative::Modes;
 use transfer::Galerkin;
@@ -38,7 +38,7 @@ fn plan(options: &mut Planner) -> Plan {
     let algebraic = SystemInfo::bare(finest.block, finest.ranks);
     let most_levels = options.count("pc_mg_levels", 30, 1.., "The most levels");
     let cycles = Cycles::read(options);
-    let settings = Arc::new(Settings {
+    let settings = Arc::new(GamgSettings {
         most_levels,
         cycles,
         coarsening: Coarsening::read(options),
@@ -50,7 +50,7 @@ fn plan(options: &mut Planner) -> Plan {
         ),
         use_operator,
         monitor: options.flag("pc_gamg_monitor", "Print the levels whenever they are built"),
-        schedule: Schedule::read(options),
+        schedule: CycleSchedule::read(options),
         log: options.activity("coarsening"),
         smoothers: Smoothers::plan(options, most_levels, finest, &algebraic),
         coarse: plan_coarse(options, algebraic),
@@ -70,14 +70,14 @@ fn plan(options: &mut Planner) -> Plan {
     })
 }
 
-struct Settings {
+struct GamgSettings {
     most_levels: usize,
     cycles: Cycles,
     coarsening: Coarsening,
     reuse: Option<bool>,
     use_operator: bool,
     pub(crate) monitor: bool,
-    schedule: Schedule,
+    schedule: CycleSchedule,
     log: Arc<NodeLog>,
     smoothers: Smoothers,
     coarse: Builder<Ksp>,
@@ -157,16 +157,16 @@ impl Coarsening {
     }
 
     /// The rule for the level that lies `depth` below the finest.
-    fn rule(&self, depth: usize) -> Rule {
+    fn rule(&self, depth: usize) -> AggregationRule {
         let listed = depth.min(self.thresholds.len().saturating_sub(1));
         let scale = self.threshold_scale.powi((depth - listed) as i32);
         let threshold = self.thresholds.get(listed).map_or(0.0, |threshold| threshold * scale);
-        Rule { threshold, aggressive: depth < self.aggressive_levels }
+        AggregationRule { threshold, aggressive: depth < self.aggressive_levels }
     }
 }
 
 struct Gamg {
-    settings: Arc<Settings>,
+    settings: Arc<GamgSettings>,
     system: System,
     matrix: Arc<Matrix>,
     multigrid: Option<Multigrid>,
@@ -177,15 +177,17 @@ struct Gamg {
 impl Gamg {
     /// The system of each level, from the finest, and the transfers between them.
     fn coarsen(&self) -> Result<(Vec<System>, Vec<Galerkin>)> {
-        let Settings { most_levels, coarsening, reuse, use_operator, .. } = &*self.settings;
+        let GamgSettings { most_levels, coarsening, reuse, use_operator, .. } = &*self.settings;
         let mut matrix = self.matrix.clone();
         let mut modes = Modes::of(&matrix, self.system.null_space.as_ref());
-        let (operator, null_space) = (matrix.clone(), modes.null_space.clone());
+        let operator = matrix.clone();
+        let null_space = modes.null_space.clone();
         let finest = match use_operator {
             true => self.system.clone(),
             false => System { operator, null_space, ..self.system.preconditioning() },
         };
-        let (mut systems, mut transfers) = (vec![finest], Vec::new());
+        let mut systems = vec![finest];
+        let mut transfers = Vec::new();
         while systems.len() < *most_levels
             && matrix.layout().total() > coarsening.coarse_limit as u64
         {
@@ -206,7 +208,7 @@ impl Gamg {
     }
 
     fn build(&self) -> Result<Multigrid> {
-        let Settings { schedule, log, smoothers, coarse, .. } = &*self.settings;
+        let GamgSettings { schedule, log, smoothers, coarse, .. } = &*self.settings;
         let (systems, transfers) = log.run(Work::Analyse, self.system.comm(), || self.coarsen())?;
         let finest = transfers.len();
         self.report(&transfers);
@@ -221,12 +223,15 @@ impl Gamg {
 
     /// Lists the levels if asked to, and names those that were given options in vain. Collective.
     fn report(&self, transfers: &[Galerkin]) {
-        let Settings { monitor, log, smoothers, .. } = &*self.settings;
-        let (comm, prefix, finest) = (self.system.comm(), &log.prefix, transfers.len());
+        let GamgSettings { monitor, log, smoothers, .. } = &*self.settings;
+        let comm = self.system.comm();
+        let prefix = &log.prefix;
+        let finest = transfers.len();
         if *monitor {
             let matrices = transfers.iter().rev().map(|transfer| &transfer.coarse);
             for (level, matrix) in matrices.chain([&self.matrix]).enumerate() {
-                let (size, entries) = (matrix.layout().total(), matrix.values().len());
+                let size = matrix.layout().total();
+                let entries = matrix.values().len();
                 let entries = comm.all_sum(entries as f64);
                 let line =
                     format_args!("{prefix}gamg level {level}: {size} unknowns, {entries} entries");

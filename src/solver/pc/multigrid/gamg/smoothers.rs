@@ -56,7 +56,7 @@ impl Smoothers {
     }
 }
 
-/// PETSc's smoother for `gamg`: two Chebyshev steps with Jacobi.
+/// PETSc's smoother for `gamg`: two Chebyshev iterations with Jacobi.
 fn with_defaults(prefix: Prefix) -> Prefix {
     prefix
         .with("ksp_type", "chebyshev")

@@ -25,11 +25,13 @@ impl Modes {
     /// The modes of the finest matrix. It need not share the null space that is `declared` for
     /// the operator, and a constant null vector is noticed without being declared. Collective.
     pub fn of(matrix: &Matrix, declared: Option<&NullSpace>) -> Self {
-        let (layout, diagonal) = (matrix.layout(), matrix.diagonal());
+        let layout = matrix.layout();
+        let diagonal = matrix.diagonal();
         let coupled = row_norms(matrix).into_iter().zip(&diagonal).map(|(sum, d)| sum > d.abs());
         let constant: Vec<f64> = coupled.map(f64::from).collect();
         let is_null = |v: &[f64], tolerance: f64| {
-            let (mut product, mut scale) = (layout.zeros(), diagonal.clone());
+            let mut product = layout.zeros();
+            let mut scale = diagonal.clone();
             matrix.add_product(1.0, v, &mut product);
             vector::update(&mut scale, v, |d, v| d * v);
             vector::norm(layout.comm(), &product) < tolerance * vector::norm(layout.comm(), &scale)
@@ -52,7 +54,9 @@ impl Modes {
         let for_each = |visit: &mut dyn FnMut(usize, usize, usize)| {
             let members = (0..of_node.len()).filter(|&i| of_node[i].is_some());
             for (entry, (i, &j)) in members.zip(&pattern.graph.items).enumerate() {
-                (0..b).for_each(|c| visit(i * b + c, j as usize * b + c, (entry * b + c) * b + c));
+                for c in 0..b {
+                    visit(i * b + c, j as usize * b + c, (entry * b + c) * b + c);
+                }
             }
         };
 
@@ -75,7 +79,9 @@ impl Modes {
 
 /// The sum of the magnitudes in each owned row.
 pub(crate) fn row_norms(matrix: &Matrix) -> Vec<f64> {
-    let (graph, values, b) = (&matrix.pattern().graph, matrix.values(), matrix.block().0);
+    let graph = &matrix.pattern().graph;
+    let values = matrix.values();
+    let b = matrix.block().0;
     let mut norms = matrix.layout().zeros();
     for (i, norms) in norms.chunks_exact_mut(b).enumerate() {
         for (r, norm) in norms.iter_mut().enumerate() {

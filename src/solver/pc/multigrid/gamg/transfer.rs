@@ -42,14 +42,18 @@ impl Galerkin {
     ) -> Result<Self> {
         let weights = Matrix::diagonal_from(a, weights);
         let smooth = |side, rough, product: Arc<Matrix>| {
-            let (pattern, weights) = (product.pattern().clone(), weights.clone());
+            let pattern = product.pattern().clone();
+            let weights = weights.clone();
             Matrix::computed(pattern, a.block(), Smoothed { side, rough, product, weights, frozen })
         };
         for _ in 0..smooths {
             prolongation =
-                smooth(Side::Rows, prolongation.clone(), Matrix::product(a, &prolongation));
-            restriction =
-                smooth(Side::Columns, restriction.clone(), Matrix::product(&restriction, a));
+                smooth(TransferSide::Rows, prolongation.clone(), Matrix::product(a, &prolongation));
+            restriction = smooth(
+                TransferSide::Columns,
+                restriction.clone(),
+                Matrix::product(&restriction, a),
+            );
         }
         let product = Matrix::product(&restriction, &Matrix::product(a, &prolongation));
         let copied = product.refresh()?;
@@ -87,14 +91,14 @@ fn weights(a: &Matrix) -> Vec<f64> {
 
 /// What W multiplies.
 #[derive(Clone, Copy)]
-enum Side {
+enum TransferSide {
     Rows,
     Columns,
 }
 
 /// One step of smoothing: X - W (A X), or X - (X A) W.
 struct Smoothed {
-    side: Side,
+    side: TransferSide,
     /// X
     rough: Arc<Matrix>,
     /// A X or X A, whose pattern the result shares.
@@ -111,20 +115,22 @@ impl Recipe for Smoothed {
     fn fill(&self, pattern: &Pattern, values: &mut [f64]) -> Result<()> {
         self.product.refresh()?;
         self.weights.refresh()?;
-        let (b, product, rough) =
-            (self.rough.block().0, self.product.values(), self.rough.values());
+        let b = self.rough.block().0;
+        let product = self.product.values();
+        let rough = self.rough.values();
         let weights = match self.side {
-            Side::Rows => self.weights.diagonal(),
-            Side::Columns => with_ghosts(pattern, b, self.weights.diagonal()),
+            TransferSide::Rows => self.weights.diagonal(),
+            TransferSide::Columns => with_ghosts(pattern, b, self.weights.diagonal()),
         };
-        let (sparse, size) = (self.rough.pattern(), b * b);
+        let sparse = self.rough.pattern();
+        let size = b * b;
         for i in 0..pattern.graph.len() {
             for (entry, &j) in pattern.graph.range(i).zip(&pattern.graph[i]) {
                 for r in 0..b {
                     for c in 0..b {
                         let weight = match self.side {
-                            Side::Rows => weights[i * b + r],
-                            Side::Columns => weights[j as usize * b + c],
+                            TransferSide::Rows => weights[i * b + r],
+                            TransferSide::Columns => weights[j as usize * b + c],
                         };
                         let at = entry * size + r * b + c;
                         values[at] = -weight * product[at];
@@ -134,7 +140,9 @@ impl Recipe for Smoothed {
             // Only a row of A that stores no diagonal can lack a place for an entry of X.
             for (from, &j) in sparse.graph.range(i).zip(&sparse.graph[i]) {
                 if let Some(to) = pattern.find(i, sparse.global(j)) {
-                    (0..size).for_each(|at| values[to * size + at] += rough[from * size + at]);
+                    for at in 0..size {
+                        values[to * size + at] += rough[from * size + at];
+                    }
                 }
             }
         }
