@@ -139,7 +139,7 @@ pub enum Reason {
     ConvergedFnormRelative,
     /// The Newton step is below `-snes_stol` times the iterate.
     ConvergedSnormRelative,
-    /// `-ksp_max_it` steps were not enough.
+    /// `-ksp_max_it` iterations were not enough.
     DivergedIts,
     /// The residual grew beyond the divergence tolerance.
     DivergedDtol,

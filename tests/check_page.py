@@ -3,7 +3,7 @@
     python tests/check_page.py BINARY [SCREENSHOT.png]
 
 It needs `chromium` on the PATH, or its path in $CHROMIUM. The page runs no script, so a frame
-round it measures what the browser has laid out.
+around it measures what the browser has laid out.
 """
 
 import html

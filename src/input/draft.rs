@@ -45,7 +45,8 @@ fn fill(file: &File, contents: impl FnOnce(&mut dyn Write) -> io::Result<()>) ->
     written
 }
 
-/// The permissions of the file that is to be replaced, if there is one. A rename would not heed them.
+/// The permissions of the file that is to be replaced, if there is one. A rename would not heed
+/// them.
 fn permissions(target: &Path) -> io::Result<Option<fs::Permissions>> {
     let Ok(metadata) = fs::metadata(target) else { return Ok(None) };
     File::options().append(true).open(target)?;

@@ -34,7 +34,8 @@ pub(crate) fn read_ahead<T>(item: *const T) {
     }
 }
 
-/// The same for one cache line that is not needed soon, and so goes no further than the second level.
+/// The same for one cache line that is not needed soon, and so goes no further than the second
+/// level.
 #[inline(always)]
 pub(crate) fn read_far_ahead(line: *const [u8; 64]) {
     hint::<2>(line.wrapping_byte_add(DISTANCE).cast());

@@ -77,7 +77,8 @@ pub(crate) fn check<T>(
     Ok(Checked { plan: planned, tree, diagnostics, left })
 }
 
-/// The diagnostics about the unread options. Those that `--strict` leaves as warnings go to `tunings`.
+/// The diagnostics about the unread options. Those that `--strict` leaves as warnings go to
+/// `tunings`.
 fn explain(
     reading: &Reading,
     schema: &Schema,

@@ -1,7 +1,7 @@
 //! What a discretisation can offer to the solver tree beyond its matrix.
 //!
-//! An offer is a function of the system that a node is bound to, so one offer serves every level of a
-//! hierarchy. It finds what it needs in [`System::discretisation`]. All offers are collective.
+//! An offer is a function of the system that a node is bound to, so one offer serves every level of
+//! a hierarchy. It finds what it needs in [`System::discretisation`]. All offers are collective.
 
 use std::sync::Arc;
 

@@ -2,8 +2,8 @@
 
 use crate::error::Result;
 
-/// An approximate inverse of a system's operator: a preconditioner, or a preconditioned Krylov method.
-/// Its methods are collective, and an error on one rank has to be an error on all.
+/// An approximate inverse of a system's operator: a preconditioner, or a preconditioned Krylov
+/// method. Its methods are collective, and an error on one rank has to be an error on all.
 pub trait Inverse: Send {
     /// Takes in the system's current values.
     fn update(&mut self) -> Result<()>;

@@ -77,7 +77,9 @@ fn parse(here: &Name, text: &str) -> Module {
     for statement in code.join(" ").split(';') {
         let (before, tree) = statement.split_once("use ").unwrap_or((statement, ""));
         let visibility = before.rsplit([']', '{', '}']).next().unwrap().trim();
-        if !tree.is_empty() && ["", "pub", "pub(crate)", "pub(super)"].contains(&visibility) {
+        // A message may go on with "; use" too, but not with a path.
+        let is_path = tree.split_once("::").is_some_and(|(root, _)| !root.contains(' '));
+        if is_path && ["", "pub", "pub(crate)", "pub(super)"].contains(&visibility) {
             let names = paths(tree).into_iter().map(|path| absolute(here, &path));
             module.uses.extend(names.clone());
             module.exports.extend(names.filter(|_| !visibility.is_empty()));

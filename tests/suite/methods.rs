@@ -356,7 +356,7 @@ fn smoothing_in_fixed_point_changes_no_count() {
 
 #[test]
 fn patches_are_batched_whenever_their_solver_is_exact() {
-    let start = "solve cavity2d -mesh_cells 2 --re 10 -log_view -fieldsplit_velocity_mg_levels_";
+    let start = "solve cavity2d -mesh_cells 2 --re 10 -flow_gamma 1 -log_view -fieldsplit_velocity_mg_levels_";
     let calls_children = |option: &str| {
         let solved = run(&format!("{start}{option}")).succeeds();
         (solved.stdout.contains("sub: ksp preonly"), solved.steps()[0]["residuals"].clone())

@@ -6,7 +6,8 @@ use crate::mesh::EntityCounts;
 use crate::solver::memory::workload::LevelSize;
 
 impl Case {
-    /// The coarsest level first. The fields are the velocity, whose nodes count once, and the pressure.
+    /// The coarsest level first. The fields are the velocity, whose nodes count once, and the
+    /// pressure.
     pub fn sizes(&self) -> Vec<LevelSize> {
         let shape = self.shape();
         let sites =

@@ -1,7 +1,7 @@
 //! The checkpoint: one file, whatever the number of ranks, so that one rename commits it.
 //!
-//! docs/output.md defines the format, and every release has to read every earlier version of it.
-//! A key may be added to the header, with a default; any other change needs a new version.
+//! docs/reference/output.md defines the format, and every release has to read every earlier version
+//! of it. A key may be added to the header, with a default; any other change needs a new version.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};

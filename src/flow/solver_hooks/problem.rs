@@ -55,7 +55,8 @@ pub(crate) struct Flow {
 }
 
 impl Flow {
-    /// Partitions and refines the mesh, checks the case against it, and lays out the Jacobian. Collective.
+    /// Partitions and refines the mesh, checks the case against it, and lays out the Jacobian.
+    /// Collective.
     pub fn new(case: &Arc<Case>, comm: &Comm) -> Result<(Self, Findings)> {
         let (level, probes, findings) = case.checked_level(comm, case.domain.refinements)?;
         Ok((Self::on(level, probes)?, findings))

@@ -63,7 +63,8 @@ impl SparseLu {
         Ok(())
     }
 
-    /// Overwrites a right-hand side with the solution, or with NaN unless the last `factor` succeeded.
+    /// Overwrites a right-hand side with the solution, or with NaN unless the last `factor`
+    /// succeeded.
     pub(crate) fn solve(&mut self, x: &mut [f64]) {
         assert_eq!(x.len(), self.pattern.unknowns());
         if self.factored {

@@ -169,7 +169,8 @@ impl Flow {
         matrix
     }
 
-    /// The corners of each simplex of Kuhn's triangulation, and the gradients of their hat functions.
+    /// The corners of each simplex of Kuhn's triangulation, and the gradients of their hat
+    /// functions.
     fn simplices(self) -> Vec<(Vec<Point>, Vec<[f64; 3]>)> {
         let n = self.cells;
         let paths: &[&[usize]] = match self.dim {

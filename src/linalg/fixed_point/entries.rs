@@ -1,6 +1,7 @@
 //! Matrix entries in 32-bit fixed point: whole multiples of a unit that many of them share.
 //!
-//! A smoother waits for memory, so entries of half the size make it nearly twice as fast. But a
+//! Entries of half the size speed a kernel up for as long as memory limits it, and
+//! docs/benchmarks/performance.md has the measured gains. Single precision would not do, because a
 //! grad-div term can be 1e8 times the viscous one, which the 24 digits of an `f32` would lose. Where
 //! entries are of one size the exponent is wasted, and fixed point has 31 digits in the same space.
 

@@ -259,7 +259,8 @@ impl Subdomains {
         written
     }
 
-    /// Lets `add` work on `y` and on zeros for its ghosts, which then go to their owners. Collective.
+    /// Lets `add` work on `y` and on zeros for its ghosts, which then go to their owners.
+    /// Collective.
     pub(crate) fn add_through_ghosts(
         &mut self,
         y: &mut [f64],

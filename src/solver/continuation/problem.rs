@@ -30,7 +30,8 @@ pub(crate) trait ParametrisedProblem: Equations {
         Vec::new()
     }
 
-    /// The same family on the next coarser mesh, if the system's description has promised one. Collective.
+    /// The same family on the next coarser mesh, if the system's description has promised one.
+    /// Collective.
     fn below(&self) -> Result<Below> {
         Err(Error::Internal("these equations have no coarser mesh".into()))
     }

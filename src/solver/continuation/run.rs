@@ -80,7 +80,8 @@ impl Continuation {
     }
 
     /// The continuation on one mesh. It begins with the initial guesses from a coarser one, from
-    /// `state`, or else at the start. It gives up rather than cut a step below the `least` share of the value.
+    /// `state`, or else at the start. It gives up rather than cut a step below the `least` share of
+    /// the value.
     fn run_on_mesh(
         &self,
         problem: &dyn ParametrisedProblem,

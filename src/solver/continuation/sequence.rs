@@ -47,7 +47,8 @@ pub(super) fn plan(options: &mut Planner, values: &[f64]) -> (Vec<Builder<Snes>>
 pub(super) struct InitialGuesses {
     pub(crate) began: Instant,
     pub(crate) coarse_runs: Vec<CoarseRun>,
-    /// Values in the order of the continuation, each with a guess on the finer mesh. There is at least one.
+    /// Values in the order of the continuation, each with a guess on the finer mesh. There is at
+    /// least one.
     pub(crate) guesses: Vec<(f64, Vec<f64>)>,
 }
 

@@ -4,8 +4,8 @@ use super::state::ContinuationState;
 use super::step::Step;
 use crate::error::Failure;
 
-/// Chooses the values to solve at. All that changes is in the [`ContinuationState`], so that a run can be
-/// resumed. By default it goes from stop to stop, and a failure ends it.
+/// Chooses the values to solve at. All that changes is in the [`ContinuationState`], so that a run
+/// can be resumed. By default it goes from stop to stop, and a failure ends it.
 pub(crate) trait Stepper {
     /// The values to land on, the target last.
     fn stops(&self) -> &[f64];

@@ -16,9 +16,9 @@ use crate::solver::{NodeLog, System};
 pub struct Outcome {
     /// Why it stopped.
     pub reason: Reason,
-    /// The steps that it took.
+    /// The iterations that it took.
     pub iterations: usize,
-    /// The norm that was tested, from step 0 on.
+    /// The norm that was tested, from iteration 0 on.
     pub residuals: Vec<f64>,
     /// |b - Ax| / |b|, computed afresh at the end.
     pub true_residual: f64,
@@ -27,7 +27,7 @@ pub struct Outcome {
 /// A solve that has passed its test too soon, and goes on from its iterate.
 #[derive(Clone, Copy)]
 struct Extension {
-    /// The steps taken before.
+    /// The iterations taken before.
     earlier: usize,
     /// The factor by which the tested norm has to fall, and the norm that this comes to.
     reduction: f64,
@@ -272,14 +272,14 @@ impl Iteration {
             );
             self.log.print(self.comm(), line);
         }
-        // Inside a preconditioner a reduction in every step would cost too much; see `Poll`.
+        // Inside a preconditioner a reduction in every iteration would cost too much; see `Poll`.
         if !self.log.in_preconditioner {
             self.log.context.check(self.comm())?;
         }
         Ok(())
     }
 
-    /// Whether a solve with this norm at this step is over, and why.
+    /// Whether a solve with this norm at this iteration is over, and why.
     pub fn verdict(&mut self, step: usize, norm: f64) -> Option<Reason> {
         if !norm.is_finite() {
             return Some(Reason::DivergedNanorinf);
@@ -322,7 +322,7 @@ impl Iteration {
             let line = format_args!("{name} {verb} due to {reason} iterations {steps}");
             self.log.print(self.comm(), line);
         }
-        // As in PETSc, an inner solve may run out of steps even if it is told to converge.
+        // As in PETSc, an inner solve may run out of iterations even if it is told to converge.
         let is_excused = self.log.in_preconditioner && reason == Reason::DivergedIts;
         if self.settings.must_converge && !reason.converged() && !is_excused {
             Err(self.failure())
@@ -341,7 +341,10 @@ impl Iteration {
             .map(|(first, last)| format!(", with the residual at {last:.3e} from {first:.3e}"));
         Error::failed(
             *reason,
-            format!("the linear solve stopped at step {iterations}{}", norms.unwrap_or_default()),
+            format!(
+                "the linear solve stopped at iteration {iterations}{}",
+                norms.unwrap_or_default()
+            ),
         )
     }
 }

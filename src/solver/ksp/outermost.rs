@@ -52,7 +52,7 @@ pub(super) fn confirm(it: &mut Iteration, ending: Reason, b: &[f64], x: &[f64]) 
     };
     let step = it.outcome.iterations;
     let detail = format!(
-        "the linear solve ended at step {step}, but |b - Ax| is {left:.3e} from {start:.3e}"
+        "the linear solve ended at iteration {step}, but |b - Ax| is {left:.3e} from {start:.3e}"
     );
     it.cause = Some(Error::failed(reason, detail));
     Ok(reason)

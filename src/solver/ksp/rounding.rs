@@ -19,7 +19,7 @@ const ROUGHEST: f64 = 0.01;
 /// Whether a method of this `nature`, with or without a convergence test, is to use the copy.
 pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bool {
     let is_smoother = matches!(nature, Nature::Rigid | Nature::Flexible) && !is_tested;
-    let condition = "a Krylov method takes a fixed number of steps";
+    let condition = "a Krylov method takes a fixed number of iterations";
     let wanted = options.when(is_smoother, condition, |options| {
         let key = "ksp_mat_precision";
         let help = "Multiply search directions by the matrix, or by a copy of half its size \

@@ -35,7 +35,7 @@ pub(crate) struct KspSettings {
     pub side: Side,
     pub norm: Norm,
     pub max_it: usize,
-    /// Absent if the method takes `max_it` steps whatever the residual.
+    /// Absent if the method takes `max_it` iterations whatever the residual.
     pub tolerances: Option<KspTolerances>,
     /// The reason for stopping at `max_it`.
     pub exhausted: Reason,
@@ -63,13 +63,13 @@ impl KspSettings {
             tolerances: None,
             exhausted: Reason::ConvergedIts,
             monitor: options
-                .flag("ksp_monitor|ksp_monitor_short", "Print the residual norm at each step"),
+                .flag("ksp_monitor|ksp_monitor_short", "Print the residual norm at each iteration"),
             monitor_true: options
                 .flag("ksp_monitor_true_residual", "Print the norm of b - Ax as well"),
             print_reason: options.flag("ksp_converged_reason", "Print why each solve stopped"),
             must_converge: options.flag(
                 "ksp_error_if_not_converged",
-                "Fail on running out of steps, even where Newton's method would forgive it; an inner \
+                "Fail on running out of iterations, even where Newton's method would forgive it; an inner \
                  solve may still run out",
             ),
         };
@@ -96,12 +96,12 @@ impl KspSettings {
 
     fn read_stopping(&mut self, options: &mut Planner, method: Option<&Properties>) {
         let supported = method.map_or(&[][..], |method| method.norms);
-        self.max_it = options.count("ksp_max_it", 10_000, 0.., "The most steps");
+        self.max_it = options.count("ksp_max_it", 10_000, 0.., "The maximum number of iterations");
         let tests = [("default", false), ("skip", true)];
         let skip = options.choice(
             "ksp_convergence_test",
             &tests,
-            "With `skip`, take exactly the most steps",
+            "With `skip`, take exactly `-ksp_max_it` iterations",
         );
         let side = options.optional(
             "ksp_pc_side",
@@ -175,9 +175,9 @@ impl KspSettings {
 pub(crate) enum Nature {
     /// One application of the preconditioner, with nothing to stop or to test.
     Direct,
-    /// A fixed number of steps is a linear map, and the preconditioner may vary.
+    /// A fixed number of iterations is a linear map, and the preconditioner may vary.
     Stationary,
-    /// A Krylov method that needs the same preconditioner at each step.
+    /// A Krylov method that needs the same preconditioner at each iteration.
     Rigid,
     /// A Krylov method whose preconditioner may vary.
     Flexible,

@@ -222,7 +222,7 @@ impl Ksp {
         self.it.system.operator.residual(b, x, r)
     }
 
-    /// A child may run out of steps, but any other divergence fails its parent.
+    /// A child may run out of iterations, but any other divergence fails its parent.
     fn solve_as_child(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<()> {
         let reason = self.solve(b, x, has_guess)?.reason;
         if reason.converged() || reason == Reason::DivergedIts {

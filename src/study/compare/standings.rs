@@ -20,15 +20,16 @@ impl Comparison {
         all.iter().map(|own| all.iter().take_while(|other| *other != own).count()).collect()
     }
 
-    /// For each run, a number that it shares with those it is compared with: the runs on its discretisation or,
-    /// if no two runs have the same, all.
+    /// For each run, a number that it shares with those it is compared with: the runs on its
+    /// discretisation or, if no two runs have the same, all.
     pub(crate) fn contests(&self) -> Vec<usize> {
         let classes = self.classes();
         let all_differ = classes.iter().enumerate().all(|(run, &class)| run == class);
         if all_differ { vec![0; classes.len()] } else { classes }
     }
 
-    /// The steps at each Reynolds number. A continuation that comes back to one makes a new stage of it.
+    /// The steps at each Reynolds number. A continuation that comes back to one makes a new stage
+    /// of it.
     pub(crate) fn stages(&self) -> Vec<Vec<Visit<'_>>> {
         let mut stages: IndexMap<(usize, u64), Vec<Visit>> = IndexMap::new();
         for (index, run) in self.runs.iter().enumerate() {

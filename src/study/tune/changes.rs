@@ -20,8 +20,8 @@ pub(crate) fn table() -> impl Iterator<Item = ChangeRow> {
 }
 
 impl ChangeRow {
-    /// Its changes for a tree that has options with these `names`. A tree does not list the flags that are
-    /// not given, so only planning tells whether it reads a row for the outermost solver.
+    /// Its changes for a tree that has options with these `names`. A tree does not list the flags
+    /// that are not given, so only planning tells whether it reads a row for the outermost solver.
     pub fn changes(&self, names: &[String]) -> Vec<Values> {
         let key = self.combinations[0].keys().next().map_or("", String::as_str);
         let prefix = |name: &String| Some(name.strip_suffix(key)?.to_owned());

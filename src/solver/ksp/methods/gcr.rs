@@ -1,5 +1,5 @@
 //! Generalised conjugate residuals: directions s whose images A s are orthonormal. It minimises
-//! what flexible GMRES does, and has the iterate and the residual at hand in every step.
+//! what flexible GMRES does, and has the iterate and the residual at hand in every iteration.
 //!
 //! Eisenstat, Elman and Schultz, SIAM J. Numer. Anal. 20 (1983).
 

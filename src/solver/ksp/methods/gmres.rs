@@ -70,7 +70,7 @@ struct Gmres {
     least_squares: LeastSquares,
     /// The iterate in mid-cycle, for monitors.
     trial: Vec<f64>,
-    /// The length of the last basis vector, if the solve ended in a step that gave it one.
+    /// The length of the last basis vector, if the solve ended in an iteration that gave it one.
     last_length: Option<f64>,
     /// That vector's components along the others, if they have been left in it.
     unremoved: Vec<f64>,
@@ -103,7 +103,7 @@ impl KspMethod for Gmres {
                 step += 1;
                 let verdict =
                     it.verdict(step, norm).or(invariant.then_some(Reason::ConvergedHappyBreakdown));
-                // At a restart the residual is recomputed, and that value stands for the step.
+                // At a restart the residual is recomputed, and that value stands for the iteration.
                 if verdict.is_some() || k + 1 < self.restart {
                     self.observe(it, step, norm, b, x)?;
                 }

@@ -1,5 +1,5 @@
 //! Damped Richardson iteration: x <- x + scale z, with z = B(b - Ax). The scale is given, or is
-//! chosen in each step to minimise the next z.
+//! chosen in each iteration to minimise the next z.
 
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
@@ -12,7 +12,7 @@ pub(crate) const NODE: NodeType<Krylov> =
     NodeType::new("richardson", "Damped stationary iteration", plan);
 
 fn plan(options: &mut Planner) -> Krylov {
-    let help = "Choose each step's scale to minimise the preconditioned residual";
+    let help = "Choose each iteration's scale to minimise the preconditioned residual";
     let self_scale = options.flag("ksp_richardson_self_scale", help);
     let scale = options.when(!self_scale, "`-ksp_richardson_self_scale` is off", |options| {
         options.real("ksp_richardson_scale", 1.0, .., "Damping of each correction")
