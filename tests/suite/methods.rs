@@ -351,7 +351,7 @@ fn smoothing_in_fixed_point_changes_no_count() {
         assert_eq!(is_same, flow.contains("1e9"), "{flow}");
     }
     run(&format!("view {SQUARE} --strict -ksp_mat_precision fixed32"))
-        .ends_with(2, &["a fixed number of steps"]);
+        .ends_with(2, &["a fixed number of iterations"]);
 }
 
 #[test]

@@ -109,7 +109,7 @@ fn give_up(it: &mut Iteration, last: Reason, tolerances: KspTolerances) -> Reaso
         (if last.converged() { Reason::DivergedBreakdown } else { last }, advice)
     };
     let detail = format!(
-        "the tested norm has converged, but at step {} the true residual |b - Ax|/|b| is \
+        "the tested norm has converged, but at iteration {} the true residual |b - Ax|/|b| is \
          {residual:.3e}, for a tolerance of {:e}; {advice}",
         it.outcome.iterations, tolerances.relative
     );
