@@ -31,14 +31,35 @@ def kovasznay(binary: Path) -> str:
 
 
 def classic_cavity(binary: Path) -> str:
+    choices = [
+        ("p2b-p1d", "robust", 0.3),
+        ("scott-vogelius", "robust", 0.3),
+        ("p2-p1", "lu", 0),
+        ("p2-p0", "robust", 1),
+    ]
     rows = []
-    for element, options in [("p2-p1", ""), ("p2-p0", "-flow_supg 1 --spec lu")]:
-        for cells in (32, 64):
-            problem = f"cavity2d-classic -mesh_cells {cells} -flow_element {element} {options}"
-            found = quantities(binary, problem)
+    for element, spec, supg in choices:
+        for refine in (1, 2):
+            options = f"-flow_element {element} -flow_supg {supg} -mesh_refine {refine}"
+            problem = f"cavity2d-graded --re 1000 --threads 1 --spec {spec} {options}"
+            report = program.solve(binary, problem)
+            found = report["steps"][-1]["quantities"]
             error = max(abs(found[name] - value) for name, value in CENTRELINE_EXTREMES.items())
-            rows.append([f"`{element}`", cells, f"{found['kinetic_energy']:.5f}", f"{error:.1e}"])
-    return tables.markdown(["Element", "N", "Kinetic energy", "Largest error"], rows)
+            cost = [f"{report['seconds']:.1f}", f"{report['peak_memory_bytes'] / 1e6:.0f}"]
+            rows.append([f"`{element}`", f"`{spec}`", f"{report['dofs']:,}", f"{error:.1e}", *cost])
+    headings = ["Element", "Spec", "Unknowns", "Largest error", "Seconds", "MB"]
+    return tables.markdown(headings, rows, labels=2)
+
+
+def cylinder_3d(binary: Path) -> str:
+    rows = []
+    for refine in (0, 1):
+        report = program.solve(binary, f"cylinder3d --threads 1 -mesh_refine {refine}")
+        drag = 500 / 0.41 * report["steps"][-1]["quantities"]["cylinder_force_x"]
+        cost = [f"{report['seconds']:.0f}", f"{report['peak_memory_bytes'] / 1e6:.0f}"]
+        error = f"{drag / 6.185333 - 1:+.2%}"
+        rows.append([refine, f"{report['dofs']:,}", f"{drag:.4f}", error, *cost])
+    return tables.markdown(["`-mesh_refine`", "Unknowns", "Drag", "Error", "Seconds", "MB"], rows)
 
 
 def cylinder(binary: Path) -> str:
@@ -57,6 +78,7 @@ def cylinder(binary: Path) -> str:
 def main() -> None:
     args = program.parser(__doc__).parse_args()
     measures = {"kovasznay": kovasznay, "classic-cavity": classic_cavity, "cylinder": cylinder}
+    measures["cylinder-3d"] = cylinder_3d
     caption = tables.caption("python benches/accuracy.py")
     for name, measure in measures.items():
         tables.publish(name, [measure(args.binary), caption], args.write)

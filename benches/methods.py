@@ -11,7 +11,7 @@ import tables
 
 REYNOLDS = (10, 100, 400, 1000)
 SPECS = [
-    *["lu", "al-2d", "al-3d", "fast-2d", "fast-3d"],
+    *["lu", "robust", "al-2d", "al-3d", "fast-2d", "fast-3d"],
     *["al-ideal", "al-modified", "al-benzi-olshanskii", "al-planes", "al-picard"],
     *["mass", "vanka", "braess-sarazin"],
     *["pcd", "lsc", "simple", "pcd-exact", "lsc-exact", "simple-exact"],

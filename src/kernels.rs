@@ -54,8 +54,8 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
 
     let mut subdomains =
         Subdomains::new(&matrix, &info.make_patches(&velocity, &PatchShape::Star(0))?, |_, _| true);
-    let mut stars =
-        BatchedLu::new(&subdomains).ok_or_else(|| Error::input("the stars are too large"))?;
+    let mut stars = BatchedLu::new(&subdomains, usize::MAX)
+        .map_err(|_| Error::input("the stars are too large"))?;
     for (name, precision) in Precision::CHOICES {
         measure(&format!("star factors, {name}"), None, &mut || {
             subdomains.entries().map(|entries| _ = stars.factor(entries.joined(), precision))

@@ -64,6 +64,9 @@ class Flow:
 FLOWS = [
     Flow(2, "p2-p1", 22, 2, 3.0),
     Flow(2, "p2-p0", 22, 2, 0.0),
+    Flow(2, "p2b-p1d", 22, 2, 3.0),
+    Flow(2, "scott-vogelius", 22, 2, 3.0),
+    Flow(3, "p2b-p1d", 24, 2, 3.0),
     Flow(3, "p2-p1", 24, 2, 3.0),
     Flow(3, "p1fb-p0", 10, 1, 0.0),
 ]

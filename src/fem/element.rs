@@ -1,81 +1,40 @@
-//! Scalar nodal elements.
+//! The basis of a scalar element on the reference cell.
 //!
 //! An element is just its nodes. The product of the corner functions that make up each node spans
-//! the space, and the basis is the dual of the values at the nodes.
+//! the space, and the basis is the dual of the values at the nodes. A macro-element does the same
+//! in each of its pieces. A discontinuous element has an orthogonal basis of the same span.
 
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 
+use super::family::{ElementFamily, Node, PieceLayout};
 use super::polynomial::Polynomial;
 use super::quadrature::Quadrature;
 use crate::mesh::{BarycentricNode, Point, Shape};
 
-/// The most nodes that any element has in a cell.
+/// The most nodes that any element has in a cell, or in one piece if its pressure has pieces too.
 pub(crate) const MOST_NODES: usize = 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum ElementFamily {
-    /// Constant in each cell.
-    P0,
-    /// Linear; on a quadrilateral, bilinear.
-    P1,
-    P2,
-    P3,
-    /// Linear, with a bubble on each facet.
-    P1FacetBubble,
-    /// Quadratic, with a bubble on each facet of a tetrahedron.
-    P2FacetBubble,
-    /// Linear in each of a triangle's four children.
-    P1IsoP2,
-}
-
-impl ElementFamily {
-    /// Whether a function is one constant in each cell, so that its derivatives lie on the facets.
-    pub fn is_piecewise_constant(self) -> bool {
-        self == Self::P0
-    }
-
-    /// Whether every degree of freedom belongs to the interior of one cell.
-    pub fn is_discontinuous(self) -> bool {
-        matches!(self, Self::P0)
-    }
-
-    /// Whether the basis is orthogonal in L2.
-    pub fn has_diagonal_mass(self) -> bool {
-        matches!(self, Self::P0)
-    }
-}
-
-/// The two nodes of a cubic on each edge. Those of a triangle come first.
-const THIRDS: [BarycentricNode; 12] = [
-    &[0, 0, 1],
-    &[0, 1, 1],
-    &[0, 0, 2],
-    &[0, 2, 2],
-    &[1, 1, 2],
-    &[1, 2, 2],
-    &[0, 0, 3],
-    &[0, 3, 3],
-    &[1, 1, 3],
-    &[1, 3, 3],
-    &[2, 2, 3],
-    &[2, 3, 3],
-];
+/// A point that is this close to the surface of a piece lies on it.
+const ON_SURFACE: f64 = 1e-9;
 
 pub(crate) struct Element {
     pub shape: Shape,
     pub family: ElementFamily,
-    pub nodes: Vec<BarycentricNode<'static>>,
+    /// The site of each degree of freedom, which also tells the entity that it belongs to.
+    pub nodes: Vec<Node>,
     /// The parts of the cell in which the basis is polynomial: for most elements, one.
-    pieces: Vec<PolynomialPiece>,
+    pub pieces: Vec<PolynomialPiece>,
 }
 
-struct PolynomialPiece {
-    corners: Vec<Point>,
-    span: Vec<Polynomial>,
+pub(crate) struct PolynomialPiece {
+    pub corners: Vec<Point>,
     /// The element's nodes that lie in this piece.
-    nodes: Vec<usize>,
-    /// Column i holds the basis function of the ith of them, in terms of the span.
+    pub nodes: Vec<usize>,
+    /// For each corner, the function that is one there and zero on the facets away from it.
+    corner_functions: Vec<Polynomial>,
+    span: Vec<Polynomial>,
+    /// Column i holds the basis function of the ith node, in terms of the span.
     coefficients: Mat<f64>,
 }
 
@@ -87,64 +46,123 @@ pub(crate) struct ShapeValues {
     pub hessian: [[f64; 3]; 3],
 }
 
-/// The product over some corners of the function that is one there and zero on the facets away
-/// from it: on a simplex, of their barycentric coordinates.
-fn monomial(shape: Shape, corners: BarycentricNode) -> Polynomial {
-    let sides = || 0..shape.facets().len();
-    let away = corners
-        .iter()
-        .flat_map(|corner| sides().filter(|&side| !shape.facets()[side].contains(corner)));
-    let heights = away.map(|side| shape.height(side));
-    heights.fold(Polynomial::affine(1.0, [0.0; 3]), |product, (origin, slopes)| {
-        product.times(&Polynomial::affine(origin, slopes))
-    })
+fn product<'a>(factors: impl Iterator<Item = &'a Polynomial>) -> Polynomial {
+    factors.fold(Polynomial::affine(1.0, [0.0; 3]), |product, factor| product.times(factor))
+}
+
+fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
+    matrix.partial_piv_lu().inverse()
+}
+
+/// On a simplex with these corners, the barycentric coordinates.
+fn corner_functions(shape: Shape, corners: &[Point]) -> Vec<Polynomial> {
+    let n = corners.len();
+    if shape == Shape::Quadrilateral {
+        let height = |side: usize| Polynomial::affine(shape.height(side).0, shape.height(side).1);
+        let of_corner = |corner: u8| {
+            let away = (0..n).filter(|&side| !shape.facets()[side].contains(&corner));
+            product(away.map(height).collect::<Vec<_>>().iter())
+        };
+        return (0..n as u8).map(of_corner).collect();
+    }
+    let terms = inverse(&Mat::from_fn(n, n, |i, j| if j == 0 { 1.0 } else { corners[i][j - 1] }));
+    let slopes = |i| [1, 2, 3].map(|j| if j < n { terms[(j, i)] } else { 0.0 });
+    (0..n).map(|i| Polynomial::affine(terms[(0, i)], slopes(i))).collect()
+}
+
+impl PolynomialPiece {
+    /// The nodal basis of a piece, whose nodes have these numbers in the element.
+    fn new(shape: Shape, family: ElementFamily, layout: &PieceLayout, nodes: Vec<usize>) -> Self {
+        let corners: Vec<Point> =
+            layout.corners.iter().map(|it| shape.reference_point(it)).collect();
+        let corner_functions = corner_functions(shape, &corners);
+        let monomial = |node: &Node| {
+            let factors = if family.is_piecewise_constant() { &[] } else { &node[..] };
+            product(factors.iter().map(|&corner| &corner_functions[corner as usize]))
+        };
+        let span: Vec<Polynomial> = layout.nodes.iter().map(monomial).collect();
+        let vandermonde = Mat::from_fn(span.len(), span.len(), |i, j| {
+            span[j].at(shape.reference_point(&layout.in_cell(&layout.nodes[i])))
+        });
+        Self { corners, nodes, corner_functions, span, coefficients: inverse(&vandermonde) }
+    }
+
+    /// Changes to the orthogonal basis that is nearest to Bernstein's: Löwdin, J. Chem. Phys. 18
+    /// (1950). It treats all corners alike, and its functions have equal integrals and add up to one.
+    fn orthogonalise(&mut self, shape: Shape) {
+        const ITERATIONS: usize = 12;
+        let n = self.span.len();
+        // Bernstein's polynomials are the multiples of the span that add up to one.
+        let scales: Vec<f64> =
+            (0..n).map(|j| (0..n).map(|i| self.coefficients[(j, i)]).sum()).collect();
+        let rule = Quadrature::new(shape, 8).repeated(std::slice::from_ref(&self.corners));
+        let bernstein =
+            Mat::from_fn(rule.len(), n, |q, j| scales[j] * self.span[j].at(rule.points[q]));
+        let integral = rule.weights.iter().sum::<f64>() / n as f64;
+        let mass = |i, j| -> f64 {
+            (0..rule.len()).map(|q| rule.weights[q] * bernstein[(q, i)] * bernstein[(q, j)]).sum()
+        };
+        // Denman and Beavers's iteration for the square root of a matrix, and the inverse of that.
+        let mut root = Mat::from_fn(n, n, |i, j| mass(i, j) / integral);
+        let mut inverse_root = Mat::identity(n, n);
+        for _ in 0..ITERATIONS {
+            let mean = |a: &Mat<f64>, b: Mat<f64>| {
+                Mat::from_fn(n, n, |i, j| 0.5 * (a[(i, j)] + b[(i, j)]))
+            };
+            (root, inverse_root) =
+                (mean(&root, inverse(&inverse_root)), mean(&inverse_root, inverse(&root)));
+        }
+        self.coefficients = Mat::from_fn(n, n, |j, i| scales[j] * inverse_root[(j, i)]);
+    }
+
+    /// How far inside the piece a reference point lies. It is negative outside.
+    fn depth(&self, x: Point) -> f64 {
+        self.corner_functions.iter().map(|it| it.at(x)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The basis function of each of its nodes at `x`, differentiated along `axes`.
+    fn derivatives(&self, x: Point, axes: &[usize]) -> Vec<f64> {
+        let derive =
+            |p: &Polynomial| axes.iter().fold(p.clone(), |p, &axis| p.derivative(axis)).at(x);
+        let of_span: Vec<f64> = self.span.iter().map(derive).collect();
+        let combine = |i| {
+            of_span.iter().enumerate().map(|(j, value)| value * self.coefficients[(j, i)]).sum()
+        };
+        (0..self.nodes.len()).map(combine).collect()
+    }
 }
 
 impl Element {
+    /// The nodes are in the order of the pieces. In a continuous macro-element they are sorted by
+    /// the dimension of their entity.
     pub fn new(shape: Shape, family: ElementFamily) -> Self {
-        let on = |dims: &[usize]| {
-            dims.iter()
-                .flat_map(|&dim| shape.entities(dim))
-                .copied()
-                .collect::<Vec<BarycentricNode>>()
+        let layouts = family.pieces(shape);
+        let sites = |layout: &PieceLayout| -> Vec<Node> {
+            // A degree of freedom that is not shared belongs to the inside of its piece.
+            let inwards = if family.is_nodal() { &[] } else { shape.entities(3)[0] };
+            layout.nodes.iter().map(|node| layout.in_cell(&[node, inwards].concat())).collect()
         };
-        let nodes = match family {
-            ElementFamily::P0 => on(&[shape.dim()]),
-            ElementFamily::P1 => on(&[0]),
-            ElementFamily::P2 | ElementFamily::P1IsoP2 => on(&[0, 1]),
-            ElementFamily::P3 => {
-                [&on(&[0]), &THIRDS[..2 * shape.entities(1).len()], &on(&[2])].concat()
+        let mut nodes: Vec<Node> = layouts.iter().flat_map(sites).collect();
+        if family == ElementFamily::P1IsoP2 {
+            nodes = Self::new(shape, ElementFamily::P2).nodes;
+        } else if layouts.len() > 1 && family.is_nodal() {
+            nodes.sort_by_key(|node| (node.chunk_by(|a, b| a == b).count(), node.clone()));
+            nodes.dedup();
+        }
+        let piece = |layout: &PieceLayout| {
+            let number = |site: Node| nodes.iter().position(|node| *node == site);
+            let numbers = sites(layout).into_iter().filter_map(number).collect();
+            let mut piece = PolynomialPiece::new(shape, family, layout, numbers);
+            if !family.is_nodal() {
+                piece.orthogonalise(shape);
             }
-            ElementFamily::P1FacetBubble => on(&[0, shape.dim() - 1]),
-            ElementFamily::P2FacetBubble => on(&[0, 1, 2]),
+            piece
         };
-        // A piece with these corners and nodes, spanned by the monomials of `span`.
-        let piece =
-            |corners: &[BarycentricNode], own: &[BarycentricNode], span: &[BarycentricNode]| {
-                let span: Vec<Polynomial> =
-                    span.iter().map(|corners| monomial(shape, corners)).collect();
-                let vandermonde = Mat::from_fn(own.len(), own.len(), |i, j| {
-                    span[j].at(shape.reference_point(own[i]))
-                });
-                PolynomialPiece {
-                    corners: corners.iter().map(|corner| shape.reference_point(corner)).collect(),
-                    nodes: own
-                        .iter()
-                        .filter_map(|site| nodes.iter().position(|node| node == site))
-                        .collect(),
-                    coefficients: vandermonde.partial_piv_lu().inverse(),
-                    span,
-                }
-            };
-        let corners = shape.entities(0);
-        let pieces = match family {
-            ElementFamily::P0 => vec![piece(corners, &nodes, &[&[]])],
-            ElementFamily::P1IsoP2 => {
-                shape.child_kinds().iter().map(|child| piece(child, child, corners)).collect()
-            }
-            _ => vec![piece(corners, &nodes, &nodes)],
-        };
-        Self { shape, family, nodes, pieces }
+        Self { shape, family, pieces: layouts.iter().map(piece).collect(), nodes }
+    }
+
+    pub fn sites(&self) -> Vec<BarycentricNode<'_>> {
+        self.nodes.iter().map(Vec::as_slice).collect()
     }
 
     pub fn len(&self) -> usize {
@@ -202,31 +220,22 @@ impl Element {
         shapes
     }
 
-    /// Each basis function at `x`, differentiated along `axes`.
+    /// Each basis function at `x`, differentiated along `axes`. Where pieces of a discontinuous
+    /// element meet, it is their mean.
     fn derivatives(&self, x: Point, axes: &[usize]) -> Vec<f64> {
-        let of_piece = |piece: &PolynomialPiece, axes: &[usize]| -> Vec<f64> {
-            let derive =
-                |p: &Polynomial| axes.iter().fold(p.clone(), |p, &axis| p.derivative(axis)).at(x);
-            let of_span: Vec<f64> = piece.span.iter().map(derive).collect();
-            let combine = |i| {
-                of_span
-                    .iter()
-                    .enumerate()
-                    .map(|(j, value)| value * piece.coefficients[(j, i)])
-                    .sum()
-            };
-            (0..piece.nodes.len()).map(combine).collect()
-        };
-        // Several pieces are linear, and none of its functions is negative in the one that holds x.
-        let depth = |piece: &PolynomialPiece| {
-            of_piece(piece, &[]).into_iter().fold(f64::INFINITY, f64::min)
-        };
-        let piece = self.pieces[1..].iter().fold(&self.pieces[0], |best, piece| {
-            if depth(piece) > depth(best) { piece } else { best }
-        });
+        let depth =
+            |piece: &PolynomialPiece| if self.pieces.len() > 1 { piece.depth(x) } else { 0.0 };
+        let deepest = self.pieces.iter().map(depth).fold(f64::NEG_INFINITY, f64::max);
+        let mut holders: Vec<_> =
+            self.pieces.iter().filter(|it| depth(it) >= deepest - ON_SURFACE).collect();
+        if self.family.is_nodal() {
+            holders.truncate(1);
+        }
         let mut all = vec![0.0; self.len()];
-        for (&node, value) in piece.nodes.iter().zip(of_piece(piece, axes)) {
-            all[node] = value;
+        for piece in &holders {
+            for (&node, value) in piece.nodes.iter().zip(piece.derivatives(x, axes)) {
+                all[node] = value / holders.len() as f64;
+            }
         }
         all
     }
@@ -235,5 +244,46 @@ impl Element {
     pub fn nodes_on(&self, side: usize) -> impl Iterator<Item = usize> {
         let facet = self.shape.facets()[side];
         (0..self.len()).filter(move |&i| self.nodes[i].iter().all(|corner| facet.contains(corner)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::ElementFamily::{Alfeld, Discontinuous, P1, P2Bubble};
+    use super::*;
+
+    #[test]
+    fn a_nodal_basis_is_dual_to_its_nodes() {
+        for (dim, family, count) in
+            [(2, P2Bubble, 7), (3, P2Bubble, 15), (2, Alfeld(2), 10), (3, Alfeld(3), 35)]
+        {
+            let element = Element::new(Shape::simplex(dim), family);
+            assert_eq!(element.len(), count);
+            for (i, node) in element.nodes.iter().enumerate() {
+                let values = element.values(element.shape.reference_point(node));
+                for (j, value) in values.into_iter().enumerate() {
+                    assert!((value - if i == j { 1.0 } else { 0.0 }).abs() < 1e-12, "{family:?}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_discontinuous_basis_is_orthogonal_and_adds_up_to_one() {
+        for (dim, inner, count) in
+            [(2, &P1, 3), (3, &P1, 4), (2, &Alfeld(1), 9), (3, &Alfeld(2), 40)]
+        {
+            let element = Element::new(Shape::simplex(dim), Discontinuous(inner));
+            assert_eq!(element.len(), count);
+            let rule = element.rule(5);
+            let values: Vec<_> = rule.points.iter().map(|&x| element.values(x)).collect();
+            assert!(values.iter().all(|at| (at.iter().sum::<f64>() - 1.0).abs() < 1e-12));
+            let share = rule.weights.iter().sum::<f64>() / count as f64;
+            for (i, j) in (0..count * count).map(|at| (at / count, at % count)) {
+                let mass: f64 =
+                    values.iter().zip(&rule.weights).map(|(at, w)| w * at[i] * at[j]).sum();
+                assert!((mass / share - if i == j { 1.0 } else { 0.0 }).abs() < 1e-12, "{inner:?}");
+            }
+        }
     }
 }

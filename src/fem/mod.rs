@@ -2,10 +2,12 @@
 
 pub(crate) mod assembly;
 pub(crate) mod batch;
+pub(crate) mod cell_values;
 pub(crate) mod dirichlet;
 pub(crate) mod element;
 pub(crate) mod facets;
-pub(crate) mod geometry;
+pub(crate) mod family;
+pub(crate) mod joined;
 pub(crate) mod patch;
 pub(crate) mod polynomial;
 pub(crate) mod quadrature;
@@ -15,7 +17,8 @@ pub(crate) mod transfer;
 
 pub(crate) use assembly::{AssemblyMap, Schedule};
 pub(crate) use batch::Batch;
-pub(crate) use element::{Element, ElementFamily, MOST_NODES, ShapeValues};
-pub(crate) use geometry::Geometry;
+pub(crate) use cell_values::CellValues;
+pub(crate) use element::{Element, MOST_NODES, ShapeValues};
+pub(crate) use family::ElementFamily;
 pub(crate) use patch::{PatchSeeds, Reach};
 pub(crate) use space::Space;

@@ -35,6 +35,38 @@ impl Quadrature {
                 let b = 0.045_503_704_125_649_65;
                 rule.add_orbit(&[b, b, 0.5 - b, 0.5 - b], 0.007_091_003_462_846_911);
             }
+            // The rule of 16 points: Dunavant, Int. J. Numer. Methods Eng. 21 (1985).
+            Shape::Triangle if degree <= 8 => {
+                rule.add_orbit(&[1.0 / 3.0; 3], 0.07215780383889386);
+                for (a, weight) in [
+                    (0.45929258829272335, 0.047545817133642275),
+                    (0.17056930775176019, 0.05160868526735916),
+                    (0.05054722831703089, 0.016229248811598984),
+                ] {
+                    rule.add_orbit(&[a, a, 1.0 - 2.0 * a], weight);
+                }
+                let [a, b] = [0.008394777409957742, 0.2631128296346375];
+                rule.add_orbit(&[a, b, 1.0 - a - b], 0.013615157087217491);
+            }
+            // The rule of 46 points: Zhang, Cui and Liu, J. Comput. Math. 27 (2009).
+            Shape::Tetrahedron if degree <= 8 => {
+                for (a, weight) in [
+                    (0.03967569364971564, 0.0010662091220447003),
+                    (0.31448777433118347, 0.006698431789358463),
+                    (0.10198723114429097, 0.004051355819549986),
+                    (0.1842037568384524, 0.009143112436420447),
+                ] {
+                    rule.add_orbit(&[a, a, a, 1.0 - 3.0 * a], weight);
+                }
+                let a = 0.06343637614992827;
+                rule.add_orbit(&[a, a, 0.5 - a, 0.5 - a], 0.005953277281216755);
+                for (a, b, weight) in [
+                    (0.021690134699853567, 0.7199317006359837, 0.0011971978416619408),
+                    (0.20448004412290796, 0.5805774919450833, 0.0027286826841607056),
+                ] {
+                    rule.add_orbit(&[a, a, b, 1.0 - 2.0 * a - b], weight);
+                }
+            }
             // A product of Gauss rules, of that degree along each axis.
             Shape::Quadrilateral => {
                 let line = gauss(degree / 2 + 1);
@@ -151,7 +183,7 @@ mod tests {
     #[test]
     fn rules_integrate_monomials_up_to_their_degree() {
         let factorial = |n: usize| (1..=n).product::<usize>() as f64;
-        for (dim, degree) in [(2, 5), (2, 9), (3, 5), (3, 9)] {
+        for (dim, degree) in [(2, 5), (2, 8), (2, 9), (3, 5), (3, 8), (3, 9)] {
             let rule = Quadrature::new(Shape::simplex(dim), degree);
             for powers in (0..10usize.pow(dim as u32)).map(|n| [n % 10, n / 10 % 10, n / 100]) {
                 let total: usize = powers.iter().sum();

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::batch::Batch;
-use super::element::{Element, ElementFamily};
+use super::element::Element;
+use super::family::ElementFamily;
 use crate::linalg::NONE;
 use crate::linalg::simd::Lanes;
 use crate::mesh::{Mesh, Point};
@@ -28,7 +29,7 @@ impl Space {
     /// Collective.
     pub fn new(mesh: &Arc<Mesh>, family: ElementFamily) -> Self {
         let element = Element::new(mesh.shape, family);
-        let (entities, mine) = mesh.entities(&element.nodes);
+        let (entities, mine) = mesh.entities(&element.sites());
         let (owned, foreign): (Vec<usize>, Vec<usize>) =
             (0..entities.len()).partition(|&entity| mine[entity]);
         let mut local = vec![NONE; entities.len()];
@@ -86,7 +87,7 @@ impl Space {
     /// Where an owned node lies.
     pub fn position(&self, node: usize) -> Point {
         let (cell, index) = self.home(node);
-        self.mesh.position(cell, self.element.nodes[index])
+        self.mesh.position(cell, &self.element.nodes[index])
     }
 
     /// Sets `local` to a field's `owned` values followed by its ghost values. Collective.
@@ -97,14 +98,21 @@ impl Space {
         self.halo.forward(components, owned, &mut local[owned.len()..]);
     }
 
-    /// Reads a field's local values at the nodes of each cell of a batch.
+    /// Reads a field's local values at some of the nodes, `which`, of each cell of a batch.
     #[inline(always)]
-    pub fn gather<const C: usize>(&self, local: &[f64], batch: &Batch, out: &mut [[Lanes; C]]) {
+    pub fn gather<const C: usize>(
+        &self,
+        local: &[f64],
+        batch: &Batch,
+        which: &[usize],
+        out: &mut [[Lanes; C]],
+    ) {
         let local = local.as_chunks::<C>().0;
         for (lane, &cell) in batch.cells.iter().enumerate() {
-            for (out, &node) in out.iter_mut().zip(self.nodes(cell)) {
+            let nodes = self.nodes(cell);
+            for (out, &i) in out.iter_mut().zip(which) {
                 for c in 0..C {
-                    out[c].0[lane] = local[node as usize][c];
+                    out[c].0[lane] = local[nodes[i] as usize][c];
                 }
             }
         }

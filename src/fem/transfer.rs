@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use super::element::{Element, ElementFamily};
+use super::element::Element;
+use super::family::ElementFamily;
 use super::space::Space;
 use crate::linalg::{Jagged, Matrix};
+use crate::mesh::shape::Child;
 use crate::mesh::{Point, centroid};
 
 /// An interpolated facet bubble keeps 5/8 of its flux through the facet.
@@ -34,6 +36,25 @@ fn weights(element: &Element, x: Point, scale_bubbles: bool) -> Vec<f64> {
     weights
 }
 
+/// For each node of a child, the weight of each coarse node in the L2 projection onto the child's
+/// orthogonal basis.
+fn projection(element: &Element, child: Child) -> Vec<Vec<f64>> {
+    let rule = element.rule(5);
+    let corners = child.iter().map(|corner| element.shape.reference_point(corner)).collect();
+    let in_parent = rule.repeated(&[corners]).points;
+    let share = rule.weights.iter().sum::<f64>() / element.len() as f64;
+    let mut table = vec![vec![0.0; element.len()]; element.len()];
+    for q in 0..rule.len() {
+        let coarse = element.values(in_parent[q]);
+        for (row, fine) in table.iter_mut().zip(element.values(rule.points[q])) {
+            for (weight, coarse) in row.iter_mut().zip(&coarse) {
+                *weight += rule.weights[q] / share * fine * coarse;
+            }
+        }
+    }
+    table
+}
+
 /// The scalar interpolation from the nodes of `coarse` to those of `fine`, among the local nodes
 /// for which each space's predicate holds. Collective.
 pub(crate) fn interpolation(
@@ -46,7 +67,11 @@ pub(crate) fn interpolation(
     let of_child = |nodes: Vec<Point>| {
         nodes.into_iter().map(|x| weights(&fine.element, x, scale_bubbles)).collect()
     };
-    let tables: Vec<Vec<Vec<f64>>> = child_nodes(&fine.element).into_iter().map(of_child).collect();
+    let tables: Vec<Vec<Vec<f64>>> = if fine.element.family.is_nodal() {
+        child_nodes(&fine.element).into_iter().map(of_child).collect()
+    } else {
+        fine.mesh.shape.child_kinds().iter().map(|child| projection(&fine.element, child)).collect()
+    };
     let row = |node: usize| {
         let (cell, index) = fine.home(node);
         let lineage = fine.mesh.lineage[cell];
@@ -68,7 +93,7 @@ pub(crate) fn injection(coarse: &Space, fine: &Space) -> Vec<u32> {
     let children_per_cell = 1 << shape.dim();
     let nearest = |node: usize| {
         let (parent, index) = coarse.home(node);
-        let x = shape.reference_point(coarse.element.nodes[index]);
+        let x = shape.reference_point(&coarse.element.nodes[index]);
         let distance = |y: &Point| (0..3).map(|k| (x[k] - y[k]).powi(2)).sum::<f64>();
         let candidates =
             (parent * children_per_cell..(parent + 1) * children_per_cell).flat_map(|child| {
@@ -91,7 +116,7 @@ pub(crate) fn interiors(fine: &Space) -> Jagged<u32> {
             node.iter().flat_map(|&c| child[c as usize]).all(|c| facet.contains(c))
         };
         (0..element.len())
-            .filter(|&i| !shape.facets().iter().any(|facet| on(element.nodes[i], facet)))
+            .filter(|&i| !shape.facets().iter().any(|facet| on(&element.nodes[i], facet)))
             .collect()
     };
     let tables: Vec<Vec<usize>> = shape.child_kinds().iter().map(inside).collect();

@@ -29,6 +29,8 @@ fn boundary_variants() -> impl Iterator<Item = String> {
         "-flow_element p2-p1 -flow_gamma 7",
         "-flow_element p2-p1 -flow_gamma 7 -flow_graddiv continuous",
         "-flow_element p2-p0 -flow_gamma 7",
+        "-flow_element p2b-p1d -flow_gamma 7",
+        "-flow_element scott-vogelius -flow_gamma 7",
         "-flow_element p1fb-p0 -flow_gamma 7 -flow_graddiv continuous",
     ];
     let forms = move |mesh| ["stress", "laplacian"].map(|form| (mesh, form));
@@ -46,6 +48,10 @@ fn element_variants() -> impl Iterator<Item = String> {
         (plane, "-flow_element p2-p0 -flow_supg 1 -flow_gamma 3"),
         (plane, "-flow_element p2-p0 -flow_supg 1 -flow_viscous_form laplacian"),
         (plane, "-flow_element p2-p1 -flow_supg 1"),
+        (plane, "-flow_element p2b-p1d -flow_supg 0.3 -flow_gamma 3"),
+        (plane, "-flow_element scott-vogelius -flow_supg 0.3 -flow_gamma 3"),
+        (solid, "-flow_element p2b-p1d -flow_supg 0.3 -flow_gamma 3"),
+        (solid, "-flow_element scott-vogelius -flow_supg 0.3 -flow_gamma 3"),
         (plane, "-flow_element p1fb-p0"),
         (plane, "-flow_element p1isop2-p0 -flow_supg 1 -flow_gamma 3"),
         (plane, "-flow_element q1-p0 -mesh_cells 2"),
@@ -56,6 +62,23 @@ fn element_variants() -> impl Iterator<Item = String> {
         (solid, "-flow_element p2-p1 -flow_supg 0.5"),
     ];
     flows.into_iter().map(|(mesh, equations)| format!("{mesh} {equations}"))
+}
+
+/// Each kind of pair on curved cells, with a boundary term on curved facets.
+fn curved_variants() -> impl Iterator<Item = String> {
+    let meshes = [
+        "annulus.msh -boundary_inner_velocity y,-x -boundary_default_outflow",
+        "ball.msh -boundary_default_velocity y,z,0",
+    ];
+    let elements = ["p2b-p1d", "scott-vogelius", "p2-p1", "p1fb-p0"];
+    meshes.into_iter().flat_map(move |mesh| {
+        elements.map(|element| {
+            format!(
+                "-mesh_file tests/data/meshes/{mesh} -mesh_curved -flow_element {element} \
+                 -flow_supg 0.3 -flow_gamma 3 -flow_scale 1,1"
+            )
+        })
+    })
 }
 
 fn planned<T>(text: &str, plan: impl FnOnce(&mut Planner) -> T) -> T {
@@ -109,7 +132,7 @@ fn assert_near(ours: &[f64], theirs: &[f64], tolerance: f64, text: &str) {
 #[test]
 fn the_jacobian_matches_finite_differences() {
     const STEP: f64 = 1e-6;
-    let elements = element_variants().map(|text| (text, 50.0));
+    let elements = element_variants().chain(curved_variants()).map(|text| (text, 50.0));
     for (text, re) in elements.chain(boundary_variants().map(|text| (text, 3.0))) {
         let (flow, x) = flow(&text, re);
         let direction = noise(&flow, 0.7);
@@ -186,7 +209,14 @@ fn divergence_after_prolongation(flow_options: &str, transfer: &str) -> f64 {
 fn the_corrected_prolongation_keeps_a_field_divergence_free() {
     let plane = "-mesh_box 2,2 -mesh_cells 4 -flow_element p2-p0";
     let solid = "-mesh_box 2,2,2 -mesh_cells 2 -flow_element p1fb-p0";
-    let others = [(plane, "p1isop2-p0"), (solid, "p2fb-p0"), (solid, "p3-p0")];
+    let others = [
+        (plane, "p1isop2-p0"),
+        (solid, "p2fb-p0"),
+        (solid, "p3-p0"),
+        (plane, "p2b-p1d"),
+        (solid, "p2b-p1d"),
+        (plane, "scott-vogelius"),
+    ];
     let others = others.map(|(mesh, element)| format!("{mesh} -flow_element {element}"));
     for flow in [plane, solid].into_iter().chain(others.iter().map(String::as_str)) {
         assert!(divergence_after_prolongation(flow, "-pc_mg_prolongation corrected") < 1e-6);
@@ -194,4 +224,21 @@ fn the_corrected_prolongation_keeps_a_field_divergence_free() {
     }
     let unscaled = "-pc_mg_prolongation corrected -pc_mg_bubble_scaling false";
     assert!(divergence_after_prolongation(solid, unscaled) > 1e-3);
+}
+
+/// The two grad-div terms are equal only if every divergence is a pressure, so that B u = 0 makes
+/// the divergence zero at every point.
+#[test]
+fn the_divergence_of_a_scott_vogelius_velocity_is_a_pressure() {
+    for mesh in ["2,1 -mesh_cells 2", "1,1,2 -mesh_cells 1"] {
+        let [discrete, continuous] = ["discrete", "continuous"].map(|form| {
+            let text = format!(
+                "-mesh_box {mesh} -boundary_default_velocity 0 -flow_element scott-vogelius \
+                 -flow_scale 1,1 -flow_gamma 1e3 -flow_graddiv {form}"
+            );
+            let (flow, _) = flow(&text, 1.0);
+            product(&flow.jacobian(), &noise(&flow, 0.7))
+        });
+        assert_near(&discrete, &continuous, 1e-12, mesh);
+    }
 }

@@ -73,7 +73,7 @@ fn expression(bytes: &[u8]) -> bool {
 }
 
 fn gmsh(bytes: &[u8]) -> bool {
-    let Some((raw, _)) = shown(crate::mesh::gmsh::read("a.msh", bytes)) else { return false };
+    let Some((raw, _)) = shown(crate::mesh::gmsh::read("a.msh", bytes, true)) else { return false };
     let mesh = SerialMesh::new(Shape::simplex(raw.dim), &raw);
     assert!(mesh.len() > 0 && mesh.points.as_flattened().iter().all(|x| x.is_finite()));
     assert_eq!(mesh.boundary_by_piece().concat().len(), mesh.boundary.len());

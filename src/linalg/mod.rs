@@ -1,6 +1,7 @@
 //! Vectors, distributed block-sparse matrices, factorisations and their kernels.
 
 pub(crate) mod direct;
+pub(crate) mod disjoint_sets;
 pub(crate) mod fixed_point;
 pub(crate) mod incomplete;
 pub(crate) mod io;
@@ -11,6 +12,7 @@ pub(crate) mod patches;
 pub(crate) mod simd;
 pub(crate) mod vector;
 
+pub(crate) use disjoint_sets::DisjointSets;
 pub(crate) use fixed_point::entries::Precision;
 pub(crate) use fixed_point::rounded::Rounded;
 pub(crate) use jagged::{Jagged, NONE};

@@ -4,9 +4,12 @@ use super::geometry::{Point, cross, difference, dot, norm};
 use super::shape::Shape;
 
 /// The map from the reference cell to a simplex or a parallelogram.
+#[derive(Clone, Copy)]
 pub(crate) struct AffineMap {
     shape: Shape,
     origin: Point,
+    /// The image of each reference axis. In 2D the third is the unit normal.
+    pub(super) edges: [Point; 3],
     /// The gradient of each reference coordinate.
     slopes: [Point; 3],
     determinant: f64,
@@ -17,10 +20,21 @@ impl AffineMap {
         let corner = |k: usize| points[vertices[k] as usize];
         let dim = shape.dim();
         let edge = |k| if k < dim { difference(corner(k + 1), corner(0)) } else { [0.0, 0.0, 1.0] };
+        Self::from_edges(shape, corner(0), [0, 1, 2].map(edge))
+    }
+
+    pub(super) fn from_edges(shape: Shape, origin: Point, edges: [Point; 3]) -> Self {
+        let dim = shape.dim();
+        let edge = |k: usize| edges[k];
         let normal = |k: usize| cross(edge((k + 1) % 3), edge((k + 2) % 3));
         let determinant = dot(normal(0), edge(0));
         let slope = |k| if k < dim { normal(k).map(|x| x / determinant) } else { [0.0; 3] };
-        Self { shape, origin: corner(0), slopes: [0, 1, 2].map(slope), determinant }
+        Self { shape, origin, edges, slopes: [0, 1, 2].map(slope), determinant }
+    }
+
+    /// Where a point of the reference cell is mapped to.
+    pub fn image(&self, reference: Point) -> Point {
+        [0, 1, 2].map(|a| self.origin[a] + dot(reference, self.edges.map(|edge| edge[a])))
     }
 
     /// The point of the reference cell that is mapped to `x`.

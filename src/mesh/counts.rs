@@ -57,7 +57,7 @@ impl EntityCounts {
         Self::like_a_rod(shape, std::array::from_fn(|dim| entities[dim] - cut[dim]))
     }
 
-    pub fn of_soup(shape: Shape, raw: &RawMesh) -> Self {
+    pub fn of_raw(shape: Shape, raw: &RawMesh) -> Self {
         let count = |dim: usize| match shape.dim() {
             most if dim < most => {
                 Entities::new(&raw.cells, shape.corners(), shape.entities(dim)).len()
@@ -106,7 +106,7 @@ impl EntityCounts {
         self.entities[self.shape.dim()]
     }
 
-    /// How many of these sites of the cells there are. Each is shared by the cells round the
+    /// How many of these sites of the cells there are. Each is shared by the cells around the
     /// smallest entity that holds its corners.
     pub fn count<'a>(&self, sites: impl IntoIterator<Item = BarycentricNode<'a>>) -> f64 {
         let mut in_cell = [0.0; 4];

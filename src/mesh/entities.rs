@@ -12,7 +12,7 @@ pub(crate) type BarycentricNode<'a> = &'a [u8];
 /// The vertices of a site in a cell, sorted: the same from every cell that shares the site.
 ///
 /// # Panics
-/// If there are more than four. An element with such a node needs a longer key.
+/// If there are more than four. An element with such a node on a facet needs a longer key.
 pub(super) fn key(vertices: impl Iterator<Item = u32>) -> [u32; 4] {
     let mut key = [NONE; 4];
     for (slot, vertex) in vertices.enumerate() {
@@ -23,7 +23,8 @@ pub(super) fn key(vertices: impl Iterator<Item = u32>) -> [u32; 4] {
     key
 }
 
-/// Some sites of every cell, numbered in the order in which the cells reach them.
+/// Some sites of every cell, numbered in the order in which the cells reach them. A site that
+/// involves every corner lies inside its cell, and has a number of its own even if it is repeated.
 pub(crate) struct Entities {
     /// The number of each site of each cell in turn.
     pub of_cells: Vec<u32>,
@@ -32,17 +33,24 @@ pub(crate) struct Entities {
 }
 
 impl Entities {
-    pub(super) fn new(cells: &[u32], corners: usize, sites: &[BarycentricNode]) -> Self {
+    pub(super) fn new(cells: &[u32], corners: usize, sites: &[impl AsRef<[u8]>]) -> Self {
+        let is_inside = |site: &[u8]| (0..corners as u8).all(|corner| site.contains(&corner));
+        let sites: Vec<_> = sites.iter().map(|it| (it.as_ref(), is_inside(it.as_ref()))).collect();
         let mut numbers: FxHashMap<[u32; 4], u32> = FxHashMap::default();
         let mut of_cells = Vec::with_capacity(cells.len() / corners * sites.len());
         let mut first = Vec::new();
         for cell in cells.chunks(corners) {
-            for site in sites {
-                let key = key(site.iter().map(|&corner| cell[corner as usize]));
-                let number = *numbers.entry(key).or_insert_with(|| {
+            for &(site, is_inside) in &sites {
+                let mut next = || {
                     first.push(of_cells.len());
                     first.len() as u32 - 1
-                });
+                };
+                let number = if is_inside {
+                    next()
+                } else {
+                    let key = key(site.iter().map(|&corner| cell[corner as usize]));
+                    *numbers.entry(key).or_insert_with(next)
+                };
                 of_cells.push(number);
             }
         }

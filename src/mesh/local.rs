@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::affine::AffineMap;
+use super::curved::{Bends, CellBends};
 use super::entities::{BarycentricNode, Entities};
 use super::geometry::{Point, centroid};
 use super::partition::partition;
@@ -20,6 +21,7 @@ pub(crate) struct Mesh {
     pub points: Vec<Point>,
     /// The vertices of each cell in turn.
     pub cells: Vec<u32>,
+    pub(super) bends: CellBends,
     pub boundary: Vec<Facet>,
     /// What each cell is, whichever rank holds it.
     pub lineage: Vec<Lineage>,
@@ -47,6 +49,7 @@ pub(crate) struct Lineage {
 pub(super) struct Draft {
     pub points: Vec<Point>,
     pub cells: Vec<u32>,
+    pub(super) bends: CellBends,
     pub boundary: Vec<Facet>,
     pub lineage: Vec<Lineage>,
 }
@@ -66,10 +69,11 @@ impl Mesh {
             comm,
             owners.iter().filter(|&&owner| owner as usize == comm.rank()).count(),
         );
-        let SerialMesh { points, cells, boundary, .. } = coarse;
+        let SerialMesh { points, cells, bends, boundary, .. } = coarse;
         let draft = Draft {
             points: points.clone(),
             cells: cells.clone(),
+            bends: bends.clone(),
             boundary: boundary.clone(),
             lineage,
         };
@@ -100,8 +104,30 @@ impl Mesh {
         &self.cells[cell * corners..][..corners]
     }
 
+    /// The bends of a cell, if it is curved.
+    #[inline(always)]
+    pub fn bends(&self, cell: usize) -> Option<&Bends> {
+        self.bends.get(cell)?.as_deref()
+    }
+
+    /// The map of the straight cell with the same corners.
     pub fn affine_map(&self, cell: usize) -> AffineMap {
         AffineMap::new(self.shape, &self.points, self.cell(cell))
+    }
+
+    /// An affine map with the derivative that a cell's map has at a reference point.
+    pub fn tangent_map(&self, cell: usize, reference: Point) -> AffineMap {
+        let straight = self.affine_map(cell);
+        self.bends(cell).map_or(straight, |bends| straight.bent_at(bends, reference))
+    }
+
+    /// The inverse of a cell's map. It may give nothing for a point outside a curved cell.
+    pub fn inverse_map(&self, cell: usize) -> impl Fn(Point) -> Option<Point> {
+        let straight = self.affine_map(cell);
+        move |x| match self.bends(cell) {
+            Some(bends) => straight.bent_reference(bends, x),
+            None => Some(straight.reference(x)),
+        }
     }
 
     /// For each side of each cell in turn, the local cell across it, or `NONE`.
@@ -121,7 +147,16 @@ impl Mesh {
 
     /// Where a site of a cell lies.
     pub fn position(&self, cell: usize, site: BarycentricNode) -> Point {
-        centroid(site.iter().map(|&corner| self.points[self.cell(cell)[corner as usize] as usize]))
+        let corners =
+            site.iter().map(|&corner| self.points[self.cell(cell)[corner as usize] as usize]);
+        self.bend(cell, centroid(corners), || self.shape.reference_point(site))
+    }
+
+    /// Moves the image of a reference point from the straight cell to the cell as it is.
+    fn bend(&self, cell: usize, straight: Point, reference: impl Fn() -> Point) -> Point {
+        let Some(bends) = self.bends(cell) else { return straight };
+        let displacement = bends.displacement(reference());
+        [0, 1, 2].map(|axis| straight[axis] + displacement[axis])
     }
 
     /// The image in a cell of a point of the reference cell.
@@ -132,7 +167,7 @@ impl Mesh {
                 .map(|k| reference[k] * (corner(k + 1)[axis] - corner(0)[axis]))
                 .sum::<f64>()
         };
-        [0, 1, 2].map(|axis| corner(0)[axis] + along(axis))
+        self.bend(cell, [0, 1, 2].map(|axis| corner(0)[axis] + along(axis)), || reference)
     }
 }
 
@@ -176,9 +211,10 @@ impl Draft {
             &layout,
             lineage[layout.owned()..].iter().map(|ghost| ghost.position).enumerate(),
         );
+        let bends = kept.iter().filter_map(|&cell| self.bends.get(cell).cloned()).collect();
         let claims = vec![0.0; layout.comm().size()];
         let mut mesh =
-            Mesh { shape, points, cells, boundary, lineage, coarser, layout, halo, claims };
+            Mesh { shape, points, cells, bends, boundary, lineage, coarser, layout, halo, claims };
         mesh.balance_stars();
         Arc::new(mesh)
     }

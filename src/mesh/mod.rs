@@ -6,11 +6,13 @@
 pub(crate) mod affine;
 pub(crate) mod contact;
 pub(crate) mod counts;
+pub(crate) mod curved;
 pub(crate) mod entities;
 pub(crate) mod geometry;
 pub(crate) mod gmsh;
 pub(crate) mod grid;
 pub(crate) mod local;
+pub(crate) mod moved;
 pub(crate) mod ownership;
 pub(crate) mod partition;
 pub(crate) mod refinement;

@@ -23,6 +23,7 @@ impl Mesh {
         let mut draft = Draft {
             points: points.collect(),
             cells: Vec::new(),
+            bends: Vec::new(),
             boundary: Vec::new(),
             lineage: Vec::new(),
         };
@@ -41,6 +42,9 @@ impl Mesh {
                         .iter()
                         .map(|site| vertices.of_cells[parent * sites.len() + site]),
                 );
+                if let Some(bends) = self.bends.get(parent) {
+                    draft.bends.push(bends.as_ref().and_then(|it| it.of_child(kinds[kind])));
+                }
                 let id = id * children_per_cell + k;
                 let position = position * children_per_cell + k;
                 draft.lineage.push(Lineage {

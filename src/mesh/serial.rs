@@ -4,10 +4,12 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::affine::AffineMap;
+use super::curved::{Bends, CellBends};
 use super::entities::{Entities, key};
 use super::geometry::{Point, centroid};
 use super::gmsh::{Group, RawMesh};
 use super::shape::Shape;
+use crate::linalg::DisjointSets;
 
 /// A facet on the boundary.
 #[derive(Clone, Copy, Debug)]
@@ -26,6 +28,7 @@ pub(crate) struct SerialMesh {
     pub shape: Shape,
     pub points: Vec<Point>,
     pub cells: Vec<u32>,
+    pub bends: CellBends,
     pub boundary: Vec<Facet>,
     /// The names of each group of facets.
     pub groups: Vec<Vec<String>>,
@@ -73,7 +76,20 @@ impl SerialMesh {
             Some(centroid(facet.iter().map(|&v| points[v as usize])))
         };
         let strays = raw.groups.iter().map(stray).collect();
-        Self { shape, points, cells, boundary, groups, strays, marks: marks.into_iter().collect() }
+        let curved = if raw.bends.is_empty() { &[][..] } else { &cells };
+        let bends =
+            curved.chunks(shape.corners()).map(|cell| Bends::of_cell(shape, &raw.bends, cell));
+        let bends = bends.collect();
+        Self {
+            shape,
+            points,
+            cells,
+            bends,
+            boundary,
+            groups,
+            strays,
+            marks: marks.into_iter().collect(),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -141,30 +157,6 @@ impl SerialMesh {
     pub fn extent(&self, facets: &[Facet]) -> f64 {
         let corners: Vec<Point> = facets.iter().flat_map(|facet| self.corners(facet)).collect();
         Morton::around(&corners).width
-    }
-}
-
-/// Union-find.
-struct DisjointSets {
-    parents: Vec<usize>,
-}
-
-impl DisjointSets {
-    fn new(count: usize) -> Self {
-        Self { parents: (0..count).collect() }
-    }
-
-    fn root(&mut self, mut item: usize) -> usize {
-        while self.parents[item] != item {
-            self.parents[item] = self.parents[self.parents[item]];
-            item = self.parents[item];
-        }
-        item
-    }
-
-    fn join(&mut self, a: usize, b: usize) {
-        let (a, b) = (self.root(a), self.root(b));
-        self.parents[a.max(b)] = a.min(b);
     }
 }
 

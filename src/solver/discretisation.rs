@@ -68,6 +68,9 @@ pub(crate) struct NamedMatrix {
 pub(crate) enum PatchShape {
     /// Those on a mesh entity of this dimension and on the entities that contain it.
     Star(usize),
+    /// Those in the stars of up to `limit` vertices that short edges connect. An edge is short if it
+    /// is less than `ratio` times the size of a cell that has it.
+    JoinedStars { ratio: f64, limit: usize },
     /// Those of all the cells around an entity.
     Vanka(Vanka),
     /// Those in the stars of a slab of vertices, which is `thickness` layers wide along each axis

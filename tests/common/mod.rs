@@ -121,6 +121,12 @@ impl Run {
             .collect()
     }
 
+    /// The largest mean number of Krylov iterations in a Newton step, at any Reynolds number.
+    pub fn most_iterations(&self) -> f64 {
+        let mean = |counts: &Vec<usize>| counts.iter().sum::<usize>() as f64 / counts.len() as f64;
+        self.krylov().iter().map(mean).fold(0.0, f64::max)
+    }
+
     /// A quantity at the last Reynolds number.
     #[track_caller]
     pub fn quantity(&self, name: &str) -> f64 {

@@ -4,6 +4,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod accuracy;
 mod command_line;
 mod compare;
 mod conformance;
@@ -27,6 +28,7 @@ mod reference;
 mod reproduce;
 mod signals;
 mod snapshots;
+mod stretched;
 mod traps;
 mod true_residual;
 mod units;

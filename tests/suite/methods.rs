@@ -319,7 +319,6 @@ fn galerkin_levels_of_a_nested_stokes_problem_are_the_rediscretised_ones() {
     let [plain, galerkin] = ["", "-stokes_fieldsplit_0_pc_mg_galerkin"].map(norms);
     assert_eq!(galerkin.len(), 10);
     galerkin.into_iter().zip(plain).for_each(|(ours, theirs)| assert_close(ours, theirs, 1e-8));
-    solve(&format!("{SQUARE} -fieldsplit_0_pc_mg_galerkin")).ends_with(2, &["not a matrix"]);
 }
 
 #[test]

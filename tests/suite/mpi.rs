@@ -27,6 +27,27 @@ fn three_levels_give_the_same_counts_on_any_number_of_ranks() {
 }
 
 #[test]
+fn accurate_elements_and_curved_cells_do_not_depend_on_the_ranks() {
+    let curved = "cylinder2d -mesh_file tests/data/meshes/cylinder2d-curved.msh -mesh_refine 1";
+    for element in ["p2b-p1d", "scott-vogelius"] {
+        assert_independent_of_ranks(&format!("{curved} -flow_element {element}"), &[3]);
+        let solid =
+            format!("cavity3d -mesh_cells 1 --re 10 -flow_supg 0.3 -flow_element {element}");
+        assert_independent_of_ranks(&solid, &[3]);
+    }
+}
+
+#[test]
+fn joined_stars_and_corrected_galerkin_levels_do_not_depend_on_the_ranks() {
+    let slabs = "cavity2d -mesh_cells 4,32 --re 100 --spec robust";
+    let limit = "-fieldsplit_0_mg_levels_pc_patch_merge_limit 20";
+    for options in ["", limit, "-fieldsplit_0_pc_mg_galerkin"] {
+        assert_independent_of_ranks(&format!("{slabs} {options}"), &[3]);
+    }
+    assert_independent_of_ranks("cavity3d -mesh_cells 2,12,2 --re 10 --spec robust", &[3]);
+}
+
+#[test]
 fn grid_sequencing_takes_the_same_steps_on_any_number_of_ranks() {
     let line = "cavity2d -mesh_cells 6 -mesh_refine 2 --re 1000 --spec fast-2d";
     assert_independent_of_ranks(line, &[3]);

@@ -4,10 +4,13 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::values::{Formula, spell_point};
 use crate::input::{Diagnostic, Location};
 use crate::mesh::gmsh::{self, RawMesh};
+use crate::mesh::moved::Defect;
 use crate::mesh::{EntityCounts, Grid, SerialMesh, Shape};
 use crate::options::Kind;
+use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::value;
 use crate::solver::Planner;
 
@@ -19,16 +22,17 @@ const SHIPPED: &str = "shipped:";
 
 /// The mesh files that have been read, since options are planned more than once.
 #[derive(Default)]
-pub(crate) struct MeshFiles(RefCell<HashMap<String, Loaded>>);
+pub(crate) struct MeshFiles(RefCell<HashMap<(String, bool), Loaded>>);
 
 type Loaded = Result<(Arc<RawMesh>, Vec<Diagnostic>), Diagnostic>;
 
 impl MeshFiles {
-    fn read(&self, location: &Location) -> Loaded {
+    fn read(&self, location: &Location, curved: bool) -> Loaded {
         let name = location.to_string();
-        let load =
-            || gmsh::read(&name, &location.read()?).map(|(raw, notes)| (Arc::new(raw), notes));
-        self.0.borrow_mut().entry(name.clone()).or_insert_with(load).clone()
+        let load = || {
+            gmsh::read(&name, &location.read()?, curved).map(|(raw, notes)| (Arc::new(raw), notes))
+        };
+        self.0.borrow_mut().entry((name.clone(), curved)).or_insert_with(load).clone()
     }
 }
 
@@ -39,12 +43,15 @@ enum MeshSource {
 
 pub(crate) struct Domain {
     source: MeshSource,
+    /// Where each vertex is moved to.
+    map: Option<Formula>,
     pub refinements: usize,
 }
 
 impl Domain {
-    /// Gives nothing if the options have an error, which is then reported.
-    pub fn read(options: &mut Planner, files: &MeshFiles) -> Option<Self> {
+    /// Gives nothing if the options have an error, which is then reported. `curved` is the default
+    /// of `-mesh_curved`.
+    pub fn read(options: &mut Planner, files: &MeshFiles, curved: bool) -> Option<Self> {
         let lengths = options.optional(
             "mesh_box",
             coordinates(),
@@ -64,12 +71,19 @@ impl Domain {
         let is_grid = options.order("mesh_box") > options.order("mesh_file");
         let grid =
             options.when(is_grid, "the mesh is a box", |options| read_grid(options, lengths));
+        let curved = options.when(!is_grid, "the mesh is a file", |options| {
+            let help = "Second-order cells keep their shape; on by default with p2b-p1d and scott-vogelius";
+            options.get("mesh_curved", Kind::flag(), if curved { "true" } else { "false" }, help)
+        });
+        let help = "Moves each vertex of the unrefined mesh to these expressions of its position";
+        let position = Kind::new("expression", |text| Expression::parse_in(text, &["x", "y", "z"]));
+        let map = options.optional("mesh_map", position.list(), help);
         options.respell(if is_grid { "mesh_file" } else { "mesh_box" }, None);
 
         let source = if is_grid {
             MeshSource::Grid(grid.flatten()?)
         } else if options.origin("mesh_file").is_some() {
-            MeshSource::File(read_file(options, &file?, files)?)
+            MeshSource::File(read_file(options, &file?, files, curved == Some(true))?)
         } else {
             options.add(
                 Diagnostic::error("the case has no mesh")
@@ -77,7 +91,28 @@ impl Domain {
             );
             return None;
         };
-        Some(Self { source, refinements })
+        let map = map.and_then(|values| {
+            let place = options.origin("mesh_map")?.value_place;
+            Some(Formula { name: options.name("mesh_map"), values, place })
+        });
+        let domain = Self { source, map, refinements };
+        let dim = domain.dim();
+        if let Some(given) = domain.map.as_ref().map(|map| map.values.len()).filter(|&n| n != dim) {
+            options.refuse(
+                "mesh_map",
+                format!("the mesh is {dim}D, so this needs {dim} components, not {given}"),
+            );
+        }
+        Some(domain)
+    }
+
+    pub fn is_mapped(&self) -> bool {
+        self.map.is_some()
+    }
+
+    /// Whether any cell has a bent edge.
+    pub fn is_curved(&self) -> bool {
+        matches!(&self.source, MeshSource::File(raw) if !raw.bends.is_empty())
     }
 
     pub fn dim(&self) -> usize {
@@ -114,16 +149,30 @@ impl Domain {
     pub fn counts(&self, shape: Shape) -> EntityCounts {
         match &self.source {
             MeshSource::Grid(grid) => EntityCounts::of_grid(shape, grid),
-            MeshSource::File(raw) => EntityCounts::of_soup(shape, raw),
+            MeshSource::File(raw) => EntityCounts::of_raw(shape, raw),
         }
     }
 
     /// The mesh with cells of `shape`, which only for a grid need not be a simplex.
-    pub fn coarse(&self, shape: Shape) -> SerialMesh {
-        match &self.source {
-            MeshSource::Grid(grid) => SerialMesh::new(shape, &grid.raw(shape)),
-            MeshSource::File(raw) => SerialMesh::new(shape, raw),
-        }
+    pub fn coarse(&self, shape: Shape) -> crate::error::Result<SerialMesh> {
+        let raw = match &self.source {
+            MeshSource::Grid(grid) => &grid.raw(shape),
+            MeshSource::File(raw) => &**raw,
+        };
+        let Some(map) = &self.map else { return Ok(SerialMesh::new(shape, raw)) };
+        let image = |point| {
+            let at = Variables { point, ..Variables::default() };
+            [0, 1, 2].map(|axis| map.values.get(axis).map_or(0.0, |value| value.eval(&at)))
+        };
+        let moved = raw.moved(image).map_err(|defect| {
+            let (what, point) = match defect {
+                Defect::NotFinite(point) => ("is not finite", point),
+                Defect::Folded(point) => ("flattens or folds the cell", point),
+            };
+            let point = spell_point(point, raw.dim);
+            Diagnostic::error(format!("`{}` {what} at {point}", map.name)).at(&map.place)
+        })?;
+        Ok(SerialMesh::new(shape, &moved))
     }
 }
 
@@ -203,7 +252,12 @@ fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
     Some(grid)
 }
 
-fn read_file(options: &Planner, path: &str, files: &MeshFiles) -> Option<Arc<RawMesh>> {
+fn read_file(
+    options: &Planner,
+    path: &str,
+    files: &MeshFiles,
+    curved: bool,
+) -> Option<Arc<RawMesh>> {
     let named_in = options.origin("mesh_file")?.location;
     let location = match (path.strip_prefix(SHIPPED), named_in) {
         (Some(name), _) => Location::Shipped(format!("meshes/{name}")),
@@ -217,10 +271,15 @@ fn read_file(options: &Planner, path: &str, files: &MeshFiles) -> Option<Arc<Raw
         Location::Shipped(path) => path.replacen("meshes/", SHIPPED, 1),
     };
     options.respell("mesh_file", Some(&from_anywhere));
-    match files.read(&location) {
+    match files.read(&location, curved) {
         Ok((raw, notes)) => {
             for note in notes {
                 options.add(note);
+            }
+            if curved && raw.bends.is_empty() && options.origin("mesh_curved").is_some() {
+                options.add(Diagnostic::note(format!(
+                    "`{location}` has no curved cells; `gmsh -order 2` makes them along a curved boundary"
+                )));
             }
             return Some(raw);
         }

@@ -48,9 +48,10 @@ impl Case {
     /// Gives nothing if the options have an error, which is then reported.
     pub fn read(options: &mut Planner, files: &MeshFiles) -> Option<Self> {
         let first_option = options.tree(|tree| tree.0[options.node()].options.len());
-        let domain = Domain::read(options, files);
+        let pair = Pair::read(options);
+        let domain = Domain::read(options, files, pair.is_high_order());
         let dim = domain.as_ref().map(Domain::dim);
-        let pair = Pair::read(options, domain.as_ref());
+        let pair = domain.as_ref().map_or(pair, |domain| pair.on(domain, options));
         let viscosity = options.get(
             "flow_viscosity",
             expression(),
@@ -224,6 +225,7 @@ impl Case {
     /// The shipped spec for a user who names none.
     pub fn default_spec(&self) -> &'static str {
         match self.correction() {
+            Ok(()) if self.pair.is_high_order() => "robust",
             Ok(()) if self.dim() == 2 => "al-2d",
             Ok(()) => "al-3d",
             Err(_) => "lu",

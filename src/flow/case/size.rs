@@ -12,10 +12,12 @@ impl Case {
         let shape = self.shape();
         let sites =
             [self.pair.velocity, self.pair.pressure].map(|it| Element::new(shape, it).nodes);
-        let nodes =
-            |counts: &EntityCounts| sites.each_ref().map(|own| counts.count(own.iter().copied()));
+        let nodes = |counts: &EntityCounts| {
+            sites.each_ref().map(|own| counts.count(own.iter().map(Vec::as_slice)))
+        };
         let pairs = |counts: &EntityCounts, row: usize, column: usize| {
-            let all = sites[row].iter().flat_map(|&a| sites[column].iter().map(move |&b| [a, b]));
+            let all =
+                sites[row].iter().flat_map(|a| sites[column].iter().map(move |b| [&a[..], b]));
             let joined: Vec<Vec<u8>> = all.map(|pair| pair.concat()).collect();
             counts.count(joined.iter().map(Vec::as_slice))
         };

@@ -148,7 +148,7 @@ impl Assembly {
 
     fn follows_the_iterate(&self) -> bool {
         let has_pressure_gradient =
-            self.level.case.supg > 0.0 && !self.level.case.pair.pressure.is_piecewise_constant();
+            self.level.case.supg > 0.0 && !self.level.case.pair.pressure.is_discontinuous();
         self.form.is_velocity_block() || (self.form == Form::Gradient && has_pressure_gradient)
     }
 

@@ -38,7 +38,7 @@ impl Case {
         comm: &Comm,
         refinements: usize,
     ) -> Result<(Level, Probes, Findings)> {
-        let coarse = Arc::new(self.domain.coarse(self.shape()));
+        let coarse = Arc::new(comm.sync_error(self.domain.coarse(self.shape()))?);
         let mut warnings = Vec::from_iter(comm.sync_error(self.check_contacts(&coarse))?);
         let boundaries = Boundaries::new(self, &coarse).map_err(|error| match error {
             Error::Input(errors) => [warnings.clone(), errors].concat().into(),
@@ -69,7 +69,7 @@ impl Case {
 
     /// Refuses a mesh file whose parts overlap, and warns if they touch without being joined.
     fn check_contacts(&self, coarse: &SerialMesh) -> Result<Option<Diagnostic>> {
-        if self.domain.grid().is_some() {
+        if self.domain.grid().is_some() && !self.domain.is_mapped() {
             return Ok(None);
         }
         let contacts = coarse.contacts();

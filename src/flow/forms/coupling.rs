@@ -1,33 +1,77 @@
 //! The linear forms that involve the pressure space, in a batch of cells.
 
+use super::cells::{Tensor, Vector};
 use super::level::Level;
-use crate::fem::{Batch, Geometry, MOST_NODES};
+use crate::fem::tabulation::TabulatedPiece;
+use crate::fem::{Batch, CellValues, MOST_NODES};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
-/// Row `k` of B: -(q_k, div v) for each component at each velocity node.
-#[inline(always)]
-fn divergence_row<const D: usize>(
-    level: &Level,
-    geometry: &Geometry<D>,
-    k: usize,
-    row: &mut [[Lanes; D]],
-) {
-    let n = level.velocity.element.len();
-    for (out, moment) in row.iter_mut().zip(&level.tabulation.moments[k * n..][..n]) {
-        *out = geometry.gradient(moment);
-        for entry in out {
-            *entry = -(*entry * geometry.scale);
+/// One row of B in a piece of the cells, and the integral of its pressure function q.
+struct DivergenceRow<const D: usize> {
+    /// -(q, div v) for each component at each velocity node of the piece.
+    entries: [Vector<D>; MOST_NODES],
+    /// The integral of q over the `scale` of the cell values.
+    integral: Lanes,
+}
+
+impl<const D: usize> DivergenceRow<D> {
+    #[inline(always)]
+    fn new() -> Self {
+        Self { entries: [[Lanes::ZERO; D]; MOST_NODES], integral: Lanes::ZERO }
+    }
+
+    /// Makes this the row of the piece's pressure function `k`.
+    #[inline(always)]
+    fn integrate(
+        &mut self,
+        level: &Level,
+        values: &mut CellValues<D>,
+        piece: &TabulatedPiece,
+        k: usize,
+    ) {
+        if !values.is_curved() {
+            for (out, moment) in self.entries.iter_mut().zip(piece.moments(k)) {
+                *out = values.gradient(moment);
+                for entry in out {
+                    *entry = -(*entry * values.scale);
+                }
+            }
+            self.integral = Lanes::splat(piece.pressure_integrals[k]);
+            return;
         }
+        *self = Self::new();
+        let rule = &level.tabulation.rule;
+        for q in piece.points.clone() {
+            values.move_to(&rule.points[q]);
+            let (basis, pressure_basis) = piece.at(q);
+            let weight = values.scale * (rule.weights[q] * pressure_basis[k].value);
+            self.integral += weight;
+            for (out, shape) in self.entries.iter_mut().zip(basis) {
+                let gradient = values.gradient(shape);
+                for a in 0..D {
+                    out[a] = out[a].sub_mul(weight, gradient[a]);
+                }
+            }
+        }
+        self.integral = self.integral / values.scale;
     }
 }
 
 /// The matrix B.
 pub(crate) fn divergence<const D: usize>(level: &Level, batch: &Batch, out: &mut [Lanes]) {
-    let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
-    for (k, row) in out.as_chunks_mut::<D>().0.chunks_mut(level.velocity.element.len()).enumerate()
-    {
-        divergence_row(level, &geometry, k, row);
-    }
+    vectorised!({
+        let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
+        let mut row = DivergenceRow::new();
+        let n = level.velocity.element.len();
+        for piece in &level.tabulation.pieces {
+            for (k, &test) in piece.pressure_nodes.iter().enumerate() {
+                row.integrate(level, &mut values, piece, k);
+                for (entry, &trial) in row.entries.iter().zip(&piece.velocity_nodes) {
+                    out.as_chunks_mut::<D>().0[test * n + trial] = *entry;
+                }
+            }
+        }
+    });
 }
 
 /// The residual of the continuity equation, B u with the boundary values included.
@@ -38,22 +82,23 @@ pub(crate) fn continuity<const D: usize>(
     out: &mut [Lanes],
 ) {
     vectorised!({
-        let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
+        let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
         let mut nodes = [[Lanes::ZERO; D]; MOST_NODES];
-        let mut row = [[Lanes::ZERO; D]; MOST_NODES];
-        level.velocity.gather(u, batch, &mut nodes);
-        for (k, out) in out.iter_mut().enumerate() {
-            divergence_row(level, &geometry, k, &mut row);
-            for (&entry, &u) in
-                row[..level.velocity.element.len()].as_flattened().iter().zip(nodes.as_flattened())
-            {
-                *out = out.add_mul(entry, u);
+        let mut row = DivergenceRow::new();
+        for piece in &level.tabulation.pieces {
+            level.velocity.gather(u, batch, &piece.velocity_nodes, &mut nodes);
+            for (k, &test) in piece.pressure_nodes.iter().enumerate() {
+                row.integrate(level, &mut values, piece, k);
+                let entries = row.entries[..piece.velocity_nodes.len()].as_flattened();
+                for (&entry, &u) in entries.iter().zip(nodes.as_flattened()) {
+                    out[test] = out[test].add_mul(entry, u);
+                }
             }
         }
     });
 }
 
-/// Adds gamma B^T Mp^-1 B, which for a constant pressure is a sum over cells.
+/// Adds gamma B^T Mp^-1 B, which for a discontinuous pressure is a sum over cells.
 pub(crate) fn grad_div<const D: usize>(
     level: &Level,
     gamma: f64,
@@ -61,40 +106,67 @@ pub(crate) fn grad_div<const D: usize>(
     out: &mut [Lanes],
 ) {
     vectorised!({
-        let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
-        let n = level.velocity.element.len();
-        let mut row = [[Lanes::ZERO; D]; MOST_NODES];
-        divergence_row(level, &geometry, 0, &mut row);
-        let weight = Lanes::splat(gamma / level.tabulation.rule.weights.iter().sum::<f64>())
-            / geometry.scale;
-        for (i, blocks) in
-            out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0.chunks_mut(n).enumerate()
-        {
-            for (j, block) in blocks.iter_mut().enumerate() {
-                for a in 0..D {
-                    for b in 0..D {
-                        block[a][b] = block[a][b].add_mul(weight * row[i][a], row[j][b]);
-                    }
-                }
+        let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
+        let mut row = DivergenceRow::new();
+        let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
+        for piece in &level.tabulation.pieces {
+            for k in 0..piece.pressure_nodes.len() {
+                row.integrate(level, &mut values, piece, k);
+                let weight = Lanes::splat(gamma) / row.integral / values.scale;
+                add_outer_product(level, piece, weight, &row.entries, blocks);
             }
         }
     });
 }
 
-/// The pressure mass matrix times `weight`; or, if `out` has one entry a node, its row sums.
+/// Adds `weight` x x^T to the `blocks` of the cells, where x has a vector at each node of a piece.
+#[inline(always)]
+pub(super) fn add_outer_product<const D: usize>(
+    level: &Level,
+    piece: &TabulatedPiece,
+    weight: Lanes,
+    x: &[Vector<D>],
+    blocks: &mut [Tensor<D>],
+) {
+    let n = level.velocity.element.len();
+    for (test, &i) in x.iter().zip(&piece.velocity_nodes) {
+        for (trial, &j) in x.iter().zip(&piece.velocity_nodes) {
+            let block = &mut blocks[i * n + j];
+            for a in 0..D {
+                for b in 0..D {
+                    block[a][b] = block[a][b].add_mul(weight * test[a], trial[b]);
+                }
+            }
+        }
+    }
+}
+
+/// The pressure mass matrix times `weight`; or, if `out` has one entry a node, its row sums. A mass
+/// matrix that is diagonal on straight cells is lumped, so that it is on curved ones too.
 pub(crate) fn pressure_mass<const D: usize>(
     level: &Level,
     weight: f64,
     batch: &Batch,
     out: &mut [Lanes],
 ) {
-    let scale = Geometry::<D>::new(&level.velocity.mesh, batch).scale * weight;
-    for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
-        let basis = level.tabulation.at(q).1;
-        let columns = out.len() / basis.len();
-        for (k, test) in basis.iter().enumerate() {
-            for (l, trial) in basis.iter().enumerate() {
-                out[k * columns + l % columns] += scale * (weight * test.value * trial.value);
+    let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
+    let rule = &level.tabulation.rule;
+    let columns = out.len() / level.pressure.element.len();
+    let is_lumped = level.pressure.element.family.has_diagonal_mass();
+    for piece in &level.tabulation.pieces {
+        for q in piece.points.clone() {
+            values.move_to(&rule.points[q]);
+            let scale = values.scale * weight;
+            let basis = || piece.at(q).1.iter().zip(&piece.pressure_nodes);
+            for (test, &k) in basis() {
+                let weighted = rule.weights[q] * test.value;
+                if is_lumped {
+                    out[k * columns + k % columns] += scale * weighted;
+                    continue;
+                }
+                for (trial, &l) in basis() {
+                    out[k * columns + l % columns] += scale * (weighted * trial.value);
+                }
             }
         }
     }

@@ -1,9 +1,10 @@
-//! The forms of the grad-div term, other than the discrete one with a constant pressure.
+//! The forms of the grad-div term, other than the discrete one with a discontinuous pressure.
 
 use std::sync::Arc;
 
+use super::coupling::add_outer_product;
 use super::level::{Level, State};
-use crate::fem::{Batch, Geometry, MOST_NODES};
+use crate::fem::{Batch, CellValues, MOST_NODES};
 use crate::linalg::Matrix;
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
@@ -41,21 +42,28 @@ pub(crate) fn residual<const D: usize>(
     out: &mut [Lanes],
 ) {
     vectorised!({
-        let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
+        let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
+        let rule = &level.tabulation.rule;
         let mut u = [[Lanes::ZERO; D]; MOST_NODES];
         let mut slopes = [[Lanes::ZERO; D]; MOST_NODES];
-        level.velocity.gather(&state.u, batch, &mut u);
-        for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
-            let mut divergence = Lanes::ZERO;
-            for (j, shape) in level.tabulation.at(q).0.iter().enumerate() {
-                slopes[j] = geometry.gradient(shape);
-                for a in 0..D {
-                    divergence = divergence.add_mul(slopes[j][a], u[j][a]);
+        for piece in &level.tabulation.pieces {
+            level.velocity.gather(&state.u, batch, &piece.velocity_nodes, &mut u);
+            for q in piece.points.clone() {
+                values.move_to(&rule.points[q]);
+                let mut divergence = Lanes::ZERO;
+                for (j, shape) in piece.at(q).0.iter().enumerate() {
+                    slopes[j] = values.gradient(shape);
+                    for a in 0..D {
+                        divergence = divergence.add_mul(slopes[j][a], u[j][a]);
+                    }
                 }
-            }
-            let weighted = divergence * geometry.scale * (weight * state.parameters.gamma);
-            for (out, &slope) in out.iter_mut().zip(slopes.as_flattened()) {
-                *out = out.add_mul(weighted, slope);
+                let weighted =
+                    divergence * values.scale * (rule.weights[q] * state.parameters.gamma);
+                for (slope, &i) in slopes.iter().zip(&piece.velocity_nodes) {
+                    for a in 0..D {
+                        out[i * D + a] = out[i * D + a].add_mul(weighted, slope[a]);
+                    }
+                }
             }
         }
     });
@@ -69,23 +77,18 @@ pub(crate) fn jacobian<const D: usize>(
     out: &mut [Lanes],
 ) {
     vectorised!({
-        let geometry = Geometry::<D>::new(&level.velocity.mesh, batch);
-        let n = level.velocity.element.len();
+        let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
+        let rule = &level.tabulation.rule;
         let mut slopes = [[Lanes::ZERO; D]; MOST_NODES];
         let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
-        for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
-            for (slope, shape) in slopes.iter_mut().zip(level.tabulation.at(q).0) {
-                *slope = geometry.gradient(shape);
-            }
-            let weight = geometry.scale * (weight * gamma);
-            for (row, test) in blocks.chunks_exact_mut(n).zip(&slopes) {
-                for (block, trial) in row.iter_mut().zip(&slopes) {
-                    for a in 0..D {
-                        for b in 0..D {
-                            block[a][b] = block[a][b].add_mul(weight * test[a], trial[b]);
-                        }
-                    }
+        for piece in &level.tabulation.pieces {
+            for q in piece.points.clone() {
+                values.move_to(&rule.points[q]);
+                for (slope, shape) in slopes.iter_mut().zip(piece.at(q).0) {
+                    *slope = values.gradient(shape);
                 }
+                let weight = values.scale * (rule.weights[q] * gamma);
+                add_outer_product(level, piece, weight, &slopes, blocks);
             }
         }
     });

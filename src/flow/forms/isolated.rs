@@ -40,9 +40,12 @@ impl Isolated {
         for cell in 0..mesh.len() {
             let nodes = velocity.nodes(cell);
             let is_inner = nodes.iter().all(|&node| dirichlet.mask(node) == 0);
-            for (&own, moments) in
-                pressure.nodes(cell).iter().zip(tabulation.moments.chunks(nodes.len()))
-            {
+            let rows = tabulation
+                .pieces
+                .iter()
+                .flat_map(|piece| (0..piece.pressure_nodes.len()).map(move |k| (piece, k)));
+            for (piece, k) in rows {
+                let own = pressure.nodes(cell)[piece.pressure_nodes[k]];
                 if is_inner || is_felt[own as usize] == 1 {
                     is_felt[own as usize] = 1;
                     continue;
@@ -50,7 +53,9 @@ impl Isolated {
                 let map = mesh.affine_map(cell);
                 let mut largest = 0.0_f64;
                 let mut largest_free = 0.0_f64;
-                for (&node, moment) in nodes.iter().zip(moments) {
+                for (node, moment) in
+                    piece.velocity_nodes.iter().map(|&i| nodes[i]).zip(piece.moments(k))
+                {
                     for (a, entry) in map.gradient(moment.gradient).into_iter().enumerate() {
                         largest = largest.max(entry.abs());
                         if dirichlet.mask(node) >> a & 1 == 0 {

@@ -160,6 +160,12 @@ impl Level {
         u
     }
 
+    /// The speed at a local node.
+    pub fn speed(&self, state: &State, node: u32) -> f64 {
+        let u = &state.u[node as usize * self.dim()..][..self.dim()];
+        u.iter().map(|u| u * u).sum::<f64>().sqrt()
+    }
+
     /// The state of the level being solved. Reading it sends no message.
     pub fn leading_state(&self) -> RwLockReadGuard<'_, State> {
         self.finer

@@ -1,6 +1,7 @@
 //! The discrete equations on one level of the mesh hierarchy: their residual and their matrices.
 
 pub(crate) mod assembly;
+pub(crate) mod cells;
 pub(crate) mod checks;
 pub(crate) mod coupling;
 pub(crate) mod dimension;
@@ -10,5 +11,6 @@ pub(crate) mod level;
 pub(crate) mod momentum;
 pub(crate) mod pressure;
 pub(crate) mod probes;
+pub(crate) mod projection;
 pub(crate) mod surface;
 pub(crate) mod weights;

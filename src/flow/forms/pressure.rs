@@ -2,7 +2,9 @@
 //!
 //! For a constant pressure, derivatives are those of finite volumes. A facet e between cells K and
 //! L, whose centroids are d apart along its normal n, adds |e|/d (p_K - p_L) to the Laplacian and
-//! |e| (u.n) (p_L - p_K)/2 to the convection.
+//! |e| (u.n) (p_L - p_K)/2 to the convection. Any other discontinuous pressure has those terms for its
+//! cell means. What varies inside a cell has a wavelength of about the cell's size, so on that part
+//! each operator is a multiple of the mass matrix.
 
 use std::sync::Arc;
 
@@ -113,7 +115,7 @@ impl FormKind {
 struct Terms {
     level: Arc<Level>,
     kind: FormKind,
-    /// For a constant pressure, the cell across each side of each cell.
+    /// For a discontinuous pressure, the cell across each side of each cell.
     neighbours: Option<Vec<u32>>,
 }
 
@@ -123,8 +125,7 @@ type Add<'a> = &'a mut dyn FnMut(u32, u32, f64);
 impl Terms {
     fn matrix(level: &Arc<Level>, kind: FormKind) -> Arc<Matrix> {
         let space = &level.pressure;
-        let neighbours =
-            space.element.family.is_piecewise_constant().then(|| space.mesh.neighbours());
+        let neighbours = space.element.family.is_discontinuous().then(|| space.mesh.neighbours());
         let terms = Self { level: level.clone(), kind, neighbours };
         let mut rows = vec![std::collections::BTreeSet::new(); space.owned()];
         let at_rest =
@@ -159,7 +160,10 @@ impl Terms {
         }
         for cell in 0..mesh.len() {
             match &self.neighbours {
-                Some(neighbours) => self.across_facets(state, cell, neighbours, add),
+                Some(neighbours) => {
+                    self.across_facets(state, cell, neighbours, add);
+                    self.about_the_mean(state, cell, add);
+                }
                 None => self.within_cell(state, cell, add),
             }
         }
@@ -178,16 +182,23 @@ impl Terms {
         }
     }
 
-    /// The row of one cell, for a constant pressure.
+    /// The terms of the mean in one cell, for a discontinuous pressure.
     fn across_facets(&self, state: &State, cell: usize, neighbours: &[u32], add: Add) {
         let level = &*self.level;
         let mesh = &self.level.pressure.mesh;
         let map = mesh.affine_map(cell);
         let sides = mesh.shape.facets().len();
-        let centre = |cell: usize| mesh.position(cell, level.pressure.element.nodes[0]);
-        let own = level.pressure.nodes(cell)[0];
+        let centre = |cell: usize| mesh.position(cell, mesh.shape.entities(3)[0]);
+        let own = level.pressure.nodes(cell);
+        let mut add = |other: usize, value: f64| {
+            for &i in own {
+                for &j in level.pressure.nodes(other) {
+                    add(i, j, value / (own.len() * own.len()) as f64);
+                }
+            }
+        };
         let (diffusion, convects) = self.transport(state);
-        add(own, own, 0.0);
+        add(cell, 0.0);
         for (side, &other) in
             neighbours[cell * sides..][..sides].iter().enumerate().filter(|pair| *pair.1 != NONE)
         {
@@ -203,8 +214,34 @@ impl Terms {
             } else if convects {
                 crossings(level, state, cell, side, |outward, _| coupling -= 0.5 * outward);
             }
-            add(own, own, coupling);
-            add(own, level.pressure.nodes(other)[0], -coupling);
+            add(cell, coupling);
+            add(other, -coupling);
+        }
+    }
+
+    /// The terms of what a discontinuous pressure has in one cell beyond its mean.
+    fn about_the_mean(&self, state: &State, cell: usize, add: Add) {
+        let level = &*self.level;
+        let nodes = level.pressure.nodes(cell);
+        if nodes.len() == 1 {
+            return;
+        }
+        let map = level.pressure.mesh.affine_map(cell);
+        let wavenumber = std::f64::consts::PI / map.least_height();
+        let (diffusion, convects) = self.transport(state);
+        let speeds = level
+            .velocity
+            .nodes(cell)
+            .iter()
+            .filter(|_| convects)
+            .map(|&node| level.speed(state, node));
+        let speed = speeds.sum::<f64>() / level.velocity.element.len() as f64;
+        let share = 1.0 / nodes.len() as f64;
+        let weight = (diffusion * wavenumber + speed) * wavenumber * map.volume() * share;
+        for &i in nodes {
+            for &j in nodes {
+                add(i, j, weight * if i == j { 1.0 - share } else { -share });
+            }
         }
     }
 
@@ -217,7 +254,7 @@ impl Terms {
         let mean = 1.0 / nodes.len() as f64;
         let mut sums = [[0.0; 4]; 4];
         for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
-            let (velocity_basis, basis) = level.tabulation.at(q);
+            let (velocity_basis, basis) = level.tabulation.pieces[0].at(q);
             let u =
                 if convects { level.velocity_at(state, cell, velocity_basis) } else { [0.0; 3] };
             let slopes: [Point; 4] = std::array::from_fn(|i| {
@@ -271,22 +308,27 @@ impl Recipe for Terms {
         let mut is_outlet = vec![false; space.len()];
         for facet in space.mesh.boundary.iter().filter(|facet| is_open(level, facet)) {
             let nodes = space.nodes(facet.cell as usize);
-            let on_facet = space
-                .element
-                .nodes_on(facet.side as usize)
-                .chain(self.neighbours.is_some().then_some(0));
+            let on_facet: Vec<usize> = match self.neighbours {
+                Some(_) => (0..nodes.len()).collect(),
+                None => space.element.nodes_on(facet.side as usize).collect(),
+            };
             for i in on_facet {
                 is_outlet[nodes[i] as usize] =
                     matches!(self.kind, FormKind::Laplacian | FormKind::ConvectionDiffusion);
             }
         }
+        // The nodes of a discontinuous pressure are numbered cell by cell.
+        let per_cell = space.element.len() as u32;
         values.fill(0.0);
         self.list(&*level.state()?, &mut |i, j, value| {
             let entry =
                 ((i as usize) < space.owned()).then(|| pattern.find(i as usize, space.global(j)));
             if let Some(entry) = entry.flatten() {
                 // A doubled diagonal at an outlet acts as a ghost layer of zeros.
-                values[entry] += if i == j && is_outlet[i as usize] { 2.0 * value } else { value };
+                let is_diagonal =
+                    i == j || (self.neighbours.is_some() && (i / per_cell == j / per_cell));
+                values[entry] +=
+                    if is_diagonal && is_outlet[i as usize] { 2.0 * value } else { value };
             }
         });
         units::divide(values, self.kind.unit(&level.leading_state().parameters.scales));

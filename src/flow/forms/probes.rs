@@ -15,6 +15,8 @@ use crate::mesh::Point;
 
 /// A cell holds the points that lie outside it by less than this share of its height.
 const MARGIN: f64 = 1e-6;
+/// The same for a curved cell, whose facet only comes close to the true surface.
+const CURVED_MARGIN: f64 = 1e-3;
 
 /// Where the probes of a case lie in the mesh of a level.
 pub(crate) struct Probes {
@@ -31,12 +33,11 @@ impl Probes {
         let mesh = &level.velocity.mesh;
         let mut homes = vec![Vec::new(); probes.len()];
         for cell in (0..mesh.owned()).take_while(|_| !probes.is_empty()) {
-            let map = mesh.affine_map(cell);
+            let inverse = mesh.inverse_map(cell);
+            let margin = if mesh.bends(cell).is_some() { CURVED_MARGIN } else { MARGIN };
             for (probe, homes) in probes.iter().zip(&mut homes) {
-                let x = map.reference(probe.point);
-                if mesh.shape.depth(x) >= -MARGIN {
-                    homes.push((cell, x));
-                }
+                let x = inverse(probe.point).filter(|&x| mesh.shape.depth(x) >= -margin);
+                homes.extend(x.map(|x| (cell, x)));
             }
         }
         let mut counts: Vec<f64> = homes.iter().map(|cells| cells.len() as f64).collect();

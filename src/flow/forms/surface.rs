@@ -41,16 +41,51 @@ pub(crate) struct Face<'a> {
     level: &'a Level,
     facet: &'a Facet,
     side: &'a ReferenceFacet,
+    /// The straight facet with the same corners.
+    flat: Tangent,
+    pub area: f64,
+}
+
+/// A facet near one point, as if it were flat.
+#[derive(Clone, Copy)]
+struct Tangent {
     cell: AffineMap,
     normal: Point,
-    pub area: f64,
+    area: f64,
+}
+
+impl Tangent {
+    fn new(cell: AffineMap, facet: &Facet) -> Self {
+        let (normal, area) = cell.facet(facet.side as usize);
+        Self { cell, normal, area }
+    }
 }
 
 impl<'a> Face<'a> {
     pub fn new(level: &'a Level, facet: &'a Facet) -> Self {
-        let cell = level.velocity.mesh.affine_map(facet.cell as usize);
-        let (normal, area) = cell.facet(facet.side as usize);
-        Self { level, facet, side: &level.surface.sides[facet.side as usize], cell, normal, area }
+        let flat = Tangent::new(level.velocity.mesh.affine_map(facet.cell as usize), facet);
+        Self {
+            level,
+            facet,
+            side: &level.surface.sides[facet.side as usize],
+            flat,
+            area: flat.area,
+        }
+    }
+
+    fn is_curved(&self) -> bool {
+        self.level.velocity.mesh.bends(self.facet.cell as usize).is_some()
+    }
+
+    /// Each quadrature point, with the facet as it is there.
+    fn samples(&self) -> impl Iterator<Item = (&FacetPoint, Tangent)> {
+        self.side.samples.iter().map(|sample| {
+            if !self.is_curved() {
+                return (sample, self.flat);
+            }
+            let map = self.level.velocity.mesh.tangent_map(self.facet.cell as usize, sample.point);
+            (sample, Tangent::new(map, self.facet))
+        })
     }
 
     /// The owned unknown at the cell's node `i` with component `a`.
@@ -67,11 +102,22 @@ impl<'a> Face<'a> {
     /// Visits the matrix of (t(u), v): test node and component, trial node and component, value.
     fn twist_matrix(&self, mut visit: impl FnMut((usize, usize), (usize, usize), f64)) {
         let dim = self.level.dim();
-        let n = self.normal;
-        for &(i, j, moment) in &self.side.moments {
-            let g = self.cell.gradient(moment);
+        let mut add = |i: usize, j: usize, moment: Point, at: &Tangent| {
+            let (g, n) = (at.cell.gradient(moment), at.normal);
             for (a, b) in (0..dim * dim).map(|at| (at / dim, at % dim)) {
-                visit((i, a), (j, b), self.area * (g[a] * n[b] - n[a] * g[b]));
+                visit((i, a), (j, b), at.area * (g[a] * n[b] - n[a] * g[b]));
+            }
+        };
+        if !self.is_curved() {
+            for &(i, j, moment) in &self.side.moments {
+                add(i, j, moment, &self.flat);
+            }
+            return;
+        }
+        for (sample, at) in self.samples() {
+            for &(i, j, _) in &self.side.moments {
+                let weight = sample.weight * sample.velocity[i].value;
+                add(i, j, sample.velocity[j].gradient.map(|slope| weight * slope), &at);
             }
         }
     }
@@ -90,9 +136,15 @@ impl<'a> Face<'a> {
     /// Component `a` of the data of the facet's condition, against v.
     pub fn data(&self, a: usize, at: Variables, mut add: impl FnMut(usize, f64)) -> Result<()> {
         let condition = self.level.boundaries.on(self.facet, &self.level.case);
-        for sample in &self.side.samples {
+        for (sample, tangent) in self.samples() {
             let point = self.level.velocity.mesh.map(self.facet.cell as usize, sample.point);
-            self.spread(sample, a, condition.value(a, &Variables { point, ..at })?, &mut add);
+            self.spread(
+                sample,
+                tangent.area,
+                a,
+                condition.value(a, &Variables { point, ..at })?,
+                &mut add,
+            );
         }
         Ok(())
     }
@@ -101,24 +153,37 @@ impl<'a> Face<'a> {
     pub fn flux(&self, a: usize, state: &State, mut add: impl FnMut(usize, f64)) {
         let level = self.level;
         let cell = self.facet.cell as usize;
-        for sample in &self.side.samples {
+        for (sample, at) in self.samples() {
             let slope = |(shape, &node): (&ShapeValues, &u32)| {
-                let g = self.cell.gradient(shape.gradient);
-                let along: f64 = (0..3).map(|k| g[k] * self.normal[k]).sum();
+                let g = at.cell.gradient(shape.gradient);
+                let along: f64 = (0..3).map(|k| g[k] * at.normal[k]).sum();
                 along * state.u[node as usize * level.dim() + a]
             };
             let du_dn: f64 =
                 sample.velocity.iter().zip(level.velocity.nodes(cell)).map(slope).sum();
             let terms = sample.pressure.iter().zip(level.pressure.nodes(cell));
             let p: f64 = terms.map(|(value, &node)| value * state.p[node as usize]).sum();
-            self.spread(sample, a, state.parameters.nu * du_dn - p * self.normal[a], &mut add);
+            self.spread(
+                sample,
+                at.area,
+                a,
+                state.parameters.nu * du_dn - p * at.normal[a],
+                &mut add,
+            );
         }
     }
 
-    fn spread(&self, sample: &FacetPoint, a: usize, value: f64, add: &mut impl FnMut(usize, f64)) {
+    fn spread(
+        &self,
+        sample: &FacetPoint,
+        area: f64,
+        a: usize,
+        value: f64,
+        add: &mut impl FnMut(usize, f64),
+    ) {
         for &i in &self.side.nodes {
             if let Some(unknown) = self.unknown(i, a) {
-                add(unknown, self.area * sample.weight * sample.velocity[i].value * value);
+                add(unknown, area * sample.weight * sample.velocity[i].value * value);
             }
         }
     }

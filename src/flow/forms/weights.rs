@@ -19,12 +19,14 @@ pub(crate) fn velocity_diagonal(level: &Level, values: Vec<f64>) -> Arc<Matrix> 
 pub(crate) fn velocity_mass(level: &Level) -> Vec<f64> {
     let space = &level.velocity;
     let tabulation = &level.tabulation;
-    let square = |i: usize| {
-        (0..tabulation.rule.len())
-            .map(|q| tabulation.rule.weights[q] * tabulation.at(q).0[i].value.powi(2))
-            .sum()
-    };
-    let squares = (0..space.element.len()).map(square).collect::<Vec<f64>>();
+    let mut squares = vec![0.0; space.element.len()];
+    for piece in &tabulation.pieces {
+        for q in piece.points.clone() {
+            for (shape, &i) in piece.at(q).0.iter().zip(&piece.velocity_nodes) {
+                squares[i] += tabulation.rule.weights[q] * shape.value.powi(2);
+            }
+        }
+    }
     let mut mass = vec![0.0; space.len()];
     let unit = level.survey.length(&level.case).powi(level.dim() as i32);
     for cell in 0..space.mesh.len() {

@@ -57,6 +57,7 @@ fn describe(tree: &Tree) -> (String, IndexMap<String, String>) {
         Some(("flow", rest)) => {
             !matches!(rest, "gamma" | "graddiv" | "scale") && !rest.starts_with("exact")
         }
+        Some(("mesh", "curved")) => true,
         Some(("boundary", rest)) => !rest.ends_with("_force"),
         _ => false,
     });

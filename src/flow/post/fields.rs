@@ -2,6 +2,7 @@
 
 use crate::fem::Space;
 use crate::flow::Flow;
+use crate::linalg::vector;
 
 /// A finite element function, with its values at the ghost nodes too.
 pub(crate) struct Field<'a> {
@@ -33,6 +34,16 @@ impl Flow {
     /// The spaces of velocity and pressure with their components, in the order of a vector.
     pub(crate) fn spaces(&self) -> [(&Space, usize); 2] {
         [(&self.level.velocity, self.level.dim()), (&self.level.pressure, 1)]
+    }
+
+    /// What results subtract from the pressure in `x`: in an enclosed flow its mean, and else
+    /// nothing. Collective.
+    pub(crate) fn pressure_level(&self, x: &[f64]) -> f64 {
+        if !self.level.boundaries.enclosed {
+            return 0.0;
+        }
+        let p = &x[self.level.velocity_len()..];
+        vector::dot(self.level.velocity.mesh.comm(), p, &self.measures) / self.volume
     }
 
     /// The velocity and the pressure in `x`. Collective.

@@ -53,13 +53,13 @@ fn template(shape: Shape) -> Template {
 }
 
 impl Flow {
-    /// This rank's share of the solution `x`. In an enclosed flow the pressure has zero mean.
-    /// Collective.
+    /// This rank's share of the solution `x`. In an enclosed flow the pressure has zero mean. A
+    /// pressure that jumps at a point has the mean of its values there. Collective.
     pub fn piece(&self, x: &[f64]) -> Piece {
         let mesh = &*self.level.velocity.mesh;
         let [u, p] = self.split(x);
         let Template { types, sites, mirrored } = template(mesh.shape);
-        let quadratic = bends(&u.space.element);
+        let quadratic = bends(&u.space.element) || self.level.case.domain.is_curved();
         let corners = mesh.shape.corners();
         let sites = if quadratic { sites } else { &sites[..corners] };
         let entities = mesh.entities(sites).0;
@@ -68,12 +68,26 @@ impl Flow {
             let all = entities.first.iter().map(|&at| (at / sites.len(), at % sites.len()));
             all.take_while(|&(cell, _)| cell < mesh.owned())
         };
-        let sample = |field: &Field| -> Vec<[f64; 3]> {
+        let bases = |field: &Field| -> Vec<Vec<f64>> {
             let basis = |site: &BarycentricNode| {
                 field.space.element.values(mesh.shape.reference_point(site))
             };
-            let bases: Vec<Vec<f64>> = sites.iter().map(basis).collect();
+            sites.iter().map(basis).collect()
+        };
+        let sample = |field: &Field| -> Vec<[f64; 3]> {
+            let bases = bases(field);
             homes().map(|(cell, site)| field.at(cell, &bases[site])).collect()
+        };
+        // The ghost cells complete the cells around each point.
+        let average = |field: &Field| -> Vec<[f64; 2]> {
+            let bases = bases(field);
+            let mut sums = vec![[0.0; 2]; entities.len()];
+            for (at, &point) in entities.of_cells.iter().enumerate() {
+                sums[point as usize][0] += field.at(at / sites.len(), &bases[at % sites.len()])[0];
+                sums[point as usize][1] += 1.0;
+            }
+            sums.truncate(homes().count());
+            sums
         };
 
         let mut cells = Vec::with_capacity(entities.of_cells.len());
@@ -81,9 +95,11 @@ impl Flow {
             let reversed = mesh.affine_map(cell).reverses();
             cells.extend((0..sites.len()).map(|k| points[if reversed { mirrored[k] } else { k }]));
         }
-        let mean = if self.level.boundaries.enclosed { self.mean(&p) } else { 0.0 };
+        let mean = self.pressure_level(x);
         let pressure = if p.space.element.len() == 1 {
             Pressure::InCells((0..mesh.owned()).map(|cell| p.at(cell, &[1.0])[0] - mean).collect())
+        } else if p.space.element.family.is_discontinuous() {
+            Pressure::AtPoints(average(&p).iter().map(|[sum, count]| sum / count - mean).collect())
         } else {
             Pressure::AtPoints(sample(&p).iter().map(|value| value[0] - mean).collect())
         };
@@ -96,23 +112,6 @@ impl Flow {
             velocity: sample(&u),
             pressure,
         }
-    }
-
-    /// The mean of a scalar field over the domain. Collective.
-    fn mean(&self, field: &Field) -> f64 {
-        let mesh = &field.space.mesh;
-        let rule = &self.level.tabulation.rule;
-        let bases: Vec<_> = rule.points.iter().map(|&x| field.space.element.values(x)).collect();
-        let mut sums = [0.0; 2];
-        for cell in 0..mesh.owned() {
-            let scale = mesh.affine_map(cell).scale();
-            for (basis, weight) in bases.iter().zip(&rule.weights) {
-                sums[0] += scale * weight * field.at(cell, basis)[0];
-                sums[1] += scale * weight;
-            }
-        }
-        mesh.comm().sum(&mut sums);
-        sums[0] / sums[1]
     }
 }
 

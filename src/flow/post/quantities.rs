@@ -5,12 +5,11 @@ use indexmap::IndexMap;
 use super::force;
 use crate::error::{Error, Result};
 use crate::fem::tabulation::Tabulation;
-use crate::fem::{Batch, Geometry, MOST_NODES};
+use crate::fem::{Batch, CellValues, MOST_NODES};
 use crate::flow::Flow;
 use crate::flow::forms::dimension::in_dimension;
 use crate::flow::forms::level::{Level, State};
 use crate::linalg::simd::Lanes;
-use crate::linalg::vector;
 use crate::options::parse::expression::Expression;
 
 /// The degree of the rule that measures.
@@ -28,20 +27,25 @@ pub(crate) fn integrals<const D: usize>(
 
     // The volume and the integrals of |u|^2, |e_u|^2, p, p^2, e_p and e_p^2.
     let [volume, u2, error_u2, p, p2, error_p, error_p2] = Batch::integrate(mesh, |batch| {
-        let scale = Geometry::<D>::new(mesh, batch).scale;
+        let mut values = CellValues::<D>::new(mesh, batch);
         let mut u_nodes = [[Lanes::ZERO; D]; MOST_NODES];
         let mut p_nodes = [[Lanes::ZERO]; MOST_NODES];
-        level.velocity.gather(&state.u, batch, &mut u_nodes);
-        level.pressure.gather(&state.p, batch, &mut p_nodes);
         let mut sums = [Lanes::ZERO; 7];
-        for (q, &weight) in tabulation.rule.weights.iter().enumerate() {
+        for (piece, q) in
+            tabulation.pieces.iter().flat_map(|it| it.points.clone().map(move |q| (it, q)))
+        {
+            if q == piece.points.start {
+                level.velocity.gather(&state.u, batch, &piece.velocity_nodes, &mut u_nodes);
+                level.pressure.gather(&state.p, batch, &piece.pressure_nodes, &mut p_nodes);
+            }
+            values.move_to(&tabulation.rule.points[q]);
             let exact = |value: Option<&Expression>| {
                 let at = |value: &Expression, cell| {
                     value.eval(&state.parameters.at(mesh.map(cell, tabulation.rule.points[q])))
                 };
                 value.map_or(Lanes::ZERO, |value| Lanes(batch.cells.map(|cell| at(value, cell))))
             };
-            let (basis, pressure_basis) = tabulation.at(q);
+            let (basis, pressure_basis) = piece.at(q);
             let mut u2 = Lanes::ZERO;
             let mut error_u2 = Lanes::ZERO;
             for a in 0..D {
@@ -61,7 +65,7 @@ pub(crate) fn integrals<const D: usize>(
             for (sum, integrand) in
                 sums.iter_mut().zip([Lanes([1.0; 8]), u2, error_u2, p, p * p, error, error * error])
             {
-                *sum += integrand * scale * weight;
+                *sum += integrand * values.scale * tabulation.rule.weights[q];
             }
         }
         sums
@@ -96,12 +100,9 @@ impl Flow {
     pub fn quantities(&self, x: &[f64]) -> Result<IndexMap<String, f64>> {
         let level = &*self.level;
         let mut x = x.to_vec();
-        if level.boundaries.enclosed {
-            let p = &mut x[level.velocity_len()..];
-            let mean = vector::dot(level.velocity.mesh.comm(), p, &self.measures) / self.volume;
-            for value in p {
-                *value -= mean;
-            }
+        let mean = self.pressure_level(&x);
+        for p in &mut x[level.velocity_len()..] {
+            *p -= mean;
         }
         level.with_point(&x, &mut self.fields.lock(), |state| {
             let mut all = in_dimension!(level.dim(), integrals(level, state))?;

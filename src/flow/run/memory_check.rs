@@ -101,7 +101,10 @@ pub(crate) fn judge(estimate: &Estimate, fit: Option<MemoryCheck>) -> Result<Opt
         }
         (None, Some(fit)) if fit.load() > CLEARLY => {
             let remedy = match estimate.need.on_first > 0.5 * fit.needed {
-                true => "most of it is for an LU: refine a coarser mesh under multigrid instead",
+                true => {
+                    "most of it is for an LU: refine a coarser mesh under multigrid instead, for \
+                         which `-flow_element p2b-p1d` is as accurate as Taylor-Hood"
+                }
                 false => "or use more machines",
             };
             let help = format!("{smaller}; {remedy}. `-memory_check false` tries all the same");

@@ -19,11 +19,8 @@ pub(crate) fn likely_causes(level: &Level) -> Vec<String> {
         let corners = || mesh.cell(cell).iter().map(|&vertex| mesh.points[vertex as usize]);
         let edges = corners().flat_map(|a| corners().map(move |b| norm(difference(a, b))));
         let diameter = edges.fold(0.0, f64::max);
-        let squares =
-            level.velocity.nodes(cell).iter().map(|&node| {
-                state.u[node as usize * dim..][..dim].iter().map(|u| u * u).sum::<f64>()
-            });
-        let speed = squares.fold(0.0, f64::max).sqrt();
+        let speeds = level.velocity.nodes(cell).iter().map(|&node| level.speed(&state, node));
+        let speed = speeds.fold(0.0, f64::max);
         peclet = peclet.max(speed * diameter / (2.0 * state.parameters.nu));
         aspect = aspect.max(diameter / mesh.affine_map(cell).least_height());
     }
@@ -32,16 +29,24 @@ pub(crate) fn likely_causes(level: &Level) -> Vec<String> {
 
     let mut causes = Vec::new();
     if state.parameters.inertia && level.case.supg == 0.0 && peclet > HIGH_PECLET {
-        let weight = if dim == 2 { 1.0 } else { 0.05 };
+        let weight = match dim {
+            _ if level.case.pair.is_high_order() => 0.3,
+            2 => 1.0,
+            _ => 0.05,
+        };
         causes.push(format!(
             "the cell Peclet number reaches {peclet:.0} and there is no SUPG; \
              give `-flow_supg {weight}`, or refine the mesh"
         ));
     }
     if aspect > STRETCHED {
+        let joined = match level.case.pair.correction(dim) {
+            Ok(()) => "; `--spec robust` joins the stars across such cells",
+            Err(_) => "",
+        };
         causes.push(format!(
             "the cells are stretched, up to {aspect:.0} times as long as they are high; \
-             use a more even mesh, or `--spec lu`"
+             use a more even mesh, or `--spec lu`{joined}"
         ));
     }
     causes

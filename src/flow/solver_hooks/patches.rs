@@ -1,7 +1,7 @@
 //! The patches of a flow, on its velocity block or on the whole system.
 
 use crate::error::{Error, Result};
-use crate::fem::{PatchSeeds, Reach, Space};
+use crate::fem::{PatchSeeds, Reach, Space, joined};
 use crate::flow::forms::level::Level;
 use crate::linalg::Jagged;
 use crate::mesh::Mesh;
@@ -13,6 +13,7 @@ use crate::solver::PatchShape;
 fn resolve(mesh: &Mesh, shape: &PatchShape, has_pressure: bool) -> (PatchSeeds, [Reach; 2]) {
     match shape {
         PatchShape::Star(dim) => (PatchSeeds::entities(mesh, *dim), [Reach::Star; 2]),
+        PatchShape::JoinedStars { .. } => (PatchSeeds::entities(mesh, 0), [Reach::Star; 2]),
         PatchShape::Vanka(vanka) => {
             let reach = |field| match vanka.excluded.contains(&field) {
                 true if vanka.keeps_star => Reach::Star,
@@ -41,7 +42,7 @@ pub(crate) fn of_velocity(level: &Level, shape: &PatchShape) -> Jagged<u64> {
         let nodes = seeds.nodes(core, space, reach, |node| level.dirichlet.is_free(node));
         nodes.into_iter().map(|node| space.global(node))
     };
-    without_empty((0..seeds.len()).map(patch).collect())
+    finish(level, shape, (0..seeds.len()).map(patch).collect())
 }
 
 /// The patches of the whole system, as global rows. A patch's pressures come last, so that they
@@ -50,9 +51,9 @@ pub(crate) fn of_whole(level: &Level, shape: &PatchShape) -> Result<Jagged<u64>>
     let Level { velocity, pressure, dirichlet, case, .. } = level;
     let dim = level.dim();
     let holds_constant = case.pair.pressure.is_discontinuous() && !case.pair.is_stabilised();
-    if holds_constant && matches!(shape, PatchShape::Star(_)) {
+    if holds_constant && matches!(shape, PatchShape::Star(_) | PatchShape::JoinedStars { .. }) {
         return Err(Error::input(
-            "a star of the whole system is singular if the pressure is piecewise constant, since \
+            "a star of the whole system is singular if the pressure is discontinuous, since \
              no fluid can leave it; give `pc_patch_construct_type vanka`",
         ));
     }
@@ -74,10 +75,14 @@ pub(crate) fn of_whole(level: &Level, shape: &PatchShape) -> Result<Jagged<u64>>
             .flat_map(|first| first..first + dim as u64);
         u.chain(p.into_iter().map(|node| rows[1][node as usize]))
     };
-    Ok(without_empty((0..seeds.len()).map(patch).collect()))
+    Ok(finish(level, shape, (0..seeds.len()).map(patch).collect()))
 }
 
-fn without_empty(mut patches: Jagged<u64>) -> Jagged<u64> {
+/// Joins the patches of the seeds if the shape says so, and drops the empty ones. Collective.
+fn finish(level: &Level, shape: &PatchShape, mut patches: Jagged<u64>) -> Jagged<u64> {
+    if let PatchShape::JoinedStars { ratio, limit } = *shape {
+        patches = joined::join(&level.velocity.mesh, &patches, ratio, limit);
+    }
     patches.starts.dedup();
     patches
 }

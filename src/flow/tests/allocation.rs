@@ -100,6 +100,7 @@ fn no_node_allocates_when_it_is_applied() {
 fn no_shipped_solver_allocates_when_it_is_applied() {
     let specs = [
         "al-2d",
+        "robust",
         "fast-2d",
         "al-ideal",
         "al-modified",

@@ -1,5 +1,6 @@
 //! The distributed block-sparse matrix, and the matrices that are computed from others.
 
+pub(crate) mod block_solve;
 pub(crate) mod constant_null;
 pub(crate) mod derived;
 pub(crate) mod diagonal;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::elimination::Elimination;
-use super::packs::{Batches, MOST_ROWS, PackMembers, Packs, Singles, Verdict};
+use super::packs::{Batches, PackMembers, Packs, Singles, Verdict};
 use super::scatter_add::{ScatterAdd, Targets};
 use super::subdomains::{Joined, Subdomains};
 use crate::linalg::simd::{LANES, Lanes};
@@ -17,7 +17,7 @@ use crate::linalg::{Jagged, Precision};
 /// Fewer sets than this are not worth the memory of a full pack.
 const FEWEST_IN_PACK: usize = 6;
 
-/// The LU factors, without pivoting, of the submatrices of an [`Subdomains`].
+/// The LU factors, without pivoting, of the submatrices of some [`Subdomains`].
 pub(crate) struct BatchedLu {
     packs: Box<dyn Batches>,
     /// In the order of the sets.
@@ -26,37 +26,58 @@ pub(crate) struct BatchedLu {
 }
 
 impl BatchedLu {
-    /// Analyses the sets, or declines if they are too large or their block size has no kernel.
-    pub fn new(subdomains: &Subdomains) -> Option<Self> {
-        Self::analyse(subdomains, true)
+    /// Analyses the sets. It fails with a mark on each set that it declines: one with more than
+    /// `most_rows` or with too much fill, or all if their block size has no kernel.
+    pub fn new(subdomains: &Subdomains, most_rows: usize) -> Result<Self, Vec<bool>> {
+        Self::analyse(subdomains, most_rows, true)
     }
 
     /// The same without packs, for [`Self::solve_one`]. No set may be empty.
-    pub fn one_by_one(subdomains: &Subdomains) -> Option<Self> {
-        Self::analyse(subdomains, false)
+    pub fn one_by_one(subdomains: &Subdomains, most_rows: usize) -> Result<Self, Vec<bool>> {
+        Self::analyse(subdomains, most_rows, false)
     }
 
-    fn analyse(subdomains: &Subdomains, in_packs: bool) -> Option<Self> {
+    fn analyse(
+        subdomains: &Subdomains,
+        most_rows: usize,
+        in_packs: bool,
+    ) -> Result<Self, Vec<bool>> {
+        let is_large: Vec<bool> =
+            subdomains.sets().iter().map(|set| set.len() > most_rows).collect();
         match subdomains.block() {
-            _ if subdomains.sets().iter().any(|set| set.len() > MOST_ROWS) => None,
-            1 => Some(Self::with_blocks::<1>(subdomains, in_packs)),
-            2 => Some(Self::with_blocks::<2>(subdomains, in_packs)),
-            3 => Some(Self::with_blocks::<3>(subdomains, in_packs)),
-            _ => None,
+            _ if !is_large.is_empty() && !is_large.contains(&false) => Err(is_large),
+            1 => Self::with_blocks::<1>(subdomains, is_large, in_packs),
+            2 => Self::with_blocks::<2>(subdomains, is_large, in_packs),
+            3 => Self::with_blocks::<3>(subdomains, is_large, in_packs),
+            _ => Err(vec![true; is_large.len()]),
         }
     }
 
-    fn with_blocks<const B: usize>(subdomains: &Subdomains, in_packs: bool) -> Self {
-        let mut patterns: FxHashMap<Jagged<u32>, usize> = FxHashMap::default();
+    fn with_blocks<const B: usize>(
+        subdomains: &Subdomains,
+        mut declined: Vec<bool>,
+        in_packs: bool,
+    ) -> Result<Self, Vec<bool>> {
+        let mut patterns: FxHashMap<Jagged<u32>, Option<usize>> = FxHashMap::default();
         let mut filling = Vec::new();
         let mut packs = Vec::new();
         let mut singles = Vec::new();
         subdomains.for_each_submatrix(|set, graph, entries| {
+            if declined[set] {
+                return;
+            }
             let kind = patterns.get(graph).copied().unwrap_or_else(|| {
-                patterns.insert(graph.clone(), filling.len());
-                filling.push(PackMembers::new(Arc::new(Elimination::new(graph))));
-                filling.len() - 1
+                let kind = Elimination::new(graph).map(|plan| {
+                    filling.push(PackMembers::new(Arc::new(plan)));
+                    filling.len() - 1
+                });
+                patterns.insert(graph.clone(), kind);
+                kind
             });
+            let Some(kind) = kind else {
+                declined[set] = true;
+                return;
+            };
             let members = &mut filling[kind];
             members.sets.push(set);
             members.entries.extend(entries);
@@ -64,6 +85,10 @@ impl BatchedLu {
                 packs.push(std::mem::replace(members, PackMembers::new(members.plan.clone())));
             }
         });
+        drop(patterns);
+        if declined.contains(&true) {
+            return Err(declined);
+        }
         for members in filling {
             match members.sets.len() {
                 FEWEST_IN_PACK.. if in_packs => packs.push(members),
@@ -74,7 +99,11 @@ impl BatchedLu {
         let mut targets = Targets::new(subdomains);
         let packs = Packs::<Lanes, B>::new(packs, subdomains.sets(), &mut targets);
         let singles = Packs::<f64, B>::new(singles, subdomains.sets(), &mut targets);
-        Self { packs: Box::new(packs), singles: Box::new(singles), scatter_add: targets.finish(B) }
+        Ok(Self {
+            packs: Box::new(packs),
+            singles: Box::new(singles),
+            scatter_add: targets.finish(B),
+        })
     }
 
     /// The memory that a solve reads, but for the vectors.
@@ -126,7 +155,7 @@ mod tests {
     }
 
     fn factor(subdomains: &Subdomains, precision: Precision) -> (BatchedLu, Verdict) {
-        let mut lu = BatchedLu::new(subdomains).unwrap();
+        let mut lu = BatchedLu::new(subdomains, 128).unwrap();
         let verdict = lu.factor(subdomains.entries().unwrap().joined(), precision);
         (lu, verdict)
     }

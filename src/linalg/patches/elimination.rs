@@ -6,8 +6,6 @@
 //! The factors are kept *balanced*: L and U have the same diagonal, but for its sign, as Cholesky's
 //! have. Their entries are then of one size, and can share a scale in fixed point.
 
-use std::collections::BTreeSet;
-
 use crate::linalg::Jagged;
 use crate::linalg::fixed_point::entries::Stores;
 use crate::linalg::simd::{Pack, read_ahead};
@@ -20,7 +18,12 @@ const SMALLEST_PIVOT: f64 = 1e-13;
 /// Multipliers that add up to more than this would need pivoting.
 const LARGEST_GROWTH: f64 = 1e10;
 
-/// The elimination of one pattern, in minimum degree order.
+/// With more block updates than this, dense kernels beat a list of them. A full matrix of 128 block
+/// rows is within it.
+const MOST_UPDATES: usize = 1 << 20;
+
+/// The elimination of one pattern, in minimum degree order. That order first condenses the unknowns
+/// inside each cell of a patch.
 ///
 /// The factors lie in the order in which a solve reads them: for each step its diagonal block and
 /// its column of L, then the rows of U from the last step to the first.
@@ -36,29 +39,11 @@ pub(crate) struct Elimination {
 }
 
 impl Elimination {
-    pub fn new(graph: &Jagged<u32>) -> Self {
+    /// Gives nothing if there is too much fill.
+    pub fn new(graph: &Jagged<u32>) -> Option<Self> {
         let n = graph.len();
         let pairs = || (0..n).flat_map(|i| graph[i].iter().map(move |&j| (i, j as usize)));
-        let mut neighbours = vec![BTreeSet::new(); n];
-        for (i, j) in pairs().filter(|(i, j)| i != j) {
-            neighbours[i].insert(j);
-            neighbours[j].insert(i);
-        }
-        let mut pivots = Vec::new();
-        let mut later = Jagged::default();
-        let mut remaining: Vec<usize> = (0..n).collect();
-        while let Some(at) = (0..remaining.len()).min_by_key(|&at| neighbours[remaining[at]].len())
-        {
-            let pivot = remaining.remove(at);
-            let clique = std::mem::take(&mut neighbours[pivot]);
-            for &i in &clique {
-                neighbours[i].remove(&pivot);
-                neighbours[i].extend(clique.iter().filter(|&&j| j != i));
-            }
-            pivots.push(pivot as u32);
-            later.push(clique.iter().map(|&i| i as u32));
-        }
-
+        let (pivots, later) = minimum_degree(n, pairs())?;
         let mut plan = Self { pivots, later, targets: Vec::new(), slots: Vec::new() };
         let mut slot = vec![0; n * n];
         for (step, &k) in plan.pivots.iter().enumerate() {
@@ -69,13 +54,14 @@ impl Elimination {
                 slot[k * n + i as usize] = (upper + m) as u32;
             }
         }
+        plan.targets.reserve_exact(plan.later.iter().map(|clique| clique.len().pow(2)).sum());
         for clique in plan.later.iter() {
             for &i in clique {
                 plan.targets.extend(clique.iter().map(|&j| slot[i as usize * n + j as usize]));
             }
         }
         plan.slots = pairs().map(|(i, j)| slot[i * n + j]).collect();
-        plan
+        Some(plan)
     }
 
     pub fn rows(&self) -> usize {
@@ -235,6 +221,53 @@ impl Elimination {
             x[pivot as usize] = y;
         }
     }
+}
+
+/// The pivots of a graph of `n` rows with these edges, and the rows that remain coupled to each.
+fn minimum_degree(
+    n: usize,
+    edges: impl Iterator<Item = (usize, usize)>,
+) -> Option<(Vec<u32>, Jagged<u32>)> {
+    // Each row has a bit for itself and for each of its neighbours.
+    let words = n.div_ceil(64);
+    let mut reach = vec![0u64; n * words];
+    for (i, j) in edges.chain((0..n).map(|i| (i, i))) {
+        reach[i * words + j / 64] |= 1 << (j % 64);
+        reach[j * words + i / 64] |= 1 << (i % 64);
+    }
+    let count = |row: &[u64]| row.iter().map(|word| word.count_ones()).sum::<u32>();
+    let mut degrees: Vec<u32> = (0..n).map(|i| count(&reach[i * words..][..words])).collect();
+    let mut pivots = Vec::with_capacity(n);
+    let mut later = Jagged::default();
+    let mut clique = vec![0; words];
+    let mut updates = 0;
+    for step in 0..n {
+        let least = degrees.iter().min()?;
+        let pivot = degrees.iter().position(|degree| degree == least)?;
+        degrees[pivot] = u32::MAX;
+        clique.copy_from_slice(&reach[pivot * words..][..words]);
+        let others = |(at, &word): (usize, &u64)| {
+            let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+            rests
+                .take_while(|&rest| rest != 0)
+                .map(move |rest| at as u32 * 64 + rest.trailing_zeros())
+        };
+        pivots.push(pivot as u32);
+        later.push(clique.iter().enumerate().flat_map(others).filter(|&i| i as usize != pivot));
+        updates += later[step].len().pow(2);
+        if updates > MOST_UPDATES {
+            return None;
+        }
+        for &i in &later[step] {
+            let row = &mut reach[i as usize * words..][..words];
+            for (word, new) in row.iter_mut().zip(&clique) {
+                *word |= new;
+            }
+            row[pivot / 64] &= !(1 << (pivot % 64));
+            degrees[i as usize] = count(row);
+        }
+    }
+    Some((pivots, later))
 }
 
 /// The largest absolute value in a block.

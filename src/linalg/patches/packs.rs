@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use super::elimination::{Block, Elimination};
@@ -69,6 +70,8 @@ pub(crate) struct Packs<P: Fixable, const B: usize> {
     fixed: Vec<Block<P::Fixed, B>>,
     /// For each batch, each of its rows and each lane: the local row, and where its solution goes.
     places: Vec<[u32; 2]>,
+    /// For each piece, room for the solution of its largest batch.
+    work: Vec<Mutex<Vec<[P; B]>>>,
 }
 
 struct PackBatch<P> {
@@ -110,12 +113,18 @@ impl<P: Fixable, const B: usize> Packs<P, B> {
                 targets.next_piece();
             }
         }
-        Self { pieces, doubles: Vec::new(), fixed: Vec::new(), places }
+        let room = |batches: &[PackBatch<P>]| {
+            let rows = batches.iter().map(|batch| batch.plan.rows()).max().unwrap_or(0);
+            Mutex::new(vec![[P::splat(0.0); B]; rows])
+        };
+        let work = pieces.iter().map(room).collect();
+        Self { pieces, doubles: Vec::new(), fixed: Vec::new(), places, work }
     }
 
     fn solve_with<S: Stores<P>>(&self, factors: &[Block<S, B>], b: Joined, sink: Sink) {
         sum_ranges(self.pieces.len(), 1, |pieces| {
-            let mut work = [[P::splat(0.0); B]; MOST_ROWS];
+            let Some(work) = self.work.get(pieces.start) else { return [] };
+            let work = &mut work.lock()[..];
             let batches = self.pieces.starts[pieces.start]..self.pieces.starts[pieces.end];
             vectorised!({
                 let (b, sink) = (b, sink);
@@ -251,7 +260,7 @@ impl<P: Fixable> PackBatch<P> {
     /// Leaves the balanced factors in `a`, and gives their range; or nothing, if they need pivoting.
     #[inline(never)]
     fn factor<const B: usize>(&self, values: Joined, a: &mut Vec<Block<P, B>>) -> Option<(P, P)> {
-        let mut work = [[P::splat(0.0); B]; MOST_ROWS];
+        let mut work = vec![[P::splat(0.0); B]; self.plan.rows()];
         for &entry in self.entries.iter() {
             prefetch(values.item(entry, B * B).as_ptr());
         }
@@ -294,6 +303,3 @@ impl<P: Fixable> PackBatch<P> {
         }
     }
 }
-
-/// The most block rows in a set. Beyond this, nested dissection and dense kernels win.
-pub(crate) const MOST_ROWS: usize = 128;

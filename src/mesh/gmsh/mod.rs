@@ -10,6 +10,7 @@ pub(crate) mod simplices;
 mod tests;
 
 use crate::input::{Diagnostic, decode, plain_dashes};
+use crate::mesh::curved::BentEdges;
 use cursor::Cursor;
 
 /// Why a file may name physical groups and have no element in any.
@@ -27,6 +28,7 @@ pub(crate) struct RawMesh {
     pub(crate) cells: Vec<u32>,
     /// The physical groups of dimension `dim - 1` that have facets, by increasing number.
     pub(crate) groups: Vec<Group>,
+    pub(crate) bends: BentEdges,
 }
 
 /// A physical group of facets.
@@ -38,8 +40,13 @@ pub(crate) struct Group {
     pub(crate) facets: Vec<u32>,
 }
 
-/// Reads a mesh, with notes on what was simplified. Messages call the file `name`.
-pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
+/// Reads a mesh, with notes on what was simplified. Messages call the file `name`. Second-order
+/// cells keep their shape if `curved`.
+pub(crate) fn read(
+    name: &str,
+    bytes: &[u8],
+    curved: bool,
+) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
     let text = (!sections::is_binary(bytes)).then(|| plain(decode(bytes)));
     let mut cursor = Cursor::new(name, text.as_ref().map_or(bytes, String::as_bytes));
     let contents = sections::read(&mut cursor).map_err(|error| {
@@ -49,7 +56,7 @@ pub(crate) fn read(name: &str, bytes: &[u8]) -> Result<(RawMesh, Vec<Diagnostic>
         }
         error
     })?;
-    simplices::build(&contents, &cursor)
+    simplices::build(&contents, &cursor, curved)
 }
 
 /// Replaces typeset dashes and spaces.

@@ -28,12 +28,14 @@ pub(super) struct MshContents {
     pub(super) names: FxHashMap<Key, String>,
 }
 
-/// An element, reduced to its corners.
+/// An element, reduced to its corners and, if it is of second order, the middles of its edges.
 pub(super) struct MshElement {
     pub(super) tag: u64,
     pub(super) shape: Shape,
     /// Node tags, of which the first `shape.corners` count.
     pub(super) corners: [u64; 4],
+    /// The tag of the node on each of `shape.quadratic_edges()`.
+    pub(super) middles: [u64; 6],
     /// Its entity in version 4, its physical group in version 2.
     pub(super) owner: i32,
     /// Where it stands in the file.
@@ -46,6 +48,18 @@ pub(super) struct Shape {
     pub(super) dim: usize,
     pub(super) corners: usize,
     pub(super) nodes: usize,
+}
+
+impl Shape {
+    /// The ends of the edges in the order of their nodes, if the element is of second order.
+    pub(super) fn quadratic_edges(self) -> &'static [[usize; 2]] {
+        match (self.dim, self.corners, self.nodes) {
+            (2, 3, 6) => &[[0, 1], [1, 2], [2, 0]],
+            (2, 4, 8 | 9) => &[[0, 1], [1, 2], [2, 3], [3, 0]],
+            (3, 4, 10) => &[[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]],
+            _ => &[],
+        }
+    }
 }
 
 /// Dimension, corners, and the node count of each type number, for the shapes that are read.
@@ -284,8 +298,13 @@ impl MshContents {
         for corner in &mut corners[..shape.corners] {
             *corner = cursor.size()?;
         }
-        self.elements.push(MshElement { tag, shape, corners, owner, offset });
-        skip(cursor, shape.nodes - shape.corners, Cursor::size)
+        let edges = shape.quadratic_edges().len();
+        let mut middles = [0; 6];
+        for middle in &mut middles[..edges] {
+            *middle = cursor.size()?;
+        }
+        self.elements.push(MshElement { tag, shape, corners, middles, owner, offset });
+        skip(cursor, shape.nodes - shape.corners - edges, Cursor::size)
     }
 }
 

@@ -8,8 +8,9 @@ use super::cursor::Cursor;
 use super::sections::{MshContents, MshElement};
 use super::{Group, RawMesh};
 use crate::input::Diagnostic;
+use crate::mesh::curved::{Bends, BentEdges};
 use crate::mesh::entities::key;
-use crate::mesh::{Point, cross, difference, dot};
+use crate::mesh::{AffineMap, Point, Shape, centroid, cross, difference, dot, norm};
 
 /// A cell is flat if its determinant is below this, in units of its longest edge.
 const FLAT: f64 = 1e-12;
@@ -21,6 +22,7 @@ const ROUNDING: f64 = 1e-8;
 pub(super) fn build(
     contents: &MshContents,
     cursor: &Cursor,
+    curved: bool,
 ) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
     let name = cursor.name();
     let dim = contents.elements.iter().map(|element| element.shape.dim).max().unwrap_or(0);
@@ -47,19 +49,29 @@ pub(super) fn build(
     for node in &mut cells {
         *node = numbers[*node as usize].unwrap_or_default();
     }
+    let bends = if curved { mesh.bends()? } else { BentEdges::default() };
+    let renumber = |ends: [u32; 2]| ends.map(|node| numbers[node as usize].unwrap_or_default());
+    let bends = bends.into_iter().map(|(ends, bend)| (renumber(ends), bend)).collect();
     let (groups, detached) = mesh.groups(&numbers)?;
 
     let has_lost_groups = groups.is_empty() && contents.names.keys().any(|key| key.0 == dim - 1);
     let shapes = || mesh.elements(dim).map(|element| element.shape);
     let notes = [
-        (shapes().any(|s| s.nodes > s.corners), "cells of higher order are read by their corners"),
+        (
+            !curved && shapes().any(|s| !s.quadratic_edges().is_empty()),
+            "cells of higher order are read by their corners; `-mesh_curved` keeps their shape",
+        ),
+        (
+            shapes().any(|s| s.nodes > s.corners && s.quadratic_edges().is_empty()),
+            "cells of higher order are read by their corners; only those of `gmsh -order 2` can be curved",
+        ),
         (shapes().any(|s| s.corners > dim + 1), "each quadrilateral is split into two triangles"),
         (has_lost_groups, super::SAVE_ALL),
         (detached, "facets of physical groups that lie on no cell are left out"),
     ];
     let notes = notes.into_iter().filter(|&(applies, _)| applies);
     let notes = notes.map(|(_, note)| Diagnostic::note(format!("in `{name}`, {note}")));
-    Ok((RawMesh { dim, points, cells, groups }, notes.collect()))
+    Ok((RawMesh { dim, points, cells, groups, bends }, notes.collect()))
 }
 
 struct MeshBuilder<'a> {
@@ -113,6 +125,52 @@ impl MeshBuilder<'_> {
             }
         }
         Ok(cells.vertices)
+    }
+
+    /// The edges of second-order cells that are not straight, by positions in the file's nodes.
+    /// Refuses a cell that they fold.
+    fn bends(&self) -> Result<BentEdges, Diagnostic> {
+        let points = &self.contents.points;
+        let mut edges = BentEdges::default();
+        for element in self.elements(self.dim) {
+            for (ends, &middle) in element.shape.quadratic_edges().iter().zip(&element.middles) {
+                let a = self.node(element, element.corners[ends[0]])?;
+                let b = self.node(element, element.corners[ends[1]])?;
+                let [from, to, middle] =
+                    [a, b, self.node(element, middle)?].map(|it| points[it as usize]);
+                let mut bend = difference(middle, centroid([from, to]));
+                bend[self.dim..].fill(0.0);
+                if norm(bend) <= ROUNDING * norm(difference(from, to)) {
+                    bend = [0.0; 3];
+                }
+                if *edges.entry([a.min(b), a.max(b)]).or_insert(bend) != bend {
+                    return Err(
+                        self.error(element, "bends an edge otherwise than its neighbour does")
+                    );
+                }
+            }
+        }
+        edges.retain(|_, bend| *bend != [0.0; 3]);
+
+        let shape = Shape::simplex(self.dim);
+        for element in self.elements(self.dim).take_while(|_| !edges.is_empty()) {
+            for cell in self.simplices(element)? {
+                let bends = Bends::of_cell(shape, &edges, &cell);
+                if bends.is_some_and(|bends| bends.fold(&AffineMap::new(shape, points, &cell))) {
+                    return Err(self.error(element, "is so curved that its map folds over").help(
+                        "refine the mesh along the curved boundary, set `Mesh.HighOrderOptimize = 2` \
+                         in Gmsh, or give `-mesh_curved false`",
+                    ));
+                }
+            }
+        }
+        Ok(edges)
+    }
+
+    /// The position in the file's list of the node with this tag.
+    fn node(&self, element: &MshElement, tag: u64) -> Result<u32, Diagnostic> {
+        let missing = || self.error(element, &format!("has node {tag}, which is not defined"));
+        Ok(*self.contents.nodes.get(&tag).ok_or_else(missing)? as u32)
     }
 
     /// On which side of a facet, 0 or 1, a node lies.
@@ -172,8 +230,7 @@ impl MeshBuilder<'_> {
     ) -> Result<impl Iterator<Item = [u32; 4]>, Diagnostic> {
         let mut nodes = [0; 4];
         for (node, tag) in nodes.iter_mut().zip(&element.corners[..element.shape.corners]) {
-            let missing = || self.error(element, &format!("has node {tag}, which is not defined"));
-            *node = *self.contents.nodes.get(tag).ok_or_else(missing)? as u32;
+            *node = self.node(element, *tag)?;
         }
         if element.shape.corners == element.shape.dim + 1 {
             return Ok([nodes; 2].into_iter().take(1));

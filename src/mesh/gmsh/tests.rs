@@ -57,7 +57,7 @@ fn single(points: &[&str], element: &str) -> Result<(RawMesh, Vec<Diagnostic>), 
     let element = element.replacen(' ', " 0 ", 1);
     let body =
         format!("$Nodes\n{count}\n{nodes}\n$EndNodes\n$Elements\n1\n9 {element}\n$EndElements");
-    read("test", &file("2.2", &body, None))
+    read("test", &file("2.2", &body, None), true)
 }
 
 const SQUARE: [&str; 4] = ["0 0 0", "1 0 0", "1 1 0", "0 1 0"];
@@ -69,6 +69,7 @@ fn all_formats_give_the_same_mesh() {
         facets: vec![0, 1],
     };
     let expected = RawMesh {
+        bends: Default::default(),
         dim: 2,
         points: vec![[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]],
         cells: vec![0, 1, 2, 0, 3, 2],
@@ -78,7 +79,7 @@ fn all_formats_give_the_same_mesh() {
     let windows = format!("\u{feff}{}", decode(&files[0]).replace('\n', "\r\n").to_uppercase());
     files.push(windows.encode_utf16().flat_map(u16::to_le_bytes).collect());
     for bytes in files {
-        assert_eq!(read("test", &bytes).unwrap().0, expected);
+        assert_eq!(read("test", &bytes, true).unwrap().0, expected);
     }
 }
 
@@ -124,7 +125,7 @@ fn errors_name_their_cause() {
 #[test]
 fn every_truncation_is_refused() {
     for bytes in squares() {
-        assert!((0..bytes.len() - 1).all(|end| read("test", &bytes[..end]).is_err()));
+        assert!((0..bytes.len() - 1).all(|end| read("test", &bytes[..end], true).is_err()));
     }
 }
 
@@ -138,6 +139,6 @@ proptest! {
             let at = at % bytes.len();
             bytes[at] = if digits { b'0' + byte % 10 } else { byte };
         }
-        let _ = read("test", &bytes).map_err(|error| error.to_string());
+        let _ = read("test", &bytes, true).map_err(|error| error.to_string());
     }
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::linalg::{Matrix, Nest};
-use crate::solver::System;
+use crate::linalg::{Jagged, Matrix, Nest, Pattern};
+use crate::solver::{Correction, System};
 
 /// The level below `fine`, with all that `rediscretised` has but its matrix. Collective.
 pub(crate) fn level(
@@ -23,4 +23,25 @@ pub(crate) fn level(
     });
     let System { null_space, discretisation, .. } = rediscretised;
     Ok(System { null_space, discretisation, ..System::nested(Nest::new(blocks)) })
+}
+
+/// The corrected prolongation as a matrix: the `interpolation` E, less the solutions of the local
+/// problems with the load of E. Those have the rows `cells`. Collective.
+pub(crate) fn corrected(
+    interpolation: &Arc<Matrix>,
+    correction: &Correction,
+    cells: Jagged<u64>,
+) -> Result<Arc<Matrix>> {
+    let load = Matrix::product(&correction.load, interpolation);
+    let solutions = Matrix::block_solve(&correction.system.matrix()?, &load, cells.starts);
+
+    let block = interpolation.block().0;
+    let (fine, local) = (&interpolation.pattern().rows, &load.pattern().rows);
+    let nodes = correction.inside.indices.iter().step_by(block).map(|&i| i as usize / block);
+    let graph = Jagged::group(fine.owned(), nodes.zip(local.range()));
+    let identity = (0..block * block).map(|at| if at % (block + 1) == 0 { 1.0 } else { 0.0 });
+    let values = graph.items.iter().flat_map(|_| identity.clone()).collect();
+    let inclusion =
+        Matrix::new(Arc::new(Pattern::new(fine, local, &graph)), (block, block), values);
+    Ok(Matrix::sum(1.0, interpolation, -1.0, &Matrix::product(&inclusion, &solutions)))
 }

@@ -16,7 +16,9 @@ use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::memory::workload::Share;
 use crate::solver::pc::role::Plan;
-use crate::solver::{Builder, Coarser, Correction, NodeType, Planner, System, SystemInfo};
+use crate::solver::{
+    Builder, Coarser, Correction, NodeType, PatchShape, Planner, System, SystemInfo,
+};
 
 pub(crate) const NODE: NodeType<Plan> = NodeType::new("mg", "Geometric multigrid", plan);
 
@@ -100,11 +102,7 @@ impl TransferPlan {
         }
         let help = "Form each coarse matrix as P^T A P, instead of discretising on its mesh";
         let galerkin = options.flag("pc_mg_galerkin", help);
-        if galerkin && corrected {
-            let name = options.name("pc_mg_prolongation");
-            let why = "a corrected prolongation is applied by local solves, and is not a matrix";
-            options.refuse("pc_mg_galerkin", format!("{why}; give `{name} natural`"));
-        } else if galerkin && options.info().hierarchy.is_ok() {
+        if galerkin && options.info().hierarchy.is_ok() {
             options.needs_matrix();
             if info.hierarchy.as_ref().is_ok_and(|it| it.interpolations.is_none()) {
                 let why = "the interpolation of only some components is not a matrix; try gamg";
@@ -129,32 +127,47 @@ impl TransferPlan {
         Self { info, flags, local, adjoint, galerkin }
     }
 
+    /// The prolongation of each field as a matrix.
+    fn prolongations(
+        &self,
+        system: &System,
+        correction: Option<&Correction>,
+    ) -> Result<Vec<Arc<Matrix>>> {
+        let mut fields = self.info.make_interpolations(system, &self.flags)?;
+        if let (Some(correction), Ok(problems)) = (correction, &self.info.local_problems) {
+            let cells = (problems.patches.make)(&correction.system, &PatchShape::Star(0))?;
+            fields[0] = galerkin::corrected(&fields[0], correction, cells)?;
+        }
+        Ok(fields)
+    }
+
     /// The level below `system`, and the transfer between the two.
     fn bind(&self, system: &System) -> Result<(System, GridTransfer)> {
         let Coarser { system: below, interpolation, restriction } =
             self.info.make_coarser(system, &self.flags)?;
+        let correction =
+            self.local.as_ref().map(|_| self.info.make_correction(system)).transpose()?;
         let below = match self.galerkin {
-            true => galerkin::level(
-                system,
-                below,
-                &self.info.make_interpolations(system, &self.flags)?,
-            )?,
+            true => {
+                galerkin::level(system, below, &self.prolongations(system, correction.as_ref())?)?
+            }
             false => below,
         };
-        let corrector = self.local.as_ref().map(|local| -> Result<_> {
-            let Correction { inside, system, load } = self.info.make_correction(system)?;
-            let (b, w) = (system.layout.zeros(), system.layout.zeros());
-            let transposed_load = self.adjoint.then(|| load.transposed());
-            Ok(Corrector {
-                ksp: local.bind(&system)?,
-                inside,
-                load,
-                transposed_load,
-                b,
-                w,
-                r: Vec::new(),
-            })
-        });
+        let corrector =
+            self.local.as_ref().zip(correction).map(|(local, correction)| -> Result<_> {
+                let Correction { inside, system, load } = correction;
+                let (b, w) = (system.layout.zeros(), system.layout.zeros());
+                let transposed_load = self.adjoint.then(|| load.transposed());
+                Ok(Corrector {
+                    ksp: local.bind(&system)?,
+                    inside,
+                    load,
+                    transposed_load,
+                    b,
+                    w,
+                    r: Vec::new(),
+                })
+            });
         Ok((below, GridTransfer { interpolation, restriction, corrector: corrector.transpose()? }))
     }
 }

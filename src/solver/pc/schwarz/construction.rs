@@ -49,7 +49,19 @@ pub(crate) fn read(options: &mut Planner) -> Option<PatchShape> {
     let slab = options.when(is_slab, "the patches are line or plane", |options| {
         slab(options, chosen == ConstructType::Line)
     });
-    Some(vanka.or(slab).unwrap_or(PatchShape::Star(dim)))
+    let is_vertex_star = chosen == ConstructType::Star && dim == 0;
+    let joined = options.when(is_vertex_star, "the patches are vertex stars", joined_stars);
+    Some(vanka.or(slab).or(joined.flatten()).unwrap_or(PatchShape::Star(dim)))
+}
+
+fn joined_stars(options: &mut Planner) -> Option<PatchShape> {
+    let help = "Join the stars at the ends of an edge that is shorter than this share of its cell's \
+                size; 0 joins none";
+    let ratio = options.real("pc_patch_merge_ratio", 0.0, 0.0..=1.0, help);
+    options.when(ratio > 0.0, "stars are joined", |options| {
+        let limit = options.count("pc_patch_merge_limit", 256, 1.., "The most stars in one patch");
+        PatchShape::JoinedStars { ratio, limit }
+    })
 }
 
 impl Planner {

@@ -13,6 +13,10 @@ use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::{Builder, Planner, System, SystemInfo};
 
+/// The most block rows in a batched set of any shape. Beyond this, nested dissection and dense
+/// kernels win.
+const MOST_ROWS: usize = 128;
+
 /// The planned solver of each set.
 #[derive(Clone)]
 pub(crate) struct LocalSolver {
@@ -47,6 +51,10 @@ impl LocalSolver {
             &format!("The solver of each {noun}"),
         );
         Self { child, block, precision: Precision::Double, noun }
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.child.is_exact()
     }
 
     /// Lets the option `key` choose how the factors of exact solves are stored.
@@ -89,13 +97,27 @@ struct Child {
 impl Schwarz {
     /// Collective.
     pub fn new(subdomains: Subdomains, solver: &LocalSolver) -> Result<Self> {
-        let batched = solver.child.is_exact().then(|| BatchedLu::new(&subdomains)).flatten();
+        let batched =
+            solver.child.is_exact().then(|| BatchedLu::new(&subdomains, MOST_ROWS).ok()).flatten();
+        Self::with_factors(subdomains, solver, batched)
+    }
+
+    /// The additive method, with `batched` factors if every rank has them. Collective.
+    pub fn with_factors(
+        subdomains: Subdomains,
+        solver: &LocalSolver,
+        batched: Option<BatchedLu>,
+    ) -> Result<Self> {
         Self::bind(subdomains, solver, batched, None)
     }
 
     /// The multiplicative method that solves the sets in this `order`. Collective.
     pub fn in_turn(subdomains: Subdomains, solver: &LocalSolver, order: Vec<u32>) -> Result<Self> {
-        let batched = solver.child.is_exact().then(|| BatchedLu::one_by_one(&subdomains)).flatten();
+        let batched = solver
+            .child
+            .is_exact()
+            .then(|| BatchedLu::one_by_one(&subdomains, MOST_ROWS).ok())
+            .flatten();
         let sweep = MultiplicativeSweep::new(&subdomains, order);
         Self::bind(subdomains, solver, batched, Some(sweep))
     }

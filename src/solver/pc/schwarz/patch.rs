@@ -6,8 +6,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::construction;
 use super::local_solves::{LocalSolver, Schwarz};
+use super::{by_size, construction};
 use crate::error::Result;
 use crate::linalg::{Jagged, Precision, Subdomains, vector};
 use crate::options::Kind;
@@ -32,10 +32,10 @@ fn plan(options: &mut Planner) -> Plan {
     let shape = shape.unwrap_or(PatchShape::Star(0));
     Builder::boxed(move |system| {
         let patches = info.make_patches(system, &shape)?;
-        let mut subdomains = Subdomains::new(&system.matrix()?, &patches, |_, _| true);
+        let matrix = system.matrix()?;
+        let mut subdomains = Subdomains::new(&matrix, &patches, |_, _| true);
         let order =
             sweeps.as_ref().map(|sweeps| sweeps.order(&info, system, &patches)).transpose()?;
-        drop(patches);
         let counts = averages.then(|| {
             let mut counts = system.layout.zeros();
             subdomains
@@ -43,12 +43,12 @@ fn plan(options: &mut Planner) -> Plan {
             counts
         });
         let sum = match order {
-            Some(order) => Schwarz::in_turn(subdomains, &solver, order)?,
-            None => Schwarz::new(subdomains, &solver)?,
+            Some(order) => Box::new(Schwarz::in_turn(subdomains, &solver, order)?),
+            None => by_size::additive(&matrix, &patches, subdomains, &solver)?,
         };
         Ok(match counts {
             Some(counts) => Box::new(Averaged { sum, counts }) as _,
-            None => Box::new(sum) as _,
+            None => sum,
         })
     })
 }
@@ -98,6 +98,9 @@ impl Sweeps {
                 options.refuse(key, "a program's patches have no position; it lists them in order");
                 return None;
             };
+            if matches!(shape, PatchShape::JoinedStars { .. }) {
+                options.refuse(key, "joined stars have no one position to be sorted by");
+            }
             if directions.iter().flatten().any(|&(axis, _)| Ok(axis) == options.info().mesh_dim()) {
                 options.refuse(key, "the mesh has no z axis");
             }
@@ -144,7 +147,7 @@ fn direction(text: &str) -> Result<Direction, String> {
 
 /// Divides the summed corrections by the number of patches that hold each unknown.
 struct Averaged {
-    sum: Schwarz,
+    sum: Box<dyn Inverse>,
     counts: Vec<f64>,
 }
 

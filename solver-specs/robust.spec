@@ -1,0 +1,27 @@
+# The multigrid solver for your own flow, in 2D and 3D, with any discontinuous pressure
+include "parts/newton.spec"
+
+# A moderate gamma serves as well as the paper's, and a large one defeats the smoother on stretched
+# cells. The second term keeps the Schur complement easy at a low Reynolds number.
+-flow_gamma "3*length*speed + 1000*nu"
+
+# The first Newton step from rest is close to a Stokes solve, and needs no solver of its own.
+-continuation_start zero
+
+# Newton's method tests the answer, and needs only a few digits from each linear solve.
+ksp { -type fgmres  -gmres_restart 60  -max_it 300  -rtol 1e-4  -atol 1e-9 }
+
+-pc_type fieldsplit
+pc_fieldsplit { -type schur  -schur_fact_type upper }
+fieldsplit_pressure { -ksp_type preonly  -pc_type mass }
+
+fieldsplit_velocity {
+  -ksp_type preonly  -pc_type mg
+  pc_mg { -type full  -prolongation corrected  -restriction adjoint }
+  mg_levels { include "parts/star-smoother.spec" }
+  mg_coarse { -pc_type telescope  -telescope_pc_type lu }
+}
+
+# Join the stars across stretched cells. A boundary layer on a curved wall leaves some errors that
+# no patch removes, and the smoother needs about twelve iterations to find them.
+fieldsplit_velocity_mg_levels { -pc_patch_merge_ratio 0.5  -ksp_max_it 12 }
