@@ -8,8 +8,10 @@ include "parts/newton.spec"
 # The first Newton step from rest is close to a Stokes solve, and needs no solver of its own.
 -continuation_start zero
 
-# Newton's method tests the answer, and needs only a few digits from each linear solve.
-ksp { -type fgmres  -gmres_restart 60  -max_it 300  -rtol 1e-4  -atol 1e-9 }
+# Newton's method needs only a few digits from each linear solve. Its last step may then end just
+# inside its own tolerance, so that is tighter than in the other specs.
+snes { -rtol 1e-12  -atol 1e-9 }
+ksp { -type fgmres  -gmres_restart 60  -max_it 300  -rtol 1e-4  -atol 3e-10 }
 
 -pc_type fieldsplit
 pc_fieldsplit { -type schur  -schur_fact_type upper }

@@ -7,7 +7,6 @@ use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::*;
 
 use super::comm::{Comm, Message, Transport};
-use super::world::World;
 use crate::error::{Error, Result};
 
 struct Mpi(SimpleCommunicator);
@@ -18,7 +17,8 @@ unsafe impl Send for Mpi {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Mpi {}
 
-pub(super) fn start() -> Result<World> {
+/// The communicator of all processes, and the session that it lives in.
+pub(super) fn start() -> Result<(Comm, Session)> {
     let (universe, granted) = mpi::initialize_with_threading(mpi::Threading::Funneled)
         .ok_or_else(|| Error::input("MPI has been started already"))?;
     let world = universe.world();
@@ -38,7 +38,7 @@ pub(super) fn start() -> Result<World> {
     }));
     let comm = Comm::over(Arc::new(Mpi(world)), rank, size);
     let allows_threads = !comm.any(granted < mpi::Threading::Funneled);
-    Ok(World { comm, neighbours, allows_threads, _session: Some(Session { _universe: universe }) })
+    Ok((comm, Session { neighbours, allows_threads, _universe: universe }))
 }
 
 /// The exit status of a Rust program that panics.
@@ -46,6 +46,8 @@ const PANIC_STATUS: i32 = 101;
 
 /// MPI, for as long as it runs.
 pub(super) struct Session {
+    pub neighbours: usize,
+    pub allows_threads: bool,
     _universe: mpi::environment::Universe,
 }
 

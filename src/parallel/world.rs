@@ -13,7 +13,7 @@ pub(crate) struct World {
     /// Whether the MPI library lets a process compute in several threads.
     pub allows_threads: bool,
     #[cfg(feature = "mpi")]
-    pub(super) _session: Option<super::mpi::Session>,
+    _session: Option<super::mpi::Session>,
 }
 
 impl World {
@@ -21,7 +21,12 @@ impl World {
     pub fn start() -> Result<Self> {
         let Some(launch) = Launch::detect() else { return Ok(Self::alone()) };
         #[cfg(feature = "mpi")]
-        let world = super::mpi::start()?;
+        let world = super::mpi::start().map(|(comm, session)| Self {
+            comm,
+            neighbours: session.neighbours,
+            allows_threads: session.allows_threads,
+            _session: Some(session),
+        })?;
         #[cfg(feature = "mpi")]
         let cause = "the launcher belongs to another MPI than the one that this build uses, so each task \
              would solve the whole problem on its own; start it with that MPI's `mpirun`, or give \

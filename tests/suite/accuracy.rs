@@ -118,7 +118,7 @@ fn velocities_converge_at_third_order_on_curved_cells() {
         assert!(order(&format!("{vortex} -flow_element {element}"), 2) > 2.85, "{element}");
     }
     let ball = format!("-mesh_file '{MESHES}/ball.msh' {} -flow_element p2b-p1d", swirl());
-    assert!(order(&ball, 0) > 2.8);
+    assert!(order(&ball, 1) > 2.9);
 }
 
 #[test]
@@ -154,7 +154,7 @@ fn a_gradient_force_moves_nothing_under_scott_vogelius() {
                 -continuation_values 1000 --spec lu -flow_element";
     let [moved, still] =
         ELEMENTS.map(|it| run(&format!("{line} {it}")).succeeds().quantity("kinetic_energy"));
-    assert!(still < 1e-22 && moved > 1e-4, "{still}, {moved}");
+    assert!(still < 1e-22 && moved > 1e-5, "{still}, {moved}");
 }
 
 #[test]

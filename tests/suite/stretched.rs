@@ -25,17 +25,15 @@ fn robust_solves_on_stretched_cells() {
 
 #[test]
 fn stars_are_joined_only_across_stretched_cells() {
-    let both = |case: &str| {
-        let with = |ratio| {
-            solve(&format!("{case} --spec robust {SMOOTHER}pc_patch_merge_ratio {ratio}"))
-                .succeeds()
-        };
-        [with(0.0), with(0.5)]
+    let with = |case: &str, ratio: f64| {
+        solve(&format!(
+            "{case} --spec robust -ksp_max_it 30 {SMOOTHER}pc_patch_merge_ratio {ratio}"
+        ))
     };
-    let [plain, joined] = both(SLABS);
-    assert!(plain.most_iterations() > 2.0 * joined.most_iterations());
+    with(SLABS, 0.0).ends_with(1, &["the cells are stretched"]);
+    with(SLABS, 0.5).succeeds();
     for even in ["cavity2d -mesh_cells 4 --re 10", "cavity3d -mesh_cells 2 --re 10"] {
-        let [plain, joined] = both(even);
+        let [plain, joined] = [0.0, 0.5].map(|ratio| with(even, ratio).succeeds());
         assert_eq!(plain.steps()[0]["residuals"], joined.steps()[0]["residuals"]);
     }
 }

@@ -10,6 +10,7 @@ use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::Comm;
 use crate::solver::continuation::step::CoarseRun;
+use crate::study::document::text::count;
 
 pub(crate) fn run(
     arguments: &Solve,
@@ -62,10 +63,6 @@ pub(crate) fn scales(Findings { scales, target, .. }: &Findings) -> String {
         "scales: length {length} and speed {speed}, which give the Reynolds number {reynolds} at re = {}",
         value::spell(*target)
     )
-}
-
-pub(crate) fn count(n: usize, noun: &str) -> String {
-    format!("{n} {noun}{}", if n == 1 { "" } else { "s" })
 }
 
 fn coarser_walk(CoarseRun { dofs, values, krylov }: &CoarseRun) -> String {

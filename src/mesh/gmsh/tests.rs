@@ -57,7 +57,7 @@ fn single(points: &[&str], element: &str) -> Result<(RawMesh, Vec<Diagnostic>), 
     let element = element.replacen(' ', " 0 ", 1);
     let body =
         format!("$Nodes\n{count}\n{nodes}\n$EndNodes\n$Elements\n1\n9 {element}\n$EndElements");
-    read("test", &file("2.2", &body, None), true)
+    read("test", &file("2.2", &body, None), false)
 }
 
 const SQUARE: [&str; 4] = ["0 0 0", "1 0 0", "1 1 0", "0 1 0"];
@@ -96,7 +96,7 @@ fn quadrilaterals_are_split_whatever_their_numbering() {
 }
 
 #[test]
-fn curved_cells_are_read_by_their_corners() {
+fn unless_asked_for_curved_cells_are_read_by_their_corners() {
     let points = ["0 0 0", "1 0 0", "0 1 0", "0 0 1", "0.5 0 0"];
     let (raw, notes) = single(&points, "11 1 2 3 4 5 5 5 5 5 5").unwrap();
     assert_eq!((raw.dim, raw.points.len(), raw.cells), (3, 4, vec![0, 1, 2, 3]));

@@ -2,12 +2,12 @@
 
 use super::run::{Comparison, Run};
 use super::standings::fastest;
-use crate::cli::commands::solve::count;
 use crate::flow::io::report::StepReport;
 use crate::flow::run::trial::reynolds;
 use crate::study::document::chart::{Axis, Chart, Series};
 use crate::study::document::page::Page;
 use crate::study::document::table::Table;
+use crate::study::document::text::count;
 
 const RESULTS: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
 

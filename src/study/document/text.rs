@@ -11,3 +11,7 @@ pub(crate) fn escape(text: &str) -> String {
 pub(crate) fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
+
+pub(crate) fn count(n: usize, noun: &str) -> String {
+    format!("{n} {noun}{}", if n == 1 { "" } else { "s" })
+}

@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 use super::candidate::{Candidate, line};
 use super::run::Tuner;
 use super::search::{Ending, MARGIN, Race, RaceOutcome, Search, least};
-use crate::cli::commands::solve::count;
 use crate::flow::run::trial::reynolds;
 use crate::study::document::table::Table;
+use crate::study::document::text::count;
 use crate::study::document::text::one_line;
 use crate::study::vary;
 
