@@ -6,13 +6,13 @@ use super::space::Space;
 use crate::linalg::Jagged;
 use crate::mesh::{BarycentricNode, Mesh, Point};
 
-/// For each patch of this rank, the owned entities at its core.
+/// For each patch of this rank, the owned entities at its seed.
 pub(crate) struct PatchSeeds {
-    /// The entities of a cell that a core is made of.
+    /// The entities of a cell that a seed is made of.
     sites: &'static [BarycentricNode<'static>],
-    /// Each time that some cell has one of a core's entities, as cell * sites + site.
+    /// Each time that some cell has one of a seed's entities, as cell * sites + site.
     places: Jagged<usize>,
-    /// Where each core lies, for sorting.
+    /// Where each seed lies, for sorting.
     centres: Vec<Point>,
 }
 
@@ -67,23 +67,23 @@ impl PatchSeeds {
         Self { sites: vertices.sites, centres, places: slabs.into_values().collect() }
     }
 
-    /// The cores in the order of some (axis, whether it rises), and then of rising x, y and z.
+    /// The seeds in the order of some (axis, whether it rises), and then of rising x, y and z.
     pub fn sorted(self, direction: &[(usize, bool)]) -> Self {
         let origin = self.centres.first().copied().unwrap_or_default();
-        let offset = |core: usize, axis: usize| self.centres[core][axis] - origin[axis];
-        let sizes = [0, 1, 2].map(|axis| largest((0..self.len()).map(|core| offset(core, axis))));
+        let offset = |seed: usize, axis: usize| self.centres[seed][axis] - origin[axis];
+        let sizes = [0, 1, 2].map(|axis| largest((0..self.len()).map(|seed| offset(seed, axis))));
         let keys = || direction.iter().copied().chain((0..3).map(|axis| (axis, true)));
         let mut order: Vec<usize> = (0..self.len()).collect();
-        order.sort_by_cached_key(|&core| {
+        order.sort_by_cached_key(|&seed| {
             let key = |(axis, rises): (usize, bool)| {
-                rank(offset(core, axis), sizes[axis]) * if rises { 1 } else { -1 }
+                rank(offset(seed, axis), sizes[axis]) * if rises { 1 } else { -1 }
             };
             keys().map(key).collect::<Vec<i64>>()
         });
         Self {
             sites: self.sites,
-            places: order.iter().map(|&core| self.places[core].iter().copied()).collect(),
-            centres: order.iter().map(|&core| self.centres[core]).collect(),
+            places: order.iter().map(|&seed| self.places[seed].iter().copied()).collect(),
+            centres: order.iter().map(|&seed| self.centres[seed]).collect(),
         }
     }
 
@@ -96,14 +96,14 @@ impl PatchSeeds {
     /// They are sorted by position, so that patches of one shape have one matrix pattern.
     pub fn nodes(
         &self,
-        core: usize,
+        seed: usize,
         space: &Space,
         reach: Reach,
         keep: impl Fn(u32) -> bool,
     ) -> Vec<u32> {
         let mesh = &space.mesh;
         let sites = self.sites;
-        let places = &self.places[core];
+        let places = &self.places[seed];
         let place = |at: usize| (at / sites.len(), sites[at % sites.len()]);
         let (cell, entity) = place(places[0]);
         let centre = mesh.position(cell, entity);

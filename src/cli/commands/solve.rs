@@ -42,7 +42,7 @@ pub(crate) fn run(
 /// Prints a step's row, under a heading if that differs from the last `columns`.
 fn show_step(step: &StepReport, columns: &mut String, console: &Console) {
     for run in &step.coarse_runs {
-        console.tell(&coarser_walk(run));
+        console.tell(&coarser_run(run));
     }
     if !step.rejected.is_empty() {
         let tried: Vec<String> = step.rejected.iter().map(|&re| value::spell(re)).collect();
@@ -65,7 +65,7 @@ pub(crate) fn scales(Findings { scales, target, .. }: &Findings) -> String {
     )
 }
 
-fn coarser_walk(CoarseRun { dofs, values, krylov }: &CoarseRun) -> String {
+fn coarser_run(CoarseRun { dofs, values, krylov }: &CoarseRun) -> String {
     let reached =
         values.last().map_or("no solution".into(), |&re| format!("Re {}", value::spell(re)));
     let [solves, newton, krylov] = [

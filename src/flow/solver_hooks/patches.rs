@@ -38,8 +38,8 @@ fn resolve(mesh: &Mesh, shape: &PatchShape, has_pressure: bool) -> (PatchSeeds, 
 pub(crate) fn of_velocity(level: &Level, shape: &PatchShape) -> Jagged<u64> {
     let space = &level.velocity;
     let (seeds, [reach, _]) = resolve(&space.mesh, shape, false);
-    let patch = |core| {
-        let nodes = seeds.nodes(core, space, reach, |node| level.dirichlet.is_free(node));
+    let patch = |seed| {
+        let nodes = seeds.nodes(seed, space, reach, |node| level.dirichlet.is_free(node));
         nodes.into_iter().map(|node| space.global(node))
     };
     finish(level, shape, (0..seeds.len()).map(patch).collect())
@@ -66,9 +66,9 @@ pub(crate) fn of_whole(level: &Level, shape: &PatchShape) -> Result<Jagged<u64>>
         local
     };
     let rows = [first_rows(velocity, 0, dim), first_rows(pressure, level.velocity_len(), 1)];
-    let patch = |core| {
-        let u = seeds.nodes(core, velocity, reaches[0], |node| dirichlet.is_free(node));
-        let p = seeds.nodes(core, pressure, reaches[1], |_| true);
+    let patch = |seed| {
+        let u = seeds.nodes(seed, velocity, reaches[0], |node| dirichlet.is_free(node));
+        let p = seeds.nodes(seed, pressure, reaches[1], |_| true);
         let u = u
             .into_iter()
             .map(|node| rows[0][node as usize])

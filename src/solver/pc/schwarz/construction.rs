@@ -37,8 +37,8 @@ pub(crate) fn read(options: &mut Planner) -> Option<PatchShape> {
         (_, _, Err(lack)) => options.lacks("a mesh", lack),
         _ => {}
     }
-    let is_round = matches!(chosen, ConstructType::Star | ConstructType::Vanka);
-    let dim = options.when(is_round, "the patches are star or vanka", |options| {
+    let is_around_entities = matches!(chosen, ConstructType::Star | ConstructType::Vanka);
+    let dim = options.when(is_around_entities, "the patches are star or vanka", |options| {
         options.entity_dimension("pc_patch_")
     });
     let dim = dim.unwrap_or(0);
