@@ -11,7 +11,7 @@ include "parts/newton.spec"
 # Newton's method needs only a few digits from each linear solve. Its last step may then end just
 # inside its own tolerance, so that is tighter than in the other specs.
 snes { -rtol 1e-12  -atol 1e-9 }
-ksp { -type fgmres  -gmres_restart 60  -max_it 300  -rtol 1e-4  -atol 3e-10 }
+ksp { -type fgmres  -gmres_restart 60  -max_it 300  -rtol 1e-3  -atol 3e-10 }
 
 -pc_type fieldsplit
 pc_fieldsplit { -type schur  -schur_fact_type upper }

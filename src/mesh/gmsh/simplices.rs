@@ -133,6 +133,7 @@ impl MeshBuilder<'_> {
         let points = &self.contents.points;
         let mut edges = BentEdges::default();
         for element in self.elements(self.dim) {
+            let mut half_sum = [0.0; 3];
             for (ends, &middle) in element.shape.quadratic_edges().iter().zip(&element.middles) {
                 let a = self.node(element, element.corners[ends[0]])?;
                 let b = self.node(element, element.corners[ends[1]])?;
@@ -148,6 +149,11 @@ impl MeshBuilder<'_> {
                         self.error(element, "bends an edge otherwise than its neighbour does")
                     );
                 }
+                half_sum = [0, 1, 2].map(|axis| half_sum[axis] + 0.5 * bend[axis]);
+            }
+            // The diagonal of a quadrilateral follows its sides, or a thin one would fold.
+            if let Some([a, _, c, _]) = self.simplices(element)?.nth(1) {
+                edges.insert([a.min(c), a.max(c)], half_sum);
             }
         }
         edges.retain(|_, bend| *bend != [0.0; 3]);

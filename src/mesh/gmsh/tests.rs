@@ -51,13 +51,17 @@ fn squares() -> Vec<Vec<u8>> {
 
 /// Reads one element, given by its type and nodes, on nodes numbered from 1.
 fn single(points: &[&str], element: &str) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
+    read("test", &with_one_element(points, element), false)
+}
+
+fn with_one_element(points: &[&str], element: &str) -> Vec<u8> {
     let nodes: Vec<_> = points.iter().zip(1..).map(|(point, i)| format!("{i} {point}")).collect();
     let count = nodes.len();
     let nodes = nodes.join("\n");
     let element = element.replacen(' ', " 0 ", 1);
     let body =
         format!("$Nodes\n{count}\n{nodes}\n$EndNodes\n$Elements\n1\n9 {element}\n$EndElements");
-    read("test", &file("2.2", &body, None), false)
+    file("2.2", &body, None)
 }
 
 const SQUARE: [&str; 4] = ["0 0 0", "1 0 0", "1 1 0", "0 1 0"];
@@ -93,6 +97,14 @@ fn quadrilaterals_are_split_whatever_their_numbering() {
             assert!(notes[0].message().contains("quadrilateral"));
         }
     }
+}
+
+#[test]
+fn the_diagonal_of_a_thin_curved_quadrilateral_bends_with_it() {
+    let points =
+        ["0 0 0", "8 0 0", "8 0.25 0", "0 0.25 0", "4 1 0", "8 0.125 0", "4 1.25 0", "0 0.125 0"];
+    let (raw, _) = read("test", &with_one_element(&points, "16 1 2 3 4 5 6 7 8"), true).unwrap();
+    assert_eq!(Vec::from_iter(raw.bends.into_values()), [[0.0, 1.0, 0.0]; 3]);
 }
 
 #[test]
