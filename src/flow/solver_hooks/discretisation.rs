@@ -123,11 +123,7 @@ impl Discretisation {
         let dim = self.level.dim();
         let mut fields: Vec<Arc<Matrix>> =
             self.transfers(part, &coarse, scale_bubbles).into_iter().map(|field| field.0).collect();
-        let block = |&weight: &f64| {
-            (0..dim * dim).map(move |at| weight * if at % (dim + 1) == 0 { 1.0 } else { 0.0 })
-        };
-        let blocks = fields[0].values().iter().flat_map(block).collect();
-        let all = Matrix::new(fields[0].pattern().clone(), (dim, dim), blocks);
+        let all = fields[0].on_components(dim);
         let rows = free_part(&self.level, &all);
         let columns = free_part(&coarse, &all.transposed());
         fields[0] = Matrix::product(&rows, &Matrix::product(&all, &columns));

@@ -98,6 +98,15 @@ impl Matrix {
         Self::new(Arc::new(pattern), (1, 1), numbers)
     }
 
+    /// The matrix that applies this scalar one, as it is now, to each of some `components`.
+    pub(crate) fn on_components(&self, components: usize) -> Arc<Self> {
+        let identity = (0..components * components)
+            .map(|at| if at % (components + 1) == 0 { 1.0 } else { 0.0 });
+        let block = |&weight: &f64| identity.clone().map(move |entry| weight * entry);
+        let blocks = self.values().iter().flat_map(block).collect();
+        Self::new(self.pattern.clone(), (components, components), blocks)
+    }
+
     pub(crate) fn pattern(&self) -> &Arc<Pattern> {
         &self.pattern
     }

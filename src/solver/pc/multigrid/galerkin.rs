@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::linalg::{Jagged, Matrix, Nest, Pattern};
+use crate::linalg::{Jagged, Matrix, Nest};
 use crate::solver::{Correction, System};
 
 /// The level below `fine`, with all that `rediscretised` has but its matrix. Collective.
@@ -38,10 +38,7 @@ pub(crate) fn corrected(
     let block = interpolation.block().0;
     let (fine, local) = (&interpolation.pattern().rows, &load.pattern().rows);
     let nodes = correction.inside.indices.iter().step_by(block).map(|&i| i as usize / block);
-    let graph = Jagged::group(fine.owned(), nodes.zip(local.range()));
-    let identity = (0..block * block).map(|at| if at % (block + 1) == 0 { 1.0 } else { 0.0 });
-    let values = graph.items.iter().flat_map(|_| identity.clone()).collect();
-    let inclusion =
-        Matrix::new(Arc::new(Pattern::new(fine, local, &graph)), (block, block), values);
+    let ones = Jagged::group(fine.owned(), nodes.zip(local.range().map(|row| (row, 1.0))));
+    let inclusion = Matrix::from_rows(fine, local, &ones).on_components(block);
     Ok(Matrix::sum(1.0, interpolation, -1.0, &Matrix::product(&inclusion, &solutions)))
 }
