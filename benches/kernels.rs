@@ -46,7 +46,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .configure_from_args();
     bandwidth(&mut criterion);
     for (case, options) in FLOWS {
-        let text = format!("include \"{case}\"\n-flow_gamma 1e4 {options}");
+        let text = format!("include \"{case}\"\n-flow_gamma 1 {options}");
         saddlery::kernels::each(&text, &mut |name, bytes, kernel| {
             // Later kernels use what this one leaves, so it runs once even if a filter skips it.
             kernel()?;

@@ -7,7 +7,8 @@ use crate::flow::solver_hooks::description::BUBBLE_SCALING;
 use crate::flow::{Case, Flow, MeshFiles, registry};
 use crate::linalg::direct::SparseLu;
 use crate::linalg::direct::controls::Controls;
-use crate::linalg::{BatchedLu, Operator, Precision, Rounded, Subdomains, vector};
+use crate::linalg::compact::sliced;
+use crate::linalg::{BatchedLu, EntryFormat, Matrix, Operator, Scalar, Subdomains, vector};
 use crate::options::Options;
 use crate::parallel::Comm;
 use crate::solver::continuation::problem::{ParametrisedProblem, Stage};
@@ -44,27 +45,29 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
     let bytes = 8 * matrix.values().len() + 4 * matrix.pattern().entries() + 16 * n;
     measure("matrix product", Some(bytes), &mut || matrix.apply(b, y))?;
 
-    let mut rounded =
-        Rounded::new(&matrix).ok_or_else(|| Error::input("the blocks are too large"))?;
-    measure("rounding the matrix", None, &mut || rounded.update())?;
-    measure("matrix product, fixed32", Some(bytes - 4 * matrix.values().len()), &mut || {
-        rounded.apply(b, y);
-        Ok(())
+    let compact_bytes = bytes - 4 * matrix.values().len();
+    let rounded = sliced::copy::<i32, f64>(&matrix);
+    measure("rounding the matrix", None, &mut || {
+        matrix.modify(|_| ());
+        rounded.refresh().map(drop)
     })?;
+    measure("matrix product, fixed32", Some(compact_bytes), &mut || rounded.apply(b, y))?;
+    drop(rounded);
+    let narrow: Vec<f32> = b.iter().map(|&b| b as f32).collect();
+    let mut z = narrow.clone();
+    let single = f32::operator(&matrix);
+    single.refresh()?;
+    measure("matrix product, single", Some(compact_bytes - 8 * n), &mut || {
+        single.apply(&narrow, &mut z)
+    })?;
+    drop(single);
 
     let mut subdomains =
         Subdomains::new(&matrix, &info.make_patches(&velocity, &PatchShape::Star(0))?, |_, _| true);
-    let mut stars = BatchedLu::new(&subdomains, usize::MAX)
-        .map_err(|_| Error::input("the stars are too large"))?;
-    for (name, precision) in Precision::CHOICES {
-        measure(&format!("star factors, {name}"), None, &mut || {
-            subdomains.entries().map(|entries| _ = stars.factor(entries.joined(), precision))
-        })?;
-        measure(&format!("star solves, {name}"), Some(stars.bytes() + 16 * n), &mut || {
-            stars.solve(&mut subdomains, b, y);
-            Ok(())
-        })?;
+    for (name, format) in EntryFormat::CHOICES {
+        stars(&mut subdomains, name, format, b, measure)?;
     }
+    stars(&mut subdomains, "single", EntryFormat::Floating, &narrow, measure)?;
 
     let basis = vec![b.to_vec(); 8];
     let mut products = [0.0; 8];
@@ -76,13 +79,37 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
 
     let coarse = info.make_coarser(&velocity, &[BUBBLE_SCALING])?.system.matrix()?;
     coarse.refresh()?;
-    let graph = &coarse.pattern().graph;
-    let mut lu = SparseLu::analyse(coarse.block().0, &graph.starts, &graph.items)?;
-    measure("LU of the level below", None, &mut || {
-        lu.factor(&coarse.values(), Controls::default()).map_err(|_| Error::input("it is singular"))
+    direct::<f64>(&coarse, "double", measure)?;
+    direct::<f32>(&coarse, "single", measure)
+}
+
+fn stars<S: Scalar>(
+    subdomains: &mut Subdomains,
+    name: &str,
+    format: EntryFormat,
+    b: &[S],
+    measure: Measure,
+) -> Result<()> {
+    let mut stars = BatchedLu::new(subdomains, usize::MAX)
+        .map_err(|_| Error::input("the stars are too large"))?;
+    measure(&format!("star factors, {name}"), None, &mut || {
+        subdomains.entries().map(|entries| _ = stars.factor(entries.joined(), format))
     })?;
-    let mut z = coarse.layout().zeros();
-    measure("solve with that LU", Some(8 * lu.entries()), &mut || {
+    let mut y = b.to_vec();
+    measure(&format!("star solves, {name}"), Some(stars.bytes() + 2 * size_of_val(b)), &mut || {
+        stars.solve(subdomains, b, &mut y);
+        Ok(())
+    })
+}
+
+fn direct<S: Scalar>(matrix: &Matrix, name: &str, measure: Measure) -> Result<()> {
+    let graph = &matrix.pattern().graph;
+    let mut lu = SparseLu::<S>::analyse(matrix.block().0, &graph.starts, &graph.items)?;
+    measure(&format!("LU of the level below, {name}"), None, &mut || {
+        lu.factor(&matrix.values(), Controls::default()).map_err(|_| Error::input("it is singular"))
+    })?;
+    let mut z = vec![S::ZERO; matrix.layout().owned()];
+    measure(&format!("solve with that LU, {name}"), Some(size_of::<S>() * lu.entries()), &mut || {
         lu.solve(&mut z);
         Ok(())
     })

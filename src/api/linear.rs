@@ -12,6 +12,7 @@ use crate::options::tree::Branch;
 use crate::options::{Kind, Prefix};
 use crate::solver::ksp::iteration::Outcome;
 use crate::solver::ksp::solver::Ksp;
+use crate::solver::precision::fallback::Fallbacks;
 use crate::solver::{Builder, NodeType, NullSpace, Planner, System, SystemInfo};
 
 /// The largest block: each is stored dense.
@@ -96,6 +97,7 @@ pub(crate) struct LinearPlan {
     pub structure: Structure,
     has_guess: bool,
     ksp: Builder<Ksp>,
+    fallbacks: Fallbacks,
 }
 
 impl LinearPlan {
@@ -116,7 +118,7 @@ impl LinearPlan {
                            only with `-pc_sor_point_block`";
             options.warn("mat_type", message);
         }
-        Self { structure, has_guess, ksp }
+        Self { structure, has_guess, ksp, fallbacks: Fallbacks::new(&options.logs()) }
     }
 
     /// Analyses the matrix and builds the preconditioner. Collective.
@@ -223,6 +225,7 @@ impl LinearSolver {
         self.reset_diagnostics();
         self.ksp.update_if_changed()?;
         let outcome = self.outcome.insert(self.ksp.solve(b, x, self.plan.has_guess)?.clone());
+        self.diagnostics.extend(self.plan.fallbacks.clone().notes(self.ksp.system().comm()));
         self.diagnostics.extend(self.review.warnings(&self.ksp, outcome, b, x)?);
         if outcome.reason.converged() { Ok(outcome.clone()) } else { Err(self.ksp.failure()) }
     }

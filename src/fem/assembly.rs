@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::batch::{Batch, CHUNK};
 use super::space::Space;
-use crate::linalg::simd::Lanes;
+use crate::linalg::simd::{LANES, Lanes};
 use crate::linalg::{Jagged, NONE, Pattern, vector};
 use crate::mesh::Mesh;
 use crate::parallel::Layout;
@@ -150,9 +150,9 @@ unsafe fn add_cells<const W: usize>(
     local: &[Lanes],
     values: &SharedSlice,
 ) {
-    for (lane, &cell) in batch.cells[..batch.count].iter().enumerate() {
-        let targets = &slots.targets[cell * slots.per_cell..][..slots.per_cell];
-        for (&target, block) in targets.iter().zip(local.as_chunks::<W>().0) {
+    let targets = &slots.targets[batch.cells[0] * slots.per_cell..][..batch.count * slots.per_cell];
+    for (at, block) in local.as_chunks::<W>().0.iter().enumerate() {
+        for (lane, &target) in (0..LANES).zip(targets[at..].iter().step_by(slots.per_cell)) {
             if target != NONE {
                 // SAFETY: the caller has this slot to itself, and the reference ends here.
                 let sum = unsafe { values.part(target as usize * W, W) };

@@ -119,34 +119,52 @@ impl<const D: usize> CellValues<D> {
         self.transform(&reference)
     }
 
-    /// The second derivatives of a function whose physical `gradient` is known.
+    /// The second derivatives of a basis function whose physical `gradient` is known.
     #[inline(always)]
     pub fn hessian(&self, shape: &ShapeValues, gradient: &[Lanes; D]) -> Square<D> {
-        let mut hessian = [[Lanes::ZERO; D]; D];
+        let mut reference = [[Lanes::ZERO; D]; D];
         for k in 0..D {
-            let mut reference = [Lanes::ZERO; D];
             for m in 0..D {
-                reference[m] = Lanes::splat(shape.hessian[k][m]);
+                reference[k][m] = Lanes::splat(shape.hessian[k][m]);
             }
-            if let Some(curvature) = &self.curvature {
+        }
+        self.transform_hessian(reference, gradient)
+    }
+
+    /// The same for any function, from its second derivatives along the reference axes.
+    #[inline(always)]
+    pub fn transform_hessian(&self, mut reference: Square<D>, gradient: &[Lanes; D]) -> Square<D> {
+        if let Some(curvature) = &self.curvature {
+            for k in 0..D {
                 for m in 0..D {
                     for a in 0..D {
-                        reference[m] = reference[m].sub_mul(gradient[a], curvature.second[k][m][a]);
+                        reference[k][m] =
+                            reference[k][m].sub_mul(gradient[a], curvature.second[k][m][a]);
                     }
                 }
             }
-            let row = self.transform(&reference);
+        }
+        self.transform_both(&reference)
+    }
+
+    /// Turns both indices of a tensor of derivatives from reference axes to physical ones.
+    #[inline(always)]
+    pub fn transform_both(&self, reference: &Square<D>) -> Square<D> {
+        let mut physical = [[Lanes::ZERO; D]; D];
+        for k in 0..D {
+            let row = self.transform(&reference[k]);
             for a in 0..D {
                 for b in 0..D {
-                    hessian[a][b] = hessian[a][b].add_mul(self.inverse[k][a], row[b]);
+                    physical[a][b] = physical[a][b].add_mul(self.inverse[k][a], row[b]);
                 }
             }
         }
-        hessian
+        physical
     }
 
+    /// A gradient, from the derivatives along the reference axes.
     #[inline(always)]
-    fn transform(&self, reference: &[Lanes; D]) -> [Lanes; D] {
+    pub fn transform(&self, reference: &[Lanes; D]) -> [Lanes; D] {
         let mut physical = [Lanes::ZERO; D];
         for k in 0..D {
             for a in 0..D {
@@ -154,6 +172,18 @@ impl<const D: usize> CellValues<D> {
             }
         }
         physical
+    }
+
+    /// A vector in the reference cell, where it has the same products with all gradients.
+    #[inline(always)]
+    pub fn pull_back(&self, vector: &[Lanes; D]) -> [Lanes; D] {
+        let mut reference = [Lanes::ZERO; D];
+        for k in 0..D {
+            for a in 0..D {
+                reference[k] = reference[k].add_mul(self.inverse[k][a], vector[a]);
+            }
+        }
+        reference
     }
 }
 

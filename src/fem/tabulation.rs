@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::element::{Element, ShapeValues};
 use super::quadrature::Quadrature;
 use super::space::Space;
+use crate::linalg::simd::{Lanes, Pack};
 use crate::mesh::Point;
 
 /// Both bases at the points of a quadrature rule.
@@ -28,6 +29,50 @@ pub(crate) struct TabulatedPiece {
     moments: Vec<ShapeValues>,
     /// The integral of each pressure function.
     pub pressure_integrals: Vec<f64>,
+    /// For each pair of velocity functions, the integrals of the products of their derivatives.
+    pub stiffness: Vec<[[f64; 3]; 3]>,
+    /// The velocity functions, and the upper triangle of each one's Hessian.
+    pub values: Table,
+    pub hessians: Table,
+}
+
+/// Some functions at the points of a piece, in groups whose sums over the points fit in registers.
+#[derive(Default)]
+pub(crate) struct Table {
+    points: usize,
+    groups: Vec<[f64; Table::GROUP]>,
+}
+
+impl Table {
+    const GROUP: usize = 4;
+
+    fn new(functions: usize, points: usize, value: impl Fn(usize, usize) -> f64) -> Self {
+        let group = |at: usize| {
+            let first = at / points * Self::GROUP;
+            std::array::from_fn(|k| if first + k < functions { value(first + k, at % points) } else { 0.0 })
+        };
+        Self { points, groups: (0..functions.div_ceil(Self::GROUP) * points).map(group).collect() }
+    }
+
+    /// The room that [`Self::sum`] needs.
+    pub fn len(&self) -> usize {
+        self.groups.len() / self.points * Self::GROUP
+    }
+
+    /// For each function, the sum of its values times the `weights` of the points.
+    #[inline(always)]
+    pub fn sum(&self, weights: &[Lanes], sums: &mut [Lanes]) {
+        let sums = sums.as_chunks_mut::<{ Self::GROUP }>().0;
+        for (group, out) in self.groups.chunks_exact(self.points).zip(sums) {
+            let mut sums = [Lanes::ZERO; Self::GROUP];
+            for (values, &weight) in group.iter().zip(weights) {
+                for k in 0..Self::GROUP {
+                    sums[k] = sums[k].add_mul(weight, Lanes::splat(values[k]));
+                }
+            }
+            *out = sums;
+        }
+    }
 }
 
 impl Tabulation {
@@ -55,8 +100,12 @@ impl Tabulation {
                 points,
                 moments: Vec::new(),
                 pressure_integrals: Vec::new(),
+                stiffness: Vec::new(),
+                values: Table::default(),
+                hessians: Table::default(),
             };
             piece.integrate(&rule.weights);
+            piece.arrange(&rule.weights, velocity.element.shape.dim());
             piece
         };
         Self { pieces: (0..count).map(piece).collect(), rule }
@@ -78,6 +127,24 @@ impl TabulatedPiece {
             self.moments.extend(moments);
             self.pressure_integrals.push(integral);
         }
+    }
+
+    /// Makes the tables for the Jacobian of straight cells.
+    fn arrange(&mut self, weights: &[f64], dim: usize) {
+        let (n, points) = (self.velocity_nodes.len(), self.points.clone());
+        let shape = |j: usize, q: usize| &self.velocity[q * n + j];
+        let product = |pair: usize, k: usize, l: usize| {
+            let terms = weights[points.clone()].iter().enumerate();
+            terms.map(|(q, w)| w * shape(pair / n, q).gradient[k] * shape(pair % n, q).gradient[l]).sum()
+        };
+        self.stiffness =
+            (0..n * n).map(|pair| [0, 1, 2].map(|k| [0, 1, 2].map(|l| product(pair, k, l)))).collect();
+        self.values = Table::new(n, points.len(), |j, q| shape(j, q).value);
+        let upper: Vec<_> = (0..dim).flat_map(|k| (k..dim).map(move |l| (k, l))).collect();
+        self.hessians = Table::new(n * upper.len(), points.len(), |at, q| {
+            let (k, l) = upper[at % upper.len()];
+            shape(at / upper.len(), q).hessian[k][l]
+        });
     }
 
     /// Its velocity basis and its pressure basis at point `q` of the rule.

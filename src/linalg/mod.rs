@@ -1,8 +1,8 @@
 //! Vectors, distributed block-sparse matrices, factorisations and their kernels.
 
+pub(crate) mod compact;
 pub(crate) mod direct;
 pub(crate) mod disjoint_sets;
-pub(crate) mod fixed_point;
 pub(crate) mod incomplete;
 pub(crate) mod io;
 pub(crate) mod jagged;
@@ -13,8 +13,8 @@ pub(crate) mod simd;
 pub(crate) mod vector;
 
 pub(crate) use disjoint_sets::DisjointSets;
-pub(crate) use fixed_point::entries::Precision;
-pub(crate) use fixed_point::rounded::Rounded;
+pub(crate) use compact::entries::EntryFormat;
+pub(crate) use compact::scalar::Scalar;
 pub(crate) use jagged::{Jagged, NONE};
 pub(crate) use matrix::constant_null::{ConstantNullVector, Support};
 pub(crate) use matrix::explicit::Explicit;
@@ -25,3 +25,4 @@ pub use matrix::sparse::{Matrix, Operator};
 pub(crate) use patches::batch::BatchedLu;
 pub(crate) use patches::packs::Verdict;
 pub(crate) use patches::subdomains::Subdomains;
+pub(crate) use simd::Real;

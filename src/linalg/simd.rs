@@ -1,6 +1,6 @@
 //! SIMD across independent problems: a kernel written for one number runs on eight at once.
 
-use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub, SubAssign};
+use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
 /// Runs an expression compiled for the widest instruction set that this processor has. Whatever
 /// it calls has to be `#[inline(always)]` to benefit.
@@ -22,7 +22,7 @@ pub(crate) fn dispatch<T>(kernel: impl FnOnce() -> T) -> T {
 }
 
 /// The bytes by which a stream is read ahead.
-const DISTANCE: usize = 4096;
+pub(crate) const DISTANCE: usize = 4096;
 
 /// For a kernel that streams through an array and has reached `item`: starts loading as much
 /// again from a little further on. The hardware's own prefetcher stops at each page, and on its
@@ -68,8 +68,9 @@ pub(crate) fn opaque<T>(sums: T) -> T {
 pub(crate) const LANES: usize = 8;
 
 /// One number from each of several problems.
-pub(crate) trait Pack:
+pub trait Pack:
     Copy
+    + Default
     + Send
     + Sync
     + Add<Output = Self>
@@ -79,11 +80,15 @@ pub(crate) trait Pack:
     + Neg<Output = Self>
     + AddAssign
     + SubAssign
+    + 'static
 {
+    type Lane: Real;
     const WIDTH: usize;
+    const ZERO: Self;
+    /// The nearest number to `value` in every lane.
     fn splat(value: f64) -> Self;
-    fn lanes(&self) -> &[f64];
-    fn lanes_mut(&mut self) -> &mut [f64];
+    fn lanes(&self) -> &[Self::Lane];
+    fn lanes_mut(&mut self) -> &mut [Self::Lane];
     /// `self + a b`, rounded once.
     fn add_mul(self, a: Self, b: Self) -> Self;
     fn abs(self) -> Self;
@@ -97,58 +102,94 @@ pub(crate) trait Pack:
     }
 }
 
-impl Pack for f64 {
-    const WIDTH: usize = 1;
+/// `f64` or `f32`, which is also a pack of one.
+pub trait Real: Pack<Lane = Self> + MulAssign + PartialOrd + std::iter::Sum + bytemuck::Pod {
+    const EPSILON: f64;
+    const IS_SINGLE: bool = size_of::<Self>() == 4;
+    /// The same value as a double.
+    fn wide(self) -> f64;
 
+    /// The nearest number of this type.
     #[inline(always)]
-    fn splat(value: f64) -> Self {
-        value
-    }
-    #[inline(always)]
-    fn lanes(&self) -> &[f64] {
-        std::slice::from_ref(self)
-    }
-    #[inline(always)]
-    fn lanes_mut(&mut self) -> &mut [f64] {
-        std::slice::from_mut(self)
-    }
-    #[inline(always)]
-    fn add_mul(self, a: Self, b: Self) -> Self {
-        a.mul_add(b, self)
-    }
-    #[inline(always)]
-    fn abs(self) -> Self {
-        f64::abs(self)
-    }
-    #[inline(always)]
-    fn sqrt(self) -> Self {
-        f64::sqrt(self)
-    }
-    #[inline(always)]
-    fn max(self, other: Self) -> Self {
-        if self > other { self } else { other }
+    fn of(value: impl Real) -> Self {
+        Self::splat(value.wide())
     }
 }
 
-/// Eight numbers that fill a cache line.
+macro_rules! real {
+    ($real:ident) => {
+        impl Real for $real {
+            const EPSILON: f64 = $real::EPSILON as f64;
+
+            #[inline(always)]
+            fn wide(self) -> f64 {
+                self as f64
+            }
+        }
+
+        impl Pack for $real {
+            type Lane = Self;
+            const WIDTH: usize = 1;
+            const ZERO: Self = 0.0;
+
+            #[inline(always)]
+            fn splat(value: f64) -> Self {
+                value as Self
+            }
+            #[inline(always)]
+            fn lanes(&self) -> &[Self] {
+                std::slice::from_ref(self)
+            }
+            #[inline(always)]
+            fn lanes_mut(&mut self) -> &mut [Self] {
+                std::slice::from_mut(self)
+            }
+            #[inline(always)]
+            fn add_mul(self, a: Self, b: Self) -> Self {
+                a.mul_add(b, self)
+            }
+            #[inline(always)]
+            fn abs(self) -> Self {
+                $real::abs(self)
+            }
+            #[inline(always)]
+            fn sqrt(self) -> Self {
+                $real::sqrt(self)
+            }
+            #[inline(always)]
+            fn max(self, other: Self) -> Self {
+                if self > other { self } else { other }
+            }
+        }
+    };
+}
+real!(f64);
+real!(f32);
+
+/// Eight doubles, which fill a cache line.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(64))]
-pub(crate) struct Lanes(pub [f64; LANES]);
+pub struct Lanes(pub [f64; LANES]);
 
-/// Evaluates an expression in the lane index for every lane, unrolled so that the compiler sees
-/// one vector operation.
+/// Eight numbers in single precision, which need half the registers and half the instructions.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(32))]
+pub struct SingleLanes(pub [f32; LANES]);
+
+/// The array of an expression in the lane index, unrolled so that the compiler sees one vector
+/// operation.
 macro_rules! each_lane {
     ($l:ident => $value:expr) => {
         each_lane!($l => $value; 0 1 2 3 4 5 6 7)
     };
     ($l:ident => $value:expr; $($lane:literal)*) => {
-        Lanes([$({ let $l = $lane; $value }),*])
+        [$({ let $l = $lane; $value }),*]
     };
 }
 pub(super) use each_lane;
 
 impl Lanes {
-    pub const ZERO: Self = Self([0.0; LANES]);
+    pub const ZERO: Self = <Self as Pack>::ZERO;
 
     #[inline(always)]
     pub fn sum(self) -> f64 {
@@ -157,77 +198,83 @@ impl Lanes {
     }
 }
 
-impl Pack for Lanes {
-    const WIDTH: usize = LANES;
+macro_rules! lanes {
+    ($Lanes:ident of $real:ident) => {
+        impl Pack for $Lanes {
+            type Lane = $real;
+            const WIDTH: usize = LANES;
+            const ZERO: Self = Self([0.0; LANES]);
 
-    #[inline(always)]
-    fn splat(value: f64) -> Self {
-        Self([value; LANES])
-    }
-    #[inline(always)]
-    fn lanes(&self) -> &[f64] {
-        &self.0
-    }
-    #[inline(always)]
-    fn lanes_mut(&mut self) -> &mut [f64] {
-        &mut self.0
-    }
-    #[inline(always)]
-    fn add_mul(self, a: Self, b: Self) -> Self {
-        each_lane!(l => a.0[l].mul_add(b.0[l], self.0[l]))
-    }
-    #[inline(always)]
-    fn abs(self) -> Self {
-        each_lane!(l => self.0[l].abs())
-    }
-    #[inline(always)]
-    fn sqrt(self) -> Self {
-        each_lane!(l => self.0[l].sqrt())
-    }
-    #[inline(always)]
-    fn max(self, other: Self) -> Self {
-        each_lane!(l => Pack::max(self.0[l], other.0[l]))
-    }
-}
+            #[inline(always)]
+            fn splat(value: f64) -> Self {
+                Self([value as $real; LANES])
+            }
+            #[inline(always)]
+            fn lanes(&self) -> &[$real] {
+                &self.0
+            }
+            #[inline(always)]
+            fn lanes_mut(&mut self) -> &mut [$real] {
+                &mut self.0
+            }
+            #[inline(always)]
+            fn add_mul(self, a: Self, b: Self) -> Self {
+                Self(each_lane!(l => a.0[l].mul_add(b.0[l], self.0[l])))
+            }
+            #[inline(always)]
+            fn abs(self) -> Self {
+                Self(each_lane!(l => self.0[l].abs()))
+            }
+            #[inline(always)]
+            fn sqrt(self) -> Self {
+                Self(each_lane!(l => self.0[l].sqrt()))
+            }
+            #[inline(always)]
+            fn max(self, other: Self) -> Self {
+                Self(each_lane!(l => Pack::max(self.0[l], other.0[l])))
+            }
+        }
 
-macro_rules! arithmetic {
-    ($($Trait:ident $method:ident $op:tt),*) => {$(
-        impl $Trait for Lanes {
+        lanes!($Lanes of $real: Add add +, Sub sub -, Mul mul *, Div div /);
+
+        impl Neg for $Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn neg(self) -> Self {
+                Self(each_lane!(l => -self.0[l]))
+            }
+        }
+
+        impl AddAssign for $Lanes {
+            #[inline(always)]
+            fn add_assign(&mut self, other: Self) {
+                *self = *self + other;
+            }
+        }
+
+        impl SubAssign for $Lanes {
+            #[inline(always)]
+            fn sub_assign(&mut self, other: Self) {
+                *self = *self - other;
+            }
+        }
+    };
+    ($Lanes:ident of $real:ident: $($Trait:ident $method:ident $op:tt),*) => {$(
+        impl $Trait for $Lanes {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                each_lane!(l => self.0[l] $op other.0[l])
+                Self(each_lane!(l => self.0[l] $op other.0[l]))
             }
         }
-        impl $Trait<f64> for Lanes {
+        impl $Trait<$real> for $Lanes {
             type Output = Self;
             #[inline(always)]
-            fn $method(self, other: f64) -> Self {
-                each_lane!(l => self.0[l] $op other)
+            fn $method(self, other: $real) -> Self {
+                Self(each_lane!(l => self.0[l] $op other))
             }
         }
     )*};
 }
-arithmetic!(Add add +, Sub sub -, Mul mul *, Div div /);
-
-impl Neg for Lanes {
-    type Output = Self;
-    #[inline(always)]
-    fn neg(self) -> Self {
-        each_lane!(l => -self.0[l])
-    }
-}
-
-impl AddAssign for Lanes {
-    #[inline(always)]
-    fn add_assign(&mut self, other: Self) {
-        *self = *self + other;
-    }
-}
-
-impl SubAssign for Lanes {
-    #[inline(always)]
-    fn sub_assign(&mut self, other: Self) {
-        *self = *self - other;
-    }
-}
+lanes!(Lanes of f64);
+lanes!(SingleLanes of f32);

@@ -1,5 +1,7 @@
 //! A fixed pattern of copies between ranks: ghost exchange, gathering and redistribution.
 
+use std::ops::AddAssign;
+
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use parking_lot::Mutex;
 
@@ -7,7 +9,7 @@ use super::comm::{Comm, Message, messages};
 use super::layout::Layout;
 
 /// Copies chosen items of a distributed array into a local one. An item is `width` consecutive
-/// 64-bit values. Only ranks that share items exchange messages.
+/// values of up to 64 bits. Only ranks that share items exchange messages.
 pub(crate) struct Scatter {
     comm: Comm,
     /// (Position in the target, position in the source) of the items that this rank owns.
@@ -74,14 +76,15 @@ impl Scatter {
         mut meanwhile: impl FnMut(),
     ) {
         let copy = |to: &mut T, from: T| *to = from;
-        combine(width, self.own.iter().copied(), source, target, copy);
+        combine(width, self.own.iter().copied(), (source, width), (target, width), copy);
         self.transfer(width, &self.supply, &self.demand, source, target, &mut meanwhile, copy);
     }
 
     /// The transpose: adds each item of `target` to the source item it stands for. Collective.
-    pub fn add_back(&self, width: usize, target: &[f64], source: &mut [f64]) {
-        let add = |to: &mut f64, from: f64| *to += from;
-        combine(width, self.own.iter().map(|&(t, s)| (s, t)), target, source, add);
+    pub fn add_back<T: Pod + AddAssign>(&self, width: usize, target: &[T], source: &mut [T]) {
+        let add = |to: &mut T, from: T| *to += from;
+        let own = self.own.iter().map(|&(t, s)| (s, t));
+        combine(width, own, (target, width), (source, width), add);
         self.transfer(width, &self.demand, &self.supply, target, source, &mut || (), add);
     }
 
@@ -95,35 +98,39 @@ impl Scatter {
         meanwhile: &mut dyn FnMut(),
         merge: impl Fn(&mut T, T),
     ) {
-        const { assert!(size_of::<T>() == 8) };
         if sender.messages.is_empty() && receiver.messages.is_empty() {
             return meanwhile();
         }
+        // In a message, each item is padded to whole words.
+        let words = (width * size_of::<T>()).div_ceil(size_of::<u64>());
+        let stride = words * size_of::<u64>() / size_of::<T>();
         let mut outgoing = sender.buffer.lock();
         let mut incoming = receiver.buffer.lock();
-        outgoing.resize(width * sender.positions.len(), 0);
-        incoming.resize(width * receiver.positions.len(), 0);
+        outgoing.resize(words * sender.positions.len(), 0);
+        incoming.resize(words * receiver.positions.len(), 0);
         let packing = (0..).zip(sender.positions.iter().copied());
-        combine(width, packing, from, cast_slice_mut(&mut outgoing), |to, from| *to = from);
+        let packed = (cast_slice_mut(&mut outgoing), stride);
+        combine(width, packing, (from, width), packed, |to, from| *to = from);
         let sends = &sender.messages[..];
         let receives = &receiver.messages[..];
-        self.comm.exchange(width, (sends, &outgoing), (receives, &mut incoming), meanwhile);
+        self.comm.exchange(words, (sends, &outgoing), (receives, &mut incoming), meanwhile);
         let unpacking = receiver.positions.iter().copied().zip(0..);
-        combine(width, unpacking, cast_slice(&incoming), to, merge);
+        combine(width, unpacking, (cast_slice(&incoming), stride), (to, width), merge);
     }
 }
 
-/// Merges item `j` of `from` into item `i` of `to`, for each pair `(i, j)`.
+/// Merges item `j` of `from` into item `i` of `to`, for each pair `(i, j)`. Each array comes with
+/// the distance between its items.
 fn combine<T: Copy>(
     width: usize,
     pairs: impl Iterator<Item = (u32, u32)>,
-    from: &[T],
-    to: &mut [T],
+    (from, from_stride): (&[T], usize),
+    (to, to_stride): (&mut [T], usize),
     merge: impl Fn(&mut T, T),
 ) {
     for (i, j) in pairs {
         for k in 0..width {
-            merge(&mut to[i as usize * width + k], from[j as usize * width + k]);
+            merge(&mut to[i as usize * to_stride + k], from[j as usize * from_stride + k]);
         }
     }
 }

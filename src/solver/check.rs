@@ -95,7 +95,7 @@ impl Registry {
         }
         role!(continuation::plan, Strategy);
         role!(snes::solver, Nonlinear);
-        role!(ksp::solver, Krylov);
+        role!(ksp::plan, Krylov);
         role!(pc::role, Plan);
         Schema { sections, fields }
     }

@@ -1,13 +1,13 @@
 //! The log of each node's work, and the lines that its monitors print.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::context::Context;
 use crate::error::{Error, Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Real, vector};
 use crate::options::tree::Tree;
 use crate::parallel::{Comm, Traffic};
 
@@ -38,6 +38,8 @@ pub(crate) struct NodeLog {
     traffic: [AtomicU64; 3],
     /// The unknowns that this rank works on.
     load: AtomicU64,
+    /// Why the node has gone back from single to double precision on this rank, if it has.
+    pub fallback: OnceLock<&'static str>,
 }
 
 impl NodeLog {
@@ -45,7 +47,6 @@ impl NodeLog {
         context: Arc<Context>,
         tree: &Tree,
         node: usize,
-
         activity: Option<&'static str>,
     ) -> Self {
         let roles = || tree.ancestry(node).skip(1).map(|above| tree.0[above].role);
@@ -60,6 +61,7 @@ impl NodeLog {
             work: Default::default(),
             traffic: Default::default(),
             load: Default::default(),
+            fallback: OnceLock::new(),
         }
     }
 
@@ -82,8 +84,8 @@ impl NodeLog {
 
     /// While tracing, blames the node if it has turned a finite `b` into an `x` that is not.
     /// Collective.
-    pub fn trace(&self, comm: &Comm, b: &[f64], x: &[f64]) -> Result<()> {
-        let is_finite = |v| vector::norm(comm, v).is_finite();
+    pub fn trace<S: Real>(&self, comm: &Comm, b: &[S], x: &[S]) -> Result<()> {
+        let is_finite = |v: &[S]| vector::norm(comm, v).is_finite();
         if self.context.tracing.load(Relaxed) && is_finite(b) && !is_finite(x) {
             let detail = "a finite right-hand side gives a result that is not finite";
             return Err(Error::failed(Reason::DivergedNanorinf, detail).within(&self.path));

@@ -18,6 +18,7 @@ pub(crate) mod memory;
 pub(crate) mod null_space;
 pub(crate) mod pc;
 pub(crate) mod plan;
+pub(crate) mod precision;
 pub(crate) mod snes;
 pub(crate) mod system;
 pub(crate) mod system_info;

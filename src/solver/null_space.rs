@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::linalg::{IndexSet, vector};
+use crate::linalg::{IndexSet, Real, vector};
 use crate::parallel::Comm;
 
 /// A unit vector that the operator maps to zero.
@@ -61,12 +61,12 @@ impl NullSpace {
     }
 
     /// Projects the null vector out of a solution. Collective.
-    pub fn remove(&self, x: &mut [f64]) {
+    pub fn remove<S: Real>(&self, x: &mut [S]) {
         vector::axpy(-vector::dot(&self.comm, &self.vector, x), &self.vector, x);
     }
 
     /// Projects a right-hand side onto the operator's range, if that is known. Collective.
-    pub fn make_consistent(&self, b: &mut [f64]) {
+    pub fn make_consistent<S: Real>(&self, b: &mut [S]) {
         if let Some(left) = &self.left {
             vector::axpy(-vector::dot(&self.comm, left, b), left, b);
         }

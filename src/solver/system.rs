@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::null_space::NullSpace;
 use crate::error::{Error, Result};
-use crate::linalg::{IndexSet, Matrix, Nest, Operator};
+use crate::linalg::{IndexSet, Matrix, Nest, Operator, Real};
 use crate::parallel::{Comm, Layout};
 
 /// A linear system as its solvers see it. It is a bundle of handles: clones share the matrices,
@@ -74,8 +74,13 @@ impl System {
     }
 
     /// Vectors of zeros.
-    pub(crate) fn vectors<const N: usize>(&self) -> [Vec<f64>; N] {
-        std::array::from_fn(|_| self.layout.zeros())
+    pub(crate) fn vectors<S: Real, const N: usize>(&self) -> [Vec<S>; N] {
+        std::array::from_fn(|_| self.vector())
+    }
+
+    /// A vector of zeros.
+    pub(crate) fn vector<S: Real>(&self) -> Vec<S> {
+        vec![S::ZERO; self.layout.owned()]
     }
 
     pub(crate) fn with_discretisation(self, data: impl Any + Send + Sync) -> Self {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::dimension::in_dimension;
 use super::level::{Level, Parameters, State};
-use super::{coupling, grad_div, momentum, surface};
+use super::{coupling, grad_div, jacobian, momentum, surface};
 use crate::error::Result;
 use crate::fem::{AssemblyMap, Batch, Space};
 use crate::flow::Scales;
@@ -160,7 +160,7 @@ impl Assembly {
             Form::Momentum | Form::Picard | Form::Viscous => {
                 in_dimension!(
                     dim,
-                    momentum::jacobian(level, state, self.form == Form::Momentum, batch, out)
+                    jacobian::velocity(level, state, self.form == Form::Momentum, batch, out)
                 );
                 surface::jacobian(level, nu, batch, out);
                 match level.case.grad_div {

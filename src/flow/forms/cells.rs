@@ -20,16 +20,20 @@ pub(super) struct Cells<'a, const D: usize> {
     pub nu: Lanes,
     /// nu in the stress form, and zero in the Laplacian form.
     pub nu_stress: Lanes,
-    stabilised: bool,
+    pub is_stabilised: bool,
     u_nodes: [Vector<D>; MOST_NODES],
     /// The pressure whose gradient is in the strong residual.
     pub p_nodes: [[Lanes; 1]; MOST_NODES],
-    /// The gradient of each basis function at the current point.
-    pub gradients: [Vector<D>; MOST_NODES],
-    /// The derivative of each along the velocity; zero without inertia.
-    pub along: [Lanes; MOST_NODES],
-    /// The derivative of the viscous part of L with respect to each node's velocity.
-    pub viscous: [Tensor<D>; MOST_NODES],
+}
+
+/// The derivatives of one basis function at a quadrature point.
+#[derive(Clone, Copy)]
+pub(super) struct Slopes<const D: usize> {
+    pub gradient: Vector<D>,
+    /// The derivative along the velocity; zero without inertia.
+    pub along: Lanes,
+    /// The derivative of the viscous part of L with respect to this node's velocity.
+    pub viscous: Tensor<D>,
 }
 
 /// The flow at one quadrature point.
@@ -37,6 +41,8 @@ pub(super) struct Sample<'a, const D: usize> {
     pub weight: Lanes,
     pub basis: &'a [ShapeValues],
     pub pressure_basis: &'a [ShapeValues],
+    /// The advecting velocity in the reference cell; zero without inertia.
+    pub advection: Vector<D>,
     /// `grad[a][b]` is the derivative of component a along axis b.
     pub grad: Tensor<D>,
     /// u.grad u - f
@@ -71,12 +77,9 @@ impl<'a, const D: usize> Cells<'a, D> {
             h2,
             nu,
             nu_stress: nu * if level.case.stress_form { 1.0 } else { 0.0 },
-            stabilised: state.parameters.inertia && level.case.supg > 0.0,
+            is_stabilised: state.parameters.inertia && level.case.supg > 0.0,
             u_nodes: [[Lanes::ZERO; D]; MOST_NODES],
             p_nodes: [[Lanes::ZERO]; MOST_NODES],
-            gradients: [[Lanes::ZERO; D]; MOST_NODES],
-            along: [Lanes::ZERO; MOST_NODES],
-            viscous: [[[Lanes::ZERO; D]; D]; MOST_NODES],
         };
         if !state.u.is_empty() {
             level.velocity.gather(&state.u, batch, &piece.velocity_nodes, &mut cells.u_nodes);
@@ -98,6 +101,7 @@ impl<'a, const D: usize> Cells<'a, D> {
             weight,
             basis,
             pressure_basis,
+            advection: zero,
             grad: [zero; D],
             source: zero,
             strong: zero,
@@ -105,14 +109,17 @@ impl<'a, const D: usize> Cells<'a, D> {
             delta_slope: zero,
         };
         let mut u = zero;
-        for (j, shape) in basis.iter().enumerate() {
-            self.gradients[j] = self.values.gradient(shape);
+        let mut reference = [zero; D];
+        for (shape, node) in basis.iter().zip(&self.u_nodes) {
             for a in 0..D {
-                u[a] = u[a].add_mul(Lanes::splat(shape.value), self.u_nodes[j][a]);
-                for b in 0..D {
-                    at.grad[a][b] = at.grad[a][b].add_mul(self.u_nodes[j][a], self.gradients[j][b]);
+                u[a] = u[a].add_mul(Lanes::splat(shape.value), node[a]);
+                for k in 0..D {
+                    reference[a][k] = reference[a][k].add_mul(Lanes::splat(shape.gradient[k]), node[a]);
                 }
             }
+        }
+        for a in 0..D {
+            at.grad[a] = self.values.transform(&reference[a]);
         }
         if !self.state.force.is_empty() {
             let force = &self.state.force[(self.batch.index * tabulation.rule.len() + q) * D..];
@@ -121,42 +128,79 @@ impl<'a, const D: usize> Cells<'a, D> {
             }
         }
         if self.state.parameters.inertia {
-            for j in 0..basis.len() {
-                self.along[j] = dot(&u, &self.gradients[j]);
-            }
+            at.advection = self.values.pull_back(&u);
             for a in 0..D {
                 at.source[a] += dot(&u, &at.grad[a]);
             }
         }
-        if self.stabilised {
+        if self.is_stabilised {
             self.stabilise(&u, &mut at);
         }
         at
     }
 
+    /// The derivatives of a basis function at the point of the last sample.
+    #[inline(always)]
+    pub fn slopes(&self, at: &Sample<D>, shape: &ShapeValues) -> Slopes<D> {
+        let gradient = self.values.gradient(shape);
+        let mut viscous = [[Lanes::ZERO; D]; D];
+        if self.is_stabilised {
+            viscous = self.stress(&self.values.hessian(shape, &gradient), -1.0);
+        }
+        Slopes { gradient, along: at.along(shape), viscous }
+    }
+
+    /// The block of the viscous term, times `sign`, from products of derivatives along two axes.
+    #[inline(always)]
+    pub fn stress(&self, products: &Tensor<D>, sign: f64) -> Tensor<D> {
+        let mut trace = products[0][0];
+        for a in 1..D {
+            trace += products[a][a];
+        }
+        let mut block = [[Lanes::ZERO; D]; D];
+        for a in 0..D {
+            for b in 0..D {
+                block[a][b] = self.nu_stress * sign * products[b][a];
+            }
+            block[a][a] = block[a][a].add_mul(self.nu * sign, trace);
+        }
+        block
+    }
+
     /// Fills in the strong residual and the weight delta.
     #[inline(always)]
-    fn stabilise(&mut self, u: &Vector<D>, at: &mut Sample<D>) {
+    fn stabilise(&self, u: &Vector<D>, at: &mut Sample<D>) {
         at.strong = at.source;
-        for (j, shape) in at.basis.iter().enumerate() {
-            let hessian = self.values.hessian(shape, &self.gradients[j]);
-            let mut laplacian = Lanes::ZERO;
-            for a in 0..D {
-                laplacian += hessian[a][a];
-            }
-            for a in 0..D {
-                for b in 0..D {
-                    self.viscous[j][a][b] = -self.nu_stress * hessian[a][b];
+        for a in 0..D {
+            let mut reference = [[Lanes::ZERO; D]; D];
+            for (shape, node) in at.basis.iter().zip(&self.u_nodes) {
+                for k in 0..D {
+                    for m in k..D {
+                        let second = Lanes::splat(shape.hessian[k][m]);
+                        reference[k][m] = reference[k][m].add_mul(second, node[a]);
+                    }
                 }
-                self.viscous[j][a][a] = self.viscous[j][a][a].sub_mul(self.nu, laplacian);
-                at.strong[a] += dot(&self.viscous[j][a], &self.u_nodes[j]);
+            }
+            for k in 0..D {
+                for m in 0..k {
+                    reference[k][m] = reference[m][k];
+                }
+            }
+            let hessian = self.values.transform_hessian(reference, &at.grad[a]);
+            for b in 0..D {
+                at.strong[a] = at.strong[a].sub_mul(self.nu, hessian[b][b]);
+                at.strong[b] = at.strong[b].sub_mul(self.nu_stress, hessian[b][a]);
             }
         }
+        let mut reference = [Lanes::ZERO; D];
         for (shape, [p]) in at.pressure_basis.iter().zip(&self.p_nodes) {
-            let gradient = self.values.gradient(shape);
-            for a in 0..D {
-                at.strong[a] = at.strong[a].add_mul(*p, gradient[a]);
+            for k in 0..D {
+                reference[k] = reference[k].add_mul(Lanes::splat(shape.gradient[k]), *p);
             }
+        }
+        let gradient = self.values.transform(&reference);
+        for a in 0..D {
+            at.strong[a] += gradient[a];
         }
         let four_over_h2 = Lanes::splat(4.0) / self.h2;
         let diffusive = self.nu * four_over_h2 * 3.0;
@@ -165,6 +209,18 @@ impl<'a, const D: usize> Cells<'a, D> {
         for b in 0..D {
             at.delta_slope[b] = -(at.delta * inverse * four_over_h2) * u[b];
         }
+    }
+}
+
+impl<const D: usize> Sample<'_, D> {
+    /// The derivative of a basis function along the velocity.
+    #[inline(always)]
+    pub fn along(&self, shape: &ShapeValues) -> Lanes {
+        let mut sum = self.advection[0] * shape.gradient[0];
+        for k in 1..D {
+            sum = sum.add_mul(self.advection[k], Lanes::splat(shape.gradient[k]));
+        }
+        sum
     }
 }
 

@@ -110,31 +110,42 @@ pub(crate) fn grad_div<const D: usize>(
         let mut row = DivergenceRow::new();
         let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
         for piece in &level.tabulation.pieces {
+            let mut terms = Vec::with_capacity(piece.pressure_nodes.len() * MOST_NODES);
+            let mut weights = Vec::with_capacity(piece.pressure_nodes.len());
             for k in 0..piece.pressure_nodes.len() {
                 row.integrate(level, &mut values, piece, k);
-                let weight = Lanes::splat(gamma) / row.integral / values.scale;
-                add_outer_product(level, piece, weight, &row.entries, blocks);
+                weights.push(Lanes::splat(gamma) / row.integral / values.scale);
+                terms.extend_from_slice(&row.entries[..piece.velocity_nodes.len()]);
             }
+            add_outer_products(level, piece, &weights, &terms, blocks);
         }
     });
 }
 
-/// Adds `weight` x x^T to the `blocks` of the cells, where x has a vector at each node of a piece.
+/// Adds w x x^T to the `blocks` of the cells, for each of the `weights` w. The `terms` are the x in
+/// turn, each with a vector at every node of a piece.
 #[inline(always)]
-pub(super) fn add_outer_product<const D: usize>(
+pub(super) fn add_outer_products<const D: usize>(
     level: &Level,
     piece: &TabulatedPiece,
-    weight: Lanes,
-    x: &[Vector<D>],
+    weights: &[Lanes],
+    terms: &[Vector<D>],
     blocks: &mut [Tensor<D>],
 ) {
-    let n = level.velocity.element.len();
-    for (test, &i) in x.iter().zip(&piece.velocity_nodes) {
-        for (trial, &j) in x.iter().zip(&piece.velocity_nodes) {
-            let block = &mut blocks[i * n + j];
+    let (n, nodes) = (level.velocity.element.len(), &piece.velocity_nodes);
+    // One row of blocks stays in the cache for all the terms.
+    for (at, &i) in nodes.iter().enumerate() {
+        let row = &mut blocks[i * n..][..n];
+        for (&weight, x) in weights.iter().zip(terms.chunks(nodes.len())) {
+            let mut test = x[at];
             for a in 0..D {
-                for b in 0..D {
-                    block[a][b] = block[a][b].add_mul(weight * test[a], trial[b]);
+                test[a] = test[a] * weight;
+            }
+            for (trial, &j) in x.iter().zip(nodes) {
+                for a in 0..D {
+                    for b in 0..D {
+                        row[j][a][b] = row[j][a][b].add_mul(test[a], trial[b]);
+                    }
                 }
             }
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::coupling::add_outer_product;
+use super::coupling::add_outer_products;
 use super::level::{Level, State};
 use crate::fem::{Batch, CellValues, MOST_NODES};
 use crate::linalg::Matrix;
@@ -88,7 +88,7 @@ pub(crate) fn jacobian<const D: usize>(
                     *slope = values.gradient(shape);
                 }
                 let weight = values.scale * (rule.weights[q] * gamma);
-                add_outer_product(level, piece, weight, &slopes, blocks);
+                add_outer_products(level, piece, &[weight], &slopes, blocks);
             }
         }
     });

@@ -7,6 +7,7 @@ pub(crate) mod coupling;
 pub(crate) mod dimension;
 pub(crate) mod grad_div;
 pub(crate) mod isolated;
+pub(crate) mod jacobian;
 pub(crate) mod level;
 pub(crate) mod momentum;
 pub(crate) mod pressure;

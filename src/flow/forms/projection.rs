@@ -10,9 +10,12 @@
 
 use super::cells::{Cells, Tensor, dot};
 use super::level::{Level, State};
+use crate::fem::Batch;
 use crate::fem::tabulation::TabulatedPiece;
-use crate::fem::{Batch, MOST_NODES};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
+
+/// The gradients of the quadratic pressures in 3D.
+const MOST_GRADIENTS: usize = 9;
 
 pub(super) struct Projection<'a, const D: usize> {
     piece: &'a TabulatedPiece,
@@ -48,39 +51,41 @@ impl<'a, const D: usize> Projection<'a, D> {
         let mut tests = vec![Lanes::ZERO; rank * unknowns];
         vectorised!({
             let mut cells = Cells::<D>::new(level, state, batch, piece);
-            let mut gradients = [[Lanes::ZERO; D]; MOST_NODES];
+            let [mut gradients, mut weighted, mut reactions] = [[[Lanes::ZERO; D]; MOST_GRADIENTS]; 3];
             for q in piece.points.clone() {
                 let at = cells.sample(q);
                 for r in 0..rank {
                     gradients[r] = cells.values.gradient(&at.pressure_basis[r]);
                 }
                 for (r, row) in system.chunks_exact_mut(width).enumerate() {
-                    let mut weighted = gradients[r];
                     for a in 0..D {
-                        weighted[a] = weighted[a] * at.weight;
+                        weighted[r][a] = gradients[r][a] * at.weight;
                     }
                     for s in 0..rank {
-                        row[s] += dot(&weighted, &gradients[s]);
+                        row[s] += dot(&weighted[r], &gradients[s]);
                     }
-                    row[rank] += dot(&weighted, &at.strong);
-
-                    let mut reaction = [Lanes::ZERO; D];
+                    row[rank] += dot(&weighted[r], &at.strong);
+                    reactions[r] = [Lanes::ZERO; D];
                     if exact == Some(true) {
                         for b in 0..D {
                             for a in 0..D {
-                                reaction[b] = reaction[b].add_mul(weighted[a], at.grad[a][b]);
+                                reactions[r][b] =
+                                    reactions[r][b].add_mul(weighted[r][a], at.grad[a][b]);
                             }
                         }
                     }
-                    let tests = tests[r * unknowns..][..unknowns].as_chunks_mut::<D>().0;
-                    for (j, slope) in row[rank + 1..].as_chunks_mut::<D>().0.iter_mut().enumerate()
-                    {
-                        let value = Lanes::splat(at.basis[j].value);
+                }
+                for (j, shape) in at.basis[..unknowns / D].iter().enumerate() {
+                    let slopes = cells.slopes(&at, shape);
+                    let value = Lanes::splat(shape.value);
+                    for r in 0..rank {
+                        let slope = &mut system[r * width + rank + 1 + j * D..][..D];
+                        let test = &mut tests[r * unknowns + j * D..][..D];
                         for b in 0..D {
-                            let along = weighted[b] * cells.along[j];
-                            let viscous = dot(&weighted, &cells.viscous[j][b]);
-                            slope[b] += (along + viscous).add_mul(value, reaction[b]);
-                            tests[j][b] = tests[j][b].add_mul(at.delta, along);
+                            let along = weighted[r][b] * slopes.along;
+                            let viscous = dot(&weighted[r], &slopes.viscous[b]);
+                            slope[b] += (along + viscous).add_mul(value, reactions[r][b]);
+                            test[b] = test[b].add_mul(at.delta, along);
                         }
                     }
                 }

@@ -17,6 +17,7 @@ use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::Comm;
 use crate::solver::snes::equations::Equations;
+use crate::solver::precision::fallback::Fallbacks;
 use crate::solver::{Context, Planned};
 
 /// One run of one flow.
@@ -93,8 +94,10 @@ impl Solve {
             announce(step);
         }
         let mut has_warned = false;
+        let mut fallbacks = Fallbacks::new(&planned.logs);
         let result = continuation.resume(&flow, &mut x, state, &mut |step, x, state| {
             let step = StepReport::new(step, &flow, x)?;
+            observer.diagnose(&fallbacks.notes(comm));
             announce(&step);
             if !has_warned && let Some(warning) = flow.review_scales(x) {
                 observer.diagnose(&[warning]);
@@ -104,6 +107,7 @@ impl Solve {
             folder.as_ref().map_or(Ok(()), |folder| folder.save(&flow, &steps, x, state))
         });
 
+        observer.diagnose(&fallbacks.notes(comm));
         let report =
             Report::new(comm, &planned.tree, start, layout.total(), &result, Steps { steps });
         on_event(Event::Ended(&report));

@@ -15,6 +15,7 @@ use rayon::prelude::*;
 
 use super::controls::{Breakdown, Controls};
 use crate::linalg::pages::large_array;
+use crate::linalg::Scalar;
 use crate::linalg::simd::vectorised;
 
 /// A pivot is at least this fraction of the largest entry in its column.
@@ -25,8 +26,8 @@ const DIAGONAL_THRESHOLD: f64 = 0.25;
 const PANEL: usize = 8;
 /// The rows and columns of one thread's share of an update. Fixed, so that threads change no bit.
 const TILE: (usize, usize) = (768, 384);
-/// The `f64`s in a cache line.
-const LINE: usize = 8;
+/// The bytes in a cache line.
+const LINE_BYTES: usize = 64;
 
 /// What the fronts of one factorisation share.
 pub(super) struct Pivoting<'a> {
@@ -39,33 +40,36 @@ pub(super) struct Pivoting<'a> {
 ///
 /// Every column starts a cache line, so no kernel's order of summation depends on the allocator.
 #[derive(Default)]
-pub(super) struct Front {
+pub(super) struct Front<S> {
     pub rows: Vec<u32>,
     pub columns: Vec<u32>,
     /// The leading rows and columns to which no later front adds anything.
     pub summed: usize,
     /// The leading rows and columns that hold L and U. The rest is their Schur complement.
     pub eliminated: usize,
-    storage: Vec<f64>,
+    storage: Vec<S>,
     offset: usize,
     stride: usize,
 }
 
-impl Front {
+impl<S: Scalar> Front<S> {
+    /// The entries in a cache line.
+    const LINE: usize = LINE_BYTES / size_of::<S>();
+
     /// Makes this the zero matrix of the size of its labels.
     pub fn zero(&mut self) {
         self.eliminated = 0;
         // An odd number of lines keeps the entries of a row in different cache sets.
-        self.stride = (self.size().div_ceil(LINE) | 1) * LINE;
-        let length = self.size() * self.stride + LINE;
+        self.stride = (self.size().div_ceil(Self::LINE) | 1) * Self::LINE;
+        let length = self.size() * self.stride + Self::LINE;
         if length > self.storage.len() {
             // The old storage goes first, to keep the peak low.
             self.storage = Vec::new();
-            self.storage = large_array(0.0, length);
+            self.storage = large_array(S::ZERO, length);
         } else {
-            self.storage[..length].fill(0.0);
+            self.storage[..length].fill(S::ZERO);
         }
-        self.offset = (self.storage.as_ptr().addr() / size_of::<f64>()).wrapping_neg() % LINE;
+        self.offset = (self.storage.as_ptr().addr() / size_of::<S>()).wrapping_neg() % Self::LINE;
     }
 
     pub fn size(&self) -> usize {
@@ -73,12 +77,12 @@ impl Front {
     }
 
     #[inline(always)]
-    pub fn column(&self, j: usize) -> &[f64] {
+    pub fn column(&self, j: usize) -> &[S] {
         &self.storage[self.offset + j * self.stride..][..self.rows.len()]
     }
 
     #[inline(always)]
-    pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
+    pub fn column_mut(&mut self, j: usize) -> &mut [S] {
         &mut self.storage[self.offset + j * self.stride..][..self.rows.len()]
     }
 
@@ -97,8 +101,8 @@ impl Front {
             // Null columns have been delayed up to this root, and nothing else is left in it.
             let first = std::mem::replace(&mut self.eliminated, self.summed);
             for j in first..self.summed {
-                self.column_mut(j)[first..].fill(0.0);
-                self.column_mut(j)[j] = 1.0;
+                self.column_mut(j)[first..].fill(S::ZERO);
+                self.column_mut(j)[j] = S::of(1.0);
             }
         }
         Ok(())
@@ -139,7 +143,7 @@ impl Front {
             self.swap_rows(k, i);
             let panel = &mut self.storage[self.offset..][k * stride..columns.end * stride];
             let (pivot_column, others) = panel.split_at_mut(stride);
-            let reciprocal = pivot_column[k].recip();
+            let reciprocal = S::of(1.0) / pivot_column[k];
             let multipliers = &mut pivot_column[k + 1..size];
             for l in multipliers.iter_mut() {
                 *l *= reciprocal;
@@ -147,7 +151,7 @@ impl Front {
             for other in others.chunks_exact_mut(stride) {
                 let u = other[k];
                 for (a, l) in other[k + 1..size].iter_mut().zip(&*multipliers) {
-                    *a -= l * u;
+                    *a -= *l * u;
                 }
             }
             k += 1;
@@ -165,18 +169,18 @@ impl Front {
     ) -> Result<Option<usize>, Breakdown> {
         let column = self.column(j);
         // Magnitudes order as their bits do, with NaN on top.
-        let magnitude = |a: &f64| a.abs().to_bits();
+        let magnitude = |a: &S| a.wide().abs().to_bits();
         let largest = f64::from_bits(column[k..].iter().map(magnitude).fold(0, u64::max));
         if largest <= pivoting.noise && pivoting.controls.drops_null_pivots {
             return Ok(None);
         } else if largest <= pivoting.noise || !largest.is_finite() {
             return Err(Breakdown::Singular { row: self.columns[j] as usize });
         }
-        if column[j].abs() >= DIAGONAL_THRESHOLD * largest {
+        if column[j].wide().abs() >= DIAGONAL_THRESHOLD * largest {
             return Ok(Some(j));
         }
         let best = (k..self.summed).max_by_key(|&i| magnitude(&column[i]));
-        Ok(best.filter(|&i| column[i].abs() >= THRESHOLD * largest))
+        Ok(best.filter(|&i| column[i].wide().abs() >= THRESHOLD * largest))
     }
 
     /// Applies factored `pivots` to later `columns`: U12 = L11^-1 A12 and A22 -= L21 U12.
@@ -192,7 +196,7 @@ impl Front {
         let (left, right) =
             self.matrix().get_mut(pivots.start.., ..columns.end).split_at_col_mut(columns.start);
         let (l11, l21) = left.rb().get(.., pivots.clone()).split_at_row(pivots.len());
-        let update_strip = |strip: MatMut<f64>| {
+        let update_strip = |strip: MatMut<S>| {
             if (pivoting.controls.should_stop)() {
                 return Err(Breakdown::Stopped);
             }
@@ -204,11 +208,11 @@ impl Front {
         if columns.len() <= TILE.1 {
             update_strip(right)
         } else {
-            right.par_col_chunks_mut(even_share(columns.len(), TILE.1)).try_for_each(update_strip)
+            right.par_col_chunks_mut(even_share::<S>(columns.len(), TILE.1)).try_for_each(update_strip)
         }
     }
 
-    fn matrix(&mut self) -> MatMut<'_, f64> {
+    fn matrix(&mut self) -> MatMut<'_, S> {
         let size = self.size();
         let entries = &mut self.storage[self.offset..][..size * self.stride];
         MatMut::from_column_major_slice_mut(entries, self.stride, size).subrows_mut(0, size)
@@ -232,17 +236,17 @@ impl Front {
 }
 
 /// A -= L U.
-fn subtract_product(a: MatMut<f64>, l: MatRef<f64>, u: MatRef<f64>) {
-    let subtract = |(a, l): (MatMut<f64>, MatRef<f64>)| matmul(a, Accum::Add, l, u, -1.0, Par::Seq);
+fn subtract_product<S: Scalar>(a: MatMut<S>, l: MatRef<S>, u: MatRef<S>) {
+    let subtract = |(a, l): (MatMut<S>, MatRef<S>)| matmul(a, Accum::Add, l, u, S::of(-1.0), Par::Seq);
     if a.nrows() <= TILE.0 {
         subtract((a, l));
     } else {
-        let rows = even_share(a.nrows(), TILE.0);
+        let rows = even_share::<S>(a.nrows(), TILE.0);
         a.par_row_chunks_mut(rows).zip(l.par_row_chunks(rows)).for_each(subtract);
     }
 }
 
 /// The size, in whole cache lines, that cuts `total` into nearly equal parts of at most `limit`.
-fn even_share(total: usize, limit: usize) -> usize {
-    total.div_ceil(total.div_ceil(limit)).next_multiple_of(LINE)
+fn even_share<S>(total: usize, limit: usize) -> usize {
+    total.div_ceil(total.div_ceil(limit)).next_multiple_of(LINE_BYTES / size_of::<S>())
 }

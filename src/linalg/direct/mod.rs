@@ -26,6 +26,7 @@ mod tests;
 pub(crate) mod tree;
 
 use crate::error::Result;
+use crate::linalg::Scalar;
 use controls::{Breakdown, Controls};
 use pattern::BlockCsr;
 use scaling::Scaling;
@@ -33,15 +34,16 @@ use solve::Factors;
 use symbolic::Symbolic;
 
 /// The LU factors of a square sparse matrix whose pattern is fixed and whose values change.
-pub(crate) struct SparseLu {
+/// The matrix is equilibrated in doubles, and then factored in the precision `S`.
+pub(crate) struct SparseLu<S = f64> {
     pattern: BlockCsr,
     symbolic: Symbolic,
     scaling: Scaling,
-    factors: Factors,
+    factors: Factors<S>,
     factored: bool,
 }
 
-impl SparseLu {
+impl<S: Scalar> SparseLu<S> {
     /// Analyses a block-CSR pattern of `block` x `block` blocks.
     ///
     /// The columns of a row are distinct, in any order, and need not include the diagonal.
@@ -65,12 +67,12 @@ impl SparseLu {
 
     /// Overwrites a right-hand side with the solution, or with NaN unless the last `factor`
     /// succeeded.
-    pub(crate) fn solve(&mut self, x: &mut [f64]) {
+    pub(crate) fn solve(&mut self, x: &mut [S]) {
         assert_eq!(x.len(), self.pattern.unknowns());
         if self.factored {
             self.factors.solve(&self.scaling, x);
         } else {
-            x.fill(f64::NAN);
+            x.fill(S::of(f64::NAN));
         }
     }
 

@@ -19,17 +19,22 @@ use super::front::{Front, Pivoting};
 use super::scaling::Scaling;
 use super::solve::Factors;
 use super::symbolic::Symbolic;
+use crate::linalg::Scalar;
 use crate::linalg::pages::large_room;
+use crate::linalg::simd::vectorised;
 
 /// A larger front is freed after use, or every workspace would grow to the largest in the tree.
 const LARGEST_KEPT: usize = 2048;
+/// Fill decays with distance. In single precision, products of entries below this would be subnormal,
+/// which is very slow on some processors.
+const NEGLIGIBLE: f64 = 1e-18;
 
 /// Factors the scaled matrix into `factors`.
-pub(super) fn factor(
+pub(super) fn factor<S: Scalar>(
     symbolic: &Symbolic,
     scaling: &Scaling,
     values: &[f64],
-    factors: &Factors,
+    factors: &Factors<S>,
     controls: Controls,
 ) -> Result<(), Breakdown> {
     let fronts = 0..symbolic.fronts.len();
@@ -38,7 +43,7 @@ pub(super) fn factor(
         scaling,
         values,
         factors,
-        pivoting: Pivoting { noise: noise(scaling.rows.len()), controls },
+        pivoting: Pivoting { noise: noise::<S>(scaling.rows.len()), controls },
         complements: fronts.clone().map(|_| Mutex::default()).collect(),
         awaited: fronts.map(|f| symbolic.children[f].len().into()).collect(),
         workspaces: Mutex::default(),
@@ -54,25 +59,31 @@ pub(super) fn factor(
 /// The size up to which a row of the equilibrated matrix is taken for rounding error.
 ///
 /// The error of a null vector's pivot gathers from all `n` unknowns. The cap keeps it well below
-/// the genuine pivots, near 1e-9, of a grad-div term that is 1e8 times the viscous one.
-fn noise(n: usize) -> f64 {
-    (8.0 * n as f64 * f64::EPSILON).min(1e-11)
+/// the genuine pivots, near 1e-9, of a grad-div term that is 1e8 times the viscous one. In single
+/// precision no such gap exists, and the caller has to test the factors.
+fn noise<S: Scalar>(n: usize) -> f64 {
+    (8.0 * n as f64 * f64::EPSILON).min(1e-11).max(S::EPSILON / 8.0)
 }
 
 /// What a front leaves to its parent: a column-major matrix over its delayed pivots and its border.
 #[derive(Default)]
-struct Contribution {
+struct Contribution<S> {
     delayed_rows: Vec<u32>,
     delayed_columns: Vec<u32>,
-    values: Vec<f64>,
+    values: Vec<S>,
 }
 
-impl Contribution {
-    fn of(front: &Front) -> Self {
+impl<S: Scalar> Contribution<S> {
+    fn of(front: &Front<S>) -> Self {
         let Front { eliminated, summed, .. } = *front;
         let mut values = large_room((front.size() - eliminated).pow(2));
         for j in eliminated..front.size() {
             values.extend_from_slice(&front.column(j)[eliminated..]);
+        }
+        if S::IS_SINGLE {
+            vectorised!(for value in &mut values {
+                *value = if value.abs() < S::of(NEGLIGIBLE) { S::ZERO } else { *value };
+            });
         }
         Self {
             delayed_rows: front.rows[eliminated..summed].to_vec(),
@@ -84,26 +95,26 @@ impl Contribution {
 
 /// Storage that passes from one front to the next.
 #[derive(Default)]
-struct Workspace {
-    front: Front,
+struct Workspace<S> {
+    front: Front<S>,
     /// Where each row and column of a child's complement goes.
     targets: Vec<u32>,
 }
 
 /// One factorisation under way.
-struct Factorisation<'a> {
+struct Factorisation<'a, S> {
     symbolic: &'a Symbolic,
     scaling: &'a Scaling,
     values: &'a [f64],
-    factors: &'a Factors,
+    factors: &'a Factors<S>,
     pivoting: Pivoting<'a>,
-    complements: Vec<Mutex<Contribution>>,
+    complements: Vec<Mutex<Contribution<S>>>,
     /// How many children of each front are unfinished.
     awaited: Vec<AtomicUsize>,
-    workspaces: Mutex<Vec<Workspace>>,
+    workspaces: Mutex<Vec<Workspace<S>>>,
 }
 
-impl Factorisation<'_> {
+impl<S: Scalar> Factorisation<'_, S> {
     /// Factors these leaves, and each front above them whose last child this thread finishes.
     ///
     /// An error holds back only the ancestors of its front, so every schedule meets the same errors.
@@ -127,7 +138,7 @@ impl Factorisation<'_> {
         error
     }
 
-    fn process(&self, f: usize, workspace: &mut Workspace) -> Result<(), Breakdown> {
+    fn process(&self, f: usize, workspace: &mut Workspace<S>) -> Result<(), Breakdown> {
         let Workspace { front, targets } = workspace;
         self.label(f, front);
         front.zero();
@@ -143,7 +154,7 @@ impl Factorisation<'_> {
     }
 
     /// Lists the unknowns of front `f`: its pivots, its children's delayed pivots, its border.
-    fn label(&self, f: usize, front: &mut Front) {
+    fn label(&self, f: usize, front: &mut Front<S>) {
         let Symbolic { block, fronts, nodes, children, .. } = self.symbolic;
         let (own, border) = nodes[f].split_at(fronts[f].pivots / block);
         front.rows.clear();
@@ -160,7 +171,7 @@ impl Factorisation<'_> {
     }
 
     /// Writes the front's share of the scaled matrix into it, transposed.
-    fn add_matrix(&self, f: usize, front: &mut Front) {
+    fn add_matrix(&self, f: usize, front: &mut Front<S>) {
         let b = self.symbolic.block;
         let pivots = self.symbolic.fronts[f].pivots;
         let place = past_delays(pivots, front.summed);
@@ -172,19 +183,19 @@ impl Factorisation<'_> {
             let values = &self.values[block.source as usize * b * b..][..b * b];
             for (i, row_scale) in row_scales.iter().enumerate() {
                 for (j, entry) in front.column_mut(left + i)[top..top + b].iter_mut().enumerate() {
-                    *entry = row_scale * values[i * b + j] * column_scales[j];
+                    *entry = S::of(row_scale * values[i * b + j] * column_scales[j]);
                 }
             }
         }
         for k in 0..pivots {
             if self.scaling.is_pinned(front.rows[k] as usize) {
-                front.column_mut(k)[k] = 1.0;
+                front.column_mut(k)[k] = S::of(1.0);
             }
         }
     }
 
     /// Adds the children's complements to the front, and frees them.
-    fn add_children(&self, f: usize, front: &mut Front, targets: &mut Vec<u32>) {
+    fn add_children(&self, f: usize, front: &mut Front<S>, targets: &mut Vec<u32>) {
         let Symbolic { block, fronts, places, children, .. } = self.symbolic;
         let place = past_delays(fronts[f].pivots, front.summed);
         let mut delayed = fronts[f].pivots as u32..;
@@ -195,7 +206,7 @@ impl Factorisation<'_> {
             targets.extend(scalars(&places[child], *block).map(|k| place(k as usize) as u32));
             for (&j, source) in targets.iter().zip(complement.values.chunks_exact(targets.len())) {
                 let column = front.column_mut(j as usize);
-                for (&i, value) in targets.iter().zip(source) {
+                for (&i, &value) in targets.iter().zip(source) {
                     column[i as usize] += value;
                 }
             }

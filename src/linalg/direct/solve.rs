@@ -8,17 +8,17 @@
 use std::array::from_fn;
 
 use parking_lot::Mutex;
-use pulp::{Simd, WithSimd};
 
 use super::front::Front;
 use super::scaling::Scaling;
+use crate::linalg::Scalar;
 use crate::linalg::pages::large_room;
+use crate::linalg::simd::{DISTANCE, opaque, prefetch, vectorised};
 
 const LANES: usize = 4;
 
 /// Four consecutive rows of one column.
-type Quad = [f64; LANES];
-const ZERO: Quad = [0.0; LANES];
+type Quad<S> = [S; LANES];
 
 /// The entries, padding included, that a front of this size stores for its pivots.
 pub(super) fn entries(size: usize, pivots: usize) -> usize {
@@ -27,45 +27,45 @@ pub(super) fn entries(size: usize, pivots: usize) -> usize {
 }
 
 /// L and U, front by front in postorder, and the vectors that a solve works in.
-pub(super) struct Factors {
+pub(super) struct Factors<S> {
     /// The locks let threads store different fronts at once. A solve takes none.
-    fronts: Vec<Mutex<Factor>>,
+    fronts: Vec<Mutex<Factor<S>>>,
     /// L^-1 b, indexed by row.
-    intermediate: Vec<f64>,
+    intermediate: Vec<S>,
     /// The entries of a vector that belong to one front.
-    local: Vec<Quad>,
+    local: Vec<Quad<S>>,
 }
 
 /// One front's columns of L and rows of U.
 #[derive(Default)]
-struct Factor {
+struct Factor<S> {
     pivots: usize,
     rows: Vec<u32>,
     columns: Vec<u32>,
     /// Strips from first to last, each from the diagonal down, with the diagonal inverted.
-    lower: Vec<Quad>,
+    lower: Vec<Quad<S>>,
     /// Strips of U^T from last to first, each from the bottom up. The diagonal of U is one.
-    upper: Vec<Quad>,
+    upper: Vec<Quad<S>>,
 }
 
-impl Factors {
+impl<S: Scalar> Factors<S> {
     pub fn new(fronts: usize, unknowns: usize) -> Self {
         Self {
             fronts: (0..fronts).map(|_| Mutex::default()).collect(),
-            intermediate: vec![0.0; unknowns],
+            intermediate: vec![S::ZERO; unknowns],
             local: Vec::new(),
         }
     }
 
     /// Keeps the eliminated rows and columns of front `f`.
-    pub fn store(&self, f: usize, front: &Front) {
+    pub fn store(&self, f: usize, front: &Front<S>) {
         self.fronts[f].lock().pack(front);
     }
 
     /// Makes room to solve with the fronts that are stored.
     pub fn reserve_workspace(&mut self) {
         let largest = self.fronts.iter_mut().map(|front| front.get_mut().rows.len()).max();
-        self.local.resize(largest.unwrap_or(0).div_ceil(LANES), ZERO);
+        self.local.resize(largest.unwrap_or(0).div_ceil(LANES), [S::ZERO; LANES]);
     }
 
     pub fn entries(&self) -> usize {
@@ -73,45 +73,53 @@ impl Factors {
     }
 
     /// Overwrites `x` with A^-1 x.
-    pub fn solve(&mut self, scaling: &Scaling, x: &mut [f64]) {
-        let substitution = Substitution { factors: self, scaling, x };
-        // A quad fills an AVX2 register, and would leave a wider one unused.
-        #[cfg(target_arch = "x86_64")]
-        if let Some(avx2) = pulp::x86::V3::try_new() {
-            return Simd::vectorize(avx2, substitution);
-        }
-        pulp::Arch::new().dispatch(substitution);
+    pub fn solve(&mut self, scaling: &Scaling, x: &mut [S]) {
+        let Self { fronts, intermediate: y, local } = self;
+        vectorised!({
+            y.copy_from_slice(x);
+            rescale(y, &scaling.rows);
+            for f in 0..fronts.len() {
+                if let Some(next) = fronts.get_mut(f + 1) {
+                    start_reading(&next.get_mut().lower);
+                }
+                fronts[f].get_mut().forward(y, local);
+            }
+            for f in (0..fronts.len()).rev() {
+                if let Some(next) = fronts.get_mut(f.wrapping_sub(1)) {
+                    start_reading(&next.get_mut().upper);
+                }
+                fronts[f].get_mut().backward(y, x, local);
+            }
+            rescale(x, &scaling.columns);
+        });
     }
 }
 
-/// One solve, compiled for each instruction set.
-struct Substitution<'a> {
-    factors: &'a mut Factors,
-    scaling: &'a Scaling,
-    x: &'a mut [f64],
-}
-
-impl WithSimd for Substitution<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { factors: Factors { fronts, intermediate: y, local }, scaling, x } = self;
-        y.copy_from_slice(x);
-        rescale(y, &scaling.rows);
-        for front in fronts.iter_mut() {
-            front.get_mut().forward(simd, y, local);
-        }
-        for front in fronts.iter_mut().rev() {
-            front.get_mut().backward(simd, y, x, local);
-        }
-        rescale(x, &scaling.columns);
+/// Starts loading the part of a stream that its own kernel cannot read ahead.
+#[inline(always)]
+fn start_reading<S>(stream: &[Quad<S>]) {
+    for at in (0..size_of_val(stream).min(DISTANCE)).step_by(64) {
+        prefetch(stream.as_ptr().wrapping_byte_add(at));
     }
 }
 
-impl Factor {
+/// How far to read ahead in a strip that `rest` follows, without going far beyond its front.
+#[inline(always)]
+fn lead<S>(strip: &[Quad<S>], rest: &[Quad<S>]) -> usize {
+    if size_of_val(strip) + size_of_val(rest) > DISTANCE { DISTANCE } else { 0 }
+}
+
+/// Starts loading as much as a tile, `lead` bytes further on.
+#[inline(always)]
+fn read_tile_ahead<T>(tile: &T, lead: usize) {
+    for line in 0..size_of::<T>().div_ceil(64) {
+        prefetch(std::ptr::from_ref(tile).wrapping_byte_add(lead + 64 * line));
+    }
+}
+
+impl<S: Scalar> Factor<S> {
     /// The front holds the factors of A^T: its rows are columns of L, and its columns rows of U.
-    fn pack(&mut self, front: &Front) {
+    fn pack(&mut self, front: &Front<S>) {
         let size = front.size();
         let pivots = front.eliminated;
         self.pivots = pivots;
@@ -126,16 +134,16 @@ impl Factor {
         }
 
         let strips = (0..pivots).step_by(LANES).map(|first| first..pivots.min(first + LANES));
-        let quad = |j, top| if j < size { padded(&front.column(j)[top..]) } else { ZERO };
+        let quad = |j, top| if j < size { padded(&front.column(j)[top..]) } else { [S::ZERO; LANES] };
         for strip in strips.clone() {
             let diagonal_tile = self.lower.len();
             for left in (strip.start..size).step_by(LANES) {
-                let tile: [Quad; LANES] = from_fn(|lane| quad(left + lane, strip.start));
+                let tile: [Quad<S>; LANES] = from_fn(|lane| quad(left + lane, strip.start));
                 self.lower.extend((0..strip.len()).map(|i| from_fn(|lane| tile[lane][i])));
             }
             for j in 0..strip.len() {
                 let pivot = &mut self.lower[diagonal_tile + j][j];
-                *pivot = pivot.recip();
+                *pivot = S::of(1.0) / *pivot;
             }
         }
         for strip in strips.rev() {
@@ -147,16 +155,16 @@ impl Factor {
 
     /// Applies this front's columns of L^-1 to `y`.
     #[inline(always)]
-    fn forward(&self, simd: impl Simd, y: &mut [f64], local: &mut [Quad]) {
+    fn forward(&self, y: &mut [S], local: &mut [Quad<S>]) {
         let local = gather(local, y, &self.rows);
         let mut stream = &self.lower[..];
         for strip in 0..self.pivots.div_ceil(LANES) {
             let rest = &mut local[strip..];
             stream = match self.pivots - strip * LANES {
-                1 => forward_strip::<1>(simd, stream, rest),
-                2 => forward_strip::<2>(simd, stream, rest),
-                3 => forward_strip::<3>(simd, stream, rest),
-                _ => forward_strip::<4>(simd, stream, rest),
+                1 => forward_strip::<S, 1>(stream, rest),
+                2 => forward_strip::<S, 2>(stream, rest),
+                3 => forward_strip::<S, 3>(stream, rest),
+                _ => forward_strip::<S, 4>(stream, rest),
             };
         }
         scatter(local, y, &self.rows);
@@ -164,7 +172,7 @@ impl Factor {
 
     /// Finds this front's pivot entries of `x` from `y` and from its later entries of `x`.
     #[inline(always)]
-    fn backward(&self, simd: impl Simd, y: &[f64], x: &mut [f64], local: &mut [Quad]) {
+    fn backward(&self, y: &[S], x: &mut [S], local: &mut [Quad<S>]) {
         let pivot_columns = &self.columns[..self.pivots];
         for (&j, &i) in pivot_columns.iter().zip(&self.rows) {
             x[j as usize] = y[i as usize];
@@ -174,10 +182,10 @@ impl Factor {
         for strip in (0..self.pivots.div_ceil(LANES)).rev() {
             let rest = &mut local[strip..];
             stream = match self.pivots - strip * LANES {
-                1 => backward_strip::<1>(simd, stream, rest),
-                2 => backward_strip::<2>(simd, stream, rest),
-                3 => backward_strip::<3>(simd, stream, rest),
-                _ => backward_strip::<4>(simd, stream, rest),
+                1 => backward_strip::<S, 1>(stream, rest),
+                2 => backward_strip::<S, 2>(stream, rest),
+                3 => backward_strip::<S, 3>(stream, rest),
+                _ => backward_strip::<S, 4>(stream, rest),
             };
         }
         scatter(local, x, pivot_columns);
@@ -186,13 +194,13 @@ impl Factor {
 
 /// Eliminates the first `W` entries of `y` with the next strip of L. Returns the rest of the stream.
 #[inline(always)]
-fn forward_strip<'a, const W: usize>(
-    simd: impl Simd,
-    stream: &'a [Quad],
-    y: &mut [Quad],
-) -> &'a [Quad] {
+fn forward_strip<'a, S: Scalar, const W: usize>(
+    stream: &'a [Quad<S>],
+    y: &mut [Quad<S>],
+) -> &'a [Quad<S>] {
     let (strip, stream) = stream.split_at(W * y.len());
     let (tiles, _) = strip.as_chunks::<W>();
+    let lead = lead(strip, stream);
     let mut head = y[0];
     for j in 0..W {
         head[j] *= tiles[0][j][j];
@@ -202,9 +210,10 @@ fn forward_strip<'a, const W: usize>(
     }
     y[0] = head;
     for (quad, tile) in y[1..].iter_mut().zip(&tiles[1..]) {
+        read_tile_ahead(tile, lead);
         let mut sum = *quad;
         for j in 0..W {
-            sum = multiply_add(simd, tile[j], [-head[j]; LANES], sum);
+            sum = multiply_add(tile[j], [-head[j]; LANES], sum);
         }
         *quad = sum;
     }
@@ -213,19 +222,21 @@ fn forward_strip<'a, const W: usize>(
 
 /// Solves for the first `W` entries of `x` with the next strip of U. Returns the rest of the stream.
 #[inline(always)]
-fn backward_strip<'a, const W: usize>(
-    simd: impl Simd,
-    stream: &'a [Quad],
-    x: &mut [Quad],
-) -> &'a [Quad] {
+fn backward_strip<'a, S: Scalar, const W: usize>(
+    stream: &'a [Quad<S>],
+    x: &mut [Quad<S>],
+) -> &'a [Quad<S>] {
     let (strip, stream) = stream.split_at(W * x.len());
     let (tiles, _) = strip.as_chunks::<W>();
-    let mut sums = [ZERO; W];
+    let lead = lead(strip, stream);
+    let mut sums = [[S::ZERO; LANES]; W];
     for (quad, tile) in x[1..].iter().rev().zip(tiles) {
+        read_tile_ahead(tile, lead);
         for i in 0..W {
-            sums[i] = multiply_add(simd, tile[i], *quad, sums[i]);
+            sums[i] = multiply_add(tile[i], *quad, sums[i]);
         }
     }
+    let sums = opaque(sums);
     let diagonal = &tiles[x.len() - 1];
     let mut head = x[0];
     for i in (0..W).rev() {
@@ -238,37 +249,29 @@ fn backward_strip<'a, const W: usize>(
     stream
 }
 
-/// a b + c, lane by lane. Left to itself the compiler vectorises across tiles, with gathers.
+/// a b + c, lane by lane.
 #[inline(always)]
-fn multiply_add<S: Simd>(simd: S, a: Quad, b: Quad, mut c: Quad) -> Quad {
-    let (a, a_rest) = S::as_simd_f64s(&a);
-    let (b, b_rest) = S::as_simd_f64s(&b);
-    let (sums, rest) = S::as_mut_simd_f64s(&mut c);
-    for (k, sum) in sums.iter_mut().enumerate() {
-        *sum = simd.mul_add_e_f64s(a[k], b[k], *sum);
-    }
-    for (k, sum) in rest.iter_mut().enumerate() {
-        *sum += a_rest[k] * b_rest[k];
-    }
-    c
+fn multiply_add<S: Scalar>(a: Quad<S>, b: Quad<S>, c: Quad<S>) -> Quad<S> {
+    let lane = |l: usize| c[l].add_mul(a[l], b[l]);
+    [lane(0), lane(1), lane(2), lane(3)]
 }
 
 /// Copies the listed entries of `vector` to the start of `local`, padded with zeros.
 #[inline(always)]
-fn gather<'a>(local: &'a mut [Quad], vector: &[f64], indices: &[u32]) -> &'a mut [Quad] {
+fn gather<'a, S: Scalar>(local: &'a mut [Quad<S>], vector: &[S], indices: &[u32]) -> &'a mut [Quad<S>] {
     let local = &mut local[..indices.len().div_ceil(LANES)];
     let (whole, rest) = indices.as_chunks::<LANES>();
     for (quad, indices) in local.iter_mut().zip(whole) {
         *quad = from_fn(|lane| vector[indices[lane] as usize]);
     }
     if let Some(quad) = local.get_mut(whole.len()) {
-        *quad = from_fn(|lane| rest.get(lane).map_or(0.0, |&i| vector[i as usize]));
+        *quad = from_fn(|lane| rest.get(lane).map_or(S::ZERO, |&i| vector[i as usize]));
     }
     local
 }
 
 #[inline(always)]
-fn scatter(local: &[Quad], vector: &mut [f64], indices: &[u32]) {
+fn scatter<S: Scalar>(local: &[Quad<S>], vector: &mut [S], indices: &[u32]) {
     for (&i, &value) in indices.iter().zip(local.as_flattened()) {
         vector[i as usize] = value;
     }
@@ -276,17 +279,17 @@ fn scatter(local: &[Quad], vector: &mut [f64], indices: &[u32]) {
 
 /// Scales a vector. A pinned entry becomes zero whatever it held.
 #[inline(always)]
-fn rescale(vector: &mut [f64], scales: &[f64]) {
+fn rescale<S: Scalar>(vector: &mut [S], scales: &[f64]) {
     for (value, &scale) in vector.iter_mut().zip(scales) {
-        *value = if scale == 0.0 { 0.0 } else { *value * scale };
+        *value = if scale == 0.0 { S::ZERO } else { S::of(value.wide() * scale) };
     }
 }
 
 /// The first four values, or as many as there are and then zeros.
 #[inline(always)]
-fn padded(values: &[f64]) -> Quad {
+fn padded<S: Scalar>(values: &[S]) -> Quad<S> {
     match values.first_chunk() {
         Some(quad) => *quad,
-        None => from_fn(|lane| values.get(lane).copied().unwrap_or(0.0)),
+        None => from_fn(|lane| values.get(lane).copied().unwrap_or(S::ZERO)),
     }
 }

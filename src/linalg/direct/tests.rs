@@ -4,7 +4,7 @@ use super::samples::{Flow, Matrix, Pressure, Random};
 
 fn factored(matrix: &Matrix, block: usize, pinned: &[usize]) -> Result<SparseLu, Breakdown> {
     let (starts, columns, values) = matrix.blocked(block);
-    let mut lu = SparseLu::analyse(block, &starts, &columns).unwrap();
+    let mut lu = <SparseLu>::analyse(block, &starts, &columns).unwrap();
     lu.factor(&values, Controls { pinned, ..Controls::default() })?;
     Ok(lu)
 }
@@ -49,7 +49,7 @@ fn velocity_blocks_up_to_extreme_augmentation() {
             let matrix = Flow { dim, cells, nu, gamma, pressure: Pressure::Absent }.matrix();
             for block in [1, dim] {
                 let (starts, columns, values) = matrix.blocked(block);
-                let mut lu = SparseLu::analyse(block, &starts, &columns).unwrap();
+                let mut lu = <SparseLu>::analyse(block, &starts, &columns).unwrap();
                 let forecast = lu.entries();
                 lu.factor(&values, Controls::default()).unwrap();
                 check(&matrix, &mut lu, &[], 1e-12);
@@ -67,7 +67,7 @@ fn saddle_points_need_a_pin_and_keep_their_fill() {
                 let flow = Flow { dim, cells, nu, gamma, pressure };
                 let matrix = flow.matrix();
                 let (starts, columns, values) = matrix.blocked(1);
-                let mut lu = SparseLu::analyse(1, &starts, &columns).unwrap();
+                let mut lu = <SparseLu>::analyse(1, &starts, &columns).unwrap();
                 let forecast = lu.entries();
                 if pressure == Pressure::Constant {
                     assert!(lu.factor(&values, Controls::default()).is_err(), "{flow:?}");
@@ -104,7 +104,7 @@ fn identity_rows_may_keep_their_pattern_and_their_columns() {
 #[test]
 fn is_send() {
     fn send(_: impl Send) {}
-    send(SparseLu::analyse(1, &[0], &[]).unwrap());
+    send(<SparseLu>::analyse(1, &[0], &[]).unwrap());
 }
 
 #[test]

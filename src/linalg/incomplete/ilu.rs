@@ -7,9 +7,10 @@
 
 use std::collections::BTreeMap;
 
-use super::triangles::{Tile, Tiling, Triangle, dot, product, with_tile_size};
+use super::triangles::{Tile, Triangle, dot, product};
+use crate::linalg::matrix::tiling::{Tiling, with_tile_size};
 use crate::linalg::simd::vectorised;
-use crate::linalg::{Jagged, Matrix};
+use crate::linalg::{Jagged, Matrix, Real};
 
 /// A pivot that is up for judgement.
 #[derive(Clone, Copy)]
@@ -22,7 +23,7 @@ pub(crate) struct Pivot {
 }
 
 /// Incomplete factors of a matrix whose values change.
-pub(crate) trait IncompleteLu: Send {
+pub(crate) trait IncompleteLu<S>: Send {
     /// Factors `matrix` + `shift` I. A pivot that is not `sound` goes to `judge`, which replaces
     /// it or gives up.
     fn factor(
@@ -33,7 +34,7 @@ pub(crate) trait IncompleteLu: Send {
         judge: &mut dyn FnMut(Pivot) -> Option<f64>,
     ) -> Result<(), Pivot>;
 
-    fn solve(&self, b: &[f64], x: &mut [f64]);
+    fn solve(&self, b: &[S], x: &mut [S]);
 }
 
 /// A pivot is taken without question if it exceeds `absolute` + `relative` times its row's size.
@@ -46,16 +47,16 @@ pub(crate) struct Soundness {
 }
 
 /// Finds the pattern of the factors with `levels` levels of fill. It holds the whole diagonal.
-pub(crate) fn analyse(matrix: &Matrix, levels: usize) -> Box<dyn IncompleteLu> {
+pub(crate) fn analyse<S: Real>(matrix: &Matrix, levels: usize) -> Box<dyn IncompleteLu<S>> {
     with_tile_size!(matrix, B => {
         let tiling = Tiling::<B>::new(matrix);
         let [lower, upper] =
             if levels == 0 { Triangle::pair_like(tiling) } else { filled(tiling, levels) };
-        Box::new(IncompleteFactors { lower, upper, inverses: vec![[[0.0; B]; B]; tiling.rows()] })
+        Box::new(IncompleteFactors { lower, upper, inverses: vec![[[S::ZERO; B]; B]; tiling.rows()] })
     })
 }
 
-fn filled<const B: usize>(tiling: Tiling<B>, most: usize) -> [Triangle<B>; 2] {
+fn filled<S: Real, const B: usize>(tiling: Tiling<B>, most: usize) -> [Triangle<S, B>; 2] {
     let mut lower = Jagged::default();
     let mut upper = Jagged::<(u32, u32)>::default();
     // The level of each column of the row in hand that has not been eliminated yet.
@@ -79,14 +80,14 @@ fn filled<const B: usize>(tiling: Tiling<B>, most: usize) -> [Triangle<B>; 2] {
     Triangle::pair(lower, upper.map(|entry| entry.0))
 }
 
-struct IncompleteFactors<const B: usize> {
-    lower: Triangle<B>,
-    upper: Triangle<B>,
+struct IncompleteFactors<S, const B: usize> {
+    lower: Triangle<S, B>,
+    upper: Triangle<S, B>,
     /// D^-1
-    inverses: Vec<Tile<B>>,
+    inverses: Vec<Tile<S, B>>,
 }
 
-impl<const B: usize> IncompleteLu for IncompleteFactors<B> {
+impl<S: Real, const B: usize> IncompleteLu<S> for IncompleteFactors<S, B> {
     fn factor(
         &mut self,
         matrix: &Matrix,
@@ -98,22 +99,22 @@ impl<const B: usize> IncompleteLu for IncompleteFactors<B> {
         let values = matrix.values();
         let (Self { lower, upper, inverses }, n, values) = (self, tiling.rows(), &*values);
         // The row in hand, at full length. Updates outside its pattern land here and are never read.
-        let mut row = vec![[[0.0; B]; B]; n];
+        let mut row = vec![[[S::ZERO; B]; B]; n];
         vectorised!({
             for i in 0..n {
                 for &j in lower.graph[i].iter().chain(&upper.graph[n - 1 - i]) {
-                    row[j as usize] = [[0.0; B]; B];
+                    row[j as usize] = [[S::ZERO; B]; B];
                 }
-                row[i] = [[0.0; B]; B];
+                row[i] = [[S::ZERO; B]; B];
                 let mut sizes = [0.0; B];
                 tiling.for_row(i, |j, at| {
                     row[j] = tiling.tile(values, at);
                     for r in 0..B {
-                        sizes[r] += row[j][r].iter().map(|a| a.abs()).sum::<f64>();
+                        sizes[r] += row[j][r].iter().map(|a| a.wide().abs()).sum::<f64>();
                     }
                 });
                 for r in 0..B {
-                    row[i][r][r] += shift;
+                    row[i][r][r] += S::of(shift);
                 }
 
                 for &k in &lower.graph[i] {
@@ -148,12 +149,12 @@ impl<const B: usize> IncompleteLu for IncompleteFactors<B> {
         })
     }
 
-    fn solve(&self, b: &[f64], x: &mut [f64]) {
+    fn solve(&self, b: &[S], x: &mut [S]) {
         let (b, x) = (b.as_chunks::<B>().0, x.as_chunks_mut::<B>().0);
         vectorised!({
-            let mut latest = (usize::MAX, [0.0; B]);
+            let mut latest = (usize::MAX, [S::ZERO; B]);
             for (i, (inverse, b)) in self.inverses.iter().zip(b).enumerate() {
-                let mut scaled = [0.0; B];
+                let mut scaled = [S::ZERO; B];
                 for r in 0..B {
                     scaled[r] = dot(&inverse[r], b);
                 }
@@ -170,13 +171,13 @@ impl<const B: usize> IncompleteLu for IncompleteFactors<B> {
 
 /// Gauss-Jordan elimination without exchanges, whose pivots are those of a scalar factorisation.
 #[inline(always)]
-fn invert<const B: usize>(
-    mut a: Tile<B>,
+fn invert<S: Real, const B: usize>(
+    mut a: Tile<S, B>,
     mut pivot: impl FnMut(usize, f64) -> Result<f64, Pivot>,
-) -> Result<Tile<B>, Pivot> {
+) -> Result<Tile<S, B>, Pivot> {
     for k in 0..B {
-        let reciprocal = 1.0 / pivot(k, a[k][k])?;
-        a[k][k] = 1.0;
+        let reciprocal = S::of(1.0 / pivot(k, a[k][k].wide())?);
+        a[k][k] = S::of(1.0);
         a[k] = a[k].map(|entry| entry * reciprocal);
         for r in (0..B).filter(|&r| r != k) {
             let multiplier = std::mem::take(&mut a[r][k]);

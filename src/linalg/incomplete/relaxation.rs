@@ -4,8 +4,9 @@
 //! the scaled right-hand side, a forward sweep is x <- (1 - omega) x + (c - U x) - L x. It leaves
 //! c - L x behind, which is what the backward sweep needs: so a sweep reads half of the matrix.
 
-use super::triangles::{Latest, Tile, Tiling, Triangle, with_tile_size};
-use crate::linalg::Matrix;
+use super::triangles::{Latest, Tile, Triangle};
+use crate::linalg::matrix::tiling::{Tiling, with_tile_size};
+use crate::linalg::{Matrix, Real};
 use crate::linalg::simd::vectorised;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -14,7 +15,7 @@ pub(crate) enum Sweep {
     Backward,
 }
 
-pub(crate) trait Relaxation: Send {
+pub(crate) trait Relaxation<S>: Send {
     /// Takes in `matrix`, with each row times its entry of `scales`. Its diagonal is not read.
     fn load(&mut self, matrix: &Matrix, scales: &[f64]);
 
@@ -22,34 +23,34 @@ pub(crate) trait Relaxation: Send {
     fn relax(
         &mut self,
         sweeps: &mut dyn Iterator<Item = Sweep>,
-        c: &[f64],
-        x: &mut [f64],
+        c: &[S],
+        x: &mut [S],
         has_guess: bool,
     );
 }
 
-pub(crate) fn analyse(matrix: &Matrix, omega: f64) -> Box<dyn Relaxation> {
+pub(crate) fn analyse<S: Real>(matrix: &Matrix, omega: f64) -> Box<dyn Relaxation<S>> {
     with_tile_size!(matrix, B => {
         let tiling = Tiling::<B>::new(matrix);
         Box::new(Splitting {
             omega,
             triangles: Triangle::pair_like(tiling),
-            diagonal: vec![[[0.0; B]; B]; if B == 1 { 0 } else { tiling.rows() }],
-            rest: vec![[0.0; B]; tiling.rows()],
+            diagonal: vec![[[S::ZERO; B]; B]; if B == 1 { 0 } else { tiling.rows() }],
+            rest: vec![[S::ZERO; B]; tiling.rows()],
         })
     })
 }
 
-struct Splitting<const B: usize> {
+struct Splitting<S, const B: usize> {
     omega: f64,
-    triangles: [Triangle<B>; 2],
+    triangles: [Triangle<S, B>; 2],
     /// The diagonal tiles, whose strict triangles belong to L and U.
-    diagonal: Vec<Tile<B>>,
+    diagonal: Vec<Tile<S, B>>,
     /// c less the product with the triangle that the next sweep does not read.
-    rest: Vec<[f64; B]>,
+    rest: Vec<[S; B]>,
 }
 
-impl<const B: usize> Relaxation for Splitting<B> {
+impl<S: Real, const B: usize> Relaxation<S> for Splitting<S, B> {
     fn load(&mut self, matrix: &Matrix, scales: &[f64]) {
         let tiling = Tiling::<B>::new(matrix);
         let values = matrix.values();
@@ -64,8 +65,8 @@ impl<const B: usize> Relaxation for Splitting<B> {
                     std::cmp::Ordering::Greater => upper.next(),
                 };
                 if let Some(target) = target {
-                    let tile = tiling.tile(&values, at);
-                    *target = std::array::from_fn(|r| tile[r].map(|a| scales[r] * a));
+                    let tile = tiling.tile::<f64>(&values, at);
+                    *target = std::array::from_fn(|r| tile[r].map(|a| S::of(scales[r] * a)));
                 }
             });
         }
@@ -74,8 +75,8 @@ impl<const B: usize> Relaxation for Splitting<B> {
     fn relax(
         &mut self,
         sweeps: &mut dyn Iterator<Item = Sweep>,
-        c: &[f64],
-        x: &mut [f64],
+        c: &[S],
+        x: &mut [S],
         has_guess: bool,
     ) {
         let (c, x) = (c.as_chunks::<B>().0, x.as_chunks_mut::<B>().0);
@@ -99,43 +100,43 @@ impl<const B: usize> Relaxation for Splitting<B> {
     }
 }
 
-impl<const B: usize> Splitting<B> {
+impl<S: Real, const B: usize> Splitting<S, B> {
     /// Row `i` of y - T x for the lower or upper triangle T. If `SOLVE`, the unknowns of that row's
     /// own tile are taken from the result instead of from `x`.
     #[inline(always)]
     fn subtract<const LOWER: bool, const SOLVE: bool>(
         &self,
         i: usize,
-        x: &[[f64; B]],
-        latest: Latest<B>,
-        y: [f64; B],
-    ) -> [f64; B] {
+        x: &[[S; B]],
+        latest: Latest<S, B>,
+        y: [S; B],
+    ) -> [S; B] {
         let ordered = |k: usize, count: usize| if LOWER { k } else { count - 1 - k };
         let mut y = self.triangles[usize::from(!LOWER)].subtract(ordered(i, x.len()), x, latest, y);
         for r in 1..B {
             for c in 0..r {
                 let (r, c) = (ordered(r, B), ordered(c, B));
-                y[r] = (-self.diagonal[i][r][c]).mul_add(if SOLVE { y[c] } else { x[i][c] }, y[r]);
+                y[r] = y[r].sub_mul(self.diagonal[i][r][c], if SOLVE { y[c] } else { x[i][c] });
             }
         }
         y
     }
 
-    fn recompute_rest<const LOWER: bool>(&mut self, c: &[[f64; B]], x: &[[f64; B]]) {
+    fn recompute_rest<const LOWER: bool>(&mut self, c: &[[S; B]], x: &[[S; B]]) {
         vectorised!(for i in 0..x.len() {
-            self.rest[i] = self.subtract::<LOWER, false>(i, x, (usize::MAX, [0.0; B]), c[i]);
+            self.rest[i] = self.subtract::<LOWER, false>(i, x, (usize::MAX, [S::ZERO; B]), c[i]);
         });
     }
 
     fn sweep<const FORWARD: bool, const FROM_ZERO: bool>(
         &mut self,
-        c: &[[f64; B]],
-        x: &mut [[f64; B]],
+        c: &[[S; B]],
+        x: &mut [[S; B]],
     ) {
-        let kept = 1.0 - self.omega;
+        let kept = S::of(1.0 - self.omega);
         let n = x.len();
         vectorised!({
-            let mut latest = (usize::MAX, [0.0; B]);
+            let mut latest = (usize::MAX, [S::ZERO; B]);
             for k in 0..n {
                 let i = if FORWARD { k } else { n - 1 - k };
                 let mut start = c[i];

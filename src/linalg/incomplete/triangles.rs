@@ -5,77 +5,18 @@
 //! to the diagonal. So a sweep reads one stream, and waits for the previous row only at the end.
 
 use crate::linalg::simd::read_ahead;
-use crate::linalg::{Jagged, Matrix, Pattern};
+use crate::linalg::matrix::tiling::Tiling;
+use crate::linalg::{Jagged, Real};
 
-pub(crate) type Tile<const B: usize> = [[f64; B]; B];
-
-/// Evaluates an expression with a constant tile size that divides the matrix's block size.
-macro_rules! with_tile_size {
-    ($matrix:expr, $B:ident => $body:expr) => {
-        with_tile_size!($matrix, $B => $body; 3 2 1)
-    };
-    ($matrix:expr, $B:ident => $body:expr; $($size:literal)*) => {
-        $(if $matrix.block().0.is_multiple_of($size) {
-            const $B: usize = $size;
-            $body
-        } else)* {
-            unreachable!("one divides every size")
-        }
-    };
-}
-pub(crate) use with_tile_size;
-
-/// The owned columns of a matrix, in rows of B x B tiles.
-#[derive(Clone, Copy)]
-pub(crate) struct Tiling<'a, const B: usize> {
-    pattern: &'a Pattern,
-    block: usize,
-}
-
-impl<'a, const B: usize> Tiling<'a, B> {
-    pub fn new(matrix: &'a Matrix) -> Self {
-        Self { pattern: matrix.pattern(), block: matrix.block().0 }
-    }
-
-    pub fn rows(self) -> usize {
-        self.pattern.graph.len() * (self.block / B)
-    }
-
-    /// Calls `visit(column, position of its first value)` for each tile of a row, from the left.
-    #[inline(always)]
-    pub fn for_row(self, i: usize, mut visit: impl FnMut(usize, usize)) {
-        let graph = &self.pattern.graph;
-        let ends = self.pattern.owned_ends();
-        let b = self.block;
-        if b == B {
-            for at in graph.starts[i]..ends[i] {
-                visit(graph.items[at] as usize, at * B * B);
-            }
-            return;
-        }
-        let across = b / B;
-        let row = i * B / b;
-        let r = i * B % b;
-        for entry in graph.starts[row]..ends[row] {
-            for c in 0..across {
-                visit(graph.items[entry] as usize * across + c, (entry * b + r) * b + c * B);
-            }
-        }
-    }
-
-    #[inline(always)]
-    pub fn tile(self, values: &[f64], at: usize) -> Tile<B> {
-        std::array::from_fn(|r| std::array::from_fn(|c| values[at + r * self.block + c]))
-    }
-}
+pub(crate) type Tile<S, const B: usize> = [[S; B]; B];
 
 /// A strict triangle, row by row in the order of its sweep.
-pub(crate) struct Triangle<const B: usize> {
+pub(crate) struct Triangle<S, const B: usize> {
     pub graph: Jagged<u32>,
-    pub tiles: Vec<Tile<B>>,
+    pub tiles: Vec<Tile<S, B>>,
 }
 
-impl<const B: usize> Triangle<B> {
+impl<S: Real, const B: usize> Triangle<S, B> {
     /// The lower and upper triangles of zeros with these ascending columns in each row.
     pub fn pair(lower: Jagged<u32>, mut upper: Jagged<u32>) -> [Self; 2] {
         let total = upper.items.len();
@@ -84,7 +25,7 @@ impl<const B: usize> Triangle<B> {
         for start in upper.starts.iter_mut() {
             *start = total - *start;
         }
-        [lower, upper].map(|graph| Self { tiles: vec![[[0.0; B]; B]; graph.items.len()], graph })
+        [lower, upper].map(|graph| Self { tiles: vec![[[S::ZERO; B]; B]; graph.items.len()], graph })
     }
 
     /// The triangles with the pattern of a matrix.
@@ -105,13 +46,13 @@ impl<const B: usize> Triangle<B> {
 
     /// The columns and tiles of the `k`th row of the sweep.
     #[inline(always)]
-    pub fn row(&self, k: usize) -> impl Iterator<Item = (usize, &Tile<B>)> {
+    pub fn row(&self, k: usize) -> impl Iterator<Item = (usize, &Tile<S, B>)> {
         let range = self.graph.range(k);
         self.graph.items[range.clone()].iter().map(|&j| j as usize).zip(&self.tiles[range])
     }
 
     #[inline(always)]
-    pub fn row_mut(&mut self, k: usize) -> impl Iterator<Item = (usize, &mut Tile<B>)> {
+    pub fn row_mut(&mut self, k: usize) -> impl Iterator<Item = (usize, &mut Tile<S, B>)> {
         let range = self.graph.range(k);
         self.graph.items[range.clone()].iter().map(|&j| j as usize).zip(&mut self.tiles[range])
     }
@@ -122,10 +63,10 @@ impl<const B: usize> Triangle<B> {
     pub fn subtract(
         &self,
         k: usize,
-        x: &[[f64; B]],
-        latest: Latest<B>,
-        mut y: [f64; B],
-    ) -> [f64; B] {
+        x: &[[S; B]],
+        latest: Latest<S, B>,
+        mut y: [S; B],
+    ) -> [S; B] {
         let range = self.graph.range(k);
         let columns = &self.graph.items[range.clone()];
         let tiles = &self.tiles[range];
@@ -149,33 +90,33 @@ impl<const B: usize> Triangle<B> {
     }
 }
 
-pub(crate) type Latest<const B: usize> = (usize, [f64; B]);
+pub(crate) type Latest<S, const B: usize> = (usize, [S; B]);
 
 #[inline(always)]
-fn subtract_product<const B: usize>(mut y: [f64; B], a: &Tile<B>, x: &[f64; B]) -> [f64; B] {
+fn subtract_product<S: Real, const B: usize>(mut y: [S; B], a: &Tile<S, B>, x: &[S; B]) -> [S; B] {
     for r in 0..B {
-        y[r] = if B == 1 { (-a[r][0]).mul_add(x[0], y[r]) } else { y[r] - dot(&a[r], x) };
+        y[r] = if B == 1 { y[r].sub_mul(a[r][0], x[0]) } else { y[r] - dot(&a[r], x) };
     }
     y
 }
 
 #[inline(always)]
-pub(crate) fn dot<const B: usize>(a: &[f64; B], x: &[f64; B]) -> f64 {
+pub(crate) fn dot<S: Real, const B: usize>(a: &[S; B], x: &[S; B]) -> S {
     let mut sum = a[0] * x[0];
     for c in 1..B {
-        sum = a[c].mul_add(x[c], sum);
+        sum = sum.add_mul(a[c], x[c]);
     }
     sum
 }
 
 #[inline(always)]
-pub(crate) fn product<const B: usize>(a: &Tile<B>, b: &Tile<B>) -> Tile<B> {
-    let mut product = [[0.0; B]; B];
+pub(crate) fn product<S: Real, const B: usize>(a: &Tile<S, B>, b: &Tile<S, B>) -> Tile<S, B> {
+    let mut product = [[S::ZERO; B]; B];
     for r in 0..B {
         for c in 0..B {
             product[r][c] = a[r][0] * b[0][c];
             for k in 1..B {
-                product[r][c] = a[r][k].mul_add(b[k][c], product[r][c]);
+                product[r][c] = product[r][c].add_mul(a[r][k], b[k][c]);
             }
         }
     }

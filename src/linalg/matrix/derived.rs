@@ -85,13 +85,34 @@ impl Matrix {
         let pairs = Jagged::group(old.columns.owned(), pairs);
         let (pattern, origins) = arrange(&old.columns, &old.rows, &pairs);
 
-        let size = height * width;
-        let scalars = origins.into_iter().flat_map(|(entry, source)| {
-            let flipped = move |k: usize| entry * size + k % width * height + k / width;
-            (0..size).map(move |k| (flipped(k), source * size as u64 + k as u64))
-        });
-        let scatter = Scatter::new(&entries.times(size), scalars);
-        let link = Link { source: self.clone(), width: 1, scatter };
-        Self::computed(pattern, (width, height), vec![link])
+        let scatter = Scatter::new(&entries, origins);
+        let link = Link { source: self.clone(), width: height * width, scatter };
+        Self::computed(pattern, (width, height), Transpose(vec![link]))
+    }
+}
+
+/// Moves each block to its place in the transpose, and then transposes it.
+struct Transpose(Vec<Link>);
+
+impl Recipe for Transpose {
+    fn stamp(&self) -> Result<u64> {
+        self.0.stamp()
+    }
+
+    fn fill(&self, pattern: &Pattern, values: &mut [f64]) -> Result<()> {
+        self.0.fill(pattern, values)?;
+        let (height, width) = self.0[0].source.block();
+        if height > 1 && width > 1 {
+            let mut moved = vec![0.0; height * width];
+            for block in values.chunks_exact_mut(height * width) {
+                moved.copy_from_slice(block);
+                for (r, row) in moved.chunks_exact(width).enumerate() {
+                    for (c, &value) in row.iter().enumerate() {
+                        block[c * height + r] = value;
+                    }
+                }
+            }
+        }
+        Ok(())
     }
 }

@@ -10,3 +10,4 @@ pub(crate) mod nest;
 pub(crate) mod pattern;
 pub(crate) mod product;
 pub(crate) mod sparse;
+pub(crate) mod tiling;

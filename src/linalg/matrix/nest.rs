@@ -201,6 +201,11 @@ impl Nest {
         Matrix::computed(Arc::new(pattern), (height, width), links)
     }
 
+    /// The stored blocks on the diagonal.
+    pub fn diagonal_blocks(&self) -> impl Iterator<Item = &Arc<Matrix>> {
+        self.stored().filter(|(i, j, _)| i == j).map(|(_, _, block)| block)
+    }
+
     fn stored(&self) -> impl Iterator<Item = (usize, usize, &Arc<Matrix>)> {
         let n = self.ranges.len();
         let blocks = self.blocks.iter().enumerate();

@@ -8,16 +8,16 @@ use super::multiply::{Onto, Rows};
 use super::pattern::Pattern;
 use crate::error::Result;
 use crate::linalg::pages::large_array;
-use crate::linalg::{Jagged, vector};
+use crate::linalg::{Jagged, Real, vector};
 use crate::parallel::Layout;
 
 /// A linear map, which may be matrix-free. Its methods are collective.
-pub trait Operator: Send + Sync {
+pub trait Operator<S: Real = f64>: Send + Sync {
     /// y = A x
-    fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()>;
+    fn apply(&self, x: &[S], y: &mut [S]) -> Result<()>;
 
     /// r = b - A x
-    fn residual(&self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
+    fn residual(&self, b: &[S], x: &[S], r: &mut [S]) -> Result<()> {
         self.apply(x, r)?;
         vector::update(r, b, |product, b| b - product);
         Ok(())

@@ -7,25 +7,30 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::canonical::Reordered;
 use super::elimination::Elimination;
 use super::packs::{Batches, PackMembers, Packs, Singles, Verdict};
 use super::scatter_add::{ScatterAdd, Targets};
 use super::subdomains::{Joined, Subdomains};
-use crate::linalg::simd::{LANES, Lanes};
-use crate::linalg::{Jagged, Precision};
+use crate::linalg::simd::LANES;
+use crate::linalg::{EntryFormat, Jagged, Scalar};
 
 /// Fewer sets than this are not worth the memory of a full pack.
 const FEWEST_IN_PACK: usize = 6;
+/// Larger sets seldom share a shape, and take long to put in the canonical order.
+const MOST_CANONICAL_ROWS: usize = 256;
+/// The most entries in the patterns whose canonical order is remembered.
+const MOST_REMEMBERED: usize = 1 << 18;
 
 /// The LU factors, without pivoting, of the submatrices of some [`Subdomains`].
-pub(crate) struct BatchedLu {
-    packs: Box<dyn Batches>,
+pub(crate) struct BatchedLu<S = f64> {
+    packs: Box<dyn Batches<S>>,
     /// In the order of the sets.
-    singles: Box<dyn Singles>,
-    scatter_add: ScatterAdd,
+    singles: Box<dyn Singles<S>>,
+    scatter_add: ScatterAdd<S>,
 }
 
-impl BatchedLu {
+impl<S: Scalar> BatchedLu<S> {
     /// Analyses the sets. It fails with a mark on each set that it declines: one with more than
     /// `most_rows` or with too much fill, or all if their block size has no kernel.
     pub fn new(subdomains: &Subdomains, most_rows: usize) -> Result<Self, Vec<bool>> {
@@ -44,66 +49,26 @@ impl BatchedLu {
     ) -> Result<Self, Vec<bool>> {
         let is_large: Vec<bool> =
             subdomains.sets().iter().map(|set| set.len() > most_rows).collect();
-        match subdomains.block() {
-            _ if !is_large.is_empty() && !is_large.contains(&false) => Err(is_large),
-            1 => Self::with_blocks::<1>(subdomains, is_large, in_packs),
-            2 => Self::with_blocks::<2>(subdomains, is_large, in_packs),
-            3 => Self::with_blocks::<3>(subdomains, is_large, in_packs),
-            _ => Err(vec![true; is_large.len()]),
-        }
+        let arrange = match subdomains.block() {
+            _ if !is_large.is_empty() && !is_large.contains(&false) => return Err(is_large),
+            1 => Self::arrange::<1>,
+            2 => Self::arrange::<2>,
+            3 => Self::arrange::<3>,
+            _ => return Err(vec![true; is_large.len()]),
+        };
+        let [packs, singles] = group(subdomains, is_large, in_packs)?;
+        Ok(arrange(subdomains, packs, singles))
     }
 
-    fn with_blocks<const B: usize>(
+    fn arrange<const B: usize>(
         subdomains: &Subdomains,
-        mut declined: Vec<bool>,
-        in_packs: bool,
-    ) -> Result<Self, Vec<bool>> {
-        let mut patterns: FxHashMap<Jagged<u32>, Option<usize>> = FxHashMap::default();
-        let mut filling = Vec::new();
-        let mut packs = Vec::new();
-        let mut singles = Vec::new();
-        subdomains.for_each_submatrix(|set, graph, entries| {
-            if declined[set] {
-                return;
-            }
-            let kind = patterns.get(graph).copied().unwrap_or_else(|| {
-                let kind = Elimination::new(graph).map(|plan| {
-                    filling.push(PackMembers::new(Arc::new(plan)));
-                    filling.len() - 1
-                });
-                patterns.insert(graph.clone(), kind);
-                kind
-            });
-            let Some(kind) = kind else {
-                declined[set] = true;
-                return;
-            };
-            let members = &mut filling[kind];
-            members.sets.push(set);
-            members.entries.extend(entries);
-            if in_packs && members.sets.len() == LANES {
-                packs.push(std::mem::replace(members, PackMembers::new(members.plan.clone())));
-            }
-        });
-        drop(patterns);
-        if declined.contains(&true) {
-            return Err(declined);
-        }
-        for members in filling {
-            match members.sets.len() {
-                FEWEST_IN_PACK.. if in_packs => packs.push(members),
-                count => singles.extend((0..count).map(|lane| members.single(lane))),
-            }
-        }
-        singles.sort_by_key(|members| members.sets[0]);
+        packs: Vec<PackMembers>,
+        singles: Vec<PackMembers>,
+    ) -> Self {
         let mut targets = Targets::new(subdomains);
-        let packs = Packs::<Lanes, B>::new(packs, subdomains.sets(), &mut targets);
-        let singles = Packs::<f64, B>::new(singles, subdomains.sets(), &mut targets);
-        Ok(Self {
-            packs: Box::new(packs),
-            singles: Box::new(singles),
-            scatter_add: targets.finish(B),
-        })
+        let packs = Packs::<S::Lanes, B>::new(packs, subdomains.sets(), &mut targets);
+        let singles = Packs::<S, B>::new(singles, subdomains.sets(), &mut targets);
+        Self { packs: Box::new(packs), singles: Box::new(singles), scatter_add: targets.finish(B) }
     }
 
     /// The memory that a solve reads, but for the vectors.
@@ -111,13 +76,13 @@ impl BatchedLu {
         self.packs.bytes() + self.singles.bytes()
     }
 
-    /// Factors every submatrix of this rank, and keeps the factors in that precision.
-    pub fn factor(&mut self, entries: Joined, precision: Precision) -> Verdict {
-        self.packs.factor(entries, precision).max(self.singles.factor(entries, precision))
+    /// Factors every submatrix of this rank, and keeps the factors in that format.
+    pub fn factor(&mut self, entries: Joined, format: EntryFormat) -> Verdict {
+        self.packs.factor(entries, format).max(self.singles.factor(entries, format))
     }
 
     /// Overwrites `x` with the sum of the solves with each set's part of `b`. Collective.
-    pub fn solve(&mut self, subdomains: &mut Subdomains, b: &[f64], x: &mut [f64]) {
+    pub fn solve(&mut self, subdomains: &mut Subdomains, b: &[S], x: &mut [S]) {
         let b = subdomains.extend(b).0;
         let sink = self.scatter_add.begin(x);
         self.packs.solve(b, sink);
@@ -126,9 +91,69 @@ impl BatchedLu {
     }
 
     /// Solves in place on one set, if they were analysed [`Self::one_by_one`].
-    pub fn solve_one(&self, set: usize, x: &mut [f64]) {
+    pub fn solve_one(&self, set: usize, x: &mut [S]) {
         self.singles.solve_one(set, x);
     }
+}
+
+/// Sorts the sets into packs and singles. It fails if any set is `declined` or has too much fill.
+fn group(
+    subdomains: &Subdomains,
+    mut declined: Vec<bool>,
+    in_packs: bool,
+) -> Result<[Vec<PackMembers>; 2], Vec<bool>> {
+    let mut orders: FxHashMap<Jagged<u32>, (Reordered, Option<usize>)> = FxHashMap::default();
+    let mut remembered = 0;
+    let mut kinds: FxHashMap<Jagged<u32>, Option<usize>> = FxHashMap::default();
+    let mut filling = Vec::new();
+    let mut packs = Vec::new();
+    // A scalar matrix keeps its order, which puts the zero diagonal of a saddle point last.
+    let may_reorder = in_packs && subdomains.block() > 1;
+    subdomains.for_each_submatrix(|set, graph, entries| {
+        if declined[set] {
+            return;
+        }
+        if !orders.contains_key(graph) {
+            let order = match may_reorder && graph.len() <= MOST_CANONICAL_ROWS {
+                true => Reordered::canonical(graph),
+                false => Reordered::unchanged(graph),
+            };
+            let kind = *kinds.entry(order.graph.clone()).or_insert_with_key(|graph| {
+                filling.push(PackMembers::new(Arc::new(Elimination::new(graph)?)));
+                Some(filling.len() - 1)
+            });
+            remembered += entries.len();
+            if remembered > MOST_REMEMBERED {
+                orders.clear();
+                remembered = 0;
+            }
+            orders.insert(graph.clone(), (order, kind));
+        }
+        let (order, Some(kind)) = &orders[graph] else {
+            declined[set] = true;
+            return;
+        };
+        let members = &mut filling[*kind];
+        let first = subdomains.sets().starts[set];
+        members.sets.push(set);
+        members.items.extend(order.vertices.iter().map(|&k| first as u32 + k));
+        members.entries.extend(order.edges.iter().map(|&edge| entries[edge as usize]));
+        if in_packs && members.sets.len() == LANES {
+            packs.push(std::mem::replace(members, PackMembers::new(members.plan.clone())));
+        }
+    });
+    if declined.contains(&true) {
+        return Err(declined);
+    }
+    let mut singles = Vec::new();
+    for members in filling {
+        match members.sets.len() {
+            FEWEST_IN_PACK.. if in_packs => packs.push(members),
+            count => singles.extend((0..count).map(|lane| members.single(lane))),
+        }
+    }
+    singles.sort_by_key(|members| members.sets[0]);
+    Ok([packs, singles])
 }
 
 #[cfg(test)]
@@ -154,9 +179,9 @@ mod tests {
         (Matrix::new(pattern, (b, b), values), sets.collect())
     }
 
-    fn factor(subdomains: &Subdomains, precision: Precision) -> (BatchedLu, Verdict) {
+    fn factor(subdomains: &Subdomains, format: EntryFormat) -> (BatchedLu, Verdict) {
         let mut lu = BatchedLu::new(subdomains, 128).unwrap();
-        let verdict = lu.factor(subdomains.entries().unwrap().joined(), precision);
+        let verdict = lu.factor(subdomains.entries().unwrap().joined(), format);
         (lu, verdict)
     }
 
@@ -168,7 +193,7 @@ mod tests {
         subdomains.for_each_submatrix(|set, graph, entries| {
             let mut values = vec![0.0; entries.len() * b * b];
             subdomains.entries().unwrap().joined().gather(entries, b * b, &mut values);
-            let mut lu = SparseLu::analyse(b, &graph.starts, &graph.items).unwrap();
+            let mut lu = <SparseLu>::analyse(b, &graph.starts, &graph.items).unwrap();
             lu.factor(&values, Default::default()).unwrap();
             let mut x = rhs[subdomains.sets()[set][0] as usize * b..][..graph.len() * b].to_vec();
             lu.solve(&mut x);
@@ -179,21 +204,28 @@ mod tests {
     }
 
     #[test]
-    fn the_sum_of_solves_matches_a_plain_one_in_either_precision() {
+    fn the_sum_of_solves_matches_a_plain_one_in_every_format() {
         for b in 1..=3 {
             let (matrix, sets) = ring(b, |i| if i % 3 == 0 { -15.0 } else { 15.0 });
             let mut subdomains =
                 Subdomains::new(&matrix, &sets, |set, row| !(set as u64 + row).is_multiple_of(5));
             let rhs: Vec<f64> = (0..N as usize * b).map(|i| (i as f64).cos()).collect();
             let expected = plain_sum(&mut subdomains, &rhs);
-            for (precision, tolerance) in [(Precision::Double, 1e-14), (Precision::Fixed, 1e-9)] {
-                let ((mut lu, verdict), mut x) = (factor(&subdomains, precision), rhs.clone());
+            for (format, tolerance) in [(EntryFormat::Floating, 1e-14), (EntryFormat::Fixed, 1e-9)] {
+                let ((mut lu, verdict), mut x) = (factor(&subdomains, format), rhs.clone());
                 assert_eq!(verdict, Verdict::Sound);
                 for _ in 0..2 {
                     lu.solve(&mut subdomains, &rhs, &mut x);
                     assert!(x.iter().zip(&expected).all(|(x, y)| (x - y).abs() < tolerance));
                 }
             }
+            let mut single = BatchedLu::<f32>::new(&subdomains, 128).unwrap();
+            let verdict = single.factor(subdomains.entries().unwrap().joined(), EntryFormat::Floating);
+            assert_eq!(verdict, Verdict::Sound);
+            let narrow: Vec<f32> = rhs.iter().map(|&b| b as f32).collect();
+            let mut x = narrow.clone();
+            single.solve(&mut subdomains, &narrow, &mut x);
+            assert!(x.iter().zip(&expected).all(|(&x, y)| (f64::from(x) - y).abs() < 1e-6));
         }
     }
 
@@ -202,7 +234,7 @@ mod tests {
         for diagonal in [0.0, 1e-15] {
             let (matrix, sets) = ring(2, |_| diagonal);
             let subdomains = Subdomains::new(&matrix, &sets, |_, _| true);
-            assert_eq!(factor(&subdomains, Precision::Double).1, Verdict::NeedsPivoting);
+            assert_eq!(factor(&subdomains, EntryFormat::Floating).1, Verdict::NeedsPivoting);
         }
     }
 
@@ -210,7 +242,7 @@ mod tests {
     fn pivots_too_far_apart_for_fixed_point_are_noticed() {
         let (matrix, sets) = ring(2, |i| if i == 50 { 1e12 } else { 15.0 });
         let subdomains = Subdomains::new(&matrix, &sets, |_, _| true);
-        assert_eq!(factor(&subdomains, Precision::Fixed).1, Verdict::NeedsDoubles);
-        assert_eq!(factor(&subdomains, Precision::Double).1, Verdict::Sound);
+        assert_eq!(factor(&subdomains, EntryFormat::Fixed).1, Verdict::NeedsDoubles);
+        assert_eq!(factor(&subdomains, EntryFormat::Floating).1, Verdict::Sound);
     }
 }

@@ -3,20 +3,21 @@
 //! The symbolic work is done once for a pattern. The numeric kernels are generic over [`Pack`],
 //! so they treat one matrix or several side by side.
 //!
-//! The factors are kept *balanced*: L and U have the same diagonal, but for its sign, as Cholesky's
-//! have. Their entries are then of one size, and can share a scale in fixed point.
+//! Factors for fixed point are *balanced*: L and U have the same diagonal, but for its sign, as
+//! Cholesky's have. Their entries are then of one size, and can share a scale.
 
 use crate::linalg::Jagged;
-use crate::linalg::fixed_point::entries::Stores;
-use crate::linalg::simd::{Pack, read_ahead};
+use crate::linalg::compact::entries::Stores;
+use crate::linalg::simd::{Pack, Real, read_ahead};
 
 /// One B x B block of each matrix in a pack.
 pub(crate) type Block<P, const B: usize> = [[P; B]; B];
 
-/// A pivot that has shrunk below this share of its diagonal entry is rounding noise.
-const SMALLEST_PIVOT: f64 = 1e-13;
+/// A pivot that has shrunk below this share of its diagonal entry is rounding noise, in double and
+/// in single precision.
+const SMALLEST_PIVOT: [f64; 2] = [1e-13, 2e-7];
 /// Multipliers that add up to more than this would need pivoting.
-const LARGEST_GROWTH: f64 = 1e10;
+const LARGEST_GROWTH: [f64; 2] = [1e10, 1e6];
 
 /// With more block updates than this, dense kernels beat a list of them. A full matrix of 128 block
 /// rows is within it.
@@ -142,8 +143,9 @@ impl Elimination {
                 targets = &targets[count..];
             }
         }
-        shrinkage.lanes().iter().all(|&ratio| ratio * SMALLEST_PIVOT < 1.0)
-            && growth.lanes().iter().all(|&sum| sum < LARGEST_GROWTH)
+        let precision = usize::from(P::Lane::IS_SINGLE);
+        shrinkage.lanes().iter().all(|ratio| ratio.wide() * SMALLEST_PIVOT[precision] < 1.0)
+            && growth.lanes().iter().all(|sum| sum.wide() < LARGEST_GROWTH[precision])
     }
 
     /// Balances the result of [`Self::factor`], with U's diagonal in the place of the reciprocals.
@@ -182,7 +184,7 @@ impl Elimination {
         (largest, steepest)
     }
 
-    /// Solves in place with the balanced factors `a`.
+    /// Solves in place with the factors `a`, which in fixed point are balanced.
     #[inline(always)]
     pub fn solve<P: Pack, S: Stores<P>, const B: usize>(
         &self,
@@ -198,8 +200,10 @@ impl Elimination {
                 for c in 0..r {
                     y[r] = y[r].sub_mul(d[r][c].load(), y[c]);
                 }
-                // The reciprocal does not wait for y, as a division would.
-                y[r] = y[r] * (one / d[r][r].load().abs());
+                if S::IS_FIXED {
+                    // The reciprocal does not wait for y, as a division would.
+                    y[r] = y[r] * (one / d[r][r].load().abs());
+                }
             }
             x[pivot as usize] = y;
             for (&i, l) in self.later[step].iter().zip(&a[diagonal + 1..]) {
@@ -216,7 +220,7 @@ impl Elimination {
                 for c in r + 1..B {
                     y[r] = y[r].sub_mul(d[r][c].load(), y[c]);
                 }
-                y[r] = y[r] * (one / d[r][r].load());
+                y[r] = y[r] * if S::IS_FIXED { one / d[r][r].load() } else { d[r][r].load() };
             }
             x[pivot as usize] = y;
         }

@@ -8,10 +8,10 @@ use rayon::prelude::*;
 use super::elimination::{Block, Elimination};
 use super::scatter_add::{Sink, Targets};
 use super::subdomains::Joined;
-use crate::linalg::fixed_point::entries::{FULL_SCALE, Fixable, Stores};
+use crate::linalg::compact::entries::{Compact, FULL_SCALE, Stores};
 use crate::linalg::pages::large_array;
 use crate::linalg::simd::{Pack, prefetch, read_ahead, read_far_ahead, vectorised};
-use crate::linalg::{Jagged, Precision};
+use crate::linalg::{EntryFormat, Jagged, Real, Scalar};
 use crate::parallel::threads::sum_ranges;
 
 /// The work is cut into this many pieces, if each then has a number of factor entries in the range.
@@ -30,44 +30,47 @@ pub(crate) enum Verdict {
 
 const ROUGHEST: f64 = 0.1;
 
-pub(crate) trait Batches: Send {
-    fn factor(&mut self, entries: Joined, precision: Precision) -> Verdict;
+pub(crate) trait Batches<S>: Send {
+    fn factor(&mut self, entries: Joined, format: EntryFormat) -> Verdict;
     /// Adds each set's solution to the sink.
-    fn solve(&self, b: Joined, sink: Sink);
+    fn solve(&self, b: Joined<S>, sink: Sink<S>);
     fn bytes(&self) -> usize;
 }
 
-pub(crate) trait Singles: Batches {
-    fn solve_one(&self, index: usize, x: &mut [f64]);
+pub(crate) trait Singles<S>: Batches<S> {
+    fn solve_one(&self, index: usize, x: &mut [S]);
 }
 
 /// Sets with one pattern: one for each lane, or fewer.
 pub(crate) struct PackMembers {
     pub plan: Arc<Elimination>,
     pub sets: Vec<usize>,
-    /// The matrix entries of each set in turn.
+    /// For each set in turn, in the order of the pattern: its rows, as positions among the items
+    /// of all sets, and its matrix entries.
+    pub items: Vec<u32>,
     pub entries: Vec<u32>,
 }
 
 impl PackMembers {
     pub fn new(plan: Arc<Elimination>) -> Self {
-        Self { plan, sets: Vec::new(), entries: Vec::new() }
+        Self { plan, sets: Vec::new(), items: Vec::new(), entries: Vec::new() }
     }
 
     pub fn single(&self, lane: usize) -> Self {
         let m = self.plan.slots.len();
         let entries = self.entries[lane * m..][..m].to_vec();
-        Self { plan: self.plan.clone(), sets: vec![self.sets[lane]], entries }
+        let items = self.items[lane * self.plan.rows()..][..self.plan.rows()].to_vec();
+        Self { plan: self.plan.clone(), sets: vec![self.sets[lane]], items, entries }
     }
 }
 
 /// All batches of one width. What a solve reads lies in a few long arrays, in the order read.
-pub(crate) struct Packs<P: Fixable, const B: usize> {
+pub(crate) struct Packs<P: Compact, const B: usize> {
     /// The batches in each piece of work.
     pieces: Jagged<PackBatch<P>>,
-    /// The factors, in one of the two precisions. The other array is empty.
-    doubles: Vec<Block<P, B>>,
-    fixed: Vec<Block<P::Fixed, B>>,
+    /// The factors, in one of the two formats. The other array is empty.
+    floating: Vec<Block<P, B>>,
+    fixed: Vec<Block<P::Stored, B>>,
     /// For each batch, each of its rows and each lane: the local row, and where its solution goes.
     places: Vec<[u32; 2]>,
     /// For each piece, room for the solution of its largest batch.
@@ -78,13 +81,13 @@ struct PackBatch<P> {
     plan: Arc<Elimination>,
     /// Where its factors and its places begin.
     starts: (usize, usize),
-    /// What a solve with the stored factors has to be multiplied by.
+    /// What a solve with factors in fixed point has to be multiplied by.
     scale: P,
     /// For each entry of the pattern and each lane, the entry of the matrix.
     entries: Vec<u32>,
 }
 
-impl<P: Fixable, const B: usize> Packs<P, B> {
+impl<P: Compact, const B: usize> Packs<P, B> {
     /// Spare lanes repeat the last set, so that they too have a sound matrix.
     pub fn new(all: Vec<PackMembers>, sets: &Jagged<u32>, targets: &mut Targets) -> Self {
         let size = B * B * P::WIDTH;
@@ -93,12 +96,12 @@ impl<P: Fixable, const B: usize> Packs<P, B> {
         let mut pieces = Jagged::default();
         let mut places = Vec::new();
         let mut blocks = 0;
-        for PackMembers { plan, sets: members, entries } in all {
+        for PackMembers { plan, sets: members, items, entries } in all {
             let lanes = || (0..P::WIDTH).map(|lane| (lane, lane.min(members.len() - 1)));
             let starts = (blocks, places.len());
             let m = plan.slots.len();
             for (k, (lane, member)) in (0..plan.rows()).flat_map(|k| lanes().map(move |l| (k, l))) {
-                let item = sets.starts[members[member]] + k;
+                let item = items[member * plan.rows() + k] as usize;
                 let row = sets.items[item];
                 places.push([row, targets.of((lane == member).then_some((item, row)))]);
             }
@@ -118,10 +121,10 @@ impl<P: Fixable, const B: usize> Packs<P, B> {
             Mutex::new(vec![[P::splat(0.0); B]; rows])
         };
         let work = pieces.iter().map(room).collect();
-        Self { pieces, doubles: Vec::new(), fixed: Vec::new(), places, work }
+        Self { pieces, floating: Vec::new(), fixed: Vec::new(), places, work }
     }
 
-    fn solve_with<S: Stores<P>>(&self, factors: &[Block<S, B>], b: Joined, sink: Sink) {
+    fn solve_with<S: Stores<P>>(&self, factors: &[Block<S, B>], b: Joined<P::Lane>, sink: Sink<P::Lane>) {
         sum_ranges(self.pieces.len(), 1, |pieces| {
             let Some(work) = self.work.get(pieces.start) else { return [] };
             let work = &mut work.lock()[..];
@@ -134,8 +137,13 @@ impl<P: Fixable, const B: usize> Packs<P, B> {
                     let factors = &factors[batch.starts.0..];
                     gather(b, places, x, (factors.as_ptr().cast(), sink));
                     batch.plan.solve(factors, x);
+                    if S::IS_FIXED {
+                        for x in x.as_flattened_mut() {
+                            *x = *x * batch.scale;
+                        }
+                    }
                     // SAFETY: each piece is run once, and its places hold its own targets.
-                    unsafe { scatter(x, batch.scale, places, sink) };
+                    unsafe { scatter(x, places, sink) };
                 }
             });
             []
@@ -147,10 +155,10 @@ impl<P: Fixable, const B: usize> Packs<P, B> {
 /// the factors, and what the solution will be added to.
 #[inline(always)]
 fn gather<P: Pack, const B: usize>(
-    b: Joined,
+    b: Joined<P::Lane>,
     places: &[[u32; 2]],
     x: &mut [[P; B]],
-    (mut factors, sink): (*const [u8; 64], Sink),
+    (mut factors, sink): (*const [u8; 64], Sink<P::Lane>),
 ) {
     for (x, places) in x.iter_mut().zip(places.chunks_exact(P::WIDTH)) {
         read_ahead(places.as_ptr());
@@ -171,51 +179,50 @@ fn gather<P: Pack, const B: usize>(
 #[inline(always)]
 unsafe fn scatter<P: Pack, const B: usize>(
     x: &[[P; B]],
-    scale: P,
     places: &[[u32; 2]],
-    sink: Sink,
+    sink: Sink<P::Lane>,
 ) {
     for (x, places) in x.iter().zip(places.chunks_exact(P::WIDTH)) {
         for (lane, &[_, target]) in places.iter().enumerate() {
-            let values = std::array::from_fn(|c| x[c].lanes()[lane] * scale.lanes()[lane]);
+            let values = std::array::from_fn(|c| x[c].lanes()[lane]);
             // SAFETY: the caller vouches for it.
             unsafe { sink.add::<B>(target, values) };
         }
     }
 }
 
-impl<P: Fixable, const B: usize> Batches for Packs<P, B> {
+impl<P: Compact, const B: usize> Batches<P::Lane> for Packs<P, B> {
     fn bytes(&self) -> usize {
-        size_of_val(&self.doubles[..])
+        size_of_val(&self.floating[..])
             + size_of_val(&self.fixed[..])
             + size_of_val(&self.places[..])
     }
 
-    fn factor(&mut self, entries: Joined, precision: Precision) -> Verdict {
-        if precision == Precision::Fixed {
-            self.doubles = Vec::new();
+    fn factor(&mut self, entries: Joined, format: EntryFormat) -> Verdict {
+        if format == EntryFormat::Fixed && !P::Lane::IS_SINGLE {
+            self.floating = Vec::new();
             factor_pieces(&mut self.pieces, entries, &mut self.fixed)
         } else {
             self.fixed = Vec::new();
-            factor_pieces(&mut self.pieces, entries, &mut self.doubles)
+            factor_pieces(&mut self.pieces, entries, &mut self.floating)
         }
     }
 
-    fn solve(&self, b: Joined, sink: Sink) {
+    fn solve(&self, b: Joined<P::Lane>, sink: Sink<P::Lane>) {
         if self.fixed.is_empty() {
-            self.solve_with(&self.doubles, b, sink);
+            self.solve_with(&self.floating, b, sink);
         } else {
             self.solve_with(&self.fixed, b, sink);
         }
     }
 }
 
-impl<const B: usize> Singles for Packs<f64, B> {
-    fn solve_one(&self, index: usize, x: &mut [f64]) {
+impl<S: Scalar, const B: usize> Singles<S> for Packs<S, B> {
+    fn solve_one(&self, index: usize, x: &mut [S]) {
         let batch = &self.pieces.items[index];
         let x = x.as_chunks_mut::<B>().0;
         if self.fixed.is_empty() {
-            vectorised!(batch.plan.solve(&self.doubles[batch.starts.0..], x));
+            vectorised!(batch.plan.solve(&self.floating[batch.starts.0..], x));
         } else {
             vectorised!(batch.plan.solve(&self.fixed[batch.starts.0..], x));
             for x in x.as_flattened_mut().iter_mut() {
@@ -226,7 +233,7 @@ impl<const B: usize> Singles for Packs<f64, B> {
 }
 
 /// Factors each batch in scratch space, which stays in the cache, and then stores it.
-fn factor_pieces<P: Fixable, S: Stores<P>, const B: usize>(
+fn factor_pieces<P: Compact, S: Stores<P>, const B: usize>(
     pieces: &mut Jagged<PackBatch<P>>,
     entries: Joined,
     factors: &mut Vec<Block<S, B>>,
@@ -244,62 +251,69 @@ fn factor_pieces<P: Fixable, S: Stores<P>, const B: usize>(
     let shares: Vec<_> = pieces.starts.windows(2).filter_map(share).collect();
     let factor_piece = |(factors, batches): (&mut [Block<S, B>], &mut [PackBatch<P>])| {
         let first = batches[0].starts.0;
-        let mut scratch = Vec::new();
+        let mut scratch = (Vec::new(), Vec::new());
         let factor_batch = |batch: &mut PackBatch<P>| {
-            let Some(range) = batch.factor(entries, &mut scratch) else {
+            if !batch.factor(entries, &mut scratch) {
                 return Verdict::NeedsPivoting;
-            };
-            vectorised!(batch.store(&scratch, range, &mut factors[batch.starts.0 - first..]))
+            }
+            vectorised!(batch.store(&mut scratch.0, &mut factors[batch.starts.0 - first..]))
         };
         batches.iter_mut().map(factor_batch).max()
     };
     shares.into_par_iter().filter_map(factor_piece).max().unwrap_or(Verdict::Sound)
 }
 
-impl<P: Fixable> PackBatch<P> {
-    /// Leaves the balanced factors in `a`, and gives their range; or nothing, if they need pivoting.
+impl<P: Compact> PackBatch<P> {
+    /// Leaves the factors in `a`. Returns whether they could do without pivoting.
     #[inline(never)]
-    fn factor<const B: usize>(&self, values: Joined, a: &mut Vec<Block<P, B>>) -> Option<(P, P)> {
-        let mut work = vec![[P::splat(0.0); B]; self.plan.rows()];
+    fn factor<const B: usize>(
+        &self,
+        values: Joined,
+        (a, work): &mut (Vec<Block<P, B>>, Vec<[P; B]>),
+    ) -> bool {
         for &entry in self.entries.iter() {
             prefetch(values.item(entry, B * B).as_ptr());
         }
+        work.resize(self.plan.rows(), [P::ZERO; B]);
         a.clear();
-        a.resize(self.plan.blocks(), [[P::splat(0.0); B]; B]);
+        a.resize(self.plan.blocks(), [[P::ZERO; B]; B]);
         vectorised!({
+            let values = values;
             for (&slot, entries) in self.plan.slots.iter().zip(self.entries.chunks_exact(P::WIDTH))
             {
                 let block = a[slot as usize].as_flattened_mut();
                 for (lane, &entry) in entries.iter().enumerate() {
                     for (pack, &value) in block.iter_mut().zip(values.item(entry, B * B)) {
-                        pack.lanes_mut()[lane] = value;
+                        pack.lanes_mut()[lane] = P::Lane::of(value);
                     }
                 }
             }
-            if self.plan.factor(a, &mut work) { Some(self.plan.balance(a)) } else { None }
+            self.plan.factor(a, work)
         })
     }
 
     #[inline(always)]
     fn store<S: Stores<P>, const B: usize>(
         &mut self,
-        a: &[Block<P, B>],
-        (largest, steepest): (P, P),
+        a: &mut [Block<P, B>],
         stored: &mut [Block<S, B>],
     ) -> Verdict {
-        let units = if S::IS_FIXED { P::splat(FULL_SCALE) / largest } else { P::splat(1.0) };
-        self.scale = units * units;
+        let mut units = P::splat(1.0);
+        let mut verdict = Verdict::Sound;
+        if S::IS_FIXED {
+            let (largest, steepest) = self.plan.balance(a);
+            units = P::splat(FULL_SCALE) / largest;
+            self.scale = units * units;
+            // The entries of L U are off by about largest^2 / FULL_SCALE.
+            let spread = largest * steepest;
+            if spread.lanes().iter().any(|spread| spread.wide().powi(2) > ROUGHEST * FULL_SCALE) {
+                verdict = Verdict::NeedsDoubles;
+            }
+        }
         let stored = stored.as_flattened_mut().as_flattened_mut();
         for (stored, &entry) in stored.iter_mut().zip(a.as_flattened().as_flattened()) {
             *stored = S::store(entry * units);
         }
-        // The entries of L U are off by about largest^2 / FULL_SCALE.
-        let spread = largest * steepest;
-        let is_rough = |&spread: &f64| spread * spread > ROUGHEST * FULL_SCALE;
-        if S::IS_FIXED && spread.lanes().iter().any(is_rough) {
-            Verdict::NeedsDoubles
-        } else {
-            Verdict::Sound
-        }
+        verdict
     }
 }

@@ -7,7 +7,7 @@
 use std::marker::PhantomData;
 
 use super::subdomains::Subdomains;
-use crate::linalg::{NONE, vector};
+use crate::linalg::{NONE, Real, vector};
 
 /// Decides where each piece adds its values. A *target* is an owned row, or beyond those a spill.
 pub(crate) struct Targets {
@@ -47,22 +47,22 @@ impl Targets {
         self.latest[row].1
     }
 
-    pub fn finish(self, block: usize) -> ScatterAdd {
+    pub fn finish<S: Real>(self, block: usize) -> ScatterAdd<S> {
         let Self { owned, spilled, .. } = self;
-        ScatterAdd { block, owned, spills: vec![0.0; spilled.len() * block], spilled }
+        ScatterAdd { block, owned, spills: vec![S::ZERO; spilled.len() * block], spilled }
     }
 }
 
-pub(crate) struct ScatterAdd {
+pub(crate) struct ScatterAdd<S> {
     block: usize,
     owned: usize,
     spilled: Vec<u32>,
-    spills: Vec<f64>,
+    spills: Vec<S>,
 }
 
-impl ScatterAdd {
+impl<S: Real> ScatterAdd<S> {
     /// Starts a sum in `x` from zero.
-    pub fn begin<'a>(&'a mut self, x: &'a mut [f64]) -> Sink<'a> {
+    pub fn begin<'a>(&'a mut self, x: &'a mut [S]) -> Sink<'a, S> {
         assert_eq!(x.len(), self.owned * self.block);
         vector::clear(x);
         let arrays = [x.as_mut_ptr(), self.spills.as_mut_ptr().wrapping_sub(x.len())];
@@ -70,7 +70,7 @@ impl ScatterAdd {
     }
 
     /// Moves the spills to their rows, on whichever rank. Collective.
-    pub fn end(&mut self, subdomains: &mut Subdomains, x: &mut [f64]) {
+    pub fn end(&mut self, subdomains: &mut Subdomains, x: &mut [S]) {
         subdomains.add_through_ghosts(x, |x, ghosts| match self.block {
             1 => self.empty_spills::<1>(x, ghosts),
             2 => self.empty_spills::<2>(x, ghosts),
@@ -79,12 +79,12 @@ impl ScatterAdd {
         });
     }
 
-    fn empty_spills<const B: usize>(&mut self, x: &mut [f64], ghosts: &mut [f64]) {
+    fn empty_spills<const B: usize>(&mut self, x: &mut [S], ghosts: &mut [S]) {
         let x = x.as_chunks_mut::<B>().0;
         let ghosts = ghosts.as_chunks_mut::<B>().0;
         for (&row, spill) in self.spilled.iter().zip(self.spills.as_chunks_mut::<B>().0) {
             let row = row as usize;
-            let spill = std::mem::replace(spill, [0.0; B]);
+            let spill = std::mem::replace(spill, [S::ZERO; B]);
             if let Some(sums) = x.get_mut(row).or_else(|| ghosts.get_mut(row - self.owned)) {
                 for c in 0..B {
                     sums[c] += spill[c];
@@ -96,28 +96,28 @@ impl ScatterAdd {
 
 /// A sum under way.
 #[derive(Clone, Copy)]
-pub(crate) struct Sink<'a> {
+pub(crate) struct Sink<'a, S> {
     owned: usize,
     /// Where target 0 would lie in the vector, and among the spills.
-    arrays: [*mut f64; 2],
-    borrow: PhantomData<&'a mut [f64]>,
+    arrays: [*mut S; 2],
+    borrow: PhantomData<&'a mut [S]>,
 }
 
 // SAFETY: both arrays are borrowed exclusively, and the contract of `add` rules out races.
-unsafe impl Sync for Sink<'_> {}
+unsafe impl<S: Real> Sync for Sink<'_, S> {}
 
-impl Sink<'_> {
+impl<S: Real> Sink<'_, S> {
     #[inline(always)]
-    pub fn address<const B: usize>(self, target: u32) -> *mut [f64; B] {
+    pub fn address<const B: usize>(self, target: u32) -> *mut [S; B] {
         let [rows, spills] = self.arrays;
         let array = if (target as usize) < self.owned { rows } else { spills };
-        array.cast::<[f64; B]>().wrapping_add(target as usize)
+        array.cast::<[S; B]>().wrapping_add(target as usize)
     }
 
     /// # Safety
     /// `target` and `B` have to be this scatter's, and no other thread may be running its piece.
     #[inline(always)]
-    pub unsafe fn add<const B: usize>(self, target: u32, values: [f64; B]) {
+    pub unsafe fn add<const B: usize>(self, target: u32, values: [S; B]) {
         // SAFETY: each target lies within its array, and is given to one piece only.
         let sums = unsafe { &mut *self.address::<B>(target) };
         for c in 0..B {

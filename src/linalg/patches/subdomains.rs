@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parking_lot::MappedRwLockReadGuard;
 
 use crate::error::Result;
-use crate::linalg::{Jagged, Matrix, NONE, Operator};
+use crate::linalg::{Jagged, Matrix, NONE, Operator, Real};
 use crate::parallel::threads::for_chunks;
 use crate::parallel::{Comm, Layout, Scatter};
 
@@ -22,20 +22,21 @@ pub(crate) struct Subdomains {
     sets: Jagged<u32>,
     /// For each local row, the positions in `sets.items` whose values are added to it.
     summands: Jagged<u32>,
+    /// Room for a vector's ghost values, in either precision.
     ghost_values: Vec<f64>,
 }
 
 /// An array whose owned and ghost parts are stored apart.
 #[derive(Clone, Copy)]
-pub(crate) struct Joined<'a> {
-    owned: &'a [f64],
-    ghosts: &'a [f64],
+pub(crate) struct Joined<'a, S = f64> {
+    owned: &'a [S],
+    ghosts: &'a [S],
 }
 
-impl<'a> Joined<'a> {
+impl<'a, S: Real> Joined<'a, S> {
     /// The `index`th group of `width` values.
     #[inline(always)]
-    pub fn item(&self, index: u32, width: usize) -> &'a [f64] {
+    pub fn item(&self, index: u32, width: usize) -> &'a [S] {
         let at = index as usize * width;
         if at < self.owned.len() {
             &self.owned[at..][..width]
@@ -46,7 +47,7 @@ impl<'a> Joined<'a> {
 
     /// The same for a width that is known when compiling, with one test of the index.
     #[inline(always)]
-    pub fn group<const N: usize>(&self, index: u32) -> &'a [f64; N] {
+    pub fn group<const N: usize>(&self, index: u32) -> &'a [S; N] {
         let owned = self.owned.as_chunks::<N>().0;
         let ghosts = self.ghosts.as_chunks::<N>().0;
         owned.get(index as usize).unwrap_or_else(|| &ghosts[index as usize - owned.len()])
@@ -56,12 +57,14 @@ impl<'a> Joined<'a> {
     pub fn gather(&self, indices: &[u32], width: usize, out: &mut [f64]) {
         if width == 1 {
             for (out, &i) in out.iter_mut().zip(indices) {
-                *out = self.item(i, 1)[0];
+                *out = self.item(i, 1)[0].wide();
             }
             return;
         }
         for (out, &index) in out.chunks_exact_mut(width).zip(indices) {
-            out.copy_from_slice(self.item(index, width));
+            for (out, value) in out.iter_mut().zip(self.item(index, width)) {
+                *out = value.wide();
+            }
         }
     }
 }
@@ -75,22 +78,22 @@ impl Entries<'_> {
     }
 
     /// r -= A x in one block row, which is given as (local column, entry) pairs.
-    pub fn subtract_product(&self, row: &[(u32, u32)], x: &[f64], r: &mut [f64]) {
+    pub fn subtract_product<S: Real>(&self, row: &[(u32, u32)], x: &[S], r: &mut [S]) {
         match r.len() {
-            1 => self.subtract_blocks::<1>(row, x, r),
-            2 => self.subtract_blocks::<2>(row, x, r),
-            3 => self.subtract_blocks::<3>(row, x, r),
+            1 => self.subtract_blocks::<S, 1>(row, x, r),
+            2 => self.subtract_blocks::<S, 2>(row, x, r),
+            3 => self.subtract_blocks::<S, 3>(row, x, r),
             b => {
                 for &(j, entry) in row {
                     for (at, a) in self.joined().item(entry, b * b).iter().enumerate() {
-                        r[at / b] -= a * x[j as usize * b + at % b];
+                        r[at / b] -= S::of(*a) * x[j as usize * b + at % b];
                     }
                 }
             }
         }
     }
 
-    fn subtract_blocks<const B: usize>(&self, row: &[(u32, u32)], x: &[f64], r: &mut [f64]) {
+    fn subtract_blocks<S: Real, const B: usize>(&self, row: &[(u32, u32)], x: &[S], r: &mut [S]) {
         let values = self.joined();
         let x = x.as_chunks::<B>().0;
         let mut sums = [0.0; B];
@@ -98,11 +101,11 @@ impl Entries<'_> {
             let block = values.item(entry, B * B);
             let x = &x[j as usize];
             for i in 0..B {
-                sums[i] += (0..B).map(|c| block[i * B + c] * x[c]).sum::<f64>();
+                sums[i] += (0..B).map(|c| block[i * B + c] * x[c].wide()).sum::<f64>();
             }
         }
         for (r, sum) in r.iter_mut().zip(sums) {
-            *r -= sum;
+            *r -= S::of(sum);
         }
     }
 }
@@ -226,23 +229,24 @@ impl Subdomains {
     }
 
     /// Copies a vector to all local rows. Collective.
-    pub fn spread(&self, x: &[f64], on_rows: &mut [f64]) {
+    pub fn spread<S: Real>(&self, x: &[S], on_rows: &mut [S]) {
         let (owned, ghosts) = on_rows.split_at_mut(x.len());
         owned.copy_from_slice(x);
         self.halo.forward(self.block(), x, ghosts);
     }
 
     /// The transpose: sums what the ranks have on their local rows. Collective.
-    pub fn collect(&self, on_rows: &[f64], y: &mut [f64]) {
+    pub fn collect<S: Real>(&self, on_rows: &[S], y: &mut [S]) {
         let (owned, ghosts) = on_rows.split_at(y.len());
         y.copy_from_slice(owned);
         self.halo.add_back(self.block(), ghosts, y);
     }
 
     /// A vector with its ghost values, and the sets that index it. Collective.
-    pub fn extend<'a>(&'a mut self, x: &'a [f64]) -> (Joined<'a>, &'a Jagged<u32>) {
-        self.halo.forward(self.block(), x, &mut self.ghost_values);
-        (Joined { owned: x, ghosts: &self.ghost_values }, &self.sets)
+    pub fn extend<'a, S: Real>(&'a mut self, x: &'a [S]) -> (Joined<'a, S>, &'a Jagged<u32>) {
+        let ghosts = retyped(&mut self.ghost_values);
+        self.halo.forward(self.matrix.block().0, x, ghosts);
+        (Joined { owned: x, ghosts }, &self.sets)
     }
 
     /// The number of owned rows, and of local ones.
@@ -261,25 +265,26 @@ impl Subdomains {
 
     /// Lets `add` work on `y` and on zeros for its ghosts, which then go to their owners.
     /// Collective.
-    pub(crate) fn add_through_ghosts(
+    pub(crate) fn add_through_ghosts<S: Real>(
         &mut self,
-        y: &mut [f64],
-        add: impl FnOnce(&mut [f64], &mut [f64]),
+        y: &mut [S],
+        add: impl FnOnce(&mut [S], &mut [S]),
     ) {
-        self.ghost_values.fill(0.0);
-        add(y, &mut self.ghost_values);
-        self.halo.add_back(self.block(), &self.ghost_values, y);
+        let ghosts = retyped(&mut self.ghost_values);
+        ghosts.fill(S::ZERO);
+        add(y, ghosts);
+        self.halo.add_back(self.matrix.block().0, ghosts, y);
     }
 
     /// Sums local values into the rows they belong to, in a fixed order. Collective.
-    pub fn sum(&mut self, local: &[f64], y: &mut [f64]) {
+    pub fn sum<S: Real>(&mut self, local: &[S], y: &mut [S]) {
         let b = self.block();
         let summands = &self.summands;
-        let gather = |first: usize, y: &mut [f64]| {
+        let gather = |first: usize, y: &mut [S]| {
             for_chunks(y, 1024 * b, |at, y| match b {
-                1 => sum_rows::<1>(summands, first + at, local, y),
-                2 => sum_rows::<2>(summands, first + at / b, local, y),
-                3 => sum_rows::<3>(summands, first + at / b, local, y),
+                1 => sum_rows::<S, 1>(summands, first + at, local, y),
+                2 => sum_rows::<S, 2>(summands, first + at / b, local, y),
+                3 => sum_rows::<S, 3>(summands, first + at / b, local, y),
                 _ => {
                     for (k, y) in (at..).zip(y) {
                         let terms = summands[first + k / b].iter();
@@ -289,19 +294,26 @@ impl Subdomains {
             });
         };
         gather(0, y);
-        gather(y.len() / b, &mut self.ghost_values);
-        self.halo.add_back(b, &self.ghost_values, y);
+        let ghosts = retyped(&mut self.ghost_values);
+        gather(y.len() / b, ghosts);
+        self.halo.add_back(b, ghosts, y);
     }
+}
+
+/// As many numbers of another type, in the same room.
+fn retyped<S: Real>(room: &mut [f64]) -> &mut [S] {
+    let length = room.len();
+    &mut bytemuck::cast_slice_mut(room)[..length]
 }
 
 fn local_row(rows: &Layout, ghosts: &[u64], row: u64) -> Option<usize> {
     rows.local(row).or_else(|| Some(rows.owned() + ghosts.binary_search(&row).ok()?))
 }
 
-fn sum_rows<const B: usize>(summands: &Jagged<u32>, first: usize, local: &[f64], y: &mut [f64]) {
+fn sum_rows<S: Real, const B: usize>(summands: &Jagged<u32>, first: usize, local: &[S], y: &mut [S]) {
     let local = local.as_chunks::<B>().0;
     for (row, y) in (first..).zip(y.as_chunks_mut::<B>().0) {
-        let mut sum = [0.0; B];
+        let mut sum = [S::ZERO; B];
         for &from in &summands[row] {
             for c in 0..B {
                 sum[c] += local[from as usize][c];

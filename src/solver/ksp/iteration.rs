@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::settings::{KspSettings, KspTolerances, NORMS, Norm, Side};
 use crate::error::{Error, Reason, Result};
-use crate::linalg::{Rounded, vector};
+use crate::linalg::{Operator, Real, vector};
 use crate::parallel::Comm;
 use crate::solver::inverse::Inverse;
 use crate::solver::log::scientific;
@@ -29,34 +29,40 @@ pub struct Outcome {
 struct Extension {
     /// The iterations taken before.
     earlier: usize,
-    /// The factor by which the tested norm has to fall, and the norm that this comes to.
-    reduction: f64,
-    goal: f64,
+    /// The factor by which the tested norm has to fall, if the tolerances are not enough, and the
+    /// norm that this comes to.
+    reduction: Option<f64>,
+    goal: Option<f64>,
 }
 
 /// A method's view of the solve in progress.
-pub(crate) struct Iteration {
+pub(crate) struct Iteration<S: Real = f64> {
     pub system: System,
-    pub pc: Box<dyn Inverse>,
+    /// The system's operator in this precision.
+    pub operator: Arc<dyn Operator<S>>,
+    pub pc: Box<dyn Inverse<S>>,
     pub settings: KspSettings,
     pub outcome: Outcome,
     /// Whether the solve starts from the given `x` instead of zero.
     pub has_guess: bool,
     /// What stands in for the operator in products, but not in residuals.
-    pub rounded: Option<Rounded>,
+    pub rounded: Option<Arc<dyn Operator<S>>>,
+    /// What the vectors have been divided by, which the monitors undo.
+    pub unit: f64,
     log: Arc<NodeLog>,
     /// What the relative tolerance is relative to.
     reference: Option<f64>,
     extension: Option<Extension>,
-    pub work: Vec<f64>,
+    pub work: Vec<S>,
     /// A better account of the last solve's failure than its outcome gives.
     pub cause: Option<Error>,
 }
 
-impl Iteration {
+impl<S: Real> Iteration<S> {
     pub fn new(
         system: &System,
-        pc: Box<dyn Inverse>,
+        operator: Arc<dyn Operator<S>>,
+        pc: Box<dyn Inverse<S>>,
         settings: KspSettings,
         log: Arc<NodeLog>,
     ) -> Self {
@@ -68,11 +74,13 @@ impl Iteration {
         };
         Self {
             system: system.clone(),
+            operator,
             pc,
             settings,
             outcome,
             has_guess: false,
             rounded: None,
+            unit: 1.0,
             log,
             reference: None,
             extension: None,
@@ -85,49 +93,47 @@ impl Iteration {
         self.system.comm()
     }
 
-    pub fn norm(&self, x: &[f64]) -> f64 {
+    pub fn norm(&self, x: &[S]) -> f64 {
         vector::norm(self.comm(), x)
     }
 
     /// The norm, or zero if nothing looks at it.
-    pub fn norm_if_wanted(&self, x: &[f64]) -> f64 {
+    pub fn norm_if_wanted(&self, x: &[S]) -> f64 {
         if self.wants_norm() { self.norm(x) } else { 0.0 }
     }
 
-    pub fn dot(&self, x: &[f64], y: &[f64]) -> f64 {
+    pub fn dot(&self, x: &[S], y: &[S]) -> f64 {
         vector::dot(self.comm(), x, y)
     }
 
     /// Why a recurrence with the residual `r` has to divide by zero.
-    pub fn breakdown(&self, r: &[f64]) -> Reason {
+    pub fn breakdown(&self, r: &[S]) -> Reason {
         if self.norm(r) == 0.0 { Reason::ConvergedAtol } else { Reason::DivergedBreakdown }
     }
 
     /// y = A x
-    pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        let Some(rounded) = &self.rounded else { return self.system.operator.apply(x, y) };
-        rounded.apply(x, y);
-        Ok(())
+    pub fn multiply(&self, x: &[S], y: &mut [S]) -> Result<()> {
+        self.rounded.as_ref().unwrap_or(&self.operator).apply(x, y)
     }
 
     /// r = b - A x, without the product while `x` is still the zero that the solve began with.
-    pub fn residual(&self, step: usize, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
+    pub fn residual(&self, step: usize, b: &[S], x: &[S], r: &mut [S]) -> Result<()> {
         if step > 0 || self.has_guess {
-            return self.system.operator.residual(b, x, r);
+            return self.operator.residual(b, x, r);
         }
         vector::copy(b, r);
         Ok(())
     }
 
     /// |b - A x|, with the residual itself left in `work`.
-    pub fn true_residual(&mut self, b: &[f64], x: &[f64]) -> Result<f64> {
-        self.work.resize(b.len(), 0.0);
-        self.system.operator.residual(b, x, &mut self.work)?;
+    pub fn true_residual(&mut self, b: &[S], x: &[S]) -> Result<f64> {
+        self.work.resize(b.len(), S::ZERO);
+        self.operator.residual(b, x, &mut self.work)?;
         Ok(self.norm(&self.work))
     }
 
     /// z = B r, clear of the null space.
-    pub fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<()> {
+    pub fn precondition(&mut self, r: &[S], z: &mut [S]) -> Result<()> {
         self.pc.apply(r, z)?;
         for null_space in self.system.null_space.iter() {
             null_space.remove(z);
@@ -138,9 +144,9 @@ impl Iteration {
     /// y = B A x or A B x, according to the side, with the first product left in `between`.
     pub fn preconditioned_product(
         &mut self,
-        x: &[f64],
-        between: &mut [f64],
-        y: &mut [f64],
+        x: &[S],
+        between: &mut [S],
+        y: &mut [S],
     ) -> Result<()> {
         if self.settings.side == Side::Left {
             self.multiply(x, between)?;
@@ -155,10 +161,10 @@ impl Iteration {
     pub fn preconditioned_residual(
         &mut self,
         step: usize,
-        b: &[f64],
-        x: &[f64],
-        between: &mut [f64],
-        r: &mut [f64],
+        b: &[S],
+        x: &[S],
+        between: &mut [S],
+        r: &mut [S],
     ) -> Result<()> {
         if self.settings.side == Side::Right {
             return self.residual(step, b, x, r);
@@ -172,13 +178,13 @@ impl Iteration {
     pub fn test_or_correct(
         &mut self,
         step: usize,
-        b: &[f64],
-        x: &[f64],
-        [r, z]: &mut [Vec<f64>; 2],
+        b: &[S],
+        x: &[S],
+        [r, z]: &mut [Vec<S>; 2],
     ) -> Result<Option<Reason>> {
         let mut residual = b;
         if (step > 0 || self.has_guess) && (self.wants_norm() || step < self.settings.max_it) {
-            self.system.operator.residual(b, x, r)?;
+            self.operator.residual(b, x, r)?;
             residual = r;
         }
         let tests_z = self.settings.norm == Norm::Preconditioned;
@@ -203,12 +209,17 @@ impl Iteration {
         self.settings.monitor_true
     }
 
+    /// Whether the residual that a method carries is b - A x itself.
+    pub fn carries_residual(&self) -> bool {
+        self.settings.side == Side::Right && self.system.null_space.is_none()
+    }
+
     /// Whether this is the tree's first linear solver, whose history is the user's result.
     pub fn is_outermost(&self) -> bool {
         self.log.depth == 0
     }
 
-    pub(super) fn begin(&mut self, b: &[f64], has_guess: bool) -> Result<()> {
+    pub(super) fn begin(&mut self, b: &[S], has_guess: bool) -> Result<()> {
         (self.has_guess, self.reference, self.outcome.iterations) = (has_guess, None, 0);
         self.outcome.residuals.clear();
         self.cause = None;
@@ -219,7 +230,7 @@ impl Iteration {
             let square = if self.settings.norm == Norm::Unpreconditioned {
                 vector::dot(self.comm(), b, b)
             } else {
-                z.resize(b.len(), 0.0);
+                z.resize(b.len(), S::ZERO);
                 self.precondition(b, &mut z)?;
                 vector::dot(
                     self.comm(),
@@ -239,7 +250,15 @@ impl Iteration {
     /// Has the method's next run go on from the iterate, until the tested norm has fallen by a
     /// further `reduction`. The count of iterations goes on.
     pub(super) fn extend(&mut self, reduction: f64) {
-        self.extension = Some(Extension { earlier: self.outcome.iterations, reduction, goal: 0.0 });
+        let earlier = self.outcome.iterations;
+        self.extension = Some(Extension { earlier, reduction: Some(reduction), goal: None });
+        self.has_guess = true;
+    }
+
+    /// The same, but with the goal that the last run had.
+    pub(super) fn resume(&mut self) {
+        let goal = self.extension.and_then(|extension| extension.goal);
+        self.extension = Some(Extension { earlier: self.outcome.iterations, reduction: None, goal });
         self.has_guess = true;
     }
 
@@ -250,11 +269,12 @@ impl Iteration {
     }
 
     /// Records the norm at `step` and shows it to the monitors.
-    pub fn observe(&mut self, step: usize, norm: f64, b: &[f64], x: &[f64]) -> Result<()> {
+    pub fn observe(&mut self, step: usize, norm: f64, b: &[S], x: &[S]) -> Result<()> {
         if step == 0 && self.extension.is_some() {
             return Ok(());
         }
         let step = self.count(step);
+        let norm = self.unit * norm;
         self.outcome.residuals.push(norm);
         if self.settings.monitor {
             self.log.print(
@@ -266,7 +286,7 @@ impl Iteration {
             let true_norm = self.true_residual(b, x)?;
             let name = NORMS[self.settings.norm as usize].0;
             let [norm, ratio, true_norm] =
-                [norm, true_norm / self.norm(b), true_norm].map(scientific);
+                [norm, true_norm / self.norm(b), self.unit * true_norm].map(scientific);
             let line = format_args!(
                 "{step:3} KSP {name} resid norm {norm} true resid norm {true_norm} ||r(i)||/||b|| {ratio}"
             );
@@ -285,7 +305,7 @@ impl Iteration {
             return Some(Reason::DivergedNanorinf);
         }
         if let (0, Some(extension)) = (step, &mut self.extension) {
-            extension.goal = extension.reduction * norm;
+            extension.goal = extension.reduction.map(|it| it * norm).or(extension.goal);
         }
         let step = step + self.extension.map_or(0, |extension| extension.earlier);
         if let Some(KspTolerances { relative, absolute, divergence, min_it }) =
@@ -293,7 +313,8 @@ impl Iteration {
         {
             let reference = *self.reference.get_or_insert(norm);
             let due = step >= min_it || norm == 0.0;
-            let goal = self.extension.map_or((relative * reference).max(absolute), |it| it.goal);
+            let goal = self.extension.and_then(|extension| extension.goal);
+            let goal = goal.unwrap_or((relative * reference).max(absolute));
             if due && norm <= goal {
                 return Some(if norm < absolute {
                     Reason::ConvergedAtol
@@ -308,7 +329,7 @@ impl Iteration {
     }
 
     /// [`Self::observe`], then [`Self::verdict`].
-    pub fn test(&mut self, step: usize, norm: f64, b: &[f64], x: &[f64]) -> Result<Option<Reason>> {
+    pub fn test(&mut self, step: usize, norm: f64, b: &[S], x: &[S]) -> Result<Option<Reason>> {
         self.observe(step, norm, b, x)?;
         Ok(self.verdict(step, norm))
     }

@@ -3,22 +3,23 @@
 use super::iteration::Iteration;
 use super::settings::{KspSettings, Nature, Norm, Properties, Side};
 use crate::error::{Reason, Result};
+use crate::linalg::Real;
 use crate::solver::memory::estimate::MemoryEstimate;
 use crate::solver::memory::workload::Workload;
 use crate::solver::{Builder, System};
 
 /// The recurrence of one method.
-pub(crate) trait KspMethod: Send {
+pub(crate) trait KspMethod<S: Real = f64>: Send {
     /// Iterates on `x`, which is zero unless `it.has_guess`, until `it` or a breakdown stops it.
-    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason>;
+    fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason>;
 
     /// Overwrites `r` with b - A x at the end of the last solve, if it has that without a product.
-    fn final_residual(&mut self, _r: &mut [f64]) -> bool {
+    fn final_residual(&mut self, _r: &mut [S]) -> bool {
         false
     }
 
     /// Follows an update of the operator and the preconditioner.
-    fn update(&mut self, _it: &mut Iteration) -> Result<()> {
+    fn update(&mut self, _it: &mut Iteration<S>) -> Result<()> {
         Ok(())
     }
 }
@@ -37,12 +38,13 @@ impl Storage {
         Self { fixed: vectors, per_iteration: 0, restart: usize::MAX }
     }
 
-    /// The memory for the iterations that a solve with these `settings` usually takes.
-    pub fn estimate(self, settings: &KspSettings, work: &Workload) -> MemoryEstimate {
+    /// The memory for the iterations that a solve with these `settings` usually takes. A number
+    /// has the `width` of so many doubles.
+    pub fn estimate(self, settings: &KspSettings, width: f64, work: &Workload) -> MemoryEstimate {
         const USUAL_ITERATIONS: usize = 8;
         let most = settings.max_it.min(self.restart);
         let usual = if settings.tolerances.is_some() { most.min(USUAL_ITERATIONS) } else { most };
-        let vector = 8.0 * work.unknowns();
+        let vector = 8.0 * width * work.unknowns();
         let basis = |iterations: usize| self.per_iteration as f64 * iterations as f64;
         MemoryEstimate {
             growth: vector * basis(most - usual),
@@ -51,19 +53,31 @@ impl Storage {
     }
 }
 
+/// The closure that binds a method, once for each precision, since no closure is generic.
+macro_rules! in_each_precision {
+    ($bind:expr) => {
+        ($bind, $bind)
+    };
+}
+pub(crate) use in_each_precision;
+
 /// A planned method.
 pub(crate) struct Krylov {
     pub properties: Properties,
     pub storage: Storage,
-    pub(crate) build: Builder<dyn KspMethod>,
+    pub double: Builder<dyn KspMethod>,
+    pub single: Builder<dyn KspMethod<f32>>,
 }
 
 impl Krylov {
-    pub(crate) fn new<M: KspMethod + 'static>(
+    pub(crate) fn new<M: KspMethod + 'static, N: KspMethod<f32> + 'static>(
         nature: Nature,
         norms: &'static [(Side, Norm)],
         storage: Storage,
-        build: impl Fn(&System) -> M + Send + Sync + 'static,
+        (double, single): (
+            impl Fn(&System) -> M + Send + Sync + 'static,
+            impl Fn(&System) -> N + Send + Sync + 'static,
+        ),
     ) -> Self {
         Self {
             properties: Properties {
@@ -72,7 +86,8 @@ impl Krylov {
                 content_without_norm: nature == Nature::Stationary,
             },
             storage,
-            build: Builder::boxed(move |system| Ok(Box::new(build(system)) as _)),
+            double: Builder::boxed(move |system| Ok(Box::new(double(system)) as _)),
+            single: Builder::boxed(move |system| Ok(Box::new(single(system)) as _)),
         }
     }
 
@@ -84,6 +99,6 @@ impl Krylov {
 }
 
 /// Allocates vectors of length `n` until there are `count`.
-pub(crate) fn grow(vectors: &mut Vec<Vec<f64>>, count: usize, n: usize) {
-    vectors.resize_with(count.max(vectors.len()), || vec![0.0; n]);
+pub(crate) fn grow<S: Real>(vectors: &mut Vec<Vec<S>>, count: usize, n: usize) {
+    vectors.resize_with(count.max(vectors.len()), || vec![S::ZERO; n]);
 }

@@ -7,14 +7,12 @@ use std::sync::Arc;
 
 use super::iteration::Iteration;
 use super::settings::Nature;
-use super::spectrum::noise;
 use crate::error::Result;
-use crate::linalg::{Matrix, Precision, Rounded, vector};
+use crate::linalg::compact::sliced;
+use crate::linalg::{EntryFormat, Matrix};
 use crate::solver::Planner;
-
-/// The copy is used only if it changes A B v by less than this share, for a rough v. A few
-/// percent are enough to cost an outer iteration.
-const ROUGHEST: f64 = 0.01;
+use crate::solver::precision::lowered::ROUGHEST;
+use crate::solver::precision::probe;
 
 /// Whether a method of this `nature`, with or without a convergence test, is to use the copy.
 pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bool {
@@ -24,7 +22,7 @@ pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bo
         let key = "ksp_mat_precision";
         let help = "Multiply search directions by the matrix, or by a copy of half its size \
                     wherever that is accurate enough";
-        let wanted = options.choice(key, &Precision::CHOICES, help) == Precision::Fixed;
+        let wanted = options.choice(key, &EntryFormat::CHOICES, help) == EntryFormat::Fixed;
         if wanted && (options.info().is_schur || !options.info().has_matrix) {
             options.refuse(key, "this operator is matrix-free, and has no entries to round");
         }
@@ -33,22 +31,12 @@ pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bo
     wanted.unwrap_or(false)
 }
 
-/// Brings the copy up to date, and tries it on a preconditioned vector: those are rich in the
-/// directions that the matrix shrinks most, where rounding does most harm. Collective.
+/// Brings the copy up to date, and keeps it if it is accurate enough. Collective.
 pub(super) fn renew(it: &mut Iteration, matrix: &Arc<Matrix>) -> Result<()> {
-    let Some(mut rounded) = it.rounded.take().or_else(|| Rounded::new(matrix)) else {
-        return Ok(());
-    };
-    rounded.update()?;
-    let mut v: Vec<f64> = it.system.layout.range().map(noise).collect();
-    let [mut z, mut exact] = it.system.vectors();
-    for null_space in it.system.null_space.iter() {
-        null_space.make_consistent(&mut v);
-    }
-    it.precondition(&v, &mut z)?;
-    it.system.operator.apply(&z, &mut exact)?;
-    rounded.apply(&z, &mut v);
-    vector::axpy(-1.0, &exact, &mut v);
-    it.rounded = (it.norm(&v) <= ROUGHEST * it.norm(&exact)).then_some(rounded);
+    let rounded = it.rounded.take().unwrap_or_else(|| sliced::copy::<i32, f64>(matrix));
+    rounded.refresh()?;
+    let mut z = it.system.vector();
+    it.precondition(&probe::rough(&it.system), &mut z)?;
+    it.rounded = (probe::product_error(&it.system, &*rounded, &z)? <= ROUGHEST).then_some(rounded);
     Ok(())
 }

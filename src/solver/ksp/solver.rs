@@ -3,116 +3,22 @@
 use std::sync::Arc;
 
 use super::iteration::{Iteration, Outcome};
-use super::method::{Krylov, KspMethod};
-use super::settings::{KspSettings, Nature, Side};
-use super::view::{Viewer, Views};
+use super::method::KspMethod;
+use super::single::SingleSmoother;
+use super::view::Viewer;
 use super::{outermost, rounding, true_residual};
 use crate::error::{Error, Reason, Result};
 use crate::linalg::{Matrix, vector};
-use crate::options::Prefix;
 use crate::solver::inverse::Inverse;
-use crate::solver::{Builder, NodeLog, Planner, System, SystemInfo, Work};
-
-pub(crate) const SUMMARY: &str = "A Krylov method with a preconditioner";
-
-impl Planner {
-    /// Plans a child that is a linear solver, for a system like `info`.
-    pub fn ksp(&mut self, prefix: Prefix, info: SystemInfo, help: &str) -> Builder<Ksp> {
-        self.child("ksp", &prefix, info, help, plan).unwrap_or_else(Builder::unplanned)
-    }
-
-    /// Plans a Krylov method whose preconditioner its parent supplies.
-    pub(crate) fn ksp_without_pc(
-        &mut self,
-        prefix: Prefix,
-        info: SystemInfo,
-        help: &str,
-    ) -> Option<KspPlan> {
-        self.child("ksp", &prefix, info, help, |options| Some(KspPlan::plan(options, |_| ())?.0))
-    }
-}
-
-pub(crate) fn plan(options: &mut Planner) -> Option<Builder<Ksp>> {
-    let (ksp, pc) = KspPlan::plan(options, |options| {
-        options.pc(Prefix::new(""), options.info().clone(), "The preconditioner")
-    })?;
-    let is_exact = ksp.is_transparent && pc.is_exact();
-    Some(Builder::boxed(move |system| ksp.bind(system, || pc.bind(system))).exact_if(is_exact))
-}
-
-/// A planned linear solver, short of its preconditioner.
-pub(crate) struct KspPlan {
-    method: Builder<dyn KspMethod>,
-    /// Whether a solve is one application of the preconditioner, and nothing else.
-    is_transparent: bool,
-    settings: KspSettings,
-    rounds_matrix: bool,
-    views: Views,
-    log: Arc<NodeLog>,
-}
-
-impl KspPlan {
-    fn plan<P>(
-        options: &mut Planner,
-        plan_pc: impl FnOnce(&mut Planner) -> P,
-    ) -> Option<(Self, P)> {
-        let typed = options.typed::<Krylov>("gmres", "The method");
-        let properties = typed.as_ref().map(|(krylov, _)| krylov.properties);
-        let settings = KspSettings::read(options, properties.as_ref());
-        let nature = properties.map_or(Nature::Direct, |properties| properties.nature);
-        let rounds_matrix = rounding::read(options, nature, settings.tolerances.is_some());
-        let views = Views::read(options);
-        let pc = plan_pc(options);
-        let (Krylov { build, storage, .. }, log) = typed?;
-        let counted = settings.clone();
-        options.memory.add(move |work| storage.estimate(&counted, work));
-        if rounds_matrix {
-            options.memory.per_entry(size_of::<i32>() as f64);
-        }
-
-        if nature == Nature::Rigid
-            && let Some(inner) = options.varying.take()
-        {
-            let message = format!(
-                "this method needs a fixed preconditioner, but the Krylov solve `{inner}` inside it \
-                 changes from step to step; use fgmres"
-            );
-            options.warn("ksp_type", message);
-        }
-        if matches!(nature, Nature::Rigid | Nature::Flexible) {
-            options.varying = Some(options.name("ksp_type"));
-        }
-        let is_transparent = nature == Nature::Direct && settings.is_silent() && views.is_empty();
-        Some((Self { method: build, is_transparent, settings, rounds_matrix, views, log }, pc))
-    }
-
-    /// Collective.
-    pub fn bind(
-        &self,
-        system: &System,
-        bind_pc: impl FnOnce() -> Result<Box<dyn Inverse>>,
-    ) -> Result<Box<Ksp>> {
-        let log = &self.log;
-        log.run(Work::Analyse, system.comm(), || {
-            Ok(Box::new(Ksp {
-                it: Iteration::new(system, bind_pc()?, self.settings.clone(), log.clone()),
-                method: self.method.bind(system)?,
-                to_round: self.rounds_matrix.then(|| system.stored()).transpose()?,
-                log: log.clone(),
-                viewer: self.views.claim(system.comm()),
-                gives_answer: false,
-                is_unseen: false,
-                consistent: Vec::new(),
-                stamp: None,
-            }))
-        })
-    }
-}
+use crate::solver::precision::fallback::{Cause, cause_of};
+use crate::solver::{Builder, NodeLog, System, Work};
 
 /// A linear solver bound to its system.
 pub struct Ksp {
     method: Box<dyn KspMethod>,
     it: Iteration,
+    /// While this is present it does all the work, and `it` has no preconditioner yet.
+    single: Option<Box<InSingle>>,
     /// The matrix, if products are to use a rounded copy of it.
     to_round: Option<Arc<Matrix>>,
     log: Arc<NodeLog>,
@@ -126,7 +32,36 @@ pub struct Ksp {
     stamp: Option<u64>,
 }
 
+/// A smoother in single precision, and the means to bind its preconditioner for doubles.
+pub(super) struct InSingle {
+    pub smoother: SingleSmoother,
+    pub pc: Builder<dyn Inverse>,
+    pub method: Builder<dyn KspMethod>,
+}
+
 impl Ksp {
+    pub(super) fn new(
+        method: Box<dyn KspMethod>,
+        it: Iteration,
+        single: Option<Box<InSingle>>,
+        to_round: Option<Arc<Matrix>>,
+        viewer: Option<Arc<Viewer>>,
+        log: Arc<NodeLog>,
+    ) -> Self {
+        Self {
+            method,
+            it,
+            single,
+            to_round,
+            log,
+            viewer,
+            gives_answer: false,
+            is_unseen: false,
+            consistent: Vec::new(),
+            stamp: None,
+        }
+    }
+
     /// Solves from zero, or from `x` if `has_guess`. Not converging is an outcome, not an error.
     pub(crate) fn solve(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<&Outcome> {
         let Self { method, it, log, viewer, is_unseen, consistent, gives_answer, .. } = self;
@@ -193,6 +128,24 @@ impl Ksp {
         })
     }
 
+    /// Does one stage of the work in single precision. Returns whether that has served; if not,
+    /// the solver is in doubles from now on, and has yet to be updated. Collective.
+    fn in_single(
+        &mut self,
+        stage: Work,
+        work: impl FnOnce(&mut SingleSmoother) -> Result<Option<Cause>>,
+    ) -> Result<bool> {
+        let Some(single) = &mut self.single else { return Ok(false) };
+        let result = self.log.run(stage, self.it.comm(), || work(&mut single.smoother));
+        let Some(cause) = cause_of(result)? else { return Ok(true) };
+        self.log.fallback.get_or_init(|| cause);
+        let (pc, method) = (single.pc.clone(), single.method.clone());
+        self.single = None;
+        self.it.pc = pc.bind(&self.it.system)?;
+        self.method = method.bind(&self.it.system)?;
+        Ok(false)
+    }
+
     /// Makes every solve go on until its true residual is small, since nothing else will test x.
     pub(crate) fn hold_to_true_residual(&mut self) {
         self.gives_answer = true;
@@ -215,8 +168,10 @@ impl Ksp {
 
     /// r = b - A x, for the `b` of the last solve and the `x` that it gave.
     pub(crate) fn residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
-        let is_plain = self.it.settings.side == Side::Right && self.it.system.null_space.is_none();
-        if is_plain && self.method.final_residual(r) {
+        if let Some(single) = &mut self.single {
+            return single.smoother.residual(b, x, r);
+        }
+        if self.it.carries_residual() && self.method.final_residual(r) {
             return Ok(());
         }
         self.it.system.operator.residual(b, x, r)
@@ -224,6 +179,12 @@ impl Ksp {
 
     /// A child may run out of iterations, but any other divergence fails its parent.
     fn solve_as_child(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<()> {
+        if self.single.is_some() {
+            if self.in_single(Work::Apply, |smoother| smoother.solve(b, x, has_guess))? {
+                return Ok(());
+            }
+            self.update()?;
+        }
         let reason = self.solve(b, x, has_guess)?.reason;
         if reason.converged() || reason == Reason::DivergedIts {
             self.log.trace(self.it.comm(), b, x)
@@ -244,6 +205,9 @@ impl Ksp {
 
 impl Inverse for Ksp {
     fn update(&mut self) -> Result<()> {
+        if self.in_single(Work::Update, SingleSmoother::update)? {
+            return Ok(());
+        }
         self.take_in(true)
     }
 

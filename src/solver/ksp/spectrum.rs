@@ -5,11 +5,14 @@ use faer::Mat;
 
 use super::iteration::Iteration;
 use crate::error::{Error, Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Real, vector};
+use crate::solver::precision::probe;
 use crate::solver::Planner;
 
 /// Once the residual has fallen by this, further Krylov vectors are only rounding.
-const SOLVED: f64 = 1e-12;
+const fn solved<S: Real>() -> f64 {
+    if S::IS_SINGLE { 1e-5 } else { 1e-12 }
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Estimator {
@@ -27,12 +30,9 @@ impl Estimator {
     }
 
     /// The least and the greatest real part; reversed if none is positive.
-    pub fn extremes(self, it: &mut Iteration) -> Result<[f64; 2]> {
-        let mut start: Vec<f64> = it.system.layout.range().map(noise).collect();
-        for null_space in it.system.null_space.iter() {
-            null_space.make_consistent(&mut start);
-        }
-        if it.norm(&start) <= SOLVED {
+    pub fn extremes<S: Real>(self, it: &mut Iteration<S>) -> Result<[f64; 2]> {
+        let start = probe::rough(&it.system);
+        if it.norm(&start) <= solved::<S>() {
             return Ok([1.0; 2]);
         }
         let mut h = Mat::zeros(self.steps + 1, self.steps + 1);
@@ -52,27 +52,19 @@ impl Estimator {
     }
 }
 
-/// A number between about -1 and 1 that depends on the global row alone. It is the one that PETSc
-/// draws, so the estimates are the same.
-pub(super) fn noise(row: u64) -> f64 {
-    let fold = |x: u32| x ^ (x >> 16);
-    let mix = |x: u32| fold(x).wrapping_mul(0x45d_9f3b);
-    (f64::from(fold(mix(mix(row as u32)))) - 2_147_483_648.0) * 5e-10
-}
-
 /// Fills `h` with the Hessenberg matrix of B A from B `r`, and returns its order.
-fn arnoldi(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
+fn arnoldi<S: Real>(it: &mut Iteration<S>, mut r: Vec<S>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
     let mut basis = Vec::new();
-    let mut w = it.system.layout.zeros();
+    let mut w = it.system.vector();
     it.precondition(&r, &mut w)?;
     // The left null vector of h that begins with 1. GMRES would divide the residual by its length.
     let mut length = it.norm(&w);
     let mut null = vec![1.0];
     let norm = |x: &[f64]| x.iter().fold(0.0, |norm, x| x.hypot(norm));
-    while basis.len() < steps && length > 0.0 && norm(&null) * SOLVED < 1.0 {
+    while basis.len() < steps && length > 0.0 && norm(&null) * solved::<S>() < 1.0 {
         let k = basis.len();
         vector::scale(1.0 / length, &mut w);
-        basis.push(std::mem::replace(&mut w, it.system.layout.zeros()));
+        basis.push(std::mem::replace(&mut w, it.system.vector()));
         it.preconditioned_product(&basis[k], &mut r, &mut w)?;
         let column = h.col_as_slice_mut(k);
         let mut removed = vec![0.0; k + 1];
@@ -94,7 +86,7 @@ fn arnoldi(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) 
 }
 
 /// The same with the tridiagonal matrix that the coefficients of conjugate gradients make.
-fn lanczos(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
+fn lanczos<S: Real>(it: &mut Iteration<S>, mut r: Vec<S>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
     let [mut z, mut p] = it.system.vectors();
     let mut first_rho = None;
     let mut last_rho = f64::INFINITY;
@@ -102,14 +94,14 @@ fn lanczos(it: &mut Iteration, mut r: Vec<f64>, steps: usize, h: &mut Mat<f64>) 
     for k in 0..steps {
         it.precondition(&r, &mut z)?;
         let rho = it.dot(&r, &z);
-        if rho == 0.0 || rho / *first_rho.get_or_insert(rho) <= SOLVED * SOLVED {
+        if rho == 0.0 || rho / *first_rho.get_or_insert(rho) <= solved::<S>().powi(2) {
             return Ok(k);
         }
         let beta = rho / last_rho;
         if k > 0 {
             (h[(k, k - 1)], h[(k - 1, k)]) = (beta.sqrt() / alpha, beta.sqrt() / alpha);
         }
-        vector::update(&mut p, &z, |p, z| z + beta * p);
+        vector::axpby(1.0, &z, beta, &mut p);
         it.multiply(&p, &mut z)?;
         let last_alpha = std::mem::replace(&mut alpha, rho / it.dot(&p, &z));
         h[(k, k)] = 1.0 / alpha + beta / last_alpha;

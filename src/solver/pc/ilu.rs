@@ -9,10 +9,11 @@ use super::role::Plan;
 use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::linalg::incomplete::ilu::{self, IncompleteLu, Pivot, Soundness};
-use crate::linalg::{Matrix, Operator};
+use crate::linalg::{Matrix, Operator, Scalar};
 use crate::options::Kind;
 use crate::solver::inverse::Inverse;
-use crate::solver::{Builder, NodeType, Planner};
+use crate::solver::precision::lowered::AnyPrecision;
+use crate::solver::{NodeType, Planner, System};
 
 pub(crate) const ILU: NodeType<Plan> =
     NodeType::new("ilu", "Incomplete LU factorisation", |options| plan(options, false));
@@ -48,7 +49,8 @@ const SINGULAR: f64 = 1e-9;
 const BISECTIONS: usize = 5;
 
 fn plan(options: &mut Planner, symmetric: bool) -> Plan {
-    options.memory.add(|work| work.reading_matrix(18.0));
+    let bytes = 10.0 + 8.0 * options.width();
+    options.memory.add(move |work| work.reading_matrix(bytes));
     options.needs_matrix();
     let levels = options.count("pc_factor_levels", 0, 0.., "Levels of fill");
     let shifts = Kind::choice(&[
@@ -77,28 +79,40 @@ fn plan(options: &mut Planner, symmetric: bool) -> Plan {
         )));
     }
 
-    Builder::new(move |system| {
+    options.in_precision(IluPlan { symmetric, levels, pivoting, fills_diagonal })
+}
+
+struct IluPlan {
+    symmetric: bool,
+    levels: usize,
+    pivoting: PivotControls,
+    fills_diagonal: bool,
+}
+
+impl AnyPrecision for IluPlan {
+    fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
+        let Self { symmetric, levels, pivoting, fills_diagonal } = *self;
         let source = system.stored()?;
         let matrix = if symmetric { source.mirrored() } else { source.clone() };
         let last = |vector: &[f64]| vector.iter().rposition(|&entry| entry != 0.0);
         let dependent = system.null_space.as_ref().and_then(|null_space| last(&null_space.vector));
         let factors = ilu::analyse(&matrix, levels);
-        Ok(Ilu { source, matrix, factors, pivoting, fills_diagonal, dependent })
-    })
+        Ok(Box::new(Ilu { source, matrix, factors, pivoting, fills_diagonal, dependent }))
+    }
 }
 
-struct Ilu {
+struct Ilu<S> {
     source: Arc<Matrix>,
     /// What is factored: the source, or its upper triangle mirrored.
     matrix: Arc<Matrix>,
-    factors: Box<dyn IncompleteLu>,
+    factors: Box<dyn IncompleteLu<S>>,
     pivoting: PivotControls,
     fills_diagonal: bool,
     /// The row whose pivot vanishes if the matrix has a null space and nothing is dropped.
     dependent: Option<usize>,
 }
 
-impl Ilu {
+impl<S: Scalar> Ilu<S> {
     fn attempt(&mut self, added: f64) -> Result<(), Pivot> {
         let (PivotControls { shift, amount, zero }, dependent) = (self.pivoting, self.dependent);
         let positive = shift == Shift::PositiveDefinite;
@@ -156,7 +170,7 @@ impl Ilu {
     }
 }
 
-impl Inverse for Ilu {
+impl<S: Scalar> Inverse<S> for Ilu<S> {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
         let done = match self.missing_diagonal().filter(|_| !self.fills_diagonal) {
@@ -177,7 +191,7 @@ impl Inverse for Ilu {
         self.matrix.pattern().rows.comm().sync_error(done)
     }
 
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
         self.factors.solve(b, x);
         Ok(())
     }

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::role::Plan;
 use crate::error::Result;
-use crate::linalg::{Matrix, Operator, vector};
+use crate::linalg::{Matrix, Operator, Scalar, vector};
 use crate::solver::inverse::Inverse;
-use crate::solver::{Builder, NodeType, Planner};
+use crate::solver::precision::lowered::AnyPrecision;
+use crate::solver::{NodeType, Planner, System};
 
 pub(crate) const NODE: NodeType<Plan> = NodeType::new("jacobi", "Division by the diagonal", plan);
 
@@ -31,22 +32,31 @@ fn plan(options: &mut Planner) -> Plan {
         "Divide by the diagonal, or by each row's largest magnitude, sum, or sum of magnitudes";
     let divisor = options.choice("pc_jacobi_type", &divisors, help);
     let absolute = options.flag("pc_jacobi_abs", "Divide by the magnitude of that");
-    Builder::new(move |system| {
-        Ok(Jacobi { matrix: system.stored()?, divisor, absolute, inverse: Vec::new() })
-    })
+    options.in_precision(JacobiPlan { divisor, absolute })
 }
 
-struct Jacobi {
-    matrix: Arc<Matrix>,
+#[derive(Clone, Copy)]
+struct JacobiPlan {
     divisor: Divisor,
     absolute: bool,
-    inverse: Vec<f64>,
 }
 
-impl Inverse for Jacobi {
+impl AnyPrecision for JacobiPlan {
+    fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
+        Ok(Box::new(Jacobi { plan: *self, matrix: system.stored()?, inverse: system.vector() }))
+    }
+}
+
+struct Jacobi<S> {
+    plan: JacobiPlan,
+    matrix: Arc<Matrix>,
+    inverse: Vec<S>,
+}
+
+impl<S: Scalar> Inverse<S> for Jacobi<S> {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
-        self.inverse = match self.divisor {
+        let divisors: Vec<f64> = match self.plan.divisor {
             Divisor::Diagonal => self.matrix.diagonal(),
             Divisor::RowMax => self.matrix.fold_rows(|largest, a| largest.max(a.abs())),
             Divisor::RowSum => self.matrix.fold_rows(|sum, a| sum + a),
@@ -55,13 +65,14 @@ impl Inverse for Jacobi {
                 sizes.iter().zip(self.matrix.diagonal()).map(|(size, d)| size.copysign(d)).collect()
             }
         };
-        for d in &mut self.inverse {
-            *d = if *d == 0.0 { 1.0 } else { 1.0 / if self.absolute { d.abs() } else { *d } };
+        for (inverse, d) in self.inverse.iter_mut().zip(divisors) {
+            let d = if self.plan.absolute { d.abs() } else { d };
+            *inverse = S::of(if d == 0.0 { 1.0 } else { 1.0 / d });
         }
         Ok(())
     }
 
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
         vector::copy(b, x);
         vector::update(x, &self.inverse, |b, inverse| b * inverse);
         Ok(())

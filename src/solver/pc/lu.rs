@@ -6,13 +6,15 @@ use super::role::Plan;
 use crate::error::Result;
 use crate::linalg::direct::SparseLu;
 use crate::linalg::direct::controls::{Breakdown, Controls};
-use crate::linalg::{Matrix, Operator, vector};
+use crate::linalg::{Matrix, Operator, Scalar, vector};
 use crate::options::Kind;
 use crate::solver::inverse::Inverse;
+use crate::solver::precision::lowered::AnyPrecision;
+use crate::solver::precision::probe;
 use crate::solver::memory::estimate::MemoryEstimate;
 use crate::solver::memory::workload::Workload;
 use crate::solver::pc::redistribute::redistributed::{Destination, Redistributed};
-use crate::solver::{Builder, Context, NodeType, NullSpace, Planner, System};
+use crate::solver::{Builder, Context, NodeLog, NodeType, NullSpace, Planner, System, Work};
 
 pub(crate) const LU: NodeType<Plan> = NodeType::new("lu", "Sparse LU factorisation", plan);
 
@@ -24,24 +26,48 @@ pub(crate) const CHOLESKY: NodeType<Plan> = NodeType::new(
 
 fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
-    options.memory.add(memory);
+    let width = options.width();
+    options.memory.add(move |work| memory(work, width));
     let drops_null_pivots = read_null_pivots(options);
-    let context = options.context();
-    let serial = Builder::new(move |system| Lu::new(system, drops_null_pivots, context.clone()));
+    let help = "Keep the factors of an earlier matrix for as long as a solve with them leaves at most \
+                this share of an error; 0 factors every matrix";
+    let tolerance = options.real("pc_factor_reuse_tolerance", 0.0, 0.0..1.0, help);
+    let mut serial = options.in_precision(LuPlan { drops_null_pivots, context: options.context() });
+    if let Some(log) = (tolerance > 0.0).then(|| options.activity("factorisation")) {
+        let fresh = serial;
+        serial = Builder::new(move |system| {
+            let (lu, system, log) = (fresh.bind(system)?, system.clone(), log.clone());
+            Ok(Reused { lu, system, tolerance, log, is_factored: false })
+        });
+    }
     Builder::boxed(move |system| match system.comm().size() {
         1 => serial.bind(system),
         size => Ok(Box::new(Redistributed::new(system, Destination::Every(size), |gathered| {
             serial.bind(gathered)
         })?)),
     })
-    .exact_if(true)
+    .exact_if(tolerance == 0.0)
 }
 
-/// The factors under nested dissection, the largest front, and the analysis.
-fn memory(work: &Workload) -> MemoryEstimate {
+struct LuPlan {
+    drops_null_pivots: bool,
+    context: Arc<Context>,
+}
+
+impl AnyPrecision for LuPlan {
+    const IS_EXACT: bool = true;
+
+    fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
+        Ok(Box::new(Lu::new(system, self.drops_null_pivots, self.context.clone())?))
+    }
+}
+
+/// The factors under nested dissection, the largest front, and the analysis. A number has the `width`
+/// of so many doubles.
+fn memory(work: &Workload, width: f64) -> MemoryEstimate {
     let (fill, front) = work.nested_dissection();
     let bytes_per_entry = if work.dim() == 2 { 11.0 } else { 7.0 };
-    let factors = work.copies * (bytes_per_entry * fill + 16.0 * front);
+    let factors = width * work.copies * (bytes_per_entry * fill + 16.0 * front);
     let bytes = factors + work.reading_matrix(12.0).spread;
     let estimate =
         MemoryEstimate { factored: work.entries() / work.blocks, ..MemoryEstimate::default() };
@@ -63,9 +89,9 @@ fn read_null_pivots(options: &mut Planner) -> bool {
     options.flag(key, "The same as a shift") || shifts == Some(true)
 }
 
-struct Lu {
+struct Lu<S> {
     matrix: Arc<Matrix>,
-    factors: SparseLu,
+    factors: SparseLu<S>,
     null_space: Option<NullSpace>,
     /// The unknown that is held at zero to make a singular matrix regular.
     pinned: Option<usize>,
@@ -73,7 +99,7 @@ struct Lu {
     context: Arc<Context>,
 }
 
-impl Lu {
+impl<S: Scalar> Lu<S> {
     fn new(system: &System, drops_null_pivots: bool, context: Arc<Context>) -> Result<Self> {
         let matrix = system.stored()?;
         let graph = &matrix.pattern().graph;
@@ -87,7 +113,7 @@ impl Lu {
     }
 }
 
-impl Inverse for Lu {
+impl<S: Scalar> Inverse<S> for Lu<S> {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
         let controls = Controls {
@@ -107,7 +133,7 @@ impl Inverse for Lu {
         }
     }
 
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
         vector::copy(b, x);
         for null_space in self.null_space.iter() {
             null_space.make_consistent(x);
@@ -117,5 +143,32 @@ impl Inverse for Lu {
             null_space.remove(x);
         }
         Ok(())
+    }
+}
+
+/// Factors that are kept for as long as they serve. A test costs three solves.
+struct Reused {
+    lu: Box<dyn Inverse>,
+    system: System,
+    tolerance: f64,
+    log: Arc<NodeLog>,
+    is_factored: bool,
+}
+
+impl Inverse for Reused {
+    fn update(&mut self) -> Result<()> {
+        let Self { lu, system, tolerance, log, is_factored } = self;
+        let matrix = system.nest()?;
+        matrix.refresh()?;
+        if !*is_factored || probe::contraction(system, matrix, &mut **lu)? > *tolerance {
+            *is_factored = false;
+            log.run(Work::Apply, system.comm(), || lu.update())?;
+            *is_factored = true;
+        }
+        Ok(())
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.lu.apply(b, x)
     }
 }

@@ -1,24 +1,30 @@
 //! No preconditioner: x = b.
 
+use std::sync::Arc;
+
 use super::role::Plan;
 use crate::error::Result;
-use crate::linalg::vector;
+use crate::linalg::{Real, vector};
 use crate::solver::inverse::Inverse;
 use crate::solver::{Builder, NodeType};
 
 pub(crate) const NODE: NodeType<Plan> = NodeType::new("none", "The identity", |options| {
     options.memory.negligible();
-    Builder::new(|_| Ok(Identity))
+    let mut plan = Builder::new(|_| Ok(Identity));
+    if options.is_single {
+        plan.single = Some(Arc::new(|_| Ok(Box::new(Identity))));
+    }
+    plan
 });
 
 struct Identity;
 
-impl Inverse for Identity {
+impl<S: Real> Inverse<S> for Identity {
     fn update(&mut self) -> Result<()> {
         Ok(())
     }
 
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
         vector::copy(b, x);
         Ok(())
     }

@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::options::Prefix;
+use crate::input::Diagnostic;
+use crate::linalg::Real;
+use crate::options::{Kind, Prefix};
 use crate::parallel::Comm;
 use crate::solver::inverse::Inverse;
-use crate::solver::{Builder, NodeLog, NodeType, Planner, Poll, SystemInfo, Work};
+use crate::solver::{Builder, NodeLog, NodeType, Planner, Poll, System, SystemInfo, Work};
 
 pub(crate) const SUMMARY: &str = "A preconditioner";
 
@@ -42,6 +44,11 @@ impl Planner {
 
 pub(crate) fn plan(options: &mut Planner) -> Option<Plan> {
     let default = default_type(options.info());
+    let precisions = Kind::choice(&[("double", false), ("single", true)]);
+    let help = "The precision of this preconditioner and all inside it; by default that of the one \
+                around it, or double";
+    let asks_single = options.optional("pc_precision", precisions, help);
+    options.is_single = asks_single.unwrap_or(options.is_single);
     let typed = options.typed::<Plan>(default, "The preconditioner");
     let help = "Build the preconditioner, with all that is inside it, from Picard's linearisation";
     let picard = options.flag("pc_use_picard", help);
@@ -53,34 +60,63 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Plan> {
     }
     let (build, log) = typed?;
     debug_assert!(options.memory.is_stated(), "{} does not state its memory", log.path);
-    let info = options.info().clone();
+    if asks_single == Some(true) && !options.has_single {
+        let name = options.name("pc_precision");
+        options.add(Diagnostic::note(format!(
+            "`{name}`: nothing in this preconditioner has a form in single precision"
+        )));
+    }
     let is_exact = build.is_exact() && !picard;
-    let plan = Builder::new(move |system| {
-        let system = &if picard { info.make_picard(system)? } else { system.clone() };
-        let inner = log.run(Work::Analyse, system.comm(), || build.bind(system))?;
+    let role = Arc::new(Role { log, picard: picard.then(|| options.info().clone()) });
+    let single = build.single.clone().filter(|_| !picard).map(|bind| {
+        let role = role.clone();
+        Arc::new(move |system: &System| role.bind(system, &*bind)) as _
+    });
+    let mut plan = Builder::boxed(move |system| role.bind(system, |system| build.bind(system)));
+    plan.single = single;
+    plan.has_single = options.has_single;
+    Some(plan.exact_if(is_exact))
+}
+
+/// What is planned for a preconditioner of any type.
+struct Role {
+    log: Arc<NodeLog>,
+    /// Present if it is built from Picard's linearisation of this system.
+    picard: Option<SystemInfo>,
+}
+
+impl Role {
+    fn bind<S: Real>(
+        &self,
+        system: &System,
+        bind: impl FnOnce(&System) -> Result<Box<dyn Inverse<S>>>,
+    ) -> Result<Box<dyn Inverse<S>>> {
+        let picard = self.picard.as_ref().map(|info| info.make_picard(system)).transpose()?;
+        let system = picard.as_ref().unwrap_or(system);
+        let log = self.log.clone();
+        let inner = log.run(Work::Analyse, system.comm(), || bind(system))?;
         log.add_load(inner.load().unwrap_or(system.layout.owned()));
         let poll = Poll::new(&log.context, &system.layout);
-        Ok(Logged { inner, log: log.clone(), comm: system.comm().clone(), poll })
-    });
-    Some(plan.exact_if(is_exact))
+        Ok(Box::new(Logged { inner, log, comm: system.comm().clone(), poll }))
+    }
 }
 
 /// A preconditioner whose work is logged, and whose failures carry its path. Every iteration
 /// applies one, so this is also where a solve at any depth is stopped.
-struct Logged {
-    inner: Box<dyn Inverse>,
+struct Logged<S> {
+    inner: Box<dyn Inverse<S>>,
     log: Arc<NodeLog>,
     comm: Comm,
     poll: Poll,
 }
 
-impl Inverse for Logged {
+impl<S: Real> Inverse<S> for Logged<S> {
     fn update(&mut self) -> Result<()> {
         self.log
             .run(Work::Update, &self.comm, || self.poll.turn().and_then(|()| self.inner.update()))
     }
 
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
         self.log.run(Work::Apply, &self.comm, || {
             self.poll.turn().and_then(|()| self.inner.apply(b, x))
         })?;

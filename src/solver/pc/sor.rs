@@ -8,9 +8,10 @@ use std::sync::Arc;
 use super::role::Plan;
 use crate::error::Result;
 use crate::linalg::incomplete::relaxation::{self, Relaxation, Sweep};
-use crate::linalg::{Matrix, Operator, vector};
+use crate::linalg::{Matrix, Operator, Scalar, vector};
 use crate::solver::inverse::Inverse;
-use crate::solver::{Builder, Context, NodeType, Planner, Poll};
+use crate::solver::precision::lowered::AnyPrecision;
+use crate::solver::{Context, NodeType, Planner, Poll, System};
 
 pub(crate) const NODE: NodeType<Plan> = NodeType::new("sor", "Successive over-relaxation", plan);
 
@@ -26,7 +27,8 @@ struct SorSettings {
 }
 
 fn plan(options: &mut Planner) -> Plan {
-    options.memory.add(|work| work.reading_matrix(10.0));
+    let bytes = 2.0 + 8.0 * options.width();
+    options.memory.add(move |work| work.reading_matrix(bytes));
     options.needs_matrix();
     let open = (std::ops::Bound::Excluded(0.0), std::ops::Bound::Excluded(2.0));
     let settings = SorSettings {
@@ -37,20 +39,38 @@ fn plan(options: &mut Planner) -> Plan {
         local_iterations: options.count("pc_sor_lits", 1, 1.., "Sweeps between two exchanges"),
     };
     let by_block = options.flag("pc_sor_point_block", "Relax the unknowns of each block together");
-    let context = options.context();
-    Builder::new(move |system| {
+    options.in_precision(SorPlan { settings, by_block, context: options.context() })
+}
+
+struct SorPlan {
+    settings: SorSettings,
+    by_block: bool,
+    context: Arc<Context>,
+}
+
+impl AnyPrecision for SorPlan {
+    fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
         let mut matrix = system.stored()?;
         let mut inverse_blocks = None;
-        if by_block {
+        if self.by_block {
             let blocks = system.matrix()?;
-            matrix = Matrix::product(inverse_blocks.insert(blocks.inverse_blocks()), &blocks);
+            let inverse = blocks.inverse_blocks();
+            matrix = Matrix::product(&inverse, &blocks);
+            inverse_blocks = Some(S::operator(&inverse));
         }
-        let relaxation = relaxation::analyse(&matrix, settings.omega);
-        let [scales, c] = system.vectors();
-        let context = context.clone();
-        let poll = Poll::new(&context, &system.layout);
-        Ok(Sor { settings, matrix, inverse_blocks, relaxation, scales, c, context, poll })
-    })
+        let couples_ranks = self.settings.iterations > 1 && system.comm().size() > 1;
+        Ok(Box::new(Sor {
+            settings: self.settings,
+            relaxation: relaxation::analyse(&matrix, self.settings.omega),
+            matrix,
+            inverse_blocks,
+            scales: system.vector(),
+            c: system.vector(),
+            coupling: couples_ranks.then(|| system.vectors()),
+            context: self.context.clone(),
+            poll: Poll::new(&self.context, &system.layout),
+        }))
+    }
 }
 
 /// The direction that was named last.
@@ -76,37 +96,41 @@ fn read_sweeps(options: &mut Planner) -> &'static [Sweep] {
     sweeps
 }
 
-struct Sor {
+struct Sor<S: Scalar> {
     settings: SorSettings,
     /// A, or D^-1 A.
     matrix: Arc<Matrix>,
-    inverse_blocks: Option<Arc<Matrix>>,
-    relaxation: Box<dyn Relaxation>,
+    inverse_blocks: Option<Arc<dyn Operator<S>>>,
+    relaxation: Box<dyn Relaxation<S>>,
     /// omega / a_ii
-    scales: Vec<f64>,
-    c: Vec<f64>,
+    scales: Vec<S>,
+    c: Vec<S>,
+    /// The iterate, and its product with the other ranks' columns.
+    coupling: Option<[Vec<f64>; 2]>,
     context: Arc<Context>,
     poll: Poll,
 }
 
-impl Inverse for Sor {
+impl<S: Scalar> Inverse<S> for Sor<S> {
     fn update(&mut self) -> Result<()> {
         let (matrix, SorSettings { omega, shift, .. }) = (&self.matrix, self.settings);
         matrix.refresh()?;
-        self.scales = matrix.diagonal();
-        for d in self.scales.iter_mut() {
+        self.inverse_blocks.as_ref().map(|inverse| inverse.refresh()).transpose()?;
+        let mut scales = matrix.diagonal();
+        for d in scales.iter_mut() {
             *d = omega / (*d + shift);
         }
-        let zero = self.scales.iter().position(|scale| !scale.is_finite());
+        let zero = scales.iter().position(|scale| !scale.is_finite());
         let error =
             |row| Err(matrix.error_in_row("zero pivot", row, "sor divides by the diagonal"));
         matrix.pattern().rows.comm().sync_error(zero.map_or(Ok(()), error))?;
-        self.relaxation.load(matrix, &self.scales);
+        self.relaxation.load(matrix, &scales);
+        vector::copy(&scales, &mut self.scales);
         Ok(())
     }
 
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        let Self { settings, matrix, inverse_blocks, relaxation, scales, c, context, poll } = self;
+    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
+        let Self { settings, matrix, inverse_blocks, relaxation, scales, c, coupling, context, poll } = self;
         for iteration in 0..settings.iterations {
             match inverse_blocks {
                 Some(inverse) => inverse.apply(b, c)?,
@@ -114,7 +138,12 @@ impl Inverse for Sor {
             }
             if iteration > 0 {
                 poll.turn()?;
-                matrix.add_foreign_product(-1.0, x, c);
+                if let Some([iterate, product]) = coupling {
+                    vector::copy(x, iterate);
+                    vector::clear(product);
+                    matrix.add_foreign_product(1.0, iterate, product);
+                    vector::axpy(-1.0, product, c);
+                }
             }
             vector::update(c, scales, |c, scale| c * scale);
             let rounds = (0..settings.local_iterations)

@@ -10,19 +10,23 @@ use crate::solver::inverse::Inverse;
 pub struct Builder<T: ?Sized> {
     bind: Arc<Bind<T>>,
     is_exact: bool,
+    /// Whether it, or some node below it, is planned in single precision.
+    pub(crate) has_single: bool,
+    /// The same preconditioner for vectors in single precision, if it can take those.
+    pub(crate) single: Option<Arc<Bind<dyn Inverse<f32>>>>,
 }
 
-type Bind<T> = dyn Fn(&System) -> Result<Box<T>> + Send + Sync;
+pub(crate) type Bind<T> = dyn Fn(&System) -> Result<Box<T>> + Send + Sync;
 
 impl<T: ?Sized> Clone for Builder<T> {
     fn clone(&self) -> Self {
-        Self { bind: self.bind.clone(), is_exact: self.is_exact }
+        Self { bind: self.bind.clone(), single: self.single.clone(), ..*self }
     }
 }
 
 impl<T: ?Sized> Builder<T> {
     pub(crate) fn boxed(bind: impl Fn(&System) -> Result<Box<T>> + Send + Sync + 'static) -> Self {
-        Self { bind: Arc::new(bind), is_exact: false }
+        Self { bind: Arc::new(bind), is_exact: false, has_single: false, single: None }
     }
 
     /// States that the node solves exactly, and prints and writes nothing. Its parent may then use

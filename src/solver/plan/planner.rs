@@ -38,7 +38,7 @@ impl Setup {
     /// The planner at the root.
     pub fn planner(&self, scope: Scope, info: SystemInfo) -> Planner {
         let memory = MemoryPlan::new(info.share, info.levels().ok());
-        Planner { scope, info, setup: self.clone(), memory, varying: None }
+        Planner { scope, info, setup: self.clone(), memory, varying: None, is_single: false, has_single: false }
     }
 
     /// The nodes that have been planned.
@@ -57,6 +57,10 @@ pub struct Planner {
     pub(crate) memory: MemoryPlan,
     /// The prefix of a Krylov solve at or below this node, which makes it a nonlinear map.
     pub(crate) varying: Option<String>,
+    /// Whether `-pc_precision single` holds here.
+    pub(crate) is_single: bool,
+    /// Whether some node at or below this one works in single precision.
+    pub(crate) has_single: bool,
 }
 
 impl Deref for Planner {
@@ -147,7 +151,9 @@ impl Planner {
         }
         let scope = self.scope.enter(role, prefix, help)?;
         let mut child = self.setup.planner(scope, info);
+        child.is_single = self.is_single;
         let planned = plan(&mut child);
+        self.has_single |= child.has_single;
         self.varying = self.varying.take().or(child.varying);
         self.memory.adopt(child.memory);
         planned
@@ -172,7 +178,6 @@ impl Planner {
     /// Reads `-{role}_type` and plans that type. Gives nothing while the role is described.
     pub(crate) fn typed<T: 'static>(
         &mut self,
-
         default: &str,
         help: &str,
     ) -> Option<(T, Arc<NodeLog>)> {
@@ -207,6 +212,17 @@ impl Planner {
     /// A line of the work log, under this node, for a part of its work that is not a child.
     pub(crate) fn activity(&self, name: &'static str) -> Arc<NodeLog> {
         self.log(Some(name))
+    }
+
+    /// The logs of the nodes that have been planned so far.
+    pub(crate) fn logs(&self) -> Vec<Arc<NodeLog>> {
+        self.setup.logs()
+    }
+
+    /// This node's own log, which it lacks while it is described.
+    pub(crate) fn own_log(&self) -> Option<Arc<NodeLog>> {
+        let logs = self.setup.logs.borrow();
+        logs.iter().rfind(|log| log.node == self.node() && log.activity.is_none()).cloned()
     }
 
     fn log(&self, activity: Option<&'static str>) -> Arc<NodeLog> {

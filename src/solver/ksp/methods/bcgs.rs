@@ -3,9 +3,9 @@
 //! van der Vorst, SIAM J. Sci. Stat. Comput. 13 (1992).
 
 use crate::error::{Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Real, vector};
 use crate::solver::ksp::iteration::Iteration;
-use crate::solver::ksp::method::{Krylov, KspMethod, Storage};
+use crate::solver::ksp::method::{Krylov, KspMethod, Storage, in_each_precision};
 use crate::solver::ksp::settings::{Nature, Norm, Side};
 use crate::solver::{NodeType, Planner};
 
@@ -14,13 +14,13 @@ pub(crate) const NODE: NodeType<Krylov> =
 
 fn plan(_: &mut Planner) -> Krylov {
     let norms = &[(Side::Left, Norm::Preconditioned), (Side::Right, Norm::Unpreconditioned)];
-    Krylov::new(Nature::Rigid, norms, Storage::fixed(6), |system| Bcgs(system.vectors()))
+    Krylov::new(Nature::Rigid, norms, Storage::fixed(6), in_each_precision!(|system| Bcgs(system.vectors())))
 }
 
-struct Bcgs([Vec<f64>; 6]);
+struct Bcgs<S>([Vec<S>; 6]);
 
-impl KspMethod for Bcgs {
-    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
+impl<S: Real> KspMethod<S> for Bcgs<S> {
+    fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
         // On the right, `between` is B times the vector that K was last applied to.
         let [r, shadow, p, v, t, between] = &mut self.0;
         let left = it.settings.side == Side::Left;
@@ -42,7 +42,7 @@ impl KspMethod for Bcgs {
             }
             let beta = (rho / last_rho) * (alpha / omega);
             vector::axpy(-omega, v, p);
-            vector::update(p, r, |p, r| r + beta * p);
+            vector::axpby(1.0, r, beta, p);
             it.preconditioned_product(p, between, v)?;
             let projection = it.dot(v, shadow);
             if projection == 0.0 {

@@ -4,9 +4,9 @@
 //! Hestenes and Stiefel, J. Res. Natl. Bur. Stand. 49 (1952).
 
 use crate::error::{Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Real, vector};
 use crate::solver::ksp::iteration::Iteration;
-use crate::solver::ksp::method::{Krylov, KspMethod, Storage};
+use crate::solver::ksp::method::{Krylov, KspMethod, Storage, in_each_precision};
 use crate::solver::ksp::settings::{Nature, Norm, Side};
 use crate::solver::{NodeType, Planner};
 
@@ -19,13 +19,13 @@ fn plan(_: &mut Planner) -> Krylov {
         (Side::Left, Norm::Unpreconditioned),
         (Side::Left, Norm::Natural),
     ];
-    Krylov::new(Nature::Rigid, norms, Storage::fixed(3), |system| Cg(system.vectors()))
+    Krylov::new(Nature::Rigid, norms, Storage::fixed(3), in_each_precision!(|system| Cg(system.vectors())))
 }
 
-struct Cg([Vec<f64>; 3]);
+struct Cg<S>([Vec<S>; 3]);
 
-impl KspMethod for Cg {
-    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
+impl<S: Real> KspMethod<S> for Cg<S> {
+    fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
         // z holds B r, and then A p.
         let [r, z, p] = &mut self.0;
         let needs_z = matches!(it.settings.norm, Norm::Preconditioned | Norm::Natural);
@@ -68,7 +68,7 @@ impl KspMethod for Cg {
                 vector::copy(z, p);
             } else {
                 let beta = rho / last_rho;
-                vector::update(p, z, |p, z| z + beta * p);
+                vector::axpby(1.0, z, beta, p);
             }
             it.multiply(p, z)?;
             let curvature = it.dot(p, z);

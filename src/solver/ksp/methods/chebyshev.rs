@@ -5,11 +5,11 @@
 //! end: Lottes, Numer. Linear Algebra Appl. 30 (2023).
 
 use crate::error::{Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Real, vector};
 use crate::options::Kind;
 use crate::options::parse::value;
 use crate::solver::ksp::iteration::Iteration;
-use crate::solver::ksp::method::{Krylov, KspMethod, Storage};
+use crate::solver::ksp::method::{Krylov, KspMethod, Storage, in_each_precision};
 use crate::solver::ksp::settings::{Nature, Norm, Side};
 use crate::solver::ksp::spectrum::Estimator;
 use crate::solver::{NodeType, Planner};
@@ -36,13 +36,13 @@ fn plan(options: &mut Planner) -> Krylov {
         )
     });
     let norms = &[(Side::Left, Norm::Preconditioned), (Side::Left, Norm::Unpreconditioned)];
-    Krylov::new(Nature::Stationary, norms, Storage::fixed(3), move |system| Chebyshev {
+    Krylov::new(Nature::Stationary, norms, Storage::fixed(3), in_each_precision!(move |system| Chebyshev {
         fourth,
         estimate,
         interval: given.unwrap_or_default(),
         work: system.vectors(),
-        d: system.layout.zeros(),
-    })
+        d: system.vector(),
+    }))
 }
 
 /// The interval for a smoother: the upper nine tenths of the spectrum, with a margin.
@@ -68,17 +68,17 @@ fn numbers(text: &str) -> Result<Vec<f64>, String> {
     value::split_list(text).into_iter().map(value::real).collect()
 }
 
-struct Chebyshev {
+struct Chebyshev<S> {
     fourth: bool,
     estimate: Option<([f64; 4], Estimator)>,
     /// The end nearer to zero need not come first.
     interval: [f64; 2],
-    work: [Vec<f64>; 2],
-    d: Vec<f64>,
+    work: [Vec<S>; 2],
+    d: Vec<S>,
 }
 
-impl KspMethod for Chebyshev {
-    fn update(&mut self, it: &mut Iteration) -> Result<()> {
+impl<S: Real> KspMethod<S> for Chebyshev<S> {
+    fn update(&mut self, it: &mut Iteration<S>) -> Result<()> {
         if let Some(([a, b, c, d], estimator)) = self.estimate {
             let [low, high] = estimator.extremes(it)?;
             self.interval = [a * low + b * high, c * low + d * high];
@@ -86,7 +86,7 @@ impl KspMethod for Chebyshev {
         Ok(())
     }
 
-    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
+    fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
         let [low, high] = self.interval;
         let centre = (high + low) / 2.0;
         let radius = (high - low) / 2.0;
@@ -109,9 +109,9 @@ impl KspMethod for Chebyshev {
                 (last * ratio, 2.0 * ratio)
             };
             if step == 0 {
-                vector::update(&mut self.d, &self.work[1], |_, z| scale * z);
+                vector::copy_scaled(scale, &self.work[1], &mut self.d);
             } else {
-                vector::update(&mut self.d, &self.work[1], |d, z| momentum * d + scale * z);
+                vector::axpby(scale, &self.work[1], momentum, &mut self.d);
             }
             vector::axpy(1.0, &self.d, x);
             step += 1;

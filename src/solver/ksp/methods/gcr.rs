@@ -4,9 +4,9 @@
 //! Eisenstat, Elman and Schultz, SIAM J. Numer. Anal. 20 (1983).
 
 use crate::error::{Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Real, vector};
 use crate::solver::ksp::iteration::Iteration;
-use crate::solver::ksp::method::{Krylov, KspMethod, Storage, grow};
+use crate::solver::ksp::method::{Krylov, KspMethod, Storage, grow, in_each_precision};
 use crate::solver::ksp::settings::{Nature, Norm, Side};
 use crate::solver::{NodeType, Planner};
 
@@ -17,25 +17,25 @@ fn plan(options: &mut Planner) -> Krylov {
     let restart = options.count("ksp_gcr_restart", 30, 1.., "Steps between restarts");
     let norms = &[(Side::Right, Norm::Unpreconditioned)];
     let storage = Storage { fixed: 1, per_iteration: 2, restart };
-    let gcr = Krylov::new(Nature::Flexible, norms, storage, move |system| Gcr {
+    let gcr = Krylov::new(Nature::Flexible, norms, storage, in_each_precision!(move |system| Gcr {
         restart,
-        r: system.layout.zeros(),
+        r: system.vector(),
         ..Gcr::default()
-    });
+    }));
     gcr.content_without_norm()
 }
 
 #[derive(Default)]
-struct Gcr {
+struct Gcr<S> {
     restart: usize,
-    r: Vec<f64>,
-    directions: Vec<Vec<f64>>,
-    images: Vec<Vec<f64>>,
+    r: Vec<S>,
+    directions: Vec<Vec<S>>,
+    images: Vec<Vec<S>>,
     weights: Vec<f64>,
 }
 
-impl KspMethod for Gcr {
-    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
+impl<S: Real> KspMethod<S> for Gcr<S> {
+    fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
         let Self { restart, r, directions, images, weights } = self;
         it.residual(0, b, x, r)?;
         let mut step = 0;

@@ -3,11 +3,11 @@
 //! Saad and Schultz, SIAM J. Sci. Stat. Comput. 7 (1986); Saad, SIAM J. Sci. Comput. 14 (1993).
 
 use crate::error::{Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Real, vector};
 use crate::options::Kind;
 use crate::parallel::Comm;
 use crate::solver::ksp::iteration::Iteration;
-use crate::solver::ksp::method::{Krylov, KspMethod, Storage, grow};
+use crate::solver::ksp::method::{Krylov, KspMethod, Storage, grow, in_each_precision};
 use crate::solver::ksp::settings::{Nature, Norm, Side};
 use crate::solver::{NodeType, Planner};
 
@@ -21,10 +21,11 @@ pub(crate) const FGMRES: NodeType<Krylov> =
         plan(options, Nature::Flexible, &[(Side::Right, Norm::Unpreconditioned)])
     });
 
-/// A new direction this much shorter than before its orthogonalisation is only rounding.
-const INVARIANT: f64 = 1e-14;
+/// A new direction this much shorter than before its orthogonalisation is only rounding, in double
+/// and in single precision.
+const INVARIANT: [f64; 2] = [1e-14, 1e-6];
 /// A difference of squares below this share of them has too few digits left.
-const CANCELLED: f64 = 1e-4;
+const CANCELLED: [f64; 2] = [1e-4, 1e-2];
 
 fn plan(options: &mut Planner, nature: Nature, norms: &'static [(Side, Norm)]) -> Krylov {
     let restart = options.count("ksp_gmres_restart", 30, 1.., "Steps between restarts");
@@ -46,17 +47,17 @@ fn plan(options: &mut Planner, nature: Nature, norms: &'static [(Side, Norm)]) -
         true => Storage { fixed: 1, per_iteration: 2, restart },
         false => Storage { fixed: 3, per_iteration: 1, restart },
     };
-    Krylov::new(nature, norms, storage, move |_| Gmres {
+    Krylov::new(nature, norms, storage, in_each_precision!(move |_| Gmres {
         restart,
         modified,
         refine_below,
         flexible,
         ..Gmres::default()
-    })
+    }))
 }
 
 #[derive(Default)]
-struct Gmres {
+struct Gmres<S> {
     restart: usize,
     modified: bool,
     /// A second pass follows if the first leaves less than this times what it removed.
@@ -64,20 +65,20 @@ struct Gmres {
     second_pass: Vec<f64>,
     flexible: bool,
     /// The orthonormal basis.
-    v: Vec<Vec<f64>>,
+    v: Vec<Vec<S>>,
     /// The preconditioned basis of the flexible form; otherwise scratch.
-    z: Vec<Vec<f64>>,
+    z: Vec<Vec<S>>,
     least_squares: LeastSquares,
     /// The iterate in mid-cycle, for monitors.
-    trial: Vec<f64>,
+    trial: Vec<S>,
     /// The length of the last basis vector, if the solve ended in an iteration that gave it one.
     last_length: Option<f64>,
     /// That vector's components along the others, if they have been left in it.
     unremoved: Vec<f64>,
 }
 
-impl KspMethod for Gmres {
-    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
+impl<S: Real> KspMethod<S> for Gmres<S> {
+    fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
         let mut step = 0;
         self.last_length = None;
         grow(&mut self.v, 1, b.len());
@@ -96,7 +97,7 @@ impl KspMethod for Gmres {
                 self.extend(it, k)?;
                 let is_last = step + 1 == it.settings.max_it && !it.wants_norm();
                 length = self.orthogonalise(it.comm(), k, is_last);
-                let Some((norm, invariant)) = self.least_squares.rotate(length) else {
+                let Some((norm, invariant)) = self.least_squares.rotate::<S>(length) else {
                     self.add_solution(it, x)?;
                     return Ok(Reason::DivergedBreakdown);
                 };
@@ -117,7 +118,7 @@ impl KspMethod for Gmres {
         }
     }
 
-    fn final_residual(&mut self, r: &mut [f64]) -> bool {
+    fn final_residual(&mut self, r: &mut [S]) -> bool {
         let Some(length) = self.last_length else { return false };
         let weights = self.least_squares.residual();
         let last = weights[weights.len() - 1] / length;
@@ -131,9 +132,9 @@ impl KspMethod for Gmres {
     }
 }
 
-impl Gmres {
+impl<S: Real> Gmres<S> {
     /// Applies the preconditioned operator to basis vector `k`, giving the next.
-    fn extend(&mut self, it: &mut Iteration, k: usize) -> Result<()> {
+    fn extend(&mut self, it: &mut Iteration<S>, k: usize) -> Result<()> {
         let (n, at) = (self.v[0].len(), if self.flexible { k } else { 0 });
         grow(&mut self.v, k + 2, n);
         grow(&mut self.z, at + 1, n);
@@ -150,7 +151,7 @@ impl Gmres {
             vector::dots(comm, &self.v[..k + 2], &self.v[k + 1], &mut self.unremoved);
             let square = self.unremoved.pop().unwrap_or_default();
             let left = square - self.unremoved.iter().map(|h| h * h).sum::<f64>();
-            if left > CANCELLED * square {
+            if left > CANCELLED[usize::from(S::IS_SINGLE)] * square {
                 self.least_squares.new_column().copy_from_slice(&self.unremoved);
                 return left.sqrt();
             }
@@ -181,7 +182,7 @@ impl Gmres {
     }
 
     /// Adds to `x` the best correction in the space built since the last restart.
-    fn add_solution(&mut self, it: &mut Iteration, x: &mut [f64]) -> Result<()> {
+    fn add_solution(&mut self, it: &mut Iteration<S>, x: &mut [S]) -> Result<()> {
         let y = self.least_squares.solve();
         if self.flexible {
             vector::add_combination(y, &self.z, x);
@@ -199,11 +200,11 @@ impl Gmres {
 
     fn observe(
         &mut self,
-        it: &mut Iteration,
+        it: &mut Iteration<S>,
         step: usize,
         norm: f64,
-        b: &[f64],
-        x: &[f64],
+        b: &[S],
+        x: &[S],
     ) -> Result<()> {
         let mut trial = std::mem::take(&mut self.trial);
         if it.wants_iterate() {
@@ -243,11 +244,11 @@ impl LeastSquares {
 
     /// Rotates away the entry `below` the new column. Gives the residual norm and whether the
     /// space is invariant, or nothing if the triangle has become singular.
-    fn rotate(&mut self, below: f64) -> Option<(f64, bool)> {
+    fn rotate<S: Real>(&mut self, below: f64) -> Option<(f64, bool)> {
         let k = self.rotations.len();
         let start = self.r.len() - self.g.len();
         let h = &mut self.r[start..];
-        let noise = INVARIANT * h.iter().fold(below, |length, &h| length.hypot(h));
+        let noise = INVARIANT[usize::from(S::IS_SINGLE)] * h.iter().fold(below, |length, &h| length.hypot(h));
         for (i, &(c, s)) in self.rotations.iter().enumerate() {
             (h[i], h[i + 1]) = (c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]);
         }

@@ -6,9 +6,9 @@
 use std::mem::swap;
 
 use crate::error::{Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Real, vector};
 use crate::solver::ksp::iteration::Iteration;
-use crate::solver::ksp::method::{Krylov, KspMethod, Storage};
+use crate::solver::ksp::method::{Krylov, KspMethod, Storage, in_each_precision};
 use crate::solver::ksp::settings::{Nature, Norm, Side};
 use crate::solver::{NodeType, Planner};
 
@@ -17,16 +17,16 @@ pub(crate) const NODE: NodeType<Krylov> =
 
 fn plan(_: &mut Planner) -> Krylov {
     let norms = &[(Side::Left, Norm::Preconditioned)];
-    Krylov::new(Nature::Rigid, norms, Storage::fixed(6), |system| Minres(system.vectors()))
+    Krylov::new(Nature::Rigid, norms, Storage::fixed(6), in_each_precision!(|system| Minres(system.vectors())))
 }
 
 /// A new Lanczos vector this much shorter than the rest of its column is only rounding.
 const INVARIANT: f64 = 1e-14;
 
-struct Minres([Vec<f64>; 7]);
+struct Minres<S>([Vec<S>; 7]);
 
-impl KspMethod for Minres {
-    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
+impl<S: Real> KspMethod<S> for Minres<S> {
+    fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
         // v is the Lanczos vector before scaling, z = B v, and w the direction of the step.
         let [v, last_v, z, next_z, product, w, last_w] = &mut self.0;
         for old in [&mut *last_v, w, last_w] {
@@ -53,7 +53,7 @@ impl KspMethod for Minres {
             vector::scale(1.0 / beta, z);
             it.multiply(z, product)?;
             let alpha = it.dot(z, product);
-            vector::update(last_v, product, |v, product| product - beta / last_beta * v);
+            vector::axpby(1.0, product, -beta / last_beta, last_v);
             vector::axpy(-alpha / beta, v, last_v);
             swap(v, last_v);
             it.precondition(v, next_z)?;
@@ -74,7 +74,7 @@ impl KspMethod for Minres {
                 return Ok(Reason::DivergedBreakdown);
             }
             (last_c, last_s, c, s) = (c, s, diagonal / gamma, beta / gamma);
-            vector::update(last_w, z, |w, z| (z - epsilon * w) / gamma);
+            vector::axpby(1.0 / gamma, z, -epsilon / gamma, last_w);
             vector::axpy(-delta / gamma, w, last_w);
             swap(w, last_w);
             swap(z, next_z);

@@ -2,9 +2,9 @@
 //! chosen in each iteration to minimise the next z.
 
 use crate::error::{Reason, Result};
-use crate::linalg::vector;
+use crate::linalg::{Real, vector};
 use crate::solver::ksp::iteration::Iteration;
-use crate::solver::ksp::method::{Krylov, KspMethod, Storage};
+use crate::solver::ksp::method::{Krylov, KspMethod, Storage, in_each_precision};
 use crate::solver::ksp::settings::{Nature, Norm, Side};
 use crate::solver::{NodeType, Planner};
 
@@ -19,23 +19,23 @@ fn plan(options: &mut Planner) -> Krylov {
     });
     let norms = &[(Side::Left, Norm::Preconditioned), (Side::Left, Norm::Unpreconditioned)];
     match scale {
-        Some(scale) => Krylov::new(Nature::Stationary, norms, Storage::fixed(3), move |system| {
+        Some(scale) => Krylov::new(Nature::Stationary, norms, Storage::fixed(3), in_each_precision!(move |system| {
             Richardson { scale, work: system.vectors() }
-        }),
-        None => Krylov::new(Nature::Flexible, norms, Storage::fixed(3), |system| {
+        })),
+        None => Krylov::new(Nature::Flexible, norms, Storage::fixed(3), in_each_precision!(|system| {
             SelfScaled(system.vectors())
-        })
+        }))
         .content_without_norm(),
     }
 }
 
-struct Richardson {
+struct Richardson<S> {
     scale: f64,
-    work: [Vec<f64>; 2],
+    work: [Vec<S>; 2],
 }
 
-impl KspMethod for Richardson {
-    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
+impl<S: Real> KspMethod<S> for Richardson<S> {
+    fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
         let mut step = 0;
         loop {
             if let Some(reason) = it.test_or_correct(step, b, x, &mut self.work)? {
@@ -47,10 +47,10 @@ impl KspMethod for Richardson {
     }
 }
 
-struct SelfScaled([Vec<f64>; 4]);
+struct SelfScaled<S>([Vec<S>; 4]);
 
-impl KspMethod for SelfScaled {
-    fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
+impl<S: Real> KspMethod<S> for SelfScaled<S> {
+    fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
         // The image is B A z.
         let [r, z, az, image] = &mut self.0;
         it.preconditioned_residual(0, b, x, r, z)?;

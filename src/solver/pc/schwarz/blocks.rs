@@ -8,10 +8,11 @@ use std::sync::Arc;
 
 use super::local_solves::{LocalSolver, Schwarz};
 use crate::error::Result;
-use crate::linalg::{Jagged, Matrix, Operator, Pattern, Subdomains};
+use crate::linalg::{Jagged, Matrix, Operator, Pattern, Scalar, Subdomains};
 use crate::options::{Kind, Prefix};
 use crate::parallel::{Comm, Layout};
 use crate::solver::inverse::Inverse;
+use crate::solver::precision::lowered::AnyPrecision;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, NullSpace, Planner, System, SystemInfo};
@@ -30,7 +31,7 @@ fn plan_bjacobi(options: &mut Planner) -> Plan {
     }
     // As in PETSc, the blocks of a rank that has several do not know the block size.
     let solver = LocalSolver::plan_with_block(options, "ilu", "block", 1);
-    Builder::new(move |system| schwarz(system, &solver, blocks, 0, true, true))
+    options.in_precision(BlocksPlan { solver, blocks, layers: 0, reads_overlap: true, writes_overlap: true })
 }
 
 fn plan_asm(options: &mut Planner) -> Plan {
@@ -53,9 +54,7 @@ fn plan_asm(options: &mut Planner) -> Plan {
         return plan_groups(options, 1);
     }
     let solver = LocalSolver::plan(options, "ilu", "block");
-    Builder::new(move |system| {
-        schwarz(system, &solver, blocks, layers, reads_overlap, writes_overlap)
-    })
+    options.in_precision(BlocksPlan { solver, blocks, layers, reads_overlap, writes_overlap })
 }
 
 /// The number of blocks on all ranks together.
@@ -80,14 +79,18 @@ fn share(total: usize, parts: usize, i: usize) -> Range<usize> {
     start(i)..start(i + 1)
 }
 
-fn schwarz(
-    system: &System,
-    solver: &LocalSolver,
+/// Several blocks on each rank, or blocks that overlap.
+struct BlocksPlan {
+    solver: LocalSolver,
     blocks: usize,
     layers: usize,
     reads_overlap: bool,
     writes_overlap: bool,
-) -> Result<Schwarz> {
+}
+
+impl AnyPrecision for BlocksPlan {
+    fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
+let Self { ref solver, blocks, layers, reads_overlap, writes_overlap } = *self;
     // Blocks hold whole nodes, and go on doing so as they grow.
     system.needs_whole_nodes()?;
     let mut matrix = system.stored()?;
@@ -112,8 +115,8 @@ fn schwarz(
         let read = sets.iter().zip(&cores).map(|(set, core)| set.iter().map(|i| core.contains(i)));
         schwarz.read_only(read.collect())?;
     }
-    Ok(schwarz)
-}
+    Ok(Box::new(schwarz))
+}}
 
 /// Adds to each set, `layers` times, the nodes of the columns of its rows. Collective.
 fn grow(pattern: &Pattern, cores: &[Range<u64>], layers: usize, node: u64) -> Jagged<u64> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::local_solves::{LocalSolver, Schwarz};
 use crate::error::Result;
-use crate::linalg::{BatchedLu, Jagged, Matrix, Subdomains, vector};
+use crate::linalg::{BatchedLu, Jagged, Matrix, Scalar, Subdomains, vector};
 use crate::solver::inverse::Inverse;
 
 /// The most block rows in a patch of the batched LU, which also declines one with too much fill.
@@ -12,13 +12,13 @@ const MOST_ROWS: usize = 4096;
 
 /// The sum of the solves on `patches`, of which `subdomains` has been made. Those that the batched
 /// LU declines get a child solver each. Collective.
-pub(super) fn additive(
+pub(super) fn additive<S: Scalar>(
     matrix: &Arc<Matrix>,
     patches: &Jagged<u64>,
     subdomains: Subdomains,
     solver: &LocalSolver,
-) -> Result<Box<dyn Inverse>> {
-    if !solver.is_exact() {
+) -> Result<Box<dyn Inverse<S>>> {
+    if !solver.is_exact {
         return Ok(Box::new(Schwarz::with_factors(subdomains, solver, None)?));
     }
     let analysis = BatchedLu::new(&subdomains, MOST_ROWS);
@@ -36,23 +36,23 @@ pub(super) fn additive(
     Ok(Box::new(BySize {
         small: Schwarz::with_factors(small, solver, batched)?,
         large: Schwarz::with_factors(large, solver, None)?,
-        work: matrix.layout().zeros(),
+        work: vec![S::ZERO; matrix.layout().owned()],
     }))
 }
 
-struct BySize {
-    small: Schwarz,
-    large: Schwarz,
-    work: Vec<f64>,
+struct BySize<S> {
+    small: Schwarz<S>,
+    large: Schwarz<S>,
+    work: Vec<S>,
 }
 
-impl Inverse for BySize {
+impl<S: Scalar> Inverse<S> for BySize<S> {
     fn update(&mut self) -> Result<()> {
         self.small.update()?;
         self.large.update()
     }
 
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
         self.small.apply(b, x)?;
         self.large.apply(b, &mut self.work)?;
         vector::axpy(1.0, &self.work, x);

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::sweep::MultiplicativeSweep;
-use crate::error::{Error, Result};
-use crate::linalg::{BatchedLu, Jagged, Matrix, Pattern, Precision, Subdomains, Verdict};
+use crate::error::{Error, Reason, Result};
+use crate::linalg::{BatchedLu, EntryFormat, Jagged, Matrix, Pattern, Scalar, Subdomains, Verdict, vector};
 use crate::options::Prefix;
 use crate::parallel::{Comm, Layout};
 use crate::solver::inverse::Inverse;
@@ -21,10 +21,12 @@ const MOST_ROWS: usize = 128;
 #[derive(Clone)]
 pub(crate) struct LocalSolver {
     child: Builder<Ksp>,
+    /// Whether batched factors, in this node's own precision, may stand in for the child.
+    pub is_exact: bool,
     /// The unknowns at each node of a set.
     block: usize,
     /// How the batched factors are stored that stand in for an exact child.
-    pub precision: Precision,
+    pub format: EntryFormat,
     /// What messages call a set.
     noun: &'static str,
 }
@@ -50,40 +52,37 @@ impl LocalSolver {
             info,
             &format!("The solver of each {noun}"),
         );
-        Self { child, block, precision: Precision::Double, noun }
-    }
-
-    pub fn is_exact(&self) -> bool {
-        self.child.is_exact()
+        let is_exact = child.is_exact() && child.has_single == options.is_single;
+        Self { child, is_exact, block, format: EntryFormat::Floating, noun }
     }
 
     /// Lets the option `key` choose how the factors of exact solves are stored.
     pub fn with_precision(self, options: &mut Planner, key: &str) -> Self {
         let help = "Store the factors as they are, or in half the space wherever that is accurate \
                     enough";
-        let read = |options: &mut Planner| options.choice(key, &Precision::CHOICES, help);
+        let read = |options: &mut Planner| options.choice(key, &EntryFormat::CHOICES, help);
         let precision = options.when(
-            self.child.is_exact(),
+            self.is_exact,
             "the solver `sub_` is a plain lu or cholesky",
             read,
         );
-        Self { precision: precision.unwrap_or(Precision::Double), ..self }
+        Self { format: precision.unwrap_or(EntryFormat::Floating), ..self }
     }
 }
 
-pub(crate) struct Schwarz {
+pub(crate) struct Schwarz<S> {
     subdomains: Subdomains,
     solver: LocalSolver,
     /// Which rows of each set see the right-hand side, if not all do.
     read: Option<Jagged<bool>>,
     /// Batched factors serve until some set turns out to need pivoting.
-    batched: Option<BatchedLu>,
+    batched: Option<BatchedLu<S>>,
     /// Otherwise each set has a child of its own.
     children: Vec<Child>,
     /// The corrections of all children, one after another.
-    local: Vec<f64>,
+    local: Vec<S>,
     /// Present if the sets are solved one after another.
-    sweep: Option<MultiplicativeSweep>,
+    sweep: Option<MultiplicativeSweep<S>>,
 }
 
 struct Child {
@@ -94,11 +93,11 @@ struct Child {
     x: Vec<f64>,
 }
 
-impl Schwarz {
+impl<S: Scalar> Schwarz<S> {
     /// Collective.
     pub fn new(subdomains: Subdomains, solver: &LocalSolver) -> Result<Self> {
         let batched =
-            solver.child.is_exact().then(|| BatchedLu::new(&subdomains, MOST_ROWS).ok()).flatten();
+            solver.is_exact.then(|| BatchedLu::new(&subdomains, MOST_ROWS).ok()).flatten();
         Self::with_factors(subdomains, solver, batched)
     }
 
@@ -106,16 +105,14 @@ impl Schwarz {
     pub fn with_factors(
         subdomains: Subdomains,
         solver: &LocalSolver,
-        batched: Option<BatchedLu>,
+        batched: Option<BatchedLu<S>>,
     ) -> Result<Self> {
         Self::bind(subdomains, solver, batched, None)
     }
 
     /// The multiplicative method that solves the sets in this `order`. Collective.
     pub fn in_turn(subdomains: Subdomains, solver: &LocalSolver, order: Vec<u32>) -> Result<Self> {
-        let batched = solver
-            .child
-            .is_exact()
+        let batched = solver.is_exact
             .then(|| BatchedLu::one_by_one(&subdomains, MOST_ROWS).ok())
             .flatten();
         let sweep = MultiplicativeSweep::new(&subdomains, order);
@@ -125,8 +122,8 @@ impl Schwarz {
     fn bind(
         subdomains: Subdomains,
         solver: &LocalSolver,
-        batched: Option<BatchedLu>,
-        sweep: Option<MultiplicativeSweep>,
+        batched: Option<BatchedLu<S>>,
+        sweep: Option<MultiplicativeSweep<S>>,
     ) -> Result<Self> {
         let mut schwarz = Self {
             subdomains,
@@ -191,18 +188,21 @@ fn in_set(error: Error, set: usize, comm: &Comm, noun: &str) -> Error {
     error.in_part(format_args!("{noun} {set} of rank {}", comm.rank()))
 }
 
-impl Inverse for Schwarz {
+impl<S: Scalar> Inverse<S> for Schwarz<S> {
     fn update(&mut self) -> Result<()> {
         if let Some(batched) = &mut self.batched {
             let entries = self.subdomains.entries()?;
             let comm = self.subdomains.comm();
-            let verdict = batched.factor(entries.joined(), self.solver.precision);
+            let verdict = batched.factor(entries.joined(), self.solver.format);
             if !comm.any(verdict == Verdict::NeedsPivoting) {
-                if self.solver.precision == Precision::Fixed && comm.any(verdict != Verdict::Sound)
+                if self.solver.format == EntryFormat::Fixed && comm.any(verdict != Verdict::Sound)
                 {
-                    batched.factor(entries.joined(), Precision::Double);
+                    batched.factor(entries.joined(), EntryFormat::Floating);
                 }
                 return Ok(());
+            }
+            if S::IS_SINGLE {
+                return Err(Error::failed(Reason::DivergedPcFailed, "a pivot is lost to rounding"));
             }
             drop(entries);
             self.bind_children()?;
@@ -216,7 +216,7 @@ impl Inverse for Schwarz {
         })
     }
 
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
         let block = self.subdomains.block();
         let comm = self.subdomains.comm().clone();
         if let Some(sweep) = &mut self.sweep {
@@ -225,9 +225,10 @@ impl Inverse for Schwarz {
                     batched.solve_one(set, r);
                     return Ok(());
                 }
-                let Child { ksp, x, .. } = &mut self.children[set];
-                ksp.apply(r, x).map_err(|error| in_set(error, set, &comm, self.solver.noun))?;
-                r.copy_from_slice(x);
+                let Child { ksp, b, x, .. } = &mut self.children[set];
+                vector::copy(r, b);
+                ksp.apply(b, x).map_err(|error| in_set(error, set, &comm, self.solver.noun))?;
+                vector::copy(x, r);
                 Ok(())
             });
         }
@@ -248,7 +249,7 @@ impl Inverse for Schwarz {
         })?;
         self.local.clear();
         for child in self.children.iter() {
-            self.local.extend_from_slice(&child.x);
+            self.local.extend(child.x.iter().map(|&x| S::of(x)));
         }
         self.subdomains.sum(&self.local, x);
         Ok(())

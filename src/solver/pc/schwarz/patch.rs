@@ -9,12 +9,13 @@ use rustc_hash::FxHashMap;
 use super::local_solves::{LocalSolver, Schwarz};
 use super::{by_size, construction};
 use crate::error::Result;
-use crate::linalg::{Jagged, Precision, Subdomains, vector};
+use crate::linalg::{EntryFormat, Jagged, Scalar, Subdomains, vector};
 use crate::options::Kind;
 use crate::solver::discretisation::Direction;
 use crate::solver::inverse::Inverse;
+use crate::solver::precision::lowered::AnyPrecision;
 use crate::solver::pc::role::Plan;
-use crate::solver::{Builder, NodeType, PatchShape, Planner, System, SystemInfo};
+use crate::solver::{NodeType, PatchShape, Planner, System, SystemInfo};
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("patch", "Solves on patches of the mesh, added or in turn", plan);
@@ -27,34 +28,46 @@ fn plan(options: &mut Planner) -> Plan {
     let sweeps = Sweeps::read(options, shape.as_ref());
     let solver =
         LocalSolver::plan(options, "lu", "patch").with_precision(options, "pc_patch_precision");
-    state_memory(options, solver.precision);
+    state_memory(options, solver.format == EntryFormat::Fixed || options.is_single);
     let info = options.info().clone();
     let shape = shape.unwrap_or(PatchShape::Star(0));
-    Builder::boxed(move |system| {
-        let patches = info.make_patches(system, &shape)?;
+    options.in_precision(PatchPlan { info, shape, averages, sweeps, solver })
+}
+
+struct PatchPlan {
+    info: SystemInfo,
+    shape: PatchShape,
+    averages: bool,
+    sweeps: Option<Sweeps>,
+    solver: LocalSolver,
+}
+
+impl AnyPrecision for PatchPlan {
+    fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
+        let Self { info, shape, averages, sweeps, solver } = self;
+        let patches = info.make_patches(system, shape)?;
         let matrix = system.matrix()?;
         let mut subdomains = Subdomains::new(&matrix, &patches, |_, _| true);
-        let order =
-            sweeps.as_ref().map(|sweeps| sweeps.order(&info, system, &patches)).transpose()?;
+        let order = sweeps.as_ref().map(|sweeps| sweeps.order(info, system, &patches)).transpose()?;
         let counts = averages.then(|| {
-            let mut counts = system.layout.zeros();
-            subdomains
-                .sum(&vec![1.0; subdomains.sets().items.len() * subdomains.block()], &mut counts);
+            let mut counts = system.vector();
+            let ones = vec![S::of(1.0); subdomains.sets().items.len() * subdomains.block()];
+            subdomains.sum(&ones, &mut counts);
             counts
         });
         let sum = match order {
-            Some(order) => Box::new(Schwarz::in_turn(subdomains, &solver, order)?),
-            None => by_size::additive(&matrix, &patches, subdomains, &solver)?,
+            Some(order) => Box::new(Schwarz::in_turn(subdomains, solver, order)?),
+            None => by_size::additive(&matrix, &patches, subdomains, solver)?,
         };
         Ok(match counts {
-            Some(counts) => Box::new(Averaged { sum, counts }) as _,
+            Some(counts) => Box::new(Averaged { sum, counts }),
             None => sum,
         })
-    })
+    }
 }
 
 /// The factors of all patches, which stand for whatever the child solvers hold.
-fn state_memory(options: &mut Planner, precision: Precision) {
+fn state_memory(options: &mut Planner, is_compact: bool) {
     options.memory.covers_children();
     options.memory.add(move |work| {
         let bytes = match (work.has_several_fields(), work.dim()) {
@@ -62,7 +75,7 @@ fn state_memory(options: &mut Planner, precision: Precision) {
             (false, 2) => 12.0,
             (false, _) => 17.0,
         };
-        work.reading_matrix(if precision == Precision::Fixed { 0.6 * bytes } else { bytes })
+        work.reading_matrix(if is_compact { 0.6 * bytes } else { bytes })
     });
 }
 
@@ -146,19 +159,19 @@ fn direction(text: &str) -> Result<Direction, String> {
 }
 
 /// Divides the summed corrections by the number of patches that hold each unknown.
-struct Averaged {
-    sum: Box<dyn Inverse>,
-    counts: Vec<f64>,
+struct Averaged<S> {
+    sum: Box<dyn Inverse<S>>,
+    counts: Vec<S>,
 }
 
-impl Inverse for Averaged {
+impl<S: Scalar> Inverse<S> for Averaged<S> {
     fn update(&mut self) -> Result<()> {
         self.sum.update()
     }
 
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
         self.sum.apply(b, x)?;
-        vector::update(x, &self.counts, |sum, count| sum / count.max(1.0));
+        vector::update(x, &self.counts, |sum, count| sum / count.max(S::of(1.0)));
         Ok(())
     }
 

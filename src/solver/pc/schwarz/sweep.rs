@@ -3,26 +3,26 @@
 //! Each rank sweeps its own sets, and the ranks' corrections are added at the end.
 
 use crate::error::Result;
-use crate::linalg::{Jagged, Subdomains};
+use crate::linalg::{Jagged, Real, Subdomains};
 
-pub(crate) struct MultiplicativeSweep {
+pub(crate) struct MultiplicativeSweep<S> {
     /// The set of each solve in turn.
     order: Vec<u32>,
     /// The (local column, entry) pairs of each local row.
     rows: Jagged<(u32, u32)>,
     /// On the local rows.
-    b: Vec<f64>,
-    x: Vec<f64>,
+    b: Vec<S>,
+    x: Vec<S>,
     /// On one set.
-    r: Vec<f64>,
+    r: Vec<S>,
 }
 
-impl MultiplicativeSweep {
+impl<S: Real> MultiplicativeSweep<S> {
     pub fn new(subdomains: &Subdomains, order: Vec<u32>) -> Self {
         let rows = subdomains.rows();
         let largest = subdomains.sets().iter().map(<[u32]>::len).max();
         let [b, x, r] = [rows.len(), rows.len(), largest.unwrap_or(0)]
-            .map(|n| vec![0.0; n * subdomains.block()]);
+            .map(|n| vec![S::ZERO; n * subdomains.block()]);
         Self { order, rows, b, x, r }
     }
 
@@ -30,14 +30,14 @@ impl MultiplicativeSweep {
     pub fn apply(
         &mut self,
         subdomains: &Subdomains,
-        b: &[f64],
-        x: &mut [f64],
-        mut solve: impl FnMut(usize, &mut [f64]) -> Result<()>,
+        b: &[S],
+        x: &mut [S],
+        mut solve: impl FnMut(usize, &mut [S]) -> Result<()>,
     ) -> Result<()> {
         let size = subdomains.block();
         let entries = subdomains.entries_as_they_are();
         subdomains.spread(b, &mut self.b);
-        self.x.fill(0.0);
+        self.x.fill(S::ZERO);
         let swept = self.order.iter().try_for_each(|&set| {
             let members = &subdomains.sets()[set as usize];
             let r = &mut self.r[..members.len() * size];
@@ -48,7 +48,7 @@ impl MultiplicativeSweep {
             solve(set as usize, r)?;
             for (correction, &i) in r.chunks_exact(size).zip(members) {
                 for (x, c) in self.x[i as usize * size..].iter_mut().zip(correction) {
-                    *x += c;
+                    *x += *c;
                 }
             }
             Ok(())

@@ -38,6 +38,7 @@ fn plan(options: &mut Planner) -> Plan {
     let algebraic = SystemInfo::bare(finest.block, finest.ranks);
     let most_levels = options.count("pc_mg_levels", 30, 1.., "The most levels");
     let cycles = Cycles::read(options);
+    options.has_single |= options.is_single;
     let settings = Arc::new(GamgSettings {
         most_levels,
         cycles,
@@ -49,6 +50,7 @@ fn plan(options: &mut Planner) -> Plan {
              keep the aggregates and smooth the transfers again",
         ),
         use_operator,
+        is_single: options.is_single,
         monitor: options.flag("pc_gamg_monitor", "Print the levels whenever they are built"),
         schedule: CycleSchedule::read(options),
         log: options.activity("coarsening"),
@@ -76,6 +78,7 @@ struct GamgSettings {
     coarsening: Coarsening,
     reuse: Option<bool>,
     use_operator: bool,
+    is_single: bool,
     pub(crate) monitor: bool,
     schedule: CycleSchedule,
     log: Arc<NodeLog>,
@@ -198,7 +201,7 @@ impl Gamg {
             let tentative;
             (tentative, modes) = modes.coarsen(&matrix, &aggregates);
             let frozen = *reuse == Some(true);
-            let transfer = Galerkin::new(&matrix, tentative, coarsening.smooths, frozen)?;
+            let transfer = Galerkin::new(&matrix, tentative, coarsening.smooths, frozen, self.settings.is_single)?;
             matrix = transfer.coarse.clone();
             let null_space = modes.null_space.clone();
             systems.push(System { null_space, ..System::new(matrix.clone()) });

@@ -17,13 +17,14 @@ use std::sync::Arc;
 use super::aggregation::with_ghosts;
 use super::tentative::row_norms;
 use crate::error::Result;
+use crate::linalg::compact::sliced;
 use crate::linalg::{Matrix, Operator, Pattern, Recipe, vector};
 use crate::solver::pc::multigrid::cycle::Transfer;
 
 /// The way from a level to the one below, which also keeps that level's matrix up to date.
 pub(crate) struct Galerkin {
-    prolongation: Arc<Matrix>,
-    restriction: Arc<Matrix>,
+    prolongation: Arc<dyn Operator>,
+    restriction: Arc<dyn Operator>,
     product: Arc<Matrix>,
     /// A copy of `product`, so that refreshing one level does not climb through all above it.
     pub coarse: Arc<Matrix>,
@@ -33,12 +34,13 @@ pub(crate) struct Galerkin {
 
 impl Galerkin {
     /// Smooths T and T^T `smooths` times. If `frozen`, they do not follow later values of `a`.
-    /// Collective.
+    /// If `is_single`, the transfers use copies in single precision. Collective.
     pub fn new(
         a: &Arc<Matrix>,
         [mut prolongation, mut restriction]: [Arc<Matrix>; 2],
         smooths: usize,
         frozen: bool,
+        is_single: bool,
     ) -> Result<Self> {
         let weights = Matrix::diagonal_from(a, weights);
         let smooth = |side, rough, product: Arc<Matrix>| {
@@ -58,6 +60,8 @@ impl Galerkin {
         let product = Matrix::product(&restriction, &Matrix::product(a, &prolongation));
         let copied = product.refresh()?;
         let coarse = Matrix::new(product.pattern().clone(), a.block(), product.values().to_vec());
+        let [prolongation, restriction] = [prolongation, restriction]
+            .map(|matrix| if is_single { sliced::copy::<f32, f64>(&matrix) } else { matrix });
         Ok(Self { prolongation, restriction, product, coarse, copied })
     }
 }
@@ -65,6 +69,8 @@ impl Galerkin {
 impl Transfer for Galerkin {
     fn update(&mut self) -> Result<()> {
         let stamp = self.product.refresh()?;
+        self.prolongation.refresh()?;
+        self.restriction.refresh()?;
         if std::mem::replace(&mut self.copied, stamp) != stamp {
             self.coarse.modify(|values| values.copy_from_slice(&self.product.values()));
         }

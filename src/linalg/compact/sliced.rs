@@ -1,0 +1,288 @@
+//! A copy of a matrix in 32 bits an entry, which is multiplied with half the memory traffic.
+//!
+//! Rows of like length are multiplied four at a time, so that no sum waits for another. This is the
+//! sliced format of Kreutzer, Hager, Wellein, Fehske and Bishop, SIAM J. Sci. Comput. 36 (2014).
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use rayon::prelude::*;
+
+use super::entries::{FULL_SCALE, Stores};
+use crate::error::Result;
+use crate::linalg::matrix::tiling::{Columns, Tiling, with_tile_size};
+use crate::linalg::pages::large_array;
+use crate::linalg::simd::{Real, opaque, read_ahead, vectorised};
+use crate::linalg::{Jagged, Matrix, NONE, Operator};
+use crate::parallel::threads::for_chunks;
+
+/// The rows of tiles in a slice.
+const HEIGHT: usize = 4;
+/// Rows are sorted by length among this many, which are a piece of work.
+const WINDOW: usize = 512;
+
+/// The copy with entries of type `E`, for vectors of type `S`. It follows the matrix at each refresh.
+/// In fixed point, each entry is off by at most 2.4e-10 of the largest in its row of tiles.
+pub(crate) fn copy<E: Stores<S>, S: Real>(matrix: &Arc<Matrix>) -> Arc<dyn Operator<S>> {
+    with_tile_size!(matrix, B => {
+        let ghosts = vec![S::ZERO; matrix.pattern().ghosts.len() * matrix.block().1];
+        let owned = Slices::new(Tiling::<B>::new(matrix));
+        let foreign = (!ghosts.is_empty()).then(|| Slices::new(Tiling::of(matrix, Columns::Ghost)));
+        let state = Mutex::new(State::<E, S, B> { owned, foreign, ghosts, stamp: None });
+        Arc::new(Sliced { matrix: matrix.clone(), state })
+    })
+}
+
+struct Sliced<E, S, const B: usize> {
+    matrix: Arc<Matrix>,
+    state: Mutex<State<E, S, B>>,
+}
+
+struct State<E, S, const B: usize> {
+    owned: Slices<E, B>,
+    /// The columns of other ranks, and a vector's values there.
+    foreign: Option<Slices<E, B>>,
+    ghosts: Vec<S>,
+    /// The matrix's stamp when it was copied.
+    stamp: Option<u64>,
+}
+
+impl<E: Stores<S>, S: Real, const B: usize> Operator<S> for Sliced<E, S, B> {
+    fn apply(&self, x: &[S], y: &mut [S]) -> Result<()> {
+        let State { owned, foreign, ghosts, .. } = &mut *self.state.lock();
+        let halo = &self.matrix.pattern().halo;
+        halo.forward_during(self.matrix.block().1, x, ghosts, || owned.multiply(x, y));
+        if let Some(foreign) = foreign {
+            foreign.multiply(ghosts, y);
+        }
+        Ok(())
+    }
+
+    fn refresh(&self) -> Result<u64> {
+        let version = self.matrix.refresh()?;
+        let State { owned, foreign, stamp, .. } = &mut *self.state.lock();
+        if stamp.replace(version) != Some(version) {
+            for slices in foreign.iter_mut().chain([owned]) {
+                slices.load::<S>(&self.matrix);
+            }
+        }
+        Ok(version)
+    }
+}
+
+/// Either the owned or the ghost columns of a matrix. A product with the former overwrites its
+/// result, and one with the latter adds to it.
+struct Slices<E, const B: usize> {
+    part: Columns,
+    /// The slices of each window.
+    windows: Jagged<Slice>,
+    /// For each slice and each step along its rows, their columns.
+    columns: Vec<[u32; HEIGHT]>,
+    /// One more than the largest of those.
+    width: usize,
+    /// Likewise their tiles, with a spare step at the end.
+    tiles: Vec<[[[E; B]; B]; HEIGHT]>,
+}
+
+struct Slice {
+    /// Where they are in their window, or `NONE`.
+    rows: [u32; HEIGHT],
+    /// In fixed point, what the entries of each row are multiples of.
+    units: [f32; HEIGHT],
+    steps: Range<u32>,
+}
+
+impl<E: Copy + Default + Send + Sync, const B: usize> Slices<E, B> {
+    fn new(tiling: Tiling<B>) -> Self {
+        let mut windows = Jagged::default();
+        let mut columns: Vec<[u32; HEIGHT]> = Vec::new();
+        for first in (0..tiling.rows()).step_by(WINDOW) {
+            let length = |row: u32| tiling.length(first + row as usize);
+            let mut order: Vec<u32> = (0..WINDOW.min(tiling.rows() - first) as u32).collect();
+            order.retain(|&row| tiling.part == Columns::Owned || length(row) > 0);
+            order.sort_by_key(|&row| length(row));
+            for some in order.chunks(HEIGHT) {
+                let start = columns.len();
+                // A short row goes on with zeros, in the columns of the longest.
+                let longest = first + some[some.len() - 1] as usize;
+                tiling.for_row(longest, |j, _| columns.push([j as u32; HEIGHT]));
+                for (m, &row) in some.iter().enumerate() {
+                    let mut step = start;
+                    tiling.for_row(first + row as usize, |j, _| {
+                        columns[step][m] = j as u32;
+                        step += 1;
+                    });
+                }
+                windows.items.push(Slice {
+                    rows: std::array::from_fn(|m| some.get(m).copied().unwrap_or(NONE)),
+                    units: [0.0; HEIGHT],
+                    steps: start as u32..columns.len() as u32,
+                });
+            }
+            windows.push([]);
+        }
+        columns.shrink_to_fit();
+        let width = columns.as_flattened().iter().max().map_or(0, |&j| j as usize + 1);
+        Self { part: tiling.part, windows, columns, width, tiles: Vec::new() }
+    }
+
+    /// Takes in the values of the matrix.
+    fn load<S: Real>(&mut self, matrix: &Matrix)
+    where
+        E: Stores<S>,
+    {
+        if self.tiles.is_empty() {
+            self.tiles = large_array([[[E::default(); B]; B]; HEIGHT], self.columns.len() + 1);
+        }
+        let tiling = Tiling::<B>::of(matrix, self.part);
+        let values = &*matrix.values();
+        let (mut slices, mut tiles) = (&mut self.windows.items[..], &mut self.tiles[..]);
+        let share = |ends: &[usize]| {
+            let slices = slices.split_off_mut(..ends[1] - ends[0])?;
+            let steps = slices.iter().map(|slice| slice.steps.len()).sum::<usize>();
+            Some((slices, tiles.split_off_mut(..steps)?))
+        };
+        let windows: Vec<_> = self.windows.starts.windows(2).filter_map(share).collect();
+        windows.into_par_iter().enumerate().for_each(|(window, (slices, mut rest))| {
+            vectorised!(for Slice { rows, units, steps } in slices {
+                let Some(tiles) = rest.split_off_mut(..steps.len()) else { break };
+                for m in (0..HEIGHT).filter(|&m| rows[m] != NONE) {
+                    let row = window * WINDOW + rows[m] as usize;
+                    let mut scale = 1.0;
+                    if E::IS_FIXED {
+                        units[m] = unit_of(tiling.span(values, row));
+                        scale /= f64::from(units[m]);
+                    }
+                    let mut step = 0;
+                    tiling.for_row(
+                        row,
+                        #[inline(always)]
+                        |_, at| {
+                            read_ahead(values[at..].as_ptr().cast::<[[f64; B]; B]>());
+                            let exact: [[f64; B]; B] = tiling.tile(values, at);
+                            let tile = tiles[step][m].as_flattened_mut();
+                            for (entry, exact) in tile.iter_mut().zip(exact.as_flattened()) {
+                                *entry = E::store(S::of(exact * scale));
+                            }
+                            step += 1;
+                        },
+                    );
+                }
+            });
+        });
+    }
+
+    fn multiply<S: Real>(&self, x: &[S], y: &mut [S])
+    where
+        E: Stores<S>,
+    {
+        let x = &x.as_chunks::<B>().0[..self.width];
+        for_chunks(y.as_chunks_mut::<B>().0, WINDOW, |first, y| {
+            if y.is_empty() {
+                return;
+            }
+            vectorised!({
+                let (x, adds) = (x, self.part == Columns::Ghost);
+                for slice in &self.windows[first / WINDOW] {
+                    read_ahead(slice);
+                    let sums = self.slice_product(slice, x);
+                    for m in 0..HEIGHT {
+                        let Some(y) = y.get_mut(slice.rows[m] as usize) else { continue };
+                        for r in 0..B {
+                            let mut sum = sums[m][r];
+                            if E::IS_FIXED {
+                                sum *= S::of(slice.units[m]);
+                            }
+                            y[r] = if adds { y[r] + sum } else { sum };
+                        }
+                    }
+                }
+            });
+        });
+    }
+
+    /// The product of each row of a slice with an `x` of this matrix's width.
+    #[inline(always)]
+    fn slice_product<S: Real>(&self, slice: &Slice, x: &[[S; B]]) -> [[S; B]; HEIGHT]
+    where
+        E: Stores<S>,
+    {
+        assert_eq!(x.len(), self.width);
+        let steps = slice.steps.start as usize..slice.steps.end as usize;
+        // Each place in a tile has its own sum.
+        let mut sums = [[[S::ZERO; B]; B]; HEIGHT];
+        for (a, j) in self.tiles[steps.clone()].iter().zip(&self.columns[steps]) {
+            read_ahead(a);
+            read_ahead(j);
+            for m in 0..HEIGHT {
+                // SAFETY: every column is below the width.
+                let x = unsafe { x.get_unchecked(j[m] as usize) };
+                for r in 0..B {
+                    for c in 0..B {
+                        sums[m][r][c] = sums[m][r][c].add_mul(a[m][r][c].load(), x[c]);
+                    }
+                }
+            }
+        }
+        let sums = opaque(sums);
+        let mut totals = [[S::ZERO; B]; HEIGHT];
+        for m in 0..HEIGHT {
+            for r in 0..B {
+                totals[m][r] = (1..B).fold(sums[m][r][0], |sum, c| sum + sums[m][r][c]);
+            }
+        }
+        totals
+    }
+}
+
+/// What the entries of a row are rounded to multiples of. It is not finite unless they are.
+#[inline(always)]
+fn unit_of(row: &[f64]) -> f32 {
+    // Magnitudes order as their bits do, with NaN on top. Their leading half is close enough.
+    let leading = row.iter().map(|a| (a.abs().to_bits() >> 32) as u32).fold(0, u32::max);
+    (f64::from_bits((u64::from(leading) + 1) << 32) / FULL_SCALE) as f32 + f32::MIN_POSITIVE
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::Pattern;
+    use crate::parallel::{Comm, Layout};
+
+    /// Compares products to within `accuracy` of the largest entry in each row.
+    fn check<E: Stores<S>, S: Real>(accuracy: f64) {
+        let n = 3 * WINDOW as u64 + 5;
+        let size = |i: usize| 10f64.powi(i as i32 % 30 - 15);
+        let layout = Layout::new(&Comm::solo(), n as usize);
+        let graph = (0..n).map(|i| (0..i % 4).map(move |k| (i + k * k) % n)).collect();
+        let pattern = Arc::new(Pattern::new(&layout, &layout, &graph));
+        for (height, width) in [(1, 1), (2, 2), (3, 3), (4, 4), (5, 5), (3, 6), (3, 1)] {
+            let area = height * width;
+            let row = |k: usize| pattern.graph.starts.partition_point(|&at| at * area <= k) - 1;
+            let entry = |k: usize| (k as f64).sin() * size(row(k));
+            let values = (0..pattern.entries() * area).map(entry).collect();
+            let matrix = Matrix::new(pattern.clone(), (height, width), values);
+            let x: Vec<S> = (0..n as usize * width).map(|i| S::of((i as f64).cos())).collect();
+            let wide: Vec<f64> = x.iter().map(|x| x.wide()).collect();
+            let mut y = vec![S::of(7.0); n as usize * height];
+            let mut exact = vec![0.0; y.len()];
+            let sliced = copy::<E, S>(&matrix);
+            for _ in 0..2 {
+                sliced.refresh().unwrap();
+                sliced.apply(&x, &mut y).unwrap();
+                matrix.apply(&wide, &mut exact).unwrap();
+                let bound = |i: usize| accuracy * (3 * width) as f64 * size(i / height);
+                assert!((0..y.len()).all(|i| (y[i].wide() - exact[i]).abs() <= bound(i)));
+                matrix.modify(|values| values.iter_mut().for_each(|a| *a *= -0.5));
+            }
+        }
+    }
+
+    #[test]
+    fn a_product_has_the_digits_of_its_format_and_follows_the_matrix() {
+        check::<i32, f64>(2.4e-10);
+        check::<f32, f64>(6e-8);
+        check::<f32, f32>(2e-7);
+    }
+}

@@ -1,0 +1,98 @@
+//! A smoother in single precision: a fixed number of iterations that find a correction from a
+//! residual in doubles.
+
+use std::sync::Arc;
+
+use super::iteration::Iteration;
+use super::method::KspMethod;
+use super::settings::KspSettings;
+use crate::error::{Reason, Result};
+use crate::linalg::{Scalar, vector};
+use crate::solver::inverse::Inverse;
+use crate::solver::precision::fallback::{Cause, ILL_CONDITIONED, OUT_OF_RANGE};
+use crate::solver::precision::lowered::ROUGHEST;
+use crate::solver::precision::probe;
+use crate::solver::precision::vectors::SingleVectors;
+use crate::solver::{NodeLog, System};
+
+pub(super) struct SingleSmoother {
+    method: Box<dyn KspMethod<f32>>,
+    it: Iteration<f32>,
+    vectors: SingleVectors,
+    /// The residual of a guess.
+    residual: Vec<f64>,
+    log: Arc<NodeLog>,
+}
+
+impl SingleSmoother {
+    /// Collective.
+    pub fn new(
+        system: &System,
+        method: Box<dyn KspMethod<f32>>,
+        pc: Box<dyn Inverse<f32>>,
+        settings: KspSettings,
+        log: &Arc<NodeLog>,
+    ) -> Result<Self> {
+        let operator = f32::operator(&system.stored()?);
+        let it = Iteration::new(system, operator, pc, settings, log.clone());
+        let vectors = SingleVectors::new(system);
+        Ok(Self { method, it, vectors, residual: system.vector(), log: log.clone() })
+    }
+
+    /// Updates, and tells what speaks against going on in single precision. Collective.
+    pub fn update(&mut self) -> Result<Option<Cause>> {
+        let it = &mut self.it;
+        it.system.operator.refresh()?;
+        if !probe::is_in_range(it.system.nest()?) {
+            return Ok(Some(OUT_OF_RANGE));
+        }
+        it.operator.refresh()?;
+        it.pc.update()?;
+        let z = &mut self.vectors.x;
+        it.precondition(&probe::rough(&it.system), z)?;
+        let error = probe::product_error(&it.system, &*it.operator, z)?;
+        if error > ROUGHEST {
+            return Ok(Some(ILL_CONDITIONED));
+        }
+        self.method.update(it).map(|()| None)
+    }
+
+    /// Solves from zero, or improves `x` if `has_guess`. Unless that succeeds, `x` stays as it is.
+    /// Collective.
+    pub fn solve(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<Option<Cause>> {
+        let Self { method, it, vectors, residual, log } = self;
+        if has_guess {
+            it.system.operator.residual(b, x, residual)?;
+        }
+        let was_finite = vectors.load(if has_guess { residual } else { b });
+        for null_space in it.system.null_space.iter() {
+            null_space.make_consistent(&mut vectors.b);
+        }
+        vector::clear(&mut vectors.x);
+        it.unit = vectors.unit;
+        it.begin(&vectors.b, false)?;
+        let reason = method.solve(it, &vectors.b, &mut vectors.x)?;
+        it.end(reason)?;
+        if was_finite && !(reason.converged() || reason == Reason::DivergedIts) {
+            return Err(it.failure().within(&log.path));
+        } else if was_finite && !vectors.is_finite() {
+            return Ok(Some(OUT_OF_RANGE));
+        } else if !was_finite {
+            vectors.x.fill(f32::NAN);
+        }
+        match has_guess {
+            true => vector::axpy(vectors.unit, &vectors.x, x),
+            false => vector::copy_scaled(vectors.unit, &vectors.x, x),
+        }
+        Ok(None)
+    }
+
+    /// r = b - A x, for the `b` of the last solve and the `x` that it gave. Collective.
+    pub fn residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
+        if self.it.carries_residual() && self.method.final_residual(&mut self.vectors.b) {
+            vector::copy_scaled(self.vectors.unit, &self.vectors.b, r);
+            return Ok(());
+        }
+        self.it.system.operator.residual(b, x, r)
+    }
+}
