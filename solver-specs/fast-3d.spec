@@ -2,5 +2,5 @@
 include "al-3d.spec"
 include "parts/shortcuts.spec"
 
-# In 3D a coarse factorisation costs as much as dozens of solves with it, so reuse it.
--sequence_snes_lag_preconditioner 3
+# In 3D a coarse factorisation costs as much as dozens of solves with it, so keep it while it serves.
+-fieldsplit_velocity_mg_coarse_telescope_pc_factor_reuse_tolerance 0.5

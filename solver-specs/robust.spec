@@ -13,7 +13,8 @@ include "parts/newton.spec"
 snes { -rtol 1e-12  -atol 1e-9 }
 ksp { -type fgmres  -gmres_restart 60  -max_it 300  -rtol 1e-3  -atol 3e-10 }
 
--pc_type fieldsplit
+# That gamma also lets the whole preconditioner work in single precision.
+-pc_type fieldsplit  -pc_precision single
 pc_fieldsplit { -type schur  -schur_fact_type upper }
 fieldsplit_pressure { -ksp_type preonly  -pc_type mass }
 

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::flow::solver_hooks::description::BUBBLE_SCALING;
 use crate::flow::{Case, Flow, MeshFiles, registry};
+use crate::linalg::compact::sliced;
 use crate::linalg::direct::SparseLu;
 use crate::linalg::direct::controls::Controls;
-use crate::linalg::compact::sliced;
 use crate::linalg::{BatchedLu, EntryFormat, Matrix, Operator, Scalar, Subdomains, vector};
 use crate::options::Options;
 use crate::parallel::Comm;
@@ -109,8 +109,12 @@ fn direct<S: Scalar>(matrix: &Matrix, name: &str, measure: Measure) -> Result<()
         lu.factor(&matrix.values(), Controls::default()).map_err(|_| Error::input("it is singular"))
     })?;
     let mut z = vec![S::ZERO; matrix.layout().owned()];
-    measure(&format!("solve with that LU, {name}"), Some(size_of::<S>() * lu.entries()), &mut || {
-        lu.solve(&mut z);
-        Ok(())
-    })
+    measure(
+        &format!("solve with that LU, {name}"),
+        Some(size_of::<S>() * lu.entries()),
+        &mut || {
+            lu.solve(&mut z);
+            Ok(())
+        },
+    )
 }

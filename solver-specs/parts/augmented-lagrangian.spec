@@ -6,8 +6,12 @@
 
 include "newton.spec"
 
-# The initial guess is the Stokes solution, which has a simpler solver of its own.
-stokes { include "stokes-start.spec" }
+# The initial guess is the Stokes solution, which has a simpler solver of its own. A gamma near nu
+# leaves the solution as it is, and halves that solver's iterations.
+stokes {
+  include "stokes-start.spec"
+  -flow_gamma "2*nu"
+}
 
 # The preconditioner holds Krylov solves, so the outer method has to be flexible.
 -ksp_type fgmres  -ksp_max_it 500

@@ -10,6 +10,8 @@ pc_fieldsplit { -type schur  -schur_fact_type upper }
 
 fieldsplit_pressure { -ksp_type preonly  -pc_type mass }
 fieldsplit_velocity {
-  -ksp_type preonly  -pc_type mg
-  mg_levels { -ksp_type richardson  -ksp_max_it 1  -pc_type sor  -pc_sor_point_block }
+  -ksp_type preonly  -pc_type mg  -pc_precision single
+
+  # Unlike SOR, this smoother is as strong on any number of ranks.
+  mg_levels { -ksp_type chebyshev  -ksp_chebyshev_kind fourth  -ksp_max_it 4  -pc_type pbjacobi }
 }

@@ -10,6 +10,7 @@ use crate::error::{Error, Reason, Result};
 use crate::input::Diagnostic;
 use crate::solver::continuation::problem::{ParametrisedProblem, Stage};
 use crate::solver::continuation::run::Continuation;
+use crate::solver::precision::fallback::Fallbacks;
 use crate::solver::{NodeType, Planner, System, snes};
 
 /// Equations F(x, parameter) = 0. Equations without a parameter ignore it.
@@ -73,6 +74,7 @@ pub struct NonlinearSolver {
     jacobian: Matrix,
     system: System,
     diagnostics: Vec<Diagnostic>,
+    fallbacks: Fallbacks,
 }
 
 const ROOT: NodeType<Option<(Structure, Continuation)>> =
@@ -102,7 +104,8 @@ impl NonlinearSolver {
         let planned = spec.plan(&ROOT)?;
         let (structure, continuation) = planned.plan;
         let system = structure.system(&jacobian)?;
-        Ok(Self { continuation, jacobian, system, diagnostics: planned.diagnostics })
+        let fallbacks = Fallbacks::new(&planned.logs);
+        Ok(Self { continuation, jacobian, system, diagnostics: planned.diagnostics, fallbacks })
     }
 
     /// Continues from the guess in `x` to the solution at the last value. `observe` sees each
@@ -121,15 +124,16 @@ impl NonlinearSolver {
         let jacobian = RefCell::new(Matrix(self.jacobian.0.clone()));
         let problem = Bound { equations, parameter: Cell::new(1.0), jacobian, solver: self };
         let mut steps = Vec::new();
-        self.continuation.run(&problem, x, &mut |step, x| {
+        let result = self.continuation.run(&problem, x, &mut |step, x| {
             let snes::equations::History { krylov, residuals } = step.history.clone();
             steps.push(Step { parameter: step.parameter, reason: step.reason, krylov, residuals });
             observe(&steps[steps.len() - 1], x)
-        })?;
-        Ok(steps)
+        });
+        self.diagnostics.extend(self.fallbacks.notes(self.system.comm()));
+        result.map(|()| steps)
     }
 
-    /// The warnings and notes about the options, which the library never prints.
+    /// The warnings and notes about the options and the solves, which the library never prints.
     pub fn remarks(&self) -> &[Diagnostic] {
         &self.diagnostics
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::batch::{Batch, CHUNK};
 use super::space::Space;
-use crate::linalg::simd::{LANES, Lanes};
+use crate::linalg::simd::{LANES, Lanes, prefetch};
 use crate::linalg::{Jagged, NONE, Pattern, vector};
 use crate::mesh::Mesh;
 use crate::parallel::Layout;
@@ -21,6 +21,11 @@ pub(crate) struct AssemblyMap {
 }
 
 impl AssemblyMap {
+    /// The targets of each cell of a batch in turn.
+    fn of(&self, batch: &Batch) -> &[u32] {
+        &self.targets[batch.cells[0] * self.per_cell..][..batch.count * self.per_cell]
+    }
+
     /// For a vector of the owned nodes of `space`.
     pub fn of_vector(space: &Space) -> Self {
         let nodes = (0..space.mesh.len()).flat_map(|cell| space.nodes(cell));
@@ -115,6 +120,18 @@ impl Schedule {
         values: &mut [f64],
         form: &(dyn Fn(&Batch, &mut [Lanes]) + Sync),
     ) {
+        self.assemble_scaled(slots, width, 1.0, values, form);
+    }
+
+    /// The same, with every contribution multiplied by `scale`.
+    pub fn assemble_scaled(
+        &self,
+        slots: &AssemblyMap,
+        width: usize,
+        scale: f64,
+        values: &mut [f64],
+        form: &(dyn Fn(&Batch, &mut [Lanes]) + Sync),
+    ) {
         let add = match width {
             1 => add_cells::<1>,
             2 => add_cells::<2>,
@@ -131,10 +148,14 @@ impl Schedule {
                 let start = chunks[one.start] * CHUNK;
                 let mut local = vec![Lanes::ZERO; slots.per_cell * width];
                 for batch in Batch::all(start, self.cells.min(start + CHUNK)) {
+                    // The slots arrive from memory while the form is integrated.
+                    for &target in slots.of(&batch).iter().filter(|&&target| target != NONE) {
+                        prefetch(values.address(target as usize * width));
+                    }
                     local.fill(Lanes::ZERO);
                     form(&batch, &mut local);
                     // SAFETY: the chunks that run now have one colour, so no two share a slot.
-                    unsafe { add(slots, &batch, &local, &values) };
+                    unsafe { add(slots, &batch, scale, &local, &values) };
                 }
                 []
             });
@@ -147,17 +168,19 @@ impl Schedule {
 unsafe fn add_cells<const W: usize>(
     slots: &AssemblyMap,
     batch: &Batch,
+    scale: f64,
     local: &[Lanes],
     values: &SharedSlice,
 ) {
-    let targets = &slots.targets[batch.cells[0] * slots.per_cell..][..batch.count * slots.per_cell];
+    let targets = slots.of(batch);
     for (at, block) in local.as_chunks::<W>().0.iter().enumerate() {
-        for (lane, &target) in (0..LANES).zip(targets[at..].iter().step_by(slots.per_cell)) {
+        for lane in 0..LANES {
+            let target = targets.get(lane * slots.per_cell + at).copied().unwrap_or(NONE);
             if target != NONE {
                 // SAFETY: the caller has this slot to itself, and the reference ends here.
                 let sum = unsafe { values.part(target as usize * W, W) };
                 for k in 0..W {
-                    sum[k] += block[k].0[lane];
+                    sum[k] += scale * block[k].0[lane];
                 }
             }
         }

@@ -49,7 +49,9 @@ impl Table {
     fn new(functions: usize, points: usize, value: impl Fn(usize, usize) -> f64) -> Self {
         let group = |at: usize| {
             let first = at / points * Self::GROUP;
-            std::array::from_fn(|k| if first + k < functions { value(first + k, at % points) } else { 0.0 })
+            std::array::from_fn(|k| {
+                if first + k < functions { value(first + k, at % points) } else { 0.0 }
+            })
         };
         Self { points, groups: (0..functions.div_ceil(Self::GROUP) * points).map(group).collect() }
     }
@@ -135,10 +137,13 @@ impl TabulatedPiece {
         let shape = |j: usize, q: usize| &self.velocity[q * n + j];
         let product = |pair: usize, k: usize, l: usize| {
             let terms = weights[points.clone()].iter().enumerate();
-            terms.map(|(q, w)| w * shape(pair / n, q).gradient[k] * shape(pair % n, q).gradient[l]).sum()
+            terms
+                .map(|(q, w)| w * shape(pair / n, q).gradient[k] * shape(pair % n, q).gradient[l])
+                .sum()
         };
-        self.stiffness =
-            (0..n * n).map(|pair| [0, 1, 2].map(|k| [0, 1, 2].map(|l| product(pair, k, l)))).collect();
+        self.stiffness = (0..n * n)
+            .map(|pair| [0, 1, 2].map(|k| [0, 1, 2].map(|l| product(pair, k, l))))
+            .collect();
         self.values = Table::new(n, points.len(), |j, q| shape(j, q).value);
         let upper: Vec<_> = (0..dim).flat_map(|k| (k..dim).map(move |l| (k, l))).collect();
         self.hessians = Table::new(n * upper.len(), points.len(), |at, q| {

@@ -12,9 +12,9 @@ pub(crate) mod patches;
 pub(crate) mod simd;
 pub(crate) mod vector;
 
-pub(crate) use disjoint_sets::DisjointSets;
 pub(crate) use compact::entries::EntryFormat;
 pub(crate) use compact::scalar::Scalar;
+pub(crate) use disjoint_sets::DisjointSets;
 pub(crate) use jagged::{Jagged, NONE};
 pub(crate) use matrix::constant_null::{ConstantNullVector, Support};
 pub(crate) use matrix::explicit::Explicit;

@@ -22,11 +22,11 @@ pub(crate) fn dispatch<T>(kernel: impl FnOnce() -> T) -> T {
 }
 
 /// The bytes by which a stream is read ahead.
-pub(crate) const DISTANCE: usize = 4096;
+pub(crate) const DISTANCE: usize = 2048;
 
 /// For a kernel that streams through an array and has reached `item`: starts loading as much
-/// again from a little further on. The hardware's own prefetcher stops at each page, and on its
-/// own reaches about half the bandwidth.
+/// again from a little further on. The hardware's own prefetcher stops at each page, and on some
+/// processors reaches only half the bandwidth.
 #[inline(always)]
 pub(crate) fn read_ahead<T>(item: *const T) {
     for line in 0..size_of::<T>().div_ceil(64) {
@@ -34,25 +34,13 @@ pub(crate) fn read_ahead<T>(item: *const T) {
     }
 }
 
-/// The same for one cache line that is not needed soon, and so goes no further than the second
-/// level.
-#[inline(always)]
-pub(crate) fn read_far_ahead(line: *const [u8; 64]) {
-    hint::<2>(line.wrapping_byte_add(DISTANCE).cast());
-}
-
 /// Starts loading the cache line at any address.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {
-    hint::<3>(address.cast());
-}
-
-#[inline(always)]
-fn hint<const LOCALITY: i32>(address: *const i8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch is a hint, and never faults whatever the address.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<LOCALITY>(address);
+        std::arch::x86_64::_mm_prefetch::<3>(address.cast());
     }
     let _ = address;
 }
@@ -87,8 +75,9 @@ pub trait Pack:
     const ZERO: Self;
     /// The nearest number to `value` in every lane.
     fn splat(value: f64) -> Self;
+    /// The pack with `value(l)` in lane `l`.
+    fn from_fn(value: impl Fn(usize) -> Self::Lane) -> Self;
     fn lanes(&self) -> &[Self::Lane];
-    fn lanes_mut(&mut self) -> &mut [Self::Lane];
     /// `self + a b`, rounded once.
     fn add_mul(self, a: Self, b: Self) -> Self;
     fn abs(self) -> Self;
@@ -103,7 +92,9 @@ pub trait Pack:
 }
 
 /// `f64` or `f32`, which is also a pack of one.
-pub trait Real: Pack<Lane = Self> + MulAssign + PartialOrd + std::iter::Sum + bytemuck::Pod {
+pub trait Real:
+    Pack<Lane = Self> + MulAssign + PartialOrd + std::iter::Sum + bytemuck::Pod
+{
     const EPSILON: f64;
     const IS_SINGLE: bool = size_of::<Self>() == 4;
     /// The same value as a double.
@@ -137,12 +128,12 @@ macro_rules! real {
                 value as Self
             }
             #[inline(always)]
-            fn lanes(&self) -> &[Self] {
-                std::slice::from_ref(self)
+            fn from_fn(value: impl Fn(usize) -> Self) -> Self {
+                value(0)
             }
             #[inline(always)]
-            fn lanes_mut(&mut self) -> &mut [Self] {
-                std::slice::from_mut(self)
+            fn lanes(&self) -> &[Self] {
+                std::slice::from_ref(self)
             }
             #[inline(always)]
             fn add_mul(self, a: Self, b: Self) -> Self {
@@ -210,12 +201,12 @@ macro_rules! lanes {
                 Self([value as $real; LANES])
             }
             #[inline(always)]
-            fn lanes(&self) -> &[$real] {
-                &self.0
+            fn from_fn(value: impl Fn(usize) -> $real) -> Self {
+                Self(each_lane!(l => value(l)))
             }
             #[inline(always)]
-            fn lanes_mut(&mut self) -> &mut [$real] {
-                &mut self.0
+            fn lanes(&self) -> &[$real] {
+                &self.0
             }
             #[inline(always)]
             fn add_mul(self, a: Self, b: Self) -> Self {

@@ -155,7 +155,13 @@ fn group_combination<S: Real, const N: usize>(
 }
 
 #[inline(always)]
-fn chunk_combination<S: Real>(sign: f64, weights: &[f64], basis: &[Vec<S>], at: usize, y: &mut [S]) {
+fn chunk_combination<S: Real>(
+    sign: f64,
+    weights: &[f64],
+    basis: &[Vec<S>],
+    at: usize,
+    y: &mut [S],
+) {
     for (weights, group) in weights.chunks(STREAMS).zip(basis.chunks(STREAMS)) {
         match weights.len() {
             1 => group_combination::<S, 1>(sign, weights, group, at, y),

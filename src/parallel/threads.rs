@@ -70,6 +70,12 @@ impl<'a> SharedSlice<'a> {
         Self { start: slice.as_mut_ptr(), length: slice.len(), borrow: PhantomData }
     }
 
+    /// Where an entry lies.
+    #[inline(always)]
+    pub fn address(&self, at: usize) -> *const f64 {
+        self.start.wrapping_add(at)
+    }
+
     /// The `length` entries from `start` on.
     ///
     /// # Safety

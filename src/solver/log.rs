@@ -1,8 +1,8 @@
 //! The log of each node's work, and the lines that its monitors print.
 
-use std::sync::{Arc, OnceLock};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use super::context::Context;

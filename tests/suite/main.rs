@@ -23,6 +23,7 @@ mod mpi;
 mod output;
 mod petsc_meanings;
 mod petsc_spellings;
+mod precision;
 mod random_trees;
 mod reference;
 mod reproduce;

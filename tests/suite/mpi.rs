@@ -54,6 +54,24 @@ fn grid_sequencing_takes_the_same_steps_on_any_number_of_ranks() {
 }
 
 #[test]
+fn the_stokes_start_is_as_quick_on_any_number_of_ranks() {
+    let line = "solve cavity3d -mesh_cells 2 -mesh_refine 2 --re 10 -stokes_ksp_converged_reason";
+    let [one, four] = [1, 4].map(|ranks| {
+        let stdout = run_on(ranks, line).succeeds().stdout;
+        let reason = stdout.lines().find(|line| line.contains("stokes_ solve")).unwrap();
+        reason.rsplit(' ').next().unwrap().parse::<usize>().unwrap()
+    });
+    assert!(four <= one + 2 && one <= 25, "{one}, {four}");
+}
+
+#[test]
+fn a_fallback_on_any_rank_is_told_once() {
+    let line = "solve cavity2d -mesh_cells 8 --re 500 -pc_precision single";
+    let run = run_on(3, line).succeeds();
+    assert_eq!(run.stderr.matches("mg_levels_1_pc_type").count(), 1, "{}", run.stderr);
+}
+
+#[test]
 fn there_may_be_more_ranks_than_coarse_cells() {
     assert_independent_of_ranks("cavity2d -mesh_cells 1 -mesh_refine 3 --re 10", &[3, 4]);
     assert_independent_of_ranks("cavity3d -mesh_cells 1 -mesh_refine 2 --re 10", &[7]);

@@ -46,6 +46,9 @@ impl Writer<'_> {
             types.extend(["fieldsplit"].repeat(8 * (block - 1)));
         }
         let below = |suffix: &str| format!("{prefix}{suffix}_");
+        if self.pick(&[false, false, false, true]) {
+            self.set(prefix, "pc_precision", &["single", "single", "double"]);
+        }
         match self.set(prefix, "pc_type", &types) {
             "sor" => _ = self.set(prefix, "pc_sor_point_block", &["false", "true"]),
             "ilu" | "icc" => _ = self.set(prefix, "pc_factor_levels", &["0", "1", "3"]),

@@ -9,7 +9,6 @@ use crate::error::Result;
 use crate::fem::{AssemblyMap, Batch, Space};
 use crate::flow::Scales;
 use crate::flow::case::pair::GradDiv;
-use crate::flow::case::scales::units;
 use crate::linalg::simd::Lanes;
 use crate::linalg::{Matrix, NONE, Pattern, Recipe};
 use crate::parallel::Layout;
@@ -200,10 +199,10 @@ impl Recipe for Assembly {
 
     fn fill(&self, _: &Pattern, values: &mut [f64]) -> Result<()> {
         let (height, width) = self.form.block(&self.level);
+        let scale = 1.0 / self.form.unit(&self.level.leading_state().parameters.scales);
         let mut assemble = |state: &State| {
-            self.level.schedule.assemble(&self.slots, height * width, values, &|batch, out| {
-                self.integrate(state, batch, out)
-            });
+            let form = |batch: &Batch, out: &mut [Lanes]| self.integrate(state, batch, out);
+            self.level.schedule.assemble_scaled(&self.slots, height * width, scale, values, &form);
         };
         if self.follows_the_iterate() {
             assemble(&*self.level.state()?);
@@ -211,8 +210,6 @@ impl Recipe for Assembly {
             let parameters = Parameters { inertia: false, ..self.level.leading_state().parameters };
             assemble(&State { parameters, ..State::default() });
         }
-        let unit = self.form.unit(&self.level.leading_state().parameters.scales);
-        units::divide(values, unit);
         for &(at, value) in &self.overrides {
             values[at] = value;
         }

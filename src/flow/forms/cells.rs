@@ -109,17 +109,16 @@ impl<'a, const D: usize> Cells<'a, D> {
             delta_slope: zero,
         };
         let mut u = zero;
-        let mut reference = [zero; D];
-        for (shape, node) in basis.iter().zip(&self.u_nodes) {
-            for a in 0..D {
+        // One component at a time, so that the sums fit in registers.
+        for a in 0..D {
+            let mut reference = zero;
+            for (shape, node) in basis.iter().zip(&self.u_nodes) {
                 u[a] = u[a].add_mul(Lanes::splat(shape.value), node[a]);
                 for k in 0..D {
-                    reference[a][k] = reference[a][k].add_mul(Lanes::splat(shape.gradient[k]), node[a]);
+                    reference[k] = reference[k].add_mul(Lanes::splat(shape.gradient[k]), node[a]);
                 }
             }
-        }
-        for a in 0..D {
-            at.grad[a] = self.values.transform(&reference[a]);
+            at.grad[a] = self.values.transform(&reference);
         }
         if !self.state.force.is_empty() {
             let force = &self.state.force[(self.batch.index * tabulation.rule.len() + q) * D..];

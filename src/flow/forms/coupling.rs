@@ -6,72 +6,68 @@ use crate::fem::tabulation::TabulatedPiece;
 use crate::fem::{Batch, CellValues, MOST_NODES};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
-/// One row of B in a piece of the cells, and the integral of its pressure function q.
-struct DivergenceRow<const D: usize> {
-    /// -(q, div v) for each component at each velocity node of the piece.
-    entries: [Vector<D>; MOST_NODES],
-    /// The integral of q over the `scale` of the cell values.
-    integral: Lanes,
+/// The rows of B in a piece of the cells.
+struct DivergenceRows<const D: usize> {
+    /// For each pressure function q in turn, -(q, div v) for each component at each velocity node.
+    entries: Vec<Vector<D>>,
+    /// The integral of each q.
+    integrals: Vec<Lanes>,
 }
 
-impl<const D: usize> DivergenceRow<D> {
-    #[inline(always)]
-    fn new() -> Self {
-        Self { entries: [[Lanes::ZERO; D]; MOST_NODES], integral: Lanes::ZERO }
-    }
-
-    /// Makes this the row of the piece's pressure function `k`.
-    #[inline(always)]
-    fn integrate(
-        &mut self,
-        level: &Level,
-        values: &mut CellValues<D>,
-        piece: &TabulatedPiece,
-        k: usize,
-    ) {
-        if !values.is_curved() {
-            for (out, moment) in self.entries.iter_mut().zip(piece.moments(k)) {
-                *out = values.gradient(moment);
-                for entry in out {
-                    *entry = -(*entry * values.scale);
+impl<const D: usize> DivergenceRows<D> {
+    #[inline(never)]
+    fn new(level: &Level, batch: &Batch, piece: &TabulatedPiece) -> Self {
+        let (n, rows) = (piece.velocity_nodes.len(), piece.pressure_nodes.len());
+        let mut entries = vec![[Lanes::ZERO; D]; rows * n];
+        let mut integrals = vec![Lanes::ZERO; rows];
+        vectorised!({
+            let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
+            if !values.is_curved() {
+                for (k, row) in entries.chunks_mut(n).enumerate() {
+                    for (out, moment) in row.iter_mut().zip(piece.moments(k)) {
+                        *out = values.gradient(moment);
+                        for entry in out {
+                            *entry = -(*entry * values.scale);
+                        }
+                    }
+                    integrals[k] = values.scale * piece.pressure_integrals[k];
+                }
+                return;
+            }
+            let rule = &level.tabulation.rule;
+            for q in piece.points.clone() {
+                values.move_to(&rule.points[q]);
+                let (basis, pressure_basis) = piece.at(q);
+                let weight = values.scale * rule.weights[q];
+                for (integral, test) in integrals.iter_mut().zip(pressure_basis) {
+                    *integral += weight * test.value;
+                }
+                for (j, shape) in basis.iter().enumerate() {
+                    let gradient = values.gradient(shape);
+                    for (k, test) in pressure_basis.iter().enumerate() {
+                        let out = &mut entries[k * n + j];
+                        for a in 0..D {
+                            out[a] = out[a].sub_mul(weight * test.value, gradient[a]);
+                        }
+                    }
                 }
             }
-            self.integral = Lanes::splat(piece.pressure_integrals[k]);
-            return;
-        }
-        *self = Self::new();
-        let rule = &level.tabulation.rule;
-        for q in piece.points.clone() {
-            values.move_to(&rule.points[q]);
-            let (basis, pressure_basis) = piece.at(q);
-            let weight = values.scale * (rule.weights[q] * pressure_basis[k].value);
-            self.integral += weight;
-            for (out, shape) in self.entries.iter_mut().zip(basis) {
-                let gradient = values.gradient(shape);
-                for a in 0..D {
-                    out[a] = out[a].sub_mul(weight, gradient[a]);
-                }
-            }
-        }
-        self.integral = self.integral / values.scale;
+        });
+        Self { entries, integrals }
     }
 }
 
 /// The matrix B.
 pub(crate) fn divergence<const D: usize>(level: &Level, batch: &Batch, out: &mut [Lanes]) {
-    vectorised!({
-        let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
-        let mut row = DivergenceRow::new();
-        let n = level.velocity.element.len();
-        for piece in &level.tabulation.pieces {
-            for (k, &test) in piece.pressure_nodes.iter().enumerate() {
-                row.integrate(level, &mut values, piece, k);
-                for (entry, &trial) in row.entries.iter().zip(&piece.velocity_nodes) {
-                    out.as_chunks_mut::<D>().0[test * n + trial] = *entry;
-                }
+    let n = level.velocity.element.len();
+    for piece in &level.tabulation.pieces {
+        let rows = DivergenceRows::<D>::new(level, batch, piece).entries;
+        for (row, &test) in rows.chunks(piece.velocity_nodes.len()).zip(&piece.pressure_nodes) {
+            for (entry, &trial) in row.iter().zip(&piece.velocity_nodes) {
+                out.as_chunks_mut::<D>().0[test * n + trial] = *entry;
             }
         }
-    });
+    }
 }
 
 /// The residual of the continuity equation, B u with the boundary values included.
@@ -82,15 +78,12 @@ pub(crate) fn continuity<const D: usize>(
     out: &mut [Lanes],
 ) {
     vectorised!({
-        let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
         let mut nodes = [[Lanes::ZERO; D]; MOST_NODES];
-        let mut row = DivergenceRow::new();
         for piece in &level.tabulation.pieces {
             level.velocity.gather(u, batch, &piece.velocity_nodes, &mut nodes);
-            for (k, &test) in piece.pressure_nodes.iter().enumerate() {
-                row.integrate(level, &mut values, piece, k);
-                let entries = row.entries[..piece.velocity_nodes.len()].as_flattened();
-                for (&entry, &u) in entries.iter().zip(nodes.as_flattened()) {
+            let rows = DivergenceRows::<D>::new(level, batch, piece).entries;
+            for (row, &test) in rows.chunks(piece.velocity_nodes.len()).zip(&piece.pressure_nodes) {
+                for (&entry, &u) in row.as_flattened().iter().zip(nodes.as_flattened()) {
                     out[test] = out[test].add_mul(entry, u);
                 }
             }
@@ -106,18 +99,14 @@ pub(crate) fn grad_div<const D: usize>(
     out: &mut [Lanes],
 ) {
     vectorised!({
-        let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
-        let mut row = DivergenceRow::new();
         let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
         for piece in &level.tabulation.pieces {
-            let mut terms = Vec::with_capacity(piece.pressure_nodes.len() * MOST_NODES);
-            let mut weights = Vec::with_capacity(piece.pressure_nodes.len());
-            for k in 0..piece.pressure_nodes.len() {
-                row.integrate(level, &mut values, piece, k);
-                weights.push(Lanes::splat(gamma) / row.integral / values.scale);
-                terms.extend_from_slice(&row.entries[..piece.velocity_nodes.len()]);
+            let DivergenceRows { entries, integrals: mut weights } =
+                DivergenceRows::new(level, batch, piece);
+            for weight in &mut weights {
+                *weight = Lanes::splat(gamma) / *weight;
             }
-            add_outer_products(level, piece, &weights, &terms, blocks);
+            add_outer_products(level, piece, &weights, &entries, blocks);
         }
     });
 }

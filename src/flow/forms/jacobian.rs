@@ -20,22 +20,19 @@ pub(crate) fn velocity<const D: usize>(
     out: &mut [Lanes],
 ) {
     for piece in &level.tabulation.pieces {
-        vectorised!({
-            let mut cells = Cells::<D>::new(level, state, batch, piece);
-            let n = level.velocity.element.len();
-            let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
-            if let Some(projection) = Projection::<D>::new(level, state, batch, piece, Some(exact))
-            {
-                projection.fit_pressure(&mut cells.p_nodes);
-                projection.add_derivative(n, blocks);
-            }
-            let inertia = state.parameters.inertia;
-            let terms = Terms { piece, n, inertia, exact: exact && inertia };
-            match cells.values.is_curved() {
-                true => terms.add_by_points(&mut cells, blocks),
-                false => terms.add_by_tables(&mut cells, blocks),
-            }
-        });
+        let mut cells = vectorised!(Cells::<D>::new(level, state, batch, piece));
+        let n = level.velocity.element.len();
+        let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
+        if let Some(projection) = Projection::<D>::new(level, state, batch, piece, Some(exact)) {
+            projection.fit_pressure(&mut cells.p_nodes);
+            vectorised!(projection.add_derivative(n, blocks));
+        }
+        let inertia = state.parameters.inertia;
+        let terms = Terms { piece, n, inertia, exact: exact && inertia };
+        match cells.values.is_curved() {
+            true => vectorised!(terms.add_by_points(&mut cells, blocks)),
+            false => vectorised!(terms.add_by_tables(&mut cells, blocks)),
+        }
     }
 }
 
@@ -60,7 +57,12 @@ struct Test<const D: usize> {
 
 impl Terms<'_> {
     #[inline(always)]
-    fn test<const D: usize>(&self, cells: &Cells<D>, at: &Sample<D>, shape: &ShapeValues) -> Test<D> {
+    fn test<const D: usize>(
+        &self,
+        cells: &Cells<D>,
+        at: &Sample<D>,
+        shape: &ShapeValues,
+    ) -> Test<D> {
         let along = at.weight * at.along(shape);
         let upwind = at.delta * along;
         let advection = upwind.add_mul(at.weight, Lanes::splat(shape.value));
@@ -143,7 +145,8 @@ impl Terms<'_> {
         }
 
         // The parts of one test function's `Test` at each point, and their sums with each trial one.
-        let mut room = vec![Lanes::ZERO; (2 + D * D) * count + D * D * values.len() + hessians.len()];
+        let mut room =
+            vec![Lanes::ZERO; (2 + D * D) * count + D * D * values.len() + hessians.len()];
         let (upwinds, room) = room.split_at_mut(count);
         let (advections, room) = room.split_at_mut(count);
         let (reactions, room) = room.split_at_mut(D * D * count);

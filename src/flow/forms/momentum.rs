@@ -39,27 +39,24 @@ pub(crate) fn residual<const D: usize>(
                 for (shape, [node]) in at.pressure_basis.iter().zip(&p_nodes) {
                     p = p.add_mul(Lanes::splat(shape.value), *node);
                 }
-                // What multiplies the test function, and its derivatives along the reference axes.
-                let mut source = [Lanes::ZERO; D];
-                let mut flux = [[Lanes::ZERO; D]; D];
                 for a in 0..D {
                     let mut stress = [Lanes::ZERO; D];
                     for b in 0..D {
-                        stress[b] = (cells.nu * at.grad[a][b]).add_mul(cells.nu_stress, at.grad[b][a]);
+                        stress[b] =
+                            (cells.nu * at.grad[a][b]).add_mul(cells.nu_stress, at.grad[b][a]);
                     }
                     stress[a] -= p;
-                    let stress = cells.values.pull_back(&stress);
-                    source[a] = at.weight * at.source[a];
+                    // What multiplies the test function, and its derivatives along the reference axes.
+                    let source = at.weight * at.source[a];
+                    let mut flux = cells.values.pull_back(&stress);
                     for k in 0..D {
-                        flux[a][k] =
-                            at.weight * stress[k].add_mul(at.delta * at.strong[a], at.advection[k]);
+                        flux[k] =
+                            at.weight * flux[k].add_mul(at.delta * at.strong[a], at.advection[k]);
                     }
-                }
-                for (shape, &node) in at.basis.iter().zip(&piece.velocity_nodes) {
-                    for a in 0..D {
-                        let mut sum = out[node][a].add_mul(source[a], Lanes::splat(shape.value));
+                    for (shape, &node) in at.basis.iter().zip(&piece.velocity_nodes) {
+                        let mut sum = out[node][a].add_mul(source, Lanes::splat(shape.value));
                         for k in 0..D {
-                            sum = sum.add_mul(flux[a][k], Lanes::splat(shape.gradient[k]));
+                            sum = sum.add_mul(flux[k], Lanes::splat(shape.gradient[k]));
                         }
                         out[node][a] = sum;
                     }

@@ -51,7 +51,8 @@ impl<'a, const D: usize> Projection<'a, D> {
         let mut tests = vec![Lanes::ZERO; rank * unknowns];
         vectorised!({
             let mut cells = Cells::<D>::new(level, state, batch, piece);
-            let [mut gradients, mut weighted, mut reactions] = [[[Lanes::ZERO; D]; MOST_GRADIENTS]; 3];
+            let [mut gradients, mut weighted, mut reactions] =
+                [[[Lanes::ZERO; D]; MOST_GRADIENTS]; 3];
             for q in piece.points.clone() {
                 let at = cells.sample(q);
                 for r in 0..rank {

@@ -125,12 +125,21 @@ impl<'a> Face<'a> {
     /// (nu t(u), v)
     pub fn twist(&self, state: &State, mut add: impl FnMut(usize, f64)) {
         let nodes = self.level.velocity.nodes(self.facet.cell as usize);
-        self.twist_matrix(|(i, a), (j, b), value| {
-            if let Some(unknown) = self.unknown(i, a) {
-                let u = state.u[nodes[j] as usize * self.level.dim() + b];
-                add(unknown, state.parameters.nu * value * u);
+        let dim = self.level.dim();
+        for (sample, at) in self.samples() {
+            let mut twist = [0.0; 3];
+            for &j in &self.side.nodes {
+                let (g, n) = (at.cell.gradient(sample.velocity[j].gradient), at.normal);
+                for (b, u) in state.u[nodes[j] as usize * dim..][..dim].iter().enumerate() {
+                    for a in 0..dim {
+                        twist[a] += (g[a] * n[b] - n[a] * g[b]) * u;
+                    }
+                }
             }
-        });
+            for a in 0..dim {
+                self.spread(sample, at.area, a, state.parameters.nu * twist[a], &mut add);
+            }
+        }
     }
 
     /// Component `a` of the data of the facet's condition, against v.

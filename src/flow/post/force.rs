@@ -9,11 +9,13 @@
 //! On a closed body this is the plain sum of residuals, and the forces on parts add up to the whole.
 
 use indexmap::IndexMap;
+use rustc_hash::FxHashSet;
 
 use crate::error::Result;
 use crate::flow::case::condition::Law;
 use crate::flow::forms::level::{Level, State};
 use crate::flow::forms::surface::Face;
+use crate::mesh::Facet;
 
 /// The components of each force that the case asks for. `residual` is the cells' part of the
 /// momentum residual at `state`. Collective.
@@ -25,9 +27,19 @@ pub(crate) fn forces(
     let case = &*level.case;
     let mesh = &level.velocity.mesh;
     let dim = level.dim();
+    // Only a facet that shares a node with a monitored one takes a share of its residual.
+    let vertices = |facet: &Facet| {
+        let corners = mesh.shape.facets()[facet.side as usize].iter();
+        corners.map(|&corner| mesh.cell(facet.cell as usize)[corner as usize]).collect::<Vec<_>>()
+    };
+    let marks = level.boundaries.monitored.concat();
+    let monitored = mesh.boundary.iter().filter(|facet| marks.contains(&(facet.mark as usize)));
+    let touched: FxHashSet<u32> = monitored.flat_map(vertices).collect();
+    let is_near = |facet: &&Facet| vertices(facet).iter().any(|vertex| touched.contains(vertex));
+    let near: Vec<&Facet> = mesh.boundary.iter().filter(is_near).collect();
     let faces = || {
         let face = |facet| (Face::new(level, facet), level.boundaries.on(facet, case));
-        mesh.boundary.iter().map(move |facet| (face(facet), facet.mark as usize))
+        near.iter().map(move |&facet| (face(facet), facet.mark as usize))
     };
     let mut excess = residual.to_vec();
     let mut areas = vec![0.0; residual.len()];

@@ -16,8 +16,8 @@ use crate::flow::{Findings, Flow};
 use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::Comm;
-use crate::solver::snes::equations::Equations;
 use crate::solver::precision::fallback::Fallbacks;
+use crate::solver::snes::equations::Equations;
 use crate::solver::{Context, Planned};
 
 /// One run of one flow.

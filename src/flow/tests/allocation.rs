@@ -91,7 +91,17 @@ fn no_node_allocates_when_it_is_applied() {
     ];
     let krylov = ["gmres", "fgmres", "gcr", "cg", "minres", "bcgs", "richardson", "chebyshev"]
         .map(|method| format!("ksp -ksp_ksp_type {method} -ksp_ksp_max_it 3 -ksp_pc_type jacobi"));
-    let solvers = plain.map(String::from).into_iter().chain(krylov);
+    let single = [
+        "pbjacobi",
+        "sor",
+        "ilu",
+        "lu",
+        "gamg",
+        "patch",
+        "patch -pc_patch_local_type multiplicative",
+    ]
+    .map(|name| format!("{name} -pc_precision single"));
+    let solvers = plain.map(String::from).into_iter().chain(krylov).chain(single);
     let counts = solvers.map(|solver| (allocations(&format!("-pc_type {solver}"), true), solver));
     assert_eq!(Vec::from_iter(counts.filter(|(count, _)| *count > 0)), []);
 }

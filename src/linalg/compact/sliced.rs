@@ -52,9 +52,9 @@ impl<E: Stores<S>, S: Real, const B: usize> Operator<S> for Sliced<E, S, B> {
     fn apply(&self, x: &[S], y: &mut [S]) -> Result<()> {
         let State { owned, foreign, ghosts, .. } = &mut *self.state.lock();
         let halo = &self.matrix.pattern().halo;
-        halo.forward_during(self.matrix.block().1, x, ghosts, || owned.multiply(x, y));
+        halo.forward_during(self.matrix.block().1, x, ghosts, || owned.multiply::<S, false>(x, y));
         if let Some(foreign) = foreign {
-            foreign.multiply(ghosts, y);
+            foreign.multiply::<S, true>(ghosts, y);
         }
         Ok(())
     }
@@ -71,8 +71,7 @@ impl<E: Stores<S>, S: Real, const B: usize> Operator<S> for Sliced<E, S, B> {
     }
 }
 
-/// Either the owned or the ghost columns of a matrix. A product with the former overwrites its
-/// result, and one with the latter adds to it.
+/// Either the owned or the ghost columns of a matrix.
 struct Slices<E, const B: usize> {
     part: Columns,
     /// The slices of each window.
@@ -81,8 +80,9 @@ struct Slices<E, const B: usize> {
     columns: Vec<[u32; HEIGHT]>,
     /// One more than the largest of those.
     width: usize,
-    /// Likewise their tiles, with a spare step at the end.
-    tiles: Vec<[[[E; B]; B]; HEIGHT]>,
+    /// Likewise their tiles, in an array for each [`Self::GROUP`] of the rows. Several streams side by
+    /// side get more of the memory's bandwidth than one.
+    tiles: [Vec<[[E; B]; B]>; HEIGHT],
 }
 
 struct Slice {
@@ -94,6 +94,9 @@ struct Slice {
 }
 
 impl<E: Copy + Default + Send + Sync, const B: usize> Slices<E, B> {
+    /// The rows whose tiles lie together, so that they fill a vector register.
+    const GROUP: usize = [1, 4, 2, 1][B];
+
     fn new(tiling: Tiling<B>) -> Self {
         let mut windows = Jagged::default();
         let mut columns: Vec<[u32; HEIGHT]> = Vec::new();
@@ -124,7 +127,7 @@ impl<E: Copy + Default + Send + Sync, const B: usize> Slices<E, B> {
         }
         columns.shrink_to_fit();
         let width = columns.as_flattened().iter().max().map_or(0, |&j| j as usize + 1);
-        Self { part: tiling.part, windows, columns, width, tiles: Vec::new() }
+        Self { part: tiling.part, windows, columns, width, tiles: Default::default() }
     }
 
     /// Takes in the values of the matrix.
@@ -132,36 +135,42 @@ impl<E: Copy + Default + Send + Sync, const B: usize> Slices<E, B> {
     where
         E: Stores<S>,
     {
-        if self.tiles.is_empty() {
-            self.tiles = large_array([[[E::default(); B]; B]; HEIGHT], self.columns.len() + 1);
+        for tiles in self.tiles[..HEIGHT / Self::GROUP].iter_mut().filter(|it| it.is_empty()) {
+            *tiles = large_array([[E::default(); B]; B], Self::GROUP * self.columns.len());
         }
         let tiling = Tiling::<B>::of(matrix, self.part);
         let values = &*matrix.values();
-        let (mut slices, mut tiles) = (&mut self.windows.items[..], &mut self.tiles[..]);
+        let mut slices = &mut self.windows.items[..];
+        let mut tiles = self.tiles.each_mut().map(|tiles| &mut tiles[..]);
         let share = |ends: &[usize]| {
             let slices = slices.split_off_mut(..ends[1] - ends[0])?;
-            let steps = slices.iter().map(|slice| slice.steps.len()).sum::<usize>();
-            Some((slices, tiles.split_off_mut(..steps)?))
+            let count = slices.iter().map(|slice| Self::GROUP * slice.steps.len()).sum::<usize>();
+            Some((
+                slices,
+                tiles.each_mut().map(|tiles| tiles.split_off_mut(..count).unwrap_or_default()),
+            ))
         };
         let windows: Vec<_> = self.windows.starts.windows(2).filter_map(share).collect();
-        windows.into_par_iter().enumerate().for_each(|(window, (slices, mut rest))| {
+        windows.into_par_iter().enumerate().for_each(|(window, (slices, tiles))| {
+            let first_step = slices.first().map_or(0, |slice| slice.steps.start);
             vectorised!(for Slice { rows, units, steps } in slices {
-                let Some(tiles) = rest.split_off_mut(..steps.len()) else { break };
                 for m in (0..HEIGHT).filter(|&m| rows[m] != NONE) {
+                    let tiles = &mut tiles[m / Self::GROUP][..];
                     let row = window * WINDOW + rows[m] as usize;
                     let mut scale = 1.0;
                     if E::IS_FIXED {
                         units[m] = unit_of(tiling.span(values, row));
                         scale /= f64::from(units[m]);
                     }
-                    let mut step = 0;
+                    let mut step = (steps.start - first_step) as usize;
                     tiling.for_row(
                         row,
                         #[inline(always)]
                         |_, at| {
                             read_ahead(values[at..].as_ptr().cast::<[[f64; B]; B]>());
                             let exact: [[f64; B]; B] = tiling.tile(values, at);
-                            let tile = tiles[step][m].as_flattened_mut();
+                            let tile =
+                                tiles[step * Self::GROUP + m % Self::GROUP].as_flattened_mut();
                             for (entry, exact) in tile.iter_mut().zip(exact.as_flattened()) {
                                 *entry = E::store(S::of(exact * scale));
                             }
@@ -173,28 +182,32 @@ impl<E: Copy + Default + Send + Sync, const B: usize> Slices<E, B> {
         });
     }
 
-    fn multiply<S: Real>(&self, x: &[S], y: &mut [S])
+    /// y = A x, or if `ADD`, y += A x.
+    fn multiply<S: Real, const ADD: bool>(&self, x: &[S], y: &mut [S])
     where
         E: Stores<S>,
     {
         let x = &x.as_chunks::<B>().0[..self.width];
+        assert_eq!(self.tiles[0].len(), Self::GROUP * self.columns.len(), "no values are loaded");
         for_chunks(y.as_chunks_mut::<B>().0, WINDOW, |first, y| {
             if y.is_empty() {
                 return;
             }
             vectorised!({
-                let (x, adds) = (x, self.part == Columns::Ghost);
+                // Copies stay in registers, where whatever is behind a reference would be read again.
+                let (x, y, columns) = (x, y, &self.columns[..]);
+                let tiles = [0, 1, 2, 3].map(|m| &self.tiles[m][..]);
                 for slice in &self.windows[first / WINDOW] {
-                    read_ahead(slice);
-                    let sums = self.slice_product(slice, x);
+                    // SAFETY: the slice is this matrix's, its tiles are there, and `x` has its width.
+                    let sums = unsafe { Self::slice_product(slice, columns, tiles, x) };
                     for m in 0..HEIGHT {
                         let Some(y) = y.get_mut(slice.rows[m] as usize) else { continue };
                         for r in 0..B {
-                            let mut sum = sums[m][r];
+                            let mut sum = (1..B).fold(sums[m][r][0], |sum, c| sum + sums[m][r][c]);
                             if E::IS_FIXED {
                                 sum *= S::of(slice.units[m]);
                             }
-                            y[r] = if adds { y[r] + sum } else { sum };
+                            y[r] = if ADD { y[r] + sum } else { sum };
                         }
                     }
                 }
@@ -202,37 +215,40 @@ impl<E: Copy + Default + Send + Sync, const B: usize> Slices<E, B> {
         });
     }
 
-    /// The product of each row of a slice with an `x` of this matrix's width.
+    /// For each row of a slice and each place in a tile, the sum of the products at that place.
+    ///
+    /// # Safety
+    /// `columns` and `tiles` have to hold the slice's steps, and `x` all of their columns.
     #[inline(always)]
-    fn slice_product<S: Real>(&self, slice: &Slice, x: &[[S; B]]) -> [[S; B]; HEIGHT]
+    unsafe fn slice_product<S: Real>(
+        slice: &Slice,
+        columns: &[[u32; HEIGHT]],
+        tiles: [&[[[E; B]; B]]; HEIGHT],
+        x: &[[S; B]],
+    ) -> [[[S; B]; B]; HEIGHT]
     where
         E: Stores<S>,
     {
-        assert_eq!(x.len(), self.width);
-        let steps = slice.steps.start as usize..slice.steps.end as usize;
-        // Each place in a tile has its own sum.
         let mut sums = [[[S::ZERO; B]; B]; HEIGHT];
-        for (a, j) in self.tiles[steps.clone()].iter().zip(&self.columns[steps]) {
-            read_ahead(a);
-            read_ahead(j);
+        for step in slice.steps.start as usize..slice.steps.end as usize {
             for m in 0..HEIGHT {
-                // SAFETY: every column is below the width.
-                let x = unsafe { x.get_unchecked(j[m] as usize) };
+                // SAFETY: the caller vouches for all three indices.
+                let (a, x) = unsafe {
+                    let a =
+                        tiles[m / Self::GROUP].get_unchecked(step * Self::GROUP + m % Self::GROUP);
+                    (a, x.get_unchecked(columns.get_unchecked(step)[m] as usize))
+                };
+                if m % Self::GROUP == 0 {
+                    read_ahead(a);
+                }
                 for r in 0..B {
                     for c in 0..B {
-                        sums[m][r][c] = sums[m][r][c].add_mul(a[m][r][c].load(), x[c]);
+                        sums[m][r][c] = sums[m][r][c].add_mul(a[r][c].load(), x[c]);
                     }
                 }
             }
         }
-        let sums = opaque(sums);
-        let mut totals = [[S::ZERO; B]; HEIGHT];
-        for m in 0..HEIGHT {
-            for r in 0..B {
-                totals[m][r] = (1..B).fold(sums[m][r][0], |sum, c| sum + sums[m][r][c]);
-            }
-        }
-        totals
+        opaque(sums)
     }
 }
 

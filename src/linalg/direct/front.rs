@@ -14,8 +14,8 @@ use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use super::controls::{Breakdown, Controls};
-use crate::linalg::pages::large_array;
 use crate::linalg::Scalar;
+use crate::linalg::pages::large_array;
 use crate::linalg::simd::vectorised;
 
 /// A pivot is at least this fraction of the largest entry in its column.
@@ -208,7 +208,9 @@ impl<S: Scalar> Front<S> {
         if columns.len() <= TILE.1 {
             update_strip(right)
         } else {
-            right.par_col_chunks_mut(even_share::<S>(columns.len(), TILE.1)).try_for_each(update_strip)
+            right
+                .par_col_chunks_mut(even_share::<S>(columns.len(), TILE.1))
+                .try_for_each(update_strip)
         }
     }
 
@@ -237,7 +239,8 @@ impl<S: Scalar> Front<S> {
 
 /// A -= L U.
 fn subtract_product<S: Scalar>(a: MatMut<S>, l: MatRef<S>, u: MatRef<S>) {
-    let subtract = |(a, l): (MatMut<S>, MatRef<S>)| matmul(a, Accum::Add, l, u, S::of(-1.0), Par::Seq);
+    let subtract =
+        |(a, l): (MatMut<S>, MatRef<S>)| matmul(a, Accum::Add, l, u, S::of(-1.0), Par::Seq);
     if a.nrows() <= TILE.0 {
         subtract((a, l));
     } else {

@@ -134,7 +134,8 @@ impl<S: Scalar> Factor<S> {
         }
 
         let strips = (0..pivots).step_by(LANES).map(|first| first..pivots.min(first + LANES));
-        let quad = |j, top| if j < size { padded(&front.column(j)[top..]) } else { [S::ZERO; LANES] };
+        let quad =
+            |j, top| if j < size { padded(&front.column(j)[top..]) } else { [S::ZERO; LANES] };
         for strip in strips.clone() {
             let diagonal_tile = self.lower.len();
             for left in (strip.start..size).step_by(LANES) {
@@ -258,7 +259,11 @@ fn multiply_add<S: Scalar>(a: Quad<S>, b: Quad<S>, c: Quad<S>) -> Quad<S> {
 
 /// Copies the listed entries of `vector` to the start of `local`, padded with zeros.
 #[inline(always)]
-fn gather<'a, S: Scalar>(local: &'a mut [Quad<S>], vector: &[S], indices: &[u32]) -> &'a mut [Quad<S>] {
+fn gather<'a, S: Scalar>(
+    local: &'a mut [Quad<S>],
+    vector: &[S],
+    indices: &[u32],
+) -> &'a mut [Quad<S>] {
     let local = &mut local[..indices.len().div_ceil(LANES)];
     let (whole, rest) = indices.as_chunks::<LANES>();
     for (quad, indices) in local.iter_mut().zip(whole) {

@@ -6,8 +6,8 @@
 
 use super::triangles::{Latest, Tile, Triangle};
 use crate::linalg::matrix::tiling::{Tiling, with_tile_size};
-use crate::linalg::{Matrix, Real};
 use crate::linalg::simd::vectorised;
+use crate::linalg::{Matrix, Real};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Sweep {

@@ -4,8 +4,8 @@
 //! Each triangle lies in memory in the order of its sweep, and each row ends with the tile nearest
 //! to the diagonal. So a sweep reads one stream, and waits for the previous row only at the end.
 
-use crate::linalg::simd::read_ahead;
 use crate::linalg::matrix::tiling::Tiling;
+use crate::linalg::simd::read_ahead;
 use crate::linalg::{Jagged, Real};
 
 pub(crate) type Tile<S, const B: usize> = [[S; B]; B];
@@ -25,7 +25,8 @@ impl<S: Real, const B: usize> Triangle<S, B> {
         for start in upper.starts.iter_mut() {
             *start = total - *start;
         }
-        [lower, upper].map(|graph| Self { tiles: vec![[[S::ZERO; B]; B]; graph.items.len()], graph })
+        [lower, upper]
+            .map(|graph| Self { tiles: vec![[[S::ZERO; B]; B]; graph.items.len()], graph })
     }
 
     /// The triangles with the pattern of a matrix.
@@ -60,13 +61,7 @@ impl<S: Real, const B: usize> Triangle<S, B> {
     /// `y` less the product of the `k`th row of the sweep with `x`. `latest` is the index and value
     /// of the entry of `x` that was written last, which is quicker to use than to read back.
     #[inline(always)]
-    pub fn subtract(
-        &self,
-        k: usize,
-        x: &[[S; B]],
-        latest: Latest<S, B>,
-        mut y: [S; B],
-    ) -> [S; B] {
+    pub fn subtract(&self, k: usize, x: &[[S; B]], latest: Latest<S, B>, mut y: [S; B]) -> [S; B] {
         let range = self.graph.range(k);
         let columns = &self.graph.items[range.clone()];
         let tiles = &self.tiles[range];

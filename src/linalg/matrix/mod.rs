@@ -11,3 +11,4 @@ pub(crate) mod pattern;
 pub(crate) mod product;
 pub(crate) mod sparse;
 pub(crate) mod tiling;
+pub(crate) mod transposed_product;

@@ -47,7 +47,8 @@ pub struct Matrix {
     block: (usize, usize),
     values: RwLock<Values>,
     recipe: Option<Box<dyn Recipe>>,
-    ghosts: Mutex<Vec<f64>>,
+    /// Room for a vector's values in the columns of other ranks.
+    pub(super) ghosts: Mutex<Vec<f64>>,
 }
 
 #[derive(Default)]

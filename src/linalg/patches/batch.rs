@@ -16,7 +16,7 @@ use crate::linalg::simd::LANES;
 use crate::linalg::{EntryFormat, Jagged, Scalar};
 
 /// Fewer sets than this are not worth the memory of a full pack.
-const FEWEST_IN_PACK: usize = 6;
+const FEWEST_IN_PACK: usize = 4;
 /// Larger sets seldom share a shape, and take long to put in the canonical order.
 const MOST_CANONICAL_ROWS: usize = 256;
 /// The most entries in the patterns whose canonical order is remembered.
@@ -211,7 +211,8 @@ mod tests {
                 Subdomains::new(&matrix, &sets, |set, row| !(set as u64 + row).is_multiple_of(5));
             let rhs: Vec<f64> = (0..N as usize * b).map(|i| (i as f64).cos()).collect();
             let expected = plain_sum(&mut subdomains, &rhs);
-            for (format, tolerance) in [(EntryFormat::Floating, 1e-14), (EntryFormat::Fixed, 1e-9)] {
+            for (format, tolerance) in [(EntryFormat::Floating, 1e-14), (EntryFormat::Fixed, 1e-9)]
+            {
                 let ((mut lu, verdict), mut x) = (factor(&subdomains, format), rhs.clone());
                 assert_eq!(verdict, Verdict::Sound);
                 for _ in 0..2 {
@@ -220,7 +221,8 @@ mod tests {
                 }
             }
             let mut single = BatchedLu::<f32>::new(&subdomains, 128).unwrap();
-            let verdict = single.factor(subdomains.entries().unwrap().joined(), EntryFormat::Floating);
+            let verdict =
+                single.factor(subdomains.entries().unwrap().joined(), EntryFormat::Floating);
             assert_eq!(verdict, Verdict::Sound);
             let narrow: Vec<f32> = rhs.iter().map(|&b| b as f32).collect();
             let mut x = narrow.clone();

@@ -24,7 +24,8 @@ impl Reordered {
         loop {
             refine(graph, &mut colours, &mut order);
             let classes = order.chunk_by(|&i, &j| colours[i as usize] == colours[j as usize]);
-            let Some(tied) = classes.filter(|class| class.len() > 1).max_by_key(|class| class.len())
+            let Some(tied) =
+                classes.filter(|class| class.len() > 1).max_by_key(|class| class.len())
             else {
                 return Self::new(graph, order);
             };

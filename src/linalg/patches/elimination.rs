@@ -184,18 +184,27 @@ impl Elimination {
         (largest, steepest)
     }
 
-    /// Solves in place with the factors `a`, which in fixed point are balanced.
+    /// Solves in place with the factors `a`, which in fixed point are balanced. Each row of their
+    /// blocks has an array of its own, since several streams get more of the memory's bandwidth.
     #[inline(always)]
     pub fn solve<P: Pack, S: Stores<P>, const B: usize>(
         &self,
-        a: &[Block<S, B>],
+        a: [&[[S; B]]; B],
         x: &mut [[P; B]],
     ) {
+        assert!(x.len() >= self.rows() && a.iter().all(|rows| rows.len() >= self.blocks()));
+        // SAFETY: all slots are below the number of blocks.
+        let block = |slot: usize| std::array::from_fn(|r| unsafe { a[r].get_unchecked(slot) });
+        // SAFETY: the pivots, and the rows that are coupled to them, are below the number of rows.
+        let read = |x: &[[P; B]], i: u32| unsafe { *x.get_unchecked(i as usize) };
+        // SAFETY: likewise.
+        let write = |x: &mut [[P; B]], i: u32, y| unsafe { *x.get_unchecked_mut(i as usize) = y };
         let one = P::splat(1.0);
-        for (step, &pivot) in self.pivots.iter().enumerate() {
-            let diagonal = self.places(step).0;
-            let (d, mut y) = (&a[diagonal], x[pivot as usize]);
-            read_ahead(d);
+        let (starts, later) = (&self.later.starts[..], &self.later.items[..]);
+        let steps = || self.pivots.iter().zip(starts.windows(2)).enumerate();
+        let mut slot = 0;
+        for (_, (&pivot, ends)) in steps() {
+            let (d, mut y): ([&[S; B]; B], _) = (block(slot), read(x, pivot));
             for r in 0..B {
                 for c in 0..r {
                     y[r] = y[r].sub_mul(d[r][c].load(), y[c]);
@@ -205,16 +214,18 @@ impl Elimination {
                     y[r] = y[r] * (one / d[r][r].load().abs());
                 }
             }
-            x[pivot as usize] = y;
-            for (&i, l) in self.later[step].iter().zip(&a[diagonal + 1..]) {
-                x[i as usize] = subtract_product(x[i as usize], l, &y);
+            write(x, pivot, y);
+            slot += 1;
+            for &i in &later[ends[0]..ends[1]] {
+                write(x, i, subtract_product(read(x, i), block(slot), &y));
+                slot += 1;
             }
         }
-        for (step, &pivot) in self.pivots.iter().enumerate().rev() {
-            let (diagonal, upper) = self.places(step);
-            let (d, mut y) = (&a[diagonal], x[pivot as usize]);
-            for (&j, u) in self.later[step].iter().zip(&a[upper..]) {
-                y = subtract_product(y, u, &x[j as usize]);
+        for (step, (&pivot, ends)) in steps().rev() {
+            let (d, mut y) = (block(step + ends[0]), read(x, pivot));
+            for &j in &later[ends[0]..ends[1]] {
+                y = subtract_product(y, block(slot), &read(x, j));
+                slot += 1;
             }
             for r in (0..B).rev() {
                 for c in r + 1..B {
@@ -222,7 +233,7 @@ impl Elimination {
                 }
                 y[r] = y[r] * if S::IS_FIXED { one / d[r][r].load() } else { d[r][r].load() };
             }
-            x[pivot as usize] = y;
+            write(x, pivot, y);
         }
     }
 }
@@ -288,10 +299,12 @@ fn magnitude<P: Pack, const B: usize>(a: &Block<P, B>) -> P {
 #[inline(always)]
 fn subtract_product<P: Pack, S: Stores<P>, const B: usize>(
     mut y: [P; B],
-    a: &Block<S, B>,
+    a: [&[S; B]; B],
     x: &[P; B],
 ) -> [P; B] {
-    read_ahead(a);
+    for row in a {
+        read_ahead(row);
+    }
     for c in 0..B {
         for r in 0..B {
             y[r] = y[r].sub_mul(a[r][c].load(), x[c]);

@@ -10,7 +10,7 @@ use super::scatter_add::{Sink, Targets};
 use super::subdomains::Joined;
 use crate::linalg::compact::entries::{Compact, FULL_SCALE, Stores};
 use crate::linalg::pages::large_array;
-use crate::linalg::simd::{Pack, prefetch, read_ahead, read_far_ahead, vectorised};
+use crate::linalg::simd::{Pack, read_ahead, vectorised};
 use crate::linalg::{EntryFormat, Jagged, Real, Scalar};
 use crate::parallel::threads::sum_ranges;
 
@@ -69,12 +69,25 @@ pub(crate) struct Packs<P: Compact, const B: usize> {
     /// The batches in each piece of work.
     pieces: Jagged<PackBatch<P>>,
     /// The factors, in one of the two formats. The other array is empty.
-    floating: Vec<Block<P, B>>,
-    fixed: Vec<Block<P::Stored, B>>,
+    floating: Factors<P, B>,
+    fixed: Factors<P::Stored, B>,
     /// For each batch, each of its rows and each lane: the local row, and where its solution goes.
     places: Vec<[u32; 2]>,
     /// For each piece, room for the solution of its largest batch.
     work: Vec<Mutex<Vec<[P; B]>>>,
+}
+
+/// The rows of the blocks: first row 0 of every block, then row 1, and so on.
+type Factors<S, const B: usize> = Vec<[S; B]>;
+
+/// Each row's array, from block `first` on.
+#[inline(always)]
+fn streams<S, const B: usize>(factors: &[[S; B]], first: usize) -> [&[[S; B]]; B] {
+    let mut streams = [factors; B];
+    for (r, stream) in streams.iter_mut().enumerate() {
+        *stream = &factors[r * (factors.len() / B) + first..];
+    }
+    streams
 }
 
 struct PackBatch<P> {
@@ -124,7 +137,12 @@ impl<P: Compact, const B: usize> Packs<P, B> {
         Self { pieces, floating: Vec::new(), fixed: Vec::new(), places, work }
     }
 
-    fn solve_with<S: Stores<P>>(&self, factors: &[Block<S, B>], b: Joined<P::Lane>, sink: Sink<P::Lane>) {
+    fn solve_with<S: Stores<P>>(
+        &self,
+        factors: &[[S; B]],
+        b: Joined<P::Lane>,
+        sink: Sink<P::Lane>,
+    ) {
         sum_ranges(self.pieces.len(), 1, |pieces| {
             let Some(work) = self.work.get(pieces.start) else { return [] };
             let work = &mut work.lock()[..];
@@ -134,9 +152,8 @@ impl<P: Compact, const B: usize> Packs<P, B> {
                 for batch in &self.pieces.items[batches] {
                     let x = &mut work[..batch.plan.rows()];
                     let places = &self.places[batch.starts.1..][..x.len() * P::WIDTH];
-                    let factors = &factors[batch.starts.0..];
-                    gather(b, places, x, (factors.as_ptr().cast(), sink));
-                    batch.plan.solve(factors, x);
+                    gather(b, places, x);
+                    batch.plan.solve(streams(factors, batch.starts.0), x);
                     if S::IS_FIXED {
                         for x in x.as_flattened_mut() {
                             *x = *x * batch.scale;
@@ -151,37 +168,19 @@ impl<P: Compact, const B: usize> Packs<P, B> {
     }
 }
 
-/// Reads each lane's part of `b`. The memory bus would idle meanwhile, so this also starts loading
-/// the factors, and what the solution will be added to.
+/// Reads each lane's part of `b`.
 #[inline(always)]
-fn gather<P: Pack, const B: usize>(
-    b: Joined<P::Lane>,
-    places: &[[u32; 2]],
-    x: &mut [[P; B]],
-    (mut factors, sink): (*const [u8; 64], Sink<P::Lane>),
-) {
+fn gather<P: Pack, const B: usize>(b: Joined<P::Lane>, places: &[[u32; 2]], x: &mut [[P; B]]) {
     for (x, places) in x.iter_mut().zip(places.chunks_exact(P::WIDTH)) {
         read_ahead(places.as_ptr());
-        for (lane, &[row, target]) in places.iter().enumerate() {
-            read_far_ahead(factors);
-            factors = factors.wrapping_add(1);
-            prefetch(sink.address::<B>(target));
-            let values = b.group::<B>(row);
-            for c in 0..B {
-                x[c].lanes_mut()[lane] = values[c];
-            }
-        }
+        *x = b.interleaved(|lane| places[lane][0]);
     }
 }
 
 /// # Safety
 /// That of [`Sink::add`], for every target in `places`.
 #[inline(always)]
-unsafe fn scatter<P: Pack, const B: usize>(
-    x: &[[P; B]],
-    places: &[[u32; 2]],
-    sink: Sink<P::Lane>,
-) {
+unsafe fn scatter<P: Pack, const B: usize>(x: &[[P; B]], places: &[[u32; 2]], sink: Sink<P::Lane>) {
     for (x, places) in x.iter().zip(places.chunks_exact(P::WIDTH)) {
         for (lane, &[_, target]) in places.iter().enumerate() {
             let values = std::array::from_fn(|c| x[c].lanes()[lane]);
@@ -222,9 +221,9 @@ impl<S: Scalar, const B: usize> Singles<S> for Packs<S, B> {
         let batch = &self.pieces.items[index];
         let x = x.as_chunks_mut::<B>().0;
         if self.fixed.is_empty() {
-            vectorised!(batch.plan.solve(&self.floating[batch.starts.0..], x));
+            vectorised!(batch.plan.solve(streams(&self.floating, batch.starts.0), x));
         } else {
-            vectorised!(batch.plan.solve(&self.fixed[batch.starts.0..], x));
+            vectorised!(batch.plan.solve(streams(&self.fixed, batch.starts.0), x));
             for x in x.as_flattened_mut().iter_mut() {
                 *x *= batch.scale;
             }
@@ -236,27 +235,34 @@ impl<S: Scalar, const B: usize> Singles<S> for Packs<S, B> {
 fn factor_pieces<P: Compact, S: Stores<P>, const B: usize>(
     pieces: &mut Jagged<PackBatch<P>>,
     entries: Joined,
-    factors: &mut Vec<Block<S, B>>,
+    factors: &mut Factors<S, B>,
 ) -> Verdict {
     let blocks = |batches: &[PackBatch<P>]| batches.iter().map(|batch| batch.plan.blocks()).sum();
+    let total: usize = blocks(&pieces.items);
     if factors.is_empty() {
-        *factors = large_array([[S::default(); B]; B], blocks(&pieces.items));
+        *factors = large_array([S::default(); B], B * total);
     }
     let mut batches = &mut pieces.items[..];
-    let mut factors = &mut factors[..];
+    let mut streams = factors.chunks_mut(total.max(1));
+    let mut streams = [(); B].map(|()| streams.next().unwrap_or_default());
     let share = |ends: &[usize]| {
         let piece = batches.split_off_mut(..ends[1] - ends[0])?;
-        Some((factors.split_off_mut(..blocks(piece))?, piece))
+        let count = blocks(piece);
+        Some((
+            streams.each_mut().map(|rest| rest.split_off_mut(..count).unwrap_or_default()),
+            piece,
+        ))
     };
     let shares: Vec<_> = pieces.starts.windows(2).filter_map(share).collect();
-    let factor_piece = |(factors, batches): (&mut [Block<S, B>], &mut [PackBatch<P>])| {
+    let factor_piece = |(mut streams, batches): ([&mut [[S; B]]; B], &mut [PackBatch<P>])| {
         let first = batches[0].starts.0;
         let mut scratch = (Vec::new(), Vec::new());
         let factor_batch = |batch: &mut PackBatch<P>| {
             if !batch.factor(entries, &mut scratch) {
                 return Verdict::NeedsPivoting;
             }
-            vectorised!(batch.store(&mut scratch.0, &mut factors[batch.starts.0 - first..]))
+            let stored = streams.each_mut().map(|stream| &mut stream[batch.starts.0 - first..]);
+            vectorised!(batch.store(&mut scratch.0, stored))
         };
         batches.iter_mut().map(factor_batch).max()
     };
@@ -272,7 +278,7 @@ impl<P: Compact> PackBatch<P> {
         (a, work): &mut (Vec<Block<P, B>>, Vec<[P; B]>),
     ) -> bool {
         for &entry in self.entries.iter() {
-            prefetch(values.item(entry, B * B).as_ptr());
+            values.prefetch(entry, B * B);
         }
         work.resize(self.plan.rows(), [P::ZERO; B]);
         a.clear();
@@ -281,12 +287,7 @@ impl<P: Compact> PackBatch<P> {
             let values = values;
             for (&slot, entries) in self.plan.slots.iter().zip(self.entries.chunks_exact(P::WIDTH))
             {
-                let block = a[slot as usize].as_flattened_mut();
-                for (lane, &entry) in entries.iter().enumerate() {
-                    for (pack, &value) in block.iter_mut().zip(values.item(entry, B * B)) {
-                        pack.lanes_mut()[lane] = P::Lane::of(value);
-                    }
-                }
+                a[slot as usize] = values.interleaved_blocks(|lane| entries[lane]);
             }
             self.plan.factor(a, work)
         })
@@ -296,7 +297,7 @@ impl<P: Compact> PackBatch<P> {
     fn store<S: Stores<P>, const B: usize>(
         &mut self,
         a: &mut [Block<P, B>],
-        stored: &mut [Block<S, B>],
+        stored: [&mut [[S; B]]; B],
     ) -> Verdict {
         let mut units = P::splat(1.0);
         let mut verdict = Verdict::Sound;
@@ -310,9 +311,12 @@ impl<P: Compact> PackBatch<P> {
                 verdict = Verdict::NeedsDoubles;
             }
         }
-        let stored = stored.as_flattened_mut().as_flattened_mut();
-        for (stored, &entry) in stored.iter_mut().zip(a.as_flattened().as_flattened()) {
-            *stored = S::store(entry * units);
+        for (r, stream) in stored.into_iter().enumerate() {
+            for (stored, block) in stream.iter_mut().zip(&*a) {
+                for c in 0..B {
+                    stored[c] = S::store(block[r][c] * units);
+                }
+            }
         }
         verdict
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use parking_lot::MappedRwLockReadGuard;
 
 use crate::error::Result;
+use crate::linalg::simd::{LANES, Pack, each_lane, prefetch};
 use crate::linalg::{Jagged, Matrix, NONE, Operator, Real};
 use crate::parallel::threads::for_chunks;
 use crate::parallel::{Comm, Layout, Scatter};
@@ -45,12 +46,42 @@ impl<'a, S: Real> Joined<'a, S> {
         }
     }
 
-    /// The same for a width that is known when compiling, with one test of the index.
+    /// Starts loading such a group, if it is owned.
     #[inline(always)]
-    pub fn group<const N: usize>(&self, index: u32) -> &'a [S; N] {
-        let owned = self.owned.as_chunks::<N>().0;
-        let ghosts = self.ghosts.as_chunks::<N>().0;
-        owned.get(index as usize).unwrap_or_else(|| &ghosts[index as usize - owned.len()])
+    pub fn prefetch(&self, index: u32, width: usize) {
+        prefetch(self.owned.as_ptr().wrapping_add(index as usize * width));
+    }
+
+    /// The groups of `N` values at `index(lane)`, side by side.
+    #[inline(always)]
+    pub fn interleaved<P: Pack<Lane = S>, const N: usize>(
+        &self,
+        index: impl Fn(usize) -> u32,
+    ) -> [P; N] {
+        let groups =
+            pick(self.owned.as_chunks::<N>().0, self.ghosts.as_chunks().0, P::WIDTH, index);
+        let mut packs = [P::ZERO; N];
+        for c in 0..N {
+            packs[c] = P::from_fn(|lane| groups[lane][c]);
+        }
+        packs
+    }
+
+    /// The same for square blocks, in the precision of the packs.
+    #[inline(always)]
+    pub fn interleaved_blocks<P: Pack, const N: usize>(
+        &self,
+        index: impl Fn(usize) -> u32,
+    ) -> [[P; N]; N] {
+        let owned = self.owned.as_chunks::<N>().0.as_chunks::<N>().0;
+        let blocks = pick(owned, self.ghosts.as_chunks().0.as_chunks().0, P::WIDTH, index);
+        let mut packs = [[P::ZERO; N]; N];
+        for r in 0..N {
+            for c in 0..N {
+                packs[r][c] = P::from_fn(|lane| P::Lane::of(blocks[lane][r][c]));
+            }
+        }
+        packs
     }
 
     /// Copies the groups at `indices` to `out`.
@@ -67,6 +98,24 @@ impl<'a, S: Real> Joined<'a, S> {
             }
         }
     }
+}
+
+/// The item at `index(lane)` for each of so many `lanes`, where the ghosts follow the owned items.
+#[inline(always)]
+fn pick<'a, T>(
+    owned: &'a [T],
+    ghosts: &'a [T],
+    lanes: usize,
+    index: impl Fn(usize) -> u32,
+) -> [&'a T; LANES] {
+    #[cold]
+    fn ghost<T>(ghosts: &[T], at: usize) -> &T {
+        &ghosts[at]
+    }
+    each_lane!(lane => {
+        let at = index(lane % lanes) as usize;
+        if at < owned.len() { &owned[at] } else { ghost(ghosts, at - owned.len()) }
+    })
 }
 
 /// The values of the owned and the ghost rows.
@@ -310,7 +359,12 @@ fn local_row(rows: &Layout, ghosts: &[u64], row: u64) -> Option<usize> {
     rows.local(row).or_else(|| Some(rows.owned() + ghosts.binary_search(&row).ok()?))
 }
 
-fn sum_rows<S: Real, const B: usize>(summands: &Jagged<u32>, first: usize, local: &[S], y: &mut [S]) {
+fn sum_rows<S: Real, const B: usize>(
+    summands: &Jagged<u32>,
+    first: usize,
+    local: &[S],
+    y: &mut [S],
+) {
     let local = local.as_chunks::<B>().0;
     for (row, y) in (first..).zip(y.as_chunks_mut::<B>().0) {
         let mut sum = [S::ZERO; B];

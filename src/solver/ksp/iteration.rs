@@ -258,7 +258,8 @@ impl<S: Real> Iteration<S> {
     /// The same, but with the goal that the last run had.
     pub(super) fn resume(&mut self) {
         let goal = self.extension.and_then(|extension| extension.goal);
-        self.extension = Some(Extension { earlier: self.outcome.iterations, reduction: None, goal });
+        self.extension =
+            Some(Extension { earlier: self.outcome.iterations, reduction: None, goal });
         self.has_guess = true;
     }
 

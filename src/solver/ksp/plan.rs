@@ -136,7 +136,8 @@ impl KspPlan {
         };
         self.log.run(Work::Analyse, system.comm(), || {
             let (method, settings) = (method.bind(system)?, self.settings.clone());
-            let smoother = SingleSmoother::new(system, method, bind_pc(system)?, settings, &self.log)?;
+            let smoother =
+                SingleSmoother::new(system, method, bind_pc(system)?, settings, &self.log)?;
             let single = InSingle { smoother, pc: pc.clone(), method: self.method.clone() };
             self.assemble(system, Box::new(Unbound), Box::new(Unbound), Some(Box::new(single)))
         })

@@ -30,7 +30,8 @@ impl KspMethod for Refined {
             }
             vector::axpy(-1.0, x, &mut self.before);
             let change = it.norm(&self.before);
-            if change <= f64::EPSILON * it.norm(x) || change > last_change / 2.0 || change.is_nan() {
+            if change <= f64::EPSILON * it.norm(x) || change > last_change / 2.0 || change.is_nan()
+            {
                 break;
             }
             last_change = change;

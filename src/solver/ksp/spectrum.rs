@@ -6,8 +6,8 @@ use faer::Mat;
 use super::iteration::Iteration;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::{Real, vector};
-use crate::solver::precision::probe;
 use crate::solver::Planner;
+use crate::solver::precision::probe;
 
 /// Once the residual has fallen by this, further Krylov vectors are only rounding.
 const fn solved<S: Real>() -> f64 {
@@ -53,7 +53,12 @@ impl Estimator {
 }
 
 /// Fills `h` with the Hessenberg matrix of B A from B `r`, and returns its order.
-fn arnoldi<S: Real>(it: &mut Iteration<S>, mut r: Vec<S>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
+fn arnoldi<S: Real>(
+    it: &mut Iteration<S>,
+    mut r: Vec<S>,
+    steps: usize,
+    h: &mut Mat<f64>,
+) -> Result<usize> {
     let mut basis = Vec::new();
     let mut w = it.system.vector();
     it.precondition(&r, &mut w)?;
@@ -86,7 +91,12 @@ fn arnoldi<S: Real>(it: &mut Iteration<S>, mut r: Vec<S>, steps: usize, h: &mut 
 }
 
 /// The same with the tridiagonal matrix that the coefficients of conjugate gradients make.
-fn lanczos<S: Real>(it: &mut Iteration<S>, mut r: Vec<S>, steps: usize, h: &mut Mat<f64>) -> Result<usize> {
+fn lanczos<S: Real>(
+    it: &mut Iteration<S>,
+    mut r: Vec<S>,
+    steps: usize,
+    h: &mut Mat<f64>,
+) -> Result<usize> {
     let [mut z, mut p] = it.system.vectors();
     let mut first_rho = None;
     let mut last_rho = f64::INFINITY;

@@ -9,11 +9,11 @@ use crate::linalg::direct::controls::{Breakdown, Controls};
 use crate::linalg::{Matrix, Operator, Scalar, vector};
 use crate::options::Kind;
 use crate::solver::inverse::Inverse;
-use crate::solver::precision::lowered::AnyPrecision;
-use crate::solver::precision::probe;
 use crate::solver::memory::estimate::MemoryEstimate;
 use crate::solver::memory::workload::Workload;
 use crate::solver::pc::redistribute::redistributed::{Destination, Redistributed};
+use crate::solver::precision::lowered::AnyPrecision;
+use crate::solver::precision::probe;
 use crate::solver::{Builder, Context, NodeLog, NodeType, NullSpace, Planner, System, Work};
 
 pub(crate) const LU: NodeType<Plan> = NodeType::new("lu", "Sparse LU factorisation", plan);
@@ -37,7 +37,7 @@ fn plan(options: &mut Planner) -> Plan {
         let fresh = serial;
         serial = Builder::new(move |system| {
             let (lu, system, log) = (fresh.bind(system)?, system.clone(), log.clone());
-            Ok(Reused { lu, system, tolerance, log, is_factored: false })
+            Ok(Reused { lu, latest: system.vector(), system, tolerance, log, has_solved: false })
         });
     }
     Builder::boxed(move |system| match system.comm().size() {
@@ -146,29 +146,35 @@ impl<S: Scalar> Inverse<S> for Lu<S> {
     }
 }
 
-/// Factors that are kept for as long as they serve. A test costs three solves.
+/// Factors that are kept for as long as they serve. A test costs two solves.
 struct Reused {
     lu: Box<dyn Inverse>,
     system: System,
     tolerance: f64,
     log: Arc<NodeLog>,
-    is_factored: bool,
+    /// The test begins with the latest solution, which is the same on any number of ranks.
+    latest: Vec<f64>,
+    has_solved: bool,
 }
 
 impl Inverse for Reused {
     fn update(&mut self) -> Result<()> {
-        let Self { lu, system, tolerance, log, is_factored } = self;
-        let matrix = system.nest()?;
-        matrix.refresh()?;
-        if !*is_factored || probe::contraction(system, matrix, &mut **lu)? > *tolerance {
-            *is_factored = false;
-            log.run(Work::Apply, system.comm(), || lu.update())?;
-            *is_factored = true;
+        let Self { lu, system, tolerance, log, latest, has_solved } = self;
+        system.nest()?.refresh()?;
+        let size = vector::norm(system.comm(), latest);
+        if std::mem::take(has_solved)
+            && size.is_normal()
+            && probe::contraction(system, &mut **lu, latest)? <= *tolerance
+        {
+            return Ok(());
         }
-        Ok(())
+        log.run(Work::Apply, system.comm(), || lu.update())
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        self.lu.apply(b, x)
+        self.lu.apply(b, x)?;
+        vector::copy(x, &mut self.latest);
+        self.has_solved = true;
+        Ok(())
     }
 }

@@ -130,7 +130,17 @@ impl<S: Scalar> Inverse<S> for Sor<S> {
     }
 
     fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
-        let Self { settings, matrix, inverse_blocks, relaxation, scales, c, coupling, context, poll } = self;
+        let Self {
+            settings,
+            matrix,
+            inverse_blocks,
+            relaxation,
+            scales,
+            c,
+            coupling,
+            context,
+            poll,
+        } = self;
         for iteration in 0..settings.iterations {
             match inverse_blocks {
                 Some(inverse) => inverse.apply(b, c)?,

@@ -38,7 +38,15 @@ impl Setup {
     /// The planner at the root.
     pub fn planner(&self, scope: Scope, info: SystemInfo) -> Planner {
         let memory = MemoryPlan::new(info.share, info.levels().ok());
-        Planner { scope, info, setup: self.clone(), memory, varying: None, is_single: false, has_single: false }
+        Planner {
+            scope,
+            info,
+            setup: self.clone(),
+            memory,
+            varying: None,
+            is_single: false,
+            has_single: false,
+        }
     }
 
     /// The nodes that have been planned.

@@ -14,7 +14,8 @@ pub(crate) type Cause = &'static str;
 
 pub(crate) const ILL_CONDITIONED: Cause =
     "rounding would spoil the result; in a flow, gamma/nu is too large for single precision";
-pub(crate) const OUT_OF_RANGE: Cause = "some values are too large or too small for single precision";
+pub(crate) const OUT_OF_RANGE: Cause =
+    "some values are too large or too small for single precision";
 const LOST_PIVOT: Cause = "a pivot is lost to rounding, or is zero";
 const BREAKDOWN: Cause = "the iteration breaks down in single precision";
 
@@ -34,7 +35,7 @@ pub(crate) fn cause_of(result: Result<Option<Cause>>) -> Result<Option<Cause>> {
 pub(crate) struct Fallbacks {
     logs: Vec<Arc<NodeLog>>,
     /// The prefixes of those that have been told.
-    pub told: IndexSet<String>,
+    told: IndexSet<String>,
 }
 
 impl Fallbacks {
@@ -45,8 +46,9 @@ impl Fallbacks {
     /// A note for each cause, with the nodes that have fallen back since the last call. Collective.
     pub fn notes(&mut self, comm: &Comm) -> Vec<Diagnostic> {
         let new = self.logs.iter().filter(|log| !self.told.contains(&log.prefix));
-        let own: Vec<(String, String)> =
-            new.filter_map(|log| Some((log.prefix.clone(), (*log.fallback.get()?).into()))).collect();
+        let own: Vec<(String, String)> = new
+            .filter_map(|log| Some((log.prefix.clone(), (*log.fallback.get()?).into())))
+            .collect();
         if !comm.any(!own.is_empty()) {
             return Vec::new();
         }

@@ -93,9 +93,11 @@ impl Narrowed {
             return Ok(Some(OUT_OF_RANGE));
         }
         self.update()?;
+        let mut z = system.vector();
+        self.apply(&probe::rough(system), &mut z)?;
         let serves = match is_exact {
-            true => probe::contraction(system, matrix, self)? <= SLOWEST_CONTRACTION,
-            false => probe::cancellation(system, matrix, self)? <= ROUGHEST,
+            true => probe::contraction(system, self, &mut z)? <= SLOWEST_CONTRACTION,
+            false => probe::cancellation(system, z)? <= ROUGHEST,
         };
         Ok((!serves).then_some(ILL_CONDITIONED))
     }

@@ -51,10 +51,9 @@ pub(crate) fn product_error<S: Real>(
     Ok(share(vector::norm(system.comm(), &exact), size))
 }
 
-/// By what share the rounding of B v to single precision changes A B v, for a rough v. Collective.
-pub(crate) fn cancellation(system: &System, matrix: &Nest, pc: &mut dyn Inverse) -> Result<f64> {
-    let [mut z, mut product] = system.vectors();
-    pc.apply(&rough(system), &mut z)?;
+/// By what share rounding to single precision changes the product with such a `z`. Collective.
+pub(crate) fn cancellation(system: &System, mut z: Vec<f64>) -> Result<f64> {
+    let (matrix, mut product) = (system.nest()?, system.vector());
     matrix.apply(&z, &mut product)?;
     let size = vector::norm(system.comm(), &product);
     for (z, row) in z.iter_mut().zip(system.layout.range()) {
@@ -64,22 +63,21 @@ pub(crate) fn cancellation(system: &System, matrix: &Nest, pc: &mut dyn Inverse)
     Ok(share(vector::norm(system.comm(), &product), size))
 }
 
-/// For a B that should be the inverse of A: the factor by which I - B A shrinks an error, after
-/// a few steps of the power method. It begins with smooth errors, which suffer most. Collective.
-pub(crate) fn contraction(system: &System, matrix: &Nest, pc: &mut dyn Inverse) -> Result<f64> {
+/// For a B that should be the inverse of A: the factor by which I - B A shrinks an `error`, after a
+/// few steps of the power method. Collective.
+pub(crate) fn contraction(system: &System, pc: &mut dyn Inverse, error: &mut [f64]) -> Result<f64> {
     const STEPS: usize = 2;
-    let [mut error, mut product, mut correction] = system.vectors();
-    pc.apply(&rough(system), &mut error)?;
-    let mut size = vector::norm(system.comm(), &error);
+    let [mut product, mut correction] = system.vectors();
+    let mut size = vector::norm(system.comm(), error);
     let mut factor = 0.0;
     for _ in 0..STEPS {
-        matrix.apply(&error, &mut product)?;
+        system.nest()?.apply(error, &mut product)?;
         pc.apply(&product, &mut correction)?;
-        vector::axpy(-1.0, &correction, &mut error);
+        vector::axpy(-1.0, &correction, error);
         for null_space in system.null_space.iter() {
-            null_space.remove(&mut error);
+            null_space.remove(error);
         }
-        let left = vector::norm(system.comm(), &error);
+        let left = vector::norm(system.comm(), error);
         factor = share(left, std::mem::replace(&mut size, left));
     }
     Ok(factor)

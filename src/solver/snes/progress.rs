@@ -76,10 +76,20 @@ impl Progress {
             Some(_) if norm <= self.goal() => Reason::ConvergedFnormRelative,
             Some(_) if negligible_step => Reason::ConvergedSnormRelative,
             Some(test) if test.divtol > 0.0 && norm > test.divtol * first => Reason::DivergedDtol,
+            Some(test) if test.most_stalls.is_some_and(|most| self.stalls() >= most) => {
+                Reason::DivergedDtol
+            }
             Some(_) if step >= max_it => Reason::DivergedMaxIt,
             _ => return self.log.context.check(&self.comm).map(|()| None),
         };
         if reason.converged() { Ok(Some(reason)) } else { Err(self.failure(reason)) }
+    }
+
+    /// The steps since the least residual.
+    fn stalls(&self) -> usize {
+        let residuals = &self.history.residuals;
+        let least = (0..residuals.len()).min_by(|&i, &j| residuals[i].total_cmp(&residuals[j]));
+        least.map_or(0, |least| residuals.len() - 1 - least)
     }
 
     pub(crate) fn failure(&self, reason: Reason) -> Error {

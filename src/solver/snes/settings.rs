@@ -1,5 +1,6 @@
 //! The options that all nonlinear methods share: tolerances and monitors.
 
+use crate::options::Kind;
 use crate::solver::Planner;
 
 /// The type that takes one step, and so has no options for stopping.
@@ -22,6 +23,8 @@ pub(crate) struct SnesTolerances {
     pub(crate) atol: f64,
     pub(crate) stol: f64,
     pub(crate) divtol: f64,
+    /// The steps in a row that may fail to improve on the least residual.
+    pub(crate) most_stalls: Option<usize>,
     /// Whether to take a step even from a guess that passes the test.
     pub(crate) force_step: bool,
 }
@@ -78,6 +81,11 @@ impl SnesTolerances {
                 1e4,
                 ..,
                 "Give up when the residual has grown by this factor; never, if negative",
+            ),
+            most_stalls: options.optional(
+                "snes_max_stalls",
+                Kind::count(1..),
+                "Give up after so many steps in a row that do not improve on the least residual",
             ),
             force_step: options.flag("snes_force_iteration", "Take at least one step"),
         }

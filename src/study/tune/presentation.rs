@@ -55,8 +55,9 @@ impl Tuner<'_> {
         let result = match search.wins().count() {
             0 => format!("Nothing has beaten {origin}, at {start:.3} s."),
             _ => format!(
-                "{:.2} times as fast as {origin}: {best:.3} s against {start:.3} s.",
-                start / best
+                "{:.2} times as fast as {origin}: {best:.3} s against {start:.3} s, timed {}.",
+                start / best,
+                if search.side_by_side.is_some() { "side by side" } else { "at different times" }
             ),
         };
         let ending = match search.ending {
@@ -144,7 +145,7 @@ impl Tuner<'_> {
         let best = search.map(|search| {
             let [start, best] = search.times();
             let Candidate { options, report, .. } = &search.best;
-            json!({"seconds": best, "speedup": start / best, "spec": options, "run": report.get()})
+            json!({"seconds": best, "speedup": start / best, "side_by_side": search.side_by_side, "spec": options, "run": report.get()})
         });
         json!({
             "case": self.settings.problem.case,

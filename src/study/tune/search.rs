@@ -2,7 +2,8 @@
 //!
 //! A candidate is cut off once it is slower than the best. One that finishes ahead by the margin
 //! may have been lucky, so both are timed again, in turn, and the candidate has to repeat its lead.
-//! The search cycles through its changes until none of them wins, or the budget is spent.
+//! The search cycles through its changes until none of them wins, or the budget is spent. Last,
+//! the start and the best are timed in turn, since the machine's speed may have drifted meanwhile.
 
 use serde::Serialize;
 
@@ -17,6 +18,8 @@ const RETIMING: (f64, usize) = (1.0, 5);
 /// After this many losses the best is timed afresh: on a machine that has since grown busier,
 /// nothing could match its old time.
 const STALE: usize = 6;
+/// The search leaves this many times what the start and the best have taken, to time them in turn.
+const RESERVE: f64 = 1.5;
 
 /// Where specs are made and run. Under MPI it gives every rank the same answers.
 pub(crate) trait Track {
@@ -86,6 +89,8 @@ pub(crate) struct Search<S> {
     pub best: S,
     /// The recent times of the best.
     seconds: Vec<f64>,
+    /// The times of the start and of the best, taken in turn after the search.
+    pub side_by_side: Option<[f64; 2]>,
     pub races: Vec<Race>,
     /// Nothing while it goes on.
     pub ending: Option<Ending>,
@@ -99,7 +104,13 @@ pub(crate) fn least(seconds: &[f64]) -> f64 {
 impl<S: Clone + PartialEq> Search<S> {
     /// From a start that has been run once.
     pub fn new(start: S, seconds: f64) -> Self {
-        Self { best: start, seconds: vec![seconds], races: Vec::new(), ending: None }
+        Self {
+            best: start,
+            seconds: vec![seconds],
+            side_by_side: None,
+            races: Vec::new(),
+            ending: None,
+        }
     }
 
     pub fn wins(&self) -> impl Iterator<Item = &Race> {
@@ -108,6 +119,9 @@ impl<S: Clone + PartialEq> Search<S> {
 
     /// The seconds of the start, and of the best.
     pub fn times(&self) -> [f64; 2] {
+        if let Some(times) = self.side_by_side {
+            return times;
+        }
         match self.wins().next().zip(self.wins().last()) {
             Some((first, last)) => [least(&first.against), least(&last.seconds)],
             None => [least(&self.seconds); 2],
@@ -116,10 +130,42 @@ impl<S: Clone + PartialEq> Search<S> {
 
     /// Searches to the end, and calls `observe` after each race.
     pub fn run(&mut self, track: &impl Track<Spec = S>, observe: &mut dyn FnMut(&Self)) {
+        let start = self.best.clone();
+        self.try_changes(track, observe);
+        self.side_by_side = match self.wins().count() {
+            0 => None,
+            // The one race has timed both in turn, unless the budget was too short for that.
+            1 if self.wins().all(|race| race.seconds.len() > 1) => Some(self.times()),
+            _ => self.time_in_turn(track, &start),
+        };
+    }
+
+    /// The seconds that the last comparison with the start needs, with a margin.
+    fn reserve(&self) -> f64 {
+        if self.wins().count() > 1 { RESERVE * self.times().iter().sum::<f64>() } else { 0.0 }
+    }
+
+    /// The least times of the `start` and of the best, if the budget allows a run of each.
+    fn time_in_turn(&self, track: &impl Track<Spec = S>, start: &S) -> Option<[f64; 2]> {
+        let round: f64 = self.times().iter().sum();
+        let mut best: Option<[f64; 2]> = None;
+        for done in 0..RETIMING.1 {
+            if done as f64 * round >= RETIMING.0 || track.left().is_none_or(|left| left < round) {
+                break;
+            }
+            let run = |spec| time(track, spec, f64::INFINITY).ok().map(|finish| finish.seconds);
+            let (Some(first), Some(second)) = (run(start), run(&self.best)) else { break };
+            best = Some(best.map_or([first, second], |[a, b]| [a.min(first), b.min(second)]));
+        }
+        best
+    }
+
+    fn try_changes(&mut self, track: &impl Track<Spec = S>, observe: &mut dyn FnMut(&Self)) {
         let mut tried = vec![self.best.clone()];
         let mut has_improved = true;
         while std::mem::take(&mut has_improved) {
             for change in track.changes(&self.best) {
+                let track = &Reserving { track, seconds: self.reserve() };
                 self.ending = stop(track);
                 if self.ending.is_some() {
                     return;
@@ -190,6 +236,32 @@ impl<S: Clone + PartialEq> Search<S> {
             false => (first.seconds, WIDE_MARGIN, RaceOutcome::Undecided),
         };
         if own <= (1.0 - margin) * least(&self.seconds) { Ok(()) } else { Err(otherwise) }
+    }
+}
+
+/// A track with some `seconds` of its budget set aside.
+struct Reserving<'a, T> {
+    track: &'a T,
+    seconds: f64,
+}
+
+impl<T: Track> Track for Reserving<'_, T> {
+    type Spec = T::Spec;
+
+    fn changes(&self, spec: &T::Spec) -> Vec<Values> {
+        self.track.changes(spec)
+    }
+
+    fn apply(&self, spec: &T::Spec, change: &Values) -> Option<T::Spec> {
+        self.track.apply(spec, change)
+    }
+
+    fn time(&self, spec: &T::Spec, limit: f64) -> Result<Finish, RaceOutcome> {
+        self.track.time(spec, limit)
+    }
+
+    fn left(&self) -> Option<f64> {
+        Some(self.track.left()? - self.seconds)
     }
 }
 

@@ -14,7 +14,12 @@ pub(crate) const NODE: NodeType<Krylov> =
 
 fn plan(_: &mut Planner) -> Krylov {
     let norms = &[(Side::Left, Norm::Preconditioned), (Side::Right, Norm::Unpreconditioned)];
-    Krylov::new(Nature::Rigid, norms, Storage::fixed(6), in_each_precision!(|system| Bcgs(system.vectors())))
+    Krylov::new(
+        Nature::Rigid,
+        norms,
+        Storage::fixed(6),
+        in_each_precision!(|system| Bcgs(system.vectors())),
+    )
 }
 
 struct Bcgs<S>([Vec<S>; 6]);

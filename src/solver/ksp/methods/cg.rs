@@ -19,7 +19,12 @@ fn plan(_: &mut Planner) -> Krylov {
         (Side::Left, Norm::Unpreconditioned),
         (Side::Left, Norm::Natural),
     ];
-    Krylov::new(Nature::Rigid, norms, Storage::fixed(3), in_each_precision!(|system| Cg(system.vectors())))
+    Krylov::new(
+        Nature::Rigid,
+        norms,
+        Storage::fixed(3),
+        in_each_precision!(|system| Cg(system.vectors())),
+    )
 }
 
 struct Cg<S>([Vec<S>; 3]);

@@ -36,13 +36,18 @@ fn plan(options: &mut Planner) -> Krylov {
         )
     });
     let norms = &[(Side::Left, Norm::Preconditioned), (Side::Left, Norm::Unpreconditioned)];
-    Krylov::new(Nature::Stationary, norms, Storage::fixed(3), in_each_precision!(move |system| Chebyshev {
-        fourth,
-        estimate,
-        interval: given.unwrap_or_default(),
-        work: system.vectors(),
-        d: system.vector(),
-    }))
+    Krylov::new(
+        Nature::Stationary,
+        norms,
+        Storage::fixed(3),
+        in_each_precision!(move |system| Chebyshev {
+            fourth,
+            estimate,
+            interval: given.unwrap_or_default(),
+            work: system.vectors(),
+            d: system.vector(),
+        }),
+    )
 }
 
 /// The interval for a smoother: the upper nine tenths of the spectrum, with a margin.

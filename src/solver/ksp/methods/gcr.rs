@@ -17,11 +17,12 @@ fn plan(options: &mut Planner) -> Krylov {
     let restart = options.count("ksp_gcr_restart", 30, 1.., "Steps between restarts");
     let norms = &[(Side::Right, Norm::Unpreconditioned)];
     let storage = Storage { fixed: 1, per_iteration: 2, restart };
-    let gcr = Krylov::new(Nature::Flexible, norms, storage, in_each_precision!(move |system| Gcr {
-        restart,
-        r: system.vector(),
-        ..Gcr::default()
-    }));
+    let gcr = Krylov::new(
+        Nature::Flexible,
+        norms,
+        storage,
+        in_each_precision!(move |system| Gcr { restart, r: system.vector(), ..Gcr::default() }),
+    );
     gcr.content_without_norm()
 }
 

@@ -47,13 +47,18 @@ fn plan(options: &mut Planner, nature: Nature, norms: &'static [(Side, Norm)]) -
         true => Storage { fixed: 1, per_iteration: 2, restart },
         false => Storage { fixed: 3, per_iteration: 1, restart },
     };
-    Krylov::new(nature, norms, storage, in_each_precision!(move |_| Gmres {
-        restart,
-        modified,
-        refine_below,
-        flexible,
-        ..Gmres::default()
-    }))
+    Krylov::new(
+        nature,
+        norms,
+        storage,
+        in_each_precision!(move |_| Gmres {
+            restart,
+            modified,
+            refine_below,
+            flexible,
+            ..Gmres::default()
+        }),
+    )
 }
 
 #[derive(Default)]
@@ -248,7 +253,8 @@ impl LeastSquares {
         let k = self.rotations.len();
         let start = self.r.len() - self.g.len();
         let h = &mut self.r[start..];
-        let noise = INVARIANT[usize::from(S::IS_SINGLE)] * h.iter().fold(below, |length, &h| length.hypot(h));
+        let noise = INVARIANT[usize::from(S::IS_SINGLE)]
+            * h.iter().fold(below, |length, &h| length.hypot(h));
         for (i, &(c, s)) in self.rotations.iter().enumerate() {
             (h[i], h[i + 1]) = (c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]);
         }

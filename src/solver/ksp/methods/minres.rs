@@ -17,7 +17,12 @@ pub(crate) const NODE: NodeType<Krylov> =
 
 fn plan(_: &mut Planner) -> Krylov {
     let norms = &[(Side::Left, Norm::Preconditioned)];
-    Krylov::new(Nature::Rigid, norms, Storage::fixed(6), in_each_precision!(|system| Minres(system.vectors())))
+    Krylov::new(
+        Nature::Rigid,
+        norms,
+        Storage::fixed(6),
+        in_each_precision!(|system| Minres(system.vectors())),
+    )
 }
 
 /// A new Lanczos vector this much shorter than the rest of its column is only rounding.

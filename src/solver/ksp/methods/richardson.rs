@@ -19,12 +19,18 @@ fn plan(options: &mut Planner) -> Krylov {
     });
     let norms = &[(Side::Left, Norm::Preconditioned), (Side::Left, Norm::Unpreconditioned)];
     match scale {
-        Some(scale) => Krylov::new(Nature::Stationary, norms, Storage::fixed(3), in_each_precision!(move |system| {
-            Richardson { scale, work: system.vectors() }
-        })),
-        None => Krylov::new(Nature::Flexible, norms, Storage::fixed(3), in_each_precision!(|system| {
-            SelfScaled(system.vectors())
-        }))
+        Some(scale) => Krylov::new(
+            Nature::Stationary,
+            norms,
+            Storage::fixed(3),
+            in_each_precision!(move |system| { Richardson { scale, work: system.vectors() } }),
+        ),
+        None => Krylov::new(
+            Nature::Flexible,
+            norms,
+            Storage::fixed(3),
+            in_each_precision!(|system| { SelfScaled(system.vectors()) }),
+        )
         .content_without_norm(),
     }
 }

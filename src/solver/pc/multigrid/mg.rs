@@ -121,6 +121,7 @@ impl TransferPlan {
                     ..SystemInfo::bare(info.block, info.ranks)
                 };
                 options.memory.per_entry(CORRECTION_BYTES);
+                warn_of_patch_shapes(options);
                 options.ksp(prefix, local, help)
             },
         );
@@ -157,18 +158,27 @@ impl TransferPlan {
             self.local.as_ref().zip(correction).map(|(local, correction)| -> Result<_> {
                 let Correction { inside, system, load } = correction;
                 let (b, w) = (system.layout.zeros(), system.layout.zeros());
-                let transposed_load = self.adjoint.then(|| load.transposed());
                 Ok(Corrector {
                     ksp: local.bind(&system)?,
                     inside,
                     load,
-                    transposed_load,
+                    is_adjoint: self.adjoint,
                     b,
                     w,
                     r: Vec::new(),
                 })
             });
         Ok((below, GridTransfer { interpolation, restriction, corrector: corrector.transpose()? }))
+    }
+}
+
+/// The local problems are the patches of their solver, whatever shape is asked for.
+fn warn_of_patch_shapes(options: &Planner) {
+    let start = "mg_prolongation_pc_patch_";
+    let is_shape = |rest: &String| rest.starts_with("construct_") || rest.starts_with("merge_");
+    for rest in options.names_after(start).into_iter().filter(is_shape) {
+        let message = "this is not applied: each patch is the inside of one coarse cell";
+        options.warn(&format!("{start}{rest}"), message);
     }
 }
 
@@ -182,8 +192,8 @@ struct Corrector {
     ksp: Box<Ksp>,
     inside: IndexSet,
     load: Arc<Matrix>,
-    /// Present if restriction is the adjoint of the corrected prolongation.
-    transposed_load: Option<Arc<Matrix>>,
+    /// Whether restriction is the adjoint of the corrected prolongation.
+    is_adjoint: bool,
     b: Vec<f64>,
     w: Vec<f64>,
     r: Vec<f64>,
@@ -193,10 +203,10 @@ impl Transfer for GridTransfer {
     fn update(&mut self) -> Result<()> {
         self.interpolation.refresh()?;
         self.restriction.refresh()?;
-        let Some(Corrector { ksp, load, transposed_load, .. }) = &mut self.corrector else {
+        let Some(Corrector { ksp, load, .. }) = &mut self.corrector else {
             return Ok(());
         };
-        transposed_load.as_ref().unwrap_or(load).refresh()?;
+        load.refresh()?;
         ksp.update_if_changed()
     }
 
@@ -213,8 +223,7 @@ impl Transfer for GridTransfer {
     }
 
     fn restrict(&mut self, fine: &[f64], coarse: &mut [f64]) -> Result<()> {
-        let Some(Corrector { ksp, inside, transposed_load: Some(transposed), b, w, r, .. }) =
-            &mut self.corrector
+        let Some(Corrector { ksp, inside, load, is_adjoint: true, b, w, r }) = &mut self.corrector
         else {
             return self.restriction.apply(fine, coarse);
         };
@@ -222,7 +231,7 @@ impl Transfer for GridTransfer {
         inside.gather(fine, b);
         ksp.apply(b, w)?;
         fine.clone_into(r);
-        transposed.add_product(-1.0, w, r);
+        load.add_transposed_product(-1.0, w, r);
         self.restriction.apply(r, coarse)
     }
 }

@@ -12,9 +12,9 @@ use crate::linalg::{Jagged, Matrix, Operator, Pattern, Scalar, Subdomains};
 use crate::options::{Kind, Prefix};
 use crate::parallel::{Comm, Layout};
 use crate::solver::inverse::Inverse;
-use crate::solver::precision::lowered::AnyPrecision;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::pc::role::Plan;
+use crate::solver::precision::lowered::AnyPrecision;
 use crate::solver::{Builder, NodeType, NullSpace, Planner, System, SystemInfo};
 
 pub(crate) const BJACOBI: NodeType<Plan> =
@@ -31,7 +31,13 @@ fn plan_bjacobi(options: &mut Planner) -> Plan {
     }
     // As in PETSc, the blocks of a rank that has several do not know the block size.
     let solver = LocalSolver::plan_with_block(options, "ilu", "block", 1);
-    options.in_precision(BlocksPlan { solver, blocks, layers: 0, reads_overlap: true, writes_overlap: true })
+    options.in_precision(BlocksPlan {
+        solver,
+        blocks,
+        layers: 0,
+        reads_overlap: true,
+        writes_overlap: true,
+    })
 }
 
 fn plan_asm(options: &mut Planner) -> Plan {
@@ -90,33 +96,35 @@ struct BlocksPlan {
 
 impl AnyPrecision for BlocksPlan {
     fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
-let Self { ref solver, blocks, layers, reads_overlap, writes_overlap } = *self;
-    // Blocks hold whole nodes, and go on doing so as they grow.
-    system.needs_whole_nodes()?;
-    let mut matrix = system.stored()?;
-    let comm = system.comm();
-    if !system.block.is_multiple_of(matrix.block().0) {
-        matrix = system.matrix()?;
+        let Self { ref solver, blocks, layers, reads_overlap, writes_overlap } = *self;
+        // Blocks hold whole nodes, and go on doing so as they grow.
+        system.needs_whole_nodes()?;
+        let mut matrix = system.stored()?;
+        let comm = system.comm();
+        if !system.block.is_multiple_of(matrix.block().0) {
+            matrix = system.matrix()?;
+        }
+        let rows = &matrix.pattern().rows;
+        let node = system.block / matrix.block().0;
+        let nodes = rows.owned() / node;
+        let count = share(blocks, comm.size(), comm.rank()).len().min(nodes);
+        let row = |i: usize| rows.range().start + (i * node) as u64;
+        let cores: Vec<Range<u64>> = (0..count)
+            .map(|i| share(nodes, count, i))
+            .map(|own| row(own.start)..row(own.end))
+            .collect();
+        let sets = grow(matrix.pattern(), &cores, layers, node as u64);
+        let subdomains =
+            Subdomains::new(&matrix, &sets, |set, row| writes_overlap || cores[set].contains(&row));
+        let mut schwarz = Schwarz::new(subdomains, solver)?;
+        if !reads_overlap {
+            let read =
+                sets.iter().zip(&cores).map(|(set, core)| set.iter().map(|i| core.contains(i)));
+            schwarz.read_only(read.collect())?;
+        }
+        Ok(Box::new(schwarz))
     }
-    let rows = &matrix.pattern().rows;
-    let node = system.block / matrix.block().0;
-    let nodes = rows.owned() / node;
-    let count = share(blocks, comm.size(), comm.rank()).len().min(nodes);
-    let row = |i: usize| rows.range().start + (i * node) as u64;
-    let cores: Vec<Range<u64>> = (0..count)
-        .map(|i| share(nodes, count, i))
-        .map(|own| row(own.start)..row(own.end))
-        .collect();
-    let sets = grow(matrix.pattern(), &cores, layers, node as u64);
-    let subdomains =
-        Subdomains::new(&matrix, &sets, |set, row| writes_overlap || cores[set].contains(&row));
-    let mut schwarz = Schwarz::new(subdomains, solver)?;
-    if !reads_overlap {
-        let read = sets.iter().zip(&cores).map(|(set, core)| set.iter().map(|i| core.contains(i)));
-        schwarz.read_only(read.collect())?;
-    }
-    Ok(Box::new(schwarz))
-}}
+}
 
 /// Adds to each set, `layers` times, the nodes of the columns of its rows. Collective.
 fn grow(pattern: &Pattern, cores: &[Range<u64>], layers: usize, node: u64) -> Jagged<u64> {

@@ -6,7 +6,9 @@ use rayon::prelude::*;
 
 use super::sweep::MultiplicativeSweep;
 use crate::error::{Error, Reason, Result};
-use crate::linalg::{BatchedLu, EntryFormat, Jagged, Matrix, Pattern, Scalar, Subdomains, Verdict, vector};
+use crate::linalg::{
+    BatchedLu, EntryFormat, Jagged, Matrix, Pattern, Scalar, Subdomains, Verdict, vector,
+};
 use crate::options::Prefix;
 use crate::parallel::{Comm, Layout};
 use crate::solver::inverse::Inverse;
@@ -61,11 +63,8 @@ impl LocalSolver {
         let help = "Store the factors as they are, or in half the space wherever that is accurate \
                     enough";
         let read = |options: &mut Planner| options.choice(key, &EntryFormat::CHOICES, help);
-        let precision = options.when(
-            self.is_exact,
-            "the solver `sub_` is a plain lu or cholesky",
-            read,
-        );
+        let precision =
+            options.when(self.is_exact, "the solver `sub_` is a plain lu or cholesky", read);
         Self { format: precision.unwrap_or(EntryFormat::Floating), ..self }
     }
 }
@@ -112,9 +111,8 @@ impl<S: Scalar> Schwarz<S> {
 
     /// The multiplicative method that solves the sets in this `order`. Collective.
     pub fn in_turn(subdomains: Subdomains, solver: &LocalSolver, order: Vec<u32>) -> Result<Self> {
-        let batched = solver.is_exact
-            .then(|| BatchedLu::one_by_one(&subdomains, MOST_ROWS).ok())
-            .flatten();
+        let batched =
+            solver.is_exact.then(|| BatchedLu::one_by_one(&subdomains, MOST_ROWS).ok()).flatten();
         let sweep = MultiplicativeSweep::new(&subdomains, order);
         Self::bind(subdomains, solver, batched, Some(sweep))
     }
@@ -195,8 +193,7 @@ impl<S: Scalar> Inverse<S> for Schwarz<S> {
             let comm = self.subdomains.comm();
             let verdict = batched.factor(entries.joined(), self.solver.format);
             if !comm.any(verdict == Verdict::NeedsPivoting) {
-                if self.solver.format == EntryFormat::Fixed && comm.any(verdict != Verdict::Sound)
-                {
+                if self.solver.format == EntryFormat::Fixed && comm.any(verdict != Verdict::Sound) {
                     batched.factor(entries.joined(), EntryFormat::Floating);
                 }
                 return Ok(());

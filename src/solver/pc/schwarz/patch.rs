@@ -13,8 +13,8 @@ use crate::linalg::{EntryFormat, Jagged, Scalar, Subdomains, vector};
 use crate::options::Kind;
 use crate::solver::discretisation::Direction;
 use crate::solver::inverse::Inverse;
-use crate::solver::precision::lowered::AnyPrecision;
 use crate::solver::pc::role::Plan;
+use crate::solver::precision::lowered::AnyPrecision;
 use crate::solver::{NodeType, PatchShape, Planner, System, SystemInfo};
 
 pub(crate) const NODE: NodeType<Plan> =
@@ -48,7 +48,8 @@ impl AnyPrecision for PatchPlan {
         let patches = info.make_patches(system, shape)?;
         let matrix = system.matrix()?;
         let mut subdomains = Subdomains::new(&matrix, &patches, |_, _| true);
-        let order = sweeps.as_ref().map(|sweeps| sweeps.order(info, system, &patches)).transpose()?;
+        let order =
+            sweeps.as_ref().map(|sweeps| sweeps.order(info, system, &patches)).transpose()?;
         let counts = averages.then(|| {
             let mut counts = system.vector();
             let ones = vec![S::of(1.0); subdomains.sets().items.len() * subdomains.block()];

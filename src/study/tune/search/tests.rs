@@ -156,3 +156,15 @@ fn an_interrupt_keeps_the_best_so_far() {
     assert_eq!((search.best.as_str(), search.ending), ("b", Some(Ending::Interrupted)));
     assert_eq!(outcomes(&search), [RaceOutcome::CutOff, RaceOutcome::Won, RaceOutcome::Undecided]);
 }
+
+#[test]
+fn the_gain_is_timed_side_by_side_at_the_end() {
+    // The start's first two runs meet a busy machine.
+    let cost: Cost = |spec, earlier| match (spec, earlier) {
+        ("", 0 | 1) => Ok(20.0),
+        ("ba", _) => Ok(4.0),
+        _ => coupled(spec, earlier),
+    };
+    let search = Fake::new("ba", 1000.0, cost).search();
+    assert_eq!((search.best.as_str(), search.side_by_side), ("ba", Some([10.0, 4.0])));
+}

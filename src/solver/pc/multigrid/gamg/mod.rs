@@ -201,7 +201,13 @@ impl Gamg {
             let tentative;
             (tentative, modes) = modes.coarsen(&matrix, &aggregates);
             let frozen = *reuse == Some(true);
-            let transfer = Galerkin::new(&matrix, tentative, coarsening.smooths, frozen, self.settings.is_single)?;
+            let transfer = Galerkin::new(
+                &matrix,
+                tentative,
+                coarsening.smooths,
+                frozen,
+                self.settings.is_single,
+            )?;
             matrix = transfer.coarse.clone();
             let null_space = modes.null_space.clone();
             systems.push(System { null_space, ..System::new(matrix.clone()) });
