@@ -23,19 +23,19 @@ KERNELS = {
     "Jacobian": "Jacobian of the velocity block",
     "matrix product": "Matrix-vector product, double",
     "matrix product, fixed32": "Matrix-vector product, fixed32",
+    "matrix product, single": "Matrix-vector product, single",
     "rounding the matrix": "Rounding the matrix to fixed32",
     "star factors, double": "Star factorisations, double",
     "star factors, fixed32": "Star factorisations, fixed32",
+    "star factors, single": "Star factorisations, single",
     "star solves, double": "Star solves, double",
     "star solves, fixed32": "Star solves, fixed32",
+    "star solves, single": "Star solves, single",
     "Gram-Schmidt": "Gram-Schmidt against eight vectors",
-    "LU of the level below": "LU factorisation of the next coarser level",
-    "solve with that LU": "One solve with those factors",
-}
-# The kernels that a smoother repeats, in double precision and in fixed point.
-FIXED_POINT = {
-    "matrix-vector product": ("matrix product", "matrix product, fixed32"),
-    "star solves": ("star solves, double", "star solves, fixed32"),
+    "LU of the level below, double": "LU of the next coarser level, double",
+    "LU of the level below, single": "LU of the next coarser level, single",
+    "solve with that LU, double": "One solve with that LU, double",
+    "solve with that LU, single": "One solve with that LU, single",
 }
 
 
@@ -62,18 +62,6 @@ def cells(timing: Timing, bandwidth: float) -> list[str]:
     return [f"{milliseconds:,.{1 if milliseconds < 100 else 0}f}", share]
 
 
-def fixed_point_gains(timings: dict[str, Timing]) -> str:
-    gains = []
-    for label, (double, fixed) in FIXED_POINT.items():
-        ratios = [
-            f"{timings[f'{flow}/{double}'].seconds / timings[f'{flow}/{fixed}'].seconds:.2f}"
-            f" in {dimension}"
-            for flow, dimension in FLOWS.items()
-        ]
-        gains.append(f"{' and '.join(ratios)} for the {label}")
-    return f"The speed-up from fixed point is {', and '.join(gains)}."
-
-
 def kernel_table(timings: dict[str, Timing], bandwidth: float) -> list[str]:
     headings = ["Kernel"]
     for dimension in FLOWS.values():
@@ -86,7 +74,6 @@ def kernel_table(timings: dict[str, Timing], bandwidth: float) -> list[str]:
     return [
         tables.markdown(headings, rows),
         tables.caption("cargo bench --bench kernels", detail),
-        fixed_point_gains(timings),
     ]
 
 

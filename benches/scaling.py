@@ -3,12 +3,15 @@
     cargo build --release --features mpi
     python benches/scaling.py growth --write    # the 2D cavity on three meshes
     python benches/scaling.py ranks --write     # the 3D cavity on more threads and ranks
+    python benches/scaling.py pair --write      # a whole run on two ranks, and two runs at once
 
-Only `ranks` needs MPI. The runs of a table alternate, and the fastest of the repeats counts.
+Only `growth` does without MPI. The runs of a table alternate, and the fastest of the repeats counts.
 """
 
 import os
+import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +19,7 @@ import program
 import tables
 
 FULL_STEPS = "-snes_linesearch_type basic"
+SINGLE = "-flow_gamma 10 -pc_precision single"
 # (ranks, threads in each)
 LAYOUTS = [(1, 1), (1, 2), (2, 1), (4, 1)]
 
@@ -27,8 +31,8 @@ def fastest(binary: Path, runs: Sequence[tuple[str, int]], repeats: int) -> list
 
 
 def growth(binary: Path, cells: int, repeats: int) -> list[str]:
-    problem = f"cavity2d -mesh_cells {cells} --re 300 {FULL_STEPS} --threads 1"
-    refinements = (2, 3, 4)
+    problem = f"cavity2d -mesh_cells {cells} --re 100 {FULL_STEPS} {SINGLE} --threads 1"
+    refinements = (3, 4, 5)
     runs = [(f"{problem} -mesh_refine {refine}", 1) for refine in refinements]
     rows = []
     for refine, report in zip(refinements, fastest(binary, runs, repeats), strict=True):
@@ -69,13 +73,38 @@ def ranks(binary: Path, cells: int, repeats: int) -> list[str]:
     ]
 
 
+def pair(binary: Path, cells: int, repeats: int) -> list[str]:
+    problem = f"cavity3d -mesh_cells {cells} -mesh_refine 2 --re 10 --threads 1"
+
+    def seconds(copies: int, ranks: int) -> float:
+        start = time.perf_counter()
+        with ThreadPoolExecutor(copies) as pool:
+            list(pool.map(lambda _: program.solve(binary, problem, ranks), range(copies)))
+        return time.perf_counter() - start
+
+    rounds = [[seconds(1, 1), seconds(2, 1), seconds(1, 2)] for _ in range(repeats)]
+    alone, twice, shared = (min(times) for times in zip(*rounds, strict=True))
+    rows = [
+        ["One serial run", f"{alone:.1f}", "1.00"],
+        ["Two serial runs at once", f"{twice:.1f}", f"{2 * alone / twice:.2f}"],
+        ["One run on two ranks", f"{shared:.1f}", f"{alone / shared:.2f}"],
+    ]
+    detail = f"The problem is `{problem}`, and each time is the best of {repeats}."
+    return [
+        tables.markdown(["Work", "Seconds", "Gain"], rows),
+        tables.caption("python benches/scaling.py pair", detail),
+        f"Two ranks have {twice / (2 * shared):.0%} of the gain of two separate runs.",
+    ]
+
+
 def main() -> None:
+    measures = {"growth": (growth, 16), "ranks": (ranks, 4), "pair": (pair, 6)}
     cli = program.parser(__doc__)
-    cli.add_argument("table", choices=["growth", "ranks"])
-    cli.add_argument("--cells", type=int, help="coarse cells a side (default: 16 in 2D, 4 in 3D)")
+    cli.add_argument("table", choices=measures)
+    cli.add_argument("--cells", type=int, help="coarse cells a side, in place of the table's own")
     cli.add_argument("--repeats", type=int, default=2)
     args = cli.parse_args()
-    measure, cells = {"growth": (growth, 16), "ranks": (ranks, 4)}[args.table]
+    measure, cells = measures[args.table]
     tables.publish(args.table, measure(args.binary, args.cells or cells, args.repeats), args.write)
 
 

@@ -5,7 +5,8 @@
     python benches/side_by_side.py same-method --write
     python benches/side_by_side.py fast --repeats 1 --write
 
-    same-method   al-2d and al-3d beside Firedrake's almg, at the same Reynolds numbers
+    same-method   al-2d and al-3d beside Firedrake's almg, at the same Reynolds numbers: as
+                  shipped, and with gamma = 10 in single precision
     fast          fast-2d and fast-3d to Re 1000, beside lu on the same continuation steps and
                   both baselines on the paper's
 
@@ -49,7 +50,8 @@ class Result:
     energy: float
 
 
-CAVITIES = [Cavity(2, 16, 3, (10, 100, 200, 300)), Cavity(3, 6, 1, (10, 100, 200))]
+CAVITIES = [Cavity(2, 16, 3, (10, 100, 200)), Cavity(3, 6, 1, (10, 100, 200))]
+SINGLE = "-flow_gamma 10 -pc_precision single"
 PAPERS_STEPS = (10, *range(100, 1001, 100))
 
 
@@ -62,10 +64,10 @@ def summary(report: Any) -> Result:
     )
 
 
-def papers_solver(binary: Path, cavity: Cavity) -> Result:
+def papers_solver(binary: Path, cavity: Cavity, changes: str = "") -> Result:
     values = ",".join(map(str, cavity.reynolds))
     options = f"-continuation_values {values} -snes_linesearch_type basic --threads 1"
-    return summary(program.solve(binary, f"{cavity} {options}"))
+    return summary(program.solve(binary, f"{cavity} {options} {changes}"))
 
 
 def fast_options(cavity: Cavity) -> str:
@@ -116,14 +118,15 @@ def best_of(runs: Sequence[Callable[[], Result]], repeats: int) -> list[Result]:
 def same_method(binary: Path, repeats: int) -> str:
     rows = []
     for cavity in CAVITIES:
-        best = best_of([partial(papers_solver, binary, cavity), baseline("almg", cavity)], repeats)
-        problem = f"{cavity.dim}D, Re {cavity.reynolds[0]} to {cavity.reynolds[-1]}"
-        for name, it in zip([f"`al-{cavity.dim}d`", "Firedrake `almg`"], best, strict=True):
-            times = [f"{it.seconds:.2f}", f"{it.seconds / best[0].seconds:.1f}"]
-            memory = [f"{it.mebibytes:.0f}", f"{it.mebibytes / best[0].mebibytes:.1f}"]
-            rows.append([problem, name, str(it.krylov), *times, *memory])
-    headings = ["Problem", "Run", "Krylov iterations", "Seconds", "Time ratio"]
-    return tables.markdown([*headings, "MiB", "Memory ratio"], rows, labels=2)
+        ours = [partial(papers_solver, binary, cavity, changes) for changes in ("", SINGLE)]
+        best = best_of([baseline("almg", cavity), *ours], repeats)
+        names = ["Firedrake `almg`", f"`al-{cavity.dim}d`", "The same in single precision"]
+        for name, it in zip(names, best, strict=True):
+            times = [f"{it.seconds:.2f}", f"{best[0].seconds / it.seconds:.1f}"]
+            memory = [f"{it.mebibytes:.0f}", f"{best[0].mebibytes / it.mebibytes:.1f}"]
+            rows.append([f"{cavity.dim}D", name, str(it.krylov), *times, *memory])
+    headings = ["Problem", "Run", "Krylov iterations", "Seconds", "Times faster"]
+    return tables.markdown([*headings, "MiB", "Times smaller"], rows, labels=2)
 
 
 def fast(binary: Path, repeats: int) -> str:

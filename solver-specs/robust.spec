@@ -13,6 +13,9 @@ include "parts/newton.spec"
 snes { -rtol 1e-12  -atol 1e-9 }
 ksp { -type fgmres  -gmres_restart 60  -max_it 300  -rtol 1e-3  -atol 3e-10 }
 
+# Once the steps are short, the old Jacobian is as accurate as those linear solves.
+-snes_lag_jacobian_distance 2e-3
+
 # That gamma also lets the whole preconditioner work in single precision.
 -pc_type fieldsplit  -pc_precision single
 pc_fieldsplit { -type schur  -schur_fact_type upper }
@@ -22,7 +25,7 @@ fieldsplit_velocity {
   -ksp_type preonly  -pc_type mg
   pc_mg { -type full  -prolongation corrected  -restriction adjoint }
   mg_levels { include "parts/star-smoother.spec" }
-  mg_coarse { -pc_type telescope  -telescope_pc_type lu }
+  mg_coarse { -pc_type telescope  -telescope_pc_type lu  -telescope_pc_factor_reuse_tolerance 0.1 }
 }
 
 # Join the stars across stretched cells. A boundary layer on a curved wall leaves some errors that

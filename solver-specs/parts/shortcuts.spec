@@ -16,8 +16,10 @@ snes { -rtol 0  -max_it 12  -max_stalls 2  -linesearch_type basic }
 # A coarser mesh only provides an initial guess, so a loose tolerance is enough.
 -sequence_snes_stol 1e-2
 
-# Each linear solve is only as accurate as Newton's method can use.
-snes_ksp { -ew  -ew_rtol0 0.1  -ew_rtolmax 0.1 }
+# Each linear solve, and each Jacobian, is only as accurate as Newton's method can use. The first
+# solve needs three digits, since a large boundary pressure may make up nearly all of its residual.
+snes_ksp { -ew  -ew_rtol0 1e-3  -ew_rtolmax 0.1 }
+-snes_lag_jacobian_distance 2e-3
 ksp { -rtol 1e-3  -atol 3e-9  -max_it 30 }
 
 # One velocity solve in each iteration instead of two.

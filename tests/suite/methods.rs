@@ -309,7 +309,8 @@ fn eisenstat_and_walker_begin_loosely_and_save_iterations() {
 fn galerkin_levels_of_a_nested_stokes_problem_are_the_rediscretised_ones() {
     // The slip wall fixes one component of its nodes.
     let flow = "cavity2d -mesh_cells 2 -mesh_refine 2 --re 1 -boundary_bottom_velocity free,0 \
-                -stokes_ksp_monitor -stokes_ksp_rtol 1e-12";
+                -stokes_ksp_monitor -stokes_ksp_rtol 1e-12 -stokes_flow_gamma 0 \
+                -stokes_fieldsplit_0_pc_precision double";
     let norms = |rest: &str| -> Vec<f64> {
         let text = solve(&format!("{flow} {rest}")).succeeds().stdout;
         let norms =

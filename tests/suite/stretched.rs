@@ -95,3 +95,9 @@ fn a_map_moves_the_mesh_or_says_why_it_cannot() {
         solve(&format!("cavity2d {rest} -mesh_map {map}")).ends_with(2, &[phrase]);
     }
 }
+
+#[test]
+fn a_shape_for_the_patches_of_the_prolongation_gets_a_warning() {
+    let option = "-fieldsplit_velocity_mg_prolongation_pc_patch_merge_ratio";
+    run(&format!("view cavity2d {option} 0.5")).ends_with(0, &[option, "this is not applied"]);
+}

@@ -9,6 +9,9 @@ use crate::solver::ksp::solver::Ksp;
 use crate::solver::{Builder, NodeLog, Planner, System, Work};
 use std::sync::Arc;
 
+/// After a step that leaves more than this share of the residual, distance keeps no Jacobian.
+const SLOWEST_REDUCTION: f64 = 0.1;
+
 /// How long something is kept.
 #[derive(Clone, Copy)]
 struct Lag {
@@ -45,6 +48,8 @@ impl Lag {
 pub(super) struct NewtonStepPlan {
     jacobian: Lag,
     preconditioner: Lag,
+    /// The Jacobian is kept while the iterate has moved by less than this share of itself.
+    reach: f64,
     log: Arc<NodeLog>,
     ksp: Builder<Ksp>,
     /// Whether the linear solver stops at a relative tolerance.
@@ -55,18 +60,26 @@ impl NewtonStepPlan {
     pub fn read(options: &mut Planner) -> Self {
         let [jacobian, preconditioner] =
             ["jacobian", "preconditioner"].map(|noun| Lag::read(options, noun));
+        let help = "Within a solve, keep the Jacobian while the iterate has moved by less than this \
+                    share of itself and each step cuts the residual tenfold";
+        let reach = options.real("snes_lag_jacobian_distance", 0.0, 0.0..1.0, help);
         let log = options.activity("jacobian");
         let child = options.tree(|tree| tree.0.len());
         let info = options.info().clone();
         let ksp = options.ksp(Prefix::new(""), info, "Solves with the Jacobian");
         let has_tolerance = options
             .tree(|tree| tree.0.get(child).is_some_and(|ksp| ksp.options.contains_key("ksp_rtol")));
-        Self { jacobian, preconditioner, log, ksp, has_tolerance }
+        Self { jacobian, preconditioner, reach, log, ksp, has_tolerance }
     }
 
     /// Collective.
     pub fn bind(&self, system: &System) -> Result<Linear> {
-        Ok(Linear { plan: self.clone(), ksp: self.ksp.bind(system)?, is_built: false })
+        Ok(Linear {
+            plan: self.clone(),
+            ksp: self.ksp.bind(system)?,
+            is_built: false,
+            distance: f64::INFINITY,
+        })
     }
 }
 
@@ -74,9 +87,16 @@ pub(super) struct Linear {
     plan: NewtonStepPlan,
     pub ksp: Box<Ksp>,
     is_built: bool,
+    /// How far the iterate has moved since the Jacobian was formed, as a share of itself.
+    distance: f64,
 }
 
 impl Linear {
+    /// Records a step of this relative length, which has multiplied the residual by `reduction`.
+    pub fn record_step(&mut self, length: f64, reduction: f64) {
+        self.distance += if reduction <= SLOWEST_REDUCTION { length } else { f64::INFINITY };
+    }
+
     /// Moves to the point `x` as far as is due at a `step` of a solve that `earlier` steps went
     /// before. A preconditioner is renewed only together with the Jacobian. Collective.
     pub fn renew(
@@ -86,10 +106,12 @@ impl Linear {
         step: usize,
         earlier: usize,
     ) -> Result<()> {
-        let NewtonStepPlan { jacobian, preconditioner, log, .. } = &self.plan;
-        if self.is_built && !jacobian.is_due(step, earlier) {
+        let NewtonStepPlan { jacobian, preconditioner, reach, log, .. } = &self.plan;
+        let is_near = step > 0 && self.distance < *reach;
+        if self.is_built && (is_near || !jacobian.is_due(step, earlier)) {
             return Ok(());
         }
+        self.distance = 0.0;
         let system = self.ksp.system();
         let was_built = std::mem::take(&mut self.is_built);
         log.run(Work::Apply, system.comm(), || {

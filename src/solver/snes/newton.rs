@@ -108,8 +108,8 @@ impl SnesMethod for Newton {
             }
             before = tolerance.map(|tolerance| Before { tolerance, norm, linear_residual });
 
-            negligible =
-                progress.is_negligible(vector::norm(comm, y), equations.magnitude(comm, x));
+            let (step_norm, magnitude) = (vector::norm(comm, y), equations.magnitude(comm, x));
+            negligible = progress.is_negligible(step_norm, magnitude);
             // A step may also be short because the linear solver has done next to nothing.
             if negligible && !passed {
                 system.operator.residual(f, y, trial)?;
@@ -119,7 +119,8 @@ impl SnesMethod for Newton {
             // At the floor that rounding sets, no step length need reduce the residual.
             let length = if negligible { Some(1.0) } else { search.step_length(&mut line)? };
             let length = length.ok_or_else(|| progress.failure(Reason::DivergedLineSearch))?;
-            norm = line.norm_at(length)?;
+            let last_norm = std::mem::replace(&mut norm, line.norm_at(length)?);
+            linear.record_step(length * step_norm / magnitude, norm / last_norm);
             if search.monitor {
                 let [length, norm] = [length, norm].map(scientific);
                 progress.log.print(

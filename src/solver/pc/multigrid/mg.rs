@@ -177,8 +177,12 @@ fn warn_of_patch_shapes(options: &Planner) {
     let start = "mg_prolongation_pc_patch_";
     let is_shape = |rest: &String| rest.starts_with("construct_") || rest.starts_with("merge_");
     for rest in options.names_after(start).into_iter().filter(is_shape) {
-        let message = "this is not applied: each patch is the inside of one coarse cell";
-        options.warn(&format!("{start}{rest}"), message);
+        let key = format!("{start}{rest}");
+        let given = options.origin(&key).and_then(|entry| entry.value).unwrap_or_default();
+        // `view` prints the defaults, and what it prints is a valid spec.
+        if given != "star" && given != "0" {
+            options.warn(&key, "this is not applied: each patch is the inside of one coarse cell");
+        }
     }
 }
 

@@ -80,8 +80,12 @@ fn a_loser_is_cut_off_and_gets_another_chance_after_a_win() {
     let search = track.search();
     assert_eq!((search.best.as_str(), search.times()), ("ab", [10.0, 4.0]));
     assert_eq!(search.ending, Some(Ending::Complete));
-    assert_eq!(*track.runs.borrow(), ["", "a", "b", "", "b", "bc", "ab", "b", "ab", "abc"]);
-    assert_eq!(track.clock.get(), 10.0 + 10.0 + (8.0 + 10.0 + 8.0) + 8.0 + (4.0 + 8.0 + 4.0) + 4.0);
+    assert_eq!(
+        *track.runs.borrow(),
+        ["", "a", "b", "", "b", "bc", "ab", "b", "ab", "abc", "", "ab"]
+    );
+    let races = 10.0 + (8.0 + 10.0 + 8.0) + 8.0 + (4.0 + 8.0 + 4.0) + 4.0;
+    assert_eq!(track.clock.get(), 10.0 + races + (10.0 + 4.0));
 }
 
 #[test]
@@ -131,11 +135,13 @@ fn failures_and_other_solutions_lose_and_the_search_goes_on() {
 
 #[test]
 fn no_budget_is_overrun() {
-    for budget in 10..84 {
+    for budget in 10..110 {
         let track = Fake::new("abc", f64::from(budget), coupled);
         let search = track.search();
         assert!(track.clock.get() <= f64::from(budget));
-        assert_eq!(search.ending == Some(Ending::Budget), track.left() == Some(0.0));
+        // Only what is kept for the last comparison may be left over.
+        let kept = if search.wins().count() > 1 { RESERVE * (10.0 + 4.0) } else { 0.0 };
+        assert!(search.ending == Some(Ending::Complete) || track.left() <= Some(kept), "{budget}");
         assert_eq!(Ok(search.times()[1]), coupled(&search.best, 0));
     }
 }
