@@ -100,10 +100,14 @@ fn a_method_that_trusts_its_preconditioner_is_refined() {
         let bound = 10.0 * double.number("true_residual").max(1e-12);
         assert!(single.number("true_residual") < bound, "{method}: {}", single.report);
     }
-    let [double, single] = linsolve(&folder, None, "-ksp_type preonly -pc_type lu");
-    assert!(single.number("iterations") > 1.0 && !single.stderr.contains(FALLBACK));
-    assert!(single.number("true_residual") <= 2.0 * double.number("true_residual"));
-    assert_close(single.number("solution_norm"), double.number("solution_norm"), 1e-13);
+    for pc in ["lu", "redundant"] {
+        let [double, single] = linsolve(&folder, None, &format!("-ksp_type preonly -pc_type {pc}"));
+        assert!(single.number("iterations") > 1.0 && !single.stderr.contains(FALLBACK));
+        assert!(single.number("true_residual") <= 2.0 * double.number("true_residual"));
+        assert_close(single.number("solution_norm"), double.number("solution_norm"), 1e-13);
+    }
+    let [double, single] = linsolve(&folder, None, "-ksp_type preonly -pc_type jacobi");
+    assert_close(single.number("solution_norm"), double.number("solution_norm"), 1e-6);
 }
 
 #[test]

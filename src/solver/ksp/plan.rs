@@ -52,6 +52,7 @@ pub(crate) struct KspPlan {
     is_transparent: bool,
     /// Whether a preconditioner in single precision would limit the accuracy of a single run.
     is_refined: bool,
+    may_be_rough: bool,
     settings: KspSettings,
     rounds_matrix: bool,
     views: Views,
@@ -79,7 +80,7 @@ impl KspPlan {
         let is_refined = options.has_single
             && !log.in_preconditioner
             && match nature {
-                Nature::Direct => pc.as_ref().is_some_and(Builder::is_exact),
+                Nature::Direct => true,
                 Nature::Rigid => is_tested,
                 Nature::Stationary | Nature::Flexible => false,
             };
@@ -106,6 +107,7 @@ impl KspPlan {
             single_method: is_single.then_some(single),
             is_transparent: nature == Nature::Direct && settings.is_silent() && views.is_empty(),
             is_refined,
+            may_be_rough: nature == Nature::Direct && !pc.as_ref().is_some_and(Builder::is_exact),
             settings,
             rounds_matrix,
             views,
@@ -124,7 +126,8 @@ impl KspPlan {
             let pc = bind_pc()?;
             let mut method = self.method.bind(system)?;
             if self.is_refined {
-                method = Box::new(Refined { method, before: system.vector() });
+                let may_be_rough = self.may_be_rough;
+                method = Box::new(Refined { method, may_be_rough, before: system.vector() });
             }
             self.assemble(system, method, pc, None)
         })

@@ -9,9 +9,15 @@ use super::method::KspMethod;
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 
+/// A preconditioner that leaves less than this share of the residual may be exact in doubles, as a
+/// direct solver under `redundant` is.
+const NEARLY_EXACT: f64 = 0.1;
+
 /// A method that is refined.
 pub(super) struct Refined {
     pub method: Box<dyn KspMethod>,
+    /// Whether it applies a preconditioner once, and that is not known to be exact.
+    pub may_be_rough: bool,
     /// The iterate before a run.
     pub before: Vec<f64>,
 }
@@ -19,6 +25,9 @@ pub(super) struct Refined {
 impl KspMethod for Refined {
     fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
         let reason = self.method.solve(it, b, x)?;
+        if self.may_be_rough && it.true_residual(b, x)? > NEARLY_EXACT * it.norm(b) {
+            return Ok(reason);
+        }
         let mut last_change = f64::INFINITY;
         while reason.converged() {
             vector::copy(x, &mut self.before);
