@@ -28,9 +28,9 @@ pub(crate) fn update<S: Real, T: Real>(y: &mut [S], x: &[T], f: impl Fn(S, T) ->
     for_chunks(y, 2 * CHUNK, |at, y| {
         vectorised!({
             // A copy keeps what it has captured in registers.
-            let f = f;
+            let local = f;
             for (y, x) in y.iter_mut().zip(&x[at..]) {
-                *y = f(*y, *x);
+                *y = local(*y, *x);
             }
         });
     });

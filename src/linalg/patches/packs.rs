@@ -284,10 +284,11 @@ impl<P: Compact> PackBatch<P> {
         a.clear();
         a.resize(self.plan.blocks(), [[P::ZERO; B]; B]);
         vectorised!({
-            let values = values;
+            // A copy keeps its pointers in registers.
+            let local = values;
             for (&slot, entries) in self.plan.slots.iter().zip(self.entries.chunks_exact(P::WIDTH))
             {
-                a[slot as usize] = values.interleaved_blocks(|lane| entries[lane]);
+                a[slot as usize] = local.interleaved_blocks(|lane| entries[lane]);
             }
             self.plan.factor(a, work)
         })
