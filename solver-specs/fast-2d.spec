@@ -4,6 +4,3 @@ include "parts/shortcuts.spec"
 
 # The longer smoothing pays on graded meshes and at high Reynolds numbers.
 -fieldsplit_velocity_mg_levels_ksp_max_it 12
-
-# Inexact steps end just inside the tolerance, so it is tighter than the paper's.
--snes_atol 2e-9  -ksp_atol 6e-10

@@ -10,8 +10,9 @@
 continuation { -type adaptive  -stops target  -start zero  -grid_sequence 30  -predictor secant }
 
 # An interpolated initial guess has a large residual, so a relative tolerance would pass too soon.
-# A solve that is going nowhere should fail early.
-snes { -rtol 0  -max_it 12  -max_stalls 2  -linesearch_type basic }
+# Inexact steps end just inside the absolute one, so that is tighter than the paper's. A solve that
+# is going nowhere should fail early.
+snes { -rtol 0  -atol 2e-9  -max_it 12  -max_stalls 2  -linesearch_type basic }
 
 # A coarser mesh only provides an initial guess, so a loose tolerance is enough.
 -sequence_snes_stol 1e-2
@@ -20,7 +21,7 @@ snes { -rtol 0  -max_it 12  -max_stalls 2  -linesearch_type basic }
 # solve needs three digits, since a large boundary pressure may make up nearly all of its residual.
 snes_ksp { -ew  -ew_rtol0 1e-3  -ew_rtolmax 0.1 }
 -snes_lag_jacobian_distance 2e-3
-ksp { -rtol 1e-3  -atol 3e-9  -max_it 30 }
+ksp { -rtol 1e-3  -atol 6e-10  -max_it 30 }
 
 # One velocity solve in each iteration instead of two.
 -pc_fieldsplit_schur_fact_type upper
