@@ -5,8 +5,8 @@ include "parts/newton.spec"
 # cells. The second term keeps the Schur complement easy at a low Reynolds number.
 -flow_gamma "3*length*speed + 1000*nu"
 
-# The first Newton step from rest is close to a Stokes solve, and needs no solver of its own.
--continuation_start zero
+# The coarser meshes give the first guess cheaply, and one digit of it is enough.
+-continuation_start coarse  -sequence_snes_stol 0.1
 
 # Newton's method needs only a few digits from each linear solve. Its last step may then end just
 # inside its own tolerance, so that is tighter than in the other specs.

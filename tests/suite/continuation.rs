@@ -127,3 +127,19 @@ fn grid_sequencing_refuses_a_walk_that_turns_back() {
     solve("-continuation_values 10,100,50 -continuation_grid_sequence 1")
         .ends_with(2, &["-continuation_grid_sequence", "to rise or to fall"]);
 }
+
+#[test]
+fn a_coarse_start_saves_newton_steps_and_keeps_every_value() {
+    let flow =
+        "solve cavity2d -mesh_cells 4 -mesh_refine 2 --spec robust -continuation_values 200,100";
+    let solve = |options: &str| crate::common::run(&format!("{flow} {options}")).succeeds();
+    let (coarse, zero) = (solve(""), solve("-continuation_start zero"));
+    assert_eq!(coarse.steps().len(), 2);
+    assert_eq!(coarse.steps()[0]["approach"].as_array().unwrap().len(), 2);
+    assert!(coarse.krylov()[0].len() < zero.krylov()[0].len(), "{:?}", coarse.krylov());
+    let energy = zero.quantity("kinetic_energy");
+    crate::common::assert_close(coarse.quantity("kinetic_energy"), energy, 1e-7);
+
+    // Coarser meshes that fail leave the finest to start from zero.
+    assert_eq!(solve("-sequence_snes_max_it 0").krylov(), zero.krylov());
+}

@@ -24,7 +24,8 @@ pub(crate) const BUBBLE_SCALING: TransferFlag = TransferFlag {
 const STOKES: StartingProblem = StartingProblem {
     name: "stokes",
     title: "the Stokes start",
-    help: "Start from the Stokes solution at Re 1, or from zero",
+    help: "Start from the Stokes solution at Re 1, from zero, or from the coarser meshes' solution \
+           at the first value",
     condition: "the start is stokes",
     own_options: "flow_",
 };

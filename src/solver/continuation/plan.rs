@@ -18,6 +18,14 @@ impl Planner {
     }
 }
 
+/// A value of `-continuation_start`.
+#[derive(Clone, Copy)]
+enum Named {
+    Problem(StartingProblem),
+    Zero,
+    Coarse,
+}
+
 pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
     let typed = options.typed::<Strategy>("list", "How the values are chosen");
     options.memory.children_run_in_turn();
@@ -26,14 +34,18 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
     let secant =
         options.choice("continuation_predictor", &[("none", false), ("secant", true)], help);
     let offered = options.registered::<StartingProblem>();
-    let mut starts: Vec<_> = offered.iter().map(|start| (start.name, Some(*start))).collect();
-    starts.push(("zero", None));
+    let mut starts: Vec<_> =
+        offered.iter().map(|start| (start.name, Named::Problem(*start))).collect();
+    starts.extend([("zero", Named::Zero), ("coarse", Named::Coarse)]);
     let help = offered.first().map_or("Start from the guess that is given", |start| start.help);
     let chosen = options.choice("continuation_start", &starts, help);
     let snes = options.snes(Prefix::new(""), options.info().clone(), "Solves at each value");
-    let (sequence, info) = sequence::plan(options, &values);
+    let (sequence, info) = sequence::plan(options, &values, matches!(chosen, Named::Coarse));
 
-    let start = chosen.map_or(Start::Zero, |problem| plan_start(options, problem, info));
+    let start = match chosen {
+        Named::Problem(problem) => plan_start(options, problem, info),
+        Named::Zero | Named::Coarse => Start::Zero,
+    };
     let (strategy, log) = typed?;
     Some(Continuation { values, strategy, secant, start, snes, sequence, log })
 }

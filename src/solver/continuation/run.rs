@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::problem::{Below, ParametrisedProblem, Stage, StartingProblem};
-use super::sequence::InitialGuesses;
+use super::sequence::{InitialGuesses, Sequence};
 use super::solve::{avoidable, solve};
 use super::state::ContinuationState;
 use super::step::{CoarseRun, Step};
@@ -25,8 +25,7 @@ pub(crate) struct Continuation {
     pub(crate) secant: bool,
     pub(crate) start: Start,
     pub(crate) snes: Builder<Snes>,
-    /// The solver on each coarser mesh of grid sequencing, from the coarsest.
-    pub(crate) sequence: Vec<Builder<Snes>>,
+    pub(crate) sequence: Sequence,
     pub(crate) log: Arc<NodeLog>,
 }
 
@@ -34,6 +33,14 @@ pub(crate) enum Start {
     Zero,
     /// The starting problem, solved by the main solver or by one of its own.
     Solved(StartingProblem, Option<Builder<Snes>>),
+}
+
+/// How one mesh is to continue.
+struct Course<'a> {
+    snes: &'a Builder<Snes>,
+    values: &'a [f64],
+    /// It gives up rather than cut a step below this share of the value.
+    least: f64,
 }
 
 impl Continuation {
@@ -73,27 +80,26 @@ impl Continuation {
             return Ok(());
         }
         self.log.run(Work::Apply, problem.jacobian().comm(), || {
-            let sequence = if state.solved.is_empty() { &self.sequence[..] } else { &[] };
+            let sequence = if state.solved.is_empty() { &self.sequence.solvers[..] } else { &[] };
             let initial_guesses = self.run_on_coarser_meshes(problem, sequence)?;
-            self.run_on_mesh(problem, &self.snes, 0.0, x, state, initial_guesses.as_ref(), accept)
+            let course = Course { snes: &self.snes, values: &self.values, least: 0.0 };
+            self.run_on_mesh(problem, course, x, state, initial_guesses.as_ref(), accept)
         })
     }
 
     /// The continuation on one mesh. It begins with the initial guesses from a coarser one, from
-    /// `state`, or else at the start. It gives up rather than cut a step below the `least` share of
-    /// the value.
+    /// `state`, or else at the start.
     fn run_on_mesh(
         &self,
         problem: &dyn ParametrisedProblem,
-        snes: &Builder<Snes>,
-        least: f64,
+        Course { snes, values, least }: Course,
         x: &mut [f64],
         mut state: ContinuationState,
         initial_guesses: Option<&InitialGuesses>,
         accept: &mut StepObserver,
     ) -> Result<()> {
         let system = problem.jacobian();
-        let stepper = (self.strategy)(&self.values);
+        let stepper = (self.strategy)(values);
         let is_first = state.solved.is_empty() && initial_guesses.is_none();
         let start = if is_first { &self.start } else { &Start::Zero };
         if let Start::Solved(easy, Some(own)) = start {
@@ -103,18 +109,34 @@ impl Continuation {
         if let Start::Solved(easy, None) = start {
             solve(&mut snes, problem, Stage::Start(easy.title), x)?;
         }
+        // The guesses that have not served, which the next step reports.
+        let mut wasted = None;
         if let Some(initial_guesses) = initial_guesses {
-            let step = initial_guesses.take_up(&mut snes, problem, x)?;
-            state.step_size = stepper.after_success(&state, &step);
-            state.solved.push(step.parameter);
-            accept(&step, x, &state)?;
+            let given = self.sequence.only_starts.then(|| x.to_vec());
+            match (initial_guesses.take_up(&mut snes, problem, x), given) {
+                (Ok(step), _) => {
+                    state.step_size = stepper.after_success(&state, &step);
+                    state.solved.push(step.parameter);
+                    accept(&step, x, &state)?;
+                }
+                (Err(error), Some(given)) => {
+                    avoidable(error)?;
+                    vector::copy(&given, x);
+                    wasted = Some(initial_guesses);
+                }
+                (Err(error), None) => return Err(error),
+            }
         }
 
         state.previous.take_if(|_| !self.secant);
         for stop in state.ahead(stepper.stops()) {
             loop {
                 self.log.context.check(system.comm())?;
-                let step = advance(&*stepper, &mut snes, least, problem, x, &mut state, stop)?;
+                let mut step = advance(&*stepper, &mut snes, least, problem, x, &mut state, stop)?;
+                if let Some(InitialGuesses { guesses, coarse_runs, .. }) = wasted.take() {
+                    step.rejected.splice(..0, guesses.iter().rev().map(|guess| guess.0));
+                    step.coarse_runs = coarse_runs.clone();
+                }
                 state.previous.take_if(|_| !self.secant);
                 accept(&step, x, &state)?;
                 if step.parameter == stop {
@@ -186,8 +208,8 @@ impl Continuation {
             .as_ref()
             .map_or_else(Default::default, |g| (g.coarse_runs.clone(), g.guesses.clone()));
 
-        let first = self.values[0];
-        let target = self.values[self.values.len() - 1];
+        let values = if self.sequence.only_starts { &self.values[..1] } else { &self.values };
+        let (first, target) = (values[0], values[values.len() - 1]);
         let mut own = CoarseRun { dofs: layout.total(), values: Vec::new(), krylov: Vec::new() };
         let keep = &mut |step: &Step, x: &[f64], _: &ContinuationState| {
             solutions.retain(|(value, _)| (target - value).abs() > (target - step.parameter).abs());
@@ -198,12 +220,13 @@ impl Continuation {
         };
         let state = ContinuationState::default();
         let x = &mut layout.zeros();
-        if let Err(error) =
-            self.run_on_mesh(&*problem, snes, LEAST_SHARE, x, state, given.as_ref(), keep)
-        {
+        let course = Course { snes, values, least: LEAST_SHARE };
+        if let Err(error) = self.run_on_mesh(&*problem, course, x, state, given.as_ref(), keep) {
             // A finer mesh may well get further.
             let mut failure = avoidable(error)?;
-            if solutions.is_empty() {
+            if solutions.is_empty() && self.sequence.only_starts {
+                return Ok(None);
+            } else if solutions.is_empty() {
                 failure.detail += &format!(" (on the coarser mesh with {} unknowns)", own.dofs);
                 return Err(Error::Failed(failure));
             }

@@ -17,8 +17,22 @@ use crate::solver::{Builder, Planner, SystemInfo};
 /// Of the options that refine the main solver's on the coarser meshes.
 const SEQUENCE_PREFIX: &str = "sequence_";
 
-/// Plans the solver of each coarser mesh. Describes the one that continuation starts on.
-pub(super) fn plan(options: &mut Planner, values: &[f64]) -> (Vec<Builder<Snes>>, SystemInfo) {
+/// What is done on the coarser meshes.
+pub(crate) struct Sequence {
+    /// The solver on each, from the coarsest.
+    pub solvers: Vec<Builder<Snes>>,
+    /// Whether they solve only at the first value. Each mesh then goes back to zero if the guess from
+    /// the one below does not serve.
+    pub only_starts: bool,
+}
+
+/// Plans the coarser meshes, which are all used if the continuation `starts_coarse`. Describes the
+/// one that continuation starts on.
+pub(super) fn plan(
+    options: &mut Planner,
+    values: &[f64],
+    starts_coarse: bool,
+) -> (Sequence, SystemInfo) {
     let key = "continuation_grid_sequence";
     let help = "Continue on the mesh with up to this many refinements fewer, and solve on each finer \
                 one from the last solution";
@@ -31,8 +45,9 @@ pub(super) fn plan(options: &mut Planner, values: &[f64]) -> (Vec<Builder<Snes>>
         options.refuse(key, "the values have to rise or to fall all the way");
     }
     let levels = info.levels().unwrap_or(1);
-    let coarsest = levels - wanted.min(levels - 1);
-    let condition = "grid sequencing has a coarser mesh to start on";
+    let only_starts = starts_coarse && wanted == 0;
+    let coarsest = if only_starts { 1 } else { levels - wanted.min(levels - 1) };
+    let condition = "grid sequencing or the start has a coarser mesh to use";
     let solvers = options.when(coarsest < levels, condition, |options| {
         let prefix = Prefix::new(SEQUENCE_PREFIX);
         let prefix = if options.describing() { prefix } else { prefix.refining("") };
@@ -40,7 +55,7 @@ pub(super) fn plan(options: &mut Planner, values: &[f64]) -> (Vec<Builder<Snes>>
         let on_level = |level| options.snes(prefix.clone(), info.on_level(level), help);
         (coarsest..levels.max(coarsest + 1)).map(on_level).collect()
     });
-    (solvers.unwrap_or_default(), info.on_level(coarsest))
+    (Sequence { solvers: solvers.unwrap_or_default(), only_starts }, info.on_level(coarsest))
 }
 
 /// What the coarser meshes leave to the next.
