@@ -2,8 +2,9 @@
 include "parts/newton.spec"
 
 # A moderate gamma serves as well as the paper's, and a large one defeats the smoother on stretched
-# cells. The second term keeps the Schur complement easy at a low Reynolds number.
--flow_gamma "3*length*speed + 1000*nu"
+# cells. The second term keeps the Schur complement easy at a low Reynolds number, and on
+# such cells.
+-flow_gamma "3*length*speed + 2000*nu"
 
 # The coarser meshes give the first guess cheaply, and one digit of it is enough.
 -continuation_start coarse  -sequence_snes_stol 0.1

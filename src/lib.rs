@@ -18,10 +18,10 @@
 //! |---|---|
 //! | Say how to solve | [`Spec`] |
 //! | Solve A x = b | [`Matrix`], [`LinearSolver`] |
+//! | Give fields, null spaces, levels, patches or other matrices | [`Problem`], [`Field`] |
 //! | Solve F(x) = 0, or follow its solution along a parameter | [`Equations`], [`NonlinearSolver`] |
-//! | Add a preconditioner that a spec can name | [`Preconditioner`] |
-//! | Relax on patches of your own | [`Spec::patches_with`] |
-//! | Solve a flow, with the feature `flow` | `run_case` |
+//! | Add a preconditioner that a spec can name | [`Spec::register_fn`], [`Spec::register_with`], [`Preconditioner`] |
+//! | Solve a flow, with the feature `flow` | `run_case`, `FlowSolver` |
 //!
 //! The library runs in one process, on the threads of the current rayon pool.
 
@@ -58,9 +58,10 @@ mod solver;
 mod study;
 
 #[cfg(feature = "flow")]
-pub use api::case::{FlowStep, run_case};
+pub use api::case::{FlowFields, FlowSolver, FlowStep, run_case};
 pub use api::{
-    Equations, LinearSolver, Matrix, NodeOptions, NonlinearSolver, Preconditioner, Spec, Step,
+    Child, Equations, Field, LinearSolver, Matrix, Node, NodeOptions, NonlinearSolver,
+    Preconditioner, Problem, Spec, Step,
 };
 pub use error::{Error, Failure, Reason, Result};
 pub use input::Diagnostic;

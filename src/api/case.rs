@@ -6,6 +6,7 @@ use super::spec::Spec;
 use crate::driver::observer::{Observer, Printer};
 use crate::driver::sources::Specs;
 use crate::error::{Error, Result};
+use crate::flow::post::piece::{Piece, Pressure};
 use crate::flow::run::job::Problem;
 use crate::flow::run::solve::{Event, Solve};
 use crate::input::Diagnostic;
@@ -44,31 +45,101 @@ pub struct FlowStep {
 /// [`Error::Input`] with every error in the case and the spec, or [`Error::Failed`] with the node
 /// that did not converge.
 pub fn run_case(case: &str, spec: &Spec) -> Result<Vec<FlowStep>> {
-    if spec.patches.is_some() {
-        return Err(Error::input(
-            "a flow takes its patches from its mesh, not from `patches_with`",
-        ));
+    let mut solver = FlowSolver::new(case, spec);
+    solver.has_fields = false;
+    solver.solve().map(|()| solver.steps)
+}
+
+/// A flow's solution at the points of its cells, as in the VTU files of `saddlery solve`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FlowFields {
+    /// 2 or 3. In 2D the third components are zero.
+    pub dimension: usize,
+    /// The position of each point.
+    pub points: Vec<[f64; 3]>,
+    /// The points of each cell in turn, in VTK's order.
+    pub cells: Vec<u32>,
+    /// The number of points in each cell.
+    pub points_per_cell: usize,
+    /// The velocity at each point.
+    pub velocity: Vec<[f64; 3]>,
+    /// The pressure at each point, or in each cell if it is constant there.
+    pub pressure: Vec<f64>,
+}
+
+impl From<Piece> for FlowFields {
+    fn from(Piece { dim, cell_len, points, cells, velocity, pressure, .. }: Piece) -> Self {
+        let (Pressure::AtPoints(pressure) | Pressure::InCells(pressure)) = pressure;
+        Self { dimension: dim, points, cells, points_per_cell: cell_len, velocity, pressure }
     }
-    let specs = Specs {
-        inline: spec.options.clone(),
-        strict: spec.strict,
-        preconditioners: spec.preconditioners.clone(),
-        ..Specs::default()
-    };
-    let problem = Problem { case: case.to_owned(), re: None, specs };
-    let solve = Solve { problem, run: Default::default(), output: Default::default() };
-    let mut steps = Vec::new();
-    solve.run(&[], &Comm::solo(), &Monitors(spec.context.clone()), &mut |event| {
-        if let Event::Step(step) = event {
-            steps.push(FlowStep {
+}
+
+/// A run of a flow that keeps its report and its fields, where [`run_case`] gives only its steps.
+#[derive(Debug)]
+pub struct FlowSolver {
+    case: String,
+    spec: Spec,
+    has_fields: bool,
+    steps: Vec<FlowStep>,
+    report: Option<String>,
+    fields: Option<FlowFields>,
+}
+
+impl FlowSolver {
+    /// The arguments are those of [`run_case`]. Nothing is read or checked yet.
+    pub fn new(case: &str, spec: &Spec) -> Self {
+        let (case, spec) = (case.to_owned(), spec.clone());
+        Self { case, spec, has_fields: true, steps: Vec::new(), report: None, fields: None }
+    }
+
+    /// Solves from the beginning.
+    ///
+    /// # Errors
+    /// As for [`run_case`]. The steps and the report then tell how far it has come.
+    pub fn solve(&mut self) -> Result<()> {
+        let Self { case, spec, has_fields, steps, report, fields } = self;
+        (*steps, *report, *fields) = Default::default();
+        if spec.patches.is_some() {
+            return Err(Error::input(
+                "a flow takes its patches from its mesh, not from `patches_with`",
+            ));
+        }
+        let specs = Specs {
+            inline: spec.options.clone(),
+            strict: spec.strict,
+            preconditioners: spec.preconditioners.clone(),
+            ..Specs::default()
+        };
+        let problem = Problem { case: case.clone(), re: None, specs };
+        let solve = Solve { problem, run: Default::default(), output: Default::default() };
+        solve.run(&[], &Comm::solo(), &Monitors(spec.context()), &mut |event| match event {
+            Event::Step(step) => steps.push(FlowStep {
                 re: step.re,
                 krylov: step.krylov.clone(),
                 residuals: step.residuals.clone(),
                 quantities: step.quantities.clone().into_iter().collect(),
-            });
-        }
-    })?;
-    Ok(steps)
+            }),
+            Event::Solved { flow, x } if *has_fields => *fields = Some(flow.piece(x).into()),
+            Event::Ended(ended) => *report = serde_json::to_string(ended).ok(),
+            Event::Ready { .. } | Event::Solved { .. } => {}
+        })
+    }
+
+    /// The Reynolds numbers that have been reached.
+    pub fn steps(&self) -> &[FlowStep] {
+        &self.steps
+    }
+
+    /// The JSON text that `--report` would write, once a solve has ended.
+    pub fn report(&self) -> Option<&str> {
+        self.report.as_deref()
+    }
+
+    /// The solution at the target, if that has been reached.
+    pub fn fields(&self) -> Option<&FlowFields> {
+        self.fields.as_ref()
+    }
 }
 
 /// Sends warnings and `-log_view` to where monitors print, and shows no tables or progress.

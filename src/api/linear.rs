@@ -1,95 +1,23 @@
-//! A linear solver for a bare matrix.
+//! A linear solver for a user's problem.
 
 use std::fmt;
 
 use super::matrix::{Matrix, check_length};
+use super::problem::builder::Problem;
+use super::problem::system::Structure;
 use super::review::Review;
 use super::spec::Spec;
-use crate::error::{Error, Result};
+#[cfg(doc)]
+use crate::error::Error;
+use crate::error::Result;
 use crate::input::Diagnostic;
-use crate::linalg::{ConstantNullVector, Operator, Support};
+use crate::linalg::ConstantNullVector;
+use crate::options::Prefix;
 use crate::options::tree::Branch;
-use crate::options::{Kind, Prefix};
 use crate::solver::ksp::iteration::Outcome;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::precision::fallback::Fallbacks;
-use crate::solver::{Builder, NodeType, NullSpace, Planner, System, SystemInfo};
-
-/// The largest block: each is stored dense.
-const LARGEST_BLOCK: usize = 256;
-
-/// A row sum below this share of the row's absolute sum is zero, as far as a file's digits go.
-const NEGLIGIBLE_SUM: f64 = 1e-5;
-
-/// What the options say of a bare matrix.
-#[derive(Clone, Copy)]
-pub(crate) struct Structure {
-    pub block: usize,
-    pub constant_null_space: bool,
-    /// Whether each block that has an entry is stored whole.
-    fills_blocks: bool,
-}
-
-impl Structure {
-    pub(crate) fn read(options: &mut Planner) -> Self {
-        let help = "The unknowns at each node, which are interleaved";
-        let block = options.count("mat_block_size|matload_block_size", 1, 1..=LARGEST_BLOCK, help);
-        let help = "The matrix and its transpose map a constant vector to zero";
-        let constant_null_space = options.flag("ksp_constant_null_space", help);
-        let types = [("baij", ()), ("seqbaij", ()), ("mpibaij", ())];
-        let given = options.origin("mat_type").and_then(|entry| entry.value).unwrap_or_default();
-        let fills_blocks = types.iter().any(|(name, ())| name.eq_ignore_ascii_case(&given));
-        options.when(fills_blocks, "it names a block format", |options| {
-            let help = "Store each block whole, so that an incomplete factorisation fills it";
-            options.optional("mat_type", Kind::choice(&types), help)
-        });
-        Self { block, constant_null_space, fills_blocks }
-    }
-
-    pub(crate) fn info(self, options: &Planner) -> SystemInfo {
-        SystemInfo { block: self.block, ..options.info().clone() }
-    }
-
-    /// Fails unless whole blocks make up `rows`.
-    pub fn check(self, rows: u64) -> Result<()> {
-        let block = self.block as u64;
-        if rows.is_multiple_of(block) {
-            return Ok(());
-        }
-        Err(Error::input(format!(
-            "`-mat_block_size {block}` does not divide the matrix's {rows} rows"
-        )))
-    }
-
-    /// The system of `matrix`, which follows its values. Collective.
-    pub(crate) fn system(self, matrix: &Matrix) -> Result<System> {
-        let mut system = System::new(matrix.0.clone()).with_block(self.block);
-        let rows = system.layout.owned();
-        self.check(system.layout.total())?;
-        if self.fills_blocks {
-            system = System::new(system.matrix()?);
-        }
-        if self.constant_null_space {
-            system.comm().sync_error(check_row_sums(matrix))?;
-            system.null_space = Some(NullSpace::new(system.comm(), vec![1.0; rows]));
-        }
-        Ok(system)
-    }
-}
-
-fn check_row_sums(matrix: &Matrix) -> Result<()> {
-    matrix.0.refresh()?;
-    let mut sums = vec![(0.0, 0.0); matrix.rows()];
-    matrix.for_each(|i, _, value| {
-        sums[i] = (sums[i].0 + value, sums[i].1 + value.abs());
-    });
-    let mut rows = matrix.0.layout().range().zip(sums);
-    rows.find(|(_, (sum, size))| sum.abs() > NEGLIGIBLE_SUM * size).map_or(Ok(()), |(row, (sum, _))| {
-        Err(Error::input(format!(
-            "`-ksp_constant_null_space` does not hold: row {row} (counting from 0) sums to {sum:e}"
-        )))
-    })
-}
+use crate::solver::{Builder, NodeType, NullSpace, Planner};
 
 /// A planned [`LinearSolver`].
 #[derive(Clone)]
@@ -107,9 +35,8 @@ impl LinearPlan {
         let has_guess = options.flag("ksp_initial_guess_nonzero", help);
         let info = structure.info(options);
         // A spec written for Newton's method serves too, with a warning about that part.
-        options.when(false, "the problem is nonlinear", |options| {
-            options.snes(Prefix::new(""), info.clone(), "Newton's method")
-        });
+        options
+            .when(false, "the problem is nonlinear", |options| options.continuation(info.clone()));
         let ksp = options.ksp(Prefix::new(""), info, "The solver");
         let is_pointwise =
             |node: &Branch| node.kind == "sor" && !node.options.contains_key("pc_sor_point_block");
@@ -121,35 +48,36 @@ impl LinearPlan {
         Self { structure, has_guess, ksp, fallbacks: Fallbacks::new(&options.logs()) }
     }
 
-    /// Analyses the matrix and builds the preconditioner. Collective.
-    pub fn bind(&self, matrix: &Matrix) -> Result<LinearSolver> {
-        let stamp = matrix.0.refresh()?;
-        let null_vector = self.null_vector(matrix);
-        let mut ksp = self.solver(matrix, null_vector.clone())?;
+    /// Analyses a checked problem and builds the preconditioner. Collective.
+    pub fn bind(&self, problem: Problem) -> Result<LinearSolver> {
+        let stamp = problem.stamp()?;
+        let null_vector = self.null_vector(&problem);
+        let mut ksp = self.solver(&problem, null_vector.clone())?;
         ksp.update_if_changed()?;
         let mut solver = LinearSolver {
             plan: self.clone(),
-            matrix: Matrix(matrix.0.clone()),
             stamp,
             null_vector,
-            review: Review::new(matrix),
+            review: Review::new(&problem),
+            problem,
             ksp,
             outcome: None,
             diagnostics: Vec::new(),
             option_diagnostics: 0,
+            tree: String::new(),
         };
         solver.reset_diagnostics();
         Ok(solver)
     }
 
     /// The constant null vector that the matrix has, unless one is declared. Collective.
-    fn null_vector(&self, matrix: &Matrix) -> Option<ConstantNullVector> {
-        let Structure { block, constant_null_space, .. } = self.structure;
-        if constant_null_space { None } else { matrix.0.constant_null_vector(block) }
+    fn null_vector(&self, problem: &Problem) -> Option<ConstantNullVector> {
+        let is_declared = self.structure.constant_null_space || !problem.null_space.is_empty();
+        problem.assembled().filter(|_| !is_declared)?.constant_null_vector(self.structure.block)
     }
 
-    fn solver(&self, matrix: &Matrix, found: Option<ConstantNullVector>) -> Result<Box<Ksp>> {
-        let mut system = self.structure.system(matrix)?;
+    fn solver(&self, problem: &Problem, found: Option<ConstantNullVector>) -> Result<Box<Ksp>> {
+        let mut system = self.structure.system(problem)?;
         if let Some(ConstantNullVector { right, left, .. }) = found {
             system.null_space = Some(NullSpace::detected(system.comm(), right, left));
         }
@@ -162,7 +90,7 @@ impl LinearPlan {
 const ROOT: NodeType<Option<LinearPlan>> =
     NodeType::new("matrix", "A linear system", |options| Some(LinearPlan::read(options)));
 
-/// A tree of Krylov methods and preconditioners, set up for one matrix.
+/// A tree of Krylov methods and preconditioners, set up for one matrix or [`Problem`].
 ///
 /// ```
 /// use saddlery::{LinearSolver, Matrix, Spec};
@@ -180,8 +108,8 @@ const ROOT: NodeType<Option<LinearPlan>> =
 /// ```
 pub struct LinearSolver {
     plan: LinearPlan,
-    matrix: Matrix,
-    /// The version of the matrix's values that the next two fields describe.
+    problem: Problem,
+    /// The version of the problem's values that the next two fields describe.
     stamp: u64,
     null_vector: Option<ConstantNullVector>,
     review: Review,
@@ -190,6 +118,7 @@ pub struct LinearSolver {
     diagnostics: Vec<Diagnostic>,
     /// How many of those, the first, are about the options.
     option_diagnostics: usize,
+    tree: String,
 }
 
 impl LinearSolver {
@@ -199,15 +128,25 @@ impl LinearSolver {
     /// [`Error::Input`] with every error in the options, or [`Error::Failed`] with the node and
     /// the row where a preconditioner broke down.
     pub fn new(matrix: &Matrix, spec: &Spec) -> Result<Self> {
-        let planned = spec.plan(&ROOT)?;
-        let mut solver = planned.plan.bind(matrix)?;
+        Self::for_problem(&Problem::new(matrix), spec)
+    }
+
+    /// The same for a problem that has more than a matrix.
+    ///
+    /// # Errors
+    /// As for [`Self::new`], or [`Error::Input`] if the parts of the problem do not fit.
+    pub fn for_problem(problem: &Problem, spec: &Spec) -> Result<Self> {
+        let problem = problem.checked()?;
+        let planned = spec.plan(&ROOT, &problem)?;
+        let mut solver = planned.plan.bind(problem)?;
+        solver.tree = planned.tree.to_text(0, false);
         solver.option_diagnostics = planned.diagnostics.len();
         solver.diagnostics.splice(..0, planned.diagnostics);
         Ok(solver)
     }
 
     /// Solves A `x` = `b`, from zero unless the spec has `-ksp_initial_guess_nonzero`. If the
-    /// matrix's values have changed, the preconditioners are updated first.
+    /// values of any matrix have changed, the preconditioners are updated first.
     ///
     /// A solve that has a convergence test goes on until |b - Ax| is below |b| and within 100
     /// times the tolerance. One that has none, such as `preonly`, succeeds whatever its residual,
@@ -217,33 +156,79 @@ impl LinearSolver {
     /// A vector of the wrong length, or [`Error::Failed`] if the solve does not converge. `x` is
     /// then the last iterate.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64]) -> Result<Outcome> {
-        self.outcome = None;
+        self.run(b, x, self.plan.has_guess)
+    }
+
+    /// The same from the guess in `x`, whatever the spec says.
+    ///
+    /// # Errors
+    /// As for [`Self::solve`].
+    pub fn solve_from(&mut self, b: &[f64], x: &mut [f64]) -> Result<Outcome> {
+        self.run(b, x, true)
+    }
+
+    /// Overwrites `z` with the preconditioner alone applied to `r`, for use in another solver.
+    ///
+    /// # Errors
+    /// A vector of the wrong length, or the failure of a node.
+    pub fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<()> {
+        self.prepare(r, z)?;
+        self.ksp.precondition(r, z)
+    }
+
+    /// Updates the preconditioners now. A solve does so by itself if a matrix has changed, so this is
+    /// needed only when a matrix-free operator has.
+    ///
+    /// # Errors
+    /// As for [`Self::new`].
+    pub fn update(&mut self) -> Result<()> {
+        self.ksp.expire();
+        self.follow_matrices()
+    }
+
+    /// The nodes of the solver, with the options that were given, as `saddlery view` prints them.
+    pub fn tree(&self) -> &str {
+        &self.tree
+    }
+
+    fn prepare(&mut self, b: &[f64], x: &[f64]) -> Result<()> {
         let rows = self.ksp.system().layout.owned();
         check_length("the right-hand side", b, rows)?;
         check_length("the solution", x, rows)?;
-        self.follow_matrix()?;
+        self.follow_matrices()
+    }
+
+    fn run(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<Outcome> {
+        self.outcome = None;
+        self.prepare(b, x)?;
         self.reset_diagnostics();
-        self.ksp.update_if_changed()?;
-        let outcome = self.outcome.insert(self.ksp.solve(b, x, self.plan.has_guess)?.clone());
+        let outcome = self.outcome.insert(self.ksp.solve(b, x, has_guess)?.clone());
         self.diagnostics.extend(self.plan.fallbacks.clone().notes(self.ksp.system().comm()));
         self.diagnostics.extend(self.review.warnings(&self.ksp, outcome, b, x)?);
         if outcome.reason.converged() { Ok(outcome.clone()) } else { Err(self.ksp.failure()) }
     }
 
-    /// Looks at the matrix again if its values have changed, which may have made it singular or
-    /// regular.
-    fn follow_matrix(&mut self) -> Result<()> {
-        let stamp = self.matrix.0.refresh()?;
+    /// Updates if any values have changed. They may have made the matrix singular or regular.
+    fn follow_matrices(&mut self) -> Result<()> {
+        let stamp = self.problem.stamp()?;
         if stamp != self.stamp {
-            let null_vector = self.plan.null_vector(&self.matrix);
-            if self.ksp.system().comm().any(null_vector != self.null_vector) {
-                self.ksp = self.plan.solver(&self.matrix, null_vector.clone())?;
+            let system = self.ksp.system();
+            let null_vector = self.plan.null_vector(&self.problem);
+            let mut is_other = system.comm().any(null_vector != self.null_vector);
+            if let Some(declared) = system.null_space.as_ref().filter(|it| !it.is_detected) {
+                let mut now = NullSpace::spanned_by(system.comm(), declared.vectors.to_vec());
+                self.plan.structure.check_null_space(&self.problem, system, &mut now)?;
+                is_other |= now.left.is_some() != declared.left.is_some();
+            }
+            if is_other {
+                self.ksp = self.plan.solver(&self.problem, null_vector.clone())?;
                 self.null_vector = null_vector;
             }
-            self.review = Review::new(&self.matrix);
+            self.review = Review::new(&self.problem);
+            self.ksp.expire();
             self.stamp = stamp;
         }
-        Ok(())
+        self.ksp.update_if_changed()
     }
 
     /// Leaves the diagnostics about the options and the matrix.
@@ -261,11 +246,6 @@ impl LinearSolver {
     /// The null space that the solver works with.
     pub(crate) fn null_space(&self) -> Option<&NullSpace> {
         self.ksp.system().null_space.as_ref()
-    }
-
-    /// Whether the matrix has been found to map a vector of ones to zero.
-    pub(crate) fn annihilates_ones(&self) -> bool {
-        self.null_vector.as_ref().is_some_and(|found| found.support == Support::All)
     }
 
     /// The course of the last solve, also if it did not converge; nothing if it broke off.

@@ -7,11 +7,11 @@ use std::sync::Arc;
 use sprs::{CsMatI, SpIndex};
 
 use crate::error::{Error, Result};
+use crate::linalg::io::csr::check_shape;
 use crate::linalg::io::{self, Csr};
 use crate::linalg::{self, Operator};
-use crate::parallel::Comm;
 
-/// A square sparse matrix, whose pattern is fixed and whose values may change.
+/// A sparse matrix, whose pattern is fixed and whose values may change.
 ///
 /// A solver keeps a handle to its matrix, and sees new values at its next solve.
 ///
@@ -27,7 +27,7 @@ use crate::parallel::Comm;
 pub struct Matrix(pub(crate) Arc<linalg::Matrix>);
 
 impl Matrix {
-    /// A matrix of `rows` rows from (row, column, value), counted from 0. Repeated entries are
+    /// A square matrix of `rows` rows from (row, column, value), counted from 0. Repeated entries are
     /// summed, and zeros are part of the pattern.
     ///
     /// # Errors
@@ -36,16 +36,51 @@ impl Matrix {
         rows: usize,
         entries: impl IntoIterator<Item = (usize, usize, f64)>,
     ) -> Result<Self> {
-        if !(1..=i32::MAX as usize).contains(&rows) {
-            return Err(Error::input(format!("a matrix has 1 to {} rows, not {rows}", i32::MAX)));
-        }
-        let narrow =
-            |(i, j, value)| check_entry(rows, (i, j, value)).map(|()| (i as u32, j as u32, value));
-        let triplets = entries.into_iter().map(narrow).collect::<Result<_>>()?;
-        Ok(Self(Csr::from_triplets(rows, triplets).distribute(&Comm::solo(), 1)))
+        Self::rectangular(rows, rows, entries)
     }
 
-    /// A copy of a [`sprs`] matrix, stored by rows or by columns.
+    /// The same for a matrix of any shape, such as a prolongation.
+    ///
+    /// # Errors
+    /// As for [`Self::from_triplets`].
+    pub fn rectangular(
+        rows: usize,
+        columns: usize,
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
+        let shape = [rows, columns];
+        check_shape(shape).map_err(Error::input)?;
+        let narrow =
+            |(i, j, value)| check_entry(shape, (i, j, value)).map(|()| (i as u32, j as u32, value));
+        let triplets = entries.into_iter().map(narrow).collect::<Result<_>>()?;
+        let matrix = Csr::from_triplets(shape, triplets);
+        matrix.check_finite().map_err(Error::input)?;
+        Ok(Self(matrix.into_matrix()))
+    }
+
+    /// A copy of a matrix in compressed sparse rows, with indices of any integer type. Row `i` has
+    /// the `values` in the columns `indices`, both from `starts[i]` up to `starts[i + 1]`. A row need
+    /// not be sorted, and repeated entries are summed.
+    ///
+    /// ```
+    /// let p = saddlery::Matrix::from_csr(3, 2, &[0, 1, 3, 4], &[0, 0, 1, 1], &[1.0, 0.5, 0.5, 1.0])?;
+    /// assert_eq!(p.multiply(&[2.0, 4.0])?, [2.0, 3.0, 4.0]);
+    /// # Ok::<(), saddlery::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Arrays that do not fit each other, an index out of range, or a value that is not finite.
+    pub fn from_csr<I: Copy + TryInto<usize>>(
+        rows: usize,
+        columns: usize,
+        starts: &[I],
+        indices: &[I],
+        values: &[f64],
+    ) -> Result<Self> {
+        Ok(Self(checked_csr([rows, columns], starts, indices, values)?.into_matrix()))
+    }
+
+    /// A copy of a square [`sprs`] matrix, stored by rows or by columns.
     ///
     /// # Errors
     /// A matrix that is not square, or a value that is not finite.
@@ -61,17 +96,68 @@ impl Matrix {
         )
     }
 
-    /// Reads a Matrix Market or PETSc binary file, which may be gzipped.
+    /// Reads a square matrix from a Matrix Market, PETSc binary or NumPy file, which may be gzipped.
     ///
     /// # Errors
     /// A file that cannot be read, with the line or row of the error.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self(io::read_system(path.as_ref())?.matrix.distribute(&Comm::solo(), 1)))
+        Ok(Self(io::read_system(path.as_ref())?.matrix.into_matrix()))
     }
 
-    /// The number of rows, and of columns.
+    /// The number of rows.
     pub fn rows(&self) -> usize {
         self.0.layout().owned()
+    }
+
+    /// The number of columns.
+    pub fn columns(&self) -> usize {
+        self.0.column_layout().owned()
+    }
+
+    /// Another handle to the same values, so that a change through one is seen through both.
+    #[must_use]
+    pub fn handle(&self) -> Self {
+        Self(self.0.clone())
+    }
+
+    /// The row starts, the columns and the values, with each row sorted.
+    ///
+    /// # Errors
+    /// Only for a matrix that a solver computes, if that computation fails.
+    pub fn to_csr(&self) -> Result<(Vec<usize>, Vec<u32>, Vec<f64>)> {
+        let scalars = self.0.reblocked((1, 1));
+        scalars.refresh()?;
+        let graph = scalars.pattern().graph.clone();
+        Ok((graph.starts, graph.items, scalars.values().to_vec()))
+    }
+
+    /// Replaces all values by those of a matrix of the same shape in compressed sparse rows. Entries
+    /// that are not given become zero. It is fastest if the pattern is the same.
+    ///
+    /// # Errors
+    /// As for [`Self::from_csr`] and [`Self::set_values`]. The matrix is then unchanged.
+    pub fn set_csr<I: Copy + TryInto<usize>>(
+        &mut self,
+        starts: &[I],
+        indices: &[I],
+        values: &[f64],
+    ) -> Result<()> {
+        let new = checked_csr([self.rows(), self.columns()], starts, indices, values)?;
+        let graph = &self.0.pattern().graph;
+        if (&graph.starts, &graph.items) != (&new.starts, &new.indices) {
+            let entries = new.triplets().into_iter();
+            return self.set_values(entries.map(|(i, j, value)| (i as usize, j as usize, value)));
+        }
+        self.check_writable()?;
+        self.0.modify(|stored| stored.copy_from_slice(&new.values));
+        Ok(())
+    }
+
+    fn check_writable(&self) -> Result<()> {
+        match self.0.block() == (1, 1) && !self.0.is_computed() {
+            true => Ok(()),
+            false => Err(Error::input("this matrix belongs to a solver, and cannot be changed")),
+        }
     }
 
     /// Replaces all values. Repeated entries are summed, and those not given become zero.
@@ -82,12 +168,12 @@ impl Matrix {
         &mut self,
         entries: impl IntoIterator<Item = (usize, usize, f64)>,
     ) -> Result<()> {
-        // Only a preconditioner's matrix has blocks, and that is never lent for writing.
+        self.check_writable()?;
         let pattern = self.0.pattern();
-        let rows = self.rows();
+        let shape = [self.rows(), self.columns()];
         let mut values = vec![0.0; pattern.entries()];
         for (i, j, value) in entries {
-            check_entry(rows, (i, j, value))?;
+            check_entry(shape, (i, j, value))?;
             let outside =
                 || Error::input(format!("row {i}, column {j} is not in the matrix's pattern"));
             values[pattern.find(i, j as u64).ok_or_else(outside)?] += value;
@@ -108,8 +194,8 @@ impl Matrix {
     /// # Errors
     /// A vector of the wrong length.
     pub fn multiply(&self, x: &[f64]) -> Result<Vec<f64>> {
-        check_length("the vector", x, self.rows())?;
-        let mut y = vec![0.0; x.len()];
+        check_length("the vector", x, self.columns())?;
+        let mut y = vec![0.0; self.rows()];
         self.0.apply(x, &mut y).map(|()| y)
     }
 }
@@ -120,9 +206,21 @@ impl fmt::Debug for Matrix {
     }
 }
 
-fn check_entry(rows: usize, (i, j, value): (usize, usize, f64)) -> Result<()> {
-    if i.max(j) >= rows {
-        Err(Error::input(format!("row {i}, column {j} is out of the range 0 to {}", rows - 1)))
+fn checked_csr<I: Copy + TryInto<usize>>(
+    shape: [usize; 2],
+    starts: &[I],
+    indices: &[I],
+    values: &[f64],
+) -> Result<Csr> {
+    let widen = |&index: &I| index.try_into().unwrap_or(usize::MAX);
+    let starts = starts.iter().map(widen).collect();
+    Csr::from_rows(shape, starts, indices.iter().map(widen), values.to_vec()).map_err(Error::input)
+}
+
+fn check_entry([rows, columns]: [usize; 2], (i, j, value): (usize, usize, f64)) -> Result<()> {
+    if i >= rows || j >= columns {
+        let last = if i >= rows { rows - 1 } else { columns - 1 };
+        Err(Error::input(format!("row {i}, column {j} is out of the range 0 to {last}")))
     } else if !value.is_finite() {
         Err(Error::input(format!("row {i}, column {j} is {value}")))
     } else {

@@ -4,14 +4,19 @@
 pub(crate) mod case;
 pub(crate) mod linear;
 pub(crate) mod matrix;
+pub(crate) mod node;
 pub(crate) mod nonlinear;
 pub(crate) mod patches;
 pub(crate) mod preconditioner;
+pub(crate) mod problem;
 pub(crate) mod review;
 pub(crate) mod spec;
 
 pub use linear::LinearSolver;
 pub use matrix::Matrix;
+pub use node::{Child, Node, NodeOptions};
 pub use nonlinear::{Equations, NonlinearSolver, Step};
-pub use preconditioner::{NodeOptions, Preconditioner};
+pub use preconditioner::Preconditioner;
+pub use problem::builder::Problem;
+pub use problem::space::Field;
 pub use spec::Spec;

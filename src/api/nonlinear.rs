@@ -3,8 +3,9 @@
 use std::cell::{Cell, RefCell};
 use std::fmt;
 
-use super::linear::Structure;
 use super::matrix::{Matrix, check_length};
+use super::problem::builder::Problem;
+use super::problem::system::Structure;
 use super::spec::Spec;
 use crate::error::{Error, Reason, Result};
 use crate::input::Diagnostic;
@@ -75,6 +76,7 @@ pub struct NonlinearSolver {
     system: System,
     diagnostics: Vec<Diagnostic>,
     fallbacks: Fallbacks,
+    tree: String,
 }
 
 const ROOT: NodeType<Option<(Structure, Continuation)>> =
@@ -101,11 +103,38 @@ impl NonlinearSolver {
     /// # Errors
     /// [`Error::Input`] with every error in the options.
     pub fn new(jacobian: Matrix, spec: &Spec) -> Result<Self> {
-        let planned = spec.plan(&ROOT)?;
+        Self::for_problem(&Problem::new(&jacobian), spec)
+    }
+
+    /// The same for a Jacobian with fields, levels or other matrices.
+    ///
+    /// [`Equations::linearise`] is handed the problem's matrix, or the preconditioning matrix if the
+    /// operator is matrix-free, or an empty matrix if there is neither. It updates any other matrix
+    /// through a [handle](Matrix::handle) of its own.
+    ///
+    /// # Errors
+    /// As for [`Self::new`], or [`Error::Input`] if the parts of the problem do not fit.
+    pub fn for_problem(problem: &Problem, spec: &Spec) -> Result<Self> {
+        let problem = problem.checked()?;
+        let planned = spec.plan(&ROOT, &problem)?;
         let (structure, continuation) = planned.plan;
-        let system = structure.system(&jacobian)?;
-        let fallbacks = Fallbacks::new(&planned.logs);
-        Ok(Self { continuation, jacobian, system, diagnostics: planned.diagnostics, fallbacks })
+        let jacobian = match problem.assembled().or(problem.pmat.as_ref()) {
+            Some(matrix) => Matrix(matrix.clone()),
+            None => Matrix::from_triplets(problem.rows(), [])?,
+        };
+        Ok(Self {
+            continuation,
+            jacobian,
+            system: structure.system(&problem)?,
+            diagnostics: planned.diagnostics,
+            fallbacks: Fallbacks::new(&planned.logs),
+            tree: planned.tree.to_text(0, false),
+        })
+    }
+
+    /// The nodes of the solver, with the options that were given, as `saddlery view` prints them.
+    pub fn tree(&self) -> &str {
+        &self.tree
     }
 
     /// Continues from the guess in `x` to the solution at the last value. `observe` sees each

@@ -1,6 +1,7 @@
 //! A user's own patches.
 
 use super::matrix::Matrix;
+use super::problem::check::check_patches;
 use crate::error::{Error, Result};
 use crate::linalg::{Jagged, Operator};
 use crate::solver::System;
@@ -14,17 +15,7 @@ pub(crate) fn checked(system: &System, make: &Callback) -> Result<Jagged<u64>> {
     let patches = make(&matrix);
     let nodes = matrix.rows() / system.block;
     let noun = if system.block == 1 { "row" } else { "block" };
-    let mut last_patch = vec![None; nodes];
-    for (index, patch) in patches.iter().enumerate() {
-        for &node in patch {
-            let error = match last_patch.get_mut(node).map(|last| last.replace(index)) {
-                None => format!("is out of the range 0 to {}", nodes - 1),
-                Some(last) if last == Some(index) => "is listed twice".to_owned(),
-                Some(_) => continue,
-            };
-            return Err(Error::input(format!("{noun} {node} of patch {index} {error}")));
-        }
-    }
+    check_patches(&patches, nodes, noun).map_err(Error::input)?;
     let kept = patches.iter().filter(|patch| !patch.is_empty());
     Ok(kept.map(|patch| patch.iter().map(|&node| node as u64)).collect())
 }

@@ -1,17 +1,18 @@
-//! A user's own preconditioner, as a node of the tree.
+//! A user's own type of preconditioner.
 
-use std::ops::RangeBounds;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::matrix::Matrix;
-use crate::error::Result;
-use crate::linalg::Operator;
-use crate::solver::inverse::Inverse;
-use crate::solver::{Builder, Planner};
+use super::node::{Node, NodeOptions};
+use crate::error::{Error, Result};
 
 /// An approximate inverse that a spec can name, once it is [registered](super::Spec::register).
 ///
 /// It nests wherever a built-in one does. The planned value is cloned for each system that it
-/// serves, such as each block of `bjacobi`.
+/// serves, such as each block of `bjacobi`. It needs a matrix; a preconditioner that does not is
+/// written as a [closure](super::Spec::register_with).
 ///
 /// ```
 /// use saddlery::{LinearSolver, Matrix, NodeOptions, Preconditioner, Result, Spec};
@@ -44,6 +45,14 @@ pub trait Preconditioner: Clone + Send + Sync + 'static {
     /// Declares the options by reading them. It may run several times, also against no options.
     fn plan(options: &mut NodeOptions) -> Self;
 
+    /// Meets its system, once. A preconditioner that has children keeps a clone of the `node`.
+    ///
+    /// # Errors
+    /// Any error ends the set-up.
+    fn bind(&mut self, _node: &Node) -> Result<()> {
+        Ok(())
+    }
+
     /// Takes in the matrix: before the first application, and whenever its values have changed.
     ///
     /// # Errors
@@ -57,79 +66,26 @@ pub trait Preconditioner: Clone + Send + Sync + 'static {
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()>;
 }
 
-/// The options under a node's prefix. A key has no dash, and ignores letter case.
-///
-/// Reading never fails: a bad value is reported with all other errors when the solver is made.
-pub struct NodeOptions<'a>(&'a mut Planner);
+type Apply = Box<dyn FnMut(&[f64], &mut [f64]) -> Result<()> + Send>;
 
-impl NodeOptions<'_> {
-    /// A number in `range`.
-    ///
-    /// # Panics
-    /// If `default` is out of the range.
-    pub fn real(
-        &mut self,
-        key: &str,
-        default: f64,
-        range: impl RangeBounds<f64>,
-        help: &str,
-    ) -> f64 {
-        self.0.real(&key.to_lowercase(), default, range, help)
-    }
-
-    /// An integer in `range`.
-    ///
-    /// # Panics
-    /// If `default` is out of the range.
-    pub fn count(
-        &mut self,
-        key: &str,
-        default: usize,
-        range: impl RangeBounds<usize>,
-        help: &str,
-    ) -> usize {
-        self.0.count(&key.to_lowercase(), default, range, help)
-    }
-
-    /// A flag that is off unless given.
-    pub fn flag(&mut self, key: &str, help: &str) -> bool {
-        self.0.flag(&key.to_lowercase(), help)
-    }
-
-    /// One of some named values, by default the first.
-    ///
-    /// # Panics
-    /// If there are no choices.
-    pub fn choice<T>(&mut self, key: &str, choices: &[(&'static str, T)], help: &str) -> T
-    where
-        T: Clone + Send + Sync + 'static,
-    {
-        self.0.choice(&key.to_lowercase(), choices, help)
-    }
-}
-
-pub(crate) fn plan<P: Preconditioner>(options: &mut Planner) -> Builder<dyn Inverse> {
+/// Plans a `P` in the form that a closure has.
+pub(super) fn plan<P: Preconditioner>(
+    options: &mut NodeOptions,
+) -> impl FnMut(&Node) -> Result<Apply> + Clone + Send + Sync + use<P> {
     options.needs_matrix();
-    // The library does not estimate memory.
-    options.memory.negligible();
-    let planned = P::plan(&mut NodeOptions(options));
-    Builder::new(move |system| {
-        Ok(Custom { preconditioner: planned.clone(), pmat: Matrix(system.matrix()?) })
-    })
-}
-
-struct Custom<P> {
-    preconditioner: P,
-    pmat: Matrix,
-}
-
-impl<P: Preconditioner> Inverse for Custom<P> {
-    fn update(&mut self) -> Result<()> {
-        self.pmat.0.refresh()?;
-        self.preconditioner.update(&self.pmat)
-    }
-
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        self.preconditioner.apply(b, x)
+    let planned = P::plan(options);
+    let mut bound: Option<Arc<Mutex<P>>> = None;
+    move |node: &Node| {
+        let own = match bound.clone() {
+            Some(own) => own,
+            None => {
+                let mut own = planned.clone();
+                own.bind(node)?;
+                bound.insert(Arc::new(Mutex::new(own))).clone()
+            }
+        };
+        let absent = || Error::Internal("a system has lost its matrix".into());
+        own.lock().update(node.matrix()?.ok_or_else(absent)?)?;
+        Ok(Box::new(move |b: &[f64], x: &mut [f64]| own.lock().apply(b, x)) as Apply)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::matrix::Matrix;
+use super::problem::builder::Problem;
 use crate::error::{Reason, Result};
 use crate::input::Diagnostic;
 use crate::linalg::vector;
@@ -25,9 +25,12 @@ pub(crate) struct Review {
 
 impl Review {
     /// Collective.
-    pub fn new(matrix: &Matrix) -> Self {
-        let row_scales = matrix.0.fold_rows(|most, entry| most.max(entry.abs()));
-        let comm = matrix.0.pattern().rows.comm();
+    pub fn new(problem: &Problem) -> Self {
+        let Some(matrix) = problem.assembled().or(problem.pmat.as_ref()) else {
+            return Self { row_scales: Vec::new(), spread: 1.0 };
+        };
+        let row_scales = matrix.fold_rows(|most, entry| most.max(entry.abs()));
+        let comm = matrix.pattern().rows.comm();
         let scales = || row_scales.iter().filter(|&&scale| scale > 0.0);
         let largest = comm.max(scales().fold(0.0, |most, &scale| scale.max(most)));
         let inverse = comm.max(scales().fold(0.0, |most, scale| scale.recip().max(most)));

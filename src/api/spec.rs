@@ -5,14 +5,19 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::matrix::Matrix;
+use super::node::{self, Node, NodeOptions};
 use super::patches;
 use super::preconditioner::{self, Preconditioner};
+use super::problem::builder::Problem;
 use crate::error::Result;
 use crate::input::{Kind, Location};
-use crate::options::Options;
+use crate::options::{self, Options};
 use crate::solver::discretisation::Patches;
 use crate::solver::inverse::Inverse;
+use crate::solver::pc::python;
 use crate::solver::{Builder, Context, NodeType, Planned, Registry, SystemInfo};
+
+type Print = dyn Fn(&str) + Send + Sync;
 
 /// How to solve: options in PETSc's language, or a Firedrake dictionary.
 ///
@@ -33,7 +38,8 @@ pub struct Spec {
     pub(super) options: Options,
     pub(super) preconditioners: Vec<NodeType<Builder<dyn Inverse>>>,
     pub(super) patches: Option<Arc<patches::Callback>>,
-    pub(super) context: Arc<Context>,
+    print: Option<Arc<Print>>,
+    should_stop: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
     pub(super) strict: bool,
 }
 
@@ -70,9 +76,114 @@ impl Spec {
 
     /// Makes `name` a value of `-pc_type` under every prefix, in place of any type of that name.
     #[must_use]
-    pub fn register<P: Preconditioner>(mut self, name: &'static str) -> Self {
+    pub fn register<P: Preconditioner>(self, name: &'static str) -> Self {
+        self.register_with(name, preconditioner::plan::<P>)
+    }
+
+    /// The same for a closure that overwrites its second argument with an approximation of A⁻¹ times
+    /// its first. It needs no matrix, so it can serve a Schur complement.
+    ///
+    /// ```
+    /// use saddlery::{LinearSolver, Matrix, Spec};
+    ///
+    /// let spec = Spec::new("-ksp_type preonly -pc_type quarter")?.register_fn("quarter", |b, x| {
+    ///     x[0] = b[0] / 4.0;
+    ///     Ok(())
+    /// });
+    /// let (a, mut x) = (Matrix::from_triplets(1, [(0, 0, 4.0)])?, [0.0]);
+    /// LinearSolver::new(&a, &spec)?.solve(&[8.0], &mut x)?;
+    /// assert_eq!(x, [2.0]);
+    /// # Ok::<(), saddlery::Error>(())
+    /// ```
+    #[must_use]
+    pub fn register_fn(
+        self,
+        name: &'static str,
+        apply: impl Fn(&[f64], &mut [f64]) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        let apply = Arc::new(apply);
+        self.register_with(name, move |_| {
+            let apply = apply.clone();
+            move |_: &Node| {
+                let apply = apply.clone();
+                Ok(move |b: &[f64], x: &mut [f64]| apply(b, x))
+            }
+        })
+    }
+
+    /// The same for a preconditioner with options, children or a set-up, as three nested closures.
+    ///
+    /// `plan` reads the options, and may run several times. It gives the set-up, which is cloned for
+    /// each system and runs whenever that system's values have changed. The set-up gives the closure
+    /// that applies the preconditioner.
+    ///
+    /// ```
+    /// use saddlery::{LinearSolver, Matrix, Node, Spec};
+    ///
+    /// let text = "-ksp_type preonly -pc_type damped -pc_damping 0.5 -damped_pc_type jacobi";
+    /// let spec = Spec::new(text)?.register_with("damped", |options| {
+    ///     let damping = options.real("pc_damping", 1.0, 0.0.., "Multiplies the correction");
+    ///     let inner = options.child("damped_", "Gives the correction");
+    ///     move |node: &Node| {
+    ///         let node = node.clone();
+    ///         Ok(move |b: &[f64], x: &mut [f64]| {
+    ///             node.solve(inner, b, x)?;
+    ///             x.iter_mut().for_each(|x| *x *= damping);
+    ///             Ok(())
+    ///         })
+    ///     }
+    /// });
+    /// let (a, mut x) = (Matrix::from_triplets(1, [(0, 0, 4.0)])?, [0.0]);
+    /// LinearSolver::new(&a, &spec)?.solve(&[8.0], &mut x)?;
+    /// assert_eq!(x, [1.0]);
+    /// # Ok::<(), saddlery::Error>(())
+    /// ```
+    #[must_use]
+    pub fn register_with<S, A>(
+        mut self,
+        name: &'static str,
+        plan: impl Fn(&mut NodeOptions) -> S + Send + Sync + 'static,
+    ) -> Self
+    where
+        S: FnMut(&Node) -> Result<A> + Clone + Send + Sync + 'static,
+        A: FnMut(&[f64], &mut [f64]) -> Result<()> + Send + 'static,
+    {
         let summary = "A preconditioner of this program's own";
-        self.preconditioners.push(NodeType::new(name, summary, preconditioner::plan::<P>));
+        self.preconditioners.push(NodeType::from_closure(name, summary, move |planner| {
+            node::plan(planner, |options| Some(plan(options))).unwrap_or_else(Builder::unplanned)
+        }));
+        self
+    }
+
+    /// Lets `import` plan the class that `-pc_python_type` names, as [`Self::register_with`] does. If
+    /// it gives nothing, the name is one of Firedrake's. An error is a clause about the class.
+    #[must_use]
+    pub fn import_with<S, A>(
+        mut self,
+        import: impl Fn(&str, &mut NodeOptions) -> Result<Option<S>, String> + Send + Sync + 'static,
+    ) -> Self
+    where
+        S: FnMut(&Node) -> Result<A> + Clone + Send + Sync + 'static,
+        A: FnMut(&[f64], &mut [f64]) -> Result<()> + Send + 'static,
+    {
+        const KEY: &str = "pc_python_type";
+        let summary = "A Python class, or the node that does the job of one of Firedrake's";
+        self.preconditioners.push(NodeType::from_closure("python", summary, move |planner| {
+            let Some(class) = planner.origin(KEY).and_then(|entry| entry.value) else {
+                return python::NODE.plan(planner);
+            };
+            let mut error = None;
+            let own = node::plan(planner, |options| {
+                import(&class, options).unwrap_or_else(|cause| error.replace(cause).and(None))
+            });
+            if own.is_none() && error.is_none() {
+                return python::NODE.plan(planner);
+            }
+            planner.optional(KEY, options::Kind::text("class"), "The class, after its module");
+            planner.memory.negligible();
+            error.inspect(|cause| planner.refuse(KEY, cause));
+            own.unwrap_or_else(Builder::unplanned)
+        }));
         self
     }
 
@@ -102,7 +213,21 @@ impl Spec {
     /// Hands what monitors and views print to `print`, instead of standard output.
     #[must_use]
     pub fn print_with(self, print: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self { context: Arc::new(Context::new(print)), ..self }
+        Self { print: Some(Arc::new(print)), ..self }
+    }
+
+    /// Ends any set-up or solve with [`Error::Interrupted`](crate::Error::Interrupted) soon after
+    /// `should_stop` returns true. It is called often, from any thread.
+    #[must_use]
+    pub fn stop_when(self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        Self { should_stop: Some(Arc::new(should_stop)), ..self }
+    }
+
+    pub(super) fn context(&self) -> Arc<Context> {
+        let own = |print: Arc<Print>| Context::new(move |line| print(line));
+        let mut context = self.print.clone().map_or_else(Context::default, own);
+        context.should_stop = self.should_stop.clone();
+        Arc::new(context)
     }
 
     /// Treats warnings about the options as errors.
@@ -111,19 +236,24 @@ impl Spec {
         Self { strict: true, ..self }
     }
 
-    /// Plans and checks the tree under `root`, for one process.
-    pub(crate) fn plan<T>(&self, root: &NodeType<Option<T>>) -> Result<Planned<T>> {
+    /// Plans and checks the tree under `root`, for a checked `problem` in one process.
+    pub(crate) fn plan<T>(
+        &self,
+        root: &NodeType<Option<T>>,
+        problem: &Problem,
+    ) -> Result<Planned<T>> {
         let mut registry = registry();
         registry.add_types(&self.preconditioners);
-        let mut info = SystemInfo::bare(1, 1);
+        let mut info = problem.info(1);
         if let Some(make) = self.patches.clone() {
             info.patches = Ok(Patches {
                 mesh_dim: Err(SystemInfo::BARE),
                 make: Arc::new(move |system, _| patches::checked(system, &*make)),
             });
         }
-        let surroundings = (self.context.clone(), self.strict);
-        Arc::new(registry).plan(&self.options, (root, Vec::new()), info, surroundings, root.plan)
+        let (surroundings, fields) = ((self.context(), self.strict), info.field_names());
+        Arc::new(registry)
+            .plan(&self.options, (root, fields), info, surroundings, |it| root.plan(it))
     }
 }
 

@@ -1,7 +1,6 @@
 //! The terminal: results on standard output, progress and diagnostics on standard error.
 
 use std::io::{IsTerminal, Write};
-use std::process::ExitCode;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -41,21 +40,20 @@ impl Console {
     }
 
     /// Reports how the run ended, and gives the exit status.
-    pub fn finish(&self, result: Result<()>) -> ExitCode {
+    pub fn finish(&self, result: Result<()>) -> u8 {
         self.bar.get().inspect(|bar| bar.finish_and_clear());
         // A reader that has left, as `head` does, is not an error.
         let broken =
             self.broken.get().filter(|error| error.kind() != std::io::ErrorKind::BrokenPipe);
         let written =
             broken.map_or(Ok(()), |error| Err(Error::output("write to standard output", error)));
-        let Err(error) = result.and(written) else { return ExitCode::SUCCESS };
+        let Err(error) = result.and(written) else { return 0 };
         self.diagnose(&error.diagnostics());
-        let status = match error {
+        match error {
             Error::Failed(_) => 1,
             Error::Input(_) | Error::Io(_) | Error::Internal(_) => 2,
             Error::Interrupted => 130,
-        };
-        ExitCode::from(status)
+        }
     }
 }
 

@@ -5,6 +5,7 @@ pub(crate) mod commands;
 pub(crate) mod console;
 pub(crate) mod signals;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use crate::driver::observer::Observer;
@@ -12,6 +13,7 @@ use crate::driver::output;
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 use crate::parallel::World;
+use crate::study::settings::Reproduce;
 use crate::study::{compare, linsolve, reproduce, tune};
 use arguments::words::{Arguments, Command};
 use commands::{catalogue, reference, solve, view};
@@ -19,6 +21,13 @@ use console::Console;
 
 /// Runs the `saddlery` program with the process's arguments.
 pub fn main() -> ExitCode {
+    ExitCode::from(main_with(std::env::args_os(), Vec::new()))
+}
+
+/// The same with these `words`, the program's name first. Gives the exit status. It takes over the
+/// process's signals and threads, so it can run only once. If it runs inside another executable,
+/// `program` has the words that start it in a new process.
+pub fn main_with(words: impl Iterator<Item = OsString>, program: Vec<OsString>) -> u8 {
     signals::watch();
     let world = match World::start() {
         Ok(world) => world,
@@ -26,7 +35,7 @@ pub fn main() -> ExitCode {
     };
     output::survive_size_limit();
     let speaks = world.comm.rank() == 0;
-    let (arguments, overrides) = match Arguments::split(std::env::args_os()) {
+    let (arguments, overrides) = match Arguments::split(words) {
         Ok(parsed) => parsed,
         Err(usage) => {
             // If standard error is gone there is no one to tell.
@@ -35,14 +44,20 @@ pub fn main() -> ExitCode {
                 console.note_broken(error);
                 return console.finish(Ok(()));
             }
-            return ExitCode::from(usage.exit_code() as u8);
+            return usage.exit_code() as u8;
         }
     };
     let console = Console::new(speaks, arguments.quiet);
-    console.finish(run(arguments, &overrides, &world, &console))
+    console.finish(run(arguments, &overrides, program, &world, &console))
 }
 
-fn run(arguments: Arguments, overrides: &[String], world: &World, console: &Console) -> Result<()> {
+fn run(
+    arguments: Arguments,
+    overrides: &[String],
+    program: Vec<OsString>,
+    world: &World,
+    console: &Console,
+) -> Result<()> {
     if let Some(word) = overrides.first().filter(|_| !arguments.command.takes_options()) {
         return Err(Error::input(format!(
             "this command takes no solver options, but `{word}` was given"
@@ -54,9 +69,13 @@ fn run(arguments: Arguments, overrides: &[String], world: &World, console: &Cons
     match arguments.command {
         Command::Solve(flags) => solve::run(&flags.into(), overrides, &world.comm, console),
         Command::Linsolve(flags) => linsolve::run(&flags.into(), overrides, &world.comm, console),
-        Command::Compare(flags) => compare::run(&flags.into(), overrides, &world.comm, console),
-        Command::Tune(flags) => tune::run(&flags.into(), overrides, &world.comm, console),
-        Command::Reproduce(flags) => reproduce::run(&flags.into(), world, console),
+        Command::Compare(flags) => {
+            compare::run(&flags.try_into()?, overrides, &world.comm, console)
+        }
+        Command::Tune(flags) => tune::run(&flags.try_into()?, overrides, &world.comm, console),
+        Command::Reproduce(flags) => {
+            reproduce::run(&Reproduce { program, ..flags.into() }, world, console)
+        }
         Command::View(view) => view::run(view, overrides, &world.comm, console),
         Command::Options { word, markdown } => reference::run(word.as_deref(), markdown, console),
         Command::List => catalogue::list(console),

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::output;
-use crate::error::{Error, Failure, Result};
+use crate::error::{Error, Failure, Reason, Result};
 use crate::options::tree::Tree;
 use crate::parallel::{Comm, memory};
 
@@ -55,6 +55,40 @@ impl<T: Serialize> Report<T> {
                 None
             },
             interrupted: matches!(result, Err(Error::Interrupted)),
+        }
+    }
+
+    /// The same report with other details.
+    pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Report<U> {
+        let Self { converged, dofs, ranks, threads, seconds, peak_memory_bytes, .. } = self;
+        let Self { options, details, failure, interrupted, .. } = self;
+        let details = convert(details);
+        Report {
+            converged,
+            dofs,
+            ranks,
+            threads,
+            seconds,
+            peak_memory_bytes,
+            options,
+            details,
+            failure,
+            interrupted,
+        }
+    }
+
+    pub fn timed_out(&self) -> bool {
+        self.failure.as_ref().is_some_and(|failure| failure.reason == Reason::DivergedTimeout)
+    }
+
+    /// How the run ended, on one line. `after` says how far it has come.
+    pub fn ending_after(&self, after: &str) -> String {
+        match &self.failure {
+            Some(_) if self.timed_out() => format!("DIVERGED_TIMEOUT: out of time{after}"),
+            Some(failure) => format!("{}: {}", failure.reason, failure.detail),
+            None if self.converged => "converged".into(),
+            None if self.interrupted => format!("interrupted{after}"),
+            None => format!("stopped{after}"),
         }
     }
 

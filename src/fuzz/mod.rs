@@ -29,13 +29,15 @@ use crate::solver::{Context, Planned, SystemInfo};
 
 type Target = fn(&[u8]) -> bool;
 
-const TARGETS: [(&str, Target); 8] = [
+const TARGETS: [(&str, Target); 10] = [
     ("options", |bytes| options("a.spec", bytes)),
     ("dictionary", |bytes| options("a.json", bytes)),
     ("expression", expression),
     ("gmsh", gmsh),
     ("market", |bytes| matrix(Format::Market, bytes)),
     ("petsc", |bytes| matrix(Format::Petsc, bytes)),
+    ("numpy", |bytes| matrix(Format::NumPy, bytes)),
+    ("table", table),
     ("checkpoint", checkpoint),
     ("tree", tree),
 ];
@@ -98,11 +100,20 @@ fn matrix(format: Format, bytes: &[u8]) -> bool {
     system.is_some() || vector.is_some()
 }
 
+/// A dense array in any format.
+fn table(bytes: &[u8]) -> bool {
+    let Some(table) = shown(io::parse_table("a", bytes.to_vec())) else { return false };
+    assert_eq!(table.shape.iter().product::<usize>(), table.values.len());
+    assert!(table.values.iter().all(|value| value.is_finite()) && table.sizes().is_ok());
+    true
+}
+
 fn plan(bytes: &[u8]) -> Result<Planned<Job>> {
     let root = (&ROOT, Case::likely_info(1).field_names());
     let silent = (Arc::new(Context::new(|_| ())), false);
     let options = read("a.case", bytes)?;
-    Arc::new(flow::registry()).plan(&options, root, SystemInfo::bare(1, 1), silent, ROOT.plan)
+    Arc::new(flow::registry())
+        .plan(&options, root, SystemInfo::bare(1, 1), silent, |it| ROOT.plan(it))
 }
 
 /// A case with its solver, checked as a whole and printed as by `view --format options`.

@@ -23,17 +23,16 @@ impl<T> Jagged<T> {
         T: Clone + Default,
     {
         let mut starts = vec![0; rows + 2];
-        for (row, _) in pairs.clone() {
-            starts[row + 2] += 1;
-        }
+        // Nested iterators run faster from the inside than in a loop.
+        pairs.clone().for_each(|(row, _)| starts[row + 2] += 1);
         for row in 2..rows + 2 {
             starts[row] += starts[row - 1];
         }
         let mut items = vec![T::default(); starts[rows + 1]];
-        for (row, item) in pairs {
+        pairs.for_each(|(row, item)| {
             items[starts[row + 1]] = item;
             starts[row + 1] += 1;
-        }
+        });
         starts.pop();
         Self { starts, items }
     }

@@ -16,7 +16,7 @@ pub(crate) use compact::entries::EntryFormat;
 pub(crate) use compact::scalar::Scalar;
 pub(crate) use disjoint_sets::DisjointSets;
 pub(crate) use jagged::{Jagged, NONE};
-pub(crate) use matrix::constant_null::{ConstantNullVector, Support};
+pub(crate) use matrix::constant_null::ConstantNullVector;
 pub(crate) use matrix::explicit::Explicit;
 pub(crate) use matrix::nest::{IndexSet, Nest};
 pub(crate) use matrix::pattern::Pattern;

@@ -156,6 +156,13 @@ impl Comm {
         received
     }
 
+    /// Every rank's items of 64 bits, in rank order, on the first rank. The others get none.
+    pub(crate) fn gather<T: bytemuck::Pod>(&self, mine: &[T]) -> Vec<T> {
+        let mut parcels = vec![Vec::new(); self.size];
+        parcels[0] = bytemuck::cast_slice(mine).to_vec();
+        bytemuck::pod_collect_to_vec(&self.all_to_all_v(parcels).concat())
+    }
+
     pub(super) fn exchange(
         &self,
         width: usize,

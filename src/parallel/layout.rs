@@ -63,6 +63,11 @@ impl Layout {
         range.contains(&global).then(|| (global - range.start) as usize)
     }
 
+    /// All global indices on the first rank, and none on the others.
+    pub(crate) fn all_on_first(&self) -> Vec<u64> {
+        (0..if self.comm.rank() == 0 { self.total() } else { 0 }).collect()
+    }
+
     /// The rank that owns a global index.
     pub(crate) fn owner(&self, global: u64) -> usize {
         self.offsets.partition_point(|&offset| offset <= global) - 1

@@ -38,7 +38,8 @@ impl Scatter {
     /// Collective.
     pub fn new(source: &Layout, wanted: impl IntoIterator<Item = (usize, u64)>) -> Self {
         let comm = source.comm().clone();
-        let mut own = Vec::new();
+        let wanted = wanted.into_iter();
+        let mut own = Vec::with_capacity(wanted.size_hint().0);
         let mut requests = vec![Vec::new(); comm.size()];
         let mut positions = vec![Vec::new(); comm.size()];
         for (position, global) in wanted {

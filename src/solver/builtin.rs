@@ -4,7 +4,7 @@ use crate::solver::continuation::{adaptive, list};
 use crate::solver::ksp::methods::{bcgs, cg, chebyshev, gcr, gmres, minres, preonly, richardson};
 use crate::solver::pc::multigrid::{gamg, mg};
 use crate::solver::pc::redistribute::telescope;
-use crate::solver::pc::schur::{lsc, mass, pcd};
+use crate::solver::pc::schur::{augmented, lsc, mass, pcd};
 use crate::solver::pc::schwarz::{blocks, patch};
 use crate::solver::pc::{composite, fieldsplit, ilu, jacobi, ksp, lu, none, pbjacobi, python, sor};
 use crate::solver::snes::{ksponly, newton};
@@ -40,6 +40,7 @@ impl Default for Registry {
             ksp::NODE,
             composite::NODE,
             fieldsplit::node::NODE,
+            augmented::NODE,
             lsc::NODE,
             mass::NODE,
             pcd::NODE,
@@ -57,8 +58,8 @@ impl Default for Registry {
 impl Registry {
     /// Adds values of `-pc_type`, or of the type of another role. Each replaces any of its name.
     pub(crate) fn add_types<T: 'static>(&mut self, types: &[NodeType<T>]) {
-        for &node in types {
-            self.add(node.name, node);
+        for node in types {
+            self.add(node.name, node.clone());
         }
     }
 }

@@ -35,6 +35,14 @@ pub(crate) struct Planned<T> {
     pub used: Vec<Entry>,
 }
 
+impl<T> Planned<T> {
+    /// The same tree with something else for its plan.
+    pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Planned<U> {
+        let Self { plan, tree, logs, memory, diagnostics, used } = self;
+        Planned { plan: convert(plan), tree, logs, memory, diagnostics, used }
+    }
+}
+
 impl Registry {
     /// Plans a whole tree with `plan`, and checks it. `root` declares the same options as `plan`,
     /// and comes with the names of the system's fields.
@@ -81,7 +89,7 @@ impl Registry {
             sections.push(describe(Section::new(role, kind, summary), plan));
         };
         add(root.name, "", root.summary, &|planner| {
-            (root.plan)(planner);
+            root.plan(planner);
             queries::declare(planner);
         });
         macro_rules! role {
@@ -89,7 +97,7 @@ impl Registry {
                 let name = stringify!($role);
                 add(name, "", $role::$file::SUMMARY, &|planner| drop($role::$file::plan(planner)));
                 for node in self.all::<NodeType<$planned>>() {
-                    add(name, node.name, node.summary, &|planner| drop((node.plan)(planner)));
+                    add(name, node.name, node.summary, &|planner| drop(node.plan(planner)));
                 }
             };
         }

@@ -13,6 +13,8 @@ const NEVER: u64 = u64::MAX;
 pub struct Context {
     pub(crate) print: Box<dyn Fn(&str) + Send + Sync>,
     cancelled: AtomicBool,
+    /// Another way to cancel: it is asked whenever that flag is read.
+    pub(crate) should_stop: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
     origin: Instant,
     /// In nanoseconds from the origin.
     deadline: AtomicU64,
@@ -33,6 +35,7 @@ impl Context {
         Self {
             print: Box::new(print),
             cancelled: AtomicBool::new(false),
+            should_stop: None,
             origin: Instant::now(),
             deadline: AtomicU64::new(NEVER),
             tracing: AtomicBool::new(false),
@@ -71,7 +74,7 @@ impl Context {
     /// Fails if this rank has been cancelled or is out of time.
     pub(crate) fn check_here(&self) -> Result<()> {
         let deadline = self.deadline.load(Relaxed);
-        if self.cancelled.load(Relaxed) {
+        if self.cancelled.load(Relaxed) || self.should_stop.as_ref().is_some_and(|ask| ask()) {
             Err(Error::Interrupted)
         } else if deadline != NEVER && self.origin.elapsed().as_nanos() > deadline.into() {
             Err(Error::failed(Reason::DivergedTimeout, "the time allowed has passed"))

@@ -61,6 +61,15 @@ pub(crate) struct NamedMatrix {
     pub name: &'static str,
     pub is_diagonal: bool,
     pub make: Offer<System>,
+    /// The matrix itself, if every rank holds all of it.
+    pub given: Option<Arc<Matrix>>,
+}
+
+impl NamedMatrix {
+    /// Its entries, for a file. A matrix that was given need not fit `system`. Collective.
+    pub fn whole(&self, system: &System) -> Result<Arc<Matrix>> {
+        self.given.clone().map_or_else(|| (self.make)(system)?.stored(), Ok)
+    }
 }
 
 /// Which unknowns a patch holds.

@@ -4,7 +4,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::null_space::NullSpace;
+use super::null_space::{Basis, NullSpace};
 use crate::error::{Error, Result};
 use crate::linalg::{IndexSet, Matrix, Nest, Operator, Real};
 use crate::parallel::{Comm, Layout};
@@ -19,11 +19,25 @@ pub struct System {
     pub(crate) operator: Arc<dyn Operator>,
     /// The preconditioning matrix, Pmat, which need not be the operator.
     pub(crate) entries: Option<Arc<Nest>>,
+    /// Whether the operator is something else than those entries.
+    pub(crate) has_own_operator: bool,
+    /// Such an operator, if it is a matrix too.
+    pub(crate) assembled_operator: Option<Arc<Matrix>>,
     pub(crate) null_space: Option<NullSpace>,
+    /// The vectors that algebraic multigrid is to represent on every level, if any are known.
+    pub(crate) near_null_space: Basis,
+    /// The fields, unless they are the blocks in which the entries are stored.
+    pub(crate) fields: Arc<Vec<Field>>,
     /// The data from which the offers of a discretisation work. Nodes only pass it on.
     pub(crate) discretisation: Option<Arc<dyn Any + Send + Sync>>,
     /// Present if the operator is a Schur complement.
     pub(crate) schur_blocks: Option<Arc<SchurBlocks>>,
+}
+
+/// A field of a matrix that is stored in one piece.
+pub(crate) struct Field {
+    pub rows: IndexSet,
+    pub near_null_space: Basis,
 }
 
 /// The blocks behind a Schur complement D - C A^-1 B.
@@ -42,17 +56,24 @@ impl System {
     }
 
     pub(crate) fn nested(nest: Arc<Nest>) -> Self {
-        let layout = nest.layout().clone();
-        let operator = nest.clone();
         let sizes: Vec<usize> = nest.fields().map(|(_, size, _)| size).collect();
         let block = if let [only] = sizes[..] { only } else { 1 };
-        let entries = Some(nest);
+        let bare = Self::matrix_free(nest.layout(), nest.clone());
+        Self { block, entries: Some(nest), has_own_operator: false, ..bare }
+    }
+
+    /// The system of an operator that has no preconditioning matrix.
+    pub(crate) fn matrix_free(layout: &Layout, operator: Arc<dyn Operator>) -> Self {
         Self {
-            layout,
-            block,
+            layout: layout.clone(),
+            block: 1,
             operator,
-            entries,
+            entries: None,
+            has_own_operator: true,
+            assembled_operator: None,
             null_space: None,
+            near_null_space: Arc::default(),
+            fields: Arc::default(),
             discretisation: None,
             schur_blocks: None,
         }
@@ -65,10 +86,14 @@ impl System {
 
     /// The system whose operator is the preconditioning matrix, if there is one.
     pub(crate) fn preconditioning(&self) -> Self {
-        match (&self.entries, &self.schur_blocks) {
-            (Some(nest), Some(_)) => {
-                Self { operator: nest.clone(), schur_blocks: None, ..self.clone() }
-            }
+        match &self.entries {
+            Some(nest) if self.has_own_operator => Self {
+                operator: nest.clone(),
+                has_own_operator: false,
+                assembled_operator: None,
+                schur_blocks: None,
+                ..self.clone()
+            },
             _ => self.clone(),
         }
     }
@@ -111,8 +136,7 @@ impl System {
             return Ok(stored);
         }
         self.needs_whole_nodes()?;
-        let all = IndexSet::range(0..self.layout.owned(), self.block);
-        Ok(self.nest()?.submatrix(&all, &all))
+        Ok(stored.reblocked((self.block, self.block)))
     }
 
     /// Fails if some node is shared between two ranks. Collective.
@@ -136,15 +160,56 @@ impl System {
         self.entries.as_ref().ok_or_else(|| missing("matrix"))
     }
 
-    /// The diagonal block on some unknowns. A whole field keeps its discretisation. Collective.
-    pub(crate) fn block(&self, selection: &IndexSet) -> Result<Self> {
-        let nest = self.nest()?;
-        let mut block = Self::new(nest.submatrix(selection, selection));
-        block.null_space = self.null_space.as_ref().and_then(|null| null.within(selection));
-        if nest.field_of(selection).is_some() {
-            block.discretisation = self.discretisation.clone();
+    /// The unknowns of one field.
+    pub(crate) fn field(&self, field: usize) -> Result<IndexSet> {
+        match self.fields.get(field) {
+            Some(field) => Ok(field.rows.clone()),
+            None => Ok(self.nest()?.field(field)),
+        }
+    }
+
+    /// The diagonal block of one field, with its discretisation. Collective.
+    pub(crate) fn field_block(&self, field: usize) -> Result<Self> {
+        let mut block = self.block(&self.field(field)?)?;
+        block.discretisation = self.discretisation.clone();
+        if let Some(own) = self.fields.get(field).filter(|it| !it.near_null_space.is_empty()) {
+            block.near_null_space = own.near_null_space.clone();
         }
         Ok(block)
+    }
+
+    /// The diagonal block on some unknowns. Collective.
+    pub(crate) fn block(&self, selection: &IndexSet) -> Result<Self> {
+        let mut block = Self::new(self.nest()?.submatrix(selection, selection));
+        block.null_space = self.null_space.as_ref().and_then(|null| null.within(selection));
+        block.near_null_space =
+            Arc::new(self.near_null_space.iter().map(|v| selection.gathered(v)).collect());
+        Ok(block)
+    }
+
+    /// The vectors and fields of this system, for a copy on `comm` to which `carry` moves a vector.
+    /// Collective.
+    pub(crate) fn carried(
+        &self,
+        comm: &Comm,
+        mut carry: impl FnMut(&[f64]) -> Vec<f64>,
+    ) -> (Option<NullSpace>, Basis, Arc<Vec<Field>>) {
+        let null_space = self.null_space.as_ref().map(|it| it.mapped(comm, &mut carry));
+        let near_null_space = self.near_null_space.iter().map(|v| carry(v)).collect();
+        let field = |field: &Field| {
+            let mut carry_part = |part: &[f64]| {
+                let mut whole = self.layout.zeros();
+                field.rows.scatter(part, &mut whole);
+                carry(&whole)
+            };
+            let marks = carry_part(&vec![1.0; field.rows.indices.len()]);
+            let indices: Vec<u32> = (0..).zip(marks).filter(|m| m.1 == 1.0).map(|m| m.0).collect();
+            let cuts_node = comm.any(!indices.len().is_multiple_of(field.rows.block));
+            let rows = IndexSet { indices, block: if cuts_node { 1 } else { field.rows.block } };
+            let modes = field.near_null_space.iter().map(|v| rows.gathered(&carry_part(v)));
+            Field { near_null_space: Arc::new(modes.collect()), rows }
+        };
+        (null_space, Arc::new(near_null_space), Arc::new(self.fields.iter().map(field).collect()))
     }
 }
 

@@ -21,6 +21,8 @@ pub struct SystemInfo {
     pub(crate) ranks: usize,
     /// Whether there is a preconditioning matrix.
     pub(crate) has_matrix: bool,
+    /// Whether the operator is something else than that matrix.
+    pub(crate) has_own_operator: bool,
     /// Whether the operator is a Schur complement, whose blocks can be read.
     pub(crate) is_schur: bool,
     /// Which of the parent's unknowns it holds, for the estimate of memory.
@@ -31,6 +33,8 @@ pub struct SystemInfo {
     /// Its coarser levels are linearised in that way too.
     pub(crate) picard: Option<Offer<System>>,
     pub(crate) hierarchy: Result<Hierarchy, Lack>,
+    /// The description of the next coarser level, if that is not like this one.
+    pub(crate) below: Option<Arc<SystemInfo>>,
     pub(crate) patches: Result<Patches, Lack>,
     pub(crate) local_problems: Result<LocalProblems, Lack>,
     pub(crate) matrices: Vec<NamedMatrix>,
@@ -45,16 +49,19 @@ impl SystemInfo {
         Self::lacking(block, ranks, Self::BARE)
     }
 
-    fn lacking(block: usize, ranks: usize, why: Lack) -> Self {
+    /// The same, with the reason `why` it offers nothing.
+    pub(crate) fn lacking(block: usize, ranks: usize, why: Lack) -> Self {
         Self {
             block,
             ranks,
             has_matrix: true,
+            has_own_operator: false,
             is_schur: false,
             share: Share::All,
             fields: Vec::new(),
             picard: None,
             hierarchy: Err(why),
+            below: None,
             patches: Err(why),
             local_problems: Err(why),
             matrices: Vec::new(),
@@ -73,13 +80,23 @@ impl SystemInfo {
         }
     }
 
+    /// The same system with `block` unknowns at each node of each level.
+    pub(crate) fn with_block(&self, block: usize) -> Self {
+        let below = self.below.as_ref().map(|below| Arc::new(below.with_block(block)));
+        Self { block, below, ..self.clone() }
+    }
+
     /// The description of [`System::preconditioning`].
     pub(crate) fn preconditioning(&self) -> Self {
-        Self { is_schur: self.is_schur && !self.has_matrix, ..self.clone() }
+        let is_schur = self.is_schur && !self.has_matrix;
+        Self { is_schur, has_own_operator: !self.has_matrix, ..self.clone() }
     }
 
     /// The same system on the level with `levels` levels at and below it.
     pub(crate) fn on_level(&self, levels: usize) -> Self {
+        if let (Some(below), Ok(own)) = (&self.below, self.levels()) {
+            return if levels < own { below.on_level(levels) } else { self.clone() };
+        }
         let fields = self.fields.iter().map(|(name, field)| (name.clone(), field.on_level(levels)));
         let hierarchy = self.hierarchy.clone().map(|hierarchy| Hierarchy { levels, ..hierarchy });
         Self { hierarchy, fields: fields.collect(), ..self.clone() }

@@ -3,6 +3,7 @@
 pub(crate) mod agreement;
 pub(crate) mod compare;
 pub(crate) mod document;
+pub(crate) mod linear;
 pub(crate) mod linsolve;
 pub(crate) mod preflight;
 pub(crate) mod reproduce;

@@ -2,7 +2,6 @@
 
 use crate::driver::observer::Observer;
 use crate::error::{Error, Result};
-use crate::flow::run::trial::Trial;
 use crate::input::Diagnostic;
 
 /// Takes a file's name for each time that it is to be read. A pipe would be empty the second time.
@@ -27,9 +26,14 @@ pub(crate) struct Preflight(Vec<Diagnostic>);
 
 impl Preflight {
     /// Notes the diagnostics of the run called `name`, and hands it on if it has passed.
-    pub fn pass(&mut self, name: &str, trial: Result<Trial>) -> Option<Trial> {
+    pub fn pass<T>(
+        &mut self,
+        name: &str,
+        trial: Result<T>,
+        diagnostics: impl FnOnce(&T) -> &Vec<Diagnostic>,
+    ) -> Option<T> {
         let diagnostics = match &trial {
-            Ok(trial) => trial.planned.diagnostics.clone(),
+            Ok(trial) => diagnostics(trial).clone(),
             Err(error) => error.diagnostics(),
         };
         // The command line reads differently for each run, so it cannot tell diagnostics apart.

@@ -1,5 +1,6 @@
 //! What each study is asked to do.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
@@ -8,9 +9,29 @@ use crate::driver::settings::{OutputFolder, RunSettings};
 use crate::driver::sources::Specs;
 use crate::flow::run::job::Problem;
 
+/// The files of a linear system.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct SystemFiles {
+    pub matrix: PathBuf,
+    pub rhs: Option<PathBuf>,
+    /// Each is `NAME=ROWS`.
+    pub fields: Vec<String>,
+    pub pmat: Option<PathBuf>,
+    /// Each is `NAME=FILE`.
+    pub matrices: Vec<String>,
+    pub null_space: Option<PathBuf>,
+    pub near_null_space: Option<PathBuf>,
+    pub coordinates: Option<PathBuf>,
+    /// The coarsest first.
+    pub prolongations: Vec<PathBuf>,
+    pub initial: Option<PathBuf>,
+}
+
 pub(crate) struct Compare {
     /// Each of its specs is a run of its own. `A+B` lays B over A.
     pub problem: Problem,
+    /// Present if the problem names a matrix and not a case.
+    pub system: Option<SystemFiles>,
     /// Each is `NAME=V1;V2`.
     pub vary: Vec<String>,
     pub run: RunSettings,
@@ -19,6 +40,8 @@ pub(crate) struct Compare {
 
 pub(crate) struct Tune {
     pub problem: Problem,
+    /// As for [`Compare`].
+    pub system: Option<SystemFiles>,
     /// The time for the whole search.
     pub budget: Duration,
     /// The file for the best spec.
@@ -41,14 +64,15 @@ pub(crate) struct Reproduce {
     pub output: OutputFolder,
     /// The command that starts the rows of weak scaling.
     pub launcher: String,
+    /// The words that start this program again. If there are none, its own file does.
+    pub program: Vec<OsString>,
     pub parse_row: RowParser,
     /// Is applied to each process that is about to be started.
     pub prepare_child: fn(&mut Command),
 }
 
 pub(crate) struct Linsolve {
-    pub matrix: PathBuf,
-    pub rhs: Option<PathBuf>,
+    pub system: SystemFiles,
     pub solution: Option<PathBuf>,
     pub specs: Specs,
     pub run: RunSettings,

@@ -178,3 +178,47 @@ pub fn neumann(m: usize, shift: f64) -> Vec<Entry> {
     }
     entries
 }
+
+/// Stokes flow in a box of m by m unit cells on a staggered grid, with the velocities first. Gives
+/// their number, the number of all unknowns, and the entries.
+pub fn stokes(m: usize, viscosity: f64) -> (usize, usize, Vec<Entry>) {
+    let faces = m * (m - 1);
+    let mut entries = Vec::new();
+    for (axis, face) in (0..2).flat_map(|axis| (0..faces).map(move |face| (axis, face))) {
+        // The face lies between the cells `along` and `along + 1` of the line `across`.
+        let (row, along, across) = (axis * faces + face, face % (m - 1), face / (m - 1));
+        let walls = usize::from(across == 0) + usize::from(across == m - 1);
+        entries.push((row, row, (4 + walls) as f64 * viscosity));
+        let beside = [(along > 0).then(|| row - 1), (across > 0).then(|| row - (m - 1))];
+        for other in beside.into_iter().flatten() {
+            entries.extend([(row, other, -viscosity), (other, row, -viscosity)]);
+        }
+        for (step, sign) in [(0, -1.0), (1, 1.0)] {
+            let cell =
+                if axis == 0 { across * m + along + step } else { (along + step) * m + across };
+            entries.extend([(row, 2 * faces + cell, sign), (2 * faces + cell, row, sign)]);
+        }
+    }
+    (2 * faces, 2 * faces + m * m, entries)
+}
+
+/// A plane truss of `length` by `height` nodes with crossed braces, held nowhere. Gives the position of
+/// each node in turn, and the entries of the stiffness matrix.
+pub fn truss(length: usize, height: usize) -> (Vec<f64>, Vec<Entry>) {
+    let place = |node: usize| [(node / height) as f64, (node % height) as f64];
+    let mut entries = Vec::new();
+    for a in 0..length * height {
+        for b in [a + 1, a + height - 1, a + height, a + height + 1] {
+            let bar = [0, 1].map(|k| place(b)[k] - place(a)[k]);
+            if b < length * height && bar[1].abs() <= 1.0 {
+                for (r, c) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+                    let pairs = [(a, a, 1.0), (b, b, 1.0), (a, b, -1.0), (b, a, -1.0)];
+                    entries.extend(
+                        pairs.map(|(i, j, sign)| (2 * i + r, 2 * j + c, sign * bar[r] * bar[c])),
+                    );
+                }
+            }
+        }
+    }
+    ((0..length * height).flat_map(place).collect(), entries)
+}

@@ -204,6 +204,80 @@ fn threads_change_no_bit() {
     assert_eq!(history(1), history(3));
 }
 
+const CLASSICAL: &str = "-ksp_type cg -ksp_rtol 1e-8 -pc_type gamg -pc_gamg_type classical";
+
+/// Diffusion whose coefficient is a million in some islands, and one around them.
+fn islands(side: usize) -> Problem {
+    let is_inside = move |i: usize| [i % side, i / side].iter().all(|k| k % 9 > 3);
+    Problem::new(grid(2, side, true, |i, axis, direction| {
+        let j = i.wrapping_add_signed(direction as isize * side.pow(axis) as isize);
+        if is_inside(i) && is_inside(j) { 1e6 } else { 1.0 }
+    }))
+}
+
+#[test]
+fn classical_coarsening_follows_the_coefficients_with_no_options() {
+    let layered = Problem::new(grid(2, 96, true, |_, axis, _| [1.0, 1e-3][axis as usize]));
+    let neumann = Problem::new(grid(2, 64, false, |_, _, _| 1.0));
+    for (index, problem) in
+        [poisson(2, 200), poisson(3, 24), layered, islands(96), neumann].iter().enumerate()
+    {
+        let steps = problem.steps(CLASSICAL);
+        assert!(steps <= 10, "{steps} steps on problem {index}");
+    }
+    assert!(two_components(40).steps(&format!("{CLASSICAL} -mat_block_size 2")) <= 10);
+    assert!(convection(96).steps("-ksp_type fgmres -ksp_rtol 1e-8 -pc_type hypre") <= 12);
+}
+
+#[test]
+fn hypre_runs_classical_coarsening_with_its_own_names() {
+    let problem = islands(48);
+    let levels = |options: &str| {
+        sizes(&problem.run(&format!("{options} -pc_gamg_monitor")).succeeds_quietly())
+    };
+    let usual = levels(CLASSICAL);
+    assert_eq!(levels("-pc_type hypre"), usual);
+    let changed =
+        levels(&format!("{CLASSICAL} -pc_gamg_threshold 0.7 -pc_gamg_classical_max_weights 2"));
+    assert_ne!(changed, usual);
+    assert_eq!(
+        levels(
+            "-pc_type hypre -pc_hypre_boomeramg_strong_threshold 0.7 -pc_hypre_boomeramg_P_max 2"
+        ),
+        changed
+    );
+    assert_eq!(levels("-pc_type hypre -pc_gamg_type agg"), levels(CG));
+}
+
+#[test]
+fn sweeps_in_place_are_richardsons_iteration() {
+    let problem = two_components(16);
+    for sweeps in ["symmetric", "forward", "backward -mg_levels_pc_sor_omega 1.3 -mat_block_size 2"]
+    {
+        let options = format!(
+            "-ksp_type fgmres -pc_type gamg -mg_levels_ksp_type richardson -mg_levels_pc_type sor \
+             -mg_levels_pc_sor_{sweeps}"
+        );
+        // A monitor has to see each residual, so it takes the usual way.
+        let [direct, usual] = ["", "-mg_levels_ksp_monitor"]
+            .map(|monitor| problem.run(&format!("{options} {monitor}")).succeeds().report);
+        assert_eq!(direct["iterations"], usual["iterations"]);
+        let third = |report: &serde_json::Value| report["residuals"][3].as_f64().unwrap();
+        assert_close(third(&direct), third(&usual), 1e-9);
+    }
+}
+
+#[test]
+fn a_matrix_that_smoothing_solves_is_not_handed_to_the_coarse_solver() {
+    let dominant = grid(2, 40, true, |_, _, _| 1e-2).map(|mut row| {
+        row[0].1 += 1.0;
+        row
+    });
+    let run = Problem::new(dominant).run(&format!("{CLASSICAL} -pc_gamg_monitor"));
+    assert_eq!(sizes(&run), [1, 1600]);
+    assert!(steps(run) <= 3);
+}
+
 const CAVITY: &str = "solve cavity2d -mesh_refine 0 --re 100 --spec none";
 const SIMPLE: &str = "-ksp_type fgmres -ksp_gmres_restart 200 -pc_type fieldsplit \
     -pc_fieldsplit_type schur -pc_fieldsplit_schur_precondition selfp \
@@ -234,7 +308,13 @@ fn three_ranks_take_about_as_many_steps_as_one() {
                  -mg_levels_pc_type sor";
     for (problem, options) in [
         (poisson(3, 20), CG.to_owned()),
-        (Problem::new(rows), CG.to_owned()),
+        (Problem::new(rows.clone()), CG.to_owned()),
+        // Sweeps within a rank would see nothing but the diagonal.
+        (Problem::new(rows), format!("{CLASSICAL} -mg_levels_pc_type jacobi")),
+        (poisson(3, 20), CLASSICAL.to_owned()),
+        (islands(48), CLASSICAL.to_owned()),
+        (Problem::new(grid(2, 48, false, |_, _, _| 1.0)), CLASSICAL.to_owned()),
+        (two_components(32), format!("{CLASSICAL} -mat_block_size 2")),
         (
             Problem::new(grid(2, 48, false, |_, _, _| 1.0)),
             format!("{CG} -pc_gamg_coarse_eq_limit 1"),

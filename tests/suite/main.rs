@@ -5,6 +5,7 @@
 mod common;
 
 mod accuracy;
+mod augmented;
 mod command_line;
 mod compare;
 mod conformance;
@@ -24,12 +25,14 @@ mod output;
 mod petsc_meanings;
 mod petsc_spellings;
 mod precision;
+mod problems;
 mod random_trees;
 mod reference;
 mod reproduce;
 mod signals;
 mod snapshots;
 mod stretched;
+mod system_files;
 mod traps;
 mod true_residual;
 mod units;

@@ -96,7 +96,7 @@ fn what_is_not_applied_gets_a_warning() {
         assert!(!run.stderr.contains("no effect"), "{}", run.stderr);
         linsolve(&desk, &format!("L.mtx {rest} --strict")).ends_with(2, &["not applied"]);
     }
-    linsolve(&desk, "L.mtx -pc_type hypre -pc_hypre_boomeramg_strong_threshold 0.7 --strict")
+    linsolve(&desk, "L.mtx -pc_type hypre -pc_hypre_boomeramg_agg_nl 1 --strict")
         .ends_with(0, &["warning", "not applied"]);
     for rest in [
         "-pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200 -mat_type aij",

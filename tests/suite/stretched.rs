@@ -101,3 +101,15 @@ fn a_shape_for_the_patches_of_the_prolongation_gets_a_warning() {
     let option = "-fieldsplit_velocity_mg_prolongation_pc_patch_merge_ratio";
     run(&format!("view cavity2d {option} 0.5")).ends_with(0, &[option, "this is not applied"]);
 }
+
+#[test]
+fn galerkin_levels_leave_out_the_bubbles_that_the_correction_cancels() {
+    let flow = "cavity2d -mesh_cells 4 -mesh_refine 2 --re 100 -fieldsplit_velocity_pc_mg_galerkin";
+    for element in ["p2b-p1d", "scott-vogelius"] {
+        let [single, double] = ["single", "double"].map(|it| {
+            solve(&format!("{flow} -flow_element {element} -pc_precision {it}")).succeeds()
+        });
+        assert!(single.most_iterations() <= 4.0, "{element}: {:?}", single.krylov());
+        assert_eq!(single.krylov(), double.krylov());
+    }
+}

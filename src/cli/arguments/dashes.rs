@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::flow::run::job;
 use crate::flow::{self, Case};
-use crate::study::linsolve;
+use crate::study::linear::trial;
 
 /// What to write instead of the first such word. `flags` are the words that have gone to clap, and
 /// `options` those for the options database.
@@ -33,7 +33,7 @@ pub(crate) fn advice(
 fn known_option(name: &str) -> Option<String> {
     let registry = Arc::new(flow::registry());
     let flow = registry.schema(&job::ROOT, Case::likely_info(1).field_names());
-    let matrix = registry.schema(&linsolve::ROOT, Vec::new());
-    let guesses = [flow.nearest(job::ROOT.name, name), matrix.nearest(linsolve::ROOT.name, name)];
+    let matrix = registry.schema(&trial::ROOT, Vec::new());
+    let guesses = [flow.nearest(job::ROOT.name, name), matrix.nearest(trial::ROOT.name, name)];
     guesses.into_iter().flatten().min_by_key(|guess| guess != name)
 }

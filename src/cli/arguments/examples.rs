@@ -24,6 +24,7 @@ pub(crate) const LINSOLVE: &str = "\
 Examples:
   saddlery linsolve A.mtx b.mtx -ksp_type cg -pc_type gamg --solution x.mtx
   saddlery linsolve system.dat --spec mine.spec -ksp_monitor
+  saddlery linsolve K.npz b.npy --field u=0:800 --field p=800:900 --matrix mass=Mp.npz -pc_type augmented
 
 A word such as -ksp_rtol, with one dash, is a solver option. `saddlery options` lists them.";
 
@@ -39,6 +40,7 @@ Examples:
   saddlery compare cavity2d --spec al-2d --spec pcd --spec lsc --re 1000 --output out
   saddlery compare cavity2d --spec al-2d --spec al-2d+mine.spec --re 1000
   saddlery compare cavity2d --vary 'flow_gamma=1;100;1e4' --vary 'mesh_refine=1;2' --re 1000
+  saddlery compare A.mtx b.mtx -ksp_type cg --vary 'pc_type=gamg;hypre;icc'
 
 Solver options apply to every run. The exit status is 0 if any run converges.";
 
@@ -47,6 +49,7 @@ Examples:
   saddlery tune cavity2d --re 1000 --budget 1m --write tuned.spec
   saddlery tune step2d --spec mine.spec --budget 10m --write tuned.spec -continuation_type list
   saddlery tune cavity2d --vary 'flow_gamma=100;1e3;1e4' --budget 5m --write tuned.spec
+  saddlery tune A.mtx b.mtx -ksp_rtol 1e-8 --budget 1m --write tuned.spec
 
 Solver options apply to every run, and are not varied. Nor are the discretisation and the nonlinear
 tolerances. Ctrl-C ends the search, and keeps the best spec so far.";

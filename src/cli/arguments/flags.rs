@@ -25,12 +25,46 @@ pub(crate) struct SpecFlags {
 #[derive(Args, Clone)]
 pub(crate) struct ProblemFlags {
     /// A shipped case or a case file
+    #[arg(index = 1)]
     pub case: String,
     /// The Reynolds number to reach: the same as -continuation_target
     #[arg(long, allow_negative_numbers = true)]
     pub re: Option<String>,
     #[command(flatten)]
     pub specs: SpecFlags,
+}
+
+/// What is known of a linear system beside its matrix.
+#[derive(Args, Clone)]
+#[command(next_help_heading = "A linear system")]
+pub(crate) struct SystemFlags {
+    /// The right-hand side of a matrix [default: the one in its file, or the matrix times ones]
+    #[arg(index = 2)]
+    pub rhs: Option<PathBuf>,
+    /// A field for fieldsplit. ROWS is START:STOP, from 0 and without STOP, or a file of rows
+    #[arg(long = "field", value_name = "NAME=ROWS")]
+    pub fields: Vec<String>,
+    /// The matrix from which preconditioners are built
+    #[arg(long, value_name = "FILE")]
+    pub pmat: Option<PathBuf>,
+    /// A matrix that preconditioners ask for: mass, laplacian, convection, velocity_mass or schur
+    #[arg(long = "matrix", value_name = "NAME=FILE")]
+    pub matrices: Vec<String>,
+    /// Vectors that the matrix maps to zero, as columns
+    #[arg(long, value_name = "FILE")]
+    pub null_space: Option<PathBuf>,
+    /// Vectors for gamg to represent on every level, as columns
+    #[arg(long, value_name = "FILE")]
+    pub near_null_space: Option<PathBuf>,
+    /// The position of each node, from which gamg gets the rigid-body modes
+    #[arg(long, value_name = "FILE")]
+    pub coordinates: Option<PathBuf>,
+    /// A prolongation for mg; repeat it for each level, the coarsest first
+    #[arg(long = "prolongation", value_name = "FILE")]
+    pub prolongations: Vec<PathBuf>,
+    /// The initial guess
+    #[arg(long, value_name = "FILE")]
+    pub initial: Option<PathBuf>,
 }
 
 /// The resources of a run, and its report.
@@ -88,6 +122,8 @@ pub(crate) struct CompareFlags {
     pub run: RunFlags,
     #[command(flatten)]
     pub output: OutputFlags,
+    #[command(flatten)]
+    pub system: SystemFlags,
 }
 
 #[derive(Args)]
@@ -108,6 +144,8 @@ pub(crate) struct TuneFlags {
     pub vary: Vec<String>,
     #[command(flatten)]
     pub run: RunFlags,
+    #[command(flatten)]
+    pub system: SystemFlags,
 }
 
 #[derive(Args)]
@@ -129,10 +167,9 @@ pub(crate) struct ReproduceFlags {
 
 #[derive(Args)]
 pub(crate) struct LinsolveFlags {
-    /// The matrix; a PETSc binary file may hold the right-hand side too
+    /// The matrix; a PETSc binary file may hold the right-hand side too, and an .npz file all else
+    #[arg(index = 1)]
     pub matrix: PathBuf,
-    /// The right-hand side [default: the matrix times a vector of ones]
-    pub rhs: Option<PathBuf>,
     /// Write the solution to this file
     #[arg(long, value_name = "FILE")]
     pub solution: Option<PathBuf>,
@@ -140,6 +177,8 @@ pub(crate) struct LinsolveFlags {
     pub specs: SpecFlags,
     #[command(flatten)]
     pub run: RunFlags,
+    #[command(flatten)]
+    pub system: SystemFlags,
 }
 
 #[derive(Args)]
@@ -149,6 +188,8 @@ pub(crate) struct ViewFlags {
     /// What to print
     #[arg(long, value_enum, default_value_t = Format::Tree)]
     pub format: Format,
+    #[command(flatten)]
+    pub system: SystemFlags,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -4,15 +4,16 @@ use std::ffi::OsString;
 
 use super::flags::{
     CompareFlags, LinsolveFlags, OutputFlags, ProblemFlags, ReproduceFlags, ResumableFlags,
-    RunFlags, SolveFlags, SpecFlags, TuneFlags,
+    RunFlags, SolveFlags, SpecFlags, SystemFlags, TuneFlags,
 };
 use super::words::{Arguments, Command};
 use crate::cli::signals;
 use crate::driver::settings::{Earlier, OutputFolder, RunSettings};
 use crate::driver::sources::Specs;
+use crate::error::Error;
 use crate::flow::run::job::Problem;
 use crate::flow::run::solve::Solve;
-use crate::study::settings::{Compare, Linsolve, Reproduce, Tune};
+use crate::study::settings::{Compare, Linsolve, Reproduce, SystemFiles, Tune};
 
 impl From<SpecFlags> for Specs {
     fn from(SpecFlags { specs, prefix, strict }: SpecFlags) -> Self {
@@ -52,21 +53,64 @@ impl From<SolveFlags> for Solve {
     }
 }
 
-impl From<CompareFlags> for Compare {
-    fn from(CompareFlags { problem, vary, run, output }: CompareFlags) -> Self {
-        Self { problem: problem.into(), vary, run: run.into(), output: output.into() }
+/// The matrix is the command's first argument, and is filled in by the caller.
+impl From<SystemFlags> for SystemFiles {
+    fn from(flags: SystemFlags) -> Self {
+        Self {
+            matrix: Default::default(),
+            rhs: flags.rhs,
+            fields: flags.fields,
+            pmat: flags.pmat,
+            matrices: flags.matrices,
+            null_space: flags.null_space,
+            near_null_space: flags.near_null_space,
+            coordinates: flags.coordinates,
+            prolongations: flags.prolongations,
+            initial: flags.initial,
+        }
     }
 }
 
-impl From<TuneFlags> for Tune {
-    fn from(TuneFlags { problem, budget, write, overwrite, vary, run }: TuneFlags) -> Self {
-        Self { problem: problem.into(), budget, write, overwrite, vary, run: run.into() }
+impl ProblemFlags {
+    /// The files of the linear system, if the problem is one.
+    pub fn system(&self, flags: SystemFlags) -> Result<Option<SystemFiles>, Error> {
+        SystemFiles::from(flags).of(&self.case, self.re.as_ref())
+    }
+}
+
+impl TryFrom<CompareFlags> for Compare {
+    type Error = Error;
+
+    fn try_from(
+        CompareFlags { problem, vary, run, output, system }: CompareFlags,
+    ) -> Result<Self, Error> {
+        let system = problem.system(system)?;
+        Ok(Self { problem: problem.into(), system, vary, run: run.into(), output: output.into() })
+    }
+}
+
+impl TryFrom<TuneFlags> for Tune {
+    type Error = Error;
+
+    fn try_from(flags: TuneFlags) -> Result<Self, Error> {
+        let TuneFlags { problem, budget, write, overwrite, vary, run, system } = flags;
+        let system = problem.system(system)?;
+        Ok(Self {
+            problem: problem.into(),
+            system,
+            budget,
+            write,
+            overwrite,
+            vary,
+            run: run.into(),
+        })
     }
 }
 
 impl From<LinsolveFlags> for Linsolve {
-    fn from(LinsolveFlags { matrix, rhs, solution, specs, run }: LinsolveFlags) -> Self {
-        Self { matrix, rhs, solution, specs: specs.into(), run: run.into() }
+    fn from(LinsolveFlags { matrix, solution, specs, run, system }: LinsolveFlags) -> Self {
+        let system = SystemFiles { matrix, ..system.into() };
+        Self { system, solution, specs: specs.into(), run: run.into() }
     }
 }
 
@@ -78,6 +122,7 @@ impl From<ReproduceFlags> for Reproduce {
             run: run.into(),
             output: output.into(),
             launcher,
+            program: Vec::new(),
             parse_row,
             prepare_child: signals::unblock_in,
         }

@@ -32,14 +32,14 @@ pub(crate) enum Command {
         )
     ))]
     Solve(SolveFlags),
-    /// Solve a linear system from a Matrix Market or PETSc binary file
+    /// Solve a linear system from Matrix Market, PETSc binary or NumPy files
     #[command(after_help = examples::LINSOLVE)]
     Linsolve(LinsolveFlags),
     /// Check the options and print the solver tree, assembling nothing
-    #[command(after_help = examples::VIEW)]
+    #[command(after_help = examples::VIEW, mut_arg("case", help(CASE_OR_MATRIX)))]
     View(ViewFlags),
-    /// Solve a flow in several ways, and compare iterations, time and memory
-    #[command(after_help = examples::COMPARE)]
+    /// Solve a flow or a linear system in several ways, and compare iterations, time and memory
+    #[command(after_help = examples::COMPARE, mut_arg("case", help(CASE_OR_MATRIX)))]
     #[command(mut_arg("specs", help("One run: a shipped spec or a file. A+B lays B over A")))]
     #[command(mut_arg(
         "folder",
@@ -48,7 +48,7 @@ pub(crate) enum Command {
     #[command(mut_arg("timeout", help("Give up a run after this long, such as 90s or 5m")))]
     Compare(CompareFlags),
     /// Search for the options that reach the same solution soonest, and write them as a spec
-    #[command(after_help = examples::TUNE)]
+    #[command(after_help = examples::TUNE, mut_arg("case", help(CASE_OR_MATRIX)))]
     #[command(mut_arg(
         "specs",
         help("Where the search starts: a shipped spec or a file; later ones override earlier")
@@ -88,6 +88,8 @@ pub(crate) enum Command {
         shell: Shell,
     },
 }
+
+const CASE_OR_MATRIX: &str = "A shipped case, a case file, or a matrix as `linsolve` takes it";
 
 /// Words a shared flag's help for one command.
 fn help(text: &'static str) -> impl FnOnce(Arg) -> Arg {

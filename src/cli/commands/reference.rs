@@ -9,7 +9,7 @@ use crate::flow;
 use crate::flow::run::job;
 use crate::input::{Diagnostic, nearest};
 use crate::options::reference;
-use crate::study::linsolve;
+use crate::study::linear::trial;
 
 const INTRODUCTION: &str = "\
 # Options
@@ -22,7 +22,7 @@ your own. [The language](language.md) says how to write them.
 pub(crate) fn run(word: Option<&str>, markdown: bool, console: &Console) -> Result<()> {
     let registry = Arc::new(flow::registry());
     let mut schema = registry.schema(&job::ROOT, Vec::new());
-    schema.sections.insert(1, registry.schema(&linsolve::ROOT, Vec::new()).sections.swap_remove(0));
+    schema.sections.insert(1, registry.schema(&trial::ROOT, Vec::new()).sections.swap_remove(0));
     let word = word.unwrap_or("").to_lowercase();
     let text = reference::nodes(&schema, &word, markdown) + &reference::foreign(&word, markdown);
     if text.is_empty() {

@@ -35,7 +35,7 @@ pub(crate) fn run(
                 count(steps.iter().map(StepReport::total_krylov).sum(), "Krylov iteration");
             console.tell(&format!("converged: {newton}, {krylov}, {:.2} s", report.seconds));
         }
-        Event::Ended(_) => {}
+        Event::Solved { .. } | Event::Ended(_) => {}
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::solve;
 use crate::cli::arguments::flags::{Format, ViewFlags};
@@ -17,6 +17,7 @@ use crate::input::Diagnostic;
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
 use crate::solver::Context;
+use crate::study::linear::trial::LinearTrial;
 
 /// A coarse mesh this small is built and checked even if the run would not fit.
 const FEW_CELLS: f64 = 5e4;
@@ -30,6 +31,21 @@ pub(crate) fn run(
     let ranks = comm.size();
     let printer = console.clone();
     let context = Arc::new(Context::new(move |line| printer.print(line)));
+    if let Some(files) = arguments.problem.system(arguments.system)? {
+        let inputs = files.read(comm, console)?;
+        let specs = arguments.problem.specs.into();
+        let planned = LinearTrial::new(&files, &inputs, &specs, overrides, comm, &context)?.planned;
+        console.diagnose(&planned.diagnostics);
+        let (rows, entries) = (inputs.problem.rows(), inputs.entries);
+        let mut overview = String::new();
+        for field in &inputs.problem.fields {
+            overview += &format!("field {}: {} rows\n", field.name, field.rows.len());
+        }
+        let summary = format!("{rows} rows, {entries} entries");
+        let facts = json!({"dofs": rows, "entries": entries});
+        console.print(&text(&planned.tree, arguments.format, &overview, &summary, facts));
+        return Ok(());
+    }
     let planned =
         comm.sync_error(Job::plan(&arguments.problem.into(), overrides, ranks, context))?;
     let estimate = Estimate::new(&planned, ranks);
@@ -50,21 +66,29 @@ pub(crate) fn run(
         console.diagnose(&[Diagnostic::note(note)]);
     }
 
-    let tree = &planned.tree;
-    let summary = summary(&estimate);
-    console.print(&match arguments.format {
+    let facts = json!({
+        "dofs": count(estimate.unknowns),
+        "estimated_memory_bytes": count(estimate.total()),
+        "scales": findings.map(|findings| findings.scales),
+    });
+    console.print(&text(&planned.tree, arguments.format, &overview, &summary(&estimate), facts));
+    Ok(())
+}
+
+/// A tree in a `format`, with what is known of its problem: as lines, as one line, and as an object.
+fn text(tree: &Tree, format: Format, overview: &str, summary: &str, facts: Value) -> String {
+    match format {
         Format::Tree => format!("{}\n{overview}{summary}", tree.to_text(0, false)),
         Format::Options => format!("{}# {summary}", tree.as_spec()),
         Format::Json => {
             let mut root = json(tree, 0);
-            root["dofs"] = count(estimate.unknowns);
-            root["estimated_memory_bytes"] = count(estimate.total());
-            root["scales"] = serde_json::json!(findings.map(|findings| findings.scales));
+            for (key, fact) in facts.as_object().into_iter().flatten() {
+                root[key] = fact.clone();
+            }
             format!("{root:#}")
         }
         Format::Dot => format!("{}\n// {summary}", dot(tree)),
-    });
-    Ok(())
+    }
 }
 
 fn summary(estimate: &Estimate) -> String {
@@ -89,7 +113,7 @@ fn count(count: f64) -> Value {
 }
 
 fn json(tree: &Tree, node: usize) -> Value {
-    let mut value = serde_json::json!(tree.0[node]);
+    let mut value = json!(tree.0[node]);
     value["children"] = tree.children(node).map(|child| json(tree, child)).collect();
     value
 }

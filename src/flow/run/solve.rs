@@ -33,6 +33,8 @@ pub(crate) enum Event<'a> {
     Ready { unknowns: u64, findings: &'a Findings },
     /// A Reynolds number has been reached, or has been read from the checkpoint.
     Step(&'a StepReport),
+    /// The target has been reached, with this solution.
+    Solved { flow: &'a Flow, x: &'a [f64] },
     /// The continuation has ended, at its target or short of it.
     Ended(&'a Report<Steps>),
 }
@@ -110,6 +112,9 @@ impl Solve {
         observer.diagnose(&fallbacks.notes(comm));
         let report =
             Report::new(comm, &planned.tree, start, layout.total(), &result, Steps { steps });
+        if result.is_ok() {
+            on_event(Event::Solved { flow: &flow, x: &x });
+        }
         on_event(Event::Ended(&report));
         if *log_view {
             observer.print(&log_view::table(&planned.tree, &planned.logs, comm));

@@ -7,7 +7,7 @@ use super::job::{Job, Problem};
 use crate::driver::log_view;
 use crate::driver::observer::Observer;
 use crate::driver::report::Report;
-use crate::error::{Error, Reason, Result};
+use crate::error::{Error, Result};
 use crate::flow::Flow;
 use crate::flow::io::report::{StepReport, Steps};
 use crate::input::Diagnostic;
@@ -72,21 +72,16 @@ impl Trial {
 }
 
 impl Report<Steps> {
-    pub(crate) fn timed_out(&self) -> bool {
-        self.failure.as_ref().is_some_and(|failure| failure.reason == Reason::DivergedTimeout)
-    }
-
     /// How the solve ended, on one line.
     pub(crate) fn ending(&self) -> String {
-        let last = self.details.steps.last();
-        let after = last.map_or(String::new(), |step| format!(" after Re {}", reynolds(step.re)));
-        match &self.failure {
-            Some(_) if self.timed_out() => format!("DIVERGED_TIMEOUT: out of time{after}"),
-            Some(failure) => format!("{}: {}", failure.reason, failure.detail),
-            None if self.converged => "converged".into(),
-            None if self.interrupted => format!("interrupted{after}"),
-            None => format!("stopped{after}"),
-        }
+        self.ending_after(&self.details.progress())
+    }
+}
+
+impl Steps {
+    /// How far the solve has come, to follow a verb.
+    pub(crate) fn progress(&self) -> String {
+        self.steps.last().map_or(String::new(), |step| format!(" after Re {}", reynolds(step.re)))
     }
 }
 

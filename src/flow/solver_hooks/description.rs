@@ -13,7 +13,7 @@ use crate::solver::discretisation::{
     Hierarchy, Lack, LocalProblems, NamedMatrix, Patches, TransferFlag,
 };
 use crate::solver::memory::workload::Share;
-use crate::solver::pc::schur::{lsc, mass, pcd};
+use crate::solver::pc::schur::named;
 use crate::solver::{Registry, System, SystemInfo};
 
 pub(crate) const BUBBLE_SCALING: TransferFlag = TransferFlag {
@@ -128,20 +128,21 @@ fn pressure_matrices(pair: Pair) -> Vec<NamedMatrix> {
         name,
         is_diagonal,
         make: Arc::new(move |system| Ok(make(&flow_of(system)?.level))),
+        given: None,
     };
     let has_diagonal_mass = pair.pressure.has_diagonal_mass();
     let mut matrices = vec![
-        offer(mass::WEIGHTED_MASS, has_diagonal_mass, pressure::weighted_mass),
-        offer(pcd::MASS, has_diagonal_mass, pressure::mass),
-        offer(pcd::LAPLACIAN, false, pressure::laplacian),
-        offer(pcd::CONVECTION, false, pressure::convection_diffusion),
-        offer(lsc::VELOCITY_MASS, true, pressure::velocity_weights),
-        offer(lsc::ALONG_WALLS, true, pressure::wall_weights),
+        offer(named::WEIGHTED_MASS, has_diagonal_mass, pressure::weighted_mass),
+        offer(named::MASS, has_diagonal_mass, pressure::mass),
+        offer(named::LAPLACIAN, false, pressure::laplacian),
+        offer(named::CONVECTION, false, pressure::convection_diffusion),
+        offer(named::VELOCITY_MASS, true, pressure::velocity_weights),
+        offer(named::ALONG_WALLS, true, pressure::wall_weights),
     ];
     if pair.is_stabilised() {
         matrices.extend([
-            offer(lsc::LAPLACIAN_STABILISATION, false, pressure::laplacian_stabilisation),
-            offer(lsc::COMMUTATOR_STABILISATION, false, pressure::commutator_stabilisation),
+            offer(named::LAPLACIAN_STABILISATION, false, pressure::laplacian_stabilisation),
+            offer(named::COMMUTATOR_STABILISATION, false, pressure::commutator_stabilisation),
         ]);
     }
     matrices

@@ -27,6 +27,9 @@ pub(crate) trait Relaxation<S>: Send {
         x: &mut [S],
         has_guess: bool,
     );
+
+    /// The scaled residual of the `x` that the `last` sweep has left. It reads half of the matrix.
+    fn residual(&self, last: Sweep, x: &[S], r: &mut [S]);
 }
 
 pub(crate) fn analyse<S: Real>(matrix: &Matrix, omega: f64) -> Box<dyn Relaxation<S>> {
@@ -98,6 +101,14 @@ impl<S: Real, const B: usize> Relaxation<S> for Splitting<S, B> {
             last = Some(sweep);
         }
     }
+
+    fn residual(&self, last: Sweep, x: &[S], r: &mut [S]) {
+        let (x, r) = (x.as_chunks::<B>().0, r.as_chunks_mut::<B>().0);
+        match last {
+            Sweep::Forward => self.finish_residual::<false>(x, r),
+            Sweep::Backward => self.finish_residual::<true>(x, r),
+        }
+    }
 }
 
 impl<S: Real, const B: usize> Splitting<S, B> {
@@ -123,8 +134,19 @@ impl<S: Real, const B: usize> Splitting<S, B> {
     }
 
     fn recompute_rest<const LOWER: bool>(&mut self, c: &[[S; B]], x: &[[S; B]]) {
-        vectorised!(for i in 0..x.len() {
+        vectorised!(for k in 0..x.len() {
+            // In the order in which the triangle is stored.
+            let i = if LOWER { k } else { x.len() - 1 - k };
             self.rest[i] = self.subtract::<LOWER, false>(i, x, (usize::MAX, [S::ZERO; B]), c[i]);
+        });
+    }
+
+    fn finish_residual<const LOWER: bool>(&self, x: &[[S; B]], r: &mut [[S; B]]) {
+        let omega = S::of(self.omega);
+        vectorised!(for k in 0..x.len() {
+            let i = if LOWER { k } else { x.len() - 1 - k };
+            let rest = std::array::from_fn(|c| self.rest[i][c].sub_mul(omega, x[i][c]));
+            r[i] = self.subtract::<LOWER, false>(i, x, (usize::MAX, [S::ZERO; B]), rest);
         });
     }
 

@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use rustc_hash::FxHashSet;
 
-use super::{Csr, Triplet};
+use super::csr::{Csr, Shape, Triplet};
+use super::table::Table;
 use crate::input::{
     Diagnostic, Place, abridge, has_decimal_comma, is_not, parse_real, plain_dashes,
 };
@@ -15,21 +16,68 @@ const MAX_UNBACKED_ORDER: usize = 1 << 16;
 /// The longest vector that may be longer than its file, since zeros need not be listed.
 const MAX_UNBACKED_LENGTH: usize = 1 << 24;
 
-/// Reads a square matrix.
-pub(super) fn read_matrix(name: &str, text: String) -> Result<Csr, Diagnostic> {
+pub(super) fn read_matrix(name: &str, text: String, shape: Shape) -> Result<Csr, Diagnostic> {
     let mut lines = Lines::new(name, &text);
     let header = lines.header()?;
     let MarketHeader { rows, columns, entries, sizes, .. } = header;
-    if rows != columns {
-        let message = format!("the matrix is {rows} by {columns}, but a system must be square");
-        return Err(lines.error(sizes, message));
-    }
-    if rows > (2 * entries).max(MAX_UNBACKED_ORDER) {
-        return Err(lines.error(sizes, format!("{entries} entries cannot fill {rows} rows")));
+    shape.check([rows, columns]).map_err(|message| lines.error(sizes, message))?;
+    if rows.max(columns) > (2 * entries).max(MAX_UNBACKED_ORDER) {
+        let order = rows.max(columns);
+        return Err(lines.error(sizes, format!("{entries} entries cannot fill {order} rows")));
     }
     let triplets = lines.entries(&header)?;
     drop(text);
-    Ok(Csr::from_triplets(rows, triplets))
+    Ok(Csr::from_triplets([rows, columns], triplets))
+}
+
+/// Reads a matrix as a dense array, or bare rows of numbers with spaces, commas or semicolons between them.
+pub(super) fn read_table(name: &str, text: &str) -> Result<Table, Diagnostic> {
+    let mut lines = Lines::new(name, text);
+    if lines.clone().banner().is_ok() {
+        let header = lines.header()?;
+        let MarketHeader { rows, columns, sizes, .. } = header;
+        if rows.saturating_mul(columns) > text.len().max(MAX_UNBACKED_LENGTH) {
+            return Err(
+                lines.error(sizes, format!("this file is too short for {rows} by {columns}"))
+            );
+        }
+        let mut values = vec![0.0; rows * columns];
+        for (i, j, value) in lines.entries(&header)? {
+            values[i as usize * columns + j as usize] += value;
+        }
+        return Ok(Table { shape: vec![rows, columns], values });
+    }
+    let (mut rows, mut columns, mut values) = (0, 0, Vec::new());
+    while let Some(line) = lines.next() {
+        // Beside spaces or semicolons, and with no decimal point, a comma is a decimal comma.
+        let has_commas = line.contains('.') || !line.replace(", ", ",").contains([' ', '\t']);
+        let separator =
+            [';', ','].into_iter().find(|&it| line.contains(it) && (it == ';' || has_commas));
+        let cells: Vec<&str> = match separator {
+            Some(separator) => {
+                line.split(separator).map(|cell| cell.trim().trim_matches('"')).collect()
+            }
+            None => line.split_whitespace().collect(),
+        };
+        match cells.iter().position(|cell| cell.is_empty()) {
+            Some(_) if cells.iter().all(|cell| cell.is_empty()) => continue,
+            Some(column) => {
+                return Err(lines.error(line, format!("column {} is empty", column + 1)));
+            }
+            None => {}
+        }
+        for cell in cells {
+            values.push(lines.value(cell)?);
+        }
+        rows += 1;
+        columns = if rows == 1 { values.len() } else { columns };
+        if values.len() != rows * columns {
+            return Err(
+                lines.error(line, format!("expected {columns} numbers, as in the first row"))
+            );
+        }
+    }
+    Ok(Table { shape: vec![rows, columns], values })
 }
 
 /// Reads one row or one column.

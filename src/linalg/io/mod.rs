@@ -1,9 +1,14 @@
-//! Matrices and vectors in files: Matrix Market and PETSc binary, either of them gzipped.
+//! Matrices and vectors in files: Matrix Market, PETSc binary and NumPy, any of them gzipped.
 
 pub(crate) mod blocks;
+pub(crate) mod csr;
 pub(crate) mod info_file;
 pub(crate) mod market;
+pub(crate) mod npy;
+pub(crate) mod npz;
 pub(crate) mod petsc;
+pub(crate) mod system;
+pub(crate) mod table;
 #[cfg(test)]
 mod tests;
 
@@ -13,58 +18,16 @@ use std::path::Path;
 use flate2::read::MultiGzDecoder;
 
 use crate::input::{Diagnostic, decode, read_bytes};
+pub(crate) use csr::Csr;
+use csr::Shape;
+use npy::Array;
+use npz::Archive;
+pub(crate) use system::{SpaceFile, SystemFile};
+pub(crate) use table::Table;
 
-/// A gzip file may expand to this many times its size, or to `MIN_EXPANDED_BYTES` if that is more.
+/// A gzip or zip file may expand to this many times its size, or to `MIN_EXPANDED_BYTES` if that is more.
 const MAX_EXPANSION: u64 = 100;
 const MIN_EXPANDED_BYTES: u64 = 128 << 20;
-
-/// A matrix in compressed rows, whose columns increase strictly within each row.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Csr {
-    pub(crate) rows: usize,
-    pub(crate) columns: usize,
-    /// Row `i` is `starts[i]..starts[i + 1]` of `indices` and `values`.
-    pub(crate) starts: Vec<usize>,
-    pub(crate) indices: Vec<u32>,
-    pub(crate) values: Vec<f64>,
-}
-
-/// Row, column and value, counted from 0.
-type Triplet = (u32, u32, f64);
-
-impl Csr {
-    /// A square matrix of order `n`. Repeated entries are summed, in the order given.
-    pub(crate) fn from_triplets(n: usize, triplets: Vec<Triplet>) -> Self {
-        let mut next = vec![0; n + 1];
-        for &(i, ..) in &triplets {
-            next[i as usize + 1] += 1;
-        }
-        for i in 0..n {
-            next[i + 1] += next[i];
-        }
-        let mut by_row = vec![(0, 0.0); triplets.len()];
-        for (i, j, value) in triplets {
-            by_row[next[i as usize]] = (j, value);
-            next[i as usize] += 1;
-        }
-
-        let mut starts = vec![0];
-        let mut indices = Vec::with_capacity(by_row.len());
-        let mut values = Vec::with_capacity(by_row.len());
-        let mut start = 0;
-        for &end in &next[..n] {
-            let row = &mut by_row[start..end];
-            row.sort_by_key(|&(j, _)| j);
-            for repeats in row.chunk_by(|a, b| a.0 == b.0) {
-                indices.push(repeats[0].0);
-                values.push(repeats.iter().map(|&(_, value)| value).sum());
-            }
-            starts.push(indices.len());
-            start = end;
-        }
-        Self { rows: n, columns: n, starts, indices, values }
-    }
-}
 
 /// The formats that can be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,34 +36,94 @@ pub(crate) enum Format {
     Market,
     /// PETSc binary with 32-bit indices.
     Petsc,
+    /// An `.npy` array for a vector, and an `.npz` archive for a matrix.
+    NumPy,
 }
 
-/// What the file of a system holds.
-#[derive(Debug, PartialEq)]
-pub(crate) struct SystemFile {
-    pub matrix: Csr,
-    pub rhs: Option<Vec<f64>>,
-    /// The further matrices that have been passed over.
-    pub skipped: usize,
+/// Whether a file's name or first bytes are those of a matrix. A pipe is not read.
+pub(crate) fn looks_like_matrix(path: &Path) -> bool {
+    let endings = ["mtx", "mm", "npz", "npy", "petsc", "gz"];
+    let begins_so = |head: Vec<u8>| {
+        let has_banner = decode(&head).trim_start().to_lowercase().starts_with("%%matrixmarket");
+        let is_numpy = [npy::MAGIC, npz::MAGIC].iter().any(|magic| head.starts_with(magic));
+        has_banner || is_numpy || petsc::index_width(&head).is_some()
+    };
+    path.extension().is_some_and(|ending| endings.iter().any(|it| ending.eq_ignore_ascii_case(it)))
+        || head(path).is_some_and(begins_so)
 }
 
-/// Reads a square matrix, and the right-hand side if the file holds one too.
+/// Whether a file may hold more of a system than its matrix and right-hand side.
+pub(crate) fn may_be_archive(path: &Path) -> bool {
+    path.to_string_lossy().contains(".npz")
+        || path.exists() && head(path).is_none_or(|head| head.starts_with(npz::MAGIC))
+}
+
+/// The first bytes of a regular file.
+fn head(path: &Path) -> Option<Vec<u8>> {
+    let mut head = Vec::new();
+    let file = path.is_file().then(|| std::fs::File::open(path))?.ok()?;
+    file.take(64).read_to_end(&mut head).ok().map(|_| head)
+}
+
+/// Reads a square matrix, and whatever else of its system the file holds.
 pub(crate) fn read_system(path: &Path) -> Result<SystemFile, Diagnostic> {
     parse_system(&path.display().to_string(), read_bytes(path)?)
 }
 
 /// As [`read_system`], from the contents of a file that messages call `name`.
 pub(crate) fn parse_system(name: &str, bytes: Vec<u8>) -> Result<SystemFile, Diagnostic> {
+    parse_matrix(name, bytes, Shape::Square)
+}
+
+/// Reads a matrix of any shape.
+pub(crate) fn read_matrix(path: &Path) -> Result<Csr, Diagnostic> {
+    Ok(parse_matrix(&path.display().to_string(), read_bytes(path)?, Shape::Any)?.matrix)
+}
+
+fn parse_matrix(name: &str, bytes: Vec<u8>, shape: Shape) -> Result<SystemFile, Diagnostic> {
     let system = match unpack(name, bytes)? {
-        Contents::Binary(bytes) => petsc::read_system(name, &bytes)?,
-        Contents::Text(text) => {
-            let matrix = market::read_matrix(name, text)?;
-            SystemFile { matrix, rhs: None, skipped: 0 }
-        }
+        Contents::Binary(bytes) => petsc::read_system(name, &bytes, shape)?,
+        Contents::Text(text) => SystemFile::of(market::read_matrix(name, text, shape)?),
+        Contents::Array(table) => SystemFile::of(table.to_csr().map_err(in_file(name))?),
+        Contents::Archive(archive) => SystemFile::from_archive(archive).map_err(in_file(name))?,
     };
     let matrix = &system.matrix;
+    shape.check([matrix.rows, matrix.columns]).map_err(in_file(name))?;
     check_sums(name, &matrix.values, |k| matrix.starts.partition_point(|&start| start <= k))?;
     Ok(system)
+}
+
+/// Turns a clause about the file `name` into an error.
+pub(crate) fn in_file(name: &str) -> impl Fn(String) -> Diagnostic {
+    move |cause| Diagnostic::error(format!("in `{name}`: {cause}"))
+}
+
+/// Reads a dense array: rows of numbers in plain text, or an array in any of the formats.
+pub(crate) fn read_table(path: &Path) -> Result<Table, Diagnostic> {
+    parse_table(&path.display().to_string(), read_bytes(path)?)
+}
+
+/// As [`read_table`], from the contents of a file that messages call `name`.
+pub(crate) fn parse_table(name: &str, bytes: Vec<u8>) -> Result<Table, Diagnostic> {
+    let table = match unpack(name, bytes)? {
+        Contents::Binary(bytes) => Table::from_columns(&petsc::read_vectors(name, &bytes)?),
+        Contents::Text(text) => market::read_table(name, &text)?,
+        Contents::Array(table) => table,
+        Contents::Archive(archive) => only_array(archive).map_err(in_file(name))?,
+    };
+    let [_, columns] = table.sizes().map_err(in_file(name))?;
+    check_sums(name, &table.values, |k| k / columns + 1)?;
+    Ok(table)
+}
+
+/// The one array of an archive, or else its right-hand side.
+fn only_array(mut archive: Archive) -> Result<Table, String> {
+    let name = match archive.names().collect::<Vec<_>>()[..] {
+        [only] => only.to_owned(),
+        _ if archive.has("rhs") => "rhs".to_owned(),
+        ref all => return Err(format!("expected one array, found {}", all.len())),
+    };
+    archive.take(&name, Ok)
 }
 
 /// Reads a vector: a matrix of one row or one column, or a bare column of numbers.
@@ -113,6 +136,10 @@ pub(crate) fn parse_vector(name: &str, bytes: Vec<u8>) -> Result<Vec<f64>, Diagn
     let vector = match unpack(name, bytes)? {
         Contents::Binary(bytes) => petsc::read_vector(name, &bytes)?,
         Contents::Text(text) => market::read_vector(name, &text)?,
+        Contents::Array(table) => table.into_vector().map_err(in_file(name))?,
+        Contents::Archive(it) => {
+            only_array(it).and_then(Table::into_vector).map_err(in_file(name))?
+        }
     };
     check_sums(name, &vector, |k| k + 1)?;
     Ok(vector)
@@ -135,6 +162,7 @@ pub(crate) fn write_matrix(out: &mut impl Write, format: Format, matrix: &Csr) -
     match format {
         Format::Market => market::write_matrix(&mut out, matrix)?,
         Format::Petsc => petsc::write_matrix(&mut out, matrix)?,
+        Format::NumPy => SystemFile::of(matrix.clone()).write_archive(&mut out)?,
     }
     out.flush()
 }
@@ -145,6 +173,7 @@ pub(crate) fn write_vector(out: &mut impl Write, format: Format, vector: &[f64])
     match format {
         Format::Market => market::write_vector(&mut out, vector)?,
         Format::Petsc => petsc::write_vector(&mut out, vector)?,
+        Format::NumPy => npy::write_reals(&mut out, &[vector.len()], vector)?,
     }
     out.flush()
 }
@@ -152,13 +181,15 @@ pub(crate) fn write_vector(out: &mut impl Write, format: Format, vector: &[f64])
 enum Contents {
     Binary(Vec<u8>),
     Text(String),
+    Array(Table),
+    Archive(Archive),
 }
 
 /// Unpacks a file, and tells its format by its first bytes.
 fn unpack(name: &str, mut bytes: Vec<u8>) -> Result<Contents, Diagnostic> {
     let to_error = |cause: &str| Diagnostic::error(format!("`{name}` {cause}"));
+    let limit = (MAX_EXPANSION * bytes.len() as u64).max(MIN_EXPANDED_BYTES);
     if bytes.starts_with(&[0x1f, 0x8b]) {
-        let limit = (MAX_EXPANSION * bytes.len() as u64).max(MIN_EXPANDED_BYTES);
         let mut expanded = Vec::new();
         let unpacked = MultiGzDecoder::new(&bytes[..]).take(limit).read_to_end(&mut expanded);
         unpacked
@@ -172,12 +203,23 @@ fn unpack(name: &str, mut bytes: Vec<u8>) -> Result<Contents, Diagnostic> {
     if petsc::index_width(&bytes).is_some() {
         return Ok(Contents::Binary(bytes));
     }
+    if bytes.starts_with(npz::MAGIC) {
+        return Archive::read(&bytes, limit).map(Contents::Archive).map_err(in_file(name));
+    }
+    if bytes.starts_with(npy::MAGIC) {
+        return match npy::read(&bytes).map_err(in_file(name))? {
+            Array::Numbers(table) => Ok(Contents::Array(table)),
+            Array::Text(_) => Err(to_error("holds text, not numbers")),
+        };
+    }
     if bytes.get(257..262) == Some(b"ustar") {
         return Err(to_error("is a tar archive").help("unpack it and name the `.mtx` file inside"));
     }
     let text = decode(&bytes);
     if text.contains('\0') {
-        return Err(to_error("is neither Matrix Market text nor a PETSc binary matrix or vector"));
+        return Err(to_error(
+            "is neither Matrix Market text nor a PETSc binary matrix or vector, nor a NumPy file",
+        ));
     }
     Ok(Contents::Text(text))
 }

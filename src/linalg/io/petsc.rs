@@ -5,7 +5,8 @@
 
 use std::io::{self, Write};
 
-use super::{Csr, SystemFile, Triplet};
+use super::csr::{Csr, Shape, Triplet};
+use super::system::SystemFile;
 use crate::input::Diagnostic;
 
 const MATRIX: i64 = 1_211_216;
@@ -24,19 +25,23 @@ pub(super) fn index_width(bytes: &[u8]) -> Option<usize> {
         .find(|&width| bytes.get(..width).is_some_and(|id| CLASSES.contains(&integer(id))))
 }
 
-/// Reads a square matrix, and the first vector after it if there is one.
-pub(super) fn read_system(name: &str, bytes: &[u8]) -> Result<SystemFile, Diagnostic> {
+/// Reads a matrix, and the first vector after it if there is one.
+pub(super) fn read_system(
+    name: &str,
+    bytes: &[u8],
+    shape: Shape,
+) -> Result<SystemFile, Diagnostic> {
     let mut reader = BinaryReader::new(name, bytes);
     if !reader.enter(MATRIX) {
         return Err(reader.error("the file does not begin with a matrix"));
     }
-    let (n, triplets) = reader.matrix()?;
+    let (sizes @ [n, _], triplets) = reader.matrix(shape)?;
     let skipped = reader.skip_matrices()?;
     let rhs = reader.enter(VECTOR).then(|| reader.vector()).transpose()?;
     if let Some(length) = rhs.as_ref().map(Vec::len).filter(|&length| length != n) {
         return Err(reader.error(&format!("the matrix has {n} rows, but its vector has {length}")));
     }
-    Ok(SystemFile { matrix: Csr::from_triplets(n, triplets), rhs, skipped })
+    Ok(SystemFile { rhs, skipped, ..SystemFile::of(Csr::from_triplets(sizes, triplets)) })
 }
 
 /// Reads the first vector, which matrices may precede.
@@ -44,6 +49,19 @@ pub(super) fn read_vector(name: &str, bytes: &[u8]) -> Result<Vec<f64>, Diagnost
     let mut reader = BinaryReader::new(name, bytes);
     reader.skip_matrices()?;
     if reader.enter(VECTOR) { reader.vector() } else { Err(reader.error("expected a vector")) }
+}
+
+/// Reads a file of vectors of one length.
+pub(super) fn read_vectors(name: &str, bytes: &[u8]) -> Result<Vec<Vec<f64>>, Diagnostic> {
+    let mut reader = BinaryReader::new(name, bytes);
+    let mut vectors: Vec<Vec<f64>> = Vec::new();
+    while reader.enter(VECTOR) {
+        vectors.push(reader.vector()?);
+    }
+    if !reader.rest.is_empty() || vectors.iter().any(|vector| vector.len() != vectors[0].len()) {
+        return Err(reader.error("expected only vectors, all of one length"));
+    }
+    Ok(vectors)
 }
 
 /// Writes a sparse matrix.
@@ -113,29 +131,25 @@ impl<'a> BinaryReader<'a> {
         Ok(count)
     }
 
-    /// The order and the entries of a square matrix.
-    fn matrix(&mut self) -> Result<(usize, Vec<Triplet>), Diagnostic> {
-        let n = self.size("rows")?;
-        let columns = self.size("columns")?;
-        if n != columns {
-            let message = format!("the matrix is {n} by {columns}, but a system must be square");
-            return Err(self.error(&message));
-        }
+    /// The sizes and the entries of a matrix.
+    fn matrix(&mut self, shape: Shape) -> Result<([usize; 2], Vec<Triplet>), Diagnostic> {
+        let sizes @ [rows, n] = [self.size("rows")?, self.size("columns")?];
+        shape.check(sizes).map_err(|message| self.error(&message))?;
         let entries = integer(self.take(1, self.width, "the header")?);
         let triplets = if entries == DENSE {
-            let values = self.reals(n.saturating_mul(n))?.enumerate();
+            let values = self.reals(rows.saturating_mul(n))?.enumerate();
             values.map(|(k, value)| ((k / n) as u32, (k % n) as u32, value)).collect()
         } else {
-            self.sparse(n, entries)?
+            self.sparse(sizes, entries)?
         };
         match triplets.iter().find(|(.., value)| !value.is_finite()) {
             Some((i, j, value)) => Err(self.error(&format!("row {i}, column {j} is {value}"))),
-            None => Ok((n, triplets)),
+            None => Ok((sizes, triplets)),
         }
     }
 
-    fn sparse(&mut self, n: usize, entries: i64) -> Result<Vec<Triplet>, Diagnostic> {
-        let lengths = self.integers(n, "the row lengths")?;
+    fn sparse(&mut self, [rows, n]: [usize; 2], entries: i64) -> Result<Vec<Triplet>, Diagnostic> {
+        let lengths = self.integers(rows, "the row lengths")?;
         if let Some((i, length)) = lengths.clone().enumerate().find(|&(_, length)| length < 0) {
             return Err(self.error(&format!("row {i} has {length} entries")));
         }

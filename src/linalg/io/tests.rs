@@ -14,7 +14,7 @@ fn market(rest: &str) -> Csr {
 }
 
 fn sample() -> Csr {
-    Csr::from_triplets(2, vec![(1, 1, 0.1), (0, 0, -1e-300), (1, 0, 0.0)])
+    Csr::from_triplets([2, 2], vec![(1, 1, 0.1), (0, 0, -1e-300), (1, 0, 0.0)])
 }
 
 fn written(format: Format) -> Vec<u8> {
@@ -120,12 +120,12 @@ proptest! {
         entries in prop::collection::btree_map((0..6u32, 0..6u32), any::<f64>(), 1..20),
         format in prop::sample::select(vec![Format::Market, Format::Petsc]),
     ) {
-        let matrix = Csr::from_triplets(6, entries.iter().map(|(&(i, j), &x)| (i, j, x)).collect());
+        let matrix = Csr::from_triplets([6, 6], entries.iter().map(|(&(i, j), &x)| (i, j, x)).collect());
         let (mut a, mut b) = (Vec::new(), Vec::new());
         write_matrix(&mut a, format, &matrix).unwrap();
         write_vector(&mut b, format, &matrix.values).unwrap();
         prop_assert_eq!(&parse_vector("b", b).unwrap(), &matrix.values);
-        prop_assert_eq!(parse_system("a", a).unwrap(), SystemFile { matrix, rhs: None, skipped: 0 });
+        prop_assert_eq!(parse_system("a", a).unwrap(), SystemFile { rhs: None, ..SystemFile::of(matrix) });
     }
 
     #[test]
@@ -137,5 +137,23 @@ proptest! {
         }
         bytes.truncate(end);
         let _ = (with_file(&bytes, read_system), with_file(&bytes, read_vector));
+    }
+}
+
+#[test]
+fn a_table_has_any_separator_and_no_empty_cell() {
+    let read = |text: &str| parse_table("t", text.into());
+    for text in ["# x y\n1 2.5\n3\t4", "1,2.5\r\n,\r\n3, 4\r\n", "\"1\";\"2.5\"\n3;4"] {
+        assert_eq!(
+            read(text).unwrap(),
+            Table { shape: vec![2, 2], values: vec![1.0, 2.5, 3.0, 4.0] }
+        );
+    }
+    for (text, cause) in [
+        ("1.0,\n2.0,", "column 2 is empty"),
+        ("1 2\n3", "expected 2"),
+        ("1,5 2,5", "decimal comma"),
+    ] {
+        assert!(read(text).unwrap_err().message().contains(cause), "{text}");
     }
 }

@@ -30,21 +30,6 @@ impl Recipe for Vec<Link> {
     }
 }
 
-/// Lays out rows of (global column, global source entry) pairs as a pattern, and gives the
-/// (entry, source entry) pairs.
-fn arrange(
-    rows: &Layout,
-    columns: &Layout,
-    pairs: &Jagged<(u64, u64)>,
-) -> (Arc<Pattern>, Vec<(usize, u64)>) {
-    let pattern = Pattern::new(rows, columns, &pairs.map(|pair| pair.0));
-    let mut origins = Vec::with_capacity(pattern.entries());
-    for (i, row) in pairs.iter().enumerate() {
-        origins.extend(row.iter().filter_map(|&(j, source)| Some((pattern.find(i, j)?, source))));
-    }
-    (Arc::new(pattern), origins)
-}
-
 impl Matrix {
     /// The matrix made of the block rows `wanted` of this one, wherever they are, in the layouts
     /// `rows` and `columns` of any communicator. `column` renumbers a block column or drops it.
@@ -59,35 +44,36 @@ impl Matrix {
         let (entries, fetched) = self.pattern().fetch(wanted);
         let renumber = |&(j, entry): &(u64, u64)| Some((column(j)?, entry));
         let kept = fetched.iter().map(|row| row.iter().filter_map(renumber)).collect();
-        let (pattern, origins) = arrange(rows, columns, &kept);
+        let (pattern, origins) = Pattern::with_items(rows, columns, &kept);
         let source = self.clone();
         let width = self.block().0 * self.block().1;
-        let link = Link { source, width, scatter: Scatter::new(&entries, origins) };
-        Self::computed(pattern, self.block(), vec![link])
+        let link = Link { source, width, scatter: Scatter::fetching(&entries, &origins) };
+        Self::computed(Arc::new(pattern), self.block(), vec![link])
     }
 
     /// The transpose. Collective.
     pub(crate) fn transposed(self: &Arc<Self>) -> Arc<Self> {
         let (old, (height, width)) = (self.pattern(), self.block());
         let entries = Layout::new(old.rows.comm(), old.entries());
+        let (owned, first) = (old.columns.owned(), old.columns.range().start);
+        // The local column of each entry, with its global row and its global number.
+        let places = old.rows.range().enumerate().flat_map(|(i, row)| {
+            let numbers = entries.range().start + old.graph.starts[i] as u64..;
+            old.graph[i].iter().zip(numbers).map(move |(&j, entry)| (j as usize, (row, entry)))
+        });
         let mut parcels = vec![Vec::new(); old.rows.comm().size()];
-        for (i, global) in old.rows.range().enumerate() {
-            for entry in old.graph.range(i) {
-                let j = old.global(old.graph.items[entry]);
-                let triple = [j, global, entries.range().start + entry as u64];
-                parcels[old.columns.owner(j)].extend(triple);
-            }
+        for (j, (row, entry)) in places.clone().filter(|place| place.0 >= owned) {
+            let j = old.global(j as u32);
+            parcels[old.columns.owner(j)].extend([j, row, entry]);
         }
-        let parcels = old.rows.comm().all_to_all_v(parcels);
-        let first = old.columns.range().start;
-        let triples = parcels.iter().flat_map(|parcel| parcel.chunks(3));
-        let pairs = triples.map(|triple| ((triple[0] - first) as usize, (triple[1], triple[2])));
-        let pairs = Jagged::group(old.columns.owned(), pairs);
-        let (pattern, origins) = arrange(&old.columns, &old.rows, &pairs);
+        let received = old.rows.comm().all_to_all_v(parcels).concat();
+        let received = received.chunks(3).map(|it| ((it[0] - first) as usize, (it[1], it[2])));
+        let pairs = Jagged::group(owned, places.filter(|place| place.0 < owned).chain(received));
+        let (pattern, origins) = Pattern::with_items(&old.columns, &old.rows, &pairs);
 
-        let scatter = Scatter::new(&entries, origins);
+        let scatter = Scatter::fetching(&entries, &origins);
         let link = Link { source: self.clone(), width: height * width, scatter };
-        Self::computed(pattern, (width, height), Transpose(vec![link]))
+        Self::computed(Arc::new(pattern), (width, height), Transpose(vec![link]))
     }
 }
 

@@ -20,7 +20,7 @@ impl Explicit {
         let n = layout.total();
         if n > MOST_ROWS {
             return Err(Error::input(format!(
-                "a Schur complement of {n} rows is too large to form; the limit is {MOST_ROWS}"
+                "an operator of {n} rows is too large to form by columns; the limit is {MOST_ROWS}"
             )));
         }
         let pattern = Pattern::new(layout, layout, &layout.range().map(|_| 0..n).collect());

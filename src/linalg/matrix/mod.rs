@@ -9,6 +9,8 @@ pub(crate) mod multiply;
 pub(crate) mod nest;
 pub(crate) mod pattern;
 pub(crate) mod product;
+pub(crate) mod reblocked;
 pub(crate) mod sparse;
+pub(crate) mod sum;
 pub(crate) mod tiling;
 pub(crate) mod transposed_product;

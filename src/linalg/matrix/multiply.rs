@@ -53,6 +53,11 @@ impl Rows<'_> {
                 (3, 1, 1) => Self::fixed::<3, 1, 1>,
                 (1, 1, 2) => Self::fixed::<1, 1, 2>,
                 (1, 1, 3) => Self::fixed::<1, 1, 3>,
+                (2, 3, 1) => Self::fixed::<2, 3, 1>,
+                (3, 2, 1) => Self::fixed::<3, 2, 1>,
+                (3, 6, 1) => Self::fixed::<3, 6, 1>,
+                (6, 3, 1) => Self::fixed::<6, 3, 1>,
+                (6, 6, 1) => Self::fixed::<6, 6, 1>,
                 _ => Self::plain,
             };
             kernel(self, at / height, alpha, x, onto, y);

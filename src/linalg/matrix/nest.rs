@@ -41,6 +41,11 @@ impl IndexSet {
         }
     }
 
+    /// `whole[indices]`
+    pub fn gathered(&self, whole: &[f64]) -> Vec<f64> {
+        self.indices.iter().map(|&i| whole[i as usize]).collect()
+    }
+
     /// `whole[indices] = part`
     pub fn scatter(&self, part: &[f64], whole: &mut [f64]) {
         for (part, &i) in part.iter().zip(&self.indices) {

@@ -1,8 +1,8 @@
-//! Sums and products of distributed sparse matrices.
+//! Products of distributed sparse matrices.
 //!
-//! Each is a computed matrix: its pattern is made once, and its values follow those of its
-//! sources at each refresh. A product is formed row by row in a dense accumulator, as in
-//! Gustavson, ACM TOMS 4 (1978). One thread sums a whole row, so threads change no bit.
+//! A product is a computed matrix: its pattern is made once, and its values follow those of its
+//! factors at each refresh. It is formed row by row in a dense accumulator, as in Gustavson, ACM TOMS
+//! 4 (1978). One thread sums a whole row, so threads change no bit.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,59 +15,48 @@ use crate::error::Result;
 use crate::linalg::{Jagged, NONE};
 use crate::parallel::Scatter;
 
+/// The rows of A's blocks, their columns, and the columns of B's blocks.
+type Shape = (usize, usize, usize);
+
+/// Evaluates an expression with a shape that is constant if it is a usual one, so that the compiler
+/// can unroll the product of two blocks. Those with a six hold the rigid-body modes of 3D.
+macro_rules! with_shape {
+    ($given:expr, $shape:ident => $body:expr) => {
+        with_shape!($given, $shape => $body; (1, 1, 1) (2, 2, 2) (3, 3, 3) (3, 3, 6) (6, 3, 3) (6, 3, 6) (6, 6, 6))
+    };
+    ($given:expr, $shape:ident => $body:expr; $($usual:tt)*) => {
+        match $given {
+            $($usual => {
+                let $shape = $usual;
+                $body
+            })*
+            $shape => $body,
+        }
+    };
+}
+
 impl Matrix {
     /// The product A B. The blocks of A are as wide as those of B are high. Collective.
     pub(crate) fn product(a: &Arc<Self>, b: &Arc<Self>) -> Arc<Self> {
-        let left = a.pattern();
-        let right = b.pattern();
-        assert_eq!((a.block().1, left.columns.range()), (b.block().0, right.rows.range()));
-        let (entries, fetched) = right.fetch(&left.ghosts);
-        let fetch = Scatter::new(&entries, fetched.items.iter().map(|pair| pair.1).enumerate());
-        let fetched = fetched.map(|pair| pair.0);
-
-        // Number every column that a row of B can lead to, and see which the product reaches.
-        let foreign = fetched.items.iter().filter(|&&j| right.columns.local(j).is_none());
-        let mut ghosts: Vec<u64> = foreign.chain(&right.ghosts).copied().collect();
-        ghosts.sort_unstable();
-        ghosts.dedup();
-        let graph = ReachedColumns::new(right, &fetched, &ghosts).graph(left, right, &ghosts);
-        let pattern = Arc::new(Pattern::new(&left.rows, &right.columns, &graph));
-
-        let reach = ReachedColumns::new(right, &fetched, &pattern.ghosts);
-        let block = (a.block().0, b.block().1);
-        Self::computed(pattern, block, Product { a: a.clone(), b: b.clone(), fetch, reach })
+        let (mut product, ghosts) = Product::new(a, b);
+        let piece = |rows| product.discover((0, 0, 0), [&[]; 3], ghosts.len(), rows);
+        let (graph, _) = join(pieces(a.pattern()).into_par_iter().map(piece).collect());
+        let pattern = product.pattern(graph, &ghosts);
+        Self::computed(pattern, (a.block().0, b.block().1), product)
     }
 
-    /// The sum alpha A + beta B of two matrices with the same layouts and blocks. Collective.
-    pub(crate) fn sum(alpha: f64, a: &Arc<Self>, beta: f64, b: &Arc<Self>) -> Arc<Self> {
-        let shape = |m: &Self| (m.block(), m.pattern().rows.range(), m.pattern().columns.range());
-        assert_eq!(shape(a), shape(b));
-        let first = a.pattern();
-        let second = b.pattern();
-        let mut graph = Jagged::default();
-        let mut row = Vec::new();
-        for i in 0..first.graph.len() {
-            row.extend(first.graph[i].iter().map(|&j| first.global(j)));
-            row.extend(second.graph[i].iter().map(|&j| second.global(j)));
-            row.sort_unstable();
-            row.dedup();
-            graph.push(row.drain(..));
-        }
-        let pattern = Pattern::new(&first.rows, &first.columns, &graph);
-        let terms = [Term::new(alpha, a, &pattern), Term::new(beta, b, &pattern)];
-        Self::computed(Arc::new(pattern), a.block(), terms)
-    }
-
-    /// The diagonal matrix, with the rows of `source`, whose owned entries are `f(source)`.
-    /// Collective.
-    pub(crate) fn diagonal_from(
-        source: &Arc<Self>,
-        f: impl Fn(&Self) -> Vec<f64> + Send + Sync + 'static,
-    ) -> Arc<Self> {
-        let rows = &source.pattern().rows;
-        let size = source.block().0;
-        let pattern = Pattern::new(rows, rows, &rows.range().map(|i| [i]).collect());
-        Self::computed(Arc::new(pattern), (size, size), Diagonal { source: source.clone(), f })
+    /// The same for factors that have their values, which are multiplied while the pattern is found.
+    pub(crate) fn evaluated_product(a: &Arc<Self>, b: &Arc<Self>) -> Result<Arc<Self>> {
+        let (mut product, ghosts) = Product::new(a, b);
+        let stamp = product.stamp()?;
+        let (graph, values) = product.with_factors(|factors| {
+            let piece = |rows| {
+                with_shape!(product.shape(), shape => product.discover(shape, factors, ghosts.len(), rows))
+            };
+            join(pieces(a.pattern()).into_par_iter().map(piece).collect())
+        });
+        let pattern = product.pattern(graph, &ghosts);
+        Ok(Self::precomputed(pattern, (a.block().0, b.block().1), product, values, stamp))
     }
 }
 
@@ -80,142 +69,186 @@ fn pieces(pattern: &Pattern) -> Vec<Range<usize>> {
     (0..count).map(|piece| rows * piece / count..rows * (piece + 1) / count).collect()
 }
 
-/// The columns in the rows of B that A refers to, numbered as the owned ones and then some
-/// list of ghosts.
-struct ReachedColumns {
+/// Some rows of a product, with their values if those are known.
+type Piece = (Jagged<u32>, Vec<f64>);
+
+fn join(pieces: Vec<Piece>) -> Piece {
+    let append = |(mut graph, mut values): Piece, (rows, more): Piece| {
+        for row in rows.iter() {
+            graph.push(row.iter().copied());
+        }
+        values.extend(more);
+        (graph, values)
+    };
+    let (mut graph, mut values) = pieces.into_iter().reduce(append).unwrap_or_default();
+    graph.items.shrink_to_fit();
+    values.shrink_to_fit();
+    (graph, values)
+}
+
+/// Its columns are numbered as the owned ones and then its ghosts.
+struct Product {
+    a: Arc<Matrix>,
+    b: Arc<Matrix>,
     /// The number of each ghost column of B.
     ghosts: Vec<u32>,
     /// The row of B for each ghost column of A.
     fetched: Jagged<u32>,
-}
-
-impl ReachedColumns {
-    fn new(b: &Pattern, fetched: &Jagged<u64>, ghosts: &[u64]) -> Self {
-        let ghost = |j| b.columns.owned() + ghosts.partition_point(|&ghost| ghost < j);
-        let number = |&j: &u64| b.columns.local(j).unwrap_or_else(|| ghost(j)) as u32;
-        Self { ghosts: b.ghosts.iter().map(number).collect(), fetched: fetched.map(number) }
-    }
-
-    /// The global columns of each row of the product.
-    fn graph(&self, a: &Pattern, b: &Pattern, ghosts: &[u64]) -> Jagged<u64> {
-        let owned = b.columns.owned();
-        let first = b.columns.range().start;
-        let global = |j: usize| if j < owned { first + j as u64 } else { ghosts[j - owned] };
-        let piece = |rows: Range<usize>| {
-            let mut graph = Jagged::default();
-            let mut last_seen = vec![NONE; owned + ghosts.len()];
-            for i in rows {
-                let mut visit = |j: usize| {
-                    if std::mem::replace(&mut last_seen[j], i as u32) != i as u32 {
-                        graph.items.push(global(j));
-                    }
-                };
-                for &k in &a.graph[i] {
-                    match (k as usize).checked_sub(b.graph.len()) {
-                        Some(k) => self.fetched[k].iter().for_each(|&j| visit(j as usize)),
-                        None => b.graph[k as usize].iter().for_each(|&j| visit(self.of(j, owned))),
-                    }
-                }
-                graph.push([]);
-            }
-            graph
-        };
-        let join = |mut all: Jagged<u64>, piece: Jagged<u64>| {
-            for row in piece.iter() {
-                all.push(row.iter().copied());
-            }
-            all
-        };
-        let pieces: Vec<_> = pieces(a).into_par_iter().map(piece).collect();
-        pieces.into_iter().reduce(join).unwrap_or_default()
-    }
-
-    /// The number of a local column of B, of which `owned` are not ghosts.
-    #[inline(always)]
-    fn of(&self, j: u32, owned: usize) -> usize {
-        (j as usize).checked_sub(owned).map_or(j, |ghost| self.ghosts[ghost]) as usize
-    }
-}
-
-struct Product {
-    a: Arc<Matrix>,
-    b: Arc<Matrix>,
-    /// Fetches the blocks of the rows `reach.fetched`.
+    /// Fetches the blocks of those rows.
     fetch: Scatter,
-    reach: ReachedColumns,
 }
 
-impl Recipe for Product {
-    fn stamp(&self) -> Result<u64> {
-        Ok(self.a.refresh()? + self.b.refresh()?)
-    }
-
-    fn fill(&self, pattern: &Pattern, mut values: &mut [f64]) -> Result<()> {
-        let (a, b) = (self.a.values(), self.b.values());
-        let (r, (k, c)) = (self.a.block().0, self.b.block());
-        let mut fetched = vec![0.0; self.reach.fetched.items.len() * k * c];
-        self.fetch.forward(k * c, &b, &mut fetched);
-        let factors = [&*a, &*b, &*fetched];
-
-        let share = |rows: Range<usize>| {
-            let entries = pattern.graph.starts[rows.end] - pattern.graph.starts[rows.start];
-            (rows, values.split_off_mut(..entries * r * c).expect("the pieces tile the rows"))
-        };
-        let pieces: Vec<_> = pieces(self.a.pattern()).into_iter().map(share).collect();
-        // Constant shapes let the compiler unroll the product of two blocks.
-        pieces.into_par_iter().for_each(|(rows, values)| match (r, k, c) {
-            (1, 1, 1) => self.rows((1, 1, 1), factors, pattern, rows, values),
-            (2, 2, 2) => self.rows((2, 2, 2), factors, pattern, rows, values),
-            (3, 3, 3) => self.rows((3, 3, 3), factors, pattern, rows, values),
-            shape => self.rows(shape, factors, pattern, rows, values),
-        });
-        Ok(())
-    }
-}
+/// The values of A, of B, and of the fetched rows of B.
+type Factors<'a> = [&'a [f64]; 3];
 
 impl Product {
-    /// Computes the `values` of some rows from those of A, of B and of the fetched rows of B.
+    /// Takes for its ghosts all foreign columns that a row of B can lead to, and gives those.
+    /// Collective.
+    fn new(a: &Arc<Matrix>, b: &Arc<Matrix>) -> (Self, Vec<u64>) {
+        let (left, right) = (a.pattern(), b.pattern());
+        assert_eq!((a.block().1, left.columns.range()), (b.block().0, right.rows.range()));
+        let (entries, fetched) = right.fetch(&left.ghosts);
+        let fetch = Scatter::new(&entries, fetched.items.iter().map(|pair| pair.1).enumerate());
+        let columns = fetched.items.iter().map(|pair| pair.0);
+        let foreign = columns.filter(|&j| right.columns.local(j).is_none());
+        let mut reached: Vec<u64> = foreign.chain(right.ghosts.iter().copied()).collect();
+        reached.sort_unstable();
+        reached.dedup();
+        let ghost = |j| right.columns.owned() + reached.partition_point(|&ghost| ghost < j);
+        let number = |j: u64| right.columns.local(j).unwrap_or_else(|| ghost(j)) as u32;
+        let ghosts = right.ghosts.iter().map(|&j| number(j)).collect();
+        let fetched = fetched.map(|pair| number(pair.0));
+        (Self { a: a.clone(), b: b.clone(), ghosts, fetched, fetch }, reached)
+    }
+
+    /// The pattern of the discovered `graph`. Of the `reached` columns, those that it has are the
+    /// ghosts from now on. Collective.
+    fn pattern(&mut self, mut graph: Jagged<u32>, reached: &[u64]) -> Arc<Pattern> {
+        let (rows, columns) = (&self.a.pattern().rows, &self.b.pattern().columns);
+        let owned = columns.owned();
+        let mut ghosts = Vec::new();
+        if !reached.is_empty() {
+            let mut numbers = vec![NONE; reached.len()];
+            for &j in graph.items.iter().filter(|&&j| j as usize >= owned) {
+                numbers[j as usize - owned] = 0;
+            }
+            for (number, &global) in numbers.iter_mut().zip(reached).filter(|it| *it.0 != NONE) {
+                *number = (owned + ghosts.len()) as u32;
+                ghosts.push(global);
+            }
+            let all = graph.items.iter_mut().chain(&mut self.ghosts).chain(&mut self.fetched.items);
+            for j in all.filter(|j| **j as usize >= owned) {
+                *j = numbers[*j as usize - owned];
+            }
+        }
+        Arc::new(Pattern::local(rows, columns, graph, ghosts))
+    }
+
+    fn shape(&self) -> Shape {
+        (self.a.block().0, self.a.block().1, self.b.block().1)
+    }
+
+    /// Collective.
+    fn with_factors<T>(&self, work: impl FnOnce(Factors) -> T) -> T {
+        let (a, b, (_, k, c)) = (self.a.values(), self.b.values(), self.shape());
+        let mut fetched = vec![0.0; self.fetched.items.len() * k * c];
+        self.fetch.forward(k * c, &b, &mut fetched);
+        work([&a, &b, &fetched])
+    }
+
+    /// Adds the terms of row `i` to the `sums` of its columns, and calls `visit(column)` for each.
     #[inline(always)]
-    fn rows(
+    fn add_row(
         &self,
-        (r, k, c): (usize, usize, usize),
-        [a, b, fetched]: [&[f64]; 3],
+        (r, k, c): Shape,
+        [a, b, fetched]: Factors,
+        i: usize,
+        sums: &mut [f64],
+        mut visit: impl FnMut(usize),
+    ) {
+        let (left, right) = (&self.a.pattern().graph, &self.b.pattern().graph);
+        let (own_rows, owned) = (right.len(), self.b.pattern().columns.owned());
+        for (entry, &l) in left.range(i).zip(&left[i]) {
+            let a = &a[entry * r * k..][..r * k];
+            let is_own = (l as usize) < own_rows;
+            let (graph, b, l) = if is_own {
+                (right, b, l as usize)
+            } else {
+                (&self.fetched, fetched, l as usize - own_rows)
+            };
+            let range = graph.range(l);
+            let b = &b[range.start * k * c..range.end * k * c];
+            for (at, &j) in graph.items[range].iter().enumerate() {
+                let j =
+                    if j as usize >= owned && is_own { self.ghosts[j as usize - owned] } else { j }
+                        as usize;
+                visit(j);
+                let (sum, b) =
+                    (&mut sums[j * r * c..(j + 1) * r * c], &b[at * k * c..(at + 1) * k * c]);
+                for p in 0..r {
+                    for m in 0..k {
+                        for q in 0..c {
+                            sum[p * c + q] += a[p * k + m] * b[m * c + q];
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Finds some rows, while there are so many `ghosts`. With a shape of zeros it finds no values.
+    #[inline(always)]
+    fn discover(
+        &self,
+        shape @ (r, _, c): Shape,
+        factors: Factors,
+        ghosts: usize,
+        rows: Range<usize>,
+    ) -> Piece {
+        let columns = self.b.pattern().columns.owned() + ghosts;
+        let (mut graph, mut values) = Piece::default();
+        let mut sums = vec![0.0; columns * r * c];
+        let mut last_seen = vec![NONE; columns];
+        let mut row = vec![0; columns + 1];
+        let (last_seen, row) = (&mut last_seen[..], &mut row[..]);
+        for i in rows {
+            let mut length = 0;
+            // Every column is written and only a new one is kept, which needs no branch.
+            self.add_row(
+                shape,
+                factors,
+                i,
+                &mut sums,
+                #[inline(always)]
+                |j| {
+                    row[length] = j as u32;
+                    length +=
+                        usize::from(std::mem::replace(&mut last_seen[j], i as u32) != i as u32);
+                },
+            );
+            row[..length].sort_unstable();
+            graph.push(row[..length].iter().copied());
+            for &j in &row[..length] {
+                values.extend(sums[j as usize * r * c..][..r * c].iter_mut().map(std::mem::take));
+            }
+        }
+        (graph, values)
+    }
+
+    /// Computes the `values` of some rows of a known pattern.
+    #[inline(always)]
+    fn compute(
+        &self,
+        shape @ (r, _, c): Shape,
+        factors: Factors,
         pattern: &Pattern,
         rows: Range<usize>,
         values: &mut [f64],
     ) {
-        let left = &self.a.pattern().graph;
-        let right = &self.b.pattern().graph;
-        let owned = pattern.columns.owned();
-        let mut sums = vec![0.0; (owned + pattern.ghosts.len()) * r * c];
+        let mut sums = vec![0.0; (pattern.columns.owned() + pattern.ghosts.len()) * r * c];
         let mut blocks = values.chunks_exact_mut(r * c);
         for i in rows {
-            for (&l, a) in left[i].iter().zip(a[left.starts[i] * r * k..].chunks_exact(r * k)) {
-                let mut add = |j: usize, b: &[f64]| {
-                    let sum = &mut sums[j * r * c..][..r * c];
-                    for p in 0..r {
-                        for m in 0..k {
-                            for q in 0..c {
-                                sum[p * c + q] += a[p * k + m] * b[m * c + q];
-                            }
-                        }
-                    }
-                };
-                if let Some(l) = (l as usize).checked_sub(right.len()) {
-                    let graph = &self.reach.fetched;
-                    let b = fetched[graph.starts[l] * k * c..].chunks_exact(k * c);
-                    for (&j, b) in graph[l].iter().zip(b) {
-                        add(j as usize, b);
-                    }
-                } else {
-                    let l = l as usize;
-                    let reach = &self.reach;
-                    let b = b[right.starts[l] * k * c..].chunks_exact(k * c);
-                    for (&j, b) in right[l].iter().zip(b) {
-                        add(reach.of(j, owned), b);
-                    }
-                }
-            }
+            self.add_row(shape, factors, i, &mut sums, |_| ());
             for (&j, block) in pattern.graph[i].iter().zip(&mut blocks) {
                 let sum = &mut sums[j as usize * r * c..][..r * c];
                 for at in 0..r * c {
@@ -226,61 +259,23 @@ impl Product {
     }
 }
 
-/// One matrix in a sum.
-struct Term {
-    weight: f64,
-    matrix: Arc<Matrix>,
-    /// The entry of the sum that each of its entries goes to.
-    places: Vec<usize>,
-}
-
-impl Term {
-    fn new(weight: f64, matrix: &Arc<Matrix>, sum: &Pattern) -> Self {
-        let own = matrix.pattern();
-        let place = |i, j| sum.find(i, own.global(j)).expect("a sum holds its terms' entries");
-        let row = |i| own.graph[i].iter().map(move |&j| place(i, j));
-        Self {
-            weight,
-            matrix: matrix.clone(),
-            places: (0..own.graph.len()).flat_map(row).collect(),
-        }
-    }
-}
-
-impl Recipe for [Term; 2] {
+impl Recipe for Product {
     fn stamp(&self) -> Result<u64> {
-        self.iter().map(|term| term.matrix.refresh()).sum()
+        Ok(self.a.refresh()? + self.b.refresh()?)
     }
 
-    fn fill(&self, _: &Pattern, values: &mut [f64]) -> Result<()> {
-        values.fill(0.0);
-        for Term { weight, matrix, places } in self {
-            let size = matrix.block().0 * matrix.block().1;
-            for (place, block) in places.iter().zip(matrix.values().chunks(size)) {
-                for (s, a) in values[place * size..].iter_mut().zip(block) {
-                    *s += weight * a;
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-struct Diagonal<F> {
-    source: Arc<Matrix>,
-    f: F,
-}
-
-impl<F: Fn(&Matrix) -> Vec<f64> + Send + Sync> Recipe for Diagonal<F> {
-    fn stamp(&self) -> Result<u64> {
-        self.source.refresh()
-    }
-
-    fn fill(&self, _: &Pattern, values: &mut [f64]) -> Result<()> {
-        let size = self.source.block().0;
-        for (i, d) in (self.f)(&self.source).into_iter().enumerate() {
-            values[i * size + i % size] = d;
-        }
+    fn fill(&self, pattern: &Pattern, mut values: &mut [f64]) -> Result<()> {
+        let (r, _, c) = self.shape();
+        let share = |rows: Range<usize>| {
+            let entries = pattern.graph.starts[rows.end] - pattern.graph.starts[rows.start];
+            (rows, values.split_off_mut(..entries * r * c).expect("the pieces tile the rows"))
+        };
+        let pieces: Vec<_> = pieces(self.a.pattern()).into_iter().map(share).collect();
+        self.with_factors(|factors| {
+            pieces.into_par_iter().for_each(|(rows, values)| {
+                with_shape!(self.shape(), shape => self.compute(shape, factors, pattern, rows, values));
+            });
+        });
         Ok(())
     }
 }
@@ -349,6 +344,8 @@ mod tests {
             let product = &sprs_a * &sprs_b;
             let ours = Matrix::product(&a, &b);
             assert_same_entries(&ours, &product);
+            let evaluated = Matrix::evaluated_product(&a, &b).unwrap();
+            assert_eq!(*evaluated.values(), *ours.values());
             assert_eq!(in_sprs(&ours, product.shape()).indices(), product.indices());
 
             let sum = &sprs_a.map(|a| 2.0 * a) + &sprs_other.map(|b| -3.0 * b);

@@ -83,19 +83,26 @@ impl Matrix {
         Arc::new(Self { pattern, block, values, recipe: Some(Box::new(recipe)), ghosts })
     }
 
+    /// The same with the `numbers` that the recipe would give at its present `stamp`.
+    pub(crate) fn precomputed(
+        pattern: Arc<Pattern>,
+        block: (usize, usize),
+        recipe: impl Recipe + 'static,
+        numbers: Vec<f64>,
+        stamp: u64,
+    ) -> Arc<Self> {
+        let matrix = Self::computed(pattern, block, recipe);
+        *matrix.values.write() = Values { numbers, version: 1, stamp: Some(stamp) };
+        matrix
+    }
+
     /// A scalar matrix from the distinct (global column, value) pairs of each row. Collective.
     pub(crate) fn from_rows(
         rows: &Layout,
         columns: &Layout,
         pairs: &Jagged<(u64, f64)>,
     ) -> Arc<Self> {
-        let pattern = Pattern::new(rows, columns, &pairs.map(|pair| pair.0));
-        let mut numbers = vec![0.0; pattern.entries()];
-        for (i, row) in pairs.iter().enumerate() {
-            for &(j, value) in row {
-                numbers[pattern.find(i, j).expect("the pattern was made from these")] = value;
-            }
-        }
+        let (pattern, numbers) = Pattern::with_items(rows, columns, pairs);
         Self::new(Arc::new(pattern), (1, 1), numbers)
     }
 
@@ -112,9 +119,24 @@ impl Matrix {
         &self.pattern
     }
 
+    /// What the last [`Operator::refresh`] has returned, unless the values have been changed since.
+    pub(crate) fn version(&self) -> u64 {
+        self.values.read_recursive().version
+    }
+
+    /// Whether a recipe gives its values.
+    pub(crate) fn is_computed(&self) -> bool {
+        self.recipe.is_some()
+    }
+
     /// The rows and columns of a block.
     pub(crate) fn block(&self) -> (usize, usize) {
         self.block
+    }
+
+    /// The layout of the scalar columns.
+    pub(crate) fn column_layout(&self) -> Layout {
+        self.pattern.columns.times(self.block.1)
     }
 
     /// The layout of the scalar rows.
@@ -146,10 +168,15 @@ impl Matrix {
     pub(crate) fn for_each_place(&self, mut visit: impl FnMut(usize, u32, usize, usize)) {
         let (graph, (height, width)) = (&self.pattern.graph, self.block);
         for i in 0..graph.len() {
-            for entry in graph.range(i) {
-                for at in 0..height * width {
-                    let row = i * height + at / width;
-                    visit(row, graph.items[entry], at % width, entry * height * width + at);
+            for (entry, &j) in graph.range(i).zip(&graph[i]) {
+                if (height, width) == (1, 1) {
+                    visit(i, j, 0, entry);
+                    continue;
+                }
+                for r in 0..height {
+                    for c in 0..width {
+                        visit(i * height + r, j, c, (entry * height + r) * width + c);
+                    }
                 }
             }
         }

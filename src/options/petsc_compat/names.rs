@@ -298,10 +298,10 @@ pub(crate) const ROWS: &[PetscName] = &[
     ),
     only("false", "pc_mg_adapt_<name> pc_mg_mesp_monitor", "interpolation is not adapted"),
     only("false 0", "pc_gamg_asm_use_agg pc_gamg_asm_hem_aggs", "aggregates are not subdomains"),
-    lacking("pc_gamg_classical_<name> pc_gamg_injection_index", "gamg is smoothed aggregation"),
+    lacking("pc_gamg_injection_index", "the coarse unknowns are chosen from the matrix"),
     tuning(
         "",
-        "pc_gamg_aggressive_square_graph \
+        "pc_gamg_classical_<name> pc_gamg_aggressive_square_graph \
          pc_gamg_aggressive_mis_k pc_gamg_mis_k_minimum_degree_ordering pc_gamg_sym_graph \
          pc_gamg_graph_symmetrize pc_gamg_prolongator_filter \
          pc_gamg_prolongator_filter_scale pc_gamg_use_sa_esteig \

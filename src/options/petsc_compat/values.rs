@@ -46,7 +46,7 @@ pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
     ("ksp_pc_side", "symmetric", Lacking("left")),
     ("ksp_convergence_test", "lsqr", Lacking("default")),
     ("ksp_chebyshev_kind", "opt_fourth", Lacking("fourth")),
-    ("pc_gamg_type", "geo classical", Lacking("agg")),
+    ("pc_gamg_type", "geo", Lacking("agg")),
     ("pc_type", "hypre ml", RunsAs("gamg", "it is the algebraic multigrid here")),
     ("pc_type", "amgx hmg pfmg smg syspfmg saviennacl hpddm deflation exotic galerkin", Lacking("gamg")),
     ("pc_type", "qr svd tfs", Lacking("lu")),

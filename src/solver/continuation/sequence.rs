@@ -38,13 +38,17 @@ pub(super) fn plan(
                 one from the last solution";
     let wanted = options.count(key, 0, 0.., help);
     let info = options.info().clone();
-    if let (1.., Err(lack)) = (wanted, info.levels()) {
+    let meshes = match info.below {
+        Some(_) => Err("this problem has equations only on its finest level"),
+        None => info.levels(),
+    };
+    if let (1.., Err(lack)) = (wanted, meshes) {
         options.refuse(key, format!("it needs a hierarchy of meshes, but {lack}"));
     } else if wanted > 0 && !values.is_sorted_by(|a, b| a < b) && !values.is_sorted_by(|a, b| a > b)
     {
         options.refuse(key, "the values have to rise or to fall all the way");
     }
-    let levels = info.levels().unwrap_or(1);
+    let levels = meshes.unwrap_or(1);
     let only_starts = starts_coarse && wanted == 0;
     let coarsest = if only_starts { 1 } else { levels - wanted.min(levels - 1) };
     let condition = "grid sequencing or the start has a coarser mesh to use";
@@ -55,7 +59,10 @@ pub(super) fn plan(
         let on_level = |level| options.snes(prefix.clone(), info.on_level(level), help);
         (coarsest..levels.max(coarsest + 1)).map(on_level).collect()
     });
-    (Sequence { solvers: solvers.unwrap_or_default(), only_starts }, info.on_level(coarsest))
+    (
+        Sequence { solvers: solvers.unwrap_or_default(), only_starts },
+        if meshes.is_ok() { info.on_level(coarsest) } else { info },
+    )
 }
 
 /// What the coarser meshes leave to the next.

@@ -53,6 +53,7 @@ pub(crate) struct Iteration<S: Real = f64> {
     /// What the relative tolerance is relative to.
     reference: Option<f64>,
     extension: Option<Extension>,
+    has_swept: bool,
     pub work: Vec<S>,
     /// A better account of the last solve's failure than its outcome gives.
     pub cause: Option<Error>,
@@ -84,6 +85,7 @@ impl<S: Real> Iteration<S> {
             log,
             reference: None,
             extension: None,
+            has_swept: false,
             work: Vec::new(),
             cause: None,
         }
@@ -214,6 +216,30 @@ impl<S: Real> Iteration<S> {
         self.settings.side == Side::Right && self.system.null_space.is_none()
     }
 
+    /// Has the preconditioner take all the steps of an undamped Richardson iteration by itself, if it
+    /// can and nothing looks at them.
+    pub fn leave_to_sweeps(&mut self, b: &[S], x: &mut [S]) -> Result<Option<Reason>> {
+        let is_unseen =
+            self.log.in_preconditioner && !self.wants_norm() && self.settings.tolerances.is_none();
+        let is_plain = !self.system.has_own_operator && self.system.null_space.is_none();
+        let steps = self.settings.max_it;
+        let Some(sweeper) = self.pc.as_sweeper().filter(|_| is_unseen && is_plain && steps > 0)
+        else {
+            return Ok(None);
+        };
+        for step in 0..steps {
+            sweeper.sweep(b, x, step > 0 || self.has_guess)?;
+        }
+        self.has_swept = true;
+        self.count(steps);
+        Ok(Some(self.settings.exhausted))
+    }
+
+    /// If the last solve was left to sweeps, overwrites `r` with the residual of its `x`.
+    pub fn residual_of_sweeps(&mut self, x: &[S], r: &mut [S]) -> bool {
+        self.pc.as_sweeper().filter(|_| self.has_swept).map(|it| it.residual(x, r)).is_some()
+    }
+
     /// Whether this is the tree's first linear solver, whose history is the user's result.
     pub fn is_outermost(&self) -> bool {
         self.log.depth == 0
@@ -224,6 +250,7 @@ impl<S: Real> Iteration<S> {
         self.outcome.residuals.clear();
         self.cause = None;
         self.extension = None;
+        self.has_swept = false;
         if has_guess && self.settings.tolerances.is_some() {
             // As in PETSc, the tolerance is relative to the residual of zero, not of the guess.
             let mut z = std::mem::take(&mut self.work);

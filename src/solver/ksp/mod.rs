@@ -1,5 +1,6 @@
 //! Preconditioned Krylov methods and other linear iterations: the role `ksp`.
 
+pub(crate) mod export;
 pub(crate) mod iteration;
 pub(crate) mod method;
 pub(crate) mod methods;

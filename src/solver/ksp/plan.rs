@@ -69,7 +69,7 @@ impl KspPlan {
         let rounds_matrix = rounding::read(options, nature, is_tested);
         let views = Views::read(options);
         let info = options.info().clone();
-        let has_entries = info.has_matrix && !info.is_schur;
+        let has_entries = !info.has_own_operator;
         let pc = has_pc.then(|| options.pc(Prefix::new(""), info, "The preconditioner"));
         let (Krylov { double, single, storage, .. }, log) = typed?;
 

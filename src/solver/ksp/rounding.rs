@@ -23,8 +23,9 @@ pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bo
         let help = "Multiply search directions by the matrix, or by a copy of half its size \
                     wherever that is accurate enough";
         let wanted = options.choice(key, &EntryFormat::CHOICES, help) == EntryFormat::Fixed;
-        if wanted && (options.info().is_schur || !options.info().has_matrix) {
-            options.refuse(key, "this operator is matrix-free, and has no entries to round");
+        if wanted && options.info().has_own_operator {
+            options
+                .refuse(key, "this operator is matrix-free, or is not the preconditioning matrix");
         }
         wanted
     });

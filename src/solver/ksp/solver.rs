@@ -109,6 +109,11 @@ impl Ksp {
         Ok(())
     }
 
+    /// Makes the next [`Self::update_if_changed`] update, since something else has changed.
+    pub(crate) fn expire(&mut self) {
+        self.stamp = None;
+    }
+
     /// Takes in the operator's current values, and keeps the preconditioner as it is.
     pub(crate) fn update_but_preconditioner(&mut self) -> Result<()> {
         self.take_in(false)
@@ -161,6 +166,11 @@ impl Ksp {
         self.it.settings.set_tolerance(relative);
     }
 
+    /// Applies the preconditioner alone. A smoother in single precision counts as one.
+    pub(crate) fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<()> {
+        if self.single.is_some() { self.apply(r, z) } else { self.it.precondition(r, z) }
+    }
+
     /// Improves `x`, as a smoother does.
     pub(crate) fn improve(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         self.solve_as_child(b, x, true)
@@ -171,7 +181,9 @@ impl Ksp {
         if let Some(single) = &mut self.single {
             return single.smoother.residual(b, x, r);
         }
-        if self.it.carries_residual() && self.method.final_residual(r) {
+        if self.it.carries_residual() && self.method.final_residual(r)
+            || self.it.residual_of_sweeps(x, r)
+        {
             return Ok(());
         }
         self.it.system.operator.residual(b, x, r)

@@ -7,13 +7,13 @@ use std::sync::{Arc, Weak};
 use indexmap::IndexMap;
 use parking_lot::Mutex;
 
+use super::export::{self, Exporter};
 use crate::error::{Error, Result};
 use crate::input::draft;
-use crate::linalg::io::{self, Csr, Format};
-use crate::linalg::{Explicit, Jagged, Matrix, Operator};
+use crate::linalg::io::{self, Format};
 use crate::options::Kind;
 use crate::options::tree::Tree;
-use crate::parallel::{Comm, Layout, Scatter, World};
+use crate::parallel::{Comm, World};
 use crate::solver::{Planner, System};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -32,20 +32,35 @@ struct Target {
     appends: bool,
 }
 
+impl Target {
+    /// Whether it takes the whole system, whichever option names it.
+    fn is_archive(&self) -> bool {
+        self.format == Format::NumPy && self.path.extension().is_some_and(|ending| ending == "npz")
+    }
+}
+
 const SUBJECTS: [(&str, Subject, &str); 3] = [
-    ("ksp_view_mat", Subject::Operator, "Write the operator to a file"),
+    (
+        "ksp_view_mat",
+        Subject::Operator,
+        "Write the operator to a file, or the whole system to an .npz file",
+    ),
     ("ksp_view_pmat", Subject::Entries, "Write the matrix that the preconditioner reads"),
     ("ksp_view_rhs", Subject::RightHandSide, "Write the right-hand side to a file"),
 ];
 
 /// The planned files of one node.
 pub(super) struct Views {
-    targets: Vec<(Subject, Target)>,
+    viewer: Option<Viewer>,
     /// A node under `bjacobi` or `patch` is bound many times, and only the first one writes.
     writer: Mutex<Weak<Viewer>>,
 }
 
-pub(super) struct Viewer(Vec<(Subject, Target)>);
+#[derive(Clone)]
+pub(super) struct Viewer {
+    targets: Vec<(Subject, Target)>,
+    exporter: Exporter,
+}
 
 /// The files that the solvers of a tree replace, each with an option that names it.
 pub(crate) fn replaced_files(tree: &Tree) -> Vec<(String, PathBuf)> {
@@ -66,23 +81,33 @@ impl Views {
         let read = |(key, subject, help)| {
             let kind =
                 Kind::new("FILE | binary:FILE[::append] | ascii:FILE:ascii_matrixmarket", target);
-            options.optional(key, kind, help).map(|target| (subject, target))
+            let target = options.optional(key, kind, help)?;
+            if subject != Subject::RightHandSide
+                && target.format == Format::NumPy
+                && !target.is_archive()
+            {
+                options.refuse(key, "an `.npy` file holds no sparse matrix; name an `.npz` file");
+            }
+            Some((subject, target))
         };
-        Self { targets: SUBJECTS.into_iter().filter_map(read).collect(), writer: Mutex::default() }
+        let targets: Vec<_> = SUBJECTS.into_iter().filter_map(read).collect();
+        let viewer = (!targets.is_empty()).then(|| {
+            let exporter = Exporter { info: options.info().clone(), flags: options.registered() };
+            Viewer { targets, exporter }
+        });
+        Self { viewer, writer: Mutex::default() }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.targets.is_empty()
+        self.viewer.is_none()
     }
 
     /// The viewer of a solver on `comm` that is being bound, if it is to write. Collective.
     pub fn claim(&self, comm: &Comm) -> Option<Arc<Viewer>> {
-        if self.targets.is_empty() {
-            return None;
-        }
+        let planned = self.viewer.as_ref()?;
         let mut writer = self.writer.lock();
         comm.any(World::is_first() && writer.strong_count() == 0).then(|| {
-            let viewer = Arc::new(Viewer(self.targets.clone()));
+            let viewer = Arc::new(planned.clone());
             *writer = Arc::downgrade(&viewer);
             viewer
         })
@@ -98,6 +123,7 @@ fn target(text: &str) -> Result<Target, String> {
         ["ascii" | "", path] | ["ascii" | "", path, "ascii_matrixmarket"] => (Format::Market, path),
         ["ascii" | "draw" | "socket"] => (Format::Market, ""),
         [path] if path.ends_with(".mtx") || path.ends_with(".mm") => (Format::Market, path),
+        [path] if path.ends_with(".npz") || path.ends_with(".npy") => (Format::NumPy, path),
         [path] => (Format::Petsc, path),
         _ => (Format::Market, ""),
     };
@@ -113,16 +139,26 @@ impl Viewer {
     /// Collective. What goes to one file follows in order, the matrix first.
     pub fn write(&self, system: &System, b: &[f64]) -> Result<()> {
         for path in
-            indexmap::IndexSet::<_>::from_iter(self.0.iter().map(|(_, target)| &target.path))
+            indexmap::IndexSet::<_>::from_iter(self.targets.iter().map(|(_, target)| &target.path))
         {
-            let targets = || self.0.iter().filter(|(_, target)| target.path == *path);
+            let targets = || self.targets.iter().filter(|(_, target)| target.path == *path);
+            let to_error = |error| Error::output(format_args!("write {}", path.display()), &error);
+            if targets().any(|(_, target)| target.is_archive()) {
+                let whole = self.exporter.collect(system, b)?;
+                let write = || draft::write(path, |mut file| whole.write_archive(&mut file));
+                let written = (system.comm().rank() == 0).then(write);
+                system.comm().sync_error(written.transpose().map_err(to_error))?;
+                continue;
+            }
             let mut matrices = Vec::new();
             let mut vector = None;
             for (subject, Target { format, .. }) in targets() {
                 if *subject == Subject::RightHandSide {
-                    vector = Some((*format, gather_vector(&system.layout, b)));
+                    vector = Some((*format, system.comm().gather(b)));
+                } else if *subject == Subject::Entries && system.entries.is_some() {
+                    matrices.push((*format, system.stored()?.gathered()?));
                 } else {
-                    matrices.push((*format, gather_matrix(&matrix(system, *subject)?)?));
+                    matrices.push((*format, export::operator(system)?.gathered()?));
                 }
             }
             let contents = |mut file: &mut dyn Write| {
@@ -142,45 +178,8 @@ impl Viewer {
                     _ => Ok(()),
                 }
             });
-            let to_error = |error| Error::output(format_args!("write {}", path.display()), &error);
             system.comm().sync_error(written.transpose().map_err(to_error))?;
         }
         Ok(())
     }
-}
-
-fn matrix(system: &System, subject: Subject) -> Result<Arc<Matrix>> {
-    if system.entries.is_some() && (subject == Subject::Entries || system.schur_blocks.is_none()) {
-        return system.stored();
-    }
-    let explicit = Explicit::new(&system.layout)?;
-    explicit.fill(&*system.operator)?;
-    Ok(explicit.matrix)
-}
-
-/// All indices on the first rank, and none on the others.
-fn on_first(layout: &Layout) -> Vec<u64> {
-    (0..if layout.comm().rank() == 0 { layout.total() } else { 0 }).collect()
-}
-
-fn gather_vector(layout: &Layout, x: &[f64]) -> Vec<f64> {
-    let wanted = on_first(layout);
-    let mut whole = vec![0.0; wanted.len()];
-    Scatter::fetching(layout, &wanted).forward(1, x, &mut whole);
-    whole
-}
-
-fn gather_matrix(matrix: &Arc<Matrix>) -> Result<Csr> {
-    let wanted = on_first(&matrix.pattern().rows);
-    let layout = Layout::new(&Comm::solo(), wanted.len());
-    let whole = matrix.take_rows(&wanted, &layout, &layout, Some);
-    whole.refresh()?;
-    let n = whole.layout().owned();
-    let mut entries = Vec::new();
-    whole.for_each(|i, j, value| {
-        entries.push((i, (j as u32, value)));
-    });
-    let Jagged { starts, items } = Jagged::group(n, entries.iter().copied());
-    let (indices, values) = items.into_iter().unzip();
-    Ok(Csr { rows: n, columns: n, starts, indices, values })
 }

@@ -94,8 +94,11 @@ impl AnyPrecision for IluPlan {
         let Self { symmetric, levels, pivoting, fills_diagonal } = *self;
         let source = system.stored()?;
         let matrix = if symmetric { source.mirrored() } else { source.clone() };
-        let last = |vector: &[f64]| vector.iter().rposition(|&entry| entry != 0.0);
-        let dependent = system.null_space.as_ref().and_then(|null_space| last(&null_space.vector));
+        let null_vectors = system.null_space.as_ref().map_or(&[][..], |it| &it.vectors);
+        let last_rows = null_vectors.iter().flat_map(|v| {
+            (0..v.len()).rev().filter(move |&row| v[row] != 0.0).take(null_vectors.len())
+        });
+        let dependent = last_rows.collect();
         let factors = ilu::analyse(&matrix, levels);
         Ok(Box::new(Ilu { source, matrix, factors, pivoting, fills_diagonal, dependent }))
     }
@@ -108,17 +111,17 @@ struct Ilu<S> {
     factors: Box<dyn IncompleteLu<S>>,
     pivoting: PivotControls,
     fills_diagonal: bool,
-    /// The row whose pivot vanishes if the matrix has a null space and nothing is dropped.
-    dependent: Option<usize>,
+    /// The rows whose pivots vanish if the matrix has a null space and nothing is dropped.
+    dependent: Vec<usize>,
 }
 
 impl<S: Scalar> Ilu<S> {
     fn attempt(&mut self, added: f64) -> Result<(), Pivot> {
-        let (PivotControls { shift, amount, zero }, dependent) = (self.pivoting, self.dependent);
+        let (PivotControls { shift, amount, zero }, dependent) = (self.pivoting, &self.dependent);
         let positive = shift == Shift::PositiveDefinite;
         let sound = Soundness { absolute: zero, relative: zero.max(SINGULAR), positive };
         self.factors.factor(&self.matrix, added, sound, &mut |Pivot { row, value, row_size }| {
-            if Some(row) == dependent && value.abs() < SINGULAR * row_size {
+            if dependent.contains(&row) && value.abs() < SINGULAR * row_size {
                 return Some(row_size);
             }
             let usable = match shift {

@@ -24,6 +24,9 @@ pub(crate) const CHOLESKY: NodeType<Plan> = NodeType::new(
     plan,
 );
 
+/// A matrix with this [defect](NullSpace::defect) on a null space is clearly regular on it.
+const REGULAR: f64 = 1e-2;
+
 fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
     let width = options.width();
@@ -93,8 +96,8 @@ struct Lu<S> {
     matrix: Arc<Matrix>,
     factors: SparseLu<S>,
     null_space: Option<NullSpace>,
-    /// The unknown that is held at zero to make a singular matrix regular.
-    pinned: Option<usize>,
+    /// The unknowns that are held at zero to make a singular matrix regular.
+    pinned: Vec<usize>,
     drops_null_pivots: bool,
     context: Arc<Context>,
 }
@@ -105,8 +108,7 @@ impl<S: Scalar> Lu<S> {
         let graph = &matrix.pattern().graph;
         let factors = SparseLu::analyse(matrix.block().0, &graph.starts, &graph.items)?;
         let null_space = system.null_space.clone();
-        let largest = |v: &[f64]| (0..v.len()).max_by(|&i, &j| v[i].abs().total_cmp(&v[j].abs()));
-        let pinned = null_space.as_ref().and_then(|null_space| largest(&null_space.vector));
+        let pinned = null_space.as_ref().map(NullSpace::pivots).unwrap_or_default();
         let drops_null_pivots =
             drops_null_pivots || null_space.as_ref().is_some_and(|it| it.is_detected);
         Ok(Self { matrix, factors, null_space, pinned, drops_null_pivots, context })
@@ -116,8 +118,10 @@ impl<S: Scalar> Lu<S> {
 impl<S: Scalar> Inverse<S> for Lu<S> {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
+        // A preconditioning matrix need not share the null space of its operator.
+        let is_singular = |null_space: &NullSpace| null_space.defect(&self.matrix) < REGULAR;
         let controls = Controls {
-            pinned: self.pinned.as_slice(),
+            pinned: if self.null_space.iter().any(is_singular) { &self.pinned } else { &[] },
             drops_null_pivots: self.drops_null_pivots,
             should_stop: &|| self.context.check_here().is_err(),
         };

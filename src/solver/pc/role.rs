@@ -7,7 +7,7 @@ use crate::input::Diagnostic;
 use crate::linalg::Real;
 use crate::options::{Kind, Prefix};
 use crate::parallel::Comm;
-use crate::solver::inverse::Inverse;
+use crate::solver::inverse::{Inverse, Sweeper};
 use crate::solver::{Builder, NodeLog, NodeType, Planner, Poll, System, SystemInfo, Work};
 
 pub(crate) const SUMMARY: &str = "A preconditioner";
@@ -25,8 +25,7 @@ fn default_type(info: &SystemInfo) -> &'static str {
 }
 
 pub(crate) fn read_use_operator(options: &mut Planner) -> bool {
-    let help =
-        "Under a Schur complement, multiply by it and not by the matrix that approximates it";
+    let help = "Multiply by the operator, such as a Schur complement, and not by the preconditioning matrix";
     options.flag("pc_use_amat", help)
 }
 
@@ -97,7 +96,13 @@ impl Role {
         let inner = log.run(Work::Analyse, system.comm(), || bind(system))?;
         log.add_load(inner.load().unwrap_or(system.layout.owned()));
         let poll = Poll::new(&log.context, &system.layout);
-        Ok(Box::new(Logged { inner, log, comm: system.comm().clone(), poll }))
+        Ok(Box::new(Logged {
+            inner,
+            log,
+            comm: system.comm().clone(),
+            poll,
+            is_picard: picard.is_some(),
+        }))
     }
 }
 
@@ -108,6 +113,8 @@ struct Logged<S> {
     log: Arc<NodeLog>,
     comm: Comm,
     poll: Poll,
+    /// Whether it is built from another matrix than its system's.
+    is_picard: bool,
 }
 
 impl<S: Real> Inverse<S> for Logged<S> {
@@ -121,5 +128,23 @@ impl<S: Real> Inverse<S> for Logged<S> {
             self.poll.turn().and_then(|()| self.inner.apply(b, x))
         })?;
         self.log.trace(&self.comm, b, x)
+    }
+
+    fn as_sweeper(&mut self) -> Option<&mut dyn Sweeper<S>> {
+        (!self.is_picard && self.inner.as_sweeper().is_some()).then_some(self)
+    }
+}
+
+impl<S: Real> Sweeper<S> for Logged<S> {
+    fn sweep(&mut self, b: &[S], x: &mut [S], has_guess: bool) -> Result<()> {
+        self.log.run(Work::Apply, &self.comm, || {
+            self.poll.turn()?;
+            self.inner.as_sweeper().expect("it has just offered to").sweep(b, x, has_guess)
+        })?;
+        self.log.trace(&self.comm, b, x)
+    }
+
+    fn residual(&mut self, x: &[S], r: &mut [S]) {
+        self.inner.as_sweeper().expect("it has just offered to").residual(x, r);
     }
 }

@@ -9,7 +9,7 @@ use super::role::Plan;
 use crate::error::Result;
 use crate::linalg::incomplete::relaxation::{self, Relaxation, Sweep};
 use crate::linalg::{Matrix, Operator, Scalar, vector};
-use crate::solver::inverse::Inverse;
+use crate::solver::inverse::{Inverse, Sweeper};
 use crate::solver::precision::lowered::AnyPrecision;
 use crate::solver::{Context, NodeType, Planner, Poll, System};
 
@@ -63,6 +63,7 @@ impl AnyPrecision for SorPlan {
             settings: self.settings,
             relaxation: relaxation::analyse(&matrix, self.settings.omega),
             matrix,
+            version: 0,
             inverse_blocks,
             scales: system.vector(),
             c: system.vector(),
@@ -100,6 +101,8 @@ struct Sor<S: Scalar> {
     settings: SorSettings,
     /// A, or D^-1 A.
     matrix: Arc<Matrix>,
+    /// That of the values which the relaxation holds.
+    version: u64,
     inverse_blocks: Option<Arc<dyn Operator<S>>>,
     relaxation: Box<dyn Relaxation<S>>,
     /// omega / a_ii
@@ -114,7 +117,7 @@ struct Sor<S: Scalar> {
 impl<S: Scalar> Inverse<S> for Sor<S> {
     fn update(&mut self) -> Result<()> {
         let (matrix, SorSettings { omega, shift, .. }) = (&self.matrix, self.settings);
-        matrix.refresh()?;
+        self.version = matrix.refresh()?;
         self.inverse_blocks.as_ref().map(|inverse| inverse.refresh()).transpose()?;
         let mut scales = matrix.diagonal();
         for d in scales.iter_mut() {
@@ -140,6 +143,7 @@ impl<S: Scalar> Inverse<S> for Sor<S> {
             coupling,
             context,
             poll,
+            ..
         } = self;
         for iteration in 0..settings.iterations {
             match inverse_blocks {
@@ -169,5 +173,30 @@ impl<S: Scalar> Inverse<S> for Sor<S> {
             }
         }
         Ok(())
+    }
+
+    /// Only plain sweeps on one rank do, and only while they hold the matrix's current values.
+    fn as_sweeper(&mut self) -> Option<&mut dyn Sweeper<S>> {
+        let SorSettings { shift, iterations, local_iterations, .. } = self.settings;
+        let is_plain =
+            (shift, iterations, local_iterations) == (0.0, 1, 1) && self.inverse_blocks.is_none();
+        let is_alone = self.matrix.pattern().rows.comm().size() == 1;
+        (is_plain && is_alone && self.matrix.version() == self.version).then_some(self)
+    }
+}
+
+impl<S: Scalar> Sweeper<S> for Sor<S> {
+    fn sweep(&mut self, b: &[S], x: &mut [S], has_guess: bool) -> Result<()> {
+        for ((c, &b), &scale) in self.c.iter_mut().zip(b).zip(&self.scales) {
+            *c = b * scale;
+        }
+        self.relaxation.relax(&mut self.settings.sweeps.iter().copied(), &self.c, x, has_guess);
+        Ok(())
+    }
+
+    fn residual(&mut self, x: &[S], r: &mut [S]) {
+        let last = self.settings.sweeps[self.settings.sweeps.len() - 1];
+        self.relaxation.residual(last, x, r);
+        vector::update(r, &self.scales, |r, scale| r / scale);
     }
 }

@@ -106,7 +106,7 @@ impl Planner {
     }
 
     /// The entries of one type in the registry.
-    pub(crate) fn registered<T: Any + Copy>(&self) -> Vec<T> {
+    pub(crate) fn registered<T: Any + Clone>(&self) -> Vec<T> {
         self.setup.registry.all()
     }
 
@@ -207,14 +207,13 @@ impl Planner {
         }
         self.tree(|tree| tree.0[node].kind = chosen.name.to_owned());
         let log = self.log(None);
-        Some(((chosen.plan)(self), log))
+        Some((chosen.plan(self), log))
     }
 
     /// Plans the preconditioner type `name` as this very node, if there is such a type.
     pub(crate) fn pc_in_place(&mut self, name: &str) -> Option<Builder<dyn Inverse>> {
-        let plan =
-            self.registered::<NodeType<_>>().into_iter().find(|node| node.name == name)?.plan;
-        Some(plan(self))
+        let node = self.registered::<NodeType<_>>().into_iter().find(|node| node.name == name)?;
+        Some(node.plan(self))
     }
 
     /// A line of the work log, under this node, for a part of its work that is not a child.
@@ -245,16 +244,23 @@ impl Planner {
 pub struct NodeType<T> {
     pub(crate) name: &'static str,
     pub(crate) summary: &'static str,
-    pub(crate) plan: fn(&mut Planner) -> T,
+    plan: PlanFunction<T>,
+}
+
+enum PlanFunction<T> {
+    Plain(fn(&mut Planner) -> T),
+    Closure(Arc<dyn Fn(&mut Planner) -> T + Send + Sync>),
 }
 
 impl<T> Clone for NodeType<T> {
     fn clone(&self) -> Self {
-        *self
+        let plan = match &self.plan {
+            PlanFunction::Plain(plan) => PlanFunction::Plain(*plan),
+            PlanFunction::Closure(plan) => PlanFunction::Closure(plan.clone()),
+        };
+        Self { plan, ..*self }
     }
 }
-
-impl<T> Copy for NodeType<T> {}
 
 impl<T> NodeType<T> {
     /// `plan` declares the node's options by reading them. It also runs against no options at
@@ -264,6 +270,22 @@ impl<T> NodeType<T> {
         summary: &'static str,
         plan: fn(&mut Planner) -> T,
     ) -> Self {
-        Self { name, summary, plan }
+        Self { name, summary, plan: PlanFunction::Plain(plan) }
+    }
+
+    /// The same for a `plan` that has data of its own.
+    pub(crate) fn from_closure(
+        name: &'static str,
+        summary: &'static str,
+        plan: impl Fn(&mut Planner) -> T + Send + Sync + 'static,
+    ) -> Self {
+        Self { name, summary, plan: PlanFunction::Closure(Arc::new(plan)) }
+    }
+
+    pub(crate) fn plan(&self, options: &mut Planner) -> T {
+        match &self.plan {
+            PlanFunction::Plain(plan) => plan(options),
+            PlanFunction::Closure(plan) => plan(options),
+        }
     }
 }

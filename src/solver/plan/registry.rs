@@ -22,7 +22,7 @@ impl Registry {
     }
 
     /// The entries of one type, in the order in which they were added.
-    pub(crate) fn all<T: Any + Copy>(&self) -> Vec<T> {
-        self.entries.iter().filter_map(|(_, entry)| entry.downcast_ref().copied()).collect()
+    pub(crate) fn all<T: Any + Clone>(&self) -> Vec<T> {
+        self.entries.iter().filter_map(|(_, entry)| entry.downcast_ref().cloned()).collect()
     }
 }

@@ -1,6 +1,8 @@
-//! `saddlery compare`: one flow, solved in several ways.
+//! `saddlery compare`: one flow or one linear system, solved in several ways.
 
 pub(crate) mod entries;
+pub(crate) mod files;
+pub(crate) mod linear;
 pub(crate) mod presentation;
 pub(crate) mod run;
 pub(crate) mod standings;

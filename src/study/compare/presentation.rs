@@ -1,5 +1,6 @@
 //! A comparison as tables, as CSV and as a page.
 
+use super::files::{Findings, star};
 use super::run::{Comparison, Run};
 use super::standings::fastest;
 use crate::flow::io::report::StepReport;
@@ -11,13 +12,73 @@ use crate::study::document::text::count;
 
 const RESULTS: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
 
-impl Comparison {
-    pub(crate) fn text(&self) -> String {
+impl Findings for Comparison {
+    fn text(&self) -> String {
         let steps = self.by_reynolds().text();
         let summary = self.summary().text();
         format!("{steps}\n{summary}\n{}", self.legend())
     }
 
+    /// A row for each step of each run, and one more for a run that did not arrive.
+    fn csv(&self) -> String {
+        let steps = self.runs.iter().flat_map(|run| &run.report.details.steps);
+        let quantities: indexmap::IndexSet<&String> =
+            steps.flat_map(|step| step.quantities.keys()).collect();
+        let mut table = Table::default()
+            .words(["run", "spec"])
+            .words(self.runs[0].vary.keys())
+            .words(["dofs", "converged", "reason", "re", "newton", "krylov", "seconds"])
+            .words(["peak_memory_bytes"])
+            .words(quantities.iter().copied());
+        for run in &self.runs {
+            let lead = |converged: bool, reason: String| -> Vec<String> {
+                let names = [&run.name, &run.spec].into_iter().chain(run.vary.values()).cloned();
+                names.chain([run.report.dofs.to_string(), converged.to_string(), reason]).collect()
+            };
+            for step in &run.report.details.steps {
+                let mut cells = lead(true, step.reason.to_string());
+                cells.extend([
+                    step.re.to_string(),
+                    step.krylov.len().to_string(),
+                    step.total_krylov().to_string(),
+                    format!("{:.6}", step.seconds),
+                    step.peak_memory_bytes.map_or(String::new(), |bytes| bytes.to_string()),
+                ]);
+                let values = quantities.iter().map(|&name| step.quantities.get(name));
+                cells.extend(values.map(|value| value.map_or(String::new(), |x| format!("{x:?}"))));
+                table.push(cells, false);
+            }
+            if !run.report.converged {
+                table.push(lead(false, run.ending()), false);
+            }
+        }
+        table.csv()
+    }
+
+    fn page(&self) -> String {
+        let mut page = Page::new(&format!("Solvers compared on {}", self.case));
+        for warning in self.warnings.iter() {
+            page.warning(warning);
+        }
+        page.table(&self.summary());
+        page.paragraph(&self.legend());
+        page.charts(&self.charts());
+        page.heading("Each Reynolds number");
+        page.table(&self.by_reynolds());
+        page.heading("Solver trees");
+        for run in &self.runs {
+            let failure = run.report.failure.as_ref().map(|failure| format!("\n{failure}"));
+            page.listing(&run.name, &(run.tree.clone() + &failure.unwrap_or_default()));
+        }
+        page.finish()
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+impl Comparison {
     fn legend(&self) -> String {
         let report = &self.runs[0].report;
         let several = self.contests().iter().any(|&contest| contest > 0);
@@ -69,60 +130,6 @@ impl Comparison {
         table
     }
 
-    /// A row for each step of each run, and one more for a run that did not arrive.
-    pub(crate) fn csv(&self) -> String {
-        let steps = self.runs.iter().flat_map(|run| &run.report.details.steps);
-        let quantities: indexmap::IndexSet<&String> =
-            steps.flat_map(|step| step.quantities.keys()).collect();
-        let mut table = Table::default()
-            .words(["run", "spec"])
-            .words(self.runs[0].vary.keys())
-            .words(["dofs", "converged", "reason", "re", "newton", "krylov", "seconds"])
-            .words(["peak_memory_bytes"])
-            .words(quantities.iter().copied());
-        for run in &self.runs {
-            let lead = |converged: bool, reason: String| -> Vec<String> {
-                let names = [&run.name, &run.spec].into_iter().chain(run.vary.values()).cloned();
-                names.chain([run.report.dofs.to_string(), converged.to_string(), reason]).collect()
-            };
-            for step in &run.report.details.steps {
-                let mut cells = lead(true, step.reason.to_string());
-                cells.extend([
-                    step.re.to_string(),
-                    step.krylov.len().to_string(),
-                    step.total_krylov().to_string(),
-                    format!("{:.6}", step.seconds),
-                    step.peak_memory_bytes.map_or(String::new(), |bytes| bytes.to_string()),
-                ]);
-                let values = quantities.iter().map(|&name| step.quantities.get(name));
-                cells.extend(values.map(|value| value.map_or(String::new(), |x| format!("{x:?}"))));
-                table.push(cells, false);
-            }
-            if !run.report.converged {
-                table.push(lead(false, run.ending()), false);
-            }
-        }
-        table.csv()
-    }
-
-    pub(crate) fn page(&self) -> String {
-        let mut page = Page::new(&format!("Solvers compared on {}", self.case));
-        for warning in self.warnings.iter() {
-            page.warning(warning);
-        }
-        page.table(&self.summary());
-        page.paragraph(&self.legend());
-        page.charts(&self.charts());
-        page.heading("Each Reynolds number");
-        page.table(&self.by_reynolds());
-        page.heading("Solver trees");
-        for run in &self.runs {
-            let failure = run.report.failure.as_ref().map(|failure| format!("\n{failure}"));
-            page.listing(&run.name, &(run.tree.clone() + &failure.unwrap_or_default()));
-        }
-        page.finish()
-    }
-
     fn charts(&self) -> Vec<Chart> {
         let chart = |title: &str, x, y, points: &dyn Fn(usize, &Run) -> Vec<[f64; 2]>| {
             let series = self.runs.iter().enumerate().map(|(index, run)| Series {
@@ -164,10 +171,6 @@ impl Comparison {
         }
         charts
     }
-}
-
-fn star(wins: bool) -> String {
-    if wins { "*" } else { "" }.into()
 }
 
 /// The cells under [`RESULTS`].

@@ -1,15 +1,12 @@
 //! `saddlery compare`: one flow, solved in several ways.
 
-use std::path::Path;
-
 use indexmap::IndexMap;
 use serde::Serialize;
 
-use super::entries;
+use super::files::Files;
+use super::{entries, linear};
 use crate::driver::observer::Observer;
-use crate::driver::output;
-use crate::driver::report::{Report, on_first_rank};
-use crate::driver::settings::Earlier;
+use crate::driver::report::Report;
 use crate::error::Result;
 use crate::flow::io::report::Steps;
 use crate::flow::run::trial::{self, Trial};
@@ -19,8 +16,6 @@ use crate::study::document::text::one_line;
 use crate::study::preflight::Preflight;
 use crate::study::settings::Compare;
 use crate::study::vary::Values;
-
-const FILES: [&str; 3] = ["compare.json", "compare.csv", "compare.html"];
 
 /// The runs that have ended.
 #[derive(Serialize)]
@@ -61,6 +56,9 @@ pub(crate) fn run(
     comm: &Comm,
     observer: &dyn Observer,
 ) -> Result<()> {
+    if let Some(system) = &settings.system {
+        return linear::run(settings, system, overrides, comm, observer);
+    }
     let context = observer.context(None);
     let mut diagnostics = Preflight::default();
     let mut trials = Vec::new();
@@ -71,21 +69,12 @@ pub(crate) fn run(
                 entry.problem.check_files(&trial.planned, settings.run.report.as_deref()),
             )?;
         }
-        trials.extend(diagnostics.pass(&entry.name("default"), trial).map(|trial| (entry, trial)));
+        let trial = diagnostics.pass(&entry.name("default"), trial, |it| &it.planned.diagnostics);
+        trials.extend(trial.map(|trial| (entry, trial)));
     }
     diagnostics.finish(observer)?;
 
-    let folder = settings.output.path();
-    let report_path = settings.run.report.as_deref();
-    let mut _lock = None;
-    on_first_rank(comm, folder, |folder| {
-        _lock = output::lock_folder(folder)?;
-        let advice = (settings.output.earlier != Earlier::Overwrite)
-            .then_some("replace them with `--overwrite`");
-        output::check_free(folder, &FILES.map(String::from), advice)
-    })?;
-    on_first_rank(comm, report_path, output::check_writable)?;
-
+    let files = Files::claim(settings, comm)?;
     let case = settings.problem.case.clone();
     let mut comparison = Comparison { case, runs: Vec::new(), warnings: Vec::new() };
     let total = trials.len();
@@ -114,35 +103,10 @@ pub(crate) fn run(
         results.push(result);
         comparison.runs.push(run);
         comparison.judge();
-        stop = on_first_rank(comm, folder, |folder| comparison.save(folder))
-            .and_then(|()| context.check(comm));
+        stop = files.save(&comparison).and_then(|()| context.check(comm));
         if stop.is_err() {
             break;
         }
     }
-
-    observer.tell(&comparison.text());
-    let warnings = comparison.warnings.iter().map(|text| Diagnostic::warning(one_line(text)));
-    observer.diagnose(&warnings.collect::<Vec<_>>());
-    let written = on_first_rank(comm, report_path, |path| output::write_json(path, &comparison));
-    stop.and(written)?;
-    if let Some(folder) = folder {
-        observer.diagnose(&[Diagnostic::note(format!("see {}", folder.join(FILES[2]).display()))]);
-    }
-    // Divergence is a finding, unless it is the only one.
-    let decisive = results.into_iter().min_by_key(|result| match result {
-        Err(error) if error.is_fatal() => 0,
-        Ok(()) => 1,
-        Err(_) => 2,
-    });
-    decisive.unwrap_or(Ok(()))
-}
-
-impl Comparison {
-    fn save(&self, folder: &Path) -> Result<()> {
-        let [json, csv, html] = FILES.map(|name| folder.join(name));
-        output::write_json(&json, self)?;
-        output::write_text(&csv, &self.csv())?;
-        output::write_text(&html, &self.page())
-    }
+    files.finish(&comparison, stop, results, observer)
 }

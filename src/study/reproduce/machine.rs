@@ -119,12 +119,16 @@ impl<'a> Machine<'a> {
         let launcher = self.settings.launcher.as_str();
         let starter = if ranks > 1 { launcher } else { "saddlery" };
         let cannot = |error| Error::input(format!("cannot start `{starter}`: {error}"));
-        let program = std::env::current_exe().map_err(cannot)?;
-        let mut command = Command::new(&program);
+        let program = match &self.settings.program[..] {
+            [] => vec![std::env::current_exe().map_err(cannot)?.into()],
+            given => given.to_vec(),
+        };
+        let mut command = Command::new(&program[0]);
+        command.args(&program[1..]);
         if ranks > 1 {
             let mut launcher = launcher.split_whitespace();
             command = Command::new(launcher.next().unwrap_or_default());
-            command.args(launcher).args(["-n", &ranks.to_string()]).arg(program);
+            command.args(launcher).args(["-n", &ranks.to_string()]).args(program);
             // Open MPI counts cores, where we count the hardware's threads.
             command.env("OMPI_MCA_rmaps_base_oversubscribe", "1");
             command.env("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe");

@@ -41,7 +41,8 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
             let obstacle = machine.obstacle(experiment, row);
             if obstacle.is_none() {
                 let name = format!("{}, {}", experiment.name, row.label);
-                diagnostics.pass(&name, machine.plan(experiment, row, comm));
+                diagnostics
+                    .pass(&name, machine.plan(experiment, row, comm), |it| &it.planned.diagnostics);
                 queue.push((e, r, one_line(&name)));
             }
             experiment.rows[r].not_run = obstacle.or(Some("its turn has not come".into()));

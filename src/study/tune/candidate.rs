@@ -4,12 +4,12 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::subject::{Goal, Results, Subject, meaning};
 use crate::driver::report::Report;
 use crate::driver::sources::{ENVIRONMENT, Specs};
 use crate::error::{Error, Result};
-use crate::flow::io::report::Steps;
-use crate::flow::run::job::{Job, Problem};
-use crate::flow::run::trial::{Trial, brief};
+use crate::flow::run::job::Problem;
+use crate::flow::run::trial::brief;
 use crate::input::Diagnostic;
 use crate::options::Options;
 use crate::options::parse::syntax::quote;
@@ -18,9 +18,6 @@ use crate::parallel::Comm;
 use crate::solver::{Context, Planned};
 use crate::study::preflight::Preflight;
 use crate::study::vary::{self, Values};
-
-/// The options that say when Newton's method has arrived.
-const TOLERANCES: [&str; 4] = ["snes_convergence_test", "snes_rtol", "snes_atol", "snes_stol"];
 
 /// Options whose meaning depends on the file that they stand in. The tree has them in a form that
 /// does not, or lacks them if they are void.
@@ -41,7 +38,7 @@ pub(crate) struct Candidate {
     /// Each prefix in the tree that refines another, with that other.
     refinements: Vec<(String, String)>,
     /// Its first run.
-    pub report: Rc<OnceCell<Report<Steps>>>,
+    pub report: Rc<OnceCell<Report<Results>>>,
 }
 
 impl PartialEq for Candidate {
@@ -52,10 +49,11 @@ impl PartialEq for Candidate {
 
 /// What all candidates share with the start.
 pub(crate) struct Rules<'a> {
+    pub subject: &'a Subject<'a>,
     problem: &'a Problem,
     comm: &'a Comm,
     /// The values that define the solution.
-    goal: Values,
+    pub goal: Values,
     /// The values in force that the command line and the environment give.
     held: Values,
     /// Their names, without the numbers of levels.
@@ -68,8 +66,9 @@ pub(crate) struct Rules<'a> {
 impl<'a> Rules<'a> {
     /// The rules that the user's own options set, and those options as a candidate. Collective.
     pub fn new(
+        subject: &'a Subject<'a>,
         problem: &'a Problem,
-        planned: &Planned<Job>,
+        planned: &Planned<Goal>,
         comm: &'a Comm,
     ) -> Result<(Self, Candidate)> {
         let is_override = |place: &str| {
@@ -88,8 +87,7 @@ impl<'a> Rules<'a> {
         let in_force = planned.tree.options();
         let mut all = Values::new();
         let mut overrides = vec![];
-        // The case is the first source.
-        for entry in planned.used.iter().filter(|entry| entry.source > 0) {
+        for entry in planned.used.iter().filter(|entry| entry.source >= planned.plan.own_sources) {
             let value = match PLACED.contains(&entry.name.as_str()) {
                 true => in_force.get(&entry.name).cloned(),
                 false => Some(entry.value.clone().unwrap_or("true".into())),
@@ -100,9 +98,17 @@ impl<'a> Rules<'a> {
                 overrides.push(entry.name.clone());
             }
         }
-        let goal = goal(planned);
-        let default_spec = planned.plan.case.default_spec();
-        let rules = Self { problem, comm, goal, held, held_on_all_levels, overrides, default_spec };
+        let (goal, default_spec) = (planned.plan.values.clone(), planned.plan.default_spec);
+        let rules = Self {
+            subject,
+            problem,
+            comm,
+            goal,
+            held,
+            held_on_all_levels,
+            overrides,
+            default_spec,
+        };
         let start = rules.candidate(all)?;
         Ok((rules, start))
     }
@@ -138,8 +144,10 @@ impl<'a> Rules<'a> {
             let words = vary::words(change);
             let name = words.join(" ");
             let problem = self.problem(&start.options)?;
-            let trial = Trial::new(&problem, &words, self.comm, &silence());
-            let Some(Trial { planned, .. }) = diagnostics.pass(&name, trial) else { return Ok(()) };
+            let planned = self.subject.check(&problem, &words, None, self.comm, &silence());
+            let Some(planned) = diagnostics.pass(&name, planned, |it| &it.diagnostics) else {
+                return Ok(());
+            };
             if let Err(error) = self.apply(start, change) {
                 let advice = "`saddlery compare --vary` sets any runs side by side";
                 let message = format!("cannot try `{name}`: {}", brief(&error));
@@ -181,7 +189,7 @@ impl<'a> Rules<'a> {
     }
 
     fn candidate(&self, all: Values) -> Result<Candidate> {
-        let plan = |problem| Job::new(&problem, &[], self.comm, silence());
+        let plan = |problem| self.subject.plan(&problem, self.comm, &silence());
         let mut planned = plan(self.problem(&all)?)?;
         let mut options = all.clone();
         options.retain(|name, _| planned.used.iter().any(|entry| entry.name == *name));
@@ -191,15 +199,11 @@ impl<'a> Rules<'a> {
             planned = plan(problem)?;
         }
 
-        let goal = goal(&planned);
+        let goal = &planned.plan.values;
         let mut in_force = planned.tree.options();
         let mut names = self.goal.keys().chain(goal.keys());
         if let Some(name) = names.find(|&name| !same(goal.get(name), self.goal.get(name))) {
-            let what = match name.as_str() {
-                "continuation_target" => "the Reynolds number to reach",
-                name if TOLERANCES.contains(&name) => "the nonlinear tolerance",
-                _ => "the discrete problem",
-            };
+            let what = meaning(name);
             return Err(Error::input(format!(
                 "it changes {what} (`-{name}`), and a tuned spec has to reach the same solution"
             )));
@@ -222,9 +226,8 @@ impl<'a> Rules<'a> {
     }
 }
 
-fn tunable(planned: &Planned<Job>) -> Vec<String> {
-    // The starting problem is solved once, and has little time to give.
-    let start = planned.plan.continuation.start_prefix();
+fn tunable(planned: &Planned<Goal>) -> Vec<String> {
+    let start = &planned.plan.untuned;
     let mut names = Vec::new();
     for branch in &planned.tree.0 {
         if !start.as_ref().is_some_and(|start| branch.prefix.starts_with(start)) {
@@ -245,15 +248,6 @@ fn silence() -> Arc<Context> {
     Arc::new(Context::new(|_| ()))
 }
 
-fn goal(planned: &Planned<Job>) -> Values {
-    let options = planned.tree.options();
-    let mut goal = planned.plan.case.fingerprint.clone();
-    goal.extend(options.into_iter().filter(|(name, _)| TOLERANCES.contains(&name.as_str())));
-    let target = planned.plan.continuation.values.last();
-    goal.extend(target.map(|&re| ("continuation_target".into(), value::spell(re))));
-    goal
-}
-
 /// One spelling for each number.
 fn plain(text: &str) -> String {
     value::real(text).map_or_else(|_| text.to_owned(), value::spell)
@@ -267,7 +261,8 @@ fn same(a: Option<&String>, b: Option<&String>) -> bool {
 mod tests {
     use super::*;
     use crate::input::{Kind, shipped};
-    use crate::study::tune::changes;
+
+    const FLOW: &Subject = &Subject::Flow;
 
     fn problem(case: &str, spec: &str) -> Problem {
         let specs = Specs { specs: vec![spec.into()], ..Specs::default() };
@@ -281,10 +276,10 @@ mod tests {
         let specs = shipped(Kind::Spec).into_iter().filter(|(name, _)| !name.contains('/'));
         let cases = shipped(Kind::Case).into_iter().map(|(case, _)| problem(case, "al-2d"));
         for problem in specs.map(|(spec, _)| problem("cavity2d", spec)).chain(cases) {
-            let Ok(planned) = Job::new(&problem, &[], &comm, silence()) else { continue };
-            let (rules, start) = Rules::new(&problem, &planned, &comm).unwrap();
+            let Ok(planned) = FLOW.plan(&problem, &comm, &silence()) else { continue };
+            let (rules, start) = Rules::new(FLOW, &problem, &planned, &comm).unwrap();
             let flat =
-                Job::new(&rules.problem(&start.options).unwrap(), &[], &comm, silence()).unwrap();
+                FLOW.plan(&rules.problem(&start.options).unwrap(), &comm, &silence()).unwrap();
             assert_eq!(flat.tree.options(), planned.tree.options());
             assert!(flat.diagnostics.len() <= planned.diagnostics.len(), "{:?}", flat.diagnostics);
             count += 1;
@@ -299,11 +294,11 @@ mod tests {
         let words = ["-snes_ksp_ew", "-continuation_type", "adaptive"].map(String::from);
         let mut starts = Vec::new();
         for problem in &specs {
-            let planned = Job::new(problem, &words, &comm, silence()).unwrap();
-            let (rules, start) = Rules::new(problem, &planned, &comm).unwrap();
+            let planned = FLOW.check(problem, &words, None, &comm, &silence()).unwrap();
+            let (rules, start) = Rules::new(FLOW, problem, &planned, &comm).unwrap();
             starts.push((Rules { held: Values::new(), ..rules }, start));
         }
-        for (index, row) in changes::table().enumerate() {
+        for (index, row) in FLOW.changes().enumerate() {
             let serves = |(rules, start): &(Rules, Candidate)| {
                 let is_read = |change: &Values| {
                     let changed = rules.apply(start, change);

@@ -2,7 +2,8 @@
 
 use crate::study::vary::{self, Values};
 
-const TABLE: &str = include_str!("changes.txt");
+pub(crate) const FOR_FLOWS: &str = include_str!("changes.txt");
+pub(crate) const FOR_MATRICES: &str = include_str!("matrix_changes.txt");
 
 /// A line of the table.
 pub(crate) struct ChangeRow {
@@ -11,8 +12,8 @@ pub(crate) struct ChangeRow {
     combinations: Vec<Values>,
 }
 
-pub(crate) fn table() -> impl Iterator<Item = ChangeRow> {
-    TABLE.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).map(|line| {
+pub(crate) fn table(text: &'static str) -> impl Iterator<Item = ChangeRow> {
+    text.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).map(|line| {
         let words = line.trim_start_matches('*').split_whitespace();
         let combinations = vary::combinations(words).expect("the table is valid");
         ChangeRow { anywhere: line.starts_with('*'), combinations }

@@ -5,5 +5,6 @@ pub(crate) mod changes;
 pub(crate) mod presentation;
 pub(crate) mod run;
 pub(crate) mod search;
+pub(crate) mod subject;
 
 pub(crate) use run::run;

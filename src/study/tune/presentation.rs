@@ -5,7 +5,6 @@ use serde_json::{Value, json};
 use super::candidate::{Candidate, line};
 use super::run::Tuner;
 use super::search::{Ending, MARGIN, Race, RaceOutcome, Search, least};
-use crate::flow::run::trial::reynolds;
 use crate::study::document::table::Table;
 use crate::study::document::text::count;
 use crate::study::document::text::one_line;
@@ -41,17 +40,9 @@ impl Race {
 }
 
 impl Tuner<'_> {
-    /// The starting specs.
-    fn origin(&self) -> String {
-        match &self.settings.problem.specs.specs[..] {
-            [] => self.rules.default_spec.into(),
-            specs => specs.join(" + "),
-        }
-    }
-
     /// What has been found, and how the search has ended, in two sentences.
     fn findings(&self, search: &Search<Candidate>) -> [String; 2] {
-        let ([start, best], origin) = (search.times(), self.origin());
+        let ([start, best], origin) = (search.times(), &self.origin);
         let result = match search.wins().count() {
             0 => format!("Nothing has beaten {origin}, at {start:.3} s."),
             _ => format!(
@@ -74,7 +65,7 @@ impl Tuner<'_> {
     /// The changes that are kept, and the findings.
     pub(crate) fn summary(&self, search: &Search<Candidate>) -> String {
         let mut table = Table::default().numbers(["seconds"]).words(["change"]);
-        table.push(vec![format!("{:.3}", search.times()[0]), self.origin()], false);
+        table.push(vec![format!("{:.3}", search.times()[0]), self.origin.clone()], false);
         for race in search.wins() {
             table.push(vec![format!("{:.3}", least(&race.seconds)), race.name()], false);
         }
@@ -87,20 +78,23 @@ impl Tuner<'_> {
         let mut text = comment(&format!("Tuned for {}", self.settings.problem.case));
         text.extend(self.findings(search).map(|sentence| comment(&sentence)));
         if let Some(run) = self.start.report.get() {
-            let re = run.details.steps.last().map_or(String::new(), |step| reynolds(step.re));
+            let re = run.details.reynolds().map_or(String::new(), |re| format!(" to Re {re}"));
             let ranks = count(run.ranks, "rank");
             let threads = count(run.threads, "thread");
             text += &comment(&format!(
-                "A time is the least wall time of whole solves to Re {re}, with {} unknowns, on \
+                "A time is the least wall time of whole solves{re}, with {} unknowns, on \
                  {ranks} of {threads}.",
                 run.dofs
             ));
         }
         let wins: Vec<&Race> = search.wins().collect();
         if let Some(gap) = wins.last().and_then(|race| race.gap) {
-            text += &comment(&format!(
-                "The solution is the start's: its quantities agree to {gap:.1e} of the largest."
-            ));
+            text += &comment(&match self.settings.system {
+                Some(_) => format!("The true residual |b - Ax|/|b| is {gap:.1e}."),
+                None => format!(
+                    "The solution is the start's: its quantities agree to {gap:.1e} of the largest."
+                ),
+            });
         }
 
         // Each option stands under the last change that has set it, in the order of the spec.
@@ -113,7 +107,7 @@ impl Tuner<'_> {
         };
         let given = "From the command line or the environment. Remove what sets the problem, to solve another.";
         for (heading, lines) in
-            [(&*format!("From {}", self.origin()), of_start(false)), (given, of_start(true))]
+            [(&*format!("From {}", self.origin), of_start(false)), (given, of_start(true))]
         {
             if !lines.is_empty() {
                 text += &format!("\n{}{lines}", comment(heading));

@@ -7,22 +7,21 @@ use std::time::{Duration, Instant};
 use super::candidate::{Candidate, Rules};
 use super::changes;
 use super::search::{Ending, Finish, RaceOutcome, Search, Track};
+use super::subject::{Results, Subject};
 use crate::driver::observer::Observer;
 use crate::driver::output;
 use crate::driver::report::{Report, on_first_rank};
-use crate::error::{Error, Result};
-use crate::flow::io::report::Steps;
-use crate::flow::run::trial::{self, Trial};
+use crate::error::{Error, Reason, Result};
+use crate::flow::run::trial;
 use crate::input::{Diagnostic, Location, draft};
 use crate::parallel::Comm;
 use crate::solver::Context;
-use crate::study::agreement::Gap;
 use crate::study::preflight::{Preflight, refuse_shared_streams};
 use crate::study::settings::Tune;
 use crate::study::vary::{self, Values};
 
-/// A solution is the start's if no quantity differs by more than this of the largest quantity.
-const TOLERANCE: f64 = 1e-5;
+/// In the search for a solver that converges, each gets this share of the time that is left.
+const FIRST_TRY: f64 = 0.2;
 
 /// The solves of one search.
 pub(crate) struct Tuner<'a> {
@@ -31,6 +30,8 @@ pub(crate) struct Tuner<'a> {
     /// The changes that the user asks for, if any.
     varied: Option<Vec<Values>>,
     pub(crate) start: Candidate,
+    /// What the start is called.
+    pub(crate) origin: String,
     pub(crate) began: Instant,
     context: Arc<Context>,
     comm: &'a Comm,
@@ -48,10 +49,14 @@ pub(crate) fn run(
     let problem = &settings.problem;
     comm.sync_error(refuse_shared_streams([&problem.case; 2].into_iter()))?;
     let combinations = vary::from_flags(&settings.vary, problem, overrides)?;
-    let planned = Trial::new(problem, overrides, comm, &context)?.planned;
+    let subject = match &settings.system {
+        Some(files) => Subject::Matrix(files, Box::new(files.read(comm, observer)?)),
+        None => Subject::Flow,
+    };
+    let planned =
+        subject.check(problem, overrides, settings.run.report.as_deref(), comm, &context)?;
     observer.diagnose(&planned.diagnostics);
-    comm.sync_error(problem.check_files(&planned, settings.run.report.as_deref()))?;
-    let (rules, start) = Rules::new(problem, &planned, comm)?;
+    let (rules, start) = Rules::new(&subject, problem, &planned, comm)?;
     let varied = (!settings.vary.is_empty()).then(|| changes::of_user(&combinations));
     if varied.is_some() {
         let mut diagnostics = Preflight::default();
@@ -63,8 +68,12 @@ pub(crate) fn run(
     on_first_rank(comm, Some(path), |path| claim(path, settings))?;
     on_first_rank(comm, report_path, output::check_writable)?;
 
-    let tuner = Tuner { settings, rules, varied, start, began, context, comm, observer };
-    let (search, result) = match tuner.run_start() {
+    let specs = &problem.specs.specs;
+    let origin = if specs.is_empty() { rules.default_spec.into() } else { specs.join(" + ") };
+    let mut tuner =
+        Tuner { settings, rules, varied, start, origin, began, context, comm, observer };
+    let has_no_start = specs.is_empty() && settings.system.is_some();
+    let (search, result) = match if has_no_start { tuner.find_start() } else { tuner.run_start() } {
         Ok(seconds) => {
             let (search, result) = tuner.search(Search::new(tuner.start.clone(), seconds));
             (Some(search), result)
@@ -83,6 +92,8 @@ fn claim(path: &Path, settings: &Tune) -> Result<()> {
     let is = |other: &Path| place(path).canonical() == place(other).canonical();
     let (clash, advice) = if draft::is_stream(path) {
         return Ok(());
+    } else if settings.system.iter().flat_map(|files| files.paths()).any(is) {
+        ("is a file of the system", "give `--write` another name")
     } else if path.exists() && is(Path::new(&settings.problem.case)) {
         ("is the case", "give `--write` another name")
     } else if settings.run.report.as_deref().is_some_and(is) {
@@ -105,9 +116,10 @@ impl Tuner<'_> {
                 format!(
                     "the starting spec has not finished, so nothing is written. It needs more time \
                      than `--budget` or `--timeout` gives, or a lower `--re` or a coarser mesh{}",
-                    report.details.steps.last().map_or(String::new(), |step| {
-                        format!("; it has reached Re {}", trial::reynolds(step.re))
-                    })
+                    report
+                        .details
+                        .reynolds()
+                        .map_or(String::new(), |re| format!("; it has reached Re {re}"))
                 )
             } else {
                 format!(
@@ -120,6 +132,42 @@ impl Tuner<'_> {
         result?;
         self.observer.diagnose(&[Diagnostic::note(format!("the start takes {seconds:.3} s"))]);
         Ok(seconds)
+    }
+
+    /// Makes the start the first solver that converges: the default, or one of the changes to it.
+    fn find_start(&mut self) -> Result<f64> {
+        let default = self.start.clone();
+        let mut tried = Vec::new();
+        for change in [Values::new()].into_iter().chain(self.changes(&default)) {
+            let Some(spec) = self.apply(&default, &change).filter(|it| !tried.contains(it)) else {
+                continue;
+            };
+            let name = if change.is_empty() {
+                self.origin.clone()
+            } else {
+                vary::words(&change).join(" ")
+            };
+            let left = self.left().ok_or(Error::Interrupted)?;
+            let verdict = match self.solve(&spec, FIRST_TRY * left) {
+                Ok((report, Ok(()))) => report.details.gap(None, &self.rules.goal).map(|_| report),
+                Ok((report, Err(_))) => Err(report.ending_after("")),
+                Err(error) => Err(trial::brief(&error)),
+            };
+            match verdict {
+                Ok(report) => {
+                    let seconds = spec.report.get_or_init(|| report).seconds;
+                    let note = format!("the start is {name}, which takes {seconds:.3} s");
+                    self.observer.diagnose(&[Diagnostic::note(note)]);
+                    (self.start, self.origin) = (spec, name);
+                    return Ok(seconds);
+                }
+                Err(why) => self.observer.diagnose(&[Diagnostic::note(format!("{name}: {why}"))]),
+            }
+            tried.push(spec);
+        }
+        let detail = "no solver that was tried has converged, so nothing is written; give a larger \
+                      `--budget`, or a `--spec` to start from";
+        Err(Error::failed(Reason::DivergedIts, detail).within("tune"))
     }
 
     /// Searches, and writes the best spec.
@@ -151,8 +199,8 @@ impl Tuner<'_> {
     }
 
     /// The report's time is the slowest rank's.
-    fn solve(&self, spec: &Candidate, limit: f64) -> Result<(Report<Steps>, Result<()>)> {
-        let trial = Trial::new(&self.rules.problem(&spec.options)?, &[], self.comm, &self.context)?;
+    fn solve(&self, spec: &Candidate, limit: f64) -> Result<(Report<Results>, Result<()>)> {
+        let problem = self.rules.problem(&spec.options)?;
         let limit = Duration::try_from_secs_f64(limit.max(0.0)).ok();
         let limit = limit.into_iter().chain(self.settings.run.timeout).min();
         let show = |doing: String| {
@@ -160,8 +208,14 @@ impl Tuner<'_> {
             self.observer.progress(spent.min(budget) as usize, budget as usize, doing);
         };
         show("setting up".into());
-        let reached = |re| show(format!("Re {}", trial::reynolds(re)));
-        let (mut report, result) = trial.run(limit, self.observer, &reached);
+        let (mut report, result) = self.rules.subject.solve(
+            &problem,
+            limit,
+            self.comm,
+            &self.context,
+            self.observer,
+            &show,
+        )?;
         report.seconds = self.longest(report.seconds);
         Ok((report, result))
     }
@@ -176,7 +230,7 @@ impl Track for Tuner<'_> {
     type Spec = Candidate;
 
     fn changes(&self, spec: &Candidate) -> Vec<Values> {
-        let shipped = changes::table().flat_map(|row| row.changes(&spec.tunable));
+        let shipped = self.rules.subject.changes().flat_map(|row| row.changes(&spec.tunable));
         self.varied.clone().unwrap_or_else(|| shipped.collect())
     }
 
@@ -191,19 +245,16 @@ impl Track for Tuner<'_> {
         result.map_err(|error| match error {
             Error::Interrupted => RaceOutcome::Undecided,
             Error::Failed(_) if report.timed_out() => RaceOutcome::CutOff,
-            Error::Failed(_) => RaceOutcome::Failed(report.ending()),
+            Error::Failed(_) => {
+                RaceOutcome::Failed(report.ending_after(&report.details.progress()))
+            }
             Error::Input(_) | Error::Io(_) | Error::Internal(_) => failed(error),
         })?;
         let seconds = report.seconds;
         // Runs of one spec differ in nothing but time.
-        let runs = [self.start.report.get(), Some(spec.report.get_or_init(|| report))];
-        let [wanted, reached] = runs.map(|run| run?.details.steps.last());
-        match wanted.zip(reached).and_then(|(a, b)| Gap::between(a, b)) {
-            Some(gap) if gap.share <= TOLERANCE => Ok(Finish { seconds, gap: gap.share }),
-            gap => {
-                Err(RaceOutcome::DifferentSolution(gap.map_or(String::new(), |it| it.to_string())))
-            }
-        }
+        let reached = &spec.report.get_or_init(|| report).details;
+        let gap = reached.gap(self.start.report.get().map(|it| &it.details), &self.rules.goal);
+        gap.map(|gap| Finish { seconds, gap }).map_err(RaceOutcome::DifferentSolution)
     }
 
     fn left(&self) -> Option<f64> {
@@ -236,6 +287,7 @@ mod tests {
         let case = "cavity2d".into();
         let settings = Tune {
             problem: Problem { case, re: Some("100".into()), specs: Default::default() },
+            system: None,
             budget: Duration::from_secs(1_000_000),
             write: "unused.spec".into(),
             overwrite: false,
@@ -246,13 +298,15 @@ mod tests {
         let overrides = ["-mesh_cells", "2", "-snes_atol", "0.1"].map(String::from);
         let comm = &Comm::solo();
         let context = Silent.context(None);
-        let planned = Trial::new(&settings.problem, &overrides, comm, &context).unwrap().planned;
-        let (rules, start) = Rules::new(&settings.problem, &planned, comm).unwrap();
+        let planned =
+            Subject::Flow.check(&settings.problem, &overrides, None, comm, &context).unwrap();
+        let (rules, start) = Rules::new(&Subject::Flow, &settings.problem, &planned, comm).unwrap();
         let tuner = Tuner {
             settings: &settings,
             rules,
             varied: None,
             start,
+            origin: String::new(),
             began: Instant::now(),
             context,
             comm,

@@ -42,6 +42,11 @@ struct Richardson<S> {
 
 impl<S: Real> KspMethod<S> for Richardson<S> {
     fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
+        if self.scale == 1.0
+            && let Some(reason) = it.leave_to_sweeps(b, x)?
+        {
+            return Ok(reason);
+        }
         let mut step = 0;
         loop {
             if let Some(reason) = it.test_or_correct(step, b, x, &mut self.work)? {

@@ -48,6 +48,13 @@ pub(super) fn inherit_offers(split: &mut SystemInfo, whole: &SystemInfo) {
             }),
         })
     });
+    let below = |below: &Arc<SystemInfo>| {
+        let mut part =
+            SystemInfo { share: split.share, ..SystemInfo::bare(split.block, split.ranks) };
+        inherit_offers(&mut part, below);
+        Arc::new(part)
+    };
+    split.below = whole.below.as_ref().map(below);
     split.hierarchy = whole.hierarchy.clone().map(|Hierarchy { levels, coarsen, .. }| Hierarchy {
         levels,
         coarsen: Arc::new(move |system, flags| {

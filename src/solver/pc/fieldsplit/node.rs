@@ -14,7 +14,7 @@ use crate::solver::ksp::solver::Ksp;
 use crate::solver::pc::composite::Composition;
 use crate::solver::pc::role::Plan;
 use crate::solver::pc::schur::factorisation;
-use crate::solver::{Builder, NodeType, Planner, System};
+use crate::solver::{Builder, NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("fieldsplit", "A block preconditioner over fields or components", plan);
@@ -36,13 +36,7 @@ fn plan(options: &mut Planner) -> Plan {
     let schur = options.when(composition.is_none(), "the fieldsplit type is schur", |options| {
         factorisation::plan(options, &splits, detect)
     });
-    let plan = in_turn.or(schur).unwrap_or_else(Builder::unplanned);
-    if !splits.iter().any(Split::depends_on_values) {
-        return plan;
-    }
-    Builder::new(move |system| {
-        Ok(Deferred { plan: plan.clone(), system: system.clone(), bound: None })
-    })
+    split::once_known(&splits, in_turn.or(schur).unwrap_or_else(Builder::unplanned))
 }
 
 /// The blocks always come from the preconditioning matrix. Where that is not the operator, a request
@@ -51,8 +45,8 @@ fn warn_of_operator_blocks(options: &mut Planner) {
     let is_picard = options
         .origin("pc_use_picard")
         .is_some_and(|entry| entry.value.is_none_or(|text| value::boolean(&text) == Ok(true)));
-    let condition = "the operator is a Schur complement, or `-pc_use_picard` is on";
-    options.when(is_picard || options.info().is_schur, condition, |options| {
+    let condition = "the operator is not the preconditioning matrix, or `-pc_use_picard` is on";
+    options.when(is_picard || options.info().has_own_operator, condition, |options| {
         for key in ["pc_fieldsplit_diag_use_amat", "pc_fieldsplit_off_diag_use_amat"] {
             if options.flag(key, "Gets a warning: the blocks are never taken from the operator") {
                 let message = "this is not applied: the blocks come from the preconditioning \
@@ -61,30 +55,6 @@ fn warn_of_operator_blocks(options: &mut Planner) {
             }
         }
     });
-}
-
-/// A node that is bound at its first update, because its analysis reads values.
-struct Deferred {
-    plan: Plan,
-    system: System,
-    bound: Option<Box<dyn Inverse>>,
-}
-
-impl Deferred {
-    fn bound(&mut self) -> Result<&mut Box<dyn Inverse>> {
-        let bound = self.bound.take().map_or_else(|| self.plan.bind(&self.system), Ok)?;
-        Ok(self.bound.insert(bound))
-    }
-}
-
-impl Inverse for Deferred {
-    fn update(&mut self) -> Result<()> {
-        self.bound()?.update()
-    }
-
-    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        self.bound()?.apply(b, x)
-    }
 }
 
 fn plan_in_turn(options: &mut Planner, composition: Composition, splits: &[Split]) -> Plan {

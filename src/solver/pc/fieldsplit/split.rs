@@ -1,10 +1,11 @@
 //! Which unknowns each split of a `fieldsplit` holds, and the system on them.
 
-use super::components;
+use super::{components, deferred};
 use crate::error::{Error, Result};
 use crate::linalg::{IndexSet, Nest, Operator};
 use crate::options::{Kind, Prefix};
 use crate::solver::memory::workload::Share;
+use crate::solver::pc::role::Plan;
 use crate::solver::{Planner, System, SystemInfo};
 
 /// The most components that a node may be split into.
@@ -43,12 +44,7 @@ pub(crate) fn plan(options: &mut Planner, detect: bool) -> Option<Vec<Split>> {
         return Some(vec![Split { names, members: Members::ZeroDiagonal(false), info }]);
     }
     if detect && info.fields.is_empty() {
-        let split = |(zero, index): (bool, usize)| Split {
-            names: vec![index.to_string()],
-            members: Members::ZeroDiagonal(zero),
-            info: SystemInfo { share: Share::Components(1), ..SystemInfo::bare(1, info.ranks) },
-        };
-        return Some([(false, 0), (true, 1)].map(split).to_vec());
+        return Some(saddle_point(&info).to_vec());
     }
 
     let count = block.map_or(info.fields.len(), |given| given.unwrap_or(info.block));
@@ -79,6 +75,34 @@ pub(crate) fn plan(options: &mut Planner, detect: bool) -> Option<Vec<Split>> {
         false => Split::of_fields(index, group, &info),
     };
     Some(groups.into_iter().enumerate().map(split).collect())
+}
+
+/// The two blocks of a saddle-point system: its last field and the rest, or if it has no fields the
+/// rows with a zero diagonal and the rest.
+pub(crate) fn saddle_point(whole: &SystemInfo) -> [Split; 2] {
+    if let Some(last @ 1..) = whole.fields.len().checked_sub(1) {
+        return [
+            Split::of_fields(0, (0..last).collect(), whole),
+            Split::of_fields(1, vec![last], whole),
+        ];
+    }
+    [(false, 0), (true, 1)].map(|(zero, index)| Split {
+        names: vec![index.to_string()],
+        members: Members::ZeroDiagonal(zero),
+        info: SystemInfo { share: Share::Components(1), ..part_of(whole, 1) },
+    })
+}
+
+/// A node on these splits, which is bound as soon as their rows are known.
+pub(crate) fn once_known(splits: &[Split], plan: Plan) -> Plan {
+    let depends_on_values = |split: &Split| matches!(split.members, Members::ZeroDiagonal(_));
+    if splits.iter().any(depends_on_values) { deferred::plan(plan) } else { plan }
+}
+
+/// The description of some unknowns that are not a field. The named matrices of the whole are for
+/// whichever part they fit.
+fn part_of(whole: &SystemInfo, block: usize) -> SystemInfo {
+    SystemInfo { matrices: whole.matrices.clone(), ..SystemInfo::bare(block, whole.ranks) }
 }
 
 fn key(index: impl std::fmt::Display) -> String {
@@ -114,12 +138,13 @@ impl Split {
         } else {
             info.fields = fields.iter().map(|&field| whole.fields[field].clone()).collect();
             info = info.detached(whole.ranks, "a split of several fields has only its matrix");
+            info.matrices = whole.matrices.clone();
         }
         Self { names, members: Members::Fields(fields), info }
     }
 
     fn of_components(index: usize, chosen: Vec<usize>, of: usize, whole: &SystemInfo) -> Self {
-        let mut info = SystemInfo::bare(chosen.len(), whole.ranks);
+        let mut info = part_of(whole, chosen.len());
         info.share = Share::Components(chosen.len());
         if of == whole.block {
             components::inherit_offers(&mut info, whole);
@@ -144,10 +169,6 @@ impl Split {
         self.prefix_of("").refining("fieldsplit_")
     }
 
-    pub fn depends_on_values(&self) -> bool {
-        matches!(self.members, Members::ZeroDiagonal(_))
-    }
-
     pub fn overlaps(&self, other: &Self) -> bool {
         use Members::*;
         match (&self.members, &other.members) {
@@ -161,15 +182,12 @@ impl Split {
 
     /// This split's unknowns in `system`. Collective.
     pub fn select(&self, system: &System) -> Result<IndexSet> {
-        let nest = system.nest()?;
         match &self.members {
-            Members::Fields(fields) => Ok(match fields[..] {
-                [only] => nest.field(only),
-                _ => {
-                    let indices = fields.iter().flat_map(|&field| nest.field(field).indices);
-                    IndexSet { indices: indices.collect(), block: 1 }
-                }
-            }),
+            Members::Fields(fields) if fields.len() == 1 => system.field(fields[0]),
+            Members::Fields(fields) => {
+                let indices = rows_of(system, fields)?.into_iter().flat_map(|rows| rows.indices);
+                Ok(IndexSet { indices: indices.collect(), block: 1 })
+            }
             Members::Components { chosen, of } => components::select(system, chosen, *of),
             &Members::ZeroDiagonal(zero) => {
                 let matrix = system.stored()?;
@@ -180,8 +198,8 @@ impl Split {
                     return Ok(IndexSet { indices, block: 1 });
                 }
                 Err(Error::input(format!(
-                    "`-pc_fieldsplit_detect_saddle_point` finds nothing to split: {} row has a zero \
-                     on the diagonal",
+                    "the search for a saddle point finds nothing to split: {} row has a zero on \
+                     the diagonal",
                     if zero { "no" } else { "every" }
                 )))
             }
@@ -193,16 +211,21 @@ impl Split {
         match &self.members {
             Members::Fields(fields) if fields.len() > 1 => {
                 let nest = whole.nest()?;
-                let pairs = fields.iter().flat_map(|&i| fields.iter().map(move |&j| (i, j)));
-                let blocks =
-                    pairs.map(|(i, j)| Some(nest.submatrix(&nest.field(i), &nest.field(j))));
+                let rows = rows_of(whole, fields)?;
+                let pairs = rows.iter().flat_map(|i| rows.iter().map(move |j| (i, j)));
+                let blocks = pairs.map(|(i, j)| Some(nest.submatrix(i, j)));
                 let mut system = System::nested(Nest::new(blocks.collect()));
                 system.null_space =
                     whole.null_space.as_ref().and_then(|null| null.within(selection));
                 Ok(system)
             }
             Members::Components { chosen, .. } => components::system(whole, chosen, selection),
-            _ => whole.block(selection),
+            Members::Fields(fields) => whole.field_block(fields[0]),
+            Members::ZeroDiagonal(_) => whole.block(selection),
         }
     }
+}
+
+fn rows_of(system: &System, fields: &[usize]) -> Result<Vec<IndexSet>> {
+    fields.iter().map(|&field| system.field(field)).collect()
 }

@@ -16,9 +16,7 @@ use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::memory::workload::Share;
 use crate::solver::pc::role::Plan;
-use crate::solver::{
-    Builder, Coarser, Correction, NodeType, PatchShape, Planner, System, SystemInfo,
-};
+use crate::solver::{Builder, Coarser, Correction, NodeType, Planner, System, SystemInfo};
 
 pub(crate) const NODE: NodeType<Plan> = NodeType::new("mg", "Geometric multigrid", plan);
 
@@ -28,18 +26,21 @@ const CORRECTION_BYTES: f64 = 3.0;
 fn plan(options: &mut Planner) -> Plan {
     options.memory.negligible();
     let info = options.info().clone();
-    let available =
-        info.levels().inspect_err(|lack| options.lacks("a hierarchy of meshes", lack)).unwrap_or(1);
+    let available = info
+        .levels()
+        .inspect_err(|lack| options.lacks("a hierarchy of meshes or prolongations", lack))
+        .unwrap_or(1);
     let used = options.optional(
         "pc_mg_levels",
         Kind::count(1..),
         "Use only this many levels, from the finest",
     );
     if used > Some(available) && info.hierarchy.is_ok() {
-        options.refuse(
-            "pc_mg_levels",
-            format!("the mesh has {available}; `-mesh_refine N` gives N + 1"),
-        );
+        let message = match info.below {
+            Some(_) => format!("the problem's prolongations give {available}"),
+            None => format!("the mesh has {available}; `-mesh_refine N` gives N + 1"),
+        };
+        options.refuse("pc_mg_levels", message);
     }
     let used = used.unwrap_or(available).min(available);
     let on_level = |level: usize| info.on_level(available - used + level + 1);
@@ -94,7 +95,11 @@ impl TransferPlan {
         flags.retain(|flag| options.get(flag.key, Kind::flag(), "true", flag.help));
 
         let info = options.info().clone();
-        if let (true, Err(lack)) = (corrected, &info.local_problems) {
+        if corrected && info.below.is_some() && info.local_problems.is_err() {
+            let message =
+                "this is not applied: the problem's own prolongations are used as they are";
+            options.warn("pc_mg_prolongation", message);
+        } else if let (true, Err(lack)) = (corrected, &info.local_problems) {
             options.refuse(
                 "pc_mg_prolongation",
                 format!("the prolongation cannot be corrected, because {lack}"),
@@ -128,20 +133,6 @@ impl TransferPlan {
         Self { info, flags, local, adjoint, galerkin }
     }
 
-    /// The prolongation of each field as a matrix.
-    fn prolongations(
-        &self,
-        system: &System,
-        correction: Option<&Correction>,
-    ) -> Result<Vec<Arc<Matrix>>> {
-        let mut fields = self.info.make_interpolations(system, &self.flags)?;
-        if let (Some(correction), Ok(problems)) = (correction, &self.info.local_problems) {
-            let cells = (problems.patches.make)(&correction.system, &PatchShape::Star(0))?;
-            fields[0] = galerkin::corrected(&fields[0], correction, cells)?;
-        }
-        Ok(fields)
-    }
-
     /// The level below `system`, and the transfer between the two.
     fn bind(&self, system: &System) -> Result<(System, GridTransfer)> {
         let Coarser { system: below, interpolation, restriction } =
@@ -150,7 +141,9 @@ impl TransferPlan {
             self.local.as_ref().map(|_| self.info.make_correction(system)).transpose()?;
         let below = match self.galerkin {
             true => {
-                galerkin::level(system, below, &self.prolongations(system, correction.as_ref())?)?
+                let prolongations =
+                    galerkin::prolongations(&self.info, system, &self.flags, correction.as_ref())?;
+                galerkin::level(system, below, &prolongations)?
             }
             false => below,
         };

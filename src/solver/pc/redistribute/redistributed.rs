@@ -88,16 +88,13 @@ impl<S: Inverse + ?Sized> Redistributed<S> {
         let (b, x) = (vec![0.0; length], vec![0.0; length]);
         let mut moved = Self { comm: comm.clone(), solver: None, matrices, fields, b, x };
 
-        let null_space = system.null_space.as_ref().map(|null_space| {
-            null_space.mapped(&part, |vector| {
-                moved.send(vector);
-                moved.b.clone()
-            })
+        let (null_space, near_null_space, fields) = system.carried(&part, |vector| {
+            moved.send(vector);
+            moved.b.clone()
         });
         let solver = works.then(|| {
-            let mut copy = System::nested(Nest::new(blocks)).with_block(system.block);
-            copy.null_space = null_space;
-            bind(&copy)
+            let copy = System::nested(Nest::new(blocks)).with_block(system.block);
+            bind(&System { null_space, near_null_space, fields, ..copy })
         });
         moved.solver = comm.sync_error(solver.transpose())?;
         Ok(moved)

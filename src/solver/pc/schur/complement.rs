@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::named::SCHUR;
 use crate::error::Result;
 use crate::linalg::{Explicit, IndexSet, Matrix, Nest, Operator};
 use crate::options::Kind;
@@ -83,6 +84,8 @@ impl Operator for Complement {
 pub(crate) enum Approximation {
     /// D
     Corner,
+    /// The problem's own.
+    Given,
     /// None: the preconditioner has only the operator and its blocks.
     Operator,
     /// S, formed by columns.
@@ -101,16 +104,22 @@ pub(crate) enum Part {
 impl Approximation {
     pub fn read(options: &mut Planner, split: &Split, detected: bool) -> Self {
         let sparse = Self::Sparse(Part::Diagonal);
+        let is_given = split.info.named_matrix(SCHUR).is_some();
         let choices = Kind::choice(&[
             ("a11", Self::Corner),
             ("self", Self::Operator),
             ("selfp", sparse),
             ("full", Self::Explicit),
-            ("user", Self::Corner),
+            ("user", if is_given { Self::Given } else { Self::Corner }),
         ]);
-        let help = "What the preconditioner of S reads: the second diagonal block (also for `user`), \
-                    no matrix, S with a diagonal in place of A, or S formed by columns";
-        let default = if detected { "self" } else { "a11" };
+        let help = "What the preconditioner of S reads: the second diagonal block, no matrix, S with a \
+                    diagonal in place of A, S formed by columns, or the problem's matrix `schur`, \
+                    which is the default if there is one and else stands for that block";
+        let default = match (is_given, detected) {
+            (true, _) => "user",
+            (false, true) => "self",
+            (false, false) => "a11",
+        };
         let chosen = options.get("pc_fieldsplit_schur_precondition", choices, default, help);
         let part = options.when(chosen == sparse, "the Schur preconditioner is selfp", |options| {
             let keys: Vec<String> = split.spellings("mat_schur_complement_ainv_type").collect();
@@ -126,7 +135,7 @@ impl Approximation {
 
     /// The description of S on `split`.
     pub fn info(self, split: &Split) -> SystemInfo {
-        let mut info = SystemInfo { is_schur: true, ..split.info.clone() };
+        let mut info = SystemInfo { is_schur: true, has_own_operator: true, ..split.info.clone() };
         info.has_matrix = self != Self::Operator;
         if self != Self::Corner {
             info.fields.clear();
@@ -139,10 +148,12 @@ impl Approximation {
         self,
         blocks: &SchurBlocks,
         d: &System,
+        info: &SystemInfo,
     ) -> Result<(Option<Arc<Nest>>, Option<Explicit>)> {
         let nest = |matrix| Some(Nest::new(vec![Some(matrix)]));
         Ok(match self {
             Self::Corner => (d.entries.clone(), None),
+            Self::Given => (info.make_matrix(d, SCHUR)?.entries, None),
             Self::Operator => (None, None),
             Self::Explicit => {
                 let explicit = Explicit::new(&d.layout)?;

@@ -29,7 +29,7 @@ enum Inner {
     /// The solver of the first split.
     Same,
     /// An iteration with that solver as its preconditioner.
-    Outer(KspPlan),
+    Outer(Box<KspPlan>),
     Own(Builder<Ksp>),
 }
 
@@ -107,10 +107,11 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
         let null_space = system.null_space.as_ref();
         let blocks = Arc::new(SchurBlocks { a, b, c, null_space: d.null_space.clone() });
         let complement = Complement::new(&blocks, &d, inner.as_ref().unwrap_or(&solver_a));
-        let (entries, explicit) = approximation.bind(&blocks, &d)?;
+        let (entries, explicit) = approximation.bind(&blocks, &d, &second.info)?;
         let s = System {
             operator: complement.clone(),
             entries,
+            has_own_operator: true,
             null_space: null_space.and_then(|null_space| null_space.restricted(&rows_s)),
             schur_blocks: Some(blocks.clone()),
             ..d
@@ -139,7 +140,7 @@ fn plan_inner(options: &mut Planner, first: &Split, second: &Split) -> Inner {
         return Inner::Own(options.ksp(prefix, info, help));
     }
     options.optional(&key, Kind::text("ksp"), help);
-    options.ksp_without_pc(prefix, info, help).map_or(Inner::Same, Inner::Outer)
+    options.ksp_without_pc(prefix, info, help).map_or(Inner::Same, |it| Inner::Outer(Box::new(it)))
 }
 
 struct Solvers {

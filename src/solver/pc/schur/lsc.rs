@@ -14,6 +14,7 @@
 use std::sync::Arc;
 
 use super::complement::Part;
+use super::named::{ALONG_WALLS, COMMUTATOR_STABILISATION, LAPLACIAN_STABILISATION, VELOCITY_MASS};
 use crate::error::{Error, Result};
 use crate::linalg::{Matrix, Operator, vector};
 use crate::options::Prefix;
@@ -24,15 +25,6 @@ use crate::solver::{Builder, NodeType, Planner, SchurBlocks, System, SystemInfo}
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("lsc", "The least-squares commutator, for a Schur complement", plan);
-
-/// The name of the diagonal of the velocity mass matrix.
-pub(crate) const VELOCITY_MASS: &str = "velocity_mass";
-/// The name of a diagonal that is one for a velocity component along a nearby wall, else zero.
-pub(crate) const ALONG_WALLS: &str = "along_walls";
-/// The name of C1 = C / |K|, where -C / nu is the pressure block of a stabilised element.
-pub(crate) const LAPLACIAN_STABILISATION: &str = "laplacian_stabilisation";
-/// The name of C2 = nu C / |K|^2.
-pub(crate) const COMMUTATOR_STABILISATION: &str = "commutator_stabilisation";
 
 const NOT_SCHUR: &str =
     "this is not the solver of the second split under `-pc_fieldsplit_type schur`";
@@ -53,11 +45,15 @@ fn plan(options: &mut Planner) -> Plan {
     });
     let wall_weight = options.when(by_mass, "the weight is the mass", |options| {
         options.needs_named_matrix(VELOCITY_MASS, "a velocity mass matrix");
-        options.positive(
-            "pc_lsc_boundary_weight",
-            1.0,
-            "Multiplies the weight of tangential velocities beside a wall",
-        )
+        let help = "Multiplies the weight of tangential velocities beside a wall";
+        let weight = options.positive("pc_lsc_boundary_weight", 1.0, help);
+        let has = |name| info.named_matrix(name).is_some();
+        if weight == 1.0 || has(ALONG_WALLS) || !has(VELOCITY_MASS) {
+            return weight;
+        }
+        let message = "this is not applied: the problem has no matrix named `along_walls`";
+        options.warn("pc_lsc_boundary_weight", message);
+        1.0
     });
     let stabilised = by_mass && info.named_matrix(LAPLACIAN_STABILISATION).is_some();
     let prefix = Prefix::new("lsc_").with("ksp_type", "preonly");
@@ -113,9 +109,9 @@ fn mass_weight(
     w: f64,
 ) -> Result<Arc<Matrix>> {
     let diagonal = |name| -> Result<_> { Ok(info.make_matrix(system, name)?.matrix()?.diagonal()) };
-    let mut weights = diagonal(ALONG_WALLS)?;
+    let mut weights = if w == 1.0 { gradient.layout().zeros() } else { diagonal(ALONG_WALLS)? };
     vector::update(&mut weights, &diagonal(VELOCITY_MASS)?, |along, mass| {
-        (1.0 + along * (w - 1.0)) / mass
+        if mass == 0.0 { 0.0 } else { (1.0 + along * (w - 1.0)) / mass }
     });
     Ok(Matrix::diagonal_from(gradient, move |_| weights.clone()))
 }

@@ -2,6 +2,7 @@
 //!
 //! Exact in the limit of large gamma: Benzi and Olshanskii, SIAM J. Sci. Comput. 28 (2006).
 
+use super::named::WEIGHTED_MASS;
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::solver::inverse::Inverse;
@@ -11,9 +12,6 @@ use crate::solver::{Builder, NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("mass", "The Schur approximation -(nu + gamma) Mp^-1", plan);
-
-/// The name of Mp / (nu + gamma).
-pub(crate) const WEIGHTED_MASS: &str = "weighted_mass";
 
 fn plan(options: &mut Planner) -> Plan {
     options.memory.negligible();

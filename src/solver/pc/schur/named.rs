@@ -1,26 +1,70 @@
-//! Asking a system for a matrix by name, and planning a solver for it.
+//! The matrices that a node can ask its system for by name, and planning a solver for one.
 
 use crate::options::Prefix;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::{Builder, Planner, SystemInfo};
 
+/// The pressure mass matrix Mp.
+pub(crate) const MASS: &str = "mass";
+/// Mp / (nu + gamma). A user's `mass` stands in for it.
+pub(crate) const WEIGHTED_MASS: &str = "weighted_mass";
+/// The pressure Laplacian Ap.
+pub(crate) const LAPLACIAN: &str = "laplacian";
+/// Fp, which is nu Ap plus convection by the current velocity.
+pub(crate) const CONVECTION: &str = "convection";
+/// The velocity mass matrix, of which only the diagonal is read.
+pub(crate) const VELOCITY_MASS: &str = "velocity_mass";
+/// A diagonal that is one for a velocity component along a nearby wall, else zero.
+pub(crate) const ALONG_WALLS: &str = "along_walls";
+/// C1 = C / |K|, where -C / nu is the pressure block of a stabilised element.
+pub(crate) const LAPLACIAN_STABILISATION: &str = "laplacian_stabilisation";
+/// C2 = nu C / |K|^2.
+pub(crate) const COMMUTATOR_STABILISATION: &str = "commutator_stabilisation";
+/// A problem's own approximation of the Schur complement.
+pub(crate) const SCHUR: &str = "schur";
+
+/// All the names that some node asks for.
+pub(crate) const NAMES: [&str; 9] = [
+    MASS,
+    LAPLACIAN,
+    CONVECTION,
+    VELOCITY_MASS,
+    SCHUR,
+    WEIGHTED_MASS,
+    ALONG_WALLS,
+    LAPLACIAN_STABILISATION,
+    COMMUTATOR_STABILISATION,
+];
+
+/// Whether the matrix of this name has a row for each velocity, and not for each pressure.
+pub(crate) fn is_on_velocities(name: &str) -> bool {
+    matches!(name, VELOCITY_MASS | ALONG_WALLS)
+}
+
 impl Planner {
     /// Refuses this node unless the system offers the matrix `name`, which is `what` to the user.
-    pub(super) fn needs_named_matrix(&self, name: &str, what: &str) {
+    pub(crate) fn needs_named_matrix(&self, name: &str, what: &str) {
         if self.info().named_matrix(name).is_none() {
-            self.lacks(what, "this system is not the pressure block of a flow");
+            let asked = if name == WEIGHTED_MASS { MASS } else { name };
+            let lack = format!(
+                "this system is not the pressure block of a flow, and has no matrix named `{asked}`"
+            );
+            self.lacks(what, &lack);
         }
     }
 
     /// Plans a child that solves with the matrix `name`, by default exactly. It is to be bound to
     /// the system that offers the matrix.
-    pub(super) fn named_matrix_solver(
+    pub(crate) fn named_matrix_solver(
         &mut self,
         name: &'static str,
         suffix: &str,
         help: &str,
     ) -> Builder<Ksp> {
-        self.needs_named_matrix(name, "a pressure mass matrix");
+        self.needs_named_matrix(
+            name,
+            if name == LAPLACIAN { "a pressure Laplacian" } else { "a pressure mass matrix" },
+        );
         let info = self.info().clone();
         let is_diagonal = info.named_matrix(name).is_some_and(|matrix| matrix.is_diagonal);
         let prefix = Prefix::new(suffix).applying(if is_diagonal { "jacobi" } else { "lu" });

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::named::{CONVECTION, LAPLACIAN, MASS};
 use crate::error::Result;
 use crate::linalg::{Operator, vector};
 use crate::solver::inverse::Inverse;
@@ -15,19 +16,15 @@ use crate::solver::{Builder, NodeType, Planner};
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("pcd", "The Schur approximation -Ap^-1 Fp Mp^-1", plan);
 
-/// The name of the pressure mass matrix Mp.
-pub(crate) const MASS: &str = "mass";
-/// The name of the pressure Laplacian Ap.
-pub(crate) const LAPLACIAN: &str = "laplacian";
-/// The name of Fp, which is nu Ap plus convection by the current velocity.
-pub(crate) const CONVECTION: &str = "convection";
-
 fn plan(options: &mut Planner) -> Plan {
     options.memory.negligible();
     let scale = options.real("pc_pcd_scale", -1.0, .., "Multiplies Ap^-1 Fp Mp^-1");
     let mass = options.named_matrix_solver(MASS, "pcd_mp_", "Solves with the mass matrix Mp");
     let laplacian =
         options.named_matrix_solver(LAPLACIAN, "pcd_kp_", "Solves with the Laplacian Ap");
+    if options.info().named_matrix(MASS).is_some() {
+        options.needs_named_matrix(CONVECTION, "a convection-diffusion matrix");
+    }
     let info = options.info().clone();
     Builder::new(move |system| {
         let convection = info.make_matrix(system, CONVECTION)?.operator;

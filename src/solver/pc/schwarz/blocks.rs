@@ -186,6 +186,7 @@ impl Grouped {
             matrix = matrix.take_rows(&own.collect::<Vec<_>>(), &rows, &rows, inside);
         }
         let mut block = System::new(matrix.clone()).with_block(system.block);
+        block.near_null_space = system.near_null_space.clone();
         // The block is singular only if it is the whole matrix.
         if block.layout.total() == system.layout.total() {
             let copy = |null_space: &NullSpace| null_space.mapped(&part, <[f64]>::to_vec);

@@ -30,9 +30,13 @@ pub(crate) fn read(options: &mut Planner) -> Option<PatchShape> {
     let chosen = options.get(key, types, if has_own { "user" } else { "star" }, help);
     match (chosen, has_own, options.info().mesh_dim()) {
         (ConstructType::User, true, _) => return None,
+        (ConstructType::Star | ConstructType::Vanka, true, _) => {
+            options.warn(key, "this is not applied: the problem's own patches are used");
+            return None;
+        }
         (ConstructType::User, false, _) => options.refuse(
             key,
-            "this system has no such patches; a program gives them for its whole matrix, with `Spec::patches_with`",
+            "this system has no such patches; a program gives them with `Problem::patches` or `Spec::patches_with`",
         ),
         (_, _, Err(lack)) => options.lacks("a mesh", lack),
         _ => {}

@@ -54,7 +54,7 @@ fn group(matrix: &Matrix, rule: AggregationRule) -> Aggregates {
         StrengthGraph { pattern, strengths, aggressive: rule.aggressive, roots: Vec::new() };
     let owned = pattern.rows.owned();
     let start = |i| if graph.links(i).next().is_some() { FREE } else { ALONE };
-    graph.roots = with_ghosts(pattern, 1, (0..owned).map(start).collect());
+    graph.roots = pattern.with_ghosts(1, (0..owned).map(start).collect());
 
     graph.elect_on_borders();
     for i in 0..owned {
@@ -62,7 +62,7 @@ fn group(matrix: &Matrix, rule: AggregationRule) -> Aggregates {
             graph.make_root(i);
         }
     }
-    share(pattern, 1, &mut graph.roots);
+    pattern.share(1, &mut graph.roots);
 
     // Number the roots, and hand each number to the root's neighbours and then to theirs.
     let is_root = |&i: &usize| graph.roots[i] == pattern.global(i as u32);
@@ -71,32 +71,15 @@ fn group(matrix: &Matrix, rule: AggregationRule) -> Aggregates {
     for (i, number) in (0..owned).filter(is_root).zip(layout.range()) {
         numbers[i] = number;
     }
-    let numbers = with_ghosts(pattern, 1, numbers);
+    let numbers = pattern.with_ghosts(1, numbers);
     let number = |i| graph.is_taken(i).then(|| numbers[graph.local(graph.roots[i])]);
-    let numbers = with_ghosts(pattern, 1, (0..owned).map(|i| number(i).unwrap_or(ALONE)).collect());
+    let numbers = pattern.with_ghosts(1, (0..owned).map(|i| number(i).unwrap_or(ALONE)).collect());
     let joined = |i| if graph.is_taken(i) { Some(i) } else { graph.strongest_taken(i) };
     Aggregates { layout, of_node: (0..owned).map(|i| Some(numbers[joined(i)?])).collect() }
 }
 
-/// Appends to `owned`, with `width` values a node, those of the pattern's ghosts. Collective.
-pub(crate) fn with_ghosts<T: bytemuck::Pod>(
-    pattern: &Pattern,
-    width: usize,
-    mut owned: Vec<T>,
-) -> Vec<T> {
-    owned.resize(owned.len() + width * pattern.ghosts.len(), T::zeroed());
-    share(pattern, width, &mut owned);
-    owned
-}
-
-/// Brings the ghosts' values, which follow the owned ones, up to date. Collective.
-fn share<T: bytemuck::Pod>(pattern: &Pattern, width: usize, values: &mut [T]) {
-    let (owned, ghosts) = values.split_at_mut(width * pattern.columns.owned());
-    pattern.halo.forward(width, owned, ghosts);
-}
-
 /// A one-to-one map that looks random: the finaliser of SplitMix64.
-fn scramble(index: u64) -> u64 {
+pub(super) fn scramble(index: u64) -> u64 {
     let mix = |z: u64, shift: u32, factor: u64| (z ^ (z >> shift)).wrapping_mul(factor);
     let z = mix(mix(index + 1, 30, 0xbf58_476d_1ce4_e5b9), 27, 0x94d0_49bb_1331_11eb);
     z ^ (z >> 31)
@@ -112,7 +95,7 @@ fn strengths(matrix: &Matrix, threshold: f64) -> Vec<f32> {
         block => block.iter().map(|a| a * a).sum::<f64>().sqrt(),
     };
     let scale = |i| 1.0 / pattern.diagonal(i).map_or(0.0, norm).sqrt();
-    let scales = with_ghosts(pattern, 1, (0..pattern.rows.owned()).map(scale).collect());
+    let scales = pattern.with_ghosts(1, (0..pattern.rows.owned()).map(scale).collect());
 
     let mut strengths = vec![0.0; pattern.entries()];
     for (i, columns) in pattern.graph.iter().enumerate() {
@@ -212,7 +195,7 @@ impl StrengthGraph<'_> {
                 highest[i] = priority(i);
             }
             for _ in 0..if self.aggressive { 2 } else { 1 } {
-                share(pattern, 1, &mut highest);
+                pattern.share(1, &mut highest);
                 let around =
                     |&i: &usize| self.links(i).fold(highest[i], |h, l| h.max(highest[l.0]));
                 let spread: Vec<u64> = rim.iter().map(around).collect();
@@ -225,7 +208,7 @@ impl StrengthGraph<'_> {
                     self.make_root(i);
                 }
             }
-            share(pattern, 1, &mut self.roots);
+            pattern.share(1, &mut self.roots);
             for &i in &border {
                 let is_root = |&(j, _): &(usize, f32)| self.roots[j] == pattern.global(j as u32);
                 let beside_root = self.links(i).find(is_root);
@@ -233,7 +216,7 @@ impl StrengthGraph<'_> {
                     self.roots[i] = self.roots[j];
                 }
             }
-            share(pattern, 1, &mut self.roots);
+            pattern.share(1, &mut self.roots);
         }
     }
 }

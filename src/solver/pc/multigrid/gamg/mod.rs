@@ -1,10 +1,12 @@
-//! Algebraic multigrid by smoothed aggregation: Vaněk, Mandel and Brezina, Computing 56 (1996).
+//! Algebraic multigrid.
 //!
-//! `aggregation` groups the nodes of a level, `tentative` makes a piecewise prolongator on the
-//! groups, and `transfer` smooths it and forms the coarse matrix. The levels depend on the values,
-//! so they are built at the first update, and `smoothers` plans for any number of them.
+//! `smoothed` and `classical` are the two ways of making the transfers of a level, and `transfer`
+//! forms the coarse matrix. The levels depend on the values, so they are built at the first update,
+//! and `smoothers` plans for any number of them.
 
 pub(crate) mod aggregation;
+pub(crate) mod classical;
+pub(crate) mod smoothed;
 pub(crate) mod smoothers;
 pub(crate) mod tentative;
 pub(crate) mod transfer;
@@ -13,20 +15,20 @@ use std::sync::Arc;
 
 use super::cycle::{CycleSchedule, Level, Multigrid, plan_coarse};
 use crate::error::{Error, Result};
-use crate::linalg::{IndexSet, Matrix, Operator, vector};
+use crate::linalg::{Matrix, Operator, vector};
 use crate::options::Kind;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::pc::role::Plan;
 use crate::solver::pc::role::read_use_operator;
 use crate::solver::{Builder, NodeLog, NodeType, Planner, System, SystemInfo, Work};
-use aggregation::{AggregationRule, aggregate};
+use classical::Classical;
+use smoothed::Aggregation;
 use smoothers::Smoothers;
-use tentative::Modes;
 use transfer::Galerkin;
 
 pub(crate) const NODE: NodeType<Plan> =
-    NodeType::new("gamg", "Algebraic multigrid by smoothed aggregation", plan);
+    NodeType::new("gamg", "Algebraic multigrid, by smoothed aggregation or classical", plan);
 
 fn plan(options: &mut Planner) -> Plan {
     options.memory.covers_children();
@@ -35,32 +37,37 @@ fn plan(options: &mut Planner) -> Plan {
     let use_operator = read_use_operator(options);
     let info = options.info();
     let finest = if use_operator { info.clone() } else { info.preconditioning() };
-    let algebraic = SystemInfo::bare(finest.block, finest.ranks);
+    let given = options.origin("pc_type").and_then(|entry| entry.value);
+    let is_hypre = given.is_some_and(|name| name.eq_ignore_ascii_case("hypre"));
     let most_levels = options.count("pc_mg_levels", 30, 1.., "The most levels");
-    let cycles = Cycles::read(options);
+    let cycles = Cycles::read(options, is_hypre);
+    let coarsening = Coarsening::read(options, is_hypre);
+    let is_classical = matches!(coarsening.method, Method::Classical(_));
+    let algebraic = SystemInfo::bare(if is_classical { 1 } else { finest.block }, finest.ranks);
     options.has_single |= options.is_single;
+    let reuse = options.optional(
+        "pc_gamg_reuse_interpolation",
+        Kind::flag(),
+        "When the values change: keep the transfers, or if false coarsen anew; by default agg keeps \
+         its aggregates and smooths the transfers again, and classical coarsens anew",
+    );
     let settings = Arc::new(GamgSettings {
         most_levels,
         cycles,
-        coarsening: Coarsening::read(options),
-        reuse: options.optional(
-            "pc_gamg_reuse_interpolation",
-            Kind::flag(),
-            "When the values change: keep the transfers, or if false aggregate anew; by default \
-             keep the aggregates and smooth the transfers again",
-        ),
+        coarsening,
+        reuse: reuse.or(is_classical.then_some(false)),
         use_operator,
         is_single: options.is_single,
         monitor: options.flag("pc_gamg_monitor", "Print the levels whenever they are built"),
         schedule: CycleSchedule::read(options),
         log: options.activity("coarsening"),
-        smoothers: Smoothers::plan(options, most_levels, finest, &algebraic),
+        smoothers: Smoothers::plan(options, most_levels, finest, &algebraic, is_classical),
         coarse: plan_coarse(options, algebraic),
     });
     Builder::new(move |system| {
-        // The entries, with one block for each node however they are stored.
-        let all = IndexSet::range(0..system.layout.owned(), system.block);
-        let matrix = system.nest()?.submatrix(&all, &all);
+        // Aggregation works on nodes, and classical coarsening on single unknowns.
+        let matrix =
+            if is_classical { system.stored()?.reblocked((1, 1)) } else { system.matrix()? };
         let work = if cycles.most > 1 { system.vectors() } else { Default::default() };
         Ok(Gamg {
             settings: settings.clone(),
@@ -95,9 +102,7 @@ struct Cycles {
 }
 
 impl Cycles {
-    fn read(options: &mut Planner) -> Self {
-        let given = options.origin("pc_type").and_then(|entry| entry.value);
-        let is_hypre = given.is_some_and(|name| name.eq_ignore_ascii_case("hypre"));
+    fn read(options: &mut Planner, is_hypre: bool) -> Self {
         let read = |options: &mut Planner| {
             let help = "The most cycles in each application; by default one";
             let most = options.optional("pc_hypre_boomeramg_max_iter", Kind::count(1..), help);
@@ -113,42 +118,49 @@ impl Cycles {
     }
 }
 
+#[derive(Clone, Copy)]
+enum Method {
+    Aggregation(Aggregation),
+    Classical(Classical),
+}
+
 struct Coarsening {
+    method: Method,
     thresholds: Vec<f64>,
     threshold_scale: f64,
-    aggressive_levels: usize,
-    smooths: usize,
     coarse_limit: usize,
 }
 
 impl Coarsening {
-    fn read(options: &mut Planner) -> Self {
-        options.choice("pc_gamg_type", &[("agg", ())], "The method: aggregation");
+    fn read(options: &mut Planner, is_hypre: bool) -> Self {
+        let is_classical = options.get(
+            "pc_gamg_type",
+            Kind::choice(&[("agg", false), ("classical", true)]),
+            if is_hypre { "classical" } else { "agg" },
+            "Smoothed aggregation, or the classical coarsening that `hypre` runs",
+        );
+        let aggregation = options.when(!is_classical, "the gamg type is agg", Aggregation::read);
+        let classical = options.when(is_classical, "the gamg type is classical", Classical::read);
+        let method = aggregation.map(Method::Aggregation).or(classical.map(Method::Classical));
+        let key = match is_classical || options.describing() {
+            true => "pc_gamg_threshold|pc_hypre_boomeramg_strong_threshold",
+            false => "pc_gamg_threshold",
+        };
         Self {
+            method: method.expect("one of the two conditions holds"),
             thresholds: options.get(
-                "pc_gamg_threshold",
+                key,
                 Kind::real(..1.0).list(),
-                "0",
-                "Aggregate only along entries above this, relative to the diagonal; one value a \
-                 level, from the finest",
+                if is_classical { "0.25" } else { "0" },
+                "Coarsen only along entries above this, relative to the diagonal; for classical, \
+                 relative to the row's strongest and by default 0.25. One value a level, from the \
+                 finest",
             ),
             threshold_scale: options.real(
                 "pc_gamg_threshold_scale",
                 1.0,
                 0.0..,
                 "Multiplies the threshold at each level after the last one listed",
-            ),
-            aggressive_levels: options.count(
-                "pc_gamg_aggressive_coarsening|pc_gamg_square_graph",
-                1,
-                0..,
-                "On this many levels, from the finest, roots are three links apart instead of two",
-            ),
-            smooths: options.count(
-                "pc_gamg_agg_nsmooths",
-                1,
-                0..=4,
-                "Jacobi steps that smooth the transfers; 0 is plain aggregation",
             ),
             coarse_limit: options.count(
                 "pc_gamg_coarse_eq_limit",
@@ -159,12 +171,11 @@ impl Coarsening {
         }
     }
 
-    /// The rule for the level that lies `depth` below the finest.
-    fn rule(&self, depth: usize) -> AggregationRule {
+    /// The threshold of the level that lies `depth` below the finest.
+    fn threshold(&self, depth: usize) -> f64 {
         let listed = depth.min(self.thresholds.len().saturating_sub(1));
         let scale = self.threshold_scale.powi((depth - listed) as i32);
-        let threshold = self.thresholds.get(listed).map_or(0.0, |threshold| threshold * scale);
-        AggregationRule { threshold, aggressive: depth < self.aggressive_levels }
+        self.thresholds.get(listed).map_or(0.0, |threshold| threshold * scale)
     }
 }
 
@@ -182,9 +193,13 @@ impl Gamg {
     fn coarsen(&self) -> Result<(Vec<System>, Vec<Galerkin>)> {
         let GamgSettings { most_levels, coarsening, reuse, use_operator, .. } = &*self.settings;
         let mut matrix = self.matrix.clone();
-        let mut modes = Modes::of(&matrix, self.system.null_space.as_ref());
-        let operator = matrix.clone();
-        let null_space = modes.null_space.clone();
+        let mut coarsener = match coarsening.method {
+            Method::Aggregation(it) => it.start(&self.system, &matrix, *reuse == Some(true)),
+            Method::Classical(it) => it.start(&self.system, &matrix),
+        };
+        let operator = if matrix.block().0 == 1 { self.system.stored()? } else { matrix.clone() };
+        operator.refresh()?;
+        let null_space = coarsener.null_space();
         let finest = match use_operator {
             true => self.system.clone(),
             false => System { operator, null_space, ..self.system.preconditioning() },
@@ -194,22 +209,13 @@ impl Gamg {
         while systems.len() < *most_levels
             && matrix.layout().total() > coarsening.coarse_limit as u64
         {
-            let aggregates = aggregate(&matrix, coarsening.rule(transfers.len()));
-            if !(1..matrix.pattern().rows.total()).contains(&aggregates.layout.total()) {
+            let depth = transfers.len();
+            let Some(made) = coarsener.coarsen(&matrix, depth, coarsening.threshold(depth))? else {
                 break;
-            }
-            let tentative;
-            (tentative, modes) = modes.coarsen(&matrix, &aggregates);
-            let frozen = *reuse == Some(true);
-            let transfer = Galerkin::new(
-                &matrix,
-                tentative,
-                coarsening.smooths,
-                frozen,
-                self.settings.is_single,
-            )?;
+            };
+            let transfer = Galerkin::new(&matrix, made, self.settings.is_single)?;
             matrix = transfer.coarse.clone();
-            let null_space = modes.null_space.clone();
+            let null_space = coarsener.null_space();
             systems.push(System { null_space, ..System::new(matrix.clone()) });
             transfers.push(transfer);
         }

@@ -22,26 +22,38 @@ impl Smoothers {
         most_levels: usize,
         top: SystemInfo,
         algebraic: &SystemInfo,
+        is_classical: bool,
     ) -> Self {
-        let special = |suffix: &str| Prefix::new(suffix).refining("mg_levels_");
+        // A type that is given for one half of a smoother goes with PETSc's default for the other.
+        let is_chosen = |options: &Planner, start: &str| {
+            options.origin(&format!("{start}ksp_type|{start}pc_type")).is_some()
+        };
+        let sweeps = is_classical && !is_chosen(options, "mg_levels_");
+        let prefix = |options: &Planner, suffix: &str| {
+            let prefix = Prefix::new(suffix);
+            let prefix =
+                if suffix == "mg_levels_" { prefix } else { prefix.refining("mg_levels_") };
+            with_defaults(prefix, sweeps && !is_chosen(options, suffix))
+        };
         let describing = options.describing();
         let finest = (describing || !options.names_after("mg_fine_").is_empty()).then(|| {
-            options.ksp(with_defaults(special("mg_fine_")), top, "The smoother of the finest level")
+            options.ksp(prefix(options, "mg_fine_"), top, "The smoother of the finest level")
         });
 
         let number = |rest: &String| rest.split_once('_')?.0.parse().ok();
         let named: BTreeSet<usize> =
             options.names_after("mg_levels_").iter().filter_map(number).collect();
-        let mut plan = |prefix, help| options.ksp(with_defaults(prefix), algebraic.clone(), help);
+        let mut plan =
+            |suffix: &str, help| options.ksp(prefix(options, suffix), algebraic.clone(), help);
         let help = "The smoother of one level; the coarsest is level 0";
         if describing {
-            plan(special("mg_levels_<n>_"), help);
+            plan("mg_levels_<n>_", help);
         }
         let levels = named.range(1..most_levels).rev();
-        let numbered = levels.map(|&n| (n, plan(special(&format!("mg_levels_{n}_")), help)));
+        let numbered = levels.map(|&n| (n, plan(&format!("mg_levels_{n}_"), help)));
         let numbered = numbered.collect();
         let help = "The smoother of each level, before and after the coarse correction";
-        Self { finest, numbered, general: plan(Prefix::new("mg_levels_"), help) }
+        Self { finest, numbered, general: plan("mg_levels_", help) }
     }
 
     /// The smoother of `level`, when the levels run from 0 to `finest`.
@@ -56,12 +68,15 @@ impl Smoothers {
     }
 }
 
-/// PETSc's smoother for `gamg`: two Chebyshev iterations with Jacobi.
-fn with_defaults(prefix: Prefix) -> Prefix {
+/// PETSc's smoother for `gamg` is two Chebyshev iterations with Jacobi. Classical interpolation is
+/// made for the errors that Gauss-Seidel `sweeps` leave.
+fn with_defaults(prefix: Prefix, sweeps: bool) -> Prefix {
+    let [ksp, pc, iterations] =
+        if sweeps { ["richardson", "sor", "1"] } else { ["chebyshev", "jacobi", "2"] };
     prefix
-        .with("ksp_type", "chebyshev")
-        .with("pc_type", "jacobi")
-        .with("ksp_max_it", "2")
+        .with("ksp_type", ksp)
+        .with("pc_type", pc)
+        .with("ksp_max_it", iterations)
         .with("ksp_norm_type", "none")
         .with("ksp_convergence_test", "skip")
 }

@@ -1,0 +1,55 @@
+"""Krylov, block, multigrid and Newton solvers, composed from PETSc-style options.
+
+    result = saddlery.solve(A, b, "-ksp_type cg -pc_type gamg")
+
+`solve` and `Solver` are for linear systems, `newton` and `continuation` for nonlinear equations,
+and `run` for the built-in Navier-Stokes solver.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._errors import ConvergenceError, InputError, SolverWarning
+from ._native import VERSION as __version__
+
+if TYPE_CHECKING:
+    from ._flow import FlowRun, run
+    from ._linear import Solver, solve
+    from ._nonlinear import continuation, newton
+    from ._preconditioner import PC
+    from ._problem import Keywords
+    from ._results import NonlinearResult, Result, Step, Tree
+
+__all__ = [
+    "PC",
+    "ConvergenceError",
+    "FlowRun",
+    "InputError",
+    "Keywords",
+    "NonlinearResult",
+    "Result",
+    "Solver",
+    "SolverWarning",
+    "Step",
+    "Tree",
+    "__version__",
+    "continuation",
+    "newton",
+    "run",
+    "solve",
+]
+
+_MODULES = ("_linear", "_nonlinear", "_flow", "_preconditioner", "_problem", "_results")
+
+
+def __getattr__(name: str) -> Any:
+    # The `saddlery` command must not import NumPy, whose threads would take its signals.
+    for module in _MODULES if name in __all__ else ():
+        found = getattr(importlib.import_module(f".{module}", __name__), name, None)
+        if found is not None:
+            return globals().setdefault(name, found)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,118 @@
+"""From whatever a user passes to the arrays that the compiled module takes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from ._errors import InputError
+
+Reals = NDArray[np.float64]
+Indices = NDArray[np.integer[Any]]
+
+
+def _plain(array: Any, dtype: Any) -> Any:
+    return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED", "ENSUREARRAY"])
+
+
+def _check_real(dtype: np.dtype[Any], name: str) -> None:
+    if dtype.kind == "c":
+        raise InputError(f"{name} is complex, and only real systems are supported")
+    if dtype.kind not in "biuf":
+        raise InputError(f"{name} holds {dtype.name} values, not real numbers")
+
+
+def _numbers(given: Any, name: str) -> Any:
+    if np.ma.is_masked(given):
+        raise InputError(f"{name} has masked entries")
+    try:
+        array = np.asarray(given.toarray() if sp.issparse(given) else given)
+        # Fractions, and integers of more than 64 bits.
+        if array.dtype.kind == "O":
+            array = np.reshape([float(entry) for entry in array.flat], array.shape)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} is not an array of real numbers: {error}") from None
+    _check_real(array.dtype, name)
+    return array
+
+
+def reals(given: Any, name: str, finite: bool = True) -> Reals:
+    """An array of doubles, of the same shape."""
+    array: Reals = _plain(_numbers(given, name), np.float64)
+    if finite and not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise InputError(f"{name}{place} is {np.atleast_1d(array)[tuple(place)]}")
+    return array
+
+
+def vector(given: Any, name: str, rows: int, finite: bool = True) -> Reals:
+    """A vector of `rows` doubles, from a flat array or from one column."""
+    array = reals(given, name, finite)
+    if array.shape not in [(rows,), (rows, 1)]:
+        raise InputError(f"{name} has the shape {array.shape}, not ({rows},)")
+    return array.reshape(rows)
+
+
+def columns(given: Any, name: str) -> list[Reals]:
+    """The columns of an array. A flat array is one column, and a list of arrays is the columns."""
+    array = reals(given, name)
+    if array.ndim not in (1, 2):
+        raise InputError(f"{name} has the shape {array.shape}; give the vectors as its columns")
+    is_listed = isinstance(given, list | tuple) and array.shape[0] <= array.shape[-1]
+    return [_plain(it, np.float64) for it in np.atleast_2d(array if is_listed else array.T)]
+
+
+def indices(given: Any, name: str, rows: int | None = None) -> Indices:
+    """Rows counted from 0. If the number of all `rows` is known, a slice or a mask will do too."""
+    if isinstance(given, slice) and rows is not None:
+        given = range(rows)[given]
+    array = _numbers(sorted(given) if isinstance(given, set | frozenset) else given, name)
+    if array.dtype.kind == "b" and array.shape == (rows,):
+        array = np.flatnonzero(array)
+    if array.ndim != 1 or array.dtype.kind == "b":
+        raise InputError(f"{name} is not a flat list of rows")
+    is_index = (array >= 0) & (array < 2**31) & (array == np.floor(array))
+    if not is_index.all():
+        raise InputError(f"{name} holds {array[~is_index][0]}, which is not a row")
+    result: Indices = _plain(array, np.uintp)
+    return result
+
+
+def is_matrix_free(given: Any) -> bool:
+    return not sp.issparse(given) and hasattr(given, "matvec") and hasattr(given, "shape")
+
+
+class Csr(NamedTuple):
+    """A matrix in compressed rows. The compiled module checks its contents."""
+
+    shape: tuple[int, int]
+    pattern: tuple[Indices, Indices]
+    values: Reals
+
+
+def csr(given: Any, name: str) -> Csr:
+    """A sparse matrix of any format, or a dense one."""
+    if is_matrix_free(given):
+        raise InputError(f"{name} has to have entries, and cannot be a LinearOperator")
+    matrix: Any = given if sp.issparse(given) else reals(given, name)
+    if len(matrix.shape) != 2:
+        raise InputError(f"{name} has the shape {matrix.shape}, and is not a matrix")
+    _check_real(matrix.dtype, name)
+    if getattr(matrix, "format", None) != "csr":
+        try:
+            # SciPy's conversions trust their input.
+            if getattr(matrix, "format", None) in ("csc", "bsr"):
+                matrix.check_format(full_check=True)
+            elif getattr(matrix, "format", None) == "coo":
+                places = (matrix.row, matrix.col)
+                matrix = sp.coo_array((matrix.data.astype(float), places), shape=matrix.shape)
+            matrix = sp.csr_array(matrix)
+        except ValueError as error:
+            raise InputError(f"{name} is not a valid sparse matrix: {error}") from None
+    width = np.int32 if matrix.indptr.dtype == matrix.indices.dtype == np.int32 else np.int64
+    starts = _plain(matrix.indptr, width)
+    # SciPy allows spare room at the end of the arrays.
+    used = slice(max(int(starts[-1]), 0) if len(starts) else 0)
+    pattern = (starts, _plain(matrix.indices[used], width))
+    return Csr(matrix.shape, pattern, _plain(matrix.data[used], np.float64))

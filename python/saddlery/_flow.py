@@ -1,0 +1,86 @@
+"""The built-in Navier-Stokes solver."""
+
+import html
+import json
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arrays import Indices, Reals
+from ._errors import ConvergenceError
+from ._results import table
+from ._spec import Sources, Spec
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FlowRun:
+    """A flow at the last Reynolds number. After a failure the arrays are empty."""
+
+    report: dict[str, Any]
+    """What `saddlery solve --report` writes."""
+    points: Reals
+    """A row for each point, with a column for each dimension."""
+    cells: Indices
+    """A row for each cell, with its points in VTK's order: the corners, then any edge midpoints."""
+    velocity: Reals
+    """A row for each point."""
+    pressure: Reals
+    """A value for each point, or for each cell if the pressure is constant there."""
+
+    def __repr__(self) -> str:
+        steps = self.report.get("steps", [])
+        ending = "converged" if self.report.get("converged") else "failed"
+        reached = f", at Re {steps[-1]['re']:g}" if steps else ""
+        return f"<FlowRun: {ending}{reached}, {self.report.get('dofs', 0)} unknowns>"
+
+    def _repr_html_(self) -> str:
+        steps = self.report.get("steps", [])
+        names = list(steps[0]["quantities"]) if steps else []
+        rows = [
+            [f"{step['re']:g}", len(step["krylov"]), sum(step["krylov"]), f"{step['seconds']:.2f}"]
+            + [f"{step['quantities'].get(name, np.nan):.7g}" for name in names]
+            for step in steps
+        ]
+        headings = ["Re", "Newton", "Krylov", "seconds", *names]
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{table(headings, rows)}"
+
+
+def run(
+    case: str | os.PathLike[str],
+    spec: Spec = None,
+    options: Spec = None,
+    re: float | None = None,
+    *,
+    threads: int | None = None,
+    strict: bool = False,
+) -> FlowRun:
+    """Solve a shipped case or a case file up to the Reynolds number `re`, as `saddlery solve` does.
+
+    `options` override `spec`, and both take any form that `Solver`'s spec does. If neither names a
+    `ksp_type` or a `pc_type`, they are laid over the case's default solver.
+    """
+    target = None if re is None else {"continuation_target": re}
+    flow = _native.Flow(os.fspath(case), Sources([spec, options, target], threads, strict))
+    try:
+        flow.solve()
+    except ConvergenceError as error:
+        if error.result is None:
+            error.result = _result(flow)
+        raise
+    return _result(flow)
+
+
+def _result(flow: _native.Flow) -> FlowRun:
+    nothing = np.zeros(0)
+    fields = flow.fields() or (3, 1, nothing, np.zeros(0, int), nothing, nothing)
+    dimension, corners, points, cells, velocity, pressure = fields
+    return FlowRun(
+        json.loads(flow.report() or "{}"),
+        points.reshape(-1, 3)[:, :dimension].copy(),
+        cells.reshape(-1, corners).astype(np.intp),
+        velocity.reshape(-1, 3)[:, :dimension].copy(),
+        pressure,
+    )

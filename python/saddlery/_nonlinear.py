@@ -1,0 +1,149 @@
+"""Newton's method and continuation on a user's functions."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays, _native
+from ._arrays import Reals
+from ._errors import ConvergenceError, InputError
+from ._problem import UPDATED, Description, Keywords, check_names
+from ._results import NonlinearResult, Step, Tree, warn
+from ._spec import Sources, Spec
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class _PatternGrew(Exception):
+    """Ends a solve whose analysis no longer fits the Jacobian."""
+
+
+def _by_keyword(jacobian: Any) -> dict[str, Any]:
+    # SciPy's `dok` format is a dictionary too.
+    if not isinstance(jacobian, Mapping) or hasattr(jacobian, "tocsr"):
+        return {"A": jacobian}
+    check_names(jacobian, UPDATED)
+    if "A" not in jacobian:
+        raise InputError("the dictionary that `jacobian` returns has no matrix under 'A'")
+    return dict(jacobian)
+
+
+class Equations:
+    """The user's functions as the compiled module calls them, and what it has found."""
+
+    def __init__(
+        self,
+        residual: Callable[[Reals, float], ArrayLike],
+        jacobian: Callable[[Reals, float], Any],
+        callback: Callable[[Step, Reals], object] | None,
+    ) -> None:
+        self._residual, self._jacobian, self._callback = residual, jacobian, callback
+        self._steps: list[Step] = []
+        self._remarks: list[tuple[bool, str]] = []
+        self._tree = Tree()
+
+    def solve(self, x: Reals, values: list[float], spec: Spec, keywords: Any) -> NonlinearResult:
+        first = _by_keyword(self._jacobian(x.copy(), values[0]))
+        named = {**(keywords.get("matrices") or {}), **(first.get("matrices") or {})}
+        self._description = Description(first.pop("A"), {**keywords, **first, "matrices": named})
+        self._at = (x.copy(), values[0])
+        self._start: Reals = x
+        if self._description.rows != len(x):
+            raise InputError(f"the Jacobian has {self._description.rows} rows, and x0 has {len(x)}")
+        while True:
+            # After a new analysis, the solve begins again at the last value that it has reached.
+            self._repeats = bool(self._steps)
+            reached = [self._steps[-1].parameter] if self._steps else []
+            listed = {"continuation_values": reached + values[self._passed(values) :]}
+            sources = Sources(
+                [spec, listed], keywords.get("threads"), keywords.get("strict", False)
+            )
+            iterate = self._start.copy()
+            try:
+                _native.continuation(self._description, sources, self, iterate)
+            except _PatternGrew:
+                continue
+            except ConvergenceError as error:
+                if error.result is None:
+                    error.result = self._result(iterate, error.reason)
+                raise
+            return self._result(iterate, self._steps[-1].reason)
+
+    def _passed(self, values: list[float]) -> int:
+        """How many of the listed values lie behind. A continuation may skip some, or add others."""
+        passed = 0
+        for step in self._steps:
+            if step.parameter in values[passed:]:
+                passed = values.index(step.parameter, passed) + 1
+        return passed
+
+    def _result(self, x: Reals, reason: str) -> NonlinearResult:
+        return NonlinearResult(x, reason, self._steps, warn(self._remarks, 4), self._tree)
+
+    def residual(self, x: Reals, parameter: float) -> Reals:
+        return _arrays.vector(self._residual(x, parameter), "the residual", len(x), finite=False)
+
+    def linearise(self, x: Reals, parameter: float) -> None:
+        if parameter != self._at[1] or not np.array_equal(x, self._at[0]):
+            self._at = (x.copy(), parameter)
+            if self._description.update(_by_keyword(self._jacobian(x, parameter))):
+                raise _PatternGrew
+
+    def observe(
+        self, x: Reals, parameter: float, reason: str, krylov: list[int], residuals: list[float]
+    ) -> None:
+        is_repeated, self._repeats, self._start = self._repeats, False, x.copy()
+        if not is_repeated:
+            self._steps.append(Step(parameter, reason, krylov, residuals))
+            if self._callback is not None:
+                self._callback(self._steps[-1], x)
+
+    def conclude(self, tree: str, remarks: list[tuple[bool, str]]) -> None:
+        self._tree, self._remarks = Tree(tree), remarks
+
+
+def _guess(x0: ArrayLike) -> Reals:
+    x = _arrays.reals(x0, "x0")
+    return _arrays.vector(x, "x0", len(x) if x.ndim else 1)
+
+
+def newton(
+    residual: Callable[[Reals], ArrayLike],
+    jacobian: Callable[[Reals], Any],
+    x0: ArrayLike,
+    spec: Spec = None,
+    **keywords: "Unpack[Keywords]",
+) -> NonlinearResult:
+    """Solve `residual(x) = 0` from the guess `x0`.
+
+    `jacobian(x)` returns a matrix or a `LinearOperator`. If other matrices change with it, it returns
+    a dictionary that has the Jacobian under "A" and those under the keywords of `Solver.update`. An
+    exception from either function ends the solve and is raised as it is. The other arguments and the
+    errors are those of `Solver`.
+    """
+    equations = Equations(lambda x, _: residual(x), lambda x, _: jacobian(x), None)
+    return equations.solve(_guess(x0), [1.0], spec, keywords)
+
+
+def continuation(
+    residual: Callable[[Reals, float], ArrayLike],
+    jacobian: Callable[[Reals, float], Any],
+    x0: ArrayLike,
+    values: ArrayLike,
+    spec: Spec = None,
+    *,
+    callback: Callable[[Step, Reals], object] | None = None,
+    **keywords: "Unpack[Keywords]",
+) -> NonlinearResult:
+    """Solve `residual(x, value) = 0` at each of `values`, with each solution the guess for the next.
+
+    `callback(step, x)` sees each solution. With `-continuation_type adaptive` in the spec, the steps
+    between the values are chosen to suit Newton's method. The rest is as for `newton`.
+    """
+    listed = _arrays.reals(values, "values").ravel().tolist()
+    if not listed:
+        raise InputError("values is empty")
+    return Equations(residual, jacobian, callback).solve(_guess(x0), listed, spec, keywords)

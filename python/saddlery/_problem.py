@@ -1,0 +1,267 @@
+"""A problem's keywords, converted for the compiled module, and new values for its matrices."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypedDict
+
+import numpy as np
+import scipy.sparse as sp
+
+from . import _arrays, _native
+from ._arrays import Csr, Indices, Reals
+from ._errors import InputError
+
+
+class Keywords(TypedDict, total=False):
+    """What `solve`, `Solver`, `newton` and `continuation` can be told beyond the matrix.
+
+    Those from `block_size` to `patches` may also be dictionaries by the name of a field. Otherwise
+    they are about the whole system if they fit it, and else about the first field that they fit.
+
+    fields
+        The rows of each field by its name, as integers, a slice or a mask.
+    pmat
+        The matrix from which preconditioners are built. `A` may then be a `LinearOperator`.
+    null_space
+        Vectors that `A` maps to zero, as columns.
+    matrices
+        Any of `mass`, `laplacian`, `convection`, `velocity_mass` and `schur`, by name.
+    block_size
+        The number of consecutive unknowns at each node.
+    near_null_space
+        Vectors for `gamg` to represent on every level, as columns.
+    coordinates
+        A row for each node, from which `gamg` gets the rigid-body modes.
+    prolongations
+        The matrices for `mg`, the coarsest first.
+    levels
+        The matrix of each level below the finest. By default they are Galerkin products.
+    patches
+        For each level, a list of arrays of rows. The last list is for the finest level.
+    threads
+        The number of threads. By default there is one for each core.
+    strict
+        Whether warnings about the options are errors.
+    """
+
+    fields: Any
+    pmat: Any
+    null_space: Any
+    matrices: Mapping[str, Any] | None
+    block_size: int | Mapping[str, int] | None
+    near_null_space: Any
+    coordinates: Any
+    prolongations: Any
+    levels: Any
+    patches: Any
+    threads: int | None
+    strict: bool
+
+
+# The keywords that `update` takes.
+UPDATED = ("A", "pmat", "matrices", "prolongations", "levels")
+
+
+def check_names(given: Mapping[str, Any], known: Any) -> None:
+    for name in given:
+        if name not in known:
+            near = difflib.get_close_matches(str(name), known, 1)
+            advice = f"did you mean {near[0]!r}?" if near else f"those are {', '.join(known)}"
+            raise TypeError(f"{name!r} is not a keyword here; {advice}")
+
+
+def count(given: Any, name: str) -> int:
+    if isinstance(given, bool) or not isinstance(given, int | np.integer) or not 0 < given < 1025:
+        raise InputError(f"{name} is {given!r}, not an integer from 1 to 1024")
+    return int(given)
+
+
+def _matrix(given: Any, name: str) -> _native.Matrix:
+    parts = given if isinstance(given, Csr) else _arrays.csr(given, name)
+    try:
+        return _native.Matrix(*parts)
+    except InputError as error:
+        raise InputError(f"in {name}: {_cause(error)}") from None
+
+
+def _cause(error: InputError) -> str:
+    return str(error).strip().removeprefix("error: ")
+
+
+def _listed(given: Any, name: str) -> list[Any]:
+    """A list of matrices, for which one matrix may stand."""
+    if sp.issparse(given) or getattr(given, "ndim", None) == 2:
+        return [given]
+    if not isinstance(given, list | tuple):
+        raise InputError(f"{name} is a {type(given).__name__}, not a list of matrices")
+    return list(given)
+
+
+def _patches(given: Any, name: str) -> list[tuple[Indices, Indices]]:
+    """For each level, where each patch starts and the rows of all. One level may stand alone."""
+    try:
+        levels = [[] if level is None else list(level) for level in given]
+        if any(level and np.isscalar(level[0]) for level in levels):
+            levels = [levels]
+        flat = [
+            ([len(patch) for patch in level], [row for patch in level for row in patch])
+            for level in levels
+        ]
+    except TypeError:
+        raise InputError(f"{name} is not a list of arrays of rows for each level") from None
+    return [
+        (np.cumsum([0, *lengths]).astype(np.uintp), _arrays.indices(rows, f"{name}[{level}]"))
+        for level, (lengths, rows) in enumerate(flat)
+    ]
+
+
+@dataclass
+class Space:
+    """What is known of the unknowns of the whole system, or of one field."""
+
+    block_size: int | None = None
+    near_null_space: list[Reals] = field(default_factory=list)
+    coordinates: tuple[int, Reals] | None = None
+    prolongations: list[_native.Matrix] = field(default_factory=list)
+    levels: list[_native.Matrix] = field(default_factory=list)
+    patches: list[tuple[Indices, Indices]] = field(default_factory=list)
+
+    def take(self, keyword: str, given: Any, name: str) -> None:
+        if keyword == "block_size":
+            self.block_size = count(given, name)
+        elif keyword == "near_null_space":
+            self.near_null_space = _arrays.columns(given, name)
+        elif keyword == "coordinates":
+            points = _arrays.reals(given, name)
+            # scikit-fem has a column for each node.
+            if points.ndim == 2 and points.shape[0] <= 3 < points.shape[1]:
+                points = points.T
+            if points.ndim not in (1, 2):
+                raise InputError(f"{name} has the shape {points.shape}; give a row for each node")
+            self.coordinates = (1 if points.ndim == 1 else points.shape[1], points.ravel())
+        elif keyword == "patches":
+            self.patches = _patches(given, name)
+        else:
+            listed = enumerate(_listed(given, name))
+            setattr(self, keyword, [_matrix(it, f"{name}[{index}]") for index, it in listed])
+
+
+class Description:
+    """A problem in the form that the compiled module reads."""
+
+    def __init__(self, A: Any, keywords: Mapping[str, Any]) -> None:
+        check_names(keywords, list(Keywords.__annotations__))
+        given = {name: value for name, value in keywords.items() if value is not None}
+        self.multiply = _Product(A)
+        self.matrix = None if _arrays.is_matrix_free(A) else _matrix(A, "A")
+        shape = tuple(A.shape) if self.matrix is None else self.matrix.shape
+        if len(shape) != 2 or shape[0] != shape[1]:
+            raise InputError(f"A has the shape {shape}, but a system must be square")
+        self.rows = int(shape[0])
+        self.pmat = _matrix(given["pmat"], "pmat") if "pmat" in given else None
+        self.null_space: list[Reals] = []
+        if "null_space" in given:
+            self.null_space = _arrays.columns(given["null_space"], "null_space")
+        named = _by_name(given.get("matrices", {}), "matrices")
+        self.matrices = {name: _matrix(it, f"matrices[{name!r}]") for name, it in named}
+
+        fields = given.get("fields", {})
+        fields = dict(enumerate(fields)) if isinstance(fields, list | tuple) else fields
+        self.space = Space()
+        self.fields = [
+            (name, _arrays.indices(rows, f"fields[{name!r}]", self.rows), Space())
+            for name, rows in _by_name(fields, "fields")
+        ]
+        for keyword in [name for name in Space.__dataclass_fields__ if name in given]:
+            for space, value, name in self._spaces(keyword, given[keyword]):
+                space.take(keyword, value, name)
+
+    @property
+    def named(self) -> list[tuple[str, _native.Matrix]]:
+        return list(self.matrices.items())
+
+    def _spaces(self, keyword: str, given: Any) -> Iterator[tuple[Space, Any, str]]:
+        """Each space that a keyword is about, with its value there and what to call that."""
+        if not isinstance(given, Mapping):
+            yield self.space, given, keyword
+            return
+        spaces = {name: space for name, _, space in self.fields}
+        for name, value in _by_name(given, keyword):
+            if name not in spaces:
+                raise InputError(f"{keyword} names the field {name!r}, which is not in `fields`")
+            yield spaces[name], value, f"{keyword}[{name!r}]"
+
+    def update(self, changes: Mapping[str, Any]) -> bool:
+        """Give some matrices new values. Return whether any has had to get a larger pattern."""
+        check_names(changes, UPDATED)
+        # Each new matrix, with the container of the old one, its key there, and its name.
+        new: list[tuple[Any, Any, Any, str]] = []
+        operator = self.multiply.operator
+        for keyword, given in ((name, it) for name, it in changes.items() if it is not None):
+            if keyword == "A" and self.matrix is None:
+                if not _arrays.is_matrix_free(given) or tuple(given.shape) != (self.rows,) * 2:
+                    raise InputError(f"A has to stay a LinearOperator of {self.rows} rows")
+                operator = given
+            elif keyword in ("A", "pmat"):
+                new.append((given, vars(self), "matrix" if keyword == "A" else "pmat", keyword))
+            elif keyword == "matrices":
+                named = _by_name(given, keyword)
+                new += [(it, self.matrices, name, f"matrices[{name!r}]") for name, it in named]
+            else:
+                for space, value, name in self._spaces(keyword, given):
+                    old, listed = getattr(space, keyword), _listed(value, name)
+                    if len(listed) != len(old):
+                        raise InputError(f"{name} has {len(listed)} matrices, and had {len(old)}")
+                    new += [(it, old, index, f"{name}[{index}]") for index, it in enumerate(listed)]
+
+        # All are checked before any is changed.
+        checked = [_checked(*entry) for entry in new]
+        self.multiply.operator = operator
+        grown = [_set(parts, *entry[1:]) for parts, entry in zip(checked, new, strict=True)]
+        return any(grown)
+
+
+def _by_name(given: Any, name: str) -> list[tuple[str, Any]]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{name} is a {type(given).__name__}, not a dictionary")
+    return [(str(key), value) for key, value in given.items()]
+
+
+def _checked(given: Any, container: Any, key: Any, name: str) -> Csr:
+    old = container.get(key) if isinstance(container, dict) else container[key]
+    if old is None:
+        raise InputError(f"{name} cannot be updated, since the solver was made without it")
+    parts = _arrays.csr(given, name)
+    if parts.shape != old.shape:
+        raise InputError(f"{name} has the shape {parts.shape}, and had {old.shape}")
+    if not np.isfinite(parts.values).all():
+        _matrix(parts, name)
+    return parts
+
+
+def _set(parts: Csr, container: Any, key: Any, name: str) -> bool:
+    """Set a matrix's values. If they do not fit its pattern, replace it and return True."""
+    old = container[key]
+    try:
+        old.set(parts.pattern, parts.values)
+    except InputError:
+        # This raises if the cause is anything but the pattern.
+        fresh = _matrix(parts, name)
+        both = [sp.csr_array(it.csr(), shape=old.shape).tocoo() for it in (old, fresh)]
+        places = (np.concatenate([it.row for it in both]), np.concatenate([it.col for it in both]))
+        values = np.concatenate([0 * both[0].data, both[1].data])
+        container[key] = _matrix(sp.coo_array((values, places), shape=old.shape), name)
+        return True
+    return False
+
+
+class _Product:
+    """Multiplies by a matrix-free operator, which may be exchanged for another."""
+
+    def __init__(self, operator: Any) -> None:
+        self.operator = operator if _arrays.is_matrix_free(operator) else None
+
+    def __call__(self, x: Reals) -> Reals:
+        operator: Any = self.operator
+        return _arrays.vector(operator.matvec(x), "the product with A", len(x), finite=False)

@@ -1,0 +1,178 @@
+//! Running a solve without the GIL, while the thread that asked for it serves it.
+//!
+//! The solve runs on a pool of threads. The calling thread waits, looks for Ctrl-C, and makes every
+//! call into Python. So a user's callback runs on the user's own thread, where its output and
+//! thread-local state belong, and may itself start a solve.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::time::Duration;
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use parking_lot::Mutex;
+use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError};
+use pyo3::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use saddlery::{Diagnostic, Error};
+
+pyo3::import_exception!(saddlery._errors, InputError);
+pyo3::import_exception!(saddlery._errors, ConvergenceError);
+
+/// How often the waiting thread looks for signals.
+const POLL: Duration = Duration::from_millis(50);
+
+/// The pools that no solve is using, each with the process that started it and the threads that were
+/// asked for. Threads do not survive a fork.
+static IDLE: Mutex<Vec<(u32, usize, ThreadPool)>> = Mutex::new(Vec::new());
+
+type Call = Box<dyn FnOnce(Python) + Send>;
+
+/// The way between one solver and Python.
+pub struct Bridge {
+    /// 0 stands for all cores.
+    threads: usize,
+    /// An empty message only wakes the waiting thread.
+    sender: Sender<Option<Call>>,
+    receiver: Mutex<Receiver<Option<Call>>>,
+    /// The exception that is to end the solve.
+    raised: Mutex<Option<PyErr>>,
+    is_stopping: AtomicBool,
+}
+
+/// Tells the waiting thread that the work has ended, even if by a panic.
+struct Ending<'a>(&'a Bridge, &'a AtomicBool);
+
+impl Drop for Ending<'_> {
+    fn drop(&mut self) {
+        self.1.store(true, SeqCst);
+        // The bridge holds the receiver, so this cannot fail.
+        let _ = self.0.sender.send(None);
+    }
+}
+
+impl Bridge {
+    pub fn new(threads: usize) -> Arc<Self> {
+        let (sender, receiver) = channel();
+        let (raised, is_stopping) = Default::default();
+        Arc::new(Self { threads, sender, receiver: Mutex::new(receiver), raised, is_stopping })
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.is_stopping.load(SeqCst)
+    }
+
+    /// Does `work`. An exception from a callback or a signal is raised as it is.
+    pub fn run<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce() -> saddlery::Result<T> + Send,
+    ) -> PyResult<T> {
+        let (process, pool) = (std::process::id(), self.take_pool()?);
+        let mut result = Err(Error::Interrupted);
+        let has_ended = AtomicBool::new(false);
+        py.detach(|| {
+            pool.in_place_scope(|scope| {
+                scope.spawn(|_| {
+                    let _ending = Ending(self, &has_ended);
+                    result = work();
+                });
+                self.serve(&has_ended);
+            });
+        });
+        IDLE.lock().push((process, self.threads, pool));
+        self.is_stopping.store(false, SeqCst);
+        let raised = self.raised.lock().take();
+        raised.map_or_else(|| result.map_err(exception), Err)
+    }
+
+    fn take_pool(&self) -> PyResult<ThreadPool> {
+        let mut idle = IDLE.lock();
+        let wanted = (std::process::id(), self.threads);
+        match idle.iter().position(|(process, threads, _)| (*process, *threads) == wanted) {
+            Some(index) => Ok(idle.swap_remove(index).2),
+            // A deep tree needs as large a stack as the program's main thread has.
+            None => (ThreadPoolBuilder::new()
+                .num_threads(self.threads)
+                .stack_size(8 << 20)
+                .build())
+            .map_err(|error| PyOSError::new_err(format!("cannot start the threads: {error}"))),
+        }
+    }
+
+    fn serve(&self, has_ended: &AtomicBool) {
+        while !has_ended.load(SeqCst) {
+            let message = self.receiver.lock().recv_timeout(POLL);
+            match message {
+                Ok(Some(call)) => Python::attach(call),
+                Ok(None) => {}
+                Err(_) => {
+                    Python::attach(|py| py.check_signals().unwrap_or_else(|it| self.raise(it)))
+                }
+            }
+        }
+    }
+
+    /// Keeps the first exception, and has the solve stop.
+    fn raise(&self, error: PyErr) {
+        self.raised.lock().get_or_insert(error);
+        self.is_stopping.store(true, SeqCst);
+    }
+
+    /// From inside a solve: has the waiting thread run `call`.
+    pub fn call<T: Send + 'static>(
+        &self,
+        call: impl FnOnce(Python) -> PyResult<T> + Send + 'static,
+    ) -> saddlery::Result<T> {
+        if self.is_stopping() {
+            return Err(Error::Interrupted);
+        }
+        let (reply, answer) = channel();
+        let call = move |py: Python| drop(reply.send(py.check_signals().and_then(|()| call(py))));
+        self.sender.send(Some(Box::new(call))).map_err(|_| Error::Interrupted)?;
+        answer.recv().map_err(|_| Error::Interrupted)?.map_err(|error| {
+            self.raise(error);
+            Error::Interrupted
+        })
+    }
+
+    /// From inside a solve: overwrites `y` with what `function` returns for `x`, and for `more` if
+    /// that is given. The Python side has checked the length.
+    pub fn map(
+        &self,
+        function: &Arc<Py<PyAny>>,
+        x: &[f64],
+        more: Option<f64>,
+        y: &mut [f64],
+    ) -> saddlery::Result<()> {
+        let (function, x) = (function.clone(), x.to_vec());
+        let image = self.call(move |py| {
+            let x = PyArray1::from_vec(py, x);
+            let image = match more {
+                Some(more) => function.call1(py, (x, more))?,
+                None => function.call1(py, (x,))?,
+            };
+            Ok(image.bind(py).extract::<PyReadonlyArray1<f64>>()?.as_slice()?.to_vec())
+        })?;
+        y.copy_from_slice(&image);
+        Ok(())
+    }
+}
+
+pub fn exception(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::Input(_) => InputError::new_err(message),
+        Error::Failed(failure) => {
+            ConvergenceError::new_err((message, failure.path, failure.reason.to_string()))
+        }
+        Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+        Error::Io(_) => PyOSError::new_err(message),
+        _ => PyRuntimeError::new_err(message),
+    }
+}
+
+/// For each diagnostic, whether it is a warning, and its text.
+pub fn remarks(diagnostics: &[Diagnostic]) -> Vec<(bool, String)> {
+    diagnostics.iter().map(|it| (it.is_warning(), it.to_string().trim_end().to_owned())).collect()
+}

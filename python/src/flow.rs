@@ -1,0 +1,48 @@
+//! A run of a flow.
+
+use std::sync::Arc;
+
+use numpy::PyArray1;
+use parking_lot::Mutex;
+use pyo3::prelude::*;
+use saddlery::FlowSolver;
+
+use crate::bridge::Bridge;
+use crate::spec::Sources;
+
+type Reals<'py> = Bound<'py, PyArray1<f64>>;
+/// The dimension and the points in a cell, and then the points, cells, velocity and pressure, flat.
+type Fields<'py> = (usize, usize, Reals<'py>, Bound<'py, PyArray1<u32>>, Reals<'py>, Reals<'py>);
+
+#[pyclass(module = "saddlery._native")]
+pub struct Flow {
+    solver: Mutex<FlowSolver>,
+    bridge: Arc<Bridge>,
+}
+
+#[pymethods]
+impl Flow {
+    #[new]
+    fn new(case: &str, sources: Sources) -> PyResult<Self> {
+        let (spec, bridge) = sources.spec()?;
+        Ok(Self { solver: Mutex::new(FlowSolver::new(case, &spec)), bridge })
+    }
+
+    fn solve(&mut self, py: Python) -> PyResult<()> {
+        let solver = self.solver.get_mut();
+        self.bridge.run(py, || solver.solve())
+    }
+
+    fn report(&mut self) -> Option<String> {
+        self.solver.get_mut().report().map(str::to_owned)
+    }
+
+    fn fields<'py>(&mut self, py: Python<'py>) -> Option<Fields<'py>> {
+        let it = self.solver.get_mut().fields()?;
+        let reals = |values: &[f64]| PyArray1::from_slice(py, values);
+        let (points, velocity) =
+            (reals(it.points.as_flattened()), reals(it.velocity.as_flattened()));
+        let cells = PyArray1::from_slice(py, &it.cells);
+        Some((it.dimension, it.points_per_cell, points, cells, velocity, reals(&it.pressure)))
+    }
+}

@@ -1,0 +1,74 @@
+//! Continuation and Newton's method on Python's functions.
+
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyReadwriteArray1};
+use pyo3::prelude::*;
+use saddlery::{Equations, Matrix, NonlinearSolver, Result, Step};
+
+use crate::bridge::{Bridge, remarks};
+use crate::problem::Description;
+use crate::spec::Sources;
+
+/// The methods of a `saddlery._nonlinear.Equations`.
+struct Callbacks {
+    bridge: Arc<Bridge>,
+    object: Arc<Py<PyAny>>,
+    residual: Arc<Py<PyAny>>,
+}
+
+impl Equations for Callbacks {
+    fn residual(&self, parameter: f64, x: &[f64], f: &mut [f64]) -> Result<()> {
+        self.bridge.map(&self.residual, x, Some(parameter), f)
+    }
+
+    /// Python sets the values, through its own handles.
+    fn linearise(&self, parameter: f64, x: &[f64], _: &mut Matrix) -> Result<()> {
+        let (object, x) = (self.object.clone(), x.to_vec());
+        self.bridge.call(move |py| {
+            object.call_method1(py, "linearise", (PyArray1::from_vec(py, x), parameter)).map(drop)
+        })
+    }
+}
+
+impl Callbacks {
+    fn observe(&self, step: &Step, x: &[f64]) -> Result<()> {
+        let (object, step, x) = (self.object.clone(), step.clone(), x.to_vec());
+        self.bridge.call(move |py| {
+            let Step { parameter, reason, krylov, residuals, .. } = step;
+            let arguments =
+                (PyArray1::from_vec(py, x), parameter, reason.to_string(), krylov, residuals);
+            object.call_method1(py, "observe", arguments).map(drop)
+        })
+    }
+}
+
+/// Goes from the guess in `x` to the solution. However it ends, `equations` is given the tree and the
+/// remarks, if the spec has passed its check.
+#[pyfunction]
+pub fn continuation(
+    py: Python,
+    description: Description,
+    sources: Sources,
+    equations: Bound<PyAny>,
+    mut x: PyReadwriteArray1<f64>,
+) -> PyResult<()> {
+    let (spec, bridge) = sources.spec()?;
+    let (problem, x) = (description.problem(&bridge)?, x.as_slice_mut()?);
+    let callbacks = Callbacks {
+        bridge: bridge.clone(),
+        residual: Arc::new(equations.getattr("residual")?.unbind()),
+        object: Arc::new(equations.clone().unbind()),
+    };
+    let mut said = None;
+    let result = bridge.run(py, || {
+        let mut solver = NonlinearSolver::for_problem(&problem, &spec)?;
+        let result = solver.solve(&callbacks, x, |step, x| callbacks.observe(step, x));
+        said = Some((solver.tree().to_owned(), remarks(solver.remarks())));
+        result.map(drop)
+    });
+    if let Some(said) = said {
+        equations.call_method1("conclude", said)?;
+    }
+    result
+}

@@ -1,0 +1,153 @@
+//! Matrices, and the `Problem` that a description in `saddlery._problem` stands for.
+
+use std::sync::Arc;
+
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+use saddlery::{Field, Problem};
+
+use crate::bridge::{Bridge, exception};
+
+pub type Reals<'py> = PyReadonlyArray1<'py, f64>;
+type Rows<'py> = PyReadonlyArray1<'py, usize>;
+
+/// The row starts and the columns of a matrix, in either of SciPy's index types.
+#[derive(FromPyObject)]
+enum Pattern<'py> {
+    Narrow(PyReadonlyArray1<'py, i32>, PyReadonlyArray1<'py, i32>),
+    Wide(PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, i64>),
+}
+
+#[pyclass(frozen, module = "saddlery._native")]
+pub struct Matrix(saddlery::Matrix);
+
+#[pymethods]
+impl Matrix {
+    #[new]
+    fn new(shape: (usize, usize), pattern: Pattern, values: Reals) -> PyResult<Self> {
+        let ((rows, columns), values) = (shape, values.as_slice()?);
+        let matrix = match pattern {
+            Pattern::Narrow(starts, indices) => saddlery::Matrix::from_csr(
+                rows,
+                columns,
+                starts.as_slice()?,
+                indices.as_slice()?,
+                values,
+            ),
+            Pattern::Wide(starts, indices) => saddlery::Matrix::from_csr(
+                rows,
+                columns,
+                starts.as_slice()?,
+                indices.as_slice()?,
+                values,
+            ),
+        };
+        matrix.map(Self).map_err(exception)
+    }
+
+    fn set(&self, pattern: Pattern, values: Reals) -> PyResult<()> {
+        let (mut matrix, values) = (self.0.handle(), values.as_slice()?);
+        let result = match pattern {
+            Pattern::Narrow(starts, indices) => {
+                matrix.set_csr(starts.as_slice()?, indices.as_slice()?, values)
+            }
+            Pattern::Wide(starts, indices) => {
+                matrix.set_csr(starts.as_slice()?, indices.as_slice()?, values)
+            }
+        };
+        result.map_err(exception)
+    }
+
+    #[getter]
+    fn shape(&self) -> (usize, usize) {
+        (self.0.rows(), self.0.columns())
+    }
+
+    fn csr<'py>(&self, py: Python<'py>) -> PyResult<Csr<'py>> {
+        csr(py, &self.0)
+    }
+}
+
+type Array<'py, T> = Bound<'py, numpy::PyArray1<T>>;
+/// The values, the columns and the row starts, in SciPy's order.
+pub type Csr<'py> = (Array<'py, f64>, Array<'py, u32>, Array<'py, usize>);
+
+pub fn csr<'py>(py: Python<'py>, matrix: &saddlery::Matrix) -> PyResult<Csr<'py>> {
+    use numpy::IntoPyArray;
+    let (starts, indices, values) = matrix.to_csr().map_err(exception)?;
+    Ok((values.into_pyarray(py), indices.into_pyarray(py), starts.into_pyarray(py)))
+}
+
+#[derive(FromPyObject)]
+struct Space<'py> {
+    block_size: Option<usize>,
+    near_null_space: Vec<Reals<'py>>,
+    coordinates: Option<(usize, Reals<'py>)>,
+    prolongations: Vec<Bound<'py, Matrix>>,
+    levels: Vec<Bound<'py, Matrix>>,
+    /// For each level, where each patch starts and the rows of all.
+    patches: Vec<(Rows<'py>, Rows<'py>)>,
+}
+
+#[derive(FromPyObject)]
+pub struct Description<'py> {
+    rows: usize,
+    matrix: Option<Bound<'py, Matrix>>,
+    multiply: Bound<'py, PyAny>,
+    pmat: Option<Bound<'py, Matrix>>,
+    null_space: Vec<Reals<'py>>,
+    named: Vec<(String, Bound<'py, Matrix>)>,
+    space: Space<'py>,
+    fields: Vec<(String, Rows<'py>, Space<'py>)>,
+}
+
+fn vectors(arrays: &[Reals]) -> Vec<Vec<f64>> {
+    arrays.iter().map(|array| array.as_array().to_vec()).collect()
+}
+
+fn patches((starts, rows): &(Rows, Rows)) -> PyResult<Vec<Vec<usize>>> {
+    let rows = rows.as_slice()?;
+    Ok(starts.as_slice()?.windows(2).map(|ends| rows[ends[0]..ends[1]].to_vec()).collect())
+}
+
+/// Gives a `Problem` or a `Field`, which have the same methods, what a `Space` holds.
+macro_rules! with_space {
+    ($builder:expr, $space:expr) => {{
+        let space: &Space = $space;
+        let mut builder = $builder
+            .near_null_space(vectors(&space.near_null_space))
+            .prolongations(space.prolongations.iter().map(|it| &it.get().0))
+            .levels(space.levels.iter().map(|it| &it.get().0))
+            .patches(space.patches.iter().map(patches).collect::<PyResult<Vec<_>>>()?);
+        if let Some(size) = space.block_size {
+            builder = builder.block_size(size);
+        }
+        if let Some((dimension, values)) = &space.coordinates {
+            builder = builder.coordinates(*dimension, values.as_slice()?);
+        }
+        builder
+    }};
+}
+
+impl Description<'_> {
+    pub fn problem(&self, bridge: &Arc<Bridge>) -> PyResult<Problem> {
+        let mut problem = match &self.matrix {
+            Some(matrix) => Problem::new(&matrix.get().0),
+            None => {
+                let (bridge, multiply) = (bridge.clone(), Arc::new(self.multiply.clone().unbind()));
+                Problem::matrix_free(self.rows, move |x, y| bridge.map(&multiply, x, None, y))
+            }
+        };
+        if let Some(pmat) = &self.pmat {
+            problem = problem.pmat(&pmat.get().0);
+        }
+        for (name, matrix) in &self.named {
+            problem = problem.matrix(name, &matrix.get().0);
+        }
+        for (name, rows, space) in &self.fields {
+            problem =
+                problem.field(with_space!(Field::new(name, rows.as_slice()?.to_vec()), space));
+        }
+        Ok(with_space!(problem.null_space(vectors(&self.null_space)), &self.space))
+    }
+}

@@ -1,0 +1,92 @@
+//! The files of a comparison, and how it ends.
+
+use std::fs::File;
+use std::path::Path;
+
+use serde::Serialize;
+
+use crate::driver::observer::Observer;
+use crate::driver::output;
+use crate::driver::report::on_first_rank;
+use crate::driver::settings::Earlier;
+use crate::error::Result;
+use crate::input::Diagnostic;
+use crate::parallel::Comm;
+use crate::study::document::text::one_line;
+use crate::study::settings::Compare;
+
+const NAMES: [&str; 3] = ["compare.json", "compare.csv", "compare.html"];
+
+/// The runs that have ended, in each form that they are shown in.
+pub(super) trait Findings: Serialize {
+    fn text(&self) -> String;
+    fn csv(&self) -> String;
+    fn page(&self) -> String;
+    fn warnings(&self) -> &[String];
+}
+
+/// The mark of a winner in a table.
+pub(super) fn star(wins: bool) -> String {
+    if wins { "*" } else { "" }.into()
+}
+
+/// The folder and the report, once it is known that they can and may be written.
+pub(super) struct Files<'a> {
+    folder: Option<&'a Path>,
+    report: Option<&'a Path>,
+    comm: &'a Comm,
+    _lock: Option<File>,
+}
+
+/// Its methods are collective.
+impl<'a> Files<'a> {
+    pub fn claim(settings: &'a Compare, comm: &'a Comm) -> Result<Self> {
+        let (folder, report) = (settings.output.path(), settings.run.report.as_deref());
+        let mut _lock = None;
+        on_first_rank(comm, folder, |folder| {
+            _lock = output::lock_folder(folder)?;
+            let advice = (settings.output.earlier != Earlier::Overwrite)
+                .then_some("replace them with `--overwrite`");
+            output::check_free(folder, &NAMES.map(String::from), advice)
+        })?;
+        on_first_rank(comm, report, output::check_writable)?;
+        Ok(Self { folder, report, comm, _lock })
+    }
+
+    pub fn save(&self, findings: &impl Findings) -> Result<()> {
+        on_first_rank(self.comm, self.folder, |folder| {
+            let [json, csv, html] = NAMES.map(|name| folder.join(name));
+            output::write_json(&json, findings)?;
+            output::write_text(&csv, &findings.csv())?;
+            output::write_text(&html, &findings.page())
+        })
+    }
+
+    /// Shows the findings and writes the report. `stop` is what has ended the runs early, if anything
+    /// has, and `results` are their own.
+    pub fn finish(
+        self,
+        findings: &impl Findings,
+        stop: Result<()>,
+        results: Vec<Result<()>>,
+        observer: &dyn Observer,
+    ) -> Result<()> {
+        observer.tell(&findings.text());
+        let warnings = findings.warnings().iter().map(|text| Diagnostic::warning(one_line(text)));
+        observer.diagnose(&warnings.collect::<Vec<_>>());
+        let written =
+            on_first_rank(self.comm, self.report, |path| output::write_json(path, findings));
+        stop.and(written)?;
+        if let Some(folder) = self.folder {
+            let note = format!("see {}", folder.join(NAMES[2]).display());
+            observer.diagnose(&[Diagnostic::note(note)]);
+        }
+        // Divergence is a finding, unless it is the only one.
+        let decisive = results.into_iter().min_by_key(|result| match result {
+            Err(error) if error.is_fatal() => 0,
+            Ok(()) => 1,
+            Err(_) => 2,
+        });
+        decisive.unwrap_or(Ok(()))
+    }
+}

@@ -1,0 +1,239 @@
+//! One checked solve of a system from files.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+use super::inputs::{Inputs, stored_options};
+use crate::api::linear::LinearPlan;
+use crate::api::problem::builder::Given;
+use crate::api::{self, LinearSolver};
+use crate::driver::log_view;
+use crate::driver::observer::Observer;
+use crate::driver::report::Report;
+use crate::driver::sources::{self, Specs};
+use crate::error::{Error, Reason, Result};
+use crate::input::Diagnostic;
+use crate::linalg::{Operator, vector};
+use crate::options::Options;
+use crate::parallel::{Comm, Layout, memory};
+use crate::solver::{Context, NodeType, Planned, Planner, SystemInfo};
+use crate::study::settings::SystemFiles;
+
+/// A linear solve's part of the report.
+#[derive(Serialize)]
+pub(crate) struct Details {
+    pub iterations: usize,
+    pub reason: Option<Reason>,
+    pub residuals: Vec<f64>,
+    solution_norm: f64,
+    /// |b - Ax| / |b|
+    pub true_residual: f64,
+    /// The distance from the solution, if the right-hand side was made from one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<f64>,
+    pub setup_seconds: f64,
+    pub solve_seconds: f64,
+}
+
+pub(crate) struct Task {
+    solver: LinearPlan,
+    log_view: bool,
+}
+
+pub(crate) const ROOT: NodeType<Option<Task>> =
+    NodeType::new("matrix", "The system that `linsolve` reads", plan);
+
+fn plan(options: &mut Planner) -> Option<Task> {
+    let help = "After the solve, print the tree with each node's work";
+    Some(Task { log_view: options.flag("log_view", help), solver: LinearPlan::read(options) })
+}
+
+/// The options of a run, after those that lie beside the matrix, and the notes about the latter.
+/// Collective.
+pub(crate) fn options(
+    files: &SystemFiles,
+    specs: &Specs,
+    overrides: &[String],
+    comm: &Comm,
+) -> Result<(Options, Vec<Diagnostic>)> {
+    let (stored, notes) = comm.sync_error(stored_options(&files.matrix))?;
+    Ok((comm.sync_error(sources::gather(stored, specs, overrides))?, notes))
+}
+
+/// Checks the options for a system like `info`. Collective.
+pub(crate) fn check(
+    options: &Options,
+    info: SystemInfo,
+    surroundings: (Arc<Context>, bool),
+    comm: &Comm,
+) -> Result<Planned<Task>> {
+    let (registry, root) = (Arc::new(api::spec::registry()), (&ROOT, info.field_names()));
+    comm.sync_error(registry.plan(options, root, info, surroundings, plan))
+}
+
+/// A solve whose options have passed the check, and fit its inputs.
+pub(crate) struct LinearTrial {
+    pub planned: Planned<Task>,
+    context: Arc<Context>,
+    comm: Comm,
+}
+
+/// A solve that has ended, with success or not.
+pub(crate) struct Solved {
+    pub report: Report<Details>,
+    pub result: Result<()>,
+    /// This rank's part of the last iterate.
+    pub x: Vec<f64>,
+    pub remarks: Vec<Diagnostic>,
+    pub has_null_space: bool,
+}
+
+impl LinearTrial {
+    /// Collective.
+    pub fn new(
+        files: &SystemFiles,
+        inputs: &Inputs,
+        specs: &Specs,
+        overrides: &[String],
+        comm: &Comm,
+        context: &Arc<Context>,
+    ) -> Result<Self> {
+        let (options, notes) = options(files, specs, overrides, comm)?;
+        let mut trial = Self::with_options(inputs, &options, specs.strict, comm, context)?;
+        trial.planned.diagnostics.splice(..0, notes);
+        Ok(trial)
+    }
+
+    /// The same from [`options`]. Collective.
+    pub fn with_options(
+        inputs: &Inputs,
+        options: &Options,
+        strict: bool,
+        comm: &Comm,
+        context: &Arc<Context>,
+    ) -> Result<Self> {
+        let info = inputs.problem.info(comm.size());
+        let planned = check(options, info, (context.clone(), strict), comm)?;
+        let structure = &planned.plan.solver.structure;
+        structure.check(&inputs.problem)?;
+        if structure.constant_null_space && inputs.rhs.is_none() {
+            let message = "with `-ksp_constant_null_space`, the matrix times ones is zero";
+            return Err(Diagnostic::error(message).help("give a right-hand side").into());
+        }
+        Ok(Self { planned, context: context.clone(), comm: comm.clone() })
+    }
+
+    /// Solves as one run among many. The time and the peak of memory in the report are its own.
+    /// Collective.
+    pub fn time(
+        self,
+        inputs: &Inputs,
+        timeout: Option<Duration>,
+        observer: &dyn Observer,
+    ) -> Result<Solved> {
+        let is_own = !self.comm.any(!memory::forget_peak());
+        let inputs = inputs.clone();
+        self.context.set_timeout(timeout);
+        let solved = self.run(inputs, Instant::now());
+        self.context.set_timeout(None);
+        self.view_log(observer);
+        let mut solved = solved?;
+        solved.report.peak_memory_bytes.take_if(|_| !is_own);
+        Ok(solved)
+    }
+
+    /// Prints the nodes' work, if that is asked for. Collective.
+    pub fn view_log(&self, observer: &dyn Observer) {
+        let Planned { plan, tree, logs, .. } = &self.planned;
+        if plan.log_view {
+            observer.print(&log_view::table(tree, logs, &self.comm));
+        }
+    }
+
+    /// Solves, in a run that began at `start`. Fails only if the inputs are wrong. Collective.
+    pub fn run(&self, inputs: Inputs, start: Instant) -> Result<Solved> {
+        let Inputs { mut problem, rhs, initial, .. } = inputs;
+        let (comm, plan) = (&self.comm, &self.planned.plan.solver);
+        let whole =
+            problem.assembled().ok_or_else(|| Error::Internal("a file has no matrix".into()))?;
+        let matrix = whole.distribute(&plan.structure.layout(&problem, comm), plan.structure.block);
+        problem.operator = Given::Matrix(matrix.clone());
+        let layout = matrix.layout();
+        let own_part =
+            |whole: Vec<f64>| whole[layout.range().start as usize..][..layout.owned()].to_vec();
+
+        let clock = Instant::now();
+        let mut bound = plan.bind(problem);
+        let setup_seconds = clock.elapsed().as_secs_f64();
+        let mut remarks = Vec::new();
+        let exact = rhs.is_none().then(|| manufactured(&layout, bound.as_ref().ok(), &mut remarks));
+        let mut b = rhs.map_or_else(|| layout.zeros(), own_part);
+        exact.iter().try_for_each(|exact| matrix.apply(exact, &mut b))?;
+        let has_guess = initial.is_some();
+        let mut x = initial.map_or_else(|| layout.zeros(), own_part);
+        let (result, outcome) = match &mut bound {
+            Ok(solver) => {
+                let result = if has_guess {
+                    solver.solve_from(&b, &mut x)
+                } else {
+                    solver.solve(&b, &mut x)
+                };
+                (result.map(drop), solver.outcome().cloned())
+            }
+            Err(error) if error.is_fatal() => return Err(error.clone()),
+            Err(error) => (Err(error.clone()), None),
+        };
+        let solve_seconds = clock.elapsed().as_secs_f64() - setup_seconds;
+        let solver = bound.ok();
+        remarks.extend_from_slice(solver.as_ref().map_or(&[], LinearSolver::remarks));
+
+        let mut r = layout.zeros();
+        matrix.residual(&b, &x, &mut r)?;
+        let true_residual = vector::norm(comm, &r) / vector::norm(comm, &b).max(f64::MIN_POSITIVE);
+        let error = exact.map(|mut error| {
+            vector::axpy(-1.0, &x, &mut error);
+            if let Some(null_space) = solver.as_ref().and_then(LinearSolver::null_space) {
+                null_space.remove(&mut error);
+            }
+            vector::norm(comm, &error)
+        });
+        let (iterations, reason, residuals) = match (outcome, &result) {
+            (Some(outcome), _) => (outcome.iterations, Some(outcome.reason), outcome.residuals),
+            (None, Err(Error::Failed(failure))) => (0, Some(failure.reason), Vec::new()),
+            (None, _) => (0, None, Vec::new()),
+        };
+        let solution_norm = vector::norm(comm, &x);
+        let details = Details {
+            iterations,
+            reason,
+            residuals,
+            solution_norm,
+            true_residual,
+            error,
+            setup_seconds,
+            solve_seconds,
+        };
+        let report = Report::new(comm, &self.planned.tree, start, layout.total(), &result, details);
+        let has_null_space = solver.is_some_and(|it| it.null_space().is_some());
+        Ok(Solved { report, result, x, remarks, has_null_space })
+    }
+}
+
+/// The solution from which a right-hand side is made: ones, unless those are a null vector.
+fn manufactured(
+    layout: &Layout,
+    solver: Option<&LinearSolver>,
+    remarks: &mut Vec<Diagnostic>,
+) -> Vec<f64> {
+    let ones = vec![1.0; layout.owned()];
+    let mut rest = ones.clone();
+    solver.and_then(LinearSolver::null_space).inspect(|null_space| null_space.remove(&mut rest));
+    if vector::norm(layout.comm(), &rest) > 1e-6 * vector::norm(layout.comm(), &ones) {
+        return ones;
+    }
+    let note = "the matrix times ones is zero, so the right-hand side is made from x_i = i/n";
+    remarks.push(Diagnostic::note(note));
+    layout.range().map(|i| i as f64 / layout.total() as f64).collect()
+}

@@ -1,0 +1,208 @@
+//! What is tuned: a flow, or a linear system from files.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::changes::{self, ChangeRow};
+use crate::driver::clobber;
+use crate::driver::observer::Observer;
+use crate::driver::report::Report;
+use crate::error::Result;
+use crate::flow::io::report::Steps;
+use crate::flow::run::job::{Job, Problem};
+use crate::flow::run::trial::{self, Trial};
+use crate::input::Diagnostic;
+use crate::options::parse::value;
+use crate::parallel::Comm;
+use crate::solver::{Context, Planned};
+use crate::study::agreement::Gap;
+use crate::study::linear::inputs::{Inputs, stored_options};
+use crate::study::linear::trial::{Details, LinearTrial, Solved};
+use crate::study::settings::SystemFiles;
+use crate::study::vary::Values;
+
+/// The options that say when Newton's method has arrived.
+const NONLINEAR_TOLERANCES: [&str; 4] =
+    ["snes_convergence_test", "snes_rtol", "snes_atol", "snes_stol"];
+/// The same for a linear solve, with the defaults that stand in where a method has no test.
+const LINEAR_TOLERANCES: [(&str, &str); 2] = [("ksp_rtol", "1e-5"), ("ksp_atol", "1e-50")];
+
+/// A flow's solution is the start's if no quantity differs by more than this of the largest.
+const SAME_FLOW: f64 = 1e-5;
+
+pub(crate) enum Subject<'a> {
+    Flow,
+    Matrix(&'a SystemFiles, Box<Inputs>),
+}
+
+/// What a planned tree sets out to do.
+pub(crate) struct Goal {
+    /// The values that define the solution.
+    pub values: Values,
+    /// The prefix of a solver that runs once, and has little time to give.
+    pub untuned: Option<String>,
+    pub default_spec: &'static str,
+    /// How many sources of options, the first, belong to the problem and not to the spec.
+    pub own_sources: usize,
+}
+
+/// The details in the report of a run.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub(crate) enum Results {
+    Flow(Steps),
+    Matrix {
+        #[serde(flatten)]
+        details: Details,
+        /// A warning about the solution.
+        #[serde(skip)]
+        doubt: Option<String>,
+    },
+}
+
+/// What one of a [`Goal`]'s values is, for a user who tries to change it.
+pub(crate) fn meaning(name: &str) -> &'static str {
+    match name {
+        "continuation_target" => "the Reynolds number to reach",
+        name if NONLINEAR_TOLERANCES.contains(&name) => "the nonlinear tolerance",
+        name if LINEAR_TOLERANCES.iter().any(|it| it.0 == name) => "the tolerance",
+        _ => "the discrete problem",
+    }
+}
+
+/// Its methods are collective.
+impl Subject<'_> {
+    /// Plans the tree, and looks at no mesh.
+    pub fn plan(
+        &self,
+        problem: &Problem,
+        comm: &Comm,
+        context: &Arc<Context>,
+    ) -> Result<Planned<Goal>> {
+        match self {
+            Self::Flow => Job::new(problem, &[], comm, context.clone()).map(flow_goal),
+            Self::Matrix(..) => self.check(problem, &[], None, comm, context),
+        }
+    }
+
+    /// Checks all that can be checked before a run, and that a `report` would replace no input.
+    pub fn check(
+        &self,
+        problem: &Problem,
+        overrides: &[String],
+        report: Option<&std::path::Path>,
+        comm: &Comm,
+        context: &Arc<Context>,
+    ) -> Result<Planned<Goal>> {
+        let Self::Matrix(files, inputs) = self else {
+            let planned = Trial::new(problem, overrides, comm, context)?.planned;
+            comm.sync_error(problem.check_files(&planned, report))?;
+            return Ok(flow_goal(planned));
+        };
+        let planned =
+            LinearTrial::new(files, inputs, &problem.specs, overrides, comm, context)?.planned;
+        comm.sync_error(clobber::check(&planned, &files.paths(), &[("--report", report)]))?;
+        let options = planned.tree.options();
+        let in_force = |(name, default): (&str, &str)| {
+            (name.to_owned(), options.get(name).map_or(default, String::as_str).to_owned())
+        };
+        let values = LINEAR_TOLERANCES.into_iter().map(in_force).collect();
+        let own_sources = comm.sync_error(stored_options(&files.matrix))?.0.sources();
+        Ok(planned.map(|_| Goal {
+            values,
+            untuned: None,
+            default_spec: "the default solver",
+            own_sources,
+        }))
+    }
+
+    /// Solves, and tells `show` what is under way.
+    pub fn solve(
+        &self,
+        problem: &Problem,
+        limit: Option<Duration>,
+        comm: &Comm,
+        context: &Arc<Context>,
+        observer: &dyn Observer,
+        show: &dyn Fn(String),
+    ) -> Result<(Report<Results>, Result<()>)> {
+        let Self::Matrix(files, inputs) = self else {
+            let reached = |re| show(format!("Re {}", trial::reynolds(re)));
+            let (report, result) =
+                Trial::new(problem, &[], comm, context)?.run(limit, observer, &reached);
+            return Ok((report.map(Results::Flow), result));
+        };
+        let trial = LinearTrial::new(files, inputs, &problem.specs, &[], comm, context)?;
+        let Solved { report, result, remarks, .. } = trial.time(inputs, limit, observer)?;
+        let doubt =
+            remarks.iter().find(|it| it.is_warning()).map(Diagnostic::message).map(str::to_owned);
+        Ok((report.map(|details| Results::Matrix { details, doubt }), result))
+    }
+
+    /// The changes that are worth trying.
+    pub fn changes(&self) -> impl Iterator<Item = ChangeRow> {
+        changes::table(if matches!(self, Self::Flow) {
+            changes::FOR_FLOWS
+        } else {
+            changes::FOR_MATRICES
+        })
+    }
+}
+
+fn flow_goal(planned: Planned<Job>) -> Planned<Goal> {
+    let options = planned.tree.options();
+    planned.map(|Job { case, continuation, .. }| {
+        let mut values = case.fingerprint.clone();
+        values
+            .extend(options.into_iter().filter(|it| NONLINEAR_TOLERANCES.contains(&it.0.as_str())));
+        let target = continuation.values.last();
+        values.extend(target.map(|&re| ("continuation_target".into(), value::spell(re))));
+        let (untuned, default_spec) = (continuation.start_prefix(), case.default_spec());
+        Goal { values, untuned, default_spec, own_sources: 1 }
+    })
+}
+
+impl Results {
+    /// How far the solve has come, to follow a verb.
+    pub fn progress(&self) -> String {
+        if let Self::Flow(steps) = self { steps.progress() } else { String::new() }
+    }
+
+    /// The Reynolds number that a flow has reached.
+    pub fn reynolds(&self) -> Option<String> {
+        let Self::Flow(Steps { steps }) = self else { return None };
+        steps.last().map(|step| trial::reynolds(step.re))
+    }
+
+    /// How far this solution is from the one that is wanted, if it is near enough. For a flow that is
+    /// the `start`'s. A linear solve has to bring its true residual down to the tolerance in the
+    /// `goal`, or at least as far as the start has.
+    pub fn gap(&self, start: Option<&Self>, goal: &Values) -> Result<f64, String> {
+        match (self, start) {
+            (Self::Flow(reached), Some(Self::Flow(wanted))) => {
+                let ends = wanted.steps.last().zip(reached.steps.last());
+                match ends.and_then(|(wanted, reached)| Gap::between(wanted, reached)) {
+                    Some(gap) if gap.share <= SAME_FLOW => Ok(gap.share),
+                    gap => Err(gap.map_or(String::new(), |it| it.to_string())),
+                }
+            }
+            (Self::Flow(_), _) => Ok(0.0),
+            (Self::Matrix { doubt: Some(doubt), .. }, _) => Err(doubt.clone()),
+            (Self::Matrix { details: Details { true_residual, .. }, .. }, start) => {
+                let tolerance = goal.get("ksp_rtol").and_then(|text| value::real(text).ok());
+                let mut allowed = tolerance.unwrap_or(0.0);
+                if let Some(Self::Matrix { details, .. }) = start {
+                    allowed = allowed.max(details.true_residual);
+                }
+                match *true_residual <= allowed {
+                    true => Ok(*true_residual),
+                    false => {
+                        Err(format!("|b - Ax|/|b| is {true_residual:.1e}, above {allowed:.1e}"))
+                    }
+                }
+            }
+        }
+    }
+}
