@@ -33,7 +33,7 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
     let [mut x, mut f] = whole.vectors();
     flow.select(Stage::At(100.0), &mut x)?;
 
-    let velocity = whole.block(&whole.nest()?.field(0))?;
+    let velocity = whole.field_block(0)?;
     let matrix = velocity.matrix()?;
     let n = velocity.layout.owned();
     measure("residual", None, &mut || flow.residual(&x, &mut f))?;

@@ -167,7 +167,7 @@ fn a_coarse_level_is_the_flow_on_the_coarse_mesh() {
             .system;
         assert_near(&product(&level, &d), &product(&whole, &d), 1e-13, &text);
 
-        let block = whole.block(&whole.nest().unwrap().field(0)).unwrap();
+        let block = whole.field_block(0).unwrap();
         let level = fine.level.case.info(1).fields[0]
             .1
             .make_coarser(&fine.jacobian(), &[BUBBLE_SCALING])
@@ -192,7 +192,7 @@ fn divergence_after_prolongation(flow_options: &str, transfer: &str) -> f64 {
     let nest = system.nest().unwrap();
     let velocity = nest.field(0);
     let pressure = nest.field(1);
-    let mut multigrid = plan.bind(&system.block(&velocity).unwrap()).unwrap();
+    let mut multigrid = plan.bind(&system.field_block(0).unwrap()).unwrap();
     multigrid.update().unwrap();
 
     let load = &noise(&flow, 0.3)[..velocity.indices.len()];

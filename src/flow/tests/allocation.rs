@@ -45,7 +45,7 @@ fn allocations(solver: &str, on_velocity: bool) -> usize {
         let mut system = flow.jacobian();
         if on_velocity {
             info = info.fields[0].1.clone();
-            system = system.block(&system.nest().unwrap().field(0)).unwrap();
+            system = system.field_block(0).unwrap();
         }
         let plan = planned(&text, |options| options.pc(Prefix::new(""), info, ""));
         let mut preconditioner = plan.bind(&system).unwrap();
