@@ -42,9 +42,20 @@ pub(crate) fn prolongations(
     let mut fields = info.make_interpolations(system, flags)?;
     if let (Some(correction), Ok(problems)) = (correction, &info.local_problems) {
         let cells = (problems.patches.make)(&correction.system, &PatchShape::Star(0))?;
-        fields[0] = corrected(&fields[0], correction, cells)?;
+        let (nest, corrected) = (system.nest()?, corrected(&fields[0], correction, cells)?);
+        let own = nest.submatrix(&nest.field(0), &nest.field(0));
+        fields[0] = Matrix::product(&coupled_rows(&own), &corrected);
     }
     Ok(fields)
+}
+
+/// The identity on the rows of `matrix` that have more than one nonzero. A Galerkin level has a row
+/// of the identity for each cancelled function, and those must add nothing to the level below it.
+fn coupled_rows(matrix: &Arc<Matrix>) -> Arc<Matrix> {
+    Matrix::diagonal_from(matrix, |matrix| {
+        let nonzeros = matrix.fold_rows(|count, entry| count + f64::from(entry != 0.0));
+        nonzeros.into_iter().map(|count| f64::from(count > 1.0)).collect()
+    })
 }
 
 /// The corrected prolongation as a matrix: the `interpolation` E, less the solutions of the local
