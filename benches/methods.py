@@ -15,6 +15,7 @@ SPECS = [
     *["al-ideal", "al-modified", "al-benzi-olshanskii", "al-planes", "al-picard"],
     *["mass", "vanka", "braess-sarazin"],
     *["pcd", "lsc", "simple", "pcd-exact", "lsc-exact", "simple-exact"],
+    *["picard-anderson", "fas"],
 ]
 SECANT = "-continuation_predictor secant"
 ADAPTIVE = "-continuation_type adaptive -continuation_stops target"

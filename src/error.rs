@@ -163,6 +163,16 @@ pub enum Reason {
     DivergedLineSearch,
     /// The time allowed has passed.
     DivergedTimeout,
+    /// The linear iterate has reached the edge of a trust region.
+    ConvergedStepLength,
+    /// The method has met a direction of negative curvature, and was told to stop there.
+    ConvergedNegCurve,
+    /// The residual of the normal equations fell by `-ksp_rtol`.
+    ConvergedRtolNormalEquations,
+    /// A nonlinear solver inside this one failed.
+    DivergedInner,
+    /// The trust region has shrunk to nothing.
+    DivergedTrDelta,
 }
 
 impl Reason {
@@ -178,6 +188,9 @@ impl Reason {
                 | ConvergedFnormAbs
                 | ConvergedFnormRelative
                 | ConvergedSnormRelative
+                | ConvergedStepLength
+                | ConvergedNegCurve
+                | ConvergedRtolNormalEquations
         )
     }
 }

@@ -26,6 +26,10 @@ def load(case: dict[str, Any], folder: Path) -> tuple[Any, Any]:
     own = rows[first:last]
     matrix.setPreallocationCSR((own.indptr, own.indices, own.data))
     matrix.assemble()
+    # PETSc takes the sizes of variable blocks only from a program.
+    if sizes := PETSc.Options().getString("pc_vpbjacobi_block_sizes", ""):
+        pattern = [int(size) for size in sizes.split(",")]
+        matrix.setVariableBlockSizes(pattern * (rows.shape[0] // sum(pattern)))
     b = matrix.createVecLeft()
     b.array[:] = mmread(folder / case["rhs"]).ravel()[first:last]
     return matrix, b

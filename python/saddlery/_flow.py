@@ -56,6 +56,7 @@ def run(
     *,
     threads: int | None = None,
     strict: bool = False,
+    lenient: bool = False,
 ) -> FlowRun:
     """Solve a shipped case or a case file up to the Reynolds number `re`, as `saddlery solve` does.
 
@@ -63,7 +64,7 @@ def run(
     `ksp_type` or a `pc_type`, they are laid over the case's default solver.
     """
     target = None if re is None else {"continuation_target": re}
-    flow = _native.Flow(os.fspath(case), Sources([spec, options, target], threads, strict))
+    flow = _native.Flow(os.fspath(case), Sources([spec, options, target], threads, strict, lenient))
     try:
         flow.solve()
     except ConvergenceError as error:

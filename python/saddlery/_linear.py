@@ -34,7 +34,7 @@ class Solver:
 
     def __init__(self, A: Any, spec: Spec = None, **keywords: "Unpack[Keywords]") -> None:
         self._description = Description(A, keywords)
-        self._sources = Sources(spec, keywords.get("threads"), keywords.get("strict", False))
+        self._sources = Sources.with_keywords(spec, keywords)
         self._lock = threading.RLock()
         self._solver: _native.Solver | None = None
         self._notes: list[str] = []

@@ -58,9 +58,7 @@ class Equations:
             self._repeats = bool(self._steps)
             reached = [self._steps[-1].parameter] if self._steps else []
             listed = {"continuation_values": reached + values[self._passed(values) :]}
-            sources = Sources(
-                [spec, listed], keywords.get("threads"), keywords.get("strict", False)
-            )
+            sources = Sources.with_keywords([spec, listed], keywords)
             iterate = self._start.copy()
             try:
                 _native.continuation(self._description, sources, self, iterate)
@@ -93,11 +91,11 @@ class Equations:
                 raise _PatternGrew
 
     def observe(
-        self, x: Reals, parameter: float, reason: str, krylov: list[int], residuals: list[float]
+        self, x: Reals, parameter: float, reason: str, krylov: list[int], residuals: list[float], is_fold: bool
     ) -> None:
         is_repeated, self._repeats, self._start = self._repeats, False, x.copy()
         if not is_repeated:
-            self._steps.append(Step(parameter, reason, krylov, residuals))
+            self._steps.append(Step(parameter, reason, krylov, residuals, is_fold))
             if self._callback is not None:
                 self._callback(self._steps[-1], x)
 
@@ -141,7 +139,8 @@ def continuation(
     """Solve `residual(x, value) = 0` at each of `values`, with each solution the guess for the next.
 
     `callback(step, x)` sees each solution. With `-continuation_type adaptive` in the spec, the steps
-    between the values are chosen to suit Newton's method. The rest is as for `newton`.
+    between the values are chosen to suit Newton's method. With `arclength` they follow the branch
+    through its folds, which the result lists. The rest is as for `newton`.
     """
     listed = _arrays.reals(values, "values").ravel().tolist()
     if not listed:

@@ -43,6 +43,8 @@ class Keywords(TypedDict, total=False):
         The number of threads. By default there is one for each core.
     strict
         Whether warnings about the options are errors.
+    lenient
+        Whether an option that nothing reads is only a warning, as it is in PETSc.
     """
 
     fields: Any
@@ -57,6 +59,7 @@ class Keywords(TypedDict, total=False):
     patches: Any
     threads: int | None
     strict: bool
+    lenient: bool
 
 
 # The keywords that `update` takes.

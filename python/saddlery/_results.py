@@ -109,6 +109,8 @@ class Step:
     """The linear iterations in each Newton step."""
     residuals: list[float]
     """The norm of the residual, from the guess on."""
+    is_fold: bool = False
+    """Whether the branch of solutions turns back here."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,6 +138,11 @@ class NonlinearResult:
     def residuals(self) -> list[float]:
         """The residual norms of the last of them."""
         return self.steps[-1].residuals if self.steps else []
+
+    @property
+    def folds(self) -> list[float]:
+        """The values at which an arclength continuation has turned back."""
+        return [step.parameter for step in self.steps if step.is_fold]
 
     def __repr__(self) -> str:
         krylov = sum(sum(step.krylov) for step in self.steps)

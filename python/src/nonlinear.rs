@@ -35,9 +35,15 @@ impl Callbacks {
     fn observe(&self, step: &Step, x: &[f64]) -> Result<()> {
         let (object, step, x) = (self.object.clone(), step.clone(), x.to_vec());
         self.bridge.call(move |py| {
-            let Step { parameter, reason, krylov, residuals, .. } = step;
-            let arguments =
-                (PyArray1::from_vec(py, x), parameter, reason.to_string(), krylov, residuals);
+            let Step { parameter, reason, krylov, residuals, is_fold, .. } = step;
+            let arguments = (
+                PyArray1::from_vec(py, x),
+                parameter,
+                reason.to_string(),
+                krylov,
+                residuals,
+                is_fold,
+            );
             object.call_method1(py, "observe", arguments).map(drop)
         })
     }

@@ -14,6 +14,7 @@ pub struct Sources<'py> {
     /// Each is whether it names a file, and that name or else the options themselves.
     layers: Vec<(bool, String)>,
     strict: bool,
+    lenient: bool,
     threads: usize,
     /// Takes each line that a monitor prints.
     show: Bound<'py, PyAny>,
@@ -38,6 +39,8 @@ impl Sources<'_> {
         }
         if self.strict {
             spec = spec.strict();
+        } else if self.lenient {
+            spec = spec.lenient();
         }
         let bridge = Bridge::new(self.threads);
         let [show, find] = [&self.show, &self.find].map(|it| Arc::new(it.clone().unbind()));

@@ -107,7 +107,7 @@ impl FlowSolver {
         }
         let specs = Specs {
             inline: spec.options.clone(),
-            strict: spec.strict,
+            strictness: spec.strictness,
             preconditioners: spec.preconditioners.clone(),
             ..Specs::default()
         };

@@ -41,6 +41,8 @@ pub struct Step {
     pub krylov: Vec<usize>,
     /// The norm of F, from the guess on.
     pub residuals: Vec<f64>,
+    /// Whether the branch of solutions turns back here, as `-continuation_type arclength` finds.
+    pub is_fold: bool,
 }
 
 /// Newton's method at each of `-continuation_values`, with each solution the guess for the next.
@@ -155,7 +157,8 @@ impl NonlinearSolver {
         let mut steps = Vec::new();
         let result = self.continuation.run(&problem, x, &mut |step, x| {
             let snes::equations::History { krylov, residuals } = step.history.clone();
-            steps.push(Step { parameter: step.parameter, reason: step.reason, krylov, residuals });
+            let (parameter, reason, is_fold) = (step.parameter, step.reason, step.is_fold);
+            steps.push(Step { parameter, reason, krylov, residuals, is_fold });
             observe(&steps[steps.len() - 1], x)
         });
         self.diagnostics.extend(self.fallbacks.notes(self.system.comm()));

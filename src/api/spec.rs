@@ -11,6 +11,7 @@ use super::preconditioner::{self, Preconditioner};
 use super::problem::builder::Problem;
 use crate::error::Result;
 use crate::input::{Kind, Location};
+use crate::options::audit::Strictness;
 use crate::options::{self, Options};
 use crate::solver::discretisation::Patches;
 use crate::solver::inverse::Inverse;
@@ -40,7 +41,7 @@ pub struct Spec {
     pub(super) patches: Option<Arc<patches::Callback>>,
     print: Option<Arc<Print>>,
     should_stop: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
-    pub(super) strict: bool,
+    pub(super) strictness: Strictness,
 }
 
 impl Spec {
@@ -233,7 +234,14 @@ impl Spec {
     /// Treats warnings about the options as errors.
     #[must_use]
     pub fn strict(self) -> Self {
-        Self { strict: true, ..self }
+        Self { strictness: Strictness::Strict, ..self }
+    }
+
+    /// Makes an option that nothing reads a warning instead of an error, as it is in PETSc. Of this and
+    /// [`Self::strict`], the later call holds.
+    #[must_use]
+    pub fn lenient(self) -> Self {
+        Self { strictness: Strictness::Lenient, ..self }
     }
 
     /// Plans and checks the tree under `root`, for a checked `problem` in one process.
@@ -251,7 +259,7 @@ impl Spec {
                 make: Arc::new(move |system, _| patches::checked(system, &*make)),
             });
         }
-        let (surroundings, fields) = ((self.context(), self.strict), info.field_names());
+        let (surroundings, fields) = ((self.context(), self.strictness), info.field_names());
         Arc::new(registry)
             .plan(&self.options, (root, fields), info, surroundings, |it| root.plan(it))
     }

@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::input::{Diagnostic, Kind, Location};
 use crate::options::Options;
+use crate::options::audit::Strictness;
 use crate::options::database::Entry;
 use crate::solver::NodeType;
 use crate::solver::pc::role::Plan;
@@ -21,8 +22,7 @@ pub(crate) struct Specs {
     pub reads_environment: bool,
     /// An application's prefix, to be dropped from all these.
     pub prefix: Option<String>,
-    /// Whether warnings about options are errors.
-    pub strict: bool,
+    pub strictness: Strictness,
     /// A program's own values of `-pc_type`.
     pub preconditioners: Vec<NodeType<Plan>>,
 }

@@ -5,6 +5,7 @@ use indexmap::IndexMap;
 use super::database::{Entry, Options};
 use super::schema::{Match, Schema};
 use super::scope::{Reading, Scope, bad_value};
+use super::strays::{self, Stray};
 use super::tree::{Branch, Tree};
 use crate::error::{Error, Result};
 use crate::input::{Diagnostic, Location};
@@ -21,6 +22,19 @@ const LONGEST_NAME: usize = 1000;
 /// Starts the reason of an option that has reached its node, and whose condition does not hold.
 const CONDITIONAL: &str = "it applies only when";
 
+/// How much of what is wrong with the options is an error.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Strictness {
+    /// A name that nothing reads is only a warning, as in PETSc.
+    Lenient,
+    #[default]
+    Usual,
+    /// Warnings are errors too.
+    Strict,
+}
+
+const LENIENT: &str = "`--lenient` makes this a warning";
+
 /// A plan that has passed the check.
 pub(crate) struct Checked<T> {
     pub plan: T,
@@ -31,12 +45,12 @@ pub(crate) struct Checked<T> {
     pub left: Vec<String>,
 }
 
-/// Runs `plan` on `options` and accounts for every entry. Under `strict` a warning is an error.
-/// `schema` is called only if some entry is left unread.
+/// Runs `plan` on `options` and accounts for every entry. `schema` is
+/// called only if some entry is left unread.
 pub(crate) fn check<T>(
     options: &Options,
     role: &'static str,
-    strict: bool,
+    strictness: Strictness,
     schema: impl FnOnce() -> Schema,
     plan: impl Fn(Scope) -> T,
 ) -> Result<Checked<T>> {
@@ -56,14 +70,20 @@ pub(crate) fn check<T>(
     let mut tunings = Vec::new();
     if !unread.is_empty() {
         unread.sort_by_key(|&i| overridden[i]);
-        let found = explain(&reading, &schema(), role, &unread, &overridden, &mut tunings);
+        let found =
+            explain(&reading, &schema(), (role, strictness), &unread, &overridden, &mut tunings);
         reading.errors.extend(found);
     }
 
     let left = unread.iter().map(|&i| reading.entries[i].name.clone()).collect();
     let Reading { errors, tree, .. } = reading;
-    let harden =
-        |error: Diagnostic| if strict && error.is_warning() { error.into_error() } else { error };
+    let harden = |error: Diagnostic| {
+        if strictness == Strictness::Strict && error.is_warning() {
+            error.into_error()
+        } else {
+            error
+        }
+    };
     let mut diagnostics: Vec<Diagnostic> =
         options.diagnostics().iter().cloned().chain(errors).map(harden).chain(tunings).collect();
     if diagnostics.iter().any(Diagnostic::is_error) {
@@ -82,17 +102,18 @@ pub(crate) fn check<T>(
 fn explain(
     reading: &Reading,
     schema: &Schema,
-    role: &'static str,
+    (role, strictness): (&'static str, Strictness),
     unread: &[usize],
     overridden: &[bool],
     tunings: &mut Vec<Diagnostic>,
 ) -> Vec<Diagnostic> {
+    let is_lenient = strictness == Strictness::Lenient;
     let mut errors = Vec::new();
     let mut unused: IndexMap<String, Vec<&Entry>> = IndexMap::new();
     let mut idle: Vec<(&Entry, &PetscName)> = Vec::new();
     let mut not_applied: IndexMap<&str, (&PetscName, Vec<&Entry>)> = IndexMap::new();
     for (position, &index) in unread.iter().enumerate() {
-        if errors.len() == MOST_EXPLAINED {
+        if errors.len() >= MOST_EXPLAINED && errors.iter().any(Diagnostic::is_error) {
             errors.push(Diagnostic::note(format!(
                 "{} more options were not read",
                 unread.len() - position
@@ -121,7 +142,10 @@ fn explain(
             } else if harmless(row) {
                 idle.push((entry, row));
             } else if row.otherwise == Treatment::Refused {
-                errors.push(unsupported(entry, row));
+                match strays::misplaced(&entry.name, &reading.tree, schema) {
+                    Some(reason) => unused.entry(reason).or_default().push(entry),
+                    None => errors.push(unsupported(entry, row)),
+                }
             } else {
                 not_applied.entry(row.why).or_insert((row, Vec::new())).1.push(entry);
             }
@@ -130,18 +154,24 @@ fn explain(
         let checks = matches.iter().map(|found| (found.declaration.check)(entry.value.as_deref()));
         match checks.reduce(|a, b| a.or(b)) {
             None if overridden[index] => {}
-            None => {
-                let error = Diagnostic::error(format!("unknown option `-{}`", entry.name));
-                errors.push(error.at(&entry.name_place).help(
-                    match schema.nearest(role, &entry.name) {
-                        Some(name) => format!("did you mean `-{name}`?"),
-                        None => "`saddlery options` lists every option".to_owned(),
-                    },
-                ));
-            }
-            Some(Err(error)) => errors.push(bad_value(entry, &error)),
-            Some(Ok(())) if overridden[index] => {}
-            Some(Ok(())) => {
+            None => match strays::identify(&entry.name, &reading.tree, schema) {
+                Stray::Misplaced(reason) => unused.entry(reason).or_default().push(entry),
+                Stray::Unsupported => {
+                    let message =
+                        format!("`-{}` is known from PETSc, but not supported", entry.name);
+                    errors.push(Diagnostic::error(message).at(&entry.name_place));
+                }
+                Stray::Unread(message, advice) => {
+                    let (diagnostic, help) = match is_lenient {
+                        true => (Diagnostic::warning(message), advice),
+                        false => (Diagnostic::error(message), format!("{advice}\n{LENIENT}")),
+                    };
+                    errors.push(diagnostic.at(&entry.name_place).help(help));
+                }
+            },
+            Some(Err(error)) if !is_lenient => errors.push(bad_value(entry, &error)),
+            Some(_) if overridden[index] => {}
+            Some(_) => {
                 let reason = reason(&reading.tree, schema, &entry.name);
                 // A shipped file serves many problems, and not all of it applies to each.
                 let is_shipped = matches!(entry.location, Some(Location::Shipped(_)));

@@ -66,6 +66,24 @@ impl<T: 'static> Kind<T> {
         }
     }
 
+    /// This kind, or `bare` if the option is given without a value.
+    #[cfg(feature = "flow")]
+    pub(crate) fn or_bare(self, bare: T) -> Self
+    where
+        T: Clone + Send + Sync,
+    {
+        // A bare option is recorded as `true`, and what is recorded has to be read back.
+        let parse = move |text: Option<&str>| match text {
+            None | Some("true" | "") => Ok(bare.clone()),
+            text => (self.parse)(text),
+        };
+        Self {
+            description: format!("flag, or {}", self.description),
+            parse: Arc::new(parse),
+            caseless: self.caseless,
+        }
+    }
+
     /// A comma-separated list of this kind.
     pub fn list(self) -> Kind<Vec<T>> {
         let items = move |text: &str| {

@@ -12,6 +12,7 @@ pub(crate) mod petsc_compat;
 pub(crate) mod reference;
 pub(crate) mod schema;
 pub(crate) mod scope;
+pub(crate) mod strays;
 pub(crate) mod tree;
 
 pub use database::Options;

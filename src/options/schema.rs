@@ -108,13 +108,12 @@ impl Schema {
         found
     }
 
-    /// The row of PETSc's and Firedrake's other options that `name` falls under in `role`.
-    pub(super) fn foreign(
+    /// Each role that a beginning of `name` leads to from `role`, with the rest of the name.
+    pub(super) fn tails<'a>(
         &self,
         role: &'static str,
-        name: &str,
-    ) -> Option<&'static names::PetscName> {
-        // Each role that a beginning of the name leads to, with the rest of the name.
+        name: &'a str,
+    ) -> Vec<(&'static str, &'a str)> {
         let mut tails = indexmap::IndexSet::from([(role, name)]);
         let mut next = 0;
         while let Some(&(role, rest)) = tails.get_index(next) {
@@ -124,6 +123,18 @@ impl Schema {
             }
             next += 1;
         }
+        let mut tails: Vec<_> = tails.into_iter().collect();
+        tails.sort_by_key(|tail| std::cmp::Reverse(tail.1.len()));
+        tails
+    }
+
+    /// The row of PETSc's and Firedrake's other options that `name` falls under in `role`.
+    pub(super) fn foreign(
+        &self,
+        role: &'static str,
+        name: &str,
+    ) -> Option<&'static names::PetscName> {
+        let tails = self.tails(role, name);
         let is_named = |key: &str| {
             let owner = ["snes", "ksp"].into_iter().find(|&role| key.starts_with(role));
             tails

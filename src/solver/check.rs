@@ -8,7 +8,7 @@ use super::system_info::SystemInfo;
 use super::{continuation, ksp, pc, snes};
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
-use crate::options::audit::{self, Checked};
+use crate::options::audit::{self, Checked, Strictness};
 use crate::options::database::Entry;
 use crate::options::schema::{Schema, Section};
 use crate::options::tree::Tree;
@@ -19,7 +19,7 @@ use crate::solver::memory::plan::MemoryPlan;
 use crate::solver::pc::role::Plan;
 use crate::solver::plan::planner::Setup;
 use crate::solver::plan::queries;
-use crate::solver::snes::solver::Nonlinear;
+use crate::solver::snes::method::Nonlinear;
 use crate::solver::{NodeType, Planner, Registry};
 
 /// A tree that has passed the check.
@@ -51,7 +51,7 @@ impl Registry {
         options: &Options,
         (root, fields): (&NodeType<Option<T>>, Vec<String>),
         info: SystemInfo,
-        (context, strict): (Arc<Context>, bool),
+        (context, strictness): (Arc<Context>, Strictness),
         plan: impl Fn(&mut Planner) -> Option<T>,
     ) -> Result<Planned<T>> {
         let run = |scope| {
@@ -62,7 +62,7 @@ impl Registry {
         };
         let schema = || self.schema(root, fields.clone());
         let Checked { plan: (plan, logs, memory), tree, diagnostics, left } =
-            audit::check(options, root.name, strict, schema, run)?;
+            audit::check(options, root.name, strictness, schema, run)?;
         for text in queries::answers(&tree, &left, schema).iter() {
             context.print(text.trim_end());
         }

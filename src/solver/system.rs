@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::null_space::{Basis, NullSpace};
 use crate::error::{Error, Result};
-use crate::linalg::{IndexSet, Matrix, Nest, Operator, Real};
+use crate::linalg::{IndexSet, Matrix, Nest, Operator, Real, vector};
 use crate::parallel::{Comm, Layout};
 
 /// A linear system as its solvers see it. It is a bundle of handles: clones share the matrices,
@@ -96,6 +96,21 @@ impl System {
             },
             _ => self.clone(),
         }
+    }
+
+    /// y = A^T x, for an operator that is up to date. Collective.
+    pub(crate) fn apply_transposed(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
+        vector::clear(y);
+        match (&self.assembled_operator, &self.entries) {
+            (_, Some(nest)) if !self.has_own_operator => nest.add_transposed_product(x, y),
+            (Some(matrix), _) => matrix.add_transposed_product(1.0, x, y),
+            _ => {
+                return Err(Error::input(
+                    "this method needs the transpose, but the operator is matrix-free",
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Vectors of zeros.

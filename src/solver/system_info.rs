@@ -32,6 +32,8 @@ pub struct SystemInfo {
     /// The Picard linearisation at the same point, in which coefficients are not differentiated.
     /// Its coarser levels are linearised in that way too.
     pub(crate) picard: Option<Offer<System>>,
+    /// Whether the equations have a derivative in time, which a linearisation can include.
+    pub(crate) has_time_derivative: bool,
     pub(crate) hierarchy: Result<Hierarchy, Lack>,
     /// The description of the next coarser level, if that is not like this one.
     pub(crate) below: Option<Arc<SystemInfo>>,
@@ -60,6 +62,7 @@ impl SystemInfo {
             share: Share::All,
             fields: Vec::new(),
             picard: None,
+            has_time_derivative: false,
             hierarchy: Err(why),
             below: None,
             patches: Err(why),

@@ -29,7 +29,12 @@ pub(crate) fn run(
     if system.is_bare() {
         // A slip in the options should not have to wait for a large file.
         let silence = Arc::new(Context::new(|_| ()));
-        trial::check(&options, SystemInfo::bare(1, comm.size()), (silence, specs.strict), comm)?;
+        trial::check(
+            &options,
+            SystemInfo::bare(1, comm.size()),
+            (silence, specs.strictness),
+            comm,
+        )?;
     }
     let writes = [("--report", run.report.as_deref()), ("--solution", solution.as_deref())];
     for (_, path) in writes {
@@ -37,7 +42,7 @@ pub(crate) fn run(
     }
 
     let inputs = system.read(comm, observer)?;
-    let trial = LinearTrial::with_options(&inputs, &options, specs.strict, comm, &context)?;
+    let trial = LinearTrial::with_options(&inputs, &options, specs.strictness, comm, &context)?;
     observer.diagnose(&trial.planned.diagnostics);
     comm.sync_error(clobber::check(&trial.planned, &system.paths(), &writes))?;
     let (rows, entries) = (inputs.problem.rows(), inputs.entries);

@@ -85,9 +85,15 @@ fn further_options_and_deep_trees_converge_as_in_petsc() {
     check("more.json", false);
 }
 
+#[test]
+fn rarer_methods_and_orderings_converge_as_in_petsc() {
+    check("rarer.json", false);
+}
+
 #[cfg(feature = "mpi")]
 #[test]
 fn distributed_solves_converge_as_in_petsc() {
+    check("rarer.json", true);
     check("more.json", true);
 }
 

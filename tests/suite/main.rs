@@ -5,9 +5,11 @@
 mod common;
 
 mod accuracy;
+mod arclength;
 mod augmented;
 mod command_line;
 mod compare;
+mod composition;
 mod conformance;
 mod continuation;
 mod flows;
@@ -31,6 +33,7 @@ mod reference;
 mod reproduce;
 mod signals;
 mod snapshots;
+mod strays;
 mod stretched;
 mod system_files;
 mod traps;

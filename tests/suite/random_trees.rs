@@ -5,6 +5,9 @@ use std::path::Path;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
+use saddlery::{Error, Spec};
+
+use crate::composition::Model;
 
 const DEEPEST: usize = 4;
 
@@ -27,8 +30,21 @@ impl Writer<'_> {
     }
 
     fn ksp(&mut self, prefix: &str, depth: usize, block: usize) {
-        const METHODS: [&str; 8] =
-            ["gmres", "fgmres", "gcr", "cg", "minres", "bcgs", "richardson", "chebyshev"];
+        const METHODS: [&str; 13] = [
+            "gmres",
+            "fgmres",
+            "gcr",
+            "cg",
+            "minres",
+            "bcgs",
+            "richardson",
+            "chebyshev",
+            "lgmres",
+            "fcg",
+            "cr",
+            "cgs",
+            "fbcgs",
+        ];
         if self.pick(&[true, false]) {
             self.set(prefix, "ksp_type", &["preonly"]);
         } else {
@@ -39,7 +55,18 @@ impl Writer<'_> {
     }
 
     fn pc(&mut self, prefix: &str, depth: usize, block: usize) {
-        let mut types = vec!["jacobi", "none", "pbjacobi", "sor", "ilu", "icc", "lu", "cholesky"];
+        let mut types = vec![
+            "jacobi",
+            "none",
+            "pbjacobi",
+            "sor",
+            "ilu",
+            "icc",
+            "lu",
+            "cholesky",
+            "vpbjacobi",
+            "svd",
+        ];
         if depth < DEEPEST {
             types
                 .extend(["bjacobi", "asm", "ksp", "composite", "redundant", "telescope"].repeat(2));
@@ -51,14 +78,25 @@ impl Writer<'_> {
         }
         match self.set(prefix, "pc_type", &types) {
             "sor" => _ = self.set(prefix, "pc_sor_point_block", &["false", "true"]),
-            "ilu" | "icc" => _ = self.set(prefix, "pc_factor_levels", &["0", "1", "3"]),
+            "ilu" | "icc" => {
+                self.set(prefix, "pc_factor_levels", &["0", "1", "3"]);
+                self.set(
+                    prefix,
+                    "pc_factor_mat_ordering_type",
+                    &["natural", "rcm", "nd", "rowlength"],
+                );
+            }
             "bjacobi" => {
                 self.set(prefix, "pc_bjacobi_local_blocks", &["1", "2", "5"]);
                 self.ksp(&below("sub"), depth + 1, 1);
             }
             "asm" => {
                 self.set(prefix, "pc_asm_local_blocks", &["1", "2", "3"]);
-                self.set(prefix, "pc_asm_type", &["restrict", "basic", "interpolate", "none"]);
+                let kind =
+                    self.set(prefix, "pc_asm_type", &["restrict", "basic", "interpolate", "none"]);
+                if matches!(kind, "restrict" | "basic") {
+                    self.set(prefix, "pc_asm_local_type", &["additive", "multiplicative"]);
+                }
                 self.ksp(&below("sub"), depth + 1, block);
             }
             "composite" => {
@@ -69,6 +107,64 @@ impl Writer<'_> {
             "fieldsplit" => self.fieldsplit(prefix, depth + 1, block),
             name @ ("ksp" | "redundant" | "telescope") => self.ksp(&below(name), depth + 1, block),
             _ => {}
+        }
+    }
+
+    /// A nonlinear solver with so many `levels` at and below its own.
+    fn snes(&mut self, prefix: &str, depth: usize, levels: usize) {
+        let mut types =
+            vec!["newtonls", "newtontr", "newtontrdc", "nrichardson", "ngmres", "anderson", "qn"];
+        if depth < 3 {
+            types.extend(["composite", "fas"]);
+        }
+        let method = self.set(prefix, "snes_type", &types);
+        match method {
+            "newtonls" => {
+                self.set(
+                    prefix,
+                    "snes_linesearch_type",
+                    &["bt", "l2", "cp", "bisection", "nleqerr", "basic"],
+                );
+                self.set(prefix, "snes_mf_operator", &["false", "true"]);
+                if self.set(prefix, "ksp_type", &["gmres", "lgmres", "lsqr"]) == "lsqr" {
+                    self.set(prefix, "snes_mf_operator", &["false"]);
+                }
+                self.set(prefix, "pc_type", &["lu", "svd", "jacobi"]);
+            }
+            "newtontr" => {
+                _ = self.set(prefix, "snes_tr_fallback_type", &["newton", "cauchy", "dogleg"])
+            }
+            "qn" => _ = self.set(prefix, "snes_qn_type", &["lbfgs", "broyden", "badbroyden"]),
+            "composite" => {
+                self.set(
+                    prefix,
+                    "snes_composite_type",
+                    &["additiveoptimal", "additive", "multiplicative"],
+                );
+                self.set(prefix, "snes_composite_sneses", &["nrichardson,qn"]);
+                self.snes(&format!("{prefix}sub_1_"), depth + 1, levels);
+            }
+            "fas" => {
+                self.set(
+                    prefix,
+                    "snes_fas_type",
+                    &["multiplicative", "additive", "full", "kaskade"],
+                );
+                if levels > 1 {
+                    self.snes(&format!("{prefix}fas_levels_"), depth + 1, 1);
+                }
+            }
+            _ => {}
+        }
+        let sides: &[&str] = match method {
+            "newtonls" | "ngmres" | "anderson" | "qn" => &["right", "left"],
+            "newtontr" => &["right"],
+            "nrichardson" => &["left"],
+            _ => return,
+        };
+        if depth < 3 && self.pick(&[false, true]) {
+            self.set(prefix, "snes_npc_side", sides);
+            self.snes(&format!("{prefix}npc_"), depth + 1, levels);
         }
     }
 
@@ -122,17 +218,20 @@ fn systems(folder: &Path) -> [(String, f64); 2] {
     })
 }
 
-fn check_trees(cases: u32, ranks: Option<usize>) {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/conformance");
-    let (systems, solved) = (systems(&folder), Cell::new(0));
-    let config = Config {
+fn runner(cases: u32) -> TestRunner {
+    TestRunner::new(Config {
         cases,
         rng_seed: RngSeed::Fixed(2019),
         failure_persistence: None,
         max_shrink_iters: 200,
         ..Config::default()
-    };
-    let outcome = TestRunner::new(config).run(&prop::collection::vec(0..5040usize, 120), |draws| {
+    })
+}
+
+fn check_trees(cases: u32, ranks: Option<usize>) {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/conformance");
+    let (systems, solved) = (systems(&folder), Cell::new(0));
+    let outcome = runner(cases).run(&prop::collection::vec(0..5040usize, 120), |draws| {
         let mut tree = Writer { draws: draws.iter(), options: String::new() };
         let (system, norm) = &systems[tree.pick(&[0, 0, 1])];
         // Only a flexible method tests the true residual whatever is inside it.
@@ -163,6 +262,31 @@ fn check_trees(cases: u32, ranks: Option<usize>) {
 #[test]
 fn a_random_tree_solves_or_names_its_reason() {
     check_trees(300, None);
+}
+
+#[test]
+fn a_random_nonlinear_tree_solves_or_names_its_reason() {
+    const CASES: u32 = 500;
+    let solved = Cell::new(0);
+    let outcome = runner(CASES).run(&prop::collection::vec(0..5040usize, 60), |draws| {
+        let mut tree = Writer { draws: draws.iter(), options: "-snes_max_it 60".into() };
+        let model = Model::named(tree.pick(&["bratu", "arctan"]));
+        tree.set("", "snes_grid_sequence", &["0", "0", "0", "1"]);
+        tree.snes("", 1, 3);
+        let (options, mut x) = (tree.options, model.guess.clone());
+        let solver = model.solver(&Spec::new(&options).unwrap());
+        match solver.and_then(|mut solver| solver.solve(&model, &mut x, |_, _| Ok(()))) {
+            Ok(_) => {
+                prop_assert!(model.norm(&x) < 1e-5 * model.norm(&model.guess), "{options}");
+                solved.set(solved.get() + 1);
+            }
+            Err(Error::Failed(failure)) => prop_assert!(!failure.reason.converged(), "{options}"),
+            Err(error) => prop_assert!(false, "{options}: {error}"),
+        }
+        Ok(())
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+    assert!(2 * solved.get() > CASES, "only {} of {CASES} trees converge", solved.get());
 }
 
 #[cfg(feature = "mpi")]

@@ -19,6 +19,9 @@ pub(crate) struct SpecFlags {
     /// Treat warnings about options as errors
     #[arg(long)]
     pub strict: bool,
+    /// Only warn of an option that nothing reads, as PETSc does
+    #[arg(long, conflicts_with = "strict")]
+    pub lenient: bool,
 }
 
 /// What to solve, and how.

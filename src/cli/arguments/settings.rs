@@ -13,11 +13,17 @@ use crate::driver::sources::Specs;
 use crate::error::Error;
 use crate::flow::run::job::Problem;
 use crate::flow::run::solve::Solve;
+use crate::options::audit::Strictness;
 use crate::study::settings::{Compare, Linsolve, Reproduce, SystemFiles, Tune};
 
 impl From<SpecFlags> for Specs {
-    fn from(SpecFlags { specs, prefix, strict }: SpecFlags) -> Self {
-        Self { specs, prefix, strict, reads_environment: true, ..Self::default() }
+    fn from(SpecFlags { specs, prefix, strict, lenient }: SpecFlags) -> Self {
+        let strictness = match (strict, lenient) {
+            (true, _) => Strictness::Strict,
+            (_, true) => Strictness::Lenient,
+            _ => Strictness::Usual,
+        };
+        Self { specs, prefix, strictness, reads_environment: true, ..Self::default() }
     }
 }
 

@@ -12,6 +12,7 @@ use super::values::{Formula, expression, read_vector, weight};
 use crate::flow::Scales;
 use crate::input::Diagnostic;
 use crate::mesh::Shape;
+use crate::options::Kind;
 use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::value;
 use crate::solver::Planner;
@@ -33,6 +34,8 @@ pub(crate) struct Case {
     /// Whether either gamma may be other than zero.
     pub(crate) is_augmented: bool,
     pub(crate) grad_div: GradDiv,
+    /// The multiple of Mp / (nu + gamma) in the corner of the preconditioning matrix, if it has one.
+    pub(crate) pmat_mass: Option<f64>,
     pub(crate) exact_velocity: Option<Vec<Expression>>,
     pub(crate) exact_pressure: Option<Expression>,
     /// The force and the exact solution again, with the places where they were given.
@@ -97,6 +100,12 @@ impl Case {
         let gamma_changes_solution =
             grad_div == GradDiv::Continuous && gamma.constant() != Some(0.0);
         let fingerprint = fingerprint(options, first_option, gamma_changes_solution);
+        let help = "Precondition with a matrix that has this multiple of Mp / (nu + gamma) added to its \
+                    pressure block; as a flag, -1, which is like the Schur complement";
+        let multiple = Kind::real(..);
+        let pmat_mass = options
+            .optional("flow_pmat_mass", multiple.or_bare(-1.0), help)
+            .filter(|&it| it != 0.0);
         let probes = Probe::read_all(options, dim);
         let formula = |(key, values): (&str, Option<Vec<Expression>>)| {
             let place = options.origin(key)?.value_place;
@@ -139,6 +148,7 @@ impl Case {
             gamma,
             stokes_gamma,
             grad_div,
+            pmat_mass,
             exact_velocity,
             exact_pressure,
             formulas,

@@ -33,6 +33,9 @@ pub(crate) fn velocity<const D: usize>(
             true => vectorised!(terms.add_by_points(&mut cells, blocks)),
             false => vectorised!(terms.add_by_tables(&mut cells, blocks)),
         }
+        if inertia && state.frequency > 0.0 {
+            terms.add_mass(state.frequency, &mut cells, blocks);
+        }
     }
 }
 
@@ -84,6 +87,27 @@ impl Terms<'_> {
             }
         }
         Test { upwind, advection, reaction }
+    }
+
+    /// The derivative in time, for a step of 1 / `frequency`.
+    fn add_mass<const D: usize>(
+        &self,
+        frequency: f64,
+        cells: &mut Cells<D>,
+        blocks: &mut [Tensor<D>],
+    ) {
+        let nodes = &self.piece.velocity_nodes;
+        for q in self.piece.points.clone() {
+            let at = cells.sample(q);
+            for (test, &i) in at.basis.iter().zip(nodes) {
+                for (trial, &j) in at.basis.iter().zip(nodes) {
+                    let entry = at.weight * Lanes::splat(frequency * test.value * trial.value);
+                    for a in 0..D {
+                        blocks[i * self.n + j][a][a] += entry;
+                    }
+                }
+            }
+        }
     }
 
     /// For any cells. Each quadrature point adds to every block.

@@ -52,6 +52,8 @@ pub(crate) struct State {
     pub p: Vec<f64>,
     /// The body force by batch, quadrature point and component; empty if there is none.
     pub force: Vec<Lanes>,
+    /// One over the step of a derivative in time that the Jacobian is to include; else zero.
+    pub frequency: f64,
     /// Counts the changes of the parameters.
     pub epoch: u64,
     /// Counts the linearisations.
@@ -178,22 +180,25 @@ impl Level {
         if let Some(Finer { level, nodes }) = &self.finer {
             let above = level.state()?;
             if above.version != self.state.read().version {
-                let inject = |values: &[f64], nodes: &[u32], components: usize| -> Vec<f64> {
-                    nodes
-                        .iter()
-                        .flat_map(|&node| &values[node as usize * components..][..components])
-                        .copied()
-                        .collect()
-                };
                 self.set_parameters(above.parameters)?;
-                self.set_point(
-                    &[inject(&above.u, &nodes[0], self.dim()), inject(&above.p, &nodes[1], 1)]
-                        .concat(),
-                );
+                self.set_point(&self.injected(nodes, [&above.u, &above.p]));
+                self.set_frequency(above.frequency);
                 self.state.write().version = above.version;
             }
         }
         Ok(self.state.read_recursive())
+    }
+
+    /// The vector on this level that has the values of finer `fields` at their `nodes`.
+    pub fn injected(&self, nodes: &[Vec<u32>; 2], [u, p]: [&[f64]; 2]) -> Vec<f64> {
+        let velocities =
+            nodes[0].iter().flat_map(|&node| &u[node as usize * self.dim()..][..self.dim()]);
+        velocities.chain(nodes[1].iter().map(|&node| &p[node as usize])).copied().collect()
+    }
+
+    /// Sets the [frequency](State::frequency) of the linearisations from the next on.
+    pub fn set_frequency(&self, frequency: f64) {
+        self.state.write().frequency = frequency;
     }
 
     /// The parameters of one stage of the continuation.
@@ -264,7 +269,8 @@ impl Level {
         result
     }
 
-    fn extend(&self, x: &[f64], u: &mut Vec<f64>, p: &mut Vec<f64>) {
+    /// The velocity and the pressure of `x`, with their ghost values. Collective.
+    pub fn extend(&self, x: &[f64], u: &mut Vec<f64>, p: &mut Vec<f64>) {
         self.velocity.extend(self.dim(), &x[..self.velocity_len()], u);
         self.pressure.extend(1, &x[self.velocity_len()..], p);
     }

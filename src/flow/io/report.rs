@@ -5,12 +5,23 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Reason, Result};
 use crate::flow::{Flow, Scales};
+use crate::solver::continuation::run::Continuation;
 use crate::solver::continuation::step::{CoarseRun, Step};
 
 /// The converged steps of a flow, without the Stokes start.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Steps {
     pub steps: Vec<StepReport>,
+    /// The Reynolds numbers at which the branch has turned back, if it was followed by arclength.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub folds: Option<Vec<f64>>,
+}
+
+impl Steps {
+    pub fn new(steps: Vec<StepReport>, continuation: &Continuation) -> Self {
+        let folds = steps.iter().filter(|step| step.is_fold).map(|step| step.re);
+        Self { folds: continuation.passes_folds().then(|| folds.collect()), steps }
+    }
 }
 
 /// Checkpoints hold these too, so a new field needs a default.
@@ -33,6 +44,9 @@ pub(crate) struct StepReport {
     /// The runs on coarser meshes that gave the guess.
     #[serde(default, skip_serializing_if = "Vec::is_empty", rename = "approach")]
     pub coarse_runs: Vec<CoarseRun>,
+    /// Whether the branch turns back here.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not", rename = "fold")]
+    pub is_fold: bool,
     /// In a comparison, the run's peak up to here.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub peak_memory_bytes: Option<u64>,
@@ -52,7 +66,8 @@ fn whole_if_possible<S: serde::Serializer>(
 impl StepReport {
     /// The report of a step that has just reached the solution `x`. Collective.
     pub fn new(step: &Step, flow: &Flow, x: &[f64]) -> Result<Self> {
-        let Step { parameter: re, reason, history, seconds, rejected, coarse_runs } = step.clone();
+        let Step { parameter: re, reason, history, seconds, rejected, coarse_runs, is_fold } =
+            step.clone();
         Ok(Self {
             re,
             converged: true,
@@ -64,6 +79,7 @@ impl StepReport {
             scales: Some(flow.scales()),
             rejected,
             coarse_runs,
+            is_fold,
             peak_memory_bytes: None,
         })
     }

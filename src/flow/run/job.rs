@@ -103,8 +103,12 @@ impl Job {
             options = layers.gather(default, &overrides)?;
         }
         let root = (&ROOT, Case::likely_info(ranks).field_names());
-        Arc::new(registry).plan(&options, root, info, (context, problem.specs.strict), |options| {
-            plan(options, &files)
-        })
+        Arc::new(registry).plan(
+            &options,
+            root,
+            info,
+            (context, problem.specs.strictness),
+            |options| plan(options, &files),
+        )
     }
 }

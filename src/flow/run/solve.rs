@@ -110,8 +110,14 @@ impl Solve {
         });
 
         observer.diagnose(&fallbacks.notes(comm));
-        let report =
-            Report::new(comm, &planned.tree, start, layout.total(), &result, Steps { steps });
+        let report = Report::new(
+            comm,
+            &planned.tree,
+            start,
+            layout.total(),
+            &result,
+            Steps::new(steps, continuation),
+        );
         if result.is_ok() {
             on_event(Event::Solved { flow: &flow, x: &x });
         }

@@ -62,7 +62,14 @@ impl Trial {
             })
         });
         context.set_timeout(None);
-        let mut report = Report::new(comm, &planned.tree, start, dofs, &result, Steps { steps });
+        let mut report = Report::new(
+            comm,
+            &planned.tree,
+            start,
+            dofs,
+            &result,
+            Steps::new(steps, &planned.plan.continuation),
+        );
         report.peak_memory_bytes.take_if(|_| !is_own);
         if planned.plan.log_view {
             observer.print(&log_view::table(&planned.tree, &planned.logs, comm));

@@ -42,7 +42,8 @@ impl Case {
     /// The Jacobian on `ranks` processes, as a plan sees it.
     pub fn info(&self, ranks: usize) -> SystemInfo {
         let levels = self.refinements() + 1;
-        describe(ranks, self.dim(), levels, self.pair, self.pair.correction(self.dim()))
+        let info = describe(ranks, self.dim(), levels, self.pair, self.pair.correction(self.dim()));
+        SystemInfo { has_own_operator: self.pmat_mass.is_some(), ..info }
     }
 
     /// A description that refuses little, so that a solver can be checked beside a wrong case.
@@ -80,7 +81,7 @@ fn describe(
         ..SystemInfo::bare(1, ranks)
     };
     let fields = vec![("velocity".into(), velocity), ("pressure".into(), pressure)];
-    SystemInfo { fields, ..with_equations(Part::Whole) }
+    SystemInfo { fields, has_time_derivative: true, ..with_equations(Part::Whole) }
 }
 
 fn flow_of(system: &System) -> crate::error::Result<&Discretisation> {

@@ -40,12 +40,16 @@ fn velocity_block(level: &Arc<Level>, momentum: Form) -> Arc<Matrix> {
 pub(crate) fn jacobian(level: &Arc<Level>, momentum: Form) -> System {
     let [upper, lower] =
         [Form::Gradient, Form::Divergence].map(|form| Some(Assembly::matrix(level, form, None)));
-    let mut system = System::nested(Nest::new(vec![
-        Some(velocity_block(level, momentum)),
-        upper,
-        lower,
-        pressure::corner(level),
-    ]));
+    let (velocity, corner) = (Some(velocity_block(level, momentum)), pressure::corner(level));
+    let with_corner =
+        |corner| Nest::new(vec![velocity.clone(), upper.clone(), lower.clone(), corner]);
+    let mut system = System::nested(with_corner(corner.clone()));
+    if let Some(scale) = level.case.pmat_mass {
+        let mass = Assembly::matrix(level, Form::WeightedMass, None);
+        let (other, weight) = corner.as_ref().map_or((&mass, 0.0), |corner| (corner, 1.0));
+        system.entries = Some(with_corner(Some(Matrix::sum(scale, &mass, weight, other))));
+        system.has_own_operator = true;
+    }
     if level.boundaries.enclosed {
         let mut constant = vec![0.0; level.velocity_len()];
         let nodes = 0..level.pressure.owned() as u32;
@@ -64,18 +68,13 @@ impl Part {
                 .with_discretisation(Discretisation { level: level.clone(), momentum }),
         }
     }
-}
 
-impl Discretisation {
-    /// The scalar interpolation of each field from the level below, with the number of its
-    /// components. Collective.
+    /// The scalar interpolation of each field, with the number of its components. Collective.
     fn transfers(
-        &self,
-        part: Part,
-        coarse: &Arc<Level>,
+        self,
+        [coarse, fine]: [&Arc<Level>; 2],
         scale_bubbles: bool,
     ) -> Vec<(Arc<Matrix>, usize)> {
-        let fine = &self.level;
         let [coarse_free, fine_free] =
             [coarse, fine].map(|level| |node| level.dirichlet.is_free(node));
         let velocity = transfer::interpolation(
@@ -85,11 +84,32 @@ impl Discretisation {
             &fine_free,
             scale_bubbles,
         );
-        let pressure = (part == Part::Whole).then(|| {
+        let pressure = (self == Part::Whole).then(|| {
             transfer::interpolation(&coarse.pressure, &|_| true, &fine.pressure, &|_| true, false)
         });
         [(velocity, fine.dim())].into_iter().chain(pressure.map(|matrix| (matrix, 1))).collect()
     }
+
+    /// The interpolation of a correction, and its transpose. Collective.
+    fn both_ways(
+        self,
+        [coarse, fine]: [&Arc<Level>; 2],
+        scale_bubbles: bool,
+    ) -> [Arc<dyn Operator>; 2] {
+        let fields = self.transfers([coarse, fine], scale_bubbles);
+        let transposed =
+            fields.iter().map(|(matrix, components)| (matrix.transposed(), *components)).collect();
+        [(fields, fine), (transposed, coarse)]
+            .map(|(fields, onto)| Arc::new(FieldTransfer { fields, onto: Some(onto.clone()) }) as _)
+    }
+}
+
+/// The interpolation of a correction to a whole flow, and its transpose. Collective.
+pub(super) fn correction_transfers(
+    coarse: &Arc<Level>,
+    fine: &Arc<Level>,
+) -> [Arc<dyn Operator>; 2] {
+    Part::Whole.both_ways([coarse, fine], true)
 }
 
 /// The identity on the free velocity unknowns of a level, which are the rows of `like`. Collective.
@@ -103,26 +123,19 @@ fn free_part(level: &Level, like: &Arc<Matrix>) -> Arc<Matrix> {
 
 impl Discretisation {
     pub fn coarsen(&self, part: Part, scale_bubbles: bool) -> Result<Coarser> {
-        let fine = &self.level;
         let coarse = &self.level.coarser()?;
-        let fields = self.transfers(part, coarse, scale_bubbles);
-        let system = part.system(coarse, self.momentum);
-        let transposed =
-            fields.iter().map(|(matrix, components)| (matrix.transposed(), *components)).collect();
-        let restriction =
-            Arc::new(FieldTransfer { fields: transposed, onto: Some(coarse.clone()) });
-        Ok(Coarser {
-            system,
-            interpolation: Arc::new(FieldTransfer { fields, onto: Some(fine.clone()) }),
-            restriction,
-        })
+        let [interpolation, restriction] = part.both_ways([coarse, &self.level], scale_bubbles);
+        Ok(Coarser { system: part.system(coarse, self.momentum), interpolation, restriction })
     }
 
     pub fn interpolations(&self, part: Part, scale_bubbles: bool) -> Result<Vec<Arc<Matrix>>> {
         let coarse = self.level.coarser()?;
         let dim = self.level.dim();
-        let mut fields: Vec<Arc<Matrix>> =
-            self.transfers(part, &coarse, scale_bubbles).into_iter().map(|field| field.0).collect();
+        let mut fields: Vec<Arc<Matrix>> = part
+            .transfers([&coarse, &self.level], scale_bubbles)
+            .into_iter()
+            .map(|field| field.0)
+            .collect();
         let all = fields[0].on_components(dim);
         let rows = free_part(&self.level, &all);
         let columns = free_part(&coarse, &all.transposed());

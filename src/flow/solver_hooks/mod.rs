@@ -1,5 +1,6 @@
 //! What a flow offers to the solver tree.
 
+pub(crate) mod coarse;
 pub(crate) mod description;
 pub(crate) mod diagnosis;
 pub(crate) mod discretisation;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::coarse::CoarseFlow;
 use super::{diagnosis, discretisation};
 use crate::error::Result;
 use crate::fem::AssemblyMap;
@@ -13,7 +14,7 @@ use crate::flow::case::scales::units;
 use crate::flow::forms::assembly::Form;
 use crate::flow::forms::dimension::in_dimension;
 use crate::flow::forms::isolated::Extrapolation;
-use crate::flow::forms::level::{Level, State};
+use crate::flow::forms::level::{Level, Parameters, State};
 use crate::flow::forms::probes::Probes;
 use crate::flow::forms::{coupling, grad_div, momentum, pressure, surface};
 use crate::flow::{Case, Findings, Scales};
@@ -22,6 +23,7 @@ use crate::linalg::{Matrix, Operator, vector};
 use crate::parallel::Comm;
 use crate::solver::System;
 use crate::solver::continuation::problem::{Below, ParametrisedProblem, Stage};
+use crate::solver::snes::coarse::CoarseLevel;
 use crate::solver::snes::equations::Equations;
 
 /// In the test of a Newton step's length, the iterate counts as at most this many times its
@@ -89,6 +91,27 @@ impl Flow {
             load: Mutex::default(),
             fields: Mutex::default(),
         })
+    }
+
+    /// The same flow on the mesh below, with a state of its own. Collective.
+    fn on_coarser_mesh(&self) -> Result<Self> {
+        let coarse = self.level.on_coarser_mesh()?;
+        let probes = Probes::locate(&coarse)?;
+        Self::on(coarse, probes)
+    }
+
+    /// Collective.
+    pub(super) fn set_parameters(&self, parameters: Parameters) -> Result<()> {
+        self.level.set_parameters(parameters)?;
+        *self.load.lock() = surface::load(&self.level, parameters.at([0.0; 3]))?;
+        Ok(())
+    }
+
+    /// Sets the isolated pressures in `x` to zero, as their equations do.
+    pub(super) fn clear_isolated(&self, x: &mut [f64]) {
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.clear(&mut x[self.level.velocity_len()..]);
+        }
     }
 
     /// The scales of the equations that were last selected.
@@ -198,22 +221,27 @@ impl Equations for Flow {
     fn largest_reference(&self) -> f64 {
         if self.level.case.scale.is_none() { LARGEST_RESIDUAL } else { f64::INFINITY }
     }
+
+    fn rediscretised(&self) -> Result<Option<Box<dyn CoarseLevel>>> {
+        Ok(Some(Box::new(CoarseFlow::new(self.on_coarser_mesh()?, &self.level)?)))
+    }
+
+    fn set_time_step(&self, step: f64) {
+        let Scales { length, speed, .. } = self.scales();
+        self.level.set_frequency(speed / length / step);
+    }
 }
 
 impl ParametrisedProblem for Flow {
     fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()> {
         let parameters = self.level.parameters(stage)?;
-        let variables = parameters.at([0.0; 3]);
-        self.level.set_parameters(parameters)?;
-        *self.load.lock() = surface::load(&self.level, variables)?;
-        self.level.impose_dirichlet_values(variables, x)?;
+        self.set_parameters(parameters)?;
+        self.level.impose_dirichlet_values(parameters.at([0.0; 3]), x)?;
 
         let (u, p) = x.split_at_mut(self.level.velocity_len());
         units::divide(u, parameters.scales.speed);
         units::divide(p, parameters.scales.stress);
-        if let Some(extrapolation) = &self.extrapolation {
-            extrapolation.clear(p);
-        }
+        self.clear_isolated(x);
         Ok(())
     }
 
@@ -229,9 +257,8 @@ impl ParametrisedProblem for Flow {
     }
 
     fn below(&self) -> Result<Below> {
-        let coarse = self.level.on_coarser_mesh()?;
-        let interpolation = discretisation::solution_transfer(&coarse, &self.level);
-        let probes = Probes::locate(&coarse)?;
-        Ok(Below { problem: Box::new(Self::on(coarse, probes)?), interpolation })
+        let coarse = self.on_coarser_mesh()?;
+        let interpolation = discretisation::solution_transfer(&coarse.level, &self.level);
+        Ok(Below { problem: Box::new(coarse), interpolation })
     }
 }

@@ -33,6 +33,18 @@ use scaling::Scaling;
 use solve::Factors;
 use symbolic::Symbolic;
 
+/// The nodes of a square pattern, in the order in which they would be eliminated.
+pub(crate) fn fill_reducing_order(starts: &[usize], columns: &[u32]) -> Result<Vec<usize>> {
+    let pattern = BlockCsr { block: 1, starts: starts.to_vec(), columns: columns.to_vec() };
+    let graph = graph::Graph::new(&pattern);
+    let vertices = ordering::order(&graph)?;
+    Ok(vertices
+        .iter()
+        .flat_map(|&vertex| &graph.members[vertex])
+        .map(|&node| node as usize)
+        .collect())
+}
+
 /// The LU factors of a square sparse matrix whose pattern is fixed and whose values change.
 /// The matrix is equilibrated in doubles, and then factored in the precision `S`.
 pub(crate) struct SparseLu<S = f64> {

@@ -206,6 +206,17 @@ impl Nest {
         Matrix::computed(Arc::new(pattern), (height, width), links)
     }
 
+    /// y += A^T x. Collective.
+    pub fn add_transposed_product(&self, x: &[f64], y: &mut [f64]) {
+        for (i, j, block) in self.stored() {
+            block.add_transposed_product(
+                1.0,
+                &x[self.ranges[i].clone()],
+                &mut y[self.ranges[j].clone()],
+            );
+        }
+    }
+
     /// The stored blocks on the diagonal.
     pub fn diagonal_blocks(&self) -> impl Iterator<Item = &Arc<Matrix>> {
         self.stored().filter(|(i, j, _)| i == j).map(|(_, _, block)| block)

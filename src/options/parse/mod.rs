@@ -3,5 +3,6 @@
 pub(crate) mod dictionary;
 pub(crate) mod expression;
 pub(crate) mod json;
+pub(crate) mod python;
 pub(crate) mod syntax;
 pub(crate) mod value;

@@ -46,7 +46,7 @@ pub(crate) fn is_default(text: &str) -> bool {
 /// A truth value, in any of PETSc's spellings.
 pub(crate) fn boolean(text: &str) -> Result<bool, String> {
     match text.trim().to_lowercase().as_str() {
-        "true" | "1" | "yes" | "on" => Ok(true),
+        "" | "true" | "1" | "yes" | "on" => Ok(true),
         "false" | "0" | "no" | "off" => Ok(false),
         _ => Err(is_not(text, "one of true, false, 1, 0, yes, no, on, off")),
     }

@@ -1,8 +1,10 @@
 //! What PETSc and Firedrake can say that no node here declares.
 //!
 //! There are two tables: of [names] that no node reads, and of [values] that a node does not
-//! take. Each is asked only after the nodes have declined, so a node always wins over its row.
+//! take. Each is asked only after the nodes have declined, so a node always wins over its row. A
+//! name that is in neither may still be in the [catalogue].
 
+pub(crate) mod catalogue;
 pub(crate) mod names;
 pub(crate) mod values;
 

@@ -115,7 +115,7 @@ pub(crate) const ROWS: &[PetscName] = &[
         "an exact factorisation has its own test of a null pivot, and drops that equation",
     ).under("lu cholesky"),
     idle(
-        "sub_mat_type sub_pmat_type vec_type dm_vec_type \
+        "pcd_fp_mat_type pc_hmg_use_matmaij sub_mat_type sub_pmat_type vec_type dm_vec_type \
          mat_no_inode mat_inode_limit mat_no_unroll matptap_via matmatmult_via \
          mat_product_algorithm pc_asm_sub_mat_type pc_patch_sub_mat_type \
          pc_patch_save_operators pc_patch_precompute_element_tensors pc_patch_dense_inverse \
@@ -155,16 +155,15 @@ pub(crate) const ROWS: &[PetscName] = &[
          ksp_monitor_blocks ksp_monitor_pause_final ksp_minres_monitor ksp_gmres_krylov_monitor \
          ksp_converged_rate ksp_converged_rate_type ksp_final_residual ksp_view_final_residual \
          ksp_test_null_space snes_monitor_range snes_monitor_ratio snes_monitor_field \
-         snes_monitor_fields snes_monitor_ksp snes_monitor_pause_final pc_asm_print_subdomains \
+         snes_monitor_fields snes_monitor_ksp snes_monitor_pause_final pc_asm_print_subdomains pc_gasm_print_subdomains pc_gasm_view_subdomains \
          pc_patch_patches_view pc_patch_cells_view pc_patch_points_view pc_patch_section_view \
          pc_patch_interior_facets_view pc_patch_exterior_facets_view",
         "that diagnostic is not printed",
     ),
-    only(
-        "false",
+    idle(
         "ksp_monitor_cancel snes_monitor_cancel ksp_converged_reason_view_cancel \
          snes_converged_reason_view_cancel",
-        "turn a monitor off by name, as in `-ksp_monitor false`",
+        "they cancel the monitors that a program has set in code, and there are none",
     ),
     lacking(
         "mat_view pc_patch_mat_view ksp_view_mat_explicit ksp_view_solution \
@@ -198,18 +197,13 @@ pub(crate) const ROWS: &[PetscName] = &[
         "snes_max_funcs",
         "evaluations of the residual are limited through `-snes_max_it`",
     ),
-    idle("snes_linesearch_maxstep snes_linesearch_maxlambda", "as in PETSc, only the secant search has a longest step"),
+    idle("snes_linesearch_maxstep snes_linesearch_maxlambda", "as in PETSc, only l2 and cp have a longest step"),
     idle("snes_linesearch_norms snes_check_jacobian_domain_error", "norms are always checked"),
-    tuning(
-        "",
-        "snes_linesearch_rtol snes_linesearch_atol snes_linesearch_ltol",
-        "the secant search takes `-snes_linesearch_max_it` steps",
-    ),
     only("1", "snes_max_fail", "a failed line search ends the solve"),
-    only("always", "snes_norm_schedule", "the residual is measured at each step"),
-    only("unpreconditioned", "snes_function_type", "there is no nonlinear preconditioning"),
-    lacking("npc_<name> snes_npc_side", "there is no nonlinear preconditioning"),
-    only("0", "snes_grid_sequence", "`-continuation_grid_sequence` starts on a coarser mesh"),
+    only("2", "snes_tr_norm_type", "a trust region is a ball"),
+    only("0 none false", "snes_tr_kmdc snes_tr_qn snes_trdc_auto_scale_<name>", "the model is the Jacobian's, unscaled"),
+    only("false", "snes_fas_galerkin snes_fas_continuation snes_fas_full_<name> snes_fas_use_coarse_<name>", "a flow's levels are rediscretised, others are Galerkin, and the cycles are PETSc's default ones"),
+    idle("snes_fas_monitor snes_fas_log", "see `-fas_levels_snes_monitor` and `-log_view`"),
     only("0", "snes_adapt_initial snes_adapt_sequence", "the mesh is fixed"),
     only("false", "snes_ksp_ew", "this solve has no linear tolerance to choose"),
     idle("snes_ksp_ew_v4_<name>", "they belong to version 4, and the versions here are 1 to 3"),
@@ -220,9 +214,9 @@ pub(crate) const ROWS: &[PetscName] = &[
     ),
     only(
         "false",
-        "snes_fd snes_fd_<name> snes_mf snes_mf_<name> snes_test_<name> snes_compare_<name> \
+        "snes_fd snes_fd_<name> snes_test_<name> snes_compare_<name> \
          snes_convergence_estimate",
-        "the Jacobian is assembled exactly, never differenced",
+        "no matrix is formed by differences; `-snes_mf_operator` multiplies by them",
     ),
 
     // Krylov methods.
@@ -230,8 +224,8 @@ pub(crate) const ROWS: &[PetscName] = &[
     only("-1 0", "ksp_check_norm_iteration", "every step is tested"),
     only(
         "false",
-        "ksp_lag_norm ksp_converged_use_initial_residual_norm ksp_converged_maxits \
-         ksp_converged_use_min_initial_residual_norm ksp_converged_neg_curve \
+        "ksp_lag_norm ksp_converged_use_initial_residual_norm \
+         ksp_converged_use_min_initial_residual_norm \
          sub_ksp_dynamic_tolerance",
         "the convergence test is PETSc's default one, or `-ksp_convergence_test skip`",
     ),
@@ -249,6 +243,12 @@ pub(crate) const ROWS: &[PetscName] = &[
     only("false", "ksp_fgmres_modifypcksp", "fgmres does not alter its preconditioner"),
     idle("ksp_cg_type", "symmetric and Hermitian are the same for real numbers"),
     only("false", "ksp_minres_<name>", "minres is the method of Paige and Saunders"),
+    idle(
+        "ksp_pipelcg_<name> ksp_pipegcr_unroll_w ksp_pipefgmres_shift ksp_pipecgrr_<name> recompute_w",
+        "a pipelined method runs in its plain form",
+    ),
+    idle("ksp_fcg_nprealloc ksp_pipefcg_nprealloc ksp_pipegcr_nprealloc", "storage is chosen automatically"),
+    tuning("", "ksp_pipegcr_mmax ksp_pipegcr_truncation_type", "gcr runs, which restarts at `-ksp_gcr_restart`"),
     only("true", "ksp_chebyshev_esteig_noisy", "the estimate starts from a random vector"),
 
     // Preconditioners.
@@ -257,25 +257,19 @@ pub(crate) const ROWS: &[PetscName] = &[
         "here the operator is the preconditioning matrix",
     ),
     only("true", "pc_jacobi_fixdiagonal", "a zero on the diagonal counts as 1"),
-    lacking("pc_jacobi_rowl1_scale", "see `-pc_jacobi_type`"),
     warned(
         "false",
         "pc_factor_nonzeros_along_diagonal",
-        "exact factors pivot anyway, and incomplete ones keep the natural order",
+        "exact factors pivot anyway, and incomplete ones take `-pc_factor_mat_ordering_type`",
     ).under("ilu icc"),
     idle(
         "pc_factor_shift_type pc_factor_column_pivot pc_factor_pivot_in_blocks",
         "exact factors always pivot, and incomplete ones never do",
     ),
-    only(
-        "natural",
-        "pc_factor_mat_ordering_type",
-        "exact factors choose their own order, and incomplete ones keep the natural order",
-    ).or_under("lu cholesky"),
+    idle("pc_factor_mat_ordering_type", "only an incomplete factorisation is given its order"),
     idle("pc_factor_diagonal_fill", "only an incomplete factorisation limits its fill"),
     lacking("pc_factor_drop_tolerance", "fill is set by `-pc_factor_levels`"),
     only("false", "pc_asm_dm_subdomains", "for patches of the mesh use `-pc_type patch`"),
-    only("additive", "pc_asm_local_type", "local solves are added"),
     only("false", "pc_patch_multiplicative", "see `-pc_patch_local_type`"),
     lacking(
         "pc_patch_ignore_dim pc_patch_pardecomp_overlap",
@@ -293,8 +287,8 @@ pub(crate) const ROWS: &[PetscName] = &[
         .or_under("gamg"),
     only(
         "false",
-        "pc_mg_distinct_smoothup pc_mg_smoothup pc_mg_smoothdown mg_levels_up_<name>",
-        "one smoother serves both ways; `-mg_levels_<n>_` sets one level",
+        "pc_mg_smoothup pc_mg_smoothdown",
+        "give `-pc_mg_distinct_smoothup`, `-mg_levels_ksp_max_it` and `-mg_levels_up_ksp_max_it`",
     ),
     only("false", "pc_mg_adapt_<name> pc_mg_mesp_monitor", "interpolation is not adapted"),
     only("false 0", "pc_gamg_asm_use_agg pc_gamg_asm_hem_aggs", "aggregates are not subdomains"),

@@ -18,6 +18,7 @@ pub(crate) enum Fate {
 use Fate::{Lacking, RunsAs, Spells};
 
 const UNLIMITED: &str = "unlimited petsc_unlimited";
+const PIPELINED: &str = "the two differ only in how they group their reductions";
 
 /// An option, some of its values separated by spaces, and their fate.
 #[rustfmt::skip]
@@ -29,33 +30,47 @@ pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
     ("ksp_divtol", UNLIMITED, Spells("1e308")),
     ("snes_divergence_tolerance", UNLIMITED, Spells("-1")),
     ("snes_type", "ls newton", Spells("newtonls")),
-    ("snes_type", "newtontr newtontrdc newtonal tr nrichardson ngmres anderson qn ncg ngs fas ms \
-                   nasm aspin composite patch vinewtonrsls vinewtonssls python shell", Lacking("newtonls")),
+    ("snes_type", "tr", Spells("newtontr")),
+    ("snes_type", "nasm aspin patch vinewtonrsls vinewtonssls python shell", Lacking("newtonls")),
+    ("snes_type", "ncg ngs ms", Lacking("nrichardson")),
+    ("snes_type", "newtonal", Lacking("newtonls -continuation_type arclength")),
+    ("snes_ngmres_select_type", "linesearch", Lacking("difference")),
+    ("snes_qn_scale_type", "diagonal", Lacking("scalar")),
+    ("mat_mffd_type", "ds", Lacking("wp")),
     ("snes_type", "ksptransposeonly", Lacking("ksponly")),
     ("snes_linesearch_type", "cubic", Spells("bt")),
-    ("snes_linesearch_type", "cp nleqerr bisection ncglinear shell", Lacking("l2")),
+    ("snes_linesearch_type", "ncglinear shell", Lacking("l2")),
     ("snes_convergence_test", "correct_pressure", Lacking("default")),
     ("ksp_type", "none", Spells("preonly")),
     ("ksp_type", "chebychev", Spells("chebyshev")),
-    ("ksp_type", "groppcg pipecg pipecgrr pipelcg pipeprcg pipecg2 nash stcg gltr qcg", Lacking("cg")),
-    ("ksp_type", "cr pipecr symmlq", Lacking("minres")),
-    ("ksp_type", "lgmres dgmres pgmres tsirm lcd cgne cgls lsqr hpddm fetidp eksm python", Lacking("gmres")),
-    ("ksp_type", "pipefgmres fcg pipefcg fbcgs fbcgsr", Lacking("fgmres")),
-    ("ksp_type", "pipegcr", Lacking("gcr")),
-    ("ksp_type", "bicg ibcgs qmrcgs bcgsl pipebcgs cgs tfqmr tcqmr idr", Lacking("bcgs")),
+    ("ksp_type", "groppcg pipecg pipecgrr pipelcg pipeprcg pipecg2", RunsAs("cg", PIPELINED)),
+    ("ksp_type", "pipefcg", RunsAs("fcg", PIPELINED)),
+    ("ksp_type", "pipecr", RunsAs("cr", PIPELINED)),
+    ("ksp_type", "pgmres", RunsAs("gmres", PIPELINED)),
+    ("ksp_type", "pipefgmres", RunsAs("fgmres", PIPELINED)),
+    ("ksp_type", "pipegcr", RunsAs("gcr", PIPELINED)),
+    ("ksp_type", "ibcgs", RunsAs("bcgs", PIPELINED)),
+    ("ksp_type", "pipebcgs fbcgsr", RunsAs("fbcgs", PIPELINED)),
+    ("ksp_type", "nash stcg gltr qcg fetidp", Lacking("cg")),
+    ("ksp_type", "symmlq", Lacking("minres")),
+    ("ksp_type", "cgne cgls", Lacking("lsqr")),
+    ("ksp_type", "dgmres tsirm lcd hpddm eksm python", Lacking("lgmres")),
+    ("ksp_type", "bicg qmrcgs bcgsl tfqmr tcqmr idr", Lacking("bcgs")),
     ("ksp_pc_side", "symmetric", Lacking("left")),
-    ("ksp_convergence_test", "lsqr", Lacking("default")),
     ("ksp_chebyshev_kind", "opt_fourth", Lacking("fourth")),
     ("pc_gamg_type", "geo", Lacking("agg")),
     ("pc_type", "hypre ml", RunsAs("gamg", "it is the algebraic multigrid here")),
-    ("pc_type", "amgx hmg pfmg smg syspfmg saviennacl hpddm deflation exotic galerkin", Lacking("gamg")),
-    ("pc_type", "qr svd tfs", Lacking("lu")),
-    ("pc_type", "gasm bddc nn", Lacking("asm")),
+    ("pc_type", "amgx pfmg smg syspfmg saviennacl hpddm deflation exotic galerkin", Lacking("gamg")),
+    ("pc_type", "qr", RunsAs("lu", "a matrix is square here, so both solve it exactly")),
+    ("pc_type", "tfs", Lacking("lu")),
+    ("pc_type", "bddc nn", Lacking("asm")),
     ("pc_type", "eisenstat kaczmarz cp", Lacking("sor")),
     ("pc_type", "spai parms chowiluviennacl h2opus", Lacking("ilu")),
-    ("pc_type", "vpbjacobi bjkokkos", Lacking("pbjacobi")),
+    ("pc_type", "bjkokkos", Lacking("pbjacobi")),
     ("pc_type", "rowscalingviennacl mat lmvm shell", Lacking("jacobi")),
     ("pc_type", "redistribute mpi", Lacking("telescope")),
+    ("pc_factor_mat_ordering_type", "metisnd qmd amd 1wd", RunsAs("nd", "it is the ordering that reduces fill here")),
+    ("pc_factor_mat_ordering_type", "wbm spectral external", Lacking("rcm")),
     ("pc_composite_type", "special", Lacking("multiplicative")),
     ("pc_fieldsplit_type", "gkb special", Lacking("schur")),
     ("mat_schur_complement_ainv_type", "full", Lacking("diag")),
@@ -104,7 +119,11 @@ pub(crate) fn understand<T>(
 }
 
 fn reword(key: &str, text: &str) -> Result<(String, Option<Diagnostic>), String> {
-    let key = if key == "pc_composite_pcs" { "pc_type" } else { key };
+    let key = match key {
+        "pc_composite_pcs" => "pc_type",
+        "snes_composite_sneses" => "snes_type",
+        _ => key,
+    };
     let mut words = Vec::new();
     let mut diagnostic = None;
     for word in text.split(',') {

@@ -1,6 +1,7 @@
 //! Continuation in a parameter: each solution is the guess for the next.
 
 pub(crate) mod adaptive;
+pub(crate) mod arclength;
 pub(crate) mod list;
 pub(crate) mod plan;
 pub(crate) mod problem;

@@ -2,8 +2,8 @@
 
 use super::problem::StartingProblem;
 use super::run::{Continuation, Start};
-use super::sequence;
 use super::stepper::Strategy;
+use super::{arclength, sequence};
 use crate::options::parse::value;
 use crate::options::{Kind, Prefix};
 use crate::solver::{Planner, SystemInfo};
@@ -31,15 +31,23 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
     options.memory.children_run_in_turn();
     let values = read_values(options);
     let help = "The guess at each value: the last solution, or the line through the last two";
-    let secant =
-        options.choice("continuation_predictor", &[("none", false), ("secant", true)], help);
+    let is_arclength = options.tree(|tree| tree.0[options.node()].kind == arclength::NAME);
+    let secant = options.when(!is_arclength, "the continuation is not arclength", |options| {
+        options.choice("continuation_predictor", &[("none", false), ("secant", true)], help)
+    });
+    let secant = secant.unwrap_or(false);
     let offered = options.registered::<StartingProblem>();
     let mut starts: Vec<_> =
         offered.iter().map(|start| (start.name, Named::Problem(*start))).collect();
     starts.extend([("zero", Named::Zero), ("coarse", Named::Coarse)]);
     let help = offered.first().map_or("Start from the guess that is given", |start| start.help);
     let chosen = options.choice("continuation_start", &starts, help);
+    let child = options.tree(|tree| tree.0.len());
     let snes = options.snes(Prefix::new(""), options.info().clone(), "Solves at each value");
+    let method = options.tree(|tree| tree.0.get(child).map(|snes| snes.kind.clone()));
+    if is_arclength && method.is_some_and(|it| !it.is_empty() && !it.starts_with("newton")) {
+        options.lacks("the Jacobian of newtonls or newtontr", "`-snes_type` is neither");
+    }
     let (sequence, info) = sequence::plan(options, &values, matches!(chosen, Named::Coarse));
 
     let start = match chosen {

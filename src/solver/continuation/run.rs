@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::arclength::Follower;
 use super::problem::{Below, ParametrisedProblem, Stage, StartingProblem};
 use super::sequence::{InitialGuesses, Sequence};
 use super::solve::{avoidable, solve};
@@ -15,7 +16,7 @@ use crate::solver::snes::solver::Snes;
 use crate::solver::{Builder, NodeLog, Work};
 
 /// Receives each converged step, its solution, and the state after it.
-type StepObserver<'a> = dyn FnMut(&Step, &[f64], &ContinuationState) -> Result<()> + 'a;
+pub(super) type StepObserver<'a> = dyn FnMut(&Step, &[f64], &ContinuationState) -> Result<()> + 'a;
 
 /// A planned continuation.
 pub(crate) struct Continuation {
@@ -61,6 +62,11 @@ impl Continuation {
             Start::Zero => None,
             Start::Solved(problem, _) => Some(format!("{}_", problem.name)),
         }
+    }
+
+    /// Whether it follows a branch through folds.
+    pub fn passes_folds(&self) -> bool {
+        (self.strategy)(&self.values).arclength().is_some()
     }
 
     /// Whether a continuation from `state` has nowhere left to go.
@@ -128,8 +134,13 @@ impl Continuation {
             }
         }
 
-        state.previous.take_if(|_| !self.secant);
-        for stop in state.ahead(stepper.stops()) {
+        // Arclength steps from stop to stop only as far as its first solution.
+        let (mut stops, arclength) = (state.ahead(stepper.stops()), stepper.arclength());
+        let stepped =
+            if arclength.is_some() { usize::from(state.solved.is_empty()) } else { stops.len() };
+        let followed = stops.split_off(stepped);
+        state.previous.take_if(|_| !self.secant && arclength.is_none());
+        for stop in stops {
             loop {
                 self.log.context.check(system.comm())?;
                 let mut step = advance(&*stepper, &mut snes, least, problem, x, &mut state, stop)?;
@@ -144,7 +155,10 @@ impl Continuation {
                 }
             }
         }
-        Ok(())
+        let Some((settings, &next)) = arclength.zip(followed.first()) else { return Ok(()) };
+        let mut follower =
+            Follower::new(settings, (&mut snes, problem), (x, &state), (stepper.stops(), next))?;
+        followed.into_iter().try_for_each(|stop| follower.reach(stop, x, &mut state, accept))
     }
 }
 
@@ -167,8 +181,15 @@ fn advance(
         match solve(snes, problem, Stage::At(parameter), x) {
             Ok((reason, history)) => {
                 let seconds = start.elapsed().as_secs_f64();
-                let step =
-                    Step { parameter, reason, history, seconds, rejected, coarse_runs: Vec::new() };
+                let step = Step {
+                    parameter,
+                    reason,
+                    history,
+                    seconds,
+                    rejected,
+                    coarse_runs: Vec::new(),
+                    is_fold: false,
+                };
                 state.step_size = stepper.after_success(state, &step);
                 state.previous = (!state.solved.is_empty()).then_some(last);
                 state.solved.push(parameter);

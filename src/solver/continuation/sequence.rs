@@ -92,7 +92,15 @@ impl InitialGuesses {
                 Ok((reason, history)) => {
                     let seconds = self.began.elapsed().as_secs_f64();
                     let coarse_runs = self.coarse_runs.clone();
-                    return Ok(Step { parameter, reason, history, seconds, rejected, coarse_runs });
+                    return Ok(Step {
+                        parameter,
+                        reason,
+                        history,
+                        seconds,
+                        rejected,
+                        coarse_runs,
+                        is_fold: false,
+                    });
                 }
                 Err(error) if left == 0 => return Err(error),
                 Err(error) => avoidable(error).map(|_| rejected.push(parameter))?,

@@ -21,6 +21,8 @@ pub struct Step {
     pub rejected: Vec<f64>,
     /// The runs on coarser meshes that gave the guess, the coarsest first.
     pub coarse_runs: Vec<CoarseRun>,
+    /// Whether the branch of solutions turns back here.
+    pub is_fold: bool,
 }
 
 /// The converged solves on one coarser mesh.

@@ -1,5 +1,6 @@
 //! How a type of continuation chooses the values of the parameter.
 
+use super::arclength::Arclength;
 use super::state::ContinuationState;
 use super::step::Step;
 use crate::error::Failure;
@@ -9,6 +10,11 @@ use crate::error::Failure;
 pub(crate) trait Stepper {
     /// The values to land on, the target last.
     fn stops(&self) -> &[f64];
+
+    /// Present if the way from one stop to the next is along the branch.
+    fn arclength(&self) -> Option<Arclength> {
+        None
+    }
 
     /// The value to try next on the way to `stop`.
     fn propose(&self, _: &ContinuationState, stop: f64) -> f64 {

@@ -49,6 +49,8 @@ pub(crate) struct Iteration<S: Real = f64> {
     pub rounded: Option<Arc<dyn Operator<S>>>,
     /// What the vectors have been divided by, which the monitors undo.
     pub unit: f64,
+    /// The solve ends when the iterate is this long.
+    pub radius: Option<f64>,
     log: Arc<NodeLog>,
     /// What the relative tolerance is relative to.
     reference: Option<f64>,
@@ -82,6 +84,7 @@ impl<S: Real> Iteration<S> {
             has_guess: false,
             rounded: None,
             unit: 1.0,
+            radius: None,
             log,
             reference: None,
             extension: None,
@@ -201,6 +204,49 @@ impl<S: Real> Iteration<S> {
         Ok(verdict)
     }
 
+    /// The head of a step of conjugate gradients: tests the residual `r` and, unless that ends the
+    /// solve, gives z = B r.
+    pub fn test_and_precondition(
+        &mut self,
+        step: usize,
+        b: &[S],
+        x: &[S],
+        r: &[S],
+        z: &mut [S],
+    ) -> Result<Option<Reason>> {
+        let needs_z = matches!(self.settings.norm, Norm::Preconditioned | Norm::Natural);
+        if needs_z {
+            self.precondition(r, z)?;
+        }
+        let norm = match self.settings.norm {
+            Norm::Preconditioned => self.norm(z),
+            Norm::Natural => self.dot(r, z).abs().sqrt(),
+            _ => self.norm_if_wanted(r),
+        };
+        let verdict = self.test(step, norm, b, x)?;
+        if verdict.is_none() && !needs_z {
+            self.precondition(r, z)?;
+        }
+        Ok(verdict)
+    }
+
+    /// Whether the residual of the normal equations ends the solve, at this `share` of the first
+    /// residual. It does not end one that has been told to go on.
+    pub fn solves_normal_equations(&self, share: f64) -> bool {
+        let is_tested = self.settings.tests_normal_equations && self.extension.is_none();
+        is_tested && self.settings.tolerances.is_some_and(|it| share < it.relative)
+    }
+
+    /// Prints a monitor's line.
+    pub fn print(&self, line: std::fmt::Arguments) {
+        self.log.print(self.comm(), line);
+    }
+
+    /// Ends the solve if `x` has reached the edge of a trust region.
+    pub fn confine(&self, x: &[S]) -> Option<Reason> {
+        self.radius.filter(|&radius| self.norm(x) >= radius).map(|_| Reason::ConvergedStepLength)
+    }
+
     /// Whether anything looks at the norms that are handed to [`Self::test`].
     pub fn wants_norm(&self) -> bool {
         self.settings.norm != Norm::None || self.settings.monitor || self.wants_iterate()
@@ -208,7 +254,7 @@ impl<S: Real> Iteration<S> {
 
     /// Whether anything looks at the iterates that are handed to [`Self::test`].
     pub fn wants_iterate(&self) -> bool {
-        self.settings.monitor_true
+        self.settings.monitor_true || self.radius.is_some()
     }
 
     /// Whether the residual that a method carries is b - A x itself.
@@ -359,7 +405,7 @@ impl<S: Real> Iteration<S> {
     /// [`Self::observe`], then [`Self::verdict`].
     pub fn test(&mut self, step: usize, norm: f64, b: &[S], x: &[S]) -> Result<Option<Reason>> {
         self.observe(step, norm, b, x)?;
-        Ok(self.verdict(step, norm))
+        Ok(self.confine(x).or_else(|| self.verdict(step, norm)))
     }
 
     pub(super) fn end(&mut self, reason: Reason) -> Result<()> {

@@ -36,6 +36,14 @@ pub(super) fn confirm(it: &mut Iteration, ending: Reason, b: &[f64], x: &[f64]) 
     it.outcome.true_residual = left / start.max(f64::MIN_POSITIVE);
     let reason = match it.settings.tolerances {
         _ if !left.is_finite() => Reason::DivergedNanorinf,
+        // It has been cut short on purpose.
+        _ if matches!(
+            ending,
+            Reason::ConvergedIts | Reason::ConvergedStepLength | Reason::ConvergedNegCurve
+        ) =>
+        {
+            return Ok(ending);
+        }
         Some(KspTolerances { relative, absolute, .. }) if left >= start && start > absolute => {
             // Under a left preconditioner it may be good all the same, if it has half its digits.
             let start = tested_norm(it, b)?;

@@ -1,5 +1,6 @@
 //! The options that all linear methods share: side, norm, tolerances and monitors.
 
+use super::methods::lsqr;
 use crate::error::Reason;
 use crate::options::Kind;
 use crate::solver::Planner;
@@ -30,6 +31,13 @@ pub(super) const NORMS: [(&str, Norm); 4] = [
     ("none", Norm::None),
 ];
 
+/// The pairs that the relatives of conjugate gradients support.
+pub(super) const SYMMETRIC_NORMS: &[(Side, Norm)] = &[
+    (Side::Left, Norm::Preconditioned),
+    (Side::Left, Norm::Unpreconditioned),
+    (Side::Left, Norm::Natural),
+];
+
 #[derive(Clone)]
 pub(crate) struct KspSettings {
     pub side: Side,
@@ -39,6 +47,8 @@ pub(crate) struct KspSettings {
     pub tolerances: Option<KspTolerances>,
     /// The reason for stopping at `max_it`.
     pub exhausted: Reason,
+    /// Whether a small residual of the normal equations ends the solve too.
+    pub tests_normal_equations: bool,
     pub monitor: bool,
     pub monitor_true: bool,
     pub print_reason: bool,
@@ -62,6 +72,7 @@ impl KspSettings {
             max_it: 1,
             tolerances: None,
             exhausted: Reason::ConvergedIts,
+            tests_normal_equations: false,
             monitor: options
                 .flag("ksp_monitor|ksp_monitor_short", "Print the residual norm at each iteration"),
             monitor_true: options
@@ -97,12 +108,20 @@ impl KspSettings {
     fn read_stopping(&mut self, options: &mut Planner, method: Option<&Properties>) {
         let supported = method.map_or(&[][..], |method| method.norms);
         self.max_it = options.count("ksp_max_it", 10_000, 0.., "The maximum number of iterations");
-        let tests = [("default", false), ("skip", true)];
-        let skip = options.choice(
+        let tests = Kind::choice(&["default", "skip", lsqr::NAME].map(|name| (name, name)));
+        let is_lsqr = options.tree(|tree| tree.0[options.node()].kind == lsqr::NAME);
+        let test = options.get(
             "ksp_convergence_test",
-            &tests,
-            "With `skip`, take exactly `-ksp_max_it` iterations",
+            tests,
+            if is_lsqr { lsqr::NAME } else { "default" },
+            "With `skip`, take exactly `-ksp_max_it` iterations. The default of `lsqr` is its own \
+             test, which the normal equations can pass too",
         );
+        let skip = test == "skip";
+        self.tests_normal_equations = test == lsqr::NAME;
+        if self.tests_normal_equations && !is_lsqr {
+            options.refuse("ksp_convergence_test", "this test needs `-ksp_type lsqr`");
+        }
         let side = options.optional(
             "ksp_pc_side",
             Kind::choice(&SIDES),
@@ -164,7 +183,10 @@ impl KspSettings {
                     ),
                 }
             });
-        if tested || !(skip || method.is_some_and(|method| method.content_without_norm)) {
+        let is_enough = options
+            .flag("ksp_converged_maxits", "Count it as convergence when the iterations run out");
+        let is_content = skip || method.is_some_and(|method| method.content_without_norm);
+        if !is_enough && (tested || !is_content) {
             self.exhausted = Reason::DivergedIts;
         }
     }

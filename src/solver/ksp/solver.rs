@@ -166,6 +166,16 @@ impl Ksp {
         self.it.settings.set_tolerance(relative);
     }
 
+    /// Has the solves end when their iterate is this long.
+    pub(crate) fn set_radius(&mut self, radius: Option<f64>) {
+        self.it.radius = radius;
+    }
+
+    /// Why the last solve has stopped.
+    pub(crate) fn reason(&self) -> Reason {
+        self.it.outcome.reason
+    }
+
     /// Applies the preconditioner alone. A smoother in single precision counts as one.
     pub(crate) fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<()> {
         if self.single.is_some() { self.apply(r, z) } else { self.it.precondition(r, z) }

@@ -70,6 +70,10 @@ pub(super) fn solve(
             it.cause = Some(Error::failed(Reason::DivergedNanorinf, detail));
             return Ok(Reason::DivergedNanorinf);
         }
+        // The user has asked for no more than these iterations.
+        if reason == Reason::ConvergedIts {
+            return Ok(reason);
+        }
         passed = passed.or(Some(reason).filter(|reason| reason.converged()));
         let (Some(passed), Some(tolerances)) = (passed, it.settings.tolerances) else {
             return Ok(reason);

@@ -1,4 +1,4 @@
-//! Writing a solver's system to files, at the first solve after each update.
+//! Printing a solver's system or writing it to files, at the first solve after each update.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -10,17 +10,26 @@ use parking_lot::Mutex;
 use super::export::{self, Exporter};
 use crate::error::{Error, Result};
 use crate::input::draft;
-use crate::linalg::io::{self, Format};
+use crate::linalg::io::{self, Csr, Format};
 use crate::options::Kind;
+use crate::options::parse::value;
 use crate::options::tree::Tree;
 use crate::parallel::{Comm, World};
-use crate::solver::{Planner, System};
+use crate::solver::{Context, Planner, System};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Subject {
     Operator,
     Entries,
     RightHandSide,
+}
+
+/// Where a viewer sends its subject.
+#[derive(Clone)]
+enum Destination {
+    Nowhere,
+    Printed,
+    File(Target),
 }
 
 /// A file that a viewer names.
@@ -43,10 +52,10 @@ const SUBJECTS: [(&str, Subject, &str); 3] = [
     (
         "ksp_view_mat",
         Subject::Operator,
-        "Write the operator to a file, or the whole system to an .npz file",
+        "Print the operator or write it to a file, or write the whole system to an .npz file",
     ),
-    ("ksp_view_pmat", Subject::Entries, "Write the matrix that the preconditioner reads"),
-    ("ksp_view_rhs", Subject::RightHandSide, "Write the right-hand side to a file"),
+    ("ksp_view_pmat", Subject::Entries, "The same for the matrix that the preconditioner reads"),
+    ("ksp_view_rhs", Subject::RightHandSide, "The same for the right-hand side"),
 ];
 
 /// The planned files of one node.
@@ -59,6 +68,8 @@ pub(super) struct Views {
 #[derive(Clone)]
 pub(super) struct Viewer {
     targets: Vec<(Subject, Target)>,
+    printed: Vec<Subject>,
+    context: Arc<Context>,
     exporter: Exporter,
 }
 
@@ -67,8 +78,9 @@ pub(crate) fn replaced_files(tree: &Tree) -> Vec<(String, PathBuf)> {
     let mut files = IndexMap::new();
     for branch in &tree.0 {
         for (key, ..) in SUBJECTS {
-            let given = branch.options.get(key).and_then(|setting| target(&setting.value).ok());
-            if let Some(target) = given.filter(|target| !target.appends) {
+            let given =
+                branch.options.get(key).and_then(|setting| destination(&setting.value).ok());
+            if let Some(Destination::File(target @ Target { appends: false, .. })) = given {
                 files.entry(target.path).or_insert(format!("-{}{key}", branch.prefix));
             }
         }
@@ -78,10 +90,18 @@ pub(crate) fn replaced_files(tree: &Tree) -> Vec<(String, PathBuf)> {
 
 impl Views {
     pub fn read(options: &mut Planner) -> Self {
+        let mut printed = Vec::new();
         let read = |(key, subject, help)| {
-            let kind =
-                Kind::new("FILE | binary:FILE[::append] | ascii:FILE:ascii_matrixmarket", target);
-            let target = options.optional(key, kind, help)?;
+            let values = "ascii | FILE | binary:FILE[::append] | ascii:FILE:ascii_matrixmarket";
+            let kind = Kind::new(values, destination).or_flag(Destination::Printed);
+            let target = match options.optional(key, kind, help).flatten()? {
+                Destination::File(target) => target,
+                Destination::Printed => {
+                    printed.push(subject);
+                    return None;
+                }
+                Destination::Nowhere => return None,
+            };
             if subject != Subject::RightHandSide
                 && target.format == Format::NumPy
                 && !target.is_archive()
@@ -91,9 +111,9 @@ impl Views {
             Some((subject, target))
         };
         let targets: Vec<_> = SUBJECTS.into_iter().filter_map(read).collect();
-        let viewer = (!targets.is_empty()).then(|| {
+        let viewer = (!targets.is_empty() || !printed.is_empty()).then(|| {
             let exporter = Exporter { info: options.info().clone(), flags: options.registered() };
-            Viewer { targets, exporter }
+            Viewer { targets, printed, context: options.context(), exporter }
         });
         Self { viewer, writer: Mutex::default() }
     }
@@ -115,13 +135,20 @@ impl Views {
 }
 
 /// Reads one of PETSc's viewers, or a file name whose extension tells the format.
-fn target(text: &str) -> Result<Target, String> {
+fn destination(text: &str) -> Result<Destination, String> {
     let parts: Vec<&str> = text.split(':').collect();
+    match (value::boolean(text), &parts[..]) {
+        (Ok(false), _) => return Ok(Destination::Nowhere),
+        (Ok(true), _) | (_, ["ascii" | "stdout"] | ["ascii" | "", "" | "stdout"]) => {
+            return Ok(Destination::Printed);
+        }
+        _ => {}
+    }
     let (format, path) = match parts[..] {
         ["binary"] | ["binary", ""] => (Format::Petsc, "binaryoutput"),
         ["binary", path] | ["binary", path, "", "append"] => (Format::Petsc, path),
         ["ascii" | "", path] | ["ascii" | "", path, "ascii_matrixmarket"] => (Format::Market, path),
-        ["ascii" | "draw" | "socket"] => (Format::Market, ""),
+        ["draw" | "socket"] => (Format::Market, ""),
         [path] if path.ends_with(".mtx") || path.ends_with(".mm") => (Format::Market, path),
         [path] if path.ends_with(".npz") || path.ends_with(".npy") => (Format::NumPy, path),
         [path] => (Format::Petsc, path),
@@ -132,12 +159,46 @@ fn target(text: &str) -> Result<Target, String> {
             "`{text}` is not a file name, `binary:FILE` or `ascii:FILE:ascii_matrixmarket`"
         ));
     }
-    Ok(Target { format, path: path.into(), appends: matches!(parts[..], [_, _, _, "append"]) })
+    let appends = matches!(parts[..], [_, _, _, "append"]);
+    Ok(Destination::File(Target { format, path: path.into(), appends }))
+}
+
+/// The matrix that a subject names, whole on the first rank. Collective.
+fn gathered(subject: Subject, system: &System) -> Result<Csr> {
+    match subject == Subject::Entries && system.entries.is_some() {
+        true => system.stored()?.gathered(),
+        false => export::operator(system)?.gathered(),
+    }
 }
 
 impl Viewer {
+    /// Prints a subject as PETSc does, with a line for each row. Collective.
+    fn print(&self, subject: Subject, system: &System, b: &[f64]) -> Result<()> {
+        let comm = system.comm();
+        let (kind, lines): (_, Vec<String>) = if subject == Subject::RightHandSide {
+            ("Vec", comm.gather(b).into_iter().map(value::spell).collect())
+        } else {
+            let Csr { starts, indices, values, .. } = gathered(subject, system)?;
+            let entry = |at: usize| format!(" ({}, {})", indices[at], value::spell(values[at]));
+            let row = |(i, span): (usize, &[usize])| {
+                format!("row {i}:{}", (span[0]..span[1]).map(entry).collect::<String>())
+            };
+            ("Mat", starts.windows(2).enumerate().map(row).collect())
+        };
+        if comm.rank() == 0 {
+            let plural = if comm.size() == 1 { "" } else { "es" };
+            self.context.print(&format!(
+                "{kind} Object: {} MPI process{plural}\n{}",
+                comm.size(),
+                lines.join("\n")
+            ));
+        }
+        Ok(())
+    }
+
     /// Collective. What goes to one file follows in order, the matrix first.
     pub fn write(&self, system: &System, b: &[f64]) -> Result<()> {
+        self.printed.iter().try_for_each(|&subject| self.print(subject, system, b))?;
         for path in
             indexmap::IndexSet::<_>::from_iter(self.targets.iter().map(|(_, target)| &target.path))
         {
@@ -155,10 +216,8 @@ impl Viewer {
             for (subject, Target { format, .. }) in targets() {
                 if *subject == Subject::RightHandSide {
                     vector = Some((*format, system.comm().gather(b)));
-                } else if *subject == Subject::Entries && system.entries.is_some() {
-                    matrices.push((*format, system.stored()?.gathered()?));
                 } else {
-                    matrices.push((*format, export::operator(system)?.gathered()?));
+                    matrices.push((*format, gathered(*subject, system)?));
                 }
             }
             let contents = |mut file: &mut dyn Write| {

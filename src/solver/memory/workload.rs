@@ -3,7 +3,7 @@
 use super::estimate::MemoryEstimate;
 
 /// The bytes for each entry of a stored matrix, with its share of the column indices.
-pub(super) const MATRIX_BYTES: f64 = 8.5;
+pub(crate) const MATRIX_BYTES: f64 = 8.5;
 /// The same for one matrix that is merged from the blocks of several fields.
 const MERGED_BYTES: f64 = 18.0;
 /// The bytes for each unknown of a level: its mesh, numbering and work vectors.

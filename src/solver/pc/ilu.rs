@@ -6,12 +6,14 @@
 use std::sync::Arc;
 
 use super::role::Plan;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 use crate::linalg::incomplete::ilu::{self, IncompleteLu, Pivot, Soundness};
+use crate::linalg::incomplete::ordering::Ordering;
 use crate::linalg::{Matrix, Operator, Scalar};
 use crate::options::Kind;
 use crate::solver::inverse::Inverse;
+use crate::solver::memory::workload::MATRIX_BYTES;
 use crate::solver::precision::lowered::AnyPrecision;
 use crate::solver::{NodeType, Planner, System};
 
@@ -71,6 +73,18 @@ fn plan(options: &mut Planner, symmetric: bool) -> Plan {
         options.real("pc_factor_zeropivot", TINY, 0.0.., "A pivot below this counts as zero");
     let help = "Let fill reach the diagonal where the matrix stores none";
     let fills_diagonal = options.flag("pc_factor_diagonal_fill", help);
+    let orderings = [
+        ("natural", None),
+        ("rcm", Some(Ordering::ReverseCuthillMcKee)),
+        ("nd", Some(Ordering::LeastFill)),
+        ("rowlength", Some(Ordering::RowLength)),
+    ];
+    let help = "Take the rows as they are, in reverse Cuthill-McKee order, in the order of lu, or the \
+                shortest first";
+    let ordering = options.choice("pc_factor_mat_ordering_type", &orderings, help);
+    if ordering.is_some() {
+        options.memory.per_entry(MATRIX_BYTES);
+    }
     let pivoting = PivotControls { shift, amount: amount.unwrap_or(0.0), zero };
     if options.info().ranks > 1 {
         let name = options.name("pc_type");
@@ -79,7 +93,7 @@ fn plan(options: &mut Planner, symmetric: bool) -> Plan {
         )));
     }
 
-    options.in_precision(IluPlan { symmetric, levels, pivoting, fills_diagonal })
+    options.in_precision(IluPlan { symmetric, levels, pivoting, fills_diagonal, ordering })
 }
 
 struct IluPlan {
@@ -87,21 +101,51 @@ struct IluPlan {
     levels: usize,
     pivoting: PivotControls,
     fills_diagonal: bool,
+    ordering: Option<Ordering>,
 }
 
 impl AnyPrecision for IluPlan {
     fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
-        let Self { symmetric, levels, pivoting, fills_diagonal } = *self;
-        let source = system.stored()?;
+        let Self { symmetric, levels, pivoting, fills_diagonal, ordering } = *self;
+        let mut source = system.stored()?;
+        let mut order = Vec::new();
+        if let Some(ordering) = ordering {
+            let nodes = system.comm().sync_error(ordering.of(source.pattern()))?;
+            let block = source.block().0;
+            order = nodes.iter().flat_map(|&node| node * block..(node + 1) * block).collect();
+            source = reordered(&source, &nodes);
+        }
         let matrix = if symmetric { source.mirrored() } else { source.clone() };
         let null_vectors = system.null_space.as_ref().map_or(&[][..], |it| &it.vectors);
+        let original = |row: usize| order.get(row).copied().unwrap_or(row);
         let last_rows = null_vectors.iter().flat_map(|v| {
-            (0..v.len()).rev().filter(move |&row| v[row] != 0.0).take(null_vectors.len())
+            (0..v.len()).rev().filter(move |&row| v[original(row)] != 0.0).take(null_vectors.len())
         });
         let dependent = last_rows.collect();
         let factors = ilu::analyse(&matrix, levels);
-        Ok(Box::new(Ilu { source, matrix, factors, pivoting, fills_diagonal, dependent }))
+        let work = [(); 2].map(|()| vec![S::ZERO; order.len()]);
+        Ok(Box::new(Ilu {
+            source,
+            matrix,
+            factors,
+            pivoting,
+            fills_diagonal,
+            dependent,
+            order,
+            work,
+        }))
     }
+}
+
+/// This rank's diagonal block, with its block rows and columns in `order`. Collective.
+fn reordered(matrix: &Arc<Matrix>, order: &[usize]) -> Arc<Matrix> {
+    let layout = &matrix.pattern().rows;
+    let mut places = vec![0; order.len()];
+    for (&row, place) in order.iter().zip(layout.range()) {
+        places[row] = place;
+    }
+    let rows: Vec<u64> = order.iter().map(|&row| layout.range().start + row as u64).collect();
+    matrix.take_rows(&rows, layout, layout, |j| Some(places[layout.local(j)?]))
 }
 
 struct Ilu<S> {
@@ -113,6 +157,9 @@ struct Ilu<S> {
     fills_diagonal: bool,
     /// The rows whose pivots vanish if the matrix has a null space and nothing is dropped.
     dependent: Vec<usize>,
+    /// The system's row for each of the factors', and vectors in that order. Empty if it is the same.
+    order: Vec<usize>,
+    work: [Vec<S>; 2],
 }
 
 impl<S: Scalar> Ilu<S> {
@@ -165,6 +212,10 @@ impl<S: Scalar> Ilu<S> {
         self.attempt(high).is_ok()
     }
 
+    fn error_in_row(&self, what: &str, row: usize, advice: &str) -> Error {
+        self.matrix.error_in_row(what, self.order.get(row).copied().unwrap_or(row), advice)
+    }
+
     /// The first owned row with no stored diagonal entry.
     fn missing_diagonal(&self) -> Option<usize> {
         let graph = &self.matrix.pattern().graph;
@@ -177,7 +228,7 @@ impl<S: Scalar> Inverse<S> for Ilu<S> {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
         let done = match self.missing_diagonal().filter(|_| !self.fills_diagonal) {
-            Some(row) => Err(self.matrix.error_in_row(
+            Some(row) => Err(self.error_in_row(
                 "missing diagonal entry, a zero pivot,",
                 row,
                 "an incomplete factorisation needs it stored, or `-pc_factor_diagonal_fill`; \
@@ -188,14 +239,25 @@ impl<S: Scalar> Inverse<S> for Ilu<S> {
                     if value.is_finite() { "zero pivot" } else { "a pivot that is not finite" };
                 let diagnostic = "an incomplete factorisation exchanges no rows; \
                               try lu, or `-pc_factor_shift_type nonzero`";
-                self.matrix.error_in_row(what, row, diagnostic)
+                self.error_in_row(what, row, diagnostic)
             }),
         };
         self.matrix.pattern().rows.comm().sync_error(done)
     }
 
     fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
-        self.factors.solve(b, x);
+        if self.order.is_empty() {
+            self.factors.solve(b, x);
+            return Ok(());
+        }
+        let [reordered_b, reordered_x] = &mut self.work;
+        for (own, &row) in reordered_b.iter_mut().zip(&self.order) {
+            *own = b[row];
+        }
+        self.factors.solve(reordered_b, reordered_x);
+        for (&own, &row) in reordered_x.iter().zip(&self.order) {
+            x[row] = own;
+        }
         Ok(())
     }
 }

@@ -31,14 +31,24 @@ fn plan(options: &mut Planner) -> Plan {
     let help =
         "Divide by the diagonal, or by each row's largest magnitude, sum, or sum of magnitudes";
     let divisor = options.choice("pc_jacobi_type", &divisors, help);
+    let help = "The weight of the magnitudes off the diagonal";
+    let off_diagonal =
+        options.when(matches!(divisor, Divisor::RowL1), "the jacobi type is rowl1", |options| {
+            options.real("pc_jacobi_rowl1_scale", 1.0, 0.0..=1.0, help)
+        });
     let absolute = options.flag("pc_jacobi_abs", "Divide by the magnitude of that");
-    options.in_precision(JacobiPlan { divisor, absolute })
+    options.in_precision(JacobiPlan {
+        divisor,
+        absolute,
+        off_diagonal: off_diagonal.unwrap_or(1.0),
+    })
 }
 
 #[derive(Clone, Copy)]
 struct JacobiPlan {
     divisor: Divisor,
     absolute: bool,
+    off_diagonal: f64,
 }
 
 impl AnyPrecision for JacobiPlan {
@@ -62,7 +72,9 @@ impl<S: Scalar> Inverse<S> for Jacobi<S> {
             Divisor::RowSum => self.matrix.fold_rows(|sum, a| sum + a),
             Divisor::RowL1 => {
                 let sizes = self.matrix.fold_rows(|sum, a| sum + a.abs());
-                sizes.iter().zip(self.matrix.diagonal()).map(|(size, d)| size.copysign(d)).collect()
+                let weight = self.plan.off_diagonal;
+                let blend = |(size, d): (&f64, f64)| weight * size.copysign(d) + (1.0 - weight) * d;
+                sizes.iter().zip(self.matrix.diagonal()).map(blend).collect()
             }
         };
         for (inverse, d) in self.inverse.iter_mut().zip(divisors) {

@@ -15,3 +15,4 @@ pub(crate) mod role;
 pub(crate) mod schur;
 pub(crate) mod schwarz;
 pub(crate) mod sor;
+pub(crate) mod svd;

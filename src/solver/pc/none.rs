@@ -17,7 +17,7 @@ pub(crate) const NODE: NodeType<Plan> = NodeType::new("none", "The identity", |o
     plan
 });
 
-struct Identity;
+pub(crate) struct Identity;
 
 impl<S: Real> Inverse<S> for Identity {
     fn update(&mut self) -> Result<()> {

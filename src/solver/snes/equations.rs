@@ -1,12 +1,13 @@
 //! A nonlinear system, and the history of its solve.
 
+use super::coarse::CoarseLevel;
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::parallel::Comm;
 use crate::solver::System;
 
 /// Equations F(x) = 0. Its methods are collective.
-pub trait Equations {
+pub(crate) trait Equations {
     /// The Jacobian, whose pattern is fixed and whose values follow [`Self::linearise`].
     fn jacobian(&self) -> System;
     /// f = F(x)
@@ -20,6 +21,47 @@ pub trait Equations {
     /// The largest first residual that `-snes_rtol` may refer to.
     fn largest_reference(&self) -> f64 {
         f64::INFINITY
+    }
+    /// The same equations on the next coarser mesh, if they can be discretised there.
+    fn rediscretised(&self) -> Result<Option<Box<dyn CoarseLevel>>> {
+        Ok(None)
+    }
+    /// Has later linearisations add the derivative in time, for an implicit step of this length in
+    /// the equations' own unit of time. The system's description says whether they have one.
+    fn set_time_step(&self, _step: f64) {}
+}
+
+/// The equations F(x) = b.
+pub(super) struct Shifted<'a> {
+    pub equations: &'a dyn Equations,
+    pub b: &'a [f64],
+}
+
+impl Equations for Shifted<'_> {
+    fn jacobian(&self) -> System {
+        self.equations.jacobian()
+    }
+
+    fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
+        self.equations.residual(x, f)?;
+        vector::axpy(-1.0, self.b, f);
+        Ok(())
+    }
+
+    fn linearise(&self, x: &[f64]) -> Result<()> {
+        self.equations.linearise(x)
+    }
+
+    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
+        self.equations.magnitude(comm, x)
+    }
+
+    fn rediscretised(&self) -> Result<Option<Box<dyn CoarseLevel>>> {
+        self.equations.rediscretised()
+    }
+
+    fn set_time_step(&self, step: f64) {
+        self.equations.set_time_step(step);
     }
 }
 

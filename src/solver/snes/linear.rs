@@ -1,12 +1,15 @@
 //! The linear solver of a nonlinear step, and how often its matrix and preconditioner are renewed.
 
-use super::equations::Equations;
+use super::differenced::{Differenced, MatrixFree};
+use super::method::{Point, Run};
 use crate::error::Result;
+use crate::linalg::vector;
 use crate::options::parse::value;
 use crate::options::{Kind, Prefix};
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
-use crate::solver::{Builder, NodeLog, Planner, System, Work};
+use crate::solver::pc::none::Identity;
+use crate::solver::{Builder, NodeLog, Planner, System, SystemInfo, Work};
 use std::sync::Arc;
 
 /// After a step that leaves more than this share of the residual, distance keeps no Jacobian.
@@ -52,6 +55,7 @@ pub(super) struct NewtonStepPlan {
     reach: f64,
     log: Arc<NodeLog>,
     ksp: Builder<Ksp>,
+    matrix_free: Option<MatrixFree>,
     /// Whether the linear solver stops at a relative tolerance.
     pub has_tolerance: bool,
 }
@@ -65,27 +69,44 @@ impl NewtonStepPlan {
         let reach = options.real("snes_lag_jacobian_distance", 0.0, 0.0..1.0, help);
         let log = options.activity("jacobian");
         let child = options.tree(|tree| tree.0.len());
-        let info = options.info().clone();
-        let ksp = options.ksp(Prefix::new(""), info, "Solves with the Jacobian");
+        let matrix_free = MatrixFree::read(options);
+        let mut info = options.info().clone();
+        info.has_own_operator |= matrix_free.is_some();
+        let help = "Solves with the Jacobian";
+        let ksp = if matrix_free.is_some_and(|it| !it.is_preconditioned) && !options.describing() {
+            let info = SystemInfo { has_matrix: false, ..info };
+            options
+                .ksp_without_pc(Prefix::new(""), info, help)
+                .map_or_else(Builder::unplanned, |ksp| {
+                    Builder::boxed(move |system| ksp.bind(system, || Ok(Box::new(Identity))))
+                })
+        } else {
+            options.ksp(Prefix::new(""), info, help)
+        };
         let has_tolerance = options
             .tree(|tree| tree.0.get(child).is_some_and(|ksp| ksp.options.contains_key("ksp_rtol")));
-        Self { jacobian, preconditioner, reach, log, ksp, has_tolerance }
+        Self { jacobian, preconditioner, reach, log, ksp, matrix_free, has_tolerance }
     }
 
     /// Collective.
     pub fn bind(&self, system: &System) -> Result<Linear> {
+        let differenced = self.matrix_free.map(|it| Differenced::new(system, it));
+        let system =
+            differenced.as_ref().map_or_else(|| system.clone(), |it| it.in_place_of(system));
         Ok(Linear {
             plan: self.clone(),
-            ksp: self.ksp.bind(system)?,
+            ksp: self.ksp.bind(&system)?,
+            differenced,
             is_built: false,
             distance: f64::INFINITY,
         })
     }
 }
 
-pub(super) struct Linear {
+pub(crate) struct Linear {
     plan: NewtonStepPlan,
     pub ksp: Box<Ksp>,
+    differenced: Option<Arc<Differenced>>,
     is_built: bool,
     /// How far the iterate has moved since the Jacobian was formed, as a share of itself.
     distance: f64,
@@ -97,15 +118,38 @@ impl Linear {
         self.distance += if reduction <= SLOWEST_REDUCTION { length } else { f64::INFINITY };
     }
 
-    /// Moves to the point `x` as far as is due at a `step` of a solve that `earlier` steps went
-    /// before. A preconditioner is renewed only together with the Jacobian. Collective.
-    pub fn renew(
+    /// Solves J y = F at `point`, and returns whether `y` is too short to matter. `work` is
+    /// overwritten. Collective.
+    pub fn newton_step(
         &mut self,
-        equations: &dyn Equations,
-        x: &[f64],
-        step: usize,
-        earlier: usize,
-    ) -> Result<()> {
+        run: &mut Run,
+        point: &Point,
+        [y, work]: [&mut [f64]; 2],
+    ) -> Result<bool> {
+        let comm = run.comm();
+        let passed = run.progress.solve_linear(&mut self.ksp, point.f, y)?;
+        let magnitude = run.equations().magnitude(comm, point.x);
+        let negligible = run.progress.is_negligible(vector::norm(comm, y), magnitude);
+        // A step may also be short because the linear solver has done next to nothing.
+        if negligible && !passed {
+            self.ksp.system().operator.residual(point.f, y, work)?;
+            return Ok(vector::norm(comm, work) < 0.5 * point.norm);
+        }
+        Ok(negligible)
+    }
+
+    /// Has the next renewal happen, whatever is lagged.
+    pub fn expire(&mut self) {
+        self.is_built = false;
+    }
+
+    /// Moves to `point` as far as is due at this step. A preconditioner is renewed only together
+    /// with the Jacobian. Collective.
+    pub fn renew(&mut self, run: &Run, point: &Point) -> Result<()> {
+        let (step, earlier) = run.progress.clock();
+        if let Some(differenced) = &self.differenced {
+            differenced.move_to(point);
+        }
         let NewtonStepPlan { jacobian, preconditioner, reach, log, .. } = &self.plan;
         let is_near = step > 0 && self.distance < *reach;
         if self.is_built && (is_near || !jacobian.is_due(step, earlier)) {
@@ -115,7 +159,9 @@ impl Linear {
         let system = self.ksp.system();
         let was_built = std::mem::take(&mut self.is_built);
         log.run(Work::Apply, system.comm(), || {
-            equations.linearise(x)?;
+            if self.plan.matrix_free.is_none_or(|it| it.is_preconditioned) {
+                run.equations().linearise(point.x)?;
+            }
             system.operator.refresh()
         })?;
         if was_built && !preconditioner.is_due(step, earlier) {

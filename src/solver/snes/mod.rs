@@ -1,11 +1,19 @@
 //! Nonlinear solvers: the role `snes`.
+//!
+//! They compose as in Brune, Knepley, Smith and Tu, SIAM Review 57 (2015): any of them can
+//! precondition another, be a part of a composite, or smooth a level of multigrid.
 
+pub(crate) mod coarse;
+pub(crate) mod differenced;
 pub(crate) mod equations;
 pub(crate) mod forcing;
-pub(crate) mod ksponly;
 pub(crate) mod line_search;
 pub(crate) mod linear;
-pub(crate) mod newton;
+pub(crate) mod method;
+pub(crate) mod methods;
+pub(crate) mod preconditioner;
 pub(crate) mod progress;
+pub(crate) mod sequence;
 pub(crate) mod settings;
 pub(crate) mod solver;
+pub(crate) mod subspace;

@@ -3,26 +3,61 @@
 use std::sync::Arc;
 
 use super::equations::History;
-use super::settings::SnesSettings;
+use super::settings::{SnesSettings, USUAL_STOL};
 use crate::error::{Error, Reason, Result};
 use crate::parallel::Comm;
 use crate::solver::NodeLog;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::log::scientific;
 
+/// Where another test has passed, the residual may be this many times its tolerance.
+const ALLOWANCE: f64 = 100.0;
+
 /// The record of a solve, and its convergence test.
 pub(crate) struct Progress {
     pub(crate) settings: SnesSettings,
     pub(crate) log: Arc<NodeLog>,
     pub(crate) comm: Comm,
-    pub(crate) history: History,
-    pub(crate) linear_failures: usize,
+    history: History,
+    /// The linear iterations of the step that is under way.
+    linear_iterations: usize,
+    /// Whether the solve has gone on since its last test.
+    is_in_step: bool,
+    linear_failures: usize,
     /// The steps of all solves before this one.
-    pub(crate) earlier_steps: usize,
-    pub(crate) largest_reference: f64,
+    earlier_steps: usize,
+    largest_reference: f64,
 }
 
 impl Progress {
+    pub(super) fn new(settings: SnesSettings, log: Arc<NodeLog>, comm: Comm) -> Self {
+        Self {
+            settings,
+            log,
+            comm,
+            history: History::default(),
+            linear_iterations: 0,
+            is_in_step: false,
+            linear_failures: 0,
+            earlier_steps: 0,
+            largest_reference: f64::INFINITY,
+        }
+    }
+
+    pub(super) fn begin(&mut self, largest_reference: f64) {
+        self.largest_reference = largest_reference;
+        (self.linear_iterations, self.linear_failures, self.is_in_step) = (0, 0, false);
+    }
+
+    /// Hands over the history, with any step that has failed.
+    pub(super) fn end(&mut self) -> History {
+        if self.is_in_step {
+            self.history.krylov.push(self.linear_iterations);
+        }
+        self.earlier_steps += self.history.krylov.len();
+        std::mem::take(&mut self.history)
+    }
+
     /// The steps taken in this solve, and in those before it.
     pub(crate) fn clock(&self) -> (usize, usize) {
         (self.history.krylov.len(), self.earlier_steps)
@@ -30,21 +65,56 @@ impl Progress {
 
     /// The norm at which the relative test is passed.
     pub(crate) fn goal(&self) -> f64 {
-        let reference = self.history.residuals[0].min(self.largest_reference);
-        self.settings.tolerances.map_or(0.0, |test| test.rtol * reference)
+        self.goal_from(self.history.residuals[0])
+    }
+
+    fn goal_from(&self, first: f64) -> f64 {
+        self.settings.tolerances.map_or(0.0, |test| test.rtol * first.min(self.largest_reference))
+    }
+
+    /// The largest norm that bears out another test, in a solve that began at `first`.
+    fn allowed(&self, first: f64) -> f64 {
+        let absolute = self.settings.tolerances.map_or(0.0, |test| test.atol);
+        (ALLOWANCE * self.goal_from(first)).min(0.5 * first).max(ALLOWANCE * absolute)
+    }
+
+    pub(super) fn is_near_goal(&self, norm: f64) -> bool {
+        norm <= self.allowed(self.history.residuals[0])
+    }
+
+    /// Whether a preconditioned residual that has passed its test is borne out by F, whose norm has
+    /// gone from `first` to `norm`. Fails if it is not, and no further step can help.
+    pub(super) fn confirms(&self, first: f64, norm: f64) -> Result<bool> {
+        let has_stalled = self.history.residuals.last() == Some(&0.0) || self.stalls() >= 3;
+        if norm <= self.allowed(first) {
+            return Ok(true);
+        } else if !has_stalled && self.clock().0 < self.settings.max_it {
+            return Ok(false);
+        }
+        let detail = format!(
+            "the preconditioned residual has converged, but |F| is {norm:.3e} from {first:.3e}; \
+             try a stronger nonlinear preconditioner, or a larger `-snes_atol`"
+        );
+        Err(Error::failed(Reason::DivergedInner, detail))
+    }
+
+    /// Counts linear iterations towards the step that is under way.
+    pub(crate) fn count_linear(&mut self, iterations: usize) {
+        self.linear_iterations += iterations;
     }
 
     /// Solves J y = f, and records the count. A solve that runs out of steps may be forgiven.
     /// Returns whether `y` has passed a convergence test, and its true residual bears that out.
     pub(crate) fn solve_linear(&mut self, ksp: &mut Ksp, f: &[f64], y: &mut [f64]) -> Result<bool> {
         let outcome = ksp.solve(f, y, false)?;
-        self.history.krylov.push(outcome.iterations);
+        self.count_linear(outcome.iterations);
+        self.is_in_step = true;
         self.linear_failures += usize::from(!outcome.reason.converged());
         let forgiven = outcome.reason == Reason::DivergedIts
             && self.linear_failures < self.settings.most_linear_failures;
         let passed = match outcome.reason {
             Reason::ConvergedAtol => true,
-            Reason::ConvergedIts => false,
+            Reason::ConvergedIts | Reason::ConvergedStepLength | Reason::ConvergedNegCurve => false,
             reason => reason.converged() && outcome.true_residual < 0.5,
         };
         if outcome.reason.converged() || forgiven { Ok(passed) } else { Err(ksp.failure()) }
@@ -52,7 +122,7 @@ impl Progress {
 
     /// Whether a full step of this length is too short to matter.
     pub(crate) fn is_negligible(&self, step: f64, iterate: f64) -> bool {
-        self.settings.tolerances.is_some_and(|tolerances| step < tolerances.stol * iterate)
+        step < self.settings.tolerances.map_or(USUAL_STOL, |test| test.stol) * iterate
     }
 
     /// Records the next residual norm. Gives the reason if the solve has converged, and an error
@@ -61,6 +131,10 @@ impl Progress {
         let SnesSettings { tolerances, max_it, monitor, .. } = self.settings;
         let step = self.history.residuals.len();
         self.history.residuals.push(norm);
+        if step > 0 {
+            self.history.krylov.push(std::mem::take(&mut self.linear_iterations));
+        }
+        self.is_in_step = false;
         let first = self.history.residuals[0];
         if monitor {
             self.log.print(

@@ -1,10 +1,11 @@
 //! The options that all nonlinear methods share: tolerances and monitors.
 
+use super::method::Properties;
 use crate::options::Kind;
 use crate::solver::Planner;
 
-/// The type that takes one step, and so has no options for stopping.
-pub(super) const KSPONLY: &str = "ksponly";
+/// A step below this share of the iterate leaves an error of about the rounding in Newton's method.
+pub(super) const USUAL_STOL: f64 = 1e-8;
 
 #[derive(Clone, Copy)]
 pub(crate) struct SnesSettings {
@@ -30,22 +31,23 @@ pub(crate) struct SnesTolerances {
 }
 
 impl SnesSettings {
-    pub(crate) fn read(options: &mut Planner) -> Self {
-        let iterates = options.tree(|tree| tree.0[options.node()].kind != KSPONLY);
+    pub(crate) fn read(options: &mut Planner, method: &Properties) -> Self {
+        let iterates = method.max_it.is_some();
         let stopping =
             options.when(iterates, "the method iterates, which ksponly does not", |options| {
-                let max_it = options.count("snes_max_it", 50, 0.., "The most steps");
+                let help =
+                    "The most steps; by default 10000 for the methods that converge linearly";
+                let max_it = options.count("snes_max_it", method.max_it.unwrap_or(1), 0.., help);
                 let tests = [("default", true), ("skip", false)];
                 let help = "With `skip`, take exactly the most steps";
-                let tested = options.choice("snes_convergence_test", &tests, help);
-                (
-                    max_it,
-                    options.when(
-                        tested,
-                        "the method iterates and has a convergence test",
-                        SnesTolerances::read,
-                    ),
-                )
+                let has_test = options.choice("snes_convergence_test", &tests, help);
+                let schedules = ["always", "none", "initialonly", "finalonly", "initialfinalonly"];
+                let schedules = schedules.map(|name| (name, name == "always"));
+                let help = "With any but `always`, the residual is not tested";
+                let is_due = options.choice("snes_norm_schedule", &schedules, help);
+                let condition = "the method iterates and has a convergence test";
+                let read = |options: &mut Planner| SnesTolerances::read(options, method.stol);
+                (max_it, options.when(has_test && is_due, condition, read))
             });
         let (max_it, tolerances) = stopping.unwrap_or((1, None));
         let help = "Give up once this many linear solves have run out of steps";
@@ -61,7 +63,7 @@ impl SnesSettings {
 }
 
 impl SnesTolerances {
-    fn read(options: &mut Planner) -> Self {
+    fn read(options: &mut Planner, stol: f64) -> Self {
         Self {
             rtol: options.real(
                 "snes_rtol",
@@ -72,7 +74,7 @@ impl SnesTolerances {
             atol: options.real("snes_atol", 1e-50, 0.0.., "Stop when the residual is below this"),
             stol: options.real(
                 "snes_stol",
-                1e-8,
+                stol,
                 0.0..,
                 "Stop when the full step is below this share of the iterate",
             ),

@@ -17,6 +17,7 @@ use crate::error::{Error, Reason, Result};
 use crate::input::Diagnostic;
 use crate::linalg::{Operator, vector};
 use crate::options::Options;
+use crate::options::audit::Strictness;
 use crate::parallel::{Comm, Layout, memory};
 use crate::solver::{Context, NodeType, Planned, Planner, SystemInfo};
 use crate::study::settings::SystemFiles;
@@ -66,7 +67,7 @@ pub(crate) fn options(
 pub(crate) fn check(
     options: &Options,
     info: SystemInfo,
-    surroundings: (Arc<Context>, bool),
+    surroundings: (Arc<Context>, Strictness),
     comm: &Comm,
 ) -> Result<Planned<Task>> {
     let (registry, root) = (Arc::new(api::spec::registry()), (&ROOT, info.field_names()));
@@ -101,7 +102,7 @@ impl LinearTrial {
         context: &Arc<Context>,
     ) -> Result<Self> {
         let (options, notes) = options(files, specs, overrides, comm)?;
-        let mut trial = Self::with_options(inputs, &options, specs.strict, comm, context)?;
+        let mut trial = Self::with_options(inputs, &options, specs.strictness, comm, context)?;
         trial.planned.diagnostics.splice(..0, notes);
         Ok(trial)
     }
@@ -110,12 +111,12 @@ impl LinearTrial {
     pub fn with_options(
         inputs: &Inputs,
         options: &Options,
-        strict: bool,
+        strictness: Strictness,
         comm: &Comm,
         context: &Arc<Context>,
     ) -> Result<Self> {
         let info = inputs.problem.info(comm.size());
-        let planned = check(options, info, (context.clone(), strict), comm)?;
+        let planned = check(options, info, (context.clone(), strictness), comm)?;
         let structure = &planned.plan.solver.structure;
         structure.check(&inputs.problem)?;
         if structure.constant_null_space && inputs.rhs.is_none() {

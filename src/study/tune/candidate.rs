@@ -12,6 +12,7 @@ use crate::flow::run::job::Problem;
 use crate::flow::run::trial::brief;
 use crate::input::Diagnostic;
 use crate::options::Options;
+use crate::options::audit::Strictness;
 use crate::options::parse::syntax::quote;
 use crate::options::parse::value;
 use crate::parallel::Comm;
@@ -182,7 +183,10 @@ impl<'a> Rules<'a> {
             specs: vec!["none".into()],
             inline,
             prefix: None,
-            strict: false,
+            strictness: match self.problem.specs.strictness {
+                Strictness::Strict => Strictness::Usual,
+                other => other,
+            },
             ..self.problem.specs.clone()
         };
         Ok(Problem { case: self.problem.case.clone(), re: None, specs })
@@ -193,9 +197,9 @@ impl<'a> Rules<'a> {
         let mut planned = plan(self.problem(&all)?)?;
         let mut options = all.clone();
         options.retain(|name, _| planned.used.iter().any(|entry| entry.name == *name));
-        if options.len() < all.len() || self.problem.specs.strict {
+        if options.len() < all.len() || self.problem.specs.strictness == Strictness::Strict {
             let mut problem = self.problem(&options)?;
-            problem.specs.strict = self.problem.specs.strict;
+            problem.specs.strictness = self.problem.specs.strictness;
             planned = plan(problem)?;
         }
 

@@ -172,7 +172,7 @@ impl Results {
 
     /// The Reynolds number that a flow has reached.
     pub fn reynolds(&self) -> Option<String> {
-        let Self::Flow(Steps { steps }) = self else { return None };
+        let Self::Flow(Steps { steps, .. }) = self else { return None };
         steps.last().map(|step| trial::reynolds(step.re))
     }
 

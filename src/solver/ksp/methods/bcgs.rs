@@ -4,18 +4,28 @@
 
 use crate::error::{Reason, Result};
 use crate::linalg::{Real, vector};
+use crate::solver::NodeType;
 use crate::solver::ksp::iteration::Iteration;
 use crate::solver::ksp::method::{Krylov, KspMethod, Storage, in_each_precision};
 use crate::solver::ksp::settings::{Nature, Norm, Side};
-use crate::solver::{NodeType, Planner};
 
-pub(crate) const NODE: NodeType<Krylov> =
-    NodeType::new("bcgs", "Stabilised biconjugate gradients", plan);
+pub(crate) const BCGS: NodeType<Krylov> =
+    NodeType::new("bcgs", "Stabilised biconjugate gradients", |_| {
+        plan(
+            Nature::Rigid,
+            &[(Side::Left, Norm::Preconditioned), (Side::Right, Norm::Unpreconditioned)],
+        )
+    });
 
-fn plan(_: &mut Planner) -> Krylov {
-    let norms = &[(Side::Left, Norm::Preconditioned), (Side::Right, Norm::Unpreconditioned)];
+/// On the right, the iterate is built from the preconditioned vectors, so they need not be linear.
+pub(crate) const FBCGS: NodeType<Krylov> =
+    NodeType::new("fbcgs", "The same with a preconditioner that may vary", |_| {
+        plan(Nature::Flexible, &[(Side::Right, Norm::Unpreconditioned)])
+    });
+
+fn plan(nature: Nature, norms: &'static [(Side, Norm)]) -> Krylov {
     Krylov::new(
-        Nature::Rigid,
+        nature,
         norms,
         Storage::fixed(6),
         in_each_precision!(|system| Bcgs(system.vectors())),

@@ -7,56 +7,44 @@ use crate::error::{Reason, Result};
 use crate::linalg::{Real, vector};
 use crate::solver::ksp::iteration::Iteration;
 use crate::solver::ksp::method::{Krylov, KspMethod, Storage, in_each_precision};
-use crate::solver::ksp::settings::{Nature, Norm, Side};
+use crate::solver::ksp::settings::{Nature, SYMMETRIC_NORMS};
 use crate::solver::{NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Krylov> =
     NodeType::new("cg", "Conjugate gradients, for symmetric definite systems", plan);
 
-fn plan(_: &mut Planner) -> Krylov {
-    let norms = &[
-        (Side::Left, Norm::Preconditioned),
-        (Side::Left, Norm::Unpreconditioned),
-        (Side::Left, Norm::Natural),
-    ];
+fn plan(options: &mut Planner) -> Krylov {
+    let help = "Count it as convergence when a direction's curvature has the wrong sign";
+    let is_content = options.flag("ksp_converged_neg_curve", help);
+    let indefinite =
+        if is_content { Reason::ConvergedNegCurve } else { Reason::DivergedIndefiniteMat };
     Krylov::new(
         Nature::Rigid,
-        norms,
+        SYMMETRIC_NORMS,
         Storage::fixed(3),
-        in_each_precision!(|system| Cg(system.vectors())),
+        in_each_precision!(move |system| Cg { indefinite, work: system.vectors() }),
     )
 }
 
-struct Cg<S>([Vec<S>; 3]);
+struct Cg<S> {
+    /// The reason for stopping at a change in the curvature's sign.
+    indefinite: Reason,
+    work: [Vec<S>; 3],
+}
 
 impl<S: Real> KspMethod<S> for Cg<S> {
     fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
         // z holds B r, and then A p.
-        let [r, z, p] = &mut self.0;
-        let needs_z = matches!(it.settings.norm, Norm::Preconditioned | Norm::Natural);
+        let [r, z, p] = &mut self.work;
         let mut step = 0;
         let mut last_rho = 0.0;
         let mut last_curvature = 0.0;
         it.residual(0, b, x, r)?;
         loop {
-            let mut rho = 0.0;
-            if needs_z {
-                it.precondition(r, z)?;
-                rho = it.dot(r, z);
-            }
-            let norm = match it.settings.norm {
-                Norm::Preconditioned => it.norm(z),
-                Norm::Natural => rho.abs().sqrt(),
-                _ => it.norm_if_wanted(r),
-            };
-            if let Some(reason) = it.test(step, norm, b, x)? {
+            if let Some(reason) = it.test_and_precondition(step, b, x, r, z)? {
                 return Ok(reason);
             }
-            if !needs_z {
-                it.precondition(r, z)?;
-                rho = it.dot(r, z);
-            }
-
+            let rho = it.dot(r, z);
             step += 1;
             it.count(step);
             if rho == 0.0 {
@@ -78,7 +66,7 @@ impl<S: Real> KspMethod<S> for Cg<S> {
             it.multiply(p, z)?;
             let curvature = it.dot(p, z);
             if curvature == 0.0 || curvature * last_curvature < 0.0 {
-                return Ok(Reason::DivergedIndefiniteMat);
+                return Ok(self.indefinite);
             }
             vector::axpy(rho / curvature, p, x);
             vector::axpy(-rho / curvature, z, r);

@@ -2,6 +2,7 @@
 //!
 //! Saad and Schultz, SIAM J. Sci. Stat. Comput. 7 (1986); Saad, SIAM J. Sci. Comput. 14 (1993).
 
+use super::lgmres::{Augmentation, Corrections};
 use crate::error::{Reason, Result};
 use crate::linalg::{Real, vector};
 use crate::options::Kind;
@@ -11,14 +12,21 @@ use crate::solver::ksp::method::{Krylov, KspMethod, Storage, grow, in_each_preci
 use crate::solver::ksp::settings::{Nature, Norm, Side};
 use crate::solver::{NodeType, Planner};
 
+const EITHER_SIDE: &[(Side, Norm)] =
+    &[(Side::Left, Norm::Preconditioned), (Side::Right, Norm::Unpreconditioned)];
+
 pub(crate) const GMRES: NodeType<Krylov> = NodeType::new("gmres", "Restarted GMRES", |options| {
-    let norms = &[(Side::Left, Norm::Preconditioned), (Side::Right, Norm::Unpreconditioned)];
-    plan(options, Nature::Rigid, norms)
+    plan(options, Nature::Rigid, EITHER_SIDE, false)
 });
 
 pub(crate) const FGMRES: NodeType<Krylov> =
     NodeType::new("fgmres", "Flexible GMRES, whose preconditioner may vary", |options| {
-        plan(options, Nature::Flexible, &[(Side::Right, Norm::Unpreconditioned)])
+        plan(options, Nature::Flexible, &EITHER_SIDE[1..], false)
+    });
+
+pub(crate) const LGMRES: NodeType<Krylov> =
+    NodeType::new("lgmres", "GMRES that keeps the corrections of earlier cycles", |options| {
+        plan(options, Nature::Rigid, EITHER_SIDE, true)
     });
 
 /// A new direction this much shorter than before its orthogonalisation is only rounding, in double
@@ -27,8 +35,15 @@ const INVARIANT: [f64; 2] = [1e-14, 1e-6];
 /// A difference of squares below this share of them has too few digits left.
 const CANCELLED: [f64; 2] = [1e-4, 1e-2];
 
-fn plan(options: &mut Planner, nature: Nature, norms: &'static [(Side, Norm)]) -> Krylov {
+fn plan(
+    options: &mut Planner,
+    nature: Nature,
+    norms: &'static [(Side, Norm)],
+    is_augmented: bool,
+) -> Krylov {
     let restart = options.count("ksp_gmres_restart", 30, 1.., "Steps between restarts");
+    let augmentation =
+        if is_augmented { Augmentation::read(options, restart) } else { Augmentation::default() };
     let by_flag =
         options.flag("ksp_gmres_modifiedgramschmidt", "The same as `-ksp_orthogonalization mgs`");
     let kinds = Kind::choice(&[("cgs", false), ("mgs", true)]);
@@ -45,7 +60,7 @@ fn plan(options: &mut Planner, nature: Nature, norms: &'static [(Side, Norm)]) -
     let flexible = nature == Nature::Flexible;
     let storage = match flexible {
         true => Storage { fixed: 1, per_iteration: 2, restart },
-        false => Storage { fixed: 3, per_iteration: 1, restart },
+        false => Storage { fixed: 3 + 2 * augmentation.most, per_iteration: 1, restart },
     };
     Krylov::new(
         nature,
@@ -56,6 +71,7 @@ fn plan(options: &mut Planner, nature: Nature, norms: &'static [(Side, Norm)]) -
             modified,
             refine_below,
             flexible,
+            corrections: Corrections { settings: augmentation, ..Corrections::default() },
             ..Gmres::default()
         }),
     )
@@ -74,6 +90,7 @@ struct Gmres<S> {
     /// The preconditioned basis of the flexible form; otherwise scratch.
     z: Vec<Vec<S>>,
     least_squares: LeastSquares,
+    corrections: Corrections<S>,
     /// The iterate in mid-cycle, for monitors.
     trial: Vec<S>,
     /// The length of the last basis vector, if the solve ended in an iteration that gave it one.
@@ -86,6 +103,7 @@ impl<S: Real> KspMethod<S> for Gmres<S> {
     fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
         let mut step = 0;
         self.last_length = None;
+        self.corrections.clear();
         grow(&mut self.v, 1, b.len());
         grow(&mut self.z, if self.flexible { 1 } else { 2 }, b.len());
         loop {
@@ -97,7 +115,10 @@ impl<S: Real> KspMethod<S> for Gmres<S> {
                 return Ok(reason);
             }
             self.least_squares.start(length);
-            for k in 0..self.restart {
+            let first = length;
+            let steps =
+                self.corrections.arnoldi_steps(self.restart) + self.corrections.vectors.len();
+            for k in 0..steps {
                 vector::scale(1.0 / length, &mut self.v[k]);
                 self.extend(it, k)?;
                 let is_last = step + 1 == it.settings.max_it && !it.wants_norm();
@@ -107,11 +128,17 @@ impl<S: Real> KspMethod<S> for Gmres<S> {
                     return Ok(Reason::DivergedBreakdown);
                 };
                 step += 1;
-                let verdict =
-                    it.verdict(step, norm).or(invariant.then_some(Reason::ConvergedHappyBreakdown));
+                if it.wants_iterate() {
+                    let mut trial = std::mem::take(&mut self.trial);
+                    x.clone_into(&mut trial);
+                    self.add_solution(it, &mut trial)?;
+                    self.trial = trial;
+                }
+                let verdict = it.confine(&self.trial).or_else(|| it.verdict(step, norm));
+                let verdict = verdict.or(invariant.then_some(Reason::ConvergedHappyBreakdown));
                 // At a restart the residual is recomputed, and that value stands for the iteration.
-                if verdict.is_some() || k + 1 < self.restart {
-                    self.observe(it, step, norm, b, x)?;
+                if verdict.is_some() || k + 1 < steps {
+                    it.observe(step, norm, b, &self.trial)?;
                 }
                 if let Some(reason) = verdict {
                     self.last_length = (!invariant).then_some(length);
@@ -120,11 +147,20 @@ impl<S: Real> KspMethod<S> for Gmres<S> {
                 }
             }
             self.add_solution(it, x)?;
+            if self.corrections.settings.most > 0 {
+                self.keep_correction(it.comm(), first, length);
+            }
         }
     }
 
     fn final_residual(&mut self, r: &mut [S]) -> bool {
-        let Some(length) = self.last_length else { return false };
+        self.last_length.map(|length| self.residual(length, r)).is_some()
+    }
+}
+
+impl<S: Real> Gmres<S> {
+    /// The residual of the least-squares problem, when the last basis vector has this `length`.
+    fn residual(&mut self, length: f64, r: &mut [S]) {
         let weights = self.least_squares.residual();
         let last = weights[weights.len() - 1] / length;
         weights[weights.len() - 1] = last;
@@ -133,17 +169,33 @@ impl<S: Real> KspMethod<S> for Gmres<S> {
         }
         vector::clear(r);
         vector::add_combination(weights, &self.v, r);
-        true
     }
-}
 
-impl<S: Real> Gmres<S> {
+    /// Keeps the correction of a whole cycle, whose first residual had the norm `first`.
+    fn keep_correction(&mut self, comm: &Comm, first: f64, last_length: f64) {
+        let [mut correction, mut image] = [(); 2].map(|()| vec![S::ZERO; self.v[0].len()]);
+        let arnoldi = self.corrections.arnoldi_steps(self.restart);
+        combine(
+            self.least_squares.solve(),
+            arnoldi,
+            [&self.v, &self.corrections.vectors],
+            &mut correction,
+        );
+        self.residual(last_length, &mut image);
+        vector::axpby(first, &self.v[0], -1.0, &mut image);
+        self.corrections.push(comm, correction, image);
+    }
+
     /// Applies the preconditioned operator to basis vector `k`, giving the next.
     fn extend(&mut self, it: &mut Iteration<S>, k: usize) -> Result<()> {
         let (n, at) = (self.v[0].len(), if self.flexible { k } else { 0 });
         grow(&mut self.v, k + 2, n);
         grow(&mut self.z, at + 1, n);
         let (basis, next) = self.v.split_at_mut(k + 1);
+        if let Some(kept) = k.checked_sub(self.corrections.arnoldi_steps(self.restart)) {
+            vector::copy(&self.corrections.images[kept], &mut next[0]);
+            return Ok(());
+        }
         it.preconditioned_product(&basis[k], &mut self.z[at], &mut next[0])
     }
 
@@ -188,36 +240,31 @@ impl<S: Real> Gmres<S> {
 
     /// Adds to `x` the best correction in the space built since the last restart.
     fn add_solution(&mut self, it: &mut Iteration<S>, x: &mut [S]) -> Result<()> {
-        let y = self.least_squares.solve();
+        let (y, arnoldi) =
+            (self.least_squares.solve(), self.corrections.arnoldi_steps(self.restart));
+        let directions = [&self.v[..], &self.corrections.vectors];
         if self.flexible {
             vector::add_combination(y, &self.z, x);
         } else if it.settings.side == Side::Left {
-            vector::add_combination(y, &self.v, x);
+            combine(y, arnoldi, directions, x);
         } else {
             let (sum, correction) = self.z.split_at_mut(1);
             vector::clear(&mut sum[0]);
-            vector::add_combination(y, &self.v, &mut sum[0]);
+            combine(y, arnoldi, directions, &mut sum[0]);
             it.precondition(&sum[0], &mut correction[0])?;
             vector::axpy(1.0, &correction[0], x);
         }
         Ok(())
     }
+}
 
-    fn observe(
-        &mut self,
-        it: &mut Iteration<S>,
-        step: usize,
-        norm: f64,
-        b: &[S],
-        x: &[S],
-    ) -> Result<()> {
-        let mut trial = std::mem::take(&mut self.trial);
-        if it.wants_iterate() {
-            x.clone_into(&mut trial);
-            self.add_solution(it, &mut trial)?;
-        }
-        self.trial = trial;
-        it.observe(step, norm, b, &self.trial)
+/// Adds a combination of the directions of a cycle: up to `arnoldi` of its basis, and then the kept
+/// corrections.
+fn combine<S: Real>(weights: &[f64], arnoldi: usize, [basis, kept]: [&[Vec<S>]; 2], sum: &mut [S]) {
+    let (own, others) = weights.split_at(arnoldi.min(weights.len()));
+    vector::add_combination(own, basis, sum);
+    if !others.is_empty() {
+        vector::add_combination(others, kept, sum);
     }
 }
 

@@ -5,7 +5,7 @@ use crate::linalg::vector;
 use crate::options::Prefix;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
-use crate::solver::{Builder, Planner, SystemInfo};
+use crate::solver::{Builder, Planner, System, SystemInfo};
 
 /// The way between a level and the one below.
 pub(crate) trait Transfer: Send {
@@ -64,16 +64,62 @@ impl CycleSchedule {
     }
 }
 
-/// Plans the smoother of a level; the coarsest is level 0.
-pub(crate) fn plan_smoother(options: &mut Planner, level: usize, info: SystemInfo) -> Builder<Ksp> {
-    let number = if options.describing() { "<n>".to_owned() } else { level.to_string() };
-    let prefix = Prefix::numbered("mg_levels_", number);
-    let prefix = prefix.with("ksp_type", "chebyshev").with("pc_type", "sor");
-    let prefix = prefix
-        .with("ksp_max_it", "2")
-        .with("ksp_norm_type", "none")
-        .with("ksp_convergence_test", "skip");
-    options.ksp(prefix, info, "The smoother of a level, before and after the coarse correction")
+/// Whether the smoother after the coarse correction has options of its own.
+pub(crate) fn read_distinct_smoothers(options: &mut Planner) -> bool {
+    let help = "Give the smoother after the coarse correction its own options, under `up_`";
+    options.flag("pc_mg_distinct_smoothup", help)
+}
+
+/// The smoother of a level before the coarse correction, and after it if that is another.
+#[derive(Clone)]
+pub(crate) struct SmootherPlan(Builder<Ksp>, Option<Builder<Ksp>>);
+
+impl SmootherPlan {
+    /// Plans under the prefix that `prefix` makes of an ending, which is empty or `up_`.
+    pub fn new(
+        options: &mut Planner,
+        prefix: impl Fn(&Planner, &str) -> Prefix,
+        (info, is_distinct): (SystemInfo, bool),
+        help: &str,
+    ) -> Self {
+        let down = options.ksp(prefix(options, ""), info.clone(), help);
+        let up = options.when(is_distinct, "`-pc_mg_distinct_smoothup` is on", |options| {
+            options.ksp(prefix(options, "up_"), info, "The same after the coarse correction")
+        });
+        Self(down, up)
+    }
+
+    /// For a numbered level of geometric multigrid; the coarsest is level 0.
+    pub fn of_level(
+        options: &mut Planner,
+        level: usize,
+        info: SystemInfo,
+        is_distinct: bool,
+    ) -> Self {
+        let number = if options.describing() { "<n>".to_owned() } else { level.to_string() };
+        let prefix = |_: &Planner, ending: &str| {
+            let prefix = match ending {
+                "" => Prefix::numbered("mg_levels_", &number),
+                _ => Prefix::new(format!("mg_levels_{number}_{ending}"))
+                    .refining(format!("mg_levels_{ending}")),
+            };
+            prefix.smoothing(["chebyshev", "sor", "2"])
+        };
+        let help = "The smoother of a level, before and after the coarse correction";
+        Self::new(options, prefix, (info, is_distinct), help)
+    }
+}
+
+impl Prefix {
+    /// A child that takes some iterations of a method with a preconditioner and tests nothing, unless
+    /// told otherwise.
+    pub(super) fn smoothing(self, [ksp, pc, iterations]: [&str; 3]) -> Self {
+        self.with("ksp_type", ksp)
+            .with("pc_type", pc)
+            .with("ksp_max_it", iterations)
+            .with("ksp_norm_type", "none")
+            .with("ksp_convergence_test", "skip")
+    }
 }
 
 pub(crate) fn plan_coarse(options: &mut Planner, info: SystemInfo) -> Builder<Ksp> {
@@ -83,6 +129,8 @@ pub(crate) fn plan_coarse(options: &mut Planner, info: SystemInfo) -> Builder<Ks
 /// A level above the coarsest.
 pub(crate) struct Level {
     smoother: Box<Ksp>,
+    /// Takes its place after the coarse correction.
+    up: Option<Box<Ksp>>,
     transfer: Box<dyn Transfer>,
     work: Vec<f64>,
     coarse_b: Vec<f64>,
@@ -90,10 +138,21 @@ pub(crate) struct Level {
 }
 
 impl Level {
-    /// A level whose `transfer` leads to `coarse` unknowns on this rank.
-    pub fn new(smoother: Box<Ksp>, transfer: Box<dyn Transfer>, coarse: usize) -> Self {
-        let work = smoother.system().layout.zeros();
-        Self { smoother, transfer, work, coarse_b: vec![0.0; coarse], coarse_x: vec![0.0; coarse] }
+    /// The level of `system`, whose `transfer` leads to `coarse` unknowns on this rank. Collective.
+    pub fn new(
+        system: &System,
+        SmootherPlan(down, up): &SmootherPlan,
+        transfer: Box<dyn Transfer>,
+        coarse: usize,
+    ) -> Result<Self> {
+        Ok(Self {
+            smoother: down.bind(system)?,
+            up: up.as_ref().map(|up| up.bind(system)).transpose()?,
+            transfer,
+            work: system.vector(),
+            coarse_b: vec![0.0; coarse],
+            coarse_x: vec![0.0; coarse],
+        })
     }
 }
 
@@ -108,6 +167,7 @@ impl Inverse for Multigrid {
     fn update(&mut self) -> Result<()> {
         for level in &mut self.levels {
             level.smoother.update()?;
+            level.up.iter_mut().try_for_each(|up| up.update())?;
             level.transfer.update()?;
         }
         self.coarse.update()
@@ -138,7 +198,7 @@ impl Recursion<'_> {
         has_guess: bool,
     ) -> Result<()> {
         let Some((level, below)) = levels.split_first_mut() else { return self.coarse.apply(b, x) };
-        let Level { smoother, transfer, work, coarse_b, coarse_x } = level;
+        let Level { smoother, up, transfer, work, coarse_b, coarse_x } = level;
         if has_guess {
             smoother.improve(b, x)?
         } else {
@@ -151,7 +211,7 @@ impl Recursion<'_> {
         }
         transfer.prolong(coarse_x, work)?;
         vector::axpy(1.0, work, x);
-        smoother.improve(b, x)
+        up.as_mut().unwrap_or(smoother).improve(b, x)
     }
 
     /// Solves on the level below in the same way, and improves on the prolonged result.

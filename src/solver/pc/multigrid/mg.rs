@@ -6,7 +6,9 @@
 
 use std::sync::Arc;
 
-use super::cycle::{CycleSchedule, Level, Multigrid, Transfer, plan_coarse, plan_smoother};
+use super::cycle::{
+    CycleSchedule, Level, Multigrid, SmootherPlan, Transfer, plan_coarse, read_distinct_smoothers,
+};
 use super::galerkin;
 use crate::error::Result;
 use crate::linalg::{IndexSet, Matrix, Operator};
@@ -49,8 +51,10 @@ fn plan(options: &mut Planner) -> Plan {
     let schedule = CycleSchedule::read(options);
     let upper = options.when(used > 1, condition, |options| {
         let transfer = TransferPlan::read(options);
-        let smoothers =
-            (1..used.max(2)).rev().map(|level| plan_smoother(options, level, on_level(level)));
+        let is_distinct = read_distinct_smoothers(options);
+        let smoothers = (1..used.max(2))
+            .rev()
+            .map(|level| SmootherPlan::of_level(options, level, on_level(level), is_distinct));
         (transfer, smoothers.collect::<Vec<_>>())
     });
     let coarse = plan_coarse(options, on_level(0));
@@ -62,10 +66,11 @@ fn plan(options: &mut Planner) -> Plan {
             for smoother in smoothers {
                 let (below, transfer) = transfer.bind(&system)?;
                 levels.push(Level::new(
-                    smoother.bind(&system)?,
+                    &system,
+                    smoother,
                     Box::new(transfer),
                     below.layout.owned(),
-                ));
+                )?);
                 system = below;
             }
         }

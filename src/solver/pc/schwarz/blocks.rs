@@ -21,7 +21,29 @@ pub(crate) const BJACOBI: NodeType<Plan> =
     NodeType::new("bjacobi", "Block Jacobi: a solve with each diagonal block", plan_bjacobi);
 
 pub(crate) const ASM: NodeType<Plan> =
-    NodeType::new("asm", "Additive Schwarz on overlapping blocks", plan_asm);
+    NodeType::new("asm", "Additive Schwarz on overlapping blocks", |options| {
+        let blocks = read_blocks(options, "asm");
+        let help = "Add the corrections of a rank's blocks, or solve each on the residual that the \
+                    earlier ones leave";
+        let in_turn = options.choice(
+            "pc_asm_local_type",
+            &[("additive", false), ("multiplicative", true)],
+            help,
+        );
+        plan_schwarz(options, "asm", blocks, 1, in_turn)
+    });
+
+pub(crate) const GASM: NodeType<Plan> = NodeType::new(
+    "gasm",
+    "The same with no overlap by default, when a block may span ranks",
+    |options| {
+        let help = "Blocks on all ranks together; by default one a rank";
+        let blocks = options.optional("pc_gasm_total_subdomains", Kind::count(1..), help);
+        let blocks = blocks.unwrap_or(options.info().ranks);
+        options.memory.cut_into(blocks);
+        plan_schwarz(options, "gasm", blocks, 0, false)
+    },
+);
 
 fn plan_bjacobi(options: &mut Planner) -> Plan {
     let blocks = read_blocks(options, "bjacobi");
@@ -37,14 +59,24 @@ fn plan_bjacobi(options: &mut Planner) -> Plan {
         layers: 0,
         reads_overlap: true,
         writes_overlap: true,
+        in_turn: false,
     })
 }
 
-fn plan_asm(options: &mut Planner) -> Plan {
-    let blocks = read_blocks(options, "asm");
+fn plan_schwarz(
+    options: &mut Planner,
+    name: &str,
+    blocks: usize,
+    layers: usize,
+    in_turn: bool,
+) -> Plan {
     let ranks = options.info().ranks;
-    let layers =
-        options.count("pc_asm_overlap", 1, 0.., "Layers of neighbours added to each block");
+    let layers = options.count(
+        &format!("pc_{name}_overlap"),
+        layers,
+        0..,
+        "Layers of neighbours added to each block",
+    );
     let types = [
         ("restrict", (true, false)),
         ("basic", (true, true)),
@@ -52,15 +84,28 @@ fn plan_asm(options: &mut Planner) -> Plan {
         ("none", (false, false)),
     ];
     let help = "Whether a block reads its overlap, reads and writes it, writes it, or does neither";
-    let (reads_overlap, writes_overlap) = options.choice("pc_asm_type", &types, help);
-    if blocks < ranks {
-        options.refuse("pc_asm_blocks", format!("each of the {ranks} ranks needs a block"));
+    let key = format!("pc_{name}_type");
+    let (reads_overlap, writes_overlap) = options.choice(&key, &types, help);
+    if blocks == 1 || (blocks < ranks && layers == 0) {
+        return plan_groups(options, blocks);
+    } else if blocks < ranks {
+        let message =
+            format!("blocks that overlap cannot span ranks, so each of the {ranks} needs one");
+        options.refuse(&format!("pc_{name}_overlap"), message);
     }
-    if blocks == 1 {
-        return plan_groups(options, 1);
+    let in_turn = in_turn && blocks > ranks;
+    if in_turn && !reads_overlap {
+        options.refuse(&key, "blocks that are solved in turn have to read their overlap");
     }
     let solver = LocalSolver::plan(options, "ilu", "block");
-    options.in_precision(BlocksPlan { solver, blocks, layers, reads_overlap, writes_overlap })
+    options.in_precision(BlocksPlan {
+        solver,
+        blocks,
+        layers,
+        reads_overlap,
+        writes_overlap,
+        in_turn,
+    })
 }
 
 /// The number of blocks on all ranks together.
@@ -92,11 +137,13 @@ struct BlocksPlan {
     layers: usize,
     reads_overlap: bool,
     writes_overlap: bool,
+    /// Whether the blocks of a rank are solved one after another.
+    in_turn: bool,
 }
 
 impl AnyPrecision for BlocksPlan {
     fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
-        let Self { ref solver, blocks, layers, reads_overlap, writes_overlap } = *self;
+        let Self { ref solver, blocks, layers, reads_overlap, writes_overlap, in_turn } = *self;
         // Blocks hold whole nodes, and go on doing so as they grow.
         system.needs_whole_nodes()?;
         let mut matrix = system.stored()?;
@@ -116,6 +163,14 @@ impl AnyPrecision for BlocksPlan {
         let sets = grow(matrix.pattern(), &cores, layers, node as u64);
         let subdomains =
             Subdomains::new(&matrix, &sets, |set, row| writes_overlap || cores[set].contains(&row));
+        if in_turn {
+            let schwarz = Schwarz::in_turn(subdomains, solver, (0..count as u32).collect())?;
+            return Ok(Box::new(if writes_overlap {
+                schwarz
+            } else {
+                schwarz.keeping_to_own_rows()
+            }));
+        }
         let mut schwarz = Schwarz::new(subdomains, solver)?;
         if !reads_overlap {
             let read =

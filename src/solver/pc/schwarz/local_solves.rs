@@ -138,6 +138,14 @@ impl<S: Scalar> Schwarz<S> {
         Ok(schwarz)
     }
 
+    /// Has a sweep drop its corrections to the rows of other ranks.
+    pub fn keeping_to_own_rows(mut self) -> Self {
+        for sweep in self.sweep.iter_mut() {
+            sweep.writes_ghosts = false;
+        }
+        self
+    }
+
     /// Gives each set zeros for a right-hand side in the rows that are not marked. Collective.
     pub fn read_only(&mut self, marked: Jagged<bool>) -> Result<()> {
         self.read = Some(marked);

@@ -5,4 +5,5 @@ pub(crate) mod by_size;
 pub(crate) mod construction;
 pub(crate) mod local_solves;
 pub(crate) mod patch;
+pub(crate) mod point_blocks;
 pub(crate) mod sweep;

@@ -15,6 +15,8 @@ pub(crate) struct MultiplicativeSweep<S> {
     x: Vec<S>,
     /// On one set.
     r: Vec<S>,
+    /// Whether corrections go to the rows of other ranks too.
+    pub writes_ghosts: bool,
 }
 
 impl<S: Real> MultiplicativeSweep<S> {
@@ -23,7 +25,7 @@ impl<S: Real> MultiplicativeSweep<S> {
         let largest = subdomains.sets().iter().map(<[u32]>::len).max();
         let [b, x, r] = [rows.len(), rows.len(), largest.unwrap_or(0)]
             .map(|n| vec![S::ZERO; n * subdomains.block()]);
-        Self { order, rows, b, x, r }
+        Self { order, rows, b, x, r, writes_ghosts: true }
     }
 
     /// `solve(set, r)` overwrites a set's residual with its correction. Collective.
@@ -53,6 +55,9 @@ impl<S: Real> MultiplicativeSweep<S> {
             }
             Ok(())
         });
+        if !self.writes_ghosts {
+            self.x[x.len()..].fill(S::ZERO);
+        }
         subdomains.collect(&self.x, x);
         subdomains.comm().sync_error(swept)
     }

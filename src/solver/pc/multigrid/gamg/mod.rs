@@ -16,7 +16,7 @@ use std::sync::Arc;
 use super::cycle::{CycleSchedule, Level, Multigrid, plan_coarse};
 use crate::error::{Error, Result};
 use crate::linalg::{Matrix, Operator, vector};
-use crate::options::Kind;
+use crate::options::{Kind, Prefix};
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::pc::role::Plan;
@@ -30,27 +30,60 @@ use transfer::Galerkin;
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("gamg", "Algebraic multigrid, by smoothed aggregation or classical", plan);
 
+pub(crate) const HMG: NodeType<Plan> =
+    NodeType::new("hmg", "The levels of gamg or hypre, with the smoothers of mg", plan_hybrid);
+
 fn plan(options: &mut Planner) -> Plan {
-    options.memory.covers_children();
-    options.memory.add(|work| work.reading_matrix(36.0));
-    options.needs_matrix();
-    let use_operator = read_use_operator(options);
-    let info = options.info();
-    let finest = if use_operator { info.clone() } else { info.preconditioning() };
     let given = options.origin("pc_type").and_then(|entry| entry.value);
     let is_hypre = given.is_some_and(|name| name.eq_ignore_ascii_case("hypre"));
-    let most_levels = options.count("pc_mg_levels", 30, 1.., "The most levels");
-    let cycles = Cycles::read(options, is_hypre);
-    let coarsening = Coarsening::read(options, is_hypre);
-    let is_classical = matches!(coarsening.method, Method::Classical(_));
-    let algebraic = SystemInfo::bare(if is_classical { 1 } else { finest.block }, finest.ranks);
-    options.has_single |= options.is_single;
+    let (cycles, coarsening) =
+        (Cycles::read(options, is_hypre), Coarsening::read(options, is_hypre));
     let reuse = options.optional(
         "pc_gamg_reuse_interpolation",
         Kind::flag(),
         "When the values change: keep the transfers, or if false coarsen anew; by default agg keeps \
          its aggregates and smooths the transfers again, and classical coarsens anew",
     );
+    let smoother = (coarsening.is_classical(), ["chebyshev", "jacobi", "2"]);
+    plan_levels(options, (cycles, coarsening), reuse, smoother)
+}
+
+fn plan_hybrid(options: &mut Planner) -> Plan {
+    let (prefix, info) = (Prefix::new("hmg_inner_"), options.info().clone());
+    let inner = options.child("pc", &prefix, info, "Coarsens: gamg or hypre", |options| {
+        let is_hypre =
+            options.choice("pc_type", &[("gamg", false), ("hypre", true)], "What coarsens");
+        options.tree(|tree| tree.0[options.node()].kind = NODE.name.to_owned());
+        Some(Coarsening::read(options, is_hypre))
+    });
+    let reuse =
+        options.flag("pc_hmg_reuse_interpolation", "Keep the transfers when the values change");
+    let key = "pc_hmg_use_subspace_coarsening";
+    if options.flag(key, "Coarsen by one component; only where there is but one")
+        && options.info().block > 1
+    {
+        options.refuse(key, "the components of a block are coarsened together here");
+    }
+    let coarsening = inner.unwrap_or_else(Coarsening::unplanned);
+    plan_levels(options, (Cycles::ONE, coarsening), Some(reuse), (false, ["chebyshev", "sor", "2"]))
+}
+
+fn plan_levels(
+    options: &mut Planner,
+    (cycles, coarsening): (Cycles, Coarsening),
+    reuse: Option<bool>,
+    smoother: (bool, [&str; 3]),
+) -> Plan {
+    options.memory.covers_children();
+    options.memory.add(|work| work.reading_matrix(36.0));
+    options.needs_matrix();
+    let use_operator = read_use_operator(options);
+    let info = options.info();
+    let finest = if use_operator { info.clone() } else { info.preconditioning() };
+    let most_levels = options.count("pc_mg_levels", 30, 1.., "The most levels");
+    let is_classical = coarsening.is_classical();
+    let algebraic = SystemInfo::bare(if is_classical { 1 } else { finest.block }, finest.ranks);
+    options.has_single |= options.is_single;
     let settings = Arc::new(GamgSettings {
         most_levels,
         cycles,
@@ -61,7 +94,7 @@ fn plan(options: &mut Planner) -> Plan {
         monitor: options.flag("pc_gamg_monitor", "Print the levels whenever they are built"),
         schedule: CycleSchedule::read(options),
         log: options.activity("coarsening"),
-        smoothers: Smoothers::plan(options, most_levels, finest, &algebraic, is_classical),
+        smoothers: Smoothers::plan(options, most_levels, finest, &algebraic, smoother),
         coarse: plan_coarse(options, algebraic),
     });
     Builder::new(move |system| {
@@ -102,6 +135,8 @@ struct Cycles {
 }
 
 impl Cycles {
+    const ONE: Self = Self { most: 1, tolerance: 0.0 };
+
     fn read(options: &mut Planner, is_hypre: bool) -> Self {
         let read = |options: &mut Planner| {
             let help = "The most cycles in each application; by default one";
@@ -171,6 +206,16 @@ impl Coarsening {
         }
     }
 
+    /// Stands in while a node is only described.
+    fn unplanned() -> Self {
+        let method = Method::Aggregation(Aggregation::default());
+        Self { method, thresholds: Vec::new(), threshold_scale: 1.0, coarse_limit: 1 }
+    }
+
+    fn is_classical(&self) -> bool {
+        matches!(self.method, Method::Classical(_))
+    }
+
     /// The threshold of the level that lies `depth` below the finest.
     fn threshold(&self, depth: usize) -> f64 {
         let listed = depth.min(self.thresholds.len().saturating_sub(1));
@@ -229,9 +274,9 @@ impl Gamg {
         self.report(&transfers);
         let mut levels = Vec::new();
         for (depth, transfer) in transfers.into_iter().enumerate() {
-            let smoother = smoothers.of_level(finest - depth, finest).bind(&systems[depth])?;
+            let smoother = smoothers.of_level(finest - depth, finest);
             let below = systems[depth + 1].layout.owned();
-            levels.push(Level::new(smoother, Box::new(transfer), below));
+            levels.push(Level::new(&systems[depth], smoother, Box::new(transfer), below)?);
         }
         Ok(Multigrid { schedule: *schedule, levels, coarse: coarse.bind(&systems[finest])? })
     }

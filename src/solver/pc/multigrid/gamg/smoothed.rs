@@ -27,7 +27,7 @@ use crate::solver::precision::probe;
 use crate::solver::{NullSpace, Planner, System};
 
 /// The options of smoothed aggregation.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Aggregation {
     aggressive_levels: usize,
     smooths: usize,

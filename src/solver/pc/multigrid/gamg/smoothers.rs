@@ -6,45 +6,48 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::options::Prefix;
-use crate::solver::ksp::solver::Ksp;
-use crate::solver::{Builder, Planner, SystemInfo};
+use crate::solver::pc::multigrid::cycle::{SmootherPlan, read_distinct_smoothers};
+use crate::solver::{Planner, SystemInfo};
 
 pub(crate) struct Smoothers {
-    finest: Option<Builder<Ksp>>,
-    numbered: BTreeMap<usize, Builder<Ksp>>,
-    general: Builder<Ksp>,
+    finest: Option<SmootherPlan>,
+    numbered: BTreeMap<usize, SmootherPlan>,
+    general: SmootherPlan,
 }
 
 impl Smoothers {
     /// Plans for at most `most_levels` levels. The finest is like `top`, the rest like `algebraic`.
+    /// The default smoother is the `usual` one, or `sweeps` if no part of it has been chosen.
     pub fn plan(
         options: &mut Planner,
         most_levels: usize,
         top: SystemInfo,
         algebraic: &SystemInfo,
-        is_classical: bool,
+        (sweeps, usual): (bool, [&str; 3]),
     ) -> Self {
         // A type that is given for one half of a smoother goes with PETSc's default for the other.
         let is_chosen = |options: &Planner, start: &str| {
             options.origin(&format!("{start}ksp_type|{start}pc_type")).is_some()
         };
-        let sweeps = is_classical && !is_chosen(options, "mg_levels_");
-        let prefix = |options: &Planner, suffix: &str| {
-            let prefix = Prefix::new(suffix);
-            let prefix =
-                if suffix == "mg_levels_" { prefix } else { prefix.refining("mg_levels_") };
-            with_defaults(prefix, sweeps && !is_chosen(options, suffix))
+        let is_distinct = read_distinct_smoothers(options);
+        let plan = |options: &mut Planner, start: &str, info: &SystemInfo, help: &str| {
+            let prefix = |options: &Planner, ending: &str| {
+                let [own, general] = [start, "mg_levels_"].map(|start| format!("{start}{ending}"));
+                let is_open = !is_chosen(options, &own) && !is_chosen(options, &general);
+                let prefix = Prefix::new(&own);
+                let prefix = if own == general { prefix } else { prefix.refining(general) };
+                prefix.smoothing(if sweeps && is_open { SWEEPS } else { usual })
+            };
+            SmootherPlan::new(options, prefix, (info.clone(), is_distinct), help)
         };
         let describing = options.describing();
-        let finest = (describing || !options.names_after("mg_fine_").is_empty()).then(|| {
-            options.ksp(prefix(options, "mg_fine_"), top, "The smoother of the finest level")
-        });
+        let finest = (describing || !options.names_after("mg_fine_").is_empty())
+            .then(|| plan(options, "mg_fine_", &top, "The smoother of the finest level"));
 
         let number = |rest: &String| rest.split_once('_')?.0.parse().ok();
         let named: BTreeSet<usize> =
             options.names_after("mg_levels_").iter().filter_map(number).collect();
-        let mut plan =
-            |suffix: &str, help| options.ksp(prefix(options, suffix), algebraic.clone(), help);
+        let mut plan = |suffix: &str, help| plan(options, suffix, algebraic, help);
         let help = "The smoother of one level; the coarsest is level 0";
         if describing {
             plan("mg_levels_<n>_", help);
@@ -57,7 +60,7 @@ impl Smoothers {
     }
 
     /// The smoother of `level`, when the levels run from 0 to `finest`.
-    pub fn of_level(&self, level: usize, finest: usize) -> &Builder<Ksp> {
+    pub fn of_level(&self, level: usize, finest: usize) -> &SmootherPlan {
         let special = self.finest.as_ref().filter(|_| level == finest);
         special.or(self.numbered.get(&level)).unwrap_or(&self.general)
     }
@@ -68,15 +71,5 @@ impl Smoothers {
     }
 }
 
-/// PETSc's smoother for `gamg` is two Chebyshev iterations with Jacobi. Classical interpolation is
-/// made for the errors that Gauss-Seidel `sweeps` leave.
-fn with_defaults(prefix: Prefix, sweeps: bool) -> Prefix {
-    let [ksp, pc, iterations] =
-        if sweeps { ["richardson", "sor", "1"] } else { ["chebyshev", "jacobi", "2"] };
-    prefix
-        .with("ksp_type", ksp)
-        .with("pc_type", pc)
-        .with("ksp_max_it", iterations)
-        .with("ksp_norm_type", "none")
-        .with("ksp_convergence_test", "skip")
-}
+/// Classical interpolation is made for the errors that Gauss-Seidel sweeps leave.
+const SWEEPS: [&str; 3] = ["richardson", "sor", "1"];

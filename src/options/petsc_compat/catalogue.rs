@@ -1,0 +1,43 @@
+//! Which names exist in PETSc and Firedrake, so that none of them is taken for a slip.
+//!
+//! `catalogue.txt` has the options of the solvers and matrices of PETSc 3.26, as
+//! `tests/list_petsc_options.py` lists them.
+
+use super::values::{self, Fate};
+
+const NAMES: &str = include_str!("catalogue.txt");
+
+/// How the options of PETSc's other parts begin.
+const OTHER_PARTS: &str = "ts_ tao_ dm_ da_ vec_ is_ sf_ ao_ log_ info_ draw_ viewer_ options_ malloc_ \
+                           petsc random_ device_ cuda_ hip_ omp_ eps_ st_ svd_ pep_ nep_ bv_";
+
+/// The prefixes of solvers inside types and Firedrake classes that are lacking here.
+const INNER_SOLVERS: &str = "fetidp_ deflation_ galerkin_ redistribute_ mpi_linear_solver_server_ aux_ \
+                             hybridization_ condensed_field_ pmg_ pfas_ gt_ hiptmair_ fdm_ facet_ bddc_ \
+                             pc_linesmooth_ offload_ patch_snes_ patch_sub_snes_";
+
+/// Whether a solver or a matrix of PETSc reads this name.
+pub(crate) fn has(name: &str) -> bool {
+    NAMES.lines().any(|line| line == name)
+}
+
+/// Whether the name begins like those of a part of PETSc or SLEPc that has no counterpart here.
+pub(crate) fn is_of_other_part(name: &str) -> bool {
+    OTHER_PARTS.split_whitespace().any(|start| name.starts_with(start))
+}
+
+/// The type or class that is lacking here, if the name is one of its own.
+pub(crate) fn lacking_owner(name: &str) -> Option<&'static str> {
+    let of_type = |&(key, types, fate): &(&str, &'static str, Fate)| {
+        let role = key.strip_suffix("type").filter(|_| !matches!(fate, Fate::Spells(_)))?;
+        let rest = name.strip_prefix(role).filter(|_| matches!(role, "snes_" | "ksp_" | "pc_"))?;
+        types
+            .split_whitespace()
+            .find(|kind| rest.strip_prefix(kind).is_some_and(|it| it.starts_with('_')))
+    };
+    let inner = || INNER_SOLVERS.split_whitespace().find(|start| name.starts_with(start));
+    values::ROWS
+        .iter()
+        .find_map(of_type)
+        .or_else(|| inner().map(|start| start.trim_end_matches('_')))
+}

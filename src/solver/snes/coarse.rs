@@ -1,0 +1,104 @@
+//! Nonlinear equations on a coarser level, and the ways there and back.
+
+use std::cell::RefCell;
+
+use super::equations::Equations;
+use crate::error::Result;
+use crate::linalg::vector;
+use crate::solver::{Coarser, System, SystemInfo};
+
+/// Work on some equations that are only borrowed.
+pub(crate) type Visit<'a> = dyn FnMut(&dyn Equations) -> Result<()> + 'a;
+
+/// The level below some equations. Its methods are collective, and overwrite their last argument.
+pub(crate) trait CoarseLevel {
+    /// The Jacobian on this level.
+    fn system(&self) -> System;
+    /// Hands `work` the equations of this level, for the parameters that `fine` has at present.
+    fn visit(&self, fine: &dyn Equations, work: &mut Visit) -> Result<()>;
+    /// Carries an iterate down.
+    fn inject(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()>;
+    /// Carries a residual down.
+    fn restrict(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()>;
+    /// Carries a correction up.
+    fn prolong(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()>;
+    /// Carries an iterate up. Any boundary values in `fine` stay.
+    fn interpolate(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
+        self.prolong(coarse, fine)
+    }
+}
+
+/// The level below `equations`, whose Jacobian is like `info`. Collective.
+pub(super) fn below(equations: &dyn Equations, info: &SystemInfo) -> Result<Box<dyn CoarseLevel>> {
+    if let Some(level) = equations.rediscretised()? {
+        return Ok(level);
+    }
+    let fine = equations.jacobian();
+    let coarser = info.make_coarser(&fine, &[])?;
+    let mut weights = coarser.system.vector();
+    coarser.restriction.refresh()?;
+    coarser.interpolation.refresh()?;
+    coarser.restriction.apply(&vec![1.0; fine.layout.owned()], &mut weights)?;
+    Ok(Box::new(Galerkin { coarser, weights, work: RefCell::new(fine.vectors()) }))
+}
+
+/// The equations R F(P x) = 0, which need nothing but a prolongation P and its transpose R.
+struct Galerkin {
+    coarser: Coarser,
+    /// The row sums of R, which make it a mean.
+    weights: Vec<f64>,
+    /// An iterate and a residual on the level above.
+    work: RefCell<[Vec<f64>; 2]>,
+}
+
+impl CoarseLevel for Galerkin {
+    fn system(&self) -> System {
+        self.coarser.system.clone()
+    }
+
+    fn visit(&self, fine: &dyn Equations, work: &mut Visit) -> Result<()> {
+        work(&Projected { level: self, fine })
+    }
+
+    fn inject(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()> {
+        self.restrict(fine, coarse)?;
+        vector::update(
+            coarse,
+            &self.weights,
+            |sum, weight| if weight == 0.0 { 0.0 } else { sum / weight },
+        );
+        Ok(())
+    }
+
+    fn restrict(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()> {
+        self.coarser.restriction.apply(fine, coarse)
+    }
+
+    fn prolong(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
+        self.coarser.interpolation.apply(coarse, fine)
+    }
+}
+
+struct Projected<'a> {
+    level: &'a Galerkin,
+    fine: &'a dyn Equations,
+}
+
+impl Equations for Projected<'_> {
+    fn jacobian(&self) -> System {
+        self.level.system()
+    }
+
+    fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
+        let [fine_x, fine_f] = &mut *self.level.work.borrow_mut();
+        self.level.prolong(x, fine_x)?;
+        self.fine.residual(fine_x, fine_f)?;
+        self.level.restrict(fine_f, f)
+    }
+
+    fn linearise(&self, x: &[f64]) -> Result<()> {
+        let [fine_x, _] = &mut *self.level.work.borrow_mut();
+        self.level.prolong(x, fine_x)?;
+        self.fine.linearise(fine_x)
+    }
+}

@@ -1,0 +1,43 @@
+//! One whole Newton step, which solves a linear problem: x <- x - J^-1 F(x).
+
+use crate::error::Result;
+use crate::linalg::vector;
+use crate::solver::snes::linear::{Linear, NewtonStepPlan};
+use crate::solver::snes::method::{Nonlinear, Point, Properties, Run, SnesMethod};
+use crate::solver::{NodeType, Planner};
+
+pub(crate) const NODE: NodeType<Nonlinear> =
+    NodeType::new("ksponly", "One whole Newton step, with no test of the residual", plan);
+
+fn plan(options: &mut Planner) -> Nonlinear {
+    let linear = NewtonStepPlan::read(options);
+    let has_parent = options.tree(|tree| {
+        tree.ancestry(options.node()).skip(1).any(|above| tree.0[above].role == "snes")
+    });
+    Nonlinear::new(Properties { max_it: None, usages: &[], ..Properties::NEWTON }, move |system| {
+        let mut linear = linear.bind(system)?;
+        if !has_parent {
+            linear.ksp.hold_to_true_residual();
+        }
+        Ok(OneStep { linear, y: system.vector() })
+    })
+}
+
+struct OneStep {
+    linear: Linear,
+    y: Vec<f64>,
+}
+
+impl SnesMethod for OneStep {
+    fn step(&mut self, run: &mut Run, point: &mut Point) -> Result<bool> {
+        let Self { linear, y } = self;
+        linear.renew(run, point)?;
+        run.progress.solve_linear(&mut linear.ksp, point.f, y)?;
+        vector::axpy(-1.0, y, point.x);
+        run.residual.renew(point).map(|()| false)
+    }
+
+    fn linear(&mut self) -> Option<&mut Linear> {
+        Some(&mut self.linear)
+    }
+}

@@ -1,0 +1,117 @@
+//! Options that nothing reads, and settings as people paste them.
+
+use crate::common::{Run, folder_with, market, run, run_in};
+use saddlery::{LinearSolver, Matrix, Spec};
+
+fn view(options: &str) -> Run {
+    run(&format!("view cavity2d --spec lu {options}"))
+}
+
+#[test]
+fn lenient_makes_a_warning_of_what_nothing_reads() {
+    for stray in
+        ["-ksp_rtoll 1e-3", "-ts_type beuler", "-my_flag", "-fieldsplit_0_ksp_type nonsense"]
+    {
+        assert_eq!(view(stray).status, 2, "{stray}");
+        view(&format!("{stray} --lenient")).ends_with(0, &["warning"]);
+    }
+    view("-ksp_rtoll 1e-3").ends_with(2, &["did you mean `-ksp_rtol`", "--lenient"]);
+    // What PETSc would act on stays an error.
+    for wrong in ["-ksp_type nonsense", "-pc_type bddc", "-snes_fd"] {
+        assert_eq!(view(&format!("{wrong} --lenient")).status, 2, "{wrong}");
+    }
+
+    let matrix = Matrix::from_triplets(1, [(0, 0, 1.0)]).unwrap();
+    let spec = Spec::new("-my_flag").unwrap();
+    assert!(LinearSolver::new(&matrix, &spec).is_err());
+    assert_eq!(LinearSolver::new(&matrix, &spec.lenient()).unwrap().remarks().len(), 1);
+}
+
+#[test]
+fn no_option_of_petsc_is_called_a_slip() {
+    let names = include_str!("../../src/options/petsc_compat/catalogue.txt");
+    let matrix = Matrix::from_triplets(1, [(0, 0, 1.0)]).unwrap();
+    let names: Vec<&str> = names.lines().collect();
+    assert!(names.len() > 1000);
+    for some in names.chunks(40) {
+        let options: String = some.iter().map(|name| format!("-{name} 1\n")).collect();
+        let said = match LinearSolver::new(&matrix, &Spec::new(&options).unwrap()) {
+            Ok(solver) => format!("{:?}", solver.remarks()),
+            Err(error) => error.to_string(),
+        };
+        assert!(!said.contains("unknown option"), "{said}");
+    }
+}
+
+#[test]
+fn the_options_of_a_type_that_is_not_in_use_only_get_a_warning() {
+    view("-pc_bddc_use_faces -pc_hpddm_levels_1_eps_nev 5")
+        .ends_with(0, &["belongs to `bddc`", "`hpddm`"]);
+    view("-pc_asm_dm_subdomains").ends_with(0, &["this belongs to asm"]);
+    view("-pc_type asm -pc_asm_dm_subdomains").ends_with(2, &["known from PETSc"]);
+    let refused =
+        view("-pc_type bddc -pc_bddc_use_faces").ends_with(2, &["`bddc` is known from PETSc"]);
+    assert!(!refused.stderr.contains("unknown"), "{}", refused.stderr);
+    view("-ksp_type pipefgmres -ksp_pipefgmres_shift 2").ends_with(0, &["runs as `fgmres`"]);
+}
+
+fn in_force(dictionary: &str) -> Run {
+    let folder = folder_with(&[("settings.py", dictionary), ("a.mtx", &market(1, &[(0, 0, 2.0)]))]);
+    run_in(folder.path(), None, "linsolve a.mtx --spec settings.py -options_view")
+}
+
+#[test]
+fn a_dictionary_may_compute_merge_and_use_earlier_variables() {
+    let shown = in_force(
+        r#"
+tolerance = 10**-3
+inner = dict(ksp_type="cg", pc_type="jacobi")
+base = {"ksp_type": "gmres", "ksp_converged_reason": "", "ksp": {"max_it": 3}}
+base = {**base, "ksp_type": "richardson", "ksp": {"min_it": (1 + 1) * 2 - 3}}
+parameters = dict(base, pc_type="ksp", ksp_richardson_scale=1/4, ksp_rtol=tolerance / 2,
+                  **{"ksp_ksp_type": "bcgs", "ksp_divtol": -2**2 * -25})
+"#,
+    )
+    .succeeds_quietly()
+    .stdout;
+    let words = shown.split_whitespace().collect::<Vec<_>>().join(" ");
+    for setting in [
+        "-ksp_type richardson",
+        "-ksp_richardson_scale 0.25",
+        "-ksp_min_it 1",
+        "-ksp_max_it 10000",
+        "-ksp_divtol 100",
+        "-ksp_ksp_type bcgs",
+        "converged due to CONVERGED_RTOL iterations 27",
+    ] {
+        assert!(words.contains(setting), "{setting} is not in {shown}");
+    }
+}
+
+#[test]
+fn what_a_dictionary_cannot_compute_is_named() {
+    for (dictionary, phrase) in [
+        ("{'ksp_rtol': 1/0}", "no finite value"),
+        ("{'ksp_rtol': tol}", "`tol` is not known"),
+        ("{'ksp_rtol': 'a' * 2}", "needs two numbers"),
+        ("a = {'ksp_type': 'cg'}\nb = {**c}", "`c` is not known"),
+        ("a = 2\nb = {**a}", "only a dictionary"),
+        ("a = 2", "no dictionary"),
+        ("{'ksp_rtol': __import__('os')}", "expected"),
+        (&format!("{{'ksp_rtol': {}1{}}}", "(".repeat(5000), ")".repeat(5000)), "nest more than"),
+        (&format!("a = 'x'\n{}b = {{'c': a}}", "a = a + a\n".repeat(60)), "MiB"),
+        (&format!("a = {{}}\n{}", "a = {'b': a}\n".repeat(5000)), "nest more than"),
+    ] {
+        in_force(dictionary).ends_with(2, &[phrase]);
+    }
+}
+
+#[test]
+fn a_bare_viewer_prints_and_writes_no_file() {
+    let folder = folder_with(&[("a.mtx", &market(2, &[(0, 0, 2.0), (1, 0, -0.5), (1, 1, 3.0)]))]);
+    let shown = run_in(folder.path(), None, "linsolve a.mtx -ksp_view_mat -ksp_view_rhs false")
+        .succeeds()
+        .stdout;
+    assert!(shown.contains("row 0: (0, 2)\nrow 1: (0, -0.5) (1, 3)\n"), "{shown}");
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
+}
