@@ -110,7 +110,7 @@ fn table(bytes: &[u8]) -> bool {
 
 fn plan(bytes: &[u8]) -> Result<Planned<Job>> {
     let root = (&ROOT, Case::likely_info(1).field_names());
-    let silent = (Arc::new(Context::new(|_| ())), false);
+    let silent = (Arc::new(Context::new(|_| ())), Default::default());
     let options = read("a.case", bytes)?;
     Arc::new(flow::registry())
         .plan(&options, root, SystemInfo::bare(1, 1), silent, |it| ROOT.plan(it))

@@ -70,8 +70,10 @@ pub(crate) fn check<T>(
     let mut tunings = Vec::new();
     if !unread.is_empty() {
         unread.sort_by_key(|&i| overridden[i]);
+        let mut schema = schema();
+        schema.add_splits_of(&reading.tree);
         let found =
-            explain(&reading, &schema(), (role, strictness), &unread, &overridden, &mut tunings);
+            explain(&reading, &schema, (role, strictness), &unread, &overridden, &mut tunings);
         reading.errors.extend(found);
     }
 

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::kind::Parser;
 use super::petsc_compat;
+use super::tree::Tree;
 use crate::options::petsc_compat::names;
 
 /// An option as its node declares it.
@@ -68,6 +69,16 @@ const LONGEST_GUESS: usize = 300;
 impl Schema {
     fn sections(&self, role: &str) -> impl Iterator<Item = &Section> {
         self.sections.iter().filter(move |section| section.role == role)
+    }
+
+    /// Counts the names that the splits of a tree have been given among the fields.
+    pub(super) fn add_splits_of(&mut self, tree: &Tree) {
+        for name in tree.0.iter().filter_map(|branch| branch.label.strip_prefix("fieldsplit_")) {
+            let name = name.trim_end_matches("_inner").trim_end_matches("_upper");
+            if !self.fits("n", name) && !self.fits("field", name) {
+                self.fields.push(name.to_owned());
+            }
+        }
     }
 
     /// The ways in which `name` is valid in `role`.

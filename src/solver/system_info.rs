@@ -23,6 +23,8 @@ pub struct SystemInfo {
     pub(crate) has_matrix: bool,
     /// Whether the operator is something else than that matrix.
     pub(crate) has_own_operator: bool,
+    /// Whether that matrix is zero, as the pressure block of most flows is.
+    pub(crate) is_zero: bool,
     /// Whether the operator is a Schur complement, whose blocks can be read.
     pub(crate) is_schur: bool,
     /// Which of the parent's unknowns it holds, for the estimate of memory.
@@ -58,6 +60,7 @@ impl SystemInfo {
             ranks,
             has_matrix: true,
             has_own_operator: false,
+            is_zero: false,
             is_schur: false,
             share: Share::All,
             fields: Vec::new(),

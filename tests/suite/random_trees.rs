@@ -30,7 +30,7 @@ impl Writer<'_> {
     }
 
     fn ksp(&mut self, prefix: &str, depth: usize, block: usize) {
-        const METHODS: [&str; 13] = [
+        const METHODS: [&str; 14] = [
             "gmres",
             "fgmres",
             "gcr",
@@ -43,6 +43,7 @@ impl Writer<'_> {
             "fcg",
             "cr",
             "cgs",
+            "tfqmr",
             "fbcgs",
         ];
         if self.pick(&[true, false]) {

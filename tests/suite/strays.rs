@@ -47,8 +47,8 @@ fn no_option_of_petsc_is_called_a_slip() {
 fn the_options_of_a_type_that_is_not_in_use_only_get_a_warning() {
     view("-pc_bddc_use_faces -pc_hpddm_levels_1_eps_nev 5")
         .ends_with(0, &["belongs to `bddc`", "`hpddm`"]);
-    view("-pc_asm_dm_subdomains").ends_with(0, &["this belongs to asm"]);
-    view("-pc_type asm -pc_asm_dm_subdomains").ends_with(2, &["known from PETSc"]);
+    view("-pc_gamg_injection_index 0").ends_with(0, &["this belongs to gamg"]);
+    view("-pc_type gamg -pc_gamg_injection_index 0").ends_with(2, &["known from PETSc"]);
     let refused =
         view("-pc_type bddc -pc_bddc_use_faces").ends_with(2, &["`bddc` is known from PETSc"]);
     assert!(!refused.stderr.contains("unknown"), "{}", refused.stderr);
@@ -114,4 +114,30 @@ fn a_bare_viewer_prints_and_writes_no_file() {
         .stdout;
     assert!(shown.contains("row 0: (0, 2)\nrow 1: (0, -0.5) (1, 3)\n"), "{shown}");
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn nested_splits_take_names() {
+    let line = "linsolve tests/data/conformance/block3.mtx -mat_block_size 3 -ksp_type fgmres -pc_type fieldsplit \
+                -pc_fieldsplit_0_fields 0,1 -pc_fieldsplit_1_fields 2 -fieldsplit_0_pc_type fieldsplit";
+    let history = |first: &str, second: &str, rest: &str| {
+        let inner = "-fieldsplit_0_fieldsplit";
+        run(&format!("{line} {inner}_{first}_pc_type lu {inner}_{second}_pc_type jacobi {rest}"))
+            .succeeds()
+    };
+    let guessed = history("v", "q", "").ends_with(0, &["taken to be v,q"]);
+    assert_eq!(guessed.report["residuals"], history("0", "1", "").report["residuals"]);
+    let given = history("v", "q", "-fieldsplit_0_pc_fieldsplit_names q,v").succeeds_quietly();
+    assert_eq!(given.report["residuals"], history("1", "0", "").report["residuals"]);
+    assert_ne!(given.report["residuals"], guessed.report["residuals"]);
+}
+
+#[test]
+fn a11_of_a_flow_is_its_pressure_mass_matrix() {
+    let line = "solve cavity2d -mesh_cells 4 --re 10 --spec none -ksp_type fgmres -pc_type fieldsplit \
+                -pc_fieldsplit_type schur -fieldsplit_ksp_type preonly -fieldsplit_0_pc_type lu";
+    let krylov = |pc: &str| run(&format!("{line} -fieldsplit_1_pc_type {pc}")).succeeds().krylov();
+    assert_eq!(krylov("ilu"), krylov("mass"));
+    let class = "python -fieldsplit_1_pc_python_type __main__.Mass -fieldsplit_1_aux_pc_type icc";
+    assert_eq!(krylov(class), krylov("mass -fieldsplit_1_pc_mass_scale 1"));
 }

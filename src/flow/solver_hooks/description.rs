@@ -42,7 +42,9 @@ impl Case {
     /// The Jacobian on `ranks` processes, as a plan sees it.
     pub fn info(&self, ranks: usize) -> SystemInfo {
         let levels = self.refinements() + 1;
-        let info = describe(ranks, self.dim(), levels, self.pair, self.pair.correction(self.dim()));
+        let mut info =
+            describe(ranks, self.dim(), levels, self.pair, self.pair.correction(self.dim()));
+        info.fields[1].1.is_zero = !self.pair.is_stabilised() && self.pmat_mass.is_none();
         SystemInfo { has_own_operator: self.pmat_mass.is_some(), ..info }
     }
 

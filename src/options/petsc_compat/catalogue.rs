@@ -14,6 +14,7 @@ const OTHER_PARTS: &str = "ts_ tao_ dm_ da_ vec_ is_ sf_ ao_ log_ info_ draw_ vi
 /// The prefixes of solvers inside types and Firedrake classes that are lacking here.
 const INNER_SOLVERS: &str = "fetidp_ deflation_ galerkin_ redistribute_ mpi_linear_solver_server_ aux_ \
                              hybridization_ condensed_field_ pmg_ pfas_ gt_ hiptmair_ fdm_ facet_ bddc_ \
+                             gdsw_ cr_ sub_schurs_ fas_coarse_correction_ lor_ hypre_ams_ hypre_ads_ \
                              pc_linesmooth_ offload_ patch_snes_ patch_sub_snes_";
 
 /// Whether a solver or a matrix of PETSc reads this name.

@@ -115,7 +115,9 @@ pub(crate) const ROWS: &[PetscName] = &[
         "an exact factorisation has its own test of a null pivot, and drops that equation",
     ).under("lu cholesky"),
     idle(
-        "pcd_fp_mat_type pc_hmg_use_matmaij sub_mat_type sub_pmat_type vec_type dm_vec_type \
+        "pcd_fp_mat_type explicit_operator_mat_type pc_mg_galerkin_mat_product_algorithm \
+         pc_hmg_use_matmaij \
+         sub_mat_type sub_pmat_type vec_type dm_vec_type \
          mat_no_inode mat_inode_limit mat_no_unroll matptap_via matmatmult_via \
          mat_product_algorithm pc_asm_sub_mat_type pc_patch_sub_mat_type \
          pc_patch_save_operators pc_patch_precompute_element_tensors pc_patch_dense_inverse \
@@ -135,6 +137,7 @@ pub(crate) const ROWS: &[PetscName] = &[
         "pc_telescope_subcomm_type pc_telescope_ignore_dm pc_telescope_ignore_kspcomputeoperators \
          psubcomm_type ksp_cg_single_reduction pc_gamg_repartition pc_gamg_process_eq_limit \
          pc_gamg_rank_reduction_factors pc_gamg_coarse_grid_layout_type \
+         pc_gamg_mat_partitioning_type \
          pc_gamg_cpu_pin_coarse_grids pc_gamg_low_memory_threshold_filter",
         "the placing of work and messages is chosen automatically",
     ),
@@ -151,7 +154,8 @@ pub(crate) const ROWS: &[PetscName] = &[
         "`-log_view` shows the work of every node and level",
     ),
     idle(
-        "ksp_monitor_range ksp_monitor_max ksp_monitor_singular_value ksp_monitor_error \
+        "pc_view ksp_lsqr_compute_standard_error \
+         ksp_monitor_range ksp_monitor_max ksp_monitor_singular_value ksp_monitor_error \
          ksp_monitor_blocks ksp_monitor_pause_final ksp_minres_monitor ksp_gmres_krylov_monitor \
          ksp_converged_rate ksp_converged_rate_type ksp_final_residual ksp_view_final_residual \
          ksp_test_null_space snes_monitor_range snes_monitor_ratio snes_monitor_field \
@@ -186,9 +190,15 @@ pub(crate) const ROWS: &[PetscName] = &[
         "there is no Python, drawing or web server",
     ),
     lacking(
-        "pc_patch_construct_python_type pc_patch_construction_<name> pc_patch_construct_ps_sweeps",
+        "pc_patch_construction_<name> pc_patch_construct_ps_sweeps",
         "there is no Python; see `-pc_patch_construct_type` and `-pc_patch_sort_order`",
     ),
+
+    lacking(
+        "mg_transfer_manager fas_transfer_manager",
+        "there is no Python; see `-pc_mg_prolongation`",
+    ),
+    only("0", "pcd_velocity_space", "the velocity is the first field"),
 
     // Newton's method.
     idle("snes_error_if_not_converged", "a nonlinear solve that fails is always an error"),
@@ -269,7 +279,9 @@ pub(crate) const ROWS: &[PetscName] = &[
     idle("pc_factor_mat_ordering_type", "only an incomplete factorisation is given its order"),
     idle("pc_factor_diagonal_fill", "only an incomplete factorisation limits its fill"),
     lacking("pc_factor_drop_tolerance", "fill is set by `-pc_factor_levels`"),
-    only("false", "pc_asm_dm_subdomains", "for patches of the mesh use `-pc_type patch`"),
+    idle("pc_asm_dm_subdomains", "as in PETSc without a DM that has subdomains, the blocks are consecutive rows"),
+    idle("pc_hmg_coarsening_component", "the components of a block are coarsened together"),
+    idle("ksp_lsqr_exact_mat_norm", "no test here uses the norm of the matrix"),
     only("false", "pc_patch_multiplicative", "see `-pc_patch_local_type`"),
     lacking(
         "pc_patch_ignore_dim pc_patch_pardecomp_overlap",
@@ -290,7 +302,7 @@ pub(crate) const ROWS: &[PetscName] = &[
         "pc_mg_smoothup pc_mg_smoothdown",
         "give `-pc_mg_distinct_smoothup`, `-mg_levels_ksp_max_it` and `-mg_levels_up_ksp_max_it`",
     ),
-    only("false", "pc_mg_adapt_<name> pc_mg_mesp_monitor", "interpolation is not adapted"),
+    only("false", "pc_mg_adapt_<name> pc_mg_mesp_<name>", "interpolation is not adapted"),
     only("false 0", "pc_gamg_asm_use_agg pc_gamg_asm_hem_aggs", "aggregates are not subdomains"),
     lacking("pc_gamg_injection_index", "the coarse unknowns are chosen from the matrix"),
     tuning(

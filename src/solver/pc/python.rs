@@ -1,7 +1,8 @@
 //! Firedrake's `-pc_type python`: each class is run by the node that does its job.
 
 use super::role::Plan;
-use crate::input::nearest;
+use super::schur::mass;
+use crate::input::{Diagnostic, nearest};
 use crate::options::{Kind, Prefix};
 use crate::solver::{Builder, NodeType, Planner};
 
@@ -19,6 +20,9 @@ struct Class {
 enum StandIn {
     /// This type with these defaults, planned in place: its children have Firedrake's prefixes.
     Node(&'static str, &'static [(&'static str, &'static str)]),
+    /// A script's own class, which by its name applies the inverse of the pressure mass matrix. Its
+    /// solver has the class's prefix, or this other one.
+    Mass(&'static str),
     /// A preconditioner under the class's prefix, with these defaults.
     Child(&'static [(&'static str, &'static str)]),
     /// The same under the prefix and `sub_`, for a class that reads the shape of its patches
@@ -28,7 +32,7 @@ enum StandIn {
     Lacking(&'static str),
 }
 
-use StandIn::{Asm, Child, Lacking, Node};
+use StandIn::{Asm, Child, Lacking, Mass, Node};
 
 const fn class(name: &'static str, prefix: &'static str, stand_in: StandIn) -> Class {
     Class { name, prefix, stand_in }
@@ -39,9 +43,11 @@ const CLASSES: &[Class] = &[
     class("PatchPC", "patch_", Child(&[("pc_type", "patch")])),
     class("ASMStarPC", "pc_star_", Asm("star")),
     class("ASMVankaPC", "pc_vanka_", Asm("vanka")),
-    class("AssembledPC", "assembled_", Child(&[])),
+    class("*AssembledPC", "assembled_", Child(&[])),
     class("MassInvPC", "mp_", Node("mass", &[("pc_mass_scale", "1")])),
     class("*MassInv", "mp_", Node("mass", &[])),
+    class("Mass", "aux_", Mass("mass_")),
+    class("MassMatrix", "aux_", Mass("mass_")),
     class("PCDPC", "pcd_", Node("pcd", &[("pc_pcd_scale", "1")])),
     class("ASMLinesmoothPC", "pc_linesmooth_", Lacking("patch")),
     class("ASMExtrudedStarPC", "pc_star_", Lacking("patch")),
@@ -52,6 +58,11 @@ const CLASSES: &[Class] = &[
     class("P1PC", "pmg_", Lacking("mg")),
     class("GTMGPC", "gt_", Lacking("mg")),
     class("HiptmairPC", "hiptmair_", Lacking("patch")),
+    class("BDDCPC", "bddc_", Lacking("asm")),
+    class("LORPC", "lor_", Lacking("gamg")),
+    class("FacetSplitPC", "facet_", Lacking("fieldsplit")),
+    class("HypreAMS", "hypre_ams_", Lacking("gamg")),
+    class("HypreADS", "hypre_ads_", Lacking("gamg")),
     class("FDMPC", "fdm_", Lacking("patch")),
 ];
 
@@ -102,7 +113,11 @@ impl Class {
         let child = |options: &mut Planner, prefix: Prefix, defaults: &[(&str, &str)]| {
             let prefix =
                 defaults.iter().fold(prefix, |prefix, (key, value)| prefix.with(key, value));
-            options.pc(prefix, options.info().clone(), &format!("Stands in for {}", self.name))
+            options.pc(
+                prefix,
+                options.info().clone(),
+                &format!("Stands in for {}", self.name.trim_start_matches('*')),
+            )
         };
         match self.stand_in {
             Node(name, defaults) => {
@@ -110,6 +125,21 @@ impl Class {
                     options.replace_default(key, value);
                 }
                 options.pc_in_place(name).unwrap_or_else(|| self.refuse(options, "mass"))
+            }
+            Mass(other) => {
+                let name = options.name("pc_python_type");
+                options.add(Diagnostic::note(format!(
+                    "`{name}`: Python is not run, so `{}` is taken to apply (nu + gamma) Mp^-1",
+                    self.name
+                )));
+                options.replace_default("pc_mass_scale", "1");
+                if options.describing() {
+                    drop(mass::plan(options, other));
+                }
+                mass::plan(
+                    options,
+                    if options.names_after(other).is_empty() { self.prefix } else { other },
+                )
             }
             Child(defaults) => child(options, Prefix::new(self.prefix), defaults),
             Asm(shape) => {

@@ -32,7 +32,7 @@ fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
     let open = (std::ops::Bound::Excluded(0.0), std::ops::Bound::Excluded(2.0));
     let settings = SorSettings {
-        omega: options.real("pc_sor_omega", 1.0, open, "The relaxation factor"),
+        omega: options.real("pc_sor_omega|pc_eisenstat_omega", 1.0, open, "The relaxation factor"),
         shift: options.real("pc_sor_diagonal_shift", 0.0, .., "Added to each divisor"),
         sweeps: read_sweeps(options),
         iterations: options.count("pc_sor_its", 1, 1.., "Iterations"),

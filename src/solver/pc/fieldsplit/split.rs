@@ -1,5 +1,7 @@
 //! Which unknowns each split of a `fieldsplit` holds, and the system on them.
 
+use indexmap::IndexSet as Distinct;
+
 use super::{components, deferred};
 use crate::error::{Error, Result};
 use crate::linalg::{IndexSet, Nest, Operator};
@@ -38,13 +40,15 @@ pub(crate) fn plan(options: &mut Planner, detect: bool) -> Option<Vec<Split>> {
         let help = "The components at each node; by default the matrix's block size";
         options.optional("pc_fieldsplit_block_size", Kind::count(1..=MOST_COMPONENTS), help)
     });
+    let help = "A name for each split, beside its number";
+    let names = options.optional(NAMES, Kind::new("name", name).list(), help);
     if options.describing() {
         listed(options, "<n>", MOST_COMPONENTS);
         let names = vec!["<field>".into(), "<n>".into()];
         return Some(vec![Split { names, members: Members::ZeroDiagonal(false), info }]);
     }
     if detect && info.fields.is_empty() {
-        return Some(saddle_point(&info).to_vec());
+        return named(options, saddle_point(&info).to_vec(), names);
     }
 
     let count = block.map_or(info.fields.len(), |given| given.unwrap_or(info.block));
@@ -74,7 +78,66 @@ pub(crate) fn plan(options: &mut Planner, detect: bool) -> Option<Vec<Split>> {
         true => Split::of_components(index, group, count, &info),
         false => Split::of_fields(index, group, &info),
     };
-    Some(groups.into_iter().enumerate().map(split).collect())
+    named(options, groups.into_iter().enumerate().map(split).collect(), names)
+}
+
+const NAMES: &str = "pc_fieldsplit_names";
+
+fn name(text: &str) -> Result<String, String> {
+    let is_word = text.starts_with(|c: char| c.is_ascii_alphabetic())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    if is_word {
+        Ok(text.to_lowercase())
+    } else {
+        Err(format!("`{text}` is not a name that begins with a letter"))
+    }
+}
+
+/// Gives the splits the names that are `given`. A PETSc program names its splits in code, so splits
+/// without a name take those that the options use, if they are as many.
+fn named(
+    options: &Planner,
+    mut splits: Vec<Split>,
+    given: Option<Vec<String>>,
+) -> Option<Vec<Split>> {
+    let names = match given {
+        Some(names)
+            if Distinct::<_>::from_iter(&names).len() != splits.len()
+                || names.len() != splits.len() =>
+        {
+            options.refuse(
+                NAMES,
+                format!("each of the {} splits needs a name of its own", splits.len()),
+            );
+            return None;
+        }
+        Some(names) => names,
+        None => {
+            let word = |rest: &String| {
+                let word = rest.strip_suffix("_pc_type").or(rest.strip_suffix("_ksp_type"))?;
+                name(word).ok().filter(|word| !word.contains('_') && word != "sub")
+            };
+            let used: Distinct<String> =
+                options.names_after("fieldsplit_").iter().filter_map(word).collect();
+            let is_open = splits.iter().all(|split| split.names.len() == 1)
+                && options.origin("fieldsplit_pc_type").is_none();
+            if !is_open || used.len() != splits.len() {
+                return Some(splits);
+            }
+            let names: Vec<String> = used.into_iter().collect();
+            let message = format!(
+                "the splits are taken to be {}, in the order of their first mention; give this option to confirm or change that",
+                names.join(",")
+            );
+            options.warn(NAMES, message);
+            names
+        }
+    };
+    for (split, name) in splits.iter_mut().zip(names) {
+        split.names.retain(|other| *other != name);
+        split.names.insert(0, name);
+    }
+    Some(splits)
 }
 
 /// The two blocks of a saddle-point system: its last field and the rest, or if it has no fields the

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::named::SCHUR;
+use super::named::{SCHUR, WEIGHTED_MASS};
 use crate::error::Result;
 use crate::linalg::{Explicit, IndexSet, Matrix, Nest, Operator};
 use crate::options::Kind;
@@ -84,6 +84,8 @@ impl Operator for Complement {
 pub(crate) enum Approximation {
     /// D
     Corner,
+    /// Minus the weighted mass matrix, in place of a D that is zero.
+    Mass,
     /// The problem's own.
     Given,
     /// None: the preconditioner has only the operator and its blocks.
@@ -105,14 +107,16 @@ impl Approximation {
     pub fn read(options: &mut Planner, split: &Split, detected: bool) -> Self {
         let sparse = Self::Sparse(Part::Diagonal);
         let is_given = split.info.named_matrix(SCHUR).is_some();
+        let corner = if split.info.is_zero { Self::Mass } else { Self::Corner };
         let choices = Kind::choice(&[
-            ("a11", Self::Corner),
+            ("a11", corner),
             ("self", Self::Operator),
             ("selfp", sparse),
             ("full", Self::Explicit),
-            ("user", if is_given { Self::Given } else { Self::Corner }),
+            ("user", if is_given { Self::Given } else { corner }),
         ]);
-        let help = "What the preconditioner of S reads: the second diagonal block, no matrix, S with a \
+        let help = "What the preconditioner of S reads: the second diagonal block (where a flow's \
+                    is zero, its pressure mass matrix), no matrix, S with a \
                     diagonal in place of A, S formed by columns, or the problem's matrix `schur`, \
                     which is the default if there is one and else stands for that block";
         let default = match (is_given, detected) {
@@ -136,6 +140,7 @@ impl Approximation {
     /// The description of S on `split`.
     pub fn info(self, split: &Split) -> SystemInfo {
         let mut info = SystemInfo { is_schur: true, has_own_operator: true, ..split.info.clone() };
+        info.is_zero = false;
         info.has_matrix = self != Self::Operator;
         if self != Self::Corner {
             info.fields.clear();
@@ -153,6 +158,10 @@ impl Approximation {
         let nest = |matrix| Some(Nest::new(vec![Some(matrix)]));
         Ok(match self {
             Self::Corner => (d.entries.clone(), None),
+            Self::Mass => {
+                let mass = info.make_matrix(d, WEIGHTED_MASS)?.stored()?;
+                (nest(Matrix::sum(-1.0, &mass, 1.0, &d.stored()?)), None)
+            }
             Self::Given => (info.make_matrix(d, SCHUR)?.entries, None),
             Self::Operator => (None, None),
             Self::Explicit => {

@@ -11,12 +11,15 @@ use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Plan> =
-    NodeType::new("mass", "The Schur approximation -(nu + gamma) Mp^-1", plan);
+    NodeType::new("mass", "The Schur approximation -(nu + gamma) Mp^-1", |options| {
+        plan(options, "mp_")
+    });
 
-fn plan(options: &mut Planner) -> Plan {
+/// The solver of Mp has the prefix `suffix`.
+pub(crate) fn plan(options: &mut Planner, suffix: &str) -> Plan {
     options.memory.negligible();
     let scale = options.real("pc_mass_scale", -1.0, .., "Multiplies (nu + gamma) Mp^-1");
-    let child = options.named_matrix_solver(WEIGHTED_MASS, "mp_", "Solves with Mp");
+    let child = options.named_matrix_solver(WEIGHTED_MASS, suffix, "Solves with Mp");
     Builder::new(move |system| Ok(Mass { scale, solver: child.bind(system)? }))
 }
 

@@ -12,6 +12,7 @@ enum ConstructType {
     Line,
     Plane,
     User,
+    Python,
 }
 
 /// The shape of the patches. A program's own patches have none.
@@ -22,12 +23,26 @@ pub(crate) fn read(options: &mut Planner) -> Option<PatchShape> {
         ("line", ConstructType::Line),
         ("plane", ConstructType::Plane),
         ("user", ConstructType::User),
+        ("python", ConstructType::Python),
     ]);
     let help = "The unknowns on an entity and on all that contain it; those of all cells around an \
-                entity; the vertex stars of a line or of a plane; or a program's own patches";
+                entity; the vertex stars of a line or of a plane; a program's own patches; or \
+                those of a Python class";
     let key = "pc_patch_construct_type";
     let has_own = options.info().patches.as_ref().is_ok_and(|it| it.mesh_dim.is_err());
     let chosen = options.get(key, types, if has_own { "user" } else { "star" }, help);
+    let class = options.when(chosen == ConstructType::Python, "the construct type is python", |options| {
+        let star = |path: &str| match path.rsplit('.').next().is_some_and(|it| it.eq_ignore_ascii_case("star")) {
+            true => Ok(ConstructType::Star),
+            false => Err(format!("Python is not run, and `{path}` is not the class `Star`; see `-pc_patch_construct_type` for the patches that there are")),
+        };
+        let class = options.optional("pc_patch_construct_python_type", Kind::new("Star", star), "The class; its module is ignored");
+        if options.origin("pc_patch_construct_python_type").is_none() && !options.describing() {
+            options.refuse(key, format!("python needs a class in `{}`", options.name("pc_patch_construct_python_type")));
+        }
+        class.unwrap_or(ConstructType::Star)
+    });
+    let chosen = class.unwrap_or(chosen);
     match (chosen, has_own, options.info().mesh_dim()) {
         (ConstructType::User, true, _) => return None,
         (ConstructType::Star | ConstructType::Vanka, true, _) => {

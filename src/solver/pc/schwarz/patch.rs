@@ -105,7 +105,7 @@ impl Sweeps {
             );
         }
         let sorted = options.when(in_turn, "the patches are multiplicative", |options| {
-            let key = "pc_patch_sort_order";
+            let key = "pc_patch_sort_order|pc_patch_construction_star_sort_order";
             let help = "One sweep for each direction: `x+y-` goes by rising x, and at equal x by falling y";
             let directions = options.optional(key, Kind::new("directions", direction).list(), help)?;
             let Some(shape) = shape else {
@@ -146,7 +146,15 @@ impl Sweeps {
 /// Reads a direction such as `x+y-`.
 fn direction(text: &str) -> Result<Direction, String> {
     let mut direction = Direction::new();
-    for pair in text.trim().to_lowercase().as_bytes().chunks(2) {
+    // Firedrake's scripts number the axes, as in `0+:1-`.
+    let lettered = text
+        .trim()
+        .to_lowercase()
+        .replace(':', "")
+        .replace('0', "x")
+        .replace('1', "y")
+        .replace('2', "z");
+    for pair in lettered.as_bytes().chunks(2) {
         let &[axis @ b'x'..=b'z', sign @ (b'+' | b'-')] = pair else {
             return Err(format!("`{text}` is not a direction, such as `x+` or `y-x+`"));
         };
