@@ -12,5 +12,5 @@ npc {
   -ksp_type preonly  -pc_type lu
 }
 
-# Go from rest straight to the target, and take a shorter step only if that fails.
+# Go from the first value straight to the target, and take a shorter step only if that fails.
 continuation { -type adaptive  -stops target  -start zero }

@@ -58,8 +58,16 @@ impl<'a> Layers<'a> {
     /// [`Self::gather`] gives with no default.
     pub(crate) fn choose_solver(&self, all: &Options) -> bool {
         let files = self.case.sources() + self.given.sources();
-        let chooses =
-            |entry: &Entry| entry.source < files && matches!(&*entry.name, "ksp_type" | "pc_type");
+        // These methods hand their linear systems to other nonlinear solvers.
+        let composes = |method: &String| {
+            ["nrichardson", "ngmres", "anderson", "qn", "composite", "fas"]
+                .contains(&&*method.to_lowercase())
+        };
+        let chooses = |entry: &Entry| match &*entry.name {
+            _ if entry.source >= files => false,
+            "snes_type" => entry.value.as_ref().is_some_and(composes),
+            name => matches!(name, "ksp_type" | "pc_type"),
+        };
         let names = &self.specs.specs;
         names.iter().any(|name| is_none(name))
             || self.given.sources() > 0 && all.entries().iter().any(chooses)

@@ -82,11 +82,11 @@ fn the_fold_of_bratus_problem_is_found_and_the_upper_branch_followed() {
 
 #[test]
 fn a_value_beyond_the_fold_is_not_reached_and_the_message_names_the_fold() {
-    let options = "-pc_type lu -continuation_arclength_max_it 25";
+    let options = "-pc_type lu -continuation_arclength_max_it 20";
     let error =
         Bratu { points: 99, units: [1.0; 2] }.follow(&[1.0, 4.0], options).unwrap_err().to_string();
     assert!(
-        error.contains("has not reached 4") && error.contains("turning back at 3.513"),
+        error.contains("has not reached 4") && error.contains("turning back at 3.51365\n"),
         "{error}"
     );
 }

@@ -212,18 +212,29 @@ fn every_method_reaches_the_same_flow_on_three_ranks() {
 
 #[test]
 fn pseudo_time_and_anderson_reach_a_flow_that_newton_does_not() {
-    let line = "solve cavity2d -mesh_cells 8 --threads 1";
-    let exact = run(&format!(
-        "{line} --spec lu --re 5000 -continuation_type adaptive -continuation_stops target"
-    ));
+    let solve = |options: &str| run(&format!("solve cavity2d --threads 1 {options}"));
+    let exact =
+        solve("--spec lu -continuation_type adaptive -continuation_stops target").succeeds();
     let at_once = |options: &str| {
-        run(&format!("{line} {options} -continuation_values 5000 -continuation_type list"))
+        solve(&format!("{options} -continuation_values 10000 -continuation_type list"))
     };
     at_once("--spec lu").ends_with(1, &["DIVERGED"]);
-    for options in ["--spec al-2d -snes_type pseudo", "--spec picard-anderson"] {
+    for options in ["--spec lu -snes_type pseudo", "--spec picard-anderson"] {
         let energy = at_once(options).succeeds().quantity("kinetic_energy");
         assert_close(energy, exact.quantity("kinetic_energy"), 1e-6);
     }
+}
+
+#[test]
+fn the_stokes_start_of_the_default_spec_stays_plain_under_a_composed_solver() {
+    let line =
+        "solve cavity2d -mesh_cells 4 --re 10 -flow_gamma 0 -npc_snes_type picard -npc_pc_type lu";
+    let exact = run("solve cavity2d -mesh_cells 4 --re 10").succeeds().quantity("kinetic_energy");
+    assert_close(
+        run(&format!("{line} -snes_type ngmres")).succeeds().quantity("kinetic_energy"),
+        exact,
+        1e-6,
+    );
 }
 
 #[test]

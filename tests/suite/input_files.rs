@@ -358,7 +358,7 @@ mod limits {
         desk.capped(VIEW, "a.spec", "-continuation_values 1:1:100000").succeeds();
         for (line, text, cause) in [
             ("reproduce FILE", "{\"rows\":".repeat(10_000), "nest more than 32"),
-            ("reproduce FILE", "[".repeat(10_000), "is not an experiment"),
+            ("reproduce FILE", "[".repeat(10_000), "nest more than 32"),
             ("reproduce huge", String::new(), "limit of 1 MiB"),
             ("linsolve /dev/zero", String::new(), "does not end within 256 MiB"),
         ] {

@@ -64,13 +64,12 @@ fn a_value_that_matters_is_never_ignored() {
     let level = "-fieldsplit_0_mg_levels";
     view(&format!("--strict {level}_pc_patch_multiplicative false")).ends_with(0, &["no effect"]);
     view(&format!("{level}_pc_patch_multiplicative")).ends_with(2, &["only as `false`"]);
-    view("--spec lu -pc_type asm -pc_asm_local_type multiplicative")
-        .ends_with(2, &["only as `additive`"]);
+    view("--spec lu -pc_type gamg -pc_gamg_asm_use_agg").ends_with(2, &["only as `false`"]);
     view(&format!("{level}_pc_patch_symmetrise_sweep")).ends_with(2, &["have no order"]);
     view("-snes_max_fail 2").ends_with(2, &["only as `1`"]);
     view("-snes_max_fail 2 -snes_max_fail 1").succeeds();
     view("--spec lu --strict -pc_factor_mat_ordering_type rcm").succeeds();
-    view("--spec lu -pc_type ilu -pc_factor_mat_ordering_type rcm").ends_with(2, &["`natural`"]);
+    view("--spec lu -pc_type ilu -pc_factor_mat_ordering_type wbm").ends_with(2, &["`rcm`"]);
     view("-nonsense_mat_type aij").ends_with(2, &["unknown option"]);
 }
 
@@ -93,8 +92,8 @@ fn types_that_we_lack_are_named_with_the_nearest() {
         run.ends_with(2, &["known from PETSc", "`asm`"]).stderr.matches("error:").count(),
         1
     );
-    view("-ksp_type tfqmr").ends_with(2, &["`bcgs`"]);
-    view("-snes_type newtontr").ends_with(2, &["`newtonls`"]);
+    view("-ksp_type bicg").ends_with(2, &["`bcgs`"]);
+    view("-snes_type aspin").ends_with(2, &["`newtonls`"]);
     let run = view("--spec lu --strict -pc_type hypre -pc_hypre_boomeramg_no_CF");
     assert!(run.ends_with(0, &["`hypre` runs as `gamg`"]).stdout.contains("pc gamg"));
 }

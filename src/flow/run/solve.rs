@@ -101,6 +101,10 @@ impl Solve {
             let step = StepReport::new(step, &flow, x)?;
             observer.diagnose(&fallbacks.notes(comm));
             announce(&step);
+            if step.is_fold {
+                let note = format!("the branch turns back at Re {}", value::rounded(step.re, 7));
+                observer.diagnose(&[Diagnostic::note(note)]);
+            }
             if !has_warned && let Some(warning) = flow.review_scales(x) {
                 observer.diagnose(&[warning]);
                 has_warned = true;

@@ -70,7 +70,7 @@ fn errors_name_their_cause_and_place() {
         ("{'a': }", "expected a value"),
         ("{'a': tol}", "`tol` is not known"),
         ("{'a': {'b': 1}", "test:1:1"),
-        ("a = {'b': a}", "nest more"),
+        ("a = {'b': a}", "`a` is not known"),
         (&"a {".repeat(10_000), "nest more"),
         (&"{'}':".repeat(10_000), "nest more"),
     ] {

@@ -4,8 +4,8 @@ use pest::iterators::Pair;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::dictionary::{self, Rule, place, slip, unescape};
 use super::syntax::MAX_BYTES;
+use super::tokens::{Rule, place, slip, tokens, unescape};
 use super::value;
 use crate::input::{Diagnostic, Location, Source, decode};
 
@@ -19,7 +19,7 @@ pub(crate) fn read<T: DeserializeOwned>(file: &Location, what: &str) -> Result<T
     }
     let text = decode(&bytes);
     let source = Source::new(&name, &text);
-    let tokens = dictionary::tokens(&source)?;
+    let tokens = tokens(&source)?;
 
     // Strict JSON with a token on each line, so that the line of an error leads back to its token.
     let mut strict = String::new();

@@ -5,4 +5,5 @@ pub(crate) mod expression;
 pub(crate) mod json;
 pub(crate) mod python;
 pub(crate) mod syntax;
+pub(crate) mod tokens;
 pub(crate) mod value;

@@ -7,8 +7,8 @@ use indexmap::IndexMap;
 use pest::iterators::Pair;
 use rustc_hash::FxHashMap;
 
-use super::dictionary::{Rule, place, too_deep, unescape};
 use super::syntax::{MAX_BYTES, MAX_DEPTH, MAX_STATEMENTS, Word};
+use super::tokens::{Rule, place, too_deep, unescape};
 use super::value;
 use crate::input::{Diagnostic, Place, Source, abridge, is_not, plain_dashes};
 

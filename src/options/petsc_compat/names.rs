@@ -209,6 +209,13 @@ pub(crate) const ROWS: &[PetscName] = &[
     ),
     idle("snes_linesearch_maxstep snes_linesearch_maxlambda", "as in PETSc, only l2 and cp have a longest step"),
     idle("snes_linesearch_norms snes_check_jacobian_domain_error", "norms are always checked"),
+    tuning(
+        "",
+        "snes_linesearch_rtol snes_linesearch_atol snes_linesearch_ltol",
+        "this line search has no such tolerance",
+    ),
+    only("always", "snes_norm_schedule", "this method has no test to leave out"),
+    only("unpreconditioned", "snes_function_type", "this solve has no nonlinear preconditioner"),
     only("1", "snes_max_fail", "a failed line search ends the solve"),
     only("2", "snes_tr_norm_type", "a trust region is a ball"),
     only("0 none false", "snes_tr_kmdc snes_tr_qn snes_trdc_auto_scale_<name>", "the model is the Jacobian's, unscaled"),
@@ -224,7 +231,7 @@ pub(crate) const ROWS: &[PetscName] = &[
     ),
     only(
         "false",
-        "snes_fd snes_fd_<name> snes_test_<name> snes_compare_<name> \
+        "snes_fd snes_fd_<name> snes_mf_<name> snes_test_<name> snes_compare_<name> \
          snes_convergence_estimate",
         "no matrix is formed by differences; `-snes_mf_operator` multiplies by them",
     ),
@@ -239,6 +246,7 @@ pub(crate) const ROWS: &[PetscName] = &[
          sub_ksp_dynamic_tolerance",
         "the convergence test is PETSc's default one, or `-ksp_convergence_test skip`",
     ),
+    only("false", "ksp_converged_maxits ksp_converged_neg_curve", "this method does not stop in that way"),
     only(
         "false",
         "ksp_initial_guess_nonzero ksp_knoll ksp_fischer_guess ksp_guess_<name>",
@@ -282,6 +290,8 @@ pub(crate) const ROWS: &[PetscName] = &[
     idle("pc_asm_dm_subdomains", "as in PETSc without a DM that has subdomains, the blocks are consecutive rows"),
     idle("pc_hmg_coarsening_component", "the components of a block are coarsened together"),
     idle("ksp_lsqr_exact_mat_norm", "no test here uses the norm of the matrix"),
+    only("additive", "pc_asm_local_type", "there are no blocks to solve in turn"),
+    only("false", "pc_mg_distinct_smoothup", "there is no smoother"),
     only("false", "pc_patch_multiplicative", "see `-pc_patch_local_type`"),
     lacking(
         "pc_patch_ignore_dim pc_patch_pardecomp_overlap",

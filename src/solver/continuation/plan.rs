@@ -45,25 +45,43 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
     let child = options.tree(|tree| tree.0.len());
     let snes = options.snes(Prefix::new(""), options.info().clone(), "Solves at each value");
     let method = options.tree(|tree| tree.0.get(child).map(|snes| snes.kind.clone()));
-    if is_arclength && method.is_some_and(|it| !it.is_empty() && !it.starts_with("newton")) {
+    if is_arclength && method.as_ref().is_some_and(|it| !it.is_empty() && !it.starts_with("newton"))
+    {
         options.lacks("the Jacobian of newtonls or newtontr", "`-snes_type` is neither");
     }
     let (sequence, info) = sequence::plan(options, &values, matches!(chosen, Named::Coarse));
 
     let start = match chosen {
-        Named::Problem(problem) => plan_start(options, problem, info),
+        Named::Problem(problem) => {
+            let is_plain =
+                method.is_some_and(|it| matches!(&*it, "newtonls" | "picard" | "ksponly"));
+            plan_start(
+                options,
+                problem,
+                info,
+                is_plain && options.origin("npc_snes_type").is_none(),
+            )
+        }
         Named::Zero | Named::Coarse => Start::Zero,
     };
     let (strategy, log) = typed?;
     Some(Continuation { values, strategy, secant, start, snes, sequence, log })
 }
 
-/// The starting problem has a solver of its own only if some option is given for one.
-fn plan_start(options: &mut Planner, problem: StartingProblem, info: SystemInfo) -> Start {
+/// The starting problem has a solver of its own only if some option is given for one. If that
+/// has its own preconditioner, it takes over the main solver's options only if those are `plain`
+/// Newton's.
+fn plan_start(
+    options: &mut Planner,
+    problem: StartingProblem,
+    info: SystemInfo,
+    is_plain: bool,
+) -> Start {
     let suffix = format!("{}_", problem.name);
     let help = format!(
         "Solves {}. Its options refine the main solver's; with `-{suffix}pc_type` its linear \
-         solver starts from the defaults instead",
+         solver starts from the defaults instead, and so does all of it unless the main solver is \
+         a plain newtonls, picard or ksponly",
         problem.title
     );
     let solver = options.when(true, problem.condition, |options| {
@@ -72,10 +90,11 @@ fn plan_start(options: &mut Planner, problem: StartingProblem, info: SystemInfo)
             if options.names_after(&suffix).iter().all(|it| it.starts_with(problem.own_options)) {
                 return None;
             }
-            prefix = prefix.refining("");
-            if options.origin(&format!("{suffix}pc_type")).is_some() {
-                prefix = prefix.for_one_level();
-            }
+            prefix = match options.origin(&format!("{suffix}pc_type")) {
+                None => prefix.refining(""),
+                Some(_) if is_plain => prefix.refining("").for_one_level(),
+                Some(_) => prefix,
+            };
         }
         Some(options.snes(prefix, info, &help))
     });

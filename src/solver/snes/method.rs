@@ -62,6 +62,13 @@ pub(super) fn holds_vectors(options: &mut Planner, count: usize) {
     options.memory.add(move |work| MemoryEstimate::spread(8.0 * count as f64 * work.unknowns()));
 }
 
+/// Whether the node is inside another nonlinear solver.
+pub(super) fn has_parent(options: &Planner) -> bool {
+    options.tree(|tree| {
+        tree.ancestry(options.node()).skip(1).any(|above| tree.0[above].role == "snes")
+    })
+}
+
 /// An iterate, with its residual and the norm of that.
 pub(crate) struct Point<'a> {
     pub x: &'a mut [f64],

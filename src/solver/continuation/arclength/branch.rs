@@ -14,6 +14,9 @@ use crate::solver::snes::solver::Snes;
 
 /// A step is too long if its corrector needs more iterations than this.
 const MOST_CORRECTIONS: usize = 10;
+/// The parameter has settled when a correction is below this share of its value and its step. The
+/// residual may have fallen far before that, if the predictor's was huge.
+const SETTLED: f64 = 1e-3;
 /// The step of the central difference for dF/dp, as a share of the parameter.
 const DIFFERENCE: f64 = 1e-5;
 
@@ -190,11 +193,12 @@ impl Corrector<'_> {
         let (comm, [solution_scale, parameter_scale]) = (run.comm(), self.scales);
         let [f, derivative, a, b] = &mut self.problem.jacobian().vectors();
         let mut point = Point { x: z, f, norm: 0.0 };
-        let (mut negligible, mut moved) = (false, 0.0);
+        let (mut negligible, mut has_settled, mut moved) = (false, true, 0.0);
         loop {
             select(self.problem, *parameter, point.x)?;
             run.residual.renew(&mut point)?;
-            if let Some(reason) = run.progress.test(point.norm, negligible)? {
+            if let Some(reason) = run.progress.test(point.norm, negligible)?.filter(|_| has_settled)
+            {
                 return Ok(reason);
             } else if run.progress.clock().0 == MOST_CORRECTIONS {
                 return Err(run.progress.failure(Reason::DivergedMaxIt));
@@ -222,6 +226,8 @@ impl Corrector<'_> {
             }
             vector::axpy(-1.0, a, point.x);
             *parameter += shift;
+            let size = parameter.abs() + (*parameter - self.from.parameter).abs();
+            has_settled = shift.abs() <= SETTLED * size;
             negligible = is_short && run.progress.is_negligible(change, 1.0);
         }
     }

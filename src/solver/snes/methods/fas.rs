@@ -97,8 +97,11 @@ fn plan(options: &mut Planner) -> Nonlinear {
         (1..used.max(2)).rev().map(plan).collect::<Vec<_>>()
     });
     let mut levels = smoothers.unwrap_or_default();
-    let coarse =
-        options.snes(Prefix::new("fas_coarse_"), on_level(0), "The solver of the coarsest level");
+    // As in PETSc, the coarsest level's solver counts as a smoother on the way down.
+    let prefix = Prefix::new("fas_coarse_");
+    let prefix =
+        down.into_iter().fold(prefix, |it, steps| it.with("snes_max_it", &steps.to_string()));
+    let coarse = options.snes(prefix, on_level(0), "The solver of the coarsest level");
     levels.push((coarse, on_level(0)));
     levels.reverse();
     let plan = Arc::new(FasPlan { scheme, visits, steps, search, levels });

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::solver::snes::linear::{Linear, NewtonStepPlan};
-use crate::solver::snes::method::{Nonlinear, Point, Properties, Run, SnesMethod};
+use crate::solver::snes::method::{Nonlinear, Point, Properties, Run, SnesMethod, has_parent};
 use crate::solver::{NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Nonlinear> =
@@ -11,9 +11,7 @@ pub(crate) const NODE: NodeType<Nonlinear> =
 
 fn plan(options: &mut Planner) -> Nonlinear {
     let linear = NewtonStepPlan::read(options);
-    let has_parent = options.tree(|tree| {
-        tree.ancestry(options.node()).skip(1).any(|above| tree.0[above].role == "snes")
-    });
+    let has_parent = has_parent(options);
     Nonlinear::new(Properties { max_it: None, usages: &[], ..Properties::NEWTON }, move |system| {
         let mut linear = linear.bind(system)?;
         if !has_parent {

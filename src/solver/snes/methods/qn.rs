@@ -12,7 +12,9 @@ use crate::options::Kind;
 use crate::parallel::Comm;
 use crate::solver::snes::line_search::{LineSearch, Searcher};
 use crate::solver::snes::linear::{Linear, NewtonStepPlan};
-use crate::solver::snes::method::{Nonlinear, Point, Properties, Run, SnesMethod, holds_vectors};
+use crate::solver::snes::method::{
+    Nonlinear, Point, Properties, Run, SnesMethod, has_parent, holds_vectors,
+};
 use crate::solver::snes::preconditioner::Usage;
 use crate::solver::{NodeType, Planner};
 
@@ -52,6 +54,8 @@ struct Settings {
     restart: Restart,
     powell_gamma: f64,
     monitor: bool,
+    /// Whether the steps are kept from one solve to the next, as those of an inner solver are.
+    persists: bool,
 }
 
 fn plan(options: &mut Planner) -> Nonlinear {
@@ -85,7 +89,15 @@ fn plan(options: &mut Planner) -> Nonlinear {
         });
     let monitor = options.flag("snes_qn_monitor", "Print each restart");
     let powell_gamma = powell_gamma.unwrap_or_default();
-    let settings = Settings { update, capacity, scaling, restart, powell_gamma, monitor };
+    let settings = Settings {
+        update,
+        capacity,
+        scaling,
+        restart,
+        powell_gamma,
+        monitor,
+        persists: has_parent(options),
+    };
     let usual = match update {
         Update::Bfgs => "cp",
         Update::Broyden => "basic",
@@ -106,6 +118,7 @@ fn plan(options: &mut Planner) -> Nonlinear {
             linear: linear.as_ref().map(|it| it.bind(system)).transpose()?,
             pairs: VecDeque::new(),
             steps: 0,
+            has_last: false,
             last_x,
             last_d,
             d,
@@ -127,8 +140,9 @@ struct QuasiNewton {
     search: Searcher,
     linear: Option<Linear>,
     pairs: VecDeque<Pair>,
-    /// Since the last restart.
+    /// In this solve, since the last restart.
     steps: usize,
+    has_last: bool,
     last_x: Vec<f64>,
     last_d: Vec<f64>,
     /// The residual, or what a left preconditioner makes of it.
@@ -138,8 +152,10 @@ struct QuasiNewton {
 
 impl SnesMethod for QuasiNewton {
     fn begin(&mut self) {
-        self.pairs.clear();
         self.steps = 0;
+        if !self.settings.persists {
+            self.restart();
+        }
     }
 
     fn step(&mut self, run: &mut Run, point: &mut Point) -> Result<bool> {
@@ -151,15 +167,16 @@ impl SnesMethod for QuasiNewton {
                     .log
                     .print(comm, format_args!("    Restart after {} steps", self.steps));
             }
-            self.begin();
+            self.restart();
         }
         if run.precondition(point)? {
             vector::copy(point.f, &mut self.d);
         }
-        match (self.steps, &mut self.linear) {
-            (0, Some(linear)) => linear.renew(run, point)?,
-            (0, None) => {}
-            _ => self.remember(comm, point.x),
+        if let (0, Some(linear)) = (self.steps, &mut self.linear) {
+            linear.renew(run, point)?;
+        }
+        if std::mem::replace(&mut self.has_last, true) {
+            self.remember(comm, point.x);
         }
         vector::copy(point.x, &mut self.last_x);
         vector::copy(&self.d, &mut self.last_d);
@@ -175,6 +192,11 @@ impl SnesMethod for QuasiNewton {
 }
 
 impl QuasiNewton {
+    fn restart(&mut self) {
+        self.pairs.clear();
+        (self.steps, self.has_last) = (0, false);
+    }
+
     fn is_stale(&mut self, comm: &Comm) -> Result<bool> {
         Ok(match self.settings.restart {
             Restart::Periodic => self.steps > self.settings.capacity,
