@@ -18,3 +18,6 @@ npc {
 
   fas_coarse { -snes_max_it 3  -snes_rtol 1e-2  -ksp_type preonly  -pc_type lu }
 }
+
+# A coarse level that is far from the solution can ruin a cycle, so a step that fails is shortened.
+-continuation_type adaptive

@@ -91,7 +91,13 @@ class Equations:
                 raise _PatternGrew
 
     def observe(
-        self, x: Reals, parameter: float, reason: str, krylov: list[int], residuals: list[float], is_fold: bool
+        self,
+        x: Reals,
+        parameter: float,
+        reason: str,
+        krylov: list[int],
+        residuals: list[float],
+        is_fold: bool,
     ) -> None:
         is_repeated, self._repeats, self._start = self._repeats, False, x.copy()
         if not is_repeated:

@@ -22,7 +22,9 @@ _STOOD_IN_FOR = ("firedrake", "alfi")
 class Sources:
     """Specs in order, and the user's objects that they name."""
 
-    def __init__(self, spec: Spec, threads: int | None = None, strict: bool = False, lenient: bool = False) -> None:
+    def __init__(
+        self, spec: Spec, threads: int | None = None, strict: bool = False, lenient: bool = False
+    ) -> None:
         self.layers: list[tuple[bool, str]] = []
         self.threads = 0 if threads is None else count(threads, "threads")
         self.strict, self.lenient = bool(strict), bool(lenient)
@@ -34,7 +36,10 @@ class Sources:
 
     @classmethod
     def with_keywords(cls, spec: Spec, keywords: Mapping[str, Any]) -> "Sources":
-        return cls(spec, **{key: keywords[key] for key in ("threads", "strict", "lenient") if key in keywords})
+        return cls(
+            spec,
+            **{key: keywords[key] for key in ("threads", "strict", "lenient") if key in keywords},
+        )
 
     def _add(self, spec: Spec) -> None:
         if isinstance(spec, os.PathLike):

@@ -111,6 +111,23 @@ def test_continuation_follows_bratus_problem_up_to_its_fold():
     assert len(caught.value.result.steps) == 1 and not caught.value.result.converged
 
 
+def test_arclength_goes_round_the_fold():
+    spec = "-continuation_type arclength -pc_type lu"
+    result = saddlery.continuation(bratu, slope, np.zeros(99), [1, 3, 3, 1], spec)
+    np.testing.assert_allclose(result.folds, [3.5138], rtol=1e-4)
+    np.testing.assert_allclose(result.x.max(), 4.091467, rtol=1e-3)
+
+
+def test_nonlinear_solvers_compose_and_strays_may_be_excused():
+    spec = {"snes_type": "anderson", "npc": {"snes_type": "newtonls"}, "my_flag": ""}
+    arguments = (lambda u: bratu(u, 2), lambda u: slope(u, 2), np.zeros(99), spec)
+    with pytest.raises(saddlery.InputError, match="my_flag"):
+        saddlery.newton(*arguments)
+    with pytest.warns(match="my_flag"):
+        result = saddlery.newton(*arguments, lenient=True)
+    np.testing.assert_allclose(result.x.max(), 0.328952, rtol=1e-4)
+
+
 def test_a_matrix_free_jacobian_takes_a_pmat_that_changes_with_it():
     def jacobian(u):
         return {"A": aslinearoperator(slope(u, 2)), "pmat": slope(u, 2)}

@@ -104,6 +104,21 @@ fn a_flow_is_followed_to_the_listed_values_with_its_own_solver() {
 }
 
 #[test]
+fn the_folds_of_a_flow_are_reported_where_stepping_in_the_reynolds_number_stalls() {
+    // Without stabilisation, the branch on so coarse a mesh has the shape of an S.
+    let line = "solve cavity2d -mesh_cells 3 -flow_supg 0 --spec lu --threads 1 -continuation_values 100,920";
+    let followed = run(&format!("{line} -continuation_type arclength"))
+        .ends_with(0, &["turns back at Re 905.9"]);
+    let folds: Vec<f64> = serde_json::from_value(followed.report["folds"].clone()).unwrap();
+    assert!(folds.len() == 2 && folds[1] < folds[0], "{folds:?}");
+    assert_eq!(followed.steps().iter().filter(|step| step["fold"] == true).count(), 2);
+
+    let careful = "-continuation_type adaptive -snes_linesearch_type basic -snes_max_it 4";
+    let stalled = run(&format!("{line} {careful}")).ends_with(1, &["cannot get beyond"]);
+    assert_close(stalled.steps().last().unwrap()["re"].as_f64().unwrap(), folds[0], 1e-3);
+}
+
+#[test]
 fn a_branch_is_resumed_from_its_checkpoint() {
     let folder = tempfile::tempdir().unwrap();
     let solve = |rest: &str| run_in(folder.path(), None, &format!("{CAVITY} {rest}")).succeeds();

@@ -243,7 +243,7 @@ fn compositions_that_cannot_work_are_refused() {
         ("-snes_type nrichardson -snes_npc_side right -npc_snes_type qn", "preconditioned left"),
         ("-snes_type qn -snes_linesearch_type bt", "needs the Jacobian"),
         ("-snes_type composite", "needs its parts"),
-        ("-snes_type fas -snes_fas_levels 5", "the problem has 2"),
+        ("-snes_type fas -snes_fas_levels 5", "the mesh has 2"),
         ("-snes_type anderson -continuation_type arclength", "needs the Jacobian"),
         ("-snes_grid_sequence 3", "ends on the problem's own mesh"),
         ("-snes_type newtonal", "arclength"),

@@ -145,6 +145,27 @@ impl Planner {
         }
     }
 
+    /// The description of each level that a multilevel method uses, from the coarsest. The option
+    /// `key` may limit their number. There is at least one.
+    pub(crate) fn levels_in_use(&mut self, key: &str) -> Vec<SystemInfo> {
+        let info = self.info.clone();
+        let available = info
+            .levels()
+            .inspect_err(|lack| self.lacks("a hierarchy of meshes or prolongations", lack))
+            .unwrap_or(1);
+        let used =
+            self.optional(key, Kind::count(1..), "Use only this many levels, from the finest");
+        if used > Some(available) && info.hierarchy.is_ok() {
+            let message = match info.below {
+                Some(_) => format!("the problem's prolongations give {available}"),
+                None => format!("the mesh has {available}; `-mesh_refine N` gives N + 1"),
+            };
+            self.refuse(key, message);
+        }
+        let unused = available.saturating_sub(used.unwrap_or(available));
+        (unused + 1..=available).map(|levels| info.on_level(levels)).collect()
+    }
+
     /// Plans a child in `role` with `plan`. Gives nothing while this node is described.
     pub(crate) fn child<T>(
         &mut self,

@@ -144,7 +144,13 @@ impl<'a> Follower<'a> {
     }
 
     fn whereabouts(&self) -> String {
-        let folds: Vec<String> = self.folds.iter().map(|&fold| value::rounded(fold, 6)).collect();
+        const MOST_NAMED: usize = 5;
+        let named = self.folds.iter().take(MOST_NAMED).map(|&fold| value::rounded(fold, 6));
+        let rest = self
+            .folds
+            .get(MOST_NAMED)
+            .map(|_| format!("and {} more", self.folds.len() - MOST_NAMED));
+        let folds: Vec<String> = named.chain(rest).collect();
         let here = value::rounded(self.here.parameter, 6);
         match folds.is_empty() {
             true => format!("and is at {here}"),

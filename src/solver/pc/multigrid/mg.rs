@@ -27,25 +27,9 @@ const CORRECTION_BYTES: f64 = 3.0;
 
 fn plan(options: &mut Planner) -> Plan {
     options.memory.negligible();
-    let info = options.info().clone();
-    let available = info
-        .levels()
-        .inspect_err(|lack| options.lacks("a hierarchy of meshes or prolongations", lack))
-        .unwrap_or(1);
-    let used = options.optional(
-        "pc_mg_levels",
-        Kind::count(1..),
-        "Use only this many levels, from the finest",
-    );
-    if used > Some(available) && info.hierarchy.is_ok() {
-        let message = match info.below {
-            Some(_) => format!("the problem's prolongations give {available}"),
-            None => format!("the mesh has {available}; `-mesh_refine N` gives N + 1"),
-        };
-        options.refuse("pc_mg_levels", message);
-    }
-    let used = used.unwrap_or(available).min(available);
-    let on_level = |level: usize| info.on_level(available - used + level + 1);
+    let levels = options.levels_in_use("pc_mg_levels");
+    let (used, on_level) =
+        (levels.len(), |level: usize| levels[level.min(levels.len() - 1)].clone());
 
     let condition = "multigrid has more than one level (see `-mesh_refine`)";
     let schedule = CycleSchedule::read(options);

@@ -48,20 +48,8 @@ struct FasPlan {
 
 fn plan(options: &mut Planner) -> Nonlinear {
     holds_vectors(options, 3);
-    let info = options.info().clone();
-    let available = info
-        .levels()
-        .inspect_err(|lack| options.lacks("a hierarchy of meshes or prolongations", lack))
-        .unwrap_or(1);
-    let used = options.optional(
-        "snes_fas_levels",
-        Kind::count(1..),
-        "Use only this many levels, from the finest",
-    );
-    if used > Some(available) && info.hierarchy.is_ok() {
-        options.refuse("snes_fas_levels", format!("the problem has {available}"));
-    }
-    let used = used.unwrap_or(available).min(available);
+    let infos = options.levels_in_use("snes_fas_levels");
+    let (used, on_level) = (infos.len(), |level: usize| infos[level.min(infos.len() - 1)].clone());
     let schemes = [
         ("multiplicative", Scheme::Multiplicative),
         ("additive", Scheme::Additive),
@@ -83,7 +71,6 @@ fn plan(options: &mut Planner) -> Nonlinear {
         LineSearch::read(options, "l2")
     });
 
-    let on_level = |level: usize| info.on_level(available - used + level + 1);
     let condition = "there is more than one level (see `-mesh_refine`)";
     let smoothers = options.when(used > 1, condition, |options| {
         let plan = |level: usize| {
