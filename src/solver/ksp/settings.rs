@@ -1,9 +1,11 @@
 //! The options that all linear methods share: side, norm, tolerances and monitors.
 
-use super::methods::lsqr;
 use crate::error::Reason;
 use crate::options::Kind;
 use crate::solver::Planner;
+
+/// The name of a method, and of its own test of convergence.
+pub(super) const LSQR: &str = "lsqr";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Side {
@@ -108,17 +110,17 @@ impl KspSettings {
     fn read_stopping(&mut self, options: &mut Planner, method: Option<&Properties>) {
         let supported = method.map_or(&[][..], |method| method.norms);
         self.max_it = options.count("ksp_max_it", 10_000, 0.., "The maximum number of iterations");
-        let tests = Kind::choice(&["default", "skip", lsqr::NAME].map(|name| (name, name)));
-        let is_lsqr = options.tree(|tree| tree.0[options.node()].kind == lsqr::NAME);
+        let tests = Kind::choice(&["default", "skip", LSQR].map(|name| (name, name)));
+        let is_lsqr = options.tree(|tree| tree.0[options.node()].kind == LSQR);
         let test = options.get(
             "ksp_convergence_test",
             tests,
-            if is_lsqr { lsqr::NAME } else { "default" },
+            if is_lsqr { LSQR } else { "default" },
             "With `skip`, take exactly `-ksp_max_it` iterations. The default of `lsqr` is its own \
              test, which the normal equations can pass too",
         );
         let skip = test == "skip";
-        self.tests_normal_equations = test == lsqr::NAME;
+        self.tests_normal_equations = test == LSQR;
         if self.tests_normal_equations && !is_lsqr {
             options.refuse("ksp_convergence_test", "this test needs `-ksp_type lsqr`");
         }

@@ -14,8 +14,8 @@ use crate::solver::snes::solver::Snes;
 
 /// A step is too long if its corrector needs more iterations than this.
 const MOST_CORRECTIONS: usize = 10;
-/// The parameter has settled when a correction is below this share of its value and its step. The
-/// residual may have fallen far before that, if the predictor's was huge.
+/// The parameter has settled when a correction is below this share of its value. The residual
+/// may have fallen far before that, if the predictor's was huge.
 const SETTLED: f64 = 1e-3;
 /// The step of the central difference for dF/dp, as a share of the parameter.
 const DIFFERENCE: f64 = 1e-5;
@@ -226,8 +226,7 @@ impl Corrector<'_> {
             }
             vector::axpy(-1.0, a, point.x);
             *parameter += shift;
-            let size = parameter.abs() + (*parameter - self.from.parameter).abs();
-            has_settled = shift.abs() <= SETTLED * size;
+            has_settled = shift.abs() <= SETTLED * parameter.abs();
             negligible = is_short && run.progress.is_negligible(change, 1.0);
         }
     }

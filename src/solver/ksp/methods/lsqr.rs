@@ -7,14 +7,12 @@ use crate::error::{Reason, Result};
 use crate::linalg::{Real, vector};
 use crate::solver::ksp::iteration::Iteration;
 use crate::solver::ksp::method::{Krylov, KspMethod, Storage, in_each_precision};
-use crate::solver::ksp::settings::{Nature, Norm, Side};
+use crate::solver::ksp::settings::{LSQR, Nature, Norm, Side};
 use crate::solver::log::scientific;
 use crate::solver::{NodeType, Planner};
 
-pub(crate) const NAME: &str = "lsqr";
-
 pub(crate) const NODE: NodeType<Krylov> =
-    NodeType::new(NAME, "LSQR, which also multiplies by the transpose", plan);
+    NodeType::new(LSQR, "LSQR, which also multiplies by the transpose", plan);
 
 fn plan(options: &mut Planner) -> Krylov {
     if options.info().is_schur || !options.info().has_matrix {
