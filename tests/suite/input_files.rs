@@ -307,7 +307,7 @@ mod limits {
             desk.write(&format!("{chain}"), "");
             for (what, text) in [
                 ("blocks nest", nested("a {", "", "}", depth)),
-                ("dictionaries nest", nested("{\"a\":", "{}", "}", depth)),
+                ("dictionaries and brackets nest", nested("{\"a\":", "{}", "}", depth)),
                 ("includes nest", "include 1".to_owned()),
                 ("nests", format!("-flow_viscosity {}", nested("(", "1", ")", depth))),
             ] {

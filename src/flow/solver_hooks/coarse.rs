@@ -3,18 +3,25 @@
 use std::sync::Arc;
 
 use super::discretisation::{correction_transfers, solution_transfer};
-use super::problem::Flow;
 use crate::error::Result;
 use crate::fem::transfer;
-use crate::flow::forms::level::Level;
+use crate::flow::forms::level::{Level, Parameters};
 use crate::linalg::Operator;
 use crate::solver::System;
-use crate::solver::snes::coarse::{CoarseLevel, Visit};
-use crate::solver::snes::equations::Equations;
+use crate::solver::snes::equations::{CoarseLevel, Equations, Visit};
+
+/// A flow's equations on one mesh.
+pub(super) trait OnLevel: Equations {
+    fn level(&self) -> &Arc<Level>;
+    /// Collective.
+    fn set_parameters(&self, parameters: Parameters) -> Result<()>;
+    /// Sets the isolated pressures in `x` to zero, as their equations do.
+    fn clear_isolated(&self, x: &mut [f64]);
+}
 
 /// Both levels have the same scales, so that vectors pass between them as they are.
 pub(super) struct CoarseFlow {
-    flow: Flow,
+    flow: Box<dyn OnLevel>,
     fine: Arc<Level>,
     /// The fine nodes whose values are injected into the velocity and the pressure.
     nodes: [Vec<u32>; 2],
@@ -25,8 +32,8 @@ pub(super) struct CoarseFlow {
 
 impl CoarseFlow {
     /// Collective.
-    pub fn new(flow: Flow, fine: &Arc<Level>) -> Result<Self> {
-        let coarse = &flow.level;
+    pub fn new(flow: Box<dyn OnLevel>, fine: &Arc<Level>) -> Result<Self> {
+        let coarse = flow.level();
         let nodes = [
             transfer::injection(&coarse.velocity, &fine.velocity),
             transfer::injection(&coarse.pressure, &fine.pressure),
@@ -44,17 +51,17 @@ impl CoarseLevel for CoarseFlow {
     }
 
     fn visit(&self, _: &dyn Equations, work: &mut Visit) -> Result<()> {
-        let [wanted, own] = [&self.fine, &self.flow.level].map(|it| it.leading_state().parameters);
+        let [wanted, own] = [&self.fine, self.flow.level()].map(|it| it.leading_state().parameters);
         if wanted != own {
             self.flow.set_parameters(wanted)?;
         }
-        work(&self.flow)
+        work(&*self.flow)
     }
 
     fn inject(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()> {
         let [mut u, mut p] = Default::default();
         self.fine.extend(fine, &mut u, &mut p);
-        coarse.copy_from_slice(&self.flow.level.injected(&self.nodes, [&u, &p]));
+        coarse.copy_from_slice(&self.flow.level().injected(&self.nodes, [&u, &p]));
         self.flow.clear_isolated(coarse);
         Ok(())
     }

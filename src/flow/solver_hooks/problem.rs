@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::coarse::CoarseFlow;
+use super::coarse::{CoarseFlow, OnLevel};
 use super::{diagnosis, discretisation};
 use crate::error::Result;
 use crate::fem::AssemblyMap;
@@ -23,8 +23,7 @@ use crate::linalg::{Matrix, Operator, vector};
 use crate::parallel::Comm;
 use crate::solver::System;
 use crate::solver::continuation::problem::{Below, ParametrisedProblem, Stage};
-use crate::solver::snes::coarse::CoarseLevel;
-use crate::solver::snes::equations::Equations;
+use crate::solver::snes::equations::{CoarseLevel, Equations};
 
 /// In the test of a Newton step's length, the iterate counts as at most this many times its
 /// velocity. An atmospheric or hydrostatic pressure would otherwise make every step look short.
@@ -100,20 +99,6 @@ impl Flow {
         Self::on(coarse, probes)
     }
 
-    /// Collective.
-    pub(super) fn set_parameters(&self, parameters: Parameters) -> Result<()> {
-        self.level.set_parameters(parameters)?;
-        *self.load.lock() = surface::load(&self.level, parameters.at([0.0; 3]))?;
-        Ok(())
-    }
-
-    /// Sets the isolated pressures in `x` to zero, as their equations do.
-    pub(super) fn clear_isolated(&self, x: &mut [f64]) {
-        if let Some(extrapolation) = &self.extrapolation {
-            extrapolation.clear(&mut x[self.level.velocity_len()..]);
-        }
-    }
-
     /// The scales of the equations that were last selected.
     pub fn scales(&self) -> Scales {
         self.level.leading_state().parameters.scales
@@ -179,6 +164,24 @@ impl Flow {
     }
 }
 
+impl OnLevel for Flow {
+    fn level(&self) -> &Arc<Level> {
+        &self.level
+    }
+
+    fn set_parameters(&self, parameters: Parameters) -> Result<()> {
+        self.level.set_parameters(parameters)?;
+        *self.load.lock() = surface::load(&self.level, parameters.at([0.0; 3]))?;
+        Ok(())
+    }
+
+    fn clear_isolated(&self, x: &mut [f64]) {
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.clear(&mut x[self.level.velocity_len()..]);
+        }
+    }
+}
+
 impl Equations for Flow {
     fn jacobian(&self) -> System {
         self.jacobian.clone()
@@ -223,7 +226,7 @@ impl Equations for Flow {
     }
 
     fn rediscretised(&self) -> Result<Option<Box<dyn CoarseLevel>>> {
-        Ok(Some(Box::new(CoarseFlow::new(self.on_coarser_mesh()?, &self.level)?)))
+        Ok(Some(Box::new(CoarseFlow::new(Box::new(self.on_coarser_mesh()?), &self.level)?)))
     }
 
     fn set_time_step(&self, step: f64) {

@@ -9,14 +9,11 @@ use super::sequence::{InitialGuesses, Sequence};
 use super::solve::{avoidable, solve};
 use super::state::ContinuationState;
 use super::step::{CoarseRun, Step};
-use super::stepper::{Stepper, Strategy};
+use super::stepper::{StepObserver, Stepper, Strategy};
 use crate::error::{Error, Result};
 use crate::linalg::vector;
 use crate::solver::snes::solver::Snes;
 use crate::solver::{Builder, NodeLog, Work};
-
-/// Receives each converged step, its solution, and the state after it.
-pub(super) type StepObserver<'a> = dyn FnMut(&Step, &[f64], &ContinuationState) -> Result<()> + 'a;
 
 /// A planned continuation.
 pub(crate) struct Continuation {

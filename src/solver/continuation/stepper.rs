@@ -1,9 +1,20 @@
 //! How a type of continuation chooses the values of the parameter.
 
-use super::arclength::Arclength;
 use super::state::ContinuationState;
 use super::step::Step;
-use crate::error::Failure;
+use crate::error::{Failure, Result};
+
+/// Receives each converged step, its solution, and the state after it.
+pub(super) type StepObserver<'a> = dyn FnMut(&Step, &[f64], &ContinuationState) -> Result<()> + 'a;
+
+/// The lengths and the number of the steps along a branch.
+#[derive(Clone, Copy)]
+pub(crate) struct Arclength {
+    pub first: f64,
+    pub shortest: f64,
+    pub longest: f64,
+    pub most_steps: usize,
+}
 
 /// Chooses the values to solve at. All that changes is in the [`ContinuationState`], so that a run
 /// can be resumed. By default it goes from stop to stop, and a failure ends it.

@@ -2,31 +2,10 @@
 
 use std::cell::RefCell;
 
-use super::equations::Equations;
+use super::equations::{CoarseLevel, Equations, Visit};
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::solver::{Coarser, System, SystemInfo};
-
-/// Work on some equations that are only borrowed.
-pub(crate) type Visit<'a> = dyn FnMut(&dyn Equations) -> Result<()> + 'a;
-
-/// The level below some equations. Its methods are collective, and overwrite their last argument.
-pub(crate) trait CoarseLevel {
-    /// The Jacobian on this level.
-    fn system(&self) -> System;
-    /// Hands `work` the equations of this level, for the parameters that `fine` has at present.
-    fn visit(&self, fine: &dyn Equations, work: &mut Visit) -> Result<()>;
-    /// Carries an iterate down.
-    fn inject(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()>;
-    /// Carries a residual down.
-    fn restrict(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()>;
-    /// Carries a correction up.
-    fn prolong(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()>;
-    /// Carries an iterate up. Any boundary values in `fine` stay.
-    fn interpolate(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
-        self.prolong(coarse, fine)
-    }
-}
 
 /// The level below `equations`, whose Jacobian is like `info`. Collective.
 pub(super) fn below(equations: &dyn Equations, info: &SystemInfo) -> Result<Box<dyn CoarseLevel>> {

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use scoped_tls_hkt::scoped_thread_local;
 
 use super::equations::Equations;
-use super::method::Point;
+use super::point::Point;
 use crate::error::{Error, Result};
 use crate::linalg::{Operator, vector};
 use crate::options::Kind;

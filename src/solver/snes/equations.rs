@@ -1,6 +1,5 @@
 //! A nonlinear system, and the history of its solve.
 
-use super::coarse::CoarseLevel;
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::parallel::Comm;
@@ -29,6 +28,27 @@ pub(crate) trait Equations {
     /// Has later linearisations add the derivative in time, for an implicit step of this length in
     /// the equations' own unit of time. The system's description says whether they have one.
     fn set_time_step(&self, _step: f64) {}
+}
+
+/// Work on some equations that are only borrowed.
+pub(crate) type Visit<'a> = dyn FnMut(&dyn Equations) -> Result<()> + 'a;
+
+/// The level below some equations. Its methods are collective, and overwrite their last argument.
+pub(crate) trait CoarseLevel {
+    /// The Jacobian on this level.
+    fn system(&self) -> System;
+    /// Hands `work` the equations of this level, for the parameters that `fine` has at present.
+    fn visit(&self, fine: &dyn Equations, work: &mut Visit) -> Result<()>;
+    /// Carries an iterate down.
+    fn inject(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()>;
+    /// Carries a residual down.
+    fn restrict(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()>;
+    /// Carries a correction up.
+    fn prolong(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()>;
+    /// Carries an iterate up. Any boundary values in `fine` stay.
+    fn interpolate(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
+        self.prolong(coarse, fine)
+    }
 }
 
 /// The equations F(x) = b.

@@ -1,7 +1,8 @@
 //! The linear solver of a nonlinear step, and how often its matrix and preconditioner are renewed.
 
 use super::differenced::{Differenced, MatrixFree};
-use super::method::{Point, Run};
+use super::point::Point;
+use super::run::Run;
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::options::parse::value;

@@ -4,37 +4,13 @@
 use std::cell::{Cell, RefCell};
 
 use super::equations::Equations;
-use super::method::Point;
-use super::solver::Snes;
+use super::point::{Point, Subsolver};
+use super::properties::Usage;
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::options::{Kind, Prefix};
 use crate::parallel::Comm;
 use crate::solver::{Builder, Planner, System};
-
-/// How a method uses its preconditioner.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Usage {
-    Right,
-    /// On the left, with x - N(x) as the residual.
-    Residual,
-    /// On the left, with x - N(x) as the direction of a step. The residual is still F.
-    Direction,
-}
-
-impl Usage {
-    fn is_left(self) -> bool {
-        self != Self::Right
-    }
-
-    fn spell(self) -> &'static str {
-        match self {
-            Self::Right => "right",
-            Self::Residual => "left with the preconditioned function",
-            Self::Direction => "left with the unpreconditioned function",
-        }
-    }
-}
 
 /// Plans the preconditioner of a method that has these `usages`, if one is asked for.
 pub(super) fn plan(options: &mut Planner, usages: &[Usage]) -> Option<Builder<Preconditioner>> {
@@ -63,7 +39,7 @@ pub(super) fn plan(options: &mut Planner, usages: &[Usage]) -> Option<Builder<Pr
         let snes = options.snes(prefix, options.info().clone(), "The nonlinear preconditioner");
         Builder::boxed(move |system| {
             let f = if usage.is_left() { system.vector() } else { Vec::new() };
-            let state = RefCell::new((snes.bind(system)?, f));
+            let state = RefCell::new((snes.bind(system)? as _, f));
             let comm = system.comm().clone();
             Ok(Box::new(Preconditioner { usage, state, comm, linear_iterations: Cell::new(0) }))
         })
@@ -80,7 +56,7 @@ impl Prefix {
 pub(crate) struct Preconditioner {
     pub usage: Usage,
     /// The solver, and room for its residual.
-    state: RefCell<(Box<Snes>, Vec<f64>)>,
+    state: RefCell<(Box<dyn Subsolver>, Vec<f64>)>,
     comm: Comm,
     /// Those that its parent has yet to count.
     pub linear_iterations: Cell<usize>,

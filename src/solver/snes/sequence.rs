@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::coarse;
 use super::equations::Equations;
-use super::solver::{Snes, plan_on_one_level};
+use super::point::Subsolver;
 use crate::error::Result;
 use crate::options::Prefix;
 use crate::solver::{Builder, Planner, SystemInfo};
@@ -12,9 +12,12 @@ use crate::solver::{Builder, Planner, SystemInfo};
 /// The solver on each coarser level from the coarsest, with the description of the level above it.
 /// A level lives only for its solve, so that the finest has the memory to itself.
 #[derive(Clone)]
-pub(super) struct GridSequence(Arc<[(Builder<Snes>, SystemInfo)]>);
+pub(super) struct GridSequence(Arc<[(Builder<dyn Subsolver>, SystemInfo)]>);
 
-pub(super) fn plan(options: &mut Planner) -> Option<GridSequence> {
+pub(super) fn plan<S: Subsolver + 'static>(
+    options: &mut Planner,
+    plan_on_one_level: fn(&mut Planner) -> Option<Builder<S>>,
+) -> Option<GridSequence> {
     let key = "snes_grid_sequence";
     let help = "Begin each solve this many levels below the finest, and interpolate each solution as \
                 the guess on the next";
@@ -42,7 +45,11 @@ pub(super) fn plan(options: &mut Planner) -> Option<GridSequence> {
     let on_level = |level: usize| {
         let (prefix, help) = (Prefix::new(""), "Solves on a coarser level");
         let snes = options.child("snes", &prefix, info.on_level(level), help, plan_on_one_level);
-        (snes.unwrap_or_else(Builder::unplanned), info.on_level(level + 1))
+        let snes = snes.unwrap_or_else(Builder::unplanned);
+        (
+            Builder::boxed(move |system| Ok(snes.bind(system)? as Box<dyn Subsolver>)),
+            info.on_level(level + 1),
+        )
     };
     Some(GridSequence((levels - used..levels).map(on_level).collect()))
 }
@@ -55,7 +62,7 @@ impl GridSequence {
 }
 
 fn guess_from(
-    levels: &[(Builder<Snes>, SystemInfo)],
+    levels: &[(Builder<dyn Subsolver>, SystemInfo)],
     fine: &dyn Equations,
     x: &mut [f64],
 ) -> Result<()> {
@@ -65,7 +72,7 @@ fn guess_from(
     level.inject(x, &mut coarse_x)?;
     level.visit(fine, &mut |equations| {
         guess_from(lower, equations, &mut coarse_x)?;
-        snes.bind(&level.system())?.solve(equations, &mut coarse_x).map(drop)
+        snes.bind(&level.system())?.solve(equations, &mut coarse_x)
     })?;
     level.interpolate(&coarse_x, x)
 }

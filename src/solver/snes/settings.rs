@@ -1,6 +1,6 @@
 //! The options that all nonlinear methods share: tolerances and monitors.
 
-use super::method::Properties;
+use super::properties::Properties;
 use crate::options::Kind;
 use crate::solver::Planner;
 

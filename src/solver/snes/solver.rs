@@ -4,9 +4,12 @@ use std::sync::Arc;
 
 use super::differenced;
 use super::equations::{Equations, History};
-use super::method::{Nonlinear, Point, Properties, Residual, Run, SnesMethod};
-use super::preconditioner::{self, LeftPreconditioned, Preconditioner, Usage};
+use super::method::{Nonlinear, SnesMethod};
+use super::point::{Point, Residual, Subsolver};
+use super::preconditioner::{self, LeftPreconditioned, Preconditioner};
 use super::progress::Progress;
+use super::properties::{Properties, Usage};
+use super::run::Run;
 use super::sequence::{self, GridSequence};
 use super::settings::SnesSettings;
 use crate::error::{Error, Failure, Reason, Result};
@@ -24,7 +27,7 @@ impl Planner {
 
 pub(crate) fn plan(options: &mut Planner) -> Option<Builder<Snes>> {
     let on_this_level = plan_on_one_level(options);
-    let sequence = sequence::plan(options);
+    let sequence = sequence::plan(options, plan_on_one_level);
     let on_this_level = on_this_level?;
     Some(Builder::boxed(move |system| {
         let sequence = sequence.clone();
@@ -32,7 +35,7 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Builder<Snes>> {
     }))
 }
 
-pub(super) fn plan_on_one_level(options: &mut Planner) -> Option<Builder<Snes>> {
+fn plan_on_one_level(options: &mut Planner) -> Option<Builder<Snes>> {
     let typed = options.typed::<Nonlinear>("newtonls", "The method");
     let properties = typed.as_ref().map_or(Properties::NEWTON, |(method, _)| method.properties);
     let settings = SnesSettings::read(options, &properties);
@@ -59,6 +62,16 @@ pub(crate) struct Snes {
     progress: Progress,
     residuals: Arc<NodeLog>,
     sequence: Option<GridSequence>,
+}
+
+impl Subsolver for Snes {
+    fn solve(&mut self, equations: &dyn Equations, x: &mut [f64]) -> Result<()> {
+        Snes::solve(self, equations, x).map(drop)
+    }
+
+    fn improve(&mut self, equations: &dyn Equations, point: &mut Point) -> Result<usize> {
+        Snes::improve(self, equations, point)
+    }
 }
 
 impl Snes {

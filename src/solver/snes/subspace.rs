@@ -2,7 +2,7 @@
 
 use faer::{Mat, Side};
 
-use super::method::{Point, distance};
+use super::point::{Point, distance};
 use crate::linalg::vector;
 use crate::parallel::Comm;
 

@@ -9,7 +9,9 @@ use crate::parallel::Comm;
 use crate::solver::continuation::problem::{ParametrisedProblem, Stage};
 use crate::solver::snes::equations::History;
 use crate::solver::snes::linear::Linear;
-use crate::solver::snes::method::{Point, Run, SnesMethod};
+use crate::solver::snes::method::SnesMethod;
+use crate::solver::snes::point::Point;
+use crate::solver::snes::run::Run;
 use crate::solver::snes::solver::Snes;
 
 /// A step is too long if its corrector needs more iterations than this.

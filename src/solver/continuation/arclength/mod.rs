@@ -9,11 +9,10 @@ mod branch;
 use std::time::Instant;
 
 use super::problem::{ParametrisedProblem, Stage};
-use super::run::StepObserver;
 use super::solve::{avoidable, solve};
 use super::state::ContinuationState;
 use super::step::Step;
-use super::stepper::{Stepper, Strategy};
+use super::stepper::{Arclength, StepObserver, Stepper, Strategy};
 use crate::error::{Error, Failure, Reason, Result};
 use crate::linalg::vector;
 use crate::options::parse::value;
@@ -32,14 +31,6 @@ const LEAST_COSINE: f64 = 0.9;
 /// parameter is then of the order of its square.
 const LEVEL: f64 = 1e-4;
 const MOST_FOLD_TRIES: usize = 12;
-
-#[derive(Clone, Copy)]
-pub(crate) struct Arclength {
-    first: f64,
-    shortest: f64,
-    longest: f64,
-    most_steps: usize,
-}
 
 fn plan(options: &mut Planner) -> Strategy {
     let settings = Arclength {

@@ -1,8 +1,8 @@
 //! Line searches for a root of F . y. If F is the gradient of an energy, that is a critical point of
 //! the energy along the line.
 
-use super::LineSearch;
 use super::line::Line;
+use super::settings::LineSearch;
 use crate::error::Result;
 
 impl LineSearch {

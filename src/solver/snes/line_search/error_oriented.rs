@@ -3,12 +3,12 @@
 //! A step is good if the simplified correction J^-1 F(x - lambda y), with the same Jacobian, is
 //! shorter than y. That test does not depend on how the equations are scaled.
 
-use super::LineSearch;
 use super::line::Line;
+use super::settings::LineSearch;
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::solver::ksp::solver::Ksp;
-use crate::solver::snes::method::distance;
+use crate::solver::snes::point::distance;
 use crate::solver::snes::progress::Progress;
 
 /// What one search leaves for the next to predict its length from.

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::solver::System;
-use crate::solver::snes::method::{Point, Residual};
+use crate::solver::snes::point::{Point, Residual};
 
 /// The points x - lambda y.
 pub(super) struct Line<'a> {

@@ -2,8 +2,8 @@
 //!
 //! Backtracking follows Dennis and Schnabel (1983), section 6.3.
 
-use super::LineSearch;
 use super::line::Line;
+use super::settings::LineSearch;
 use crate::error::Result;
 use crate::solver::System;
 

@@ -4,9 +4,10 @@
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::options::{Kind, Prefix};
-use crate::solver::snes::method::{
-    Nonlinear, Point, Properties, Run, SnesMethod, distance, holds_vectors,
-};
+use crate::solver::snes::method::{Nonlinear, SnesMethod, holds_vectors};
+use crate::solver::snes::point::{Point, distance};
+use crate::solver::snes::properties::Properties;
+use crate::solver::snes::run::Run;
 use crate::solver::snes::solver::Snes;
 use crate::solver::snes::subspace::Subspace;
 use crate::solver::{NodeType, Planner};

@@ -8,12 +8,13 @@ use std::sync::Arc;
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::options::{Kind, Prefix};
-use crate::solver::snes::coarse::{self, CoarseLevel};
-use crate::solver::snes::equations::{Equations, Shifted};
+use crate::solver::snes::coarse;
+use crate::solver::snes::equations::{CoarseLevel, Equations, Shifted};
 use crate::solver::snes::line_search::{LineSearch, Searcher};
-use crate::solver::snes::method::{
-    Nonlinear, Point, Properties, Residual, Run, SnesMethod, holds_vectors,
-};
+use crate::solver::snes::method::{Nonlinear, SnesMethod, holds_vectors};
+use crate::solver::snes::point::{Point, Residual};
+use crate::solver::snes::properties::Properties;
+use crate::solver::snes::run::Run;
 use crate::solver::snes::solver::Snes;
 use crate::solver::{Builder, NodeType, Planner, SystemInfo};
 

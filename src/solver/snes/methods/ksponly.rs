@@ -3,7 +3,10 @@
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::solver::snes::linear::{Linear, NewtonStepPlan};
-use crate::solver::snes::method::{Nonlinear, Point, Properties, Run, SnesMethod, has_parent};
+use crate::solver::snes::method::{Nonlinear, SnesMethod, has_parent};
+use crate::solver::snes::point::Point;
+use crate::solver::snes::properties::Properties;
+use crate::solver::snes::run::Run;
 use crate::solver::{NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Nonlinear> =

@@ -7,7 +7,10 @@ use crate::linalg::vector;
 use crate::solver::snes::forcing::{Before, Forcing};
 use crate::solver::snes::line_search::{LineSearch, Searcher};
 use crate::solver::snes::linear::{Linear, NewtonStepPlan};
-use crate::solver::snes::method::{Nonlinear, Point, Properties, Run, SnesMethod};
+use crate::solver::snes::method::{Nonlinear, SnesMethod};
+use crate::solver::snes::point::Point;
+use crate::solver::snes::properties::Properties;
+use crate::solver::snes::run::Run;
 use crate::solver::{NodeType, Planner};
 
 const NO_PICARD: &str = "these equations have only their Jacobian";

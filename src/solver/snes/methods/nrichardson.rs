@@ -4,8 +4,10 @@
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::solver::snes::line_search::{LineSearch, Searcher};
-use crate::solver::snes::method::{Nonlinear, Point, Properties, Run, SnesMethod, holds_vectors};
-use crate::solver::snes::preconditioner::Usage;
+use crate::solver::snes::method::{Nonlinear, SnesMethod, holds_vectors};
+use crate::solver::snes::point::Point;
+use crate::solver::snes::properties::{Properties, Usage};
+use crate::solver::snes::run::Run;
 use crate::solver::{NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Nonlinear> =

@@ -8,7 +8,10 @@ use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::solver::log::scientific;
 use crate::solver::snes::linear::{Linear, NewtonStepPlan};
-use crate::solver::snes::method::{Nonlinear, Point, Properties, Run, SnesMethod, holds_vectors};
+use crate::solver::snes::method::{Nonlinear, SnesMethod, holds_vectors};
+use crate::solver::snes::point::Point;
+use crate::solver::snes::properties::Properties;
+use crate::solver::snes::run::Run;
 use crate::solver::{NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Nonlinear> = NodeType::new(

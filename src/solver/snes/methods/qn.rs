@@ -12,10 +12,10 @@ use crate::options::Kind;
 use crate::parallel::Comm;
 use crate::solver::snes::line_search::{LineSearch, Searcher};
 use crate::solver::snes::linear::{Linear, NewtonStepPlan};
-use crate::solver::snes::method::{
-    Nonlinear, Point, Properties, Run, SnesMethod, has_parent, holds_vectors,
-};
-use crate::solver::snes::preconditioner::Usage;
+use crate::solver::snes::method::{Nonlinear, SnesMethod, has_parent, holds_vectors};
+use crate::solver::snes::point::Point;
+use crate::solver::snes::properties::{Properties, Usage};
+use crate::solver::snes::run::Run;
 use crate::solver::{NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Nonlinear> =

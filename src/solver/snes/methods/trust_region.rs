@@ -7,8 +7,10 @@ use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::options::Kind;
 use crate::solver::snes::linear::{Linear, NewtonStepPlan};
-use crate::solver::snes::method::{Nonlinear, Point, Properties, Run, SnesMethod, holds_vectors};
-use crate::solver::snes::preconditioner::Usage;
+use crate::solver::snes::method::{Nonlinear, SnesMethod, holds_vectors};
+use crate::solver::snes::point::Point;
+use crate::solver::snes::properties::{Properties, Usage};
+use crate::solver::snes::run::Run;
 use crate::solver::{NodeType, Planner};
 
 pub(crate) const NEWTONTR: NodeType<Nonlinear> = NodeType::new(
