@@ -40,7 +40,8 @@ def solve(case: dict[str, Any], folder: Path) -> dict[str, Any]:
     options = PETSc.Options()
     for name in options.getAll():
         options.delValue(name)
-    options.insertString(f"-mat_no_inode {case['options']}")
+    # With a partitioner at hand, PETSc may cut a rank's rows into blocks that are not consecutive.
+    options.insertString(f"-mat_no_inode -mat_partitioning_type current {case['options']}")
     matrix, b = load(case, folder)
     ksp, x = PETSc.KSP().create(), b.duplicate()
     history: dict[int, float] = {}
