@@ -4,20 +4,25 @@
     . PREFIX/env.sh                                # from install-firedrake.sh
     python benches/side_by_side.py same-method --write
     python benches/side_by_side.py fast --repeats 1 --write
+    python benches/side_by_side.py cylinder --repeats 1 --write
 
     same-method   al-2d and al-3d beside Firedrake's almg, at the same Reynolds numbers: as
                   shipped, and with gamma = 10 in single precision
     fast          fast-2d and fast-3d to Re 1000, beside lu on the same continuation steps and
                   both baselines on the paper's
+    cylinder      cylinder3d beside Newton with MUMPS on the same curved cells. It needs 6 GB, and
+                  the Python package gmsh
 
 The programs alternate, and the best of the repeats counts. A time is the sum over the Reynolds
-numbers, without the Stokes start and one-off set-up. Only a fast spec is timed as a whole process.
+numbers, without the Stokes start and one-off set-up. Only a fast spec and our cylinder are timed as
+whole processes.
 """
 
 import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -111,7 +116,7 @@ def best_of(runs: Sequence[Callable[[], Result]], repeats: int) -> list[Result]:
     """The fastest result of each run. Their energies are printed, to show that they agree."""
     rounds = [[run() for run in runs] for _ in range(repeats)]
     best = [min(column, key=lambda result: result.seconds) for column in zip(*rounds, strict=True)]
-    print("kinetic energies:", *(f"{result.energy:.7f}" for result in best), file=sys.stderr)
+    print("results:", *(f"{result.energy:.7f}" for result in best), file=sys.stderr)
     return best
 
 
@@ -147,15 +152,65 @@ def fast(binary: Path, repeats: int) -> str:
     return tables.markdown(headings, rows, labels=2)
 
 
+def straight_mesh(folder: Path) -> Path:
+    """The shipped mesh of the cylinder with its corners only, which is what Firedrake reads."""
+    import gmsh
+
+    path = folder / "cylinder3d.msh"
+    gmsh.initialize()
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.open(str(program.ROOT / "meshes/cylinder3d.msh"))
+    gmsh.model.mesh.setOrder(1)
+    gmsh.model.mesh.renumberNodes()
+    gmsh.write(str(path))
+    gmsh.finalize()
+    return path
+
+
+def cylinder(binary: Path, repeats: int) -> str:
+    """The `energy` of these results is the drag coefficient."""
+    script = [sys.executable, str(Path(__file__).with_name("firedrake_cylinder.py"))]
+
+    def theirs(mesh: Path, refine: int) -> Result:
+        command = [*script, str(mesh), "--element", "p2b-p1d", "--refine", str(refine)]
+        done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=ONE_THREAD)
+        figures = json.loads(done.stdout.splitlines()[-1])
+        return Result(figures["seconds"], figures["peak_rss_mib"], 0, figures["drag"])
+
+    def ours() -> Result:
+        start = time.perf_counter()
+        report = program.solve(binary, "cylinder3d --threads 1")
+        drag = report["steps"][-1]["quantities"]["cylinder_force_x"] * 500 / 0.41
+        return replace(summary(report), seconds=time.perf_counter() - start, energy=drag)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        mesh = straight_mesh(Path(scratch))
+        theirs(mesh, 0)
+        best = best_of([partial(theirs, mesh, 1), ours], repeats)
+    rows = [
+        [
+            name,
+            f"{it.energy:.4f}",
+            f"{it.seconds:.1f}",
+            f"{best[0].seconds / it.seconds:.1f}",
+            f"{it.mebibytes:.0f}",
+            f"{best[0].mebibytes / it.mebibytes:.1f}",
+        ]
+        for name, it in zip(["Firedrake with MUMPS", "`robust`"], best, strict=True)
+    ]
+    return tables.markdown(["Run", "Drag", "Seconds", "Times faster", "MiB", "Times smaller"], rows)
+
+
 def main() -> None:
-    measures = {"same-method": same_method, "fast": fast}
+    measures = {"same-method": same_method, "fast": fast, "cylinder": cylinder}
     cli = program.parser(__doc__)
     cli.add_argument("table", choices=measures)
     cli.add_argument("--repeats", type=int, default=3)
     args = cli.parse_args()
     table = measures[args.table](args.binary, args.repeats)
     command = f"python benches/side_by_side.py {args.table} --repeats {args.repeats}"
-    tables.publish(args.table, [table, tables.caption(command)], args.write)
+    name = "cylinder-beside-mumps" if args.table == "cylinder" else args.table
+    tables.publish(name, [table, tables.caption(command)], args.write)
 
 
 if __name__ == "__main__":
