@@ -1,8 +1,8 @@
-"""Checks the page of `saddlery compare` in headless Chromium.
+"""Checks the pages of `saddlery compare` and `saddlery solve` in headless Chromium.
 
-    python tests/check_page.py BINARY [SCREENSHOT.png]
+    python tests/check_page.py BINARY [FOLDER_FOR_SCREENSHOTS]
 
-It needs `chromium` on the PATH, or its path in $CHROMIUM. The page runs no script, so a frame
+It needs `chromium` on the PATH, or its path in $CHROMIUM. A page runs no script, so a frame
 around it measures what the browser has laid out.
 """
 
@@ -21,7 +21,7 @@ from typing import Any
 MARKUP = "<img src=x>&amp;\"'.spec"
 
 FRAME = """<!DOCTYPE html><meta charset="utf-8"><pre id="facts"></pre>
-<iframe src="out/compare.html" width="1200" height="800" onload="measure(this)"></iframe>
+<iframe src="PAGE" width="1200" height="800" onload="measure(this)"></iframe>
 <script>
 function measure(frame) {
   const page = frame.contentDocument, all = (what, root = page) => [...root.querySelectorAll(what)];
@@ -36,7 +36,10 @@ function measure(frame) {
       cells: all("td", row).map(cell => cell.textContent),
       marked: frame.contentWindow.getComputedStyle(row).backgroundColor != "rgba(0, 0, 0, 0)",
     })),
-    charts: all("svg").map(svg => ({
+    heading: all("h1")[0].textContent,
+    pictures: all(".picture image").map(image =>
+      [image.getBoundingClientRect().width, image.href.baseVal.slice(0, 14)]),
+    charts: all(".charts svg").map(svg => ({
       title: svg.querySelector("title").textContent,
       width: svg.getBoundingClientRect().width,
       clipped: all("text, polyline", svg).filter(part => !inside(part, svg)).length,
@@ -88,28 +91,54 @@ def check(facts: dict[str, Any], runs: list[dict[str, Any]]) -> None:
     assert "pc patch" in facts["trees"][0][1] and "pc pcd" in facts["trees"][1][1]
 
 
+def measure(page: Path, screenshots: list[str]) -> dict[str, Any]:
+    frame = page.with_name("frame.html")
+    frame.write_text(FRAME.replace("PAGE", page.name))
+    dump = browse(frame, "--allow-file-access-from-files", "--dump-dom")
+    facts = re.search(r'<pre id="facts">(.+?)</pre>', dump, re.DOTALL)
+    assert facts, f"the page did not load:\n{dump}"
+    for folder in screenshots:
+        picture = Path(folder, f"{page.parent.name}.png").resolve()
+        browse(page, f"--screenshot={picture}", "--window-size=1200,2000")
+    return json.loads(html.unescape(facts[1]))
+
+
+def check_comparison(binary: str, folder: Path, screenshots: list[str]) -> None:
+    (folder / MARKUP).write_text("-ksp_max_it 1")
+    specs = ["al-2d", "pcd-exact", "lu", f"al-2d+{MARKUP}"]
+    command = [binary, "compare", "cavity2d", "--quiet", "--re", "300", "--output", "out"]
+    command += [*(f"--spec={spec}" for spec in specs), "-mesh_cells", "8"]
+    subprocess.run(command, cwd=folder, check=True)
+    runs = json.loads((folder / "out/compare.json").read_text())["runs"]
+    check(measure(folder / "out/compare.html", screenshots), runs)
+
+
+def check_results(binary: str, folder: Path, screenshots: list[str]) -> None:
+    case = MARKUP.replace(".spec", ".case")
+    for dim, line in [(2, "1,0,1,2"), (3, "1,0,1,1,2,1")]:
+        (folder / case).write_text(f"include cavity{dim}d -boundary_bottom_shear -line_mid {line}")
+        command = [binary, "solve", case, "--quiet", "--re", "100", "--output", f"results{dim}d"]
+        subprocess.run([*command, "-mesh_cells", str(14 - 4 * dim)], cwd=folder, check=True)
+        facts = measure(folder / f"results{dim}d/results.html", screenshots)
+        assert facts["heading"] == f"{case} at Re 100" and facts["foreign"] == 0, facts["heading"]
+        assert not facts["overflows"], "the page is wider than its window"
+        [(width, source)] = facts["pictures"]
+        assert width > 400 and source == "data:image/png", facts["pictures"]
+        charts = {chart["title"]: chart for chart in facts["charts"]}
+        assert all(chart["width"] > 400 and chart["clipped"] == 0 for chart in charts.values())
+        assert ["u", 101] in charts["Velocity along mid"]["lines"], charts
+        assert charts["Shear on bottom"]["lines"][0][1] > 2, charts
+        assert ["kinetic_energy", 2] in charts["kinetic_energy"]["lines"], charts
+
+
 def main() -> None:
     if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
     binary = os.path.abspath(shutil.which(sys.argv[1]) or sys.argv[1])
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        (folder / MARKUP).write_text("-ksp_max_it 1")
-        specs = ["al-2d", "pcd-exact", "lu", f"al-2d+{MARKUP}"]
-        command = [binary, "compare", "cavity2d", "--quiet", "--re", "300", "--output", "out"]
-        command += [*(f"--spec={spec}" for spec in specs), "-mesh_cells", "8"]
-        subprocess.run(command, cwd=folder, check=True)
-
-        (folder / "frame.html").write_text(FRAME)
-        dump = browse(folder / "frame.html", "--allow-file-access-from-files", "--dump-dom")
-        facts = re.search(r'<pre id="facts">(.+?)</pre>', dump, re.DOTALL)
-        assert facts, f"the page did not load:\n{dump}"
-        runs = json.loads((folder / "out/compare.json").read_text())["runs"]
-        check(json.loads(html.unescape(facts[1])), runs)
-        for picture in sys.argv[2:]:
-            flags = [f"--screenshot={os.path.abspath(picture)}", "--window-size=1200,2000"]
-            browse(folder / "out/compare.html", *flags)
-    print("the page is right in Chromium")
+        check_comparison(binary, Path(scratch), sys.argv[2:])
+        check_results(binary, Path(scratch), sys.argv[2:])
+    print("the pages are right in Chromium")
 
 
 if __name__ == "__main__":

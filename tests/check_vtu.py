@@ -51,6 +51,7 @@ class Flow:
             -flow_element {self.element}  -flow_viscosity 1
             -flow_force "{self.slope} - {viscous}{zeros}"
             -boundary_default_velocity "re*y^{self.power}{zeros}"
+            -boundary_top_shear
             -continuation_values {",".join(map(str, REYNOLDS))}
         """
 
@@ -110,6 +111,7 @@ def check_with_vtk(flow: Flow, path: Path, re: float) -> None:
         pressure = to_numpy(grid.GetPointData().GetArray("pressure"))
         close(pressure, flow.pressure(points), "pressure")
     close(sizes(grid, flow.dim).sum(), 2.0, "the size of the domain")
+    check_derived(flow, grid, re)
 
     # Inside a cell, VTK's own interpolation is right only if the points are in order.
     for index in range(grid.GetNumberOfCells()):
@@ -122,6 +124,21 @@ def check_with_vtk(flow: Flow, path: Path, re: float) -> None:
         close(weights @ velocity[ids], exact[0], "interpolated velocity")
         edges = points[ids[1 : flow.dim + 1]] - points[ids[0]]
         assert np.linalg.det(edges[:, : flow.dim]) > 0, "a cell is inverted"
+
+
+def check_derived(flow: Flow, grid: Any, re: float) -> None:
+    """The vorticity, the stream function, and the shear on the top wall."""
+    y = to_numpy(grid.GetPoints().GetData())[:, 1]
+    fields = grid.GetPointData()
+    slope = re * flow.power * y ** (flow.power - 1)
+    vorticity = -slope if flow.dim == 2 else np.outer(-slope, [0.0, 0.0, 1.0])
+    close(to_numpy(fields.GetArray("vorticity")), vorticity, "vorticity")
+    shear = np.outer(-slope * np.isclose(y, 1.0), [1.0, 0.0, 0.0])
+    close(to_numpy(fields.GetArray("wall_shear")), shear, "wall shear")
+    if flow.dim == 2:
+        # It is cubic here, and is projected onto quadratics.
+        stream = to_numpy(fields.GetArray("stream_function"))
+        np.testing.assert_allclose(stream, re * y**3 / 3, rtol=0, atol=1e-3 * re)
 
 
 def check_with_meshio(flow: Flow, path: Path, re: float) -> None:

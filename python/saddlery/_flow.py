@@ -38,7 +38,7 @@ class FlowRun:
 
     def _repr_html_(self) -> str:
         steps = self.report.get("steps", [])
-        names = list(steps[0]["quantities"]) if steps else []
+        names = list(dict.fromkeys(name for step in steps for name in step["quantities"]))
         rows = [
             [f"{step['re']:g}", len(step["krylov"]), sum(step["krylov"]), f"{step['seconds']:.2f}"]
             + [f"{step['quantities'].get(name, np.nan):.7g}" for name in names]
@@ -54,6 +54,7 @@ def run(
     options: Spec = None,
     re: float | None = None,
     *,
+    initial: str | os.PathLike[str] | None = None,
     threads: int | None = None,
     strict: bool = False,
     lenient: bool = False,
@@ -61,10 +62,12 @@ def run(
     """Solve a shipped case or a case file up to the Reynolds number `re`, as `saddlery solve` does.
 
     `options` override `spec`, and both take any form that `Solver`'s spec does. If neither names a
-    `ksp_type` or a `pc_type`, they are laid over the case's default solver.
+    `ksp_type` or a `pc_type`, they are laid over the case's default solver. `initial` is the
+    output folder of an earlier run to start from, as with `--initial`.
     """
     target = None if re is None else {"continuation_target": re}
-    flow = _native.Flow(os.fspath(case), Sources([spec, options, target], threads, strict, lenient))
+    sources = Sources([spec, options, target], threads, strict, lenient)
+    flow = _native.Flow(os.fspath(case), sources, None if initial is None else os.fspath(initial))
     try:
         flow.solve()
     except ConvergenceError as error:

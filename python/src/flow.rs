@@ -23,9 +23,11 @@ pub struct Flow {
 #[pymethods]
 impl Flow {
     #[new]
-    fn new(case: &str, sources: Sources) -> PyResult<Self> {
+    fn new(case: &str, sources: Sources, initial: Option<String>) -> PyResult<Self> {
         let (spec, bridge) = sources.spec()?;
-        Ok(Self { solver: Mutex::new(FlowSolver::new(case, &spec)), bridge })
+        let solver =
+            initial.into_iter().fold(FlowSolver::new(case, &spec), FlowSolver::with_initial);
+        Ok(Self { solver: Mutex::new(solver), bridge })
     }
 
     fn solve(&mut self, py: Python) -> PyResult<()> {

@@ -1,5 +1,6 @@
 //! Running a flow from its case.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::spec::Spec;
@@ -80,6 +81,7 @@ impl From<Piece> for FlowFields {
 pub struct FlowSolver {
     case: String,
     spec: Spec,
+    initial: Option<PathBuf>,
     has_fields: bool,
     steps: Vec<FlowStep>,
     report: Option<String>,
@@ -90,7 +92,21 @@ impl FlowSolver {
     /// The arguments are those of [`run_case`]. Nothing is read or checked yet.
     pub fn new(case: &str, spec: &Spec) -> Self {
         let (case, spec) = (case.to_owned(), spec.clone());
-        Self { case, spec, has_fields: true, steps: Vec::new(), report: None, fields: None }
+        Self {
+            case,
+            spec,
+            initial: None,
+            has_fields: true,
+            steps: Vec::new(),
+            report: None,
+            fields: None,
+        }
+    }
+
+    /// Starts from the checkpoint in the output folder of an earlier run, whatever its mesh and
+    /// element, as `--initial` does.
+    pub fn with_initial(self, folder: impl Into<PathBuf>) -> Self {
+        Self { initial: Some(folder.into()), ..self }
     }
 
     /// Solves from the beginning.
@@ -98,7 +114,7 @@ impl FlowSolver {
     /// # Errors
     /// As for [`run_case`]. The steps and the report then tell how far it has come.
     pub fn solve(&mut self) -> Result<()> {
-        let Self { case, spec, has_fields, steps, report, fields } = self;
+        let Self { case, spec, initial, has_fields, steps, report, fields } = self;
         (*steps, *report, *fields) = Default::default();
         if spec.patches.is_some() {
             return Err(Error::input(
@@ -112,7 +128,12 @@ impl FlowSolver {
             ..Specs::default()
         };
         let problem = Problem { case: case.clone(), re: None, specs };
-        let solve = Solve { problem, run: Default::default(), output: Default::default() };
+        let solve = Solve {
+            problem,
+            run: Default::default(),
+            output: Default::default(),
+            initial: initial.clone(),
+        };
         solve.run(&[], &Comm::solo(), &Monitors(spec.context()), &mut |event| match event {
             Event::Step(step) => steps.push(FlowStep {
                 re: step.re,

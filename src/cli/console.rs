@@ -27,6 +27,16 @@ impl Console {
         Self { speaks, quiet, bar: Arc::default(), broken: Arc::default() }
     }
 
+    /// The characters in a line: `$COLUMNS`, or else the terminal's, or else as many as most have.
+    pub fn width() -> usize {
+        let terminal = || Some(console::Term::stdout().size_checked()?.1.into());
+        std::env::var("COLUMNS")
+            .ok()
+            .and_then(|it| it.parse().ok())
+            .or_else(terminal)
+            .unwrap_or(120)
+    }
+
     /// Keeps the first reason why standard output could not be written, for [`Self::finish`].
     pub fn note_broken(&self, error: std::io::Error) {
         self.broken.get_or_init(|| error);

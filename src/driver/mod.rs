@@ -1,6 +1,8 @@
-//! What every run shares, whatever it solves: its sources of options, its files and its report.
+//! What every run shares, whatever it solves: its sources of options, its files, its pages and its
+//! report.
 
 pub(crate) mod clobber;
+pub(crate) mod document;
 pub(crate) mod log_view;
 pub(crate) mod observer;
 pub(crate) mod output;

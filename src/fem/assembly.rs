@@ -94,13 +94,15 @@ pub(crate) struct Schedule {
 
 impl Schedule {
     pub fn new(mesh: &Mesh) -> Self {
+        let same = mesh.representatives();
         let mut taken = vec![0u128; mesh.points.len()];
         let mut colours = vec![Vec::new(); 128];
         for (chunk, vertices) in mesh.cells.chunks(CHUNK * mesh.shape.corners()).enumerate() {
-            let colour = vertices.iter().fold(0, |all, &v| all | taken[v as usize]).trailing_ones();
+            let vertices = || vertices.iter().map(|&v| same[v as usize] as usize);
+            let colour = vertices().fold(0, |all, v| all | taken[v]).trailing_ones();
             if colour < 128 {
-                for &v in vertices {
-                    taken[v as usize] |= 1 << colour;
+                for v in vertices() {
+                    taken[v] |= 1 << colour;
                 }
                 colours[colour as usize].push(chunk);
             } else {

@@ -1,5 +1,7 @@
 //! Dirichlet degrees of freedom of a vector field, and their elimination from a matrix.
 
+use super::frames::Frames;
+use super::slip::SlipNode;
 use super::space::Space;
 use crate::error::Result;
 use crate::linalg::Pattern;
@@ -7,8 +9,14 @@ use crate::mesh::{Facet, Point};
 
 /// The velocity unknowns that conditions fix on one level.
 pub(crate) struct DirichletDofs {
-    /// Each owned unknown that is fixed, with its condition.
-    fixed: Vec<(u32, u32)>,
+    /// Each owned Cartesian unknown whose value is given, with its condition, in rising order.
+    given: Vec<(u32, u32)>,
+    /// The owned nodes on slip walls, in rising order.
+    slip_nodes: Vec<SlipNode>,
+    /// The axes of the components that `fixed` and `masks` are about.
+    pub frames: Frames,
+    /// The owned unknowns that are fixed.
+    fixed: Vec<u32>,
     /// For each local node, a bit for each fixed component.
     masks: Vec<u8>,
     dim: usize,
@@ -16,42 +24,65 @@ pub(crate) struct DirichletDofs {
 
 impl DirichletDofs {
     /// `fixes(facet, component)` gives the number of the condition that prescribes a component on a
-    /// boundary facet. Where several meet, the least `precedence(condition, component)` wins.
-    /// Collective.
+    /// boundary facet. Where several meet, the least `precedence(condition, component)` wins. On
+    /// the facets for which `slips` holds, the normal component is zero. Collective.
     pub fn new<K: Ord>(
         space: &Space,
         fixes: impl Fn(&Facet, usize) -> Option<usize>,
         precedence: impl Fn(usize, usize) -> K,
+        slips: impl Fn(&Facet) -> bool,
     ) -> Self {
         let dim = space.mesh.shape.dim();
-        let mut fixed = Vec::new();
+        let mut given = Vec::new();
         for facet in &space.mesh.boundary {
             for local in space.element.nodes_on(facet.side as usize) {
                 let node = space.nodes(facet.cell as usize)[local] as usize;
                 for component in (0..dim).filter(|_| node < space.owned()) {
                     if let Some(condition) = fixes(facet, component) {
-                        fixed.push(((node * dim + component) as u32, condition as u32));
+                        given.push(((node * dim + component) as u32, condition as u32));
                     }
                 }
             }
         }
-        fixed.sort_by_key(|&(unknown, condition)| {
+        given.sort_by_key(|&(unknown, condition)| {
             (unknown, precedence(condition as usize, unknown as usize % dim))
         });
-        fixed.dedup_by_key(|entry| entry.0);
+        given.dedup_by_key(|entry| entry.0);
 
         let mut owned = vec![0u64; space.owned()];
-        let mut local = Vec::new();
-        for &(unknown, _) in &fixed {
+        for &(unknown, _) in &given {
             owned[unknown as usize / dim] |= 1 << (unknown as usize % dim);
         }
+        let slip_nodes = SlipNode::find_all(space, slips, |node| owned[node as usize] as u8);
+        for slip in &slip_nodes {
+            owned[slip.node as usize] = slip.mask.into();
+        }
+        let frames = Frames::new(space, slip_nodes.iter().map(|slip| (slip.node, slip.axes)));
+        let is_fixed =
+            |&unknown: &u32| owned[unknown as usize / dim] >> (unknown as usize % dim) & 1 == 1;
+        let fixed = (0..(owned.len() * dim) as u32).filter(is_fixed).collect();
+        let mut local = Vec::new();
         space.extend(1, &owned, &mut local);
-        Self { fixed, masks: local.into_iter().map(|mask| mask as u8).collect(), dim }
+        let masks = local.into_iter().map(|mask| mask as u8).collect();
+        Self { given, slip_nodes, frames, fixed, masks, dim }
     }
 
     /// The owned unknowns that are fixed.
     pub fn unknowns(&self) -> impl Iterator<Item = usize> + use<'_> {
-        self.fixed.iter().map(|entry| entry.0 as usize)
+        self.fixed.iter().map(|&unknown| unknown as usize)
+    }
+
+    /// The fixed components of a vector at an owned node, if `condition` alone asks for `value`
+    /// there.
+    pub fn share_of(&self, condition: usize, node: u32, value: Point) -> Point {
+        let own = std::array::from_fn(|a| {
+            let entry = (node * self.dim as u32 + a as u32, condition as u32);
+            if a < self.dim && self.given.binary_search(&entry).is_ok() { value[a] } else { 0.0 }
+        });
+        match self.slip_nodes.binary_search_by_key(&node, |slip| slip.node) {
+            Ok(at) => self.slip_nodes[at].fixed_part(own),
+            Err(_) => own,
+        }
     }
 
     /// Whether some component at a local node is free.
@@ -64,7 +95,8 @@ impl DirichletDofs {
         self.masks[node as usize]
     }
 
-    /// Writes `value(condition, component, position)` into each Dirichlet entry of `u`. Collective.
+    /// Writes `value(condition, component, position)` into each Dirichlet entry of the Cartesian
+    /// vector `u`, and takes out what crosses a slip wall. Collective.
     pub fn impose(
         &self,
         space: &Space,
@@ -77,7 +109,11 @@ impl DirichletDofs {
             u[unknown] = value(condition as usize, unknown % self.dim, position)?;
             Ok(())
         };
-        space.mesh.comm().sync_error(self.fixed.iter().try_for_each(impose))
+        space.mesh.comm().sync_error(self.given.iter().try_for_each(impose))?;
+        for slip in &self.slip_nodes {
+            slip.impose(&mut u[slip.node as usize * self.dim..][..self.dim]);
+        }
+        Ok(())
     }
 
     /// The stored entries that eliminate these degrees of freedom from a matrix, each as its place

@@ -40,7 +40,8 @@ impl PatchSeeds {
     /// Each entity of dimension `dim` by itself.
     pub fn entities(mesh: &Mesh, dim: usize) -> Self {
         let sites = mesh.shape.entities(dim);
-        let (entities, mine) = mesh.entities(sites);
+        let entities = mesh.number(sites);
+        let mine = mesh.owns(&entities, sites);
         let places =
             entities.of_cells.iter().enumerate().map(|(at, &entity)| (entity as usize, at));
         let mut places = Jagged::group(entities.len(), places.filter(|place| mine[place.0]));

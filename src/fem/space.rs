@@ -7,7 +7,8 @@ use super::element::Element;
 use super::family::ElementFamily;
 use crate::linalg::NONE;
 use crate::linalg::simd::Lanes;
-use crate::mesh::{Mesh, Point};
+use crate::mesh::entities::Entities;
+use crate::mesh::{BarycentricNode, Mesh, Point};
 use crate::parallel::{Layout, Scatter};
 
 /// A scalar finite element space. A field with several components stores them together at each
@@ -28,8 +29,22 @@ pub(crate) struct Space {
 impl Space {
     /// Collective.
     pub fn new(mesh: &Arc<Mesh>, family: ElementFamily) -> Self {
+        Self::numbered(mesh, family, Mesh::number)
+    }
+
+    /// The space whose functions may jump at a periodic boundary. Collective.
+    pub fn aperiodic(mesh: &Arc<Mesh>, family: ElementFamily) -> Self {
+        Self::numbered(mesh, family, Mesh::number_apart)
+    }
+
+    fn numbered(
+        mesh: &Arc<Mesh>,
+        family: ElementFamily,
+        number: fn(&Mesh, &[BarycentricNode]) -> Entities,
+    ) -> Self {
         let element = Element::new(mesh.shape, family);
-        let (entities, mine) = mesh.entities(&element.sites());
+        let entities = number(mesh, &element.sites());
+        let mine = mesh.owns(&entities, &element.sites());
         let (owned, foreign): (Vec<usize>, Vec<usize>) =
             (0..entities.len()).partition(|&entity| mine[entity]);
         let mut local = vec![NONE; entities.len()];

@@ -82,7 +82,12 @@ pub(crate) fn interpolation(
         });
         kept.map(|(&j, &weight)| (coarse.global(j), weight))
     };
-    Matrix::from_rows(&fine.layout, &coarse.layout, &(0..fine.owned()).map(row).collect())
+    let rows = (0..fine.owned()).map(row);
+    if !fine.mesh.comm().any(!fine.mesh.seams.is_empty()) {
+        return Matrix::from_rows(&fine.layout, &coarse.layout, &rows.collect());
+    }
+    // A cell that spans a whole period has some node twice.
+    Matrix::from_terms(&fine.layout, &coarse.layout, rows)
 }
 
 /// For each owned coarse node, the local fine node that is nearest: for a continuous element,

@@ -81,6 +81,24 @@ fn curved_variants() -> impl Iterator<Item = String> {
     })
 }
 
+/// Slip on curved walls, and the backflow term.
+fn wall_variants() -> impl Iterator<Item = String> {
+    let meshes = [
+        "annulus.msh -boundary_inner_velocity y,-x -boundary_default_slip",
+        "pipe-coarse.msh -boundary_inlet_flow_rate 1 -boundary_wall_slip -boundary_outlet_outflow \
+         -boundary_outlet_backflow",
+    ];
+    let elements = ["p2b-p1d", "scott-vogelius", "p2-p1", "p1fb-p0 -flow_viscous_form laplacian"];
+    meshes.into_iter().flat_map(move |mesh| {
+        elements.map(|element| {
+            format!(
+                "-mesh_file tests/data/meshes/{mesh} -mesh_curved -flow_element {element} \
+                 -flow_supg 0.3 -flow_gamma 3"
+            )
+        })
+    })
+}
+
 fn planned<T>(text: &str, plan: impl FnOnce(&mut Planner) -> T) -> T {
     let mut options = Options::default();
     options.read_str("test", text).unwrap();
@@ -132,7 +150,8 @@ fn assert_near(ours: &[f64], theirs: &[f64], tolerance: f64, text: &str) {
 #[test]
 fn the_jacobian_matches_finite_differences() {
     const STEP: f64 = 1e-6;
-    let elements = element_variants().chain(curved_variants()).map(|text| (text, 50.0));
+    let elements =
+        element_variants().chain(curved_variants()).chain(wall_variants()).map(|text| (text, 50.0));
     for (text, re) in elements.chain(boundary_variants().map(|text| (text, 3.0))) {
         let (flow, x) = flow(&text, re);
         let direction = noise(&flow, 0.7);

@@ -14,7 +14,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::flow::io::checkpoint;
+use crate::flow::io::{checkpoint, initial};
 use crate::flow::run::job::{Job, ROOT};
 use crate::flow::{self, Case, Flow};
 use crate::input::decode;
@@ -124,7 +124,7 @@ fn tree(bytes: &[u8]) -> bool {
     true
 }
 
-/// Resumes a cavity of two cells. So that the checksum shields nothing, the right one is added to
+/// Starts and resumes a cavity of two cells. So that the checksum shields nothing, the right one is added to
 /// the bytes; and so that the header can change its length, a zero byte may end it instead.
 fn checkpoint(bytes: &[u8]) -> bool {
     thread_local! {
@@ -146,6 +146,10 @@ fn checkpoint(bytes: &[u8]) -> bool {
     file.extend(checksum.sum().to_le_bytes());
 
     CAVITY.with(|(flow, tree)| {
+        if let Some(guess) = shown(initial::read_from(Ok(Cursor::new(&file)), Path::new("a"), flow))
+        {
+            assert!(guess.x.iter().all(|x| x.is_finite()));
+        }
         let file = Ok(Cursor::new(file));
         let saved = checkpoint::read_from(file, Path::new("a"), flow, tree, &Comm::solo());
         let Some(saved) = shown(saved) else { return false };

@@ -16,7 +16,7 @@ pub(crate) struct AffineMap {
 }
 
 impl AffineMap {
-    pub(super) fn new(shape: Shape, points: &[Point], vertices: &[u32]) -> Self {
+    pub fn new(shape: Shape, points: &[Point], vertices: &[u32]) -> Self {
         let corner = |k: usize| points[vertices[k] as usize];
         let dim = shape.dim();
         let edge = |k| if k < dim { difference(corner(k + 1), corner(0)) } else { [0.0, 0.0, 1.0] };

@@ -3,6 +3,7 @@
 use super::entities::{BarycentricNode, Entities};
 use super::gmsh::RawMesh;
 use super::grid::Grid;
+use super::serial::SerialMesh;
 use super::shape::Shape;
 
 /// The counts are reals, since they may be of a mesh that no machine could hold.
@@ -66,6 +67,16 @@ impl EntityCounts {
             _ => 0,
         };
         Self::like_a_rod(shape, std::array::from_fn(|dim| count(dim) as f64))
+    }
+
+    /// Of a mesh that has been built, in which the entities that a period joins count once.
+    pub fn of_mesh(mesh: &SerialMesh) -> Self {
+        let count = |dim: usize| {
+            let sites = mesh.shape.entities(dim);
+            let entities = Entities::new(&mesh.cells, mesh.shape.corners(), sites);
+            if dim <= mesh.shape.dim() { entities.joined(sites, &mesh.seams).len() } else { 0 }
+        };
+        Self::like_a_rod(mesh.shape, std::array::from_fn(|dim| count(dim) as f64))
     }
 
     /// Takes the extents of the rod with the same volume and surface. Of all such boxes it has

@@ -9,6 +9,16 @@ use crate::linalg::NONE;
 /// midpoint, and `[0, 0, 1]` lies a third of the way along it.
 pub(crate) type BarycentricNode<'a> = &'a [u8];
 
+/// A facet on the boundary.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Facet {
+    pub cell: u32,
+    /// Which of the cell's facets it is.
+    pub side: u8,
+    /// Stands for the set of groups that it is in.
+    pub mark: u32,
+}
+
 /// The vertices of a site in a cell, sorted: the same from every cell that shares the site.
 ///
 /// # Panics

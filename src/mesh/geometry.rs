@@ -12,6 +12,11 @@ pub(crate) fn difference(a: Point, b: Point) -> Point {
     [0, 1, 2].map(|k| a[k] - b[k])
 }
 
+/// a + weight b
+pub(crate) fn add_scaled(a: Point, weight: f64, b: Point) -> Point {
+    [0, 1, 2].map(|k| a[k] + weight * b[k])
+}
+
 pub(crate) fn dot(a: Point, b: Point) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }

@@ -107,6 +107,6 @@ impl Grid {
             };
             groups[(0..2 * dim).find(lies_on).unwrap_or(2 * dim)].facets.extend(facet);
         }
-        RawMesh { dim, points, cells, groups, bends: Default::default() }
+        RawMesh { dim, points, cells, groups, bends: Default::default(), is_periodic: false }
     }
 }

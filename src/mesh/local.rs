@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use super::affine::AffineMap;
 use super::curved::{Bends, CellBends};
-use super::entities::{BarycentricNode, Entities};
+use super::entities::{BarycentricNode, Entities, Facet};
 use super::geometry::{Point, centroid};
 use super::partition::partition;
-use super::serial::{Facet, SerialMesh};
+use super::periodic::{Seam, representatives};
+use super::serial::SerialMesh;
 use super::shape::Shape;
 use crate::error::Result;
 use crate::linalg::NONE;
@@ -22,7 +23,9 @@ pub(crate) struct Mesh {
     /// The vertices of each cell in turn.
     pub cells: Vec<u32>,
     pub(super) bends: CellBends,
+    /// Without the periodic facets, which are in `seams`.
     pub boundary: Vec<Facet>,
+    pub seams: Vec<Seam>,
     /// What each cell is, whichever rank holds it.
     pub lineage: Vec<Lineage>,
     pub coarser: Option<Arc<Mesh>>,
@@ -51,6 +54,7 @@ pub(super) struct Draft {
     pub cells: Vec<u32>,
     pub(super) bends: CellBends,
     pub boundary: Vec<Facet>,
+    pub seams: Vec<Seam>,
     pub lineage: Vec<Lineage>,
 }
 
@@ -69,12 +73,13 @@ impl Mesh {
             comm,
             owners.iter().filter(|&&owner| owner as usize == comm.rank()).count(),
         );
-        let SerialMesh { points, cells, bends, boundary, .. } = coarse;
+        let SerialMesh { points, cells, bends, boundary, seams, .. } = coarse;
         let draft = Draft {
             points: points.clone(),
             cells: cells.clone(),
             bends: bends.clone(),
             boundary: boundary.clone(),
+            seams: seams.clone(),
             lineage,
         };
         Ok((0..refinements).fold(draft.pick(coarse.shape, layout, None), |mesh, _| mesh.refined()))
@@ -130,19 +135,24 @@ impl Mesh {
         }
     }
 
-    /// For each side of each cell in turn, the local cell across it, or `NONE`.
-    pub fn neighbours(&self) -> Vec<u32> {
-        let facets = Entities::new(&self.cells, self.shape.corners(), self.shape.facets());
-        let sides = self.shape.facets().len();
-        let mut across = vec![NONE; facets.of_cells.len()];
-        for (at, &facet) in facets.of_cells.iter().enumerate() {
-            let first = facets.first[facet as usize];
-            if first != at {
-                across[at] = (first / sides) as u32;
-                across[first] = (at / sides) as u32;
-            }
-        }
-        across
+    /// Numbers `sites` in the local cells. Those that a period joins have one number.
+    pub fn number(&self, sites: &[BarycentricNode]) -> Entities {
+        self.number_apart(sites).joined(sites, &self.seams)
+    }
+
+    /// The same as if the domain were not periodic, so that each number has one position.
+    pub fn number_apart(&self, sites: &[BarycentricNode]) -> Entities {
+        Entities::new(&self.cells, self.shape.corners(), sites)
+    }
+
+    /// For each of `points`, the first that is the same vertex of the periodic domain.
+    pub fn representatives(&self) -> Vec<u32> {
+        representatives(self.shape, &self.cells, self.points.len(), &self.seams)
+    }
+
+    /// The facets of the boundary, and those that are periodic.
+    pub fn marked_facets(&self) -> impl Iterator<Item = &Facet> {
+        self.boundary.iter().chain(self.seams.iter().flat_map(|seam| &seam.facets))
     }
 
     /// Where a site of a cell lies.
@@ -180,11 +190,13 @@ impl Draft {
         let is_owned = |&cell: &usize| layout.local(self.lineage[cell].position).is_some();
         let (mut kept, others): (Vec<usize>, Vec<usize>) =
             (0..self.lineage.len()).partition(is_owned);
+        let same = representatives(shape, &self.cells, self.points.len(), &self.seams);
         let mut touched = vec![false; self.points.len()];
         for v in kept.iter().flat_map(|&cell| vertices(cell)) {
-            touched[v] = true;
+            touched[same[v] as usize] = true;
         }
-        kept.extend(others.into_iter().filter(|&cell| vertices(cell).any(|v| touched[v])));
+        let is_neighbour = |&cell: &usize| vertices(cell).any(|v| touched[same[v] as usize]);
+        kept.extend(others.into_iter().filter(is_neighbour));
 
         let mut new_vertex = vec![NONE; self.points.len()];
         let mut points = Vec::new();
@@ -205,6 +217,7 @@ impl Draft {
             .iter()
             .map(|facet| Facet { cell: new_cell[facet.cell as usize], ..*facet });
         let boundary = boundary.filter(|facet| facet.cell != NONE).collect();
+        let seams = self.seams.iter().filter_map(|seam| seam.renumbered(&new_cell)).collect();
 
         let lineage: Vec<Lineage> = kept.iter().map(|&cell| self.lineage[cell]).collect();
         let halo = Scatter::new(
@@ -213,8 +226,19 @@ impl Draft {
         );
         let bends = kept.iter().filter_map(|&cell| self.bends.get(cell).cloned()).collect();
         let claims = vec![0.0; layout.comm().size()];
-        let mut mesh =
-            Mesh { shape, points, cells, bends, boundary, lineage, coarser, layout, halo, claims };
+        let mut mesh = Mesh {
+            shape,
+            points,
+            cells,
+            bends,
+            boundary,
+            seams,
+            lineage,
+            coarser,
+            layout,
+            halo,
+            claims,
+        };
         mesh.balance_stars();
         Arc::new(mesh)
     }

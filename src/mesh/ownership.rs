@@ -1,47 +1,41 @@
 //! Which rank owns each entity that the parts of a mesh share.
 
 use super::entities::{BarycentricNode, Entities};
-use super::geometry::Point;
 use super::local::Mesh;
 use super::partition::ROUNDS;
 
 /// A number in [0, 1) that looks random, and that every rank computes alike.
-fn lot(points: impl Iterator<Item = Point>, rank: u32) -> f64 {
+fn lot(entity: u64, rank: u32) -> f64 {
     let mix = |z: u64| {
         let z = (z ^ z >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         (z ^ z >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9)
     };
-    let hash = |point: Point| {
-        point.iter().fold(u64::from(rank) + 1, |hash, x| mix(mix(hash) ^ x.to_bits()))
-    };
-    (mix(points.map(hash).fold(0, u64::wrapping_add)) >> 11) as f64 / (1u64 << 53) as f64
+    (mix(mix(mix(u64::from(rank) + 1) ^ entity)) >> 11) as f64 / (1u64 << 53) as f64
 }
 
 impl Mesh {
-    /// Numbers `sites` in the local cells, and says of each whether this rank owns it.
+    /// Says of each of the `entities`, which number these `sites`, whether this rank owns it.
     ///
     /// Among the ranks whose cells share a site, the one with the highest lot plus claim wins.
     /// Each of them holds all those cells, so they agree without a message.
-    pub fn entities(&self, sites: &[BarycentricNode]) -> (Entities, Vec<bool>) {
-        let entities = Entities::new(&self.cells, self.shape.corners(), sites);
-        let mine = self.owns(&entities, sites);
-        (entities, mine)
-    }
-
-    fn owns(&self, entities: &Entities, sites: &[BarycentricNode]) -> Vec<bool> {
-        let bid = |at: usize, rank: u32| {
-            let vertices = self.cell(at / sites.len());
-            let points =
-                sites[at % sites.len()].iter().map(|&c| self.points[vertices[c as usize] as usize]);
-            (lot(points, rank) + self.claims[rank as usize], rank)
-        };
-        let me = self.comm().rank() as u32;
+    pub fn owns(&self, entities: &Entities, sites: &[BarycentricNode]) -> Vec<bool> {
         let mut mine: Vec<bool> =
             entities.first.iter().map(|&at| at / sites.len() < self.owned()).collect();
+        if self.len() == self.owned() {
+            return mine;
+        }
+        // An entity is known by its place in the first of its cells in the whole mesh.
+        let mut ids = vec![u64::MAX; entities.len()];
+        for (numbers, lineage) in entities.of_cells.chunks(sites.len()).zip(&self.lineage) {
+            for (&entity, id) in numbers.iter().zip(lineage.id * sites.len() as u64..) {
+                ids[entity as usize] = ids[entity as usize].min(id);
+            }
+        }
+        let me = self.comm().rank() as u32;
         for at in self.owned() * sites.len()..entities.of_cells.len() {
             let entity = entities.of_cells[at] as usize;
-            let competitor = self.owner(at / sites.len());
-            mine[entity] = mine[entity] && bid(at, me) > bid(at, competitor);
+            let bid = |rank: u32| (lot(ids[entity], rank) + self.claims[rank as usize], rank);
+            mine[entity] = mine[entity] && bid(me) > bid(self.owner(at / sites.len()));
         }
         mine
     }
@@ -54,7 +48,7 @@ impl Mesh {
         }
         let sites = self.shape.entities(0);
         let corners = self.shape.corners();
-        let vertices = Entities::new(&self.cells, corners, sites);
+        let vertices = self.number(sites);
         let mut work = vec![0u64; vertices.len()];
         for &v in &vertices.of_cells {
             work[v as usize] += self.shape.dim() as u64;

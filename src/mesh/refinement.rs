@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::entities::{BarycentricNode, Entities};
+use super::entities::{BarycentricNode, Facet};
 use super::geometry::Point;
 use super::local::{Draft, Lineage, Mesh};
-use super::serial::Facet;
+use super::periodic::Seam;
 
 impl Mesh {
     /// The next finer level, which keeps this one as its coarser. Collective.
@@ -14,8 +14,8 @@ impl Mesh {
         let kinds = self.shape.child_kinds();
         let sites: indexmap::IndexSet<BarycentricNode> =
             kinds.iter().flat_map(|kind| kind.iter().copied()).collect();
-        let vertices =
-            Entities::new(&self.cells, shape.corners(), &Vec::from_iter(sites.iter().copied()));
+        let listed = Vec::from_iter(sites.iter().copied());
+        let vertices = self.number_apart(&listed);
         let points = vertices
             .first
             .iter()
@@ -25,6 +25,7 @@ impl Mesh {
             cells: Vec::new(),
             bends: Vec::new(),
             boundary: Vec::new(),
+            seams: Vec::new(),
             lineage: Vec::new(),
         };
 
@@ -55,23 +56,30 @@ impl Mesh {
                 });
             }
         }
-        for facet in &self.boundary {
-            let on_facet = |site: BarycentricNode| {
-                site.iter().all(|c| shape.facets()[facet.side as usize].contains(c))
-            };
-            for cell in
-                facet.cell * children_per_cell as u32..(facet.cell + 1) * children_per_cell as u32
-            {
-                let child = kinds[draft.lineage[cell as usize].kind as usize];
-                let side = shape
-                    .facets()
-                    .iter()
-                    .position(|side| side.iter().all(|&c| on_facet(child[c as usize])));
-                draft.boundary.extend(side.map(|side| Facet {
-                    cell,
-                    side: side as u8,
-                    mark: facet.mark,
-                }));
+        let kind = |facet: &Facet| draft.lineage[facet.cell as usize].kind as usize;
+        let parts = |facet: Facet| {
+            let children = children_per_cell as u32;
+            let lineage = &draft.lineage;
+            (facet.cell * children..(facet.cell + 1) * children).filter_map(move |cell| {
+                let child = kinds[lineage[cell as usize].kind as usize];
+                let side = shape.side_within(child, facet.side as usize)? as u8;
+                Some(Facet { cell, side, ..facet })
+            })
+        };
+        draft.boundary = self.boundary.iter().copied().flat_map(parts).collect();
+        for seam in &self.seams {
+            for part in parts(seam.facets[0]) {
+                let own = shape.facets()[part.side as usize];
+                let is_translate = |other: Facet| {
+                    let partner = |&corner: &u8| {
+                        let site = seam.across(kinds[kind(&part)][corner as usize], &listed)?;
+                        let there = corners_of_kind[kind(&other)].iter().position(|&it| it == site);
+                        Some((corner, there? as u8))
+                    };
+                    let pairs: Option<Vec<_>> = own.iter().map(partner).collect();
+                    Some(Seam::new([part, other], pairs?.into_iter()))
+                };
+                draft.seams.extend(parts(seam.facets[1]).find_map(is_translate));
             }
         }
         draft.pick(shape, self.layout.times(children_per_cell as usize), Some(self))

@@ -5,21 +5,12 @@ use rustc_hash::FxHashMap;
 
 use super::affine::AffineMap;
 use super::curved::{Bends, CellBends};
-use super::entities::{Entities, key};
-use super::geometry::{Point, centroid};
+use super::entities::{Entities, Facet, key};
+use super::geometry::{Point, add_scaled, centroid, difference, norm};
 use super::gmsh::{Group, RawMesh};
+use super::periodic::{Mismatch, Partners, Seam};
 use super::shape::Shape;
 use crate::linalg::DisjointSets;
-
-/// A facet on the boundary.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Facet {
-    pub cell: u32,
-    /// Which of the cell's facets it is.
-    pub side: u8,
-    /// Stands for the set of groups that it is in.
-    pub mark: u32,
-}
 
 /// The mesh before partition and refinement. Each cell's vertices are sorted by their
 /// coordinates, and the cells follow a space-filling curve, which also keeps neighbours close in
@@ -29,7 +20,9 @@ pub(crate) struct SerialMesh {
     pub points: Vec<Point>,
     pub cells: Vec<u32>,
     pub bends: CellBends,
+    /// Without the facets that are in `seams`.
     pub boundary: Vec<Facet>,
+    pub seams: Vec<Seam>,
     /// The names of each group of facets.
     pub groups: Vec<Vec<String>>,
     /// For each group, the centre of one facet that is not on the boundary, if it has any.
@@ -86,6 +79,7 @@ impl SerialMesh {
             cells,
             bends,
             boundary,
+            seams: Vec::new(),
             groups,
             strays,
             marks: marks.into_iter().collect(),
@@ -122,15 +116,75 @@ impl SerialMesh {
         self.marks[mark].iter().flat_map(|&group| &self.groups[group])
     }
 
-    /// The boundary of each piece of the mesh. Cells that share a facet are in one piece.
+    /// Where a site of a cell lies.
+    pub fn position(&self, cell: usize, site: &[u8]) -> Point {
+        let straight =
+            centroid(site.iter().map(|&c| self.points[self.cell(cell)[c as usize] as usize]));
+        match self.bends.get(cell).and_then(Option::as_deref) {
+            Some(bends) => {
+                add_scaled(straight, 1.0, bends.displacement(self.shape.reference_point(site)))
+            }
+            None => straight,
+        }
+    }
+
+    /// Makes the boundary with the second `marks` the continuation of that with the first. Its
+    /// vertices move onto their exact places, so that both sides have the same areas.
+    pub fn join_periodic(&mut self, marks: [&[usize]; 2]) -> Result<(), Mismatch> {
+        let sides: [Vec<Facet>; 2] = marks.map(|marks| {
+            self.boundary.iter().copied().filter(|it| marks.contains(&(it.mark as usize))).collect()
+        });
+        let vertices: [Vec<Vec<u32>>; 2] = sides
+            .each_ref()
+            .map(|side| side.iter().map(|it| self.vertices(it).collect()).collect());
+        let partners = Partners::find(&self.points, [&vertices[0], &vertices[1]])?;
+        let keys = vertices[1].iter().map(|facet| key(facet.iter().copied()));
+        let mut unpaired: IndexMap<[u32; 4], Facet> = keys.zip(sides[1].iter().copied()).collect();
+        for facet in &sides[0] {
+            let images = || self.vertices(facet).map(|vertex| partners.of_vertex[0][&vertex]);
+            let other = unpaired.swap_remove(&key(images()));
+            let other = other.ok_or_else(|| partners.mismatch("facet", 0, self.centre(facet)))?;
+            let corner =
+                |vertex| self.cell(other.cell as usize).iter().position(|&it| it == vertex);
+            let own = self.shape.facets()[facet.side as usize].iter().copied();
+            let pairs = own.zip(images().filter_map(corner).map(|corner| corner as u8));
+            let seam = Seam::new([*facet, other], pairs);
+            let edges = self.shape.entities(1);
+            for edge in edges {
+                let Some(image) = seam.across(edge, edges) else { continue };
+                let middle = self.position(facet.cell as usize, edge);
+                let mismatch = partners.mismatch("middle of the curved edge", 0, middle);
+                let found = self.position(other.cell as usize, edges[image]);
+                if norm(difference(found, mismatch.wanted)) > partners.tolerance {
+                    return Err(mismatch);
+                }
+            }
+            self.seams.push(seam);
+        }
+        if let Some((_, facet)) = unpaired.first() {
+            return Err(partners.mismatch("facet", 1, self.centre(facet)));
+        }
+        let before = self.points.clone();
+        for (&vertex, &partner) in &partners.of_vertex[0] {
+            self.points[partner as usize] =
+                add_scaled(before[vertex as usize], 1.0, partners.period);
+        }
+        self.boundary.retain(|facet| !marks.iter().any(|it| it.contains(&(facet.mark as usize))));
+        Ok(())
+    }
+
+    /// The boundary of each piece of the mesh, with its periodic facets. Cells that share a facet
+    /// are in one piece.
     pub fn boundary_by_piece(&self) -> Vec<Vec<Facet>> {
-        let facets = Entities::new(&self.cells, self.shape.corners(), self.shape.facets());
-        let sides = self.shape.facets().len();
+        let sides = self.shape.facets();
+        let facets =
+            Entities::new(&self.cells, self.shape.corners(), sides).joined(sides, &self.seams);
         let mut pieces = DisjointSets::new(self.len());
         for (at, &facet) in facets.of_cells.iter().enumerate() {
-            pieces.join(at / sides, facets.first[facet as usize] / sides);
+            pieces.join(at / sides.len(), facets.first[facet as usize] / sides.len());
         }
-        self.group_boundary(|facet| pieces.root(facet.cell as usize))
+        let periodic = self.seams.iter().flat_map(|seam| &seam.facets);
+        group(self.boundary.iter().chain(periodic), |facet| pieces.root(facet.cell as usize))
     }
 
     /// The connected parts of the boundary: the outside, and each obstacle that does not touch it.
@@ -142,15 +196,7 @@ impl SerialMesh {
                 components.join(first(facet), vertex as usize);
             }
         }
-        self.group_boundary(|facet| components.root(first(facet)))
-    }
-
-    fn group_boundary(&self, mut key: impl FnMut(&Facet) -> usize) -> Vec<Vec<Facet>> {
-        let mut groups = IndexMap::<usize, Vec<Facet>>::new();
-        for facet in &self.boundary {
-            groups.entry(key(facet)).or_default().push(*facet);
-        }
-        groups.into_values().collect()
+        group(self.boundary.iter(), |facet| components.root(first(facet)))
     }
 
     /// The longest side of the bounding box of some facets.
@@ -158,6 +204,17 @@ impl SerialMesh {
         let corners: Vec<Point> = facets.iter().flat_map(|facet| self.corners(facet)).collect();
         Morton::around(&corners).width
     }
+}
+
+fn group<'a>(
+    facets: impl Iterator<Item = &'a Facet>,
+    mut key: impl FnMut(&Facet) -> usize,
+) -> Vec<Vec<Facet>> {
+    let mut groups = IndexMap::<usize, Vec<Facet>>::new();
+    for facet in facets {
+        groups.entry(key(facet)).or_default().push(*facet);
+    }
+    groups.into_values().collect()
 }
 
 /// The Z-order curve through a cube.

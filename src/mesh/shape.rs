@@ -108,6 +108,16 @@ impl Shape {
         heights.map(|(origin, slopes)| origin + dot(slopes, x)).fold(f64::INFINITY, f64::min)
     }
 
+    /// A point of the reference cell that is near to `x`, and is `x` if that is inside.
+    pub fn clamp(self, x: Point) -> Point {
+        if self == Self::Quadrilateral {
+            return x.map(|x| x.clamp(0.0, 1.0));
+        }
+        let total =
+            (1.0 - x.iter().sum::<f64>()).max(0.0) + x.iter().map(|x| x.max(0.0)).sum::<f64>();
+        x.map(|x| x.max(0.0) / total)
+    }
+
     /// Every kind of child that refinement can make.
     pub fn child_kinds(self) -> &'static [Child] {
         match self {
@@ -115,6 +125,13 @@ impl Shape {
             Self::Quadrilateral => &QUADRILATERAL_CHILDREN,
             Self::Tetrahedron => &TETRAHEDRON_CHILDREN,
         }
+    }
+
+    /// The side of a child that lies within a `side` of its parent, if one does.
+    pub fn side_within(self, child: Child, side: usize) -> Option<usize> {
+        let is_within =
+            |&corner: &u8| child[corner as usize].iter().all(|it| self.facets()[side].contains(it));
+        self.facets().iter().position(|own| own.iter().all(is_within))
     }
 
     /// The kinds of child of the cell with these corners.

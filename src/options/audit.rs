@@ -279,6 +279,7 @@ fn reason(tree: &Tree, schema: &Schema, name: &str) -> String {
         Some(Match { condition: Some(condition), .. }) => {
             format!("{CONDITIONAL} {condition}")
         }
+        Some(_) if kind.is_empty() => format!("this {role} has no use for it here"),
         Some(_) => format!("this {role} {kind} has no use for it here"),
         None => {
             let mut readers: Vec<&str> = matches.iter().map(|found| found.section.kind).collect();

@@ -239,6 +239,7 @@ impl Schema {
             let own =
                 words.get(before..words.len().saturating_sub(behind)).filter(|it| !it.is_empty());
             let instance = own.map(|own| format!("{literal}{}{after}", own.join("_")));
+            let instance = instance.filter(|instance| could_mean(text, instance));
             return instance.map_or((usize::MAX / 4, String::new()), measure);
         }
         let spans =

@@ -2,7 +2,6 @@
 
 pub(crate) mod agreement;
 pub(crate) mod compare;
-pub(crate) mod document;
 pub(crate) mod linear;
 pub(crate) mod linsolve;
 pub(crate) mod preflight;

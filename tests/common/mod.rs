@@ -74,7 +74,12 @@ pub fn run(line: &str) -> Run {
     run_in(Path::new(env!("CARGO_MANIFEST_DIR")), None, line)
 }
 
-/// The same under `mpirun`, which needs the `mpi` feature.
+/// Solves the flow that `options` describe whole. Paths in them start at the project's folder.
+pub fn solve_flow(options: &str) -> Run {
+    run(&format!("solve tests/data/empty.case {options}"))
+}
+
+/// Runs `saddlery LINE` under `mpirun`, which needs the `mpi` feature.
 pub fn run_on(ranks: usize, line: &str) -> Run {
     run_in(Path::new(env!("CARGO_MANIFEST_DIR")), Some(ranks), line)
 }
@@ -149,6 +154,16 @@ pub fn folder_with(files: &[(&str, &str)]) -> tempfile::TempDir {
         std::fs::write(folder.path().join(name), text).unwrap();
     }
     folder
+}
+
+/// The columns of a CSV file of numbers, by name. An empty field is NaN.
+pub fn columns(path: &Path) -> std::collections::BTreeMap<String, Vec<f64>> {
+    let text = std::fs::read_to_string(path).unwrap();
+    let rows: Vec<Vec<&str>> = text.lines().map(|line| line.split(',').collect()).collect();
+    let number = |field: &str| if field.is_empty() { f64::NAN } else { field.parse().unwrap() };
+    let column =
+        |k: usize| (rows[0][k].to_owned(), rows[1..].iter().map(|row| number(row[k])).collect());
+    (0..rows[0].len()).map(column).collect()
 }
 
 /// An entry of a matrix: its row and column, counted from 0, and its value.

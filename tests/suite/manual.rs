@@ -1,8 +1,10 @@
-//! The manual: every command in the README and the tutorial runs, and every link leads somewhere.
+//! The manual: every command in the README and the tutorials runs, and every link leads somewhere.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+
+use crate::common::{assert_close, columns};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -36,7 +38,7 @@ fn passages(page: &str) -> Vec<(&str, &str, &str)> {
 /// Does what a page says, in order, in an empty folder, and counts the commands. A command is a
 /// line of an `sh` block, or code in the prose that calls `saddlery` or `cargo`. Any other block is
 /// saved if the prose before it ends with its name, as in "Save this as `mine.spec`:".
-fn follow(page: &str, options: &str) -> usize {
+fn follow(page: &str, options: &str) -> (usize, tempfile::TempDir) {
     let folder = tempfile::tempdir().unwrap();
     for (name, file) in STAND_INS {
         fs::write(folder.path().join(name), read(file)).unwrap();
@@ -61,7 +63,7 @@ fn follow(page: &str, options: &str) -> usize {
             assert!(!block.lines().any(|line| is_call(&line)), "commands go in `sh`:\n{block}");
         }
     }
-    count
+    (count, folder)
 }
 
 /// Runs a command in a shell. It has to succeed, with no warning and no run that diverges.
@@ -70,6 +72,9 @@ fn run(command: &str, folder: &Path, options: &str) {
         assert!(read(script).contains(start), "{script} does not run `{start}`");
         let rest = command[start.len()..].split('#').next().unwrap().trim();
         return assert!(["", "--path ."].contains(&rest), "nothing tests `{command}`");
+    }
+    if let Some(arguments) = command.strip_prefix("gmsh ") {
+        return mesh(arguments, folder);
     }
     let line = command.replacen("cargo run --release --", "saddlery", 1);
     assert!(line.starts_with("saddlery "), "nothing tests `{command}`");
@@ -87,14 +92,34 @@ fn run(command: &str, folder: &Path, options: &str) {
     assert!(output.status.success() && !said.lines().any(is_amiss), "{command}\n{said}");
 }
 
+/// Runs Gmsh. Where it is not installed, the mesh that it once made of the same geometry stands in.
+fn mesh(arguments: &str, folder: &Path) {
+    match Command::new("gmsh").args(arguments.split(' ')).current_dir(folder).output() {
+        Ok(output) => assert!(output.status.success(), "gmsh {arguments}: {output:?}"),
+        Err(_) => {
+            let name = arguments.rsplit(' ').next().unwrap().replace(".geo", ".msh");
+            fs::write(folder.join(&name), read(format!("tests/data/meshes/{name}"))).unwrap();
+        }
+    }
+}
+
+#[test]
+fn the_flow_study_finds_its_drag_and_its_reattachment() {
+    let (count, folder) = follow("docs/guide/flow-study.md", "");
+    assert_eq!(count, 4);
+    let fine = columns(&folder.path().join("fine/quantities.csv"));
+    assert_close(fine["rib_force_x"][0], 1.1657e-3, 5e-4);
+    assert_close(fine["floor_reversal_2_x"][0], 18.410e-3, 5e-4);
+}
+
 #[test]
 fn the_commands_of_the_readme_run() {
-    assert!(follow("README.md", SHRUNK) >= 10);
+    assert!(follow("README.md", SHRUNK).0 >= 10);
 }
 
 #[test]
 fn the_commands_of_the_tutorial_run() {
-    assert!(follow("docs/guide/tutorial.md", SHRUNK) >= 8);
+    assert!(follow("docs/guide/tutorial.md", SHRUNK).0 >= 8);
 }
 
 /// The README and the pages in `docs`, as paths from the root.

@@ -2,7 +2,7 @@
 
 #![cfg(feature = "mpi")]
 
-use crate::common::{Run, assert_close, program, run, run_on};
+use crate::common::{Run, assert_close, columns, program, run, run_in, run_on};
 
 /// Checks that `line` takes the same steps to the same answer on each number of ranks.
 fn assert_independent_of_ranks(line: &str, ranks: &[usize]) {
@@ -45,6 +45,48 @@ fn joined_stars_and_corrected_galerkin_levels_do_not_depend_on_the_ranks() {
         assert_independent_of_ranks(&format!("{slabs} {options}"), &[3]);
     }
     assert_independent_of_ranks("cavity3d -mesh_cells 2,12,2 --re 10 --spec robust", &[3]);
+}
+
+#[test]
+fn slip_periods_and_flow_rates_do_not_depend_on_the_ranks() {
+    let pipe = "tests/data/empty.case -mesh_file tests/data/meshes/pipe-coarse.msh -mesh_refine 1 \
+                -flow_element p2b-p1d -continuation_values 5";
+    let fed = "-boundary_inlet_flow_rate 1 -boundary_outlet_outflow -boundary_outlet_flux";
+    let stirred = "-boundary_wall_slip -flow_force 0,x*z,y -boundary_outlet_backflow";
+    for options in ["-boundary_wall_velocity 0", stirred] {
+        assert_independent_of_ranks(&format!("{pipe} {fed} {options}"), &[3]);
+    }
+    let step = "-mesh_cut 0.5,0,1,1 -boundary_cut_velocity 0 -boundary_bottom_shear";
+    let periodic = "-boundary_left_periodic right -boundary_right_flux --re 100";
+    assert_independent_of_ranks(&format!("cavity2d -mesh_cells 8 {step} {periodic}"), &[3]);
+    let thin = "cavity3d -mesh_cells 3,3,1 -boundary_front_periodic back";
+    assert_independent_of_ranks(&format!("{thin} {periodic}"), &[2, 4]);
+}
+
+#[test]
+fn profiles_and_initial_guesses_do_not_depend_on_the_ranks() {
+    let folder = tempfile::tempdir().unwrap();
+    let step =
+        "solve gartling -mesh_box 8,1 -mesh_cells 16,4 -line_x15 8,0,8,1 --re 200 --threads 1";
+    let tables = [None, Some(3)].map(|ranks| {
+        run_in(folder.path(), ranks, &format!("{step} --output out --overwrite")).succeeds();
+        ["x7", "bottom.shear"]
+            .map(|name| columns(&folder.path().join(format!("out/step-0001.{name}.csv"))))
+    });
+    for (serial, parallel) in tables[0].iter().zip(&tables[1]) {
+        for (name, column) in serial {
+            assert_eq!(column.len(), parallel[name].len());
+            assert!(
+                column.iter().zip(&parallel[name]).all(|(a, b)| (a - b).abs() < 1e-7),
+                "{name}"
+            );
+        }
+    }
+    let finer = format!("{step} -mesh_cells 20,6 --initial out");
+    let [serial, parallel] =
+        [None, Some(3)].map(|ranks| run_in(folder.path(), ranks, &finer).succeeds());
+    assert_eq!(parallel.krylov(), serial.krylov());
+    assert_close(parallel.quantity("kinetic_energy"), serial.quantity("kinetic_energy"), 1e-8);
 }
 
 #[test]

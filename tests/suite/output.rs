@@ -69,7 +69,7 @@ fn values(run: &Run) -> Vec<f64> {
 fn the_folder_holds_each_step_and_the_options_that_repeat_the_run() {
     let desk = Desk::new();
     let run = desk.solve("--re 100").succeeds();
-    let names = "checkpoint.bin options.spec quantities.csv solution.pvd \
+    let names = "checkpoint.bin options.spec quantities.csv results.html solution.pvd \
                  step-0000.svg step-0000.vtu step-0001.svg step-0001.vtu";
     assert_eq!(Vec::from_iter(desk.contents().into_keys()), crate::common::words(names));
     assert!(desk.text("solution.pvd").contains(r#"timestep="100" part="0" file="step-0001.vtu""#));
@@ -95,7 +95,7 @@ fn earlier_results_stay_unless_overwritten_and_other_files_always() {
     assert!(desk.contents() == before);
 
     desk.solve("--re 10 --overwrite").succeeds();
-    assert_eq!(desk.contents().len(), 6 + others.len());
+    assert_eq!(desk.contents().len(), 7 + others.len());
     assert!(others.iter().all(|name| desk.text(name) == "mine"));
     fs::remove_file(desk.file("checkpoint.bin")).unwrap();
     desk.solve("--resume").ends_with(2, &["no checkpoint", "--overwrite"]);

@@ -44,7 +44,7 @@ fn a_failed_linear_solve_names_its_likely_cause() {
 
 #[test]
 fn a_suggestion_could_be_what_was_meant() {
-    for name in ["flow_density", "mesh_size", "boundary_top_slip", "boundary_velocity", "flow_rho"]
+    for name in ["flow_gravity", "mesh_size", "boundary_top_robin", "boundary_velocity", "flow_rho"]
     {
         let run = run(&format!("view cavity2d -{name} 1")).ends_with(2, &["unknown option"]);
         assert!(!run.stderr.contains("did you mean"), "{}", run.stderr);

@@ -17,6 +17,7 @@ Examples:
   saddlery solve cavity3d --re 1000 --report cavity.json
   saddlery solve cavity2d --re 500 -fieldsplit_0_pc_type lu -ksp_monitor
   saddlery solve cavity2d --output results --resume
+  saddlery solve cavity2d -mesh_refine 2 --initial results
 
 A word such as -ksp_rtol, with one dash, is a solver option. `saddlery options` lists them.";
 

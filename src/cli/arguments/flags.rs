@@ -112,6 +112,9 @@ pub(crate) struct SolveFlags {
     pub run: RunFlags,
     #[command(flatten)]
     pub output: ResumableFlags,
+    /// Start from the checkpoint in this folder, whatever its mesh and element
+    #[arg(long, value_name = "DIR")]
+    pub initial: Option<PathBuf>,
 }
 
 #[derive(Args)]

@@ -54,8 +54,8 @@ impl From<ResumableFlags> for OutputFolder {
 }
 
 impl From<SolveFlags> for Solve {
-    fn from(SolveFlags { problem, run, output }: SolveFlags) -> Self {
-        Self { problem: problem.into(), run: run.into(), output: output.into() }
+    fn from(SolveFlags { problem, run, output, initial }: SolveFlags) -> Self {
+        Self { problem: problem.into(), run: run.into(), output: output.into(), initial }
     }
 }
 
@@ -147,7 +147,11 @@ fn parse_row(words: &[String]) -> Result<(Problem, Vec<String>), String> {
             problem,
             run: RunFlags { report: None, threads: None, timeout: None },
             output,
+            initial: None,
         }) if output.output.folder.is_none() => Ok((problem.into(), overrides)),
-        _ => Err("a row takes no `--output`, `--report`, `--threads` or `--timeout`".into()),
+        _ => {
+            Err("a row takes no `--output`, `--initial`, `--report`, `--threads` or `--timeout`"
+                .into())
+        }
     }
 }

@@ -28,7 +28,7 @@ pub(crate) enum Command {
     #[command(mut_arg(
         "folder",
         help(
-            "Write each step's fields, picture and quantities to this folder, and keep a checkpoint there"
+            "Write each step's fields, picture, profiles and quantities to this folder, with a page and a checkpoint"
         )
     ))]
     Solve(SolveFlags),

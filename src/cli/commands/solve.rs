@@ -1,6 +1,9 @@
 //! `saddlery solve`: a flow, with a row for each Reynolds number.
 
+use indexmap::IndexMap;
+
 use crate::cli::console::Console;
+use crate::driver::document::text::count;
 use crate::driver::observer::Observer;
 use crate::error::Result;
 use crate::flow::Findings;
@@ -10,7 +13,6 @@ use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::Comm;
 use crate::solver::continuation::step::CoarseRun;
-use crate::study::document::text::count;
 
 pub(crate) fn run(
     arguments: &Solve,
@@ -39,7 +41,10 @@ pub(crate) fn run(
     })
 }
 
-/// Prints a step's row, under a heading if that differs from the last `columns`.
+type Quantities = IndexMap<String, f64>;
+
+/// Prints a step's row, under a heading if that differs from the last `columns`. Quantities that
+/// would not fit in the row are listed below it.
 fn show_step(step: &StepReport, columns: &mut String, console: &Console) {
     for run in &step.coarse_runs {
         console.tell(&coarser_run(run));
@@ -49,10 +54,29 @@ fn show_step(step: &StepReport, columns: &mut String, console: &Console) {
         let note = format!("no convergence at Re {}: the step is cut back", tried.join(", "));
         console.diagnose(&[Diagnostic::note(note)]);
     }
-    if std::mem::replace(columns, heading(step)) != *columns {
+    let width = Console::width();
+    if heading(&step.quantities).len() > width {
+        columns.clear();
+        let none = IndexMap::new();
+        console
+            .tell(&[heading(&none), row(step, &none), listing(&step.quantities, width)].join("\n"));
+        return;
+    }
+    if std::mem::replace(columns, heading(&step.quantities)) != *columns {
         console.tell(columns);
     }
-    console.tell(&row(step));
+    console.tell(&row(step, &step.quantities));
+}
+
+/// Names and values in as many columns as fit in `width`.
+fn listing(quantities: &Quantities, width: usize) -> String {
+    const INDENT: &str = "        ";
+    let longest = quantities.keys().map(String::len).max().unwrap_or(0);
+    let cell = |(name, value): (&String, &f64)| format!("   {name:longest$} {value:>14.7e}");
+    let cells: Vec<String> = quantities.iter().map(cell).collect();
+    let in_line = (width.saturating_sub(INDENT.len()) / (longest + 18)).max(1);
+    Vec::from_iter(cells.chunks(in_line).map(|cells| INDENT.to_owned() + &cells.concat()))
+        .join("\n")
 }
 
 /// The scales of a flow at its target, on one line.
@@ -76,16 +100,16 @@ fn coarser_run(CoarseRun { dofs, values, krylov }: &CoarseRun) -> String {
     format!("first on {dofs} unknowns: {reached} in {solves}, {newton}, {krylov}")
 }
 
-fn heading(step: &StepReport) -> String {
-    let names: String = step.quantities.keys().map(|name| format!("  {name:>14}")).collect();
+fn heading(quantities: &Quantities) -> String {
+    let names: String = quantities.keys().map(|name| format!("  {name:>14}")).collect();
     format!("{:>9}  Newton  Krylov/Newton   seconds{names}", "Re")
 }
 
-fn row(step: &StepReport) -> String {
+fn row(step: &StepReport, quantities: &Quantities) -> String {
     let cell = |(name, value): (&String, &f64)| {
         format!("  {value:>width$.7e}", width = name.len().max(14))
     };
-    let quantities: String = step.quantities.iter().map(cell).collect();
+    let quantities: String = quantities.iter().map(cell).collect();
     let re = value::rounded(step.re, 7);
     let newton = step.krylov.len();
     format!(

@@ -66,6 +66,8 @@ pub(crate) fn run(
         console.diagnose(&[Diagnostic::note(note)]);
     }
 
+    let unknowns = findings.as_ref().and_then(|it| it.unknowns).unwrap_or(estimate.unknowns);
+    let estimate = Estimate { unknowns, ..estimate };
     let facts = json!({
         "dofs": count(estimate.unknowns),
         "estimated_memory_bytes": count(estimate.total()),

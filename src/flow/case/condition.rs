@@ -1,6 +1,7 @@
-//! The options that put a condition on a boundary, or ask for the force on it.
+//! The options that put a condition on a boundary.
 
 use super::domain::Domain;
+use super::names::{DEFAULT, check_name, is_same_boundary, key, names, overrides};
 use super::values::{expression, read_vector, spell_point};
 use crate::error::Result;
 use crate::input::{Diagnostic, Place};
@@ -9,9 +10,6 @@ use crate::options::Kind;
 use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::value;
 use crate::solver::Planner;
-
-/// The name that stands for every facet left over.
-pub(crate) const DEFAULT: &str = "default";
 
 /// A smaller component of a unit normal is a zero spoilt by the mesher's rounding.
 const NEGLIGIBLE: f64 = 1e-8;
@@ -25,68 +23,116 @@ pub(crate) enum Law {
     Traction,
     /// nu du/dn - p n
     Outflow,
+    /// u.n = 0, with no tangential traction.
+    Slip,
+    /// A fully developed inflow.
+    FlowRate,
+    /// Nothing: the fluid goes on at another boundary.
+    Periodic,
 }
 
 impl Law {
+    const ALL: [Self; 6] =
+        [Self::Velocity, Self::Traction, Self::Outflow, Self::Slip, Self::FlowRate, Self::Periodic];
+
     fn word(self) -> &'static str {
         match self {
             Self::Velocity => "velocity",
             Self::Traction => "traction",
             Self::Outflow => "outflow",
+            Self::Slip => "slip",
+            Self::FlowRate => "flow_rate",
+            Self::Periodic => "periodic",
         }
+    }
+
+    /// Whether it gives a stress, and leaves the whole velocity free.
+    pub fn is_open(self) -> bool {
+        matches!(self, Self::Traction | Self::Outflow)
     }
 }
 
 /// A condition on a named boundary.
+#[derive(Clone)]
 pub(crate) struct Condition {
     pub name: String,
     pub law: Law,
     /// Each component's value. One that is absent is left to the natural condition.
     pub values: Vec<Option<Expression>>,
+    /// What the values are divided by: for a stress, the density.
+    divisor: f64,
+    /// The volume flux into the domain, if that is what it gives.
+    pub flow_rate: Option<Expression>,
+    /// The other boundary of a periodic pair.
+    pub partner: Option<String>,
+    /// Whether it has the directional do-nothing term.
+    pub has_backflow: bool,
     pub place: Place,
 }
 
 impl Condition {
     /// The conditions in force. One from a later source or file replaces any on the same boundary.
-    pub fn read_all(options: &mut Planner, domain: Option<&Domain>) -> Vec<Self> {
+    /// Both boundaries of a periodic pair get one.
+    pub fn read_all(options: &mut Planner, domain: Option<&Domain>, density: f64) -> Vec<Self> {
         let mut given = Vec::new();
-        for law in [Law::Velocity, Law::Traction, Law::Outflow] {
+        for law in Law::ALL {
             given.extend(names(options, law.word()).into_iter().map(|name| (name, law)));
         }
-        let is_same_boundary = |a: &str, b: &str| {
-            let groups = |name| domain.map(|domain| domain.groups_named(name)).unwrap_or_default();
-            a == b || (groups(a) == groups(b) && !groups(a).is_empty())
-        };
         let mut conditions: Vec<Self> = Vec::new();
         for (name, law) in &given {
-            let own = key(name, *law);
-            let file = |key: &str| options.origin(key).map(|entry| (entry.source, entry.location));
+            let own = key(name, law.word());
+            let covered = boundaries_of(options, name, *law);
             let replaced = given.iter().any(|(other, law)| {
-                let competitor = key(other, *law);
-                options.order(&competitor) > options.order(&own)
-                    && file(&competitor) != file(&own)
-                    && is_same_boundary(name, other)
-                    && !is_switched_off(options, other, *law)
+                let is_shared =
+                    |it: &String| covered.iter().any(|own| is_same_boundary(own, it, domain));
+                overrides(options, &key(other, law.word()), &own)
+                    && boundaries_of(options, other, *law).iter().any(is_shared)
             });
-            let Some(condition) = Self::read(options, name, *law, domain.filter(|_| !replaced))
+            let Some(mut condition) = Self::read(options, name, *law, domain.filter(|_| !replaced))
             else {
                 options.respell(&own, None);
                 continue;
             };
-            if let Some(other) = conditions.iter().find(|other| other.name == *name) {
-                let other = options.name(&key(name, other.law));
-                options
-                    .refuse(&own, format!("a boundary takes one condition, and it has `{other}`"));
+            condition.divisor = if law.is_open() { density } else { 1.0 };
+            let partner = condition.partner.clone().map(|partner| Self {
+                name: partner,
+                partner: Some(name.clone()),
+                ..condition.clone()
+            });
+            for condition in [condition].into_iter().chain(partner) {
+                match conditions.iter().find(|other| other.name == condition.name) {
+                    None => conditions.push(condition),
+                    Some(other) if other.partner.is_some() && other.agrees_with(&condition) => {}
+                    Some(other) => {
+                        let has = match &other.partner {
+                            Some(partner) => {
+                                format!("`{}` is periodic with `{partner}`", other.name)
+                            }
+                            None => format!("it has `{}`", options.name(&other.key())),
+                        };
+                        options.refuse(&own, format!("a boundary takes one condition, and {has}"));
+                    }
+                }
             }
-            conditions.push(condition);
         }
+        read_backflow(options, domain, &mut conditions);
         conditions
+    }
+
+    fn key(&self) -> String {
+        key(&self.name, self.law.word())
+    }
+
+    /// The options that may have given this condition. Either boundary can give a periodic pair.
+    fn keys(&self) -> impl Iterator<Item = String> {
+        [&self.name].into_iter().chain(&self.partner).map(|name| key(name, self.law.word()))
     }
 
     /// Without a domain, this only checks the spelling of the value.
     fn read(options: &mut Planner, name: &str, law: Law, domain: Option<&Domain>) -> Option<Self> {
-        let key = key(name, law);
+        let key = key(name, law.word());
         let dim = domain.map(Domain::dim);
+        let (mut flow_rate, mut partner) = (None, None);
         let values = match law {
             Law::Velocity => {
                 let component = Kind::new("expression or `free`", |text| {
@@ -113,24 +159,72 @@ impl Condition {
                 }
                 (0..dim).map(|a| given.get(a).cloned()).collect()
             }
+            Law::Slip => {
+                let help = "No flow through a boundary and no tangential stress on it, whatever its direction";
+                options.flag(&key, help).then_some(())?;
+                vec![None; dim?]
+            }
+            Law::FlowRate => {
+                let help =
+                    "A fully developed inflow with this volume flux, on a flat inlet of any shape";
+                let rate =
+                    Kind::new("expression", |text| Expression::parse_in(text, &["re", "nu"]));
+                flow_rate = Some(options.optional(&key, rate, help)?);
+                vec![None; dim?]
+            }
+            Law::Periodic => {
+                let help =
+                    "The flow goes on at this other boundary, which is a translate of the first";
+                let other = options.optional(&key, Kind::text("boundary"), help)?.to_lowercase();
+                check_name(options, &key, &other, domain?);
+                if is_same_boundary(name, &other, domain) || [name, &other].contains(&DEFAULT) {
+                    options.refuse(
+                        &key,
+                        "a periodic pair is two different boundaries, each with a name",
+                    );
+                    return None;
+                }
+                partner = Some(other);
+                vec![None; dim?]
+            }
         };
         check_name(options, &key, name, domain?);
-        Some(Self { name: name.to_owned(), law, values, place: options.origin(&key)?.value_place })
+        Some(Self {
+            name: name.to_owned(),
+            law,
+            values,
+            divisor: 1.0,
+            flow_rate,
+            partner,
+            has_backflow: false,
+            place: options.origin(&key)?.value_place,
+        })
     }
 
-    /// Whether it gives a component of the velocity.
+    /// Whether it gives a Cartesian component of the velocity.
     pub fn fixes(&self, component: usize) -> bool {
-        self.law == Law::Velocity && self.values[component].is_some()
+        self.law == Law::FlowRate || (self.law == Law::Velocity && self.values[component].is_some())
     }
 
     /// Whether it leaves the velocity free across a facet with this unit normal.
     pub fn leaks(&self, normal: Point) -> bool {
-        (0..self.values.len()).any(|c| !self.fixes(c) && normal[c].abs() > NEGLIGIBLE)
+        !matches!(self.law, Law::Slip | Law::Periodic)
+            && (0..self.values.len()).any(|c| !self.fixes(c) && normal[c].abs() > NEGLIGIBLE)
+    }
+
+    /// Whether it gives some component that crosses a facet with this unit normal.
+    pub fn resists(&self, normal: Point) -> bool {
+        (0..self.values.len()).any(|c| self.fixes(c) && normal[c].abs() > NEGLIGIBLE)
+    }
+
+    /// Its values and its flow rate.
+    pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
+        self.values.iter().flatten().chain(&self.flow_rate)
     }
 
     /// Whether a component is zero wherever and whenever it is evaluated.
     pub fn is_zero(&self, component: usize) -> bool {
-        self.values[component].as_ref().is_none_or(|value| value.constant() == Some(0.0))
+        self.values[component].iter().chain(&self.flow_rate).all(|it| it.constant() == Some(0.0))
     }
 
     /// Whether it gives a velocity other than zero.
@@ -140,14 +234,16 @@ impl Condition {
 
     /// Whether both prescribe the same.
     pub fn agrees_with(&self, other: &Self) -> bool {
-        (self.law, &self.values) == (other.law, &other.values)
+        (self.law, &self.values, self.has_backflow)
+            == (other.law, &other.values, other.has_backflow)
+            && (&self.flow_rate, &self.partner) == (&other.flow_rate, &other.partner)
     }
 
-    /// A component's value, which has to be finite.
+    /// A component's value, which has to be finite. A stress is divided by the density.
     pub fn value(&self, component: usize, at: &Variables) -> Result<f64> {
         let value = self.values[component].as_ref().map_or(0.0, |value| value.eval(at));
         if value.is_finite() {
-            return Ok(value);
+            return Ok(value / self.divisor);
         }
         let law = self.law.word();
         let name = &self.name;
@@ -156,73 +252,48 @@ impl Condition {
         let message = format!("the {law} on `{name}` is {value} at {point}, at Re {re}");
         Err(Diagnostic::error(message).at(&self.place).into())
     }
-}
 
-/// A boundary whose force is to be reported.
-pub(crate) struct ForceMonitor {
-    pub name: String,
-    pub place: Place,
-}
-
-impl ForceMonitor {
-    pub fn read_all(options: &mut Planner, domain: Option<&Domain>) -> Vec<Self> {
-        let help = "Adds the force of the fluid on that boundary to the quantities, as `<name>_force_x` and so on";
-        let names = names(options, "force");
-        let read = |name: String| {
-            let key = format!("boundary_{name}_force");
-            let place = options.flag(&key, help).then(|| options.origin(&key))??.name_place;
-            check_name(options, &key, &name, domain?);
-            Some(Self { name, place })
-        };
-        names.into_iter().filter_map(read).collect()
-    }
-}
-
-fn key(name: &str, law: Law) -> String {
-    format!("boundary_{name}_{}", law.word())
-}
-
-/// Each NAME for which `-boundary_NAME_word` is given.
-fn names(options: &Planner, word: &str) -> Vec<String> {
-    if options.describing() {
-        return vec!["<name>".to_owned()];
-    }
-    let name = |rest: &String| Some(rest.strip_suffix(word)?.strip_suffix('_')?.to_owned());
-    options.names_after("boundary_").iter().filter_map(name).collect()
-}
-
-fn is_switched_off(options: &Planner, name: &str, law: Law) -> bool {
-    let text = options.origin(&key(name, law)).and_then(|entry| entry.value);
-    law == Law::Outflow && text.is_some_and(|text| value::boolean(&text) == Ok(false))
-}
-
-/// Refuses a name that the mesh lacks, or that could mean either of two groups.
-fn check_name(options: &Planner, key: &str, name: &str, domain: &Domain) {
-    let groups = domain.groups();
-    let spell = |names: &Vec<&str>| match names[..] {
-        [name, number] => format!("{name} ({number})"),
-        _ => names.concat(),
-    };
-    let named: Vec<_> = groups.iter().filter(|names| names.contains(&name)).collect();
-    if named.len() > 1 {
-        let list = named.iter().copied().map(spell).collect::<Vec<_>>().join(" and ");
-        if named.iter().any(|names| names.last() == Some(&name)) {
-            options
-                .refuse(key, format!("`{name}` is both a name and a number: the mesh has {list}"));
-        } else {
-            options.warn(key, format!("this applies to all of {list}; a number picks one of them"));
+    /// The volume flux into the domain, which has to be finite.
+    pub fn inflow(&self, at: &Variables) -> Result<f64> {
+        let rate = self.flow_rate.as_ref().map_or(0.0, |rate| rate.eval(at));
+        if rate.is_finite() {
+            return Ok(rate);
         }
-    } else if named.is_empty() && name != DEFAULT {
-        let known = groups.iter().flatten().copied().chain([DEFAULT]);
-        let guess = crate::input::nearest(name, known)
-            .map_or(String::new(), |guess| format!(" (did you mean `{guess}`?)"));
-        let list = if groups.is_empty() {
-            "no names, so use `default`. If it was made with physical groups, Gmsh's save-all mode \
-             may have dropped them"
-                .to_owned()
-        } else {
-            groups.iter().map(spell).collect::<Vec<_>>().join(", ")
-        };
-        options.refuse(key, format!("the mesh has no boundary `{name}`{guess}; it has {list}"));
+        let message =
+            format!("the flow rate of `{}` is {rate} at Re {}", self.name, value::spell(at.re));
+        Err(Diagnostic::error(message).at(&self.place).into())
+    }
+}
+
+/// The boundaries on which an option puts its condition: two if it is periodic, and none if it is a
+/// flag that is switched off.
+fn boundaries_of(options: &Planner, name: &str, law: Law) -> Vec<String> {
+    let text = options.origin(&key(name, law.word())).and_then(|entry| entry.value);
+    match (law, text) {
+        (Law::Outflow | Law::Slip, Some(text)) if value::boolean(&text) == Ok(false) => Vec::new(),
+        (Law::Periodic, Some(other)) => vec![name.to_owned(), other.to_lowercase()],
+        _ => vec![name.to_owned()],
+    }
+}
+
+/// Gives the backflow term to the conditions that ask for it. It goes with a condition that has been
+/// replaced by a closed one.
+fn read_backflow(options: &mut Planner, domain: Option<&Domain>, conditions: &mut [Condition]) {
+    for name in names(options, "backflow") {
+        let key = key(&name, "backflow");
+        let help = "Adds the directional do-nothing term to an `_outflow` or a `_traction`, which \
+                    keeps fluid that enters there from bringing energy in";
+        let (true, Some(mesh)) = (options.flag(&key, help), domain) else { continue };
+        check_name(options, &key, &name, mesh);
+        match conditions.iter_mut().find(|it| is_same_boundary(&it.name, &name, domain)) {
+            Some(condition) if condition.law.is_open() => condition.has_backflow = true,
+            Some(condition) if condition.keys().any(|own| overrides(options, &own, &key)) => {
+                options.respell(&key, None)
+            }
+            _ => options.refuse(
+                &key,
+                format!("it needs `-boundary_{name}_outflow` or `-boundary_{name}_traction`"),
+            ),
+        }
     }
 }

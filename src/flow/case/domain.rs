@@ -110,6 +110,11 @@ impl Domain {
         self.map.is_some()
     }
 
+    /// Whether the mesh file has a `$Periodic` section.
+    pub fn declares_periods(&self) -> bool {
+        matches!(&self.source, MeshSource::File(raw) if raw.is_periodic)
+    }
+
     /// Whether any cell has a bent edge.
     pub fn is_curved(&self) -> bool {
         matches!(&self.source, MeshSource::File(raw) if !raw.bends.is_empty())

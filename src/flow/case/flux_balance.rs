@@ -3,6 +3,7 @@
 //! It integrates the expressions themselves, not their interpolants. So the flux that
 //! interpolation leaves, even where a moving wall meets a fixed one, is never held against a case.
 
+use super::bends::bends;
 use super::boundaries::Boundaries;
 use super::options::Case;
 use crate::error::Result;
@@ -15,8 +16,6 @@ use crate::options::parse::value;
 const TOLERANCE: f64 = 1e-3;
 /// The share of a wall's speed that rounded coordinates may turn across it.
 const ROUNDING: f64 = 1e-8;
-/// Facets whose normals have a smaller cosine meet at a corner, and not along a curve.
-const CORNER: f64 = 0.65;
 /// The boundary is cut into about so many pieces, and into more only while the answer is in doubt.
 const PIECES: [usize; 4] = [1 << 10, 1 << 13, 1 << 16, 1 << 19];
 
@@ -45,11 +44,7 @@ pub(crate) fn check(
         let mut balance = Balance::default();
         let cuts = (pieces / moving.len().max(1)).max(1).ilog2();
         for (facet, bend) in moving.iter().zip(&bends) {
-            let values = &boundaries.on(facet, case).values;
-            let velocity = |point: Point| {
-                let component = |a: usize| values.get(a)?.as_ref();
-                [0, 1, 2].map(|a| component(a).map_or(0.0, |u| u.eval(&Variables { point, ..at })))
-            };
+            let velocity = |point| boundaries.velocity(facet, case, &Variables { point, ..at });
             let (normal, area) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
             let area = area / f64::from(1 << cuts);
             bisect(&mut coarse.corners(facet), cuts, &mut |corners| {
@@ -125,22 +120,4 @@ pub(crate) fn bisect(corners: &mut [Point], cuts: u32, visit: &mut impl FnMut(&[
         bisect(corners, cuts - 1, visit);
         corners[end] = corner;
     }
-}
-
-/// For each facet, the square of the largest angle by which the boundary curves at its vertices.
-fn bends(coarse: &SerialMesh, facets: &[Facet]) -> Vec<f64> {
-    let normal =
-        |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize).0;
-    let mut normals = rustc_hash::FxHashMap::<u32, Vec<Point>>::default();
-    for facet in facets {
-        for v in coarse.vertices(facet) {
-            normals.entry(v).or_default().push(normal(facet));
-        }
-    }
-    let bend = |facet: &Facet| {
-        let own = normal(facet);
-        let cosines = coarse.vertices(facet).flat_map(|v| &normals[&v]).map(|&n| dot(n, own));
-        2.0 * (1.0 - cosines.filter(|&cosine| cosine > CORNER).fold(1.0, f64::min))
-    };
-    facets.iter().map(bend).collect()
 }

@@ -1,11 +1,14 @@
 //! What to solve: the options of a flow.
 
+use std::ops::Bound;
 use std::sync::OnceLock;
 
 use indexmap::IndexMap;
 
-use super::condition::{Condition, ForceMonitor};
+use super::condition::Condition;
 use super::domain::{Domain, MeshFiles};
+use super::line::Line;
+use super::monitor::Monitor;
 use super::pair::{GradDiv, Pair};
 use super::probe::Probe;
 use super::values::{Formula, expression, read_vector, weight};
@@ -23,6 +26,8 @@ pub(crate) struct Case {
     pub(crate) domain: Domain,
     pub(crate) pair: Pair,
     pub(crate) viscosity: Expression,
+    /// If it is given, the user's pressures, tractions and forces are this many times the solver's.
+    pub(crate) density: Option<f64>,
     /// Whether the viscous term is that of the symmetric gradient, not the Laplacian.
     pub(crate) stress_form: bool,
     pub(crate) force: Option<Vec<Expression>>,
@@ -41,8 +46,9 @@ pub(crate) struct Case {
     /// The force and the exact solution again, with the places where they were given.
     pub(crate) formulas: Vec<Formula>,
     pub(crate) conditions: Vec<Condition>,
-    pub(crate) force_monitors: Vec<ForceMonitor>,
+    pub(crate) monitors: Vec<Monitor>,
     pub(crate) probes: Vec<Probe>,
+    pub(crate) lines: Vec<Line>,
     /// The Reynolds numbers that are to be solved at.
     pub(crate) reynolds: OnceLock<Vec<f64>>,
 }
@@ -61,6 +67,10 @@ impl Case {
             "1/re",
             "The viscosity nu, in terms of `re`",
         );
+        let help = "The density. Pressures, tractions and forces, given and reported, are then true ones; \
+                    the viscosity stays kinematic and `-flow_force` an acceleration";
+        let positive = Kind::real((Bound::Excluded(0.0), Bound::Unbounded));
+        let density = options.optional("flow_density", positive, help);
         let help = "The viscous term: -div(2 nu eps(u)), or -nu times the Laplacian";
         let stress_form =
             options.choice("flow_viscous_form", &[("stress", true), ("laplacian", false)], help);
@@ -95,8 +105,8 @@ impl Case {
             expression(),
             "Adds the L2 error `error_p` to the quantities",
         );
-        let conditions = Condition::read_all(options, domain.as_ref());
-        let force_monitors = ForceMonitor::read_all(options, domain.as_ref());
+        let conditions = Condition::read_all(options, domain.as_ref(), density.unwrap_or(1.0));
+        let monitors = Monitor::read_all(options, domain.as_ref());
         let gamma_changes_solution =
             grad_div == GradDiv::Continuous && gamma.constant() != Some(0.0);
         let fingerprint = fingerprint(options, first_option, gamma_changes_solution);
@@ -107,6 +117,7 @@ impl Case {
             .optional("flow_pmat_mass", multiple.or_bare(-1.0), help)
             .filter(|&it| it != 0.0);
         let probes = Probe::read_all(options, dim);
+        let lines = Line::read_all(options, dim);
         let formula = |(key, values): (&str, Option<Vec<Expression>>)| {
             let place = options.origin(key)?.value_place;
             Some(Formula { name: options.name(key), values: values?, place })
@@ -140,6 +151,7 @@ impl Case {
             domain,
             pair,
             viscosity,
+            density,
             stress_form,
             force,
             supg,
@@ -153,14 +165,20 @@ impl Case {
             exact_pressure,
             formulas,
             conditions,
-            force_monitors,
+            monitors,
             probes,
+            lines,
             reynolds: OnceLock::new(),
         })
     }
 
     pub fn dim(&self) -> usize {
         self.domain.dim()
+    }
+
+    /// The factor from the solver's stresses to the user's.
+    pub fn density(&self) -> f64 {
+        self.density.unwrap_or(1.0)
     }
 
     pub fn refinements(&self) -> usize {
@@ -175,8 +193,7 @@ impl Case {
 
     /// The expressions that set the fluid in motion: the boundary data and the body force.
     pub(crate) fn drivers(&self) -> impl Iterator<Item = &Expression> {
-        let on_boundary = self.conditions.iter().flat_map(|condition| &condition.values).flatten();
-        on_boundary.chain(self.force.iter().flatten())
+        self.conditions.iter().flat_map(Condition::expressions).chain(self.force.iter().flatten())
     }
 
     /// The last of the planned Reynolds numbers.

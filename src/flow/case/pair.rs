@@ -39,7 +39,18 @@ impl Pair {
         if let Some(misfit) = self.misfit(domain) {
             options.refuse("flow_element", misfit);
         }
-        match (self.velocity, domain.dim()) {
+        self.in_dimension(domain.dim())
+    }
+
+    /// The pair that `-flow_element` calls `name`, if there is one in this dimension.
+    pub(crate) fn named(name: &str, dim: usize) -> Option<Self> {
+        let pair = PAIRS.iter().find(|pair| pair.0 == name)?.1;
+        let exists = !matches!((pair.velocity, dim), (P2FacetBubble, 2) | (P1IsoP2 | P1, 3));
+        exists.then(|| pair.in_dimension(dim))
+    }
+
+    fn in_dimension(self, dim: usize) -> Self {
+        match (self.velocity, dim) {
             // Scott and Vogelius's pair is stable on this split if its degree is the dimension.
             (Alfeld(_), 3) => Self { velocity: Alfeld(3), pressure: Discontinuous(&Alfeld(2)) },
             _ => self,

@@ -9,6 +9,16 @@ impl Case {
     /// The coarsest level first. The fields are the velocity, whose nodes count once, and the
     /// pressure.
     pub fn sizes(&self) -> Vec<LevelSize> {
+        self.sizes_from(self.domain.counts(self.shape()))
+    }
+
+    /// The unknowns on the finest level, if the coarsest has these `counts`.
+    pub fn unknowns(&self, counts: EntityCounts) -> f64 {
+        let finest = &self.sizes_from(counts)[self.refinements()];
+        self.dim() as f64 * finest.nodes[0] + finest.nodes[1]
+    }
+
+    fn sizes_from(&self, coarsest: EntityCounts) -> Vec<LevelSize> {
         let shape = self.shape();
         let sites =
             [self.pair.velocity, self.pair.pressure].map(|it| Element::new(shape, it).nodes);
@@ -21,8 +31,7 @@ impl Case {
             let joined: Vec<Vec<u8>> = all.map(|pair| pair.concat()).collect();
             counts.count(joined.iter().map(Vec::as_slice))
         };
-        let levels =
-            std::iter::successors(Some(self.domain.counts(shape)), |it| Some(it.refined()));
+        let levels = std::iter::successors(Some(coarsest), |it| Some(it.refined()));
         let size = |counts: EntityCounts| LevelSize {
             cells: counts.cells(),
             nodes: nodes(&counts).into(),

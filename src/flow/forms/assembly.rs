@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::dimension::in_dimension;
 use super::level::{Level, Parameters, State};
-use super::{coupling, grad_div, jacobian, momentum, surface};
+use super::{coupling, grad_div, jacobian, momentum, slip, surface};
 use crate::error::Result;
 use crate::fem::{AssemblyMap, Batch, Space};
 use crate::flow::Scales;
@@ -161,7 +161,7 @@ impl Assembly {
                     dim,
                     jacobian::velocity(level, state, self.form == Form::Momentum, batch, out)
                 );
-                surface::jacobian(level, nu, batch, out);
+                surface::jacobian(level, state, self.form == Form::Momentum, batch, out);
                 match level.case.grad_div {
                     GradDiv::Cellwise if gamma > 0.0 => {
                         in_dimension!(dim, coupling::grad_div(level, gamma, batch, out))
@@ -173,7 +173,13 @@ impl Assembly {
                 }
             }
             Form::Gradient => {
-                in_dimension!(dim, momentum::pressure_jacobian(level, state, batch, out))
+                in_dimension!(dim, momentum::pressure_jacobian(level, state, batch, out));
+                let columns = level.pressure.element.len();
+                slip::coupling(level, batch, |lane, k, i, moment| {
+                    for a in 0..dim {
+                        out[(i * columns + k) * dim + a].0[lane] += moment[a];
+                    }
+                });
             }
             Form::Divergence => in_dimension!(dim, coupling::divergence(level, batch, out)),
             Form::Mass => in_dimension!(dim, coupling::pressure_mass(level, 1.0, batch, out)),
@@ -184,6 +190,7 @@ impl Assembly {
                 }
             }
         }
+        level.dirichlet.frames.enter_blocks(&level.velocity, batch, self.form.block(level), out);
     }
 }
 

@@ -7,12 +7,13 @@ use super::probes::Probes;
 use super::surface;
 use crate::error::{Error, Result};
 use crate::flow::case::boundaries::Boundaries;
+use crate::flow::case::condition::Condition;
 use crate::flow::case::flux_balance;
 use crate::flow::case::scales::survey::Survey;
 use crate::flow::case::values::{Formula, spell_point};
 use crate::flow::{Case, Scales};
 use crate::input::Diagnostic;
-use crate::mesh::{Mesh, SerialMesh};
+use crate::mesh::{EntityCounts, Mesh, SerialMesh};
 use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::value;
 use crate::parallel::Comm;
@@ -24,6 +25,8 @@ pub(crate) struct Findings {
     /// The last of the planned Reynolds numbers, and the scales there.
     pub target: f64,
     pub scales: Scales,
+    /// For a periodic flow, the unknowns, which an estimate from counts alone overstates.
+    pub unknowns: Option<f64>,
 }
 
 impl Case {
@@ -38,24 +41,26 @@ impl Case {
         comm: &Comm,
         refinements: usize,
     ) -> Result<(Level, Probes, Findings)> {
-        let coarse = Arc::new(comm.sync_error(self.domain.coarse(self.shape()))?);
+        let mut coarse = comm.sync_error(self.domain.coarse(self.shape()))?;
         let mut warnings = Vec::from_iter(comm.sync_error(self.check_contacts(&coarse))?);
-        let boundaries = Boundaries::new(self, &coarse).map_err(|error| match error {
+        let boundaries = Boundaries::new(self, &mut coarse).map_err(|error| match error {
             Error::Input(errors) => [warnings.clone(), errors].concat().into(),
             other => other,
         });
         let boundaries = Arc::new(comm.sync_error(boundaries)?);
+        let coarse = Arc::new(coarse);
+        warnings.extend(boundaries.remarks(self, &coarse));
         let survey = Arc::new(Survey::new(self, &boundaries, &coarse));
         let mesh = Mesh::hierarchy(comm, &coarse, refinements)?;
         let level = Level::new(self, &boundaries, &survey, &mesh);
         let probes = Probes::locate(&level)?;
 
-        let on_boundary = self.conditions.iter().flat_map(|condition| &condition.values).flatten();
-        let reynolds = self.reynolds_for(on_boundary);
+        let reynolds = self.reynolds_for(self.conditions.iter().flat_map(Condition::expressions));
         let mut u = vec![0.0; level.velocity_len()];
         for at in reynolds.iter().map(|&re| self.variables(re)) {
             level.impose_dirichlet_values(at, &mut u)?;
             surface::load(&level, at)?;
+            self.conditions.iter().try_for_each(|condition| condition.inflow(&at).map(drop))?;
         }
         comm.sync_error(self.formulas.iter().try_for_each(|formula| formula.check(&level)))?;
         if boundaries.enclosed {
@@ -64,7 +69,9 @@ impl Case {
         let target = self.target();
         warnings.extend(survey.warnings(self, &boundaries, target));
         let scales = level.parameters(Stage::At(target))?.scales;
-        Ok((level, probes, Findings { warnings, target, scales }))
+        let unknowns =
+            (!coarse.seams.is_empty()).then(|| self.unknowns(EntityCounts::of_mesh(&coarse)));
+        Ok((level, probes, Findings { warnings, target, scales, unknowns }))
     }
 
     /// Refuses a mesh file whose parts overlap, and warns if they touch without being joined.

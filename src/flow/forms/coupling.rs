@@ -2,13 +2,15 @@
 
 use super::cells::{Tensor, Vector};
 use super::level::Level;
+use super::slip;
 use crate::fem::tabulation::TabulatedPiece;
 use crate::fem::{Batch, CellValues, MOST_NODES};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
 /// The rows of B in a piece of the cells.
 struct DivergenceRows<const D: usize> {
-    /// For each pressure function q in turn, -(q, div v) for each component at each velocity node.
+    /// For each pressure function q in turn, -(q, div v) for each component at each velocity node,
+    /// with the term of a slip wall.
     entries: Vec<Vector<D>>,
     /// The integral of each q.
     integrals: Vec<Lanes>,
@@ -50,6 +52,16 @@ impl<const D: usize> DivergenceRows<D> {
                             out[a] = out[a].sub_mul(weight * test.value, gradient[a]);
                         }
                     }
+                }
+            }
+        });
+        slip::coupling(level, batch, |lane, k, i, moment| {
+            let place = |nodes: &[usize], node| nodes.iter().position(|&it| it == node);
+            if let Some((k, j)) =
+                place(&piece.pressure_nodes, k).zip(place(&piece.velocity_nodes, i))
+            {
+                for a in 0..D {
+                    entries[k * n + j][a].0[lane] += moment[a];
                 }
             }
         });

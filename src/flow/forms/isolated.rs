@@ -13,7 +13,9 @@ use crate::error::Result;
 use crate::fem::Space;
 use crate::fem::dirichlet::DirichletDofs;
 use crate::fem::tabulation::Tabulation;
-use crate::linalg::{Jagged, Matrix, NONE, Operator};
+use crate::linalg::{Jagged, Matrix, Operator};
+use crate::mesh::add_scaled;
+use crate::mesh::neighbours::{Neighbour, Neighbours};
 
 /// An entry of B below this share of the largest in its cell's row is rounding.
 const NEGLIGIBLE: f64 = 1e-10;
@@ -56,7 +58,12 @@ impl Isolated {
                 for (node, moment) in
                     piece.velocity_nodes.iter().map(|&i| nodes[i]).zip(piece.moments(k))
                 {
-                    for (a, entry) in map.gradient(moment.gradient).into_iter().enumerate() {
+                    for (a, entry) in dirichlet
+                        .frames
+                        .components(node, map.gradient(moment.gradient))
+                        .into_iter()
+                        .enumerate()
+                    {
                         largest = largest.max(entry.abs());
                         if dirichlet.mask(node) >> a & 1 == 0 {
                             largest_free = largest_free.max(entry.abs());
@@ -96,21 +103,21 @@ impl Extrapolation {
     /// continued to its position. Collective.
     pub fn new(isolated: &Isolated, pressure: &Space) -> Result<Self> {
         let mesh = &pressure.mesh;
-        let neighbours = mesh.neighbours();
-        let sides = mesh.shape.facets().len();
+        let neighbours = Neighbours::new(mesh);
         let is_sound = |cell: usize| !pressure.nodes(cell).iter().any(|&it| isolated.contains(it));
         let mut rows = vec![BTreeMap::<u64, f64>::new(); pressure.owned()];
         for cell in (0..mesh.len()).filter(|&cell| !is_sound(cell)) {
-            let across = neighbours[cell * sides..][..sides].iter().filter(|&&other| other != NONE);
-            let sources: Vec<usize> =
-                across.map(|&other| other as usize).filter(|&other| is_sound(other)).collect();
+            let sources: Vec<_> = neighbours.of(cell).filter(|it| is_sound(it.cell)).collect();
             let nodes = pressure.nodes(cell);
             for &node in nodes.iter().filter(|node| isolated.owned(pressure).contains(node)) {
                 let mut add = |other: u32, weight: f64| {
                     *rows[node as usize].entry(pressure.global(other)).or_default() += weight;
                 };
-                for &source in &sources {
-                    let place = mesh.affine_map(source).reference(pressure.position(node as usize));
+                for &Neighbour { cell: source, period, .. } in &sources {
+                    let index = nodes.iter().position(|&it| it == node).unwrap_or_default();
+                    let position = mesh.position(cell, &pressure.element.nodes[index]);
+                    let place =
+                        mesh.affine_map(source).reference(add_scaled(position, 1.0, period));
                     let weights = pressure.element.values(place);
                     for (&other, weight) in pressure.nodes(source).iter().zip(weights) {
                         add(other, weight);

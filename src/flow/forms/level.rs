@@ -1,5 +1,6 @@
 //! A flow discretised on one mesh of the hierarchy, and the point where it is linearised.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use parking_lot::{RwLock, RwLockReadGuard};
@@ -142,12 +143,32 @@ impl Level {
         self.velocity.owned() * self.dim()
     }
 
-    /// Writes the Dirichlet values into the velocity `u`. Collective.
+    /// Writes the Dirichlet values into the Cartesian velocity `u`. Those of a flow rate are left at
+    /// zero. Collective.
     pub fn impose_dirichlet_values(&self, variables: Variables, u: &mut [f64]) -> Result<()> {
         let value = |condition: usize, component, point| {
             self.case.conditions[condition].value(component, &Variables { point, ..variables })
         };
         self.dirichlet.impose(&self.velocity, value, u)
+    }
+
+    /// Expresses the velocity at the start of `x` in the frames of the slip walls.
+    pub fn enter_frames(&self, x: &mut [f64]) {
+        self.dirichlet.frames.enter(&mut x[..self.velocity_len()]);
+    }
+
+    /// The inverse of [`Self::enter_frames`].
+    pub fn leave_frames(&self, x: &mut [f64]) {
+        self.dirichlet.frames.leave(&mut x[..self.velocity_len()]);
+    }
+
+    /// A vector that is in those frames, with a Cartesian velocity.
+    pub fn cartesian<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
+        let mut x = Cow::from(x);
+        if self.dirichlet.frames.any {
+            self.leave_frames(x.to_mut());
+        }
+        x
     }
 
     /// The velocity at the point of a cell where its basis has these values.

@@ -15,7 +15,8 @@ use super::weights::{along_walls, velocity_diagonal, velocity_mass};
 use crate::error::Result;
 use crate::flow::Scales;
 use crate::flow::case::scales::units;
-use crate::linalg::{Matrix, NONE, Pattern, Recipe};
+use crate::linalg::{Matrix, Pattern, Recipe};
+use crate::mesh::neighbours::{Neighbour, Neighbours};
 use crate::mesh::{Point, difference, dot};
 use crate::solver::{NullSpace, System};
 
@@ -116,7 +117,7 @@ struct Terms {
     level: Arc<Level>,
     kind: FormKind,
     /// For a discontinuous pressure, the cell across each side of each cell.
-    neighbours: Option<Vec<u32>>,
+    neighbours: Option<Neighbours>,
 }
 
 /// Takes the local row node, column node and value of a term.
@@ -125,7 +126,8 @@ type Add<'a> = &'a mut dyn FnMut(u32, u32, f64);
 impl Terms {
     fn matrix(level: &Arc<Level>, kind: FormKind) -> Arc<Matrix> {
         let space = &level.pressure;
-        let neighbours = space.element.family.is_discontinuous().then(|| space.mesh.neighbours());
+        let neighbours =
+            space.element.family.is_discontinuous().then(|| Neighbours::new(&space.mesh));
         let terms = Self { level: level.clone(), kind, neighbours };
         let mut rows = vec![std::collections::BTreeSet::new(); space.owned()];
         let at_rest =
@@ -183,11 +185,10 @@ impl Terms {
     }
 
     /// The terms of the mean in one cell, for a discontinuous pressure.
-    fn across_facets(&self, state: &State, cell: usize, neighbours: &[u32], add: Add) {
+    fn across_facets(&self, state: &State, cell: usize, neighbours: &Neighbours, add: Add) {
         let level = &*self.level;
         let mesh = &self.level.pressure.mesh;
         let map = mesh.affine_map(cell);
-        let sides = mesh.shape.facets().len();
         let centre = |cell: usize| mesh.position(cell, mesh.shape.entities(3)[0]);
         let own = level.pressure.nodes(cell);
         let mut add = |other: usize, value: f64| {
@@ -199,12 +200,9 @@ impl Terms {
         };
         let (diffusion, convects) = self.transport(state);
         add(cell, 0.0);
-        for (side, &other) in
-            neighbours[cell * sides..][..sides].iter().enumerate().filter(|pair| *pair.1 != NONE)
-        {
+        for Neighbour { side, cell: other, period } in neighbours.of(cell) {
             let (normal, area) = map.facet(side);
-            let other = other as usize;
-            let step = difference(centre(other), centre(cell));
+            let step = difference(difference(centre(other), period), centre(cell));
             let mut coupling = diffusion * area / dot(step, normal);
             if let FormKind::Stabilisation(factor) = self.kind {
                 if !joins_a_block(level, mesh.position(cell, mesh.shape.facets()[side]), step) {

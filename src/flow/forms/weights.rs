@@ -45,8 +45,9 @@ pub(crate) fn along_walls(level: &Level) -> Vec<f64> {
     let mut marks = vec![0.0; space.len() * dim];
     for facet in space.mesh.boundary.iter().filter(|facet| !is_open(level, facet)) {
         let normal = space.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
-        for a in (0..dim).filter(|&a| normal[a].powi(2) < 0.49) {
-            for &node in space.nodes(facet.cell as usize).iter() {
+        for &node in space.nodes(facet.cell as usize) {
+            let normal = level.dirichlet.frames.components(node, normal);
+            for a in (0..dim).filter(|&a| normal[a].powi(2) < 0.49) {
                 marks[node as usize * dim + a] = 1.0;
             }
         }

@@ -15,6 +15,7 @@ use super::report::StepReport;
 use crate::driver::output;
 use crate::error::{Error, Result};
 use crate::flow::Flow;
+use crate::flow::case::monitor::Measure;
 use crate::input::Diagnostic;
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
@@ -58,7 +59,9 @@ fn describe(tree: &Tree) -> (String, IndexMap<String, String>) {
             !matches!(rest, "gamma" | "graddiv" | "scale") && !rest.starts_with("exact")
         }
         Some(("mesh", "curved")) => true,
-        Some(("boundary", rest)) => !rest.ends_with("_force"),
+        Some(("boundary", rest)) => {
+            !Measure::ALL.iter().any(|it| rest.rsplit('_').next() == Some(it.word()))
+        }
         _ => false,
     });
     (element, options)
@@ -122,42 +125,22 @@ pub(crate) fn read_from(
             .into()
     };
     let unreadable = |error: io::Error| refuse(error.to_string());
-    let opened = file.and_then(|file| open(file, comm.rank() == 0)).map_err(unreadable);
-    let (header, mut file, data) = comm.sync_error(opened)?;
+    let opened = file.and_then(|file| Reader::open(file, comm.rank() == 0)).map_err(unreadable);
+    let mut reader = comm.sync_error(opened)?;
     let (element, equations) = describe(tree);
-    if let Some(difference) = header.difference(&element, flow.discretisation()) {
+    if let Some(difference) = reader.header.difference(&element, flow.discretisation()) {
         return Err(refuse(difference));
     }
-
-    let length = 8 * header.sizes.width(header.solutions.min(2)) as u64;
-    if !matches!(header.solutions, 1 | 2)
-        || header.steps.len() < header.solutions
-        || header.step_size.is_some_and(|size| size <= 0.0)
-        || header.steps.iter().flat_map(|step| &step.krylov).any(|&n| n > u32::MAX as usize)
-        || data != length * header.sizes.cells
-    {
-        return Err(unreadable(damaged("its header does not fit its data")));
-    }
-    let mut next = 0;
-    let record = |id: u64, record: &mut [f64]| {
-        file.seek_relative(((id - next) * length) as i64).map_err(unreadable)?;
-        next = id + 1;
-        for number in record {
-            *number = f64::from_le_bytes(take(&mut file).map_err(unreadable)?);
-            if !number.is_finite() {
-                return Err(unreadable(damaged(&format!(
-                    "the record of cell {id} holds {number}"
-                ))));
-            }
-        }
-        Ok(())
-    };
+    reader.check().map_err(unreadable)?;
+    let count = reader.header.solutions;
+    let record = |id: u64, record: &mut [f64]| reader.record(id, record).map_err(unreadable);
     let misplaced = |there: &[f64], here: &[f64]| {
         refuse(format!(
             "it is of another mesh, whose vertex at {there:?} lies at {here:?} in this one"
         ))
     };
-    let mut solutions = comm.sync_error(flow.restore(header.solutions, record, misplaced))?;
+    let mut solutions = comm.sync_error(flow.restore(count, record, misplaced))?;
+    let header = reader.header;
 
     let x = solutions.remove(0);
     let solved = header.steps.iter().map(|step| step.re).collect();
@@ -197,7 +180,8 @@ impl CheckpointHeader {
         // A later release may have more options with defaults, which are no change.
         let added = ours.keys().filter(|name| {
             !self.equations.contains_key(*name)
-                && (name.starts_with("boundary_") || *name == "flow_force")
+                && (name.starts_with("boundary_")
+                    || matches!(&name[..], "flow_force" | "flow_density"))
         });
         let change = |name: &String| {
             let [then, now] = [&self.equations, ours].map(|options| {
@@ -213,40 +197,90 @@ impl CheckpointHeader {
     }
 }
 
-/// The header, the file at its first record, and the bytes of all records.
-fn open<F: Read + Seek>(
-    mut file: F,
-    verify: bool,
-) -> io::Result<(CheckpointHeader, BufReader<F>, u64)> {
-    let size = file.seek(io::SeekFrom::End(0))?;
-    file.rewind()?;
-    let mut file = BufReader::new(file);
-    let body = size.checked_sub(PREAMBLE + CHECKSUM).ok_or_else(|| damaged("it is cut short"))?;
-    if take(&mut file)? != MAGIC {
-        return Err(io::Error::other("it is damaged, or not a checkpoint"));
-    }
-    let version = u64::from_le_bytes(take(&mut file)?);
-    if version > VERSION {
-        return Err(io::Error::other(format!(
-            "its format is version {version}, and this release reads up to version {VERSION}; \
-             it needs a newer saddlery"
-        )));
-    }
-    if verify {
+/// A checkpoint that is open for reading.
+pub(super) struct Reader<F> {
+    header: CheckpointHeader,
+    file: BufReader<F>,
+    /// The bytes of all records.
+    data: u64,
+    /// The record at which the file stands.
+    next: u64,
+}
+
+impl<F: Read + Seek> Reader<F> {
+    /// Reads the header. With `verify` it first tests the checksum of the whole file.
+    pub fn open(mut file: F, verify: bool) -> io::Result<Self> {
+        let size = file.seek(io::SeekFrom::End(0))?;
         file.rewind()?;
-        let mut summed = flate2::CrcReader::new(file.by_ref().take(size - CHECKSUM));
-        io::copy(&mut summed, &mut io::sink())?;
-        let checksum = summed.crc().sum();
-        if checksum != u32::from_le_bytes(take(&mut file)?) {
-            return Err(damaged("its checksum is wrong"));
+        let mut file = BufReader::new(file);
+        let body =
+            size.checked_sub(PREAMBLE + CHECKSUM).ok_or_else(|| damaged("it is cut short"))?;
+        if take(&mut file)? != MAGIC {
+            return Err(io::Error::other("it is damaged, or not a checkpoint"));
         }
-        file.seek(io::SeekFrom::Start(PREAMBLE - 8))?;
+        let version = u64::from_le_bytes(take(&mut file)?);
+        if version > VERSION {
+            return Err(io::Error::other(format!(
+                "its format is version {version}, and this release reads up to version {VERSION}; \
+             it needs a newer saddlery"
+            )));
+        }
+        if verify {
+            file.rewind()?;
+            let mut summed = flate2::CrcReader::new(file.by_ref().take(size - CHECKSUM));
+            io::copy(&mut summed, &mut io::sink())?;
+            let checksum = summed.crc().sum();
+            if checksum != u32::from_le_bytes(take(&mut file)?) {
+                return Err(damaged("its checksum is wrong"));
+            }
+            file.seek(io::SeekFrom::Start(PREAMBLE - 8))?;
+        }
+        let length = u64::from_le_bytes(take(&mut file)?);
+        let data = body.checked_sub(length).ok_or_else(|| damaged("it is cut short"))?;
+        let header = serde_json::from_reader(file.by_ref().take(length))
+            .map_err(|error| damaged(&format!("in its header, {error}")))?;
+        Ok(Self { header, file, data, next: 0 })
     }
-    let length = u64::from_le_bytes(take(&mut file)?);
-    let data = body.checked_sub(length).ok_or_else(|| damaged("it is cut short"))?;
-    let header = serde_json::from_reader(file.by_ref().take(length))
-        .map_err(|error| damaged(&format!("in its header, {error}")))?;
-    Ok((header, file, data))
+
+    /// The element and the sizes, as the header gives them.
+    pub fn discretisation(&self) -> (&str, RecordLayout) {
+        (&self.header.element, self.header.sizes)
+    }
+
+    /// Tests that the header, whose sizes of a cell are known to be right, fits the data. Gives the
+    /// numbers in a record.
+    pub fn check(&self) -> io::Result<usize> {
+        let header = &self.header;
+        let width = header.sizes.width(header.solutions.min(2));
+        if !matches!(header.solutions, 1 | 2)
+            || header.steps.len() < header.solutions
+            || header.step_size.is_some_and(|size| size <= 0.0)
+            || header.steps.iter().flat_map(|step| &step.krylov).any(|&n| n > u32::MAX as usize)
+            || header.sizes.cells == 0
+            || Some(self.data) != header.sizes.cells.checked_mul(8 * width as u64)
+        {
+            return Err(damaged("its header does not fit its data"));
+        }
+        Ok(width)
+    }
+
+    /// The Reynolds number of the latest solution.
+    pub fn last_re(&self) -> f64 {
+        self.header.steps.last().map_or(0.0, |step| step.re)
+    }
+
+    /// Fills in the whole record of the cell with this id.
+    pub fn record(&mut self, id: u64, record: &mut [f64]) -> io::Result<()> {
+        self.file.seek_relative((id as i64 - self.next as i64) * size_of_val(record) as i64)?;
+        self.next = id + 1;
+        for number in record {
+            *number = f64::from_le_bytes(take(&mut self.file)?);
+            if !number.is_finite() {
+                return Err(damaged(&format!("the record of cell {id} holds {number}")));
+            }
+        }
+        Ok(())
+    }
 }
 
 fn take<const N: usize>(file: &mut impl Read) -> io::Result<[u8; N]> {

@@ -1,23 +1,28 @@
 //! The folder that `--output` fills.
 //!
-//! Each file appears whole or not at all, and a step's files appear in this order: its fields and
-//! picture, then the checkpoint, then the lists of all steps. So the checkpoint decides which
-//! steps there are: after a crash, the files of a later step are removed and the lists rewritten.
+//! Each file appears whole or not at all, and a step's files appear in this order: its fields,
+//! picture and profiles, the page, the checkpoint, and then the lists of all steps. So the checkpoint
+//! decides which steps there are: after a crash, the files of a later step are removed and the lists rewritten.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
 use super::checkpoint::{self, Saved};
-use super::names::{self, CHECKPOINT, OPTIONS, Owned, SERIES, TABLE};
+use super::names::{self, CHECKPOINT, OPTIONS, Owned, PAGE, SERIES, TABLE};
+use super::profiles::Profile;
 use super::report::StepReport;
-use super::{picture, vtk};
+use super::{page, picture, vtk};
+use crate::driver::document::table::Table;
 use crate::driver::observer::Observer;
 use crate::driver::settings::Earlier;
 use crate::driver::{clobber, output};
 use crate::error::{Error, Result};
-use crate::flow::Flow;
+use crate::flow::case::monitor::Measure;
 use crate::flow::io::picture::raster::Raster;
+use crate::flow::post::derived;
+use crate::flow::post::stream::StreamFunction;
+use crate::flow::{Case, Flow};
 use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::options::tree::Tree;
@@ -27,7 +32,10 @@ use crate::solver::continuation::state::ContinuationState;
 pub(crate) struct Folder<'a> {
     path: &'a Path,
     earlier: Earlier,
+    /// The case, and what the user calls it.
+    case: (&'a Case, &'a str),
     tree: &'a Tree,
+    stream: Option<StreamFunction>,
     comm: &'a Comm,
     /// Keeps other runs out, for as long as the first rank lives.
     _lock: Option<File>,
@@ -35,8 +43,14 @@ pub(crate) struct Folder<'a> {
 
 impl<'a> Folder<'a> {
     /// Makes the folder, and checks that this run can and may write there. Collective.
-    pub fn open(path: &'a Path, earlier: Earlier, tree: &'a Tree, comm: &'a Comm) -> Result<Self> {
-        let mut folder = Self { path, earlier, tree, comm, _lock: None };
+    pub fn open(
+        path: &'a Path,
+        earlier: Earlier,
+        case: (&'a Case, &'a str),
+        tree: &'a Tree,
+        comm: &'a Comm,
+    ) -> Result<Self> {
+        let mut folder = Self { path, earlier, case, tree, stream: None, comm, _lock: None };
         folder._lock = comm.sync_error(if comm.rank() == 0 { folder.claim() } else { Ok(None) })?;
         comm.sync_error(output::check_writable(&path.join(names::piece(0, comm))))?;
         Ok(folder)
@@ -52,10 +66,10 @@ impl<'a> Folder<'a> {
                 (found, "", "go on with `--resume`, or replace them with `--overwrite`")
             }),
             // A run that was killed before its first checkpoint leaves its first fields at most.
-            Earlier::Resume if first(|file| file == Owned::Checkpoint).is_none() => {
-                first(|file| !matches!(file, Owned::Draft | Owned::Step(0)))
-                    .map(|found| (found, " but no checkpoint", "replace them with `--overwrite`"))
-            }
+            Earlier::Resume if first(|file| file == Owned::Checkpoint).is_none() => first(|file| {
+                !matches!(file, Owned::Draft | Owned::Page | Owned::Step(0) | Owned::Profile(0))
+            })
+            .map(|found| (found, " but no checkpoint", "replace them with `--overwrite`")),
             _ => None,
         };
         obstacle.map_or(Ok(lock), |((name, _), but, help)| {
@@ -86,13 +100,33 @@ impl<'a> Folder<'a> {
             .filter_map(|entry| entry.file_name().into_string().ok())
             .filter_map(|name| Owned::of(&name).map(|kind| (name, kind)))
             .collect();
+        // A user may well give a table of their own such a name.
+        ours.retain(|(name, kind)| match *kind {
+            Owned::Profile(step) => {
+                self.writes_profile(step, name) || Profile::is_in(&self.path.join(name))
+            }
+            _ => true,
+        });
         ours.sort_by(|a, b| (a.1, &a.0).cmp(&(b.1, &b.0)));
         Ok(ours)
     }
 
+    fn writes_profile(&self, step: usize, file: &str) -> bool {
+        let case = self.case.0;
+        let walls = case
+            .monitors
+            .iter()
+            .filter(|it| it.measure == Measure::Shear)
+            .map(|it| (&it.name, true));
+        let mut all = case.lines.iter().map(|line| (&line.name, false)).chain(walls);
+        all.any(|(name, is_wall)| names::profile(step, name, is_wall) == file)
+    }
+
     /// Reads the checkpoint, if this run is to go on from one, and brings the folder into line
     /// with it. Collective.
-    pub fn begin(&self, flow: &Flow, observer: &dyn Observer) -> Result<Option<Saved>> {
+    pub fn begin(&mut self, flow: &Flow, observer: &dyn Observer) -> Result<Option<Saved>> {
+        self.stream =
+            (flow.level.dim() == 2).then(|| StreamFunction::new(&flow.level)).transpose()?;
         let path = self.path.join(CHECKPOINT);
         let mut saved = None;
         if self.earlier == Earlier::Resume && self.comm.any(path.exists()) {
@@ -113,8 +147,8 @@ impl<'a> Folder<'a> {
             for (name, kind) in self.contents()? {
                 let is_stale = match kind {
                     Owned::Draft => true,
-                    Owned::Step(step) => step >= steps.len(),
-                    Owned::Checkpoint | Owned::List => steps.is_empty(),
+                    Owned::Step(step) | Owned::Profile(step) => step >= steps.len(),
+                    Owned::Checkpoint | Owned::List | Owned::Page => steps.is_empty(),
                 };
                 let path = self.path.join(name);
                 if is_stale && let Err(error) = fs::remove_file(&path) {
@@ -139,34 +173,64 @@ impl<'a> Folder<'a> {
         x: &[f64],
         state: &ContinuationState,
     ) -> Result<()> {
-        let comm = self.comm;
-        let step = steps.len() - 1;
-        let piece = flow.piece(x);
-        let re = steps[step].re;
-        let name = (!piece.cells.is_empty()).then(|| names::piece(step, comm));
-        let write = |name: &String| self.write(name, |file| vtk::piece(file, &piece, re));
-        comm.sync_error(name.iter().try_for_each(write))?;
-        let pieces: Vec<String> = comm.all_gather_values(&name).into_iter().flatten().collect();
-        let raster = (piece.dim == 2).then(|| Raster::gather(&piece, comm)).flatten();
-        self.on_first_rank(|| {
-            if comm.size() > 1 {
-                self.write(&names::step(step, "pvtu"), |file| vtk::whole(file, &piece, &pieces))?;
-            }
-            if let Some(raster) = &raster {
-                self.write(&names::step(step, "svg"), |file| {
-                    picture::svg::write(file, raster, re)
-                })?;
-            }
-            self.sync();
-            Ok(())
-        })?;
-        drop(piece);
-
-        checkpoint::write(&self.path.join(CHECKPOINT), flow, self.tree, comm, steps, x, state)?;
+        self.write_step(flow, steps, x)?;
+        checkpoint::write(
+            &self.path.join(CHECKPOINT),
+            flow,
+            self.tree,
+            self.comm,
+            steps,
+            x,
+            state,
+        )?;
         self.on_first_rank(|| {
             self.sync();
             self.write_options()?;
             self.write_lists(steps)
+        })
+    }
+
+    /// The fields, the picture, the profiles and the page of the last of `steps`. Collective.
+    fn write_step(&self, flow: &Flow, steps: &[StepReport], x: &[f64]) -> Result<()> {
+        let comm = self.comm;
+        let step = steps.len() - 1;
+        let re = steps[step].re;
+        let piece = flow.piece(x);
+        let (derived, profiles) = flow.with_solution(x, |state| {
+            (derived::fields(&flow.level, state, self.stream.as_ref()), Profile::all(flow, state))
+        });
+        let derived = derived?;
+        let name = (!piece.cells.is_empty()).then(|| names::piece(step, comm));
+        let write = |name: &String| self.write(name, |file| vtk::piece(file, &piece, &derived, re));
+        comm.sync_error(name.iter().try_for_each(write))?;
+        let pieces: Vec<String> = comm.all_gather_values(&name).into_iter().flatten().collect();
+        let raster = Raster::gather(&piece, comm);
+        self.on_first_rank(|| {
+            if comm.size() > 1 {
+                self.write(&names::step(step, "pvtu"), |file| {
+                    vtk::whole(file, &piece, &derived, &pieces)
+                })?;
+            }
+            let mut svg = Vec::new();
+            self.write(&names::step(step, "svg"), |file| {
+                raster.iter().try_for_each(|raster| picture::svg::write(&mut svg, raster, re))?;
+                file.write_all(&svg)
+            })?;
+            for profile in &profiles {
+                self.write(&names::profile(step, &profile.name, profile.is_wall), |file| {
+                    profile.write(file)
+                })?;
+            }
+            let page = page::html(
+                self.case.1,
+                piece.dim,
+                steps,
+                &String::from_utf8_lossy(&svg),
+                &profiles,
+            );
+            self.write(PAGE, |file| file.write_all(page.as_bytes()))?;
+            self.sync();
+            Ok(())
         })
     }
 
@@ -207,17 +271,15 @@ impl<'a> Folder<'a> {
 fn table(file: &mut dyn Write, steps: &[StepReport]) -> io::Result<()> {
     let names: indexmap::IndexSet<&String> =
         steps.iter().flat_map(|step| step.quantities.keys()).collect();
-    let heading: String = names.iter().map(|name| format!(",{name}")).collect();
-    writeln!(file, "step,re,newton,krylov,seconds{heading}")?;
+    let first = ["step", "re", "newton", "krylov", "seconds"];
+    let mut table = Table::default().numbers(first).numbers(names.iter().copied());
     for (index, step) in steps.iter().enumerate() {
-        let newton = step.krylov.len();
-        let krylov = step.krylov.iter().sum::<usize>();
-        write!(file, "{index},{},{newton},{krylov},{:.6}", step.re, step.seconds)?;
-        for &name in &names {
-            let number = step.quantities.get(name).map(|number| format!("{number:?}"));
-            write!(file, ",{}", number.unwrap_or_default())?;
-        }
-        writeln!(file)?;
+        let counts = [step.krylov.len(), step.total_krylov()].map(|count| count.to_string());
+        let mut row = [[index.to_string(), step.re.to_string()], counts].concat();
+        row.push(format!("{:.6}", step.seconds));
+        let spell = |name: &&String| step.quantities.get(*name).map(|number| format!("{number:?}"));
+        row.extend(names.iter().map(|name| spell(name).unwrap_or_default()));
+        table.push(row, false);
     }
-    Ok(())
+    file.write_all(table.csv().as_bytes())
 }

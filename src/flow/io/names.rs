@@ -5,11 +5,17 @@ use crate::parallel::Comm;
 
 pub(crate) const CHECKPOINT: &str = "checkpoint.bin";
 pub(crate) const OPTIONS: &str = "options.spec";
+pub(crate) const PAGE: &str = "results.html";
 pub(crate) const SERIES: &str = "solution.pvd";
 pub(crate) const TABLE: &str = "quantities.csv";
 
 pub(crate) fn step(step: usize, extension: &str) -> String {
     format!("step-{step:04}.{extension}")
+}
+
+/// The file of the profile along a line, or of the shear on a wall.
+pub(crate) fn profile(step: usize, name: &str, is_wall: bool) -> String {
+    self::step(step, &format!("{name}{}.csv", if is_wall { ".shear" } else { "" }))
 }
 
 /// The file of this rank's fields.
@@ -27,7 +33,10 @@ pub(crate) enum Owned {
     Checkpoint,
     /// The series, the table or the options.
     List,
+    Page,
     Step(usize),
+    /// The profile of a step, as far as its name tells.
+    Profile(usize),
     /// What a killed run was writing.
     Draft,
 }
@@ -40,11 +49,15 @@ impl Owned {
         }
         match name {
             CHECKPOINT => return Some(Self::Checkpoint),
+            PAGE => return Some(Self::Page),
             OPTIONS | SERIES | TABLE => return Some(Self::List),
             _ => {}
         }
         let mut numbers = name.split(['-', '.']).filter_map(|word| word.parse().ok());
         let index = numbers.next()?;
+        if name.strip_prefix(&step(index, "")).is_some_and(|rest| rest.ends_with(".csv")) {
+            return Some(Self::Profile(index));
+        }
         let is_ours = match numbers.next() {
             Some(rank) => name == piece_of(index, rank),
             None => ["vtu", "pvtu", "svg"].iter().any(|extension| name == step(index, extension)),

@@ -8,39 +8,42 @@ use flate2::Compression;
 use flate2::write::ZlibEncoder;
 use rayon::prelude::*;
 
+use crate::flow::post::derived::PointField;
 use crate::flow::post::piece::{Piece, Pressure};
 
 /// The bytes that are compressed together.
 const BLOCK: usize = 1 << 18;
 
-const POINTS: &str = r#"type="Float64" Name="Points" NumberOfComponents="3""#;
-const VELOCITY: &str = r#"type="Float64" Name="velocity" NumberOfComponents="3""#;
-const PRESSURE: &str = r#"type="Float64" Name="pressure""#;
-
 /// An element that holds arrays: its tag, its attributes, and each array's attributes and values.
-type Section<'a> = (&'static str, &'static str, Vec<(&'static str, &'a [f64])>);
+type Section<'a> = (&'static str, &'static str, Vec<(String, &'a [f64])>);
 
-fn sections(piece: &Piece) -> Vec<Section<'_>> {
-    let points = ("Points", "", vec![(POINTS, piece.points.as_flattened())]);
-    let velocity = (VELOCITY, piece.velocity.as_flattened());
+fn sections<'a>(piece: &'a Piece, derived: &'a [PointField]) -> Vec<Section<'a>> {
+    let named = |name: &str, components: usize, values: &'a [f64]| {
+        let count = if components > 1 { r#" NumberOfComponents="3""# } else { "" };
+        (format!(r#"type="Float64" Name="{name}"{count}"#), values)
+    };
+    let points = ("Points", "", vec![named("Points", 3, piece.points.as_flattened())]);
+    let mut fields = vec![named("velocity", 3, piece.velocity.as_flattened())];
+    fields.extend(derived.iter().map(|field| named(field.name, field.components, &field.values)));
     match &piece.pressure {
-        Pressure::AtPoints(p) => vec![
-            (
-                "PointData",
-                r#" Vectors="velocity" Scalars="pressure""#,
-                vec![velocity, (PRESSURE, p)],
-            ),
-            points,
-        ],
+        Pressure::AtPoints(p) => {
+            fields.insert(1, named("pressure", 1, p));
+            vec![("PointData", r#" Vectors="velocity" Scalars="pressure""#, fields), points]
+        }
         Pressure::InCells(p) => vec![
-            ("PointData", r#" Vectors="velocity""#, vec![velocity]),
-            ("CellData", r#" Scalars="pressure""#, vec![(PRESSURE, p)]),
+            ("PointData", r#" Vectors="velocity""#, fields),
+            ("CellData", r#" Scalars="pressure""#, vec![named("pressure", 1, p)]),
             points,
         ],
     }
 }
 
-pub(crate) fn piece(file: &mut dyn Write, piece: &Piece, re: f64) -> io::Result<()> {
+pub(crate) fn piece(
+    file: &mut dyn Write,
+    piece: &Piece,
+    derived: &[PointField],
+    re: f64,
+) -> io::Result<()> {
     let points = piece.points.len();
     let cells = piece.cells.len() / piece.cell_len;
     document(file, "UnstructuredGrid", |file| {
@@ -48,7 +51,7 @@ pub(crate) fn piece(file: &mut dyn Write, piece: &Piece, re: f64) -> io::Result<
         array(file, r#"type="Float64" Name="re" NumberOfTuples="1""#, &[re])?;
         writeln!(file, "</FieldData>")?;
         writeln!(file, r#"<Piece NumberOfPoints="{points}" NumberOfCells="{cells}">"#)?;
-        for (tag, attributes, arrays) in sections(piece) {
+        for (tag, attributes, arrays) in sections(piece, derived) {
             writeln!(file, "<{tag}{attributes}>")?;
             arrays.iter().try_for_each(|(attributes, values)| array(file, attributes, values))?;
             writeln!(file, "</{tag}>")?;
@@ -64,9 +67,14 @@ pub(crate) fn piece(file: &mut dyn Write, piece: &Piece, re: f64) -> io::Result<
 }
 
 /// Joins the files `pieces`, which have the same arrays as `like`.
-pub(crate) fn whole(file: &mut dyn Write, like: &Piece, pieces: &[String]) -> io::Result<()> {
+pub(crate) fn whole(
+    file: &mut dyn Write,
+    like: &Piece,
+    derived: &[PointField],
+    pieces: &[String],
+) -> io::Result<()> {
     document(file, "PUnstructuredGrid", |file| {
-        for (tag, attributes, arrays) in sections(like) {
+        for (tag, attributes, arrays) in sections(like, derived) {
             writeln!(file, "<P{tag}{attributes}>")?;
             arrays.iter().try_for_each(|array| writeln!(file, "<PDataArray {}/>", array.0))?;
             writeln!(file, "</P{tag}>")?;

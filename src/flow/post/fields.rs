@@ -2,6 +2,7 @@
 
 use crate::fem::Space;
 use crate::flow::Flow;
+use crate::flow::forms::level::State;
 use crate::linalg::vector;
 
 /// A finite element function, with its values at the ghost nodes too.
@@ -11,7 +12,14 @@ pub(crate) struct Field<'a> {
     values: Vec<f64>,
 }
 
-impl Field<'_> {
+impl<'a> Field<'a> {
+    /// From its values at the owned nodes. Collective.
+    pub(crate) fn new(space: &'a Space, components: usize, owned: &[f64]) -> Self {
+        let mut values = Vec::new();
+        space.extend(components, owned, &mut values);
+        Self { space, components, values }
+    }
+
     /// The components at each node of a cell in turn.
     pub(crate) fn in_cell(&self, cell: usize) -> impl Iterator<Item = &[f64]> {
         let at = |&node: &u32| &self.values[node as usize * self.components..][..self.components];
@@ -46,14 +54,23 @@ impl Flow {
         vector::dot(self.level.velocity.mesh.comm(), p, &self.measures) / self.volume
     }
 
+    /// Runs `work` on the state at the solution `x`. In an enclosed flow its pressure has zero mean.
+    /// Collective.
+    pub(crate) fn with_solution<T>(&self, x: &[f64], work: impl FnOnce(&State) -> T) -> T {
+        let mut x = x.to_vec();
+        let mean = self.pressure_level(&x);
+        for p in &mut x[self.level.velocity_len()..] {
+            *p -= mean;
+        }
+        self.level.with_point(&x, &mut self.fields.lock(), work)
+    }
+
     /// The velocity and the pressure in `x`. Collective.
     pub(crate) fn split(&self, mut x: &[f64]) -> [Field<'_>; 2] {
         self.spaces().map(|(space, components)| {
             let (owned, rest) = x.split_at(space.owned() * components);
             x = rest;
-            let mut values = Vec::new();
-            space.extend(components, owned, &mut values);
-            Field { space, components, values }
+            Field::new(space, components, owned)
         })
     }
 }

@@ -8,14 +8,19 @@
 //! and what the residual has beyond those is shared by area among the facets that fix the unknown.
 //! On a closed body this is the plain sum of residuals, and the forces on parts add up to the whole.
 
+use faer::linalg::solvers::Solve;
+use faer::{Col, Mat};
 use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
 use crate::error::Result;
-use crate::flow::case::condition::Law;
+use crate::fem::frames::CARTESIAN;
+use crate::flow::case::condition::{Condition, Law};
+use crate::flow::case::monitor::Measure;
+use crate::flow::forms::backflow;
+use crate::flow::forms::face::Face;
 use crate::flow::forms::level::{Level, State};
-use crate::flow::forms::surface::Face;
-use crate::mesh::Facet;
+use crate::mesh::{Facet, Point, add_scaled, dot};
 
 /// The components of each force that the case asks for. `residual` is the cells' part of the
 /// momentum residual at `state`. Collective.
@@ -27,14 +32,18 @@ pub(crate) fn forces(
     let case = &*level.case;
     let mesh = &level.velocity.mesh;
     let dim = level.dim();
+    let monitors = level.boundaries.monitored(case, Measure::Force);
     // Only a facet that shares a node with a monitored one takes a share of its residual.
+    let same = mesh.representatives();
     let vertices = |facet: &Facet| {
         let corners = mesh.shape.facets()[facet.side as usize].iter();
-        corners.map(|&corner| mesh.cell(facet.cell as usize)[corner as usize]).collect::<Vec<_>>()
+        let vertex = |&corner: &u8| same[mesh.cell(facet.cell as usize)[corner as usize] as usize];
+        corners.map(vertex).collect::<Vec<_>>()
     };
-    let marks = level.boundaries.monitored.concat();
-    let monitored = mesh.boundary.iter().filter(|facet| marks.contains(&(facet.mark as usize)));
-    let touched: FxHashSet<u32> = monitored.flat_map(vertices).collect();
+    let is_monitored =
+        |facet: &&Facet| monitors.iter().any(|it| it.1.contains(&(facet.mark as usize)));
+    let touched: FxHashSet<u32> =
+        mesh.boundary.iter().filter(is_monitored).flat_map(vertices).collect();
     let is_near = |facet: &&Facet| vertices(facet).iter().any(|vertex| touched.contains(vertex));
     let near: Vec<&Facet> = mesh.boundary.iter().filter(is_near).collect();
     let faces = || {
@@ -42,7 +51,7 @@ pub(crate) fn forces(
         near.iter().map(move |&facet| (face(facet), facet.mark as usize))
     };
     let mut excess = residual.to_vec();
-    let mut areas = vec![0.0; residual.len()];
+    let mut holds = vec![[0.0; 3]; residual.len()];
     let mut by_mark = vec![0.0; level.boundaries.of_mark.len() * dim];
     let at = case.variables(state.parameters.re);
 
@@ -59,33 +68,61 @@ pub(crate) fn forces(
                 take(unknown, value);
             }
         });
+        if condition.has_backflow {
+            backflow::residual(&face, dim, state, |unknown, value| take(unknown, -value));
+        }
         for a in 0..dim {
-            if condition.fixes(a) {
+            if condition.law == Law::Slip {
+                face.normal_stress(a, state, &mut take);
+            } else if condition.fixes(a) {
                 face.flux(a, state, &mut take);
-                for unknown in face.unknowns(a) {
-                    areas[unknown] += face.area;
-                }
             } else {
                 face.data(a, at, &mut take)?;
+            }
+            for unknown in face.unknowns(a) {
+                holds[unknown] = add_scaled(holds[unknown], 1.0, hold(&face, condition, a));
             }
         }
         Ok(())
     });
     mesh.comm().sync_error(integrated)?;
     for ((face, condition), mark) in faces() {
-        for a in (0..dim).filter(|&a| condition.fixes(a)) {
-            let share = |unknown: usize| excess[unknown] * face.area / areas[unknown];
-            by_mark[mark * dim + a] -= face.unknowns(a).map(share).sum::<f64>();
+        for node in face.unknowns(0).map(|first| first..first + dim) {
+            let load = load(&holds[node.clone()], &excess[node]);
+            for a in 0..dim {
+                by_mark[mark * dim + a] -= dot(hold(&face, condition, a), load);
+            }
         }
     }
     mesh.comm().sum(&mut by_mark);
 
     let mut forces = IndexMap::new();
-    for (monitor, marks) in case.force_monitors.iter().zip(&level.boundaries.monitored) {
+    for (name, marks) in monitors {
         for (a, axis) in ["x", "y", "z"][..dim].iter().enumerate() {
-            let force = marks.iter().map(|mark| by_mark[mark * dim + a]).sum();
-            forces.insert(format!("{}_force_{axis}", monitor.name), force);
+            let force: f64 = marks.iter().map(|mark| by_mark[mark * dim + a]).sum();
+            forces.insert(format!("{name}_force_{axis}"), case.density() * force);
         }
     }
     Ok(forces)
+}
+
+/// Row `a` of a facet's area times the projection on the directions in which it holds the velocity.
+fn hold(face: &Face, condition: &Condition, a: usize) -> Point {
+    let normal = face.flat.normal;
+    let row = match condition.law {
+        // The floor lets a curved wall bear the part of a node's force that is not along its normal.
+        Law::Slip => add_scaled(normal.map(|n| n * normal[a]), 1e-8, CARTESIAN[a]),
+        _ if condition.fixes(a) => CARTESIAN[a],
+        _ => [0.0; 3],
+    };
+    row.map(|x| x * face.flat.area)
+}
+
+/// The force per area with which the facets around a node, whose `holds` are summed, bear a `force`.
+fn load(holds: &[Point], force: &[f64]) -> Point {
+    let row = |a: usize| holds.get(a).copied().filter(|row| row[a] > 0.0).unwrap_or(CARTESIAN[a]);
+    let matrix = Mat::from_fn(3, 3, |a, b| row(a)[b]);
+    let force = Col::from_fn(3, |a| force.get(a).copied().unwrap_or(0.0));
+    let load = matrix.partial_piv_lu().solve(force);
+    [load[0], load[1], load[2]]
 }

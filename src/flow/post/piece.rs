@@ -3,7 +3,9 @@
 use super::fields::Field;
 use crate::fem::Element;
 use crate::flow::Flow;
-use crate::mesh::{BarycentricNode, Point, Shape};
+use crate::flow::forms::level::Level;
+use crate::mesh::entities::Entities;
+use crate::mesh::{BarycentricNode, Point, Shape, add_scaled};
 
 /// A rank's own cells, each with positive orientation and its points in VTK's order.
 pub(crate) struct Piece {
@@ -52,64 +54,95 @@ fn template(shape: Shape) -> Template {
     }
 }
 
+/// The points of a rank's piece, as sites of its cells.
+pub(super) struct PiecePoints {
+    pub sites: &'static [BarycentricNode<'static>],
+    entities: Entities,
+    /// The owned cells come first, and so do the points that they reach.
+    count: usize,
+}
+
+impl PiecePoints {
+    pub fn new(level: &Level) -> Self {
+        let mesh = &level.velocity.mesh;
+        let sites = template(mesh.shape).sites;
+        let is_quadratic = bends(&level.velocity.element) || level.case.domain.is_curved();
+        let sites = if is_quadratic { sites } else { &sites[..mesh.shape.corners()] };
+        let entities = mesh.number_apart(sites);
+        let count = entities.first.partition_point(|&at| at / sites.len() < mesh.owned());
+        Self { sites, entities, count }
+    }
+
+    /// For each point, a cell and the site there.
+    fn homes(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.entities.first[..self.count]
+            .iter()
+            .map(|&at| (at / self.sites.len(), at % self.sites.len()))
+    }
+
+    /// A field's basis at each site.
+    fn bases(&self, field: &Field) -> Vec<Vec<f64>> {
+        let element = &field.space.element;
+        self.sites.iter().map(|site| element.values(element.shape.reference_point(site))).collect()
+    }
+
+    /// The values of a continuous field.
+    pub fn sample(&self, field: &Field) -> Vec<Point> {
+        let bases = self.bases(field);
+        self.homes().map(|(cell, site)| field.at(cell, &bases[site])).collect()
+    }
+
+    /// At each point, the mean of those `values` whose cell and site are there, or else zero. The
+    /// ghost cells complete the cells around each point.
+    pub fn mean(&self, values: impl Iterator<Item = (usize, usize, Point)>) -> Vec<Point> {
+        let mut sums = vec![([0.0; 3], 0.0_f64); self.count];
+        for (cell, site, value) in values {
+            let point = self.entities.of_cells[cell * self.sites.len() + site];
+            if let Some((sum, count)) = sums.get_mut(point as usize) {
+                *sum = add_scaled(*sum, 1.0, value);
+                *count += 1.0;
+            }
+        }
+        sums.into_iter().map(|(sum, count)| sum.map(|x| x / count.max(1.0))).collect()
+    }
+}
+
 impl Flow {
     /// This rank's share of the solution `x`. In an enclosed flow the pressure has zero mean. A
     /// pressure that jumps at a point has the mean of its values there. Collective.
     pub fn piece(&self, x: &[f64]) -> Piece {
         let mesh = &*self.level.velocity.mesh;
         let [u, p] = self.split(x);
-        let Template { types, sites, mirrored } = template(mesh.shape);
-        let quadratic = bends(&u.space.element) || self.level.case.domain.is_curved();
-        let corners = mesh.shape.corners();
-        let sites = if quadratic { sites } else { &sites[..corners] };
-        let entities = mesh.entities(sites).0;
-        // The owned cells come first, and so do the points that they reach.
-        let homes = || {
-            let all = entities.first.iter().map(|&at| (at / sites.len(), at % sites.len()));
-            all.take_while(|&(cell, _)| cell < mesh.owned())
-        };
-        let bases = |field: &Field| -> Vec<Vec<f64>> {
-            let basis = |site: &BarycentricNode| {
-                field.space.element.values(mesh.shape.reference_point(site))
-            };
-            sites.iter().map(basis).collect()
-        };
-        let sample = |field: &Field| -> Vec<[f64; 3]> {
-            let bases = bases(field);
-            homes().map(|(cell, site)| field.at(cell, &bases[site])).collect()
-        };
-        // The ghost cells complete the cells around each point.
-        let average = |field: &Field| -> Vec<[f64; 2]> {
-            let bases = bases(field);
-            let mut sums = vec![[0.0; 2]; entities.len()];
-            for (at, &point) in entities.of_cells.iter().enumerate() {
-                sums[point as usize][0] += field.at(at / sites.len(), &bases[at % sites.len()])[0];
-                sums[point as usize][1] += 1.0;
-            }
-            sums.truncate(homes().count());
-            sums
-        };
-
-        let mut cells = Vec::with_capacity(entities.of_cells.len());
-        for (cell, points) in entities.of_cells.chunks(sites.len()).take(mesh.owned()).enumerate() {
+        let Template { types, mirrored, .. } = template(mesh.shape);
+        let points = PiecePoints::new(&self.level);
+        let n = points.sites.len();
+        let mut cells = Vec::with_capacity(mesh.owned() * n);
+        for (cell, points) in points.entities.of_cells.chunks(n).take(mesh.owned()).enumerate() {
             let reversed = mesh.affine_map(cell).reverses();
-            cells.extend((0..sites.len()).map(|k| points[if reversed { mirrored[k] } else { k }]));
+            cells.extend((0..n).map(|k| points[if reversed { mirrored[k] } else { k }]));
         }
         let mean = self.pressure_level(x);
+        let reported = |value: Point| self.level.case.density() * (value[0] - mean);
         let pressure = if p.space.element.len() == 1 {
-            Pressure::InCells((0..mesh.owned()).map(|cell| p.at(cell, &[1.0])[0] - mean).collect())
+            Pressure::InCells((0..mesh.owned()).map(|cell| reported(p.at(cell, &[1.0]))).collect())
         } else if p.space.element.family.is_discontinuous() {
-            Pressure::AtPoints(average(&p).iter().map(|[sum, count]| sum / count - mean).collect())
+            let bases = points.bases(&p);
+            let values =
+                (0..mesh.len() * n).map(|at| (at / n, at % n, p.at(at / n, &bases[at % n])));
+            Pressure::AtPoints(points.mean(values).into_iter().map(reported).collect())
         } else {
-            Pressure::AtPoints(sample(&p).iter().map(|value| value[0] - mean).collect())
+            Pressure::AtPoints(points.sample(&p).into_iter().map(reported).collect())
         };
         Piece {
             dim: mesh.shape.dim(),
-            cell_type: types[usize::from(quadratic)],
-            cell_len: sites.len(),
-            points: homes().map(|(cell, site)| mesh.position(cell, sites[site])).collect(),
+            cell_type: types[usize::from(n > mesh.shape.corners())],
+            cell_len: n,
+            points: points
+                .homes()
+                .map(|(cell, site)| mesh.position(cell, points.sites[site]))
+                .collect(),
             cells,
-            velocity: sample(&u),
+            velocity: points.sample(&u),
             pressure,
         }
     }

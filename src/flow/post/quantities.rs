@@ -2,13 +2,15 @@
 
 use indexmap::IndexMap;
 
-use super::force;
+use super::{flux, force, shear};
 use crate::error::{Error, Result};
 use crate::fem::tabulation::Tabulation;
 use crate::fem::{Batch, CellValues, MOST_NODES};
 use crate::flow::Flow;
+use crate::flow::case::monitor::Measure;
 use crate::flow::forms::dimension::in_dimension;
 use crate::flow::forms::level::{Level, State};
+use crate::input::Diagnostic;
 use crate::linalg::simd::Lanes;
 use crate::options::parse::expression::Expression;
 
@@ -61,6 +63,7 @@ pub(crate) fn integrals<const D: usize>(
                 .iter()
                 .zip(&p_nodes)
                 .fold(Lanes::ZERO, |sum, (shape, node)| sum + node[0] * shape.value);
+            let p = p * case.density();
             let error = p - exact(case.exact_pressure.as_ref());
             for (sum, integrand) in
                 sums.iter_mut().zip([Lanes([1.0; 8]), u2, error_u2, p, p * p, error, error * error])
@@ -95,24 +98,29 @@ pub(crate) fn integrals<const D: usize>(
 }
 
 impl Flow {
-    /// The integrals, forces and probes of the solution `x`, by name. In an enclosed flow the
-    /// pressure is taken with zero mean. Collective.
+    /// The integrals, forces, fluxes, probes and reversals of the solution `x`, by name. In an
+    /// enclosed flow the pressure is taken with zero mean. Collective.
     pub fn quantities(&self, x: &[f64]) -> Result<IndexMap<String, f64>> {
         let level = &*self.level;
-        let mut x = x.to_vec();
-        let mean = self.pressure_level(&x);
-        for p in &mut x[level.velocity_len()..] {
-            *p -= mean;
-        }
-        level.with_point(&x, &mut self.fields.lock(), |state| {
+        self.with_solution(x, |state| {
             let mut all = in_dimension!(level.dim(), integrals(level, state))?;
-            if !level.case.force_monitors.is_empty() {
+            if !level.boundaries.monitored(&level.case, Measure::Force).is_empty() {
                 let mut f = vec![0.0; x.len()];
                 self.assemble(state, &mut f);
                 all.extend(force::forces(level, state, &f[..level.velocity_len()])?);
             }
+            all.extend(flux::fluxes(level, state));
             all.extend(self.probes.read(level, state));
+            all.extend(shear::reversals(level, state));
             Ok(all)
         })
+    }
+
+    /// A note for each outlet through which much of the solution `x` enters. Collective.
+    pub fn review_outlets(&self, x: &[f64]) -> Vec<Diagnostic> {
+        if !self.level.case.conditions.iter().any(|condition| condition.law.is_open()) {
+            return Vec::new();
+        }
+        self.with_solution(x, |state| flux::backflow(&self.level, state))
     }
 }

@@ -1,5 +1,6 @@
 //! Solving a planned flow, and writing its files.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -7,15 +8,21 @@ use super::job::{Job, Problem};
 use super::memory_check;
 use crate::driver::observer::Observer;
 use crate::driver::report::{Report, on_first_rank};
-use crate::driver::settings::{OutputFolder, RunSettings};
-use crate::driver::{log_view, output};
+use crate::driver::settings::{Earlier, OutputFolder, RunSettings};
+use crate::driver::{clobber, log_view, output};
 use crate::error::Result;
+use crate::flow::case::monitor::Measure;
 use crate::flow::io::folder::Folder;
+use crate::flow::io::initial::{self, Initial};
+use crate::flow::io::names::CHECKPOINT;
 use crate::flow::io::report::{StepReport, Steps};
-use crate::flow::{Findings, Flow};
+use crate::flow::{Case, Findings, Flow};
 use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::Comm;
+use crate::solver::continuation::run::Continuation;
+use crate::solver::continuation::state::ContinuationState;
+use crate::solver::continuation::step::Step;
 use crate::solver::precision::fallback::Fallbacks;
 use crate::solver::snes::equations::Equations;
 use crate::solver::{Context, Planned};
@@ -25,6 +32,8 @@ pub(crate) struct Solve {
     pub problem: Problem,
     pub run: RunSettings,
     pub output: OutputFolder,
+    /// The folder of an earlier run, whose checkpoint gives the first guess.
+    pub initial: Option<PathBuf>,
 }
 
 /// What has just happened in a solve.
@@ -69,7 +78,8 @@ impl Solve {
         let planned = Job::new(&self.problem, overrides, comm, context)?;
         let Job { case, continuation, log_view, .. } = &planned.plan;
         observer.diagnose(&planned.diagnostics);
-        let folder = self.claim_files(&planned, comm)?;
+        observer.diagnose(&self.unwritten(case));
+        let mut folder = self.claim_files(&planned, comm)?;
 
         let values = &continuation.values;
         observer.progress(0, values.len(), "setting up".into());
@@ -78,7 +88,8 @@ impl Solve {
         let layout = flow.jacobian().layout().clone();
         on_event(Event::Ready { unknowns: layout.total(), findings: &findings });
 
-        let saved = folder.as_ref().map(|folder| folder.begin(&flow, observer)).transpose()?;
+        let initial = self.initial_guess(&flow, continuation, observer)?;
+        let saved = folder.as_mut().map(|folder| folder.begin(&flow, observer)).transpose()?;
         let (mut steps, mut x, state) = match saved.flatten() {
             Some(saved) => (saved.steps, saved.x, saved.state),
             None => (Vec::new(), layout.zeros(), Default::default()),
@@ -95,9 +106,9 @@ impl Solve {
         for step in &steps {
             announce(step);
         }
-        let mut has_warned = false;
+        let (mut has_warned, mut has_noted) = (false, false);
         let mut fallbacks = Fallbacks::new(&planned.logs);
-        let result = continuation.resume(&flow, &mut x, state, &mut |step, x, state| {
+        let accept = &mut |step: &Step, x: &[f64], state: &ContinuationState| {
             let step = StepReport::new(step, &flow, x)?;
             observer.diagnose(&fallbacks.notes(comm));
             announce(&step);
@@ -109,9 +120,18 @@ impl Solve {
                 observer.diagnose(&[warning]);
                 has_warned = true;
             }
+            if !has_noted {
+                let notes = flow.review_outlets(x);
+                observer.diagnose(&notes);
+                has_noted = !notes.is_empty();
+            }
             steps.push(step);
             folder.as_ref().map_or(Ok(()), |folder| folder.save(&flow, &steps, x, state))
-        });
+        };
+        let result = match initial {
+            Some(guess) => continuation.enter(&flow, guess, &mut x, accept),
+            None => continuation.resume(&flow, &mut x, state, accept),
+        };
 
         observer.diagnose(&fallbacks.notes(comm));
         let report = Report::new(
@@ -132,6 +152,44 @@ impl Solve {
         output::both(result, report.write(comm, self.run.report.as_deref()))
     }
 
+    /// A note for each result that the case asks for and only `--output` would write.
+    fn unwritten(&self, case: &Case) -> Vec<Diagnostic> {
+        let lines = case.lines.iter().map(|line| ("the line", &line.name));
+        let walls =
+            case.monitors.iter().filter(|it| it.measure == Measure::Shear && case.dim() == 3);
+        let all = lines.chain(walls.map(|wall| ("the shear on", &wall.name)));
+        let note = |(what, name)| {
+            Diagnostic::note(format!("{what} `{name}` is written only with `--output`"))
+        };
+        all.filter(|_| self.output.path.is_none()).map(note).collect()
+    }
+
+    /// The value to start at and the guess there, unless the run has none or has its own checkpoint
+    /// to resume from. Collective.
+    fn initial_guess(
+        &self,
+        flow: &Flow,
+        continuation: &Continuation,
+        observer: &dyn Observer,
+    ) -> Result<Option<(f64, Vec<f64>)>> {
+        let Some(path) = &self.initial else { return Ok(None) };
+        let own = self.output.path().filter(|_| self.output.earlier == Earlier::Resume);
+        if flow.jacobian().comm().any(own.is_some_and(|folder| folder.join(CHECKPOINT).exists())) {
+            let note = "`--initial` is not read, since there is a checkpoint to resume from";
+            observer.diagnose(&[Diagnostic::note(note)]);
+            return Ok(None);
+        }
+        let Initial { re, x, warning } = initial::read(path, flow)?;
+        let entry = continuation.entry(re);
+        let [there, here] = [re, entry].map(|re| value::rounded(re, 7));
+        let note = format!(
+            "starting at Re {here} from {}, which was solved at Re {there}",
+            path.display()
+        );
+        observer.diagnose(&Vec::from_iter([Diagnostic::note(note)].into_iter().chain(warning)));
+        Ok(Some((entry, x)))
+    }
+
     /// Checks that the report and the folder can and may be written, and opens the folder.
     /// Collective.
     fn claim_files<'a>(
@@ -141,7 +199,20 @@ impl Solve {
     ) -> Result<Option<Folder<'a>>> {
         let report = self.run.report.as_deref();
         comm.sync_error(self.problem.check_files(planned, report))?;
-        let open = |path| Folder::open(path, self.output.earlier, &planned.tree, comm);
+        if let Some(initial) = &self.initial {
+            let checkpoint = clobber::resolved(&initial::checkpoint_in(initial));
+            let own = self.output.path().map(|folder| folder.join(CHECKPOINT));
+            let mut written = own.as_deref().into_iter().chain(report);
+            if comm.any(written.any(|path| clobber::resolved(path) == checkpoint)) {
+                let error = format!(
+                    "this run would overwrite {}, which it starts from",
+                    checkpoint.display()
+                );
+                return Err(Diagnostic::error(error).help("write to another place").into());
+            }
+        }
+        let case = (&*planned.plan.case, &self.problem.case[..]);
+        let open = |path| Folder::open(path, self.output.earlier, case, &planned.tree, comm);
         let folder = self.output.path().map(open).transpose()?;
         on_first_rank(comm, report, |path| {
             folder.as_ref().map_or(Ok(()), |folder| folder.refuse_own_name(path))?;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::discretisation::{correction_transfers, solution_transfer};
+use super::transfer::{Part, solution_transfer};
 use crate::error::Result;
 use crate::fem::transfer;
 use crate::flow::forms::level::{Level, Parameters};
@@ -39,7 +39,7 @@ impl CoarseFlow {
             transfer::injection(&coarse.pressure, &fine.pressure),
         ];
         let (transfers, interpolation) =
-            (correction_transfers(coarse, fine), solution_transfer(coarse, fine));
+            (Part::Whole.both_ways([coarse, fine], true), solution_transfer(coarse, fine));
         transfers.iter().chain([&interpolation]).try_for_each(|it| it.refresh().map(drop))?;
         Ok(Self { flow, fine: fine.clone(), nodes, transfers, interpolation })
     }
@@ -60,8 +60,9 @@ impl CoarseLevel for CoarseFlow {
 
     fn inject(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()> {
         let [mut u, mut p] = Default::default();
-        self.fine.extend(fine, &mut u, &mut p);
+        self.fine.extend(&self.fine.cartesian(fine), &mut u, &mut p);
         coarse.copy_from_slice(&self.flow.level().injected(&self.nodes, [&u, &p]));
+        self.flow.level().enter_frames(coarse);
         self.flow.clear_isolated(coarse);
         Ok(())
     }
@@ -77,7 +78,8 @@ impl CoarseLevel for CoarseFlow {
     fn interpolate(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
         let fixed: Vec<(usize, f64)> =
             self.fine.dirichlet.unknowns().map(|i| (i, fine[i])).collect();
-        self.interpolation.apply(coarse, fine)?;
+        self.interpolation.apply(&self.flow.level().cartesian(coarse), fine)?;
+        self.fine.enter_frames(fine);
         for (i, value) in fixed {
             fine[i] = value;
         }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::discretisation::{CoarseCells, Discretisation, Part};
+use super::discretisation::{CoarseCells, Discretisation};
 use super::patches;
+use super::transfer::Part;
 use crate::flow::Case;
 use crate::flow::case::pair::Pair;
 use crate::flow::forms::level::Level;

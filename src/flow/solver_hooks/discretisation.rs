@@ -2,21 +2,15 @@
 
 use std::sync::Arc;
 
+use super::transfer::Part;
 use crate::error::Result;
 use crate::fem::transfer;
 use crate::flow::case::pair::GradDiv;
 use crate::flow::forms::assembly::{Assembly, Form};
 use crate::flow::forms::level::Level;
 use crate::flow::forms::{grad_div, pressure};
-use crate::linalg::{IndexSet, Jagged, Matrix, Nest, Operator};
+use crate::linalg::{IndexSet, Jagged, Matrix, Nest};
 use crate::solver::{Coarser, Correction, NullSpace, System};
-
-/// The unknowns that a system is about.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Part {
-    Whole,
-    Velocity,
-}
 
 /// What every system of a flow carries, for the offers in `description` to work from.
 pub(super) struct Discretisation {
@@ -68,57 +62,6 @@ impl Part {
                 .with_discretisation(Discretisation { level: level.clone(), momentum }),
         }
     }
-
-    /// The scalar interpolation of each field, with the number of its components. Collective.
-    fn transfers(
-        self,
-        [coarse, fine]: [&Arc<Level>; 2],
-        scale_bubbles: bool,
-    ) -> Vec<(Arc<Matrix>, usize)> {
-        let [coarse_free, fine_free] =
-            [coarse, fine].map(|level| |node| level.dirichlet.is_free(node));
-        let velocity = transfer::interpolation(
-            &coarse.velocity,
-            &coarse_free,
-            &fine.velocity,
-            &fine_free,
-            scale_bubbles,
-        );
-        let pressure = (self == Part::Whole).then(|| {
-            transfer::interpolation(&coarse.pressure, &|_| true, &fine.pressure, &|_| true, false)
-        });
-        [(velocity, fine.dim())].into_iter().chain(pressure.map(|matrix| (matrix, 1))).collect()
-    }
-
-    /// The interpolation of a correction, and its transpose. Collective.
-    fn both_ways(
-        self,
-        [coarse, fine]: [&Arc<Level>; 2],
-        scale_bubbles: bool,
-    ) -> [Arc<dyn Operator>; 2] {
-        let fields = self.transfers([coarse, fine], scale_bubbles);
-        let transposed =
-            fields.iter().map(|(matrix, components)| (matrix.transposed(), *components)).collect();
-        [(fields, fine), (transposed, coarse)]
-            .map(|(fields, onto)| Arc::new(FieldTransfer { fields, onto: Some(onto.clone()) }) as _)
-    }
-}
-
-/// The interpolation of a correction to a whole flow, and its transpose. Collective.
-pub(super) fn correction_transfers(
-    coarse: &Arc<Level>,
-    fine: &Arc<Level>,
-) -> [Arc<dyn Operator>; 2] {
-    Part::Whole.both_ways([coarse, fine], true)
-}
-
-/// The identity on the free velocity unknowns of a level, which are the rows of `like`. Collective.
-fn free_part(level: &Level, like: &Arc<Matrix>) -> Arc<Matrix> {
-    let mut ones = vec![1.0; level.velocity_len()];
-    for i in level.dirichlet.unknowns() {
-        ones[i] = 0.0;
-    }
-    Matrix::diagonal_from(like, move |_| ones.clone())
 }
 
 impl Discretisation {
@@ -129,18 +72,7 @@ impl Discretisation {
     }
 
     pub fn interpolations(&self, part: Part, scale_bubbles: bool) -> Result<Vec<Arc<Matrix>>> {
-        let coarse = self.level.coarser()?;
-        let dim = self.level.dim();
-        let mut fields: Vec<Arc<Matrix>> = part
-            .transfers([&coarse, &self.level], scale_bubbles)
-            .into_iter()
-            .map(|field| field.0)
-            .collect();
-        let all = fields[0].on_components(dim);
-        let rows = free_part(&self.level, &all);
-        let columns = free_part(&coarse, &all.transposed());
-        fields[0] = Matrix::product(&rows, &Matrix::product(&all, &columns));
-        Ok(fields)
+        Ok(part.prolongations([&self.level.coarser()?, &self.level], scale_bubbles))
     }
 
     pub fn correction(&self) -> Result<Correction> {
@@ -179,49 +111,4 @@ impl Discretisation {
 /// The rows of the local problem in each coarse cell, which are the patches of their solver.
 pub(super) struct CoarseCells {
     pub rows: Jagged<u64>,
-}
-
-/// A transfer between levels: a scalar matrix for each field, applied to each of its components.
-struct FieldTransfer {
-    fields: Vec<(Arc<Matrix>, usize)>,
-    /// For a correction, the level of the result, whose Dirichlet degrees of freedom stay zero.
-    onto: Option<Arc<Level>>,
-}
-
-/// The interpolation of a whole solution, with its boundary values. Collective.
-pub(crate) fn solution_transfer(coarse: &Level, fine: &Level) -> Arc<dyn Operator> {
-    let field = |from, to| transfer::interpolation(from, &|_| true, to, &|_| true, true);
-    let velocity = (field(&coarse.velocity, &fine.velocity), fine.dim());
-    let fields = vec![velocity, (field(&coarse.pressure, &fine.pressure), 1)];
-    Arc::new(FieldTransfer { fields, onto: None })
-}
-
-impl Operator for FieldTransfer {
-    fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        let mut from = 0;
-        let mut to = 0;
-        for (matrix, components) in &self.fields {
-            let [columns, rows] = [&matrix.pattern().columns, &matrix.pattern().rows]
-                .map(|layout| layout.owned() * components);
-            matrix.multiply(
-                *components,
-                1.0,
-                &x[from..from + columns],
-                false,
-                &mut y[to..to + rows],
-            );
-            from += columns;
-            to += rows;
-        }
-        if let Some(level) = &self.onto {
-            for i in level.dirichlet.unknowns() {
-                y[i] = 0.0;
-            }
-        }
-        Ok(())
-    }
-
-    fn refresh(&self) -> Result<u64> {
-        self.fields.iter().map(|(matrix, _)| matrix.refresh()).sum()
-    }
 }

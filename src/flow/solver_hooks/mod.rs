@@ -6,3 +6,5 @@ pub(crate) mod diagnosis;
 pub(crate) mod discretisation;
 pub(crate) mod patches;
 pub(crate) mod problem;
+pub(crate) mod slip_transfer;
+pub(crate) mod transfer;

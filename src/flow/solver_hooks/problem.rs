@@ -6,13 +6,14 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::coarse::{CoarseFlow, OnLevel};
-use super::{diagnosis, discretisation};
+use super::{diagnosis, discretisation, transfer};
 use crate::error::Result;
 use crate::fem::AssemblyMap;
 use crate::flow::case::pair::GradDiv;
 use crate::flow::case::scales::units;
 use crate::flow::forms::assembly::Form;
 use crate::flow::forms::dimension::in_dimension;
+use crate::flow::forms::inflow::Inflow;
 use crate::flow::forms::isolated::Extrapolation;
 use crate::flow::forms::level::{Level, Parameters, State};
 use crate::flow::forms::probes::Probes;
@@ -35,7 +36,8 @@ const LARGEST_RESIDUAL: f64 = 1e3;
 
 /// A vector holds the owned velocity unknowns, node by node, and then the owned pressures.
 /// Boundary values stay in it, and their residuals and corrections are zero. It is in the user's
-/// units, except during a nonlinear solve, when it is in the flow's [`Scales`].
+/// units, except during a nonlinear solve, when it is in the flow's [`Scales`] and in the frames of
+/// its slip walls.
 pub(crate) struct Flow {
     pub(crate) level: Arc<Level>,
     jacobian: System,
@@ -49,6 +51,7 @@ pub(crate) struct Flow {
     corner: Option<Arc<Matrix>>,
     /// Present if some pressures are isolated.
     extrapolation: Option<Extrapolation>,
+    inflows: Vec<Inflow>,
     /// The right-hand side from the boundary, as terms of unknowns.
     load: Mutex<Vec<(usize, f64)>>,
     /// The fields at which a residual is taken.
@@ -77,9 +80,11 @@ impl Flow {
         let jacobian = discretisation::jacobian(&level, Form::Momentum);
         let extrapolation =
             level.isolated.any.then(|| Extrapolation::new(&level.isolated, &level.pressure));
+        let inflows = level.boundaries.inlets.iter().map(|plane| Inflow::new(&level, plane));
         Ok(Self {
             corner: pressure::corner(&level),
             extrapolation: extrapolation.transpose()?,
+            inflows: inflows.collect::<Result<_>>()?,
             level,
             jacobian,
             velocity_map,
@@ -120,9 +125,9 @@ impl Flow {
         vector::scale(self.scales().stress, p);
     }
 
-    /// A scaled vector in the user's units.
+    /// A vector of the solvers, in the user's units and axes.
     fn physical<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
-        let mut x = Cow::from(x);
+        let mut x = self.level.cartesian(x);
         if (self.scales().speed, self.scales().stress) != (1.0, 1.0) {
             self.multiply_by_scales(x.to_mut());
         }
@@ -130,7 +135,8 @@ impl Flow {
     }
 
     /// The cells' part of the residual, before the rows of Dirichlet degrees of freedom are cleared.
-    pub(crate) fn assemble(&self, state: &State, f: &mut [f64]) {
+    /// Gives the pressure with the grad-div term in it.
+    pub(crate) fn assemble(&self, state: &State, f: &mut [f64]) -> Vec<f64> {
         let level = &*self.level;
         let dim = self.level.dim();
         let (f_u, f_p) = f.split_at_mut(level.velocity_len());
@@ -161,6 +167,7 @@ impl Flow {
                 in_dimension!(dim, grad_div::residual(level, state, batch, out));
             }
         });
+        pressure
     }
 }
 
@@ -189,12 +196,13 @@ impl Equations for Flow {
 
     fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
         self.level.with_point(&self.physical(x), &mut self.fields.lock(), |state| {
-            self.assemble(state, f);
-            surface::residual(&self.level, state, f);
+            let pressure = self.assemble(state, f);
+            surface::residual(&self.level, state, &pressure, f);
         });
         for &(i, value) in self.load.lock().iter() {
             f[i] -= value;
         }
+        self.level.enter_frames(f);
         for i in self.level.dirichlet.unknowns() {
             f[i] = 0.0;
         }
@@ -239,7 +247,10 @@ impl ParametrisedProblem for Flow {
     fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()> {
         let parameters = self.level.parameters(stage)?;
         self.set_parameters(parameters)?;
-        self.level.impose_dirichlet_values(parameters.at([0.0; 3]), x)?;
+        let at = parameters.at([0.0; 3]);
+        self.level.impose_dirichlet_values(at, x)?;
+        self.inflows.iter().try_for_each(|inflow| inflow.add(&self.level, &at, x))?;
+        self.level.enter_frames(x);
 
         let (u, p) = x.split_at_mut(self.level.velocity_len());
         units::divide(u, parameters.scales.speed);
@@ -249,10 +260,19 @@ impl ParametrisedProblem for Flow {
     }
 
     fn recover(&self, x: &mut [f64]) {
+        self.level.leave_frames(x);
         self.multiply_by_scales(x);
         if let Some(extrapolation) = &self.extrapolation {
             extrapolation.fill(&mut x[self.level.velocity_len()..]);
         }
+    }
+
+    fn essential_residual(&self, re: f64, guess: &[f64]) -> Result<Option<f64>> {
+        let (mut x, mut f) = (guess.to_vec(), self.jacobian.vector());
+        self.select(Stage::At(re), &mut x)?;
+        self.set_parameters(Parameters { gamma: 0.0, ..self.level.parameters(Stage::At(re))? })?;
+        self.residual(&x, &mut f)?;
+        Ok(Some(vector::norm(self.jacobian.comm(), &f)))
     }
 
     fn likely_causes(&self) -> Vec<String> {
@@ -261,7 +281,7 @@ impl ParametrisedProblem for Flow {
 
     fn below(&self) -> Result<Below> {
         let coarse = self.on_coarser_mesh()?;
-        let interpolation = discretisation::solution_transfer(&coarse.level, &self.level);
+        let interpolation = transfer::solution_transfer(&coarse.level, &self.level);
         Ok(Below { problem: Box::new(coarse), interpolation })
     }
 }

@@ -106,6 +106,24 @@ impl Matrix {
         Self::new(Arc::new(pattern), (1, 1), numbers)
     }
 
+    /// The same from terms, of which those in one place add up. Collective.
+    pub(crate) fn from_terms(
+        rows: &Layout,
+        columns: &Layout,
+        terms: impl IntoIterator<Item = impl IntoIterator<Item = (u64, f64)>>,
+    ) -> Arc<Self> {
+        let mut pairs = Jagged::default();
+        let mut sorted: Vec<(u64, f64)> = Vec::new();
+        for row in terms {
+            sorted.clear();
+            sorted.extend(row);
+            sorted.sort_by_key(|term| term.0);
+            let places = sorted.chunk_by(|a, b| a.0 == b.0);
+            pairs.push(places.map(|terms| (terms[0].0, terms.iter().map(|term| term.1).sum())));
+        }
+        Self::from_rows(rows, columns, &pairs)
+    }
+
     /// The matrix that applies this scalar one, as it is now, to each of some `components`.
     pub(crate) fn on_components(&self, components: usize) -> Arc<Self> {
         let identity = (0..components * components)

@@ -29,6 +29,8 @@ pub(crate) struct RawMesh {
     /// The physical groups of dimension `dim - 1` that have facets, by increasing number.
     pub(crate) groups: Vec<Group>,
     pub(crate) bends: BentEdges,
+    /// Whether the file has a `$Periodic` section, which by itself imposes nothing.
+    pub(crate) is_periodic: bool,
 }
 
 /// A physical group of facets.

@@ -26,6 +26,8 @@ pub(super) struct MshContents {
     pub(super) groups: FxHashMap<Key, Vec<i32>>,
     /// The names of the physical groups that have one.
     pub(super) names: FxHashMap<Key, String>,
+    /// Whether there is a `$Periodic` section.
+    pub(super) is_periodic: bool,
 }
 
 /// An element, reduced to its corners and, if it is of second order, the middles of its edges.
@@ -99,7 +101,8 @@ pub(super) fn read(cursor: &mut Cursor) -> Result<MshContents, Diagnostic> {
             ("partitionedentities", Version::Four) => contents.entities(cursor, true)?,
             ("nodes", Version::Four) => contents.node_blocks(cursor)?,
             ("elements", Version::Four) => contents.element_blocks(cursor)?,
-            _ => {
+            (other, _) => {
+                contents.is_periodic |= other == "periodic";
                 cursor.skip_section(&section)?;
                 continue;
             }

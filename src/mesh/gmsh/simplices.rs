@@ -71,7 +71,8 @@ pub(super) fn build(
     ];
     let notes = notes.into_iter().filter(|&(applies, _)| applies);
     let notes = notes.map(|(_, note)| Diagnostic::note(format!("in `{name}`, {note}")));
-    Ok((RawMesh { dim, points, cells, groups, bends }, notes.collect()))
+    let is_periodic = contents.is_periodic;
+    Ok((RawMesh { dim, points, cells, groups, bends, is_periodic }, notes.collect()))
 }
 
 struct MeshBuilder<'a> {

@@ -73,6 +73,7 @@ fn all_formats_give_the_same_mesh() {
         facets: vec![0, 1],
     };
     let expected = RawMesh {
+        is_periodic: false,
         bends: Default::default(),
         dim: 2,
         points: vec![[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]],

@@ -103,7 +103,8 @@ impl Stepper for Adaptive {
         } else if step_size > 0.0 {
             failure.detail = format!(
                 "the continuation cannot get beyond {}: its step would fall below {least:.3e} \
-                 (`-continuation_min_step`). At the last try, {}",
+                 (`-continuation_min_step`). If the branch has a fold there, `-continuation_type \
+                 arclength` follows it. At the last try, {}",
                 value::spell(here),
                 failure.detail
             );

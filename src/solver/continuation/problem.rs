@@ -25,6 +25,12 @@ pub(crate) trait ParametrisedProblem: Equations {
     /// family can start from. Collective.
     fn recover(&self, _x: &mut [f64]) {}
 
+    /// The norm of the residual at a `guess`, without any linear term that is there only to help the
+    /// solver. Such a term can be huge at a guess from another mesh. Collective.
+    fn essential_residual(&self, _parameter: f64, _guess: &[f64]) -> Result<Option<f64>> {
+        Ok(None)
+    }
+
     /// What makes the last linearisation hard for an iterative solver. Collective.
     fn likely_causes(&self) -> Vec<String> {
         Vec::new()

@@ -90,6 +90,36 @@ impl Continuation {
         })
     }
 
+    /// The value at which a guess that was solved at `parameter` is taken up: the nearest in the
+    /// range of the listed ones.
+    pub(crate) fn entry(&self, parameter: f64) -> f64 {
+        let extreme = |pick: fn(f64, f64) -> f64| self.values.iter().copied().fold(f64::NAN, pick);
+        parameter.clamp(extreme(f64::min), extreme(f64::max))
+    }
+
+    /// Solves at the value `entry` from a `guess`, and continues from there. Collective.
+    pub(crate) fn enter(
+        &self,
+        problem: &dyn ParametrisedProblem,
+        (entry, guess): (f64, Vec<f64>),
+        x: &mut [f64],
+        accept: &mut StepObserver,
+    ) -> Result<()> {
+        let (began, guesses) = (Instant::now(), vec![(entry, guess)]);
+        let essential = problem.essential_residual(entry, &guesses[0].1)?;
+        let given = InitialGuesses {
+            began,
+            coarse_runs: Vec::new(),
+            guesses,
+            is_optional: false,
+            essential,
+        };
+        let course = Course { snes: &self.snes, values: &self.values, least: 0.0 };
+        self.log.run(Work::Apply, problem.jacobian().comm(), || {
+            self.run_on_mesh(problem, course, x, ContinuationState::default(), Some(&given), accept)
+        })
+    }
+
     /// The continuation on one mesh. It begins with the initial guesses from a coarser one, from
     /// `state`, or else at the start.
     fn run_on_mesh(
@@ -115,7 +145,7 @@ impl Continuation {
         // The guesses that have not served, which the next step reports.
         let mut wasted = None;
         if let Some(initial_guesses) = initial_guesses {
-            let given = self.sequence.only_starts.then(|| x.to_vec());
+            let given = initial_guesses.is_optional.then(|| x.to_vec());
             match (initial_guesses.take_up(&mut snes, problem, x), given) {
                 (Ok(step), _) => {
                     state.step_size = stepper.after_success(&state, &step);
@@ -261,6 +291,12 @@ impl Continuation {
                 farthest = RETREAT * (value - first).abs();
             }
         }
-        Ok(Some(InitialGuesses { began, coarse_runs, guesses }))
+        Ok(Some(InitialGuesses {
+            began,
+            coarse_runs,
+            guesses,
+            is_optional: self.sequence.only_starts,
+            essential: None,
+        }))
     }
 }

@@ -72,6 +72,10 @@ pub(super) struct InitialGuesses {
     /// Values in the order of the continuation, each with a guess on the finer mesh. There is at
     /// least one.
     pub(crate) guesses: Vec<(f64, Vec<f64>)>,
+    /// Whether the continuation starts afresh if none of them serves.
+    pub(crate) is_optional: bool,
+    /// The [essential residual](ParametrisedProblem::essential_residual) of the last, if it is known.
+    pub(crate) essential: Option<f64>,
 }
 
 impl InitialGuesses {
@@ -83,6 +87,9 @@ impl InitialGuesses {
         x: &mut [f64],
     ) -> Result<Step> {
         let mut rejected = Vec::new();
+        if let Some(norm) = self.essential {
+            snes.expect_essential_residual(norm);
+        }
         loop {
             let left = self.guesses.len() - rejected.len() - 1;
             let parameter = self.guesses[left].0;

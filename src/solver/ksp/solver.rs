@@ -161,6 +161,11 @@ impl Ksp {
         true_residual::allowed(self.it.settings.tolerances, size)
     }
 
+    /// The relative tolerance, if there is one.
+    pub(crate) fn tolerance(&self) -> Option<f64> {
+        self.it.settings.tolerances.map(|it| it.relative)
+    }
+
     /// Replaces the relative tolerance, if there is one.
     pub(crate) fn set_tolerance(&mut self, relative: f64) {
         self.it.settings.set_tolerance(relative);

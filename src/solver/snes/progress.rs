@@ -13,6 +13,9 @@ use crate::solver::log::scientific;
 /// Where another test has passed, the residual may be this many times its tolerance.
 const ALLOWANCE: f64 = 100.0;
 
+/// No linear tolerance is tightened beyond this, which rounding may keep a solver from.
+const TIGHTEST: f64 = 1e-10;
+
 /// The record of a solve, and its convergence test.
 pub(crate) struct Progress {
     pub(crate) settings: SnesSettings,
@@ -27,6 +30,8 @@ pub(crate) struct Progress {
     /// The steps of all solves before this one.
     earlier_steps: usize,
     largest_reference: f64,
+    /// The part of the next solve's first residual that its tolerances are to refer to.
+    pub(super) essential: Option<f64>,
 }
 
 impl Progress {
@@ -41,11 +46,13 @@ impl Progress {
             linear_failures: 0,
             earlier_steps: 0,
             largest_reference: f64::INFINITY,
+            essential: None,
         }
     }
 
     pub(super) fn begin(&mut self, largest_reference: f64) {
-        self.largest_reference = largest_reference;
+        self.largest_reference =
+            self.essential.map_or(largest_reference, |it| it.max(1.0).min(largest_reference));
         (self.linear_iterations, self.linear_failures, self.is_in_step) = (0, 0, false);
     }
 
@@ -54,6 +61,7 @@ impl Progress {
         if self.is_in_step {
             self.history.krylov.push(self.linear_iterations);
         }
+        self.essential = None;
         self.earlier_steps += self.history.krylov.len();
         std::mem::take(&mut self.history)
     }
@@ -106,7 +114,16 @@ impl Progress {
     /// Solves J y = f, and records the count. A solve that runs out of steps may be forgiven.
     /// Returns whether `y` has passed a convergence test, and its true residual bears that out.
     pub(crate) fn solve_linear(&mut self, ksp: &mut Ksp, f: &[f64], y: &mut [f64]) -> Result<bool> {
-        let outcome = ksp.solve(f, y, false)?;
+        let usual = ksp.tolerance();
+        let share = self.essential.take().map(|essential| essential / self.history.residuals[0]);
+        if let Some((usual, share)) = usual.zip(share) {
+            ksp.set_tolerance((usual * share).max(TIGHTEST).min(usual));
+        }
+        let outcome = ksp.solve(f, y, false).cloned();
+        if let Some((usual, _)) = usual.zip(share) {
+            ksp.set_tolerance(usual);
+        }
+        let outcome = outcome?;
         self.count_linear(outcome.iterations);
         self.is_in_step = true;
         self.linear_failures += usize::from(!outcome.reason.converged());

@@ -117,6 +117,13 @@ impl Snes {
         Ok(history.krylov.iter().sum())
     }
 
+    /// Says that all of the next solve's first residual but this `norm` is linear, so that one step
+    /// removes it. The relative tolerances then refer to the rest, which would otherwise be lost in
+    /// the error of the first linear solve.
+    pub fn expect_essential_residual(&mut self, norm: f64) {
+        self.progress.essential = Some(norm);
+    }
+
     /// Replaces `-snes_max_it`.
     pub(super) fn set_steps(&mut self, steps: usize) {
         self.progress.settings.max_it = steps;

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use crate::driver::document::text::one_line;
 use crate::driver::observer::Observer;
 use crate::driver::output;
 use crate::driver::report::on_first_rank;
@@ -12,7 +13,6 @@ use crate::driver::settings::Earlier;
 use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::parallel::Comm;
-use crate::study::document::text::one_line;
 use crate::study::settings::Compare;
 
 const NAMES: [&str; 3] = ["compare.json", "compare.csv", "compare.html"];

@@ -3,12 +3,12 @@
 use super::files::{Findings, star};
 use super::run::{Comparison, Run};
 use super::standings::fastest;
+use crate::driver::document::chart::{Axis, Chart, Series};
+use crate::driver::document::page::Page;
+use crate::driver::document::table::Table;
+use crate::driver::document::text::count;
 use crate::flow::io::report::StepReport;
 use crate::flow::run::trial::reynolds;
-use crate::study::document::chart::{Axis, Chart, Series};
-use crate::study::document::page::Page;
-use crate::study::document::table::Table;
-use crate::study::document::text::count;
 
 const RESULTS: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
 

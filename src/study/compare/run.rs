@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::files::Files;
 use super::{entries, linear};
+use crate::driver::document::text::one_line;
 use crate::driver::observer::Observer;
 use crate::driver::report::Report;
 use crate::error::Result;
@@ -12,7 +13,6 @@ use crate::flow::io::report::Steps;
 use crate::flow::run::trial::{self, Trial};
 use crate::input::Diagnostic;
 use crate::parallel::Comm;
-use crate::study::document::text::one_line;
 use crate::study::preflight::Preflight;
 use crate::study::settings::Compare;
 use crate::study::vary::Values;

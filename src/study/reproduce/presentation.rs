@@ -4,11 +4,11 @@ use indexmap::IndexMap;
 
 use super::experiment::{Experiment, Measure, Row, View};
 use super::run::Results;
+use crate::driver::document::chart::{Axis, Chart, Series};
+use crate::driver::document::page::Page;
+use crate::driver::document::table::Table;
+use crate::driver::document::text::one_line;
 use crate::options::parse::value;
-use crate::study::document::chart::{Axis, Chart, Series};
-use crate::study::document::page::Page;
-use crate::study::document::table::Table;
-use crate::study::document::text::one_line;
 
 const TITLE: &str = "The experiments of Farrell, Mitchell and Wechsung";
 const LEGEND: &str = "ours (the paper's)";
@@ -137,8 +137,8 @@ impl Experiment {
         let heights =
             || series.iter().flat_map(|it| it.points.iter().chain(&it.reference)).map(|it| it[1]);
         let is_wide = heights().fold(0.0, f64::max) > 20.0 * heights().fold(f64::MAX, f64::min);
-        let y =
-            Axis { label: view.caption.clone(), logarithmic: is_wide || view.measure.is_norm() };
+        let axis = if is_wide || view.measure.is_norm() { Axis::log } else { Axis::linear };
+        let y = axis(&view.caption);
         Chart { title: self.title.clone(), x, y, series, reference: "the paper" }
     }
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::experiment::Experiment;
 use super::machine::Machine;
+use crate::driver::document::text::one_line;
 use crate::driver::observer::Observer;
 use crate::driver::output;
 use crate::driver::report::on_first_rank;
@@ -16,7 +17,6 @@ use crate::error::{Error, Result};
 use crate::flow::run::trial;
 use crate::input::{Diagnostic, Kind, Location, decode, read_bytes};
 use crate::parallel::World;
-use crate::study::document::text::one_line;
 use crate::study::preflight::Preflight;
 use crate::study::settings::Reproduce;
 

@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 use super::candidate::{Candidate, line};
 use super::run::Tuner;
 use super::search::{Ending, MARGIN, Race, RaceOutcome, Search, least};
-use crate::study::document::table::Table;
-use crate::study::document::text::count;
-use crate::study::document::text::one_line;
+use crate::driver::document::table::Table;
+use crate::driver::document::text::count;
+use crate::driver::document::text::one_line;
 use crate::study::vary;
 
 impl Race {

@@ -52,7 +52,7 @@ impl Drive {
         for facet in &coarse.boundary {
             let condition = boundaries.on(facet, case);
             let (normal, _) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
-            let traction = data(condition, false, Variables { point: coarse.centre(facet), ..at });
+            let traction = traction(condition, Variables { point: coarse.centre(facet), ..at });
             pressure = pressure.max(norm(traction));
             shear = shear.max(norm(cross(traction, normal)));
             if condition.leaks(normal) {
@@ -62,18 +62,27 @@ impl Drive {
                 highest = highest.max(level);
             }
         }
+        let partners = coarse.seams.iter().flat_map(|it| it.vertices(coarse.shape, &coarse.cells));
+        let rises =
+            partners.map(|[a, b]| potential.values[a as usize] - potential.values[b as usize]);
+        let over_period = rises.map(f64::abs).fold(0.0, f64::max);
         // The factors give the speed of a sheared layer, and of a loop with four sides.
-        let heads = [highest - lowest, 8.0 * shear * path / width, potential.circulation / 4.0];
+        let heads = [
+            highest - lowest,
+            over_period,
+            8.0 * shear * path / width,
+            potential.circulation / 4.0,
+        ];
         let head = heads.into_iter().fold(0.0, f64::max);
         Self { speed: boundary_speed(case, boundaries, coarse, at), head, pressure }
     }
 }
 
-/// The components that a condition gives to the velocity if `fixed`, and else to the traction.
-fn data(condition: &Condition, fixed: bool, at: Variables) -> Point {
+/// The components that a condition gives to the traction.
+fn traction(condition: &Condition, at: Variables) -> Point {
     [0, 1, 2].map(|a| {
-        let is_wanted = a < condition.values.len() && condition.fixes(a) == fixed;
-        if is_wanted { condition.value(a, &at).unwrap_or(0.0) } else { 0.0 }
+        let is_given = a < condition.values.len() && !condition.fixes(a);
+        if is_given { condition.value(a, &at).unwrap_or(0.0) } else { 0.0 }
     })
 }
 
@@ -85,8 +94,8 @@ fn boundary_speed(case: &Case, boundaries: &Boundaries, coarse: &SerialMesh, at:
     for facet in moving {
         bisect(&mut coarse.corners(facet), cuts, &mut |corners| {
             let point = centroid(corners.iter().copied());
-            let velocity = data(boundaries.on(facet, case), true, Variables { point, ..at });
-            speed = speed.max(norm(velocity));
+            let velocity = boundaries.velocity(facet, case, &Variables { point, ..at });
+            speed = speed.max(norm(velocity.map(|u| if u.is_finite() { u } else { 0.0 })));
         });
     }
     speed

@@ -73,10 +73,11 @@ impl Survey {
 
     /// The scales in force at a Reynolds number.
     pub fn scales(&self, case: &Case, boundaries: &Boundaries, re: f64) -> Scales {
-        match case.scale {
+        let scales = match case.scale {
             Some([length, speed]) => Scales::new(case.dim(), length, speed, case.variables(re).nu),
             None => self.find(case, boundaries, re).0,
-        }
+        };
+        Scales { density: case.density, ..scales }
     }
 
     /// The scales that the case suggests, and whether anything sets the fluid in motion.

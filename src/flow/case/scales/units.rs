@@ -23,6 +23,9 @@ pub(crate) struct Scales {
     /// U L / nu
     pub reynolds: f64,
     pub dimension: usize,
+    /// What reported pressures and forces have been multiplied by, if a density is given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub density: Option<f64>,
 }
 
 impl Default for Scales {
@@ -35,7 +38,7 @@ impl Scales {
     /// The stress is U^2, unless the flow creeps.
     pub(crate) fn new(dimension: usize, length: f64, speed: f64, nu: f64) -> Self {
         let stress = speed * speed.max(nu / length / LARGEST_VISCOSITY);
-        Self { length, speed, stress, reynolds: speed * length / nu, dimension }
+        Self { length, speed, stress, reynolds: speed * length / nu, dimension, density: None }
     }
 
     /// The length and the speed that the user has given, if any.
@@ -87,13 +90,17 @@ impl Scales {
     /// The unit of the reported quantity called `name`.
     pub fn of_quantity(&self, name: &str) -> f64 {
         let root_volume = self.volume().sqrt();
-        match name {
-            "kinetic_energy" => self.speed * self.speed * self.volume(),
-            "pressure_l2" | "error_p" => self.stress * root_volume,
-            "error_u" => self.speed * root_volume,
-            _ if name.ends_with("_p") => self.stress,
-            _ if name.ends_with(['u', 'v', 'w']) => self.speed,
-            _ => self.stress * self.area(),
+        let stress = self.stress * self.density.unwrap_or(1.0);
+        let words: Vec<&str> = name.rsplit('_').collect();
+        match (name, &words[..]) {
+            ("kinetic_energy", _) => self.speed * self.speed * self.volume(),
+            ("pressure_l2" | "error_p", _) => stress * root_volume,
+            ("error_u", _) => self.speed * root_volume,
+            (_, ["p", ..]) => stress,
+            (_, ["u" | "v" | "w", ..]) => self.speed,
+            (_, ["flux", ..]) => self.speed * self.area(),
+            (_, [_, "force", ..]) => stress * self.area(),
+            _ => self.length,
         }
     }
 }

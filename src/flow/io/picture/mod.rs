@@ -1,4 +1,4 @@
-//! A picture of a plane flow.
+//! A picture of a plane flow, or of a cut through a flow in 3D.
 
 pub(crate) mod raster;
 pub(crate) mod streamlines;

@@ -1,11 +1,11 @@
-//! An SVG picture of a plane flow: its speed in colour, under its streamlines.
+//! An SVG picture of the flow in a plane: its speed in colour, under its streamlines.
 
 use std::io::{self, Write};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use colorous::VIRIDIS;
 
-use super::raster::{Raster, Spot};
+use super::raster::{Cut, Raster, Spot};
 use super::streamlines;
 use crate::options::parse::value;
 
@@ -21,13 +21,13 @@ const SHADES: usize = 255;
 
 pub(crate) fn write(file: &mut dyn Write, raster: &Raster, re: f64) -> io::Result<()> {
     let Raster { width, height, fastest, .. } = *raster;
-    let speed = |velocity: &Option<Spot>| velocity.map(|[u, v]| (u * u + v * v).sqrt());
+    let speed = |velocity: &Option<[f64; 3]>| velocity.map(crate::mesh::norm);
     let shade = |speed: f64| 1 + ((speed / fastest).clamp(0.0, 1.0) * (SHADES - 1) as f64) as u8;
     let shades: Vec<u8> =
         raster.velocity.iter().map(|pixel| speed(pixel).map_or(0, shade)).collect();
     let image = BASE64_STANDARD.encode(png(raster, &shades)?);
 
-    let across = width.max(SCALE) + 2 * MARGIN;
+    let across = width.max(if raster.cut.is_some() { 2 * SCALE } else { SCALE }) + 2 * MARGIN;
     let down = ABOVE + height + BELOW;
     let stop = |k: usize| {
         format!(
@@ -37,7 +37,11 @@ pub(crate) fn write(file: &mut dyn Write, raster: &Raster, re: f64) -> io::Resul
         )
     };
     let stops: String = (0..=10).map(stop).collect();
-    let title = value::spell(re);
+    let plane = raster.cut.map_or(String::new(), |Cut { axes, level }| {
+        let [right, up, out] = axes.map(|axis| ["x", "y", "z"][axis]);
+        format!(", cut at {out} = {} ({right} across, {up} up)", value::rounded(level, 4))
+    });
+    let title = value::spell(re) + &plane;
     let most = value::spell(format!("{fastest:.2e}").parse().unwrap_or(fastest));
     writeln!(
         file,

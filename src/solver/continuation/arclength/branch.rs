@@ -16,6 +16,8 @@ use crate::solver::snes::solver::Snes;
 
 /// A step is too long if its corrector needs more iterations than this.
 const MOST_CORRECTIONS: usize = 10;
+/// A corrector that moves more than this share of the step is on its way to another branch.
+const FARTHEST: f64 = 0.3;
 /// The parameter has settled when a correction is below this share of its value. The residual
 /// may have fallen far before that, if the predictor's was huge.
 const SETTLED: f64 = 1e-3;
@@ -195,7 +197,9 @@ impl Corrector<'_> {
         let (comm, [solution_scale, parameter_scale]) = (run.comm(), self.scales);
         let [f, derivative, a, b] = &mut self.problem.jacobian().vectors();
         let mut point = Point { x: z, f, norm: 0.0 };
-        let (mut negligible, mut has_settled, mut moved) = (false, true, 0.0);
+        // A predictor that passes the test is corrected all the same. Otherwise short steps would drift
+        // to the edge of the tolerance, from where no step is long enough to return.
+        let (mut negligible, mut has_settled, mut moved) = (false, false, 0.0);
         loop {
             select(self.problem, *parameter, point.x)?;
             run.residual.renew(&mut point)?;
@@ -223,7 +227,7 @@ impl Corrector<'_> {
             vector::axpy(shift, b, a);
             let change = (vector::norm(comm, a) / solution_scale).hypot(shift / parameter_scale);
             moved += change;
-            if moved > self.length || moved.is_nan() {
+            if moved > FARTHEST * self.length || moved.is_nan() {
                 return Err(run.progress.failure(Reason::DivergedDtol));
             }
             vector::axpy(-1.0, a, point.x);

@@ -29,11 +29,14 @@ pub(crate) struct Chart {
 pub(crate) struct Axis {
     pub label: String,
     pub logarithmic: bool,
+    /// Whether a linear axis reaches zero, whatever its data.
+    shows_zero: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct Series {
     pub name: String,
+    /// A value that is NaN leaves a gap.
     pub points: Vec<[f64; 2]>,
     /// Points to measure against, dashed in the same colour.
     pub reference: Vec<[f64; 2]>,
@@ -50,11 +53,16 @@ struct Scale {
 
 impl Axis {
     pub fn linear(label: &str) -> Self {
-        Self { label: label.into(), logarithmic: false }
+        Self { label: label.into(), logarithmic: false, shows_zero: true }
+    }
+
+    /// A linear axis that spans only its data.
+    pub fn fitted(label: &str) -> Self {
+        Self { shows_zero: false, ..Self::linear(label) }
     }
 
     pub fn log(label: &str) -> Self {
-        Self { label: label.into(), logarithmic: true }
+        Self { logarithmic: true, ..Self::linear(label) }
     }
 
     fn admits(&self, x: f64) -> bool {
@@ -80,7 +88,11 @@ impl Axis {
                 .filter(|tick: &f64| (range[0]..=range[1]).contains(&tick.log10()));
             return Scale { logarithmic: true, range, pixels, ticks: ticks.collect() };
         }
-        let low = least.min(0.0);
+        // Data that hardly vary are drawn flat, so that the ticks need few digits.
+        let margin =
+            (0.02 * (most - least)).max(5e-3 * least.abs().max(most.abs()) - (most - least) / 2.0);
+        let (low, most) =
+            if self.shows_zero { (least.min(0.0), most) } else { (least - margin, most + margin) };
         let span = if most - low > 1e-300 { 1.04 * (most - low) } else { 1.0 };
         let power = (span / 7.0).log10().floor() as i32;
         let digit = [1, 2, 5].into_iter().find(|&d| 7.0 * decimal(d, power) >= span).unwrap_or(10);
@@ -117,8 +129,10 @@ impl Chart {
             let pen = Pen { colour: COLOURS[index % 7], marker: MARKERS[index % 4], dashed: false };
             for (points, dashed) in [(&series.reference, true), (&series.points, false)] {
                 let place = |[a, b]: [f64; 2]| [x.pixel(a), y.pixel(b)];
-                let points: Vec<_> = self.drawable(points).into_iter().map(place).collect();
-                body += &Pen { dashed, ..pen }.line(&series.name, &points);
+                for stretch in points.split(|point| point[1].is_nan()) {
+                    let points: Vec<_> = self.drawable(stretch).into_iter().map(place).collect();
+                    body += &Pen { dashed, ..pen }.line(&series.name, &points);
+                }
             }
             legend.push((series.name.as_str(), pen));
         }
@@ -156,6 +170,10 @@ impl Chart {
             grid += &format!("M{LEFT} {:.1}H{RIGHT}", y.pixel(tick));
             labels += &text([LEFT - 6.0, y.pixel(tick) + 4.0], "end", &value::spell(tick));
         }
+        if !y.logarithmic && y.range[0] < 0.0 && y.range[1] > 0.0 {
+            labels +=
+                &format!("<path d=\"M{LEFT} {:.1}H{RIGHT}\" stroke=\"#999\"/>\n", y.pixel(0.0));
+        }
         let middle = (LEFT + RIGHT) / 2.0;
         format!(
             "<path d=\"{grid}\" stroke=\"#e4e4e4\"/>\n\
@@ -163,7 +181,7 @@ impl Chart {
              <g transform=\"rotate(-90)\">{}</g>\n<g font-size=\"14\" font-weight=\"bold\">{}</g>\n",
             text([middle, BOTTOM + 35.0], "middle", &self.x.label),
             text([-(TOP + BOTTOM) / 2.0, 15.0], "middle", &self.y.label),
-            text([WIDTH / 2.0, 20.0], "middle", &self.title),
+            text([WIDTH / 2.0, 20.0], "middle", &shorten(&self.title)),
         )
     }
 }

@@ -14,7 +14,7 @@ impl Page {
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
              <meta http-equiv=\"Content-Security-Policy\" \
-             content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+             content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n\
              <title>{0}</title>\n<style>\n{1}</style>\n</head>\n<body>\n<h1>{0}</h1>\n",
             escape(title),
             include_str!("page.css")
@@ -42,6 +42,11 @@ impl Page {
 
     pub fn table(&mut self, table: &Table) {
         self.0 += &format!("<div class=\"wide\">{}</div>\n", table.html());
+    }
+
+    /// A picture in SVG, which must hold none of the user's words.
+    pub fn picture(&mut self, svg: &str) {
+        self.0 += &format!("<div class=\"picture\">\n{svg}</div>\n");
     }
 
     pub fn charts(&mut self, charts: &[Chart]) {

@@ -1,0 +1,80 @@
+//! The check that the boundary conditions leave the fluid no rigid motion.
+//!
+//! Such a motion meets no friction, so its speed would be decided by the errors of the mesh.
+
+use faer::{Mat, Side};
+
+use super::bends::bends;
+use super::condition::{Condition, Law};
+use super::values::spell_point;
+use crate::fem::frames::CARTESIAN;
+use crate::mesh::{Facet, Point, SerialMesh, centroid, cross, difference, dot, norm};
+
+/// On a curved wall, a facet's normal is taken to be uncertain by this share of the angle to its
+/// neighbours.
+const DOUBT: f64 = 0.125;
+/// On a flat wall, rounded coordinates may turn it by this angle.
+const ROUNDING: f64 = 1e-6;
+
+/// Describes a rigid motion that the conditions on the `facets` of one piece of the mesh allow.
+pub(super) fn free_motion<'a>(
+    coarse: &SerialMesh,
+    facets: &[Facet],
+    condition: impl Fn(&Facet) -> &'a Condition,
+) -> Option<String> {
+    let dim = coarse.shape.dim();
+    let has = |law: Law| facets.iter().any(|facet| condition(facet).law == law);
+    let is_held = |a: usize| facets.iter().any(|facet| condition(facet).fixes(a));
+    if !has(Law::Slip) {
+        return (0..dim).find(|&a| !is_held(a)).map(|a| format!("along {}", ["x", "y", "z"][a]));
+    } else if facets.iter().any(|facet| (0..dim).all(|a| condition(facet).fixes(a))) {
+        return None;
+    }
+
+    // The translations, and then the rotations unless some boundary feels them.
+    let turns = if has(Law::Periodic) || has(Law::Outflow) { 3..3 } else { 2 * (3 - dim)..3 };
+    let centre = centroid(facets.iter().map(|facet| coarse.centre(facet)));
+    let size = coarse.extent(facets);
+    let motions = |x: Point| -> Vec<Point> {
+        let arm = difference(x, centre).map(|x| x / size);
+        let rotations = CARTESIAN[turns.clone()].iter().map(|&axis| cross(axis, arm));
+        CARTESIAN[..dim].iter().copied().chain(rotations).collect()
+    };
+
+    // The square of what the conditions feel of a motion, less what they might feel by mistake.
+    let count = dim + turns.len();
+    let mut felt = Mat::<f64>::zeros(count, count);
+    let slipping: Vec<Facet> =
+        facets.iter().copied().filter(|it| condition(it).law == Law::Slip).collect();
+    let others = facets.iter().filter(|facet| condition(facet).law != Law::Slip);
+    for (facet, bend) in
+        slipping.iter().zip(bends(coarse, &slipping)).chain(others.map(|it| (it, 0.0)))
+    {
+        let (normal, area) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
+        let mut held: Vec<Point> =
+            (0..dim).filter(|&a| condition(facet).fixes(a)).map(|a| CARTESIAN[a]).collect();
+        held.extend((condition(facet).law == Law::Slip).then_some(normal));
+        let doubt = DOUBT * DOUBT * bend + ROUNDING * ROUNDING;
+        // A facet of a curved wall has the wall's normal only near its centre.
+        let is_flat = bend < ROUNDING * ROUNDING;
+        let samples = if is_flat { coarse.corners(facet) } else { vec![coarse.centre(facet)] };
+        for (&x, &direction) in samples.iter().flat_map(|x| held.iter().map(move |it| (x, it))) {
+            let motions = motions(x);
+            for (i, j) in (0..count * count).map(|at| (at / count, at % count)) {
+                let product = dot(motions[i], direction) * dot(motions[j], direction);
+                felt[(i, j)] +=
+                    area / samples.len() as f64 * (product - doubt * dot(motions[i], motions[j]));
+            }
+        }
+    }
+    let eigen = felt.self_adjoint_eigen(Side::Lower).ok().filter(|eigen| eigen.S()[0] <= 0.0)?;
+    let least = eigen.U().col(0);
+    let shift = [0, 1, 2].map(|a| if a < dim { least[a] } else { 0.0 });
+    let sign = shift.iter().copied().find(|x| x.abs() > 0.1).unwrap_or(1.0).signum();
+    Some(match norm(shift) > 0.99 {
+        true => {
+            format!("along {}", spell_point(shift.map(|x| (1e3 * sign * x).round() / 1e3), dim))
+        }
+        false => "of a rigid rotation".into(),
+    })
+}
