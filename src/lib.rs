@@ -22,8 +22,9 @@
 //! | Solve F(x) = 0, or follow its solution along a parameter | [`Equations`], [`NonlinearSolver`] |
 //! | Add a preconditioner that a spec can name | [`Spec::register_fn`], [`Spec::register_with`], [`Preconditioner`] |
 //! | Solve a flow, with the feature `flow` | `run_case`, `FlowSolver` |
+//! | Solve on several ranks, with the feature `mpi` | `Communicator` |
 //!
-//! The library runs in one process, on the threads of the current rayon pool.
+//! In each process, the library runs on the threads of the current rayon pool.
 
 #![warn(missing_docs)]
 // Kernels index several arrays by one component number, as their formulas do.
@@ -59,12 +60,17 @@ mod study;
 
 #[cfg(feature = "flow")]
 pub use api::case::{FlowFields, FlowSolver, FlowStep, run_case};
+#[cfg(feature = "mpi")]
+pub use api::communicator::Communicator;
 pub use api::{
     Child, Equations, Field, LinearSolver, Matrix, Node, NodeOptions, NonlinearSolver,
     Preconditioner, Problem, Spec, Step,
 };
 pub use error::{Error, Failure, Reason, Result};
 pub use input::Diagnostic;
+/// The version of `mpi` whose communicators [`Communicator::new`] takes.
+#[cfg(feature = "mpi")]
+pub use mpi;
 pub use solver::ksp::iteration::Outcome;
 /// The version of `sprs` whose matrices [`Matrix::from_sprs`] takes.
 pub use sprs;

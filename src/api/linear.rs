@@ -193,8 +193,9 @@ impl LinearSolver {
 
     fn prepare(&mut self, b: &[f64], x: &[f64]) -> Result<()> {
         let rows = self.ksp.system().layout.owned();
-        check_length("the right-hand side", b, rows)?;
-        check_length("the solution", x, rows)?;
+        let fit =
+            check_length("the right-hand side", b, rows).and(check_length("the solution", x, rows));
+        self.ksp.system().comm().sync_error(fit)?;
         self.follow_matrices()
     }
 

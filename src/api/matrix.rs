@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::linalg::io::csr::check_shape;
 use crate::linalg::io::{self, Csr};
 use crate::linalg::{self, Operator};
+use crate::parallel::Comm;
 
 /// A sparse matrix, whose pattern is fixed and whose values may change.
 ///
@@ -104,14 +105,20 @@ impl Matrix {
         Ok(Self(io::read_system(path.as_ref())?.matrix.into_matrix()))
     }
 
-    /// The number of rows.
+    /// The number of rows. For a distributed matrix, every method counts only this rank's rows, from 0.
     pub fn rows(&self) -> usize {
         self.0.layout().owned()
     }
 
     /// The number of columns.
     pub fn columns(&self) -> usize {
-        self.0.column_layout().owned()
+        self.0.column_layout().total() as usize
+    }
+
+    /// The error of any rank, on all.
+    fn shared<T>(&self, result: Result<T>) -> Result<T> {
+        let comm = self.0.pattern().rows.comm();
+        comm.sync_error(result.map_err(|error| on_rank(comm, error)))
     }
 
     /// Another handle to the same values, so that a change through one is seen through both.
@@ -125,10 +132,8 @@ impl Matrix {
     /// # Errors
     /// Only for a matrix that a solver computes, if that computation fails.
     pub fn to_csr(&self) -> Result<(Vec<usize>, Vec<u32>, Vec<f64>)> {
-        let scalars = self.0.reblocked((1, 1));
-        scalars.refresh()?;
-        let graph = scalars.pattern().graph.clone();
-        Ok((graph.starts, graph.items, scalars.values().to_vec()))
+        let Csr { starts, indices, values, .. } = self.0.own_rows()?;
+        Ok((starts, indices, values))
     }
 
     /// Replaces all values by those of a matrix of the same shape in compressed sparse rows. Entries
@@ -142,9 +147,17 @@ impl Matrix {
         indices: &[I],
         values: &[f64],
     ) -> Result<()> {
-        let new = checked_csr([self.rows(), self.columns()], starts, indices, values)?;
+        let new = local_csr(
+            self.0.layout().comm(),
+            [self.rows(), self.columns()],
+            starts,
+            indices,
+            values,
+        )?;
         let graph = &self.0.pattern().graph;
-        if (&graph.starts, &graph.items) != (&new.starts, &new.indices) {
+        if self.0.pattern().rows.comm().size() > 1
+            || (&graph.starts, &graph.items) != (&new.starts, &new.indices)
+        {
             let entries = new.triplets().into_iter();
             return self.set_values(entries.map(|(i, j, value)| (i as usize, j as usize, value)));
         }
@@ -172,12 +185,14 @@ impl Matrix {
         let pattern = self.0.pattern();
         let shape = [self.rows(), self.columns()];
         let mut values = vec![0.0; pattern.entries()];
-        for (i, j, value) in entries {
+        let summed = entries.into_iter().try_for_each(|(i, j, value)| {
             check_entry(shape, (i, j, value))?;
             let outside =
                 || Error::input(format!("row {i}, column {j} is not in the matrix's pattern"));
             values[pattern.find(i, j as u64).ok_or_else(outside)?] += value;
-        }
+            Ok(())
+        });
+        self.shared(summed)?;
         self.0.modify(|stored| stored.copy_from_slice(&values));
         Ok(())
     }
@@ -194,7 +209,7 @@ impl Matrix {
     /// # Errors
     /// A vector of the wrong length.
     pub fn multiply(&self, x: &[f64]) -> Result<Vec<f64>> {
-        check_length("the vector", x, self.columns())?;
+        self.shared(check_length("the vector", x, self.0.column_layout().owned()))?;
         let mut y = vec![0.0; self.rows()];
         self.0.apply(x, &mut y).map(|()| y)
     }
@@ -204,6 +219,31 @@ impl fmt::Debug for Matrix {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.debug_struct("Matrix").field("rows", &self.rows()).finish_non_exhaustive()
     }
+}
+
+/// Says where an error in this rank's own input is, if there are several ranks.
+pub(super) fn on_rank(comm: &Comm, error: Error) -> Error {
+    match error.diagnostics().first().filter(|_| comm.size() > 1) {
+        Some(cause) => Error::input(format!("on rank {}, {}", comm.rank(), cause.message())),
+        None => error,
+    }
+}
+
+/// This rank's rows of a matrix on `comm`. On one of several ranks there may be none.
+pub(super) fn local_csr<I: Copy + TryInto<usize>>(
+    comm: &Comm,
+    shape: [usize; 2],
+    starts: &[I],
+    indices: &[I],
+    values: &[f64],
+) -> Result<Csr> {
+    let is_empty = comm.size() > 1 && shape[0] == 0 && indices.is_empty() && values.is_empty();
+    let rows = if is_empty {
+        Ok(Csr::from_triplets(shape, Vec::new()))
+    } else {
+        checked_csr(shape, starts, indices, values)
+    };
+    comm.sync_error(rows.map_err(|error| on_rank(comm, error)))
 }
 
 fn checked_csr<I: Copy + TryInto<usize>>(
@@ -219,7 +259,7 @@ fn checked_csr<I: Copy + TryInto<usize>>(
 
 fn check_entry([rows, columns]: [usize; 2], (i, j, value): (usize, usize, f64)) -> Result<()> {
     if i >= rows || j >= columns {
-        let last = if i >= rows { rows - 1 } else { columns - 1 };
+        let last = if i >= rows { rows.saturating_sub(1) } else { columns - 1 };
         Err(Error::input(format!("row {i}, column {j} is out of the range 0 to {last}")))
     } else if !value.is_finite() {
         Err(Error::input(format!("row {i}, column {j} is {value}")))

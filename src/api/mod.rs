@@ -2,6 +2,8 @@
 
 #[cfg(feature = "flow")]
 pub(crate) mod case;
+#[cfg(feature = "mpi")]
+pub(crate) mod communicator;
 pub(crate) mod linear;
 pub(crate) mod matrix;
 pub(crate) mod node;

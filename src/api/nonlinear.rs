@@ -151,7 +151,7 @@ impl NonlinearSolver {
         x: &mut [f64],
         mut observe: impl FnMut(&Step, &[f64]) -> Result<()>,
     ) -> Result<Vec<Step>> {
-        check_length("the guess", x, self.jacobian.rows())?;
+        self.system.comm().sync_error(check_length("the guess", x, self.system.layout.owned()))?;
         let jacobian = RefCell::new(Matrix(self.jacobian.0.clone()));
         let problem = Bound { equations, parameter: Cell::new(1.0), jacobian, solver: self };
         let mut steps = Vec::new();
@@ -159,7 +159,7 @@ impl NonlinearSolver {
             let snes::equations::History { krylov, residuals } = step.history.clone();
             let (parameter, reason, is_fold) = (step.parameter, step.reason, step.is_fold);
             steps.push(Step { parameter, reason, krylov, residuals, is_fold });
-            observe(&steps[steps.len() - 1], x)
+            self.system.comm().sync_error(observe(&steps[steps.len() - 1], x))
         });
         self.diagnostics.extend(self.fallbacks.notes(self.system.comm()));
         result.map(|()| steps)
@@ -191,12 +191,13 @@ impl snes::equations::Equations for Bound<'_> {
     }
 
     fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
-        self.equations.residual(self.parameter.get(), x, f)
+        self.solver.system.comm().sync_error(self.equations.residual(self.parameter.get(), x, f))
     }
 
     fn linearise(&self, x: &[f64]) -> Result<()> {
         let mut jacobian = self.jacobian.borrow_mut();
-        self.equations.linearise(self.parameter.get(), x, &mut jacobian)?;
+        let linearised = self.equations.linearise(self.parameter.get(), x, &mut jacobian);
+        self.solver.system.comm().sync_error(linearised)?;
         // A matrix that was assigned whole is not the one that the tree is bound to.
         let mut own = Matrix(self.solver.jacobian.0.clone());
         if !std::sync::Arc::ptr_eq(&jacobian.0, &own.0) {

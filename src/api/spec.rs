@@ -9,7 +9,7 @@ use super::node::{self, Node, NodeOptions};
 use super::patches;
 use super::preconditioner::{self, Preconditioner};
 use super::problem::builder::Problem;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::{Kind, Location};
 use crate::options::audit::Strictness;
 use crate::options::{self, Options};
@@ -244,7 +244,7 @@ impl Spec {
         Self { strictness: Strictness::Lenient, ..self }
     }
 
-    /// Plans and checks the tree under `root`, for a checked `problem` in one process.
+    /// Plans and checks the tree under `root`, for a checked `problem`. Collective.
     pub(crate) fn plan<T>(
         &self,
         root: &NodeType<Option<T>>,
@@ -252,16 +252,32 @@ impl Spec {
     ) -> Result<Planned<T>> {
         let mut registry = registry();
         registry.add_types(&self.preconditioners);
-        let mut info = problem.info(1);
+        let comm = problem.layout().comm().clone();
+        let mut info = problem.info(comm.size());
         if let Some(make) = self.patches.clone() {
+            if comm.size() > 1 {
+                return Err(Error::input(
+                    "on several ranks, give the patches to the problem, not to `patches_with`",
+                ));
+            }
             info.patches = Ok(Patches {
                 mesh_dim: Err(SystemInfo::BARE),
                 make: Arc::new(move |system, _| patches::checked(system, &*make)),
             });
         }
         let (surroundings, fields) = ((self.context(), self.strictness), info.field_names());
-        Arc::new(registry)
-            .plan(&self.options, (root, fields), info, surroundings, |it| root.plan(it))
+        let planned =
+            Arc::new(registry)
+                .plan(&self.options, (root, fields), info, surroundings, |it| root.plan(it));
+        let planned = comm.sync_error(planned)?;
+        if comm.size() > 1
+            && !comm.agrees_on(crc32fast::hash(planned.tree.as_spec().as_bytes()).into())
+        {
+            return Err(Error::input(
+                "the ranks have been given different specs, fields or block sizes",
+            ));
+        }
+        Ok(planned)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::options::tree::Tree;
-use crate::parallel::{Comm, Traffic};
+use crate::parallel::{Comm, Reduction, Traffic};
 use crate::solver::{NodeLog, Work};
 
 const LEGEND: &str = "\
@@ -26,31 +26,41 @@ pub(crate) fn table(tree: &Tree, logs: &[Arc<NodeLog>], comm: &Comm) -> String {
     let heading = "  analyse s  updates  update s    calls    call s  messages        bytes  reductions  imbalance";
     let lines: String =
         rows.iter().map(|(title, results)| format!("{title:width$}{results}\n")).collect();
-    format!("\n{:width$}{heading}\n{lines}{LEGEND}", "node")
+    let (busiest, more) = match comm.size() {
+        1 => ("", String::new()),
+        _ => {
+            let most = comm.most_neighbours();
+            (
+                "  busiest",
+                format!(
+                    "\nBusiest is the most messages of any one rank. No rank has more than {most} neighbours."
+                ),
+            )
+        }
+    };
+    format!("\n{:width$}{heading}{busiest}\n{lines}{LEGEND}{more}", "node")
 }
 
 /// One node's columns; nothing if it never ran.
 fn results(log: &NodeLog, comm: &Comm) -> Option<String> {
     let Traffic { messages, bytes, reductions } = log.traffic();
     let work = [Work::Analyse, Work::Update, Work::Apply].map(|stage| log.work(stage));
-    let ranks = comm.all_gather_values(&(work, [messages, bytes, reductions, log.load()]));
-    let calls = |stage: usize| ranks.iter().map(|rank| rank.0[stage].0).max().unwrap_or(0);
-    let seconds = |stage: usize| ranks.iter().map(|rank| rank.0[stage].1).fold(0.0, f64::max);
-    let total = |column: usize| ranks.iter().map(|rank| rank.1[column]).sum::<u64>();
-    let largest = |column: usize| ranks.iter().map(|rank| rank.1[column]).max().unwrap_or(0);
-    let imbalance = match total(3) {
+    let calls = comm.reduce(Reduction::Max, work.map(|stage| stage.0));
+    let seconds = work.map(|stage| comm.max(stage.1));
+    let [all_messages, all_bytes, all_load] =
+        comm.reduce(Reduction::Sum, [messages, bytes, log.load()]);
+    let [busiest, reductions, load] =
+        comm.reduce(Reduction::Max, [messages, reductions, log.load()]);
+    let imbalance = match all_load {
         0 => "-".to_owned(),
-        load => format!("{:.2}", (largest(3) * ranks.len() as u64) as f64 / load as f64),
+        _ => format!("{:.2}", (load * comm.size() as u64) as f64 / all_load as f64),
     };
-    (calls(1) + calls(2) > 0).then(|| {
+    (calls[1] + calls[2] > 0).then(|| {
         let time = format!(
             "{:11.3}{:9}{:10.3}{:9}{:10.3}",
-            seconds(0),
-            calls(1),
-            seconds(1),
-            calls(2),
-            seconds(2)
+            seconds[0], calls[1], seconds[1], calls[2], seconds[2]
         );
-        format!("{time}{:10}{:13}{:12}{imbalance:>11}", total(0), total(1), largest(2))
+        let busiest = if comm.size() > 1 { format!("{busiest:9}") } else { String::new() };
+        format!("{time}{all_messages:10}{all_bytes:13}{reductions:12}{imbalance:>11}{busiest}")
     })
 }

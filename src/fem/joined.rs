@@ -13,6 +13,7 @@ use super::family::ElementFamily;
 use super::space::Space;
 use crate::linalg::{DisjointSets, Jagged};
 use crate::mesh::{Mesh, Point, Shape, difference, norm};
+use crate::parallel::Parcels;
 
 /// An edge is short only if it is shorter than the threshold by more than this share of rounding.
 const ROUNDING: f64 = 1e-9;
@@ -41,10 +42,10 @@ pub(crate) fn join(mesh: &Arc<Mesh>, stars: &Jagged<u64>, ratio: f64, limit: usi
 
     // The owner of a set's label collects its stars.
     let mut patches = Jagged::default();
-    let mut parcels = vec![Vec::new(); mesh.comm().size()];
+    let mut parcels = Parcels::new();
     for (vertex, rows) in stars.iter().enumerate() {
         if is_joined[vertex] {
-            let parcel = &mut parcels[vertices.layout.owner(labels[vertex])];
+            let parcel = parcels.entry(vertices.layout.owner(labels[vertex])).or_default();
             parcel.extend([labels[vertex], rows.len() as u64]);
             parcel.extend(vertices.position(vertex).map(f64::to_bits));
             parcel.extend(rows);
@@ -52,9 +53,9 @@ pub(crate) fn join(mesh: &Arc<Mesh>, stars: &Jagged<u64>, ratio: f64, limit: usi
             patches.push(rows.iter().copied());
         }
     }
-    let parcels = mesh.comm().all_to_all_v(parcels);
+    let parcels = mesh.comm().deliver(parcels);
     let mut collected = BTreeMap::<u64, Vec<Star>>::new();
-    for mut words in parcels.iter().map(Vec::as_slice) {
+    for mut words in parcels.values().map(Vec::as_slice) {
         while let [label, length, x, y, z, rest @ ..] = words {
             let rows;
             (rows, words) = rest.split_at(*length as usize);

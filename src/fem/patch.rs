@@ -153,6 +153,5 @@ fn spacing(mesh: &Mesh, axis: usize) -> (f64, f64) {
         least = least.min(low);
         widths = widths + high - low;
     }
-    let lows = mesh.comm().all_gather(&[least.to_bits()]).into_iter().map(f64::from_bits);
-    (lows.fold(least, f64::min), mesh.comm().all_sum(widths) / mesh.layout.total() as f64)
+    (-mesh.comm().max(-least), mesh.comm().all_sum(widths) / mesh.layout.total() as f64)
 }

@@ -9,19 +9,40 @@ pub(crate) fn write(
     path: &Path,
     contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> io::Result<()> {
-    let Some((target, draft)) = replaceable(path) else { return append(path, contents) };
-    let replace = || {
-        let file = File::create(&draft)?;
-        if let Some(permissions) = permissions(&target)? {
+    let Some((draft, file)) = Draft::create(path)? else { return append(path, contents) };
+    fill(&file, contents)?;
+    file.sync_all()?;
+    draft.commit()
+}
+
+/// A hidden file that is to replace another. It is removed unless it is committed.
+pub(crate) struct Draft {
+    target: PathBuf,
+    pub path: PathBuf,
+}
+
+impl Draft {
+    /// The empty draft for `path`; nothing for a stream.
+    pub fn create(path: &Path) -> io::Result<Option<(Self, File)>> {
+        let Some((target, path)) = replaceable(path) else { return Ok(None) };
+        let (file, draft) = (File::create(&path)?, Self { target, path });
+        if let Some(permissions) = permissions(&draft.target)? {
             // Not every file system keeps them.
             let _ = file.set_permissions(permissions);
         }
-        fill(&file, contents)?;
-        file.sync_all()?;
-        fs::rename(&draft, &target)
-    };
-    // The first failure is the one to report.
-    replace().inspect_err(|_| drop(fs::remove_file(&draft)))
+        Ok(Some((draft, file)))
+    }
+
+    pub fn commit(self) -> io::Result<()> {
+        fs::rename(&self.path, &self.target)
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        // After a commit there is nothing to remove, and otherwise the first failure is the one to report.
+        let _ = fs::remove_file(&self.path);
+    }
 }
 
 /// Adds to the end of a file or a stream. A failure leaves a file as it was.

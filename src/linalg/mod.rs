@@ -7,6 +7,8 @@ pub(crate) mod incomplete;
 pub(crate) mod io;
 pub(crate) mod jagged;
 pub(crate) mod matrix;
+#[cfg(feature = "mumps")]
+pub(crate) mod mumps;
 pub(crate) mod pages;
 pub(crate) mod patches;
 pub(crate) mod simd;

@@ -33,7 +33,8 @@ pub(crate) struct Mesh {
     pub layout: Layout,
     /// Fetches data on the ghost cells from their owners.
     pub halo: Scatter,
-    /// How strongly each rank bids for the entities that it shares.
+    /// How strongly this rank, and then the owner of each ghost cell, bids for the entities that it
+    /// shares.
     pub(super) claims: Vec<f64>,
 }
 
@@ -225,7 +226,7 @@ impl Draft {
             lineage[layout.owned()..].iter().map(|ghost| ghost.position).enumerate(),
         );
         let bends = kept.iter().filter_map(|&cell| self.bends.get(cell).cloned()).collect();
-        let claims = vec![0.0; layout.comm().size()];
+        let claims = vec![0.0; 1 + kept.len() - layout.owned()];
         let mut mesh = Mesh {
             shape,
             points,

@@ -3,6 +3,7 @@
 use super::entities::{BarycentricNode, Entities};
 use super::local::Mesh;
 use super::partition::ROUNDS;
+use crate::parallel::Reduction;
 
 /// A number in [0, 1) that looks random, and that every rank computes alike.
 fn lot(entity: u64, rank: u32) -> f64 {
@@ -34,8 +35,10 @@ impl Mesh {
         let me = self.comm().rank() as u32;
         for at in self.owned() * sites.len()..entities.of_cells.len() {
             let entity = entities.of_cells[at] as usize;
-            let bid = |rank: u32| (lot(ids[entity], rank) + self.claims[rank as usize], rank);
-            mine[entity] = mine[entity] && bid(me) > bid(self.owner(at / sites.len()));
+            let bid = |rank: u32, claim: f64| (lot(ids[entity], rank) + claim, rank);
+            let cell = at / sites.len();
+            let theirs = bid(self.owner(cell), self.claims[1 + cell - self.owned()]);
+            mine[entity] = mine[entity] && bid(me, self.claims[0]) > theirs;
         }
         mine
     }
@@ -63,22 +66,21 @@ impl Mesh {
         let mut best_claims = Vec::new();
         for round in 0..ROUNDS {
             let mine = self.owns(&vertices, sites).into_iter().zip(&work);
-            let loads =
-                self.comm().all_gather(&[mine.filter(|pair| pair.0).map(|pair| pair.1).sum()]);
-            let largest = loads.iter().copied().max().unwrap_or(0);
-            let total = loads.iter().sum::<u64>();
+            let load = mine.filter(|pair| pair.0).map(|pair| pair.1).sum();
+            let [[largest], [total]] =
+                [Reduction::Max, Reduction::Sum].map(|it| self.comm().reduce(it, [load]));
             if largest < best_load {
                 best_load = largest;
                 best_claims = self.claims.clone();
             }
-            let mean = total as f64 / loads.len() as f64;
+            let mean = total as f64 / self.comm().size() as f64;
             let gain = 0.5 / (1.0 + 0.1 * round as f64);
             if largest as f64 <= 1.01 * mean {
                 break;
             }
-            for (claim, load) in self.claims.iter_mut().zip(loads) {
-                *claim += gain * (1.0 - load as f64 / mean);
-            }
+            self.claims[0] += gain * (1.0 - load as f64 / mean);
+            let own = vec![self.claims[0]; self.owned()];
+            self.halo.forward(1, &own, &mut self.claims[1..]);
         }
         self.claims = best_claims;
     }

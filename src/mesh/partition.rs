@@ -19,8 +19,7 @@ pub(crate) const ROUNDS: usize = 40;
 /// The rank of each coarse cell. Every rank computes the same partition, or all fail. Collective.
 pub(super) fn partition(comm: &Comm, coarse: &SerialMesh, refinements: usize) -> Result<Vec<u32>> {
     let owners = comm.sync_error(divide(coarse, comm.size(), refinements))?;
-    let digests = comm.all_gather(&[FxBuildHasher.hash_one(&owners)]);
-    if digests.iter().any(|&digest| digest != digests[0]) {
+    if !comm.agrees_on(FxBuildHasher.hash_one(&owners)) {
         return Err(Error::input(
             "the ranks have divided the mesh differently: see that all of them read the same file \
              and run the same build",

@@ -1,5 +1,8 @@
 //! The communicator: collective operations over a small transport interface.
+//!
+//! Only [`Comm::all_gather`] gives a rank something from every other, and it is for tables of offsets.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -16,14 +19,37 @@ pub(super) struct Message {
     pub items: Range<usize>,
 }
 
+/// The words that go to, or come from, each of some ranks.
+pub(crate) type Parcels = BTreeMap<usize, Vec<u64>>;
+
+/// A way to combine the words of all ranks.
+#[derive(Clone, Copy)]
+pub(crate) enum Reduction {
+    Sum,
+    Max,
+    Xor,
+}
+
 /// What a message-passing library has to provide. All data travel as 64-bit words.
 pub(super) trait Transport: Send + Sync {
     /// Sums each entry over the ranks.
     fn sum(&self, values: &mut [f64]);
     /// Fills `all` with every rank's `mine`, which are equally long, in rank order.
     fn all_gather(&self, mine: &[u64], all: &mut [u64]);
-    /// Sends word `r` to rank `r`, and returns the word that each rank sent here.
-    fn all_to_all(&self, words: &[u64]) -> Vec<u64>;
+    /// Combines each word over the ranks.
+    fn reduce(&self, reduction: Reduction, words: &mut [u64]);
+    /// Overwrites `words` with those of the rank `root`, which has as many.
+    fn broadcast(&self, root: usize, words: &mut [u64]);
+    /// Every rank's words in rank order on the first rank, and none elsewhere. There are fewer than
+    /// 2^31 in all.
+    fn gather(&self, mine: &[u64]) -> Vec<u64>;
+    /// Sends parcels to ranks that do not expect them, and returns those that were sent here.
+    fn deliver(&self, parcels: &Parcels) -> Parcels;
+    /// The first rank that shares this one's memory.
+    fn first_on_machine(&self) -> usize;
+    /// The communicator as Fortran knows it.
+    #[cfg(feature = "mumps")]
+    fn fortran_handle(&self) -> i32;
     /// Swaps messages of `width` words an item, running `meanwhile` while they are in flight.
     /// The incoming messages tile their buffer in order.
     fn exchange(
@@ -50,6 +76,8 @@ struct Counters {
     messages: AtomicU64,
     bytes: AtomicU64,
     reductions: AtomicU64,
+    /// The most messages that one exchange has sent.
+    neighbours: AtomicU64,
 }
 
 /// A group of processes that solve one problem together.
@@ -101,7 +129,35 @@ impl Comm {
 
     /// The largest of one number over the ranks.
     pub(crate) fn max(&self, value: f64) -> f64 {
-        self.all_gather(&[value.to_bits()]).into_iter().map(f64::from_bits).fold(value, f64::max)
+        // These keys are in the order of the numbers, with NaN below all.
+        const SIGN: u64 = 1 << 63;
+        let bits = if value.is_nan() { u64::MAX } else { value.to_bits() };
+        let [key] =
+            self.reduce(Reduction::Max, [if bits & SIGN == 0 { bits | SIGN } else { !bits }]);
+        f64::from_bits(if key & SIGN == 0 { !key } else { key ^ SIGN })
+    }
+
+    /// The least of one word over the ranks.
+    pub(crate) fn least(&self, word: u64) -> u64 {
+        !self.reduce(Reduction::Max, [!word])[0]
+    }
+
+    /// Combines each word over the ranks.
+    pub(crate) fn reduce<const N: usize>(
+        &self,
+        reduction: Reduction,
+        mut words: [u64; N],
+    ) -> [u64; N] {
+        if let Some(transport) = &self.transport {
+            self.counters.reductions.fetch_add(1, Relaxed);
+            transport.reduce(reduction, &mut words);
+        }
+        words
+    }
+
+    /// Whether all ranks have the same word.
+    pub(crate) fn agrees_on(&self, word: u64) -> bool {
+        self.reduce(Reduction::Max, [word, !word]) == [word, !word]
     }
 
     /// Whether `condition` holds on any rank.
@@ -115,8 +171,7 @@ impl Comm {
         if self.size == 1 || !self.any(result.is_err()) {
             return result;
         }
-        let errors: Vec<Option<Error>> = self.all_gather_values(&result.as_ref().err().cloned());
-        errors.into_iter().flatten().next().map_or(result, Err)
+        self.first_value::<Error>(result.as_ref().err().cloned()).map_or(result, Err)
     }
 
     /// Every rank's words, which are equally many, in rank order.
@@ -128,39 +183,68 @@ impl Comm {
         all
     }
 
-    /// Every rank's value, for small values off the hot path.
-    pub(crate) fn all_gather_values<T: Serialize + DeserializeOwned>(&self, mine: &T) -> Vec<T> {
-        let mut text = serde_json::to_vec(mine).expect("plain data serialise");
-        let longest = self.all_gather(&[text.len() as u64]).into_iter().max().unwrap_or(0) as usize;
-        text.resize(longest.next_multiple_of(8), b' ');
-        let all = self.all_gather(&bytemuck::pod_collect_to_vec(&text));
-        let texts = bytemuck::cast_slice::<u64, u8>(&all).chunks(text.len());
-        texts.map(|text| serde_json::from_slice(text).expect("ranks run one program")).collect()
+    /// The value of the first rank that has one, for small values off the hot path.
+    pub(crate) fn first_value<T: Serialize + DeserializeOwned>(
+        &self,
+        mine: Option<T>,
+    ) -> Option<T> {
+        let Some(transport) = &self.transport else { return mine };
+        let root = self.least(if mine.is_some() { self.rank as u64 } else { u64::MAX });
+        if root == u64::MAX {
+            return None;
+        }
+        let mut text = serde_json::to_vec(&mine).expect("plain data serialise");
+        let mut length = [text.len().div_ceil(8) as u64];
+        transport.broadcast(root as usize, &mut length);
+        text.resize(8 * length[0] as usize, b' ');
+        let mut words: Vec<u64> = bytemuck::pod_collect_to_vec(&text);
+        transport.broadcast(root as usize, &mut words);
+        serde_json::from_slice(bytemuck::cast_slice(&words)).expect("ranks run one program")
     }
 
-    /// Delivers `parcels[r]` to rank `r`, and returns what each rank sent here. For set-up, when
-    /// a rank does not yet know who will write to it.
-    pub(crate) fn all_to_all_v(&self, mut parcels: Vec<Vec<u64>>) -> Vec<Vec<u64>> {
+    /// Delivers each parcel to its rank, and returns those that were sent here. For set-up, when a
+    /// rank does not yet know who will write to it.
+    pub(crate) fn deliver(&self, mut parcels: Parcels) -> Parcels {
         let Some(transport) = &self.transport else { return parcels };
-        let own = std::mem::take(&mut parcels[self.rank]);
-        let lengths: Vec<u64> = parcels.iter().map(|parcel| parcel.len() as u64).collect();
-        let outgoing = messages(lengths.iter().map(|&length| length as usize));
-        let incoming = messages(transport.all_to_all(&lengths).into_iter().map(|n| n as usize));
-        let mut buffer = vec![0; incoming.last().map_or(0, |message| message.items.end)];
-        self.exchange(1, (&outgoing, &parcels.concat()), (&incoming, &mut buffer), &mut || ());
-        let mut received = vec![Vec::new(); self.size];
-        received[self.rank] = own;
-        for message in incoming {
-            received[message.rank] = buffer[message.items].to_vec();
-        }
+        let own = parcels.remove_entry(&self.rank);
+        self.count(parcels.len(), parcels.values().map(|words| size_of_val(&words[..])).sum());
+        self.counters.reductions.fetch_add(1, Relaxed);
+        let mut received = transport.deliver(&parcels);
+        received.extend(own);
         received
     }
 
     /// Every rank's items of 64 bits, in rank order, on the first rank. The others get none.
     pub(crate) fn gather<T: bytemuck::Pod>(&self, mine: &[T]) -> Vec<T> {
-        let mut parcels = vec![Vec::new(); self.size];
-        parcels[0] = bytemuck::cast_slice(mine).to_vec();
-        bytemuck::pod_collect_to_vec(&self.all_to_all_v(parcels).concat())
+        let Some(transport) = &self.transport else { return mine.to_vec() };
+        let words: &[u64] = bytemuck::cast_slice(mine);
+        // MPI counts the words of one collective in 32 bits.
+        if self.reduce(Reduction::Sum, [words.len() as u64])[0] > i32::MAX as u64 {
+            let parcels = self.deliver(Parcels::from([(0, words.to_vec())]));
+            return parcels.values().flat_map(|it| bytemuck::cast_slice(it)).copied().collect();
+        }
+        bytemuck::pod_collect_to_vec(&transport.gather(words))
+    }
+
+    /// The first rank that runs on the same machine as this one.
+    pub(crate) fn first_on_machine(&self) -> usize {
+        self.transport.as_ref().map_or(0, |transport| transport.first_on_machine())
+    }
+
+    /// The communicator as Fortran knows it, unless this process is on its own.
+    #[cfg(feature = "mumps")]
+    pub(crate) fn fortran_handle(&self) -> Option<i32> {
+        self.transport.as_ref().map(|transport| transport.fortran_handle())
+    }
+
+    fn count(&self, messages: usize, bytes: usize) {
+        self.counters.messages.fetch_add(messages as u64, Relaxed);
+        self.counters.bytes.fetch_add(bytes as u64, Relaxed);
+    }
+
+    /// The most ranks that any rank has sent to in one exchange of a fixed pattern.
+    pub(crate) fn most_neighbours(&self) -> u64 {
+        self.reduce(Reduction::Max, [self.counters.neighbours.load(Relaxed)])[0]
     }
 
     pub(super) fn exchange(
@@ -171,8 +255,8 @@ impl Comm {
         meanwhile: &mut dyn FnMut(),
     ) {
         let Some(transport) = &self.transport else { return meanwhile() };
-        self.counters.messages.fetch_add(outgoing.0.len() as u64, Relaxed);
-        self.counters.bytes.fetch_add(size_of_val(outgoing.1) as u64, Relaxed);
+        self.count(outgoing.0.len(), size_of_val(outgoing.1));
+        self.counters.neighbours.fetch_max(outgoing.0.len() as u64, Relaxed);
         transport.exchange(width, outgoing, incoming, meanwhile);
     }
 
@@ -185,18 +269,21 @@ impl Comm {
 
     /// What this rank has sent so far, here and on the communicators split from here.
     pub(crate) fn traffic(&self) -> Traffic {
-        let Counters { messages, bytes, reductions } = &*self.counters;
+        let Counters { messages, bytes, reductions, .. } = &*self.counters;
         let [messages, bytes, reductions] = [messages, bytes, reductions].map(|n| n.load(Relaxed));
         Traffic { messages, bytes, reductions }
     }
 }
 
-/// Lays out, one after another, the non-empty messages with the given length for each rank.
-pub(super) fn messages(lengths: impl Iterator<Item = usize>) -> Vec<Message> {
-    let mut end = 0;
-    let place = |(rank, length)| {
-        end += length;
-        Message { rank, items: end - length..end }
-    };
-    lengths.enumerate().filter(|&(_, length)| length > 0).map(place).collect()
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_key_of_a_maximum_gives_its_number_back() {
+        for value in [f64::NEG_INFINITY, -2.5, -0.0, 0.0, 1e-310, 7.0, f64::INFINITY] {
+            assert_eq!(Comm::solo().max(value).to_bits(), value.to_bits());
+        }
+        assert!(Comm::solo().max(f64::NAN).is_nan());
+    }
 }

@@ -63,9 +63,21 @@ impl Layout {
         range.contains(&global).then(|| (global - range.start) as usize)
     }
 
-    /// All global indices on the first rank, and none on the others.
-    pub(crate) fn all_on_first(&self) -> Vec<u64> {
-        (0..if self.comm.rank() == 0 { self.total() } else { 0 }).collect()
+    /// The number of ranks that have any entry.
+    pub(crate) fn holders(&self) -> usize {
+        self.offsets.windows(2).filter(|ends| ends[0] < ends[1]).count()
+    }
+
+    /// The same entries on so few ranks that each has at least `least`, unless they are that few
+    /// already. Those ranks are evenly spaced, so an entry stays near its owner.
+    pub(crate) fn concentrated(&self, least: usize) -> Self {
+        let (total, size) = (self.total(), self.comm.size() as u64);
+        let holders = (total / least.max(1) as u64).max(1);
+        if holders >= self.holders() as u64 {
+            return self.clone();
+        }
+        let offsets = (0..=size).map(|rank| (rank * holders).div_ceil(size) * total / holders);
+        Self { comm: self.comm.clone(), offsets: offsets.collect() }
     }
 
     /// The rank that owns a global index.

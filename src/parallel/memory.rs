@@ -3,11 +3,13 @@
 use std::fs;
 use std::path::Path;
 
-use super::comm::Comm;
+use super::comm::{Comm, Reduction};
 
 /// The most that any rank has had resident since it began, or since [`forget_peak`]. Collective.
 pub(crate) fn peak(comm: &Comm) -> Option<u64> {
-    comm.all_gather_values(&kilobytes("/proc/self/status", "VmHWM:")).into_iter().max().flatten()
+    let [most] =
+        comm.reduce(Reduction::Max, [kilobytes("/proc/self/status", "VmHWM:").unwrap_or(0)]);
+    (most > 0).then_some(most)
 }
 
 /// Hands freed memory back to the system, and starts the peak afresh. Returns whether it could.
@@ -27,11 +29,6 @@ pub(crate) struct Available {
     pub machine: Option<u64>,
     /// What `ulimit -v` and `ulimit -d` allow each.
     pub process: Option<u64>,
-}
-
-/// A name that the ranks on one machine share.
-pub(crate) fn machine() -> Option<String> {
-    fs::read_to_string("/proc/sys/kernel/hostname").ok()
 }
 
 pub(crate) fn available() -> Available {

@@ -1,30 +1,63 @@
 //! The transport over MPI.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
 use mpi::collective::SystemOperation;
+use mpi::datatype::PartitionMut;
 use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::*;
 
-use super::comm::{Comm, Message, Transport};
+use super::comm::{Comm, Message, Parcels, Reduction, Transport};
 use crate::error::{Error, Result};
 
-struct Mpi(SimpleCommunicator);
+struct Mpi {
+    ranks: SimpleCommunicator,
+    /// Counts the calls of `deliver`.
+    deliveries: AtomicI32,
+}
 
-// SAFETY: the handle is an opaque token. MPI is started as `Funneled`, and only the main thread
-// makes collective calls: work that is handed to other threads uses solo communicators.
+// SAFETY: the handle is an opaque token. Only the thread that runs a solve makes calls on it: work
+// that is handed to other threads uses solo communicators.
 unsafe impl Send for Mpi {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Mpi {}
 
+/// MUMPS may be given the blocks of one rank by any of its threads, one at a time.
+const THREADING: mpi::Threading =
+    if cfg!(feature = "mumps") { mpi::Threading::Serialized } else { mpi::Threading::Funneled };
+
+/// The communicator of some ranks, whose handle it takes over.
+pub(crate) fn communicator(ranks: SimpleCommunicator) -> Comm {
+    let (rank, size) = (ranks.rank() as usize, ranks.size() as usize);
+    Comm::over(Arc::new(Mpi { ranks, deliveries: AtomicI32::new(0) }), rank, size)
+}
+
+/// This process alone, as Fortran knows it. MPI is started if nobody has done so.
+#[cfg(feature = "mumps")]
+pub(crate) fn alone_in_fortran() -> i32 {
+    extern "C" fn finalise() {
+        // SAFETY: MPI was started below, and the process is ending.
+        unsafe { mpi::ffi::MPI_Finalize() };
+    }
+    static STARTED: std::sync::Once = std::sync::Once::new();
+    STARTED.call_once(|| {
+        if let Some((universe, _)) = mpi::initialize_with_threading(THREADING) {
+            std::mem::forget(universe);
+            // SAFETY: the function takes nothing and lives as long as the process.
+            unsafe { libc::atexit(finalise) };
+        }
+    });
+    // SAFETY: MPI has been started.
+    unsafe { mpi::ffi::RSMPI_Comm_c2f(mpi::ffi::RSMPI_COMM_SELF) }
+}
+
 /// The communicator of all processes, and the session that it lives in.
 pub(super) fn start() -> Result<(Comm, Session)> {
-    let (universe, granted) = mpi::initialize_with_threading(mpi::Threading::Funneled)
+    let (universe, granted) = mpi::initialize_with_threading(THREADING)
         .ok_or_else(|| Error::input("MPI has been started already"))?;
     let world = universe.world();
     let neighbours = world.split_shared(0).size() as usize;
-    let rank = world.rank() as usize;
-    let size = world.size() as usize;
 
     // A rank that unwound on its own would leave the others waiting for ever. Only the main thread
     // may call MPI; the panic of a worker is passed on to it, and ends in the drop of the session.
@@ -36,8 +69,8 @@ pub(super) fn start() -> Result<(Comm, Session)> {
             SimpleCommunicator::world().abort(PANIC_STATUS);
         }
     }));
-    let comm = Comm::over(Arc::new(Mpi(world)), rank, size);
-    let allows_threads = !comm.any(granted < mpi::Threading::Funneled);
+    let comm = communicator(world);
+    let allows_threads = !comm.any(granted < THREADING);
     Ok((comm, Session { neighbours, allows_threads, _universe: universe }))
 }
 
@@ -65,53 +98,128 @@ impl Transport for Mpi {
         for batch in values.chunks_mut(BATCH) {
             let mine = &mut [0.0; BATCH][..batch.len()];
             mine.copy_from_slice(batch);
-            self.0.all_reduce_into(&*mine, batch, SystemOperation::sum());
+            self.ranks.all_reduce_into(&*mine, batch, SystemOperation::sum());
         }
     }
 
     fn all_gather(&self, mine: &[u64], all: &mut [u64]) {
-        self.0.all_gather_into(mine, all);
+        self.ranks.all_gather_into(mine, all);
     }
 
-    fn all_to_all(&self, words: &[u64]) -> Vec<u64> {
-        let mut received = vec![0; words.len()];
-        self.0.all_to_all_into(words, &mut received[..]);
+    fn reduce(&self, reduction: Reduction, words: &mut [u64]) {
+        let operation = match reduction {
+            Reduction::Sum => SystemOperation::sum(),
+            Reduction::Max => SystemOperation::max(),
+            Reduction::Xor => SystemOperation::bitwise_xor(),
+        };
+        // Some libraries compare unsigned words as if they had a sign, so they are given one.
+        let bias = if matches!(reduction, Reduction::Max) { 1 << 63 } else { 0 };
+        let mine: Vec<i64> = words.iter().map(|&word| (word ^ bias) as i64).collect();
+        self.ranks.all_reduce_into(
+            &mine[..],
+            bytemuck::cast_slice_mut::<u64, i64>(words),
+            operation,
+        );
+        for word in words {
+            *word ^= bias;
+        }
+    }
+
+    fn broadcast(&self, root: usize, words: &mut [u64]) {
+        self.ranks.process_at_rank(root as i32).broadcast_into(words);
+    }
+
+    fn gather(&self, mine: &[u64]) -> Vec<u64> {
+        let (root, count) = (self.ranks.process_at_rank(0), mine.len() as i32);
+        if self.ranks.rank() > 0 {
+            root.gather_into(&count);
+            root.gather_varcount_into(mine);
+            return Vec::new();
+        }
+        let mut counts = vec![0; self.ranks.size() as usize];
+        root.gather_into_root(&count, &mut counts[..]);
+        let (mut offsets, mut total) = (Vec::new(), 0);
+        for count in &counts {
+            offsets.push(total);
+            total += count;
+        }
+        let mut all = vec![0; total as usize];
+        root.gather_varcount_into_root(mine, &mut PartitionMut::new(&mut all[..], counts, offsets));
+        all
+    }
+
+    /// The non-blocking consensus of Hoefler, Siebert and Lumsdaine. A rank enters a barrier once
+    /// its own parcels have been taken, and goes on taking others until all ranks have entered.
+    fn deliver(&self, parcels: &Parcels) -> Parcels {
+        // A rank that has seen the barrier end may already be sending its next parcels.
+        let tag = 1 + (self.deliveries.fetch_add(1, Relaxed) & 1);
+        let mut received = Parcels::new();
+        let mut take = || {
+            if let Some(found) = self.ranks.any_process().immediate_matched_probe_with_tag(tag) {
+                let (words, status) = found.matched_receive_vec::<u64>();
+                received.insert(status.source_rank() as usize, words);
+            }
+        };
+        mpi::request::scope(|scope| {
+            let mut sends = Vec::new();
+            for (&rank, words) in parcels {
+                let peer = self.ranks.process_at_rank(rank as i32);
+                sends.push(peer.immediate_synchronous_send_with_tag(scope, &words[..], tag));
+            }
+            for mut send in sends {
+                while let Err(pending) = send.test() {
+                    send = pending;
+                    take();
+                }
+            }
+        });
+        let mut barrier = self.ranks.immediate_barrier();
+        while let Err(pending) = barrier.test() {
+            barrier = pending;
+            take();
+        }
         received
+    }
+
+    fn first_on_machine(&self) -> usize {
+        let mut first = self.ranks.rank();
+        self.ranks.split_shared(first).process_at_rank(0).broadcast_into(&mut first);
+        first as usize
+    }
+
+    #[cfg(feature = "mumps")]
+    fn fortran_handle(&self) -> i32 {
+        // SAFETY: the handle is that of a live communicator.
+        unsafe { mpi::ffi::RSMPI_Comm_c2f(self.ranks.as_raw()) }
     }
 
     fn exchange(
         &self,
         width: usize,
         (sends, outgoing): (&[Message], &[u64]),
-        (receives, incoming): (&[Message], &mut [u64]),
+        (receives, mut incoming): (&[Message], &mut [u64]),
         meanwhile: &mut dyn FnMut(),
     ) {
-        // Each request waits in its own stack frame, so that nothing is allocated.
-        let peer = |message: &Message| self.0.process_at_rank(message.rank as i32);
-        if let Some((first, rest)) = receives.split_first() {
-            let (buffer, incoming) = incoming.split_at_mut(width * first.items.len());
-            mpi::request::scope(|scope| {
-                let request = peer(first).immediate_receive_into(scope, buffer);
-                self.exchange(width, (sends, outgoing), (rest, incoming), meanwhile);
-                request.wait_without_status();
-            });
-        } else if let Some((first, rest)) = sends.split_first() {
-            let buffer = &outgoing[width * first.items.start..width * first.items.end];
-            mpi::request::scope(|scope| {
-                let request = peer(first).immediate_send(scope, buffer);
-                self.exchange(width, (rest, outgoing), (&[], incoming), meanwhile);
-                request.wait_without_status();
-            });
-        } else {
+        let peer = |message: &Message| self.ranks.process_at_rank(message.rank as i32);
+        mpi::request::multiple_scope(sends.len() + receives.len(), |scope, requests| {
+            for message in receives {
+                let buffer = incoming.split_off_mut(..width * message.items.len());
+                let buffer = buffer.expect("the messages tile their buffer");
+                requests.add(peer(message).immediate_receive_into_with_tag(scope, buffer, 0));
+            }
+            for message in sends {
+                let buffer = &outgoing[width * message.items.start..width * message.items.end];
+                requests.add(peer(message).immediate_send_with_tag(scope, buffer, 0));
+            }
             meanwhile();
-        }
+            requests.wait_all(&mut Vec::new());
+        });
     }
 
     fn split(&self, colour: usize) -> (Arc<dyn Transport>, usize, usize) {
-        let part = self.0.split_by_color(Color::with_value(colour as i32));
-        let part = part.expect("a defined colour gives a communicator");
-        let rank = part.rank() as usize;
-        let size = part.size() as usize;
-        (Arc::new(Self(part)), rank, size)
+        let part = self.ranks.split_by_color(Color::with_value(colour as i32));
+        let ranks = part.expect("a defined colour gives a communicator");
+        let (rank, size) = (ranks.rank() as usize, ranks.size() as usize);
+        (Arc::new(Self { ranks, deliveries: AtomicI32::new(0) }), rank, size)
     }
 }

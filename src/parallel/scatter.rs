@@ -1,11 +1,12 @@
 //! A fixed pattern of copies between ranks: ghost exchange, gathering and redistribution.
 
+use std::collections::BTreeMap;
 use std::ops::AddAssign;
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use parking_lot::Mutex;
 
-use super::comm::{Comm, Message, messages};
+use super::comm::{Comm, Message, Parcels};
 use super::layout::Layout;
 
 /// Copies chosen items of a distributed array into a local one. An item is `width` consecutive
@@ -27,9 +28,14 @@ struct Endpoint {
 }
 
 impl Endpoint {
-    fn new(by_rank: Vec<Vec<u32>>) -> Self {
-        let messages = messages(by_rank.iter().map(Vec::len));
-        Self { messages, positions: by_rank.concat(), buffer: Mutex::default() }
+    fn new(by_rank: impl IntoIterator<Item = (usize, Vec<u32>)>) -> Self {
+        let (mut messages, mut positions) = (Vec::new(), Vec::new());
+        for (rank, own) in by_rank {
+            messages.push(Message { rank, items: positions.len()..positions.len() + own.len() });
+            positions.extend(own);
+        }
+        positions.shrink_to_fit();
+        Self { messages, positions, buffer: Mutex::default() }
     }
 }
 
@@ -40,21 +46,23 @@ impl Scatter {
         let comm = source.comm().clone();
         let wanted = wanted.into_iter();
         let mut own = Vec::with_capacity(wanted.size_hint().0);
-        let mut requests = vec![Vec::new(); comm.size()];
-        let mut positions = vec![Vec::new(); comm.size()];
+        let mut requests = Parcels::new();
+        let mut positions = BTreeMap::<usize, Vec<u32>>::new();
         for (position, global) in wanted {
             if let Some(local) = source.local(global) {
                 own.push((position as u32, local as u32));
             } else {
                 let owner = source.owner(global);
-                requests[owner].push(global);
-                positions[owner].push(position as u32);
+                requests.entry(owner).or_default().push(global);
+                positions.entry(owner).or_default().push(position as u32);
             }
         }
         own.shrink_to_fit();
         let first = source.range().start;
-        let localise = |request: Vec<u64>| request.iter().map(|i| (i - first) as u32).collect();
-        let supply = Endpoint::new(comm.all_to_all_v(requests).into_iter().map(localise).collect());
+        let localise = |(rank, request): (usize, Vec<u64>)| {
+            (rank, request.iter().map(|i| (i - first) as u32).collect())
+        };
+        let supply = Endpoint::new(comm.deliver(requests).into_iter().map(localise));
         Self { comm, own, supply, demand: Endpoint::new(positions) }
     }
 

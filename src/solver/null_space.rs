@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use faer::{Mat, Side};
 
+use crate::error::Result;
 use crate::linalg::{IndexSet, Matrix, Real, vector};
-use crate::parallel::Comm;
+use crate::parallel::{Comm, Layout, Reduction};
 
 /// Vectors of one length, each this rank's part.
 pub(crate) type Basis = Arc<Vec<Vec<f64>>>;
@@ -109,20 +110,50 @@ impl NullSpace {
         Some(shares.fold(0.0, f64::hypot))
     }
 
-    /// One unknown for each vector, such that no null vector vanishes on them all. The null space
-    /// has to lie on one rank.
-    pub fn pivots(&self) -> Vec<usize> {
+    /// Has `solve` overwrite a right-hand side with a solution, both without any null vector.
+    /// Collective.
+    pub fn solve_within<S: Real>(
+        null_space: Option<&Self>,
+        x: &mut [S],
+        solve: impl FnOnce(&mut [S]) -> Result<()>,
+    ) -> Result<()> {
+        if let Some(null_space) = null_space {
+            null_space.make_consistent(x);
+        }
+        solve(x)?;
+        if let Some(null_space) = null_space {
+            null_space.remove(x);
+        }
+        Ok(())
+    }
+
+    /// The global number of one unknown for each vector, such that no null vector vanishes on them
+    /// all. Collective.
+    pub fn pivots(&self, layout: &Layout) -> Vec<u64> {
         let mut rest = self.vectors.to_vec();
         let mut pivots = Vec::new();
         while let Some(v) = rest.pop() {
-            let largest = (0..v.len()).max_by(|&i, &j| v[i].abs().total_cmp(&v[j].abs()));
-            let Some(pivot) = largest else { break };
+            let largest = self.comm.max(v.iter().fold(0.0, |most, v| v.abs().max(most)));
+            let last = v
+                .iter()
+                .rposition(|v| v.abs() == largest)
+                .map_or(0, |i| layout.range().start + i as u64);
+            let [pivot] = self.comm.reduce(Reduction::Max, [last]);
             for other in &mut rest {
-                vector::axpy(-other[pivot] / v[pivot], &v, other);
+                let ratio = self.comm.all_sum(layout.local(pivot).map_or(0.0, |i| other[i] / v[i]));
+                vector::axpy(-ratio, &v, other);
             }
             pivots.push(pivot);
         }
         pivots
+    }
+
+    /// Whether `matrix` is singular on it. A preconditioning matrix need not share the null space of
+    /// its operator. Collective.
+    pub fn belongs_to(&self, matrix: &Matrix) -> bool {
+        /// A matrix with this defect is clearly regular.
+        const REGULAR: f64 = 1e-2;
+        self.defect(matrix) < REGULAR
     }
 
     /// How far `matrix` is from mapping these vectors to zero: the largest entry of a product, as a

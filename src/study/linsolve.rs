@@ -10,6 +10,7 @@ use crate::driver::observer::Observer;
 use crate::driver::report::on_first_rank;
 use crate::driver::{clobber, output};
 use crate::error::Result;
+use crate::input::draft;
 use crate::linalg::io::{self, Format};
 use crate::parallel::Comm;
 use crate::solver::{Context, SystemInfo};
@@ -63,14 +64,18 @@ pub(crate) fn run(
     solution.as_deref().map_or(Ok(()), |path| write_solution(comm, path, &x))
 }
 
-/// The first rank collects `x` and writes it. Collective.
+/// Each rank writes its own part of a PETSc binary file. For any other, the first collects `x`.
+/// Collective.
 fn write_solution(comm: &Comm, path: &Path, x: &[f64]) -> Result<()> {
-    let whole = comm.gather(x);
     let format = match path.extension().and_then(|ending| ending.to_str()) {
         Some("petsc" | "bin" | "dat") => Format::Petsc,
         Some("npy") => Format::NumPy,
         _ => Format::Market,
     };
+    if format == Format::Petsc && !comm.any(draft::is_stream(path)) {
+        return io::petsc_parts::write(comm, path, &[], Some(x));
+    }
+    let whole = comm.gather(x);
     on_first_rank(comm, Some(path), |path| {
         output::write(path, |mut file| io::write_vector(&mut file, format, &whole))
     })

@@ -17,15 +17,19 @@ pub struct Run {
     pub report: Value,
 }
 
+/// Any executable under `mpirun`, ready for its arguments.
+pub fn launcher(ranks: usize, binary: impl AsRef<std::ffi::OsStr>) -> Command {
+    let mut command = Command::new("mpirun");
+    command.args(["--oversubscribe", "--bind-to", "none", "--timeout", "300"]);
+    command.args(["--mca", "mpi_yield_when_idle", "1", "-n", &ranks.to_string()]).arg(binary);
+    command.env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
+    command
+}
+
 /// The program, alone or under `mpirun`, ready for its arguments.
 pub fn program(ranks: Option<usize>) -> Command {
     let binary = env!("CARGO_BIN_EXE_saddlery");
-    let mut command = Command::new(if ranks.is_some() { "mpirun" } else { binary });
-    if let Some(ranks) = ranks {
-        command.args(["--oversubscribe", "--bind-to", "none", "--timeout", "300"]);
-        command.args(["--mca", "mpi_yield_when_idle", "1", "-n", &ranks.to_string(), binary]);
-        command.env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
-    }
+    let mut command = ranks.map_or_else(|| Command::new(binary), |ranks| launcher(ranks, binary));
     command.env_remove("SADDLERY_OPTIONS");
     command
 }

@@ -326,3 +326,25 @@ fn three_ranks_take_about_as_many_steps_as_one() {
         assert!(three <= one + 3, "{three} steps against {one} with {options}");
     }
 }
+
+#[cfg(feature = "mpi")]
+#[test]
+fn small_levels_move_to_fewer_ranks() {
+    let problem = poisson(3, 20);
+    for options in [CG, CLASSICAL] {
+        let [moved, spread] = [200, 1].map(|least| {
+            let limits = format!("-pc_gamg_process_eq_limit {least} -pc_gamg_monitor");
+            problem.run_on(Some(4), &format!("{options} {limits}"))
+        });
+        let text = format!("{}{}", moved.stdout, moved.stderr);
+        let levels = text.lines().filter(|line| line.contains("gamg level"));
+        assert!(sizes(&moved)[0] < 200, "{text}");
+        for (line, size) in levels.zip(sizes(&moved)) {
+            assert!(
+                line.ends_with(&format!("on {} of 4 ranks", (size / 200).clamp(1, 4))),
+                "{text}"
+            );
+        }
+        assert!(steps(moved) <= steps(spread) + 1);
+    }
+}

@@ -184,3 +184,39 @@ fn ranks_share_the_rows_even_if_one_has_none() {
     assert_solution(&folder, [1.0, 2.0, 3.0]);
     run_in(folder.path(), Some(2), "linsolve absent.mtx").ends_with(2, &["absent.mtx"]);
 }
+
+#[cfg(feature = "mpi")]
+#[test]
+fn ranks_write_and_read_their_own_parts_of_a_binary_file() {
+    use crate::common::{column, folder_with, market, neumann};
+
+    let b = column((0..400).map(|i| f64::from(i).sin()));
+    let folder = folder_with(&[("A.mtx", &market(400, &neumann(20, 0.5))), ("b", &b)]);
+    let solve = |ranks, rest: &str| {
+        run_in(folder.path(), ranks, &format!("linsolve {rest} -pc_type jacobi"))
+    };
+    let read = |name: &str| std::fs::read(folder.path().join(name)).unwrap();
+    let view = |name: &str| format!("-ksp_view_mat binary:{name} -ksp_view_rhs binary:{name}");
+    let serial = solve(None, &format!("A.mtx b {} --solution x1.petsc", view("one"))).succeeds();
+    solve(Some(3), &format!("A.mtx b {}", view("three"))).succeeds();
+    assert!(read("one") == read("three"));
+    for blocks in ["", "-mat_block_size 8"] {
+        let line = format!("one {blocks} {} --solution x3.petsc", view("again"));
+        let shared = solve(Some(3), &line).succeeds();
+        assert_eq!(shared.report["iterations"], serial.report["iterations"]);
+        assert!(read("one") == read("again"));
+        let x = |name| {
+            Vec::from_iter(read(name)[8..].as_chunks().0.iter().map(|&it| f64::from_be_bytes(it)))
+        };
+        assert_eq!(x("x3.petsc").len(), 400);
+        assert!(x("x1.petsc").iter().zip(x("x3.petsc")).all(|(a, b)| (a - b).abs() < 1e-12));
+    }
+
+    // Only the last rank meets this column.
+    let mut damaged = read("one");
+    damaged[4 * (4 + 400 + 1919)] = 0x7f;
+    std::fs::write(folder.path().join("damaged"), damaged).unwrap();
+    let [alone, shared] =
+        [None, Some(3)].map(|ranks| solve(ranks, "damaged").ends_with(2, &["column"]));
+    assert!(shared.stderr.contains(&alone.stderr), "{}", shared.stderr);
+}

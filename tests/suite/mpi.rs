@@ -130,10 +130,28 @@ fn nodes_that_gather_give_the_serial_answer() {
         "mms2d --re 10 -fieldsplit_0_pc_mg_restriction adjoint".to_owned(),
         coarse(" -pc_telescope_reduction_factor 2"),
         coarse(" -pc_telescope_reduction_factor 8"),
+        coarse(" -pc_telescope_reduction_factor 2 -pc_telescope_subcomm_type contiguous"),
+        coarse(" -pc_telescope_subcomm_type machine"),
         coarse(" -pc_type redundant"),
         coarse(" -pc_type redundant -pc_redundant_number 2"),
     ];
     lines.iter().for_each(|line| assert_independent_of_ranks(line, &[3]));
+}
+
+/// The most messages of any rank in the node under the first solver with this label.
+fn busiest(log: &str, label: &str) -> f64 {
+    let line = log.lines().skip_while(|line| !line.contains(label)).nth(1).unwrap();
+    let columns: Vec<&str> = line.split_whitespace().rev().collect();
+    columns[0].parse::<f64>().unwrap() / columns[6].parse::<f64>().unwrap()
+}
+
+#[test]
+fn many_ranks_gather_in_stages() {
+    let line = "solve cavity2d -mesh_cells 12 --re 10 -log_view --threads 1";
+    let parallel = run_on(20, line).succeeds();
+    assert_eq!(parallel.krylov(), run(line).succeeds().krylov());
+    let messages = busiest(&parallel.stdout, "mg_coarse: ");
+    assert!(messages > 2.0 && messages < 14.0, "{}", parallel.stdout);
 }
 
 #[test]
@@ -191,8 +209,13 @@ fn patch_work_is_balanced_and_communication_is_logged() {
         "solve cavity3d --threads 1 -log_view -ksp_max_it 1 -fieldsplit_0_mg_levels_ksp_max_it 1";
     let text = run_on(16, line).stdout;
     let smoother = text.lines().skip_while(|line| !line.contains("mg_levels_1")).nth(1).unwrap();
-    let columns: Vec<f64> =
-        smoother.split_whitespace().rev().take(4).map(|cell| cell.parse().unwrap()).collect();
+    let columns: Vec<f64> = smoother
+        .split_whitespace()
+        .rev()
+        .skip(1)
+        .take(4)
+        .map(|cell| cell.parse().unwrap())
+        .collect();
     let [imbalance, _, bytes, messages] = columns[..] else { panic!("{smoother}") };
     assert!(imbalance <= 1.15 && bytes > messages && messages > 0.0, "{smoother}");
 }

@@ -374,3 +374,19 @@ fn a_run_moves_from_one_rank_to_three_to_two() {
     assert!(["0001.vtu", "0002.pvtu", "0003.pvtu"].iter().all(|name| series.contains(name)));
     assert_eq!(desk.text("step-0002.pvtu").matches("<Piece").count(), 3);
 }
+
+#[cfg(feature = "mpi")]
+#[test]
+fn damage_in_any_ranks_part_of_a_checkpoint_is_found() {
+    let desk = Desk::new();
+    desk.solve_on(Some(3), "--re 100").succeeds();
+    let whole = fs::read(desk.file("checkpoint.bin")).unwrap();
+    for at in [whole.len() / 2, whole.len() - 9] {
+        let mut damaged = whole.clone();
+        damaged[at] ^= 1;
+        fs::write(desk.file("checkpoint.bin"), damaged).unwrap();
+        desk.solve_on(Some(4), "--re 200 --resume").ends_with(2, &["checksum"]);
+    }
+    fs::write(desk.file("checkpoint.bin"), whole).unwrap();
+    desk.solve("--re 200 --resume").succeeds_quietly();
+}

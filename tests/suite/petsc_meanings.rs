@@ -99,7 +99,7 @@ fn what_is_not_applied_gets_a_warning() {
     linsolve(&desk, "L.mtx -pc_type hypre -pc_hypre_boomeramg_agg_nl 1 --strict")
         .ends_with(0, &["warning", "not applied"]);
     for rest in [
-        "-pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_14 200 -mat_type aij",
+        "-pc_type lu -pc_factor_mat_solver_type umfpack -mat_mumps_icntl_14 200 -mat_type aij",
         "-pc_type ilu -pc_factor_mat_solver_type petsc",
         "-pc_type fieldsplit -mat_block_size 2 -pc_fieldsplit_diag_use_amat",
     ] {

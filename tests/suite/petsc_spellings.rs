@@ -26,7 +26,9 @@ fn firedrake_dictionaries_run_as_json_and_as_python() {
         let path = format!("tests/data/dictionaries/{name}.json");
         let json = solve(&format!("--strict --spec {path}")).succeeds();
         assert_close(json.quantity("kinetic_energy"), energy, 1e-6);
-        assert_eq!(json.stderr.matches("note:").count(), 1, "{}", json.stderr);
+        let notes = json.stderr.lines().filter(|line| line.starts_with("note:"));
+        let others = notes.filter(|note| !note.contains("`mumps`"));
+        assert_eq!(others.count(), 1, "{}", json.stderr);
 
         let mut text = std::fs::read_to_string(path).unwrap();
         for (from, to) in

@@ -42,8 +42,7 @@ fn profiles_hold_the_exact_flow() {
     let line = columns(&folder.path().join("out/step-0001.across.csv"));
     assert_eq!(line["distance"], [0.0, 0.25, 0.5, 0.75, 1.0, 1.25]);
     assert!(line["u"][0].is_nan(), "a point outside the domain has no values");
-    for k in 1..6 {
-        let y = line["y"][k];
+    for (k, &y) in line["y"].iter().enumerate().skip(1) {
         assert!(
             (line["u"][k] - 6.0 * y * (1.0 - y)).abs() < 1e-9 && (line["p"][k] - 2.4).abs() < 1e-9
         );

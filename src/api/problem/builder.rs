@@ -1,6 +1,7 @@
 //! Collecting a problem.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::space::{Coordinates, Field, Space, handles, space_methods};
@@ -8,6 +9,7 @@ use crate::api::matrix::Matrix;
 use crate::error::Result;
 use crate::linalg::io::{Csr, SpaceFile, SystemFile};
 use crate::linalg::{self, Operator};
+use crate::parallel::{Comm, Layout};
 
 /// A linear operator, with all else that is known about it. A spec decides what is used.
 ///
@@ -44,13 +46,15 @@ pub struct Problem {
     pub(crate) matrices: Vec<(String, Arc<linalg::Matrix>)>,
     pub(crate) space: Space,
     pub(crate) fields: Vec<Field>,
+    /// Whether each rank has been given only its own rows of everything, and not the whole.
+    pub(crate) is_local: bool,
 }
 
 /// The operator as the user has given it.
 #[derive(Clone)]
 pub(crate) enum Given {
     Matrix(Arc<linalg::Matrix>),
-    MatrixFree { rows: usize, operator: Arc<dyn Operator> },
+    MatrixFree { layout: Layout, operator: Arc<dyn Operator> },
 }
 
 struct Closure<F>(F);
@@ -62,9 +66,12 @@ impl<F: Fn(&[f64], &mut [f64]) -> Result<()> + Send + Sync> Operator for Closure
 }
 
 impl Problem {
-    /// The problem of a square matrix.
+    /// The problem of a square matrix. If that is distributed, so is the problem.
     pub fn new(matrix: &Matrix) -> Self {
-        Self::of(Given::Matrix(matrix.0.clone()))
+        Self {
+            is_local: matrix.0.layout().comm().size() > 1,
+            ..Self::of(Given::Matrix(matrix.0.clone()))
+        }
     }
 
     /// The problem of an operator with no entries. `multiply(x, y)` overwrites `y` with A `x`, and any
@@ -73,12 +80,23 @@ impl Problem {
         rows: usize,
         multiply: impl Fn(&[f64], &mut [f64]) -> Result<()> + Send + Sync + 'static,
     ) -> Self {
-        Self::of(Given::MatrixFree { rows, operator: Arc::new(Closure(multiply)) })
+        Self::matrix_free_in(Layout::new(&Comm::solo(), rows), multiply)
     }
 
-    fn of(operator: Given) -> Self {
+    pub(crate) fn matrix_free_in(
+        layout: Layout,
+        multiply: impl Fn(&[f64], &mut [f64]) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        let comm = layout.comm().clone();
+        let is_local = comm.size() > 1;
+        let operator =
+            Arc::new(Closure(move |x: &[f64], y: &mut [f64]| comm.sync_error(multiply(x, y))));
+        Self { is_local, ..Self::of(Given::MatrixFree { layout, operator }) }
+    }
+
+    pub(crate) fn of(operator: Given) -> Self {
         let (null_space, matrices, space, fields) = Default::default();
-        Self { operator, pmat: None, null_space, matrices, space, fields }
+        Self { operator, pmat: None, null_space, matrices, space, fields, is_local: false }
     }
 
     /// The problem in a file, with its right-hand side if it has one.
@@ -98,16 +116,40 @@ impl Problem {
                 .collect(),
             space: file.whole.into(),
             fields: file.fields.into_iter().map(field).collect(),
+            is_local: false,
         };
         (problem, file.rhs)
     }
 
-    /// The number of unknowns.
+    /// The number of unknowns, on all ranks together.
     pub fn rows(&self) -> usize {
+        self.layout().total() as usize
+    }
+
+    pub(crate) fn layout(&self) -> Layout {
         match &self.operator {
-            Given::Matrix(matrix) => matrix.layout().total() as usize,
-            Given::MatrixFree { rows, .. } => *rows,
+            Given::Matrix(matrix) => matrix.layout(),
+            Given::MatrixFree { layout, .. } => layout.clone(),
         }
+    }
+
+    /// The rows that this rank has been told about.
+    pub(crate) fn given_rows(&self) -> Range<usize> {
+        let own = self.layout().range();
+        if self.is_local { own.start as usize..own.end as usize } else { 0..self.rows() }
+    }
+
+    /// The ranks whose given rows together make up the problem.
+    pub(crate) fn sharers(&self) -> Comm {
+        if self.is_local { self.layout().comm().clone() } else { Comm::solo() }
+    }
+
+    /// Every matrix that it has.
+    pub(crate) fn all_matrices(&self) -> impl Iterator<Item = &Arc<linalg::Matrix>> {
+        let levels =
+            self.spaces().flat_map(|space| space.prolongations.iter().chain(&space.levels));
+        let named = self.matrices.iter().map(|(_, matrix)| matrix);
+        self.assembled().into_iter().chain(&self.pmat).chain(named).chain(levels)
     }
 
     /// Gives the matrix from which preconditioners are built, in place of the operator.
@@ -158,11 +200,7 @@ impl Problem {
 
     /// A number that grows whenever the values of any matrix change. Collective.
     pub(crate) fn stamp(&self) -> Result<u64> {
-        let levels =
-            self.spaces().flat_map(|space| space.prolongations.iter().chain(&space.levels));
-        let named = self.matrices.iter().map(|(_, matrix)| matrix);
-        let all = self.assembled().into_iter().chain(&self.pmat).chain(named).chain(levels);
-        all.map(|matrix| matrix.refresh()).sum()
+        self.all_matrices().map(|matrix| matrix.refresh()).sum()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::builder::Problem;
 use super::space::{Coordinates, Space};
+use crate::api::matrix::on_rank;
 use crate::error::{Error, Result};
 use crate::input::{abridge, is_not, nearest};
 use crate::linalg::Matrix;
@@ -14,8 +15,9 @@ pub(crate) const LARGEST_BLOCK: usize = 256;
 /// An error is a clause.
 type Check = Result<(), String>;
 
+/// For a distributed matrix, this rank's rows and its share of the columns.
 fn shape(matrix: &Matrix) -> [usize; 2] {
-    [matrix.layout().total() as usize, matrix.column_layout().total() as usize]
+    [matrix.layout().owned(), matrix.column_layout().owned()]
 }
 
 fn check_order(what: &str, matrix: &Matrix, order: usize) -> Check {
@@ -25,12 +27,13 @@ fn check_order(what: &str, matrix: &Matrix, order: usize) -> Check {
     }
 }
 
-fn check_vectors(what: &str, vectors: &[Vec<f64>], rows: usize) -> Check {
+/// Unless it `is_whole`, a vector is one rank's part, which may be zero.
+fn check_vectors(what: &str, vectors: &[Vec<f64>], rows: usize, is_whole: bool) -> Check {
     for (index, vector) in vectors.iter().enumerate() {
         let error = match vector.iter().position(|value| !value.is_finite()) {
             _ if vector.len() != rows => format!("has {} rows, not {rows}", vector.len()),
             Some(row) => format!("is {} in row {row}", vector[row]),
-            None if vector.iter().all(|&value| value == 0.0) => "is zero".to_owned(),
+            None if is_whole && vector.iter().all(|&value| value == 0.0) => "is zero".to_owned(),
             None => continue,
         };
         return Err(format!("vector {index} of the {what} {error}"));
@@ -40,10 +43,10 @@ fn check_vectors(what: &str, vectors: &[Vec<f64>], rows: usize) -> Check {
 
 /// Fails unless each patch lists some of `count` things called `noun`, each once.
 pub(crate) fn check_patches(patches: &[Vec<usize>], count: usize, noun: &str) -> Check {
-    let mut last_patch = vec![None; count];
+    let mut last_patch = rustc_hash::FxHashMap::default();
     for (index, patch) in patches.iter().enumerate() {
         for &member in patch {
-            let error = match last_patch.get_mut(member).map(|last| last.replace(index)) {
+            let error = match (member < count).then(|| last_patch.insert(member, index)) {
                 None => format!("is out of the range 0 to {}", count - 1),
                 Some(last) if last == Some(index) => "is listed twice".to_owned(),
                 Some(_) => continue,
@@ -55,32 +58,47 @@ pub(crate) fn check_patches(patches: &[Vec<usize>], count: usize, noun: &str) ->
 }
 
 impl Problem {
-    /// This problem with everything in its place, if it has no error.
+    /// This problem with everything in its place, if it has no error. Collective, if each rank has
+    /// only its own rows.
     pub(crate) fn checked(&self) -> Result<Self> {
         let mut problem = self.clone();
-        problem.check_and_place().map_err(Error::input)?;
+        let comm = self.sharers();
+        comm.sync_error(
+            problem.check_and_place().map_err(|cause| on_rank(&comm, Error::input(cause))),
+        )?;
         Ok(problem)
     }
 
     fn check_and_place(&mut self) -> Check {
-        let rows = self.rows();
+        let (rows, is_whole) = (self.given_rows().len(), !self.is_local);
         check_shape([rows; 2])?;
+        let ranks = self.sharers().size();
+        let own = usize::from(self.assembled().is_some());
+        if self.all_matrices().skip(own).any(|matrix| matrix.layout().comm().size() != ranks) {
+            return Err(
+                "the matrices of a problem have to be distributed over the same ranks".into()
+            );
+        }
         self.assembled().map_or(Ok(()), |matrix| Shape::Square.check(shape(matrix)))?;
         self.pmat.iter().try_for_each(|it| check_order("the preconditioning matrix", it, rows))?;
-        check_vectors("null space", &self.null_space, rows)?;
+        check_vectors("null space", &self.null_space, rows, is_whole)?;
         self.check_fields()?;
         self.check_matrices()?;
-        self.hand_to_fields();
-        self.space.check(rows)?;
+        // The sizes on one rank do not tell what fits.
+        if is_whole {
+            self.hand_to_fields();
+        }
+        self.space.check(rows, is_whole)?;
         for field in &mut self.fields {
             let in_field = |cause| format!("in the field `{}`, {cause}", field.name);
-            field.space.check(field.rows.len()).map_err(in_field)?;
+            field.space.check(field.rows.len(), is_whole).map_err(in_field)?;
         }
         Ok(())
     }
 
     fn check_fields(&self) -> Check {
-        let mut owners = vec![None; if self.fields.is_empty() { 0 } else { self.rows() }];
+        let given = self.given_rows();
+        let mut owners = vec![None; if self.fields.is_empty() { 0 } else { given.len() }];
         for (index, field) in self.fields.iter().enumerate() {
             let name = &field.name;
             let is_word = name.starts_with(|c: char| c.is_ascii_alphabetic())
@@ -93,12 +111,15 @@ impl Problem {
                 ));
             } else if self.fields[..index].iter().any(|other| other.name == *name) {
                 return Err(format!("two fields are named `{name}`"));
-            } else if field.rows.is_empty() {
+            } else if field.rows.is_empty() && !self.is_local {
                 return Err(format!("the field `{name}` has no rows"));
             }
             for &row in &field.rows {
-                let error = match owners.get_mut(row).map(|owner| owner.replace(name)) {
-                    None => format!("is out of the range 0 to {}", self.rows() - 1),
+                let error = match owners
+                    .get_mut(row.wrapping_sub(given.start))
+                    .map(|owner| owner.replace(name))
+                {
+                    None => format!("is out of the range {} to {}", given.start, given.end - 1),
                     Some(Some(other)) if other == name => "is listed twice".to_owned(),
                     Some(Some(other)) => format!("is also in the field `{other}`"),
                     Some(None) => continue,
@@ -106,7 +127,7 @@ impl Problem {
                 return Err(format!("row {row} of the field `{name}` {error}"));
             }
         }
-        let left = owners.iter().position(Option::is_none);
+        let left = owners.iter().position(Option::is_none).map(|at| given.start + at);
         left.map_or(Ok(()), |row| Err(format!("row {row} (counting from 0) is in no field")))
     }
 
@@ -122,7 +143,9 @@ impl Problem {
             let sizes = self.fields.iter().map(|field| field.rows.len());
             if rows != columns {
                 return Err(format!("the matrix `{name}` is {rows} by {columns}, and not square"));
-            } else if self.fields.len() == 2 && sizes.chain([self.rows()]).all(|it| it != rows) {
+            } else if self.fields.len() == 2
+                && sizes.chain([self.given_rows().len()]).all(|it| it != rows)
+            {
                 let field = &self.fields[usize::from(!named::is_on_velocities(name))];
                 let (field, size) = (&field.name, field.rows.len());
                 return Err(format!(
@@ -181,8 +204,8 @@ impl Problem {
 impl Space {
     /// Checks the space of `rows` unknowns, and takes its block size from its coordinates if it has
     /// none.
-    fn check(&mut self, rows: usize) -> Check {
-        check_vectors("near-null space", &self.near_null_space, rows)?;
+    fn check(&mut self, rows: usize, is_whole: bool) -> Check {
+        check_vectors("near-null space", &self.near_null_space, rows, is_whole)?;
         if self.near_null_space.len() > LARGEST_BLOCK {
             return Err(format!("the near-null space has more than {LARGEST_BLOCK} vectors"));
         }
@@ -198,10 +221,10 @@ impl Space {
             }
             block => return Err(format!("a block size is 1 to {LARGEST_BLOCK}, not {block}")),
         }
-        self.check_levels(rows)
+        self.check_levels(rows, is_whole)
     }
 
-    fn check_levels(&self, rows: usize) -> Check {
+    fn check_levels(&self, rows: usize, is_whole: bool) -> Check {
         // From the finest level down.
         let mut sizes = vec![rows];
         for (index, prolongation) in self.prolongations.iter().enumerate().rev() {
@@ -232,8 +255,10 @@ impl Space {
         }
         for (depth, (patches, &size)) in self.patches.iter().rev().zip(&sizes).enumerate() {
             let on_level = |cause| format!("on level {}, {cause}", count - depth);
-            check_patches(patches, size, "row").map_err(on_level)?;
-            if patches.iter().all(Vec::is_empty) && depth < count.max(1) {
+            // A rank's patches reach into the rows of others, and are checked when those are known.
+            check_patches(patches, if is_whole { size } else { usize::MAX }, "row")
+                .map_err(on_level)?;
+            if is_whole && patches.iter().all(Vec::is_empty) && depth < count.max(1) {
                 return Err(on_level("no patch has any row".to_owned()));
             }
         }

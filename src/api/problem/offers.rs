@@ -1,10 +1,12 @@
 //! The description of a checked problem, with the levels, patches and matrices that it offers.
 //!
-//! Every rank holds these whole, and takes its own rows when a node asks for them.
+//! Either each rank has been given its own rows of these, or it holds them whole and takes its own
+//! rows when a node asks for them.
 
 use std::sync::Arc;
 
 use super::builder::{Given, Problem};
+use super::check::check_patches;
 use super::space::Space;
 use crate::error::{Error, Result};
 use crate::linalg::{Jagged, Matrix, Operator, vector};
@@ -28,7 +30,7 @@ impl Problem {
         }
         let describe = |space: &Space| SystemInfo {
             matrices: matrices.clone(),
-            ..describe(&Arc::new(space.clone()), space.prolongations.len(), ranks)
+            ..describe(&Arc::new(space.clone()), space.prolongations.len(), ranks, self.is_local)
         };
         let fields = self.fields.iter().map(|field| (field.name.clone(), describe(&field.space)));
         let is_free = matches!(self.operator, Given::MatrixFree { .. });
@@ -52,13 +54,15 @@ pub(super) fn distributed(whole: &Arc<Matrix>, rows: &Layout, columns: &Layout) 
 /// The number of a level below the finest, which its system carries. The coarsest is 0.
 struct Level(usize);
 
-fn describe(space: &Arc<Space>, level: usize, ranks: usize) -> SystemInfo {
+fn describe(space: &Arc<Space>, level: usize, ranks: usize, is_local: bool) -> SystemInfo {
     let mut info = SystemInfo::bare(space.block_size.unwrap_or(1), ranks);
     let depth = space.prolongations.len() - level;
     let patches = space.patches.iter().rev().nth(depth).cloned();
     info.patches = patches.ok_or(NO_PATCHES).map(|patches| Patches {
         mesh_dim: Err(SystemInfo::BARE),
-        make: Arc::new(move |system, _| system.comm().sync_error(own_patches(&patches, system))),
+        make: Arc::new(move |system, _| {
+            system.comm().sync_error(own_patches(&patches, is_local, system))
+        }),
     });
     info.hierarchy = Err(NO_LEVELS);
     if !space.prolongations.is_empty() {
@@ -71,14 +75,15 @@ fn describe(space: &Arc<Space>, level: usize, ranks: usize) -> SystemInfo {
                 Ok(vec![in_blocks_of(system, &prolongation)?])
             })),
         });
-        info.below = level.checked_sub(1).map(|below| Arc::new(describe(space, below, ranks)));
+        info.below =
+            level.checked_sub(1).map(|below| Arc::new(describe(space, below, ranks, is_local)));
     }
     info
 }
 
-/// The unknowns at each of `size` coarse unknowns' nodes: as many as above, if that can be.
-fn coarse_block(system: &System, size: u64) -> usize {
-    if size.is_multiple_of(system.block as u64) { system.block } else { 1 }
+/// The unknowns at each node of a `coarse` level: as many as above, if that can be. Collective.
+fn coarse_block(system: &System, coarse: &Layout) -> usize {
+    if coarse.comm().any(!coarse.owned().is_multiple_of(system.block)) { 1 } else { system.block }
 }
 
 /// The number of the level below `system`, and the prolongation from it. Collective.
@@ -86,7 +91,7 @@ fn prolongation_to(space: &Space, system: &System) -> (usize, Arc<Matrix>) {
     let level = system.discretisation().map_or(space.prolongations.len(), |level: &Level| level.0);
     let whole = &space.prolongations[level - 1];
     let size = whole.column_layout().total();
-    let block = coarse_block(system, size);
+    let block = coarse_block(system, &whole.column_layout());
     let coarse = Layout::even(system.comm(), size / block as u64).times(block);
     (level - 1, distributed(whole, &system.layout, &coarse))
 }
@@ -100,7 +105,7 @@ fn in_blocks_of(system: &System, prolongation: &Arc<Matrix>) -> Result<Arc<Matri
         ));
     }
     let stored = system.stored()?.block().0;
-    let coarse = coarse_block(system, prolongation.column_layout().total());
+    let coarse = coarse_block(system, &prolongation.column_layout());
     Ok(prolongation.reblocked((stored, if stored == 1 { 1 } else { coarse })))
 }
 
@@ -121,7 +126,7 @@ fn coarsen(space: &Space, system: &System) -> Result<Coarser> {
             null_space.vectors.iter().filter_map(|v| preimage(&prolongation, &restriction, v));
         coarse.null_space = null_space.coarsened(below);
     }
-    let block = coarse_block(system, layout.total());
+    let block = coarse_block(system, &layout);
     let system = coarse.with_block(block).with_discretisation(Level(level));
     Ok(Coarser { system, interpolation: prolongation, restriction })
 }
@@ -151,12 +156,16 @@ fn preimage(prolongation: &Matrix, restriction: &Matrix, fine: &[f64]) -> Option
     (vector::norm(comm, &error) < 1e-6).then_some(coarse)
 }
 
-/// The nodes of the patches whose first row this rank owns.
-fn own_patches(patches: &[Vec<usize>], system: &System) -> Result<Jagged<u64>> {
+/// The nodes of this rank's patches. Unless the list `is_local`, those are the ones whose first row
+/// it owns.
+fn own_patches(patches: &[Vec<usize>], is_local: bool, system: &System) -> Result<Jagged<u64>> {
+    if is_local {
+        check_patches(patches, system.layout.total() as usize, "row").map_err(Error::input)?;
+    }
     let block = system.block;
     let mut own = Jagged::default();
     for (index, rows) in patches.iter().enumerate() {
-        if rows.first().and_then(|&row| system.layout.local(row as u64)).is_none() {
+        if !rows.first().is_some_and(|&row| is_local || system.layout.local(row as u64).is_some()) {
             continue;
         }
         let nodes: indexmap::IndexSet<u64> = rows.iter().map(|row| (row / block) as u64).collect();
@@ -173,7 +182,7 @@ fn own_patches(patches: &[Vec<usize>], system: &System) -> Result<Jagged<u64>> {
 
 fn named_matrix(name: &'static str, whole: &Arc<Matrix>) -> NamedMatrix {
     let graph = &whole.pattern().graph;
-    let is_diagonal = graph.iter().zip(0..).all(|(row, i)| row == [i]);
+    let is_diagonal = !whole.layout().comm().any(graph.iter().zip(0..).any(|(row, i)| row != [i]));
     let matrix = whole.clone();
     let make = move |system: &System| {
         let velocities = system.schur_blocks.as_ref().filter(|_| named::is_on_velocities(name));
@@ -186,6 +195,12 @@ fn named_matrix(name: &'static str, whole: &Arc<Matrix>) -> NamedMatrix {
             )));
         }
         let own = distributed(&matrix, layout, layout);
+        if layout.comm().any(own.layout().range() != layout.range()) {
+            let message = format!(
+                "the ranks share the matrix `{name}` otherwise than the block that asks for it"
+            );
+            return Err(Error::input(message));
+        }
         own.refresh()?;
         // The Laplacian of an enclosed flow is singular.
         let found = (name == named::LAPLACIAN).then(|| own.constant_null_vector(1)).flatten();

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::api::matrix::Matrix;
 use crate::linalg;
+use crate::parallel::Comm;
 
 /// Levels run from the coarsest.
 #[derive(Clone, Default)]
@@ -29,18 +30,28 @@ impl Coordinates {
     }
 
     /// The translations and rotations of `rows` unknowns, with `block` at each node. A shell's nodes
-    /// have three rotations after their three displacements. Gives nothing for other nodes.
-    pub fn rigid_body_modes(&self, rows: usize, block: usize) -> Option<Vec<Vec<f64>>> {
+    /// have three rotations after their three displacements. Gives nothing for other nodes. The
+    /// `sharers` have the other rows. Collective on those.
+    pub fn rigid_body_modes(
+        &self,
+        rows: usize,
+        block: usize,
+        sharers: &Comm,
+    ) -> Option<Vec<Vec<f64>>> {
         // Mesh files give a plane's points a third coordinate.
-        let is_plane = self.dimension == 3 && self.values.chunks(3).all(|x| x[2] == self.values[2]);
+        let is_plane = self.dimension == 3 && {
+            let height = sharers.max(self.values[2]);
+            !sharers.any(self.values.chunks(3).any(|x| x[2] != height))
+        };
         let (dim, nodes) = (if is_plane && block == 2 { 2 } else { self.dimension }, rows / block);
         if dim == 1 || block != dim && (block, dim) != (6, 3) {
             return None;
         }
         // The positions may be repeated for each unknown of a node.
         let points = || self.values.chunks(self.dimension).step_by(self.points() / nodes);
+        let all = sharers.all_sum(nodes as f64);
         let centre: Vec<f64> =
-            (0..dim).map(|k| points().map(|x| x[k] / nodes as f64).sum()).collect();
+            (0..dim).map(|k| sharers.all_sum(points().map(|x| x[k] / all).sum())).collect();
         let translation =
             |k| (0..rows).map(|row| if row % block == k { 1.0 } else { 0.0 }).collect();
         let rotation = |&(from, to): &(usize, usize)| {

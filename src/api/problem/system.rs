@@ -72,7 +72,7 @@ impl Structure {
 
     /// Fails unless whole blocks make up the problem and each field.
     pub fn check(&self, problem: &Problem) -> Result<()> {
-        let (block, rows) = (self.block, problem.rows());
+        let (block, rows) = (self.block, problem.given_rows().len());
         if !rows.is_multiple_of(block) {
             return Err(Error::input(format!(
                 "`-mat_block_size {block}` does not divide the matrix's {rows} rows"
@@ -107,12 +107,11 @@ impl Structure {
 
     /// The system of a checked `problem`, which follows the values of its matrices. Collective.
     pub fn system(&self, problem: &Problem) -> Result<System> {
-        self.check(problem)?;
+        let sharers = problem.sharers();
+        sharers.sync_error(self.check(problem))?;
         let mut system = match &problem.operator {
             Given::Matrix(matrix) => System::new(matrix.clone()),
-            Given::MatrixFree { rows, operator } => {
-                System::matrix_free(&Layout::new(&Comm::solo(), *rows), operator.clone())
-            }
+            Given::MatrixFree { layout, operator } => System::matrix_free(layout, operator.clone()),
         };
         if let Some(pmat) = &problem.pmat {
             system = System {
@@ -129,10 +128,13 @@ impl Structure {
             system = System { operator, entries: filled.entries, ..system };
         }
         let layout = system.layout.clone();
-        let own = layout.range().start as usize..layout.range().end as usize;
-        system.near_null_space = modes(&problem.space, problem.rows(), self.block, own.clone())?;
+        let given = problem.given_rows();
+        let own =
+            layout.range().start as usize - given.start..layout.range().end as usize - given.start;
+        system.near_null_space =
+            modes(&problem.space, given.len(), self.block, own.clone(), &sharers)?;
         let fields = problem.fields.iter().zip(&self.field_blocks);
-        let fields = fields.map(|(field, &block)| own_part(field, block, &layout));
+        let fields = fields.map(|(field, &block)| own_part(field, block, &layout, &sharers));
         system.fields = Arc::new(fields.collect::<Result<_>>()?);
 
         let constant = self.constant_null_space.then(|| vec![1.0; layout.owned()]);
@@ -186,14 +188,24 @@ impl Structure {
     }
 }
 
-/// The entries `own` of the near-null vectors of a space with `rows` unknowns.
-fn modes(space: &Space, rows: usize, block: usize, own: std::ops::Range<usize>) -> Result<Basis> {
+/// The entries `own` of the near-null vectors of a space, of which each of the `sharers` has been
+/// given some `rows`. Collective on those.
+fn modes(
+    space: &Space,
+    rows: usize,
+    block: usize,
+    own: std::ops::Range<usize>,
+    sharers: &Comm,
+) -> Result<Basis> {
     let mut modes = Vec::new();
     if let Some(coordinates) = &space.coordinates {
         let (points, dim) = (coordinates.points(), coordinates.dimension);
         let is_scalar = block == 1 && points == rows;
         let fits = points * block == rows || points == rows;
-        match fits.then(|| coordinates.rigid_body_modes(rows, block)).flatten() {
+        match (!sharers.any(!fits))
+            .then(|| coordinates.rigid_body_modes(rows, block, sharers))
+            .flatten()
+        {
             Some(rigid) => modes = rigid,
             None if is_scalar => {}
             None => {
@@ -209,16 +221,16 @@ fn modes(space: &Space, rows: usize, block: usize, own: std::ops::Range<usize>) 
 }
 
 /// The rows of a field that this rank owns.
-fn own_part(field: &Field, block: usize, layout: &Layout) -> Result<system::Field> {
+fn own_part(field: &Field, block: usize, layout: &Layout, sharers: &Comm) -> Result<system::Field> {
     let Field { name, rows, space } = field;
-    if layout.comm().size() > 1 && !rows.is_sorted() {
+    if layout.comm().size() > 1 && sharers.any(!rows.is_sorted()) {
         let message = format!("on several ranks, the rows of the field `{name}` have to ascend");
         return Err(Error::input(message));
     }
     let indices: Vec<u32> =
         rows.iter().filter_map(|&row| Some(layout.local(row as u64)? as u32)).collect();
     let first = rows.iter().filter(|&&row| (row as u64) < layout.range().start).count();
-    let near_null_space = modes(space, rows.len(), block, first..first + indices.len())?;
+    let near_null_space = modes(space, rows.len(), block, first..first + indices.len(), sharers)?;
     Ok(system::Field { rows: IndexSet { indices, block }, near_null_space })
 }
 

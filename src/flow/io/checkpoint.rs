@@ -1,4 +1,5 @@
-//! The checkpoint: one file, whatever the number of ranks, so that one rename commits it.
+//! The checkpoint: one file, whatever the number of ranks, so that one rename commits it. Each
+//! rank writes and reads the records of its own cells.
 //!
 //! docs/reference/output.md defines the format, and every release has to read every earlier version
 //! of it. A key may be added to the header, with a default; any other change needs a new version.
@@ -12,13 +13,13 @@ use serde::{Deserialize, Serialize};
 
 use super::records::RecordLayout;
 use super::report::StepReport;
-use crate::driver::output;
 use crate::error::{Error, Result};
 use crate::flow::Flow;
 use crate::flow::case::monitor::Measure;
 use crate::input::Diagnostic;
 use crate::options::tree::Tree;
-use crate::parallel::Comm;
+use crate::parallel::file::{self, Checksum, Put};
+use crate::parallel::{Comm, Reduction};
 use crate::solver::continuation::state::ContinuationState;
 
 const MAGIC: [u8; 8] = *b"SADDLERY";
@@ -87,23 +88,33 @@ pub(crate) fn write(
         equations,
         steps: steps.to_vec(),
     };
-    let mut blocks = flow.records(&solutions);
-    let written = (comm.rank() == 0).then(|| {
-        output::write(path, |file| {
-            let header = serde_json::to_vec(&header)?;
-            let mut checksum = flate2::Crc::new();
-            let preamble = [MAGIC, VERSION.to_le_bytes(), (header.len() as u64).to_le_bytes()];
-            let bytes = |block: Vec<u64>| block.into_iter().flat_map(u64::to_le_bytes).collect();
-            for bytes in [preamble.concat(), header].into_iter().chain(blocks.by_ref().map(bytes)) {
-                checksum.update(&bytes);
-                file.write_all(&bytes)?;
-            }
-            file.write_all(&checksum.sum().to_le_bytes())
-        })
+    // The first rank's times are the ones that count.
+    let text = serde_json::to_vec(&header).map_err(|error| Error::Internal(error.to_string()))?;
+    let [start] = comm
+        .reduce(Reduction::Max, [if comm.rank() == 0 { PREAMBLE + text.len() as u64 } else { 0 }]);
+    let width = 8 * header.sizes.width(solutions.len()) as u64;
+    let end = start + width * header.sizes.cells;
+    let fields: Vec<_> = solutions.iter().flat_map(|x| flow.split(x)).collect();
+    let contents = |put: Put| {
+        if comm.rank() == 0 {
+            put(
+                0,
+                [MAGIC, VERSION.to_le_bytes(), (text.len() as u64).to_le_bytes()].as_flattened(),
+            )?;
+            put(PREAMBLE, &text)?;
+        }
+        flow.records(&fields, |id, record| put(start + id * width, record))
+    };
+    let mut checksum = Checksum::default();
+    let summed = contents(&mut |offset, bytes| {
+        checksum.add(offset, bytes);
+        Ok(())
     });
-    // The other ranks send their cells, and go on sending if the first has failed.
-    blocks.for_each(drop);
-    comm.sync_error(written.unwrap_or(Ok(())))
+    let checksum = checksum.total(end, comm);
+    file::write(comm, path, end + CHECKSUM, |put| {
+        summed.and_then(|()| contents(put))?;
+        if comm.rank() == 0 { put(end, &checksum.to_le_bytes()) } else { Ok(()) }
+    })
 }
 
 /// Each rank reads its own cells. Collective.
@@ -125,8 +136,7 @@ pub(crate) fn read_from(
             .into()
     };
     let unreadable = |error: io::Error| refuse(error.to_string());
-    let opened = file.and_then(|file| Reader::open(file, comm.rank() == 0)).map_err(unreadable);
-    let mut reader = comm.sync_error(opened)?;
+    let mut reader = Reader::open(file, comm, &unreadable)?;
     let (element, equations) = describe(tree);
     if let Some(difference) = reader.header.difference(&element, flow.discretisation()) {
         return Err(refuse(difference));
@@ -208,38 +218,36 @@ pub(super) struct Reader<F> {
 }
 
 impl<F: Read + Seek> Reader<F> {
-    /// Reads the header. With `verify` it first tests the checksum of the whole file.
-    pub fn open(mut file: F, verify: bool) -> io::Result<Self> {
-        let size = file.seek(io::SeekFrom::End(0))?;
-        file.rewind()?;
-        let mut file = BufReader::new(file);
-        let body =
-            size.checked_sub(PREAMBLE + CHECKSUM).ok_or_else(|| damaged("it is cut short"))?;
-        if take(&mut file)? != MAGIC {
-            return Err(io::Error::other("it is damaged, or not a checkpoint"));
-        }
-        let version = u64::from_le_bytes(take(&mut file)?);
-        if version > VERSION {
-            return Err(io::Error::other(format!(
-                "its format is version {version}, and this release reads up to version {VERSION}; \
-             it needs a newer saddlery"
-            )));
-        }
-        if verify {
-            file.rewind()?;
-            let mut summed = flate2::CrcReader::new(file.by_ref().take(size - CHECKSUM));
-            io::copy(&mut summed, &mut io::sink())?;
-            let checksum = summed.crc().sum();
-            if checksum != u32::from_le_bytes(take(&mut file)?) {
-                return Err(damaged("its checksum is wrong"));
-            }
+    /// Tests the checksum of what has come of opening a file, and reads its header. Collective.
+    pub fn open(
+        file: io::Result<F>,
+        comm: &Comm,
+        refuse: &dyn Fn(io::Error) -> Error,
+    ) -> Result<Self> {
+        let mut checksum = Checksum::default();
+        let begun = file.and_then(|mut file| {
+            let end = check_preamble(&mut file)? - CHECKSUM;
+            checksum.add_share(&mut file, end, comm)?;
+            file.seek(io::SeekFrom::Start(end))?;
+            Ok((u32::from_le_bytes(take(&mut file)?), end, file))
+        });
+        let (stored, end, file) = comm.sync_error(begun.map_err(refuse))?;
+        let is_right = checksum.total(end, comm) == stored;
+        let read = |mut file: BufReader<F>| {
             file.seek(io::SeekFrom::Start(PREAMBLE - 8))?;
-        }
-        let length = u64::from_le_bytes(take(&mut file)?);
-        let data = body.checked_sub(length).ok_or_else(|| damaged("it is cut short"))?;
-        let header = serde_json::from_reader(file.by_ref().take(length))
-            .map_err(|error| damaged(&format!("in its header, {error}")))?;
-        Ok(Self { header, file, data, next: 0 })
+            let length = u64::from_le_bytes(take(&mut file)?);
+            let data =
+                (end - PREAMBLE).checked_sub(length).ok_or_else(|| damaged("it is cut short"))?;
+            let header = serde_json::from_reader(file.by_ref().take(length))
+                .map_err(|error| damaged(&format!("in its header, {error}")))?;
+            Ok(Self { header, file, data, next: 0 })
+        };
+        let reader = if is_right {
+            read(BufReader::new(file))
+        } else {
+            Err(damaged("its checksum is wrong"))
+        };
+        comm.sync_error(reader.map_err(refuse))
     }
 
     /// The element and the sizes, as the header gives them.
@@ -280,6 +288,24 @@ impl<F: Read + Seek> Reader<F> {
             }
         }
         Ok(())
+    }
+}
+
+/// Fails unless a file begins as a checkpoint that this release can read. Gives its size.
+fn check_preamble(file: &mut (impl Read + Seek)) -> io::Result<u64> {
+    let size = file.seek(io::SeekFrom::End(0))?;
+    file.rewind()?;
+    if size < PREAMBLE + CHECKSUM {
+        return Err(damaged("it is cut short"));
+    } else if take(file)? != MAGIC {
+        return Err(io::Error::other("it is damaged, or not a checkpoint"));
+    }
+    match u64::from_le_bytes(take(file)?) {
+        ..=VERSION => Ok(size),
+        version => Err(io::Error::other(format!(
+            "its format is version {version}, and this release reads up to version {VERSION}; \
+             it needs a newer saddlery"
+        ))),
     }
 }
 

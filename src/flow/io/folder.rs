@@ -203,7 +203,9 @@ impl<'a> Folder<'a> {
         let name = (!piece.cells.is_empty()).then(|| names::piece(step, comm));
         let write = |name: &String| self.write(name, |file| vtk::piece(file, &piece, &derived, re));
         comm.sync_error(name.iter().try_for_each(write))?;
-        let pieces: Vec<String> = comm.all_gather_values(&name).into_iter().flatten().collect();
+        let writers = comm.gather(&Vec::from_iter(name.map(|_| comm.rank())));
+        let pieces: Vec<String> =
+            writers.into_iter().map(|rank| names::piece_of(step, rank)).collect();
         let raster = Raster::gather(&piece, comm);
         self.on_first_rank(|| {
             if comm.size() > 1 {

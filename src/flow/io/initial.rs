@@ -72,8 +72,7 @@ pub(crate) fn read_from(
     let points =
         spaces.map(|space| Vec::from_iter((0..space.owned()).map(|node| space.position(node))));
     let all = points.concat();
-    let sampled = file.and_then(|file| {
-        let mut earlier = Earlier::open(Reader::open(file, comm.rank() == 0)?, dim)?;
+    let sampled = Earlier::open(Reader::open(file, comm, &refuse)?, dim).and_then(|mut earlier| {
         let (homes, lost) = earlier.locate(&all, &level.velocity.mesh)?;
         Ok((earlier.evaluate(&homes, points[0].len())?, lost, earlier.reader.last_re()))
     });

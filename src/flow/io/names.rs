@@ -23,7 +23,7 @@ pub(crate) fn piece(step: usize, comm: &Comm) -> String {
     if comm.size() == 1 { self::step(step, "vtu") } else { piece_of(step, comm.rank()) }
 }
 
-fn piece_of(step: usize, rank: usize) -> String {
+pub(crate) fn piece_of(step: usize, rank: usize) -> String {
     self::step(step, &format!("rank-{rank}.vtu"))
 }
 

@@ -3,14 +3,14 @@
 //! A record holds the coordinates of the cell's corners, and then for each solution the velocity
 //! and the pressure at the cell's nodes. Checkpoints are made of these, so the layout is fixed.
 
+use std::io;
+
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 use crate::flow::Flow;
+use crate::flow::post::fields::Field;
 use crate::mesh::Point;
-
-/// The records that the first rank holds at a time.
-const BLOCK: u64 = 1 << 14;
 
 /// The sizes that fix what the records mean.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -59,28 +59,22 @@ impl Flow {
         mesh.cell(cell).iter().map(|&vertex| &mesh.points[vertex as usize])
     }
 
-    /// The bits of all records, a block at a time, on the first rank; elsewhere the blocks are
-    /// empty. Collective, and so is each step of the iterator.
-    pub fn records(&self, solutions: &[&[f64]]) -> impl Iterator<Item = Vec<u64>> {
-        let comm = self.level.velocity.mesh.comm();
-        let sizes = self.discretisation();
-        let fields: Vec<_> = solutions.iter().flat_map(|x| self.split(x)).collect();
-        let width = sizes.width(solutions.len());
-        let mut cells = self.cells_by_id().into_iter().peekable();
-        (0..sizes.cells).step_by(BLOCK as usize).map(move |first| {
-            let mut parcels = vec![Vec::new(); comm.size()];
-            while let Some((id, cell)) = cells.next_if(|&(id, _)| id < first + BLOCK) {
-                let corners = self.corners(cell).flat_map(|point| &point[..sizes.dimension]);
-                let values = fields.iter().flat_map(|field| field.in_cell(cell)).flatten();
-                parcels[0].push(id);
-                parcels[0].extend(corners.chain(values).map(|number| number.to_bits()));
-            }
-            let parcels = comm.all_to_all_v(parcels);
-            let mut tagged: Vec<&[u64]> =
-                parcels.iter().flat_map(|p| p.chunks(1 + width)).collect();
-            tagged.sort_by_key(|record| record[0]);
-            tagged.iter().flat_map(|record| &record[1..]).copied().collect()
-        })
+    /// Visits the id and the bytes of the record of each owned cell, by rising id. The `fields` are
+    /// the velocity and the pressure of each solution in turn.
+    pub fn records(
+        &self,
+        fields: &[Field],
+        mut visit: impl FnMut(u64, &[u8]) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let mut record = Vec::new();
+        for (id, cell) in self.cells_by_id() {
+            let corners = self.corners(cell).flat_map(|point| &point[..self.level.dim()]);
+            let values = fields.iter().flat_map(|field| field.in_cell(cell)).flatten();
+            record.clear();
+            record.extend(corners.chain(values).flat_map(|number| number.to_le_bytes()));
+            visit(id, &record)?;
+        }
+        Ok(())
     }
 
     /// This rank's part of so many solutions. `read` fills in the record with an id, and is asked

@@ -216,5 +216,5 @@ pub(crate) fn reversals(level: &Level, state: &State) -> IndexMap<String, f64> {
             }
         }
     }
-    level.velocity.mesh.comm().all_gather_values(&quantities).swap_remove(0)
+    level.velocity.mesh.comm().first_value(Some(quantities)).unwrap_or_default()
 }

@@ -30,10 +30,8 @@ pub(crate) struct MemoryCheck {
 impl MemoryLimits {
     /// Collective.
     pub fn new(comm: &Comm) -> Self {
-        let machines = comm.all_gather_values(&memory::machine());
-        let mine = &machines[comm.rank()];
-        let shares =
-            |&rank: &usize| rank == comm.rank() || (mine.is_some() && machines[rank] == *mine);
+        let machines = comm.all_gather(&[comm.first_on_machine() as u64]);
+        let shares = |&rank: &usize| machines[rank] == machines[comm.rank()];
         Self {
             available: memory::available(),
             neighbours: (0..comm.size()).filter(shares).collect(),

@@ -7,6 +7,7 @@ pub(crate) mod market;
 pub(crate) mod npy;
 pub(crate) mod npz;
 pub(crate) mod petsc;
+pub(crate) mod petsc_parts;
 pub(crate) mod system;
 pub(crate) mod table;
 #[cfg(test)]

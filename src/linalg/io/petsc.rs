@@ -9,8 +9,8 @@ use super::csr::{Csr, Shape, Triplet};
 use super::system::SystemFile;
 use crate::input::Diagnostic;
 
-const MATRIX: i64 = 1_211_216;
-const VECTOR: i64 = 1_211_214;
+pub(super) const MATRIX: i64 = 1_211_216;
+pub(super) const VECTOR: i64 = 1_211_214;
 
 /// The ids of all classes that PETSc writes lie in this range.
 const CLASSES: std::ops::Range<i64> = 1_211_200..1_211_300;
@@ -89,7 +89,7 @@ fn write_reals(out: &mut impl Write, values: &[f64]) -> io::Result<()> {
 }
 
 /// A signed big-endian integer of at most eight bytes.
-fn integer(bytes: &[u8]) -> i64 {
+pub(super) fn integer(bytes: &[u8]) -> i64 {
     let sign = if bytes.first() >= Some(&0x80) { -1 } else { 0 };
     bytes.iter().fold(sign, |high, &byte| high << 8 | i64::from(byte))
 }

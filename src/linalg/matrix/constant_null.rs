@@ -208,7 +208,7 @@ impl<'a> NullSearch<'a> {
                     first = columns.filter(|&j| j < first).max().unwrap_or(0);
                 }
             }
-            first = self.comm.all_gather(&[first]).into_iter().min().unwrap_or(0);
+            first = self.comm.least(first);
             if first == 0 || first == before {
                 break;
             }

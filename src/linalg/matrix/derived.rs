@@ -8,7 +8,7 @@ use super::pattern::Pattern;
 use super::sparse::{Matrix, Operator, Recipe};
 use crate::error::Result;
 use crate::linalg::Jagged;
-use crate::parallel::{Layout, Scatter};
+use crate::parallel::{Layout, Parcels, Scatter};
 
 /// Copies items of `width` values out of one matrix.
 pub(crate) struct Link {
@@ -61,12 +61,12 @@ impl Matrix {
             let numbers = entries.range().start + old.graph.starts[i] as u64..;
             old.graph[i].iter().zip(numbers).map(move |(&j, entry)| (j as usize, (row, entry)))
         });
-        let mut parcels = vec![Vec::new(); old.rows.comm().size()];
+        let mut parcels = Parcels::new();
         for (j, (row, entry)) in places.clone().filter(|place| place.0 >= owned) {
             let j = old.global(j as u32);
-            parcels[old.columns.owner(j)].extend([j, row, entry]);
+            parcels.entry(old.columns.owner(j)).or_default().extend([j, row, entry]);
         }
-        let received = old.rows.comm().all_to_all_v(parcels).concat();
+        let received = Vec::from_iter(old.rows.comm().deliver(parcels).into_values().flatten());
         let received = received.chunks(3).map(|it| ((it[0] - first) as usize, (it[1], it[2])));
         let pairs = Jagged::group(owned, places.filter(|place| place.0 < owned).chain(received));
         let (pattern, origins) = Pattern::with_items(&old.columns, &old.rows, &pairs);

@@ -1,7 +1,9 @@
 //! The sparsity pattern of the block rows that one rank owns.
 
+use std::collections::BTreeMap;
+
 use crate::linalg::Jagged;
-use crate::parallel::{Layout, Scatter};
+use crate::parallel::{Layout, Parcels, Scatter};
 
 /// Which blocks of a distributed matrix are stored. All indices count blocks.
 ///
@@ -152,25 +154,25 @@ impl Pattern {
     pub fn fetch(&self, rows: &[u64]) -> (Layout, Jagged<(u64, u64)>) {
         let comm = self.rows.comm();
         let entries = Layout::new(comm, self.entries());
-        let mut requests = vec![Vec::new(); comm.size()];
+        let mut requests = Parcels::new();
         for &row in rows.iter() {
-            requests[self.rows.owner(row)].push(row);
+            requests.entry(self.rows.owner(row)).or_default().push(row);
         }
-        let answer = |request: Vec<u64>| {
+        let answer = |(rank, request): (usize, Vec<u64>)| {
             let mut words = Vec::new();
             for row in request.into_iter().filter_map(|row| self.rows.local(row)) {
                 let first = entries.range().start + self.graph.starts[row] as u64;
                 words.extend([first, self.graph[row].len() as u64]);
                 words.extend(self.graph[row].iter().map(|&j| self.global(j)));
             }
-            words
+            (rank, words)
         };
-        let answers =
-            comm.all_to_all_v(comm.all_to_all_v(requests).into_iter().map(answer).collect());
-        let mut unread: Vec<&[u64]> = answers.iter().map(Vec::as_slice).collect();
+        let answers = comm.deliver(comm.deliver(requests).into_iter().map(answer).collect());
+        let mut unread: BTreeMap<usize, &[u64]> =
+            answers.iter().map(|(&rank, it)| (rank, &it[..])).collect();
         let mut fetched = Jagged::default();
         for &row in rows {
-            let words = &mut unread[self.rows.owner(row)];
+            let words = unread.get_mut(&self.rows.owner(row)).expect("each request has an answer");
             let (columns, rest) = words[2..].split_at(words[1] as usize);
             fetched.push(columns.iter().copied().zip(words[0]..));
             *words = rest;

@@ -134,8 +134,8 @@ pub(crate) const ROWS: &[PetscName] = &[
         "there is one back end",
     ),
     idle(
-        "pc_telescope_subcomm_type pc_telescope_ignore_dm pc_telescope_ignore_kspcomputeoperators \
-         psubcomm_type ksp_cg_single_reduction pc_gamg_repartition pc_gamg_process_eq_limit \
+        "pc_telescope_ignore_dm pc_telescope_ignore_kspcomputeoperators \
+         psubcomm_type ksp_cg_single_reduction pc_gamg_repartition \
          pc_gamg_rank_reduction_factors pc_gamg_coarse_grid_layout_type \
          pc_gamg_mat_partitioning_type \
          pc_gamg_cpu_pin_coarse_grids pc_gamg_low_memory_threshold_filter",

@@ -1,7 +1,7 @@
 //! Printing a solver's system or writing it to files, at the first solve after each update.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
 
 use indexmap::IndexMap;
@@ -10,7 +10,8 @@ use parking_lot::Mutex;
 use super::export::{self, Exporter};
 use crate::error::{Error, Result};
 use crate::input::draft;
-use crate::linalg::io::{self, Csr, Format};
+use crate::linalg::Matrix;
+use crate::linalg::io::{self, Csr, Format, petsc_parts};
 use crate::options::Kind;
 use crate::options::parse::value;
 use crate::options::tree::Tree;
@@ -163,12 +164,30 @@ fn destination(text: &str) -> Result<Destination, String> {
     Ok(Destination::File(Target { format, path: path.into(), appends }))
 }
 
-/// The matrix that a subject names, whole on the first rank. Collective.
-fn gathered(subject: Subject, system: &System) -> Result<Csr> {
+/// The matrix that a subject names. Collective.
+fn matrix(subject: Subject, system: &System) -> Result<Arc<Matrix>> {
     match subject == Subject::Entries && system.entries.is_some() {
-        true => system.stored()?.gathered(),
-        false => export::operator(system)?.gathered(),
+        true => system.stored(),
+        false => export::operator(system),
     }
+}
+
+/// Has each rank write its own rows of some subjects to a PETSc binary file. Collective.
+fn write_in_parts(path: &Path, subjects: &[Subject], system: &System, b: &[f64]) -> Result<()> {
+    let comm = system.comm();
+    let matrices = subjects.iter().filter(|&&subject| subject != Subject::RightHandSide);
+    let matrices: Vec<Csr> =
+        matrices.map(|&it| matrix(it, system)?.own_rows()).collect::<Result<_>>()?;
+    petsc_parts::write(
+        comm,
+        path,
+        &matrices,
+        subjects.contains(&Subject::RightHandSide).then_some(b),
+    )?;
+    let recorded = (comm.rank() == 0 && !matrices.is_empty())
+        .then(|| io::info_file::record_block_size(path, system.block));
+    let to_error = |error| Error::output(format_args!("write {}", path.display()), &error);
+    comm.sync_error(recorded.unwrap_or(Ok(())).map_err(to_error))
 }
 
 impl Viewer {
@@ -178,7 +197,7 @@ impl Viewer {
         let (kind, lines): (_, Vec<String>) = if subject == Subject::RightHandSide {
             ("Vec", comm.gather(b).into_iter().map(value::spell).collect())
         } else {
-            let Csr { starts, indices, values, .. } = gathered(subject, system)?;
+            let Csr { starts, indices, values, .. } = matrix(subject, system)?.gathered()?;
             let entry = |at: usize| format!(" ({}, {})", indices[at], value::spell(values[at]));
             let row = |(i, span): (usize, &[usize])| {
                 format!("row {i}:{}", (span[0]..span[1]).map(entry).collect::<String>())
@@ -211,13 +230,18 @@ impl Viewer {
                 system.comm().sync_error(written.transpose().map_err(to_error))?;
                 continue;
             }
+            let is_plain = targets().all(|(_, it)| it.format == Format::Petsc && !it.appends);
+            if is_plain && system.comm().size() > 1 && !system.comm().any(draft::is_stream(path)) {
+                write_in_parts(path, &Vec::from_iter(targets().map(|target| target.0)), system, b)?;
+                continue;
+            }
             let mut matrices = Vec::new();
             let mut vector = None;
             for (subject, Target { format, .. }) in targets() {
                 if *subject == Subject::RightHandSide {
                     vector = Some((*format, system.comm().gather(b)));
                 } else {
-                    matrices.push((*format, gathered(*subject, system)?));
+                    matrices.push((*format, matrix(*subject, system)?.gathered()?));
                 }
             }
             let contents = |mut file: &mut dyn Write| {

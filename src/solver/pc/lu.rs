@@ -1,9 +1,11 @@
-//! An exact solve by sparse LU with pivoting. A distributed matrix is gathered on the first rank.
+//! An exact solve by sparse LU with pivoting. The built-in factorisation gathers a distributed matrix
+//! on the first rank, and `mumps` leaves it where it is.
 
 use std::sync::Arc;
 
 use super::role::Plan;
 use crate::error::Result;
+use crate::input::Diagnostic;
 use crate::linalg::direct::SparseLu;
 use crate::linalg::direct::controls::{Breakdown, Controls};
 use crate::linalg::{Matrix, Operator, Scalar, vector};
@@ -24,32 +26,70 @@ pub(crate) const CHOLESKY: NodeType<Plan> = NodeType::new(
     plan,
 );
 
-/// A matrix with this [defect](NullSpace::defect) on a null space is clearly regular on it.
-const REGULAR: f64 = 1e-2;
-
 fn plan(options: &mut Planner) -> Plan {
     options.needs_matrix();
-    let width = options.width();
-    options.memory.add(move |work| memory(work, width));
     let drops_null_pivots = read_null_pivots(options);
     let help = "Keep the factors of an earlier matrix for as long as a solve with them leaves at most \
                 this share of an error; 0 factors every matrix";
     let tolerance = options.real("pc_factor_reuse_tolerance", 0.0, 0.0..1.0, help);
-    let mut serial = options.in_precision(LuPlan { drops_null_pivots, context: options.context() });
-    if let Some(log) = (tolerance > 0.0).then(|| options.activity("factorisation")) {
-        let fresh = serial;
-        serial = Builder::new(move |system| {
+    let reusing = |options: &Planner, fresh: Plan| {
+        let Some(log) = (tolerance > 0.0).then(|| options.activity("factorisation")) else {
+            return fresh;
+        };
+        Builder::new(move |system| {
             let (lu, system, log) = (fresh.bind(system)?, system.clone(), log.clone());
             Ok(Reused { lu, latest: system.vector(), system, tolerance, log, has_solved: false })
+        })
+    };
+    if is_distributed(options) {
+        options.memory.add(|work| {
+            let MemoryEstimate { spread, on_first, .. } = memory(work, 1.0);
+            MemoryEstimate::spread(MUMPS_OVERHEAD * (spread + on_first))
         });
+        #[cfg(feature = "mumps")]
+        {
+            let fresh = super::mumps::plan(options, drops_null_pivots);
+            return reusing(options, fresh);
+        }
     }
+    let width = options.width();
+    options.memory.add(move |work| memory(work, width));
+    let fresh = options.in_precision(LuPlan { drops_null_pivots, context: options.context() });
+    let serial = reusing(options, fresh);
     Builder::boxed(move |system| match system.comm().size() {
         1 => serial.bind(system),
-        size => Ok(Box::new(Redistributed::new(system, Destination::Every(size), |gathered| {
-            serial.bind(gathered)
+        _ => Ok(Box::new(Redistributed::new(system, Destination::first(system.comm()), &|it| {
+            serial.bind(it)
         })?)),
     })
     .exact_if(tolerance == 0.0)
+}
+
+/// The memory of MUMPS on all ranks together, over that of the built-in factorisation.
+const MUMPS_OVERHEAD: f64 = 2.0;
+
+/// Whether a distributed solver is asked for, and this build has one.
+fn is_distributed(options: &mut Planner) -> bool {
+    const KEY: &str = "pc_factor_mat_solver_type|pc_factor_mat_solver_package";
+    let given =
+        options.origin(KEY).and_then(|entry| entry.value).unwrap_or_default().to_lowercase();
+    let names = [("mumps", ()), ("superlu_dist", ())];
+    let is_named = names.iter().any(|name| name.0 == given);
+    let help = "Factor on all ranks with MUMPS, in a build with the feature `mumps`";
+    options.when(is_named, "it names a distributed solver", |it| {
+        it.optional(KEY, Kind::choice(&names), help)
+    });
+    if is_named && !cfg!(feature = "mumps") {
+        let note = format!(
+            "`{given}` runs as the built-in lu, on one rank: this build lacks the feature `mumps`"
+        );
+        options.add(Diagnostic::note(note));
+    } else if given == "superlu_dist" {
+        options.add(Diagnostic::note(
+            "`superlu_dist` runs as `mumps`: it is the distributed solver here",
+        ));
+    }
+    is_named && cfg!(feature = "mumps")
 }
 
 struct LuPlan {
@@ -108,7 +148,8 @@ impl<S: Scalar> Lu<S> {
         let graph = &matrix.pattern().graph;
         let factors = SparseLu::analyse(matrix.block().0, &graph.starts, &graph.items)?;
         let null_space = system.null_space.clone();
-        let pinned = null_space.as_ref().map(NullSpace::pivots).unwrap_or_default();
+        let pivots = null_space.iter().flat_map(|it| it.pivots(&system.layout));
+        let pinned = pivots.map(|row| row as usize).collect();
         let drops_null_pivots =
             drops_null_pivots || null_space.as_ref().is_some_and(|it| it.is_detected);
         Ok(Self { matrix, factors, null_space, pinned, drops_null_pivots, context })
@@ -118,8 +159,7 @@ impl<S: Scalar> Lu<S> {
 impl<S: Scalar> Inverse<S> for Lu<S> {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
-        // A preconditioning matrix need not share the null space of its operator.
-        let is_singular = |null_space: &NullSpace| null_space.defect(&self.matrix) < REGULAR;
+        let is_singular = |null_space: &NullSpace| null_space.belongs_to(&self.matrix);
         let controls = Controls {
             pinned: if self.null_space.iter().any(is_singular) { &self.pinned } else { &[] },
             drops_null_pivots: self.drops_null_pivots,
@@ -139,14 +179,10 @@ impl<S: Scalar> Inverse<S> for Lu<S> {
 
     fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
         vector::copy(b, x);
-        for null_space in self.null_space.iter() {
-            null_space.make_consistent(x);
-        }
-        self.factors.solve(x);
-        for null_space in self.null_space.iter() {
-            null_space.remove(x);
-        }
-        Ok(())
+        NullSpace::solve_within(self.null_space.as_ref(), x, |x| {
+            self.factors.solve(x);
+            Ok(())
+        })
     }
 }
 

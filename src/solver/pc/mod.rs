@@ -7,6 +7,8 @@ pub(crate) mod jacobi;
 pub(crate) mod ksp;
 pub(crate) mod lu;
 pub(crate) mod multigrid;
+#[cfg(feature = "mumps")]
+mod mumps;
 pub(crate) mod none;
 pub(crate) mod pbjacobi;
 pub(crate) mod python;

@@ -49,9 +49,11 @@ fn plan(options: &mut Planner) -> Plan {
         Settings { zero, essential, monitor: monitor.then(|| options.activity("monitor")) };
     Builder::boxed(move |system| match system.comm().size() {
         1 => PseudoInverse::bind(system, &settings),
-        size => Ok(Box::new(Redistributed::new(system, Destination::Every(size), |gathered| {
-            PseudoInverse::bind(gathered, &settings)
-        })?)),
+        _ => Ok(Box::new(Redistributed::new(
+            system,
+            Destination::first(system.comm()),
+            &|gathered| PseudoInverse::bind(gathered, &settings),
+        )?)),
     })
 }
 

@@ -53,11 +53,12 @@ impl Fallbacks {
             return Vec::new();
         }
         let mut by_cause: IndexMap<String, Vec<String>> = IndexMap::new();
-        for (prefix, cause) in comm.all_gather_values(&own).into_iter().flatten() {
+        while let Some((prefix, cause)) =
+            comm.first_value(own.iter().find(|it| !self.told.contains(&it.0)).cloned())
+        {
             let name = format!("`-{prefix}pc_type`");
-            if self.told.insert(prefix) {
-                by_cause.entry(cause).or_default().push(name);
-            }
+            self.told.insert(prefix);
+            by_cause.entry(cause).or_default().push(name);
         }
         let note = |(cause, names): (String, Vec<String>)| {
             let nodes = names.join(", ");

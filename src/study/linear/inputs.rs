@@ -2,20 +2,24 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::api::problem::builder::Given;
 use crate::api::{Field, Matrix, Problem};
 use crate::driver::observer::Observer;
 use crate::error::{Error, Result};
 use crate::input::{Diagnostic, Location, abridge};
+use crate::linalg::io::petsc_parts::{self, SharedSystem};
 use crate::linalg::io::{self, Table, info_file};
 use crate::options::Options;
 use crate::parallel::Comm;
 use crate::study::settings::SystemFiles;
 
-/// A system that every rank holds whole.
+/// A system that every rank holds whole, unless each has read its own rows of the matrix.
 #[derive(Clone)]
 pub(crate) struct Inputs {
     pub problem: Problem,
     pub rhs: Option<Vec<f64>>,
+    /// Whether `rhs` is only the part that goes with this rank's rows of the matrix.
+    pub is_rhs_shared: bool,
     pub initial: Option<Vec<f64>>,
     /// The entries of the matrix.
     pub entries: usize,
@@ -63,13 +67,20 @@ impl SystemFiles {
 
     /// Collective.
     pub fn read(&self, comm: &Comm, observer: &dyn Observer) -> Result<Inputs> {
-        comm.sync_error(self.read_here(observer))
+        let inputs = match petsc_parts::read_system(&self.matrix, comm) {
+            Some(SharedSystem { matrix, rhs, entries }) => {
+                let is_rhs_shared = rhs.is_some() && self.rhs.is_none();
+                let inputs = self.complete(Problem::of(Given::Matrix(matrix)), None, entries);
+                inputs.map(|it| Inputs { rhs: it.rhs.or(rhs), is_rhs_shared, ..it })
+            }
+            None => self.read_whole(observer),
+        };
+        comm.sync_error(inputs)
     }
 
-    fn read_here(&self, observer: &dyn Observer) -> Result<Inputs> {
+    fn read_whole(&self, observer: &dyn Observer) -> Result<Inputs> {
         let file = io::read_system(&self.matrix)?;
-        let (name, rows, entries) =
-            (self.matrix.display(), file.matrix.rows, file.matrix.values.len());
+        let (name, entries) = (self.matrix.display(), file.matrix.values.len());
         if file.skipped > 0 {
             let note =
                 format!("`{name}` holds {} matrices, and only the first is used", file.skipped + 1);
@@ -81,6 +92,17 @@ impl SystemFiles {
             observer.diagnose(&[Diagnostic::warning(warning)]);
         }
         let (problem, stored) = Problem::from_file(file);
+        self.complete(problem, stored, entries)
+    }
+
+    /// Reads the other files of a `problem`, whose own file has this `stored` right-hand side.
+    fn complete(
+        &self,
+        problem: Problem,
+        stored: Option<Vec<f64>>,
+        entries: usize,
+    ) -> Result<Inputs> {
+        let (name, rows) = (self.matrix.display(), problem.rows());
         let checked = |what: &str, path: &Path, vector: Vec<f64>| match vector.len() {
             length if length == rows => Ok(vector),
             length => Err(Error::input(format!(
@@ -94,7 +116,13 @@ impl SystemFiles {
         let stored = stored.map(|rhs| checked("the right-hand side in", &self.matrix, rhs));
         let rhs = vector("the right-hand side", &self.rhs)?.or(stored.transpose()?);
         let initial = vector("the initial guess", &self.initial)?;
-        Ok(Inputs { problem: self.add_to(problem)?.checked()?, rhs, initial, entries })
+        Ok(Inputs {
+            problem: self.add_to(problem)?.checked()?,
+            rhs,
+            is_rhs_shared: false,
+            initial,
+            entries,
+        })
     }
 
     /// Each flag takes the place of what the matrix's own file says of the same thing.

@@ -18,7 +18,7 @@ use crate::input::Diagnostic;
 use crate::linalg::{Operator, vector};
 use crate::options::Options;
 use crate::options::audit::Strictness;
-use crate::parallel::{Comm, Layout, memory};
+use crate::parallel::{Comm, Layout, Scatter, memory};
 use crate::solver::{Context, NodeType, Planned, Planner, SystemInfo};
 use crate::study::settings::SystemFiles;
 
@@ -155,11 +155,13 @@ impl LinearTrial {
 
     /// Solves, in a run that began at `start`. Fails only if the inputs are wrong. Collective.
     pub fn run(&self, inputs: Inputs, start: Instant) -> Result<Solved> {
-        let Inputs { mut problem, rhs, initial, .. } = inputs;
+        let Inputs { mut problem, rhs, is_rhs_shared, initial, .. } = inputs;
         let (comm, plan) = (&self.comm, &self.planned.plan.solver);
         let whole =
             problem.assembled().ok_or_else(|| Error::Internal("a file has no matrix".into()))?;
-        let matrix = whole.distribute(&plan.structure.layout(&problem, comm), plan.structure.block);
+        let matrix =
+            whole.distribute(&plan.structure.layout(&problem, comm), plan.structure.block)?;
+        let as_read = whole.layout();
         problem.operator = Given::Matrix(matrix.clone());
         let layout = matrix.layout();
         let own_part =
@@ -170,7 +172,14 @@ impl LinearTrial {
         let setup_seconds = clock.elapsed().as_secs_f64();
         let mut remarks = Vec::new();
         let exact = rhs.is_none().then(|| manufactured(&layout, bound.as_ref().ok(), &mut remarks));
-        let mut b = rhs.map_or_else(|| layout.zeros(), own_part);
+        let mut b = layout.zeros();
+        match rhs {
+            Some(rhs) if is_rhs_shared => {
+                Scatter::new(&as_read, layout.range().enumerate()).forward(1, &rhs, &mut b)
+            }
+            Some(rhs) => b = own_part(rhs),
+            None => {}
+        }
         exact.iter().try_for_each(|exact| matrix.apply(exact, &mut b))?;
         let has_guess = initial.is_some();
         let mut x = initial.map_or_else(|| layout.zeros(), own_part);

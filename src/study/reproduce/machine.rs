@@ -77,7 +77,7 @@ impl<'a> Machine<'a> {
             let over = fit.filter(|fit| planned.plan.checks_memory && fit.load() > 1.0);
             over.map(|fit| fit.clause()).or(overflow)
         };
-        self.comm.all_gather_values(&measure()).into_iter().flatten().next()
+        self.comm.first_value(measure())
     }
 
     /// Checks the options of a row. Collective over `comm`.

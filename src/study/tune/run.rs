@@ -222,7 +222,7 @@ impl Tuner<'_> {
 
     /// Ranks decide alike only if they go by the same times.
     fn longest(&self, seconds: f64) -> f64 {
-        self.comm.all_gather_values(&seconds).into_iter().fold(0.0, f64::max)
+        self.comm.max(seconds)
     }
 }
 

@@ -9,20 +9,33 @@ use crate::parallel::{Comm, Layout, Scatter};
 use crate::solver::System;
 use crate::solver::inverse::Inverse;
 
+/// No rank receives from many more ranks than this. A longer way is taken in stages.
+const FAN_IN: usize = 8;
+
+/// Binds a solver to the copy of a system.
+pub(crate) type Bind<'a> = &'a dyn Fn(&System) -> Result<Box<dyn Inverse>>;
+
 /// The ranks that a system moves to.
 #[derive(Clone, Copy)]
 pub(crate) enum Destination {
-    /// One in this many; the rest wait.
-    Every(usize),
+    /// Those that say so, each for itself. The rest wait.
+    Some { includes_this: bool },
     /// All, in this many groups that each solve a whole copy.
     Groups(usize),
 }
 
+impl Destination {
+    /// The first rank of a communicator.
+    pub fn first(comm: &Comm) -> Self {
+        Self::Some { includes_this: comm.rank() == 0 }
+    }
+}
+
 /// A solver for a system's matrix and fields, run on a sub-communicator.
-pub(crate) struct Redistributed<S: ?Sized> {
+pub(crate) struct Redistributed {
     comm: Comm,
     /// Absent on a rank that waits.
-    solver: Option<Box<S>>,
+    solver: Option<Box<dyn Inverse>>,
     matrices: Vec<Arc<Matrix>>,
     fields: Vec<RedistributedField>,
     b: Vec<f64>,
@@ -39,19 +52,28 @@ struct RedistributedField {
     back: Option<Scatter>,
 }
 
-impl<S: Inverse + ?Sized> Redistributed<S> {
+impl Redistributed {
     /// Moves `system`, and binds a solver to the copy on the ranks that hold it. Collective.
-    pub fn new(
-        system: &System,
-        to: Destination,
-        bind: impl FnOnce(&System) -> Result<Box<S>>,
-    ) -> Result<Self> {
+    pub fn new(system: &System, to: Destination, bind: Bind) -> Result<Self> {
+        let comm = system.comm();
+        match to {
+            Destination::Some { includes_this }
+                if comm.size() > FAN_IN * comm.all_sum(f64::from(includes_this)) as usize =>
+            {
+                let stage = Destination::Some {
+                    includes_this: includes_this || comm.rank().is_multiple_of(FAN_IN),
+                };
+                Self::in_one_stage(system, stage, &|copy| Ok(Box::new(Self::new(copy, to, bind)?)))
+            }
+            _ => Self::in_one_stage(system, to, bind),
+        }
+    }
+
+    fn in_one_stage(system: &System, to: Destination, bind: Bind) -> Result<Self> {
         let comm = system.comm();
         let nest = system.nest()?;
         let (colour, works) = match to {
-            Destination::Every(stride) => {
-                (comm.rank() % stride, comm.rank().is_multiple_of(stride))
-            }
+            Destination::Some { includes_this } => (usize::from(!includes_this), includes_this),
             Destination::Groups(groups) => (comm.rank() * groups / comm.size(), true),
         };
         let part = comm.split(colour);
@@ -107,7 +129,7 @@ impl<S: Inverse + ?Sized> Redistributed<S> {
     }
 }
 
-impl<S: Inverse + ?Sized> Inverse for Redistributed<S> {
+impl Inverse for Redistributed {
     fn update(&mut self) -> Result<()> {
         for matrix in &self.matrices {
             matrix.refresh()?;

@@ -164,6 +164,8 @@ struct Coarsening {
     thresholds: Vec<f64>,
     threshold_scale: f64,
     coarse_limit: usize,
+    /// The fewest unknowns that a rank is to have on a coarse level.
+    rank_limit: usize,
 }
 
 impl Coarsening {
@@ -203,13 +205,25 @@ impl Coarsening {
                 1..,
                 "Stop at a level with at most this many unknowns",
             ),
+            rank_limit: options.count(
+                "pc_gamg_process_eq_limit",
+                50,
+                1..,
+                "Move a coarse level to fewer ranks, so that each has at least this many unknowns",
+            ),
         }
     }
 
     /// Stands in while a node is only described.
     fn unplanned() -> Self {
         let method = Method::Aggregation(Aggregation::default());
-        Self { method, thresholds: Vec::new(), threshold_scale: 1.0, coarse_limit: 1 }
+        Self {
+            method,
+            thresholds: Vec::new(),
+            threshold_scale: 1.0,
+            coarse_limit: 1,
+            rank_limit: 1,
+        }
     }
 
     fn is_classical(&self) -> bool {
@@ -255,7 +269,8 @@ impl Gamg {
             && matrix.layout().total() > coarsening.coarse_limit as u64
         {
             let depth = transfers.len();
-            let Some(made) = coarsener.coarsen(&matrix, depth, coarsening.threshold(depth))? else {
+            let (threshold, least) = (coarsening.threshold(depth), coarsening.rank_limit);
+            let Some(made) = coarsener.coarsen(&matrix, depth, threshold, least)? else {
                 break;
             };
             let transfer = Galerkin::new(&matrix, made, self.settings.is_single)?;
@@ -293,8 +308,11 @@ impl Gamg {
                 let size = matrix.layout().total();
                 let entries = matrix.values().len();
                 let entries = comm.all_sum(entries as f64);
-                let line =
-                    format_args!("{prefix}gamg level {level}: {size} unknowns, {entries} entries");
+                let ranks = format!(", on {} of {} ranks", matrix.layout().holders(), comm.size());
+                let ranks = if comm.size() > 1 { &ranks } else { "" };
+                let line = format_args!(
+                    "{prefix}gamg level {level}: {size} unknowns, {entries} entries{ranks}"
+                );
                 log.print(comm, line);
             }
         }

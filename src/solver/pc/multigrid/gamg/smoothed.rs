@@ -74,9 +74,11 @@ impl Coarsener for Aggregator {
         a: &Arc<Matrix>,
         depth: usize,
         threshold: f64,
+        least: usize,
     ) -> Result<Option<Transfers>> {
         let aggressive = depth < self.settings.aggressive_levels;
-        let aggregates = aggregate(a, AggregationRule { threshold, aggressive });
+        let mut aggregates = aggregate(a, AggregationRule { threshold, aggressive });
+        aggregates.layout = aggregates.layout.concentrated(least.div_ceil(self.modes.len()));
         let unknowns = aggregates.layout.total() * self.modes.len() as u64;
         if !(1..a.layout().total()).contains(&unknowns) {
             return Ok(None);

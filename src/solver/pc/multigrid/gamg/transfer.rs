@@ -14,11 +14,13 @@ pub(super) trait Coarsener {
     fn null_space(&self) -> Option<NullSpace>;
 
     /// The transfers below the matrix that lies `depth` below the finest, unless no level is gained.
+    /// That level moves to fewer ranks unless each would have `least` of its unknowns.
     fn coarsen(
         &mut self,
         a: &Arc<Matrix>,
         depth: usize,
         threshold: f64,
+        least: usize,
     ) -> Result<Option<Transfers>>;
 }
 

@@ -14,22 +14,22 @@ use crate::parallel::Layout;
 /// Marks an unknown that is not coarse.
 const FINE: u64 = u64::MAX;
 
-/// The prolongation from the owned unknowns `coarse`, with at most `most` weights in a row.
-/// Collective.
+/// The prolongation from the owned unknowns `coarse`, with at most `most` weights in a row. Those
+/// unknowns are numbered by the first layout, and the second says where they are to live. Collective.
 pub(super) fn extended(
     a: &Matrix,
     strength: &Strength,
     coarse: &[u32],
+    [layout, below]: [&Layout; 2],
     most: usize,
 ) -> Arc<Matrix> {
     let pattern = a.pattern();
-    let layout = Layout::new(pattern.rows.comm(), coarse.len());
     let mut numbers = vec![FINE; pattern.rows.owned()];
     for (&i, number) in coarse.iter().zip(layout.range()) {
         numbers[i as usize] = number;
     }
     let numbers = pattern.with_ghosts(1, numbers);
-    let means = Means::new(pattern, strength, &numbers, &layout);
+    let means = Means::new(pattern, strength, &numbers, layout);
 
     let mut rows = Jagged::default();
     let mut row: Vec<(u32, f64)> = Vec::new();
@@ -60,7 +60,7 @@ pub(super) fn extended(
         }
         rows.push(row.drain(..).map(|(k, weight)| (means.columns[k as usize], scale * weight)));
     }
-    Matrix::from_rows(&pattern.rows, &layout, &rows)
+    Matrix::from_rows(&pattern.rows, below, &rows)
 }
 
 /// Keeps the `most` largest weights, which all have one sign. Gives the factor that restores their sum.

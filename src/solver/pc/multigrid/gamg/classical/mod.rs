@@ -14,6 +14,7 @@ use super::tentative::null_space_of;
 use super::transfer::{Coarsener, Transfers};
 use crate::error::Result;
 use crate::linalg::{IndexSet, Matrix, vector};
+use crate::parallel::{Layout, Scatter};
 use crate::solver::{NullSpace, Planner, System};
 use strength::Strength;
 
@@ -51,20 +52,38 @@ impl Coarsener for Splitter {
         self.null_space.clone()
     }
 
-    fn coarsen(&mut self, a: &Arc<Matrix>, _: usize, threshold: f64) -> Result<Option<Transfers>> {
+    fn coarsen(
+        &mut self,
+        a: &Arc<Matrix>,
+        _: usize,
+        threshold: f64,
+        least: usize,
+    ) -> Result<Option<Transfers>> {
         let strength = Strength::new(a, &self.components, threshold);
         let coarse =
             IndexSet { indices: splitting::coarse_unknowns(a.pattern(), &strength), block: 1 };
-        let prolongation =
-            interpolation::extended(a, &strength, &coarse.indices, self.settings.most_weights);
+        let chosen = Layout::new(a.layout().comm(), coarse.indices.len());
+        let below = chosen.concentrated(least);
+        let prolongation = interpolation::extended(
+            a,
+            &strength,
+            &coarse.indices,
+            [&chosen, &below],
+            self.settings.most_weights,
+        );
         if prolongation.column_layout().total() == a.layout().total() {
             return Ok(None);
         }
-        self.components = coarse.indices.iter().map(|&i| self.components[i as usize]).collect();
+        let moving = Scatter::new(&chosen, below.range().enumerate());
+        let components: Vec<u32> =
+            coarse.indices.iter().map(|&i| self.components[i as usize]).collect();
+        self.components = vec![0; below.owned()];
+        moving.forward(1, &components, &mut self.components);
 
         // A null vector lives on below if it is the interpolant of its own coarse values.
         let inject = |v: &Vec<f64>| {
-            let (injected, mut error) = (coarse.gathered(v), v.clone());
+            let (mut injected, mut error) = (below.zeros(), v.clone());
+            moving.forward(1, &coarse.gathered(v), &mut injected);
             prolongation.add_product(-1.0, &injected, &mut error);
             (vector::norm(a.layout().comm(), &error) < 1e-6).then_some(injected)
         };
