@@ -10,7 +10,6 @@ libraries   MUMPS beside SuperLU_DIST, both through PETSc, on one rank and on tw
 """
 
 import importlib
-import json
 import os
 import resource
 import subprocess
@@ -24,31 +23,20 @@ from typing import Any
 import program
 import tables
 
-# With one level, the multigrid is its coarse solver. The run stops after one Newton step.
-PROBLEM = "cavity3d -mesh_cells 18 -mesh_refine 0"
-ONE_STEP = "--re 10 -continuation_start zero -snes_max_it 1 --threads 1 --quiet"
-
-
-def first_step(binary: Path, options: str, ranks: int) -> Any:
-    """The report of a run that is not meant to converge."""
-    with tempfile.TemporaryDirectory() as scratch:
-        report = Path(scratch, "report.json")
-        words = f"solve {PROBLEM} {ONE_STEP} {options} --report {report}"
-        command = program.command(binary, words, ranks)
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-        if done.returncode and "DIVERGED_MAX_IT" not in done.stderr:
-            raise SystemExit(done.stderr)
-        return json.loads(report.read_text())
+# With one level, the multigrid is its coarse solver.
+PROBLEM = "cavity3d -mesh_cells 18 -mesh_refine 0 -continuation_start zero --threads 1"
 
 
 def memory(binary: Path) -> str:
     specs = {"The built-in `lu`": "al-3d", "MUMPS": "al-3d-cluster"}
-    peaks = [first_step(binary, f"--spec {it}", 8)["peak_memory_bytes"] for it in specs.values()]
+    reports = [program.solve(binary, f"{PROBLEM} --re 100 --spec {it}", 8) for it in specs.values()]
+    peaks = [report["peak_memory_bytes"] for report in reports]
     rows = [
-        [name, f"{peak / 2**20:,.0f}", f"{peak / peaks[0]:.0%}"]
-        for name, peak in zip(specs, peaks, strict=True)
+        [name, program.krylov_iterations(report), f"{peak / 2**20:,.0f}", f"{peak / peaks[0]:.0%}"]
+        for name, report, peak in zip(specs, reports, peaks, strict=True)
     ]
-    return tables.markdown(["Coarse solver", "MiB on the largest of 8 ranks", "Share"], rows)
+    headings = ["Coarse solver", "Krylov iterations", "MiB on the largest of 8 ranks", "Share"]
+    return tables.markdown(headings, rows)
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -83,7 +71,7 @@ def libraries(binary: Path) -> str:
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         matrix = f"{scratch}/coarse.petsc"
-        first_step(binary, f"-fieldsplit_0_ksp_view_mat binary:{matrix}", 1)
+        program.solve(binary, f"{PROBLEM} --re 10 -fieldsplit_0_ksp_view_mat binary:{matrix}")
         for ranks in ("1", "2"):
             for name in ("MUMPS", "SuperLU_DIST"):
                 command = [*launcher, ranks, sys.executable, __file__, "rank", matrix, name.lower()]

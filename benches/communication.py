@@ -3,7 +3,9 @@
     cargo build --release --features mumps
     python benches/communication.py --write
 
-The ranks may be oversubscribed, since nothing is timed. The largest run needs about 10 GB.
+The ranks may be oversubscribed, since nothing is timed. The largest run needs about 12 GB.
+The coarse grid moves to the first eight ranks, which stand for one machine. The counts are taken
+with Jacobi in the place of MUMPS, so that they are saddlery's alone.
 """
 
 import json
@@ -18,13 +20,11 @@ import program
 import tables
 
 # One outer iteration is enough, so the solve is meant to stop before it converges.
-OPTIONS = (
-    "--spec al-3d-cluster -mesh_refine 2 -continuation_start zero -ksp_max_it 1 -log_view "
-    "--threads 1 --quiet"
-)
+OPTIONS = "-mesh_refine 2 -continuation_start zero -ksp_max_it 1 -log_view --threads 1 --quiet"
+COARSE = "-fieldsplit_velocity_mg_coarse"
 HEADINGS = [
     *["Ranks", "Most neighbours", "Most messages", "Per neighbour", "Mean messages", "Mean kB"],
-    *["Reductions", "Patch load, max over mean", "MiB on the largest rank"],
+    *["Reductions", "Patch load, max over mean", "Most MiB", "Most MiB with MUMPS"],
 ]
 
 
@@ -47,25 +47,33 @@ def node_log(log: str, label: str) -> NodeLog:
     return NodeLog(int(calls), int(messages), int(sent), int(reductions), imbalance, int(busiest))
 
 
-def row(binary: Path, grid: str) -> list[object]:
-    """The traffic of a cycle on a `grid` of ranks, each of which has eight coarse cubes."""
-    sides = [int(side) for side in grid.split(",")]
+def run(binary: Path, sides: list[int], coarse_solver: str) -> tuple[str, str]:
+    """The log and the largest rank's MiB on a grid of ranks, each with eight coarse cubes."""
     ranks = math.prod(sides)
     cells = ",".join(str(2 * side) for side in sides)
     box = ",".join(str(2 * side / sides[-1]) for side in sides)
+    group = f"{COARSE}_pc_telescope_subcomm_type contiguous"
+    group += f" {COARSE}_pc_telescope_reduction_factor {math.ceil(ranks / 8)}"
+    options = f"-mesh_cells {cells} -mesh_box {box} {OPTIONS} {group} {COARSE}_{coarse_solver}"
     with tempfile.TemporaryDirectory() as scratch:
         report = Path(scratch, "report.json")
-        words = f"solve cavity3d -mesh_cells {cells} -mesh_box {box} {OPTIONS} --report {report}"
-        command = program.command(binary, words, ranks)
+        command = program.command(binary, f"solve cavity3d {options} --report {report}", ranks)
         done = subprocess.run(command, capture_output=True, text=True, check=False)
-        found = re.search(r"more than (\d+) neighbours", done.stdout)
-        if not found:
+        if "DIVERGED_ITS" not in done.stderr:
             raise SystemExit(done.stderr)
-        peak = json.loads(report.read_text())["peak_memory_bytes"]
-    cycle, stars = node_log(done.stdout, "velocity"), node_log(done.stdout, "mg_levels_2")
-    neighbours, most, cycles = int(found[1]), cycle.busiest / cycle.calls, cycle.calls * ranks
+        return done.stdout, f"{json.loads(report.read_text())['peak_memory_bytes'] / 2**20:.0f}"
+
+
+def row(binary: Path, grid: str) -> list[object]:
+    sides = [int(side) for side in grid.split(",")]
+    ranks = math.prod(sides)
+    log, memory = run(binary, sides, "telescope_pc_type jacobi")
+    _, with_mumps = run(binary, sides, "telescope_pc_factor_mat_solver_type mumps")
+    cycle, stars = node_log(log, "velocity"), node_log(log, "mg_levels_2")
+    neighbours = int(re.findall(r"more than (\d+) neighbours", log)[0])
+    most, cycles = cycle.busiest / cycle.calls, cycle.calls * ranks
     counts = [most, most / neighbours, cycle.messages / cycles, cycle.sent / cycles / 1e3]
-    rest = [cycle.reductions // cycle.calls, stars.imbalance, f"{peak / 2**20:.0f}"]
+    rest = [cycle.reductions // cycle.calls, stars.imbalance, memory, with_mumps]
     return [ranks, neighbours, *(f"{count:,.0f}" for count in counts), *rest]
 
 
