@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 
 /// The items of a buffer that go to, or come from, one rank.
 #[derive(Clone, Debug)]
+#[cfg_attr(not(feature = "mpi"), allow(dead_code, reason = "only a transport reads it"))]
 pub(super) struct Message {
     pub rank: usize,
     pub items: Range<usize>,
