@@ -292,6 +292,7 @@ fn check([status, detail, _]: [i32; 3]) -> Result<()> {
         }
         -5 | -7 | -13 | -19 => "it has run out of memory; use more ranks, or a smaller matrix",
         -8 | -9 | -17 | -20 => "pivoting needs far more workspace than its analysis foresaw",
+        -38 => "it was built without the parallel ordering that `-mat_mumps_icntl_28` asks for",
         _ => "see its manual",
     };
     Err(failure(format!("{cause} (INFOG(1) = {status}, INFOG(2) = {detail})")))

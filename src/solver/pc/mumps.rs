@@ -10,8 +10,9 @@ use crate::options::Kind;
 use crate::solver::inverse::Inverse;
 use crate::solver::{Builder, Context, NullSpace, Planner};
 
-/// The controls that a user may set. The others would change what MUMPS is given or gives back.
-const INTEGER_CONTROLS: [i32; 12] = [6, 7, 8, 12, 13, 14, 22, 23, 28, 29, 35, 36];
+/// The controls that a user may set. The others would change what MUMPS is given or gives back, or
+/// do not apply to a distributed, unsymmetric matrix.
+const INTEGER_CONTROLS: [i32; 10] = [7, 8, 13, 14, 22, 23, 28, 29, 35, 36];
 const REAL_CONTROLS: [i32; 5] = [1, 3, 4, 5, 7];
 /// The control that has null pivots dropped.
 const NULL_PIVOTS: i32 = 24;
