@@ -1,12 +1,11 @@
-"""Time the fast specs beside a baseline. Each time is that of a whole process.
+"""Time the fast specs. Each time is that of a whole process.
 
 python benches/fast_specs.py graded-cavity --write
-python benches/fast_specs.py large-cavity --baseline OLDER/saddlery --write
+python benches/fast_specs.py large-cavity --write
 
 graded-cavity   fast-2d beside lu on the listed steps, on the graded cavity at Re 10000
-large-cavity    fast-3d on the paper's smallest 3D cavity at Re 5000, on two threads. The
-                baseline is fast-3d in another build of the program, such as that of commit
-                7d215fa. It needs 8 GB and a quarter of an hour
+large-cavity    fast-3d on the paper's smallest 3D cavity at Re 5000, on two threads. It
+                needs 6 GB and about ten minutes
 """
 
 import time
@@ -55,25 +54,27 @@ def compare(runs: Sequence[Run], repeats: int) -> str:
     return tables.markdown(headings, rows)
 
 
+def alone(run: Run) -> str:
+    it = measure(run)
+    row = [run.name, f"{it.seconds:.1f}", f"{it.gigabytes:.2f}", f"{it.energy:.7f}"]
+    return tables.markdown(["Run", "Seconds", "Peak memory, GB", "Kinetic energy"], [row])
+
+
 def main() -> None:
     cli = program.parser(__doc__)
     cli.add_argument("table", choices=["graded-cavity", "large-cavity"])
-    cli.add_argument("--baseline", type=Path, help="the other build, for large-cavity")
     args = cli.parse_args()
     command = f"python benches/fast_specs.py {args.table}"
     if args.table == "graded-cavity":
-        problem, repeats = "cavity2d-graded --threads 1", 3
+        problem = "cavity2d-graded --threads 1"
         specs = ("lu", "fast-2d")
         runs = [Run(f"`{spec}`", args.binary, f"{problem} --spec {spec}") for spec in specs]
-    elif args.baseline is None:
-        cli.error("large-cavity needs --baseline")
+        table = compare(runs, repeats=3)
     else:
-        problem, repeats = "cavity3d -mesh_cells 18 --re 5000 --threads 2", 1
-        options = f"{problem} --spec fast-3d"
-        runs = [Run("Baseline", args.baseline, options), Run("`fast-3d`", args.binary, options)]
-        command += " --baseline OLDER"
+        problem = "cavity3d -mesh_cells 18 --re 5000 --threads 2"
+        table = alone(Run("`fast-3d`", args.binary, f"{problem} --spec fast-3d"))
     caption = tables.caption(command, f"The problem is `{problem}`.")
-    tables.publish(args.table, [compare(runs, repeats), caption], args.write)
+    tables.publish(args.table, [table, caption], args.write)
 
 
 if __name__ == "__main__":

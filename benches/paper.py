@@ -4,8 +4,8 @@
     python benches/paper.py --from DIR --write    # take those of `saddlery reproduce --output DIR`
 
 The page chooses its tables: the marker `paper-mms-2` stands for the second table of the experiment
-`mms`. A row that the page holds and this run has not computed is kept, and marked as kept, because
-the large rows take hours. To drop such a row, delete its line.
+`mms`. A row that the page holds and this run has not computed is kept, and marked "separate run",
+because the large rows take hours. To drop such a row, delete its line.
 """
 
 import re
@@ -17,7 +17,7 @@ from pathlib import Path
 import program
 import tables
 
-KEPT = "kept"
+KEPT = "separate run"
 # In reproduce.md each table has its caption above it and its plot below it.
 TABLE = re.compile(
     r"^(?P<caption>.+)\n\n(?P<table>(?:\|.*\n)+)\n"
