@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::common::{Run, assert_close, run, run_in};
+use crate::histories::Tolerance;
 use serde::Deserialize;
 
 fn data() -> PathBuf {
@@ -24,7 +25,30 @@ struct Case {
     outcome: Outcome,
 }
 
-#[derive(Debug, Deserialize)]
+impl Case {
+    fn all_in(file: &str) -> Vec<Self> {
+        serde_json::from_slice(&std::fs::read(data().join(file)).unwrap()).unwrap()
+    }
+
+    fn tolerance(&self) -> Tolerance {
+        let usual = Tolerance::ROUNDING;
+        let amplified = |gain: f64| Tolerance { floor: gain * usual.floor, ..usual };
+        match &*self.name {
+            // GMRES makes one pass of classical Gram-Schmidt, and loses orthogonality in these long
+            // cycles. A change in the last bit of the data moves their late residuals as far.
+            "oseen_schur_upper_lump" => amplified(2000.0),
+            "stabilised_schur_a11_diag" => amplified(30.0),
+            // TFQMR squares the polynomial of BiCG, whose peaks magnify the errors of its updates.
+            "tfqmr" => amplified(300.0),
+            // Chebyshev's interval is estimated under a nearly exact preconditioner, where one pass
+            // of Gram-Schmidt leaves few digits. PETSc makes one pass, and we make two.
+            "block3_random117" => Tolerance { relative: 1e-6, ..usual },
+            _ => usual,
+        }
+    }
+}
+
+#[derive(Clone, Deserialize)]
 struct Outcome {
     iterations: usize,
     reason: String,
@@ -37,12 +61,16 @@ impl Outcome {
         serde_json::from_value(run.report.clone()).unwrap_or_else(|_| panic!("{}", run.stderr))
     }
 
-    fn matches(&self, right: &Self) -> bool {
-        let near = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-6 * right.residuals[0];
-        (self.iterations, &self.reason) == (right.iterations, &right.reason)
-            && self.residuals.len() == right.residuals.len()
-            && self.residuals.iter().zip(&right.residuals).all(near)
-            && (self.solution_norm / right.solution_norm - 1.0).abs() <= 1e-6
+    fn compare(&self, right: &Self, tolerance: Tolerance) -> Result<(), String> {
+        if (self.iterations, &self.reason) != (right.iterations, &right.reason) {
+            let end = |of: &Self| format!("{} at step {}", of.reason, of.iterations);
+            return Err(format!("it ends with {}, not {}", end(self), end(right)));
+        }
+        // From a zero guess, the first residual is the right-hand side, which A x has to cancel.
+        tolerance.compare(&self.residuals, &right.residuals, right.residuals[0])?;
+        let [ours, right] = [self.solution_norm, right.solution_norm];
+        let is_near = (ours - right).abs() <= 1e-10 * right;
+        is_near.then_some(()).ok_or_else(|| format!("the solution's norm is {ours}, not {right}"))
     }
 }
 
@@ -52,15 +80,12 @@ const STOPS_TOO_SOON: [&str; 1] = ["stokes_60"];
 
 /// Runs the cases of a file that were recorded on one rank, or those on several.
 fn check(file: &str, parallel: bool) {
-    let cases: Vec<Case> =
-        serde_json::from_slice(&std::fs::read(data().join(file)).unwrap()).unwrap();
-    let cases: Vec<&Case> =
-        cases.iter().filter(|case| (case.ranks > Some(1)) == parallel).collect();
+    let mut cases = Case::all_in(file);
+    cases.retain(|case| (case.ranks > Some(1)) == parallel);
     assert!(!cases.is_empty());
-    let differs = |case: &&&Case| {
+    let difference = |case: &Case| {
         let line = format!("linsolve {} {} {} --threads 1", case.matrix, case.rhs, case.options);
         let run = run_in(&data(), case.ranks.filter(|_| parallel), &line);
-        let status = i32::from(case.outcome.reason.starts_with("DIVERGED"));
         let mut ours = Outcome::of(&run);
         if STOPS_TOO_SOON.contains(&&*case.name) {
             assert!(
@@ -69,10 +94,12 @@ fn check(file: &str, parallel: bool) {
             let cut = format!("{line} -ksp_max_it {}", case.outcome.iterations);
             ours = Outcome { reason: ours.reason, ..Outcome::of(&run_in(&data(), None, &cut)) };
         }
-        run.status != status || !ours.matches(&case.outcome)
+        assert_eq!(run.status, i32::from(ours.reason.starts_with("DIVERGED")), "{}", case.name);
+        let difference = ours.compare(&case.outcome, case.tolerance()).err()?;
+        Some(format!("{}: {difference}", case.name))
     };
-    let failed: Vec<&String> = cases.iter().filter(differs).map(|case| &case.name).collect();
-    assert!(failed.is_empty(), "these differ from PETSc: {failed:?}");
+    let differences: Vec<String> = cases.iter().filter_map(difference).collect();
+    assert!(differences.is_empty(), "these differ from PETSc:\n{}", differences.join("\n"));
 }
 
 #[test]
@@ -95,6 +122,18 @@ fn rarer_methods_and_orderings_converge_as_in_petsc() {
 fn distributed_solves_converge_as_in_petsc() {
     check("rarer.json", true);
     check("more.json", true);
+}
+
+#[test]
+fn one_percent_in_a_late_residual_is_a_difference() {
+    for case in ["cases.json", "more.json", "rarer.json"].into_iter().flat_map(Case::all_in) {
+        let mut wrong = case.outcome.clone();
+        // What a direct solve leaves is only rounding, and has no digits to compare.
+        let noise = 3e-12 * wrong.residuals[0];
+        let late = wrong.residuals.iter().rposition(|&norm| norm > noise).unwrap();
+        wrong.residuals[late] *= 1.01;
+        assert!(wrong.compare(&case.outcome, case.tolerance()).is_err(), "{}", case.name);
+    }
 }
 
 /// A folder with `a.mtx`, a matrix of order `n` with these (row, column, value) from 0.
@@ -130,7 +169,7 @@ fn pointwise_methods_do_not_depend_on_the_size_of_the_stored_blocks() {
                 let line = format!("linsolve a.mtx -mat_block_size {size} -pc_type {pc}");
                 Outcome::of(&run_in(folder.path(), None, &line).succeeds())
             });
-            assert!(blocks.matches(&scalars), "{pc}, {block}: {blocks:?} {scalars:?}");
+            assert_eq!(blocks.compare(&scalars, Tolerance::ROUNDING), Ok(()), "{pc}, {block}");
         }
     }
 }

@@ -1,4 +1,5 @@
-//! Any valid tree either solves its system or says why not.
+//! Any valid tree either solves its system or says why not. Many of these trees have no reason to
+//! converge, such as CG on an unsymmetric block. Those that must are in `convergent_trees.rs`.
 
 use std::cell::Cell;
 use std::path::Path;
@@ -9,43 +10,44 @@ use saddlery::{Error, Spec};
 
 use crate::composition::Model;
 
-const DEEPEST: usize = 4;
+pub const DEEPEST: usize = 4;
+
+pub const METHODS: [&str; 14] = [
+    "gmres",
+    "fgmres",
+    "gcr",
+    "cg",
+    "minres",
+    "bcgs",
+    "richardson",
+    "chebyshev",
+    "lgmres",
+    "fcg",
+    "cr",
+    "cgs",
+    "tfqmr",
+    "fbcgs",
+];
 
 /// Spells out the tree that a list of random numbers selects. Zeros select a leaf, so shrinking
 /// the numbers shrinks the tree.
-struct Writer<'a> {
-    draws: std::slice::Iter<'a, usize>,
-    options: String,
+pub struct Writer<'a> {
+    pub draws: std::slice::Iter<'a, usize>,
+    pub options: String,
 }
 
 impl Writer<'_> {
-    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+    pub fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
         choices[self.draws.next().unwrap_or(&0) % choices.len()]
     }
 
-    fn set(&mut self, prefix: &str, key: &str, choices: &[&'static str]) -> &'static str {
+    pub fn set(&mut self, prefix: &str, key: &str, choices: &[&'static str]) -> &'static str {
         let value = self.pick(choices);
         self.options += &format!(" -{prefix}{key} {value}");
         value
     }
 
     fn ksp(&mut self, prefix: &str, depth: usize, block: usize) {
-        const METHODS: [&str; 14] = [
-            "gmres",
-            "fgmres",
-            "gcr",
-            "cg",
-            "minres",
-            "bcgs",
-            "richardson",
-            "chebyshev",
-            "lgmres",
-            "fcg",
-            "cr",
-            "cgs",
-            "tfqmr",
-            "fbcgs",
-        ];
         if self.pick(&[true, false]) {
             self.set(prefix, "ksp_type", &["preonly"]);
         } else {
@@ -219,7 +221,7 @@ fn systems(folder: &Path) -> [(String, f64); 2] {
     })
 }
 
-fn runner(cases: u32) -> TestRunner {
+pub fn runner(cases: u32) -> TestRunner {
     TestRunner::new(Config {
         cases,
         rng_seed: RngSeed::Fixed(2019),
@@ -257,17 +259,18 @@ fn check_trees(cases: u32, ranks: Option<usize>) {
         Ok(())
     });
     outcome.unwrap_or_else(|failure| panic!("{failure}"));
+    // Only the trees that converge have their answers checked.
     assert!(2 * solved.get() > cases, "only {} of {cases} trees converge", solved.get());
 }
 
 #[test]
 fn a_random_tree_solves_or_names_its_reason() {
-    check_trees(300, None);
+    check_trees(240, None);
 }
 
 #[test]
 fn a_random_nonlinear_tree_solves_or_names_its_reason() {
-    const CASES: u32 = 500;
+    const CASES: u32 = 400;
     let solved = Cell::new(0);
     let outcome = runner(CASES).run(&prop::collection::vec(0..5040usize, 60), |draws| {
         let mut tree = Writer { draws: draws.iter(), options: "-snes_max_it 60".into() };
