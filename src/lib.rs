@@ -55,6 +55,7 @@ mod mesh;
 mod options;
 mod parallel;
 mod solver;
+mod sort;
 #[cfg(feature = "cli")]
 mod study;
 

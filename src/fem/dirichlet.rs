@@ -6,6 +6,7 @@ use super::space::Space;
 use crate::error::Result;
 use crate::linalg::Pattern;
 use crate::mesh::{Facet, Point};
+use crate::sort;
 
 /// The velocity unknowns that conditions fix on one level.
 pub(crate) struct DirichletDofs {
@@ -44,7 +45,7 @@ impl DirichletDofs {
                 }
             }
         }
-        given.sort_by_key(|&(unknown, condition)| {
+        sort::by_key(&mut given, |&(unknown, condition)| {
             (unknown, precedence(condition as usize, unknown as usize % dim))
         });
         given.dedup_by_key(|entry| entry.0);

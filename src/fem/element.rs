@@ -4,13 +4,12 @@
 //! the space, and the basis is the dual of the values at the nodes. A macro-element does the same
 //! in each of its pieces. A discontinuous element has an orthogonal basis of the same span.
 
-use faer::Mat;
-use faer::linalg::solvers::DenseSolveCore;
-
 use super::family::{ElementFamily, Node, PieceLayout};
 use super::polynomial::Polynomial;
 use super::quadrature::Quadrature;
+use crate::linalg::Dense;
 use crate::mesh::{BarycentricNode, Point, Shape};
+use crate::sort;
 
 /// The most nodes that any element has in a cell, or in one piece if its pressure has pieces too.
 pub(crate) const MOST_NODES: usize = 20;
@@ -35,7 +34,7 @@ pub(crate) struct PolynomialPiece {
     corner_functions: Vec<Polynomial>,
     span: Vec<Polynomial>,
     /// Column i holds the basis function of the ith node, in terms of the span.
-    coefficients: Mat<f64>,
+    coefficients: Dense,
 }
 
 /// A basis function and its derivatives at a point of the reference cell.
@@ -50,10 +49,6 @@ fn product<'a>(factors: impl Iterator<Item = &'a Polynomial>) -> Polynomial {
     factors.fold(Polynomial::affine(1.0, [0.0; 3]), |product, factor| product.times(factor))
 }
 
-fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
-    matrix.partial_piv_lu().inverse()
-}
-
 /// On a simplex with these corners, the barycentric coordinates.
 fn corner_functions(shape: Shape, corners: &[Point]) -> Vec<Polynomial> {
     let n = corners.len();
@@ -65,7 +60,7 @@ fn corner_functions(shape: Shape, corners: &[Point]) -> Vec<Polynomial> {
         };
         return (0..n as u8).map(of_corner).collect();
     }
-    let terms = inverse(&Mat::from_fn(n, n, |i, j| if j == 0 { 1.0 } else { corners[i][j - 1] }));
+    let terms = Dense::from_fn(n, n, |i, j| if j == 0 { 1.0 } else { corners[i][j - 1] }).inverse();
     let slopes = |i| [1, 2, 3].map(|j| if j < n { terms[(j, i)] } else { 0.0 });
     (0..n).map(|i| Polynomial::affine(terms[(0, i)], slopes(i))).collect()
 }
@@ -81,10 +76,10 @@ impl PolynomialPiece {
             product(factors.iter().map(|&corner| &corner_functions[corner as usize]))
         };
         let span: Vec<Polynomial> = layout.nodes.iter().map(monomial).collect();
-        let vandermonde = Mat::from_fn(span.len(), span.len(), |i, j| {
+        let vandermonde = Dense::from_fn(span.len(), span.len(), |i, j| {
             span[j].at(shape.reference_point(&layout.in_cell(&layout.nodes[i])))
         });
-        Self { corners, nodes, corner_functions, span, coefficients: inverse(&vandermonde) }
+        Self { corners, nodes, corner_functions, span, coefficients: vandermonde.inverse() }
     }
 
     /// Changes to the orthogonal basis that is nearest to Bernstein's: Löwdin, J. Chem. Phys. 18
@@ -97,22 +92,21 @@ impl PolynomialPiece {
             (0..n).map(|j| (0..n).map(|i| self.coefficients[(j, i)]).sum()).collect();
         let rule = Quadrature::new(shape, 8).repeated(std::slice::from_ref(&self.corners));
         let bernstein =
-            Mat::from_fn(rule.len(), n, |q, j| scales[j] * self.span[j].at(rule.points[q]));
+            Dense::from_fn(rule.len(), n, |q, j| scales[j] * self.span[j].at(rule.points[q]));
         let integral = rule.weights.iter().sum::<f64>() / n as f64;
         let mass = |i, j| -> f64 {
             (0..rule.len()).map(|q| rule.weights[q] * bernstein[(q, i)] * bernstein[(q, j)]).sum()
         };
         // Denman and Beavers's iteration for the square root of a matrix, and the inverse of that.
-        let mut root = Mat::from_fn(n, n, |i, j| mass(i, j) / integral);
-        let mut inverse_root = Mat::identity(n, n);
+        let mut root = Dense::from_fn(n, n, |i, j| mass(i, j) / integral);
+        let mut inverse_root = Dense::identity(n);
         for _ in 0..ITERATIONS {
-            let mean = |a: &Mat<f64>, b: Mat<f64>| {
-                Mat::from_fn(n, n, |i, j| 0.5 * (a[(i, j)] + b[(i, j)]))
-            };
+            let mean =
+                |a: &Dense, b: Dense| Dense::from_fn(n, n, |i, j| 0.5 * (a[(i, j)] + b[(i, j)]));
             (root, inverse_root) =
-                (mean(&root, inverse(&inverse_root)), mean(&inverse_root, inverse(&root)));
+                (mean(&root, inverse_root.inverse()), mean(&inverse_root, root.inverse()));
         }
-        self.coefficients = Mat::from_fn(n, n, |j, i| scales[j] * inverse_root[(j, i)]);
+        self.coefficients = Dense::from_fn(n, n, |j, i| scales[j] * inverse_root[(j, i)]);
     }
 
     /// How far inside the piece a reference point lies. It is negative outside.
@@ -146,7 +140,7 @@ impl Element {
         if family == ElementFamily::P1IsoP2 {
             nodes = Self::new(shape, ElementFamily::P2).nodes;
         } else if layouts.len() > 1 && family.is_nodal() {
-            nodes.sort_by_key(|node| (node.chunk_by(|a, b| a == b).count(), node.clone()));
+            sort::by_key(&mut nodes, |node| (node.chunk_by(|a, b| a == b).count(), node.clone()));
             nodes.dedup();
         }
         let piece = |layout: &PieceLayout| {

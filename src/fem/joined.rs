@@ -14,6 +14,7 @@ use super::space::Space;
 use crate::linalg::{DisjointSets, Jagged};
 use crate::mesh::{Mesh, Point, Shape, difference, norm};
 use crate::parallel::Parcels;
+use crate::sort;
 
 /// An edge is short only if it is shorter than the threshold by more than this share of rounding.
 const ROUNDING: f64 = 1e-9;
@@ -76,7 +77,7 @@ fn short_edges(mesh: &Mesh, cell: usize, ratio: f64) -> impl Iterator<Item = &'s
     let corner = move |k: u8| mesh.points[mesh.cell(cell)[k as usize] as usize];
     let length = move |edge: &[u8]| norm(difference(corner(edge[0]), corner(edge[1])));
     let mut lengths: Vec<f64> = edges.iter().map(|edge| length(edge)).collect();
-    lengths.sort_by(f64::total_cmp);
+    sort::by(&mut lengths, f64::total_cmp);
     let size = match mesh.shape {
         Shape::Triangle => lengths[1],
         Shape::Quadrilateral => lengths[3],
@@ -114,7 +115,7 @@ fn add_patches(stars: &mut [Star], limit: usize, patches: &mut Jagged<u64>) {
     let longest =
         (1..3).fold(0, |best, axis| if extent(axis) > extent(best) { axis } else { best });
     let key = |star: &Star| (star.centre[longest], star.centre);
-    stars.sort_by(|a, b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
+    sort::by(stars, |a, b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
     if stars.len() > limit {
         let (first, second) = stars.split_at_mut(stars.len() / 2);
         add_patches(first, limit, patches);

@@ -7,11 +7,12 @@
 
 use std::collections::BTreeMap;
 
-use faer::{Mat, Side};
-
 use super::frames::{Axes, CARTESIAN, along, combined, padded};
 use super::space::Space;
+use crate::linalg::Dense;
+use crate::linalg::dense::eigen;
 use crate::mesh::{BarycentricNode, Facet, Mesh, Point, add_scaled, difference, dot, norm};
+use crate::sort;
 
 /// An eigenvalue counts if it is this share of the largest. For two facets that is the squared
 /// tangent of half the angle between their normals, so a wall has a corner where it turns by 35°.
@@ -69,7 +70,7 @@ impl SlipNode {
         // The axes that lie nearest to the added directions are turned into them, and the others out.
         let held = projector(&added);
         let mut order: Vec<usize> = (0..3).filter(|&a| !is_given(a)).collect();
-        order.sort_by_key(|&a| std::cmp::Reverse((1e6 * held[a][a] + 0.123) as u32));
+        sort::by_key(&mut order, |&a| std::cmp::Reverse((1e6 * held[a][a] + 0.123) as u32));
         let (mut axes, mut mask) = (CARTESIAN, given);
         for (k, &a) in order.iter().enumerate() {
             let mut axis = if k < added.len() { held[a] } else { CARTESIAN[a] };
@@ -142,10 +143,10 @@ fn projector(vectors: &[Point]) -> Tensor {
 
 /// The eigenvectors whose eigenvalues exceed what `least` makes of the largest.
 fn principal(tensor: &Tensor, least: impl Fn(f64) -> f64) -> Vec<Point> {
-    let matrix = Mat::from_fn(3, 3, |a, b| tensor[a][b]);
-    let eigen = matrix.self_adjoint_eigen(Side::Lower).expect("the normals of cells are finite");
-    let large = (0..3).filter(|&k| eigen.S()[k] > least(eigen.S()[2]));
-    large.map(|k| [0, 1, 2].map(|a| eigen.U()[(a, k)])).collect()
+    let matrix = Dense::from_fn(3, 3, |a, b| tensor[a][b]);
+    let eigen = eigen::symmetric(&matrix).expect("the normals of cells are finite");
+    let large = (0..3).filter(|&k| eigen.values[k] > least(eigen.values[2]));
+    large.map(|k| [0, 1, 2].map(|a| eigen.vectors[(a, k)])).collect()
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ use include_dir::{Dir, include_dir};
 
 use super::diagnostic::Diagnostic;
 use super::text::{nearest, plain_dashes};
+use crate::sort;
 
 static CASES: Dir = include_dir!("$CARGO_MANIFEST_DIR/cases");
 static SPECS: Dir = include_dir!("$CARGO_MANIFEST_DIR/solver-specs");
@@ -96,7 +97,7 @@ pub(crate) fn shipped(kind: Kind) -> Vec<(&'static str, &'static str)> {
             Some((name, file.contents_utf8()?))
         }));
     }
-    files.sort_by_key(|&(name, _)| (name.contains('/'), name));
+    sort::by_key(&mut files, |&(name, _)| (name.contains('/'), name));
     files
 }
 

@@ -1,6 +1,7 @@
 //! Vectors, distributed block-sparse matrices, factorisations and their kernels.
 
 pub(crate) mod compact;
+pub(crate) mod dense;
 pub(crate) mod direct;
 pub(crate) mod disjoint_sets;
 pub(crate) mod incomplete;
@@ -16,6 +17,7 @@ pub(crate) mod vector;
 
 pub(crate) use compact::entries::EntryFormat;
 pub(crate) use compact::scalar::Scalar;
+pub(crate) use dense::matrix::Dense;
 pub(crate) use disjoint_sets::DisjointSets;
 pub(crate) use jagged::{Jagged, NONE};
 pub(crate) use matrix::constant_null::ConstantNullVector;

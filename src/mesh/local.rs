@@ -13,6 +13,7 @@ use super::shape::Shape;
 use crate::error::Result;
 use crate::linalg::NONE;
 use crate::parallel::{Comm, Layout, Scatter};
+use crate::sort;
 
 /// The cells that a rank owns, followed by the ghosts: the other cells that share a vertex with
 /// one of them. So every cell around an owned node or star is at hand. A child has its parent's
@@ -64,7 +65,7 @@ impl Mesh {
     pub fn hierarchy(comm: &Comm, coarse: &SerialMesh, refinements: usize) -> Result<Arc<Self>> {
         let owners = partition(comm, coarse, refinements)?;
         let mut order: Vec<usize> = (0..coarse.len()).collect();
-        order.sort_by_key(|&cell| owners[cell]);
+        sort::by_key(&mut order, |&cell| owners[cell]);
         let mut lineage = vec![Lineage { id: 0, position: 0, parent: NONE, kind: 0 }; coarse.len()];
         for (position, cell) in (0..).zip(order) {
             lineage[cell].id = cell as u64;

@@ -12,6 +12,7 @@ use super::entities::{BarycentricNode, Entities, Facet};
 use super::geometry::{Point, difference, norm};
 use super::shape::Shape;
 use crate::linalg::{DisjointSets, NONE};
+use crate::sort;
 
 /// Two points are partners if they differ from the period by less than this share of an edge.
 const MATCHING: f64 = 1e-4;
@@ -128,7 +129,7 @@ impl Partners {
         let point = |vertex: u32| points[vertex as usize];
         let vertices = boundaries.map(|facets| {
             let mut vertices = facets.concat();
-            vertices.sort_by(|&a, &b| {
+            sort::by(&mut vertices, |&a, &b| {
                 point(a).partial_cmp(&point(b)).unwrap_or(std::cmp::Ordering::Equal).then(a.cmp(&b))
             });
             vertices.dedup();

@@ -10,6 +10,7 @@ use super::tree::{Branch, Tree};
 use crate::error::{Error, Result};
 use crate::input::{Diagnostic, Location};
 use crate::options::petsc_compat::names::{PetscName, Treatment};
+use crate::sort;
 
 /// Unread options beyond this many are counted and not explained.
 const MOST_EXPLAINED: usize = 50;
@@ -69,7 +70,7 @@ pub(crate) fn check<T>(
     }
     let mut tunings = Vec::new();
     if !unread.is_empty() {
-        unread.sort_by_key(|&i| overridden[i]);
+        sort::by_key(&mut unread, |&i| overridden[i]);
         let mut schema = schema();
         schema.add_splits_of(&reading.tree);
         let found =
@@ -90,7 +91,7 @@ pub(crate) fn check<T>(
         options.diagnostics().iter().cloned().chain(errors).map(harden).chain(tunings).collect();
     if diagnostics.iter().any(Diagnostic::is_error) {
         if diagnostics.len() > MOST_LISTED {
-            diagnostics.sort_by_key(|diagnostic| !diagnostic.is_error());
+            sort::by_key(&mut diagnostics, |diagnostic| !diagnostic.is_error());
             let more = diagnostics.drain(MOST_LISTED..).len();
             diagnostics.push(Diagnostic::note(format!("{more} more errors are not listed")));
         }

@@ -1,22 +1,50 @@
 //! The types that an option's value can have.
 
+use std::any::Any;
 use std::fmt::Display;
+use std::marker::PhantomData;
 use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
 use crate::input::{is_not, nearest, plain_dashes};
 use crate::options::parse::value;
 
-/// Reads a value, or a bare flag's lack of one. An error is a phrase about the text.
-pub(super) type Parser<T> = Arc<dyn Fn(Option<&str>) -> Result<T, String> + Send + Sync>;
+/// Reads a value, or a bare flag's lack of one. An error is a phrase about the text. The type of the
+/// value is erased, so that the code which looks options up is compiled once.
+pub(super) type Parser = Arc<dyn Fn(Option<&str>) -> Result<Box<dyn Any>, String> + Send + Sync>;
 
 /// How to read an option's value, and how the reference describes it.
 #[derive(Clone)]
 pub struct Kind<T> {
-    pub(super) description: String,
-    pub(super) parse: Parser<T>,
+    pub(super) syntax: Syntax,
+    value: PhantomData<fn() -> T>,
+}
+
+/// A [`Kind`] without its type.
+#[derive(Clone)]
+pub(super) struct Syntax {
+    pub description: String,
+    pub parse: Parser,
     /// Whether the value is a word whose letter case means nothing.
-    pub(super) caseless: bool,
+    pub caseless: bool,
+}
+
+impl Syntax {
+    fn of_text(description: String, parse: Parser) -> Self {
+        let missing = format!("a value is missing ({description})");
+        let parse = move |text: Option<&str>| parse(Some(text.ok_or_else(|| missing.clone())?));
+        Self { description, parse: Arc::new(parse), caseless: false }
+    }
+}
+
+/// The place of `text` among the `names`.
+fn choose(names: &[&str], text: &str) -> Result<usize, String> {
+    let plain = plain_dashes(text);
+    names.iter().position(|name| name.eq_ignore_ascii_case(&plain)).ok_or_else(|| {
+        let guess = nearest(&text.to_lowercase(), names.iter().copied());
+        let guess = guess.map_or(".".into(), |name| format!("; did you mean `{name}`?"));
+        format!("{}{guess} The choices are {}", is_not(text, "a choice"), names.join(", "))
+    })
 }
 
 impl<T: 'static> Kind<T> {
@@ -25,10 +53,8 @@ impl<T: 'static> Kind<T> {
         description: impl Into<String>,
         parse: impl Fn(&str) -> Result<T, String> + Send + Sync + 'static,
     ) -> Self {
-        let description = description.into();
-        let missing = format!("a value is missing ({description})");
-        let parse = move |text: Option<&str>| parse(text.ok_or_else(|| missing.clone())?);
-        Self { description, parse: Arc::new(parse), caseless: false }
+        let parse = erase(move |text| parse(text.unwrap_or_default()));
+        Self { syntax: Syntax::of_text(description.into(), parse), value: PhantomData }
     }
 
     /// One of some named values.
@@ -38,16 +64,10 @@ impl<T: 'static> Kind<T> {
     {
         let choices = choices.to_vec();
         let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
-        let kind = Self::new(names.join(" | "), move |text| {
-            let plain = plain_dashes(text);
-            let found = choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(&plain));
-            found.map(|choice| choice.1.clone()).ok_or_else(|| {
-                let guess = nearest(&text.to_lowercase(), names.iter().copied());
-                let guess = guess.map_or(".".into(), |name| format!("; did you mean `{name}`?"));
-                format!("{}{guess} The choices are {}", is_not(text, "a choice"), names.join(", "))
-            })
-        });
-        Self { caseless: true, ..kind }
+        let mut kind =
+            Self::new(names.join(" | "), move |text| Ok(choices[choose(&names, text)?].1.clone()));
+        kind.syntax.caseless = true;
+        kind
     }
 
     /// This kind, or else a flag: `on` where it is true and nothing where it is false.
@@ -55,66 +75,85 @@ impl<T: 'static> Kind<T> {
     where
         T: Clone + Send + Sync,
     {
-        let parse = move |text: Option<&str>| match text.map_or(Ok(true), value::boolean) {
+        self.extended("flag, or", move |kind, text| match text.map_or(Ok(true), value::boolean) {
             Ok(flag) => Ok(flag.then(|| on.clone())),
-            Err(_) => (self.parse)(text).map(Some),
-        };
-        Kind {
-            description: format!("flag, or {}", self.description),
-            parse: Arc::new(parse),
-            caseless: self.caseless,
-        }
+            Err(_) => kind.parse(text).map(Some),
+        })
     }
 
     /// This kind, or `bare` if the option is given without a value.
-    #[cfg(feature = "flow")]
     pub(crate) fn or_bare(self, bare: T) -> Self
     where
         T: Clone + Send + Sync,
     {
         // A bare option is recorded as `true`, and what is recorded has to be read back.
-        let parse = move |text: Option<&str>| match text {
+        self.extended("flag, or", move |kind, text| match text {
             None | Some("true" | "") => Ok(bare.clone()),
-            text => (self.parse)(text),
-        };
-        Self {
-            description: format!("flag, or {}", self.description),
-            parse: Arc::new(parse),
-            caseless: self.caseless,
-        }
+            text => kind.parse(text),
+        })
     }
 
     /// A comma-separated list of this kind.
     pub fn list(self) -> Kind<Vec<T>> {
-        let items = move |text: &str| {
-            value::split_list(text).into_iter().map(|item| (self.parse)(Some(item))).collect()
-        };
-        Kind {
-            caseless: self.caseless,
-            ..Kind::new(format!("list of {}", self.description), items)
-        }
+        let (description, caseless) = (&self.syntax.description, self.syntax.caseless);
+        let mut list = Kind::new(format!("list of {description}"), move |text| {
+            value::split_list(text).into_iter().map(|item| self.parse(Some(item))).collect()
+        });
+        list.syntax.caseless = caseless;
+        list
     }
+
+    /// A kind that `parse` reads with the help of this one, and whose description has these `words`
+    /// in front.
+    fn extended<U: 'static>(
+        self,
+        words: &str,
+        parse: impl Fn(&Self, Option<&str>) -> Result<U, String> + Send + Sync + 'static,
+    ) -> Kind<U> {
+        let description = format!("{words} {}", self.syntax.description);
+        let caseless = self.syntax.caseless;
+        let parse = erase(move |text| parse(&self, text));
+        Kind { syntax: Syntax { description, parse, caseless }, value: PhantomData }
+    }
+
+    fn parse(&self, text: Option<&str>) -> Result<T, String> {
+        (self.syntax.parse)(text).map(Self::typed)
+    }
+
+    /// Gives its type back to a value that this kind has read.
+    pub(super) fn typed(value: Box<dyn Any>) -> T {
+        *value.downcast().expect("a kind reads values of its own type")
+    }
+}
+
+fn erase<T: 'static>(
+    parse: impl Fn(Option<&str>) -> Result<T, String> + Send + Sync + 'static,
+) -> Parser {
+    Arc::new(move |text| Ok(Box::new(parse(text)?)))
 }
 
 impl Kind<bool> {
     /// True or false; the name alone means true.
     pub fn flag() -> Self {
-        let parse = |text: Option<&str>| text.map_or(Ok(true), value::boolean);
-        Self { description: "flag".into(), parse: Arc::new(parse), caseless: true }
+        let parse = erase(|text| text.map_or(Ok(true), value::boolean));
+        Self {
+            syntax: Syntax { description: "flag".into(), parse, caseless: true },
+            value: PhantomData,
+        }
     }
 }
 
 impl Kind<f64> {
     /// A finite number in `range`.
     pub fn real(range: impl RangeBounds<f64>) -> Self {
-        bounded("number", range, value::real)
+        bounded("number", ends(range), value::real)
     }
 }
 
 impl Kind<usize> {
     /// An integer in `range`.
     pub fn count(range: impl RangeBounds<usize>) -> Self {
-        bounded("integer", range, |text| {
+        bounded("integer", ends(range), |text| {
             usize::try_from(value::integer(text)?).map_err(|_| format!("`{text}` is negative"))
         })
     }
@@ -127,12 +166,15 @@ impl Kind<String> {
     }
 }
 
+fn ends<T: Copy>(range: impl RangeBounds<T>) -> (Bound<T>, Bound<T>) {
+    (range.start_bound().cloned(), range.end_bound().cloned())
+}
+
 fn bounded<T: PartialOrd + Copy + Display + Send + Sync + 'static>(
     noun: &str,
-    range: impl RangeBounds<T>,
+    range: (Bound<T>, Bound<T>),
     parse: fn(&str) -> Result<T, String>,
 ) -> Kind<T> {
-    let range = (range.start_bound().cloned(), range.end_bound().cloned());
     let limit = |bound: Bound<T>, sign: char| match bound {
         Bound::Included(limit) => Some(format!("{sign}= {limit}")),
         Bound::Excluded(limit) => Some(format!("{sign} {limit}")),

@@ -9,6 +9,7 @@ use super::kind::Parser;
 use super::petsc_compat;
 use super::tree::Tree;
 use crate::options::petsc_compat::names;
+use crate::sort;
 
 /// An option as its node declares it.
 pub(crate) struct Declaration {
@@ -19,7 +20,7 @@ pub(crate) struct Declaration {
     pub help: String,
     /// When it is read, if not always.
     pub condition: Option<&'static str>,
-    pub(super) check: Parser<()>,
+    pub(super) check: Parser,
 }
 
 /// A place for a child.
@@ -135,7 +136,7 @@ impl Schema {
             next += 1;
         }
         let mut tails: Vec<_> = tails.into_iter().collect();
-        tails.sort_by_key(|tail| std::cmp::Reverse(tail.1.len()));
+        sort::by_key(&mut tails, |tail| std::cmp::Reverse(tail.1.len()));
         tails
     }
 

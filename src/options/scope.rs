@@ -1,5 +1,6 @@
 //! Reading options under a prefix, and recording what was read.
 
+use std::any::Any;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ops::{Bound, RangeBounds};
@@ -9,13 +10,14 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::database::{Entry, Options};
-use super::kind::Kind;
+use super::kind::{Kind, Syntax};
 use super::petsc_compat;
 use super::schema::{Declaration, Section, Slot};
 use super::tree::{Branch, Setting, Tree};
 use crate::input::{Diagnostic, plain_dashes};
 use crate::options::parse::value;
 use crate::options::petsc_compat::values::understand;
+use crate::sort;
 
 /// One pass of a plan over the options.
 #[derive(Default)]
@@ -162,6 +164,10 @@ impl Scope {
     /// # Panics
     /// If `default` is not of that kind.
     pub fn get<T: 'static>(&mut self, key: &str, kind: Kind<T>, default: &str, help: &str) -> T {
+        Kind::typed(self.value_or_default(key, kind.syntax, default, help))
+    }
+
+    fn value_or_default(&self, key: &str, kind: Syntax, default: &str, help: &str) -> Box<dyn Any> {
         let preferred = self.defaults.iter().find(|(name, _)| name == first_spelling(key));
         let default = preferred.map_or(default, |(_, default)| default).to_owned();
         self.lookup(key, &kind, Some(&default), help).unwrap_or_else(|| {
@@ -173,7 +179,7 @@ impl Scope {
 
     /// A value that need not be given.
     pub fn optional<T: 'static>(&mut self, key: &str, kind: Kind<T>, help: &str) -> Option<T> {
-        self.lookup(key, &kind, None, help)
+        self.lookup(key, &kind.syntax, None, help).map(Kind::typed)
     }
 
     /// A number in `range`.
@@ -254,7 +260,7 @@ impl Scope {
             let names = reading.by_name.range(head.clone()..);
             found.extend(names.map_while(|(name, at)| Some((at[0], name.strip_prefix(&head)?))));
         }
-        found.sort_by_key(|&(first, _)| first);
+        sort::by_key(&mut found, |&(first, _)| first);
         let rests = found.into_iter().map(|(_, rest)| rest.to_owned());
         indexmap::IndexSet::<String>::from_iter(rests).into_iter().collect()
     }
@@ -408,17 +414,17 @@ impl Scope {
                 key.split('|').filter_map(|key| reading.by_name.get(&format!("{prefix}{key}")));
             found.extend(indices.flatten().map(|&index| (std::cmp::Reverse(generality), index)));
         }
-        found.sort();
+        sort::by(&mut found, Ord::cmp);
         found.into_iter().map(|(_, index)| index).collect()
     }
 
-    fn lookup<T: 'static>(
+    fn lookup(
         &self,
         key: &str,
-        kind: &Kind<T>,
+        kind: &Syntax,
         default: Option<&str>,
         help: &str,
-    ) -> Option<T> {
+    ) -> Option<Box<dyn Any>> {
         if let Some(section) = &mut self.reading.borrow_mut().section {
             let parse = kind.parse.clone();
             let name = first_spelling(key).to_owned();
@@ -428,7 +434,9 @@ impl Scope {
                 default: default.map(str::to_owned),
                 help: help.to_owned(),
                 condition: self.condition,
-                check: Arc::new(move |text| understand(&name, &parse, text).map(drop)),
+                check: Arc::new(move |text| {
+                    understand(&name, &parse, text).map(|_| Box::new(()) as _)
+                }),
             });
         }
         let candidates = self.candidates(key);

@@ -6,29 +6,40 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
+/// The one place that calls rayon, whose code would otherwise be compiled for every loop.
+#[inline(never)]
+fn join(threaded: bool, left: &mut (dyn FnMut() + Send), right: &mut (dyn FnMut() + Send)) {
+    let _ = if threaded { rayon::join(left, right) } else { (left(), right()) };
+}
+
+fn halve<T: Send, const N: usize>(
+    offset: usize,
+    data: &mut [T],
+    chunk: usize,
+    threaded: bool,
+    work: &(dyn Fn(usize, &mut [T]) -> [f64; N] + Sync),
+) -> [f64; N] {
+    if data.len() <= chunk {
+        return work(offset, data);
+    }
+    let middle = data.len().div_ceil(chunk) / 2 * chunk;
+    let (left, right) = data.split_at_mut(middle);
+    let (mut sums, mut more) = ([0.0; N], [0.0; N]);
+    let mut left = || sums = halve(offset, left, chunk, threaded, work);
+    let mut right = || more = halve(offset + middle, right, chunk, threaded, work);
+    join(threaded, &mut left, &mut right);
+    for i in 0..N {
+        sums[i] += more[i];
+    }
+    sums
+}
+
 /// Runs `work(offset, chunk)` on each chunk of `data`, and sums the results.
 pub(crate) fn sum_chunks<T: Send, const N: usize>(
     data: &mut [T],
     chunk: usize,
     work: impl Fn(usize, &mut [T]) -> [f64; N] + Sync,
 ) -> [f64; N] {
-    fn halve<T: Send, const N: usize>(
-        offset: usize,
-        data: &mut [T],
-        chunk: usize,
-        threaded: bool,
-        work: &(dyn Fn(usize, &mut [T]) -> [f64; N] + Sync),
-    ) -> [f64; N] {
-        if data.len() <= chunk {
-            return work(offset, data);
-        }
-        let middle = data.len().div_ceil(chunk) / 2 * chunk;
-        let (left, right) = data.split_at_mut(middle);
-        let mut left = || halve(offset, left, chunk, threaded, work);
-        let mut right = || halve(offset + middle, right, chunk, threaded, work);
-        let (a, b) = if threaded { rayon::join(left, right) } else { (left(), right()) };
-        std::array::from_fn(|i| a[i] + b[i])
-    }
     // Waking a thread costs more than a few chunks of work.
     let threaded = data.len() > 3 * chunk && rayon::current_num_threads() > 1;
     halve(0, data, chunk, threaded, &work)
@@ -44,6 +55,33 @@ pub(crate) fn for_chunks<T: Send>(
         work(offset, part);
         []
     });
+}
+
+/// The same where even two chunks are worth two threads.
+pub(crate) fn for_large_chunks<T: Send>(
+    data: &mut [T],
+    chunk: usize,
+    work: impl Fn(usize, &mut [T]) + Sync,
+) {
+    if !data.is_empty() {
+        let threaded = data.len() > chunk && rayon::current_num_threads() > 1;
+        halve(0, data, chunk, threaded, &|offset, part| (work(offset, part), []).1);
+    }
+}
+
+/// The results of `work` on each of some large `tasks`, in their order.
+pub(crate) fn map<T: Send, R: Send>(
+    tasks: impl IntoIterator<Item = T>,
+    work: impl Fn(T) -> R + Sync,
+) -> impl Iterator<Item = R> {
+    let mut slots: Vec<_> = tasks.into_iter().map(|task| (Some(task), None)).collect();
+    for_large_chunks(&mut slots, 1, |_, slot| slot[0].1 = slot[0].0.take().map(&work));
+    slots.into_iter().filter_map(|(_, result)| result)
+}
+
+/// Runs `work` on each of some large `tasks`, with its number.
+pub(crate) fn for_each<T: Send>(tasks: &mut [T], work: impl Fn(usize, &mut T) + Sync) {
+    for_large_chunks(tasks, 1, |index, task| work(index, &mut task[0]));
 }
 
 /// Sums `work` over the chunks of `0..length`.

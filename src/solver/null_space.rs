@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use faer::{Mat, Side};
-
 use crate::error::Result;
+use crate::linalg::Dense;
+use crate::linalg::dense::eigen;
 use crate::linalg::{IndexSet, Matrix, Real, vector};
 use crate::parallel::{Comm, Layout, Reduction};
 
@@ -185,14 +185,15 @@ impl NullSpace {
     fn part(&self, selection: &IndexSet, least: f64) -> Option<Self> {
         let parts: Vec<_> = self.vectors.iter().map(|v| selection.gathered(v)).collect();
         let count = parts.len();
-        let gram = Mat::from_fn(count, count, |i, j| vector::dot(&self.comm, &parts[i], &parts[j]));
-        let eigen = gram.self_adjoint_eigen(Side::Lower).ok()?;
-        let kept: Vec<usize> = (0..count).filter(|&k| eigen.S()[k] > least * least).collect();
+        let gram =
+            Dense::from_fn(count, count, |i, j| vector::dot(&self.comm, &parts[i], &parts[j]));
+        let eigen = eigen::symmetric(&gram)?;
+        let kept: Vec<usize> = (0..count).filter(|&k| eigen.values[k] > least * least).collect();
         if kept.len() == count {
             return Some(self.mapped(&self.comm, |v| selection.gathered(v)));
         }
         self.coarsened(kept.into_iter().map(|k| {
-            let weights: Vec<f64> = eigen.U().col(k).iter().copied().collect();
+            let weights = eigen.vectors.column(k);
             let mut combination = vec![0.0; selection.indices.len()];
             vector::add_combination(&weights, &parts, &mut combination);
             combination

@@ -2,12 +2,12 @@
 //!
 //! Such a motion meets no friction, so its speed would be decided by the errors of the mesh.
 
-use faer::{Mat, Side};
-
 use super::bends::bends;
 use super::condition::{Condition, Law};
 use super::values::spell_point;
 use crate::fem::frames::CARTESIAN;
+use crate::linalg::Dense;
+use crate::linalg::dense::eigen;
 use crate::mesh::{Facet, Point, SerialMesh, centroid, cross, difference, dot, norm};
 
 /// On a curved wall, a facet's normal is taken to be uncertain by this share of the angle to its
@@ -43,7 +43,7 @@ pub(super) fn free_motion<'a>(
 
     // The square of what the conditions feel of a motion, less what they might feel by mistake.
     let count = dim + turns.len();
-    let mut felt = Mat::<f64>::zeros(count, count);
+    let mut felt = Dense::zeros(count, count);
     let slipping: Vec<Facet> =
         facets.iter().copied().filter(|it| condition(it).law == Law::Slip).collect();
     let others = facets.iter().filter(|facet| condition(facet).law != Law::Slip);
@@ -67,8 +67,8 @@ pub(super) fn free_motion<'a>(
             }
         }
     }
-    let eigen = felt.self_adjoint_eigen(Side::Lower).ok().filter(|eigen| eigen.S()[0] <= 0.0)?;
-    let least = eigen.U().col(0);
+    let eigen = eigen::symmetric(&felt).filter(|eigen| eigen.values[0] <= 0.0)?;
+    let least = eigen.vectors.column(0);
     let shift = [0, 1, 2].map(|a| if a < dim { least[a] } else { 0.0 });
     let sign = shift.iter().copied().find(|x| x.abs() > 0.1).unwrap_or(1.0).signum();
     Some(match norm(shift) > 0.99 {

@@ -22,7 +22,7 @@ impl<const D: usize> DivergenceRows<D> {
         let (n, rows) = (piece.velocity_nodes.len(), piece.pressure_nodes.len());
         let mut entries = vec![[Lanes::ZERO; D]; rows * n];
         let mut integrals = vec![Lanes::ZERO; rows];
-        vectorised!({
+        vectorised!(Lanes => {
             let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
             if !values.is_curved() {
                 for (k, row) in entries.chunks_mut(n).enumerate() {
@@ -89,7 +89,7 @@ pub(crate) fn continuity<const D: usize>(
     batch: &Batch,
     out: &mut [Lanes],
 ) {
-    vectorised!({
+    vectorised!(Lanes => {
         let mut nodes = [[Lanes::ZERO; D]; MOST_NODES];
         for piece in &level.tabulation.pieces {
             level.velocity.gather(u, batch, &piece.velocity_nodes, &mut nodes);
@@ -110,7 +110,7 @@ pub(crate) fn grad_div<const D: usize>(
     batch: &Batch,
     out: &mut [Lanes],
 ) {
-    vectorised!({
+    vectorised!(Lanes => {
         let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
         for piece in &level.tabulation.pieces {
             let DivergenceRows { entries, integrals: mut weights } =

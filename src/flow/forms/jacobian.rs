@@ -20,18 +20,18 @@ pub(crate) fn velocity<const D: usize>(
     out: &mut [Lanes],
 ) {
     for piece in &level.tabulation.pieces {
-        let mut cells = vectorised!(Cells::<D>::new(level, state, batch, piece));
+        let mut cells = vectorised!(Lanes => Cells::<D>::new(level, state, batch, piece));
         let n = level.velocity.element.len();
         let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
         if let Some(projection) = Projection::<D>::new(level, state, batch, piece, Some(exact)) {
             projection.fit_pressure(&mut cells.p_nodes);
-            vectorised!(projection.add_derivative(n, blocks));
+            vectorised!(Lanes => projection.add_derivative(n, blocks));
         }
         let inertia = state.parameters.inertia;
         let terms = Terms { piece, n, inertia, exact: exact && inertia };
         match cells.values.is_curved() {
-            true => vectorised!(terms.add_by_points(&mut cells, blocks)),
-            false => vectorised!(terms.add_by_tables(&mut cells, blocks)),
+            true => vectorised!(Lanes => terms.add_by_points(&mut cells, blocks)),
+            false => vectorised!(Lanes => terms.add_by_tables(&mut cells, blocks)),
         }
         if inertia && state.frequency > 0.0 {
             terms.add_mass(state.frequency, &mut cells, blocks);

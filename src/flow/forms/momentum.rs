@@ -25,7 +25,7 @@ pub(crate) fn residual<const D: usize>(
     out: &mut [Lanes],
 ) {
     for piece in &level.tabulation.pieces {
-        vectorised!({
+        vectorised!(Lanes => {
             let mut cells = Cells::<D>::new(level, state, batch, piece);
             if let Some(projection) = Projection::<D>::new(level, state, batch, piece, None) {
                 projection.fit_pressure(&mut cells.p_nodes);
@@ -75,7 +75,7 @@ pub(crate) fn pressure_jacobian<const D: usize>(
     out: &mut [Lanes],
 ) {
     for piece in &level.tabulation.pieces {
-        vectorised!({
+        vectorised!(Lanes => {
             let mut cells = Cells::<D>::new(level, state, batch, piece);
             for q in piece.points.clone() {
                 let at = cells.sample(q);

@@ -49,7 +49,7 @@ impl<'a, const D: usize> Projection<'a, D> {
         let width = rank + 1 + unknowns;
         let mut system = vec![Lanes::ZERO; rank * width];
         let mut tests = vec![Lanes::ZERO; rank * unknowns];
-        vectorised!({
+        vectorised!(Lanes => {
             let mut cells = Cells::<D>::new(level, state, batch, piece);
             let [mut gradients, mut weighted, mut reactions] =
                 [[[Lanes::ZERO; D]; MOST_GRADIENTS]; 3];

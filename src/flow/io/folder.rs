@@ -28,6 +28,7 @@ use crate::options::parse::value;
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
 use crate::solver::continuation::state::ContinuationState;
+use crate::sort;
 
 pub(crate) struct Folder<'a> {
     path: &'a Path,
@@ -107,7 +108,7 @@ impl<'a> Folder<'a> {
             }
             _ => true,
         });
-        ours.sort_by(|a, b| (a.1, &a.0).cmp(&(b.1, &b.0)));
+        sort::by(&mut ours, |a, b| (a.1, &a.0).cmp(&(b.1, &b.0)));
         Ok(ours)
     }
 

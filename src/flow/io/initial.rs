@@ -6,8 +6,6 @@
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use faer::Mat;
-use faer::linalg::solvers::DenseSolveCore;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use rustc_hash::FxHashMap;
@@ -20,8 +18,10 @@ use crate::fem::{Element, Space};
 use crate::flow::Flow;
 use crate::flow::case::pair::Pair;
 use crate::input::Diagnostic;
+use crate::linalg::Dense;
 use crate::mesh::locate::PointSet;
 use crate::mesh::{AffineMap, Mesh, Point, Shape, centroid, difference, norm};
+use crate::sort;
 
 /// A cell serves the points that lie outside its bounding box by less than this share of its size.
 const REACH: f64 = 0.25;
@@ -195,7 +195,7 @@ impl<F: Read + Seek> Earlier<F> {
     fn evaluate(&mut self, homes: &[Home], velocities: usize) -> io::Result<Vec<f64>> {
         let dim = self.shape().dim();
         let mut order: Vec<usize> = (0..homes.len()).collect();
-        order.sort_by_key(|&k| homes[k].id);
+        sort::by_key(&mut order, |&k| homes[k].id);
         let mut x = vec![0.0; velocities * (dim - 1) + homes.len()];
         for in_cell in order.chunk_by(|&a, &b| homes[a].id == homes[b].id) {
             self.reader.record(homes[in_cell[0]].id, &mut self.record)?;
@@ -233,7 +233,7 @@ fn into_coefficients(space: &Space, values: &mut [f64]) {
     let at_nodes: Vec<_> =
         element.nodes.iter().map(|it| element.values(element.shape.reference_point(it))).collect();
     let n = element.len();
-    let inverse = Mat::from_fn(n, n, |i, j| at_nodes[i][j]).partial_piv_lu().inverse();
+    let inverse = Dense::from_fn(n, n, |i, j| at_nodes[i][j]).inverse();
     // Its nodes are numbered cell by cell.
     for cell in values.chunks_mut(n) {
         let given = cell.to_vec();

@@ -6,10 +6,10 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use bytemuck::{Pod, cast_slice};
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
-use rayon::prelude::*;
 
 use crate::flow::post::derived::PointField;
 use crate::flow::post::piece::{Piece, Pressure};
+use crate::parallel::threads;
 
 /// The bytes that are compressed together.
 const BLOCK: usize = 1 << 18;
@@ -115,7 +115,8 @@ fn array<T: Pod>(file: &mut dyn Write, attributes: &str, values: &[T]) -> io::Re
         encoder.write_all(block)?;
         encoder.finish()
     };
-    let blocks: Vec<Vec<u8>> = bytes.par_chunks(BLOCK).map(compress).collect::<io::Result<_>>()?;
+    let blocks: Vec<Vec<u8>> =
+        threads::map(bytes.chunks(BLOCK), compress).collect::<io::Result<_>>()?;
     let last = bytes.chunks(BLOCK).last().map_or(0, <[u8]>::len);
     let sizes = [blocks.len(), BLOCK, last].into_iter().chain(blocks.iter().map(Vec::len));
     let sizes: Vec<u64> = sizes.map(|size| size as u64).collect();

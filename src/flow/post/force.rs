@@ -8,8 +8,6 @@
 //! and what the residual has beyond those is shared by area among the facets that fix the unknown.
 //! On a closed body this is the plain sum of residuals, and the forces on parts add up to the whole.
 
-use faer::linalg::solvers::Solve;
-use faer::{Col, Mat};
 use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
@@ -20,6 +18,7 @@ use crate::flow::case::monitor::Measure;
 use crate::flow::forms::backflow;
 use crate::flow::forms::face::Face;
 use crate::flow::forms::level::{Level, State};
+use crate::linalg::Dense;
 use crate::mesh::{Facet, Point, add_scaled, dot};
 
 /// The components of each force that the case asks for. `residual` is the cells' part of the
@@ -121,8 +120,6 @@ fn hold(face: &Face, condition: &Condition, a: usize) -> Point {
 /// The force per area with which the facets around a node, whose `holds` are summed, bear a `force`.
 fn load(holds: &[Point], force: &[f64]) -> Point {
     let row = |a: usize| holds.get(a).copied().filter(|row| row[a] > 0.0).unwrap_or(CARTESIAN[a]);
-    let matrix = Mat::from_fn(3, 3, |a, b| row(a)[b]);
-    let force = Col::from_fn(3, |a| force.get(a).copied().unwrap_or(0.0));
-    let load = matrix.partial_piv_lu().solve(force);
-    [load[0], load[1], load[2]]
+    let inverse = Dense::from_fn(3, 3, |a, b| row(a)[b]).inverse();
+    [0, 1, 2].map(|a| force.iter().enumerate().map(|(b, force)| inverse[(a, b)] * force).sum())
 }

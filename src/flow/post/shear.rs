@@ -10,6 +10,7 @@ use crate::flow::case::monitor::Measure;
 use crate::flow::forms::face::Face;
 use crate::flow::forms::level::{Level, State};
 use crate::mesh::{Facet, Point, add_scaled, difference, dot, norm};
+use crate::sort;
 
 /// A stress below this share of the wall's largest, or of the flow's viscous scale, has no sign.
 const NEGLIGIBLE: f64 = 1e-6;
@@ -98,7 +99,7 @@ pub(crate) fn walls(level: &Level, state: &State) -> Vec<Wall> {
         let words = mesh.comm().gather(&Vec::from_iter(own.flat_map(|facet| facet.words())));
         let mut facets: Vec<_> =
             words.chunks(WallFacet::WORDS).map(WallFacet::from_words).collect();
-        facets.sort_by(|a, b| order(a.centre, b.centre));
+        sort::by(&mut facets, |a, b| order(a.centre, b.centre));
         Wall {
             name: name.to_owned(),
             parts: if level.dim() == 2 { paths(&facets) } else { vec![facets] },
@@ -177,7 +178,7 @@ impl Wall {
                 }
             }
         }
-        places.sort_by(|&a, &b| order(a, b));
+        sort::by(&mut places, |&a, &b| order(a, b));
         places
     }
 }

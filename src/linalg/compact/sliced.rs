@@ -7,7 +7,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use rayon::prelude::*;
 
 use super::entries::{FULL_SCALE, Stores};
 use crate::error::Result;
@@ -15,6 +14,7 @@ use crate::linalg::matrix::tiling::{Columns, Tiling, with_tile_size};
 use crate::linalg::pages::large_array;
 use crate::linalg::simd::{Real, opaque, read_ahead, vectorised};
 use crate::linalg::{Jagged, Matrix, NONE, Operator};
+use crate::parallel::threads;
 use crate::parallel::threads::for_chunks;
 
 /// The rows of tiles in a slice.
@@ -150,10 +150,10 @@ impl<E: Copy + Default + Send + Sync, const B: usize> Slices<E, B> {
                 tiles.each_mut().map(|tiles| tiles.split_off_mut(..count).unwrap_or_default()),
             ))
         };
-        let windows: Vec<_> = self.windows.starts.windows(2).filter_map(share).collect();
-        windows.into_par_iter().enumerate().for_each(|(window, (slices, tiles))| {
+        let mut windows: Vec<_> = self.windows.starts.windows(2).filter_map(share).collect();
+        threads::for_each(&mut windows, |window, (slices, tiles)| {
             let first_step = slices.first().map_or(0, |slice| slice.steps.start);
-            vectorised!(for Slice { rows, units, steps } in slices {
+            vectorised!(for Slice { rows, units, steps } in slices.iter_mut() {
                 for m in (0..HEIGHT).filter(|&m| rows[m] != NONE) {
                     let tiles = &mut tiles[m / Self::GROUP][..];
                     let row = window * WINDOW + rows[m] as usize;

@@ -6,28 +6,21 @@
 //! in LU decomposition with partial pivoting" (1997), so that nearly all work is matrix products.
 
 use std::ops::Range;
-
-use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, MatMut, MatRef, Par};
-use rayon::prelude::*;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::controls::{Breakdown, Controls};
+use super::strip::{LINE_BYTES, PANEL, Strip, even_share};
 use crate::linalg::Scalar;
 use crate::linalg::pages::large_array;
 use crate::linalg::simd::vectorised;
+use crate::parallel::threads;
 
 /// A pivot is at least this fraction of the largest entry in its column.
 const THRESHOLD: f64 = 0.05;
 /// A diagonal entry of at least this fraction is taken without a search for a better one.
 const DIAGONAL_THRESHOLD: f64 = 0.25;
-/// The recursion ends at this many columns.
-const PANEL: usize = 8;
-/// The rows and columns of one thread's share of an update. Fixed, so that threads change no bit.
-const TILE: (usize, usize) = (768, 384);
-/// The bytes in a cache line.
-const LINE_BYTES: usize = 64;
+/// The most columns in one thread's share of an update. Fixed, so that threads change no bit.
+const STRIP_COLUMNS: usize = 384;
 
 /// What the fronts of one factorisation share.
 pub(super) struct Pivoting<'a> {
@@ -193,31 +186,20 @@ impl<S: Scalar> Front<S> {
         if pivots.is_empty() || columns.is_empty() {
             return Ok(());
         }
-        let (left, right) =
-            self.matrix().get_mut(pivots.start.., ..columns.end).split_at_col_mut(columns.start);
-        let (l11, l21) = left.rb().get(.., pivots.clone()).split_at_row(pivots.len());
-        let update_strip = |strip: MatMut<S>| {
+        let (size, stride) = (self.size(), self.stride);
+        let entries = &mut self.storage[self.offset..][..columns.end * stride];
+        let (factors, right) = entries.split_at_mut(columns.start * stride);
+        let stopped = AtomicBool::new(false);
+        let width = even_share::<S>(columns.len(), STRIP_COLUMNS);
+        threads::for_large_chunks(right, width * stride, |_, entries| {
             if (pivoting.controls.should_stop)() {
-                return Err(Breakdown::Stopped);
+                return stopped.store(true, Relaxed);
             }
-            let (mut u12, a22) = strip.split_at_row_mut(pivots.len());
-            solve_unit_lower_triangular_in_place(l11, u12.rb_mut(), Par::Seq);
-            subtract_product(a22, l21, u12.rb());
-            Ok(())
-        };
-        if columns.len() <= TILE.1 {
-            update_strip(right)
-        } else {
-            right
-                .par_col_chunks_mut(even_share::<S>(columns.len(), TILE.1))
-                .try_for_each(update_strip)
-        }
-    }
-
-    fn matrix(&mut self) -> MatMut<'_, S> {
-        let size = self.size();
-        let entries = &mut self.storage[self.offset..][..size * self.stride];
-        MatMut::from_column_major_slice_mut(entries, self.stride, size).subrows_mut(0, size)
+            let mut strip = Strip { factors, entries, stride };
+            strip.solve(pivots.clone());
+            strip.subtract_product(pivots.end..size, pivots.clone());
+        });
+        if stopped.into_inner() { Err(Breakdown::Stopped) } else { Ok(()) }
     }
 
     fn swap_rows(&mut self, a: usize, b: usize) {
@@ -232,24 +214,8 @@ impl<S: Scalar> Front<S> {
     fn swap_columns(&mut self, a: usize, b: usize) {
         if a != b {
             self.columns.swap(a, b);
-            faer::perm::swap_cols_idx(self.matrix(), a, b);
+            let [a, b] = [a, b].map(|j| self.offset + j * self.stride);
+            (0..self.size()).for_each(|i| self.storage.swap(a + i, b + i));
         }
     }
-}
-
-/// A -= L U.
-fn subtract_product<S: Scalar>(a: MatMut<S>, l: MatRef<S>, u: MatRef<S>) {
-    let subtract =
-        |(a, l): (MatMut<S>, MatRef<S>)| matmul(a, Accum::Add, l, u, S::of(-1.0), Par::Seq);
-    if a.nrows() <= TILE.0 {
-        subtract((a, l));
-    } else {
-        let rows = even_share::<S>(a.nrows(), TILE.0);
-        a.par_row_chunks_mut(rows).zip(l.par_row_chunks(rows)).for_each(subtract);
-    }
-}
-
-/// The size, in whole cache lines, that cuts `total` into nearly equal parts of at most `limit`.
-fn even_share<S>(total: usize, limit: usize) -> usize {
-    total.div_ceil(total.div_ceil(limit)).next_multiple_of(LINE_BYTES / size_of::<S>())
 }

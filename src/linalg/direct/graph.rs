@@ -78,6 +78,7 @@ fn closed_neighbourhoods(pattern: &BlockCsr) -> Jagged<u32> {
         row.extend_from_slice(&pattern.columns[span[0]..span[1]]);
         row.extend_from_slice(&transpose[i]);
         row.push(i as u32);
+        // The stable sort merges the two sorted runs.
         row.sort();
         row.dedup();
         closed.push(row.drain(..));

@@ -20,6 +20,7 @@ pub(crate) mod pattern;
 mod samples;
 pub(crate) mod scaling;
 pub(crate) mod solve;
+pub(crate) mod strip;
 pub(crate) mod symbolic;
 #[cfg(test)]
 mod tests;

@@ -12,7 +12,6 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
-use rayon::prelude::*;
 
 use super::controls::{Breakdown, Controls};
 use super::front::{Front, Pivoting};
@@ -22,6 +21,7 @@ use super::symbolic::Symbolic;
 use crate::linalg::Scalar;
 use crate::linalg::pages::large_room;
 use crate::linalg::simd::vectorised;
+use crate::parallel::threads;
 
 /// A larger front is freed after use, or every workspace would grow to the largest in the tree.
 const LARGEST_KEPT: usize = 2048;
@@ -48,11 +48,9 @@ pub(super) fn factor<S: Scalar>(
         awaited: fronts.map(|f| symbolic.children[f].len().into()).collect(),
         workspaces: Mutex::default(),
     };
-    let run = |task: usize| job.run(&symbolic.tasks[task]);
-    let error = match symbolic.tasks.len() {
-        1 => run(0),
-        tasks => (0..tasks).into_par_iter().filter_map(run).min(),
-    };
+    let error = threads::map(0..symbolic.tasks.len(), |task| job.run(&symbolic.tasks[task]))
+        .flatten()
+        .min();
     error.map_or(Ok(()), Err)
 }
 

@@ -7,6 +7,7 @@ use std::cmp::Reverse;
 
 use super::graph::{Graph, inverse};
 use crate::linalg::Jagged;
+use crate::sort;
 
 /// A forest of fronts in postorder, so that every subtree is a range that ends with its root.
 pub(super) struct EliminationTree {
@@ -24,7 +25,7 @@ impl EliminationTree {
         let mut absorbed = vec![false; n];
         for k in 0..n {
             let candidates = children.row_mut(k);
-            candidates.sort_by_key(|&child| Reverse(supernodes[child].border));
+            sort::by_key(candidates, |&child| Reverse(supernodes[child].border));
             for &child in &*candidates {
                 if let Some(merged) = supernodes[k].absorb(supernodes[child]) {
                     supernodes[k] = merged;

@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::linalg::{Jagged, Pattern, direct};
+use crate::sort;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Ordering {
@@ -25,7 +26,7 @@ impl Ordering {
             Self::LeastFill => direct::fill_reducing_order(&graph.starts, &graph.items),
             Self::RowLength => {
                 let mut order: Vec<usize> = (0..n).collect();
-                order.sort_by_key(|&i| pattern.graph[i].len());
+                sort::by_key(&mut order, |&i| pattern.graph[i].len());
                 Ok(order)
             }
         }
@@ -84,7 +85,7 @@ impl Search<'_> {
                     }
                 }
                 if by_degree {
-                    next[start..].sort_by_key(|&other| self.degree(other));
+                    sort::by_key(&mut next[start..], |&other| self.degree(other));
                 }
             }
             if next.is_empty() {

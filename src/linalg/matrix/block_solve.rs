@@ -3,13 +3,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::pattern::Pattern;
 use super::sparse::{Matrix, Operator, Recipe};
 use crate::error::Result;
 use crate::linalg::Jagged;
 use crate::linalg::simd::vectorised;
+use crate::parallel::threads;
 
 impl Matrix {
     /// A^-1 B, where A couples only the owned block rows within each of some groups. Group k is
@@ -49,10 +48,12 @@ impl Recipe for BlockSolve {
             let entries = pattern.graph.starts[ends[1]] - pattern.graph.starts[ends[0]];
             Some((ends[0]..ends[1], values.split_off_mut(..entries * height * width)?))
         };
-        let groups: Vec<_> =
+        let mut groups: Vec<_> =
             self.starts.windows(2).filter_map(share).filter(|it| !it.1.is_empty()).collect();
         let (a, b) = (&*self.a.values(), &*self.b.values());
-        groups.into_par_iter().for_each(|(rows, out)| self.solve(pattern, rows, a, b, out));
+        threads::for_each(&mut groups, |_, (rows, out)| {
+            self.solve(pattern, rows.clone(), a, b, out)
+        });
         Ok(())
     }
 }

@@ -7,13 +7,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::pattern::Pattern;
 use super::sparse::{Matrix, Operator, Recipe};
 use crate::error::Result;
 use crate::linalg::{Jagged, NONE};
 use crate::parallel::Scatter;
+use crate::parallel::threads;
 
 /// The rows of A's blocks, their columns, and the columns of B's blocks.
 type Shape = (usize, usize, usize);
@@ -40,7 +39,7 @@ impl Matrix {
     pub(crate) fn product(a: &Arc<Self>, b: &Arc<Self>) -> Arc<Self> {
         let (mut product, ghosts) = Product::new(a, b);
         let piece = |rows| product.discover((0, 0, 0), [&[]; 3], ghosts.len(), rows);
-        let (graph, _) = join(pieces(a.pattern()).into_par_iter().map(piece).collect());
+        let (graph, _) = join(threads::map(pieces(a.pattern()), piece).collect());
         let pattern = product.pattern(graph, &ghosts);
         Self::computed(pattern, (a.block().0, b.block().1), product)
     }
@@ -53,7 +52,7 @@ impl Matrix {
             let piece = |rows| {
                 with_shape!(product.shape(), shape => product.discover(shape, factors, ghosts.len(), rows))
             };
-            join(pieces(a.pattern()).into_par_iter().map(piece).collect())
+            join(threads::map(pieces(a.pattern()), piece).collect())
         });
         let pattern = product.pattern(graph, &ghosts);
         Ok(Self::precomputed(pattern, (a.block().0, b.block().1), product, values, stamp))
@@ -270,10 +269,10 @@ impl Recipe for Product {
             let entries = pattern.graph.starts[rows.end] - pattern.graph.starts[rows.start];
             (rows, values.split_off_mut(..entries * r * c).expect("the pieces tile the rows"))
         };
-        let pieces: Vec<_> = pieces(self.a.pattern()).into_iter().map(share).collect();
+        let mut pieces: Vec<_> = pieces(self.a.pattern()).into_iter().map(share).collect();
         self.with_factors(|factors| {
-            pieces.into_par_iter().for_each(|(rows, values)| {
-                with_shape!(self.shape(), shape => self.compute(shape, factors, pattern, rows, values));
+            threads::for_each(&mut pieces, |_, (rows, values)| {
+                with_shape!(self.shape(), shape => self.compute(shape, factors, pattern, rows.clone(), values));
             });
         });
         Ok(())

@@ -14,6 +14,7 @@ use super::scatter_add::{ScatterAdd, Targets};
 use super::subdomains::{Joined, Subdomains};
 use crate::linalg::simd::LANES;
 use crate::linalg::{EntryFormat, Jagged, Scalar};
+use crate::sort;
 
 /// Fewer sets than this are not worth the memory of a full pack.
 const FEWEST_IN_PACK: usize = 4;
@@ -152,7 +153,7 @@ fn group(
             count => singles.extend((0..count).map(|lane| members.single(lane))),
         }
     }
-    singles.sort_by_key(|members| members.sets[0]);
+    sort::by_key(&mut singles, |members| members.sets[0]);
     Ok([packs, singles])
 }
 

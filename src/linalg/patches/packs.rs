@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use rayon::prelude::*;
 
 use super::elimination::{Block, Elimination};
 use super::scatter_add::{Sink, Targets};
@@ -12,6 +11,7 @@ use crate::linalg::compact::entries::{Compact, FULL_SCALE, Stores};
 use crate::linalg::pages::large_array;
 use crate::linalg::simd::{Pack, read_ahead, vectorised};
 use crate::linalg::{EntryFormat, Jagged, Real, Scalar};
+use crate::parallel::threads;
 use crate::parallel::threads::sum_ranges;
 
 /// The work is cut into this many pieces, if each then has a number of factor entries in the range.
@@ -147,7 +147,7 @@ impl<P: Compact, const B: usize> Packs<P, B> {
             let Some(work) = self.work.get(pieces.start) else { return [] };
             let work = &mut work.lock()[..];
             let batches = self.pieces.starts[pieces.start]..self.pieces.starts[pieces.end];
-            vectorised!({
+            vectorised!(P => {
                 let (b, sink) = (b, sink);
                 for batch in &self.pieces.items[batches] {
                     let x = &mut work[..batch.plan.rows()];
@@ -253,7 +253,7 @@ fn factor_pieces<P: Compact, S: Stores<P>, const B: usize>(
             piece,
         ))
     };
-    let shares: Vec<_> = pieces.starts.windows(2).filter_map(share).collect();
+    let shares = pieces.starts.windows(2).filter_map(share);
     let factor_piece = |(mut streams, batches): ([&mut [[S; B]]; B], &mut [PackBatch<P>])| {
         let first = batches[0].starts.0;
         let mut scratch = (Vec::new(), Vec::new());
@@ -266,7 +266,7 @@ fn factor_pieces<P: Compact, S: Stores<P>, const B: usize>(
         };
         batches.iter_mut().map(factor_batch).max()
     };
-    shares.into_par_iter().filter_map(factor_piece).max().unwrap_or(Verdict::Sound)
+    threads::map(shares, factor_piece).flatten().max().unwrap_or(Verdict::Sound)
 }
 
 impl<P: Compact> PackBatch<P> {
@@ -283,7 +283,7 @@ impl<P: Compact> PackBatch<P> {
         work.resize(self.plan.rows(), [P::ZERO; B]);
         a.clear();
         a.resize(self.plan.blocks(), [[P::ZERO; B]; B]);
-        vectorised!({
+        vectorised!(P => {
             // A copy keeps its pointers in registers.
             let local = values;
             for (&slot, entries) in self.plan.slots.iter().zip(self.entries.chunks_exact(P::WIDTH))

@@ -1,5 +1,7 @@
 //! Values that PETSc takes and a node here does not: each is reworded, or named as lacking.
 
+use std::any::Any;
+
 use crate::input::Diagnostic;
 use crate::options::kind::Parser;
 use crate::options::parse::value;
@@ -84,9 +86,9 @@ pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
 const VIEWED: [&str; 3] = ["monitor", "converged_reason", "view"];
 
 /// A value as a node understood it.
-pub(crate) struct Understood<T> {
+pub(crate) struct Understood {
     /// Absent if the text asks for the default.
-    pub value: Option<T>,
+    pub value: Option<Box<dyn Any>>,
     /// How to say the same in the node's own words.
     pub text: String,
     /// What the user should know about the difference.
@@ -94,11 +96,11 @@ pub(crate) struct Understood<T> {
 }
 
 /// Reads the value of `key` with `parse`, rewording it only if `parse` declines it as it is.
-pub(crate) fn understand<T>(
+pub(crate) fn understand(
     key: &str,
-    parse: &Parser<T>,
+    parse: &Parser,
     given: Option<&str>,
-) -> Result<Understood<T>, String> {
+) -> Result<Understood, String> {
     let text = given.unwrap_or("true");
     let error = match parse(given) {
         Ok(value) => {

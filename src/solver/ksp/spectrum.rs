@@ -1,10 +1,10 @@
 //! Estimates of the extreme eigenvalues of B A: the Ritz values after a few Krylov iterations from a
 //! rough vector.
 
-use faer::Mat;
-
 use super::iteration::Iteration;
 use crate::error::{Error, Reason, Result};
+use crate::linalg::Dense;
+use crate::linalg::dense::eigen;
 use crate::linalg::{Real, vector};
 use crate::solver::Planner;
 use crate::solver::precision::probe;
@@ -35,11 +35,10 @@ impl Estimator {
         if it.norm(&start) <= solved::<S>() {
             return Ok([1.0; 2]);
         }
-        let mut h = Mat::zeros(self.steps + 1, self.steps + 1);
+        let mut h = Dense::zeros(self.steps + 1, self.steps + 1);
         let project = if self.symmetric { lanczos } else { arnoldi };
         let order = project(it, start, self.steps, &mut h)?;
-        let h = h.submatrix(0, 0, order, order);
-        let ritz = (order > 0 && h.is_all_finite()).then(|| h.eigenvalues().ok()).flatten();
+        let ritz = eigen::hessenberg(Dense::from_fn(order, order, |i, j| h[(i, j)]));
         let real_parts = || ritz.iter().flatten().map(|value| value.re);
         match real_parts().reduce(f64::min).zip(real_parts().reduce(f64::max)) {
             Some((low, high)) if high > 0.0 => Ok([low, high]),
@@ -57,7 +56,7 @@ fn arnoldi<S: Real>(
     it: &mut Iteration<S>,
     mut r: Vec<S>,
     steps: usize,
-    h: &mut Mat<f64>,
+    h: &mut Dense,
 ) -> Result<usize> {
     let mut basis = Vec::new();
     let mut w = it.system.vector();
@@ -71,7 +70,7 @@ fn arnoldi<S: Real>(
         vector::scale(1.0 / length, &mut w);
         basis.push(std::mem::replace(&mut w, it.system.vector()));
         it.preconditioned_product(&basis[k], &mut r, &mut w)?;
-        let column = h.col_as_slice_mut(k);
+        let column = h.column_mut(k);
         let mut removed = vec![0.0; k + 1];
         // Under a good preconditioner little is left of w, and one pass does not make it orthogonal.
         for _ in 0..2 {
@@ -95,7 +94,7 @@ fn lanczos<S: Real>(
     it: &mut Iteration<S>,
     mut r: Vec<S>,
     steps: usize,
-    h: &mut Mat<f64>,
+    h: &mut Dense,
 ) -> Result<usize> {
     let [mut z, mut p] = it.system.vectors();
     let mut first_rho = None;

@@ -1,6 +1,7 @@
 //! The size of the system that a node works on, from counts alone.
 
 use super::estimate::MemoryEstimate;
+use crate::sort;
 
 /// The bytes for each entry of a stored matrix, with its share of the column indices.
 pub(crate) const MATRIX_BYTES: f64 = 8.5;
@@ -125,7 +126,7 @@ fn dissect(extents: &[f64], density: f64, blocks: f64) -> (f64, f64) {
     let mut fill = 0.0;
     let mut front = 0.0f64;
     loop {
-        axes.sort_by(|a, b| b.0.total_cmp(&a.0));
+        sort::by(&mut axes, |a, b| b.0.total_cmp(&a.0));
         if axes[0].0 <= 1.0 {
             return (fill, front);
         }

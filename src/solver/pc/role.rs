@@ -58,7 +58,7 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Plan> {
         );
     }
     let (build, log) = typed?;
-    debug_assert!(options.memory.is_stated(), "{} does not state its memory", log.path);
+    assert!(options.memory.is_stated(), "{} does not state its memory", log.path);
     if asks_single == Some(true) && !options.has_single {
         let name = options.name("pc_precision");
         options.add(Diagnostic::note(format!(

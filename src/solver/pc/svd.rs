@@ -3,11 +3,11 @@
 
 use std::sync::Arc;
 
-use faer::Mat;
-
 use super::redistribute::redistributed::{Destination, Redistributed};
 use super::role::Plan;
 use crate::error::{Error, Reason, Result};
+use crate::linalg::Dense;
+use crate::linalg::dense::svd::Svd;
 use crate::linalg::{Matrix, Operator, vector};
 use crate::options::Kind;
 use crate::parallel::Comm;
@@ -94,13 +94,11 @@ impl Inverse for PseudoInverse {
     fn update(&mut self) -> Result<()> {
         self.matrix.refresh()?;
         let n = self.matrix.layout().owned();
-        let mut dense = Mat::<f64>::zeros(n, n);
+        let mut dense = Dense::zeros(n, n);
         self.matrix.for_each(|i, j, value| dense[(i, j as usize)] = value);
-        let svd = dense.is_all_finite().then(|| dense.thin_svd().ok()).flatten();
-        let svd = svd.ok_or_else(|| {
+        let Svd { left, values, right } = Svd::new(dense).ok_or_else(|| {
             Error::failed(Reason::DivergedPcFailed, "the matrix has no finite singular values")
         })?;
-        let values: Vec<f64> = (0..n).map(|k| svd.S()[k]).collect();
         let largest = values.first().copied().unwrap_or_default();
         let zero = self.settings.zero.unwrap_or(n as f64 * f64::EPSILON * largest);
         let rank = values.iter().take_while(|&&value| value > zero).count();
@@ -117,8 +115,9 @@ impl Inverse for PseudoInverse {
         } else {
             rank.saturating_sub(self.settings.essential)
         }..rank;
-        self.left = used.clone().map(|k| svd.U().col(k).iter().copied().collect()).collect();
-        self.right = used.map(|k| svd.V().col(k).iter().map(|v| v / values[k]).collect()).collect();
+        self.left = used.clone().map(|k| left.column(k).to_vec()).collect();
+        self.right =
+            used.map(|k| right.column(k).iter().map(|v| v / values[k]).collect()).collect();
         Ok(())
     }
 

@@ -1,8 +1,8 @@
 //! The affine combination of several iterates whose linearised residual is least.
 
-use faer::{Mat, Side};
-
 use super::point::{Point, distance};
+use crate::linalg::Dense;
+use crate::linalg::dense::eigen;
 use crate::linalg::vector;
 use crate::parallel::Comm;
 
@@ -58,7 +58,7 @@ impl Subspace {
     /// that vector its residual. Its norm is left as it was. Returns the sum of the |w_i|.
     pub fn minimise(&self, point: &mut Point) -> f64 {
         let (square, cross) = (point.norm * point.norm, self.products_with(point.f));
-        let gram = Mat::from_fn(cross.len(), cross.len(), |i, j| {
+        let gram = Dense::from_fn(cross.len(), cross.len(), |i, j| {
             self.products[i.max(j)][i.min(j)] - cross[i] - cross[j] + square
         });
         let weights =
@@ -73,18 +73,14 @@ impl Subspace {
 }
 
 /// The shortest solution of a symmetric system, without the directions that are lost in rounding.
-fn least_solution(matrix: &Mat<f64>, b: &[f64]) -> Vec<f64> {
+fn least_solution(matrix: &Dense, b: &[f64]) -> Vec<f64> {
     let mut x = vec![0.0; b.len()];
-    let is_usable = !b.is_empty() && matrix.is_all_finite();
-    let Some(eigen) = is_usable.then(|| matrix.self_adjoint_eigen(Side::Lower).ok()).flatten()
-    else {
-        return x;
-    };
-    let largest = (0..b.len()).map(|k| eigen.S()[k].abs()).fold(0.0, f64::max);
-    for k in (0..b.len()).filter(|&k| eigen.S()[k].abs() > f64::EPSILON * largest) {
-        let mode = eigen.U().col(k);
-        let share = mode.iter().zip(b).map(|(u, b)| u * b).sum::<f64>() / eigen.S()[k];
-        for (x, u) in x.iter_mut().zip(mode.iter()) {
+    let Some(eigen) = eigen::symmetric(matrix) else { return x };
+    let largest = (0..b.len()).map(|k| eigen.values[k].abs()).fold(0.0, f64::max);
+    for k in (0..b.len()).filter(|&k| eigen.values[k].abs() > f64::EPSILON * largest) {
+        let mode = eigen.vectors.column(k);
+        let share = mode.iter().zip(b).map(|(u, b)| u * b).sum::<f64>() / eigen.values[k];
+        for (x, u) in x.iter_mut().zip(mode) {
             *x += share * u;
         }
     }

@@ -12,6 +12,7 @@ use crate::flow::io::report::Steps;
 use crate::flow::run::job::Problem;
 use crate::input::{self, Kind, Location};
 use crate::options::parse::{json, syntax};
+use crate::sort;
 use crate::study::settings::RowParser;
 
 #[derive(Serialize, Deserialize)]
@@ -106,7 +107,7 @@ pub(crate) fn shipped() -> Result<Vec<Experiment>> {
     let names = input::shipped(Kind::Experiment).into_iter().map(|(name, _)| name);
     let files = names.filter_map(|name| Location::find_shipped(name, Kind::Experiment));
     let mut all = files.map(|file| Experiment::read(&file)).collect::<Result<Vec<_>>>()?;
-    all.sort_by_key(|experiment| experiment.order);
+    sort::by_key(&mut all, |experiment| experiment.order);
     Ok(all)
 }
 

@@ -197,7 +197,7 @@ fn grow(pattern: &Pattern, cores: &[Range<u64>], layers: usize, node: u64) -> Ja
             front.sort_unstable();
             front.dedup();
             set.extend(&front);
-            set.sort();
+            set.sort_unstable();
             front
         };
         fronts = sets.iter_mut().enumerate().map(advance).collect();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use parking_lot::Mutex;
 
 use super::sweep::MultiplicativeSweep;
 use crate::error::{Error, Reason, Result};
@@ -10,6 +10,7 @@ use crate::linalg::{
     BatchedLu, EntryFormat, Jagged, Matrix, Pattern, Scalar, Subdomains, Verdict, vector,
 };
 use crate::options::Prefix;
+use crate::parallel::threads;
 use crate::parallel::{Comm, Layout};
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
@@ -184,9 +185,13 @@ fn each_child(
     noun: &str,
     work: impl Fn(usize, &mut Child) -> Result<()> + Sync,
 ) -> Result<()> {
-    let attempt = |(set, child)| Some((set, work(set, child).err()?));
-    let failed =
-        children.par_iter_mut().enumerate().filter_map(attempt).min_by_key(|failed| failed.0);
+    let failures = Mutex::new(Vec::new());
+    threads::for_each(children, |set, child| {
+        if let Err(error) = work(set, child) {
+            failures.lock().push((set, error));
+        }
+    });
+    let failed = failures.into_inner().into_iter().min_by_key(|failed| failed.0);
     comm.sync_error(failed.map_or(Ok(()), |(set, error)| Err(in_set(error, set, comm, noun))))
 }
 
