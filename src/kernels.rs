@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::Family;
 use crate::error::{Error, Result};
 use crate::flow::solver_hooks::description::BUBBLE_SCALING;
 use crate::flow::{Case, Flow, MeshFiles, registry};
@@ -11,7 +13,6 @@ use crate::linalg::direct::controls::Controls;
 use crate::linalg::{BatchedLu, EntryFormat, Matrix, Operator, Scalar, Subdomains, vector};
 use crate::options::Options;
 use crate::parallel::Comm;
-use crate::solver::continuation::problem::{ParametrisedProblem, Stage};
 use crate::solver::snes::equations::Equations;
 use crate::solver::{PatchShape, Planner};
 

@@ -3,13 +3,14 @@
 use std::cell::{Cell, RefCell};
 use std::fmt;
 
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::Family;
 use super::matrix::{Matrix, check_length};
 use super::problem::builder::Problem;
 use super::problem::system::Structure;
 use super::spec::Spec;
 use crate::error::{Error, Reason, Result};
 use crate::input::Diagnostic;
-use crate::solver::continuation::problem::{ParametrisedProblem, Stage};
 use crate::solver::continuation::run::Continuation;
 use crate::solver::precision::fallback::Fallbacks;
 use crate::solver::{NodeType, Planner, System, snes};
@@ -211,7 +212,7 @@ impl snes::equations::Equations for Bound<'_> {
     }
 }
 
-impl ParametrisedProblem for Bound<'_> {
+impl Family for Bound<'_> {
     fn select(&self, stage: Stage, _: &mut [f64]) -> Result<()> {
         let Stage::At(parameter) = stage else {
             return Err(Error::input("these equations have no starting problem"));
@@ -219,4 +220,7 @@ impl ParametrisedProblem for Bound<'_> {
         self.parameter.set(parameter);
         Ok(())
     }
+
+    /// A user's unknowns are not scaled.
+    fn recover(&self, _: &mut [f64]) {}
 }

@@ -1,4 +1,4 @@
-//! The bases of a velocity and a pressure space at the points of a quadrature rule.
+//! The bases of some spaces at the points of a quadrature rule.
 
 use std::ops::Range;
 
@@ -8,7 +8,8 @@ use super::space::Space;
 use crate::linalg::simd::{Lanes, Pack};
 use crate::mesh::Point;
 
-/// Both bases at the points of a quadrature rule.
+/// The first space is that of the velocity, and chooses the rule. The second is that of the pressure,
+/// and chooses the pieces.
 pub(crate) struct Tabulation {
     pub rule: Quadrature,
     /// One for each piece of the pressure element. So a kernel on a macro-element loops only over
@@ -20,11 +21,11 @@ pub(crate) struct TabulatedPiece {
     pub corners: Vec<Point>,
     /// Its points in the rule.
     pub points: Range<usize>,
-    /// The nodes of the cell whose basis functions it holds.
-    pub velocity_nodes: Vec<usize>,
-    pub pressure_nodes: Vec<usize>,
-    velocity: Vec<ShapeValues>,
-    pressure: Vec<ShapeValues>,
+    rule: Vec<(Point, f64)>,
+    /// For each space: the nodes of the cell whose basis functions it holds, and those functions at
+    /// each point in turn.
+    nodes: Vec<Vec<usize>>,
+    bases: Vec<Vec<ShapeValues>>,
     /// The integral of each velocity gradient against each pressure function in turn.
     moments: Vec<ShapeValues>,
     /// The integral of each pressure function.
@@ -78,7 +79,8 @@ impl Table {
 }
 
 impl Tabulation {
-    pub fn new(velocity: &Space, pressure: &Space, degree: usize) -> Self {
+    pub fn new(spaces: &[&Space], degree: usize) -> Self {
+        let (velocity, pressure) = (spaces[0], spaces[1]);
         let rule = velocity.element.rule(degree);
         let count = pressure.element.pieces.len();
         let piece = |index: usize| {
@@ -95,10 +97,9 @@ impl Tabulation {
             };
             let mut piece = TabulatedPiece {
                 corners: pressure.element.pieces[index].corners.clone(),
-                velocity_nodes: nodes(&velocity.element),
-                pressure_nodes: nodes(&pressure.element),
-                velocity: tabulate(&velocity.element),
-                pressure: tabulate(&pressure.element),
+                rule: points.clone().map(|q| (rule.points[q], rule.weights[q])).collect(),
+                nodes: spaces.iter().map(|space| nodes(&space.element)).collect(),
+                bases: spaces.iter().map(|space| tabulate(&space.element)).collect(),
                 points,
                 moments: Vec::new(),
                 pressure_integrals: Vec::new(),
@@ -106,8 +107,8 @@ impl Tabulation {
                 values: Table::default(),
                 hessians: Table::default(),
             };
-            piece.integrate(&rule.weights);
-            piece.arrange(&rule.weights, velocity.element.shape.dim());
+            piece.integrate();
+            piece.arrange(velocity.element.shape.dim());
             piece
         };
         Self { pieces: (0..count).map(piece).collect(), rule }
@@ -115,28 +116,28 @@ impl Tabulation {
 }
 
 impl TabulatedPiece {
-    fn integrate(&mut self, weights: &[f64]) {
-        for k in 0..self.pressure_nodes.len() {
-            let weight = |q: usize| weights[q] * self.at(q).1[k].value;
+    fn integrate(&mut self) {
+        for k in 0..self.nodes[1].len() {
+            let weight = |q: usize| self.rule[q].1 * self.basis(1, q)[k].value;
             let moment = |j: usize| {
                 let along = |a: usize| {
-                    self.points.clone().map(|q| weight(q) * self.at(q).0[j].gradient[a]).sum()
+                    (0..self.rule.len()).map(|q| weight(q) * self.basis(0, q)[j].gradient[a]).sum()
                 };
                 ShapeValues { gradient: [0, 1, 2].map(along), ..ShapeValues::default() }
             };
-            let moments: Vec<_> = (0..self.velocity_nodes.len()).map(moment).collect();
-            let integral = self.points.clone().map(weight).sum();
+            let moments: Vec<_> = (0..self.nodes[0].len()).map(moment).collect();
+            let integral = (0..self.rule.len()).map(weight).sum();
             self.moments.extend(moments);
             self.pressure_integrals.push(integral);
         }
     }
 
     /// Makes the tables for the Jacobian of straight cells.
-    fn arrange(&mut self, weights: &[f64], dim: usize) {
-        let (n, points) = (self.velocity_nodes.len(), self.points.clone());
-        let shape = |j: usize, q: usize| &self.velocity[q * n + j];
+    fn arrange(&mut self, dim: usize) {
+        let (n, points) = (self.nodes[0].len(), self.points.clone());
+        let shape = |j: usize, q: usize| &self.bases[0][q * n + j];
         let product = |pair: usize, k: usize, l: usize| {
-            let terms = weights[points.clone()].iter().enumerate();
+            let terms = self.rule.iter().map(|it| it.1).enumerate();
             terms
                 .map(|(q, w)| w * shape(pair / n, q).gradient[k] * shape(pair % n, q).gradient[l])
                 .sum()
@@ -152,17 +153,27 @@ impl TabulatedPiece {
         });
     }
 
-    /// Its velocity basis and its pressure basis at point `q` of the rule.
+    /// Its points with their weights.
     #[inline(always)]
-    pub fn at(&self, q: usize) -> (&[ShapeValues], &[ShapeValues]) {
-        let q = q - self.points.start;
-        let (n, m) = (self.velocity_nodes.len(), self.pressure_nodes.len());
-        (&self.velocity[q * n..][..n], &self.pressure[q * m..][..m])
+    pub fn rule(&self) -> &[(Point, f64)] {
+        &self.rule
+    }
+
+    /// The nodes of the cell at which it has a function of one `space`.
+    #[inline(always)]
+    pub fn nodes(&self, space: usize) -> &[usize] {
+        &self.nodes[space]
+    }
+
+    /// Those functions at its point `q`.
+    #[inline(always)]
+    pub fn basis(&self, space: usize, q: usize) -> &[ShapeValues] {
+        &self.bases[space][q * self.nodes[space].len()..][..self.nodes[space].len()]
     }
 
     /// The integral of each of its velocity gradients against its pressure function `k`.
     #[inline(always)]
     pub fn moments(&self, k: usize) -> &[ShapeValues] {
-        &self.moments[k * self.velocity_nodes.len()..][..self.velocity_nodes.len()]
+        &self.moments[k * self.nodes[0].len()..][..self.nodes[0].len()]
     }
 }

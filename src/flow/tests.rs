@@ -4,12 +4,13 @@ mod allocation;
 
 use std::sync::Arc;
 
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::Family;
 use crate::flow::solver_hooks::description::BUBBLE_SCALING;
 use crate::flow::{Case, Flow, MeshFiles, registry};
 use crate::linalg::{Operator, vector};
 use crate::options::{Options, Prefix};
 use crate::parallel::Comm;
-use crate::solver::continuation::problem::{ParametrisedProblem, Stage};
 use crate::solver::snes::equations::Equations;
 use crate::solver::{Planner, System};
 

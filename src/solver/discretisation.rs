@@ -104,6 +104,7 @@ pub(crate) struct Vanka {
 pub(crate) type Direction = Vec<(usize, bool)>;
 
 /// A coarser level and the way to it and back.
+#[derive(Clone)]
 pub(crate) struct Coarser {
     pub system: System,
     pub interpolation: Arc<dyn Operator>,

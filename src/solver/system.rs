@@ -229,6 +229,6 @@ impl System {
 }
 
 /// The error of a node that is bound to a system without something that its plan relied on.
-pub(super) fn missing(what: &str) -> Error {
+pub(crate) fn missing(what: &str) -> Error {
     Error::Internal(format!("the system has no {what}, though it was planned as if it had"))
 }

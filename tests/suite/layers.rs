@@ -5,7 +5,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each module of the crate's root, with the others that it may use.
-const LAYERS: [(&str, &str); 15] = [
+const LAYERS: [(&str, &str); 16] = [
+    ("sort", ""),
     ("input", ""),
     ("error", "input"),
     ("parallel", "error input"),
@@ -24,7 +25,7 @@ const LAYERS: [(&str, &str); 15] = [
 ];
 
 /// The folders of `flow`. Each may use those before it.
-const FLOW: [&str; 6] = ["case", "forms", "solver_hooks", "post", "io", "run"];
+const FLOW: [&str; 9] = ["law", "case", "level", "forms", "setup", "solver_hooks", "post", "io", "run"];
 
 /// A module or an item, from the crate's root.
 type Name = Vec<String>;
@@ -138,7 +139,7 @@ fn is_allowed(user: &Name, used: &Name) -> bool {
         return layer != "flow" || user.len() == 1 || stage(used) <= stage(user);
     }
     let allowed = LAYERS.iter().find(|(name, _)| name == layer);
-    allowed.is_some_and(|(_, allowed)| allowed.split(' ').any(|name| name == other))
+    other == "sort" || allowed.is_some_and(|(_, allowed)| allowed.split(' ').any(|name| name == other))
 }
 
 /// Some files that import each other in a circle, if there are any.

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use indexmap::IndexMap;
 
+use crate::flow::law::term::AnyTerm;
 use super::condition::Condition;
 use super::domain::{Domain, MeshFiles};
 use super::line::Line;
@@ -31,6 +32,8 @@ pub(crate) struct Case {
     /// Whether the viscous term is that of the symmetric gradient, not the Laplacian.
     pub(crate) stress_form: bool,
     pub(crate) force: Option<Vec<Expression>>,
+    /// Further terms of the momentum equation.
+    pub(crate) terms: Vec<Box<dyn AnyTerm>>,
     pub(crate) supg: f64,
     /// The reference length and speed, if they are given.
     pub(crate) scale: Option<[f64; 2]>,
@@ -39,7 +42,7 @@ pub(crate) struct Case {
     /// Whether either gamma may be other than zero.
     pub(crate) is_augmented: bool,
     pub(crate) grad_div: GradDiv,
-    /// The multiple of Mp / (nu + gamma) in the corner of the preconditioning matrix, if it has one.
+    /// The multiple of Mp / (nu + gamma) in the block A11 of Pmat, if it has one.
     pub(crate) pmat_mass: Option<f64>,
     pub(crate) exact_velocity: Option<Vec<Expression>>,
     pub(crate) exact_pressure: Option<Expression>,
@@ -154,6 +157,7 @@ impl Case {
             density,
             stress_form,
             force,
+            terms: Vec::new(),
             supg,
             scale,
             is_augmented,

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use crate::flow::law::point::{PRESSURE, VELOCITY};
 use super::dimension::in_dimension;
-use super::level::{Level, Parameters, State};
-use super::{coupling, grad_div, jacobian, momentum, slip, surface};
+use crate::flow::level::{Level, Parameters, State};
+use super::{coupling, grad_div, momentum, slip, surface};
 use crate::error::Result;
-use crate::fem::{AssemblyMap, Batch, Space};
+use crate::fem::{AssemblyMap, Batch};
 use crate::flow::Scales;
 use crate::flow::case::pair::GradDiv;
 use crate::linalg::simd::Lanes;
@@ -32,51 +33,23 @@ pub(crate) enum Form {
     WeightedMass,
 }
 
-/// One of the two unknowns of a flow.
-#[derive(Clone, Copy, PartialEq)]
-enum FieldName {
-    Velocity,
-    Pressure,
-}
-
-impl FieldName {
-    fn space(self, level: &Level) -> &Space {
-        match self {
-            Self::Velocity => &level.velocity,
-            Self::Pressure => &level.pressure,
-        }
-    }
-
-    fn components(self, level: &Level) -> usize {
-        match self {
-            Self::Velocity => level.dim(),
-            Self::Pressure => 1,
-        }
-    }
-
-    /// Whether some component at a local node has no Dirichlet condition.
-    fn is_free(self, level: &Level, node: u32) -> bool {
-        self == Self::Pressure || level.dirichlet.is_free(node)
-    }
-}
-
 impl Form {
     /// The field of the test functions, and that of the trial functions.
-    fn fields(self) -> (FieldName, FieldName) {
+    fn fields(self) -> (usize, usize) {
         match self {
             Self::Momentum | Self::Picard | Self::Viscous => {
-                (FieldName::Velocity, FieldName::Velocity)
+                (VELOCITY, VELOCITY)
             }
-            Self::Gradient => (FieldName::Velocity, FieldName::Pressure),
-            Self::Divergence => (FieldName::Pressure, FieldName::Velocity),
-            Self::Mass | Self::WeightedMass => (FieldName::Pressure, FieldName::Pressure),
+            Self::Gradient => (VELOCITY, PRESSURE),
+            Self::Divergence => (PRESSURE, VELOCITY),
+            Self::Mass | Self::WeightedMass => (PRESSURE, PRESSURE),
         }
     }
 
     /// The height and the width of the block for one pair of nodes.
     fn block(self, level: &Level) -> (usize, usize) {
         let (test, trial) = self.fields();
-        (test.components(level), trial.components(level))
+        (level.fields[test].components, level.fields[trial].components)
     }
 
     fn is_velocity_block(self) -> bool {
@@ -108,14 +81,14 @@ impl Assembly {
     /// unknowns are eliminated from rows and columns. Collective.
     pub fn matrix(level: &Arc<Level>, form: Form, only: Option<&[u32]>) -> Arc<Matrix> {
         let (test_field, trial_field) = form.fields();
-        let test = test_field.space(level);
-        let trial = trial_field.space(level);
+        let test = &level.fields[test_field].space;
+        let trial = &level.fields[trial_field].space;
 
         let nodes: Vec<u32> =
             only.map_or_else(|| (0..test.owned() as u32).collect(), <[u32]>::to_vec);
         let mut rows = vec![NONE; test.owned()];
         for (&node, row) in
-            nodes.iter().zip(0..).filter(|&(&node, _)| test_field.is_free(level, node))
+            nodes.iter().zip(0..).filter(|&(&node, _)| level.is_free(test_field, node))
         {
             rows[node as usize] = row;
         }
@@ -128,14 +101,14 @@ impl Assembly {
             &layout,
             &row,
             trial,
-            &|node| trial_field.is_free(level, node),
+            &|node| level.is_free(trial_field, node),
             form.is_velocity_block(),
         );
 
         let overrides = level.dirichlet.elimination(
             &pattern,
-            (test_field == FieldName::Velocity).then_some(&nodes),
-            trial_field == FieldName::Velocity,
+            (test_field == VELOCITY).then_some(&nodes),
+            trial_field == VELOCITY,
             form.is_velocity_block(),
         );
         Matrix::computed(
@@ -159,7 +132,7 @@ impl Assembly {
             Form::Momentum | Form::Picard | Form::Viscous => {
                 in_dimension!(
                     dim,
-                    jacobian::velocity(level, state, self.form == Form::Momentum, batch, out)
+                    momentum::jacobian(level, state, (VELOCITY, self.form != Form::Momentum), batch, out)
                 );
                 surface::jacobian(level, state, self.form == Form::Momentum, batch, out);
                 match level.case.grad_div {
@@ -173,8 +146,8 @@ impl Assembly {
                 }
             }
             Form::Gradient => {
-                in_dimension!(dim, momentum::pressure_jacobian(level, state, batch, out));
-                let columns = level.pressure.element.len();
+                in_dimension!(dim, momentum::jacobian(level, state, (PRESSURE, false), batch, out));
+                let columns = level.pressure().element.len();
                 slip::coupling(level, batch, |lane, k, i, moment| {
                     for a in 0..dim {
                         out[(i * columns + k) * dim + a].0[lane] += moment[a];
@@ -186,11 +159,11 @@ impl Assembly {
             Form::WeightedMass => {
                 in_dimension!(dim, coupling::pressure_mass(level, 1.0 / (nu + gamma), batch, out));
                 if level.case.grad_div == GradDiv::Lumped {
-                    grad_div::lump(gamma / (nu + gamma), level.pressure.element.len(), out);
+                    grad_div::lump(gamma / (nu + gamma), level.pressure().element.len(), out);
                 }
             }
         }
-        level.dirichlet.frames.enter_blocks(&level.velocity, batch, self.form.block(level), out);
+        level.dirichlet.frames.enter_blocks(level.velocity(), batch, self.form.block(level), out);
     }
 }
 

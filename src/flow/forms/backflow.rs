@@ -4,7 +4,7 @@
 //! leaves. It is Braack and Mucha's.
 
 use super::face::Face;
-use super::level::State;
+use crate::flow::level::State;
 use crate::mesh::dot;
 
 pub(crate) fn residual(face: &Face, dim: usize, state: &State, mut add: impl FnMut(usize, f64)) {

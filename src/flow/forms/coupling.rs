@@ -1,7 +1,8 @@
 //! The linear forms that involve the pressure space, in a batch of cells.
 
-use super::cells::{Tensor, Vector};
-use super::level::Level;
+use crate::flow::law::point::{PRESSURE, VELOCITY};
+use super::algebra::{Tensor, Vector};
+use crate::flow::level::Level;
 use super::slip;
 use crate::fem::tabulation::TabulatedPiece;
 use crate::fem::{Batch, CellValues, MOST_NODES};
@@ -19,11 +20,11 @@ struct DivergenceRows<const D: usize> {
 impl<const D: usize> DivergenceRows<D> {
     #[inline(never)]
     fn new(level: &Level, batch: &Batch, piece: &TabulatedPiece) -> Self {
-        let (n, rows) = (piece.velocity_nodes.len(), piece.pressure_nodes.len());
+        let (n, rows) = (piece.nodes(VELOCITY).len(), piece.nodes(PRESSURE).len());
         let mut entries = vec![[Lanes::ZERO; D]; rows * n];
         let mut integrals = vec![Lanes::ZERO; rows];
         vectorised!(Lanes => {
-            let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
+            let mut values = CellValues::<D>::new(level.mesh(), batch);
             if !values.is_curved() {
                 for (k, row) in entries.chunks_mut(n).enumerate() {
                     for (out, moment) in row.iter_mut().zip(piece.moments(k)) {
@@ -36,11 +37,10 @@ impl<const D: usize> DivergenceRows<D> {
                 }
                 return;
             }
-            let rule = &level.tabulation.rule;
-            for q in piece.points.clone() {
-                values.move_to(&rule.points[q]);
-                let (basis, pressure_basis) = piece.at(q);
-                let weight = values.scale * rule.weights[q];
+            for (q, &(point, weight)) in piece.rule().iter().enumerate() {
+                values.move_to(&point);
+                let (basis, pressure_basis) = (piece.basis(VELOCITY, q), piece.basis(PRESSURE, q));
+                let weight = values.scale * weight;
                 for (integral, test) in integrals.iter_mut().zip(pressure_basis) {
                     *integral += weight * test.value;
                 }
@@ -58,7 +58,7 @@ impl<const D: usize> DivergenceRows<D> {
         slip::coupling(level, batch, |lane, k, i, moment| {
             let place = |nodes: &[usize], node| nodes.iter().position(|&it| it == node);
             if let Some((k, j)) =
-                place(&piece.pressure_nodes, k).zip(place(&piece.velocity_nodes, i))
+                place(piece.nodes(PRESSURE), k).zip(place(piece.nodes(VELOCITY), i))
             {
                 for a in 0..D {
                     entries[k * n + j][a].0[lane] += moment[a];
@@ -71,11 +71,11 @@ impl<const D: usize> DivergenceRows<D> {
 
 /// The matrix B.
 pub(crate) fn divergence<const D: usize>(level: &Level, batch: &Batch, out: &mut [Lanes]) {
-    let n = level.velocity.element.len();
+    let n = level.velocity().element.len();
     for piece in &level.tabulation.pieces {
         let rows = DivergenceRows::<D>::new(level, batch, piece).entries;
-        for (row, &test) in rows.chunks(piece.velocity_nodes.len()).zip(&piece.pressure_nodes) {
-            for (entry, &trial) in row.iter().zip(&piece.velocity_nodes) {
+        for (row, &test) in rows.chunks(piece.nodes(VELOCITY).len()).zip(piece.nodes(PRESSURE)) {
+            for (entry, &trial) in row.iter().zip(piece.nodes(VELOCITY)) {
                 out.as_chunks_mut::<D>().0[test * n + trial] = *entry;
             }
         }
@@ -92,9 +92,9 @@ pub(crate) fn continuity<const D: usize>(
     vectorised!(Lanes => {
         let mut nodes = [[Lanes::ZERO; D]; MOST_NODES];
         for piece in &level.tabulation.pieces {
-            level.velocity.gather(u, batch, &piece.velocity_nodes, &mut nodes);
+            level.velocity().gather(u, batch, piece.nodes(VELOCITY), &mut nodes);
             let rows = DivergenceRows::<D>::new(level, batch, piece).entries;
-            for (row, &test) in rows.chunks(piece.velocity_nodes.len()).zip(&piece.pressure_nodes) {
+            for (row, &test) in rows.chunks(piece.nodes(VELOCITY).len()).zip(piece.nodes(PRESSURE)) {
                 for (&entry, &u) in row.as_flattened().iter().zip(nodes.as_flattened()) {
                     out[test] = out[test].add_mul(entry, u);
                 }
@@ -133,7 +133,7 @@ pub(super) fn add_outer_products<const D: usize>(
     terms: &[Vector<D>],
     blocks: &mut [Tensor<D>],
 ) {
-    let (n, nodes) = (level.velocity.element.len(), &piece.velocity_nodes);
+    let (n, nodes) = (level.velocity().element.len(), piece.nodes(VELOCITY));
     // One row of blocks stays in the cache for all the terms.
     for (at, &i) in nodes.iter().enumerate() {
         let row = &mut blocks[i * n..][..n];
@@ -153,25 +153,24 @@ pub(super) fn add_outer_products<const D: usize>(
     }
 }
 
-/// The pressure mass matrix times `weight`; or, if `out` has one entry a node, its row sums. A mass
+/// The pressure mass matrix times `factor`; or, if `out` has one entry a node, its row sums. A mass
 /// matrix that is diagonal on straight cells is lumped, so that it is on curved ones too.
 pub(crate) fn pressure_mass<const D: usize>(
     level: &Level,
-    weight: f64,
+    factor: f64,
     batch: &Batch,
     out: &mut [Lanes],
 ) {
-    let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
-    let rule = &level.tabulation.rule;
-    let columns = out.len() / level.pressure.element.len();
-    let is_lumped = level.pressure.element.family.has_diagonal_mass();
+    let mut values = CellValues::<D>::new(level.mesh(), batch);
+    let columns = out.len() / level.pressure().element.len();
+    let is_lumped = level.pressure().element.family.has_diagonal_mass();
     for piece in &level.tabulation.pieces {
-        for q in piece.points.clone() {
-            values.move_to(&rule.points[q]);
-            let scale = values.scale * weight;
-            let basis = || piece.at(q).1.iter().zip(&piece.pressure_nodes);
+        for (q, &(point, weight)) in piece.rule().iter().enumerate() {
+            values.move_to(&point);
+            let scale = values.scale * factor;
+            let basis = || piece.basis(PRESSURE, q).iter().zip(piece.nodes(PRESSURE));
             for (test, &k) in basis() {
-                let weighted = rule.weights[q] * test.value;
+                let weighted = weight * test.value;
                 if is_lumped {
                     out[k * columns + k % columns] += scale * weighted;
                     continue;

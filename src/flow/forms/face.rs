@@ -1,6 +1,6 @@
 //! Integrals over one facet of a level. `surface` defines the twist.
 
-use super::level::{Level, State};
+use crate::flow::level::{Level, State};
 use crate::error::Result;
 use crate::fem::ShapeValues;
 use crate::fem::facets::{FacetPoint, ReferenceFacet};
@@ -35,12 +35,12 @@ impl Tangent {
 
 impl<'a> Face<'a> {
     pub fn new(level: &'a Level, facet: &'a Facet) -> Self {
-        let flat = Tangent::new(level.velocity.mesh.affine_map(facet.cell as usize), facet);
+        let flat = Tangent::new(level.mesh().affine_map(facet.cell as usize), facet);
         Self { level, facet, side: &level.surface.sides[facet.side as usize], flat }
     }
 
     fn is_curved(&self) -> bool {
-        self.level.velocity.mesh.bends(self.facet.cell as usize).is_some()
+        self.level.mesh().bends(self.facet.cell as usize).is_some()
     }
 
     /// Each quadrature point, with the facet as it is there.
@@ -49,14 +49,14 @@ impl<'a> Face<'a> {
             if !self.is_curved() {
                 return (sample, self.flat);
             }
-            let map = self.level.velocity.mesh.tangent_map(self.facet.cell as usize, sample.point);
+            let map = self.level.mesh().tangent_map(self.facet.cell as usize, sample.point);
             (sample, Tangent::new(map, self.facet))
         })
     }
 
     /// The local velocity nodes of its cell.
     pub fn nodes(&self) -> &'a [u32] {
-        self.level.velocity.nodes(self.facet.cell as usize)
+        self.level.velocity().nodes(self.facet.cell as usize)
     }
 
     /// Visits each local node on it, with terms that add up to the integral of its function times n.
@@ -80,7 +80,7 @@ impl<'a> Face<'a> {
         let mut traction = [0.0; 3];
         for (shape, &node) in sample.velocity.iter().zip(self.nodes()) {
             let (g, u) =
-                (at.cell.gradient(shape.gradient), padded(&state.u[node as usize * dim..][..dim]));
+                (at.cell.gradient(shape.gradient), padded(&state.u()[node as usize * dim..][..dim]));
             traction = add_scaled(add_scaled(traction, dot(g, at.normal), u), dot(u, at.normal), g);
         }
         traction.map(|x| state.parameters.nu * x)
@@ -88,14 +88,14 @@ impl<'a> Face<'a> {
 
     /// The value at a quadrature point of a `pressure`, which has its ghost values.
     pub fn pressure(&self, pressure: &[f64], sample: &FacetPoint) -> f64 {
-        let terms = sample.pressure.iter().zip(self.level.pressure.nodes(self.facet.cell as usize));
+        let terms = sample.pressure.iter().zip(self.level.pressure().nodes(self.facet.cell as usize));
         terms.map(|(value, &node)| value * pressure[node as usize]).sum()
     }
 
     /// The owned unknown at the cell's node `i` with component `a`.
     fn unknown(&self, i: usize, a: usize) -> Option<usize> {
-        let node = self.level.velocity.nodes(self.facet.cell as usize)[i] as usize;
-        (node < self.level.velocity.owned()).then(|| node * self.level.dim() + a)
+        let node = self.level.velocity().nodes(self.facet.cell as usize)[i] as usize;
+        (node < self.level.velocity().owned()).then(|| node * self.level.dim() + a)
     }
 
     /// The owned unknowns of component `a`.
@@ -128,13 +128,13 @@ impl<'a> Face<'a> {
 
     /// (nu t(u), v)
     pub fn twist(&self, state: &State, mut add: impl FnMut(usize, f64)) {
-        let nodes = self.level.velocity.nodes(self.facet.cell as usize);
+        let nodes = self.level.velocity().nodes(self.facet.cell as usize);
         let dim = self.level.dim();
         for (sample, at) in self.samples() {
             let mut twist = [0.0; 3];
             for &j in &self.side.nodes {
                 let (g, n) = (at.cell.gradient(sample.velocity[j].gradient), at.normal);
-                for (b, u) in state.u[nodes[j] as usize * dim..][..dim].iter().enumerate() {
+                for (b, u) in state.u()[nodes[j] as usize * dim..][..dim].iter().enumerate() {
                     for a in 0..dim {
                         twist[a] += (g[a] * n[b] - n[a] * g[b]) * u;
                     }
@@ -150,7 +150,7 @@ impl<'a> Face<'a> {
     pub fn data(&self, a: usize, at: Variables, mut add: impl FnMut(usize, f64)) -> Result<()> {
         let condition = self.level.boundaries.on(self.facet, &self.level.case);
         for (sample, tangent) in self.samples() {
-            let point = self.level.velocity.mesh.map(self.facet.cell as usize, sample.point);
+            let point = self.level.mesh().map(self.facet.cell as usize, sample.point);
             self.spread(
                 sample,
                 tangent.area,
@@ -170,11 +170,11 @@ impl<'a> Face<'a> {
             let slope = |(shape, &node): (&ShapeValues, &u32)| {
                 let g = at.cell.gradient(shape.gradient);
                 let along: f64 = (0..3).map(|k| g[k] * at.normal[k]).sum();
-                along * state.u[node as usize * level.dim() + a]
+                along * state.u()[node as usize * level.dim() + a]
             };
             let du_dn: f64 =
-                sample.velocity.iter().zip(level.velocity.nodes(cell)).map(slope).sum();
-            let p = self.pressure(&state.p, sample);
+                sample.velocity.iter().zip(level.velocity().nodes(cell)).map(slope).sum();
+            let p = self.pressure(state.p(), sample);
             self.spread(
                 sample,
                 at.area,
@@ -189,7 +189,7 @@ impl<'a> Face<'a> {
     pub fn normal_stress(&self, a: usize, state: &State, mut add: impl FnMut(usize, f64)) {
         for (sample, at) in self.samples() {
             let viscous = dot(self.viscous_traction(state, sample, &at), at.normal);
-            let stress = viscous - self.pressure(&state.p, sample);
+            let stress = viscous - self.pressure(state.p(), sample);
             self.spread(sample, at.area, a, stress * at.normal[a], &mut add);
         }
     }

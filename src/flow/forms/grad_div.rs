@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use crate::flow::law::point::{VELOCITY};
 use super::coupling::add_outer_products;
-use super::level::{Level, State};
+use crate::flow::level::{Level, State};
 use crate::fem::{Batch, CellValues, MOST_NODES};
 use crate::linalg::Matrix;
 use crate::linalg::simd::{Lanes, Pack, vectorised};
@@ -42,24 +43,23 @@ pub(crate) fn residual<const D: usize>(
     out: &mut [Lanes],
 ) {
     vectorised!({
-        let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
-        let rule = &level.tabulation.rule;
+        let mut values = CellValues::<D>::new(level.mesh(), batch);
         let mut u = [[Lanes::ZERO; D]; MOST_NODES];
         let mut slopes = [[Lanes::ZERO; D]; MOST_NODES];
         for piece in &level.tabulation.pieces {
-            level.velocity.gather(&state.u, batch, &piece.velocity_nodes, &mut u);
-            for q in piece.points.clone() {
-                values.move_to(&rule.points[q]);
+            level.velocity().gather(state.u(), batch, piece.nodes(VELOCITY), &mut u);
+            for (q, &(point, weight)) in piece.rule().iter().enumerate() {
+                values.move_to(&point);
                 let mut divergence = Lanes::ZERO;
-                for (j, shape) in piece.at(q).0.iter().enumerate() {
+                for (j, shape) in piece.basis(VELOCITY, q).iter().enumerate() {
                     slopes[j] = values.gradient(shape);
                     for a in 0..D {
                         divergence = divergence.add_mul(slopes[j][a], u[j][a]);
                     }
                 }
                 let weighted =
-                    divergence * values.scale * (rule.weights[q] * state.parameters.gamma);
-                for (slope, &i) in slopes.iter().zip(&piece.velocity_nodes) {
+                    divergence * values.scale * (weight * state.parameters.gamma);
+                for (slope, &i) in slopes.iter().zip(piece.nodes(VELOCITY)) {
                     for a in 0..D {
                         out[i * D + a] = out[i * D + a].add_mul(weighted, slope[a]);
                     }
@@ -77,17 +77,16 @@ pub(crate) fn jacobian<const D: usize>(
     out: &mut [Lanes],
 ) {
     vectorised!({
-        let mut values = CellValues::<D>::new(&level.velocity.mesh, batch);
-        let rule = &level.tabulation.rule;
+        let mut values = CellValues::<D>::new(level.mesh(), batch);
         let mut slopes = [[Lanes::ZERO; D]; MOST_NODES];
         let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
         for piece in &level.tabulation.pieces {
-            for q in piece.points.clone() {
-                values.move_to(&rule.points[q]);
-                for (slope, shape) in slopes.iter_mut().zip(piece.at(q).0) {
+            for (q, &(point, weight)) in piece.rule().iter().enumerate() {
+                values.move_to(&point);
+                for (slope, shape) in slopes.iter_mut().zip(piece.basis(VELOCITY, q)) {
                     *slope = values.gradient(shape);
                 }
-                let weight = values.scale * (rule.weights[q] * gamma);
+                let weight = values.scale * (weight * gamma);
                 add_outer_products(level, piece, &[weight], &slopes, blocks);
             }
         }

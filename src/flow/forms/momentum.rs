@@ -1,19 +1,43 @@
-//! The momentum equation in a batch of cells, and its derivative with respect to the pressure.
-//!
-//! With the strong residual L = u.grad u - div(2 nu eps(u)) + grad p - f, the weak form is
-//!
-//! ```text
-//! (2 nu eps(u), grad v) + (u.grad u - f, v) - (p, div v) + (delta L, u.grad v),
-//! delta = supg (4 |u|^2 / h^2 + 144 nu^2 / h^4)^(-1/2).
-//! ```
-//!
-//! For some pairs the pressure in L is not p, but the one that `projection` fits.
+//! The momentum equation in a batch of cells: its residual and its derivatives, without the discrete
+//! grad-div term.
 
-use super::cells::Cells;
-use super::level::{Level, State};
+use super::integrate::{self, Linearisation};
 use super::projection::Projection;
-use crate::fem::{Batch, MOST_NODES};
-use crate::linalg::simd::{Lanes, Pack, vectorised};
+use super::samples::Samples;
+use super::tables;
+use crate::fem::Batch;
+use crate::fem::tabulation::TabulatedPiece;
+use crate::flow::law::momentum::Momentum;
+use crate::flow::law::point::{PRESSURE, Point, VELOCITY, jet};
+use crate::flow::level::{Level, State};
+use crate::linalg::simd::Lanes;
+
+fn law<'a, const D: usize>(level: &'a Level, state: &State) -> Momentum<'a, D> {
+    let (case, has_inertia) = (&level.case, state.parameters.inertia);
+    let (transposed, supg) = (f64::from(case.stress_form), if has_inertia { case.supg } else { 0.0 });
+    Momentum { nu: state.parameters.nu, transposed, has_inertia, supg, terms: &case.terms }
+}
+
+/// The state in one piece of the cells, and the projection of SUPG there if the pair has that.
+fn sample<'a, const D: usize>(
+    (level, state, batch): (&'a Level, &'a State, &'a Batch),
+    piece: &'a TabulatedPiece,
+    law: &Momentum<D>,
+) -> (Samples<'a, D>, Option<Projection>) {
+    let mut samples = Samples::new(level, state, batch, piece);
+    let parts = [jet::VALUE, jet::GRADIENT, jet::DIFFUSION];
+    let is_stabilised = law.supg > 0.0;
+    samples.sample(VELOCITY, state.u(), &parts[..2 + usize::from(is_stabilised)]);
+    for (field, rates) in state.rates.iter().enumerate() {
+        samples.sample(field, rates, &[jet::RATE]);
+    }
+    let is_projected = is_stabilised && level.case.pair.projected_supg().is_some();
+    let projection = is_projected.then(|| Projection::fit(&mut samples, law));
+    if is_stabilised && !level.case.pair.pressure.is_discontinuous() {
+        samples.sample(PRESSURE, state.p(), &[jet::GRADIENT]);
+    }
+    (samples, projection)
+}
 
 /// The residual at each velocity node. `pressure` stands for p in (p, div v), so that it can
 /// carry the grad-div term.
@@ -24,76 +48,35 @@ pub(crate) fn residual<const D: usize>(
     batch: &Batch,
     out: &mut [Lanes],
 ) {
+    let law = law::<D>(level, state);
     for piece in &level.tabulation.pieces {
-        vectorised!(Lanes => {
-            let mut cells = Cells::<D>::new(level, state, batch, piece);
-            if let Some(projection) = Projection::<D>::new(level, state, batch, piece, None) {
-                projection.fit_pressure(&mut cells.p_nodes);
-            }
-            let out = out.as_chunks_mut::<D>().0;
-            let mut p_nodes = [[Lanes::ZERO]; MOST_NODES];
-            level.pressure.gather(pressure, batch, &piece.pressure_nodes, &mut p_nodes);
-            for q in piece.points.clone() {
-                let at = cells.sample(q);
-                let mut p = Lanes::ZERO;
-                for (shape, [node]) in at.pressure_basis.iter().zip(&p_nodes) {
-                    p = p.add_mul(Lanes::splat(shape.value), *node);
-                }
-                for a in 0..D {
-                    let mut stress = [Lanes::ZERO; D];
-                    for b in 0..D {
-                        stress[b] =
-                            (cells.nu * at.grad[a][b]).add_mul(cells.nu_stress, at.grad[b][a]);
-                    }
-                    stress[a] -= p;
-                    // What multiplies the test function, and its derivatives along the reference axes.
-                    let source = at.weight * at.source[a];
-                    let mut flux = cells.values.pull_back(&stress);
-                    for k in 0..D {
-                        flux[k] =
-                            at.weight * flux[k].add_mul(at.delta * at.strong[a], at.advection[k]);
-                    }
-                    for (shape, &node) in at.basis.iter().zip(&piece.velocity_nodes) {
-                        let mut sum = out[node][a].add_mul(source, Lanes::splat(shape.value));
-                        for k in 0..D {
-                            sum = sum.add_mul(flux[k], Lanes::splat(shape.gradient[k]));
-                        }
-                        out[node][a] = sum;
-                    }
-                }
-            }
-        });
+        let (mut samples, _) = sample((level, state, batch), piece, &law);
+        samples.sample(PRESSURE, pressure, &[jet::VALUE]);
+        integrate::residual(&mut samples, VELOCITY, &|at, out| law.weak(at, out), out);
     }
 }
 
-/// The derivative of the residual with respect to the pressure: B^T, and the share of a
-/// continuous pressure in the stabilisation.
-pub(crate) fn pressure_jacobian<const D: usize>(
+/// Adds the derivative with respect to the field `trial`. In Picard's, the advecting velocity is held
+/// fixed.
+pub(crate) fn jacobian<const D: usize>(
     level: &Level,
     state: &State,
+    (trial, is_picard): (usize, bool),
     batch: &Batch,
     out: &mut [Lanes],
 ) {
+    let law = law::<D>(level, state);
+    let linearisation = || Linearisation::new(is_picard, law.supg > 0.0 && trial == VELOCITY);
     for piece in &level.tabulation.pieces {
-        vectorised!(Lanes => {
-            let mut cells = Cells::<D>::new(level, state, batch, piece);
-            for q in piece.points.clone() {
-                let at = cells.sample(q);
-                for (k, shape) in at.pressure_basis.iter().enumerate() {
-                    let gradient = cells.values.gradient(shape);
-                    for (test, &node) in at.basis.iter().zip(&piece.velocity_nodes) {
-                        let test_gradient = cells.values.gradient(test);
-                        let column = piece.pressure_nodes[k];
-                        let block =
-                            &mut out[(node * level.pressure.element.len() + column) * D..][..D];
-                        for a in 0..D {
-                            let integrand = at.delta * at.along(test) * gradient[a]
-                                - test_gradient[a] * shape.value;
-                            block[a] = block[a].add_mul(at.weight, integrand);
-                        }
-                    }
-                }
-            }
-        });
+        let (mut samples, projection) = sample((level, state, batch), piece, &law);
+        if let Some(projection) = projection.filter(|_| trial == VELOCITY) {
+            projection.add_derivative(&mut samples, &law, linearisation(), out);
+        }
+        if trial == VELOCITY && law.terms.is_empty() && !samples.values.is_curved() {
+            tables::add_jacobian(&mut samples, &law, is_picard, out);
+        } else {
+            let (fields, weak) = ([VELOCITY, trial], &|at: &Point<_>, out: &mut _| law.weak(at, out));
+            integrate::jacobian(&mut samples, fields, &mut linearisation(), weak, out);
+        }
     }
 }

@@ -8,8 +8,9 @@
 
 use std::sync::Arc;
 
+use crate::flow::law::point::{PRESSURE, VELOCITY};
 use super::assembly::{Assembly, Form};
-use super::level::{Level, State};
+use crate::flow::level::{Level, State};
 use super::surface::{crossings, is_open};
 use super::weights::{along_walls, velocity_diagonal, velocity_mass};
 use crate::error::Result;
@@ -66,7 +67,7 @@ pub(crate) fn wall_weights(level: &Arc<Level>) -> System {
 
 /// The pressure block of the Jacobian, if there is one: -C / nu for a stabilised element, or the
 /// trivial equations of isolated pressures. Collective.
-pub(crate) fn corner(level: &Arc<Level>) -> Option<Arc<Matrix>> {
+pub(crate) fn a11(level: &Arc<Level>) -> Option<Arc<Matrix>> {
     if level.case.pair.is_stabilised() {
         return Some(Terms::matrix(level, FormKind::Stabilisation(Weight::Jacobian)));
     }
@@ -125,13 +126,13 @@ type Add<'a> = &'a mut dyn FnMut(u32, u32, f64);
 
 impl Terms {
     fn matrix(level: &Arc<Level>, kind: FormKind) -> Arc<Matrix> {
-        let space = &level.pressure;
+        let space = level.pressure();
         let neighbours =
             space.element.family.is_discontinuous().then(|| Neighbours::new(&space.mesh));
         let terms = Self { level: level.clone(), kind, neighbours };
         let mut rows = vec![std::collections::BTreeSet::new(); space.owned()];
         let at_rest =
-            State { u: vec![0.0; level.velocity.len() * level.dim()], ..State::default() };
+            State { values: vec![vec![0.0; level.velocity().len() * level.dim()]], ..State::default() };
         terms.list(&at_rest, &mut |i, j, _| {
             if let Some(row) = rows.get_mut(i as usize) {
                 row.insert(space.global(j));
@@ -151,12 +152,12 @@ impl Terms {
 
     fn list(&self, state: &State, add: Add) {
         let level = &*self.level;
-        let mesh = &self.level.pressure.mesh;
+        let mesh = &self.level.pressure().mesh;
         if matches!(self.kind, FormKind::Isolated) {
             let viscosity = state.parameters.nu + state.parameters.gamma;
-            for &node in level.isolated.owned(&level.pressure) {
-                let volume = mesh.affine_map(level.pressure.home(node as usize).0).volume();
-                add(node, node, -volume / level.pressure.element.len() as f64 / viscosity);
+            for &node in level.isolated.owned(level.pressure()) {
+                let volume = mesh.affine_map(level.pressure().home(node as usize).0).volume();
+                add(node, node, -volume / level.pressure().element.len() as f64 / viscosity);
             }
             return;
         }
@@ -173,7 +174,7 @@ impl Terms {
         for facet in
             mesh.boundary.iter().filter(|facet| self.transport(state).1 && !is_open(level, facet))
         {
-            let nodes = level.pressure.nodes(facet.cell as usize);
+            let nodes = level.pressure().nodes(facet.cell as usize);
             crossings(level, state, facet.cell as usize, facet.side as usize, |outward, basis| {
                 for (&i, test) in nodes.iter().zip(basis) {
                     for (&j, trial) in nodes.iter().zip(basis) {
@@ -187,13 +188,13 @@ impl Terms {
     /// The terms of the mean in one cell, for a discontinuous pressure.
     fn across_facets(&self, state: &State, cell: usize, neighbours: &Neighbours, add: Add) {
         let level = &*self.level;
-        let mesh = &self.level.pressure.mesh;
+        let mesh = &self.level.pressure().mesh;
         let map = mesh.affine_map(cell);
         let centre = |cell: usize| mesh.position(cell, mesh.shape.entities(3)[0]);
-        let own = level.pressure.nodes(cell);
+        let own = level.pressure().nodes(cell);
         let mut add = |other: usize, value: f64| {
             for &i in own {
-                for &j in level.pressure.nodes(other) {
+                for &j in level.pressure().nodes(other) {
                     add(i, j, value / (own.len() * own.len()) as f64);
                 }
             }
@@ -220,20 +221,20 @@ impl Terms {
     /// The terms of what a discontinuous pressure has in one cell beyond its mean.
     fn about_the_mean(&self, state: &State, cell: usize, add: Add) {
         let level = &*self.level;
-        let nodes = level.pressure.nodes(cell);
+        let nodes = level.pressure().nodes(cell);
         if nodes.len() == 1 {
             return;
         }
-        let map = level.pressure.mesh.affine_map(cell);
+        let map = level.pressure().mesh.affine_map(cell);
         let wavenumber = std::f64::consts::PI / map.least_height();
         let (diffusion, convects) = self.transport(state);
         let speeds = level
-            .velocity
+            .velocity()
             .nodes(cell)
             .iter()
             .filter(|_| convects)
             .map(|&node| level.speed(state, node));
-        let speed = speeds.sum::<f64>() / level.velocity.element.len() as f64;
+        let speed = speeds.sum::<f64>() / level.velocity().element.len() as f64;
         let share = 1.0 / nodes.len() as f64;
         let weight = (diffusion * wavenumber + speed) * wavenumber * map.volume() * share;
         for &i in nodes {
@@ -246,13 +247,13 @@ impl Terms {
     /// The terms of one cell, for a continuous pressure.
     fn within_cell(&self, state: &State, cell: usize, add: Add) {
         let level = &*self.level;
-        let nodes = self.level.pressure.nodes(cell);
-        let map = level.pressure.mesh.affine_map(cell);
+        let nodes = self.level.pressure().nodes(cell);
+        let map = level.pressure().mesh.affine_map(cell);
         let (diffusion, convects) = self.transport(state);
         let mean = 1.0 / nodes.len() as f64;
         let mut sums = [[0.0; 4]; 4];
         for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
-            let (velocity_basis, basis) = level.tabulation.pieces[0].at(q);
+            let [velocity_basis, basis] = [VELOCITY, PRESSURE].map(|field| level.tabulation.pieces[0].basis(field, q));
             let u =
                 if convects { level.velocity_at(state, cell, velocity_basis) } else { [0.0; 3] };
             let slopes: [Point; 4] = std::array::from_fn(|i| {
@@ -302,7 +303,7 @@ impl Recipe for Terms {
 
     fn fill(&self, pattern: &Pattern, values: &mut [f64]) -> Result<()> {
         let level = &*self.level;
-        let space = &self.level.pressure;
+        let space = self.level.pressure();
         let mut is_outlet = vec![false; space.len()];
         for facet in space.mesh.boundary.iter().filter(|facet| is_open(level, facet)) {
             let nodes = space.nodes(facet.cell as usize);

@@ -8,138 +8,141 @@
 //! With G the Gram matrix of the gradients, p* = -G^-1 (grad q, L). A constant has no gradient, so
 //! the last basis function of the piece is left out.
 
-use super::cells::{Cells, Tensor, dot};
-use super::level::{Level, State};
-use crate::fem::Batch;
-use crate::fem::tabulation::TabulatedPiece;
+use super::algebra::{Vector, along, dot};
+use super::integrate::Linearisation;
+use super::samples::Samples;
+use crate::fem::MOST_NODES;
+use crate::flow::law::momentum::Momentum;
+use crate::flow::law::point::{PRESSURE, VELOCITY, jet};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
-/// The gradients of the quadratic pressures in 3D.
-const MOST_GRADIENTS: usize = 9;
-
-pub(super) struct Projection<'a, const D: usize> {
-    piece: &'a TabulatedPiece,
+pub(super) struct Projection {
     /// The number of gradients.
     rank: usize,
-    /// A row for each gradient: G, then (grad q, L), then the derivatives of that with respect to
-    /// the velocity. Elimination multiplies all by G^-1.
-    system: Vec<Lanes>,
-    /// For each gradient, (delta grad q, u.grad v) for each component at each node.
-    tests: Vec<Lanes>,
+    /// The factors L D L^T of G, row by row, with the reciprocals of D on the diagonal.
+    factors: Vec<Lanes>,
+    /// At each point in turn, the components of each gradient times the point's weight.
+    gradients: Vec<Lanes>,
 }
 
-impl<'a, const D: usize> Projection<'a, D> {
-    /// Gives nothing unless the flow has this stabilisation. For a Jacobian, `exact` says whether
-    /// the advecting velocity varies too.
-    #[inline(never)]
-    pub fn new(
-        level: &'a Level,
-        state: &'a State,
-        batch: &'a Batch,
-        piece: &'a TabulatedPiece,
-        exact: Option<bool>,
-    ) -> Option<Self> {
-        level
-            .case
-            .pair
-            .projected_supg()
-            .filter(|_| state.parameters.inertia && level.case.supg > 0.0)?;
-        let rank = piece.pressure_nodes.len() - 1;
-        let unknowns = if exact.is_some() { piece.velocity_nodes.len() * D } else { 0 };
-        let width = rank + 1 + unknowns;
-        let mut system = vec![Lanes::ZERO; rank * width];
-        let mut tests = vec![Lanes::ZERO; rank * unknowns];
+impl Projection {
+    /// Gives the `samples`, whose pressure has no gradient yet, that of p*.
+    pub fn fit<const D: usize>(samples: &mut Samples<D>, law: &Momentum<D>) -> Self {
+        let rank = samples.piece.nodes(PRESSURE).len() - 1;
+        let gradients = vec![Lanes::ZERO; samples.len() * rank * D];
+        let mut projection = Self { rank, factors: vec![Lanes::ZERO; rank * rank], gradients };
+        let (mut pressure, mut strong) = ([Lanes::ZERO; MOST_NODES], [Lanes::ZERO; D]);
         vectorised!(Lanes => {
-            let mut cells = Cells::<D>::new(level, state, batch, piece);
-            let [mut gradients, mut weighted, mut reactions] =
-                [[[Lanes::ZERO; D]; MOST_GRADIENTS]; 3];
-            for q in piece.points.clone() {
-                let at = cells.sample(q);
-                for r in 0..rank {
-                    gradients[r] = cells.values.gradient(&at.pressure_basis[r]);
-                }
-                for (r, row) in system.chunks_exact_mut(width).enumerate() {
+            let points = projection.gradients.as_chunks_mut::<D>().0.chunks_exact_mut(rank);
+            for (q, weighted) in points.enumerate() {
+                let weight = samples.move_to(q);
+                law.strong(&samples.point(q), &mut strong);
+                for (r, shape) in samples.piece.basis(PRESSURE, q)[..rank].iter().enumerate() {
+                    let gradient = samples.values.gradient(shape);
                     for a in 0..D {
-                        weighted[r][a] = gradients[r][a] * at.weight;
+                        weighted[r][a] = gradient[a] * weight;
                     }
-                    for s in 0..rank {
-                        row[s] += dot(&weighted[r], &gradients[s]);
+                    for s in 0..=r {
+                        projection.factors[r * rank + s] += dot(&gradient, &weighted[s]);
                     }
-                    row[rank] += dot(&weighted[r], &at.strong);
-                    reactions[r] = [Lanes::ZERO; D];
-                    if exact == Some(true) {
+                    pressure[r] -= dot(&weighted[r], &strong);
+                }
+            }
+            projection.factor();
+            projection.solve(&mut pressure);
+        });
+        samples.interpolate(PRESSURE, &[pressure], &[jet::GRADIENT]);
+        projection
+    }
+
+    /// Adds what the change of p* contributes to the velocity block `out`.
+    pub fn add_derivative<const D: usize>(
+        &self,
+        samples: &mut Samples<D>,
+        law: &Momentum<D>,
+        mut linearisation: Linearisation,
+        out: &mut [Lanes],
+    ) {
+        let (rank, nodes) = (self.rank, samples.piece.nodes(VELOCITY));
+        let n = samples.level.velocity().element.len();
+        // For each unknown and each gradient: the derivative of (grad q, L), and (delta grad q, u.grad v).
+        let mut slopes = vec![Lanes::ZERO; nodes.len() * D * rank];
+        let mut tests = vec![[Lanes::ZERO; D]; nodes.len() * rank];
+        let mut changes = vec![Lanes::ZERO; nodes.len() * D * D];
+        vectorised!(Lanes => {
+            for (q, weighted) in self.gradients.as_chunks::<D>().0.chunks_exact(rank).enumerate() {
+                linearisation.differentiate(samples, q, VELOCITY, &|at, out| law.strong(at, out), D);
+                linearisation.along_trial_functions(samples, q, VELOCITY, &mut changes);
+                for (change, slopes) in changes.as_chunks().0.iter().zip(slopes.chunks_exact_mut(rank)) {
+                    for (slope, gradient) in slopes.iter_mut().zip(weighted) {
+                        *slope += dot(gradient, change);
+                    }
+                }
+                let at = samples.point(q);
+                let (delta, mut wind): (_, Vector<D>) = (law.delta(&at), [Lanes::ZERO; D]);
+                for b in 0..D {
+                    wind[b] = delta * at.value(VELOCITY, b);
+                }
+                let wind = samples.values.pull_back(&wind);
+                for (shape, tests) in samples.piece.basis(VELOCITY, q).iter().zip(tests.chunks_exact_mut(rank)) {
+                    let upwind = along(&wind, shape);
+                    for (test, gradient) in tests.iter_mut().zip(weighted) {
+                        for a in 0..D {
+                            test[a] = test[a].add_mul(upwind, gradient[a]);
+                        }
+                    }
+                }
+            }
+            for slope in slopes.chunks_exact_mut(rank) {
+                self.solve(slope);
+            }
+            let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
+            for (tests, &i) in tests.chunks_exact(rank).zip(nodes) {
+                for (slopes, &j) in slopes.chunks_exact(D * rank).zip(nodes) {
+                    let mut block = blocks[i * n + j];
+                    for (r, test) in tests.iter().enumerate() {
                         for b in 0..D {
+                            let slope = slopes[b * rank + r];
                             for a in 0..D {
-                                reactions[r][b] =
-                                    reactions[r][b].add_mul(weighted[r][a], at.grad[a][b]);
+                                block[a][b] = block[a][b].sub_mul(test[a], slope);
                             }
                         }
                     }
-                }
-                for (j, shape) in at.basis[..unknowns / D].iter().enumerate() {
-                    let slopes = cells.slopes(&at, shape);
-                    let value = Lanes::splat(shape.value);
-                    for r in 0..rank {
-                        let slope = &mut system[r * width + rank + 1 + j * D..][..D];
-                        let test = &mut tests[r * unknowns + j * D..][..D];
-                        for b in 0..D {
-                            let along = weighted[r][b] * slopes.along;
-                            let viscous = dot(&weighted[r], &slopes.viscous[b]);
-                            slope[b] += (along + viscous).add_mul(value, reactions[r][b]);
-                            test[b] = test[b].add_mul(at.delta, along);
-                        }
-                    }
+                    blocks[i * n + j] = block;
                 }
             }
-            eliminate(&mut system, width);
-        });
-        Some(Self { piece, rank, system, tests })
+        })
     }
 
-    /// Writes p* at the pressure nodes of the piece.
+    /// Factors G, of which the lower triangle is given. It is positive definite.
     #[inline(always)]
-    pub fn fit_pressure(&self, nodes: &mut [[Lanes; 1]]) {
-        for (node, row) in
-            nodes.iter_mut().zip(self.system.chunks_exact(self.system.len() / self.rank))
-        {
-            *node = [-row[self.rank]];
-        }
-    }
-
-    /// Adds what the change of p* contributes to the `blocks` of a cell with `n` nodes.
-    #[inline(always)]
-    pub fn add_derivative(&self, n: usize, blocks: &mut [Tensor<D>]) {
-        let nodes = &self.piece.velocity_nodes;
-        let rows = self.system.chunks_exact(self.system.len() / self.rank);
-        for (row, tests) in rows.zip(self.tests.chunks_exact(nodes.len() * D)) {
-            for (test, &i) in tests.as_chunks::<D>().0.iter().zip(nodes) {
-                for (slope, &j) in row[self.rank + 1..].as_chunks::<D>().0.iter().zip(nodes) {
-                    let block = &mut blocks[i * n + j];
-                    for a in 0..D {
-                        for b in 0..D {
-                            block[a][b] = block[a][b].sub_mul(test[a], slope[b]);
-                        }
-                    }
+    fn factor(&mut self) {
+        let (rank, g) = (self.rank, &mut self.factors);
+        for k in 0..rank {
+            g[k * rank + k] = Lanes::splat(1.0) / g[k * rank + k];
+            for r in (k + 1..rank).rev() {
+                let multiplier = g[r * rank + k] * g[k * rank + k];
+                for s in k + 1..=r {
+                    g[r * rank + s] = g[r * rank + s].sub_mul(multiplier, g[s * rank + k]);
                 }
+                g[r * rank + k] = multiplier;
             }
         }
     }
-}
 
-/// Gauss-Jordan elimination of the leading square, which is positive definite.
-#[inline(always)]
-fn eliminate(system: &mut [Lanes], width: usize) {
-    let rows = system.len() / width;
-    for k in 0..rows {
-        let reciprocal = Lanes::splat(1.0) / system[k * width + k];
-        for entry in &mut system[k * width..][..width] {
-            *entry = *entry * reciprocal;
+    /// Multiplies the first entries of `x` by G^-1.
+    #[inline(always)]
+    fn solve(&self, x: &mut [Lanes]) {
+        let (rank, g) = (self.rank, &self.factors);
+        for r in 0..rank {
+            for s in 0..r {
+                x[r] = x[r].sub_mul(g[r * rank + s], x[s]);
+            }
         }
-        for r in (0..rows).filter(|&r| r != k) {
-            let factor = system[r * width + k];
-            for c in k..width {
-                system[r * width + c] =
-                    system[r * width + c].sub_mul(factor, system[k * width + c]);
+        for r in (0..rank).rev() {
+            x[r] = x[r] * g[r * rank + r];
+            for s in r + 1..rank {
+                x[r] = x[r].sub_mul(g[s * rank + r], x[s]);
             }
         }
     }

@@ -11,7 +11,7 @@
 //! constant pressure moves nothing. The term is zero for the exact solution.
 
 use super::face::Face;
-use super::level::Level;
+use crate::flow::level::Level;
 use crate::fem::Batch;
 use crate::flow::case::condition::Law;
 use crate::linalg::simd::LANES;
@@ -35,7 +35,7 @@ pub(crate) fn coupling(
     mut visit: impl FnMut(usize, usize, usize, Point),
 ) {
     let facets =
-        level.surface.facets[batch.index].iter().map(|&it| &level.velocity.mesh.boundary[it]);
+        level.surface.facets[batch.index].iter().map(|&it| &level.mesh().boundary[it]);
     for facet in facets.filter(|facet| level.boundaries.on(facet, &level.case).law == Law::Slip) {
         let face = Face::new(level, facet);
         for (sample, at) in face.samples() {

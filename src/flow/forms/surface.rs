@@ -11,7 +11,7 @@
 //! tangential derivatives, so the term is bounded in H^1 and vanishes on a no-slip wall.
 
 use super::face::Face;
-use super::level::{Level, State};
+use crate::flow::level::{Level, State};
 use super::{backflow, slip};
 use crate::error::Result;
 use crate::fem::Batch;
@@ -29,7 +29,7 @@ pub(super) fn crossings(
     side: usize,
     mut visit: impl FnMut(f64, &[f64]),
 ) {
-    let (normal, area) = level.velocity.mesh.affine_map(cell).facet(side);
+    let (normal, area) = level.mesh().affine_map(cell).facet(side);
     for sample in &level.surface.sides[side].samples {
         let outward = crate::mesh::dot(level.velocity_at(state, cell, &sample.velocity), normal);
         visit(area * sample.weight * outward, &sample.pressure);
@@ -51,7 +51,7 @@ fn twist_sign(level: &Level, facet: &Facet) -> Option<f64> {
 /// The right-hand side that tractions and outflow data make, as terms of owned unknowns.
 /// Collective.
 pub(crate) fn load(level: &Level, at: Variables) -> Result<Vec<(usize, f64)>> {
-    let mesh = &level.velocity.mesh;
+    let mesh = level.mesh();
     let mut terms = Vec::new();
     let result = mesh.boundary.iter().try_for_each(|facet| {
         let condition = level.boundaries.on(facet, &level.case);
@@ -65,7 +65,7 @@ pub(crate) fn load(level: &Level, at: Variables) -> Result<Vec<(usize, f64)>> {
 /// Adds the terms on the boundary to the momentum residual `f`. `pressure` stands for p, as it does
 /// in the cells.
 pub(crate) fn residual(level: &Level, state: &State, pressure: &[f64], f: &mut [f64]) {
-    for facet in &level.velocity.mesh.boundary {
+    for facet in &level.mesh().boundary {
         let condition = level.boundaries.on(facet, &level.case);
         let face = || Face::new(level, facet);
         if let Some(sign) = twist_sign(level, facet) {
@@ -89,9 +89,9 @@ pub(crate) fn jacobian(
     out: &mut [Lanes],
 ) {
     let dim = level.dim();
-    let n = level.velocity.element.len();
+    let n = level.velocity().element.len();
     for &index in &level.surface.facets[batch.index] {
-        let facet = &level.velocity.mesh.boundary[index];
+        let facet = &level.mesh().boundary[index];
         let mut add = |(i, a): (usize, usize), (j, b): (usize, usize), value: f64| {
             out[((i * n + j) * dim + a) * dim + b].0[facet.cell as usize % LANES] += value;
         };
@@ -108,6 +108,6 @@ pub(crate) fn jacobian(
 
 /// Whether fluid can leave through a facet freely.
 pub(crate) fn is_open(level: &Level, facet: &Facet) -> bool {
-    let normal = level.pressure.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
+    let normal = level.pressure().mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
     level.boundaries.on(facet, &level.case).leaks(normal)
 }

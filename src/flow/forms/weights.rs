@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::level::Level;
+use crate::flow::law::point::{VELOCITY};
+use crate::flow::level::Level;
 use super::surface::is_open;
 use crate::linalg::{Jagged, Matrix};
 
 /// The diagonal matrix of the owned ones among some local velocity values. Collective.
 pub(crate) fn velocity_diagonal(level: &Level, values: Vec<f64>) -> Arc<Matrix> {
-    let layout = level.velocity.layout.times(level.dim());
+    let layout = level.velocity().layout.times(level.dim());
     Matrix::from_rows(
         &layout,
         &layout,
@@ -17,13 +18,13 @@ pub(crate) fn velocity_diagonal(level: &Level, values: Vec<f64>) -> Arc<Matrix> 
 }
 
 pub(crate) fn velocity_mass(level: &Level) -> Vec<f64> {
-    let space = &level.velocity;
+    let space = level.velocity();
     let tabulation = &level.tabulation;
     let mut squares = vec![0.0; space.element.len()];
     for piece in &tabulation.pieces {
-        for q in piece.points.clone() {
-            for (shape, &i) in piece.at(q).0.iter().zip(&piece.velocity_nodes) {
-                squares[i] += tabulation.rule.weights[q] * shape.value.powi(2);
+        for (q, &(_, weight)) in piece.rule().iter().enumerate() {
+            for (shape, &i) in piece.basis(VELOCITY, q).iter().zip(piece.nodes(VELOCITY)) {
+                squares[i] += weight * shape.value.powi(2);
             }
         }
     }
@@ -40,7 +41,7 @@ pub(crate) fn velocity_mass(level: &Level) -> Vec<f64> {
 
 /// Marks the components more along than across a closed boundary, in the cells that lie on it.
 pub(crate) fn along_walls(level: &Level) -> Vec<f64> {
-    let space = &level.velocity;
+    let space = level.velocity();
     let dim = level.dim();
     let mut marks = vec![0.0; space.len() * dim];
     for facet in space.mesh.boundary.iter().filter(|facet| !is_open(level, facet)) {

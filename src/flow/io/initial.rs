@@ -63,21 +63,21 @@ pub(crate) fn read_from(
     flow: &Flow,
 ) -> Result<Initial> {
     let level = &flow.level;
-    let (comm, dim) = (level.velocity.mesh.comm(), level.dim());
+    let (comm, dim) = (level.mesh().comm(), level.dim());
     let refuse = |cause: io::Error| -> Error {
         let error = Diagnostic::error(format!("cannot start from {}: {cause}", path.display()));
         error.help("`--initial` takes the folder that `--output` has filled").into()
     };
-    let spaces = [&level.velocity, &level.pressure];
+    let spaces = [level.velocity(), level.pressure()];
     let points =
         spaces.map(|space| Vec::from_iter((0..space.owned()).map(|node| space.position(node))));
     let all = points.concat();
     let sampled = Earlier::open(Reader::open(file, comm, &refuse)?, dim).and_then(|mut earlier| {
-        let (homes, lost) = earlier.locate(&all, &level.velocity.mesh)?;
+        let (homes, lost) = earlier.locate(&all, level.mesh())?;
         Ok((earlier.evaluate(&homes, points[0].len())?, lost, earlier.reader.last_re()))
     });
     let (mut x, lost, re) = comm.sync_error(sampled.map_err(refuse))?;
-    into_coefficients(&level.pressure, &mut x[level.velocity_len()..]);
+    into_coefficients(level.pressure(), &mut x[level.velocity_len()..]);
 
     let share = comm.all_sum(lost as f64) / comm.all_sum(all.len() as f64);
     if share == 1.0 {

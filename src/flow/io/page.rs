@@ -2,11 +2,11 @@
 
 use indexmap::IndexSet;
 
+use crate::flow::law::point::{PRESSURE, VELOCITY};
 use super::profiles::Profile;
 use super::report::StepReport;
 use crate::driver::document::chart::{Axis, Series};
 use crate::driver::document::page::{Chart, Page, Table};
-use crate::flow::forms::probes::field_names;
 use crate::options::parse::value;
 
 /// The shear on a wall in 3D is shown in at most so many slices.
@@ -36,7 +36,7 @@ pub(crate) fn html(
     let (walls, lines): (Vec<_>, Vec<_>) = profiles.iter().partition(|profile| profile.is_wall);
     let shear = |wall| if dim == 2 { along_wall(wall) } else { across_slices(wall) };
     let sections: [(&str, Vec<Chart>); 3] = [
-        ("Profiles", lines.into_iter().flat_map(|line| along_line(line, dim)).collect()),
+        ("Profiles", lines.into_iter().flat_map(|line| along_line(line)).collect()),
         ("Wall shear", walls.into_iter().map(shear).collect()),
         ("Quantities against Re", against_re(steps)),
     ];
@@ -67,11 +67,10 @@ fn extremes(values: &[f64]) -> Option<[f64; 2]> {
     Some([values.iter().copied().reduce(f64::min)?, values.iter().copied().reduce(f64::max)?])
 }
 
-fn along_line(line: &Profile, dim: usize) -> [Chart; 2] {
+fn along_line(line: &Profile) -> [Chart; 2] {
     let (axis, x) = longest_axis(line);
-    let mut fields: Vec<Series> =
-        field_names(dim).map(|name| series(name, &x, &line.column(name))).collect();
-    let pressure = fields.split_off(dim);
+    let of = |field: usize| line.symbols[field].iter().map(|name| series(name, &x, &line.column(name))).collect();
+    let [fields, pressure] = [VELOCITY, PRESSURE].map(of);
     [
         chart(format!("Velocity along {}", line.name), [axis, "velocity"], fields),
         chart(format!("Pressure along {}", line.name), [axis, "pressure"], pressure),

@@ -5,8 +5,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 
 use crate::flow::Flow;
-use crate::flow::forms::level::State;
-use crate::flow::forms::probes::field_names;
+use crate::flow::level::State;
 use crate::flow::post::shear::{self, Wall};
 use crate::mesh::norm;
 
@@ -22,6 +21,8 @@ pub(crate) struct Profile {
     pub name: String,
     pub is_wall: bool,
     heading: &'static str,
+    /// On a line, the columns of each field.
+    pub symbols: Vec<&'static [&'static str]>,
     /// A value that is missing is NaN.
     rows: Vec<Vec<f64>>,
 }
@@ -33,11 +34,12 @@ impl Profile {
         let mut profiles = Vec::new();
         for (line, located) in level.case.lines.iter().zip(&flow.probes.lines) {
             let values = located.read(level, state);
-            let rows = line.points().zip(values.chunks(field_names(dim).count()));
+            let symbols: Vec<_> = level.fields.iter().map(|field| field.symbols).collect();
+            let rows = line.points().zip(values.chunks(symbols.concat().len()));
             let rows =
                 rows.map(|((x, distance), values)| [&[distance], &x[..dim], values].concat());
             let (name, heading) = (line.name.clone(), HEADINGS[dim - 2]);
-            profiles.push(Self { name, is_wall: false, heading, rows: rows.collect() });
+            profiles.push(Self { name, is_wall: false, heading, symbols, rows: rows.collect() });
         }
         profiles
             .extend(shear::walls(level, state).into_iter().map(|wall| Self::of_wall(wall, dim)));
@@ -63,7 +65,7 @@ impl Profile {
                 passed += facet.area;
             }
         }
-        Self { name, is_wall: true, heading: HEADINGS[dim], rows }
+        Self { name, is_wall: true, symbols: Vec::new(), heading: HEADINGS[dim], rows }
     }
 
     /// The values in the column with this name. There are none if there is no such column.

@@ -7,9 +7,10 @@ use std::io;
 
 use serde::{Deserialize, Serialize};
 
+use crate::flow::level::Field;
 use crate::error::{Error, Result};
 use crate::flow::Flow;
-use crate::flow::post::fields::Field;
+use crate::flow::post::fields::Function;
 use crate::mesh::Point;
 
 /// The sizes that fix what the records mean.
@@ -34,20 +35,20 @@ impl RecordLayout {
 impl Flow {
     pub fn discretisation(&self) -> RecordLayout {
         let level = &self.level;
-        let mesh = &self.level.velocity.mesh;
+        let mesh = self.level.mesh();
         RecordLayout {
             dimension: level.dim(),
             cells: mesh.layout.total(),
             refinements: level.case.domain.refinements,
             corners: mesh.shape.corners(),
-            velocity_nodes: level.velocity.element.len(),
-            pressure_nodes: level.pressure.element.len(),
+            velocity_nodes: level.velocity().element.len(),
+            pressure_nodes: level.pressure().element.len(),
         }
     }
 
     /// The owned cells with their ids, in the order of those.
     fn cells_by_id(&self) -> Vec<(u64, usize)> {
-        let mesh = &self.level.velocity.mesh;
+        let mesh = self.level.mesh();
         let mut cells: Vec<_> =
             (0..mesh.owned()).map(|cell| (mesh.lineage[cell].id, cell)).collect();
         cells.sort_unstable();
@@ -55,7 +56,7 @@ impl Flow {
     }
 
     fn corners(&self, cell: usize) -> impl Iterator<Item = &Point> {
-        let mesh = &self.level.velocity.mesh;
+        let mesh = self.level.mesh();
         mesh.cell(cell).iter().map(|&vertex| &mesh.points[vertex as usize])
     }
 
@@ -63,7 +64,7 @@ impl Flow {
     /// the velocity and the pressure of each solution in turn.
     pub fn records(
         &self,
-        fields: &[Field],
+        fields: &[Function],
         mut visit: impl FnMut(u64, &[u8]) -> io::Result<()>,
     ) -> io::Result<()> {
         let mut record = Vec::new();
@@ -87,10 +88,10 @@ impl Flow {
         misplaced: impl Fn(&[f64], &[f64]) -> Error,
     ) -> Result<Vec<Vec<f64>>> {
         let sizes = self.discretisation();
-        let spaces = self.spaces();
+        let fields = &self.level.fields;
         let dim = sizes.dimension;
         let mut record = vec![0.0; sizes.width(solutions)];
-        let zeros = || spaces.map(|(space, components)| vec![0.0; space.owned() * components]);
+        let zeros = || fields.iter().map(|field| vec![0.0; field.rows.len()]).collect::<Vec<_>>();
         let mut restored = vec![zeros(); solutions];
         for (id, cell) in self.cells_by_id() {
             read(id, &mut record)?;
@@ -104,14 +105,14 @@ impl Flow {
                     return Err(misplaced(there, &here[..dim]));
                 }
             }
-            for (field, &(space, components)) in
-                restored.iter_mut().flat_map(|x| x.iter_mut().zip(&spaces))
+            for (field, Field { space, components, .. }) in
+                restored.iter_mut().flat_map(|x| x.iter_mut().zip(fields))
             {
                 for node in space.nodes(cell).iter().map(|&node| node as usize) {
                     let value;
-                    (value, values) = values.split_at(components);
+                    (value, values) = values.split_at(*components);
                     if node < space.owned() {
-                        field[node * components..][..components].copy_from_slice(value);
+                        field[node * components..][..*components].copy_from_slice(value);
                     }
                 }
             }

@@ -35,6 +35,9 @@ pub(crate) struct StepReport {
     pub residuals: Vec<f64>,
     pub seconds: f64,
     pub quantities: IndexMap<String, f64>,
+    /// The size of the unit of each of those, if the step was solved in this run.
+    #[serde(skip)]
+    pub units: Vec<f64>,
     /// The scales to which the residuals refer.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub scales: Option<Scales>,
@@ -68,6 +71,7 @@ impl StepReport {
     pub fn new(step: &Step, flow: &Flow, x: &[f64]) -> Result<Self> {
         let Step { parameter: re, reason, history, seconds, rejected, coarse_runs, is_fold } =
             step.clone();
+        let quantities = flow.quantities(x)?;
         Ok(Self {
             re,
             converged: true,
@@ -75,7 +79,8 @@ impl StepReport {
             krylov: history.krylov,
             residuals: history.residuals,
             seconds,
-            quantities: flow.quantities(x)?,
+            units: quantities.values().map(|&(_, unit)| flow.scales().reported(unit)).collect(),
+            quantities: quantities.into_iter().map(|(name, (value, _))| (name, value)).collect(),
             scales: Some(flow.scales()),
             rejected,
             coarse_runs,

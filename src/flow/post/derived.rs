@@ -6,7 +6,7 @@ use super::stream::StreamFunction;
 use crate::error::Result;
 use crate::fem::frames::padded;
 use crate::flow::case::monitor::Measure;
-use crate::flow::forms::level::{Level, State};
+use crate::flow::level::{Level, State};
 use crate::mesh::{Point, add_scaled, cross};
 
 /// A field at the points of a rank's piece.
@@ -44,7 +44,7 @@ pub(crate) fn fields(
 
 /// At each point, the mean of the curl in the cells around it.
 fn vorticity(level: &Level, state: &State, points: &PiecePoints) -> Vec<Point> {
-    let (space, dim) = (&level.velocity, level.dim());
+    let (space, dim) = (level.velocity(), level.dim());
     let places: Vec<Point> =
         points.sites.iter().map(|site| space.mesh.shape.reference_point(site)).collect();
     let shapes = space.element.tabulate(&places);
@@ -54,7 +54,7 @@ fn vorticity(level: &Level, state: &State, points: &PiecePoints) -> Vec<Point> {
                 let map = space.mesh.tangent_map(cell, x);
                 let curl =
                     basis.iter().zip(space.nodes(cell)).fold([0.0; 3], |sum, (shape, &node)| {
-                        let u = padded(&state.u[node as usize * dim..][..dim]);
+                        let u = padded(&state.u()[node as usize * dim..][..dim]);
                         add_scaled(sum, 1.0, cross(map.gradient(shape.gradient), u))
                     });
                 (cell, site, curl)
@@ -65,7 +65,7 @@ fn vorticity(level: &Level, state: &State, points: &PiecePoints) -> Vec<Point> {
 
 /// At each point of the facets with these `marks`, the mean of their shear stresses; elsewhere zero.
 fn wall_shear(level: &Level, state: &State, marks: &[usize], points: &PiecePoints) -> Vec<Point> {
-    let mesh = &level.velocity.mesh;
+    let mesh = level.mesh();
     let facets = mesh.boundary.iter().filter(|facet| marks.contains(&(facet.mark as usize)));
     points.mean(facets.flat_map(|facet| {
         let stress = shear::on_facet(level, state, facet).0;

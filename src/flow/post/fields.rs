@@ -1,18 +1,19 @@
 //! The flow as files see it: fields cell by cell, in a form that does not depend on the partition.
 
+use crate::flow::law::point::{PRESSURE};
 use crate::fem::Space;
 use crate::flow::Flow;
-use crate::flow::forms::level::State;
+use crate::flow::level::{Instant, State};
 use crate::linalg::vector;
 
 /// A finite element function, with its values at the ghost nodes too.
-pub(crate) struct Field<'a> {
+pub(crate) struct Function<'a> {
     pub(crate) space: &'a Space,
     components: usize,
     values: Vec<f64>,
 }
 
-impl<'a> Field<'a> {
+impl<'a> Function<'a> {
     /// From its values at the owned nodes. Collective.
     pub(crate) fn new(space: &'a Space, components: usize, owned: &[f64]) -> Self {
         let mut values = Vec::new();
@@ -39,19 +40,14 @@ impl<'a> Field<'a> {
 }
 
 impl Flow {
-    /// The spaces of velocity and pressure with their components, in the order of a vector.
-    pub(crate) fn spaces(&self) -> [(&Space, usize); 2] {
-        [(&self.level.velocity, self.level.dim()), (&self.level.pressure, 1)]
-    }
-
     /// What results subtract from the pressure in `x`: in an enclosed flow its mean, and else
     /// nothing. Collective.
     pub(crate) fn pressure_level(&self, x: &[f64]) -> f64 {
         if !self.level.boundaries.enclosed {
             return 0.0;
         }
-        let p = &x[self.level.velocity_len()..];
-        vector::dot(self.level.velocity.mesh.comm(), p, &self.measures) / self.volume
+        let p = &x[self.level.fields[PRESSURE].rows.clone()];
+        vector::dot(self.level.mesh().comm(), p, &self.measures) / self.volume
     }
 
     /// Runs `work` on the state at the solution `x`. In an enclosed flow its pressure has zero mean.
@@ -59,18 +55,15 @@ impl Flow {
     pub(crate) fn with_solution<T>(&self, x: &[f64], work: impl FnOnce(&State) -> T) -> T {
         let mut x = x.to_vec();
         let mean = self.pressure_level(&x);
-        for p in &mut x[self.level.velocity_len()..] {
+        for p in &mut x[self.level.fields[PRESSURE].rows.clone()] {
             *p -= mean;
         }
-        self.level.with_point(&x, &mut self.fields.lock(), work)
+        self.level.with_point(Instant::steady(&x), work)
     }
 
-    /// The velocity and the pressure in `x`. Collective.
-    pub(crate) fn split(&self, mut x: &[f64]) -> [Field<'_>; 2] {
-        self.spaces().map(|(space, components)| {
-            let (owned, rest) = x.split_at(space.owned() * components);
-            x = rest;
-            Field::new(space, components, owned)
-        })
+    /// Each field in `x`. Collective.
+    pub(crate) fn split(&self, x: &[f64]) -> Vec<Function<'_>> {
+        let fields = self.level.fields.iter();
+        fields.map(|it| Function::new(&it.space, it.components, &x[it.rows.clone()])).collect()
     }
 }

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use crate::flow::case::monitor::Measure;
 use crate::flow::forms::face::Face;
-use crate::flow::forms::level::{Level, State};
+use crate::flow::level::{Level, State};
 use crate::input::Diagnostic;
 use crate::mesh::dot;
 
@@ -15,7 +15,7 @@ const NEGLIGIBLE: f64 = 1e-6;
 
 /// What leaves and what enters through the facets with each mark. Collective.
 fn by_mark(level: &Level, state: &State, is_wanted: impl Fn(usize) -> bool) -> Vec<[f64; 2]> {
-    let mesh = &level.velocity.mesh;
+    let mesh = level.mesh();
     let mut sums = vec![[0.0; 2]; level.boundaries.of_mark.len()];
     let owned = mesh.marked_facets().filter(|facet| (facet.cell as usize) < mesh.owned());
     for facet in owned.filter(|facet| is_wanted(facet.mark as usize)) {

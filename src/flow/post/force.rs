@@ -17,7 +17,7 @@ use crate::flow::case::condition::{Condition, Law};
 use crate::flow::case::monitor::Measure;
 use crate::flow::forms::backflow;
 use crate::flow::forms::face::Face;
-use crate::flow::forms::level::{Level, State};
+use crate::flow::level::{Level, State};
 use crate::linalg::Dense;
 use crate::mesh::{Facet, Point, add_scaled, dot};
 
@@ -29,7 +29,7 @@ pub(crate) fn forces(
     residual: &[f64],
 ) -> Result<IndexMap<String, f64>> {
     let case = &*level.case;
-    let mesh = &level.velocity.mesh;
+    let mesh = level.mesh();
     let dim = level.dim();
     let monitors = level.boundaries.monitored(case, Measure::Force);
     // Only a facet that shares a node with a monitored one takes a share of its residual.

@@ -1,9 +1,10 @@
 //! A solution sampled at the points of linear or quadratic cells, as viewers want it.
 
-use super::fields::Field;
+use crate::flow::law::point::{PRESSURE, VELOCITY};
+use super::fields::Function;
 use crate::fem::Element;
 use crate::flow::Flow;
-use crate::flow::forms::level::Level;
+use crate::flow::level::Level;
 use crate::mesh::entities::Entities;
 use crate::mesh::{BarycentricNode, Point, Shape, add_scaled};
 
@@ -64,9 +65,9 @@ pub(super) struct PiecePoints {
 
 impl PiecePoints {
     pub fn new(level: &Level) -> Self {
-        let mesh = &level.velocity.mesh;
+        let mesh = level.mesh();
         let sites = template(mesh.shape).sites;
-        let is_quadratic = bends(&level.velocity.element) || level.case.domain.is_curved();
+        let is_quadratic = bends(&level.velocity().element) || level.case.domain.is_curved();
         let sites = if is_quadratic { sites } else { &sites[..mesh.shape.corners()] };
         let entities = mesh.number_apart(sites);
         let count = entities.first.partition_point(|&at| at / sites.len() < mesh.owned());
@@ -81,13 +82,13 @@ impl PiecePoints {
     }
 
     /// A field's basis at each site.
-    fn bases(&self, field: &Field) -> Vec<Vec<f64>> {
+    fn bases(&self, field: &Function) -> Vec<Vec<f64>> {
         let element = &field.space.element;
         self.sites.iter().map(|site| element.values(element.shape.reference_point(site))).collect()
     }
 
     /// The values of a continuous field.
-    pub fn sample(&self, field: &Field) -> Vec<Point> {
+    pub fn sample(&self, field: &Function) -> Vec<Point> {
         let bases = self.bases(field);
         self.homes().map(|(cell, site)| field.at(cell, &bases[site])).collect()
     }
@@ -111,8 +112,9 @@ impl Flow {
     /// This rank's share of the solution `x`. In an enclosed flow the pressure has zero mean. A
     /// pressure that jumps at a point has the mean of its values there. Collective.
     pub fn piece(&self, x: &[f64]) -> Piece {
-        let mesh = &*self.level.velocity.mesh;
-        let [u, p] = self.split(x);
+        let mesh = &*self.level.velocity().mesh;
+        let fields = self.split(x);
+        let (u, p) = (&fields[VELOCITY], &fields[PRESSURE]);
         let Template { types, mirrored, .. } = template(mesh.shape);
         let points = PiecePoints::new(&self.level);
         let n = points.sites.len();

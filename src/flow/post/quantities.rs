@@ -2,6 +2,8 @@
 
 use indexmap::IndexMap;
 
+use crate::flow::law::point::{PRESSURE, VELOCITY};
+use crate::flow::case::scales::units::Unit;
 use super::{flux, force, shear};
 use crate::error::{Error, Result};
 use crate::fem::tabulation::Tabulation;
@@ -9,7 +11,7 @@ use crate::fem::{Batch, CellValues, MOST_NODES};
 use crate::flow::Flow;
 use crate::flow::case::monitor::Measure;
 use crate::flow::forms::dimension::in_dimension;
-use crate::flow::forms::level::{Level, State};
+use crate::flow::level::{Level, State};
 use crate::input::Diagnostic;
 use crate::linalg::simd::Lanes;
 use crate::options::parse::expression::Expression;
@@ -17,15 +19,22 @@ use crate::options::parse::expression::Expression;
 /// The degree of the rule that measures.
 const DEGREE: usize = 9;
 
+/// Each value by its name, with its unit.
+pub(crate) type Quantities = IndexMap<String, (f64, Unit)>;
+
+fn with_unit(values: IndexMap<String, f64>, unit: Unit) -> Quantities {
+    values.into_iter().map(|(name, value)| (name, (value, unit))).collect()
+}
+
 /// The kinetic energy, the norm of the pressure, and the errors where there is an exact solution.
 /// In an enclosed flow pressures are taken with zero mean. Collective.
 pub(crate) fn integrals<const D: usize>(
     level: &Level,
     state: &State,
-) -> Result<IndexMap<String, f64>> {
+) -> Result<Quantities> {
     let case = &level.case;
-    let mesh = &level.velocity.mesh;
-    let tabulation = Tabulation::new(&level.velocity, &level.pressure, DEGREE);
+    let mesh = level.mesh();
+    let tabulation = Tabulation::new(&[level.velocity(), level.pressure()], DEGREE);
 
     // The volume and the integrals of |u|^2, |e_u|^2, p, p^2, e_p and e_p^2.
     let [volume, u2, error_u2, p, p2, error_p, error_p2] = Batch::integrate(mesh, |batch| {
@@ -36,9 +45,10 @@ pub(crate) fn integrals<const D: usize>(
         for (piece, q) in
             tabulation.pieces.iter().flat_map(|it| it.points.clone().map(move |q| (it, q)))
         {
-            if q == piece.points.start {
-                level.velocity.gather(&state.u, batch, &piece.velocity_nodes, &mut u_nodes);
-                level.pressure.gather(&state.p, batch, &piece.pressure_nodes, &mut p_nodes);
+            let own = q - piece.points.start;
+            if own == 0 {
+                level.velocity().gather(state.u(), batch, piece.nodes(VELOCITY), &mut u_nodes);
+                level.pressure().gather(state.p(), batch, piece.nodes(PRESSURE), &mut p_nodes);
             }
             values.move_to(&tabulation.rule.points[q]);
             let exact = |value: Option<&Expression>| {
@@ -47,7 +57,7 @@ pub(crate) fn integrals<const D: usize>(
                 };
                 value.map_or(Lanes::ZERO, |value| Lanes(batch.cells.map(|cell| at(value, cell))))
             };
-            let (basis, pressure_basis) = piece.at(q);
+            let (basis, pressure_basis) = (piece.basis(VELOCITY, own), piece.basis(PRESSURE, own));
             let mut u2 = Lanes::ZERO;
             let mut error_u2 = Lanes::ZERO;
             for a in 0..D {
@@ -78,21 +88,21 @@ pub(crate) fn integrals<const D: usize>(
     let spread = |sum: f64, square: f64| {
         root(if level.boundaries.enclosed { square - sum * sum / volume } else { square })
     };
-    let mut quantities = IndexMap::from([
-        ("kinetic_energy".into(), 0.5 * u2),
-        ("pressure_l2".into(), spread(p, p2)),
+    let mut quantities = Quantities::from([
+        ("kinetic_energy".into(), (0.5 * u2, Unit::ENERGY)),
+        ("pressure_l2".into(), (spread(p, p2), Unit::STRESS.norm())),
     ]);
     let errors = [
         ("error_u", "velocity", case.exact_velocity.is_some(), root(error_u2)),
         ("error_p", "pressure", case.exact_pressure.is_some(), spread(error_p, error_p2)),
     ];
-    for (name, field, _, error) in errors.into_iter().filter(|error| error.2) {
+    for ((name, field, _, error), of) in errors.into_iter().zip(&level.fields).filter(|it| it.0.2) {
         if !error.is_finite() {
             return Err(Error::input(format!(
                 "`-flow_exact_{field}` is not finite everywhere in the domain"
             )));
         }
-        quantities.insert(name.into(), error);
+        quantities.insert(name.into(), (error, of.unit.norm()));
     }
     Ok(quantities)
 }
@@ -100,18 +110,18 @@ pub(crate) fn integrals<const D: usize>(
 impl Flow {
     /// The integrals, forces, fluxes, probes and reversals of the solution `x`, by name. In an
     /// enclosed flow the pressure is taken with zero mean. Collective.
-    pub fn quantities(&self, x: &[f64]) -> Result<IndexMap<String, f64>> {
+    pub fn quantities(&self, x: &[f64]) -> Result<Quantities> {
         let level = &*self.level;
         self.with_solution(x, |state| {
             let mut all = in_dimension!(level.dim(), integrals(level, state))?;
             if !level.boundaries.monitored(&level.case, Measure::Force).is_empty() {
                 let mut f = vec![0.0; x.len()];
                 self.assemble(state, &mut f);
-                all.extend(force::forces(level, state, &f[..level.velocity_len()])?);
+                all.extend(with_unit(force::forces(level, state, &f[..level.velocity_len()])?, Unit::FORCE));
             }
-            all.extend(flux::fluxes(level, state));
-            all.extend(self.probes.read(level, state));
-            all.extend(shear::reversals(level, state));
+            all.extend(with_unit(flux::fluxes(level, state), Unit::FLUX));
+            all.extend(self.probes.read(level, state).into_iter().map(|it| (it.0, (it.1, it.2))));
+            all.extend(with_unit(shear::reversals(level, state), Unit::LENGTH));
             Ok(all)
         })
     }

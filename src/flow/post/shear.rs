@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::flow::case::monitor::Measure;
 use crate::flow::forms::face::Face;
-use crate::flow::forms::level::{Level, State};
+use crate::flow::level::{Level, State};
 use crate::mesh::{Facet, Point, add_scaled, difference, dot, norm};
 use crate::sort;
 
@@ -43,7 +43,7 @@ impl WallFacet {
     const WORDS: usize = 15;
 
     fn new(level: &Level, state: &State, facet: &Facet) -> Self {
-        let (space, cell) = (&level.velocity, facet.cell as usize);
+        let (space, cell) = (level.velocity(), facet.cell as usize);
         let corners = space.mesh.shape.facets()[facet.side as usize];
         let (stress, area) = on_facet(level, state, facet);
         // Every velocity element has its first nodes at the corners.
@@ -91,7 +91,7 @@ pub(crate) struct Wall {
 
 /// The walls of the case. Only the first rank gets their facets. Collective.
 pub(crate) fn walls(level: &Level, state: &State) -> Vec<Wall> {
-    let mesh = &level.velocity.mesh;
+    let mesh = level.mesh();
     let wall = |(name, marks): (&str, &[usize])| {
         let is_ours =
             |it: &&Facet| (it.cell as usize) < mesh.owned() && marks.contains(&(it.mark as usize));
@@ -217,5 +217,5 @@ pub(crate) fn reversals(level: &Level, state: &State) -> IndexMap<String, f64> {
             }
         }
     }
-    level.velocity.mesh.comm().first_value(Some(quantities)).unwrap_or_default()
+    level.mesh().comm().first_value(Some(quantities)).unwrap_or_default()
 }

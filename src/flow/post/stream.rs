@@ -5,12 +5,13 @@
 
 use std::sync::Arc;
 
-use super::fields::Field;
+use crate::flow::law::point::{VELOCITY};
+use super::fields::Function;
 use crate::error::Result;
 use crate::fem::tabulation::Tabulation;
 use crate::fem::{AssemblyMap, Batch, CellValues, ElementFamily, MOST_NODES, Space};
-use crate::flow::forms::level::{Level, State};
-use crate::flow::forms::poisson::Poisson;
+use crate::flow::level::{Level, State};
+use crate::flow::setup::poisson::Poisson;
 use crate::linalg::Matrix;
 use crate::linalg::simd::{Lanes, vectorised};
 use crate::mesh::Shape;
@@ -29,11 +30,11 @@ pub(crate) struct StreamFunction {
 impl StreamFunction {
     /// Collective.
     pub fn new(level: &Level) -> Result<Self> {
-        let mesh = &level.velocity.mesh;
+        let mesh = level.mesh();
         let family =
             if mesh.shape == Shape::Triangle { ElementFamily::P2 } else { ElementFamily::P1 };
         let space = Space::aperiodic(mesh, family);
-        let tabulation = Tabulation::new(&level.velocity, &space, 5);
+        let tabulation = Tabulation::new(&[level.velocity(), &space], 5);
         let is_anchor =
             |&node: &u32| level.boundaries.first_vertices.contains(&space.position(node as usize));
         let anchors: Vec<u32> = (0..space.owned() as u32).filter(is_anchor).collect();
@@ -60,7 +61,7 @@ impl StreamFunction {
     }
 
     /// Collective.
-    pub fn of(&self, level: &Level, state: &State) -> Result<Field<'_>> {
+    pub fn of(&self, level: &Level, state: &State) -> Result<Function<'_>> {
         let piece = &self.tabulation.pieces[0];
         let mut load = self.space.layout.zeros();
         level.schedule.assemble(
@@ -69,9 +70,9 @@ impl StreamFunction {
             &mut load,
             &|batch, out| {
                 let mut nodes = [[Lanes::ZERO; 2]; MOST_NODES];
-                level.velocity.gather(&state.u, batch, &piece.velocity_nodes, &mut nodes);
+                level.velocity().gather(state.u(), batch, piece.nodes(VELOCITY), &mut nodes);
                 integrate(&self.space, &self.tabulation, batch, |q, weight, gradients| {
-                    let terms = || piece.at(q).0.iter().zip(&nodes);
+                    let terms = || piece.basis(VELOCITY, q).iter().zip(&nodes);
                     let [u, v] = [0, 1].map(|a| {
                         terms().fold(Lanes::ZERO, |sum, (it, node)| sum + node[a] * it.value)
                     });
@@ -85,7 +86,7 @@ impl StreamFunction {
         for &node in &self.anchors {
             psi[node as usize] = 0.0;
         }
-        Ok(Field::new(&self.space, 1, &psi))
+        Ok(Function::new(&self.space, 1, &psi))
     }
 }
 
@@ -101,7 +102,7 @@ fn integrate(
         let mut gradients = [[Lanes::ZERO; 2]; MOST_NODES];
         for q in 0..tabulation.rule.len() {
             values.move_to(&tabulation.rule.points[q]);
-            for (gradient, shape) in gradients.iter_mut().zip(tabulation.pieces[0].at(q).1) {
+            for (gradient, shape) in gradients.iter_mut().zip(tabulation.pieces[0].basis(1, q)) {
                 *gradient = values.gradient(shape);
             }
             visit(q, values.scale * tabulation.rule.weights[q], &gradients[..space.element.len()]);

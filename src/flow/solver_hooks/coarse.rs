@@ -1,17 +1,18 @@
 //! A flow's own equations on the mesh below, for nonlinear multigrid and grid sequencing.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use super::transfer::{Part, solution_transfer};
 use crate::error::Result;
-use crate::fem::transfer;
-use crate::flow::forms::level::{Level, Parameters};
+use crate::flow::level::{Level, Parameters};
 use crate::linalg::Operator;
-use crate::solver::System;
-use crate::solver::snes::equations::{CoarseLevel, Equations, Visit};
+use crate::solver::{Coarser, System};
+use crate::flow::level::spaces::Injection;
+use crate::solver::snes::equations::{CoarseLevel, Equations, Family, Visit};
 
 /// A flow's equations on one mesh.
-pub(super) trait OnLevel: Equations {
+pub(super) trait OnLevel: Family {
     fn level(&self) -> &Arc<Level>;
     /// Collective.
     fn set_parameters(&self, parameters: Parameters) -> Result<()>;
@@ -23,31 +24,30 @@ pub(super) trait OnLevel: Equations {
 pub(super) struct CoarseFlow {
     flow: Box<dyn OnLevel>,
     fine: Arc<Level>,
-    /// The fine nodes whose values are injected into the velocity and the pressure.
-    nodes: [Vec<u32>; 2],
-    /// Of corrections and of residuals.
-    transfers: [Arc<dyn Operator>; 2],
+    /// It is made when it is first needed, since a continuation injects nothing.
+    injection: OnceCell<Injection>,
     interpolation: Arc<dyn Operator>,
 }
 
 impl CoarseFlow {
     /// Collective.
     pub fn new(flow: Box<dyn OnLevel>, fine: &Arc<Level>) -> Result<Self> {
-        let coarse = flow.level();
-        let nodes = [
-            transfer::injection(&coarse.velocity, &fine.velocity),
-            transfer::injection(&coarse.pressure, &fine.pressure),
-        ];
-        let (transfers, interpolation) =
-            (Part::Whole.both_ways([coarse, fine], true), solution_transfer(coarse, fine));
-        transfers.iter().chain([&interpolation]).try_for_each(|it| it.refresh().map(drop))?;
-        Ok(Self { flow, fine: fine.clone(), nodes, transfers, interpolation })
+        let interpolation = solution_transfer(flow.level(), fine);
+        interpolation.refresh()?;
+        Ok(Self { flow, fine: fine.clone(), injection: OnceCell::new(), interpolation })
     }
 }
 
 impl CoarseLevel for CoarseFlow {
     fn system(&self) -> System {
         self.flow.jacobian()
+    }
+
+    fn coarser(&self) -> Result<Coarser> {
+        let [interpolation, restriction] = Part::Whole.both_ways([self.flow.level(), &self.fine], true);
+        interpolation.refresh()?;
+        restriction.refresh()?;
+        Ok(Coarser { system: self.system(), interpolation, restriction })
     }
 
     fn visit(&self, _: &dyn Equations, work: &mut Visit) -> Result<()> {
@@ -59,20 +59,13 @@ impl CoarseLevel for CoarseFlow {
     }
 
     fn inject(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()> {
-        let [mut u, mut p] = Default::default();
-        self.fine.extend(&self.fine.cartesian(fine), &mut u, &mut p);
-        coarse.copy_from_slice(&self.flow.level().injected(&self.nodes, [&u, &p]));
-        self.flow.level().enter_frames(coarse);
+        let (level, mut values) = (self.flow.level(), Vec::new());
+        self.fine.extend(&self.fine.cartesian(fine), &mut values);
+        let injection = self.injection.get_or_init(|| Injection::new(level, &self.fine));
+        coarse.copy_from_slice(&injection.of(level, &values));
+        level.enter_frames(coarse);
         self.flow.clear_isolated(coarse);
         Ok(())
-    }
-
-    fn restrict(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()> {
-        self.transfers[1].apply(fine, coarse)
-    }
-
-    fn prolong(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
-        self.transfers[0].apply(coarse, fine)
     }
 
     fn interpolate(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
@@ -84,5 +77,9 @@ impl CoarseLevel for CoarseFlow {
             fine[i] = value;
         }
         Ok(())
+    }
+
+    fn family(&self) -> Option<(&dyn Family, &dyn Operator)> {
+        Some((&*self.flow, &*self.interpolation))
     }
 }

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use crate::solver::continuation::start::StartingProblem;
 use super::discretisation::{CoarseCells, Discretisation};
 use super::patches;
 use super::transfer::Part;
 use crate::flow::Case;
 use crate::flow::case::pair::Pair;
-use crate::flow::forms::level::Level;
+use crate::flow::level::Level;
 use crate::flow::forms::pressure;
-use crate::solver::continuation::problem::StartingProblem;
 use crate::solver::discretisation::{
     Hierarchy, Lack, LocalProblems, NamedMatrix, Patches, TransferFlag,
 };

@@ -1,6 +1,6 @@
 //! The likely causes of a failed linear solve, as far as the flow and its mesh show them.
 
-use crate::flow::forms::level::Level;
+use crate::flow::level::Level;
 use crate::mesh::{difference, norm};
 
 /// Above this cell Peclet number, relaxation does not smooth an unstabilised advection term.
@@ -11,15 +11,15 @@ const STRETCHED: f64 = 10.0;
 /// A sentence for each cause, at the point where `level` was last linearised. Collective.
 pub(crate) fn likely_causes(level: &Level) -> Vec<String> {
     let state = level.leading_state();
-    let mesh = &level.velocity.mesh;
+    let mesh = level.mesh();
     let dim = level.dim();
     let mut peclet = 0.0_f64;
     let mut aspect = 0.0_f64;
-    for cell in (0..mesh.owned()).filter(|_| !state.u.is_empty()) {
+    for cell in (0..mesh.owned()).filter(|_| !state.u().is_empty()) {
         let corners = || mesh.cell(cell).iter().map(|&vertex| mesh.points[vertex as usize]);
         let edges = corners().flat_map(|a| corners().map(move |b| norm(difference(a, b))));
         let diameter = edges.fold(0.0, f64::max);
-        let speeds = level.velocity.nodes(cell).iter().map(|&node| level.speed(&state, node));
+        let speeds = level.velocity().nodes(cell).iter().map(|&node| level.speed(&state, node));
         let speed = speeds.fold(0.0, f64::max);
         peclet = peclet.max(speed * diameter / (2.0 * state.parameters.nu));
         aspect = aspect.max(diameter / mesh.affine_map(cell).least_height());

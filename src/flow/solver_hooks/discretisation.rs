@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::fem::transfer;
 use crate::flow::case::pair::GradDiv;
 use crate::flow::forms::assembly::{Assembly, Form};
-use crate::flow::forms::level::Level;
+use crate::flow::level::Level;
 use crate::flow::forms::{grad_div, pressure};
 use crate::linalg::{IndexSet, Jagged, Matrix, Nest};
 use crate::solver::{Coarser, Correction, NullSpace, System};
@@ -34,19 +34,19 @@ fn velocity_block(level: &Arc<Level>, momentum: Form) -> Arc<Matrix> {
 pub(crate) fn jacobian(level: &Arc<Level>, momentum: Form) -> System {
     let [upper, lower] =
         [Form::Gradient, Form::Divergence].map(|form| Some(Assembly::matrix(level, form, None)));
-    let (velocity, corner) = (Some(velocity_block(level, momentum)), pressure::corner(level));
-    let with_corner =
-        |corner| Nest::new(vec![velocity.clone(), upper.clone(), lower.clone(), corner]);
-    let mut system = System::nested(with_corner(corner.clone()));
+    let (velocity, a11) = (Some(velocity_block(level, momentum)), pressure::a11(level));
+    let with_a11 =
+        |a11| Nest::new(vec![velocity.clone(), upper.clone(), lower.clone(), a11]);
+    let mut system = System::nested(with_a11(a11.clone()));
     if let Some(scale) = level.case.pmat_mass {
         let mass = Assembly::matrix(level, Form::WeightedMass, None);
-        let (other, weight) = corner.as_ref().map_or((&mass, 0.0), |corner| (corner, 1.0));
-        system.entries = Some(with_corner(Some(Matrix::sum(scale, &mass, weight, other))));
+        let (other, weight) = a11.as_ref().map_or((&mass, 0.0), |a11| (a11, 1.0));
+        system.entries = Some(with_a11(Some(Matrix::sum(scale, &mass, weight, other))));
         system.has_own_operator = true;
     }
     if level.boundaries.enclosed {
         let mut constant = vec![0.0; level.velocity_len()];
-        let nodes = 0..level.pressure.owned() as u32;
+        let nodes = 0..level.pressure().owned() as u32;
         constant.extend(nodes.map(|node| if level.isolated.contains(node) { 0.0 } else { 1.0 }));
         system.null_space = Some(NullSpace::new(system.comm(), constant));
     }
@@ -76,7 +76,7 @@ impl Discretisation {
     }
 
     pub fn correction(&self) -> Result<Correction> {
-        let space = &self.level.velocity;
+        let space = self.level.velocity();
         let dim = self.level.dim();
         let cells = transfer::interiors(space);
         let load = Assembly::matrix(&self.level, Form::Viscous, Some(&cells.items));

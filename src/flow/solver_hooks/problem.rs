@@ -5,26 +5,28 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use crate::flow::law::point::{PRESSURE, VELOCITY};
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::Family;
 use super::coarse::{CoarseFlow, OnLevel};
-use super::{diagnosis, discretisation, transfer};
+use super::{diagnosis, discretisation};
 use crate::error::Result;
 use crate::fem::AssemblyMap;
 use crate::flow::case::pair::GradDiv;
 use crate::flow::case::scales::units;
 use crate::flow::forms::assembly::Form;
 use crate::flow::forms::dimension::in_dimension;
-use crate::flow::forms::inflow::Inflow;
-use crate::flow::forms::isolated::Extrapolation;
-use crate::flow::forms::level::{Level, Parameters, State};
-use crate::flow::forms::probes::Probes;
+use crate::flow::setup::inflow::Inflow;
+use crate::flow::level::isolated::Extrapolation;
+use crate::flow::level::{Instant, Level, Parameters, State};
+use crate::flow::setup::probes::Probes;
 use crate::flow::forms::{coupling, grad_div, momentum, pressure, surface};
 use crate::flow::{Case, Findings, Scales};
 use crate::input::Diagnostic;
 use crate::linalg::{Matrix, Operator, vector};
 use crate::parallel::Comm;
 use crate::solver::System;
-use crate::solver::continuation::problem::{Below, ParametrisedProblem, Stage};
-use crate::solver::snes::equations::{CoarseLevel, Equations};
+use crate::solver::snes::equations::{CoarseLevel, Equations, InTime, Insight, OnMeshes};
 
 /// In the test of a Newton step's length, the iterate counts as at most this many times its
 /// velocity. An atmospheric or hydrostatic pressure would otherwise make every step look short.
@@ -34,28 +36,26 @@ const LARGEST_PRESSURE: f64 = 100.0;
 /// another speed. A relative tolerance that referred to it would pass a wrong answer.
 const LARGEST_RESIDUAL: f64 = 1e3;
 
-/// A vector holds the owned velocity unknowns, node by node, and then the owned pressures.
+/// A vector holds the owned unknowns of each field in turn, node by node.
 /// Boundary values stay in it, and their residuals and corrections are zero. It is in the user's
 /// units, except during a nonlinear solve, when it is in the flow's [`Scales`] and in the frames of
 /// its slip walls.
 pub(crate) struct Flow {
     pub(crate) level: Arc<Level>,
     jacobian: System,
-    velocity_map: AssemblyMap,
-    pressure_map: AssemblyMap,
+    /// Where the residual of each field goes.
+    maps: Vec<AssemblyMap>,
     /// The lumped pressure mass matrix.
     pub(crate) measures: Vec<f64>,
     pub(crate) volume: f64,
     pub(crate) probes: Probes,
-    /// The pressure block, if there is one.
-    corner: Option<Arc<Matrix>>,
+    /// The pressure block A11, if there is one.
+    a11: Option<Arc<Matrix>>,
     /// Present if some pressures are isolated.
     extrapolation: Option<Extrapolation>,
     inflows: Vec<Inflow>,
     /// The right-hand side from the boundary, as terms of unknowns.
     load: Mutex<Vec<(usize, f64)>>,
-    /// The fields at which a residual is taken.
-    pub(crate) fields: Mutex<[Vec<f64>; 2]>,
 }
 
 impl Flow {
@@ -68,32 +68,29 @@ impl Flow {
 
     /// Collective.
     fn on(level: Level, probes: Probes) -> Result<Self> {
-        let comm = level.velocity.mesh.comm().clone();
+        let comm = level.mesh().comm().clone();
         let level = Arc::new(level);
-        let [velocity_map, pressure_map] =
-            [&level.velocity, &level.pressure].map(AssemblyMap::of_vector);
-        let mut measures = level.pressure.layout.zeros();
-        level.schedule.assemble(&pressure_map, 1, &mut measures, &|batch, out| {
+        let maps: Vec<_> = level.fields.iter().map(|it| AssemblyMap::of_vector(&it.space)).collect();
+        let mut measures = level.pressure().layout.zeros();
+        level.schedule.assemble(&maps[PRESSURE], 1, &mut measures, &|batch, out| {
             in_dimension!(level.dim(), coupling::pressure_mass(&level, 1.0, batch, out));
         });
         let volume = comm.all_sum(measures.iter().sum());
         let jacobian = discretisation::jacobian(&level, Form::Momentum);
         let extrapolation =
-            level.isolated.any.then(|| Extrapolation::new(&level.isolated, &level.pressure));
+            level.isolated.any.then(|| Extrapolation::new(&level.isolated, level.pressure()));
         let inflows = level.boundaries.inlets.iter().map(|plane| Inflow::new(&level, plane));
         Ok(Self {
-            corner: pressure::corner(&level),
+            a11: pressure::a11(&level),
             extrapolation: extrapolation.transpose()?,
             inflows: inflows.collect::<Result<_>>()?,
             level,
             jacobian,
-            velocity_map,
-            pressure_map,
+            maps,
             measures,
             volume,
             probes,
             load: Mutex::default(),
-            fields: Mutex::default(),
         })
     }
 
@@ -120,18 +117,51 @@ impl Flow {
 
     /// Turns a scaled vector into one in the user's units.
     fn multiply_by_scales(&self, x: &mut [f64]) {
-        let (u, p) = x.split_at_mut(self.level.velocity_len());
-        vector::scale(self.scales().speed, u);
-        vector::scale(self.scales().stress, p);
+        for field in &self.level.fields {
+            vector::scale(self.scales().of(field.unit), &mut x[field.rows.clone()]);
+        }
     }
 
     /// A vector of the solvers, in the user's units and axes.
     fn physical<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
         let mut x = self.level.cartesian(x);
-        if (self.scales().speed, self.scales().stress) != (1.0, 1.0) {
+        if self.level.fields.iter().any(|field| self.scales().of(field.unit) != 1.0) {
             self.multiply_by_scales(x.to_mut());
         }
         x
+    }
+
+    /// Runs `work` on the solvers' arguments in the user's units, and on the unit of time.
+    fn at_instant<T>(&self, time: f64, x: &[f64], rate: &[f64], work: impl FnOnce(Instant, f64) -> T) -> T {
+        let unit = self.scales().length / self.scales().speed;
+        let mut rate = self.physical(rate).into_owned();
+        units::divide(&mut rate, unit);
+        work(Instant { time: time * unit, x: &self.physical(x), rate: Some(&rate) }, unit)
+    }
+
+    /// The residual that the solvers see at an `instant`, whose scaled unknowns are `x`. Collective.
+    fn scaled_residual(&self, instant: Instant, x: &[f64], f: &mut [f64]) -> Result<()> {
+        let level = &*self.level;
+        level.with_point(instant, |state| {
+            let pressure = self.assemble(state, f);
+            surface::residual(level, state, &pressure, f);
+        });
+        for &(i, value) in self.load.lock().iter() {
+            f[i] -= value;
+        }
+        level.enter_frames(f);
+        for i in level.dirichlet.unknowns() {
+            f[i] = 0.0;
+        }
+        for field in &level.fields {
+            units::divide(&mut f[field.rows.clone()], self.scales().of(field.residual_unit));
+        }
+        if let Some(a11) = &self.a11 {
+            let rows = level.fields[PRESSURE].rows.clone();
+            a11.refresh()?;
+            a11.add_product(1.0, &x[rows.clone()], &mut f[rows]);
+        }
+        Ok(())
     }
 
     /// The cells' part of the residual, before the rows of Dirichlet degrees of freedom are cleared.
@@ -139,9 +169,10 @@ impl Flow {
     pub(crate) fn assemble(&self, state: &State, f: &mut [f64]) -> Vec<f64> {
         let level = &*self.level;
         let dim = self.level.dim();
-        let (f_u, f_p) = f.split_at_mut(level.velocity_len());
-        level.schedule.assemble(&self.pressure_map, 1, f_p, &|batch, out| {
-            in_dimension!(dim, coupling::continuity(level, &state.u, batch, out));
+        let rows = [VELOCITY, PRESSURE].map(|field| level.fields[field].rows.clone());
+        let [f_u, f_p] = f.get_disjoint_mut(rows).expect("each field has its own rows");
+        level.schedule.assemble(&self.maps[PRESSURE], 1, f_p, &|batch, out| {
+            in_dimension!(dim, coupling::continuity(level, state.u(), batch, out));
         });
         if level.boundaries.enclosed {
             // Interpolated boundary values let in a tiny net flux, which no velocity can balance.
@@ -159,9 +190,9 @@ impl Flow {
         let gamma = state.parameters.gamma * if is_discrete { 1.0 } else { 0.0 };
         let mut pressure = Vec::new();
         let augmented: Vec<f64> =
-            (0..f_p.len()).map(|k| state.p[k] + gamma * f_p[k] / self.measures[k]).collect();
-        level.pressure.extend(1, &augmented, &mut pressure);
-        level.schedule.assemble(&self.velocity_map, dim, f_u, &|batch, out| {
+            (0..f_p.len()).map(|k| state.p()[k] + gamma * f_p[k] / self.measures[k]).collect();
+        level.pressure().extend(1, &augmented, &mut pressure);
+        level.schedule.assemble(&self.maps[VELOCITY], dim, f_u, &|batch, out| {
             in_dimension!(dim, momentum::residual(level, state, &pressure, batch, out));
             if !is_discrete {
                 in_dimension!(dim, grad_div::residual(level, state, batch, out));
@@ -184,7 +215,7 @@ impl OnLevel for Flow {
 
     fn clear_isolated(&self, x: &mut [f64]) {
         if let Some(extrapolation) = &self.extrapolation {
-            extrapolation.clear(&mut x[self.level.velocity_len()..]);
+            extrapolation.clear(&mut x[self.level.fields[PRESSURE].rows.clone()]);
         }
     }
 }
@@ -195,32 +226,11 @@ impl Equations for Flow {
     }
 
     fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
-        self.level.with_point(&self.physical(x), &mut self.fields.lock(), |state| {
-            let pressure = self.assemble(state, f);
-            surface::residual(&self.level, state, &pressure, f);
-        });
-        for &(i, value) in self.load.lock().iter() {
-            f[i] -= value;
-        }
-        self.level.enter_frames(f);
-        for i in self.level.dirichlet.unknowns() {
-            f[i] = 0.0;
-        }
-
-        let scales = self.scales();
-        let start = self.level.velocity_len();
-        let (f_u, f_p) = f.split_at_mut(start);
-        units::divide(f_u, scales.stress * scales.area());
-        units::divide(f_p, scales.speed * scales.area());
-        if let Some(corner) = &self.corner {
-            corner.refresh()?;
-            corner.add_product(1.0, &x[start..], f_p);
-        }
-        Ok(())
+        self.scaled_residual(Instant::steady(&self.physical(x)), x, f)
     }
 
     fn linearise(&self, x: &[f64]) -> Result<()> {
-        self.level.set_point(&self.physical(x));
+        self.level.linearise(Instant::steady(&self.physical(x)), 0.0);
         Ok(())
     }
 
@@ -233,17 +243,34 @@ impl Equations for Flow {
         if self.level.case.scale.is_none() { LARGEST_RESIDUAL } else { f64::INFINITY }
     }
 
-    fn rediscretised(&self) -> Result<Option<Box<dyn CoarseLevel>>> {
-        Ok(Some(Box::new(CoarseFlow::new(Box::new(self.on_coarser_mesh()?), &self.level)?)))
+    fn in_time(&self) -> Option<&dyn InTime> {
+        Some(self)
     }
 
-    fn set_time_step(&self, step: f64) {
-        let Scales { length, speed, .. } = self.scales();
-        self.level.set_frequency(speed / length / step);
+    fn on_meshes(&self) -> Option<&dyn OnMeshes> {
+        Some(self)
     }
 }
 
-impl ParametrisedProblem for Flow {
+/// The unit of time is L / U.
+impl InTime for Flow {
+    fn residual_at(&self, time: f64, x: &[f64], rate: &[f64], f: &mut [f64]) -> Result<()> {
+        self.at_instant(time, x, rate, |instant, _| self.scaled_residual(instant, x, f))
+    }
+
+    fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()> {
+        self.at_instant(time, x, rate, |instant, unit| self.level.linearise(instant, shift / unit));
+        Ok(())
+    }
+}
+
+impl OnMeshes for Flow {
+    fn rediscretised(&self) -> Result<Box<dyn CoarseLevel>> {
+        Ok(Box::new(CoarseFlow::new(Box::new(self.on_coarser_mesh()?), &self.level)?))
+    }
+}
+
+impl Family for Flow {
     fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()> {
         let parameters = self.level.parameters(stage)?;
         self.set_parameters(parameters)?;
@@ -252,9 +279,9 @@ impl ParametrisedProblem for Flow {
         self.inflows.iter().try_for_each(|inflow| inflow.add(&self.level, &at, x))?;
         self.level.enter_frames(x);
 
-        let (u, p) = x.split_at_mut(self.level.velocity_len());
-        units::divide(u, parameters.scales.speed);
-        units::divide(p, parameters.scales.stress);
+        for field in &self.level.fields {
+            units::divide(&mut x[field.rows.clone()], parameters.scales.of(field.unit));
+        }
         self.clear_isolated(x);
         Ok(())
     }
@@ -263,25 +290,25 @@ impl ParametrisedProblem for Flow {
         self.level.leave_frames(x);
         self.multiply_by_scales(x);
         if let Some(extrapolation) = &self.extrapolation {
-            extrapolation.fill(&mut x[self.level.velocity_len()..]);
+            extrapolation.fill(&mut x[self.level.fields[PRESSURE].rows.clone()]);
         }
     }
 
-    fn essential_residual(&self, re: f64, guess: &[f64]) -> Result<Option<f64>> {
+    fn insight(&self) -> Option<&dyn Insight> {
+        Some(self)
+    }
+}
+
+impl Insight for Flow {
+    fn essential_residual(&self, re: f64, guess: &[f64]) -> Result<f64> {
         let (mut x, mut f) = (guess.to_vec(), self.jacobian.vector());
         self.select(Stage::At(re), &mut x)?;
         self.set_parameters(Parameters { gamma: 0.0, ..self.level.parameters(Stage::At(re))? })?;
         self.residual(&x, &mut f)?;
-        Ok(Some(vector::norm(self.jacobian.comm(), &f)))
+        Ok(vector::norm(self.jacobian.comm(), &f))
     }
 
     fn likely_causes(&self) -> Vec<String> {
         diagnosis::likely_causes(&self.level)
-    }
-
-    fn below(&self) -> Result<Below> {
-        let coarse = self.on_coarser_mesh()?;
-        let interpolation = transfer::solution_transfer(&coarse.level, &self.level);
-        Ok(Below { problem: Box::new(coarse), interpolation })
     }
 }

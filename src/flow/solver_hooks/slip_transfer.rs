@@ -13,7 +13,7 @@ use rustc_hash::FxHashSet;
 use crate::fem::frames::{CARTESIAN, along};
 use crate::flow::case::condition::Law;
 use crate::flow::forms::face::Face;
-use crate::flow::forms::level::Level;
+use crate::flow::level::Level;
 use crate::linalg::Matrix;
 use crate::mesh::{Facet, Point, add_scaled, dot};
 
@@ -27,7 +27,7 @@ pub(super) fn frame_changes([coarse, fine]: [&Arc<Level>; 2]) -> Option<[Arc<Mat
         return None;
     }
     let matrix = |level: &Level, rows: Rows| {
-        let layout = level.velocity.layout.times(level.dim());
+        let layout = level.velocity().layout.times(level.dim());
         Matrix::from_terms(&layout, &layout, rows)
     };
     let mut rows = free_components(fine);
@@ -39,7 +39,7 @@ pub(super) fn frame_changes([coarse, fine]: [&Arc<Level>; 2]) -> Option<[Arc<Mat
 
 /// The terms of a row that takes the product of a local node's vector with `weights`.
 fn terms(level: &Level, node: u32, weights: Point) -> impl Iterator<Item = (u64, f64)> + use<> {
-    let first = level.velocity.global(node) * level.dim() as u64;
+    let first = level.velocity().global(node) * level.dim() as u64;
     (first..).zip(weights).take(level.dim()).filter(|term| term.1 != 0.0)
 }
 
@@ -55,7 +55,7 @@ fn free_components(level: &Level) -> Rows {
 
 /// Adds the terms that keep the flux through each coarse facet that is not on a slip wall.
 fn restore_fluxes(fine: &Level, rows: &mut Rows) {
-    let space = &fine.velocity;
+    let space = fine.velocity();
     let (mesh, shape) = (&space.mesh, space.mesh.shape);
     let slipping =
         mesh.boundary.iter().filter(|it| fine.boundaries.on(it, &fine.case).law == Law::Slip);

@@ -1,13 +1,15 @@
 //! The transfers of corrections and of solutions between two levels of a flow.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use crate::flow::law::point::{VELOCITY};
 use super::slip_transfer;
 use crate::error::Result;
 use crate::fem::transfer;
-use crate::flow::forms::level::Level;
+use crate::flow::level::{Field, Level};
 use crate::linalg::{Matrix, Operator};
 
 /// The unknowns that a system is about.
@@ -18,25 +20,23 @@ pub(super) enum Part {
 }
 
 impl Part {
+    pub fn fields(self, level: &Level) -> Range<usize> {
+        if self == Self::Whole { 0..level.fields.len() } else { VELOCITY..VELOCITY + 1 }
+    }
+
     /// The scalar interpolation of each field, with the number of its components. Collective.
     fn transfers(
         self,
         [coarse, fine]: [&Arc<Level>; 2],
         scale_bubbles: bool,
     ) -> Vec<(Arc<Matrix>, usize)> {
-        let [coarse_free, fine_free] =
-            [coarse, fine].map(|level| |node| level.dirichlet.is_free(node));
-        let velocity = transfer::interpolation(
-            &coarse.velocity,
-            &coarse_free,
-            &fine.velocity,
-            &fine_free,
-            scale_bubbles,
-        );
-        let pressure = (self == Part::Whole).then(|| {
-            transfer::interpolation(&coarse.pressure, &|_| true, &fine.pressure, &|_| true, false)
-        });
-        [(velocity, fine.dim())].into_iter().chain(pressure.map(|matrix| (matrix, 1))).collect()
+        let interpolation = |field: usize| {
+            let [coarse_free, fine_free] = [coarse, fine].map(|level| move |node| level.is_free(field, node));
+            let (from, to) = (&coarse.fields[field].space, &fine.fields[field]);
+            let matrix = transfer::interpolation(from, &coarse_free, &to.space, &fine_free, scale_bubbles);
+            (matrix, to.components)
+        };
+        self.fields(fine).map(interpolation).collect()
     }
 
     /// The interpolation of a correction, and its transpose. Collective.
@@ -90,9 +90,10 @@ fn free_part(level: &Level, like: &Arc<Matrix>) -> Arc<Matrix> {
 
 /// The interpolation of a whole Cartesian solution, with its boundary values. Collective.
 pub(crate) fn solution_transfer(coarse: &Level, fine: &Level) -> Arc<dyn Operator> {
-    let field = |from, to| transfer::interpolation(from, &|_| true, to, &|_| true, true);
-    let velocity = (field(&coarse.velocity, &fine.velocity), fine.dim());
-    let fields = vec![velocity, (field(&coarse.pressure, &fine.pressure), 1)];
+    let field = |(from, to): (&Field, &Field)| {
+        (transfer::interpolation(&from.space, &|_| true, &to.space, &|_| true, true), to.components)
+    };
+    let fields = coarse.fields.iter().zip(&fine.fields).map(field).collect();
     Arc::new(FieldTransfer { fields, frames: None, onto: None, work: Mutex::default() })
 }
 

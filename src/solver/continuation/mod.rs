@@ -4,7 +4,7 @@ pub(crate) mod adaptive;
 pub(crate) mod arclength;
 pub(crate) mod list;
 pub(crate) mod plan;
-pub(crate) mod problem;
+pub(crate) mod start;
 pub(crate) mod run;
 pub(crate) mod sequence;
 pub(crate) mod solve;

@@ -1,6 +1,6 @@
 //! The options of a continuation.
 
-use super::problem::StartingProblem;
+use crate::solver::continuation::start::StartingProblem;
 use super::run::{Continuation, Start};
 use super::stepper::Strategy;
 use super::{arclength, sequence};

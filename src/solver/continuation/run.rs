@@ -3,8 +3,11 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use crate::solver::system::missing;
+use crate::solver::continuation::start::StartingProblem;
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::Family;
 use super::arclength::Follower;
-use super::problem::{Below, ParametrisedProblem, Stage, StartingProblem};
 use super::sequence::{InitialGuesses, Sequence};
 use super::solve::{avoidable, solve};
 use super::state::ContinuationState;
@@ -46,7 +49,7 @@ impl Continuation {
     /// `accept`. Collective.
     pub fn run(
         &self,
-        problem: &dyn ParametrisedProblem,
+        problem: &dyn Family,
         x: &mut [f64],
         accept: &mut dyn FnMut(&Step, &[f64]) -> Result<()>,
     ) -> Result<()> {
@@ -74,7 +77,7 @@ impl Continuation {
     /// Continues from `state`, where the solution is `x`. Collective.
     pub(crate) fn resume(
         &self,
-        problem: &dyn ParametrisedProblem,
+        problem: &dyn Family,
         x: &mut [f64],
         state: ContinuationState,
         accept: &mut StepObserver,
@@ -100,13 +103,13 @@ impl Continuation {
     /// Solves at the value `entry` from a `guess`, and continues from there. Collective.
     pub(crate) fn enter(
         &self,
-        problem: &dyn ParametrisedProblem,
+        problem: &dyn Family,
         (entry, guess): (f64, Vec<f64>),
         x: &mut [f64],
         accept: &mut StepObserver,
     ) -> Result<()> {
         let (began, guesses) = (Instant::now(), vec![(entry, guess)]);
-        let essential = problem.essential_residual(entry, &guesses[0].1)?;
+        let essential = problem.insight().map(|it| it.essential_residual(entry, &guesses[0].1)).transpose()?;
         let given = InitialGuesses {
             began,
             coarse_runs: Vec::new(),
@@ -124,7 +127,7 @@ impl Continuation {
     /// `state`, or else at the start.
     fn run_on_mesh(
         &self,
-        problem: &dyn ParametrisedProblem,
+        problem: &dyn Family,
         Course { snes, values, least }: Course,
         x: &mut [f64],
         mut state: ContinuationState,
@@ -194,7 +197,7 @@ fn advance(
     stepper: &dyn Stepper,
     snes: &mut Snes,
     least: f64,
-    problem: &dyn ParametrisedProblem,
+    problem: &dyn Family,
     x: &mut [f64],
     state: &mut ContinuationState,
     stop: f64,
@@ -245,12 +248,14 @@ impl Continuation {
     /// Continues on the meshes below that of `finer`, which have these `solvers`. Collective.
     pub(super) fn run_on_coarser_meshes(
         &self,
-        finer: &dyn ParametrisedProblem,
+        finer: &dyn Family,
         solvers: &[Builder<Snes>],
     ) -> Result<Option<InitialGuesses>> {
         let Some((snes, solvers)) = solvers.split_last() else { return Ok(None) };
-        let (began, Below { problem, interpolation }) = (Instant::now(), finer.below()?);
-        let given = self.run_on_coarser_meshes(&*problem, solvers)?;
+        let began = Instant::now();
+        let level = finer.on_meshes().ok_or_else(|| missing("coarser mesh"))?.rediscretised()?;
+        let (problem, interpolation) = level.family().ok_or_else(|| missing("coarser family"))?;
+        let given = self.run_on_coarser_meshes(problem, solvers)?;
         let layout = problem.jacobian().layout;
         let (mut coarse_runs, mut solutions) = given
             .as_ref()
@@ -269,7 +274,7 @@ impl Continuation {
         let state = ContinuationState::default();
         let x = &mut layout.zeros();
         let course = Course { snes, values, least: LEAST_SHARE };
-        if let Err(error) = self.run_on_mesh(&*problem, course, x, state, given.as_ref(), keep) {
+        if let Err(error) = self.run_on_mesh(problem, course, x, state, given.as_ref(), keep) {
             // A finer mesh may well get further.
             let mut failure = avoidable(error)?;
             if solutions.is_empty() && self.sequence.only_starts {

@@ -5,7 +5,8 @@
 
 use std::time::Instant;
 
-use super::problem::{ParametrisedProblem, Stage};
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::Family;
 use super::solve::{avoidable, solve};
 use super::step::{CoarseRun, Step};
 use crate::error::Result;
@@ -74,7 +75,7 @@ pub(super) struct InitialGuesses {
     pub(crate) guesses: Vec<(f64, Vec<f64>)>,
     /// Whether the continuation starts afresh if none of them serves.
     pub(crate) is_optional: bool,
-    /// The [essential residual](ParametrisedProblem::essential_residual) of the last, if it is known.
+    /// The essential residual of the last, if it is known.
     pub(crate) essential: Option<f64>,
 }
 
@@ -83,7 +84,7 @@ impl InitialGuesses {
     pub fn take_up(
         &self,
         snes: &mut Snes,
-        problem: &dyn ParametrisedProblem,
+        problem: &dyn Family,
         x: &mut [f64],
     ) -> Result<Step> {
         let mut rejected = Vec::new();

@@ -1,6 +1,7 @@
 //! The nonlinear solve at one value of the parameter.
 
-use super::problem::{ParametrisedProblem, Stage};
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::Family;
 use crate::error::{Error, Failure, Reason, Result};
 use crate::options::parse::value;
 use crate::solver::snes::equations::History;
@@ -16,7 +17,7 @@ pub(crate) fn avoidable(error: Error) -> Result<Failure> {
 
 pub(crate) fn solve(
     snes: &mut Snes,
-    problem: &dyn ParametrisedProblem,
+    problem: &dyn Family,
     stage: Stage,
     x: &mut [f64],
 ) -> Result<(Reason, History)> {
@@ -32,7 +33,7 @@ fn explained(
     mut error: Error,
     stage: Stage,
     snes: &Snes,
-    problem: &dyn ParametrisedProblem,
+    problem: &dyn Family,
 ) -> Error {
     if let Error::Failed(failure) = &mut error {
         failure.detail += &match stage {
@@ -44,7 +45,7 @@ fn explained(
         let is_iterative =
             !matches!(failure.reason, Reason::DivergedPcFailed | Reason::DivergedTimeout);
         if is_iterative && !snes.is_blamed_for(failure) {
-            failure.likely_causes = problem.likely_causes();
+            failure.likely_causes = problem.insight().map_or_else(Vec::new, |it| it.likely_causes());
         }
     }
     error

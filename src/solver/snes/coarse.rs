@@ -2,15 +2,15 @@
 
 use std::cell::RefCell;
 
-use super::equations::{CoarseLevel, Equations, Visit};
+use super::equations::{CoarseLevel, Equations, Family, Visit};
 use crate::error::Result;
-use crate::linalg::vector;
+use crate::linalg::{Operator, vector};
 use crate::solver::{Coarser, System, SystemInfo};
 
 /// The level below `equations`, whose Jacobian is like `info`. Collective.
 pub(super) fn below(equations: &dyn Equations, info: &SystemInfo) -> Result<Box<dyn CoarseLevel>> {
-    if let Some(level) = equations.rediscretised()? {
-        return Ok(level);
+    if let Some(meshes) = equations.on_meshes() {
+        return meshes.rediscretised();
     }
     let fine = equations.jacobian();
     let coarser = info.make_coarser(&fine, &[])?;
@@ -35,12 +35,16 @@ impl CoarseLevel for Galerkin {
         self.coarser.system.clone()
     }
 
+    fn coarser(&self) -> Result<Coarser> {
+        Ok(self.coarser.clone())
+    }
+
     fn visit(&self, fine: &dyn Equations, work: &mut Visit) -> Result<()> {
         work(&Projected { level: self, fine })
     }
 
     fn inject(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()> {
-        self.restrict(fine, coarse)?;
+        self.coarser.restriction.apply(fine, coarse)?;
         vector::update(
             coarse,
             &self.weights,
@@ -49,12 +53,12 @@ impl CoarseLevel for Galerkin {
         Ok(())
     }
 
-    fn restrict(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()> {
-        self.coarser.restriction.apply(fine, coarse)
+    fn interpolate(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
+        self.coarser.interpolation.apply(coarse, fine)
     }
 
-    fn prolong(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
-        self.coarser.interpolation.apply(coarse, fine)
+    fn family(&self) -> Option<(&dyn Family, &dyn Operator)> {
+        None
     }
 }
 
@@ -70,14 +74,14 @@ impl Equations for Projected<'_> {
 
     fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
         let [fine_x, fine_f] = &mut *self.level.work.borrow_mut();
-        self.level.prolong(x, fine_x)?;
+        self.level.interpolate(x, fine_x)?;
         self.fine.residual(fine_x, fine_f)?;
-        self.level.restrict(fine_f, f)
+        self.level.coarser.restriction.apply(fine_f, f)
     }
 
     fn linearise(&self, x: &[f64]) -> Result<()> {
         let [fine_x, _] = &mut *self.level.work.borrow_mut();
-        self.level.prolong(x, fine_x)?;
+        self.level.interpolate(x, fine_x)?;
         self.fine.linearise(fine_x)
     }
 }

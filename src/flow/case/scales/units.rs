@@ -87,21 +87,44 @@ impl Scales {
         self.volume() / self.viscosity()
     }
 
-    /// The unit of the reported quantity called `name`.
-    pub fn of_quantity(&self, name: &str) -> f64 {
-        let root_volume = self.volume().sqrt();
-        let stress = self.stress * self.density.unwrap_or(1.0);
-        let words: Vec<&str> = name.rsplit('_').collect();
-        match (name, &words[..]) {
-            ("kinetic_energy", _) => self.speed * self.speed * self.volume(),
-            ("pressure_l2" | "error_p", _) => stress * root_volume,
-            ("error_u", _) => self.speed * root_volume,
-            (_, ["p", ..]) => stress,
-            (_, ["u" | "v" | "w", ..]) => self.speed,
-            (_, ["flux", ..]) => self.speed * self.area(),
-            (_, [_, "force", ..]) => stress * self.area(),
-            _ => self.length,
-        }
+    /// The size of a unit in the flow's equations.
+    pub(crate) fn of(&self, unit: Unit) -> f64 {
+        let base = self.speed.powi(unit.speed) * self.stress.powi(unit.stress);
+        base * self.length.powf(unit.length + unit.volume * self.dimension as f64)
+    }
+
+    /// The same in a report, where stresses are not kinematic.
+    pub(crate) fn reported(&self, unit: Unit) -> f64 {
+        self.of(unit) * unit.density_factor(self.density.unwrap_or(1.0))
+    }
+}
+
+/// A product of powers of the scales U, P, L and L^d.
+#[derive(Clone, Copy)]
+pub(crate) struct Unit {
+    speed: i32,
+    stress: i32,
+    length: f64,
+    volume: f64,
+}
+
+impl Unit {
+    const ONE: Self = Self { speed: 0, stress: 0, length: 0.0, volume: 0.0 };
+    pub const LENGTH: Self = Self { length: 1.0, ..Self::ONE };
+    pub const SPEED: Self = Self { speed: 1, ..Self::ONE };
+    pub const STRESS: Self = Self { stress: 1, ..Self::ONE };
+    pub const FLUX: Self = Self { length: -1.0, volume: 1.0, ..Self::SPEED };
+    pub const FORCE: Self = Self { length: -1.0, volume: 1.0, ..Self::STRESS };
+    pub const ENERGY: Self = Self { speed: 2, volume: 1.0, ..Self::ONE };
+
+    /// What turns a kinematic value in this unit into a true one.
+    pub fn density_factor(self, density: f64) -> f64 {
+        density.powi(self.stress)
+    }
+
+    /// That of the L2 norm of a field which has this unit.
+    pub fn norm(self) -> Self {
+        Self { volume: self.volume + 0.5, ..self }
     }
 }
 

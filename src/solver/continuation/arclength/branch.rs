@@ -3,10 +3,11 @@
 //! The bordered system is solved by block elimination, with two solves by the tree's own solver for the
 //! Jacobian. The unknowns z are those of the selected equations, which may be scaled.
 
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::Family;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::vector;
 use crate::parallel::Comm;
-use crate::solver::continuation::problem::{ParametrisedProblem, Stage};
 use crate::solver::snes::equations::History;
 use crate::solver::snes::linear::Linear;
 use crate::solver::snes::method::SnesMethod;
@@ -45,7 +46,7 @@ impl Station {
 /// Its methods are collective.
 pub(super) struct Branch<'a> {
     pub snes: &'a mut Snes,
-    pub problem: &'a dyn ParametrisedProblem,
+    pub problem: &'a dyn Family,
     comm: Comm,
     /// The units of length.
     pub parameter_scale: f64,
@@ -57,7 +58,7 @@ impl<'a> Branch<'a> {
     /// rises.
     pub fn through(
         snes: &'a mut Snes,
-        problem: &'a dyn ParametrisedProblem,
+        problem: &'a dyn Family,
         parameter: f64,
         x: &[f64],
         scale: f64,
@@ -179,7 +180,7 @@ impl<'a> Branch<'a> {
 
 /// Newton's method on F = 0, in the plane at right angles to a tangent.
 struct Corrector<'a> {
-    problem: &'a dyn ParametrisedProblem,
+    problem: &'a dyn Family,
     from: &'a Station,
     length: f64,
     /// Of the solution and of the parameter.
@@ -245,7 +246,7 @@ fn linear_of(method: &mut dyn SnesMethod) -> Result<&mut Linear> {
 }
 
 /// Selects the equations at `parameter` and keeps the unknowns `z`, but for those that they fix.
-fn select(problem: &dyn ParametrisedProblem, parameter: f64, z: &mut [f64]) -> Result<()> {
+fn select(problem: &dyn Family, parameter: f64, z: &mut [f64]) -> Result<()> {
     problem.select(Stage::At(parameter), &mut z.to_vec())?;
     problem.recover(z);
     problem.select(Stage::At(parameter), z)
@@ -253,7 +254,7 @@ fn select(problem: &dyn ParametrisedProblem, parameter: f64, z: &mut [f64]) -> R
 
 /// Overwrites `derivative` with dF/dp at `point`, and leaves the equations of `parameter` selected.
 fn differentiate(
-    problem: &dyn ParametrisedProblem,
+    problem: &dyn Family,
     (parameter, scale): (f64, f64),
     point: &mut Point,
     derivative: &mut [f64],

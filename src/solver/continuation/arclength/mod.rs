@@ -8,7 +8,8 @@ mod branch;
 
 use std::time::Instant;
 
-use super::problem::{ParametrisedProblem, Stage};
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::Family;
 use super::solve::{avoidable, solve};
 use super::state::ContinuationState;
 use super::step::Step;
@@ -83,7 +84,7 @@ impl<'a> Follower<'a> {
     /// solution it heads for the `next` of the `stops`. Collective.
     pub fn new(
         settings: Arclength,
-        (snes, problem): (&'a mut Snes, &'a dyn ParametrisedProblem),
+        (snes, problem): (&'a mut Snes, &'a dyn Family),
         (x, state): (&[f64], &ContinuationState),
         (stops, next): (&[f64], f64),
     ) -> Result<Self> {

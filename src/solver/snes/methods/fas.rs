@@ -9,14 +9,14 @@ use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::options::{Kind, Prefix};
 use crate::solver::snes::coarse;
-use crate::solver::snes::equations::{CoarseLevel, Equations, Shifted};
+use crate::solver::snes::equations::{CoarseLevel, Equations, WithRightHandSide};
 use crate::solver::snes::line_search::{LineSearch, Searcher};
 use crate::solver::snes::method::{Nonlinear, SnesMethod, holds_vectors};
 use crate::solver::snes::point::{Point, Residual};
 use crate::solver::snes::properties::Properties;
 use crate::solver::snes::run::Run;
 use crate::solver::snes::solver::Snes;
-use crate::solver::{Builder, NodeType, Planner, SystemInfo};
+use crate::solver::{Builder, Coarser, NodeType, Planner, SystemInfo};
 
 pub(crate) const NODE: NodeType<Nonlinear> =
     NodeType::new("fas", "Nonlinear multigrid by the full approximation scheme", plan);
@@ -101,7 +101,7 @@ fn plan(options: &mut Planner) -> Nonlinear {
 struct Fas {
     plan: Arc<FasPlan>,
     /// The levels come from the equations, so they are bound at the first step.
-    finest: Option<Level>,
+    finest: Option<FasLevel>,
 }
 
 impl SnesMethod for Fas {
@@ -109,7 +109,7 @@ impl SnesMethod for Fas {
         let plan = &*self.plan;
         let finest = match &mut self.finest {
             Some(finest) => finest,
-            none => none.insert(Level::new(plan, plan.levels.len() - 1, run.equations())?),
+            none => none.insert(FasLevel::new(plan, plan.levels.len() - 1, run.equations())?),
         };
         let is_first = run.progress.clock().0 == 0;
         match plan.scheme {
@@ -123,7 +123,7 @@ impl SnesMethod for Fas {
     }
 }
 
-struct Level {
+struct FasLevel {
     solver: Box<Snes>,
     below: Option<Box<Below>>,
 }
@@ -131,7 +131,8 @@ struct Level {
 /// The level below another, and the vectors of its correction.
 struct Below {
     transfer: Box<dyn CoarseLevel>,
-    level: Level,
+    linear: Coarser,
+    level: FasLevel,
     /// On the coarse level: the injected iterate, the iterate, its residual and the right-hand side.
     coarse: [Vec<f64>; 4],
     /// What is to be subtracted from the fine iterate.
@@ -140,15 +141,15 @@ struct Below {
 }
 
 /// What a coarse level is to do with its equations.
-type Work<'a> = dyn Fn(&mut Level, &mut Run, &mut Point) -> Result<()> + 'a;
+type Work<'a> = dyn Fn(&mut FasLevel, &mut Run, &mut Point) -> Result<()> + 'a;
 
-impl Level {
+impl FasLevel {
     fn new(plan: &FasPlan, number: usize, equations: &dyn Equations) -> Result<Self> {
         let ((solver, info), system) = (&plan.levels[number], equations.jacobian());
         let mut below = None;
         if number > 0 {
             let transfer = coarse::below(equations, info)?;
-            let mut level = None;
+            let (linear, mut level) = (transfer.coarser()?, None);
             transfer.visit(equations, &mut |coarse| {
                 level = Some(Self::new(plan, number - 1, coarse)?);
                 Ok(())
@@ -156,7 +157,7 @@ impl Level {
             below = level.map(|level| {
                 let (coarse, correction) = (transfer.system().vectors(), system.vector());
                 let search = plan.search.map(|search| search.bind(&system));
-                Box::new(Below { transfer, level, coarse, correction, search })
+                Box::new(Below { transfer, linear, level, coarse, correction, search })
             });
         }
         Ok(Self { solver: solver.bind(&system)?, below })
@@ -236,18 +237,18 @@ impl Level {
 impl Below {
     /// Poses the coarse problem of `point`, and finds the correction that `work` makes of it.
     fn solve(&mut self, run: &mut Run, point: &Point, work: &Work) -> Result<()> {
-        let Self { transfer, level, coarse: [start, x, f, b], correction, .. } = self;
+        let Self { transfer, linear, level, coarse: [start, x, f, b], correction, .. } = self;
         transfer.inject(point.x, start)?;
-        transfer.restrict(point.f, f)?;
+        linear.restriction.apply(point.f, f)?;
         vector::copy(start, x);
         transfer.visit(run.equations(), &mut |equations| {
             Residual { equations, ..run.residual }.evaluate(start, b)?;
             vector::axpy(-1.0, f, b);
             let norm = vector::norm(run.comm(), f);
-            work(level, &mut run.on(&Shifted { equations, b }), &mut Point { x, f, norm })
+            work(level, &mut run.on(&WithRightHandSide { equations, b }), &mut Point { x, f, norm })
         })?;
         vector::axpy(-1.0, x, start);
-        transfer.prolong(start, correction)
+        linear.interpolation.apply(start, correction)
     }
 
     fn correct(&self, run: &Run, point: &mut Point) -> Result<()> {

@@ -4,6 +4,9 @@
 //!
 //! Kelley and Keyes, SIAM J. Numer. Anal. 35 (1998).
 
+use crate::solver::snes::differenced;
+use crate::parallel::Comm;
+use crate::solver::snes::equations::{Equations, in_time};
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::solver::log::scientific;
@@ -12,7 +15,7 @@ use crate::solver::snes::method::{Nonlinear, SnesMethod, holds_vectors};
 use crate::solver::snes::point::Point;
 use crate::solver::snes::properties::Properties;
 use crate::solver::snes::run::Run;
-use crate::solver::{NodeType, Planner};
+use crate::solver::{NodeType, Planner, System};
 
 pub(crate) const NODE: NodeType<Nonlinear> = NodeType::new(
     "pseudo",
@@ -59,6 +62,37 @@ fn plan(options: &mut Planner) -> Nonlinear {
     )
 }
 
+/// One step from `start`: the equations F(0, x, shift (x - start)) = 0.
+struct ImplicitEuler<'a> {
+    steady: &'a dyn Equations,
+    start: &'a [f64],
+    shift: f64,
+}
+
+impl ImplicitEuler<'_> {
+    fn rate(&self, x: &[f64]) -> Vec<f64> {
+        x.iter().zip(self.start).map(|(x, start)| self.shift * (x - start)).collect()
+    }
+}
+
+impl Equations for ImplicitEuler<'_> {
+    fn jacobian(&self) -> System {
+        self.steady.jacobian()
+    }
+
+    fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
+        in_time(self.steady)?.residual_at(0.0, x, &self.rate(x), f)
+    }
+
+    fn linearise(&self, x: &[f64]) -> Result<()> {
+        in_time(self.steady)?.linearise_at(0.0, x, &self.rate(x), self.shift)
+    }
+
+    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
+        self.steady.magnitude(comm, x)
+    }
+}
+
 struct PseudoTransient {
     settings: Settings,
     time_step: f64,
@@ -75,13 +109,15 @@ impl SnesMethod for PseudoTransient {
     fn step(&mut self, run: &mut Run, point: &mut Point) -> Result<bool> {
         let Self { settings, time_step, linear, y, trial: [x, f] } = self;
         for _ in 0..MOST_CUTS {
-            run.equations().set_time_step(*time_step);
-            let solved =
-                linear.renew(run, point).and_then(|()| linear.newton_step(run, point, [y, x]));
-            run.equations().set_time_step(f64::INFINITY);
+            let euler = ImplicitEuler { steady: run.equations(), start: point.x, shift: 1.0 / *time_step };
+            let shifted = &mut run.on(&euler);
+            let is_short = differenced::lending(&euler, || {
+                linear.renew(shifted, point)?;
+                linear.newton_step(shifted, point, [y, x])
+            })?;
             // A short time step makes any step short.
             let negligible =
-                solved? && (*time_step >= 1.0 || run.progress.is_near_goal(point.norm));
+                is_short && (*time_step >= 1.0 || run.progress.is_near_goal(point.norm));
             vector::copy(point.x, x);
             vector::axpy(-1.0, y, x);
             let norm = run.residual.evaluate(x, f)?;

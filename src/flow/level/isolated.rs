@@ -9,6 +9,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use crate::flow::law::point::{PRESSURE, VELOCITY};
 use crate::error::Result;
 use crate::fem::Space;
 use crate::fem::dirichlet::DirichletDofs;
@@ -45,9 +46,9 @@ impl Isolated {
             let rows = tabulation
                 .pieces
                 .iter()
-                .flat_map(|piece| (0..piece.pressure_nodes.len()).map(move |k| (piece, k)));
+                .flat_map(|piece| (0..piece.nodes(PRESSURE).len()).map(move |k| (piece, k)));
             for (piece, k) in rows {
-                let own = pressure.nodes(cell)[piece.pressure_nodes[k]];
+                let own = pressure.nodes(cell)[piece.nodes(PRESSURE)[k]];
                 if is_inner || is_felt[own as usize] == 1 {
                     is_felt[own as usize] = 1;
                     continue;
@@ -56,7 +57,7 @@ impl Isolated {
                 let mut largest = 0.0_f64;
                 let mut largest_free = 0.0_f64;
                 for (node, moment) in
-                    piece.velocity_nodes.iter().map(|&i| nodes[i]).zip(piece.moments(k))
+                    piece.nodes(VELOCITY).iter().map(|&i| nodes[i]).zip(piece.moments(k))
                 {
                     for (a, entry) in dirichlet
                         .frames

@@ -3,9 +3,14 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use parking_lot::{RwLock, RwLockReadGuard};
+use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 
+use crate::solver::snes::equations::Stage;
+use super::field::Field;
 use super::isolated::Isolated;
+use super::state::{Instant, Parameters, State};
+use crate::flow::law::point::{PRESSURE, VELOCITY};
+use crate::flow::case::scales::units::Unit;
 use crate::error::{Error, Result};
 use crate::fem::dirichlet::DirichletDofs;
 use crate::fem::facets::FacetQuadrature;
@@ -14,73 +19,33 @@ use crate::fem::{Batch, Schedule, ShapeValues, Space, transfer};
 use crate::flow::case::boundaries::Boundaries;
 use crate::flow::case::scales::survey::Survey;
 use crate::flow::case::values::spell_point;
-use crate::flow::{Case, Scales};
+use crate::flow::Case;
 use crate::linalg::simd::Lanes;
 use crate::mesh::{Mesh, Point};
 use crate::options::parse::expression::Variables;
 use crate::options::parse::value;
 use crate::parallel::threads::for_chunks;
-use crate::solver::continuation::problem::Stage;
-
-/// The numbers that select one member of the family of equations.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) struct Parameters {
-    pub re: f64,
-    pub nu: f64,
-    pub gamma: f64,
-    /// Whether there is advection, and with it stabilisation.
-    pub inertia: bool,
-    pub scales: Scales,
-}
-
-impl Parameters {
-    /// The values that expressions see at a point.
-    pub fn at(&self, point: Point) -> Variables {
-        Variables {
-            point,
-            re: self.re,
-            nu: self.nu,
-            scale: [self.scales.length, self.scales.speed],
-        }
-    }
-}
-
-/// Everything that the forms read and that changes. Fields hold ghost values too.
-#[derive(Default)]
-pub(crate) struct State {
-    pub parameters: Parameters,
-    pub u: Vec<f64>,
-    pub p: Vec<f64>,
-    /// The body force by batch, quadrature point and component; empty if there is none.
-    pub force: Vec<Lanes>,
-    /// One over the step of a derivative in time that the Jacobian is to include; else zero.
-    pub frequency: f64,
-    /// Counts the changes of the parameters.
-    pub epoch: u64,
-    /// Counts the linearisations.
-    pub version: u64,
-}
 
 pub(crate) struct Level {
     pub case: Arc<Case>,
     pub boundaries: Arc<Boundaries>,
     pub survey: Arc<Survey>,
-    pub velocity: Space,
-    pub pressure: Space,
+    pub fields: Vec<Field>,
     pub dirichlet: DirichletDofs,
     pub isolated: Isolated,
     pub tabulation: Tabulation,
     pub schedule: Schedule,
     pub surface: FacetQuadrature,
     state: RwLock<State>,
+    /// Room for the values and the rates at which a residual is taken.
+    spare: Mutex<[Vec<Vec<f64>>; 2]>,
     /// The level whose state this one follows, if it is not the one being solved.
     finer: Option<Finer>,
 }
 
 struct Finer {
     level: Arc<Level>,
-    /// The nodes there whose values are injected into the velocity and the pressure here.
-    nodes: [Vec<u32>; 2],
+    injection: Injection,
 }
 
 impl Level {
@@ -91,15 +56,16 @@ impl Level {
         survey: &Arc<Survey>,
         mesh: &Arc<Mesh>,
     ) -> Self {
-        let velocity = Space::new(mesh, case.pair.velocity);
-        let pressure = Space::new(mesh, case.pair.pressure);
-        let dirichlet = boundaries.dirichlet_dofs(&case.conditions, &velocity);
-        let tabulation = Tabulation::new(&velocity, &pressure, case.pair.degree());
+        let fields = Field::all(case, mesh);
+        let spaces: Vec<&Space> = fields.iter().map(|field| &field.space).collect();
+        let (velocity, pressure) = (spaces[VELOCITY], spaces[PRESSURE]);
+        let dirichlet = boundaries.dirichlet_dofs(&case.conditions, velocity);
+        let tabulation = Tabulation::new(&spaces, case.pair.degree());
         // A stabilised pair has a pressure block, which ties every pressure to its neighbours.
         let isolated = if case.pair.is_stabilised() {
             Isolated::default()
         } else {
-            Isolated::find(&velocity, &pressure, &dirichlet, &tabulation)
+            Isolated::find(velocity, pressure, &dirichlet, &tabulation)
         };
         Self {
             case: case.clone(),
@@ -109,17 +75,17 @@ impl Level {
             isolated,
             tabulation,
             schedule: Schedule::new(mesh),
-            surface: FacetQuadrature::new(&velocity, &pressure, case.pair.degree()),
-            velocity,
-            pressure,
+            surface: FacetQuadrature::new(velocity, pressure, case.pair.degree()),
+            fields,
             state: RwLock::default(),
+            spare: Mutex::default(),
             finer: None,
         }
     }
 
     /// The same flow on the mesh below, with a state of its own. Collective.
     pub fn on_coarser_mesh(&self) -> Result<Self> {
-        let mesh = self.velocity.mesh.coarser.as_ref();
+        let mesh = self.mesh().coarser.as_ref();
         let mesh = mesh.ok_or_else(|| Error::Internal("the mesh has no coarser level".into()))?;
         Ok(Self::new(&self.case, &self.boundaries, &self.survey, mesh))
     }
@@ -127,20 +93,39 @@ impl Level {
     /// The level below, which is linearised about the injection of this one's state. Collective.
     pub fn coarser(self: &Arc<Self>) -> Result<Arc<Self>> {
         let level = self.on_coarser_mesh()?;
-        let nodes = [
-            transfer::injection(&level.velocity, &self.velocity),
-            transfer::injection(&level.pressure, &self.pressure),
-        ];
-        Ok(Arc::new(Self { finer: Some(Finer { level: self.clone(), nodes }), ..level }))
+        let injection = Injection::new(&level, self);
+        Ok(Arc::new(Self { finer: Some(Finer { level: self.clone(), injection }), ..level }))
+    }
+
+    pub fn velocity(&self) -> &Space {
+        &self.fields[VELOCITY].space
+    }
+
+    pub fn pressure(&self) -> &Space {
+        &self.fields[PRESSURE].space
+    }
+
+    pub fn mesh(&self) -> &Arc<Mesh> {
+        &self.velocity().mesh
+    }
+
+    /// The owned unknowns of all fields.
+    pub fn unknowns(&self) -> usize {
+        self.fields.iter().map(|field| field.rows.len()).sum()
     }
 
     pub fn dim(&self) -> usize {
         self.case.dim()
     }
 
+    /// Whether some component of a field at a local node has no Dirichlet condition.
+    pub fn is_free(&self, field: usize, node: u32) -> bool {
+        field != VELOCITY || self.dirichlet.is_free(node)
+    }
+
     /// The owned velocity unknowns, which come first in a vector.
     pub fn velocity_len(&self) -> usize {
-        self.velocity.owned() * self.dim()
+        self.fields[VELOCITY].rows.end
     }
 
     /// Writes the Dirichlet values into the Cartesian velocity `u`. Those of a flow rate are left at
@@ -149,7 +134,7 @@ impl Level {
         let value = |condition: usize, component, point| {
             self.case.conditions[condition].value(component, &Variables { point, ..variables })
         };
-        self.dirichlet.impose(&self.velocity, value, u)
+        self.dirichlet.impose(self.velocity(), value, u)
     }
 
     /// Expresses the velocity at the start of `x` in the frames of the slip walls.
@@ -174,8 +159,8 @@ impl Level {
     /// The velocity at the point of a cell where its basis has these values.
     pub fn velocity_at(&self, state: &State, cell: usize, basis: &[ShapeValues]) -> Point {
         let mut u = [0.0; 3];
-        for (shape, &node) in basis.iter().zip(self.velocity.nodes(cell)) {
-            let values = &state.u[node as usize * self.dim()..][..self.dim()];
+        for (shape, &node) in basis.iter().zip(self.velocity().nodes(cell)) {
+            let values = &state.u()[node as usize * self.dim()..][..self.dim()];
             for (u, value) in u.iter_mut().zip(values) {
                 *u += shape.value * value;
             }
@@ -185,7 +170,7 @@ impl Level {
 
     /// The speed at a local node.
     pub fn speed(&self, state: &State, node: u32) -> f64 {
-        let u = &state.u[node as usize * self.dim()..][..self.dim()];
+        let u = &state.u()[node as usize * self.dim()..][..self.dim()];
         u.iter().map(|u| u * u).sum::<f64>().sqrt()
     }
 
@@ -198,28 +183,17 @@ impl Level {
 
     /// This level's state, injected anew if the finer one has moved on. Collective.
     pub fn state(&self) -> Result<RwLockReadGuard<'_, State>> {
-        if let Some(Finer { level, nodes }) = &self.finer {
+        if let Some(Finer { level, injection }) = &self.finer {
             let above = level.state()?;
             if above.version != self.state.read().version {
                 self.set_parameters(above.parameters)?;
-                self.set_point(&self.injected(nodes, [&above.u, &above.p]));
-                self.set_frequency(above.frequency);
+                let [x, rate] = [&above.values, &above.rates].map(|it| injection.of(self, it));
+                let rate = (!above.rates.is_empty()).then_some(&rate[..]);
+                self.linearise(Instant { time: above.time, x: &x, rate }, above.shift);
                 self.state.write().version = above.version;
             }
         }
         Ok(self.state.read_recursive())
-    }
-
-    /// The vector on this level that has the values of finer `fields` at their `nodes`.
-    pub fn injected(&self, nodes: &[Vec<u32>; 2], [u, p]: [&[f64]; 2]) -> Vec<f64> {
-        let velocities =
-            nodes[0].iter().flat_map(|&node| &u[node as usize * self.dim()..][..self.dim()]);
-        velocities.chain(nodes[1].iter().map(|&node| &p[node as usize])).copied().collect()
-    }
-
-    /// Sets the [frequency](State::frequency) of the linearisations from the next on.
-    pub fn set_frequency(&self, frequency: f64) {
-        self.state.write().frequency = frequency;
     }
 
     /// The parameters of one stage of the continuation.
@@ -234,7 +208,7 @@ impl Level {
         let inertia = matches!(stage, Stage::At(_));
         let parameters = Parameters { re, nu, gamma: 0.0, inertia, scales };
         let gamma = gamma.eval(&parameters.at([0.0; 3]));
-        let energy = scales.of_quantity("pressure_l2").powi(2);
+        let energy = scales.reported(Unit::STRESS).powi(2) * scales.volume();
         let units = [scales.momentum(), scales.schur(), scales.volume().powi(2), energy];
         let re = value::spell(re);
         if !units.iter().all(|unit| unit.is_normal()) {
@@ -256,50 +230,59 @@ impl Level {
     pub fn set_parameters(&self, parameters: Parameters) -> Result<()> {
         let mut state = self.state.write();
         if state.parameters != parameters {
-            state.force = self.velocity.mesh.comm().sync_error(self.force(parameters))?;
+            state.force = self.mesh().comm().sync_error(self.force(parameters))?;
             state.parameters = parameters;
             state.epoch += 1;
         }
         Ok(())
     }
 
-    /// Moves the point of linearisation to `x`. Collective.
-    pub fn set_point(&self, x: &[f64]) {
+    /// Moves the point of linearisation. Collective.
+    pub fn linearise(&self, at: Instant, shift: f64) {
         let state = &mut *self.state.write();
-        self.extend(x, &mut state.u, &mut state.p);
+        self.load(at, state);
+        state.shift = shift;
         state.version += 1;
     }
 
-    /// Runs `work` on the state as it would be at `x`, which is kept in `fields`. Collective.
-    pub fn with_point<T>(
-        &self,
-        x: &[f64],
-        fields: &mut [Vec<f64>; 2],
-        work: impl FnOnce(&State) -> T,
-    ) -> T {
-        let state = &mut *self.state.write();
-        let [u, p] = fields;
-        self.extend(x, u, p);
+    /// Runs `work` on the state as it would be `at` another point. Collective.
+    pub fn with_point<T>(&self, at: Instant, work: impl FnOnce(&State) -> T) -> T {
+        let (state, [values, rates]) = (&mut *self.state.write(), &mut *self.spare.lock());
+        let mut time = 0.0;
         let mut swap = |state: &mut State| {
-            std::mem::swap(&mut state.u, u);
-            std::mem::swap(&mut state.p, p);
+            std::mem::swap(&mut state.time, &mut time);
+            std::mem::swap(&mut state.values, values);
+            std::mem::swap(&mut state.rates, rates);
         };
         swap(state);
+        self.load(at, state);
         let result = work(state);
         swap(state);
         result
     }
 
-    /// The velocity and the pressure of `x`, with their ghost values. Collective.
-    pub fn extend(&self, x: &[f64], u: &mut Vec<f64>, p: &mut Vec<f64>) {
-        self.velocity.extend(self.dim(), &x[..self.velocity_len()], u);
-        self.pressure.extend(1, &x[self.velocity_len()..], p);
+    /// Collective.
+    fn load(&self, at: Instant, state: &mut State) {
+        state.time = at.time;
+        self.extend(at.x, &mut state.values);
+        match at.rate {
+            Some(rate) => self.extend(rate, &mut state.rates),
+            None => state.rates.clear(),
+        }
+    }
+
+    /// The values of each field in `x`, with their ghosts. Collective.
+    pub fn extend(&self, x: &[f64], values: &mut Vec<Vec<f64>>) {
+        values.resize(self.fields.len(), Vec::new());
+        for (field, values) in self.fields.iter().zip(values) {
+            field.space.extend(field.components, &x[field.rows.clone()], values);
+        }
     }
 
     /// The body force at every quadrature point.
     fn force(&self, parameters: Parameters) -> Result<Vec<Lanes>> {
         let Some(force) = &self.case.force else { return Ok(Vec::new()) };
-        let mesh = &self.velocity.mesh;
+        let mesh = self.mesh();
         let points = &self.tabulation.rule.points;
         let batches: Vec<Batch> = Batch::all(0, mesh.len()).collect();
         let place = |at: usize, lane: usize| {
@@ -321,5 +304,26 @@ impl Level {
             }
         }
         Ok(values)
+    }
+}
+
+/// For each field of a level, the nodes of the finer level whose values it takes.
+pub(crate) struct Injection(Vec<Vec<u32>>);
+
+impl Injection {
+    pub fn new(coarse: &Level, fine: &Level) -> Self {
+        let pairs = coarse.fields.iter().zip(&fine.fields);
+        Self(pairs.map(|(coarse, fine)| transfer::injection(&coarse.space, &fine.space)).collect())
+    }
+
+    /// The vector on the `coarse` level, from the `fine` values of each field with their ghosts.
+    pub fn of(&self, coarse: &Level, fine: &[Vec<f64>]) -> Vec<f64> {
+        let mut x = Vec::new();
+        for ((nodes, field), values) in self.0.iter().zip(&coarse.fields).zip(fine) {
+            for &node in nodes {
+                x.extend(&values[node as usize * field.components..][..field.components]);
+            }
+        }
+        x
     }
 }

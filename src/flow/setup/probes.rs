@@ -3,9 +3,8 @@
 //! A point on a facet, edge or vertex reads the mean over all the cells that hold it. So a
 //! discontinuous pressure has one value there, however the mesh is numbered or divided.
 
-use indexmap::IndexMap;
-
-use super::level::{Level, State};
+use crate::flow::case::scales::units::Unit;
+use crate::flow::level::{Level, State};
 use crate::error::{Error, Result};
 use crate::fem::Space;
 use crate::flow::case::values::spell_point;
@@ -23,18 +22,17 @@ pub(crate) struct Located {
 impl Located {
     /// Collective.
     fn new(level: &Level, points: &[Point]) -> Self {
-        let homes = level.velocity.mesh.locate(points);
+        let homes = level.mesh().locate(points);
         let mut counts: Vec<f64> = homes.iter().map(|cells| cells.len() as f64).collect();
         if !points.is_empty() {
-            level.velocity.mesh.comm().sum(&mut counts);
+            level.mesh().comm().sum(&mut counts);
         }
         Self { homes, counts }
     }
 
-    /// For each point in turn, the components of the velocity and then the user's pressure. They are
+    /// For each point in turn, the components of each field, as reports give them. They are
     /// NaN outside the domain. Collective.
     pub fn read(&self, level: &Level, state: &State) -> Vec<f64> {
-        let dim = level.dim();
         let mut values = Vec::new();
         for (homes, count) in self.homes.iter().zip(&self.counts) {
             let mean = |space: &Space, value: &dyn Fn(usize) -> f64| {
@@ -44,19 +42,17 @@ impl Located {
                 };
                 homes.iter().map(in_cell).sum::<f64>() / count
             };
-            values.extend((0..dim).map(|a| mean(&level.velocity, &|node| state.u[node * dim + a])));
-            values.push(level.case.density() * mean(&level.pressure, &|node| state.p[node]));
+            for (field, local) in level.fields.iter().zip(&state.values) {
+                let factor = field.unit.density_factor(level.case.density());
+                let component = |a| factor * mean(&field.space, &|node| local[node * field.components + a]);
+                values.extend((0..field.components).map(component));
+            }
         }
         if !values.is_empty() {
-            level.velocity.mesh.comm().sum(&mut values);
+            level.mesh().comm().sum(&mut values);
         }
         values
     }
-}
-
-/// The names of what [`Located::read`] gives at one point.
-pub(crate) fn field_names(dim: usize) -> impl Iterator<Item = &'static str> + Clone {
-    ["u", "v", "w"].into_iter().take(dim).chain(["p"])
 }
 
 /// Where the probes and the lines of a case lie in the mesh of a level.
@@ -89,11 +85,17 @@ impl Probes {
         if errors.is_empty() { Ok(Self { points, lines }) } else { Err(Error::Input(errors)) }
     }
 
-    /// What the probes read, by name. Collective.
-    pub fn read(&self, level: &Level, state: &State) -> IndexMap<String, f64> {
-        let names = level.case.probes.iter().flat_map(|probe| {
-            field_names(level.dim()).map(move |field| format!("{}_{field}", probe.name))
-        });
-        names.zip(self.points.read(level, state)).collect()
+    /// The name, the value and the unit of all that the probes read. Collective.
+    pub fn read(&self, level: &Level, state: &State) -> Vec<(String, f64, Unit)> {
+        let mut values = self.points.read(level, state).into_iter();
+        let mut readings = Vec::new();
+        for probe in &level.case.probes {
+            for field in &level.fields {
+                for (symbol, value) in field.symbols.iter().zip(&mut values) {
+                    readings.push((format!("{}_{symbol}", probe.name), value, field.unit));
+                }
+            }
+        }
+        readings
     }
 }

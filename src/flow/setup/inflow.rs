@@ -7,8 +7,8 @@
 
 use std::collections::BTreeMap;
 
-use super::face::Face;
-use super::level::Level;
+use crate::flow::forms::face::Face;
+use crate::flow::level::Level;
 use super::poisson::Poisson;
 use crate::error::Result;
 use crate::fem::frames::padded;
@@ -42,7 +42,7 @@ pub(crate) struct Inflow {
 impl Inflow {
     /// Collective.
     pub fn new(level: &Level, plane: &InletPlane) -> Result<Self> {
-        let space = &level.velocity;
+        let space = level.velocity();
         let comm = space.mesh.comm();
         let is_own =
             |facet: &&Facet| level.boundaries.of_mark[facet.mark as usize] == plane.condition;
@@ -119,7 +119,7 @@ impl Inflow {
     /// Adds the inflow to the Cartesian velocity `u`, which has all other Dirichlet values. The flux
     /// of the discrete velocity is then exactly the flow rate. Collective.
     pub fn add(&self, level: &Level, at: &Variables, u: &mut [f64]) -> Result<()> {
-        let (dim, comm) = (level.dim(), level.velocity.mesh.comm());
+        let (dim, comm) = (level.dim(), level.mesh().comm());
         let value = |u: &[f64], node: u32| padded(&u[node as usize * dim..][..dim]);
         let velocities = |speeds: &[f64]| -> Vec<(u32, Point)> {
             let along = |(&node, w): (&u32, &f64)| {
@@ -135,7 +135,7 @@ impl Inflow {
         };
         if let Some((poisson, to_walls)) = &self.walls {
             let mut local = Vec::new();
-            level.velocity.extend(dim, &u[..level.velocity_len()], &mut local);
+            level.velocity().extend(dim, &u[..level.velocity_len()], &mut local);
             let mut load = vec![0.0; self.nodes.len()];
             for &(row, node, entry) in to_walls {
                 load[row] -= entry * dot(value(&local, node), self.inward);

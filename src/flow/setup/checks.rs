@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::level::Level;
+use crate::solver::snes::equations::Stage;
+use crate::flow::level::Level;
 use super::probes::Probes;
-use super::surface;
+use crate::flow::forms::surface;
 use crate::error::{Error, Result};
 use crate::flow::case::boundaries::Boundaries;
 use crate::flow::case::condition::Condition;
@@ -17,7 +18,6 @@ use crate::mesh::{EntityCounts, Mesh, SerialMesh};
 use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::value;
 use crate::parallel::Comm;
-use crate::solver::continuation::problem::Stage;
 
 /// What the checks have found out about a case that passes them.
 pub(crate) struct Findings {
@@ -110,9 +110,9 @@ impl Formula {
     /// Refuses a value that is not finite at some quadrature point of the coarsest mesh.
     fn check(&self, level: &Level) -> Result<()> {
         let meshes =
-            std::iter::successors(Some(&level.velocity.mesh), |mesh| mesh.coarser.as_ref());
+            std::iter::successors(Some(level.mesh()), |mesh| mesh.coarser.as_ref());
         let case = &level.case;
-        let mesh = meshes.last().unwrap_or(&level.velocity.mesh);
+        let mesh = meshes.last().unwrap_or(level.mesh());
         let in_cell = |cell| level.tabulation.rule.points.iter().map(move |&x| mesh.map(cell, x));
         for at in case.reynolds_for(self.values.iter()).iter().map(|&re| case.variables(re)) {
             for point in (0..mesh.owned()).flat_map(in_cell) {
