@@ -27,51 +27,42 @@
 //! In each process, the library runs on the threads of the current rayon pool.
 
 #![warn(missing_docs)]
-// Kernels index several arrays by one component number, as their formulas do.
-#![allow(clippy::needless_range_loop)]
-// The lower layers have items that only the flow or the program uses.
+// A run has items that only the program uses.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
-mod api;
+#[cfg(feature = "flow")]
+mod case;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "flow")]
 mod driver;
-mod error;
-#[cfg(feature = "flow")]
-mod fem;
-#[cfg(feature = "flow")]
-mod flow;
 #[cfg(all(feature = "flow", any(test, fuzzing)))]
 mod fuzz;
-mod input;
 #[cfg(feature = "flow")]
-#[doc(hidden)]
-pub mod kernels;
-mod linalg;
-#[cfg(feature = "flow")]
-mod mesh;
-mod options;
-mod parallel;
-mod solver;
-mod sort;
+mod run;
 #[cfg(feature = "cli")]
 mod study;
 
-#[cfg(feature = "flow")]
-pub use api::case::{FlowFields, FlowSolver, FlowStep, run_case};
 #[cfg(feature = "mpi")]
 pub use api::communicator::Communicator;
 pub use api::{
     Child, Equations, Field, LinearSolver, Matrix, Node, NodeOptions, NonlinearSolver,
     Preconditioner, Problem, Spec, Step,
 };
+#[cfg(feature = "flow")]
+pub use case::{FlowFields, FlowSolver, FlowStep, run_case};
 pub use error::{Error, Failure, Reason, Result};
 pub use input::Diagnostic;
+#[cfg(feature = "flow")]
+use saddlery_engine::flow;
+#[cfg(feature = "flow")]
+#[doc(hidden)]
+pub use saddlery_engine::kernels;
 /// The version of `mpi` whose communicators [`Communicator::new`] takes.
 #[cfg(feature = "mpi")]
-pub use mpi;
-pub use solver::ksp::iteration::Outcome;
+pub use saddlery_engine::mpi;
 /// The version of `sprs` whose matrices [`Matrix::from_sprs`] takes.
-pub use sprs;
+pub use saddlery_engine::sprs;
+use saddlery_engine::{api, error, input, linalg, options, parallel, solver, sort};
+pub use solver::ksp::iteration::Outcome;

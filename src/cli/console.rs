@@ -61,8 +61,8 @@ impl Console {
         self.diagnose(&error.diagnostics());
         match error {
             Error::Failed(_) => 1,
-            Error::Input(_) | Error::Io(_) | Error::Internal(_) => 2,
             Error::Interrupted => 130,
+            _ => 2,
         }
     }
 }

@@ -15,17 +15,17 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::flow::io::{checkpoint, initial};
-use crate::flow::run::job::{Job, ROOT};
 use crate::flow::{self, Case, Flow};
 use crate::input::decode;
 use crate::linalg::io::{self, Format};
-use crate::mesh::{SerialMesh, Shape};
 use crate::options::Options;
 use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::{syntax, value};
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
+use crate::run::job::{Job, ROOT};
 use crate::solver::{Context, Planned, SystemInfo};
+use saddlery_engine::mesh::{SerialMesh, Shape};
 
 type Target = fn(&[u8]) -> bool;
 
@@ -75,7 +75,9 @@ fn expression(bytes: &[u8]) -> bool {
 }
 
 fn gmsh(bytes: &[u8]) -> bool {
-    let Some((raw, _)) = shown(crate::mesh::gmsh::read("a.msh", bytes, true)) else { return false };
+    let Some((raw, _)) = shown(saddlery_engine::mesh::gmsh::read("a.msh", bytes, true)) else {
+        return false;
+    };
     let mesh = SerialMesh::new(Shape::simplex(raw.dim), &raw);
     assert!(mesh.len() > 0 && mesh.points.as_flattened().iter().all(|x| x.is_finite()));
     assert_eq!(mesh.boundary_by_piece().concat().len(), mesh.boundary.len());
@@ -141,9 +143,7 @@ fn checkpoint(bytes: &[u8]) -> bool {
         }
         _ => bytes.to_vec(),
     };
-    let mut checksum = flate2::Crc::new();
-    checksum.update(&file);
-    file.extend(checksum.sum().to_le_bytes());
+    file.extend(crc32fast::hash(&file).to_le_bytes());
 
     CAVITY.with(|(flow, tree)| {
         if let Some(guess) = shown(initial::read_from(Ok(Cursor::new(&file)), Path::new("a"), flow))

@@ -5,7 +5,7 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::TestRunner;
 
 use super::*;
-use crate::input::{Kind, seeded, shipped};
+use crate::input::{Kind, shipped};
 
 /// What is put in place of a few bytes, beside any one byte and pieces of the seeds.
 const PIECES: [&[u8]; 14] = [
@@ -99,4 +99,10 @@ proptest! {
         prop_assume!(plan(text.as_bytes()).is_ok());
         prop_assert!(tree(text.as_bytes()));
     }
+}
+
+/// Has a property test draw the same cases in every run.
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }

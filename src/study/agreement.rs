@@ -15,7 +15,8 @@ pub(crate) struct Gap<'a> {
 impl<'a> Gap<'a> {
     pub fn between(a: &'a StepReport, b: &StepReport) -> Option<Self> {
         let own = a.quantities.iter().zip(&a.units);
-        let pairs = own.filter_map(|((name, &x), &unit)| Some((name, [x, *b.quantities.get(name)?], unit)));
+        let pairs =
+            own.filter_map(|((name, &x), &unit)| Some((name, [x, *b.quantities.get(name)?], unit)));
         let sizes = pairs.clone().flat_map(|(_, pair, unit)| pair.map(|x| x.abs() / unit));
         // The floor is for a flow at rest, whose quantities are all rounding.
         let largest = sizes.fold(1e-6, f64::max);

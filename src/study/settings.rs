@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use crate::driver::settings::{OutputFolder, RunSettings};
 use crate::driver::sources::Specs;
-use crate::flow::run::job::Problem;
+use crate::run::job::Problem;
 
 /// The files of a linear system.
 #[derive(Clone, Default, PartialEq)]

@@ -3,8 +3,8 @@
 use indexmap::IndexMap;
 
 use crate::error::{Error, Result};
-use crate::flow::run::job::Problem;
 use crate::input::{Diagnostic, abridge};
+use crate::run::job::Problem;
 
 const MOST_RUNS: usize = 1000;
 

@@ -241,3 +241,9 @@ pub fn truss(length: usize, height: usize) -> (Vec<f64>, Vec<Entry>) {
     }
     ((0..length * height).flat_map(place).collect(), entries)
 }
+
+/// Has a property test draw the same cases in every run.
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// Each module of the crate's root, with the others that it may use.
-const LAYERS: [(&str, &str); 16] = [
+/// Each module at the root of the two crates, with the others that it may use.
+const LAYERS: [(&str, &str); 18] = [
     ("sort", ""),
     ("input", ""),
     ("error", "input"),
@@ -16,16 +16,18 @@ const LAYERS: [(&str, &str); 16] = [
     ("driver", "error input parallel options solver"),
     ("mesh", "error input parallel linalg"),
     ("fem", "error parallel linalg mesh"),
-    ("flow", "error input parallel options linalg solver driver mesh fem"),
-    ("api", "error input parallel options linalg solver driver flow"),
-    ("study", "error input parallel options linalg solver driver flow api"),
-    ("cli", "error input parallel options solver driver flow study"),
+    ("flow", "error input parallel options linalg solver mesh fem"),
+    ("api", "error input parallel options linalg solver flow"),
+    ("run", "error input parallel options linalg solver driver flow"),
+    ("case", "error input parallel solver driver flow api run"),
+    ("study", "error input parallel options linalg solver driver flow api run"),
+    ("cli", "error input parallel options solver driver flow run study"),
     ("kernels", "error parallel options linalg solver flow"),
-    ("fuzz", "error input parallel options linalg solver mesh flow"),
+    ("fuzz", "error input parallel options linalg solver mesh flow run"),
 ];
 
 /// The folders of `flow`. Each may use those before it.
-const FLOW: [&str; 9] = ["law", "case", "level", "forms", "setup", "solver_hooks", "post", "io", "run"];
+const FLOW: [&str; 8] = ["law", "case", "level", "forms", "setup", "solver_hooks", "post", "io"];
 
 /// A module or an item, from the crate's root.
 type Name = Vec<String>;
@@ -126,8 +128,12 @@ fn crate_graph() -> BTreeMap<Name, BTreeSet<Name>> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     let mut sources = files(root.clone());
     sources.retain(|path| path.extension().is_some_and(|extension| extension == "rs"));
+    // The outer crate imports the engine's modules into its root, so the two read as one.
+    sources.retain(|path| !path.ends_with("engine/lib.rs") && !path.ends_with("engine/build.rs"));
     let read = |path: &PathBuf| {
-        (path.strip_prefix(&root).unwrap().to_owned(), fs::read_to_string(path).unwrap())
+        let name = path.strip_prefix(root.join("engine")).or(path.strip_prefix(&root)).unwrap();
+        let text = fs::read_to_string(path).unwrap().replace("saddlery_engine::", "crate::");
+        (name.to_owned(), text)
     };
     graph(&sources.iter().map(read).collect::<Vec<_>>())
 }
@@ -139,7 +145,8 @@ fn is_allowed(user: &Name, used: &Name) -> bool {
         return layer != "flow" || user.len() == 1 || stage(used) <= stage(user);
     }
     let allowed = LAYERS.iter().find(|(name, _)| name == layer);
-    other == "sort" || allowed.is_some_and(|(_, allowed)| allowed.split(' ').any(|name| name == other))
+    other == "sort"
+        || allowed.is_some_and(|(_, allowed)| allowed.split(' ').any(|name| name == other))
 }
 
 /// Some files that import each other in a circle, if there are any.

@@ -48,5 +48,6 @@ mod stretched;
 mod system_files;
 mod traps;
 mod true_residual;
+mod unit;
 mod units;
 mod writes;

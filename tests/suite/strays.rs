@@ -29,7 +29,7 @@ fn lenient_makes_a_warning_of_what_nothing_reads() {
 
 #[test]
 fn no_option_of_petsc_is_called_a_slip() {
-    let names = include_str!("../../src/options/petsc_compat/catalogue.txt");
+    let names = include_str!("../../src/engine/options/petsc_compat/catalogue.txt");
     let matrix = Matrix::from_triplets(1, [(0, 0, 1.0)]).unwrap();
     let names: Vec<&str> = names.lines().collect();
     assert!(names.len() > 1000);

@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 use std::sync::Arc;
 
-use crate::flow::run::job;
 use crate::flow::{self, Case};
+use crate::run::job;
 use crate::study::linear::trial;
 
 /// What to write instead of the first such word. `flags` are the words that have gone to clap, and

@@ -11,9 +11,9 @@ use crate::cli::signals;
 use crate::driver::settings::{Earlier, OutputFolder, RunSettings};
 use crate::driver::sources::Specs;
 use crate::error::Error;
-use crate::flow::run::job::Problem;
-use crate::flow::run::solve::Solve;
 use crate::options::audit::Strictness;
+use crate::run::job::Problem;
+use crate::run::solve::Solve;
 use crate::study::settings::{Compare, Linsolve, Reproduce, SystemFiles, Tune};
 
 impl From<SpecFlags> for Specs {

@@ -6,9 +6,9 @@ use crate::cli::console::Console;
 use crate::driver::observer::Observer;
 use crate::error::Result;
 use crate::flow;
-use crate::flow::run::job;
 use crate::input::{Diagnostic, nearest};
 use crate::options::reference;
+use crate::run::job;
 use crate::study::linear::trial;
 
 const INTRODUCTION: &str = "\

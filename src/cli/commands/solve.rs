@@ -8,10 +8,10 @@ use crate::driver::observer::Observer;
 use crate::error::Result;
 use crate::flow::Findings;
 use crate::flow::io::report::StepReport;
-use crate::flow::run::solve::{Event, Solve};
 use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::Comm;
+use crate::run::solve::{Event, Solve};
 use crate::solver::continuation::step::CoarseRun;
 
 pub(crate) fn run(

@@ -9,13 +9,13 @@ use crate::cli::arguments::flags::{Format, ViewFlags};
 use crate::cli::console::Console;
 use crate::driver::observer::Observer;
 use crate::error::Result;
-use crate::flow::run::estimate::Estimate;
-use crate::flow::run::job::Job;
-use crate::flow::run::memory_check::{self, MemoryLimits};
-use crate::flow::run::trial;
 use crate::input::Diagnostic;
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
+use crate::run::estimate::Estimate;
+use crate::run::job::Job;
+use crate::run::memory_check::{self, MemoryLimits};
+use crate::run::trial;
 use crate::solver::Context;
 use crate::study::linear::trial::LinearTrial;
 

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::flow::run::job::Problem;
 use crate::input::abridge;
+use crate::run::job::Problem;
 use crate::study::preflight::refuse_shared_streams;
 use crate::study::settings::Compare;
 use crate::study::vary::{self, Values};

@@ -8,7 +8,7 @@ use crate::driver::document::page::Page;
 use crate::driver::document::table::Table;
 use crate::driver::document::text::count;
 use crate::flow::io::report::StepReport;
-use crate::flow::run::trial::reynolds;
+use crate::run::trial::reynolds;
 
 const RESULTS: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
 

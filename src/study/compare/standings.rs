@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 
 use super::run::{Comparison, Run};
 use crate::flow::io::report::StepReport;
-use crate::flow::run::trial::reynolds;
+use crate::run::trial::reynolds;
 use crate::study::agreement::Gap;
 
 /// Two solutions differ if some quantity does by this much of the largest quantity.

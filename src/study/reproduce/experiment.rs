@@ -9,9 +9,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 use crate::driver::report::Report;
 use crate::error::{Error, Result};
 use crate::flow::io::report::Steps;
-use crate::flow::run::job::Problem;
 use crate::input::{self, Kind, Location};
 use crate::options::parse::{json, syntax};
+use crate::run::job::Problem;
 use crate::sort;
 use crate::study::settings::RowParser;
 

@@ -14,9 +14,9 @@ use crate::driver::output;
 use crate::driver::report::on_first_rank;
 use crate::driver::settings::Earlier;
 use crate::error::{Error, Result};
-use crate::flow::run::trial;
 use crate::input::{Diagnostic, Kind, Location, decode, read_bytes};
 use crate::parallel::World;
+use crate::run::trial;
 use crate::study::preflight::Preflight;
 use crate::study::settings::Reproduce;
 

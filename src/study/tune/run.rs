@@ -12,9 +12,9 @@ use crate::driver::observer::Observer;
 use crate::driver::output;
 use crate::driver::report::{Report, on_first_rank};
 use crate::error::{Error, Reason, Result};
-use crate::flow::run::trial;
 use crate::input::{Diagnostic, Location, draft};
 use crate::parallel::Comm;
+use crate::run::trial;
 use crate::solver::Context;
 use crate::study::preflight::{Preflight, refuse_shared_streams};
 use crate::study::settings::Tune;
@@ -248,7 +248,7 @@ impl Track for Tuner<'_> {
             Error::Failed(_) => {
                 RaceOutcome::Failed(report.ending_after(&report.details.progress()))
             }
-            Error::Input(_) | Error::Io(_) | Error::Internal(_) => failed(error),
+            _ => failed(error),
         })?;
         let seconds = report.seconds;
         // Runs of one spec differ in nothing but time.
@@ -267,7 +267,7 @@ impl Track for Tuner<'_> {
 mod tests {
     use super::*;
     use crate::driver::observer::Printer;
-    use crate::flow::run::job::Problem;
+    use crate::run::job::Problem;
 
     struct Silent;
 

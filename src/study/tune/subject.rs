@@ -11,11 +11,11 @@ use crate::driver::observer::Observer;
 use crate::driver::report::Report;
 use crate::error::Result;
 use crate::flow::io::report::Steps;
-use crate::flow::run::job::{Job, Problem};
-use crate::flow::run::trial::{self, Trial};
 use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::Comm;
+use crate::run::job::{Job, Problem};
+use crate::run::trial::{self, Trial};
 use crate::solver::{Context, Planned};
 use crate::study::agreement::Gap;
 use crate::study::linear::inputs::{Inputs, stored_options};
@@ -167,7 +167,11 @@ fn flow_goal(planned: Planned<Job>) -> Planned<Goal> {
 impl Results {
     /// How far the solve has come, to follow a verb.
     pub fn progress(&self) -> String {
-        if let Self::Flow(steps) = self { steps.progress() } else { String::new() }
+        if let Self::Flow(steps) = self {
+            crate::run::trial::progress(steps)
+        } else {
+            String::new()
+        }
     }
 
     /// The Reynolds number that a flow has reached.

@@ -1,0 +1,187 @@
+//! Running a flow from its case.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::Spec;
+use crate::driver::observer::{Observer, Printer};
+use crate::driver::sources::Specs;
+use crate::error::{Error, Result};
+use crate::flow::post::piece::{Piece, Pressure};
+use crate::input::Diagnostic;
+use crate::parallel::Comm;
+use crate::run::job::Problem;
+use crate::run::solve::{Event, Solve};
+use crate::solver::Context;
+
+/// The solution of a flow at one Reynolds number.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FlowStep {
+    /// The Reynolds number.
+    pub re: f64,
+    /// The Krylov iterations in each Newton step.
+    pub krylov: Vec<usize>,
+    /// The norm of the nonlinear residual, from step 0 on.
+    pub residuals: Vec<f64>,
+    /// The integrals, forces and probes, by the names that they have in a report.
+    pub quantities: std::collections::BTreeMap<String, f64>,
+}
+
+/// Solves the shipped case or the case file `case`, as `saddlery solve` does.
+///
+/// A `spec` that names neither `-ksp_type` nor `-pc_type` is laid over the case's default solver.
+/// Warnings and notes go where the spec's monitors do.
+///
+/// ```
+/// use saddlery::{Spec, run_case};
+///
+/// let spec = Spec::new("-mesh_cells 4 -mesh_refine 1 -continuation_target 10")?;
+/// let steps = run_case("cavity2d", &spec)?;
+/// assert_eq!(steps.last().map(|step| step.re), Some(10.0));
+/// # Ok::<(), saddlery::Error>(())
+/// ```
+///
+/// # Errors
+/// [`Error::Input`] with every error in the case and the spec, or [`Error::Failed`] with the node
+/// that did not converge.
+pub fn run_case(case: &str, spec: &Spec) -> Result<Vec<FlowStep>> {
+    let mut solver = FlowSolver::new(case, spec);
+    solver.has_fields = false;
+    solver.solve().map(|()| solver.steps)
+}
+
+/// A flow's solution at the points of its cells, as in the VTU files of `saddlery solve`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FlowFields {
+    /// 2 or 3. In 2D the third components are zero.
+    pub dimension: usize,
+    /// The position of each point.
+    pub points: Vec<[f64; 3]>,
+    /// The points of each cell in turn, in VTK's order.
+    pub cells: Vec<u32>,
+    /// The number of points in each cell.
+    pub points_per_cell: usize,
+    /// The velocity at each point.
+    pub velocity: Vec<[f64; 3]>,
+    /// The pressure at each point, or in each cell if it is constant there.
+    pub pressure: Vec<f64>,
+}
+
+impl From<Piece> for FlowFields {
+    fn from(Piece { dim, cell_len, points, cells, velocity, pressure, .. }: Piece) -> Self {
+        let (Pressure::AtPoints(pressure) | Pressure::InCells(pressure)) = pressure;
+        Self { dimension: dim, points, cells, points_per_cell: cell_len, velocity, pressure }
+    }
+}
+
+/// A run of a flow that keeps its report and its fields, where [`run_case`] gives only its steps.
+#[derive(Debug)]
+pub struct FlowSolver {
+    case: String,
+    spec: Spec,
+    initial: Option<PathBuf>,
+    has_fields: bool,
+    steps: Vec<FlowStep>,
+    report: Option<String>,
+    fields: Option<FlowFields>,
+}
+
+impl FlowSolver {
+    /// The arguments are those of [`run_case`]. Nothing is read or checked yet.
+    pub fn new(case: &str, spec: &Spec) -> Self {
+        let (case, spec) = (case.to_owned(), spec.clone());
+        Self {
+            case,
+            spec,
+            initial: None,
+            has_fields: true,
+            steps: Vec::new(),
+            report: None,
+            fields: None,
+        }
+    }
+
+    /// Starts from the checkpoint in the output folder of an earlier run, whatever its mesh and
+    /// element, as `--initial` does.
+    pub fn with_initial(self, folder: impl Into<PathBuf>) -> Self {
+        Self { initial: Some(folder.into()), ..self }
+    }
+
+    /// Solves from the beginning.
+    ///
+    /// # Errors
+    /// As for [`run_case`]. The steps and the report then tell how far it has come.
+    pub fn solve(&mut self) -> Result<()> {
+        let Self { case, spec, initial, has_fields, steps, report, fields } = self;
+        (*steps, *report, *fields) = Default::default();
+        if spec.patches.is_some() {
+            return Err(Error::input(
+                "a flow takes its patches from its mesh, not from `patches_with`",
+            ));
+        }
+        let specs = Specs {
+            inline: spec.options.clone(),
+            strictness: spec.strictness,
+            preconditioners: spec.preconditioners.clone(),
+            ..Specs::default()
+        };
+        let problem = Problem { case: case.clone(), re: None, specs };
+        let solve = Solve {
+            problem,
+            run: Default::default(),
+            output: Default::default(),
+            initial: initial.clone(),
+        };
+        solve.run(&[], &Comm::solo(), &Monitors(spec.context()), &mut |event| match event {
+            Event::Step(step) => steps.push(FlowStep {
+                re: step.re,
+                krylov: step.krylov.clone(),
+                residuals: step.residuals.clone(),
+                quantities: step.quantities.clone().into_iter().collect(),
+            }),
+            Event::Solved { flow, x } if *has_fields => *fields = Some(flow.piece(x).into()),
+            Event::Ended(ended) => *report = serde_json::to_string(ended).ok(),
+            Event::Ready { .. } | Event::Solved { .. } => {}
+        })
+    }
+
+    /// The Reynolds numbers that have been reached.
+    pub fn steps(&self) -> &[FlowStep] {
+        &self.steps
+    }
+
+    /// The JSON text that `--report` would write, once a solve has ended.
+    pub fn report(&self) -> Option<&str> {
+        self.report.as_deref()
+    }
+
+    /// The solution at the target, if that has been reached.
+    pub fn fields(&self) -> Option<&FlowFields> {
+        self.fields.as_ref()
+    }
+}
+
+/// Sends warnings and `-log_view` to where monitors print, and shows no tables or progress.
+struct Monitors(Arc<Context>);
+
+impl Observer for Monitors {
+    fn print(&self, text: &str) {
+        self.0.print(text);
+    }
+
+    fn tell(&self, _: &str) {}
+
+    fn diagnose(&self, diagnostics: &[Diagnostic]) {
+        for diagnostic in diagnostics {
+            self.0.print(&diagnostic.to_string());
+        }
+    }
+
+    fn progress(&self, _: usize, _: usize, _: String) {}
+
+    fn context(&self, printer: Option<Printer>) -> Arc<Context> {
+        printer.map_or_else(|| self.0.clone(), |printer| Arc::new(Context::new(printer)))
+    }
+}

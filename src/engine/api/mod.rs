@@ -1,0 +1,22 @@
+//! The public face of the crate. Its types wrap the solver tree's, which stay free to change.
+
+#[cfg(feature = "mpi")]
+pub mod communicator;
+pub mod linear;
+pub mod matrix;
+pub(crate) mod node;
+pub(crate) mod nonlinear;
+pub mod patches;
+pub(crate) mod preconditioner;
+pub mod problem;
+pub(crate) mod review;
+pub mod spec;
+
+pub use linear::LinearSolver;
+pub use matrix::Matrix;
+pub use node::{Child, Node, NodeOptions};
+pub use nonlinear::{Equations, NonlinearSolver, Step};
+pub use preconditioner::Preconditioner;
+pub use problem::builder::Problem;
+pub use problem::space::Field;
+pub use spec::Spec;

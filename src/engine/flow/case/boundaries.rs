@@ -1,0 +1,258 @@
+//! The facets that each condition covers, and the unknowns that it fixes.
+
+use super::condition::{Condition, Law};
+use super::inlet::InletPlane;
+use super::monitor::Measure;
+use super::names::DEFAULT;
+use super::options::Case;
+use super::values::spell_point;
+use super::{periodic, rigid};
+use crate::error::{Error, Result};
+use crate::fem::Space;
+use crate::fem::dirichlet::DirichletDofs;
+use crate::input::{Diagnostic, Place};
+use crate::mesh::{Facet, Point, SerialMesh};
+use crate::options::parse::expression::Variables;
+
+const PERIODIC_SECTION: &str = "the mesh file has a `$Periodic` section, which by itself imposes \
+    nothing: give `-boundary_NAME_periodic OTHER` for each pair of boundaries, or another condition";
+
+/// The conditions, matched to the facets of a mesh.
+pub struct Boundaries {
+    /// The index of the condition on the facets with each mark.
+    pub of_mark: Vec<usize>,
+    /// The marks of each of the case's monitors.
+    monitored: Vec<Vec<usize>>,
+    pub inlets: Vec<InletPlane>,
+    /// The first vertex of each piece of the mesh, by its coordinates.
+    pub first_vertices: Vec<Point>,
+    /// Whether no fluid can cross the boundary freely, so that pressure is known only up to a
+    /// constant.
+    pub enclosed: bool,
+}
+
+impl Boundaries {
+    /// Refuses conditions that leave a facet out, contradict each other, or do not determine the
+    /// flow. Joins the periodic boundaries of the mesh.
+    pub fn new(case: &Case, coarse: &mut SerialMesh) -> Result<Self> {
+        let conditions = &case.conditions;
+        let mut of_mark = Vec::new();
+        let mut errors = Vec::new();
+        for mark in 0..coarse.marks.len() {
+            match condition_on(mark, conditions, coarse) {
+                Ok(condition) => of_mark.push(condition),
+                Err(error) if case.domain.declares_periods() => {
+                    errors.push(error.help(PERIODIC_SECTION))
+                }
+                Err(error) => errors.push(error),
+            }
+        }
+        let conditioned = conditions.iter().map(|condition| (&condition.name, &condition.place));
+        let named =
+            conditioned.chain(case.monitors.iter().map(|monitor| (&monitor.name, &monitor.place)));
+        errors.extend(named.filter_map(|(name, place)| lies_inside(name, place, coarse)));
+        if !errors.is_empty() {
+            return Err(Error::Input(errors));
+        }
+
+        let mut monitored = Vec::new();
+        for monitor in &case.monitors {
+            let covers = |&mark: &usize| {
+                conditions[of_mark[mark]].name == monitor.name
+                    || coarse.names(mark).any(|name| *name == monitor.name)
+            };
+            monitored.push((0..of_mark.len()).filter(covers).collect::<Vec<_>>());
+            let word = monitor.measure.word();
+            let is_periodic = |&mark: &usize| conditions[of_mark[mark]].law == Law::Periodic;
+            if monitored.last().is_some_and(Vec::is_empty) {
+                let message = format!("no facet is left over for `{DEFAULT}`, so it has no {word}");
+                return Err(Diagnostic::error(message).at(&monitor.place).into());
+            } else if monitor.measure != Measure::Flux
+                && monitored[monitored.len() - 1].iter().any(is_periodic)
+            {
+                let message =
+                    format!("`{}` is periodic, so it has a flux but no {word}", monitor.name);
+                return Err(Diagnostic::error(message).at(&monitor.place).into());
+            }
+        }
+        periodic::join(conditions, &of_mark, coarse)?;
+        let mut inlets = Vec::new();
+        for (index, condition) in
+            conditions.iter().enumerate().filter(|it| it.1.law == Law::FlowRate)
+        {
+            let mut facets = coarse.boundary.clone();
+            facets.retain(|facet| of_mark[facet.mark as usize] == index);
+            inlets.push(InletPlane::new(index, condition, &facets, coarse)?);
+        }
+        let pieces = coarse.boundary_by_piece();
+        let first_vertex = |facets: &Vec<Facet>| {
+            facets
+                .iter()
+                .flat_map(|facet| coarse.corners(facet))
+                .reduce(|a, b| if b < a { b } else { a })
+        };
+        let first_vertices = pieces.iter().filter_map(first_vertex).collect();
+        let enclosed =
+            is_enclosed(coarse, &pieces, |facet| &conditions[of_mark[facet.mark as usize]])?;
+        Ok(Self { of_mark, monitored, inlets, first_vertices, enclosed })
+    }
+
+    /// The name and the marks of each boundary on which the case asks for a `measure`.
+    pub fn monitored<'a>(
+        &'a self,
+        case: &'a Case,
+        measure: Measure,
+    ) -> Vec<(&'a str, &'a [usize])> {
+        let all = case.monitors.iter().zip(&self.monitored);
+        all.filter(|it| it.0.measure == measure)
+            .map(|(it, marks)| (&it.name[..], &marks[..]))
+            .collect()
+    }
+
+    /// The velocity that a facet's condition gives at a point, which need not be finite. For a flow
+    /// rate it is the mean.
+    pub fn velocity(&self, facet: &Facet, case: &Case, at: &Variables) -> Point {
+        let condition = self.on(facet, case);
+        let inlet = self.inlets.iter().find(|it| it.condition == self.of_mark[facet.mark as usize]);
+        if let Some((inlet, rate)) = inlet.zip(condition.flow_rate.as_ref()) {
+            return inlet.normal.map(|n| -n * rate.eval(at) / inlet.area);
+        }
+        let component = |a: usize| condition.values.get(a)?.as_ref().filter(|_| condition.fixes(a));
+        [0, 1, 2].map(|a| component(a).map_or(0.0, |u| u.eval(at)))
+    }
+
+    /// What to say of the conditions that have a `free` component across their boundary, and of a
+    /// `$Periodic` section that no condition follows.
+    pub fn remarks(&self, case: &Case, coarse: &SerialMesh) -> Vec<Diagnostic> {
+        let normal =
+            |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize).0;
+        let mut remarks = Vec::new();
+        for (index, condition) in
+            case.conditions.iter().enumerate().filter(|it| it.1.law == Law::Velocity)
+        {
+            let own = coarse.boundary.iter().filter(|it| self.of_mark[it.mark as usize] == index);
+            let leaking = own.filter(|facet| condition.leaks(normal(facet)));
+            let Some(facet) = leaking.max_by_key(|facet| condition.resists(normal(facet))) else {
+                continue;
+            };
+            let name = &condition.name;
+            let point = spell_point(coarse.centre(facet), case.dim());
+            let message = format!(
+                "a `free` component is not tangent to `{name}` at {point}, so fluid can cross it; for a \
+                 wall without friction give `-boundary_{name}_slip`"
+            );
+            // A component that is exactly the normal one is a usual way to write an outlet.
+            let new = if condition.resists(normal(facet)) {
+                Diagnostic::warning
+            } else {
+                Diagnostic::note
+            };
+            remarks.push(new(message).at(&condition.place));
+        }
+        let is_defaulted = self.of_mark.iter().any(|&it| case.conditions[it].name == DEFAULT);
+        if case.domain.declares_periods() && coarse.seams.is_empty() && is_defaulted {
+            remarks.push(Diagnostic::note(PERIODIC_SECTION));
+        }
+        remarks
+    }
+
+    /// The condition on a facet.
+    pub fn on<'a>(&self, facet: &Facet, case: &'a Case) -> &'a Condition {
+        &case.conditions[self.of_mark[facet.mark as usize]]
+    }
+
+    /// The Dirichlet degrees of freedom of a velocity `space`. Where boundaries meet, a zero wins,
+    /// a flow rate yields, and otherwise the condition whose name sorts first wins. Collective.
+    pub fn dirichlet_dofs(&self, conditions: &[Condition], space: &Space) -> DirichletDofs {
+        let fixes = |facet: &Facet, component| {
+            let condition = self.of_mark[facet.mark as usize];
+            conditions[condition].fixes(component).then_some(condition)
+        };
+        let precedence = |condition: usize, component| {
+            let condition = &conditions[condition];
+            (!condition.is_zero(component), condition.law == Law::FlowRate, &condition.name)
+        };
+        let slips = |facet: &Facet| conditions[self.of_mark[facet.mark as usize]].law == Law::Slip;
+        DirichletDofs::new(space, fixes, precedence, slips)
+    }
+}
+
+/// The index of the one condition on the facets with a mark.
+fn condition_on(
+    mark: usize,
+    conditions: &[Condition],
+    coarse: &SerialMesh,
+) -> Result<usize, Diagnostic> {
+    let example = || {
+        let facet = coarse.boundary.iter().find(|facet| facet.mark as usize == mark);
+        facet.map_or(String::new(), |facet| spell_point(coarse.centre(facet), coarse.shape.dim()))
+    };
+    let mut named = (0..conditions.len())
+        .filter(|&k| coarse.names(mark).any(|name| *name == conditions[k].name));
+    let default = || conditions.iter().position(|condition| condition.name == DEFAULT);
+    let Some(chosen) = named.next().or_else(default) else {
+        let which = coarse.names(mark).next();
+        let which =
+            which.map_or("the unnamed boundary".into(), |name| format!("the boundary `{name}`"));
+        let error = format!("{which} has no condition, for instance at {}", example());
+        return Err(Diagnostic::error(error).help(
+            "give it a `_velocity`, `_slip`, `_flow_rate`, `_periodic`, `_traction` or `_outflow`; \
+             `-boundary_default_velocity` covers every facet left over",
+        ));
+    };
+    let first = &conditions[chosen];
+    match named.map(|k| &conditions[k]).find(|other| !other.agrees_with(first)) {
+        None => Ok(chosen),
+        Some(Condition { name, place, .. }) => {
+            let both = format!("`{}` and `{name}`", first.name);
+            let error = format!("{both} put different conditions on the facet at {}", example());
+            Err(Diagnostic::error(error).at(place))
+        }
+    }
+}
+
+/// The error of a boundary that has facets inside the domain.
+fn lies_inside(name: &str, place: &Place, coarse: &SerialMesh) -> Option<Diagnostic> {
+    let mut groups = coarse.groups.iter().zip(&coarse.strays);
+    let stray =
+        groups.find_map(|(names, stray)| stray.filter(|_| names.iter().any(|n| n == name)))?;
+    let point = spell_point(stray, coarse.shape.dim());
+    let error = format!("`{name}` has facets inside the mesh, not on its boundary, as at {point}");
+    Some(Diagnostic::error(error).at(place).help(
+        "take them out of the physical group; a wall in the fluid has to be a hole or a slit in the mesh",
+    ))
+}
+
+/// Whether the normal velocity is given everywhere. Refuses any other freedom: a piece of the mesh
+/// along which the fluid can slide, or one of several that has a pressure level of its own.
+fn is_enclosed<'a>(
+    coarse: &SerialMesh,
+    pieces: &[Vec<Facet>],
+    condition: impl Fn(&Facet) -> &'a Condition,
+) -> Result<bool> {
+    let dim = coarse.shape.dim();
+    let leaks = |facet: &Facet| {
+        let (normal, _) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
+        condition(facet).leaks(normal)
+    };
+    for facets in pieces {
+        let point = || spell_point(coarse.centre(&facets[0]), dim);
+        if let Some(motion) = rigid::free_motion(coarse, facets, &condition) {
+            let piece = format!(" of the piece of the mesh at {}", point());
+            return Err(Error::input(format!(
+                "no boundary{} gives the velocity {motion}, so the flow is not determined",
+                if pieces.len() > 1 { &piece } else { "" },
+            )));
+        } else if pieces.len() > 1 && !facets.iter().any(leaks) {
+            let error = format!(
+                "the mesh is in {} separate pieces, and the one at {} has no open boundary to set its pressure",
+                pieces.len(),
+                point()
+            );
+            let help =
+                "solve each on its own; if they should touch, join them in Gmsh with `Coherence;`";
+            return Err(Diagnostic::error(error).help(help).into());
+        }
+    }
+    Ok(!coarse.boundary.iter().any(leaks))
+}

@@ -1,0 +1,295 @@
+//! The options that say where a flow lives: a box grid or a mesh file, and its refinement.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::values::{Formula, spell_point};
+use crate::input::{Diagnostic, Location};
+use crate::mesh::gmsh::{self, RawMesh};
+use crate::mesh::moved::Defect;
+use crate::mesh::{EntityCounts, Grid, SerialMesh, Shape};
+use crate::options::Kind;
+use crate::options::parse::expression::{Expression, Variables};
+use crate::options::parse::value;
+use crate::solver::Planner;
+
+/// The most cells along an axis of a grid. The checks of a case visit each layer.
+const MOST_LAYERS: usize = 20_000_000;
+
+/// What stands before the name of a mesh that is compiled into the program.
+const SHIPPED: &str = "shipped:";
+
+/// The mesh files that have been read, since options are planned more than once.
+#[derive(Default)]
+pub struct MeshFiles(RefCell<HashMap<(String, bool), Loaded>>);
+
+type Loaded = Result<(Arc<RawMesh>, Vec<Diagnostic>), Diagnostic>;
+
+impl MeshFiles {
+    fn read(&self, location: &Location, curved: bool) -> Loaded {
+        let name = location.to_string();
+        let load = || {
+            gmsh::read(&name, &location.read()?, curved).map(|(raw, notes)| (Arc::new(raw), notes))
+        };
+        self.0.borrow_mut().entry((name.clone(), curved)).or_insert_with(load).clone()
+    }
+}
+
+enum MeshSource {
+    Grid(Grid),
+    File(Arc<RawMesh>),
+}
+
+pub struct Domain {
+    source: MeshSource,
+    /// Where each vertex is moved to.
+    map: Option<Formula>,
+    pub refinements: usize,
+}
+
+impl Domain {
+    /// Gives nothing if the options have an error, which is then reported. `curved` is the default
+    /// of `-mesh_curved`.
+    pub fn read(options: &mut Planner, files: &MeshFiles, curved: bool) -> Option<Self> {
+        let lengths = options.optional(
+            "mesh_box",
+            coordinates(),
+            "The lengths of a grid, with sides left, right (x), bottom, top (y), back, front (z)",
+        );
+        let file = options.optional(
+            "mesh_file",
+            Kind::text("path"),
+            "A Gmsh file, relative to the file that names it, or `shipped:NAME.msh`; the later of file and box wins",
+        );
+        let refinements = options.count(
+            "mesh_refine",
+            0,
+            0..=30,
+            "Uniform refinements; multigrid has one level more than this",
+        );
+        let is_grid = options.order("mesh_box") > options.order("mesh_file");
+        let grid =
+            options.when(is_grid, "the mesh is a box", |options| read_grid(options, lengths));
+        let curved = options.when(!is_grid, "the mesh is a file", |options| {
+            let help = "Second-order cells keep their shape; on by default with p2b-p1d and scott-vogelius";
+            options.get("mesh_curved", Kind::flag(), if curved { "true" } else { "false" }, help)
+        });
+        let help = "Moves each vertex of the unrefined mesh to these expressions of its position";
+        let position = Kind::new("expression", |text| Expression::parse_in(text, &["x", "y", "z"]));
+        let map = options.optional("mesh_map", position.list(), help);
+        options.respell(if is_grid { "mesh_file" } else { "mesh_box" }, None);
+
+        let source = if is_grid {
+            MeshSource::Grid(grid.flatten()?)
+        } else if options.origin("mesh_file").is_some() {
+            MeshSource::File(read_file(options, &file?, files, curved == Some(true))?)
+        } else {
+            options.add(
+                Diagnostic::error("the case has no mesh")
+                    .help("give `-mesh_box` and `-mesh_cells`, or `-mesh_file`"),
+            );
+            return None;
+        };
+        let map = map.and_then(|values| {
+            let place = options.origin("mesh_map")?.value_place;
+            Some(Formula { name: options.name("mesh_map"), values, place })
+        });
+        let domain = Self { source, map, refinements };
+        let dim = domain.dim();
+        if let Some(given) = domain.map.as_ref().map(|map| map.values.len()).filter(|&n| n != dim) {
+            options.refuse(
+                "mesh_map",
+                format!("the mesh is {dim}D, so this needs {dim} components, not {given}"),
+            );
+        }
+        Some(domain)
+    }
+
+    pub fn is_mapped(&self) -> bool {
+        self.map.is_some()
+    }
+
+    /// Whether the mesh file has a `$Periodic` section.
+    pub fn declares_periods(&self) -> bool {
+        matches!(&self.source, MeshSource::File(raw) if raw.is_periodic)
+    }
+
+    /// Whether any cell has a bent edge.
+    pub fn is_curved(&self) -> bool {
+        matches!(&self.source, MeshSource::File(raw) if !raw.bends.is_empty())
+    }
+
+    pub fn dim(&self) -> usize {
+        match &self.source {
+            MeshSource::Grid(grid) => grid.dim(),
+            MeshSource::File(raw) => raw.dim,
+        }
+    }
+
+    /// The names that each group of facets answers to.
+    pub fn groups(&self) -> Vec<Vec<&str>> {
+        match &self.source {
+            MeshSource::Grid(grid) => {
+                grid.boundary_names().into_iter().map(|name| vec![name]).collect()
+            }
+            MeshSource::File(raw) => {
+                let names = raw.groups.iter().map(|group| &group.names);
+                names.map(|names| names.iter().map(String::as_str).collect()).collect()
+            }
+        }
+    }
+
+    /// The positions of the groups that answer to `name`.
+    pub fn groups_named(&self, name: &str) -> Vec<usize> {
+        let groups = self.groups();
+        (0..groups.len()).filter(|&group| groups[group].contains(&name)).collect()
+    }
+
+    pub fn grid(&self) -> Option<&Grid> {
+        if let MeshSource::Grid(grid) = &self.source { Some(grid) } else { None }
+    }
+
+    /// The counts of [`Self::coarse`].
+    pub fn counts(&self, shape: Shape) -> EntityCounts {
+        match &self.source {
+            MeshSource::Grid(grid) => EntityCounts::of_grid(shape, grid),
+            MeshSource::File(raw) => EntityCounts::of_raw(shape, raw),
+        }
+    }
+
+    /// The mesh with cells of `shape`, which only for a grid need not be a simplex.
+    pub fn coarse(&self, shape: Shape) -> crate::error::Result<SerialMesh> {
+        let raw = match &self.source {
+            MeshSource::Grid(grid) => &grid.raw(shape),
+            MeshSource::File(raw) => &**raw,
+        };
+        let Some(map) = &self.map else { return Ok(SerialMesh::new(shape, raw)) };
+        let image = |point| {
+            let at = Variables { point, ..Variables::default() };
+            [0, 1, 2].map(|axis| map.values.get(axis).map_or(0.0, |value| value.eval(&at)))
+        };
+        let moved = raw.moved(image).map_err(|defect| {
+            let (what, point) = match defect {
+                Defect::NotFinite(point) => ("is not finite", point),
+                Defect::Folded(point) => ("flattens or folds the cell", point),
+            };
+            let point = spell_point(point, raw.dim);
+            Diagnostic::error(format!("`{}` {what} at {point}", map.name)).at(&map.place)
+        })?;
+        Ok(SerialMesh::new(shape, &moved))
+    }
+}
+
+pub(crate) fn coordinates() -> Kind<Vec<f64>> {
+    Kind::new("X,Y[,Z]", |text| {
+        let numbers = value::reals(text)?;
+        if matches!(numbers.len(), 2 | 3) {
+            Ok(numbers)
+        } else {
+            Err(format!("`{text}` is not two or three numbers"))
+        }
+    })
+}
+
+fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
+    let origin =
+        options.optional("mesh_origin", coordinates(), "The grid's lowest corner; by default zero");
+    let counts = options.get(
+        "mesh_cells",
+        Kind::count(1..).list(),
+        "8",
+        "The cells along each axis; one number counts those along the shortest side",
+    );
+    let cut = options.optional(
+        "mesh_cut",
+        Kind::new("X0,Y0[,Z0],X1,Y1[,Z1]", value::reals),
+        "A box whose cells are removed; the new boundary is `cut`",
+    );
+    let lengths = lengths?;
+    let dim = lengths.len();
+    let shortest = lengths.iter().copied().fold(f64::INFINITY, f64::min);
+    let origin = origin.unwrap_or_else(|| vec![0.0; dim]);
+    let counts = match counts[..] {
+        [n] => {
+            lengths.iter().map(|length| (n as f64 * length / shortest).round() as usize).collect()
+        }
+        _ => counts,
+    };
+    let cut = cut.map(|corners| match corners.split_at_checked(dim) {
+        Some((a, b)) if b.len() == dim => [f64::min, f64::max]
+            .iter()
+            .flat_map(|pick| a.iter().zip(b).map(|(&a, &b)| pick(a, b)))
+            .collect(),
+        _ => corners,
+    });
+
+    let wrong = |key: &str, given: usize, needed: usize| {
+        (given != needed).then(|| {
+            (key.to_owned(), format!("a {dim}D box needs {needed} numbers here, not {given}"))
+        })
+    };
+    let errors = [
+        (shortest <= 0.0)
+            .then(|| ("mesh_box".to_owned(), "every length must be positive".to_owned())),
+        wrong("mesh_origin", origin.len(), dim),
+        wrong("mesh_cells", counts.len(), dim),
+        (shortest > 0.0 && counts.iter().any(|&count| count > MOST_LAYERS)).then(|| {
+            (
+                "mesh_cells".to_owned(),
+                format!("a grid has at most {MOST_LAYERS} cells along an axis"),
+            )
+        }),
+        cut.as_ref().and_then(|cut| wrong("mesh_cut", cut.len(), 2 * dim)),
+    ];
+    for (key, error) in errors.iter().flatten() {
+        options.refuse(key, error);
+    }
+    let grid =
+        errors.iter().all(Option::is_none).then_some(Grid { origin, lengths, counts, cut })?;
+    if grid.cut.is_some() {
+        match grid.cut_share() {
+            0.0 => options.refuse("mesh_cut", "no cell's centre lies inside this box"),
+            1.0 => options.refuse("mesh_cut", "this box removes every cell"),
+            _ => {}
+        }
+    }
+    Some(grid)
+}
+
+fn read_file(
+    options: &Planner,
+    path: &str,
+    files: &MeshFiles,
+    curved: bool,
+) -> Option<Arc<RawMesh>> {
+    let named_in = options.origin("mesh_file")?.location;
+    let location = match (path.strip_prefix(SHIPPED), named_in) {
+        (Some(name), _) => Location::Shipped(format!("meshes/{name}")),
+        (None, Some(file)) => file.sibling(path),
+        (None, None) => Location::Disk(path.into()),
+    };
+    let from_anywhere = match &location {
+        Location::Disk(path) => {
+            std::path::absolute(path).as_deref().unwrap_or(path).display().to_string()
+        }
+        Location::Shipped(path) => path.replacen("meshes/", SHIPPED, 1),
+    };
+    options.respell("mesh_file", Some(&from_anywhere));
+    match files.read(&location, curved) {
+        Ok((raw, notes)) => {
+            for note in notes {
+                options.add(note);
+            }
+            if curved && raw.bends.is_empty() && options.origin("mesh_curved").is_some() {
+                options.add(Diagnostic::note(format!(
+                    "`{location}` has no curved cells; `gmsh -order 2` makes them along a curved boundary"
+                )));
+            }
+            return Some(raw);
+        }
+        Err(error) if error.place().is_some() => options.add(error),
+        Err(error) => options.add(error.at(&options.origin("mesh_file")?.value_place)),
+    }
+    None
+}

@@ -1,0 +1,55 @@
+//! The planes of the boundaries that are given a flow rate.
+
+use super::condition::Condition;
+use super::values::spell_point;
+use crate::input::Diagnostic;
+use crate::mesh::{Facet, Point, SerialMesh, add_scaled, difference, dot, norm};
+
+/// An inlet is flat if it leaves its plane by less than this share of its size.
+const FLAT: f64 = 1e-5;
+
+pub struct InletPlane {
+    /// The index of its condition.
+    pub condition: usize,
+    /// The unit normal that points out of the fluid.
+    pub normal: Point,
+    pub area: f64,
+}
+
+impl InletPlane {
+    /// Refuses `facets` that do not lie in one plane and face one way.
+    pub fn new(
+        condition: usize,
+        Condition { name, place, .. }: &Condition,
+        facets: &[Facet],
+        coarse: &SerialMesh,
+    ) -> Result<Self, Diagnostic> {
+        let refuse = |why: String| {
+            Diagnostic::error(format!("a flow rate needs a flat inlet, but `{name}` {why}"))
+                .at(place)
+        };
+        let first = facets.first().ok_or_else(|| refuse("has no facets".into()))?;
+        let face =
+            |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
+        let (origin, normal) = (coarse.centre(first), face(first).0);
+        let tolerance = FLAT * coarse.extent(facets);
+        let mut sum = [0.0; 3];
+        for facet in facets {
+            let own = coarse.shape.facets()[facet.side as usize];
+            let sites = (0..2).flat_map(|dim| coarse.shape.entities(dim));
+            let is_off = sites.filter(|site| site.iter().all(|it| own.contains(it))).any(|site| {
+                dot(difference(coarse.position(facet.cell as usize, site), origin), normal).abs()
+                    > tolerance
+            });
+            if is_off || dot(face(facet).0, normal) < 0.0 {
+                let [here, there] =
+                    [origin, coarse.centre(facet)].map(|it| spell_point(it, coarse.shape.dim()));
+                return Err(refuse(format!("is in one plane at {here} and leaves it at {there}"))
+                    .help("give each flat part a name and a flow rate of its own, or give a `_velocity`"));
+            }
+            sum = add_scaled(sum, face(facet).1, face(facet).0);
+        }
+        let area = norm(sum);
+        Ok(Self { condition, normal: sum.map(|x| x / area), area })
+    }
+}

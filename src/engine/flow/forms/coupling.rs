@@ -1,0 +1,184 @@
+//! The linear forms that involve the pressure space, in a batch of cells.
+
+use super::algebra::{Tensor, Vector};
+use super::slip;
+use crate::fem::tabulation::TabulatedPiece;
+use crate::fem::{Batch, CellValues, MOST_NODES};
+use crate::flow::law::point::{PRESSURE, VELOCITY};
+use crate::flow::level::Level;
+use crate::linalg::simd::{Lanes, Pack, vectorised};
+
+/// The rows of B in a piece of the cells.
+struct DivergenceRows<const D: usize> {
+    /// For each pressure function q in turn, -(q, div v) for each component at each velocity node,
+    /// with the term of a slip wall.
+    entries: Vec<Vector<D>>,
+    /// The integral of each q.
+    integrals: Vec<Lanes>,
+}
+
+impl<const D: usize> DivergenceRows<D> {
+    #[inline(never)]
+    fn new(level: &Level, batch: &Batch, piece: &TabulatedPiece) -> Self {
+        let (n, rows) = (piece.nodes(VELOCITY).len(), piece.nodes(PRESSURE).len());
+        let mut entries = vec![[Lanes::ZERO; D]; rows * n];
+        let mut integrals = vec![Lanes::ZERO; rows];
+        vectorised!(Lanes => {
+            let mut values = CellValues::<D>::new(level.mesh(), batch);
+            if !values.is_curved() {
+                for (k, row) in entries.chunks_mut(n).enumerate() {
+                    for (out, moment) in row.iter_mut().zip(piece.moments(k)) {
+                        *out = values.gradient(moment);
+                        for entry in out {
+                            *entry = -(*entry * values.scale);
+                        }
+                    }
+                    integrals[k] = values.scale * piece.pressure_integrals[k];
+                }
+                return;
+            }
+            for (q, &(point, weight)) in piece.rule().iter().enumerate() {
+                values.move_to(&point);
+                let (basis, pressure_basis) = (piece.basis(VELOCITY, q), piece.basis(PRESSURE, q));
+                let weight = values.scale * weight;
+                for (integral, test) in integrals.iter_mut().zip(pressure_basis) {
+                    *integral += weight * test.value;
+                }
+                for (j, shape) in basis.iter().enumerate() {
+                    let gradient = values.gradient(shape);
+                    for (k, test) in pressure_basis.iter().enumerate() {
+                        let out = &mut entries[k * n + j];
+                        for a in 0..D {
+                            out[a] = out[a].sub_mul(weight * test.value, gradient[a]);
+                        }
+                    }
+                }
+            }
+        });
+        slip::coupling(level, batch, |lane, k, i, moment| {
+            let place = |nodes: &[usize], node| nodes.iter().position(|&it| it == node);
+            if let Some((k, j)) =
+                place(piece.nodes(PRESSURE), k).zip(place(piece.nodes(VELOCITY), i))
+            {
+                for a in 0..D {
+                    entries[k * n + j][a].0[lane] += moment[a];
+                }
+            }
+        });
+        Self { entries, integrals }
+    }
+}
+
+/// The matrix B.
+pub(crate) fn divergence<const D: usize>(level: &Level, batch: &Batch, out: &mut [Lanes]) {
+    let n = level.velocity().element.len();
+    for piece in &level.tabulation.pieces {
+        let rows = DivergenceRows::<D>::new(level, batch, piece).entries;
+        for (row, &test) in rows.chunks(piece.nodes(VELOCITY).len()).zip(piece.nodes(PRESSURE)) {
+            for (entry, &trial) in row.iter().zip(piece.nodes(VELOCITY)) {
+                out.as_chunks_mut::<D>().0[test * n + trial] = *entry;
+            }
+        }
+    }
+}
+
+/// The residual of the continuity equation, B u with the boundary values included.
+pub(crate) fn continuity<const D: usize>(
+    level: &Level,
+    u: &[f64],
+    batch: &Batch,
+    out: &mut [Lanes],
+) {
+    vectorised!(Lanes => {
+        let mut nodes = [[Lanes::ZERO; D]; MOST_NODES];
+        for piece in &level.tabulation.pieces {
+            level.velocity().gather(u, batch, piece.nodes(VELOCITY), &mut nodes);
+            let rows = DivergenceRows::<D>::new(level, batch, piece).entries;
+            for (row, &test) in rows.chunks(piece.nodes(VELOCITY).len()).zip(piece.nodes(PRESSURE)) {
+                for (&entry, &u) in row.as_flattened().iter().zip(nodes.as_flattened()) {
+                    out[test] = out[test].add_mul(entry, u);
+                }
+            }
+        }
+    });
+}
+
+/// Adds gamma B^T Mp^-1 B, which for a discontinuous pressure is a sum over cells.
+pub(crate) fn grad_div<const D: usize>(
+    level: &Level,
+    gamma: f64,
+    batch: &Batch,
+    out: &mut [Lanes],
+) {
+    vectorised!(Lanes => {
+        let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
+        for piece in &level.tabulation.pieces {
+            let DivergenceRows { entries, integrals: mut weights } =
+                DivergenceRows::new(level, batch, piece);
+            for weight in &mut weights {
+                *weight = Lanes::splat(gamma) / *weight;
+            }
+            add_outer_products(level, piece, &weights, &entries, blocks);
+        }
+    });
+}
+
+/// Adds w x x^T to the `blocks` of the cells, for each of the `weights` w. The `terms` are the x in
+/// turn, each with a vector at every node of a piece.
+#[inline(always)]
+pub(super) fn add_outer_products<const D: usize>(
+    level: &Level,
+    piece: &TabulatedPiece,
+    weights: &[Lanes],
+    terms: &[Vector<D>],
+    blocks: &mut [Tensor<D>],
+) {
+    let (n, nodes) = (level.velocity().element.len(), piece.nodes(VELOCITY));
+    // One row of blocks stays in the cache for all the terms.
+    for (at, &i) in nodes.iter().enumerate() {
+        let row = &mut blocks[i * n..][..n];
+        for (&weight, x) in weights.iter().zip(terms.chunks(nodes.len())) {
+            let mut test = x[at];
+            for a in 0..D {
+                test[a] = test[a] * weight;
+            }
+            for (trial, &j) in x.iter().zip(nodes) {
+                for a in 0..D {
+                    for b in 0..D {
+                        row[j][a][b] = row[j][a][b].add_mul(test[a], trial[b]);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The pressure mass matrix times `factor`; or, if `out` has one entry a node, its row sums. A mass
+/// matrix that is diagonal on straight cells is lumped, so that it is on curved ones too.
+pub(crate) fn pressure_mass<const D: usize>(
+    level: &Level,
+    factor: f64,
+    batch: &Batch,
+    out: &mut [Lanes],
+) {
+    let mut values = CellValues::<D>::new(level.mesh(), batch);
+    let columns = out.len() / level.pressure().element.len();
+    let is_lumped = level.pressure().element.family.has_diagonal_mass();
+    for piece in &level.tabulation.pieces {
+        for (q, &(point, weight)) in piece.rule().iter().enumerate() {
+            values.move_to(&point);
+            let scale = values.scale * factor;
+            let basis = || piece.basis(PRESSURE, q).iter().zip(piece.nodes(PRESSURE));
+            for (test, &k) in basis() {
+                let weighted = weight * test.value;
+                if is_lumped {
+                    out[k * columns + k % columns] += scale * weighted;
+                    continue;
+                }
+                for (trial, &l) in basis() {
+                    out[k * columns + l % columns] += scale * (weighted * trial.value);
+                }
+            }
+        }
+    }
+}

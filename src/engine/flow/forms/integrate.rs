@@ -1,0 +1,184 @@
+//! The integral of any law against the test functions, and its derivative. Nothing here knows what
+//! the law is.
+//!
+//! A law gives, for each component of the test field in turn, what multiplies the test function and
+//! what multiplies its derivative along each axis. Dual numbers give the derivatives of those with
+//! respect to each entry of a jet, and the chain rule does the rest.
+
+use super::samples::Samples;
+use crate::flow::law::number::{Dual, Number};
+use crate::flow::law::point::{Point, jet};
+use crate::linalg::simd::{Lanes, Pack, vectorised};
+
+/// Writes some numbers that depend on the fields at a point.
+pub(super) type Law<'a, S> = &'a dyn Fn(&Point<S>, &mut [S]);
+
+/// Adds the integral of `law` against each function of the field `test` to `out`, node by node.
+pub(super) fn residual<const D: usize>(
+    samples: &mut Samples<D>,
+    test: usize,
+    law: Law<Lanes>,
+    out: &mut [Lanes],
+) {
+    let components = samples.level.fields[test].components;
+    let mut integrands = vec![Lanes::ZERO; components * (1 + D)];
+    for q in 0..samples.len() {
+        law(&samples.point(q), &mut integrands);
+        add_tested(samples, q, test, &integrands, out, components, &[0, 1, 2]);
+    }
+}
+
+/// Adds the derivative of that with respect to the field `trial` to `out`, which has a block for
+/// each pair of a test node and a trial node.
+pub(super) fn jacobian<const D: usize>(
+    samples: &mut Samples<D>,
+    [test, trial]: [usize; 2],
+    linearisation: &mut Linearisation,
+    law: Law<Dual>,
+    out: &mut [Lanes],
+) {
+    let [rows, columns] = [test, trial].map(|field| samples.level.fields[field].components);
+    let (nodes, all) =
+        (samples.piece.nodes(trial), samples.level.fields[trial].space.element.len());
+    let mut changes = vec![Lanes::ZERO; nodes.len() * columns * rows * (1 + D)];
+    let place = |at: usize| {
+        let (j, b, a) = (at / (rows * columns), at / rows % columns, at % rows);
+        (nodes[j] * rows + a) * columns + b
+    };
+    let places: Vec<usize> = (0..nodes.len() * columns * rows).map(place).collect();
+    for q in 0..samples.len() {
+        linearisation.differentiate(samples, q, trial, law, rows * (1 + D));
+        linearisation.along_trial_functions(samples, q, trial, &mut changes);
+        add_tested(samples, q, test, &changes, out, all * rows * columns, &places);
+    }
+}
+
+/// Tests each of some `integrands` at one point. The result for integrand k and test node i is added
+/// to `out[i * stride + places[k]]`.
+fn add_tested<const D: usize>(
+    samples: &mut Samples<D>,
+    q: usize,
+    test: usize,
+    integrands: &[Lanes],
+    out: &mut [Lanes],
+    stride: usize,
+    places: &[usize],
+) {
+    vectorised!(Lanes => {
+        let weight = samples.move_to(q);
+        let (basis, nodes) = (samples.piece.basis(test, q), samples.piece.nodes(test));
+        for (integrand, &place) in integrands.chunks_exact(1 + D).zip(places) {
+            let mut flux = [Lanes::ZERO; D];
+            for b in 0..D {
+                flux[b] = weight * integrand[1 + b];
+            }
+            let (source, flux) = (weight * integrand[0], samples.values.pull_back(&flux));
+            for (shape, &node) in basis.iter().zip(nodes) {
+                let entry = &mut out[node * stride + place];
+                let mut sum = entry.add_mul(source, Lanes::splat(shape.value));
+                for k in 0..D {
+                    sum = sum.add_mul(flux[k], Lanes::splat(shape.gradient[k]));
+                }
+                *entry = sum;
+            }
+        }
+    })
+}
+
+/// The derivatives of a law at one point.
+pub(super) struct Linearisation {
+    is_picard: bool,
+    /// Whether the law reads the diffusion.
+    has_diffusion: bool,
+    jets: Vec<Dual>,
+    results: Vec<Dual>,
+    /// For each entry of the jets of one field, the derivative of each result. That with respect to
+    /// a value includes the shift times that with respect to its rate.
+    pub slopes: Vec<Lanes>,
+}
+
+impl Linearisation {
+    pub fn new(is_picard: bool, has_diffusion: bool) -> Self {
+        Self { is_picard, has_diffusion, jets: Vec::new(), results: Vec::new(), slopes: Vec::new() }
+    }
+
+    /// Finds the `slopes` of a `law` that has `count` results, with respect to one `field`.
+    pub fn differentiate<const D: usize>(
+        &mut self,
+        samples: &Samples<D>,
+        q: usize,
+        field: usize,
+        law: Law<Dual>,
+        count: usize,
+    ) {
+        let Self { is_picard, has_diffusion, jets, results, slopes } = self;
+        let (at, entries) =
+            (samples.point(q), jet::start(D, field, 0)..jet::start(D, field + 1, 0));
+        results.resize(count, Dual::ZERO);
+        slopes.resize(entries.len() * count, Lanes::ZERO);
+        vectorised!(Lanes => {
+            jets.resize(at.jets.len(), Dual::ZERO);
+            for (dual, &value) in jets.iter_mut().zip(at.jets) {
+                *dual = value.into();
+            }
+            for (entry, slopes) in entries.zip(slopes.chunks_exact_mut(count)) {
+                let part = entry % (jet::GRADIENT + D);
+                if part == jet::RATE || (part == jet::DIFFUSION && !*has_diffusion) {
+                    continue;
+                }
+                let rate = entry - part + jet::RATE;
+                jets[rate].slope = Lanes::splat(if part == jet::VALUE { samples.state.shift } else { 0.0 });
+                jets[entry].slope = Lanes::splat(1.0);
+                law(&Point { dim: D, jets, given: at.given, is_picard: *is_picard }, results);
+                jets[entry].slope = Lanes::ZERO;
+                for (slope, result) in slopes.iter_mut().zip(&*results) {
+                    *slope = result.slope;
+                }
+            }
+        })
+    }
+
+    /// The chain rule. For each basis function of `field` and each of its components in turn, writes
+    /// the derivative of each result with respect to that unknown.
+    pub fn along_trial_functions<const D: usize>(
+        &self,
+        samples: &mut Samples<D>,
+        q: usize,
+        field: usize,
+        changes: &mut [Lanes],
+    ) {
+        let (components, transposed) =
+            (samples.level.fields[field].components, samples.transposed(field));
+        let count = self.slopes.len() / (components * (jet::GRADIENT + D));
+        let slopes = |b: usize, part: usize| {
+            &self.slopes[(b * (jet::GRADIENT + D) + part) * count..][..count]
+        };
+        vectorised!(Lanes => {
+            samples.move_to(q);
+            let basis = samples.piece.basis(field, q);
+            for (shape, changes) in basis.iter().zip(changes.chunks_exact_mut(components * count)) {
+                let gradient = samples.values.gradient(shape);
+                let (mut hessian, mut laplacian) = ([[Lanes::ZERO; D]; D], Lanes::ZERO);
+                if self.has_diffusion {
+                    hessian = samples.values.hessian(shape, &gradient);
+                    for k in 0..D {
+                        laplacian += hessian[k][k];
+                    }
+                }
+                for (b, changes) in changes.chunks_exact_mut(count).enumerate() {
+                    for (r, change) in changes.iter_mut().enumerate() {
+                        let mut sum = slopes(b, jet::VALUE)[r] * shape.value;
+                        sum = sum.add_mul(slopes(b, jet::DIFFUSION)[r], laplacian);
+                        for k in 0..D {
+                            sum = sum.add_mul(slopes(b, jet::GRADIENT + k)[r], gradient[k]);
+                            if transposed {
+                                sum = sum.add_mul(slopes(k, jet::DIFFUSION)[r], hessian[b][k]);
+                            }
+                        }
+                        *change = sum;
+                    }
+                }
+            }
+        })
+    }
+}

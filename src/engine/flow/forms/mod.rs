@@ -1,0 +1,18 @@
+//! The discrete equations on one level of the mesh hierarchy: their residual and their matrices.
+
+pub(crate) mod algebra;
+pub(crate) mod assembly;
+pub(crate) mod backflow;
+pub(crate) mod coupling;
+pub(crate) mod dimension;
+pub(crate) mod face;
+pub(crate) mod grad_div;
+pub(crate) mod integrate;
+pub(crate) mod momentum;
+pub(crate) mod pressure;
+pub(crate) mod projection;
+pub(crate) mod samples;
+pub mod slip;
+pub(crate) mod surface;
+pub(crate) mod tables;
+pub(crate) mod weights;

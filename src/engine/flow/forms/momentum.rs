@@ -1,0 +1,84 @@
+//! The momentum equation in a batch of cells: its residual and its derivatives, without the discrete
+//! grad-div term.
+
+use super::integrate::{self, Linearisation};
+use super::projection::Projection;
+use super::samples::Samples;
+use super::tables;
+use crate::fem::Batch;
+use crate::fem::tabulation::TabulatedPiece;
+use crate::flow::law::momentum::Momentum;
+use crate::flow::law::point::{PRESSURE, Point, VELOCITY, jet};
+use crate::flow::level::{Level, State};
+use crate::linalg::simd::Lanes;
+
+fn law<'a, const D: usize>(level: &'a Level, state: &State) -> Momentum<'a, D> {
+    let (case, has_inertia) = (&level.case, state.parameters.inertia);
+    let (transposed, supg) =
+        (f64::from(case.stress_form), if has_inertia { case.supg } else { 0.0 });
+    Momentum { nu: state.parameters.nu, transposed, has_inertia, supg, terms: &case.terms }
+}
+
+/// The state in one piece of the cells, and the projection of SUPG there if the pair has that.
+fn sample<'a, const D: usize>(
+    (level, state, batch): (&'a Level, &'a State, &'a Batch),
+    piece: &'a TabulatedPiece,
+    law: &Momentum<D>,
+) -> (Samples<'a, D>, Option<Projection>) {
+    let mut samples = Samples::new(level, state, batch, piece);
+    let parts = [jet::VALUE, jet::GRADIENT, jet::DIFFUSION];
+    let is_stabilised = law.supg > 0.0;
+    samples.sample(VELOCITY, state.u(), &parts[..2 + usize::from(is_stabilised)]);
+    for (field, rates) in state.rates.iter().enumerate() {
+        samples.sample(field, rates, &[jet::RATE]);
+    }
+    let is_projected = is_stabilised && level.case.pair.projected_supg().is_some();
+    let projection = is_projected.then(|| Projection::fit(&mut samples, law));
+    if is_stabilised && !level.case.pair.pressure.is_discontinuous() {
+        samples.sample(PRESSURE, state.p(), &[jet::GRADIENT]);
+    }
+    (samples, projection)
+}
+
+/// The residual at each velocity node. `pressure` stands for p in (p, div v), so that it can
+/// carry the grad-div term.
+pub(crate) fn residual<const D: usize>(
+    level: &Level,
+    state: &State,
+    pressure: &[f64],
+    batch: &Batch,
+    out: &mut [Lanes],
+) {
+    let law = law::<D>(level, state);
+    for piece in &level.tabulation.pieces {
+        let (mut samples, _) = sample((level, state, batch), piece, &law);
+        samples.sample(PRESSURE, pressure, &[jet::VALUE]);
+        integrate::residual(&mut samples, VELOCITY, &|at, out| law.weak(at, out), out);
+    }
+}
+
+/// Adds the derivative with respect to the field `trial`. In Picard's, the advecting velocity is held
+/// fixed.
+pub(crate) fn jacobian<const D: usize>(
+    level: &Level,
+    state: &State,
+    (trial, is_picard): (usize, bool),
+    batch: &Batch,
+    out: &mut [Lanes],
+) {
+    let law = law::<D>(level, state);
+    let linearisation = || Linearisation::new(is_picard, law.supg > 0.0 && trial == VELOCITY);
+    for piece in &level.tabulation.pieces {
+        let (mut samples, projection) = sample((level, state, batch), piece, &law);
+        if let Some(projection) = projection.filter(|_| trial == VELOCITY) {
+            projection.add_derivative(&mut samples, &law, linearisation(), out);
+        }
+        if trial == VELOCITY && law.terms.is_empty() && !samples.values.is_curved() {
+            tables::add_jacobian(&mut samples, &law, is_picard, out);
+        } else {
+            let (fields, weak) =
+                ([VELOCITY, trial], &|at: &Point<_>, out: &mut _| law.weak(at, out));
+            integrate::jacobian(&mut samples, fields, &mut linearisation(), weak, out);
+        }
+    }
+}

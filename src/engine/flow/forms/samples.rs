@@ -1,0 +1,159 @@
+//! The jets of all fields at the quadrature points of a batch of cells.
+
+use super::algebra::{Tensor, Vector};
+use crate::fem::tabulation::TabulatedPiece;
+use crate::fem::{Batch, CellValues, MOST_NODES, ShapeValues};
+use crate::flow::law::point::{Given, Point, VELOCITY, jet};
+use crate::flow::level::{Level, State};
+use crate::linalg::simd::{Lanes, Pack, vectorised};
+
+/// One piece of the cells of a batch. Its points are numbered from zero.
+pub(super) struct Samples<'a, const D: usize> {
+    pub level: &'a Level,
+    pub state: &'a State,
+    pub batch: &'a Batch,
+    pub piece: &'a TabulatedPiece,
+    pub values: CellValues<D>,
+    pub inverse_h2: Lanes,
+    /// The jets at each point in turn, which take up `width` numbers.
+    jets: Vec<Lanes>,
+    width: usize,
+    positions: Vec<Vector<D>>,
+}
+
+/// A field's components at the nodes of a piece, one component after another.
+type Nodal<'a> = &'a [[Lanes; MOST_NODES]];
+
+impl<'a, const D: usize> Samples<'a, D> {
+    /// All jets are zero at first.
+    pub fn new(
+        level: &'a Level,
+        state: &'a State,
+        batch: &'a Batch,
+        piece: &'a TabulatedPiece,
+    ) -> Self {
+        let mesh = level.mesh();
+        let values = CellValues::new(mesh, batch);
+        let h2 = match level.case.pair.projected_supg() {
+            Some(degree) => values.diameter_squared(&piece.corners) / (degree * degree),
+            None => values.longest_squared(mesh.shape.entities(1)),
+        };
+        let mut positions = Vec::new();
+        if !level.case.terms.is_empty() {
+            for &(point, _) in piece.rule() {
+                let lanes = batch.cells.map(|cell| mesh.map(cell, point));
+                positions.push(std::array::from_fn(|a| Lanes(lanes.map(|x| x[a]))));
+            }
+        }
+        let (width, inverse_h2) = (jet::start(D, level.fields.len(), 0), Lanes::splat(1.0) / h2);
+        let jets = vec![Lanes::ZERO; width * piece.points.len()];
+        Self { level, state, batch, piece, values, inverse_h2, jets, width, positions }
+    }
+
+    pub fn len(&self) -> usize {
+        self.piece.points.len()
+    }
+
+    /// Makes `values` those of a point, and gives its weight.
+    #[inline(always)]
+    pub fn move_to(&mut self, q: usize) -> Lanes {
+        let (point, weight) = &self.piece.rule()[q];
+        self.values.move_to(point);
+        self.values.scale * *weight
+    }
+
+    #[inline(always)]
+    pub fn point(&self, q: usize) -> Point<'_, Lanes> {
+        let at = self.batch.index * self.level.tabulation.rule.len() + self.piece.points.start + q;
+        let given = Given {
+            time: self.state.time,
+            position: self.positions.get(q).map_or(&[], |x| x),
+            force: self.state.force.get(at * D..(at + 1) * D).unwrap_or_default(),
+            inverse_h2: &self.inverse_h2,
+        };
+        Point { dim: D, jets: &self.jets[q * self.width..][..self.width], given, is_picard: false }
+    }
+
+    /// Fills in some `parts` of the jets of a field, from its `local` values if there are any.
+    pub fn sample(&mut self, field: usize, local: &[f64], parts: &[usize]) {
+        let (space, which) = (&self.level.fields[field].space, self.piece.nodes(field));
+        let components = self.level.fields[field].components;
+        if local.is_empty() {
+            return;
+        }
+        let mut nodal = [[Lanes::ZERO; MOST_NODES]; D];
+        for (lane, &cell) in self.batch.cells.iter().enumerate() {
+            let nodes = space.nodes(cell);
+            for (j, &i) in which.iter().enumerate() {
+                let values = &local[nodes[i] as usize * components..][..components];
+                for (nodal, &value) in nodal.iter_mut().zip(values) {
+                    nodal[j].0[lane] = value;
+                }
+            }
+        }
+        self.interpolate(field, &nodal[..components], parts);
+    }
+
+    /// The same from values at the nodes of the piece. The diffusion needs the gradient too.
+    pub fn interpolate(&mut self, field: usize, nodal: Nodal, parts: &[usize]) {
+        let transposed = self.transposed(field);
+        let [has_gradient, has_diffusion] =
+            [jet::GRADIENT, jet::DIFFUSION].map(|it| parts.contains(&it));
+        let plain = parts.iter().find(|&&part| part < jet::DIFFUSION);
+        vectorised!(Lanes => for q in 0..self.len() {
+            self.move_to(q);
+            let basis = self.piece.basis(field, q);
+            let jets = &mut self.jets[q * self.width + jet::start(D, field, 0)..];
+            // One component at a time, so that the sums fit in registers.
+            for (a, nodal) in nodal.iter().enumerate() {
+                let (mut value, mut reference) = (Lanes::ZERO, [Lanes::ZERO; D]);
+                for (shape, &node) in basis.iter().zip(nodal) {
+                    value = value.add_mul(Lanes::splat(shape.value), node);
+                    for k in 0..D {
+                        reference[k] = reference[k].add_mul(Lanes::splat(shape.gradient[k]), node);
+                    }
+                }
+                let (own, gradient) = (a * (jet::GRADIENT + D), self.values.transform(&reference));
+                if let Some(part) = plain {
+                    jets[own + part] = value;
+                }
+                if has_gradient {
+                    jets[own + jet::GRADIENT..][..D].copy_from_slice(&gradient);
+                }
+                if has_diffusion {
+                    let hessian = self.values.transform_hessian(second_derivatives(basis, nodal), &gradient);
+                    for b in 0..D {
+                        jets[own + jet::DIFFUSION] += hessian[b][b];
+                        if transposed {
+                            jets[b * (jet::GRADIENT + D) + jet::DIFFUSION] += hessian[b][a];
+                        }
+                    }
+                }
+            }
+        })
+    }
+
+    /// Whether the diffusion of a field has grad div beside the Laplacian.
+    pub fn transposed(&self, field: usize) -> bool {
+        field == VELOCITY && self.level.case.stress_form
+    }
+}
+
+/// Those of one component, along the reference axes.
+#[inline(always)]
+fn second_derivatives<const D: usize>(basis: &[ShapeValues], nodal: &[Lanes]) -> Tensor<D> {
+    let mut sums = [[Lanes::ZERO; D]; D];
+    for (shape, &node) in basis.iter().zip(nodal) {
+        for k in 0..D {
+            for m in k..D {
+                sums[k][m] = sums[k][m].add_mul(Lanes::splat(shape.hessian[k][m]), node);
+            }
+        }
+    }
+    for k in 0..D {
+        for m in 0..k {
+            sums[k][m] = sums[m][k];
+        }
+    }
+    sums
+}

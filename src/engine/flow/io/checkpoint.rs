@@ -1,0 +1,319 @@
+//! The checkpoint: one file, whatever the number of ranks, so that one rename commits it. Each
+//! rank writes and reads the records of its own cells.
+//!
+//! docs/reference/output.md defines the format, and every release has to read every earlier version
+//! of it. A key may be added to the header, with a default; any other change needs a new version.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek};
+use std::path::Path;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::records::RecordLayout;
+use super::report::StepReport;
+use crate::error::{Error, Result};
+use crate::flow::Flow;
+use crate::flow::case::monitor::Measure;
+use crate::input::Diagnostic;
+use crate::options::tree::Tree;
+use crate::parallel::file::{self, Checksum, Put};
+use crate::parallel::{Comm, Reduction};
+use crate::solver::continuation::state::ContinuationState;
+
+const MAGIC: [u8; 8] = *b"SADDLERY";
+const VERSION: u64 = 1;
+/// The bytes before the header: the magic word, the version and the header's length.
+const PREAMBLE: u64 = 24;
+/// The bytes of the checksum, which ends the file.
+const CHECKSUM: u64 = 4;
+
+#[derive(Serialize, Deserialize)]
+struct CheckpointHeader {
+    element: String,
+    #[serde(flatten)]
+    sizes: RecordLayout,
+    /// The last step's solution, and perhaps the one before.
+    solutions: usize,
+    #[serde(rename = "stride")]
+    step_size: Option<f64>,
+    /// The options that define the equations.
+    equations: IndexMap<String, String>,
+    steps: Vec<StepReport>,
+}
+
+/// A run, as a checkpoint gives it back.
+pub struct Saved {
+    pub steps: Vec<StepReport>,
+    pub x: Vec<f64>,
+    pub state: ContinuationState,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+/// The element, and the other options that the solution depends on.
+fn describe(tree: &Tree) -> (String, IndexMap<String, String>) {
+    let mut options = tree.options();
+    let element = options.shift_remove("flow_element").unwrap_or_default().to_lowercase();
+    options.retain(|name, _| match name.split_once('_') {
+        Some(("flow", rest)) => {
+            !matches!(rest, "gamma" | "graddiv" | "scale") && !rest.starts_with("exact")
+        }
+        Some(("mesh", "curved")) => true,
+        Some(("boundary", rest)) => {
+            !Measure::ALL.iter().any(|it| rest.rsplit('_').next() == Some(it.word()))
+        }
+        _ => false,
+    });
+    (element, options)
+}
+
+/// Collective.
+pub fn write(
+    path: &Path,
+    flow: &Flow,
+    tree: &Tree,
+    comm: &Comm,
+    steps: &[StepReport],
+    x: &[f64],
+    state: &ContinuationState,
+) -> Result<()> {
+    let solutions: Vec<&[f64]> = [x].into_iter().chain(state.previous.as_deref()).collect();
+    let (element, equations) = describe(tree);
+    let header = CheckpointHeader {
+        element,
+        sizes: flow.discretisation(),
+        solutions: solutions.len(),
+        step_size: state.step_size,
+        equations,
+        steps: steps.to_vec(),
+    };
+    // The first rank's times are the ones that count.
+    let text = serde_json::to_vec(&header).map_err(|error| Error::Internal(error.to_string()))?;
+    let [start] = comm
+        .reduce(Reduction::Max, [if comm.rank() == 0 { PREAMBLE + text.len() as u64 } else { 0 }]);
+    let width = 8 * header.sizes.width(solutions.len()) as u64;
+    let end = start + width * header.sizes.cells;
+    let fields: Vec<_> = solutions.iter().flat_map(|x| flow.split(x)).collect();
+    let contents = |put: Put| {
+        if comm.rank() == 0 {
+            put(
+                0,
+                [MAGIC, VERSION.to_le_bytes(), (text.len() as u64).to_le_bytes()].as_flattened(),
+            )?;
+            put(PREAMBLE, &text)?;
+        }
+        flow.records(&fields, |id, record| put(start + id * width, record))
+    };
+    let mut checksum = Checksum::default();
+    let summed = contents(&mut |offset, bytes| {
+        checksum.add(offset, bytes);
+        Ok(())
+    });
+    let checksum = checksum.total(end, comm);
+    file::write(comm, path, end + CHECKSUM, |put| {
+        summed.and_then(|()| contents(put))?;
+        if comm.rank() == 0 { put(end, &checksum.to_le_bytes()) } else { Ok(()) }
+    })
+}
+
+/// Each rank reads its own cells. Collective.
+pub fn read(path: &Path, flow: &Flow, tree: &Tree, comm: &Comm) -> Result<Saved> {
+    read_from(File::open(path), path, flow, tree, comm)
+}
+
+/// As [`read`], from what has come of opening `path`.
+pub fn read_from(
+    file: io::Result<impl Read + Seek>,
+    path: &Path,
+    flow: &Flow,
+    tree: &Tree,
+    comm: &Comm,
+) -> Result<Saved> {
+    let refuse = |cause: String| -> Error {
+        Diagnostic::error(format!("cannot resume from {}: {cause}", path.display()))
+            .help("choose another folder, or start afresh with `--overwrite`")
+            .into()
+    };
+    let unreadable = |error: io::Error| refuse(error.to_string());
+    let mut reader = Reader::open(file, comm, &unreadable)?;
+    let (element, equations) = describe(tree);
+    if let Some(difference) = reader.header.difference(&element, flow.discretisation()) {
+        return Err(refuse(difference));
+    }
+    reader.check().map_err(unreadable)?;
+    let count = reader.header.solutions;
+    let record = |id: u64, record: &mut [f64]| reader.record(id, record).map_err(unreadable);
+    let misplaced = |there: &[f64], here: &[f64]| {
+        refuse(format!(
+            "it is of another mesh, whose vertex at {there:?} lies at {here:?} in this one"
+        ))
+    };
+    let mut solutions = comm.sync_error(flow.restore(count, record, misplaced))?;
+    let header = reader.header;
+
+    let x = solutions.remove(0);
+    let solved = header.steps.iter().map(|step| step.re).collect();
+    let state =
+        ContinuationState { solved, previous: solutions.pop(), step_size: header.step_size };
+    Ok(Saved { diagnostics: header.changes(&equations), steps: header.steps, x, state })
+}
+
+impl CheckpointHeader {
+    /// What keeps the solutions from serving this element and mesh.
+    fn difference(&self, element: &str, ours: RecordLayout) -> Option<String> {
+        let theirs = self.sizes;
+        let mesh = |sizes: RecordLayout| {
+            let RecordLayout { dimension, cells, refinements, .. } = sizes;
+            format!("{cells} cells in {dimension}D (`-mesh_refine {refinements}`)")
+        };
+        let mut differences = Vec::new();
+        if self.element != element {
+            differences
+                .push(format!("its element is {}, and this run's is {element}", self.element));
+        }
+        if mesh(theirs) != mesh(ours) {
+            differences.push(format!(
+                "its mesh has {}, and this run's has {}",
+                mesh(theirs),
+                mesh(ours)
+            ));
+        }
+        if differences.is_empty() && theirs != ours {
+            differences.push("its cells have another shape than this mesh's".to_owned());
+        }
+        (!differences.is_empty()).then(|| differences.join("; "))
+    }
+
+    /// A warning for each option of the equations that the earlier steps had otherwise.
+    fn changes(&self, ours: &IndexMap<String, String>) -> Vec<Diagnostic> {
+        // A later release may have more options with defaults, which are no change.
+        let added = ours.keys().filter(|name| {
+            !self.equations.contains_key(*name)
+                && (name.starts_with("boundary_")
+                    || matches!(&name[..], "flow_force" | "flow_density"))
+        });
+        let change = |name: &String| {
+            let [then, now] = [&self.equations, ours].map(|options| {
+                options.get(name).map_or("not given".into(), |text| format!("`{text}`"))
+            });
+            (then != now).then(|| {
+                Diagnostic::warning(format!(
+                    "the earlier steps are of another flow: `-{name}` was {then}, and is now {now}"
+                ))
+            })
+        };
+        self.equations.keys().chain(added).filter_map(change).collect()
+    }
+}
+
+/// A checkpoint that is open for reading.
+pub(super) struct Reader<F> {
+    header: CheckpointHeader,
+    file: BufReader<F>,
+    /// The bytes of all records.
+    data: u64,
+    /// The record at which the file stands.
+    next: u64,
+}
+
+impl<F: Read + Seek> Reader<F> {
+    /// Tests the checksum of what has come of opening a file, and reads its header. Collective.
+    pub fn open(
+        file: io::Result<F>,
+        comm: &Comm,
+        refuse: &dyn Fn(io::Error) -> Error,
+    ) -> Result<Self> {
+        let mut checksum = Checksum::default();
+        let begun = file.and_then(|mut file| {
+            let end = check_preamble(&mut file)? - CHECKSUM;
+            checksum.add_share(&mut file, end, comm)?;
+            file.seek(io::SeekFrom::Start(end))?;
+            Ok((u32::from_le_bytes(take(&mut file)?), end, file))
+        });
+        let (stored, end, file) = comm.sync_error(begun.map_err(refuse))?;
+        let is_right = checksum.total(end, comm) == stored;
+        let read = |mut file: BufReader<F>| {
+            file.seek(io::SeekFrom::Start(PREAMBLE - 8))?;
+            let length = u64::from_le_bytes(take(&mut file)?);
+            let data =
+                (end - PREAMBLE).checked_sub(length).ok_or_else(|| damaged("it is cut short"))?;
+            let header = serde_json::from_reader(file.by_ref().take(length))
+                .map_err(|error| damaged(&format!("in its header, {error}")))?;
+            Ok(Self { header, file, data, next: 0 })
+        };
+        let reader = if is_right {
+            read(BufReader::new(file))
+        } else {
+            Err(damaged("its checksum is wrong"))
+        };
+        comm.sync_error(reader.map_err(refuse))
+    }
+
+    /// The element and the sizes, as the header gives them.
+    pub fn discretisation(&self) -> (&str, RecordLayout) {
+        (&self.header.element, self.header.sizes)
+    }
+
+    /// Tests that the header, whose sizes of a cell are known to be right, fits the data. Gives the
+    /// numbers in a record.
+    pub fn check(&self) -> io::Result<usize> {
+        let header = &self.header;
+        let width = header.sizes.width(header.solutions.min(2));
+        if !matches!(header.solutions, 1 | 2)
+            || header.steps.len() < header.solutions
+            || header.step_size.is_some_and(|size| size <= 0.0)
+            || header.steps.iter().flat_map(|step| &step.krylov).any(|&n| n > u32::MAX as usize)
+            || header.sizes.cells == 0
+            || Some(self.data) != header.sizes.cells.checked_mul(8 * width as u64)
+        {
+            return Err(damaged("its header does not fit its data"));
+        }
+        Ok(width)
+    }
+
+    /// The Reynolds number of the latest solution.
+    pub fn last_re(&self) -> f64 {
+        self.header.steps.last().map_or(0.0, |step| step.re)
+    }
+
+    /// Fills in the whole record of the cell with this id.
+    pub fn record(&mut self, id: u64, record: &mut [f64]) -> io::Result<()> {
+        self.file.seek_relative((id as i64 - self.next as i64) * size_of_val(record) as i64)?;
+        self.next = id + 1;
+        for number in record {
+            *number = f64::from_le_bytes(take(&mut self.file)?);
+            if !number.is_finite() {
+                return Err(damaged(&format!("the record of cell {id} holds {number}")));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Fails unless a file begins as a checkpoint that this release can read. Gives its size.
+fn check_preamble(file: &mut (impl Read + Seek)) -> io::Result<u64> {
+    let size = file.seek(io::SeekFrom::End(0))?;
+    file.rewind()?;
+    if size < PREAMBLE + CHECKSUM {
+        return Err(damaged("it is cut short"));
+    } else if take(file)? != MAGIC {
+        return Err(io::Error::other("it is damaged, or not a checkpoint"));
+    }
+    match u64::from_le_bytes(take(file)?) {
+        ..=VERSION => Ok(size),
+        version => Err(io::Error::other(format!(
+            "its format is version {version}, and this release reads up to version {VERSION}; \
+             it needs a newer saddlery"
+        ))),
+    }
+}
+
+fn take<const N: usize>(file: &mut impl Read) -> io::Result<[u8; N]> {
+    let mut bytes = [0; N];
+    file.read_exact(&mut bytes).map(|()| bytes)
+}
+
+fn damaged(how: &str) -> io::Error {
+    io::Error::other(format!("it is damaged: {how}"))
+}

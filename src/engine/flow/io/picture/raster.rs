@@ -1,0 +1,197 @@
+//! The velocity in a plane, at the centres of a grid of pixels, whose size no mesh changes.
+
+use crate::flow::post::piece::Piece;
+use crate::parallel::Comm;
+
+/// About how many pixels there are, and the most along a side.
+const PIXELS: f64 = 250e3;
+const LONGEST: f64 = 1600.0;
+
+/// A place in pixels from the top left corner, or a vector along those axes.
+pub(crate) type Spot = [f64; 2];
+
+pub struct Raster {
+    pub width: usize,
+    pub height: usize,
+    /// Row by row, with the component out of the picture last; nothing outside the domain.
+    pub velocity: Vec<Option<[f64; 3]>>,
+    /// In 3D, the plane of the picture.
+    pub cut: Option<Cut>,
+    /// The greatest speed at a node, which may lie in a layer thinner than a pixel.
+    pub fastest: f64,
+}
+
+/// A plane through the middle of the domain.
+#[derive(Clone, Copy)]
+pub struct Cut {
+    /// The axes that point right, up and out of the picture.
+    pub axes: [usize; 3],
+    /// The plane's coordinate along the last.
+    pub level: f64,
+}
+
+/// A corner of a triangle that is drawn: where it is, and its barycentric coordinates in its cell.
+type Corner = ([f64; 3], [f64; 4]);
+
+impl Cut {
+    /// The plane across the axis along which the fluid moves least; z, unless another is clearly
+    /// better. Collective.
+    fn through(piece: &Piece, comm: &Comm) -> Self {
+        let speeds = [0, 1, 2].map(|a| greatest(comm, piece.velocity.iter().map(|u| u[a].abs())));
+        let least = speeds.into_iter().fold(f64::INFINITY, f64::min);
+        let noise = 0.1 * speeds.into_iter().fold(0.0, f64::max);
+        let choices = [[0, 1, 2], [0, 2, 1], [1, 2, 0]];
+        let axes =
+            choices.into_iter().find(|axes| speeds[axes[2]] <= least + noise).unwrap_or(choices[0]);
+        let [low, high] = [-1.0, 1.0].map(|sign| extreme(piece, comm, axes[2], sign));
+        Self { axes, level: (low + high) / 2.0 }
+    }
+
+    /// The triangles that it has in common with a tetrahedron.
+    fn triangles(&self, corners: [Corner; 4]) -> Vec<[Corner; 3]> {
+        let height = |corner: &Corner| corner.0[self.axes[2]] - self.level;
+        let (above, below): (Vec<Corner>, Vec<Corner>) =
+            corners.iter().partition(|it| height(it) > 0.0);
+        let crossing = |a: &Corner, b: &Corner| -> Corner {
+            let t = height(a) / (height(a) - height(b));
+            let mix = |a: f64, b: f64| a + t * (b - a);
+            (
+                std::array::from_fn(|k| mix(a.0[k], b.0[k])),
+                std::array::from_fn(|k| mix(a.1[k], b.1[k])),
+            )
+        };
+        let crossings: Vec<Corner> =
+            above.iter().flat_map(|a| below.iter().map(|b| crossing(a, b))).collect();
+        crossings.windows(3).map(|it| [it[0], it[1], it[2]]).collect()
+    }
+}
+
+impl Raster {
+    /// Each rank samples its own cells, and the first receives the pixels. Collective.
+    pub fn gather(piece: &Piece, comm: &Comm) -> Option<Self> {
+        let cut = (piece.dim == 3).then(|| Cut::through(piece, comm));
+        let axes = cut.map_or([0, 1, 2], |cut| cut.axes);
+        let fastest = greatest(comm, piece.velocity.iter().map(|[u, v, w]| u.hypot(*v).hypot(*w)));
+        let left = extreme(piece, comm, axes[0], -1.0);
+        let top = extreme(piece, comm, axes[1], 1.0);
+        let across = extreme(piece, comm, axes[0], 1.0) - left;
+        let down = top - extreme(piece, comm, axes[1], -1.0);
+        let density = (PIXELS / (across * down)).sqrt().min(LONGEST / across.max(down));
+        let [columns, rows] = [across, down].map(|side| (side * density).round().max(1.0));
+        let width = columns as usize;
+        let height = rows as usize;
+
+        let mut words = Vec::new();
+        let mut draw = |cell: &[u32]| {
+            let corner = |k: usize| -> Corner {
+                (
+                    piece.points[cell[k] as usize],
+                    std::array::from_fn(|j| if j == k { 1.0 } else { 0.0 }),
+                )
+            };
+            let triangles = match cut {
+                Some(cut) => cut.triangles([0, 1, 2, 3].map(corner)),
+                None => vec![[0, 1, 2].map(corner)],
+            };
+            for triangle in triangles {
+                let spots = triangle.map(|(x, _)| {
+                    [(x[axes[0]] - left) / across * columns, (top - x[axes[1]]) / down * rows]
+                });
+                cover(spots, [width, height], |column, row, shares| {
+                    let barycentric =
+                        [0, 1, 2, 3].map(|j| (0..3).map(|k| shares[k] * triangle[k].1[j]).sum());
+                    let weights =
+                        || shape_functions(barycentric, piece.dim + 1, cell.len()).zip(cell);
+                    let [u, v, w] = axes.map(|a| {
+                        weights()
+                            .map(|(weight, &point)| weight * piece.velocity[point as usize][a])
+                            .sum::<f64>()
+                    });
+                    words.extend([
+                        (row * width + column) as u64,
+                        u.to_bits(),
+                        (-v).to_bits(),
+                        w.to_bits(),
+                    ]);
+                });
+            }
+        };
+        for cell in piece.cells.chunks(piece.cell_len) {
+            match *cell {
+                // A quadrilateral is drawn as two triangles.
+                [a, b, c, d] if piece.dim == 2 => {
+                    [[a, b, c], [a, c, d]].iter().for_each(|it| draw(it))
+                }
+                _ => draw(cell),
+            }
+        }
+        let words = comm.gather(&words);
+        (comm.rank() == 0).then(|| {
+            let mut velocity = vec![None; width * height];
+            for &[pixel, u, v, w] in words.as_chunks().0 {
+                velocity[pixel as usize] = Some([u, v, w].map(f64::from_bits));
+            }
+            Self { width, height, velocity, cut, fastest }
+        })
+    }
+
+    /// The index of the pixel that holds a spot.
+    pub fn pixel(&self, [x, y]: Spot) -> Option<usize> {
+        let inside = x >= 0.0 && y >= 0.0 && x < self.width as f64 && y < self.height as f64;
+        inside.then(|| y as usize * self.width + x as usize)
+    }
+
+    /// The bilinear interpolant, where the four pixels around a spot are in the domain.
+    pub fn at(&self, spot: Spot) -> Option<Spot> {
+        let [x, y] = spot.map(|along| along - 0.5);
+        let first = self.pixel([x, y])?;
+        let last = self.pixel([x + 1.0, y + 1.0])?;
+        let [a, b, c, d] = [first, first + 1, last - 1, last]
+            .map(|pixel| self.velocity[pixel].map(|[u, v, _]| [u, v]));
+        let mix = |p: Spot, q: Spot, t: f64| [0, 1].map(|k| p[k] + t * (q[k] - p[k]));
+        Some(mix(mix(a?, b?, x.fract()), mix(c?, d?, x.fract()), y.fract()))
+    }
+}
+
+/// The greatest coordinate of any rank's points along an axis, or with the `sign` -1 the least.
+/// Collective.
+fn extreme(piece: &Piece, comm: &Comm, axis: usize, sign: f64) -> f64 {
+    sign * greatest(comm, piece.points.iter().map(|point| sign * point[axis]))
+}
+
+/// The greatest of all ranks' numbers. Collective.
+fn greatest(comm: &Comm, numbers: impl Iterator<Item = f64>) -> f64 {
+    comm.max(numbers.fold(f64::MIN, f64::max))
+}
+
+/// Visits each pixel whose centre is in a triangle, with its barycentric coordinates.
+fn cover(corners: [Spot; 3], size: [usize; 2], mut visit: impl FnMut(usize, usize, [f64; 3])) {
+    let span = |axis: usize| {
+        let [a, b, c] = corners.map(|corner| corner[axis]);
+        a.min(b).min(c) as usize..(a.max(b).max(c).ceil() as usize).min(size[axis])
+    };
+    let area =
+        |a: Spot, b: Spot, c: Spot| (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
+    let [a, b, c] = corners;
+    let scale = 1.0 / area(a, b, c);
+    for row in span(1) {
+        for column in span(0) {
+            let p = [column as f64 + 0.5, row as f64 + 0.5];
+            let barycentric =
+                [area(p, b, c), area(a, p, c), area(a, b, p)].map(|part| part * scale);
+            if barycentric.iter().all(|&share| share >= -1e-9) {
+                visit(column, row, barycentric);
+            }
+        }
+    }
+}
+
+/// The weight of each of the `points` of a linear or quadratic simplex with so many `corners`.
+fn shape_functions(l: [f64; 4], corners: usize, points: usize) -> impl Iterator<Item = f64> {
+    const EDGES: [[usize; 2]; 6] = [[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]];
+    (0..points).map(move |k| match k.checked_sub(corners) {
+        Some(edge) => 4.0 * l[EDGES[edge][0]] * l[EDGES[edge][1]],
+        None if points > corners => l[k] * (2.0 * l[k] - 1.0),
+        None => l[k],
+    })
+}

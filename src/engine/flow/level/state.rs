@@ -1,0 +1,75 @@
+//! The parameters and the fields at which the forms of a level are taken.
+
+use crate::flow::Scales;
+use crate::flow::law::point::{PRESSURE, VELOCITY};
+use crate::linalg::simd::Lanes;
+use crate::mesh::Point;
+use crate::options::parse::expression::Variables;
+
+/// The numbers that select one member of the family of equations.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Parameters {
+    pub re: f64,
+    pub nu: f64,
+    pub gamma: f64,
+    /// Whether there is advection, and with it stabilisation.
+    pub inertia: bool,
+    pub scales: Scales,
+}
+
+impl Parameters {
+    /// The values that expressions see at a point.
+    pub fn at(&self, point: Point) -> Variables {
+        Variables {
+            point,
+            re: self.re,
+            nu: self.nu,
+            scale: [self.scales.length, self.scales.speed],
+        }
+    }
+}
+
+/// Everything that the forms read and that changes. Fields hold ghost values too.
+#[derive(Default)]
+pub struct State {
+    pub parameters: Parameters,
+    pub time: f64,
+    /// Those of each field; none for a form that does not depend on them.
+    pub values: Vec<Vec<f64>>,
+    /// Their derivatives in time; none in a steady flow.
+    pub rates: Vec<Vec<f64>>,
+    /// The body force by batch, quadrature point and component; empty if there is none.
+    pub force: Vec<Lanes>,
+    /// The Jacobian is dF/dx + shift dF/dx'.
+    pub shift: f64,
+    /// Counts the changes of the parameters.
+    pub epoch: u64,
+    /// Counts the linearisations.
+    pub version: u64,
+}
+
+impl State {
+    /// The velocity, node by node.
+    pub fn u(&self) -> &[f64] {
+        self.values.get(VELOCITY).map_or(&[], |values| values)
+    }
+
+    pub fn p(&self) -> &[f64] {
+        self.values.get(PRESSURE).map_or(&[], |values| values)
+    }
+}
+
+/// The arguments of F(t, x, x'), in the user's units and axes.
+#[derive(Clone, Copy)]
+pub struct Instant<'a> {
+    pub time: f64,
+    pub x: &'a [f64],
+    /// Absent in a steady flow.
+    pub rate: Option<&'a [f64]>,
+}
+
+impl<'a> Instant<'a> {
+    pub fn steady(x: &'a [f64]) -> Self {
+        Self { time: 0.0, x, rate: None }
+    }
+}

@@ -1,0 +1,69 @@
+//! The flow as files see it: fields cell by cell, in a form that does not depend on the partition.
+
+use crate::fem::Space;
+use crate::flow::Flow;
+use crate::flow::law::point::PRESSURE;
+use crate::flow::level::{Instant, State};
+use crate::linalg::vector;
+
+/// A finite element function, with its values at the ghost nodes too.
+pub struct Function<'a> {
+    pub(crate) space: &'a Space,
+    components: usize,
+    values: Vec<f64>,
+}
+
+impl<'a> Function<'a> {
+    /// From its values at the owned nodes. Collective.
+    pub(crate) fn new(space: &'a Space, components: usize, owned: &[f64]) -> Self {
+        let mut values = Vec::new();
+        space.extend(components, owned, &mut values);
+        Self { space, components, values }
+    }
+
+    /// The components at each node of a cell in turn.
+    pub(crate) fn in_cell(&self, cell: usize) -> impl Iterator<Item = &[f64]> {
+        let at = |&node: &u32| &self.values[node as usize * self.components..][..self.components];
+        self.space.nodes(cell).iter().map(at)
+    }
+
+    /// The value at the point of a cell where the basis functions are `basis`.
+    pub(crate) fn at(&self, cell: usize, basis: &[f64]) -> [f64; 3] {
+        let mut sum = [0.0; 3];
+        for (node, weight) in self.in_cell(cell).zip(basis) {
+            for (sum, value) in sum.iter_mut().zip(node) {
+                *sum += weight * value;
+            }
+        }
+        sum
+    }
+}
+
+impl Flow {
+    /// What results subtract from the pressure in `x`: in an enclosed flow its mean, and else
+    /// nothing. Collective.
+    pub(crate) fn pressure_level(&self, x: &[f64]) -> f64 {
+        if !self.level.boundaries.enclosed {
+            return 0.0;
+        }
+        let p = &x[self.level.fields[PRESSURE].rows.clone()];
+        vector::dot(self.level.mesh().comm(), p, &self.measures) / self.volume
+    }
+
+    /// Runs `work` on the state at the solution `x`. In an enclosed flow its pressure has zero mean.
+    /// Collective.
+    pub fn with_solution<T>(&self, x: &[f64], work: impl FnOnce(&State) -> T) -> T {
+        let mut x = x.to_vec();
+        let mean = self.pressure_level(&x);
+        for p in &mut x[self.level.fields[PRESSURE].rows.clone()] {
+            *p -= mean;
+        }
+        self.level.with_point(Instant::steady(&x), work)
+    }
+
+    /// Each field in `x`. Collective.
+    pub(crate) fn split(&self, x: &[f64]) -> Vec<Function<'_>> {
+        let fields = self.level.fields.iter();
+        fields.map(|it| Function::new(&it.space, it.components, &x[it.rows.clone()])).collect()
+    }
+}

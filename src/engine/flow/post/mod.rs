@@ -1,0 +1,10 @@
+//! What is computed from a solution: integrals, forces, fluxes, wall shear and sampled fields.
+
+pub mod derived;
+pub(crate) mod fields;
+pub(crate) mod flux;
+pub(crate) mod force;
+pub mod piece;
+pub(crate) mod quantities;
+pub(crate) mod shear;
+pub mod stream;

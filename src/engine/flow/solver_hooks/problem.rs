@@ -1,0 +1,321 @@
+//! The discrete equations of a flow, as a family in the Reynolds number.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::coarse::{CoarseFlow, OnLevel};
+use super::{diagnosis, discretisation};
+use crate::error::Result;
+use crate::fem::AssemblyMap;
+use crate::flow::case::pair::GradDiv;
+use crate::flow::case::scales::units;
+use crate::flow::forms::assembly::Form;
+use crate::flow::forms::dimension::in_dimension;
+use crate::flow::forms::{coupling, grad_div, momentum, pressure, surface};
+use crate::flow::law::point::{PRESSURE, VELOCITY};
+use crate::flow::level::isolated::Extrapolation;
+use crate::flow::level::{Instant, Level, Parameters, State};
+use crate::flow::setup::inflow::Inflow;
+use crate::flow::setup::probes::Probes;
+use crate::flow::{Case, Findings, Scales};
+use crate::input::Diagnostic;
+use crate::linalg::{Matrix, Operator, vector};
+use crate::parallel::Comm;
+use crate::solver::System;
+use crate::solver::snes::equations::Family;
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::{CoarseLevel, Equations, InTime, Insight, OnMeshes};
+
+/// In the test of a Newton step's length, the iterate counts as at most this many times its
+/// velocity. An atmospheric or hydrostatic pressure would otherwise make every step look short.
+const LARGEST_PRESSURE: f64 = 100.0;
+
+/// In scales that were found, a larger first residual comes of a wild guess, such as the flow at
+/// another speed. A relative tolerance that referred to it would pass a wrong answer.
+const LARGEST_RESIDUAL: f64 = 1e3;
+
+/// A vector holds the owned unknowns of each field in turn, node by node.
+/// Boundary values stay in it, and their residuals and corrections are zero. It is in the user's
+/// units, except during a nonlinear solve, when it is in the flow's [`Scales`] and in the frames of
+/// its slip walls.
+pub struct Flow {
+    pub level: Arc<Level>,
+    jacobian: System,
+    /// Where the residual of each field goes.
+    maps: Vec<AssemblyMap>,
+    /// The lumped pressure mass matrix.
+    pub(crate) measures: Vec<f64>,
+    pub(crate) volume: f64,
+    pub(crate) probes: Probes,
+    /// The pressure block A11, if there is one.
+    a11: Option<Arc<Matrix>>,
+    /// Present if some pressures are isolated.
+    extrapolation: Option<Extrapolation>,
+    inflows: Vec<Inflow>,
+    /// The right-hand side from the boundary, as terms of unknowns.
+    load: Mutex<Vec<(usize, f64)>>,
+}
+
+impl Flow {
+    /// Partitions and refines the mesh, checks the case against it, and lays out the Jacobian.
+    /// Collective.
+    pub fn new(case: &Arc<Case>, comm: &Comm) -> Result<(Self, Findings)> {
+        let (level, probes, findings) = case.checked_level(comm, case.domain.refinements)?;
+        Ok((Self::on(level, probes)?, findings))
+    }
+
+    /// Collective.
+    fn on(level: Level, probes: Probes) -> Result<Self> {
+        let comm = level.mesh().comm().clone();
+        let level = Arc::new(level);
+        let maps: Vec<_> =
+            level.fields.iter().map(|it| AssemblyMap::of_vector(&it.space)).collect();
+        let mut measures = level.pressure().layout.zeros();
+        level.schedule.assemble(&maps[PRESSURE], 1, &mut measures, &|batch, out| {
+            in_dimension!(level.dim(), coupling::pressure_mass(&level, 1.0, batch, out));
+        });
+        let volume = comm.all_sum(measures.iter().sum());
+        let jacobian = discretisation::jacobian(&level, Form::Momentum);
+        let extrapolation =
+            level.isolated.any.then(|| Extrapolation::new(&level.isolated, level.pressure()));
+        let inflows = level.boundaries.inlets.iter().map(|plane| Inflow::new(&level, plane));
+        Ok(Self {
+            a11: pressure::a11(&level),
+            extrapolation: extrapolation.transpose()?,
+            inflows: inflows.collect::<Result<_>>()?,
+            level,
+            jacobian,
+            maps,
+            measures,
+            volume,
+            probes,
+            load: Mutex::default(),
+        })
+    }
+
+    /// The same flow on the mesh below, with a state of its own. Collective.
+    fn on_coarser_mesh(&self) -> Result<Self> {
+        let coarse = self.level.on_coarser_mesh()?;
+        let probes = Probes::locate(&coarse)?;
+        Self::on(coarse, probes)
+    }
+
+    /// The scales of the equations that were last selected.
+    pub fn scales(&self) -> Scales {
+        self.level.leading_state().parameters.scales
+    }
+
+    /// A warning if the solution `x` is far from the scales that it was solved in. Collective.
+    pub fn review_scales(&self, x: &[f64]) -> Option<Diagnostic> {
+        let level = &*self.level;
+        let largest = x[..level.velocity_len()].iter().fold(0.0, |most: f64, u| most.max(u.abs()));
+        let speed = self.jacobian.comm().max(largest);
+        let re = level.leading_state().parameters.re;
+        level.survey.review(&level.case, &level.boundaries, re, speed)
+    }
+
+    /// Turns a scaled vector into one in the user's units.
+    fn multiply_by_scales(&self, x: &mut [f64]) {
+        for field in &self.level.fields {
+            vector::scale(self.scales().of(field.unit), &mut x[field.rows.clone()]);
+        }
+    }
+
+    /// A vector of the solvers, in the user's units and axes.
+    fn physical<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
+        let mut x = self.level.cartesian(x);
+        if self.level.fields.iter().any(|field| self.scales().of(field.unit) != 1.0) {
+            self.multiply_by_scales(x.to_mut());
+        }
+        x
+    }
+
+    /// Runs `work` on the solvers' arguments in the user's units, and on the unit of time.
+    fn at_instant<T>(
+        &self,
+        time: f64,
+        x: &[f64],
+        rate: &[f64],
+        work: impl FnOnce(Instant, f64) -> T,
+    ) -> T {
+        let unit = self.scales().length / self.scales().speed;
+        let mut rate = self.physical(rate).into_owned();
+        units::divide(&mut rate, unit);
+        work(Instant { time: time * unit, x: &self.physical(x), rate: Some(&rate) }, unit)
+    }
+
+    /// The residual that the solvers see at an `instant`, whose scaled unknowns are `x`. Collective.
+    fn scaled_residual(&self, instant: Instant, x: &[f64], f: &mut [f64]) -> Result<()> {
+        let level = &*self.level;
+        level.with_point(instant, |state| {
+            let pressure = self.assemble(state, f);
+            surface::residual(level, state, &pressure, f);
+        });
+        for &(i, value) in self.load.lock().iter() {
+            f[i] -= value;
+        }
+        level.enter_frames(f);
+        for i in level.dirichlet.unknowns() {
+            f[i] = 0.0;
+        }
+        for field in &level.fields {
+            units::divide(&mut f[field.rows.clone()], self.scales().of(field.residual_unit));
+        }
+        if let Some(a11) = &self.a11 {
+            let rows = level.fields[PRESSURE].rows.clone();
+            a11.refresh()?;
+            a11.add_product(1.0, &x[rows.clone()], &mut f[rows]);
+        }
+        Ok(())
+    }
+
+    /// The cells' part of the residual, before the rows of Dirichlet degrees of freedom are cleared.
+    /// Gives the pressure with the grad-div term in it.
+    pub(crate) fn assemble(&self, state: &State, f: &mut [f64]) -> Vec<f64> {
+        let level = &*self.level;
+        let dim = self.level.dim();
+        let rows = [VELOCITY, PRESSURE].map(|field| level.fields[field].rows.clone());
+        let [f_u, f_p] = f.get_disjoint_mut(rows).expect("each field has its own rows");
+        level.schedule.assemble(&self.maps[PRESSURE], 1, f_p, &|batch, out| {
+            in_dimension!(dim, coupling::continuity(level, state.u(), batch, out));
+        });
+        if level.boundaries.enclosed {
+            // Interpolated boundary values let in a tiny net flux, which no velocity can balance.
+            let leak = self.jacobian.comm().all_sum(f_p.iter().sum()) / self.volume;
+            for (f, measure) in f_p.iter_mut().zip(&self.measures) {
+                *f -= leak * measure;
+            }
+        }
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.hand_over(f_p);
+        }
+
+        // The grad-div term is B^T (gamma Mp^-1 B u). In this order its rounding stays small.
+        let is_discrete = level.case.grad_div != GradDiv::Continuous;
+        let gamma = state.parameters.gamma * if is_discrete { 1.0 } else { 0.0 };
+        let mut pressure = Vec::new();
+        let augmented: Vec<f64> =
+            (0..f_p.len()).map(|k| state.p()[k] + gamma * f_p[k] / self.measures[k]).collect();
+        level.pressure().extend(1, &augmented, &mut pressure);
+        level.schedule.assemble(&self.maps[VELOCITY], dim, f_u, &|batch, out| {
+            in_dimension!(dim, momentum::residual(level, state, &pressure, batch, out));
+            if !is_discrete {
+                in_dimension!(dim, grad_div::residual(level, state, batch, out));
+            }
+        });
+        pressure
+    }
+}
+
+impl OnLevel for Flow {
+    fn level(&self) -> &Arc<Level> {
+        &self.level
+    }
+
+    fn set_parameters(&self, parameters: Parameters) -> Result<()> {
+        self.level.set_parameters(parameters)?;
+        *self.load.lock() = surface::load(&self.level, parameters.at([0.0; 3]))?;
+        Ok(())
+    }
+
+    fn clear_isolated(&self, x: &mut [f64]) {
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.clear(&mut x[self.level.fields[PRESSURE].rows.clone()]);
+        }
+    }
+}
+
+impl Equations for Flow {
+    fn jacobian(&self) -> System {
+        self.jacobian.clone()
+    }
+
+    fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
+        self.scaled_residual(Instant::steady(&self.physical(x)), x, f)
+    }
+
+    fn linearise(&self, x: &[f64]) -> Result<()> {
+        self.level.linearise(Instant::steady(&self.physical(x)), 0.0);
+        Ok(())
+    }
+
+    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
+        let velocity = vector::norm(comm, &x[..self.level.velocity_len()]);
+        vector::norm(comm, x).min(LARGEST_PRESSURE * velocity.max(1.0))
+    }
+
+    fn largest_reference(&self) -> f64 {
+        if self.level.case.scale.is_none() { LARGEST_RESIDUAL } else { f64::INFINITY }
+    }
+
+    fn in_time(&self) -> Option<&dyn InTime> {
+        Some(self)
+    }
+
+    fn on_meshes(&self) -> Option<&dyn OnMeshes> {
+        Some(self)
+    }
+}
+
+/// The unit of time is L / U.
+impl InTime for Flow {
+    fn residual_at(&self, time: f64, x: &[f64], rate: &[f64], f: &mut [f64]) -> Result<()> {
+        self.at_instant(time, x, rate, |instant, _| self.scaled_residual(instant, x, f))
+    }
+
+    fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()> {
+        self.at_instant(time, x, rate, |instant, unit| self.level.linearise(instant, shift / unit));
+        Ok(())
+    }
+}
+
+impl OnMeshes for Flow {
+    fn rediscretised(&self) -> Result<Box<dyn CoarseLevel>> {
+        Ok(Box::new(CoarseFlow::new(Box::new(self.on_coarser_mesh()?), &self.level)?))
+    }
+}
+
+impl Family for Flow {
+    fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()> {
+        let parameters = self.level.parameters(stage)?;
+        self.set_parameters(parameters)?;
+        let at = parameters.at([0.0; 3]);
+        self.level.impose_dirichlet_values(at, x)?;
+        self.inflows.iter().try_for_each(|inflow| inflow.add(&self.level, &at, x))?;
+        self.level.enter_frames(x);
+
+        for field in &self.level.fields {
+            units::divide(&mut x[field.rows.clone()], parameters.scales.of(field.unit));
+        }
+        self.clear_isolated(x);
+        Ok(())
+    }
+
+    fn recover(&self, x: &mut [f64]) {
+        self.level.leave_frames(x);
+        self.multiply_by_scales(x);
+        if let Some(extrapolation) = &self.extrapolation {
+            extrapolation.fill(&mut x[self.level.fields[PRESSURE].rows.clone()]);
+        }
+    }
+
+    fn insight(&self) -> Option<&dyn Insight> {
+        Some(self)
+    }
+}
+
+impl Insight for Flow {
+    fn essential_residual(&self, re: f64, guess: &[f64]) -> Result<f64> {
+        let (mut x, mut f) = (guess.to_vec(), self.jacobian.vector());
+        self.select(Stage::At(re), &mut x)?;
+        self.set_parameters(Parameters { gamma: 0.0, ..self.level.parameters(Stage::At(re))? })?;
+        self.residual(&x, &mut f)?;
+        Ok(vector::norm(self.jacobian.comm(), &f))
+    }
+
+    fn likely_causes(&self) -> Vec<String> {
+        diagnosis::likely_causes(&self.level)
+    }
+}

@@ -1,0 +1,166 @@
+//! What the file of a system holds, and where an `.npz` archive keeps each part of that.
+
+use std::io::{self, Write};
+
+use indexmap::IndexSet;
+
+use super::csr::Csr;
+use super::npz::{Archive, ArchiveWriter};
+use super::table::Table;
+
+/// A system. Only an archive holds more than a matrix and a right-hand side.
+#[derive(Debug, PartialEq)]
+pub struct SystemFile {
+    pub matrix: Csr,
+    pub rhs: Option<Vec<f64>>,
+    pub pmat: Option<Csr>,
+    pub null_space: Vec<Vec<f64>>,
+    pub matrices: Vec<(String, Csr)>,
+    pub whole: SpaceFile,
+    /// The name, the rows and the space of each field.
+    pub fields: Vec<(String, Vec<usize>, SpaceFile)>,
+    /// The further matrices of a PETSc file that have been passed over.
+    pub skipped: usize,
+    /// The arrays of an archive whose names mean nothing here.
+    pub unknown: Vec<String>,
+}
+
+/// What is known of the unknowns of a system or of one field. Levels run from the coarsest.
+#[derive(Debug, Default, PartialEq)]
+pub struct SpaceFile {
+    pub block_size: Option<usize>,
+    pub near_null_space: Vec<Vec<f64>>,
+    pub prolongations: Vec<Csr>,
+    pub levels: Vec<Csr>,
+    pub patches: Vec<Vec<Vec<usize>>>,
+}
+
+impl SystemFile {
+    pub fn of(matrix: Csr) -> Self {
+        Self {
+            matrix,
+            rhs: None,
+            pmat: None,
+            null_space: Vec::new(),
+            matrices: Vec::new(),
+            whole: SpaceFile::default(),
+            fields: Vec::new(),
+            skipped: 0,
+            unknown: Vec::new(),
+        }
+    }
+
+    /// An error is a clause about the file.
+    pub(super) fn from_archive(mut archive: Archive) -> Result<Self, String> {
+        let Some(matrix) = archive.take_matrix("")? else {
+            return Err("it holds no matrix in the form of `scipy.sparse.save_npz`".into());
+        };
+        let mut system = Self::of(matrix);
+        system.rhs = archive.take_any("rhs", Table::into_vector)?;
+        system.pmat = archive.take_matrix("pmat/")?;
+        system.null_space = archive.take_any("null_space", |it| it.columns())?.unwrap_or_default();
+        system.whole = SpaceFile::take(&mut archive, "")?;
+        for name in folders(&archive, "matrices/") {
+            let matrix = archive.take_matrix(&format!("matrices/{name}/"))?;
+            system.matrices.extend(matrix.map(|matrix| (name, matrix)));
+        }
+        for name in folders(&archive, "fields/") {
+            let rows = archive.take(&format!("fields/{name}/rows"), |it| it.indices())?;
+            let space = SpaceFile::take(&mut archive, &format!("fields/{name}/"))?;
+            system.fields.push((name, rows, space));
+        }
+        system.unknown = archive.names().map(str::to_owned).collect();
+        Ok(system)
+    }
+
+    /// Writes an archive, from which `scipy.sparse.load_npz` reads the matrix.
+    pub fn write_archive(&self, out: &mut impl Write) -> io::Result<()> {
+        let mut archive = ArchiveWriter::new();
+        archive.matrix("", &self.matrix)?;
+        self.rhs.iter().try_for_each(|rhs| archive.reals("rhs", &[rhs.len()], rhs))?;
+        self.pmat.iter().try_for_each(|pmat| archive.matrix("pmat/", pmat))?;
+        write_columns(&mut archive, "null_space", &self.null_space)?;
+        self.whole.write(&mut archive, "")?;
+        for (name, matrix) in &self.matrices {
+            archive.matrix(&format!("matrices/{name}/"), matrix)?;
+        }
+        for (name, rows, space) in &self.fields {
+            archive.indices(&format!("fields/{name}/rows"), rows.iter().copied())?;
+            space.write(&mut archive, &format!("fields/{name}/"))?;
+        }
+        archive.finish(out)
+    }
+}
+
+/// The names of the folders inside `parent`, in the order of the file.
+fn folders(archive: &Archive, parent: &str) -> IndexSet<String> {
+    let inside = archive.names().filter_map(|name| name.strip_prefix(parent)?.split_once('/'));
+    inside.map(|(folder, _)| folder.to_owned()).collect()
+}
+
+fn write_columns(archive: &mut ArchiveWriter, name: &str, columns: &[Vec<f64>]) -> io::Result<()> {
+    let Table { shape, values } = Table::from_columns(columns);
+    if columns.is_empty() { Ok(()) } else { archive.reals(name, &shape, &values) }
+}
+
+impl SpaceFile {
+    fn take(archive: &mut Archive, folder: &str) -> Result<Self, String> {
+        let one_index = |table: Table| match table.indices()?[..] {
+            [only] => Ok(only),
+            _ => Err("expected one number".to_owned()),
+        };
+        let modes = archive.take_any(&format!("{folder}near_null_space"), |it| it.columns())?;
+        let mut space = Self {
+            block_size: archive.take_any(&format!("{folder}block_size"), one_index)?,
+            near_null_space: modes.unwrap_or_default(),
+            ..Self::default()
+        };
+        for (name, list) in
+            [("prolongations", &mut space.prolongations), ("levels", &mut space.levels)]
+        {
+            while let Some(matrix) =
+                archive.take_matrix(&format!("{folder}{name}/{}/", list.len()))?
+            {
+                list.push(matrix);
+            }
+        }
+        loop {
+            let level = format!("{folder}patches/{}/", space.patches.len());
+            let Some(starts) = archive.take_any(&format!("{level}indptr"), |it| it.indices())?
+            else {
+                return Ok(space);
+            };
+            let rows = archive.take(&format!("{level}indices"), |it| it.indices())?;
+            if !starts.is_sorted() || starts.last() != Some(&rows.len()) {
+                return Err(format!(
+                    "`{level}indptr` does not rise to the length of `{level}indices`"
+                ));
+            }
+            space.patches.push(starts.windows(2).map(|it| rows[it[0]..it[1]].to_vec()).collect());
+        }
+    }
+
+    fn write(&self, archive: &mut ArchiveWriter, folder: &str) -> io::Result<()> {
+        if let Some(size) = self.block_size {
+            archive.indices(&format!("{folder}block_size"), [size].into_iter())?;
+        }
+        write_columns(archive, &format!("{folder}near_null_space"), &self.near_null_space)?;
+        for (name, list) in [("prolongations", &self.prolongations), ("levels", &self.levels)] {
+            for (level, matrix) in list.iter().enumerate() {
+                archive.matrix(&format!("{folder}{name}/{level}/"), matrix)?;
+            }
+        }
+        for (level, patches) in self.patches.iter().enumerate() {
+            let mut starts = vec![0];
+            for patch in patches {
+                starts.push(starts[starts.len() - 1] + patch.len());
+            }
+            archive.indices(&format!("{folder}patches/{level}/indptr"), starts.into_iter())?;
+            archive.indices(
+                &format!("{folder}patches/{level}/indices"),
+                patches.concat().into_iter(),
+            )?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,142 @@
+//! The block-sparse matrix-vector kernel.
+
+use crate::linalg::simd::{opaque, read_ahead, vectorised};
+use crate::parallel::threads::for_chunks;
+
+/// Some consecutive entries from each row of a block-sparse matrix.
+#[derive(Clone, Copy)]
+pub struct Rows<'a> {
+    pub starts: &'a [usize],
+    pub ends: &'a [usize],
+    pub columns: &'a [u32],
+    /// The column that `x` begins with.
+    pub first_column: usize,
+    /// Row-major blocks.
+    pub values: &'a [f64],
+    pub block: (usize, usize),
+    /// How many interleaved vectors are multiplied at once.
+    pub vectors: usize,
+}
+
+/// What a product is added to.
+#[derive(Clone, Copy)]
+pub enum Onto<'a> {
+    Zero,
+    /// What the result held before.
+    Itself,
+    Other(&'a [f64]),
+}
+
+impl<'a> Onto<'a> {
+    fn part(self, start: usize) -> &'a [f64] {
+        if let Self::Other(other) = self { &other[start..] } else { &[] }
+    }
+}
+
+/// Multiplications in one piece of work.
+const CHUNK: usize = 65_536;
+
+impl Rows<'_> {
+    /// y = alpha A x, added `onto` something.
+    pub fn multiply(&self, alpha: f64, x: &[f64], onto: Onto, y: &mut [f64]) {
+        let (r, c) = self.block;
+        let height = r * self.vectors;
+        let row_work = (self.values.len() * self.vectors / self.ends.len().max(1)).max(8);
+        for_chunks(y, height * CHUNK.div_ceil(row_work), |at, y| {
+            let kernel = match (r, c, self.vectors) {
+                (1, 1, 1) => Self::fixed::<1, 1, 1>,
+                (2, 2, 1) => Self::fixed::<2, 2, 1>,
+                (3, 3, 1) => Self::fixed::<3, 3, 1>,
+                (1, 2, 1) => Self::fixed::<1, 2, 1>,
+                (1, 3, 1) => Self::fixed::<1, 3, 1>,
+                (2, 1, 1) => Self::fixed::<2, 1, 1>,
+                (3, 1, 1) => Self::fixed::<3, 1, 1>,
+                (1, 1, 2) => Self::fixed::<1, 1, 2>,
+                (1, 1, 3) => Self::fixed::<1, 1, 3>,
+                (2, 3, 1) => Self::fixed::<2, 3, 1>,
+                (3, 2, 1) => Self::fixed::<3, 2, 1>,
+                (3, 6, 1) => Self::fixed::<3, 6, 1>,
+                (6, 3, 1) => Self::fixed::<6, 3, 1>,
+                (6, 6, 1) => Self::fixed::<6, 6, 1>,
+                _ => Self::plain,
+            };
+            kernel(self, at / height, alpha, x, onto, y);
+        });
+    }
+
+    /// For R x C blocks and K vectors. Each product of a block has its own running sum, so that
+    /// no addition waits for another.
+    fn fixed<const R: usize, const C: usize, const K: usize>(
+        &self,
+        first_row: usize,
+        alpha: f64,
+        x: &[f64],
+        onto: Onto,
+        y: &mut [f64],
+    ) {
+        let blocks = self.values.as_chunks::<C>().0.as_chunks::<R>().0;
+        let x = x.as_chunks::<K>().0.as_chunks::<C>().0;
+        let y = y.as_chunks_mut::<K>().0.as_chunks_mut::<R>().0;
+        let given = onto.part(first_row * R * K).as_chunks::<K>().0.as_chunks::<R>().0;
+        vectorised!({
+            // Copies stay in registers, where whatever is behind a reference would be read again.
+            let rows = *self;
+            let (blocks, x, alpha, onto) = (blocks, x, alpha, onto);
+            let ranges = rows.starts[first_row..].iter().zip(&rows.ends[first_row..]);
+            for (i, (y, (&start, &end))) in y.iter_mut().zip(ranges).enumerate() {
+                let blocks = &blocks[start..end];
+                let columns = &rows.columns[start..end];
+                let mut sums = [[[0.0; K]; C]; R];
+                read_ahead(columns.as_ptr());
+                read_ahead(blocks.as_ptr());
+                for (a, &j) in blocks.iter().zip(columns) {
+                    if R * C > 1 {
+                        read_ahead(a);
+                    }
+                    let x = &x[(j as usize).wrapping_sub(rows.first_column)];
+                    for r in 0..R {
+                        for c in 0..C {
+                            for k in 0..K {
+                                sums[r][c][k] += a[r][c] * x[c][k];
+                            }
+                        }
+                    }
+                }
+                let sums = if R > 1 && C > 1 { opaque(sums) } else { sums };
+                let mut total = match onto {
+                    Onto::Zero => [[0.0; K]; R],
+                    Onto::Itself => *y,
+                    Onto::Other(_) => given[i],
+                };
+                for r in 0..R {
+                    for k in 0..K {
+                        total[r][k] +=
+                            alpha * (1..C).fold(sums[r][0][k], |sum, c| sum + sums[r][c][k]);
+                    }
+                }
+                *y = total;
+            }
+        });
+    }
+
+    /// For blocks of any shape.
+    pub fn plain(&self, first_row: usize, alpha: f64, x: &[f64], onto: Onto, y: &mut [f64]) {
+        let ((rows, width), vectors) = (self.block, self.vectors);
+        for (at, y) in y.iter_mut().enumerate() {
+            let i = first_row + at / vectors / rows;
+            let r = at / vectors % rows;
+            let k = at % vectors;
+            let mut sum = 0.0;
+            for entry in self.starts[i]..self.ends[i] {
+                let j = (self.columns[entry] as usize - self.first_column) * width;
+                let row = &self.values[(entry * rows + r) * width..][..width];
+                sum += (0..width).map(|c| row[c] * x[(j + c) * vectors + k]).sum::<f64>();
+            }
+            *y = match onto {
+                Onto::Zero => alpha * sum,
+                Onto::Itself => *y + alpha * sum,
+                Onto::Other(other) => other[first_row * rows * vectors + at] + alpha * sum,
+            };
+        }
+    }
+}

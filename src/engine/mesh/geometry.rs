@@ -1,0 +1,30 @@
+//! Points and directions in space. A plane mesh has z = 0.
+
+pub type Point = [f64; 3];
+
+pub fn centroid(points: impl IntoIterator<Item = Point>) -> Point {
+    let add = |(sum, n): (Point, f64), p: Point| ([0, 1, 2].map(|k| sum[k] + p[k]), n + 1.0);
+    let (sum, count) = points.into_iter().fold(([0.0; 3], 0.0), add);
+    sum.map(|sum| sum / count)
+}
+
+pub fn difference(a: Point, b: Point) -> Point {
+    [0, 1, 2].map(|k| a[k] - b[k])
+}
+
+/// a + weight b
+pub fn add_scaled(a: Point, weight: f64, b: Point) -> Point {
+    [0, 1, 2].map(|k| a[k] + weight * b[k])
+}
+
+pub fn dot(a: Point, b: Point) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+pub fn norm(a: Point) -> f64 {
+    dot(a, a).sqrt()
+}
+
+pub fn cross(a: Point, b: Point) -> Point {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}

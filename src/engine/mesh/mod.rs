@@ -1,0 +1,32 @@
+//! Meshes: grids and Gmsh files, their partition, and uniform refinement.
+//!
+//! Every rank reads the whole [`SerialMesh`] mesh, keeps its own part as a [`Mesh`], and refines
+//! only that.
+
+pub(crate) mod affine;
+pub(crate) mod contact;
+pub(crate) mod counts;
+pub mod curved;
+pub mod entities;
+pub mod geometry;
+pub mod gmsh;
+pub(crate) mod grid;
+pub mod local;
+pub(crate) mod locate;
+pub(crate) mod moved;
+pub(crate) mod neighbours;
+pub(crate) mod ownership;
+pub(crate) mod partition;
+pub mod periodic;
+pub mod refinement;
+pub(crate) mod serial;
+pub mod shape;
+
+pub(crate) use affine::AffineMap;
+pub(crate) use counts::EntityCounts;
+pub use entities::{BarycentricNode, Facet};
+pub use geometry::{Point, add_scaled, centroid, cross, difference, dot, norm};
+pub use grid::Grid;
+pub use local::Mesh;
+pub use serial::SerialMesh;
+pub use shape::Shape;

@@ -1,0 +1,13 @@
+//! Continuation in a parameter: each solution is the guess for the next.
+
+pub(crate) mod adaptive;
+pub(crate) mod arclength;
+pub(crate) mod list;
+pub(crate) mod plan;
+pub mod run;
+pub(crate) mod sequence;
+pub mod solve;
+pub(crate) mod start;
+pub mod state;
+pub mod step;
+pub(crate) mod stepper;

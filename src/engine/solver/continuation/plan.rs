@@ -1,0 +1,120 @@
+//! The options of a continuation.
+
+use super::run::{Continuation, Start};
+use super::stepper::Strategy;
+use super::{arclength, sequence};
+use crate::options::parse::value;
+use crate::options::{Kind, Prefix};
+use crate::solver::continuation::start::StartingProblem;
+use crate::solver::{Planner, SystemInfo};
+
+pub(crate) const SUMMARY: &str =
+    "Continuation in a parameter, which for a flow is the Reynolds number";
+
+impl Planner {
+    /// Plans a continuation whose Jacobian is like `info`.
+    pub fn continuation(&mut self, info: SystemInfo) -> Option<Continuation> {
+        self.child("continuation", &Prefix::new(""), info, "The continuation to the target", plan)
+    }
+}
+
+/// A value of `-continuation_start`.
+#[derive(Clone, Copy)]
+enum Named {
+    Problem(StartingProblem),
+    Zero,
+    Coarse,
+}
+
+pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
+    let typed = options.typed::<Strategy>("list", "How the values are chosen");
+    options.memory.children_run_in_turn();
+    let values = read_values(options);
+    let help = "The guess at each value: the last solution, or the line through the last two";
+    let is_arclength = options.tree(|tree| tree.0[options.node()].kind == arclength::NAME);
+    let secant = options.when(!is_arclength, "the continuation is not arclength", |options| {
+        options.choice("continuation_predictor", &[("none", false), ("secant", true)], help)
+    });
+    let secant = secant.unwrap_or(false);
+    let offered = options.registered::<StartingProblem>();
+    let mut starts: Vec<_> =
+        offered.iter().map(|start| (start.name, Named::Problem(*start))).collect();
+    starts.extend([("zero", Named::Zero), ("coarse", Named::Coarse)]);
+    let help = offered.first().map_or("Start from the guess that is given", |start| start.help);
+    let chosen = options.choice("continuation_start", &starts, help);
+    let child = options.tree(|tree| tree.0.len());
+    let snes = options.snes(Prefix::new(""), options.info().clone(), "Solves at each value");
+    let method = options.tree(|tree| tree.0.get(child).map(|snes| snes.kind.clone()));
+    if is_arclength && method.as_ref().is_some_and(|it| !it.is_empty() && !it.starts_with("newton"))
+    {
+        options.lacks("the Jacobian of newtonls or newtontr", "`-snes_type` is neither");
+    }
+    let (sequence, info) = sequence::plan(options, &values, matches!(chosen, Named::Coarse));
+
+    let start = match chosen {
+        Named::Problem(problem) => {
+            let is_plain =
+                method.is_some_and(|it| matches!(&*it, "newtonls" | "picard" | "ksponly"));
+            plan_start(
+                options,
+                problem,
+                info,
+                is_plain && options.origin("npc_snes_type").is_none(),
+            )
+        }
+        Named::Zero | Named::Coarse => Start::Zero,
+    };
+    let (strategy, log) = typed?;
+    Some(Continuation { values, strategy, secant, start, snes, sequence, log })
+}
+
+/// The starting problem has a solver of its own only if some option is given for one. If that
+/// has its own preconditioner, it takes over the main solver's options only if those are `plain`
+/// Newton's.
+fn plan_start(
+    options: &mut Planner,
+    problem: StartingProblem,
+    info: SystemInfo,
+    is_plain: bool,
+) -> Start {
+    let suffix = format!("{}_", problem.name);
+    let help = format!(
+        "Solves {}. Its options refine the main solver's; with `-{suffix}pc_type` its linear \
+         solver starts from the defaults instead, and so does all of it unless the main solver is \
+         a plain newtonls, picard or ksponly",
+        problem.title
+    );
+    let solver = options.when(true, problem.condition, |options| {
+        let mut prefix = Prefix::new(&suffix);
+        if !options.describing() {
+            if options.names_after(&suffix).iter().all(|it| it.starts_with(problem.own_options)) {
+                return None;
+            }
+            prefix = match options.origin(&format!("{suffix}pc_type")) {
+                None => prefix.refining(""),
+                Some(_) if is_plain => prefix.refining("").for_one_level(),
+                Some(_) => prefix,
+            };
+        }
+        Some(options.snes(prefix, info, &help))
+    });
+    Start::Solved(problem, solver.flatten())
+}
+
+fn read_values(options: &mut Planner) -> Vec<f64> {
+    let list = Kind::new("numbers and ranges", value::reals);
+    let values = options.optional("continuation_values", list, "The values to solve at, in order");
+    let help =
+        "Solve at the values below this one, then at this one; values from a later source clear it";
+    let target = options.optional("continuation_target", Kind::real(..), help);
+    let source = |key| options.origin(key).map(|entry| entry.source);
+    let mut values = values.unwrap_or_default();
+    match target {
+        Some(target) if source("continuation_target") >= source("continuation_values") => {
+            values.retain(|&value| value < target);
+            values.push(target);
+        }
+        _ => options.respell("continuation_target", None),
+    }
+    if values.is_empty() { vec![1.0] } else { values }
+}

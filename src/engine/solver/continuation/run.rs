@@ -1,0 +1,308 @@
+//! The loop of a continuation, on one mesh and over a sequence of meshes.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::arclength::Follower;
+use super::sequence::{InitialGuesses, Sequence};
+use super::solve::{avoidable, solve};
+use super::state::ContinuationState;
+use super::step::{CoarseRun, Step};
+use super::stepper::{StepObserver, Stepper, Strategy};
+use crate::error::{Error, Result};
+use crate::linalg::vector;
+use crate::solver::continuation::start::StartingProblem;
+use crate::solver::snes::equations::Family;
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::solver::Snes;
+use crate::solver::system::missing;
+use crate::solver::{Builder, NodeLog, Work};
+
+/// A planned continuation.
+pub struct Continuation {
+    /// The listed values up to the target, then the target.
+    pub values: Vec<f64>,
+    pub(crate) strategy: Strategy,
+    pub(crate) secant: bool,
+    pub(crate) start: Start,
+    pub(crate) snes: Builder<Snes>,
+    pub(crate) sequence: Sequence,
+    pub(crate) log: Arc<NodeLog>,
+}
+
+pub(crate) enum Start {
+    Zero,
+    /// The starting problem, solved by the main solver or by one of its own.
+    Solved(StartingProblem, Option<Builder<Snes>>),
+}
+
+/// How one mesh is to continue.
+struct Course<'a> {
+    snes: &'a Builder<Snes>,
+    values: &'a [f64],
+    /// It gives up rather than cut a step below this share of the value.
+    least: f64,
+}
+
+impl Continuation {
+    /// Continues from the guess `x` to the target, handing each converged step and its solution to
+    /// `accept`. Collective.
+    pub fn run(
+        &self,
+        problem: &dyn Family,
+        x: &mut [f64],
+        accept: &mut dyn FnMut(&Step, &[f64]) -> Result<()>,
+    ) -> Result<()> {
+        self.resume(problem, x, ContinuationState::default(), &mut |step, x, _| accept(step, x))
+    }
+
+    /// The prefix of the starting problem's solver, if there is such a problem.
+    pub fn start_prefix(&self) -> Option<String> {
+        match &self.start {
+            Start::Zero => None,
+            Start::Solved(problem, _) => Some(format!("{}_", problem.name)),
+        }
+    }
+
+    /// Whether it follows a branch through folds.
+    pub fn passes_folds(&self) -> bool {
+        (self.strategy)(&self.values).arclength().is_some()
+    }
+
+    /// Whether a continuation from `state` has nowhere left to go.
+    pub fn has_arrived(&self, state: &ContinuationState) -> bool {
+        state.ahead((self.strategy)(&self.values).stops()).is_empty()
+    }
+
+    /// Continues from `state`, where the solution is `x`. Collective.
+    pub fn resume(
+        &self,
+        problem: &dyn Family,
+        x: &mut [f64],
+        state: ContinuationState,
+        accept: &mut StepObserver,
+    ) -> Result<()> {
+        if self.has_arrived(&state) {
+            return Ok(());
+        }
+        self.log.run(Work::Apply, problem.jacobian().comm(), || {
+            let sequence = if state.solved.is_empty() { &self.sequence.solvers[..] } else { &[] };
+            let initial_guesses = self.run_on_coarser_meshes(problem, sequence)?;
+            let course = Course { snes: &self.snes, values: &self.values, least: 0.0 };
+            self.run_on_mesh(problem, course, x, state, initial_guesses.as_ref(), accept)
+        })
+    }
+
+    /// The value at which a guess that was solved at `parameter` is taken up: the nearest in the
+    /// range of the listed ones.
+    pub fn entry(&self, parameter: f64) -> f64 {
+        let extreme = |pick: fn(f64, f64) -> f64| self.values.iter().copied().fold(f64::NAN, pick);
+        parameter.clamp(extreme(f64::min), extreme(f64::max))
+    }
+
+    /// Solves at the value `entry` from a `guess`, and continues from there. Collective.
+    pub fn enter(
+        &self,
+        problem: &dyn Family,
+        (entry, guess): (f64, Vec<f64>),
+        x: &mut [f64],
+        accept: &mut StepObserver,
+    ) -> Result<()> {
+        let (began, guesses) = (Instant::now(), vec![(entry, guess)]);
+        let essential =
+            problem.insight().map(|it| it.essential_residual(entry, &guesses[0].1)).transpose()?;
+        let given = InitialGuesses {
+            began,
+            coarse_runs: Vec::new(),
+            guesses,
+            is_optional: false,
+            essential,
+        };
+        let course = Course { snes: &self.snes, values: &self.values, least: 0.0 };
+        self.log.run(Work::Apply, problem.jacobian().comm(), || {
+            self.run_on_mesh(problem, course, x, ContinuationState::default(), Some(&given), accept)
+        })
+    }
+
+    /// The continuation on one mesh. It begins with the initial guesses from a coarser one, from
+    /// `state`, or else at the start.
+    fn run_on_mesh(
+        &self,
+        problem: &dyn Family,
+        Course { snes, values, least }: Course,
+        x: &mut [f64],
+        mut state: ContinuationState,
+        initial_guesses: Option<&InitialGuesses>,
+        accept: &mut StepObserver,
+    ) -> Result<()> {
+        let system = problem.jacobian();
+        let stepper = (self.strategy)(values);
+        let is_first = state.solved.is_empty() && initial_guesses.is_none();
+        let start = if is_first { &self.start } else { &Start::Zero };
+        if let Start::Solved(easy, Some(own)) = start {
+            solve(&mut *own.bind(&system)?, problem, Stage::Start(easy.title), x)?;
+        }
+        let mut snes = snes.bind(&system)?;
+        if let Start::Solved(easy, None) = start {
+            solve(&mut snes, problem, Stage::Start(easy.title), x)?;
+        }
+        // The guesses that have not served, which the next step reports.
+        let mut wasted = None;
+        if let Some(initial_guesses) = initial_guesses {
+            let given = initial_guesses.is_optional.then(|| x.to_vec());
+            match (initial_guesses.take_up(&mut snes, problem, x), given) {
+                (Ok(step), _) => {
+                    state.step_size = stepper.after_success(&state, &step);
+                    state.solved.push(step.parameter);
+                    accept(&step, x, &state)?;
+                }
+                (Err(error), Some(given)) => {
+                    avoidable(error)?;
+                    vector::copy(&given, x);
+                    wasted = Some(initial_guesses);
+                }
+                (Err(error), None) => return Err(error),
+            }
+        }
+
+        // Arclength steps from stop to stop only as far as its first solution.
+        let (mut stops, arclength) = (state.ahead(stepper.stops()), stepper.arclength());
+        let stepped =
+            if arclength.is_some() { usize::from(state.solved.is_empty()) } else { stops.len() };
+        let followed = stops.split_off(stepped);
+        state.previous.take_if(|_| !self.secant && arclength.is_none());
+        for stop in stops {
+            loop {
+                self.log.context.check(system.comm())?;
+                let mut step = advance(&*stepper, &mut snes, least, problem, x, &mut state, stop)?;
+                if let Some(InitialGuesses { guesses, coarse_runs, .. }) = wasted.take() {
+                    step.rejected.splice(..0, guesses.iter().rev().map(|guess| guess.0));
+                    step.coarse_runs = coarse_runs.clone();
+                }
+                state.previous.take_if(|_| !self.secant);
+                accept(&step, x, &state)?;
+                if step.parameter == stop {
+                    break;
+                }
+            }
+        }
+        let Some((settings, &next)) = arclength.zip(followed.first()) else { return Ok(()) };
+        let mut follower =
+            Follower::new(settings, (&mut snes, problem), (x, &state), (stepper.stops(), next))?;
+        followed.into_iter().try_for_each(|stop| follower.reach(stop, x, &mut state, accept))
+    }
+}
+
+/// Takes one step towards `stop`, as short as it has to be. A failure leaves `x` as it was.
+fn advance(
+    stepper: &dyn Stepper,
+    snes: &mut Snes,
+    least: f64,
+    problem: &dyn Family,
+    x: &mut [f64],
+    state: &mut ContinuationState,
+    stop: f64,
+) -> Result<Step> {
+    let start = Instant::now();
+    let last = x.to_vec();
+    let mut rejected = Vec::new();
+    loop {
+        let parameter = stepper.propose(state, stop);
+        state.extrapolate(parameter, x);
+        match solve(snes, problem, Stage::At(parameter), x) {
+            Ok((reason, history)) => {
+                let seconds = start.elapsed().as_secs_f64();
+                let step = Step {
+                    parameter,
+                    reason,
+                    history,
+                    seconds,
+                    rejected,
+                    coarse_runs: Vec::new(),
+                    is_fold: false,
+                };
+                state.step_size = stepper.after_success(state, &step);
+                state.previous = (!state.solved.is_empty()).then_some(last);
+                state.solved.push(parameter);
+                return Ok(step);
+            }
+            Err(error) => {
+                vector::copy(&last, x);
+                let mut failure = avoidable(error)?;
+                let step_size = stepper.after_failure(state, parameter, stop, &mut failure);
+                let step_size =
+                    step_size.filter(|&step_size| step_size >= least * state.here().abs());
+                state.step_size = Some(step_size.ok_or(Error::Failed(failure))?);
+                rejected.push(parameter);
+            }
+        }
+    }
+}
+
+/// Each initial guess is at most this share as far along the continuation as the next.
+const RETREAT: f64 = 0.6;
+
+/// A coarser mesh hands over rather than take a step shorter than this share of the value reached.
+const LEAST_SHARE: f64 = 0.2;
+
+impl Continuation {
+    /// Continues on the meshes below that of `finer`, which have these `solvers`. Collective.
+    pub(super) fn run_on_coarser_meshes(
+        &self,
+        finer: &dyn Family,
+        solvers: &[Builder<Snes>],
+    ) -> Result<Option<InitialGuesses>> {
+        let Some((snes, solvers)) = solvers.split_last() else { return Ok(None) };
+        let began = Instant::now();
+        let level = finer.on_meshes().ok_or_else(|| missing("coarser mesh"))?.rediscretised()?;
+        let (problem, interpolation) = level.family().ok_or_else(|| missing("coarser family"))?;
+        let given = self.run_on_coarser_meshes(problem, solvers)?;
+        let layout = problem.jacobian().layout;
+        let (mut coarse_runs, mut solutions) = given
+            .as_ref()
+            .map_or_else(Default::default, |g| (g.coarse_runs.clone(), g.guesses.clone()));
+
+        let values = if self.sequence.only_starts { &self.values[..1] } else { &self.values };
+        let (first, target) = (values[0], values[values.len() - 1]);
+        let mut own = CoarseRun { dofs: layout.total(), values: Vec::new(), krylov: Vec::new() };
+        let keep = &mut |step: &Step, x: &[f64], _: &ContinuationState| {
+            solutions.retain(|(value, _)| (target - value).abs() > (target - step.parameter).abs());
+            solutions.push((step.parameter, x.to_vec()));
+            own.values.push(step.parameter);
+            own.krylov.push(step.history.krylov.clone());
+            Ok(())
+        };
+        let state = ContinuationState::default();
+        let x = &mut layout.zeros();
+        let course = Course { snes, values, least: LEAST_SHARE };
+        if let Err(error) = self.run_on_mesh(problem, course, x, state, given.as_ref(), keep) {
+            // A finer mesh may well get further.
+            let mut failure = avoidable(error)?;
+            if solutions.is_empty() && self.sequence.only_starts {
+                return Ok(None);
+            } else if solutions.is_empty() {
+                failure.detail += &format!(" (on the coarser mesh with {} unknowns)", own.dofs);
+                return Err(Error::Failed(failure));
+            }
+        }
+        coarse_runs.push(own);
+
+        let mut guesses = Vec::new();
+        let mut farthest = f64::INFINITY;
+        for (value, x) in solutions.into_iter().rev() {
+            if (value - first).abs() <= farthest {
+                let mut guess = finer.jacobian().layout.zeros();
+                interpolation.apply(&x, &mut guess)?;
+                guesses.insert(0, (value, guess));
+                farthest = RETREAT * (value - first).abs();
+            }
+        }
+        Ok(Some(InitialGuesses {
+            began,
+            coarse_runs,
+            guesses,
+            is_optional: self.sequence.only_starts,
+            essential: None,
+        }))
+    }
+}

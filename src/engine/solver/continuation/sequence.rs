@@ -1,0 +1,113 @@
+//! Grid sequencing: continue on a coarse mesh, and start each finer one from its last solution.
+//!
+//! Where a mesh does not resolve the flow, its solution may be no guess at all for the next. So it
+//! hands over earlier solutions too, and the finer mesh continues from the last that serves.
+
+use std::time::Instant;
+
+use super::solve::{avoidable, solve};
+use super::step::{CoarseRun, Step};
+use crate::error::Result;
+use crate::linalg::vector;
+use crate::options::Prefix;
+use crate::solver::snes::equations::Family;
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::solver::Snes;
+use crate::solver::{Builder, Planner, SystemInfo};
+
+/// Of the options that refine the main solver's on the coarser meshes.
+const SEQUENCE_PREFIX: &str = "sequence_";
+
+/// What is done on the coarser meshes.
+pub(crate) struct Sequence {
+    /// The solver on each, from the coarsest.
+    pub solvers: Vec<Builder<Snes>>,
+    /// Whether they solve only at the first value. Each mesh then goes back to zero if the guess from
+    /// the one below does not serve.
+    pub only_starts: bool,
+}
+
+/// Plans the coarser meshes, which are all used if the continuation `starts_coarse`. Describes the
+/// one that continuation starts on.
+pub(super) fn plan(
+    options: &mut Planner,
+    values: &[f64],
+    starts_coarse: bool,
+) -> (Sequence, SystemInfo) {
+    let key = "continuation_grid_sequence";
+    let help = "Continue on the mesh with up to this many refinements fewer, and solve on each finer \
+                one from the last solution";
+    let wanted = options.count(key, 0, 0.., help);
+    let info = options.info().clone();
+    let meshes = match info.below {
+        Some(_) => Err("this problem has equations only on its finest level"),
+        None => info.levels(),
+    };
+    if let (1.., Err(lack)) = (wanted, meshes) {
+        options.refuse(key, format!("it needs a hierarchy of meshes, but {lack}"));
+    } else if wanted > 0 && !values.is_sorted_by(|a, b| a < b) && !values.is_sorted_by(|a, b| a > b)
+    {
+        options.refuse(key, "the values have to rise or to fall all the way");
+    }
+    let levels = meshes.unwrap_or(1);
+    let only_starts = starts_coarse && wanted == 0;
+    let coarsest = if only_starts { 1 } else { levels - wanted.min(levels - 1) };
+    let condition = "grid sequencing or the start has a coarser mesh to use";
+    let solvers = options.when(coarsest < levels, condition, |options| {
+        let prefix = Prefix::new(SEQUENCE_PREFIX);
+        let prefix = if options.describing() { prefix } else { prefix.refining("") };
+        let help = "Solves on a coarser mesh. Its options refine the main solver's";
+        let on_level = |level| options.snes(prefix.clone(), info.on_level(level), help);
+        (coarsest..levels.max(coarsest + 1)).map(on_level).collect()
+    });
+    (
+        Sequence { solvers: solvers.unwrap_or_default(), only_starts },
+        if meshes.is_ok() { info.on_level(coarsest) } else { info },
+    )
+}
+
+/// What the coarser meshes leave to the next.
+pub(super) struct InitialGuesses {
+    pub(crate) began: Instant,
+    pub(crate) coarse_runs: Vec<CoarseRun>,
+    /// Values in the order of the continuation, each with a guess on the finer mesh. There is at
+    /// least one.
+    pub(crate) guesses: Vec<(f64, Vec<f64>)>,
+    /// Whether the continuation starts afresh if none of them serves.
+    pub(crate) is_optional: bool,
+    /// The essential residual of the last, if it is known.
+    pub(crate) essential: Option<f64>,
+}
+
+impl InitialGuesses {
+    /// Solves at the last value whose guess is good enough. Collective.
+    pub fn take_up(&self, snes: &mut Snes, problem: &dyn Family, x: &mut [f64]) -> Result<Step> {
+        let mut rejected = Vec::new();
+        if let Some(norm) = self.essential {
+            snes.expect_essential_residual(norm);
+        }
+        loop {
+            let left = self.guesses.len() - rejected.len() - 1;
+            let parameter = self.guesses[left].0;
+            let guess = &self.guesses[left].1;
+            vector::copy(guess, x);
+            match solve(snes, problem, Stage::At(parameter), x) {
+                Ok((reason, history)) => {
+                    let seconds = self.began.elapsed().as_secs_f64();
+                    let coarse_runs = self.coarse_runs.clone();
+                    return Ok(Step {
+                        parameter,
+                        reason,
+                        history,
+                        seconds,
+                        rejected,
+                        coarse_runs,
+                        is_fold: false,
+                    });
+                }
+                Err(error) if left == 0 => return Err(error),
+                Err(error) => avoidable(error).map(|_| rejected.push(parameter))?,
+            }
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! The solver tree: node types, planning from options, and the systems that nodes work on.
+//!
+//! A node passes through four stages. It is *planned* from the options and a [`SystemInfo`], with
+//! no matrix in sight. The plan is *bound* to a [`System`], which is the one-off analysis. The
+//! node is *updated* whenever values change, and *applied* often.
+//!
+//! Nothing here knows of meshes or flows: a node asks its system for what it needs.
+
+pub(crate) mod builtin;
+pub(crate) mod check;
+pub(crate) mod context;
+pub mod continuation;
+pub(crate) mod discretisation;
+pub(crate) mod inverse;
+pub mod ksp;
+pub(crate) mod log;
+pub mod memory;
+pub(crate) mod null_space;
+pub mod pc;
+pub(crate) mod plan;
+pub mod precision;
+pub mod snes;
+pub(crate) mod system;
+pub(crate) mod system_info;
+
+pub use check::Planned;
+pub use context::Context;
+pub(crate) use context::Poll;
+pub(crate) use discretisation::{Coarser, Correction, PatchShape};
+pub use log::{NodeLog, Work};
+pub(crate) use null_space::NullSpace;
+pub use plan::builder::Builder;
+pub use plan::planner::{NodeType, Planner};
+pub use plan::registry::Registry;
+pub(crate) use system::SchurBlocks;
+pub use system::System;
+pub use system_info::SystemInfo;

@@ -1,0 +1,162 @@
+//! A nonlinear system, what else it may be capable of, and the history of its solve.
+
+use crate::error::Result;
+use crate::linalg::{Operator, vector};
+use crate::parallel::Comm;
+use crate::solver::system::missing;
+use crate::solver::{Coarser, System};
+
+/// Equations F(x) = 0. Its methods are collective.
+pub trait Equations {
+    /// The Jacobian, whose pattern is fixed and whose values follow [`Self::linearise`].
+    fn jacobian(&self) -> System;
+    /// f = F(x)
+    fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()>;
+    /// Makes the Jacobian that of `x`.
+    fn linearise(&self, x: &[f64]) -> Result<()>;
+    /// The size of `x`, against which `-snes_stol` measures a step.
+    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
+        vector::norm(comm, x)
+    }
+    /// The largest first residual that `-snes_rtol` may refer to.
+    fn largest_reference(&self) -> f64 {
+        f64::INFINITY
+    }
+    /// The same equations with their derivative in time, if they have one.
+    fn in_time(&self) -> Option<&dyn InTime> {
+        None
+    }
+    /// Their mesh, if they can be discretised on a coarser one too.
+    fn on_meshes(&self) -> Option<&dyn OnMeshes> {
+        None
+    }
+}
+
+/// Equations F(t, x, x') = 0, as PETSc's TS takes them. The steady ones are F(0, x, 0). Times are in
+/// the equations' own unit. Its methods are collective.
+pub trait InTime {
+    /// f = F(t, x, x')
+    fn residual_at(&self, time: f64, x: &[f64], rate: &[f64], f: &mut [f64]) -> Result<()>;
+    /// Makes the Jacobian dF/dx + shift dF/dx'.
+    fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()>;
+}
+
+/// Equations on the finest of a hierarchy of meshes.
+pub trait OnMeshes {
+    /// The same equations on the next coarser mesh. Collective.
+    fn rediscretised(&self) -> Result<Box<dyn CoarseLevel>>;
+}
+
+/// Equations that depend on a parameter. Its methods are collective.
+pub trait Family: Equations {
+    /// Selects the equations, writes into `x` any values that they fix, and expresses it in their
+    /// unknowns, which may be scaled.
+    fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()>;
+    /// Turns the unknowns of the selected equations back into a solution that any member of the
+    /// family can start from.
+    fn recover(&self, x: &mut [f64]);
+    /// What the equations know of their own difficulties, if anything.
+    fn insight(&self) -> Option<&dyn Insight> {
+        None
+    }
+}
+
+/// Its methods are collective.
+pub trait Insight {
+    /// The norm of the residual at a `guess`, without any linear term that is there only to help the
+    /// solver. Such a term can be huge at a guess from another mesh.
+    fn essential_residual(&self, parameter: f64, guess: &[f64]) -> Result<f64>;
+    /// What makes the last linearisation hard for an iterative solver.
+    fn likely_causes(&self) -> Vec<String>;
+}
+
+/// Which member of a family of equations is to be solved.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stage {
+    /// The starting problem with this title.
+    Start(&'static str),
+    /// The equations at this value of the parameter.
+    At(f64),
+}
+
+/// Work on some equations that are only borrowed.
+pub(crate) type Visit<'a> = dyn FnMut(&dyn Equations) -> Result<()> + 'a;
+
+/// The level below some equations, for nonlinear multigrid and for grid sequencing. Its methods are
+/// collective, and overwrite their last argument.
+pub trait CoarseLevel {
+    /// The Jacobian on this level.
+    fn system(&self) -> System;
+    /// The same, with the transfers of corrections and residuals, as linear multigrid has them.
+    fn coarser(&self) -> Result<Coarser>;
+    /// Hands `work` the equations of this level, for the parameters that `fine` has at present.
+    fn visit(&self, fine: &dyn Equations, work: &mut Visit) -> Result<()>;
+    /// Carries an iterate down.
+    fn inject(&self, fine: &[f64], coarse: &mut [f64]) -> Result<()>;
+    /// Carries an iterate up. Any boundary values in `fine` stay.
+    fn interpolate(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()>;
+    /// This level's own family, unless its equations need those above. With it comes the interpolation
+    /// of its [recovered](Family::recover) solutions.
+    fn family(&self) -> Option<(&dyn Family, &dyn Operator)>;
+}
+
+/// The equations F(x) = b.
+pub(super) struct WithRightHandSide<'a> {
+    pub equations: &'a dyn Equations,
+    pub b: &'a [f64],
+}
+
+impl Equations for WithRightHandSide<'_> {
+    fn jacobian(&self) -> System {
+        self.equations.jacobian()
+    }
+
+    fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
+        self.equations.residual(x, f)?;
+        vector::axpy(-1.0, self.b, f);
+        Ok(())
+    }
+
+    fn linearise(&self, x: &[f64]) -> Result<()> {
+        self.equations.linearise(x)
+    }
+
+    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
+        self.equations.magnitude(comm, x)
+    }
+
+    fn in_time(&self) -> Option<&dyn InTime> {
+        self.equations.in_time().and(Some(self))
+    }
+
+    fn on_meshes(&self) -> Option<&dyn OnMeshes> {
+        self.equations.on_meshes()
+    }
+}
+
+impl InTime for WithRightHandSide<'_> {
+    fn residual_at(&self, time: f64, x: &[f64], rate: &[f64], f: &mut [f64]) -> Result<()> {
+        in_time(self.equations)?.residual_at(time, x, rate, f)?;
+        vector::axpy(-1.0, self.b, f);
+        Ok(())
+    }
+
+    fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()> {
+        in_time(self.equations)?.linearise_at(time, x, rate, shift)
+    }
+}
+
+/// The derivative in time of equations whose description has promised one.
+pub(super) fn in_time(equations: &dyn Equations) -> Result<&dyn InTime> {
+    equations.in_time().ok_or_else(|| missing("derivative in time"))
+}
+
+/// The course of a nonlinear solve.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct History {
+    /// The linear iterations in each step.
+    pub krylov: Vec<usize>,
+    /// The norm of F, from step 0 on.
+    pub residuals: Vec<f64>,
+}

@@ -1,5 +1,0 @@
-//! A picture of a plane flow, or of a cut through a flow in 3D.
-
-pub(crate) mod raster;
-pub(crate) mod streamlines;
-pub(crate) mod svg;

@@ -1,7 +1,0 @@
-//! Running a case, from its options to its files.
-
-pub(crate) mod estimate;
-pub(crate) mod job;
-pub(crate) mod memory_check;
-pub(crate) mod solve;
-pub(crate) mod trial;

@@ -1,0 +1,9 @@
+//! Running a case, from its options to its files.
+
+pub(crate) mod estimate;
+pub(crate) mod folder;
+pub(crate) mod job;
+pub(crate) mod memory_check;
+pub(crate) mod page;
+pub(crate) mod solve;
+pub(crate) mod trial;

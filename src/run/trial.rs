@@ -1,0 +1,106 @@
+//! One solve among many in a process, whose failure is a result like any other.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::job::{Job, Problem};
+use crate::driver::log_view;
+use crate::driver::observer::Observer;
+use crate::driver::report::Report;
+use crate::error::{Error, Result};
+use crate::flow::Flow;
+use crate::flow::io::report::{StepReport, Steps};
+use crate::input::Diagnostic;
+use crate::options::parse::value;
+use crate::parallel::{Comm, memory};
+use crate::solver::snes::equations::Equations;
+use crate::solver::{Context, Planned};
+
+/// A solve whose options have passed the check.
+pub(crate) struct Trial {
+    pub planned: Planned<Job>,
+    context: Arc<Context>,
+    comm: Comm,
+}
+
+impl Trial {
+    /// Collective.
+    pub fn new(
+        problem: &Problem,
+        overrides: &[String],
+        comm: &Comm,
+        context: &Arc<Context>,
+    ) -> Result<Self> {
+        let mut planned = Job::new(problem, overrides, comm, context.clone())?;
+        planned.diagnostics.extend(comm.sync_error(planned.plan.case.check_boundaries())?.warnings);
+        Ok(Self { planned, context: context.clone(), comm: comm.clone() })
+    }
+
+    /// Solves, and tells `reached` of each Reynolds number. The time and the peak of memory in the
+    /// report are this solve's own. Collective.
+    pub fn run(
+        self,
+        timeout: Option<Duration>,
+        observer: &dyn Observer,
+        reached: &dyn Fn(f64),
+    ) -> (Report<Steps>, Result<()>) {
+        let Self { planned, context, comm } = &self;
+        let is_own = !comm.any(!memory::forget_peak());
+        let start = Instant::now();
+        let mut dofs = 0;
+        let mut steps = Vec::new();
+        context.set_timeout(timeout);
+        let result = Flow::new(&planned.plan.case, comm).and_then(|(flow, _)| {
+            let layout = flow.jacobian().layout().clone();
+            dofs = layout.total();
+            planned.plan.continuation.run(&flow, &mut layout.zeros(), &mut |step, x| {
+                let step = StepReport::new(step, &flow, x)?;
+                reached(step.re);
+                let peak_memory_bytes = memory::peak(comm).filter(|_| is_own);
+                steps.push(StepReport { peak_memory_bytes, ..step });
+                Ok(())
+            })
+        });
+        context.set_timeout(None);
+        let mut report = Report::new(
+            comm,
+            &planned.tree,
+            start,
+            dofs,
+            &result,
+            Steps::new(steps, &planned.plan.continuation),
+        );
+        report.peak_memory_bytes.take_if(|_| !is_own);
+        if planned.plan.log_view {
+            observer.print(&log_view::table(&planned.tree, &planned.logs, comm));
+        }
+        (report, result)
+    }
+}
+
+impl Report<Steps> {
+    /// How the solve ended, on one line.
+    pub(crate) fn ending(&self) -> String {
+        self.ending_after(&progress(&self.details))
+    }
+}
+
+/// How far a solve has come, to follow a verb.
+pub(crate) fn progress(steps: &Steps) -> String {
+    steps.steps.last().map_or(String::new(), |step| format!(" after Re {}", reynolds(step.re)))
+}
+
+pub(crate) fn reynolds(re: f64) -> String {
+    value::rounded(re, 7)
+}
+
+/// An error on one line.
+pub(crate) fn brief(error: &Error) -> String {
+    match error {
+        Error::Input(diagnostics) => {
+            let errors = diagnostics.iter().filter(|diagnostic| diagnostic.is_error());
+            errors.map(Diagnostic::message).collect::<Vec<_>>().join("; ")
+        }
+        other => other.to_string(),
+    }
+}

@@ -1,6 +1,0 @@
-//! Planning: from options and a description of the system to a tree of builders.
-
-pub(crate) mod builder;
-pub(crate) mod planner;
-pub(crate) mod queries;
-pub(crate) mod registry;

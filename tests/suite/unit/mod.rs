@@ -1,0 +1,33 @@
+//! The engine from inside, with a file for each of its modules that has tests of its own.
+
+mod fem_element;
+mod fem_quadrature;
+mod fem_slip;
+mod flow;
+mod input_diagnostic;
+mod input_files;
+mod input_place;
+mod input_text;
+mod linalg_compact_entries;
+mod linalg_compact_sliced;
+mod linalg_dense;
+mod linalg_direct;
+mod linalg_direct_samples;
+mod linalg_io;
+mod linalg_matrix_multiply;
+mod linalg_matrix_product;
+mod linalg_matrix_transposed_product;
+mod linalg_patches_batch;
+mod linalg_patches_canonical;
+mod linalg_vector;
+mod mesh_entities;
+mod mesh_gmsh;
+mod mesh_refinement;
+mod options_database;
+mod options_parse_expression;
+mod options_parse_value;
+mod parallel_comm;
+mod parallel_file;
+mod parallel_memory;
+mod parallel_threads;
+mod sort;
