@@ -1,6 +1,6 @@
 """List the names of PETSc's solver options, from its source.
 
-Usage: python tests/list_petsc_options.py PETSC_DIR > src/options/petsc_compat/catalogue.txt
+Usage: python tests/list_petsc_options.py PETSC_DIR > src/engine/options/petsc_compat/catalogue.txt
 """
 
 import re

@@ -1,5 +1,4 @@
 use saddlery_engine::input::files::{Kind, Location, read_bytes, shipped};
-use std::io::Read;
 use std::path::Path;
 
 #[test]

@@ -1,7 +1,6 @@
 use std::sync::Arc;
 
 use saddlery_engine::linalg::matrix::sparse::Matrix;
-use saddlery_engine::linalg::simd::Pack;
 
 use saddlery_engine::linalg::{Operator, Pattern};
 use saddlery_engine::parallel::{Comm, Layout};

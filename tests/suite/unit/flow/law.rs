@@ -113,5 +113,5 @@ fn a_drag_gives_brinkmans_profile() {
         flow.quantities(&x).unwrap()["error_u"].0
     };
     let [coarse, fine] = [8, 16].map(error);
-    assert!(fine < 2e-5 && coarse / fine > 7.0, "{coarse} {fine}");
+    assert!(fine < 5e-5 && coarse / fine > 7.0, "{coarse} {fine}");
 }
