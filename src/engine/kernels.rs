@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::flow::solver_hooks::description::BUBBLE_SCALING;
+use crate::flow::solver_hooks::discretisation::BUBBLE_SCALING;
 use crate::flow::{Case, Flow, MeshFiles, registry};
 use crate::linalg::compact::sliced;
 use crate::linalg::direct::SparseLu;
@@ -29,7 +29,6 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
         Planner::alone(registry(), &options, 1, |it| Case::read(it, &MeshFiles::default()));
     let case = Arc::new(case.ok_or(Error::Input(errors))?);
     let (flow, _) = Flow::new(&case, &comm)?;
-    let (_, info) = &case.info(1).fields[0];
     let whole = flow.jacobian();
     let [mut x, mut f] = whole.vectors();
     flow.select(Stage::At(100.0), &mut x)?;
@@ -64,7 +63,7 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
     drop(single);
 
     let mut subdomains =
-        Subdomains::new(&matrix, &info.make_patches(&velocity, &PatchShape::Star(0))?, |_, _| true);
+        Subdomains::new(&matrix, &velocity.patches(&PatchShape::Star(0))?, |_, _| true);
     for (name, format) in EntryFormat::CHOICES {
         stars(&mut subdomains, name, format, b, measure)?;
     }
@@ -78,7 +77,7 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
         Ok(())
     })?;
 
-    let coarse = info.make_coarser(&velocity, &[BUBBLE_SCALING])?.system.matrix()?;
+    let coarse = velocity.coarser(&[BUBBLE_SCALING])?.system.matrix()?;
     coarse.refresh()?;
     direct::<f64>(&coarse, "double", measure)?;
     direct::<f32>(&coarse, "single", measure)

@@ -13,9 +13,8 @@ use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::linalg::ConstantNullVector;
 use crate::options::Prefix;
-use crate::options::tree::Branch;
 use crate::solver::ksp::iteration::Outcome;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::{InnerKsp, Ksp};
 use crate::solver::precision::fallback::Fallbacks;
 use crate::solver::{Builder, NodeType, NullSpace, Planner};
 
@@ -39,10 +38,8 @@ impl LinearPlan {
         // A spec written for Newton's method serves too, with a warning about that part.
         options
             .when(false, "the problem is nonlinear", |options| options.continuation(info.clone()));
-        let ksp = options.ksp(Prefix::new(""), info, "The solver");
-        let is_pointwise =
-            |node: &Branch| node.kind == "sor" && !node.options.contains_key("pc_sor_point_block");
-        if structure.fills_blocks && options.tree(|tree| tree.0.iter().any(is_pointwise)) {
+        let ksp = options.outer_ksp(Prefix::new(""), info, "The solver");
+        if structure.fills_blocks && options.contents.pointwise_sor {
             let message = "PETSc's sor relaxes whole blocks in this format, and here it does so \
                            only with `-pc_sor_point_block`";
             options.warn("mat_type", message);

@@ -7,13 +7,13 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 
 use super::matrix::{Matrix, check_length};
+use super::problem::check::MATRIX_NAMES;
 use crate::error::{Error, Result};
 use crate::linalg::Operator;
 use crate::options::Prefix;
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::role::Plan;
-use crate::solver::pc::schur::named;
 use crate::solver::{Builder, Planner, System};
 
 /// The options under a node's prefix. A key has no dash, and ignores letter case.
@@ -21,7 +21,7 @@ use crate::solver::{Builder, Planner, System};
 /// Reading never fails: a bad value is reported with all other errors when the solver is made.
 pub struct NodeOptions<'a> {
     planner: &'a mut Planner,
-    children: Vec<Builder<Ksp>>,
+    children: Vec<Builder<dyn InnerKsp>>,
 }
 
 /// A solver inside a user's preconditioner, which [`Node::solve`] applies.
@@ -89,7 +89,7 @@ impl NodeOptions<'_> {
     /// The same for one of the [problem's named matrices](crate::Problem::matrix). By default it
     /// solves exactly.
     pub fn child_for_matrix(&mut self, name: &str, prefix: &str, help: &str) -> Child {
-        let child = match named::NAMES.into_iter().find(|known| *known == name) {
+        let child = match MATRIX_NAMES.into_iter().find(|known| *known == name) {
             Some(name) => self.planner.named_matrix_solver(name, &prefix.to_lowercase(), help),
             None => {
                 self.planner.lacks(&format!("a matrix `{name}`"), "no problem can have that name");
@@ -99,7 +99,7 @@ impl NodeOptions<'_> {
         self.adopt(child)
     }
 
-    fn adopt(&mut self, child: Builder<Ksp>) -> Child {
+    fn adopt(&mut self, child: Builder<dyn InnerKsp>) -> Child {
         self.children.push(child);
         Child(self.children.len() - 1)
     }
@@ -113,7 +113,7 @@ struct Bound {
     system: System,
     prefix: String,
     pmat: OnceLock<Result<Matrix>>,
-    children: Vec<Mutex<Box<Ksp>>>,
+    children: Vec<Mutex<Box<dyn InnerKsp>>>,
 }
 
 impl Node {
@@ -133,7 +133,7 @@ impl Node {
     /// The failure of whatever computes those values.
     pub fn matrix(&self) -> Result<Option<&Matrix>> {
         let Bound { system, pmat, .. } = &*self.0;
-        if system.entries.is_none() {
+        if system.operators.pmat().is_none() {
             return Ok(None);
         }
         let matrix =
@@ -148,7 +148,7 @@ impl Node {
     pub fn multiply(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
         check_length("the vector", x, self.rows())?;
         check_length("the product", y, self.rows())?;
-        self.0.system.operator.apply(x, y)
+        self.0.system.amat().apply(x, y)
     }
 
     /// Overwrites `x` with the solution of a `child` for the right-hand side `b`.
@@ -210,7 +210,7 @@ where
 {
     fn update(&mut self) -> Result<()> {
         self.apply = None;
-        self.node.0.system.operator.refresh()?;
+        self.node.0.system.amat().refresh()?;
         for child in &self.node.0.children {
             child.lock().update()?;
         }

@@ -73,7 +73,7 @@ impl Review {
             warnings.push(Diagnostic::warning(message).help(help));
         } else if self.spread > UNEVEN {
             let mut residual = system.layout.zeros();
-            system.operator.residual(&b, x, &mut residual)?;
+            system.amat().residual(&b, x, &mut residual)?;
             let scaled_norm = |v: &mut [f64]| {
                 vector::update(
                     v,

@@ -16,6 +16,7 @@ use crate::options::{self, Options};
 use crate::solver::discretisation::Patches;
 use crate::solver::inverse::Inverse;
 use crate::solver::pc::python;
+use crate::solver::system::PatchSource;
 use crate::solver::{Builder, Context, NodeType, Planned, Registry, SystemInfo};
 
 type Print = dyn Fn(&str) + Send + Sync;
@@ -265,10 +266,8 @@ impl Spec {
                     "on several ranks, give the patches to the problem, not to `patches_with`",
                 ));
             }
-            info.patches = Ok(Patches {
-                mesh_dim: Err(SystemInfo::BARE),
-                make: Arc::new(move |system, _| patches::checked(system, &*make)),
-            });
+            info.patches = Ok(Patches { mesh_dim: Err(SystemInfo::BARE) });
+            registry.add::<Arc<dyn PatchSource>>("patches", Arc::new(patches::FromCallback(make)));
         }
         let (surroundings, fields) = ((self.context(), self.strictness), info.field_names());
         let planned =

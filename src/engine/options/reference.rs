@@ -1,8 +1,8 @@
 //! The reference of options, as text or Markdown, generated from what the nodes declare.
 
 use super::schema::{Declaration, Schema, Section, Slot};
-use crate::options::petsc_compat::names;
 use crate::options::petsc_compat::values::{self, Fate};
+use crate::options::petsc_compat::{catalogue, names};
 
 /// One option or child: its name, values, default and meaning.
 type Row = [String; 4];
@@ -98,11 +98,12 @@ fn option_row(option: &Declaration) -> Row {
     let older: String =
         option.keys[1..].iter().map(|key| format!(" Also spelt `-{key}`.")).collect();
     let default = option.default.clone().unwrap_or_default();
+    let mark = if catalogue::has_counterpart(&option.keys[0]) { "" } else { " Not in PETSc." };
     [
         format!("-{}", option.keys[0]),
         option.values.clone(),
         default,
-        meaning(&option.help, option.condition) + &older,
+        meaning(&option.help, option.condition) + &older + mark,
     ]
 }
 

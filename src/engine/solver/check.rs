@@ -17,7 +17,7 @@ use crate::solver::continuation::stepper::Strategy;
 use crate::solver::ksp::method::Krylov;
 use crate::solver::memory::plan::MemoryPlan;
 use crate::solver::pc::role::Plan;
-use crate::solver::plan::planner::Setup;
+use crate::solver::plan::planner::{Contents, Setup};
 use crate::solver::plan::queries;
 use crate::solver::snes::method::Nonlinear;
 use crate::solver::{NodeType, Planner, Registry};
@@ -29,6 +29,7 @@ pub struct Planned<T> {
     /// Where the nodes log their work.
     pub logs: Vec<Arc<NodeLog>>,
     pub memory: MemoryPlan,
+    pub contents: Contents,
     /// Warnings and notes for the user.
     pub diagnostics: Vec<Diagnostic>,
     /// The options that some node looked up, in the order given.
@@ -38,8 +39,8 @@ pub struct Planned<T> {
 impl<T> Planned<T> {
     /// The same tree with something else for its plan.
     pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Planned<U> {
-        let Self { plan, tree, logs, memory, diagnostics, used } = self;
-        Planned { plan: convert(plan), tree, logs, memory, diagnostics, used }
+        let Self { plan, tree, logs, memory, contents, diagnostics, used } = self;
+        Planned { plan: convert(plan), tree, logs, memory, contents, diagnostics, used }
     }
 }
 
@@ -58,10 +59,10 @@ impl Registry {
             let setup = Setup::new(self.clone(), context.clone());
             let mut planner = setup.planner(scope, info.clone());
             queries::declare(&mut planner);
-            (plan(&mut planner), setup.logs(), planner.memory)
+            (plan(&mut planner), setup.logs(), planner.memory, planner.contents)
         };
         let schema = || self.schema(root, fields.clone());
-        let Checked { plan: (plan, logs, memory), tree, diagnostics, left } =
+        let Checked { plan: (plan, logs, memory, contents), tree, diagnostics, left } =
             audit::check(options, root.name, strictness, schema, run)?;
         for text in queries::answers(&tree, &left, schema).iter() {
             context.print(text.trim_end());
@@ -71,6 +72,7 @@ impl Registry {
             tree,
             logs,
             memory,
+            contents,
             diagnostics,
             used: options.entries().iter().filter(|it| !left.contains(&it.name)).cloned().collect(),
         })

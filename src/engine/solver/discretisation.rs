@@ -1,25 +1,7 @@
-//! What a discretisation can offer to the solver tree beyond its matrix.
-//!
-//! An offer is a function of the system that a node is bound to, so one offer serves every level of
-//! a hierarchy. It finds what it needs in [`System::discretisation`]. All offers are collective.
+//! The terms in which a discretisation's capabilities are described to a plan, and asked for.
 
-use std::sync::Arc;
-
-use super::system::System;
-use crate::error::Result;
-use crate::linalg::{IndexSet, Jagged, Matrix, Operator};
-
-/// Why a system cannot offer something, as a clause.
-pub(crate) type Lack = &'static str;
-
-/// Makes something that belongs to a system.
-pub(crate) type Offer<T> = Arc<dyn Fn(&System) -> Result<T> + Send + Sync>;
-
-/// The same for something that depends on which of the [`TransferFlag`]s are on.
-pub(crate) type TransferOffer<T> = Arc<dyn Fn(&System, &[TransferFlag]) -> Result<T> + Send + Sync>;
-
-/// Makes the patches that this rank solves, as sets of global block rows. None is empty.
-pub(crate) type PatchOffer = Arc<dyn Fn(&System, &PatchShape) -> Result<Jagged<u64>> + Send + Sync>;
+/// Why a system does not have some capability, as a clause.
+pub(crate) type MissingCapability = &'static str;
 
 /// An option of `mg` that a discretisation registers for its own transfers. It is on by default.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,47 +11,26 @@ pub struct TransferFlag {
 }
 
 /// The levels of a geometric multigrid.
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub(crate) struct Hierarchy {
     /// The number of levels, this one included.
     pub levels: usize,
-    pub coarsen: TransferOffer<Coarser>,
-    /// The interpolation from the next coarser level as a matrix for each field, with zeros in the
-    /// rows and columns of Dirichlet degrees of freedom.
-    pub interpolations: Option<TransferOffer<Vec<Arc<Matrix>>>>,
+    /// Whether the interpolation is available as matrices.
+    pub has_interpolations: bool,
 }
 
 /// The subdomains of `patch`.
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub(crate) struct Patches {
     /// The dimension of the mesh that they come from. Without a mesh, they have no shape to choose.
-    pub mesh_dim: Result<usize, Lack>,
-    pub make: PatchOffer,
+    pub mesh_dim: Result<usize, MissingCapability>,
 }
 
-/// The local problems that correct a prolongation to this level.
-#[derive(Clone)]
-pub(crate) struct LocalProblems {
-    pub make: Offer<Correction>,
-    /// The patches of [`Correction::system`]: one for each problem.
-    pub patches: Patches,
-}
-
-/// A matrix beside the operator that a preconditioner can ask for by name, such as `mass`.
+/// A matrix that a preconditioner can ask for by name. Any name will do.
 #[derive(Clone)]
 pub(crate) struct NamedMatrix {
-    pub name: &'static str,
+    pub name: String,
     pub is_diagonal: bool,
-    pub make: Offer<System>,
-    /// The matrix itself, if every rank holds all of it.
-    pub given: Option<Arc<Matrix>>,
-}
-
-impl NamedMatrix {
-    /// Its entries, for a file. A matrix that was given need not fit `system`. Collective.
-    pub fn whole(&self, system: &System) -> Result<Arc<Matrix>> {
-        self.given.clone().map_or_else(|| (self.make)(system)?.stored(), Ok)
-    }
 }
 
 /// Which unknowns a patch holds.
@@ -102,20 +63,3 @@ pub(crate) struct Vanka {
 
 /// The keys of an order in space: each an axis, and whether it rises.
 pub(crate) type Direction = Vec<(usize, bool)>;
-
-/// A coarser level and the way to it and back.
-#[derive(Clone)]
-pub struct Coarser {
-    pub system: System,
-    pub interpolation: Arc<dyn Operator>,
-    /// The transpose of the interpolation.
-    pub restriction: Arc<dyn Operator>,
-}
-
-/// The local problems of a corrected prolongation: find w on the unknowns `inside` such that
-/// `system` w = `load` u.
-pub(crate) struct Correction {
-    pub inside: IndexSet,
-    pub system: System,
-    pub load: Arc<Matrix>,
-}

@@ -1,12 +1,12 @@
-//! What a node works on: an operator, the preconditioning matrix, and what else the
-//! problem can tell.
+//! What a node works on: Amat, Pmat, and the capabilities of the discretisation behind them.
 
-use std::any::Any;
 use std::sync::Arc;
 
+use super::discretisation::{PatchShape, TransferFlag};
 use super::null_space::{Basis, NullSpace};
+use super::operators::Operators;
 use crate::error::{Error, Result};
-use crate::linalg::{IndexSet, Matrix, Nest, Operator, Real, vector};
+use crate::linalg::{IndexSet, Jagged, Matrix, Nest, Operator, Real};
 use crate::parallel::{Comm, Layout};
 
 /// A linear system as its solvers see it. It is a bundle of handles: clones share the matrices,
@@ -16,26 +16,19 @@ pub struct System {
     pub(crate) layout: Layout,
     /// The unknowns at each node, which need not be the size of the stored blocks.
     pub(crate) block: usize,
-    pub operator: Arc<dyn Operator>,
-    /// The preconditioning matrix, Pmat, which need not be the operator.
-    pub(crate) entries: Option<Arc<Nest>>,
-    /// Whether the operator is something else than those entries.
-    pub(crate) has_own_operator: bool,
-    /// Such an operator, if it is a matrix too.
-    pub(crate) assembled_operator: Option<Arc<Matrix>>,
+    pub(crate) operators: Operators,
     pub(crate) null_space: Option<NullSpace>,
     /// The vectors that algebraic multigrid is to represent on every level, if any are known.
     pub(crate) near_null_space: Basis,
-    /// The fields, unless they are the blocks in which the entries are stored.
-    pub(crate) fields: Arc<Vec<Field>>,
-    /// The data from which the offers of a discretisation work. Nodes only pass it on.
-    pub(crate) discretisation: Option<Arc<dyn Any + Send + Sync>>,
-    /// Present if the operator is a Schur complement.
+    /// The fields, unless they are the blocks in which Pmat is stored.
+    pub(crate) fields: Arc<Vec<FieldRows>>,
+    pub(crate) capabilities: Capabilities,
+    /// Present if Amat is a Schur complement.
     pub(crate) schur_blocks: Option<Arc<SchurBlocks>>,
 }
 
 /// A field of a matrix that is stored in one piece.
-pub struct Field {
+pub(crate) struct FieldRows {
     pub rows: IndexSet,
     pub near_null_space: Basis,
 }
@@ -52,29 +45,26 @@ pub(crate) struct SchurBlocks {
 impl System {
     /// The system of a square matrix. Collective.
     pub fn new(matrix: Arc<Matrix>) -> Self {
-        Self { operator: matrix.clone(), ..Self::nested(Nest::new(vec![Some(matrix)])) }
+        let system = Self::nested(Nest::new(vec![Some(matrix.clone())]));
+        Self { operators: system.operators.multiplying_by(matrix), ..system }
     }
 
     pub(crate) fn nested(nest: Arc<Nest>) -> Self {
         let sizes: Vec<usize> = nest.fields().map(|(_, size, _)| size).collect();
         let block = if let [only] = sizes[..] { only } else { 1 };
-        let bare = Self::matrix_free(nest.layout(), nest.clone());
-        Self { block, entries: Some(nest), has_own_operator: false, ..bare }
+        Self::of(nest.layout(), Operators::one(nest.clone())).with_block(block)
     }
 
-    /// The system of an operator that has no preconditioning matrix.
-    pub(crate) fn matrix_free(layout: &Layout, operator: Arc<dyn Operator>) -> Self {
+    /// The system of these operators, with one unknown at each node and no capabilities.
+    pub(crate) fn of(layout: &Layout, operators: Operators) -> Self {
         Self {
             layout: layout.clone(),
             block: 1,
-            operator,
-            entries: None,
-            has_own_operator: true,
-            assembled_operator: None,
+            operators,
             null_space: None,
             near_null_space: Arc::default(),
             fields: Arc::default(),
-            discretisation: None,
+            capabilities: Capabilities::default(),
             schur_blocks: None,
         }
     }
@@ -84,33 +74,15 @@ impl System {
         Self { block, ..self }
     }
 
-    /// The system whose operator is the preconditioning matrix, if there is one.
+    /// The system whose Amat is this one's Pmat, if there is one.
     pub(crate) fn preconditioning(&self) -> Self {
-        match &self.entries {
-            Some(nest) if self.has_own_operator => Self {
-                operator: nest.clone(),
-                has_own_operator: false,
-                assembled_operator: None,
-                schur_blocks: None,
-                ..self.clone()
-            },
-            _ => self.clone(),
-        }
+        let Some(pmat) = self.operators.separate_pmat() else { return self.clone() };
+        Self { operators: Operators::one(pmat.clone()), schur_blocks: None, ..self.clone() }
     }
 
-    /// y = A^T x, for an operator that is up to date. Collective.
-    pub(crate) fn apply_transposed(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
-        vector::clear(y);
-        match (&self.assembled_operator, &self.entries) {
-            (_, Some(nest)) if !self.has_own_operator => nest.add_transposed_product(x, y),
-            (Some(matrix), _) => matrix.add_transposed_product(1.0, x, y),
-            _ => {
-                return Err(Error::input(
-                    "this method needs the transpose, but the operator is matrix-free",
-                ));
-            }
-        }
-        Ok(())
+    /// The operator that is solved with.
+    pub fn amat(&self) -> &Arc<dyn Operator> {
+        self.operators.amat()
     }
 
     /// Vectors of zeros.
@@ -123,16 +95,6 @@ impl System {
         vec![S::ZERO; self.layout.owned()]
     }
 
-    pub(crate) fn with_discretisation(self, data: impl Any + Send + Sync) -> Self {
-        Self { discretisation: Some(Arc::new(data)), ..self }
-    }
-
-    /// The data that [`Self::with_discretisation`] has attached.
-    pub(crate) fn discretisation<D: Any>(&self) -> Result<&D> {
-        let data = self.discretisation.as_ref().and_then(|data| data.downcast_ref());
-        data.ok_or_else(|| missing("discretisation"))
-    }
-
     /// How the unknowns are shared among the ranks.
     pub fn layout(&self) -> &Layout {
         &self.layout
@@ -143,7 +105,7 @@ impl System {
         self.layout.comm()
     }
 
-    /// The entries that a preconditioner is built from, as one matrix. Keep the handle, and
+    /// Pmat as one matrix, with a block for each node. Keep the handle, and
     /// [refresh](Operator::refresh) it in each update before reading values. Collective.
     pub fn matrix(&self) -> Result<Arc<Matrix>> {
         let stored = self.stored()?;
@@ -165,67 +127,129 @@ impl System {
         )))
     }
 
-    /// The entries without any zeros that fill up the blocks of nodes, for methods that depend on
+    /// Pmat without any zeros that fill up the blocks of nodes, for methods that depend on
     /// which entries are stored. Collective.
     pub(crate) fn stored(&self) -> Result<Arc<Matrix>> {
-        Ok(self.nest()?.merged())
+        Ok(self.pmat()?.merged())
     }
 
-    pub fn nest(&self) -> Result<&Arc<Nest>> {
-        self.entries.as_ref().ok_or_else(|| missing("matrix"))
+    /// Pmat, with a block for each pair of fields.
+    pub fn pmat(&self) -> Result<&Arc<Nest>> {
+        self.operators.pmat().ok_or_else(|| missing("matrix"))
+    }
+}
+
+/// What a discretisation can do for one system. A system that is derived from another, such as a
+/// split or a coarser level, keeps, wraps or drops each capability by itself.
+///
+/// Their methods are collective. Some take the `system` that asks, because its matrix need not be
+/// the one that the discretisation has made: it may be a Galerkin level or a Schur complement.
+#[derive(Clone, Default)]
+pub(crate) struct Capabilities {
+    pub picard: Option<Arc<dyn Picard>>,
+    pub levels: Option<Arc<dyn CoarserLevels>>,
+    pub interpolations: Option<Arc<dyn Interpolations>>,
+    pub patches: Option<Arc<dyn PatchSource>>,
+    pub local_problems: Option<Arc<dyn LocalProblems>>,
+    pub matrices: Option<Arc<dyn NamedMatrices>>,
+    /// Those of the diagonal block of each field.
+    pub fields: Arc<[Capabilities]>,
+}
+
+impl Capabilities {
+    /// Those that any selection of the unknowns keeps. A named matrix is for whichever part it fits.
+    pub fn of_any_part(&self) -> Self {
+        Self { matrices: self.matrices.clone(), ..Self::default() }
+    }
+}
+
+pub(crate) trait Picard: Send + Sync {
+    /// The linearisation at the same point in which coefficients are not differentiated. Its coarser
+    /// levels are linearised in that way too.
+    fn picard(&self) -> System;
+}
+
+pub(crate) trait CoarserLevels: Send + Sync {
+    /// The next coarser level, with capabilities of its own. The `flags` are those that are on.
+    fn coarser(&self, system: &System, flags: &[TransferFlag]) -> Result<Coarser>;
+}
+
+pub(crate) trait Interpolations: Send + Sync {
+    /// The interpolation from the next coarser level as a matrix for each field, with zeros in the
+    /// rows and columns of Dirichlet degrees of freedom.
+    fn interpolations(&self, system: &System, flags: &[TransferFlag]) -> Result<Vec<Arc<Matrix>>>;
+}
+
+pub(crate) trait PatchSource: Send + Sync {
+    /// The patches that this rank solves, as sets of global block rows. None is empty.
+    fn patches(&self, system: &System, shape: &PatchShape) -> Result<Jagged<u64>>;
+}
+
+pub(crate) trait LocalProblems: Send + Sync {
+    /// The problems that correct a prolongation to this level. Each is one patch of their system.
+    fn correction(&self) -> Result<Correction>;
+}
+
+/// Matrices beside Amat and Pmat that a preconditioner can ask for by name, such as `mass`.
+pub(crate) trait NamedMatrices: Send + Sync {
+    fn named(&self, system: &System, name: &str) -> Result<System>;
+    /// The entries of one, for a file. A matrix that was given need not fit `system`.
+    fn for_export(&self, system: &System, name: &str) -> Result<Arc<Matrix>> {
+        self.named(system, name)?.stored()
+    }
+}
+
+/// The capabilities, for a node whose plan has seen that they are there. Each is collective.
+impl System {
+    pub fn picard(&self) -> Result<Self> {
+        Ok(promised(&self.capabilities.picard, "Picard linearisation")?.picard())
     }
 
-    /// The unknowns of one field.
-    pub(crate) fn field(&self, field: usize) -> Result<IndexSet> {
-        match self.fields.get(field) {
-            Some(field) => Ok(field.rows.clone()),
-            None => Ok(self.nest()?.field(field)),
-        }
+    pub fn coarser(&self, flags: &[TransferFlag]) -> Result<Coarser> {
+        promised(&self.capabilities.levels, "coarser level")?.coarser(self, flags)
     }
 
-    /// The diagonal block of one field, with its discretisation. Collective.
-    pub fn field_block(&self, field: usize) -> Result<Self> {
-        let mut block = self.block(&self.field(field)?)?;
-        block.discretisation = self.discretisation.clone();
-        if let Some(own) = self.fields.get(field).filter(|it| !it.near_null_space.is_empty()) {
-            block.near_null_space = own.near_null_space.clone();
-        }
-        Ok(block)
+    pub(crate) fn interpolations(&self, flags: &[TransferFlag]) -> Result<Vec<Arc<Matrix>>> {
+        promised(&self.capabilities.interpolations, "interpolation matrices")?
+            .interpolations(self, flags)
     }
 
-    /// The diagonal block on some unknowns. Collective.
-    pub(crate) fn block(&self, selection: &IndexSet) -> Result<Self> {
-        let mut block = Self::new(self.nest()?.submatrix(selection, selection));
-        block.null_space = self.null_space.as_ref().and_then(|null| null.within(selection));
-        block.near_null_space =
-            Arc::new(self.near_null_space.iter().map(|v| selection.gathered(v)).collect());
-        Ok(block)
+    pub(crate) fn patches(&self, shape: &PatchShape) -> Result<Jagged<u64>> {
+        promised(&self.capabilities.patches, "patches")?.patches(self, shape)
     }
 
-    /// The vectors and fields of this system, for a copy on `comm` to which `carry` moves a vector.
-    /// Collective.
-    pub(crate) fn carried(
-        &self,
-        comm: &Comm,
-        mut carry: impl FnMut(&[f64]) -> Vec<f64>,
-    ) -> (Option<NullSpace>, Basis, Arc<Vec<Field>>) {
-        let null_space = self.null_space.as_ref().map(|it| it.mapped(comm, &mut carry));
-        let near_null_space = self.near_null_space.iter().map(|v| carry(v)).collect();
-        let field = |field: &Field| {
-            let mut carry_part = |part: &[f64]| {
-                let mut whole = self.layout.zeros();
-                field.rows.scatter(part, &mut whole);
-                carry(&whole)
-            };
-            let marks = carry_part(&vec![1.0; field.rows.indices.len()]);
-            let indices: Vec<u32> = (0..).zip(marks).filter(|m| m.1 == 1.0).map(|m| m.0).collect();
-            let cuts_node = comm.any(!indices.len().is_multiple_of(field.rows.block));
-            let rows = IndexSet { indices, block: if cuts_node { 1 } else { field.rows.block } };
-            let modes = field.near_null_space.iter().map(|v| rows.gathered(&carry_part(v)));
-            Field { near_null_space: Arc::new(modes.collect()), rows }
-        };
-        (null_space, Arc::new(near_null_space), Arc::new(self.fields.iter().map(field).collect()))
+    pub(crate) fn correction(&self) -> Result<Correction> {
+        promised(&self.capabilities.local_problems, "local problems")?.correction()
     }
+
+    pub(crate) fn named(&self, name: &str) -> Result<Self> {
+        promised(&self.capabilities.matrices, name)?.named(self, name)
+    }
+
+    pub(crate) fn named_for_export(&self, name: &str) -> Result<Arc<Matrix>> {
+        promised(&self.capabilities.matrices, name)?.for_export(self, name)
+    }
+}
+
+/// A coarser level and the way to it and back.
+#[derive(Clone)]
+pub struct Coarser {
+    pub system: System,
+    pub interpolation: Arc<dyn Operator>,
+    /// The transpose of the interpolation.
+    pub restriction: Arc<dyn Operator>,
+}
+
+/// The local problems of a corrected prolongation: find w on the unknowns `inside` such that
+/// `system` w = `load` u.
+pub(crate) struct Correction {
+    pub inside: IndexSet,
+    pub system: System,
+    pub load: Arc<Matrix>,
+}
+
+fn promised<'a, T: ?Sized>(capability: &'a Option<Arc<T>>, what: &str) -> Result<&'a T> {
+    capability.as_deref().ok_or_else(|| missing(what))
 }
 
 /// The error of a node that is bound to a system without something that its plan relied on.

@@ -6,7 +6,7 @@ mod law;
 use std::sync::Arc;
 
 use saddlery_engine::flow::law::term::AnyTerm;
-use saddlery_engine::flow::solver_hooks::description::BUBBLE_SCALING;
+use saddlery_engine::flow::solver_hooks::discretisation::BUBBLE_SCALING;
 use saddlery_engine::flow::{Case, Flow, MeshFiles, registry};
 use saddlery_engine::linalg::{Operator, vector};
 use saddlery_engine::options::{Options, Prefix};
@@ -110,7 +110,7 @@ fn planned<T>(text: &str, plan: impl FnOnce(&mut Planner) -> T) -> T {
     planned
 }
 
-/// The flow of some options at a Reynolds number, linearised at a rough state; and that state.
+/// The flow of some options at a Reynolds number, linearised at a random state; and that state.
 fn flow(text: &str, re: f64) -> (Flow, Vec<f64>) {
     flow_with(text, re, Vec::new())
 }
@@ -126,7 +126,7 @@ fn flow_with(text: &str, re: f64, terms: Vec<Box<dyn AnyTerm>>) -> (Flow, Vec<f6
     (flow, x)
 }
 
-/// A rough vector that is zero at the Dirichlet degrees of freedom.
+/// A random vector that is zero at the Dirichlet degrees of freedom.
 fn noise(flow: &Flow, seed: f64) -> Vec<f64> {
     let length = flow.jacobian().layout().owned();
     let mut x: Vec<f64> = (0..length).map(|i| (seed * (i * i) as f64).sin()).collect();
@@ -142,8 +142,8 @@ fn norm(x: &[f64]) -> f64 {
 
 fn product(system: &System, d: &[f64]) -> Vec<f64> {
     let mut y = system.layout().zeros();
-    system.operator.refresh().unwrap();
-    system.operator.apply(d, &mut y).unwrap();
+    system.amat().refresh().unwrap();
+    system.amat().apply(d, &mut y).unwrap();
     y
 }
 
@@ -192,21 +192,12 @@ fn a_coarse_level_is_the_flow_on_the_coarse_mesh() {
         });
         let whole = coarse.jacobian();
         let d = noise(&coarse, 1.3);
-        let level = fine
-            .level
-            .case
-            .info(1)
-            .make_coarser(&fine.jacobian(), &[BUBBLE_SCALING])
-            .unwrap()
-            .system;
+        let level = fine.jacobian().coarser(&[BUBBLE_SCALING]).unwrap().system;
         assert_near(&product(&level, &d), &product(&whole, &d), 1e-13, &text);
 
         let block = whole.field_block(0).unwrap();
-        let level = fine.level.case.info(1).fields[0]
-            .1
-            .make_coarser(&fine.jacobian(), &[BUBBLE_SCALING])
-            .unwrap()
-            .system;
+        let level =
+            fine.jacobian().field_block(0).unwrap().coarser(&[BUBBLE_SCALING]).unwrap().system;
         let d = &d[..coarse.level.velocity_len()];
         assert_near(&product(&level, d), &product(&block, d), 1e-13, &text);
     }
@@ -223,7 +214,7 @@ fn divergence_after_prolongation(flow_options: &str, transfer: &str) -> f64 {
     let info = flow.level.case.info(1).fields[0].1.clone();
     let plan = planned(&text, |options| options.pc(Prefix::new(""), info, ""));
     let system = flow.jacobian();
-    let nest = system.nest().unwrap();
+    let nest = system.pmat().unwrap();
     let velocity = nest.field(0);
     let pressure = nest.field(1);
     let mut multigrid = plan.bind(&system.field_block(0).unwrap()).unwrap();

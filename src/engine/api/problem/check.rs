@@ -12,6 +12,19 @@ use crate::solver::pc::schur::named;
 /// The largest block: each is stored dense.
 pub(crate) const LARGEST_BLOCK: usize = 256;
 
+/// The names that a problem may give its matrices: those that some built-in node asks for.
+pub(crate) const MATRIX_NAMES: [&str; 9] = [
+    named::MASS,
+    named::LAPLACIAN,
+    named::CONVECTION,
+    named::VELOCITY_MASS,
+    named::SCHUR,
+    named::WEIGHTED_MASS,
+    named::ALONG_WALLS,
+    named::LAPLACIAN_STABILISATION,
+    named::COMMUTATOR_STABILISATION,
+];
+
 /// An error is a clause.
 type Check = Result<(), String>;
 
@@ -134,11 +147,11 @@ impl Problem {
 
     fn check_matrices(&self) -> Check {
         for (name, matrix) in &self.matrices {
-            if !named::NAMES.contains(&name.as_str()) {
-                let guess = nearest(name, named::NAMES);
+            if !MATRIX_NAMES.contains(&name.as_str()) {
+                let guess = nearest(name, MATRIX_NAMES);
                 let guess = guess.map_or(".".to_owned(), |it| format!("; did you mean `{it}`?"));
                 let error = is_not(name, "a matrix that any preconditioner asks for");
-                return Err(format!("{error}{guess} The names are {}", named::NAMES.join(", ")));
+                return Err(format!("{error}{guess} The names are {}", MATRIX_NAMES.join(", ")));
             }
             let [rows, columns] = shape(matrix);
             let sizes = self.fields.iter().map(|field| field.rows.len());

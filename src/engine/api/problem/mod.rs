@@ -1,8 +1,8 @@
 //! A user's problem. `builder` and `space` collect what the user knows, `check` resolves and checks
-//! it, and `offers` and `system` hand it to the solver tree in the form that a flow does too.
+//! it, and `capabilities` and `system` hand it to the solver tree in the form that a flow does too.
 
 pub mod builder;
+pub(crate) mod capabilities;
 pub(crate) mod check;
-pub(crate) mod offers;
 pub mod space;
 pub(crate) mod system;

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 
 use super::builder::{Given, Problem};
+use super::capabilities::distributed;
 use super::check::LARGEST_BLOCK;
-use super::offers::distributed;
 use super::space::{Field, Space};
 use crate::error::{Error, Result};
-use crate::linalg::{IndexSet, Matrix, vector};
+use crate::linalg::{IndexSet, Matrix, Nest, vector};
 use crate::options::Kind;
 use crate::parallel::{Comm, Layout};
 use crate::solver::null_space::Basis;
 use crate::solver::precision::probe;
-use crate::solver::{NullSpace, Planner, System, SystemInfo, system};
+use crate::solver::system::{FieldRows, PatchSource};
+use crate::solver::{NullSpace, Operators, Planner, System, SystemInfo};
 
 /// A row sum below this share of the row's absolute sum is zero, as far as a file's digits go.
 const NEGLIGIBLE_SUM: f64 = 1e-5;
@@ -25,6 +26,8 @@ pub struct Structure {
     pub constant_null_space: bool,
     /// Whether each block that has an entry is stored whole.
     pub fills_blocks: bool,
+    /// The spec's own patches, which replace the problem's on its finest level.
+    patches: Option<Arc<dyn PatchSource>>,
 }
 
 impl Structure {
@@ -59,7 +62,8 @@ impl Structure {
             let help = "Store each block whole, so that an incomplete factorisation fills it";
             options.optional("mat_type", Kind::choice(&types), help)
         });
-        Self { block, field_blocks, constant_null_space, fills_blocks }
+        let patches = options.registered().pop();
+        Self { block, field_blocks, constant_null_space, fills_blocks, patches }
     }
 
     pub fn info(&self, options: &Planner) -> SystemInfo {
@@ -109,23 +113,27 @@ impl Structure {
     pub fn system(&self, problem: &Problem) -> Result<System> {
         let sharers = problem.sharers();
         sharers.sync_error(self.check(problem))?;
-        let mut system = match &problem.operator {
-            Given::Matrix(matrix) => System::new(matrix.clone()),
-            Given::MatrixFree { layout, operator } => System::matrix_free(layout, operator.clone()),
+        let pmat = |layout: &Layout| {
+            Some(Nest::new(vec![Some(distributed(problem.pmat.as_ref()?, layout, layout))]))
         };
-        if let Some(pmat) = &problem.pmat {
-            system = System {
-                operator: system.operator.clone(),
-                has_own_operator: true,
-                assembled_operator: problem.assembled().cloned(),
-                ..System::new(distributed(pmat, &system.layout, &system.layout))
-            };
-        }
+        let mut system = match &problem.operator {
+            Given::Matrix(amat) => match pmat(&amat.layout()) {
+                Some(pmat) => {
+                    System::of(pmat.layout(), Operators::both(amat.clone(), pmat.clone()))
+                }
+                None => System::new(amat.clone()),
+            },
+            Given::MatrixFree { layout, operator } => {
+                System::of(layout, Operators::matrix_free(operator.clone(), pmat(layout)))
+            }
+        };
         system.block = self.block;
-        if self.fills_blocks && system.entries.is_some() {
-            let filled = System::new(system.matrix()?);
-            let operator = if system.has_own_operator { system.operator } else { filled.operator };
-            system = System { operator, entries: filled.entries, ..system };
+        if self.fills_blocks && system.operators.pmat().is_some() {
+            system.operators = system.operators.clone().with_pmat_as(system.matrix()?);
+        }
+        system.capabilities = problem.capabilities();
+        if self.patches.is_some() {
+            system.capabilities.patches = self.patches.clone();
         }
         let layout = system.layout.clone();
         let given = problem.given_rows();
@@ -157,23 +165,23 @@ impl Structure {
         null_space: &mut NullSpace,
     ) -> Result<()> {
         let comm = system.comm();
-        system.operator.refresh()?;
+        system.amat().refresh()?;
         if let Some(matrix) = problem.assembled().filter(|_| self.constant_null_space) {
             comm.sync_error(check_row_sums(matrix))?;
             if problem.null_space.is_empty() {
                 return Ok(());
             }
         }
-        let [mut rough, mut image, mut product]: [Vec<f64>; 3] = system.vectors();
-        for (entry, row) in rough.iter_mut().zip(system.layout.range()) {
+        let [mut random, mut image, mut product]: [Vec<f64>; 3] = system.vectors();
+        for (entry, row) in random.iter_mut().zip(system.layout.range()) {
             *entry = probe::noise(row);
         }
-        system.operator.apply(&rough, &mut image)?;
+        system.amat().apply(&random, &mut image)?;
         let size = vector::norm(comm, &image);
         let mut defect = problem.assembled().map_or(0.0, |matrix| null_space.defect(matrix));
         for v in null_space.vectors.iter().filter(|_| problem.assembled().is_none()) {
-            system.operator.apply(v, &mut product)?;
-            defect = defect.max(vector::norm(comm, &product) * vector::norm(comm, &rough) / size);
+            system.amat().apply(v, &mut product)?;
+            defect = defect.max(vector::norm(comm, &product) * vector::norm(comm, &random) / size);
         }
         if defect > NEGLIGIBLE_SUM {
             return Err(Error::input(format!(
@@ -221,7 +229,7 @@ fn modes(
 }
 
 /// The rows of a field that this rank owns.
-fn own_part(field: &Field, block: usize, layout: &Layout, sharers: &Comm) -> Result<system::Field> {
+fn own_part(field: &Field, block: usize, layout: &Layout, sharers: &Comm) -> Result<FieldRows> {
     let Field { name, rows, space } = field;
     if layout.comm().size() > 1 && sharers.any(!rows.is_sorted()) {
         let message = format!("on several ranks, the rows of the field `{name}` have to ascend");
@@ -231,7 +239,7 @@ fn own_part(field: &Field, block: usize, layout: &Layout, sharers: &Comm) -> Res
         rows.iter().filter_map(|&row| Some(layout.local(row as u64)? as u32)).collect();
     let first = rows.iter().filter(|&&row| (row as u64) < layout.range().start).count();
     let near_null_space = modes(space, rows.len(), block, first..first + indices.len(), sharers)?;
-    Ok(system::Field { rows: IndexSet { indices, block }, near_null_space })
+    Ok(FieldRows { rows: IndexSet { indices, block }, near_null_space })
 }
 
 fn check_row_sums(matrix: &Matrix) -> Result<()> {

@@ -22,7 +22,7 @@ impl Poisson {
         let mut options = Options::default();
         options.read_str("built-in solver", spec)?;
         let (builder, _) = Planner::alone(Registry::default(), &options, ranks, |options| {
-            options.ksp(Prefix::new(""), SystemInfo::bare(1, ranks), "")
+            options.outer_ksp(Prefix::new(""), SystemInfo::bare(1, ranks), "")
         });
         let mut ksp = builder.bind(&system)?;
         ksp.update()?;

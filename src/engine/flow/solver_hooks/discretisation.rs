@@ -1,7 +1,8 @@
-//! What a flow offers to the solver tree: its matrices, levels, patches and local problems.
+//! A flow's systems, and their capabilities: levels, patches, local problems and named matrices.
 
 use std::sync::Arc;
 
+use super::patches;
 use super::transfer::Part;
 use crate::error::Result;
 use crate::fem::transfer;
@@ -10,14 +11,17 @@ use crate::flow::forms::assembly::{Assembly, Form};
 use crate::flow::forms::{grad_div, pressure};
 use crate::flow::level::Level;
 use crate::linalg::{IndexSet, Jagged, Matrix, Nest};
-use crate::solver::{Coarser, Correction, NullSpace, System};
+use crate::solver::discretisation::TransferFlag;
+use crate::solver::pc::schur::named;
+use crate::solver::system::{
+    CoarserLevels, Interpolations, LocalProblems, NamedMatrices, PatchSource, Picard, missing,
+};
+use crate::solver::{Capabilities, Coarser, Correction, NullSpace, Operators, PatchShape, System};
 
-/// What every system of a flow carries, for the offers in `description` to work from.
-pub(super) struct Discretisation {
-    pub level: Arc<Level>,
-    /// The form of the velocity block: Newton's or Picard's.
-    momentum: Form,
-}
+pub const BUBBLE_SCALING: TransferFlag = TransferFlag {
+    key: "pc_mg_bubble_scaling",
+    help: "Scale interpolated facet bubbles so that they keep their flux",
+};
 
 /// The velocity block of the Jacobian on a level. Collective.
 fn velocity_block(level: &Arc<Level>, momentum: Form) -> Arc<Matrix> {
@@ -40,8 +44,8 @@ pub(crate) fn jacobian(level: &Arc<Level>, momentum: Form) -> System {
     if let Some(scale) = level.case.pmat_mass {
         let mass = Assembly::matrix(level, Form::WeightedMass, None);
         let (other, weight) = a11.as_ref().map_or((&mass, 0.0), |a11| (a11, 1.0));
-        system.entries = Some(with_a11(Some(Matrix::sum(scale, &mass, weight, other))));
-        system.has_own_operator = true;
+        let pmat = with_a11(Some(Matrix::sum(scale, &mass, weight, other)));
+        system.operators = Operators::matrix_free(system.amat().clone(), Some(pmat));
     }
     if level.boundaries.enclosed {
         let mut constant = vec![0.0; level.velocity_len()];
@@ -49,7 +53,7 @@ pub(crate) fn jacobian(level: &Arc<Level>, momentum: Form) -> System {
         constant.extend(nodes.map(|node| if level.isolated.contains(node) { 0.0 } else { 1.0 }));
         system.null_space = Some(NullSpace::new(system.comm(), constant));
     }
-    system.with_discretisation(Discretisation { level: level.clone(), momentum })
+    System { capabilities: Part::Whole.capabilities(level, momentum), ..system }
 }
 
 impl Part {
@@ -57,24 +61,75 @@ impl Part {
     fn system(self, level: &Arc<Level>, momentum: Form) -> System {
         match self {
             Self::Whole => jacobian(level, momentum),
-            Self::Velocity => System::new(velocity_block(level, momentum))
-                .with_discretisation(Discretisation { level: level.clone(), momentum }),
+            Self::Velocity => System {
+                capabilities: self.capabilities(level, momentum),
+                ..System::new(velocity_block(level, momentum))
+            },
+        }
+    }
+
+    fn capabilities(self, level: &Arc<Level>, momentum: Form) -> Capabilities {
+        let own = Arc::new(Discretisation { part: self, level: level.clone(), momentum });
+        let mut capabilities = Capabilities {
+            picard: Some(own.clone()),
+            levels: Some(own.clone()),
+            interpolations: Some(own.clone()),
+            patches: Some(own.clone()),
+            ..Capabilities::default()
+        };
+        match self {
+            Self::Velocity => capabilities.local_problems = Some(own),
+            Self::Whole => {
+                let pressure = Capabilities { matrices: Some(own), ..Capabilities::default() };
+                capabilities.fields =
+                    [Self::Velocity.capabilities(level, momentum), pressure].into();
+            }
+        }
+        capabilities
+    }
+}
+
+/// A part of the flow on one level.
+struct Discretisation {
+    part: Part,
+    level: Arc<Level>,
+    /// The form of the velocity block: Newton's or Picard's.
+    momentum: Form,
+}
+
+impl Picard for Discretisation {
+    fn picard(&self) -> System {
+        self.part.system(&self.level, Form::Picard)
+    }
+}
+
+impl CoarserLevels for Discretisation {
+    fn coarser(&self, _: &System, flags: &[TransferFlag]) -> Result<Coarser> {
+        let coarse = &self.level.coarser()?;
+        let [interpolation, restriction] =
+            self.part.both_ways([coarse, &self.level], flags.contains(&BUBBLE_SCALING));
+        Ok(Coarser { system: self.part.system(coarse, self.momentum), interpolation, restriction })
+    }
+}
+
+impl Interpolations for Discretisation {
+    fn interpolations(&self, _: &System, flags: &[TransferFlag]) -> Result<Vec<Arc<Matrix>>> {
+        let levels = [&self.level.coarser()?, &self.level];
+        Ok(self.part.prolongations(levels, flags.contains(&BUBBLE_SCALING)))
+    }
+}
+
+impl PatchSource for Discretisation {
+    fn patches(&self, _: &System, shape: &PatchShape) -> Result<Jagged<u64>> {
+        match self.part {
+            Part::Whole => patches::of_whole(&self.level, shape),
+            Part::Velocity => Ok(patches::of_velocity(&self.level, shape)),
         }
     }
 }
 
-impl Discretisation {
-    pub fn coarsen(&self, part: Part, scale_bubbles: bool) -> Result<Coarser> {
-        let coarse = &self.level.coarser()?;
-        let [interpolation, restriction] = part.both_ways([coarse, &self.level], scale_bubbles);
-        Ok(Coarser { system: part.system(coarse, self.momentum), interpolation, restriction })
-    }
-
-    pub fn interpolations(&self, part: Part, scale_bubbles: bool) -> Result<Vec<Arc<Matrix>>> {
-        Ok(part.prolongations([&self.level.coarser()?, &self.level], scale_bubbles))
-    }
-
-    pub fn correction(&self) -> Result<Correction> {
+impl LocalProblems for Discretisation {
+    fn correction(&self) -> Result<Correction> {
         let space = self.level.velocity();
         let dim = self.level.dim();
         let cells = transfer::interiors(space);
@@ -94,20 +149,43 @@ impl Discretisation {
             .iter()
             .flat_map(|&node| (0..dim as u32).map(move |c| node * dim as u32 + c));
         let inside = IndexSet { indices: unknowns.collect(), block: dim };
-        let cells = CoarseCells { rows: Jagged { starts: cells.starts, items: rows } };
-        Ok(Correction {
-            inside,
-            system: System::new(local_problems).with_discretisation(cells),
-            load,
-        })
-    }
-
-    pub fn picard(&self, part: Part) -> System {
-        part.system(&self.level, Form::Picard)
+        let mut system = System::new(local_problems);
+        system.capabilities.patches =
+            Some(Arc::new(CoarseCells(Jagged { starts: cells.starts, items: rows })));
+        Ok(Correction { inside, system, load })
     }
 }
 
 /// The rows of the local problem in each coarse cell, which are the patches of their solver.
-pub(super) struct CoarseCells {
-    pub rows: Jagged<u64>,
+struct CoarseCells(Jagged<u64>);
+
+impl PatchSource for CoarseCells {
+    fn patches(&self, _: &System, _: &PatchShape) -> Result<Jagged<u64>> {
+        Ok(self.0.clone())
+    }
+}
+
+type Assemble = fn(&Arc<Level>) -> System;
+
+/// The named matrices of the pressure block.
+pub(super) const PRESSURE_MATRICES: [(&str, Assemble); 8] = [
+    (named::WEIGHTED_MASS, pressure::weighted_mass),
+    (named::MASS, pressure::mass),
+    (named::LAPLACIAN, pressure::laplacian),
+    (named::CONVECTION, pressure::convection_diffusion),
+    (named::VELOCITY_MASS, pressure::velocity_weights),
+    (named::ALONG_WALLS, pressure::wall_weights),
+    (named::LAPLACIAN_STABILISATION, pressure::laplacian_stabilisation),
+    (named::COMMUTATOR_STABILISATION, pressure::commutator_stabilisation),
+];
+
+impl NamedMatrices for Discretisation {
+    fn named(&self, system: &System, name: &str) -> Result<System> {
+        // They fit the whole pressure block, and no part of it.
+        if system.layout.total() != self.level.pressure().layout.total() {
+            return Err(missing("discretisation"));
+        }
+        let found = PRESSURE_MATRICES.iter().find(|matrix| matrix.0 == name);
+        Ok(found.ok_or_else(|| missing(name))?.1(&self.level))
+    }
 }

@@ -3,7 +3,7 @@
 pub(crate) mod coarse;
 pub mod description;
 pub(crate) mod diagnosis;
-pub(crate) mod discretisation;
+pub mod discretisation;
 pub mod patches;
 pub mod problem;
 pub(crate) mod slip_transfer;

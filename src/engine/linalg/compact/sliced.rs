@@ -29,17 +29,17 @@ pub fn copy<E: Stores<S>, S: Real>(matrix: &Arc<Matrix>) -> Arc<dyn Operator<S>>
         let ghosts = vec![S::ZERO; matrix.pattern().ghosts.len() * matrix.block().1];
         let owned = Slices::new(Tiling::<B>::new(matrix));
         let foreign = (!ghosts.is_empty()).then(|| Slices::new(Tiling::of(matrix, Columns::Ghost)));
-        let state = Mutex::new(State::<E, S, B> { owned, foreign, ghosts, stamp: None });
+        let state = Mutex::new(CopiedEntries::<E, S, B> { owned, foreign, ghosts, stamp: None });
         Arc::new(Sliced { matrix: matrix.clone(), state })
     })
 }
 
 struct Sliced<E, S, const B: usize> {
     matrix: Arc<Matrix>,
-    state: Mutex<State<E, S, B>>,
+    state: Mutex<CopiedEntries<E, S, B>>,
 }
 
-struct State<E, S, const B: usize> {
+struct CopiedEntries<E, S, const B: usize> {
     owned: Slices<E, B>,
     /// The columns of other ranks, and a vector's values there.
     foreign: Option<Slices<E, B>>,
@@ -50,7 +50,7 @@ struct State<E, S, const B: usize> {
 
 impl<E: Stores<S>, S: Real, const B: usize> Operator<S> for Sliced<E, S, B> {
     fn apply(&self, x: &[S], y: &mut [S]) -> Result<()> {
-        let State { owned, foreign, ghosts, .. } = &mut *self.state.lock();
+        let CopiedEntries { owned, foreign, ghosts, .. } = &mut *self.state.lock();
         let halo = &self.matrix.pattern().halo;
         halo.forward_during(self.matrix.block().1, x, ghosts, || owned.multiply::<S, false>(x, y));
         if let Some(foreign) = foreign {
@@ -61,7 +61,7 @@ impl<E: Stores<S>, S: Real, const B: usize> Operator<S> for Sliced<E, S, B> {
 
     fn refresh(&self) -> Result<u64> {
         let version = self.matrix.refresh()?;
-        let State { owned, foreign, stamp, .. } = &mut *self.state.lock();
+        let CopiedEntries { owned, foreign, stamp, .. } = &mut *self.state.lock();
         if stamp.replace(version) != Some(version) {
             for slices in foreign.iter_mut().chain([owned]) {
                 slices.load::<S>(&self.matrix);

@@ -17,6 +17,20 @@ const INNER_SOLVERS: &str = "fetidp_ deflation_ galerkin_ redistribute_ mpi_line
                              gdsw_ cr_ sub_schurs_ fas_coarse_correction_ lor_ hypre_ams_ hypre_ads_ \
                              pc_linesmooth_ offload_ patch_snes_ patch_sub_snes_";
 
+/// The names of PETSc that the script cannot list: those that its source puts together while it
+/// runs, and those outside its solvers.
+const UNLISTED: &str = "help log_view options_left options_view pc_python_type pc_fieldsplit_<n>_fields \
+                        pc_patch_construct_codim pc_patch_construct_dim pc_patch_construct_type \
+                        pc_patch_exclude_subspaces pc_patch_ignore_dim pc_patch_local_type \
+                        pc_patch_multiplicative pc_patch_partition_of_unity \
+                        pc_patch_symmetrise_sweep pc_patch_vanka_dim";
+
+/// Whether PETSc has the option that a node declares as `key`, which may begin with a prefix.
+pub(crate) fn has_counterpart(key: &str) -> bool {
+    let mut tails = key.match_indices('_').map(|(at, _)| &key[at + 1..]);
+    has(key) || UNLISTED.split_whitespace().any(|name| name == key) || tails.any(has)
+}
+
 /// Whether a solver or a matrix of PETSc reads this name.
 pub(crate) fn has(name: &str) -> bool {
     NAMES.lines().any(|line| line == name)

@@ -1,8 +1,8 @@
 //! The options of a continuation.
 
 use super::run::{Continuation, Start};
+use super::sequence;
 use super::stepper::Strategy;
-use super::{arclength, sequence};
 use crate::options::parse::value;
 use crate::options::{Kind, Prefix};
 use crate::solver::continuation::start::StartingProblem;
@@ -31,7 +31,8 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
     options.memory.children_run_in_turn();
     let values = read_values(options);
     let help = "The guess at each value: the last solution, or the line through the last two";
-    let is_arclength = options.tree(|tree| tree.0[options.node()].kind == arclength::NAME);
+    let is_arclength =
+        typed.as_ref().is_some_and(|(strategy, _)| strategy(&values).arclength().is_some());
     let secant = options.when(!is_arclength, "the continuation is not arclength", |options| {
         options.choice("continuation_predictor", &[("none", false), ("secant", true)], help)
     });
@@ -42,19 +43,19 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
     starts.extend([("zero", Named::Zero), ("coarse", Named::Coarse)]);
     let help = offered.first().map_or("Start from the guess that is given", |start| start.help);
     let chosen = options.choice("continuation_start", &starts, help);
-    let child = options.tree(|tree| tree.0.len());
-    let snes = options.snes(Prefix::new(""), options.info().clone(), "Solves at each value");
-    let method = options.tree(|tree| tree.0.get(child).map(|snes| snes.kind.clone()));
-    if is_arclength && method.as_ref().is_some_and(|it| !it.is_empty() && !it.starts_with("newton"))
-    {
+    let (snes, method) = options.snes_with_properties(
+        Prefix::new(""),
+        options.info().clone(),
+        "Solves at each value",
+    );
+    if is_arclength && method.is_some_and(|it| !it.has_exact_jacobian) {
         options.lacks("the Jacobian of newtonls or newtontr", "`-snes_type` is neither");
     }
     let (sequence, info) = sequence::plan(options, &values, matches!(chosen, Named::Coarse));
 
     let start = match chosen {
         Named::Problem(problem) => {
-            let is_plain =
-                method.is_some_and(|it| matches!(&*it, "newtonls" | "picard" | "ksponly"));
+            let is_plain = method.is_some_and(|it| it.is_plain);
             plan_start(
                 options,
                 problem,

@@ -12,8 +12,8 @@ use super::stepper::{StepObserver, Stepper, Strategy};
 use crate::error::{Error, Result};
 use crate::linalg::vector;
 use crate::solver::continuation::start::StartingProblem;
-use crate::solver::snes::equations::Family;
-use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::{CoarseLevel, Family, Stage};
+use crate::solver::snes::sequence::GridSequence;
 use crate::solver::snes::solver::Snes;
 use crate::solver::system::missing;
 use crate::solver::{Builder, NodeLog, Work};
@@ -86,8 +86,10 @@ impl Continuation {
             return Ok(());
         }
         self.log.run(Work::Apply, problem.jacobian().comm(), || {
-            let sequence = if state.solved.is_empty() { &self.sequence.solvers[..] } else { &[] };
-            let initial_guesses = self.run_on_coarser_meshes(problem, sequence)?;
+            let initial_guesses = match state.solved.is_empty() {
+                true => self.run_on_coarser_meshes(problem, &self.sequence.solvers)?,
+                false => None,
+            };
             let course = Course { snes: &self.snes, values: &self.values, least: 0.0 };
             self.run_on_mesh(problem, course, x, state, initial_guesses.as_ref(), accept)
         })
@@ -247,16 +249,28 @@ const LEAST_SHARE: f64 = 0.2;
 
 impl Continuation {
     /// Continues on the meshes below that of `finer`, which have these `solvers`. Collective.
-    pub(super) fn run_on_coarser_meshes(
+    fn run_on_coarser_meshes(
         &self,
         finer: &dyn Family,
-        solvers: &[Builder<Snes>],
+        solvers: &GridSequence<Snes>,
     ) -> Result<Option<InitialGuesses>> {
-        let Some((snes, solvers)) = solvers.split_last() else { return Ok(None) };
         let began = Instant::now();
-        let level = finer.on_meshes().ok_or_else(|| missing("coarser mesh"))?.rediscretised()?;
+        let guesses = solvers.descend(finer, |level, snes, lower| {
+            self.run_below(finer, level, (snes, lower), began)
+        });
+        guesses.map(Option::flatten)
+    }
+
+    /// Continues on the `level` below `finer`, once those below it have. Collective.
+    fn run_below(
+        &self,
+        finer: &dyn Family,
+        level: &dyn CoarseLevel,
+        (snes, lower): (&Builder<Snes>, &GridSequence<Snes>),
+        began: Instant,
+    ) -> Result<Option<InitialGuesses>> {
         let (problem, interpolation) = level.family().ok_or_else(|| missing("coarser family"))?;
-        let given = self.run_on_coarser_meshes(problem, solvers)?;
+        let given = self.run_on_coarser_meshes(problem, lower)?;
         let layout = problem.jacobian().layout;
         let (mut coarse_runs, mut solutions) = given
             .as_ref()

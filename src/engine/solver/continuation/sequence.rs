@@ -12,16 +12,16 @@ use crate::linalg::vector;
 use crate::options::Prefix;
 use crate::solver::snes::equations::Family;
 use crate::solver::snes::equations::Stage;
+use crate::solver::snes::sequence::{Depth, GridSequence};
 use crate::solver::snes::solver::Snes;
-use crate::solver::{Builder, Planner, SystemInfo};
+use crate::solver::{Planner, SystemInfo};
 
 /// Of the options that refine the main solver's on the coarser meshes.
 const SEQUENCE_PREFIX: &str = "sequence_";
 
 /// What is done on the coarser meshes.
 pub(crate) struct Sequence {
-    /// The solver on each, from the coarsest.
-    pub solvers: Vec<Builder<Snes>>,
+    pub solvers: GridSequence<Snes>,
     /// Whether they solve only at the first value. Each mesh then goes back to zero if the guess from
     /// the one below does not serve.
     pub only_starts: bool,
@@ -37,32 +37,30 @@ pub(super) fn plan(
     let key = "continuation_grid_sequence";
     let help = "Continue on the mesh with up to this many refinements fewer, and solve on each finer \
                 one from the last solution";
-    let wanted = options.count(key, 0, 0.., help);
     let info = options.info().clone();
     let meshes = match info.below {
         Some(_) => Err("this problem has equations only on its finest level"),
         None => info.levels(),
     };
-    if let (1.., Err(lack)) = (wanted, meshes) {
-        options.refuse(key, format!("it needs a hierarchy of meshes, but {lack}"));
-    } else if wanted > 0 && !values.is_sorted_by(|a, b| a < b) && !values.is_sorted_by(|a, b| a > b)
+    let mut depth = Depth::read(options, [key, help, "a hierarchy of meshes"], meshes);
+    if depth.wanted > 0 && !values.is_sorted_by(|a, b| a < b) && !values.is_sorted_by(|a, b| a > b)
     {
         options.refuse(key, "the values have to rise or to fall all the way");
     }
-    let levels = meshes.unwrap_or(1);
-    let only_starts = starts_coarse && wanted == 0;
-    let coarsest = if only_starts { 1 } else { levels - wanted.min(levels - 1) };
+    let only_starts = starts_coarse && depth.wanted == 0;
+    if only_starts {
+        depth.wanted = usize::MAX;
+    }
     let condition = "grid sequencing or the start has a coarser mesh to use";
-    let solvers = options.when(coarsest < levels, condition, |options| {
+    let solvers = options.when(depth.used() > 0, condition, |options| {
         let prefix = Prefix::new(SEQUENCE_PREFIX);
         let prefix = if options.describing() { prefix } else { prefix.refining("") };
         let help = "Solves on a coarser mesh. Its options refine the main solver's";
-        let on_level = |level| options.snes(prefix.clone(), info.on_level(level), help);
-        (coarsest..levels.max(coarsest + 1)).map(on_level).collect()
+        depth.plan(options, &|options, info| options.snes(prefix.clone(), info, help))
     });
     (
         Sequence { solvers: solvers.unwrap_or_default(), only_starts },
-        if meshes.is_ok() { info.on_level(coarsest) } else { info },
+        if meshes.is_ok() { info.on_level(depth.coarsest()) } else { info },
     )
 }
 

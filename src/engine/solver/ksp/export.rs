@@ -1,4 +1,4 @@
-//! A system with all that its discretisation offers, collected on the first rank for a file.
+//! A system with all that its capabilities give, collected on the first rank for a file.
 
 use std::sync::Arc;
 
@@ -10,15 +10,13 @@ use crate::solver::null_space::Basis;
 use crate::solver::pc::multigrid::galerkin;
 use crate::solver::{PatchShape, System, SystemInfo};
 
-/// The entries of a system's operator. Collective.
-pub(super) fn operator(system: &System) -> Result<Arc<Matrix>> {
-    if !system.has_own_operator {
-        return system.stored();
-    } else if let Some(matrix) = &system.assembled_operator {
-        return Ok(matrix.clone());
+/// The entries of a system's Amat. Collective.
+pub(super) fn amat(system: &System) -> Result<Arc<Matrix>> {
+    if let Some(matrix) = system.operators.assembled_amat() {
+        return Ok(matrix);
     }
     let explicit = Explicit::new(&system.layout)?;
-    explicit.fill(&*system.operator)?;
+    explicit.fill(&**system.amat())?;
     Ok(explicit.matrix)
 }
 
@@ -33,9 +31,9 @@ impl Exporter {
     /// The system with the right-hand side `b`. Only the first rank's is whole. Collective.
     pub fn collect(&self, system: &System, b: &[f64]) -> Result<SystemFile> {
         let comm = system.comm();
-        let mut file = SystemFile::of(operator(system)?.gathered()?);
+        let mut file = SystemFile::of(amat(system)?.gathered()?);
         file.rhs = Some(comm.gather(b));
-        if system.has_own_operator && system.entries.is_some() {
+        if system.operators.separate_pmat().is_some() {
             file.pmat = Some(system.stored()?.gathered()?);
         }
         if let Some(null_space) = system.null_space.as_ref().filter(|it| !it.is_detected) {
@@ -44,7 +42,7 @@ impl Exporter {
         file.whole = self.space(&self.info, system)?;
         let mut last = (&self.info, system.clone());
         for (index, (name, info)) in
-            self.info.fields.iter().enumerate().filter(|_| system.entries.is_some())
+            self.info.fields.iter().enumerate().filter(|_| system.operators.pmat().is_some())
         {
             let first = system.layout.range().start as usize;
             let rows: Vec<usize> =
@@ -54,7 +52,8 @@ impl Exporter {
         }
         // The named matrices belong to the constraints, which come last.
         for matrix in &last.0.matrices {
-            file.matrices.push((matrix.name.to_owned(), matrix.whole(&last.1)?.gathered()?));
+            file.matrices
+                .push((matrix.name.clone(), last.1.named_for_export(&matrix.name)?.gathered()?));
         }
         Ok(file)
     }
@@ -67,25 +66,26 @@ impl Exporter {
             near_null_space: columns(system, &system.near_null_space),
             ..SpaceFile::default()
         };
-        if !finest.fields.is_empty() && finest.mesh_dim().is_ok() || system.entries.is_none() {
+        if !finest.fields.is_empty() && finest.mesh_dim().is_ok()
+            || system.operators.pmat().is_none()
+        {
             return Ok(space);
         }
-        let has_transfers = finest.hierarchy.as_ref().is_ok_and(|it| it.interpolations.is_some());
+        let has_transfers = finest.hierarchy.is_ok_and(|it| it.has_interpolations);
         let mut system = system.clone();
         for levels in (1..=finest.levels().unwrap_or(1)).rev() {
             let info = finest.on_level(levels);
             if info.patches.is_ok() {
-                space.patches.insert(0, patches(&info, &system)?);
+                space.patches.insert(0, patches(&system)?);
             }
             if levels == 1 || !has_transfers {
                 break;
             }
-            let correction = info.local_problems.is_ok().then(|| info.make_correction(&system));
+            let correction = info.local_problems.is_ok().then(|| system.correction());
             let correction = correction.transpose()?;
-            let prolongations =
-                galerkin::prolongations(&info, &system, &self.flags, correction.as_ref())?;
+            let prolongations = galerkin::prolongations(&system, &self.flags, correction.as_ref())?;
             space.prolongations.insert(0, prolongations[0].gathered()?);
-            system = info.make_coarser(&system, &self.flags)?.system;
+            system = system.coarser(&self.flags)?.system;
             space.levels.insert(0, system.stored()?.gathered()?);
         }
         Ok(space)
@@ -97,8 +97,8 @@ fn columns(system: &System, vectors: &Basis) -> Vec<Vec<f64>> {
 }
 
 /// The rows of each patch. Collective.
-fn patches(info: &SystemInfo, system: &System) -> Result<Vec<Vec<usize>>> {
-    let patches = info.make_patches(system, &PatchShape::Star(0))?;
+fn patches(system: &System) -> Result<Vec<Vec<usize>>> {
+    let patches = system.patches(&PatchShape::Star(0))?;
     let lengths: Vec<usize> = patches.iter().map(<[u64]>::len).collect();
     let (comm, block) = (system.comm(), system.block);
     let mut nodes = comm.gather(&patches.items).into_iter();

@@ -267,7 +267,7 @@ impl<S: Real> Iteration<S> {
     pub fn leave_to_sweeps(&mut self, b: &[S], x: &mut [S]) -> Result<Option<Reason>> {
         let is_unseen =
             self.log.in_preconditioner && !self.wants_norm() && self.settings.tolerances.is_none();
-        let is_plain = !self.system.has_own_operator && self.system.null_space.is_none();
+        let is_plain = self.system.operators.are_one() && self.system.null_space.is_none();
         let steps = self.settings.max_it;
         let Some(sweeper) = self.pc.as_sweeper().filter(|_| is_unseen && is_plain && steps > 0)
         else {

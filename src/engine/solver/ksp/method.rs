@@ -84,11 +84,18 @@ impl Krylov {
                 nature,
                 norms,
                 content_without_norm: nature == Nature::Stationary,
+                is_least_squares: false,
             },
             storage,
             double: Builder::boxed(move |system| Ok(Box::new(double(system)) as _)),
             single: Builder::boxed(move |system| Ok(Box::new(single(system)) as _)),
         }
+    }
+
+    /// States that the method can test the residual of the normal equations.
+    pub fn least_squares(mut self) -> Self {
+        self.properties.is_least_squares = true;
+        self
     }
 
     /// Makes it convergence to take all iterations with no norm to test, as it is in PETSc.

@@ -7,20 +7,31 @@ use super::method::{Krylov, KspMethod};
 use super::refinement::Refined;
 use super::rounding;
 use super::settings::{KspSettings, Nature};
-use super::single::SingleSmoother;
-use super::solver::{InSingle, Ksp};
+use super::single::{LoweredKsp, SingleSmoother};
+use super::solver::{InnerKsp, Ksp};
 use super::view::Views;
-use crate::error::{Error, Reason, Result};
+use crate::error::Result;
 use crate::options::Prefix;
 use crate::solver::inverse::Inverse;
-use crate::solver::{Builder, NodeLog, Planner, System, SystemInfo, Work};
+use crate::solver::precision::fallback::Lowered;
+use crate::solver::{Builder, NodeLog, Planner, Pmat, System, SystemInfo, Work};
 
 pub(crate) const SUMMARY: &str = "A Krylov method with a preconditioner";
 
 impl Planner {
-    /// Plans a child that is a linear solver, for a system like `info`.
-    pub fn ksp(&mut self, prefix: Prefix, info: SystemInfo, help: &str) -> Builder<Ksp> {
+    /// Plans a linear solver inside a preconditioner, for a system like `info`.
+    pub fn ksp(&mut self, prefix: Prefix, info: SystemInfo, help: &str) -> Builder<dyn InnerKsp> {
         self.child("ksp", &prefix, info, help, plan).unwrap_or_else(Builder::unplanned)
+    }
+
+    /// Plans a linear solver that no preconditioner encloses. It always iterates in doubles.
+    pub fn outer_ksp(&mut self, prefix: Prefix, info: SystemInfo, help: &str) -> Builder<Ksp> {
+        match self.child("ksp", &prefix, info, help, |options| KspPlan::plan(options, true)) {
+            Some((ksp, Some(pc))) => {
+                Builder::boxed(move |system| ksp.bind(system, || pc.bind(system)))
+            }
+            _ => Builder::unplanned(),
+        }
     }
 
     /// Plans a Krylov method whose preconditioner its parent supplies.
@@ -34,11 +45,11 @@ impl Planner {
     }
 }
 
-pub(crate) fn plan(options: &mut Planner) -> Option<Builder<Ksp>> {
+pub(crate) fn plan(options: &mut Planner) -> Option<Builder<dyn InnerKsp>> {
     let (ksp, pc) = KspPlan::plan(options, true)?;
     let pc = pc?;
     let is_exact = ksp.is_transparent && pc.is_exact();
-    let mut builder = Builder::boxed(move |system| ksp.bind_with(system, &pc));
+    let mut builder = ksp.inside_preconditioner(pc);
     builder.has_single = options.has_single;
     Some(builder.exact_if(is_exact))
 }
@@ -52,7 +63,7 @@ pub(crate) struct KspPlan {
     is_transparent: bool,
     /// Whether a preconditioner in single precision would limit the accuracy of a single run.
     is_refined: bool,
-    may_be_rough: bool,
+    may_be_inexact: bool,
     settings: KspSettings,
     rounds_matrix: bool,
     views: Views,
@@ -69,19 +80,19 @@ impl KspPlan {
         let rounds_matrix = rounding::read(options, nature, is_tested);
         let views = Views::read(options);
         let info = options.info().clone();
-        let has_entries = !info.has_own_operator;
+        let amat_is_pmat = info.pmat == Pmat::IsAmat;
         let pc = has_pc.then(|| options.pc(Prefix::new(""), info, "The preconditioner"));
         let (Krylov { double, single, storage, .. }, log) = typed?;
 
         let is_smoother = nature != Nature::Direct && !is_tested && views.is_empty();
         let takes_single = pc.as_ref().is_some_and(|pc| pc.single.is_some());
-        let is_single = options.is_single && is_smoother && has_entries && takes_single;
+        let is_single = options.is_single && is_smoother && amat_is_pmat && takes_single;
         options.has_single |= is_single;
         let is_refined = options.has_single
             && !log.in_preconditioner
             && match nature {
                 Nature::Direct => true,
-                Nature::Rigid => is_tested,
+                Nature::NotFlexible => is_tested,
                 Nature::Stationary | Nature::Flexible => false,
             };
         let (counted, width) = (settings.clone(), if is_single { options.width() } else { 1.0 });
@@ -90,7 +101,7 @@ impl KspPlan {
             options.memory.per_entry(size_of::<i32>() as f64);
         }
 
-        if nature == Nature::Rigid
+        if nature == Nature::NotFlexible
             && let Some(inner) = options.varying.take()
         {
             let message = format!(
@@ -99,7 +110,7 @@ impl KspPlan {
             );
             options.warn("ksp_type", message);
         }
-        if matches!(nature, Nature::Rigid | Nature::Flexible) {
+        if matches!(nature, Nature::NotFlexible | Nature::Flexible) {
             options.varying = Some(options.name("ksp_type"));
         }
         let plan = Self {
@@ -107,7 +118,7 @@ impl KspPlan {
             single_method: is_single.then_some(single),
             is_transparent: nature == Nature::Direct && settings.is_silent() && views.is_empty(),
             is_refined,
-            may_be_rough: nature == Nature::Direct && !pc.as_ref().is_some_and(Builder::is_exact),
+            may_be_inexact: nature == Nature::Direct && !pc.as_ref().is_some_and(Builder::is_exact),
             settings,
             rounds_matrix,
             views,
@@ -122,64 +133,36 @@ impl KspPlan {
         system: &System,
         bind_pc: impl FnOnce() -> Result<Box<dyn Inverse>>,
     ) -> Result<Box<Ksp>> {
-        self.log.run(Work::Analyse, system.comm(), || {
-            let pc = bind_pc()?;
-            let mut method = self.method.bind(system)?;
-            if self.is_refined {
-                let may_be_rough = self.may_be_rough;
-                method = Box::new(Refined { method, may_be_rough, before: system.vector() });
-            }
-            self.assemble(system, method, pc, None)
-        })
+        self.log.run(Work::Analyse, system.comm(), || self.in_doubles(system, bind_pc()?))
     }
 
-    fn bind_with(&self, system: &System, pc: &Builder<dyn Inverse>) -> Result<Box<Ksp>> {
-        let Some((method, bind_pc)) = self.single_method.as_ref().zip(pc.single.as_ref()) else {
-            return self.bind(system, || pc.bind(system));
-        };
-        self.log.run(Work::Analyse, system.comm(), || {
-            let (method, settings) = (method.bind(system)?, self.settings.clone());
-            let smoother =
-                SingleSmoother::new(system, method, bind_pc(system)?, settings, &self.log)?;
-            let single = InSingle { smoother, pc: pc.clone(), method: self.method.clone() };
-            self.assemble(system, Box::new(Unbound), Box::new(Unbound), Some(Box::new(single)))
-        })
-    }
-
-    fn assemble(
-        &self,
-        system: &System,
-        method: Box<dyn KspMethod>,
-        pc: Box<dyn Inverse>,
-        single: Option<Box<InSingle>>,
-    ) -> Result<Box<Ksp>> {
-        let (operator, settings) = (system.operator.clone(), self.settings.clone());
-        let it = Iteration::new(system, operator, pc, settings, self.log.clone());
+    fn in_doubles(&self, system: &System, pc: Box<dyn Inverse>) -> Result<Box<Ksp>> {
+        let mut method = self.method.bind(system)?;
+        if self.is_refined {
+            let may_be_inexact = self.may_be_inexact;
+            method = Box::new(Refined { method, may_be_inexact, before: system.vector() });
+        }
+        let (amat, settings) = (system.amat().clone(), self.settings.clone());
+        let it = Iteration::new(system, amat, pc, settings, self.log.clone());
         let to_round = self.rounds_matrix.then(|| system.stored()).transpose()?;
         let viewer = self.views.claim(system.comm());
-        Ok(Box::new(Ksp::new(method, it, single, to_round, viewer, self.log.clone())))
-    }
-}
-
-/// Holds the place of a method or a preconditioner in doubles, until one is needed.
-struct Unbound;
-
-fn unbound<T>() -> Result<T> {
-    Err(Error::Internal("a smoother was used in doubles before it was bound in doubles".into()))
-}
-
-impl Inverse for Unbound {
-    fn update(&mut self) -> Result<()> {
-        unbound()
+        Ok(Box::new(Ksp::new(method, it, to_round, viewer, self.log.clone())))
     }
 
-    fn apply(&mut self, _: &[f64], _: &mut [f64]) -> Result<()> {
-        unbound()
-    }
-}
-
-impl KspMethod for Unbound {
-    fn solve(&mut self, _: &mut Iteration, _: &[f64], _: &mut [f64]) -> Result<Reason> {
-        unbound()
+    /// The builder of this solver with `pc`, in single precision if both are planned so.
+    fn inside_preconditioner(self, pc: Builder<dyn Inverse>) -> Builder<dyn InnerKsp> {
+        let Some((method, single_pc)) = self.single_method.clone().zip(pc.single.clone()) else {
+            return Builder::boxed(move |system| Ok(self.bind(system, || pc.bind(system))? as _));
+        };
+        let (settings, log) = (self.settings.clone(), self.log.clone());
+        let double = Builder::boxed(move |system| self.in_doubles(system, pc.bind(system)?));
+        Builder::boxed(move |system| {
+            log.run(Work::Analyse, system.comm(), || {
+                let (method, pc) = (method.bind(system)?, single_pc(system)?);
+                let single = SingleSmoother::new(system, method, pc, settings.clone(), &log)?;
+                let solver = Lowered::new(single, &double, system, &log);
+                Ok(Box::new(LoweredKsp { solver, stamp: None }) as _)
+            })
+        })
     }
 }

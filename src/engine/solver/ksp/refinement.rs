@@ -17,7 +17,7 @@ const NEARLY_EXACT: f64 = 0.1;
 pub(super) struct Refined {
     pub method: Box<dyn KspMethod>,
     /// Whether it applies a preconditioner once, and that is not known to be exact.
-    pub may_be_rough: bool,
+    pub may_be_inexact: bool,
     /// The iterate before a run.
     pub before: Vec<f64>,
 }
@@ -25,7 +25,7 @@ pub(super) struct Refined {
 impl KspMethod for Refined {
     fn solve(&mut self, it: &mut Iteration, b: &[f64], x: &mut [f64]) -> Result<Reason> {
         let reason = self.method.solve(it, b, x)?;
-        if self.may_be_rough && it.true_residual(b, x)? > NEARLY_EXACT * it.norm(b) {
+        if self.may_be_inexact && it.true_residual(b, x)? > NEARLY_EXACT * it.norm(b) {
             return Ok(reason);
         }
         let mut last_change = f64::INFINITY;

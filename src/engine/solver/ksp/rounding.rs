@@ -10,20 +10,19 @@ use super::settings::Nature;
 use crate::error::Result;
 use crate::linalg::compact::sliced;
 use crate::linalg::{EntryFormat, Matrix};
-use crate::solver::Planner;
-use crate::solver::precision::lowered::ROUGHEST;
 use crate::solver::precision::probe;
+use crate::solver::{Planner, Pmat};
 
 /// Whether a method of this `nature`, with or without a convergence test, is to use the copy.
 pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bool {
-    let is_smoother = matches!(nature, Nature::Rigid | Nature::Flexible) && !is_tested;
+    let is_smoother = matches!(nature, Nature::NotFlexible | Nature::Flexible) && !is_tested;
     let condition = "a Krylov method takes a fixed number of iterations";
     let wanted = options.when(is_smoother, condition, |options| {
         let key = "ksp_mat_precision";
         let help = "Multiply search directions by the matrix, or by a copy of half its size \
                     wherever that is accurate enough";
         let wanted = options.choice(key, &EntryFormat::CHOICES, help) == EntryFormat::Fixed;
-        if wanted && options.info().has_own_operator {
+        if wanted && options.info().pmat != Pmat::IsAmat {
             options
                 .refuse(key, "this operator is matrix-free, or is not the preconditioning matrix");
         }
@@ -37,7 +36,8 @@ pub(super) fn renew(it: &mut Iteration, matrix: &Arc<Matrix>) -> Result<()> {
     let rounded = it.rounded.take().unwrap_or_else(|| sliced::copy::<i32, f64>(matrix));
     rounded.refresh()?;
     let mut z = it.system.vector();
-    it.precondition(&probe::rough(&it.system), &mut z)?;
-    it.rounded = (probe::product_error(&it.system, &*rounded, &z)? <= ROUGHEST).then_some(rounded);
+    it.precondition(&probe::random_vector(&it.system), &mut z)?;
+    it.rounded = (probe::product_error(&it.system, &*rounded, &z)? <= probe::LARGEST_CHANGE)
+        .then_some(rounded);
     Ok(())
 }

@@ -67,7 +67,7 @@ pub(crate) struct KspTolerances {
 
 impl KspSettings {
     pub fn read(options: &mut Planner, method: Option<&Properties>) -> Self {
-        let nature = method.map_or(Nature::Rigid, |method| method.nature);
+        let nature = method.map_or(Nature::NotFlexible, |method| method.nature);
         let mut settings = Self {
             side: Side::Left,
             norm: Norm::None,
@@ -111,17 +111,17 @@ impl KspSettings {
         let supported = method.map_or(&[][..], |method| method.norms);
         self.max_it = options.count("ksp_max_it", 10_000, 0.., "The maximum number of iterations");
         let tests = Kind::choice(&["default", "skip", LSQR].map(|name| (name, name)));
-        let is_lsqr = options.tree(|tree| tree.0[options.node()].kind == LSQR);
+        let is_least_squares = method.is_some_and(|method| method.is_least_squares);
         let test = options.get(
             "ksp_convergence_test",
             tests,
-            if is_lsqr { LSQR } else { "default" },
+            if is_least_squares { LSQR } else { "default" },
             "With `skip`, take exactly `-ksp_max_it` iterations. The default of `lsqr` is its own \
              test, which the normal equations can pass too",
         );
         let skip = test == "skip";
         self.tests_normal_equations = test == LSQR;
-        if self.tests_normal_equations && !is_lsqr {
+        if self.tests_normal_equations && !is_least_squares {
             options.refuse("ksp_convergence_test", "this test needs `-ksp_type lsqr`");
         }
         let side = options.optional(
@@ -202,7 +202,7 @@ pub(crate) enum Nature {
     /// A fixed number of iterations is a linear map, and the preconditioner may vary.
     Stationary,
     /// A Krylov method that needs the same preconditioner at each iteration.
-    Rigid,
+    NotFlexible,
     /// A Krylov method whose preconditioner may vary.
     Flexible,
 }
@@ -215,4 +215,6 @@ pub(crate) struct Properties {
     pub norms: &'static [(Side, Norm)],
     /// Whether taking all its iterations with no norm to test counts as convergence.
     pub content_without_norm: bool,
+    /// Whether it can test the residual of the normal equations.
+    pub is_least_squares: bool,
 }

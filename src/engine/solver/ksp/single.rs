@@ -6,14 +6,62 @@ use std::sync::Arc;
 use super::iteration::Iteration;
 use super::method::KspMethod;
 use super::settings::KspSettings;
+use super::solver::{InnerKsp, Ksp};
 use crate::error::{Reason, Result};
 use crate::linalg::{Scalar, vector};
 use crate::solver::inverse::Inverse;
-use crate::solver::precision::fallback::{Cause, ILL_CONDITIONED, OUT_OF_RANGE};
-use crate::solver::precision::lowered::ROUGHEST;
+use crate::solver::precision::fallback::{
+    Cause, ILL_CONDITIONED, Lowered, OUT_OF_RANGE, Precision,
+};
 use crate::solver::precision::probe;
 use crate::solver::precision::vectors::SingleVectors;
-use crate::solver::{NodeLog, System};
+use crate::solver::{NodeLog, System, Work};
+
+/// A smoother that goes back to doubles if it has to.
+pub(super) struct LoweredKsp {
+    pub solver: Lowered<SingleSmoother, Ksp>,
+    pub stamp: Option<u64>,
+}
+
+impl LoweredKsp {
+    fn solve(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<()> {
+        let double =
+            self.solver.attempt(|it| it.logged(Work::Apply, |it| it.solve(b, x, has_guess)))?;
+        double.map_or(Ok(()), |double| double.solve_as_child(b, x, has_guess))
+    }
+}
+
+impl Inverse for LoweredKsp {
+    fn update(&mut self) -> Result<()> {
+        self.solver.update_with(|it| it.logged(Work::Update, SingleSmoother::update))
+    }
+
+    fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.solve(b, x, false)
+    }
+}
+
+impl InnerKsp for LoweredKsp {
+    fn improve(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.solve(b, x, true)
+    }
+
+    fn residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
+        match &mut self.solver.bound {
+            Precision::Single(single) => single.residual(b, x, r),
+            Precision::Double(Some(double)) => double.residual(b, x, r),
+            Precision::Double(None) => self.solver.system.amat().residual(b, x, r),
+        }
+    }
+
+    fn system(&self) -> &System {
+        &self.solver.system
+    }
+
+    fn stamp(&mut self) -> &mut Option<u64> {
+        &mut self.stamp
+    }
+}
 
 pub(super) struct SingleSmoother {
     method: Box<dyn KspMethod<f32>>,
@@ -39,19 +87,23 @@ impl SingleSmoother {
         Ok(Self { method, it, vectors, residual: system.vector(), log: log.clone() })
     }
 
+    fn logged<T>(&mut self, stage: Work, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.log.clone().run(stage, &self.it.comm().clone(), || work(self))
+    }
+
     /// Updates, and tells what speaks against going on in single precision. Collective.
-    pub fn update(&mut self) -> Result<Option<Cause>> {
+    fn update(&mut self) -> Result<Option<Cause>> {
         let it = &mut self.it;
-        it.system.operator.refresh()?;
-        if !probe::is_in_range(it.system.nest()?) {
+        it.system.amat().refresh()?;
+        if !probe::is_in_range(it.system.pmat()?) {
             return Ok(Some(OUT_OF_RANGE));
         }
         it.operator.refresh()?;
         it.pc.update()?;
         let z = &mut self.vectors.x;
-        it.precondition(&probe::rough(&it.system), z)?;
+        it.precondition(&probe::random_vector(&it.system), z)?;
         let error = probe::product_error(&it.system, &*it.operator, z)?;
-        if error > ROUGHEST {
+        if error > probe::LARGEST_CHANGE {
             return Ok(Some(ILL_CONDITIONED));
         }
         self.method.update(it).map(|()| None)
@@ -59,10 +111,10 @@ impl SingleSmoother {
 
     /// Solves from zero, or improves `x` if `has_guess`. Unless that succeeds, `x` stays as it is.
     /// Collective.
-    pub fn solve(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<Option<Cause>> {
+    fn solve(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<Option<Cause>> {
         let Self { method, it, vectors, residual, log } = self;
         if has_guess {
-            it.system.operator.residual(b, x, residual)?;
+            it.system.amat().residual(b, x, residual)?;
         }
         let was_finite = vectors.load(if has_guess { residual } else { b });
         for null_space in it.system.null_space.iter() {
@@ -88,11 +140,11 @@ impl SingleSmoother {
     }
 
     /// r = b - A x, for the `b` of the last solve and the `x` that it gave. Collective.
-    pub fn residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
+    fn residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
         if self.it.carries_residual() && self.method.final_residual(&mut self.vectors.b) {
             vector::copy_scaled(self.vectors.unit, &self.vectors.b, r);
             return Ok(());
         }
-        self.it.system.operator.residual(b, x, r)
+        self.it.system.amat().residual(b, x, r)
     }
 }

@@ -4,21 +4,40 @@ use std::sync::Arc;
 
 use super::iteration::{Iteration, Outcome};
 use super::method::KspMethod;
-use super::single::SingleSmoother;
 use super::view::Viewer;
 use super::{outermost, rounding, true_residual};
 use crate::error::{Error, Reason, Result};
 use crate::linalg::{Matrix, vector};
 use crate::solver::inverse::Inverse;
-use crate::solver::precision::fallback::{Cause, cause_of};
-use crate::solver::{Builder, NodeLog, System, Work};
+use crate::solver::{NodeLog, System, Work};
 
-/// A linear solver bound to its system.
+/// What a preconditioner can ask of a linear solver inside it, which may work in either precision.
+/// Its methods are collective.
+pub trait InnerKsp: Inverse {
+    /// Improves `x`, as a smoother does.
+    fn improve(&mut self, b: &[f64], x: &mut [f64]) -> Result<()>;
+    /// r = b - A x, for the `b` of the last solve and the `x` that it gave.
+    fn residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()>;
+    fn system(&self) -> &System;
+    /// The version of Amat that [`Self::update_if_changed`] has last taken in.
+    fn stamp(&mut self) -> &mut Option<u64>;
+
+    /// Updates only if Amat has changed since the last such call.
+    fn update_if_changed(&mut self) -> Result<()> {
+        let stamp = Some(self.system().amat().refresh()?);
+        if *self.stamp() != stamp {
+            *self.stamp() = None;
+            self.update()?;
+            *self.stamp() = stamp;
+        }
+        Ok(())
+    }
+}
+
+/// A linear solver in doubles, bound to its system.
 pub struct Ksp {
     method: Box<dyn KspMethod>,
     it: Iteration,
-    /// While this is present it does all the work, and `it` has no preconditioner yet.
-    single: Option<Box<InSingle>>,
     /// The matrix, if products are to use a rounded copy of it.
     to_round: Option<Arc<Matrix>>,
     log: Arc<NodeLog>,
@@ -32,18 +51,10 @@ pub struct Ksp {
     stamp: Option<u64>,
 }
 
-/// A smoother in single precision, and the means to bind its preconditioner for doubles.
-pub(super) struct InSingle {
-    pub smoother: SingleSmoother,
-    pub pc: Builder<dyn Inverse>,
-    pub method: Builder<dyn KspMethod>,
-}
-
 impl Ksp {
     pub(super) fn new(
         method: Box<dyn KspMethod>,
         it: Iteration,
-        single: Option<Box<InSingle>>,
         to_round: Option<Arc<Matrix>>,
         viewer: Option<Arc<Viewer>>,
         log: Arc<NodeLog>,
@@ -51,7 +62,6 @@ impl Ksp {
         Self {
             method,
             it,
-            single,
             to_round,
             log,
             viewer,
@@ -98,17 +108,6 @@ impl Ksp {
         Ok(&it.outcome)
     }
 
-    /// Updates only if the operator has changed since the last such call.
-    pub(crate) fn update_if_changed(&mut self) -> Result<()> {
-        let stamp = Some(self.it.system.operator.refresh()?);
-        if self.stamp != stamp {
-            self.stamp = None;
-            self.update()?;
-            self.stamp = stamp;
-        }
-        Ok(())
-    }
-
     /// Makes the next [`Self::update_if_changed`] update, since something else has changed.
     pub(crate) fn expire(&mut self) {
         self.stamp = None;
@@ -121,7 +120,7 @@ impl Ksp {
 
     fn take_in(&mut self, with_preconditioner: bool) -> Result<()> {
         self.log.run(Work::Update, &self.it.comm().clone(), || {
-            self.it.system.operator.refresh()?;
+            self.it.system.amat().refresh()?;
             self.is_unseen = true;
             if with_preconditioner {
                 self.it.pc.update()?;
@@ -131,24 +130,6 @@ impl Ksp {
             }
             self.method.update(&mut self.it)
         })
-    }
-
-    /// Does one stage of the work in single precision. Returns whether that has served; if not,
-    /// the solver is in doubles from now on, and has yet to be updated. Collective.
-    fn in_single(
-        &mut self,
-        stage: Work,
-        work: impl FnOnce(&mut SingleSmoother) -> Result<Option<Cause>>,
-    ) -> Result<bool> {
-        let Some(single) = &mut self.single else { return Ok(false) };
-        let result = self.log.run(stage, self.it.comm(), || work(&mut single.smoother));
-        let Some(cause) = cause_of(result)? else { return Ok(true) };
-        self.log.fallback.get_or_init(|| cause);
-        let (pc, method) = (single.pc.clone(), single.method.clone());
-        self.single = None;
-        self.it.pc = pc.bind(&self.it.system)?;
-        self.method = method.bind(&self.it.system)?;
-        Ok(false)
     }
 
     /// Makes every solve go on until its true residual is small, since nothing else will test x.
@@ -181,37 +162,18 @@ impl Ksp {
         self.it.outcome.reason
     }
 
-    /// Applies the preconditioner alone. A smoother in single precision counts as one.
+    /// Applies the preconditioner alone.
     pub(crate) fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<()> {
-        if self.single.is_some() { self.apply(r, z) } else { self.it.precondition(r, z) }
-    }
-
-    /// Improves `x`, as a smoother does.
-    pub(crate) fn improve(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        self.solve_as_child(b, x, true)
-    }
-
-    /// r = b - A x, for the `b` of the last solve and the `x` that it gave.
-    pub(crate) fn residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
-        if let Some(single) = &mut self.single {
-            return single.smoother.residual(b, x, r);
-        }
-        if self.it.carries_residual() && self.method.final_residual(r)
-            || self.it.residual_of_sweeps(x, r)
-        {
-            return Ok(());
-        }
-        self.it.system.operator.residual(b, x, r)
+        self.it.precondition(r, z)
     }
 
     /// A child may run out of iterations, but any other divergence fails its parent.
-    fn solve_as_child(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<()> {
-        if self.single.is_some() {
-            if self.in_single(Work::Apply, |smoother| smoother.solve(b, x, has_guess))? {
-                return Ok(());
-            }
-            self.update()?;
-        }
+    pub(super) fn solve_as_child(
+        &mut self,
+        b: &[f64],
+        x: &mut [f64],
+        has_guess: bool,
+    ) -> Result<()> {
         let reason = self.solve(b, x, has_guess)?.reason;
         if reason.converged() || reason == Reason::DivergedIts {
             self.log.trace(self.it.comm(), b, x)
@@ -220,21 +182,41 @@ impl Ksp {
         }
     }
 
+    pub(crate) fn system(&self) -> &System {
+        &self.it.system
+    }
+
     /// The last outcome as an error that blames this node.
     pub(crate) fn failure(&self) -> Error {
         self.it.failure().within(&self.log.path)
     }
+}
 
-    pub(crate) fn system(&self) -> &System {
-        &self.it.system
+impl InnerKsp for Ksp {
+    fn improve(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
+        self.solve_as_child(b, x, true)
+    }
+
+    fn residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
+        if self.it.carries_residual() && self.method.final_residual(r)
+            || self.it.residual_of_sweeps(x, r)
+        {
+            return Ok(());
+        }
+        self.it.system.amat().residual(b, x, r)
+    }
+
+    fn system(&self) -> &System {
+        Ksp::system(self)
+    }
+
+    fn stamp(&mut self) -> &mut Option<u64> {
+        &mut self.stamp
     }
 }
 
 impl Inverse for Ksp {
     fn update(&mut self) -> Result<()> {
-        if self.in_single(Work::Update, SingleSmoother::update)? {
-            return Ok(());
-        }
         self.take_in(true)
     }
 

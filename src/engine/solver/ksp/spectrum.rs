@@ -1,5 +1,5 @@
 //! Estimates of the extreme eigenvalues of B A: the Ritz values after a few Krylov iterations from a
-//! rough vector.
+//! random vector.
 
 use super::iteration::Iteration;
 use crate::error::{Error, Reason, Result};
@@ -31,7 +31,7 @@ impl Estimator {
 
     /// The least and the greatest real part; reversed if none is positive.
     pub fn extremes<S: Real>(self, it: &mut Iteration<S>) -> Result<[f64; 2]> {
-        let start = probe::rough(&it.system);
+        let start = probe::random_vector(&it.system);
         if it.norm(&start) <= solved::<S>() {
             return Ok([1.0; 2]);
         }

@@ -20,8 +20,8 @@ use crate::solver::{Context, Planner, System};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Subject {
-    Operator,
-    Entries,
+    Amat,
+    Pmat,
     RightHandSide,
 }
 
@@ -52,10 +52,10 @@ impl Target {
 const SUBJECTS: [(&str, Subject, &str); 3] = [
     (
         "ksp_view_mat",
-        Subject::Operator,
+        Subject::Amat,
         "Print the operator or write it to a file, or write the whole system to an .npz file",
     ),
-    ("ksp_view_pmat", Subject::Entries, "The same for the matrix that the preconditioner reads"),
+    ("ksp_view_pmat", Subject::Pmat, "The same for the matrix that the preconditioner reads"),
     ("ksp_view_rhs", Subject::RightHandSide, "The same for the right-hand side"),
 ];
 
@@ -166,9 +166,9 @@ fn destination(text: &str) -> Result<Destination, String> {
 
 /// The matrix that a subject names. Collective.
 fn matrix(subject: Subject, system: &System) -> Result<Arc<Matrix>> {
-    match subject == Subject::Entries && system.entries.is_some() {
+    match subject == Subject::Pmat && system.operators.pmat().is_some() {
         true => system.stored(),
-        false => export::operator(system),
+        false => export::amat(system),
     }
 }
 

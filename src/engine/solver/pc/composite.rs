@@ -59,8 +59,8 @@ fn plan(options: &mut Planner) -> Plan {
     Builder::new(move |system| {
         let parts = parts.iter().map(|part| part.bind(system)).collect::<Result<_>>()?;
         let operator = use_operator.map(|given| match given {
-            true => system.operator.clone(),
-            false => system.preconditioning().operator,
+            true => system.amat().clone(),
+            false => system.preconditioning().amat().clone(),
         });
         Ok(Composite { composition, parts, operator, work: system.vectors() })
     })

@@ -200,7 +200,7 @@ struct Reused {
 impl Inverse for Reused {
     fn update(&mut self) -> Result<()> {
         let Self { lu, system, tolerance, log, latest, has_solved } = self;
-        system.nest()?.refresh()?;
+        system.pmat()?.refresh()?;
         let size = vector::norm(system.comm(), latest);
         if std::mem::take(has_solved)
             && size.is_normal()

@@ -17,7 +17,7 @@ pub type Plan = Builder<dyn Inverse>;
 
 /// The type for a system when none is named.
 fn default_type(info: &SystemInfo) -> &'static str {
-    match (info.has_matrix, info.ranks) {
+    match (info.has_pmat(), info.ranks) {
         (false, _) => "none",
         (true, 1) => "ilu",
         (true, _) => "bjacobi",
@@ -51,7 +51,7 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Plan> {
     let typed = options.typed::<Plan>(default, "The preconditioner");
     let help = "Build the preconditioner, with all that is inside it, from Picard's linearisation";
     let picard = options.flag("pc_use_picard", help);
-    if picard && (options.info().picard.is_none() || options.info().is_schur) {
+    if picard && (!options.info().has_picard || options.info().is_schur) {
         options.refuse(
             "pc_use_picard",
             "this system has no Picard linearisation; a flow and its velocity block do",
@@ -66,7 +66,7 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Plan> {
         )));
     }
     let is_exact = build.is_exact() && !picard;
-    let role = Arc::new(Role { log, picard: picard.then(|| options.info().clone()) });
+    let role = Arc::new(Role { log, is_picard: picard });
     let single = build.single.clone().filter(|_| !picard).map(|bind| {
         let role = role.clone();
         Arc::new(move |system: &System| role.bind(system, &*bind)) as _
@@ -80,8 +80,8 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Plan> {
 /// What is planned for a preconditioner of any type.
 struct Role {
     log: Arc<NodeLog>,
-    /// Present if it is built from Picard's linearisation of this system.
-    picard: Option<SystemInfo>,
+    /// Whether it is built from Picard's linearisation.
+    is_picard: bool,
 }
 
 impl Role {
@@ -90,7 +90,7 @@ impl Role {
         system: &System,
         bind: impl FnOnce(&System) -> Result<Box<dyn Inverse<S>>>,
     ) -> Result<Box<dyn Inverse<S>>> {
-        let picard = self.picard.as_ref().map(|info| info.make_picard(system)).transpose()?;
+        let picard = self.is_picard.then(|| system.picard()).transpose()?;
         let system = picard.as_ref().unwrap_or(system);
         let log = self.log.clone();
         let inner = log.run(Work::Analyse, system.comm(), || bind(system))?;
@@ -101,7 +101,7 @@ impl Role {
             log,
             comm: system.comm().clone(),
             poll,
-            is_picard: picard.is_some(),
+            is_picard: self.is_picard,
         }))
     }
 }

@@ -39,6 +39,7 @@ fn plan(options: &mut Planner) -> Plan {
         local_iterations: options.count("pc_sor_lits", 1, 1.., "Sweeps between two exchanges"),
     };
     let by_block = options.flag("pc_sor_point_block", "Relax the unknowns of each block together");
+    options.contents.pointwise_sor |= options.origin("pc_sor_point_block").is_none();
     options.in_precision(SorPlan { settings, by_block, context: options.context() })
 }
 

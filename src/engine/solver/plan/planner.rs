@@ -46,6 +46,7 @@ impl Setup {
             varying: None,
             is_single: false,
             has_single: false,
+            contents: Contents::default(),
         }
     }
 
@@ -53,6 +54,15 @@ impl Setup {
     pub fn logs(&self) -> Vec<Arc<NodeLog>> {
         self.logs.borrow().clone()
     }
+}
+
+/// What some node of a tree has stated of itself, for advice about the tree as a whole.
+#[derive(Clone, Copy, Default)]
+pub struct Contents {
+    /// A multigrid takes its levels from the discretisation.
+    pub geometric_multigrid: bool,
+    /// A relaxation goes row by row, and no option has said whether it should.
+    pub(crate) pointwise_sor: bool,
 }
 
 /// What a node's plan function is given: its options, through [`Scope`], the description of its
@@ -69,6 +79,8 @@ pub struct Planner {
     pub(crate) is_single: bool,
     /// Whether some node at or below this one works in single precision.
     pub(crate) has_single: bool,
+    /// What is at or below this node.
+    pub(crate) contents: Contents,
 }
 
 impl Deref for Planner {
@@ -140,7 +152,7 @@ impl Planner {
 
     /// Refuses this node's type unless the system has entries to read.
     pub fn needs_matrix(&self) {
-        if !self.info.has_matrix {
+        if !self.info.has_pmat() {
             self.lacks("the entries of a matrix", "this operator is matrix-free");
         }
     }
@@ -183,6 +195,8 @@ impl Planner {
         child.is_single = self.is_single;
         let planned = plan(&mut child);
         self.has_single |= child.has_single;
+        self.contents.geometric_multigrid |= child.contents.geometric_multigrid;
+        self.contents.pointwise_sor |= child.contents.pointwise_sor;
         self.varying = self.varying.take().or(child.varying);
         self.memory.adopt(child.memory);
         planned

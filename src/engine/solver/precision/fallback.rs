@@ -1,4 +1,4 @@
-//! Why a node goes back to double precision, and the notes that tell the user.
+//! The way back to double precision, and the notes that tell the user why it was taken.
 
 use std::sync::Arc;
 
@@ -7,7 +7,8 @@ use indexmap::{IndexMap, IndexSet};
 use crate::error::{Error, Reason, Result};
 use crate::input::Diagnostic;
 use crate::parallel::Comm;
-use crate::solver::NodeLog;
+use crate::solver::inverse::Inverse;
+use crate::solver::{Builder, NodeLog, System};
 
 /// The cause of a fallback, as a clause.
 pub(crate) type Cause = &'static str;
@@ -21,12 +22,73 @@ const BREAKDOWN: Cause = "the iteration breaks down in single precision";
 
 /// Turns a numerical failure in single precision into a reason to try doubles, which will fail in
 /// their turn if the matrix is to blame.
-pub(crate) fn cause_of(result: Result<Option<Cause>>) -> Result<Option<Cause>> {
+fn cause_of(result: Result<Option<Cause>>) -> Result<Option<Cause>> {
     let Err(Error::Failed(failure)) = &result else { return result };
     match failure.reason {
         Reason::DivergedTimeout => result,
         Reason::DivergedPcFailed => Ok(Some(LOST_PIVOT)),
         _ => Ok(Some(BREAKDOWN)),
+    }
+}
+
+/// A node that is an `S` in single precision for as long as that serves, and then a `D` in doubles.
+/// Its methods are collective.
+pub(crate) struct Lowered<S, D: ?Sized> {
+    pub bound: Precision<S, D>,
+    pub system: System,
+    double: Builder<D>,
+    log: Arc<NodeLog>,
+}
+
+pub(crate) enum Precision<S, D: ?Sized> {
+    Single(S),
+    /// It is absent while it is bound, so that the two never take memory together.
+    Double(Option<Box<D>>),
+}
+
+impl<S, D: Inverse + ?Sized> Lowered<S, D> {
+    pub fn new(single: S, double: &Builder<D>, system: &System, log: &Arc<NodeLog>) -> Self {
+        let (system, double, log) = (system.clone(), double.clone(), log.clone());
+        Self { bound: Precision::Single(single), system, double, log }
+    }
+
+    /// Updates, by `in_single` for as long as that finds no cause to go back to doubles.
+    pub fn update_with(
+        &mut self,
+        in_single: impl FnOnce(&mut S) -> Result<Option<Cause>>,
+    ) -> Result<()> {
+        if self.serves(in_single)? { Ok(()) } else { self.update_double() }
+    }
+
+    /// Tries some work `in_single`. Unless that serves, it gives the node in doubles, up to date.
+    pub fn attempt(
+        &mut self,
+        in_single: impl FnOnce(&mut S) -> Result<Option<Cause>>,
+    ) -> Result<Option<&mut D>> {
+        if !self.serves(in_single)? && matches!(self.bound, Precision::Double(None)) {
+            self.update_double()?;
+        }
+        Ok(match &mut self.bound {
+            Precision::Single(_) => None,
+            Precision::Double(double) => double.as_deref_mut(),
+        })
+    }
+
+    /// Whether `work` has been done in single precision. If not, that is given up for good.
+    fn serves(&mut self, work: impl FnOnce(&mut S) -> Result<Option<Cause>>) -> Result<bool> {
+        let Precision::Single(single) = &mut self.bound else { return Ok(false) };
+        let Some(cause) = cause_of(work(single))? else { return Ok(true) };
+        self.log.fallback.get_or_init(|| cause);
+        self.bound = Precision::Double(None);
+        Ok(false)
+    }
+
+    fn update_double(&mut self) -> Result<()> {
+        match &mut self.bound {
+            Precision::Single(_) => Ok(()),
+            Precision::Double(Some(double)) => double.update(),
+            Precision::Double(unbound) => unbound.insert(self.double.bind(&self.system)?).update(),
+        }
     }
 }
 

@@ -2,17 +2,14 @@
 
 use std::sync::Arc;
 
-use super::fallback::{Cause, ILL_CONDITIONED, OUT_OF_RANGE, cause_of};
+use super::fallback::{Cause, ILL_CONDITIONED, Lowered, OUT_OF_RANGE, Precision};
 use super::probe;
 use super::vectors::SingleVectors;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::{Operator, Scalar, vector};
 use crate::solver::inverse::Inverse;
-use crate::solver::{Builder, NodeLog, Planner, System};
+use crate::solver::{Builder, Planner, System};
 
-/// The most that rounding may change a preconditioned product. A few percent are enough to cost an
-/// outer iteration.
-pub(crate) const ROUGHEST: f64 = 0.01;
 /// The largest share of an error that an exact solver may leave.
 const SLOWEST_CONTRACTION: f64 = 0.1;
 
@@ -34,9 +31,14 @@ impl Planner {
         self.has_single = true;
         let single = plan.clone();
         let mut builder = Builder::new(move |system| {
-            let single = Narrowed { pc: single.bind(system)?, vectors: SingleVectors::new(system) };
-            let (system, double, log) = (system.clone(), double.clone(), log.clone());
-            Ok(Lowered { state: State::Single(single), system, double, log })
+            let vectors = SingleVectors::new(system);
+            let single = Narrowed {
+                pc: single.bind(system)?,
+                vectors,
+                system: system.clone(),
+                is_exact: P::IS_EXACT,
+            };
+            Ok(Lowered::new(single, &double, system, &log))
         });
         builder.single = Some(Arc::new(move |system| plan.bind(system)));
         builder.exact_if(P::IS_EXACT)
@@ -52,6 +54,8 @@ impl Planner {
 struct Narrowed {
     pc: Box<dyn Inverse<f32>>,
     vectors: SingleVectors,
+    system: System,
+    is_exact: bool,
 }
 
 impl Inverse for Narrowed {
@@ -70,75 +74,40 @@ impl Inverse for Narrowed {
     }
 }
 
-/// Works in single precision for as long as that serves.
-struct Lowered {
-    state: State,
-    system: System,
-    double: Builder<dyn Inverse>,
-    log: Arc<NodeLog>,
-}
-
-enum State {
-    Single(Narrowed),
-    /// It is absent while it is bound, so that the two never take memory together.
-    Double(Option<Box<dyn Inverse>>),
-}
-
 impl Narrowed {
     /// Updates, and tells what speaks against going on in single precision.
-    fn update_and_test(&mut self, system: &System, is_exact: bool) -> Result<Option<Cause>> {
-        let matrix = &**system.nest()?;
+    fn update_and_test(&mut self) -> Result<Option<Cause>> {
+        let system = &self.system.clone();
+        let matrix = &**system.pmat()?;
         matrix.refresh()?;
         if !probe::is_in_range(matrix) {
             return Ok(Some(OUT_OF_RANGE));
         }
         self.update()?;
         let mut z = system.vector();
-        self.apply(&probe::rough(system), &mut z)?;
-        let serves = match is_exact {
+        self.apply(&probe::random_vector(system), &mut z)?;
+        let serves = match self.is_exact {
             true => probe::contraction(system, self, &mut z)? <= SLOWEST_CONTRACTION,
-            false => probe::cancellation(system, z)? <= ROUGHEST,
+            false => probe::cancellation(system, z)? <= probe::LARGEST_CHANGE,
         };
         Ok((!serves).then_some(ILL_CONDITIONED))
     }
 }
 
-impl Lowered {
-    fn fall_back(&mut self, cause: Cause) -> Result<()> {
-        self.log.fallback.get_or_init(|| cause);
-        self.state = State::Double(None);
-        self.update()
-    }
-}
-
-impl Inverse for Lowered {
+impl Inverse for Lowered<Narrowed, dyn Inverse> {
     fn update(&mut self) -> Result<()> {
-        match &mut self.state {
-            State::Single(single) => {
-                let cause = cause_of(single.update_and_test(&self.system, self.double.is_exact()))?;
-                cause.map_or(Ok(()), |cause| self.fall_back(cause))
-            }
-            State::Double(Some(double)) => double.update(),
-            State::Double(unbound) => unbound.insert(self.double.bind(&self.system)?).update(),
-        }
+        self.update_with(Narrowed::update_and_test)
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        match &mut self.state {
-            State::Single(single) => match cause_of(single.apply(b, x).map(|()| None))? {
-                Some(cause) => self.fall_back(cause)?,
-                None => return Ok(()),
-            },
-            State::Double(Some(double)) => return double.apply(b, x),
-            State::Double(None) => self.update()?,
-        }
-        self.apply(b, x)
+        let double = self.attempt(|single| single.apply(b, x).map(|()| None))?;
+        double.map_or(Ok(()), |double| double.apply(b, x))
     }
 
     fn load(&self) -> Option<usize> {
-        match &self.state {
-            State::Single(single) => single.pc.load(),
-            State::Double(double) => double.as_ref()?.load(),
+        match &self.bound {
+            Precision::Single(single) => single.pc.load(),
+            Precision::Double(double) => double.as_ref()?.load(),
         }
     }
 }

@@ -6,7 +6,11 @@
 //! to a correction, and never reaches an iterate.
 //!
 //! At each update a node in single precision tests what rounding does to it. If it would lose the
-//! solve, that node is bound again in doubles, for good, and its log records why.
+//! solve, that node is bound again in doubles, for good, and its log records why. `fallback::Lowered` does
+//! that for preconditioners and smoothers alike.
+//!
+//! Fixed point is only a way of storing a matrix or its factors. Each update chooses it afresh, and
+//! no node is bound again for it.
 
 pub mod fallback;
 pub(crate) mod lowered;

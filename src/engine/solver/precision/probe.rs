@@ -5,6 +5,10 @@ use crate::linalg::{Nest, Operator, Real, vector};
 use crate::solver::System;
 use crate::solver::inverse::Inverse;
 
+/// The most that rounding may change a preconditioned product. A few percent are enough to cost an
+/// outer iteration.
+pub(crate) const LARGEST_CHANGE: f64 = 0.01;
+
 /// Diagonal entries have to lie within this factor of one. The squares of what a preconditioner
 /// gives then stay within the range of single precision.
 const RANGE: f64 = 1e15;
@@ -17,8 +21,8 @@ pub(crate) fn noise(row: u64) -> f64 {
     (f64::from(fold(mix(mix(row as u32)))) - 2_147_483_648.0) * 5e-10
 }
 
-/// A rough vector in the range of the operator. Collective.
-pub(crate) fn rough<S: Real>(system: &System) -> Vec<S> {
+/// A random vector in the range of the operator. Collective.
+pub(crate) fn random_vector<S: Real>(system: &System) -> Vec<S> {
     let mut v: Vec<S> = system.layout.range().map(|row| S::of(noise(row))).collect();
     for null_space in system.null_space.iter() {
         null_space.make_consistent(&mut v);
@@ -33,7 +37,7 @@ pub(crate) fn is_in_range(matrix: &Nest) -> bool {
     !matrix.layout().comm().any(has_extreme)
 }
 
-/// By what share a rounded copy of the matrix changes the product with `z`, which is B times a rough
+/// By what share a rounded copy of the matrix changes the product with `z`, which is B times a random
 /// vector. Those are rich in the directions that the matrix shrinks most, where rounding does most
 /// harm. Collective.
 pub(crate) fn product_error<S: Real>(
@@ -44,7 +48,7 @@ pub(crate) fn product_error<S: Real>(
     let [mut wide, mut exact]: [Vec<f64>; 2] = system.vectors();
     let mut product = system.vector();
     vector::copy(z, &mut wide);
-    system.operator.apply(&wide, &mut exact)?;
+    system.amat().apply(&wide, &mut exact)?;
     rounded.apply(z, &mut product)?;
     let size = vector::norm(system.comm(), &exact);
     vector::axpy(-1.0, &product, &mut exact);
@@ -53,7 +57,7 @@ pub(crate) fn product_error<S: Real>(
 
 /// By what share rounding to single precision changes the product with such a `z`. Collective.
 pub(crate) fn cancellation(system: &System, mut z: Vec<f64>) -> Result<f64> {
-    let (matrix, mut product) = (system.nest()?, system.vector());
+    let (matrix, mut product) = (system.pmat()?, system.vector());
     matrix.apply(&z, &mut product)?;
     let size = vector::norm(system.comm(), &product);
     for (z, row) in z.iter_mut().zip(system.layout.range()) {
@@ -71,7 +75,7 @@ pub(crate) fn contraction(system: &System, pc: &mut dyn Inverse, error: &mut [f6
     let mut size = vector::norm(system.comm(), error);
     let mut factor = 0.0;
     for _ in 0..STEPS {
-        system.nest()?.apply(error, &mut product)?;
+        system.pmat()?.apply(error, &mut product)?;
         pc.apply(&product, &mut correction)?;
         vector::axpy(-1.0, &correction, error);
         for null_space in system.null_space.iter() {

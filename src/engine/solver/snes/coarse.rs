@@ -5,15 +5,15 @@ use std::cell::RefCell;
 use super::equations::{CoarseLevel, Equations, Family, Visit};
 use crate::error::Result;
 use crate::linalg::{Operator, vector};
-use crate::solver::{Coarser, System, SystemInfo};
+use crate::solver::{Coarser, System};
 
-/// The level below `equations`, whose Jacobian is like `info`. Collective.
-pub(super) fn below(equations: &dyn Equations, info: &SystemInfo) -> Result<Box<dyn CoarseLevel>> {
+/// The level below `equations`. Collective.
+pub(super) fn below(equations: &dyn Equations) -> Result<Box<dyn CoarseLevel>> {
     if let Some(meshes) = equations.on_meshes() {
         return meshes.rediscretised();
     }
     let fine = equations.jacobian();
-    let coarser = info.make_coarser(&fine, &[])?;
+    let coarser = fine.coarser(&[])?;
     let mut weights = coarser.system.vector();
     coarser.restriction.refresh()?;
     coarser.interpolation.refresh()?;

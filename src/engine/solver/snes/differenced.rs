@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::linalg::{Operator, vector};
 use crate::options::Kind;
 use crate::parallel::Comm;
+use crate::solver::Operators;
 use crate::solver::{Planner, System};
 
 // An operator lives as long as its solver, and the equations are only borrowed for one solve.
@@ -74,10 +75,10 @@ impl Differenced {
         Arc::new(Self { comm: system.comm().clone(), error, base })
     }
 
-    /// `system` with this operator, and the same preconditioning matrix.
+    /// `system` with this Amat, and the same Pmat.
     pub fn in_place_of(self: &Arc<Self>, system: &System) -> System {
-        let operator = self.clone();
-        System { operator, has_own_operator: true, assembled_operator: None, ..system.clone() }
+        let operators = Operators::matrix_free(self.clone(), system.operators.pmat().cloned());
+        System { operators, ..system.clone() }
     }
 
     /// Collective.

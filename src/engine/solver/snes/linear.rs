@@ -10,7 +10,7 @@ use crate::options::{Kind, Prefix};
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::pc::none::Identity;
-use crate::solver::{Builder, NodeLog, Planner, System, SystemInfo, Work};
+use crate::solver::{Builder, NodeLog, Planner, Pmat, System, SystemInfo, Work};
 use std::sync::Arc;
 
 /// After a step that leaves more than this share of the residual, distance keeps no Jacobian.
@@ -72,17 +72,19 @@ impl NewtonStepPlan {
         let child = options.tree(|tree| tree.0.len());
         let matrix_free = MatrixFree::read(options);
         let mut info = options.info().clone();
-        info.has_own_operator |= matrix_free.is_some();
+        if matrix_free.is_some() {
+            info.pmat = info.pmat.beside_other_amat();
+        }
         let help = "Solves with the Jacobian";
         let ksp = if matrix_free.is_some_and(|it| !it.is_preconditioned) && !options.describing() {
-            let info = SystemInfo { has_matrix: false, ..info };
+            let info = SystemInfo { pmat: Pmat::Absent, ..info };
             options
                 .ksp_without_pc(Prefix::new(""), info, help)
                 .map_or_else(Builder::unplanned, |ksp| {
                     Builder::boxed(move |system| ksp.bind(system, || Ok(Box::new(Identity))))
                 })
         } else {
-            options.ksp(Prefix::new(""), info, help)
+            options.outer_ksp(Prefix::new(""), info, help)
         };
         let has_tolerance = options
             .tree(|tree| tree.0.get(child).is_some_and(|ksp| ksp.options.contains_key("ksp_rtol")));
@@ -133,7 +135,7 @@ impl Linear {
         let negligible = run.progress.is_negligible(vector::norm(comm, y), magnitude);
         // A step may also be short because the linear solver has done next to nothing.
         if negligible && !passed {
-            self.ksp.system().operator.residual(point.f, y, work)?;
+            self.ksp.system().amat().residual(point.f, y, work)?;
             return Ok(vector::norm(comm, work) < 0.5 * point.norm);
         }
         Ok(negligible)
@@ -163,7 +165,7 @@ impl Linear {
             if self.plan.matrix_free.is_none_or(|it| it.is_preconditioned) {
                 run.equations().linearise(point.x)?;
             }
-            system.operator.refresh()
+            system.amat().refresh()
         })?;
         if was_built && !preconditioner.is_due(step, earlier) {
             self.ksp.update_but_preconditioner()?;

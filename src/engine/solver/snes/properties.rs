@@ -1,4 +1,4 @@
-//! What the options that all nonlinear methods share need to know of each.
+//! What a nonlinear method tells the options that all methods share, and the node above it.
 
 #[derive(Clone, Copy)]
 pub(crate) struct Properties {
@@ -8,11 +8,20 @@ pub(crate) struct Properties {
     pub stol: f64,
     /// The ways in which it can use a nonlinear preconditioner, its default first.
     pub usages: &'static [Usage],
+    /// Whether it iterates with a solver for the exact Jacobian, which its parent may borrow.
+    pub has_exact_jacobian: bool,
+    /// Whether a step is one linear solve, with at most a line search after it.
+    pub is_plain: bool,
 }
 
 impl Properties {
-    pub const NEWTON: Self =
-        Self { max_it: Some(50), stol: 1e-8, usages: &[Usage::Right, Usage::Residual] };
+    pub const NEWTON: Self = Self {
+        max_it: Some(50),
+        stol: 1e-8,
+        usages: &[Usage::Right, Usage::Residual],
+        has_exact_jacobian: false,
+        is_plain: false,
+    };
     /// For a method that converges linearly.
     pub const SLOW: Self = Self { max_it: Some(10_000), ..Self::NEWTON };
 }

@@ -1,78 +1,130 @@
 //! Grid sequencing: each solve takes its guess from a solve on the next coarser level.
+//!
+//! The levels and the descent through them serve a continuation too.
 
 use std::sync::Arc;
 
 use super::coarse;
-use super::equations::Equations;
+use super::equations::{CoarseLevel, Equations};
 use super::point::Subsolver;
 use crate::error::Result;
 use crate::options::Prefix;
+use crate::solver::discretisation::MissingCapability;
 use crate::solver::{Builder, Planner, SystemInfo};
 
-/// The solver on each coarser level from the coarsest, with the description of the level above it.
-/// A level lives only for its solve, so that the finest has the memory to itself.
-#[derive(Clone)]
-pub(super) struct GridSequence(Arc<[(Builder<dyn Subsolver>, SystemInfo)]>);
+/// How far below the finest level a sequence begins.
+pub(crate) struct Depth {
+    pub wanted: usize,
+    /// The levels that there are, the finest included.
+    levels: usize,
+}
 
-pub(super) fn plan<S: Subsolver + 'static>(
+impl Depth {
+    /// Reads the option `key`, which `needs` more levels than a system without them has.
+    pub fn read(
+        options: &mut Planner,
+        [key, help, needs]: [&str; 3],
+        levels: Result<usize, MissingCapability>,
+    ) -> Self {
+        let wanted = options.count(key, 0, 0.., help);
+        if let (1.., Err(why)) = (wanted, levels) {
+            options.refuse(key, format!("it needs {needs}, but {why}"));
+            return Self { wanted: 0, levels: 1 };
+        }
+        Self { wanted, levels: levels.unwrap_or(1) }
+    }
+
+    /// The number of coarser levels in the sequence.
+    pub fn used(&self) -> usize {
+        self.wanted.min(self.levels - 1)
+    }
+
+    /// The first level of the sequence, counted from one.
+    pub fn coarsest(&self) -> usize {
+        self.levels - self.used()
+    }
+
+    /// Plans a `solver` on each coarser level, or describes one.
+    pub fn plan<S: ?Sized>(
+        &self,
+        options: &mut Planner,
+        solver: &dyn Fn(&mut Planner, SystemInfo) -> Builder<S>,
+    ) -> GridSequence<S> {
+        let info = options.info().clone();
+        let levels = (self.coarsest()..).take(self.used().max(options.describing().into()));
+        GridSequence(levels.map(|level| solver(options, info.on_level(level))).collect())
+    }
+}
+
+/// The solver on each coarser level, from the coarsest.
+pub(crate) struct GridSequence<S: ?Sized>(Arc<[Builder<S>]>);
+
+impl<S: ?Sized> Clone for GridSequence<S> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<S: ?Sized> Default for GridSequence<S> {
+    fn default() -> Self {
+        Self(Arc::default())
+    }
+}
+
+impl<S: ?Sized> GridSequence<S> {
+    /// Hands `work` the level below `fine`, its solver and the rest of the sequence, unless this is
+    /// the end. A level lives only for that work, so that the finest has the memory to itself.
+    /// Collective.
+    pub fn descend<T>(
+        &self,
+        fine: &dyn Equations,
+        work: impl FnOnce(&dyn CoarseLevel, &Builder<S>, &Self) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let Some((solver, lower)) = self.0.split_last() else { return Ok(None) };
+        work(&*coarse::below(fine)?, solver, &Self(lower.into())).map(Some)
+    }
+}
+
+type PlanOnOneLevel<'a> = dyn Fn(&mut Planner) -> Option<Builder<dyn Subsolver>> + 'a;
+
+/// The sequence of `-snes_grid_sequence`.
+pub(super) fn for_snes(
     options: &mut Planner,
-    plan_on_one_level: fn(&mut Planner) -> Option<Builder<S>>,
-) -> Option<GridSequence> {
+    solver: &PlanOnOneLevel,
+) -> Option<GridSequence<dyn Subsolver>> {
     let key = "snes_grid_sequence";
     let help = "Begin each solve this many levels below the finest, and interpolate each solution as \
                 the guess on the next";
-    let wanted = options.count(key, 0, 0.., help);
-    let info = options.info().clone();
-    let levels = match info.levels() {
-        _ if wanted == 0 => return None,
-        Ok(levels) => levels,
-        Err(lack) => {
-            options.refuse(
-                key,
-                format!("it needs a hierarchy of meshes or prolongations, but {lack}"),
-            );
-            return None;
-        }
-    };
-    let used = wanted.min(levels - 1);
-    if used < wanted {
+    let levels = options.info().levels();
+    let depth = Depth::read(options, [key, help, "a hierarchy of meshes or prolongations"], levels);
+    if depth.used() < depth.wanted {
         let message = format!(
             "the sequence ends on the problem's own mesh, where PETSc's begins, and the levels below \
-             that number {used}"
+             that number {}",
+            depth.used()
         );
         options.warn(key, message);
     }
-    let on_level = |level: usize| {
-        let (prefix, help) = (Prefix::new(""), "Solves on a coarser level");
-        let snes = options.child("snes", &prefix, info.on_level(level), help, plan_on_one_level);
-        let snes = snes.unwrap_or_else(Builder::unplanned);
-        (
-            Builder::boxed(move |system| Ok(snes.bind(system)? as Box<dyn Subsolver>)),
-            info.on_level(level + 1),
-        )
+    let on_level = |options: &mut Planner, info| {
+        let snes =
+            options.child("snes", &Prefix::new(""), info, "Solves on a coarser level", solver);
+        snes.unwrap_or_else(Builder::unplanned)
     };
-    Some(GridSequence((levels - used..levels).map(on_level).collect()))
+    (depth.wanted > 0).then(|| depth.plan(options, &on_level))
 }
 
-impl GridSequence {
-    /// Replaces `x` by the interpolated solution of the level below. Collective.
-    pub fn guess(&self, equations: &dyn Equations, x: &mut [f64]) -> Result<()> {
-        guess_from(&self.0, equations, x)
+impl GridSequence<dyn Subsolver> {
+    /// Replaces `x` by the interpolated solution of the level below `fine`. Collective.
+    pub(super) fn guess(&self, fine: &dyn Equations, x: &mut [f64]) -> Result<()> {
+        let solved = self.descend(fine, |level, snes, lower| {
+            let mut coarse_x = level.system().vector();
+            level.inject(x, &mut coarse_x)?;
+            level.visit(fine, &mut |equations| {
+                lower.guess(equations, &mut coarse_x)?;
+                snes.bind(&level.system())?.solve(equations, &mut coarse_x)
+            })?;
+            level.interpolate(&coarse_x, x)
+        });
+        solved.map(drop)
     }
-}
-
-fn guess_from(
-    levels: &[(Builder<dyn Subsolver>, SystemInfo)],
-    fine: &dyn Equations,
-    x: &mut [f64],
-) -> Result<()> {
-    let Some(((snes, info), lower)) = levels.split_last() else { return Ok(()) };
-    let level = coarse::below(fine, info)?;
-    let mut coarse_x = level.system().vector();
-    level.inject(x, &mut coarse_x)?;
-    level.visit(fine, &mut |equations| {
-        guess_from(lower, equations, &mut coarse_x)?;
-        snes.bind(&level.system())?.solve(equations, &mut coarse_x)
-    })?;
-    level.interpolate(&coarse_x, x)
 }

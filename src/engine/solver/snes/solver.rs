@@ -21,28 +21,43 @@ pub(crate) const SUMMARY: &str = "A nonlinear solver";
 impl Planner {
     /// Plans a child that is a nonlinear solver, whose Jacobian is like `info`.
     pub fn snes(&mut self, prefix: Prefix, info: SystemInfo, help: &str) -> Builder<Snes> {
-        self.child("snes", &prefix, info, help, plan).unwrap_or_else(Builder::unplanned)
+        self.snes_with_properties(prefix, info, help).0
+    }
+
+    /// The same, with what its method can do, unless that is refused or only described.
+    pub(crate) fn snes_with_properties(
+        &mut self,
+        prefix: Prefix,
+        info: SystemInfo,
+        help: &str,
+    ) -> (Builder<Snes>, Option<Properties>) {
+        let (snes, properties) = self.child("snes", &prefix, info, help, plan).unzip();
+        (snes.unwrap_or_else(Builder::unplanned), properties)
     }
 }
 
-pub(crate) fn plan(options: &mut Planner) -> Option<Builder<Snes>> {
+pub(crate) fn plan(options: &mut Planner) -> Option<(Builder<Snes>, Properties)> {
     let on_this_level = plan_on_one_level(options);
-    let sequence = sequence::plan(options, plan_on_one_level);
-    let on_this_level = on_this_level?;
-    Some(Builder::boxed(move |system| {
+    let sequence = sequence::for_snes(options, &|options| {
+        let (snes, _) = plan_on_one_level(options)?;
+        Some(Builder::boxed(move |system| Ok(snes.bind(system)? as _)))
+    });
+    let (on_this_level, properties) = on_this_level?;
+    let snes = Builder::boxed(move |system| {
         let sequence = sequence.clone();
         Ok(Box::new(Snes { sequence, ..*on_this_level.bind(system)? }))
-    }))
+    });
+    Some((snes, properties))
 }
 
-fn plan_on_one_level(options: &mut Planner) -> Option<Builder<Snes>> {
+fn plan_on_one_level(options: &mut Planner) -> Option<(Builder<Snes>, Properties)> {
     let typed = options.typed::<Nonlinear>("newtonls", "The method");
     let properties = typed.as_ref().map_or(Properties::NEWTON, |(method, _)| method.properties);
     let settings = SnesSettings::read(options, &properties);
     let preconditioner = preconditioner::plan(options, properties.usages);
     let (Nonlinear { build, .. }, log) = typed?;
     let residuals = options.activity("residual");
-    Some(Builder::boxed(move |system| {
+    let snes = Builder::boxed(move |system| {
         log.run(Work::Analyse, system.comm(), || {
             Ok(Box::new(Snes {
                 method: build.bind(system)?,
@@ -52,7 +67,8 @@ fn plan_on_one_level(options: &mut Planner) -> Option<Builder<Snes>> {
                 sequence: None,
             }))
         })
-    }))
+    });
+    Some((snes, properties))
 }
 
 /// A nonlinear solver bound to its Jacobian. Its methods are collective.
@@ -61,7 +77,7 @@ pub struct Snes {
     preconditioner: Option<Box<Preconditioner>>,
     progress: Progress,
     residuals: Arc<NodeLog>,
-    sequence: Option<GridSequence>,
+    sequence: Option<GridSequence<dyn Subsolver>>,
 }
 
 impl Subsolver for Snes {

@@ -34,10 +34,10 @@ fn the_fast_kernel_agrees_with_the_law() {
         // Any term at all leaves the whole Jacobian to the law.
         let [(fast, x), (general, _)] =
             [flow(&text, 50.0), flow_with(&text, 50.0, vec![Box::new(Drag(0.0))])];
-        let (d, info) = (noise(&fast, 0.7), fast.level.case.info(1));
+        let d = noise(&fast, 0.7);
         let [newton, picard] = [false, true].map(|is_picard| {
             [&fast, &general].map(|flow| match is_picard {
-                true => info.make_picard(&flow.jacobian()).unwrap(),
+                true => flow.jacobian().picard().unwrap(),
                 false => flow.jacobian(),
             })
         });

@@ -21,10 +21,8 @@ use crate::solver::snes::solver::Snes;
 use crate::solver::{NodeType, Planner};
 use branch::{Branch, Station};
 
-pub(crate) const NAME: &str = "arclength";
-
 pub(crate) const NODE: NodeType<Strategy> =
-    NodeType::new(NAME, "Follows the branch of solutions through its folds", plan);
+    NodeType::new("arclength", "Follows the branch of solutions through its folds", plan);
 
 /// The tangent may turn by at most the angle with this cosine in one step.
 const LEAST_COSINE: f64 = 0.9;

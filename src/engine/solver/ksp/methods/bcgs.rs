@@ -12,7 +12,7 @@ use crate::solver::ksp::settings::{Nature, Norm, Side};
 pub(crate) const BCGS: NodeType<Krylov> =
     NodeType::new("bcgs", "Stabilised biconjugate gradients", |_| {
         plan(
-            Nature::Rigid,
+            Nature::NotFlexible,
             &[(Side::Left, Norm::Preconditioned), (Side::Right, Norm::Unpreconditioned)],
         )
     });

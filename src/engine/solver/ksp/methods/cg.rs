@@ -19,7 +19,7 @@ fn plan(options: &mut Planner) -> Krylov {
     let indefinite =
         if is_content { Reason::ConvergedNegCurve } else { Reason::DivergedIndefiniteMat };
     Krylov::new(
-        Nature::Rigid,
+        Nature::NotFlexible,
         SYMMETRIC_NORMS,
         Storage::fixed(3),
         in_each_precision!(move |system| Cg { indefinite, work: system.vectors() }),

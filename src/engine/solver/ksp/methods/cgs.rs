@@ -20,7 +20,7 @@ pub(crate) const TFQMR: NodeType<Krylov> =
 fn plan(is_smoothed: bool) -> Krylov {
     let norms = &[(Side::Left, Norm::Preconditioned), (Side::Right, Norm::Unpreconditioned)];
     Krylov::new(
-        Nature::Rigid,
+        Nature::NotFlexible,
         norms,
         Storage::fixed(7 + 2 * usize::from(is_smoothed)),
         in_each_precision!(move |system| Cgs {

@@ -14,7 +14,7 @@ pub(crate) const NODE: NodeType<Krylov> =
 
 fn plan(_: &mut Planner) -> Krylov {
     Krylov::new(
-        Nature::Rigid,
+        Nature::NotFlexible,
         SYMMETRIC_NORMS,
         Storage::fixed(5),
         in_each_precision!(|system| Cr(system.vectors())),

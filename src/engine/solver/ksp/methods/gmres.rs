@@ -16,7 +16,7 @@ const EITHER_SIDE: &[(Side, Norm)] =
     &[(Side::Left, Norm::Preconditioned), (Side::Right, Norm::Unpreconditioned)];
 
 pub(crate) const GMRES: NodeType<Krylov> = NodeType::new("gmres", "Restarted GMRES", |options| {
-    plan(options, Nature::Rigid, EITHER_SIDE, false)
+    plan(options, Nature::NotFlexible, EITHER_SIDE, false)
 });
 
 pub(crate) const FGMRES: NodeType<Krylov> =
@@ -26,7 +26,7 @@ pub(crate) const FGMRES: NodeType<Krylov> =
 
 pub(crate) const LGMRES: NodeType<Krylov> =
     NodeType::new("lgmres", "GMRES that keeps the corrections of earlier cycles", |options| {
-        plan(options, Nature::Rigid, EITHER_SIDE, true)
+        plan(options, Nature::NotFlexible, EITHER_SIDE, true)
     });
 
 /// A new direction this much shorter than before its orthogonalisation is only rounding, in double

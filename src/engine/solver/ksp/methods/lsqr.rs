@@ -15,13 +15,13 @@ pub(crate) const NODE: NodeType<Krylov> =
     NodeType::new(LSQR, "LSQR, which also multiplies by the transpose", plan);
 
 fn plan(options: &mut Planner) -> Krylov {
-    if options.info().is_schur || !options.info().has_matrix {
+    if options.info().is_schur || !options.info().has_pmat() {
         options.lacks("the transpose of its operator", "this operator is matrix-free");
     }
     let help = "Print the residual of the normal equations at each iteration";
     let monitor = options.flag("ksp_lsqr_monitor", help);
     Krylov::new(
-        Nature::Rigid,
+        Nature::NotFlexible,
         &[(Side::Left, Norm::Unpreconditioned)],
         Storage::fixed(7),
         in_each_precision!(move |system| Lsqr {
@@ -30,6 +30,7 @@ fn plan(options: &mut Planner) -> Krylov {
             wide: system.vectors()
         }),
     )
+    .least_squares()
 }
 
 struct Lsqr<S> {
@@ -55,7 +56,7 @@ impl<S: Real> KspMethod<S> for Lsqr<S> {
             |it: &mut Iteration<S>, [u, v, z]: [&mut [S]; 3], beta: f64| -> Result<f64> {
                 vector::scale(reciprocal(beta), u);
                 vector::copy(u, wide_u);
-                it.system.apply_transposed(wide_u, wide_v)?;
+                it.system.operators.apply_transposed(wide_u, wide_v)?;
                 vector::scale(-beta, v);
                 vector::axpy(1.0, wide_v, v);
                 it.precondition(v, z)?;

@@ -18,7 +18,7 @@ pub(crate) const NODE: NodeType<Krylov> =
 fn plan(_: &mut Planner) -> Krylov {
     let norms = &[(Side::Left, Norm::Preconditioned)];
     Krylov::new(
-        Nature::Rigid,
+        Nature::NotFlexible,
         norms,
         Storage::fixed(6),
         in_each_precision!(|system| Minres(system.vectors())),

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
-use crate::linalg::{IndexSet, Operator};
-use crate::solver::discretisation::{Hierarchy, Patches};
-use crate::solver::{Coarser, System, SystemInfo};
+use crate::linalg::{IndexSet, Jagged, Operator};
+use crate::solver::discretisation::{Hierarchy, TransferFlag};
+use crate::solver::system::{CoarserLevels, PatchSource};
+use crate::solver::{Coarser, PatchShape, System, SystemInfo};
 
 pub(super) fn select(system: &System, chosen: &[usize], of: usize) -> Result<IndexSet> {
     let rows = system.layout.total();
@@ -20,14 +21,17 @@ pub(super) fn select(system: &System, chosen: &[usize], of: usize) -> Result<Ind
     let members = nodes.flat_map(|first| chosen.iter().map(move |&c| first + c as u64));
     let indices = members.filter_map(|row| Some(system.layout.local(row)? as u32)).collect();
     // The split is stored in blocks only if that adds no entries.
-    let dense = system.nest()?.fields().all(|(_, size, _)| size.is_multiple_of(of));
+    let dense = system.pmat()?.fields().all(|(_, size, _)| size.is_multiple_of(of));
     Ok(IndexSet { indices, block: if dense { chosen.len() } else { 1 } })
 }
 
 pub(super) fn system(whole: &System, chosen: &[usize], selection: &IndexSet) -> Result<System> {
-    let components =
-        Components { whole: whole.clone(), chosen: chosen.to_vec(), selection: selection.clone() };
-    Ok(whole.block(selection)?.with_block(chosen.len()).with_discretisation(components))
+    let (chosen, selection) = (chosen.to_vec(), selection.clone());
+    let mut system = whole.block(&selection)?.with_block(chosen.len());
+    let components = Arc::new(Components { whole: whole.clone(), chosen, selection });
+    system.capabilities.patches = Some(components.clone());
+    system.capabilities.levels = Some(components);
+    Ok(system)
 }
 
 /// Some components of a field, on the nodes, patches and levels of the whole.
@@ -38,36 +42,29 @@ struct Components {
 }
 
 /// Gives the `split` those patches and levels of the `whole` field that come from a mesh.
-pub(super) fn inherit_offers(split: &mut SystemInfo, whole: &SystemInfo) {
+pub(super) fn inherit_capabilities(split: &mut SystemInfo, whole: &SystemInfo) {
     split.local_problems = Err("the local problems couple all components");
-    split.patches = whole.patches.clone().and_then(|Patches { mesh_dim, make }| {
-        Ok(Patches {
-            mesh_dim: Ok(mesh_dim?),
-            make: Arc::new(move |system, shape| {
-                make(&system.discretisation::<Components>()?.whole, shape)
-            }),
-        })
-    });
+    split.patches = whole.mesh_dim().and(whole.patches);
     let below = |below: &Arc<SystemInfo>| {
         let mut part =
             SystemInfo { share: split.share, ..SystemInfo::bare(split.block, split.ranks) };
-        inherit_offers(&mut part, below);
+        inherit_capabilities(&mut part, below);
         Arc::new(part)
     };
     split.below = whole.below.as_ref().map(below);
-    split.hierarchy = whole.hierarchy.clone().map(|Hierarchy { levels, coarsen, .. }| Hierarchy {
-        levels,
-        coarsen: Arc::new(move |system, flags| {
-            let components = system.discretisation::<Components>()?;
-            components.part_of(coarsen(&components.whole, flags)?)
-        }),
-        interpolations: None,
-    });
+    split.hierarchy = whole.hierarchy.map(|it| Hierarchy { has_interpolations: false, ..it });
 }
 
-impl Components {
+impl PatchSource for Components {
+    fn patches(&self, _: &System, shape: &PatchShape) -> Result<Jagged<u64>> {
+        self.whole.patches(shape)
+    }
+}
+
+impl CoarserLevels for Components {
     /// These components of the whole field's next coarser level.
-    fn part_of(&self, whole: Coarser) -> Result<Coarser> {
+    fn coarser(&self, _: &System, flags: &[TransferFlag]) -> Result<Coarser> {
+        let whole = self.whole.coarser(flags)?;
         let below = select(&whole.system, &self.chosen, whole.system.block)?;
         let fine = (&self.whole, &self.selection);
         let coarse = (&whole.system, &below);

@@ -10,11 +10,11 @@ use crate::linalg::{IndexSet, Matrix, Operator, vector};
 use crate::options::Kind;
 use crate::options::parse::value;
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::composite::Composition;
 use crate::solver::pc::role::Plan;
 use crate::solver::pc::schur::factorisation;
-use crate::solver::{Builder, NodeType, Planner};
+use crate::solver::{Builder, NodeType, Planner, Pmat};
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("fieldsplit", "A block preconditioner over fields or components", plan);
@@ -46,7 +46,7 @@ fn warn_of_operator_blocks(options: &mut Planner) {
         .origin("pc_use_picard")
         .is_some_and(|entry| entry.value.is_none_or(|text| value::boolean(&text) == Ok(true)));
     let condition = "the operator is not the preconditioning matrix, or `-pc_use_picard` is on";
-    options.when(is_picard || options.info().has_own_operator, condition, |options| {
+    options.when(is_picard || options.info().pmat != Pmat::IsAmat, condition, |options| {
         for key in ["pc_fieldsplit_diag_use_amat", "pc_fieldsplit_off_diag_use_amat"] {
             if options.flag(key, "Gets a warning: the blocks are never taken from the operator") {
                 let message = "this is not applied: the blocks come from the preconditioning \
@@ -66,7 +66,7 @@ fn plan_in_turn(options: &mut Planner, composition: Composition, splits: &[Split
     Builder::new(move |system| {
         let selections: Vec<IndexSet> =
             solvers.iter().map(|(split, _)| split.select(system)).collect::<Result<_>>()?;
-        let nest = system.nest()?;
+        let nest = system.pmat()?;
         let mut parts = Vec::new();
         for (i, ((split, solver), selection)) in solvers.iter().zip(&selections).enumerate() {
             let block = split.system(system, selection)?;
@@ -97,7 +97,7 @@ struct InTurn {
 
 struct SplitSolver {
     selection: IndexSet,
-    ksp: Box<Ksp>,
+    ksp: Box<dyn InnerKsp>,
     /// The blocks A_ij of this row, for each split j that can have been solved before it.
     couplings: Vec<Arc<Matrix>>,
     work: [Vec<f64>; 2],

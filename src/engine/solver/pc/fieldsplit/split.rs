@@ -210,7 +210,7 @@ impl Split {
         let mut info = part_of(whole, chosen.len());
         info.share = Share::Components(chosen.len());
         if of == whole.block {
-            components::inherit_offers(&mut info, whole);
+            components::inherit_capabilities(&mut info, whole);
         }
         Self { names: vec![index.to_string()], members: Members::Components { chosen, of }, info }
     }
@@ -273,13 +273,14 @@ impl Split {
     pub fn system(&self, whole: &System, selection: &IndexSet) -> Result<System> {
         match &self.members {
             Members::Fields(fields) if fields.len() > 1 => {
-                let nest = whole.nest()?;
+                let nest = whole.pmat()?;
                 let rows = rows_of(whole, fields)?;
                 let pairs = rows.iter().flat_map(|i| rows.iter().map(move |j| (i, j)));
                 let blocks = pairs.map(|(i, j)| Some(nest.submatrix(i, j)));
                 let mut system = System::nested(Nest::new(blocks.collect()));
                 system.null_space =
                     whole.null_space.as_ref().and_then(|null| null.within(selection));
+                system.capabilities = whole.capabilities.of_any_part();
                 Ok(system)
             }
             Members::Components { chosen, .. } => components::system(whole, chosen, selection),

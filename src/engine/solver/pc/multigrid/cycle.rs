@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::linalg::vector;
 use crate::options::Prefix;
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::{Builder, Planner, System, SystemInfo};
 
 /// The way between a level and the one below.
@@ -72,7 +72,7 @@ pub(crate) fn read_distinct_smoothers(options: &mut Planner) -> bool {
 
 /// The smoother of a level before the coarse correction, and after it if that is another.
 #[derive(Clone)]
-pub(crate) struct SmootherPlan(Builder<Ksp>, Option<Builder<Ksp>>);
+pub(crate) struct SmootherPlan(Builder<dyn InnerKsp>, Option<Builder<dyn InnerKsp>>);
 
 impl SmootherPlan {
     /// Plans under the prefix that `prefix` makes of an ending, which is empty or `up_`.
@@ -122,22 +122,22 @@ impl Prefix {
     }
 }
 
-pub(crate) fn plan_coarse(options: &mut Planner, info: SystemInfo) -> Builder<Ksp> {
+pub(crate) fn plan_coarse(options: &mut Planner, info: SystemInfo) -> Builder<dyn InnerKsp> {
     options.ksp(Prefix::new("mg_coarse_").applying("lu"), info, "The solver of the coarsest level")
 }
 
 /// A level above the coarsest.
-pub(crate) struct Level {
-    smoother: Box<Ksp>,
+pub(crate) struct CycleLevel {
+    smoother: Box<dyn InnerKsp>,
     /// Takes its place after the coarse correction.
-    up: Option<Box<Ksp>>,
+    up: Option<Box<dyn InnerKsp>>,
     transfer: Box<dyn Transfer>,
     work: Vec<f64>,
     coarse_b: Vec<f64>,
     coarse_x: Vec<f64>,
 }
 
-impl Level {
+impl CycleLevel {
     /// The level of `system`, whose `transfer` leads to `coarse` unknowns on this rank. Collective.
     pub fn new(
         system: &System,
@@ -159,8 +159,8 @@ impl Level {
 pub(crate) struct Multigrid {
     pub schedule: CycleSchedule,
     /// The finest first.
-    pub levels: Vec<Level>,
-    pub coarse: Box<Ksp>,
+    pub levels: Vec<CycleLevel>,
+    pub coarse: Box<dyn InnerKsp>,
 }
 
 impl Inverse for Multigrid {
@@ -174,7 +174,7 @@ impl Inverse for Multigrid {
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        let mut recursion = Recursion { visits: self.schedule.visits, coarse: &mut self.coarse };
+        let mut recursion = Recursion { visits: self.schedule.visits, coarse: &mut *self.coarse };
         match self.schedule.scheme {
             Scheme::Multiplicative => (0..self.schedule.repeats)
                 .try_for_each(|done| recursion.cycle(&mut self.levels, b, x, done > 0)),
@@ -185,20 +185,20 @@ impl Inverse for Multigrid {
 
 struct Recursion<'a> {
     visits: usize,
-    coarse: &'a mut Ksp,
+    coarse: &'a mut dyn InnerKsp,
 }
 
 impl Recursion<'_> {
     /// One cycle on the first of `levels`, from zero or from the guess in `x`.
     fn cycle(
         &mut self,
-        levels: &mut [Level],
+        levels: &mut [CycleLevel],
         b: &[f64],
         x: &mut [f64],
         has_guess: bool,
     ) -> Result<()> {
         let Some((level, below)) = levels.split_first_mut() else { return self.coarse.apply(b, x) };
-        let Level { smoother, up, transfer, work, coarse_b, coarse_x } = level;
+        let CycleLevel { smoother, up, transfer, work, coarse_b, coarse_x } = level;
         if has_guess {
             smoother.improve(b, x)?
         } else {
@@ -218,7 +218,7 @@ impl Recursion<'_> {
     fn ascend(
         &mut self,
         scheme: Scheme,
-        levels: &mut [Level],
+        levels: &mut [CycleLevel],
         b: &[f64],
         x: &mut [f64],
     ) -> Result<()> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::linalg::{IndexSet, Jagged, Matrix, Nest};
 use crate::solver::discretisation::TransferFlag;
-use crate::solver::{Correction, PatchShape, System, SystemInfo};
+use crate::solver::{Correction, PatchShape, System};
 
 /// The level below `fine`, with all that `rediscretised` has but its matrix. Collective.
 pub(crate) fn level(
@@ -13,9 +13,9 @@ pub(crate) fn level(
     rediscretised: System,
     interpolations: &[Arc<Matrix>],
 ) -> Result<System> {
-    let System { block, null_space, discretisation, .. } = rediscretised;
-    let galerkin = System::nested(matrix(fine.nest()?, interpolations));
-    Ok(System { block, null_space, discretisation, ..galerkin })
+    let System { block, null_space, capabilities, .. } = rediscretised;
+    let galerkin = System::nested(matrix(fine.pmat()?, interpolations));
+    Ok(System { block, null_space, capabilities, ..galerkin })
 }
 
 /// The coarse matrix, from the interpolation of each field. Collective.
@@ -34,15 +34,14 @@ pub fn matrix(fine: &Nest, interpolations: &[Arc<Matrix>]) -> Arc<Nest> {
 /// The prolongation of each field to `system` as a matrix, with the `correction` if there is one.
 /// Collective.
 pub(crate) fn prolongations(
-    info: &SystemInfo,
     system: &System,
     flags: &[TransferFlag],
     correction: Option<&Correction>,
 ) -> Result<Vec<Arc<Matrix>>> {
-    let mut fields = info.make_interpolations(system, flags)?;
-    if let (Some(correction), Ok(problems)) = (correction, &info.local_problems) {
-        let cells = (problems.patches.make)(&correction.system, &PatchShape::Star(0))?;
-        let (nest, corrected) = (system.nest()?, corrected(&fields[0], correction, cells)?);
+    let mut fields = system.interpolations(flags)?;
+    if let Some(correction) = correction {
+        let cells = correction.system.patches(&PatchShape::Star(0))?;
+        let (nest, corrected) = (system.pmat()?, corrected(&fields[0], correction, cells)?);
         let own = nest.submatrix(&nest.field(0), &nest.field(0));
         fields[0] = Matrix::product(&coupled_rows(&own), &corrected);
     }

@@ -7,15 +7,15 @@
 use std::sync::Arc;
 
 use super::cycle::{
-    CycleSchedule, Level, Multigrid, SmootherPlan, Transfer, plan_coarse, read_distinct_smoothers,
+    CycleLevel, CycleSchedule, Multigrid, SmootherPlan, Transfer, plan_coarse,
+    read_distinct_smoothers,
 };
 use super::galerkin;
 use crate::error::Result;
 use crate::linalg::{IndexSet, Matrix, Operator};
 use crate::options::{Kind, Prefix};
 use crate::solver::discretisation::TransferFlag;
-use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::memory::workload::Share;
 use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, Coarser, Correction, NodeType, Planner, System, SystemInfo};
@@ -27,6 +27,7 @@ const CORRECTION_BYTES: f64 = 3.0;
 
 fn plan(options: &mut Planner) -> Plan {
     options.memory.negligible();
+    options.contents.geometric_multigrid = true;
     let levels = options.levels_in_use("pc_mg_levels");
     let (used, on_level) =
         (levels.len(), |level: usize| levels[level.min(levels.len() - 1)].clone());
@@ -49,7 +50,7 @@ fn plan(options: &mut Planner) -> Plan {
         if let Some((transfer, smoothers)) = &upper {
             for smoother in smoothers {
                 let (below, transfer) = transfer.bind(&system)?;
-                levels.push(Level::new(
+                levels.push(CycleLevel::new(
                     &system,
                     smoother,
                     Box::new(transfer),
@@ -63,11 +64,10 @@ fn plan(options: &mut Planner) -> Plan {
 }
 
 struct TransferPlan {
-    info: SystemInfo,
     /// The discretisation's own options that are on.
     flags: Vec<TransferFlag>,
     /// The local solver of a corrected prolongation.
-    local: Option<Builder<Ksp>>,
+    local: Option<Builder<dyn InnerKsp>>,
     adjoint: bool,
     galerkin: bool,
 }
@@ -98,7 +98,7 @@ impl TransferPlan {
         let galerkin = options.flag("pc_mg_galerkin", help);
         if galerkin && options.info().hierarchy.is_ok() {
             options.needs_matrix();
-            if info.hierarchy.as_ref().is_ok_and(|it| it.interpolations.is_none()) {
+            if info.hierarchy.is_ok_and(|it| !it.has_interpolations) {
                 let why = "the interpolation of only some components is not a matrix; try gamg";
                 options.refuse("pc_mg_galerkin", why);
             }
@@ -110,7 +110,7 @@ impl TransferPlan {
             |options| {
                 let help = "Solves inside the coarse cells; each is one patch";
                 let local = SystemInfo {
-                    patches: info.local_problems.clone().map(|problems| problems.patches),
+                    patches: info.patches,
                     share: Share::Uncounted,
                     ..SystemInfo::bare(info.block, info.ranks)
                 };
@@ -119,19 +119,17 @@ impl TransferPlan {
                 options.ksp(prefix, local, help)
             },
         );
-        Self { info, flags, local, adjoint, galerkin }
+        Self { flags, local, adjoint, galerkin }
     }
 
     /// The level below `system`, and the transfer between the two.
     fn bind(&self, system: &System) -> Result<(System, GridTransfer)> {
-        let Coarser { system: below, interpolation, restriction } =
-            self.info.make_coarser(system, &self.flags)?;
-        let correction =
-            self.local.as_ref().map(|_| self.info.make_correction(system)).transpose()?;
+        let Coarser { system: below, interpolation, restriction } = system.coarser(&self.flags)?;
+        let correction = self.local.as_ref().map(|_| system.correction()).transpose()?;
         let below = match self.galerkin {
             true => {
                 let prolongations =
-                    galerkin::prolongations(&self.info, system, &self.flags, correction.as_ref())?;
+                    galerkin::prolongations(system, &self.flags, correction.as_ref())?;
                 galerkin::level(system, below, &prolongations)?
             }
             false => below,
@@ -175,7 +173,7 @@ struct GridTransfer {
 }
 
 struct Corrector {
-    ksp: Box<Ksp>,
+    ksp: Box<dyn InnerKsp>,
     inside: IndexSet,
     load: Arc<Matrix>,
     /// Whether restriction is the adjoint of the corrected prolongation.

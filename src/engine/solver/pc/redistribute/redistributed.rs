@@ -71,7 +71,7 @@ impl Redistributed {
 
     fn in_one_stage(system: &System, to: Destination, bind: Bind) -> Result<Self> {
         let comm = system.comm();
-        let nest = system.nest()?;
+        let nest = system.pmat()?;
         let (colour, works) = match to {
             Destination::Some { includes_this } => (usize::from(!includes_this), includes_this),
             Destination::Groups(groups) => (comm.rank() * groups / comm.size(), true),

@@ -12,9 +12,10 @@ use super::complement::Part;
 use super::named::MASS;
 use crate::error::Result;
 use crate::linalg::{IndexSet, Matrix, Operator, Pattern, Recipe};
-use crate::solver::discretisation::{Hierarchy, LocalProblems, Patches};
+use crate::solver::discretisation::TransferFlag;
 use crate::solver::pc::fieldsplit::split::Split;
-use crate::solver::{Coarser, Correction, System, SystemInfo};
+use crate::solver::system::{CoarserLevels, LocalProblems};
+use crate::solver::{Capabilities, Coarser, Correction, System, SystemInfo};
 
 /// Unless gamma is given, the Schur complement's diagonal is this many times W / gamma.
 const DOMINANCE: f64 = 1e4;
@@ -22,8 +23,9 @@ const DOMINANCE: f64 = 1e4;
 /// How a saddle-point system is split and augmented.
 #[derive(Clone)]
 pub(super) struct Augmenter {
-    pub whole: SystemInfo,
-    pub splits: [Split; 2],
+    splits: [Split; 2],
+    /// Whether the whole system has coarser levels with the same fields.
+    has_own_levels: bool,
 }
 
 /// One level of an augmented system.
@@ -41,49 +43,18 @@ pub(super) struct Augmentation {
     block: Arc<Matrix>,
     /// All levels share it.
     gamma: Arc<Mutex<f64>>,
-    has_own_levels: bool,
+    augmenter: Augmenter,
 }
 
 impl Augmenter {
-    fn has_own_levels(&self) -> bool {
-        let is_uniform = self.whole.hierarchy.is_ok() && self.whole.below.is_none();
-        is_uniform && self.splits[0].info.hierarchy.is_ok()
+    pub fn new(whole: &SystemInfo, splits: [Split; 2]) -> Self {
+        let is_uniform = whole.hierarchy.is_ok() && whole.below.is_none();
+        Self { has_own_levels: is_uniform && splits[0].info.hierarchy.is_ok(), splits }
     }
 
     /// The description of the augmented block.
     pub fn info(&self) -> SystemInfo {
-        let mut info =
-            SystemInfo { picard: None, fields: Vec::new(), ..self.splits[0].info.clone() };
-        if !self.has_own_levels() {
-            return info;
-        }
-        info.patches = info.patches.map(|Patches { mesh_dim, make }| Patches {
-            mesh_dim,
-            make: Arc::new(move |system, shape| make(&level_of(system)?.a, shape)),
-        });
-        info.local_problems = info.local_problems.map(|LocalProblems { make, patches }| {
-            let make = Arc::new(move |system: &System| {
-                let level = level_of(system)?;
-                level.augment(make(&level.a)?)
-            });
-            LocalProblems { make, patches }
-        });
-        let augmenter = self.clone();
-        info.hierarchy =
-            info.hierarchy.map(|Hierarchy { levels, coarsen, interpolations }| Hierarchy {
-                levels,
-                coarsen: Arc::new(move |system, flags| {
-                    let level = level_of(system)?;
-                    let whole = augmenter.whole.make_coarser(&level.whole, flags)?.system;
-                    let system = augmenter.bind(&whole, level.gamma.clone(), false)?.system();
-                    Ok(Coarser { system, ..coarsen(&level.a, flags)? })
-                }),
-                interpolations: interpolations.map(|make| {
-                    Arc::new(move |system: &System, flags: &[_]| make(&level_of(system)?.a, flags))
-                        as _
-                }),
-            });
-        info
+        SystemInfo { has_picard: false, fields: Vec::new(), ..self.splits[0].info.clone() }
     }
 
     /// Collective.
@@ -100,12 +71,12 @@ impl Augmenter {
         let [first, second] = &self.splits;
         let rows = [first.select(whole)?, second.select(whole)?];
         let (a, d) = (first.system(whole, &rows[0])?, second.system(whole, &rows[1])?);
-        let b = whole.nest()?.submatrix(&rows[0], &rows[1]);
-        let c = whole.nest()?.submatrix(&rows[1], &rows[0]);
-        let a_entries = a.stored()?.reblocked((rows[0].block, rows[0].block));
-        let scaled = Matrix::product(&Part::Diagonal.inverse(&System::new(a_entries.clone()))?, &b);
-        let mass = second.info.named_matrix(MASS).map(|mass| (mass.make)(&d)?.stored());
-        let corner = InverseCorner {
+        let b = whole.pmat()?.submatrix(&rows[0], &rows[1]);
+        let c = whole.pmat()?.submatrix(&rows[1], &rows[0]);
+        let a00 = a.stored()?.reblocked((rows[0].block, rows[0].block));
+        let scaled = Matrix::product(&Part::Diagonal.inverse(&System::new(a00.clone()))?, &b);
+        let mass = second.info.named_matrix(MASS).map(|_| d.named(MASS)?.stored());
+        let a11 = InverseA11 {
             c: c.clone(),
             scaled_transpose: scaled.transposed(),
             d: d.stored()?,
@@ -115,54 +86,60 @@ impl Augmenter {
         };
         let layout = &c.pattern().rows;
         let diagonal = Pattern::new(layout, layout, &layout.range().map(|i| [i]).collect());
-        let inverse = Matrix::computed(Arc::new(diagonal), (rows[1].block, rows[1].block), corner);
+        let inverse = Matrix::computed(Arc::new(diagonal), (rows[1].block, rows[1].block), a11);
         let term = Matrix::product(&b, &Matrix::product(&inverse, &c));
-        let block = Matrix::sum(1.0, &a_entries, -1.0, &term);
-        let (whole, has_own_levels) = (whole.clone(), self.has_own_levels());
-        Ok(Arc::new(Augmentation {
-            whole,
-            a,
-            rows,
-            b,
-            c,
-            inverse,
-            term,
-            block,
-            gamma,
-            has_own_levels,
-        }))
+        let block = Matrix::sum(1.0, &a00, -1.0, &term);
+        let (whole, augmenter) = (whole.clone(), self.clone());
+        Ok(Arc::new(Augmentation { whole, a, rows, b, c, inverse, term, block, gamma, augmenter }))
     }
-}
-
-fn level_of(system: &System) -> Result<&Arc<Augmentation>> {
-    system.discretisation()
 }
 
 impl Augmentation {
     /// The system of the augmented block. Collective.
     pub fn system(self: &Arc<Self>) -> System {
-        let System { block, null_space, near_null_space, discretisation, .. } = self.a.clone();
-        let bare = System::new(self.block.clone());
-        let system = System { block, null_space, near_null_space, discretisation, ..bare };
-        if self.has_own_levels { system.with_discretisation(self.clone()) } else { system }
+        let System { block, null_space, near_null_space, capabilities, .. } = self.a.clone();
+        let mut capabilities =
+            Capabilities { picard: None, fields: Arc::default(), ..capabilities };
+        if self.augmenter.has_own_levels {
+            capabilities.levels = Some(self.clone());
+            capabilities.local_problems = Some(self.clone());
+        }
+        System {
+            block,
+            null_space,
+            near_null_space,
+            capabilities,
+            ..System::new(self.block.clone())
+        }
     }
+}
 
-    /// The local problems of A, with the augmentation added. Collective.
-    fn augment(&self, Correction { inside, system, load }: Correction) -> Result<Correction> {
+impl CoarserLevels for Augmentation {
+    fn coarser(&self, _: &System, flags: &[TransferFlag]) -> Result<Coarser> {
+        let whole = self.whole.coarser(flags)?.system;
+        let system = self.augmenter.bind(&whole, self.gamma.clone(), false)?.system();
+        Ok(Coarser { system, ..self.a.coarser(flags)? })
+    }
+}
+
+impl LocalProblems for Augmentation {
+    /// Those of A, with the augmentation added.
+    fn correction(&self) -> Result<Correction> {
+        let Correction { inside, system, load } = self.a.correction()?;
         let selection = Matrix::selecting(&inside, &self.a.layout);
         let term = Matrix::product(&selection, &self.term);
         let local = Matrix::product(&term, &selection.transposed());
         let augmented = System::new(Matrix::sum(1.0, &system.matrix()?, -1.0, &local));
         Ok(Correction {
             inside,
-            system: System { discretisation: system.discretisation, ..augmented },
+            system: System { capabilities: system.capabilities, ..augmented },
             load: Matrix::sum(1.0, &load, -1.0, &term),
         })
     }
 }
 
 /// The values of E^-1.
-struct InverseCorner {
+struct InverseA11 {
     c: Arc<Matrix>,
     /// The transpose of diag(A)^-1 B.
     scaled_transpose: Arc<Matrix>,
@@ -172,7 +149,7 @@ struct InverseCorner {
     chooses_gamma: bool,
 }
 
-impl InverseCorner {
+impl InverseA11 {
     /// The diagonal of C diag(A)^-1 B, with no cancellation between its terms.
     fn schur_diagonal(&self) -> Vec<f64> {
         let (other, (height, width)) = (&self.scaled_transpose, self.c.block());
@@ -189,7 +166,7 @@ impl InverseCorner {
     }
 }
 
-impl Recipe for InverseCorner {
+impl Recipe for InverseA11 {
     fn stamp(&self) -> Result<u64> {
         let sources = [&self.c, &self.scaled_transpose, &self.d].into_iter().chain(&self.mass);
         sources.map(|matrix| matrix.refresh()).sum()
@@ -213,8 +190,8 @@ impl Recipe for InverseCorner {
         let (gamma, size) = (*self.gamma.lock(), self.c.block().0);
         for (i, (d, weight)) in self.d.diagonal().into_iter().zip(weights).enumerate() {
             // The two terms of a stabilised system have one sign. Others must not cancel.
-            let corner = if d == 0.0 { -weight / gamma } else { d + (weight / gamma).copysign(d) };
-            values[i * size + i % size] = 1.0 / corner;
+            let a11 = if d == 0.0 { -weight / gamma } else { d + (weight / gamma).copysign(d) };
+            values[i * size + i % size] = 1.0 / a11;
         }
         Ok(())
     }

@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::linalg::Operator;
 use crate::options::{Kind, Prefix};
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::fieldsplit::split;
 use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, Planner};
@@ -36,9 +36,8 @@ fn plan(options: &mut Planner) -> Plan {
                 thousandth of the Schur complement's estimated diagonal";
     let positive = Kind::real((Bound::Excluded(0.0), Bound::Unbounded));
     let gamma = options.optional("pc_augmented_gamma", positive, help);
-    let whole = options.info().clone();
-    let splits = split::saddle_point(&whole);
-    let augmenter = Augmenter { whole, splits: splits.clone() };
+    let splits = split::saddle_point(options.info());
+    let augmenter = Augmenter::new(options.info(), splits.clone());
     let prefix = Prefix::new("augmented_").applying("lu");
     let child = options.ksp(prefix, augmenter.info(), "Solves with the augmented block");
     let plan = Builder::new(move |system| {
@@ -57,7 +56,7 @@ fn plan(options: &mut Planner) -> Plan {
 
 struct Augmented {
     blocks: Arc<Augmentation>,
-    solver: Box<Ksp>,
+    solver: Box<dyn InnerKsp>,
     primal: [Vec<f64>; 2],
     dual: [Vec<f64>; 2],
 }

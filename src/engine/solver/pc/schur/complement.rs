@@ -9,16 +9,16 @@ use crate::error::Result;
 use crate::linalg::{Explicit, IndexSet, Matrix, Nest, Operator};
 use crate::options::Kind;
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::fieldsplit::split::Split;
-use crate::solver::{Planner, SchurBlocks, System, SystemInfo};
+use crate::solver::{Planner, Pmat, SchurBlocks, System, SystemInfo};
 
 /// A solver that several nodes apply, and that its owner updates.
 #[derive(Clone)]
-pub(crate) struct Shared(Arc<Mutex<Box<Ksp>>>);
+pub(crate) struct Shared(Arc<Mutex<Box<dyn InnerKsp>>>);
 
 impl Shared {
-    pub fn new(ksp: Box<Ksp>) -> Self {
+    pub fn new(ksp: Box<dyn InnerKsp>) -> Self {
         Self(Arc::new(Mutex::new(ksp)))
     }
 
@@ -57,7 +57,7 @@ pub(crate) struct Complement {
 impl Complement {
     /// S with `solver` for A^-1.
     pub fn new(blocks: &Arc<SchurBlocks>, d: &System, solver: &Shared) -> Arc<Self> {
-        let d = d.operator.clone();
+        let d = d.amat().clone();
         let work = Mutex::new(blocks.a.vectors());
         Arc::new(Self { blocks: blocks.clone(), d, solver: solver.clone(), work })
     }
@@ -75,7 +75,7 @@ impl Operator for Complement {
 
     fn refresh(&self) -> Result<u64> {
         let SchurBlocks { a, b, c, .. } = &*self.blocks;
-        Ok(a.operator.refresh()? + b.refresh()? + c.refresh()? + self.d.refresh()?)
+        Ok(a.amat().refresh()? + b.refresh()? + c.refresh()? + self.d.refresh()?)
     }
 }
 
@@ -83,7 +83,7 @@ impl Operator for Complement {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Approximation {
     /// D
-    Corner,
+    A11,
     /// Minus the weighted mass matrix, in place of a D that is zero.
     Mass,
     /// The problem's own.
@@ -107,13 +107,13 @@ impl Approximation {
     pub fn read(options: &mut Planner, split: &Split, detected: bool) -> Self {
         let sparse = Self::Sparse(Part::Diagonal);
         let is_given = split.info.named_matrix(SCHUR).is_some();
-        let corner = if split.info.is_zero { Self::Mass } else { Self::Corner };
+        let a11 = if split.info.is_zero { Self::Mass } else { Self::A11 };
         let choices = Kind::choice(&[
-            ("a11", corner),
+            ("a11", a11),
             ("self", Self::Operator),
             ("selfp", sparse),
             ("full", Self::Explicit),
-            ("user", if is_given { Self::Given } else { corner }),
+            ("user", if is_given { Self::Given } else { a11 }),
         ]);
         let help = "What the preconditioner of S reads: the second diagonal block (where a flow's \
                     is zero, its pressure mass matrix), no matrix, S with a \
@@ -139,30 +139,28 @@ impl Approximation {
 
     /// The description of S on `split`.
     pub fn info(self, split: &Split) -> SystemInfo {
-        let mut info = SystemInfo { is_schur: true, has_own_operator: true, ..split.info.clone() };
-        info.is_zero = false;
-        info.has_matrix = self != Self::Operator;
-        if self != Self::Corner {
+        let pmat = if self == Self::Operator { Pmat::Absent } else { Pmat::Separate };
+        let mut info = SystemInfo { is_schur: true, is_zero: false, pmat, ..split.info.clone() };
+        if self != Self::A11 {
             info.fields.clear();
         }
         info
     }
 
-    /// The entries; and the means to fill them, if they do not follow the blocks by themselves.
+    /// Pmat; and the means to fill it, if it does not follow the blocks by itself.
     pub fn bind(
         self,
         blocks: &SchurBlocks,
         d: &System,
-        info: &SystemInfo,
     ) -> Result<(Option<Arc<Nest>>, Option<Explicit>)> {
         let nest = |matrix| Some(Nest::new(vec![Some(matrix)]));
         Ok(match self {
-            Self::Corner => (d.entries.clone(), None),
+            Self::A11 => (d.operators.pmat().cloned(), None),
             Self::Mass => {
-                let mass = info.make_matrix(d, WEIGHTED_MASS)?.stored()?;
+                let mass = d.named(WEIGHTED_MASS)?.stored()?;
                 (nest(Matrix::sum(-1.0, &mass, 1.0, &d.stored()?)), None)
             }
-            Self::Given => (info.make_matrix(d, SCHUR)?.entries, None),
+            Self::Given => (d.named(SCHUR)?.operators.pmat().cloned(), None),
             Self::Operator => (None, None),
             Self::Explicit => {
                 let explicit = Explicit::new(&d.layout)?;

@@ -10,10 +10,10 @@ use crate::linalg::{Explicit, IndexSet, Operator, vector};
 use crate::options::Kind;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::plan::KspPlan;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::fieldsplit::split::Split;
 use crate::solver::pc::role::Plan;
-use crate::solver::{Builder, Planner, SchurBlocks, System};
+use crate::solver::{Builder, Operators, Planner, SchurBlocks, System};
 
 /// The factors of L diag(A, S) U that are kept.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,7 +30,7 @@ enum Inner {
     Same,
     /// An iteration with that solver as its preconditioner.
     Outer(Box<KspPlan>),
-    Own(Builder<Ksp>),
+    Own(Builder<dyn InnerKsp>),
 }
 
 pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> Plan {
@@ -88,13 +88,15 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
     Builder::new(move |system| {
         let rows_a = first.select(system)?;
         let rows_s = second.select(system)?;
-        let nest = system.nest()?;
+        let nest = system.pmat()?;
         let a = first.system(system, &rows_a)?;
         let d = second.system(system, &rows_s)?;
         let solver_a = Shared::new(solver_a.bind(&a)?);
         let inner = match &inner {
             Inner::Same => None,
-            Inner::Outer(method) => Some(method.bind(&a, || Ok(solver_a.as_preconditioner()))?),
+            Inner::Outer(method) => {
+                Some(method.bind(&a, || Ok(solver_a.as_preconditioner()))? as _)
+            }
             Inner::Own(solver) => Some(solver.bind(&a)?),
         };
         let inner = inner.map(Shared::new);
@@ -107,11 +109,9 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
         let null_space = system.null_space.as_ref();
         let blocks = Arc::new(SchurBlocks { a, b, c, null_space: d.null_space.clone() });
         let complement = Complement::new(&blocks, &d, inner.as_ref().unwrap_or(&solver_a));
-        let (entries, explicit) = approximation.bind(&blocks, &d, &second.info)?;
+        let (pmat, explicit) = approximation.bind(&blocks, &d)?;
         let s = System {
-            operator: complement.clone(),
-            entries,
-            has_own_operator: true,
+            operators: Operators::matrix_free(complement.clone(), pmat),
             null_space: null_space.and_then(|null_space| null_space.restricted(&rows_s)),
             schur_blocks: Some(blocks.clone()),
             ..d
@@ -146,8 +146,8 @@ fn plan_inner(options: &mut Planner, first: &Split, second: &Split) -> Inner {
 struct Solvers {
     a: Shared,
     inner: Option<Shared>,
-    upper: Option<Box<Ksp>>,
-    s: Box<Ksp>,
+    upper: Option<Box<dyn InnerKsp>>,
+    s: Box<dyn InnerKsp>,
 }
 
 /// Maps the right-hand side (f, g) to (u, p).

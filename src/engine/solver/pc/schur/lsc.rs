@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 use crate::linalg::{Matrix, Operator, vector};
 use crate::options::Prefix;
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, Planner, SchurBlocks, System, SystemInfo};
 
@@ -69,15 +69,14 @@ fn plan(options: &mut Planner) -> Plan {
         let SchurBlocks { a, b, c, null_space } = &**blocks;
         let w = wall_weight.unwrap_or(1.0);
         let weight = |w| match by_diagonal {
-            None => mass_weight(&info, system, b, w).map(Some),
+            None => mass_weight(system, b, w).map(Some),
             Some(wanted) => wanted.then(|| Part::Diagonal.inverse(a)).transpose(),
         };
         let divergence =
             weight(1.0)?.map_or_else(|| c.clone(), |weight| Matrix::product(c, &weight));
         let gradient = weight(w)?.map_or_else(|| b.clone(), |weight| Matrix::product(&weight, b));
 
-        let stabilisation =
-            |name| stabilised.then(|| info.make_matrix(system, name)?.matrix()).transpose();
+        let stabilisation = |name| stabilised.then(|| system.named(name)?.matrix()).transpose();
         let c1 = stabilisation(LAPLACIAN_STABILISATION)?;
         let solver = |product: Arc<Matrix>, w: f64| {
             let matrix =
@@ -94,7 +93,7 @@ fn plan(options: &mut Planner) -> Plan {
             left: solver(Matrix::product(&divergence, b), 1.0)?,
             right: (w != 1.0).then(|| solver(Matrix::product(c, &gradient), w)).transpose()?,
             c2: stabilisation(COMMUTATOR_STABILISATION)?.map(|c2| (w, c2)),
-            factors: [gradient, a.operator.clone(), divergence],
+            factors: [gradient, a.amat().clone(), divergence],
             u: a.vectors(),
             p: system.layout.zeros(),
         })
@@ -102,13 +101,8 @@ fn plan(options: &mut Planner) -> Plan {
 }
 
 /// The inverse of the velocity mass diagonal, times `w` along walls, in the rows of `gradient`.
-fn mass_weight(
-    info: &SystemInfo,
-    system: &System,
-    gradient: &Arc<Matrix>,
-    w: f64,
-) -> Result<Arc<Matrix>> {
-    let diagonal = |name| -> Result<_> { Ok(info.make_matrix(system, name)?.matrix()?.diagonal()) };
+fn mass_weight(system: &System, gradient: &Arc<Matrix>, w: f64) -> Result<Arc<Matrix>> {
+    let diagonal = |name| -> Result<_> { Ok(system.named(name)?.matrix()?.diagonal()) };
     let mut weights = if w == 1.0 { gradient.layout().zeros() } else { diagonal(ALONG_WALLS)? };
     vector::update(&mut weights, &diagonal(VELOCITY_MASS)?, |along, mass| {
         if mass == 0.0 { 0.0 } else { (1.0 + along * (w - 1.0)) / mass }
@@ -118,9 +112,9 @@ fn mass_weight(
 
 struct Lsc {
     scale: f64,
-    left: Box<Ksp>,
+    left: Box<dyn InnerKsp>,
     /// Absent where it would be the same as `left`.
-    right: Option<Box<Ksp>>,
+    right: Option<Box<dyn InnerKsp>>,
     /// H B, A and C W.
     factors: [Arc<dyn Operator>; 3],
     c2: Option<(f64, Arc<Matrix>)>,

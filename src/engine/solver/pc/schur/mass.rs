@@ -6,7 +6,7 @@ use super::named::WEIGHTED_MASS;
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, Planner};
 
@@ -25,7 +25,7 @@ pub(crate) fn plan(options: &mut Planner, suffix: &str) -> Plan {
 
 struct Mass {
     scale: f64,
-    solver: Box<Ksp>,
+    solver: Box<dyn InnerKsp>,
 }
 
 impl Inverse for Mass {

@@ -1,7 +1,7 @@
 //! The matrices that a node can ask its system for by name, and planning a solver for one.
 
 use crate::options::Prefix;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::{Builder, Planner, SystemInfo};
 
 /// The pressure mass matrix Mp.
@@ -23,26 +23,13 @@ pub(crate) const COMMUTATOR_STABILISATION: &str = "commutator_stabilisation";
 /// A problem's own approximation of the Schur complement.
 pub(crate) const SCHUR: &str = "schur";
 
-/// All the names that some node asks for.
-pub(crate) const NAMES: [&str; 9] = [
-    MASS,
-    LAPLACIAN,
-    CONVECTION,
-    VELOCITY_MASS,
-    SCHUR,
-    WEIGHTED_MASS,
-    ALONG_WALLS,
-    LAPLACIAN_STABILISATION,
-    COMMUTATOR_STABILISATION,
-];
-
 /// Whether the matrix of this name has a row for each velocity, and not for each pressure.
 pub(crate) fn is_on_velocities(name: &str) -> bool {
     matches!(name, VELOCITY_MASS | ALONG_WALLS)
 }
 
 impl Planner {
-    /// Refuses this node unless the system offers the matrix `name`, which is `what` to the user.
+    /// Refuses this node unless the system has the matrix `name`, which is `what` to the user.
     pub(crate) fn needs_named_matrix(&self, name: &str, what: &str) {
         if self.info().named_matrix(name).is_none() {
             let asked = if name == WEIGHTED_MASS { MASS } else { name };
@@ -54,22 +41,23 @@ impl Planner {
     }
 
     /// Plans a child that solves with the matrix `name`, by default exactly. It is to be bound to
-    /// the system that offers the matrix.
+    /// the system that has the matrix.
     pub(crate) fn named_matrix_solver(
         &mut self,
-        name: &'static str,
+        name: &str,
         suffix: &str,
         help: &str,
-    ) -> Builder<Ksp> {
+    ) -> Builder<dyn InnerKsp> {
         self.needs_named_matrix(
             name,
             if name == LAPLACIAN { "a pressure Laplacian" } else { "a pressure mass matrix" },
         );
-        let info = self.info().clone();
+        let info = self.info();
         let is_diagonal = info.named_matrix(name).is_some_and(|matrix| matrix.is_diagonal);
         let prefix = Prefix::new(suffix).applying(if is_diagonal { "jacobi" } else { "lu" });
         let help = format!("{help}; by jacobi where that is diagonal");
         let child = self.ksp(prefix, SystemInfo::bare(info.block, info.ranks), &help);
-        Builder::boxed(move |system| child.bind(&info.make_matrix(system, name)?))
+        let name = name.to_owned();
+        Builder::boxed(move |system| child.bind(&system.named(&name)?))
     }
 }

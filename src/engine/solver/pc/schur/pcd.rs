@@ -9,7 +9,7 @@ use super::named::{CONVECTION, LAPLACIAN, MASS};
 use crate::error::Result;
 use crate::linalg::{Operator, vector};
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, NodeType, Planner};
 
@@ -25,9 +25,8 @@ fn plan(options: &mut Planner) -> Plan {
     if options.info().named_matrix(MASS).is_some() {
         options.needs_named_matrix(CONVECTION, "a convection-diffusion matrix");
     }
-    let info = options.info().clone();
     Builder::new(move |system| {
-        let convection = info.make_matrix(system, CONVECTION)?.operator;
+        let convection = system.named(CONVECTION)?.amat().clone();
         Ok(Pcd {
             scale,
             mass: mass.bind(system)?,
@@ -40,8 +39,8 @@ fn plan(options: &mut Planner) -> Plan {
 
 struct Pcd {
     scale: f64,
-    mass: Box<Ksp>,
-    laplacian: Box<Ksp>,
+    mass: Box<dyn InnerKsp>,
+    laplacian: Box<dyn InnerKsp>,
     convection: Arc<dyn Operator>,
     p: Vec<f64>,
 }

@@ -12,7 +12,7 @@ use crate::linalg::{Jagged, Matrix, Operator, Pattern, Scalar, Subdomains};
 use crate::options::{Kind, Prefix};
 use crate::parallel::{Comm, Layout};
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::role::Plan;
 use crate::solver::precision::lowered::AnyPrecision;
 use crate::solver::{Builder, NodeType, NullSpace, Planner, System, SystemInfo};
@@ -221,11 +221,11 @@ struct Grouped {
     comm: Comm,
     group: usize,
     matrix: Arc<Matrix>,
-    ksp: Box<Ksp>,
+    ksp: Box<dyn InnerKsp>,
 }
 
 impl Grouped {
-    fn new(system: &System, groups: usize, child: &Builder<Ksp>) -> Result<Self> {
+    fn new(system: &System, groups: usize, child: &Builder<dyn InnerKsp>) -> Result<Self> {
         system.needs_whole_nodes()?;
         let comm = system.comm().clone();
         let mut matrix = system.stored()?;

@@ -29,7 +29,7 @@ pub(crate) fn read(options: &mut Planner) -> Option<PatchShape> {
                 entity; the vertex stars of a line or of a plane; a program's own patches; or \
                 those of a Python class";
     let key = "pc_patch_construct_type";
-    let has_own = options.info().patches.as_ref().is_ok_and(|it| it.mesh_dim.is_err());
+    let has_own = options.info().patches.is_ok_and(|it| it.mesh_dim.is_err());
     let chosen = options.get(key, types, if has_own { "user" } else { "star" }, help);
     let class = options.when(chosen == ConstructType::Python, "the construct type is python", |options| {
         let star = |path: &str| match path.rsplit('.').next().is_some_and(|it| it.eq_ignore_ascii_case("star")) {

@@ -13,7 +13,7 @@ use crate::options::Prefix;
 use crate::parallel::threads;
 use crate::parallel::{Comm, Layout};
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::{Builder, Planner, System, SystemInfo};
 
 /// The most block rows in a batched set of any shape. Beyond this, nested dissection and dense
@@ -23,7 +23,7 @@ const MOST_ROWS: usize = 128;
 /// The planned solver of each set.
 #[derive(Clone)]
 pub(crate) struct LocalSolver {
-    child: Builder<Ksp>,
+    child: Builder<dyn InnerKsp>,
     /// Whether batched factors, in this node's own precision, may stand in for the child.
     pub is_exact: bool,
     /// The unknowns at each node of a set.
@@ -88,7 +88,7 @@ pub(crate) struct Schwarz<S> {
 struct Child {
     matrix: Arc<Matrix>,
     entries: Vec<u32>,
-    ksp: Box<Ksp>,
+    ksp: Box<dyn InnerKsp>,
     b: Vec<f64>,
     x: Vec<f64>,
 }

@@ -15,7 +15,7 @@ use crate::solver::discretisation::Direction;
 use crate::solver::inverse::Inverse;
 use crate::solver::pc::role::Plan;
 use crate::solver::precision::lowered::AnyPrecision;
-use crate::solver::{NodeType, PatchShape, Planner, System, SystemInfo};
+use crate::solver::{NodeType, PatchShape, Planner, System};
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("patch", "Solves on patches of the mesh, added or in turn", plan);
@@ -29,13 +29,11 @@ fn plan(options: &mut Planner) -> Plan {
     let solver =
         LocalSolver::plan(options, "lu", "patch").with_precision(options, "pc_patch_precision");
     state_memory(options, solver.format == EntryFormat::Fixed || options.is_single);
-    let info = options.info().clone();
     let shape = shape.unwrap_or(PatchShape::Star(0));
-    options.in_precision(PatchPlan { info, shape, averages, sweeps, solver })
+    options.in_precision(PatchPlan { shape, averages, sweeps, solver })
 }
 
 struct PatchPlan {
-    info: SystemInfo,
     shape: PatchShape,
     averages: bool,
     sweeps: Option<Sweeps>,
@@ -44,12 +42,11 @@ struct PatchPlan {
 
 impl AnyPrecision for PatchPlan {
     fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
-        let Self { info, shape, averages, sweeps, solver } = self;
-        let patches = info.make_patches(system, shape)?;
+        let Self { shape, averages, sweeps, solver } = self;
+        let patches = system.patches(shape)?;
         let matrix = system.matrix()?;
         let mut subdomains = Subdomains::new(&matrix, &patches, |_, _| true);
-        let order =
-            sweeps.as_ref().map(|sweeps| sweeps.order(info, system, &patches)).transpose()?;
+        let order = sweeps.as_ref().map(|sweeps| sweeps.order(system, &patches)).transpose()?;
         let counts = averages.then(|| {
             let mut counts = system.vector();
             let ones = vec![S::of(1.0); subdomains.sets().items.len() * subdomains.block()];
@@ -125,14 +122,14 @@ impl Sweeps {
     }
 
     /// The index in `patches` of each solve in turn. Collective.
-    fn order(&self, info: &SystemInfo, system: &System, patches: &Jagged<u64>) -> Result<Vec<u32>> {
+    fn order(&self, system: &System, patches: &Jagged<u64>) -> Result<Vec<u32>> {
         let mut order: Vec<u32> = Vec::new();
         if self.sorted.is_empty() {
             order.extend(0..patches.len() as u32);
         } else {
             let index: FxHashMap<&[u64], u32> = patches.iter().zip(0..).collect();
             for shape in &self.sorted {
-                let sweep = info.make_patches(system, shape)?;
+                let sweep = system.patches(shape)?;
                 order.extend(sweep.iter().map(|patch| index[patch]));
             }
         }

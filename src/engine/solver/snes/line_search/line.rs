@@ -60,7 +60,7 @@ impl<'a> Line<'a> {
 
     /// The slope of |F|^2 / 2 at zero, taken as downhill. It has to precede any move.
     pub fn slope(&mut self, jacobian: &System) -> Result<f64> {
-        jacobian.operator.apply(self.y, self.point)?;
+        jacobian.amat().apply(self.y, self.point)?;
         let slope = vector::dot(self.residual.comm, self.f, self.point).abs();
         Ok(if slope == 0.0 { -1.0 } else { -slope })
     }

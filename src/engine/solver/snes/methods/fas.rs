@@ -16,7 +16,7 @@ use crate::solver::snes::point::{Point, Residual};
 use crate::solver::snes::properties::Properties;
 use crate::solver::snes::run::Run;
 use crate::solver::snes::solver::Snes;
-use crate::solver::{Builder, Coarser, NodeType, Planner, SystemInfo};
+use crate::solver::{Builder, Coarser, NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Nonlinear> =
     NodeType::new("fas", "Nonlinear multigrid by the full approximation scheme", plan);
@@ -44,7 +44,7 @@ struct FasPlan {
     steps: Option<[usize; 2]>,
     search: Option<LineSearch>,
     /// From the coarsest.
-    levels: Vec<(Builder<Snes>, SystemInfo)>,
+    levels: Vec<Builder<Snes>>,
 }
 
 fn plan(options: &mut Planner) -> Nonlinear {
@@ -77,10 +77,7 @@ fn plan(options: &mut Planner) -> Nonlinear {
         let plan = |level: usize| {
             let number = if options.describing() { "<n>".to_owned() } else { level.to_string() };
             let prefix = Prefix::numbered("fas_levels_", number).with("snes_type", "nrichardson");
-            (
-                options.snes(prefix.stepping_once(), on_level(level), "The smoother of a level"),
-                on_level(level),
-            )
+            options.snes(prefix.stepping_once(), on_level(level), "The smoother of a level")
         };
         (1..used.max(2)).rev().map(plan).collect::<Vec<_>>()
     });
@@ -90,7 +87,7 @@ fn plan(options: &mut Planner) -> Nonlinear {
     let prefix =
         down.into_iter().fold(prefix, |it, steps| it.with("snes_max_it", &steps.to_string()));
     let coarse = options.snes(prefix, on_level(0), "The solver of the coarsest level");
-    levels.push((coarse, on_level(0)));
+    levels.push(coarse);
     levels.reverse();
     let plan = Arc::new(FasPlan { scheme, visits, steps, search, levels });
     Nonlinear::new(Properties { usages: &[], ..Properties::SLOW }, move |_| {
@@ -145,10 +142,10 @@ type Work<'a> = dyn Fn(&mut FasLevel, &mut Run, &mut Point) -> Result<()> + 'a;
 
 impl FasLevel {
     fn new(plan: &FasPlan, number: usize, equations: &dyn Equations) -> Result<Self> {
-        let ((solver, info), system) = (&plan.levels[number], equations.jacobian());
+        let (solver, system) = (&plan.levels[number], equations.jacobian());
         let mut below = None;
         if number > 0 {
-            let transfer = coarse::below(equations, info)?;
+            let transfer = coarse::below(equations)?;
             let (linear, mut level) = (transfer.coarser()?, None);
             transfer.visit(equations, &mut |coarse| {
                 level = Some(Self::new(plan, number - 1, coarse)?);

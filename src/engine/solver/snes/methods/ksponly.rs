@@ -15,7 +15,8 @@ pub(crate) const NODE: NodeType<Nonlinear> =
 fn plan(options: &mut Planner) -> Nonlinear {
     let linear = NewtonStepPlan::read(options);
     let has_parent = has_parent(options);
-    Nonlinear::new(Properties { max_it: None, usages: &[], ..Properties::NEWTON }, move |system| {
+    let properties = Properties { max_it: None, usages: &[], is_plain: true, ..Properties::NEWTON };
+    Nonlinear::new(properties, move |system| {
         let mut linear = linear.bind(system)?;
         if !has_parent {
             linear.ksp.hold_to_true_residual();

@@ -20,7 +20,7 @@ pub(crate) const NODE: NodeType<Nonlinear> =
         let key = "snes_picard_steps";
         let help = "Begin each solve with this many Picard steps";
         let steps = options.count(key, 0, 0.., help);
-        if steps > 0 && options.info().picard.is_none() {
+        if steps > 0 && !options.info().has_picard {
             options.refuse(key, NO_PICARD);
         }
         plan(options, Some(steps))
@@ -28,7 +28,7 @@ pub(crate) const NODE: NodeType<Nonlinear> =
 
 pub(crate) const PICARD: NodeType<Nonlinear> =
     NodeType::new("picard", "Picard's method with a line search", |options| {
-        if options.info().picard.is_none() {
+        if !options.info().has_picard {
             options.lacks("a Picard linearisation", NO_PICARD);
         }
         plan(options, None)
@@ -38,13 +38,14 @@ pub(crate) const PICARD: NodeType<Nonlinear> =
 fn plan(options: &mut Planner, picard_steps: Option<usize>) -> Nonlinear {
     let search = LineSearch::read_for_newton(options);
     let linear = NewtonStepPlan::read(options);
-    let info = options.info().clone();
     let forcing =
         options.when(linear.has_tolerance, "the linear solver has a tolerance", Forcing::read);
-    Nonlinear::new(Properties::NEWTON, move |system| {
+    let has_exact_jacobian = picard_steps.is_some();
+    let properties = Properties { has_exact_jacobian, is_plain: true, ..Properties::NEWTON };
+    Nonlinear::new(properties, move |system| {
         let mut phases = Vec::new();
         if picard_steps != Some(0) {
-            phases.push((0, linear.bind(&info.make_picard(system)?)?));
+            phases.push((0, linear.bind(&system.picard()?)?));
         }
         if let Some(first) = picard_steps {
             phases.push((first, linear.bind(system)?));
@@ -85,7 +86,7 @@ impl SnesMethod for Newton {
 
         let mut linear_residual = 0.0;
         if forcing.is_some_and(|rule| rule.reads_linear_residual()) {
-            linear.ksp.system().operator.residual(point.f, y, search.scratch())?;
+            linear.ksp.system().amat().residual(point.f, y, search.scratch())?;
             linear_residual = vector::norm(comm, search.scratch());
         }
         *before = tolerance.map(|tolerance| Before { tolerance, norm, linear_residual });

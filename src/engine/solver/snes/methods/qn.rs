@@ -202,9 +202,7 @@ impl QuasiNewton {
             Restart::Periodic => self.steps > self.settings.capacity,
             Restart::Powell if self.steps > 2 => {
                 match &self.linear {
-                    Some(linear) => {
-                        linear.ksp.system().operator.apply(&self.last_d, &mut self.y)?
-                    }
+                    Some(linear) => linear.ksp.system().amat().apply(&self.last_d, &mut self.y)?,
                     None => vector::copy(&self.last_d, &mut self.y),
                 }
                 let [new, old] =

@@ -108,7 +108,7 @@ impl Rules {
 fn plan(options: &mut Planner, rules: Rules, properties: Properties) -> Nonlinear {
     holds_vectors(options, 5);
     let linear = NewtonStepPlan::read(options);
-    Nonlinear::new(properties, move |system| {
+    Nonlinear::new(Properties { has_exact_jacobian: true, ..properties }, move |system| {
         let [newton, y, gradient] = system.vectors();
         let linear = linear.bind(system)?;
         Ok(TrustRegion {
@@ -161,7 +161,7 @@ impl SnesMethod for TrustRegion {
             self.fit_into(run, point, radius)?;
 
             let [x, f] = &mut self.trial;
-            self.linear.ksp.system().operator.apply(&self.y, f)?;
+            self.linear.ksp.system().amat().apply(&self.y, f)?;
             let predicted = vector::dot(comm, point.f, f) - 0.5 * vector::dot(comm, f, f);
             vector::copy(point.x, x);
             vector::axpy(-1.0, &self.y, x);
@@ -200,8 +200,8 @@ impl TrustRegion {
             return Ok(());
         }
         let system = linear.ksp.system();
-        system.apply_transposed(point.f, gradient)?;
-        system.operator.apply(gradient, y)?;
+        system.operators.apply_transposed(point.f, gradient)?;
+        system.amat().apply(gradient, y)?;
         let slope = vector::norm(comm, gradient);
         // The model is least at this distance down the gradient.
         let cauchy = slope * (slope / vector::norm(comm, y)).powi(2);

@@ -13,12 +13,12 @@ pub(crate) mod transfer;
 
 use std::sync::Arc;
 
-use super::cycle::{CycleSchedule, Level, Multigrid, plan_coarse};
+use super::cycle::{CycleLevel, CycleSchedule, Multigrid, plan_coarse};
 use crate::error::{Error, Result};
 use crate::linalg::{Matrix, Operator, vector};
 use crate::options::{Kind, Prefix};
 use crate::solver::inverse::Inverse;
-use crate::solver::ksp::solver::Ksp;
+use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::role::Plan;
 use crate::solver::pc::role::read_use_operator;
 use crate::solver::{Builder, NodeLog, NodeType, Planner, System, SystemInfo, Work};
@@ -123,7 +123,7 @@ struct GamgSettings {
     schedule: CycleSchedule,
     log: Arc<NodeLog>,
     smoothers: Smoothers,
-    coarse: Builder<Ksp>,
+    coarse: Builder<dyn InnerKsp>,
 }
 
 /// How often hypre's BoomerAMG, in whose place this node may run, is to cycle in one application.
@@ -261,7 +261,14 @@ impl Gamg {
         let null_space = coarsener.null_space();
         let finest = match use_operator {
             true => self.system.clone(),
-            false => System { operator, null_space, ..self.system.preconditioning() },
+            false => {
+                let system = self.system.preconditioning();
+                System {
+                    operators: system.operators.multiplying_by(operator),
+                    null_space,
+                    ..system
+                }
+            }
         };
         let mut systems = vec![finest];
         let mut transfers = Vec::new();
@@ -291,7 +298,7 @@ impl Gamg {
         for (depth, transfer) in transfers.into_iter().enumerate() {
             let smoother = smoothers.of_level(finest - depth, finest);
             let below = systems[depth + 1].layout.owned();
-            levels.push(Level::new(&systems[depth], smoother, Box::new(transfer), below)?);
+            levels.push(CycleLevel::new(&systems[depth], smoother, Box::new(transfer), below)?);
         }
         Ok(Multigrid { schedule: *schedule, levels, coarse: coarse.bind(&systems[finest])? })
     }

@@ -90,12 +90,12 @@ impl Coarsener for Aggregator {
         let stretch = if self.modes.are_disjoint { 1.0 } else { longest_step(a) };
         let (weights, frozen) =
             (Matrix::diagonal_from(a, move |a| weights(a, stretch)), self.frozen);
-        let smooth = |side, rough, product: Arc<Matrix>| {
+        let smooth = |side, unsmoothed, product: Arc<Matrix>| {
             let (pattern, weights) = (product.pattern().clone(), weights.clone());
             Matrix::computed(
                 pattern,
                 product.block(),
-                Smoothed { side, rough, product, weights, frozen },
+                Smoothed { side, unsmoothed, product, weights, frozen },
             )
         };
         for _ in 0..self.settings.smooths {
@@ -147,7 +147,7 @@ enum TransferSide {
 struct Smoothed {
     side: TransferSide,
     /// X
-    rough: Arc<Matrix>,
+    unsmoothed: Arc<Matrix>,
     /// A X or X A, whose pattern the result shares.
     product: Arc<Matrix>,
     weights: Arc<Matrix>,
@@ -162,14 +162,14 @@ impl Recipe for Smoothed {
     fn fill(&self, pattern: &Pattern, values: &mut [f64]) -> Result<()> {
         self.product.refresh()?;
         self.weights.refresh()?;
-        let (height, width) = self.rough.block();
+        let (height, width) = self.unsmoothed.block();
         let product = self.product.values();
-        let rough = self.rough.values();
+        let unsmoothed = self.unsmoothed.values();
         let weights = match self.side {
             TransferSide::Rows => self.weights.diagonal(),
             TransferSide::Columns => pattern.with_ghosts(width, self.weights.diagonal()),
         };
-        let sparse = self.rough.pattern();
+        let sparse = self.unsmoothed.pattern();
         let size = height * width;
         for i in 0..pattern.graph.len() {
             for (entry, &j) in pattern.graph.range(i).zip(&pattern.graph[i]) {
@@ -188,7 +188,7 @@ impl Recipe for Smoothed {
             for (from, &j) in sparse.graph.range(i).zip(&sparse.graph[i]) {
                 if let Some(to) = pattern.find(i, sparse.global(j)) {
                     for at in 0..size {
-                        values[to * size + at] += rough[from * size + at];
+                        values[to * size + at] += unsmoothed[from * size + at];
                     }
                 }
             }
