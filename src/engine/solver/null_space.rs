@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::linalg::Dense;
 use crate::linalg::dense::eigen;
-use crate::linalg::{IndexSet, Matrix, Real, vector};
+use crate::linalg::{Dense, IndexSet, Matrix, Real, vector};
 use crate::parallel::{Comm, Layout, Reduction};
 
 /// Vectors of one length, each this rank's part.
@@ -148,7 +147,7 @@ impl NullSpace {
         pivots
     }
 
-    /// Whether `matrix` is singular on it. A preconditioning matrix need not share the null space of
+    /// Whether `matrix` is singular on it. Pmat need not share the null space of
     /// its operator. Collective.
     pub fn belongs_to(&self, matrix: &Matrix) -> bool {
         /// A matrix with this defect is clearly regular.
@@ -195,7 +194,7 @@ impl NullSpace {
         self.coarsened(kept.into_iter().map(|k| {
             let weights = eigen.vectors.column(k);
             let mut combination = vec![0.0; selection.indices.len()];
-            vector::add_combination(&weights, &parts, &mut combination);
+            vector::add_combination(weights, &parts, &mut combination);
             combination
         }))
     }

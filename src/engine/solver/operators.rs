@@ -14,13 +14,6 @@ pub(crate) enum Pmat {
     Absent,
 }
 
-impl Pmat {
-    /// The same Pmat beside another Amat.
-    pub fn beside_other_amat(self) -> Self {
-        if self == Self::Absent { self } else { Self::Separate }
-    }
-}
-
 /// The Amat and the Pmat of a system.
 #[derive(Clone)]
 pub(crate) struct Operators {
@@ -59,16 +52,6 @@ impl Operators {
     /// The same operators, with the products taken from a `copy` of Amat that is stored otherwise.
     pub fn multiplying_by(self, copy: Arc<Matrix>) -> Self {
         Self { amat: copy, ..self }
-    }
-
-    /// The same operators with Pmat stored as this `copy`.
-    pub fn with_pmat_as(self, copy: Arc<Matrix>) -> Self {
-        let pmat = Nest::new(vec![Some(copy.clone())]);
-        match self.stored {
-            Stored::One(_) => Self::one(pmat).multiplying_by(copy),
-            Stored::Both { amat, .. } => Self::both(amat, pmat),
-            Stored::AtMostPmat(_) => Self::matrix_free(self.amat, Some(pmat)),
-        }
     }
 
     pub fn amat(&self) -> &Arc<dyn Operator> {

@@ -7,7 +7,7 @@ use super::capabilities::distributed;
 use super::check::LARGEST_BLOCK;
 use super::space::{Field, Space};
 use crate::error::{Error, Result};
-use crate::linalg::{IndexSet, Matrix, Nest, vector};
+use crate::linalg::{IndexSet, Matrix, vector};
 use crate::options::Kind;
 use crate::parallel::{Comm, Layout};
 use crate::solver::null_space::Basis;
@@ -109,28 +109,33 @@ impl Structure {
         Layout::new(comm, end - start)
     }
 
+    /// The system of its Amat and Pmat alone. Collective.
+    fn operators(&self, problem: &Problem) -> Result<System> {
+        let stored = |matrix| -> Result<System> {
+            let mut system = System::new(matrix).with_block(self.block);
+            if self.fills_blocks {
+                system.operators = System::new(system.matrix()?).operators;
+            }
+            Ok(system)
+        };
+        let layout = problem.layout();
+        let pmat = problem.pmat.as_ref().map(|pmat| stored(distributed(pmat, &layout, &layout)));
+        let pmat = pmat.transpose()?.and_then(|system| system.operators.pmat().cloned());
+        let operators = match (&problem.operator, pmat) {
+            (Given::Matrix(amat), None) => return stored(amat.clone()),
+            (Given::Matrix(amat), Some(pmat)) => Operators::both(amat.clone(), pmat),
+            (Given::MatrixFree { operator, .. }, pmat) => {
+                Operators::matrix_free(operator.clone(), pmat)
+            }
+        };
+        Ok(System::of(&layout, operators).with_block(self.block))
+    }
+
     /// The system of a checked `problem`, which follows the values of its matrices. Collective.
     pub fn system(&self, problem: &Problem) -> Result<System> {
         let sharers = problem.sharers();
         sharers.sync_error(self.check(problem))?;
-        let pmat = |layout: &Layout| {
-            Some(Nest::new(vec![Some(distributed(problem.pmat.as_ref()?, layout, layout))]))
-        };
-        let mut system = match &problem.operator {
-            Given::Matrix(amat) => match pmat(&amat.layout()) {
-                Some(pmat) => {
-                    System::of(pmat.layout(), Operators::both(amat.clone(), pmat.clone()))
-                }
-                None => System::new(amat.clone()),
-            },
-            Given::MatrixFree { layout, operator } => {
-                System::of(layout, Operators::matrix_free(operator.clone(), pmat(layout)))
-            }
-        };
-        system.block = self.block;
-        if self.fills_blocks && system.operators.pmat().is_some() {
-            system.operators = system.operators.clone().with_pmat_as(system.matrix()?);
-        }
+        let mut system = self.operators(problem)?;
         system.capabilities = problem.capabilities();
         if self.patches.is_some() {
             system.capabilities.patches = self.patches.clone();

@@ -33,10 +33,8 @@ impl Case {
         let mut info =
             describe(ranks, self.dim(), levels, self.pair, self.pair.correction(self.dim()));
         info.fields[1].1.is_zero = !self.pair.is_stabilised() && self.pmat_mass.is_none();
-        SystemInfo {
-            pmat: if self.pmat_mass.is_some() { Pmat::Separate } else { Pmat::IsAmat },
-            ..info
-        }
+        info.pmat = if self.pmat_mass.is_some() { Pmat::Separate } else { Pmat::IsAmat };
+        info
     }
 
     /// A description that refuses little, so that a solver can be checked beside a wrong case.
@@ -79,17 +77,13 @@ fn describe(
 
 /// The matrices that the approximations of the Schur complement ask for.
 fn pressure_matrices(pair: Pair) -> Vec<NamedMatrix> {
+    let stabilising = [named::LAPLACIAN_STABILISATION, named::COMMUTATOR_STABILISATION];
     let describe = |name: &str| {
-        let is_diagonal = match name {
-            named::MASS | named::WEIGHTED_MASS => pair.pressure.has_diagonal_mass(),
-            named::LAPLACIAN_STABILISATION | named::COMMUTATOR_STABILISATION
-                if !pair.is_stabilised() =>
-            {
-                return None;
-            }
-            _ => named::is_on_velocities(name),
-        };
-        Some(NamedMatrix { name: name.to_owned(), is_diagonal })
+        let is_mass = matches!(name, named::MASS | named::WEIGHTED_MASS);
+        let is_diagonal =
+            is_mass && pair.pressure.has_diagonal_mass() || named::is_on_velocities(name);
+        NamedMatrix { name: name.to_owned(), is_diagonal }
     };
-    PRESSURE_MATRICES.iter().filter_map(|(name, _)| describe(name)).collect()
+    let names = PRESSURE_MATRICES.iter().map(|matrix| matrix.0);
+    names.filter(|name| pair.is_stabilised() || !stabilising.contains(name)).map(describe).collect()
 }

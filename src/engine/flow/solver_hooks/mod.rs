@@ -1,4 +1,4 @@
-//! What a flow offers to the solver tree.
+//! A flow as the solver tree sees it.
 
 pub(crate) mod coarse;
 pub mod description;

@@ -24,9 +24,9 @@ use crate::input::Diagnostic;
 use crate::linalg::{Matrix, Operator, vector};
 use crate::parallel::Comm;
 use crate::solver::System;
-use crate::solver::snes::equations::Family;
-use crate::solver::snes::equations::Stage;
-use crate::solver::snes::equations::{CoarseLevel, Equations, InTime, Insight, OnMeshes};
+use crate::solver::snes::equations::{
+    CoarseLevel, Equations, Family, InTime, Insight, OnMeshes, Stage,
+};
 
 /// In the test of a Newton step's length, the iterate counts as at most this many times its
 /// velocity. An atmospheric or hydrostatic pressure would otherwise make every step look short.

@@ -43,11 +43,8 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
     starts.extend([("zero", Named::Zero), ("coarse", Named::Coarse)]);
     let help = offered.first().map_or("Start from the guess that is given", |start| start.help);
     let chosen = options.choice("continuation_start", &starts, help);
-    let (snes, method) = options.snes_with_properties(
-        Prefix::new(""),
-        options.info().clone(),
-        "Solves at each value",
-    );
+    let (info, help) = (options.info().clone(), "Solves at each value");
+    let (snes, method) = options.snes_with_properties(Prefix::new(""), info, help);
     if is_arclength && method.is_some_and(|it| !it.has_exact_jacobian) {
         options.lacks("the Jacobian of newtonls or newtontr", "`-snes_type` is neither");
     }
@@ -56,12 +53,8 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
     let start = match chosen {
         Named::Problem(problem) => {
             let is_plain = method.is_some_and(|it| it.is_plain);
-            plan_start(
-                options,
-                problem,
-                info,
-                is_plain && options.origin("npc_snes_type").is_none(),
-            )
+            let is_plain = is_plain && options.origin("npc_snes_type").is_none();
+            plan_start(options, problem, info, is_plain)
         }
         Named::Zero | Named::Coarse => Start::Zero,
     };

@@ -12,8 +12,8 @@ use super::stepper::{StepObserver, Stepper, Strategy};
 use crate::error::{Error, Result};
 use crate::linalg::vector;
 use crate::solver::continuation::start::StartingProblem;
-use crate::solver::snes::equations::{CoarseLevel, Family, Stage};
-use crate::solver::snes::sequence::GridSequence;
+use crate::solver::snes::equations::{Family, Stage};
+use crate::solver::snes::sequence::descend;
 use crate::solver::snes::solver::Snes;
 use crate::solver::system::missing;
 use crate::solver::{Builder, NodeLog, Work};
@@ -86,10 +86,8 @@ impl Continuation {
             return Ok(());
         }
         self.log.run(Work::Apply, problem.jacobian().comm(), || {
-            let initial_guesses = match state.solved.is_empty() {
-                true => self.run_on_coarser_meshes(problem, &self.sequence.solvers)?,
-                false => None,
-            };
+            let sequence = if state.solved.is_empty() { &self.sequence.solvers[..] } else { &[] };
+            let initial_guesses = self.run_on_coarser_meshes(problem, sequence)?;
             let course = Course { snes: &self.snes, values: &self.values, least: 0.0 };
             self.run_on_mesh(problem, course, x, state, initial_guesses.as_ref(), accept)
         })
@@ -212,17 +210,8 @@ fn advance(
         let parameter = stepper.propose(state, stop);
         state.extrapolate(parameter, x);
         match solve(snes, problem, Stage::At(parameter), x) {
-            Ok((reason, history)) => {
-                let seconds = start.elapsed().as_secs_f64();
-                let step = Step {
-                    parameter,
-                    reason,
-                    history,
-                    seconds,
-                    rejected,
-                    coarse_runs: Vec::new(),
-                    is_fold: false,
-                };
+            Ok(solved) => {
+                let step = Step::new(parameter, solved, start, rejected);
                 state.step_size = stepper.after_success(state, &step);
                 state.previous = (!state.solved.is_empty()).then_some(last);
                 state.solved.push(parameter);
@@ -252,23 +241,10 @@ impl Continuation {
     fn run_on_coarser_meshes(
         &self,
         finer: &dyn Family,
-        solvers: &GridSequence<Snes>,
+        solvers: &[Builder<Snes>],
     ) -> Result<Option<InitialGuesses>> {
         let began = Instant::now();
-        let guesses = solvers.descend(finer, |level, snes, lower| {
-            self.run_below(finer, level, (snes, lower), began)
-        });
-        guesses.map(Option::flatten)
-    }
-
-    /// Continues on the `level` below `finer`, once those below it have. Collective.
-    fn run_below(
-        &self,
-        finer: &dyn Family,
-        level: &dyn CoarseLevel,
-        (snes, lower): (&Builder<Snes>, &GridSequence<Snes>),
-        began: Instant,
-    ) -> Result<Option<InitialGuesses>> {
+        let Some((level, snes, lower)) = descend(finer, solvers)? else { return Ok(None) };
         let (problem, interpolation) = level.family().ok_or_else(|| missing("coarser family"))?;
         let given = self.run_on_coarser_meshes(problem, lower)?;
         let layout = problem.jacobian().layout;

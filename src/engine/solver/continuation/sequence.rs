@@ -10,18 +10,18 @@ use super::step::{CoarseRun, Step};
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::options::Prefix;
-use crate::solver::snes::equations::Family;
-use crate::solver::snes::equations::Stage;
-use crate::solver::snes::sequence::{Depth, GridSequence};
+use crate::solver::snes::equations::{Family, Stage};
+use crate::solver::snes::sequence::Depth;
 use crate::solver::snes::solver::Snes;
-use crate::solver::{Planner, SystemInfo};
+use crate::solver::{Builder, Planner, SystemInfo};
 
 /// Of the options that refine the main solver's on the coarser meshes.
 const SEQUENCE_PREFIX: &str = "sequence_";
 
 /// What is done on the coarser meshes.
 pub(crate) struct Sequence {
-    pub solvers: GridSequence<Snes>,
+    /// The solver on each, from the coarsest.
+    pub solvers: Vec<Builder<Snes>>,
     /// Whether they solve only at the first value. Each mesh then goes back to zero if the guess from
     /// the one below does not serve.
     pub only_starts: bool,
@@ -90,18 +90,9 @@ impl InitialGuesses {
             let guess = &self.guesses[left].1;
             vector::copy(guess, x);
             match solve(snes, problem, Stage::At(parameter), x) {
-                Ok((reason, history)) => {
-                    let seconds = self.began.elapsed().as_secs_f64();
-                    let coarse_runs = self.coarse_runs.clone();
-                    return Ok(Step {
-                        parameter,
-                        reason,
-                        history,
-                        seconds,
-                        rejected,
-                        coarse_runs,
-                        is_fold: false,
-                    });
+                Ok(solved) => {
+                    let step = Step::new(parameter, solved, self.began, rejected);
+                    return Ok(Step { coarse_runs: self.coarse_runs.clone(), ..step });
                 }
                 Err(error) if left == 0 => return Err(error),
                 Err(error) => avoidable(error).map(|_| rejected.push(parameter))?,

@@ -2,9 +2,7 @@
 
 use crate::error::{Error, Failure, Reason, Result};
 use crate::options::parse::value;
-use crate::solver::snes::equations::Family;
-use crate::solver::snes::equations::History;
-use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::{Family, History, Stage};
 use crate::solver::snes::solver::Snes;
 
 /// The failure in `error`, if another guess might avoid it; otherwise the error itself.

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use std::time::Instant;
+
 use crate::error::Reason;
 use crate::solver::snes::equations::History;
 
@@ -33,4 +35,18 @@ pub struct CoarseRun {
     pub values: Vec<f64>,
     /// For each value, the linear iterations in each Newton step.
     pub krylov: Vec<Vec<usize>>,
+}
+
+impl Step {
+    /// The step whose solve has just ended, and which `began` before the `rejected` ones.
+    pub(super) fn new(
+        parameter: f64,
+        solved: (Reason, History),
+        began: Instant,
+        rejected: Vec<f64>,
+    ) -> Self {
+        let ((reason, history), seconds) = (solved, began.elapsed().as_secs_f64());
+        let coarse_runs = Vec::new();
+        Self { parameter, reason, history, seconds, rejected, coarse_runs, is_fold: false }
+    }
 }

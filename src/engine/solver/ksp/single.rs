@@ -25,15 +25,18 @@ pub(super) struct LoweredKsp {
 
 impl LoweredKsp {
     fn solve(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<()> {
-        let double =
-            self.solver.attempt(|it| it.logged(Work::Apply, |it| it.solve(b, x, has_guess)))?;
+        let double = self.solver.attempt(&mut |it, system| {
+            it.log.clone().run(Work::Apply, system.comm(), || it.solve(b, x, has_guess))
+        })?;
         double.map_or(Ok(()), |double| double.solve_as_child(b, x, has_guess))
     }
 }
 
 impl Inverse for LoweredKsp {
     fn update(&mut self) -> Result<()> {
-        self.solver.update_with(|it| it.logged(Work::Update, SingleSmoother::update))
+        self.solver.update_with(&mut |it, system| {
+            it.log.clone().run(Work::Update, system.comm(), || it.update())
+        })
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
@@ -85,10 +88,6 @@ impl SingleSmoother {
         let it = Iteration::new(system, operator, pc, settings, log.clone());
         let vectors = SingleVectors::new(system);
         Ok(Self { method, it, vectors, residual: system.vector(), log: log.clone() })
-    }
-
-    fn logged<T>(&mut self, stage: Work, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.log.clone().run(stage, &self.it.comm().clone(), || work(self))
     }
 
     /// Updates, and tells what speaks against going on in single precision. Collective.

@@ -3,9 +3,8 @@
 
 use super::iteration::Iteration;
 use crate::error::{Error, Reason, Result};
-use crate::linalg::Dense;
 use crate::linalg::dense::eigen;
-use crate::linalg::{Real, vector};
+use crate::linalg::{Dense, Real, vector};
 use crate::solver::Planner;
 use crate::solver::precision::probe;
 

@@ -3,8 +3,7 @@
 
 use std::sync::Arc;
 
-use super::role::Plan;
-use super::role::read_use_operator;
+use super::role::{Plan, read_use_operator};
 use crate::error::Result;
 use crate::linalg::{Operator, vector};
 use crate::options::{Kind, Prefix};

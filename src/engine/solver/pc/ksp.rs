@@ -1,7 +1,6 @@
 //! A whole linear solve as a preconditioner.
 
-use super::role::Plan;
-use super::role::read_use_operator;
+use super::role::{Plan, read_use_operator};
 use crate::options::Prefix;
 use crate::solver::{Builder, NodeType, Planner};
 

@@ -143,11 +143,11 @@ impl Planner {
         })
     }
 
-    /// Refuses this node's type, because it `needs` something and the system is as `lack` says.
-    pub fn lacks(&self, needs: &str, lack: &str) {
+    /// Refuses this node's type, because it `needs` something and the system is as `why` says.
+    pub fn lacks(&self, needs: &str, why: &str) {
         let (role, kind) =
             self.tree(|tree| (tree.0[self.node()].role, tree.0[self.node()].kind.clone()));
-        self.refuse(&format!("{role}_type"), format!("{kind} needs {needs}, but {lack}"));
+        self.refuse(&format!("{role}_type"), format!("{kind} needs {needs}, but {why}"));
     }
 
     /// Refuses this node's type unless the system has entries to read.
@@ -163,7 +163,7 @@ impl Planner {
         let info = self.info.clone();
         let available = info
             .levels()
-            .inspect_err(|lack| self.lacks("a hierarchy of meshes or prolongations", lack))
+            .inspect_err(|why| self.lacks("a hierarchy of meshes or prolongations", why))
             .unwrap_or(1);
         let used =
             self.optional(key, Kind::count(1..), "Use only this many levels, from the finest");

@@ -31,6 +31,9 @@ fn cause_of(result: Result<Option<Cause>>) -> Result<Option<Cause>> {
     }
 }
 
+/// Work in single precision on a system, which tells what speaks against going on.
+type Attempt<'a, S> = dyn FnMut(&mut S, &System) -> Result<Option<Cause>> + 'a;
+
 /// A node that is an `S` in single precision for as long as that serves, and then a `D` in doubles.
 /// Its methods are collective.
 pub(crate) struct Lowered<S, D: ?Sized> {
@@ -53,18 +56,12 @@ impl<S, D: Inverse + ?Sized> Lowered<S, D> {
     }
 
     /// Updates, by `in_single` for as long as that finds no cause to go back to doubles.
-    pub fn update_with(
-        &mut self,
-        in_single: impl FnOnce(&mut S) -> Result<Option<Cause>>,
-    ) -> Result<()> {
+    pub fn update_with(&mut self, in_single: &mut Attempt<S>) -> Result<()> {
         if self.serves(in_single)? { Ok(()) } else { self.update_double() }
     }
 
     /// Tries some work `in_single`. Unless that serves, it gives the node in doubles, up to date.
-    pub fn attempt(
-        &mut self,
-        in_single: impl FnOnce(&mut S) -> Result<Option<Cause>>,
-    ) -> Result<Option<&mut D>> {
+    pub fn attempt(&mut self, in_single: &mut Attempt<S>) -> Result<Option<&mut D>> {
         if !self.serves(in_single)? && matches!(self.bound, Precision::Double(None)) {
             self.update_double()?;
         }
@@ -75,9 +72,9 @@ impl<S, D: Inverse + ?Sized> Lowered<S, D> {
     }
 
     /// Whether `work` has been done in single precision. If not, that is given up for good.
-    fn serves(&mut self, work: impl FnOnce(&mut S) -> Result<Option<Cause>>) -> Result<bool> {
+    fn serves(&mut self, work: &mut Attempt<S>) -> Result<bool> {
         let Precision::Single(single) = &mut self.bound else { return Ok(false) };
-        let Some(cause) = cause_of(work(single))? else { return Ok(true) };
+        let Some(cause) = cause_of(work(single, &self.system))? else { return Ok(true) };
         self.log.fallback.get_or_init(|| cause);
         self.bound = Precision::Double(None);
         Ok(false)

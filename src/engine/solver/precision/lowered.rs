@@ -31,13 +31,8 @@ impl Planner {
         self.has_single = true;
         let single = plan.clone();
         let mut builder = Builder::new(move |system| {
-            let vectors = SingleVectors::new(system);
-            let single = Narrowed {
-                pc: single.bind(system)?,
-                vectors,
-                system: system.clone(),
-                is_exact: P::IS_EXACT,
-            };
+            let (pc, vectors) = (single.bind(system)?, SingleVectors::new(system));
+            let single = Narrowed { pc, vectors, is_exact: P::IS_EXACT };
             Ok(Lowered::new(single, &double, system, &log))
         });
         builder.single = Some(Arc::new(move |system| plan.bind(system)));
@@ -54,7 +49,6 @@ impl Planner {
 struct Narrowed {
     pc: Box<dyn Inverse<f32>>,
     vectors: SingleVectors,
-    system: System,
     is_exact: bool,
 }
 
@@ -76,8 +70,7 @@ impl Inverse for Narrowed {
 
 impl Narrowed {
     /// Updates, and tells what speaks against going on in single precision.
-    fn update_and_test(&mut self) -> Result<Option<Cause>> {
-        let system = &self.system.clone();
+    fn update_and_test(&mut self, system: &System) -> Result<Option<Cause>> {
         let matrix = &**system.pmat()?;
         matrix.refresh()?;
         if !probe::is_in_range(matrix) {
@@ -96,11 +89,11 @@ impl Narrowed {
 
 impl Inverse for Lowered<Narrowed, dyn Inverse> {
     fn update(&mut self) -> Result<()> {
-        self.update_with(Narrowed::update_and_test)
+        self.update_with(&mut Narrowed::update_and_test)
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
-        let double = self.attempt(|single| single.apply(b, x).map(|()| None))?;
+        let double = self.attempt(&mut |single, _| single.apply(b, x).map(|()| None))?;
         double.map_or(Ok(()), |double| double.apply(b, x))
     }
 

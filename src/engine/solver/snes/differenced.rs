@@ -13,8 +13,7 @@ use crate::error::{Error, Result};
 use crate::linalg::{Operator, vector};
 use crate::options::Kind;
 use crate::parallel::Comm;
-use crate::solver::Operators;
-use crate::solver::{Planner, System};
+use crate::solver::{Operators, Planner, System};
 
 // An operator lives as long as its solver, and the equations are only borrowed for one solve.
 scoped_thread_local!(static EQUATIONS: for<'a> &'a (dyn Equations + 'a));

@@ -72,8 +72,8 @@ impl NewtonStepPlan {
         let child = options.tree(|tree| tree.0.len());
         let matrix_free = MatrixFree::read(options);
         let mut info = options.info().clone();
-        if matrix_free.is_some() {
-            info.pmat = info.pmat.beside_other_amat();
+        if matrix_free.is_some() && info.has_pmat() {
+            info.pmat = Pmat::Separate;
         }
         let help = "Solves with the Jacobian";
         let ksp = if matrix_free.is_some_and(|it| !it.is_preconditioned) && !options.describing() {

@@ -2,8 +2,6 @@
 //!
 //! The levels and the descent through them serve a continuation too.
 
-use std::sync::Arc;
-
 use super::coarse;
 use super::equations::{CoarseLevel, Equations};
 use super::point::Subsolver;
@@ -44,54 +42,38 @@ impl Depth {
         self.levels - self.used()
     }
 
-    /// Plans a `solver` on each coarser level, or describes one.
+    /// Plans a `solver` on each coarser level from the coarsest, or describes one.
     pub fn plan<S: ?Sized>(
         &self,
         options: &mut Planner,
         solver: &dyn Fn(&mut Planner, SystemInfo) -> Builder<S>,
-    ) -> GridSequence<S> {
+    ) -> Vec<Builder<S>> {
         let info = options.info().clone();
         let levels = (self.coarsest()..).take(self.used().max(options.describing().into()));
-        GridSequence(levels.map(|level| solver(options, info.on_level(level))).collect())
+        levels.map(|level| solver(options, info.on_level(level))).collect()
     }
 }
 
-/// The solver on each coarser level, from the coarsest.
-pub(crate) struct GridSequence<S: ?Sized>(Arc<[Builder<S>]>);
+/// One step down a sequence: the next level, its solver, and the solvers of the levels below it.
+type Descent<'a, S> = (Box<dyn CoarseLevel>, &'a Builder<S>, &'a [Builder<S>]);
 
-impl<S: ?Sized> Clone for GridSequence<S> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
+/// Goes below `fine`, unless no `solvers` are left. A level is to live only for its own solve, so
+/// that the finest has the memory to itself. Collective.
+pub(crate) fn descend<'a, S: ?Sized>(
+    fine: &dyn Equations,
+    solvers: &'a [Builder<S>],
+) -> Result<Option<Descent<'a, S>>> {
+    let Some((solver, lower)) = solvers.split_last() else { return Ok(None) };
+    Ok(Some((coarse::below(fine)?, solver, lower)))
 }
 
-impl<S: ?Sized> Default for GridSequence<S> {
-    fn default() -> Self {
-        Self(Arc::default())
-    }
-}
+pub(super) type Solver = Builder<dyn Subsolver>;
 
-impl<S: ?Sized> GridSequence<S> {
-    /// Hands `work` the level below `fine`, its solver and the rest of the sequence, unless this is
-    /// the end. A level lives only for that work, so that the finest has the memory to itself.
-    /// Collective.
-    pub fn descend<T>(
-        &self,
-        fine: &dyn Equations,
-        work: impl FnOnce(&dyn CoarseLevel, &Builder<S>, &Self) -> Result<T>,
-    ) -> Result<Option<T>> {
-        let Some((solver, lower)) = self.0.split_last() else { return Ok(None) };
-        work(&*coarse::below(fine)?, solver, &Self(lower.into())).map(Some)
-    }
-}
-
-type PlanOnOneLevel<'a> = dyn Fn(&mut Planner) -> Option<Builder<dyn Subsolver>> + 'a;
-
-/// The sequence of `-snes_grid_sequence`.
+/// The solvers of `-snes_grid_sequence`, each of which `plan` makes.
 pub(super) fn for_snes(
     options: &mut Planner,
-    solver: &PlanOnOneLevel,
-) -> Option<GridSequence<dyn Subsolver>> {
+    plan: &dyn Fn(&mut Planner) -> Option<Solver>,
+) -> Option<Vec<Solver>> {
     let key = "snes_grid_sequence";
     let help = "Begin each solve this many levels below the finest, and interpolate each solution as \
                 the guess on the next";
@@ -106,25 +88,20 @@ pub(super) fn for_snes(
         options.warn(key, message);
     }
     let on_level = |options: &mut Planner, info| {
-        let snes =
-            options.child("snes", &Prefix::new(""), info, "Solves on a coarser level", solver);
+        let snes = options.child("snes", &Prefix::new(""), info, "Solves on a coarser level", plan);
         snes.unwrap_or_else(Builder::unplanned)
     };
     (depth.wanted > 0).then(|| depth.plan(options, &on_level))
 }
 
-impl GridSequence<dyn Subsolver> {
-    /// Replaces `x` by the interpolated solution of the level below `fine`. Collective.
-    pub(super) fn guess(&self, fine: &dyn Equations, x: &mut [f64]) -> Result<()> {
-        let solved = self.descend(fine, |level, snes, lower| {
-            let mut coarse_x = level.system().vector();
-            level.inject(x, &mut coarse_x)?;
-            level.visit(fine, &mut |equations| {
-                lower.guess(equations, &mut coarse_x)?;
-                snes.bind(&level.system())?.solve(equations, &mut coarse_x)
-            })?;
-            level.interpolate(&coarse_x, x)
-        });
-        solved.map(drop)
-    }
+/// Replaces `x` by the interpolated solution of the level below `fine`. Collective.
+pub(super) fn guess(solvers: &[Solver], fine: &dyn Equations, x: &mut [f64]) -> Result<()> {
+    let Some((level, snes, lower)) = descend(fine, solvers)? else { return Ok(()) };
+    let mut coarse_x = level.system().vector();
+    level.inject(x, &mut coarse_x)?;
+    level.visit(fine, &mut |equations| {
+        guess(lower, equations, &mut coarse_x)?;
+        snes.bind(&level.system())?.solve(equations, &mut coarse_x)
+    })?;
+    level.interpolate(&coarse_x, x)
 }

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::differenced;
 use super::equations::{Equations, History};
 use super::method::{Nonlinear, SnesMethod};
 use super::point::{Point, Residual, Subsolver};
@@ -10,8 +9,8 @@ use super::preconditioner::{self, LeftPreconditioned, Preconditioner};
 use super::progress::Progress;
 use super::properties::{Properties, Usage};
 use super::run::Run;
-use super::sequence::{self, GridSequence};
 use super::settings::SnesSettings;
+use super::{differenced, sequence};
 use crate::error::{Error, Failure, Reason, Result};
 use crate::options::Prefix;
 use crate::solver::{Builder, NodeLog, Planner, SystemInfo, Work};
@@ -77,7 +76,7 @@ pub struct Snes {
     preconditioner: Option<Box<Preconditioner>>,
     progress: Progress,
     residuals: Arc<NodeLog>,
-    sequence: Option<GridSequence<dyn Subsolver>>,
+    sequence: Option<Vec<sequence::Solver>>,
 }
 
 impl Subsolver for Snes {
@@ -197,8 +196,8 @@ impl Snes {
         let Self { method, preconditioner, progress, residuals: log, sequence } = self;
         let (comm, preconditioner) = (&progress.comm.clone(), preconditioner.as_deref());
         let unpreconditioned = Residual { equations: given, comm, log };
-        if let Some(sequence) = sequence {
-            sequence.guess(given, point.x)?;
+        if let Some(solvers) = sequence {
+            sequence::guess(solvers, given, point.x)?;
         }
         if !is_child || sequence.is_some() {
             unpreconditioned.renew(point)?;

@@ -1,9 +1,8 @@
 //! The affine combination of several iterates whose linearised residual is least.
 
 use super::point::{Point, distance};
-use crate::linalg::Dense;
 use crate::linalg::dense::eigen;
-use crate::linalg::vector;
+use crate::linalg::{Dense, vector};
 use crate::parallel::Comm;
 
 /// The latest iterates and their residuals. Its methods are collective.

@@ -6,9 +6,7 @@
 use crate::error::{Error, Reason, Result};
 use crate::linalg::vector;
 use crate::parallel::Comm;
-use crate::solver::snes::equations::Family;
-use crate::solver::snes::equations::History;
-use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::{Family, History, Stage};
 use crate::solver::snes::linear::Linear;
 use crate::solver::snes::method::SnesMethod;
 use crate::solver::snes::point::Point;

@@ -39,8 +39,8 @@ fn plan(options: &mut Planner) -> Plan {
     split::once_known(&splits, in_turn.or(schur).unwrap_or_else(Builder::unplanned))
 }
 
-/// The blocks always come from the preconditioning matrix. Where that is not the operator, a request
-/// for the operator's blocks would change the method.
+/// The blocks always come from Pmat. Where that is not Amat, a request for Amat's blocks would
+/// change the method.
 fn warn_of_operator_blocks(options: &mut Planner) {
     let is_picard = options
         .origin("pc_use_picard")

@@ -88,10 +88,10 @@ impl TransferPlan {
             let message =
                 "this is not applied: the problem's own prolongations are used as they are";
             options.warn("pc_mg_prolongation", message);
-        } else if let (true, Err(lack)) = (corrected, &info.local_problems) {
+        } else if let (true, Err(why)) = (corrected, &info.local_problems) {
             options.refuse(
                 "pc_mg_prolongation",
-                format!("the prolongation cannot be corrected, because {lack}"),
+                format!("the prolongation cannot be corrected, because {why}"),
             );
         }
         let help = "Form each coarse matrix as P^T A P, instead of discretising on its mesh";

@@ -53,11 +53,11 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
         [any] if options.describing() => (any.clone(), any.clone()),
         [first, second] if !first.overlaps(second) => (first.clone(), second.clone()),
         _ => {
-            let lack = match splits.len() {
+            let why = match splits.len() {
                 2 => "these overlap".to_owned(),
                 count => format!("the number of splits is {count}"),
             };
-            options.lacks("two separate splits for a Schur complement", &lack);
+            options.lacks("two separate splits for a Schur complement", &why);
             return Builder::unplanned();
         }
     };

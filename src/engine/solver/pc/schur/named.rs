@@ -33,10 +33,10 @@ impl Planner {
     pub(crate) fn needs_named_matrix(&self, name: &str, what: &str) {
         if self.info().named_matrix(name).is_none() {
             let asked = if name == WEIGHTED_MASS { MASS } else { name };
-            let lack = format!(
+            let why = format!(
                 "this system is not the pressure block of a flow, and has no matrix named `{asked}`"
             );
-            self.lacks(what, &lack);
+            self.lacks(what, &why);
         }
     }
 

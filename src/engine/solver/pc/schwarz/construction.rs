@@ -53,7 +53,7 @@ pub(crate) fn read(options: &mut Planner) -> Option<PatchShape> {
             key,
             "this system has no such patches; a program gives them with `Problem::patches` or `Spec::patches_with`",
         ),
-        (_, _, Err(lack)) => options.lacks("a mesh", lack),
+        (_, _, Err(why)) => options.lacks("a mesh", why),
         _ => {}
     }
     let is_around_entities = matches!(chosen, ConstructType::Star | ConstructType::Vanka);

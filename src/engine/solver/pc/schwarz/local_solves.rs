@@ -10,8 +10,7 @@ use crate::linalg::{
     BatchedLu, EntryFormat, Jagged, Matrix, Pattern, Scalar, Subdomains, Verdict, vector,
 };
 use crate::options::Prefix;
-use crate::parallel::threads;
-use crate::parallel::{Comm, Layout};
+use crate::parallel::{Comm, Layout, threads};
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::{Builder, Planner, System, SystemInfo};

@@ -19,8 +19,7 @@ use crate::linalg::{Matrix, Operator, vector};
 use crate::options::{Kind, Prefix};
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::InnerKsp;
-use crate::solver::pc::role::Plan;
-use crate::solver::pc::role::read_use_operator;
+use crate::solver::pc::role::{Plan, read_use_operator};
 use crate::solver::{Builder, NodeLog, NodeType, Planner, System, SystemInfo, Work};
 use classical::Classical;
 use smoothed::Aggregation;
@@ -263,11 +262,8 @@ impl Gamg {
             true => self.system.clone(),
             false => {
                 let system = self.system.preconditioning();
-                System {
-                    operators: system.operators.multiplying_by(operator),
-                    null_space,
-                    ..system
-                }
+                let operators = system.operators.multiplying_by(operator);
+                System { operators, null_space, ..system }
             }
         };
         let mut systems = vec![finest];
