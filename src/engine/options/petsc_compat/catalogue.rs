@@ -21,9 +21,8 @@ const INNER_SOLVERS: &str = "fetidp_ deflation_ galerkin_ redistribute_ mpi_line
 /// runs, and those outside its solvers.
 const UNLISTED: &str = "help log_view options_left options_view pc_python_type pc_fieldsplit_<n>_fields \
                         pc_patch_construct_codim pc_patch_construct_dim pc_patch_construct_type \
-                        pc_patch_exclude_subspaces pc_patch_ignore_dim pc_patch_local_type \
-                        pc_patch_multiplicative pc_patch_partition_of_unity \
-                        pc_patch_symmetrise_sweep pc_patch_vanka_dim";
+                        pc_patch_exclude_subspaces pc_patch_local_type \
+                        pc_patch_partition_of_unity pc_patch_symmetrise_sweep pc_patch_vanka_dim";
 
 /// Whether PETSc has the option that a node declares as `key`, which may begin with a prefix.
 pub(crate) fn has_counterpart(key: &str) -> bool {
