@@ -1,9 +1,9 @@
-//! What a flow offers to the solver tree.
+//! A flow as the solver tree sees it.
 
 pub(crate) mod coarse;
 pub mod description;
 pub(crate) mod diagnosis;
-pub(crate) mod discretisation;
+pub mod discretisation;
 pub mod patches;
 pub mod problem;
 pub(crate) mod slip_transfer;

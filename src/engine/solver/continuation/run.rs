@@ -12,8 +12,8 @@ use super::stepper::{StepObserver, Stepper, Strategy};
 use crate::error::{Error, Result};
 use crate::linalg::vector;
 use crate::solver::continuation::start::StartingProblem;
-use crate::solver::snes::equations::Family;
-use crate::solver::snes::equations::Stage;
+use crate::solver::snes::equations::{Family, Stage};
+use crate::solver::snes::sequence::descend;
 use crate::solver::snes::solver::Snes;
 use crate::solver::system::missing;
 use crate::solver::{Builder, NodeLog, Work};
@@ -210,17 +210,8 @@ fn advance(
         let parameter = stepper.propose(state, stop);
         state.extrapolate(parameter, x);
         match solve(snes, problem, Stage::At(parameter), x) {
-            Ok((reason, history)) => {
-                let seconds = start.elapsed().as_secs_f64();
-                let step = Step {
-                    parameter,
-                    reason,
-                    history,
-                    seconds,
-                    rejected,
-                    coarse_runs: Vec::new(),
-                    is_fold: false,
-                };
+            Ok(solved) => {
+                let step = Step::new(parameter, solved, start, rejected);
                 state.step_size = stepper.after_success(state, &step);
                 state.previous = (!state.solved.is_empty()).then_some(last);
                 state.solved.push(parameter);
@@ -247,16 +238,15 @@ const LEAST_SHARE: f64 = 0.2;
 
 impl Continuation {
     /// Continues on the meshes below that of `finer`, which have these `solvers`. Collective.
-    pub(super) fn run_on_coarser_meshes(
+    fn run_on_coarser_meshes(
         &self,
         finer: &dyn Family,
         solvers: &[Builder<Snes>],
     ) -> Result<Option<InitialGuesses>> {
-        let Some((snes, solvers)) = solvers.split_last() else { return Ok(None) };
         let began = Instant::now();
-        let level = finer.on_meshes().ok_or_else(|| missing("coarser mesh"))?.rediscretised()?;
+        let Some((level, snes, lower)) = descend(finer, solvers)? else { return Ok(None) };
         let (problem, interpolation) = level.family().ok_or_else(|| missing("coarser family"))?;
-        let given = self.run_on_coarser_meshes(problem, solvers)?;
+        let given = self.run_on_coarser_meshes(problem, lower)?;
         let layout = problem.jacobian().layout;
         let (mut coarse_runs, mut solutions) = given
             .as_ref()
