@@ -1,6 +1,6 @@
 """Turn criterion's results for the kernel benchmark into the kernel table.
 
-    cargo bench --bench kernels
+    cargo bench -p saddlery-benches
     python benches/kernel_table.py --write
 
 Run both on the same machine, since the caption names the processor that this script finds.
@@ -73,7 +73,7 @@ def kernel_table(timings: dict[str, Timing], bandwidth: float) -> list[str]:
     detail = f"The memory bandwidth was {bandwidth / 1e9:.1f} GB/s."
     return [
         tables.markdown(headings, rows),
-        tables.caption("cargo bench --bench kernels", detail),
+        tables.caption("cargo bench -p saddlery-benches", detail),
     ]
 
 

@@ -1,6 +1,6 @@
 //! Times each hot kernel on one thread, beside the bandwidth of memory measured in the same run.
 //!
-//!     cargo bench --bench kernels
+//!     cargo bench -p saddlery-benches
 
 use std::hint::black_box;
 use std::time::Duration;
@@ -47,7 +47,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     bandwidth(&mut criterion);
     for (case, options) in FLOWS {
         let text = format!("include \"{case}\"\n-flow_gamma 1 {options}");
-        saddlery::kernels::each(&text, &mut |name, bytes, kernel| {
+        saddlery_engine::kernels::each(&text, &mut |name, bytes, kernel| {
             // Later kernels use what this one leaves, so it runs once even if a filter skips it.
             kernel()?;
             measure(&mut criterion, case, name, bytes, || kernel().expect("it has run before"));

@@ -56,9 +56,6 @@ pub use error::{Error, Failure, Reason, Result};
 pub use input::Diagnostic;
 #[cfg(feature = "flow")]
 use saddlery_engine::flow;
-#[cfg(feature = "flow")]
-#[doc(hidden)]
-pub use saddlery_engine::kernels;
 /// The version of `mpi` whose communicators [`Communicator::new`] takes.
 #[cfg(feature = "mpi")]
 pub use saddlery_engine::mpi;
