@@ -5,7 +5,6 @@
 use rustc_hash::FxHashMap;
 
 use super::raster::{Raster, Spot};
-use crate::sort;
 
 /// In pixels: the least distance of a seed from the other lines, and of any later point.
 const SEED_GAP: f64 = 11.0;
@@ -23,7 +22,7 @@ pub(crate) fn trace(raster: &Raster) -> Vec<Vec<Spot>> {
     let along = |side: usize| (2..side).step_by(4).map(|at| at as f64);
     let mut seeds: Vec<Spot> =
         along(height).flat_map(|y| along(width).map(move |x| [x, y])).collect();
-    sort::by_key(&mut seeds, |[x, y]| {
+    seeds.sort_by_cached_key(|[x, y]| {
         (2.0 * x - width as f64).hypot(2.0 * y - height as f64) as u64
     });
 
