@@ -17,10 +17,6 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class _PatternGrew(Exception):
-    """Ends a solve whose analysis no longer fits the Jacobian."""
-
-
 def _by_keyword(jacobian: Any) -> dict[str, Any]:
     # SciPy's `dok` format is a dictionary too.
     if not isinstance(jacobian, Mapping) or hasattr(jacobian, "tocsr"):
@@ -50,33 +46,17 @@ class Equations:
         named = {**(keywords.get("matrices") or {}), **(first.get("matrices") or {})}
         self._description = Description(first.pop("A"), {**keywords, **first, "matrices": named})
         self._at = (x.copy(), values[0])
-        self._start: Reals = x
         if self._description.rows != len(x):
             raise InputError(f"the Jacobian has {self._description.rows} rows, and x0 has {len(x)}")
-        while True:
-            # After a new analysis, the solve begins again at the last value that it has reached.
-            self._repeats = bool(self._steps)
-            reached = [self._steps[-1].parameter] if self._steps else []
-            listed = {"continuation_values": reached + values[self._passed(values) :]}
-            sources = Sources.with_keywords([spec, listed], keywords)
-            iterate = self._start.copy()
-            try:
-                _native.continuation(self._description, sources, self, iterate)
-            except _PatternGrew:
-                continue
-            except ConvergenceError as error:
-                if error.result is None:
-                    error.result = self._result(iterate, error.reason)
-                raise
-            return self._result(iterate, self._steps[-1].reason)
-
-    def _passed(self, values: list[float]) -> int:
-        """How many of the listed values lie behind. A continuation may skip some, or add others."""
-        passed = 0
-        for step in self._steps:
-            if step.parameter in values[passed:]:
-                passed = values.index(step.parameter, passed) + 1
-        return passed
+        sources = Sources.with_keywords([spec, {"continuation_values": values}], keywords)
+        iterate = x.copy()
+        try:
+            _native.continuation(self._description, sources, self, iterate)
+        except ConvergenceError as error:
+            if error.result is None:
+                error.result = self._result(iterate, error.reason)
+            raise
+        return self._result(iterate, self._steps[-1].reason)
 
     def _result(self, x: Reals, reason: str) -> NonlinearResult:
         return NonlinearResult(x, reason, self._steps, warn(self._remarks, 4), self._tree)
@@ -84,11 +64,13 @@ class Equations:
     def residual(self, x: Reals, parameter: float) -> Reals:
         return _arrays.vector(self._residual(x, parameter), "the residual", len(x), finite=False)
 
-    def linearise(self, x: Reals, parameter: float) -> None:
-        if parameter != self._at[1] or not np.array_equal(x, self._at[0]):
-            self._at = (x.copy(), parameter)
-            if self._description.update(_by_keyword(self._jacobian(x, parameter))):
-                raise _PatternGrew
+    def linearise(self, x: Reals, parameter: float) -> Description | None:
+        """Update the matrices. Return the problem if a pattern has grown."""
+        if parameter == self._at[1] and np.array_equal(x, self._at[0]):
+            return None
+        self._at = (x.copy(), parameter)
+        has_grown = self._description.update(_by_keyword(self._jacobian(x, parameter)))
+        return self._description if has_grown else None
 
     def observe(
         self,
@@ -99,11 +81,9 @@ class Equations:
         residuals: list[float],
         is_fold: bool,
     ) -> None:
-        is_repeated, self._repeats, self._start = self._repeats, False, x.copy()
-        if not is_repeated:
-            self._steps.append(Step(parameter, reason, krylov, residuals, is_fold))
-            if self._callback is not None:
-                self._callback(self._steps[-1], x)
+        self._steps.append(Step(parameter, reason, krylov, residuals, is_fold))
+        if self._callback is not None:
+            self._callback(self._steps[-1], x)
 
     def conclude(self, tree: str, remarks: list[tuple[bool, str]]) -> None:
         self._tree, self._remarks = Tree(tree), remarks

@@ -221,8 +221,11 @@ class Description:
         # All are checked before any is changed.
         checked = [_checked(*entry) for entry in new]
         self.multiply.operator = operator
-        grown = [_set(parts, *entry[1:]) for parts, entry in zip(checked, new, strict=True)]
-        return any(grown)
+        has_grown = False
+        for matrix, (_, container, key, _) in zip(checked, new, strict=True):
+            if (larger := container[key].assign(matrix)) is not None:
+                container[key], has_grown = larger, True
+        return has_grown
 
 
 def _by_name(given: Any, name: str) -> list[tuple[str, Any]]:
@@ -231,32 +234,14 @@ def _by_name(given: Any, name: str) -> list[tuple[str, Any]]:
     return [(str(key), value) for key, value in given.items()]
 
 
-def _checked(given: Any, container: Any, key: Any, name: str) -> Csr:
+def _checked(given: Any, container: Any, key: Any, name: str) -> _native.Matrix:
     old = container.get(key) if isinstance(container, dict) else container[key]
     if old is None:
         raise InputError(f"{name} cannot be updated, since the solver was made without it")
     parts = _arrays.csr(given, name)
     if parts.shape != old.shape:
         raise InputError(f"{name} has the shape {parts.shape}, and had {old.shape}")
-    if not np.isfinite(parts.values).all():
-        _matrix(parts, name)
-    return parts
-
-
-def _set(parts: Csr, container: Any, key: Any, name: str) -> bool:
-    """Set a matrix's values. If they do not fit its pattern, replace it and return True."""
-    old = container[key]
-    try:
-        old.set(parts.pattern, parts.values)
-    except InputError:
-        # This raises if the cause is anything but the pattern.
-        fresh = _matrix(parts, name)
-        both = [sp.csr_array(it.csr(), shape=old.shape).tocoo() for it in (old, fresh)]
-        places = (np.concatenate([it.row for it in both]), np.concatenate([it.col for it in both]))
-        values = np.concatenate([0 * both[0].data, both[1].data])
-        container[key] = _matrix(sp.coo_array((values, places), shape=old.shape), name)
-        return True
-    return False
+    return _matrix(parts, name)
 
 
 class _Product:

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use numpy::{PyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
-use saddlery::{Equations, Matrix, NonlinearSolver, Result, Step};
+use saddlery::{Equations, Matrix, NonlinearSolver, Problem, Result, Step};
 
 use crate::bridge::{Bridge, remarks};
 use crate::problem::Description;
@@ -22,11 +22,23 @@ impl Equations for Callbacks {
         self.bridge.map(&self.residual, x, Some(parameter), f)
     }
 
+    fn linearise(&self, parameter: f64, x: &[f64], jacobian: &mut Matrix) -> Result<()> {
+        self.linearise_problem(parameter, x, jacobian).map(drop)
+    }
+
     /// Python sets the values, through its own handles.
-    fn linearise(&self, parameter: f64, x: &[f64], _: &mut Matrix) -> Result<()> {
-        let (object, x) = (self.object.clone(), x.to_vec());
+    fn linearise_problem(
+        &self,
+        parameter: f64,
+        x: &[f64],
+        _: &mut Matrix,
+    ) -> Result<Option<Problem>> {
+        let (object, bridge, x) = (self.object.clone(), self.bridge.clone(), x.to_vec());
         self.bridge.call(move |py| {
-            object.call_method1(py, "linearise", (PyArray1::from_vec(py, x), parameter)).map(drop)
+            let arguments = (PyArray1::from_vec(py, x), parameter);
+            let grown: Option<Description> =
+                object.bind(py).call_method1("linearise", arguments)?.extract()?;
+            grown.map(|description| description.problem(&bridge)).transpose()
         })
     }
 }

@@ -45,26 +45,15 @@ impl Matrix {
         matrix.map(Self).map_err(exception)
     }
 
-    fn set(&self, pattern: Pattern, values: Reals) -> PyResult<()> {
-        let (mut matrix, values) = (self.0.handle(), values.as_slice()?);
-        let result = match pattern {
-            Pattern::Narrow(starts, indices) => {
-                matrix.set_csr(starts.as_slice()?, indices.as_slice()?, values)
-            }
-            Pattern::Wide(starts, indices) => {
-                matrix.set_csr(starts.as_slice()?, indices.as_slice()?, values)
-            }
-        };
-        result.map_err(exception)
+    /// Takes the values of `other`. If they need a larger pattern, gives the matrix that has it.
+    fn assign(&self, other: &Self) -> PyResult<Option<Self>> {
+        let mut matrix = self.0.handle();
+        Ok(matrix.assign(&other.0).map_err(exception)?.then_some(Self(matrix)))
     }
 
     #[getter]
     fn shape(&self) -> (usize, usize) {
         (self.0.rows(), self.0.columns())
-    }
-
-    fn csr<'py>(&self, py: Python<'py>) -> PyResult<Csr<'py>> {
-        csr(py, &self.0)
     }
 }
 

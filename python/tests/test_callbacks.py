@@ -146,3 +146,13 @@ def test_a_jacobian_may_gain_entries_on_the_way():
     result = saddlery.continuation(residual, jacobian, [0, 0], [0.5, 1, 2, 3])
     assert [step.parameter for step in result.steps] == [0.5, 1, 2, 3]
     np.testing.assert_allclose(result.x, [3, 18])
+
+
+def test_another_matrix_may_gain_entries_too():
+    def jacobian(u, a):
+        exact = slope(u, a)
+        return {"A": exact, "pmat": exact if a > 1 else np.diag(exact.diagonal())}
+
+    spec = "-pc_type lu -ksp_gmres_restart 100"
+    first, second = saddlery.continuation(bratu, jacobian, np.zeros(99), [1, 2], spec).steps
+    assert min(first.krylov) > 1 and set(second.krylov) == {1}

@@ -18,6 +18,8 @@ use crate::study::{compare, linsolve, reproduce, tune};
 use arguments::words::{Arguments, Command};
 use commands::{catalogue, reference, solve, view};
 use console::Console;
+#[cfg(unix)]
+pub use signals::block_signals;
 
 /// Runs the `saddlery` program with the process's arguments.
 pub fn main() -> ExitCode {

@@ -29,13 +29,18 @@ fn answer(first: &mut Option<Instant>) {
     }
 }
 
-/// Starts to watch for signals. It has to precede the start of any other thread.
+/// Blocks the signals in this thread, and so in every thread that it starts later.
+#[cfg(unix)]
+#[doc(hidden)]
+pub extern "C" fn block_signals() {
+    set_mask(libc::SIG_BLOCK, &stopping());
+}
+
+/// Starts to watch for signals. They have to be blocked in any thread that is running already.
 #[cfg(unix)]
 pub(super) fn watch() {
     let signals = stopping();
-    set_mask(libc::SIG_BLOCK, &signals);
-    #[cfg(all(target_os = "linux", feature = "mumps"))]
-    block_in_earlier_threads();
+    block_signals();
     let wait = move || {
         let mut signal = 0;
         let mut first = None;
@@ -57,37 +62,6 @@ pub(super) fn watch() {
     let mut first = None;
     // Without a handler the signal still ends the process, only with no report.
     let _ = ctrlc::set_handler(move || answer(&mut first));
-}
-
-/// A BLAS may start threads before the program does. Only a thread itself can block signals, so each is
-/// sent a harmless one whose handler does that.
-#[cfg(all(target_os = "linux", feature = "mumps"))]
-fn block_in_earlier_threads() {
-    extern "C" fn handler(_: libc::c_int, _: *mut libc::siginfo_t, context: *mut libc::c_void) {
-        // SAFETY: the context is this thread's, whose mask is restored from it, and these calls are
-        // safe in a handler.
-        unsafe {
-            let (mask, signals) =
-                (&raw mut (*context.cast::<libc::ucontext_t>()).uc_sigmask, stopping());
-            for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP] {
-                if libc::sigismember(&signals, signal) == 1 {
-                    libc::sigaddset(mask, signal);
-                }
-            }
-        }
-    }
-    let tasks = std::fs::read_dir("/proc/self/task").into_iter().flatten().flatten();
-    let threads = tasks.filter_map(|task| task.file_name().to_str()?.parse::<libc::pid_t>().ok());
-    // SAFETY: zeros are a valid action, and the handler has the form that its flags promise.
-    unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        action.sa_sigaction = handler as *const () as usize;
-        action.sa_flags = libc::SA_SIGINFO | libc::SA_RESTART;
-        libc::sigaction(libc::SIGURG, &action, std::ptr::null_mut());
-        for thread in threads {
-            libc::syscall(libc::SYS_tgkill, libc::getpid(), thread, libc::SIGURG);
-        }
-    }
 }
 
 /// Lets a child process receive the signals that are blocked here.

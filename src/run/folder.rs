@@ -285,5 +285,5 @@ fn table(file: &mut dyn Write, steps: &[StepReport]) -> io::Result<()> {
         row.extend(names.iter().map(|name| spell(name).unwrap_or_default()));
         table.push(row, false);
     }
-    file.write_all(table.csv().as_bytes())
+    file.write_all(&table.csv())
 }

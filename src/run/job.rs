@@ -23,6 +23,11 @@ pub(crate) struct Problem {
 }
 
 impl Problem {
+    /// A case that is solved as far as its options say.
+    pub fn new(case: &str, specs: &Specs) -> Self {
+        Self { case: case.to_owned(), re: None, specs: specs.clone() }
+    }
+
     /// Refuses a `report` that would replace one of the files that the run reads or writes.
     pub fn check_files(&self, planned: &Planned<Job>, report: Option<&Path>) -> Result<()> {
         let mesh = planned.tree.0[0].options.get("mesh_file").map(|setting| &setting.value);
@@ -30,6 +35,12 @@ impl Problem {
         let reads: Vec<&Path> = named.map(Path::new).collect();
         clobber::check(planned, &reads, &[("--report", report)])
     }
+}
+
+/// The options of a command line, and after them the Reynolds number to reach.
+pub(crate) fn with_target(overrides: &[String], re: Option<&str>) -> Vec<String> {
+    let target = re.into_iter().flat_map(|re| ["-continuation_target", re]);
+    overrides.iter().cloned().chain(target.map(String::from)).collect()
 }
 
 /// A flow and the tree that solves it.
@@ -83,9 +94,7 @@ impl Job {
     ) -> Result<Planned<Self>> {
         let case = Location::find(&problem.case, Kind::Case)?;
         let files = MeshFiles::default();
-        let target =
-            problem.re.iter().flat_map(|re| ["-continuation_target".to_owned(), re.clone()]);
-        let overrides: Vec<String> = overrides.iter().cloned().chain(target).collect();
+        let overrides = with_target(overrides, problem.re.as_deref());
         let mut registry = registry();
         registry.add_types(&problem.specs.preconditioners);
         let info = SystemInfo::bare(1, ranks);

@@ -17,13 +17,13 @@ use crate::solver::snes::equations::Equations;
 use crate::solver::{Context, Planned};
 
 /// A solve whose options have passed the check.
-pub(crate) struct Trial {
+pub(crate) struct FlowTrial {
     pub planned: Planned<Job>,
     context: Arc<Context>,
     comm: Comm,
 }
 
-impl Trial {
+impl FlowTrial {
     /// Collective.
     pub fn new(
         problem: &Problem,
@@ -81,13 +81,13 @@ impl Trial {
 impl Report<Steps> {
     /// How the solve ended, on one line.
     pub(crate) fn ending(&self) -> String {
-        self.ending_after(&progress(&self.details))
+        self.ending_after(&progress(&self.details.steps))
     }
 }
 
 /// How far a solve has come, to follow a verb.
-pub(crate) fn progress(steps: &Steps) -> String {
-    steps.steps.last().map_or(String::new(), |step| format!(" after Re {}", reynolds(step.re)))
+pub(crate) fn progress(steps: &[StepReport]) -> String {
+    steps.last().map_or(String::new(), |step| format!(" after Re {}", reynolds(step.re)))
 }
 
 pub(crate) fn reynolds(re: f64) -> String {

@@ -7,5 +7,6 @@ pub(crate) mod linsolve;
 pub(crate) mod preflight;
 pub(crate) mod reproduce;
 pub(crate) mod settings;
+pub(crate) mod trial;
 pub(crate) mod tune;
 pub(crate) mod vary;

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use crate::driver::settings::{OutputFolder, RunSettings};
 use crate::driver::sources::Specs;
-use crate::run::job::Problem;
+use crate::run::job::{Problem, with_target};
 
 /// The files of a linear system.
 #[derive(Clone, Default, PartialEq)]
@@ -27,11 +27,38 @@ pub(crate) struct SystemFiles {
     pub initial: Option<PathBuf>,
 }
 
+/// What a study solves.
+pub(crate) enum Subject {
+    /// A shipped case or a case file, and the Reynolds number to reach.
+    Flow {
+        case: String,
+        re: Option<String>,
+    },
+    Matrix(Box<SystemFiles>),
+}
+
+impl Subject {
+    /// As it was given.
+    pub fn name(&self) -> String {
+        match self {
+            Self::Flow { case, .. } => case.clone(),
+            Self::Matrix(files) => files.matrix.display().to_string(),
+        }
+    }
+
+    /// The options of a command line, with the one that `--re` stands for.
+    pub fn overrides(&self, given: &[String]) -> Vec<String> {
+        match self {
+            Self::Flow { re, .. } => with_target(given, re.as_deref()),
+            Self::Matrix(_) => given.to_vec(),
+        }
+    }
+}
+
 pub(crate) struct Compare {
-    /// Each of its specs is a run of its own. `A+B` lays B over A.
-    pub problem: Problem,
-    /// Present if the problem names a matrix and not a case.
-    pub system: Option<SystemFiles>,
+    pub subject: Subject,
+    /// Each is a run of its own. `A+B` lays B over A.
+    pub specs: Specs,
     /// Each is `NAME=V1;V2`.
     pub vary: Vec<String>,
     pub run: RunSettings,
@@ -39,9 +66,8 @@ pub(crate) struct Compare {
 }
 
 pub(crate) struct Tune {
-    pub problem: Problem,
-    /// As for [`Compare`].
-    pub system: Option<SystemFiles>,
+    pub subject: Subject,
+    pub specs: Specs,
     /// The time for the whole search.
     pub budget: Duration,
     /// The file for the best spec.

@@ -4,7 +4,6 @@ use indexmap::IndexMap;
 
 use crate::error::{Error, Result};
 use crate::input::{Diagnostic, abridge};
-use crate::run::job::Problem;
 
 const MOST_RUNS: usize = 1000;
 
@@ -12,16 +11,10 @@ const MOST_RUNS: usize = 1000;
 pub(crate) type Values = IndexMap<String, String>;
 
 /// The combinations that the flags ask for, beside the rest of the command line.
-pub(crate) fn from_flags(
-    texts: &[String],
-    problem: &Problem,
-    overrides: &[String],
-) -> Result<Vec<Values>> {
+pub(crate) fn from_flags(texts: &[String], overrides: &[String]) -> Result<Vec<Values>> {
     let combinations = combinations(texts.iter().map(String::as_str))?;
-    let is_given = |name: &&String| {
-        overrides.iter().any(|word| word.to_lowercase() == format!("-{name}"))
-            || (*name == "continuation_target" && problem.re.is_some())
-    };
+    let is_given =
+        |name: &&String| overrides.iter().any(|word| word.to_lowercase() == format!("-{name}"));
     match combinations[0].keys().find(is_given) {
         Some(name) => Err(given_twice(name)),
         None => Ok(combinations),

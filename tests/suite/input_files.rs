@@ -119,14 +119,15 @@ const KINDS: [(&str, &str, &str); 9] = [
     ("txt", COLUMN, "linsolve A.mtx FILE"),
 ];
 
+const SAVE_AS_UTF8: &str = "save the file as UTF-8";
+
 type Form = fn(&str) -> Vec<u8>;
 
-const FORMS: [(&str, Form); 17] = [
+const FORMS: [(&str, Form); 16] = [
     ("byte-order mark", |text| format!("\u{feff}{text}").into()),
     ("UTF-16", |text| utf16(&format!("\u{feff}{}", text.replace('\n', "\r\n")), u16::to_le_bytes)),
     ("UTF-16, big-endian", |text| utf16(&format!("\u{feff}{text}"), u16::to_be_bytes)),
-    ("UTF-16, unmarked", |text| utf16(text, u16::to_le_bytes)),
-    ("Latin-1", |text| text.chars().map(|c| u8::try_from(c).unwrap()).collect()),
+    ("Latin-1", latin1),
     ("CRLF", |text| text.replace('\n', "\r\n").into()),
     ("CR", |text| text.replace('\n', "\r").into()),
     ("tabs", |text| text.replace(' ', "\t").into()),
@@ -143,6 +144,10 @@ const FORMS: [(&str, Form); 17] = [
         marks.zip(text.split('"')).flat_map(<[&str; 2]>::from).collect::<String>().into()
     }),
 ];
+
+fn latin1(text: &str) -> Vec<u8> {
+    text.chars().map(|c| u8::try_from(c).unwrap()).collect()
+}
 
 fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(bytes).collect()
@@ -221,6 +226,34 @@ fn what_cannot_be_read_is_named_with_its_line() {
 }
 
 #[test]
+fn what_does_not_decode_is_to_be_saved_as_utf8() {
+    let desk = Desk::new();
+    let refuses = |line, name: &str, text: &str, word: &str, accented: &str| {
+        let place = text.lines().position(|line| line.contains(word)).unwrap() + 1;
+        desk.run(line, name, latin1(&text.replace(word, accented)))
+            .ends_with(2, &[SAVE_AS_UTF8, &format!("{name}:{place}:")]);
+    };
+    for (extension, text, line) in KINDS {
+        let name = format!("a.{extension}");
+        refuses(line, &name, text, NUMBER, "1.25é");
+        for order in [u16::to_le_bytes, u16::to_be_bytes] {
+            desk.run(line, &name, utf16(text, order))
+                .ends_with(2, &[SAVE_AS_UTF8, &format!("{name}:1:")]);
+        }
+    }
+    let with_spec = "linsolve A.mtx --spec FILE";
+    refuses(with_spec, "a.spec", SPEC, "-pc_type", "-pc_typé");
+    refuses(with_spec, "a.spec", SPEC, "ksp {", "ksé {");
+    refuses(with_spec, "a.json", JSON, "pc_type", "pc_typé");
+    refuses(with_spec, "a.json", JSON, "jacobi", "jacobé");
+    refuses("reproduce FILE", "a.json", EXPERIMENT, "Mine", "Miné");
+    refuses(ON_MESH, "a.msh", MESH_2, "The lid", "Thé lid");
+    refuses("linsolve A.mtx FILE", "a.txt", COLUMN, "-1 ", "-1° ");
+    desk.write("A.bin", MATRIX);
+    refuses("linsolve A.bin", "A.bin.info", "-matload_block_size 1", "1", "¹");
+}
+
+#[test]
 fn an_empty_file_never_passes_in_silence() {
     for (extension, _, line) in KINDS {
         let (name, status) = (format!("a.{extension}"), if extension == "spec" { 0 } else { 2 });
@@ -236,9 +269,13 @@ fn files_name_each_other_by_paths_with_spaces_and_accents() {
     desk.write("mes cas/carré 1.msh", MESH_2);
     desk.write("mes cas/côtés 1.case", LID);
     let case = "-mesh_file 'carré 1.msh' include \"côtés 1.case\"";
-    for (form, save) in &FORMS[..5] {
+    for (form, save) in &FORMS[..3] {
         let results = desk.results(form, "solve FILE --spec lu", "mes cas/é.case", save(case));
         assert_eq!(results, expected);
+    }
+    for bytes in [latin1(case), utf16(case, u16::to_le_bytes)] {
+        desk.run("solve FILE --spec lu", "mes cas/è.case", bytes)
+            .ends_with(2, &[SAVE_AS_UTF8, "è.case:1:"]);
     }
     let solve = "'mes cas/é.case' --spec lu --re 1";
     let experiment = EXPERIMENT.replace("cavity2d --spec lu --re 10 -mesh_cells 2", solve);

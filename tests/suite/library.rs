@@ -163,6 +163,44 @@ fn square_root(options: &str) -> Result<f64> {
     Ok(x[0])
 }
 
+/// x = a and y = max(a - 1, 0) x^2, whose Jacobian is diagonal until a passes 1.
+struct Coupling;
+
+impl Equations for Coupling {
+    fn residual(&self, a: f64, x: &[f64], f: &mut [f64]) -> Result<()> {
+        f.copy_from_slice(&[x[0] - a, x[1] - (a - 1.0).max(0.0) * x[0] * x[0]]);
+        Ok(())
+    }
+
+    fn linearise(&self, a: f64, x: &[f64], jacobian: &mut Matrix) -> Result<()> {
+        let coupling = (a > 1.0).then_some((1, 0, -2.0 * (a - 1.0) * x[0]));
+        let entries = [(0, 0, 1.0), (1, 1, 1.0)].into_iter().chain(coupling);
+        jacobian.assign(&Matrix::from_triplets(2, entries)?).map(drop)
+    }
+}
+
+#[test]
+fn a_jacobian_may_gain_entries_on_the_way() {
+    for options in [
+        "-continuation_values 3",
+        "-continuation_values 0.5,1,2,3",
+        "-continuation_values 0.5,3 -continuation_type adaptive",
+        "-continuation_values 0.5,3 -continuation_type arclength",
+    ] {
+        let spec = Spec::new(&format!("{options} -pc_type lu -snes_rtol 1e-12")).unwrap();
+        // The steps are those of a solver that has had the whole pattern from the start.
+        let [grown, whole] = [2, 3].map(|count| {
+            let entries = [(0, 0, 0.0), (1, 1, 0.0), (1, 0, 0.0)].into_iter().take(count);
+            let pattern = Matrix::from_triplets(2, entries).unwrap();
+            let (mut solver, mut x) = (NonlinearSolver::new(pattern, &spec).unwrap(), [0.0; 2]);
+            let steps = solver.solve(&Coupling, &mut x, |_, _| Ok(())).unwrap();
+            assert!((x[0] - 3.0).abs() + (x[1] - 18.0).abs() < 1e-7, "{options}: {x:?}");
+            Vec::from_iter(steps.iter().map(|step| format!("{:.8}", step.parameter)))
+        });
+        assert_eq!(grown, whole, "{options}");
+    }
+}
+
 #[test]
 fn newton_takes_the_steps_that_it_is_asked_for() {
     let one = "-snes_convergence_test skip -snes_max_it 1";

@@ -14,7 +14,7 @@ use crate::error::Error;
 use crate::options::audit::Strictness;
 use crate::run::job::Problem;
 use crate::run::solve::Solve;
-use crate::study::settings::{Compare, Linsolve, Reproduce, SystemFiles, Tune};
+use crate::study::settings::{Compare, Linsolve, Reproduce, Subject, SystemFiles, Tune};
 
 impl From<SpecFlags> for Specs {
     fn from(SpecFlags { specs, prefix, strict, lenient }: SpecFlags) -> Self {
@@ -78,20 +78,22 @@ impl From<SystemFlags> for SystemFiles {
 }
 
 impl ProblemFlags {
-    /// The files of the linear system, if the problem is one.
-    pub fn system(&self, flags: SystemFlags) -> Result<Option<SystemFiles>, Error> {
-        SystemFiles::from(flags).of(&self.case, self.re.as_ref())
+    /// The flow or the linear system that the first argument names.
+    pub fn subject(&self, flags: SystemFlags) -> Result<Subject, Error> {
+        Ok(match SystemFiles::from(flags).of(&self.case, self.re.as_ref())? {
+            Some(files) => Subject::Matrix(Box::new(files)),
+            None => Subject::Flow { case: self.case.clone(), re: self.re.clone() },
+        })
     }
 }
 
 impl TryFrom<CompareFlags> for Compare {
     type Error = Error;
 
-    fn try_from(
-        CompareFlags { problem, vary, run, output, system }: CompareFlags,
-    ) -> Result<Self, Error> {
-        let system = problem.system(system)?;
-        Ok(Self { problem: problem.into(), system, vary, run: run.into(), output: output.into() })
+    fn try_from(flags: CompareFlags) -> Result<Self, Error> {
+        let CompareFlags { problem, vary, run, output, system } = flags;
+        let (subject, specs) = (problem.subject(system)?, problem.specs.into());
+        Ok(Self { subject, specs, vary, run: run.into(), output: output.into() })
     }
 }
 
@@ -100,16 +102,8 @@ impl TryFrom<TuneFlags> for Tune {
 
     fn try_from(flags: TuneFlags) -> Result<Self, Error> {
         let TuneFlags { problem, budget, write, overwrite, vary, run, system } = flags;
-        let system = problem.system(system)?;
-        Ok(Self {
-            problem: problem.into(),
-            system,
-            budget,
-            write,
-            overwrite,
-            vary,
-            run: run.into(),
-        })
+        let (subject, specs) = (problem.subject(system)?, problem.specs.into());
+        Ok(Self { subject, specs, budget, write, overwrite, vary, run: run.into() })
     }
 }
 

@@ -18,6 +18,7 @@ use crate::run::memory_check::{self, MemoryLimits};
 use crate::run::trial;
 use crate::solver::Context;
 use crate::study::linear::trial::LinearTrial;
+use crate::study::settings::Subject;
 
 /// A coarse mesh this small is built and checked even if the run would not fit.
 const FEW_CELLS: f64 = 5e4;
@@ -31,7 +32,7 @@ pub(crate) fn run(
     let ranks = comm.size();
     let printer = console.clone();
     let context = Arc::new(Context::new(move |line| printer.print(line)));
-    if let Some(files) = arguments.problem.system(arguments.system)? {
+    if let Subject::Matrix(files) = arguments.problem.subject(arguments.system)? {
         let inputs = files.read(comm, console)?;
         let specs = arguments.problem.specs.into();
         let planned = LinearTrial::new(&files, &inputs, &specs, overrides, comm, &context)?.planned;

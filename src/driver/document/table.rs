@@ -55,8 +55,13 @@ impl Table {
         lines.iter().map(|cells| format!("| {} |\n", cells.join(" | "))).collect()
     }
 
-    pub fn csv(&self) -> String {
-        self.lines(field).iter().map(|cells| cells.join(",") + "\n").collect()
+    pub fn csv(&self) -> Vec<u8> {
+        // Some spreadsheets split at semicolons. As the comment sign, a semicolon is always quoted.
+        let mut writer = csv::WriterBuilder::new().comment(Some(b';')).from_writer(Vec::new());
+        for cells in self.lines(field) {
+            writer.write_record(cells).expect("every row has a cell for each column");
+        }
+        writer.into_inner().expect("memory takes any write")
     }
 
     pub(crate) fn html(&self) -> String {
@@ -75,13 +80,12 @@ impl Table {
     }
 }
 
-/// A field of RFC 4180. An apostrophe keeps a spreadsheet from taking text for a formula.
+/// A field of a CSV file. An apostrophe keeps a spreadsheet from taking text for a formula.
 fn field(text: &str) -> String {
     let text = one_line(text);
     let is_formula = text.trim_start().starts_with(['=', '+', '-', '@'])
         && !text.parse().is_ok_and(f64::is_finite);
-    let text = if is_formula { format!("'{text}") } else { text };
-    if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
+    if is_formula { format!("'{text}") } else { text }
 }
 
 #[cfg(test)]
@@ -90,7 +94,8 @@ mod tests {
 
     #[test]
     fn a_field_is_never_a_formula() {
-        let fields = ["=1+1", " @x", "-1e-3", "-x, \"y\"", "a\nb"].map(field);
-        assert_eq!(fields, ["'=1+1", "' @x", "-1e-3", "\"'-x, \"\"y\"\"\"", "a b"]);
+        let mut table = Table::default().words(["=1+1", " @x", "-1e-3"]);
+        table.push(["-x, \"y\"", "a\nb", "a;=1"].map(String::from).into(), false);
+        assert_eq!(table.csv(), b"'=1+1,' @x,-1e-3\n\"'-x, \"\"y\"\"\",a b,\"a;=1\"\n");
     }
 }

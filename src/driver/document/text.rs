@@ -2,9 +2,8 @@
 
 /// Text for the content or the quoted attribute of an HTML or SVG element.
 pub(crate) fn escape(text: &str) -> String {
-    let pairs = [("&", "&amp;"), ("<", "&lt;"), (">", "&gt;"), ("\"", "&quot;"), ("'", "&#39;")];
     let text = text.replace(|c: char| c.is_control() && c != '\n', " ");
-    pairs.iter().fold(text, |text, (plain, entity)| text.replace(plain, entity))
+    html_escape::encode_quoted_attribute(&text).into_owned()
 }
 
 /// Text that cannot steer a terminal.

@@ -197,6 +197,47 @@ impl Matrix {
         Ok(())
     }
 
+    /// Takes the values of `other`, whatever its pattern, and tells whether this pattern has had to
+    /// grow. If so, this is now a new matrix with the entries of both patterns, and other handles and
+    /// solvers keep the old one.
+    ///
+    /// ```
+    /// use saddlery::Matrix;
+    ///
+    /// let mut a = Matrix::from_triplets(2, [(0, 0, 1.0), (1, 1, 1.0)])?;
+    /// assert!(a.assign(&Matrix::from_triplets(2, [(0, 1, 3.0)])?)?);
+    /// assert!(!a.assign(&Matrix::from_triplets(2, [(0, 0, 2.0), (0, 1, 3.0)])?)?);
+    /// # Ok::<(), saddlery::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// An index out of range. The matrix is then unchanged.
+    pub fn assign(&mut self, other: &Self) -> Result<bool> {
+        self.check_writable()?;
+        let (shape, pattern) = ([self.rows(), self.columns()], self.0.pattern());
+        let (ours, theirs) = (&pattern.graph, &other.0.pattern().graph);
+        if pattern.rows.comm().size() == 1
+            && other.check_writable().is_ok()
+            && (&ours.starts, &ours.items) == (&theirs.starts, &theirs.items)
+        {
+            let values = other.0.values().to_vec();
+            self.0.modify(|stored| stored.copy_from_slice(&values));
+            return Ok(false);
+        }
+        let mut entries = Vec::new();
+        other.for_each(|i, j, value| entries.push((i, j, value)));
+        self.shared(entries.iter().try_for_each(|&entry| check_entry(shape, entry)))?;
+        let is_new = |&(i, j, _): &(usize, usize, f64)| pattern.find(i, j as u64).is_none();
+        if !pattern.rows.comm().any(entries.iter().any(is_new)) {
+            return self.set_values(entries).map(|()| false);
+        }
+        self.for_each(|i, j, _| entries.push((i, j, 0.0)));
+        let triplets = entries.into_iter().map(|(i, j, value)| (i as u32, j as u32, value));
+        self.0 =
+            Csr::from_triplets(shape, triplets.collect()).into_rows_of(&self.0.column_layout());
+        Ok(true)
+    }
+
     /// Calls `visit(row, column, value)` for each stored entry, in no promised order.
     pub fn for_each(&self, mut visit: impl FnMut(usize, usize, f64)) {
         self.0.for_each(|i, j, value| {

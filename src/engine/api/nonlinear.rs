@@ -2,14 +2,16 @@
 
 use std::cell::{Cell, RefCell};
 use std::fmt;
+use std::sync::Arc;
 
 use super::matrix::{Matrix, check_length};
-use super::problem::builder::Problem;
+use super::problem::builder::{Given, Problem};
 use super::problem::system::Structure;
 use super::spec::Spec;
 use crate::error::{Error, Reason, Result};
 use crate::input::Diagnostic;
 use crate::solver::continuation::run::Continuation;
+use crate::solver::continuation::state::ContinuationState;
 use crate::solver::precision::fallback::Fallbacks;
 use crate::solver::snes::equations::Family;
 use crate::solver::snes::equations::Stage;
@@ -23,11 +25,27 @@ pub trait Equations {
     /// Any error ends the nonlinear solve.
     fn residual(&self, parameter: f64, x: &[f64], f: &mut [f64]) -> Result<()>;
 
-    /// Gives `jacobian` the values of dF/dx, through [`Matrix::set_values`].
+    /// Gives `jacobian` the values of dF/dx, through [`Matrix::set_values`]. If the pattern may
+    /// grow, use [`Matrix::assign`] or replace the matrix whole. At a new entry the solver is then set
+    /// up afresh, and repeats the solve at the current value of the parameter.
     ///
     /// # Errors
     /// Any error ends the nonlinear solve.
     fn linearise(&self, parameter: f64, x: &[f64], jacobian: &mut Matrix) -> Result<()>;
+
+    /// What the solver calls, and by default only [`Self::linearise`]. Equations that update other
+    /// matrices too return the problem anew whenever [`Matrix::assign`] has made one of them grow.
+    ///
+    /// # Errors
+    /// Any error ends the nonlinear solve.
+    fn linearise_problem(
+        &self,
+        parameter: f64,
+        x: &[f64],
+        jacobian: &mut Matrix,
+    ) -> Result<Option<Problem>> {
+        self.linearise(parameter, x, jacobian).map(|()| None)
+    }
 }
 
 /// The converged solve at one value of the parameter.
@@ -74,6 +92,9 @@ pub struct Step {
 /// # Ok::<(), saddlery::Error>(())
 /// ```
 pub struct NonlinearSolver {
+    /// What it was made from, to be set up again if a pattern grows.
+    problem: Problem,
+    spec: Spec,
     continuation: Continuation,
     jacobian: Matrix,
     system: System,
@@ -118,7 +139,7 @@ impl NonlinearSolver {
     /// # Errors
     /// As for [`Self::new`], or [`Error::Input`] if the parts of the problem do not fit.
     pub fn for_problem(problem: &Problem, spec: &Spec) -> Result<Self> {
-        let problem = problem.checked()?;
+        let (given, problem) = (problem.clone(), problem.checked()?);
         let planned = spec.plan(&ROOT, &problem)?;
         let (structure, continuation) = planned.plan;
         let jacobian = match problem.assembled().or(problem.pmat.as_ref()) {
@@ -126,6 +147,8 @@ impl NonlinearSolver {
             None => Matrix::from_triplets(problem.rows(), [])?,
         };
         Ok(Self {
+            problem: given,
+            spec: spec.clone(),
             continuation,
             jacobian,
             system: structure.system(&problem)?,
@@ -153,15 +176,32 @@ impl NonlinearSolver {
         mut observe: impl FnMut(&Step, &[f64]) -> Result<()>,
     ) -> Result<Vec<Step>> {
         self.system.comm().sync_error(check_length("the guess", x, self.system.layout.owned()))?;
-        let jacobian = RefCell::new(Matrix(self.jacobian.0.clone()));
-        let problem = Bound { equations, parameter: Cell::new(1.0), jacobian, solver: self };
         let mut steps = Vec::new();
-        let result = self.continuation.run(&problem, x, &mut |step, x| {
-            let snes::equations::History { krylov, residuals } = step.history.clone();
-            let (parameter, reason, is_fold) = (step.parameter, step.reason, step.is_fold);
-            steps.push(Step { parameter, reason, krylov, residuals, is_fold });
-            self.system.comm().sync_error(observe(&steps[steps.len() - 1], x))
-        });
+        // A solver that has been set up afresh goes on from the last solution.
+        let (mut reached, mut solution) = (ContinuationState::default(), x.to_vec());
+        let result = loop {
+            let (jacobian, grown) = (RefCell::new(self.jacobian.handle()), Cell::new(None));
+            let bound =
+                Bound { equations, parameter: Cell::new(1.0), jacobian, solver: self, grown };
+            let result =
+                self.continuation.resume(&bound, x, reached.clone(), &mut |step, x, state| {
+                    reached = state.clone();
+                    solution.copy_from_slice(x);
+                    let snes::equations::History { krylov, residuals } = step.history.clone();
+                    let (parameter, reason, is_fold) = (step.parameter, step.reason, step.is_fold);
+                    steps.push(Step { parameter, reason, krylov, residuals, is_fold });
+                    self.system.comm().sync_error(observe(&steps[steps.len() - 1], x))
+                });
+            let Some(problem) = bound.grown.take() else { break result };
+            x.copy_from_slice(&solution);
+            let fresh = Self::for_problem(&problem, &self.spec)?;
+            self.system.comm().sync_error(check_length(
+                "the guess",
+                x,
+                fresh.system.layout.owned(),
+            ))?;
+            *self = Self { diagnostics: std::mem::take(&mut self.diagnostics), ..fresh };
+        };
         self.diagnostics.extend(self.fallbacks.notes(self.system.comm()));
         result.map(|()| steps)
     }
@@ -184,6 +224,25 @@ struct Bound<'a> {
     parameter: Cell<f64>,
     jacobian: RefCell<Matrix>,
     solver: &'a NonlinearSolver,
+    /// The problem that has outgrown the solver, and so has ended its run.
+    grown: Cell<Option<Problem>>,
+}
+
+impl Bound<'_> {
+    /// The solver's problem, with another matrix in the place of the Jacobian's.
+    fn with_jacobian(&self, jacobian: Matrix) -> Result<Problem> {
+        let mut problem = self.solver.problem.clone();
+        let is_old = |matrix: &Arc<_>| Arc::ptr_eq(matrix, &self.solver.jacobian.0);
+        if problem.pmat.as_ref().is_some_and(is_old) {
+            problem = problem.pmat(&jacobian);
+        }
+        if problem.assembled().is_some() {
+            problem.operator = Given::Matrix(jacobian.0);
+        } else if problem.pmat.is_none() {
+            return Err(Error::input("the problem has no matrix for the Jacobian's entries"));
+        }
+        Ok(problem)
+    }
 }
 
 impl snes::equations::Equations for Bound<'_> {
@@ -197,18 +256,17 @@ impl snes::equations::Equations for Bound<'_> {
 
     fn linearise(&self, x: &[f64]) -> Result<()> {
         let mut jacobian = self.jacobian.borrow_mut();
-        let linearised = self.equations.linearise(self.parameter.get(), x, &mut jacobian);
-        self.solver.system.comm().sync_error(linearised)?;
-        // A matrix that was assigned whole is not the one that the tree is bound to.
-        let mut own = Matrix(self.solver.jacobian.0.clone());
-        if !std::sync::Arc::ptr_eq(&jacobian.0, &own.0) {
-            let mut entries = Vec::new();
-            jacobian.for_each(|i, j, value| {
-                entries.push((i, j, value));
-            });
-            own.set_values(entries)?;
+        let linearised = self.equations.linearise_problem(self.parameter.get(), x, &mut jacobian);
+        let mut grown = self.solver.system.comm().sync_error(linearised)?;
+        // A matrix that was replaced whole is not the one that the tree is bound to.
+        let mut own = self.solver.jacobian.handle();
+        if grown.is_none() && !Arc::ptr_eq(&jacobian.0, &own.0) && own.assign(&jacobian)? {
+            grown = Some(self.with_jacobian(own)?);
         }
-        Ok(())
+        // No node recovers from an interruption, so it ends the run.
+        let result = if grown.is_some() { Err(Error::Interrupted) } else { Ok(()) };
+        self.grown.set(grown);
+        result
     }
 }
 

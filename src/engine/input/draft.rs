@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use tempfile::TempPath;
+
 /// Writes beside `path` and then renames, so that a failure leaves the earlier file whole.
 pub fn write(
     path: &Path,
@@ -18,30 +20,33 @@ pub fn write(
 /// A hidden file that is to replace another. It is removed unless it is committed.
 pub struct Draft {
     target: PathBuf,
-    pub path: PathBuf,
+    pub path: TempPath,
 }
 
 impl Draft {
     /// The empty draft for `path`; nothing for a stream.
     pub fn create(path: &Path) -> io::Result<Option<(Self, File)>> {
-        let Some((target, path)) = replaceable(path) else { return Ok(None) };
-        let (file, draft) = (File::create(&path)?, Self { target, path });
-        if let Some(permissions) = permissions(&draft.target)? {
+        if is_stream(path) {
+            return Ok(None);
+        }
+        let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        let (Some(folder), Some(name)) = (target.parent(), target.file_name()) else {
+            return Ok(None);
+        };
+        let (file, path) = tempfile::Builder::new()
+            .prefix(&format!(".{}.", name.to_string_lossy()))
+            .suffix(".part")
+            .make_in(folder, |path| File::create_new(path))?
+            .into_parts();
+        if let Some(permissions) = permissions(&target)? {
             // Not every file system keeps them.
             let _ = file.set_permissions(permissions);
         }
-        Ok(Some((draft, file)))
+        Ok(Some((Self { target, path }, file)))
     }
 
     pub fn commit(self) -> io::Result<()> {
-        fs::rename(&self.path, &self.target)
-    }
-}
-
-impl Drop for Draft {
-    fn drop(&mut self) {
-        // After a commit there is nothing to remove, and otherwise the first failure is the one to report.
-        let _ = fs::remove_file(&self.path);
+        Ok(self.path.persist(&self.target)?)
     }
 }
 
@@ -94,9 +99,7 @@ fn standard_stream(_: &Path) -> Option<File> {
 
 /// Fails if no draft can be made for `path`.
 pub fn probe(path: &Path) -> io::Result<()> {
-    let Some((target, draft)) = replaceable(path) else { return Ok(()) };
-    permissions(&target)?;
-    File::create(&draft).and_then(|_| fs::remove_file(&draft))
+    Draft::create(path).map(drop)
 }
 
 /// Whether `path` is a pipe, a device or an open descriptor, where each write adds to the last.
@@ -107,19 +110,7 @@ pub fn is_stream(path: &Path) -> bool {
         || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
 }
 
-/// The file that `path` leads to and a name for its draft; nothing for a stream, which has to be
-/// written in place.
-fn replaceable(path: &Path) -> Option<(PathBuf, PathBuf)> {
-    if is_stream(path) {
-        return None;
-    }
-    let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let draft = format!(".{}.{}.part", target.file_name()?.to_string_lossy(), std::process::id());
-    Some((target.clone(), target.with_file_name(draft)))
-}
-
 /// The name of the file that a draft with this name was to become.
 pub(crate) fn drafted(name: &str) -> Option<&str> {
-    let (target, process) = name.strip_prefix('.')?.strip_suffix(".part")?.rsplit_once('.')?;
-    process.parse::<u32>().is_ok().then_some(target)
+    Some(name.strip_prefix('.')?.strip_suffix(".part")?.rsplit_once('.')?.0)
 }

@@ -12,3 +12,4 @@ pub use place::{Place, Source};
 pub use text::{
     abridge, decode, has_decimal_comma, is_not, nearest, odd_character, parse_real, plain_dashes,
 };
+pub(crate) use text::{check_decoded, check_text};

@@ -2,46 +2,33 @@
 
 use std::borrow::Cow;
 
-/// The characters 0x80 to 0x9f of Windows-1252, which elsewhere agrees with Latin-1.
-const WINDOWS_1252: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
+use super::diagnostic::Diagnostic;
+use super::place::Place;
 
-/// Decodes UTF-8, UTF-16 or Windows-1252, drops a byte-order mark and ends every line with `\n`.
+/// The advice for text that does not decode.
+pub(crate) const SAVE_AS_UTF8: &str = "save the file as UTF-8";
+
+/// Decodes UTF-8, or what a byte-order mark names, and ends every line with `\n`. Bytes that do not
+/// decode become U+FFFD, which does no harm in a comment.
 pub fn decode(bytes: &[u8]) -> String {
-    let head = &bytes[..bytes.len().min(256)];
-    // Text that is mostly ASCII has a zero in every other byte when saved as UTF-16.
-    let zeros = |parity| head.iter().skip(parity).step_by(2).filter(|&&b| b == 0).count();
-    let mut text = match bytes {
-        [0xef, 0xbb, 0xbf, ..] => utf8(bytes),
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        _ if zeros(1) > zeros(0) + head.len() / 8 => utf16(bytes, u16::from_le_bytes),
-        _ if zeros(0) > zeros(1) + head.len() / 8 => utf16(bytes, u16::from_be_bytes),
-        _ => utf8(bytes),
-    };
-    // A file that has been converted may have two marks.
-    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+    let (text, ..) = encoding_rs::UTF_8.decode(bytes);
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into() }
 }
 
-/// UTF-8 in which any invalid byte stands for its Windows-1252 character.
-fn utf8(bytes: &[u8]) -> String {
-    if let Ok(text) = str::from_utf8(bytes) {
-        return text.to_owned();
+/// Fails if a name or a value has bytes that did not decode. The caller adds the place.
+pub(crate) fn check_decoded(word: &str) -> Result<(), Diagnostic> {
+    if !word.contains(char::REPLACEMENT_CHARACTER) {
+        return Ok(());
     }
-    let legacy = |&byte: &u8| {
-        WINDOWS_1252.chars().nth(usize::from(byte.wrapping_sub(0x80))).unwrap_or(byte.into())
-    };
-    let mut text = String::with_capacity(bytes.len());
-    for chunk in bytes.utf8_chunks() {
-        text.push_str(chunk.valid());
-        text.extend(chunk.invalid().iter().map(legacy));
-    }
-    text
+    Err(Diagnostic::error(format!("`{}` is not valid UTF-8", abridge(word))).help(SAVE_AS_UTF8))
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
-    let units = bytes.as_chunks().0.iter().map(|&pair| unit(pair));
-    char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+/// Fails at the first zero byte of the file `name`, of which the clause `verdict` is then true.
+pub(crate) fn check_text(name: &str, text: &str, verdict: &str) -> Result<(), Diagnostic> {
+    let Some(at) = text.find('\0') else { return Ok(()) };
+    Err(Diagnostic::error(format!("`{name}` {verdict}"))
+        .at(&Place::new(name, text, at..at + 1))
+        .help(format!("this is a zero byte; if it is text, such as UTF-16, {SAVE_AS_UTF8}")))
 }
 
 /// Replaces the dashes and minus signs of typeset text by `-`.
@@ -66,7 +53,10 @@ pub fn has_decimal_comma(text: &str) -> bool {
 pub fn odd_character(text: &str) -> Option<String> {
     let odd =
         plain_dashes(text).chars().find(|c| !c.is_ascii_graphic() && !matches!(c, ' ' | '\t'));
-    odd.map(|c| format!("the character {c:?} (U+{:04X})", u32::from(c)))
+    odd.map(|c| match c {
+        char::REPLACEMENT_CHARACTER => format!("a byte that does not decode ({SAVE_AS_UTF8})"),
+        _ => format!("the character {c:?} (U+{:04X})", u32::from(c)),
+    })
 }
 
 /// Says that `word` is not `what` it should be, and why if that is easy to miss.

@@ -1,6 +1,8 @@
 //! The options database: every option that was given, in order, with where it came from.
 
-use crate::input::{Diagnostic, Kind, Location, Place, Source, abridge, decode};
+use crate::input::{
+    Diagnostic, Kind, Location, Place, Source, abridge, check_decoded, check_text, decode,
+};
 use crate::options::parse::dictionary;
 use crate::options::parse::syntax::{self, MAX_BYTES, MAX_DEPTH, MAX_STATEMENTS, Statement, Word};
 
@@ -207,9 +209,8 @@ impl OptionsReader {
             return self.give_up(Diagnostic::error(message));
         }
         let text = decode(bytes);
-        if text.contains('\0') {
-            let message = format!("`{name}` holds binary data, not options");
-            return self.errors.push(Diagnostic::error(message));
+        if let Err(error) = check_text(name, &text, "holds binary data, not options") {
+            return self.errors.push(error);
         }
         let source = Source::new(name, &text);
         if dictionary::is_dictionary(name, &text) {
@@ -249,6 +250,9 @@ impl OptionsReader {
         outer: &str,
     ) -> Result<(), Diagnostic> {
         let prefix = blocks.last().map_or(outer, |block| &block.prefix);
+        for word in statement.words() {
+            check_decoded(&word.text).map_err(|error| error.at(&word.place))?;
+        }
         match statement {
             Statement::Error(error) => return Err(error),
             Statement::Include(file) => self.include(&file, prefix, false)?,

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
+use crate::driver::sources::Specs;
 use crate::error::{Error, Result};
 use crate::input::abridge;
-use crate::run::job::Problem;
 use crate::study::preflight::refuse_shared_streams;
 use crate::study::settings::Compare;
 use crate::study::vary::{self, Values};
@@ -13,7 +13,7 @@ pub(crate) struct Contender {
     /// As it was given, if one was.
     pub spec: Option<String>,
     pub vary: Values,
-    pub problem: Problem,
+    pub specs: Specs,
     pub overrides: Vec<String>,
     /// How many earlier entries are the same.
     repeats: usize,
@@ -30,25 +30,25 @@ impl Contender {
 }
 
 pub(crate) fn list(settings: &Compare, overrides: &[String]) -> Result<Vec<Contender>> {
-    let given = &settings.problem.specs.specs;
+    let (given, overrides) = (&settings.specs.specs, &settings.subject.overrides(overrides));
     let specs = if given.is_empty() { vec![None] } else { given.iter().map(Some).collect() };
-    let combinations = vary::from_flags(&settings.vary, &settings.problem, overrides)?;
+    let combinations = vary::from_flags(&settings.vary, overrides)?;
     vary::limit(specs.len() * combinations.len())?;
 
     let mut entries: Vec<Contender> = Vec::new();
     for spec in specs {
         for vary in &combinations {
-            let mut problem = settings.problem.clone();
-            problem.specs.specs = spec.map_or(Ok(Vec::new()), |spec| layers(spec))?;
-            let overrides = [overrides, &vary::words(vary)].concat();
+            let mut specs = settings.specs.clone();
+            specs.specs = spec.map_or(Ok(Vec::new()), |spec| layers(spec))?;
+            let overrides = [&overrides[..], &vary::words(vary)].concat();
             let spec = spec.cloned();
             let vary = vary.clone();
             let repeats = entries.iter().filter(|old| old.spec == spec && old.vary == vary).count();
-            entries.push(Contender { spec, vary, problem, overrides, repeats });
+            entries.push(Contender { spec, vary, specs, overrides, repeats });
         }
     }
-    let problems = entries.iter().map(|entry| &entry.problem);
-    refuse_shared_streams(problems.flat_map(|it| it.specs.specs.iter().chain([&it.case])))?;
+    let subject = settings.subject.name();
+    refuse_shared_streams(entries.iter().flat_map(|it| it.specs.specs.iter().chain([&subject])))?;
     Ok(entries)
 }
 

@@ -3,8 +3,7 @@
 use std::fs::File;
 use std::path::Path;
 
-use serde::Serialize;
-
+use super::standings::Comparison;
 use crate::driver::document::text::one_line;
 use crate::driver::observer::Observer;
 use crate::driver::output;
@@ -16,19 +15,6 @@ use crate::parallel::Comm;
 use crate::study::settings::Compare;
 
 const NAMES: [&str; 3] = ["compare.json", "compare.csv", "compare.html"];
-
-/// The runs that have ended, in each form that they are shown in.
-pub(super) trait Findings: Serialize {
-    fn text(&self) -> String;
-    fn csv(&self) -> String;
-    fn page(&self) -> String;
-    fn warnings(&self) -> &[String];
-}
-
-/// The mark of a winner in a table.
-pub(super) fn star(wins: bool) -> String {
-    if wins { "*" } else { "" }.into()
-}
 
 /// The folder and the report, once it is known that they can and may be written.
 pub(super) struct Files<'a> {
@@ -53,12 +39,12 @@ impl<'a> Files<'a> {
         Ok(Self { folder, report, comm, _lock })
     }
 
-    pub fn save(&self, findings: &impl Findings) -> Result<()> {
+    pub fn save(&self, comparison: &Comparison) -> Result<()> {
         on_first_rank(self.comm, self.folder, |folder| {
             let [json, csv, html] = NAMES.map(|name| folder.join(name));
-            output::write_json(&json, findings)?;
-            output::write_text(&csv, &findings.csv())?;
-            output::write_text(&html, &findings.page())
+            output::write_json(&json, comparison)?;
+            output::write(&csv, |file| file.write_all(&comparison.csv()))?;
+            output::write_text(&html, &comparison.page())
         })
     }
 
@@ -66,16 +52,16 @@ impl<'a> Files<'a> {
     /// has, and `results` are their own.
     pub fn finish(
         self,
-        findings: &impl Findings,
+        comparison: &Comparison,
         stop: Result<()>,
         results: Vec<Result<()>>,
         observer: &dyn Observer,
     ) -> Result<()> {
-        observer.tell(&findings.text());
-        let warnings = findings.warnings().iter().map(|text| Diagnostic::warning(one_line(text)));
+        observer.tell(&comparison.text());
+        let warnings = comparison.warnings.iter().map(|text| Diagnostic::warning(one_line(text)));
         observer.diagnose(&warnings.collect::<Vec<_>>());
         let written =
-            on_first_rank(self.comm, self.report, |path| output::write_json(path, findings));
+            on_first_rank(self.comm, self.report, |path| output::write_json(path, comparison));
         stop.and(written)?;
         if let Some(folder) = self.folder {
             let note = format!("see {}", folder.join(NAMES[2]).display());

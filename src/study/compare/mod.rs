@@ -2,6 +2,7 @@
 
 pub(crate) mod entries;
 pub(crate) mod files;
+pub(crate) mod flow;
 pub(crate) mod linear;
 pub(crate) mod presentation;
 pub(crate) mod run;

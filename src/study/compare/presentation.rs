@@ -1,70 +1,44 @@
-//! A comparison as tables, as CSV and as a page.
+//! A comparison as text, as CSV and as a page.
 
-use super::files::{Findings, star};
-use super::run::{Comparison, Run};
-use super::standings::fastest;
-use crate::driver::document::chart::{Axis, Chart, Series};
+use super::standings::{Comparison, Title};
 use crate::driver::document::page::Page;
-use crate::driver::document::table::Table;
-use crate::driver::document::text::count;
-use crate::flow::io::report::StepReport;
-use crate::run::trial::reynolds;
 
-const RESULTS: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
-
-impl Findings for Comparison {
-    fn text(&self) -> String {
-        let steps = self.by_reynolds().text();
-        let summary = self.summary().text();
-        format!("{steps}\n{summary}\n{}", self.legend())
-    }
-
-    /// A row for each step of each run, and one more for a run that did not arrive.
-    fn csv(&self) -> String {
-        let steps = self.runs.iter().flat_map(|run| &run.report.details.steps);
-        let quantities: indexmap::IndexSet<&String> =
-            steps.flat_map(|step| step.quantities.keys()).collect();
-        let mut table = Table::default()
-            .words(["run", "spec"])
-            .words(self.runs[0].vary.keys())
-            .words(["dofs", "converged", "reason", "re", "newton", "krylov", "seconds"])
-            .words(["peak_memory_bytes"])
-            .words(quantities.iter().copied());
-        for run in &self.runs {
-            let lead = |converged: bool, reason: String| -> Vec<String> {
-                let names = [&run.name, &run.spec].into_iter().chain(run.vary.values()).cloned();
-                names.chain([run.report.dofs.to_string(), converged.to_string(), reason]).collect()
-            };
-            for step in &run.report.details.steps {
-                let mut cells = lead(true, step.reason.to_string());
-                cells.extend([
-                    step.re.to_string(),
-                    step.krylov.len().to_string(),
-                    step.total_krylov().to_string(),
-                    format!("{:.6}", step.seconds),
-                    step.peak_memory_bytes.map_or(String::new(), |bytes| bytes.to_string()),
-                ]);
-                let values = quantities.iter().map(|&name| step.quantities.get(name));
-                cells.extend(values.map(|value| value.map_or(String::new(), |x| format!("{x:?}"))));
-                table.push(cells, false);
+impl Comparison {
+    pub(super) fn text(&self) -> String {
+        match self.title {
+            Title::Case(_) => {
+                [self.by_reynolds().text(), self.flow_summary().text(), self.flow_legend()]
+                    .join("\n")
             }
-            if !run.report.converged {
-                table.push(lead(false, run.ending()), false);
-            }
+            Title::Matrix(_) => [self.linear_summary().text(), self.linear_legend()].join("\n"),
         }
-        table.csv()
     }
 
-    fn page(&self) -> String {
-        let mut page = Page::new(&format!("Solvers compared on {}", self.case));
-        for warning in self.warnings.iter() {
+    pub(super) fn csv(&self) -> Vec<u8> {
+        match self.title {
+            Title::Case(_) => self.flow_records().csv(),
+            Title::Matrix(_) => self.linear_records().csv(),
+        }
+    }
+
+    pub(super) fn page(&self) -> String {
+        let (name, summary, legend, charts) = match &self.title {
+            Title::Case(it) => (it, self.flow_summary(), self.flow_legend(), self.flow_charts()),
+            Title::Matrix(it) => {
+                (it, self.linear_summary(), self.linear_legend(), self.linear_charts())
+            }
+        };
+        let mut page = Page::new(&format!("Solvers compared on {name}"));
+        for warning in &self.warnings {
             page.warning(warning);
         }
-        page.table(&self.summary());
-        page.paragraph(&self.legend());
-        page.charts(&self.charts());
-        page.heading("Each Reynolds number");
-        page.table(&self.by_reynolds());
+        page.table(&summary);
+        page.paragraph(&legend);
+        page.charts(&charts);
+        if let Title::Case(_) = self.title {
+            page.heading("Each Reynolds number");
+            page.table(&self.by_reynolds());
+        }
         page.heading("Solver trees");
         for run in &self.runs {
             let failure = run.report.failure.as_ref().map(|failure| format!("\n{failure}"));
@@ -72,116 +46,4 @@ impl Findings for Comparison {
         }
         page.finish()
     }
-
-    fn warnings(&self) -> &[String] {
-        &self.warnings
-    }
-}
-
-impl Comparison {
-    fn legend(&self) -> String {
-        let report = &self.runs[0].report;
-        let several = self.contests().iter().any(|&contest| contest > 0);
-        format!(
-            "* marks the winner: the fastest{}. {}, {}{}.",
-            if several { " on each discretisation" } else { "" },
-            count(report.ranks, "rank"),
-            count(report.threads, "thread"),
-            if report.ranks > 1 { " each; memory is the largest of any rank" } else { "" }
-        )
-    }
-
-    /// A row for each run.
-    fn summary(&self) -> Table {
-        let table = Table::default().words(["", "run"]).numbers(["unknowns", "to Re"]);
-        let mut table = table.numbers(RESULTS).words(["result"]);
-        for run in &self.runs {
-            let report = &run.report;
-            let steps = &run.report.details.steps;
-            let reached = steps.last().map_or("-".into(), |step| reynolds(step.re));
-            let mut cells =
-                vec![star(run.winner), run.name.clone(), report.dofs.to_string(), reached];
-            cells.extend(results(steps, report.seconds, report.peak_memory_bytes));
-            cells.push(run.ending());
-            table.push(cells, run.winner);
-        }
-        table
-    }
-
-    /// A row for each run at each Reynolds number that it reached.
-    fn by_reynolds(&self) -> Table {
-        let mut table = Table::default().numbers(["Re"]).words(["", "run"]).numbers(RESULTS);
-        let contests = self.contests();
-        for stage in self.stages() {
-            let winners =
-                fastest(stage.iter().map(|&(run, step)| (run, contests[run], step.seconds)));
-            for (position, &(run, step)) in stage.iter().enumerate() {
-                let wins = self.runs.len() > 1 && winners.contains(&run);
-                let re = if position == 0 { reynolds(step.re) } else { String::new() };
-                let mut cells = vec![re, star(wins), self.runs[run].name.clone()];
-                cells.extend(results(
-                    std::slice::from_ref(step),
-                    step.seconds,
-                    step.peak_memory_bytes,
-                ));
-                table.push(cells, wins);
-            }
-        }
-        table
-    }
-
-    fn charts(&self) -> Vec<Chart> {
-        let chart = |title: &str, x, y, points: &dyn Fn(usize, &Run) -> Vec<[f64; 2]>| {
-            let series = self.runs.iter().enumerate().map(|(index, run)| Series {
-                name: run.name.clone(),
-                points: points(index, run),
-                reference: Vec::new(),
-            });
-            Chart { title: title.into(), x, y, series: series.collect(), reference: "" }
-        };
-        let against_re = |title, label, measure: fn(&StepReport) -> f64| {
-            chart(title, Axis::log("Reynolds number"), Axis::log(label), &|_, run| {
-                run.report.details.steps.iter().map(|step| [step.re, measure(step)]).collect()
-            })
-        };
-        let mut charts = vec![
-            against_re(
-                "Iterations",
-                "Krylov iterations per Newton step",
-                StepReport::average_krylov,
-            ),
-            against_re("Time", "seconds for the step", |step| step.seconds),
-        ];
-
-        // The highest of the Reynolds numbers that the most runs have reached.
-        if let Some(stage) = self.stages().into_iter().max_by_key(Vec::len) {
-            let title = format!("Residual history at Re {}", reynolds(stage[0].1.re));
-            let history = |label, work: fn(&[usize]) -> usize| {
-                chart(&title, Axis::linear(label), Axis::log("nonlinear residual"), &|index, _| {
-                    let own = stage.iter().filter(|(run, _)| *run == index);
-                    let points = own.flat_map(|(_, step)| {
-                        let norms = step.residuals.iter().zip(0..=step.krylov.len());
-                        norms.map(move |(&norm, done)| [work(&step.krylov[..done]) as f64, norm])
-                    });
-                    points.collect()
-                })
-            };
-            charts.push(history("Newton steps", <[usize]>::len));
-            charts.push(history("Krylov iterations", |counts| counts.iter().sum()));
-        }
-        charts
-    }
-}
-
-/// The cells under [`RESULTS`].
-fn results(steps: &[StepReport], seconds: f64, bytes: Option<u64>) -> [String; 5] {
-    let newton: usize = steps.iter().map(|step| step.krylov.len()).sum();
-    let krylov: usize = steps.iter().map(StepReport::total_krylov).sum();
-    [
-        newton.to_string(),
-        krylov.to_string(),
-        format!("{:.2}", krylov as f64 / newton.max(1) as f64),
-        format!("{seconds:.3}"),
-        bytes.map_or("-".into(), |bytes| format!("{:.0}", bytes as f64 / 1e6)),
-    ]
 }

@@ -1,17 +1,65 @@
-//! Which runs win, and which disagree.
+//! The runs of a comparison: which win, and which disagree.
 
 use indexmap::IndexMap;
+use serde::Serialize;
 
-use super::run::{Comparison, Run};
+use crate::driver::report::Report;
 use crate::flow::io::report::StepReport;
 use crate::run::trial::reynolds;
 use crate::study::agreement::Gap;
+use crate::study::trial::Results;
+use crate::study::vary::Values;
 
 /// Two solutions differ if some quantity does by this much of the largest quantity.
 const TOLERANCE: f64 = 1e-3;
 
 /// A step, with the number of its run.
 pub(crate) type Visit<'a> = (usize, &'a StepReport);
+
+/// The runs that have ended.
+#[derive(Serialize)]
+pub(crate) struct Comparison {
+    #[serde(flatten)]
+    pub title: Title,
+    pub runs: Vec<Run>,
+    pub warnings: Vec<String>,
+}
+
+/// The name of what is solved, under its key in the report.
+#[derive(Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Title {
+    Case(String),
+    Matrix(String),
+}
+
+#[derive(Serialize)]
+pub(crate) struct Run {
+    /// The spec and the varied values together; no two runs share it.
+    pub name: String,
+    pub spec: String,
+    pub vary: Values,
+    /// Whether it is the fastest of those that it can be measured against.
+    pub winner: bool,
+    #[serde(flatten)]
+    pub report: Report<Results>,
+    /// An error in the input that came to light only in the solve.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    #[serde(skip)]
+    pub tree: String,
+    /// What defines the discretisation of a flow.
+    #[serde(skip)]
+    pub fingerprint: Option<Values>,
+}
+
+impl Run {
+    pub fn ending(&self) -> String {
+        self.error
+            .clone()
+            .unwrap_or_else(|| self.report.ending_after(&self.report.details.progress()))
+    }
+}
 
 impl Comparison {
     /// For each run, the first that has its discretisation.
@@ -34,7 +82,7 @@ impl Comparison {
         let mut stages: IndexMap<(usize, u64), Vec<Visit>> = IndexMap::new();
         for (index, run) in self.runs.iter().enumerate() {
             let mut passes: IndexMap<u64, usize> = IndexMap::new();
-            for step in &run.report.details.steps {
+            for step in run.report.details.steps() {
                 let pass = passes.entry(step.re.to_bits()).or_default();
                 stages.entry((*pass, step.re.to_bits())).or_default().push((index, step));
                 *pass += 1;
@@ -45,11 +93,12 @@ impl Comparison {
         stages.into_values().collect()
     }
 
-    /// Marks the winners, and warns of runs that ought to agree and do not.
+    /// Marks the winners, and warns of doubtful runs and of those that ought to agree and do not.
     pub(crate) fn judge(&mut self) {
         let contests = self.contests();
-        let target = |run: &Run| run.report.details.steps.last().map(|step| step.re.to_bits());
-        let finishers = self.runs.iter().enumerate().filter(|(_, run)| run.report.converged);
+        let target = |run: &Run| run.report.details.steps().last().map(|step| step.re.to_bits());
+        let is_sound = |run: &Run| run.report.converged && run.report.details.doubts().is_empty();
+        let finishers = self.runs.iter().enumerate().filter(|(_, run)| is_sound(run));
         let winners = fastest(
             finishers
                 .map(|(index, run)| (index, (contests[index], target(run)), run.report.seconds)),
@@ -59,6 +108,10 @@ impl Comparison {
             run.winner = several && winners.contains(&index);
         }
         self.warnings = self.disagreements();
+        for Run { name, report, .. } in &self.runs {
+            let doubts = report.details.doubts().iter();
+            self.warnings.extend(doubts.map(|doubt| format!("in the run `{name}`, {doubt}")));
+        }
     }
 
     /// For each run, the first place where it differs from the first run on its discretisation.
@@ -100,4 +153,14 @@ pub(crate) fn fastest<K: Eq + std::hash::Hash>(
         }
     }
     best.into_values().map(|(run, _)| run).collect()
+}
+
+/// The mark of a winner in a table.
+pub(super) fn star(wins: bool) -> String {
+    if wins { "*" } else { "" }.into()
+}
+
+/// A peak of memory in a table.
+pub(super) fn megabytes(bytes: Option<u64>) -> String {
+    bytes.map_or("-".into(), |bytes| format!("{:.0}", bytes as f64 / 1e6))
 }

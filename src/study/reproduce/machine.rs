@@ -15,7 +15,7 @@ use crate::parallel::{Comm, World, leave_launch};
 use crate::run::estimate::Estimate;
 use crate::run::job::Job;
 use crate::run::memory_check::MemoryLimits;
-use crate::run::trial::Trial;
+use crate::run::trial::FlowTrial;
 use crate::solver::Context;
 use crate::solver::memory::estimate::MemoryEstimate;
 use crate::study::settings::Reproduce;
@@ -81,9 +81,9 @@ impl<'a> Machine<'a> {
     }
 
     /// Checks the options of a row. Collective over `comm`.
-    pub fn plan(&self, experiment: &Experiment, row: &Row, comm: &Comm) -> Result<Trial> {
+    pub fn plan(&self, experiment: &Experiment, row: &Row, comm: &Comm) -> Result<FlowTrial> {
         let (problem, overrides) = experiment.problem(row, self.settings.parse_row)?;
-        Trial::new(&problem, &overrides, comm, &self.context)
+        FlowTrial::new(&problem, &overrides, comm, &self.context)
     }
 
     /// Runs a row. The first rank gets the outcome, or why there is none. Collective.

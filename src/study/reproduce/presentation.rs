@@ -145,7 +145,7 @@ impl Experiment {
 
 impl Results {
     /// A row for each cell of each table.
-    pub(crate) fn csv(&self) -> String {
+    pub(crate) fn csv(&self) -> Vec<u8> {
         let mut table = Table::default()
             .words(["experiment", "table", "row", "column", "ours", "paper"])
             .words(["dofs", "paper_dofs", "diagnostic"]);

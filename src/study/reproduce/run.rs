@@ -189,7 +189,7 @@ impl Results {
         for (name, chart) in self.plots().zip(charts) {
             output::write_text(&folder.join(name), &chart.svg())?;
         }
-        output::write_text(&csv, &self.csv())?;
+        output::write(&csv, |file| file.write_all(&self.csv()))?;
         output::write_text(&markdown, &self.markdown())?;
         output::write_text(&html, &self.page())
     }

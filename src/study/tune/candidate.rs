@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::subject::{Goal, Results, Subject, meaning};
+use super::goal::{Goal, meaning};
 use crate::driver::report::Report;
 use crate::driver::sources::{ENVIRONMENT, Specs};
 use crate::error::{Error, Result};
@@ -14,10 +14,10 @@ use crate::options::audit::Strictness;
 use crate::options::parse::syntax::quote;
 use crate::options::parse::value;
 use crate::parallel::Comm;
-use crate::run::job::Problem;
 use crate::run::trial::brief;
 use crate::solver::{Context, Planned};
 use crate::study::preflight::Preflight;
+use crate::study::trial::{Loaded, Results};
 use crate::study::vary::{self, Values};
 
 /// Options whose meaning depends on the file that they stand in. The tree has them in a form that
@@ -50,8 +50,8 @@ impl PartialEq for Candidate {
 
 /// What all candidates share with the start.
 pub(crate) struct Rules<'a> {
-    pub subject: &'a Subject<'a>,
-    problem: &'a Problem,
+    pub subject: &'a Loaded<'a>,
+    specs: &'a Specs,
     comm: &'a Comm,
     /// The values that define the solution.
     pub goal: Values,
@@ -67,8 +67,8 @@ pub(crate) struct Rules<'a> {
 impl<'a> Rules<'a> {
     /// The rules that the user's own options set, and those options as a candidate. Collective.
     pub fn new(
-        subject: &'a Subject<'a>,
-        problem: &'a Problem,
+        subject: &'a Loaded<'a>,
+        specs: &'a Specs,
         planned: &Planned<Goal>,
         comm: &'a Comm,
     ) -> Result<(Self, Candidate)> {
@@ -100,16 +100,8 @@ impl<'a> Rules<'a> {
             }
         }
         let (goal, default_spec) = (planned.plan.values.clone(), planned.plan.default_spec);
-        let rules = Self {
-            subject,
-            problem,
-            comm,
-            goal,
-            held,
-            held_on_all_levels,
-            overrides,
-            default_spec,
-        };
+        let rules =
+            Self { subject, specs, comm, goal, held, held_on_all_levels, overrides, default_spec };
         let start = rules.candidate(all)?;
         Ok((rules, start))
     }
@@ -144,8 +136,8 @@ impl<'a> Rules<'a> {
             context.check(self.comm)?;
             let words = vary::words(change);
             let name = words.join(" ");
-            let problem = self.problem(&start.options)?;
-            let planned = self.subject.check(&problem, &words, None, self.comm, &silence());
+            let specs = self.specs(&start.options)?;
+            let planned = self.subject.check(&specs, &words, None, self.comm, &silence());
             let Some(planned) = diagnostics.pass(&name, planned, |it| &it.diagnostics) else {
                 return Ok(());
             };
@@ -175,32 +167,31 @@ impl<'a> Rules<'a> {
         }
     }
 
-    /// The case with these options as its only spec.
-    pub fn problem(&self, options: &Values) -> Result<Problem> {
+    /// These options as the only spec.
+    pub fn specs(&self, options: &Values) -> Result<Specs> {
         let mut inline = Options::default();
         inline.read_str("the spec", &options.iter().map(line).collect::<String>())?;
-        let specs = Specs {
+        Ok(Specs {
             specs: vec!["none".into()],
             inline,
             prefix: None,
-            strictness: match self.problem.specs.strictness {
+            strictness: match self.specs.strictness {
                 Strictness::Strict => Strictness::Usual,
                 other => other,
             },
-            ..self.problem.specs.clone()
-        };
-        Ok(Problem { case: self.problem.case.clone(), re: None, specs })
+            ..self.specs.clone()
+        })
     }
 
     fn candidate(&self, all: Values) -> Result<Candidate> {
-        let plan = |problem| self.subject.plan(&problem, self.comm, &silence());
-        let mut planned = plan(self.problem(&all)?)?;
+        let plan = |specs| self.subject.plan(&specs, self.comm, &silence());
+        let mut planned = plan(self.specs(&all)?)?;
         let mut options = all.clone();
         options.retain(|name, _| planned.used.iter().any(|entry| entry.name == *name));
-        if options.len() < all.len() || self.problem.specs.strictness == Strictness::Strict {
-            let mut problem = self.problem(&options)?;
-            problem.specs.strictness = self.problem.specs.strictness;
-            planned = plan(problem)?;
+        if options.len() < all.len() || self.specs.strictness == Strictness::Strict {
+            let mut specs = self.specs(&options)?;
+            specs.strictness = self.specs.strictness;
+            planned = plan(specs)?;
         }
 
         let goal = &planned.plan.values;
@@ -266,11 +257,10 @@ mod tests {
     use super::*;
     use crate::input::{Kind, shipped};
 
-    const FLOW: &Subject = &Subject::Flow;
+    const FLOW: &Loaded = &Loaded::Flow("cavity2d");
 
-    fn problem(case: &str, spec: &str) -> Problem {
-        let specs = Specs { specs: vec![spec.into()], ..Specs::default() };
-        Problem { case: case.into(), re: None, specs }
+    fn only(spec: &str) -> Specs {
+        Specs { specs: vec![spec.into()], ..Specs::default() }
     }
 
     #[test]
@@ -278,12 +268,12 @@ mod tests {
         let comm = Comm::solo();
         let mut count = 0;
         let specs = shipped(Kind::Spec).into_iter().filter(|(name, _)| !name.contains('/'));
-        let cases = shipped(Kind::Case).into_iter().map(|(case, _)| problem(case, "al-2d"));
-        for problem in specs.map(|(spec, _)| problem("cavity2d", spec)).chain(cases) {
-            let Ok(planned) = FLOW.plan(&problem, &comm, &silence()) else { continue };
-            let (rules, start) = Rules::new(FLOW, &problem, &planned, &comm).unwrap();
-            let flat =
-                FLOW.plan(&rules.problem(&start.options).unwrap(), &comm, &silence()).unwrap();
+        let cases = shipped(Kind::Case).into_iter().map(|(case, _)| (case, "al-2d"));
+        for (case, spec) in specs.map(|(spec, _)| ("cavity2d", spec)).chain(cases) {
+            let (flow, specs) = (Loaded::Flow(case), only(spec));
+            let Ok(planned) = flow.plan(&specs, &comm, &silence()) else { continue };
+            let (rules, start) = Rules::new(&flow, &specs, &planned, &comm).unwrap();
+            let flat = flow.plan(&rules.specs(&start.options).unwrap(), &comm, &silence()).unwrap();
             assert_eq!(flat.tree.options(), planned.tree.options());
             assert!(flat.diagnostics.len() <= planned.diagnostics.len(), "{:?}", flat.diagnostics);
             count += 1;
@@ -294,12 +284,12 @@ mod tests {
     #[test]
     fn every_change_in_the_table_is_read_by_some_tree_and_keeps_the_rules() {
         let comm = Comm::solo();
-        let specs = ["al-2d", "pcd"].map(|spec| problem("cavity2d", spec));
+        let specs = ["al-2d", "pcd"].map(only);
         let words = ["-snes_ksp_ew", "-continuation_type", "adaptive"].map(String::from);
         let mut starts = Vec::new();
-        for problem in &specs {
-            let planned = FLOW.check(problem, &words, None, &comm, &silence()).unwrap();
-            let (rules, start) = Rules::new(FLOW, problem, &planned, &comm).unwrap();
+        for spec in &specs {
+            let planned = FLOW.check(spec, &words, None, &comm, &silence()).unwrap();
+            let (rules, start) = Rules::new(FLOW, spec, &planned, &comm).unwrap();
             starts.push((Rules { held: Values::new(), ..rules }, start));
         }
         for (index, row) in FLOW.changes().enumerate() {

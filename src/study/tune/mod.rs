@@ -2,9 +2,9 @@
 
 pub(crate) mod candidate;
 pub(crate) mod changes;
+pub(crate) mod goal;
 pub(crate) mod presentation;
 pub(crate) mod run;
 pub(crate) mod search;
-pub(crate) mod subject;
 
 pub(crate) use run::run;

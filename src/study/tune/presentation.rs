@@ -8,6 +8,7 @@ use super::search::{Ending, MARGIN, Race, RaceOutcome, Search, least};
 use crate::driver::document::table::Table;
 use crate::driver::document::text::count;
 use crate::driver::document::text::one_line;
+use crate::study::settings::Subject;
 use crate::study::vary;
 
 impl Race {
@@ -75,7 +76,7 @@ impl Tuner<'_> {
     /// The best spec. It names no other file but a mesh, and that by its whole path.
     pub(crate) fn spec(&self, search: &Search<Candidate>) -> String {
         let comment = |text: &str| format!("# {}\n", one_line(text));
-        let mut text = comment(&format!("Tuned for {}", self.settings.problem.case));
+        let mut text = comment(&format!("Tuned for {}", self.settings.subject.name()));
         text.extend(self.findings(search).map(|sentence| comment(&sentence)));
         if let Some(run) = self.start.report.get() {
             let re = run.details.reynolds().map_or(String::new(), |re| format!(" to Re {re}"));
@@ -89,9 +90,9 @@ impl Tuner<'_> {
         }
         let wins: Vec<&Race> = search.wins().collect();
         if let Some(gap) = wins.last().and_then(|race| race.gap) {
-            text += &comment(&match self.settings.system {
-                Some(_) => format!("The true residual |b - Ax|/|b| is {gap:.1e}."),
-                None => format!(
+            text += &comment(&match self.settings.subject {
+                Subject::Matrix(_) => format!("The true residual |b - Ax|/|b| is {gap:.1e}."),
+                Subject::Flow { .. } => format!(
                     "The solution is the start's: its quantities agree to {gap:.1e} of the largest."
                 ),
             });
@@ -142,7 +143,7 @@ impl Tuner<'_> {
             json!({"seconds": best, "speedup": start / best, "side_by_side": search.side_by_side, "spec": options, "run": report.get()})
         });
         json!({
-            "case": self.settings.problem.case,
+            "case": self.settings.subject.name(),
             "budget": self.settings.budget.as_secs_f64(),
             "seconds": self.began.elapsed().as_secs_f64(),
             "ending": search.and_then(|search| search.ending),

@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 use super::candidate::{Candidate, Rules};
 use super::changes;
 use super::search::{Ending, Finish, RaceOutcome, Search, Track};
-use super::subject::{Results, Subject};
 use crate::driver::observer::Observer;
 use crate::driver::output;
 use crate::driver::report::{Report, on_first_rank};
@@ -17,7 +16,8 @@ use crate::parallel::Comm;
 use crate::run::trial;
 use crate::solver::Context;
 use crate::study::preflight::{Preflight, refuse_shared_streams};
-use crate::study::settings::Tune;
+use crate::study::settings::{Subject, Tune};
+use crate::study::trial::{Loaded, Results};
 use crate::study::vary::{self, Values};
 
 /// In the search for a solver that converges, each gets this share of the time that is left.
@@ -46,17 +46,14 @@ pub(crate) fn run(
 ) -> Result<()> {
     let began = Instant::now();
     let context = observer.context(None);
-    let problem = &settings.problem;
-    comm.sync_error(refuse_shared_streams([&problem.case; 2].into_iter()))?;
-    let combinations = vary::from_flags(&settings.vary, problem, overrides)?;
-    let subject = match &settings.system {
-        Some(files) => Subject::Matrix(files, Box::new(files.read(comm, observer)?)),
-        None => Subject::Flow,
-    };
+    let (specs, overrides) = (&settings.specs, &settings.subject.overrides(overrides));
+    comm.sync_error(refuse_shared_streams([&settings.subject.name(); 2].into_iter()))?;
+    let combinations = vary::from_flags(&settings.vary, overrides)?;
+    let subject = Loaded::new(&settings.subject, comm, observer)?;
     let planned =
-        subject.check(problem, overrides, settings.run.report.as_deref(), comm, &context)?;
+        subject.check(specs, overrides, settings.run.report.as_deref(), comm, &context)?;
     observer.diagnose(&planned.diagnostics);
-    let (rules, start) = Rules::new(&subject, problem, &planned, comm)?;
+    let (rules, start) = Rules::new(&subject, specs, &planned, comm)?;
     let varied = (!settings.vary.is_empty()).then(|| changes::of_user(&combinations));
     if varied.is_some() {
         let mut diagnostics = Preflight::default();
@@ -68,11 +65,11 @@ pub(crate) fn run(
     on_first_rank(comm, Some(path), |path| claim(path, settings))?;
     on_first_rank(comm, report_path, output::check_writable)?;
 
-    let specs = &problem.specs.specs;
+    let specs = &specs.specs;
     let origin = if specs.is_empty() { rules.default_spec.into() } else { specs.join(" + ") };
     let mut tuner =
         Tuner { settings, rules, varied, start, origin, began, context, comm, observer };
-    let has_no_start = specs.is_empty() && settings.system.is_some();
+    let has_no_start = specs.is_empty() && matches!(subject, Loaded::Matrix(..));
     let (search, result) = match if has_no_start { tuner.find_start() } else { tuner.run_start() } {
         Ok(seconds) => {
             let (search, result) = tuner.search(Search::new(tuner.start.clone(), seconds));
@@ -92,9 +89,10 @@ fn claim(path: &Path, settings: &Tune) -> Result<()> {
     let is = |other: &Path| place(path).canonical() == place(other).canonical();
     let (clash, advice) = if draft::is_stream(path) {
         return Ok(());
-    } else if settings.system.iter().flat_map(|files| files.paths()).any(is) {
+    } else if matches!(&settings.subject, Subject::Matrix(files) if files.paths().into_iter().any(is))
+    {
         ("is a file of the system", "give `--write` another name")
-    } else if path.exists() && is(Path::new(&settings.problem.case)) {
+    } else if path.exists() && is(Path::new(&settings.subject.name())) {
         ("is the case", "give `--write` another name")
     } else if settings.run.report.as_deref().is_some_and(is) {
         ("is also the report", "give `--write` another name")
@@ -200,7 +198,7 @@ impl Tuner<'_> {
 
     /// The report's time is the slowest rank's.
     fn solve(&self, spec: &Candidate, limit: f64) -> Result<(Report<Results>, Result<()>)> {
-        let problem = self.rules.problem(&spec.options)?;
+        let specs = self.rules.specs(&spec.options)?;
         let limit = Duration::try_from_secs_f64(limit.max(0.0)).ok();
         let limit = limit.into_iter().chain(self.settings.run.timeout).min();
         let show = |doing: String| {
@@ -208,14 +206,8 @@ impl Tuner<'_> {
             self.observer.progress(spent.min(budget) as usize, budget as usize, doing);
         };
         show("setting up".into());
-        let (mut report, result) = self.rules.subject.solve(
-            &problem,
-            limit,
-            self.comm,
-            &self.context,
-            self.observer,
-            &show,
-        )?;
+        let trial = self.rules.subject.trial(&specs, &[], self.comm, &self.context)?;
+        let (mut report, result) = trial.run(limit, self.observer, &show)?;
         report.seconds = self.longest(report.seconds);
         Ok((report, result))
     }
@@ -267,7 +259,6 @@ impl Track for Tuner<'_> {
 mod tests {
     use super::*;
     use crate::driver::observer::Printer;
-    use crate::run::job::Problem;
 
     struct Silent;
 
@@ -284,10 +275,9 @@ mod tests {
     /// Each run has all the time that it needs, so only the guard can reject it.
     #[test]
     fn a_run_that_ends_at_another_solution_is_rejected() {
-        let case = "cavity2d".into();
         let settings = Tune {
-            problem: Problem { case, re: Some("100".into()), specs: Default::default() },
-            system: None,
+            subject: Subject::Flow { case: "cavity2d".into(), re: Some("100".into()) },
+            specs: Default::default(),
             budget: Duration::from_secs(1_000_000),
             write: "unused.spec".into(),
             overwrite: false,
@@ -298,9 +288,9 @@ mod tests {
         let overrides = ["-mesh_cells", "2", "-snes_atol", "0.1"].map(String::from);
         let comm = &Comm::solo();
         let context = Silent.context(None);
-        let planned =
-            Subject::Flow.check(&settings.problem, &overrides, None, comm, &context).unwrap();
-        let (rules, start) = Rules::new(&Subject::Flow, &settings.problem, &planned, comm).unwrap();
+        let (flow, overrides) = (Loaded::Flow("cavity2d"), settings.subject.overrides(&overrides));
+        let planned = flow.check(&settings.specs, &overrides, None, comm, &context).unwrap();
+        let (rules, start) = Rules::new(&flow, &settings.specs, &planned, comm).unwrap();
         let tuner = Tuner {
             settings: &settings,
             rules,

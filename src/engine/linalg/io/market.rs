@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::csr::{Csr, Shape, Triplet};
 use super::table::Table;
 use crate::input::{
-    Diagnostic, Place, abridge, has_decimal_comma, is_not, parse_real, plain_dashes,
+    Diagnostic, Place, abridge, check_decoded, has_decimal_comma, is_not, parse_real, plain_dashes,
 };
 
 /// The largest order of a matrix that has too few entries to put one in each row.
@@ -212,6 +212,9 @@ impl<'a> Lines<'a> {
     /// Reads the banner, which only blank lines and comments may precede.
     fn banner(&mut self) -> Result<MarketHeader<'a>, Diagnostic> {
         let missing = |lines: &Self, line| {
+            if let Err(error) = check_decoded(line) {
+                return error.at(&lines.place(line));
+            }
             lines.error(line, "expected a Matrix Market banner, or a PETSc binary file").help(
                 "the first line should be like `%%MatrixMarket matrix coordinate real general`",
             )
@@ -382,8 +385,12 @@ impl<'a> Lines<'a> {
     /// An error at `part`, which is a slice of the text.
     #[cold]
     fn error(&self, part: &str, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::error(message).at(&self.place(part))
+    }
+
+    fn place(&self, part: &str) -> Place {
         let start = part.as_ptr().addr() - self.text.as_ptr().addr();
-        Diagnostic::error(message).at(&Place::new(self.name, self.text, start..start + part.len()))
+        Place::new(self.name, self.text, start..start + part.len())
     }
 }
 

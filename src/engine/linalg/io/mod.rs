@@ -16,7 +16,7 @@ use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 
-use crate::input::{Diagnostic, decode, read_bytes};
+use crate::input::{Diagnostic, check_text, decode, read_bytes};
 pub use csr::Csr;
 use csr::Shape;
 use npy::Array;
@@ -215,10 +215,8 @@ fn unpack(name: &str, mut bytes: Vec<u8>) -> Result<Contents, Diagnostic> {
         return Err(to_error("is a tar archive").help("unpack it and name the `.mtx` file inside"));
     }
     let text = decode(&bytes);
-    if text.contains('\0') {
-        return Err(to_error(
-            "is neither Matrix Market text nor a PETSc binary matrix or vector, nor a NumPy file",
-        ));
-    }
+    let verdict =
+        "is neither Matrix Market text nor a PETSc binary matrix or vector, nor a NumPy file";
+    check_text(name, &text, verdict)?;
     Ok(Contents::Text(text))
 }

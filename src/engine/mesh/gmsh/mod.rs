@@ -7,7 +7,7 @@ pub mod cursor;
 pub(crate) mod sections;
 pub(crate) mod simplices;
 
-use crate::input::{Diagnostic, decode, plain_dashes};
+use crate::input::{Diagnostic, check_text, decode, plain_dashes};
 use crate::mesh::curved::BentEdges;
 use cursor::Cursor;
 
@@ -54,7 +54,8 @@ pub fn read(
         if cursor.is_binary() && (text.is_some() || has_crlf) {
             return error.help("this binary file has been saved or sent as text, which damages it");
         }
-        error
+        let verdict = "is neither a text nor a binary Gmsh mesh";
+        text.as_ref().and_then(|text| check_text(name, text, verdict).err()).unwrap_or(error)
     })?;
     simplices::build(&contents, &cursor, curved)
 }

@@ -3,7 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::cursor::Cursor;
-use crate::input::{Diagnostic, decode};
+use crate::input::text::SAVE_AS_UTF8;
+use crate::input::{Diagnostic, check_decoded, decode};
 
 /// The most physical groups that one entity may belong to.
 const MAX_GROUPS: usize = 100;
@@ -167,7 +168,10 @@ impl MshContents {
     fn physical_names(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
         for _ in 0..cursor.text_count("names")? {
             let key = (cursor.text_integer()?, cursor.text_integer()?);
-            self.names.insert(key, decode(cursor.line()));
+            let name = decode(cursor.line());
+            check_decoded(&name)
+                .map_err(|error| cursor.error(error.message()).help(SAVE_AS_UTF8))?;
+            self.names.insert(key, name);
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::syntax::MAX_BYTES;
 use super::tokens::{Rule, place, slip, tokens, unescape};
 use super::value;
-use crate::input::{Diagnostic, Location, Source, decode};
+use crate::input::{Diagnostic, Location, Source, check_decoded, check_text, decode};
 
 /// Reads a file that should be `what`. Keys are read in lower case.
 pub fn read<T: DeserializeOwned>(file: &Location, what: &str) -> Result<T, Diagnostic> {
@@ -18,12 +18,14 @@ pub fn read<T: DeserializeOwned>(file: &Location, what: &str) -> Result<T, Diagn
         return Err(to_error(&format!("it exceeds the limit of {} MiB", MAX_BYTES >> 20)));
     }
     let text = decode(&bytes);
+    check_text(&name, &text, &format!("holds binary data, not {what}"))?;
     let source = Source::new(&name, &text);
     let tokens = tokens(&source)?;
 
     // Strict JSON with a token on each line, so that the line of an error leads back to its token.
     let mut strict = String::new();
     for (k, token) in tokens.iter().enumerate() {
+        check_decoded(token.as_str()).map_err(|error| error.at(&place(&source, token)))?;
         let next = tokens.get(k + 1).map_or("", Pair::as_str);
         strict +=
             &respell(token, next).map_err(|cause| to_error(&cause).at(&place(&source, token)))?;

@@ -42,6 +42,18 @@ pub enum Statement {
     Error(Diagnostic),
 }
 
+impl Statement {
+    /// Its names and values.
+    pub(crate) fn words(&self) -> impl Iterator<Item = &Word> {
+        let (first, second) = match self {
+            Self::Set(name, value) => (Some(name), value.as_ref()),
+            Self::Open(word) | Self::Include(word) => (Some(word), None),
+            Self::Close(_) | Self::Error(_) => (None, None),
+        };
+        first.into_iter().chain(second)
+    }
+}
+
 /// The statements of an options file, one at a time.
 pub fn parse<'a>(source: &'a Source) -> impl Iterator<Item = Statement> + 'a {
     let (pairs, failure) = match Grammar::parse(Rule::file, source.text()) {

@@ -2,7 +2,7 @@
 
 use crate::linalg::vector;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct ContinuationState {
     /// The values that have been solved at, in order.
     pub solved: Vec<f64>,

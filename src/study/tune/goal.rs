@@ -1,26 +1,19 @@
-//! What is tuned: a flow, or a linear system from files.
+//! The solution that every spec of a search has to reach.
 
+use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
-
-use serde::Serialize;
 
 use super::changes::{self, ChangeRow};
-use crate::driver::clobber;
-use crate::driver::observer::Observer;
-use crate::driver::report::Report;
+use crate::driver::sources::Specs;
 use crate::error::Result;
-use crate::flow::io::report::Steps;
-use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::Comm;
 use crate::run::job::{Job, Problem};
-use crate::run::trial::{self, Trial};
 use crate::solver::{Context, Planned};
 use crate::study::agreement::Gap;
-use crate::study::linear::inputs::{Inputs, stored_options};
-use crate::study::linear::trial::{Details, LinearTrial, Solved};
-use crate::study::settings::SystemFiles;
+use crate::study::linear::inputs::stored_options;
+use crate::study::linear::trial::Details;
+use crate::study::trial::{Loaded, Results, Trial};
 use crate::study::vary::Values;
 
 /// The options that say when Newton's method has arrived.
@@ -32,11 +25,6 @@ const LINEAR_TOLERANCES: [(&str, &str); 2] = [("ksp_rtol", "1e-5"), ("ksp_atol",
 /// A flow's solution is the start's if no quantity differs by more than this of the largest.
 const SAME_FLOW: f64 = 1e-5;
 
-pub(crate) enum Subject<'a> {
-    Flow,
-    Matrix(&'a SystemFiles, Box<Inputs>),
-}
-
 /// What a planned tree sets out to do.
 pub(crate) struct Goal {
     /// The values that define the solution.
@@ -46,20 +34,6 @@ pub(crate) struct Goal {
     pub default_spec: &'static str,
     /// How many sources of options, the first, belong to the problem and not to the spec.
     pub own_sources: usize,
-}
-
-/// The details in the report of a run.
-#[derive(Serialize)]
-#[serde(untagged)]
-pub(crate) enum Results {
-    Flow(Steps),
-    Matrix {
-        #[serde(flatten)]
-        details: Details,
-        /// A warning about the solution.
-        #[serde(skip)]
-        doubt: Option<String>,
-    },
 }
 
 /// What one of a [`Goal`]'s values is, for a user who tries to change it.
@@ -73,37 +47,37 @@ pub(crate) fn meaning(name: &str) -> &'static str {
 }
 
 /// Its methods are collective.
-impl Subject<'_> {
+impl Loaded<'_> {
     /// Plans the tree, and looks at no mesh.
     pub fn plan(
         &self,
-        problem: &Problem,
+        specs: &Specs,
         comm: &Comm,
         context: &Arc<Context>,
     ) -> Result<Planned<Goal>> {
         match self {
-            Self::Flow => Job::new(problem, &[], comm, context.clone()).map(flow_goal),
-            Self::Matrix(..) => self.check(problem, &[], None, comm, context),
+            Self::Flow(case) => {
+                Job::new(&Problem::new(case, specs), &[], comm, context.clone()).map(flow_goal)
+            }
+            Self::Matrix(..) => self.check(specs, &[], None, comm, context),
         }
     }
 
     /// Checks all that can be checked before a run, and that a `report` would replace no input.
     pub fn check(
         &self,
-        problem: &Problem,
+        specs: &Specs,
         overrides: &[String],
-        report: Option<&std::path::Path>,
+        report: Option<&Path>,
         comm: &Comm,
         context: &Arc<Context>,
     ) -> Result<Planned<Goal>> {
-        let Self::Matrix(files, inputs) = self else {
-            let planned = Trial::new(problem, overrides, comm, context)?.planned;
-            comm.sync_error(problem.check_files(&planned, report))?;
-            return Ok(flow_goal(planned));
+        let trial = self.trial(specs, overrides, comm, context)?;
+        comm.sync_error(trial.check_files(report))?;
+        let (planned, files) = match trial {
+            Trial::Flow(trial, _) => return Ok(flow_goal(trial.planned)),
+            Trial::Matrix(trial, files, _) => (trial.planned, files),
         };
-        let planned =
-            LinearTrial::new(files, inputs, &problem.specs, overrides, comm, context)?.planned;
-        comm.sync_error(clobber::check(&planned, &files.paths(), &[("--report", report)]))?;
         let options = planned.tree.options();
         let in_force = |(name, default): (&str, &str)| {
             (name.to_owned(), options.get(name).map_or(default, String::as_str).to_owned())
@@ -118,32 +92,9 @@ impl Subject<'_> {
         }))
     }
 
-    /// Solves, and tells `show` what is under way.
-    pub fn solve(
-        &self,
-        problem: &Problem,
-        limit: Option<Duration>,
-        comm: &Comm,
-        context: &Arc<Context>,
-        observer: &dyn Observer,
-        show: &dyn Fn(String),
-    ) -> Result<(Report<Results>, Result<()>)> {
-        let Self::Matrix(files, inputs) = self else {
-            let reached = |re| show(format!("Re {}", trial::reynolds(re)));
-            let (report, result) =
-                Trial::new(problem, &[], comm, context)?.run(limit, observer, &reached);
-            return Ok((report.map(Results::Flow), result));
-        };
-        let trial = LinearTrial::new(files, inputs, &problem.specs, &[], comm, context)?;
-        let Solved { report, result, remarks, .. } = trial.time(inputs, limit, observer)?;
-        let doubt =
-            remarks.iter().find(|it| it.is_warning()).map(Diagnostic::message).map(str::to_owned);
-        Ok((report.map(|details| Results::Matrix { details, doubt }), result))
-    }
-
     /// The changes that are worth trying.
     pub fn changes(&self) -> impl Iterator<Item = ChangeRow> {
-        changes::table(if matches!(self, Self::Flow) {
+        changes::table(if matches!(self, Self::Flow(_)) {
             changes::FOR_FLOWS
         } else {
             changes::FOR_MATRICES
@@ -165,25 +116,13 @@ fn flow_goal(planned: Planned<Job>) -> Planned<Goal> {
 }
 
 impl Results {
-    /// How far the solve has come, to follow a verb.
-    pub fn progress(&self) -> String {
-        if let Self::Flow(steps) = self {
-            crate::run::trial::progress(steps)
-        } else {
-            String::new()
-        }
-    }
-
-    /// The Reynolds number that a flow has reached.
-    pub fn reynolds(&self) -> Option<String> {
-        let Self::Flow(Steps { steps, .. }) = self else { return None };
-        steps.last().map(|step| trial::reynolds(step.re))
-    }
-
     /// How far this solution is from the one that is wanted, if it is near enough. For a flow that is
     /// the `start`'s. A linear solve has to bring its true residual down to the tolerance in the
     /// `goal`, or at least as far as the start has.
     pub fn gap(&self, start: Option<&Self>, goal: &Values) -> Result<f64, String> {
+        if let Some(doubt) = self.doubts().first() {
+            return Err(doubt.clone());
+        }
         match (self, start) {
             (Self::Flow(reached), Some(Self::Flow(wanted))) => {
                 let ends = wanted.steps.last().zip(reached.steps.last());
@@ -193,7 +132,6 @@ impl Results {
                 }
             }
             (Self::Flow(_), _) => Ok(0.0),
-            (Self::Matrix { doubt: Some(doubt), .. }, _) => Err(doubt.clone()),
             (Self::Matrix { details: Details { true_residual, .. }, .. }, start) => {
                 let tolerance = goal.get("ksp_rtol").and_then(|text| value::real(text).ok());
                 let mut allowed = tolerance.unwrap_or(0.0);
