@@ -36,7 +36,7 @@ pub(crate) fn html(
     let (walls, lines): (Vec<_>, Vec<_>) = profiles.iter().partition(|profile| profile.is_wall);
     let shear = |wall| if dim == 2 { along_wall(wall) } else { across_slices(wall) };
     let sections: [(&str, Vec<Chart>); 3] = [
-        ("Profiles", lines.into_iter().flat_map(|line| along_line(line)).collect()),
+        ("Profiles", lines.into_iter().flat_map(along_line).collect()),
         ("Wall shear", walls.into_iter().map(shear).collect()),
         ("Quantities against Re", against_re(steps)),
     ];

@@ -63,7 +63,8 @@ fn hessenberg_matrices_have_their_known_eigenvalues() {
             let bands = [-1.0, 2.0, below];
             Dense::from_fn(n, n, |i, j| *bands.get((i + 1).wrapping_sub(j)).unwrap_or(&0.0))
         };
-        let cases: [(Dense, &dyn Fn(usize) -> (f64, f64)); 3] = [
+        type Eigenvalue<'a> = &'a dyn Fn(usize) -> (f64, f64);
+        let cases: [(Dense, Eigenvalue); 3] = [
             (banded(-1.0), &|k| (2.0 - 2.0 * angle(k).cos(), 0.0)),
             (banded(1.0), &|k| (2.0, 2.0 * angle(k).cos())),
             (Dense::from_fn(n, n, |i, j| f64::from(i == (j + 1) % n)), &|k| {

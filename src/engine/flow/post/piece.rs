@@ -128,12 +128,12 @@ impl Flow {
         let pressure = if p.space.element.len() == 1 {
             Pressure::InCells((0..mesh.owned()).map(|cell| reported(p.at(cell, &[1.0]))).collect())
         } else if p.space.element.family.is_discontinuous() {
-            let bases = points.bases(&p);
+            let bases = points.bases(p);
             let values =
                 (0..mesh.len() * n).map(|at| (at / n, at % n, p.at(at / n, &bases[at % n])));
             Pressure::AtPoints(points.mean(values).into_iter().map(reported).collect())
         } else {
-            Pressure::AtPoints(points.sample(&p).into_iter().map(reported).collect())
+            Pressure::AtPoints(points.sample(p).into_iter().map(reported).collect())
         };
         Piece {
             dim: mesh.shape.dim(),
@@ -144,7 +144,7 @@ impl Flow {
                 .map(|(cell, site)| mesh.position(cell, points.sites[site]))
                 .collect(),
             cells,
-            velocity: points.sample(&u),
+            velocity: points.sample(u),
             pressure,
         }
     }
