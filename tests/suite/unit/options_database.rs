@@ -152,7 +152,7 @@ proptest! {
     }
 
     #[test]
-    fn quoted_values_read_back(value in "(include)?[-–a1 \t\"'“#{}\\\\]{0,6}|\\PC{0,12}") {
+    fn quoted_values_read_back(value in "(include)?[-–a1 \t\"'“#{}\\\\]{0,6}|[\\PC--\u{fffd}]{0,12}") {
         let text = format!("p {{ -a {0} q {{ -b {0}}}}}", syntax::quote(&value));
         prop_assert_eq!(read(&text), format!("p_a={value}; p_q_b={value}"));
     }
