@@ -222,7 +222,7 @@ impl Spec {
         Self { print: Some(Arc::new(print)), ..self }
     }
 
-    /// Ends any set-up or solve with [`Error::Interrupted`](crate::Error::Interrupted) soon after
+    /// Ends any set-up or solve with [`Error::Interrupted`] soon after
     /// `should_stop` returns true. It is called often, from any thread.
     #[must_use]
     pub fn stop_when(self, should_stop: impl Fn() -> bool + Send + Sync + 'static) -> Self {

@@ -1,6 +1,6 @@
 //! Large arrays on large pages.
 
-/// `length` copies of `value`, in a [`large_room`].
+/// `length` copies of `value`, in a `large_room`.
 pub fn large_array<T: Clone>(value: T, length: usize) -> Vec<T> {
     let mut array = large_room(length);
     array.resize(length, value);

@@ -2,7 +2,7 @@
 //!
 //! An option is declared by the line that reads it through a [`Scope`]. Run against a database,
 //! that line gives a value and a record for `view`; run against nothing, it gives the
-//! [`schema`] that validation and the reference page rest on.
+//! `schema` that validation and the reference page rest on.
 
 pub mod audit;
 pub mod database;

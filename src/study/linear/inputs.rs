@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::api::problem::builder::Given;
 use crate::api::{Field, Matrix, Problem};
 use crate::driver::observer::Observer;
 use crate::error::{Error, Result};
@@ -69,7 +70,7 @@ impl SystemFiles {
         let inputs = match petsc_parts::read_system(&self.matrix, comm) {
             Some(SharedSystem { matrix, rhs, entries }) => {
                 let is_rhs_shared = rhs.is_some() && self.rhs.is_none();
-                let inputs = self.complete(Problem::new(&Matrix(matrix)), None, entries);
+                let inputs = self.complete(Problem::of(Given::Matrix(matrix)), None, entries);
                 inputs.map(|it| Inputs { rhs: it.rhs.or(rhs), is_rhs_shared, ..it })
             }
             None => self.read_whole(observer),

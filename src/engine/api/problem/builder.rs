@@ -97,7 +97,8 @@ impl Problem {
         Self { is_local, ..Self::of(Given::MatrixFree { layout, operator }) }
     }
 
-    pub(crate) fn of(operator: Given) -> Self {
+    #[doc(hidden)]
+    pub fn of(operator: Given) -> Self {
         let (null_space, matrices, space, fields) = Default::default();
         Self { operator, pmat: None, null_space, matrices, space, fields, is_local: false }
     }

@@ -38,7 +38,7 @@ const LARGEST_RESIDUAL: f64 = 1e3;
 
 /// A vector holds the owned unknowns of each field in turn, node by node.
 /// Boundary values stay in it, and their residuals and corrections are zero. It is in the user's
-/// units, except during a nonlinear solve, when it is in the flow's [`Scales`] and in the frames of
+/// units, except during a nonlinear solve, when it is in the flow's scales and in the frames of
 /// its slip walls.
 pub struct Flow {
     pub level: Arc<Level>,

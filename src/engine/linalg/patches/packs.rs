@@ -22,7 +22,7 @@ const PIECE_ENTRIES: (usize, usize) = (1 << 15, 1 << 21);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
     Sound,
-    /// Rounding to fixed point could change some pivot by more than [`ROUGHEST`] of itself.
+    /// Rounding to fixed point could change some pivot by more than `ROUGHEST` of itself.
     NeedsDoubles,
     /// Some matrix is singular, or cannot be factored in the order of its pattern.
     NeedsPivoting,
