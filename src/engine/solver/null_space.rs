@@ -152,7 +152,18 @@ impl NullSpace {
     pub fn belongs_to(&self, matrix: &Matrix) -> bool {
         /// A matrix with this defect is clearly regular.
         const REGULAR: f64 = 1e-2;
-        self.defect(matrix) < REGULAR
+        self.vectors.iter().all(|v| {
+            let (product, largest) = self.product(matrix, v);
+            let least_norm = |row: usize| product[row].abs() / (REGULAR * largest);
+            !self.comm.any(!matrix.row_norms_reach(&least_norm))
+        })
+    }
+
+    /// The product with a vector, and the largest entry of that vector. Collective.
+    fn product(&self, matrix: &Matrix, v: &[f64]) -> (Vec<f64>, f64) {
+        let mut product = matrix.layout().zeros();
+        matrix.add_product(1.0, v, &mut product);
+        (product, self.comm.max(v.iter().fold(0.0, |most, v| v.abs().max(most))))
     }
 
     /// How far `matrix` is from mapping these vectors to zero: the largest entry of a product, as a
@@ -160,9 +171,7 @@ impl NullSpace {
     pub fn defect(&self, matrix: &Matrix) -> f64 {
         let sizes = matrix.fold_rows(|sum, a| sum + a.abs());
         let of_vector = |v: &Vec<f64>| {
-            let mut product = matrix.layout().zeros();
-            matrix.add_product(1.0, v, &mut product);
-            let largest = self.comm.max(v.iter().fold(0.0, |most, v| v.abs().max(most)));
+            let (mut product, largest) = self.product(matrix, v);
             vector::update(&mut product, &sizes, |sum, size| sum / size.max(f64::MIN_POSITIVE));
             self.comm.max(product.iter().fold(0.0, |most, sum| sum.abs().max(most))) / largest
         };

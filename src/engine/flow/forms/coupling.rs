@@ -1,6 +1,7 @@
 //! The linear forms that involve the pressure space, in a batch of cells.
 
 use super::algebra::{Tensor, Vector};
+use super::scratch::Scratch;
 use super::slip;
 use crate::fem::tabulation::TabulatedPiece;
 use crate::fem::{Batch, CellValues, MOST_NODES};
@@ -12,17 +13,18 @@ use crate::linalg::simd::{Lanes, Pack, vectorised};
 struct DivergenceRows<const D: usize> {
     /// For each pressure function q in turn, -(q, div v) for each component at each velocity node,
     /// with the term of a slip wall.
-    entries: Vec<Vector<D>>,
+    entries: Scratch,
     /// The integral of each q.
-    integrals: Vec<Lanes>,
+    integrals: Scratch,
 }
 
 impl<const D: usize> DivergenceRows<D> {
     #[inline(never)]
     fn new(level: &Level, batch: &Batch, piece: &TabulatedPiece) -> Self {
         let (n, rows) = (piece.nodes(VELOCITY).len(), piece.nodes(PRESSURE).len());
-        let mut entries = vec![[Lanes::ZERO; D]; rows * n];
-        let mut integrals = vec![Lanes::ZERO; rows];
+        let mut room = Scratch::zeros(rows * n * D);
+        let entries = room.as_chunks_mut::<D>().0;
+        let mut integrals = Scratch::zeros(rows);
         vectorised!(Lanes => {
             let mut values = CellValues::<D>::new(level.mesh(), batch);
             if !values.is_curved() {
@@ -65,7 +67,7 @@ impl<const D: usize> DivergenceRows<D> {
                 }
             }
         });
-        Self { entries, integrals }
+        Self { entries: room, integrals }
     }
 }
 
@@ -74,6 +76,7 @@ pub(crate) fn divergence<const D: usize>(level: &Level, batch: &Batch, out: &mut
     let n = level.velocity().element.len();
     for piece in &level.tabulation.pieces {
         let rows = DivergenceRows::<D>::new(level, batch, piece).entries;
+        let rows = rows.as_chunks::<D>().0;
         for (row, &test) in rows.chunks(piece.nodes(VELOCITY).len()).zip(piece.nodes(PRESSURE)) {
             for (entry, &trial) in row.iter().zip(piece.nodes(VELOCITY)) {
                 out.as_chunks_mut::<D>().0[test * n + trial] = *entry;
@@ -94,8 +97,8 @@ pub(crate) fn continuity<const D: usize>(
         for piece in &level.tabulation.pieces {
             level.velocity().gather(u, batch, piece.nodes(VELOCITY), &mut nodes);
             let rows = DivergenceRows::<D>::new(level, batch, piece).entries;
-            for (row, &test) in rows.chunks(piece.nodes(VELOCITY).len()).zip(piece.nodes(PRESSURE)) {
-                for (&entry, &u) in row.as_flattened().iter().zip(nodes.as_flattened()) {
+            for (row, &test) in rows.chunks(piece.nodes(VELOCITY).len() * D).zip(piece.nodes(PRESSURE)) {
+                for (&entry, &u) in row.iter().zip(nodes.as_flattened()) {
                     out[test] = out[test].add_mul(entry, u);
                 }
             }
@@ -114,11 +117,11 @@ pub(crate) fn grad_div<const D: usize>(
         let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
         for piece in &level.tabulation.pieces {
             let DivergenceRows { entries, integrals: mut weights } =
-                DivergenceRows::new(level, batch, piece);
-            for weight in &mut weights {
+                DivergenceRows::<D>::new(level, batch, piece);
+            for weight in weights.iter_mut() {
                 *weight = Lanes::splat(gamma) / *weight;
             }
-            add_outer_products(level, piece, &weights, &entries, blocks);
+            add_outer_products(level, piece, &weights, entries.as_chunks::<D>().0, blocks);
         }
     });
 }

@@ -6,6 +6,7 @@
 //! respect to each entry of a jet, and the chain rule does the rest.
 
 use super::samples::Samples;
+use super::scratch::Scratch;
 use crate::flow::law::number::{Dual, Number};
 use crate::flow::law::point::{Point, jet};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
@@ -21,7 +22,7 @@ pub(super) fn residual<const D: usize>(
     out: &mut [Lanes],
 ) {
     let components = samples.level.fields[test].components;
-    let mut integrands = vec![Lanes::ZERO; components * (1 + D)];
+    let mut integrands = Scratch::zeros(components * (1 + D));
     for q in 0..samples.len() {
         law(&samples.point(q), &mut integrands);
         add_tested(samples, q, test, &integrands, out, components, &[0, 1, 2]);
@@ -40,7 +41,7 @@ pub(super) fn jacobian<const D: usize>(
     let [rows, columns] = [test, trial].map(|field| samples.level.fields[field].components);
     let (nodes, all) =
         (samples.piece.nodes(trial), samples.level.fields[trial].space.element.len());
-    let mut changes = vec![Lanes::ZERO; nodes.len() * columns * rows * (1 + D)];
+    let mut changes = Scratch::zeros(nodes.len() * columns * rows * (1 + D));
     let place = |at: usize| {
         let (j, b, a) = (at / (rows * columns), at / rows % columns, at % rows);
         (nodes[j] * rows + a) * columns + b
@@ -87,7 +88,7 @@ fn add_tested<const D: usize>(
 
 /// The derivatives of a law at one point.
 pub(super) struct Linearisation {
-    is_picard: bool,
+    pub is_picard: bool,
     /// Whether the law reads the diffusion.
     has_diffusion: bool,
     jets: Vec<Dual>,

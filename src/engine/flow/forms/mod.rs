@@ -12,6 +12,7 @@ pub(crate) mod momentum;
 pub(crate) mod pressure;
 pub(crate) mod projection;
 pub(crate) mod samples;
+pub(crate) mod scratch;
 pub mod slip;
 pub(crate) mod surface;
 pub(crate) mod tables;

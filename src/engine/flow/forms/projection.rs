@@ -11,6 +11,8 @@
 use super::algebra::{Vector, along, dot};
 use super::integrate::Linearisation;
 use super::samples::Samples;
+use super::scratch::Scratch;
+use super::tables;
 use crate::fem::MOST_NODES;
 use crate::flow::law::momentum::Momentum;
 use crate::flow::law::point::{PRESSURE, VELOCITY, jet};
@@ -20,17 +22,17 @@ pub(super) struct Projection {
     /// The number of gradients.
     rank: usize,
     /// The factors L D L^T of G, row by row, with the reciprocals of D on the diagonal.
-    factors: Vec<Lanes>,
+    factors: Scratch,
     /// At each point in turn, the components of each gradient times the point's weight.
-    gradients: Vec<Lanes>,
+    gradients: Scratch,
 }
 
 impl Projection {
     /// Gives the `samples`, whose pressure has no gradient yet, that of p*.
     pub fn fit<const D: usize>(samples: &mut Samples<D>, law: &Momentum<D>) -> Self {
         let rank = samples.piece.nodes(PRESSURE).len() - 1;
-        let gradients = vec![Lanes::ZERO; samples.len() * rank * D];
-        let mut projection = Self { rank, factors: vec![Lanes::ZERO; rank * rank], gradients };
+        let gradients = Scratch::zeros(samples.len() * rank * D);
+        let mut projection = Self { rank, factors: Scratch::zeros(rank * rank), gradients };
         let (mut pressure, mut strong) = ([Lanes::ZERO; MOST_NODES], [Lanes::ZERO; D]);
         vectorised!(Lanes => {
             let points = projection.gradients.as_chunks_mut::<D>().0.chunks_exact_mut(rank);
@@ -66,13 +68,19 @@ impl Projection {
         let (rank, nodes) = (self.rank, samples.piece.nodes(VELOCITY));
         let n = samples.level.velocity().element.len();
         // For each unknown and each gradient: the derivative of (grad q, L), and (delta grad q, u.grad v).
-        let mut slopes = vec![Lanes::ZERO; nodes.len() * D * rank];
-        let mut tests = vec![[Lanes::ZERO; D]; nodes.len() * rank];
-        let mut changes = vec![Lanes::ZERO; nodes.len() * D * D];
+        let mut slopes = Scratch::zeros(nodes.len() * D * rank);
+        let mut tests = Scratch::zeros(nodes.len() * rank * D);
+        let tests = tests.as_chunks_mut::<D>().0;
+        let mut changes = Scratch::zeros(nodes.len() * D * D);
         vectorised!(Lanes => {
             for (q, weighted) in self.gradients.as_chunks::<D>().0.chunks_exact(rank).enumerate() {
-                linearisation.differentiate(samples, q, VELOCITY, &|at, out| law.strong(at, out), D);
-                linearisation.along_trial_functions(samples, q, VELOCITY, &mut changes);
+                samples.move_to(q);
+                if law.terms.is_empty() {
+                    tables::strong_derivative(samples, q, law, linearisation.is_picard, &mut changes);
+                } else {
+                    linearisation.differentiate(samples, q, VELOCITY, &|at, out| law.strong(at, out), D);
+                    linearisation.along_trial_functions(samples, q, VELOCITY, &mut changes);
+                }
                 for (change, slopes) in changes.as_chunks().0.iter().zip(slopes.chunks_exact_mut(rank)) {
                     for (slope, gradient) in slopes.iter_mut().zip(weighted) {
                         *slope += dot(gradient, change);

@@ -1,6 +1,7 @@
 //! The jets of all fields at the quadrature points of a batch of cells.
 
 use super::algebra::{Tensor, Vector};
+use super::scratch::Scratch;
 use crate::fem::tabulation::TabulatedPiece;
 use crate::fem::{Batch, CellValues, MOST_NODES, ShapeValues};
 use crate::flow::law::point::{Given, Point, VELOCITY, jet};
@@ -16,7 +17,7 @@ pub(super) struct Samples<'a, const D: usize> {
     pub values: CellValues<D>,
     pub inverse_h2: Lanes,
     /// The jets at each point in turn, which take up `width` numbers.
-    jets: Vec<Lanes>,
+    jets: Scratch,
     width: usize,
     positions: Vec<Vector<D>>,
 }
@@ -46,7 +47,7 @@ impl<'a, const D: usize> Samples<'a, D> {
             }
         }
         let (width, inverse_h2) = (jet::start(D, level.fields.len(), 0), Lanes::splat(1.0) / h2);
-        let jets = vec![Lanes::ZERO; width * piece.points.len()];
+        let jets = Scratch::zeros(width * piece.points.len());
         Self { level, state, batch, piece, values, inverse_h2, jets, width, positions }
     }
 

@@ -6,23 +6,13 @@
 //!
 //! Indices: i is a test node and j a trial node; a is the test component and b the trial one.
 
-use super::algebra::{Tensor, Vector, along};
+use super::algebra::{Tensor, Vector, along, dot};
 use super::samples::Samples;
+use super::scratch::Scratch;
 use crate::fem::tabulation::TabulatedPiece;
 use crate::flow::law::momentum::Momentum;
-use crate::flow::law::point::VELOCITY;
+use crate::flow::law::point::{Point, VELOCITY};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
-
-/// What all test functions share at one quadrature point.
-struct Coefficients<const D: usize> {
-    weight: Lanes,
-    /// The advecting velocity in the reference cell.
-    wind: Vector<D>,
-    delta: Lanes,
-    /// The derivative of delta with respect to the velocity.
-    delta_slope: Vector<D>,
-    strong: Vector<D>,
-}
 
 /// Adds the blocks of one piece of the cells to `out`.
 pub(super) fn add_jacobian<const D: usize>(
@@ -39,39 +29,51 @@ pub(super) fn add_jacobian<const D: usize>(
     let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
     // What multiplies a trial function at each point for one test function, and the sums of that.
     let width = values.len();
-    let mut room =
-        vec![Lanes::ZERO; (2 + D * D + nodes.len()) * count + D * D * width + hessians.len()];
-    let (upwinds, room) = room.split_at_mut(count);
-    let (advections, room) = room.split_at_mut(count);
-    let (alongs, room) = room.split_at_mut(nodes.len() * count);
-    let (reactions, room) = room.split_at_mut(D * D * count);
-    let (reaction_sums, upwind_sums) = room.split_at_mut(D * D * width);
-    let mut points = Vec::with_capacity(count);
+    let per_point = 4 + 2 * D + D * D + nodes.len();
+    let mut room = Scratch::zeros(per_point * count + D * D * width + hessians.len());
+    let mut room = &mut room[..];
+    let mut take = |length: usize| room.split_off_mut(..length).expect("it has room for all");
+    let [weights, deltas, upwinds, advections] = [count; 4].map(&mut take);
+    // The derivative of delta with respect to the velocity, and the strong residual.
+    let [delta_slopes, strongs] = [D * count; 2].map(|length| take(length).as_chunks_mut::<D>().0);
+    let [alongs, reactions, reaction_sums, upwind_sums] =
+        [nodes.len() * count, D * D * count, D * D * width, hessians.len()].map(take);
 
     vectorised!(Lanes => {
         for q in 0..count {
-            let at = Coefficients::new(samples, q, law);
-            for (j, shape) in piece.basis(VELOCITY, q).iter().enumerate() {
-                alongs[j * count + q] = along(&at.wind, shape);
+            weights[q] = samples.move_to(q);
+            let at = samples.point(q);
+            let u = velocity::<D>(&at);
+            if is_stabilised {
+                law.strong(&at, &mut strongs[q]);
+                let delta = law.delta(&at);
+                let factor = delta * delta * delta * samples.inverse_h2 * (-4.0 / (law.supg * law.supg));
+                deltas[q] = delta;
+                for b in 0..D {
+                    delta_slopes[q][b] = factor * u[b];
+                }
             }
-            points.push(at);
+            let wind = samples.values.pull_back(&u);
+            for (j, shape) in piece.basis(VELOCITY, q).iter().enumerate() {
+                alongs[j * count + q] = along(&wind, shape);
+            }
         }
         for (i, &node) in nodes.iter().enumerate() {
-            for (q, at) in points.iter().enumerate() {
+            for q in 0..count {
                 let (shape, point) = (&piece.basis(VELOCITY, q)[i], samples.point(q));
-                let along = at.weight * alongs[i * count + q];
-                upwinds[q] = at.delta * along;
-                advections[q] = upwinds[q].add_mul(at.weight, Lanes::splat(shape.value));
+                let along = weights[q] * alongs[i * count + q];
+                upwinds[q] = deltas[q] * along;
+                advections[q] = upwinds[q].add_mul(weights[q], Lanes::splat(shape.value));
                 // The trial function's value changes the advecting velocity in the equation, in the
                 // upwind test function and in delta.
                 let gradient = samples.values.gradient(shape);
                 for b in 0..D {
-                    let slope = (at.delta * at.weight * gradient[b]).add_mul(along, at.delta_slope[b]);
+                    let slope = (deltas[q] * weights[q] * gradient[b]).add_mul(along, delta_slopes[q][b]);
                     for a in 0..D {
-                        let newton = (advections[q] * point.gradient(VELOCITY, a, b)).add_mul(at.strong[a], slope);
+                        let newton = (advections[q] * point.gradient(VELOCITY, a, b)).add_mul(strongs[q][a], slope);
                         reactions[(a * D + b) * count + q] = if is_picard { Lanes::ZERO } else { newton };
                     }
-                    reactions[(b * D + b) * count + q] += at.weight * (shift * shape.value);
+                    reactions[(b * D + b) * count + q] += weights[q] * (shift * shape.value);
                 }
             }
             if count > 0 && (!is_picard || shift != 0.0) {
@@ -115,24 +117,41 @@ pub(super) fn add_jacobian<const D: usize>(
     })
 }
 
-impl<const D: usize> Coefficients<D> {
-    #[inline(always)]
-    fn new(samples: &mut Samples<D>, q: usize, law: &Momentum<D>) -> Self {
-        let (weight, at) = (samples.move_to(q), samples.point(q));
-        let [mut u, mut delta_slope, mut strong] = [[Lanes::ZERO; D]; 3];
-        let mut delta = Lanes::ZERO;
+/// For each trial function and each of its components in turn, the derivative of each component of
+/// the strong residual at the point `q`, where the samples stand. It holds on curved cells too.
+#[inline(always)]
+pub(super) fn strong_derivative<const D: usize>(
+    samples: &Samples<D>,
+    q: usize,
+    law: &Momentum<D>,
+    is_picard: bool,
+    changes: &mut [Lanes],
+) {
+    let at = samples.point(q);
+    let (u, changes) = (velocity::<D>(&at), changes.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0);
+    for (shape, change) in samples.piece.basis(VELOCITY, q).iter().zip(changes) {
+        let gradient = samples.values.gradient(shape);
+        let hessian = samples.values.hessian(shape, &gradient);
+        let value = Lanes::splat(if is_picard { 0.0 } else { shape.value });
+        let mut diagonal = dot(&u, &gradient);
         for b in 0..D {
-            u[b] = at.value(VELOCITY, b);
+            diagonal = diagonal.sub_mul(Lanes::splat(law.nu), hessian[b][b]);
         }
-        if law.supg > 0.0 {
-            law.strong(&at, &mut strong);
-            delta = law.delta(&at);
-            let factor =
-                delta * delta * delta * samples.inverse_h2 * (-4.0 / (law.supg * law.supg));
-            for b in 0..D {
-                delta_slope[b] = factor * u[b];
+        for b in 0..D {
+            for a in 0..D {
+                let viscous = hessian[b][a] * (-law.nu * law.transposed);
+                change[b][a] = viscous.add_mul(value, at.gradient(VELOCITY, a, b));
             }
+            change[b][b] += diagonal;
         }
-        Self { weight, wind: samples.values.pull_back(&u), delta, delta_slope, strong }
     }
+}
+
+#[inline(always)]
+fn velocity<const D: usize>(at: &Point<Lanes>) -> Vector<D> {
+    let mut u = [Lanes::ZERO; D];
+    for b in 0..D {
+        u[b] = at.value(VELOCITY, b);
+    }
+    u
 }

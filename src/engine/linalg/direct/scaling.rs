@@ -81,6 +81,11 @@ impl Scaling {
 #[inline(always)]
 fn visit_row(pattern: &BlockCsr, values: &[f64], row: usize, mut visit: impl FnMut(usize, f64)) {
     let b = pattern.block;
+    if b == 1 {
+        let span = pattern.starts[row]..pattern.starts[row + 1];
+        let entries = pattern.columns[span.clone()].iter().zip(&values[span]);
+        return entries.for_each(|(&column, value)| visit(column as usize, value.abs()));
+    }
     let node = row / b;
     let i = row % b;
     let span = pattern.starts[node]..pattern.starts[node + 1];

@@ -47,6 +47,21 @@ impl Matrix {
         folded
     }
 
+    /// Whether the 1-norm of each owned row is at least what `least` gives for it. It reads no more of
+    /// a row than it has to.
+    pub(crate) fn row_norms_reach(&self, least: &dyn Fn(usize) -> f64) -> bool {
+        let (values, graph, (height, width)) = (self.values(), &self.pattern().graph, self.block());
+        (0..graph.len() * height).all(|row| {
+            let mut lacking = least(row);
+            lacking == 0.0
+                || graph.range(row / height).any(|entry| {
+                    let part = &values[(entry * height + row % height) * width..][..width];
+                    lacking -= part.iter().map(|value| value.abs()).sum::<f64>();
+                    lacking <= 0.0
+                })
+        })
+    }
+
     /// The failure of a preconditioner that meets `what` in an owned scalar row.
     pub(crate) fn error_in_row(&self, what: &str, row: usize, advice: &str) -> Error {
         let row = self.layout().range().start + row as u64;
