@@ -20,7 +20,7 @@ use super::solve::Factors;
 use super::symbolic::Symbolic;
 use crate::linalg::Scalar;
 use crate::linalg::pages::large_room;
-use crate::linalg::simd::vectorised;
+use crate::linalg::simd::{prefetch, vectorised};
 use crate::parallel::threads;
 
 /// A larger front is freed after use, or every workspace would grow to the largest in the tree.
@@ -28,6 +28,8 @@ const LARGEST_KEPT: usize = 2048;
 /// Fill decays with distance. In single precision, products of entries below this would be subnormal,
 /// which is very slow on some processors.
 const NEGLIGIBLE: f64 = 1e-18;
+/// The blocks by which the matrix is read ahead.
+const AHEAD: usize = 24;
 
 /// Factors the scaled matrix into `factors`.
 pub(super) fn factor<S: Scalar>(
@@ -173,9 +175,21 @@ impl<S: Scalar> Factorisation<'_, S> {
         let b = self.symbolic.block;
         let pivots = self.symbolic.fronts[f].pivots;
         let place = past_delays(pivots, front.summed);
-        for block in &self.symbolic.blocks[f] {
+        let blocks = &self.symbolic.blocks[f];
+        for (k, block) in blocks.iter().enumerate() {
+            // The blocks of a front lie all over the matrix.
+            if let Some(later) = blocks.get(k + AHEAD) {
+                prefetch(self.values.as_ptr().wrapping_add(later.source as usize * b * b));
+            }
             let top = place(block.column as usize * b);
             let left = place(block.row as usize * b);
+            if b == 1 {
+                let row_scale = self.scaling.rows[front.columns[left] as usize];
+                let column_scale = self.scaling.columns[front.rows[top] as usize];
+                let value = row_scale * self.values[block.source as usize] * column_scale;
+                front.column_mut(left)[top] = S::of(value);
+                continue;
+            }
             let row_scales = &self.scaling.rows[front.columns[left] as usize..][..b];
             let column_scales = &self.scaling.columns[front.rows[top] as usize..][..b];
             let values = &self.values[block.source as usize * b * b..][..b * b];
