@@ -1,4 +1,4 @@
-# The multigrid solver for your own flow, in 2D and 3D, with any discontinuous pressure
+# The multigrid solver for your own flow, in 2D and 3D, with p2b-p1d, scott-vogelius or the paper's elements
 include "parts/newton.spec"
 
 # A moderate gamma serves as well as the paper's, and a large one defeats the smoother on stretched
@@ -8,6 +8,9 @@ include "parts/newton.spec"
 
 # The coarser meshes give the first guess cheaply, and one digit of it is enough.
 -continuation_start coarse  -sequence_snes_stol 0.1
+
+# If Newton's method fails from its guess, find a better one.
+-continuation_recover
 
 # Newton's method needs only a few digits from each linear solve. Its last step may then end just
 # inside its own tolerance, so that is tighter than in the other specs.

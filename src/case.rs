@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
+
 use crate::Spec;
 use crate::driver::observer::{Observer, Printer};
 use crate::driver::sources::Specs;
@@ -83,6 +85,8 @@ pub struct FlowSolver {
     spec: Spec,
     initial: Option<PathBuf>,
     has_fields: bool,
+    prints_remarks: bool,
+    remarks: Vec<Diagnostic>,
     steps: Vec<FlowStep>,
     report: Option<String>,
     fields: Option<FlowFields>,
@@ -97,6 +101,8 @@ impl FlowSolver {
             spec,
             initial: None,
             has_fields: true,
+            prints_remarks: true,
+            remarks: Vec::new(),
             steps: Vec::new(),
             report: None,
             fields: None,
@@ -109,13 +115,34 @@ impl FlowSolver {
         Self { initial: Some(folder.into()), ..self }
     }
 
+    /// Leaves the warnings and notes to [`Self::remarks`] alone. By default they also go where the
+    /// spec's monitors do.
+    pub fn without_printing_remarks(self) -> Self {
+        Self { prints_remarks: false, ..self }
+    }
+
+    /// The warnings and notes of the last solve.
+    pub fn remarks(&self) -> &[Diagnostic] {
+        &self.remarks
+    }
+
     /// Solves from the beginning.
     ///
     /// # Errors
     /// As for [`run_case`]. The steps and the report then tell how far it has come.
     pub fn solve(&mut self) -> Result<()> {
-        let Self { case, spec, initial, has_fields, steps, report, fields } = self;
-        (*steps, *report, *fields) = Default::default();
+        let Self {
+            case,
+            spec,
+            initial,
+            has_fields,
+            prints_remarks,
+            remarks,
+            steps,
+            report,
+            fields,
+        } = self;
+        (*steps, *report, *fields, *remarks) = Default::default();
         if spec.patches.is_some() {
             return Err(Error::input(
                 "a flow takes its patches from its mesh, not from `patches_with`",
@@ -134,7 +161,12 @@ impl FlowSolver {
             output: Default::default(),
             initial: initial.clone(),
         };
-        solve.run(&[], &Comm::solo(), &Monitors(spec.context()), &mut |event| match event {
+        let monitors = Monitors {
+            context: spec.context(),
+            prints_remarks: *prints_remarks,
+            remarks: Mutex::new(remarks),
+        };
+        solve.run(&[], &Comm::solo(), &monitors, &mut |event| match event {
             Event::Step(step) => steps.push(FlowStep {
                 re: step.re,
                 krylov: step.krylov.clone(),
@@ -164,24 +196,29 @@ impl FlowSolver {
 }
 
 /// Sends warnings and `-log_view` to where monitors print, and shows no tables or progress.
-struct Monitors(Arc<Context>);
+struct Monitors<'a> {
+    context: Arc<Context>,
+    prints_remarks: bool,
+    remarks: Mutex<&'a mut Vec<Diagnostic>>,
+}
 
-impl Observer for Monitors {
+impl Observer for Monitors<'_> {
     fn print(&self, text: &str) {
-        self.0.print(text);
+        self.context.print(text);
     }
 
     fn tell(&self, _: &str) {}
 
     fn diagnose(&self, diagnostics: &[Diagnostic]) {
-        for diagnostic in diagnostics {
-            self.0.print(&diagnostic.to_string());
+        self.remarks.lock().extend_from_slice(diagnostics);
+        for diagnostic in diagnostics.iter().filter(|_| self.prints_remarks) {
+            self.context.print(&diagnostic.to_string());
         }
     }
 
     fn progress(&self, _: usize, _: usize, _: String) {}
 
     fn context(&self, printer: Option<Printer>) -> Arc<Context> {
-        printer.map_or_else(|| self.0.clone(), |printer| Arc::new(Context::new(printer)))
+        printer.map_or_else(|| self.context.clone(), |printer| Arc::new(Context::new(printer)))
     }
 }

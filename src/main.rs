@@ -7,6 +7,9 @@
 #[unsafe(link_section = ".preinit_array")]
 static BEFORE_LIBRARIES: extern "C" fn() = saddlery::cli::block_signals;
 
+#[global_allocator]
+static ALLOCATOR: saddlery_engine::allocator::Allocator = saddlery_engine::allocator::Allocator;
+
 fn main() -> std::process::ExitCode {
     saddlery::cli::main()
 }

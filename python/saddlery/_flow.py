@@ -3,7 +3,7 @@
 import html
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from . import _native
 from ._arrays import Indices, Reals
 from ._errors import ConvergenceError
-from ._results import table
+from ._results import table, warn
 from ._spec import Sources, Spec
 
 
@@ -29,6 +29,8 @@ class FlowRun:
     """A row for each point."""
     pressure: Reals
     """A value for each point, or for each cell if the pressure is constant there."""
+    remarks: list[str] = field(default_factory=list)
+    """The warnings and notes. Each warning is also issued as a `SolverWarning`."""
 
     def __repr__(self) -> str:
         steps = self.report.get("steps", [])
@@ -87,4 +89,5 @@ def _result(flow: _native.Flow) -> FlowRun:
         cells.reshape(-1, corners).astype(np.intp),
         velocity.reshape(-1, 3)[:, :dimension].copy(),
         pressure,
+        warn(flow.remarks(), 3),
     )

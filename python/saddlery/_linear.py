@@ -1,7 +1,8 @@
 """Linear systems."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,10 +37,26 @@ class Solver:
         self._description = Description(A, keywords)
         self._sources = Sources.with_keywords(spec, keywords)
         self._lock = threading.RLock()
+        self._is_busy = False
         self._solver: _native.Solver | None = None
         self._notes: list[str] = []
         # What is said about the options is repeated after each solve, and warned of only here.
         self._known = warn(self._native().remarks(), stacklevel=2)
+        self._tree = Tree(self._native().tree())
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        with self._lock:
+            if self._is_busy:
+                raise RuntimeError(
+                    "this solver is in the middle of a solve or an update, so one of its own "
+                    "callbacks cannot use it; make a second Solver for that"
+                )
+            self._is_busy = True
+            try:
+                yield
+            finally:
+                self._is_busy = False
 
     def _native(self) -> _native.Solver:
         if self._solver is None:
@@ -53,8 +70,7 @@ class Solver:
     @property
     def tree(self) -> Tree:
         """The nodes, with the options that were given."""
-        with self._lock:
-            return Tree(self._native().tree())
+        return self._tree
 
     def solve(self, b: ArrayLike, x0: ArrayLike | None = None) -> Result:
         """Solve A x = b, from zero or from the guess `x0`. Neither argument is changed.
@@ -64,7 +80,7 @@ class Solver:
         rows = self._description.rows
         rhs = _arrays.vector(b, "b", rows)
         x = np.zeros(rows) if x0 is None else _arrays.vector(x0, "x0", rows).copy()
-        with self._lock:
+        with self._alone():
             try:
                 self._native().solve(rhs, x, x0 is not None)
             except ConvergenceError as error:
@@ -79,9 +95,8 @@ class Solver:
         reason, iterations, norms, true = (solver and solver.outcome()) or ("", 0, [], np.nan)
         said = solver.remarks() if solver else []
         remarks = warn([(is_warning and it not in self._known, it) for is_warning, it in said], 3)
-        tree = Tree(solver.tree() if solver else "")
         remarks += self._notes
-        return Result(x, iterations, failure or reason, np.array(norms), true, remarks, tree)
+        return Result(x, iterations, failure or reason, np.array(norms), true, remarks, self._tree)
 
     def update(
         self,
@@ -105,7 +120,7 @@ class Solver:
             "prolongations": prolongations,
             "levels": levels,
         }
-        with self._lock:
+        with self._alone():
             has_grown = self._description.update(changes)
             self._notes = [_REBUILT] if has_grown else []
             if has_grown or self._solver is None:
@@ -119,7 +134,7 @@ class Solver:
 
         def apply(r: ArrayLike) -> Reals:
             z = np.zeros(self._description.rows)
-            with self._lock:
+            with self._alone():
                 self._native().precondition(_arrays.vector(r, "the residual", len(z)), z)
             return z
 

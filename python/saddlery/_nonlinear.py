@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
 
 from . import _arrays, _native
 from ._arrays import Reals
@@ -15,6 +16,16 @@ from ._spec import Sources, Spec
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+
+def _no_jacobian(x: Reals, _: float) -> LinearOperator:
+    def refuse(_: Reals) -> Reals:
+        raise InputError(
+            "`jacobian` is None, but this solver multiplies by the Jacobian; give `-snes_mf`, "
+            "or a method that needs none, such as `-snes_type anderson`"
+        )
+
+    return LinearOperator((len(x), len(x)), refuse, dtype=np.float64)
 
 
 def _by_keyword(jacobian: Any) -> dict[str, Any]:
@@ -33,10 +44,11 @@ class Equations:
     def __init__(
         self,
         residual: Callable[[Reals, float], ArrayLike],
-        jacobian: Callable[[Reals, float], Any],
+        jacobian: Callable[[Reals, float], Any] | None,
         callback: Callable[[Step, Reals], object] | None,
     ) -> None:
-        self._residual, self._jacobian, self._callback = residual, jacobian, callback
+        self._residual, self._callback = residual, callback
+        self._jacobian = _no_jacobian if jacobian is None else jacobian
         self._steps: list[Step] = []
         self._remarks: list[tuple[bool, str]] = []
         self._tree = Tree()
@@ -96,7 +108,7 @@ def _guess(x0: ArrayLike) -> Reals:
 
 def newton(
     residual: Callable[[Reals], ArrayLike],
-    jacobian: Callable[[Reals], Any],
+    jacobian: Callable[[Reals], Any] | None,
     x0: ArrayLike,
     spec: Spec = None,
     **keywords: "Unpack[Keywords]",
@@ -104,17 +116,19 @@ def newton(
     """Solve `residual(x) = 0` from the guess `x0`.
 
     `jacobian(x)` returns a matrix or a `LinearOperator`. If other matrices change with it, it returns
-    a dictionary that has the Jacobian under "A" and those under the keywords of `Solver.update`. An
+    a dictionary that has the Jacobian under "A" and those under the keywords of `Solver.update`.
+    It may be None under `-snes_mf`, and for a method such as `anderson` that needs no Jacobian. An
     exception from either function ends the solve and is raised as it is. The other arguments and the
     errors are those of `Solver`.
     """
-    equations = Equations(lambda x, _: residual(x), lambda x, _: jacobian(x), None)
+    derivative = None if jacobian is None else lambda x, _: jacobian(x)
+    equations = Equations(lambda x, _: residual(x), derivative, None)
     return equations.solve(_guess(x0), [1.0], spec, keywords)
 
 
 def continuation(
     residual: Callable[[Reals, float], ArrayLike],
-    jacobian: Callable[[Reals, float], Any],
+    jacobian: Callable[[Reals, float], Any] | None,
     x0: ArrayLike,
     values: ArrayLike,
     spec: Spec = None,

@@ -11,8 +11,9 @@ use std::time::Duration;
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use parking_lot::Mutex;
-use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyRuntimeError};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyOSError, PyRuntimeError};
 use pyo3::prelude::*;
+use pyo3::{PyTraverseError, PyVisit};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use saddlery::{Diagnostic, Error};
 
@@ -38,6 +39,41 @@ pub struct Bridge {
     /// The exception that is to end the solve.
     raised: Mutex<Option<PyErr>>,
     is_stopping: AtomicBool,
+    /// The Python objects that the solver calls. They are kept in this one place, where Python's
+    /// collector can see them.
+    objects: Arc<Mutex<Vec<Py<PyAny>>>>,
+}
+
+/// One of the objects of a bridge.
+#[derive(Clone)]
+pub struct Handle(Arc<Mutex<Vec<Py<PyAny>>>>, usize);
+
+impl Handle {
+    pub fn get<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let object = self.0.lock().get(self.1).map(|object| object.bind(py).clone());
+        object.ok_or_else(|| PyRuntimeError::new_err("the solver that this belongs to is gone"))
+    }
+}
+
+/// A bridge whose objects are let go with this.
+pub struct Owned(pub Arc<Bridge>);
+
+impl Owned {
+    pub fn traverse(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
+        let objects = self.0.objects.try_lock();
+        objects.iter().flat_map(|it| it.iter()).try_for_each(|object| visit.call(object))
+    }
+
+    pub fn clear(&self) {
+        let objects = std::mem::take(&mut *self.0.objects.lock());
+        drop(objects);
+    }
+}
+
+impl Drop for Owned {
+    fn drop(&mut self) {
+        self.clear();
+    }
 }
 
 /// Tells the waiting thread that the work has ended, even if by a panic.
@@ -54,8 +90,25 @@ impl Drop for Ending<'_> {
 impl Bridge {
     pub fn new(threads: usize) -> Arc<Self> {
         let (sender, receiver) = channel();
-        let (raised, is_stopping) = Default::default();
-        Arc::new(Self { threads, sender, receiver: Mutex::new(receiver), raised, is_stopping })
+        let (raised, is_stopping, objects) = Default::default();
+        Arc::new(Self {
+            threads,
+            sender,
+            receiver: Mutex::new(receiver),
+            raised,
+            is_stopping,
+            objects,
+        })
+    }
+
+    pub fn keep(&self, object: Py<PyAny>) -> Handle {
+        let mut objects = self.objects.lock();
+        let known = objects.iter().position(|it| it.is(&object));
+        let index = known.unwrap_or(objects.len());
+        if known.is_none() {
+            objects.push(object);
+        }
+        Handle(self.objects.clone(), index)
     }
 
     pub fn is_stopping(&self) -> bool {
@@ -140,7 +193,7 @@ impl Bridge {
     /// that is given. The Python side has checked the length.
     pub fn map(
         &self,
-        function: &Arc<Py<PyAny>>,
+        function: &Handle,
         x: &[f64],
         more: Option<f64>,
         y: &mut [f64],
@@ -149,10 +202,10 @@ impl Bridge {
         let image = self.call(move |py| {
             let x = PyArray1::from_vec(py, x);
             let image = match more {
-                Some(more) => function.call1(py, (x, more))?,
-                None => function.call1(py, (x,))?,
+                Some(more) => function.get(py)?.call1((x, more))?,
+                None => function.get(py)?.call1((x,))?,
             };
-            Ok(image.bind(py).extract::<PyReadonlyArray1<f64>>()?.as_slice()?.to_vec())
+            Ok(image.extract::<PyReadonlyArray1<f64>>()?.as_slice()?.to_vec())
         })?;
         y.copy_from_slice(&image);
         Ok(())
@@ -167,6 +220,7 @@ pub fn exception(error: Error) -> PyErr {
             ConvergenceError::new_err((message, failure.path, failure.reason.to_string()))
         }
         Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+        Error::OutOfMemory { .. } => PyMemoryError::new_err(message),
         Error::Io(_) => PyOSError::new_err(message),
         _ => PyRuntimeError::new_err(message),
     }

@@ -1,13 +1,11 @@
 //! A run of a flow.
 
-use std::sync::Arc;
-
 use numpy::PyArray1;
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use saddlery::FlowSolver;
 
-use crate::bridge::Bridge;
+use crate::bridge::{Owned, remarks};
 use crate::spec::Sources;
 
 type Reals<'py> = Bound<'py, PyArray1<f64>>;
@@ -17,7 +15,7 @@ type Fields<'py> = (usize, usize, Reals<'py>, Bound<'py, PyArray1<u32>>, Reals<'
 #[pyclass(module = "saddlery._native")]
 pub struct Flow {
     solver: Mutex<FlowSolver>,
-    bridge: Arc<Bridge>,
+    bridge: Owned,
 }
 
 #[pymethods]
@@ -25,14 +23,20 @@ impl Flow {
     #[new]
     fn new(case: &str, sources: Sources, initial: Option<String>) -> PyResult<Self> {
         let (spec, bridge) = sources.spec()?;
-        let solver =
-            initial.into_iter().fold(FlowSolver::new(case, &spec), FlowSolver::with_initial);
+        let solver = initial.into_iter().fold(
+            FlowSolver::new(case, &spec).without_printing_remarks(),
+            FlowSolver::with_initial,
+        );
         Ok(Self { solver: Mutex::new(solver), bridge })
     }
 
     fn solve(&mut self, py: Python) -> PyResult<()> {
         let solver = self.solver.get_mut();
-        self.bridge.run(py, || solver.solve())
+        self.bridge.0.run(py, || solver.solve())
+    }
+
+    fn remarks(&mut self) -> Vec<(bool, String)> {
+        remarks(self.solver.get_mut().remarks())
     }
 
     fn report(&mut self) -> Option<String> {

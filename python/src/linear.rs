@@ -1,22 +1,20 @@
 //! A linear solver.
 
-use std::sync::Arc;
-
 use numpy::PyReadwriteArray1;
 use parking_lot::Mutex;
 use pyo3::prelude::*;
+use pyo3::{PyTraverseError, PyVisit};
 use saddlery::LinearSolver;
 
-use crate::bridge::{Bridge, remarks};
+use crate::bridge::{Owned, remarks};
 use crate::problem::{Description, Reals};
 use crate::spec::Sources;
 
-/// Every method borrows it mutably, so a callback that uses its own solver gets an exception. The
-/// mutex is never locked, and only makes the class safe to share.
+/// Every method borrows it mutably. The mutex is never locked, and only makes the class safe to share.
 #[pyclass(module = "saddlery._native")]
 pub struct Solver {
     solver: Mutex<LinearSolver>,
-    bridge: Arc<Bridge>,
+    bridge: Owned,
 }
 
 #[pymethods]
@@ -24,9 +22,17 @@ impl Solver {
     #[new]
     fn new(py: Python, description: Description, sources: Sources) -> PyResult<Self> {
         let (spec, bridge) = sources.spec()?;
-        let problem = description.problem(&bridge)?;
-        let solver = bridge.run(py, || LinearSolver::for_problem(&problem, &spec))?;
+        let problem = description.problem(&bridge.0)?;
+        let solver = bridge.0.run(py, || LinearSolver::for_problem(&problem, &spec))?;
         Ok(Self { solver: Mutex::new(solver), bridge })
+    }
+
+    fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
+        self.bridge.traverse(visit)
+    }
+
+    fn __clear__(&mut self) {
+        self.bridge.clear();
     }
 
     fn solve(
@@ -38,7 +44,7 @@ impl Solver {
     ) -> PyResult<()> {
         let (solver, b, x) = (self.solver.get_mut(), b.as_slice()?, x.as_slice_mut()?);
         let solve = || if has_guess { solver.solve_from(b, x) } else { solver.solve(b, x) };
-        self.bridge.run(py, solve).map(drop)
+        self.bridge.0.run(py, solve).map(drop)
     }
 
     fn precondition(
@@ -48,12 +54,12 @@ impl Solver {
         mut z: PyReadwriteArray1<f64>,
     ) -> PyResult<()> {
         let (solver, r, z) = (self.solver.get_mut(), r.as_slice()?, z.as_slice_mut()?);
-        self.bridge.run(py, || solver.precondition(r, z))
+        self.bridge.0.run(py, || solver.precondition(r, z))
     }
 
     fn update(&mut self, py: Python) -> PyResult<()> {
         let solver = self.solver.get_mut();
-        self.bridge.run(py, || solver.update())
+        self.bridge.0.run(py, || solver.update())
     }
 
     /// The reason, iterations, residuals and true residual of the last solve, unless it broke off.

@@ -6,7 +6,7 @@ use numpy::{PyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 use saddlery::{Equations, Matrix, NonlinearSolver, Problem, Result, Step};
 
-use crate::bridge::{Bridge, remarks};
+use crate::bridge::{Bridge, Handle, exception, remarks};
 use crate::problem::Description;
 use crate::spec::Sources;
 
@@ -14,7 +14,7 @@ use crate::spec::Sources;
 struct Callbacks {
     bridge: Arc<Bridge>,
     object: Arc<Py<PyAny>>,
-    residual: Arc<Py<PyAny>>,
+    residual: Handle,
 }
 
 impl Equations for Callbacks {
@@ -71,11 +71,17 @@ pub fn continuation(
     equations: Bound<PyAny>,
     mut x: PyReadwriteArray1<f64>,
 ) -> PyResult<()> {
-    let (spec, bridge) = sources.spec()?;
-    let (problem, x) = (description.problem(&bridge)?, x.as_slice_mut()?);
+    let (mut spec, owned) = sources.spec()?;
+    // The values come after the spec, and would clear a target in it.
+    let target = spec.options.entries().iter().rfind(|entry| entry.name == "continuation_target");
+    if let Some(value) = target.map(|entry| entry.value.clone().unwrap_or_default()) {
+        spec = spec.with(&format!("-continuation_target \"{value}\"")).map_err(exception)?;
+    }
+    let bridge = &owned.0;
+    let (problem, x) = (description.problem(bridge)?, x.as_slice_mut()?);
     let callbacks = Callbacks {
         bridge: bridge.clone(),
-        residual: Arc::new(equations.getattr("residual")?.unbind()),
+        residual: bridge.keep(equations.getattr("residual")?.unbind()),
         object: Arc::new(equations.clone().unbind()),
     };
     let mut said = None;

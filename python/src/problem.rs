@@ -123,7 +123,8 @@ impl Description<'_> {
         let mut problem = match &self.matrix {
             Some(matrix) => Problem::new(&matrix.get().0),
             None => {
-                let (bridge, multiply) = (bridge.clone(), Arc::new(self.multiply.clone().unbind()));
+                let (bridge, multiply) =
+                    (bridge.clone(), bridge.keep(self.multiply.clone().unbind()));
                 Problem::matrix_free(self.rows, move |x, y| bridge.map(&multiply, x, None, y))
             }
         };

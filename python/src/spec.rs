@@ -6,7 +6,7 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 use saddlery::{Child, NodeOptions, Spec};
 
-use crate::bridge::{Bridge, exception};
+use crate::bridge::{Bridge, Handle, Owned, exception};
 use crate::problem::{Csr, Reals, csr};
 
 #[derive(FromPyObject)]
@@ -31,7 +31,7 @@ enum Found {
 }
 
 impl Sources<'_> {
-    pub fn spec(&self) -> PyResult<(Spec, Arc<Bridge>)> {
+    pub fn spec(&self) -> PyResult<(Spec, Owned)> {
         let mut spec = Spec::default();
         for (is_file, text) in &self.layers {
             spec =
@@ -43,17 +43,17 @@ impl Sources<'_> {
             spec = spec.lenient();
         }
         let bridge = Bridge::new(self.threads);
-        let [show, find] = [&self.show, &self.find].map(|it| Arc::new(it.clone().unbind()));
+        let [show, find] = [&self.show, &self.find].map(|it| bridge.keep(it.clone().unbind()));
         let [stopping, printing, importing] = [(); 3].map(|()| bridge.clone());
         let print = move |line: &str| {
             let (show, line) = (show.clone(), line.to_owned());
             // An exception stops the solve by way of the bridge.
-            let _ = printing.call(move |py| show.call1(py, (line,)).map(drop));
+            let _ = printing.call(move |py| show.get(py)?.call1((line,)).map(drop));
         };
         let spec = spec.stop_when(move || stopping.is_stopping()).print_with(print);
         Ok((
             spec.import_with(move |name, options| import(&importing, &find, name, options)),
-            bridge,
+            Owned(bridge),
         ))
     }
 }
@@ -63,7 +63,7 @@ type Apply = Box<dyn FnMut(&[f64], &mut [f64]) -> saddlery::Result<()> + Send>;
 /// Plans the class `name`, unless it is one of Firedrake's.
 fn import(
     bridge: &Arc<Bridge>,
-    find: &Arc<Py<PyAny>>,
+    find: &Handle,
     name: &str,
     options: &mut NodeOptions,
 ) -> Result<
@@ -71,16 +71,16 @@ fn import(
     String,
 > {
     let (find, name) = (find.clone(), name.to_owned());
-    let found = bridge.call(move |py| find.bind(py).call1((name,))?.extract::<Option<Found>>());
+    let found = bridge.call(move |py| find.get(py)?.call1((name,))?.extract::<Option<Found>>());
     let (prefixes, bind) = match found.map_err(|error| error.to_string())? {
-        Some(Found::Class(prefixes, bind)) => (prefixes, Arc::new(bind)),
+        Some(Found::Class(prefixes, bind)) => (prefixes, bridge.keep(bind)),
         Some(Found::Error(cause)) => return Err(cause),
         None => return Ok(None),
     };
     let child = |prefix: &String| options.child(prefix, "A solver inside a Python class");
     let children: Vec<Child> = prefixes.iter().map(child).collect();
     let bridge = bridge.clone();
-    let mut set_up: Option<Arc<Py<PyAny>>> = None;
+    let mut set_up: Option<Handle> = None;
     Ok(Some(move |node: &saddlery::Node| {
         let own = match set_up.clone() {
             Some(own) => own,
@@ -88,10 +88,12 @@ fn import(
                 let node =
                     Node { node: node.clone(), children: children.clone(), bridge: bridge.clone() };
                 let bind = bind.clone();
-                set_up.insert(Arc::new(bridge.call(move |py| bind.call1(py, (node,)))?)).clone()
+                let own = bridge.call(move |py| Ok(bind.get(py)?.call1((node,))?.unbind()))?;
+                set_up.insert(bridge.keep(own)).clone()
             }
         };
-        let (apply, bridge) = (Arc::new(bridge.call(move |py| own.call0(py))?), bridge.clone());
+        let apply = bridge.call(move |py| Ok(own.get(py)?.call0()?.unbind()))?;
+        let (apply, bridge) = (bridge.keep(apply), bridge.clone());
         Ok(Box::new(move |b: &[f64], x: &mut [f64]| bridge.map(&apply, b, None, x)) as Apply)
     }))
 }

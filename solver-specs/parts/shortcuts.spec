@@ -9,6 +9,9 @@
 # Each finer mesh then solves only at the target.
 continuation { -type adaptive  -stops target  -start zero  -grid_sequence 30  -predictor secant }
 
+# If no step from rest succeeds, begin with Stokes flow and raise the convection.
+-continuation_recover
+
 # An interpolated initial guess has a large residual, so a relative tolerance would pass too soon.
 # Inexact steps end just inside the absolute one, so that is tighter than the paper's. A solve that
 # is going nowhere should fail early.

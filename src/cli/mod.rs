@@ -31,13 +31,21 @@ pub fn main() -> ExitCode {
 /// `program` has the words that start it in a new process.
 pub fn main_with(words: impl Iterator<Item = OsString>, program: Vec<OsString>) -> u8 {
     signals::watch();
-    let world = match World::start() {
+    let parsed = Arguments::split(words);
+    // The help and the lists need no other process, so no launcher can stand in their way.
+    let is_alone = match &parsed {
+        Ok((arguments, _)) => {
+            !arguments.command.takes_options() && arguments.command.run().is_none()
+        }
+        Err(usage) => !usage.use_stderr(),
+    };
+    let world = match if is_alone { Ok(World::alone()) } else { World::start() } {
         Ok(world) => world,
         Err(error) => return Console::new(World::reports_failed_start(), false).finish(Err(error)),
     };
     output::survive_size_limit();
-    let speaks = world.comm.rank() == 0;
-    let (arguments, overrides) = match Arguments::split(words) {
+    let speaks = if is_alone { World::is_first() } else { world.comm.rank() == 0 };
+    let (arguments, overrides) = match parsed {
         Ok(parsed) => parsed,
         Err(usage) => {
             // If standard error is gone there is no one to tell.

@@ -79,19 +79,20 @@ pub(crate) fn unblock_in(_command: &mut Command) {
     }
 }
 
-/// The signals that stop a run. SIGHUP is not among them if it is ignored, as it is under `nohup`.
+/// The signals that stop a run. One that is ignored stays so, as SIGHUP is under `nohup`, and SIGINT in
+/// a script's background job.
 #[cfg(unix)]
 fn stopping() -> libc::sigset_t {
     // SAFETY: zeros are valid for both structures, and the calls write only to them.
     unsafe {
         let mut signals: libc::sigset_t = std::mem::zeroed();
-        let mut hangup: libc::sigaction = std::mem::zeroed();
         libc::sigemptyset(&mut signals);
-        libc::sigaddset(&mut signals, libc::SIGINT);
-        libc::sigaddset(&mut signals, libc::SIGTERM);
-        libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut hangup);
-        if hangup.sa_sigaction != libc::SIG_IGN {
-            libc::sigaddset(&mut signals, libc::SIGHUP);
+        for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP] {
+            let mut action: libc::sigaction = std::mem::zeroed();
+            libc::sigaction(signal, std::ptr::null(), &mut action);
+            if action.sa_sigaction != libc::SIG_IGN {
+                libc::sigaddset(&mut signals, signal);
+            }
         }
         signals
     }

@@ -13,17 +13,39 @@ fn main() {
     link_mumps();
 }
 
-/// MUMPS is taken from `$MUMPS_DIR` if that is set, and else from the system.
+/// MUMPS is taken from `$MUMPS_DIR` if that is set, and else from the system. `$MUMPS_LIBS` may name
+/// the libraries that it needs.
 #[cfg(feature = "mumps")]
 fn link_mumps() {
     const SOURCE: &str = "linalg/mumps/accessors.c";
     println!("cargo::rerun-if-changed={SOURCE}");
     println!("cargo::rerun-if-env-changed=MUMPS_DIR");
-    let mut build = cc::Build::new();
+    println!("cargo::rerun-if-env-changed=MUMPS_LIBS");
+    let (mut build, mut needed) = (cc::Build::new(), Vec::new());
     if let Ok(prefix) = std::env::var("MUMPS_DIR") {
         build.include(format!("{prefix}/include"));
         println!("cargo::rustc-link-search=native={prefix}/lib");
+        let has = |name: &str, endings: &[&str]| {
+            endings.iter().any(|it| {
+                std::fs::exists(format!("{prefix}/lib/lib{name}.{it}")).is_ok_and(|it| it)
+            })
+        };
+        // A static library does not say what it needs, so this takes what an installation may have.
+        if !has("dmumps", &["so", "dylib"]) {
+            let own = "mumps_common pord ptesmumps esmumps ptscotch scotch scotcherr parmetis";
+            needed.extend(
+                own.split(' ').filter(|name| has(name, &["a", "so", "dylib"])).map(String::from),
+            );
+            let scalapack =
+                if has("scalapack", &["a", "so"]) { "scalapack" } else { "scalapack-openmpi" };
+            needed.extend([scalapack, "lapack", "blas", "mpi_mpifh", "gfortran"].map(String::from));
+        }
+    }
+    if let Ok(names) = std::env::var("MUMPS_LIBS") {
+        needed =
+            names.split_whitespace().map(|it| it.trim_start_matches("-l").to_owned()).collect();
     }
     build.file(SOURCE).compile("saddlery_mumps");
     println!("cargo::rustc-link-lib=dmumps");
+    needed.iter().for_each(|name| println!("cargo::rustc-link-lib={name}"));
 }

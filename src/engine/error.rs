@@ -25,6 +25,12 @@ pub enum Error {
     /// The system failed to store some output, for instance because the disk is full.
     #[error("{0}")]
     Io(String),
+    /// The system has refused the memory for a large array.
+    #[error("out of memory: a further {} MB are not to be had", bytes.div_ceil(1_000_000))]
+    OutOfMemory {
+        /// The size of the array.
+        bytes: usize,
+    },
     /// The crate has a bug. Please report the message and the options that led to it.
     #[error("internal error: {0}")]
     Internal(String),
@@ -47,7 +53,7 @@ impl Error {
     /// Whether a run has ended for a reason that has nothing to do with convergence or a signal.
     #[doc(hidden)]
     pub fn is_fatal(&self) -> bool {
-        matches!(self, Self::Input(_) | Self::Io(_) | Self::Internal(_))
+        matches!(self, Self::Input(_) | Self::Io(_) | Self::OutOfMemory { .. } | Self::Internal(_))
     }
 
     /// The error as the program shows it.

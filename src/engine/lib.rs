@@ -10,6 +10,7 @@
 // The lower layers have items that only the flow uses.
 #![cfg_attr(not(feature = "flow"), allow(dead_code, unused_imports))]
 
+pub mod allocator;
 #[warn(missing_docs)]
 pub mod api;
 #[warn(missing_docs)]

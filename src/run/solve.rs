@@ -116,7 +116,7 @@ impl Solve {
                 let note = format!("the branch turns back at Re {}", value::rounded(step.re, 7));
                 observer.diagnose(&[Diagnostic::note(note)]);
             }
-            if !has_warned && let Some(warning) = flow.review_scales(x) {
+            if !has_warned && let Some(warning) = flow.review_scales(x)? {
                 observer.diagnose(&[warning]);
                 has_warned = true;
             }

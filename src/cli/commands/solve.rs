@@ -12,7 +12,7 @@ use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::Comm;
 use crate::run::solve::{Event, Solve};
-use crate::solver::continuation::step::CoarseRun;
+use crate::solver::continuation::step::{CoarseRun, Recovery};
 
 pub(crate) fn run(
     arguments: &Solve,
@@ -47,8 +47,10 @@ type Quantities = IndexMap<String, f64>;
 /// would not fit in the row are listed below it.
 fn show_step(step: &StepReport, columns: &mut String, console: &Console) {
     for run in &step.coarse_runs {
+        run.recovery.iter().for_each(|it| console.tell(&recovery(it)));
         console.tell(&coarser_run(run));
     }
+    step.recovery.iter().for_each(|it| console.tell(&recovery(it)));
     if !step.rejected.is_empty() {
         let tried: Vec<String> = step.rejected.iter().map(|&re| value::spell(re)).collect();
         let note = format!("no convergence at Re {}: the step is cut back", tried.join(", "));
@@ -89,15 +91,28 @@ pub(crate) fn scales(Findings { scales, target, .. }: &Findings) -> String {
     )
 }
 
-fn coarser_run(CoarseRun { dofs, values, krylov }: &CoarseRun) -> String {
+fn coarser_run(CoarseRun { dofs, values, krylov, .. }: &CoarseRun) -> String {
     let reached =
         values.last().map_or("no solution".into(), |&re| format!("Re {}", value::spell(re)));
-    let [solves, newton, krylov] = [
-        count(values.len(), "solve"),
+    format!("first on {dofs} unknowns: {reached} in {}", work(krylov))
+}
+
+fn recovery(Recovery { weights, krylov, failures, .. }: &Recovery) -> String {
+    let way = match weights.last() {
+        Some(0.0) => "from Stokes flow",
+        Some(..1.0) => "by a weight on the convection",
+        _ => "by shorter steps",
+    };
+    format!("recovered {way} after {}: {}", count(*failures, "failed solve"), work(krylov))
+}
+
+fn work(krylov: &[Vec<usize>]) -> String {
+    let counts = [
+        count(krylov.len(), "solve"),
         count(krylov.iter().map(Vec::len).sum(), "Newton step"),
         count(krylov.iter().flatten().sum(), "Krylov iteration"),
     ];
-    format!("first on {dofs} unknowns: {reached} in {solves}, {newton}, {krylov}")
+    counts.join(", ")
 }
 
 fn heading(quantities: &Quantities) -> String {

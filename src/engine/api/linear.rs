@@ -11,12 +11,16 @@ use super::spec::Spec;
 use crate::error::Error;
 use crate::error::Result;
 use crate::input::Diagnostic;
-use crate::linalg::ConstantNullVector;
+use crate::linalg::{ConstantNullVector, vector};
 use crate::options::Prefix;
 use crate::solver::ksp::iteration::Outcome;
 use crate::solver::ksp::solver::{InnerKsp, Ksp};
 use crate::solver::precision::fallback::Fallbacks;
 use crate::solver::{Builder, NodeType, NullSpace, Planner};
+
+/// A right-hand side beyond this factor of one is scaled, or the squares in its norms would leave the
+/// range of doubles.
+const RANGE: f64 = 1e100;
 
 /// A planned [`LinearSolver`].
 #[derive(Clone)]
@@ -202,6 +206,21 @@ impl LinearSolver {
         self.outcome = None;
         self.prepare(b, x)?;
         self.reset_diagnostics();
+        let largest = vector::largest(self.ksp.system().comm(), b);
+        if !largest.is_normal() || (1.0 / RANGE..=RANGE).contains(&largest) {
+            return self.run_in_range(b, x, has_guess);
+        }
+        let unit = largest.log2().floor().exp2();
+        vector::scale(1.0 / unit, x);
+        let result = self.run_in_range(&Vec::from_iter(b.iter().map(|b| b / unit)), x, has_guess);
+        vector::scale(unit, x);
+        self.diagnostics.push(Diagnostic::note(format!(
+            "the right-hand side has been divided by {unit:.3e}, and the residuals refer to that"
+        )));
+        result
+    }
+
+    fn run_in_range(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<Outcome> {
         let outcome = self.outcome.insert(self.ksp.solve(b, x, has_guess)?.clone());
         self.diagnostics.extend(self.plan.fallbacks.clone().notes(self.ksp.system().comm()));
         self.diagnostics.extend(self.review.warnings(&self.ksp, outcome, b, x)?);

@@ -168,7 +168,7 @@ impl NonlinearSolver {
     ///
     /// # Errors
     /// [`Error::Failed`] with the node and the value where a solve failed, or an error from
-    /// `equations` or `observe`.
+    /// `equations` or `observe`. `x` is then the last solution, or the last iterate if there is none.
     pub fn solve(
         &mut self,
         equations: &impl Equations,

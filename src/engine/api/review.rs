@@ -1,11 +1,12 @@
 //! Warnings about a linear solve whose status says less than it seems to.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::problem::builder::Problem;
 use crate::error::{Reason, Result};
 use crate::input::Diagnostic;
-use crate::linalg::vector;
+use crate::linalg::{Matrix, vector};
 use crate::solver::ksp::iteration::Outcome;
 use crate::solver::ksp::solver::Ksp;
 
@@ -15,8 +16,14 @@ const UNEVEN: f64 = 1e3;
 const VERY_UNEVEN: f64 = 1e6;
 const POOR: f64 = 1e-2;
 
+/// Entries with so many digits seem to have been rounded on their way through a file.
+const ROUNDED: std::ops::RangeInclusive<i32> = 4..=14;
+
 /// What is known of a matrix's scaling.
 pub(crate) struct Review {
+    matrix: Option<Arc<Matrix>>,
+    /// The significant digits of its entries.
+    digits: i32,
     /// The largest magnitude in each row.
     row_scales: Vec<f64>,
     /// The ratio of the largest of those to the smallest that is not zero.
@@ -27,14 +34,15 @@ impl Review {
     /// Collective.
     pub fn new(problem: &Problem) -> Self {
         let Some(matrix) = problem.assembled().or(problem.pmat.as_ref()) else {
-            return Self { row_scales: Vec::new(), spread: 1.0 };
+            return Self { matrix: None, digits: 0, row_scales: Vec::new(), spread: 1.0 };
         };
         let row_scales = matrix.fold_rows(|most, entry| most.max(entry.abs()));
         let comm = matrix.pattern().rows.comm();
         let scales = || row_scales.iter().filter(|&&scale| scale > 0.0);
         let largest = comm.max(scales().fold(0.0, |most, &scale| scale.max(most)));
         let inverse = comm.max(scales().fold(0.0, |most, scale| scale.recip().max(most)));
-        Self { spread: largest * inverse, row_scales }
+        let digits = problem.assembled().map_or(0, |matrix| digits(matrix));
+        Self { matrix: Some(matrix.clone()), digits, spread: largest * inverse, row_scales }
     }
 
     /// The warnings about a solve of `ksp` that has turned `b` into `x`. Collective.
@@ -63,7 +71,13 @@ impl Review {
             }
             null_space.make_consistent(b.to_mut());
         }
-        if outcome.reason == Reason::ConvergedIts && outcome.true_residual > allowed {
+        if outcome.iterations == 0
+            && outcome.reason == Reason::ConvergedAtol
+            && outcome.true_residual >= 1.0
+        {
+            let message = "x is no better than zero: the right-hand side is below `-ksp_atol`";
+            warnings.push(Diagnostic::warning(message).help("give a smaller `-ksp_atol`, or none"));
+        } else if outcome.reason == Reason::ConvergedIts && outcome.true_residual > allowed {
             let message = format!(
                 "no convergence test was made, and x is not a solution: the true residual \
                  |b - Ax|/|b| is {:.3e}",
@@ -71,23 +85,36 @@ impl Review {
             );
             let help = "use an iteration with its test, such as `-ksp_type fgmres`";
             warnings.push(Diagnostic::warning(message).help(help));
-        } else if self.spread > UNEVEN {
-            let mut residual = system.layout.zeros();
-            system.amat().residual(&b, x, &mut residual)?;
+        } else if let Some(matrix) = &self.matrix
+            && (self.spread > UNEVEN || ROUNDED.contains(&self.digits))
+        {
             let scaled_norm = |v: &mut [f64]| {
-                vector::update(
-                    v,
-                    &self.row_scales,
-                    |v, scale| if scale > 0.0 { v / scale } else { v },
-                );
+                let divide = |v: f64, scale: f64| if scale > 0.0 { v / scale } else { v };
+                vector::update(v, &self.row_scales, divide);
                 vector::norm(system.comm(), v)
             };
-            let scaled = scaled_norm(&mut residual) / scaled_norm(b.to_mut());
-            if scaled > if self.spread > VERY_UNEVEN { allowed } else { allowed.max(POOR) } {
+            let mut residual = system.layout.zeros();
+            system.amat().residual(&b, x, &mut residual)?;
+            let [residual, b, terms] = [&mut residual, b.to_mut(), &mut matrix.terms_of_product(x)]
+                .map(|it| scaled_norm(it));
+            let error = residual / b.max(terms);
+            if ROUNDED.contains(&self.digits) && terms > 10f64.powi(self.digits - 1) * b {
+                let message = format!(
+                    "x may be meaningless: the entries of the matrix have only {} digits, and to \
+                     those it may be singular. The terms of Ax are {:.0e} times as large as b",
+                    self.digits,
+                    terms / b
+                );
+                let help =
+                    "write the matrix with all its digits; if it is singular, give its null space";
+                warnings.push(Diagnostic::warning(message).help(help));
+            } else if self.spread > UNEVEN
+                && error > if self.spread > VERY_UNEVEN { allowed } else { allowed.max(POOR) }
+            {
                 let message = format!(
                     "x may be wrong: the rows of the matrix differ in scale by {:.0e}, and the \
                      convergence test sees only the largest. With each row scaled to one, the \
-                     residual |b - Ax|/|b| is {scaled:.3e}",
+                     residual is {error:.3e} of the terms in the equations",
                     self.spread
                 );
                 let help = "scale the rows, or eliminate those of a penalty; or use `-pc_type lu`, \
@@ -97,4 +124,27 @@ impl Review {
         }
         Ok(warnings)
     }
+}
+
+/// The most significant digits in a sample of the entries. It is zero if they seem to be exact, as
+/// whole numbers and short binary fractions are. Collective.
+fn digits(matrix: &Matrix) -> i32 {
+    const SAMPLES: usize = 500;
+    let values = matrix.values();
+    let sample = values.iter().step_by(values.len() / SAMPLES + 1);
+    let digits = sample.map(|&value| {
+        let written = format!("{value:e}")
+            .bytes()
+            .take_while(|&it| it != b'e')
+            .filter(u8::is_ascii_digit)
+            .count();
+        let bits = f64::MANTISSA_DIGITS.saturating_sub(value.to_bits().trailing_zeros());
+        match bits {
+            _ if value.fract() == 0.0 => 0,
+            ..=12 => 0,
+            13..=f32::MANTISSA_DIGITS => written.min(7),
+            _ => written,
+        }
+    });
+    matrix.layout().comm().max(digits.max().unwrap_or(0) as f64) as i32
 }

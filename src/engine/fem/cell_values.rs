@@ -90,6 +90,22 @@ impl<const D: usize> CellValues<D> {
         longest
     }
 
+    /// One over the square of the least height of a simplex, before any move to a point.
+    #[inline(always)]
+    pub fn inverse_height_squared(&self) -> Lanes {
+        // Each height is one over the slope of a barycentric coordinate.
+        let (mut steepest, mut last) = (Lanes::ZERO, [Lanes::ZERO; D]);
+        for k in 0..=D {
+            let (gradient, mut square) = (if k < D { self.inverse[k] } else { last }, Lanes::ZERO);
+            for a in 0..D {
+                square = square.add_mul(gradient[a], gradient[a]);
+                last[a] += gradient[a];
+            }
+            steepest = steepest.max(square);
+        }
+        steepest
+    }
+
     /// The square of the greatest distance between some reference points, in the straight cell.
     #[inline(always)]
     pub fn diameter_squared(&self, points: &[Point]) -> Lanes {

@@ -1,5 +1,20 @@
 //! Large arrays on large pages.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+use crate::error::{Error, Result};
+
+/// What a large array unwinds with if its bytes are not to be had.
+struct OutOfMemory(usize);
+
+/// Does `work`. If a large array in it finds no memory, it fails if it `may_fail`, and else unwinds.
+pub(crate) fn within_memory<T>(may_fail: bool, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| match payload.downcast_ref() {
+        Some(&OutOfMemory(bytes)) if may_fail => Err(Error::OutOfMemory { bytes }),
+        _ => resume_unwind(payload),
+    })
+}
+
 /// `length` copies of `value`, in a `large_room`.
 pub fn large_array<T: Clone>(value: T, length: usize) -> Vec<T> {
     let mut array = large_room(length);
@@ -11,7 +26,10 @@ pub fn large_array<T: Clone>(value: T, length: usize) -> Vec<T> {
 /// takes few page faults, and a kernel that streams through it misses far fewer address
 /// translations, which in a virtual machine is worth a fifth of its time.
 pub(super) fn large_room<T>(length: usize) -> Vec<T> {
-    let mut array = Vec::<T>::with_capacity(length);
+    let mut array = Vec::<T>::new();
+    if array.try_reserve_exact(length).is_err() {
+        resume_unwind(Box::new(OutOfMemory(length.saturating_mul(size_of::<T>()))));
+    }
     #[cfg(target_os = "linux")]
     {
         const HUGE_PAGE: usize = 2 << 20;

@@ -59,7 +59,7 @@ pub(crate) fn axpby<S: Real>(a: f64, x: &[S], b: f64, y: &mut [S]) {
 }
 
 /// x *= a
-pub(crate) fn scale<S: Real>(a: f64, x: &mut [S]) {
+pub fn scale<S: Real>(a: f64, x: &mut [S]) {
     for_chunks(x, 2 * CHUNK, |_, x| {
         vectorised!({
             let a = S::of(a);
@@ -188,4 +188,9 @@ pub fn deflate<S: Real>(comm: &Comm, weights: &[f64], basis: &[Vec<S>], y: &mut 
         })
     });
     comm.all_sum(square).sqrt()
+}
+
+/// The largest magnitude of any entry. Collective.
+pub fn largest(comm: &Comm, x: &[f64]) -> f64 {
+    comm.max(x.iter().fold(0.0, |most, x| x.abs().max(most)))
 }

@@ -187,16 +187,17 @@ impl SerialMesh {
         group(self.boundary.iter().chain(periodic), |facet| pieces.root(facet.cell as usize))
     }
 
-    /// The connected parts of the boundary: the outside, and each obstacle that does not touch it.
-    pub fn boundary_components(&self) -> Vec<Vec<Facet>> {
+    /// The connected parts of some facets. Those of the boundary are the outside, and each obstacle that
+    /// does not touch it.
+    pub fn components(&self, facets: &[Facet]) -> Vec<Vec<Facet>> {
         let first = |facet: &Facet| self.vertices(facet).min().unwrap_or(0) as usize;
         let mut components = DisjointSets::new(self.points.len());
-        for facet in &self.boundary {
+        for facet in facets {
             for vertex in self.vertices(facet) {
                 components.join(first(facet), vertex as usize);
             }
         }
-        group(self.boundary.iter(), |facet| components.root(first(facet)))
+        group(facets.iter(), |facet| components.root(first(facet)))
     }
 
     /// The longest side of the bounding box of some facets.

@@ -19,23 +19,33 @@ const TIES: &str = "OMPI_COMM_WORLD_ OMPI_UNIVERSE_SIZE OMPI_WORLD_ OMPI_APP_CTX
                     OMPI_MCA_orte_ OMPI_MCA_pmix OMPI_MCA_initial_wdir PRTE_LAUNCHED PMI_ PMIX_ \
                     HYDI_ MPI_LOCAL MV2_COMM_WORLD_ PALS_ SLURM_STEP SLURM_PROCID SLURM_LOCALID";
 
+/// Set to `none`, it has the launcher's variables ignored.
+pub(super) const OVERRIDE: &str = "SADDLERY_LAUNCHER";
+
 /// This process's place in a launch of what may be several tasks.
 #[derive(Clone, Copy)]
 pub(super) struct Launch {
     pub rank: usize,
     /// Not every launcher tells.
     pub tasks: Option<usize>,
+    /// The variable that has shown the launch.
+    pub variable: &'static str,
 }
 
 impl Launch {
     /// Gives nothing if the process is on its own, as a launcher's single task is too.
     pub fn detect() -> Option<Self> {
+        if std::env::var(OVERRIDE).is_ok_and(|it| it.eq_ignore_ascii_case("none")) {
+            return None;
+        }
         let number = |name: &str| std::env::var(name).ok()?.trim().parse::<usize>().ok();
         let launch = VARIABLES.iter().find_map(|&(rank, tasks)| match tasks {
-            Some(tasks) => {
-                Some(Self { tasks: Some(number(tasks)?), rank: number(rank).unwrap_or(0) })
-            }
-            None => Some(Self { rank: number(rank)?, tasks: None }),
+            Some(tasks) => Some(Self {
+                tasks: Some(number(tasks)?),
+                rank: number(rank).unwrap_or(0),
+                variable: tasks,
+            }),
+            None => Some(Self { rank: number(rank)?, tasks: None, variable: rank }),
         });
         launch.filter(|launch| launch.tasks.is_none_or(|tasks| tasks > 1))
     }

@@ -36,17 +36,27 @@ pub fn communicator(ranks: SimpleCommunicator) -> Comm {
 /// This process alone, as Fortran knows it. MPI is started if nobody has done so.
 #[cfg(feature = "mumps")]
 pub(crate) fn alone_in_fortran() -> i32 {
+    // The thread that starts MPI has to end it, so one is kept for that. It meets the others once MPI
+    // has started, when the process ends, and once MPI has ended.
+    static MEETING: std::sync::Barrier = std::sync::Barrier::new(2);
     extern "C" fn finalise() {
-        // SAFETY: MPI was started below, and the process is ending.
-        unsafe { mpi::ffi::MPI_Finalize() };
+        MEETING.wait();
+        MEETING.wait();
     }
     static STARTED: std::sync::Once = std::sync::Once::new();
     STARTED.call_once(|| {
-        if let Some((universe, _)) = mpi::initialize_with_threading(THREADING) {
-            std::mem::forget(universe);
+        std::thread::spawn(|| {
+            let Some((universe, _)) = mpi::initialize_with_threading(THREADING) else {
+                return MEETING.wait();
+            };
             // SAFETY: the function takes nothing and lives as long as the process.
             unsafe { libc::atexit(finalise) };
-        }
+            MEETING.wait();
+            MEETING.wait();
+            drop(universe);
+            MEETING.wait()
+        });
+        MEETING.wait();
     });
     // SAFETY: MPI has been started.
     unsafe { mpi::ffi::RSMPI_Comm_c2f(mpi::ffi::RSMPI_COMM_SELF) }

@@ -1,8 +1,9 @@
 //! The processes of one run.
 
 use super::comm::Comm;
-use super::launcher::Launch;
-use crate::error::{Error, Result};
+use super::launcher::{Launch, OVERRIDE};
+use crate::error::Result;
+use crate::input::Diagnostic;
 
 /// All the processes that were launched together. Dropping it ends MPI, so it has to outlive
 /// every communicator.
@@ -36,10 +37,19 @@ impl World {
         #[cfg(not(feature = "mpi"))]
         let cause = "this build has no MPI, so each rank would solve the whole problem on its own; \
              rebuild with `--features mpi`, or start it without mpirun";
-        if launch.fits(world.comm.size()) { Ok(world) } else { Err(Error::input(cause)) }
+        if launch.fits(world.comm.size()) {
+            return Ok(world);
+        }
+        let help = format!(
+            "it is taken for one of several tasks because `{}` is set. If it runs alone, as in a \
+             shell that `srun` has started, set `{OVERRIDE}=none`",
+            launch.variable
+        );
+        Err(Diagnostic::error(cause).help(help).into())
     }
 
-    fn alone() -> Self {
+    /// This process by itself.
+    pub fn alone() -> Self {
         Self {
             comm: Comm::solo(),
             neighbours: 1,

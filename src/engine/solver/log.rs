@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use super::context::Context;
 use crate::error::{Error, Reason, Result};
+use crate::linalg::pages::within_memory;
 use crate::linalg::{Real, vector};
 use crate::options::tree::Tree;
 use crate::parallel::{Comm, Traffic};
@@ -69,7 +70,8 @@ impl NodeLog {
     pub fn run<T>(&self, stage: Work, comm: &Comm, work: impl FnOnce() -> Result<T>) -> Result<T> {
         let before = comm.traffic();
         let start = Instant::now();
-        let result = work();
+        // Among several ranks, one that failed alone would leave the others waiting.
+        let result = within_memory(comm.size() == 1, work);
         let [calls, nanoseconds] = &self.work[stage as usize];
         calls.fetch_add(1, Relaxed);
         nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);

@@ -132,7 +132,7 @@ impl NullSpace {
         let mut rest = self.vectors.to_vec();
         let mut pivots = Vec::new();
         while let Some(v) = rest.pop() {
-            let largest = self.comm.max(v.iter().fold(0.0, |most, v| v.abs().max(most)));
+            let largest = vector::largest(&self.comm, &v);
             let last = v
                 .iter()
                 .rposition(|v| v.abs() == largest)
@@ -163,7 +163,7 @@ impl NullSpace {
     fn product(&self, matrix: &Matrix, v: &[f64]) -> (Vec<f64>, f64) {
         let mut product = matrix.layout().zeros();
         matrix.add_product(1.0, v, &mut product);
-        (product, self.comm.max(v.iter().fold(0.0, |most, v| v.abs().max(most))))
+        (product, vector::largest(&self.comm, v))
     }
 
     /// How far `matrix` is from mapping these vectors to zero: the largest entry of a product, as a

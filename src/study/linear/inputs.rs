@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::api::problem::builder::Given;
+use crate::api::problem::check::LARGEST_BLOCK;
 use crate::api::{Field, Matrix, Problem};
 use crate::driver::observer::Observer;
 use crate::error::{Error, Result};
@@ -88,7 +89,7 @@ impl SystemFiles {
         }
         if !file.unknown.is_empty() {
             let unknown = abridge(&file.unknown.join("`, `"));
-            let warning = format!("`{name}` holds arrays that are not used: `{unknown}`");
+            let warning = format!("`{name}` holds data that are not used: `{unknown}`");
             observer.diagnose(&[Diagnostic::warning(warning)]);
         }
         let (problem, stored) = Problem::from_file(file);
@@ -210,5 +211,36 @@ pub(crate) fn stored_options(matrix: &Path) -> Result<(Options, Vec<Diagnostic>)
     others.retain(|name| !name.ends_with("vecload_block_size"));
     let note =
         format!("only the block size is taken from `{location}`, not `-{}`", others.join("`, `-"));
-    Ok((options, Vec::from_iter((!others.is_empty()).then(|| Diagnostic::note(note)))))
+    let mut notes = drop_block_sizes(&mut options, |size| size <= LARGEST_BLOCK);
+    notes.extend((!others.is_empty()).then(|| Diagnostic::note(note)));
+    Ok((options, notes))
+}
+
+/// Takes out, each with a note, the block sizes from an `.info` file that do not `suit`. PETSc writes
+/// those of the rows and of the columns if they differ, and one for each matrix in the file.
+pub(crate) fn drop_block_sizes(
+    options: &mut Options,
+    suits: impl Fn(usize) -> bool,
+) -> Vec<Diagnostic> {
+    let mut notes = Vec::new();
+    options.entries.retain_mut(|entry| {
+        let is_stored =
+            entry.name == info_file::BLOCK_SIZE && entry.name_place.file().ends_with(".info");
+        let Some(text) = entry.value.clone().filter(|_| is_stored) else { return true };
+        let sizes: Result<Vec<usize>, _> = text.split(',').map(str::parse).collect();
+        match sizes.as_deref() {
+            Ok([size, others @ ..]) if suits(*size) && others.iter().all(|it| it == size) => {
+                entry.value = Some(size.to_string());
+            }
+            Ok(_) => {
+                let note =
+                    format!("the block size {text} does not suit this matrix, and is not used");
+                notes.push(Diagnostic::note(note).at(&entry.value_place));
+                return false;
+            }
+            Err(_) => {}
+        }
+        true
+    });
+    notes
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::inputs::{Inputs, stored_options};
+use super::inputs::{Inputs, drop_block_sizes, stored_options};
 use crate::api::linear::LinearPlan;
 use crate::api::problem::builder::Given;
 use crate::api::{self, LinearSolver};
@@ -116,7 +116,11 @@ impl LinearTrial {
         context: &Arc<Context>,
     ) -> Result<Self> {
         let info = inputs.problem.info(comm.size());
-        let planned = check(options, info, (context.clone(), strictness), comm)?;
+        let mut options = options.clone();
+        let notes =
+            drop_block_sizes(&mut options, |size| inputs.problem.rows().is_multiple_of(size));
+        let mut planned = check(&options, info, (context.clone(), strictness), comm)?;
+        planned.diagnostics.extend(notes);
         let structure = &planned.plan.solver.structure;
         structure.check(&inputs.problem)?;
         if structure.constant_null_space && inputs.rhs.is_none() {
@@ -201,7 +205,7 @@ impl LinearTrial {
 
         let mut r = layout.zeros();
         matrix.residual(&b, &x, &mut r)?;
-        let true_residual = vector::norm(comm, &r) / vector::norm(comm, &b).max(f64::MIN_POSITIVE);
+        let true_residual = norm(comm, &r) / norm(comm, &b).max(f64::MIN_POSITIVE);
         let error = exact.map(|mut error| {
             vector::axpy(-1.0, &x, &mut error);
             if let Some(null_space) = solver.as_ref().and_then(LinearSolver::null_space) {
@@ -214,7 +218,7 @@ impl LinearTrial {
             (None, Err(Error::Failed(failure))) => (0, Some(failure.reason), Vec::new()),
             (None, _) => (0, None, Vec::new()),
         };
-        let solution_norm = vector::norm(comm, &x);
+        let solution_norm = norm(comm, &x);
         let details = Details {
             iterations,
             reason,
@@ -246,4 +250,12 @@ fn manufactured(
     let note = "the matrix times ones is zero, so the right-hand side is made from x_i = i/n";
     remarks.push(Diagnostic::note(note));
     layout.range().map(|i| i as f64 / layout.total() as f64).collect()
+}
+
+/// The norm of a vector whose squares may be beyond the range of doubles. Collective.
+fn norm(comm: &Comm, v: &[f64]) -> f64 {
+    let unit = Some(vector::largest(comm, v).log2().floor().exp2()).filter(|it| it.is_normal());
+    let (unit, mut scaled) = (unit.unwrap_or(1.0), v.to_vec());
+    vector::scale(1.0 / unit, &mut scaled);
+    unit * vector::norm(comm, &scaled)
 }

@@ -10,7 +10,8 @@ use crate::linalg::io::csr::{Shape, check_shape};
 use crate::solver::pc::schur::named;
 
 /// The largest block: each is stored dense.
-pub(crate) const LARGEST_BLOCK: usize = 256;
+#[doc(hidden)]
+pub const LARGEST_BLOCK: usize = 256;
 
 /// The names that a problem may give its matrices: those that some built-in node asks for.
 pub(crate) const MATRIX_NAMES: [&str; 9] = [

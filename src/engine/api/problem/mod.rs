@@ -3,6 +3,6 @@
 
 pub mod builder;
 pub(crate) mod capabilities;
-pub(crate) mod check;
+pub mod check;
 pub mod space;
 pub(crate) mod system;

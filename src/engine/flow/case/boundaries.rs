@@ -1,5 +1,6 @@
 //! The facets that each condition covers, and the unknowns that it fixes.
 
+use super::bends::is_polygon;
 use super::condition::{Condition, Law};
 use super::inlet::InletPlane;
 use super::monitor::Measure;
@@ -121,8 +122,8 @@ impl Boundaries {
         [0, 1, 2].map(|a| component(a).map_or(0.0, |u| u.eval(at)))
     }
 
-    /// What to say of the conditions that have a `free` component across their boundary, and of a
-    /// `$Periodic` section that no condition follows.
+    /// What to say of the conditions that have a `free` component across their boundary, of slip
+    /// walls that should be round, and of a `$Periodic` section that no condition follows.
     pub fn remarks(&self, case: &Case, coarse: &SerialMesh) -> Vec<Diagnostic> {
         let normal =
             |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize).0;
@@ -148,6 +149,20 @@ impl Boundaries {
                 Diagnostic::note
             };
             remarks.push(new(message).at(&condition.place));
+        }
+        for (index, Condition { name, place, .. }) in
+            case.conditions.iter().enumerate().filter(|it| it.1.law == Law::Slip)
+        {
+            let mut own = coarse.boundary.clone();
+            own.retain(|facet| self.of_mark[facet.mark as usize] == index);
+            if is_polygon(coarse, &own) {
+                let message = format!(
+                    "the slip wall `{name}` seems to be round, but its facets are flat. Their corners \
+                     hold the fluid back, and refinement makes that worse"
+                );
+                let help = "use a second-order mesh (`gmsh -order 2`) with curved cells";
+                remarks.push(Diagnostic::warning(message).at(place).help(help));
+            }
         }
         let is_defaulted = self.of_mark.iter().any(|&it| case.conditions[it].name == DEFAULT);
         if case.domain.declares_periods() && coarse.seams.is_empty() && is_defaulted {

@@ -5,8 +5,9 @@ use super::values::spell_point;
 use crate::input::Diagnostic;
 use crate::mesh::{Facet, Point, SerialMesh, add_scaled, difference, dot, norm};
 
-/// An inlet is flat if it leaves its plane by less than this share of its size.
-const FLAT: f64 = 1e-5;
+/// An inlet is flat if it leaves its plane by less than this share of its size. The cut end of a
+/// scanned vessel is no flatter.
+const FLAT: f64 = 0.025;
 
 pub struct InletPlane {
     /// The index of its condition.
@@ -28,12 +29,19 @@ impl InletPlane {
             Diagnostic::error(format!("a flow rate needs a flat inlet, but `{name}` {why}"))
                 .at(place)
         };
-        let first = facets.first().ok_or_else(|| refuse("has no facets".into()))?;
+        if facets.is_empty() {
+            return Err(refuse("has no facets".into()));
+        }
         let face =
             |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
-        let (origin, normal) = (coarse.centre(first), face(first).0);
-        let tolerance = FLAT * coarse.extent(facets);
-        let mut sum = [0.0; 3];
+        let total: f64 = facets.iter().map(|facet| face(facet).1).sum();
+        let (mut sum, mut origin) = ([0.0; 3], [0.0; 3]);
+        for facet in facets {
+            sum = add_scaled(sum, face(facet).1, face(facet).0);
+            origin = add_scaled(origin, face(facet).1 / total, coarse.centre(facet));
+        }
+        let area = norm(sum);
+        let (normal, tolerance) = (sum.map(|x| x / area), FLAT * coarse.extent(facets));
         for facet in facets {
             let own = coarse.shape.facets()[facet.side as usize];
             let sites = (0..2).flat_map(|dim| coarse.shape.entities(dim));
@@ -41,15 +49,13 @@ impl InletPlane {
                 dot(difference(coarse.position(facet.cell as usize, site), origin), normal).abs()
                     > tolerance
             });
-            if is_off || dot(face(facet).0, normal) < 0.0 {
-                let [here, there] =
-                    [origin, coarse.centre(facet)].map(|it| spell_point(it, coarse.shape.dim()));
-                return Err(refuse(format!("is in one plane at {here} and leaves it at {there}"))
-                    .help("give each flat part a name and a flow rate of its own, or give a `_velocity`"));
+            if is_off || dot(face(facet).0, sum) <= 0.0 {
+                let there = spell_point(coarse.centre(facet), coarse.shape.dim());
+                return Err(refuse(format!("leaves its mean plane at {there}")).help(
+                    "give each flat part a name and a flow rate of its own, or give a `_velocity`",
+                ));
             }
-            sum = add_scaled(sum, face(facet).1, face(facet).0);
         }
-        let area = norm(sum);
-        Ok(Self { condition, normal: sum.map(|x| x / area), area })
+        Ok(Self { condition, normal, area })
     }
 }

@@ -200,6 +200,11 @@ impl Case {
         self.conditions.iter().flat_map(Condition::expressions).chain(self.force.iter().flatten())
     }
 
+    /// Whether the flow depends on `re`, which is otherwise only a label.
+    pub(crate) fn reads_re(&self) -> bool {
+        self.drivers().chain([&self.viscosity]).any(|it| it.uses("re"))
+    }
+
     /// The last of the planned Reynolds numbers.
     pub(crate) fn target(&self) -> f64 {
         self.reynolds.get().and_then(|values| values.last().copied()).unwrap_or(1.0)
@@ -231,7 +236,7 @@ impl Case {
                 ),
             );
         }
-        if !self.drivers().chain([&self.viscosity]).any(|it| it.uses("re")) {
+        if !self.reads_re() {
             let cause = "neither the viscosity, the force nor a boundary reads `re`";
             let advice = "write the viscosity in terms of it, as in `-flow_viscosity \"1/re\"`";
             match values {

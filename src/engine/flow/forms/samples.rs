@@ -8,6 +8,11 @@ use crate::flow::law::point::{Given, Point, VELOCITY, jet};
 use crate::flow::level::{Level, State};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
+/// In a cell that is more than this many times as long as it is high, the viscous part of SUPG's
+/// weight follows the height. The second derivatives in its residual would otherwise outweigh the
+/// viscous term.
+const THIN: f64 = 4.0;
+
 /// One piece of the cells of a batch. Its points are numbered from zero.
 pub(super) struct Samples<'a, const D: usize> {
     pub level: &'a Level,
@@ -16,6 +21,7 @@ pub(super) struct Samples<'a, const D: usize> {
     pub piece: &'a TabulatedPiece,
     pub values: CellValues<D>,
     pub inverse_h2: Lanes,
+    inverse_k2: Lanes,
     /// The jets at each point in turn, which take up `width` numbers.
     jets: Scratch,
     width: usize,
@@ -47,8 +53,11 @@ impl<'a, const D: usize> Samples<'a, D> {
             }
         }
         let (width, inverse_h2) = (jet::start(D, level.fields.len(), 0), Lanes::splat(1.0) / h2);
+        let inverse_k2 = level.case.pair.projected_supg().map_or(inverse_h2, |degree| {
+            inverse_h2.max(values.inverse_height_squared() * (degree / THIN).powi(2))
+        });
         let jets = Scratch::zeros(width * piece.points.len());
-        Self { level, state, batch, piece, values, inverse_h2, jets, width, positions }
+        Self { level, state, batch, piece, values, inverse_h2, inverse_k2, jets, width, positions }
     }
 
     pub fn len(&self) -> usize {
@@ -71,6 +80,7 @@ impl<'a, const D: usize> Samples<'a, D> {
             position: self.positions.get(q).map_or(&[], |x| x),
             force: self.state.force.get(at * D..(at + 1) * D).unwrap_or_default(),
             inverse_h2: &self.inverse_h2,
+            inverse_k2: &self.inverse_k2,
         };
         Point { dim: D, jets: &self.jets[q * self.width..][..self.width], given, is_picard: false }
     }

@@ -21,6 +21,7 @@ use crate::options::tree::Tree;
 use crate::parallel::file::{self, Checksum, Put};
 use crate::parallel::{Comm, Reduction};
 use crate::solver::continuation::state::ContinuationState;
+use crate::solver::snes::equations::{Family, Stage};
 
 const MAGIC: [u8; 8] = *b"SADDLERY";
 const VERSION: u64 = 1;
@@ -28,6 +29,9 @@ const VERSION: u64 = 1;
 const PREAMBLE: u64 = 24;
 /// The bytes of the checksum, which ends the file.
 const CHECKSUM: u64 = 4;
+
+const GRAD_DIV: &str = "flow_graddiv";
+const DISCRETE: &str = "discrete";
 
 #[derive(Serialize, Deserialize)]
 struct CheckpointHeader {
@@ -52,7 +56,7 @@ pub struct Saved {
 }
 
 /// The element, and the other options that the solution depends on.
-fn describe(tree: &Tree) -> (String, IndexMap<String, String>) {
+fn describe(flow: &Flow, tree: &Tree) -> (String, IndexMap<String, String>) {
     let mut options = tree.options();
     let element = options.shift_remove("flow_element").unwrap_or_default().to_lowercase();
     options.retain(|name, _| match name.split_once('_') {
@@ -65,6 +69,10 @@ fn describe(tree: &Tree) -> (String, IndexMap<String, String>) {
         }
         _ => false,
     });
+    // Only the continuous form changes the solution, and then so does its weight.
+    let fingerprint = &flow.level.case.fingerprint;
+    let form = fingerprint.get("flow_gamma").map(|gamma| format!("continuous, with gamma {gamma}"));
+    options.insert(GRAD_DIV.into(), form.unwrap_or(DISCRETE.into()));
     (element, options)
 }
 
@@ -79,7 +87,7 @@ pub fn write(
     state: &ContinuationState,
 ) -> Result<()> {
     let solutions: Vec<&[f64]> = [x].into_iter().chain(state.previous.as_deref()).collect();
-    let (element, equations) = describe(tree);
+    let (element, equations) = describe(flow, tree);
     let header = CheckpointHeader {
         element,
         sizes: flow.discretisation(),
@@ -137,7 +145,7 @@ pub fn read_from(
     };
     let unreadable = |error: io::Error| refuse(error.to_string());
     let mut reader = Reader::open(file, comm, &unreadable)?;
-    let (element, equations) = describe(tree);
+    let (element, equations) = describe(flow, tree);
     if let Some(difference) = reader.header.difference(&element, flow.discretisation()) {
         return Err(refuse(difference));
     }
@@ -154,9 +162,44 @@ pub fn read_from(
 
     let x = solutions.remove(0);
     let solved = header.steps.iter().map(|step| step.re).collect();
-    let state =
-        ContinuationState { solved, previous: solutions.pop(), step_size: header.step_size };
-    Ok(Saved { diagnostics: header.changes(&equations), steps: header.steps, x, state })
+    let state = ContinuationState {
+        solved,
+        previous: solutions.pop(),
+        step_size: header.step_size,
+        trail: None,
+    };
+    let mut diagnostics = header.changes(&equations);
+    if let Some(last) = header.steps.last().filter(|_| diagnostics.is_empty()) {
+        diagnostics = redefined(flow, last, &x)?;
+    }
+    Ok(Saved { diagnostics, steps: header.steps, x, state })
+}
+
+/// A warning for each probe or exact solution that gives other values for the solution `x` of the
+/// `last` step than it gave then. Collective.
+fn redefined(flow: &Flow, last: &StepReport, x: &[f64]) -> Result<Vec<Diagnostic>> {
+    let case = &flow.level.case;
+    if case.probes.is_empty() && case.exact_velocity.is_none() && case.exact_pressure.is_none() {
+        return Ok(Vec::new());
+    }
+    flow.select(Stage::At(last.re), &mut x.to_vec())?;
+    let now = flow.quantities(x)?;
+    let differs = |name: &str| {
+        now.get(name).zip(last.quantities.get(name)).is_some_and(|(&(now, unit), then)| {
+            (now - then).abs() > 1e-7 * (then.abs() + flow.scales().reported(unit))
+        })
+    };
+    let symbols = || flow.level.fields.iter().flat_map(|field| field.symbols);
+    let mut probes: Vec<_> = case.probes.iter().map(|probe| &probe.name).collect();
+    probes.retain(|name| symbols().any(|symbol| differs(&format!("{name}_{symbol}"))));
+    let errors = [("error_u", "velocity"), ("error_p", "pressure")].into_iter();
+    let errors = errors.filter(|it| differs(it.0)).map(|it| format!("flow_exact_{}", it.1));
+    let warning = |option: String| {
+        let message =
+            format!("`-{option}` has changed, so the earlier steps report something else");
+        Diagnostic::warning(message)
+    };
+    Ok(probes.iter().map(|name| format!("probe_{name}")).chain(errors).map(warning).collect())
 }
 
 impl CheckpointHeader {
@@ -203,7 +246,14 @@ impl CheckpointHeader {
                 ))
             })
         };
-        self.equations.keys().chain(added).filter_map(change).collect()
+        let is_unknown = !self.equations.contains_key(GRAD_DIV) && ours[GRAD_DIV] != DISCRETE;
+        let unknown = is_unknown.then(|| {
+            Diagnostic::warning(
+                "the earlier steps may be of another flow: `-flow_graddiv continuous` changes the \
+                 solution, and this checkpoint does not say whether they had it",
+            )
+        });
+        self.equations.keys().chain(added).filter_map(change).chain(unknown).collect()
     }
 }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Reason, Result};
 use crate::flow::{Flow, Scales};
 use crate::solver::continuation::run::Continuation;
-use crate::solver::continuation::step::{CoarseRun, Step};
+use crate::solver::continuation::step::{CoarseRun, Recovery, Step};
 
 /// The converged steps of a flow, without the Stokes start.
 #[derive(Serialize, Deserialize)]
@@ -50,6 +50,9 @@ pub struct StepReport {
     /// Whether the branch turns back here.
     #[serde(default, skip_serializing_if = "std::ops::Not::not", rename = "fold")]
     pub is_fold: bool,
+    /// The way that was taken after the solve from the guess had failed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recovery: Option<Recovery>,
     /// In a comparison, the run's peak up to here.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub peak_memory_bytes: Option<u64>,
@@ -69,8 +72,16 @@ fn whole_if_possible<S: serde::Serializer>(
 impl StepReport {
     /// The report of a step that has just reached the solution `x`. Collective.
     pub fn new(step: &Step, flow: &Flow, x: &[f64]) -> Result<Self> {
-        let Step { parameter: re, reason, history, seconds, rejected, coarse_runs, is_fold } =
-            step.clone();
+        let Step {
+            parameter: re,
+            reason,
+            history,
+            seconds,
+            rejected,
+            coarse_runs,
+            is_fold,
+            recovery,
+        } = step.clone();
         let quantities = flow.quantities(x)?;
         Ok(Self {
             re,
@@ -85,6 +96,7 @@ impl StepReport {
             rejected,
             coarse_runs,
             is_fold,
+            recovery,
             peak_memory_bytes: None,
         })
     }

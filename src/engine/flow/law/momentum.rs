@@ -4,7 +4,7 @@
 //!
 //! ```text
 //! (du/dt + u.grad u - f, v) + (2 nu eps(u) - p I, grad v) + (delta L, u.grad v),
-//! delta = supg (4 |u|^2 / h^2 + 144 nu^2 / h^4)^(-1/2).
+//! delta = supg (4 |u|^2 / h^2 + 144 nu^2 / k^4)^(-1/2).
 //! ```
 //!
 //! A case's further [terms](super::term) stand beside -f. For some pairs the pressure in L is not
@@ -87,7 +87,7 @@ impl<const D: usize> Momentum<'_, D> {
 
     #[inline(always)]
     pub fn delta<S: Number>(&self, at: &Point<S>) -> S {
-        let diffusive = *at.given.inverse_h2 * (12.0 * self.nu);
+        let diffusive = *at.given.inverse_k2 * (12.0 * self.nu);
         let mut speed2 = S::ZERO;
         for b in 0..D {
             speed2 = speed2 + wind(at, b) * wind(at, b);

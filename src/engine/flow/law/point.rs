@@ -33,6 +33,8 @@ pub struct Given<'a> {
     pub force: &'a [Lanes],
     /// One over the square of the length h of the cell.
     pub inverse_h2: &'a Lanes,
+    /// The same for the length k across which viscosity acts, which is less in a thin cell.
+    pub inverse_k2: &'a Lanes,
 }
 
 /// The flow at one quadrature point in each cell of a batch.

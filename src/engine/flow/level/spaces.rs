@@ -199,15 +199,18 @@ impl Level {
     /// The parameters of one stage of the continuation.
     pub fn parameters(&self, stage: Stage) -> Result<Parameters> {
         let case = &*self.case;
-        let (re, gamma, name) = match stage {
-            Stage::Start(_) => (1.0, &case.stokes_gamma, "the gamma of the Stokes start"),
-            Stage::At(re) => (re, &case.gamma, "`-flow_gamma`"),
+        let (re, weight, gamma, name) = match stage {
+            Stage::Start(_) => (1.0, 0.0, &case.stokes_gamma, "the gamma of the Stokes start"),
+            Stage::At(re) => (re, 1.0, &case.gamma, "`-flow_gamma`"),
+            Stage::Weighted { parameter, weight } => {
+                (parameter, weight, &case.gamma, "`-flow_gamma`")
+            }
         };
-        let scales = self.survey.scales(case, &self.boundaries, re);
-        let nu = case.variables(re).nu;
-        let inertia = matches!(stage, Stage::At(_));
-        let parameters = Parameters { re, nu, gamma: 0.0, inertia, scales };
-        let gamma = gamma.eval(&parameters.at([0.0; 3]));
+        let (inertia, weight) = if weight > 0.0 { (true, weight) } else { (false, 1.0) };
+        let scales = self.survey.scales(case, &self.boundaries, re, weight);
+        let nu = case.variables(re).nu / weight;
+        let parameters = Parameters { re, weight, nu, gamma: 0.0, inertia, scales };
+        let gamma = gamma.eval(&Variables { nu, ..parameters.at([0.0; 3]) });
         let energy = scales.reported(Unit::STRESS).powi(2) * scales.volume();
         let units = [scales.momentum(), scales.schur(), scales.volume().powi(2), energy];
         let re = value::spell(re);
@@ -294,6 +297,7 @@ impl Level {
             for (at, value) in (first..).zip(values) {
                 value.0 = std::array::from_fn(|lane| {
                     force[at % force.len()].eval(&parameters.at(place(at, lane)))
+                        / parameters.weight
                 });
             }
         });

@@ -10,6 +10,9 @@ use crate::options::parse::expression::Variables;
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Parameters {
     pub re: f64,
+    /// A weight on the convection. The equations are divided by it, so that the forms need not know
+    /// it: `nu`, the forces and the pressure are the true ones over this.
+    pub weight: f64,
     pub nu: f64,
     pub gamma: f64,
     /// Whether there is advection, and with it stabilisation.
@@ -23,7 +26,7 @@ impl Parameters {
         Variables {
             point,
             re: self.re,
-            nu: self.nu,
+            nu: self.nu * self.weight,
             scale: [self.scales.length, self.scales.speed],
         }
     }

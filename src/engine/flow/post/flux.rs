@@ -69,3 +69,15 @@ pub(crate) fn backflow(level: &Level, state: &State) -> Vec<Diagnostic> {
     }
     notes
 }
+
+/// The open boundaries with no backflow term through which much fluid enters. Collective.
+pub(crate) fn open_inlets<'a>(level: &'a Level, state: &State) -> Vec<&'a str> {
+    let (conditions, of_mark) = (&level.case.conditions, &level.boundaries.of_mark);
+    let sums = by_mark(level, state, |mark| conditions[of_mark[mark]].law.is_open());
+    let leaving: f64 = sums.iter().map(|sum| sum[0]).sum();
+    let entering = |index: usize| -> f64 {
+        sums.iter().zip(of_mark).filter(|pair| *pair.1 == index).map(|pair| pair.0[1]).sum()
+    };
+    let inlets = conditions.iter().enumerate().filter(|it| entering(it.0) > MUCH * leaving);
+    inlets.filter(|it| !it.1.has_backflow).map(|it| &it.1.name[..]).collect()
+}

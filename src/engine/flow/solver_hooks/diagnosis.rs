@@ -1,15 +1,19 @@
-//! The likely causes of a failed linear solve, as far as the flow and its mesh show them.
+//! The likely causes of a failed solve, as far as the flow and its mesh show them.
 
 use crate::flow::level::Level;
+use crate::flow::post::flux;
 use crate::mesh::{difference, norm};
+use crate::solver::snes::equations::Trouble;
 
 /// Above this cell Peclet number, relaxation does not smooth an unstabilised advection term.
 const HIGH_PECLET: f64 = 2.0;
 /// Stars and point smoothers slow down on cells that are this many times as long as they are high.
 const STRETCHED: f64 = 10.0;
+/// Above this cell Peclet number, a stabilised flow may have a fold that a finer mesh does not have.
+const UNRESOLVED: f64 = 20.0;
 
 /// A sentence for each cause, at the point where `level` was last linearised. Collective.
-pub(crate) fn likely_causes(level: &Level) -> Vec<String> {
+pub(crate) fn likely_causes(level: &Level, trouble: Trouble) -> Vec<String> {
     let state = level.leading_state();
     let mesh = level.mesh();
     let dim = level.dim();
@@ -38,11 +42,25 @@ pub(crate) fn likely_causes(level: &Level) -> Vec<String> {
             "the cell Peclet number reaches {peclet:.0} and there is no SUPG; \
              give `-flow_supg {weight}`, or refine the mesh"
         ));
+    } else if matches!(trouble, Trouble::Nonlinear) && peclet > UNRESOLVED {
+        causes.push(format!(
+            "the mesh does not resolve the flow, since the cell Peclet number reaches {peclet:.0}; \
+             refine it"
+        ));
     }
+    let Trouble::Linear { joins_stars } = trouble else {
+        causes.extend(flux::open_inlets(level, &state).into_iter().map(|name| {
+            format!(
+                "fluid enters through the open boundary `{name}`, which lets it bring in any \
+                 energy; give `-boundary_{name}_backflow`, or a velocity there"
+            )
+        }));
+        return causes;
+    };
     if aspect > STRETCHED {
         let joined = match level.case.pair.correction(dim) {
-            Ok(()) => "; `--spec robust` joins the stars across such cells",
-            Err(_) => "",
+            Ok(()) if !joins_stars => "; `--spec robust` joins the stars across such cells",
+            _ => "",
         };
         causes.push(format!(
             "the cells are stretched, up to {aspect:.0} times as long as they are high; \

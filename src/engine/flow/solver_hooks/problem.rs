@@ -1,6 +1,7 @@
 //! The discrete equations of a flow, as a family in the Reynolds number.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -10,6 +11,7 @@ use super::{diagnosis, discretisation};
 use crate::error::Result;
 use crate::fem::AssemblyMap;
 use crate::flow::case::pair::GradDiv;
+use crate::flow::case::scales::survey::Observed;
 use crate::flow::case::scales::units;
 use crate::flow::forms::assembly::Form;
 use crate::flow::forms::dimension::in_dimension;
@@ -25,12 +27,8 @@ use crate::linalg::{Matrix, Operator, vector};
 use crate::parallel::Comm;
 use crate::solver::System;
 use crate::solver::snes::equations::{
-    CoarseLevel, Equations, Family, InTime, Insight, OnMeshes, Stage,
+    CoarseLevel, Equations, Family, InTime, Insight, OnMeshes, Stage, Trouble,
 };
-
-/// In the test of a Newton step's length, the iterate counts as at most this many times its
-/// velocity. An atmospheric or hydrostatic pressure would otherwise make every step look short.
-const LARGEST_PRESSURE: f64 = 100.0;
 
 /// In scales that were found, a larger first residual comes of a wild guess, such as the flow at
 /// another speed. A relative tolerance that referred to it would pass a wrong answer.
@@ -107,13 +105,33 @@ impl Flow {
         self.level.leading_state().parameters.scales
     }
 
-    /// A warning if the solution `x` is far from the scales that it was solved in. Collective.
-    pub fn review_scales(&self, x: &[f64]) -> Option<Diagnostic> {
+    /// What there is to say of the scales in which `x` has just been solved. Collective.
+    pub fn review_scales(&self, x: &[f64]) -> Result<Option<Diagnostic>> {
         let level = &*self.level;
-        let largest = x[..level.velocity_len()].iter().fold(0.0, |most: f64, u| most.max(u.abs()));
-        let speed = self.jacobian.comm().max(largest);
         let re = level.leading_state().parameters.re;
-        level.survey.review(&level.case, &level.boundaries, re, speed)
+        Ok(level.survey.review(&level.case, &level.boundaries, re, self.observe(re, x)?))
+    }
+
+    /// The sizes of a solution `x`. Collective.
+    fn observe(&self, re: f64, x: &[f64]) -> Result<Observed> {
+        let comm = self.jacobian.comm();
+        let [speed, pressure] = [VELOCITY, PRESSURE]
+            .map(|field| vector::largest(comm, &x[self.level.fields[field].rows.clone()]));
+        let residual = if speed == 0.0 {
+            self.residual_norm(self.level.parameters(Stage::At(re))?, x)?
+        } else {
+            0.0
+        };
+        Ok(Observed { speed, pressure, residual })
+    }
+
+    /// The norm of the scaled residual of `x`, which is in the user's units. Collective.
+    fn residual_norm(&self, parameters: Parameters, x: &[f64]) -> Result<f64> {
+        let (mut x, mut f) = (x.to_vec(), self.jacobian.vector());
+        self.select(Stage::At(parameters.re), &mut x)?;
+        self.set_parameters(parameters)?;
+        self.residual(&x, &mut f)?;
+        Ok(vector::norm(self.jacobian.comm(), &f))
     }
 
     /// Turns a scaled vector into one in the user's units.
@@ -216,7 +234,9 @@ impl OnLevel for Flow {
 
     fn set_parameters(&self, parameters: Parameters) -> Result<()> {
         self.level.set_parameters(parameters)?;
-        *self.load.lock() = surface::load(&self.level, parameters.at([0.0; 3]))?;
+        let mut load = surface::load(&self.level, parameters.at([0.0; 3]))?;
+        load.iter_mut().for_each(|term| term.1 /= parameters.weight);
+        *self.load.lock() = load;
         Ok(())
     }
 
@@ -241,9 +261,8 @@ impl Equations for Flow {
         Ok(())
     }
 
-    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
-        let velocity = vector::norm(comm, &x[..self.level.velocity_len()]);
-        vector::norm(comm, x).min(LARGEST_PRESSURE * velocity.max(1.0))
+    fn fields(&self) -> Vec<Range<usize>> {
+        self.level.fields.iter().map(|field| field.rows.clone()).collect()
     }
 
     fn largest_reference(&self) -> f64 {
@@ -289,6 +308,7 @@ impl Family for Flow {
         for field in &self.level.fields {
             units::divide(&mut x[field.rows.clone()], parameters.scales.of(field.unit));
         }
+        units::divide(&mut x[self.level.fields[PRESSURE].rows.clone()], parameters.weight);
         self.clear_isolated(x);
         Ok(())
     }
@@ -296,8 +316,10 @@ impl Family for Flow {
     fn recover(&self, x: &mut [f64]) {
         self.level.leave_frames(x);
         self.multiply_by_scales(x);
+        let pressure = &mut x[self.level.fields[PRESSURE].rows.clone()];
+        units::divide(pressure, 1.0 / self.level.leading_state().parameters.weight);
         if let Some(extrapolation) = &self.extrapolation {
-            extrapolation.fill(&mut x[self.level.fields[PRESSURE].rows.clone()]);
+            extrapolation.fill(pressure);
         }
     }
 
@@ -308,14 +330,22 @@ impl Family for Flow {
 
 impl Insight for Flow {
     fn essential_residual(&self, re: f64, guess: &[f64]) -> Result<f64> {
-        let (mut x, mut f) = (guess.to_vec(), self.jacobian.vector());
-        self.select(Stage::At(re), &mut x)?;
-        self.set_parameters(Parameters { gamma: 0.0, ..self.level.parameters(Stage::At(re))? })?;
-        self.residual(&x, &mut f)?;
-        Ok(vector::norm(self.jacobian.comm(), &f))
+        self.residual_norm(
+            Parameters { gamma: 0.0, ..self.level.parameters(Stage::At(re))? },
+            guess,
+        )
     }
 
-    fn likely_causes(&self) -> Vec<String> {
-        diagnosis::likely_causes(&self.level)
+    fn reads_parameter(&self) -> bool {
+        self.level.case.reads_re()
+    }
+
+    fn rescale(&self, re: f64, x: &[f64]) -> Result<bool> {
+        let level = &*self.level;
+        Ok(level.survey.correct(&level.case, &level.boundaries, re, self.observe(re, x)?))
+    }
+
+    fn likely_causes(&self, trouble: Trouble) -> Vec<String> {
+        diagnosis::likely_causes(&self.level, trouble)
     }
 }

@@ -2,6 +2,8 @@
 
 use std::ops::{Index, IndexMut};
 
+use crate::linalg::pages::large_array;
+
 /// A matrix that is stored column by column.
 #[derive(Clone)]
 pub struct Dense {
@@ -11,7 +13,7 @@ pub struct Dense {
 
 impl Dense {
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        Self { rows, values: vec![0.0; rows * columns] }
+        Self { rows, values: large_array(0.0, rows * columns) }
     }
 
     pub fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {

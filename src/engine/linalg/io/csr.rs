@@ -1,5 +1,11 @@
 //! A whole matrix in compressed rows, as files and users hold it.
 
+/// A file's matrix may have this many rows or columns whatever its entries. Beyond that, it may have
+/// at most two for each entry.
+pub(super) const MAX_UNBACKED_ORDER: usize = 1 << 16;
+/// The longest vector that may be longer than its file, since zeros need not be listed.
+pub(super) const MAX_UNBACKED_LENGTH: usize = 1 << 24;
+
 /// A matrix in compressed rows, whose columns increase strictly within each row.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Csr {

@@ -4,17 +4,11 @@ use std::io::{self, Write};
 
 use rustc_hash::FxHashSet;
 
-use super::csr::{Csr, Shape, Triplet};
+use super::csr::{Csr, MAX_UNBACKED_LENGTH, MAX_UNBACKED_ORDER, Shape, Triplet};
 use super::table::Table;
 use crate::input::{
     Diagnostic, Place, abridge, check_decoded, has_decimal_comma, is_not, parse_real, plain_dashes,
 };
-
-/// The largest order of a matrix that has too few entries to put one in each row.
-const MAX_UNBACKED_ORDER: usize = 1 << 16;
-
-/// The longest vector that may be longer than its file, since zeros need not be listed.
-const MAX_UNBACKED_LENGTH: usize = 1 << 24;
 
 pub(super) fn read_matrix(name: &str, text: String, shape: Shape) -> Result<Csr, Diagnostic> {
     let mut lines = Lines::new(name, &text);
@@ -83,7 +77,8 @@ pub(super) fn read_table(name: &str, text: &str) -> Result<Table, Diagnostic> {
 /// Reads one row or one column.
 pub(super) fn read_vector(name: &str, text: &str) -> Result<Vec<f64>, Diagnostic> {
     let mut lines = Lines::new(name, text);
-    let is_number = |line: &str| parse_real(&line.replacen(',', ".", 1)).is_some();
+    let is_number =
+        |line: &str| line.starts_with('#') || parse_real(&line.replacen(',', ".", 1)).is_some();
     if lines.clone().banner().is_err() && lines.clone().next().is_some_and(is_number) {
         return lines.clone().map(|line| lines.value(line)).collect();
     }
@@ -147,7 +142,7 @@ struct MarketHeader<'a> {
     sizes: &'a str,
 }
 
-/// The lines of a file that hold data, trimmed and without their comments.
+/// The lines of a file that hold data, trimmed, and without their comments and trailing commas.
 #[derive(Clone)]
 struct Lines<'a> {
     name: &'a str,
@@ -160,10 +155,13 @@ impl<'a> Iterator for Lines<'a> {
 
     fn next(&mut self) -> Option<&'a str> {
         while !self.rest.is_empty() {
-            let stop = self.rest.bytes().position(|byte| matches!(byte, b'\n' | b'%' | b'#'));
-            let (line, rest) = self.rest.split_at(stop.unwrap_or(self.rest.len()));
-            self.rest = rest.split_once('\n').map_or("", |(_comment, rest)| rest);
-            let line = line.trim();
+            let (line, rest) = self.rest.split_once('\n').unwrap_or((self.rest, ""));
+            self.rest = rest;
+            let begins_comment = |&(at, byte): &(usize, u8)| {
+                byte == b'%' || byte == b'#' && !is_error_value(line, at)
+            };
+            let end = line.bytes().enumerate().find(begins_comment).map_or(line.len(), |it| it.0);
+            let line = line[..end].trim().trim_end_matches([',', ';', ' ', '\t']);
             if !line.is_empty() {
                 return Some(line);
             }
@@ -236,7 +234,8 @@ impl<'a> Lines<'a> {
         let mut header = MarketHeader::default();
         for word in qualifiers.split_whitespace().take_while(|word| !word.starts_with('%')) {
             match plain_dashes(word).to_lowercase().as_str() {
-                "matrix" | "coordinate" | "real" | "double" | "integer" | "general" => {}
+                "matrix" | "coordinate" | "real" | "double" | "integer" | "unsigned-integer"
+                | "general" => {}
                 "vector" => header.vector = true,
                 "array" => header.array = true,
                 "pattern" => header.pattern = true,
@@ -392,6 +391,17 @@ impl<'a> Lines<'a> {
         let start = part.as_ptr().addr() - self.text.as_ptr().addr();
         Place::new(self.name, self.text, start..start + part.len())
     }
+}
+
+/// Whether the `#` at this place in a line is not a comment, but part of what a program has written
+/// for a number: a spreadsheet's `#REF!` or `#N/A`, in any language, or C's `1.#INF`.
+#[cold]
+fn is_error_value(line: &str, at: usize) -> bool {
+    let rest = &line[at + 1..];
+    let word = rest.split([',', ';', '"', ' ', '\t']).next().unwrap_or(rest);
+    let is_marked = word.ends_with(['!', '?']) || line[..at].ends_with('.');
+    let is_code = is_marked || ["N/A", "NV", "N/D", "N/B"].contains(&word);
+    is_code && word.contains(char::is_uppercase) && !word.contains(char::is_lowercase)
 }
 
 /// A position, counted from 1, that is listed together with its mirror image.

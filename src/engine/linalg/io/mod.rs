@@ -17,6 +17,7 @@ use std::path::Path;
 use flate2::read::MultiGzDecoder;
 
 use crate::input::{Diagnostic, check_text, decode, read_bytes};
+use crate::parallel::memory::{self, Available};
 pub use csr::Csr;
 use csr::Shape;
 use npy::Array;
@@ -24,9 +25,10 @@ use npz::Archive;
 pub use system::{SpaceFile, SystemFile};
 pub use table::Table;
 
-/// A gzip or zip file may expand to this many times its size, or to `MIN_EXPANDED_BYTES` if that is more.
+/// A gzip or zip file may expand to this many times its size, or to this share of the available memory
+/// if that is more.
 const MAX_EXPANSION: u64 = 100;
-const MIN_EXPANDED_BYTES: u64 = 128 << 20;
+const MEMORY_SHARE: f64 = 0.125;
 
 /// The formats that can be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -115,8 +117,13 @@ pub fn parse_table(name: &str, bytes: Vec<u8>) -> Result<Table, Diagnostic> {
     Ok(table)
 }
 
-/// The one array of an archive, or else its right-hand side.
+/// The one array of an archive, dense or sparse, or else its right-hand side.
 fn only_array(mut archive: Archive) -> Result<Table, String> {
+    if !archive.has("rhs")
+        && let Some(table) = archive.take_as_table()?
+    {
+        return Ok(table);
+    }
     let name = match archive.names().collect::<Vec<_>>()[..] {
         [only] => only.to_owned(),
         _ if archive.has("rhs") => "rhs".to_owned(),
@@ -187,9 +194,14 @@ enum Contents {
 /// Unpacks a file, and tells its format by its first bytes.
 fn unpack(name: &str, mut bytes: Vec<u8>) -> Result<Contents, Diagnostic> {
     let to_error = |cause: &str| Diagnostic::error(format!("`{name}` {cause}"));
-    let limit = (MAX_EXPANSION * bytes.len() as u64).max(MIN_EXPANDED_BYTES);
+    let size = bytes.len() as u64;
+    let limit = || {
+        let Available { machine, process } = memory::available();
+        let available = machine.into_iter().chain(process).min().unwrap_or(1 << 30);
+        (MAX_EXPANSION * size).max((MEMORY_SHARE * available as f64) as u64)
+    };
     if bytes.starts_with(&[0x1f, 0x8b]) {
-        let mut expanded = Vec::new();
+        let (mut expanded, limit) = (Vec::new(), limit());
         let unpacked = MultiGzDecoder::new(&bytes[..]).take(limit).read_to_end(&mut expanded);
         unpacked
             .map_err(|error| to_error(&format!("is a damaged or truncated gzip file: {error}")))?;
@@ -203,7 +215,7 @@ fn unpack(name: &str, mut bytes: Vec<u8>) -> Result<Contents, Diagnostic> {
         return Ok(Contents::Binary(bytes));
     }
     if bytes.starts_with(npz::MAGIC) {
-        return Archive::read(&bytes, limit).map(Contents::Archive).map_err(in_file(name));
+        return Archive::read(&bytes, limit()).map(Contents::Archive).map_err(in_file(name));
     }
     if bytes.starts_with(npy::MAGIC) {
         return match npy::read(&bytes).map_err(in_file(name))? {

@@ -34,7 +34,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Array, String> {
     let width = match (kind, width.parse::<usize>()) {
         ("b", Ok(width @ 1))
         | ("i" | "u", Ok(width @ (1 | 2 | 4 | 8)))
-        | ("f", Ok(width @ (4 | 8))) => width,
+        | ("f", Ok(width @ (2 | 4 | 8 | 12 | 16))) => width,
         ("S" | "U", Ok(_)) if shape.is_empty() => {
             let letters = data.iter().filter(|&&byte| byte != 0);
             return Ok(Array::Text(letters.map(|&byte| char::from(byte)).collect()));
@@ -65,18 +65,22 @@ pub(super) fn read(bytes: &[u8]) -> Result<Array, String> {
         ));
     }
 
-    let number = |bytes: &[u8]| {
-        let shift_in = |high: u64, &byte: &u8| high << 8 | u64::from(byte);
-        let bits = match is_big_endian {
+    let bits = |bytes: &[u8]| {
+        let shift_in = |high: u128, &byte: &u8| high << 8 | u128::from(byte);
+        match is_big_endian {
             true => bytes.iter().fold(0, shift_in),
             false => bytes.iter().rev().fold(0, shift_in),
-        };
-        match (kind, width) {
-            ("f", 8) => f64::from_bits(bits),
-            ("f", _) => f32::from_bits(bits as u32).into(),
-            ("i", _) => ((bits << (64 - 8 * width)) as i64 >> (64 - 8 * width)) as f64,
-            _ => bits as f64,
         }
+    };
+    let is_x87 = width == 12 || width == 16 && are_x87(data.chunks_exact(width).map(bits));
+    let number = |bytes: &[u8]| match (kind, width, bits(bytes)) {
+        ("f", 8, bits) => f64::from_bits(bits as u64),
+        ("f", 4, bits) => f32::from_bits(bits as u32).into(),
+        ("f", 2, bits) => float(bits, 5, 10),
+        ("f", _, bits) if is_x87 => float(bits >> 64 << 63 | (bits % (1 << 63)), 15, 63),
+        ("f", _, bits) => float(bits, 15, 112),
+        ("i", _, bits) => (((bits as u64) << (64 - 8 * width)) as i64 >> (64 - 8 * width)) as f64,
+        (.., bits) => bits as u64 as f64,
     };
     let mut values: Vec<f64> = data.chunks_exact(width).map(number).collect();
     if entry("fortran_order")?.starts_with("True") && shape.len() > 1 {
@@ -86,6 +90,25 @@ pub(super) fn read(bytes: &[u8]) -> Result<Array, String> {
         Some(at) => Err(format!("entry {at} (counting from 0, row by row) is {}", values[at])),
         None => Ok(Array::Numbers(Table { shape, values })),
     }
+}
+
+/// A number in IEEE's layout, with so many bits in its exponent and in its fraction.
+fn float(bits: u128, exponent_bits: i32, fraction_bits: i32) -> f64 {
+    let fraction = (bits % (1 << fraction_bits)) as f64 / 2f64.powi(fraction_bits);
+    let (top, exponent) = ((1 << exponent_bits) - 1, (bits >> fraction_bits) as i32);
+    let size = match exponent & top {
+        0 => fraction * 2f64.powi(1 - top / 2),
+        all if all == top => f64::NAN,
+        biased => (1.0 + fraction) * 2f64.powi(biased - top / 2),
+    };
+    if exponent >> exponent_bits & 1 == 1 { -size } else { size }
+}
+
+/// Whether some `longdouble`s are in the 80 bits of x86, and not of quadruple precision. The file does
+/// not say. In that format the leading bit of the fraction is one, unless all are zero.
+fn are_x87(numbers: impl Iterator<Item = u128>) -> bool {
+    let mut nonzero = numbers.filter(|bits| bits % (1 << 79) != 0).peekable();
+    nonzero.peek().is_some() && nonzero.all(|bits| bits >> 63 & 1 == 1)
 }
 
 /// The header's text, and the data.

@@ -8,16 +8,12 @@ use indexmap::IndexMap;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use super::csr::{Csr, Triplet, check_shape};
+use super::csr::{Csr, MAX_UNBACKED_LENGTH, MAX_UNBACKED_ORDER, Triplet, check_shape};
 use super::npy::{self, Array};
 use super::table::Table;
 use crate::input::abridge;
 
 pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
-
-/// A matrix may have this many rows or columns whatever its entries. Beyond that, it may have at most
-/// two for each entry.
-const MAX_UNBACKED_ORDER: usize = 1 << 16;
 
 /// The arrays of a file that have not been taken yet, by name.
 pub struct Archive(IndexMap<String, Array>);
@@ -54,6 +50,38 @@ impl Archive {
         self.0.contains_key(name)
     }
 
+    /// The name of the only array of numbers whose shape `fits`.
+    pub(super) fn only(&self, fits: impl Fn(&[usize]) -> bool) -> Option<String> {
+        let is_fit = |array: &Array| matches!(array, Array::Numbers(table) if fits(&table.shape));
+        let mut names = self.0.iter().filter(|it| is_fit(it.1)).map(|it| it.0.clone());
+        names.next().filter(|_| names.next().is_none())
+    }
+
+    /// Takes the archive's sparse array, of one axis or two, as a dense one.
+    pub(super) fn take_as_table(&mut self) -> Result<Option<Table>, String> {
+        if let Some(Array::Numbers(Table { shape, values })) = self.0.get_mut("shape")
+            && let [length] = values[..]
+        {
+            // An array of one axis is stored as a row would be, but for the row's number.
+            (*shape, *values) = (vec![2], vec![1.0, length]);
+            if let Some(Array::Numbers(places)) = self.0.get_mut("coords") {
+                places.values.splice(..0, vec![0.0; places.values.len()]);
+            }
+        }
+        let Some(matrix) = self.take_sparse("", MAX_UNBACKED_LENGTH)? else { return Ok(None) };
+        let shape @ [rows, columns] = [matrix.rows, matrix.columns];
+        if rows.saturating_mul(columns) > (2 * matrix.values.len()).max(MAX_UNBACKED_LENGTH) {
+            return Err(format!(
+                "a sparse {rows} by {columns} matrix is too large to be made dense"
+            ));
+        }
+        let mut values = vec![0.0; rows * columns];
+        for (i, j, value) in matrix.triplets() {
+            values[i as usize * columns + j as usize] = value;
+        }
+        Ok(Some(Table { shape: shape.into(), values }))
+    }
+
     /// Takes the array `name`, and converts it.
     pub fn take<T>(
         &mut self,
@@ -78,6 +106,11 @@ impl Archive {
 
     /// Takes the sparse matrix whose arrays' names begin with `folder`, if there is one.
     pub fn take_matrix(&mut self, folder: &str) -> Result<Option<Csr>, String> {
+        self.take_sparse(folder, MAX_UNBACKED_ORDER)
+    }
+
+    /// The same for one that may have an order of `unbacked` whatever its entries.
+    fn take_sparse(&mut self, folder: &str, unbacked: usize) -> Result<Option<Csr>, String> {
         let Some(Array::Text(format)) = self.0.shift_remove(&format!("{folder}format")) else {
             return Ok(None);
         };
@@ -88,7 +121,7 @@ impl Archive {
             return Err(format!("`{folder}shape` is not that of a matrix"));
         };
         check_shape(shape)?;
-        if rows.max(columns) > (2 * data.values.len()).max(MAX_UNBACKED_ORDER) {
+        if rows.max(columns) > (2 * data.values.len()).max(unbacked) {
             return Err(format!("{} entries cannot fill {rows} by {columns}", data.values.len()));
         }
         let matrix = match (&*format, &data.shape[..]) {

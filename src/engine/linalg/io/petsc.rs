@@ -11,6 +11,7 @@ use crate::input::Diagnostic;
 
 pub(super) const MATRIX: i64 = 1_211_216;
 pub(super) const VECTOR: i64 = 1_211_214;
+const INDEX_SET: i64 = 1_211_218;
 
 /// The ids of all classes that PETSc writes lie in this range.
 const CLASSES: std::ops::Range<i64> = 1_211_200..1_211_300;
@@ -36,15 +37,19 @@ pub(super) fn read_system(
         return Err(reader.error("the file does not begin with a matrix"));
     }
     let (sizes @ [n, _], triplets) = reader.matrix(shape)?;
-    let skipped = reader.skip_matrices()?;
+    let (skipped, mut unknown) = (reader.skip_matrices()?, Vec::new());
     let rhs = reader.enter(VECTOR).then(|| reader.vector()).transpose()?;
     if let Some(length) = rhs.as_ref().map(Vec::len).filter(|&length| length != n) {
         return Err(reader.error(&format!("the matrix has {n} rows, but its vector has {length}")));
     }
-    Ok(SystemFile { rhs, skipped, ..SystemFile::of(Csr::from_triplets(sizes, triplets)) })
+    if rhs.is_none() && !reader.rest.is_empty() {
+        let object = "an unknown object, and all after it";
+        unknown.push(object.to_owned());
+    }
+    Ok(SystemFile { rhs, skipped, unknown, ..SystemFile::of(Csr::from_triplets(sizes, triplets)) })
 }
 
-/// Reads the first vector, which matrices may precede.
+/// Reads the first vector, which matrices and index sets may precede.
 pub(super) fn read_vector(name: &str, bytes: &[u8]) -> Result<Vec<f64>, Diagnostic> {
     let mut reader = BinaryReader::new(name, bytes);
     reader.skip_matrices()?;
@@ -111,10 +116,21 @@ impl<'a> BinaryReader<'a> {
         next.inspect(|(_, rest)| self.rest = rest).is_some()
     }
 
-    /// Passes any matrices, of any shape, and counts them.
+    /// Passes any index sets and any matrices, of any shape, and counts the latter.
     fn skip_matrices(&mut self) -> Result<usize, Diagnostic> {
         let mut count = 0;
-        while self.enter(MATRIX) {
+        loop {
+            if self.enter(INDEX_SET) {
+                let length = integer(self.take(1, self.width, "the header")?);
+                self.take(
+                    usize::try_from(length).unwrap_or(usize::MAX),
+                    self.width,
+                    "an index set",
+                )?;
+                continue;
+            } else if !self.enter(MATRIX) {
+                return Ok(count);
+            }
             let rows = self.size("rows")?;
             let columns = self.size("columns")?;
             let values = match integer(self.take(1, self.width, "the header")?) {
@@ -128,7 +144,6 @@ impl<'a> BinaryReader<'a> {
             drop(self.reals(values)?);
             count += 1;
         }
-        Ok(count)
     }
 
     /// The sizes and the entries of a matrix.

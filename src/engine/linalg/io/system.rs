@@ -21,7 +21,7 @@ pub struct SystemFile {
     pub fields: Vec<(String, Vec<usize>, SpaceFile)>,
     /// The further matrices of a PETSc file that have been passed over.
     pub skipped: usize,
-    /// The arrays of an archive whose names mean nothing here.
+    /// The parts of the file that mean nothing here.
     pub unknown: Vec<String>,
 }
 
@@ -52,11 +52,27 @@ impl SystemFile {
 
     /// An error is a clause about the file.
     pub(super) fn from_archive(mut archive: Archive) -> Result<Self, String> {
-        let Some(matrix) = archive.take_matrix("")? else {
-            return Err("it holds no matrix in the form of `scipy.sparse.save_npz`".into());
+        let mut rhs = None;
+        let matrix = match archive.take_matrix("")? {
+            Some(matrix) => matrix,
+            None => {
+                let square = archive.only(|shape| matches!(*shape, [n, m] if n == m));
+                let name = square.or_else(|| archive.only(|shape| shape.len() == 2)).ok_or(
+                    "it holds neither a matrix in the form of `scipy.sparse.save_npz`, nor exactly \
+                     one dense matrix",
+                )?;
+                let matrix = archive.take(&name, |table| table.to_csr())?;
+                // `numpy.savez` lets the user call the arrays anything.
+                let is_vector =
+                    |shape: &[usize]| shape == [matrix.rows] || shape == [matrix.rows, 1];
+                let only = archive.only(is_vector).filter(|name| name.starts_with("arr_"));
+                rhs =
+                    ["rhs", "b"].into_iter().find(|it| archive.has(it)).map(String::from).or(only);
+                matrix
+            }
         };
         let mut system = Self::of(matrix);
-        system.rhs = archive.take_any("rhs", Table::into_vector)?;
+        system.rhs = archive.take_any(rhs.as_deref().unwrap_or("rhs"), Table::into_vector)?;
         system.pmat = archive.take_matrix("pmat/")?;
         system.null_space = archive.take_any("null_space", |it| it.columns())?.unwrap_or_default();
         system.whole = SpaceFile::take(&mut archive, "")?;

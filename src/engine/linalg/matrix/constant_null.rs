@@ -5,6 +5,7 @@ use std::fmt;
 
 use super::sparse::Matrix;
 use crate::parallel::Comm;
+use crate::sort;
 
 /// A sum below this share of its terms is zero.
 const NEGLIGIBLE: f64 = 1e-12;
@@ -136,16 +137,31 @@ impl<'a> NullSearch<'a> {
     /// Whether the entries of row `i` in the chosen columns add up to zero. They may themselves be
     /// the rounding of zeros, which shows if they are tiny both in their row and in their columns.
     fn cancels(&self, values: &[f64], i: usize, is_chosen: impl Fn(usize) -> bool) -> bool {
-        let mut sum = 0.0;
-        let mut size = 0.0;
-        let mut column_size = 0.0;
-        for (j, value) in self.row(values, i).filter(|&(j, _)| is_chosen(j)) {
-            sum += value;
-            size += value.abs();
-            column_size += self.column_sizes[j];
-        }
+        let mut sums = [0.0; 3];
+        self.row(values, i).filter(|&(j, _)| is_chosen(j)).for_each(|it| self.add(&mut sums, it));
+        self.is_zero(i, sums) || (!is_chosen(i) && self.is_dirichlet(values, i))
+    }
+
+    /// Adds an entry to the sums of some entries, of their magnitudes and of their columns' sizes.
+    fn add(&self, [sum, size, column_size]: &mut [f64; 3], (j, value): (usize, f64)) {
+        *sum += value;
+        *size += value.abs();
+        *column_size += self.column_sizes[j];
+    }
+
+    fn is_zero(&self, i: usize, [sum, size, column_size]: [f64; 3]) -> bool {
         sum.abs() <= NEGLIGIBLE * self.row_sizes[i].min(column_size).max(size)
-            || (!is_chosen(i) && self.is_dirichlet(values, i))
+    }
+
+    /// The last column before `first` from which on the entries of row `i` cancel, or else zero.
+    fn cancels_from(&self, values: &[f64], i: usize, first: u64) -> u64 {
+        let (mut entries, mut sums) = (Vec::from_iter(self.row(values, i)), [0.0; 3]);
+        sort::by_key(&mut entries, |&(j, _)| std::cmp::Reverse(self.global(j)));
+        let last = entries.into_iter().find(|&entry| {
+            self.add(&mut sums, entry);
+            self.global(entry.0) < first && self.is_zero(i, sums)
+        });
+        last.map_or(0, |(j, _)| self.global(j))
     }
 
     /// The null vector on `support`, if there is one. An empty column is no part of it. Collective.
@@ -203,9 +219,8 @@ impl<'a> NullSearch<'a> {
         for _ in 0..PASSES {
             let before = first;
             for i in (0..self.rows()).rev() {
-                while first > 0 && !self.cancels(&values, i, |j| self.global(j) >= first) {
-                    let columns = self.row(&values, i).map(|(j, _)| self.global(j));
-                    first = columns.filter(|&j| j < first).max().unwrap_or(0);
+                if first > 0 && !self.cancels(&values, i, |j| self.global(j) >= first) {
+                    first = self.cancels_from(&values, i, first);
                 }
             }
             first = self.comm.least(first);

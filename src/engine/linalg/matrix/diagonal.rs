@@ -47,6 +47,17 @@ impl Matrix {
         folded
     }
 
+    /// |A| |x|: the size of the terms in each owned row of a product. Collective.
+    pub(crate) fn terms_of_product(&self, x: &[f64]) -> Vec<f64> {
+        let width = self.block().1;
+        let (x, values) = (self.pattern().with_ghosts(width, x.to_vec()), self.values());
+        let mut sizes = self.layout().zeros();
+        self.for_each_place(|i, j, c, at| {
+            sizes[i] += (values[at] * x[j as usize * width + c]).abs()
+        });
+        sizes
+    }
+
     /// Whether the 1-norm of each owned row is at least what `least` gives for it. It reads no more of
     /// a row than it has to.
     pub(crate) fn row_norms_reach(&self, least: &dyn Fn(usize) -> f64) -> bool {

@@ -2,6 +2,7 @@
 
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include <dmumps_c.h>
 
@@ -10,8 +11,11 @@ _Static_assert(sizeof(MUMPS_INT) == sizeof(int32_t), "saddlery needs a MUMPS wit
 /* Null unless the BLAS is OpenBLAS, which would otherwise use every core on every rank. */
 extern void openblas_set_num_threads(int) __attribute__((weak));
 
+/* A library of another version may take the structure to be larger. */
+#define SPARE_BYTES 65536
+
 DMUMPS_STRUC_C *saddlery_mumps_new(int32_t communicator, int32_t threads) {
-    DMUMPS_STRUC_C *mumps = calloc(1, sizeof *mumps);
+    DMUMPS_STRUC_C *mumps = calloc(1, sizeof *mumps + SPARE_BYTES);
     if (openblas_set_num_threads) openblas_set_num_threads(threads);
     if (mumps) {
         mumps->job = -1;
@@ -20,6 +24,21 @@ DMUMPS_STRUC_C *saddlery_mumps_new(int32_t communicator, int32_t threads) {
         dmumps_c(mumps);
     }
     return mumps;
+}
+
+/* The header's version if the library has another, and otherwise null. */
+const char *saddlery_mumps_mismatch(const DMUMPS_STRUC_C *mumps) {
+    const size_t length = strlen(MUMPS_VERSION);
+    const char *version = mumps->version_number;
+    const int is_same = !strncmp(version, MUMPS_VERSION, length) && strchr(" ", version[length]);
+    return is_same ? NULL : MUMPS_VERSION;
+}
+
+void saddlery_mumps_set_folder(DMUMPS_STRUC_C *mumps, const char *folder, size_t length) {
+    if (length < sizeof mumps->ooc_tmpdir) {
+        memcpy(mumps->ooc_tmpdir, folder, length);
+        mumps->ooc_tmpdir[length] = 0;
+    }
 }
 
 void saddlery_mumps_free(DMUMPS_STRUC_C *mumps) {

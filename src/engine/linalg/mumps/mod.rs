@@ -3,7 +3,7 @@
 //! The entries, the factors, the right-hand side and the solution all stay distributed. Only the
 //! pattern visits the first rank, once, to be ordered.
 
-use std::ffi::c_void;
+use std::ffi::{CStr, c_char, c_void};
 use std::ptr::NonNull;
 
 use parking_lot::Mutex;
@@ -15,6 +15,8 @@ use crate::parallel::{Layout, Scatter, mpi};
 // These are in accessors.c.
 unsafe extern "C" {
     fn saddlery_mumps_new(communicator: i32, threads: i32) -> *mut c_void;
+    fn saddlery_mumps_mismatch(mumps: *const c_void) -> *const c_char;
+    fn saddlery_mumps_set_folder(mumps: *mut c_void, folder: *const u8, length: usize);
     fn saddlery_mumps_free(mumps: *mut c_void);
     fn saddlery_mumps_run(mumps: *mut c_void, job: i32, status: *mut [i32; 3]);
     fn saddlery_mumps_set_icntl(mumps: *mut c_void, number: i32, value: i32);
@@ -61,6 +63,8 @@ const MOST_SPARE: i32 = 20_000;
 pub struct Controls {
     pub integers: Vec<(i32, i32)>,
     pub reals: Vec<(i32, f64)>,
+    /// Where factors that are out of core go.
+    pub folder: Option<String>,
 }
 
 /// Its methods are collective, and so is dropping it.
@@ -124,9 +128,25 @@ impl Mumps {
             // SAFETY: the handle is that of a communicator which `layout` keeps alive.
             unsafe { saddlery_mumps_new(communicator, rayon::current_num_threads() as i32) }
         };
+        let handle =
+            NonNull::new(handle).ok_or_else(|| failure("it has run out of memory".into()))?;
+        // SAFETY: the structure is live, and the result is null or a string that lasts for ever.
+        let version = unsafe {
+            saddlery_mumps_mismatch(handle.as_ptr()).as_ref().map(|it| CStr::from_ptr(it))
+        };
+        comm.sync_error(version.map_or(Ok(()), |version| {
+            Err(Error::input(format!(
+                "saddlery was built for MUMPS {}, but the library that has been loaded is another \
+                 version; rebuild it with `MUMPS_DIR` set to that one, or correct `LD_LIBRARY_PATH`",
+                version.to_string_lossy()
+            )))
+        }))?;
+        if let Some(folder) = &controls.folder {
+            // SAFETY: the structure is live, and the text has this length.
+            unsafe { saddlery_mumps_set_folder(handle.as_ptr(), folder.as_ptr(), folder.len()) };
+        }
         let mumps = Self {
-            handle: NonNull::new(handle)
-                .ok_or_else(|| failure("it has run out of memory".into()))?,
+            handle,
             values: vec![0.0; rows.len()],
             rows,
             columns,

@@ -204,7 +204,7 @@ impl MshContents {
                 let (tag, offset) = text_label.map_or_else(|| label(cursor), Ok)?;
                 let group = if tags > 0 { cursor.int()?.saturating_abs() } else { 0 };
                 skip(cursor, tags.saturating_sub(1), Cursor::int)?;
-                if group != 0 {
+                if tags > 0 {
                     self.groups.entry((shape.dim, group)).or_insert_with(|| vec![group]);
                 }
                 self.element(cursor, tag, offset, shape, group)?;
@@ -213,6 +213,10 @@ impl MshContents {
                     return Err(cursor.error_at(offset, message));
                 }
             }
+        }
+        // Zero also stands for no group, and so every element has it under `Mesh.SaveAll`.
+        if self.groups.keys().all(|key| key.1 == 0) && self.names.keys().all(|key| key.1 != 0) {
+            self.groups.clear();
         }
         Ok(())
     }

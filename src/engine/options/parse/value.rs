@@ -144,3 +144,17 @@ pub fn rounded(x: f64, digits: usize) -> String {
 pub fn brief(x: f64) -> String {
     rounded(x, 3)
 }
+
+/// The parts of a viewer, `type:file:format:mode`. The colon of a drive letter parts nothing.
+pub(crate) fn split_viewer(text: &str) -> Vec<&str> {
+    let (mut parts, mut start) = (Vec::new(), 0);
+    for (at, _) in text.match_indices(':') {
+        let is_letter = at == start + 1 && text.as_bytes()[start].is_ascii_alphabetic();
+        if !(is_letter && text[at + 1..].starts_with(['\\', '/'])) {
+            parts.push(&text[start..at]);
+            start = at + 1;
+        }
+    }
+    parts.push(&text[start..]);
+    parts
+}

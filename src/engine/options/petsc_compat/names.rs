@@ -114,12 +114,19 @@ pub(crate) const ROWS: &[PetscName] = &[
         "mat_mumps_cntl_3 mat_mumps_cntl_5 pc_factor_zeropivot pc_factor_shift_amount",
         "an exact factorisation has its own test of a null pivot, and drops that equation",
     ).under("lu cholesky"),
+    tuning(
+        "aij seqaij",
+        "pc_asm_sub_mat_type",
+        "a subdomain keeps the entries of its matrix, so an incomplete factorisation fills no others",
+    ),
+    tuning("10 11", "mat_mumps_icntl_20", "the right-hand side is dense, and stays where it is"),
+    tuning("", "mat_mumps_ooc_tmpdir", "this factorisation keeps its factors in memory"),
     idle(
         "pcd_fp_mat_type explicit_operator_mat_type pc_mg_galerkin_mat_product_algorithm \
          pc_hmg_use_matmaij \
          sub_mat_type sub_pmat_type vec_type dm_vec_type \
          mat_no_inode mat_inode_limit mat_no_unroll matptap_via matmatmult_via \
-         mat_product_algorithm pc_asm_sub_mat_type pc_patch_sub_mat_type \
+         mat_product_algorithm pc_patch_sub_mat_type \
          pc_patch_save_operators pc_patch_precompute_element_tensors pc_patch_dense_inverse \
          pc_factor_in_place pc_factor_fill pc_factor_reuse_fill pc_factor_reuse_ordering \
          ksp_gmres_preallocate ksp_matsolve_batch_size ksp_use_explicittranspose",
@@ -289,7 +296,7 @@ pub(crate) const ROWS: &[PetscName] = &[
     lacking("pc_factor_drop_tolerance", "fill is set by `-pc_factor_levels`"),
     idle("pc_asm_dm_subdomains", "as in PETSc without a DM that has subdomains, the blocks are consecutive rows"),
     idle("pc_hmg_coarsening_component", "the components of a block are coarsened together"),
-    idle("ksp_lsqr_exact_mat_norm", "no test here uses the norm of the matrix"),
+    tuning("false", "ksp_lsqr_exact_mat_norm", "the test of the normal equations here uses no norm of the matrix"),
     only("additive", "pc_asm_local_type", "there are no blocks to solve in turn"),
     only("false", "pc_mg_distinct_smoothup", "there is no smoother"),
     only("false", "pc_patch_multiplicative", "see `-pc_patch_local_type`"),

@@ -45,12 +45,13 @@ pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
     ("snes_convergence_test", "correct_pressure", Lacking("default")),
     ("ksp_type", "none", Spells("preonly")),
     ("ksp_type", "chebychev", Spells("chebyshev")),
-    ("ksp_type", "groppcg pipecg pipecgrr pipelcg pipeprcg pipecg2", RunsAs("cg", PIPELINED)),
+    ("ksp_type", "groppcg pipecg pipecgrr pipeprcg pipecg2", RunsAs("cg", PIPELINED)),
+    ("ksp_type", "pipelcg", RunsAs("cg", "it tests the natural norm in PETSc, for which give `-ksp_norm_type natural`")),
     ("ksp_type", "pipefcg", RunsAs("fcg", PIPELINED)),
     ("ksp_type", "pipecr", RunsAs("cr", PIPELINED)),
     ("ksp_type", "pgmres", RunsAs("gmres", PIPELINED)),
     ("ksp_type", "pipefgmres", RunsAs("fgmres", PIPELINED)),
-    ("ksp_type", "pipegcr", RunsAs("gcr", PIPELINED)),
+    ("ksp_type", "pipegcr", RunsAs("gcr", "that tests the true residual where PETSc tests the natural norm, so the counts may differ")),
     ("ksp_type", "ibcgs", RunsAs("bcgs", PIPELINED)),
     ("ksp_type", "pipebcgs fbcgsr", RunsAs("fbcgs", PIPELINED)),
     ("ksp_type", "nash stcg gltr qcg fetidp", Lacking("cg")),
@@ -150,7 +151,7 @@ fn reword(key: &str, text: &str) -> Result<(String, Option<Diagnostic>), String>
 
 /// A viewer, `type:file:format`, on a flag that prints text to standard output.
 fn viewer(text: &str) -> Result<(String, Option<Diagnostic>), String> {
-    let mut parts = text.split(':');
+    let mut parts = value::split_viewer(text).into_iter();
     let [kind, file, format] = [(); 3].map(|()| parts.next().unwrap_or(""));
     let is = |word: &str, known: &[&str]| known.iter().any(|it| it.eq_ignore_ascii_case(word));
     if !is(kind, &["", "ascii", "stdout"]) {

@@ -57,6 +57,10 @@ impl Stepper for Adaptive {
         &self.stops
     }
 
+    fn cuts_back(&self) -> bool {
+        true
+    }
+
     fn propose(&self, state: &ContinuationState, stop: f64) -> f64 {
         let here = state.here();
         let left = (stop - state.here()).abs();

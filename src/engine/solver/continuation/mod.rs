@@ -4,6 +4,7 @@ pub(crate) mod adaptive;
 pub(crate) mod arclength;
 pub(crate) mod list;
 pub(crate) mod plan;
+pub(crate) mod recovery;
 pub mod run;
 pub(crate) mod sequence;
 pub mod solve;

@@ -1,5 +1,6 @@
 //! The options of a continuation.
 
+use super::recovery::Recovers;
 use super::run::{Continuation, Start};
 use super::sequence;
 use super::stepper::Strategy;
@@ -48,6 +49,10 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
     if is_arclength && method.is_some_and(|it| !it.has_exact_jacobian) {
         options.lacks("the Jacobian of newtonls or newtontr", "`-snes_type` is neither");
     }
+    let help = "If a solve fails, reach its value by shorter steps, or the first value of a flow from \
+                Stokes flow by a weight on the convection";
+    let is_monotone = method.is_some_and(|it| it.is_plain && it.has_exact_jacobian);
+    let recovers = options.flag("continuation_recover", help).then_some(Recovers { is_monotone });
     let (sequence, info) = sequence::plan(options, &values, matches!(chosen, Named::Coarse));
 
     let start = match chosen {
@@ -59,7 +64,18 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
         Named::Zero | Named::Coarse => Start::Zero,
     };
     let (strategy, log) = typed?;
-    Some(Continuation { values, strategy, secant, start, snes, sequence, log })
+    let joins_stars = options.contents.joined_stars;
+    Some(Continuation {
+        values,
+        strategy,
+        secant,
+        recovers,
+        joins_stars,
+        start,
+        snes,
+        sequence,
+        log,
+    })
 }
 
 /// The starting problem has a solver of its own only if some option is given for one. If that

@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::arclength::Follower;
+use super::recovery::{Approach, Recovers, Waypoints};
 use super::sequence::{InitialGuesses, Sequence};
-use super::solve::{avoidable, solve};
+use super::solve::{Attempts, avoidable};
 use super::state::ContinuationState;
 use super::step::{CoarseRun, Step};
 use super::stepper::{StepObserver, Stepper, Strategy};
@@ -13,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::linalg::vector;
 use crate::solver::continuation::start::StartingProblem;
 use crate::solver::snes::equations::{Family, Stage};
+use crate::solver::snes::progress::Haste;
 use crate::solver::snes::sequence::descend;
 use crate::solver::snes::solver::Snes;
 use crate::solver::system::missing;
@@ -24,6 +26,8 @@ pub struct Continuation {
     pub values: Vec<f64>,
     pub(crate) strategy: Strategy,
     pub(crate) secant: bool,
+    pub(crate) recovers: Option<Recovers>,
+    pub(crate) joins_stars: bool,
     pub(crate) start: Start,
     pub(crate) snes: Builder<Snes>,
     pub(crate) sequence: Sequence,
@@ -40,8 +44,8 @@ pub(crate) enum Start {
 struct Course<'a> {
     snes: &'a Builder<Snes>,
     values: &'a [f64],
-    /// It gives up rather than cut a step below this share of the value.
-    least: f64,
+    /// Present on a coarser mesh, to receive its solutions at weights below one.
+    weighted: Option<&'a mut Waypoints>,
 }
 
 impl Continuation {
@@ -88,7 +92,7 @@ impl Continuation {
         self.log.run(Work::Apply, problem.jacobian().comm(), || {
             let sequence = if state.solved.is_empty() { &self.sequence.solvers[..] } else { &[] };
             let initial_guesses = self.run_on_coarser_meshes(problem, sequence)?;
-            let course = Course { snes: &self.snes, values: &self.values, least: 0.0 };
+            let course = Course { snes: &self.snes, values: &self.values, weighted: None };
             self.run_on_mesh(problem, course, x, state, initial_guesses.as_ref(), accept)
         })
     }
@@ -115,10 +119,11 @@ impl Continuation {
             began,
             coarse_runs: Vec::new(),
             guesses,
+            weighted: Vec::new(),
             is_optional: false,
             essential,
         };
-        let course = Course { snes: &self.snes, values: &self.values, least: 0.0 };
+        let course = Course { snes: &self.snes, values: &self.values, weighted: None };
         self.log.run(Work::Apply, problem.jacobian().comm(), || {
             self.run_on_mesh(problem, course, x, ContinuationState::default(), Some(&given), accept)
         })
@@ -129,37 +134,67 @@ impl Continuation {
     fn run_on_mesh(
         &self,
         problem: &dyn Family,
-        Course { snes, values, least }: Course,
+        Course { snes, values, weighted }: Course,
+        x: &mut [f64],
+        state: ContinuationState,
+        initial_guesses: Option<&InitialGuesses>,
+        accept: &mut StepObserver,
+    ) -> Result<()> {
+        let (system, joins_stars) = (problem.jacobian(), self.joins_stars);
+        let bind = |snes: &Builder<Snes>| {
+            snes.bind(&system).map(|snes| Attempts { snes, problem, joins_stars })
+        };
+        let is_first = state.solved.is_empty() && initial_guesses.is_none();
+        let start = if is_first { &self.start } else { &Start::Zero };
+        if let Start::Solved(easy, Some(own)) = start {
+            bind(own)?.solve(Stage::Start(easy.title), Haste::default(), x)?;
+        }
+        let mut attempts = bind(snes)?;
+        if let Start::Solved(easy, None) = start {
+            attempts.solve(Stage::Start(easy.title), Haste::default(), x)?;
+        }
+        let mut approach = Approach {
+            attempts,
+            recovers: self.recovers,
+            is_coarse: weighted.is_some(),
+            waypoints: initial_guesses.map_or_else(Vec::new, |it| it.weighted.clone()),
+            is_patient: false,
+            recovery: None,
+        };
+        let stepper = (self.strategy)(values);
+        let result = self.step_through(&*stepper, &mut approach, x, state, initial_guesses, accept);
+        if let Some(weighted) = weighted {
+            *weighted = approach.waypoints;
+        }
+        result
+    }
+
+    fn step_through(
+        &self,
+        stepper: &dyn Stepper,
+        approach: &mut Approach,
         x: &mut [f64],
         mut state: ContinuationState,
         initial_guesses: Option<&InitialGuesses>,
         accept: &mut StepObserver,
     ) -> Result<()> {
-        let system = problem.jacobian();
-        let stepper = (self.strategy)(values);
-        let is_first = state.solved.is_empty() && initial_guesses.is_none();
-        let start = if is_first { &self.start } else { &Start::Zero };
-        if let Start::Solved(easy, Some(own)) = start {
-            solve(&mut *own.bind(&system)?, problem, Stage::Start(easy.title), x)?;
-        }
-        let mut snes = snes.bind(&system)?;
-        if let Start::Solved(easy, None) = start {
-            solve(&mut snes, problem, Stage::Start(easy.title), x)?;
-        }
+        let problem = approach.attempts.problem;
         // The guesses that have not served, which the next step reports.
-        let mut wasted = None;
-        if let Some(initial_guesses) = initial_guesses {
-            let given = initial_guesses.is_optional.then(|| x.to_vec());
-            match (initial_guesses.take_up(&mut snes, problem, x), given) {
+        let mut wasted = initial_guesses;
+        if let Some(initial) = initial_guesses.filter(|it| !it.guesses.is_empty()) {
+            let starts_afresh =
+                initial.is_optional && (stepper.cuts_back() || !approach.can_recover(false));
+            let given = starts_afresh.then(|| x.to_vec());
+            match (initial.take_up(approach, !starts_afresh, x), given) {
                 (Ok(step), _) => {
                     state.step_size = stepper.after_success(&state, &step);
                     state.solved.push(step.parameter);
                     accept(&step, x, &state)?;
+                    wasted = None;
                 }
                 (Err(error), Some(given)) => {
                     avoidable(error)?;
                     vector::copy(&given, x);
-                    wasted = Some(initial_guesses);
                 }
                 (Err(error), None) => return Err(error),
             }
@@ -173,8 +208,8 @@ impl Continuation {
         state.previous.take_if(|_| !self.secant && arclength.is_none());
         for stop in stops {
             loop {
-                self.log.context.check(system.comm())?;
-                let mut step = advance(&*stepper, &mut snes, least, problem, x, &mut state, stop)?;
+                self.log.context.check(problem.jacobian().comm())?;
+                let mut step = advance(stepper, approach, x, &mut state, stop)?;
                 if let Some(InitialGuesses { guesses, coarse_runs, .. }) = wasted.take() {
                     step.rejected.splice(..0, guesses.iter().rev().map(|guess| guess.0));
                     step.coarse_runs = coarse_runs.clone();
@@ -187,47 +222,65 @@ impl Continuation {
             }
         }
         let Some((settings, &next)) = arclength.zip(followed.first()) else { return Ok(()) };
-        let mut follower =
-            Follower::new(settings, (&mut snes, problem), (x, &state), (stepper.stops(), next))?;
+        let mut follower = Follower::new(
+            settings,
+            (&mut approach.attempts.snes, problem),
+            (x, &state),
+            (stepper.stops(), next),
+        )?;
         followed.into_iter().try_for_each(|stop| follower.reach(stop, x, &mut state, accept))
     }
 }
 
-/// Takes one step towards `stop`, as short as it has to be. A failure leaves `x` as it was.
+/// Takes one step towards `stop`, as short as it has to be. A failure leaves the last solution in `x`,
+/// or the last iterate if there is none.
 fn advance(
     stepper: &dyn Stepper,
-    snes: &mut Snes,
-    least: f64,
-    problem: &dyn Family,
+    approach: &mut Approach,
     x: &mut [f64],
     state: &mut ContinuationState,
     stop: f64,
 ) -> Result<Step> {
-    let start = Instant::now();
-    let last = x.to_vec();
-    let mut rejected = Vec::new();
-    loop {
+    let (start, last, mut rejected) = (Instant::now(), x.to_vec(), Vec::new());
+    let from = state.solved.last().map(|&here| (here, &last[..]));
+    let can_recover = from.is_none() && approach.can_recover(false);
+    let is_label = approach.attempts.problem.insight().is_some_and(|it| !it.reads_parameter());
+    let least = if approach.is_coarse { LEAST_SHARE * state.here().abs() } else { 0.0 };
+    let (parameter, solved) = loop {
         let parameter = stepper.propose(state, stop);
         state.extrapolate(parameter, x);
-        match solve(snes, problem, Stage::At(parameter), x) {
-            Ok(solved) => {
-                let step = Step::new(parameter, solved, start, rejected);
-                state.step_size = stepper.after_success(state, &step);
-                state.previous = (!state.solved.is_empty()).then_some(last);
-                state.solved.push(parameter);
-                return Ok(step);
-            }
-            Err(error) => {
-                vector::copy(&last, x);
-                let mut failure = avoidable(error)?;
-                let step_size = stepper.after_failure(state, parameter, stop, &mut failure);
-                let step_size =
-                    step_size.filter(|&step_size| step_size >= least * state.here().abs());
-                state.step_size = Some(step_size.ok_or(Error::Failed(failure))?);
-                rejected.push(parameter);
-            }
+        let result = match stepper.cuts_back() {
+            true => approach.attempts.solve(Stage::At(parameter), Haste::default(), x),
+            false => approach.reach(from, parameter, x),
+        };
+        if result.is_err() && from.is_some() {
+            vector::copy(&last, x);
         }
-    }
+        let mut failure = match result {
+            Ok(solved) => break (parameter, solved),
+            Err(error) => avoidable(error)?,
+        };
+        let shorter =
+            (!is_label).then(|| stepper.after_failure(state, parameter, stop, &mut failure));
+        match shorter.flatten().filter(|&step_size| step_size >= least) {
+            Some(step_size) => state.step_size = Some(step_size),
+            None if can_recover && stepper.cuts_back() => {
+                let recovered = approach.recover(None, stop, x)?;
+                break (stop, recovered.map_err(|stuck| Error::Failed(stuck.unwrap_or(failure)))?);
+            }
+            None => return Err(Error::Failed(failure)),
+        }
+        vector::copy(&last, x);
+        rejected.push(parameter);
+    };
+    let step = Step {
+        recovery: approach.recovery.take(),
+        ..Step::new(parameter, solved, start, rejected)
+    };
+    state.step_size = stepper.after_success(state, &step);
+    state.previous = (!state.solved.is_empty()).then_some(last);
+    state.solved.push(parameter);
+    Ok(step)
 }
 
 /// Each initial guess is at most this share as far along the continuation as the next.
@@ -254,43 +307,49 @@ impl Continuation {
 
         let values = if self.sequence.only_starts { &self.values[..1] } else { &self.values };
         let (first, target) = (values[0], values[values.len() - 1]);
-        let mut own = CoarseRun { dofs: layout.total(), values: Vec::new(), krylov: Vec::new() };
+        let mut own = CoarseRun { dofs: layout.total(), ..CoarseRun::default() };
         let keep = &mut |step: &Step, x: &[f64], _: &ContinuationState| {
             solutions.retain(|(value, _)| (target - value).abs() > (target - step.parameter).abs());
             solutions.push((step.parameter, x.to_vec()));
+            own.recovery = own.recovery.take().or(step.recovery.clone());
             own.values.push(step.parameter);
             own.krylov.push(step.history.krylov.clone());
             Ok(())
         };
         let state = ContinuationState::default();
         let x = &mut layout.zeros();
-        let course = Course { snes, values, least: LEAST_SHARE };
+        let mut weighted = Vec::new();
+        let course = Course { snes, values, weighted: Some(&mut weighted) };
         if let Err(error) = self.run_on_mesh(problem, course, x, state, given.as_ref(), keep) {
             // A finer mesh may well get further.
             let mut failure = avoidable(error)?;
-            if solutions.is_empty() && self.sequence.only_starts {
+            let has_nothing = solutions.is_empty() && weighted.is_empty();
+            if has_nothing && (self.sequence.only_starts || self.recovers.is_some()) {
                 return Ok(None);
-            } else if solutions.is_empty() {
+            } else if has_nothing {
                 failure.detail += &format!(" (on the coarser mesh with {} unknowns)", own.dofs);
                 return Err(Error::Failed(failure));
             }
         }
         coarse_runs.push(own);
 
-        let mut guesses = Vec::new();
-        let mut farthest = f64::INFINITY;
-        for (value, x) in solutions.into_iter().rev() {
-            if (value - first).abs() <= farthest {
-                let mut guess = finer.jacobian().layout.zeros();
-                interpolation.apply(&x, &mut guess)?;
-                guesses.insert(0, (value, guess));
-                farthest = RETREAT * (value - first).abs();
+        let handed_over = |solutions: Waypoints, origin: f64| -> Result<Waypoints> {
+            let (mut guesses, mut farthest) = (Vec::new(), f64::INFINITY);
+            for (value, x) in solutions.into_iter().rev() {
+                if (value - origin).abs() <= farthest {
+                    let mut guess = finer.jacobian().layout.zeros();
+                    interpolation.apply(&x, &mut guess)?;
+                    guesses.insert(0, (value, guess));
+                    farthest = RETREAT * (value - origin).abs();
+                }
             }
-        }
+            Ok(guesses)
+        };
         Ok(Some(InitialGuesses {
             began,
             coarse_runs,
-            guesses,
+            guesses: handed_over(solutions, first)?,
+            weighted: handed_over(weighted, 0.0)?,
             is_optional: self.sequence.only_starts,
             essential: None,
         }))

@@ -5,12 +5,14 @@
 
 use std::time::Instant;
 
-use super::solve::{avoidable, solve};
+use super::recovery::{Approach, Waypoints};
+use super::solve::avoidable;
 use super::step::{CoarseRun, Step};
 use crate::error::Result;
 use crate::linalg::vector;
 use crate::options::Prefix;
-use crate::solver::snes::equations::{Family, Stage};
+use crate::solver::snes::equations::Stage;
+use crate::solver::snes::progress::Haste;
 use crate::solver::snes::sequence::Depth;
 use crate::solver::snes::solver::Snes;
 use crate::solver::{Builder, Planner, SystemInfo};
@@ -68,9 +70,10 @@ pub(super) fn plan(
 pub(super) struct InitialGuesses {
     pub(crate) began: Instant,
     pub(crate) coarse_runs: Vec<CoarseRun>,
-    /// Values in the order of the continuation, each with a guess on the finer mesh. There is at
-    /// least one.
-    pub(crate) guesses: Vec<(f64, Vec<f64>)>,
+    /// Values in the order of the continuation, each with a guess on the finer mesh.
+    pub(crate) guesses: Waypoints,
+    /// The same for weights on the nonlinear term at the first value, if that was hard to reach.
+    pub(crate) weighted: Waypoints,
     /// Whether the continuation starts afresh if none of them serves.
     pub(crate) is_optional: bool,
     /// The essential residual of the last, if it is known.
@@ -78,24 +81,30 @@ pub(super) struct InitialGuesses {
 }
 
 impl InitialGuesses {
-    /// Solves at the last value whose guess is good enough. Collective.
-    pub fn take_up(&self, snes: &mut Snes, problem: &dyn Family, x: &mut [f64]) -> Result<Step> {
+    /// Solves at the last value whose guess is good enough, of which there has to be one. If none is,
+    /// it may `recover` at the first. Collective.
+    pub fn take_up(&self, approach: &mut Approach, recover: bool, x: &mut [f64]) -> Result<Step> {
         let mut rejected = Vec::new();
         if let Some(norm) = self.essential {
-            snes.expect_essential_residual(norm);
+            approach.attempts.snes.expect_essential_residual(norm);
         }
         loop {
             let left = self.guesses.len() - rejected.len() - 1;
-            let parameter = self.guesses[left].0;
-            let guess = &self.guesses[left].1;
+            let (parameter, guess) = &self.guesses[left];
             vector::copy(guess, x);
-            match solve(snes, problem, Stage::At(parameter), x) {
+            let result = match left == 0 && recover {
+                true => approach.reach(None, *parameter, x),
+                false => approach.attempts.solve(Stage::At(*parameter), Haste::default(), x),
+            };
+            match result {
                 Ok(solved) => {
-                    let step = Step::new(parameter, solved, self.began, rejected);
-                    return Ok(Step { coarse_runs: self.coarse_runs.clone(), ..step });
+                    let step = Step::new(*parameter, solved, self.began, rejected);
+                    let (coarse_runs, recovery) =
+                        (self.coarse_runs.clone(), approach.recovery.take());
+                    return Ok(Step { coarse_runs, recovery, ..step });
                 }
                 Err(error) if left == 0 => return Err(error),
-                Err(error) => avoidable(error).map(|_| rejected.push(parameter))?,
+                Err(error) => avoidable(error).map(|_| rejected.push(*parameter))?,
             }
         }
     }

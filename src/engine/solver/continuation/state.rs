@@ -1,5 +1,8 @@
 //! The state of a continuation: all that it needs, beside the last solution, to go on.
 
+use std::sync::Arc;
+
+use super::arclength::trail::Trail;
 use crate::linalg::vector;
 
 #[derive(Clone, Default)]
@@ -10,6 +13,8 @@ pub struct ContinuationState {
     pub previous: Option<Vec<f64>>,
     /// The length of the next step, if the stepper has chosen one.
     pub step_size: Option<f64>,
+    /// What arclength continuation has learnt of the branch. A checkpoint does not keep it.
+    pub trail: Option<Arc<Trail>>,
 }
 
 impl ContinuationState {

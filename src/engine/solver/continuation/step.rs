@@ -25,16 +25,34 @@ pub struct Step {
     pub coarse_runs: Vec<CoarseRun>,
     /// Whether the branch of solutions turns back here.
     pub is_fold: bool,
+    /// The way that was taken after the solve from the guess had failed.
+    pub recovery: Option<Recovery>,
+}
+
+/// The rough solves on the way to a value.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Recovery {
+    #[serde(rename = "re")]
+    pub values: Vec<f64>,
+    /// For each value, the weight on the nonlinear term.
+    pub weights: Vec<f64>,
+    /// For each value, the linear iterations in each Newton step.
+    pub krylov: Vec<Vec<usize>>,
+    /// The number of solves that have failed.
+    pub failures: usize,
 }
 
 /// The converged solves on one coarser mesh.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct CoarseRun {
     pub dofs: u64,
     #[serde(rename = "re")]
     pub values: Vec<f64>,
     /// For each value, the linear iterations in each Newton step.
     pub krylov: Vec<Vec<usize>>,
+    /// The way to the first value whose guess has failed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recovery: Option<Recovery>,
 }
 
 impl Step {
@@ -47,6 +65,15 @@ impl Step {
     ) -> Self {
         let ((reason, history), seconds) = (solved, began.elapsed().as_secs_f64());
         let coarse_runs = Vec::new();
-        Self { parameter, reason, history, seconds, rejected, coarse_runs, is_fold: false }
+        Self {
+            parameter,
+            reason,
+            history,
+            seconds,
+            rejected,
+            coarse_runs,
+            is_fold: false,
+            recovery: None,
+        }
     }
 }

@@ -27,6 +27,11 @@ pub(crate) trait Stepper {
         None
     }
 
+    /// Whether it has shorter steps of its own to try after a failure.
+    fn cuts_back(&self) -> bool {
+        false
+    }
+
     /// The value to try next on the way to `stop`.
     fn propose(&self, _: &ContinuationState, stop: f64) -> f64 {
         stop

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::settings::{KspSettings, KspTolerances, NORMS, Norm, Side};
+use super::settings::{KspSettings, KspTolerances, NORMS, Norm, Side, absolute_for};
 use crate::error::{Error, Reason, Result};
 use crate::linalg::{Operator, Real, vector};
 use crate::parallel::Comm;
@@ -51,6 +51,8 @@ pub(crate) struct Iteration<S: Real = f64> {
     pub unit: f64,
     /// The solve ends when the iterate is this long.
     pub radius: Option<f64>,
+    /// Whether the solve ends when it stagnates.
+    pub is_impatient: bool,
     log: Arc<NodeLog>,
     /// What the relative tolerance is relative to.
     reference: Option<f64>,
@@ -85,6 +87,7 @@ impl<S: Real> Iteration<S> {
             rounded: None,
             unit: 1.0,
             radius: None,
+            is_impatient: false,
             log,
             reference: None,
             extension: None,
@@ -386,6 +389,7 @@ impl<S: Real> Iteration<S> {
             self.settings.tolerances
         {
             let reference = *self.reference.get_or_insert(norm);
+            let absolute = absolute_for(absolute, reference);
             let due = step >= min_it || norm == 0.0;
             let goal = self.extension.and_then(|extension| extension.goal);
             let goal = goal.unwrap_or((relative * reference).max(absolute));
@@ -397,9 +401,19 @@ impl<S: Real> Iteration<S> {
                 });
             } else if due && norm >= divergence * reference {
                 return Some(Reason::DivergedDtol);
+            } else if self.is_impatient && self.stagnates() {
+                return Some(Reason::DivergedIts);
             }
         }
         (step >= self.settings.max_it).then_some(self.settings.exhausted)
+    }
+
+    /// Whether the latest iterations have gained too little to reach any useful tolerance.
+    pub(super) fn stagnates(&self) -> bool {
+        const ITERATIONS: usize = 15;
+        const LEAST_GAIN: f64 = 1.5;
+        let latest = self.outcome.residuals.last_chunk::<{ ITERATIONS + 1 }>();
+        latest.is_some_and(|norms| norms[0] < LEAST_GAIN * norms[ITERATIONS])
     }
 
     /// [`Self::observe`], then [`Self::verdict`].

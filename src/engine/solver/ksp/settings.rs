@@ -65,6 +65,15 @@ pub(crate) struct KspTolerances {
     pub min_it: usize,
 }
 
+/// PETSc's default of an absolute tolerance, which stands for none.
+pub(crate) const USUAL_ATOL: f64 = 1e-50;
+
+/// The absolute tolerance of a solve whose residual begins at `first`. The default yields to a
+/// residual that is tiny from the start.
+pub(crate) fn absolute_for(tolerance: f64, first: f64) -> f64 {
+    if tolerance == USUAL_ATOL && first > 0.0 { tolerance.min(1e-20 * first) } else { tolerance }
+}
+
 impl KspSettings {
     pub fn read(options: &mut Planner, method: Option<&Properties>) -> Self {
         let nature = method.map_or(Nature::NotFlexible, |method| method.nature);
@@ -167,7 +176,7 @@ impl KspSettings {
                     ),
                     absolute: options.real(
                         "ksp_atol",
-                        1e-50,
+                        USUAL_ATOL,
                         0.0..,
                         "Stop when the residual is below this",
                     ),

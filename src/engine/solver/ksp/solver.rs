@@ -157,6 +157,16 @@ impl Ksp {
         self.it.radius = radius;
     }
 
+    /// Has the solves give up as soon as they stagnate.
+    pub(crate) fn set_impatient(&mut self, is_impatient: bool) {
+        self.it.is_impatient = is_impatient;
+    }
+
+    /// Whether the last solve has given up for that reason.
+    pub(crate) fn has_stagnated(&self) -> bool {
+        self.it.is_impatient && self.reason() == Reason::DivergedIts && self.it.stagnates()
+    }
+
     /// Why the last solve has stopped.
     pub(crate) fn reason(&self) -> Reason {
         self.it.outcome.reason

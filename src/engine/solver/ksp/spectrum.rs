@@ -13,6 +13,11 @@ const fn solved<S: Real>() -> f64 {
     if S::IS_SINGLE { 1e-5 } else { 1e-12 }
 }
 
+/// With diagonal entries this far apart, a second estimate is made.
+const UNEVEN: f64 = 1e3;
+/// It replaces the first, which is PETSc's, if it is this much larger.
+const UNSAFE: f64 = 1.03;
+
 #[derive(Clone, Copy)]
 pub(super) struct Estimator {
     steps: usize,
@@ -34,6 +39,35 @@ impl Estimator {
         if it.norm(&start) <= solved::<S>() {
             return Ok([1.0; 2]);
         }
+        let balanced = self.balanced(it, &start);
+        let usual = self.estimate(it, start)?;
+        let other = balanced.and_then(|start| self.estimate(it, start).ok());
+        Ok(other.filter(|other| other[1] / usual[1] > UNSAFE).unwrap_or(usual))
+    }
+
+    /// Where the diagonal is very uneven, B hides all but the weakest rows of a random vector. This
+    /// gives one that it leaves even. Collective.
+    fn balanced<S: Real>(self, it: &Iteration<S>, random: &[S]) -> Option<Vec<S>> {
+        let pmat = it.system.operators.pmat()?;
+        let blocks = pmat.diagonal_blocks();
+        let diagonal: Vec<f64> = blocks.flat_map(|block| block.diagonal()).collect();
+        let reciprocals = diagonal.iter().filter(|&&d| d != 0.0).map(|d| d.recip());
+        let [largest, inverse] = [&diagonal, &Vec::from_iter(reciprocals)]
+            .map(|values| vector::largest(it.comm(), values));
+        if largest * inverse < UNEVEN || it.comm().any(diagonal.len() != random.len()) {
+            return None;
+        }
+        let power = if self.symmetric { 0.5 } else { 1.0 };
+        let entries = random.iter().zip(diagonal);
+        let mut start: Vec<S> =
+            entries.map(|(r, d)| S::of(r.wide() * (d.abs() / largest).powf(power))).collect();
+        for null_space in it.system.null_space.iter() {
+            null_space.make_consistent(&mut start);
+        }
+        Some(start)
+    }
+
+    fn estimate<S: Real>(self, it: &mut Iteration<S>, start: Vec<S>) -> Result<[f64; 2]> {
         let mut h = Dense::zeros(self.steps + 1, self.steps + 1);
         let project = if self.symmetric { lanczos } else { arnoldi };
         let order = project(it, start, self.steps, &mut h)?;

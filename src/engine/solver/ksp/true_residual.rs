@@ -5,7 +5,7 @@
 
 use super::iteration::Iteration;
 use super::method::KspMethod;
-use super::settings::{KspTolerances, Norm};
+use super::settings::{KspTolerances, Norm, absolute_for};
 use crate::error::{Error, Reason, Result};
 
 /// The true residual may be this many times the tolerance.
@@ -22,6 +22,7 @@ pub(super) fn allowed(tolerances: Option<KspTolerances>, size: f64) -> f64 {
     let Some(KspTolerances { relative, absolute, .. }) = tolerances else {
         return ALLOWANCE * USUAL_TOLERANCE * size;
     };
+    let absolute = absolute_for(absolute, size);
     let allowed = ALLOWANCE * (relative.max(f64::EPSILON) * size).max(absolute);
     if size > absolute { allowed.min(size.next_down()) } else { allowed }
 }

@@ -137,7 +137,7 @@ impl Views {
 
 /// Reads one of PETSc's viewers, or a file name whose extension tells the format.
 fn destination(text: &str) -> Result<Destination, String> {
-    let parts: Vec<&str> = text.split(':').collect();
+    let parts = value::split_viewer(text);
     match (value::boolean(text), &parts[..]) {
         (Ok(false), _) => return Ok(Destination::Nowhere),
         (Ok(true), _) | (_, ["ascii" | "stdout"] | ["ascii" | "", "" | "stdout"]) => {

@@ -16,6 +16,10 @@ const INTEGER_CONTROLS: [i32; 10] = [7, 8, 13, 14, 22, 23, 28, 29, 35, 36];
 const REAL_CONTROLS: [i32; 5] = [1, 3, 4, 5, 7];
 /// The control that has null pivots dropped.
 const NULL_PIVOTS: i32 = 24;
+/// The control that keeps the last front from ScaLAPACK, which finds no null pivot.
+const SERIAL_ROOT: i32 = 13;
+/// The longest name of a folder that every version of MUMPS takes.
+const LONGEST_FOLDER: usize = 255;
 
 pub(super) fn plan(options: &mut Planner, drops_null_pivots: bool) -> Builder<dyn Inverse> {
     let mut controls = Controls::default();
@@ -32,6 +36,11 @@ pub(super) fn plan(options: &mut Planner, drops_null_pivots: bool) -> Builder<dy
         let given = options.optional(&format!("mat_mumps_cntl_{number}"), Kind::real(..), help);
         controls.reals.extend(given.map(|value| (number, value)));
     }
+    let (key, help) = ("mat_mumps_ooc_tmpdir", "Where `-mat_mumps_icntl_22 1` keeps the factors");
+    controls.folder = options.optional(key, Kind::text("folder"), help);
+    if controls.folder.as_ref().is_some_and(|folder| folder.len() > LONGEST_FOLDER) {
+        options.refuse(key, format!("MUMPS takes a name of at most {LONGEST_FOLDER} bytes"));
+    }
     if options.is_single {
         options.add(Diagnostic::note(
             "MUMPS works in double precision, whatever `-pc_precision` says",
@@ -43,6 +52,7 @@ pub(super) fn plan(options: &mut Planner, drops_null_pivots: bool) -> Builder<dy
         let mut controls = controls.clone();
         let drops = drops_null_pivots || null_space.as_ref().is_some_and(|it| it.is_detected);
         controls.integers.push((NULL_PIVOTS, drops.into()));
+        controls.integers.extend(drops.then_some((SERIAL_ROOT, 1)));
         let pinnable = null_space.as_ref().map(|it| it.pivots(&system.layout)).unwrap_or_default();
         let factors = Mumps::new(&matrix, pinnable, &controls)?;
         Ok(DistributedLu { matrix, factors, null_space, context: context.clone() })

@@ -63,6 +63,8 @@ pub struct Contents {
     pub geometric_multigrid: bool,
     /// A relaxation goes row by row, and no option has said whether it should.
     pub(crate) pointwise_sor: bool,
+    /// Some patches join the stars across stretched cells.
+    pub(crate) joined_stars: bool,
 }
 
 /// What a node's plan function is given: its options, through [`Scope`], the description of its
@@ -197,6 +199,7 @@ impl Planner {
         self.has_single |= child.has_single;
         self.contents.geometric_multigrid |= child.contents.geometric_multigrid;
         self.contents.pointwise_sor |= child.contents.pointwise_sor;
+        self.contents.joined_stars |= child.contents.joined_stars;
         self.varying = self.varying.take().or(child.varying);
         self.memory.adopt(child.memory);
         planned

@@ -1,8 +1,9 @@
 //! A nonlinear system, what else it may be capable of, and the history of its solve.
 
+use std::ops::Range;
+
 use crate::error::Result;
 use crate::linalg::{Operator, vector};
-use crate::parallel::Comm;
 use crate::solver::system::missing;
 use crate::solver::{Coarser, System};
 
@@ -14,9 +15,9 @@ pub trait Equations {
     fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()>;
     /// Makes the Jacobian that of `x`.
     fn linearise(&self, x: &[f64]) -> Result<()>;
-    /// The size of `x`, against which `-snes_stol` measures a step.
-    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
-        vector::norm(comm, x)
+    /// The owned rows of each field, if the unknowns and the equations are scaled to be of order one.
+    fn fields(&self) -> Vec<Range<usize>> {
+        Vec::new()
     }
     /// The largest first residual that `-snes_rtol` may refer to.
     fn largest_reference(&self) -> f64 {
@@ -66,8 +67,22 @@ pub trait Insight {
     /// The norm of the residual at a `guess`, without any linear term that is there only to help the
     /// solver. Such a term can be huge at a guess from another mesh.
     fn essential_residual(&self, parameter: f64, guess: &[f64]) -> Result<f64>;
-    /// What makes the last linearisation hard for an iterative solver.
-    fn likely_causes(&self) -> Vec<String>;
+    /// Whether the parameter makes any difference to the equations.
+    fn reads_parameter(&self) -> bool;
+    /// Holds the scales against the solution `x`. Returns whether they have been changed, so that the
+    /// solve has to be repeated.
+    fn rescale(&self, parameter: f64, x: &[f64]) -> Result<bool>;
+    /// What may have caused some `trouble`, judged at the last linearisation.
+    fn likely_causes(&self, trouble: Trouble) -> Vec<String>;
+}
+
+/// What has gone wrong in a solve.
+#[derive(Clone, Copy)]
+pub enum Trouble {
+    /// An iterative linear solve has failed, in a tree that may join stars across stretched cells.
+    Linear { joins_stars: bool },
+    /// Newton's method does not converge.
+    Nonlinear,
 }
 
 /// Which member of a family of equations is to be solved.
@@ -77,6 +92,9 @@ pub enum Stage {
     Start(&'static str),
     /// The equations at this value of the parameter.
     At(f64),
+    /// The same with their nonlinear term times a weight from 0 to 1. Equations with an [`Insight`]
+    /// have these.
+    Weighted { parameter: f64, weight: f64 },
 }
 
 /// Work on some equations that are only borrowed.
@@ -121,8 +139,8 @@ impl Equations for WithRightHandSide<'_> {
         self.equations.linearise(x)
     }
 
-    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
-        self.equations.magnitude(comm, x)
+    fn fields(&self) -> Vec<Range<usize>> {
+        self.equations.fields()
     }
 
     fn in_time(&self) -> Option<&dyn InTime> {

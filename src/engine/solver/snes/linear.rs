@@ -1,6 +1,7 @@
 //! The linear solver of a nonlinear step, and how often its matrix and preconditioner are renewed.
 
 use super::differenced::{Differenced, MatrixFree};
+use super::measure;
 use super::point::Point;
 use super::run::Run;
 use crate::error::Result;
@@ -106,6 +107,16 @@ impl NewtonStepPlan {
     }
 }
 
+/// How a Newton step compares with `-snes_stol`.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Length {
+    /// Short for every part of the iterate, so that the solve is over.
+    Negligible,
+    /// Short for the iterate as a whole, so that the norm of the residual may not show its gain.
+    Short,
+    Long,
+}
+
 pub struct Linear {
     plan: NewtonStepPlan,
     pub ksp: Box<Ksp>,
@@ -121,24 +132,28 @@ impl Linear {
         self.distance += if reduction <= SLOWEST_REDUCTION { length } else { f64::INFINITY };
     }
 
-    /// Solves J y = F at `point`, and returns whether `y` is too short to matter. `work` is
+    /// Solves J y = F at `point`, and returns how long `y` is. `work` is
     /// overwritten. Collective.
     pub fn newton_step(
         &mut self,
         run: &mut Run,
         point: &Point,
         [y, work]: [&mut [f64]; 2],
-    ) -> Result<bool> {
+    ) -> Result<Length> {
         let comm = run.comm();
         let passed = run.progress.solve_linear(&mut self.ksp, point.f, y)?;
-        let magnitude = run.equations().magnitude(comm, point.x);
-        let negligible = run.progress.is_negligible(vector::norm(comm, y), magnitude);
-        // A step may also be short because the linear solver has done next to nothing.
-        if negligible && !passed {
-            self.ksp.system().amat().residual(point.f, y, work)?;
-            return Ok(vector::norm(comm, work) < 0.5 * point.norm);
+        if !run.progress.is_negligible(vector::norm(comm, y), run.magnitude(point.x)) {
+            return Ok(Length::Long);
         }
-        Ok(negligible)
+        // A step may also be short because the linear solver has done next to nothing.
+        if !passed {
+            self.ksp.system().amat().residual(point.f, y, work)?;
+            if !(..0.5 * point.norm).contains(&vector::norm(comm, work)) {
+                return Ok(Length::Long);
+            }
+        }
+        let part = measure::longest_part(run.equations(), comm, y, point.x);
+        Ok(if run.progress.is_negligible(part, 1.0) { Length::Negligible } else { Length::Short })
     }
 
     /// Has the next renewal happen, whatever is lagged.

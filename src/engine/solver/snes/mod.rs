@@ -9,6 +9,7 @@ pub mod equations;
 pub(crate) mod forcing;
 pub(crate) mod line_search;
 pub mod linear;
+pub(crate) mod measure;
 pub(crate) mod method;
 pub(crate) mod methods;
 pub mod point;

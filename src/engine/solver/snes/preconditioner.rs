@@ -2,6 +2,7 @@
 //! right, or to the equations, which on the left become x - N(x) = 0.
 
 use std::cell::{Cell, RefCell};
+use std::ops::Range;
 
 use super::equations::Equations;
 use super::point::{Point, Subsolver};
@@ -116,7 +117,7 @@ impl Equations for LeftPreconditioned<'_> {
         self.equations.linearise(x)
     }
 
-    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
-        self.equations.magnitude(comm, x)
+    fn fields(&self) -> Vec<Range<usize>> {
+        self.equations.fields()
     }
 }

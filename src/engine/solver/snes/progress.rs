@@ -3,10 +3,13 @@
 use std::sync::Arc;
 
 use super::equations::History;
+use super::point::Point;
 use super::settings::{SnesSettings, USUAL_STOL};
 use crate::error::{Error, Reason, Result};
+use crate::linalg::vector;
 use crate::parallel::Comm;
 use crate::solver::NodeLog;
+use crate::solver::ksp::settings::absolute_for;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::log::scientific;
 
@@ -15,6 +18,28 @@ const ALLOWANCE: f64 = 100.0;
 
 /// No linear tolerance is tightened beyond this, which rounding may keep a solver from.
 const TIGHTEST: f64 = 1e-10;
+
+/// What a caller with other guesses to try asks of a solve, beyond its options.
+#[derive(Clone, Copy, Default)]
+pub struct Haste {
+    /// Give up as soon as the nonlinear residual rises.
+    pub nonlinear: bool,
+    /// Give up as soon as a linear solve stagnates.
+    pub linear: bool,
+    /// A step below this share of the iterate ends the solve, whatever `-snes_stol` is.
+    pub stol: f64,
+}
+
+/// How a solve has gone, apart from its reason.
+#[derive(Clone, Copy, Default)]
+pub struct Course {
+    /// Whether its residual was rising at the end.
+    pub was_diverging: bool,
+    /// Whether [`Haste`] has ended it before its options would have.
+    pub was_cut_short: bool,
+    /// Whether that was in a linear solve.
+    pub has_stagnated: bool,
+}
 
 /// The record of a solve, and its convergence test.
 pub struct Progress {
@@ -32,6 +57,12 @@ pub struct Progress {
     largest_reference: f64,
     /// The part of the next solve's first residual that its tolerances are to refer to.
     pub(super) essential: Option<f64>,
+    pub(super) haste: Haste,
+    pub(super) course: Course,
+    /// The sum of the squares of this rank's part of the guess.
+    guess: f64,
+    /// The noise in the residual is measured again at this step, or below this norm.
+    next_look: (usize, f64),
 }
 
 impl Progress {
@@ -47,6 +78,10 @@ impl Progress {
             earlier_steps: 0,
             largest_reference: f64::INFINITY,
             essential: None,
+            haste: Haste::default(),
+            course: Course::default(),
+            guess: 0.0,
+            next_look: (0, 0.0),
         }
     }
 
@@ -54,6 +89,7 @@ impl Progress {
         self.largest_reference =
             self.essential.map_or(largest_reference, |it| it.max(1.0).min(largest_reference));
         (self.linear_iterations, self.linear_failures, self.is_in_step) = (0, 0, false);
+        (self.course, self.next_look) = Default::default();
     }
 
     /// Hands over the history, with any step that has failed.
@@ -61,9 +97,18 @@ impl Progress {
         if self.is_in_step {
             self.history.krylov.push(self.linear_iterations);
         }
-        self.essential = None;
+        self.course.was_diverging = self.is_diverging(2.0);
+        (self.essential, self.haste) = Default::default();
         self.earlier_steps += self.history.krylov.len();
         std::mem::take(&mut self.history)
+    }
+
+    /// Leaves the step that is under way out of the history, and counts its work with the one before.
+    pub(super) fn drop_step(&mut self) {
+        self.is_in_step = false;
+        if let Some(count) = self.history.krylov.last_mut() {
+            *count += self.linear_iterations;
+        }
     }
 
     /// The steps taken in this solve, and in those before it.
@@ -119,7 +164,11 @@ impl Progress {
         if let Some((usual, share)) = usual.zip(share) {
             ksp.set_tolerance((usual * share).max(TIGHTEST).min(usual));
         }
+        ksp.set_impatient(self.haste.linear);
         let outcome = ksp.solve(f, y, false).cloned();
+        self.course.has_stagnated = ksp.has_stagnated();
+        self.course.was_cut_short |= ksp.has_stagnated();
+        ksp.set_impatient(false);
         if let Some((usual, _)) = usual.zip(share) {
             ksp.set_tolerance(usual);
         }
@@ -139,17 +188,46 @@ impl Progress {
 
     /// Whether a full step of this length is too short to matter.
     pub(crate) fn is_negligible(&self, step: f64, iterate: f64) -> bool {
-        step < self.settings.tolerances.map_or(USUAL_STOL, |test| test.stol) * iterate
+        let stol = self.settings.tolerances.map_or(USUAL_STOL, |test| test.stol);
+        step < stol.max(self.haste.stol) * iterate
     }
 
-    /// Records the next residual norm. Gives the reason if the solve has converged, and an error
-    /// if it cannot go on.
-    pub(crate) fn test(&mut self, norm: f64, negligible_step: bool) -> Result<Option<Reason>> {
+    /// Whether the last step has gained little, and the noise in the residual is worth measuring.
+    pub(super) fn may_be_at_floor(&self, point: &Point) -> bool {
+        let (Some(test), Some(&last)) = (self.settings.tolerances, self.history.residuals.last())
+        else {
+            return false;
+        };
+        let is_due = self.clock().0 >= self.next_look.0 || point.norm <= self.next_look.1;
+        is_due
+            && (0.5 * last).max(self.goal()).max(test.atol) < point.norm
+            && point.norm.is_finite()
+    }
+
+    /// Takes note that a residual of this `norm` has so much `noise`.
+    pub(super) fn note_noise(&mut self, noise: f64, norm: f64) {
+        self.next_look = (2 * self.clock().0 + 1, (10.0 * noise).max(norm / 100.0));
+    }
+
+    /// Whether the iterate has grown while its residual has hardly fallen. Any residual is only
+    /// rounding at an iterate that is large enough.
+    pub(super) fn has_run_away(&self, point: &Point) -> bool {
+        let guess = self.comm.all_sum(self.guess).sqrt();
+        point.norm > 1e-3 * self.history.residuals[0]
+            && vector::norm(&self.comm, point.x) > 2.0 * guess
+    }
+
+    /// Records the residual of the next iterate. Gives the reason if the solve has converged, and an
+    /// error if it cannot go on. An `excuse` is a reason to stop above the tolerances.
+    pub(super) fn test(&mut self, point: &Point, excuse: Option<Reason>) -> Result<Option<Reason>> {
+        let norm = point.norm;
         let SnesSettings { tolerances, max_it, monitor, .. } = self.settings;
         let step = self.history.residuals.len();
         self.history.residuals.push(norm);
         if step > 0 {
             self.history.krylov.push(std::mem::take(&mut self.linear_iterations));
+        } else {
+            self.guess = point.x.iter().map(|x| x * x).sum();
         }
         self.is_in_step = false;
         let first = self.history.residuals[0];
@@ -163,17 +241,30 @@ impl Progress {
             _ if !norm.is_finite() => Reason::DivergedFnormNan,
             None if step >= max_it => Reason::ConvergedIts,
             Some(test) if test.force_step && step == 0 && max_it > 0 => return Ok(None),
-            Some(test) if norm < test.atol || norm == 0.0 => Reason::ConvergedFnormAbs,
+            Some(test) if norm < absolute_for(test.atol, first) || norm == 0.0 => {
+                Reason::ConvergedFnormAbs
+            }
             Some(_) if norm <= self.goal() => Reason::ConvergedFnormRelative,
-            Some(_) if negligible_step => Reason::ConvergedSnormRelative,
+            Some(_) if excuse.is_some() => return Ok(excuse),
             Some(test) if test.divtol > 0.0 && norm > test.divtol * first => Reason::DivergedDtol,
             Some(test) if test.most_stalls.is_some_and(|most| self.stalls() >= most) => {
                 Reason::DivergedDtol
             }
             Some(_) if step >= max_it => Reason::DivergedMaxIt,
+            Some(_) if self.haste.nonlinear && self.is_diverging(10.0) => {
+                self.course.was_cut_short = true;
+                Reason::DivergedDtol
+            }
             _ => return self.log.context.check(&self.comm).map(|()| None),
         };
         if reason.converged() { Ok(Some(reason)) } else { Err(self.failure(reason)) }
+    }
+
+    /// Whether the residual is this `factor` above its least, or has been above it for two steps.
+    fn is_diverging(&self, factor: f64) -> bool {
+        let (residuals, stalls) = (&self.history.residuals, self.stalls());
+        let last = residuals.len().saturating_sub(1);
+        stalls >= 2 || stalls == 1 && residuals[last] > factor * residuals[last - 1]
     }
 
     /// The steps since the least residual.

@@ -1,11 +1,12 @@
 //! What a nonlinear method is given by the solver that runs it.
 
 use super::equations::Equations;
+use super::measure::{self, Noise};
 use super::point::{Point, Residual};
 use super::preconditioner::Preconditioner;
 use super::progress::Progress;
 use super::properties::Usage;
-use crate::error::Result;
+use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::parallel::Comm;
 
@@ -55,6 +56,32 @@ impl<'a> Run<'a> {
     /// also takes short steps when it stagnates, so the residual has to be near its goal too.
     pub fn has_settled(&self, length: f64, point: &Point) -> bool {
         self.progress.is_near_goal(point.norm)
-            && self.progress.is_negligible(length, self.equations().magnitude(self.comm(), point.x))
+            && self.progress.is_negligible(length, self.magnitude(point.x))
+    }
+
+    /// The size of an iterate, against which a step is measured.
+    pub fn magnitude(&self, x: &[f64]) -> f64 {
+        measure::magnitude(self.equations(), self.comm(), x)
+    }
+
+    /// Tests `point` as [`Progress::test`] does. A solve that has stalled at the floor that rounding
+    /// sets has converged too.
+    pub fn test(&mut self, point: &Point, is_negligible: bool) -> Result<Option<Reason>> {
+        let excuse = if is_negligible {
+            Some(Reason::ConvergedSnormRelative)
+        } else if self.progress.may_be_at_floor(point) && self.is_at_floor(point)? {
+            Some(Reason::ConvergedFnormAbs)
+        } else {
+            None
+        };
+        self.progress.test(point, excuse)
+    }
+
+    /// Whether the residual of `point` is as small as rounding lets it be.
+    pub fn is_at_floor(&mut self, point: &Point) -> Result<bool> {
+        let (comm, steps) = (self.comm(), self.progress.clock().0);
+        let noise = Noise::at(self.residual, point, steps)?;
+        self.progress.note_noise(noise.norm(comm), point.norm);
+        Ok(noise.covers(self.residual, point) && !self.progress.has_run_away(point))
     }
 }

@@ -3,6 +3,7 @@
 use super::properties::Properties;
 use crate::options::Kind;
 use crate::solver::Planner;
+use crate::solver::ksp::settings::USUAL_ATOL;
 
 /// A step below this share of the iterate leaves an error of about the rounding in Newton's method.
 pub(super) const USUAL_STOL: f64 = 1e-8;
@@ -71,7 +72,12 @@ impl SnesTolerances {
                 0.0..1.0,
                 "Stop when the residual has fallen by this factor",
             ),
-            atol: options.real("snes_atol", 1e-50, 0.0.., "Stop when the residual is below this"),
+            atol: options.real(
+                "snes_atol",
+                USUAL_ATOL,
+                0.0..,
+                "Stop when the residual is below this",
+            ),
             stol: options.real(
                 "snes_stol",
                 stol,

@@ -6,7 +6,7 @@ use super::equations::{Equations, History};
 use super::method::{Nonlinear, SnesMethod};
 use super::point::{Point, Residual, Subsolver};
 use super::preconditioner::{self, LeftPreconditioned, Preconditioner};
-use super::progress::Progress;
+use super::progress::{Course, Haste, Progress};
 use super::properties::{Properties, Usage};
 use super::run::Run;
 use super::settings::SnesSettings;
@@ -139,6 +139,16 @@ impl Snes {
         self.progress.essential = Some(norm);
     }
 
+    /// Applies to the next solve alone.
+    pub fn hasten(&mut self, haste: Haste) {
+        self.progress.haste = haste;
+    }
+
+    /// That of the last solve.
+    pub fn course(&self) -> Course {
+        self.progress.course
+    }
+
     /// Replaces `-snes_max_it`.
     pub(super) fn set_steps(&mut self, steps: usize) {
         self.progress.settings.max_it = steps;
@@ -216,7 +226,14 @@ impl Snes {
         method.begin();
         loop {
             run.progress.count_linear(preconditioner.map_or(0, |it| it.linear_iterations.take()));
-            if let Some(reason) = run.progress.test(point.norm, negligible)? {
+            // Only a plain residual can be taken again without side effects.
+            let verdict = match left.is_none() && !is_child {
+                true => run.test(point, negligible)?,
+                false => run
+                    .progress
+                    .test(point, negligible.then_some(Reason::ConvergedSnormRelative))?,
+            };
+            if let Some(reason) = verdict {
                 // x - N(x) is also small where N is stuck.
                 let is_doubtful = left.is_some() && !is_child && reason != Reason::ConvergedIts;
                 let f = &mut vec![0.0; if is_doubtful { point.f.len() } else { 0 }];
@@ -226,7 +243,17 @@ impl Snes {
                     return Ok(reason);
                 }
             }
-            negligible = differenced::lending(equations, || method.step(&mut run, point))?;
+            negligible = match differenced::lending(equations, || method.step(&mut run, point)) {
+                // At the floor that rounding sets, no step reduces the residual.
+                Err(Error::Failed(Failure {
+                    reason: Reason::DivergedLineSearch | Reason::DivergedTrDelta,
+                    ..
+                })) if left.is_none() && run.is_at_floor(point)? => {
+                    run.progress.drop_step();
+                    return Ok(Reason::ConvergedFnormAbs);
+                }
+                other => other?,
+            };
         }
     }
 }

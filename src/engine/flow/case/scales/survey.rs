@@ -1,26 +1,34 @@
 //! Finding the scales of a flow from its mesh and from what drives it.
 //!
-//! Where there is a choice the smaller scale is taken, since that only makes a tolerance stricter.
+//! Where there is a choice the smaller scale is taken, since that only makes a tolerance stricter. The
+//! drive is only sampled, so the speed is a first estimate, which each solution may correct.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::drive::Drive;
 use super::units::Scales;
 use crate::flow::Case;
 use crate::flow::case::boundaries::Boundaries;
+use crate::flow::case::condition::Law;
 use crate::input::Diagnostic;
 use crate::mesh::{Facet, SerialMesh};
 use crate::options::parse::value;
 
 /// A given scale that is this many times off the found one gets a warning.
 const FAR_OFF: f64 = 30.0;
-/// A solution whose speed is this many times off the found scale gets a warning.
+/// A solution whose speed is this many times off its scale corrects that, or gets a warning.
 const UNFORESEEN: f64 = 300.0;
 /// A head below this share of the pressure is the rounding of a fluid at rest.
 const BALANCED: f64 = 1e-10;
 /// The unit of stress is at least this share of the pressure, whose rounding is in every residual.
 const LEAST_STRESS: f64 = 1e-6;
+/// A fluid under less than this share of its pressure counts as at rest when a scale is corrected.
+const AT_REST: f64 = 1e-4;
+/// A smaller head than this share of the pressure cannot be told from the error of measuring it.
+const UNSEEN: f64 = 1e-13;
 /// A gamma of more than this many units of viscosity was meant for other units.
 const LARGEST_GAMMA: f64 = 3e5;
 
@@ -33,6 +41,17 @@ pub struct Survey {
     /// The length of the fluid's way.
     path: f64,
     source: DriveSource,
+    /// The factor by which solutions have corrected the speed.
+    correction: Mutex<f64>,
+}
+
+/// The largest speed and kinematic pressure of a solution.
+#[derive(Clone, Copy)]
+pub struct Observed {
+    pub speed: f64,
+    pub pressure: f64,
+    /// If the speed is zero, the norm of the scaled residual.
+    pub residual: f64,
 }
 
 enum DriveSource {
@@ -53,7 +72,19 @@ impl Survey {
         for facet in coarse.boundary.iter().filter(|facet| boundaries.on(facet, case).moves()) {
             moving.entry(boundaries.of_mark[facet.mark as usize]).or_default().push(*facet);
         }
-        let parts = coarse.boundary_components().into_iter().chain(moving.into_values());
+        // A body that planes of symmetry cut is a wall that touches nothing else.
+        let is_wall = |facet: &Facet| (0..dim).all(|a| boundaries.on(facet, case).fixes(a));
+        let mut rest = coarse.boundary.clone();
+        rest.retain(|facet| {
+            let (condition, map) =
+                (boundaries.on(facet, case), coarse.affine_map(facet.cell as usize));
+            let slides = matches!(condition.law, Law::Slip | Law::Velocity) && !is_wall(facet);
+            !slides || condition.leaks(map.facet(facet.side as usize).0)
+        });
+        let mut bodies = coarse.components(&rest);
+        bodies.retain(|facets| facets.iter().all(is_wall));
+        let parts = coarse.components(&coarse.boundary).into_iter().chain(bodies);
+        let parts = parts.chain(moving.into_values());
         let length = parts.map(|facets| coarse.extent(&facets)).fold(width, f64::min);
         let path = coarse.extent(&coarse.boundary).max(volume / width.powi(dim as i32 - 1));
 
@@ -63,7 +94,7 @@ impl Survey {
             let at = case.variables(1.0);
             DriveSource::Steady(Drive::measure(case, boundaries, coarse, at, width, path))
         };
-        Self { length, width, path, source }
+        Self { length, width, path, source, correction: Mutex::new(1.0) }
     }
 
     /// The reference length in force, which is the same at every Reynolds number.
@@ -71,41 +102,69 @@ impl Survey {
         case.scale.map_or(self.length, |[length, _]| length)
     }
 
-    /// The scales in force at a Reynolds number.
-    pub fn scales(&self, case: &Case, boundaries: &Boundaries, re: f64) -> Scales {
+    /// The scales in force at a Reynolds number, with a `weight` on the convection.
+    pub fn scales(&self, case: &Case, boundaries: &Boundaries, re: f64, weight: f64) -> Scales {
+        let nu = case.variables(re).nu / weight;
         let scales = match case.scale {
-            Some([length, speed]) => Scales::new(case.dim(), length, speed, case.variables(re).nu),
-            None => self.find(case, boundaries, re).0,
+            Some([length, speed]) => Scales::new(case.dim(), length, speed, nu),
+            None => {
+                let Drive { speed, head, pressure } = self.drive(case, boundaries, re);
+                self.find(
+                    case,
+                    Drive { speed, head: head / weight, pressure: pressure / weight },
+                    nu,
+                )
+                .0
+            }
         };
         Scales { density: case.density, ..scales }
     }
 
-    /// The scales that the case suggests, and whether anything sets the fluid in motion.
-    fn find(&self, case: &Case, boundaries: &Boundaries, re: f64) -> (Scales, bool) {
-        let at = case.variables(re);
-        let drive = match &self.source {
+    fn drive(&self, case: &Case, boundaries: &Boundaries, re: f64) -> Drive {
+        match &self.source {
             DriveSource::Steady(drive) => *drive,
             DriveSource::Varying(coarse) => {
-                Drive::measure(case, boundaries, coarse, at, self.width, self.path)
+                Drive::measure(case, boundaries, coarse, case.variables(re), self.width, self.path)
             }
-        };
-        // Poiseuille's speed, unless inertia holds the fluid back first.
-        let under =
-            |head: f64| (head * self.width.powi(2) / (32.0 * at.nu * self.path)).min(head.sqrt());
+        }
+    }
+
+    /// Poiseuille's speed under a `head`, unless inertia holds the fluid back first.
+    fn under(&self, head: f64, nu: f64) -> f64 {
+        (head * self.width.powi(2) / (32.0 * nu * self.path)).min(head.sqrt())
+    }
+
+    /// The scales that a drive suggests, and whether it sets the fluid in motion.
+    fn find(&self, case: &Case, drive: Drive, nu: f64) -> (Scales, bool) {
         let head = if drive.head > BALANCED * drive.pressure { drive.head } else { 0.0 };
-        let driven = drive.speed.max(under(head));
-        let candidates = [driven, under(drive.pressure)];
-        let speed = candidates.into_iter().find(|&it| it > 0.0).unwrap_or(at.nu / self.length);
-        let mut scales = Scales::new(case.dim(), self.length, speed, at.nu);
+        let driven = drive.speed.max(self.under(head, nu));
+        let candidates = [driven, self.under(drive.pressure, nu)];
+        let speed = candidates.into_iter().find(|&it| it > 0.0).unwrap_or(nu / self.length);
+        let mut scales = Scales::new(case.dim(), self.length, *self.correction.lock() * speed, nu);
         scales.stress = scales.stress.max(LEAST_STRESS * drive.pressure);
         (scales, driven > 0.0)
     }
 
-    /// Warnings about a scale or a gamma that suits other units than the case's at `re`.
+    /// Warnings about a drive that rounding hides, and about a scale or a gamma that suits other units
+    /// than the case's at `re`.
     pub fn warnings(&self, case: &Case, boundaries: &Boundaries, re: f64) -> Vec<Diagnostic> {
-        let (found, is_driven) = self.find(case, boundaries, re);
+        let (drive, nu) = (self.drive(case, boundaries, re), case.variables(re).nu);
+        let (found, is_driven) = self.find(case, drive, nu);
         let suggested = format!("{},{}", value::brief(found.length), value::brief(found.speed));
         let mut warnings = Vec::new();
+        let head = if drive.head > UNSEEN * drive.pressure { drive.head } else { 0.0 };
+        let stress = head.max(drive.speed * drive.speed.max(nu / self.length));
+        if 0.0 < stress && stress <= BALANCED * drive.pressure {
+            let [stress, pressure] =
+                [stress, drive.pressure].map(|it| value::brief(it * case.density()));
+            let message = format!(
+                "the stress that drives this flow, about {stress}, is lost in the rounding of a \
+                 pressure of {pressure}, so the velocity may be wrong"
+            );
+            let help =
+                "subtract the ambient or hydrostatic pressure from the conditions and the force";
+            warnings.push(Diagnostic::warning(message).help(help));
+        }
         if let Some([length, speed]) = case.scale {
             let ratios = [length / found.length, if is_driven { speed / found.speed } else { 1.0 }];
             if ratios.iter().any(|ratio| ratio.max(1.0 / ratio) > FAR_OFF) {
@@ -131,22 +190,58 @@ impl Survey {
         warnings
     }
 
-    /// A warning if the found speed has turned out to be far from that of the solution at `re`.
+    /// The speed that a solution suggests, over that of its scales, and whether it is in motion.
+    fn mismatch(
+        &self,
+        case: &Case,
+        boundaries: &Boundaries,
+        re: f64,
+        seen: Observed,
+    ) -> (f64, bool) {
+        let scale = self.scales(case, boundaries, re, 1.0).speed;
+        let least = self.under(AT_REST * seen.pressure, case.variables(re).nu).min(scale);
+        // A drive that the tolerance has hidden is still in the residual.
+        let speed = if seen.speed > 0.0 { seen.speed } else { scale * seen.residual };
+        let ratio = speed.max(least) / scale;
+        (if ratio.is_normal() { ratio } else { 1.0 }, speed > least)
+    }
+
+    /// Corrects a speed that was found, if it is far from that of the solution at `re`. Returns
+    /// whether it has.
+    pub fn correct(&self, case: &Case, boundaries: &Boundaries, re: f64, seen: Observed) -> bool {
+        let ratio = self.mismatch(case, boundaries, re, seen).0;
+        let is_due = case.scale.is_none() && ratio.max(1.0 / ratio) > UNFORESEEN;
+        if is_due {
+            *self.correction.lock() *= ratio;
+        }
+        is_due
+    }
+
+    /// A warning if the scale of speed is far from the solution at `re`, or a note if it has been
+    /// corrected.
     pub fn review(
         &self,
         case: &Case,
         boundaries: &Boundaries,
         re: f64,
-        speed: f64,
+        seen: Observed,
     ) -> Option<Diagnostic> {
-        let (found, is_driven) = case.scale.is_none().then(|| self.find(case, boundaries, re))?;
-        let ratio = speed / found.speed;
-        (is_driven && ratio.max(1.0 / ratio) > UNFORESEEN).then(|| {
-            let [length, scale, speed] = [found.length, found.speed, speed].map(value::brief);
-            Diagnostic::warning(format!(
-                "the solution's largest speed is {speed}, but its tolerances refer to a speed of {scale}"
-            ))
-            .help(format!("check the result with `-flow_scale {length},{speed}`"))
-        })
+        let (ratio, true) = self.mismatch(case, boundaries, re, seen) else { return None };
+        let scale = self.scales(case, boundaries, re, 1.0).speed;
+        let [speed, scale] = [seen.speed, scale].map(value::brief);
+        let largest = format!("the solution's largest speed is {speed}");
+        if ratio.max(1.0 / ratio) > UNFORESEEN {
+            let warning = format!("{largest}, but its tolerances refer to a speed of {scale}");
+            let length = value::brief(self.length);
+            let better =
+                if case.scale.is_some() { "auto".into() } else { format!("{length},{speed}") };
+            Some(
+                Diagnostic::warning(warning)
+                    .help(format!("check the result with `-flow_scale {better}`")),
+            )
+        } else {
+            let note = format!("{largest}, so the scale of speed has been changed to {scale}");
+            (*self.correction.lock() != 1.0).then(|| Diagnostic::note(note))
+        }
     }
 }

@@ -3,11 +3,11 @@
 //! The bordered system is solved by block elimination, with two solves by the tree's own solver for the
 //! Jacobian. The unknowns z are those of the selected equations, which may be scaled.
 
+use super::metric::Metric;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::vector;
-use crate::parallel::Comm;
 use crate::solver::snes::equations::{Family, History, Stage};
-use crate::solver::snes::linear::Linear;
+use crate::solver::snes::linear::{Length, Linear};
 use crate::solver::snes::method::SnesMethod;
 use crate::solver::snes::point::Point;
 use crate::solver::snes::run::Run;
@@ -24,6 +24,7 @@ const SETTLED: f64 = 1e-3;
 const DIFFERENCE: f64 = 1e-5;
 
 /// A solution, with the unit tangent there.
+#[derive(Clone)]
 pub(super) struct Station {
     pub parameter: f64,
     pub z: Vec<f64>,
@@ -35,6 +36,34 @@ pub(super) struct Station {
 }
 
 impl Station {
+    /// The station at a solution `z` of the selected equations, with the tangent (dz/dp, 1).
+    fn new(
+        (snes, problem): (&mut Snes, &dyn Family),
+        (parameter, span): (f64, f64),
+        mut z: Vec<f64>,
+        (reason, mut history): (Reason, History),
+    ) -> Result<Self> {
+        let [mut f, mut derivative, mut tangent] = problem.jacobian().vectors();
+        let iterations = snes.drive(problem, |method, run| {
+            let mut point = Point { x: &mut z, f: &mut f, norm: 0.0 };
+            differentiate(problem, (parameter, span), &mut point, &mut derivative, run)?;
+            let linear = linear_of(method)?;
+            linear.expire();
+            linear.renew(run, &point)?;
+            let outcome = linear.ksp.solve(&derivative, &mut tangent, false)?;
+            if outcome.reason.converged() {
+                Ok(outcome.iterations)
+            } else {
+                Err(linear.ksp.failure())
+            }
+        })?;
+        if let Some(count) = history.krylov.last_mut() {
+            *count += iterations;
+        }
+        vector::scale(-1.0, &mut tangent);
+        Ok(Self { parameter, z, slope: 1.0, tangent, reason, history })
+    }
+
     pub fn scale_tangent(&mut self, factor: f64) {
         self.slope *= factor;
         vector::scale(factor, &mut self.tangent);
@@ -45,45 +74,33 @@ impl Station {
 pub(super) struct Branch<'a> {
     pub snes: &'a mut Snes,
     pub problem: &'a dyn Family,
-    comm: Comm,
-    /// The units of length.
-    pub parameter_scale: f64,
-    solution_scale: f64,
+    pub metric: Metric,
 }
 
 impl<'a> Branch<'a> {
     /// The branch through the solution `x`, and that station with a tangent along which the parameter
-    /// rises.
+    /// rises. `span` is the unit of the parameter.
     pub fn through(
         snes: &'a mut Snes,
         problem: &'a dyn Family,
         parameter: f64,
         x: &[f64],
-        scale: f64,
+        span: f64,
     ) -> Result<(Self, Station)> {
-        let (comm, mut z) = (problem.jacobian().comm().clone(), x.to_vec());
-        let parameter_scale = if scale > 0.0 { scale } else { 1.0 };
-        let mut branch = Self { snes, problem, comm, parameter_scale, solution_scale: 1.0 };
+        let mut z = x.to_vec();
         problem.select(Stage::At(parameter), &mut z)?;
-        let mut first =
-            branch.station(parameter, z, (Reason::ConvergedIts, History::default()), None)?;
-        let size = vector::norm(&branch.comm, &first.z);
-        let foreseen = parameter_scale * vector::norm(&branch.comm, &first.tangent) / first.slope;
-        // The tangent foresees too much beside a fold.
-        let size = if size > 0.0 { foreseen.clamp(size, 100.0 * size) } else { foreseen };
-        branch.solution_scale = if size.is_normal() { size } else { 1.0 };
-        branch.rescale(&mut first);
+        let solved = (Reason::ConvergedIts, History::default());
+        let mut first = Station::new((snes, problem), (parameter, span), z, solved)?;
+        let comm = problem.jacobian().comm().clone();
+        let metric = Metric::new(&comm, problem.fields(), span, &first.z, &first.tangent);
+        let branch = Self { snes, problem, metric };
+        branch.normalise(&mut first);
         Ok((branch, first))
-    }
-
-    fn dot(&self, (a, p): (&[f64], f64), (b, q): (&[f64], f64)) -> f64 {
-        vector::dot(&self.comm, a, b) / self.solution_scale.powi(2)
-            + p * q / self.parameter_scale.powi(2)
     }
 
     /// Of the angle between two tangents.
     pub fn cosine(&self, a: &Station, b: &Station) -> f64 {
-        self.dot((&a.tangent, a.slope), (&b.tangent, b.slope))
+        self.metric.dot((&a.tangent, a.slope), (&b.tangent, b.slope))
     }
 
     /// How far `to` lies along the tangent of `from`.
@@ -93,19 +110,29 @@ impl<'a> Branch<'a> {
 
     fn progress_to(&self, from: &Station, z: &[f64], parameter: f64) -> f64 {
         let change: Vec<f64> = z.iter().zip(&from.z).map(|(to, from)| to - from).collect();
-        self.dot((&from.tangent, from.slope), (&change, parameter - from.parameter))
+        self.metric.dot((&from.tangent, from.slope), (&change, parameter - from.parameter))
     }
 
-    /// Lets the unit of length grow with the solution, and keeps the tangent a unit one.
-    pub fn rescale(&mut self, station: &mut Station) {
-        self.solution_scale = self.solution_scale.max(vector::norm(&self.comm, &station.z));
-        station.scale_tangent(1.0 / self.cosine(station, station).sqrt());
+    /// The length of the chord between two stations.
+    pub fn distance(&self, from: &Station, to: &Station) -> f64 {
+        let change: Vec<f64> = to.z.iter().zip(&from.z).map(|(to, from)| to - from).collect();
+        let change = (&change[..], to.parameter - from.parameter);
+        self.metric.dot(change, change).sqrt()
     }
 
-    /// Turns the tangent away from an earlier solution `x`.
-    pub fn face_away_from(&self, station: &mut Station, parameter: f64, x: &[f64]) -> Result<()> {
+    /// Makes the tangent a unit one, and gives the length that it had.
+    pub fn normalise(&self, station: &mut Station) -> f64 {
+        let length = self.cosine(station, station).sqrt();
+        station.scale_tangent(1.0 / length);
+        length
+    }
+
+    /// Takes in an earlier solution `x`, and turns the tangent away from it.
+    pub fn come_from(&mut self, station: &mut Station, parameter: f64, x: &[f64]) -> Result<()> {
         let mut z = x.to_vec();
         self.problem.select(Stage::At(parameter), &mut z)?;
+        self.metric.pass(&z);
+        self.normalise(station);
         station.scale_tangent(-self.progress_to(station, &z, parameter).signum());
         Ok(())
     }
@@ -127,32 +154,14 @@ impl<'a> Branch<'a> {
     pub fn station(
         &mut self,
         parameter: f64,
-        mut z: Vec<f64>,
-        (reason, mut history): (Reason, History),
-        last: Option<&Station>,
+        z: Vec<f64>,
+        solved: (Reason, History),
+        last: &Station,
     ) -> Result<Station> {
-        let (problem, scale) = (self.problem, self.parameter_scale);
-        let [mut f, mut derivative, mut tangent] = problem.jacobian().vectors();
-        let iterations = self.snes.drive(problem, |method, run| {
-            let mut point = Point { x: &mut z, f: &mut f, norm: 0.0 };
-            differentiate(problem, (parameter, scale), &mut point, &mut derivative, run)?;
-            let linear = linear_of(method)?;
-            linear.expire();
-            linear.renew(run, &point)?;
-            let outcome = linear.ksp.solve(&derivative, &mut tangent, false)?;
-            if outcome.reason.converged() {
-                Ok(outcome.iterations)
-            } else {
-                Err(linear.ksp.failure())
-            }
-        })?;
-        if let Some(count) = history.krylov.last_mut() {
-            *count += iterations;
-        }
-        vector::scale(-1.0, &mut tangent);
-        let mut station = Station { parameter, z, slope: 1.0, tangent, reason, history };
-        let sign = last.map_or(1.0, |last| self.cosine(last, &station).signum());
-        station.scale_tangent(sign / self.cosine(&station, &station).sqrt());
+        let solver = (&mut *self.snes, self.problem);
+        let mut station = Station::new(solver, (parameter, self.metric.span), z, solved)?;
+        station.scale_tangent(self.cosine(last, &station).signum());
+        self.normalise(&mut station);
         Ok(station)
     }
 
@@ -161,18 +170,13 @@ impl<'a> Branch<'a> {
         let (problem, mut z) = (self.problem, from.z.clone());
         vector::axpy(length, &from.tangent, &mut z);
         let mut parameter = from.parameter + length * from.slope;
-        let corrector = Corrector {
-            problem,
-            from,
-            length,
-            scales: [self.solution_scale, self.parameter_scale],
-        };
+        let corrector = Corrector { problem, from, length, metric: &self.metric };
         let (reason, history) = self.snes.record(problem, |snes| {
             snes.drive(problem, |method, run| {
                 corrector.run(linear_of(method)?, run, &mut z, &mut parameter)
             })
         });
-        self.station(parameter, z, (reason?, history), Some(from))
+        self.station(parameter, z, (reason?, history), from)
     }
 }
 
@@ -181,8 +185,7 @@ struct Corrector<'a> {
     problem: &'a dyn Family,
     from: &'a Station,
     length: f64,
-    /// Of the solution and of the parameter.
-    scales: [f64; 2],
+    metric: &'a Metric,
 }
 
 impl Corrector<'_> {
@@ -193,7 +196,7 @@ impl Corrector<'_> {
         z: &mut [f64],
         parameter: &mut f64,
     ) -> Result<Reason> {
-        let (comm, [solution_scale, parameter_scale]) = (run.comm(), self.scales);
+        let Self { from, metric, .. } = self;
         let [f, derivative, a, b] = &mut self.problem.jacobian().vectors();
         let mut point = Point { x: z, f, norm: 0.0 };
         // A predictor that passes the test is corrected all the same. Otherwise short steps would drift
@@ -202,29 +205,21 @@ impl Corrector<'_> {
         loop {
             select(self.problem, *parameter, point.x)?;
             run.residual.renew(&mut point)?;
-            if let Some(reason) = run.progress.test(point.norm, negligible)?.filter(|_| has_settled)
-            {
+            if let Some(reason) = run.test(&point, negligible)?.filter(|_| has_settled) {
                 return Ok(reason);
             } else if run.progress.clock().0 == MOST_CORRECTIONS {
                 return Err(run.progress.failure(Reason::DivergedMaxIt));
             }
-            differentiate(
-                self.problem,
-                (*parameter, parameter_scale),
-                &mut point,
-                derivative,
-                run,
-            )?;
+            differentiate(self.problem, (*parameter, metric.span), &mut point, derivative, run)?;
             linear.renew(run, &point)?;
-            let is_short = linear.newton_step(run, &point, [a, b])?;
+            let is_short = linear.newton_step(run, &point, [a, b])? <= Length::Short;
             run.progress.solve_linear(&mut linear.ksp, derivative, b)?;
 
             // The change (-a - shift b, shift) is at right angles to the tangent.
-            let along =
-                |v: &[f64]| vector::dot(comm, &self.from.tangent, v) / solution_scale.powi(2);
-            let shift = along(a) / (self.from.slope / parameter_scale.powi(2) - along(b));
+            let along = |v: &[f64], p: f64| metric.dot((&from.tangent, from.slope), (v, p));
+            let shift = -along(a, 0.0) / along(b, -1.0);
             vector::axpy(shift, b, a);
-            let change = (vector::norm(comm, a) / solution_scale).hypot(shift / parameter_scale);
+            let change = metric.dot((a, shift), (a, shift)).sqrt();
             moved += change;
             if moved > FARTHEST * self.length || moved.is_nan() {
                 return Err(run.progress.failure(Reason::DivergedDtol));

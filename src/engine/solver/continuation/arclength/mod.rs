@@ -1,11 +1,13 @@
 //! Pseudo-arclength continuation, which follows a branch of solutions through its folds.
 //!
 //! Each step goes along the tangent, and Newton's method returns to the branch at right angles to it:
-//! Keller, in Applications of Bifurcation Theory (1977). Lengths count the change of the solution as a
-//! share of its size, and that of the parameter as a share of the largest listed value.
+//! Keller, in Applications of Bifurcation Theory (1977).
 
 mod branch;
+mod metric;
+pub(crate) mod trail;
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::solve::{avoidable, solve};
@@ -19,6 +21,7 @@ use crate::solver::snes::equations::{Family, Stage};
 use crate::solver::snes::solver::Snes;
 use crate::solver::{NodeType, Planner};
 use branch::{Branch, Station};
+use trail::Trail;
 
 pub(crate) const NODE: NodeType<Strategy> =
     NodeType::new("arclength", "Follows the branch of solutions through its folds", plan);
@@ -29,6 +32,10 @@ const LEAST_COSINE: f64 = 0.9;
 /// parameter is then of the order of its square.
 const LEVEL: f64 = 1e-4;
 const MOST_FOLD_TRIES: usize = 12;
+/// A shorter step than this is taken to hide no fold.
+const FINE: f64 = 1e-3;
+/// A step that has had to be cut to this share is held back by noise in some small unknowns.
+const NOISY: f64 = 1e-3;
 
 fn plan(options: &mut Planner) -> Strategy {
     let settings = Arclength {
@@ -85,13 +92,20 @@ impl<'a> Follower<'a> {
         (x, state): (&[f64], &ContinuationState),
         (stops, next): (&[f64], f64),
     ) -> Result<Self> {
+        let length = state.step_size.unwrap_or(settings.first).min(settings.longest);
+        if let Some(Trail { metric, here, heading, folds }) = state.trail.as_deref().cloned() {
+            let branch = Branch { snes, problem, metric };
+            return Ok(Self { settings, branch, here, heading, length, folds });
+        }
         let parameter = state.here();
-        let scale = stops.iter().fold(parameter.abs(), |most, stop| most.max(stop.abs()));
-        let (branch, mut here) = Branch::through(snes, problem, parameter, x, scale)?;
+        let extreme = |pick: fn(f64, f64) -> f64| stops.iter().copied().fold(parameter, pick);
+        let spans = [extreme(f64::max) - extreme(f64::min), parameter.abs()];
+        let span = spans.into_iter().find(|&it| it > 0.0).unwrap_or(1.0);
+        let (mut branch, mut here) = Branch::through(snes, problem, parameter, x, span)?;
         let heading = match (&state.solved[..], &state.previous) {
             (&[.., before, _], Some(previous)) => {
-                branch.face_away_from(&mut here, before, previous)?;
-                let is_fold = here.slope.abs() <= LEVEL * scale;
+                branch.come_from(&mut here, before, previous)?;
+                let is_fold = here.slope.abs() <= LEVEL * span;
                 if is_fold { before - parameter } else { here.slope }.signum()
             }
             _ => {
@@ -100,7 +114,6 @@ impl<'a> Follower<'a> {
                 heading
             }
         };
-        let length = state.step_size.unwrap_or(settings.first).min(settings.longest);
         Ok(Self { settings, branch, here, heading, length, folds: Vec::new() })
     }
 
@@ -118,6 +131,9 @@ impl<'a> Follower<'a> {
             state.previous = Some(x.to_vec());
             state.step_size = Some(self.length);
             state.solved.push(step.parameter);
+            let (metric, here) = (self.branch.metric.clone(), self.here.clone());
+            let trail = Trail { metric, here, heading: self.heading, folds: self.folds.clone() };
+            state.trail = Some(Arc::new(trail));
             self.branch.solution(&self.here, x)?;
             accept(&step, x, state)?;
             if step.parameter == stop {
@@ -150,6 +166,7 @@ impl<'a> Follower<'a> {
     /// Takes one step, as short as it has to be. It ends early at a fold or at `stop`.
     fn advance(&mut self, stop: f64) -> Result<Step> {
         let (start, mut rejected) = (Instant::now(), Vec::new());
+        let planned = self.length;
         let (next, is_fold) = loop {
             let failure = match self.try_step(stop).map_err(avoidable) {
                 Ok(Some(reached)) => break reached,
@@ -158,12 +175,15 @@ impl<'a> Follower<'a> {
             };
             rejected.push(self.here.parameter + self.length * self.here.slope);
             self.length /= 2.0;
-            if self.length < self.settings.shortest {
+            if self.length < NOISY * planned && self.branch.metric.coarsen() {
+                self.branch.normalise(&mut self.here);
+                self.length = planned;
+            } else if self.length < self.settings.shortest {
                 return Err(self.give_up(failure));
             }
         };
         let Station { parameter, reason, ref history, .. } = next;
-        let (history, seconds) = (history.clone(), start.elapsed().as_secs_f64());
+        let history = history.clone();
         if rejected.is_empty() && history.krylov.len() <= 4 && !is_fold && parameter != stop {
             self.length = (1.5 * self.length).min(self.settings.longest);
         }
@@ -172,8 +192,11 @@ impl<'a> Follower<'a> {
             self.folds.push(parameter);
         }
         self.here = next;
-        self.branch.rescale(&mut self.here);
-        Ok(Step { parameter, reason, history, seconds, rejected, coarse_runs: Vec::new(), is_fold })
+        self.branch.metric.pass(&self.here.z);
+        // The next step is not shortened because an extent has turned out to be less than foreseen.
+        let stretch = self.branch.normalise(&mut self.here).max(1.0);
+        self.length = (stretch * self.length).min(self.settings.longest);
+        Ok(Step { is_fold, ..Step::new(parameter, (reason, history), start, rejected) })
     }
 
     fn give_up(&self, last: Option<Failure>) -> Error {
@@ -197,7 +220,7 @@ impl<'a> Follower<'a> {
     /// The next station, and whether it is a fold; or nothing if the step has left the branch.
     fn try_step(&mut self, stop: f64) -> Result<Option<(Station, bool)>> {
         let mut next = self.branch.step(&self.here, self.length)?;
-        if self.branch.cosine(&self.here, &next) < LEAST_COSINE {
+        if self.branch.cosine(&self.here, &next) < LEAST_COSINE || self.may_hide_folds(&next) {
             return Ok(None);
         }
         let is_fold = next.slope * self.heading < 0.0;
@@ -209,7 +232,7 @@ impl<'a> Follower<'a> {
             return Ok(Some((next, is_fold)));
         }
         // Beside a fold the parameter is a parabola.
-        let share = match (is_fold, self.here.slope.abs() <= LEVEL * self.branch.parameter_scale) {
+        let share = match (is_fold, self.here.slope.abs() <= LEVEL * self.branch.metric.span) {
             (true, _) => 1.0 - (1.0 - share).sqrt(),
             (_, true) => share.sqrt(),
             _ => share,
@@ -222,20 +245,34 @@ impl<'a> Follower<'a> {
             .then_some((landed, false)))
     }
 
+    /// Whether the parameter does not go from here to `next` as its slopes at both ends suggest. The
+    /// branch may then turn back twice in between, or `next` may lie on another.
+    fn may_hide_folds(&self, next: &Station) -> bool {
+        let (length, [a, b]) =
+            (self.branch.distance(&self.here, next), [self.here.slope, next.slope]);
+        // At a share s of the way, the cubic through both ends has the slope
+        // a + (b - a) s + bulge s (1 - s).
+        let bulge = 6.0 * ((next.parameter - self.here.parameter) / length - (a + b) / 2.0);
+        let s = (0.5 + (b - a) / (2.0 * bulge)).clamp(0.0, 1.0);
+        let turns_twice = a * b > 0.0 && a * (a + (b - a) * s + bulge * s * (1.0 - s)) < 0.0;
+        let is_level = bulge.abs() <= 1e-8 * self.branch.metric.span;
+        length > FINE && !is_level && (turns_twice || bulge.abs() > 1.5 * a.abs().max(b.abs()))
+    }
+
     /// The fold between here and `beyond`: a root of the slope, by the Illinois form of regula falsi.
     fn fold_before(&mut self, beyond: Station) -> Result<Station> {
         let mut bracket = [(0.0, self.here.slope), (self.length, beyond.slope)];
         let mut best = beyond;
         for _ in 0..MOST_FOLD_TRIES {
             let [(a, slope_a), (b, slope_b)] = bracket;
-            if best.slope.abs() <= LEVEL * self.branch.parameter_scale || slope_a * slope_b >= 0.0 {
+            if best.slope.abs() <= LEVEL * self.branch.metric.span || slope_a * slope_b >= 0.0 {
                 break;
             }
             let length = (a * slope_b - b * slope_a) / (slope_b - slope_a);
             // The Jacobian is singular at the fold, so its solver may fail very near to it.
             let found = match self.branch.step(&self.here, length) {
                 Ok(found) => found,
-                Err(error) if best.slope.abs() > 100.0 * LEVEL * self.branch.parameter_scale => {
+                Err(error) if best.slope.abs() > 100.0 * LEVEL * self.branch.metric.span => {
                     return Err(error);
                 }
                 Err(error) => return avoidable(error).map(|_| best),
@@ -257,6 +294,6 @@ impl<'a> Follower<'a> {
         self.branch.problem.recover(&mut x);
         let solved = solve(self.branch.snes, self.branch.problem, Stage::At(stop), &mut x)?;
         self.branch.problem.select(Stage::At(stop), &mut x)?;
-        self.branch.station(stop, x, solved, Some(&self.here))
+        self.branch.station(stop, x, solved, &self.here)
     }
 }

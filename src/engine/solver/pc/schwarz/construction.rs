@@ -77,6 +77,7 @@ fn joined_stars(options: &mut Planner) -> Option<PatchShape> {
     let help = "Join the stars at the ends of an edge that is shorter than this share of its cell's \
                 size; 0 joins none";
     let ratio = options.real("pc_patch_merge_ratio", 0.0, 0.0..=1.0, help);
+    options.contents.joined_stars |= ratio > 0.0;
     options.when(ratio > 0.0, "stars are joined", |options| {
         let limit = options.count("pc_patch_merge_limit", 256, 1.., "The most stars in one patch");
         PatchShape::JoinedStars { ratio, limit }

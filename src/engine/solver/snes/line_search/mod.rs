@@ -57,12 +57,12 @@ impl Searcher {
             (Rule::Secant, _) => settings.secant(&mut line)?,
             (Rule::CriticalPoint, _) => settings.critical_point(&mut line)?,
             (Rule::Bisection, _) => settings.bisection(&mut line)?,
-            (Rule::Backtrack, Some(ksp)) => settings.backtrack(&mut line, ksp.system())?,
+            (Rule::Backtrack, ksp) => settings.backtrack(&mut line, ksp.map(|it| it.system()))?,
             (Rule::ErrorOriented, Some(ksp)) => {
                 settings.error_oriented(&mut line, (ksp, run.progress), prediction)?
             }
             (Rule::Basic, _) => Some(settings.damping),
-            (_, None) => unreachable!("the plan refuses these searches without a Jacobian"),
+            (_, None) => unreachable!("the plan refuses this search without a Jacobian"),
         };
         let Some(length) = length else {
             run.residual.renew(point)?;

@@ -10,8 +10,13 @@ use crate::solver::System;
 impl LineSearch {
     /// Shortens the step to the minimum of a quadratic, then cubic, model of |F|^2 / 2. As in
     /// PETSc, it fails only at the shortest length: when its tries run out, it takes the last.
-    pub(super) fn backtrack(&self, line: &mut Line, jacobian: &System) -> Result<Option<f64>> {
-        let slope = line.slope(jacobian)?;
+    /// Without a `jacobian`, the slope is taken to be that of a Newton step.
+    pub(super) fn backtrack(
+        &self,
+        line: &mut Line,
+        jacobian: Option<&System>,
+    ) -> Result<Option<f64>> {
+        let slope = jacobian.map_or(Ok(-line.start.powi(2)), |it| line.slope(it))?;
         let start = 0.5 * line.start.powi(2);
         let mut lambda = self.damping;
         let mut previous = None;

@@ -50,10 +50,19 @@ impl LineSearch {
         Self::read_rule(options, "bt")
     }
 
-    /// For a method that has no Jacobian, and whose `usual` type is given.
+    /// For a method whose direction stands for a Newton step, and whose `usual` type is given.
+    pub fn read_for_quasi_newton(options: &mut Planner, usual: &str) -> Self {
+        Self::read_without(options, usual, &[Rule::ErrorOriented])
+    }
+
+    /// For any other method that has no Jacobian, and whose `usual` type is given.
     pub fn read(options: &mut Planner, usual: &str) -> Self {
+        Self::read_without(options, usual, &[Rule::Backtrack, Rule::ErrorOriented])
+    }
+
+    fn read_without(options: &mut Planner, usual: &str, refused: &[Rule]) -> Self {
         let search = Self::read_rule(options, usual);
-        if matches!(search.rule, Rule::Backtrack | Rule::ErrorOriented) {
+        if refused.contains(&search.rule) {
             let message = "this line search needs the Jacobian of newtonls; try l2 or cp";
             options.refuse("snes_linesearch_type", message);
         }

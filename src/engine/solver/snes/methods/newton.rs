@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::linalg::vector;
 use crate::solver::snes::forcing::{Before, Forcing};
 use crate::solver::snes::line_search::{LineSearch, Searcher};
-use crate::solver::snes::linear::{Linear, NewtonStepPlan};
+use crate::solver::snes::linear::{Length, Linear, NewtonStepPlan};
 use crate::solver::snes::method::{Nonlinear, SnesMethod};
 use crate::solver::snes::point::Point;
 use crate::solver::snes::properties::Properties;
@@ -82,7 +82,7 @@ impl SnesMethod for Newton {
         if let Some(tolerance) = tolerance {
             linear.ksp.set_tolerance(tolerance);
         }
-        let negligible = linear.newton_step(run, point, [y, search.scratch()])?;
+        let step = linear.newton_step(run, point, [y, search.scratch()])?;
 
         let mut linear_residual = 0.0;
         if forcing.is_some_and(|rule| rule.reads_linear_residual()) {
@@ -91,14 +91,14 @@ impl SnesMethod for Newton {
         }
         *before = tolerance.map(|tolerance| Before { tolerance, norm, linear_residual });
 
-        let share = vector::norm(comm, y) / run.equations().magnitude(comm, point.x);
+        let share = vector::norm(comm, y) / run.magnitude(point.x);
         // At the floor that rounding sets, no step length need reduce the residual.
-        let length = match negligible {
+        let length = match step <= Length::Short {
             true => search.take(run, point, y, 1.0)?,
             false => search.search(run, point, y, Some(&mut linear.ksp))?,
         };
         linear.record_step(length * share, point.norm / norm);
-        Ok(negligible)
+        Ok(step == Length::Negligible)
     }
 
     fn linear(&mut self) -> Option<&mut Linear> {

@@ -4,13 +4,14 @@
 //!
 //! Kelley and Keyes, SIAM J. Numer. Anal. 35 (1998).
 
+use std::ops::Range;
+
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
-use crate::parallel::Comm;
 use crate::solver::log::scientific;
 use crate::solver::snes::differenced;
 use crate::solver::snes::equations::{Equations, in_time};
-use crate::solver::snes::linear::{Linear, NewtonStepPlan};
+use crate::solver::snes::linear::{Length, Linear, NewtonStepPlan};
 use crate::solver::snes::method::{Nonlinear, SnesMethod, holds_vectors};
 use crate::solver::snes::point::Point;
 use crate::solver::snes::properties::Properties;
@@ -88,8 +89,8 @@ impl Equations for ImplicitEuler<'_> {
         in_time(self.steady)?.linearise_at(0.0, x, &self.rate(x), self.shift)
     }
 
-    fn magnitude(&self, comm: &Comm, x: &[f64]) -> f64 {
-        self.steady.magnitude(comm, x)
+    fn fields(&self) -> Vec<Range<usize>> {
+        self.steady.fields()
     }
 }
 
@@ -112,13 +113,13 @@ impl SnesMethod for PseudoTransient {
             let euler =
                 ImplicitEuler { steady: run.equations(), start: point.x, shift: 1.0 / *time_step };
             let shifted = &mut run.on(&euler);
-            let is_short = differenced::lending(&euler, || {
+            let step = differenced::lending(&euler, || {
                 linear.renew(shifted, point)?;
                 linear.newton_step(shifted, point, [y, x])
             })?;
             // A short time step makes any step short.
-            let negligible =
-                is_short && (*time_step >= 1.0 || run.progress.is_near_goal(point.norm));
+            let negligible = step == Length::Negligible
+                && (*time_step >= 1.0 || run.progress.is_near_goal(point.norm));
             vector::copy(point.x, x);
             vector::axpy(-1.0, y, x);
             let norm = run.residual.evaluate(x, f)?;

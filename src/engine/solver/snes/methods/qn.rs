@@ -103,7 +103,7 @@ fn plan(options: &mut Planner) -> Nonlinear {
         Update::Broyden => "basic",
         Update::BadBroyden => "l2",
     };
-    let search = LineSearch::read(options, usual);
+    let search = LineSearch::read_for_quasi_newton(options, usual);
     let linear = options.when(
         scaling == Scaling::Jacobian,
         "the scale type is jacobian",

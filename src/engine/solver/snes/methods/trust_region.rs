@@ -6,7 +6,7 @@
 use crate::error::{Reason, Result};
 use crate::linalg::vector;
 use crate::options::Kind;
-use crate::solver::snes::linear::{Linear, NewtonStepPlan};
+use crate::solver::snes::linear::{Length, Linear, NewtonStepPlan};
 use crate::solver::snes::method::{Nonlinear, SnesMethod, holds_vectors};
 use crate::solver::snes::point::Point;
 use crate::solver::snes::properties::{Properties, Usage};
@@ -70,7 +70,7 @@ struct Rules {
     /// The first, the least and the largest.
     radii: [f64; 3],
     /// Whether it is `newtontrdc`. Its radii are in units of the guess, it solves once in a step, and
-    /// its region grows after any good step, and not only after one that the linear solver has cut.
+    /// its region grows after any good step, and not only after one that has reached its edge.
     is_relative: bool,
     /// The shares of the predicted decrease above which a step is accepted, keeps the radius, and
     /// enlarges it.
@@ -150,15 +150,15 @@ impl SnesMethod for TrustRegion {
         self.linear.renew(run, point)?;
         let mut is_first_try = true;
         loop {
-            let mut negligible = false;
+            let mut step = Length::Long;
             if std::mem::take(&mut is_first_try) || !is_relative {
                 self.linear.ksp.set_radius(Some(radius));
                 let solved = self.linear.newton_step(run, point, [&mut self.newton, &mut self.y]);
                 self.linear.ksp.set_radius(None);
-                negligible = solved?;
+                step = solved?;
             }
-            let is_cut = self.linear.ksp.reason() == Reason::ConvergedStepLength;
-            self.fit_into(run, point, radius)?;
+            let is_cut = self.fit_into(run, point, radius)?
+                || self.linear.ksp.reason() == Reason::ConvergedStepLength;
 
             let [x, f] = &mut self.trial;
             self.linear.ksp.system().amat().apply(&self.y, f)?;
@@ -175,10 +175,10 @@ impl SnesMethod for TrustRegion {
             }
             radius = radius.min(largest * unit);
             self.region = Some((radius, unit));
-            if is_accepted || negligible || norm <= run.progress.goal() {
+            if is_accepted || step <= Length::Short || norm <= run.progress.goal() {
                 self.linear.record_step(f64::INFINITY, 1.0);
                 point.move_to(&Point { x, f, norm });
-                return Ok(negligible);
+                return Ok(step == Length::Negligible);
             } else if radius <= least * unit {
                 return Err(run.progress.failure(Reason::DivergedTrDelta));
             }
@@ -192,12 +192,13 @@ impl SnesMethod for TrustRegion {
 
 impl TrustRegion {
     /// Makes `y` the Newton step, or if that is longer than `radius` the step that takes its place.
-    fn fit_into(&mut self, run: &Run, point: &Point, radius: f64) -> Result<()> {
+    /// Returns whether it was longer.
+    fn fit_into(&mut self, run: &Run, point: &Point, radius: f64) -> Result<bool> {
         let (comm, Self { rules, linear, newton, y, gradient, .. }) = (run.comm(), self);
         let length = vector::norm(comm, newton);
         if length <= radius || rules.fallback == Fallback::Newton {
             vector::copy_scaled((radius / length).min(1.0), newton, y);
-            return Ok(());
+            return Ok(length > radius);
         }
         let system = linear.ksp.system();
         system.operators.apply_transposed(point.f, gradient)?;
@@ -208,13 +209,13 @@ impl TrustRegion {
         vector::scale(cauchy.min(radius) / slope, gradient);
         if cauchy >= radius || rules.fallback == Fallback::Cauchy {
             vector::copy(gradient, y);
-            return Ok(());
+            return Ok(true);
         }
         vector::copy(newton, y);
         vector::axpy(-1.0, gradient, y);
         let (a, b) = (vector::dot(comm, y, y), vector::dot(comm, y, gradient));
         let room = (radius - cauchy) * (radius + cauchy);
         vector::axpby(1.0, gradient, room / (b + (b * b + a * room).sqrt()), y);
-        Ok(())
+        Ok(true)
     }
 }
