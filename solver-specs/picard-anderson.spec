@@ -1,4 +1,4 @@
-# Picard's iteration with Anderson acceleration, which needs no continuation
+# Picard's iteration with Anderson acceleration, which converges from poorer guesses than Newton's
 # Pollock, Rebholz and Xiao, SIAM J. Numer. Anal. 57 (2019).
 
 # With the preconditioner on the left, the mixing minimises the Picard step itself.

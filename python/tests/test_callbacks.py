@@ -1,6 +1,8 @@
 """A user's preconditioners and equations."""
 
+import gc
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -156,3 +158,61 @@ def test_another_matrix_may_gain_entries_too():
     spec = "-pc_type lu -ksp_gmres_restart 100"
     first, second = saddlery.continuation(bratu, jacobian, np.zeros(99), [1, 2], spec).steps
     assert min(first.krylov) > 1 and set(second.krylov) == {1}
+
+
+def test_a_failed_newton_gives_its_last_iterate():
+    with pytest.raises(saddlery.ConvergenceError) as failed:
+        saddlery.newton(lambda x: x**3 - 1, lambda x: np.diag(3 * x**2), [5.0], "-snes_max_it 3")
+    assert 1 < failed.value.result.x[0] < 2
+
+
+@pytest.mark.parametrize(
+    "spec", ["-snes_mf", "-snes_type anderson", "-snes_type qn -snes_linesearch_type bt"]
+)
+def test_some_methods_need_no_jacobian(spec):
+    result = saddlery.newton(lambda x: x - np.cos(x), None, [1.0, 0.0, 0.5], spec)
+    np.testing.assert_allclose(result.x, 0.7390851, rtol=1e-6)
+    with pytest.raises(saddlery.InputError, match="-snes_mf"):
+        saddlery.newton(lambda x: x - np.cos(x), None, [1.0])
+
+
+def test_a_target_in_the_spec_ends_a_continuation():
+    spec = "-snes_mf -continuation_target 2.5"
+    result = saddlery.continuation(lambda x, p: x - p, None, [0.0], [1, 2, 3], spec)
+    assert [step.parameter for step in result.steps] == [1, 2, 2.5]
+
+
+def test_a_solver_in_a_cycle_is_freed(A, b):
+    class Model:
+        shape = A.shape
+
+        def __init__(self):
+            self.solver = saddlery.Solver(self, {"pc_type": self})
+
+        def matvec(self, x):
+            return A @ x
+
+        def apply(self, pc, x, y):
+            self.pc = pc
+            return x / 4
+
+    model = Model()
+    gc.collect()
+    model.solver.solve(b)
+    reference = weakref.ref(model)
+    del model
+    gc.collect()
+    assert reference() is None
+
+
+def test_a_callback_that_uses_its_own_solver_is_told_so(A, b):
+    solver = saddlery.Solver(A, {"pc_type": lambda r: repr(solver) and solver.solve(r).x})
+    with pytest.raises(RuntimeError, match="second Solver"):
+        solver.solve(b)
+
+
+def test_a_flows_warnings_are_issued_and_not_printed(capsys):
+    options = "-mesh_cells 2 -flow_viscosity 0.1"
+    with pytest.warns(saddlery.SolverWarning, match="reads `re`"):
+        run = saddlery.run("cavity2d", options=options, re=100)
+    assert "reads `re`" in run.remarks[0] and capsys.readouterr().out == ""

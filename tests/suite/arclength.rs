@@ -139,3 +139,16 @@ fn three_ranks_follow_the_same_branch() {
     assert_eq!(one.steps().len(), three.steps().len());
     assert_close(three.quantity("kinetic_energy"), one.quantity("kinetic_energy"), 1e-7);
 }
+
+#[test]
+fn a_corner_in_the_scales_of_a_flow_does_not_stop_the_branch() {
+    // The speed of the scales is Poiseuille's at first, and then the one that inertia allows.
+    let flow = "-mesh_box 3,1 -mesh_cells 2 -flow_element p2b-p1d -boundary_left_outflow 1,0 \
+                -boundary_right_outflow -boundary_right_flux -boundary_default_velocity 0 --spec lu";
+    let line = format!("{flow} -continuation_type arclength -continuation_values 20,80");
+    assert_close(
+        crate::common::solve_flow(&line).succeeds().quantity("right_flux"),
+        80.0 / 36.0,
+        1e-6,
+    );
+}

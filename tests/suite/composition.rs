@@ -243,8 +243,12 @@ fn pseudo_time_and_anderson_reach_a_flow_that_newton_does_not() {
     let at_once = |options: &str| {
         solve(&format!("{options} -continuation_values 10000 -continuation_type list"))
     };
-    at_once("--spec lu").ends_with(1, &["DIVERGED"]);
-    for options in ["--spec lu -snes_type pseudo", "--spec picard-anderson"] {
+    at_once("--spec lu -continuation_recover false").ends_with(1, &["DIVERGED"]);
+    for options in [
+        "--spec lu",
+        "--spec lu -snes_type pseudo -continuation_recover false",
+        "--spec picard-anderson",
+    ] {
         let energy = at_once(options).succeeds().quantity("kinetic_energy");
         assert_close(energy, exact.quantity("kinetic_energy"), 1e-6);
     }
@@ -266,7 +270,7 @@ fn the_stokes_start_of_the_default_spec_stays_plain_under_a_composed_solver() {
 fn compositions_that_cannot_work_are_refused() {
     for (options, phrase) in [
         ("-snes_type nrichardson -snes_npc_side right -npc_snes_type qn", "preconditioned left"),
-        ("-snes_type qn -snes_linesearch_type bt", "needs the Jacobian"),
+        ("-snes_type qn -snes_linesearch_type nleqerr", "needs the Jacobian"),
         ("-snes_type composite", "needs its parts"),
         ("-snes_type fas -snes_fas_levels 5", "the mesh has 2"),
         ("-snes_type anderson -continuation_type arclength", "needs the Jacobian"),

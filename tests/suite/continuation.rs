@@ -39,7 +39,7 @@ fn adaptive_steps_land_on_every_listed_value_in_either_direction() {
 
 #[test]
 fn a_failed_step_is_cut_back() {
-    let hard = "-continuation_values 2000 -snes_max_it 4";
+    let hard = "-continuation_values 2000 -snes_max_it 4 -continuation_recover false";
     solve(hard).ends_with(1, &["DIVERGED_MAX_IT"]);
     let adapted = adapt(hard).ends_with(0, &["the step is cut back"]);
     assert_eq!(adapted.steps()[0]["rejected"][0], 2000.0);
@@ -109,7 +109,7 @@ fn a_finer_mesh_walks_on_from_where_a_coarser_has_failed() {
     let run = solve(&format!("{options} -sequence_snes_max_it 3")).succeeds();
     assert_eq!(approach(&run), [(194, vec![10.0, 20.0, 30.0])]);
     assert_eq!(values(&run), [30.0, 900.0]);
-    solve(&format!("{options} -sequence_snes_max_it 1"))
+    solve(&format!("{options} -sequence_snes_max_it 1 -continuation_recover false"))
         .ends_with(1, &["DIVERGED_MAX_IT", "coarser mesh with 194 unknowns"]);
 }
 

@@ -220,3 +220,31 @@ fn ranks_write_and_read_their_own_parts_of_a_binary_file() {
         [None, Some(3)].map(|ranks| solve(ranks, "damaged").ends_with(2, &["column"]));
     assert!(shared.stderr.contains(&alone.stderr), "{}", shared.stderr);
 }
+
+#[test]
+fn a_stored_block_size_that_does_not_suit_is_passed_over() {
+    use crate::common::{folder_with, market, neumann};
+
+    let folder = folder_with(&[("A.mtx", &market(36, &neumann(6, 1.0)))]);
+    let solve =
+        |line: &str| run_in(folder.path(), None, &format!("linsolve {line}")).succeeds_quietly();
+    solve("A.mtx -ksp_view_mat binary:A.petsc");
+    for (stored, taken) in [("2,3", "1"), ("2,2", "2"), ("3600", "1"), ("5", "1")] {
+        std::fs::write(folder.path().join("A.petsc.info"), format!("-matload_block_size {stored}"))
+            .unwrap();
+        let solved = solve("A.petsc");
+        assert_eq!(solved.report["options"]["mat_block_size"], taken);
+        assert_eq!(solved.stderr.contains("does not suit"), taken == "1");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_viewers_path_may_have_a_drive_letter() {
+    let folder =
+        crate::common::folder_with(&[("A.mtx", &crate::common::market(1, &[(0, 0, 2.0)]))]);
+    std::fs::create_dir(folder.path().join("C:")).unwrap();
+    let line = "linsolve A.mtx -ksp_view_mat binary:C:/A.bin -ksp_view_rhs C:/b.mtx";
+    run_in(folder.path(), None, line).succeeds();
+    assert!(["C:/A.bin", "C:/b.mtx"].iter().all(|name| folder.path().join(name).exists()));
+}

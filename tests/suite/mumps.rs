@@ -18,6 +18,27 @@ mod with_the_feature {
 
     const MUMPS: &str = "-pc_type lu -pc_factor_mat_solver_type mumps";
 
+    #[test]
+    fn a_singular_system_with_a_large_last_front_is_solved() {
+        // The last equation repeats the first.
+        let n = 900;
+        let entry = |i: usize, j: usize| (((i % (n - 1) + 1) * (j + 1)) as f64).powf(1.3).sin();
+        let entries: Vec<_> =
+            (0..n * n).map(|at| (at / n, at % n, entry(at / n, at % n))).collect();
+        let folder = folder_with(&[("A.mtx", &market(n, &entries))]);
+        let line =
+            format!("linsolve A.mtx -ksp_type preonly {MUMPS} -pc_factor_shift_type nonzero");
+        assert!(run_in(folder.path(), Some(2), &line).succeeds().number("true_residual") < 1e-8);
+    }
+
+    #[test]
+    fn factors_out_of_core_go_to_the_given_folder() {
+        let folder = folder_with(&[("A.mtx", &market(400, &neumann(20, 1.0)))]);
+        let line = format!("linsolve A.mtx {MUMPS} -mat_mumps_icntl_22 1 -mat_mumps_ooc_tmpdir");
+        run_in(folder.path(), None, &format!("{line} .")).succeeds_quietly();
+        run_in(folder.path(), None, &format!("{line} nowhere")).ends_with(1, &["MUMPS has failed"]);
+    }
+
     /// Checks that a flow takes the same steps to the same answer when `change` brings MUMPS in.
     fn assert_as_built_in(flow: &str, change: &str, ranks: &[usize]) {
         let line = format!("solve {flow} --threads 1 --strict");

@@ -139,6 +139,20 @@ fn another_mpis_launcher_is_refused_and_a_single_task_needs_none() {
     }
     let step = [("SLURM_STEP_NUM_TASKS", "1"), ("SLURM_PROCID", "0"), ("PMIX_RANK", "0")];
     assert_eq!(under(&step), (Some(0), String::new()));
+
+    let shell = [("PMI_SIZE", "4"), ("PMI_RANK", "0"), ("SADDLERY_LAUNCHER", "none")];
+    assert!(under(&shell[..2]).1.contains("`PMI_SIZE`"));
+    assert_eq!(under(&shell), (Some(0), String::new()));
+    let version = program(None).envs(shell[..2].iter().copied()).arg("--version").output().unwrap();
+    assert!(version.status.success() && version.stdout.starts_with(b"saddlery"));
+}
+
+#[test]
+fn an_ignored_interrupt_stays_ignored() {
+    let folder = folder_with(&[("A.mtx", &market(4, &neumann(2, 1.0)))]);
+    // The program waits at the pipe, by when it is watching for signals.
+    let script = r#"mkfifo pipe; trap '' INT; "$0" linsolve pipe & { kill -INT $!; cat A.mtx; } >pipe; wait $!"#;
+    crate::common::run_script(folder.path(), script).succeeds();
 }
 
 #[cfg(feature = "mpi")]

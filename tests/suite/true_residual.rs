@@ -229,3 +229,87 @@ fn the_library_holds_x_to_its_true_residual() {
     untested.solve(&b, &mut x).unwrap();
     assert!(untested.remarks()[0].is_warning());
 }
+
+#[test]
+fn a_right_hand_side_of_any_size_is_solved_for() {
+    let entries = neumann(M, 1.0);
+    for size in [1e-60, 1e-48, 1e-200, 1e200] {
+        let run = linsolve(&entries, Some(&[size; N]), "-ksp_rtol 1e-8").succeeds_quietly();
+        crate::common::assert_close(run.number("solution_norm"), size * M as f64, 1e-6);
+    }
+    linsolve(&entries, Some(&[1e-20; N]), "-ksp_atol 1e-10")
+        .ends_with(0, &["warning", "-ksp_atol"]);
+}
+
+#[test]
+fn a_matrix_that_is_singular_to_its_digits_gets_a_warning() {
+    let conductance = |i: usize, j: usize| 1.5 + ((i + j) as f64).sin();
+    let mut rows = std::collections::BTreeMap::new();
+    for (i, j, _) in neumann(M, 0.0).into_iter().filter(|it| it.0 != it.1) {
+        *rows.entry((i, i)).or_insert(0.0) += conductance(i, j);
+        rows.insert((i, j), -conductance(i, j));
+    }
+    let rounded = |shift: f64| -> Vec<Entry> {
+        let six_digits = |value: f64| format!("{value:.5e}").parse().unwrap();
+        rows.iter().map(|(&(i, j), a)| (i, j, six_digits(a + shift * f64::from(i == j)))).collect()
+    };
+    linsolve(&rounded(0.0), Some(&[1.0; N]), LU).ends_with(0, &["warning", "only 6 digits"]);
+    linsolve(&rounded(0.01), Some(&[1.0; N]), LU).succeeds_quietly();
+}
+
+#[test]
+fn a_right_answer_with_a_jump_in_the_viscosity_gets_no_warning() {
+    let (velocities, all, mut entries) = crate::common::stokes(M, 1.0);
+    let stiffness = |row: usize| if row < velocities && row % (M - 1) < M / 2 { 1e7 } else { 1.0 };
+    for (i, j, value) in entries.iter_mut().filter(|it| it.0.max(it.1) < velocities) {
+        *value *= f64::min(stiffness(*i), stiffness(*j));
+    }
+    let mut b = rough(velocities);
+    b.iter_mut().enumerate().for_each(|(row, b)| *b *= f64::from(stiffness(row) > 1.0) * 1e7);
+    b.resize(all, 0.0);
+    let solver = "-ksp_type fgmres -ksp_rtol 1e-13 -pc_type fieldsplit -pc_fieldsplit_detect_saddle_point \
+                  -pc_fieldsplit_type schur -pc_fieldsplit_schur_precondition selfp -fieldsplit_0_pc_type lu \
+                  -fieldsplit_1_ksp_type preonly -fieldsplit_1_pc_type jacobi -ksp_gmres_restart 300";
+    let [ours, exact] = [solver, LU].map(|it| linsolve(&entries, Some(&b), it).succeeds_quietly());
+    crate::common::assert_close(ours.number("solution_norm"), exact.number("solution_norm"), 1e-5);
+}
+
+#[test]
+fn gamg_stays_definite_beside_rows_of_another_size() {
+    let m = 30;
+    let stiff = |i: usize| (5..25).contains(&(i % m)) && (5..25).contains(&(i / m));
+    let mut contrast: Vec<Entry> = (0..m).map(|i| (i, i, 1.0)).collect();
+    for (i, j, _) in neumann(m, 0.0).into_iter().filter(|it| it.0 != it.1) {
+        let conductance = if stiff(i) && stiff(j) { 1e7 } else { 1.0 };
+        contrast.extend([(i, i, conductance), (i, j, -conductance)]);
+    }
+    let solver = "-ksp_type cg -ksp_rtol 1e-6 -pc_type gamg";
+    let [ours, exact] =
+        [solver, LU].map(|it| linsolve(&contrast, Some(&rough(m * m)), it).succeeds());
+    crate::common::assert_close(ours.number("solution_norm"), exact.number("solution_norm"), 1e-4);
+
+    let mut beside: Vec<Entry> =
+        neumann(m, 0.01).iter().map(|&(i, j, a)| (i, j, 1e9 * a)).collect();
+    beside.push((m * m, m * m, 1.0));
+    let b = [rough(m * m), vec![0.0]].concat();
+    let single = linsolve(&beside, Some(&b), &format!("{solver} -pc_precision single")).succeeds();
+    assert!(single.number("iterations") < 15.0, "{}", single.stdout);
+}
+
+#[test]
+fn a_dense_last_row_does_not_hold_up_the_search_for_a_null_vector() {
+    // With a pass over the row for each of its entries, this would take hours.
+    let n = 300_000;
+    let entries = (0..n).flat_map(|i| [(i, i, 2.0), (n - 1, i, 1.0)]);
+    let matrix = Matrix::from_triplets(n, entries).unwrap();
+    let mut solver = LinearSolver::new(&matrix, &Spec::new("-pc_type ilu").unwrap()).unwrap();
+    assert_eq!(solver.solve(&vec![1.0; n], &mut vec![0.0; n]).unwrap().iterations, 1);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn running_out_of_memory_is_an_error() {
+    let folder = folder_with(&[("A.mtx", &market(4900, &neumann(70, 1.0)))]);
+    let script = "ulimit -v 200000; saddlery linsolve A.mtx -pc_type svd --threads 1";
+    crate::common::run_script(folder.path(), script).ends_with(2, &["error: out of memory"]);
+}

@@ -126,12 +126,12 @@ impl Review {
     }
 }
 
-/// The most significant digits in a sample of the entries. It is zero if they seem to be exact, as
-/// whole numbers and short binary fractions are. Collective.
+/// The most significant digits in a sample of the entries. It is zero if most of them are much shorter
+/// or seem to be exact, as whole numbers and short binary fractions are. Collective.
 fn digits(matrix: &Matrix) -> i32 {
     const SAMPLES: usize = 500;
     let values = matrix.values();
-    let sample = values.iter().step_by(values.len() / SAMPLES + 1);
+    let sample = values.iter().step_by(values.len() / SAMPLES + 1).filter(|&&value| value != 0.0);
     let digits = sample.map(|&value| {
         let written = format!("{value:e}")
             .bytes()
@@ -146,5 +146,8 @@ fn digits(matrix: &Matrix) -> i32 {
             _ => written,
         }
     });
-    matrix.layout().comm().max(digits.max().unwrap_or(0) as f64) as i32
+    let (digits, comm) = (Vec::from_iter(digits), matrix.pattern().rows.comm());
+    let most = comm.max(digits.iter().copied().max().unwrap_or(0) as f64) as usize;
+    let long = digits.iter().filter(|&&it| it + 2 >= most).count();
+    if comm.all_sum(3.0 * long as f64 - digits.len() as f64) > 0.0 { most as i32 } else { 0 }
 }

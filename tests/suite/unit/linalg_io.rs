@@ -148,17 +148,53 @@ proptest! {
 #[test]
 fn a_table_has_any_separator_and_no_empty_cell() {
     let read = |text: &str| parse_table("t", text.into());
-    for text in ["# x y\n1 2.5\n3\t4", "1,2.5\r\n,\r\n3, 4\r\n", "\"1\";\"2.5\"\n3;4"] {
+    for text in [
+        "# x y\n1 2.5\n3\t4",
+        "1,2.5\r\n,\r\n3, 4\r\n",
+        "\"1\";\"2.5\"\n3;4",
+        "1,2.5,\n3,4, # Note!",
+    ] {
         assert_eq!(
             read(text).unwrap(),
             Table { shape: vec![2, 2], values: vec![1.0, 2.5, 3.0, 4.0] }
         );
     }
     for (text, cause) in [
-        ("1.0,\n2.0,", "column 2 is empty"),
+        ("1.0,,3\n2.0,1,3", "column 2 is empty"),
+        ("1.0,\n2.0,3", "expected 1"),
+        ("1,2\n#REF!,3\n4,5", "`#REF!` is not a number"),
+        ("1\n#N/A\n2", "`#N/A` is not a number"),
+        ("1.#INF 2", "`1.#INF` is not a number"),
         ("1 2\n3", "expected 2"),
         ("1,5 2,5", "decimal comma"),
     ] {
         assert!(read(text).unwrap_err().message().contains(cause), "{text}");
     }
+}
+
+/// A PETSc binary file of some integers and reals in turn.
+fn petsc(parts: &[(&[i32], &[f64])]) -> Vec<u8> {
+    let bytes = |(integers, reals): &(&[i32], &[f64])| {
+        let reals = reals.iter().flat_map(|it| it.to_be_bytes());
+        Vec::from_iter(integers.iter().flat_map(|it| it.to_be_bytes()).chain(reals))
+    };
+    parts.iter().flat_map(bytes).collect()
+}
+
+#[test]
+fn a_right_hand_side_is_found_after_an_index_set_and_not_lost_after_another_object() {
+    let matrix: (&[i32], &[f64]) = (&[1_211_216, 2, 2, 2, 1, 1, 0, 1], &[2.0, 3.0]);
+    let with = |object: &[i32]| {
+        parse_system("t", petsc(&[matrix, (object, &[]), (&[1_211_214, 2], &[4.0, 5.0])])).unwrap()
+    };
+    assert_eq!(with(&[1_211_218, 2, 1, 0]).rhs, Some(vec![4.0, 5.0]));
+    assert_eq!(with(&[1_211_219, 7]).unknown.len(), 1);
+}
+
+#[test]
+fn unsigned_integers_and_trailing_commas_are_read() {
+    let text = "%%MatrixMarket matrix coordinate unsigned-integer general\n1 1 1\n1 1 7";
+    assert_eq!(parse_system("t", text.into()).unwrap().matrix.values, [7.0]);
+    assert_eq!(parse_vector("t", "1.5,\r\n2,\r\n".into()).unwrap(), [1.5, 2.0]);
+    assert!(parse_vector("t", "#REF!\n2\n".into()).unwrap_err().message().contains("#REF!"));
 }

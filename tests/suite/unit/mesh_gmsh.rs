@@ -118,6 +118,20 @@ fn unless_asked_for_curved_cells_are_read_by_their_corners() {
 }
 
 #[test]
+fn zero_is_a_physical_group_unless_every_element_has_it() {
+    let names = |surface: u8| {
+        let text = format!(
+            "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$EndNodes\n\
+             $Elements\n2\n1 1 2 0 1 1 2\n2 2 2 {surface} 1 1 2 3\n$EndElements\n"
+        );
+        let groups =
+            saddlery_engine::mesh::gmsh::read("t", text.as_bytes(), false).unwrap().0.groups;
+        Vec::from_iter(groups.into_iter().flat_map(|group| group.names))
+    };
+    assert_eq!((names(5), names(0)), (vec!["0".to_owned()], Vec::new()));
+}
+
+#[test]
 fn errors_name_their_cause() {
     for (points, element, cause) in [
         (SQUARE, "4 1 2 3 4", "element 9 is flat"),

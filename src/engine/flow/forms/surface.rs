@@ -111,3 +111,24 @@ pub(crate) fn is_open(level: &Level, facet: &Facet) -> bool {
     let normal = level.pressure().mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
     level.boundaries.on(facet, &level.case).leaks(normal)
 }
+
+/// What leaves and what enters through the facets with each mark. Collective.
+pub(crate) fn flux_by_mark(
+    level: &Level,
+    state: &State,
+    is_wanted: impl Fn(usize) -> bool,
+) -> Vec<[f64; 2]> {
+    let mesh = level.mesh();
+    let mut sums = vec![[0.0; 2]; level.boundaries.of_mark.len()];
+    let owned = mesh.marked_facets().filter(|facet| (facet.cell as usize) < mesh.owned());
+    for facet in owned.filter(|facet| is_wanted(facet.mark as usize)) {
+        let face = Face::new(level, facet);
+        for (sample, at) in face.samples() {
+            let outward = crate::mesh::dot(face.velocity(state, sample), at.normal);
+            sums[facet.mark as usize][usize::from(outward < 0.0)] +=
+                at.area * sample.weight * outward.abs();
+        }
+    }
+    mesh.comm().sum(sums.as_flattened_mut());
+    sums
+}

@@ -1,7 +1,7 @@
 //! The likely causes of a failed solve, as far as the flow and its mesh show them.
 
-use crate::flow::level::Level;
-use crate::flow::post::flux;
+use crate::flow::forms::surface::flux_by_mark;
+use crate::flow::level::{Level, State};
 use crate::mesh::{difference, norm};
 use crate::solver::snes::equations::Trouble;
 
@@ -49,7 +49,7 @@ pub(crate) fn likely_causes(level: &Level, trouble: Trouble) -> Vec<String> {
         ));
     }
     let Trouble::Linear { joins_stars } = trouble else {
-        causes.extend(flux::open_inlets(level, &state).into_iter().map(|name| {
+        causes.extend(open_inlets(level, &state).into_iter().map(|name| {
             format!(
                 "fluid enters through the open boundary `{name}`, which lets it bring in any \
                  energy; give `-boundary_{name}_backflow`, or a velocity there"
@@ -68,4 +68,16 @@ pub(crate) fn likely_causes(level: &Level, trouble: Trouble) -> Vec<String> {
         ));
     }
     causes
+}
+
+/// The open boundaries with no backflow term through which much fluid enters. Collective.
+fn open_inlets<'a>(level: &'a Level, state: &State) -> Vec<&'a str> {
+    let (conditions, of_mark) = (&level.case.conditions, &level.boundaries.of_mark);
+    let sums = flux_by_mark(level, state, |mark| conditions[of_mark[mark]].law.is_open());
+    let leaving: f64 = sums.iter().map(|sum| sum[0]).sum();
+    let entering = |index: usize| -> f64 {
+        sums.iter().zip(of_mark).filter(|pair| *pair.1 == index).map(|pair| pair.0[1]).sum()
+    };
+    let inlets = conditions.iter().enumerate().filter(|it| entering(it.0) > 0.05 * leaving);
+    inlets.filter(|it| !it.1.has_backflow).map(|it| &it.1.name[..]).collect()
 }

@@ -106,9 +106,12 @@ impl Approach<'_> {
         Err(Error::Failed(stuck.unwrap_or(plain)))
     }
 
-    /// Whether there is another way to a value, with or without an earlier solution.
+    /// Whether there is another way to a value, with or without an earlier solution. A coarser mesh that
+    /// has one hands it over instead.
     pub fn can_recover(&self, has_solution: bool) -> bool {
-        self.recovers.is_some() && (has_solution || self.attempts.problem.insight().is_some())
+        let has_way =
+            if has_solution { !self.is_coarse } else { self.attempts.problem.insight().is_some() };
+        self.recovers.is_some() && has_way
     }
 
     /// Goes the other way. Unless that succeeds it leaves `x` as it is.

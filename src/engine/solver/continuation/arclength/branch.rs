@@ -6,6 +6,7 @@
 use super::metric::Metric;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::vector;
+use crate::solver::ksp::iteration::Outcome;
 use crate::solver::snes::equations::{Family, History, Stage};
 use crate::solver::snes::linear::{Length, Linear};
 use crate::solver::snes::method::SnesMethod;
@@ -17,9 +18,13 @@ use crate::solver::snes::solver::Snes;
 const MOST_CORRECTIONS: usize = 10;
 /// A corrector that moves more than this share of the step is on its way to another branch.
 const FARTHEST: f64 = 0.3;
+/// The same for a step round a corner.
+const AT_CORNER: f64 = 3.0;
 /// The parameter has settled when a correction is below this share of its value. The residual
 /// may have fallen far before that, if the predictor's was huge.
 const SETTLED: f64 = 1e-3;
+/// The loosest tolerance of the linear solve for a tangent.
+const TANGENT: f64 = 1e-7;
 /// The step of the central difference for dF/dp, as a share of the parameter.
 const DIFFERENCE: f64 = 1e-5;
 
@@ -50,12 +55,7 @@ impl Station {
             let linear = linear_of(method)?;
             linear.expire();
             linear.renew(run, &point)?;
-            let outcome = linear.ksp.solve(&derivative, &mut tangent, false)?;
-            if outcome.reason.converged() {
-                Ok(outcome.iterations)
-            } else {
-                Err(linear.ksp.failure())
-            }
+            solve_tightly(linear, span, &mut derivative, &mut tangent)
         })?;
         if let Some(count) = history.krylov.last_mut() {
             *count += iterations;
@@ -75,6 +75,8 @@ pub(super) struct Branch<'a> {
     pub snes: &'a mut Snes,
     pub problem: &'a dyn Family,
     pub metric: Metric,
+    /// Whether a step may go round a corner.
+    pub may_turn: bool,
 }
 
 impl<'a> Branch<'a> {
@@ -93,7 +95,7 @@ impl<'a> Branch<'a> {
         let mut first = Station::new((snes, problem), (parameter, span), z, solved)?;
         let comm = problem.jacobian().comm().clone();
         let metric = Metric::new(&comm, problem.fields(), span, &first.z, &first.tangent);
-        let branch = Self { snes, problem, metric };
+        let branch = Self { snes, problem, metric, may_turn: false };
         branch.normalise(&mut first);
         Ok((branch, first))
     }
@@ -170,7 +172,12 @@ impl<'a> Branch<'a> {
         let (problem, mut z) = (self.problem, from.z.clone());
         vector::axpy(length, &from.tangent, &mut z);
         let mut parameter = from.parameter + length * from.slope;
-        let corrector = Corrector { problem, from, length, metric: &self.metric };
+        let corrector = Corrector {
+            problem,
+            from,
+            reach: length * if self.may_turn { AT_CORNER } else { FARTHEST },
+            metric: &self.metric,
+        };
         let (reason, history) = self.snes.record(problem, |snes| {
             snes.drive(problem, |method, run| {
                 corrector.run(linear_of(method)?, run, &mut z, &mut parameter)
@@ -184,7 +191,8 @@ impl<'a> Branch<'a> {
 struct Corrector<'a> {
     problem: &'a dyn Family,
     from: &'a Station,
-    length: f64,
+    /// How far it may move.
+    reach: f64,
     metric: &'a Metric,
 }
 
@@ -213,7 +221,7 @@ impl Corrector<'_> {
             differentiate(self.problem, (*parameter, metric.span), &mut point, derivative, run)?;
             linear.renew(run, &point)?;
             let is_short = linear.newton_step(run, &point, [a, b])? <= Length::Short;
-            run.progress.solve_linear(&mut linear.ksp, derivative, b)?;
+            run.progress.count_linear(solve_tightly(linear, metric.span, derivative, b)?);
 
             // The change (-a - shift b, shift) is at right angles to the tangent.
             let along = |v: &[f64], p: f64| metric.dot((&from.tangent, from.slope), (v, p));
@@ -221,7 +229,7 @@ impl Corrector<'_> {
             vector::axpy(shift, b, a);
             let change = metric.dot((a, shift), (a, shift)).sqrt();
             moved += change;
-            if moved > FARTHEST * self.length || moved.is_nan() {
+            if moved > self.reach || moved.is_nan() {
                 return Err(run.progress.failure(Reason::DivergedDtol));
             }
             vector::axpy(-1.0, a, point.x);
@@ -230,6 +238,26 @@ impl Corrector<'_> {
             negligible = is_short && run.progress.is_negligible(change, 1.0);
         }
     }
+}
+
+/// Solves J y = dF/dp, which is overwritten, and gives the iterations. The error of a Newton step
+/// shrinks with the residual, but this right-hand side does not, so its tolerance is tighter.
+fn solve_tightly(
+    linear: &mut Linear,
+    span: f64,
+    derivative: &mut [f64],
+    y: &mut [f64],
+) -> Result<usize> {
+    let usual = linear.ksp.tolerance();
+    linear.ksp.set_tolerance(usual.map_or(TANGENT, |it| it.min(TANGENT)));
+    vector::scale(span, derivative);
+    let outcome = linear.ksp.solve(derivative, y, false).cloned();
+    usual.inspect(|&it| linear.ksp.set_tolerance(it));
+    let Outcome { reason, iterations, residuals, .. } = outcome?;
+    vector::scale(1.0 / span, y);
+    let ends = residuals.first().zip(residuals.last()).zip(usual);
+    let meets_usual = ends.is_some_and(|((first, last), usual)| *last <= usual * first);
+    if reason.converged() || meets_usual { Ok(iterations) } else { Err(linear.ksp.failure()) }
 }
 
 fn linear_of(method: &mut dyn SnesMethod) -> Result<&mut Linear> {

@@ -79,10 +79,15 @@ impl Metric {
         self.weigh();
     }
 
+    /// Whether there are several clusters.
+    pub fn is_divided(&self) -> bool {
+        self.last_cluster > 0
+    }
+
     /// Takes the cluster of the least extent for noise, unless it is the only one. Returns whether
     /// it has.
     pub fn coarsen(&mut self) -> bool {
-        let has_several = self.last_cluster > 0;
+        let has_several = self.is_divided();
         if has_several {
             self.depth = self.last_cluster;
             self.weigh();

@@ -32,8 +32,10 @@ const LEAST_COSINE: f64 = 0.9;
 /// parameter is then of the order of its square.
 const LEVEL: f64 = 1e-4;
 const MOST_FOLD_TRIES: usize = 12;
-/// A shorter step than this is taken to hide no fold.
+/// A shorter step than this is taken to hide no fold, and may go round a corner.
 const FINE: f64 = 1e-3;
+/// Where noise might pass for a corner, the step has to be this short.
+const FINEST: f64 = 1e-5;
 /// A step that has had to be cut to this share is held back by noise in some small unknowns.
 const NOISY: f64 = 1e-3;
 
@@ -94,7 +96,7 @@ impl<'a> Follower<'a> {
     ) -> Result<Self> {
         let length = state.step_size.unwrap_or(settings.first).min(settings.longest);
         if let Some(Trail { metric, here, heading, folds }) = state.trail.as_deref().cloned() {
-            let branch = Branch { snes, problem, metric };
+            let branch = Branch { snes, problem, metric, may_turn: false };
             return Ok(Self { settings, branch, here, heading, length, folds });
         }
         let parameter = state.here();
@@ -175,15 +177,19 @@ impl<'a> Follower<'a> {
             };
             rejected.push(self.here.parameter + self.length * self.here.slope);
             self.length /= 2.0;
+            // A flow's scales have corners, and so may a user's equations.
+            let corner = if self.branch.metric.is_divided() { FINEST } else { FINE };
+            self.branch.may_turn = self.length < corner;
             if self.length < NOISY * planned && self.branch.metric.coarsen() {
                 self.branch.normalise(&mut self.here);
-                self.length = planned;
+                (self.length, self.branch.may_turn) = (planned, false);
             } else if self.length < self.settings.shortest {
                 return Err(self.give_up(failure));
             }
         };
         let Station { parameter, reason, ref history, .. } = next;
         let history = history.clone();
+        self.branch.may_turn = false;
         if rejected.is_empty() && history.krylov.len() <= 4 && !is_fold && parameter != stop {
             self.length = (1.5 * self.length).min(self.settings.longest);
         }
@@ -220,7 +226,8 @@ impl<'a> Follower<'a> {
     /// The next station, and whether it is a fold; or nothing if the step has left the branch.
     fn try_step(&mut self, stop: f64) -> Result<Option<(Station, bool)>> {
         let mut next = self.branch.step(&self.here, self.length)?;
-        if self.branch.cosine(&self.here, &next) < LEAST_COSINE || self.may_hide_folds(&next) {
+        let least_cosine = if self.branch.may_turn { 0.3 } else { LEAST_COSINE };
+        if self.branch.cosine(&self.here, &next) < least_cosine || self.may_hide_folds(&next) {
             return Ok(None);
         }
         let is_fold = next.slope * self.heading < 0.0;
@@ -241,7 +248,7 @@ impl<'a> Follower<'a> {
         // There may be another solution nearby, beyond the fold.
         let [along, whole] = [&landed, &next].map(|it| self.branch.progress(&self.here, it));
         let is_between = (-1e-6..=1.0 + 1e-6).contains(&(along / whole));
-        Ok((is_between && self.branch.cosine(&self.here, &landed) >= LEAST_COSINE)
+        Ok((is_between && self.branch.cosine(&self.here, &landed) >= least_cosine)
             .then_some((landed, false)))
     }
 
@@ -255,17 +262,21 @@ impl<'a> Follower<'a> {
         let bulge = 6.0 * ((next.parameter - self.here.parameter) / length - (a + b) / 2.0);
         let s = (0.5 + (b - a) / (2.0 * bulge)).clamp(0.0, 1.0);
         let turns_twice = a * b > 0.0 && a * (a + (b - a) * s + bulge * s * (1.0 - s)) < 0.0;
-        let is_level = bulge.abs() <= 1e-8 * self.branch.metric.span;
-        length > FINE && !is_level && (turns_twice || bulge.abs() > 1.5 * a.abs().max(b.abs()))
+        let is_level = bulge.abs() <= 1e-12 * self.branch.metric.span;
+        let is_long = length > FINE;
+        let most = if is_long { 1.5 } else { 6.0 } * a.abs().max(b.abs());
+        !is_level && (is_long && turns_twice || bulge.abs() > most)
     }
 
     /// The fold between here and `beyond`: a root of the slope, by the Illinois form of regula falsi.
     fn fold_before(&mut self, beyond: Station) -> Result<Station> {
         let mut bracket = [(0.0, self.here.slope), (self.length, beyond.slope)];
+        let steepest = self.here.slope.abs().max(beyond.slope.abs());
+        let level = LEVEL * self.branch.metric.span.min(10.0 * steepest);
         let mut best = beyond;
         for _ in 0..MOST_FOLD_TRIES {
             let [(a, slope_a), (b, slope_b)] = bracket;
-            if best.slope.abs() <= LEVEL * self.branch.metric.span || slope_a * slope_b >= 0.0 {
+            if best.slope.abs() <= level || slope_a * slope_b >= 0.0 {
                 break;
             }
             let length = (a * slope_b - b * slope_a) / (slope_b - slope_a);
