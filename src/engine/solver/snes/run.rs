@@ -64,7 +64,7 @@ impl<'a> Run<'a> {
         measure::magnitude(self.equations(), self.comm(), x)
     }
 
-    /// Tests `point` as [`Progress::test`] does. A solve that has stalled at the floor that rounding
+    /// Tests `point` as `Progress::test` does. A solve that has stalled at the floor that rounding
     /// sets has converged too.
     pub fn test(&mut self, point: &Point, is_negligible: bool) -> Result<Option<Reason>> {
         let excuse = if is_negligible {
