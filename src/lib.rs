@@ -47,8 +47,8 @@ mod study;
 #[cfg(feature = "mpi")]
 pub use api::communicator::Communicator;
 pub use api::{
-    Child, Equations, Field, LinearSolver, Matrix, Node, NodeOptions, NonlinearSolver,
-    Preconditioner, Problem, Spec, Step,
+    Cells, Child, Equations, Field, Hierarchy, LinearSolver, Matrix, Node, NodeOptions,
+    NonlinearSolver, Preconditioner, Problem, Spec, Step,
 };
 #[cfg(feature = "flow")]
 pub use case::{FlowFields, FlowSolver, FlowStep, run_case};

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import scipy.sparse as sp
@@ -26,13 +26,16 @@ class Keywords(TypedDict, total=False):
     null_space
         Vectors that `A` maps to zero, as columns.
     matrices
-        Any of `mass`, `laplacian`, `convection`, `velocity_mass` and `schur`, by name.
+        Matrices by name, such as `mass`, `laplacian`, `convection`, `velocity_mass` and `schur`.
+        Each may be a dictionary by the name of a field. One that nothing reads gets a warning.
     block_size
         The number of consecutive unknowns at each node.
     near_null_space
         Vectors for `gamg` to represent on every level, as columns.
     coordinates
         A row for each node, from which `gamg` gets the rigid-body modes.
+    hierarchy
+        A `Hierarchy` of meshes, in place of a block size, prolongations, levels and patches.
     prolongations
         The matrices for `mg`, the coarsest first.
     levels
@@ -54,6 +57,7 @@ class Keywords(TypedDict, total=False):
     block_size: int | Mapping[str, int] | None
     near_null_space: Any
     coordinates: Any
+    hierarchy: Any
     prolongations: Any
     levels: Any
     patches: Any
@@ -119,6 +123,42 @@ def _patches(given: Any, name: str) -> list[tuple[Indices, Indices]]:
     ]
 
 
+class Level(NamedTuple):
+    """A level of a hierarchy in flat arrays, with its parents and its interpolation."""
+
+    dimension: int
+    points: Reals
+    cells: int
+    vertices: Indices
+    nodes: Indices
+    below: tuple[Indices, _native.Matrix] | None
+
+
+def _level(given: Any, name: str, is_coarsest: bool) -> Level:
+    parts = ("points", "vertices", "nodes")
+    tables = [_arrays.reals(getattr(given, part), f"{name}.{part}") for part in parts]
+    points, vertices, nodes = tables
+    if any(table.ndim != 2 for table in tables) or len(vertices) != len(nodes):
+        shapes = ", ".join(f"{part} {it.shape}" for part, it in zip(parts, tables, strict=True))
+        raise InputError(f"{name} has {shapes}; give a row for each vertex and for each cell")
+    if any((it is None) != is_coarsest for it in (given.parents, given.interpolation)):
+        raise InputError(f"in {name}: every level but the first has parents and an interpolation")
+    below = None
+    if not is_coarsest:
+        parents = _arrays.indices(given.parents, f"{name}.parents")
+        below = (parents, _matrix(given.interpolation, f"{name}.interpolation"))
+    corners = _arrays.indices(vertices.ravel(), f"{name}.vertices")
+    numbers = _arrays.indices(nodes.ravel(), f"{name}.nodes")
+    return Level(points.shape[1], points.ravel(), len(vertices), corners, numbers, below)
+
+
+def _hierarchy(given: Any, name: str) -> tuple[int, list[Level]]:
+    if not getattr(given, "levels", None) or not hasattr(given, "block_size"):
+        raise InputError(f"{name} is a {type(given).__name__}, not a Hierarchy with some level")
+    levels = [_level(it, f"{name}.levels[{k}]", k == 0) for k, it in enumerate(given.levels)]
+    return count(given.block_size, f"{name}.block_size"), levels
+
+
 @dataclass
 class Space:
     """What is known of the unknowns of the whole system, or of one field."""
@@ -129,6 +169,12 @@ class Space:
     prolongations: list[_native.Matrix] = field(default_factory=list)
     levels: list[_native.Matrix] = field(default_factory=list)
     patches: list[tuple[Indices, Indices]] = field(default_factory=list)
+    hierarchy: tuple[int, list[Level]] | None = None
+    matrices: dict[str, _native.Matrix] = field(default_factory=dict)
+
+    @property
+    def named(self) -> list[tuple[str, _native.Matrix]]:
+        return list(self.matrices.items())
 
     def take(self, keyword: str, given: Any, name: str) -> None:
         if keyword == "block_size":
@@ -143,6 +189,8 @@ class Space:
             if points.ndim not in (1, 2):
                 raise InputError(f"{name} has the shape {points.shape}; give a row for each node")
             self.coordinates = (1 if points.ndim == 1 else points.shape[1], points.ravel())
+        elif keyword == "hierarchy":
+            self.hierarchy = _hierarchy(given, name)
         elif keyword == "patches":
             self.patches = _patches(given, name)
         else:
@@ -166,8 +214,6 @@ class Description:
         self.null_space: list[Reals] = []
         if "null_space" in given:
             self.null_space = _arrays.columns(given["null_space"], "null_space")
-        named = _by_name(given.get("matrices", {}), "matrices")
-        self.matrices = {name: _matrix(it, f"matrices[{name!r}]") for name, it in named}
 
         fields = given.get("fields", {})
         fields = dict(enumerate(fields)) if isinstance(fields, list | tuple) else fields
@@ -176,17 +222,21 @@ class Description:
             (name, _arrays.indices(rows, f"fields[{name!r}]", self.rows), Space())
             for name, rows in _by_name(fields, "fields")
         ]
+        for space, key, value, name in self._named(given.pop("matrices", {})):
+            space.matrices[key] = _matrix(value, name)
         for keyword in [name for name in Space.__dataclass_fields__ if name in given]:
             for space, value, name in self._spaces(keyword, given[keyword]):
                 space.take(keyword, value, name)
 
-    @property
-    def named(self) -> list[tuple[str, _native.Matrix]]:
-        return list(self.matrices.items())
+    def _named(self, given: Any) -> Iterator[tuple[Space, str, Any, str]]:
+        """Each of some named matrices, with its space, its name and what to call it."""
+        for key, matrices in _by_name(given, "matrices"):
+            for space, value, name in self._spaces(f"matrices[{key!r}]", matrices):
+                yield space, key, value, name
 
     def _spaces(self, keyword: str, given: Any) -> Iterator[tuple[Space, Any, str]]:
         """Each space that a keyword is about, with its value there and what to call that."""
-        if not isinstance(given, Mapping):
+        if not isinstance(given, Mapping) or sp.issparse(given):
             yield self.space, given, keyword
             return
         spaces = {name: space for name, _, space in self.fields}
@@ -209,8 +259,8 @@ class Description:
             elif keyword in ("A", "pmat"):
                 new.append((given, vars(self), "matrix" if keyword == "A" else "pmat", keyword))
             elif keyword == "matrices":
-                named = _by_name(given, keyword)
-                new += [(it, self.matrices, name, f"matrices[{name!r}]") for name, it in named]
+                named = self._named(given)
+                new += [(it, space.matrices, key, name) for space, key, it, name in named]
             else:
                 for space, value, name in self._spaces(keyword, given):
                     old, listed = getattr(space, keyword), _listed(value, name)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
-use saddlery::{Field, Problem};
+use saddlery::{Cells, Field, Hierarchy, Problem};
 
 use crate::bridge::{Bridge, exception};
 
@@ -76,6 +76,35 @@ struct Space<'py> {
     levels: Vec<Bound<'py, Matrix>>,
     /// For each level, where each patch starts and the rows of all.
     patches: Vec<(Rows<'py>, Rows<'py>)>,
+    named: Vec<(String, Bound<'py, Matrix>)>,
+    /// The block size, and the levels from the coarsest.
+    hierarchy: Option<(usize, Vec<Level<'py>>)>,
+}
+
+#[derive(FromPyObject)]
+struct Level<'py> {
+    dimension: usize,
+    points: Reals<'py>,
+    cells: usize,
+    vertices: Rows<'py>,
+    nodes: Rows<'py>,
+    /// The parents and the interpolation.
+    below: Option<(Rows<'py>, Bound<'py, Matrix>)>,
+}
+
+fn hierarchy(block_size: usize, levels: &[Level]) -> PyResult<Option<Hierarchy>> {
+    let mut hierarchy: Option<Hierarchy> = None;
+    for Level { dimension, points, cells, vertices, nodes, below } in levels {
+        let (vertices, nodes) = (vertices.as_slice()?, nodes.as_slice()?);
+        let cells = Cells::new(*dimension, points.as_slice()?, *cells, vertices, nodes);
+        hierarchy = Some(match hierarchy.zip(below.as_ref()) {
+            Some((coarse, (parents, it))) => {
+                coarse.refined(cells, parents.as_slice()?, &it.get().0)
+            }
+            None => Hierarchy::new(block_size, cells),
+        });
+    }
+    Ok(hierarchy)
 }
 
 #[derive(FromPyObject)]
@@ -85,7 +114,6 @@ pub struct Description<'py> {
     multiply: Bound<'py, PyAny>,
     pmat: Option<Bound<'py, Matrix>>,
     null_space: Vec<Reals<'py>>,
-    named: Vec<(String, Bound<'py, Matrix>)>,
     space: Space<'py>,
     fields: Vec<(String, Rows<'py>, Space<'py>)>,
 }
@@ -114,6 +142,14 @@ macro_rules! with_space {
         if let Some((dimension, values)) = &space.coordinates {
             builder = builder.coordinates(*dimension, values.as_slice()?);
         }
+        for (name, matrix) in &space.named {
+            builder = builder.matrix(name, &matrix.get().0);
+        }
+        if let Some((block_size, levels)) = &space.hierarchy
+            && let Some(hierarchy) = hierarchy(*block_size, levels)?
+        {
+            builder = builder.hierarchy(hierarchy);
+        }
         builder
     }};
 }
@@ -130,9 +166,6 @@ impl Description<'_> {
         };
         if let Some(pmat) = &self.pmat {
             problem = problem.pmat(&pmat.get().0);
-        }
-        for (name, matrix) in &self.named {
-            problem = problem.matrix(name, &matrix.get().0);
         }
         for (name, rows, space) in &self.fields {
             problem =

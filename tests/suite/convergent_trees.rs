@@ -225,11 +225,18 @@ impl Linear<'_> {
     }
 }
 
-const UNKNOWNS: usize = 60;
+/// A preconditioner for [`reaction_diffusion`] under which flexible GMRES converges.
+pub fn descending_tree(draws: &[usize], prefix: &str) -> String {
+    let mut tree = Linear(Writer { draws: draws.iter(), options: String::new() });
+    tree.pc(&Place { prefix: prefix.to_owned(), depth: 1, block: 3 }, Descent);
+    tree.0.options
+}
+
+pub const UNKNOWNS: usize = 60;
 
 /// Three species on a grid of 5 by 4 nodes, which diffuse, decay and turn into one another at uneven
 /// rates. The matrix is an M-matrix with a definite symmetric part, and is symmetric without `wind`.
-fn reaction_diffusion(wind: f64) -> Matrix {
+pub fn reaction_diffusion(wind: f64) -> Matrix {
     let mut entries: Vec<Entry> = (0..UNKNOWNS).map(|i| (i, i, 0.5)).collect();
     for i in 0..UNKNOWNS {
         let next_species = i - i % 3 + (i + 1) % 3;

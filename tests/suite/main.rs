@@ -31,6 +31,7 @@ mod mesh_defects;
 mod methods;
 mod mpi;
 mod mumps;
+mod nesting;
 mod output;
 mod periodic;
 mod petsc_meanings;

@@ -18,5 +18,6 @@ pub use node::{Child, Node, NodeOptions};
 pub use nonlinear::{Equations, NonlinearSolver, Step};
 pub use preconditioner::Preconditioner;
 pub use problem::builder::Problem;
+pub use problem::hierarchy::{Cells, Hierarchy};
 pub use problem::space::Field;
 pub use spec::Spec;

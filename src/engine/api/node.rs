@@ -7,7 +7,6 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 
 use super::matrix::{Matrix, check_length};
-use super::problem::check::MATRIX_NAMES;
 use crate::error::{Error, Result};
 use crate::linalg::Operator;
 use crate::options::Prefix;
@@ -89,13 +88,7 @@ impl NodeOptions<'_> {
     /// The same for one of the [problem's named matrices](crate::Problem::matrix). By default it
     /// solves exactly.
     pub fn child_for_matrix(&mut self, name: &str, prefix: &str, help: &str) -> Child {
-        let child = match MATRIX_NAMES.into_iter().find(|known| *known == name) {
-            Some(name) => self.planner.named_matrix_solver(name, &prefix.to_lowercase(), help),
-            None => {
-                self.planner.lacks(&format!("a matrix `{name}`"), "no problem can have that name");
-                Builder::unplanned()
-            }
-        };
+        let child = self.planner.named_matrix_solver(name, &prefix.to_lowercase(), help);
         self.adopt(child)
     }
 

@@ -1,29 +1,16 @@
-//! Vertex stars joined along short edges, since stars do not smooth across stretched cells.
+//! Joining the vertex stars of a distributed mesh.
 //!
-//! A patch is the union of the stars of a set of vertices that short edges connect. An isotropic
-//! mesh keeps its stars, a boundary layer gets lines normal to the wall, and needles get planes.
 //! The patches do not depend on the partition: a set may span any number of ranks.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
-
 use super::family::ElementFamily;
 use super::space::Space;
 use crate::linalg::{DisjointSets, Jagged};
-use crate::mesh::{Mesh, Point, Shape, difference, norm};
+use crate::mesh::{Mesh, difference, norm};
 use crate::parallel::Parcels;
-use crate::sort;
-
-/// An edge is short only if it is shorter than the threshold by more than this share of rounding.
-const ROUNDING: f64 = 1e-9;
-
-/// The star of one vertex.
-struct Star<'a> {
-    centre: Point,
-    rows: &'a [u64],
-}
+use crate::solver::pc::schwarz::joined::{Star, add_patches, short_below};
 
 /// Joins `stars`, which has the global rows around each owned vertex, along the edges that are
 /// shorter than `ratio` times the size of their cell. A patch has at most `limit` stars. Collective.
@@ -70,20 +57,12 @@ pub(crate) fn join(mesh: &Arc<Mesh>, stars: &Jagged<u64>, ratio: f64, limit: usi
     patches
 }
 
-/// The size of a triangle is its middle edge, and that of a rectangle its longer one. The size of
-/// a tetrahedron is the side of the cube whose diagonal is its longest edge.
 fn short_edges(mesh: &Mesh, cell: usize, ratio: f64) -> impl Iterator<Item = &'static [u8]> {
     let edges = mesh.shape.entities(1);
     let corner = move |k: u8| mesh.points[mesh.cell(cell)[k as usize] as usize];
     let length = move |edge: &[u8]| norm(difference(corner(edge[0]), corner(edge[1])));
-    let mut lengths: Vec<f64> = edges.iter().map(|edge| length(edge)).collect();
-    sort::by(&mut lengths, f64::total_cmp);
-    let size = match mesh.shape {
-        Shape::Triangle => lengths[1],
-        Shape::Quadrilateral => lengths[3],
-        Shape::Tetrahedron => lengths[5] / 3f64.sqrt(),
-    };
-    edges.iter().copied().filter(move |edge| length(edge) < ratio * size * (1.0 - ROUNDING))
+    let bound = short_below(edges.iter().map(|edge| length(edge)).collect(), ratio);
+    edges.iter().copied().filter(move |edge| length(edge) < bound)
 }
 
 /// For each owned vertex, the least global number in its set. Each pass carries the numbers from
@@ -102,27 +81,5 @@ fn label_sets(vertices: &Space, sets: &mut DisjointSets) -> Vec<u64> {
             return labels;
         }
         labels = least;
-    }
-}
-
-/// Adds the union of some stars. Too large a set is halved across its longest side, which is the
-/// direction in which its vertices are most weakly coupled.
-fn add_patches(stars: &mut [Star], limit: usize, patches: &mut Jagged<u64>) {
-    let extent = |axis: usize| {
-        let along = || stars.iter().map(|star| star.centre[axis]);
-        along().fold(f64::MIN, f64::max) - along().fold(f64::MAX, f64::min)
-    };
-    let longest =
-        (1..3).fold(0, |best, axis| if extent(axis) > extent(best) { axis } else { best });
-    let key = |star: &Star| (star.centre[longest], star.centre);
-    sort::by(stars, |a, b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
-    if stars.len() > limit {
-        let (first, second) = stars.split_at_mut(stars.len() / 2);
-        add_patches(first, limit, patches);
-        add_patches(second, limit, patches);
-    } else {
-        let mut seen = FxHashSet::default();
-        patches
-            .push(stars.iter().flat_map(|star| star.rows).copied().filter(|&row| seen.insert(row)));
     }
 }

@@ -22,5 +22,5 @@ pub(crate) use batch::Batch;
 pub(crate) use cell_values::CellValues;
 pub(crate) use element::{Element, MOST_NODES, ShapeValues};
 pub use family::ElementFamily;
-pub(crate) use patch::{PatchSeeds, Reach};
+pub(crate) use patch::PatchSeeds;
 pub use space::Space;

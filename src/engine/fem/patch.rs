@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::space::Space;
 use crate::linalg::Jagged;
 use crate::mesh::{BarycentricNode, Mesh, Point};
+use crate::solver::pc::schwarz::reach::{Corners, Reach};
 
 /// For each patch of this rank, the owned entities at its seed.
 pub(crate) struct PatchSeeds {
@@ -14,17 +15,6 @@ pub(crate) struct PatchSeeds {
     places: Jagged<usize>,
     /// Where each seed lies, for sorting.
     centres: Vec<Point>,
-}
-
-/// Which nodes of the cells around an entity a patch holds.
-#[derive(Clone, Copy)]
-pub(crate) enum Reach {
-    /// Those on the entity itself.
-    Entity,
-    /// Those on the entities that contain it.
-    Star,
-    /// All, but for those on other entities of this dimension.
-    Closure(Option<usize>),
 }
 
 /// A coordinate among others of at most `size`, such that rounding errors compare as equal.
@@ -111,7 +101,7 @@ impl PatchSeeds {
         let mut members = Vec::new();
         for (cell, entity) in places.iter().map(|&at| place(at)) {
             for (site, &node) in space.element.nodes.iter().zip(space.nodes(cell)) {
-                if keep(node) && reach.holds(entity, site, mesh.shape.dim()) {
+                if keep(node) && reach.holds(corners(entity), corners(site), mesh.shape.dim()) {
                     let x = mesh.position(cell, site);
                     members.push(([0, 1, 2].map(|k| x[k] - centre[k]), node));
                 }
@@ -125,21 +115,8 @@ impl PatchSeeds {
     }
 }
 
-impl Reach {
-    /// Whether the node at `site` of a cell of dimension `dim` is in the patch around `entity`.
-    fn holds(self, entity: BarycentricNode, site: BarycentricNode, dim: usize) -> bool {
-        let corners =
-            |site: BarycentricNode| site.iter().fold(0u8, |set, corner| set | 1 << corner);
-        let entity = corners(entity);
-        let site = corners(site);
-        match self {
-            Self::Entity => site == entity,
-            Self::Star => site & entity == entity,
-            Self::Closure(skipped) => {
-                site == entity || skipped != Some(dim.min(site.count_ones() as usize - 1))
-            }
-        }
-    }
+fn corners(site: BarycentricNode) -> Corners {
+    site.iter().fold(0, |set, corner| set | 1 << corner)
 }
 
 /// The least coordinate of the whole mesh along an axis, and the mean width of a cell. Collective.

@@ -62,8 +62,10 @@ impl Registry {
             (plan(&mut planner), setup.logs(), planner.memory, planner.contents)
         };
         let schema = || self.schema(root, fields.clone());
-        let Checked { plan: (plan, logs, memory, contents), tree, diagnostics, left } =
+        let Checked { plan: (plan, logs, memory, contents), tree, mut diagnostics, left } =
             audit::check(options, root.name, strictness, schema, run)?;
+        // These are about the problem, so strictness about the options does not make errors of them.
+        diagnostics.extend(info.unread_matrices().into_iter().map(Diagnostic::warning));
         for text in queries::answers(&tree, &left, schema).iter() {
             context.print(text.trim_end());
         }

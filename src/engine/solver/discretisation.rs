@@ -1,5 +1,9 @@
 //! The terms in which a discretisation's capabilities are described to a plan, and asked for.
 
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
 /// Why a system does not have some capability, as a clause.
 pub(crate) type MissingCapability = &'static str;
 
@@ -17,6 +21,18 @@ pub(crate) struct Hierarchy {
     pub levels: usize,
     /// Whether the interpolation is available as matrices.
     pub has_interpolations: bool,
+    pub source: LevelSource,
+}
+
+/// Where the levels of a system come from.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum LevelSource {
+    /// A discretisation, or a user's prolongations.
+    Own,
+    /// A user's cells. The prolongation is corrected as a matrix, and the levels are Galerkin's.
+    Cells,
+    /// The levels of each field.
+    Fields,
 }
 
 /// The subdomains of `patch`.
@@ -31,6 +47,25 @@ pub(crate) struct Patches {
 pub(crate) struct NamedMatrix {
     pub name: String,
     pub is_diagonal: bool,
+    /// Present if a user has given it. All descriptions of one matrix share this.
+    pub given: Option<Arc<GivenMatrix>>,
+}
+
+pub(crate) struct GivenMatrix {
+    /// The warning for a plan that does not read it, if that deserves one.
+    pub if_unread: Option<String>,
+    pub is_read: AtomicBool,
+}
+
+impl NamedMatrix {
+    /// Records that the plan reads it.
+    pub fn read(&self) {
+        self.given.iter().for_each(|given| given.is_read.store(true, Relaxed));
+    }
+
+    pub fn is(&self, other: &Self) -> bool {
+        self.given.as_ref().zip(other.given.as_ref()).is_some_and(|(a, b)| Arc::ptr_eq(a, b))
+    }
 }
 
 /// Which unknowns a patch holds.

@@ -11,6 +11,7 @@ pub(crate) mod check;
 pub(crate) mod context;
 pub mod continuation;
 pub(crate) mod discretisation;
+pub(crate) mod group;
 pub(crate) mod inverse;
 pub mod ksp;
 pub(crate) mod log;
@@ -24,6 +25,7 @@ pub mod snes;
 pub(crate) mod subsystem;
 pub(crate) mod system;
 pub(crate) mod system_info;
+pub(crate) mod topology;
 
 pub use check::Planned;
 pub use context::Context;

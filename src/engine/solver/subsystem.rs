@@ -21,18 +21,27 @@ impl System {
     pub fn field_block(&self, field: usize) -> Result<Self> {
         let mut block = self.block(&self.field(field)?)?;
         block.capabilities = self.capabilities.fields.get(field).cloned().unwrap_or_default();
-        if let Some(own) = self.fields.get(field).filter(|it| !it.near_null_space.is_empty()) {
-            block.near_null_space = own.near_null_space.clone();
-        }
+        block.near_null_space = self.modes_of(field)?;
         Ok(block)
+    }
+
+    /// The near-null space of a field: its own, or else its part of the whole's.
+    pub(super) fn modes_of(&self, field: usize) -> Result<Basis> {
+        match self.fields.get(field).filter(|it| !it.near_null_space.is_empty()) {
+            Some(own) => Ok(own.near_null_space.clone()),
+            None => Ok(self.modes_on(&self.field(field)?)),
+        }
+    }
+
+    pub(super) fn modes_on(&self, selection: &IndexSet) -> Basis {
+        Arc::new(self.near_null_space.iter().map(|v| selection.gathered(v)).collect())
     }
 
     /// The diagonal block on some unknowns. Collective.
     pub(crate) fn block(&self, selection: &IndexSet) -> Result<Self> {
         let mut block = Self::new(self.pmat()?.submatrix(selection, selection));
         block.null_space = self.null_space.as_ref().and_then(|null| null.within(selection));
-        block.near_null_space =
-            Arc::new(self.near_null_space.iter().map(|v| selection.gathered(v)).collect());
+        block.near_null_space = self.modes_on(selection);
         block.capabilities = self.capabilities.of_any_part();
         Ok(block)
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::discretisation::{PatchShape, TransferFlag};
 use super::null_space::{Basis, NullSpace};
 use super::operators::Operators;
+use super::topology::Topology;
 use crate::error::{Error, Result};
 use crate::linalg::{IndexSet, Jagged, Matrix, Nest, Operator, Real};
 use crate::parallel::{Comm, Layout};
@@ -152,6 +153,10 @@ pub(crate) struct Capabilities {
     pub patches: Option<Arc<dyn PatchSource>>,
     pub local_problems: Option<Arc<dyn LocalProblems>>,
     pub matrices: Option<Arc<dyn NamedMatrices>>,
+    /// A user's mesh, if the unknowns are one space on it.
+    pub topology: Option<Arc<Topology>>,
+    /// As in the [description](super::SystemInfo::is_held_whole).
+    pub is_held_whole: bool,
     /// Those of the diagonal block of each field.
     pub fields: Arc<[Capabilities]>,
 }

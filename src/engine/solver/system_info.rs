@@ -1,6 +1,9 @@
 //! What a plan may know of a system before anything is assembled.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use indexmap::IndexSet;
 
 use super::discretisation::{Hierarchy, MissingCapability, NamedMatrix, Patches};
 use super::operators::Pmat;
@@ -32,6 +35,8 @@ pub struct SystemInfo {
     pub(crate) patches: Result<Patches, MissingCapability>,
     pub(crate) local_problems: Result<(), MissingCapability>,
     pub(crate) matrices: Vec<NamedMatrix>,
+    /// Whether every rank holds all that its capabilities come from, so that they serve on any ranks.
+    pub(crate) is_held_whole: bool,
 }
 
 impl SystemInfo {
@@ -60,11 +65,16 @@ impl SystemInfo {
             patches: Err(why),
             local_problems: Err(why),
             matrices: Vec::new(),
+            is_held_whole: false,
         }
     }
 
-    /// This system's matrix and fields on `ranks` processes, cut off from its mesh because `why`.
+    /// This system's matrix and fields on `ranks` processes, cut off from its mesh because `why`
+    /// unless that is held whole.
     pub(crate) fn detached(&self, ranks: usize, why: MissingCapability) -> Self {
+        if self.is_held_whole {
+            return self.preconditioning().on_ranks(ranks);
+        }
         let fields =
             self.fields.iter().map(|(name, field)| (name.clone(), field.detached(ranks, why)));
         Self {
@@ -73,6 +83,12 @@ impl SystemInfo {
             fields: fields.collect(),
             ..Self::lacking(self.block, ranks, why)
         }
+    }
+
+    fn on_ranks(&self, ranks: usize) -> Self {
+        let fields = self.fields.iter().map(|(name, field)| (name.clone(), field.on_ranks(ranks)));
+        let below = self.below.as_ref().map(|below| Arc::new(below.on_ranks(ranks)));
+        Self { ranks, below, fields: fields.collect(), ..self.clone() }
     }
 
     /// The same system with `block` unknowns at each node of each level.
@@ -122,5 +138,18 @@ impl SystemInfo {
 
     pub(crate) fn named_matrix(&self, name: &str) -> Option<&NamedMatrix> {
         self.matrices.iter().find(|matrix| matrix.name == name)
+    }
+
+    /// Whether there is a matrix of this name, which the plan will then read.
+    pub(crate) fn reads_matrix(&self, name: &str) -> bool {
+        self.named_matrix(name).map(NamedMatrix::read).is_some()
+    }
+
+    /// A warning for each of a user's matrices that no plan has read.
+    pub(crate) fn unread_matrices(&self) -> IndexSet<String> {
+        let given = self.matrices.iter().filter_map(|matrix| matrix.given.as_ref());
+        let own =
+            given.filter(|it| !it.is_read.load(Relaxed)).filter_map(|it| it.if_unread.clone());
+        own.chain(self.fields.iter().flat_map(|field| field.1.unread_matrices())).collect()
     }
 }

@@ -4,7 +4,8 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::space::{Coordinates, Field, Space, handles, space_methods};
+use super::hierarchy::Hierarchy;
+use super::space::{Coordinates, Field, Named, Space, handles, space_methods};
 use crate::api::matrix::Matrix;
 use crate::error::Result;
 use crate::linalg::io::{Csr, SpaceFile, SystemFile};
@@ -16,7 +17,7 @@ use crate::parallel::{Comm, Layout};
 /// The problem keeps handles to its matrices, and a solver sees their new values at its next solve.
 /// Nothing is checked until a solver is made.
 ///
-/// A block size, near-null space, coordinates or prolongations that do not fit the whole problem go
+/// A block size, near-null space, coordinates, hierarchy or prolongations that do not fit the whole problem go
 /// to the first field that they fit, and levels and patches follow the prolongations. To be explicit,
 /// give them to the [`Field`].
 ///
@@ -44,7 +45,6 @@ pub struct Problem {
     pub operator: Given,
     pub(crate) pmat: Option<Arc<linalg::Matrix>>,
     pub(crate) null_space: Vec<Vec<f64>>,
-    pub(crate) matrices: Vec<(String, Arc<linalg::Matrix>)>,
     pub(crate) space: Space,
     #[doc(hidden)]
     pub fields: Vec<Field>,
@@ -99,8 +99,8 @@ impl Problem {
 
     #[doc(hidden)]
     pub fn of(operator: Given) -> Self {
-        let (null_space, matrices, space, fields) = Default::default();
-        Self { operator, pmat: None, null_space, matrices, space, fields, is_local: false }
+        let (null_space, space, fields) = Default::default();
+        Self { operator, pmat: None, null_space, space, fields, is_local: false }
     }
 
     /// The problem in a file, with its right-hand side if it has one.
@@ -114,11 +114,6 @@ impl Problem {
             operator: Given::Matrix(file.matrix.into_matrix()),
             pmat: file.pmat.map(Csr::into_matrix),
             null_space: file.null_space,
-            matrices: file
-                .matrices
-                .into_iter()
-                .map(|(name, it)| (name, it.into_matrix()))
-                .collect(),
             space: file.whole.into(),
             fields: file.fields.into_iter().map(field).collect(),
             is_local: false,
@@ -153,7 +148,7 @@ impl Problem {
     pub(crate) fn all_matrices(&self) -> impl Iterator<Item = &Arc<linalg::Matrix>> {
         let levels =
             self.spaces().flat_map(|space| space.prolongations.iter().chain(&space.levels));
-        let named = self.matrices.iter().map(|(_, matrix)| matrix);
+        let named = self.spaces().flat_map(|space| &space.matrices).map(|it| &it.matrix);
         self.assembled().into_iter().chain(&self.pmat).chain(named).chain(levels)
     }
 
@@ -167,21 +162,6 @@ impl Problem {
     #[must_use]
     pub fn null_space(self, vectors: impl IntoIterator<Item = Vec<f64>>) -> Self {
         Self { null_space: vectors.into_iter().collect(), ..self }
-    }
-
-    /// Gives a matrix that a preconditioner asks for by name, in place of any of that name.
-    ///
-    /// | Name | Read by |
-    /// |---|---|
-    /// | `mass` | `mass`, `pcd` and `augmented` |
-    /// | `laplacian`, `convection` | `pcd` |
-    /// | `velocity_mass` | `lsc` with `-pc_lsc_scale_mass` |
-    /// | `schur` | `-pc_fieldsplit_schur_precondition user` |
-    #[must_use]
-    pub fn matrix(mut self, name: &str, matrix: &Matrix) -> Self {
-        self.matrices.retain(|(other, _)| other != name);
-        self.matrices.push((name.to_owned(), matrix.0.reblocked((1, 1))));
-        self
     }
 
     /// Adds a field. If there are any, each row has to be in exactly one.
@@ -212,13 +192,17 @@ impl Problem {
 
 impl From<SpaceFile> for Space {
     fn from(file: SpaceFile) -> Self {
+        let named =
+            |(name, it): (String, Csr)| Named { name, matrix: it.into_matrix(), is_spare: true };
         Self {
+            matrices: file.matrices.into_iter().map(named).collect(),
+            hierarchy: Hierarchy::from_file(file.block_size.unwrap_or(1), file.hierarchy),
             block_size: file.block_size,
             near_null_space: file.near_null_space,
-            coordinates: None,
             prolongations: file.prolongations.into_iter().map(Csr::into_matrix).collect(),
             levels: file.levels.into_iter().map(Csr::into_matrix).collect(),
             patches: file.patches.into_iter().map(Arc::new).collect(),
+            ..Self::default()
         }
     }
 }

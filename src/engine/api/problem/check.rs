@@ -1,10 +1,10 @@
 //! Giving each piece of a problem to the field that it is about, and checking that all fits.
 
 use super::builder::Problem;
-use super::space::{Coordinates, Space};
+use super::space::{Coordinates, Named, Space};
 use crate::api::matrix::on_rank;
 use crate::error::{Error, Result};
-use crate::input::{abridge, is_not, nearest};
+use crate::input::abridge;
 use crate::linalg::Matrix;
 use crate::linalg::io::csr::{Shape, check_shape};
 use crate::solver::pc::schur::named;
@@ -12,19 +12,6 @@ use crate::solver::pc::schur::named;
 /// The largest block: each is stored dense.
 #[doc(hidden)]
 pub const LARGEST_BLOCK: usize = 256;
-
-/// The names that a problem may give its matrices: those that some built-in node asks for.
-pub(crate) const MATRIX_NAMES: [&str; 9] = [
-    named::MASS,
-    named::LAPLACIAN,
-    named::CONVECTION,
-    named::VELOCITY_MASS,
-    named::SCHUR,
-    named::WEIGHTED_MASS,
-    named::ALONG_WALLS,
-    named::LAPLACIAN_STABILISATION,
-    named::COMMUTATOR_STABILISATION,
-];
 
 /// An error is a clause.
 type Check = Result<(), String>;
@@ -108,6 +95,17 @@ impl Problem {
             let in_field = |cause| format!("in the field `{}`, {cause}", field.name);
             field.space.check(field.rows.len(), is_whole).map_err(in_field)?;
         }
+        // The solver of a Schur complement asks for these, and not that of their own field.
+        for field in &mut self.fields {
+            let is_asked_elsewhere = |it: &mut Named| named::is_on_velocities(&it.name);
+            for own in field.space.matrices.extract_if(.., is_asked_elsewhere) {
+                self.space.matrices.retain(|other| other.name != own.name);
+                self.space.matrices.push(own);
+            }
+        }
+        if is_whole {
+            self.share_with_fields();
+        }
         Ok(())
     }
 
@@ -147,25 +145,12 @@ impl Problem {
     }
 
     fn check_matrices(&self) -> Check {
-        for (name, matrix) in &self.matrices {
-            if !MATRIX_NAMES.contains(&name.as_str()) {
-                let guess = nearest(name, MATRIX_NAMES);
-                let guess = guess.map_or(".".to_owned(), |it| format!("; did you mean `{it}`?"));
-                let error = is_not(name, "a matrix that any preconditioner asks for");
-                return Err(format!("{error}{guess} The names are {}", MATRIX_NAMES.join(", ")));
-            }
+        for Named { name, matrix, .. } in self.spaces().flat_map(|space| &space.matrices) {
             let [rows, columns] = shape(matrix);
-            let sizes = self.fields.iter().map(|field| field.rows.len());
-            if rows != columns {
+            if name.is_empty() || name.contains('/') {
+                return Err(format!("`{}` cannot name a matrix in an archive", abridge(name)));
+            } else if rows != columns {
                 return Err(format!("the matrix `{name}` is {rows} by {columns}, and not square"));
-            } else if self.fields.len() == 2
-                && sizes.chain([self.given_rows().len()]).all(|it| it != rows)
-            {
-                let field = &self.fields[usize::from(!named::is_on_velocities(name))];
-                let (field, size) = (&field.name, field.rows.len());
-                return Err(format!(
-                    "the matrix `{name}` has {rows} rows, but the field `{field}` has {size}"
-                ));
             }
         }
         Ok(())
@@ -185,6 +170,11 @@ impl Problem {
             space.prolongations = std::mem::take(&mut whole.prolongations);
             space.levels.append(&mut whole.levels);
             space.patches.append(&mut whole.patches);
+        }
+        if let Some(field) =
+            whole.hierarchy.as_ref().and_then(|it| taker(&|size| size == it.rows()))
+        {
+            fields[field].space.hierarchy = whole.hierarchy.take();
         }
         if let Some(field) =
             whole.near_null_space.first().and_then(|v| taker(&|size| size == v.len()))
@@ -220,6 +210,7 @@ impl Space {
     /// Checks the space of `rows` unknowns, and takes its block size from its coordinates if it has
     /// none.
     fn check(&mut self, rows: usize, is_whole: bool) -> Check {
+        self.check_hierarchy(rows, is_whole)?;
         check_vectors("near-null space", &self.near_null_space, rows, is_whole)?;
         if self.near_null_space.len() > LARGEST_BLOCK {
             return Err(format!("the near-null space has more than {LARGEST_BLOCK} vectors"));
@@ -237,6 +228,31 @@ impl Space {
             block => return Err(format!("a block size is 1 to {LARGEST_BLOCK}, not {block}")),
         }
         self.check_levels(rows, is_whole)
+    }
+
+    fn check_hierarchy(&mut self, rows: usize, is_whole: bool) -> Check {
+        let Some(hierarchy) = self.hierarchy.take() else { return Ok(()) };
+        let block = hierarchy.block_size;
+        if !is_whole {
+            return Err(
+                "a hierarchy needs a matrix that is held whole; give a distributed one its \
+                        prolongations and patches"
+                    .into(),
+            );
+        } else if !(self.prolongations.is_empty()
+            && self.levels.is_empty()
+            && self.patches.is_empty())
+        {
+            return Err(
+                "a hierarchy makes the prolongations, levels and patches; give it or those".into(),
+            );
+        } else if let Some(other) = self.block_size.replace(block).filter(|&it| it != block) {
+            return Err(format!("the block size is {other}, but that of the hierarchy is {block}"));
+        }
+        self.topologies = hierarchy.checked(rows)?;
+        let below = self.topologies.iter().filter_map(|level| level.below.as_ref());
+        self.prolongations = below.map(|below| below.1.clone()).collect();
+        Ok(())
     }
 
     fn check_levels(&self, rows: usize, is_whole: bool) -> Check {

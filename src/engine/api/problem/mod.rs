@@ -4,5 +4,9 @@
 pub mod builder;
 pub(crate) mod capabilities;
 pub mod check;
+pub mod hierarchy;
+mod levels;
+mod matrices;
+mod parts;
 pub mod space;
 pub(crate) mod system;

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use super::hierarchy::Hierarchy;
 use crate::api::matrix::Matrix;
 use crate::linalg;
 use crate::parallel::Comm;
+use crate::solver::topology::Topology;
 
 /// Levels run from the coarsest.
 #[derive(Clone, Default)]
@@ -15,6 +17,21 @@ pub(crate) struct Space {
     pub prolongations: Vec<Arc<linalg::Matrix>>,
     pub levels: Vec<Arc<linalg::Matrix>>,
     pub patches: Vec<Arc<Vec<Vec<usize>>>>,
+    pub matrices: Vec<Named>,
+    /// Checking turns it into prolongations and `topologies`.
+    pub hierarchy: Option<Hierarchy>,
+    pub topologies: Vec<Arc<Topology>>,
+    /// The rows of each field on each level below the finest, if the prolongations keep them apart.
+    pub coarse_fields: Vec<Vec<Vec<usize>>>,
+}
+
+/// A matrix that a preconditioner asks for by name.
+#[derive(Clone)]
+pub(crate) struct Named {
+    pub name: String,
+    pub matrix: Arc<linalg::Matrix>,
+    /// Whether it came in an archive, which holds all that any solver might read.
+    pub is_spare: bool,
 }
 
 /// The position of each node in turn.
@@ -129,6 +146,32 @@ macro_rules! space_methods {
         #[must_use]
         pub fn coordinates(mut self, dimension: usize, values: &[f64]) -> Self {
             self.space.coordinates = Some(Coordinates { dimension, values: values.to_vec() });
+            self
+        }
+
+        /// Gives a matrix that a preconditioner asks for by name, in place of any of that name. A
+        /// field's own serves that field, and a problem's serves whichever block it fits. One that
+        /// the solver does not read gets a warning.
+        ///
+        /// | Name | Read by |
+        /// |---|---|
+        /// | `mass` | `mass`, `pcd` and `augmented` |
+        /// | `laplacian`, `convection` | `pcd` |
+        /// | `velocity_mass` | `lsc` with `-pc_lsc_scale_mass` |
+        /// | `schur` | `-pc_fieldsplit_schur_precondition user` |
+        /// | Any other | A program's own preconditioner |
+        #[must_use]
+        pub fn matrix(mut self, name: &str, matrix: &Matrix) -> Self {
+            let (name, matrix) = (name.to_owned(), matrix.0.reblocked((1, 1)));
+            self.space.matrices.retain(|other| other.name != name);
+            self.space.matrices.push(Named { name, matrix, is_spare: false });
+            self
+        }
+
+        /// Gives the nested meshes, in place of a block size, prolongations, levels and patches.
+        #[must_use]
+        pub fn hierarchy(mut self, hierarchy: Hierarchy) -> Self {
+            self.space.hierarchy = Some(hierarchy);
             self
         }
 

@@ -4,7 +4,9 @@ use super::discretisation::{BUBBLE_SCALING, PRESSURE_MATRICES};
 use crate::flow::Case;
 use crate::flow::case::pair::Pair;
 use crate::solver::continuation::start::StartingProblem;
-use crate::solver::discretisation::{Hierarchy, MissingCapability, NamedMatrix, Patches};
+use crate::solver::discretisation::{
+    Hierarchy, LevelSource, MissingCapability, NamedMatrix, Patches,
+};
 use crate::solver::memory::workload::Share;
 use crate::solver::pc::schur::named;
 use crate::solver::{Pmat, Registry, SystemInfo};
@@ -52,7 +54,7 @@ fn describe(
 ) -> SystemInfo {
     let with_equations = SystemInfo {
         has_picard: true,
-        hierarchy: Ok(Hierarchy { levels, has_interpolations: true }),
+        hierarchy: Ok(Hierarchy { levels, has_interpolations: true, source: LevelSource::Own }),
         patches: Ok(Patches { mesh_dim: Ok(dim) }),
         local_problems: Err("only the velocity block has local problems"),
         ..SystemInfo::bare(1, ranks)
@@ -82,7 +84,7 @@ fn pressure_matrices(pair: Pair) -> Vec<NamedMatrix> {
         let is_mass = matches!(name, named::MASS | named::WEIGHTED_MASS);
         let is_diagonal =
             is_mass && pair.pressure.has_diagonal_mass() || named::is_on_velocities(name);
-        NamedMatrix { name: name.to_owned(), is_diagonal }
+        NamedMatrix { name: name.to_owned(), is_diagonal, given: None }
     };
     let names = PRESSURE_MATRICES.iter().map(|matrix| matrix.0);
     names.filter(|name| pair.is_stabilised() || !stabilising.contains(name)).map(describe).collect()

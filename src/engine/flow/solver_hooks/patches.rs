@@ -1,13 +1,14 @@
 //! The patches of a flow, on its velocity block or on the whole system.
 
 use crate::error::{Error, Result};
-use crate::fem::{PatchSeeds, Reach, joined};
+use crate::fem::{PatchSeeds, joined};
 use crate::flow::law::point::VELOCITY;
 use crate::flow::level::{Field, Level};
 use crate::linalg::Jagged;
 use crate::mesh::Mesh;
 use crate::parallel::Layout;
 use crate::solver::PatchShape;
+use crate::solver::pc::schwarz::reach::Reach;
 
 /// What the patches are built around. Collective.
 fn seeds(mesh: &Mesh, shape: &PatchShape) -> PatchSeeds {
@@ -20,24 +21,10 @@ fn seeds(mesh: &Mesh, shape: &PatchShape) -> PatchSeeds {
     }
 }
 
-/// How far from its seed a patch reaches in one field.
-fn reach(shape: &PatchShape, field: usize, has_pressure: bool) -> Reach {
-    match shape {
-        PatchShape::Vanka(vanka) if !vanka.excluded.contains(&field) => {
-            Reach::Closure(vanka.skipped)
-        }
-        PatchShape::Vanka(vanka) if !vanka.keeps_star => Reach::Entity,
-        // Pressures are determined only if fluid can leave their cells.
-        PatchShape::Slab { .. } if has_pressure && field == VELOCITY => Reach::Closure(None),
-        PatchShape::Sorted(shape, _) => reach(shape, field, has_pressure),
-        _ => Reach::Star,
-    }
-}
-
 /// The patches of the velocity block, as global nodes. Collective.
 pub(crate) fn of_velocity(level: &Level, shape: &PatchShape) -> Jagged<u64> {
     let space = level.velocity();
-    let (seeds, reach) = (seeds(&space.mesh, shape), reach(shape, VELOCITY, false));
+    let (seeds, reach) = (seeds(&space.mesh, shape), Reach::of(shape, VELOCITY, false));
     let patch = |seed| {
         let nodes = seeds.nodes(seed, space, reach, |node| level.dirichlet.is_free(node));
         nodes.into_iter().map(|node| space.global(node))
@@ -70,8 +57,8 @@ pub(crate) fn of_whole(level: &Level, shape: &PatchShape) -> Result<Jagged<u64>>
     let patch = |seed| {
         let mut rows = Vec::new();
         for (k, (field, first)) in level.fields.iter().zip(&first_rows).enumerate() {
-            for node in
-                seeds.nodes(seed, &field.space, reach(shape, k, true), |it| level.is_free(k, it))
+            for node in seeds
+                .nodes(seed, &field.space, Reach::of(shape, k, true), |it| level.is_free(k, it))
             {
                 rows.extend((first[node as usize]..).take(field.components));
             }

@@ -1,6 +1,7 @@
 //! Matrices and vectors in files: Matrix Market, PETSc binary and NumPy, any of them gzipped.
 
 pub(crate) mod blocks;
+mod cells;
 pub mod csr;
 pub mod info_file;
 pub(crate) mod market;
@@ -18,6 +19,7 @@ use flate2::read::MultiGzDecoder;
 
 use crate::input::{Diagnostic, check_text, decode, read_bytes};
 use crate::parallel::memory::{self, Available};
+pub use cells::{CellArrays, LevelFile};
 pub use csr::Csr;
 use csr::Shape;
 use npy::Array;

@@ -229,12 +229,16 @@ impl ArchiveWriter {
         name: &str,
         indices: impl ExactSizeIterator<Item = usize>,
     ) -> io::Result<()> {
-        npy::write(
-            self.begin(name)?,
-            "<i8",
-            &[indices.len()],
-            indices.map(|i| (i as u64).to_le_bytes()),
-        )
+        self.index_table(name, &[indices.len()], indices)
+    }
+
+    pub fn index_table(
+        &mut self,
+        name: &str,
+        shape: &[usize],
+        indices: impl ExactSizeIterator<Item = usize>,
+    ) -> io::Result<()> {
+        npy::write(self.begin(name)?, "<i8", shape, indices.map(|i| (i as u64).to_le_bytes()))
     }
 
     /// Writes a matrix as `scipy.sparse.save_npz` does, with `folder` before each name.

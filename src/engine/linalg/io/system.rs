@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use indexmap::IndexSet;
 
+use super::cells::LevelFile;
 use super::csr::Csr;
 use super::npz::{Archive, ArchiveWriter};
 use super::table::Table;
@@ -15,7 +16,6 @@ pub struct SystemFile {
     pub rhs: Option<Vec<f64>>,
     pub pmat: Option<Csr>,
     pub null_space: Vec<Vec<f64>>,
-    pub matrices: Vec<(String, Csr)>,
     pub whole: SpaceFile,
     /// The name, the rows and the space of each field.
     pub fields: Vec<(String, Vec<usize>, SpaceFile)>,
@@ -33,6 +33,8 @@ pub struct SpaceFile {
     pub prolongations: Vec<Csr>,
     pub levels: Vec<Csr>,
     pub patches: Vec<Vec<Vec<usize>>>,
+    pub hierarchy: Vec<LevelFile>,
+    pub matrices: Vec<(String, Csr)>,
 }
 
 impl SystemFile {
@@ -42,7 +44,6 @@ impl SystemFile {
             rhs: None,
             pmat: None,
             null_space: Vec::new(),
-            matrices: Vec::new(),
             whole: SpaceFile::default(),
             fields: Vec::new(),
             skipped: 0,
@@ -76,10 +77,6 @@ impl SystemFile {
         system.pmat = archive.take_matrix("pmat/")?;
         system.null_space = archive.take_any("null_space", |it| it.columns())?.unwrap_or_default();
         system.whole = SpaceFile::take(&mut archive, "")?;
-        for name in folders(&archive, "matrices/") {
-            let matrix = archive.take_matrix(&format!("matrices/{name}/"))?;
-            system.matrices.extend(matrix.map(|matrix| (name, matrix)));
-        }
         for name in folders(&archive, "fields/") {
             let rows = archive.take(&format!("fields/{name}/rows"), |it| it.indices())?;
             let space = SpaceFile::take(&mut archive, &format!("fields/{name}/"))?;
@@ -97,9 +94,6 @@ impl SystemFile {
         self.pmat.iter().try_for_each(|pmat| archive.matrix("pmat/", pmat))?;
         write_columns(&mut archive, "null_space", &self.null_space)?;
         self.whole.write(&mut archive, "")?;
-        for (name, matrix) in &self.matrices {
-            archive.matrix(&format!("matrices/{name}/"), matrix)?;
-        }
         for (name, rows, space) in &self.fields {
             archive.indices(&format!("fields/{name}/rows"), rows.iter().copied())?;
             space.write(&mut archive, &format!("fields/{name}/"))?;
@@ -140,6 +134,15 @@ impl SpaceFile {
                 list.push(matrix);
             }
         }
+        for name in folders(archive, &format!("{folder}matrices/")) {
+            let matrix = archive.take_matrix(&format!("{folder}matrices/{name}/"))?;
+            space.matrices.extend(matrix.map(|matrix| (name, matrix)));
+        }
+        while let Some(level) =
+            LevelFile::take(archive, &format!("{folder}hierarchy/{}/", space.hierarchy.len()))?
+        {
+            space.hierarchy.push(level);
+        }
         loop {
             let level = format!("{folder}patches/{}/", space.patches.len());
             let Some(starts) = archive.take_any(&format!("{level}indptr"), |it| it.indices())?
@@ -176,6 +179,12 @@ impl SpaceFile {
                 &format!("{folder}patches/{level}/indices"),
                 patches.concat().into_iter(),
             )?;
+        }
+        for (number, level) in self.hierarchy.iter().enumerate() {
+            level.write(archive, &format!("{folder}hierarchy/{number}/"))?;
+        }
+        for (name, matrix) in &self.matrices {
+            archive.matrix(&format!("{folder}matrices/{name}/"), matrix)?;
         }
         Ok(())
     }

@@ -11,8 +11,8 @@ use crate::linalg::simd::vectorised;
 use crate::parallel::threads;
 
 impl Matrix {
-    /// A^-1 B, where A couples only the owned block rows within each of some groups. Group k is
-    /// the rows from `starts[k]` up to the next start. Collective.
+    /// D^-1 B, where D holds the entries of A within each of some groups of owned block rows. Group k
+    /// is the rows from `starts[k]` up to the next start. Collective.
     pub(crate) fn block_solve(a: &Arc<Self>, b: &Arc<Self>, starts: Vec<usize>) -> Arc<Self> {
         let right = b.pattern();
         let mut graph = Jagged::default();
@@ -74,7 +74,7 @@ impl BlockSolve {
         };
         for row in rows.clone() {
             let graph = &self.a.pattern().graph;
-            for entry in graph.range(row) {
+            for entry in graph.range(row).filter(|&at| rows.contains(&(graph.items[at] as usize))) {
                 let column = (graph.items[entry] as usize - rows.start) * height;
                 place(row, column, height, &a[entry * height * height..][..height * height]);
             }

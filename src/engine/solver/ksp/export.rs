@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::linalg::io::{SpaceFile, SystemFile};
+use crate::linalg::io::{Csr, SpaceFile, SystemFile};
 use crate::linalg::{Explicit, Matrix};
-use crate::solver::discretisation::TransferFlag;
+use crate::solver::discretisation::{LevelSource, NamedMatrix, TransferFlag};
 use crate::solver::null_space::Basis;
 use crate::solver::pc::multigrid::galerkin;
 use crate::solver::{PatchShape, System, SystemInfo};
@@ -40,20 +40,26 @@ impl Exporter {
             file.null_space = columns(system, &null_space.vectors);
         }
         file.whole = self.space(&self.info, system)?;
-        let mut last = (&self.info, system.clone());
+        for matrix in &self.info.matrices {
+            file.whole.matrices.push(named(system, matrix)?);
+        }
         for (index, (name, info)) in
             self.info.fields.iter().enumerate().filter(|_| system.operators.pmat().is_some())
         {
             let first = system.layout.range().start as usize;
             let rows: Vec<usize> =
                 system.field(index)?.indices.iter().map(|&i| first + i as usize).collect();
-            last = (info, system.field_block(index)?);
-            file.fields.push((name.clone(), comm.gather(&rows), self.space(info, &last.1)?));
-        }
-        // The named matrices belong to the constraints, which come last.
-        for matrix in &last.0.matrices {
-            file.matrices
-                .push((matrix.name.clone(), last.1.named_for_export(&matrix.name)?.gathered()?));
+            let block = system.field_block(index)?;
+            let mut space = self.space(info, &block)?;
+            for matrix in &info.matrices {
+                // A flow's matrices are for whichever block asks for them.
+                if matrix.given.is_none() {
+                    file.whole.matrices.push(named(&block, matrix)?);
+                } else if !self.info.matrices.iter().any(|shared| shared.is(matrix)) {
+                    space.matrices.push(named(&block, matrix)?);
+                }
+            }
+            file.fields.push((name.clone(), comm.gather(&rows), space));
         }
         Ok(file)
     }
@@ -66,12 +72,16 @@ impl Exporter {
             near_null_space: columns(system, &system.near_null_space),
             ..SpaceFile::default()
         };
+        if let Some(topology) = &system.capabilities.topology {
+            return Ok(SpaceFile { hierarchy: topology.levels()?, ..space });
+        }
         if !finest.fields.is_empty() && finest.mesh_dim().is_ok()
             || system.operators.pmat().is_none()
         {
             return Ok(space);
         }
-        let has_transfers = finest.hierarchy.is_ok_and(|it| it.has_interpolations);
+        let has_transfers =
+            finest.hierarchy.is_ok_and(|it| it.has_interpolations && it.source == LevelSource::Own);
         let mut system = system.clone();
         for levels in (1..=finest.levels().unwrap_or(1)).rev() {
             let info = finest.on_level(levels);
@@ -90,6 +100,10 @@ impl Exporter {
         }
         Ok(space)
     }
+}
+
+fn named(system: &System, matrix: &NamedMatrix) -> Result<(String, Csr)> {
+    Ok((matrix.name.clone(), system.named_for_export(&matrix.name)?.gathered()?))
 }
 
 fn columns(system: &System, vectors: &Basis) -> Vec<Vec<f64>> {

@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
 use crate::linalg::{IndexSet, Jagged, Operator};
-use crate::solver::discretisation::{Hierarchy, TransferFlag};
+use crate::solver::discretisation::{Hierarchy, LevelSource, TransferFlag};
 use crate::solver::system::{CoarserLevels, PatchSource};
 use crate::solver::{Coarser, PatchShape, System, SystemInfo};
 
@@ -52,7 +52,11 @@ pub(super) fn inherit_capabilities(split: &mut SystemInfo, whole: &SystemInfo) {
         Arc::new(part)
     };
     split.below = whole.below.as_ref().map(below);
-    split.hierarchy = whole.hierarchy.map(|it| Hierarchy { has_interpolations: false, ..it });
+    split.hierarchy = whole.hierarchy.map(|it| Hierarchy {
+        has_interpolations: false,
+        source: LevelSource::Own,
+        ..it
+    });
 }
 
 impl PatchSource for Components {

@@ -4,7 +4,7 @@ use indexmap::IndexSet as Distinct;
 
 use super::{components, deferred};
 use crate::error::{Error, Result};
-use crate::linalg::{IndexSet, Nest, Operator};
+use crate::linalg::{IndexSet, Operator};
 use crate::options::{Kind, Prefix};
 use crate::solver::memory::workload::Share;
 use crate::solver::pc::role::Plan;
@@ -200,8 +200,8 @@ impl Split {
             info = whole.fields[only].1.clone();
         } else {
             info.fields = fields.iter().map(|&field| whole.fields[field].clone()).collect();
-            info = info.detached(whole.ranks, "a split of several fields has only its matrix");
             info.matrices = whole.matrices.clone();
+            info = info.with_what_its_fields_share();
         }
         Self { names, members: Members::Fields(fields), info }
     }
@@ -272,17 +272,7 @@ impl Split {
     /// The diagonal block of `whole` on this split's `selection`. Collective.
     pub fn system(&self, whole: &System, selection: &IndexSet) -> Result<System> {
         match &self.members {
-            Members::Fields(fields) if fields.len() > 1 => {
-                let nest = whole.pmat()?;
-                let rows = rows_of(whole, fields)?;
-                let pairs = rows.iter().flat_map(|i| rows.iter().map(move |j| (i, j)));
-                let blocks = pairs.map(|(i, j)| Some(nest.submatrix(i, j)));
-                let mut system = System::nested(Nest::new(blocks.collect()));
-                system.null_space =
-                    whole.null_space.as_ref().and_then(|null| null.within(selection));
-                system.capabilities = whole.capabilities.of_any_part();
-                Ok(system)
-            }
+            Members::Fields(fields) if fields.len() > 1 => whole.group(fields, selection),
             Members::Components { chosen, .. } => components::system(whole, chosen, selection),
             Members::Fields(fields) => whole.field_block(fields[0]),
             Members::ZeroDiagonal(_) => whole.block(selection),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::linalg::{IndexSet, Jagged, Matrix, Nest};
+use crate::linalg::{Matrix, Nest};
 use crate::solver::discretisation::TransferFlag;
 use crate::solver::{Correction, PatchShape, System};
 
@@ -13,9 +13,12 @@ pub(crate) fn level(
     rediscretised: System,
     interpolations: &[Arc<Matrix>],
 ) -> Result<System> {
-    let System { block, null_space, capabilities, .. } = rediscretised;
-    let galerkin = System::nested(matrix(fine.pmat()?, interpolations));
-    Ok(System { block, null_space, capabilities, ..galerkin })
+    let nest = match interpolations.len() {
+        count @ 2.. if !fine.fields.is_empty() => fine.nest_of(&Vec::from_iter(0..count))?,
+        _ => fine.pmat()?.clone(),
+    };
+    let operators = System::nested(matrix(&nest, interpolations)).operators;
+    Ok(System { operators, ..rediscretised })
 }
 
 /// The coarse matrix, from the interpolation of each field. Collective.
@@ -39,9 +42,11 @@ pub(crate) fn prolongations(
     correction: Option<&Correction>,
 ) -> Result<Vec<Arc<Matrix>>> {
     let mut fields = system.interpolations(flags)?;
-    if let Some(correction) = correction {
-        let cells = correction.system.patches(&PatchShape::Star(0))?;
-        let (nest, corrected) = (system.pmat()?, corrected(&fields[0], correction, cells)?);
+    if let Some(Correction { inside, system: local, load }) = correction {
+        let cells = local.patches(&PatchShape::Star(0))?;
+        let inclusion = Matrix::selecting(inside, &fields[0].layout()).transposed();
+        let corrected = corrected(&fields[0], [&local.matrix()?, load, &inclusion], cells.starts);
+        let nest = system.pmat()?;
         let own = nest.submatrix(&nest.field(0), &nest.field(0));
         fields[0] = Matrix::product(&coupled_rows(&own), &corrected);
     }
@@ -50,37 +55,33 @@ pub(crate) fn prolongations(
 
 /// The identity on the rows of `matrix` that have more than one nonzero. A Galerkin level has a row
 /// of the identity for each cancelled function, and those must add nothing to the level below it.
-fn coupled_rows(matrix: &Arc<Matrix>) -> Arc<Matrix> {
+pub(crate) fn coupled_rows(matrix: &Arc<Matrix>) -> Arc<Matrix> {
     Matrix::diagonal_from(matrix, |matrix| {
         let nonzeros = matrix.fold_rows(|count, entry| count + f64::from(entry != 0.0));
         nonzeros.into_iter().map(|count| f64::from(count > 1.0)).collect()
     })
 }
 
-/// The corrected prolongation as a matrix: the `interpolation` E, less the solutions of the local
-/// problems with the load of E. Those have the rows `cells`. Collective.
-fn corrected(
+/// The corrected prolongation as a matrix: the `interpolation` E, less the `inclusion` of the
+/// solutions of the `local` problems with the `load` of E. Those begin at the rows `starts`.
+/// Collective.
+pub(super) fn corrected(
     interpolation: &Arc<Matrix>,
-    correction: &Correction,
-    cells: Jagged<u64>,
-) -> Result<Arc<Matrix>> {
-    let load = Matrix::product(&correction.load, interpolation);
-    let solutions = Matrix::block_solve(&correction.system.matrix()?, &load, cells.starts);
-
-    let inclusion = Matrix::selecting(&correction.inside, &interpolation.layout()).transposed();
-    let corrected = Matrix::sum(1.0, interpolation, -1.0, &Matrix::product(&inclusion, &solutions));
-    Ok(Matrix::product(&corrected, &surviving_columns(interpolation, &correction.inside)))
+    [local, load, inclusion]: [&Arc<Matrix>; 3],
+    starts: Vec<usize>,
+) -> Arc<Matrix> {
+    let solutions = Matrix::block_solve(local, &Matrix::product(load, interpolation), starts);
+    let corrected = Matrix::sum(1.0, interpolation, -1.0, &Matrix::product(inclusion, &solutions));
+    // The correction cancels the coarse functions that lie wholly inside a cell, such as bubbles, and
+    // what rounding leaves of them would make the coarse matrix nearly singular.
+    Matrix::product(&corrected, &reaching(&inclusion.identity_on_empty_rows(), interpolation))
 }
 
-/// The identity on the coarse functions that reach beyond the unknowns `inside`. The correction
-/// cancels the others, such as cell bubbles, and what rounding leaves of them would make the coarse
-/// matrix nearly singular. Collective.
-fn surviving_columns(interpolation: &Arc<Matrix>, inside: &IndexSet) -> Arc<Matrix> {
+/// The identity on the coarse functions that are not zero on some `rows`, which are a diagonal of
+/// ones. Collective.
+pub(super) fn reaching(rows: &Arc<Matrix>, interpolation: &Arc<Matrix>) -> Arc<Matrix> {
     const NEGLIGIBLE: f64 = 1e-10;
-    let mut outside = vec![1.0; interpolation.layout().owned()];
-    inside.scatter(&vec![0.0; inside.indices.len()], &mut outside);
-    let rows = Matrix::diagonal_from(interpolation, move |_| outside.clone());
-    Matrix::diagonal_from(&Matrix::product(&rows, interpolation).transposed(), |weights| {
+    Matrix::diagonal_from(&Matrix::product(rows, interpolation).transposed(), |weights| {
         weights.fold_rows(|reaches, weight| if weight.abs() > NEGLIGIBLE { 1.0 } else { reaches })
     })
 }

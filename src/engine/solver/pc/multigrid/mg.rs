@@ -10,11 +10,11 @@ use super::cycle::{
     CycleLevel, CycleSchedule, Multigrid, SmootherPlan, Transfer, plan_coarse,
     read_distinct_smoothers,
 };
-use super::galerkin;
+use super::{galerkin, of_cells};
 use crate::error::Result;
 use crate::linalg::{IndexSet, Matrix, Operator};
 use crate::options::{Kind, Prefix};
-use crate::solver::discretisation::TransferFlag;
+use crate::solver::discretisation::{LevelSource, TransferFlag};
 use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::memory::workload::Share;
 use crate::solver::pc::role::Plan;
@@ -84,7 +84,13 @@ impl TransferPlan {
         flags.retain(|flag| options.get(flag.key, Kind::flag(), "true", flag.help));
 
         let info = options.info().clone();
-        if corrected && info.below.is_some() && info.local_problems.is_err() {
+        if corrected && info.hierarchy.is_ok_and(|it| it.source == LevelSource::Cells) {
+            options.memory.per_entry(CORRECTION_BYTES);
+            flags.push(of_cells::CORRECTED);
+        } else if corrected && info.hierarchy.is_ok_and(|it| it.source == LevelSource::Fields) {
+            let why = "the prolongation of several fields together cannot be corrected";
+            options.refuse("pc_mg_prolongation", why);
+        } else if corrected && info.below.is_some() && info.local_problems.is_err() {
             let message =
                 "this is not applied: the problem's own prolongations are used as they are";
             options.warn("pc_mg_prolongation", message);

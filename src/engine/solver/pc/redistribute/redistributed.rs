@@ -116,7 +116,9 @@ impl Redistributed {
         });
         let solver = works.then(|| {
             let copy = System::nested(Nest::new(blocks)).with_block(system.block);
-            bind(&System { null_space, near_null_space, fields, ..copy })
+            let capabilities = Some(system.capabilities.clone()).filter(|it| it.is_held_whole);
+            let capabilities = capabilities.unwrap_or_default();
+            bind(&System { null_space, near_null_space, fields, capabilities, ..copy })
         });
         moved.solver = comm.sync_error(solver.transpose())?;
         Ok(moved)

@@ -48,13 +48,14 @@ pub(super) struct Augmentation {
 
 impl Augmenter {
     pub fn new(whole: &SystemInfo, splits: [Split; 2]) -> Self {
+        splits[1].info.reads_matrix(MASS);
         let is_uniform = whole.hierarchy.is_ok() && whole.below.is_none();
         Self { has_own_levels: is_uniform && splits[0].info.hierarchy.is_ok(), splits }
     }
 
     /// The description of the augmented block.
     pub fn info(&self) -> SystemInfo {
-        SystemInfo { has_picard: false, fields: Vec::new(), ..self.splits[0].info.clone() }
+        SystemInfo { has_picard: false, ..self.splits[0].info.clone() }
     }
 
     /// Collective.
@@ -97,9 +98,9 @@ impl Augmenter {
 impl Augmentation {
     /// The system of the augmented block. Collective.
     pub fn system(self: &Arc<Self>) -> System {
-        let System { block, null_space, near_null_space, capabilities, .. } = self.a.clone();
-        let mut capabilities =
-            Capabilities { picard: None, fields: Arc::default(), ..capabilities };
+        let System { block, null_space, near_null_space, fields, capabilities, .. } =
+            self.a.clone();
+        let mut capabilities = Capabilities { picard: None, ..capabilities };
         if self.augmenter.has_own_levels {
             capabilities.levels = Some(self.clone());
             capabilities.local_problems = Some(self.clone());
@@ -108,6 +109,7 @@ impl Augmentation {
             block,
             null_space,
             near_null_space,
+            fields,
             capabilities,
             ..System::new(self.block.clone())
         }

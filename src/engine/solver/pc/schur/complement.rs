@@ -125,6 +125,9 @@ impl Approximation {
             (false, false) => "a11",
         };
         let chosen = options.get("pc_fieldsplit_schur_precondition", choices, default, help);
+        if chosen == Self::Given {
+            split.info.reads_matrix(SCHUR);
+        }
         let part = options.when(chosen == sparse, "the Schur preconditioner is selfp", |options| {
             let keys: Vec<String> = split.spellings("mat_schur_complement_ainv_type").collect();
             let parts = [

@@ -47,7 +47,7 @@ fn plan(options: &mut Planner) -> Plan {
         options.needs_named_matrix(VELOCITY_MASS, "a velocity mass matrix");
         let help = "Multiplies the weight of tangential velocities beside a wall";
         let weight = options.positive("pc_lsc_boundary_weight", 1.0, help);
-        let has = |name| info.named_matrix(name).is_some();
+        let has = |name| info.reads_matrix(name);
         if weight == 1.0 || has(ALONG_WALLS) || !has(VELOCITY_MASS) {
             return weight;
         }
@@ -55,7 +55,7 @@ fn plan(options: &mut Planner) -> Plan {
         options.warn("pc_lsc_boundary_weight", message);
         1.0
     });
-    let stabilised = by_mass && info.named_matrix(LAPLACIAN_STABILISATION).is_some();
+    let stabilised = by_mass && info.reads_matrix(LAPLACIAN_STABILISATION);
     let prefix = Prefix::new("lsc_").with("ksp_type", "preonly");
     let child = options.ksp(
         prefix,

@@ -31,7 +31,7 @@ pub(crate) fn is_on_velocities(name: &str) -> bool {
 impl Planner {
     /// Refuses this node unless the system has the matrix `name`, which is `what` to the user.
     pub(crate) fn needs_named_matrix(&self, name: &str, what: &str) {
-        if self.info().named_matrix(name).is_none() {
+        if !self.info().reads_matrix(name) {
             let asked = if name == WEIGHTED_MASS { MASS } else { name };
             let why = format!(
                 "this system is not the pressure block of a flow, and has no matrix named `{asked}`"
@@ -48,10 +48,12 @@ impl Planner {
         suffix: &str,
         help: &str,
     ) -> Builder<dyn InnerKsp> {
-        self.needs_named_matrix(
-            name,
-            if name == LAPLACIAN { "a pressure Laplacian" } else { "a pressure mass matrix" },
-        );
+        let what = match name {
+            LAPLACIAN => "a pressure Laplacian".to_owned(),
+            MASS | WEIGHTED_MASS => "a pressure mass matrix".to_owned(),
+            _ => format!("a matrix `{name}`"),
+        };
+        self.needs_named_matrix(name, &what);
         let info = self.info();
         let is_diagonal = info.named_matrix(name).is_some_and(|matrix| matrix.is_diagonal);
         let prefix = Prefix::new(suffix).applying(if is_diagonal { "jacobi" } else { "lu" });

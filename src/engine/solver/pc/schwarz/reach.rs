@@ -1,0 +1,43 @@
+//! Which nodes of the cells around an entity a patch holds, whoever's mesh it is.
+
+use crate::solver::PatchShape;
+
+/// An entity of a cell, as a bit for each of its corners.
+pub(crate) type Corners = u8;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Reach {
+    /// Those on the entity itself.
+    Entity,
+    /// Those on the entities that contain it.
+    Star,
+    /// All, but for those on other entities of this dimension.
+    Closure(Option<usize>),
+}
+
+impl Reach {
+    /// How far from its seed a patch reaches in one field.
+    pub fn of(shape: &PatchShape, field: usize, has_pressure: bool) -> Self {
+        match shape {
+            PatchShape::Vanka(vanka) if !vanka.excluded.contains(&field) => {
+                Self::Closure(vanka.skipped)
+            }
+            PatchShape::Vanka(vanka) if !vanka.keeps_star => Self::Entity,
+            // Pressures are determined only if fluid can leave their cells.
+            PatchShape::Slab { .. } if has_pressure && field == 0 => Self::Closure(None),
+            PatchShape::Sorted(shape, _) => Self::of(shape, field, has_pressure),
+            _ => Self::Star,
+        }
+    }
+
+    /// Whether the node at `site` of a cell of dimension `dim` is in the patch around `entity`.
+    pub fn holds(self, entity: Corners, site: Corners, dim: usize) -> bool {
+        match self {
+            Self::Entity => site == entity,
+            Self::Star => site & entity == entity,
+            Self::Closure(skipped) => {
+                site == entity || skipped != Some(dim.min(site.count_ones() as usize - 1))
+            }
+        }
+    }
+}
