@@ -19,7 +19,7 @@ fn entries(matrix: &Matrix) -> Vec<Entry> {
 }
 
 fn iterations(problem: &Problem, options: &str, b: &[f64]) -> saddlery::Result<usize> {
-    let mut solver = LinearSolver::for_problem(problem, &Spec::new(format!("{OUTER} {options}"))?)?;
+    let mut solver = LinearSolver::for_problem(problem, &Spec::new(&format!("{OUTER} {options}"))?)?;
     Ok(solver.solve(b, &mut vec![0.0; b.len()])?.iterations)
 }
 
@@ -139,7 +139,7 @@ fn a_matrix_that_nothing_reads_gets_a_warning_and_no_other_does() {
     let options = format!(
         "{OUTER} {GROUPED} fieldsplit_0 {{ -pc_type fieldsplit -pc_fieldsplit_type schur -fieldsplit_ksp_type preonly }}"
     );
-    let solver = LinearSolver::for_problem(&problem, &Spec::new(options).unwrap()).unwrap();
+    let solver = LinearSolver::for_problem(&problem, &Spec::new(&options).unwrap()).unwrap();
     let said = Vec::from_iter(solver.remarks().iter().map(|it| it.to_string()));
     assert_eq!(said.len(), 2, "{said:?}");
     assert!(said[0].contains("reads the matrix `other`, and its 3 rows fit no field"), "{said:?}");
