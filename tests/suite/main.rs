@@ -43,6 +43,7 @@ mod reference;
 mod reproduce;
 mod results;
 mod scales;
+mod settings;
 mod signals;
 mod slip;
 mod snapshots;

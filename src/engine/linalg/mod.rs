@@ -24,6 +24,7 @@ pub(crate) use matrix::constant_null::ConstantNullVector;
 pub(crate) use matrix::explicit::Explicit;
 pub(crate) use matrix::nest::{IndexSet, Nest};
 pub use matrix::pattern::Pattern;
+pub(crate) use matrix::scaled::Factors;
 pub use matrix::sparse::Recipe;
 pub use matrix::sparse::{Matrix, Operator};
 pub(crate) use patches::batch::BatchedLu;

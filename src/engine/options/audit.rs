@@ -144,6 +144,9 @@ fn explain(
                 continue;
             } else if harmless(row) {
                 idle.push((entry, row));
+            } else if row.otherwise == Treatment::Dropped {
+                let message = format!("PETSc has dropped `-{}`, and nothing reads it", entry.name);
+                errors.push(unread_name(entry, message, row.why, is_lenient));
             } else if row.otherwise == Treatment::Refused {
                 match strays::misplaced(&entry.name, &reading.tree, schema) {
                     Some(reason) => unused.entry(reason).or_default().push(entry),
@@ -165,11 +168,7 @@ fn explain(
                     errors.push(Diagnostic::error(message).at(&entry.name_place));
                 }
                 Stray::Unread(message, advice) => {
-                    let (diagnostic, help) = match is_lenient {
-                        true => (Diagnostic::warning(message), advice),
-                        false => (Diagnostic::error(message), format!("{advice}\n{LENIENT}")),
-                    };
-                    errors.push(diagnostic.at(&entry.name_place).help(help));
+                    errors.push(unread_name(entry, message, &advice, is_lenient));
                 }
             },
             Some(Err(error)) if !is_lenient => errors.push(bad_value(entry, &error)),
@@ -196,6 +195,15 @@ fn explain(
         errors.extend(idle_note(&idle));
     }
     errors
+}
+
+/// The diagnostic about a name that PETSc would ignore too.
+fn unread_name(entry: &Entry, message: String, advice: &str, is_lenient: bool) -> Diagnostic {
+    let (diagnostic, help) = match is_lenient {
+        true => (Diagnostic::warning(message), advice.to_owned()),
+        false => (Diagnostic::error(message), format!("{advice}\n{LENIENT}")),
+    };
+    diagnostic.at(&entry.name_place).help(help)
 }
 
 /// One warning for some options that have the same fate.

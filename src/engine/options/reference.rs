@@ -43,6 +43,9 @@ pub fn foreign(word: &str, markdown: bool) -> String {
         let treatment = match row.otherwise {
             names::Treatment::Refused => "Refused",
             names::Treatment::NotApplied => "Not applied, with a warning,",
+            names::Treatment::Dropped => {
+                "Dropped by PETSc. An error, or with `--lenient` a warning,"
+            }
             names::Treatment::Tuning => "Not applied, with a warning that `--strict` allows,",
         };
         let mut fate = match row.harmless {

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::linalg::{Matrix, Nest, Operator, vector};
+use crate::linalg::{Factors, Matrix, Nest, Operator, vector};
 
 /// What a plan knows of Pmat.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Pmat {
     IsAmat,
     Separate,
+    /// It is separate, and Amat is known to be matrix-free.
+    BesideProducts,
     /// Amat is matrix-free, and there is nothing else.
     Absent,
 }
@@ -27,7 +29,7 @@ enum Stored {
     /// One that is both Amat and Pmat.
     One(Arc<Nest>),
     Both {
-        amat: Arc<Matrix>,
+        amat: Arc<Nest>,
         pmat: Arc<Nest>,
     },
     AtMostPmat(Option<Arc<Nest>>),
@@ -39,8 +41,13 @@ impl Operators {
         Self { amat: matrix.clone(), stored: Stored::One(matrix) }
     }
 
-    /// Two matrices.
+    /// Two matrices. Collective.
     pub fn both(amat: Arc<Matrix>, pmat: Arc<Nest>) -> Self {
+        Self::two(Nest::new(vec![Some(amat)]), pmat)
+    }
+
+    /// Two matrices that are stored by fields.
+    pub fn two(amat: Arc<Nest>, pmat: Arc<Nest>) -> Self {
         Self { amat: amat.clone(), stored: Stored::Both { amat, pmat } }
     }
 
@@ -52,6 +59,18 @@ impl Operators {
     /// The same operators, with the products taken from a `copy` of Amat that is stored otherwise.
     pub fn multiplying_by(self, copy: Arc<Matrix>) -> Self {
         Self { amat: copy, ..self }
+    }
+
+    /// D Amat D and D Pmat D, which follow the matrices and the `factors`. Collective.
+    pub fn scaled(&self, factors: &Factors) -> Self {
+        let scaled = |nest: &Arc<Nest>| factors.around_nest(nest);
+        match &self.stored {
+            Stored::One(nest) => Self::one(scaled(nest)),
+            Stored::Both { amat, pmat } => Self::two(scaled(amat), scaled(pmat)),
+            Stored::AtMostPmat(pmat) => {
+                Self::matrix_free(factors.around(&self.amat), pmat.as_ref().map(scaled))
+            }
+        }
     }
 
     pub fn amat(&self) -> &Arc<dyn Operator> {
@@ -75,21 +94,24 @@ impl Operators {
         self.pmat().filter(|_| !self.are_one())
     }
 
-    /// The entries of Amat, unless it is matrix-free. Collective.
-    pub fn assembled_amat(&self) -> Option<Arc<Matrix>> {
+    /// Amat as it is stored, unless it is matrix-free.
+    pub fn amat_entries(&self) -> Option<&Arc<Nest>> {
         match &self.stored {
-            Stored::One(nest) => Some(nest.merged()),
-            Stored::Both { amat, .. } => Some(amat.clone()),
+            Stored::One(amat) | Stored::Both { amat, .. } => Some(amat),
             Stored::AtMostPmat(_) => None,
         }
+    }
+
+    /// The same as one matrix. Collective.
+    pub fn assembled_amat(&self) -> Option<Arc<Matrix>> {
+        self.amat_entries().map(|amat| amat.merged())
     }
 
     /// y = A^T x, for an Amat that is up to date. Collective.
     pub fn apply_transposed(&self, x: &[f64], y: &mut [f64]) -> Result<()> {
         vector::clear(y);
         match &self.stored {
-            Stored::One(nest) => nest.add_transposed_product(x, y),
-            Stored::Both { amat, .. } => amat.add_transposed_product(1.0, x, y),
+            Stored::One(amat) | Stored::Both { amat, .. } => amat.add_transposed_product(x, y),
             Stored::AtMostPmat(_) => {
                 let message = "this method needs the transpose, but the operator is matrix-free";
                 return Err(Error::input(message));

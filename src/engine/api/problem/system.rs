@@ -53,6 +53,16 @@ impl Structure {
             let help = "What a flow's spec says about its equations. A matrix is solved as it is";
             options.optional("flow_<name>|stokes_flow_<name>", Kind::text("any"), help)
         });
+        if let Some(gamma) = options.origin("flow_gamma") {
+            options.excuse("flow_gamma");
+            if gamma.value.is_none_or(|text| text.parse() != Ok(0.0)) {
+                let message = "this gamma is not applied, because only a flow adds it to its \
+                               equations. Unless the matrix is augmented already, use the spec \
+                               `augmented-mg` or `-pc_type augmented`. If it is, `-flow_gamma 0` \
+                               removes this warning";
+                options.warn("flow_gamma", message);
+            }
+        }
         let help = "The matrix and its transpose map a constant vector to zero";
         let constant_null_space = options.flag("ksp_constant_null_space", help);
         let types = [("baij", ()), ("seqbaij", ()), ("mpibaij", ())];

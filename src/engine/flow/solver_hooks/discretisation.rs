@@ -40,12 +40,13 @@ pub(crate) fn jacobian(level: &Arc<Level>, momentum: Form) -> System {
         [Form::Gradient, Form::Divergence].map(|form| Some(Assembly::matrix(level, form, None)));
     let (velocity, a11) = (Some(velocity_block(level, momentum)), pressure::a11(level));
     let with_a11 = |a11| Nest::new(vec![velocity.clone(), upper.clone(), lower.clone(), a11]);
-    let mut system = System::nested(with_a11(a11.clone()));
+    let amat = with_a11(a11.clone());
+    let mut system = System::nested(amat.clone());
     if let Some(scale) = level.case.pmat_mass {
         let mass = Assembly::matrix(level, Form::WeightedMass, None);
         let (other, weight) = a11.as_ref().map_or((&mass, 0.0), |a11| (a11, 1.0));
         let pmat = with_a11(Some(Matrix::sum(scale, &mass, weight, other)));
-        system.operators = Operators::matrix_free(system.amat().clone(), Some(pmat));
+        system.operators = Operators::two(amat, pmat);
     }
     if level.boundaries.enclosed {
         let mut constant = vec![0.0; level.velocity_len()];

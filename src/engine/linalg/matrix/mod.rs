@@ -10,6 +10,7 @@ pub(crate) mod nest;
 pub mod pattern;
 pub mod product;
 pub(crate) mod reblocked;
+pub(crate) mod scaled;
 pub mod sparse;
 pub(crate) mod sum;
 pub mod tiling;

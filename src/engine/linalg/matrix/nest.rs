@@ -217,6 +217,15 @@ impl Nest {
         }
     }
 
+    /// The owned part of the diagonal, with zeros where nothing is stored.
+    pub(crate) fn diagonal(&self) -> Vec<f64> {
+        let mut diagonal = self.layout.zeros();
+        for (i, _, block) in self.stored().filter(|(i, j, _)| i == j) {
+            diagonal[self.ranges[i].clone()].copy_from_slice(&block.diagonal());
+        }
+        diagonal
+    }
+
     /// The stored blocks on the diagonal.
     pub fn diagonal_blocks(&self) -> impl Iterator<Item = &Arc<Matrix>> {
         self.stored().filter(|(i, j, _)| i == j).map(|(_, _, block)| block)

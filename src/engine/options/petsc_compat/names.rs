@@ -27,6 +27,8 @@ pub(crate) enum Treatment {
     /// It tunes a detail of an algorithm that differs here anyway. It gets a warning that stays one
     /// under `--strict`.
     Tuning,
+    /// PETSc no longer reads it. It is an error, and a warning under `--lenient`.
+    Dropped,
 }
 
 /// Accepted with any value.
@@ -55,6 +57,11 @@ const fn tuning(values: &'static str, names: &'static str, why: &'static str) ->
     PetscName { otherwise: Treatment::Tuning, ..only(values, names, why) }
 }
 
+/// A name that PETSc has dropped. It is accepted as `false`.
+const fn dropped(names: &'static str, why: &'static str) -> PetscName {
+    PetscName { otherwise: Treatment::Dropped, ..only("false", names, why) }
+}
+
 impl PetscName {
     const fn under(self, types: &'static str) -> Self {
         Self { matters_under: types, ..self }
@@ -81,6 +88,20 @@ impl PetscName {
 /// The first row that has a name decides.
 #[rustfmt::skip]
 pub(crate) const ROWS: &[PetscName] = &[
+    // Names that PETSc has dropped, some of which fit a pattern further down.
+    dropped(
+        "snes_test_display snes_check_jacobian snes_check_jacobian_view",
+        "no Jacobian is compared with differences; `-snes_mf_operator` multiplies by them",
+    ),
+    dropped(
+        "ksp_monitor_lg_residualnorm ksp_monitor_lg_true_residualnorm snes_monitor_lg_residualnorm",
+        "nothing is drawn; `-ksp_monitor` and `-snes_monitor` print the norms",
+    ),
+    dropped(
+        "pc_mg_smoothup pc_mg_smoothdown",
+        "give `-pc_mg_distinct_smoothup`, `-mg_levels_ksp_max_it` and `-mg_levels_up_ksp_max_it`",
+    ),
+
     // Storage and back ends.
     warned(
         "aij seqaij mpiaij baij seqbaij mpibaij nest matfree shell is hypre sell seqsell mpisell \
@@ -259,8 +280,8 @@ pub(crate) const ROWS: &[PetscName] = &[
         "ksp_initial_guess_nonzero ksp_knoll ksp_fischer_guess ksp_guess_<name>",
         "this solve starts from zero",
     ),
-    only("false", "ksp_reuse_preconditioner", "a preconditioner follows its matrix"),
-    only("false", "ksp_diagonal_scale ksp_diagonal_scale_fix", "use `-pc_type jacobi`"),
+    only("false", "ksp_reuse_preconditioner", "this solver has no preconditioner of its own"),
+    idle("ksp_diagonal_scale_fix", "the matrix is never changed"),
     only("false", "ksp_constant_null_space", "a null space belongs to the whole system"),
     tuning("", "ksp_gmres_haptol ksp_gmres_breakdown_tolerance", "breakdown has a fixed test"),
     only("true", "ksp_gmres_classicalgramschmidt", "use `-ksp_gmres_modifiedgramschmidt`"),
@@ -275,6 +296,21 @@ pub(crate) const ROWS: &[PetscName] = &[
     idle("ksp_fcg_nprealloc ksp_pipefcg_nprealloc ksp_pipegcr_nprealloc", "storage is chosen automatically"),
     tuning("", "ksp_pipegcr_mmax ksp_pipegcr_truncation_type", "gcr runs, which restarts at `-ksp_gcr_restart`"),
     only("true", "ksp_chebyshev_esteig_noisy", "the estimate starts from a random vector"),
+    idle("esteig_pc_<name>", "as in PETSc, the estimate uses the preconditioner of chebyshev itself"),
+    idle(
+        "esteig_ksp_monitor esteig_ksp_monitor_<name> esteig_ksp_converged_reason \
+         esteig_ksp_converged_rate esteig_ksp_view esteig_ksp_view_<name> esteig_ksp_compute_<name>",
+        "the estimate of the eigenvalues prints nothing",
+    ),
+    tuning(
+        "",
+        "esteig_ksp_atol esteig_ksp_divtol esteig_ksp_min_it esteig_ksp_norm_type \
+         esteig_ksp_pc_side esteig_ksp_convergence_test esteig_ksp_converged_<name> \
+         esteig_ksp_error_if_not_converged esteig_ksp_initial_guess_nonzero esteig_ksp_lag_norm \
+         esteig_ksp_check_norm_iteration esteig_ksp_reuse_preconditioner esteig_ksp_gmres_<name> \
+         esteig_ksp_cg_<name> esteig_ksp_minres_<name>",
+        "the estimate of the eigenvalues takes only `-esteig_ksp_type`, `_max_it` and `_rtol`",
+    ),
 
     // Preconditioners.
     idle(
@@ -314,11 +350,6 @@ pub(crate) const ROWS: &[PetscName] = &[
     only("false", "pc_telescope_use_coarse_dm", "only the matrix moves, not the mesh"),
     only("none false", "pc_mg_galerkin", "only mg has a choice; gamg always has Galerkin levels")
         .or_under("gamg"),
-    only(
-        "false",
-        "pc_mg_smoothup pc_mg_smoothdown",
-        "give `-pc_mg_distinct_smoothup`, `-mg_levels_ksp_max_it` and `-mg_levels_up_ksp_max_it`",
-    ),
     only("false", "pc_mg_adapt_<name> pc_mg_mesp_<name>", "interpolation is not adapted"),
     only("false 0", "pc_gamg_asm_use_agg pc_gamg_asm_hem_aggs", "aggregates are not subdomains"),
     lacking("pc_gamg_injection_index", "the coarse unknowns are chosen from the matrix"),

@@ -59,6 +59,8 @@ pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
     ("ksp_type", "cgne cgls", Lacking("lsqr")),
     ("ksp_type", "dgmres tsirm lcd hpddm eksm python", Lacking("lgmres")),
     ("ksp_type", "bicg qmrcgs bcgsl tcqmr idr", Lacking("bcgs")),
+    ("esteig_ksp_type", "minres symmlq cr fcg groppcg pipecg pipecgrr pipeprcg pipecg2 pipelcg pipefcg pipecr", RunsAs("cg", "Lanczos's process makes the estimate for a symmetric matrix")),
+    ("esteig_ksp_type", "fgmres lgmres dgmres pgmres pipefgmres gcr pipegcr bcgs bcgsl bicg cgs tfqmr cgne richardson", RunsAs("gmres", "Arnoldi's process makes the estimate for any matrix")),
     ("ksp_pc_side", "symmetric", Lacking("left")),
     ("ksp_chebyshev_kind", "opt_fourth", Lacking("fourth")),
     ("pc_gamg_type", "geo", Lacking("agg")),

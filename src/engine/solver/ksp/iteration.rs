@@ -49,6 +49,10 @@ pub(crate) struct Iteration<S: Real = f64> {
     pub rounded: Option<Arc<dyn Operator<S>>>,
     /// What the vectors have been divided by, which the monitors undo.
     pub unit: f64,
+    /// D, if the system is a scaled one, D A D.
+    pub factors: Option<Vec<f64>>,
+    /// Whether the preconditioner has been built from earlier values of the matrix.
+    pub is_pc_stale: bool,
     /// The solve ends when the iterate is this long.
     pub radius: Option<f64>,
     /// Whether the solve ends when it stagnates.
@@ -86,6 +90,8 @@ impl<S: Real> Iteration<S> {
             has_guess: false,
             rounded: None,
             unit: 1.0,
+            factors: None,
+            is_pc_stale: false,
             radius: None,
             is_impatient: false,
             log,
@@ -103,6 +109,18 @@ impl<S: Real> Iteration<S> {
 
     pub fn norm(&self, x: &[S]) -> f64 {
         vector::norm(self.comm(), x)
+    }
+
+    /// The norm that a residual or a right-hand side has in the unscaled system.
+    pub fn unscaled_norm(&self, r: &[S]) -> f64 {
+        self.norm_after(r, |r, d| r / d)
+    }
+
+    /// The norm of `v`, after `unscale` has combined each entry with its factor, if there are any.
+    fn norm_after(&self, v: &[S], unscale: fn(f64, f64) -> f64) -> f64 {
+        let Some(factors) = &self.factors else { return self.norm(v) };
+        let unscaled = v.iter().zip(factors).map(|(v, &d)| unscale(v.wide(), d));
+        vector::norm(self.comm(), &Vec::from_iter(unscaled))
     }
 
     /// The norm, or zero if nothing looks at it.
@@ -138,6 +156,12 @@ impl<S: Real> Iteration<S> {
         self.work.resize(b.len(), S::ZERO);
         self.operator.residual(b, x, &mut self.work)?;
         Ok(self.norm(&self.work))
+    }
+
+    /// The same, but the norm is that in the unscaled system.
+    pub fn unscaled_residual(&mut self, b: &[S], x: &[S]) -> Result<f64> {
+        let norm = self.true_residual(b, x)?;
+        Ok(if self.factors.is_some() { self.unscaled_norm(&self.work) } else { norm })
     }
 
     /// z = B r, clear of the null space.
@@ -247,7 +271,9 @@ impl<S: Real> Iteration<S> {
 
     /// Ends the solve if `x` has reached the edge of a trust region.
     pub fn confine(&self, x: &[S]) -> Option<Reason> {
-        self.radius.filter(|&radius| self.norm(x) >= radius).map(|_| Reason::ConvergedStepLength)
+        self.radius
+            .filter(|&radius| self.norm_after(x, |x, d| x * d) >= radius)
+            .map(|_| Reason::ConvergedStepLength)
     }
 
     /// Whether anything looks at the norms that are handed to [`Self::test`].
@@ -270,7 +296,9 @@ impl<S: Real> Iteration<S> {
     pub fn leave_to_sweeps(&mut self, b: &[S], x: &mut [S]) -> Result<Option<Reason>> {
         let is_unseen =
             self.log.in_preconditioner && !self.wants_norm() && self.settings.tolerances.is_none();
-        let is_plain = self.system.operators.are_one() && self.system.null_space.is_none();
+        let is_plain = self.system.operators.are_one()
+            && !self.is_pc_stale
+            && self.system.null_space.is_none();
         let steps = self.settings.max_it;
         let Some(sweeper) = self.pc.as_sweeper().filter(|_| is_unseen && is_plain && steps > 0)
         else {

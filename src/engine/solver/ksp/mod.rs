@@ -8,6 +8,7 @@ pub(crate) mod outermost;
 pub(crate) mod plan;
 pub mod refinement;
 pub(crate) mod rounding;
+pub(crate) mod scaling;
 pub mod settings;
 pub(crate) mod single;
 pub mod solver;

@@ -31,8 +31,8 @@ pub(super) fn confirm(it: &mut Iteration, ending: Reason, b: &[f64], x: &[f64]) 
     if !ending.converged() {
         return Ok(ending);
     }
-    let start = it.norm(b);
-    let left = it.true_residual(b, x)?;
+    let start = it.unscaled_norm(b);
+    let left = it.unscaled_residual(b, x)?;
     it.outcome.true_residual = left / start.max(f64::MIN_POSITIVE);
     let reason = match it.settings.tolerances {
         _ if !left.is_finite() => Reason::DivergedNanorinf,

@@ -6,6 +6,7 @@ use super::iteration::Iteration;
 use super::method::{Krylov, KspMethod};
 use super::refinement::Refined;
 use super::rounding;
+use super::scaling::{self, Scaling};
 use super::settings::{KspSettings, Nature};
 use super::single::{LoweredKsp, SingleSmoother};
 use super::solver::{InnerKsp, Ksp};
@@ -13,6 +14,7 @@ use super::view::Views;
 use crate::error::Result;
 use crate::options::Prefix;
 use crate::solver::inverse::Inverse;
+use crate::solver::pc::none::Identity;
 use crate::solver::precision::fallback::Lowered;
 use crate::solver::{Builder, NodeLog, Planner, Pmat, System, SystemInfo, Work};
 
@@ -66,6 +68,8 @@ pub(crate) struct KspPlan {
     may_be_inexact: bool,
     settings: KspSettings,
     rounds_matrix: bool,
+    /// The preconditioner, if the system is scaled. It is bound once the factors are known.
+    scaled_pc: Option<Builder<dyn Inverse>>,
     views: Views,
     log: Arc<NodeLog>,
 }
@@ -74,17 +78,28 @@ impl KspPlan {
     fn plan(options: &mut Planner, has_pc: bool) -> Option<(Self, Option<Builder<dyn Inverse>>)> {
         let typed = options.typed::<Krylov>("gmres", "The method");
         let properties = typed.as_ref().map(|(krylov, _)| krylov.properties);
-        let settings = KspSettings::read(options, properties.as_ref());
+        let mut settings = KspSettings::read(options, properties.as_ref());
+        options.when(has_pc, "the solver has a preconditioner of its own", |options| {
+            let help = "Build the preconditioner once, and keep it when the matrix changes";
+            settings.reuses_preconditioner = options.flag("ksp_reuse_preconditioner", help);
+        });
+        let is_reused = settings.reuses_preconditioner;
+        let is_scaled = scaling::read(options, has_pc);
         let nature = properties.map_or(Nature::Direct, |properties| properties.nature);
         let is_tested = settings.tolerances.is_some();
         let rounds_matrix = rounding::read(options, nature, is_tested);
         let views = Views::read(options);
         let info = options.info().clone();
         let amat_is_pmat = info.pmat == Pmat::IsAmat;
+        let info = if is_scaled { scaling::info(info) } else { info };
         let pc = has_pc.then(|| options.pc(Prefix::new(""), info, "The preconditioner"));
+        if is_scaled {
+            scaling::refuse_picard(options);
+        }
         let (Krylov { double, single, storage, .. }, log) = typed?;
 
-        let is_smoother = nature != Nature::Direct && !is_tested && views.is_empty();
+        let is_smoother =
+            nature != Nature::Direct && !is_tested && views.is_empty() && !is_scaled && !is_reused;
         let takes_single = pc.as_ref().is_some_and(|pc| pc.single.is_some());
         let is_single = options.is_single && is_smoother && amat_is_pmat && takes_single;
         options.has_single |= is_single;
@@ -116,11 +131,16 @@ impl KspPlan {
         let plan = Self {
             method: double,
             single_method: is_single.then_some(single),
-            is_transparent: nature == Nature::Direct && settings.is_silent() && views.is_empty(),
+            is_transparent: nature == Nature::Direct
+                && settings.is_silent()
+                && views.is_empty()
+                && !is_reused,
             is_refined,
-            may_be_inexact: nature == Nature::Direct && !pc.as_ref().is_some_and(Builder::is_exact),
+            may_be_inexact: nature == Nature::Direct
+                && (is_reused || !pc.as_ref().is_some_and(Builder::is_exact)),
             settings,
             rounds_matrix,
+            scaled_pc: pc.clone().filter(|_| is_scaled),
             views,
             log,
         };
@@ -133,10 +153,19 @@ impl KspPlan {
         system: &System,
         bind_pc: impl FnOnce() -> Result<Box<dyn Inverse>>,
     ) -> Result<Box<Ksp>> {
-        self.log.run(Work::Analyse, system.comm(), || self.in_doubles(system, bind_pc()?))
+        self.log.run(Work::Analyse, system.comm(), || self.in_doubles(system, bind_pc))
     }
 
-    fn in_doubles(&self, system: &System, pc: Box<dyn Inverse>) -> Result<Box<Ksp>> {
+    fn in_doubles(
+        &self,
+        given: &System,
+        bind_pc: impl FnOnce() -> Result<Box<dyn Inverse>>,
+    ) -> Result<Box<Ksp>> {
+        let scaling = self.scaled_pc.as_ref().map(|pc| Scaling::new(given, pc));
+        let (system, pc) = match &scaling {
+            Some(scaling) => (scaling.system(), Box::new(Identity) as _),
+            None => (given, bind_pc()?),
+        };
         let mut method = self.method.bind(system)?;
         if self.is_refined {
             let may_be_inexact = self.may_be_inexact;
@@ -144,9 +173,9 @@ impl KspPlan {
         }
         let (amat, settings) = (system.amat().clone(), self.settings.clone());
         let it = Iteration::new(system, amat, pc, settings, self.log.clone());
-        let to_round = self.rounds_matrix.then(|| system.stored()).transpose()?;
+        let to_round = self.rounds_matrix.then(|| rounding::matrix(system)).transpose()?;
         let viewer = self.views.claim(system.comm());
-        Ok(Box::new(Ksp::new(method, it, to_round, viewer, self.log.clone())))
+        Ok(Box::new(Ksp::new(method, it, (given, scaling), to_round, viewer, self.log.clone())))
     }
 
     /// The builder of this solver with `pc`, in single precision if both are planned so.
@@ -155,7 +184,7 @@ impl KspPlan {
             return Builder::boxed(move |system| Ok(self.bind(system, || pc.bind(system))? as _));
         };
         let (settings, log) = (self.settings.clone(), self.log.clone());
-        let double = Builder::boxed(move |system| self.in_doubles(system, pc.bind(system)?));
+        let double = Builder::boxed(move |system| self.in_doubles(system, || pc.bind(system)));
         Builder::boxed(move |system| {
             log.run(Work::Analyse, system.comm(), || {
                 let (method, pc) = (method.bind(system)?, single_pc(system)?);

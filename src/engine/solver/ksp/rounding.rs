@@ -7,11 +7,13 @@ use std::sync::Arc;
 
 use super::iteration::Iteration;
 use super::settings::Nature;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::linalg::compact::sliced;
 use crate::linalg::{EntryFormat, Matrix};
 use crate::solver::precision::probe;
-use crate::solver::{Planner, Pmat};
+use crate::solver::{Planner, Pmat, System};
+
+const MATRIX_FREE: &str = "this operator is matrix-free";
 
 /// Whether a method of this `nature`, with or without a convergence test, is to use the copy.
 pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bool {
@@ -22,13 +24,18 @@ pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bo
         let help = "Multiply search directions by the matrix, or by a copy of half its size \
                     wherever that is accurate enough";
         let wanted = options.choice(key, &EntryFormat::CHOICES, help) == EntryFormat::Fixed;
-        if wanted && options.info().pmat != Pmat::IsAmat {
-            options
-                .refuse(key, "this operator is matrix-free, or is not the preconditioning matrix");
+        if wanted && matches!(options.info().pmat, Pmat::BesideProducts | Pmat::Absent) {
+            options.refuse(key, MATRIX_FREE);
         }
         wanted
     });
     wanted.unwrap_or(false)
+}
+
+/// The matrix to copy, which is Amat. Collective.
+pub(super) fn matrix(system: &System) -> Result<Arc<Matrix>> {
+    let refusal = || Error::input(format!("`-ksp_mat_precision`: {MATRIX_FREE}"));
+    system.operators.assembled_amat().ok_or_else(refusal)
 }
 
 /// Brings the copy up to date, and keeps it if it is accurate enough. Collective.

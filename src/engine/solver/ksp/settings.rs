@@ -55,6 +55,8 @@ pub(crate) struct KspSettings {
     pub monitor_true: bool,
     pub print_reason: bool,
     pub must_converge: bool,
+    /// Whether the preconditioner is built only once.
+    pub reuses_preconditioner: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -84,6 +86,7 @@ impl KspSettings {
             tolerances: None,
             exhausted: Reason::ConvergedIts,
             tests_normal_equations: false,
+            reuses_preconditioner: false,
             monitor: options
                 .flag("ksp_monitor|ksp_monitor_short", "Print the residual norm at each iteration"),
             monitor_true: options

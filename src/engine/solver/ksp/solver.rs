@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::iteration::{Iteration, Outcome};
 use super::method::KspMethod;
+use super::scaling::Scaling;
 use super::view::Viewer;
 use super::{outermost, rounding, true_residual};
 use crate::error::{Error, Reason, Result};
@@ -38,6 +39,11 @@ pub trait InnerKsp: Inverse {
 pub struct Ksp {
     method: Box<dyn KspMethod>,
     it: Iteration,
+    /// The system as it was given, which is the iteration's too unless that is scaled.
+    system: System,
+    scaling: Option<Scaling>,
+    /// Whether the preconditioner has been built.
+    is_built: bool,
     /// The matrix, if products are to use a rounded copy of it.
     to_round: Option<Arc<Matrix>>,
     log: Arc<NodeLog>,
@@ -55,6 +61,7 @@ impl Ksp {
     pub(super) fn new(
         method: Box<dyn KspMethod>,
         it: Iteration,
+        (system, scaling): (&System, Option<Scaling>),
         to_round: Option<Arc<Matrix>>,
         viewer: Option<Arc<Viewer>>,
         log: Arc<NodeLog>,
@@ -62,6 +69,9 @@ impl Ksp {
         Self {
             method,
             it,
+            system: system.clone(),
+            scaling,
+            is_built: false,
             to_round,
             log,
             viewer,
@@ -74,13 +84,14 @@ impl Ksp {
 
     /// Solves from zero, or from `x` if `has_guess`. Not converging is an outcome, not an error.
     pub(crate) fn solve(&mut self, b: &[f64], x: &mut [f64], has_guess: bool) -> Result<&Outcome> {
-        let Self { method, it, log, viewer, is_unseen, consistent, gives_answer, .. } = self;
+        let Self { method, it, system, log, viewer, is_unseen, consistent, gives_answer, .. } =
+            self;
         log.run(Work::Apply, &it.comm().clone(), || {
             if let (true, Some(viewer)) = (std::mem::take(is_unseen), viewer) {
-                viewer.write(&it.system, b)?;
+                viewer.write(system, b)?;
             }
             let (mut b, mut given) = (b, b);
-            if let Some(null_space) = &it.system.null_space {
+            if let Some(null_space) = &system.null_space {
                 b.clone_into(consistent);
                 null_space.make_consistent(consistent);
                 b = consistent;
@@ -91,18 +102,31 @@ impl Ksp {
             if !has_guess {
                 vector::clear(x);
             }
-            it.begin(b, has_guess)?;
-            let mut ending = if *gives_answer {
-                true_residual::check_consistency(it, given)?;
-                true_residual::solve(&mut **method, it, [b, given], x)
-            } else if log.in_preconditioner {
-                method.solve(it, b, x)
-            } else {
-                method.solve(it, b, x).and_then(|reason| outermost::confirm(it, reason, b, x))
-            };
-            if !log.in_preconditioner {
-                ending = outermost::trace_nan(it, &log.context, ending, b);
+            let unscaled = given;
+            let scaled = it.factors.as_ref().map(|d| {
+                vector::update(x, d, |x, d| x / d);
+                [b, given].map(|b| Vec::from_iter(b.iter().zip(d).map(|(b, d)| b * d)))
+            });
+            if let Some([scaled_b, scaled_given]) = &scaled {
+                (b, given) = (scaled_b, scaled_given);
             }
+            let ending = it.begin(b, has_guess).and_then(|()| {
+                if *gives_answer {
+                    true_residual::check_consistency(it, system, unscaled)?;
+                }
+                let ending = if *gives_answer {
+                    true_residual::solve(&mut **method, it, [b, given], x)
+                } else if log.in_preconditioner {
+                    method.solve(it, b, x)
+                } else {
+                    method.solve(it, b, x).and_then(|reason| outermost::confirm(it, reason, b, x))
+                };
+                match log.in_preconditioner {
+                    true => ending,
+                    false => outermost::trace_nan(it, &log.context, ending, b),
+                }
+            });
+            unscale(it, system, x);
             it.end(ending?)
         })?;
         Ok(&it.outcome)
@@ -120,10 +144,21 @@ impl Ksp {
 
     fn take_in(&mut self, with_preconditioner: bool) -> Result<()> {
         self.log.run(Work::Update, &self.it.comm().clone(), || {
-            self.it.system.amat().refresh()?;
+            self.system.amat().refresh()?;
             self.is_unseen = true;
-            if with_preconditioner {
+            let is_kept = self.it.settings.reuses_preconditioner || !with_preconditioner;
+            self.it.is_pc_stale = is_kept && self.is_built;
+            self.is_built = self.it.is_pc_stale;
+            if let Some(scaling) = &mut self.scaling {
+                // A preconditioner that is kept needs the factors that it was built with.
+                if !self.is_built {
+                    scaling.renew(&self.system, &mut self.it)?;
+                }
+                self.it.operator.refresh()?;
+            }
+            if !self.is_built {
                 self.it.pc.update()?;
+                self.is_built = true;
             }
             if let Some(matrix) = &self.to_round {
                 rounding::renew(&mut self.it, matrix)?;
@@ -174,7 +209,11 @@ impl Ksp {
 
     /// Applies the preconditioner alone.
     pub(crate) fn precondition(&mut self, r: &[f64], z: &mut [f64]) -> Result<()> {
-        self.it.precondition(r, z)
+        let Some(d) = &self.it.factors else { return self.it.precondition(r, z) };
+        let scaled = Vec::from_iter(r.iter().zip(d).map(|(r, d)| r * d));
+        self.it.precondition(&scaled, z)?;
+        unscale(&self.it, &self.system, z);
+        Ok(())
     }
 
     /// A child may run out of iterations, but any other divergence fails its parent.
@@ -193,12 +232,20 @@ impl Ksp {
     }
 
     pub(crate) fn system(&self) -> &System {
-        &self.it.system
+        &self.system
     }
 
     /// The last outcome as an error that blames this node.
     pub(crate) fn failure(&self) -> Error {
         self.it.failure().within(&self.log.path)
+    }
+}
+
+/// Turns a solution of the iteration's system into one of the unscaled `system`. Collective.
+fn unscale(it: &Iteration, system: &System, x: &mut [f64]) {
+    if let Some(d) = &it.factors {
+        vector::update(x, d, |x, d| x * d);
+        system.null_space.iter().for_each(|null_space| null_space.remove(x));
     }
 }
 
@@ -208,12 +255,13 @@ impl InnerKsp for Ksp {
     }
 
     fn residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
-        if self.it.carries_residual() && self.method.final_residual(r)
-            || self.it.residual_of_sweeps(x, r)
+        if self.scaling.is_none()
+            && (self.it.carries_residual() && self.method.final_residual(r)
+                || self.it.residual_of_sweeps(x, r))
         {
             return Ok(());
         }
-        self.it.system.amat().residual(b, x, r)
+        self.system.amat().residual(b, x, r)
     }
 
     fn system(&self) -> &System {

@@ -22,6 +22,7 @@ const UNSAFE: f64 = 1.03;
 pub(super) struct Estimator {
     steps: usize,
     symmetric: bool,
+    tolerance: f64,
 }
 
 impl Estimator {
@@ -30,7 +31,9 @@ impl Estimator {
         let steps = options.count(key, 10, 1..=1000, "Krylov iterations for the estimate");
         let help = "Estimate by Arnoldi's process, or by Lanczos's if A and B are symmetric";
         let symmetric = options.choice("esteig_ksp_type", &[("gmres", false), ("cg", true)], help);
-        Self { steps, symmetric }
+        let help = "End the estimate early once its residual has fallen by this factor";
+        let tolerance = options.real("esteig_ksp_rtol", solved::<f64>(), 0.0..1.0, help);
+        Self { steps, symmetric, tolerance }
     }
 
     /// The least and the greatest real part; reversed if none is positive.
@@ -70,7 +73,7 @@ impl Estimator {
     fn estimate<S: Real>(self, it: &mut Iteration<S>, start: Vec<S>) -> Result<[f64; 2]> {
         let mut h = Dense::zeros(self.steps + 1, self.steps + 1);
         let project = if self.symmetric { lanczos } else { arnoldi };
-        let order = project(it, start, self.steps, &mut h)?;
+        let order = project(it, start, (self.steps, self.tolerance.max(solved::<S>())), &mut h)?;
         let ritz = eigen::hessenberg(Dense::from_fn(order, order, |i, j| h[(i, j)]));
         let real_parts = || ritz.iter().flatten().map(|value| value.re);
         match real_parts().reduce(f64::min).zip(real_parts().reduce(f64::max)) {
@@ -88,7 +91,7 @@ impl Estimator {
 fn arnoldi<S: Real>(
     it: &mut Iteration<S>,
     mut r: Vec<S>,
-    steps: usize,
+    (steps, tolerance): (usize, f64),
     h: &mut Dense,
 ) -> Result<usize> {
     let mut basis = Vec::new();
@@ -98,7 +101,7 @@ fn arnoldi<S: Real>(
     let mut length = it.norm(&w);
     let mut null = vec![1.0];
     let norm = |x: &[f64]| x.iter().fold(0.0, |norm, x| x.hypot(norm));
-    while basis.len() < steps && length > 0.0 && norm(&null) * solved::<S>() < 1.0 {
+    while basis.len() < steps && length > 0.0 && norm(&null) * tolerance < 1.0 {
         let k = basis.len();
         vector::scale(1.0 / length, &mut w);
         basis.push(std::mem::replace(&mut w, it.system.vector()));
@@ -126,7 +129,7 @@ fn arnoldi<S: Real>(
 fn lanczos<S: Real>(
     it: &mut Iteration<S>,
     mut r: Vec<S>,
-    steps: usize,
+    (steps, tolerance): (usize, f64),
     h: &mut Dense,
 ) -> Result<usize> {
     let [mut z, mut p] = it.system.vectors();
@@ -136,7 +139,7 @@ fn lanczos<S: Real>(
     for k in 0..steps {
         it.precondition(&r, &mut z)?;
         let rho = it.dot(&r, &z);
-        if rho == 0.0 || rho / *first_rho.get_or_insert(rho) <= solved::<S>().powi(2) {
+        if rho == 0.0 || rho / *first_rho.get_or_insert(rho) <= tolerance.powi(2) {
             return Ok(k);
         }
         let beta = rho / last_rho;

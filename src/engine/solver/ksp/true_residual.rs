@@ -7,6 +7,7 @@ use super::iteration::Iteration;
 use super::method::KspMethod;
 use super::settings::{KspTolerances, Norm, absolute_for};
 use crate::error::{Error, Reason, Result};
+use crate::solver::System;
 
 /// The true residual may be this many times the tolerance.
 const ALLOWANCE: f64 = 100.0;
@@ -27,9 +28,10 @@ pub(super) fn allowed(tolerances: Option<KspTolerances>, size: f64) -> f64 {
     if size > absolute { allowed.min(size.next_down()) } else { allowed }
 }
 
-/// Fails if the matrix has turned out to be singular and no x can solve for `b`. Collective.
-pub(super) fn check_consistency(it: &Iteration, b: &[f64]) -> Result<()> {
-    let detected = it.system.null_space.as_ref().filter(|null_space| null_space.is_detected);
+/// Fails if the matrix has turned out to be singular and no x can solve for `b`. Both `system`
+/// and `b` are unscaled. Collective.
+pub(super) fn check_consistency(it: &Iteration, system: &System, b: &[f64]) -> Result<()> {
+    let detected = system.null_space.as_ref().filter(|null_space| null_space.is_detected);
     let Some(least) = detected.and_then(|null_space| null_space.inconsistency(b)) else {
         return Ok(());
     };
@@ -53,9 +55,9 @@ pub(super) fn solve(
     [b, given]: [&[f64]; 2],
     x: &mut [f64],
 ) -> Result<Reason> {
-    let mut size = it.norm(given);
+    let mut size = it.unscaled_norm(given);
     if size == 0.0 {
-        size = it.true_residual(given, x)?;
+        size = it.unscaled_residual(given, x)?;
     }
     let allowed = allowed(it.settings.tolerances, size);
     let mut reason = method.solve(it, b, x)?;
@@ -63,7 +65,7 @@ pub(super) fn solve(
     let mut best = f64::INFINITY;
     let mut stalls = 0;
     loop {
-        let residual = it.true_residual(given, x)?;
+        let residual = it.unscaled_residual(given, x)?;
         it.outcome.true_residual = residual / size.max(f64::MIN_POSITIVE);
         if reason.converged() && !residual.is_finite() {
             let detail =

@@ -60,6 +60,8 @@ pub(super) struct NewtonStepPlan {
     matrix_free: Option<MatrixFree>,
     /// Whether the linear solver stops at a relative tolerance.
     pub has_tolerance: bool,
+    /// Whether a solve starts from the last step.
+    has_guess: bool,
 }
 
 impl NewtonStepPlan {
@@ -74,7 +76,7 @@ impl NewtonStepPlan {
         let matrix_free = MatrixFree::read(options);
         let mut info = options.info().clone();
         if matrix_free.is_some() && info.has_pmat() {
-            info.pmat = Pmat::Separate;
+            info.pmat = Pmat::BesideProducts;
         }
         let help = "Solves with the Jacobian";
         let ksp = if matrix_free.is_some_and(|it| !it.is_preconditioned) && !options.describing() {
@@ -89,7 +91,22 @@ impl NewtonStepPlan {
         };
         let has_tolerance = options
             .tree(|tree| tree.0.get(child).is_some_and(|ksp| ksp.options.contains_key("ksp_rtol")));
-        Self { jacobian, preconditioner, reach, log, ksp, matrix_free, has_tolerance }
+        Self {
+            jacobian,
+            preconditioner,
+            reach,
+            log,
+            ksp,
+            matrix_free,
+            has_tolerance,
+            has_guess: false,
+        }
+    }
+
+    /// The same for a method whose linear solves may start anywhere.
+    pub fn read_with_guess(options: &mut Planner) -> Self {
+        let help = "Start each linear solve from the previous step, instead of zero";
+        Self { has_guess: options.flag("ksp_initial_guess_nonzero", help), ..Self::read(options) }
     }
 
     /// Collective.
@@ -101,6 +118,7 @@ impl NewtonStepPlan {
             plan: self.clone(),
             ksp: self.ksp.bind(&system)?,
             differenced,
+            last_step: None,
             is_built: false,
             distance: f64::INFINITY,
         })
@@ -121,6 +139,8 @@ pub struct Linear {
     plan: NewtonStepPlan,
     pub ksp: Box<Ksp>,
     differenced: Option<Arc<Differenced>>,
+    /// The result of the last solve, if the next is to start from it.
+    last_step: Option<Vec<f64>>,
     is_built: bool,
     /// How far the iterate has moved since the Jacobian was formed, as a share of itself.
     distance: f64,
@@ -132,6 +152,14 @@ impl Linear {
         self.distance += if reduction <= SLOWEST_REDUCTION { length } else { f64::INFINITY };
     }
 
+    /// Solves J y = `f`, and returns whether `y` has passed a convergence test. Collective.
+    pub(super) fn solve(&mut self, run: &mut Run, f: &[f64], y: &mut [f64]) -> Result<bool> {
+        let guess = self.last_step.take().inspect(|guess| y.copy_from_slice(guess));
+        let passed = run.progress.solve_linear(&mut self.ksp, f, y, guess.is_some())?;
+        self.last_step = self.plan.has_guess.then(|| y.to_vec());
+        Ok(passed)
+    }
+
     /// Solves J y = F at `point`, and returns how long `y` is. `work` is
     /// overwritten. Collective.
     pub fn newton_step(
@@ -141,7 +169,7 @@ impl Linear {
         [y, work]: [&mut [f64]; 2],
     ) -> Result<Length> {
         let comm = run.comm();
-        let passed = run.progress.solve_linear(&mut self.ksp, point.f, y)?;
+        let passed = self.solve(run, point.f, y)?;
         if !run.progress.is_negligible(vector::norm(comm, y), run.magnitude(point.x)) {
             return Ok(Length::Long);
         }

@@ -158,14 +158,26 @@ impl Progress {
 
     /// Solves J y = f, and records the count. A solve that runs out of steps may be forgiven.
     /// Returns whether `y` has passed a convergence test, and its true residual bears that out.
-    pub(crate) fn solve_linear(&mut self, ksp: &mut Ksp, f: &[f64], y: &mut [f64]) -> Result<bool> {
+    /// The solve starts from `y` if `has_guess`.
+    pub(crate) fn solve_linear(
+        &mut self,
+        ksp: &mut Ksp,
+        f: &[f64],
+        y: &mut [f64],
+        has_guess: bool,
+    ) -> Result<bool> {
         let usual = ksp.tolerance();
         let share = self.essential.take().map(|essential| essential / self.history.residuals[0]);
         if let Some((usual, share)) = usual.zip(share) {
             ksp.set_tolerance((usual * share).max(TIGHTEST).min(usual));
         }
         ksp.set_impatient(self.haste.linear);
-        let outcome = ksp.solve(f, y, false).cloned();
+        let mut outcome = ksp.solve(f, y, has_guess).cloned();
+        // Near a root the last step is so much longer than the next that it fails `-ksp_divtol`.
+        if has_guess && ksp.reason() == Reason::DivergedDtol {
+            self.count_linear(outcome.map_or(0, |outcome| outcome.iterations));
+            outcome = ksp.solve(f, y, false).cloned();
+        }
         self.course.has_stagnated = ksp.has_stagnated();
         self.course.was_cut_short |= ksp.has_stagnated();
         ksp.set_impatient(false);

@@ -3,4 +3,5 @@
 pub(crate) mod components;
 pub(crate) mod deferred;
 pub(crate) mod node;
+pub(crate) mod operator_blocks;
 pub(crate) mod split;

@@ -4,17 +4,17 @@
 
 use std::sync::Arc;
 
+use super::operator_blocks::OperatorBlocks;
 use super::split::{self, Split};
 use crate::error::Result;
 use crate::linalg::{IndexSet, Matrix, Operator, vector};
 use crate::options::Kind;
-use crate::options::parse::value;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::composite::Composition;
 use crate::solver::pc::role::Plan;
 use crate::solver::pc::schur::factorisation;
-use crate::solver::{Builder, NodeType, Planner, Pmat};
+use crate::solver::{Builder, NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Plan> =
     NodeType::new("fieldsplit", "A block preconditioner over fields or components", plan);
@@ -29,35 +29,24 @@ fn plan(options: &mut Planner) -> Plan {
     let default = if detect { "schur" } else { "multiplicative" };
     let composition =
         options.get("pc_fieldsplit_type", Kind::choice(&types), default, "How the splits combine");
-    warn_of_operator_blocks(options);
-    let Some(splits) = split::plan(options, detect) else { return Builder::unplanned() };
+    let sources = OperatorBlocks::read(options);
+    let Some(mut splits) = split::plan(options, detect) else { return Builder::unplanned() };
+    sources.describe(&mut splits);
 
-    let in_turn = composition.map(|composition| plan_in_turn(options, composition, &splits));
+    let in_turn =
+        composition.map(|composition| plan_in_turn(options, composition, &splits, sources.clone()));
     let schur = options.when(composition.is_none(), "the fieldsplit type is schur", |options| {
-        factorisation::plan(options, &splits, detect)
+        factorisation::plan(options, &splits, detect, sources)
     });
     split::once_known(&splits, in_turn.or(schur).unwrap_or_else(Builder::unplanned))
 }
 
-/// The blocks always come from Pmat. Where that is not Amat, a request for Amat's blocks would
-/// change the method.
-fn warn_of_operator_blocks(options: &mut Planner) {
-    let is_picard = options
-        .origin("pc_use_picard")
-        .is_some_and(|entry| entry.value.is_none_or(|text| value::boolean(&text) == Ok(true)));
-    let condition = "the operator is not the preconditioning matrix, or `-pc_use_picard` is on";
-    options.when(is_picard || options.info().pmat != Pmat::IsAmat, condition, |options| {
-        for key in ["pc_fieldsplit_diag_use_amat", "pc_fieldsplit_off_diag_use_amat"] {
-            if options.flag(key, "Gets a warning: the blocks are never taken from the operator") {
-                let message = "this is not applied: the blocks come from the preconditioning \
-                               matrix, which here is not the operator";
-                options.warn(key, message);
-            }
-        }
-    });
-}
-
-fn plan_in_turn(options: &mut Planner, composition: Composition, splits: &[Split]) -> Plan {
+fn plan_in_turn(
+    options: &mut Planner,
+    composition: Composition,
+    splits: &[Split],
+    sources: OperatorBlocks,
+) -> Plan {
     let solver = |split: &Split| {
         let prefix = split.prefix().with("ksp_type", "preonly");
         (split.clone(), options.ksp(prefix, split.info.clone(), "The solver of a split"))
@@ -66,10 +55,10 @@ fn plan_in_turn(options: &mut Planner, composition: Composition, splits: &[Split
     Builder::new(move |system| {
         let selections: Vec<IndexSet> =
             solvers.iter().map(|(split, _)| split.select(system)).collect::<Result<_>>()?;
-        let nest = system.pmat()?;
+        let nest = sources.coupling(system)?;
         let mut parts = Vec::new();
         for (i, ((split, solver), selection)) in solvers.iter().zip(&selections).enumerate() {
-            let block = split.system(system, selection)?;
+            let block = sources.system(split, system, selection)?;
             let seen = match composition {
                 Composition::Additive => 0,
                 Composition::Multiplicative => i,

@@ -11,7 +11,7 @@ use crate::options::Kind;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::solver::InnerKsp;
 use crate::solver::pc::fieldsplit::split::Split;
-use crate::solver::{Planner, Pmat, SchurBlocks, System, SystemInfo};
+use crate::solver::{Operators, Planner, Pmat, SchurBlocks, System, SystemInfo};
 
 /// A solver that several nodes apply, and that its owner updates.
 #[derive(Clone)]
@@ -139,7 +139,7 @@ impl Approximation {
 
     /// The description of S on `split`.
     pub fn info(self, split: &Split) -> SystemInfo {
-        let pmat = if self == Self::Operator { Pmat::Absent } else { Pmat::Separate };
+        let pmat = if self == Self::Operator { Pmat::Absent } else { Pmat::BesideProducts };
         let mut info = SystemInfo { is_schur: true, is_zero: false, pmat, ..split.info.clone() };
         if self != Self::A11 {
             info.fields.clear();
@@ -167,7 +167,14 @@ impl Approximation {
                 (nest(explicit.matrix.clone()), Some(explicit))
             }
             Self::Sparse(part) => {
-                let scaled = Matrix::product(&blocks.c, &part.inverse(&blocks.a)?);
+                // As in PETSc, A and D are the blocks that S multiplies by.
+                let [a, d] = [&blocks.a, d].map(|block| match block.operators.amat_entries() {
+                    Some(amat) => {
+                        System { operators: Operators::one(amat.clone()), ..block.clone() }
+                    }
+                    None => block.clone(),
+                });
+                let scaled = Matrix::product(&blocks.c, &part.inverse(&a)?);
                 let product = Matrix::product(&scaled, &blocks.b);
                 (nest(Matrix::sum(1.0, &d.stored()?, -1.0, &product)), None)
             }

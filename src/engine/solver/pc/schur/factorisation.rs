@@ -11,6 +11,7 @@ use crate::options::Kind;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::plan::KspPlan;
 use crate::solver::ksp::solver::InnerKsp;
+use crate::solver::pc::fieldsplit::operator_blocks::OperatorBlocks;
 use crate::solver::pc::fieldsplit::split::Split;
 use crate::solver::pc::role::Plan;
 use crate::solver::{Builder, Operators, Planner, SchurBlocks, System};
@@ -33,7 +34,12 @@ enum Inner {
     Own(Builder<dyn InnerKsp>),
 }
 
-pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> Plan {
+pub(crate) fn plan(
+    options: &mut Planner,
+    splits: &[Split],
+    detected: bool,
+    sources: OperatorBlocks,
+) -> Plan {
     let choices = [
         ("full", FactorisationType::Full),
         ("diag", FactorisationType::Diagonal),
@@ -88,9 +94,9 @@ pub(crate) fn plan(options: &mut Planner, splits: &[Split], detected: bool) -> P
     Builder::new(move |system| {
         let rows_a = first.select(system)?;
         let rows_s = second.select(system)?;
-        let nest = system.pmat()?;
-        let a = first.system(system, &rows_a)?;
-        let d = second.system(system, &rows_s)?;
+        let nest = sources.coupling(system)?;
+        let a = sources.system(&first, system, &rows_a)?;
+        let d = sources.system(&second, system, &rows_s)?;
         let solver_a = Shared::new(solver_a.bind(&a)?);
         let inner = match &inner {
             Inner::Same => None,

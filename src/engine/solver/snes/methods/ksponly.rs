@@ -13,7 +13,7 @@ pub(crate) const NODE: NodeType<Nonlinear> =
     NodeType::new("ksponly", "One whole Newton step, with no test of the residual", plan);
 
 fn plan(options: &mut Planner) -> Nonlinear {
-    let linear = NewtonStepPlan::read(options);
+    let linear = NewtonStepPlan::read_with_guess(options);
     let has_parent = has_parent(options);
     let properties = Properties { max_it: None, usages: &[], is_plain: true, ..Properties::NEWTON };
     Nonlinear::new(properties, move |system| {
@@ -34,7 +34,7 @@ impl SnesMethod for OneStep {
     fn step(&mut self, run: &mut Run, point: &mut Point) -> Result<bool> {
         let Self { linear, y } = self;
         linear.renew(run, point)?;
-        run.progress.solve_linear(&mut linear.ksp, point.f, y)?;
+        linear.solve(run, point.f, y)?;
         vector::axpy(-1.0, y, point.x);
         run.residual.renew(point).map(|()| false)
     }

@@ -37,7 +37,7 @@ pub(crate) const PICARD: NodeType<Nonlinear> =
 /// Newton's steps follow `picard_steps` of Picard's; without that number, never.
 fn plan(options: &mut Planner, picard_steps: Option<usize>) -> Nonlinear {
     let search = LineSearch::read_for_newton(options);
-    let linear = NewtonStepPlan::read(options);
+    let linear = NewtonStepPlan::read_with_guess(options);
     let forcing =
         options.when(linear.has_tolerance, "the linear solver has a tolerance", Forcing::read);
     let has_exact_jacobian = picard_steps.is_some();

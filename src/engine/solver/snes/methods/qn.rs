@@ -239,7 +239,9 @@ impl QuasiNewton {
             vector::axpy(-weights[weights.len() - 1], y, d);
         }
         match (linear, pairs.back().filter(|_| settings.scaling == Scaling::Scalar)) {
-            (Some(linear), _) => _ = run.progress.solve_linear(&mut linear.ksp, d, direction)?,
+            (Some(linear), _) => {
+                _ = run.progress.solve_linear(&mut linear.ksp, d, direction, false)?
+            }
             (_, Some(Pair { y, curvature, .. })) => {
                 vector::copy_scaled(curvature / vector::dot(comm, y, y), d, direction);
             }
