@@ -44,6 +44,7 @@ mod reference;
 mod reproduce;
 mod results;
 mod scales;
+mod settings;
 mod signals;
 mod slip;
 mod snapshots;
