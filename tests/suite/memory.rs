@@ -13,7 +13,7 @@ fn estimate(flow: &str) -> f64 {
 
 /// Sets up the solver, and takes a few steps with it.
 fn begun(flow: &str) -> Value {
-    run(&format!("solve {flow} --threads 1")).report
+    run(&format!("solve {flow} -continuation_recover false --threads 1")).report
 }
 
 #[test]

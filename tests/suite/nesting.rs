@@ -19,7 +19,8 @@ fn entries(matrix: &Matrix) -> Vec<Entry> {
 }
 
 fn iterations(problem: &Problem, options: &str, b: &[f64]) -> saddlery::Result<usize> {
-    let mut solver = LinearSolver::for_problem(problem, &Spec::new(&format!("{OUTER} {options}"))?)?;
+    let mut solver =
+        LinearSolver::for_problem(problem, &Spec::new(&format!("{OUTER} {options}"))?)?;
     Ok(solver.solve(b, &mut vec![0.0; b.len()])?.iterations)
 }
 
@@ -50,8 +51,13 @@ fn an_uncoupled_field_at_any_depth_changes_no_count() {
         } else {
             alone.block_size(3)
         };
-        let expected =
-            iterations(&alone, &descending_tree(&draws, ""), &Vec::from_iter(load.clone()));
+        // A field with a block size is stored in whole blocks.
+        let format = if as_fields { "" } else { "-mat_type baij" };
+        let expected = iterations(
+            &alone,
+            &(descending_tree(&draws, "") + " " + format),
+            &Vec::from_iter(load.clone()),
+        );
         // A subdomain has components, but no fields.
         let Ok(expected) = expected else {
             prop_assert!(as_fields, "{expected:?}");

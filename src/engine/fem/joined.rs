@@ -7,10 +7,10 @@ use std::sync::Arc;
 
 use super::family::ElementFamily;
 use super::space::Space;
+use crate::linalg::patches::joined::{Star, add_patches, short_below};
 use crate::linalg::{DisjointSets, Jagged};
 use crate::mesh::{Mesh, difference, norm};
 use crate::parallel::Parcels;
-use crate::solver::pc::schwarz::joined::{Star, add_patches, short_below};
 
 /// Joins `stars`, which has the global rows around each owned vertex, along the edges that are
 /// shorter than `ratio` times the size of their cell. A patch has at most `limit` stars. Collective.

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::space::Space;
 use crate::linalg::Jagged;
+use crate::linalg::patches::reach::{Corners, Reach};
 use crate::mesh::{BarycentricNode, Mesh, Point};
-use crate::solver::pc::schwarz::reach::{Corners, Reach};
 
 /// For each patch of this rank, the owned entities at its seed.
 pub(crate) struct PatchSeeds {

@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::linalg::patches::reach::Reach;
+
 /// Why a system does not have some capability, as a clause.
 pub(crate) type MissingCapability = &'static str;
 
@@ -83,6 +85,20 @@ pub(crate) enum PatchShape {
     Slab { across: [bool; 3], thickness: usize },
     /// The same patches as the shape has, in the order of their positions.
     Sorted(Box<PatchShape>, Direction),
+}
+
+impl PatchShape {
+    /// How far from its seed a patch reaches in one field.
+    pub fn reach(&self, field: usize, has_pressure: bool) -> Reach {
+        match self {
+            Self::Vanka(vanka) if !vanka.excluded.contains(&field) => Reach::Closure(vanka.skipped),
+            Self::Vanka(vanka) if !vanka.keeps_star => Reach::Entity,
+            // Pressures are determined only if fluid can leave their cells.
+            Self::Slab { .. } if has_pressure && field == 0 => Reach::Closure(None),
+            Self::Sorted(shape, _) => shape.reach(field, has_pressure),
+            _ => Reach::Star,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

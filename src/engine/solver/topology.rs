@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::pc::schwarz::reach::Corners;
 use crate::error::Result;
 use crate::linalg::io::{CellArrays, LevelFile};
+use crate::linalg::patches::reach::Corners;
 use crate::linalg::{Jagged, Matrix};
 
 /// Checked cells, with the levels below them.

@@ -28,7 +28,8 @@ impl Problem {
         });
         let fields = Vec::from_iter(fields);
         let pmat = match (&self.operator, &self.pmat) {
-            (_, Some(_)) => Pmat::Separate,
+            (Given::MatrixFree { .. }, Some(_)) => Pmat::BesideProducts,
+            (Given::Matrix(_), Some(_)) => Pmat::Separate,
             (Given::Matrix(_), None) => Pmat::IsAmat,
             (Given::MatrixFree { .. }, None) => Pmat::Absent,
         };

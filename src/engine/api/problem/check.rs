@@ -28,6 +28,14 @@ fn check_order(what: &str, matrix: &Matrix, order: usize) -> Check {
     }
 }
 
+fn check_block_size(block: usize, rows: usize) -> Check {
+    match block {
+        1..=LARGEST_BLOCK if rows.is_multiple_of(block) => Ok(()),
+        1..=LARGEST_BLOCK => Err(format!("the block size {block} does not divide the {rows} rows")),
+        _ => Err(format!("a block size is 1 to {LARGEST_BLOCK}, not {block}")),
+    }
+}
+
 /// Unless it `is_whole`, a vector is one rank's part, which may be zero.
 fn check_vectors(what: &str, vectors: &[Vec<f64>], rows: usize, is_whole: bool) -> Check {
     for (index, vector) in vectors.iter().enumerate() {
@@ -220,13 +228,7 @@ impl Space {
             self.block_size =
                 self.block_size.or(Some(rows / coordinates.points()).filter(|&it| it > 1));
         }
-        match self.block_size.unwrap_or(1) {
-            block @ 1..=LARGEST_BLOCK if rows.is_multiple_of(block) => {}
-            block @ 1..=LARGEST_BLOCK => {
-                return Err(format!("the block size {block} does not divide the {rows} rows"));
-            }
-            block => return Err(format!("a block size is 1 to {LARGEST_BLOCK}, not {block}")),
-        }
+        check_block_size(self.block_size.unwrap_or(1), rows)?;
         self.check_levels(rows, is_whole)
     }
 
@@ -249,6 +251,7 @@ impl Space {
         } else if let Some(other) = self.block_size.replace(block).filter(|&it| it != block) {
             return Err(format!("the block size is {other}, but that of the hierarchy is {block}"));
         }
+        check_block_size(block, block)?;
         self.topologies = hierarchy.checked(rows)?;
         let below = self.topologies.iter().filter_map(|level| level.below.as_ref());
         self.prolongations = below.map(|below| below.1.clone()).collect();

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::check::LARGEST_BLOCK;
 use crate::api::matrix::Matrix;
 use crate::linalg;
 use crate::linalg::io::{CellArrays, Csr, LevelFile};
@@ -91,9 +90,6 @@ impl Hierarchy {
     /// Each level from the coarsest, if the finest has so many `rows`. An error is a clause.
     pub(super) fn checked(&self, rows: usize) -> Result<Vec<Arc<Topology>>, String> {
         let block = self.block_size;
-        if !(1..=LARGEST_BLOCK).contains(&block) {
-            return Err(format!("a block size is 1 to {LARGEST_BLOCK}, not {block}"));
-        }
         let mut checked: Vec<Arc<Topology>> = Vec::new();
         for (number, (cells, interpolation)) in self.levels.iter().enumerate() {
             let on_level = |cause| format!("on level {number} of the hierarchy, {cause}");

@@ -8,7 +8,6 @@ use crate::linalg::Jagged;
 use crate::mesh::Mesh;
 use crate::parallel::Layout;
 use crate::solver::PatchShape;
-use crate::solver::pc::schwarz::reach::Reach;
 
 /// What the patches are built around. Collective.
 fn seeds(mesh: &Mesh, shape: &PatchShape) -> PatchSeeds {
@@ -24,7 +23,7 @@ fn seeds(mesh: &Mesh, shape: &PatchShape) -> PatchSeeds {
 /// The patches of the velocity block, as global nodes. Collective.
 pub(crate) fn of_velocity(level: &Level, shape: &PatchShape) -> Jagged<u64> {
     let space = level.velocity();
-    let (seeds, reach) = (seeds(&space.mesh, shape), Reach::of(shape, VELOCITY, false));
+    let (seeds, reach) = (seeds(&space.mesh, shape), shape.reach(VELOCITY, false));
     let patch = |seed| {
         let nodes = seeds.nodes(seed, space, reach, |node| level.dirichlet.is_free(node));
         nodes.into_iter().map(|node| space.global(node))
@@ -57,8 +56,8 @@ pub(crate) fn of_whole(level: &Level, shape: &PatchShape) -> Result<Jagged<u64>>
     let patch = |seed| {
         let mut rows = Vec::new();
         for (k, (field, first)) in level.fields.iter().zip(&first_rows).enumerate() {
-            for node in seeds
-                .nodes(seed, &field.space, Reach::of(shape, k, true), |it| level.is_free(k, it))
+            for node in
+                seeds.nodes(seed, &field.space, shape.reach(k, true), |it| level.is_free(k, it))
             {
                 rows.extend((first[node as usize]..).take(field.components));
             }

@@ -159,6 +159,8 @@ fn has_vectors(system: &System) -> bool {
 fn capabilities(original: &Capabilities) -> Capabilities {
     Capabilities {
         patches: original.patches.clone(),
+        topology: original.topology.clone(),
+        is_held_whole: original.is_held_whole,
         matrices: Some(Arc::new(Unfit)),
         fields: original.fields.iter().map(capabilities).collect(),
         ..Capabilities::default()

@@ -3,10 +3,8 @@
 pub(crate) mod blocks;
 pub(crate) mod by_size;
 pub(crate) mod construction;
-pub(crate) mod joined;
 pub(crate) mod local_solves;
 pub(crate) mod of_cells;
 pub(crate) mod patch;
 pub(crate) mod point_blocks;
-pub(crate) mod reach;
 pub(crate) mod sweep;

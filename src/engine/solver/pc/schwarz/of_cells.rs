@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use indexmap::{IndexMap, IndexSet as Distinct};
 
-use super::joined::{Star, add_patches, short_below};
-use super::reach::{Corners, Reach};
 use crate::error::{Error, Result};
+use crate::linalg::patches::joined::{Star, add_patches, short_below};
+use crate::linalg::patches::reach::Corners;
 use crate::linalg::{DisjointSets, Jagged, Operator};
 use crate::solver::pc::multigrid::of_cells::{everywhere, identity_rows};
 use crate::solver::topology::Topology;
@@ -42,7 +42,7 @@ pub(crate) fn patches(
     let patch = |(_, places): &Seed| {
         let mut nodes = Distinct::new();
         for (k, ((space, _), rows)) in fields.iter().zip(&rows).enumerate() {
-            let reach = Reach::of(shape, k, false);
+            let reach = shape.reach(k, false);
             for &(cell, entity) in places {
                 let sites = space.sites.iter().zip(space.nodes_of(cell));
                 let held = sites.filter(|(site, _)| reach.holds(entity, **site, mesh.dim()));

@@ -1,7 +1,5 @@
 //! Which nodes of the cells around an entity a patch holds, whoever's mesh it is.
 
-use crate::solver::PatchShape;
-
 /// An entity of a cell, as a bit for each of its corners.
 pub(crate) type Corners = u8;
 
@@ -16,20 +14,6 @@ pub(crate) enum Reach {
 }
 
 impl Reach {
-    /// How far from its seed a patch reaches in one field.
-    pub fn of(shape: &PatchShape, field: usize, has_pressure: bool) -> Self {
-        match shape {
-            PatchShape::Vanka(vanka) if !vanka.excluded.contains(&field) => {
-                Self::Closure(vanka.skipped)
-            }
-            PatchShape::Vanka(vanka) if !vanka.keeps_star => Self::Entity,
-            // Pressures are determined only if fluid can leave their cells.
-            PatchShape::Slab { .. } if has_pressure && field == 0 => Self::Closure(None),
-            PatchShape::Sorted(shape, _) => Self::of(shape, field, has_pressure),
-            _ => Self::Star,
-        }
-    }
-
     /// Whether the node at `site` of a cell of dimension `dim` is in the patch around `entity`.
     pub fn holds(self, entity: Corners, site: Corners, dim: usize) -> bool {
         match self {
