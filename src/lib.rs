@@ -48,7 +48,7 @@ mod study;
 pub use api::communicator::Communicator;
 pub use api::{
     Child, Equations, Field, LinearSolver, Matrix, Node, NodeOptions, NonlinearSolver,
-    Preconditioner, Problem, Spec, Step,
+    Preconditioner, Problem, SolveOptions, Spec, Step,
 };
 #[cfg(feature = "flow")]
 pub use case::{FlowFields, FlowSolver, FlowStep, run_case};

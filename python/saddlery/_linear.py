@@ -1,8 +1,10 @@
 """Linear systems."""
 
+import numbers
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,15 +13,39 @@ from scipy.sparse.linalg import LinearOperator
 
 from . import _arrays, _native
 from ._arrays import Reals
-from ._errors import ConvergenceError
+from ._errors import ConvergenceError, InputError
 from ._problem import Description, Keywords
-from ._results import Result, Tree, warn
+from ._results import Log, Result, Tree, warn
 from ._spec import Sources, Spec
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _REBUILT = "note: the new values lie outside the old pattern, so the solver was set up afresh"
+
+
+def _right_hand_sides(b: ArrayLike, rows: int) -> Reals:
+    """A flat vector, or if there are several, an array with a contiguous row for each."""
+    array = _arrays.reals(b, "b")
+    if array.shape in [(rows,), (rows, 1)]:
+        return array.reshape(rows)
+    if array.ndim != 2 or len(array) != rows or not array.size:
+        raise InputError(
+            f"b has the shape {array.shape}, not ({rows},) or ({rows}, k) for k right-hand sides"
+        )
+    return np.ascontiguousarray(array.T)
+
+
+def _guess(x0: ArrayLike | None, rhs: Reals) -> Reals:
+    """A new array to solve in, laid out as `rhs` is."""
+    if x0 is None:
+        return np.zeros(rhs.shape)
+    if rhs.ndim == 1:
+        return _arrays.vector(x0, "x0", len(rhs)).copy()
+    array = _arrays.reals(x0, "x0")
+    if array.shape != rhs.T.shape:
+        raise InputError(f"x0 has the shape {array.shape}, but b has {rhs.T.shape}")
+    return array.T.copy()
 
 
 class Solver:
@@ -72,17 +98,31 @@ class Solver:
         """The nodes, with the options that were given."""
         return self._tree
 
-    def solve(self, b: ArrayLike, x0: ArrayLike | None = None) -> Result:
+    def solve(
+        self,
+        b: ArrayLike,
+        x0: ArrayLike | None = None,
+        *,
+        transpose: bool = False,
+        rtol: float | None = None,
+    ) -> Result:
         """Solve A x = b, from zero or from the guess `x0`. Neither argument is changed.
+
+        If `b` has several columns, each is a right-hand side, and `x0` and `x` have its shape.
+        `transpose` solves with the transpose of A, for which the same tree is set up at the first use.
+        `rtol` takes the place of the outermost `-ksp_rtol` in this call.
 
         A solve that does not converge raises `ConvergenceError`, whose `result` has the last iterate.
         """
         rows = self._description.rows
-        rhs = _arrays.vector(b, "b", rows)
-        x = np.zeros(rows) if x0 is None else _arrays.vector(x0, "x0", rows).copy()
+        rhs = _right_hand_sides(b, rows)
+        x = _guess(x0, rhs)
+        if rtol is not None and not isinstance(rtol, numbers.Real):
+            raise InputError(f"rtol is {rtol!r}, not a number")
+        options = (x0 is not None, bool(transpose), rtol)
         with self._alone():
             try:
-                self._native().solve(rhs, x, x0 is not None)
+                self._native().solve(rows, rhs.ravel(), x.ravel(), options)
             except ConvergenceError as error:
                 # One that a callback has raised keeps its own.
                 if error.result is None:
@@ -92,11 +132,27 @@ class Solver:
 
     def _result(self, x: Reals, failure: str | None) -> Result:
         solver = self._solver
-        reason, iterations, norms, true = (solver and solver.outcome()) or ("", 0, [], np.nan)
         said = solver.remarks() if solver else []
         remarks = warn([(is_warning and it not in self._known, it) for is_warning, it in said], 3)
         remarks += self._notes
-        return Result(x, iterations, failure or reason, np.array(norms), true, remarks, self._tree)
+        table = solver.log() if solver else None
+        shared = (remarks, self._tree, None if table is None else Log(table))
+        courses = solver.outcomes() if solver else []
+        if failure:
+            # A solve that has broken off has no course.
+            has_course = courses and not courses[-1][0].startswith("CONVERGED")
+            course = courses.pop()[1:] if has_course else (0, np.zeros(0), np.nan)
+            courses.append((failure, *course))
+        if x.ndim == 1:
+            reason, iterations, norms, true = courses[-1]
+            return Result(x, iterations, reason, norms, true, *shared)
+        columns = tuple(
+            Result(column, iterations, reason, norms, true, *shared)
+            for column, (reason, iterations, norms, true) in zip(x, courses, strict=False)
+        )
+        worst = columns[-1] if failure else max(columns, key=lambda it: it.iterations)
+        true = float(np.max([it.true_residual for it in columns]))
+        return Result(x.T, worst.iterations, worst.reason, worst.residuals, true, *shared, columns)
 
     def update(
         self,
@@ -130,15 +186,18 @@ class Solver:
                 self._solver.update()
 
     def aspreconditioner(self) -> LinearOperator:
-        """The preconditioner alone, without the outermost Krylov method, for SciPy's `M`."""
+        """The preconditioner alone, without the outermost Krylov method, for SciPy's `M`.
 
-        def apply(r: ArrayLike) -> Reals:
+        Its `rmatvec` is the same preconditioner set up for the transposed system.
+        """
+
+        def apply(r: ArrayLike, transpose: bool = False) -> Reals:
             z = np.zeros(self._description.rows)
             with self._alone():
-                self._native().precondition(_arrays.vector(r, "the residual", len(z)), z)
+                self._native().precondition(_arrays.vector(r, "the residual", len(z)), z, transpose)
             return z
 
-        return LinearOperator(self.shape, apply, dtype=np.float64)
+        return LinearOperator(self.shape, apply, partial(apply, transpose=True), dtype=np.float64)
 
     def __repr__(self) -> str:
         return f"Solver for {self.shape[0]} unknowns\n{self.tree!r}"
@@ -153,6 +212,8 @@ def solve(
     spec: Spec = None,
     *,
     x0: ArrayLike | None = None,
+    transpose: bool = False,
+    rtol: float | None = None,
     **keywords: "Unpack[Keywords]",
 ) -> Result:
     """Solve A x = b once. The arguments and the errors are those of `Solver` and its `solve`."""
@@ -160,7 +221,7 @@ def solve(
         solver = Solver(A, spec, **keywords)
     except ConvergenceError as error:
         if error.result is None:
-            x = np.zeros(np.size(b))
+            x = np.zeros(np.shape(b) if np.shape(b)[1:] > (1,) else np.size(b))
             error.result = Result(x, 0, error.reason, np.zeros(0), np.nan, [], Tree())
         raise
-    return solver.solve(b, x0)
+    return solver.solve(b, x0, transpose=transpose, rtol=rtol)

@@ -241,7 +241,7 @@ def _checked(given: Any, container: Any, key: Any, name: str) -> _native.Matrix:
     parts = _arrays.csr(given, name)
     if parts.shape != old.shape:
         raise InputError(f"{name} has the shape {parts.shape}, and had {old.shape}")
-    return _matrix(parts, name)
+    return old.in_own_pattern(parts.pattern, parts.values) or _matrix(parts, name)
 
 
 class _Product:

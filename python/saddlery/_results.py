@@ -20,6 +20,10 @@ class Tree(str):
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
+class Log(Tree):
+    """The nodes of a solver with their calls, time and communication, as `-log_view` prints them."""
+
+
 def warn(remarks: Iterable[tuple[bool, str]], stacklevel: int) -> list[str]:
     """Issue the warnings among some remarks, and return the texts of all."""
     texts = []
@@ -68,7 +72,11 @@ def _details(tree: Tree, remarks: Sequence[str]) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The end of a linear solve."""
+    """The end of a linear solve.
+
+    With several right-hand sides, `iterations`, `reason` and `residuals` are of the column that failed
+    or else took the most iterations, and `true_residual` is the largest.
+    """
 
     x: Reals
     """The solution, or after a failure the last iterate."""
@@ -82,6 +90,10 @@ class Result:
     remarks: list[str]
     """The warnings and notes about the options, the matrix and this solve."""
     tree: Tree
+    log: Log | None = None
+    """With `-log_view`, the work of each node since the solver was set up."""
+    columns: "tuple[Result, ...]" = ()
+    """With several right-hand sides, the result of each, as far as they have been solved for."""
 
     @property
     def converged(self) -> bool:

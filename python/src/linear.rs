@@ -1,14 +1,17 @@
 //! A linear solver.
 
-use numpy::PyReadwriteArray1;
+use numpy::{PyArray1, PyReadwriteArray1};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::{PyTraverseError, PyVisit};
-use saddlery::LinearSolver;
+use saddlery::{LinearSolver, Outcome, SolveOptions};
 
 use crate::bridge::{Owned, remarks};
 use crate::problem::{Description, Reals};
 use crate::spec::Sources;
+
+/// The reason, iterations, residuals and true residual of a solve.
+type Course<'py> = (String, usize, Bound<'py, PyArray1<f64>>, f64);
 
 /// Every method borrows it mutably. The mutex is never locked, and only makes the class safe to share.
 #[pyclass(module = "saddlery._native")]
@@ -35,16 +38,24 @@ impl Solver {
         self.bridge.clear();
     }
 
+    /// `b` and `x` hold one column after another, each of `rows` entries.
     fn solve(
         &mut self,
         py: Python,
+        rows: usize,
         b: Reals,
         mut x: PyReadwriteArray1<f64>,
-        has_guess: bool,
+        request: (bool, bool, Option<f64>),
     ) -> PyResult<()> {
-        let (solver, b, x) = (self.solver.get_mut(), b.as_slice()?, x.as_slice_mut()?);
-        let solve = || if has_guess { solver.solve_from(b, x) } else { solver.solve(b, x) };
-        self.bridge.0.run(py, solve).map(drop)
+        let (has_guess, transpose, rtol) = request;
+        let mut options = SolveOptions::default();
+        options = if has_guess { options.with_guess() } else { options };
+        options = if transpose { options.transposed() } else { options };
+        options = rtol.map_or(options, |rtol| options.rtol(rtol));
+        let b = Vec::from_iter(b.as_slice()?.chunks(rows));
+        let mut x = Vec::from_iter(x.as_slice_mut()?.chunks_mut(rows));
+        let solver = self.solver.get_mut();
+        self.bridge.0.run(py, || solver.solve_columns(&b, &mut x, options)).map(drop)
     }
 
     fn precondition(
@@ -52,9 +63,13 @@ impl Solver {
         py: Python,
         r: Reals,
         mut z: PyReadwriteArray1<f64>,
+        transpose: bool,
     ) -> PyResult<()> {
         let (solver, r, z) = (self.solver.get_mut(), r.as_slice()?, z.as_slice_mut()?);
-        self.bridge.0.run(py, || solver.precondition(r, z))
+        self.bridge.0.run(py, || match transpose {
+            true => solver.precondition_transposed(r, z),
+            false => solver.precondition(r, z),
+        })
     }
 
     fn update(&mut self, py: Python) -> PyResult<()> {
@@ -62,10 +77,17 @@ impl Solver {
         self.bridge.0.run(py, || solver.update())
     }
 
-    /// The reason, iterations, residuals and true residual of the last solve, unless it broke off.
-    fn outcome(&mut self) -> Option<(String, usize, Vec<f64>, f64)> {
-        let it = self.solver.get_mut().outcome()?;
-        Some((it.reason.to_string(), it.iterations, it.residuals.clone(), it.true_residual))
+    /// The course of each column in the last solve, but for one that broke off.
+    fn outcomes<'py>(&mut self, py: Python<'py>) -> Vec<Course<'py>> {
+        let course = |it: &Outcome| {
+            let residuals = PyArray1::from_slice(py, &it.residuals);
+            (it.reason.to_string(), it.iterations, residuals, it.true_residual)
+        };
+        self.solver.get_mut().column_outcomes().iter().map(course).collect()
+    }
+
+    fn log(&mut self) -> Option<String> {
+        self.solver.get_mut().log()
     }
 
     fn remarks(&mut self) -> Vec<(bool, String)> {

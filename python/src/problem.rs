@@ -45,6 +45,20 @@ impl Matrix {
         matrix.map(Self).map_err(exception)
     }
 
+    /// The matrix with these compressed rows that shares this one's pattern, if they fit it.
+    fn in_own_pattern(&self, pattern: Pattern, values: Reals) -> PyResult<Option<Self>> {
+        let values = values.as_slice()?;
+        let matrix = match pattern {
+            Pattern::Narrow(starts, indices) => {
+                self.0.in_own_pattern(starts.as_slice()?, indices.as_slice()?, values)
+            }
+            Pattern::Wide(starts, indices) => {
+                self.0.in_own_pattern(starts.as_slice()?, indices.as_slice()?, values)
+            }
+        };
+        Ok(matrix.map(Self))
+    }
+
     /// Takes the values of `other`. If they need a larger pattern, gives the matrix that has it.
     fn assign(&self, other: &Self) -> PyResult<Option<Self>> {
         let mut matrix = self.0.handle();

@@ -71,7 +71,7 @@ def broken(A, array, value):
         (lambda A, b: {"A": broken(A.tocsc(), "indices", -7)}, "not a valid sparse"),
         (lambda A, b: {"A": broken(A.tocoo(), "row", 999)}, "not a valid sparse"),
         (lambda A, b: {"b": b[:-1]}, r"shape \(399,\)"),
-        (lambda A, b: {"b": np.c_[b, b]}, r"shape \(400, 2\)"),
+        (lambda A, b: {"b": np.c_[b, b].T}, r"shape \(2, 400\)"),
         (lambda A, b: {"b": [[1], [2, 3]]}, "not an array"),
         (lambda A, b: {"x0": np.where(b == b[7], np.inf, b)}, r"x0\[7\] is inf"),
         (lambda A, b: {"spec": "-ksp_typ cg"}, "ksp_type"),

@@ -3,7 +3,6 @@
 
 pub(crate) mod clobber;
 pub(crate) mod document;
-pub(crate) mod log_view;
 pub(crate) mod observer;
 pub(crate) mod output;
 pub(crate) mod report;

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::job::{Job, Problem};
-use crate::driver::log_view;
 use crate::driver::observer::Observer;
 use crate::driver::report::Report;
 use crate::error::{Error, Result};
@@ -13,6 +12,7 @@ use crate::flow::io::report::{StepReport, Steps};
 use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::{Comm, memory};
+use crate::solver::log_view;
 use crate::solver::snes::equations::Equations;
 use crate::solver::{Context, Planned};
 

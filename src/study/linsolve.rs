@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::linear::trial::{self, Details, LinearTrial, Solved};
+use super::linear::trial::{self, Column, Details, LinearTrial, Solved};
 use super::settings::Linsolve;
 use crate::driver::observer::Observer;
 use crate::driver::report::on_first_rank;
@@ -51,7 +51,16 @@ pub(crate) fn run(
 
     let Solved { report, result, x, remarks, has_null_space } = trial.run(inputs, start)?;
     observer.diagnose(&remarks);
-    if let Details { reason: Some(reason), iterations, true_residual, error, .. } = report.details {
+    for (index, Column { iterations, reason, true_residual }) in
+        report.details.columns.iter().enumerate()
+    {
+        observer.tell(&format!(
+            "column {index}: {reason} after {iterations} iterations: |b - Ax|/|b| = {true_residual:.3e}"
+        ));
+    }
+    if let Details { reason: Some(reason), iterations, true_residual, error, .. } = report.details
+        && x.len() == 1
+    {
         let name = if has_null_space { "error" } else { "|x - 1|" };
         let error = error.map_or(String::new(), |error| format!(", {name} = {error:.3e}"));
         observer.tell(&format!(
@@ -64,19 +73,22 @@ pub(crate) fn run(
     solution.as_deref().map_or(Ok(()), |path| write_solution(comm, path, &x))
 }
 
-/// Each rank writes its own part of a PETSc binary file. For any other, the first collects `x`.
+/// Each rank writes its own part of one vector in a PETSc binary file. Otherwise the first collects `x`.
 /// Collective.
-fn write_solution(comm: &Comm, path: &Path, x: &[f64]) -> Result<()> {
+fn write_solution(comm: &Comm, path: &Path, x: &[Vec<f64>]) -> Result<()> {
     let format = match path.extension().and_then(|ending| ending.to_str()) {
         Some("petsc" | "bin" | "dat") => Format::Petsc,
         Some("npy") => Format::NumPy,
         _ => Format::Market,
     };
-    if format == Format::Petsc && !comm.any(draft::is_stream(path)) {
+    if let [x] = x
+        && format == Format::Petsc
+        && !comm.any(draft::is_stream(path))
+    {
         return io::petsc_parts::write(comm, path, &[], Some(x));
     }
-    let whole = comm.gather(x);
+    let whole = Vec::from_iter(x.iter().map(|x| comm.gather(x)));
     on_first_rank(comm, Some(path), |path| {
-        output::write(path, |mut file| io::write_vector(&mut file, format, &whole))
+        output::write(path, |mut file| io::write_columns(&mut file, format, &whole))
     })
 }

@@ -12,8 +12,8 @@ use crate::random_trees::{DEEPEST, METHODS, Writer, runner};
 ///
 /// A is a symmetric M-matrix, and so are its principal blocks and its Schur complements. Only `Exact`
 /// does without the symmetry.
-#[derive(Clone, Copy, PartialEq)]
-enum Promise {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Promise {
     /// z = e. This implies all the others.
     Exact,
     /// B is a symmetric positive definite matrix.
@@ -225,11 +225,11 @@ impl Linear<'_> {
     }
 }
 
-const UNKNOWNS: usize = 60;
+pub const UNKNOWNS: usize = 60;
 
 /// Three species on a grid of 5 by 4 nodes, which diffuse, decay and turn into one another at uneven
 /// rates. The matrix is an M-matrix with a definite symmetric part, and is symmetric without `wind`.
-fn reaction_diffusion(wind: f64) -> Matrix {
+pub fn reaction_diffusion(wind: f64) -> Matrix {
     let mut entries: Vec<Entry> = (0..UNKNOWNS).map(|i| (i, i, 0.5)).collect();
     for i in 0..UNKNOWNS {
         let next_species = i - i % 3 + (i + 1) % 3;
@@ -244,8 +244,16 @@ fn reaction_diffusion(wind: f64) -> Matrix {
     Matrix::from_triplets(UNKNOWNS, entries).unwrap()
 }
 
-fn distance(x: &[f64], y: &[f64]) -> f64 {
+pub fn distance(x: &[f64], y: &[f64]) -> f64 {
     x.iter().zip(y).map(|(x, y)| (x - y) * (x - y)).sum::<f64>().sqrt()
+}
+
+/// The options of the `outer` method, with a preconditioner that keeps `promise`.
+pub fn linear_tree(draws: &[usize], promise: Promise, outer: &str) -> String {
+    let options = format!("-mat_block_size 3 {outer}");
+    let mut tree = Linear(Writer { draws: draws.iter(), options });
+    tree.pc(&Place { prefix: String::new(), depth: 1, block: 3 }, promise);
+    tree.0.options
 }
 
 /// Requires that the `outer` method, with any preconditioner that keeps `promise`, leaves a true
@@ -255,10 +263,7 @@ fn assert_all_converge(promise: Promise, wind: f64, outer: &str) {
     let b: Vec<f64> = (0..UNKNOWNS).map(|i| 1.0 + ((i * i) as f64).sin()).collect();
     let allowed = 1e-8 * distance(&b, &[0.0; UNKNOWNS]);
     let outcome = runner(60).run(&prop::collection::vec(0..5040usize, 120), |draws| {
-        let options = format!("-mat_block_size 3 {outer}");
-        let mut tree = Linear(Writer { draws: draws.iter(), options });
-        tree.pc(&Place { prefix: String::new(), depth: 1, block: 3 }, promise);
-        let (options, mut x) = (tree.0.options, [0.0; UNKNOWNS]);
+        let (options, mut x) = (linear_tree(&draws, promise, outer), [0.0; UNKNOWNS]);
         let mut solver = LinearSolver::new(&a, &Spec::new(&options).unwrap()).expect(&options);
         for remark in solver.remarks() {
             prop_assert!(!remark.to_string().contains("not used"), "{options}: {remark}");

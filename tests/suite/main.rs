@@ -40,6 +40,7 @@ mod problems;
 mod random_trees;
 mod recovery;
 mod reference;
+mod repeated_solves;
 mod reproduce;
 mod results;
 mod scales;

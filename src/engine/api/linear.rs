@@ -1,6 +1,9 @@
 //! A linear solver for a user's problem.
 
+pub(super) mod variants;
+
 use std::fmt;
+use std::sync::Arc;
 
 use super::matrix::{Matrix, check_length};
 use super::problem::builder::Problem;
@@ -13,10 +16,11 @@ use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::linalg::{ConstantNullVector, vector};
 use crate::options::Prefix;
+use crate::options::tree::Tree;
 use crate::solver::ksp::iteration::Outcome;
 use crate::solver::ksp::solver::{InnerKsp, Ksp};
 use crate::solver::precision::fallback::Fallbacks;
-use crate::solver::{Builder, NodeType, NullSpace, Planner};
+use crate::solver::{Builder, NodeLog, NodeType, NullSpace, Planner, log_view};
 
 /// A right-hand side beyond this factor of one is scaled, or the squares in its norms would leave the
 /// range of doubles.
@@ -27,6 +31,7 @@ const RANGE: f64 = 1e100;
 #[doc(hidden)]
 pub struct LinearPlan {
     pub structure: Structure,
+    pub log_view: bool,
     has_guess: bool,
     ksp: Builder<Ksp>,
     fallbacks: Fallbacks,
@@ -35,6 +40,9 @@ pub struct LinearPlan {
 #[doc(hidden)]
 impl LinearPlan {
     pub fn read(options: &mut Planner) -> Self {
+        let help = "After the solve, print the tree with each node's work; a program gets it as the \
+                    solver's `log`";
+        let log_view = options.flag("log_view", help);
         let structure = Structure::read(options);
         let help = "Start from the vector that a program passes, instead of zero";
         let has_guess = options.flag("ksp_initial_guess_nonzero", help);
@@ -48,7 +56,7 @@ impl LinearPlan {
                            only with `-pc_sor_point_block`";
             options.warn("mat_type", message);
         }
-        Self { structure, has_guess, ksp, fallbacks: Fallbacks::new(&options.logs()) }
+        Self { structure, log_view, has_guess, ksp, fallbacks: Fallbacks::new(&options.logs()) }
     }
 
     /// Analyses a checked problem and builds the preconditioner. Collective.
@@ -64,10 +72,13 @@ impl LinearPlan {
             review: Review::new(&problem),
             problem,
             ksp,
+            transposed: None,
             outcome: None,
+            column_outcomes: Vec::new(),
             diagnostics: Vec::new(),
             option_diagnostics: 0,
             tree: String::new(),
+            log: None,
         };
         solver.reset_diagnostics();
         Ok(solver)
@@ -117,11 +128,16 @@ pub struct LinearSolver {
     null_vector: Option<ConstantNullVector>,
     review: Review,
     ksp: Box<Ksp>,
+    /// The same plan bound to the transposed problem, once that has been asked for.
+    transposed: Option<Box<LinearSolver>>,
     outcome: Option<Outcome>,
+    column_outcomes: Vec<Outcome>,
     diagnostics: Vec<Diagnostic>,
     /// How many of those, the first, are about the options.
     option_diagnostics: usize,
     tree: String,
+    /// What `-log_view` shows, if it is given.
+    log: Option<(Tree, Vec<Arc<NodeLog>>)>,
 }
 
 impl LinearSolver {
@@ -143,6 +159,7 @@ impl LinearSolver {
         let planned = spec.plan(&ROOT, &problem)?;
         let mut solver = planned.plan.bind(problem)?;
         solver.tree = planned.tree.to_text(0, false);
+        solver.log = planned.plan.log_view.then_some((planned.tree, planned.logs));
         solver.option_diagnostics = planned.diagnostics.len();
         solver.diagnostics.splice(..0, planned.diagnostics);
         Ok(solver)
@@ -186,12 +203,20 @@ impl LinearSolver {
     /// As for [`Self::new`].
     pub fn update(&mut self) -> Result<()> {
         self.ksp.expire();
+        self.transposed.iter_mut().for_each(|transposed| transposed.ksp.expire());
         self.follow_matrices()
     }
 
     /// The nodes of the solver, with the options that were given, as `saddlery view` prints them.
     pub fn tree(&self) -> &str {
         &self.tree
+    }
+
+    /// If the spec has `-log_view`, the table that the command prints for it: each node's calls,
+    /// time and communication since this solver was made. All ranks have to ask together.
+    pub fn log(&self) -> Option<String> {
+        let (tree, logs) = self.log.as_ref()?;
+        Some(log_view::table(tree, logs, self.ksp.system().comm()).trim_start().to_owned())
     }
 
     fn prepare(&mut self, b: &[f64], x: &[f64]) -> Result<()> {
@@ -227,8 +252,15 @@ impl LinearSolver {
         if outcome.reason.converged() { Ok(outcome.clone()) } else { Err(self.ksp.failure()) }
     }
 
-    /// Updates if any values have changed. They may have made the matrix singular or regular.
+    /// Updates if any values have changed.
     fn follow_matrices(&mut self) -> Result<()> {
+        self.notice_changes()?;
+        self.ksp.update_if_changed()
+    }
+
+    /// Makes an update due if any values have changed. They may have made the matrix singular or
+    /// regular.
+    fn notice_changes(&mut self) -> Result<()> {
         let stamp = self.problem.stamp()?;
         if stamp != self.stamp {
             let system = self.ksp.system();
@@ -240,6 +272,7 @@ impl LinearSolver {
                 is_other |= now.left.is_some() != declared.left.is_some();
             }
             if is_other {
+                self.transposed = None;
                 self.ksp = self.plan.solver(&self.problem, null_vector.clone())?;
                 self.null_vector = null_vector;
             }
@@ -247,7 +280,7 @@ impl LinearSolver {
             self.ksp.expire();
             self.stamp = stamp;
         }
-        self.ksp.update_if_changed()
+        Ok(())
     }
 
     /// Leaves the diagnostics about the options and the matrix.

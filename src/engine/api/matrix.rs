@@ -147,6 +147,9 @@ impl Matrix {
         indices: &[I],
         values: &[f64],
     ) -> Result<()> {
+        if let Some(new) = self.in_own_pattern(starts, indices, values) {
+            return self.assign(&new).map(drop);
+        }
         let new = local_csr(
             self.0.layout().comm(),
             [self.rows(), self.columns()],
@@ -154,16 +157,51 @@ impl Matrix {
             indices,
             values,
         )?;
-        let graph = &self.0.pattern().graph;
-        if self.0.pattern().rows.comm().size() > 1
-            || (&graph.starts, &graph.items) != (&new.starts, &new.indices)
+        let entries = new.triplets().into_iter();
+        self.set_values(entries.map(|(i, j, value)| (i as usize, j as usize, value)))
+    }
+
+    /// The matrix with these compressed rows that shares this one's pattern, which is much less work
+    /// than [`Self::from_csr`]. Nothing if they do not lie in it or have any error, or on several ranks.
+    #[doc(hidden)]
+    pub fn in_own_pattern<I: Copy + TryInto<usize>>(
+        &self,
+        starts: &[I],
+        indices: &[I],
+        values: &[f64],
+    ) -> Option<Self> {
+        let (pattern, widen) = (self.0.pattern(), |&it: &I| it.try_into().unwrap_or(usize::MAX));
+        let graph = &pattern.graph;
+        if pattern.rows.comm().size() > 1
+            || self.0.block() != (1, 1)
+            || starts.len() != graph.starts.len()
+            || [starts.first(), starts.last()].map(|it| it.map(widen))
+                != [Some(0), Some(values.len())]
+            || indices.len() != values.len()
         {
-            let entries = new.triplets().into_iter();
-            return self.set_values(entries.map(|(i, j, value)| (i as usize, j as usize, value)));
+            return None;
         }
-        self.check_writable()?;
-        self.0.modify(|stored| stored.copy_from_slice(&new.values));
-        Ok(())
+        // These loops do not stop early, so that they run on whole vectors.
+        let is_same =
+            starts.iter().zip(&graph.starts).fold(true, |all, (a, &b)| all & (widen(a) == b))
+                && indices
+                    .iter()
+                    .zip(&graph.items)
+                    .fold(true, |all, (a, &b)| all & (widen(a) == b as usize));
+        let numbers = if is_same {
+            values.to_vec()
+        } else {
+            let mut numbers = vec![0.0; pattern.entries()];
+            for (i, row) in starts.windows(2).enumerate() {
+                let span = widen(&row[0])..widen(&row[1]);
+                for (j, value) in indices.get(span.clone())?.iter().zip(&values[span]) {
+                    numbers[pattern.find(i, widen(j) as u64)?] += value;
+                }
+            }
+            numbers
+        };
+        let is_finite = numbers.iter().fold(true, |all, value| all & value.is_finite());
+        is_finite.then(|| Self(linalg::Matrix::new(pattern.clone(), (1, 1), numbers)))
     }
 
     fn check_writable(&self) -> Result<()> {
@@ -218,10 +256,12 @@ impl Matrix {
         let (ours, theirs) = (&pattern.graph, &other.0.pattern().graph);
         if pattern.rows.comm().size() == 1
             && other.check_writable().is_ok()
-            && (&ours.starts, &ours.items) == (&theirs.starts, &theirs.items)
+            && (std::ptr::eq(ours, theirs)
+                || (&ours.starts, &ours.items) == (&theirs.starts, &theirs.items))
         {
-            let values = other.0.values().to_vec();
-            self.0.modify(|stored| stored.copy_from_slice(&values));
+            if !Arc::ptr_eq(&self.0, &other.0) {
+                self.0.modify(|stored| stored.copy_from_slice(&other.0.values()));
+            }
             return Ok(false);
         }
         let mut entries = Vec::new();

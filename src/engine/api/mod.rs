@@ -13,6 +13,7 @@ pub(crate) mod review;
 pub mod spec;
 
 pub use linear::LinearSolver;
+pub use linear::variants::SolveOptions;
 pub use matrix::Matrix;
 pub use node::{Child, Node, NodeOptions};
 pub use nonlinear::{Equations, NonlinearSolver, Step};

@@ -36,11 +36,11 @@ impl Review {
         let Some(matrix) = problem.assembled().or(problem.pmat.as_ref()) else {
             return Self { matrix: None, digits: 0, row_scales: Vec::new(), spread: 1.0 };
         };
-        let row_scales = matrix.fold_rows(|most, entry| most.max(entry.abs()));
+        let row_scales = matrix.fold_rows(vector::larger);
         let comm = matrix.pattern().rows.comm();
-        let scales = || row_scales.iter().filter(|&&scale| scale > 0.0);
-        let largest = comm.max(scales().fold(0.0, |most, &scale| scale.max(most)));
-        let inverse = comm.max(scales().fold(0.0, |most, scale| scale.recip().max(most)));
+        let largest = vector::largest(comm, &row_scales);
+        let lesser = |least, &scale: &f64| if scale > 0.0 && scale < least { scale } else { least };
+        let inverse = comm.max(row_scales.iter().fold(f64::INFINITY, lesser).recip());
         let digits = problem.assembled().map_or(0, |matrix| digits(matrix));
         Self { matrix: Some(matrix.clone()), digits, spread: largest * inverse, row_scales }
     }
@@ -132,22 +132,30 @@ fn digits(matrix: &Matrix) -> i32 {
     const SAMPLES: usize = 500;
     let values = matrix.values();
     let sample = values.iter().step_by(values.len() / SAMPLES + 1).filter(|&&value| value != 0.0);
-    let digits = sample.map(|&value| {
-        let written = format!("{value:e}")
-            .bytes()
-            .take_while(|&it| it != b'e')
-            .filter(u8::is_ascii_digit)
-            .count();
-        let bits = f64::MANTISSA_DIGITS.saturating_sub(value.to_bits().trailing_zeros());
-        match bits {
-            _ if value.fract() == 0.0 => 0,
-            ..=12 => 0,
-            13..=f32::MANTISSA_DIGITS => written.min(7),
-            _ => written,
+    let (mut digits, comm) = (Vec::new(), matrix.pattern().rows.comm());
+    // Formatting is slow, and the entries of a regular grid are few.
+    let mut known = rustc_hash::FxHashMap::default();
+    for &value in sample {
+        let count = *known.entry(value.to_bits()).or_insert_with(|| digits_of(value));
+        digits.push(count);
+        // One long entry shows that the matrix has not been rounded.
+        if count as i32 > *ROUNDED.end() {
+            break;
         }
-    });
-    let (digits, comm) = (Vec::from_iter(digits), matrix.pattern().rows.comm());
+    }
     let most = comm.max(digits.iter().copied().max().unwrap_or(0) as f64) as usize;
     let long = digits.iter().filter(|&&it| it + 2 >= most).count();
     if comm.all_sum(3.0 * long as f64 - digits.len() as f64) > 0.0 { most as i32 } else { 0 }
+}
+
+fn digits_of(value: f64) -> usize {
+    let written = || {
+        format!("{value:e}").bytes().take_while(|&it| it != b'e').filter(u8::is_ascii_digit).count()
+    };
+    match f64::MANTISSA_DIGITS.saturating_sub(value.to_bits().trailing_zeros()) {
+        _ if value.fract() == 0.0 => 0,
+        ..=12 => 0,
+        13..=f32::MANTISSA_DIGITS => written().min(7),
+        _ => written(),
+    }
 }

@@ -41,6 +41,16 @@ pub(crate) fn copy<S: Real, T: Real>(x: &[T], y: &mut [S]) {
     update(y, x, |_, x| S::of(x));
 }
 
+/// y = d x, entry by entry.
+pub(crate) fn product<S: Real>(d: &[S], x: &[S], y: &mut [S]) {
+    assert_eq!([d.len(), x.len()], [y.len(); 2]);
+    for_chunks(y, 2 * CHUNK, |at, y| {
+        vectorised!(for ((y, d), x) in y.iter_mut().zip(&d[at..]).zip(&x[at..]) {
+            *y = *x * *d;
+        });
+    });
+}
+
 /// y = a x, formed in doubles.
 pub(crate) fn copy_scaled<S: Real, T: Real>(a: f64, x: &[T], y: &mut [S]) {
     update(y, x, move |_, x| S::of(a * x.wide()));
@@ -192,5 +202,15 @@ pub fn deflate<S: Real>(comm: &Comm, weights: &[f64], basis: &[Vec<S>], y: &mut 
 
 /// The largest magnitude of any entry. Collective.
 pub fn largest(comm: &Comm, x: &[f64]) -> f64 {
-    comm.max(x.iter().fold(0.0, |most, x| x.abs().max(most)))
+    // With several running maxima, no comparison waits for the one before.
+    let (eights, rest) = x.as_chunks::<8>();
+    let most =
+        eights.iter().fold([0.0; 8], |most, x| std::array::from_fn(|l| larger(most[l], x[l])));
+    comm.max(most.iter().chain(rest).copied().fold(0.0, larger))
+}
+
+/// The larger of `most` and the magnitude of `x`, which is passed over if it is not a number.
+#[inline(always)]
+pub(crate) fn larger(most: f64, x: f64) -> f64 {
+    if x.abs() > most { x.abs() } else { most }
 }

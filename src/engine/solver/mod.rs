@@ -14,6 +14,7 @@ pub(crate) mod discretisation;
 pub(crate) mod inverse;
 pub mod ksp;
 pub(crate) mod log;
+pub mod log_view;
 pub mod memory;
 pub(crate) mod null_space;
 pub(crate) mod operators;

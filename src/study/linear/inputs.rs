@@ -18,10 +18,12 @@ use crate::study::settings::SystemFiles;
 #[derive(Clone)]
 pub(crate) struct Inputs {
     pub problem: Problem,
-    pub rhs: Option<Vec<f64>>,
+    /// The right-hand sides, of which there is at least one.
+    pub rhs: Option<Vec<Vec<f64>>>,
     /// Whether `rhs` is only the part that goes with this rank's rows of the matrix.
     pub is_rhs_shared: bool,
-    pub initial: Option<Vec<f64>>,
+    /// A guess for each right-hand side.
+    pub initial: Option<Vec<Vec<f64>>>,
     /// The entries of the matrix.
     pub entries: usize,
 }
@@ -72,7 +74,11 @@ impl SystemFiles {
             Some(SharedSystem { matrix, rhs, entries }) => {
                 let is_rhs_shared = rhs.is_some() && self.rhs.is_none();
                 let inputs = self.complete(Problem::of(Given::Matrix(matrix)), None, entries);
-                inputs.map(|it| Inputs { rhs: it.rhs.or(rhs), is_rhs_shared, ..it })
+                inputs.map(|it| Inputs {
+                    rhs: it.rhs.or(rhs.map(|rhs| vec![rhs])),
+                    is_rhs_shared,
+                    ..it
+                })
             }
             None => self.read_whole(observer),
         };
@@ -104,19 +110,26 @@ impl SystemFiles {
         entries: usize,
     ) -> Result<Inputs> {
         let (name, rows) = (self.matrix.display(), problem.rows());
-        let checked = |what: &str, path: &Path, vector: Vec<f64>| match vector.len() {
-            length if length == rows => Ok(vector),
+        let checked = |what: &str, path: &Path, columns: Vec<Vec<f64>>| match columns[0].len() {
+            length if length == rows => Ok(columns),
             length => Err(Error::input(format!(
                 "{what} `{}` has {length} rows, but the matrix `{name}` has {rows}",
                 path.display()
             ))),
         };
-        let vector = |what, path: &Option<PathBuf>| {
-            path.as_ref().map(|path| checked(what, path, io::read_vector(path)?)).transpose()
+        let columns = |what, path: &Option<PathBuf>| {
+            path.as_ref().map(|path| checked(what, path, io::read_columns(path)?)).transpose()
         };
-        let stored = stored.map(|rhs| checked("the right-hand side in", &self.matrix, rhs));
-        let rhs = vector("the right-hand side", &self.rhs)?.or(stored.transpose()?);
-        let initial = vector("the initial guess", &self.initial)?;
+        let stored = stored.map(|rhs| checked("the right-hand side in", &self.matrix, vec![rhs]));
+        let rhs = columns("the right-hand side", &self.rhs)?.or(stored.transpose()?);
+        let initial = columns("the initial guess", &self.initial)?;
+        let wanted = rhs.as_ref().map_or(1, Vec::len);
+        if let Some(given) = initial.as_ref().map(Vec::len).filter(|&given| given != wanted) {
+            return Err(Error::input(format!(
+                "the initial guess and the right-hand side need the same number of columns, but \
+                 have {given} and {wanted}"
+            )));
+        }
         Ok(Inputs {
             problem: self.add_to(problem)?.checked()?,
             rhs,

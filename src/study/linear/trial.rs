@@ -8,8 +8,7 @@ use serde::Serialize;
 use super::inputs::{Inputs, drop_block_sizes, stored_options};
 use crate::api::linear::LinearPlan;
 use crate::api::problem::builder::Given;
-use crate::api::{self, LinearSolver};
-use crate::driver::log_view;
+use crate::api::{self, LinearSolver, SolveOptions};
 use crate::driver::observer::Observer;
 use crate::driver::report::Report;
 use crate::driver::sources::{self, Specs};
@@ -19,10 +18,11 @@ use crate::linalg::{Operator, vector};
 use crate::options::Options;
 use crate::options::audit::Strictness;
 use crate::parallel::{Comm, Layout, Scatter, memory};
-use crate::solver::{Context, NodeType, Planned, Planner, SystemInfo};
+use crate::solver::{Context, NodeType, Planned, Planner, SystemInfo, log_view};
 use crate::study::settings::SystemFiles;
 
-/// A linear solve's part of the report.
+/// A linear solve's part of the report. With several right-hand sides, the first three entries are of
+/// the one that failed or else took the most iterations, and the next two are the largest of any.
 #[derive(Serialize)]
 pub(crate) struct Details {
     pub iterations: usize,
@@ -36,19 +36,28 @@ pub(crate) struct Details {
     pub error: Option<f64>,
     pub setup_seconds: f64,
     pub solve_seconds: f64,
+    /// The solves that were made, if there are several right-hand sides.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub columns: Vec<Column>,
+}
+
+/// The solve for one of several right-hand sides.
+#[derive(Serialize)]
+pub(crate) struct Column {
+    pub iterations: usize,
+    pub reason: Reason,
+    pub true_residual: f64,
 }
 
 pub(crate) struct Task {
     solver: LinearPlan,
-    log_view: bool,
 }
 
 pub(crate) const ROOT: NodeType<Option<Task>> =
     NodeType::new("matrix", "The system that `linsolve` reads", plan);
 
 fn plan(options: &mut Planner) -> Option<Task> {
-    let help = "After the solve, print the tree with each node's work";
-    Some(Task { log_view: options.flag("log_view", help), solver: LinearPlan::read(options) })
+    Some(Task { solver: LinearPlan::read(options) })
 }
 
 /// The options of a run, after those that lie beside the matrix, and the notes about the latter.
@@ -85,8 +94,8 @@ pub(crate) struct LinearTrial {
 pub(crate) struct Solved {
     pub report: Report<Details>,
     pub result: Result<()>,
-    /// This rank's part of the last iterate.
-    pub x: Vec<f64>,
+    /// This rank's part of the last iterate, for each right-hand side.
+    pub x: Vec<Vec<f64>>,
     pub remarks: Vec<Diagnostic>,
     pub has_null_space: bool,
 }
@@ -152,7 +161,7 @@ impl LinearTrial {
     /// Prints the nodes' work, if that is asked for. Collective.
     pub fn view_log(&self, observer: &dyn Observer) {
         let Planned { plan, tree, logs, .. } = &self.planned;
-        if plan.log_view {
+        if plan.solver.log_view {
             observer.print(&log_view::table(tree, logs, &self.comm));
         }
     }
@@ -170,44 +179,55 @@ impl LinearTrial {
         let layout = matrix.layout();
         let own_part =
             |whole: Vec<f64>| whole[layout.range().start as usize..][..layout.owned()].to_vec();
+        let own_parts = |columns: Vec<Vec<f64>>| Vec::from_iter(columns.into_iter().map(own_part));
 
         let clock = Instant::now();
         let mut bound = plan.bind(problem);
         let setup_seconds = clock.elapsed().as_secs_f64();
         let mut remarks = Vec::new();
         let exact = rhs.is_none().then(|| manufactured(&layout, bound.as_ref().ok(), &mut remarks));
-        let mut b = layout.zeros();
+        let mut b = vec![layout.zeros()];
         match rhs {
             Some(rhs) if is_rhs_shared => {
-                Scatter::new(&as_read, layout.range().enumerate()).forward(1, &rhs, &mut b)
+                Scatter::new(&as_read, layout.range().enumerate()).forward(1, &rhs[0], &mut b[0])
             }
-            Some(rhs) => b = own_part(rhs),
+            Some(rhs) => b = own_parts(rhs),
             None => {}
         }
-        exact.iter().try_for_each(|exact| matrix.apply(exact, &mut b))?;
-        let has_guess = initial.is_some();
-        let mut x = initial.map_or_else(|| layout.zeros(), own_part);
-        let (result, outcome) = match &mut bound {
+        exact.iter().try_for_each(|exact| matrix.apply(exact, &mut b[0]))?;
+        let options = SolveOptions::default();
+        let options = if initial.is_some() { options.with_guess() } else { options };
+        let mut x = initial.map_or_else(|| vec![layout.zeros(); b.len()], own_parts);
+        let (result, outcomes, outcome) = match &mut bound {
             Ok(solver) => {
-                let result = if has_guess {
-                    solver.solve_from(&b, &mut x)
-                } else {
-                    solver.solve(&b, &mut x)
-                };
-                (result.map(drop), solver.outcome().cloned())
+                let result = solver.solve_columns(&b, &mut x, options).map(drop);
+                let outcomes = solver.column_outcomes().to_vec();
+                let slowest = outcomes.iter().max_by_key(|outcome| outcome.iterations);
+                let outcome = if result.is_ok() { slowest } else { solver.outcome() }.cloned();
+                (result, outcomes, outcome)
             }
             Err(error) if error.is_fatal() => return Err(error.clone()),
-            Err(error) => (Err(error.clone()), None),
+            Err(error) => (Err(error.clone()), Vec::new(), None),
         };
         let solve_seconds = clock.elapsed().as_secs_f64() - setup_seconds;
         let solver = bound.ok();
         remarks.extend_from_slice(solver.as_ref().map_or(&[], LinearSolver::remarks));
 
         let mut r = layout.zeros();
-        matrix.residual(&b, &x, &mut r)?;
-        let true_residual = norm(comm, &r) / norm(comm, &b).max(f64::MIN_POSITIVE);
+        let mut true_residuals = Vec::new();
+        for (b, x) in b.iter().zip(&x) {
+            matrix.residual(b, x, &mut r)?;
+            true_residuals.push(norm(comm, &r) / norm(comm, b).max(f64::MIN_POSITIVE));
+        }
+        let solves = outcomes.iter().zip(&true_residuals).filter(|_| b.len() > 1);
+        let columns = Vec::from_iter(solves.map(|(outcome, &true_residual)| Column {
+            iterations: outcome.iterations,
+            reason: outcome.reason,
+            true_residual,
+        }));
+        let true_residual = largest(true_residuals);
         let error = exact.map(|mut error| {
-            vector::axpy(-1.0, &x, &mut error);
+            vector::axpy(-1.0, &x[0], &mut error);
             if let Some(null_space) = solver.as_ref().and_then(LinearSolver::null_space) {
                 null_space.remove(&mut error);
             }
@@ -218,7 +238,7 @@ impl LinearTrial {
             (None, Err(Error::Failed(failure))) => (0, Some(failure.reason), Vec::new()),
             (None, _) => (0, None, Vec::new()),
         };
-        let solution_norm = norm(comm, &x);
+        let solution_norm = largest(x.iter().map(|x| norm(comm, x)));
         let details = Details {
             iterations,
             reason,
@@ -228,6 +248,7 @@ impl LinearTrial {
             error,
             setup_seconds,
             solve_seconds,
+            columns,
         };
         let report = Report::new(comm, &self.planned.tree, start, layout.total(), &result, details);
         let has_null_space = solver.is_some_and(|it| it.null_space().is_some());
@@ -250,6 +271,11 @@ fn manufactured(
     let note = "the matrix times ones is zero, so the right-hand side is made from x_i = i/n";
     remarks.push(Diagnostic::note(note));
     layout.range().map(|i| i as f64 / layout.total() as f64).collect()
+}
+
+/// The largest of some norms, or one that is not a number.
+fn largest(norms: impl IntoIterator<Item = f64>) -> f64 {
+    norms.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0)
 }
 
 /// The norm of a vector whose squares may be beyond the range of doubles. Collective.

@@ -6,3 +6,4 @@ pub(crate) mod capabilities;
 pub mod check;
 pub mod space;
 pub(crate) mod system;
+mod transposed;

@@ -85,6 +85,16 @@ impl<S: Scalar> SparseLu<S> {
         }
     }
 
+    /// The same for the transpose of the matrix.
+    pub fn solve_transposed(&mut self, x: &mut [S]) {
+        assert_eq!(x.len(), self.pattern.unknowns());
+        if self.factored {
+            self.factors.solve_transposed(&self.scaling, x);
+        } else {
+            x.fill(S::of(f64::NAN));
+        }
+    }
+
     /// The entries stored in L and U; until `factor` succeeds, their number if no pivot is delayed.
     pub fn entries(&self) -> usize {
         if self.factored { self.factors.entries() } else { self.symbolic.entries() }

@@ -93,6 +93,22 @@ impl<S: Scalar> Factors<S> {
             rescale(x, &scaling.columns);
         });
     }
+
+    /// Overwrites `x` with A^-T x, by the transpose of each step of [`Self::solve`] in reverse.
+    pub fn solve_transposed(&mut self, scaling: &Scaling, x: &mut [S]) {
+        let Self { fronts, intermediate: y, local } = self;
+        vectorised!({
+            y.copy_from_slice(x);
+            rescale(y, &scaling.columns);
+            for front in fronts.iter_mut() {
+                front.get_mut().forward_transposed(y, x, local);
+            }
+            for front in fronts.iter_mut().rev() {
+                front.get_mut().backward_transposed(x, local);
+            }
+            rescale(x, &scaling.rows);
+        });
+    }
 }
 
 /// Starts loading the part of a stream that its own kernel cannot read ahead.
@@ -190,6 +206,60 @@ impl<S: Scalar> Factor<S> {
             };
         }
         scatter(local, x, pivot_columns);
+    }
+
+    /// Applies this front's columns of U^-T to `y`, and copies its pivot entries to their rows of `x`.
+    #[inline(always)]
+    fn forward_transposed(&self, y: &mut [S], x: &mut [S], local: &mut [Quad<S>]) {
+        let local = gather(local, y, &self.columns);
+        let mut stream = &self.upper[..];
+        for strip in 0..self.pivots.div_ceil(LANES) {
+            let (width, rest) = (LANES.min(self.pivots - strip * LANES), &mut local[strip..]);
+            let tiles = stream.split_off(stream.len() - width * rest.len()..).unwrap_or_default();
+            let (below, diagonal) = tiles.split_at(tiles.len() - width);
+            let mut head = rest[0];
+            for i in 0..width {
+                for j in i + 1..LANES {
+                    head[j] -= diagonal[i][j] * head[i];
+                }
+            }
+            rest[0] = head;
+            for (quad, tile) in rest[1..].iter_mut().rev().zip(below.chunks_exact(width)) {
+                for (&row, value) in tile.iter().zip(head) {
+                    *quad = multiply_add(row, [-value; LANES], *quad);
+                }
+            }
+        }
+        scatter(local, y, &self.columns);
+        scatter(local, x, &self.rows[..self.pivots]);
+    }
+
+    /// Applies this front's rows of L^-T to `x`, whose later entries are final.
+    #[inline(always)]
+    fn backward_transposed(&self, x: &mut [S], local: &mut [Quad<S>]) {
+        let local = gather(local, x, &self.rows);
+        let mut stream = &self.lower[..];
+        for strip in (0..self.pivots.div_ceil(LANES)).rev() {
+            let (width, rest) = (LANES.min(self.pivots - strip * LANES), &mut local[strip..]);
+            let tiles = stream.split_off(stream.len() - width * rest.len()..).unwrap_or_default();
+            let (diagonal, below) = tiles.split_at(width);
+            let mut sums = [[S::ZERO; LANES]; LANES];
+            for (quad, tile) in rest[1..].iter().zip(below.chunks_exact(width)) {
+                for (sum, &column) in sums.iter_mut().zip(tile) {
+                    *sum = multiply_add(column, *quad, *sum);
+                }
+            }
+            let mut head = rest[0];
+            for j in (0..width).rev() {
+                head[j] -= (sums[j][0] + sums[j][2]) + (sums[j][1] + sums[j][3]);
+                for i in j + 1..LANES {
+                    head[j] -= diagonal[j][i] * head[i];
+                }
+                head[j] *= diagonal[j][j];
+            }
+            rest[0] = head;
+        }
+        scatter(local, x, &self.rows[..self.pivots]);
     }
 }
 

@@ -111,10 +111,11 @@ pub(super) fn write_matrix(out: &mut impl Write, matrix: &Csr) -> io::Result<()>
     Ok(())
 }
 
-/// Writes a vector as an array of one column.
-pub(super) fn write_vector(out: &mut impl Write, vector: &[f64]) -> io::Result<()> {
-    writeln!(out, "%%MatrixMarket matrix array real general\n{} 1", vector.len())?;
-    vector.iter().try_for_each(|value| writeln!(out, "{value:e}"))
+/// Writes some vectors of one length as the columns of an array.
+pub(super) fn write_columns(out: &mut impl Write, columns: &[&[f64]]) -> io::Result<()> {
+    let rows = columns.first().map_or(0, |column| column.len());
+    writeln!(out, "%%MatrixMarket matrix array real general\n{rows} {}", columns.len())?;
+    columns.iter().copied().flatten().try_for_each(|value| writeln!(out, "{value:e}"))
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]

@@ -151,6 +151,16 @@ pub fn parse_vector(name: &str, bytes: Vec<u8>) -> Result<Vec<f64>, Diagnostic> 
     Ok(vector)
 }
 
+/// Reads one vector as [`read_vector`] does, or else the columns of an array that has several rows
+/// and several columns.
+pub fn read_columns(path: &Path) -> Result<Vec<Vec<f64>>, Diagnostic> {
+    let (name, bytes) = (path.display().to_string(), read_bytes(path)?);
+    parse_vector(&name, bytes.clone()).map(|vector| vec![vector]).or_else(|error| {
+        let columns = parse_table(&name, bytes).ok().and_then(|table| table.columns().ok());
+        columns.filter(|columns| columns.len() > 1 && columns[0].len() > 1).ok_or(error)
+    })
+}
+
 /// Each entry of a file is finite, but those for one position are added up.
 fn check_sums(name: &str, sums: &[f64], row: impl Fn(usize) -> usize) -> Result<(), Diagnostic> {
     sums.iter().position(|sum| !sum.is_finite()).map_or(Ok(()), |k| {
@@ -177,9 +187,29 @@ pub fn write_matrix(out: &mut impl Write, format: Format, matrix: &Csr) -> io::R
 pub fn write_vector(out: &mut impl Write, format: Format, vector: &[f64]) -> io::Result<()> {
     let mut out = BufWriter::new(out);
     match format {
-        Format::Market => market::write_vector(&mut out, vector)?,
+        Format::Market => market::write_columns(&mut out, &[vector])?,
         Format::Petsc => petsc::write_vector(&mut out, vector)?,
         Format::NumPy => npy::write_reals(&mut out, &[vector.len()], vector)?,
+    }
+    out.flush()
+}
+
+/// Writes some vectors of one length side by side, or in PETSc's format one after another. One alone
+/// is written as [`write_vector`] does.
+pub fn write_columns(out: &mut impl Write, format: Format, columns: &[Vec<f64>]) -> io::Result<()> {
+    if let [vector] = columns {
+        return write_vector(out, format, vector);
+    }
+    let mut out = BufWriter::new(out);
+    match format {
+        Format::Market => {
+            market::write_columns(&mut out, &Vec::from_iter(columns.iter().map(Vec::as_slice)))?
+        }
+        Format::Petsc => columns.iter().try_for_each(|it| petsc::write_vector(&mut out, it))?,
+        Format::NumPy => {
+            let Table { shape, values } = Table::from_columns(columns);
+            npy::write_reals(&mut out, &shape, &values)?
+        }
     }
     out.flush()
 }

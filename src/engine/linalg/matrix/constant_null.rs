@@ -51,16 +51,26 @@ impl Matrix {
     /// The null vector on the first set of unknowns that has one. `block` is the number of unknowns
     /// at a node, as far as it is known. Collective.
     pub(crate) fn constant_null_vector(&self, block: usize) -> Option<ConstantNullVector> {
-        let search = NullSearch::new(self, &self.values());
+        let mut search = NullSearch::new(self);
         let blocks = if block > 1 { &[block][..] } else { &LIKELY_BLOCKS };
         let blocks = blocks.iter().filter(|&&of| self.layout().total().is_multiple_of(of as u64));
         let components =
             blocks.flat_map(|&of| (0..of).rev().map(move |index| Support::Component { index, of }));
         let candidates = [Support::All, Support::ZeroDiagonal, Support::NegativeDiagonal]
             .into_iter()
-            .chain(components)
-            .chain(std::iter::once_with(|| search.last_block()).flatten());
-        candidates.into_iter().find_map(|support| search.confirm(support))
+            .chain(components);
+        for support in candidates {
+            if !search.rules_out(support)
+                && let Some(found) = search.measured().confirm(support)
+            {
+                return Some(found);
+            }
+        }
+        if search.rules_out_last_block() {
+            return None;
+        }
+        let search = search.measured();
+        search.confirm(search.last_block()?)
     }
 }
 
@@ -68,27 +78,83 @@ struct NullSearch<'a> {
     matrix: &'a Matrix,
     comm: &'a Comm,
     diagonal: Vec<f64>,
-    /// The sums of magnitudes in each owned row, and in each local column.
+    is_measured: bool,
+    /// Once it is measured, the sums of magnitudes in each owned row and in each local column.
     row_sizes: Vec<f64>,
     column_sizes: Vec<f64>,
 }
 
 impl<'a> NullSearch<'a> {
-    fn new(matrix: &'a Matrix, values: &[f64]) -> Self {
+    fn new(matrix: &'a Matrix) -> Self {
         let diagonal = matrix.diagonal();
         let comm = matrix.pattern().rows.comm();
-        let mut search = Self { matrix, comm, diagonal, row_sizes: vec![], column_sizes: vec![] };
-        let mut rows = vec![0.0; search.rows()];
-        let mut columns = vec![0.0; search.columns()];
+        Self { matrix, comm, diagonal, is_measured: false, row_sizes: vec![], column_sizes: vec![] }
+    }
+
+    /// Sums the magnitudes, which a matrix that a few rows show to be regular is spared. Collective.
+    fn measured(&mut self) -> &Self {
+        if std::mem::replace(&mut self.is_measured, true) {
+            return self;
+        }
+        let values = self.matrix.values();
+        let mut rows = vec![0.0; self.rows()];
+        let mut columns = vec![0.0; self.columns()];
         for (i, size) in rows.iter_mut().enumerate() {
-            for (j, value) in search.row(values, i) {
+            for (j, value) in self.row(&values, i) {
                 *size += value.abs();
                 columns[j] += value.abs();
             }
         }
-        search.row_sizes = rows;
-        search.column_sizes = search.with_ghosts(&search.summed_on_owners(columns));
-        search
+        self.row_sizes = rows;
+        self.column_sizes = self.with_ghosts(&self.summed_on_owners(columns));
+        self
+    }
+
+    /// Whether a local unknown is in `support`. If that goes by the diagonal, it has to be owned.
+    fn holds(&self, support: Support, i: usize) -> bool {
+        match support {
+            Support::All => true,
+            Support::ZeroDiagonal => self.diagonal[i] == 0.0,
+            Support::NegativeDiagonal => self.diagonal[i] <= 0.0,
+            Support::Component { index, of } => self.global(i) % of as u64 == index as u64,
+            Support::From(first) => self.global(i) >= first,
+        }
+    }
+
+    /// A sum of entries in row `i` that is larger than this is not zero, whatever their columns.
+    fn most_rounding(&self, values: &[f64], i: usize) -> f64 {
+        2.0 * NEGLIGIBLE * self.row(values, i).map(|(_, value)| value.abs()).sum::<f64>()
+    }
+
+    /// Whether `support` is empty, or some row alone shows that it has no null vector. Collective.
+    fn rules_out(&self, support: Support) -> bool {
+        let mut rows = 0..self.rows();
+        if matches!(support, Support::ZeroDiagonal | Support::NegativeDiagonal) {
+            return !self.comm.any(rows.any(|i| self.holds(support, i)));
+        }
+        let values = self.matrix.values();
+        let is_witness = |i: usize| {
+            let chosen = self.row(&values, i).filter(|&(j, _)| self.holds(support, j));
+            chosen.map(|(_, value)| value).sum::<f64>().abs() > self.most_rounding(&values, i)
+                && (self.holds(support, i) || !self.is_dirichlet(&values, i))
+        };
+        self.comm.any(rows.rev().any(is_witness))
+    }
+
+    /// Whether the last row shows the same for every block of last columns. Collective.
+    fn rules_out_last_block(&self) -> bool {
+        let (layout, values) = (self.matrix.layout(), self.matrix.values());
+        let is_witness = |i: usize| {
+            let mut entries = Vec::from_iter(self.row(&values, i));
+            sort::by_key(&mut entries, |&(j, _)| std::cmp::Reverse(self.global(j)));
+            let (most, mut sum) = (self.most_rounding(&values, i), 0.0);
+            self.diagonal[i] != 0.0
+                && entries.into_iter().all(|(_, value)| {
+                    sum += value;
+                    sum.abs() > most
+                })
+        };
+        self.comm.any(layout.local(layout.total() - 1).is_some_and(is_witness))
     }
 
     fn rows(&self) -> usize {
@@ -166,14 +232,7 @@ impl<'a> NullSearch<'a> {
 
     /// The null vector on `support`, if there is one. An empty column is no part of it. Collective.
     fn confirm(&self, support: Support) -> Option<ConstantNullVector> {
-        let holds = |i: usize| match support {
-            Support::All => true,
-            Support::ZeroDiagonal => self.diagonal[i] == 0.0,
-            Support::NegativeDiagonal => self.diagonal[i] <= 0.0,
-            Support::Component { index, of } => self.global(i) % of as u64 == index as u64,
-            Support::From(first) => self.global(i) >= first,
-        };
-        let entry = |i: usize| if holds(i) && self.column_sizes[i] > 0.0 { 1.0 } else { 0.0 };
+        let entry = |i: usize| f64::from(self.holds(support, i) && self.column_sizes[i] > 0.0);
         let right: Vec<f64> = (0..self.rows()).map(entry).collect();
         if !self.comm.any(right.contains(&1.0)) {
             return None;

@@ -85,6 +85,10 @@ impl Recipe for Transpose {
         self.0.stamp()
     }
 
+    fn transpose_of(&self) -> Option<&Arc<Matrix>> {
+        Some(&self.0[0].source)
+    }
+
     fn fill(&self, pattern: &Pattern, values: &mut [f64]) -> Result<()> {
         self.0.fill(pattern, values)?;
         let (height, width) = self.0[0].source.block();

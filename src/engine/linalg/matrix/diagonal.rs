@@ -40,6 +40,11 @@ impl Matrix {
 
     /// For each owned row, `fold` applied from zero to its entries.
     pub(crate) fn fold_rows(&self, fold: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+        if self.block() == (1, 1) {
+            let (values, rows) = (self.values(), self.pattern().graph.starts.windows(2));
+            let of_row = |row: &[usize]| values[row[0]..row[1]].iter().copied().fold(0.0, &fold);
+            return rows.map(of_row).collect();
+        }
         let mut folded = self.layout().zeros();
         self.for_each(|i, _, a| {
             folded[i] = fold(folded[i], a);

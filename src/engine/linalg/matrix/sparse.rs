@@ -36,6 +36,10 @@ pub trait Recipe: Send + Sync {
     fn stamp(&self) -> Result<u64>;
     /// Computes the values. On the first call they are zero.
     fn fill(&self, pattern: &Pattern, values: &mut [f64]) -> Result<()>;
+    /// The matrix whose transpose it computes, if it does.
+    fn transpose_of(&self) -> Option<&Arc<Matrix>> {
+        None
+    }
 }
 
 /// A sparse matrix of small dense blocks, distributed by rows.
@@ -143,6 +147,11 @@ impl Matrix {
         self.recipe.is_some()
     }
 
+    /// The matrix from which [`Self::transposed`] has made this one, if it has.
+    pub(crate) fn transpose_of(&self) -> Option<&Arc<Self>> {
+        self.recipe.as_ref()?.transpose_of()
+    }
+
     /// The rows and columns of a block.
     pub(crate) fn block(&self) -> (usize, usize) {
         self.block
@@ -200,6 +209,14 @@ impl Matrix {
     pub fn diagonal(&self) -> Vec<f64> {
         let values = self.values();
         let b = self.block.0;
+        if b == 1 && self.pattern.rows.range() == self.pattern.columns.range() {
+            let graph = &self.pattern.graph;
+            let entry = |(i, row): (usize, &[usize])| {
+                let at = graph.items[row[0]..row[1]].iter().position(|&j| j as usize == i);
+                at.map_or(0.0, |at| values[row[0] + at])
+            };
+            return graph.starts.windows(2).enumerate().map(entry).collect();
+        }
         let mut diagonal = self.layout().zeros();
         for (i, part) in diagonal.chunks_mut(b).enumerate() {
             if let Some(entry) = self.pattern.diagonal(i) {

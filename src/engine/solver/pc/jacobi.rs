@@ -85,8 +85,7 @@ impl<S: Scalar> Inverse<S> for Jacobi<S> {
     }
 
     fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
-        vector::copy(b, x);
-        vector::update(x, &self.inverse, |b, inverse| b * inverse);
+        vector::product(&self.inverse, b, x);
         Ok(())
     }
 }

@@ -1,7 +1,11 @@
 //! An exact solve by sparse LU with pivoting. The built-in factorisation gathers a distributed matrix
 //! on the first rank, and `mumps` leaves it where it is.
 
-use std::sync::Arc;
+use std::any::Any;
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
 
 use super::role::Plan;
 use crate::error::Result;
@@ -54,7 +58,11 @@ fn plan(options: &mut Planner) -> Plan {
     }
     let width = options.width();
     options.memory.add(move |work| memory(work, width));
-    let fresh = options.in_precision(LuPlan { drops_null_pivots, context: options.context() });
+    let fresh = options.in_precision(LuPlan {
+        drops_null_pivots,
+        context: options.context(),
+        bound: Mutex::default(),
+    });
     let serial = reusing(options, fresh);
     Builder::boxed(move |system| match system.comm().size() {
         1 => serial.bind(system),
@@ -95,13 +103,41 @@ fn is_distributed(options: &mut Planner) -> bool {
 struct LuPlan {
     drops_null_pivots: bool,
     context: Arc<Context>,
+    /// The factorisations that this plan has been bound to, by the addresses of their matrices.
+    bound: Mutex<FxHashMap<usize, Weak<dyn Any + Send + Sync>>>,
+}
+
+impl LuPlan {
+    /// The factorisation of the matrix that `matrix` is the transpose of, if this plan has one.
+    fn of_transpose<S: Scalar>(&self, matrix: &Matrix) -> Option<Shared<S>> {
+        let address = Arc::as_ptr(matrix.transpose_of()?).addr();
+        self.bound.lock().get(&address)?.upgrade()?.downcast().ok()
+    }
+
+    fn analyse<S: Scalar>(&self, system: &System, matrix: Arc<Matrix>) -> Result<Shared<S>> {
+        let address = Arc::as_ptr(&matrix).addr();
+        let shared = Arc::new(Mutex::new(Factorisation::new(self, system, matrix)?));
+        let mut bound = self.bound.lock();
+        if bound.len() == bound.capacity() {
+            bound.retain(|_, factorisation| factorisation.strong_count() > 0);
+        }
+        bound.insert(address, Arc::downgrade(&shared) as Weak<Mutex<Factorisation<S>>>);
+        Ok(shared)
+    }
 }
 
 impl AnyPrecision for LuPlan {
     const IS_EXACT: bool = true;
 
     fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
-        Ok(Box::new(Lu::new(system, self.drops_null_pivots, self.context.clone())?))
+        let (matrix, null_space) = (system.stored()?, system.null_space.clone());
+        // Factors that are to serve a singular system have to have been made for one.
+        let serves = |it: &Shared<S>| null_space.is_none() || it.lock().null_space.is_some();
+        let (factorisation, is_transposed) = match self.of_transpose(&matrix).filter(serves) {
+            Some(factorisation) => (factorisation, true),
+            None => (self.analyse(system, matrix)?, false),
+        };
+        Ok(Box::new(Lu { factorisation, is_transposed, null_space }))
     }
 }
 
@@ -132,9 +168,40 @@ fn read_null_pivots(options: &mut Planner) -> bool {
     options.flag(key, "The same as a shift") || shifts == Some(true)
 }
 
+/// A solve with some factors, or with their transposes.
 struct Lu<S> {
+    factorisation: Shared<S>,
+    is_transposed: bool,
+    null_space: Option<NullSpace>,
+}
+
+impl<S: Scalar> Inverse<S> for Lu<S> {
+    fn update(&mut self) -> Result<()> {
+        self.factorisation.lock().update()
+    }
+
+    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
+        vector::copy(b, x);
+        NullSpace::solve_within(self.null_space.as_ref(), x, |x| {
+            let factors = &mut self.factorisation.lock().factors;
+            if self.is_transposed {
+                factors.solve_transposed(x)
+            } else {
+                factors.solve(x)
+            }
+            Ok(())
+        })
+    }
+}
+
+/// The solvers of a matrix and of its transpose share one, and whichever is updated first factors.
+type Shared<S> = Arc<Mutex<Factorisation<S>>>;
+
+struct Factorisation<S> {
     matrix: Arc<Matrix>,
     factors: SparseLu<S>,
+    /// The version of the matrix that the factors are of.
+    version: Option<u64>,
     null_space: Option<NullSpace>,
     /// The unknowns that are held at zero to make a singular matrix regular.
     pinned: Vec<usize>,
@@ -142,23 +209,25 @@ struct Lu<S> {
     context: Arc<Context>,
 }
 
-impl<S: Scalar> Lu<S> {
-    fn new(system: &System, drops_null_pivots: bool, context: Arc<Context>) -> Result<Self> {
-        let matrix = system.stored()?;
+impl<S: Scalar> Factorisation<S> {
+    fn new(plan: &LuPlan, system: &System, matrix: Arc<Matrix>) -> Result<Self> {
         let graph = &matrix.pattern().graph;
         let factors = SparseLu::analyse(matrix.block().0, &graph.starts, &graph.items)?;
         let null_space = system.null_space.clone();
         let pivots = null_space.iter().flat_map(|it| it.pivots(&system.layout));
         let pinned = pivots.map(|row| row as usize).collect();
         let drops_null_pivots =
-            drops_null_pivots || null_space.as_ref().is_some_and(|it| it.is_detected);
-        Ok(Self { matrix, factors, null_space, pinned, drops_null_pivots, context })
+            plan.drops_null_pivots || null_space.as_ref().is_some_and(|it| it.is_detected);
+        let context = plan.context.clone();
+        Ok(Self { matrix, factors, version: None, null_space, pinned, drops_null_pivots, context })
     }
-}
 
-impl<S: Scalar> Inverse<S> for Lu<S> {
     fn update(&mut self) -> Result<()> {
-        self.matrix.refresh()?;
+        let version = Some(self.matrix.refresh()?);
+        if self.version == version {
+            return Ok(());
+        }
+        self.version = None;
         let is_singular = |null_space: &NullSpace| null_space.belongs_to(&self.matrix);
         let controls = Controls {
             pinned: if self.null_space.iter().any(is_singular) { &self.pinned } else { &[] },
@@ -166,7 +235,10 @@ impl<S: Scalar> Inverse<S> for Lu<S> {
             should_stop: &|| self.context.check_here().is_err(),
         };
         match self.factors.factor(&self.matrix.values(), controls) {
-            Ok(()) => Ok(()),
+            Ok(()) => {
+                self.version = version;
+                Ok(())
+            }
             Err(Breakdown::Stopped) => self.context.check_here(),
             Err(Breakdown::Singular { row }) => Err(self.matrix.error_in_row(
                 "zero pivot",
@@ -175,14 +247,6 @@ impl<S: Scalar> Inverse<S> for Lu<S> {
                  `-pc_factor_shift_type nonzero` solves it",
             )),
         }
-    }
-
-    fn apply(&mut self, b: &[S], x: &mut [S]) -> Result<()> {
-        vector::copy(b, x);
-        NullSpace::solve_within(self.null_space.as_ref(), x, |x| {
-            self.factors.solve(x);
-            Ok(())
-        })
     }
 }
 

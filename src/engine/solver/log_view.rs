@@ -11,7 +11,7 @@ Each line includes its children. Seconds are the largest of any rank; messages a
 over the ranks. Imbalance is the largest load of any rank over the mean, in unknowns worked on.";
 
 /// Collective.
-pub(crate) fn table(tree: &Tree, logs: &[Arc<NodeLog>], comm: &Comm) -> String {
+pub fn table(tree: &Tree, logs: &[Arc<NodeLog>], comm: &Comm) -> String {
     let mut rows = Vec::new();
     tree.draw(0, &mut |node, lead, rail| {
         for log in logs.iter().filter(|log| log.node == node) {
