@@ -10,3 +10,4 @@ mod matrices;
 mod parts;
 pub mod space;
 pub(crate) mod system;
+mod transposed;

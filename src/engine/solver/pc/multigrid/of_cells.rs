@@ -17,12 +17,20 @@ use crate::solver::topology::Topology;
 /// Asks for a prolongation that holds its correction.
 pub(crate) const CORRECTED: TransferFlag = TransferFlag { key: "pc_mg_prolongation", help: "" };
 
-/// One for each owned row whose only nonzero is on the diagonal, and zero for the others. A diagonal
-/// matrix has no such rows. Collective.
+/// One for each owned row whose only nonzero is on the diagonal, and zero for the others. Such a column
+/// counts too, since it is a Dirichlet row of the transpose. A diagonal matrix has none. Collective.
 pub(crate) fn identity_rows(matrix: &Matrix) -> Vec<f64> {
-    let nonzeros = matrix.fold_rows(|count, entry| count + f64::from(entry != 0.0));
-    let rows = nonzeros.into_iter().zip(matrix.diagonal());
-    let mut marks = Vec::from_iter(rows.map(|(count, d)| f64::from(count == 1.0 && d != 0.0)));
+    let layout = matrix.layout();
+    let (mut in_rows, mut in_columns) = (layout.zeros(), vec![0.0; layout.total() as usize]);
+    matrix.for_each(|i, j, entry| {
+        in_rows[i] += f64::from(entry != 0.0);
+        in_columns[j as usize] += f64::from(entry != 0.0);
+    });
+    layout.comm().sum(&mut in_columns);
+    let counts = in_rows.iter().zip(&in_columns[layout.range().start as usize..]);
+    let is_alone = counts.map(|(&row, &column)| row == 1.0 || column == 1.0);
+    let rows = is_alone.zip(matrix.diagonal());
+    let mut marks = Vec::from_iter(rows.map(|(is_alone, d)| f64::from(is_alone && d != 0.0)));
     if !matrix.pattern().rows.comm().any(marks.contains(&0.0)) {
         marks.fill(0.0);
     }
