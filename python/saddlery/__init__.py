@@ -14,6 +14,7 @@ from ._native import VERSION as __version__
 
 if TYPE_CHECKING:
     from ._flow import FlowRun, run
+    from ._hierarchy import Hierarchy, MeshLevel
     from ._linear import Solver, solve
     from ._nonlinear import continuation, newton
     from ._preconditioner import PC
@@ -24,8 +25,10 @@ __all__ = [
     "PC",
     "ConvergenceError",
     "FlowRun",
+    "Hierarchy",
     "InputError",
     "Keywords",
+    "MeshLevel",
     "NonlinearResult",
     "Result",
     "Solver",
@@ -39,7 +42,15 @@ __all__ = [
     "solve",
 ]
 
-_MODULES = ("_linear", "_nonlinear", "_flow", "_preconditioner", "_problem", "_results")
+_MODULES = (
+    "_linear",
+    "_nonlinear",
+    "_flow",
+    "_preconditioner",
+    "_problem",
+    "_results",
+    "_hierarchy",
+)
 
 
 def __getattr__(name: str) -> Any:
