@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -228,7 +229,7 @@ def _nest(given: Any, name: str, read: Callable[[Any, str], _Space]) -> tuple[li
     if not spaces:
         raise InputError(f"{name} is empty")
     levels = [MeshLevel(spaces[0].points, spaces[0].vertices, spaces[0].nodes)]
-    for coarse, fine in zip(spaces, spaces[1:], strict=False):
+    for coarse, fine in pairwise(spaces):
         if fine.corners.shape != coarse.corners.shape:
             raise InputError(f"{fine.name} and {coarse.name} have cells of different kinds")
         if (fine.block_size, len(fine.places)) != (coarse.block_size, len(coarse.places)):
