@@ -23,7 +23,64 @@ def _check_real(dtype: np.dtype[Any], name: str) -> None:
         raise InputError(f"{name} holds {dtype.name} values, not real numbers")
 
 
+def _check_whole(is_whole: bool, name: str) -> None:
+    if not is_whole:
+        raise InputError(f"{name} is distributed over several processes; make it on MPI.COMM_SELF")
+
+
+def _foreign_vector(given: Any, name: str) -> Any:
+    """The entries of a vector of petsc4py or FEniCSx. Anything else is returned as it is."""
+    if hasattr(given, "getNestSubVecs"):
+        if not given:
+            raise InputError(f"{name} is a PETSc vector that is destroyed or not yet created")
+        _check_whole(given.getComm().getSize() == 1, name)
+        if given.getType() == "nest":
+            return np.concatenate([_foreign_vector(it, name) for it in given.getNestSubVecs()])
+        return np.array(given.getArray(readonly=True))
+    if hasattr(given, "index_map") and hasattr(given, "array"):
+        _check_whole(given.index_map.size_local == given.index_map.size_global, name)
+        return given.array
+    return given
+
+
+def _petsc_matrix(given: Any, name: str) -> Any:
+    if not given or not given.isAssembled():
+        raise InputError(f"{name} is a PETSc matrix that is not assembled; call its `assemble()`")
+    _check_whole(given.getComm().getSize() == 1, name)
+    kind, shape = given.getType(), given.getSize()
+    if kind == "nest":
+        rows, columns = ([it.getIndices() for it in sets] for sets in given.getNestISs())
+        parts = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
+        for i, j in np.ndindex(len(rows), len(columns)):
+            if block := given.getNestSubMatrix(i, j):
+                part = _petsc_matrix(block, f"block ({i}, {j}) of {name}").tocoo()
+                parts.append((part.data, rows[i][part.row], columns[j][part.col]))
+        values, *places = (np.concatenate(it) for it in zip(*parts, strict=True))
+        return sp.coo_array((values, tuple(places)), shape=shape).tocsr()
+    if "aij" not in kind and "dense" not in kind:
+        raise InputError(
+            f"{name} is a PETSc matrix of the type {kind!r}, which stores no entries; "
+            "convert it to 'aij', or wrap it in a SciPy LinearOperator"
+        )
+    # A symmetric type stores only its upper triangle.
+    whole = given.convert("aij", type(given)()) if "sbaij" in kind else given
+    return sp.csr_array(whole.getValuesCSR()[::-1], shape=shape)
+
+
+def _foreign_matrix(given: Any, name: str) -> Any:
+    """A matrix of petsc4py or FEniCSx as one of SciPy. Anything else is returned as it is."""
+    if hasattr(given, "getValuesCSR"):
+        return _petsc_matrix(given, name)
+    if hasattr(given, "index_map") and hasattr(given, "to_scipy"):
+        _check_whole(given.index_map(0).size_local == given.index_map(0).size_global, name)
+        return given.to_scipy()
+    return given
+
+
 def _numbers(given: Any, name: str) -> Any:
+    if isinstance(given, list | tuple) and given and not np.isscalar(given[0]):
+        given = [_foreign_vector(it, name) for it in given]
+    given = _foreign_vector(given, name)
     if np.ma.is_masked(given):
         raise InputError(f"{name} has masked entries")
     try:
@@ -92,7 +149,8 @@ class Csr(NamedTuple):
 
 
 def csr(given: Any, name: str) -> Csr:
-    """A sparse matrix of any format, or a dense one."""
+    """A sparse matrix of SciPy, petsc4py or FEniCSx, or a dense one."""
+    given = _foreign_matrix(given, name)
     if is_matrix_free(given):
         raise InputError(f"{name} has to have entries, and cannot be a LinearOperator")
     matrix: Any = given if sp.issparse(given) else reals(given, name)

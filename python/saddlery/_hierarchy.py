@@ -311,14 +311,16 @@ def _dolfinx_space(given: Any, name: str) -> _Space:
         raise _not_lagrange(name, element)
     scalar = element.basix_element
     corners = basix.geometry(scalar.cell_type).astype(float)
-    vertices = np.array(mesh.geometry.dofmap)
+    # Releases before 0.11 may have only `dofmap`, which is deprecated since.
+    geometry = mesh.geometry
+    vertices = np.array(geometry.dofmaps[0] if hasattr(geometry, "dofmaps") else geometry.dofmap)
     if vertices.shape[1] != len(corners):
         raise _not_straight(name)
 
     def tabulate(at: Reals) -> Reals:
         return np.asarray(scalar.tabulate(0, at.astype(scalar.dtype))[0, :, :, 0], float)
 
-    x, nodes = mesh.geometry.x[:, : mesh.geometry.dim], np.array(given.dofmap.list)
+    x, nodes = geometry.x[:, : geometry.dim], np.array(given.dofmap.list)
     places, epsilon = scalar.points.astype(float), float(np.finfo(x.dtype).eps)
     size = given.dofmap.bs
     space = _Space(name, x.astype(float), vertices, nodes, size, corners, places, tabulate, epsilon)
