@@ -54,6 +54,8 @@ pub use api::{
 pub use case::{FlowFields, FlowSolver, FlowStep, run_case};
 pub use error::{Error, Failure, Reason, Result};
 pub use input::Diagnostic;
+#[doc(hidden)]
+pub use parallel::threads;
 #[cfg(feature = "flow")]
 use saddlery_engine::flow;
 /// The version of `mpi` whose communicators [`Communicator::new`] takes.

@@ -17,7 +17,8 @@ import saddlery
 PRANDTL = 0.71
 SPEC = """
     -snes_linesearch_type basic  -ksp_type fgmres  -ksp_rtol 1e-6
-    -pc_type fieldsplit  pc_fieldsplit { -type multiplicative  -0_fields 0,1  -1_fields 2 }
+    -pc_type fieldsplit  -pc_fieldsplit_type multiplicative
+    -pc_fieldsplit_0_fields 0,1  -pc_fieldsplit_1_fields 2
     fieldsplit_0 { include "augmented-mg"  -ksp_rtol 1e-2 }
     fieldsplit_1 { -ksp_type preonly  -pc_type mg  -mg_levels_ksp_type gmres }
 """

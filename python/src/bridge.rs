@@ -3,11 +3,15 @@
 //! The solve runs on a pool of threads. The calling thread waits, looks for Ctrl-C, and makes every
 //! call into Python. So a user's callback runs on the user's own thread, where its output and
 //! thread-local state belong, and may itself start a solve.
+//!
+//! Handing work to another thread takes as long as a small solve. So a call that was brief the last
+//! time runs on the calling thread alone, which changes no result.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use parking_lot::Mutex;
@@ -15,13 +19,16 @@ use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyOSError, PyRuntimeE
 use pyo3::prelude::*;
 use pyo3::{PyTraverseError, PyVisit};
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use saddlery::{Diagnostic, Error};
+use saddlery::{Diagnostic, Error, threads};
 
 pyo3::import_exception!(saddlery._errors, InputError);
 pyo3::import_exception!(saddlery._errors, ConvergenceError);
 
 /// How often the waiting thread looks for signals.
 const POLL: Duration = Duration::from_millis(50);
+
+/// Work that takes less than this gains less from other threads than it costs to wake them.
+const BRIEF: Duration = Duration::from_millis(1);
 
 /// The pools that no solve is using, each with the process that started it and the threads that were
 /// asked for. Threads do not survive a fork.
@@ -39,6 +46,8 @@ pub struct Bridge {
     /// The exception that is to end the solve.
     raised: Mutex<Option<PyErr>>,
     is_stopping: AtomicBool,
+    /// When work on the calling thread has last looked for signals.
+    polled: Mutex<Instant>,
     /// The Python objects that the solver calls. They are kept in this one place, where Python's
     /// collector can see them.
     objects: Arc<Mutex<Vec<Py<PyAny>>>>,
@@ -97,6 +106,7 @@ impl Bridge {
             receiver: Mutex::new(receiver),
             raised,
             is_stopping,
+            polled: Mutex::new(Instant::now()),
             objects,
         })
     }
@@ -112,6 +122,10 @@ impl Bridge {
     }
 
     pub fn is_stopping(&self) -> bool {
+        if threads::is_alone() && self.polled.lock().elapsed() > POLL {
+            *self.polled.lock() = Instant::now();
+            self.look_for_signals();
+        }
         self.is_stopping.load(SeqCst)
     }
 
@@ -134,6 +148,29 @@ impl Bridge {
             });
         });
         IDLE.lock().push((process, self.threads, pool));
+        self.end(result)
+    }
+
+    /// The same for work that is done again and again, and `was_brief` the last time. Only the main
+    /// thread is known to have the stack for it.
+    pub fn run_again<T: Send>(
+        &self,
+        py: Python,
+        was_brief: &mut bool,
+        work: impl FnOnce() -> saddlery::Result<T> + Send,
+    ) -> PyResult<T> {
+        let is_here = *was_brief && cfg!(unix) && is_main_thread(py)?;
+        let timed = || {
+            let start = Instant::now();
+            *self.polled.lock() = start;
+            let result = work();
+            *was_brief = start.elapsed() < BRIEF;
+            result
+        };
+        if is_here { self.end(py.detach(|| threads::alone(timed))) } else { self.run(py, timed) }
+    }
+
+    fn end<T>(&self, result: saddlery::Result<T>) -> PyResult<T> {
         self.is_stopping.store(false, SeqCst);
         let raised = self.raised.lock().take();
         raised.map_or_else(|| result.map_err(exception), Err)
@@ -159,11 +196,13 @@ impl Bridge {
             match message {
                 Ok(Some(call)) => Python::attach(call),
                 Ok(None) => {}
-                Err(_) => {
-                    Python::attach(|py| py.check_signals().unwrap_or_else(|it| self.raise(it)))
-                }
+                Err(_) => self.look_for_signals(),
             }
         }
+    }
+
+    fn look_for_signals(&self) {
+        Python::attach(|py| py.check_signals().unwrap_or_else(|it| self.raise(it)));
     }
 
     /// Keeps the first exception, and has the solve stop.
@@ -182,7 +221,11 @@ impl Bridge {
         }
         let (reply, answer) = channel();
         let call = move |py: Python| drop(reply.send(py.check_signals().and_then(|()| call(py))));
-        self.sender.send(Some(Box::new(call))).map_err(|_| Error::Interrupted)?;
+        if threads::is_alone() {
+            Python::attach(call);
+        } else {
+            self.sender.send(Some(Box::new(call))).map_err(|_| Error::Interrupted)?;
+        }
         answer.recv().map_err(|_| Error::Interrupted)?.map_err(|error| {
             self.raise(error);
             Error::Interrupted
@@ -210,6 +253,19 @@ impl Bridge {
         y.copy_from_slice(&image);
         Ok(())
     }
+}
+
+fn is_main_thread(py: Python) -> PyResult<bool> {
+    thread_local! {
+        static IS_MAIN: OnceCell<bool> = const { OnceCell::new() };
+    }
+    if let Some(known) = IS_MAIN.with(|it| it.get().copied()) {
+        return Ok(known);
+    }
+    let threading = py.import("threading")?;
+    let is_main =
+        threading.call_method0("current_thread")?.is(threading.call_method0("main_thread")?);
+    Ok(IS_MAIN.with(|it| *it.get_or_init(|| is_main)))
 }
 
 pub fn exception(error: Error) -> PyErr {

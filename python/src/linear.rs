@@ -18,6 +18,15 @@ type Course<'py> = (String, usize, Bound<'py, PyArray1<f64>>, f64);
 pub struct Solver {
     solver: Mutex<LinearSolver>,
     bridge: Owned,
+    was_brief: WasBrief,
+}
+
+/// Whether the last call of each method has taken little time.
+#[derive(Default)]
+struct WasBrief {
+    solve: bool,
+    precondition: bool,
+    update: bool,
 }
 
 #[pymethods]
@@ -27,7 +36,7 @@ impl Solver {
         let (spec, bridge) = sources.spec()?;
         let problem = description.problem(&bridge.0)?;
         let solver = bridge.0.run(py, || LinearSolver::for_problem(&problem, &spec))?;
-        Ok(Self { solver: Mutex::new(solver), bridge })
+        Ok(Self { solver: Mutex::new(solver), bridge, was_brief: WasBrief::default() })
     }
 
     fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
@@ -55,7 +64,10 @@ impl Solver {
         let b = Vec::from_iter(b.as_slice()?.chunks(rows));
         let mut x = Vec::from_iter(x.as_slice_mut()?.chunks_mut(rows));
         let solver = self.solver.get_mut();
-        self.bridge.0.run(py, || solver.solve_columns(&b, &mut x, options)).map(drop)
+        self.bridge
+            .0
+            .run_again(py, &mut self.was_brief.solve, || solver.solve_columns(&b, &mut x, options))
+            .map(drop)
     }
 
     fn precondition(
@@ -66,7 +78,7 @@ impl Solver {
         transpose: bool,
     ) -> PyResult<()> {
         let (solver, r, z) = (self.solver.get_mut(), r.as_slice()?, z.as_slice_mut()?);
-        self.bridge.0.run(py, || match transpose {
+        self.bridge.0.run_again(py, &mut self.was_brief.precondition, || match transpose {
             true => solver.precondition_transposed(r, z),
             false => solver.precondition(r, z),
         })
@@ -74,7 +86,7 @@ impl Solver {
 
     fn update(&mut self, py: Python) -> PyResult<()> {
         let solver = self.solver.get_mut();
-        self.bridge.0.run(py, || solver.update())
+        self.bridge.0.run_again(py, &mut self.was_brief.update, || solver.update())
     }
 
     /// The course of each column in the last solve, but for one that broke off.

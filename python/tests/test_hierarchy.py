@@ -143,7 +143,7 @@ def test_a_group_of_fields_keeps_its_hierarchy_and_its_mass():
     flow = oseen(fem.ElementTriP0(), 0.01)
     rows = len(flow.b)
     spec = """-ksp_type preonly  -pc_type fieldsplit
-        pc_fieldsplit { -type additive  -0_fields 0,1  -1_fields 2 }
+        -pc_fieldsplit_type additive  -pc_fieldsplit_0_fields 0,1  -pc_fieldsplit_1_fields 2
         fieldsplit_0 { include "augmented-mg"  -ksp_rtol 1e-8 }
         fieldsplit_1 { -ksp_type preonly  -pc_type jacobi }"""
     result = saddlery.solve(

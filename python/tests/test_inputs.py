@@ -85,7 +85,6 @@ def broken(A, array, value):
         (lambda A, b: {"threads": -1}, "threads is -1"),
         (lambda A, b: {"null_space": b}, "does not map the null space"),
         (lambda A, b: {"pmat": aslinearoperator(A)}, "has to have entries"),
-        (lambda A, b: {"matrices": {"Mass": A}}, "Mass"),
         (lambda A, b: {"patches": [[[0, 400]]]}, "row 400 of patch 0"),
         (lambda A, b: {"patches": 7}, "not a list of arrays"),
         (lambda A, b: {"prolongations": [A[:7]]}, "prolongation 0 is 7 by 400"),
@@ -115,3 +114,8 @@ def test_a_failure_carries_its_result_and_its_path(A, b, saddle):
     with pytest.raises(saddlery.ConvergenceError, match="row 400") as caught:
         saddlery.solve(saddle[0], np.ones(500), "-pc_type ilu")
     assert "ilu" in caught.value.path and caught.value.result.iterations == 0
+
+
+def test_a_matrix_that_nothing_reads_gets_a_warning(A, b):
+    with pytest.warns(saddlery.SolverWarning, match="`Mass`; did you mean `mass`"):
+        saddlery.solve(A, b, "-pc_type lu", matrices={"Mass": A})

@@ -71,3 +71,27 @@ def test_a_wrong_request_is_an_input_error(change, message):
 def test_the_log_is_kept_if_it_is_asked_for():
     assert saddlery.solve(A, B, LU).log is None
     assert "sor" in saddlery.solve(A, B, "-pc_type sor -log_view").log
+
+
+class Halving:
+    """Counts its calls, and raises at the one that is set."""
+
+    calls = 0
+    last = -1
+
+    def apply(self, pc, b, x):
+        Halving.calls += 1
+        if Halving.calls == Halving.last:
+            raise ZeroDivisionError
+        x[:] = b / 2
+
+
+def test_brief_solves_call_back_and_raise_as_the_first_does():
+    spec = f"-ksp_type preonly -pc_type python -pc_python_type {__name__}.Halving"
+    solver = saddlery.Solver(2 * np.eye(3), spec)
+    Halving.calls, Halving.last = 0, 40
+    for _ in range(39):
+        assert solver.solve([2, 4, 6]).x.tolist() == [1, 2, 3]
+    with pytest.raises(ZeroDivisionError):
+        solver.solve([2, 4, 6])
+    assert solver.solve([2, 4, 6]).converged

@@ -4,6 +4,7 @@ import _thread
 import multiprocessing
 import subprocess
 import sys
+import signal
 import threading
 from pathlib import Path
 from xml.etree import ElementTree
@@ -88,6 +89,8 @@ def test_threads_change_no_bit(A, b):
 
 def test_another_thread_runs_during_a_solve_and_can_interrupt_it(A, b):
     solver = saddlery.Solver(A, ENDLESS)
+    # A shell ignores this signal for the commands that it runs in the background.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.2, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         solver.solve(b)

@@ -31,6 +31,15 @@ pub fn program(ranks: Option<usize>) -> Command {
     let binary = env!("CARGO_BIN_EXE_saddlery");
     let mut command = ranks.map_or_else(|| Command::new(binary), |ranks| launcher(ranks, binary));
     command.env_remove("SADDLERY_OPTIONS");
+    // If the tests run in the background of a shell, its children would inherit an ignored SIGINT.
+    #[cfg(unix)]
+    // SAFETY: `signal` may be called between a fork and an exec.
+    unsafe {
+        std::os::unix::process::CommandExt::pre_exec(&mut command, || {
+            libc::signal(libc::SIGINT, libc::SIG_DFL);
+            Ok(())
+        });
+    }
     command
 }
 

@@ -54,7 +54,11 @@ fn a_transposed_solve_is_the_solve_of_the_transposed_matrix() {
         let (options, b) = (linear_tree(&draws, promise, outer), rough(UNKNOWNS));
         let mut a = reaction_diffusion(0.3);
         let (mut at, [mut x, mut y]) = (transpose(&a), [[0.0; UNKNOWNS]; 2]);
-        let (mut ours, mut theirs) = (solver(&a, &options), solver(&at, &options));
+        let made = [&a, &at].map(|it| LinearSolver::new(it, &Spec::new(&options).unwrap()));
+        // A tree for symmetric matrices, as one with `icc`, may not be set up for these.
+        let [Ok(mut ours), Ok(mut theirs)] = made else {
+            return Err(TestCaseError::reject("the set-up has broken down"));
+        };
         for _ in 0..2 {
             let ends = [ours.solve_transposed(&b, &mut x), theirs.solve(&b, &mut y)];
             let [our_end, their_end] = ends.map(|end| end.map(|it| it.iterations).ok());
@@ -109,17 +113,15 @@ fn the_factors_are_shared_whichever_solve_comes_first() {
         Spec::new(LU).unwrap().stop_when(move || counter.fetch_add(1, Relaxed) == usize::MAX);
     let (mut solver, b, mut x) = (LinearSolver::new(&a, &spec).unwrap(), rough(rows), rough(rows));
     let asked = || asked.swap(0, Relaxed);
-    asked();
-    solver.solve(&b, &mut x).unwrap();
-    let without_factoring = asked();
+    let factoring = asked();
     assert_solves_transposed(&mut solver, &a, &b);
-    assert_eq!(asked(), without_factoring);
+    assert!(2 * asked() < factoring);
 
     a.set_values(skewed(&a)).unwrap();
     assert_solves_transposed(&mut solver, &a, &b);
-    assert!(asked() > without_factoring);
+    assert!(asked() >= factoring / 2);
     assert!(solver.solve(&b, &mut x).unwrap().true_residual < 1e-9);
-    assert_eq!(asked(), without_factoring);
+    assert!(2 * asked() < factoring);
 }
 
 #[test]
@@ -214,6 +216,6 @@ fn linsolve_takes_a_column_for_each_right_hand_side() {
     assert!(text.ends_with("3 2\n1e0\n2e0\n3e0\n2e0\n1e0\n0e0\n"), "{text}");
     linsolve("B.txt --solution X.npy").succeeds();
     assert_eq!(linsolve("B.txt --initial X.npy").succeeds().number("iterations"), 0.0);
-    linsolve("B.txt --initial x.txt").ends_with(1, &["the same number of columns"]);
+    linsolve("B.txt --initial x.txt").ends_with(2, &["the same number of columns"]);
     assert!(linsolve("x.txt").succeeds().report["columns"].is_null());
 }

@@ -3,8 +3,35 @@
 //! Work is cut into chunks of a fixed size and partial sums are added in a fixed binary tree, so
 //! threads decide who computes a number and never how.
 
+use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Range;
+
+thread_local! {
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Does `work` with all its loops on this thread, and without any pool.
+pub fn alone<T>(work: impl FnOnce() -> T) -> T {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            IS_ALONE.set(self.0);
+        }
+    }
+    let _restore = Restore(IS_ALONE.replace(true));
+    work()
+}
+
+/// Whether this thread is inside [`alone`].
+pub fn is_alone() -> bool {
+    IS_ALONE.get()
+}
+
+/// The threads among which a loop may be shared.
+pub(crate) fn count() -> usize {
+    if is_alone() { 1 } else { rayon::current_num_threads() }
+}
 
 /// The one place that calls rayon, whose code would otherwise be compiled for every loop.
 #[inline(never)]
@@ -41,7 +68,7 @@ pub fn sum_chunks<T: Send, const N: usize>(
     work: impl Fn(usize, &mut [T]) -> [f64; N] + Sync,
 ) -> [f64; N] {
     // Waking a thread costs more than a few chunks of work.
-    let threaded = data.len() > 3 * chunk && rayon::current_num_threads() > 1;
+    let threaded = data.len() > 3 * chunk && count() > 1;
     halve(0, data, chunk, threaded, &work)
 }
 
@@ -60,7 +87,7 @@ pub(crate) fn for_large_chunks<T: Send>(
     work: impl Fn(usize, &mut [T]) + Sync,
 ) {
     if !data.is_empty() {
-        let threaded = data.len() > chunk && rayon::current_num_threads() > 1;
+        let threaded = data.len() > chunk && count() > 1;
         halve(0, data, chunk, threaded, &|offset, part| (work(offset, part), []).1);
     }
 }

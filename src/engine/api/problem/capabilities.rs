@@ -9,8 +9,6 @@ use super::builder::{Given, Problem};
 use super::levels::{GivenLevel, describe};
 use super::matrices::GivenMatrices;
 use super::space::Space;
-use crate::linalg::Matrix;
-use crate::parallel::Layout;
 use crate::solver::{Capabilities, Pmat, SystemInfo};
 
 impl Problem {
@@ -47,12 +45,4 @@ impl Problem {
         let mut all = self.spaces().zip(self.named_matrices()).map(of);
         all.next().unwrap_or_default().with_fields(all.collect())
     }
-}
-
-/// The rows of a whole matrix that belong to this rank. Collective.
-pub(super) fn distributed(whole: &Arc<Matrix>, rows: &Layout, columns: &Layout) -> Arc<Matrix> {
-    if whole.layout().comm().size() == rows.comm().size() {
-        return whole.clone();
-    }
-    whole.take_rows(&rows.range().collect::<Vec<_>>(), rows, columns, Some)
 }

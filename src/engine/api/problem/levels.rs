@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::capabilities::distributed;
 use super::check::check_patches;
 use super::space::Space;
 use crate::error::{Error, Result};
@@ -119,7 +118,7 @@ impl GivenLevel {
         let size = whole.column_layout().total();
         let block = coarse_block(system, &whole.column_layout());
         let coarse = Layout::even(system.comm(), size / block as u64).times(block);
-        let given = distributed(whole, &system.layout, &coarse);
+        let given = whole.distributed(&system.layout, &coarse);
         let Some(mesh) = self.mesh(system)? else { return Ok((given, below)) };
 
         needs_entries(system)?;
@@ -171,7 +170,7 @@ impl CoarserLevels for GivenLevel {
         let (prolongation, below) = self.prolongation(system, flags)?;
         let layout = prolongation.column_layout();
         let mut coarse = match self.space.levels.get(below.number) {
-            Some(matrix) => System::new(distributed(matrix, &layout, &layout)),
+            Some(matrix) => System::new(matrix.distributed(&layout, &layout)),
             None => {
                 let blocks = in_blocks_of(system, &prolongation)?;
                 System::nested(galerkin::matrix(system.pmat()?, &[blocks]))

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::builder::Problem;
-use super::capabilities::distributed;
 use super::space::{Field, Named};
 use crate::error::{Error, Result};
 use crate::input::nearest;
@@ -114,7 +113,7 @@ impl NamedMatrices for GivenMatrices {
                 "the matrix `{name}` has {given} rows, but the block that asks for it has {wanted}"
             )));
         }
-        let own = distributed(&matrix, layout, layout);
+        let own = matrix.distributed(layout, layout);
         if layout.comm().any(own.layout().range() != layout.range()) {
             let message = format!(
                 "the ranks share the matrix `{name}` otherwise than the block that asks for it"

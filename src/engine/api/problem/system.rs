@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::builder::{Given, Problem};
-use super::capabilities::distributed;
 use super::check::LARGEST_BLOCK;
 use super::space::{Field, Space};
 use crate::error::{Error, Result};
@@ -129,7 +128,7 @@ impl Structure {
             Ok(system)
         };
         let layout = problem.layout();
-        let pmat = problem.pmat.as_ref().map(|pmat| stored(distributed(pmat, &layout, &layout)));
+        let pmat = problem.pmat.as_ref().map(|pmat| stored(pmat.distributed(&layout, &layout)));
         let pmat = pmat.transpose()?.and_then(|system| system.operators.pmat().cloned());
         let operators = match (&problem.operator, pmat) {
             (Given::Matrix(amat), None) => return stored(amat.clone()),

@@ -51,6 +51,15 @@ impl Matrix {
         Self::computed(Arc::new(pattern), self.block(), vec![link])
     }
 
+    /// This rank's share of a matrix that is either distributed already or whole on each rank.
+    /// Collective.
+    pub(crate) fn distributed(self: &Arc<Self>, rows: &Layout, columns: &Layout) -> Arc<Self> {
+        if self.layout().comm().size() == rows.comm().size() {
+            return self.clone();
+        }
+        self.take_rows(&rows.range().collect::<Vec<_>>(), rows, columns, Some)
+    }
+
     /// The transpose. Collective.
     pub fn transposed(self: &Arc<Self>) -> Arc<Self> {
         let (old, (height, width)) = (self.pattern(), self.block());

@@ -1,5 +1,7 @@
 //! The block-sparse matrix-vector kernel.
 
+use std::ops::Range;
+
 use crate::linalg::simd::{opaque, read_ahead, vectorised};
 use crate::parallel::threads::for_chunks;
 
@@ -44,6 +46,7 @@ impl Rows<'_> {
         let row_work = (self.values.len() * self.vectors / self.ends.len().max(1)).max(8);
         for_chunks(y, height * CHUNK.div_ceil(row_work), |at, y| {
             let kernel = match (r, c, self.vectors) {
+                (1, 1, 1) if self.first_column == 0 => Self::scalar,
                 (1, 1, 1) => Self::fixed::<1, 1, 1>,
                 (2, 2, 1) => Self::fixed::<2, 2, 1>,
                 (3, 3, 1) => Self::fixed::<3, 3, 1>,
@@ -61,6 +64,34 @@ impl Rows<'_> {
                 _ => Self::plain,
             };
             kernel(self, at / height, alpha, x, onto, y);
+        });
+    }
+
+    /// For single entries, from column 0 on. A turn of the loop takes four, with a sum for each, since
+    /// a loop over one entry at a time spends more on its turns than on its products.
+    fn scalar(&self, first_row: usize, alpha: f64, x: &[f64], onto: Onto, y: &mut [f64]) {
+        let ranges = self.starts[first_row..].iter().zip(&self.ends[first_row..]);
+        let rows = y.iter_mut().zip(ranges.map(|(&start, &end)| start..end));
+        vectorised!({
+            let (columns, x, alpha) = (self.columns, x, alpha);
+            let values = &self.values[..columns.len()];
+            match onto {
+                Onto::Zero => {
+                    for (y, row) in rows {
+                        *y = 0.0 + alpha * row_product(values, columns, row, x);
+                    }
+                }
+                Onto::Itself => {
+                    for (y, row) in rows {
+                        *y += alpha * row_product(values, columns, row, x);
+                    }
+                }
+                Onto::Other(other) => {
+                    for ((y, row), other) in rows.zip(&other[first_row..]) {
+                        *y = other + alpha * row_product(values, columns, row, x);
+                    }
+                }
+            }
         });
     }
 
@@ -139,4 +170,24 @@ impl Rows<'_> {
             };
         }
     }
+}
+
+#[inline(always)]
+fn row_product(values: &[f64], columns: &[u32], row: Range<usize>, x: &[f64]) -> f64 {
+    let (values, columns) = (&values[row.clone()], &columns[row]);
+    read_ahead(columns.as_ptr());
+    read_ahead(values.as_ptr());
+    let ((values, last_values), (columns, last_columns)) =
+        (values.as_chunks::<4>(), columns.as_chunks::<4>());
+    let (mut sums, mut rest) = ([0.0; 4], 0.0);
+    for (a, j) in values.iter().zip(columns) {
+        let x = [x[j[0] as usize], x[j[1] as usize], x[j[2] as usize], x[j[3] as usize]];
+        for k in 0..4 {
+            sums[k] += a[k] * x[k];
+        }
+    }
+    for (a, &j) in last_values.iter().zip(last_columns) {
+        rest += a * x[j as usize];
+    }
+    rest + ((sums[0] + sums[2]) + (sums[1] + sums[3]))
 }

@@ -63,7 +63,7 @@ impl Matrix {
 fn pieces(pattern: &Pattern) -> Vec<Range<usize>> {
     const LEAST_ENTRIES: usize = 8192;
     let rows = pattern.graph.len();
-    let threads = rayon::current_num_threads();
+    let threads = threads::count();
     let count = (pattern.entries() / LEAST_ENTRIES).clamp(1, 2 * threads - 1);
     (0..count).map(|piece| rows * piece / count..rows * (piece + 1) / count).collect()
 }
