@@ -27,11 +27,10 @@ fieldsplit_pressure { -ksp_type preonly  -pc_type mass }
 
 fieldsplit_velocity {
   -ksp_type preonly  -pc_type mg
-  pc_mg { -type full  -prolongation corrected  -restriction adjoint }
-  mg_levels { include "parts/star-smoother.spec" }
+  pc_mg { -type full  -prolongation corrected  -restriction adjoint  -low_order auto }
+  mg_levels { include "parts/star-smoother.spec"  include "parts/polynomial-smoother.spec" }
   mg_coarse { -pc_type telescope  -telescope_pc_type lu  -telescope_pc_factor_reuse_tolerance 0.1 }
 }
 
-# Join the stars across stretched cells. A boundary layer on a curved wall leaves some errors that
-# no patch removes, and the smoother needs about twelve iterations to find them.
-fieldsplit_velocity_mg_levels { -pc_patch_merge_ratio 0.5  -ksp_max_it 12 }
+# Join the stars across stretched cells.
+-fieldsplit_velocity_mg_levels_pc_patch_merge_ratio 0.5

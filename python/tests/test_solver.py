@@ -2,9 +2,9 @@
 
 import _thread
 import multiprocessing
+import signal
 import subprocess
 import sys
-import signal
 import threading
 from pathlib import Path
 from xml.etree import ElementTree

@@ -22,7 +22,7 @@ snes { -rtol 0  -atol 2e-9  -max_it 12  -max_stalls 2  -linesearch_type basic }
 
 # Each linear solve, and each Jacobian, is only as accurate as Newton's method can use. The first
 # solve needs three digits, since a large boundary pressure may make up nearly all of its residual.
-snes_ksp { -ew  -ew_rtol0 1e-3  -ew_rtolmax 0.1 }
+snes_ksp { -ew  -ew_rtol0 1e-3  -ew_rtolmin 0.05  -ew_rtolmax 0.1 }
 -snes_lag_jacobian_distance 2e-3
 ksp { -rtol 1e-3  -atol 6e-10  -max_it 30 }
 
@@ -30,6 +30,10 @@ ksp { -rtol 1e-3  -atol 6e-10  -max_it 30 }
 -pc_fieldsplit_schur_fact_type upper
 fieldsplit_velocity {
   -pc_mg_restriction adjoint
+  mg_levels { include "polynomial-smoother.spec" }
+
+  # Where the coarsest mesh is dear to factor, put a smaller element below it.
+  -pc_mg_low_order auto
 
   # Join the stars across stretched cells.
   -mg_levels_pc_patch_merge_ratio 0.5

@@ -78,8 +78,7 @@ fn plan(options: &mut Planner, files: &MeshFiles) -> Option<Job> {
 impl Job {
     /// A sentence, if the tree has a multigrid and the mesh is not refined.
     pub fn lone_level(planned: &Planned<Self>) -> Option<&'static str> {
-        let has_multigrid = planned.contents.geometric_multigrid;
-        (has_multigrid && planned.plan.case.refinements() == 0).then_some(
+        (planned.contents.lone_multigrid && planned.plan.case.refinements() == 0).then_some(
             "multigrid has one level, so its coarse solver does all the work; give a coarser mesh \
              and `-mesh_refine`",
         )

@@ -9,6 +9,7 @@ pub(crate) mod facets;
 pub mod family;
 pub mod frames;
 pub(crate) mod joined;
+pub(crate) mod low_order;
 pub(crate) mod patch;
 pub mod polynomial;
 pub mod quadrature;

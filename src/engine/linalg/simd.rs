@@ -7,50 +7,51 @@ use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 ///
 /// Each instruction set costs the build another copy. So only a kernel that names its pack, as in
 /// `vectorised!(Lanes => ...)`, has one for AVX-512, and only if that pack fills such a register.
+///
+/// The copies are declared in place, so that a profiler names each after the function that holds it.
 macro_rules! vectorised {
-    ($pack:ident => $body:expr) => {
-        $crate::linalg::simd::dispatch::<$pack, _>(
+    ($pack:ident => $body:expr) => {{
+        // The bound makes the closure a plain `FnOnce`. Any other kind is called through a shim that
+        // is not inlined, and so compiled for the baseline processor.
+        #[inline(always)]
+        fn dispatch<P, T>(kernel: impl FnOnce() -> T) -> T {
+            #[cfg(target_arch = "x86_64")]
+            {
+                #[target_feature(enable = "avx512f,avx512vl,avx512dq")]
+                fn avx512<T>(kernel: impl FnOnce() -> T) -> T {
+                    kernel()
+                }
+                #[target_feature(enable = "avx2,fma")]
+                fn avx2<T>(kernel: impl FnOnce() -> T) -> T {
+                    kernel()
+                }
+                use std::is_x86_feature_detected as has;
+                if const { size_of::<P>() == 64 } && has!("avx512vl") && has!("avx512dq") {
+                    // SAFETY: the processor has these instructions.
+                    return unsafe { avx512(kernel) };
+                }
+                if has!("avx2") && has!("fma") {
+                    // SAFETY: likewise.
+                    return unsafe { avx2(kernel) };
+                }
+            }
+            // Kept apart, it does not add to the stack frame of the caller.
+            #[inline(never)]
+            fn baseline<T>(kernel: impl FnOnce() -> T) -> T {
+                kernel()
+            }
+            baseline(kernel)
+        }
+        dispatch::<$pack, _>(
             #[inline(always)]
             || $body,
         )
-    };
+    }};
     ($body:expr) => {
         vectorised!(f64 => $body)
     };
 }
 pub(crate) use vectorised;
-
-/// The bound makes the closure a plain `FnOnce`. Any other kind is called through a shim that is
-/// not inlined, and so compiled for the baseline processor.
-#[inline(always)]
-pub(crate) fn dispatch<P, T>(kernel: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    {
-        #[target_feature(enable = "avx512f,avx512vl,avx512dq")]
-        fn avx512<T>(kernel: impl FnOnce() -> T) -> T {
-            kernel()
-        }
-        #[target_feature(enable = "avx2,fma")]
-        fn avx2<T>(kernel: impl FnOnce() -> T) -> T {
-            kernel()
-        }
-        use std::is_x86_feature_detected as has;
-        if const { size_of::<P>() == 64 } && has!("avx512vl") && has!("avx512dq") {
-            // SAFETY: the processor has these instructions.
-            return unsafe { avx512(kernel) };
-        }
-        if has!("avx2") && has!("fma") {
-            // SAFETY: likewise.
-            return unsafe { avx2(kernel) };
-        }
-    }
-    // Kept apart, it does not add to the stack frame of the caller.
-    #[inline(never)]
-    fn baseline<T>(kernel: impl FnOnce() -> T) -> T {
-        kernel()
-    }
-    baseline(kernel)
-}
 
 /// The bytes by which a stream is read ahead.
 pub(crate) const DISTANCE: usize = 2048;

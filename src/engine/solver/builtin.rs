@@ -2,7 +2,7 @@
 
 use crate::solver::continuation::{adaptive, arclength, list};
 use crate::solver::ksp::methods::{
-    bcgs, cg, cgs, chebyshev, cr, fcg, gcr, gmres, lsqr, minres, preonly, richardson,
+    bcgs, cg, cgs, chebyshev, cr, fcg, gcr, gmres, lsqr, minres, polynomial, preonly, richardson,
 };
 use crate::solver::pc::multigrid::{gamg, mg};
 use crate::solver::pc::redistribute::telescope;
@@ -50,6 +50,7 @@ impl Default for Registry {
             lsqr::NODE,
             richardson::NODE,
             chebyshev::NODE,
+            polynomial::NODE,
             preonly::NODE,
         ]);
         registry.add_types(&[

@@ -37,6 +37,13 @@ pub(crate) enum LevelSource {
     Fields,
 }
 
+/// The size of a system on one mesh.
+pub(crate) struct MeshCost {
+    pub entries: f64,
+    /// The operations of a sparse LU.
+    pub factoring: f64,
+}
+
 /// The subdomains of `patch`.
 #[derive(Clone, Copy)]
 pub(crate) struct Patches {

@@ -152,6 +152,9 @@ pub(crate) struct Capabilities {
     pub interpolations: Option<Arc<dyn Interpolations>>,
     pub patches: Option<Arc<dyn PatchSource>>,
     pub local_problems: Option<Arc<dyn LocalProblems>>,
+    pub low_order: Option<Arc<dyn LowOrderSpace>>,
+    pub convection: Option<Arc<dyn Convection>>,
+    pub noise: Option<Arc<dyn Noise>>,
     pub matrices: Option<Arc<dyn NamedMatrices>>,
     /// A user's mesh, if the unknowns are one space on it.
     pub topology: Option<Arc<Topology>>,
@@ -195,6 +198,21 @@ pub(crate) trait LocalProblems: Send + Sync {
     fn correction(&self) -> Result<Correction>;
 }
 
+pub(crate) trait LowOrderSpace: Send + Sync {
+    /// A smaller space on the same cells, which holds enough divergence-free fields.
+    fn embedding(&self) -> Embedding;
+}
+
+pub(crate) trait Convection: Send + Sync {
+    /// A typical cell Peclet number at the point of linearisation.
+    fn cell_peclet(&self) -> Result<f64>;
+}
+
+pub(crate) trait Noise: Send + Sync {
+    /// A random vector that is the same function on any number of ranks.
+    fn noise(&self) -> Vec<f64>;
+}
+
 /// Matrices beside Amat and Pmat that a preconditioner can ask for by name, such as `mass`.
 pub(crate) trait NamedMatrices: Send + Sync {
     fn named(&self, system: &System, name: &str) -> Result<System>;
@@ -227,6 +245,15 @@ impl System {
         promised(&self.capabilities.local_problems, "local problems")?.correction()
     }
 
+    pub(crate) fn low_order(&self) -> Result<Embedding> {
+        Ok(promised(&self.capabilities.low_order, "low-order space")?.embedding())
+    }
+
+    /// Nothing if the discretisation does not know it.
+    pub(crate) fn cell_peclet(&self) -> Result<Option<f64>> {
+        self.capabilities.convection.as_ref().map(|it| it.cell_peclet()).transpose()
+    }
+
     pub(crate) fn named(&self, name: &str) -> Result<Self> {
         promised(&self.capabilities.matrices, name)?.named(self, name)
     }
@@ -251,6 +278,14 @@ pub(crate) struct Correction {
     pub inside: IndexSet,
     pub system: System,
     pub load: Arc<Matrix>,
+}
+
+/// The functions of a low-order space.
+pub(crate) struct Embedding {
+    /// Their values on the facets of the cells, in blocks of one node by one function.
+    pub on_facets: Arc<Matrix>,
+    /// The other nodes, in each owned cell.
+    pub interiors: Jagged<u32>,
 }
 
 fn promised<'a, T: ?Sized>(capability: &'a Option<Arc<T>>, what: &str) -> Result<&'a T> {

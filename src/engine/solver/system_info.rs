@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use indexmap::IndexSet;
 
-use super::discretisation::{Hierarchy, MissingCapability, NamedMatrix, Patches};
+use super::discretisation::{Hierarchy, MeshCost, MissingCapability, NamedMatrix, Patches};
 use super::operators::Pmat;
 use crate::solver::memory::workload::Share;
 
@@ -34,6 +34,8 @@ pub struct SystemInfo {
     pub(crate) below: Option<Arc<SystemInfo>>,
     pub(crate) patches: Result<Patches, MissingCapability>,
     pub(crate) local_problems: Result<(), MissingCapability>,
+    /// If there is a low-order space, the costs on each mesh from the coarsest, which decide its use.
+    pub(crate) low_order: Result<Arc<[MeshCost]>, MissingCapability>,
     pub(crate) matrices: Vec<NamedMatrix>,
     /// Whether every rank holds all that its capabilities come from, so that they serve on any ranks.
     pub(crate) is_held_whole: bool,
@@ -64,6 +66,7 @@ impl SystemInfo {
             below: None,
             patches: Err(why),
             local_problems: Err(why),
+            low_order: Err("only the velocity block of a flow has one"),
             matrices: Vec::new(),
             is_held_whole: false,
         }

@@ -1,13 +1,16 @@
 //! The one description of a flow's Jacobian: its fields, and its capabilities.
 
+use std::sync::Arc;
+
 use super::discretisation::{BUBBLE_SCALING, PRESSURE_MATRICES};
+use crate::fem::{Element, low_order};
 use crate::flow::Case;
 use crate::flow::case::pair::Pair;
 use crate::solver::continuation::start::StartingProblem;
 use crate::solver::discretisation::{
-    Hierarchy, LevelSource, MissingCapability, NamedMatrix, Patches,
+    Hierarchy, LevelSource, MeshCost, MissingCapability, NamedMatrix, Patches,
 };
-use crate::solver::memory::workload::Share;
+use crate::solver::memory::workload::{Share, Workload};
 use crate::solver::pc::schur::named;
 use crate::solver::{Pmat, Registry, SystemInfo};
 
@@ -34,9 +37,23 @@ impl Case {
         let levels = self.refinements() + 1;
         let mut info =
             describe(ranks, self.dim(), levels, self.pair, self.pair.correction(self.dim()));
+        info.fields[0].1.low_order = self.mesh_costs();
         info.fields[1].1.is_zero = !self.pair.is_stabilised() && self.pmat_mass.is_none();
         info.pmat = if self.pmat_mass.is_some() { Pmat::Separate } else { Pmat::IsAmat };
         info
+    }
+
+    /// Those of the velocity block on each mesh, if it has a low-order space.
+    fn mesh_costs(&self) -> Result<Arc<[MeshCost]>, MissingCapability> {
+        if !low_order::fits(&Element::new(self.shape(), self.pair.velocity)) {
+            return Err("this element has no node inside a facet; use `-flow_element p2b-p1d`");
+        }
+        let sizes = self.sizes();
+        let cost = |levels: usize| {
+            let work = Workload::new(&sizes[..levels], vec![self.dim() as f64, 0.0]);
+            MeshCost { entries: work.entries(), factoring: work.nested_dissection().operations }
+        };
+        Ok((1..=sizes.len()).map(cost).collect())
     }
 
     /// A description that refuses little, so that a solver can be checked beside a wrong case.
@@ -63,6 +80,7 @@ fn describe(
         block: dim,
         share: Share::Field(0),
         local_problems: correction,
+        low_order: Ok((0..levels).map(|_| MeshCost { entries: 1.0, factoring: 0.0 }).collect()),
         ..with_equations.clone()
     };
     let pressure = SystemInfo {

@@ -1,8 +1,8 @@
 //! The likely causes of a failed solve, as far as the flow and its mesh show them.
 
+use super::resolution;
 use crate::flow::forms::surface::flux_by_mark;
 use crate::flow::level::{Level, State};
-use crate::mesh::{difference, norm};
 use crate::solver::snes::equations::Trouble;
 
 /// Above this cell Peclet number, relaxation does not smooth an unstabilised advection term.
@@ -20,13 +20,9 @@ pub(crate) fn likely_causes(level: &Level, trouble: Trouble) -> Vec<String> {
     let mut peclet = 0.0_f64;
     let mut aspect = 0.0_f64;
     for cell in (0..mesh.owned()).filter(|_| !state.u().is_empty()) {
-        let corners = || mesh.cell(cell).iter().map(|&vertex| mesh.points[vertex as usize]);
-        let edges = corners().flat_map(|a| corners().map(move |b| norm(difference(a, b))));
-        let diameter = edges.fold(0.0, f64::max);
-        let speeds = level.velocity().nodes(cell).iter().map(|&node| level.speed(&state, node));
-        let speed = speeds.fold(0.0, f64::max);
-        peclet = peclet.max(speed * diameter / (2.0 * state.parameters.nu));
-        aspect = aspect.max(diameter / mesh.affine_map(cell).least_height());
+        peclet = peclet.max(resolution::peclet(level, &state, cell));
+        aspect =
+            aspect.max(resolution::diameter(level, cell) / mesh.affine_map(cell).least_height());
     }
     let peclet = mesh.comm().max(peclet);
     let aspect = mesh.comm().max(aspect);

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::patches;
 use super::transfer::Part;
+use super::{patches, resolution};
 use crate::error::Result;
-use crate::fem::transfer;
+use crate::fem::{low_order, transfer};
 use crate::flow::case::pair::GradDiv;
 use crate::flow::forms::assembly::{Assembly, Form};
 use crate::flow::forms::{grad_div, pressure};
@@ -14,7 +14,8 @@ use crate::linalg::{IndexSet, Jagged, Matrix, Nest};
 use crate::solver::discretisation::TransferFlag;
 use crate::solver::pc::schur::named;
 use crate::solver::system::{
-    CoarserLevels, Interpolations, LocalProblems, NamedMatrices, PatchSource, Picard, missing,
+    CoarserLevels, Convection, Embedding, Interpolations, LocalProblems, LowOrderSpace,
+    NamedMatrices, Noise, PatchSource, Picard, missing,
 };
 use crate::solver::{Capabilities, Coarser, Correction, NullSpace, Operators, PatchShape, System};
 
@@ -76,10 +77,15 @@ impl Part {
             levels: Some(own.clone()),
             interpolations: Some(own.clone()),
             patches: Some(own.clone()),
+            convection: Some(own.clone()),
+            noise: Some(own.clone()),
             ..Capabilities::default()
         };
         match self {
-            Self::Velocity => capabilities.local_problems = Some(own),
+            Self::Velocity => {
+                capabilities.low_order = Some(own.clone());
+                capabilities.local_problems = Some(own);
+            }
             Self::Whole => {
                 let pressure = Capabilities { matrices: Some(own), ..Capabilities::default() };
                 capabilities.fields =
@@ -126,6 +132,26 @@ impl PatchSource for Discretisation {
             Part::Whole => patches::of_whole(&self.level, shape),
             Part::Velocity => Ok(patches::of_velocity(&self.level, shape)),
         }
+    }
+}
+
+impl LowOrderSpace for Discretisation {
+    fn embedding(&self) -> Embedding {
+        let space = self.level.velocity();
+        let on_facets = low_order::embedding(space, &self.level.dirichlet);
+        Embedding { on_facets, interiors: low_order::interiors(space) }
+    }
+}
+
+impl Convection for Discretisation {
+    fn cell_peclet(&self) -> Result<f64> {
+        resolution::typical_peclet(&self.level)
+    }
+}
+
+impl Noise for Discretisation {
+    fn noise(&self) -> Vec<f64> {
+        resolution::random_vector(&self.level, self.part.fields(&self.level).end)
     }
 }
 

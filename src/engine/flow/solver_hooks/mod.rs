@@ -6,5 +6,6 @@ pub(crate) mod diagnosis;
 pub mod discretisation;
 pub mod patches;
 pub mod problem;
+pub(crate) mod resolution;
 pub(crate) mod slip_transfer;
 pub(crate) mod transfer;

@@ -35,6 +35,9 @@ impl<'a> Onto<'a> {
     }
 }
 
+/// A matrix with no more entries stays in the cache, where reading ahead only costs time.
+const CACHED: usize = 1 << 19;
+
 /// Multiplications in one piece of work.
 const CHUNK: usize = 65_536;
 
@@ -75,20 +78,21 @@ impl Rows<'_> {
         vectorised!({
             let (columns, x, alpha) = (self.columns, x, alpha);
             let values = &self.values[..columns.len()];
+            let is_streamed = values.len() > CACHED;
             match onto {
                 Onto::Zero => {
                     for (y, row) in rows {
-                        *y = 0.0 + alpha * row_product(values, columns, row, x);
+                        *y = 0.0 + alpha * row_product(values, columns, row, x, is_streamed);
                     }
                 }
                 Onto::Itself => {
                     for (y, row) in rows {
-                        *y += alpha * row_product(values, columns, row, x);
+                        *y += alpha * row_product(values, columns, row, x, is_streamed);
                     }
                 }
                 Onto::Other(other) => {
                     for ((y, row), other) in rows.zip(&other[first_row..]) {
-                        *y = other + alpha * row_product(values, columns, row, x);
+                        *y = other + alpha * row_product(values, columns, row, x, is_streamed);
                     }
                 }
             }
@@ -173,10 +177,12 @@ impl Rows<'_> {
 }
 
 #[inline(always)]
-fn row_product(values: &[f64], columns: &[u32], row: Range<usize>, x: &[f64]) -> f64 {
+fn row_product(values: &[f64], columns: &[u32], row: Range<usize>, x: &[f64], is_streamed: bool) -> f64 {
     let (values, columns) = (&values[row.clone()], &columns[row]);
-    read_ahead(columns.as_ptr());
-    read_ahead(values.as_ptr());
+    if is_streamed {
+        read_ahead(columns.as_ptr());
+        read_ahead(values.as_ptr());
+    }
     let ((values, last_values), (columns, last_columns)) =
         (values.as_chunks::<4>(), columns.as_chunks::<4>());
     let (mut sums, mut rest) = ([0.0; 4], 0.0);

@@ -21,7 +21,7 @@ type Shape = (usize, usize, usize);
 /// can unroll the product of two blocks. Those with a six hold the rigid-body modes of 3D.
 macro_rules! with_shape {
     ($given:expr, $shape:ident => $body:expr) => {
-        with_shape!($given, $shape => $body; (1, 1, 1) (2, 2, 2) (3, 3, 3) (3, 3, 6) (6, 3, 3) (6, 3, 6) (6, 6, 6))
+        with_shape!($given, $shape => $body; (1, 1, 1) (2, 2, 2) (3, 3, 3) (3, 3, 1) (1, 3, 1) (3, 3, 6) (6, 3, 3) (6, 3, 6) (6, 6, 6))
     };
     ($given:expr, $shape:ident => $body:expr; $($usual:tt)*) => {
         match $given {

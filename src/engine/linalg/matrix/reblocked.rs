@@ -42,6 +42,14 @@ impl Matrix {
         Self::computed(pattern, block, Reblocked { source: self.clone(), block })
     }
 
+    /// The same for a matrix whose values never change, without keeping the original. Collective.
+    pub(crate) fn frozen_in(self: Arc<Self>, block: (usize, usize)) -> Arc<Self> {
+        let pattern = self.reblocked(block).pattern().clone();
+        let mut values = vec![0.0; pattern.entries() * block.0 * block.1];
+        Reblocked { source: self, block }.copy(&pattern, &mut values);
+        Self::new(pattern, block, values)
+    }
+
     /// The rows of the identity that pick `selection` out of a vector in the scalar layout `whole`,
     /// in blocks of its size. Collective.
     pub(crate) fn selecting(selection: &IndexSet, whole: &Layout) -> Arc<Self> {
@@ -62,6 +70,13 @@ impl Recipe for Reblocked {
     }
 
     fn fill(&self, pattern: &Pattern, values: &mut [f64]) -> Result<()> {
+        self.copy(pattern, values);
+        Ok(())
+    }
+}
+
+impl Reblocked {
+    fn copy(&self, pattern: &Pattern, values: &mut [f64]) {
         let (height, width) = self.block;
         // The block row and column of the last scalar, and its entry.
         let mut last = (usize::MAX, 0, 0);
@@ -72,6 +87,5 @@ impl Recipe for Reblocked {
             }
             values[(last.2 * height + i % height) * width + (j % width as u64) as usize] = value;
         });
-        Ok(())
     }
 }

@@ -192,9 +192,36 @@ impl Approach<'_> {
         unreachable!("a step that has fallen too short ends the way")
     }
 
+    /// Goes to `target` in rough steps from a `guess` at an earlier value, if that can be done. Fails
+    /// if the guess does not serve.
+    pub fn pass_through(
+        &mut self,
+        (value, guess): (f64, &[f64]),
+        haste: Haste,
+        target: f64,
+        x: &mut [f64],
+    ) -> Result<Option<Solved>> {
+        let mut rough = guess.to_vec();
+        let (_, history) =
+            self.attempts.solve(Stage::At(value), Haste { stol: ROUGH, ..haste }, &mut rough)?;
+        let solved = self.recover(Some((value, &rough)), target, x)?.ok();
+        self.recovery.take_if(|_| solved.is_none());
+        if let Some(Recovery { values, weights, krylov, .. }) = &mut self.recovery {
+            values.insert(0, value);
+            weights.insert(0, 1.0);
+            krylov.insert(0, history.krylov);
+        }
+        Ok(solved)
+    }
+
+    /// What is asked of a solve that has another guess to fall back on.
+    pub fn picky(&self) -> Haste {
+        self.recovers.map_or_else(Haste::default, |_| Haste { is_picky: true, ..self.haste() })
+    }
+
     fn haste(&self) -> Haste {
         let nonlinear = self.recovers.is_some_and(|it| it.is_monotone);
-        Haste { nonlinear, linear: !self.is_patient, stol: 0.0 }
+        Haste { nonlinear, linear: !self.is_patient, ..Haste::default() }
     }
 
     /// Solves at one place of the way, from the guess in `x`.

@@ -8,7 +8,7 @@ use std::time::Instant;
 use super::recovery::{Approach, Waypoints};
 use super::solve::avoidable;
 use super::step::{CoarseRun, Step};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::linalg::vector;
 use crate::options::Prefix;
 use crate::solver::snes::equations::Stage;
@@ -82,29 +82,49 @@ pub(super) struct InitialGuesses {
 
 impl InitialGuesses {
     /// Solves at the last value whose guess is good enough, of which there has to be one. If none is,
-    /// it may `recover` at the first. Collective.
-    pub fn take_up(&self, approach: &mut Approach, recover: bool, x: &mut [f64]) -> Result<Step> {
+    /// it may `recover` at the first. If it `skips` the values before the last, they are only passed
+    /// through. Collective.
+    pub fn take_up(
+        &self,
+        approach: &mut Approach,
+        (recover, skips): (bool, bool),
+        x: &mut [f64],
+    ) -> Result<Step> {
         let mut rejected = Vec::new();
         if let Some(norm) = self.essential {
             approach.attempts.snes.expect_essential_residual(norm);
         }
+        let last = self.guesses[self.guesses.len() - 1].0;
         loop {
             let left = self.guesses.len() - rejected.len() - 1;
-            let (parameter, guess) = &self.guesses[left];
-            vector::copy(guess, x);
-            let result = match left == 0 && recover {
-                true => approach.reach(None, *parameter, x),
-                false => approach.attempts.solve(Stage::At(*parameter), Haste::default(), x),
+            let (value, ref guess) = self.guesses[left];
+            let haste = if left > 0 { approach.picky() } else { Haste::default() };
+            let passed = match skips && !rejected.is_empty() && approach.can_recover(true) {
+                true => approach.pass_through((value, guess), haste, last, x),
+                false => Ok(None),
+            };
+            let result = match passed {
+                Ok(Some(solved)) => Ok((last, solved)),
+                Err(error) if left > 0 => Err(error),
+                Ok(None) | Err(Error::Failed(_)) => {
+                    vector::copy(guess, x);
+                    match left == 0 && recover {
+                        true => approach.reach(None, value, x),
+                        false => approach.attempts.solve(Stage::At(value), haste, x),
+                    }
+                    .map(|solved| (value, solved))
+                }
+                Err(error) => Err(error),
             };
             match result {
-                Ok(solved) => {
-                    let step = Step::new(*parameter, solved, self.began, rejected);
+                Ok((parameter, solved)) => {
+                    let step = Step::new(parameter, solved, self.began, rejected);
                     let (coarse_runs, recovery) =
                         (self.coarse_runs.clone(), approach.recovery.take());
                     return Ok(Step { coarse_runs, recovery, ..step });
                 }
                 Err(error) if left == 0 => return Err(error),
-                Err(error) => avoidable(error).map(|_| rejected.push(*parameter))?,
+                Err(error) => avoidable(error).map(|_| rejected.push(value))?,
             }
         }
     }

@@ -24,6 +24,13 @@ pub struct Outcome {
     pub true_residual: f64,
 }
 
+/// A solve stagnates if so many `iterations` reduce its residual by less than this factor.
+#[derive(Clone, Copy)]
+pub(crate) struct Stagnation {
+    pub iterations: usize,
+    pub least_gain: f64,
+}
+
 /// A solve that has passed its test too soon, and goes on from its iterate.
 #[derive(Clone, Copy)]
 struct Extension {
@@ -55,8 +62,8 @@ pub(crate) struct Iteration<S: Real = f64> {
     pub is_pc_stale: bool,
     /// The solve ends when the iterate is this long.
     pub radius: Option<f64>,
-    /// Whether the solve ends when it stagnates.
-    pub is_impatient: bool,
+    /// The solve ends when it stagnates by this measure.
+    pub impatience: Option<Stagnation>,
     log: Arc<NodeLog>,
     /// What the relative tolerance is relative to.
     reference: Option<f64>,
@@ -93,7 +100,7 @@ impl<S: Real> Iteration<S> {
             factors: None,
             is_pc_stale: false,
             radius: None,
-            is_impatient: false,
+            impatience: None,
             log,
             reference: None,
             extension: None,
@@ -139,7 +146,12 @@ impl<S: Real> Iteration<S> {
 
     /// y = A x
     pub fn multiply(&self, x: &[S], y: &mut [S]) -> Result<()> {
-        self.rounded.as_ref().unwrap_or(&self.operator).apply(x, y)
+        self.multiplier().apply(x, y)
+    }
+
+    /// What multiplies a search direction.
+    pub fn multiplier(&self) -> &Arc<dyn Operator<S>> {
+        self.rounded.as_ref().unwrap_or(&self.operator)
     }
 
     /// r = b - A x, without the product while `x` is still the zero that the solve began with.
@@ -381,6 +393,7 @@ impl<S: Real> Iteration<S> {
         let step = self.count(step);
         let norm = self.unit * norm;
         self.outcome.residuals.push(norm);
+        self.settings.pace.iter().for_each(|pace| pace.follow(&self.outcome.residuals));
         if self.settings.monitor {
             self.log.print(
                 self.comm(),
@@ -429,19 +442,20 @@ impl<S: Real> Iteration<S> {
                 });
             } else if due && norm >= divergence * reference {
                 return Some(Reason::DivergedDtol);
-            } else if self.is_impatient && self.stagnates() {
+            } else if self.stagnates() {
                 return Some(Reason::DivergedIts);
             }
         }
         (step >= self.settings.max_it).then_some(self.settings.exhausted)
     }
 
-    /// Whether the latest iterations have gained too little to reach any useful tolerance.
+    /// Whether the latest iterations have gained too little for the patience of the caller.
     pub(super) fn stagnates(&self) -> bool {
-        const ITERATIONS: usize = 15;
-        const LEAST_GAIN: f64 = 1.5;
-        let latest = self.outcome.residuals.last_chunk::<{ ITERATIONS + 1 }>();
-        latest.is_some_and(|norms| norms[0] < LEAST_GAIN * norms[ITERATIONS])
+        let norms = &self.outcome.residuals;
+        self.impatience.is_some_and(|Stagnation { iterations, least_gain }| {
+            let earlier = norms.iter().nth_back(iterations);
+            earlier.is_some_and(|earlier| *earlier < least_gain * norms[norms.len() - 1])
+        })
     }
 
     /// [`Self::observe`], then [`Self::verdict`].
@@ -452,6 +466,7 @@ impl<S: Real> Iteration<S> {
 
     pub(super) fn end(&mut self, reason: Reason) -> Result<()> {
         self.outcome.reason = reason;
+        self.settings.pace.iter().for_each(|pace| pace.conclude(&self.outcome.residuals));
         if self.settings.print_reason {
             let verb = if reason.converged() { "converged" } else { "did not converge" };
             let name = self.log.solve_name("Linear");

@@ -85,6 +85,7 @@ impl Krylov {
                 norms,
                 content_without_norm: nature == Nature::Stationary,
                 is_least_squares: false,
+                has_directions: matches!(nature, Nature::NotFlexible | Nature::Flexible),
             },
             storage,
             double: Builder::boxed(move |system| Ok(Box::new(double(system)) as _)),
@@ -95,6 +96,12 @@ impl Krylov {
     /// States that the method can test the residual of the normal equations.
     pub fn least_squares(mut self) -> Self {
         self.properties.is_least_squares = true;
+        self
+    }
+
+    /// States that a stationary method updates its residual by products with its corrections.
+    pub fn carrying_residual(mut self) -> Self {
+        self.properties.has_directions = true;
         self
     }
 

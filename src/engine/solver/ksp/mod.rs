@@ -5,6 +5,7 @@ pub mod iteration;
 pub(crate) mod method;
 pub(crate) mod methods;
 pub(crate) mod outermost;
+pub(crate) mod pace;
 pub(crate) mod plan;
 pub mod refinement;
 pub(crate) mod rounding;

@@ -87,7 +87,14 @@ impl KspPlan {
         let is_scaled = scaling::read(options, has_pc);
         let nature = properties.map_or(Nature::Direct, |properties| properties.nature);
         let is_tested = settings.tolerances.is_some();
-        let rounds_matrix = rounding::read(options, nature, is_tested);
+        let has_directions = properties.is_some_and(|it| it.has_directions);
+        let rounds_matrix = rounding::read(options, has_directions && !is_tested);
+        if nature == Nature::NotFlexible {
+            options.pace = None;
+        } else if is_tested {
+            options.pace = Some(Arc::default());
+            settings.pace = options.pace.clone();
+        }
         let views = Views::read(options);
         let info = options.info().clone();
         let amat_is_pmat = info.pmat == Pmat::IsAmat;

@@ -6,7 +6,6 @@
 use std::sync::Arc;
 
 use super::iteration::Iteration;
-use super::settings::Nature;
 use crate::error::{Error, Result};
 use crate::linalg::compact::sliced;
 use crate::linalg::{EntryFormat, Matrix};
@@ -15,9 +14,8 @@ use crate::solver::{Planner, Pmat, System};
 
 const MATRIX_FREE: &str = "this operator is matrix-free";
 
-/// Whether a method of this `nature`, with or without a convergence test, is to use the copy.
-pub(super) fn read(options: &mut Planner, nature: Nature, is_tested: bool) -> bool {
-    let is_smoother = matches!(nature, Nature::NotFlexible | Nature::Flexible) && !is_tested;
+/// Whether a method is to use the copy. It may if it `is_smoother` and has search directions.
+pub(super) fn read(options: &mut Planner, is_smoother: bool) -> bool {
     let condition = "a Krylov method takes a fixed number of iterations";
     let wanted = options.when(is_smoother, condition, |options| {
         let key = "ksp_mat_precision";

@@ -1,5 +1,8 @@
 //! The options that all linear methods share: side, norm, tolerances and monitors.
 
+use std::sync::Arc;
+
+use super::pace::Pace;
 use crate::error::Reason;
 use crate::options::Kind;
 use crate::solver::Planner;
@@ -57,6 +60,8 @@ pub(crate) struct KspSettings {
     pub must_converge: bool,
     /// Whether the preconditioner is built only once.
     pub reuses_preconditioner: bool,
+    /// Present if the preconditioner may answer a slow iteration with more work.
+    pub pace: Option<Arc<Pace>>,
 }
 
 #[derive(Clone, Copy)]
@@ -87,6 +92,7 @@ impl KspSettings {
             exhausted: Reason::ConvergedIts,
             tests_normal_equations: false,
             reuses_preconditioner: false,
+            pace: None,
             monitor: options
                 .flag("ksp_monitor|ksp_monitor_short", "Print the residual norm at each iteration"),
             monitor_true: options
@@ -229,4 +235,6 @@ pub(crate) struct Properties {
     pub content_without_norm: bool,
     /// Whether it can test the residual of the normal equations.
     pub is_least_squares: bool,
+    /// Whether its products are with search directions, and not with the iterate.
+    pub has_directions: bool,
 }

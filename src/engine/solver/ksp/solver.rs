@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::iteration::{Iteration, Outcome};
+use super::iteration::{Iteration, Outcome, Stagnation};
 use super::method::KspMethod;
 use super::scaling::Scaling;
 use super::view::Viewer;
@@ -193,13 +193,13 @@ impl Ksp {
     }
 
     /// Has the solves give up as soon as they stagnate.
-    pub(crate) fn set_impatient(&mut self, is_impatient: bool) {
-        self.it.is_impatient = is_impatient;
+    pub(crate) fn set_impatience(&mut self, impatience: Option<Stagnation>) {
+        self.it.impatience = impatience;
     }
 
     /// Whether the last solve has given up for that reason.
     pub(crate) fn has_stagnated(&self) -> bool {
-        self.it.is_impatient && self.reason() == Reason::DivergedIts && self.it.stagnates()
+        self.reason() == Reason::DivergedIts && self.it.stagnates()
     }
 
     /// Why the last solve has stopped.

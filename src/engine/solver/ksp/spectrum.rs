@@ -1,7 +1,10 @@
-//! Estimates of the extreme eigenvalues of B A: the Ritz values after a few Krylov iterations from a
-//! random vector.
+//! Estimates of the eigenvalues of a preconditioned operator, from a few Krylov iterations on a random
+//! vector.
+
+use num_complex::Complex64;
 
 use super::iteration::Iteration;
+use super::settings::Side;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::dense::eigen;
 use crate::linalg::{Dense, Real, vector};
@@ -87,7 +90,46 @@ impl Estimator {
     }
 }
 
-/// Fills `h` with the Hessenberg matrix of B A from B `r`, and returns its order.
+/// The Hessenberg matrix of the preconditioned operator.
+pub(super) struct Arnoldi {
+    /// The steps that were asked for, and those that were taken before the space became invariant.
+    pub steps: usize,
+    order: usize,
+    h: Dense,
+}
+
+impl Arnoldi {
+    /// Collective.
+    pub fn from_noise<S: Real>(it: &mut Iteration<S>, steps: usize) -> Result<Self> {
+        let (start, mut h) =
+            (probe::portable_vector(&it.system), Dense::zeros(steps + 1, steps + 1));
+        let order = arnoldi(it, start, (steps, solved::<S>()), &mut h)?;
+        Ok(Self { steps, order, h })
+    }
+
+    /// The roots of the polynomial that GMRES has after so many `steps`: one at least.
+    pub fn harmonic_ritz(&self, steps: usize) -> Option<Vec<Complex64>> {
+        let (h, mut null) = (&self.h, vec![1.0]);
+        if self.order == 0 {
+            return Some(vec![Complex64::ONE]);
+        }
+        // For each order in turn, the weights that make the left null vector of h cancel a column.
+        let mut best = None;
+        for k in 0..self.order.min(steps) {
+            let rest: f64 = null.iter().zip(h.column(k)).map(|(u, h)| u * h).sum();
+            // A step at which GMRES stagnates has a root at infinity.
+            best = if rest == 0.0 { best } else { Some((k + 1, h[(k + 1, k)].powi(2) / rest)) };
+            null.push(-rest / h[(k + 1, k)]);
+        }
+        let (order, weight) = best?;
+        let entry = |i, j| h[(i, j)] + if j + 1 == order { weight * null[i] } else { 0.0 };
+        let roots = eigen::hessenberg(Dense::from_fn(order, order, entry))?;
+        roots.iter().all(|root| root.inv().is_finite()).then_some(roots)
+    }
+}
+
+/// Fills `h` with the Hessenberg matrix of B A from B `r`, or on the right of A B from `r`, and returns
+/// its order.
 fn arnoldi<S: Real>(
     it: &mut Iteration<S>,
     mut r: Vec<S>,
@@ -96,7 +138,10 @@ fn arnoldi<S: Real>(
 ) -> Result<usize> {
     let mut basis = Vec::new();
     let mut w = it.system.vector();
-    it.precondition(&r, &mut w)?;
+    match it.settings.side {
+        Side::Left => it.precondition(&r, &mut w)?,
+        Side::Right => w.clone_from(&r),
+    }
     // The left null vector of h that begins with 1. GMRES would divide the residual by its length.
     let mut length = it.norm(&w);
     let mut null = vec![1.0];

@@ -8,6 +8,11 @@ use super::workload::{MATRIX_BYTES, Share, Workload};
 /// The bytes of the transfers to a coarser level, for each entry of the matrix above it.
 const TRANSFER_BYTES: f64 = 3.0;
 
+/// The same for the transfers to a low-order level and the products that make it.
+const LOW_ORDER_BYTES: f64 = 9.0;
+/// The bytes for each entry of that level's own matrix, which has no blocks.
+const SCALAR_BYTES: f64 = 12.0;
+
 type Cost = Box<dyn Fn(&Workload) -> MemoryEstimate>;
 
 /// The memory of a node and its children, as a function of the size of the problem.
@@ -80,6 +85,12 @@ impl MemoryPlan {
             return MemoryEstimate::default();
         };
         let mut own = MemoryEstimate::default();
+        if let Share::LowOrder(number) = self.share
+            && !std::ptr::eq(work.levels, parent.levels)
+        {
+            let above = Workload { levels: &parent.levels[..=number], ..parent.clone() };
+            own = above.per_entry(LOW_ORDER_BYTES) + work.per_entry(SCALAR_BYTES);
+        }
         if let Some(levels) = self.levels.filter(|&levels| levels < work.levels.len()) {
             work.levels = &work.levels[..=levels];
             own = work.per_entry(TRANSFER_BYTES);

@@ -20,6 +20,8 @@ pub struct LevelSize {
     pub extents: Vec<f64>,
     /// The nodes that a section through that grid meets, for each square or cube that it passes.
     pub section: Vec<f64>,
+    /// The same for the low-order space on these cells, where a node is as many unknowns as above.
+    pub low_order: Option<Box<LevelSize>>,
 }
 
 /// Which of its parent's unknowns a system holds.
@@ -31,6 +33,8 @@ pub enum Share {
     Field(usize),
     /// This many at each node.
     Components(usize),
+    /// Those of the low-order space on the mesh with this number.
+    LowOrder(usize),
     /// Some whose solver's memory the parent states.
     Uncounted,
 }
@@ -56,6 +60,11 @@ impl<'a> Workload<'a> {
 
     /// The part that a child works on, if that is counted.
     pub(super) fn share(mut self, share: Share) -> Option<Self> {
+        if let Share::LowOrder(number) = share
+            && let Some(size) = self.levels.get(number).and_then(|it| it.low_order.as_deref())
+        {
+            self.levels = std::slice::from_ref(size);
+        }
         for (field, components) in self.components.iter_mut().enumerate() {
             match share {
                 Share::Field(kept) if kept != field => *components = 0.0,
@@ -110,25 +119,32 @@ impl<'a> Workload<'a> {
         MemoryEstimate::spread(UNKNOWN_BYTES * self.unknowns()) + self.per_entry(MATRIX_BYTES)
     }
 
-    /// The entries in the LU factors of one copy, and in the largest front.
-    pub fn nested_dissection(&self) -> (f64, f64) {
+    /// The LU factors of one copy.
+    pub fn nested_dissection(&self) -> Factoring {
         dissect(&self.size().extents, self.weigh(&self.size().section), self.blocks)
     }
 }
 
-/// The entries in the factors of a grid under nested dissection, and in its largest front. A
+#[derive(Default)]
+pub struct Factoring {
+    /// The entries in the factors, and in the largest front.
+    pub fill: f64,
+    pub front: f64,
+    pub operations: f64,
+}
+
+/// The factors of a grid under nested dissection. A
 /// section has `density` unknowns in each square, and the first cuts, which make the `blocks`, are
 /// free. George, SIAM J. Numer. Anal. 10 (1973).
-fn dissect(extents: &[f64], density: f64, blocks: f64) -> (f64, f64) {
+fn dissect(extents: &[f64], density: f64, blocks: f64) -> Factoring {
     // Along each axis: the length of a piece, and the pieces in a block.
     let mut axes: Vec<(f64, f64)> = extents.iter().map(|&length| (length, 1.0)).collect();
     let mut pieces = 1.0;
-    let mut fill = 0.0;
-    let mut front = 0.0f64;
+    let mut sum = Factoring::default();
     loop {
         sort::by(&mut axes, |a, b| b.0.total_cmp(&a.0));
         if axes[0].0 <= 1.0 {
-            return (fill, front);
+            return sum;
         }
         if pieces >= blocks {
             let volume: f64 = axes.iter().map(|axis| axis.0).product();
@@ -136,8 +152,9 @@ fn dissect(extents: &[f64], density: f64, blocks: f64) -> (f64, f64) {
             let faces = axes.iter().map(|axis| 2.0 * (1.0 - 1.0 / axis.1) * section(axis));
             let separator = section(&axes[0]);
             let border = faces.sum::<f64>();
-            fill += pieces * separator * (separator + 2.0 * border);
-            front = front.max((separator + border).powi(2));
+            sum.fill += pieces * separator * (separator + 2.0 * border);
+            sum.front = sum.front.max((separator + border).powi(2));
+            sum.operations += pieces * 2.0 / 3.0 * ((separator + border).powi(3) - border.powi(3));
             axes[0].1 *= 2.0;
         }
         axes[0].0 /= 2.0;

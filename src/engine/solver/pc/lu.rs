@@ -16,7 +16,7 @@ use crate::linalg::{Matrix, Operator, Scalar, vector};
 use crate::options::Kind;
 use crate::solver::inverse::Inverse;
 use crate::solver::memory::estimate::MemoryEstimate;
-use crate::solver::memory::workload::Workload;
+use crate::solver::memory::workload::{Factoring, Workload};
 use crate::solver::pc::redistribute::redistributed::{Destination, Redistributed};
 use crate::solver::precision::lowered::AnyPrecision;
 use crate::solver::precision::probe;
@@ -144,7 +144,7 @@ impl AnyPrecision for LuPlan {
 /// The factors under nested dissection, the largest front, and the analysis. A number has the `width`
 /// of so many doubles.
 fn memory(work: &Workload, width: f64) -> MemoryEstimate {
-    let (fill, front) = work.nested_dissection();
+    let Factoring { fill, front, .. } = work.nested_dissection();
     let bytes_per_entry = if work.dim() == 2 { 11.0 } else { 7.0 };
     let factors = width * work.copies * (bytes_per_entry * fill + 16.0 * front);
     let bytes = factors + work.reading_matrix(12.0).spread;

@@ -12,6 +12,7 @@ use super::registry::Registry;
 use crate::input::Diagnostic;
 use crate::options::{Kind, Options, Prefix, Scope};
 use crate::solver::inverse::Inverse;
+use crate::solver::ksp::pace::Pace;
 use crate::solver::memory::plan::MemoryPlan;
 use crate::solver::{Context, NodeLog, SystemInfo};
 
@@ -44,6 +45,7 @@ impl Setup {
             setup: self.clone(),
             memory,
             varying: None,
+            pace: None,
             is_single: false,
             has_single: false,
             contents: Contents::default(),
@@ -59,8 +61,8 @@ impl Setup {
 /// What some node of a tree has stated of itself, for advice about the tree as a whole.
 #[derive(Clone, Copy, Default)]
 pub struct Contents {
-    /// A multigrid takes its levels from the discretisation.
-    pub geometric_multigrid: bool,
+    /// A geometric multigrid has only one level.
+    pub lone_multigrid: bool,
     /// A relaxation goes row by row, and no option has said whether it should.
     pub(crate) pointwise_sor: bool,
     /// Some patches join the stars across stretched cells.
@@ -77,6 +79,8 @@ pub struct Planner {
     pub(crate) memory: MemoryPlan,
     /// The prefix of a Krylov solve at or below this node, which makes it a nonlinear map.
     pub(crate) varying: Option<String>,
+    /// That of the nearest enclosing Krylov method, if it lets its preconditioner vary.
+    pub(crate) pace: Option<Arc<Pace>>,
     /// Whether `-pc_precision single` holds here.
     pub(crate) is_single: bool,
     /// Whether some node at or below this one works in single precision.
@@ -195,9 +199,10 @@ impl Planner {
         let scope = self.scope.enter(role, prefix, help)?;
         let mut child = self.setup.planner(scope, info);
         child.is_single = self.is_single;
+        child.pace.clone_from(&self.pace);
         let planned = plan(&mut child);
         self.has_single |= child.has_single;
-        self.contents.geometric_multigrid |= child.contents.geometric_multigrid;
+        self.contents.lone_multigrid |= child.contents.lone_multigrid;
         self.contents.pointwise_sor |= child.contents.pointwise_sor;
         self.contents.joined_stars |= child.contents.joined_stars;
         self.varying = self.varying.take().or(child.varying);

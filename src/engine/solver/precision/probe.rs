@@ -23,7 +23,18 @@ pub(crate) fn noise(row: u64) -> f64 {
 
 /// A random vector in the range of the operator. Collective.
 pub(crate) fn random_vector<S: Real>(system: &System) -> Vec<S> {
-    let mut v: Vec<S> = system.layout.range().map(|row| S::of(noise(row))).collect();
+    in_range(system, system.layout.range().map(|row| S::of(noise(row))).collect())
+}
+
+/// The same, but one that does not depend on the partition even if the rows' numbers do. Collective.
+pub(crate) fn portable_vector<S: Real>(system: &System) -> Vec<S> {
+    match &system.capabilities.noise {
+        Some(source) => in_range(system, source.noise().into_iter().map(S::of).collect()),
+        None => random_vector(system),
+    }
+}
+
+fn in_range<S: Real>(system: &System, mut v: Vec<S>) -> Vec<S> {
     for null_space in system.null_space.iter() {
         null_space.make_consistent(&mut v);
     }

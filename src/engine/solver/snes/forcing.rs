@@ -19,6 +19,7 @@ const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 pub(super) struct Forcing {
     version: usize,
     first: f64,
+    least: f64,
     most: f64,
     gamma: f64,
     alpha: f64,
@@ -44,6 +45,8 @@ impl Forcing {
             let first = options.real("snes_ksp_ew_rtol0", 0.3, 0.0..1.0, "The first tolerance");
             let help = "The loosest tolerance";
             let most = options.real("snes_ksp_ew_rtolmax", first.max(0.9), 0.0..1.0, help);
+            let help = "The tightest tolerance after the first step";
+            let least = options.real("snes_ksp_ew_rtolmin", 0.0, 0.0..1.0, help);
             let help = "The factor of versions 2 and 3";
             let gamma = options.real("snes_ksp_ew_gamma", 1.0, 0.0..=1.0, help);
             let powers = (Excluded(1.0), Included(2.0));
@@ -53,7 +56,7 @@ impl Forcing {
             let alpha2 = options.positive("snes_ksp_ew_alpha2", GOLDEN_RATIO, help);
             let help = "The safeguard of versions 1 and 2 acts above this";
             let threshold = options.real("snes_ksp_ew_threshold", 0.1, 0.0..1.0, help);
-            Self { version, first, most, gamma, alpha, alpha2, threshold }
+            Self { version, first, least, most, gamma, alpha, alpha2, threshold }
         })
     }
 
@@ -63,7 +66,7 @@ impl Forcing {
 
     /// The tolerance at a residual of this `norm`, in a solve that ends at the norm `goal`.
     pub fn tolerance(&self, before: Option<Before>, norm: f64, goal: f64) -> f64 {
-        let Self { version, first, most, gamma, alpha, alpha2, threshold } = *self;
+        let Self { version, first, least, most, gamma, alpha, alpha2, threshold } = *self;
         let Some(before) = before else { return first.min(most) };
         let (eta, floor) = if version == 1 {
             ((norm - before.linear_residual).abs() / before.norm, before.tolerance.powf(alpha2))
@@ -75,6 +78,6 @@ impl Forcing {
             _ if floor > threshold => eta.max(floor),
             _ => eta,
         };
-        guarded.min(most)
+        guarded.max(least).min(most)
     }
 }

@@ -9,6 +9,7 @@ use crate::error::{Error, Reason, Result};
 use crate::linalg::vector;
 use crate::parallel::Comm;
 use crate::solver::NodeLog;
+use crate::solver::ksp::iteration::Stagnation;
 use crate::solver::ksp::settings::absolute_for;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::log::scientific;
@@ -26,8 +27,22 @@ pub struct Haste {
     pub nonlinear: bool,
     /// Give up as soon as a linear solve stagnates.
     pub linear: bool,
+    /// Do both at the first sign, since a better guess is at hand.
+    pub is_picky: bool,
     /// A step below this share of the iterate ends the solve, whatever `-snes_stol` is.
     pub stol: f64,
+}
+
+impl Haste {
+    fn impatience(self) -> Option<Stagnation> {
+        let (iterations, least_gain) = if self.is_picky { (10, 4.0) } else { (15, 1.5) };
+        self.linear.then_some(Stagnation { iterations, least_gain })
+    }
+
+    /// The factor by which one step may raise the residual.
+    fn greatest_rise(self) -> f64 {
+        if self.is_picky { 1.0 } else { 10.0 }
+    }
 }
 
 /// How a solve has gone, apart from its reason.
@@ -171,7 +186,7 @@ impl Progress {
         if let Some((usual, share)) = usual.zip(share) {
             ksp.set_tolerance((usual * share).max(TIGHTEST).min(usual));
         }
-        ksp.set_impatient(self.haste.linear);
+        ksp.set_impatience(self.haste.impatience());
         let mut outcome = ksp.solve(f, y, has_guess).cloned();
         // Near a root the last step is so much longer than the next that it fails `-ksp_divtol`.
         if has_guess && ksp.reason() == Reason::DivergedDtol {
@@ -180,7 +195,7 @@ impl Progress {
         }
         self.course.has_stagnated = ksp.has_stagnated();
         self.course.was_cut_short |= ksp.has_stagnated();
-        ksp.set_impatient(false);
+        ksp.set_impatience(None);
         if let Some((usual, _)) = usual.zip(share) {
             ksp.set_tolerance(usual);
         }
@@ -263,7 +278,7 @@ impl Progress {
                 Reason::DivergedDtol
             }
             Some(_) if step >= max_it => Reason::DivergedMaxIt,
-            Some(_) if self.haste.nonlinear && self.is_diverging(10.0) => {
+            Some(_) if self.haste.nonlinear && self.is_diverging(self.haste.greatest_rise()) => {
                 self.course.was_cut_short = true;
                 Reason::DivergedDtol
             }

@@ -11,5 +11,6 @@ pub(crate) mod gmres;
 pub(crate) mod lgmres;
 pub(crate) mod lsqr;
 pub(crate) mod minres;
+pub(crate) mod polynomial;
 pub(crate) mod preonly;
 pub(crate) mod richardson;

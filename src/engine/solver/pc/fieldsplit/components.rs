@@ -44,6 +44,7 @@ struct Components {
 /// Gives the `split` those patches and levels of the `whole` field that come from a mesh.
 pub(super) fn inherit_capabilities(split: &mut SystemInfo, whole: &SystemInfo) {
     split.local_problems = Err("the local problems couple all components");
+    split.low_order = Err("its bubbles couple all components");
     split.patches = whole.mesh_dim().and(whole.patches);
     let below = |below: &Arc<SystemInfo>| {
         let mut part =

@@ -62,16 +62,24 @@ pub(crate) fn coupled_rows(matrix: &Arc<Matrix>) -> Arc<Matrix> {
     })
 }
 
-/// The corrected prolongation as a matrix: the `interpolation` E, less the `inclusion` of the
-/// solutions of the `local` problems with the `load` of E. Those begin at the rows `starts`.
-/// Collective.
-pub(super) fn corrected(
+/// The `interpolation` E, less the `inclusion` of the solutions of the `local` problems with the
+/// `load` of E. Those begin at the rows `starts`. Collective.
+pub(super) fn extended(
     interpolation: &Arc<Matrix>,
     [local, load, inclusion]: [&Arc<Matrix>; 3],
     starts: Vec<usize>,
 ) -> Arc<Matrix> {
     let solutions = Matrix::block_solve(local, &Matrix::product(load, interpolation), starts);
-    let corrected = Matrix::sum(1.0, interpolation, -1.0, &Matrix::product(inclusion, &solutions));
+    Matrix::sum(1.0, interpolation, -1.0, &Matrix::product(inclusion, &solutions))
+}
+
+/// The same from a coarser mesh, which is the corrected prolongation as a matrix. Collective.
+pub(super) fn corrected(
+    interpolation: &Arc<Matrix>,
+    local_problems @ [_, _, inclusion]: [&Arc<Matrix>; 3],
+    starts: Vec<usize>,
+) -> Arc<Matrix> {
+    let corrected = extended(interpolation, local_problems, starts);
     // The correction cancels the coarse functions that lie wholly inside a cell, such as bubbles, and
     // what rounding leaves of them would make the coarse matrix nearly singular.
     Matrix::product(&corrected, &reaching(&inclusion.identity_on_empty_rows(), interpolation))

@@ -10,7 +10,7 @@ use super::cycle::{
     CycleLevel, CycleSchedule, Multigrid, SmootherPlan, Transfer, plan_coarse,
     read_distinct_smoothers,
 };
-use super::{galerkin, of_cells};
+use super::{galerkin, low_order, of_cells};
 use crate::error::Result;
 use crate::linalg::{IndexSet, Matrix, Operator};
 use crate::options::{Kind, Prefix};
@@ -27,37 +27,42 @@ const CORRECTION_BYTES: f64 = 3.0;
 
 fn plan(options: &mut Planner) -> Plan {
     options.memory.negligible();
-    options.contents.geometric_multigrid = true;
     let levels = options.levels_in_use("pc_mg_levels");
     let (used, on_level) =
         (levels.len(), |level: usize| levels[level.min(levels.len() - 1)].clone());
 
+    let coarsest = on_level(0).levels().map_or(0, |levels| levels - 1);
+    let low_order = low_order::read(options, coarsest);
+    options.contents.lone_multigrid |= used == 1 && low_order.is_none();
+    // The meshes keep their numbers, so the coarsest has a smoother only above a low-order level.
+    let lowest = usize::from(low_order.is_none());
+
     let condition = "multigrid has more than one level (see `-mesh_refine`)";
     let schedule = CycleSchedule::read(options);
-    let upper = options.when(used > 1, condition, |options| {
-        let transfer = TransferPlan::read(options);
+    let transfer = options.when(used > 1, condition, TransferPlan::read);
+    let smoothers = options.when(used > lowest, condition, |options| {
         let is_distinct = read_distinct_smoothers(options);
-        let smoothers = (1..used.max(2))
+        (lowest..used.max(lowest + 1))
             .rev()
-            .map(|level| SmootherPlan::of_level(options, level, on_level(level), is_distinct));
-        (transfer, smoothers.collect::<Vec<_>>())
+            .map(|level| SmootherPlan::of_level(options, level, on_level(level), is_distinct))
+            .collect::<Vec<_>>()
     });
-    let coarse = plan_coarse(options, on_level(0));
+    let coarse = plan_coarse(options, low_order.unwrap_or_else(|| on_level(0)));
 
     Builder::new(move |finest| {
         let mut system = finest.clone();
         let mut levels = Vec::new();
-        if let Some((transfer, smoothers)) = &upper {
-            for smoother in smoothers {
-                let (below, transfer) = transfer.bind(&system)?;
-                levels.push(CycleLevel::new(
-                    &system,
-                    smoother,
-                    Box::new(transfer),
-                    below.layout.owned(),
-                )?);
-                system = below;
-            }
+        for (number, smoother) in (0..used).rev().zip(smoothers.iter().flatten()) {
+            let (below, transfer) = match transfer.as_ref().filter(|_| number > 0) {
+                Some(transfer) => transfer.bind(&system)?,
+                None => {
+                    let Coarser { system, interpolation, restriction } = low_order::level(&system)?;
+                    (system, GridTransfer { interpolation, restriction, corrector: None })
+                }
+            };
+            let transfer = Box::new(transfer);
+            levels.push(CycleLevel::new(&system, smoother, transfer, below.layout.owned())?);
+            system = below;
         }
         Ok(Multigrid { schedule, levels, coarse: coarse.bind(&system)? })
     })

@@ -1,0 +1,49 @@
+//! What a smoother asks of a level of a flow: its cell Peclet number, and a random vector.
+
+use crate::error::Result;
+use crate::flow::level::{Level, State};
+use crate::mesh::{difference, norm};
+use crate::solver::precision::probe::noise;
+
+/// The longest edge of a cell.
+pub(super) fn diameter(level: &Level, cell: usize) -> f64 {
+    let mesh = level.mesh();
+    let corners = || mesh.cell(cell).iter().map(|&vertex| mesh.points[vertex as usize]);
+    corners().flat_map(|a| corners().map(move |b| norm(difference(a, b)))).fold(0.0, f64::max)
+}
+
+/// Its greatest speed times its diameter, over twice the viscosity.
+pub(super) fn peclet(level: &Level, state: &State, cell: usize) -> f64 {
+    let speeds = level.velocity().nodes(cell).iter().map(|&node| level.speed(state, node));
+    speeds.fold(0.0, f64::max) * diameter(level, cell) / (2.0 * state.parameters.nu)
+}
+
+/// The root mean square of that over all cells. Collective.
+pub(super) fn typical_peclet(level: &Level) -> Result<f64> {
+    let (state, mesh) = (level.state()?, level.mesh());
+    let cells = (0..mesh.owned()).filter(|_| state.parameters.inertia && !state.u().is_empty());
+    let squares = cells.map(|cell| peclet(level, &state, cell).powi(2)).sum();
+    Ok((mesh.comm().all_sum(squares) / mesh.layout.total() as f64).sqrt())
+}
+
+/// A random vector on the first `fields` that does not depend on the partition, and is zero at the
+/// Dirichlet unknowns.
+pub(super) fn random_vector(level: &Level, fields: usize) -> Vec<f64> {
+    let (mesh, mut vector) = (level.mesh(), Vec::new());
+    for field in &level.fields[..fields] {
+        let space = &field.space;
+        // A node is known by its first place in the numbering of all cells.
+        let mut places = vec![u64::MAX; space.len()];
+        for cell in 0..mesh.len() {
+            let first = mesh.lineage[cell].id * space.element.len() as u64;
+            for (&node, place) in space.nodes(cell).iter().zip(first..) {
+                places[node as usize] = places[node as usize].min(place);
+            }
+        }
+        let width = field.components as u64;
+        let owned = places[..space.owned()].iter();
+        vector.extend(owned.flat_map(|place| (place * width..(place + 1) * width).map(noise)));
+    }
+    level.dirichlet.unknowns().for_each(|unknown| vector[unknown] = 0.0);
+    vector
+}
