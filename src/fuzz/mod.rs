@@ -16,7 +16,7 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::flow::io::{checkpoint, initial};
 use crate::flow::{self, Case, Flow};
-use crate::input::decode;
+use crate::input::{Place, decode};
 use crate::linalg::io::{self, Format};
 use crate::options::Options;
 use crate::options::parse::expression::{Expression, Variables};
@@ -25,15 +25,17 @@ use crate::options::tree::Tree;
 use crate::parallel::Comm;
 use crate::run::job::{Job, ROOT};
 use crate::solver::{Context, Planned, SystemInfo};
+use saddlery_engine::mesh::file::{self, MeshFile, Reading, Region};
 use saddlery_engine::mesh::{SerialMesh, Shape};
 
 type Target = fn(&[u8]) -> bool;
 
-const TARGETS: [(&str, Target); 10] = [
+const TARGETS: [(&str, Target); 11] = [
     ("options", |bytes| options("a.spec", bytes)),
     ("dictionary", |bytes| options("a.json", bytes)),
     ("expression", expression),
-    ("gmsh", gmsh),
+    ("gmsh", |bytes| mesh("a.msh", bytes)),
+    ("su2", |bytes| mesh("a.su2", bytes)),
     ("market", |bytes| matrix(Format::Market, bytes)),
     ("petsc", |bytes| matrix(Format::Petsc, bytes)),
     ("numpy", |bytes| matrix(Format::NumPy, bytes)),
@@ -74,14 +76,20 @@ fn expression(bytes: &[u8]) -> bool {
     Expression::parse(&text).map(|formula| formula.eval(&at)).is_ok()
 }
 
-fn gmsh(bytes: &[u8]) -> bool {
-    let Some((raw, _)) = shown(saddlery_engine::mesh::gmsh::read("a.msh", bytes, true)) else {
-        return false;
-    };
-    let mesh = SerialMesh::new(Shape::simplex(raw.dim), &raw);
-    assert!(mesh.len() > 0 && mesh.points.as_flattened().iter().all(|x| x.is_finite()));
-    assert_eq!(mesh.boundary_by_piece().concat().len(), mesh.boundary.len());
-    true
+/// The whole mesh, and its first region if it has that.
+fn mesh(name: &str, bytes: &[u8]) -> bool {
+    let first = Region { names: vec!["1".into()], place: Place::new("a.case", "1", 0..1) };
+    let [whole, _] = [None, Some(first)].map(|region| {
+        let reading = Reading { curved: true, region, twins: Vec::new() };
+        let Some(MeshFile { raw, .. }) = shown(file::read(name, bytes, &reading)) else {
+            return false;
+        };
+        let mesh = SerialMesh::new(Shape::simplex(raw.dim), &raw);
+        assert!(mesh.len() > 0 && mesh.points.as_flattened().iter().all(|x| x.is_finite()));
+        assert_eq!(mesh.boundary_by_piece().concat().len(), mesh.boundary.len());
+        true
+    });
+    whole
 }
 
 /// A matrix or a vector in any format, written again in `format`.

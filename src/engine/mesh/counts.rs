@@ -1,8 +1,8 @@
 //! How many vertices, edges, faces and cells a mesh has or would have, without building it.
 
 use super::entities::{BarycentricNode, Entities};
-use super::gmsh::RawMesh;
 use super::grid::Grid;
+use super::raw::RawMesh;
 use super::serial::SerialMesh;
 use super::shape::Shape;
 

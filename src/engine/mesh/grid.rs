@@ -2,7 +2,7 @@
 
 use super::entities::Entities;
 use super::geometry::Point;
-use super::gmsh::{Group, RawMesh};
+use super::raw::{Group, RawMesh};
 use super::shape::Shape;
 
 /// A square's two triangles, either side of its diagonal of negative slope. Bit k of a corner is

@@ -1,4 +1,4 @@
-//! Meshes: grids and Gmsh files, their partition, and uniform refinement.
+//! Meshes: grids and files, their partition, and uniform refinement.
 //!
 //! Every rank reads the whole [`SerialMesh`] mesh, keeps its own part as a [`Mesh`], and refines
 //! only that.
@@ -8,8 +8,8 @@ pub(crate) mod contact;
 pub(crate) mod counts;
 pub mod curved;
 pub mod entities;
+pub mod file;
 pub mod geometry;
-pub mod gmsh;
 pub(crate) mod grid;
 pub mod local;
 pub(crate) mod locate;
@@ -18,6 +18,7 @@ pub(crate) mod neighbours;
 pub(crate) mod ownership;
 pub(crate) mod partition;
 pub mod periodic;
+pub mod raw;
 pub mod refinement;
 pub(crate) mod serial;
 pub mod shape;

@@ -3,7 +3,7 @@
 use super::affine::AffineMap;
 use super::curved::Bends;
 use super::geometry::{Point, centroid, difference, norm};
-use super::gmsh::RawMesh;
+use super::raw::RawMesh;
 use super::shape::Shape;
 
 /// A moved cell is flat if its least height is below this share of its longest edge.

@@ -7,8 +7,8 @@ use super::affine::AffineMap;
 use super::curved::{Bends, CellBends};
 use super::entities::{Entities, Facet, key};
 use super::geometry::{Point, add_scaled, centroid, difference, norm};
-use super::gmsh::{Group, RawMesh};
 use super::periodic::{Mismatch, Partners, Seam};
+use super::raw::{Group, RawMesh};
 use super::shape::Shape;
 use crate::linalg::DisjointSets;
 

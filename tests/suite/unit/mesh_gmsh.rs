@@ -1,7 +1,12 @@
 use proptest::prelude::*;
 
 use saddlery_engine::input::{Diagnostic, decode};
-use saddlery_engine::mesh::gmsh::{Group, RawMesh, read};
+use saddlery_engine::mesh::file::{self, Reading};
+use saddlery_engine::mesh::raw::{Group, RawMesh};
+
+fn read(name: &str, bytes: &[u8], curved: bool) -> Result<(RawMesh, Vec<Diagnostic>), Diagnostic> {
+    file::read(name, bytes, &Reading { curved, ..Reading::default() }).map(|it| (it.raw, it.notes))
+}
 
 /// A square with sparse tags, an unused node, a clockwise and a repeated triangle, an edge in two
 /// groups, and the same group number in two dimensions. The numbers between `<` and `>` are binary
@@ -124,8 +129,7 @@ fn zero_is_a_physical_group_unless_every_element_has_it() {
             "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$EndNodes\n\
              $Elements\n2\n1 1 2 0 1 1 2\n2 2 2 {surface} 1 1 2 3\n$EndElements\n"
         );
-        let groups =
-            saddlery_engine::mesh::gmsh::read("t", text.as_bytes(), false).unwrap().0.groups;
+        let groups = read("t", text.as_bytes(), false).unwrap().0.groups;
         Vec::from_iter(groups.into_iter().flat_map(|group| group.names))
     };
     assert_eq!((names(5), names(0)), (vec!["0".to_owned()], Vec::new()));
@@ -139,7 +143,8 @@ fn errors_name_their_cause() {
         (SQUARE, "3 1 3 2 4", "crosses itself"),
         (SQUARE, "2 1 2 8", "node 8"),
         (SQUARE, "2 1 2 3 4", "nodes of its type"),
-        (SQUARE, "5 1 2 3 4 1 2 3 4", "hexahedra"),
+        (SQUARE, "5 1 2 3 4 1 2 3 4", "element 9 is flat"),
+        (SQUARE, "95 1 2 3 4", "type 95 are not supported"),
         (SQUARE, "1 1 2", "no triangles"),
         (["0 0 0", "1 0 0", "0 1 1", "0 0 0"], "2 1 2 3", "element 9 leaves the plane"),
         (["0 0 0", "1 0 0", "0 nan 0", "0 0 0"], "2 1 2 3", "not finite"),

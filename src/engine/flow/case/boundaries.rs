@@ -234,7 +234,8 @@ fn lies_inside(name: &str, place: &Place, coarse: &SerialMesh) -> Option<Diagnos
     let point = spell_point(stray, coarse.shape.dim());
     let error = format!("`{name}` has facets inside the mesh, not on its boundary, as at {point}");
     Some(Diagnostic::error(error).at(place).help(
-        "take them out of the physical group; a wall in the fluid has to be a hole or a slit in the mesh",
+        "take them out of the physical group; a wall in the fluid has to be a hole or a slit in the \
+         mesh. If the cells on one side are not fluid, name the others with `-mesh_region`",
     ))
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::values::{Formula, spell_point};
 use crate::input::{Diagnostic, Location};
-use crate::mesh::gmsh::{self, RawMesh};
+use crate::mesh::file::{self, MeshFile, Reading, Region};
 use crate::mesh::moved::Defect;
 use crate::mesh::{EntityCounts, Grid, SerialMesh, Shape};
 use crate::options::Kind;
@@ -22,23 +22,37 @@ const SHIPPED: &str = "shipped:";
 
 /// The mesh files that have been read, since options are planned more than once.
 #[derive(Default)]
-pub struct MeshFiles(RefCell<HashMap<(String, bool), Loaded>>);
+pub struct MeshFiles(RefCell<HashMap<Request, Result<Arc<Loaded>, Diagnostic>>>);
 
-type Loaded = Result<(Arc<RawMesh>, Vec<Diagnostic>), Diagnostic>;
+/// The name of a file, whether its cells are curved, and its region.
+type Request = (String, bool, Option<Vec<String>>);
+
+struct Loaded {
+    file: MeshFile,
+    /// The file's name and contents and how it was read, if a period may need it read again.
+    source: Option<(String, Vec<u8>, Reading)>,
+}
 
 impl MeshFiles {
-    fn read(&self, location: &Location, curved: bool) -> Loaded {
+    fn read(&self, location: &Location, reading: Reading) -> Result<Arc<Loaded>, Diagnostic> {
         let name = location.to_string();
+        let region = reading.region.as_ref().map(|region| region.names.clone());
+        let request = (name.clone(), reading.curved, region);
         let load = || {
-            gmsh::read(&name, &location.read()?, curved).map(|(raw, notes)| (Arc::new(raw), notes))
+            let bytes = location.read()?;
+            let file = file::read(&name, &bytes, &reading)?;
+            Ok(Arc::new(Loaded {
+                source: file.has_cut_faces.then_some((name, bytes, reading)),
+                file,
+            }))
         };
-        self.0.borrow_mut().entry((name.clone(), curved)).or_insert_with(load).clone()
+        self.0.borrow_mut().entry(request).or_insert_with(load).clone()
     }
 }
 
 enum MeshSource {
     Grid(Grid),
-    File(Arc<RawMesh>),
+    File(Arc<Loaded>),
 }
 
 pub struct Domain {
@@ -60,7 +74,7 @@ impl Domain {
         let file = options.optional(
             "mesh_file",
             Kind::text("path"),
-            "A Gmsh file, relative to the file that names it, or `shipped:NAME.msh`; the later of file and box wins",
+            "A Gmsh or SU2 file, relative to the file that names it, or `shipped:NAME.msh`; the later of file and box wins",
         );
         let refinements = options.count(
             "mesh_refine",
@@ -71,9 +85,15 @@ impl Domain {
         let is_grid = options.order("mesh_box") > options.order("mesh_file");
         let grid =
             options.when(is_grid, "the mesh is a box", |options| read_grid(options, lengths));
-        let curved = options.when(!is_grid, "the mesh is a file", |options| {
+        let reading = options.when(!is_grid, "the mesh is a file", |options| {
             let help = "Second-order cells keep their shape; on by default with p2b-p1d and scott-vogelius";
-            options.get("mesh_curved", Kind::flag(), if curved { "true" } else { "false" }, help)
+            let default = if curved { "true" } else { "false" };
+            let curved = options.get("mesh_curved", Kind::flag(), default, help);
+            let help = "Keeps only the cells of these groups; the facets towards other cells become boundary";
+            let names = options.optional("mesh_region", Kind::text("name").list(), help);
+            let place = options.origin("mesh_region").map(|origin| origin.value_place);
+            let region = names.zip(place).map(|(names, place)| Region { names, place });
+            Reading { curved, region, twins: Vec::new() }
         });
         let help = "Moves each vertex of the unrefined mesh to these expressions of its position";
         let position = Kind::new("expression", |text| Expression::parse_in(text, &["x", "y", "z"]));
@@ -83,7 +103,7 @@ impl Domain {
         let source = if is_grid {
             MeshSource::Grid(grid.flatten()?)
         } else if options.origin("mesh_file").is_some() {
-            MeshSource::File(read_file(options, &file?, files, curved == Some(true))?)
+            MeshSource::File(read_file(options, &file?, files, reading?)?)
         } else {
             options.add(
                 Diagnostic::error("the case has no mesh")
@@ -112,18 +132,28 @@ impl Domain {
 
     /// Whether the mesh file has a `$Periodic` section.
     pub fn declares_periods(&self) -> bool {
-        matches!(&self.source, MeshSource::File(raw) if raw.is_periodic)
+        matches!(&self.source, MeshSource::File(it) if it.file.raw.is_periodic)
     }
 
     /// Whether any cell has a bent edge.
     pub fn is_curved(&self) -> bool {
-        matches!(&self.source, MeshSource::File(raw) if !raw.bends.is_empty())
+        matches!(&self.source, MeshSource::File(it) if !it.file.raw.bends.is_empty())
+    }
+
+    /// Whether the mesh file has quadrilateral faces, which have been cut into triangles.
+    pub fn has_cut_faces(&self) -> bool {
+        matches!(&self.source, MeshSource::File(it) if it.file.has_cut_faces)
+    }
+
+    /// Whether the file has a group of facets of this name, all of which `-mesh_region` leaves out.
+    pub fn leaves_out(&self, name: &str) -> bool {
+        matches!(&self.source, MeshSource::File(it) if it.file.outside.iter().any(|it| it == name))
     }
 
     pub fn dim(&self) -> usize {
         match &self.source {
             MeshSource::Grid(grid) => grid.dim(),
-            MeshSource::File(raw) => raw.dim,
+            MeshSource::File(it) => it.file.raw.dim,
         }
     }
 
@@ -133,8 +163,8 @@ impl Domain {
             MeshSource::Grid(grid) => {
                 grid.boundary_names().into_iter().map(|name| vec![name]).collect()
             }
-            MeshSource::File(raw) => {
-                let names = raw.groups.iter().map(|group| &group.names);
+            MeshSource::File(it) => {
+                let names = it.file.raw.groups.iter().map(|group| &group.names);
                 names.map(|names| names.iter().map(String::as_str).collect()).collect()
             }
         }
@@ -154,15 +184,21 @@ impl Domain {
     pub fn counts(&self, shape: Shape) -> EntityCounts {
         match &self.source {
             MeshSource::Grid(grid) => EntityCounts::of_grid(shape, grid),
-            MeshSource::File(raw) => EntityCounts::of_raw(shape, raw),
+            MeshSource::File(it) => EntityCounts::of_raw(shape, &it.file.raw),
         }
     }
 
-    /// The mesh with cells of `shape`, which only for a grid need not be a simplex.
-    pub fn coarse(&self, shape: Shape) -> crate::error::Result<SerialMesh> {
+    /// The mesh with cells of `shape`, which only for a grid need not be a simplex. Quadrilateral
+    /// faces are cut alike if their vertices are `twins`.
+    pub fn coarse(&self, shape: Shape, twins: Vec<[u32; 2]>) -> crate::error::Result<SerialMesh> {
         let raw = match &self.source {
             MeshSource::Grid(grid) => &grid.raw(shape),
-            MeshSource::File(raw) => &**raw,
+            MeshSource::File(it) => match it.source.as_ref().filter(|_| !twins.is_empty()) {
+                Some((name, bytes, reading)) => {
+                    &file::read(name, bytes, &Reading { twins, ..reading.clone() })?.raw
+                }
+                None => &it.file.raw,
+            },
         };
         let Some(map) = &self.map else { return Ok(SerialMesh::new(shape, raw)) };
         let image = |point| {
@@ -261,8 +297,8 @@ fn read_file(
     options: &Planner,
     path: &str,
     files: &MeshFiles,
-    curved: bool,
-) -> Option<Arc<RawMesh>> {
+    reading: Reading,
+) -> Option<Arc<Loaded>> {
     let named_in = options.origin("mesh_file")?.location;
     let location = match (path.strip_prefix(SHIPPED), named_in) {
         (Some(name), _) => Location::Shipped(format!("meshes/{name}")),
@@ -276,17 +312,19 @@ fn read_file(
         Location::Shipped(path) => path.replacen("meshes/", SHIPPED, 1),
     };
     options.respell("mesh_file", Some(&from_anywhere));
-    match files.read(&location, curved) {
-        Ok((raw, notes)) => {
+    let curved = reading.curved;
+    match files.read(&location, reading) {
+        Ok(loaded) => {
+            let MeshFile { raw, notes, .. } = &loaded.file;
             for note in notes {
-                options.add(note);
+                options.add(note.clone());
             }
             if curved && raw.bends.is_empty() && options.origin("mesh_curved").is_some() {
                 options.add(Diagnostic::note(format!(
                     "`{location}` has no curved cells; `gmsh -order 2` makes them along a curved boundary"
                 )));
             }
-            return Some(raw);
+            return Some(loaded);
         }
         Err(error) if error.place().is_some() => options.add(error),
         Err(error) => options.add(error.at(&options.origin("mesh_file")?.value_place)),

@@ -47,6 +47,8 @@ pub(super) fn check_name(options: &Planner, key: &str, name: &str, domain: &Doma
         } else {
             options.warn(key, format!("this applies to all of {list}; a number picks one of them"));
         }
+    } else if named.is_empty() && domain.leaves_out(name) {
+        options.refuse(key, format!("the boundary `{name}` lies outside `-mesh_region`"));
     } else if named.is_empty() && name != DEFAULT {
         let known = groups.iter().flatten().copied().chain([DEFAULT]);
         let guess = crate::input::nearest(name, known)

@@ -41,7 +41,7 @@ impl Case {
         comm: &Comm,
         refinements: usize,
     ) -> Result<(Level, Probes, Findings)> {
-        let mut coarse = comm.sync_error(self.domain.coarse(self.shape()))?;
+        let mut coarse = comm.sync_error(self.domain.coarse(self.shape(), Vec::new()))?;
         let mut warnings = Vec::from_iter(comm.sync_error(self.check_contacts(&coarse))?);
         let boundaries = Boundaries::new(self, &mut coarse).map_err(|error| match error {
             Error::Input(errors) => [warnings.clone(), errors].concat().into(),

@@ -1,8 +1,8 @@
-//! The sections of a mesh file, read as they stand.
+//! Gmsh's MSH format, versions 2.2 and 4.1, ASCII and binary.
 
-use rustc_hash::FxHashMap;
-
+use super::contents::{Contents, Element};
 use super::cursor::Cursor;
+use super::figure::{self, Figure};
 use crate::input::text::SAVE_AS_UTF8;
 use crate::input::{Diagnostic, check_decoded, decode};
 
@@ -12,74 +12,31 @@ const MAX_GROUPS: usize = 100;
 /// The longest name of a section.
 const MAX_SECTION_NAME: usize = 64;
 
-/// A dimension and a tag: Gmsh numbers the entities and the groups of each dimension separately.
-type Key = (usize, i32);
+/// The figure of an element type, and the number of its nodes.
+type Type = (&'static Figure, usize);
 
-/// What a file says.
-#[derive(Default)]
-pub(super) struct MshContents {
-    /// The coordinates of the nodes, in the order of the file.
-    pub(super) points: Vec<[f64; 3]>,
-    /// The position in `points` of each node tag.
-    pub(super) nodes: FxHashMap<u64, usize>,
-    pub(super) elements: Vec<MshElement>,
-    /// The physical groups of each owner of elements.
-    pub(super) groups: FxHashMap<Key, Vec<i32>>,
-    /// The names of the physical groups that have one.
-    pub(super) names: FxHashMap<Key, String>,
-    /// Whether there is a `$Periodic` section.
-    pub(super) is_periodic: bool,
-}
-
-/// An element, reduced to its corners and, if it is of second order, the middles of its edges.
-pub(super) struct MshElement {
-    pub(super) tag: u64,
-    pub(super) shape: Shape,
-    /// Node tags, of which the first `shape.corners` count.
-    pub(super) corners: [u64; 4],
-    /// The tag of the node on each of `shape.quadratic_edges()`.
-    pub(super) middles: [u64; 6],
-    /// Its entity in version 4, its physical group in version 2.
-    pub(super) owner: i32,
-    /// Where it stands in the file.
-    pub(super) offset: usize,
-}
-
-/// What is needed of an element type.
-#[derive(Clone, Copy)]
-pub(super) struct Shape {
-    pub(super) dim: usize,
-    pub(super) corners: usize,
-    pub(super) nodes: usize,
-}
-
-impl Shape {
-    /// The ends of the edges in the order of their nodes, if the element is of second order.
-    pub(super) fn quadratic_edges(self) -> &'static [[usize; 2]] {
-        match (self.dim, self.corners, self.nodes) {
-            (2, 3, 6) => &[[0, 1], [1, 2], [2, 0]],
-            (2, 4, 8 | 9) => &[[0, 1], [1, 2], [2, 3], [3, 0]],
-            (3, 4, 10) => &[[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]],
-            _ => &[],
-        }
-    }
-}
-
-/// Dimension, corners, and the node count of each type number, for the shapes that are read.
-const SHAPES: [(usize, usize, &[Type]); 5] = [
-    (0, 1, &[(15, 1)]),
-    (1, 2, &[(1, 2), (8, 3), (26, 4), (27, 5), (28, 6)]),
-    (2, 3, &[(2, 3), (9, 6), (20, 9), (21, 10), (22, 12), (23, 15), (24, 15), (25, 21)]),
-    (2, 4, &[(3, 4), (16, 8), (10, 9), (39, 12), (36, 16), (40, 16), (37, 25), (41, 20), (38, 36)]),
-    (3, 4, &[(4, 4), (11, 10), (137, 16), (29, 20), (32, 22), (30, 35), (33, 28), (31, 56)]),
+/// For each figure, the numbers of its types up to the fifth order, each with its count of nodes.
+#[rustfmt::skip]
+const TYPES: [(&Figure, &[(i32, usize)]); 8] = [
+    (&figure::POINT, &[(15, 1)]),
+    (&figure::LINE, &[(1, 2), (8, 3), (26, 4), (27, 5), (28, 6)]),
+    (&figure::TRIANGLE, &[(2, 3), (9, 6), (20, 9), (21, 10), (22, 12), (23, 15), (24, 15), (25, 21)]),
+    (&figure::QUADRILATERAL, &[(3, 4), (16, 8), (10, 9), (39, 12), (36, 16), (40, 16), (37, 25), (41, 20), (38, 36)]),
+    (&figure::TETRAHEDRON, &[(4, 4), (11, 10), (137, 16), (29, 20), (32, 22), (30, 35), (33, 28), (31, 56)]),
+    (&figure::PYRAMID, &[(7, 5), (19, 13), (14, 14), (125, 21), (118, 30), (126, 29), (119, 55), (127, 37), (120, 91)]),
+    (&figure::PRISM, &[(6, 6), (18, 15), (13, 18), (111, 24), (90, 40), (112, 33), (91, 75), (113, 42), (106, 126)]),
+    (&figure::HEXAHEDRON, &[(5, 8), (17, 20), (12, 27), (99, 32), (92, 64), (100, 44), (93, 125), (101, 56), (94, 216)]),
 ];
-
-type Type = (i32, usize);
 
 #[derive(Clone, Copy)]
 enum Version {
     Two,
     Four,
+}
+
+/// Whether the file begins as a Gmsh mesh does.
+pub(super) fn has_header(cursor: &Cursor) -> bool {
+    find_format(&mut cursor.clone()).is_ok()
 }
 
 /// Whether the header declares a binary file, whose bytes must not be decoded as text.
@@ -89,9 +46,9 @@ pub(super) fn is_binary(bytes: &[u8]) -> bool {
 }
 
 /// Reads a whole file, skipping the sections that do not describe the mesh.
-pub(super) fn read(cursor: &mut Cursor) -> Result<MshContents, Diagnostic> {
+pub(super) fn read(cursor: &mut Cursor) -> Result<Contents, Diagnostic> {
     let version = format(cursor)?;
-    let mut contents = MshContents::default();
+    let mut contents = Contents::default();
     while let Some(section) = next_section(cursor)? {
         match (section.to_lowercase().as_str(), version) {
             ("physicalnames", _) => contents.physical_names(cursor)?,
@@ -134,7 +91,8 @@ fn find_format(cursor: &mut Cursor) -> Result<(), Diagnostic> {
             _ => {
                 let message =
                     format!("`{}` is not a Gmsh mesh: it lacks `$MeshFormat`", cursor.name());
-                let help = "mesh a geometry with `gmsh -2 shape.geo`, or `-3` for a volume";
+                let help = "mesh a geometry with `gmsh -2 shape.geo`, or `-3` for a volume; an SU2 \
+                            mesh is read too, and begins with `NDIME=`";
                 return Err(Diagnostic::error(message).help(help));
             }
         }
@@ -164,7 +122,7 @@ fn format(cursor: &mut Cursor) -> Result<Version, Diagnostic> {
     Ok(version)
 }
 
-impl MshContents {
+impl Contents {
     fn physical_names(&mut self, cursor: &mut Cursor) -> Result<(), Diagnostic> {
         for _ in 0..cursor.text_count("names")? {
             let key = (cursor.text_integer()?, cursor.text_integer()?);
@@ -179,7 +137,7 @@ impl MshContents {
     fn node_list(&mut self, cursor: &mut Cursor, parametric: bool) -> Result<(), Diagnostic> {
         for _ in 0..cursor.text_count("nodes")? {
             let tag = cursor.size()?;
-            self.node(cursor, tag)?;
+            self.add_node(cursor, tag)?;
             if parametric {
                 let dim = dimension(cursor)?;
                 let _entity = cursor.int()?;
@@ -195,7 +153,7 @@ impl MshContents {
         let mut left = cursor.text_count("elements")?;
         while left > 0 {
             let text_label = (!cursor.is_binary()).then(|| label(cursor)).transpose()?;
-            let shape = shape(cursor)?;
+            let kind = element_type(cursor)?;
             let run = if cursor.is_binary() { cursor.count("elements")? } else { 1 };
             let tags = cursor.count("tags")?;
             left = (left.checked_sub(run))
@@ -205,9 +163,9 @@ impl MshContents {
                 let group = if tags > 0 { cursor.int()?.saturating_abs() } else { 0 };
                 skip(cursor, tags.saturating_sub(1), Cursor::int)?;
                 if tags > 0 {
-                    self.groups.entry((shape.dim, group)).or_insert_with(|| vec![group]);
+                    self.groups.entry((kind.0.dim, group)).or_insert_with(|| vec![group]);
                 }
-                self.element(cursor, tag, offset, shape, group)?;
+                self.add_element(cursor, tag, offset, kind, group)?;
                 if !cursor.is_binary() && !cursor.line().is_empty() {
                     let message = format!("element {tag} does not have the nodes of its type");
                     return Err(cursor.error_at(offset, message));
@@ -263,7 +221,7 @@ impl MshContents {
             let parametric = cursor.int()?;
             let count = cursor.count("nodes")?;
             for tag in (0..count).map(|_| cursor.size()).collect::<Result<Vec<_>, _>>()? {
-                self.node(cursor, tag)?;
+                self.add_node(cursor, tag)?;
                 skip(cursor, if parametric == 0 { 0 } else { dim }, Cursor::real)?;
             }
         }
@@ -274,16 +232,16 @@ impl MshContents {
         for _ in 0..block_count(cursor, "elements")? {
             let _dim = dimension(cursor)?;
             let entity = cursor.int()?;
-            let shape = shape(cursor)?;
+            let kind = element_type(cursor)?;
             for _ in 0..cursor.count("elements")? {
                 let (tag, offset) = label(cursor)?;
-                self.element(cursor, tag, offset, shape, entity)?;
+                self.add_element(cursor, tag, offset, kind, entity)?;
             }
         }
         Ok(())
     }
 
-    fn node(&mut self, cursor: &mut Cursor, tag: u64) -> Result<(), Diagnostic> {
+    fn add_node(&mut self, cursor: &mut Cursor, tag: u64) -> Result<(), Diagnostic> {
         let point = [cursor.real()?, cursor.real()?, cursor.real()?];
         if !point.iter().all(|x| x.is_finite()) {
             return Err(cursor.error(format!("node {tag} has a coordinate that is not finite")));
@@ -297,25 +255,21 @@ impl MshContents {
         Ok(())
     }
 
-    fn element(
+    fn add_element(
         &mut self,
         cursor: &mut Cursor,
         tag: u64,
         offset: usize,
-        shape: Shape,
+        (figure, nodes): Type,
         owner: i32,
     ) -> Result<(), Diagnostic> {
-        let mut corners = [0; 4];
-        for corner in &mut corners[..shape.corners] {
-            *corner = cursor.size()?;
+        let element = Element { tag, figure, nodes, first: self.tags.len(), owner, offset };
+        let kept = if element.is_quadratic() { nodes } else { figure.corners };
+        for _ in 0..kept {
+            self.tags.push(cursor.size()?);
         }
-        let edges = shape.quadratic_edges().len();
-        let mut middles = [0; 6];
-        for middle in &mut middles[..edges] {
-            *middle = cursor.size()?;
-        }
-        self.elements.push(MshElement { tag, shape, corners, middles, owner, offset });
-        skip(cursor, shape.nodes - shape.corners - edges, Cursor::size)
+        self.elements.push(element);
+        skip(cursor, nodes - kept, Cursor::size)
     }
 }
 
@@ -324,20 +278,14 @@ fn label(cursor: &mut Cursor) -> Result<(u64, usize), Diagnostic> {
     Ok((cursor.size()?, cursor.last()))
 }
 
-fn shape(cursor: &mut Cursor) -> Result<Shape, Diagnostic> {
+fn element_type(cursor: &mut Cursor) -> Result<Type, Diagnostic> {
     let number = cursor.int()?;
-    let known = SHAPES.iter().find_map(|&(dim, corners, types)| {
-        types.iter().find(|t| t.0 == number).map(|&(_, nodes)| Shape { dim, corners, nodes })
+    let known = TYPES.iter().find_map(|&(figure, types)| {
+        types.iter().find(|it| it.0 == number).map(|&(_, nodes)| (figure, nodes))
     });
     known.ok_or_else(|| {
-        let what = match number {
-            5 | 12 | 17 | 92 | 93 => "hexahedra".to_owned(),
-            6 | 13 | 18 | 90 | 91 => "prisms".to_owned(),
-            7 | 14 | 19 | 118 | 119 => "pyramids".to_owned(),
-            _ => format!("elements of type {number}"),
-        };
-        let help = "mesh with triangles or tetrahedra of order 5 or less, without `Recombine`";
-        cursor.error(format!("{what} are not supported")).help(help)
+        let error = cursor.error(format!("elements of type {number} are not supported"));
+        error.help("mesh with elements of order 5 or less")
     })
 }
 

@@ -13,7 +13,8 @@ struct Binary {
 }
 
 /// A position in a mesh file.
-pub struct Cursor<'a> {
+#[derive(Clone)]
+pub(super) struct Cursor<'a> {
     name: &'a str,
     bytes: &'a [u8],
     at: usize,
@@ -63,6 +64,32 @@ impl<'a> Cursor<'a> {
             self.at = self.last + length;
         }
         &rest[..length]
+    }
+
+    /// Whether nothing but blanks is left.
+    pub(super) fn is_at_end(&self) -> bool {
+        self.bytes[self.at..].trim_ascii_start().is_empty()
+    }
+
+    pub(super) fn next_is(&self, byte: u8) -> bool {
+        self.bytes.get(self.at) == Some(&byte)
+    }
+
+    /// The bytes from here on for which `holds`.
+    pub(super) fn take_while(&mut self, holds: fn(u8) -> bool) -> &'a [u8] {
+        let rest = &self.bytes[self.at..];
+        let length = rest.iter().position(|&byte| !holds(byte)).unwrap_or(rest.len());
+        self.at += length;
+        &rest[..length]
+    }
+
+    /// The same, as the item at which errors point, unless it is empty.
+    pub(super) fn item(&mut self, holds: fn(u8) -> bool) -> &'a [u8] {
+        let item = self.take_while(holds);
+        if !item.is_empty() {
+            self.last = self.at - item.len();
+        }
+        item
     }
 
     /// The rest of the line, trimmed. Binary data starts right after it.
@@ -142,7 +169,8 @@ impl<'a> Cursor<'a> {
         self.backed(count, items)
     }
 
-    fn backed(&self, count: u64, items: &str) -> Result<usize, Diagnostic> {
+    /// A `count` of items, unless the rest of the file is too short for them.
+    pub(super) fn backed(&self, count: u64, items: &str) -> Result<usize, Diagnostic> {
         if count > (self.bytes.len() - self.at) as u64 / 2 {
             let message = format!("the file is truncated: it is too short for {count} {items}");
             return Err(self.error(message));
@@ -166,9 +194,14 @@ impl<'a> Cursor<'a> {
 
     /// The error of having just read `word` in place of `what`.
     pub(super) fn expected(&self, what: &str, word: &[u8]) -> Diagnostic {
-        if self.bytes[self.at..].trim_ascii_start().is_empty() && !word.starts_with(b"$End") {
+        if self.is_at_end() && !word.starts_with(b"$End") {
             return self.error(format!("the file is truncated: expected {what}"));
         }
+        self.found(what, word)
+    }
+
+    /// The same, even at the end of the file.
+    pub(super) fn found(&self, what: &str, word: &[u8]) -> Diagnostic {
         let found = decode(&word[..word.len().min(256)]);
         let error = self.error(format!("expected {what}, found `{}`", abridge(&found)));
         match odd_character(&found).filter(|_| !self.is_binary()) {
