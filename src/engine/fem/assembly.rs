@@ -26,10 +26,10 @@ impl AssemblyMap {
         &self.targets[batch.cells[0] * self.per_cell..][..batch.count * self.per_cell]
     }
 
-    /// For a vector of the owned nodes of `space`.
+    /// For a vector of the owned nodes of `space`. A contribution at an image goes to its original.
     pub fn of_vector(space: &Space) -> Self {
         let nodes = (0..space.mesh.len()).flat_map(|cell| space.nodes(cell));
-        let targets = nodes.map(|&node| if (node as usize) < space.owned() { node } else { NONE });
+        let targets = nodes.map(|&node| if space.owns(node) { space.original(node) } else { NONE });
         Self { per_cell: space.element.len(), targets: targets.collect() }
     }
 
@@ -45,7 +45,7 @@ impl AssemblyMap {
         column: &(dyn Fn(u32) -> bool + Sync),
         diagonal: bool,
     ) -> (Self, Arc<Pattern>) {
-        let row = |node: u32| if (node as usize) < test.owned() { row(node) } else { None };
+        let row = |node: u32| if test.owns(node) { row(test.original(node)) } else { None };
         let cells = 0..test.mesh.len();
         let touches = cells.clone().flat_map(|cell| {
             test.nodes(cell).iter().filter_map(move |&node| Some((row(node)?, cell as u32)))

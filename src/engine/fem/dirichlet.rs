@@ -1,5 +1,7 @@
 //! Dirichlet degrees of freedom of a vector field, and their elimination from a matrix.
 
+use rustc_hash::FxHashMap;
+
 use super::frames::Frames;
 use super::slip::SlipNode;
 use super::space::Space;
@@ -12,6 +14,8 @@ use crate::sort;
 pub struct DirichletDofs {
     /// Each owned Cartesian unknown whose value is given, with its condition, in rising order.
     given: Vec<(u32, u32)>,
+    /// Those of them whose condition holds at an image alone, each with that image and its position.
+    given_at_images: FxHashMap<u32, (u32, Point)>,
     /// The owned nodes on slip walls, in rising order.
     slip_nodes: Vec<SlipNode>,
     /// The axes of the components that `fixed` and `masks` are about.
@@ -26,7 +30,8 @@ pub struct DirichletDofs {
 impl DirichletDofs {
     /// `fixes(facet, component)` gives the number of the condition that prescribes a component on a
     /// boundary facet. Where several meet, the least `precedence(condition, component)` wins. On
-    /// the facets for which `slips` holds, the normal component is zero. Collective.
+    /// the facets for which `slips` holds, the normal component is zero. At the seam of a sector, the
+    /// rotation must not mix the components that a facet fixes with the others. Collective.
     pub fn new<K: Ord>(
         space: &Space,
         fixes: impl Fn(&Facet, usize) -> Option<usize>,
@@ -34,21 +39,30 @@ impl DirichletDofs {
         slips: impl Fn(&Facet) -> bool,
     ) -> Self {
         let dim = space.mesh.shape.dim();
-        let mut given = Vec::new();
+        let mut claims = Vec::new();
         for facet in &space.mesh.boundary {
             for local in space.element.nodes_on(facet.side as usize) {
-                let node = space.nodes(facet.cell as usize)[local] as usize;
-                for component in (0..dim).filter(|_| node < space.owned()) {
+                let node = space.nodes(facet.cell as usize)[local];
+                let original = space.original(node) as usize;
+                let image = (node as usize != original).then_some((facet.cell as usize, local));
+                for component in (0..dim).filter(|_| original < space.owned()) {
                     if let Some(condition) = fixes(facet, component) {
-                        given.push(((node * dim + component) as u32, condition as u32));
+                        claims.push(((original * dim + component) as u32, condition as u32, image));
                     }
                 }
             }
         }
-        sort::by_key(&mut given, |&(unknown, condition)| {
-            (unknown, precedence(condition as usize, unknown as usize % dim))
+        sort::by_key(&mut claims, |&(unknown, condition, image)| {
+            (unknown, precedence(condition as usize, unknown as usize % dim), image.is_some())
         });
-        given.dedup_by_key(|entry| entry.0);
+        claims.dedup_by_key(|claim| claim.0);
+        let given: Vec<_> = claims.iter().map(|claim| (claim.0, claim.1)).collect();
+        let at_image = |(unknown, _, image): (u32, u32, Option<(usize, usize)>)| {
+            let (cell, local) = image?;
+            let position = space.mesh.position(cell, &space.element.nodes[local]);
+            Some((unknown, (space.nodes(cell)[local], position)))
+        };
+        let given_at_images = claims.into_iter().filter_map(at_image).collect();
 
         let mut owned = vec![0u64; space.owned()];
         for &(unknown, _) in &given {
@@ -65,7 +79,7 @@ impl DirichletDofs {
         let mut local = Vec::new();
         space.extend(1, &owned, &mut local);
         let masks = local.into_iter().map(|mask| mask as u8).collect();
-        Self { given, slip_nodes, frames, fixed, masks, dim }
+        Self { given, given_at_images, slip_nodes, frames, fixed, masks, dim }
     }
 
     /// The owned unknowns that are fixed.
@@ -105,9 +119,18 @@ impl DirichletDofs {
         u: &mut [f64],
     ) -> Result<()> {
         let impose = |&(unknown, condition): &(u32, u32)| {
-            let unknown = unknown as usize;
-            let position = space.position(unknown / self.dim);
-            u[unknown] = value(condition as usize, unknown % self.dim, position)?;
+            let image = self.given_at_images.get(&unknown);
+            let (unknown, condition) = (unknown as usize, condition as usize);
+            u[unknown] = match image {
+                None => value(condition, unknown % self.dim, space.position(unknown / self.dim))?,
+                Some(&(image, position)) => {
+                    let mut vector = [0.0; 3];
+                    for (a, component) in vector[..self.dim].iter_mut().enumerate() {
+                        *component = value(condition, a, position)?;
+                    }
+                    space.turn_back(image, vector)[unknown % self.dim]
+                }
+            };
             Ok(())
         };
         space.mesh.comm().sync_error(self.given.iter().try_for_each(impose))?;

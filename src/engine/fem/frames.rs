@@ -3,11 +3,14 @@
 //! On a wall that is not along an axis, no Cartesian component is the normal one. So the solvers see
 //! the vector at such a node in a frame that has the normal as an axis, and the condition becomes an
 //! ordinary Dirichlet one. Fields, forms and files stay Cartesian.
+//!
+//! In a sector, an image has the axes of its original turned, so that both have the same components.
 
 use super::batch::Batch;
 use super::space::Space;
 use crate::linalg::NONE;
 use crate::linalg::simd::Lanes;
+pub use crate::mesh::padded;
 use crate::mesh::{Point, add_scaled, dot};
 
 /// Three orthonormal vectors.
@@ -25,11 +28,6 @@ pub fn combined(axes: &Axes, components: Point) -> Point {
     (0..3).fold([0.0; 3], |sum, a| add_scaled(sum, components[a], axes[a]))
 }
 
-/// The vector that a slice of two or three numbers stands for.
-pub fn padded(components: &[f64]) -> Point {
-    [0, 1, 2].map(|a| components.get(a).copied().unwrap_or(0.0))
-}
-
 pub struct Frames {
     /// The local nodes whose axes are not the Cartesian ones, in rising order.
     turned: Vec<(u32, Axes)>,
@@ -43,7 +41,8 @@ pub struct Frames {
 impl Frames {
     /// From the axes of some owned nodes. Collective.
     pub fn new(space: &Space, given: impl Iterator<Item = (u32, Axes)> + Clone) -> Self {
-        let any = space.mesh.comm().any(given.clone().any(|(_, axes)| axes != CARTESIAN));
+        let is_turned = given.clone().any(|(_, axes)| axes != CARTESIAN);
+        let any = space.mesh.comm().any(is_turned || !space.images().is_empty());
         let mut frames =
             Self { turned: Vec::new(), of_node: Vec::new(), any, dim: space.mesh.shape.dim() };
         if any {
@@ -54,6 +53,7 @@ impl Frames {
             let mut local = Vec::new();
             space.extend(9, owned.as_flattened().as_flattened(), &mut local);
             let all = (0..).zip(bytemuck::cast_slice::<f64, Axes>(&local).iter().copied());
+            let all = all.map(|(node, axes)| (node, axes.map(|axis| space.turn(node, axis))));
             frames.turned = all.filter(|(_, axes)| *axes != CARTESIAN).collect();
             frames.of_node = vec![NONE; space.len()];
             for ((node, _), at) in frames.turned.iter().zip(0..) {

@@ -8,6 +8,7 @@ pub mod element;
 pub(crate) mod facets;
 pub mod family;
 pub mod frames;
+mod images;
 pub(crate) mod joined;
 pub(crate) mod patch;
 pub mod polynomial;

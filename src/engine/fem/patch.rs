@@ -103,7 +103,7 @@ impl PatchSeeds {
             for (site, &node) in space.element.nodes.iter().zip(space.nodes(cell)) {
                 if keep(node) && reach.holds(corners(entity), corners(site), mesh.shape.dim()) {
                     let x = mesh.position(cell, site);
-                    members.push(([0, 1, 2].map(|k| x[k] - centre[k]), node));
+                    members.push(([0, 1, 2].map(|k| x[k] - centre[k]), space.original(node)));
                 }
             }
         }

@@ -23,7 +23,7 @@ const ROUNDING: f64 = 1e-12;
 /// A symmetric matrix.
 type Tensor = [Point; 3];
 
-/// An owned node on a slip wall.
+/// An owned node on a slip wall, or on the axis of a sector.
 pub struct SlipNode {
     pub node: u32,
     /// A frame in which the fixed directions are axes. It is as near to the Cartesian as may be.
@@ -39,7 +39,8 @@ pub struct SlipNode {
 }
 
 impl SlipNode {
-    /// Those on the facets for which `slips` holds. `given` has a node's mask without them.
+    /// Those on the facets for which `slips` holds, and on the axis of a sector. `given` has a node's
+    /// mask without them.
     pub fn find_all(
         space: &Space,
         slips: impl Fn(&Facet) -> bool,
@@ -50,11 +51,16 @@ impl SlipNode {
         for facet in mesh.boundary.iter().filter(|facet| slips(facet)) {
             for i in space.element.nodes_on(facet.side as usize) {
                 let node = space.nodes(facet.cell as usize)[i];
-                if (node as usize) < space.owned() {
+                if space.owns(node) {
                     let (normal, weight) = normal_at(mesh, facet, &space.element.nodes[i]);
-                    add_outer(sums.entry(node).or_default(), weight, normal);
+                    let sum = sums.entry(space.original(node)).or_default();
+                    add_outer(sum, weight, space.turn_back(node, normal));
                 }
             }
+        }
+        for (rotation, &node) in mesh.rotation.iter().cycle().zip(&space.on_axis) {
+            let sum = sums.entry(node).or_default();
+            *sum = held_on_axis(rotation.axis, sum);
         }
         sums.into_iter().map(|(node, sum)| Self::new(node, &sum, given(node))).collect()
     }
@@ -105,6 +111,18 @@ impl SlipNode {
         let sum = add_scaled(free, 1.0, self.fixed_part(masked(padded(u), self.given)));
         u.copy_from_slice(&sum[..u.len()]);
     }
+}
+
+/// The projector onto the directions in which a node on the `axis` of a sector is held, if its walls
+/// have this `sum`. Only a velocity along the axis is the same in all sectors.
+fn held_on_axis(axis: Point, sum: &Tensor) -> Tensor {
+    let axial = dot(axis, along(sum, axis));
+    let across = sum[0][0] + sum[1][1] + sum[2][2] - axial;
+    let mut held = CARTESIAN;
+    if axial <= CORNER * across / 2.0 {
+        add_outer(&mut held, -1.0, axis);
+    }
+    held
 }
 
 fn masked(vector: Point, mask: u8) -> Point {

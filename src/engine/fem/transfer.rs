@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::element::Element;
 use super::family::ElementFamily;
+use super::frames::CARTESIAN;
 use super::space::Space;
 use crate::linalg::{Jagged, Matrix};
 use crate::mesh::shape::Child;
@@ -55,15 +56,18 @@ fn projection(element: &Element, child: Child) -> Vec<Vec<f64>> {
     table
 }
 
-/// The scalar interpolation from the nodes of `coarse` to those of `fine`, among the local nodes
-/// for which each space's predicate holds. Collective.
+/// The interpolation of a field with so many `components` from the nodes of `coarse` to those of
+/// `fine`, among the local nodes for which each space's predicate holds. It is a scalar matrix, with
+/// the number of components that it applies to one by one. That is all of them, except for the vectors
+/// of a sector, whose matrix is on their unknowns. Collective.
 pub(crate) fn interpolation(
     coarse: &Space,
     has_column: &dyn Fn(u32) -> bool,
     fine: &Space,
     has_row: &dyn Fn(u32) -> bool,
+    components: usize,
     scale_bubbles: bool,
-) -> Arc<Matrix> {
+) -> (Arc<Matrix>, usize) {
     let of_child = |nodes: Vec<Point>| {
         nodes.into_iter().map(|x| weights(&fine.element, x, scale_bubbles)).collect()
     };
@@ -80,14 +84,27 @@ pub(crate) fn interpolation(
         let kept = terms.filter(move |&(&j, weight)| {
             has_row(node as u32) && has_column(j) && weight.abs() > NEGLIGIBLE
         });
-        kept.map(|(&j, &weight)| (coarse.global(j), weight))
+        kept.map(|(&j, &weight)| (j, weight))
     };
-    let rows = (0..fine.owned()).map(row);
+    if components > 1 && fine.mesh.rotation.is_some() {
+        let of_unknown = |unknown: usize| {
+            row(unknown / components).flat_map(move |(j, weight)| {
+                let shares = coarse.turn_back(j, CARTESIAN[unknown % components]);
+                let terms =
+                    (coarse.global(j) * components as u64..).zip(shares.map(|x| weight * x));
+                terms.take(components).filter(|term| term.1 != 0.0)
+            })
+        };
+        let [rows, columns] = [fine, coarse].map(|space| space.layout.times(components));
+        return (Matrix::from_terms(&rows, &columns, (0..rows.owned()).map(of_unknown)), 1);
+    }
+    let rows =
+        (0..fine.owned()).map(|node| row(node).map(|(j, weight)| (coarse.global(j), weight)));
     if !fine.mesh.comm().any(!fine.mesh.seams.is_empty()) {
-        return Matrix::from_rows(&fine.layout, &coarse.layout, &rows.collect());
+        return (Matrix::from_rows(&fine.layout, &coarse.layout, &rows.collect()), components);
     }
     // A cell that spans a whole period has some node twice.
-    Matrix::from_terms(&fine.layout, &coarse.layout, rows)
+    (Matrix::from_terms(&fine.layout, &coarse.layout, rows), components)
 }
 
 /// For each owned coarse node, the local fine node that is nearest: for a continuous element,

@@ -8,6 +8,11 @@ pub fn centroid(points: impl IntoIterator<Item = Point>) -> Point {
     sum.map(|sum| sum / count)
 }
 
+/// The vector that a slice of two or three numbers stands for.
+pub fn padded(components: &[f64]) -> Point {
+    [0, 1, 2].map(|a| components.get(a).copied().unwrap_or(0.0))
+}
+
 pub fn difference(a: Point, b: Point) -> Point {
     [0, 1, 2].map(|k| a[k] - b[k])
 }

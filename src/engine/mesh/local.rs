@@ -6,6 +6,7 @@ use super::affine::AffineMap;
 use super::curved::{Bends, CellBends};
 use super::entities::{BarycentricNode, Entities, Facet};
 use super::geometry::{Point, centroid};
+use super::motion::Rotation;
 use super::partition::partition;
 use super::periodic::{Seam, representatives};
 use super::serial::SerialMesh;
@@ -27,6 +28,8 @@ pub struct Mesh {
     /// Without the periodic facets, which are in `seams`.
     pub boundary: Vec<Facet>,
     pub seams: Vec<Seam>,
+    /// The rotation of the seams, if the mesh is a sector. Every rank has it.
+    pub rotation: Option<Rotation>,
     /// What each cell is, whichever rank holds it.
     pub lineage: Vec<Lineage>,
     pub coarser: Option<Arc<Mesh>>,
@@ -57,6 +60,7 @@ pub struct Draft {
     pub(super) bends: CellBends,
     pub boundary: Vec<Facet>,
     pub seams: Vec<Seam>,
+    pub rotation: Option<Rotation>,
     pub lineage: Vec<Lineage>,
 }
 
@@ -82,6 +86,7 @@ impl Mesh {
             bends: bends.clone(),
             boundary: boundary.clone(),
             seams: seams.clone(),
+            rotation: coarse.rotation,
             lineage,
         };
         Ok((0..refinements).fold(draft.pick(coarse.shape, layout, None), |mesh, _| mesh.refined()))
@@ -235,6 +240,7 @@ impl Draft {
             bends,
             boundary,
             seams,
+            rotation: self.rotation,
             lineage,
             coarser,
             layout,

@@ -2,8 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::geometry::{Point, difference};
+use super::geometry::difference;
 use super::local::Mesh;
+use super::motion::Motion;
 use crate::linalg::NONE;
 
 pub(crate) struct Neighbours {
@@ -11,7 +12,7 @@ pub(crate) struct Neighbours {
     /// For each side of each cell in turn, the local cell across it, or `NONE`.
     cells: Vec<u32>,
     /// For the places in `cells` that are at a periodic boundary, the period that leads there.
-    periods: FxHashMap<usize, Point>,
+    periods: FxHashMap<usize, Motion>,
 }
 
 /// The cell across one side of another.
@@ -19,9 +20,9 @@ pub(crate) struct Neighbours {
 pub(crate) struct Neighbour {
     pub side: usize,
     pub cell: usize,
-    /// What takes a point of the facet to the same point in the neighbour. It is zero, except at
-    /// a periodic boundary.
-    pub period: Point,
+    /// What takes a point of the facet to the same point in the neighbour. It moves nothing, except
+    /// at a periodic boundary.
+    pub period: Motion,
 }
 
 impl Neighbours {
@@ -37,12 +38,15 @@ impl Neighbours {
             }
         }
         let mut periods = FxHashMap::default();
-        for &[a, b] in mesh.seams.iter().map(|seam| &seam.facets) {
-            for [from, to] in [[a, b], [b, a]] {
-                let [here, there] =
-                    [from, to].map(|it| mesh.position(it.cell as usize, shapes[it.side as usize]));
-                let at = from.cell as usize * sides + from.side as usize;
-                periods.insert(at, difference(there, here));
+        for seam in &mesh.seams {
+            let [here, there] =
+                seam.facets.map(|it| mesh.position(it.cell as usize, shapes[it.side as usize]));
+            let period = match mesh.rotation.filter(|_| seam.turns != 0) {
+                Some(rotation) => Motion::Turn(rotation.times(seam.turns.into())),
+                None => Motion::Shift(difference(there, here)),
+            };
+            for (from, period) in seam.facets.iter().zip([period, period.inverse()]) {
+                periods.insert(from.cell as usize * sides + from.side as usize, period);
             }
         }
         Self { sides, cells, periods }
@@ -51,7 +55,7 @@ impl Neighbours {
     pub fn of(&self, cell: usize) -> impl Iterator<Item = Neighbour> {
         (0..self.sides).filter_map(move |side| {
             let at = cell * self.sides + side;
-            let period = self.periods.get(&at).copied().unwrap_or_default();
+            let period = self.periods.get(&at).copied().unwrap_or(Motion::NONE);
             (self.cells[at] != NONE).then(|| Neighbour {
                 side,
                 cell: self.cells[at] as usize,

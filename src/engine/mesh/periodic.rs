@@ -4,35 +4,32 @@
 //! numbering of their entities. That also serves a period of only one or two cells, in which
 //! different edges have the same ends.
 
-use rstar::RTree;
-use rstar::primitives::GeomWithData;
-use rustc_hash::FxHashMap;
-
 use super::entities::{BarycentricNode, Entities, Facet};
-use super::geometry::{Point, difference, norm};
 use super::shape::Shape;
 use crate::linalg::{DisjointSets, NONE};
-use crate::sort;
 
-/// Two points are partners if they differ from the period by less than this share of an edge.
-const MATCHING: f64 = 1e-4;
-
-/// A facet and its translate.
+/// A facet and its translate, or its image under the mesh's rotation.
 #[derive(Clone, Copy)]
 pub struct Seam {
     pub facets: [Facet; 2],
+    /// How many times that rotation takes the first facet to the second: 1, -1, or 0 for a translate.
+    pub turns: i8,
     /// For each corner of the first cell that is on its facet, that corner in the second cell.
     corners: [Option<u8>; 4],
 }
 
 impl Seam {
     /// The seam in which corner `a` of the first cell is corner `b` of the second, for each pair.
-    pub(super) fn new(facets: [Facet; 2], pairs: impl Iterator<Item = (u8, u8)>) -> Self {
+    pub(super) fn new(
+        facets: [Facet; 2],
+        turns: i8,
+        pairs: impl Iterator<Item = (u8, u8)>,
+    ) -> Self {
         let mut corners = [None; 4];
         for (a, b) in pairs {
             corners[a as usize] = Some(b);
         }
-        Self { facets, corners }
+        Self { facets, turns, corners }
     }
 
     /// The position among `sites` of the second cell's site that is this `site` of the first.
@@ -43,6 +40,13 @@ impl Seam {
         sites.iter().position(|other| {
             other.len() == image.len() && image.iter().all(|c| count(other, c) == count(&image, c))
         })
+    }
+
+    /// Those of `sites` that are on the facets, each as its places in both cells. A place counts the
+    /// sites of all cells in turn.
+    pub(crate) fn shared(&self, sites: &[BarycentricNode]) -> impl Iterator<Item = [usize; 2]> {
+        let [a, b] = self.facets.map(|facet| facet.cell as usize * sites.len());
+        (0..sites.len()).filter_map(move |k| Some([a + k, b + self.across(sites[k], sites)?]))
     }
 
     /// The same seam after the cells have been renumbered, unless one of its own has become `NONE`.
@@ -80,13 +84,8 @@ impl Entities {
             return self;
         }
         let mut sets = DisjointSets::new(self.len());
-        for seam in seams {
-            let [a, b] = seam.facets.map(|it| &self.of_cells[it.cell as usize * sites.len()..]);
-            for (here, site) in sites.iter().enumerate() {
-                if let Some(there) = seam.across(site, sites) {
-                    sets.join(a[here] as usize, b[there] as usize);
-                }
-            }
+        for [a, b] in seams.iter().flat_map(|seam| seam.shared(sites)) {
+            sets.join(self.of_cells[a] as usize, self.of_cells[b] as usize);
         }
         let mut numbers = Vec::with_capacity(self.len());
         let mut first = Vec::new();
@@ -100,67 +99,5 @@ impl Entities {
             }
         }
         Self { of_cells: self.of_cells.iter().map(|&it| numbers[it as usize]).collect(), first }
-    }
-}
-
-/// Why two boundaries are not translates of each other.
-pub struct Mismatch {
-    /// What has no partner: a vertex, or the centre of a facet, or the middle of a curved edge.
-    pub what: &'static str,
-    /// Which of the two boundaries it is on.
-    pub side: usize,
-    pub point: Point,
-    /// Where its partner should be.
-    pub wanted: Point,
-}
-
-/// The vertices of two boundaries, and the translation that takes the first onto the second.
-pub(super) struct Partners {
-    pub period: Point,
-    pub tolerance: f64,
-    /// For each boundary, the partner of each of its vertices.
-    pub of_vertex: [FxHashMap<u32, u32>; 2],
-}
-
-impl Partners {
-    /// Each boundary is a list of facets, each with its vertices. Vertices are tried in the order
-    /// of their coordinates.
-    pub fn find(points: &[Point], boundaries: [&[Vec<u32>]; 2]) -> Result<Self, Mismatch> {
-        let point = |vertex: u32| points[vertex as usize];
-        let vertices = boundaries.map(|facets| {
-            let mut vertices = facets.concat();
-            sort::by(&mut vertices, |&a, &b| {
-                point(a).partial_cmp(&point(b)).unwrap_or(std::cmp::Ordering::Equal).then(a.cmp(&b))
-            });
-            vertices.dedup();
-            vertices
-        });
-        let [from, to] = vertices.each_ref().map(|vertices| {
-            [0, 1, 2].map(|k| vertices.iter().map(|&v| point(v)[k]).fold(f64::INFINITY, f64::min))
-        });
-        let edges = boundaries.into_iter().flatten().flat_map(|facet| {
-            let ends = facet.iter().zip(facet.iter().cycle().skip(1));
-            ends.map(|(&a, &b)| norm(difference(point(a), point(b))))
-        });
-        let tolerance = MATCHING * edges.fold(f64::INFINITY, f64::min);
-        let mut partners =
-            Self { period: difference(to, from), tolerance, of_vertex: Default::default() };
-        for side in 0..2 {
-            let others = vertices[1 - side].iter().map(|&v| GeomWithData::new(point(v), v));
-            let tree = RTree::bulk_load(others.collect());
-            for &vertex in &vertices[side] {
-                let mismatch = partners.mismatch("vertex", side, point(vertex));
-                let mut near = tree.locate_within_distance(mismatch.wanted, tolerance * tolerance);
-                let partner = near.next().filter(|it| it.data != vertex).ok_or(mismatch)?;
-                partners.of_vertex[side].insert(vertex, partner.data);
-            }
-        }
-        Ok(partners)
-    }
-
-    /// The error, if a `point` of one of the boundaries turns out to have no partner.
-    pub fn mismatch(&self, what: &'static str, side: usize, point: Point) -> Mismatch {
-        let sign = if side == 0 { 1.0 } else { -1.0 };
-        Mismatch { what, side, point, wanted: [0, 1, 2].map(|k| point[k] + sign * self.period[k]) }
     }
 }

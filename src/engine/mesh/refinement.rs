@@ -26,6 +26,7 @@ impl Mesh {
             bends: Vec::new(),
             boundary: Vec::new(),
             seams: Vec::new(),
+            rotation: self.rotation,
             lineage: Vec::new(),
         };
 
@@ -70,16 +71,16 @@ impl Mesh {
         for seam in &self.seams {
             for part in parts(seam.facets[0]) {
                 let own = shape.facets()[part.side as usize];
-                let is_translate = |other: Facet| {
+                let is_image = |other: Facet| {
                     let partner = |&corner: &u8| {
                         let site = seam.across(kinds[kind(&part)][corner as usize], &listed)?;
                         let there = corners_of_kind[kind(&other)].iter().position(|&it| it == site);
                         Some((corner, there? as u8))
                     };
                     let pairs: Option<Vec<_>> = own.iter().map(partner).collect();
-                    Some(Seam::new([part, other], pairs?.into_iter()))
+                    Some(Seam::new([part, other], seam.turns, pairs?.into_iter()))
                 };
-                draft.seams.extend(parts(seam.facets[1]).find_map(is_translate));
+                draft.seams.extend(parts(seam.facets[1]).find_map(is_image));
             }
         }
         draft.pick(shape, self.layout.times(children_per_cell as usize), Some(self))

@@ -7,7 +7,9 @@ use super::affine::AffineMap;
 use super::curved::{Bends, CellBends};
 use super::entities::{Entities, Facet, key};
 use super::geometry::{Point, add_scaled, centroid, difference, norm};
-use super::periodic::{Mismatch, Partners, Seam};
+use super::motion::{Motion, Rotation};
+use super::partners::{Mismatch, Partners};
+use super::periodic::Seam;
 use super::raw::{Group, RawMesh};
 use super::shape::Shape;
 use crate::linalg::DisjointSets;
@@ -23,6 +25,8 @@ pub struct SerialMesh {
     /// Without the facets that are in `seams`.
     pub boundary: Vec<Facet>,
     pub seams: Vec<Seam>,
+    /// The rotation of the seams, if the mesh is a sector.
+    pub rotation: Option<Rotation>,
     /// The names of each group of facets.
     pub groups: Vec<Vec<String>>,
     /// For each group, the centre of one facet that is not on the boundary, if it has any.
@@ -80,6 +84,7 @@ impl SerialMesh {
             bends,
             boundary,
             seams: Vec::new(),
+            rotation: None,
             groups,
             strays,
             marks: marks.into_iter().collect(),
@@ -128,27 +133,46 @@ impl SerialMesh {
         }
     }
 
+    /// The facets of the boundary that have one of these marks.
+    fn marked(&self, marks: &[usize]) -> Vec<Facet> {
+        self.boundary.iter().copied().filter(|it| marks.contains(&(it.mark as usize))).collect()
+    }
+
+    /// What takes the vertices of the boundary with the first `marks` to those with the second.
+    pub fn partners(&self, marks: [&[usize]; 2]) -> Result<Partners, Mismatch> {
+        let oriented = |facet: &Facet| {
+            let (normal, area) = self.affine_map(facet.cell as usize).facet(facet.side as usize);
+            (self.vertices(facet).collect(), normal.map(|x| x * area))
+        };
+        let [first, second] = marks.map(|it| Vec::from_iter(self.marked(it).iter().map(oriented)));
+        Partners::find(&self.points, [&first, &second], self.rotation, self.shape.dim())
+    }
+
     /// Makes the boundary with the second `marks` the continuation of that with the first. Its
-    /// vertices move onto their exact places, so that both sides have the same areas.
-    pub fn join_periodic(&mut self, marks: [&[usize]; 2]) -> Result<(), Mismatch> {
-        let sides: [Vec<Facet>; 2] = marks.map(|marks| {
-            self.boundary.iter().copied().filter(|it| marks.contains(&(it.mark as usize))).collect()
-        });
-        let vertices: [Vec<Vec<u32>>; 2] = sides
-            .each_ref()
-            .map(|side| side.iter().map(|it| self.vertices(it).collect()).collect());
-        let partners = Partners::find(&self.points, [&vertices[0], &vertices[1]])?;
-        let keys = vertices[1].iter().map(|facet| key(facet.iter().copied()));
+    /// vertices move onto their exact places, so that both sides have the same areas. If the mesh has
+    /// a rotation already, the `partners` may have only that one or its inverse.
+    pub fn join_periodic(
+        &mut self,
+        marks: [&[usize]; 2],
+        partners: &Partners,
+    ) -> Result<(), Mismatch> {
+        let sides = marks.map(|marks| self.marked(marks));
+        let turns = match partners.motion {
+            Motion::Shift(_) => 0,
+            Motion::Turn(rotation) if *self.rotation.get_or_insert(rotation) == rotation => 1,
+            Motion::Turn(_) => -1,
+        };
+        let keys = sides[1].iter().map(|facet| key(self.vertices(facet)));
         let mut unpaired: IndexMap<[u32; 4], Facet> = keys.zip(sides[1].iter().copied()).collect();
         for facet in &sides[0] {
-            let images = || self.vertices(facet).map(|vertex| partners.of_vertex[0][&vertex]);
+            let images = || self.vertices(facet).map(|vertex| partners.of_vertex[&vertex]);
             let other = unpaired.swap_remove(&key(images()));
             let other = other.ok_or_else(|| partners.mismatch("facet", 0, self.centre(facet)))?;
             let corner =
                 |vertex| self.cell(other.cell as usize).iter().position(|&it| it == vertex);
             let own = self.shape.facets()[facet.side as usize].iter().copied();
             let pairs = own.zip(images().filter_map(corner).map(|corner| corner as u8));
-            let seam = Seam::new([*facet, other], pairs);
+            let seam = Seam::new([*facet, other], turns, pairs);
             let edges = self.shape.entities(1);
             for edge in edges {
                 let Some(image) = seam.across(edge, edges) else { continue };
@@ -165,9 +189,13 @@ impl SerialMesh {
             return Err(partners.mismatch("facet", 1, self.centre(facet)));
         }
         let before = self.points.clone();
-        for (&vertex, &partner) in &partners.of_vertex[0] {
-            self.points[partner as usize] =
-                add_scaled(before[vertex as usize], 1.0, partners.period);
+        for (&vertex, &partner) in &partners.of_vertex {
+            self.points[partner as usize] = match partners.motion {
+                Motion::Turn(rotation) if partner == vertex => {
+                    rotation.foot(before[vertex as usize])
+                }
+                motion => motion.apply(before[vertex as usize]),
+            };
         }
         self.boundary.retain(|facet| !marks.iter().any(|it| it.contains(&(facet.mark as usize))));
         Ok(())

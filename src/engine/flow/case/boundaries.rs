@@ -30,6 +30,8 @@ pub struct Boundaries {
     /// Whether no fluid can cross the boundary freely, so that pressure is known only up to a
     /// constant.
     pub enclosed: bool,
+    /// A note on each periodic pair that has turned out to be a rotation.
+    rotations: Vec<Diagnostic>,
 }
 
 impl Boundaries {
@@ -76,7 +78,7 @@ impl Boundaries {
                 return Err(Diagnostic::error(message).at(&monitor.place).into());
             }
         }
-        periodic::join(conditions, &of_mark, coarse)?;
+        let rotations = periodic::join(conditions, &of_mark, coarse)?;
         let mut inlets = Vec::new();
         for (index, condition) in
             conditions.iter().enumerate().filter(|it| it.1.law == Law::FlowRate)
@@ -95,7 +97,7 @@ impl Boundaries {
         let first_vertices = pieces.iter().filter_map(first_vertex).collect();
         let enclosed =
             is_enclosed(coarse, &pieces, |facet| &conditions[of_mark[facet.mark as usize]])?;
-        Ok(Self { of_mark, monitored, inlets, first_vertices, enclosed })
+        Ok(Self { of_mark, monitored, inlets, first_vertices, enclosed, rotations })
     }
 
     /// The name and the marks of each boundary on which the case asks for a `measure`.
@@ -122,12 +124,12 @@ impl Boundaries {
         [0, 1, 2].map(|a| component(a).map_or(0.0, |u| u.eval(at)))
     }
 
-    /// What to say of the conditions that have a `free` component across their boundary, of slip
-    /// walls that should be round, and of a `$Periodic` section that no condition follows.
+    /// What to say of a sector, of the conditions that have a `free` component across their boundary, of
+    /// slip walls that should be round, and of a `$Periodic` section that no condition follows.
     pub fn remarks(&self, case: &Case, coarse: &SerialMesh) -> Vec<Diagnostic> {
         let normal =
             |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize).0;
-        let mut remarks = Vec::new();
+        let mut remarks = self.rotations.clone();
         for (index, condition) in
             case.conditions.iter().enumerate().filter(|it| it.1.law == Law::Velocity)
         {

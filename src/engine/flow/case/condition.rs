@@ -173,8 +173,7 @@ impl Condition {
                 vec![None; dim?]
             }
             Law::Periodic => {
-                let help =
-                    "The flow goes on at this other boundary, which is a translate of the first";
+                let help = "The flow goes on at this other boundary, which is a translate or a rotation of the first";
                 let other = options.optional(&key, Kind::text("boundary"), help)?.to_lowercase();
                 check_name(options, &key, &other, domain?);
                 if is_same_boundary(name, &other, domain) || [name, &other].contains(&DEFAULT) {

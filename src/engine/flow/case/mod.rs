@@ -15,5 +15,6 @@ pub mod periodic;
 pub(crate) mod probe;
 pub(crate) mod rigid;
 pub(crate) mod scales;
+pub(crate) mod sector;
 pub(crate) mod size;
 pub(crate) mod values;

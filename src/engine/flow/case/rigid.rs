@@ -8,7 +8,7 @@ use super::values::spell_point;
 use crate::fem::frames::CARTESIAN;
 use crate::linalg::Dense;
 use crate::linalg::dense::eigen;
-use crate::mesh::{Facet, Point, SerialMesh, centroid, cross, difference, dot, norm};
+use crate::mesh::{Facet, Point, SerialMesh, add_scaled, centroid, cross, difference, dot, norm};
 
 /// On a curved wall, a facet's normal is taken to be uncertain by this share of the angle to its
 /// neighbours.
@@ -25,24 +25,35 @@ pub(super) fn free_motion<'a>(
     let dim = coarse.shape.dim();
     let has = |law: Law| facets.iter().any(|facet| condition(facet).law == law);
     let is_held = |a: usize| facets.iter().any(|facet| condition(facet).fixes(a));
-    if !has(Law::Slip) {
+    let is_in_piece =
+        |it: &Facet| facets.iter().any(|own| (own.cell, own.side) == (it.cell, it.side));
+    let mut turned = coarse.seams.iter().filter(|seam| seam.turns != 0);
+    let rotation = coarse.rotation.filter(|_| turned.any(|seam| is_in_piece(&seam.facets[0])));
+    if !has(Law::Slip) && rotation.is_none() {
         return (0..dim).find(|&a| !is_held(a)).map(|a| format!("along {}", ["x", "y", "z"][a]));
     } else if facets.iter().any(|facet| (0..dim).all(|a| condition(facet).fixes(a))) {
         return None;
     }
 
-    // The translations, and then the rotations unless some boundary feels them.
-    let turns = if has(Law::Periodic) || has(Law::Outflow) { 3..3 } else { 2 * (3 - dim)..3 };
-    let centre = centroid(facets.iter().map(|facet| coarse.centre(facet)));
+    // The translations, and then the rotations unless some boundary feels them. A sector can only move
+    // along its axis and about it.
+    let (shifts, mut spins, centre) = match rotation {
+        Some(it) => (vec![it.axis; dim - 2], vec![it.axis], it.centre),
+        None => {
+            let spins = if has(Law::Periodic) { &[] } else { &CARTESIAN[2 * (3 - dim)..] };
+            let centre = centroid(facets.iter().map(|facet| coarse.centre(facet)));
+            (CARTESIAN[..dim].to_vec(), spins.to_vec(), centre)
+        }
+    };
+    spins.retain(|_| !has(Law::Outflow));
     let size = coarse.extent(facets);
     let motions = |x: Point| -> Vec<Point> {
         let arm = difference(x, centre).map(|x| x / size);
-        let rotations = CARTESIAN[turns.clone()].iter().map(|&axis| cross(axis, arm));
-        CARTESIAN[..dim].iter().copied().chain(rotations).collect()
+        shifts.iter().copied().chain(spins.iter().map(|&axis| cross(axis, arm))).collect()
     };
 
     // The square of what the conditions feel of a motion, less what they might feel by mistake.
-    let count = dim + turns.len();
+    let count = Some(shifts.len() + spins.len()).filter(|&count| count > 0)?;
     let mut felt = Dense::zeros(count, count);
     let slipping: Vec<Facet> =
         facets.iter().copied().filter(|it| condition(it).law == Law::Slip).collect();
@@ -69,7 +80,7 @@ pub(super) fn free_motion<'a>(
     }
     let eigen = eigen::symmetric(&felt).filter(|eigen| eigen.values[0] <= 0.0)?;
     let least = eigen.vectors.column(0);
-    let shift = [0, 1, 2].map(|a| if a < dim { least[a] } else { 0.0 });
+    let shift = (0..shifts.len()).fold([0.0; 3], |sum, k| add_scaled(sum, least[k], shifts[k]));
     let sign = shift.iter().copied().find(|x| x.abs() > 0.1).unwrap_or(1.0).signum();
     Some(match norm(shift) > 0.99 {
         true => {

@@ -9,7 +9,7 @@ use crate::mesh::{AffineMap, Facet, Point, add_scaled, dot};
 use crate::options::parse::expression::Variables;
 
 /// A boundary facet of a level, ready to be integrated over. Each integral is against the basis
-/// function of an owned node, and is handed over with the index of the unknown.
+/// function of an owned node or of its image, and is handed over with the index of the local unknown.
 pub(crate) struct Face<'a> {
     level: &'a Level,
     facet: &'a Facet,
@@ -95,13 +95,13 @@ impl<'a> Face<'a> {
         terms.map(|(value, &node)| value * pressure[node as usize]).sum()
     }
 
-    /// The owned unknown at the cell's node `i` with component `a`.
+    /// The unknown at the cell's node `i` with component `a`, if this rank owns the node's original.
     fn unknown(&self, i: usize, a: usize) -> Option<usize> {
-        let node = self.level.velocity().nodes(self.facet.cell as usize)[i] as usize;
-        (node < self.level.velocity().owned()).then(|| node * self.level.dim() + a)
+        let node = self.level.velocity().nodes(self.facet.cell as usize)[i];
+        self.level.velocity().owns(node).then(|| node as usize * self.level.dim() + a)
     }
 
-    /// The owned unknowns of component `a`.
+    /// All those of component `a`.
     pub fn unknowns(&self, a: usize) -> impl Iterator<Item = usize> {
         self.side.nodes.iter().filter_map(move |&i| self.unknown(i, a))
     }

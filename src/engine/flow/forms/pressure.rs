@@ -205,7 +205,7 @@ impl Terms {
         add(cell, 0.0);
         for Neighbour { side, cell: other, period } in neighbours.of(cell) {
             let (normal, area) = map.facet(side);
-            let step = difference(difference(centre(other), period), centre(cell));
+            let step = difference(period.inverse().apply(centre(other)), centre(cell));
             let mut coupling = diffusion * area / dot(step, normal);
             if let FormKind::Stabilisation(factor) = self.kind {
                 if !joins_a_block(level, mesh.position(cell, mesh.shape.facets()[side]), step) {

@@ -53,11 +53,14 @@ fn twist_sign(level: &Level, facet: &Facet) -> Option<f64> {
 pub(crate) fn load(level: &Level, at: Variables) -> Result<Vec<(usize, f64)>> {
     let mesh = level.mesh();
     let mut terms = Vec::new();
+    let mut add = |unknown, value| {
+        level.velocity().at_original(unknown, value, |unknown, value| terms.push((unknown, value)));
+    };
     let result = mesh.boundary.iter().try_for_each(|facet| {
         let condition = level.boundaries.on(facet, &level.case);
-        (0..level.dim()).filter(|&a| !condition.fixes(a) && !condition.is_zero(a)).try_for_each(
-            |a| Face::new(level, facet).data(a, at, |unknown, value| terms.push((unknown, value))),
-        )
+        (0..level.dim())
+            .filter(|&a| !condition.fixes(a) && !condition.is_zero(a))
+            .try_for_each(|a| Face::new(level, facet).data(a, at, &mut add))
     });
     mesh.comm().sync_error(result).map(|()| terms)
 }
@@ -65,16 +68,19 @@ pub(crate) fn load(level: &Level, at: Variables) -> Result<Vec<(usize, f64)>> {
 /// Adds the terms on the boundary to the momentum residual `f`. `pressure` stands for p, as it does
 /// in the cells.
 pub(crate) fn residual(level: &Level, state: &State, pressure: &[f64], f: &mut [f64]) {
+    let mut add = |unknown, value| {
+        level.velocity().at_original(unknown, value, |unknown, value| f[unknown] += value);
+    };
     for facet in &level.mesh().boundary {
         let condition = level.boundaries.on(facet, &level.case);
         let face = || Face::new(level, facet);
         if let Some(sign) = twist_sign(level, facet) {
-            face().twist(state, |unknown, value| f[unknown] += sign * value);
+            face().twist(state, |unknown, value| add(unknown, sign * value));
         }
         if condition.law == Law::Slip {
-            slip::residual(&face(), level.dim(), pressure, |unknown, value| f[unknown] += value);
+            slip::residual(&face(), level.dim(), pressure, &mut add);
         } else if condition.has_backflow {
-            backflow::residual(&face(), level.dim(), state, |unknown, value| f[unknown] += value);
+            backflow::residual(&face(), level.dim(), state, &mut add);
         }
     }
 }

@@ -33,7 +33,7 @@ pub(crate) fn velocity_mass(level: &Level) -> Vec<f64> {
     for cell in 0..space.mesh.len() {
         let scale = space.mesh.affine_map(cell).scale() / unit;
         for (&node, square) in space.nodes(cell).iter().zip(&squares) {
-            mass[node as usize] += scale * square;
+            mass[space.original(node) as usize] += scale * square;
         }
     }
     mass.into_iter().flat_map(|mass| std::iter::repeat_n(mass, level.dim())).collect()
@@ -49,7 +49,7 @@ pub(crate) fn along_walls(level: &Level) -> Vec<f64> {
         for &node in space.nodes(facet.cell as usize) {
             let normal = level.dirichlet.frames.components(node, normal);
             for a in (0..dim).filter(|&a| normal[a].powi(2) < 0.49) {
-                marks[node as usize * dim + a] = 1.0;
+                marks[space.original(node) as usize * dim + a] = 1.0;
             }
         }
     }

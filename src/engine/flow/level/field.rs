@@ -25,7 +25,8 @@ impl Field {
     pub fn all(case: &Case, mesh: &Arc<Mesh>) -> Vec<Self> {
         let mut end = 0;
         let mut next = |family, symbols: &'static [&'static str], unit, residual_unit| {
-            let (space, components, start) = (Space::new(mesh, family), symbols.len(), end);
+            let (components, start) = (symbols.len(), end);
+            let space = if components > 1 { Space::of_vectors } else { Space::new }(mesh, family);
             end += space.owned() * components;
             Self { space, components, symbols, rows: start..end, unit, residual_unit }
         };

@@ -15,7 +15,6 @@ use crate::fem::dirichlet::DirichletDofs;
 use crate::fem::tabulation::Tabulation;
 use crate::flow::law::point::{PRESSURE, VELOCITY};
 use crate::linalg::{Jagged, Matrix, Operator};
-use crate::mesh::add_scaled;
 use crate::mesh::neighbours::{Neighbour, Neighbours};
 
 /// An entry of B below this share of the largest in its cell's row is rounding.
@@ -117,8 +116,7 @@ impl Extrapolation {
                 for &Neighbour { cell: source, period, .. } in &sources {
                     let index = nodes.iter().position(|&it| it == node).unwrap_or_default();
                     let position = mesh.position(cell, &pressure.element.nodes[index]);
-                    let place =
-                        mesh.affine_map(source).reference(add_scaled(position, 1.0, period));
+                    let place = mesh.affine_map(source).reference(period.apply(position));
                     let weights = pressure.element.values(place);
                     for (&other, weight) in pressure.nodes(source).iter().zip(weights) {
                         add(other, weight);

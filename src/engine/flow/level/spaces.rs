@@ -278,7 +278,7 @@ impl Level {
     pub fn extend(&self, x: &[f64], values: &mut Vec<Vec<f64>>) {
         values.resize(self.fields.len(), Vec::new());
         for (field, values) in self.fields.iter().zip(values) {
-            field.space.extend(field.components, &x[field.rows.clone()], values);
+            field.space.extend_field(field.components, &x[field.rows.clone()], values);
         }
     }
 

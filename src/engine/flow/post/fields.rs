@@ -17,7 +17,7 @@ impl<'a> Function<'a> {
     /// From its values at the owned nodes. Collective.
     pub(crate) fn new(space: &'a Space, components: usize, owned: &[f64]) -> Self {
         let mut values = Vec::new();
-        space.extend(components, owned, &mut values);
+        space.extend_field(components, owned, &mut values);
         Self { space, components, values }
     }
 

@@ -12,7 +12,8 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
 use crate::error::Result;
-use crate::fem::frames::CARTESIAN;
+use crate::fem::Space;
+use crate::fem::frames::{CARTESIAN, padded};
 use crate::flow::case::condition::{Condition, Law};
 use crate::flow::case::monitor::Measure;
 use crate::flow::forms::backflow;
@@ -49,8 +50,10 @@ pub(crate) fn forces(
         let face = |facet| (Face::new(level, facet), level.boundaries.on(facet, case));
         near.iter().map(move |&facet| (face(facet), facet.mark as usize))
     };
+    let space = level.velocity();
     let mut excess = residual.to_vec();
-    let mut holds = vec![[0.0; 3]; residual.len()];
+    excess.resize(space.len() * dim, 0.0);
+    let mut holds = vec![[0.0; 3]; excess.len()];
     let mut by_mark = vec![0.0; level.boundaries.of_mark.len() * dim];
     let at = case.variables(state.parameters.re);
 
@@ -85,9 +88,11 @@ pub(crate) fn forces(
         Ok(())
     });
     mesh.comm().sync_error(integrated)?;
+    join_across_the_seam(space, &mut excess, &mut holds);
     for ((face, condition), mark) in faces() {
-        for node in face.unknowns(0).map(|first| first..first + dim) {
-            let load = load(&holds[node.clone()], &excess[node]);
+        for node in face.unknowns(0).map(|first| (first / dim) as u32) {
+            let first = space.original(node) as usize * dim;
+            let load = space.turn(node, load(&holds[first..][..dim], &excess[first..][..dim]));
             for a in 0..dim {
                 by_mark[mark * dim + a] -= dot(hold(&face, condition, a), load);
             }
@@ -103,6 +108,26 @@ pub(crate) fn forces(
         }
     }
     Ok(forces)
+}
+
+/// In a sector, adds the `excess` and the `holds` of each image to its original's. What pushes a node
+/// off the axis is borne by the other sectors.
+fn join_across_the_seam(space: &Space, excess: &mut [f64], holds: &mut [Point]) {
+    let dim = space.mesh.shape.dim();
+    for image in space.images() {
+        for unknown in image as usize * dim..(image as usize + 1) * dim {
+            let (force, row) = (excess[unknown], space.turn_back(image, holds[unknown]));
+            space.at_original(unknown, 1.0, |own, share| {
+                excess[own] += share * force;
+                holds[own] = add_scaled(holds[own], share, row);
+            });
+        }
+    }
+    for (rotation, &node) in space.mesh.rotation.iter().cycle().zip(&space.on_axis) {
+        let force = &mut excess[node as usize * dim..][..dim];
+        let axial = rotation.axial(padded(force));
+        force.copy_from_slice(&axial[..dim]);
+    }
 }
 
 /// Row `a` of a facet's area times the projection on the directions in which it holds the velocity.

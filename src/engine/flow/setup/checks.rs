@@ -6,9 +6,9 @@ use super::probes::Probes;
 use crate::error::{Error, Result};
 use crate::flow::case::boundaries::Boundaries;
 use crate::flow::case::condition::Condition;
-use crate::flow::case::flux_balance;
 use crate::flow::case::scales::survey::Survey;
 use crate::flow::case::values::{Formula, spell_point};
+use crate::flow::case::{flux_balance, sector};
 use crate::flow::forms::surface;
 use crate::flow::level::Level;
 use crate::flow::{Case, Scales};
@@ -41,7 +41,7 @@ impl Case {
         comm: &Comm,
         refinements: usize,
     ) -> Result<(Level, Probes, Findings)> {
-        let mut coarse = comm.sync_error(self.domain.coarse(self.shape(), Vec::new()))?;
+        let mut coarse = comm.sync_error(self.coarse_mesh())?;
         let mut warnings = Vec::from_iter(comm.sync_error(self.check_contacts(&coarse))?);
         let boundaries = Boundaries::new(self, &mut coarse).map_err(|error| match error {
             Error::Input(errors) => [warnings.clone(), errors].concat().into(),
@@ -50,6 +50,9 @@ impl Case {
         let boundaries = Arc::new(comm.sync_error(boundaries)?);
         let coarse = Arc::new(coarse);
         warnings.extend(boundaries.remarks(self, &coarse));
+        warnings.extend(
+            comm.sync_error(sector::check(self, &boundaries, &coarse).map_err(Error::from))?,
+        );
         let survey = Arc::new(Survey::new(self, &boundaries, &coarse));
         let mesh = Mesh::hierarchy(comm, &coarse, refinements)?;
         let level = Level::new(self, &boundaries, &survey, &mesh);

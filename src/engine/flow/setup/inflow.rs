@@ -51,8 +51,8 @@ impl Inflow {
         let mut moments = BTreeMap::<u32, Point>::new();
         for face in faces() {
             face.moments(|node, term| {
-                let sum = moments.entry(node).or_default();
-                *sum = add_scaled(*sum, 1.0, term);
+                let sum = moments.entry(space.original(node)).or_default();
+                *sum = add_scaled(*sum, 1.0, space.turn_back(node, term));
             });
         }
         moments.retain(|&node, _| (node as usize) < space.owned());
@@ -64,7 +64,8 @@ impl Inflow {
             let held = (0..level.dim()).filter(|&a| wall.fixes(a)).map(|a| plane.normal[a].powi(2));
             if held.sum::<f64>() > 0.5 {
                 for i in space.element.nodes_on(facet.side as usize) {
-                    let is_on_rim = unknown.remove(&space.nodes(facet.cell as usize)[i]).is_some();
+                    let node = space.original(space.nodes(facet.cell as usize)[i]);
+                    let is_on_rim = unknown.remove(&node).is_some();
                     moves |= is_on_rim && wall.law == Law::Velocity && wall.moves();
                 }
             }
@@ -135,7 +136,7 @@ impl Inflow {
         };
         if let Some((poisson, to_walls)) = &self.walls {
             let mut local = Vec::new();
-            level.velocity().extend(dim, &u[..level.velocity_len()], &mut local);
+            level.velocity().extend_field(dim, &u[..level.velocity_len()], &mut local);
             let mut load = vec![0.0; self.nodes.len()];
             for &(row, node, entry) in to_walls {
                 load[row] -= entry * dot(value(&local, node), self.inward);

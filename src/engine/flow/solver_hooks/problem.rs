@@ -222,6 +222,7 @@ impl Flow {
             if !is_discrete {
                 in_dimension!(dim, grad_div::residual(level, state, batch, out));
             }
+            level.velocity().turn_back_cells(batch, out);
         });
         pressure
     }

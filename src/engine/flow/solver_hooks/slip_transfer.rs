@@ -40,6 +40,7 @@ pub(super) fn frame_changes([coarse, fine]: [&Arc<Level>; 2]) -> Option<[Arc<Mat
 /// The terms of a row that takes the product of a local node's vector with `weights`.
 fn terms(level: &Level, node: u32, weights: Point) -> impl Iterator<Item = (u64, f64)> + use<> {
     let first = level.velocity().global(node) * level.dim() as u64;
+    let weights = level.velocity().turn_back(node, weights);
     (first..).zip(weights).take(level.dim()).filter(|term| term.1 != 0.0)
 }
 

@@ -24,7 +24,8 @@ impl Part {
         if self == Self::Whole { 0..level.fields.len() } else { VELOCITY..VELOCITY + 1 }
     }
 
-    /// The scalar interpolation of each field, with the number of its components. Collective.
+    /// The scalar interpolation of each field, with the number of components that it applies to.
+    /// Collective.
     fn transfers(
         self,
         [coarse, fine]: [&Arc<Level>; 2],
@@ -34,9 +35,15 @@ impl Part {
             let [coarse_free, fine_free] =
                 [coarse, fine].map(|level| move |node| level.is_free(field, node));
             let (from, to) = (&coarse.fields[field].space, &fine.fields[field]);
-            let matrix =
-                transfer::interpolation(from, &coarse_free, &to.space, &fine_free, scale_bubbles);
-            (matrix, to.components)
+            let components = to.components;
+            transfer::interpolation(
+                from,
+                &coarse_free,
+                &to.space,
+                &fine_free,
+                components,
+                scale_bubbles,
+            )
         };
         self.fields(fine).map(interpolation).collect()
     }
@@ -65,13 +72,10 @@ impl Part {
         [coarse, fine]: [&Arc<Level>; 2],
         scale_bubbles: bool,
     ) -> Vec<Arc<Matrix>> {
-        let mut fields: Vec<Arc<Matrix>> = self
-            .transfers([coarse, fine], scale_bubbles)
-            .into_iter()
-            .map(|field| field.0)
-            .collect();
+        let (mut fields, components): (Vec<_>, Vec<_>) =
+            self.transfers([coarse, fine], scale_bubbles).into_iter().unzip();
         let dim = fine.dim();
-        let all = fields[0].on_components(dim);
+        let all = fields[0].on_components(components[0]).reblocked((dim, dim));
         let [columns, rows] = match slip_transfer::frame_changes([coarse, fine]) {
             Some(changes) => changes.map(|matrix| matrix.reblocked((dim, dim))),
             None => [free_part(coarse, &all.transposed()), free_part(fine, &all)],
@@ -93,7 +97,7 @@ fn free_part(level: &Level, like: &Arc<Matrix>) -> Arc<Matrix> {
 /// The interpolation of a whole Cartesian solution, with its boundary values. Collective.
 pub(crate) fn solution_transfer(coarse: &Level, fine: &Level) -> Arc<dyn Operator> {
     let field = |(from, to): (&Field, &Field)| {
-        (transfer::interpolation(&from.space, &|_| true, &to.space, &|_| true, true), to.components)
+        transfer::interpolation(&from.space, &|_| true, &to.space, &|_| true, to.components, true)
     };
     let fields = coarse.fields.iter().zip(&fine.fields).map(field).collect();
     Arc::new(FieldTransfer { fields, frames: None, onto: None, work: Mutex::default() })
