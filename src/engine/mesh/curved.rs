@@ -13,6 +13,15 @@ use super::shape::{Child, Shape};
 /// The bend of each edge that has one, by its two vertices in rising order.
 pub type BentEdges = FxHashMap<[u32; 2], Point>;
 
+/// Lengths that differ by less than this fraction are equal but for the mesher's rounding.
+pub(super) const ROUNDING: f64 = 1e-8;
+
+/// The key in [`BentEdges`] of an edge of the simplex with these `vertices`.
+pub(super) fn ends(vertices: &[u32], edge: &[u8]) -> [u32; 2] {
+    let [a, b] = [0, 1].map(|end| vertices[edge[end] as usize]);
+    [a.min(b), a.max(b)]
+}
+
 /// The bend of each edge of one cell, in the order of [`Shape::entities`].
 #[derive(Clone, Debug)]
 pub struct Bends {
@@ -41,8 +50,7 @@ impl Bends {
     /// Those of the cell with these vertices, unless it is straight.
     pub fn of_cell(shape: Shape, edges: &BentEdges, vertices: &[u32]) -> Option<Box<Self>> {
         Self::from_fn(shape, |a, b| {
-            let ends = [vertices[a].min(vertices[b]), vertices[a].max(vertices[b])];
-            edges.get(&ends).copied().unwrap_or_default()
+            edges.get(&ends(vertices, &[a as u8, b as u8])).copied().unwrap_or_default()
         })
     }
 
@@ -53,6 +61,11 @@ impl Bends {
             let step = barycentric_step(difference(to, from));
             self.combine(|a, b| -step[a] * step[b])
         })
+    }
+
+    /// These bends, each `factor` times as large.
+    pub(super) fn times(&self, factor: f64) -> Self {
+        Self { of_edges: self.of_edges.map(|bend| bend.map(|x| factor * x)), ..*self }
     }
 
     fn from_fn(shape: Shape, bend: impl Fn(usize, usize) -> Point) -> Option<Box<Self>> {

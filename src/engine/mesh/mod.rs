@@ -24,6 +24,8 @@ pub mod raw;
 pub mod refinement;
 pub(crate) mod serial;
 pub mod shape;
+mod smoothest;
+mod untangle;
 
 pub(crate) use affine::AffineMap;
 pub(crate) use counts::EntityCounts;

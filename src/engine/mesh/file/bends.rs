@@ -2,20 +2,19 @@
 
 use super::cells::Cells;
 use super::contents::Element;
-use super::split::ROUNDING;
 use crate::input::Diagnostic;
-use crate::mesh::affine::AffineMap;
-use crate::mesh::curved::{Bends, BentEdges};
+use crate::mesh::curved::{BentEdges, ROUNDING};
 use crate::mesh::geometry::{Point, add_scaled, centroid, cross, difference, dot, norm};
-use crate::mesh::shape::Shape;
+use crate::mesh::raw::RawMesh;
 
 const STRAIGHT: Point = [0.0; 3];
 
 /// The corner of a hexahedron that is opposite each.
 const OPPOSITE: [usize; 8] = [6, 7, 4, 5, 2, 3, 0, 1];
 
-/// The edges that are not straight. Refuses a cell that they fold.
-pub(super) fn find(cells: &Cells) -> Result<BentEdges, Diagnostic> {
+/// Bends the edges of the `mesh` that has been made of the `cells`, and refuses a cell that they fold.
+/// If some elements have been split, it first tries to unfold it, and says whether it has had to.
+pub(super) fn add(cells: &Cells, mesh: &mut RawMesh) -> Result<bool, Diagnostic> {
     let mut edges = Edges { cells, bends: BentEdges::default() };
     for element in cells.elements.iter().filter(|element| element.is_quadratic()) {
         edges.add_own(element)?;
@@ -23,22 +22,30 @@ pub(super) fn find(cells: &Cells) -> Result<BentEdges, Diagnostic> {
     for element in cells.elements.iter().filter(|it| it.is_quadratic() && !it.figure.is_simplex()) {
         if cells.dim == 2 { edges.add_diagonal(element)? } else { edges.add_cuts(element)? }
     }
-    let mut bends = edges.bends;
-    bends.retain(|_, bend| *bend != STRAIGHT);
+    mesh.bends = edges.bends;
+    mesh.bends.retain(|_, bend| *bend != STRAIGHT);
 
-    let shape = Shape::simplex(cells.dim);
-    for element in cells.elements.iter().take_while(|_| !bends.is_empty()) {
-        for cell in cells.simplices(element)? {
-            let own = Bends::of_cell(shape, &bends, &cell);
-            if own.is_some_and(|own| own.fold(&AffineMap::new(shape, &cells.points, &cell))) {
-                return Err(cells.error(element, "is so curved that its map folds over").help(
-                    "refine the mesh along the curved boundary, set `Mesh.HighOrderOptimize = 2` \
-                     in Gmsh, or give `-mesh_curved false`",
-                ));
-            }
+    let Some(&first) = mesh.folded_cells(1.0).first() else { return Ok(false) };
+    if cells.elements.iter().all(|element| element.figure.is_simplex()) {
+        return Err(folded(cells, mesh, first)?);
+    }
+    mesh.untangle();
+    mesh.folded_cells(1.0).first().map_or(Ok(true), |&cell| Err(folded(cells, mesh, cell)?))
+}
+
+/// The error of a simplex of the mesh that folds, at the element that it is part of.
+fn folded(cells: &Cells, mesh: &RawMesh, simplex: usize) -> Result<Diagnostic, Diagnostic> {
+    let mut parent = cells.elements[0];
+    for &element in cells.elements {
+        if cells.simplices(element)?.iter().any(|it| it.starts_with(mesh.cell(simplex))) {
+            parent = element;
+            break;
         }
     }
-    Ok(bends)
+    Ok(cells.error(parent, "is so curved that its map folds over").help(
+        "refine the mesh along the curved boundary, set `Mesh.HighOrderOptimize = 2` in Gmsh, or \
+         give `-mesh_curved false`",
+    ))
 }
 
 /// The bends that have been found so far, with those that are zero.

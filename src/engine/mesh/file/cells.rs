@@ -4,9 +4,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::contents::{Contents, Element};
 use super::cursor::Cursor;
-use super::split::{Corners, FLAT, Order, ROUNDING, diagonal};
+use super::split::{Corners, FLAT, Order, diagonal};
 use crate::input::Diagnostic;
 use crate::linalg::NONE;
+use crate::mesh::curved::ROUNDING;
 use crate::mesh::entities::key;
 use crate::mesh::geometry::{Point, cross, difference, dot};
 

@@ -99,8 +99,17 @@ fn build(contents: &Contents, cursor: &Cursor, reading: &Reading) -> Result<Mesh
     };
     let cells = Cells::new(contents, cursor, &kept, &reading.twins)?;
     let (simplices, sharers) = cells.checked_simplices()?;
-    let bends = if reading.curved { bends::find(&cells)? } else { BentEdges::default() };
     let facets = groups::find(&cells, &sharers, &others)?;
+    let points = cells.points.iter().map(|&[x, y, z]| [x, y, if dim == 2 { 0.0 } else { z }]);
+    let mut raw = RawMesh {
+        dim,
+        points: points.collect(),
+        cells: simplices,
+        groups: facets.groups,
+        bends: BentEdges::default(),
+        is_periodic: contents.is_periodic,
+    };
+    let is_untangled = reading.curved && bends::add(&cells, &mut raw)?;
 
     let has_lost_groups = contents.names.keys().any(|key| key.0 == dim - 1)
         && contents.elements(dim - 1).all(|element| contents.groups_of(element).is_empty());
@@ -116,6 +125,11 @@ fn build(contents: &Contents, cursor: &Cursor, reading: &Reading) -> Result<Mesh
         ),
         (has_split_cells && dim == 2, "each quadrilateral is split into two triangles"),
         (has_split_cells && dim == 3, "each prism, hexahedron or pyramid is split into tetrahedra"),
+        (
+            is_untangled,
+            "some thin curved cells fold over, so the edges near them are bent to follow the wall; \
+             the domain stays as it is",
+        ),
         (has_lost_groups, SAVE_ALL),
         (facets.has_detached, "facets of physical groups that lie on no cell are left out"),
         (
@@ -126,16 +140,8 @@ fn build(contents: &Contents, cursor: &Cursor, reading: &Reading) -> Result<Mesh
     ];
     let notes = notes.into_iter().filter(|&(applies, _)| applies).map(|(_, note)| note);
     let notes = notes.chain(contents.note);
-    let points = cells.points.iter().map(|&[x, y, z]| [x, y, if dim == 2 { 0.0 } else { z }]);
     Ok(MeshFile {
-        raw: RawMesh {
-            dim,
-            points: points.collect(),
-            cells: simplices,
-            groups: facets.groups,
-            bends,
-            is_periodic: contents.is_periodic,
-        },
+        raw,
         notes: notes.map(|note| Diagnostic::note(format!("in `{name}`, {note}"))).collect(),
         outside: facets.outside,
         has_cut_faces: has_split_cells && dim == 3,

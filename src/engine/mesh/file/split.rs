@@ -8,14 +8,12 @@ use std::cmp::Ordering;
 
 use super::figure::{Figure, HEXAHEDRON};
 use crate::linalg::DisjointSets;
+use crate::mesh::curved::ROUNDING;
 use crate::mesh::geometry::{Point, cross, difference, dot, norm};
 use crate::sort;
 
 /// A cell is flat if its determinant is below this, in units of its longest edge.
 pub(super) const FLAT: f64 = 1e-12;
-
-/// Lengths that differ by less than this fraction are equal but for the mesher's rounding.
-pub(super) const ROUNDING: f64 = 1e-8;
 
 /// Oblique, so that no edge of a structured grid is normal to it.
 const DIRECTION: Point = [1.0, 0.618_034, 0.414_214];
