@@ -23,6 +23,9 @@ const BUMP: (&str, &[&str]) =
 const RING: (&str, &[&str]) = ("-mesh_file tests/data/meshes/ring-coarse.msh -mesh_refine 1", &[]);
 const PIPE: (&str, &[&str]) = ("-mesh_file tests/data/meshes/pipe-coarse.msh", &[]);
 const CUBE: (&str, &[&str]) = ("-mesh_box 1,1,1 -mesh_cells 2 -mesh_refine 1", &["x", "y", "z"]);
+const SECTOR: (&str, &[&str]) =
+    ("-mesh_box 1,1 -mesh_cells 3 -mesh_refine 1", &["(1+x)*cos(y)", "(1+x)*sin(y)"]);
+const WEDGE: (&str, &[&str]) = ("-mesh_file tests/data/meshes/wedge.msh -mesh_region fluid", &[]);
 const WALL: &str = "velocity 0";
 
 const fn open(
@@ -34,13 +37,16 @@ const fn open(
 }
 
 #[rustfmt::skip]
-const SETTINGS: [Setting; 11] = [
+const SETTINGS: [Setting; 14] = [
     open(2, BUMP, &[("left", "velocity '{U}*4*y*(1-y/{L})/{L}, 0'"), ("right", "outflow"), ("default", WALL)]),
     open(2, BUMP, &[("left", "flow_rate {U}*{L}"), ("right", "outflow -boundary_right_backflow"), ("bottom", "slip"), ("top", WALL)]),
     open(2, BUMP, &[("left", "outflow '1030*{P}, 0'"), ("right", "outflow '(-1000)*{P}, 0'"), ("default", WALL)]),
     open(2, BUMP, &[("left", "flow_rate {U}*{L}"), ("right", "traction 0,0"), ("default", WALL)]),
     open(2, BUMP, &[("bottom", "traction '20*{P}*(abs(x/{L}-1.52)<0.1), 0'"), ("default", WALL)]),
     open(3, PIPE, &[("inlet", "flow_rate {U}*{L}^2"), ("outlet", "outflow"), ("wall", WALL)]),
+    open(2, SECTOR, &[("bottom", "periodic top"), ("left", "velocity '(x-y)*{U}/{L}/4, (x+y)*{U}/{L}/4'"), ("right", "outflow")]),
+    open(3, WEDGE, &[("first", "periodic second"), ("inlet", "flow_rate {U}*{L}^2/6"), ("outlet", "outflow"), ("wall", WALL)]),
+    Setting { force: Some((2, 50.0, 1.0)), ..open(3, CUBE, &[("left", "periodic bottom"), ("front", "velocity '(-y)*{U}*(1-x/{L})*(1-y/{L})/{L}, x*{U}*(1-x/{L})*(1-y/{L})/{L}, 0'"), ("default", WALL)]) },
     Setting { force: Some((0, 8.0, 2.7)), ..open(2, BUMP, &[("left", "periodic right"), ("default", WALL)]) },
     Setting { force: Some((0, 3.0, 2.7)), ..open(2, BUMP, &[("left", "periodic right"), ("bottom", "slip"), ("top", WALL)]) },
     Setting { force: Some((1, 50.0, 2.356)), ..open(2, RING, &[("inner", "velocity '(-y)*{U}/{L}, x*{U}/{L}'"), ("outer", WALL)]) },

@@ -51,7 +51,7 @@ const FORMATS: [Format; 13] = [
     ),
     format("an XDMF file", [&[], &["<Xdmf", "<!DOCTYPE Xdmf"], &["xdmf", "xmf"]], MESHIO),
     format("a VTK XML file (VTU)", [&[], &["<VTKFile"], &["vtu", "pvtu"]], MESHIO),
-    format("a legacy VTK file", [&["# vtk DataFile"], &[], &["vtk"]], GMSH),
+    format("a legacy VTK file", [&["# vtk DataFile"], &[], &["vtk"]], MESHIO),
     format("a DOLFIN XML file", [&[], &["<dolfin"], &[]], MESHIO),
     STL,
     format(

@@ -120,12 +120,12 @@ fn keyword(cursor: &mut Cursor) -> Result<Option<String>, Diagnostic> {
     Err(cursor.expected("a keyword such as `NDIME=`", word))
 }
 
-/// Passes over the rest of a line, and over the lines of numbers that follow it.
+/// Passes over the rest of a line, and over the lines without a keyword that follow it.
 fn skip_data(cursor: &mut Cursor) {
     loop {
         cursor.line();
         skip_blanks(cursor);
-        if number(field(&mut cursor.clone())).is_none() {
+        if cursor.is_at_end() || cursor.clone().line().contains(&b'=') {
             return;
         }
     }
