@@ -7,7 +7,7 @@
     python benches/side_by_side.py cylinder --repeats 1 --write
 
     same-method   al-2d and al-3d beside Firedrake's almg, at the same Reynolds numbers: as
-                  shipped, and with gamma = 10 in single precision
+                  shipped, with gamma = 10 in single precision, and then with the polynomial
     fast          fast-2d and fast-3d to Re 1000, beside lu on the same continuation steps and
                   both baselines on the paper's
     cylinder      cylinder3d beside Newton with MUMPS on the same curved cells. It needs 6 GB, and
@@ -57,6 +57,7 @@ class Result:
 
 CAVITIES = [Cavity(2, 16, 3, (10, 100, 200)), Cavity(3, 6, 1, (10, 100, 200))]
 SINGLE = "-flow_gamma 10 -pc_precision single"
+POLYNOMIAL = f"{SINGLE} -fieldsplit_velocity_mg_levels_ksp_type polynomial"
 PAPERS_STEPS = (10, *range(100, 1001, 100))
 
 
@@ -123,9 +124,12 @@ def best_of(runs: Sequence[Callable[[], Result]], repeats: int) -> list[Result]:
 def same_method(binary: Path, repeats: int) -> str:
     rows = []
     for cavity in CAVITIES:
-        ours = [partial(papers_solver, binary, cavity, changes) for changes in ("", SINGLE)]
+        ours = [
+            partial(papers_solver, binary, cavity, changes) for changes in ("", SINGLE, POLYNOMIAL)
+        ]
         best = best_of([baseline("almg", cavity), *ours], repeats)
         names = ["Firedrake `almg`", f"`al-{cavity.dim}d`", "The same in single precision"]
+        names.append("That with the polynomial")
         for name, it in zip(names, best, strict=True):
             times = [f"{it.seconds:.2f}", f"{best[0].seconds / it.seconds:.1f}"]
             memory = [f"{it.mebibytes:.0f}", f"{best[0].mebibytes / it.mebibytes:.1f}"]

@@ -14,5 +14,5 @@ augmented {
   -pc_mg_prolongation corrected
 
   # Vertex stars capture the kernel of the added term.
-  mg_levels { -ksp_type fgmres  -ksp_max_it 8  -pc_type patch }
+  mg_levels { -ksp_type polynomial  -ksp_polynomial_min_degree 8  -ksp_max_it 12  -pc_type patch }
 }

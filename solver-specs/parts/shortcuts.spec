@@ -15,7 +15,7 @@ continuation { -type adaptive  -stops target  -start zero  -grid_sequence 30  -p
 # An interpolated initial guess has a large residual, so a relative tolerance would pass too soon.
 # Inexact steps end just inside the absolute one, so that is tighter than the paper's. A solve that
 # is going nowhere should fail early.
-snes { -rtol 0  -atol 2e-9  -max_it 12  -max_stalls 2  -linesearch_type basic }
+snes { -rtol 0  -atol 2e-9  -max_it 16  -max_stalls 2  -linesearch_type basic }
 
 # A coarser mesh only provides an initial guess, so a loose tolerance is enough.
 -sequence_snes_stol 1e-2

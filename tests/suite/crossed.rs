@@ -60,7 +60,13 @@ const ELEMENTS: [&[&str]; 2] = [
     &["p2b-p1d", "p2b-p1d -flow_supg 0.3", "scott-vogelius -flow_supg 0.3", "p2-p0", "p2-p1"],
     &["p2b-p1d -flow_supg 0.3", "p1fb-p0", "p2-p1"],
 ];
-const SPECS: [&str; 4] = ["", "--spec robust", "--spec fast-2d", "--spec lu -snes_type newtontr"];
+const SPECS: [&str; 5] = [
+    "",
+    "--spec robust",
+    "--spec robust -fieldsplit_velocity_pc_mg_low_order",
+    "--spec fast-2d",
+    "--spec lu -snes_type newtontr",
+];
 const CONTINUATIONS: [&str; 4] = [
     "-continuation_values 20",
     "-continuation_values 1,10,20 -continuation_predictor secant",

@@ -302,6 +302,8 @@ fn eisenstat_and_walker_begin_loosely_and_save_iterations() {
     let [fixed, chosen] = ["", "-snes_ksp_ew"].map(|rest| counts(rest).pop().unwrap());
     assert!(2 * chosen[0] < fixed[0], "{chosen:?}, {fixed:?}");
     assert!(chosen.iter().sum::<usize>() < fixed.iter().sum(), "{chosen:?}, {fixed:?}");
+    let bounded = counts("-snes_ksp_ew -snes_ksp_ew_rtolmin 0.3").pop().unwrap();
+    assert!(bounded.len() > chosen.len() && bounded.iter().max() < chosen.iter().max());
     solve(&format!("{SQUARE} --spec lu -snes_ksp_ew")).ends_with(2, &["has a tolerance"]);
 }
 

@@ -82,7 +82,9 @@ fn every_preconditioner_gives_the_answer_of_doubles_on_three_ranks() {
 #[test]
 fn every_method_serves_as_a_smoother() {
     let folder = system(&neumann(SIDE, 0.1), 1.0);
-    for method in ["gmres", "fgmres", "gcr", "cg", "minres", "bcgs", "richardson", "chebyshev"] {
+    for method in
+        ["gmres", "fgmres", "gcr", "cg", "minres", "bcgs", "richardson", "chebyshev", "polynomial"]
+    {
         let options = format!(
             "-ksp_type fgmres -ksp_rtol 1e-11 -pc_type gamg -mg_levels_ksp_type {method} \
              -mg_levels_pc_type icc"

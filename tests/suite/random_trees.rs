@@ -12,7 +12,7 @@ use crate::composition::Model;
 
 pub const DEEPEST: usize = 4;
 
-pub const METHODS: [&str; 14] = [
+pub const METHODS: [&str; 15] = [
     "gmres",
     "fgmres",
     "gcr",
@@ -21,6 +21,7 @@ pub const METHODS: [&str; 14] = [
     "bcgs",
     "richardson",
     "chebyshev",
+    "polynomial",
     "lgmres",
     "fcg",
     "cr",

@@ -98,3 +98,15 @@ fn three_ranks_recover_alike() {
     assert!(three.stdout.contains("recovered"), "{}", three.stdout);
     assert_close(three.quantity("kinetic_energy"), one.quantity("kinetic_energy"), 1e-6);
 }
+
+#[test]
+fn a_guess_from_a_coarse_mesh_that_fails_is_replaced_by_rough_steps() {
+    let line = "solve cavity2d -mesh_cells 12 -mesh_refine 1 --re 10000 --spec fast-2d";
+    let passed = run(line).succeeds();
+    assert_eq!(values(&passed), [1e4]);
+    let step = &passed.steps()[0];
+    assert!(step["rejected"][0] == 1e4 && step["recovery"]["re"][0].as_f64().unwrap() <= 6e3);
+    let stepped = run(&format!("{line} -continuation_recover false")).succeeds();
+    assert!(values(&stepped).len() > 1);
+    assert_close(passed.quantity("kinetic_energy"), stepped.quantity("kinetic_energy"), 1e-4);
+}

@@ -53,7 +53,7 @@ pub fn embedding(space: &Space, dirichlet: &DirichletDofs) -> Arc<Matrix> {
     };
 
     // Each vertex or facet has its functions at one node, which says along which vectors they point.
-    let low = Space::new(mesh, ElementFamily::P1FacetBubble);
+    let low = Space::of_vectors(mesh, ElementFamily::P1FacetBubble);
     let mut directions = vec![[[0.0; 3]; 3]; low.owned()];
     for (at, directions) in directions.iter_mut().enumerate() {
         let (cell, entity) = low.home(at);
@@ -91,10 +91,11 @@ pub fn embedding(space: &Space, dirichlet: &DirichletDofs) -> Arc<Matrix> {
         let (cell, index) = space.home(node);
         let weights = low.nodes(cell).iter().zip(&values[index]);
         let reaching = weights.filter(move |it| *it.1 != 0.0 && dirichlet.is_free(node as u32));
-        let (firsts, local) = (&firsts, &local);
+        let (firsts, local, low) = (&firsts, &local, &low);
         reaching.flat_map(move |(&at, &weight)| {
             let directions = &local[at as usize][..count(&local[at as usize])];
-            let entry = move |&direction| weight * free_part(node as u32, direction)[a];
+            let entry =
+                move |&direction| weight * free_part(node as u32, low.turn(at, direction))[a];
             (firsts[at as usize]..).zip(directions.iter().map(entry))
         })
     };

@@ -95,15 +95,27 @@ pub(crate) struct Poll {
     count: u64,
 }
 
+/// Whether a node's loop is short and lies inside one that polls, so that it needs no reduction itself.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Watch {
+    #[default]
+    Absent,
+    /// The parent is a preconditioner that polls.
+    Near,
+    /// The parent is a smoother of a few iterations directly under such a one.
+    Enough,
+}
+
 impl Poll {
     /// The unknowns that a rank works through between two reductions.
     const WORK: u64 = 200_000;
     const LONGEST_PERIOD: u64 = 64;
 
     /// For a loop whose every turn works on vectors of this `layout`.
-    pub fn new(context: &Arc<Context>, layout: &Layout) -> Self {
+    pub fn new(context: &Arc<Context>, layout: &Layout, watch: Watch) -> Self {
         let period = match layout.comm().size() as u64 {
             1 => 1,
+            _ if watch == Watch::Enough => u64::MAX,
             ranks => (Self::WORK * ranks / layout.total().max(1)).clamp(1, Self::LONGEST_PERIOD),
         };
         Self { context: context.clone(), comm: layout.comm().clone(), period, count: 0 }

@@ -40,8 +40,8 @@ pub(crate) enum LevelSource {
 /// The size of a system on one mesh.
 pub(crate) struct MeshCost {
     pub entries: f64,
-    /// The operations of a sparse LU.
-    pub factoring: f64,
+    /// The operations that a sparse LU saves by working in the low-order space.
+    pub saving: f64,
 }
 
 /// The subdomains of `patch`.

@@ -30,7 +30,7 @@ pub(crate) mod topology;
 
 pub use check::Planned;
 pub use context::Context;
-pub(crate) use context::Poll;
+pub(crate) use context::{Poll, Watch};
 pub(crate) use discretisation::PatchShape;
 pub use log::{NodeLog, Work};
 pub(crate) use null_space::NullSpace;

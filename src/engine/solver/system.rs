@@ -153,7 +153,7 @@ pub(crate) struct Capabilities {
     pub patches: Option<Arc<dyn PatchSource>>,
     pub local_problems: Option<Arc<dyn LocalProblems>>,
     pub low_order: Option<Arc<dyn LowOrderSpace>>,
-    pub convection: Option<Arc<dyn Convection>>,
+    pub resolution: Option<Arc<dyn Resolution>>,
     pub noise: Option<Arc<dyn Noise>>,
     pub matrices: Option<Arc<dyn NamedMatrices>>,
     /// A user's mesh, if the unknowns are one space on it.
@@ -203,9 +203,9 @@ pub(crate) trait LowOrderSpace: Send + Sync {
     fn embedding(&self) -> Embedding;
 }
 
-pub(crate) trait Convection: Send + Sync {
-    /// A typical cell Peclet number at the point of linearisation.
-    fn cell_peclet(&self) -> Result<f64>;
+pub(crate) trait Resolution: Send + Sync {
+    /// How hard the cells make it for a smoother, at the point of linearisation.
+    fn difficulty(&self) -> Result<Difficulty>;
 }
 
 pub(crate) trait Noise: Send + Sync {
@@ -249,9 +249,10 @@ impl System {
         Ok(promised(&self.capabilities.low_order, "low-order space")?.embedding())
     }
 
-    /// Nothing if the discretisation does not know it.
-    pub(crate) fn cell_peclet(&self) -> Result<Option<f64>> {
-        self.capabilities.convection.as_ref().map(|it| it.cell_peclet()).transpose()
+    /// It is zero if the discretisation does not know it.
+    pub(crate) fn difficulty(&self) -> Result<Difficulty> {
+        let resolution = self.capabilities.resolution.as_ref();
+        resolution.map_or(Ok(Difficulty::default()), |it| it.difficulty())
     }
 
     pub(crate) fn named(&self, name: &str) -> Result<Self> {
@@ -278,6 +279,14 @@ pub(crate) struct Correction {
     pub inside: IndexSet,
     pub system: System,
     pub load: Arc<Matrix>,
+}
+
+#[derive(Default)]
+pub(crate) struct Difficulty {
+    /// The root mean square of the cell Peclet numbers.
+    pub peclet: f64,
+    /// The greatest ratio of a cell's length to its height.
+    pub aspect: f64,
 }
 
 /// The functions of a low-order space.

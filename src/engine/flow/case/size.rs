@@ -39,7 +39,7 @@ impl Case {
 
 /// On a mesh with these `counts`, for fields whose nodes have these `sites` and each count so much.
 fn size_of(shape: Shape, counts: &EntityCounts, sites: &[Vec<(Node, f64)>; 2]) -> LevelSize {
-    let nodes = |counts: &EntityCounts| {
+    let nodes = |counts: &EntityCounts| -> Vec<f64> {
         let weighed = |(site, weight): &(Node, f64)| weight * counts.count([&site[..]]);
         sites.iter().map(|own| own.iter().map(weighed).sum()).collect()
     };
@@ -49,7 +49,7 @@ fn size_of(shape: Shape, counts: &EntityCounts, sites: &[Vec<(Node, f64)>; 2]) -
     };
     LevelSize {
         cells: counts.cells(),
-        nodes: nodes(counts),
+        nodes: nodes(counts).into_iter().map(f64::round).collect(),
         pairs: [0, 1].map(|row| [0, 1].map(|column| pairs(row, column)).into()).into(),
         section: nodes(&EntityCounts::of_section(shape)),
         extents: counts.extents.clone(),

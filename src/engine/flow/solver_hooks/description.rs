@@ -49,11 +49,14 @@ impl Case {
             return Err("this element has no node inside a facet; use `-flow_element p2b-p1d`");
         }
         let sizes = self.sizes();
-        let cost = |levels: usize| {
-            let work = Workload::new(&sizes[..levels], vec![self.dim() as f64, 0.0]);
-            MeshCost { entries: work.entries(), factoring: work.nested_dissection().operations }
-        };
-        Ok((1..=sizes.len()).map(cost).collect())
+        let velocities =
+            |size| Workload::new(std::slice::from_ref(size), vec![self.dim() as f64, 0.0]);
+        let operations = |size| velocities(size).nested_dissection().operations;
+        let costs = sizes.iter().map(|size| MeshCost {
+            entries: velocities(size).entries(),
+            saving: operations(size) - size.low_order.as_deref().map_or(0.0, operations),
+        });
+        Ok(costs.collect())
     }
 
     /// A description that refuses little, so that a solver can be checked beside a wrong case.
@@ -80,7 +83,7 @@ fn describe(
         block: dim,
         share: Share::Field(0),
         local_problems: correction,
-        low_order: Ok((0..levels).map(|_| MeshCost { entries: 1.0, factoring: 0.0 }).collect()),
+        low_order: Ok((0..levels).map(|_| MeshCost { entries: 1.0, saving: 0.0 }).collect()),
         ..with_equations.clone()
     };
     let pressure = SystemInfo {

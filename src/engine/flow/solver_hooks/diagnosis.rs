@@ -17,15 +17,9 @@ pub(crate) fn likely_causes(level: &Level, trouble: Trouble) -> Vec<String> {
     let state = level.leading_state();
     let mesh = level.mesh();
     let dim = level.dim();
-    let mut peclet = 0.0_f64;
-    let mut aspect = 0.0_f64;
-    for cell in (0..mesh.owned()).filter(|_| !state.u().is_empty()) {
-        peclet = peclet.max(resolution::peclet(level, &state, cell));
-        aspect =
-            aspect.max(resolution::diameter(level, cell) / mesh.affine_map(cell).least_height());
-    }
-    let peclet = mesh.comm().max(peclet);
-    let aspect = mesh.comm().max(aspect);
+    let cells = (0..mesh.owned()).filter(|_| !state.u().is_empty());
+    let peclet = cells.map(|cell| resolution::peclet(level, &state, cell)).fold(0.0, f64::max);
+    let (peclet, aspect) = (mesh.comm().max(peclet), resolution::aspect(level));
 
     let mut causes = Vec::new();
     if state.parameters.inertia && level.case.supg == 0.0 && peclet > HIGH_PECLET {

@@ -14,8 +14,8 @@ use crate::linalg::{IndexSet, Jagged, Matrix, Nest};
 use crate::solver::discretisation::TransferFlag;
 use crate::solver::pc::schur::named;
 use crate::solver::system::{
-    CoarserLevels, Convection, Embedding, Interpolations, LocalProblems, LowOrderSpace,
-    NamedMatrices, Noise, PatchSource, Picard, missing,
+    CoarserLevels, Difficulty, Embedding, Interpolations, LocalProblems, LowOrderSpace,
+    NamedMatrices, Noise, PatchSource, Picard, Resolution, missing,
 };
 use crate::solver::{Capabilities, Coarser, Correction, NullSpace, Operators, PatchShape, System};
 
@@ -77,7 +77,7 @@ impl Part {
             levels: Some(own.clone()),
             interpolations: Some(own.clone()),
             patches: Some(own.clone()),
-            convection: Some(own.clone()),
+            resolution: Some(own.clone()),
             noise: Some(own.clone()),
             ..Capabilities::default()
         };
@@ -143,9 +143,9 @@ impl LowOrderSpace for Discretisation {
     }
 }
 
-impl Convection for Discretisation {
-    fn cell_peclet(&self) -> Result<f64> {
-        resolution::typical_peclet(&self.level)
+impl Resolution for Discretisation {
+    fn difficulty(&self) -> Result<Difficulty> {
+        resolution::difficulty(&self.level)
     }
 }
 

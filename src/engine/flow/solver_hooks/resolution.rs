@@ -1,12 +1,13 @@
-//! What a smoother asks of a level of a flow: its cell Peclet number, and a random vector.
+//! What a smoother asks of a level of a flow: its cell Peclet number, the shape of its cells, and a random vector.
 
 use crate::error::Result;
 use crate::flow::level::{Level, State};
 use crate::mesh::{difference, norm};
 use crate::solver::precision::probe::noise;
+use crate::solver::system::Difficulty;
 
 /// The longest edge of a cell.
-pub(super) fn diameter(level: &Level, cell: usize) -> f64 {
+fn diameter(level: &Level, cell: usize) -> f64 {
     let mesh = level.mesh();
     let corners = || mesh.cell(cell).iter().map(|&vertex| mesh.points[vertex as usize]);
     corners().flat_map(|a| corners().map(move |b| norm(difference(a, b)))).fold(0.0, f64::max)
@@ -18,12 +19,19 @@ pub(super) fn peclet(level: &Level, state: &State, cell: usize) -> f64 {
     speeds.fold(0.0, f64::max) * diameter(level, cell) / (2.0 * state.parameters.nu)
 }
 
-/// The root mean square of that over all cells. Collective.
-pub(super) fn typical_peclet(level: &Level) -> Result<f64> {
+/// The greatest ratio of a cell's diameter to its height. Collective.
+pub(super) fn aspect(level: &Level) -> f64 {
+    let mesh = level.mesh();
+    let ratio = |cell| diameter(level, cell) / mesh.affine_map(cell).least_height();
+    mesh.comm().max((0..mesh.owned()).map(ratio).fold(0.0, f64::max))
+}
+
+/// Collective.
+pub(super) fn difficulty(level: &Level) -> Result<Difficulty> {
     let (state, mesh) = (level.state()?, level.mesh());
     let cells = (0..mesh.owned()).filter(|_| state.parameters.inertia && !state.u().is_empty());
-    let squares = cells.map(|cell| peclet(level, &state, cell).powi(2)).sum();
-    Ok((mesh.comm().all_sum(squares) / mesh.layout.total() as f64).sqrt())
+    let squares = mesh.comm().all_sum(cells.map(|cell| peclet(level, &state, cell).powi(2)).sum());
+    Ok(Difficulty { peclet: (squares / mesh.layout.total() as f64).sqrt(), aspect: aspect(level) })
 }
 
 /// A random vector on the first `fields` that does not depend on the partition, and is zero at the
@@ -37,7 +45,8 @@ pub(super) fn random_vector(level: &Level, fields: usize) -> Vec<f64> {
         for cell in 0..mesh.len() {
             let first = mesh.lineage[cell].id * space.element.len() as u64;
             for (&node, place) in space.nodes(cell).iter().zip(first..) {
-                places[node as usize] = places[node as usize].min(place);
+                let node = space.original(node) as usize;
+                places[node] = places[node].min(place);
             }
         }
         let width = field.components as u64;

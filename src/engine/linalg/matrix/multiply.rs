@@ -177,7 +177,13 @@ impl Rows<'_> {
 }
 
 #[inline(always)]
-fn row_product(values: &[f64], columns: &[u32], row: Range<usize>, x: &[f64], is_streamed: bool) -> f64 {
+fn row_product(
+    values: &[f64],
+    columns: &[u32],
+    row: Range<usize>,
+    x: &[f64],
+    is_streamed: bool,
+) -> f64 {
     let (values, columns) = (&values[row.clone()], &columns[row]);
     if is_streamed {
         read_ahead(columns.as_ptr());

@@ -186,7 +186,7 @@ impl Continuation {
                 initial.is_optional && (stepper.cuts_back() || !approach.can_recover(false));
             let given = starts_afresh.then(|| x.to_vec());
             let skips = stepper.cuts_back() && stepper.stops().len() <= 2;
-match (initial.take_up(approach, (!starts_afresh, skips), x), given) {
+            match (initial.take_up(approach, (!starts_afresh, skips), x), given) {
                 (Ok(step), _) => {
                     state.step_size = stepper.after_success(&state, &step);
                     state.solved.push(step.parameter);

@@ -16,9 +16,12 @@ use crate::options::Prefix;
 use crate::solver::inverse::Inverse;
 use crate::solver::pc::none::Identity;
 use crate::solver::precision::fallback::Lowered;
-use crate::solver::{Builder, NodeLog, Planner, Pmat, System, SystemInfo, Work};
+use crate::solver::{Builder, NodeLog, Planner, Pmat, System, SystemInfo, Watch, Work};
 
 pub(crate) const SUMMARY: &str = "A Krylov method with a preconditioner";
+
+/// A smoother of no more iterations need not look out for signals.
+const BRIEF: usize = 30;
 
 impl Planner {
     /// Plans a linear solver inside a preconditioner, for a system like `info`.
@@ -95,6 +98,9 @@ impl KspPlan {
             options.pace = Some(Arc::default());
             settings.pace = options.pace.clone();
         }
+        let is_brief = nature != Nature::Direct && !is_tested && settings.max_it <= BRIEF;
+        options.watch =
+            if is_brief && options.watch == Watch::Near { Watch::Enough } else { Watch::Absent };
         let views = Views::read(options);
         let info = options.info().clone();
         let amat_is_pmat = info.pmat == Pmat::IsAmat;

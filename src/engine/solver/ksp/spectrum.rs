@@ -99,10 +99,16 @@ pub(super) struct Arnoldi {
 }
 
 impl Arnoldi {
-    /// Collective.
+    /// Starts from the residual of a random error, which is like the one that a coarse correction
+    /// leaves. A little of a random residual is added, so that the directions which A shrinks are
+    /// seen too. Collective.
     pub fn from_noise<S: Real>(it: &mut Iteration<S>, steps: usize) -> Result<Self> {
-        let (start, mut h) =
-            (probe::portable_vector(&it.system), Dense::zeros(steps + 1, steps + 1));
+        const ADDED: f64 = 0.03;
+        let (noise, mut start) = (probe::portable_vector(&it.system), it.system.vector());
+        it.multiply(&noise, &mut start)?;
+        let ratio = it.norm(&start) / it.norm(&noise).max(f64::MIN_POSITIVE);
+        vector::axpy(ADDED * ratio, &noise, &mut start);
+        let mut h = Dense::zeros(steps + 1, steps + 1);
         let order = arnoldi(it, start, (steps, solved::<S>()), &mut h)?;
         Ok(Self { steps, order, h })
     }

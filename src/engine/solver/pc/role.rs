@@ -8,7 +8,7 @@ use crate::linalg::Real;
 use crate::options::{Kind, Prefix};
 use crate::parallel::Comm;
 use crate::solver::inverse::{Inverse, Sweeper};
-use crate::solver::{Builder, NodeLog, NodeType, Planner, Poll, System, SystemInfo, Work};
+use crate::solver::{Builder, NodeLog, NodeType, Planner, Poll, System, SystemInfo, Watch, Work};
 
 pub(crate) const SUMMARY: &str = "A preconditioner";
 
@@ -48,6 +48,8 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Plan> {
                 around it, or double";
     let asks_single = options.optional("pc_precision", precisions, help);
     options.is_single = asks_single.unwrap_or(options.is_single);
+    let watch = options.watch;
+    options.watch = if watch == Watch::Enough { Watch::Absent } else { Watch::Near };
     let typed = options.typed::<Plan>(default, "The preconditioner");
     let help = "Build the preconditioner, with all that is inside it, from Picard's linearisation";
     let picard = options.flag("pc_use_picard", help);
@@ -66,7 +68,7 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Plan> {
         )));
     }
     let is_exact = build.is_exact() && !picard;
-    let role = Arc::new(Role { log, is_picard: picard });
+    let role = Arc::new(Role { log, watch, is_picard: picard });
     let single = build.single.clone().filter(|_| !picard).map(|bind| {
         let role = role.clone();
         Arc::new(move |system: &System| role.bind(system, &*bind)) as _
@@ -80,6 +82,7 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Plan> {
 /// What is planned for a preconditioner of any type.
 struct Role {
     log: Arc<NodeLog>,
+    watch: Watch,
     /// Whether it is built from Picard's linearisation.
     is_picard: bool,
 }
@@ -95,7 +98,7 @@ impl Role {
         let log = self.log.clone();
         let inner = log.run(Work::Analyse, system.comm(), || bind(system))?;
         log.add_load(inner.load().unwrap_or(system.layout.owned()));
-        let poll = Poll::new(&log.context, &system.layout);
+        let poll = Poll::new(&log.context, &system.layout, self.watch);
         Ok(Box::new(Logged {
             inner,
             log,

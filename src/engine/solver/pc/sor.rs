@@ -11,7 +11,7 @@ use crate::linalg::incomplete::relaxation::{self, Relaxation, Sweep};
 use crate::linalg::{Matrix, Operator, Scalar, vector};
 use crate::solver::inverse::{Inverse, Sweeper};
 use crate::solver::precision::lowered::AnyPrecision;
-use crate::solver::{Context, NodeType, Planner, Poll, System};
+use crate::solver::{Context, NodeType, Planner, Poll, System, Watch};
 
 pub(crate) const NODE: NodeType<Plan> = NodeType::new("sor", "Successive over-relaxation", plan);
 
@@ -70,7 +70,7 @@ impl AnyPrecision for SorPlan {
             c: system.vector(),
             coupling: couples_ranks.then(|| system.vectors()),
             context: self.context.clone(),
-            poll: Poll::new(&self.context, &system.layout),
+            poll: Poll::new(&self.context, &system.layout, Watch::Absent),
         }))
     }
 }

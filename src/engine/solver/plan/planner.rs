@@ -11,6 +11,7 @@ use super::queries;
 use super::registry::Registry;
 use crate::input::Diagnostic;
 use crate::options::{Kind, Options, Prefix, Scope};
+use crate::solver::context::Watch;
 use crate::solver::inverse::Inverse;
 use crate::solver::ksp::pace::Pace;
 use crate::solver::memory::plan::MemoryPlan;
@@ -46,6 +47,7 @@ impl Setup {
             memory,
             varying: None,
             pace: None,
+            watch: Watch::Absent,
             is_single: false,
             has_single: false,
             contents: Contents::default(),
@@ -81,6 +83,7 @@ pub struct Planner {
     pub(crate) varying: Option<String>,
     /// That of the nearest enclosing Krylov method, if it lets its preconditioner vary.
     pub(crate) pace: Option<Arc<Pace>>,
+    pub(crate) watch: Watch,
     /// Whether `-pc_precision single` holds here.
     pub(crate) is_single: bool,
     /// Whether some node at or below this one works in single precision.
@@ -199,6 +202,7 @@ impl Planner {
         let scope = self.scope.enter(role, prefix, help)?;
         let mut child = self.setup.planner(scope, info);
         child.is_single = self.is_single;
+        child.watch = self.watch;
         child.pace.clone_from(&self.pace);
         let planned = plan(&mut child);
         self.has_single |= child.has_single;

@@ -89,8 +89,11 @@ fn no_node_allocates_when_it_is_applied() {
         "composite -pc_composite_pcs jacobi,sor",
         "patch -pc_patch_local_type multiplicative",
     ];
-    let krylov = ["gmres", "fgmres", "gcr", "cg", "minres", "bcgs", "richardson", "chebyshev"]
-        .map(|method| format!("ksp -ksp_ksp_type {method} -ksp_ksp_max_it 3 -ksp_pc_type jacobi"));
+    let krylov =
+        ["gmres", "fgmres", "gcr", "cg", "minres", "bcgs", "richardson", "chebyshev", "polynomial"]
+            .map(|method| {
+                format!("ksp -ksp_ksp_type {method} -ksp_ksp_max_it 3 -ksp_pc_type jacobi")
+            });
     let single = [
         "pbjacobi",
         "sor",

@@ -77,6 +77,11 @@ fn plan(
     )
 }
 
+/// Flexible GMRES with its usual options, for another method to fall back on.
+pub(super) fn flexible<S: Real>(restart: usize) -> Box<dyn KspMethod<S>> {
+    Box::new(Gmres { restart, flexible: true, ..Gmres::default() })
+}
+
 #[derive(Default)]
 struct Gmres<S> {
     restart: usize,

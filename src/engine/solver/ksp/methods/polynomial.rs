@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::gmres;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::{Operator, Real, vector};
 use crate::options::Kind;
@@ -15,6 +16,7 @@ use crate::solver::ksp::method::{Krylov, KspMethod, Storage, in_each_precision};
 use crate::solver::ksp::pace::Pace;
 use crate::solver::ksp::settings::{Nature, Norm, Side};
 use crate::solver::ksp::spectrum::Arnoldi;
+use crate::solver::system::Difficulty;
 use crate::solver::{NodeType, Planner};
 
 pub(crate) const NODE: NodeType<Krylov> = NodeType::new(
@@ -26,12 +28,17 @@ pub(crate) const NODE: NodeType<Krylov> = NodeType::new(
 /// Rounding spoils a longer product of factors, so further iterations repeat the polynomial.
 const HIGHEST_DEGREE: usize = 30;
 
+/// Above this cell Peclet number, the degree grows as its square root.
+const MILD_PECLET: f64 = 9.0;
+/// On cells this many times as long as they are high, each residual needs a polynomial of its own.
+const THIN: f64 = 30.0;
+
 fn plan(options: &mut Planner) -> Krylov {
     let help = "Choose the degree between this and `-ksp_max_it`: higher with the cell Peclet number, \
-                and whenever the enclosing iteration slows";
+                and whenever the enclosing iteration slows. If it stays slow, use GMRES itself";
     let least =
         options.optional("ksp_polynomial_min_degree", Kind::count(1..=HIGHEST_DEGREE), help);
-    let pace = options.pace.clone();
+    let pace = least.and(options.pace.clone());
     let norms = &[(Side::Right, Norm::Unpreconditioned)];
     let storage = Storage { fixed: 3, per_iteration: 1, restart: HIGHEST_DEGREE };
     Krylov::new(
@@ -43,12 +50,13 @@ fn plan(options: &mut Planner) -> Krylov {
             move |system| Polynomial {
                 least,
                 pace: pace.clone(),
-                usual: 0.0,
+                usual: None,
                 arnoldi: None,
                 degree: 0,
                 steps: Vec::new(),
                 work: system.vectors(),
                 last: None,
+                gmres: None,
             }
         }),
     )
@@ -68,28 +76,28 @@ struct Polynomial<S: Real> {
     /// The least degree, if the degree adapts.
     least: Option<usize>,
     pace: Option<Arc<Pace>>,
-    /// The degree that this matrix gets unless the enclosing iteration is slow.
-    usual: f64,
+    /// The degree that this matrix gets unless the enclosing iteration is slow, if any will do.
+    usual: Option<f64>,
     arnoldi: Option<Arnoldi>,
     degree: usize,
     steps: Vec<Step>,
     work: [Vec<S>; 3],
     /// The product and the scale that the last solve's residual still lacks.
     last: Option<(Arc<dyn Operator<S>>, f64)>,
-}
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |it| it.parse().unwrap())
+    /// Takes over for as long as no degree is enough.
+    gmres: Option<Box<dyn KspMethod<S>>>,
 }
 
 impl<S: Real> Polynomial<S> {
-    /// Finds the polynomial of the degree that is wanted now, unless it is the present one.
-    fn adapt(&mut self, it: &mut Iteration<S>) -> Result<()> {
-        let effort = self.pace.as_ref().map_or(1.0, |pace| pace.effort());
+    /// Finds the polynomial of the degree that is wanted now, unless it is the present one. Tells
+    /// whether a polynomial will do.
+    fn adapt(&mut self, it: &mut Iteration<S>) -> Result<bool> {
+        let effort = self.pace.as_ref().map_or(Some(1.0), |pace| pace.effort());
+        let Some((usual, effort)) = self.usual.zip(effort) else { return Ok(false) };
         let most = it.settings.max_it.min(HIGHEST_DEGREE);
-        let degree = most.min((self.usual * effort).round() as usize);
-        if degree == self.degree || degree == 0 {
-            return Ok(());
+        let degree = most.min((usual * effort).round() as usize);
+        if degree == self.degree {
+            return Ok(true);
         }
         let arnoldi = match self.arnoldi.take().filter(|it| it.steps >= degree) {
             Some(arnoldi) => arnoldi,
@@ -99,11 +107,8 @@ impl<S: Real> Polynomial<S> {
             let why = "no polynomial can be found: A B gives zero, or values that are not finite";
             Error::failed(Reason::DivergedBreakdown, why)
         })?;
-        if knob("DBG", 0.0) > 0.0 {
-            eprintln!("n {} degree {degree} effort {effort}", it.system.layout.total());
-        }
         (self.arnoldi, self.degree, self.steps) = (Some(arnoldi), degree, steps(roots));
-        Ok(())
+        Ok(true)
     }
 }
 
@@ -111,20 +116,22 @@ impl<S: Real> KspMethod<S> for Polynomial<S> {
     fn update(&mut self, it: &mut Iteration<S>) -> Result<()> {
         self.usual = match self.least {
             Some(least) => {
-                let peclet = it.system.cell_peclet()?.unwrap_or(0.0);
-                if knob("DBG", 0.0) > 0.0 {
-                    eprint!("pe {peclet:.1} ");
-                }
-                least as f64 * (peclet / knob("PE", 10.0)).max(1.0).powf(knob("POW", 0.5))
+                let Difficulty { peclet, aspect } = it.system.difficulty()?;
+                let degree = least as f64 * (peclet / MILD_PECLET).max(1.0).sqrt();
+                (aspect < THIN || self.pace.is_none()).then_some(degree)
             }
-            None => f64::INFINITY,
+            None => Some(f64::INFINITY),
         };
         (self.arnoldi, self.degree) = (None, 0);
-        self.adapt(it)
+        self.adapt(it).map(drop)
     }
 
     fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
-        self.adapt(it)?;
+        if !self.adapt(it)? {
+            let restart = it.settings.max_it.clamp(1, HIGHEST_DEGREE);
+            return self.gmres.get_or_insert_with(|| gmres::flexible(restart)).solve(it, b, x);
+        }
+        self.gmres = None;
         let is_cut_short = self.least.is_some() && it.settings.tolerances.is_none();
         let end = if is_cut_short { self.degree } else { it.settings.max_it };
         let [r, z, image] = &mut self.work;
@@ -152,6 +159,9 @@ impl<S: Real> KspMethod<S> for Polynomial<S> {
     }
 
     fn final_residual(&mut self, residual: &mut [S]) -> bool {
+        if let Some(gmres) = &mut self.gmres {
+            return gmres.final_residual(residual);
+        }
         let [r, z, _] = &self.work;
         let Some((_, scale)) = self.last.as_ref().filter(|it| it.0.apply(z, residual).is_ok())
         else {

@@ -15,9 +15,9 @@ use crate::solver::{Coarser, Planner, System, SystemInfo};
 
 const KEY: &str = "pc_mg_low_order";
 
-/// The level pays once factoring the coarsest mesh takes so many operations for each entry of the
-/// finest matrix.
-const DEAR: f64 = 1500.0;
+/// The level pays once it saves so many operations of a factorisation for each entry of the finest
+/// matrix. Smoothing for one Newton step takes about as long.
+const DEAR: f64 = 2000.0;
 
 /// The description of the level, if there is to be one below the mesh with this `number`, counted from
 /// the coarsest at 0.
@@ -28,7 +28,7 @@ pub(super) fn read(options: &mut Planner, number: usize) -> Option<SystemInfo> {
         options.get(KEY, Kind::choice(&[("auto", false)]).or_flag(true), "false", help)?;
     let info = options.info();
     let pays = match (&info.low_order, info.levels()) {
-        (Ok(meshes), Ok(levels)) => meshes[number].factoring > DEAR * meshes[levels - 1].entries,
+        (Ok(meshes), Ok(levels)) => meshes[number].saving > DEAR * meshes[levels - 1].entries,
         (Err(why), Ok(_)) if is_forced => {
             options.refuse(KEY, format!("there is no low-order level, because {why}"));
             return None;
