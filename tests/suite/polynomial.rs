@@ -77,7 +77,9 @@ fn the_degree_rises_with_the_peclet_number_and_with_a_slow_iteration() {
     assert_eq!(viscous, 6.0);
     assert!(degree("-continuation_values 1000:1000:10000").0 > viscous + 1.5);
 
-    let least = format!("-continuation_values 100 {SMOOTHER}_polynomial_min_degree 1");
+    let least = format!(
+        "-continuation_values 100 -flow_element p2b-p1d -flow_supg 0.3 {SMOOTHER}_polynomial_min_degree 1"
+    );
     let (raised, run) = degree(&least);
     let (_, fixed) = degree(&format!("{least} {SMOOTHER}_max_it 1"));
     assert!(raised > 1.5 && run.most_iterations() < fixed.most_iterations(), "{raised}");

@@ -101,7 +101,7 @@ fn three_ranks_recover_alike() {
 
 #[test]
 fn a_guess_from_a_coarse_mesh_that_fails_is_replaced_by_rough_steps() {
-    let line = "solve cavity2d -mesh_cells 12 -mesh_refine 1 --re 10000 --spec fast-2d";
+    let line = "solve cavity2d -mesh_cells 8 -mesh_refine 1 --re 10000 --spec fast-2d";
     let passed = run(line).succeeds();
     assert_eq!(values(&passed), [1e4]);
     let step = &passed.steps()[0];

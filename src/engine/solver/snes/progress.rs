@@ -27,7 +27,7 @@ pub struct Haste {
     pub nonlinear: bool,
     /// Give up as soon as a linear solve stagnates.
     pub linear: bool,
-    /// Do both at the first sign, since a better guess is at hand.
+    /// Do so sooner, since a better guess is at hand.
     pub is_picky: bool,
     /// A step below this share of the iterate ends the solve, whatever `-snes_stol` is.
     pub stol: f64,
@@ -37,11 +37,6 @@ impl Haste {
     fn impatience(self) -> Option<Stagnation> {
         let (iterations, least_gain) = if self.is_picky { (10, 4.0) } else { (15, 1.5) };
         self.linear.then_some(Stagnation { iterations, least_gain })
-    }
-
-    /// The factor by which one step may raise the residual.
-    fn greatest_rise(self) -> f64 {
-        if self.is_picky { 1.0 } else { 10.0 }
     }
 }
 
@@ -278,7 +273,7 @@ impl Progress {
                 Reason::DivergedDtol
             }
             Some(_) if step >= max_it => Reason::DivergedMaxIt,
-            Some(_) if self.haste.nonlinear && self.is_diverging(self.haste.greatest_rise()) => {
+            Some(_) if self.haste.nonlinear && self.is_diverging(10.0) => {
                 self.course.was_cut_short = true;
                 Reason::DivergedDtol
             }
