@@ -64,11 +64,11 @@ def run(binary: Path, sides: list[int], coarse_solver: str) -> tuple[str, str]:
         return done.stdout, f"{json.loads(report.read_text())['peak_memory_bytes'] / 2**20:.0f}"
 
 
-def row(binary: Path, grid: str) -> list[object]:
+def row(binary: Path, grid: str, changes: str = "") -> list[object]:
     sides = [int(side) for side in grid.split(",")]
     ranks = math.prod(sides)
-    log, memory = run(binary, sides, "telescope_pc_type jacobi")
-    _, with_mumps = run(binary, sides, "telescope_pc_factor_mat_solver_type mumps")
+    log, memory = run(binary, sides, f"telescope_pc_type jacobi {changes}")
+    _, with_mumps = run(binary, sides, f"telescope_pc_factor_mat_solver_type mumps {changes}")
     cycle, stars = node_log(log, "velocity"), node_log(log, "mg_levels_2")
     neighbours = int(re.findall(r"more than (\d+) neighbours", log)[0])
     most, cycles = cycle.busiest / cycle.calls, cycle.calls * ranks

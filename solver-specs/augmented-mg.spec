@@ -13,7 +13,6 @@ augmented {
   # A local solve in each coarse cell keeps prolonged divergence-free fields divergence-free.
   -pc_mg_prolongation corrected
 
-  # Vertex stars capture the kernel of the added term. With a least degree, the polynomial gives way to
-  # GMRES if the outer iteration is slow.
-  mg_levels { -ksp_type polynomial  -ksp_polynomial_min_degree 12  -ksp_max_it 12  -pc_type patch }
+  # Vertex stars capture the kernel of the added term.
+  mg_levels { -ksp_type fgmres  -ksp_max_it 8  -pc_type patch }
 }
