@@ -22,6 +22,9 @@ import tables
 # One outer iteration is enough, so the solve is meant to stop before it converges.
 OPTIONS = "-mesh_refine 2 -continuation_start zero -ksp_max_it 1 -log_view --threads 1 --quiet"
 COARSE = "-fieldsplit_velocity_mg_coarse"
+POLYNOMIAL = (
+    "-fieldsplit_velocity_mg_levels_ksp_type polynomial -fieldsplit_velocity_pc_mg_low_order"
+)
 HEADINGS = [
     *["Ranks", "Most neighbours", "Most messages", "Per neighbour", "Mean messages", "Mean kB"],
     *["Reductions", "Patch load, max over mean", "Most MiB", "Most MiB with MUMPS"],
@@ -81,10 +84,16 @@ def main() -> None:
     cli = program.parser(__doc__)
     grids = ["2,2,2", "3,3,3", "4,4,4", "8,4,4"]
     cli.add_argument("--grids", nargs="+", default=grids, help="ranks along each side")
+    cli.add_argument("--polynomial", action="store_true", help="smooth by the polynomial")
     args = cli.parse_args()
-    table = tables.markdown(HEADINGS, [row(args.binary, grid) for grid in args.grids], labels=0)
-    caption = tables.caption("python benches/communication.py")
-    tables.publish("communication", [table, caption], args.write)
+    changes = POLYNOMIAL if args.polynomial else ""
+    rows = [row(args.binary, grid, changes) for grid in args.grids]
+    flags = " --polynomial" if args.polynomial else ""
+    caption = tables.caption(
+        f"python benches/communication.py{flags} --grids {' '.join(args.grids)}"
+    )
+    name = "polynomial-communication" if args.polynomial else "communication"
+    tables.publish(name, [tables.markdown(HEADINGS, rows, labels=0), caption], args.write)
 
 
 if __name__ == "__main__":

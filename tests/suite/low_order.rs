@@ -101,7 +101,7 @@ fn the_ranks_change_no_iteration() {
     // The last flow is a sector, whose unknowns at the seam are on the side that the partition picks.
     let flows = flows();
     for (flow, is_sector) in flows.iter().zip((1..).map(|k| k == flows.len())).skip(4) {
-        let line = format!("solve {flow} {LOW} -pc_precision double");
+        let line = format!("solve tests/data/empty.case {flow} {LOW} -pc_precision double");
         let (one, three) = (run(&line).succeeds(), crate::common::run_on(3, &line).succeeds());
         assert!(is_sector || one.krylov() == three.krylov(), "{flow}: {:?}", three.krylov());
         assert_close(three.quantity("kinetic_energy"), one.quantity("kinetic_energy"), 1e-6);

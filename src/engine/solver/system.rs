@@ -165,6 +165,11 @@ pub(crate) struct Capabilities {
 }
 
 impl Capabilities {
+    /// Whether the system or any field of it is on a user's mesh.
+    pub fn has_topology(&self) -> bool {
+        self.topology.is_some() || self.fields.iter().any(Self::has_topology)
+    }
+
     /// Those that any selection of the unknowns keeps. A named matrix is for whichever part it fits.
     pub fn of_any_part(&self) -> Self {
         Self { matrices: self.matrices.clone(), ..Self::default() }

@@ -114,6 +114,10 @@ impl Redistributed {
             moved.send(vector);
             moved.b.clone()
         });
+        // Levels on a user's mesh read the values as they are bound, when the other ranks are waiting.
+        if system.capabilities.has_topology() {
+            moved.matrices.iter().try_for_each(|matrix| matrix.refresh().map(drop))?;
+        }
         let solver = works.then(|| {
             let copy = System::nested(Nest::new(blocks)).with_block(system.block);
             let capabilities = Some(system.capabilities.clone()).filter(|it| it.is_held_whole);
