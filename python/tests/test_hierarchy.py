@@ -179,3 +179,15 @@ def test_a_hierarchy_of_another_field_is_refused():
     flow = oseen(P1, 1, 1)
     with pytest.raises(InputError, match="hierarchy"):
         saddlery.Solver(flow.K, fields=flow.fields, hierarchy={"u": flow.hierarchy["p"]})
+
+
+def test_a_transposed_solve_keeps_the_hierarchy_and_the_dirichlet_rows():
+    flow = oseen(fem.ElementTriP0(), 0.01)
+    hierarchy = {"u": flow.hierarchy["u"]}
+    spec = ["augmented-mg", "-ksp_rtol 1e-8"]
+    keywords = {"fields": flow.fields, "hierarchy": hierarchy, "matrices": flow.mass}
+    solver = saddlery.Solver(flow.K, spec, **keywords)
+    b = flow.K.T @ np.cos(np.arange(len(flow.b)))
+    transposed = solver.solve(b, transpose=True)
+    assert np.linalg.norm(flow.K.T @ transposed.x - b) < 1e-6 * np.linalg.norm(b)
+    assert transposed.iterations <= 2 * solver.solve(flow.b).iterations
