@@ -2,17 +2,21 @@
 
 use std::ops::Range;
 
+use super::pattern::Pattern;
 use crate::linalg::simd::{opaque, read_ahead, vectorised};
 use crate::parallel::threads::for_chunks;
 
-/// Some consecutive entries from each row of a block-sparse matrix.
+/// Some consecutive entries from each row of a block-sparse matrix. They come from a `Pattern`, which has
+/// checked that they lie in its arrays and within the `width`.
 #[derive(Clone, Copy)]
 pub struct Rows<'a> {
-    pub starts: &'a [usize],
-    pub ends: &'a [usize],
-    pub columns: &'a [u32],
+    starts: &'a [usize],
+    ends: &'a [usize],
+    columns: &'a [u32],
     /// The column that `x` begins with.
-    pub first_column: usize,
+    first_column: usize,
+    /// The number of columns from that one on.
+    width: usize,
     /// Row-major blocks.
     pub values: &'a [f64],
     pub block: (usize, usize),
@@ -41,10 +45,36 @@ const CACHED: usize = 1 << 19;
 /// Multiplications in one piece of work.
 const CHUNK: usize = 65_536;
 
-impl Rows<'_> {
+impl<'a> Rows<'a> {
+    /// The entries in the columns that this rank owns.
+    pub fn owned(
+        pattern: &'a Pattern,
+        values: &'a [f64],
+        block: (usize, usize),
+        vectors: usize,
+    ) -> Self {
+        let (starts, ends, columns) =
+            (&pattern.graph.starts, pattern.owned_ends(), &pattern.graph.items);
+        let width = pattern.columns.owned();
+        Self { starts, ends, columns, first_column: 0, width, values, block, vectors }
+    }
+
+    /// The other entries.
+    pub fn foreign(
+        pattern: &'a Pattern,
+        values: &'a [f64],
+        block: (usize, usize),
+        vectors: usize,
+    ) -> Self {
+        let owned = Self::owned(pattern, values, block, vectors);
+        let (starts, ends) = (owned.ends, &owned.starts[1..]);
+        Self { starts, ends, first_column: owned.width, width: pattern.ghosts.len(), ..owned }
+    }
+
     /// y = alpha A x, added `onto` something.
     pub fn multiply(&self, alpha: f64, x: &[f64], onto: Onto, y: &mut [f64]) {
         let (r, c) = self.block;
+        assert_eq!(x.len(), self.width * c * self.vectors);
         let height = r * self.vectors;
         let row_work = (self.values.len() * self.vectors / self.ends.len().max(1)).max(8);
         for_chunks(y, height * CHUNK.div_ceil(row_work), |at, y| {
@@ -79,20 +109,25 @@ impl Rows<'_> {
             let (columns, x, alpha) = (self.columns, x, alpha);
             let values = &self.values[..columns.len()];
             let is_streamed = values.len() > CACHED;
+            let product = inlined(
+                #[inline(always)]
+                // SAFETY: the rows are those of a pattern, and `multiply` has checked the length of `x`.
+                |row| unsafe { row_product(values, columns, row, x, is_streamed) },
+            );
             match onto {
                 Onto::Zero => {
                     for (y, row) in rows {
-                        *y = 0.0 + alpha * row_product(values, columns, row, x, is_streamed);
+                        *y = 0.0 + alpha * product(row);
                     }
                 }
                 Onto::Itself => {
                     for (y, row) in rows {
-                        *y += alpha * row_product(values, columns, row, x, is_streamed);
+                        *y += alpha * product(row);
                     }
                 }
                 Onto::Other(other) => {
                     for ((y, row), other) in rows.zip(&other[first_row..]) {
-                        *y = other + alpha * row_product(values, columns, row, x, is_streamed);
+                        *y = other + alpha * product(row);
                     }
                 }
             }
@@ -176,15 +211,21 @@ impl Rows<'_> {
     }
 }
 
+/// # Safety
+/// The `row` has to lie within both arrays, and its columns within `x`.
 #[inline(always)]
-fn row_product(
+unsafe fn row_product(
     values: &[f64],
     columns: &[u32],
     row: Range<usize>,
     x: &[f64],
     is_streamed: bool,
 ) -> f64 {
-    let (values, columns) = (&values[row.clone()], &columns[row]);
+    // SAFETY: the caller vouches for it.
+    let (values, columns) =
+        unsafe { (values.get_unchecked(row.clone()), columns.get_unchecked(row)) };
+    // SAFETY: likewise.
+    let x = |j: u32| unsafe { *x.get_unchecked(j as usize) };
     if is_streamed {
         read_ahead(columns.as_ptr());
         read_ahead(values.as_ptr());
@@ -193,13 +234,18 @@ fn row_product(
         (values.as_chunks::<4>(), columns.as_chunks::<4>());
     let (mut sums, mut rest) = ([0.0; 4], 0.0);
     for (a, j) in values.iter().zip(columns) {
-        let x = [x[j[0] as usize], x[j[1] as usize], x[j[2] as usize], x[j[3] as usize]];
+        let x = [x(j[0]), x(j[1]), x(j[2]), x(j[3])];
         for k in 0..4 {
             sums[k] += a[k] * x[k];
         }
     }
     for (a, &j) in last_values.iter().zip(last_columns) {
-        rest += a * x[j as usize];
+        rest += a * x(j);
     }
     rest + ((sums[0] + sums[2]) + (sums[1] + sums[3]))
+}
+
+/// A closure may have an attribute only as an argument.
+fn inlined<F: Fn(Range<usize>) -> f64>(closure: F) -> F {
+    closure
 }

@@ -76,6 +76,11 @@ impl Pattern {
     /// The pattern with these ascending local columns in each row, and these `ghosts`. Collective.
     pub fn local(rows: &Layout, columns: &Layout, graph: Jagged<u32>, ghosts: Vec<u64>) -> Self {
         let owned = columns.owned();
+        // The product of a scalar matrix relies on this instead of checking each index.
+        let fits = |row: &[u32]| {
+            row.is_sorted() && row.last().is_none_or(|&j| (j as usize) < owned + ghosts.len())
+        };
+        assert!(graph.iter().all(fits), "a row is not sorted, or is too wide");
         let first_ghost = |i| graph.starts[i] + graph[i].partition_point(|&j| (j as usize) < owned);
         let first_ghosts =
             if ghosts.is_empty() { vec![] } else { (0..graph.len()).map(first_ghost).collect() };

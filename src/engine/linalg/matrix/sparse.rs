@@ -259,22 +259,12 @@ impl Matrix {
         let width = self.block.1 * vectors;
         assert_eq!(x.len(), pattern.columns.owned() * width);
         assert_eq!(y.len(), pattern.rows.owned() * self.block.0 * vectors);
-        let owned = Rows {
-            starts: &pattern.graph.starts,
-            ends: pattern.owned_ends(),
-            columns: &pattern.graph.items,
-            first_column: 0,
-            values: &values,
-            block: self.block,
-            vectors,
-        };
+        let owned = Rows::owned(pattern, &values, self.block, vectors);
         let mut ghosts = self.ghosts.lock();
         ghosts.resize(pattern.ghosts.len() * width, 0.0);
         pattern.halo.forward_during(width, x, &mut ghosts, || owned_part(&owned, y));
         if !ghosts.is_empty() {
-            let starts = owned.ends;
-            let ends = &owned.starts[1..];
-            let foreign = Rows { starts, ends, first_column: pattern.columns.owned(), ..owned };
+            let foreign = Rows::foreign(pattern, &values, self.block, vectors);
             foreign.multiply(alpha, &ghosts, Onto::Itself, y);
         }
     }
