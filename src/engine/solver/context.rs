@@ -96,9 +96,8 @@ pub(crate) struct Poll {
 }
 
 /// Whether a node's loop is short and lies inside one that polls, so that it needs no reduction itself.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Watch {
-    #[default]
     Absent,
     /// The parent is a preconditioner that polls.
     Near,

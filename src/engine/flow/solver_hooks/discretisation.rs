@@ -1,6 +1,6 @@
 //! A flow's systems, and their capabilities: levels, patches, local problems and named matrices.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::transfer::Part;
 use super::{patches, resolution};
@@ -71,7 +71,12 @@ impl Part {
     }
 
     fn capabilities(self, level: &Arc<Level>, momentum: Form) -> Capabilities {
-        let own = Arc::new(Discretisation { part: self, level: level.clone(), momentum });
+        let own = Arc::new(Discretisation {
+            part: self,
+            level: level.clone(),
+            momentum,
+            aspect: OnceLock::new(),
+        });
         let mut capabilities = Capabilities {
             picard: Some(own.clone()),
             levels: Some(own.clone()),
@@ -102,6 +107,8 @@ struct Discretisation {
     level: Arc<Level>,
     /// The form of the velocity block: Newton's or Picard's.
     momentum: Form,
+    /// That of the most stretched cell, which is found when a smoother first asks.
+    aspect: OnceLock<f64>,
 }
 
 impl Picard for Discretisation {
@@ -145,7 +152,9 @@ impl LowOrderSpace for Discretisation {
 
 impl Resolution for Discretisation {
     fn difficulty(&self) -> Result<Difficulty> {
-        resolution::difficulty(&self.level)
+        let peclet = resolution::typical_peclet(&self.level)?;
+        let aspect = *self.aspect.get_or_init(|| resolution::aspect(&self.level));
+        Ok(Difficulty { peclet, aspect })
     }
 }
 

@@ -4,7 +4,6 @@ use crate::error::Result;
 use crate::flow::level::{Level, State};
 use crate::mesh::{difference, norm};
 use crate::solver::precision::probe::noise;
-use crate::solver::system::Difficulty;
 
 /// The longest edge of a cell.
 fn diameter(level: &Level, cell: usize) -> f64 {
@@ -26,12 +25,12 @@ pub(super) fn aspect(level: &Level) -> f64 {
     mesh.comm().max((0..mesh.owned()).map(ratio).fold(0.0, f64::max))
 }
 
-/// Collective.
-pub(super) fn difficulty(level: &Level) -> Result<Difficulty> {
+/// The root mean square of the cell Peclet numbers. Collective.
+pub(super) fn typical_peclet(level: &Level) -> Result<f64> {
     let (state, mesh) = (level.state()?, level.mesh());
     let cells = (0..mesh.owned()).filter(|_| state.parameters.inertia && !state.u().is_empty());
     let squares = mesh.comm().all_sum(cells.map(|cell| peclet(level, &state, cell).powi(2)).sum());
-    Ok(Difficulty { peclet: (squares / mesh.layout.total() as f64).sqrt(), aspect: aspect(level) })
+    Ok((squares / mesh.layout.total() as f64).sqrt())
 }
 
 /// A random vector on the first `fields` that does not depend on the partition, and is zero at the

@@ -133,9 +133,8 @@ pub struct Factoring {
     pub operations: f64,
 }
 
-/// The factors of a grid under nested dissection. A
-/// section has `density` unknowns in each square, and the first cuts, which make the `blocks`, are
-/// free. George, SIAM J. Numer. Anal. 10 (1973).
+/// The factors of a grid under nested dissection. A section has `density` unknowns in each square, and
+/// the first cuts, which make the `blocks`, are free. George, SIAM J. Numer. Anal. 10 (1973).
 fn dissect(extents: &[f64], density: f64, blocks: f64) -> Factoring {
     // Along each axis: the length of a piece, and the pieces in a block.
     let mut axes: Vec<(f64, f64)> = extents.iter().map(|&length| (length, 1.0)).collect();
