@@ -78,7 +78,8 @@ pub(crate) fn prefetch<T>(address: *const T) {
 }
 
 /// Hides from the compiler what becomes of some running sums. If it sees them added to each other,
-/// it keeps them in the narrow vectors that suit that last step, and not the loop.
+/// it keeps them in the narrow vectors that suit that last step, and not the loop. It also keeps a loop
+/// over [`Lanes`] from being vectorised a second time, with gathers.
 #[inline(always)]
 pub fn opaque<T>(sums: T) -> T {
     std::hint::black_box(sums)

@@ -9,7 +9,7 @@ use super::samples::Samples;
 use super::scratch::Scratch;
 use crate::flow::law::number::{Dual, Number};
 use crate::flow::law::point::{Point, jet};
-use crate::linalg::simd::{Lanes, Pack, vectorised};
+use crate::linalg::simd::{Lanes, Pack, opaque, vectorised};
 
 /// Writes some numbers that depend on the fields at a point.
 pub(super) type Law<'a, S> = &'a dyn Fn(&Point<S>, &mut [S]);
@@ -22,11 +22,8 @@ pub(super) fn residual<const D: usize>(
     out: &mut [Lanes],
 ) {
     let components = samples.level.fields[test].components;
-    let mut integrands = Scratch::zeros(components * (1 + D));
-    for q in 0..samples.len() {
-        law(&samples.point(q), &mut integrands);
-        add_tested(samples, q, test, &integrands, out, components, &[0, 1, 2]);
-    }
+    let integrands = &mut |samples: &mut Samples<D>, q, out: &mut _| law(&samples.point(q), out);
+    add_tested(samples, test, integrands, out, components, &[0, 1, 2][..components]);
 }
 
 /// Adds the derivative of that with respect to the field `trial` to `out`, which has a block for
@@ -41,46 +38,69 @@ pub(super) fn jacobian<const D: usize>(
     let [rows, columns] = [test, trial].map(|field| samples.level.fields[field].components);
     let (nodes, all) =
         (samples.piece.nodes(trial), samples.level.fields[trial].space.element.len());
-    let mut changes = Scratch::zeros(nodes.len() * columns * rows * (1 + D));
     let place = |at: usize| {
         let (j, b, a) = (at / (rows * columns), at / rows % columns, at % rows);
         (nodes[j] * rows + a) * columns + b
     };
     let places: Vec<usize> = (0..nodes.len() * columns * rows).map(place).collect();
-    for q in 0..samples.len() {
+    let changes = &mut |samples: &mut Samples<D>, q, changes: &mut _| {
         linearisation.differentiate(samples, q, trial, law, rows * (1 + D));
-        linearisation.along_trial_functions(samples, q, trial, &mut changes);
-        add_tested(samples, q, test, &changes, out, all * rows * columns, &places);
-    }
+        linearisation.along_trial_functions(samples, q, trial, changes);
+    };
+    add_tested(samples, test, changes, out, all * rows * columns, &places);
 }
 
-/// Tests each of some `integrands` at one point. The result for integrand k and test node i is added
-/// to `out[i * stride + places[k]]`.
+/// So many points are summed in registers. A cell's matrix is too large for the nearest cache.
+const POINTS: usize = 4;
+
+/// Integrates some integrands against the test functions; `evaluate` writes them all at one point. The
+/// result for integrand k and test node i is added to `out[i * stride + places[k]]`.
 fn add_tested<const D: usize>(
     samples: &mut Samples<D>,
-    q: usize,
     test: usize,
-    integrands: &[Lanes],
+    evaluate: &mut dyn FnMut(&mut Samples<D>, usize, &mut [Lanes]),
     out: &mut [Lanes],
     stride: usize,
     places: &[usize],
 ) {
-    vectorised!(Lanes => {
-        let weight = samples.move_to(q);
-        let (basis, nodes) = (samples.piece.basis(test, q), samples.piece.nodes(test));
-        for (integrand, &place) in integrands.chunks_exact(1 + D).zip(places) {
-            let mut flux = [Lanes::ZERO; D];
-            for b in 0..D {
-                flux[b] = weight * integrand[1 + b];
+    let (piece, last, width) = (samples.piece, samples.len() - 1, places.len() * (1 + D));
+    let mut integrands = Scratch::zeros(POINTS * width);
+    vectorised!(Lanes => for first in (0..=last).step_by(POINTS) {
+        for (q, integrands) in (first..).zip(integrands.chunks_exact_mut(width)) {
+            if q > last {
+                integrands.fill(Lanes::ZERO);
+                continue;
             }
-            let (source, flux) = (weight * integrand[0], samples.values.pull_back(&flux));
-            for (shape, &node) in basis.iter().zip(nodes) {
-                let entry = &mut out[node * stride + place];
-                let mut sum = entry.add_mul(source, Lanes::splat(shape.value));
-                for k in 0..D {
-                    sum = sum.add_mul(flux[k], Lanes::splat(shape.gradient[k]));
+            evaluate(samples, q, integrands);
+            let weight = samples.move_to(q);
+            for integrand in integrands.chunks_exact_mut(1 + D) {
+                let mut flux = [Lanes::ZERO; D];
+                for b in 0..D {
+                    flux[b] = weight * integrand[1 + b];
                 }
-                *entry = sum;
+                integrand[0] = weight * integrand[0];
+                integrand[1..].copy_from_slice(&samples.values.pull_back(&opaque(flux)));
+            }
+        }
+        let nodes = piece.nodes(test);
+        let bases: [_; POINTS] =
+            std::array::from_fn(|m| &piece.basis(test, last.min(first + m))[..nodes.len()]);
+        for (k, &place) in places.iter().enumerate() {
+            let (mut sources, mut fluxes) = ([Lanes::ZERO; POINTS], [[Lanes::ZERO; D]; POINTS]);
+            for m in 0..POINTS {
+                let integrand = &integrands[m * width + k * (1 + D)..][..1 + D];
+                sources[m] = integrand[0];
+                fluxes[m].copy_from_slice(&integrand[1..]);
+            }
+            for (i, &node) in nodes.iter().enumerate() {
+                let mut sums = [Lanes::ZERO; POINTS];
+                for (m, sum) in sums.iter_mut().enumerate() {
+                    *sum = sources[m] * bases[m][i].value;
+                    for b in 0..D {
+                        *sum = sum.add_mul(fluxes[m][b], Lanes::splat(bases[m][i].gradient[b]));
+                    }
+                }
+                out[node * stride + place] += (sums[0] + sums[1]) + (sums[2] + sums[3]);
             }
         }
     })
