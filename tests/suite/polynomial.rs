@@ -2,7 +2,7 @@
 
 use saddlery::{LinearSolver, Matrix, Spec};
 
-use crate::common::{Run, assert_close, run};
+use crate::common::{Run, assert_close, folder_with, run, run_in};
 
 /// Blocks with the eigenvalues 1, 5, 2 +- 3i and +- i, many times over.
 fn six_eigenvalues() -> Matrix {
@@ -104,5 +104,15 @@ fn the_ranks_change_no_iteration_and_add_no_reduction_to_a_smoothing() {
             line.split_whitespace().nth_back(2).unwrap().to_owned()
         };
         assert_eq!(reductions(&loose), reductions(&tight));
+    }
+}
+
+#[test]
+fn a_spec_that_includes_robust_may_tune_gmres_or_change_the_smoother() {
+    for change in ["gmres_restart 4", "type richardson"] {
+        let spec = format!("include \"robust.spec\"\n{SMOOTHER}_{change}");
+        let folder = folder_with(&[("own.spec", &spec)]);
+        let view = run_in(folder.path(), None, "view cavity2d --strict --spec own.spec").succeeds();
+        assert!(!view.stderr.contains("not used"), "{}", view.stderr);
     }
 }

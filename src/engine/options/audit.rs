@@ -175,9 +175,16 @@ fn explain(
             Some(_) if overridden[index] => {}
             Some(_) => {
                 let reason = reason(&reading.tree, schema, &entry.name);
-                // A shipped file serves many problems, and not all of it applies to each.
-                let is_shipped = matches!(entry.location, Some(Location::Shipped(_)));
-                if !(is_shipped && reason.starts_with(CONDITIONAL)) {
+                // A shipped file serves many problems, and not all of it applies to each. Nor does it
+                // apply to a node whose type the file that includes it has changed.
+                let is_shipped =
+                    |entry: &Entry| matches!(entry.location, Some(Location::Shipped(_)));
+                let retypes = |later: &Entry| {
+                    !is_shipped(later) && reason.starts_with(&format!("`-{}` is", later.name))
+                };
+                let is_moot =
+                    reason.starts_with(CONDITIONAL) || reading.entries[index..].iter().any(retypes);
+                if !(is_shipped(entry) && is_moot) {
                     unused.entry(reason).or_default().push(entry);
                 }
             }

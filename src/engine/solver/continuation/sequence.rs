@@ -103,18 +103,19 @@ impl InitialGuesses {
                 true => approach.pass_through((value, guess), haste, last, x),
                 false => Ok(None),
             };
+            // With no other guess left, a failure to pass through is not yet the end.
+            let is_final = |error: &Error| left > 0 || !matches!(error, Error::Failed(_));
             let result = match passed {
                 Ok(Some(solved)) => Ok((last, solved)),
-                Err(error) if left > 0 => Err(error),
-                Ok(None) | Err(Error::Failed(_)) => {
+                Err(error) if is_final(&error) => Err(error),
+                Ok(None) | Err(_) => {
                     vector::copy(guess, x);
-                    match left == 0 && recover {
+                    let solved = match left == 0 && recover {
                         true => approach.reach(None, value, x),
                         false => approach.attempts.solve(Stage::At(value), haste, x),
-                    }
-                    .map(|solved| (value, solved))
+                    };
+                    solved.map(|solved| (value, solved))
                 }
-                Err(error) => Err(error),
             };
             match result {
                 Ok((parameter, solved)) => {

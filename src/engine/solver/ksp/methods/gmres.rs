@@ -20,9 +20,11 @@ pub(crate) const GMRES: NodeType<Krylov> = NodeType::new("gmres", "Restarted GMR
 });
 
 pub(crate) const FGMRES: NodeType<Krylov> =
-    NodeType::new("fgmres", "Flexible GMRES, whose preconditioner may vary", |options| {
-        plan(options, Nature::Flexible, &EITHER_SIDE[1..], false)
-    });
+    NodeType::new("fgmres", "Flexible GMRES, whose preconditioner may vary", plan_flexible);
+
+pub(super) fn plan_flexible(options: &mut Planner) -> Krylov {
+    plan(options, Nature::Flexible, &EITHER_SIDE[1..], false)
+}
 
 pub(crate) const LGMRES: NodeType<Krylov> =
     NodeType::new("lgmres", "GMRES that keeps the corrections of earlier cycles", |options| {
@@ -75,11 +77,6 @@ fn plan(
             ..Gmres::default()
         }),
     )
-}
-
-/// Flexible GMRES with its usual options, for another method to fall back on.
-pub(super) fn flexible<S: Real>(restart: usize) -> Box<dyn KspMethod<S>> {
-    Box::new(Gmres { restart, flexible: true, ..Gmres::default() })
 }
 
 #[derive(Default)]

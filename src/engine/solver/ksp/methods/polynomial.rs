@@ -12,12 +12,12 @@ use crate::error::{Error, Reason, Result};
 use crate::linalg::{Operator, Real, vector};
 use crate::options::Kind;
 use crate::solver::ksp::iteration::Iteration;
-use crate::solver::ksp::method::{Krylov, KspMethod, Storage, in_each_precision};
+use crate::solver::ksp::method::{Krylov, KspMethod, Storage};
 use crate::solver::ksp::pace::Pace;
 use crate::solver::ksp::settings::{Nature, Norm, Side};
 use crate::solver::ksp::spectrum::Arnoldi;
 use crate::solver::system::Difficulty;
-use crate::solver::{NodeType, Planner};
+use crate::solver::{Builder, NodeType, Planner, System};
 
 pub(crate) const NODE: NodeType<Krylov> = NodeType::new(
     "polynomial",
@@ -40,27 +40,34 @@ fn plan(options: &mut Planner) -> Krylov {
         options.optional("ksp_polynomial_min_degree", Kind::count(1..=HIGHEST_DEGREE), help);
     let pace = least.and(options.pace.clone());
     let norms = &[(Side::Right, Norm::Unpreconditioned)];
-    let storage = Storage { fixed: 3, per_iteration: 1, restart: HIGHEST_DEGREE };
-    Krylov::new(
-        Nature::Stationary,
-        norms,
-        storage,
-        in_each_precision!({
-            let pace = pace.clone();
-            move |system| Polynomial {
-                least,
-                pace: pace.clone(),
-                usual: None,
-                arnoldi: None,
-                degree: 0,
-                steps: Vec::new(),
-                work: system.vectors(),
-                last: None,
-                gmres: None,
-            }
-        }),
-    )
-    .carrying_residual()
+    let gmres = options.when(least.is_some(), "the degree adapts", gmres::plan_flexible);
+    let storage = match &gmres {
+        Some(gmres) => Storage { fixed: 3 + gmres.storage.fixed, ..gmres.storage },
+        None => Storage { fixed: 3, per_iteration: 1, restart: HIGHEST_DEGREE },
+    };
+    let (double, single) = gmres.map(|it| (it.double, it.single)).unzip();
+    let binders = (binder(least.zip(double), pace.clone()), binder(least.zip(single), pace));
+    Krylov::new(Nature::Stationary, norms, storage, binders).carrying_residual()
+}
+
+/// The least degree, and the method that takes over when no degree is enough.
+type Adaptation<S> = (usize, Builder<dyn KspMethod<S>>);
+
+fn binder<S: Real>(
+    adaptation: Option<Adaptation<S>>,
+    pace: Option<Arc<Pace>>,
+) -> impl Fn(&System) -> Polynomial<S> {
+    move |system| Polynomial {
+        adaptation: adaptation.clone(),
+        pace: pace.clone(),
+        usual: None,
+        arnoldi: None,
+        degree: 0,
+        steps: Vec::new(),
+        work: system.vectors(),
+        last: None,
+        gmres: None,
+    }
 }
 
 /// x <- x + scale B w and r <- r - scale A B w.
@@ -73,8 +80,7 @@ struct Step {
 }
 
 struct Polynomial<S: Real> {
-    /// The least degree, if the degree adapts.
-    least: Option<usize>,
+    adaptation: Option<Adaptation<S>>,
     pace: Option<Arc<Pace>>,
     /// The degree that this matrix gets unless the enclosing iteration is slow, if any will do.
     usual: Option<f64>,
@@ -114,8 +120,8 @@ impl<S: Real> Polynomial<S> {
 
 impl<S: Real> KspMethod<S> for Polynomial<S> {
     fn update(&mut self, it: &mut Iteration<S>) -> Result<()> {
-        self.usual = match self.least {
-            Some(least) => {
+        self.usual = match self.adaptation {
+            Some((least, _)) => {
                 let Difficulty { peclet, aspect } = it.system.difficulty()?;
                 let degree = least as f64 * (peclet / MILD_PECLET).max(1.0).sqrt();
                 (aspect < THIN || self.pace.is_none()).then_some(degree)
@@ -127,12 +133,14 @@ impl<S: Real> KspMethod<S> for Polynomial<S> {
     }
 
     fn solve(&mut self, it: &mut Iteration<S>, b: &[S], x: &mut [S]) -> Result<Reason> {
-        if !self.adapt(it)? {
-            let restart = it.settings.max_it.clamp(1, HIGHEST_DEGREE);
-            return self.gmres.get_or_insert_with(|| gmres::flexible(restart)).solve(it, b, x);
+        if !self.adapt(it)?
+            && let Some((_, planned)) = &self.adaptation
+        {
+            let gmres = self.gmres.take().map_or_else(|| planned.bind(&it.system), Ok)?;
+            return self.gmres.insert(gmres).solve(it, b, x);
         }
         self.gmres = None;
-        let is_cut_short = self.least.is_some() && it.settings.tolerances.is_none();
+        let is_cut_short = self.adaptation.is_some() && it.settings.tolerances.is_none();
         let end = if is_cut_short { self.degree } else { it.settings.max_it };
         let [r, z, image] = &mut self.work;
         it.residual(0, b, x, r)?;
