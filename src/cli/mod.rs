@@ -76,6 +76,11 @@ fn run(
     if let Some(run) = arguments.command.run() {
         start_threads(run.threads, world, console)?;
     }
+    let mut overrides = overrides.to_vec();
+    if arguments.command.problem().is_some_and(|problem| problem.stability) {
+        overrides.extend(["-stability", "true"].map(String::from));
+    }
+    let overrides = &overrides;
     match arguments.command {
         Command::Solve(flags) => solve::run(&flags.into(), overrides, &world.comm, console),
         Command::Linsolve(flags) => linsolve::run(&flags.into(), overrides, &world.comm, console),

@@ -66,11 +66,13 @@ fn plan(options: &mut Planner, files: &MeshFiles) -> Option<Job> {
     let help = "Refuse a run whose estimated memory is clearly more than is available";
     let checks_memory = options.get("memory_check", crate::options::Kind::flag(), "true", help);
     let ranks = options.info().ranks;
-    let continuation = options.continuation(
-        case.as_ref().map_or_else(|| Case::likely_info(ranks), |case| case.info(ranks)),
-    );
-    let case = case?;
-    let continuation = continuation?;
+    let info = case.as_ref().map_or_else(|| Case::likely_info(ranks), |case| case.info(ranks));
+    let continuation = options.continuation(info.clone());
+    let fill = case.as_ref().map_or_else(|| vec![1.0; 2], Case::fill);
+    let passes_folds = continuation.as_ref().is_some_and(Continuation::passes_folds);
+    let stability = options.stability(info, &fill, passes_folds);
+    let (case, mut continuation) = (case?, continuation?);
+    continuation.stability = stability;
     case.check_reynolds(options, &continuation.values);
     Some(Job { case: Arc::new(case), continuation, log_view, checks_memory })
 }

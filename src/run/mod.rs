@@ -7,3 +7,4 @@ pub(crate) mod memory_check;
 pub(crate) mod page;
 pub(crate) mod solve;
 pub(crate) mod trial;
+mod verdict;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::job::{Job, Problem};
-use super::memory_check;
+use super::{memory_check, verdict};
 use crate::driver::observer::Observer;
 use crate::driver::report::{Report, on_first_rank};
 use crate::driver::settings::{Earlier, OutputFolder, RunSettings};
@@ -110,9 +110,12 @@ impl Solve {
         let (mut has_warned, mut has_noted) = (false, false);
         let mut fallbacks = Fallbacks::new(&planned.logs);
         let accept = &mut |step: &Step, x: &[f64], state: &ContinuationState| {
+            let stability = step.stability.clone().unwrap_or_default();
             let step = StepReport::new(step, &flow, x)?;
             observer.diagnose(&fallbacks.notes(comm));
             announce(&step);
+            observer.diagnose(&stability.warnings);
+            observer.diagnose(&verdict::events(steps.last(), &step));
             if step.is_fold {
                 let note = format!("the branch turns back at Re {}", value::rounded(step.re, 7));
                 observer.diagnose(&[Diagnostic::note(note)]);
@@ -135,6 +138,7 @@ impl Solve {
         };
 
         observer.diagnose(&fallbacks.notes(comm));
+        observer.diagnose(verdict::conclusion(&steps).as_slice());
         let report = Report::new(
             comm,
             &planned.tree,

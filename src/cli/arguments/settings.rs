@@ -27,8 +27,9 @@ impl From<SpecFlags> for Specs {
     }
 }
 
+/// `--stability` has joined the options.
 impl From<ProblemFlags> for Problem {
-    fn from(ProblemFlags { case, re, specs }: ProblemFlags) -> Self {
+    fn from(ProblemFlags { case, re, specs, stability: _ }: ProblemFlags) -> Self {
         Self { case, re, specs: specs.into() }
     }
 }

@@ -6,7 +6,8 @@ use clap::{Arg, CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
 
 use super::flags::{
-    CompareFlags, LinsolveFlags, ReproduceFlags, RunFlags, SolveFlags, TuneFlags, ViewFlags,
+    CompareFlags, LinsolveFlags, ProblemFlags, ReproduceFlags, RunFlags, SolveFlags, TuneFlags,
+    ViewFlags,
 };
 use super::{dashes, examples};
 
@@ -97,6 +98,16 @@ fn help(text: &'static str) -> impl FnOnce(Arg) -> Arg {
 }
 
 impl Command {
+    pub fn problem(&self) -> Option<&ProblemFlags> {
+        match self {
+            Self::Solve(flags) => Some(&flags.problem),
+            Self::Compare(flags) => Some(&flags.problem),
+            Self::Tune(flags) => Some(&flags.problem),
+            Self::View(flags) => Some(&flags.problem),
+            _ => None,
+        }
+    }
+
     pub fn takes_options(&self) -> bool {
         use Command::*;
         matches!(self, Solve(_) | Linsolve(_) | View(_) | Compare(_) | Tune(_))

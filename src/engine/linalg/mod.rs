@@ -1,6 +1,7 @@
 //! Vectors, distributed block-sparse matrices, factorisations and their kernels.
 
 pub mod compact;
+pub mod complex;
 pub mod dense;
 pub mod direct;
 pub(crate) mod disjoint_sets;

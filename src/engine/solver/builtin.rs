@@ -14,7 +14,7 @@ use crate::solver::pc::{
 use crate::solver::snes::methods::{
     self as snes, fas, ksponly, newton, ngmres, nrichardson, pseudo, qn, trust_region,
 };
-use crate::solver::{NodeType, Registry};
+use crate::solver::{NodeType, Registry, eps, st};
 
 impl Default for Registry {
     fn default() -> Self {
@@ -82,6 +82,8 @@ impl Default for Registry {
             telescope::REDUNDANT,
             python::NODE,
         ]);
+        registry.add_types(&[eps::role::KRYLOV_SCHUR]);
+        registry.add_types(&st::role::TYPES);
         registry
     }
 }

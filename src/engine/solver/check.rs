@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::context::Context;
 use super::log::NodeLog;
 use super::system_info::SystemInfo;
-use super::{continuation, ksp, pc, snes};
+use super::{continuation, eps, ksp, pc, snes, st, stability};
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 use crate::options::audit::{self, Checked, Strictness};
@@ -101,12 +101,15 @@ impl Registry {
                 let name = stringify!($role);
                 add(name, "", $role::$file::SUMMARY, &|planner| drop($role::$file::plan(planner)));
                 for node in self.all::<NodeType<$planned>>() {
-                    add(name, node.name, node.summary, &|planner| drop(node.plan(planner)));
+                    add(name, node.name, node.summary, &|planner| _ = node.plan(planner));
                 }
             };
         }
         role!(continuation::plan, Strategy);
+        add("stability", "", stability::plan::SUMMARY, &|it| drop(stability::plan::plan(it)));
         role!(snes::solver, Nonlinear);
+        role!(eps::role, eps::role::Method);
+        role!(st::role, st::transform::Map);
         role!(ksp::plan, Krylov);
         role!(pc::role, Plan);
         Schema { sections, fields }

@@ -7,7 +7,7 @@ use super::null_space::{Basis, NullSpace};
 use super::operators::Operators;
 use super::topology::Topology;
 use crate::error::{Error, Result};
-use crate::linalg::{IndexSet, Jagged, Matrix, Nest, Operator, Real};
+use crate::linalg::{Dense, IndexSet, Jagged, Matrix, Nest, Operator, Real};
 use crate::parallel::{Comm, Layout};
 
 /// A linear system as its solvers see it. It is a bundle of handles: clones share the matrices,
@@ -156,6 +156,8 @@ pub(crate) struct Capabilities {
     pub resolution: Option<Arc<dyn Resolution>>,
     pub noise: Option<Arc<dyn Noise>>,
     pub matrices: Option<Arc<dyn NamedMatrices>>,
+    pub mass: Option<Arc<dyn MassMatrix>>,
+    pub shift: Option<Arc<dyn Shift>>,
     /// A user's mesh, if the unknowns are one space on it.
     pub topology: Option<Arc<Topology>>,
     /// As in the [description](super::SystemInfo::is_held_whole).
@@ -179,7 +181,7 @@ impl Capabilities {
 pub(crate) trait Picard: Send + Sync {
     /// The linearisation at the same point in which coefficients are not differentiated. Its coarser
     /// levels are linearised in that way too.
-    fn picard(&self) -> System;
+    fn picard(&self) -> Result<System>;
 }
 
 pub(crate) trait CoarserLevels: Send + Sync {
@@ -205,7 +207,7 @@ pub(crate) trait LocalProblems: Send + Sync {
 
 pub(crate) trait LowOrderSpace: Send + Sync {
     /// A smaller space on the same cells, which holds enough divergence-free fields.
-    fn embedding(&self) -> Embedding;
+    fn embedding(&self) -> Result<Embedding>;
 }
 
 pub(crate) trait Resolution: Send + Sync {
@@ -215,7 +217,21 @@ pub(crate) trait Resolution: Send + Sync {
 
 pub(crate) trait Noise: Send + Sync {
     /// A random vector that is the same function on any number of ranks.
-    fn noise(&self) -> Vec<f64>;
+    fn noise(&self) -> Result<Vec<f64>>;
+}
+
+pub(crate) trait MassMatrix: Send + Sync {
+    /// dF/dx' at the point of linearisation, with zeros in the rows and columns of Dirichlet degrees of
+    /// freedom.
+    fn mass(&self) -> Arc<Nest>;
+}
+
+/// What the pressure block of a flow knows of the matrix K x M that has been added to the velocity's.
+pub(crate) trait Shift: Send + Sync {
+    /// K, which for one stage is the shift.
+    fn shift(&self) -> Dense;
+    /// The density in the units of the system.
+    fn inertia(&self) -> f64;
 }
 
 /// Matrices beside Amat and Pmat that a preconditioner can ask for by name, such as `mass`.
@@ -230,7 +246,7 @@ pub(crate) trait NamedMatrices: Send + Sync {
 /// The capabilities, for a node whose plan has seen that they are there. Each is collective.
 impl System {
     pub fn picard(&self) -> Result<Self> {
-        Ok(promised(&self.capabilities.picard, "Picard linearisation")?.picard())
+        promised(&self.capabilities.picard, "Picard linearisation")?.picard()
     }
 
     pub fn coarser(&self, flags: &[TransferFlag]) -> Result<Coarser> {
@@ -251,7 +267,11 @@ impl System {
     }
 
     pub(crate) fn low_order(&self) -> Result<Embedding> {
-        Ok(promised(&self.capabilities.low_order, "low-order space")?.embedding())
+        promised(&self.capabilities.low_order, "low-order space")?.embedding()
+    }
+
+    pub(crate) fn mass(&self) -> Result<Arc<Nest>> {
+        Ok(promised(&self.capabilities.mass, "mass matrix")?.mass())
     }
 
     /// It is zero if the discretisation does not know it.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::dimension::in_dimension;
+use super::integrate::Derivative;
 use super::{coupling, grad_div, momentum, slip, surface};
 use crate::error::Result;
 use crate::fem::{AssemblyMap, Batch};
@@ -23,6 +24,8 @@ pub(crate) enum Form {
     Picard,
     /// The velocity block without inertia.
     Viscous,
+    /// The derivative of the momentum equation with respect to du/dt, in which SUPG has a share.
+    Inertia,
     /// The upper right block.
     Gradient,
     /// The lower left block.
@@ -37,7 +40,7 @@ impl Form {
     /// The field of the test functions, and that of the trial functions.
     fn fields(self) -> (usize, usize) {
         match self {
-            Self::Momentum | Self::Picard | Self::Viscous => (VELOCITY, VELOCITY),
+            Self::Momentum | Self::Picard | Self::Viscous | Self::Inertia => (VELOCITY, VELOCITY),
             Self::Gradient => (VELOCITY, PRESSURE),
             Self::Divergence => (PRESSURE, VELOCITY),
             Self::Mass | Self::WeightedMass => (PRESSURE, PRESSURE),
@@ -58,6 +61,7 @@ impl Form {
     fn unit(self, scales: &Scales) -> f64 {
         match self {
             Self::Momentum | Self::Picard | Self::Viscous => scales.momentum(),
+            Self::Inertia => scales.momentum() * scales.time(),
             Self::Gradient | Self::Divergence => scales.area(),
             Self::Mass => scales.volume(),
             Self::WeightedMass => scales.schur(),
@@ -119,7 +123,9 @@ impl Assembly {
     fn follows_the_iterate(&self) -> bool {
         let has_pressure_gradient =
             self.level.case.supg > 0.0 && !self.level.case.pair.pressure.is_discontinuous();
-        self.form.is_velocity_block() || (self.form == Form::Gradient && has_pressure_gradient)
+        self.form.is_velocity_block()
+            || self.form == Form::Inertia
+            || (self.form == Form::Gradient && has_pressure_gradient)
     }
 
     fn integrate(&self, state: &State, batch: &Batch, out: &mut [Lanes]) {
@@ -128,15 +134,14 @@ impl Assembly {
         let Parameters { nu, gamma, .. } = state.parameters;
         match self.form {
             Form::Momentum | Form::Picard | Form::Viscous => {
+                let derivative = if self.form == Form::Momentum {
+                    Derivative::Newton
+                } else {
+                    Derivative::Picard
+                };
                 in_dimension!(
                     dim,
-                    momentum::jacobian(
-                        level,
-                        state,
-                        (VELOCITY, self.form != Form::Momentum),
-                        batch,
-                        out
-                    )
+                    momentum::jacobian(level, state, (VELOCITY, derivative), batch, out)
                 );
                 surface::jacobian(level, state, self.form == Form::Momentum, batch, out);
                 match level.case.grad_div {
@@ -149,8 +154,17 @@ impl Assembly {
                     _ => {}
                 }
             }
+            Form::Inertia => {
+                in_dimension!(
+                    dim,
+                    momentum::jacobian(level, state, (VELOCITY, Derivative::Mass), batch, out)
+                );
+            }
             Form::Gradient => {
-                in_dimension!(dim, momentum::jacobian(level, state, (PRESSURE, false), batch, out));
+                in_dimension!(
+                    dim,
+                    momentum::jacobian(level, state, (PRESSURE, Derivative::Newton), batch, out)
+                );
                 let columns = level.pressure().element.len();
                 slip::coupling(level, batch, |lane, k, i, moment| {
                     for a in 0..dim {

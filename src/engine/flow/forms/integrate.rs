@@ -106,9 +106,20 @@ fn add_tested<const D: usize>(
     })
 }
 
+/// Which derivative of F(t, x, x') is taken.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Derivative {
+    /// dF/dx + shift dF/dx'
+    Newton,
+    /// The same with the coefficients held fixed.
+    Picard,
+    /// dF/dx'
+    Mass,
+}
+
 /// The derivatives of a law at one point.
 pub(super) struct Linearisation {
-    pub is_picard: bool,
+    pub derivative: Derivative,
     /// Whether the law reads the diffusion.
     has_diffusion: bool,
     jets: Vec<Dual>,
@@ -119,8 +130,15 @@ pub(super) struct Linearisation {
 }
 
 impl Linearisation {
-    pub fn new(is_picard: bool, has_diffusion: bool) -> Self {
-        Self { is_picard, has_diffusion, jets: Vec::new(), results: Vec::new(), slopes: Vec::new() }
+    pub fn new(derivative: Derivative, is_stabilised: bool) -> Self {
+        let has_diffusion = is_stabilised && derivative != Derivative::Mass;
+        Self {
+            derivative,
+            has_diffusion,
+            jets: Vec::new(),
+            results: Vec::new(),
+            slopes: Vec::new(),
+        }
     }
 
     /// Finds the `slopes` of a `law` that has `count` results, with respect to one `field`.
@@ -132,7 +150,10 @@ impl Linearisation {
         law: Law<Dual>,
         count: usize,
     ) {
-        let Self { is_picard, has_diffusion, jets, results, slopes } = self;
+        let Self { derivative, has_diffusion, jets, results, slopes } = self;
+        let [is_picard, is_mass] =
+            [Derivative::Picard, Derivative::Mass].map(|it| *derivative == it);
+        let (of_value, of_rate) = if is_mass { (0.0, 1.0) } else { (1.0, samples.state.shift) };
         let (at, entries) =
             (samples.point(q), jet::start(D, field, 0)..jet::start(D, field + 1, 0));
         results.resize(count, Dual::ZERO);
@@ -144,14 +165,15 @@ impl Linearisation {
             }
             for (entry, slopes) in entries.zip(slopes.chunks_exact_mut(count)) {
                 let part = entry % (jet::GRADIENT + D);
-                if part == jet::RATE || (part == jet::DIFFUSION && !*has_diffusion) {
+                let is_idle = part == jet::RATE || (part == jet::DIFFUSION && !*has_diffusion);
+                if is_idle || (is_mass && part != jet::VALUE) {
                     continue;
                 }
                 let rate = entry - part + jet::RATE;
-                jets[rate].slope = Lanes::splat(if part == jet::VALUE { samples.state.shift } else { 0.0 });
-                jets[entry].slope = Lanes::splat(1.0);
-                law(&Point { dim: D, jets, given: at.given, is_picard: *is_picard }, results);
-                jets[entry].slope = Lanes::ZERO;
+                jets[rate].slope = Lanes::splat(if part == jet::VALUE { of_rate } else { 0.0 });
+                jets[entry].slope = Lanes::splat(of_value);
+                law(&Point { dim: D, jets, given: at.given, is_picard }, results);
+                (jets[entry].slope, jets[rate].slope) = (Lanes::ZERO, Lanes::ZERO);
                 for (slope, result) in slopes.iter_mut().zip(&*results) {
                     *slope = result.slope;
                 }

@@ -1,7 +1,7 @@
 //! The momentum equation in a batch of cells: its residual and its derivatives, without the discrete
 //! grad-div term.
 
-use super::integrate::{self, Linearisation};
+use super::integrate::{self, Derivative, Linearisation};
 use super::projection::Projection;
 use super::samples::Samples;
 use super::tables;
@@ -57,24 +57,25 @@ pub(crate) fn residual<const D: usize>(
     }
 }
 
-/// Adds the derivative with respect to the field `trial`. In Picard's, the advecting velocity is held
-/// fixed.
+/// Adds a derivative with respect to the field `trial`.
 pub(crate) fn jacobian<const D: usize>(
     level: &Level,
     state: &State,
-    (trial, is_picard): (usize, bool),
+    (trial, derivative): (usize, Derivative),
     batch: &Batch,
     out: &mut [Lanes],
 ) {
     let law = law::<D>(level, state);
-    let linearisation = || Linearisation::new(is_picard, law.supg > 0.0 && trial == VELOCITY);
+    let linearisation = || Linearisation::new(derivative, law.supg > 0.0 && trial == VELOCITY);
     for piece in &level.tabulation.pieces {
         let (mut samples, projection) = sample((level, state, batch), piece, &law);
         if let Some(projection) = projection.filter(|_| trial == VELOCITY) {
             projection.add_derivative(&mut samples, &law, linearisation(), out);
         }
-        if trial == VELOCITY && law.terms.is_empty() && !samples.values.is_curved() {
-            tables::add_jacobian(&mut samples, &law, is_picard, out);
+        let has_tables =
+            trial == VELOCITY && derivative != Derivative::Mass && law.terms.is_empty();
+        if has_tables && !samples.values.is_curved() {
+            tables::add_jacobian(&mut samples, &law, derivative == Derivative::Picard, out);
         } else {
             let (fields, weak) =
                 ([VELOCITY, trial], &|at: &Point<_>, out: &mut _| law.weak(at, out));

@@ -9,7 +9,7 @@
 //! the last basis function of the piece is left out.
 
 use super::algebra::{Vector, along, dot};
-use super::integrate::Linearisation;
+use super::integrate::{Derivative, Linearisation};
 use super::samples::Samples;
 use super::scratch::Scratch;
 use super::tables;
@@ -75,8 +75,9 @@ impl Projection {
         vectorised!(Lanes => {
             for (q, weighted) in self.gradients.as_chunks::<D>().0.chunks_exact(rank).enumerate() {
                 samples.move_to(q);
-                if law.terms.is_empty() {
-                    tables::strong_derivative(samples, q, law, linearisation.is_picard, &mut changes);
+                if law.terms.is_empty() && linearisation.derivative != Derivative::Mass {
+                    let is_picard = linearisation.derivative == Derivative::Picard;
+                    tables::strong_derivative(samples, q, law, is_picard, &mut changes);
                 } else {
                     linearisation.differentiate(samples, q, VELOCITY, &|at, out| law.strong(at, out), D);
                     linearisation.along_trial_functions(samples, q, VELOCITY, &mut changes);

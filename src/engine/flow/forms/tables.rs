@@ -73,7 +73,7 @@ pub(super) fn add_jacobian<const D: usize>(
                         let newton = (advections[q] * point.gradient(VELOCITY, a, b)).add_mul(strongs[q][a], slope);
                         reactions[(a * D + b) * count + q] = if is_picard { Lanes::ZERO } else { newton };
                     }
-                    reactions[(b * D + b) * count + q] += weights[q] * (shift * shape.value);
+                    reactions[(b * D + b) * count + q] += advections[q] * shift;
                 }
             }
             if count > 0 && (!is_picard || shift != 0.0) {
@@ -133,7 +133,7 @@ pub(super) fn strong_derivative<const D: usize>(
         let gradient = samples.values.gradient(shape);
         let hessian = samples.values.hessian(shape, &gradient);
         let value = Lanes::splat(if is_picard { 0.0 } else { shape.value });
-        let mut diagonal = dot(&u, &gradient);
+        let mut diagonal = dot(&u, &gradient) + Lanes::splat(samples.state.shift * shape.value);
         for b in 0..D {
             diagonal = diagonal.sub_mul(Lanes::splat(law.nu), hessian[b][b]);
         }

@@ -4,9 +4,11 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Reason, Result};
+use crate::flow::case::scales::units::Unit;
 use crate::flow::{Flow, Scales};
 use crate::solver::continuation::run::Continuation;
 use crate::solver::continuation::step::{CoarseRun, Recovery, Step};
+use crate::solver::stability::record::{Bifurcation, Method, Stability};
 
 /// The converged steps of a flow, without the Stokes start.
 #[derive(Serialize, Deserialize)]
@@ -15,12 +17,22 @@ pub struct Steps {
     /// The Reynolds numbers at which the branch has turned back, if it was followed by arclength.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub folds: Option<Vec<f64>>,
+    /// Those of all steps in turn, if they were looked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bifurcations: Option<Vec<Bifurcation>>,
 }
 
 impl Steps {
     pub fn new(steps: Vec<StepReport>, continuation: &Continuation) -> Self {
         let folds = steps.iter().filter(|step| step.is_fold).map(|step| step.re);
-        Self { folds: continuation.passes_folds().then(|| folds.collect()), steps }
+        let analyses = || steps.iter().filter_map(|step| step.stability.as_ref());
+        let bifurcations = analyses().flat_map(|it| it.bifurcations.clone());
+        let were_sought = continuation.stability.as_ref().is_some_and(|it| it.locates);
+        Self {
+            folds: continuation.passes_folds().then(|| folds.collect()),
+            bifurcations: were_sought.then(|| bifurcations.collect()),
+            steps,
+        }
     }
 }
 
@@ -56,6 +68,41 @@ pub struct StepReport {
     /// In a comparison, the run's peak up to here.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub peak_memory_bytes: Option<u64>,
+    /// The real and the imaginary part of each one that has been found, the rightmost first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub eigenvalues: Vec<[f64; 2]>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stability: Option<StabilityReport>,
+}
+
+/// How the eigenvalues of a step were found, and what they show.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct StabilityReport {
+    pub method: Method,
+    /// The largest relative true residual of an eigenvalue.
+    pub residual: f64,
+    /// The iterations of each shifted solve on the finest mesh.
+    pub krylov: Vec<usize>,
+    pub seconds: f64,
+    /// Those between the step before and this one.
+    pub bifurcations: Vec<Bifurcation>,
+    #[serde(rename = "switched")]
+    pub has_switched: bool,
+}
+
+impl StabilityReport {
+    fn new(stability: &Stability) -> Self {
+        let Stability { modes, method, bifurcations, has_switched, krylov, seconds, .. } =
+            stability;
+        Self {
+            method: *method,
+            residual: modes.iter().fold(0.0, |most, mode| mode.error.max(most)),
+            krylov: krylov.clone(),
+            seconds: *seconds,
+            bifurcations: bifurcations.clone(),
+            has_switched: *has_switched,
+        }
+    }
 }
 
 fn whole_if_possible<S: serde::Serializer>(
@@ -81,8 +128,14 @@ impl StepReport {
             coarse_runs,
             is_fold,
             recovery,
+            stability,
         } = step.clone();
-        let quantities = flow.quantities(x)?;
+        let mut quantities = flow.quantities(x)?;
+        let eigenvalues = stability.as_ref().map_or_else(Vec::new, |it| it.eigenvalues());
+        if let Some(leading) = eigenvalues.first() {
+            quantities.insert("growth_rate".into(), (leading.re, Unit::RATE));
+            quantities.insert("angular_frequency".into(), (leading.im.abs(), Unit::RATE));
+        }
         Ok(Self {
             re,
             converged: true,
@@ -98,6 +151,8 @@ impl StepReport {
             is_fold,
             recovery,
             peak_memory_bytes: None,
+            eigenvalues: eigenvalues.iter().map(|value| [value.re, value.im]).collect(),
+            stability: stability.as_deref().map(StabilityReport::new),
         })
     }
 

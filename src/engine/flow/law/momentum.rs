@@ -1,6 +1,6 @@
 //! The momentum equation at one point.
 //!
-//! With the strong residual L = u.grad u - f - div(2 nu eps(u)) + grad p, the weak form is
+//! With the strong residual L = du/dt + u.grad u - f - div(2 nu eps(u)) + grad p, the weak form is
 //!
 //! ```text
 //! (du/dt + u.grad u - f, v) + (2 nu eps(u) - p I, grad v) + (delta L, u.grad v),
@@ -37,7 +37,7 @@ impl<const D: usize> Momentum<'_, D> {
             for (a, out) in out.chunks_exact_mut(1 + D).enumerate() {
                 let source = self.source(at, a);
                 let upwind = delta * self.strong_with(source, at, a);
-                out[0] = source + at.rate(VELOCITY, a) * f64::from(self.has_inertia);
+                out[0] = source;
                 for b in 0..D {
                     out[1 + b] = self.stress(at, a, b) + upwind * wind(at, b);
                 }
@@ -60,7 +60,7 @@ impl<const D: usize> Momentum<'_, D> {
         source - at.diffusion(VELOCITY, a) * self.nu + at.gradient(PRESSURE, 0, a)
     }
 
-    /// u.grad u - f, and the further terms.
+    /// du/dt + u.grad u - f, and the further terms.
     #[inline(always)]
     fn source<S: Evaluates>(&self, at: &Point<S>, a: usize) -> S {
         let mut sum = S::ZERO;
@@ -68,6 +68,7 @@ impl<const D: usize> Momentum<'_, D> {
             sum = S::from(-force);
         }
         if self.has_inertia {
+            sum = sum + at.rate(VELOCITY, a);
             for b in 0..D {
                 sum = sum + wind(at, b) * at.gradient(VELOCITY, a, b);
             }

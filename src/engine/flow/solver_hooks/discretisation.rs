@@ -10,12 +10,12 @@ use crate::flow::case::pair::GradDiv;
 use crate::flow::forms::assembly::{Assembly, Form};
 use crate::flow::forms::{grad_div, pressure};
 use crate::flow::level::Level;
-use crate::linalg::{IndexSet, Jagged, Matrix, Nest};
+use crate::linalg::{Dense, IndexSet, Jagged, Matrix, Nest};
 use crate::solver::discretisation::TransferFlag;
 use crate::solver::pc::schur::named;
 use crate::solver::system::{
-    CoarserLevels, Difficulty, Embedding, Interpolations, LocalProblems, LowOrderSpace,
-    NamedMatrices, Noise, PatchSource, Picard, Resolution, missing,
+    CoarserLevels, Difficulty, Embedding, Interpolations, LocalProblems, LowOrderSpace, MassMatrix,
+    NamedMatrices, Noise, PatchSource, Picard, Resolution, Shift, missing,
 };
 use crate::solver::{Capabilities, Coarser, Correction, NullSpace, Operators, PatchShape, System};
 
@@ -84,6 +84,7 @@ impl Part {
             patches: Some(own.clone()),
             resolution: Some(own.clone()),
             noise: Some(own.clone()),
+            mass: Some(own.clone()),
             ..Capabilities::default()
         };
         match self {
@@ -92,7 +93,11 @@ impl Part {
                 capabilities.local_problems = Some(own);
             }
             Self::Whole => {
-                let pressure = Capabilities { matrices: Some(own), ..Capabilities::default() };
+                let pressure = Capabilities {
+                    shift: Some(own.clone()),
+                    matrices: Some(own),
+                    ..Capabilities::default()
+                };
                 capabilities.fields =
                     [Self::Velocity.capabilities(level, momentum), pressure].into();
             }
@@ -112,8 +117,8 @@ struct Discretisation {
 }
 
 impl Picard for Discretisation {
-    fn picard(&self) -> System {
-        self.part.system(&self.level, Form::Picard)
+    fn picard(&self) -> Result<System> {
+        Ok(self.part.system(&self.level, Form::Picard))
     }
 }
 
@@ -143,10 +148,10 @@ impl PatchSource for Discretisation {
 }
 
 impl LowOrderSpace for Discretisation {
-    fn embedding(&self) -> Embedding {
+    fn embedding(&self) -> Result<Embedding> {
         let space = self.level.velocity();
         let on_facets = low_order::embedding(space, &self.level.dirichlet);
-        Embedding { on_facets, interiors: low_order::interiors(space) }
+        Ok(Embedding { on_facets, interiors: low_order::interiors(space) })
     }
 }
 
@@ -159,8 +164,32 @@ impl Resolution for Discretisation {
 }
 
 impl Noise for Discretisation {
-    fn noise(&self) -> Vec<f64> {
-        resolution::random_vector(&self.level, self.part.fields(&self.level).end)
+    fn noise(&self) -> Result<Vec<f64>> {
+        Ok(resolution::random_vector(&self.level, self.part.fields(&self.level).end))
+    }
+}
+
+impl MassMatrix for Discretisation {
+    fn mass(&self) -> Arc<Nest> {
+        let velocity = Some(Assembly::matrix(&self.level, Form::Inertia, None));
+        if self.part == Part::Velocity {
+            return Nest::new(vec![velocity]);
+        }
+        let layout = &self.level.pressure().layout;
+        let zero = Matrix::from_terms(layout, layout, layout.range().map(|_| []));
+        Nest::new(vec![velocity, None, None, Some(zero)])
+    }
+}
+
+impl Shift for Discretisation {
+    fn shift(&self) -> Dense {
+        let state = self.level.leading_state();
+        Dense::from_fn(1, 1, |_, _| state.shift * state.parameters.scales.time())
+    }
+
+    fn inertia(&self) -> f64 {
+        let scales = self.level.leading_state().parameters.scales;
+        scales.speed.powi(2) / scales.stress
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::coarse::{CoarseFlow, OnLevel};
-use super::{diagnosis, discretisation};
+use super::{diagnosis, discretisation, resolution};
 use crate::error::Result;
 use crate::fem::AssemblyMap;
 use crate::flow::case::pair::GradDiv;
@@ -158,7 +158,7 @@ impl Flow {
         rate: &[f64],
         work: impl FnOnce(Instant, f64) -> T,
     ) -> T {
-        let unit = self.scales().length / self.scales().speed;
+        let unit = self.scales().time();
         let mut rate = self.physical(rate).into_owned();
         units::divide(&mut rate, unit);
         work(Instant { time: time * unit, x: &self.physical(x), rate: Some(&rate) }, unit)
@@ -288,6 +288,15 @@ impl InTime for Flow {
     fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()> {
         self.at_instant(time, x, rate, |instant, unit| self.level.linearise(instant, shift / unit));
         Ok(())
+    }
+
+    fn unit(&self) -> f64 {
+        self.scales().time()
+    }
+
+    fn rates(&self) -> Result<[f64; 2]> {
+        let shear = resolution::typical_shear(&self.level)? * self.unit();
+        Ok([(0.25 * shear).clamp(0.25, 1.0), shear.max(1.0)])
     }
 }
 

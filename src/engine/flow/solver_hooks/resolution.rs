@@ -1,6 +1,8 @@
-//! What a smoother asks of a level of a flow: its cell Peclet number, the shape of its cells, and a random vector.
+//! What solvers ask of a level of a flow: its cell Peclet number, its rate of shear, the shape of its cells,
+//! and a random vector.
 
 use crate::error::Result;
+use crate::flow::law::point::VELOCITY;
 use crate::flow::level::{Level, State};
 use crate::mesh::{difference, norm};
 use crate::solver::precision::probe::noise;
@@ -31,6 +33,27 @@ pub(super) fn typical_peclet(level: &Level) -> Result<f64> {
     let cells = (0..mesh.owned()).filter(|_| state.parameters.inertia && !state.u().is_empty());
     let squares = mesh.comm().all_sum(cells.map(|cell| peclet(level, &state, cell).powi(2)).sum());
     Ok((squares / mesh.layout.total() as f64).sqrt())
+}
+
+/// The mean of |grad u|, weighted by itself so that fluid in uniform motion does not count. Collective.
+pub(super) fn typical_shear(level: &Level) -> Result<f64> {
+    let (state, mesh, piece) = (level.state()?, level.mesh(), &level.tabulation.pieces[0]);
+    let mut sums = [0.0; 2];
+    for cell in 0..mesh.owned() {
+        let (map, nodes) = (mesh.affine_map(cell), level.velocity().nodes(cell));
+        let slope = |a: usize| {
+            let mut reference = [0.0; 3];
+            for (shape, &i) in piece.basis(VELOCITY, 0).iter().zip(piece.nodes(VELOCITY)) {
+                let u = state.u()[nodes[i] as usize * level.dim() + a];
+                (0..3).for_each(|k| reference[k] += u * shape.gradient[k]);
+            }
+            norm(map.gradient(reference))
+        };
+        let shear = (0..level.dim()).map(slope).fold(0.0, f64::hypot);
+        sums = [sums[0] + map.volume() * shear * shear, sums[1] + map.volume() * shear];
+    }
+    mesh.comm().sum(&mut sums);
+    Ok(sums[0] / sums[1].max(f64::MIN_POSITIVE))
 }
 
 /// A random vector on the first `fields` that does not depend on the partition, and is zero at the

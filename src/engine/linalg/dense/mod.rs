@@ -2,4 +2,5 @@
 
 pub mod eigen;
 pub mod matrix;
+pub mod schur;
 pub mod svd;

@@ -12,6 +12,7 @@ pub mod product;
 pub(crate) mod reblocked;
 pub(crate) mod scaled;
 pub mod sparse;
+pub(crate) mod staged;
 pub(crate) mod sum;
 pub mod tiling;
 pub mod transposed_product;

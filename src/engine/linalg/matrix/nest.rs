@@ -34,6 +34,10 @@ impl IndexSet {
         Self { indices: range.map(|i| i as u32).collect(), block }
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.indices.len()
+    }
+
     /// `part = whole[indices]`
     pub fn gather(&self, whole: &[f64], part: &mut [f64]) {
         for (part, &i) in part.iter_mut().zip(&self.indices) {

@@ -4,6 +4,8 @@
 
 use std::time::Duration;
 
+use num_complex::Complex64;
+
 use crate::input::{abridge, is_not, parse_real, plain_dashes};
 
 /// The most values in a list, with its ranges written out.
@@ -21,6 +23,29 @@ pub fn real(text: &str) -> Result<f64, String> {
             abridge(&text.replace(',', "."))
         )),
         None => Err(is_not(text, "a number")),
+    }
+}
+
+/// A real number, or a complex one as PETSc writes it: `2i`, `-i` or `1e-3-0.75i`.
+pub fn complex(text: &str) -> Result<Complex64, String> {
+    let compact = plain_dashes(text).replace(char::is_whitespace, "");
+    let Some(both) = compact.strip_suffix(['i', 'I', 'j']) else { return Ok(real(text)?.into()) };
+    let starts_number = |&at: &usize| !both[..at].ends_with(['e', 'E', 'd', 'D']);
+    let signs = both.rmatch_indices(['+', '-']).map(|sign| sign.0);
+    let (re, im) = both.split_at(signs.into_iter().find(starts_number).unwrap_or(0));
+    let re = if re.is_empty() { Ok(0.0) } else { real(re) };
+    let im = if matches!(im, "" | "+" | "-") { real(&format!("{im}1")) } else { real(im) };
+    let number = re.and_then(|re| Ok(Complex64::new(re, im?)));
+    number.map_err(|_| is_not(text, "a complex number, such as 0.1+0.75i"))
+}
+
+/// Such a number, rounded to so many digits in each part.
+pub fn spell_complex(number: Complex64, digits: usize) -> String {
+    let [re, im] = [number.re, number.im.abs()].map(|part| rounded(part, digits));
+    if number.im == 0.0 {
+        re
+    } else {
+        format!("{re}{}{im}i", if number.im < 0.0 { '-' } else { '+' })
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod adaptive;
 pub(crate) mod arclength;
+mod bifurcation;
 pub(crate) mod list;
 pub(crate) mod plan;
 pub(crate) mod recovery;
@@ -12,3 +13,4 @@ pub(crate) mod start;
 pub mod state;
 pub mod step;
 pub(crate) mod stepper;
+mod switch;

@@ -74,6 +74,7 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Continuation> {
         start,
         snes,
         sequence,
+        stability: None,
         log,
     })
 }

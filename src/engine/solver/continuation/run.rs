@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::arclength::Follower;
+use super::bifurcation::Examiner;
 use super::recovery::{Approach, Recovers, Waypoints};
 use super::sequence::{InitialGuesses, Sequence};
 use super::solve::{Attempts, avoidable};
 use super::state::ContinuationState;
 use super::step::{CoarseRun, Step};
-use super::stepper::{StepObserver, Stepper, Strategy};
+use super::stepper::{Conclusion, StepObserver, Stepper, Strategy};
 use crate::error::{Error, Result};
 use crate::linalg::vector;
 use crate::solver::continuation::start::StartingProblem;
@@ -17,6 +18,7 @@ use crate::solver::snes::equations::{Family, Stage};
 use crate::solver::snes::progress::Haste;
 use crate::solver::snes::sequence::descend;
 use crate::solver::snes::solver::Snes;
+use crate::solver::stability::plan::StabilityPlan;
 use crate::solver::system::missing;
 use crate::solver::{Builder, NodeLog, Work};
 
@@ -31,6 +33,8 @@ pub struct Continuation {
     pub(crate) start: Start,
     pub(crate) snes: Builder<Snes>,
     pub(crate) sequence: Sequence,
+    /// Examines each step on the finest mesh.
+    pub stability: Option<StabilityPlan>,
     pub(crate) log: Arc<NodeLog>,
 }
 
@@ -162,7 +166,19 @@ impl Continuation {
             recovery: None,
         };
         let stepper = (self.strategy)(values);
-        let result = self.step_through(&*stepper, &mut approach, x, state, initial_guesses, accept);
+        let examiner = |plan| Examiner::new(plan, problem, values[values.len() - 1]);
+        let plan = self.stability.as_ref().filter(|_| weighted.is_none());
+        let mut examiner = plan.map(examiner).transpose()?;
+        if let Some((examiner, &parameter)) = examiner.as_mut().zip(state.solved.last()) {
+            examiner.resume(parameter, x)?;
+        }
+        let conclude: &mut Conclusion = &mut |snes, mut step, x, state| {
+            examiner.iter_mut().try_for_each(|it| it.examine(snes, &mut step, x))?;
+            state.previous.take_if(|_| step.stability.as_ref().is_some_and(|it| it.has_switched));
+            accept(&step, x, state)
+        };
+        let result =
+            self.step_through(&*stepper, &mut approach, x, state, initial_guesses, conclude);
         if let Some(weighted) = weighted {
             *weighted = approach.waypoints;
         }
@@ -176,7 +192,7 @@ impl Continuation {
         x: &mut [f64],
         mut state: ContinuationState,
         initial_guesses: Option<&InitialGuesses>,
-        accept: &mut StepObserver,
+        accept: &mut Conclusion,
     ) -> Result<()> {
         let problem = approach.attempts.problem;
         // The guesses that have not served, which the next step reports.
@@ -190,7 +206,7 @@ impl Continuation {
                 (Ok(step), _) => {
                     state.step_size = stepper.after_success(&state, &step);
                     state.solved.push(step.parameter);
-                    accept(&step, x, &state)?;
+                    accept(&mut approach.attempts.snes, step, x, &mut state)?;
                     wasted = None;
                 }
                 (Err(error), Some(given)) => {
@@ -216,8 +232,9 @@ impl Continuation {
                     step.coarse_runs = coarse_runs.clone();
                 }
                 state.previous.take_if(|_| !self.secant);
-                accept(&step, x, &state)?;
-                if step.parameter == stop {
+                let has_arrived = step.parameter == stop;
+                accept(&mut approach.attempts.snes, step, x, &mut state)?;
+                if has_arrived {
                     break;
                 }
             }

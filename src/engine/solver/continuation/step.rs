@@ -2,10 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use crate::error::Reason;
 use crate::solver::snes::equations::History;
+use crate::solver::stability::record::Stability;
 
 /// One converged solve.
 #[derive(Clone, Debug)]
@@ -27,6 +29,8 @@ pub struct Step {
     pub is_fold: bool,
     /// The way that was taken after the solve from the guess had failed.
     pub recovery: Option<Recovery>,
+    /// The leading modes, if they are asked for.
+    pub stability: Option<Arc<Stability>>,
 }
 
 /// The rough solves on the way to a value.
@@ -74,6 +78,7 @@ impl Step {
             coarse_runs,
             is_fold: false,
             recovery: None,
+            stability: None,
         }
     }
 }

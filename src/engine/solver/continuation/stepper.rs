@@ -3,9 +3,14 @@
 use super::state::ContinuationState;
 use super::step::Step;
 use crate::error::{Failure, Result};
+use crate::solver::snes::solver::Snes;
 
 /// Receives each converged step, its solution, and the state after it.
 pub(super) type StepObserver<'a> = dyn FnMut(&Step, &[f64], &ContinuationState) -> Result<()> + 'a;
+
+/// Completes a converged step with the help of its solver, and hands it on to the observer.
+pub(super) type Conclusion<'a> =
+    dyn FnMut(&mut Snes, Step, &mut [f64], &mut ContinuationState) -> Result<()> + 'a;
 
 /// The lengths and the number of the steps along a branch.
 #[derive(Clone, Copy)]

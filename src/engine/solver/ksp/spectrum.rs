@@ -104,7 +104,7 @@ impl Arnoldi {
     /// seen too. Collective.
     pub fn from_noise<S: Real>(it: &mut Iteration<S>, steps: usize) -> Result<Self> {
         const ADDED: f64 = 0.03;
-        let (noise, mut start) = (probe::portable_vector(&it.system), it.system.vector());
+        let (noise, mut start) = (probe::portable_vector(&it.system)?, it.system.vector());
         it.multiply(&noise, &mut start)?;
         let ratio = it.norm(&start) / it.norm(&noise).max(f64::MIN_POSITIVE);
         vector::axpy(ADDED * ratio, &noise, &mut start);

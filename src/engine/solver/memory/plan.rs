@@ -61,6 +61,14 @@ impl MemoryPlan {
         self.add(|work| work.per_entry(if work.copies > 1.0 { MATRIX_BYTES } else { 0.0 }));
     }
 
+    /// States that the node holds a mass matrix, and so many `copies` of the matrix for its children.
+    pub fn hold_shifted(&mut self, copies: usize) {
+        self.copies = Some(copies.max(1));
+        self.add(move |work| {
+            work.per_entry(MATRIX_BYTES * (copies.min(1) as f64 + 1.0 / work.copies))
+        });
+    }
+
     /// States that the node's own estimate includes its children.
     pub fn covers_children(&mut self) {
         self.covers_children = true;

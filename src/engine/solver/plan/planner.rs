@@ -48,6 +48,7 @@ impl Setup {
             varying: None,
             pace: None,
             watch: Watch::Absent,
+            is_shifted: false,
             is_single: false,
             has_single: false,
             contents: Contents::default(),
@@ -84,6 +85,8 @@ pub struct Planner {
     /// That of the nearest enclosing Krylov method, if it lets its preconditioner vary.
     pub(crate) pace: Option<Arc<Pace>>,
     pub(crate) watch: Watch,
+    /// Whether the Jacobian may have a multiple of the mass matrix added here.
+    pub(crate) is_shifted: bool,
     /// Whether `-pc_precision single` holds here.
     pub(crate) is_single: bool,
     /// Whether some node at or below this one works in single precision.
@@ -202,6 +205,7 @@ impl Planner {
         let scope = self.scope.enter(role, prefix, help)?;
         let mut child = self.setup.planner(scope, info);
         child.is_single = self.is_single;
+        child.is_shifted = self.is_shifted;
         child.watch = self.watch;
         child.pace.clone_from(&self.pace);
         let planned = plan(&mut child);
@@ -255,6 +259,11 @@ impl Planner {
         self.tree(|tree| tree.0[node].kind = chosen.name.to_owned());
         let log = self.log(None);
         Some((chosen.plan(self), log))
+    }
+
+    /// The log of a node whose role has no types.
+    pub(crate) fn untyped(&self) -> Arc<NodeLog> {
+        self.log(None)
     }
 
     /// Plans the preconditioner type `name` as this very node, if there is such a type.

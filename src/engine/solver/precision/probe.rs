@@ -27,11 +27,11 @@ pub(crate) fn random_vector<S: Real>(system: &System) -> Vec<S> {
 }
 
 /// The same, but one that does not depend on the partition even if the rows' numbers do. Collective.
-pub(crate) fn portable_vector<S: Real>(system: &System) -> Vec<S> {
-    match &system.capabilities.noise {
-        Some(source) => in_range(system, source.noise().into_iter().map(S::of).collect()),
+pub(crate) fn portable_vector<S: Real>(system: &System) -> Result<Vec<S>> {
+    Ok(match &system.capabilities.noise {
+        Some(source) => in_range(system, source.noise()?.into_iter().map(S::of).collect()),
         None => random_vector(system),
-    }
+    })
 }
 
 fn in_range<S: Real>(system: &System, mut v: Vec<S>) -> Vec<S> {

@@ -40,6 +40,11 @@ pub trait InTime {
     fn residual_at(&self, time: f64, x: &[f64], rate: &[f64], f: &mut [f64]) -> Result<()>;
     /// Makes the Jacobian dF/dx + shift dF/dx'.
     fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()>;
+    /// Their unit of time, in the user's.
+    fn unit(&self) -> f64;
+    /// The slowest and the fastest rate at which a disturbance of the last linearisation is likely to
+    /// grow or to oscillate.
+    fn rates(&self) -> Result<[f64; 2]>;
 }
 
 /// Equations on the finest of a hierarchy of meshes.
@@ -162,10 +167,18 @@ impl InTime for WithRightHandSide<'_> {
     fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()> {
         in_time(self.equations)?.linearise_at(time, x, rate, shift)
     }
+
+    fn unit(&self) -> f64 {
+        self.equations.in_time().map_or(1.0, InTime::unit)
+    }
+
+    fn rates(&self) -> Result<[f64; 2]> {
+        in_time(self.equations)?.rates()
+    }
 }
 
 /// The derivative in time of equations whose description has promised one.
-pub(super) fn in_time(equations: &dyn Equations) -> Result<&dyn InTime> {
+pub(crate) fn in_time(equations: &dyn Equations) -> Result<&dyn InTime> {
     equations.in_time().ok_or_else(|| missing("derivative in time"))
 }
 

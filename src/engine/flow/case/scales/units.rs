@@ -57,6 +57,11 @@ impl Scales {
         options.get("flow_scale", Kind::new("L,U or `auto`", parse), "auto", help)
     }
 
+    /// L / U
+    pub(crate) fn time(&self) -> f64 {
+        self.length / self.speed
+    }
+
     /// L^(d-1), the unit of the blocks B and B^T.
     pub(crate) fn area(&self) -> f64 {
         self.length.powi(self.dimension as i32 - 1)
@@ -112,6 +117,7 @@ impl Unit {
     const ONE: Self = Self { speed: 0, stress: 0, length: 0.0, volume: 0.0 };
     pub const LENGTH: Self = Self { length: 1.0, ..Self::ONE };
     pub const SPEED: Self = Self { speed: 1, ..Self::ONE };
+    pub const RATE: Self = Self { length: -1.0, ..Self::SPEED };
     pub const STRESS: Self = Self { stress: 1, ..Self::ONE };
     pub const FLUX: Self = Self { length: -1.0, volume: 1.0, ..Self::SPEED };
     pub const FORCE: Self = Self { length: -1.0, volume: 1.0, ..Self::STRESS };

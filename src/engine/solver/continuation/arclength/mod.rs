@@ -13,7 +13,7 @@ use std::time::Instant;
 use super::solve::{avoidable, solve};
 use super::state::ContinuationState;
 use super::step::Step;
-use super::stepper::{Arclength, StepObserver, Stepper, Strategy};
+use super::stepper::{Arclength, Conclusion, Stepper, Strategy};
 use crate::error::{Error, Failure, Reason, Result};
 use crate::linalg::vector;
 use crate::options::parse::value;
@@ -126,7 +126,7 @@ impl<'a> Follower<'a> {
         stop: f64,
         x: &mut [f64],
         state: &mut ContinuationState,
-        accept: &mut StepObserver,
+        accept: &mut Conclusion,
     ) -> Result<()> {
         for _ in 0..self.settings.most_steps {
             let step = self.advance(stop)?;
@@ -137,8 +137,9 @@ impl<'a> Follower<'a> {
             let trail = Trail { metric, here, heading: self.heading, folds: self.folds.clone() };
             state.trail = Some(Arc::new(trail));
             self.branch.solution(&self.here, x)?;
-            accept(&step, x, state)?;
-            if step.parameter == stop {
+            let has_arrived = step.parameter == stop;
+            accept(self.branch.snes, step, x, state)?;
+            if has_arrived {
                 return Ok(());
             }
         }

@@ -53,6 +53,7 @@ fn plan(options: &mut Planner) -> Nonlinear {
         longest: options.positive("snes_pseudo_max_dt", 1e12, "The longest time step"),
         monitor: options.flag("snes_pseudo_monitor", "Print each time step"),
     };
+    options.is_shifted = true;
     let linear = NewtonStepPlan::read_with_guess(options);
     Nonlinear::new(
         Properties { max_it: Some(500), usages: &[], ..Properties::NEWTON },
