@@ -159,6 +159,14 @@ impl<'a> Examiner<'a> {
         }
         self.analyst.move_to(parameter, x)?;
         stability.modes = here.modes.iter().map(|mode| self.analyst.recovered(mode)).collect();
+        let (found, wanted) = (stability.eigenvalues().len(), plan.eps.count);
+        if found < wanted {
+            stability.warnings.push(Diagnostic::warning(format!(
+                "only {found} of {wanted} eigenvalues have been found at {}; the others are too \
+                 crowded or too ill-conditioned",
+                value::rounded(parameter, 7)
+            )));
+        }
         self.last = Some(here);
         Ok(stability)
     }

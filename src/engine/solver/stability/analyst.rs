@@ -7,6 +7,7 @@ use super::record::Method;
 use super::search::Search;
 use crate::error::{Error, Reason, Result};
 use crate::linalg::complex::Vectors;
+use crate::solver::continuation::solve::avoidable;
 use crate::solver::eps::solver::{Eigenpair, Eps, Spectrum};
 use crate::solver::snes::equations::{Family, Stage, in_time};
 use crate::solver::st::pencil::Pencil;
@@ -107,11 +108,9 @@ impl<'a> Analyst<'a> {
         for candidate in findings.candidates.iter().take(count + SPARE) {
             let value = candidate.value / self.unit;
             let hope = value.re + if search.depth > 0 { DAMPING * self.size(value) } else { 0.0 };
-            let ahead = modes.iter().filter(|mode| mode.value.re > hope);
-            // Each unstable mode is wanted, so that no bifurcation is missed.
-            if hope > 0.0
-                || ahead.map(|mode| 1 + usize::from(mode.value.im > 0.0)).sum::<usize>() < count
-            {
+            let found: usize = modes.iter().map(|mode| 1 + usize::from(mode.value.im > 0.0)).sum();
+            // Each mode that may be unstable is wanted, so that no bifurcation is missed.
+            if hope > 0.0 || found < count {
                 self.add(value, &findings.vector(candidate)?, &mut modes)?;
             }
         }
@@ -129,8 +128,24 @@ impl<'a> Analyst<'a> {
     }
 
     /// Adds the mode that is nearest to `value`, unless it is among the `modes` already.
+    ///
+    /// Where a stream carries decaying disturbances far, J + shift M is singular to rounding for all shifts
+    /// near their eigenvalues. So the shift for a decaying mode keeps as near to the imaginary axis as the
+    /// known modes let it. Any mode that is nearer to such a shift decays more slowly.
     fn add(&mut self, value: Complex64, guess: &[f64], modes: &mut Vec<Eigenpair>) -> Result<()> {
-        let mode = self.nearest(value, guess)?;
+        let shifts =
+            [0.5, 0.8].map(|share| Complex64::new(value.re.max(share * value.re), value.im));
+        let is_clear = |shift: &Complex64| {
+            modes.iter().all(|it| (it.value - shift).norm() > 1.5 * (value - shift).norm())
+        };
+        let mode = match self.nearest(shifts.into_iter().find(is_clear).unwrap_or(value), guess) {
+            // The caller tells of modes that are lacking.
+            Err(error) if value.re < -DAMPING * self.size(value) && !modes.is_empty() => {
+                self.eps.release();
+                return avoidable(error).map(drop);
+            }
+            result => result?,
+        };
         if modes.iter().all(|it| (it.value - mode.value).norm() > SAME * self.size(mode.value)) {
             modes.push(mode);
         }

@@ -12,7 +12,7 @@ pub(crate) const SUMMARY: &str =
     "The rightmost eigenvalues at each step, and the bifurcations between the steps";
 
 pub struct StabilityPlan {
-    pub(super) eps: EpsPlan,
+    pub(crate) eps: EpsPlan,
     /// Absent if the user has a target.
     pub(super) search: Option<Search>,
     /// The relative change of the parameter after which the search is repeated.
