@@ -102,7 +102,10 @@ fn plan(options: &mut Planner) -> Plan {
 
 /// The inverse of the velocity mass diagonal, times `w` along walls, in the rows of `gradient`.
 fn mass_weight(system: &System, gradient: &Arc<Matrix>, w: f64) -> Result<Arc<Matrix>> {
-    let diagonal = |name| -> Result<_> { Ok(system.named(name)?.matrix()?.diagonal()) };
+    let diagonal = |name| -> Result<_> {
+        let matrix = system.named(name)?.matrix()?;
+        matrix.refresh().map(|_| matrix.diagonal())
+    };
     let mut weights = if w == 1.0 { gradient.layout().zeros() } else { diagonal(ALONG_WALLS)? };
     vector::update(&mut weights, &diagonal(VELOCITY_MASS)?, |along, mass| {
         if mass == 0.0 { 0.0 } else { (1.0 + along * (w - 1.0)) / mass }
