@@ -31,6 +31,7 @@ SPHERE = """
     boundary_mirror { -slip }
     boundary_outlet { -outflow }
 """
+SPHERE_CELL = 0.167
 CUBE = """
     mesh { -box 1,1,0.5  -cells 10,10,5  -refine 1 }
     -mesh_map "x - 0.7*sin(2*pi*x)/(2*pi), y - 0.7*sin(2*pi*y)/(2*pi), z - 0.6*sin(2*pi*z)/(2*pi)"
@@ -80,7 +81,8 @@ def shifted(args: Any, _folder: Path) -> str:
     rows = []
     for refine, ranks in [(1, 1), (1, 3), (2, 1), (2, 3)]:
         flow = (
-            f"cylinder2d -mesh_refine {refine} -flow_supg 0.3 -continuation_values 20,50 "
+            f"cylinder2d -mesh_refine {refine} -flow_element p2b-p1d -flow_supg 0.3 "
+            "-continuation_values 20,50 "
             "-stability_bifurcations false --threads 1"
         )
         leading = program.solve(args.binary, f"{flow} --stability", ranks)["steps"][-1]
@@ -99,7 +101,7 @@ def shifted(args: Any, _folder: Path) -> str:
 def onsets(args: Any, folder: Path) -> str:
     (cube := folder / "cube.case").write_text(CUBE)
     flows = [
-        ("Sphere", "212.5", f"{write_sphere(folder, 0.2)}", "100,205", "205,220"),
+        ("Sphere", "212.5", f"{write_sphere(folder, SPHERE_CELL)}", "100,205", "205,220"),
         ("Square", "8018", "cavity2d-graded -mesh_refine 3", "100,1000,2500,5000,7800", "7800,8200"),
         ("Cube", "1914 to 1920", f"{cube}", "100,400,1000,1500,1850", "1850,2000"),
     ]
@@ -135,7 +137,7 @@ def write_matrix(path: Path, matrix: Any) -> None:
 def slepc(args: Any, folder: Path) -> str:
     if args.peer is None:
         raise SystemExit("give a Python that has slepc4py as --peer")
-    case, start = write_sphere(folder, 0.25), folder / "start"
+    case, start = write_sphere(folder, SPHERE_CELL), folder / "start"
     program.solve(args.binary, f"{case} -continuation_values 100,220 --output {start}")
     flow = f"{case} --initial {start} -continuation_values 220 --threads 1"
     searched = program.solve(args.binary, f"{flow} --stability")

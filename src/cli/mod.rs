@@ -78,7 +78,7 @@ fn run(
     }
     let mut overrides = overrides.to_vec();
     if arguments.command.problem().is_some_and(|problem| problem.stability) {
-        overrides.extend(["-stability", "true"].map(String::from));
+        overrides.extend(["-continuation_stability", "true"].map(String::from));
     }
     let overrides = &overrides;
     match arguments.command {

@@ -128,13 +128,14 @@ proptest! {
         setting in select(&SETTINGS),
         units in select(&UNITS),
         speeds_up: bool,
+        examines in prop::bool::weighted(0.3),
         element: prop::sample::Index,
         spec in select(&SPECS),
         continuation in select(&CONTINUATIONS),
     ) {
         let element = element.get(ELEMENTS[setting.dim - 2]);
         let (flow, flux, force) = describe(setting, units, speeds_up);
-        let flow = format!("{flow} -flow_element {element} --threads 1 --lenient");
+        let flow = format!("{flow} -flow_element {element} --threads 1 --lenient -continuation_stability {examines}");
         let spec = if *element == "p2-p1" && !spec.contains("lu") { "" } else { spec };
         let line = format!("{flow} {spec} {continuation}");
         let ours = solve_flow(&line);
@@ -144,6 +145,10 @@ proptest! {
         for name in ["kinetic_energy", "pressure_l2"] {
             let error = ours.quantity(name) / direct.quantity(name) - 1.0;
             prop_assert!(error.abs() < 1e-5, "{line}\n{name} is off by {error:e}");
+        }
+        if examines {
+            let error = ours.quantity("growth_rate") / direct.quantity("growth_rate") - 1.0;
+            prop_assert!(error.abs() < 1e-4, "{line}\nthe growth rate is off by {error:e}");
         }
         let leak = total(&ours, "_flux") / flux;
         prop_assert!(leak.abs() < 1e-6, "{line}\nthe fluxes add up to {leak:e}");

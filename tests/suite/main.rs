@@ -54,6 +54,7 @@ mod signals;
 mod sketch;
 mod slip;
 mod snapshots;
+mod stability;
 mod strays;
 mod stretched;
 mod system_files;

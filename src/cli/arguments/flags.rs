@@ -33,7 +33,7 @@ pub(crate) struct ProblemFlags {
     /// The Reynolds number to reach: the same as -continuation_target
     #[arg(long, allow_negative_numbers = true)]
     pub re: Option<String>,
-    /// Find the rightmost eigenvalues at every step: the same as -stability
+    /// Find the rightmost eigenvalues at every step: the same as -continuation_stability
     #[arg(long)]
     pub stability: bool,
     #[command(flatten)]

@@ -78,7 +78,9 @@ impl<'a> Analyst<'a> {
             (None, _) => {
                 let guess = known.first().filter(|_| self.plan.eps.count == 1);
                 let spectrum = self.eps.solve(guess.map(|it| &it.vector[..]))?;
-                (self.take(spectrum)?, Method::Targeted)
+                let mut modes = self.take(spectrum)?;
+                modes.truncate(self.plan.eps.count);
+                (modes, Method::Targeted)
             }
             (Some(_), Some((at, steps))) if !must_search => {
                 self.searched = Some((at, steps + 1));
