@@ -5,16 +5,18 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use crate::Spec;
 use crate::driver::observer::{Observer, Printer};
 use crate::driver::sources::Specs;
 use crate::error::{Error, Result};
+use crate::flow::post::modes::{Mode, Modes};
 use crate::flow::post::piece::{Piece, Pressure};
 use crate::input::Diagnostic;
 use crate::parallel::Comm;
 use crate::run::job::Problem;
 use crate::run::solve::{Event, Solve};
 use crate::solver::Context;
+use crate::solver::stability::record::Bifurcation;
+use crate::{Complex64, Spec};
 
 /// The solution of a flow at one Reynolds number.
 #[derive(Clone, Debug)]
@@ -28,6 +30,11 @@ pub struct FlowStep {
     pub residuals: Vec<f64>,
     /// The integrals, forces and probes, by the names that they have in a report.
     pub quantities: std::collections::BTreeMap<String, f64>,
+    /// With `-stability`, the eigenvalues that have been found, the rightmost first. A disturbance
+    /// grows if the real part is positive.
+    pub eigenvalues: Vec<Complex64>,
+    /// With `-stability`, the bifurcations between the step before and this one.
+    pub bifurcations: Vec<Bifurcation>,
 }
 
 /// Solves the shipped case or the case file `case`, as `saddlery solve` does.
@@ -78,6 +85,26 @@ impl From<Piece> for FlowFields {
     }
 }
 
+/// A disturbance of a flow, which is the real part of these fields times exp(`eigenvalue` t).
+///
+/// It is laid out as the [`FlowFields`] are, and scaled as in the VTU files: its greatest speed is one.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FlowMode {
+    /// The growth rate, and as the imaginary part the angular frequency.
+    pub eigenvalue: Complex64,
+    /// The velocity at each point.
+    pub velocity: Vec<[Complex64; 3]>,
+    /// The pressure at each point, or in each cell if it is constant there.
+    pub pressure: Vec<Complex64>,
+}
+
+impl FlowMode {
+    fn new(Mode { value, velocity, pressure, .. }: Mode) -> Self {
+        Self { eigenvalue: value, velocity, pressure }
+    }
+}
+
 /// A run of a flow that keeps its report and its fields, where [`run_case`] gives only its steps.
 #[derive(Debug)]
 pub struct FlowSolver {
@@ -90,6 +117,8 @@ pub struct FlowSolver {
     steps: Vec<FlowStep>,
     report: Option<String>,
     fields: Option<FlowFields>,
+    /// The right ones and the left ones.
+    modes: [Vec<FlowMode>; 2],
 }
 
 impl FlowSolver {
@@ -106,6 +135,7 @@ impl FlowSolver {
             steps: Vec::new(),
             report: None,
             fields: None,
+            modes: Default::default(),
         }
     }
 
@@ -141,8 +171,9 @@ impl FlowSolver {
             steps,
             report,
             fields,
+            modes,
         } = self;
-        (*steps, *report, *fields, *remarks) = Default::default();
+        (*steps, *report, *fields, *modes, *remarks) = Default::default();
         if spec.patches.is_some() {
             return Err(Error::input(
                 "a flow takes its patches from its mesh, not from `patches_with`",
@@ -172,8 +203,22 @@ impl FlowSolver {
                 krylov: step.krylov.clone(),
                 residuals: step.residuals.clone(),
                 quantities: step.quantities.clone().into_iter().collect(),
+                eigenvalues: step
+                    .eigenvalues
+                    .iter()
+                    .map(|&[re, im]| Complex64::new(re, im))
+                    .collect(),
+                bifurcations: step
+                    .stability
+                    .iter()
+                    .flat_map(|it| it.bifurcations.clone())
+                    .collect(),
             }),
-            Event::Solved { flow, x } if *has_fields => *fields = Some(flow.piece(x).into()),
+            Event::Solved { flow, x, stability } if *has_fields => {
+                *fields = Some(flow.piece(x).into());
+                let Modes { right, left } = Modes::new(flow, stability);
+                *modes = [right, left].map(|side| side.into_iter().map(FlowMode::new).collect());
+            }
             Event::Ended(ended) => *report = serde_json::to_string(ended).ok(),
             Event::Ready { .. } | Event::Solved { .. } => {}
         })
@@ -192,6 +237,17 @@ impl FlowSolver {
     /// The solution at the target, if that has been reached.
     pub fn fields(&self) -> Option<&FlowFields> {
         self.fields.as_ref()
+    }
+
+    /// With `-stability`, the modes at the target, the rightmost first. Unless `-eps_target` is given,
+    /// a complex one stands for its conjugate too.
+    pub fn modes(&self) -> &[FlowMode] {
+        &self.modes[0]
+    }
+
+    /// With `-eps_two_sided`, the left eigenvector of each of the [`Self::modes`].
+    pub fn left_modes(&self) -> &[FlowMode] {
+        &self.modes[1]
     }
 }
 

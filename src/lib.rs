@@ -51,7 +51,7 @@ pub use api::{
     NonlinearSolver, Preconditioner, Problem, SolveOptions, Spec, Step,
 };
 #[cfg(feature = "flow")]
-pub use case::{FlowFields, FlowSolver, FlowStep, run_case};
+pub use case::{FlowFields, FlowMode, FlowSolver, FlowStep, run_case};
 pub use error::{Error, Failure, Reason, Result};
 pub use input::Diagnostic;
 #[doc(hidden)]
@@ -61,7 +61,10 @@ use saddlery_engine::flow;
 /// The version of `mpi` whose communicators [`Communicator::new`] takes.
 #[cfg(feature = "mpi")]
 pub use saddlery_engine::mpi;
+/// The complex number of the crate `num-complex`.
+pub use saddlery_engine::num_complex::Complex64;
 /// The version of `sprs` whose matrices [`Matrix::from_sprs`] takes.
 pub use saddlery_engine::sprs;
 use saddlery_engine::{api, error, input, linalg, options, parallel, solver, sort};
 pub use solver::ksp::iteration::Outcome;
+pub use solver::stability::record::{Bifurcation, BifurcationKind};

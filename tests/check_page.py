@@ -131,6 +131,26 @@ def check_results(binary: str, folder: Path, screenshots: list[str]) -> None:
         assert ["kinetic_energy", 2] in charts["kinetic_energy"]["lines"], charts
 
 
+def check_stability(binary: str, folder: Path, screenshots: list[str]) -> None:
+    mesh = Path(__file__).resolve().parent / "data/meshes/cylinder.msh"
+    (folder / "wake.case").write_text(f"""
+        -mesh_file "{mesh}" -mesh_refine 1 -flow_element p2b-p1d -flow_viscosity 1/re
+        -boundary_stream_velocity 1,0 -boundary_outlet_outflow -boundary_cylinder_velocity 0
+        -continuation_values 40,45,55
+    """)
+    command = [binary, "solve", "wake.case", "--quiet", "--stability", "--output", "wake"]
+    subprocess.run(command, cwd=folder, check=True)
+    facts = measure(folder / "wake/results.html", screenshots)
+    assert facts["foreign"] == 0 and not facts["overflows"], facts
+    assert [width > 400 for width, _ in facts["pictures"]] == [True, True], facts["pictures"]
+    assert facts["summary"][0]["cells"][0] == "Hopf bifurcation", facts["summary"]
+    charts = {chart["title"]: chart for chart in facts["charts"]}
+    assert all(chart["width"] > 400 and chart["clipped"] == 0 for chart in charts.values())
+    assert ["growing", 1] in charts["Eigenvalues at Re 55"]["lines"], charts
+    for line in (["leading mode", 3], ["Hopf bifurcation", 1]):
+        assert line in charts["Growth rate against Re"]["lines"], charts
+
+
 def main() -> None:
     if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
@@ -138,6 +158,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         check_comparison(binary, Path(scratch), sys.argv[2:])
         check_results(binary, Path(scratch), sys.argv[2:])
+        check_stability(binary, Path(scratch), sys.argv[2:])
     print("the pages are right in Chromium")
 
 

@@ -13,7 +13,7 @@ from ._errors import ConvergenceError, InputError, SolverWarning
 from ._native import VERSION as __version__
 
 if TYPE_CHECKING:
-    from ._flow import FlowRun, run
+    from ._flow import FlowMode, FlowRun, run
     from ._hierarchy import Hierarchy, MeshLevel
     from ._linear import Solver, solve
     from ._nonlinear import continuation, newton
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "PC",
     "ConvergenceError",
+    "FlowMode",
     "FlowRun",
     "Hierarchy",
     "InputError",

@@ -7,12 +7,26 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _native
 from ._arrays import Indices, Reals
 from ._errors import ConvergenceError
 from ._results import table, warn
 from ._spec import Sources, Spec
+
+
+@dataclass(frozen=True, eq=False)
+class FlowMode:
+    """A disturbance, which is the real part of these fields times exp(eigenvalue t).
+
+    It is laid out as the flow is, and scaled as in the VTU files: its greatest speed is one.
+    """
+
+    eigenvalue: complex
+    """The growth rate, and as the imaginary part the angular frequency."""
+    velocity: NDArray[np.complex128] = field(repr=False)
+    pressure: NDArray[np.complex128] = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +45,24 @@ class FlowRun:
     """A value for each point, or for each cell if the pressure is constant there."""
     remarks: list[str] = field(default_factory=list)
     """The warnings and notes. Each warning is also issued as a `SolverWarning`."""
+    modes: list[FlowMode] = field(default_factory=list)
+    """With the option `stability`, the modes, the rightmost first.
+
+    Unless `eps_target` is given, a complex one stands for its conjugate too.
+    """
+    left_modes: list[FlowMode] = field(default_factory=list)
+    """With `eps_two_sided`, the left eigenvector of each mode."""
+
+    @property
+    def eigenvalues(self) -> NDArray[np.complex128]:
+        """With `stability`, those of the last step that was reached, the rightmost first."""
+        last = (self.report.get("steps") or [{}])[-1]
+        return np.array([complex(*pair) for pair in last.get("eigenvalues", [])], np.complex128)
+
+    @property
+    def bifurcations(self) -> list[dict[str, Any]]:
+        """With `stability`, the `value`, `kind` and `angular_frequency` of each one on the way."""
+        return list(self.report.get("bifurcations", []))
 
     def __repr__(self) -> str:
         steps = self.report.get("steps", [])
@@ -83,6 +115,13 @@ def _result(flow: _native.Flow) -> FlowRun:
     nothing = np.zeros(0)
     fields = flow.fields() or (3, 1, nothing, np.zeros(0, int), nothing, nothing)
     dimension, corners, points, cells, velocity, pressure = fields
+
+    def modes(left: bool) -> list[FlowMode]:
+        return [
+            FlowMode(complex(*value), u.reshape(-1, 3)[:, :dimension].copy(), p)
+            for value, u, p in flow.modes(left)
+        ]
+
     return FlowRun(
         json.loads(flow.report() or "{}"),
         points.reshape(-1, 3)[:, :dimension].copy(),
@@ -90,4 +129,6 @@ def _result(flow: _native.Flow) -> FlowRun:
         velocity.reshape(-1, 3)[:, :dimension].copy(),
         pressure,
         warn(flow.remarks(), 3),
+        modes(left=False),
+        modes(left=True),
     )

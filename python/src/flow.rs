@@ -3,7 +3,7 @@
 use numpy::PyArray1;
 use parking_lot::Mutex;
 use pyo3::prelude::*;
-use saddlery::FlowSolver;
+use saddlery::{Complex64, FlowMode, FlowSolver};
 
 use crate::bridge::{Owned, remarks};
 use crate::spec::Sources;
@@ -11,6 +11,9 @@ use crate::spec::Sources;
 type Reals<'py> = Bound<'py, PyArray1<f64>>;
 /// The dimension and the points in a cell, and then the points, cells, velocity and pressure, flat.
 type Fields<'py> = (usize, usize, Reals<'py>, Bound<'py, PyArray1<u32>>, Reals<'py>, Reals<'py>);
+type Complexes<'py> = Bound<'py, PyArray1<Complex64>>;
+/// The eigenvalue, and then the velocity and the pressure, flat.
+type Mode<'py> = ((f64, f64), Complexes<'py>, Complexes<'py>);
 
 #[pyclass(module = "saddlery._native")]
 pub struct Flow {
@@ -50,5 +53,14 @@ impl Flow {
             (reals(it.points.as_flattened()), reals(it.velocity.as_flattened()));
         let cells = PyArray1::from_slice(py, &it.cells);
         Some((it.dimension, it.points_per_cell, points, cells, velocity, reals(&it.pressure)))
+    }
+
+    fn modes<'py>(&mut self, py: Python<'py>, left: bool) -> Vec<Mode<'py>> {
+        let solver = self.solver.get_mut();
+        let flat = |FlowMode { eigenvalue, velocity, pressure, .. }: &FlowMode| {
+            let velocity = PyArray1::from_slice(py, velocity.as_flattened());
+            ((eigenvalue.re, eigenvalue.im), velocity, PyArray1::from_slice(py, pressure))
+        };
+        if left { solver.left_modes() } else { solver.modes() }.iter().map(flat).collect()
     }
 }

@@ -9,6 +9,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::page;
+use super::stability_page::ModePicture;
 use crate::driver::document::table::Table;
 use crate::driver::observer::Observer;
 use crate::driver::settings::Earlier;
@@ -22,6 +23,7 @@ use crate::flow::io::profiles::Profile;
 use crate::flow::io::report::StepReport;
 use crate::flow::io::{picture, vtk};
 use crate::flow::post::derived;
+use crate::flow::post::modes::Modes;
 use crate::flow::post::stream::StreamFunction;
 use crate::flow::{Case, Flow};
 use crate::input::Diagnostic;
@@ -29,6 +31,7 @@ use crate::options::parse::value;
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
 use crate::solver::continuation::state::ContinuationState;
+use crate::solver::stability::record::Stability;
 use crate::sort;
 
 pub(crate) struct Folder<'a> {
@@ -173,9 +176,10 @@ impl<'a> Folder<'a> {
         flow: &Flow,
         steps: &[StepReport],
         x: &[f64],
+        stability: &Stability,
         state: &ContinuationState,
     ) -> Result<()> {
-        self.write_step(flow, steps, x)?;
+        self.write_step(flow, steps, x, &Modes::new(flow, stability))?;
         checkpoint::write(
             &self.path.join(CHECKPOINT),
             flow,
@@ -193,7 +197,13 @@ impl<'a> Folder<'a> {
     }
 
     /// The fields, the picture, the profiles and the page of the last of `steps`. Collective.
-    fn write_step(&self, flow: &Flow, steps: &[StepReport], x: &[f64]) -> Result<()> {
+    fn write_step(
+        &self,
+        flow: &Flow,
+        steps: &[StepReport],
+        x: &[f64],
+        modes: &Modes,
+    ) -> Result<()> {
         let comm = self.comm;
         let step = steps.len() - 1;
         let re = steps[step].re;
@@ -203,21 +213,25 @@ impl<'a> Folder<'a> {
         });
         let derived = derived?;
         let name = (!piece.cells.is_empty()).then(|| names::piece(step, comm));
-        let write = |name: &String| self.write(name, |file| vtk::piece(file, &piece, &derived, re));
+        let write =
+            |name: &String| self.write(name, |file| vtk::piece(file, &piece, &derived, modes, re));
         comm.sync_error(name.iter().try_for_each(write))?;
         let writers = comm.gather(&Vec::from_iter(name.map(|_| comm.rank())));
         let pieces: Vec<String> =
             writers.into_iter().map(|rank| names::piece_of(step, rank)).collect();
         let raster = Raster::gather(&piece, comm);
+        let leading = modes.right.first().and_then(|mode| Raster::of_mode(&piece, mode, comm));
         self.on_first_rank(|| {
             if comm.size() > 1 {
                 self.write(&names::step(step, "pvtu"), |file| {
-                    vtk::whole(file, &piece, &derived, &pieces)
+                    vtk::whole(file, &piece, &derived, modes, &pieces)
                 })?;
             }
             let mut svg = Vec::new();
             self.write(&names::step(step, "svg"), |file| {
-                raster.iter().try_for_each(|raster| picture::svg::write(&mut svg, raster, re))?;
+                raster
+                    .iter()
+                    .try_for_each(|raster| picture::svg::write(&mut svg, raster, re, "speed"))?;
                 file.write_all(&svg)
             })?;
             for profile in &profiles {
@@ -225,14 +239,13 @@ impl<'a> Folder<'a> {
                     profile.write(file)
                 })?;
             }
-            let page = page::html(
-                self.case.1,
-                piece.dim,
-                steps,
-                &String::from_utf8_lossy(&svg),
-                &profiles,
-            );
-            self.write(PAGE, |file| file.write_all(page.as_bytes()))?;
+            self.write(PAGE, |file| {
+                let mode = leading.map(|raster| ModePicture::new(&raster, re)).transpose()?;
+                let svg = String::from_utf8_lossy(&svg);
+                let page =
+                    page::html(self.case.1, piece.dim, steps, &svg, mode.as_ref(), &profiles);
+                file.write_all(page.as_bytes())
+            })?;
             self.sync();
             Ok(())
         })

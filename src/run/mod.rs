@@ -6,5 +6,6 @@ pub(crate) mod job;
 pub(crate) mod memory_check;
 pub(crate) mod page;
 pub(crate) mod solve;
+mod stability_page;
 pub(crate) mod trial;
 mod verdict;

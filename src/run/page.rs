@@ -2,6 +2,7 @@
 
 use indexmap::IndexSet;
 
+use super::stability_page::{self, ModePicture};
 use crate::driver::document::chart::{Axis, Series};
 use crate::driver::document::page::{Chart, Page, Table};
 use crate::flow::io::profiles::Profile;
@@ -12,12 +13,14 @@ use crate::options::parse::value;
 /// The shear on a wall in 3D is shown in at most so many slices.
 const SLICES: usize = 60;
 
-/// The page of the `case`, whose last step has this `picture` in SVG and these `profiles`.
-pub(crate) fn html(
+/// The page of the `case`, whose last step has this `picture` in SVG, that of a `mode` if it has been
+/// examined, and these `profiles`.
+pub(super) fn html(
     case: &str,
     dim: usize,
     steps: &[StepReport],
     picture: &str,
+    mode: Option<&ModePicture>,
     profiles: &[Profile],
 ) -> String {
     let last = &steps[steps.len() - 1];
@@ -25,6 +28,7 @@ pub(crate) fn html(
     let case = case.rsplit(['/', '\\']).next().unwrap_or(case);
     let mut page = Page::new(&format!("{case} at Re {re}"));
     page.picture(picture);
+    stability_page::add(&mut page, steps, mode);
 
     page.heading(&format!("Quantities at Re {re}"));
     let mut table = Table::default().words(["Quantity"]).numbers(["Value"]);
@@ -128,5 +132,6 @@ fn against_re(steps: &[StepReport]) -> Vec<Chart> {
             steps.iter().map(|step| step.quantities.get(name).copied().unwrap_or(f64::NAN));
         chart(name.clone(), ["Re", ""], vec![series(name, &re, &Vec::from_iter(values))])
     };
-    names.into_iter().filter(|_| steps.len() > 1).map(of).collect()
+    // The growth rate has its chart beside the eigenvalues.
+    names.into_iter().filter(|name| steps.len() > 1 && *name != "growth_rate").map(of).collect()
 }

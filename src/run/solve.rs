@@ -26,6 +26,7 @@ use crate::solver::continuation::step::Step;
 use crate::solver::log_view;
 use crate::solver::precision::fallback::Fallbacks;
 use crate::solver::snes::equations::Equations;
+use crate::solver::stability::record::Stability;
 use crate::solver::{Context, Planned};
 
 /// One run of one flow.
@@ -43,8 +44,8 @@ pub(crate) enum Event<'a> {
     Ready { unknowns: u64, findings: &'a Findings },
     /// A Reynolds number has been reached, or has been read from the checkpoint.
     Step(&'a StepReport),
-    /// The target has been reached, with this solution.
-    Solved { flow: &'a Flow, x: &'a [f64] },
+    /// The target has been reached, with this solution and any modes that this run has found there.
+    Solved { flow: &'a Flow, x: &'a [f64], stability: &'a Stability },
     /// The continuation has ended, at its target or short of it.
     Ended(&'a Report<Steps>),
 }
@@ -109,6 +110,7 @@ impl Solve {
         }
         let (mut has_warned, mut has_noted) = (false, false);
         let mut fallbacks = Fallbacks::new(&planned.logs);
+        let mut at_target = Arc::default();
         let accept = &mut |step: &Step, x: &[f64], state: &ContinuationState| {
             let stability = step.stability.clone().unwrap_or_default();
             let step = StepReport::new(step, &flow, x)?;
@@ -130,7 +132,12 @@ impl Solve {
                 has_noted = !notes.is_empty();
             }
             steps.push(step);
-            folder.as_ref().map_or(Ok(()), |folder| folder.save(&flow, &steps, x, state))
+            if continuation.has_arrived(state) {
+                at_target = stability.clone();
+            }
+            folder
+                .as_ref()
+                .map_or(Ok(()), |folder| folder.save(&flow, &steps, x, &stability, state))
         };
         let result = match initial {
             Some(guess) => continuation.enter(&flow, guess, &mut x, accept),
@@ -148,7 +155,7 @@ impl Solve {
             Steps::new(steps, continuation),
         );
         if result.is_ok() {
-            on_event(Event::Solved { flow: &flow, x: &x });
+            on_event(Event::Solved { flow: &flow, x: &x, stability: &at_target });
         }
         on_event(Event::Ended(&report));
         if *log_view {

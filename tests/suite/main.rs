@@ -31,6 +31,7 @@ mod memory;
 mod mesh_defects;
 mod mesh_formats;
 mod methods;
+mod modes;
 mod mpi;
 mod mumps;
 mod nesting;

@@ -31,6 +31,8 @@ pub(crate) struct Axis {
     pub logarithmic: bool,
     /// Whether a linear axis reaches zero, whatever its data.
     shows_zero: bool,
+    /// Whether it has zero well inside it, and a line across the chart there.
+    marks_zero: bool,
 }
 
 #[derive(Default)]
@@ -53,12 +55,17 @@ struct Scale {
 
 impl Axis {
     pub fn linear(label: &str) -> Self {
-        Self { label: label.into(), logarithmic: false, shows_zero: true }
+        Self { label: label.into(), logarithmic: false, shows_zero: true, marks_zero: false }
     }
 
     /// A linear axis that spans only its data.
     pub fn fitted(label: &str) -> Self {
         Self { shows_zero: false, ..Self::linear(label) }
+    }
+
+    /// A linear axis for data whose sign matters.
+    pub fn about_zero(label: &str) -> Self {
+        Self { marks_zero: true, ..Self::fitted(label) }
     }
 
     pub fn log(label: &str) -> Self {
@@ -88,6 +95,11 @@ impl Axis {
                 .filter(|tick: &f64| (range[0]..=range[1]).contains(&tick.log10()));
             return Scale { logarithmic: true, range, pixels, ticks: ticks.collect() };
         }
+        let (least, most) = match (least.min(0.0), most.max(0.0)) {
+            _ if !self.marks_zero => (least, most),
+            (0.0, 0.0) => (-1.0, 1.0),
+            (least, most) => (least - 0.06 * (most - least), most + 0.04 * (most - least)),
+        };
         // Data that hardly vary are drawn flat, so that the ticks need few digits.
         let margin =
             (0.02 * (most - least)).max(5e-3 * least.abs().max(most.abs()) - (most - least) / 2.0);
@@ -100,6 +112,19 @@ impl Axis {
         let ticks = (low / step).ceil() as i32..=((low + span) / step).floor() as i32;
         let ticks = ticks.map(|k| decimal(k * digit, power)).collect();
         Scale { logarithmic: false, range: [low, low + span], pixels, ticks }
+    }
+}
+
+impl Series {
+    /// Points that no line joins.
+    pub fn dots(name: &str, points: impl Iterator<Item = [f64; 2]>) -> Self {
+        let points = points.flat_map(|point| [point, [f64::NAN; 2]]).collect();
+        Self { name: name.into(), points, ..Self::default() }
+    }
+
+    fn is_dots(&self) -> bool {
+        self.points.iter().skip(1).step_by(2).all(|point| point[0].is_nan())
+            && self.points.len() > 1
     }
 }
 
@@ -134,18 +159,21 @@ impl Chart {
                     body += &Pen { dashed, ..pen }.line(&series.name, &points);
                 }
             }
-            legend.push((series.name.as_str(), pen));
+            legend.push((series.name.as_str(), pen, series.is_dots()));
         }
         if self.series.iter().any(|series| !series.reference.is_empty()) {
-            legend.push((self.reference, Pen { colour: "#777", marker: MARKERS[0], dashed: true }));
+            let pen = Pen { colour: "#777", marker: MARKERS[0], dashed: true };
+            legend.push((self.reference, pen, false));
         }
 
-        let columns = if legend.iter().all(|(name, _)| name.chars().count() <= 30) { 2 } else { 1 };
+        let columns =
+            if legend.iter().all(|(name, ..)| name.chars().count() <= 30) { 2 } else { 1 };
         let row = |index: usize| BOTTOM + 58.0 + 18.0 * index as f64;
-        for (index, (name, pen)) in legend.iter().enumerate() {
+        for (index, (name, pen, is_dots)) in legend.iter().enumerate() {
             let left = LEFT + 240.0 * (index % columns) as f64;
             let level = row(index / columns);
-            body += &pen.line(name, &[[left, level], [left + 22.0, level]]);
+            let ends = [[left, level], [left + 22.0, level]];
+            body += &pen.line(name, &ends[usize::from(*is_dots)..]);
             body += &text([left + 32.0, level + 4.0], "start", &shorten(name));
         }
         let height = row(legend.len().div_ceil(columns));
@@ -173,6 +201,12 @@ impl Chart {
         if !y.logarithmic && y.range[0] < 0.0 && y.range[1] > 0.0 {
             labels +=
                 &format!("<path d=\"M{LEFT} {:.1}H{RIGHT}\" stroke=\"#999\"/>\n", y.pixel(0.0));
+        }
+        if self.x.marks_zero {
+            labels += &zero_line(&format!("M{:.1} {TOP}V{BOTTOM}", x.pixel(0.0)));
+        }
+        if self.y.marks_zero {
+            labels += &zero_line(&format!("M{LEFT} {:.1}H{RIGHT}", y.pixel(0.0)));
         }
         let middle = (LEFT + RIGHT) / 2.0;
         format!(
@@ -212,6 +246,10 @@ impl Pen {
             places.join(" ")
         )
     }
+}
+
+fn zero_line(path: &str) -> String {
+    format!("<path class=\"zero\" d=\"{path}\" stroke=\"#333\" stroke-width=\"1.4\"/>\n")
 }
 
 fn text([x, y]: [f64; 2], anchor: &str, words: &str) -> String {

@@ -1,47 +1,84 @@
 //! VTK's XML formats: `.vtu` for a piece, `.pvtu` for the pieces of a step, `.pvd` for a series.
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bytemuck::{Pod, cast_slice};
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
+use num_complex::Complex64;
 
 use crate::flow::post::derived::PointField;
+use crate::flow::post::modes::{Mode, Modes};
 use crate::flow::post::piece::{Piece, Pressure};
 use crate::parallel::threads;
 
 /// The bytes that are compressed together.
 const BLOCK: usize = 1 << 18;
 
-/// An element that holds arrays: its tag, its attributes, and each array's attributes and values.
-type Section<'a> = (&'static str, &'static str, Vec<(String, &'a [f64])>);
+/// An array's attributes, and what gives its values.
+type Array<'a> = (String, Box<dyn Fn() -> Cow<'a, [f64]> + 'a>);
+/// An element that holds arrays: its tag, its attributes, and the arrays.
+type Section<'a> = (&'static str, &'static str, Vec<Array<'a>>);
 
-fn sections<'a>(piece: &'a Piece, derived: &'a [PointField]) -> Vec<Section<'a>> {
-    let named = |name: &str, components: usize, values: &'a [f64]| {
-        let count = if components > 1 { r#" NumberOfComponents="3""# } else { "" };
-        (format!(r#"type="Float64" Name="{name}"{count}"#), values)
+fn attributes(name: &str, components: usize) -> String {
+    let count = if components > 1 { r#" NumberOfComponents="3""# } else { "" };
+    format!(r#"type="Float64" Name="{name}"{count}"#)
+}
+
+fn sections<'a>(piece: &'a Piece, derived: &'a [PointField], modes: &'a Modes) -> Vec<Section<'a>> {
+    let named = |name: &str, components: usize, values: &'a [f64]| -> Array<'a> {
+        (attributes(name, components), Box::new(move || values.into()))
     };
     let points = ("Points", "", vec![named("Points", 3, piece.points.as_flattened())]);
     let mut fields = vec![named("velocity", 3, piece.velocity.as_flattened())];
     fields.extend(derived.iter().map(|field| named(field.name, field.components, &field.values)));
+    fields.extend(of_modes(modes, "velocity", 3, |mode| mode.velocity.as_flattened()));
+    let mut pressures = of_modes(modes, "pressure", 1, |mode| &mode.pressure);
     match &piece.pressure {
         Pressure::AtPoints(p) => {
             fields.insert(1, named("pressure", 1, p));
+            fields.extend(pressures);
             vec![("PointData", r#" Vectors="velocity" Scalars="pressure""#, fields), points]
         }
-        Pressure::InCells(p) => vec![
-            ("PointData", r#" Vectors="velocity""#, fields),
-            ("CellData", r#" Scalars="pressure""#, vec![named("pressure", 1, p)]),
-            points,
-        ],
+        Pressure::InCells(p) => {
+            pressures.insert(0, named("pressure", 1, p));
+            vec![
+                ("PointData", r#" Vectors="velocity""#, fields),
+                ("CellData", r#" Scalars="pressure""#, pressures),
+                points,
+            ]
+        }
     }
+}
+
+/// The real part of a field of each mode, and its imaginary part unless the mode is real.
+fn of_modes<'a>(
+    modes: &'a Modes,
+    field: &str,
+    components: usize,
+    of: fn(&Mode) -> &[Complex64],
+) -> Vec<Array<'a>> {
+    let mut arrays: Vec<Array> = Vec::new();
+    for (side, modes) in [("", &modes.right), ("left_", &modes.left)] {
+        for (number, mode) in (1..).zip(modes) {
+            let parts = ["real", "imag"].iter().take(1 + usize::from(mode.value.im != 0.0));
+            for (k, part) in parts.enumerate() {
+                let name = format!("{side}mode_{number}_{field}_{part}");
+                let values = move || of(mode).iter().map(|z| [z.re, z.im][k]).collect();
+                arrays.push((attributes(&name, components), Box::new(values)));
+            }
+        }
+    }
+    arrays
 }
 
 pub fn piece(
     file: &mut dyn Write,
     piece: &Piece,
     derived: &[PointField],
+    modes: &Modes,
     re: f64,
 ) -> io::Result<()> {
     let points = piece.points.len();
@@ -49,11 +86,18 @@ pub fn piece(
     document(file, "UnstructuredGrid", |file| {
         writeln!(file, "<FieldData>")?;
         array(file, r#"type="Float64" Name="re" NumberOfTuples="1""#, &[re])?;
+        for (number, Mode { value, .. }) in (1..).zip(&modes.right) {
+            let name = attributes(&format!("mode_{number}_eigenvalue"), 1);
+            let attributes = format!(r#"{name} NumberOfComponents="2" NumberOfTuples="1""#);
+            array(file, &attributes, &[value.re, value.im])?;
+        }
         writeln!(file, "</FieldData>")?;
         writeln!(file, r#"<Piece NumberOfPoints="{points}" NumberOfCells="{cells}">"#)?;
-        for (tag, attributes, arrays) in sections(piece, derived) {
+        for (tag, attributes, arrays) in sections(piece, derived, modes) {
             writeln!(file, "<{tag}{attributes}>")?;
-            arrays.iter().try_for_each(|(attributes, values)| array(file, attributes, values))?;
+            arrays
+                .iter()
+                .try_for_each(|(attributes, values)| array(file, attributes, &values()))?;
             writeln!(file, "</{tag}>")?;
         }
         let connectivity: Vec<i64> = piece.cells.iter().map(|&point| point.into()).collect();
@@ -71,10 +115,11 @@ pub fn whole(
     file: &mut dyn Write,
     like: &Piece,
     derived: &[PointField],
+    modes: &Modes,
     pieces: &[String],
 ) -> io::Result<()> {
     document(file, "PUnstructuredGrid", |file| {
-        for (tag, attributes, arrays) in sections(like, derived) {
+        for (tag, attributes, arrays) in sections(like, derived, modes) {
             writeln!(file, "<P{tag}{attributes}>")?;
             arrays.iter().try_for_each(|array| writeln!(file, "<PDataArray {}/>", array.0))?;
             writeln!(file, "</P{tag}>")?;

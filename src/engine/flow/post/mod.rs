@@ -4,6 +4,7 @@ pub mod derived;
 pub(crate) mod fields;
 pub(crate) mod flux;
 pub(crate) mod force;
+pub mod modes;
 pub mod piece;
 pub(crate) mod quantities;
 pub(crate) mod shear;

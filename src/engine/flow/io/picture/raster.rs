@@ -1,11 +1,17 @@
 //! The velocity in a plane, at the centres of a grid of pixels, whose size no mesh changes.
 
-use crate::flow::post::piece::Piece;
+use crate::flow::post::modes::Mode;
+use crate::flow::post::piece::{Piece, bounds};
+use crate::mesh::{Point, norm};
 use crate::parallel::Comm;
 
 /// About how many pixels there are, and the most along a side.
 const PIXELS: f64 = 250e3;
 const LONGEST: f64 = 1600.0;
+/// The picture of a mode holds the cells in which its speed reaches this share of the greatest, and a
+/// margin of this share of their longest extent.
+const STRONG: f64 = 0.15;
+const MARGIN: f64 = 0.08;
 
 /// A place in pixels from the top left corner, or a vector along those axes.
 pub(crate) type Spot = [f64; 2];
@@ -19,9 +25,11 @@ pub struct Raster {
     pub cut: Option<Cut>,
     /// The greatest speed at a node, which may lie in a layer thinner than a pixel.
     pub fastest: f64,
+    /// The axis across the picture and the one up it, each with the range that it shows.
+    pub window: [(usize, [f64; 2]); 2],
 }
 
-/// A plane through the middle of the domain.
+/// A plane across an axis.
 #[derive(Clone, Copy)]
 pub struct Cut {
     /// The axes that point right, up and out of the picture.
@@ -34,17 +42,16 @@ pub struct Cut {
 type Corner = ([f64; 3], [f64; 4]);
 
 impl Cut {
-    /// The plane across the axis along which the fluid moves least; z, unless another is clearly
-    /// better. Collective.
-    fn through(piece: &Piece, comm: &Comm) -> Self {
-        let speeds = [0, 1, 2].map(|a| greatest(comm, piece.velocity.iter().map(|u| u[a].abs())));
+    /// The plane through a `point`, across the axis along which the fluid moves least; z, unless
+    /// another is clearly better. Collective.
+    fn through(point: Point, velocity: &[Point], comm: &Comm) -> Self {
+        let speeds = [0, 1, 2].map(|a| greatest(comm, velocity.iter().map(|u| u[a].abs())));
         let least = speeds.into_iter().fold(f64::INFINITY, f64::min);
         let noise = 0.1 * speeds.into_iter().fold(0.0, f64::max);
         let choices = [[0, 1, 2], [0, 2, 1], [1, 2, 0]];
         let axes =
             choices.into_iter().find(|axes| speeds[axes[2]] <= least + noise).unwrap_or(choices[0]);
-        let [low, high] = [-1.0, 1.0].map(|sign| extreme(piece, comm, axes[2], sign));
-        Self { axes, level: (low + high) / 2.0 }
+        Self { axes, level: point[axes[2]] }
     }
 
     /// The triangles that it has in common with a tetrahedron.
@@ -67,15 +74,50 @@ impl Cut {
 }
 
 impl Raster {
-    /// Each rank samples its own cells, and the first receives the pixels. Collective.
+    /// The whole flow, which in 3D is cut through the middle. Only the first rank gets it. Collective.
     pub fn gather(piece: &Piece, comm: &Comm) -> Option<Self> {
-        let cut = (piece.dim == 3).then(|| Cut::through(piece, comm));
+        let [low, high] = bounds(piece.points.iter(), comm);
+        let middle = [0, 1, 2].map(|a| (low[a] + high[a]) / 2.0);
+        Self::sample(piece, &piece.velocity, [low, high], middle, comm)
+    }
+
+    /// The real part of a `mode` where it is strong, which in 3D is cut through its peak. Only the
+    /// first rank gets it. Collective.
+    pub fn of_mode(piece: &Piece, mode: &Mode, comm: &Comm) -> Option<Self> {
+        let velocity: Vec<Point> = mode.velocity.iter().map(|u| u.map(|z| z.re)).collect();
+        let least = STRONG * greatest(comm, velocity.iter().copied().map(norm));
+        let is_strong = |cell: &&[u32]| cell.iter().any(|&k| norm(velocity[k as usize]) >= least);
+        let strong = piece.cells.chunks(piece.cell_len).filter(is_strong).flatten();
+        let [from, to] = bounds(strong.map(|&k| &piece.points[k as usize]), comm);
+        let margin = MARGIN * (0..3).map(|a| to[a] - from[a]).fold(0.0, f64::max);
+        let [low, high] = bounds(piece.points.iter(), comm);
+        let window = [
+            [0, 1, 2].map(|a| low[a].max(from[a] - margin)),
+            [0, 1, 2].map(|a| high[a].min(to[a] + margin)),
+        ];
+        // A plane through a peak on the boundary might meet no cell.
+        let inside = [0, 1, 2].map(|a| {
+            let gap = 0.01 * (to[a] - from[a]);
+            mode.peak[a].max(from[a] + gap).min(to[a] - gap)
+        });
+        Self::sample(piece, &velocity, window, inside, comm)
+    }
+
+    /// Each rank samples a `velocity` in its own cells between two corners, in 3D on a plane `through`
+    /// a point, and the first receives the pixels. Collective.
+    fn sample(
+        piece: &Piece,
+        velocity: &[Point],
+        [low, high]: [Point; 2],
+        through: Point,
+        comm: &Comm,
+    ) -> Option<Self> {
+        let cut = (piece.dim == 3).then(|| Cut::through(through, velocity, comm));
         let axes = cut.map_or([0, 1, 2], |cut| cut.axes);
-        let fastest = greatest(comm, piece.velocity.iter().map(|[u, v, w]| u.hypot(*v).hypot(*w)));
-        let left = extreme(piece, comm, axes[0], -1.0);
-        let top = extreme(piece, comm, axes[1], 1.0);
-        let across = extreme(piece, comm, axes[0], 1.0) - left;
-        let down = top - extreme(piece, comm, axes[1], -1.0);
+        let fastest = greatest(comm, velocity.iter().map(|[u, v, w]| u.hypot(*v).hypot(*w)));
+        let window = [axes[0], axes[1]].map(|a| (a, [low[a], high[a]]));
+        let [(_, [left, right]), (_, [bottom, top])] = window;
+        let (across, down) = (right - left, top - bottom);
         let density = (PIXELS / (across * down)).sqrt().min(LONGEST / across.max(down));
         let [columns, rows] = [across, down].map(|side| (side * density).round().max(1.0));
         let width = columns as usize;
@@ -104,7 +146,7 @@ impl Raster {
                         || shape_functions(barycentric, piece.dim + 1, cell.len()).zip(cell);
                     let [u, v, w] = axes.map(|a| {
                         weights()
-                            .map(|(weight, &point)| weight * piece.velocity[point as usize][a])
+                            .map(|(weight, &point)| weight * velocity[point as usize][a])
                             .sum::<f64>()
                     });
                     words.extend([
@@ -131,7 +173,7 @@ impl Raster {
             for &[pixel, u, v, w] in words.as_chunks().0 {
                 velocity[pixel as usize] = Some([u, v, w].map(f64::from_bits));
             }
-            Self { width, height, velocity, cut, fastest }
+            Self { width, height, velocity, cut, fastest, window }
         })
     }
 
@@ -151,12 +193,6 @@ impl Raster {
         let mix = |p: Spot, q: Spot, t: f64| [0, 1].map(|k| p[k] + t * (q[k] - p[k]));
         Some(mix(mix(a?, b?, x.fract()), mix(c?, d?, x.fract()), y.fract()))
     }
-}
-
-/// The greatest coordinate of any rank's points along an axis, or with the `sign` -1 the least.
-/// Collective.
-fn extreme(piece: &Piece, comm: &Comm, axis: usize, sign: f64) -> f64 {
-    sign * greatest(comm, piece.points.iter().map(|point| sign * point[axis]))
 }
 
 /// The greatest of all ranks' numbers. Collective.

@@ -19,7 +19,8 @@ const ARROWS: usize = 400;
 /// The colours of the speed. One more entry of the palette stands for the outside.
 const SHADES: usize = 255;
 
-pub fn write(file: &mut dyn Write, raster: &Raster, re: f64) -> io::Result<()> {
+/// The `id` tells the picture's scale from that of another in the same page.
+pub fn write(file: &mut dyn Write, raster: &Raster, re: f64, id: &str) -> io::Result<()> {
     let Raster { width, height, fastest, .. } = *raster;
     let speed = |velocity: &Option<[f64; 3]>| velocity.map(crate::mesh::norm);
     let shade = |speed: f64| 1 + ((speed / fastest).clamp(0.0, 1.0) * (SHADES - 1) as f64) as u8;
@@ -46,13 +47,13 @@ pub fn write(file: &mut dyn Write, raster: &Raster, re: f64) -> io::Result<()> {
     writeln!(
         file,
         r#"<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" width="{}" height="{}" viewBox="0 0 {across} {down}" font-family="sans-serif" font-size="12">
-<linearGradient id="speed">{stops}</linearGradient>
+<linearGradient id="{id}">{stops}</linearGradient>
 <rect width="{across}" height="{down}" fill="white"/>
 <g transform="translate({MARGIN} {ABOVE})">
 <text y="-11" font-size="15">Re {title}</text>
 <image width="{width}" height="{height}" xlink:href="data:image/png;base64,{image}"/>
 <g transform="translate(0 {height})">
-<rect y="12" width="{SCALE}" height="10" fill="url(#speed)"/>
+<rect y="12" width="{SCALE}" height="10" fill="url(#{id})"/>
 <text y="37">0</text>
 <text x="{}" y="37" text-anchor="middle">speed</text>
 <text x="{SCALE}" y="37" text-anchor="end">{most}</text>

@@ -1,0 +1,112 @@
+//! What the page of a run's results says about stability.
+
+use std::io;
+
+use super::verdict::verdict;
+use crate::driver::document::chart::{Axis, Series};
+use crate::driver::document::page::{Chart, Page, Table};
+use crate::flow::io::picture::raster::Raster;
+use crate::flow::io::picture::svg;
+use crate::flow::io::report::StepReport;
+use crate::options::parse::value::rounded;
+use crate::solver::stability::record::{Bifurcation, BifurcationKind};
+
+const KINDS: [(BifurcationKind, &str); 3] = [
+    (BifurcationKind::Hopf, "Hopf bifurcation"),
+    (BifurcationKind::Steady, "Steady bifurcation"),
+    (BifurcationKind::Fold, "Fold"),
+];
+
+/// The picture of the last step's leading mode.
+pub(super) struct ModePicture {
+    svg: String,
+    caption: String,
+}
+
+impl ModePicture {
+    pub fn new(raster: &Raster, re: f64) -> io::Result<Self> {
+        let mut bytes = Vec::new();
+        svg::write(&mut bytes, raster, re, "mode")?;
+        let [across, up] = raster.window.map(|(axis, range)| {
+            let [from, to] = range.map(|end| rounded(end, 4));
+            format!("{} from {from} to {to}", ["x", "y", "z"][axis])
+        });
+        let caption = format!(
+            "The picture shows the speed and the streamlines of the mode's real part, for {across} and \
+             {up}. The amplitude of a mode is arbitrary."
+        );
+        Ok(Self { svg: String::from_utf8_lossy(&bytes).into_owned(), caption })
+    }
+}
+
+/// Adds nothing unless some of the `steps` have been examined.
+pub(super) fn add(page: &mut Page, steps: &[StepReport], mode: Option<&ModePicture>) {
+    let examined = || steps.iter().filter_map(|step| Some((step.re, step.stability.as_ref()?)));
+    let Some(last) = steps.last().filter(|_| examined().next().is_some()) else { return };
+    let re = rounded(last.re, 7);
+    page.heading("Stability");
+    let words =
+        verdict(last).unwrap_or_else(|| format!("the flow at Re {re} has not been examined"));
+    page.paragraph(&format!("{}{}.", words[..1].to_uppercase(), &words[1..]));
+    for (re, _) in examined().filter(|(_, it)| it.has_switched) {
+        page.paragraph(&format!(
+            "At Re {} the run has switched to another branch.",
+            rounded(re, 7)
+        ));
+    }
+    let bifurcations = Vec::from_iter(examined().flat_map(|(_, it)| it.bifurcations.clone()));
+    if !bifurcations.is_empty() {
+        page.table(&table(&bifurcations));
+    }
+    let spectrum = (!last.eigenvalues.is_empty()).then(|| spectrum(&last.eigenvalues, &re));
+    let growth = (steps.len() > 1).then(|| growth(steps, &bifurcations));
+    page.charts(&Vec::from_iter(spectrum.into_iter().chain(growth)));
+
+    if let Some(ModePicture { svg, caption }) = mode {
+        page.heading(&format!("The leading mode at Re {re}"));
+        page.paragraph(caption);
+        page.picture(svg);
+    }
+}
+
+fn table(bifurcations: &[Bifurcation]) -> Table {
+    let mut table = Table::default().words(["Kind"]).numbers(["Re", "Angular frequency"]);
+    for it in bifurcations {
+        let kind = KINDS.iter().find(|kind| kind.0 == it.kind).map_or("Bifurcation", |kind| kind.1);
+        table
+            .push(vec![kind.into(), rounded(it.value, 5), rounded(it.angular_frequency, 5)], false);
+    }
+    table
+}
+
+fn spectrum(eigenvalues: &[[f64; 2]], re: &str) -> Chart {
+    let side = |(name, grows): (&str, bool)| {
+        Series::dots(name, eigenvalues.iter().copied().filter(|it| (it[0] > 0.0) == grows))
+    };
+    let sides = [("decaying", false), ("growing", true)].map(side);
+    Chart {
+        title: format!("Eigenvalues at Re {re}"),
+        x: Axis::about_zero("growth rate (real part)"),
+        y: Axis::about_zero("angular frequency (imaginary part)"),
+        series: sides.into_iter().filter(|it| !it.points.is_empty()).collect(),
+        reference: "",
+    }
+}
+
+fn growth(steps: &[StepReport], bifurcations: &[Bifurcation]) -> Chart {
+    let point =
+        |step: &StepReport| [step.re, step.eigenvalues.first().map_or(f64::NAN, |it| it[0])];
+    let points = steps.iter().map(point).collect();
+    let leading = Series { name: "leading mode".into(), points, ..Series::default() };
+    let kinds = KINDS.map(|(kind, name)| {
+        let found = bifurcations.iter().filter(|it| it.kind == kind);
+        Series::dots(name, found.map(|it| [it.value, 0.0]))
+    });
+    Chart {
+        title: "Growth rate against Re".into(),
+        x: Axis::fitted("Re"),
+        y: Axis::about_zero("growth rate"),
+        series: [leading].into_iter().chain(kinds).filter(|it| !it.points.is_empty()).collect(),
+        reference: "",
+    }
+}
