@@ -136,7 +136,7 @@ def check_stability(binary: str, folder: Path, screenshots: list[str]) -> None:
     (folder / "wake.case").write_text(f"""
         -mesh_file "{mesh}" -mesh_refine 1 -flow_element p2b-p1d -flow_viscosity 1/re
         -boundary_stream_velocity 1,0 -boundary_outlet_outflow -boundary_cylinder_velocity 0
-        -continuation_values 40,45,55
+        -flow_supg 0.3 -continuation_values 40,45,55
     """)
     command = [binary, "solve", "wake.case", "--quiet", "--stability", "--output", "wake"]
     subprocess.run(command, cwd=folder, check=True)

@@ -162,6 +162,19 @@ def check_cavity(folder: Path) -> None:
         ElementTree.parse(path.with_suffix(".svg"))
 
 
+def check_mode(folder: Path) -> None:
+    """The slowest mode of fluid at rest between two walls is u = sin(pi y / 2)."""
+    [(_, path)] = series(folder)
+    grid = read(path)
+    value = to_numpy(grid.GetFieldData().GetArray("mode_1_eigenvalue"))
+    np.testing.assert_allclose(value, [[-(np.pi**2) / 4, 0]], atol=1e-3)
+    exact = np.outer(np.sin(np.pi * to_numpy(grid.GetPoints().GetData())[:, 1] / 2), [1, 0, 0])
+    velocity = to_numpy(grid.GetPointData().GetArray("mode_1_velocity_real"))
+    np.testing.assert_allclose(velocity, exact, atol=1e-3)
+    pressure = to_numpy(grid.GetCellData().GetArray("mode_1_pressure_real"))
+    np.testing.assert_allclose(pressure, np.zeros(grid.GetNumberOfCells()), atol=1e-2)
+
+
 def main() -> None:
     if len(sys.argv) < 2:
         sys.exit(__doc__)
@@ -185,6 +198,16 @@ def main() -> None:
         subprocess.run([*solve, *cavity], check=True)
         check_cavity(folder)
         print("cavity: the pressure matches the table")
+
+        case, folder = Path(scratch, "channel.case"), Path(scratch, "channel")
+        case.write_text("""
+            -mesh_box 1,2 -mesh_cells 2,12 -mesh_refine 0 -flow_element p2-p0 -flow_viscosity 1
+            -boundary_left_periodic right -boundary_default_velocity 0
+            -continuation_values 1 -eps_target 0
+        """)
+        subprocess.run([*solve, str(case), f"--output={folder}"], check=True)
+        check_mode(folder)
+        print("channel: the mode is right")
 
 
 if __name__ == "__main__":

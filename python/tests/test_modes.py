@@ -7,14 +7,14 @@ import pytest
 
 import saddlery
 
-DIRECT = "-mesh_refine 0 -flow_element p2b-p1d -ksp_type preonly -pc_type lu"
+COARSE = "-mesh_refine 0 -flow_element p2b-p1d"
 
 
 def test_a_channel_at_rest_has_its_slowest_mode(tmp_path: Path) -> None:
     case = tmp_path / "channel.case"
-    case.write_text(f"""{DIRECT} -mesh_box 1,2 -mesh_cells 2,12 -flow_viscosity 0.5
+    case.write_text(f"""{COARSE} -mesh_box 1,2 -mesh_cells 2,12 -flow_viscosity 0.5
         -boundary_left_periodic right -boundary_default_velocity 0 -continuation_values 1""")
-    run = saddlery.run(case, options="-stability -eps_two_sided")
+    run = saddlery.run(case, "lu", options="-eps_target 0 -eps_two_sided")
     assert run.eigenvalues[0] == pytest.approx(-0.5 * np.pi**2 / 4, rel=1e-4)
     exact = np.outer(np.sin(np.pi * run.points[:, 1] / 2), [1, 0])
     for mode in (run.modes[0], run.left_modes[0]):
@@ -29,10 +29,10 @@ def test_a_channel_at_rest_has_its_slowest_mode(tmp_path: Path) -> None:
 def test_a_wake_has_a_hopf_bifurcation_and_a_complex_mode(tmp_path: Path) -> None:
     mesh = Path(__file__).resolve().parents[2] / "tests/data/meshes/cylinder.msh"
     case = tmp_path / "wake.case"
-    case.write_text(f"""{DIRECT} -mesh_file "{mesh}" -flow_viscosity 1/re
+    case.write_text(f"""{COARSE} -mesh_file "{mesh}" -flow_viscosity 1/re -flow_supg 0.3
         -boundary_stream_velocity 1,0 -boundary_outlet_outflow -boundary_cylinder_velocity 0
         -continuation_values 40,70""")
-    run = saddlery.run(case, options={"stability": True})
+    run = saddlery.run(case, "lu", options={"stability": True})
     [hopf] = run.bifurcations
     assert hopf["kind"] == "hopf" and 40 < hopf["value"] < 70
     mode = run.modes[0]

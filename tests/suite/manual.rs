@@ -113,6 +113,17 @@ fn the_flow_study_finds_its_drag_and_its_reattachment() {
 }
 
 #[test]
+fn the_stability_guide_finds_the_onset_of_shedding() {
+    let (count, folder) = follow("docs/guide/stability.md", "");
+    assert_eq!(count, 3);
+    let report = fs::read(folder.path().join("fine.json")).unwrap();
+    let onset = &serde_json::from_slice::<serde_json::Value>(&report).unwrap()["bifurcations"][0];
+    assert_eq!(onset["kind"], "hopf");
+    assert_close(onset["value"].as_f64().unwrap(), 46.71, 2e-3);
+    assert_close(onset["angular_frequency"].as_f64().unwrap(), 0.7343, 2e-3);
+}
+
+#[test]
 fn the_commands_of_the_readme_run() {
     assert!(follow("README.md", SHRUNK).0 >= 10);
 }

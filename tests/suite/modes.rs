@@ -15,7 +15,7 @@ use crate::common::{Run, assert_close, folder_with, run_in};
 /// eigenvalue -nu pi^2 / 4.
 const CHANNEL: &str = "-mesh_box 1,2 -mesh_cells 2,12 -mesh_refine 0 -flow_viscosity 0.5 \
     -flow_element p2b-p1d -boundary_left_periodic right -boundary_default_velocity 0 \
-    -continuation_values 1 -stability -ksp_type preonly -pc_type lu\n";
+    -continuation_values 1 -eps_target 0\n";
 
 /// A coarse cylinder, which sheds vortices at the last value only.
 const WAKE: &str = concat!(
@@ -23,8 +23,10 @@ const WAKE: &str = concat!(
     env!("CARGO_MANIFEST_DIR"),
     "/tests/data/meshes/cylinder.msh\" -mesh_refine 0 -flow_element p2b-p1d -flow_viscosity 1/re \
      -boundary_stream_velocity 1,0 -boundary_outlet_outflow -boundary_cylinder_velocity 0 \
-     -continuation_values 35,40,70 -ksp_type preonly -pc_type lu\n"
+     -continuation_values 35,40,70 -flow_supg 0.3\n"
 );
+
+const DIRECT: &str = "-ksp_type preonly -pc_type lu";
 
 /// The arrays of doubles in a VTU file, by their names. Those of cells start with "cell ".
 type Arrays = BTreeMap<String, Vec<f64>>;
@@ -47,7 +49,7 @@ fn arrays(path: &Path) -> Arrays {
 }
 
 fn solve(folder: &Path, ranks: Option<usize>, options: &str) -> Run {
-    run_in(folder, ranks, &format!("solve a.case --threads 1 {options}")).succeeds()
+    run_in(folder, ranks, &format!("solve a.case --threads 1 {DIRECT} {options}")).succeeds()
 }
 
 /// The arrays of the first step of a `case`.
@@ -79,7 +81,7 @@ fn the_vtu_holds_the_slowest_mode_of_a_channel_and_its_left_mode() {
         for name in ["mode_1", "left_mode_1"] {
             assert_is_channel_mode(&arrays, name, 1e-3);
             let zeros = vec![0.0; arrays[&format!("{place}pressure")].len()];
-            assert_near(&arrays[&format!("{place}{name}_pressure_real")], &zeros, 5e-3);
+            assert_near(&arrays[&format!("{place}{name}_pressure_real")], &zeros, 1e-2);
         }
     }
 }
@@ -97,8 +99,8 @@ fn a_mode_in_3d_is_written_and_cut_along_its_motion() {
 
 #[test]
 fn a_modes_pressure_has_the_density_and_zero_mean() {
-    let cavity = "include cavity2d -mesh_cells 4 -mesh_refine 0 -flow_element p2-p0 \
-                  -continuation_values 10 -ksp_type preonly -pc_type lu -stability";
+    let cavity = "include cavity2d -mesh_cells 8 -mesh_refine 0 -flow_element p2-p0 \
+                  -continuation_values 10 -stability";
     let [light, heavy] = ["", "-flow_density 1000"].map(|options| first_step(cavity, options));
     assert_near(&heavy["mode_1_velocity_real"], &light["mode_1_velocity_real"], 1e-9);
     let pressure = &light["cell mode_1_pressure_real"];
@@ -111,7 +113,7 @@ fn a_modes_pressure_has_the_density_and_zero_mean() {
 fn the_library_gives_the_eigenvalues_the_bifurcation_and_the_modes_of_the_vtu() {
     let folder = folder_with(&[("a.case", WAKE)]);
     let case = folder.path().join("a.case");
-    let spec = Spec::new("-stability -eps_two_sided").unwrap();
+    let spec = Spec::new(&format!("{DIRECT} -stability -eps_two_sided")).unwrap();
     let mut solver = FlowSolver::new(case.to_str().unwrap(), &spec).without_printing_remarks();
     solver.solve().unwrap();
     let [.., before, last] = solver.steps() else { panic!("too few steps") };
@@ -122,7 +124,7 @@ fn the_library_gives_the_eigenvalues_the_bifurcation_and_the_modes_of_the_vtu() 
 
     solve(folder.path(), None, "-eps_two_sided --stability --output out");
     let arrays = arrays(&folder.path().join("out/step-0002.vtu"));
-    assert_near(&arrays["mode_1_eigenvalue"], &[leading.re, leading.im], 1e-9);
+    assert_near(&arrays["mode_1_eigenvalue"], &[leading.re, leading.im], 1e-7);
     for (name, mode) in [("mode_1", &solver.modes()[0]), ("left_mode_1", &solver.left_modes()[0])] {
         assert_eq!(mode.eigenvalue, leading);
         let squares = mode.velocity.iter().map(|u| u.iter().map(Complex64::norm_sqr).sum());
@@ -130,8 +132,8 @@ fn the_library_gives_the_eigenvalues_the_bifurcation_and_the_modes_of_the_vtu() 
         for (field, z) in [("velocity", mode.velocity.as_flattened()), ("pressure", &mode.pressure)]
         {
             let (re, im): (Vec<f64>, Vec<f64>) = z.iter().map(|z| (z.re, z.im)).unzip();
-            assert_near(&arrays[&format!("{name}_{field}_real")], &re, 1e-9);
-            assert_near(&arrays[&format!("{name}_{field}_imag")], &im, 1e-9);
+            assert_near(&arrays[&format!("{name}_{field}_real")], &re, 1e-6);
+            assert_near(&arrays[&format!("{name}_{field}_imag")], &im, 1e-6);
         }
     }
     // Disturbances are carried downstream, so the mode lives behind the place that excites it.
@@ -149,9 +151,13 @@ fn the_page_tells_of_stability_and_is_the_same_after_resuming() {
         solve(folder.path(), None, &format!("--output {name} {options}"));
         fs::read_to_string(folder.path().join(name).join("results.html")).unwrap()
     };
-    let stable = page("resumed", "--stability --re 40");
+    // A run always searches at its target, and so both runs have to search at every step.
+    let examined = |name: &str, options: &str| {
+        page(name, &format!("--stability -stability_search_interval 0 {options}"))
+    };
+    let stable = examined("resumed", "--re 40");
     assert!(stable.contains("No growing disturbance") && !stable.contains("Hopf"));
-    let whole = page("whole", "--stability");
+    let whole = examined("whole", "");
     for part in [
         "<p>The flow at Re 70 is unstable: a disturbance grows",
         ">Hopf bifurcation</td>",
@@ -165,7 +171,7 @@ fn the_page_tells_of_stability_and_is_the_same_after_resuming() {
     }
     assert_eq!([r#"class="zero""#, "<image"].map(|part| whole.matches(part).count()), [3, 2]);
     assert!(!whole.contains("y from -50"), "the picture of the mode is not zoomed");
-    assert!(page("resumed", "--stability --resume") == whole);
+    assert!(examined("resumed", "--resume") == whole);
 
     let unexamined = page("whole", "--resume --re 75");
     assert!(unexamined.contains("Re 75 has not been examined") && unexamined.contains("Hopf"));

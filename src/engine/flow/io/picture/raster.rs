@@ -12,6 +12,10 @@ const LONGEST: f64 = 1600.0;
 /// margin of this share of their longest extent.
 const STRONG: f64 = 0.15;
 const MARGIN: f64 = 0.08;
+/// A speed below this share of the greatest has the direction of the solver's error.
+const STILL: f64 = 1e-7;
+/// In a mode, which fades to nothing, one below this share has that of the mesh's error.
+const FAINT: f64 = 5e-3;
 
 /// A place in pixels from the top left corner, or a vector along those axes.
 pub(crate) type Spot = [f64; 2];
@@ -25,6 +29,8 @@ pub struct Raster {
     pub cut: Option<Cut>,
     /// The greatest speed at a node, which may lie in a layer thinner than a pixel.
     pub fastest: f64,
+    /// No streamline goes where the speed is less.
+    pub still: f64,
     /// The axis across the picture and the one up it, each with the range that it shows.
     pub window: [(usize, [f64; 2]); 2],
 }
@@ -100,7 +106,8 @@ impl Raster {
             let gap = 0.01 * (to[a] - from[a]);
             mode.peak[a].max(from[a] + gap).min(to[a] - gap)
         });
-        Self::sample(piece, &velocity, window, inside, comm)
+        let raster = Self::sample(piece, &velocity, window, inside, comm)?;
+        Some(Self { still: FAINT * raster.fastest, ..raster })
     }
 
     /// Each rank samples a `velocity` in its own cells between two corners, in 3D on a plane `through`
@@ -173,7 +180,7 @@ impl Raster {
             for &[pixel, u, v, w] in words.as_chunks().0 {
                 velocity[pixel as usize] = Some([u, v, w].map(f64::from_bits));
             }
-            Self { width, height, velocity, cut, fastest, window }
+            Self { width, height, velocity, cut, fastest, still: STILL * fastest, window }
         })
     }
 

@@ -11,14 +11,11 @@ const SEED_GAP: f64 = 11.0;
 const LINE_GAP: f64 = 4.0;
 /// The fewest points in a line that is worth drawing. They are one pixel apart.
 const SHORTEST: usize = 20;
-/// A speed below this share of the greatest has the direction of the solver's error.
-const STILL: f64 = 1e-7;
 
 /// The lines, each in the direction of the flow.
 pub(crate) fn trace(raster: &Raster) -> Vec<Vec<Spot>> {
-    let Raster { width, height, fastest, .. } = *raster;
-    let mut tracer =
-        Tracer { raster, still: STILL * fastest, clearance: vec![f64::INFINITY; width * height] };
+    let Raster { width, height, still, .. } = *raster;
+    let mut tracer = Tracer { raster, still, clearance: vec![f64::INFINITY; width * height] };
     let along = |side: usize| (2..side).step_by(4).map(|at| at as f64);
     let mut seeds: Vec<Spot> =
         along(height).flat_map(|y| along(width).map(move |x| [x, y])).collect();
