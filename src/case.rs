@@ -3,8 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use num_complex::Complex64;
 use parking_lot::Mutex;
 
+use crate::Spec;
 use crate::driver::observer::{Observer, Printer};
 use crate::driver::sources::Specs;
 use crate::error::{Error, Result};
@@ -16,7 +18,6 @@ use crate::run::job::Problem;
 use crate::run::solve::{Event, Solve};
 use crate::solver::Context;
 use crate::solver::stability::record::Bifurcation;
-use crate::{Complex64, Spec};
 
 /// The solution of a flow at one Reynolds number.
 #[derive(Clone, Debug)]

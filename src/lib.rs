@@ -54,6 +54,8 @@ pub use api::{
 pub use case::{FlowFields, FlowMode, FlowSolver, FlowStep, run_case};
 pub use error::{Error, Failure, Reason, Result};
 pub use input::Diagnostic;
+/// The complex number of the crate `num-complex`.
+pub use num_complex::Complex64;
 #[doc(hidden)]
 pub use parallel::threads;
 #[cfg(feature = "flow")]
@@ -61,8 +63,6 @@ use saddlery_engine::flow;
 /// The version of `mpi` whose communicators [`Communicator::new`] takes.
 #[cfg(feature = "mpi")]
 pub use saddlery_engine::mpi;
-/// The complex number of the crate `num-complex`.
-pub use saddlery_engine::num_complex::Complex64;
 /// The version of `sprs` whose matrices [`Matrix::from_sprs`] takes.
 pub use saddlery_engine::sprs;
 use saddlery_engine::{api, error, input, linalg, options, parallel, solver, sort};
