@@ -51,9 +51,11 @@ pub use api::{
     NonlinearSolver, Preconditioner, Problem, SolveOptions, Spec, Step,
 };
 #[cfg(feature = "flow")]
-pub use case::{FlowFields, FlowSolver, FlowStep, run_case};
+pub use case::{FlowFields, FlowMode, FlowSolver, FlowStep, run_case};
 pub use error::{Error, Failure, Reason, Result};
 pub use input::Diagnostic;
+/// The complex number of the crate `num-complex`.
+pub use num_complex::Complex64;
 #[doc(hidden)]
 pub use parallel::threads;
 #[cfg(feature = "flow")]
@@ -65,3 +67,4 @@ pub use saddlery_engine::mpi;
 pub use saddlery_engine::sprs;
 use saddlery_engine::{api, error, input, linalg, options, parallel, solver, sort};
 pub use solver::ksp::iteration::Outcome;
+pub use solver::stability::record::{Bifurcation, BifurcationKind};
