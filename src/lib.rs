@@ -18,6 +18,7 @@
 //! |---|---|
 //! | Say how to solve | [`Spec`] |
 //! | Solve A x = b | [`Matrix`], [`LinearSolver`] |
+//! | Find some eigenvalues of A v = λ B v | [`EigenSolver`] |
 //! | Give fields, null spaces, levels, patches or other matrices | [`Problem`], [`Field`] |
 //! | Solve F(x) = 0, or follow its solution along a parameter | [`Equations`], [`NonlinearSolver`] |
 //! | Add a preconditioner that a spec can name | [`Spec::register_fn`], [`Spec::register_with`], [`Preconditioner`] |
@@ -47,8 +48,8 @@ mod study;
 #[cfg(feature = "mpi")]
 pub use api::communicator::Communicator;
 pub use api::{
-    Cells, Child, Equations, Field, Hierarchy, LinearSolver, Matrix, Node, NodeOptions,
-    NonlinearSolver, Preconditioner, Problem, SolveOptions, Spec, Step,
+    Cells, Child, EigenSolver, Eigenpair, Equations, Field, Hierarchy, LinearSolver, Matrix, Node,
+    NodeOptions, NonlinearSolver, Preconditioner, Problem, SolveOptions, Spec, Spectrum, Step,
 };
 #[cfg(feature = "flow")]
 pub use case::{FlowFields, FlowSolver, FlowStep, run_case};
@@ -61,6 +62,8 @@ use saddlery_engine::flow;
 /// The version of `mpi` whose communicators [`Communicator::new`] takes.
 #[cfg(feature = "mpi")]
 pub use saddlery_engine::mpi;
+/// The version of `num-complex` whose numbers an [`Eigenpair`] holds.
+pub use saddlery_engine::num_complex;
 /// The version of `sprs` whose matrices [`Matrix::from_sprs`] takes.
 pub use saddlery_engine::sprs;
 use saddlery_engine::{api, error, input, linalg, options, parallel, solver, sort};

@@ -2,8 +2,8 @@
 
     result = saddlery.solve(A, b, "-ksp_type cg -pc_type gamg")
 
-`solve` and `Solver` are for linear systems, `newton` and `continuation` for nonlinear equations,
-and `run` for the built-in Navier-Stokes solver.
+`solve` and `Solver` are for linear systems, `eigs` for eigenvalues, `newton` and `continuation` for
+nonlinear equations, and `run` for the built-in Navier-Stokes solver.
 """
 
 import importlib
@@ -13,17 +13,19 @@ from ._errors import ConvergenceError, InputError, SolverWarning
 from ._native import VERSION as __version__
 
 if TYPE_CHECKING:
+    from ._eigen import eigs
     from ._flow import FlowRun, run
     from ._hierarchy import Hierarchy, MeshLevel
     from ._linear import Solver, solve
     from ._nonlinear import continuation, newton
     from ._preconditioner import PC
     from ._problem import Keywords
-    from ._results import NonlinearResult, Result, Step, Tree
+    from ._results import EigenResult, NonlinearResult, Result, Step, Tree
 
 __all__ = [
     "PC",
     "ConvergenceError",
+    "EigenResult",
     "FlowRun",
     "Hierarchy",
     "InputError",
@@ -37,6 +39,7 @@ __all__ = [
     "Tree",
     "__version__",
     "continuation",
+    "eigs",
     "newton",
     "run",
     "solve",
@@ -45,6 +48,7 @@ __all__ = [
 _MODULES = (
     "_linear",
     "_nonlinear",
+    "_eigen",
     "_flow",
     "_preconditioner",
     "_problem",

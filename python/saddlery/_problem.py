@@ -14,7 +14,7 @@ from ._errors import InputError
 
 
 class Keywords(TypedDict, total=False):
-    """What `solve`, `Solver`, `newton` and `continuation` can be told beyond the matrix.
+    """What `solve`, `Solver`, `eigs`, `newton` and `continuation` can be told beyond the matrix.
 
     Those from `block_size` to `patches` may also be dictionaries by the name of a field. Otherwise
     they are about the whole system if they fit it, and else about the first field that they fit.
@@ -84,7 +84,7 @@ def count(given: Any, name: str) -> int:
     return int(given)
 
 
-def _matrix(given: Any, name: str) -> _native.Matrix:
+def native_matrix(given: Any, name: str) -> _native.Matrix:
     parts = given if isinstance(given, Csr) else _arrays.csr(given, name)
     try:
         return _native.Matrix(*parts)
@@ -146,7 +146,7 @@ def _level(given: Any, name: str, is_coarsest: bool) -> Level:
     below = None
     if not is_coarsest:
         parents = _arrays.indices(given.parents, f"{name}.parents")
-        below = (parents, _matrix(given.interpolation, f"{name}.interpolation"))
+        below = (parents, native_matrix(given.interpolation, f"{name}.interpolation"))
     corners = _arrays.indices(vertices.ravel(), f"{name}.vertices")
     numbers = _arrays.indices(nodes.ravel(), f"{name}.nodes")
     return Level(points.shape[1], points.ravel(), len(vertices), corners, numbers, below)
@@ -195,7 +195,7 @@ class Space:
             self.patches = _patches(given, name)
         else:
             listed = enumerate(_listed(given, name))
-            setattr(self, keyword, [_matrix(it, f"{name}[{index}]") for index, it in listed])
+            setattr(self, keyword, [native_matrix(it, f"{name}[{index}]") for index, it in listed])
 
 
 class Description:
@@ -205,12 +205,12 @@ class Description:
         check_names(keywords, list(Keywords.__annotations__))
         given = {name: value for name, value in keywords.items() if value is not None}
         self.multiply = _Product(A)
-        self.matrix = None if _arrays.is_matrix_free(A) else _matrix(A, "A")
+        self.matrix = None if _arrays.is_matrix_free(A) else native_matrix(A, "A")
         shape = tuple(A.shape) if self.matrix is None else self.matrix.shape
         if len(shape) != 2 or shape[0] != shape[1]:
             raise InputError(f"A has the shape {shape}, but a system must be square")
         self.rows = int(shape[0])
-        self.pmat = _matrix(given["pmat"], "pmat") if "pmat" in given else None
+        self.pmat = native_matrix(given["pmat"], "pmat") if "pmat" in given else None
         self.null_space: list[Reals] = []
         if "null_space" in given:
             self.null_space = _arrays.columns(given["null_space"], "null_space")
@@ -223,7 +223,7 @@ class Description:
             for name, rows in _by_name(fields, "fields")
         ]
         for space, key, value, name in self._named(given.pop("matrices", {})):
-            space.matrices[key] = _matrix(value, name)
+            space.matrices[key] = native_matrix(value, name)
         for keyword in [name for name in Space.__dataclass_fields__ if name in given]:
             for space, value, name in self._spaces(keyword, given[keyword]):
                 space.take(keyword, value, name)
@@ -291,7 +291,7 @@ def _checked(given: Any, container: Any, key: Any, name: str) -> _native.Matrix:
     parts = _arrays.csr(given, name)
     if parts.shape != old.shape:
         raise InputError(f"{name} has the shape {parts.shape}, and had {old.shape}")
-    return old.in_own_pattern(parts.pattern, parts.values) or _matrix(parts, name)
+    return old.in_own_pattern(parts.pattern, parts.values) or native_matrix(parts, name)
 
 
 class _Product:

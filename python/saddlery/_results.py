@@ -5,6 +5,9 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
 
 from ._arrays import Reals
 from ._errors import SolverWarning
@@ -109,6 +112,44 @@ class Result:
         row = [self.reason, self.iterations, f"{self.true_residual:.1e}", len(self.x)]
         summary = table(["reason", "iterations", "|b - Ax|/|b|", "unknowns"], [row])
         return summary + _history(self.residuals.tolist()) + _details(self.tree, self.remarks)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EigenResult:
+    """Some eigenvalues of A v = lambda M v. The arrays are complex, or under `-eps_hermitian` real."""
+
+    values: NDArray[Any]
+    """The most wanted first. After a failure, those that have been found."""
+    vectors: NDArray[Any]
+    """A column of unit length for each value; under `-eps_hermitian`, in the product of M."""
+    left_vectors: NDArray[Any] | None
+    """Under `-eps_two_sided`, a unit column y for each value, with y^H A = lambda y^H M."""
+    errors: Reals
+    """|A v - lambda M v| over |M v|, and over the larger of |lambda| and |lambda - shift|."""
+    iterations: int
+    """The cycles of the method between its restarts."""
+    krylov: list[int]
+    """The iterations of each linear solve."""
+    reason: str
+    remarks: list[str]
+    tree: Tree
+    log: Log | None = None
+    """With `-log_view`, the work of each node."""
+
+    @property
+    def converged(self) -> bool:
+        return self.reason.startswith("CONVERGED")
+
+    def __repr__(self) -> str:
+        return (
+            f"<EigenResult: {self.reason} after {self.iterations} cycles, "
+            f"{len(self.values)} eigenvalues, {len(self.vectors)} unknowns>"
+        )
+
+    def _repr_html_(self) -> str:
+        rows = [[f"{it:.10g}", f"{self.errors[k]:.1e}"] for k, it in enumerate(self.values)]
+        pairs = table(["eigenvalue", "true residual"], rows)
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{pairs}{_details(self.tree, self.remarks)}"
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 //! arrays arrive here contiguous and of one type.
 
 mod bridge;
+mod eigen;
 mod flow;
 mod linear;
 mod nonlinear;
@@ -24,6 +25,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<problem::Matrix>()?;
     module.add_class::<spec::Node>()?;
     module.add_class::<linear::Solver>()?;
+    module.add_class::<eigen::Eigen>()?;
     module.add_class::<flow::Flow>()?;
     module.add_function(wrap_pyfunction!(nonlinear::continuation, module)?)?;
     module.add_function(wrap_pyfunction!(command, module)?)

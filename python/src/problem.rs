@@ -19,7 +19,7 @@ enum Pattern<'py> {
 }
 
 #[pyclass(frozen, module = "saddlery._native")]
-pub struct Matrix(saddlery::Matrix);
+pub struct Matrix(pub saddlery::Matrix);
 
 #[pymethods]
 impl Matrix {

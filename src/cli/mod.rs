@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 use crate::parallel::World;
 use crate::study::settings::Reproduce;
-use crate::study::{compare, linsolve, reproduce, tune};
+use crate::study::{compare, eigsolve, linsolve, reproduce, tune};
 use arguments::words::{Arguments, Command};
 use commands::{catalogue, reference, solve, view};
 use console::Console;
@@ -84,6 +84,7 @@ fn run(
     match arguments.command {
         Command::Solve(flags) => solve::run(&flags.into(), overrides, &world.comm, console),
         Command::Linsolve(flags) => linsolve::run(&flags.into(), overrides, &world.comm, console),
+        Command::Eigsolve(flags) => eigsolve::run(&flags.into(), overrides, &world.comm, console),
         Command::Compare(flags) => {
             compare::run(&flags.try_into()?, overrides, &world.comm, console)
         }

@@ -35,4 +35,4 @@ pub use api::*;
 pub use error::{Error, Failure, Reason, Result};
 #[cfg(feature = "mpi")]
 pub use mpi;
-pub use sprs;
+pub use {num_complex, sprs};

@@ -70,10 +70,15 @@ fn expression(bytes: &[u8]) -> bool {
     if let Ok(number) = value::real(&text) {
         assert_eq!(value::real(&value::spell(number)), Ok(number));
     }
+    if let Ok(number) = value::complex(&text) {
+        assert!(number.is_finite());
+        assert_eq!(value::complex(&value::spell_complex(number, 17)), Ok(number));
+    }
     assert!(value::reals(&text).iter().flatten().all(|number| number.is_finite()));
     let _ = (value::integer(&text), value::boolean(&text), value::duration(&text));
     let at = Variables { point: [0.3, -2.0, 0.0], re: 100.0, nu: 0.01, scale: [1.0; 2] };
     Expression::parse(&text).map(|formula| formula.eval(&at)).is_ok()
+        || value::complex(&text).is_ok()
 }
 
 /// The whole mesh, and its first region if it has that.

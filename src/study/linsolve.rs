@@ -75,7 +75,7 @@ pub(crate) fn run(
 
 /// Each rank writes its own part of one vector in a PETSc binary file. Otherwise the first collects `x`.
 /// Collective.
-fn write_solution(comm: &Comm, path: &Path, x: &[Vec<f64>]) -> Result<()> {
+pub(super) fn write_solution(comm: &Comm, path: &Path, x: &[Vec<f64>]) -> Result<()> {
     let format = match path.extension().and_then(|ending| ending.to_str()) {
         Some("petsc" | "bin" | "dat") => Format::Petsc,
         Some("npy") => Format::NumPy,

@@ -1,7 +1,9 @@
-//! Commands that are more than one flow solve: `compare`, `tune`, `reproduce` and `linsolve`.
+//! Commands that are more than one flow solve: `compare`, `tune`, `reproduce`, `linsolve` and `eigsolve`.
 
 pub(crate) mod agreement;
 pub(crate) mod compare;
+pub(crate) mod eigen;
+pub(crate) mod eigsolve;
 pub(crate) mod linear;
 pub(crate) mod linsolve;
 pub(crate) mod preflight;

@@ -13,6 +13,7 @@ use crate::run::job::{Problem, with_target};
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct SystemFiles {
     pub matrix: PathBuf,
+    /// For an eigenvalue problem, the second matrix.
     pub rhs: Option<PathBuf>,
     /// Each is `NAME=ROWS`.
     pub fields: Vec<String>,
@@ -95,6 +96,14 @@ pub(crate) struct Reproduce {
     pub parse_row: RowParser,
     /// Is applied to each process that is about to be started.
     pub prepare_child: fn(&mut Command),
+}
+
+pub(crate) struct Eigsolve {
+    pub system: SystemFiles,
+    pub vectors: Option<PathBuf>,
+    pub left_vectors: Option<PathBuf>,
+    pub specs: Specs,
+    pub run: RunSettings,
 }
 
 pub(crate) struct Linsolve {

@@ -1,4 +1,4 @@
-//! One run of a study, on a flow or on a linear system.
+//! One run of a study, on a flow, a linear system or an eigenvalue problem.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use super::eigen::inputs::PencilInputs;
+use super::eigen::trial::{self as eigen, EigenTrial};
 use super::linear::inputs::Inputs;
-use super::linear::trial::{Details, LinearTrial, Solved};
+use super::linear::trial::{self as linear, Details, LinearTrial, Solved};
 use super::settings::{Subject, SystemFiles};
 use crate::driver::clobber;
 use crate::driver::observer::Observer;
@@ -26,12 +28,14 @@ use crate::solver::Context;
 pub(crate) enum Loaded<'a> {
     Flow(&'a str),
     Matrix(&'a SystemFiles, Box<Inputs>),
+    Pencil(&'a SystemFiles, Box<PencilInputs>),
 }
 
 /// A run whose options have passed the check.
 pub(crate) enum Trial<'a> {
     Flow(Box<FlowTrial>, Box<Problem>),
     Matrix(Box<LinearTrial>, &'a SystemFiles, &'a Inputs),
+    Pencil(Box<EigenTrial>, &'a SystemFiles, &'a PencilInputs),
 }
 
 /// The details in the report of a run.
@@ -43,6 +47,12 @@ pub(crate) enum Results {
         #[serde(flatten)]
         details: Details,
         /// The warnings about the solution.
+        #[serde(skip)]
+        doubts: Vec<String>,
+    },
+    Pencil {
+        #[serde(flatten)]
+        details: eigen::Details,
         #[serde(skip)]
         doubts: Vec<String>,
     },
@@ -75,6 +85,12 @@ impl<'a> Loaded<'a> {
                 let trial = LinearTrial::new(files, inputs, specs, overrides, comm, context)?;
                 Trial::Matrix(trial.into(), files, inputs)
             }
+            Self::Pencil(files, inputs) => {
+                let (options, notes) = linear::options(files, specs, overrides, comm)?;
+                let mut trial = EigenTrial::new(inputs, &options, specs.strictness, comm, context)?;
+                trial.planned.diagnostics.splice(..0, notes);
+                Trial::Pencil(trial.into(), files, inputs)
+            }
         })
     }
 }
@@ -84,6 +100,7 @@ impl Trial<'_> {
         match self {
             Self::Flow(trial, _) => &trial.planned.tree,
             Self::Matrix(trial, ..) => &trial.planned.tree,
+            Self::Pencil(trial, ..) => &trial.planned.tree,
         }
     }
 
@@ -91,6 +108,7 @@ impl Trial<'_> {
         match self {
             Self::Flow(trial, _) => &trial.planned.diagnostics,
             Self::Matrix(trial, ..) => &trial.planned.diagnostics,
+            Self::Pencil(trial, ..) => &trial.planned.diagnostics,
         }
     }
 
@@ -99,6 +117,9 @@ impl Trial<'_> {
         match self {
             Self::Flow(trial, problem) => problem.check_files(&trial.planned, report),
             Self::Matrix(trial, files, _) => {
+                clobber::check(&trial.planned, &files.paths(), &[("--report", report)])
+            }
+            Self::Pencil(trial, files, _) => {
                 clobber::check(&trial.planned, &files.paths(), &[("--report", report)])
             }
         }
@@ -111,6 +132,9 @@ impl Trial<'_> {
         observer: &dyn Observer,
         show: &dyn Fn(String),
     ) -> Result<(Report<Results>, Result<()>)> {
+        let warnings = |remarks: Vec<Diagnostic>| {
+            remarks.iter().filter(|it| it.is_warning()).map(|it| it.message().to_owned()).collect()
+        };
         match self {
             Self::Flow(trial, _) => {
                 let reached = |re| show(format!("Re {}", reynolds(re)));
@@ -120,9 +144,14 @@ impl Trial<'_> {
             Self::Matrix(trial, _, inputs) => {
                 let Solved { report, result, remarks, .. } =
                     trial.time(inputs, timeout, observer)?;
-                let warnings = remarks.iter().filter(|remark| remark.is_warning());
-                let doubts = warnings.map(|warning| warning.message().to_owned()).collect();
+                let doubts = warnings(remarks);
                 Ok((report.map(|details| Results::Matrix { details, doubts }), result))
+            }
+            Self::Pencil(trial, _, inputs) => {
+                let eigen::Solved { report, result, remarks, .. } =
+                    trial.time(inputs, timeout, observer)?;
+                let doubts = warnings(remarks);
+                Ok((report.map(|details| Results::Pencil { details, doubts }), result))
             }
         }
     }
@@ -135,7 +164,11 @@ impl Results {
     }
 
     pub fn doubts(&self) -> &[String] {
-        if let Self::Matrix { doubts, .. } = self { doubts } else { &[] }
+        if let Self::Matrix { doubts, .. } | Self::Pencil { doubts, .. } = self {
+            doubts
+        } else {
+            &[]
+        }
     }
 
     /// How far the solve has come, to follow a verb.

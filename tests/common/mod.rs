@@ -58,7 +58,9 @@ pub fn run_in(folder: &Path, ranks: Option<usize>, line: &str) -> Run {
     let scratch = tempfile::tempdir().unwrap();
     let (path, mut command) = (scratch.path().join("report.json"), program(ranks));
     command.current_dir(folder).args(words(line));
-    if ["solve ", "linsolve ", "compare ", "tune "].iter().any(|name| line.starts_with(name))
+    if ["solve ", "linsolve ", "eigsolve ", "compare ", "tune "]
+        .iter()
+        .any(|name| line.starts_with(name))
         && !line.contains("--report")
     {
         command.arg("--report").arg(&path);

@@ -7,7 +7,8 @@ use std::ops::Range;
 use saddlery::mpi::topology::{Color, SimpleCommunicator};
 use saddlery::mpi::traits::{Communicator as _, CommunicatorCollectives as _};
 use saddlery::{
-    Communicator, Equations, Field, LinearSolver, Matrix, NonlinearSolver, Problem, Result, Spec,
+    Communicator, EigenSolver, Equations, Field, LinearSolver, Matrix, NonlinearSolver, Problem,
+    Result, Spec,
 };
 
 use crate::common::{Entry, launcher, neumann, stokes, truss};
@@ -199,5 +200,26 @@ fn a_mistake_on_one_rank_is_an_error_on_all() {
         let b = vec![1.0; rows.len() + usize::from(is_last)];
         let error = solver.solve(&b, &mut vec![0.0; rows.len()]).unwrap_err().to_string();
         assert!(error.contains("right-hand side"), "{error}");
+    });
+}
+
+#[test]
+fn eigenvalues_do_not_depend_on_the_share_of_each_rank() {
+    on_three_ranks(|world| {
+        let ranks = Communicator::new(world);
+        let own = |name: &str| {
+            let (n, entries) = crate::slepc::entries(name);
+            local(&ranks, share(n, world), share(n, world).len(), &entries).unwrap()
+        };
+        for case in crate::slepc::cases().iter().filter(|it| it.options.contains("sinvert")) {
+            let (a, b) = (own(&case.matrices[0]), case.matrices.get(1).map(|name| own(name)));
+            let spec = Spec::new(&case.options).unwrap();
+            let pairs = EigenSolver::new(&a, b.as_ref(), &spec).unwrap().solve().unwrap().pairs;
+            case.assert_agrees(&Vec::from_iter(pairs.iter().map(|it| it.value)), &case.options);
+            assert_eq!(pairs[0].vector.len(), a.rows());
+        }
+        for wrong in [own("membrane"), crate::slepc::matrix("mass")] {
+            assert!(EigenSolver::new(&own("string"), Some(&wrong), &Spec::default()).is_err());
+        }
     });
 }

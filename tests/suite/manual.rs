@@ -122,6 +122,11 @@ fn the_commands_of_the_tutorial_run() {
     assert!(follow("docs/guide/tutorial.md", SHRUNK).0 >= 8);
 }
 
+#[test]
+fn the_commands_of_the_guide_to_eigenvalues_run() {
+    assert_eq!(follow("docs/guide/eigenvalues.md", "").0, 4);
+}
+
 /// The README and the pages in `docs`, as paths from the root.
 fn pages() -> Vec<PathBuf> {
     let mut pages = ["README.md", "meshes/README.md"].map(PathBuf::from).to_vec();

@@ -29,6 +29,15 @@ Examples:
 
 A word such as -ksp_rtol, with one dash, is a solver option. `saddlery options` lists them.";
 
+pub(crate) const EIGSOLVE: &str = "\
+Examples:
+  saddlery eigsolve A.mtx -eps_nev 4 -eps_largest_real
+  saddlery eigsolve K.mtx M.mtx -eps_gen_hermitian -eps_nev 6 -eps_target 0 -st_type sinvert --vectors modes.npy
+  saddlery eigsolve A.npz M.npz -eps_target 0+0.75i -st_type sinvert -st_ksp_type gmres -st_pc_type gamg
+
+The options are SLEPc's, and the linear solver has the prefix st_. `saddlery options eps` lists them.
+With any -eps_ or -st_ option, `view` and `compare` take their files as A and M too.";
+
 pub(crate) const VIEW: &str = "\
 Examples:
   saddlery view cavity2d

@@ -191,6 +191,25 @@ pub(crate) struct LinsolveFlags {
 }
 
 #[derive(Args)]
+pub(crate) struct EigsolveFlags {
+    /// The matrix A of A v = lambda M v; an .npz file may hold all else that is known about it
+    #[arg(index = 1, value_name = "A")]
+    pub matrix: PathBuf,
+    /// Write each vector's real and imaginary part as two columns, or under -eps_hermitian as one
+    #[arg(long, value_name = "FILE")]
+    pub vectors: Option<PathBuf>,
+    /// The same for the left vectors of -eps_two_sided
+    #[arg(long, value_name = "FILE")]
+    pub left_vectors: Option<PathBuf>,
+    #[command(flatten)]
+    pub specs: SpecFlags,
+    #[command(flatten)]
+    pub run: RunFlags,
+    #[command(flatten)]
+    pub system: SystemFlags,
+}
+
+#[derive(Args)]
 pub(crate) struct ViewFlags {
     #[command(flatten)]
     pub problem: ProblemFlags,

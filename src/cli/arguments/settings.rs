@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 
 use super::flags::{
-    CompareFlags, LinsolveFlags, OutputFlags, ProblemFlags, ReproduceFlags, ResumableFlags,
-    RunFlags, SolveFlags, SpecFlags, SystemFlags, TuneFlags,
+    CompareFlags, EigsolveFlags, LinsolveFlags, OutputFlags, ProblemFlags, ReproduceFlags,
+    ResumableFlags, RunFlags, SolveFlags, SpecFlags, SystemFlags, TuneFlags,
 };
 use super::words::{Arguments, Command};
 use crate::cli::signals;
@@ -14,7 +14,7 @@ use crate::error::Error;
 use crate::options::audit::Strictness;
 use crate::run::job::Problem;
 use crate::run::solve::Solve;
-use crate::study::settings::{Compare, Linsolve, Reproduce, Subject, SystemFiles, Tune};
+use crate::study::settings::{Compare, Eigsolve, Linsolve, Reproduce, Subject, SystemFiles, Tune};
 
 impl From<SpecFlags> for Specs {
     fn from(SpecFlags { specs, prefix, strict, lenient }: SpecFlags) -> Self {
@@ -112,6 +112,14 @@ impl From<LinsolveFlags> for Linsolve {
     fn from(LinsolveFlags { matrix, solution, specs, run, system }: LinsolveFlags) -> Self {
         let system = SystemFiles { matrix, ..system.into() };
         Self { system, solution, specs: specs.into(), run: run.into() }
+    }
+}
+
+impl From<EigsolveFlags> for Eigsolve {
+    fn from(flags: EigsolveFlags) -> Self {
+        let EigsolveFlags { matrix, vectors, left_vectors, specs, run, system } = flags;
+        let system = SystemFiles { matrix, ..system.into() };
+        Self { system, vectors, left_vectors, specs: specs.into(), run: run.into() }
     }
 }
 

@@ -6,8 +6,8 @@ use clap::{Arg, CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
 
 use super::flags::{
-    CompareFlags, LinsolveFlags, ProblemFlags, ReproduceFlags, RunFlags, SolveFlags, TuneFlags,
-    ViewFlags,
+    CompareFlags, EigsolveFlags, LinsolveFlags, ProblemFlags, ReproduceFlags, RunFlags, SolveFlags,
+    TuneFlags, ViewFlags,
 };
 use super::{dashes, examples};
 
@@ -36,6 +36,10 @@ pub(crate) enum Command {
     /// Solve a linear system from Matrix Market, PETSc binary or NumPy files
     #[command(after_help = examples::LINSOLVE)]
     Linsolve(LinsolveFlags),
+    /// Find some eigenvalues of A v = lambda M v, for matrices in such files
+    #[command(after_help = examples::EIGSOLVE)]
+    #[command(mut_args(for_eigenvalues))]
+    Eigsolve(EigsolveFlags),
     /// Check the options and print the solver tree, assembling nothing
     #[command(after_help = examples::VIEW, mut_arg("case", help(CASE_OR_MATRIX)))]
     View(ViewFlags),
@@ -97,6 +101,18 @@ fn help(text: &'static str) -> impl FnOnce(Arg) -> Arg {
     move |flag| flag.help(text)
 }
 
+/// Words the flags of a linear system for an eigenvalue problem, which refuses a guess.
+fn for_eigenvalues(flag: Arg) -> Arg {
+    match flag.get_id().as_str() {
+        "rhs" => flag
+            .value_name("M")
+            .help("The matrix M, which may be singular [default: the identity]")
+            .help_heading(None),
+        "initial" => flag.hide(true),
+        _ => flag,
+    }
+}
+
 impl Command {
     pub fn problem(&self) -> Option<&ProblemFlags> {
         match self {
@@ -110,7 +126,7 @@ impl Command {
 
     pub fn takes_options(&self) -> bool {
         use Command::*;
-        matches!(self, Solve(_) | Linsolve(_) | View(_) | Compare(_) | Tune(_))
+        matches!(self, Solve(_) | Linsolve(_) | Eigsolve(_) | View(_) | Compare(_) | Tune(_))
     }
 
     /// The resources of a command that solves.
@@ -118,6 +134,7 @@ impl Command {
         match self {
             Self::Solve(SolveFlags { run, .. })
             | Self::Linsolve(LinsolveFlags { run, .. })
+            | Self::Eigsolve(EigsolveFlags { run, .. })
             | Self::Compare(CompareFlags { run, .. })
             | Self::Tune(TuneFlags { run, .. })
             | Self::Reproduce(ReproduceFlags { run, .. }) => Some(run),

@@ -8,6 +8,7 @@ use super::solve;
 use crate::cli::arguments::flags::{Format, ViewFlags};
 use crate::cli::console::Console;
 use crate::driver::observer::Observer;
+use crate::driver::sources::Specs;
 use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::options::tree::Tree;
@@ -17,7 +18,9 @@ use crate::run::job::Job;
 use crate::run::memory_check::{self, MemoryLimits};
 use crate::run::trial;
 use crate::solver::Context;
-use crate::study::linear::trial::LinearTrial;
+use crate::study::eigen::inputs::{PencilInputs, is_posed_by};
+use crate::study::eigen::trial::EigenTrial;
+use crate::study::linear::trial::{self as linear, LinearTrial};
 use crate::study::settings::Subject;
 
 /// A coarse mesh this small is built and checked even if the run would not fit.
@@ -33,13 +36,21 @@ pub(crate) fn run(
     let printer = console.clone();
     let context = Arc::new(Context::new(move |line| printer.print(line)));
     if let Subject::Matrix(files) = arguments.problem.subject(arguments.system)? {
-        let inputs = files.read(comm, console)?;
-        let specs = arguments.problem.specs.into();
-        let planned = LinearTrial::new(&files, &inputs, &specs, overrides, comm, &context)?.planned;
-        console.diagnose(&planned.diagnostics);
-        let (rows, entries) = (inputs.problem.rows(), inputs.entries);
-        let mut overview = String::new();
-        for field in &inputs.problem.fields {
+        let specs = Specs::from(arguments.problem.specs);
+        let (options, notes) = linear::options(&files, &specs, overrides, comm)?;
+        let (planned, problem, entries) = if is_posed_by(&options) {
+            let inputs = PencilInputs::read(&files, comm, console)?;
+            let trial = EigenTrial::new(&inputs, &options, specs.strictness, comm, &context)?;
+            (trial.planned.map(drop), inputs.problem, inputs.entries)
+        } else {
+            let inputs = files.read(comm, console)?;
+            let trial =
+                LinearTrial::with_options(&inputs, &options, specs.strictness, comm, &context)?;
+            (trial.planned.map(drop), inputs.problem, inputs.entries)
+        };
+        console.diagnose(&[notes, planned.diagnostics].concat());
+        let (rows, mut overview) = (problem.rows(), String::new());
+        for field in &problem.fields {
             overview += &format!("field {}: {} rows\n", field.name, field.rows.len());
         }
         let summary = format!("{rows} rows, {entries} entries");

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "mpi")]
 pub mod communicator;
+pub mod eigen;
 pub mod linear;
 pub mod matrix;
 pub(crate) mod node;
@@ -12,6 +13,7 @@ pub mod problem;
 pub(crate) mod review;
 pub mod spec;
 
+pub use eigen::{EigenSolver, Eigenpair, Spectrum};
 pub use linear::LinearSolver;
 pub use linear::variants::SolveOptions;
 pub use matrix::Matrix;

@@ -2,7 +2,7 @@
 //!
 //! A vector holds its real part and then its imaginary part. A real one may leave the second out.
 
-use num_complex::Complex64;
+pub use num_complex::Complex64;
 
 use super::{Operator, vector};
 use crate::error::Result;

@@ -148,7 +148,10 @@ impl Schema {
     ) -> Option<&'static names::PetscName> {
         let tails = self.tails(role, name);
         let is_named = |key: &str| {
-            let owner = ["snes", "ksp"].into_iter().find(|&role| key.starts_with(role));
+            let owner = match key.split('_').next() {
+                Some("bv" | "ds" | "rg") => Some("eps"),
+                word => word.filter(|word| ["snes", "ksp", "eps", "st"].contains(word)),
+            };
             tails
                 .iter()
                 .any(|&(role, rest)| owner.is_none_or(|owner| owner == role) && self.is(key, rest))

@@ -16,6 +16,9 @@ pub(super) enum Stray {
 pub(super) fn identify(name: &str, tree: &Tree, schema: &Schema) -> Stray {
     let root = tree.0[0].role;
     let tails = schema.tails(root, name);
+    if let Some(stray) = of_other_problem(name, tree, schema) {
+        return stray;
+    }
     let lacking = tails.iter().find_map(|(_, rest)| catalogue::lacking_owner(rest));
     let listed = tails.iter().map(|tail| tail.1).find(|rest| catalogue::has(rest));
     let has_role = |rest: &str| {
@@ -38,6 +41,31 @@ pub(super) fn identify(name: &str, tree: &Tree, schema: &Schema) -> Stray {
         None => "`saddlery options` lists every option".to_owned(),
     };
     Stray::Unread(format!("unknown option `-{name}`"), advice)
+}
+
+/// An option of an eigenvalue solver that is given to a linear one, or the reverse.
+fn of_other_problem(name: &str, tree: &Tree, schema: &Schema) -> Option<Stray> {
+    let root = tree.0[0].role;
+    let takes_eigenvalues = schema.tails(root, name).iter().any(|tail| tail.0 == "eps");
+    let (message, advice) = if !takes_eigenvalues
+        && (name.starts_with("eps_") || name.starts_with("st_"))
+    {
+        (
+            format!("`-{name}` is for an eigenvalue solver, and this problem has none"),
+            "use `saddlery eigsolve`, `saddlery.eigs` in Python or `EigenSolver` in Rust"
+                .to_owned(),
+        )
+    } else if root == "pencil" && !schema.matches("ksp", name).is_empty() {
+        (
+            format!(
+                "`-{name}` is for a linear solver, and that of an eigenvalue solver has the prefix `st_`"
+            ),
+            format!("write `-st_{name}`, or put a whole spec in a block: `st {{ include NAME }}`"),
+        )
+    } else {
+        return None;
+    };
+    Some(Stray::Unread(message, advice))
 }
 
 /// The role of the solver that reads a name without its prefix.

@@ -2,9 +2,11 @@
 
 use std::path::Path;
 
-use crate::driver::sources::Specs;
+use crate::driver::sources::{self, Specs};
 use crate::error::{Error, Result};
-use crate::input::abridge;
+use crate::input::{abridge, draft};
+use crate::options::Options;
+use crate::study::eigen::inputs::is_posed_by;
 use crate::study::preflight::refuse_shared_streams;
 use crate::study::settings::Compare;
 use crate::study::vary::{self, Values};
@@ -20,6 +22,15 @@ pub(crate) struct Contender {
 }
 
 impl Contender {
+    /// Whether its options make an eigenvalue problem of a matrix. A spec that can be read only once is
+    /// left for the run, and so are any errors.
+    pub fn poses_eigenproblem(&self) -> bool {
+        let mut specs = self.specs.clone();
+        specs.specs.retain(|spec| !draft::is_stream(Path::new(spec)));
+        sources::gather(Options::default(), &specs, &self.overrides)
+            .is_ok_and(|it| is_posed_by(&it))
+    }
+
     /// For instance `al-2d flow_gamma=100`.
     pub fn name(&self, default_spec: &str) -> String {
         let values: String =

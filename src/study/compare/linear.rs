@@ -12,7 +12,7 @@ impl Comparison {
     fn linear_runs(&self) -> impl Iterator<Item = (&Run, &Details)> {
         self.runs.iter().filter_map(|run| match &run.report.details {
             Results::Matrix { details, .. } => Some((run, details)),
-            Results::Flow(_) => None,
+            _ => None,
         })
     }
 

@@ -1,5 +1,6 @@
-//! `saddlery compare`: one flow or one linear system, solved in several ways.
+//! `saddlery compare`: one flow, linear system or eigenvalue problem, solved in several ways.
 
+pub(crate) mod eigen;
 pub(crate) mod entries;
 pub(crate) mod files;
 pub(crate) mod flow;

@@ -11,6 +11,7 @@ impl Comparison {
                     .join("\n")
             }
             Title::Matrix(_) => [self.linear_summary().text(), self.linear_legend()].join("\n"),
+            Title::Pencil(_) => [self.eigen_summary().text(), self.linear_legend()].join("\n"),
         }
     }
 
@@ -18,6 +19,7 @@ impl Comparison {
         match self.title {
             Title::Case(_) => self.flow_records().csv(),
             Title::Matrix(_) => self.linear_records().csv(),
+            Title::Pencil(_) => self.eigen_records().csv(),
         }
     }
 
@@ -27,6 +29,7 @@ impl Comparison {
             Title::Matrix(it) => {
                 (it, self.linear_summary(), self.linear_legend(), self.linear_charts())
             }
+            Title::Pencil(it) => (it, self.eigen_summary(), self.linear_legend(), Vec::new()),
         };
         let mut page = Page::new(&format!("Solvers compared on {name}"));
         for warning in &self.warnings {

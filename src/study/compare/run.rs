@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::parallel::Comm;
 use crate::run::trial::brief;
+use crate::study::eigen::inputs::PencilInputs;
 use crate::study::preflight::Preflight;
 use crate::study::settings::{Compare, Subject};
 use crate::study::trial::{Loaded, Trial};
@@ -24,7 +25,12 @@ pub(crate) fn run(
 ) -> Result<()> {
     let context = observer.context(None);
     let entries = comm.sync_error(entries::list(settings, overrides))?;
-    let subject = Loaded::new(&settings.subject, comm, observer)?;
+    let subject = match &settings.subject {
+        Subject::Matrix(files) if comm.any(entries.iter().any(|it| it.poses_eigenproblem())) => {
+            Loaded::Pencil(files, PencilInputs::read(files, comm, observer)?.into())
+        }
+        subject => Loaded::new(subject, comm, observer)?,
+    };
     let mut diagnostics = Preflight::default();
     let mut trials = Vec::new();
     for entry in entries {
@@ -38,9 +44,10 @@ pub(crate) fn run(
     diagnostics.finish(observer)?;
 
     let files = Files::claim(settings, comm)?;
-    let title = match &settings.subject {
-        Subject::Flow { .. } => Title::Case(settings.subject.name()),
-        Subject::Matrix(_) => Title::Matrix(settings.subject.name()),
+    let title = match &subject {
+        Loaded::Flow(_) => Title::Case(settings.subject.name()),
+        Loaded::Matrix(..) => Title::Matrix(settings.subject.name()),
+        Loaded::Pencil(..) => Title::Pencil(settings.subject.name()),
     };
     let mut comparison = Comparison { title, runs: Vec::new(), warnings: Vec::new() };
     let total = trials.len();

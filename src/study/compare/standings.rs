@@ -31,6 +31,9 @@ pub(crate) struct Comparison {
 pub(crate) enum Title {
     Case(String),
     Matrix(String),
+    /// The first matrix of an eigenvalue problem.
+    #[serde(rename = "matrix")]
+    Pencil(String),
 }
 
 #[derive(Serialize)]

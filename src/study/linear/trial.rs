@@ -8,13 +8,14 @@ use serde::Serialize;
 use super::inputs::{Inputs, drop_block_sizes, stored_options};
 use crate::api::linear::LinearPlan;
 use crate::api::problem::builder::Given;
-use crate::api::{self, LinearSolver, SolveOptions};
+use crate::api::problem::system::Structure;
+use crate::api::{self, LinearSolver, Problem, SolveOptions};
 use crate::driver::observer::Observer;
 use crate::driver::report::Report;
 use crate::driver::sources::{self, Specs};
 use crate::error::{Error, Reason, Result};
 use crate::input::Diagnostic;
-use crate::linalg::{Operator, vector};
+use crate::linalg::{Matrix, Operator, vector};
 use crate::options::Options;
 use crate::options::audit::Strictness;
 use crate::parallel::{Comm, Layout, Scatter, memory};
@@ -147,11 +148,8 @@ impl LinearTrial {
         timeout: Option<Duration>,
         observer: &dyn Observer,
     ) -> Result<Solved> {
-        let is_own = !self.comm.any(!memory::forget_peak());
-        let inputs = inputs.clone();
-        self.context.set_timeout(timeout);
-        let solved = self.run(inputs, Instant::now());
-        self.context.set_timeout(None);
+        let run = || self.run(inputs.clone(), Instant::now());
+        let (solved, is_own) = as_one_of_many(&self.comm, &self.context, timeout, run);
         self.view_log(observer);
         let mut solved = solved?;
         solved.report.peak_memory_bytes.take_if(|_| !is_own);
@@ -170,12 +168,8 @@ impl LinearTrial {
     pub fn run(&self, inputs: Inputs, start: Instant) -> Result<Solved> {
         let Inputs { mut problem, rhs, is_rhs_shared, initial, .. } = inputs;
         let (comm, plan) = (&self.comm, &self.planned.plan.solver);
-        let whole =
-            problem.assembled().ok_or_else(|| Error::Internal("a file has no matrix".into()))?;
-        let matrix =
-            whole.distribute(&plan.structure.layout(&problem, comm), plan.structure.block)?;
-        let as_read = whole.layout();
-        problem.operator = Given::Matrix(matrix.clone());
+        let as_read = problem.layout();
+        let matrix = distribute(&mut problem, &plan.structure, comm)?;
         let layout = matrix.layout();
         let own_part =
             |whole: Vec<f64>| whole[layout.range().start as usize..][..layout.owned()].to_vec();
@@ -254,6 +248,33 @@ impl LinearTrial {
         let has_null_space = solver.is_some_and(|it| it.null_space().is_some());
         Ok(Solved { report, result, x, remarks, has_null_space })
     }
+}
+
+/// Does a `run` within a `timeout`, and tells whether the peak of memory is its own. Collective.
+pub(crate) fn as_one_of_many<T>(
+    comm: &Comm,
+    context: &Context,
+    timeout: Option<Duration>,
+    run: impl FnOnce() -> T,
+) -> (T, bool) {
+    let is_own = !comm.any(!memory::forget_peak());
+    context.set_timeout(timeout);
+    let ending = run();
+    context.set_timeout(None);
+    (ending, is_own)
+}
+
+/// Leaves each rank its share of the matrix of a `problem`, and gives that. Collective.
+pub(crate) fn distribute(
+    problem: &mut Problem,
+    structure: &Structure,
+    comm: &Comm,
+) -> Result<Arc<Matrix>> {
+    let whole =
+        problem.assembled().ok_or_else(|| Error::Internal("a file has no matrix".into()))?;
+    let matrix = whole.distribute(&structure.layout(problem, comm), structure.block)?;
+    problem.operator = Given::Matrix(matrix.clone());
+    Ok(matrix)
 }
 
 /// The solution from which a right-hand side is made: ones, unless those are a null vector.

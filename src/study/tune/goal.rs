@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::changes::{self, ChangeRow};
 use crate::driver::sources::Specs;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::options::parse::value;
 use crate::parallel::Comm;
 use crate::run::job::{Job, Problem};
@@ -59,7 +59,7 @@ impl Loaded<'_> {
             Self::Flow(case) => {
                 Job::new(&Problem::new(case, specs), &[], comm, context.clone()).map(flow_goal)
             }
-            Self::Matrix(..) => self.check(specs, &[], None, comm, context),
+            Self::Matrix(..) | Self::Pencil(..) => self.check(specs, &[], None, comm, context),
         }
     }
 
@@ -77,6 +77,7 @@ impl Loaded<'_> {
         let (planned, files) = match trial {
             Trial::Flow(trial, _) => return Ok(flow_goal(trial.planned)),
             Trial::Matrix(trial, files, _) => (trial.planned, files),
+            Trial::Pencil(..) => return Err(Error::input("an eigenvalue solver cannot be tuned")),
         };
         let options = planned.tree.options();
         let in_force = |(name, default): (&str, &str)| {
@@ -131,7 +132,7 @@ impl Results {
                     gap => Err(gap.map_or(String::new(), |it| it.to_string())),
                 }
             }
-            (Self::Flow(_), _) => Ok(0.0),
+            (Self::Flow(_) | Self::Pencil { .. }, _) => Ok(0.0),
             (Self::Matrix { details: Details { true_residual, .. }, .. }, start) => {
                 let tolerance = goal.get("ksp_rtol").and_then(|text| value::real(text).ok());
                 let mut allowed = tolerance.unwrap_or(0.0);

@@ -11,6 +11,7 @@ mod input_text;
 mod linalg_compact_entries;
 mod linalg_compact_sliced;
 mod linalg_dense;
+mod linalg_dense_schur;
 mod linalg_direct;
 mod linalg_direct_samples;
 mod linalg_io;

@@ -1,5 +1,5 @@
 use saddlery_engine::options::parse::value::{
-    boolean, duration, integer, real, reals, spell, split_list,
+    boolean, complex, duration, integer, real, reals, spell, spell_complex, split_list,
 };
 use std::time::Duration;
 
@@ -11,6 +11,25 @@ fn numbers_are_read_as_people_write_them() {
     assert_eq!(boolean("Off"), Ok(false));
     assert_eq!(duration("1.5h"), Ok(Duration::from_secs(5400)));
     assert!(duration("-1").is_err() && duration("soon").is_err());
+}
+
+#[test]
+fn complex_numbers_are_read_as_petsc_writes_them() {
+    let known = [
+        ("2", (2.0, 0.0)),
+        ("-i", (0.0, -1.0)),
+        ("1e-3i", (0.0, 1e-3)),
+        ("0+0.75i", (0.0, 0.75)),
+        ("-1e+2 − 2.5D-1j", (-100.0, -0.25)),
+    ];
+    for (text, parts) in known {
+        let number = complex(text).unwrap();
+        assert_eq!((number.re, number.im), parts);
+        assert_eq!(complex(&spell_complex(number, 6)), Ok(number));
+    }
+    for bad in ["", "1+2", "i+1", "1+2ii", "1++2i", "nani", "1+infi", "1e999i", "1,5i"] {
+        assert!(complex(bad).is_err(), "{bad}");
+    }
 }
 
 #[test]

@@ -126,7 +126,8 @@ impl Problem {
         self.layout().total() as usize
     }
 
-    pub(crate) fn layout(&self) -> Layout {
+    #[doc(hidden)]
+    pub fn layout(&self) -> Layout {
         match &self.operator {
             Given::Matrix(matrix) => matrix.layout(),
             Given::MatrixFree { layout, .. } => layout.clone(),

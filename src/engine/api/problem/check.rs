@@ -21,7 +21,7 @@ fn shape(matrix: &Matrix) -> [usize; 2] {
     [matrix.layout().owned(), matrix.column_layout().owned()]
 }
 
-fn check_order(what: &str, matrix: &Matrix, order: usize) -> Check {
+pub(crate) fn check_order(what: &str, matrix: &Matrix, order: usize) -> Check {
     match shape(matrix) {
         [rows, columns] if [rows, columns] == [order; 2] => Ok(()),
         [rows, columns] => Err(format!("{what} is {rows} by {columns}, not {order} by {order}")),

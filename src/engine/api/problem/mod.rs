@@ -9,5 +9,6 @@ mod levels;
 mod matrices;
 mod parts;
 pub mod space;
-pub(crate) mod system;
+#[doc(hidden)]
+pub mod system;
 mod transposed;

@@ -72,8 +72,9 @@ impl Schur {
         }
     }
 
-    /// The eigenvector of unit length for the eigenvalue at `k`.
-    pub fn eigenvector(&self, k: usize) -> Vec<Complex64> {
+    /// The eigenvector of unit length for the eigenvalue at `k`. The entries of the matrix may be wrong by
+    /// `noise` times that value, which would otherwise make the vectors of its copies nearly parallel.
+    pub fn eigenvector(&self, k: usize, noise: f64) -> Vec<Complex64> {
         /// Eigenvalues that are coupled by no more than this count as one with several vectors.
         const ROUNDING: f64 = 1e3 * f64::EPSILON;
         let t = &self.t;
@@ -83,6 +84,7 @@ impl Schur {
             let sum: Complex64 = (i + 1..=k).map(|j| t[i][j] * y[j]).sum();
             let gap = t[k][k] - t[i][i];
             y[i] = match gap.norm() > ROUNDING * t[k][k].norm() {
+                _ if gap.norm().max(sum.norm()) <= noise * t[k][k].norm() => ZERO,
                 true => sum.fdiv(gap),
                 false if sum.norm() <= ROUNDING => ZERO,
                 false => sum / ROUNDING,

@@ -9,7 +9,7 @@ const NAMES: &str = include_str!("catalogue.txt");
 
 /// How the options of PETSc's other parts begin.
 const OTHER_PARTS: &str = "ts_ tao_ dm_ da_ vec_ is_ sf_ ao_ log_ info_ draw_ viewer_ options_ malloc_ \
-                           petsc random_ device_ cuda_ hip_ omp_ eps_ st_ svd_ pep_ nep_ bv_";
+                           petsc random_ device_ cuda_ hip_ omp_ svd_ pep_ nep_ bv_ ds_ rg_";
 
 /// The prefixes of solvers inside types and Firedrake classes that are lacking here.
 const INNER_SOLVERS: &str = "fetidp_ deflation_ galerkin_ redistribute_ mpi_linear_solver_server_ aux_ \
@@ -24,10 +24,19 @@ const UNLISTED: &str = "help log_view options_left options_view pc_python_type p
                         pc_patch_exclude_subspaces pc_patch_local_type \
                         pc_patch_partition_of_unity pc_patch_symmetrise_sweep pc_patch_vanka_dim";
 
-/// Whether PETSc has the option that a node declares as `key`, which may begin with a prefix.
+/// The options of SLEPc that nodes declare.
+const OF_SLEPC: &str = "eps_type eps_nev eps_ncv eps_target eps_tol eps_max_it eps_conv_rel eps_conv_abs \
+                        eps_largest_magnitude eps_smallest_magnitude eps_largest_real eps_smallest_real \
+                        eps_largest_imaginary eps_smallest_imaginary eps_target_magnitude \
+                        eps_target_real eps_target_imaginary eps_hermitian eps_non_hermitian \
+                        eps_two_sided eps_monitor eps_converged_reason eps_view \
+                        eps_krylovschur_restart st_type st_shift st_cayley_antishift";
+
+/// Whether PETSc or SLEPc has the option that a node declares as `key`, which may begin with a prefix.
 pub(crate) fn has_counterpart(key: &str) -> bool {
     let mut tails = key.match_indices('_').map(|(at, _)| &key[at + 1..]);
-    has(key) || UNLISTED.split_whitespace().any(|name| name == key) || tails.any(has)
+    let mut others = [UNLISTED, OF_SLEPC].into_iter().flat_map(str::split_whitespace);
+    has(key) || others.any(|name| name == key) || tails.any(has)
 }
 
 /// Whether a solver or a matrix of PETSc reads this name.
@@ -44,7 +53,9 @@ pub(crate) fn is_of_other_part(name: &str) -> bool {
 pub(crate) fn lacking_owner(name: &str) -> Option<&'static str> {
     let of_type = |&(key, types, fate): &(&str, &'static str, Fate)| {
         let role = key.strip_suffix("type").filter(|_| !matches!(fate, Fate::Spells(_)))?;
-        let rest = name.strip_prefix(role).filter(|_| matches!(role, "snes_" | "ksp_" | "pc_"))?;
+        let rest = name
+            .strip_prefix(role)
+            .filter(|_| matches!(role, "snes_" | "ksp_" | "pc_" | "eps_" | "st_"))?;
         types
             .split_whitespace()
             .find(|kind| rest.strip_prefix(kind).is_some_and(|it| it.starts_with('_')))

@@ -264,6 +264,53 @@ pub(crate) const ROWS: &[PetscName] = &[
         "no matrix is formed by differences; `-snes_mf_operator` multiplies by them",
     ),
 
+    // SLEPc.
+    tuning("", "eps_mpd", "the projected problem has the size `-eps_ncv`"),
+    tuning("false", "eps_krylovschur_locking", "converged vectors stay in the projected problem"),
+    tuning("", "bv_<name> ds_<name>", "the basis and the projected problem each have one method"),
+    idle("eps_true_residual", "the true residual of every pair is tested"),
+    warned("true", "eps_purify", "under sinvert and cayley the vectors are always purified"),
+    idle("eps_ritz eps_stop_basic", "that is how the method works"),
+    warned("none", "eps_balance", "the matrices are taken as they are"),
+    idle("eps_balance_its eps_balance_cutoff", "the matrices are not balanced"),
+    warned(
+        "false",
+        "eps_harmonic eps_harmonic_<name> eps_refined eps_refined_harmonic",
+        "the method takes Ritz pairs; for interior eigenvalues give `-st_type sinvert`",
+    ),
+    warned(
+        "false",
+        "eps_gen_indefinite eps_bse eps_hamiltonian eps_lrep",
+        "the problem is solved as a general one",
+    ),
+    only("false", "eps_conv_norm eps_conv_user", "the tests are `-eps_conv_rel` and `-eps_conv_abs`"),
+    lacking(
+        "eps_interval eps_all eps_which_user eps_threshold_<name> eps_stop_threshold eps_stop_user \
+         rg_<name>",
+        "eigenvalues are not counted in a region; give `-eps_nev`, and `-eps_target` with sinvert",
+    ),
+    idle(
+        "eps_krylovschur_partitions eps_krylovschur_detect_zeros eps_krylovschur_nev \
+         eps_krylovschur_ncv eps_krylovschur_mpd",
+        "as in SLEPc, they matter only with `-eps_interval`",
+    ),
+    idle(
+        "eps_view_values eps_error_relative",
+        "every result has the eigenvalues with their true residuals",
+    ),
+    idle(
+        "eps_error_absolute eps_error_backward eps_monitor_all eps_monitor_conv",
+        "that diagnostic is not printed; see `-eps_monitor`",
+    ),
+    idle("eps_monitor_cancel", "it cancels the monitors that a program has set in code"),
+    lacking(
+        "eps_view_vectors eps_view_mat0 eps_view_mat1",
+        "`--vectors` and `--output` write the vectors, and `-st_ksp_view_mat` the shifted matrix",
+    ),
+    warned("copy inplace", "st_matmode", "the shifted matrix is always assembled"),
+    idle("st_matstructure", "the patterns of the two matrices are always merged"),
+    idle("st_transform", "as in SLEPc, it changes nothing for a linear eigenvalue problem"),
+
     // Krylov methods.
     only("1", "ksp_max_it", "preonly takes one step"),
     only("-1 0", "ksp_check_norm_iteration", "every step is tested"),

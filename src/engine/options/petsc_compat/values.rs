@@ -83,6 +83,11 @@ pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
     ("pc_patch_construct_type", "pardecomp", Lacking("star")),
     ("pc_mg_galerkin", "both pmat mat", Spells("true")),
     ("pc_mg_galerkin", "none", Spells("false")),
+    ("eps_max_it", UNLIMITED, Spells("2147483647")),
+    ("eps_type", "arnoldi lanczos arpack trlan", RunsAs("krylovschur", "they differ in how they restart, and in their use of symmetry")),
+    ("eps_type", "power subspace lapack scalapack elpa elemental", Lacking("krylovschur")),
+    ("eps_type", "gd jd lobpcg rqcg blopex primme ciss feast evsl chase lyapii", Lacking("krylovschur -st_type sinvert")),
+    ("st_type", "precond filter shell", Lacking("sinvert")),
 ];
 
 /// The flags that PETSc lets name a viewer have one of these in their names.
@@ -111,7 +116,8 @@ pub(crate) fn understand(
         }
         Err(error) => error,
     };
-    let is_petscs = ["snes_", "ksp_", "pc_", "mat_"].iter().any(|start| key.starts_with(start));
+    let is_petscs =
+        ["snes_", "ksp_", "pc_", "mat_", "eps_"].iter().any(|start| key.starts_with(start));
     let is_number =
         || ["1", "0.5", "2"].into_iter().any(|it| parse(Some(it)).is_ok()) && parse(None).is_err();
     if value::is_default(text) && is_petscs && is_number() && !key.ends_with("_fields") {

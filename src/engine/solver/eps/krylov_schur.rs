@@ -3,6 +3,8 @@
 //! It keeps T V = V H + v h, with orthonormal V and v, for a transformed operator T. If T is real, so is
 //! the basis. Stewart, SIAM J. Matrix Anal. Appl. 23 (2001).
 
+use std::slice::from_ref;
+
 use num_complex::Complex64;
 
 use super::order::Order;
@@ -19,6 +21,8 @@ const ZERO: Complex64 = Complex64::ZERO;
 const ROUNDING: f64 = 1e-14;
 /// The loosest that a product may be.
 const LOOSEST: f64 = 1e-2;
+/// A true residual may be this many times the tolerance, or what rounding makes it.
+pub(super) const ALLOWANCE: f64 = 100.0;
 
 /// What is to be found, and in how much room.
 #[derive(Clone, Copy)]
@@ -58,7 +62,22 @@ pub(crate) struct KrylovSchur<'a> {
     is_warm: bool,
     /// The random vectors so far.
     draws: u64,
+    /// Each v h that a new random vector has replaced. They are within the tolerance.
+    dropped: Vec<(Vec<f64>, Vec<Complex64>)>,
+    /// Whether to look for further copies of the wanted values, once those have converged.
+    pub seeks_copies: bool,
     pub restarts: usize,
+}
+
+/// A search for further copies. The Krylov space of one vector holds only one eigenvector of each
+/// eigenvalue, so the search locks the converged vectors and goes on from a new random one.
+struct CopySearch {
+    /// The ranks of the wanted values at its start.
+    ranks: Vec<f64>,
+    start: usize,
+    /// Half the cycles that the values have first taken. A copy overtakes the last of them long
+    /// before it converges.
+    cycles: usize,
 }
 
 impl<'a> KrylovSchur<'a> {
@@ -66,8 +85,19 @@ impl<'a> KrylovSchur<'a> {
     pub fn new(st: &'a mut Transform, wanted: Wanted, guess: Option<&[f64]>) -> Result<Self> {
         let (vectors, is_warm) = (st.vectors.clone(), guess.is_some() && wanted.count == 1);
         let (basis, columns) = (Vec::new(), Vec::new());
-        let mut solver =
-            Self { st, vectors, wanted, basis, columns, is_warm, draws: 0, restarts: 0 };
+        let (draws, dropped, seeks_copies, restarts) = Default::default();
+        let mut solver = Self {
+            st,
+            vectors,
+            wanted,
+            basis,
+            columns,
+            is_warm,
+            draws,
+            dropped,
+            seeks_copies,
+            restarts,
+        };
         if let Some(guess) = guess {
             solver.append(guess[..solver.vectors.parts() * guess.len() / 2].to_vec(), ROUNDING);
         }
@@ -81,7 +111,7 @@ impl<'a> KrylovSchur<'a> {
     /// the wanted first, and shows them to `monitor` at the end of each cycle.
     pub fn run(&mut self, monitor: &dyn Fn(usize, &[Ritz]) -> Result<()>) -> Result<Vec<Ritz>> {
         let Wanted { count, tolerance, room, kept, most_restarts, .. } = self.wanted;
-        let mut accuracy = tolerance;
+        let (mut accuracy, mut search) = (tolerance, None::<CopySearch>);
         loop {
             let is_open = |it: &Self| it.basis.len() > it.columns.len();
             if is_open(self) {
@@ -98,12 +128,24 @@ impl<'a> KrylovSchur<'a> {
                 self.restarts += 1;
                 monitor(self.restarts, &ritz)?;
             }
-            if is_over || self.restarts >= most_restarts {
+            let may_seek = self.seeks_copies && count > 1 && room > count + 2 && is_open(self);
+            let cycles = self.restarts - search.as_ref().map_or(0, |it| it.start);
+            if (is_over && !may_seek) || (!is_over && cycles >= most_restarts) {
+                return Ok(ritz);
+            } else if is_over && self.begins_search(&mut search, &ritz[..count]) {
+                schur.reorder(&order);
+                self.truncate(&schur.vectors, count);
+                self.lock()?;
+            } else if is_over && search.as_ref().is_some_and(|it| cycles >= it.cycles) {
                 return Ok(ritz);
             } else if is_full {
                 schur.reorder(&order);
                 let unconverged = (kept * (room - converged) as f64) as usize;
-                self.truncate(&schur.vectors, (converged + unconverged.max(1)).min(room - 1));
+                // In a search, values that have not converged may come before the locked ones.
+                let mut done = (1..).zip(&ritz).filter(|it| it.1.estimate <= tolerance);
+                let locked = search.as_ref().and_then(|_| done.nth(count - 1)).map_or(0, |it| it.0);
+                let size = (converged + unconverged.max(1)).max(locked);
+                self.truncate(&schur.vectors, size.min(room - 1));
             }
             // The error of a product enters the result times the residual of its time: Simoncini,
             // SIAM J. Numer. Anal. 43 (2005).
@@ -111,6 +153,30 @@ impl<'a> KrylovSchur<'a> {
                 accuracy = (0.3 * tolerance / ritz[0].estimate).min(LOOSEST).max(tolerance);
             }
         }
+    }
+
+    /// Begins a search unless the last one has found nothing so far, and tells whether it has.
+    fn begins_search(&self, search: &mut Option<CopySearch>, converged: &[Ritz]) -> bool {
+        let Wanted { order, target, tolerance, .. } = self.wanted;
+        let rank = |ritz: &Ritz| order(ritz.value, target);
+        let has_gained = |(ritz, before): (&Ritz, &f64)| {
+            rank(ritz) < before - tolerance * ritz.value.norm().max((ritz.value - target).norm())
+        };
+        let begins =
+            search.as_ref().is_none_or(|it| converged.iter().zip(&it.ranks).any(has_gained));
+        if begins {
+            let cycles = search.as_ref().map_or(self.restarts.div_ceil(2), |it| it.cycles);
+            let ranks = converged.iter().map(rank).collect();
+            *search = Some(CopySearch { ranks, start: self.restarts, cycles });
+        }
+        begins
+    }
+
+    /// Takes V to be invariant, and replaces v by a random vector.
+    fn lock(&mut self) -> Result<()> {
+        let h = self.columns.iter_mut().filter_map(Vec::pop).collect();
+        self.dropped.extend(self.basis.pop().map(|v| (v, h)));
+        self.draw()
     }
 
     /// The complex vector of a Ritz value. It is T times the Ritz vector, which costs nothing and has no
@@ -123,7 +189,12 @@ impl<'a> KrylovSchur<'a> {
             weights.truncate(self.basis.len());
         }
         let complex = Vectors::complex(&self.vectors.layout);
-        let mut vector = complex.normalised(&self.vectors.combination(&weights, &self.basis));
+        let mut vector = self.vectors.combination(&weights, &self.basis);
+        for (v, h) in self.dropped.iter().filter(|_| self.st.image_of_infinity().is_some()) {
+            let term = self.vectors.combination(&[product(h, &ritz.weights)], from_ref(v));
+            vector::axpy(1.0, &term, &mut vector);
+        }
+        let mut vector = complex.normalised(&vector);
         if ritz.is_real {
             vector::clear(complex.part_mut(&mut vector, 1));
             vector::scale(1.0 / complex.norm(&vector), &mut vector);
@@ -140,16 +211,22 @@ impl<'a> KrylovSchur<'a> {
         product
     }
 
+    /// Takes the basis out of `w`, and gives its coordinates.
+    fn orthogonalise(&self, w: &mut [f64]) -> Vec<Complex64> {
+        let mut column = vec![ZERO; self.basis.len()];
+        for _ in 0..2 {
+            let products = self.vectors.dots(&self.basis, w);
+            let along = self.vectors.combination(&products, &self.basis);
+            vector::axpy(-1.0, &along[..w.len()], w);
+            column.iter_mut().zip(products).for_each(|(sum, product)| *sum += product);
+        }
+        column
+    }
+
     /// Gives the coordinates of `w`. What is left of it joins the basis, if it is more than the `least`
     /// share.
     fn append(&mut self, mut w: Vec<f64>, least: f64) -> Vec<Complex64> {
-        let (size, mut column) = (self.vectors.norm(&w), vec![ZERO; self.basis.len()]);
-        for _ in 0..2 {
-            let products = self.vectors.dots(&self.basis, &w);
-            let along = self.vectors.combination(&products, &self.basis);
-            vector::axpy(-1.0, &along[..w.len()], &mut w);
-            column.iter_mut().zip(products).for_each(|(sum, product)| *sum += product);
-        }
+        let (size, mut column) = (self.vectors.norm(&w), self.orthogonalise(&mut w));
         let left = self.vectors.norm(&w);
         if left > least * size && (self.basis.len() as u64) < self.vectors.layout.total() {
             vector::scale(1.0 / left, &mut w);
@@ -172,6 +249,8 @@ impl<'a> KrylovSchur<'a> {
         // A constraint makes the infinite eigenvalues defective, so it takes two products to remove them.
         if let Some(at) = self.st.image_of_infinity().filter(|_| self.st.pencil.b.is_some()) {
             for _ in 0..2 {
+                // Or else the products would leave nothing but the dominant vectors, which are known.
+                self.orthogonalise(&mut v);
                 let before = v;
                 v = self.st.apply(&before, self.wanted.tolerance)?;
                 vector::axpy(-at, &before, &mut v);
@@ -211,8 +290,9 @@ impl<'a> KrylovSchur<'a> {
         let order = sort::order(m, &|a, b| {
             rank(a).total_cmp(&rank(b)).then(values[b].im.total_cmp(&values[a].im))
         });
+        let noise = if self.seeks_copies { ALLOWANCE * wanted.tolerance } else { 0.0 };
         let ritz = |&k: &usize| {
-            let weights = schur.eigenvector(k);
+            let weights = schur.eigenvector(k, noise);
             let residual = self.times_h(&weights)[m].norm();
             let reference = if wanted.is_absolute { 1.0 } else { self.st.reference(thetas[k]) };
             let is_exact = residual <= f64::EPSILON * largest;
@@ -237,6 +317,9 @@ impl<'a> KrylovSchur<'a> {
             kept.iter().map(|other| dot(other, &image)).chain([image[m]]).collect()
         };
         self.columns = kept.iter().map(column).collect();
+        for (_, h) in &mut self.dropped {
+            *h = kept.iter().map(|q| product(h, q)).collect();
+        }
         let combined = |q: &Vec<Complex64>| {
             let mut vector = self.vectors.combination(q, &self.basis);
             vector.truncate(self.basis[0].len());
@@ -251,6 +334,11 @@ impl<'a> KrylovSchur<'a> {
 
 fn dot(x: &[Complex64], y: &[Complex64]) -> Complex64 {
     x.iter().zip(y).map(|(x, y)| x.conj() * y).sum()
+}
+
+/// A row, whose zeros at the end are left out, times a column.
+fn product(row: &[Complex64], column: &[Complex64]) -> Complex64 {
+    row.iter().zip(column).map(|(x, y)| x * y).sum()
 }
 
 /// Makes the eigenvalues of a real matrix exactly real or conjugate, and tells which are real.

@@ -32,14 +32,14 @@ const ORDERS: [(&str, Order, &str); 9] = [
     ),
 ];
 
-/// The order that was asked for last, if any.
-pub(super) fn read(options: &mut Planner) -> Option<Order> {
+/// The order that was asked for last, if any, with its option.
+pub(super) fn read(options: &mut Planner) -> Option<(&'static str, Order)> {
     let given = Vec::from_iter(ORDERS.iter().filter(|(key, _, help)| options.flag(key, help)));
     let last = given.iter().max_by_key(|(key, ..)| options.order(key))?;
     for (key, ..) in given.iter().filter(|(key, ..)| *key != last.0) {
         options.respell(key, None);
     }
-    Some(last.1)
+    Some((last.0, last.1))
 }
 
 pub(super) fn usual(has_target: bool) -> Order {

@@ -40,6 +40,9 @@ pub struct EpsPlan {
     pub(crate) most_restarts: Option<usize>,
     pub(crate) is_hermitian: bool,
     pub(crate) is_two_sided: bool,
+    pub(crate) seeks_copies: bool,
+    /// Whether the pencil is a flow's, whose scales and singularities are known.
+    pub(crate) is_linearisation: bool,
     pub(crate) monitor: bool,
     pub(crate) print_reason: bool,
     pub(crate) log: Arc<NodeLog>,
@@ -99,6 +102,10 @@ fn plan_for(options: &mut Planner, pencil: PencilInfo) -> Option<EpsPlan> {
         ];
         last_of(options, &kinds)
     });
+    let seeks_copies = options.when(!pencil.is_linearisation, "the pencil is not a flow's", |options| {
+        let help = "Once the values have converged, look for further copies of them from a new random vector";
+        options.get("eps_check_multiplicity", Kind::flag(), "true", help)
+    });
     let is_two_sided = options.flag("eps_two_sided", "Find the left eigenvectors too");
     let monitor = options.flag("eps_monitor", "Print the first unconverged value at each restart");
     let print_reason = options.flag("eps_converged_reason", "Print why each solve stopped");
@@ -111,6 +118,14 @@ fn plan_for(options: &mut Planner, pencil: PencilInfo) -> Option<EpsPlan> {
     let (info, help) = (options.info().clone(), "Makes the wanted eigenvalues the largest");
     let pencil = PencilInfo { may_be_complex, ..pencil };
     let st = options.child("st", &Prefix::new(""), info, help, |it| st::plan_for(it, pencil));
+    let inverts = st.as_ref().is_some_and(|st| st.map != Map::Shift);
+    if let Some((key, _)) = order.filter(|it| !it.0.starts_with("eps_target"))
+        && inverts
+        && !pencil.is_linearisation
+    {
+        let why = "sinvert and cayley find the eigenvalues near a target; give `-eps_target` in its place";
+        options.refuse(key, why);
+    }
     let (method, log) = typed?;
     Some(EpsPlan {
         method,
@@ -118,12 +133,14 @@ fn plan_for(options: &mut Planner, pencil: PencilInfo) -> Option<EpsPlan> {
         count,
         room,
         target,
-        order,
+        order: order.map(|order| order.1),
         tolerance,
         is_absolute,
         most_restarts: most_restarts.or(pencil.is_linearisation.then_some(20)),
         is_hermitian: is_hermitian.unwrap_or(false),
         is_two_sided,
+        seeks_copies: seeks_copies.unwrap_or(false),
+        is_linearisation: pencil.is_linearisation,
         monitor,
         print_reason,
         log,

@@ -76,6 +76,26 @@ impl Pencil {
         Ok(y)
     }
 
+    /// A real random vector, which does not depend on the ranks.
+    pub(super) fn random(&self, vectors: &Vectors) -> Vec<f64> {
+        let mut random = Vec::from_iter(self.system.layout.range().map(noise));
+        random.resize(vectors.parts() * random.len(), 0.0);
+        random
+    }
+
+    /// The size of A beside that of B, which is that of a typical eigenvalue.
+    pub(crate) fn scale(&self) -> Result<f64> {
+        let vectors = &Vectors { layout: self.system.layout.clone(), is_complex: false };
+        let x = self.random(vectors);
+        Ok(vectors.norm(&self.times_a(vectors, &x)?) / vectors.norm(&self.times_b(vectors, &x)?))
+    }
+
+    /// What the rounding of `v` might add to it.
+    pub(super) fn rounding(&self, v: &[f64]) -> Vec<f64> {
+        let rows = self.system.layout.range().cycle();
+        v.iter().zip(rows).map(|(v, row)| v * noise(row) * f64::EPSILON).collect()
+    }
+
     /// The true residual of a pair with a complex vector.
     pub(crate) fn residual(&self, value: Complex64, v: &[f64]) -> Result<Residual> {
         let vectors = &Vectors::complex(&self.system.layout);
@@ -84,9 +104,7 @@ impl Pencil {
             vectors.axpy(-value, &image, &mut residual);
             Ok([residual, image].map(|it| vectors.norm(&it)))
         };
-        let rows = self.system.layout.range().cycle();
-        let rounded = v.iter().zip(rows).map(|(v, row)| v * noise(row) * f64::EPSILON);
-        let ([norm, image], [rounding, _]) = (of(v)?, of(&Vec::from_iter(rounded))?);
+        let ([norm, image], [rounding, _]) = (of(v)?, of(&self.rounding(v))?);
         Ok(Residual { norm, image, rounding })
     }
 }

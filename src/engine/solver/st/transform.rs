@@ -131,6 +131,31 @@ impl Transform {
         })
     }
 
+    /// The share of a random right-hand side that a linear solve leaves, beyond the `allowance` times its
+    /// rounding. It is large if the matrix is singular, though the solver may not say so.
+    pub fn defect(&mut self, accuracy: f64, allowance: f64) -> Result<f64> {
+        let Self { plan, pencil, shift, vectors, solver, iterations, .. } = self;
+        let Some(solver) = solver else { return Ok(0.0) };
+        let (random, inverts) = (pencil.random(vectors), plan.map != Map::Shift);
+        let b = if inverts { pencil.times_b(vectors, &random)? } else { random };
+        let (mut x, tolerance) = (b.clone(), (!plan.has_tolerance).then_some(accuracy));
+        let solve = || solver.solve(&mut x, tolerance);
+        iterations.push(plan.log.run(Work::Apply, vectors.layout.comm(), solve)?);
+        let times = |x: &[f64]| -> Result<Vec<f64>> {
+            let image = pencil.times_b(vectors, x)?;
+            if !inverts {
+                return Ok(image);
+            }
+            let mut product = pencil.times_a(vectors, x)?;
+            vectors.axpy(-*shift, &image, &mut product);
+            Ok(product)
+        };
+        let (mut residual, rounding) = (times(&x)?, times(&pencil.rounding(&x))?);
+        vector::axpy(-1.0, &b, &mut residual);
+        let left = vectors.norm(&residual) - allowance * vectors.norm(&rounding);
+        Ok(left / vectors.norm(&b).max(f64::MIN_POSITIVE))
+    }
+
     /// What multiplies (A - s B)^-1 B in the operator.
     fn weight(&self) -> Complex64 {
         match self.plan.map {
