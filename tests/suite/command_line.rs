@@ -237,7 +237,7 @@ fn commands() -> Vec<String> {
 
 #[test]
 fn every_command_has_examples_and_their_flags_are_its_own() {
-    assert_eq!(commands().len(), 10);
+    assert_eq!(commands().len(), 11);
     for command in commands() {
         let help = run(&format!("{command} -h")).succeeds().stdout;
         let (flags, examples) = help.split_once("Examples:").expect(&command);

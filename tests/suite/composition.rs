@@ -237,7 +237,8 @@ fn every_method_reaches_the_same_flow_on_three_ranks() {
 
 #[test]
 fn pseudo_time_and_anderson_reach_a_flow_that_newton_does_not() {
-    let solve = |options: &str| run(&format!("solve cavity2d --threads 1 {options}"));
+    let solve =
+        |options: &str| run(&format!("solve cavity2d --threads 1 -snes_atol 1e-10 {options}"));
     let exact =
         solve("--spec lu -continuation_type adaptive -continuation_stops target").succeeds();
     let at_once = |options: &str| {

@@ -100,7 +100,7 @@ fn a_mode_in_3d_is_written_and_cut_along_its_motion() {
 #[test]
 fn a_modes_pressure_has_the_density_and_zero_mean() {
     let cavity = "include cavity2d -mesh_cells 8 -mesh_refine 0 -flow_element p2-p0 \
-                  -continuation_values 10 -stability";
+                  -continuation_values 10 -continuation_stability";
     let [light, heavy] = ["", "-flow_density 1000"].map(|options| first_step(cavity, options));
     assert_near(&heavy["mode_1_velocity_real"], &light["mode_1_velocity_real"], 1e-9);
     let pressure = &light["cell mode_1_pressure_real"];
@@ -113,7 +113,7 @@ fn a_modes_pressure_has_the_density_and_zero_mean() {
 fn the_library_gives_the_eigenvalues_the_bifurcation_and_the_modes_of_the_vtu() {
     let folder = folder_with(&[("a.case", WAKE)]);
     let case = folder.path().join("a.case");
-    let spec = Spec::new(&format!("{DIRECT} -stability -eps_two_sided")).unwrap();
+    let spec = Spec::new(&format!("{DIRECT} -continuation_stability -eps_two_sided")).unwrap();
     let mut solver = FlowSolver::new(case.to_str().unwrap(), &spec).without_printing_remarks();
     solver.solve().unwrap();
     let [.., before, last] = solver.steps() else { panic!("too few steps") };

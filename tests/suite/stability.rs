@@ -11,7 +11,7 @@ const CYLINDER: &str = "solve cylinder2d -flow_element p2b-p1d -flow_supg 0.3 -f
     -flow_viscous_form laplacian -boundary_inlet_velocity '6*y*(0.41-y)/0.41^2, 0' --threads 1";
 
 /// A jet from the middle third of a channel's end, on a mesh with mirror symmetry.
-const JET: &str = "-mesh_box 18,3 -mesh_origin 0,-1.5 -mesh_cells 48,24 -mesh_map 'x*(x+6)/24, y' \
+const JET: &str = "-mesh_box 18,3 -mesh_origin 0,-1.5 -mesh_cells 72,24 \
     -flow_element q1-q1 -flow_viscosity 1/re -boundary_left_velocity 'max(1-4*y^2, 0), 0' \
     -boundary_right_outflow -boundary_default_velocity 0 -probe_axis 5,0 --threads 1";
 
@@ -47,6 +47,22 @@ fn a_creeping_flow_has_the_eigenvalues_of_stokes_in_any_units() {
         assert_close(values[0][0], -52.344691 * nu / (side * side), 1e-3);
         assert_close(values[1][0], -92.124394 * nu / (side * side), 2e-3);
     }
+}
+
+#[test]
+fn a_mesh_with_fewer_modes_than_the_search_has_vectors_gives_no_false_ones() {
+    let channel = "-mesh_box 1,2 -mesh_cells 2,12 -flow_viscosity 0.5 -boundary_left_periodic right \
+                   -boundary_default_velocity 0 --stability";
+    for options in
+        ["p2b-p1d", "p2b-p1d --spec lu", "p2-p1 -eps_two_sided", "p2-p0", "p2-p0 --spec lu"]
+    {
+        let run = solve_flow(&format!("{channel} -flow_element {options}")).succeeds();
+        assert_close(run.quantity("growth_rate"), -0.5 * PI * PI / 4.0, 1e-4);
+    }
+    let tiny = "solve cavity2d -mesh_cells 4 -mesh_refine 0 -continuation_values 10 --spec lu";
+    let [searched, nearest] = ["--stability", "-eps_target 0"]
+        .map(|option| run(&format!("{tiny} {option}")).succeeds().quantity("growth_rate"));
+    assert_close(searched, nearest, 1e-6);
 }
 
 #[test]

@@ -62,7 +62,7 @@ impl NullSpace {
         detected
     }
 
-    fn is_two_sided(&self) -> bool {
+    pub(super) fn is_two_sided(&self) -> bool {
         self.left.as_ref().is_some_and(|left| Arc::ptr_eq(left, &self.vectors))
     }
 

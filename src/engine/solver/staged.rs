@@ -166,9 +166,11 @@ impl Staged {
         })
     }
 
-    /// J's null space, if M maps it to zero too. Collective.
+    /// J's null space, if it is that of J's transpose and M maps it to zero too. Collective.
     fn null_space(&self, stages: &Stages) -> Result<Option<NullSpace>> {
-        let (Some(own), comm) = (&self.inner.null_space, self.inner.comm()) else {
+        let (Some(own), comm) =
+            (self.inner.null_space.as_ref().filter(|it| it.is_two_sided()), self.inner.comm())
+        else {
             return Ok(None);
         };
         if let Some(mass) = &self.mass {

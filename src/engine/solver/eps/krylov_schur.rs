@@ -108,8 +108,9 @@ impl<'a> KrylovSchur<'a> {
     }
 
     /// Iterates until the wanted values have converged, or the restarts run out. Gives all Ritz values,
-    /// the wanted first, and shows them to `monitor` at the end of each cycle.
-    pub fn run(&mut self, monitor: &dyn Fn(usize, &[Ritz]) -> Result<()>) -> Result<Vec<Ritz>> {
+    /// the wanted first, and shows them to `monitor` at the end of each cycle. That tells whether they
+    /// will do as they are.
+    pub fn run(&mut self, monitor: &dyn Fn(usize, &[Ritz]) -> Result<bool>) -> Result<Vec<Ritz>> {
         let Wanted { count, tolerance, room, kept, most_restarts, .. } = self.wanted;
         let (mut accuracy, mut search) = (tolerance, None::<CopySearch>);
         loop {
@@ -126,7 +127,9 @@ impl<'a> KrylovSchur<'a> {
             let is_over = converged >= count || !is_open(self);
             if is_over || is_full {
                 self.restarts += 1;
-                monitor(self.restarts, &ritz)?;
+                if monitor(self.restarts, &ritz)? {
+                    return Ok(ritz);
+                }
             }
             let may_seek = self.seeks_copies && count > 1 && room > count + 2 && is_open(self);
             let cycles = self.restarts - search.as_ref().map_or(0, |it| it.start);

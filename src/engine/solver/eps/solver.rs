@@ -170,7 +170,7 @@ impl Eps {
                     format!("nconv={converged} first unconverged value (error) {value} ({error})");
                 plan.log.print(pencil.system.comm(), format_args!("{restarts:3} EPS {line}"));
             }
-            plan.log.context.check(pencil.system.comm())
+            plan.log.context.check(pencil.system.comm()).map(|()| false)
         };
         let mut method = KrylovSchur::new(&mut self.st, wanted, guess)?;
         method.seeks_copies = plan.seeks_copies;
@@ -224,9 +224,9 @@ impl Eps {
         Ok((Spectrum { pairs, iterations, krylov: Vec::new(), failure }, is_spoilt))
     }
 
-    /// The size of a typical eigenvalue, or infinity if that is not known.
+    /// The size of a typical eigenvalue, or infinity if that is not known. A flow is scaled so that it is one.
     fn scale(&self) -> Result<f64> {
-        let scale = if self.plan.is_linearisation { 0.0 } else { self.st.pencil.scale()? };
+        let scale = if self.plan.is_linearisation { 1.0 } else { self.st.pencil.scale()? };
         Ok(if scale > 0.0 { scale } else { f64::INFINITY })
     }
 

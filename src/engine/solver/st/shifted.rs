@@ -11,6 +11,7 @@ use crate::linalg::matrix::staged::Coupling;
 use crate::linalg::{Dense, vector};
 use crate::solver::Builder;
 use crate::solver::inverse::Inverse;
+use crate::solver::ksp::iteration::Stagnation;
 use crate::solver::ksp::solver::Ksp;
 use crate::solver::staged::{Staged, Stages};
 
@@ -19,6 +20,9 @@ use crate::solver::staged::{Staged, Stages};
 const LEAST_GAIN: f64 = 10.0;
 /// A residual that has stalled below this share is left to the test of the eigenvalue's own.
 const PASSABLE: f64 = 1e-5;
+
+/// A solve gives up if it is this slow, as it is where the shifted matrix is singular to rounding.
+const HOPELESS: Stagnation = Stagnation { iterations: 100, least_gain: 1.05 };
 
 /// Its methods are collective.
 pub(super) struct ShiftedSolver {
@@ -34,8 +38,9 @@ impl ShiftedSolver {
         let vectors = Vectors { layout: pencil.system.layout.clone(), is_complex };
         let (coupling, mass) = (Coupling::new(vectors.parts()), pencil.mass());
         let staged = Staged::new((&pencil.system, &mass), &coupling, pencil.is_transposed)?;
-        let (ksp, stages) =
+        let (mut ksp, stages) =
             (ksp.bind(&staged.system()?)?, Stages::new(&pencil.system, coupling.stages)?);
+        ksp.set_impatience(Some(HOPELESS));
         Ok(Self { vectors, ksp, coupling, stages, sign: pencil.sign })
     }
 

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::plan::StabilityPlan;
 use super::record::Method;
-use super::search::Search;
+use super::search::{DAMPING, Search};
 use crate::error::{Error, Reason, Result};
 use crate::linalg::complex::Vectors;
 use crate::solver::continuation::solve::avoidable;
@@ -15,8 +15,6 @@ use crate::sort;
 
 /// A shift lies to the right of its eigenvalue by this share of that, so that its system is regular.
 const OFFSET: f64 = 0.01;
-/// A coarser mesh may have damped a mode by this share of its eigenvalue.
-const DAMPING: f64 = 0.05;
 /// Eigenvalues that differ by less than this share are one.
 const SAME: f64 = 1e-4;
 /// The most candidates that are refined, beside as many as are wanted.

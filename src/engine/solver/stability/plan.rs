@@ -34,7 +34,7 @@ impl Planner {
         let help = "Find the rightmost eigenvalues at every step. It is on if `-eps_nev`, `-eps_target` \
                     or `-continuation_switch_branch` is given";
         let keys = "eps_nev|eps_target|continuation_switch_branch";
-        let is_wanted = self.optional("continuation_stability", Kind::flag(), help);
+        let is_wanted = self.optional("continuation_stability|stability", Kind::flag(), help);
         let is_wanted = is_wanted.unwrap_or_else(|| self.origin(keys).is_some());
         let help = "Analyses the stability of each step";
         let plan = |options: &mut Planner| plan_for(options, fill, follows_arclength);

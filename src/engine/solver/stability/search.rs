@@ -13,7 +13,7 @@ use crate::linalg::complex::Vectors;
 use crate::linalg::{Operator, vector};
 use crate::options::Kind;
 use crate::solver::discretisation::TransferFlag;
-use crate::solver::eps::krylov_schur::{KrylovSchur, Wanted};
+use crate::solver::eps::krylov_schur::{KrylovSchur, Ritz, Wanted};
 use crate::solver::eps::order::LARGEST_REAL;
 use crate::solver::memory::estimate::MemoryEstimate;
 use crate::solver::st::pencil::Pencil;
@@ -29,10 +29,20 @@ const MOST_FILL: f64 = 4e8;
 
 /// Each shift is at most this many times the one before.
 const RATIO: f64 = 5.0;
-/// The relative residual at which a Ritz value is a candidate.
-const TOLERANCE: f64 = 1e-4;
-/// The same for its estimated error, as a share of its size.
+/// The relative residual at which a Ritz value is sound. A stream is so far from normal that one with
+/// more may be nowhere near an eigenvalue.
+const SOUND: f64 = 1e-4;
+/// With this much it is still a candidate if it may be unstable, or if no other is sound.
+const ROUGH: f64 = 3e-3;
+/// With this much, one that may be unstable is worth further cycles.
+const PROMISING: f64 = 3e-2;
+/// The most that the estimated error of a candidate may be, as a share of its size.
 const ACCURACY: f64 = 3e-3;
+/// A Ritz value that is this many times as far from the shift as the nearest is what rounding has made of
+/// an infinite eigenvalue.
+const INFINITE: f64 = 1e3;
+/// A coarser mesh, or a rough residual, may hide growth by this share of the eigenvalue.
+pub(super) const DAMPING: f64 = 0.05;
 /// The candidates from each shift, beside as many as are wanted.
 const SPARE: usize = 6;
 
@@ -89,7 +99,7 @@ impl Search {
         let help = "The vectors in the basis of the search; a crowded spectrum needs more";
         let room = options.count("stability_search_ncv", 100, 20..=2000, help);
         let help = "The most cycles of the search at each of its shifts";
-        let most_restarts = options.count("stability_search_max_it", 2, 1.., help);
+        let most_restarts = options.count("stability_search_max_it", 5, 1.., help);
 
         let share = fill[level] / fill[finest];
         options
@@ -130,22 +140,20 @@ impl Search {
                 count: count + SPARE,
                 order: LARGEST_REAL,
                 target,
-                tolerance: 1e-2 * TOLERANCE,
+                tolerance: 1e-2 * SOUND,
                 is_absolute: false,
                 room: self.room.max(3 * (count + SPARE)),
                 kept: 0.5,
                 most_restarts: self.most_restarts,
             };
             let mut method = KrylovSchur::new(&mut st, wanted, None)?;
-            let ritz = method.run(&|_, _| self.st.log.context.check(&comm))?;
-            let errors = ritz.iter().map(|it| (it, it.estimate * (it.value - target).norm()));
-            let sound = errors.filter(|(it, error)| {
-                let is_accurate = *error <= ACCURACY * it.value.norm().max(slowest);
-                it.value.im >= 0.0 && it.estimate <= TOLERANCE && is_accurate
-            });
-            all.extend(sound.take(wanted.count).map(|(ritz, error)| Candidate {
+            let sieve = Sieve { target, slowest };
+            let ritz = method.run(&|cycles, ritz| {
+                self.st.log.context.check(&comm).map(|()| cycles > 1 && sieve.is_settled(ritz))
+            })?;
+            all.extend(sieve.candidates(&ritz).take(wanted.count).map(|ritz| Candidate {
                 value: ritz.value,
-                error,
+                error: sieve.error(ritz),
                 vector: method.vector(ritz),
             }));
         }
@@ -166,5 +174,53 @@ impl Search {
         }
         sort::by(&mut candidates, |a, b| b.value.re.total_cmp(&a.value.re));
         Ok(Findings { candidates, interpolations })
+    }
+}
+
+/// Judges the Ritz values of one shift.
+#[derive(Clone, Copy)]
+struct Sieve {
+    target: Complex64,
+    slowest: f64,
+}
+
+impl Sieve {
+    fn error(self, ritz: &Ritz) -> f64 {
+        ritz.estimate * (ritz.value - self.target).norm()
+    }
+
+    fn size(self, ritz: &Ritz) -> f64 {
+        ritz.value.norm().max(self.slowest)
+    }
+
+    fn is_sound(self, ritz: &Ritz) -> bool {
+        ritz.estimate <= SOUND && self.error(ritz) <= ACCURACY * self.size(ritz)
+    }
+
+    fn may_grow(self, ritz: &Ritz) -> bool {
+        ritz.value.re > -DAMPING * self.size(ritz)
+    }
+
+    /// The finite ones in the upper half-plane.
+    fn finite(self, all: &[Ritz]) -> impl Iterator<Item = &Ritz> {
+        let distance = move |ritz: &Ritz| (ritz.value - self.target).norm();
+        let reach =
+            INFINITE * all.iter().map(distance).fold(f64::MAX, f64::min).max(self.target.re);
+        all.iter().filter(move |ritz| ritz.value.im >= 0.0 && distance(ritz) <= reach)
+    }
+
+    /// Whether one is sound, and none to the right of it is about to show growth.
+    fn is_settled(self, all: &[Ritz]) -> bool {
+        let is_promising = |ritz: &Ritz| ritz.estimate <= PROMISING && self.may_grow(ritz);
+        let first = self.finite(all).find(|ritz| self.is_sound(ritz) || is_promising(ritz));
+        first.is_some_and(|ritz| self.is_sound(ritz))
+    }
+
+    fn candidates(self, all: &[Ritz]) -> impl Iterator<Item = &Ritz> {
+        let has_sound = self.finite(all).any(|ritz| self.is_sound(ritz));
+        self.finite(all).filter(move |ritz| {
+            let is_rough = ritz.estimate <= ROUGH && self.error(ritz) <= ROUGH * self.size(ritz);
+            self.is_sound(ritz) || is_rough && (self.may_grow(ritz) || !has_sound)
+        })
     }
 }
