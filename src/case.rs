@@ -15,7 +15,8 @@ use crate::flow::post::piece::{Piece, Pressure};
 use crate::input::Diagnostic;
 use crate::parallel::Comm;
 use crate::run::job::Problem;
-use crate::run::solve::{Event, Solve};
+use crate::run::journal::Event;
+use crate::run::solve::Solve;
 use crate::solver::Context;
 use crate::solver::stability::record::Bifurcation;
 
@@ -221,7 +222,7 @@ impl FlowSolver {
                 *modes = [right, left].map(|side| side.into_iter().map(FlowMode::new).collect());
             }
             Event::Ended(ended) => *report = serde_json::to_string(ended).ok(),
-            Event::Ready { .. } | Event::Solved { .. } => {}
+            Event::Ready { .. } | Event::Solved { .. } | Event::Stretch(..) | Event::Start(_) => {}
         })
     }
 

@@ -76,7 +76,7 @@ fn expression(bytes: &[u8]) -> bool {
     }
     assert!(value::reals(&text).iter().flatten().all(|number| number.is_finite()));
     let _ = (value::integer(&text), value::boolean(&text), value::duration(&text));
-    let at = Variables { point: [0.3, -2.0, 0.0], re: 100.0, nu: 0.01, scale: [1.0; 2] };
+    let at = Variables { time: 0.5, point: [0.3, -2.0, 0.0], re: 100.0, nu: 0.01, scale: [1.0; 2] };
     Expression::parse(&text).map(|formula| formula.eval(&at)).is_ok()
         || value::complex(&text).is_ok()
 }

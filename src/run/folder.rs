@@ -16,7 +16,7 @@ use crate::driver::settings::Earlier;
 use crate::driver::{clobber, output};
 use crate::error::{Error, Result};
 use crate::flow::case::monitor::Measure;
-use crate::flow::io::checkpoint::{self, Saved};
+use crate::flow::io::checkpoint::{self, Position, Saved};
 use crate::flow::io::names::{self, CHECKPOINT, OPTIONS, Owned, PAGE, SERIES, TABLE};
 use crate::flow::io::picture::raster::Raster;
 use crate::flow::io::profiles::Profile;
@@ -27,10 +27,8 @@ use crate::flow::post::modes::Modes;
 use crate::flow::post::stream::StreamFunction;
 use crate::flow::{Case, Flow};
 use crate::input::Diagnostic;
-use crate::options::parse::value;
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
-use crate::solver::continuation::state::ContinuationState;
 use crate::solver::stability::record::Stability;
 use crate::sort;
 
@@ -140,7 +138,7 @@ impl<'a> Folder<'a> {
         let steps = saved.as_ref().map_or(&[][..], |saved| &saved.steps);
         if self.earlier == Earlier::Resume {
             observer.diagnose(&[Diagnostic::note(match steps.last() {
-                Some(last) => format!("resuming from Re {}", value::spell(last.re)),
+                Some(last) => format!("resuming from {}", last.place()),
                 None => format!("{} holds no checkpoint: starting afresh", self.path.display()),
             })]);
         }
@@ -170,24 +168,22 @@ impl<'a> Folder<'a> {
         Ok(saved)
     }
 
-    /// Adds the last of `steps`, whose solution is `x`. Collective.
+    /// Adds the last of `steps`, which has led to this `position`. Collective.
     pub fn save(
         &self,
         flow: &Flow,
         steps: &[StepReport],
-        x: &[f64],
+        position: Position,
         stability: &Stability,
-        state: &ContinuationState,
     ) -> Result<()> {
-        self.write_step(flow, steps, x, &Modes::new(flow, stability))?;
+        self.write_step(flow, steps, position.solutions()[0], &Modes::new(flow, stability))?;
         checkpoint::write(
             &self.path.join(CHECKPOINT),
             flow,
             self.tree,
             self.comm,
             steps,
-            x,
-            state,
+            position,
         )?;
         self.on_first_rank(|| {
             self.sync();
@@ -258,8 +254,9 @@ impl<'a> Folder<'a> {
     fn write_lists(&self, steps: &[StepReport]) -> Result<()> {
         // Each step may have been solved on another number of ranks, and a user may prune them.
         let fields = |(step, report): (usize, &StepReport)| {
+            let at = report.time.unwrap_or(report.re);
             let names = ["pvtu", "vtu"].map(|extension| names::step(step, extension));
-            Some((report.re, names.into_iter().find(|name| self.path.join(name).exists())?))
+            Some((at, names.into_iter().find(|name| self.path.join(name).exists())?))
         };
         let series: Vec<_> = steps.iter().enumerate().filter_map(fields).collect();
         self.write(SERIES, |file| vtk::series(file, &series))?;
@@ -288,11 +285,13 @@ impl<'a> Folder<'a> {
 fn table(file: &mut dyn Write, steps: &[StepReport]) -> io::Result<()> {
     let names: indexmap::IndexSet<&String> =
         steps.iter().flat_map(|step| step.quantities.keys()).collect();
-    let first = ["step", "re", "newton", "krylov", "seconds"];
+    let is_in_time = steps.iter().any(|step| step.time.is_some());
+    let first = ["step", if is_in_time { "time" } else { "re" }, "newton", "krylov", "seconds"];
     let mut table = Table::default().numbers(first).numbers(names.iter().copied());
     for (index, step) in steps.iter().enumerate() {
         let counts = [step.krylov.len(), step.total_krylov()].map(|count| count.to_string());
-        let mut row = [[index.to_string(), step.re.to_string()], counts].concat();
+        let mut row =
+            [[index.to_string(), step.time.unwrap_or(step.re).to_string()], counts].concat();
         row.push(format!("{:.6}", step.seconds));
         let spell = |name: &&String| step.quantities.get(*name).map(|number| format!("{number:?}"));
         row.extend(names.iter().map(|name| spell(name).unwrap_or_default()));

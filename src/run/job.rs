@@ -9,7 +9,9 @@ use crate::error::Result;
 use crate::flow::{Case, MeshFiles, registry};
 use crate::input::{Kind, Location};
 use crate::options::Options;
+use crate::solver::continuation::plan::read_values;
 use crate::solver::continuation::run::Continuation;
+use crate::solver::ts::plan::Ts;
 use crate::solver::{Context, NodeType, Planned, Planner, Registry, SystemInfo};
 
 /// What to solve, and how.
@@ -46,7 +48,12 @@ pub(crate) fn with_target(overrides: &[String], re: Option<&str>) -> Vec<String>
 /// A flow and the tree that solves it.
 pub(crate) struct Job {
     pub case: Arc<Case>,
-    pub continuation: Continuation,
+    /// Absent if the flow is unsteady and does not start from a steady one.
+    pub continuation: Option<Continuation>,
+    /// Present if it is unsteady.
+    pub ts: Option<Ts>,
+    /// The Reynolds numbers that are listed, up to the target.
+    pub values: Vec<f64>,
     pub log_view: bool,
     pub checks_memory: bool,
 }
@@ -67,17 +74,37 @@ fn plan(options: &mut Planner, files: &MeshFiles) -> Option<Job> {
     let checks_memory = options.get("memory_check", crate::options::Kind::flag(), "true", help);
     let ranks = options.info().ranks;
     let info = case.as_ref().map_or_else(|| Case::likely_info(ranks), |case| case.info(ranks));
-    let continuation = options.continuation(info.clone());
-    let fill = case.as_ref().map_or_else(|| vec![1.0; 2], Case::fill);
-    let passes_folds = continuation.as_ref().is_some_and(Continuation::passes_folds);
-    let stability = options.stability(info, &fill, passes_folds);
-    let (case, mut continuation) = (case?, continuation?);
-    continuation.stability = stability;
-    case.check_reynolds(options, &continuation.values);
-    Some(Job { case: Arc::new(case), continuation, log_view, checks_memory })
+    let is_unsteady = options.is_in_time();
+    let has_steady_part = case.as_ref().map_or(!is_unsteady, Case::has_steady_part);
+    if is_unsteady {
+        options.children_run_in_turn();
+    }
+    let condition = "the flow is steady, or starts so by `-ts_start steady`";
+    let continuation = options.when(has_steady_part, condition, |options| {
+        let continuation = options.continuation(info.clone());
+        let fill = case.as_ref().map_or_else(|| vec![1.0; 2], Case::fill);
+        let passes_folds = continuation.as_ref().is_some_and(Continuation::passes_folds);
+        let stability = options.stability(info.clone(), &fill, passes_folds);
+        continuation.map(|continuation| continuation.examined_by(stability))
+    });
+    let condition = "`-ts_max_time` or `-ts_max_steps` makes the flow unsteady";
+    let ts = options.when(is_unsteady, condition, |options| options.ts(info));
+    let values = match &continuation {
+        Some(continuation) => continuation.as_ref()?.values.clone(),
+        None => Vec::from_iter(read_values(options).pop()),
+    };
+    let (case, continuation) = (case?, continuation.flatten());
+    let ts = if is_unsteady { Some(ts.flatten()?) } else { None };
+    case.check_reynolds(options, &values);
+    Some(Job { case: Arc::new(case), continuation, ts, values, log_view, checks_memory })
 }
 
 impl Job {
+    /// The continuation, if its steps are those of the report.
+    pub fn reported(&self) -> Option<&Continuation> {
+        self.continuation.as_ref().filter(|_| self.ts.is_none())
+    }
+
     /// A sentence, if the tree has a multigrid and the mesh is not refined.
     pub fn lone_level(planned: &Planned<Self>) -> Option<&'static str> {
         (planned.contents.lone_multigrid && planned.plan.case.refinements() == 0).then_some(

@@ -3,9 +3,11 @@
 pub(crate) mod estimate;
 pub(crate) mod folder;
 pub(crate) mod job;
+pub(crate) mod journal;
 pub(crate) mod memory_check;
 pub(crate) mod page;
 pub(crate) mod solve;
 mod stability_page;
 pub(crate) mod trial;
+pub(crate) mod unsteady;
 mod verdict;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::job::{Job, Problem};
+use super::unsteady::{self, Moment, Origin};
 use crate::driver::observer::Observer;
 use crate::driver::report::Report;
 use crate::error::{Error, Result};
@@ -53,13 +54,29 @@ impl FlowTrial {
         let result = Flow::new(&planned.plan.case, comm).and_then(|(flow, _)| {
             let layout = flow.jacobian().layout().clone();
             dofs = layout.total();
-            planned.plan.continuation.run(&flow, &mut layout.zeros(), &mut |step, x| {
-                let step = StepReport::new(step, &flow, x)?;
-                reached(step.re);
-                let peak_memory_bytes = memory::peak(comm).filter(|_| is_own);
+            let mut keep = |step: StepReport| {
+                let is_measured = is_own && step.scales.is_some();
+                if step.scales.is_some() {
+                    reached(step.re);
+                }
+                let peak_memory_bytes = is_measured.then(|| memory::peak(comm)).flatten();
                 steps.push(StepReport { peak_memory_bytes, ..step });
                 Ok(())
-            })
+            };
+            match (&planned.plan.ts, &planned.plan.continuation) {
+                (Some(ts), steady) => {
+                    let tell = &mut |moment: Moment| match moment {
+                        Moment::Step(step, ..) => keep(step),
+                        Moment::Steady(..) => Ok(()),
+                    };
+                    unsteady::integrate(&flow, (ts, steady.as_ref()), Origin::Case, tell).map(drop)
+                }
+                (None, continuation) => continuation.iter().try_for_each(|it| {
+                    it.run(&flow, &mut layout.zeros(), &mut |step, x| {
+                        keep(StepReport::new(step, &flow, x)?)
+                    })
+                }),
+            }
         });
         context.set_timeout(None);
         let mut report = Report::new(
@@ -68,7 +85,7 @@ impl FlowTrial {
             start,
             dofs,
             &result,
-            Steps::new(steps, &planned.plan.continuation),
+            Steps::new(steps, planned.plan.reported()),
         );
         report.peak_memory_bytes.take_if(|_| !is_own);
         if planned.plan.log_view {
@@ -87,7 +104,7 @@ impl Report<Steps> {
 
 /// How far a solve has come, to follow a verb.
 pub(crate) fn progress(steps: &[StepReport]) -> String {
-    steps.last().map_or(String::new(), |step| format!(" after Re {}", reynolds(step.re)))
+    steps.last().map_or(String::new(), |step| format!(" after {}", step.place()))
 }
 
 pub(crate) fn reynolds(re: f64) -> String {

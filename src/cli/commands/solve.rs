@@ -11,7 +11,8 @@ use crate::flow::io::report::StepReport;
 use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::parallel::Comm;
-use crate::run::solve::{Event, Solve};
+use crate::run::journal::Event;
+use crate::run::solve::Solve;
 use crate::solver::continuation::step::{CoarseRun, Recovery};
 
 pub(crate) fn run(
@@ -29,13 +30,18 @@ pub(crate) fn run(
             console.tell(&format!("{case}: {unknowns} unknowns, {ranks}, {threads}"));
             console.tell(&scales(findings));
         }
-        Event::Step(step) => show_step(step, &mut columns, console),
+        Event::Step(step) if step.time.is_some() => {}
+        Event::Step(step) | Event::Start(step) => show_step(step, &mut columns, console),
+        Event::Stretch(began, steps) => show_stretch(began, steps, &mut columns, console),
         Event::Ended(report) if report.converged => {
             let steps = &report.details.steps;
             let newton = count(steps.iter().map(|step| step.krylov.len()).sum(), "Newton step");
             let krylov =
                 count(steps.iter().map(StepReport::total_krylov).sum(), "Krylov iteration");
-            console.tell(&format!("converged: {newton}, {krylov}, {:.2} s", report.seconds));
+            let in_time = steps.last().filter(|it| it.time.is_some());
+            let in_time = in_time.map_or(String::new(), |_| count(steps.len(), "time step") + ", ");
+            console
+                .tell(&format!("converged: {in_time}{newton}, {krylov}, {:.2} s", report.seconds));
         }
         Event::Solved { .. } | Event::Ended(_) => {}
     })
@@ -43,8 +49,7 @@ pub(crate) fn run(
 
 type Quantities = IndexMap<String, f64>;
 
-/// Prints a step's row, under a heading if that differs from the last `columns`. Quantities that
-/// would not fit in the row are listed below it.
+/// Prints a step's row, after what has led to it.
 fn show_step(step: &StepReport, columns: &mut String, console: &Console) {
     for run in &step.coarse_runs {
         run.recovery.iter().for_each(|it| console.tell(&recovery(it)));
@@ -56,18 +61,52 @@ fn show_step(step: &StepReport, columns: &mut String, console: &Console) {
         let note = format!("no convergence at Re {}: the step is cut back", tried.join(", "));
         console.diagnose(&[Diagnostic::note(note)]);
     }
-    let width = Console::width();
-    if heading(&step.quantities).len() > width {
+    let re = value::rounded(step.re, 7);
+    let (newton, krylov) = (step.krylov.len(), step.average_krylov());
+    let head = format!("{:>9}  Newton  Krylov/Newton   seconds", "Re");
+    let row = format!("{re:>9}  {newton:>6}  {krylov:>13.2}  {:>8.3}", step.seconds);
+    show_row([head, row], &step.quantities, columns, console);
+}
+
+/// Prints one row for some `steps` in time, with the quantities of the last.
+fn show_stretch(began: f64, steps: &[StepReport], columns: &mut String, console: &Console) {
+    let Some(last) = steps.last() else { return };
+    let (time, taken) = (last.time.unwrap_or(began), steps.len());
+    let sum = |of: fn(&StepReport) -> f64| steps.iter().map(of).sum::<f64>();
+    let (newton, krylov) = (sum(|it| it.krylov.len() as f64), sum(|it| it.total_krylov() as f64));
+    let head = format!("{:>9}   steps  mean step  Newton/step  Krylov/Newton   seconds", "time");
+    let row = format!(
+        "{:>9}  {taken:>6}  {:>9.2e}  {:>11.2}  {:>13.2}  {:>8.3}",
+        value::rounded(time, 4),
+        (time - began) / taken as f64,
+        newton / taken as f64,
+        krylov / newton.max(1.0),
+        sum(|it| it.seconds)
+    );
+    show_row([head, row], &last.quantities, columns, console);
+}
+
+/// Prints the start of a row and its quantities, under a heading if that differs from the last `columns`.
+/// Quantities that would not fit in the row are listed below it.
+fn show_row(
+    [head, row]: [String; 2],
+    quantities: &Quantities,
+    columns: &mut String,
+    console: &Console,
+) {
+    let names: String = quantities.keys().map(|name| format!("  {name:>14}")).collect();
+    if head.len() + names.len() > Console::width() {
         columns.clear();
-        let none = IndexMap::new();
-        console
-            .tell(&[heading(&none), row(step, &none), listing(&step.quantities, width)].join("\n"));
+        console.tell(&[head, row, listing(quantities, Console::width())].join("\n"));
         return;
     }
-    if std::mem::replace(columns, heading(&step.quantities)) != *columns {
+    if std::mem::replace(columns, head + &names) != *columns {
         console.tell(columns);
     }
-    console.tell(&row(step, &step.quantities));
+    let cell = |(name, value): (&String, &f64)| {
+        format!("  {value:>width$.7e}", width = name.len().max(14))
+    };
+    console.tell(&(row + &String::from_iter(quantities.iter().map(cell))));
 }
 
 /// Names and values in as many columns as fit in `width`.
@@ -113,23 +152,4 @@ fn work(krylov: &[Vec<usize>]) -> String {
         count(krylov.iter().flatten().sum(), "Krylov iteration"),
     ];
     counts.join(", ")
-}
-
-fn heading(quantities: &Quantities) -> String {
-    let names: String = quantities.keys().map(|name| format!("  {name:>14}")).collect();
-    format!("{:>9}  Newton  Krylov/Newton   seconds{names}", "Re")
-}
-
-fn row(step: &StepReport, quantities: &Quantities) -> String {
-    let cell = |(name, value): (&String, &f64)| {
-        format!("  {value:>width$.7e}", width = name.len().max(14))
-    };
-    let quantities: String = quantities.iter().map(cell).collect();
-    let re = value::rounded(step.re, 7);
-    let newton = step.krylov.len();
-    format!(
-        "{re:>9}  {newton:>6}  {:>13.2}  {:>8.3}{quantities}",
-        step.average_krylov(),
-        step.seconds
-    )
 }

@@ -14,6 +14,7 @@ use crate::solver::pc::{
 use crate::solver::snes::methods::{
     self as snes, fas, ksponly, newton, ngmres, nrichardson, pseudo, qn, trust_region,
 };
+use crate::solver::ts::methods::{bdf, dirk, irk, theta};
 use crate::solver::{NodeType, Registry, eps, st};
 
 impl Default for Registry {
@@ -81,6 +82,14 @@ impl Default for Registry {
             telescope::TELESCOPE,
             telescope::REDUNDANT,
             python::NODE,
+        ]);
+        registry.add_types(&[
+            theta::BEULER,
+            theta::CN,
+            theta::THETA,
+            bdf::NODE,
+            dirk::NODE,
+            irk::NODE,
         ]);
         registry.add_types(&[eps::role::KRYLOV_SCHUR]);
         registry.add_types(&st::role::TYPES);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::context::Context;
 use super::log::NodeLog;
 use super::system_info::SystemInfo;
-use super::{continuation, eps, ksp, pc, snes, st, stability};
+use super::{continuation, eps, ksp, pc, snes, st, stability, ts};
 use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 use crate::options::audit::{self, Checked, Strictness};
@@ -106,6 +106,7 @@ impl Registry {
             };
         }
         role!(continuation::plan, Strategy);
+        role!(ts::plan, ts::scheme::Integrator);
         add("stability", "", stability::plan::SUMMARY, &|it| drop(stability::plan::plan(it)));
         role!(snes::solver, Nonlinear);
         role!(eps::role, eps::role::Method);

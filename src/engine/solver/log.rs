@@ -57,7 +57,7 @@ impl NodeLog {
             activity,
             prefix: tree.0[node].prefix.clone(),
             path: tree.path(node),
-            depth: roles().filter(|role| matches!(*role, "snes" | "ksp")).count(),
+            depth: roles().filter(|role| matches!(*role, "ts" | "snes" | "ksp")).count(),
             in_preconditioner: roles().any(|role| role == "pc"),
             work: Default::default(),
             traffic: Default::default(),

@@ -31,6 +31,7 @@ pub(crate) mod subsystem;
 pub(crate) mod system;
 pub(crate) mod system_info;
 pub(crate) mod topology;
+pub mod ts;
 
 pub use check::Planned;
 pub use context::Context;

@@ -105,13 +105,14 @@ impl Loaded<'_> {
 
 fn flow_goal(planned: Planned<Job>) -> Planned<Goal> {
     let options = planned.tree.options();
-    planned.map(|Job { case, continuation, .. }| {
+    planned.map(|Job { case, continuation, values: reynolds, .. }| {
         let mut values = case.fingerprint.clone();
         values
             .extend(options.into_iter().filter(|it| NONLINEAR_TOLERANCES.contains(&it.0.as_str())));
-        let target = continuation.values.last();
+        let target = reynolds.last();
         values.extend(target.map(|&re| ("continuation_target".into(), value::spell(re))));
-        let (untuned, default_spec) = (continuation.start_prefix(), case.default_spec());
+        let (untuned, default_spec) =
+            (continuation.and_then(|it| it.start_prefix()), case.default_spec());
         Goal { values, untuned, default_spec, own_sources: 1 }
     })
 }

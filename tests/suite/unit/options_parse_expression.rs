@@ -3,7 +3,8 @@ use proptest::prelude::*;
 use saddlery_engine::options::parse::expression::{Expression, MAX_DEPTH, Variables};
 use saddlery_engine::options::parse::value;
 
-const AT: Variables = Variables { point: [3.0, 2.0, 0.5], re: 100.0, nu: 0.01, scale: [1.0; 2] };
+const AT: Variables =
+    Variables { time: 0.25, point: [3.0, 2.0, 0.5], re: 100.0, nu: 0.01, scale: [1.0; 2] };
 
 #[test]
 fn operators_bind_as_in_mathematics() {

@@ -96,7 +96,7 @@ impl Boundaries {
         };
         let first_vertices = pieces.iter().filter_map(first_vertex).collect();
         let enclosed =
-            is_enclosed(coarse, &pieces, |facet| &conditions[of_mark[facet.mark as usize]])?;
+            is_enclosed(case, coarse, &pieces, |facet| &conditions[of_mark[facet.mark as usize]])?;
         Ok(Self { of_mark, monitored, inlets, first_vertices, enclosed, rotations })
     }
 
@@ -242,8 +242,9 @@ fn lies_inside(name: &str, place: &Place, coarse: &SerialMesh) -> Option<Diagnos
 }
 
 /// Whether the normal velocity is given everywhere. Refuses any other freedom: a piece of the mesh
-/// along which the fluid can slide, or one of several that has a pressure level of its own.
+/// along which a steady fluid can slide, or one of several that has a pressure level of its own.
 fn is_enclosed<'a>(
+    case: &Case,
     coarse: &SerialMesh,
     pieces: &[Vec<Facet>],
     condition: impl Fn(&Facet) -> &'a Condition,
@@ -255,7 +256,9 @@ fn is_enclosed<'a>(
     };
     for facets in pieces {
         let point = || spell_point(coarse.centre(&facets[0]), dim);
-        if let Some(motion) = rigid::free_motion(coarse, facets, &condition) {
+        if case.has_steady_part()
+            && let Some(motion) = rigid::free_motion(coarse, facets, &condition)
+        {
             let piece = format!(" of the piece of the mesh at {}", point());
             return Err(Error::input(format!(
                 "no boundary{} gives the velocity {motion}, so the flow is not determined",

@@ -6,11 +6,11 @@
 use super::bends::bends;
 use super::boundaries::Boundaries;
 use super::options::Case;
+use super::values::spell_instant;
 use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::mesh::{Facet, Point, SerialMesh, centroid, difference, dot};
 use crate::options::parse::expression::Variables;
-use crate::options::parse::value;
 
 /// The share of the throughput that may go missing, as it does when constants are rounded.
 const TOLERANCE: f64 = 1e-3;
@@ -30,12 +30,12 @@ struct Balance {
     slack: f64,
 }
 
-/// Refuses boundary velocities with a net flux, at any of the given Reynolds numbers.
+/// Refuses boundary velocities with a net flux, at any of the given Reynolds numbers and times.
 pub(crate) fn check(
     case: &Case,
     boundaries: &Boundaries,
     coarse: &SerialMesh,
-    reynolds: &[f64],
+    instants: &[Variables],
 ) -> Result<()> {
     let is_moving = |facet: &Facet| !(0..case.dim()).all(|a| boundaries.on(facet, case).is_zero(a));
     let moving: Vec<Facet> = coarse.boundary.iter().copied().filter(is_moving).collect();
@@ -53,15 +53,15 @@ pub(crate) fn check(
         }
         balance
     };
-    for &re in reynolds {
-        let mut estimates = PIECES.iter().map(|&pieces| balance(case.variables(re), pieces));
+    for &at in instants {
+        let mut estimates = PIECES.iter().map(|&pieces| balance(at, pieces));
         let settled = estimates.find(|sums| !(0.0..=sums.doubt).contains(&sums.excess()));
         if let Some(Balance { inflow, outflow, .. }) = settled.filter(|sums| sums.excess() > 0.0) {
             let which = if inflow > outflow { "inflow" } else { "outflow" };
             let error = format!(
-                "the flow is enclosed but has a net {which} of {:.3e}: at Re {}, {inflow:.4e} enters and {outflow:.4e} leaves",
+                "the flow is enclosed but has a net {which} of {:.3e}: at {}, {inflow:.4e} enters and {outflow:.4e} leaves",
                 (inflow - outflow).abs(),
-                value::spell(re)
+                spell_instant(&at)
             );
             let help = "balance the boundary velocities, or open a boundary with `_outflow` or `_traction`";
             return Err(Diagnostic::error(error).help(help).into());

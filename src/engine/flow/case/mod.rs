@@ -17,4 +17,5 @@ pub(crate) mod rigid;
 pub(crate) mod scales;
 pub(crate) mod sector;
 pub(crate) mod size;
+pub mod time;
 pub(crate) mod values;

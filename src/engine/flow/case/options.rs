@@ -11,6 +11,7 @@ use super::line::Line;
 use super::monitor::Monitor;
 use super::pair::{GradDiv, Pair};
 use super::probe::Probe;
+use super::time::{Start, Unsteady};
 use super::values::{Formula, expression, read_vector, weight};
 use crate::flow::Scales;
 use crate::flow::law::term::AnyTerm;
@@ -20,6 +21,7 @@ use crate::options::Kind;
 use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::value;
 use crate::solver::Planner;
+use crate::solver::memory::workload::Workload;
 
 pub struct Case {
     /// The options that decide the discrete solution. Two runs that share them solve one problem.
@@ -52,6 +54,8 @@ pub struct Case {
     pub monitors: Vec<Monitor>,
     pub(crate) probes: Vec<Probe>,
     pub lines: Vec<Line>,
+    /// Present if the flow changes in time.
+    pub unsteady: Option<Unsteady>,
     /// The Reynolds numbers that are to be solved at.
     pub(crate) reynolds: OnceLock<Vec<f64>>,
 }
@@ -110,6 +114,7 @@ impl Case {
         );
         let conditions = Condition::read_all(options, domain.as_ref(), density.unwrap_or(1.0));
         let monitors = Monitor::read_all(options, domain.as_ref());
+        let unsteady = Unsteady::read(options, dim);
         let gamma_changes_solution =
             grad_div == GradDiv::Continuous && gamma.constant() != Some(0.0);
         let fingerprint = fingerprint(options, first_option, gamma_changes_solution);
@@ -132,7 +137,8 @@ impl Case {
         ];
         let formulas = formulas.into_iter().filter_map(formula).collect();
 
-        if let Some(name) = ["x", "y", "z", "nu"].into_iter().find(|name| viscosity.uses(name)) {
+        if let Some(name) = ["x", "y", "z", "t", "nu"].into_iter().find(|name| viscosity.uses(name))
+        {
             options.refuse(
                 "flow_viscosity",
                 format!("the viscosity may depend on `re`, but not on `{name}`"),
@@ -149,7 +155,8 @@ impl Case {
             options.refuse("probe_error", "`error_u` and `error_p` are taken; rename the probe");
         }
         let domain = domain?;
-        Some(Self {
+        let case = Self {
+            unsteady,
             fingerprint,
             domain,
             pair,
@@ -173,7 +180,16 @@ impl Case {
             probes,
             lines,
             reynolds: OnceLock::new(),
-        })
+        };
+        let of_conditions =
+            case.conditions.iter().filter(|it| it.expressions().any(|it| it.uses("t")));
+        let of_formulas = case.formulas.iter().filter(|it| it.values.iter().any(|it| it.uses("t")));
+        let mut places = of_conditions.map(|it| &it.place).chain(of_formulas.map(|it| &it.place));
+        if let Some(place) = places.next().filter(|_| case.unsteady.is_none()) {
+            let error = Diagnostic::error("this reads the time `t`, but the flow is steady");
+            options.add(error.at(place).help("give `-ts_max_time`"));
+        }
+        Some(case)
     }
 
     pub fn dim(&self) -> usize {
@@ -195,6 +211,26 @@ impl Case {
         Variables { nu: self.viscosity.eval(&at), ..at }
     }
 
+    /// The same at each of some times over the run, or at time zero if none of the `expressions` reads it.
+    pub(crate) fn instants<'a>(
+        &self,
+        re: f64,
+        mut expressions: impl Iterator<Item = &'a Expression>,
+    ) -> Vec<Variables> {
+        let at = self.variables(re);
+        match self.unsteady.as_ref().filter(|_| expressions.any(|it| it.uses("t"))) {
+            Some(unsteady) => {
+                unsteady.sample_times().map(|time| Variables { time, ..at }).collect()
+            }
+            None => vec![at],
+        }
+    }
+
+    /// Whether steady equations are solved, which need the conditions to determine the flow.
+    pub fn has_steady_part(&self) -> bool {
+        self.unsteady.as_ref().is_none_or(|it| matches!(it.start, Start::Steady { .. }))
+    }
+
     /// The expressions that set the fluid in motion: the boundary data and the body force.
     pub(crate) fn drivers(&self) -> impl Iterator<Item = &Expression> {
         self.conditions.iter().flat_map(Condition::expressions).chain(self.force.iter().flatten())
@@ -206,7 +242,7 @@ impl Case {
     }
 
     /// The last of the planned Reynolds numbers.
-    pub(crate) fn target(&self) -> f64 {
+    pub fn target(&self) -> f64 {
         self.reynolds.get().and_then(|values| values.last().copied()).unwrap_or(1.0)
     }
 
@@ -258,10 +294,19 @@ impl Case {
         self.pair.correction(self.dim())
     }
 
+    /// The entries in the LU factors of the Jacobian on each mesh, from the coarsest.
+    pub fn fill(&self) -> Vec<f64> {
+        let whole = |size| Workload::new(std::slice::from_ref(size), vec![self.dim() as f64, 1.0]);
+        self.sizes().iter().map(|size| whole(size).nested_dissection().fill).collect()
+    }
+
     /// The shipped spec for a user who names none.
     pub fn default_spec(&self) -> &'static str {
+        /// The factors of a step in time are kept for many, which pays while they have no more entries.
+        const MOST_FILL: f64 = 4e7;
         match self.correction() {
-            Ok(()) if self.pair.is_high_order() => "robust",
+            _ if self.unsteady.is_some() && self.fill().last() <= Some(&MOST_FILL) => "lu",
+            Ok(()) if self.pair.is_high_order() || self.unsteady.is_some() => "robust",
             Ok(()) if self.dim() == 2 => "al-2d",
             Ok(()) => "al-3d",
             Err(_) => "lu",

@@ -3,7 +3,7 @@
 use crate::input::{Place, is_not};
 use crate::mesh::Point;
 use crate::options::Kind;
-use crate::options::parse::expression::Expression;
+use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::value;
 use crate::solver::Planner;
 
@@ -12,6 +12,16 @@ pub(crate) fn spell_point(point: Point, dim: usize) -> String {
     let noise = 1e-14 * crate::mesh::norm(point);
     let spell = |&x: &f64| value::rounded(if x.abs() <= noise { 0.0 } else { x }, 7);
     format!("({})", point[..dim].iter().map(spell).collect::<Vec<_>>().join(", "))
+}
+
+/// The Reynolds number, and the time unless that is zero.
+pub(crate) fn spell_instant(at: &Variables) -> String {
+    let time = if at.time == 0.0 {
+        String::new()
+    } else {
+        format!(" and time {}", value::rounded(at.time, 7))
+    };
+    format!("Re {}{time}", value::spell(at.re))
 }
 
 pub fn expression() -> Kind<Expression> {

@@ -4,6 +4,7 @@
 //! docs/reference/output.md defines the format, and every release has to read every earlier version
 //! of it. A key may be added to the header, with a default; any other change needs a new version.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};
 use std::path::Path;
@@ -17,14 +18,19 @@ use crate::error::{Error, Result};
 use crate::flow::Flow;
 use crate::flow::case::monitor::Measure;
 use crate::input::Diagnostic;
+use crate::options::parse::value;
 use crate::options::tree::Tree;
 use crate::parallel::file::{self, Checksum, Put};
 use crate::parallel::{Comm, Reduction};
 use crate::solver::continuation::state::ContinuationState;
 use crate::solver::snes::equations::{Family, Stage};
+use crate::solver::ts::past::Past;
 
 const MAGIC: [u8; 8] = *b"SADDLERY";
-const VERSION: u64 = 1;
+/// A steady run writes version 1, which earlier releases can read.
+const VERSION: u64 = 2;
+/// The most points of the past that a method keeps, and the rate.
+const MOST_SOLUTIONS: usize = 9;
 /// The bytes before the header: the magic word, the version and the header's length.
 const PREAMBLE: u64 = 24;
 /// The bytes of the checksum, which ends the file.
@@ -34,7 +40,7 @@ const GRAD_DIV: &str = "flow_graddiv";
 const DISCRETE: &str = "discrete";
 
 #[derive(Serialize, Deserialize)]
-struct CheckpointHeader {
+struct CheckpointHeader<'a> {
     element: String,
     #[serde(flatten)]
     sizes: RecordLayout,
@@ -44,7 +50,35 @@ struct CheckpointHeader {
     step_size: Option<f64>,
     /// The options that define the equations.
     equations: IndexMap<String, String>,
-    steps: Vec<StepReport>,
+    steps: Cow<'a, [StepReport]>,
+    /// Present in version 2. The solutions are then those at these times, and the rate at the first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    unsteady: Option<PastHeader>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct PastHeader {
+    times: Vec<f64>,
+    began_suddenly: bool,
+}
+
+/// All that a run needs to go on, beside its steps.
+#[derive(Clone, Copy)]
+pub enum Position<'a> {
+    Steady(&'a [f64], &'a ContinuationState),
+    InTime(&'a Past),
+}
+
+impl<'a> Position<'a> {
+    /// The latest solution first.
+    pub fn solutions(self) -> Vec<&'a [f64]> {
+        match self {
+            Self::Steady(x, state) => [x].into_iter().chain(state.previous.as_deref()).collect(),
+            Self::InTime(past) => {
+                past.points.iter().map(|it| &it.1[..]).chain([&past.rate[..]]).collect()
+            }
+        }
+    }
 }
 
 /// A run, as a checkpoint gives it back.
@@ -52,6 +86,8 @@ pub struct Saved {
     pub steps: Vec<StepReport>,
     pub x: Vec<f64>,
     pub state: ContinuationState,
+    /// Present if the run is in time.
+    pub past: Option<Past>,
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -61,7 +97,8 @@ fn describe(flow: &Flow, tree: &Tree) -> (String, IndexMap<String, String>) {
     let element = options.shift_remove("flow_element").unwrap_or_default().to_lowercase();
     options.retain(|name, _| match name.split_once('_') {
         Some(("flow", rest)) => {
-            !matches!(rest, "gamma" | "graddiv" | "scale") && !rest.starts_with("exact")
+            !matches!(rest, "gamma" | "graddiv" | "scale" | "initial_velocity")
+                && !rest.starts_with("exact")
         }
         Some(("mesh", "curved")) => true,
         Some(("boundary", rest)) => {
@@ -83,18 +120,25 @@ pub fn write(
     tree: &Tree,
     comm: &Comm,
     steps: &[StepReport],
-    x: &[f64],
-    state: &ContinuationState,
+    position: Position,
 ) -> Result<()> {
-    let solutions: Vec<&[f64]> = [x].into_iter().chain(state.previous.as_deref()).collect();
+    let solutions = position.solutions();
+    let (version, step_size, unsteady) = match position {
+        Position::Steady(_, state) => (1, state.step_size, None),
+        Position::InTime(Past { points, step_size, began_suddenly, .. }) => {
+            let times = points.iter().map(|it| it.0).collect();
+            (VERSION, Some(*step_size), Some(PastHeader { times, began_suddenly: *began_suddenly }))
+        }
+    };
     let (element, equations) = describe(flow, tree);
     let header = CheckpointHeader {
         element,
         sizes: flow.discretisation(),
         solutions: solutions.len(),
-        step_size: state.step_size,
+        step_size,
         equations,
-        steps: steps.to_vec(),
+        steps: steps.into(),
+        unsteady,
     };
     // The first rank's times are the ones that count.
     let text = serde_json::to_vec(&header).map_err(|error| Error::Internal(error.to_string()))?;
@@ -107,7 +151,7 @@ pub fn write(
         if comm.rank() == 0 {
             put(
                 0,
-                [MAGIC, VERSION.to_le_bytes(), (text.len() as u64).to_le_bytes()].as_flattened(),
+                [MAGIC, version.to_le_bytes(), (text.len() as u64).to_le_bytes()].as_flattened(),
             )?;
             put(PREAMBLE, &text)?;
         }
@@ -149,6 +193,14 @@ pub fn read_from(
     if let Some(difference) = reader.header.difference(&element, flow.discretisation()) {
         return Err(refuse(difference));
     }
+    let kind = |is_unsteady: bool| if is_unsteady { "in time" } else { "steady" };
+    let [then, now] =
+        [reader.header.unsteady.is_some(), flow.level.case.unsteady.is_some()].map(kind);
+    if then != now {
+        return Err(refuse(format!(
+            "its run is {then}, and this one is {now}; `--initial` starts from it"
+        )));
+    }
     reader.check().map_err(unreadable)?;
     let count = reader.header.solutions;
     let record = |id: u64, record: &mut [f64]| reader.record(id, record).map_err(unreadable);
@@ -160,6 +212,13 @@ pub fn read_from(
     let mut solutions = comm.sync_error(flow.restore(count, record, misplaced))?;
     let header = reader.header;
 
+    let past = header.unsteady.as_ref().map(|PastHeader { times, began_suddenly }| Past {
+        rate: solutions.pop().unwrap_or_default(),
+        points: times.iter().copied().zip(solutions.clone()).collect(),
+        step_size: header.step_size.unwrap_or_default(),
+        steps: header.steps.len(),
+        began_suddenly: *began_suddenly,
+    });
     let x = solutions.remove(0);
     let solved = header.steps.iter().map(|step| step.re).collect();
     let state = ContinuationState {
@@ -169,10 +228,20 @@ pub fn read_from(
         trail: None,
     };
     let mut diagnostics = header.changes(&equations);
+    if let Some((past, last)) = past.as_ref().zip(header.steps.last()) {
+        if last.re != flow.level.case.target() {
+            let [then, now] = [last.re, flow.level.case.target()].map(value::spell);
+            let message =
+                format!("the earlier steps are of another flow: Re was {then}, and is now {now}");
+            diagnostics.push(Diagnostic::warning(message));
+        }
+        flow.select(Stage::At(last.re), &mut x.clone())?;
+        flow.stand_at(past.time(), past.rate.clone())?;
+    }
     if let Some(last) = header.steps.last().filter(|_| diagnostics.is_empty()) {
         diagnostics = redefined(flow, last, &x)?;
     }
-    Ok(Saved { diagnostics, steps: header.steps, x, state })
+    Ok(Saved { diagnostics, steps: header.steps.into_owned(), x, state, past })
 }
 
 /// A warning for each probe or exact solution that gives other values for the solution `x` of the
@@ -202,7 +271,7 @@ fn redefined(flow: &Flow, last: &StepReport, x: &[f64]) -> Result<Vec<Diagnostic
     Ok(probes.iter().map(|name| format!("probe_{name}")).chain(errors).map(warning).collect())
 }
 
-impl CheckpointHeader {
+impl CheckpointHeader<'_> {
     /// What keeps the solutions from serving this element and mesh.
     fn difference(&self, element: &str, ours: RecordLayout) -> Option<String> {
         let theirs = self.sizes;
@@ -259,7 +328,7 @@ impl CheckpointHeader {
 
 /// A checkpoint that is open for reading.
 pub(super) struct Reader<F> {
-    header: CheckpointHeader,
+    header: CheckpointHeader<'static>,
     file: BufReader<F>,
     /// The bytes of all records.
     data: u64,
@@ -309,9 +378,19 @@ impl<F: Read + Seek> Reader<F> {
     /// numbers in a record.
     pub fn check(&self) -> io::Result<usize> {
         let header = &self.header;
-        let width = header.sizes.width(header.solutions.min(2));
-        if !matches!(header.solutions, 1 | 2)
-            || header.steps.len() < header.solutions
+        let width = header.sizes.width(header.solutions.min(MOST_SOLUTIONS));
+        let has_its_solutions = match &header.unsteady {
+            None => matches!(header.solutions, 1 | 2) && header.steps.len() >= header.solutions,
+            Some(PastHeader { times, .. }) => {
+                let are_distinct = (0..times.len()).all(|k| !times[..k].contains(&times[k]));
+                (2..=MOST_SOLUTIONS).contains(&header.solutions)
+                    && header.solutions == times.len() + 1
+                    && are_distinct
+                    && header.step_size.is_some()
+                    && header.steps.last().is_some_and(|last| last.time == Some(times[0]))
+            }
+        };
+        if !has_its_solutions
             || header.step_size.is_some_and(|size| size <= 0.0)
             || header.steps.iter().flat_map(|step| &step.krylov).any(|&n| n > u32::MAX as usize)
             || header.sizes.cells == 0

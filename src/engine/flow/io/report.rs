@@ -1,14 +1,19 @@
 //! A flow's part of the JSON report.
 
+use std::time::Instant;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Reason, Result};
 use crate::flow::case::scales::units::Unit;
 use crate::flow::{Flow, Scales};
+use crate::options::parse::value;
 use crate::solver::continuation::run::Continuation;
 use crate::solver::continuation::step::{CoarseRun, Recovery, Step};
+use crate::solver::snes::equations::History;
 use crate::solver::stability::record::{Bifurcation, Method, Stability};
+use crate::solver::ts::run::TimeStep;
 
 /// The converged steps of a flow, without the Stokes start.
 #[derive(Serialize, Deserialize)]
@@ -23,7 +28,11 @@ pub struct Steps {
 }
 
 impl Steps {
-    pub fn new(steps: Vec<StepReport>, continuation: &Continuation) -> Self {
+    /// Those of a `continuation`, or else of a run in time.
+    pub fn new(steps: Vec<StepReport>, continuation: Option<&Continuation>) -> Self {
+        let Some(continuation) = continuation else {
+            return Self { steps, folds: None, bifurcations: None };
+        };
         let folds = steps.iter().filter(|step| step.is_fold).map(|step| step.re);
         let analyses = || steps.iter().filter_map(|step| step.stability.as_ref());
         let bifurcations = analyses().flat_map(|it| it.bifurcations.clone());
@@ -41,6 +50,12 @@ impl Steps {
 pub struct StepReport {
     #[serde(serialize_with = "whole_if_possible")]
     pub re: f64,
+    /// In an unsteady flow, the time at the end of the step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<f64>,
+    /// The attempts at that step which were in vain.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub rejections: usize,
     pub converged: bool,
     pub reason: Reason,
     pub krylov: Vec<usize>,
@@ -105,6 +120,10 @@ impl StabilityReport {
     }
 }
 
+fn is_zero(count: &usize) -> bool {
+    *count == 0
+}
+
 fn whole_if_possible<S: serde::Serializer>(
     &number: &f64,
     serializer: S,
@@ -138,6 +157,8 @@ impl StepReport {
         }
         Ok(Self {
             re,
+            time: None,
+            rejections: 0,
             converged: true,
             reason,
             krylov: history.krylov,
@@ -154,6 +175,33 @@ impl StepReport {
             eigenvalues: eigenvalues.iter().map(|value| [value.re, value.im]).collect(),
             stability: stability.as_deref().map(StabilityReport::new),
         })
+    }
+
+    /// The report of a step that has reached `x` at a `time`. It keeps no more than a row of a table, since
+    /// there may be very many. Collective.
+    pub fn in_time(
+        (re, time): (f64, f64),
+        step: &TimeStep,
+        flow: &Flow,
+        x: &[f64],
+    ) -> Result<Self> {
+        let mut history = History::default();
+        history.krylov = step.history.krylov.clone();
+        let solved = Step::new(re, (step.reason, history), Instant::now(), Vec::new());
+        let mut report =
+            Self { time: Some(time), rejections: step.rejections, ..Self::new(&solved, flow, x)? };
+        report.seconds = step.seconds;
+        report.scales.take_if(|_| !step.is_output);
+        if !step.is_output {
+            report.units = Vec::new();
+        }
+        Ok(report)
+    }
+
+    /// Its time, or else its Reynolds number, in words.
+    pub fn place(&self) -> String {
+        let (name, number) = self.time.map_or(("Re", self.re), |time| ("time", time));
+        format!("{name} {}", value::rounded(number, 7))
     }
 
     pub fn total_krylov(&self) -> usize {

@@ -187,6 +187,7 @@ impl Level {
             let above = level.state()?;
             if above.version != self.state.read().version {
                 self.set_parameters(above.parameters)?;
+                self.move_force(above.time)?;
                 let [x, rate] = [&above.values, &above.rates].map(|it| injection.of(self, it));
                 let rate = (!above.rates.is_empty()).then_some(&rate[..]);
                 self.linearise(Instant { time: above.time, x: &x, rate }, above.shift);
@@ -233,9 +234,20 @@ impl Level {
     pub fn set_parameters(&self, parameters: Parameters) -> Result<()> {
         let mut state = self.state.write();
         if state.parameters != parameters {
-            state.force = self.mesh().comm().sync_error(self.force(parameters))?;
+            state.force =
+                self.mesh().comm().sync_error(self.force(parameters, state.force_time))?;
             state.parameters = parameters;
             state.epoch += 1;
+        }
+        Ok(())
+    }
+
+    /// Makes the body force that of a `time`. Collective.
+    pub fn move_force(&self, time: f64) -> Result<()> {
+        let state = &mut *self.state.write();
+        let has_moved = std::mem::replace(&mut state.force_time, time) != time;
+        if has_moved && self.case.force.iter().flatten().any(|it| it.uses("t")) {
+            state.force = self.mesh().comm().sync_error(self.force(state.parameters, time))?;
         }
         Ok(())
     }
@@ -283,7 +295,7 @@ impl Level {
     }
 
     /// The body force at every quadrature point.
-    fn force(&self, parameters: Parameters) -> Result<Vec<Lanes>> {
+    fn force(&self, parameters: Parameters, time: f64) -> Result<Vec<Lanes>> {
         let Some(force) = &self.case.force else { return Ok(Vec::new()) };
         let mesh = self.mesh();
         let points = &self.tabulation.rule.points;
@@ -296,7 +308,8 @@ impl Level {
         for_chunks(&mut values, 256, |first, values| {
             for (at, value) in (first..).zip(values) {
                 value.0 = std::array::from_fn(|lane| {
-                    force[at % force.len()].eval(&parameters.at(place(at, lane)))
+                    force[at % force.len()]
+                        .eval(&Variables { time, ..parameters.at(place(at, lane)) })
                         / parameters.weight
                 });
             }

@@ -25,6 +25,7 @@ impl Parameters {
     pub fn at(&self, point: Point) -> Variables {
         Variables {
             point,
+            time: 0.0,
             re: self.re,
             nu: self.nu * self.weight,
             scale: [self.scales.length, self.scales.speed],
@@ -43,6 +44,8 @@ pub struct State {
     pub rates: Vec<Vec<f64>>,
     /// The body force by batch, quadrature point and component; empty if there is none.
     pub force: Vec<Lanes>,
+    /// The time of that force.
+    pub force_time: f64,
     /// The Jacobian is dF/dx + shift dF/dx'.
     pub shift: f64,
     /// Counts the changes of the parameters.
@@ -52,6 +55,11 @@ pub struct State {
 }
 
 impl State {
+    /// The values that expressions see at a point.
+    pub fn at(&self, point: Point) -> Variables {
+        Variables { time: self.time, ..self.parameters.at(point) }
+    }
+
     /// The velocity, node by node.
     pub fn u(&self) -> &[f64] {
         self.values.get(VELOCITY).map_or(&[], |values| values)

@@ -1,5 +1,6 @@
 //! The flow as files see it: fields cell by cell, in a form that does not depend on the partition.
 
+use crate::error::Result;
 use crate::fem::Space;
 use crate::flow::Flow;
 use crate::flow::law::point::PRESSURE;
@@ -58,7 +59,22 @@ impl Flow {
         for p in &mut x[self.level.fields[PRESSURE].rows.clone()] {
             *p -= mean;
         }
-        self.level.with_point(Instant::steady(&x), work)
+        let (time, rate) = &*self.moment.lock();
+        self.level.with_point(Instant { time: *time, x: &x, rate: rate.as_deref() }, work)
+    }
+
+    /// Makes results those of a solution at a `time` with this `rate`. Collective.
+    pub fn stand_at(&self, time: f64, rate: Vec<f64>) -> Result<()> {
+        *self.moment.lock() = (time, Some(rate));
+        self.set_time(time)
+    }
+
+    /// Adds to `x` the real part of a `mode`, with this `share` of the flow's speed. Collective.
+    pub fn nudge(&self, x: &mut [f64], share: f64, mode: &[f64]) {
+        let speeds = mode[..self.level.velocity_len()].chunks(self.level.dim());
+        let largest = speeds.map(|u| u.iter().copied().fold(0.0, f64::hypot)).fold(0.0, f64::max);
+        let weight = share * self.scales().speed / self.level.mesh().comm().max(largest);
+        vector::axpy(weight, &mode[..x.len()], x);
     }
 
     /// Each field in `x`. Collective.

@@ -55,7 +55,7 @@ pub(crate) fn forces(
     excess.resize(space.len() * dim, 0.0);
     let mut holds = vec![[0.0; 3]; excess.len()];
     let mut by_mark = vec![0.0; level.boundaries.of_mark.len() * dim];
-    let at = case.variables(state.parameters.re);
+    let at = state.at([0.0; 3]);
 
     let integrated = faces().try_for_each(|((face, condition), mark)| {
         if !case.stress_form {

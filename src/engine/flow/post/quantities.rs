@@ -50,7 +50,7 @@ pub(crate) fn integrals<const D: usize>(level: &Level, state: &State) -> Result<
             values.move_to(&tabulation.rule.points[q]);
             let exact = |value: Option<&Expression>| {
                 let at = |value: &Expression, cell| {
-                    value.eval(&state.parameters.at(mesh.map(cell, tabulation.rule.points[q])))
+                    value.eval(&state.at(mesh.map(cell, tabulation.rule.points[q])))
                 };
                 value.map_or(Lanes::ZERO, |value| Lanes(batch.cells.map(|cell| at(value, cell))))
             };

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::flow::case::boundaries::Boundaries;
 use crate::flow::case::condition::Condition;
 use crate::flow::case::scales::survey::Survey;
-use crate::flow::case::values::{Formula, spell_point};
+use crate::flow::case::values::{Formula, spell_instant, spell_point};
 use crate::flow::case::{flux_balance, sector};
 use crate::flow::forms::surface;
 use crate::flow::level::Level;
@@ -15,7 +15,6 @@ use crate::flow::{Case, Scales};
 use crate::input::Diagnostic;
 use crate::mesh::{EntityCounts, Mesh, SerialMesh};
 use crate::options::parse::expression::{Expression, Variables};
-use crate::options::parse::value;
 use crate::parallel::Comm;
 use crate::solver::snes::equations::Stage;
 
@@ -58,16 +57,17 @@ impl Case {
         let level = Level::new(self, &boundaries, &survey, &mesh);
         let probes = Probes::locate(&level)?;
 
-        let reynolds = self.reynolds_for(self.conditions.iter().flat_map(Condition::expressions));
+        let given = Vec::from_iter(self.conditions.iter().flat_map(Condition::expressions));
+        let instants = self.instants_for(&given);
         let mut u = vec![0.0; level.velocity_len()];
-        for at in reynolds.iter().map(|&re| self.variables(re)) {
+        for &at in &instants {
             level.impose_dirichlet_values(at, &mut u)?;
             surface::load(&level, at)?;
             self.conditions.iter().try_for_each(|condition| condition.inflow(&at).map(drop))?;
         }
         comm.sync_error(self.formulas.iter().try_for_each(|formula| formula.check(&level)))?;
         if boundaries.enclosed {
-            comm.sync_error(flux_balance::check(self, &boundaries, &coarse, reynolds))?;
+            comm.sync_error(flux_balance::check(self, &boundaries, &coarse, &instants))?;
         }
         let target = self.target();
         warnings.extend(survey.warnings(self, &boundaries, target));
@@ -101,11 +101,13 @@ impl Case {
         }))
     }
 
-    /// The planned Reynolds numbers; only the first if it makes no difference to `expressions`.
-    fn reynolds_for<'a>(&self, mut expressions: impl Iterator<Item = &'a Expression>) -> &[f64] {
+    /// The planned Reynolds numbers and some times; only the first if it makes no difference to the
+    /// `expressions`.
+    fn instants_for(&self, expressions: &[&Expression]) -> Vec<Variables> {
         let all = self.reynolds.get().map_or(&[][..], Vec::as_slice);
-        let varies = expressions.any(|value| value.uses("re") || value.uses("nu"));
-        if varies { all } else { &all[..all.len().min(1)] }
+        let varies = expressions.iter().any(|value| value.uses("re") || value.uses("nu"));
+        let reynolds = all.iter().take(if varies { all.len() } else { 1 });
+        reynolds.flat_map(|&re| self.instants(re, expressions.iter().copied())).collect()
     }
 }
 
@@ -116,13 +118,13 @@ impl Formula {
         let case = &level.case;
         let mesh = meshes.last().unwrap_or(level.mesh());
         let in_cell = |cell| level.tabulation.rule.points.iter().map(move |&x| mesh.map(cell, x));
-        for at in case.reynolds_for(self.values.iter()).iter().map(|&re| case.variables(re)) {
+        for at in case.instants_for(&Vec::from_iter(&self.values)) {
             for point in (0..mesh.owned()).flat_map(in_cell) {
                 let mut values = self.values.iter().map(|f| f.eval(&Variables { point, ..at }));
                 if let Some(value) = values.find(|value| !value.is_finite()) {
                     let point = spell_point(point, case.dim());
-                    let re = value::spell(at.re);
-                    let error = format!("`{}` is {value} at {point}, at Re {re}", self.name);
+                    let error =
+                        format!("`{}` is {value} at {point}, at {}", self.name, spell_instant(&at));
                     return Err(Diagnostic::error(error).at(&self.place).into());
                 }
             }

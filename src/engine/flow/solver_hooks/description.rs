@@ -59,12 +59,6 @@ impl Case {
         Ok(costs.collect())
     }
 
-    /// The entries in the LU factors of the Jacobian on each mesh, from the coarsest.
-    pub fn fill(&self) -> Vec<f64> {
-        let whole = |size| Workload::new(std::slice::from_ref(size), vec![self.dim() as f64, 1.0]);
-        self.sizes().iter().map(|size| whole(size).nested_dissection().fill).collect()
-    }
-
     /// A description that refuses little, so that a solver can be checked beside a wrong case.
     pub fn likely_info(ranks: usize) -> SystemInfo {
         describe(ranks, 3, 2, Pair::P2_P0, Ok(()))

@@ -4,6 +4,7 @@ pub(crate) mod coarse;
 pub mod description;
 pub(crate) mod diagnosis;
 pub mod discretisation;
+mod in_time;
 pub mod patches;
 pub mod problem;
 pub(crate) mod resolution;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::coarse::{CoarseFlow, OnLevel};
-use super::{diagnosis, discretisation, resolution};
+use super::{diagnosis, discretisation};
 use crate::error::Result;
 use crate::fem::AssemblyMap;
 use crate::flow::case::pair::GradDiv;
@@ -24,6 +24,7 @@ use crate::flow::setup::probes::Probes;
 use crate::flow::{Case, Findings, Scales};
 use crate::input::Diagnostic;
 use crate::linalg::{Matrix, Operator, vector};
+use crate::options::parse::expression::Variables;
 use crate::parallel::Comm;
 use crate::solver::System;
 use crate::solver::snes::equations::{
@@ -54,6 +55,8 @@ pub struct Flow {
     inflows: Vec<Inflow>,
     /// The right-hand side from the boundary, as terms of unknowns.
     load: Mutex<Vec<(usize, f64)>>,
+    /// The time of the solution whose results are taken, and its rate unless it is steady.
+    pub(crate) moment: Mutex<(f64, Option<Vec<f64>>)>,
 }
 
 impl Flow {
@@ -90,6 +93,7 @@ impl Flow {
             volume,
             probes,
             load: Mutex::default(),
+            moment: Mutex::default(),
         })
     }
 
@@ -142,7 +146,7 @@ impl Flow {
     }
 
     /// A vector of the solvers, in the user's units and axes.
-    fn physical<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
+    pub(super) fn physical<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
         let mut x = self.level.cartesian(x);
         if self.level.fields.iter().any(|field| self.scales().of(field.unit) != 1.0) {
             self.multiply_by_scales(x.to_mut());
@@ -150,22 +154,45 @@ impl Flow {
         x
     }
 
-    /// Runs `work` on the solvers' arguments in the user's units, and on the unit of time.
-    fn at_instant<T>(
-        &self,
-        time: f64,
-        x: &[f64],
-        rate: &[f64],
-        work: impl FnOnce(Instant, f64) -> T,
-    ) -> T {
-        let unit = self.scales().time();
-        let mut rate = self.physical(rate).into_owned();
-        units::divide(&mut rate, unit);
-        work(Instant { time: time * unit, x: &self.physical(x), rate: Some(&rate) }, unit)
+    /// Turns a vector in the user's units and axes into one of the solvers.
+    pub fn enter(&self, x: &mut [f64]) {
+        let parameters = self.level.leading_state().parameters;
+        self.level.enter_frames(x);
+        for field in &self.level.fields {
+            units::divide(&mut x[field.rows.clone()], parameters.scales.of(field.unit));
+        }
+        units::divide(&mut x[self.level.fields[PRESSURE].rows.clone()], parameters.weight);
+        self.clear_isolated(x);
+    }
+
+    /// Writes the boundary values into a vector in the user's units. Collective.
+    pub(super) fn impose(&self, at: Variables, x: &mut [f64]) -> Result<()> {
+        self.level.impose_dirichlet_values(at, x)?;
+        self.inflows.iter().try_for_each(|inflow| inflow.add(&self.level, &at, x))
+    }
+
+    /// Makes the body force and the tractions those of a `time`. Collective.
+    pub(crate) fn set_time(&self, time: f64) -> Result<()> {
+        let has_moved = self.level.leading_state().force_time != time;
+        self.level.move_force(time)?;
+        let mut stresses = self.level.case.conditions.iter().filter(|it| it.law.is_open());
+        if has_moved && stresses.any(|it| it.expressions().any(|it| it.uses("t"))) {
+            self.renew_load()?;
+        }
+        Ok(())
+    }
+
+    /// Collective.
+    fn renew_load(&self) -> Result<()> {
+        let State { parameters, force_time: time, .. } = *self.level.leading_state();
+        let mut load = surface::load(&self.level, Variables { time, ..parameters.at([0.0; 3]) })?;
+        load.iter_mut().for_each(|term| term.1 /= parameters.weight);
+        *self.load.lock() = load;
+        Ok(())
     }
 
     /// The residual that the solvers see at an `instant`, whose scaled unknowns are `x`. Collective.
-    fn scaled_residual(&self, instant: Instant, x: &[f64], f: &mut [f64]) -> Result<()> {
+    pub(super) fn scaled_residual(&self, instant: Instant, x: &[f64], f: &mut [f64]) -> Result<()> {
         let level = &*self.level;
         level.with_point(instant, |state| {
             let pressure = self.assemble(state, f);
@@ -235,10 +262,7 @@ impl OnLevel for Flow {
 
     fn set_parameters(&self, parameters: Parameters) -> Result<()> {
         self.level.set_parameters(parameters)?;
-        let mut load = surface::load(&self.level, parameters.at([0.0; 3]))?;
-        load.iter_mut().for_each(|term| term.1 /= parameters.weight);
-        *self.load.lock() = load;
-        Ok(())
+        self.renew_load()
     }
 
     fn clear_isolated(&self, x: &mut [f64]) {
@@ -279,27 +303,6 @@ impl Equations for Flow {
     }
 }
 
-/// The unit of time is L / U.
-impl InTime for Flow {
-    fn residual_at(&self, time: f64, x: &[f64], rate: &[f64], f: &mut [f64]) -> Result<()> {
-        self.at_instant(time, x, rate, |instant, _| self.scaled_residual(instant, x, f))
-    }
-
-    fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()> {
-        self.at_instant(time, x, rate, |instant, unit| self.level.linearise(instant, shift / unit));
-        Ok(())
-    }
-
-    fn unit(&self) -> f64 {
-        self.scales().time()
-    }
-
-    fn rates(&self) -> Result<[f64; 2]> {
-        let shear = resolution::typical_shear(&self.level)? * self.unit();
-        Ok([(0.25 * shear).clamp(0.25, 1.0), shear.max(1.0)])
-    }
-}
-
 impl OnMeshes for Flow {
     fn rediscretised(&self) -> Result<Box<dyn CoarseLevel>> {
         Ok(Box::new(CoarseFlow::new(Box::new(self.on_coarser_mesh()?), &self.level)?))
@@ -310,16 +313,8 @@ impl Family for Flow {
     fn select(&self, stage: Stage, x: &mut [f64]) -> Result<()> {
         let parameters = self.level.parameters(stage)?;
         self.set_parameters(parameters)?;
-        let at = parameters.at([0.0; 3]);
-        self.level.impose_dirichlet_values(at, x)?;
-        self.inflows.iter().try_for_each(|inflow| inflow.add(&self.level, &at, x))?;
-        self.level.enter_frames(x);
-
-        for field in &self.level.fields {
-            units::divide(&mut x[field.rows.clone()], parameters.scales.of(field.unit));
-        }
-        units::divide(&mut x[self.level.fields[PRESSURE].rows.clone()], parameters.weight);
-        self.clear_isolated(x);
+        self.impose(parameters.at([0.0; 3]), x)?;
+        self.enter(x);
         Ok(())
     }
 

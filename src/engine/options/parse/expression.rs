@@ -1,4 +1,4 @@
-//! Formulas in `x y z re nu`, compiled to a flat program for a stack machine.
+//! Formulas in `x y z t re nu`, compiled to a flat program for a stack machine.
 
 use pest::Parser;
 use pest::error::InputLocation;
@@ -22,10 +22,10 @@ const MAX_WHOLE_POWER: f64 = 64.0;
 
 const DECIMAL_COMMA: &str = "; write a point for a decimal comma";
 
-const VARIABLES: [&str; 7] = ["x", "y", "z", "re", "nu", "length", "speed"];
+const VARIABLES: [&str; 8] = ["x", "y", "z", "re", "nu", "t", "length", "speed"];
 
 /// The variables that an expression may use, unless its option has a list of its own.
-const USUAL: &[&str] = VARIABLES.split_at(5).0;
+const USUAL: &[&str] = VARIABLES.split_at(6).0;
 
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
@@ -69,6 +69,8 @@ const BINARY: [(&str, Binary); 9] = [
 pub struct Variables {
     /// `x`, `y` and `z`.
     pub point: [f64; 3],
+    /// `t`
+    pub time: f64,
     /// The Reynolds number.
     pub re: f64,
     /// The viscosity.
@@ -234,8 +236,8 @@ impl Expression {
 }
 
 /// Runs a program, keeping the top of the stack in a register.
-fn run(program: &[Op], &Variables { point: [x, y, z], re, nu, scale }: &Variables) -> f64 {
-    let variables = [x, y, z, re, nu, scale[0], scale[1]];
+fn run(program: &[Op], &Variables { point: [x, y, z], time, re, nu, scale }: &Variables) -> f64 {
+    let variables = [x, y, z, re, nu, time, scale[0], scale[1]];
     let mut stack = Stack { values: [0.0; STACK], height: 0 };
     program.iter().fold(0.0, |top, op| match *op {
         Op::Constant(value) => {

@@ -8,13 +8,13 @@ use num_complex::Complex64;
 use super::solve::{avoidable, solve};
 use super::step::Step;
 use super::switch;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::Diagnostic;
 use crate::linalg::vector;
 use crate::options::parse::value;
 use crate::solver::Work;
 use crate::solver::eps::solver::Eigenpair;
-use crate::solver::snes::equations::{Family, Stage};
+use crate::solver::snes::equations::{Family, Stage, Trouble};
 use crate::solver::snes::progress::Haste;
 use crate::solver::snes::solver::Snes;
 use crate::solver::stability::analyst::Analyst;
@@ -70,8 +70,10 @@ impl<'a> Examiner<'a> {
         let (log, began) = (self.analyst.plan.log.clone(), Instant::now());
         let comm = self.analyst.vectors.layout.comm().clone();
         snes.hasten(Haste::default());
-        let mut stability =
-            log.run(Work::Apply, &comm, || self.stability(snes, step, x)).map_err(|error| {
+        let mut stability = log
+            .run(Work::Apply, &comm, || self.stability(snes, step, x))
+            .map_err(|error| self.explained(error))
+            .map_err(|error| {
                 error
                     .in_part(format_args!("the stability at {}", value::rounded(step.parameter, 7)))
             })?;
@@ -80,6 +82,20 @@ impl<'a> Examiner<'a> {
         step.seconds += stability.seconds;
         step.stability = Some(Arc::new(stability));
         Ok(())
+    }
+
+    /// Adds its likely causes to the failure of a shifted solve.
+    fn explained(&self, mut error: Error) -> Error {
+        if let (Error::Failed(failure), Some(insight)) =
+            (&mut error, self.analyst.problem.insight())
+            && failure.path.contains("ksp")
+        {
+            failure.likely_causes = insight.likely_causes(Trouble::Linear { joins_stars: true });
+            let other =
+                "a shifted system is harder than Newton's; `-st_pc_type lu` solves it directly";
+            failure.likely_causes.push(other.to_owned());
+        }
+        error
     }
 
     fn stability(&mut self, snes: &mut Snes, step: &mut Step, x: &mut [f64]) -> Result<Stability> {

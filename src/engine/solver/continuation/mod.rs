@@ -4,7 +4,7 @@ pub(crate) mod adaptive;
 pub(crate) mod arclength;
 mod bifurcation;
 pub(crate) mod list;
-pub(crate) mod plan;
+pub mod plan;
 pub(crate) mod recovery;
 pub mod run;
 pub(crate) mod sequence;

@@ -112,7 +112,7 @@ fn plan_start(
     Start::Solved(problem, solver.flatten())
 }
 
-fn read_values(options: &mut Planner) -> Vec<f64> {
+pub fn read_values(options: &mut Planner) -> Vec<f64> {
     let list = Kind::new("numbers and ranges", value::reals);
     let values = options.optional("continuation_values", list, "The values to solve at, in order");
     let help =

@@ -34,7 +34,7 @@ pub struct Continuation {
     pub(crate) snes: Builder<Snes>,
     pub(crate) sequence: Sequence,
     /// Examines each step on the finest mesh.
-    pub stability: Option<StabilityPlan>,
+    pub(crate) stability: Option<StabilityPlan>,
     pub(crate) log: Arc<NodeLog>,
 }
 
@@ -53,6 +53,11 @@ struct Course<'a> {
 }
 
 impl Continuation {
+    /// The same continuation, with each step examined for its `stability` if that is planned.
+    pub fn examined_by(self, stability: Option<StabilityPlan>) -> Self {
+        Self { stability, ..self }
+    }
+
     /// Continues from the guess `x` to the target, handing each converged step and its solution to
     /// `accept`. Collective.
     pub fn run(

@@ -61,7 +61,7 @@ pub struct CoarseRun {
 
 impl Step {
     /// The step whose solve has just ended, and which `began` before the `rejected` ones.
-    pub(super) fn new(
+    pub(crate) fn new(
         parameter: f64,
         solved: (Reason, History),
         began: Instant,

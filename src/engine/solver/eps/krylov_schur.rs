@@ -32,6 +32,8 @@ pub(crate) struct Wanted {
     pub target: Complex64,
     pub tolerance: f64,
     pub is_absolute: bool,
+    /// Whether the target is taken to be so near that two products make a guess of any vector.
+    pub is_near: bool,
     /// The most vectors in the basis.
     pub room: usize,
     /// The share of the unconverged ones that a restart keeps.
@@ -83,7 +85,8 @@ struct CopySearch {
 impl<'a> KrylovSchur<'a> {
     /// Begins with a complex `guess`, or with a random vector.
     pub fn new(st: &'a mut Transform, wanted: Wanted, guess: Option<&[f64]>) -> Result<Self> {
-        let (vectors, is_warm) = (st.vectors.clone(), guess.is_some() && wanted.count == 1);
+        let is_warm = (guess.is_some() || wanted.is_near) && wanted.count == 1;
+        let vectors = st.vectors.clone();
         let (basis, columns) = (Vec::new(), Vec::new());
         let (draws, dropped, seeks_copies, restarts) = Default::default();
         let mut solver = Self {
@@ -102,7 +105,7 @@ impl<'a> KrylovSchur<'a> {
             solver.append(guess[..solver.vectors.parts() * guess.len() / 2].to_vec(), ROUNDING);
         }
         if solver.basis.is_empty() {
-            solver.draw()?;
+            solver.draw_to(if is_warm { LOOSEST } else { wanted.tolerance })?;
         }
         Ok(solver)
     }
@@ -241,6 +244,11 @@ impl<'a> KrylovSchur<'a> {
 
     /// Appends a random vector, unless the basis spans those of all finite eigenvalues.
     fn draw(&mut self) -> Result<()> {
+        self.draw_to(self.wanted.tolerance)
+    }
+
+    /// The same by products of this `accuracy`.
+    fn draw_to(&mut self, accuracy: f64) -> Result<()> {
         let (system, mut v) = (&self.st.pencil.system, self.vectors.zeros());
         let first = system.layout.range().start + self.draws * system.layout.total();
         let random = match self.draws {
@@ -255,7 +263,7 @@ impl<'a> KrylovSchur<'a> {
                 // Or else the products would leave nothing but the dominant vectors, which are known.
                 self.orthogonalise(&mut v);
                 let before = v;
-                v = self.st.apply(&before, self.wanted.tolerance)?;
+                v = self.st.apply(&before, accuracy)?;
                 vector::axpy(-at, &before, &mut v);
                 vector::scale(1.0 / self.vectors.norm(&v).max(f64::MIN_POSITIVE), &mut v);
             }

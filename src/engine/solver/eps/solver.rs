@@ -114,7 +114,18 @@ impl Eps {
         let room = room.unwrap_or(usual_room(count));
         let usual = (2 * self.st.vectors.layout.total() as usize / room).max(100);
         let (kept, most_restarts) = (method.kept, most_restarts.unwrap_or(usual));
-        Wanted { count, order: NEAREST, target, tolerance, is_absolute, room, kept, most_restarts }
+        let is_near = self.plan.is_linearisation;
+        Wanted {
+            count,
+            order: NEAREST,
+            target,
+            tolerance,
+            is_absolute,
+            is_near,
+            room,
+            kept,
+            most_restarts,
+        }
     }
 
     fn find(&mut self, wanted: Wanted, guess: Option<&[f64]>) -> Result<Spectrum> {

@@ -261,6 +261,11 @@ impl Planner {
         Some((chosen.plan(self), log))
     }
 
+    /// States that only one child of this node holds its memory at a time.
+    pub fn children_run_in_turn(&mut self) {
+        self.memory.children_run_in_turn();
+    }
+
     /// The log of a node whose role has no types.
     pub(crate) fn untyped(&self) -> Arc<NodeLog> {
         self.log(None)

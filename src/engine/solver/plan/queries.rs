@@ -14,7 +14,7 @@ pub(crate) fn declare(options: &mut Scope) {
 
 /// Declares the question that is put to a node in `role`.
 pub(crate) fn declare_view(options: &mut Scope, role: &str) {
-    if matches!(role, "snes" | "ksp" | "eps") {
+    if matches!(role, "snes" | "ksp" | "eps" | "ts") {
         let help = "Before the solve, print this solver's tree with every value in force";
         options.flag(&format!("{role}_view|{role}_view_pre"), help);
     }

@@ -40,8 +40,20 @@ pub trait InTime {
     fn residual_at(&self, time: f64, x: &[f64], rate: &[f64], f: &mut [f64]) -> Result<()>;
     /// Makes the Jacobian dF/dx + shift dF/dx'.
     fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()>;
+    /// What they know of their unknowns, if they are those of a physical model.
+    fn physics(&self) -> Option<&dyn Physics> {
+        None
+    }
+}
+
+/// Scaled equations in time, with boundary values. Its methods are collective.
+pub trait Physics {
     /// Their unit of time, in the user's.
     fn unit(&self) -> f64;
+    /// The size of each unknown's unit for the user, and zero for one whose rate is in no equation.
+    fn units(&self) -> Vec<f64>;
+    /// Writes into `x` the values that the equations fix at a `time`.
+    fn constrain(&self, time: f64, x: &mut [f64]) -> Result<()>;
     /// The slowest and the fastest rate at which a disturbance of the last linearisation is likely to
     /// grow or to oscillate.
     fn rates(&self) -> Result<[f64; 2]>;
@@ -166,14 +178,6 @@ impl InTime for WithRightHandSide<'_> {
 
     fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()> {
         in_time(self.equations)?.linearise_at(time, x, rate, shift)
-    }
-
-    fn unit(&self) -> f64 {
-        self.equations.in_time().map_or(1.0, InTime::unit)
-    }
-
-    fn rates(&self) -> Result<[f64; 2]> {
-        in_time(self.equations)?.rates()
     }
 }
 

@@ -19,5 +19,6 @@ pub(crate) mod properties;
 pub mod run;
 pub(crate) mod sequence;
 pub mod settings;
+pub(crate) mod simplified;
 pub mod solver;
 pub(crate) mod subspace;

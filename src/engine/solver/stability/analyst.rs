@@ -11,6 +11,7 @@ use crate::solver::continuation::solve::avoidable;
 use crate::solver::eps::solver::{Eigenpair, Eps, Spectrum};
 use crate::solver::snes::equations::{Family, Stage, in_time};
 use crate::solver::st::pencil::Pencil;
+use crate::solver::system::missing;
 use crate::sort;
 
 /// A shift lies to the right of its eigenvalue by this share of that, so that its system is regular.
@@ -48,7 +49,8 @@ impl<'a> Analyst<'a> {
 
     /// Linearises at the solution `x` for a `parameter`, and gives it in the solvers' units.
     pub fn move_to(&mut self, parameter: f64, x: &[f64]) -> Result<Vec<f64>> {
-        let (mut x, equations) = (x.to_vec(), in_time(self.problem)?);
+        let equations = in_time(self.problem)?.physics().ok_or_else(|| missing("scales"))?;
+        let mut x = x.to_vec();
         self.problem.select(Stage::At(parameter), &mut x)?;
         self.problem.linearise(&x)?;
         (self.unit, self.rates) = (equations.unit(), equations.rates()?);

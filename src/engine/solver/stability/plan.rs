@@ -17,7 +17,7 @@ pub struct StabilityPlan {
     pub(super) search: Option<Search>,
     /// The relative change of the parameter after which the search is repeated.
     pub(super) interval: f64,
-    pub locates: bool,
+    pub(crate) locates: bool,
     pub(crate) switches: bool,
     pub(crate) log: Arc<NodeLog>,
 }
@@ -33,7 +33,7 @@ impl Planner {
     ) -> Option<StabilityPlan> {
         let help = "Find the rightmost eigenvalues at every step. It is on if `-eps_nev`, `-eps_target` \
                     or `-continuation_switch_branch` is given";
-        let keys = "eps_nev|eps_target|continuation_switch_branch";
+        let keys = "eps_nev|eps_target|continuation_switch_branch|ts_nudge";
         let is_wanted = self.optional("continuation_stability|stability", Kind::flag(), help);
         let is_wanted = is_wanted.unwrap_or_else(|| self.origin(keys).is_some());
         let help = "Analyses the stability of each step";

@@ -142,6 +142,7 @@ impl Search {
                 target,
                 tolerance: 1e-2 * SOUND,
                 is_absolute: false,
+                is_near: false,
                 room: self.room.max(3 * (count + SPARE)),
                 kept: 0.5,
                 most_restarts: self.most_restarts,

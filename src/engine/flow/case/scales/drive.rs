@@ -31,9 +31,31 @@ pub(crate) struct Drive {
 }
 
 impl Drive {
-    /// `width` and `path` are the width of the fluid and the length of its way. A value that is not
-    /// finite is left out, since other checks report it.
-    pub fn measure(
+    /// The most that there is at any time, with the initial velocity. `width` and `path` are the width of
+    /// the fluid and the length of its way.
+    pub fn strongest(
+        case: &Case,
+        boundaries: &Boundaries,
+        coarse: &SerialMesh,
+        re: f64,
+        width: f64,
+        path: f64,
+    ) -> Self {
+        let mut most = Self { speed: initial_speed(case, coarse, re), head: 0.0, pressure: 0.0 };
+        for at in case.instants(re, case.drivers()) {
+            let Self { speed, head, pressure } =
+                Self::measure(case, boundaries, coarse, at, width, path);
+            most = Self {
+                speed: speed.max(most.speed),
+                head: head.max(most.head),
+                pressure: pressure.max(most.pressure),
+            };
+        }
+        most
+    }
+
+    /// A value that is not finite is left out, since other checks report it.
+    fn measure(
         case: &Case,
         boundaries: &Boundaries,
         coarse: &SerialMesh,
@@ -84,6 +106,19 @@ fn traction(condition: &Condition, at: Variables) -> Point {
         let is_given = a < condition.values.len() && !condition.fixes(a);
         if is_given { condition.value(a, &at).unwrap_or(0.0) } else { 0.0 }
     })
+}
+
+fn initial_speed(case: &Case, coarse: &SerialMesh, re: f64) -> f64 {
+    let Some(velocity) = case.unsteady.as_ref().and_then(|it| it.initial_velocity()) else {
+        return 0.0;
+    };
+    let (at, corners) =
+        (case.variables(re), |cell| coarse.cell(cell).iter().map(|&v| coarse.points[v as usize]));
+    let points =
+        (0..coarse.len()).map(|cell| centroid(corners(cell))).chain(coarse.points.iter().copied());
+    let speed =
+        |point| velocity.iter().map(|u| u.eval(&Variables { point, ..at })).fold(0.0, f64::hypot);
+    points.map(speed).filter(|speed| speed.is_finite()).fold(0.0, f64::max)
 }
 
 fn boundary_speed(case: &Case, boundaries: &Boundaries, coarse: &SerialMesh, at: Variables) -> f64 {

@@ -66,7 +66,10 @@ impl Survey {
         let volume: f64 = (0..coarse.len()).map(|cell| coarse.affine_map(cell).volume()).sum();
         let area =
             |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize).1;
-        let width = 2.0 * dim as f64 * volume / coarse.boundary.iter().map(area).sum::<f64>();
+        let width = match coarse.boundary.is_empty() {
+            true => volume.powf(1.0 / dim as f64),
+            false => 2.0 * dim as f64 * volume / coarse.boundary.iter().map(area).sum::<f64>(),
+        };
 
         let mut moving = BTreeMap::<usize, Vec<Facet>>::new();
         for facet in coarse.boundary.iter().filter(|facet| boundaries.on(facet, case).moves()) {
@@ -88,11 +91,11 @@ impl Survey {
         let length = parts.map(|facets| coarse.extent(&facets)).fold(width, f64::min);
         let path = coarse.extent(&coarse.boundary).max(volume / width.powi(dim as i32 - 1));
 
-        let source = if case.drivers().any(|it| it.uses("re") || it.uses("nu")) {
+        let initial = case.unsteady.iter().flat_map(|it| it.initial_velocity().unwrap_or_default());
+        let source = if case.drivers().chain(initial).any(|it| it.uses("re") || it.uses("nu")) {
             DriveSource::Varying(coarse.clone())
         } else {
-            let at = case.variables(1.0);
-            DriveSource::Steady(Drive::measure(case, boundaries, coarse, at, width, path))
+            DriveSource::Steady(Drive::strongest(case, boundaries, coarse, 1.0, width, path))
         };
         Self { length, width, path, source, correction: Mutex::new(1.0) }
     }
@@ -124,7 +127,7 @@ impl Survey {
         match &self.source {
             DriveSource::Steady(drive) => *drive,
             DriveSource::Varying(coarse) => {
-                Drive::measure(case, boundaries, coarse, case.variables(re), self.width, self.path)
+                Drive::strongest(case, boundaries, coarse, re, self.width, self.path)
             }
         }
     }
@@ -137,7 +140,12 @@ impl Survey {
     /// The scales that a drive suggests, and whether it sets the fluid in motion.
     fn find(&self, case: &Case, drive: Drive, nu: f64) -> (Scales, bool) {
         let head = if drive.head > BALANCED * drive.pressure { drive.head } else { 0.0 };
-        let driven = drive.speed.max(self.under(head, nu));
+        // In a short run a head has no time to bring the fluid up to speed.
+        let duration =
+            case.unsteady.as_ref().filter(|_| !case.has_steady_part()).map(|it| it.duration);
+        let reached =
+            duration.filter(|&it| it > 0.0).map_or(f64::INFINITY, |it| head * it / self.path);
+        let driven = drive.speed.max(self.under(head, nu).min(reached));
         let candidates = [driven, self.under(drive.pressure, nu)];
         let speed = candidates.into_iter().find(|&it| it > 0.0).unwrap_or(nu / self.length);
         let mut scales = Scales::new(case.dim(), self.length, *self.correction.lock() * speed, nu);

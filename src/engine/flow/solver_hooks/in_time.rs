@@ -1,0 +1,90 @@
+//! A flow's equations with their derivative in time. Their unit of time is L / U.
+
+use super::problem::Flow;
+use super::resolution;
+use crate::error::{Error, Result};
+use crate::flow::case::values::spell_point;
+use crate::flow::law::point::VELOCITY;
+use crate::flow::level::Instant;
+use crate::linalg::vector;
+use crate::options::parse::expression::Variables;
+use crate::solver::snes::equations::{Equations, InTime, Physics};
+
+impl Flow {
+    /// Runs `work` on the solvers' arguments in the user's units. Collective.
+    fn at_instant<T>(
+        &self,
+        (time, x, rate): (f64, &[f64], &[f64]),
+        work: impl FnOnce(Instant) -> Result<T>,
+    ) -> Result<T> {
+        let (time, mut rate) = (time * self.unit(), self.physical(rate).into_owned());
+        vector::scale(1.0 / self.unit(), &mut rate);
+        self.set_time(time)?;
+        work(Instant { time, x: &self.physical(x), rate: Some(&rate) })
+    }
+
+    /// The velocity that the case gives at time zero, with no pressure. Collective.
+    pub fn initial_value(&self) -> Result<Vec<f64>> {
+        let (level, mut x) = (&*self.level, self.jacobian().vector());
+        let Some(velocity) = level.case.unsteady.as_ref().and_then(|it| it.initial_velocity())
+        else {
+            return Ok(x);
+        };
+        let at = level.case.variables(level.case.target());
+        let mut nodes = x[..level.velocity_len()].chunks_mut(level.dim()).enumerate();
+        let result = nodes.try_for_each(|(node, u)| {
+            let point = level.velocity().position(node);
+            u.iter_mut()
+                .zip(velocity)
+                .for_each(|(u, given)| *u = given.eval(&Variables { point, ..at }));
+            let Some(value) = u.iter().find(|u| !u.is_finite()) else { return Ok(()) };
+            let point = spell_point(point, level.dim());
+            Err(Error::input(format!("`-flow_initial_velocity` is {value} at {point}")))
+        });
+        level.mesh().comm().sync_error(result).map(|()| x)
+    }
+}
+
+impl InTime for Flow {
+    fn residual_at(&self, time: f64, x: &[f64], rate: &[f64], f: &mut [f64]) -> Result<()> {
+        self.at_instant((time, x, rate), |instant| self.scaled_residual(instant, x, f))
+    }
+
+    fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()> {
+        self.at_instant((time, x, rate), |instant| {
+            self.level.linearise(instant, shift / self.unit());
+            Ok(())
+        })
+    }
+
+    fn physics(&self) -> Option<&dyn Physics> {
+        Some(self)
+    }
+}
+
+impl Physics for Flow {
+    fn unit(&self) -> f64 {
+        self.scales().time()
+    }
+
+    fn rates(&self) -> Result<[f64; 2]> {
+        let shear = resolution::typical_shear(&self.level)? * self.unit();
+        Ok([(0.25 * shear).clamp(0.25, 1.0), shear.max(1.0)])
+    }
+
+    fn units(&self) -> Vec<f64> {
+        let mut units = self.jacobian().vector();
+        units[self.level.fields[VELOCITY].rows.clone()].fill(self.scales().speed);
+        units
+    }
+
+    fn constrain(&self, time: f64, x: &mut [f64]) -> Result<()> {
+        let (level, mut fixed) = (&*self.level, vec![0.0; x.len()]);
+        let at =
+            Variables { time: time * self.unit(), ..level.leading_state().parameters.at([0.0; 3]) };
+        self.impose(at, &mut fixed)?;
+        self.enter(&mut fixed);
+        level.dirichlet.unknowns().for_each(|i| x[i] = fixed[i]);
+        Ok(())
+    }
+}
