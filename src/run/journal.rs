@@ -197,7 +197,14 @@ impl<'a> Journal<'a> {
 
     /// Reviews the outlets, and writes the files of the last step.
     fn save(&mut self, position: Position, stability: &Stability) -> Result<()> {
-        if !self.has_reviewed_outlets {
+        // While a pulsing flow turns round, fluid enters and leaves through every opening.
+        let energy =
+            |step: &StepReport| step.quantities.get("kinetic_energy").copied().unwrap_or(0.0);
+        let is_slack = || {
+            let most = self.steps.iter().map(energy).fold(0.0, f64::max);
+            self.steps.last().is_some_and(|last| last.time.is_some() && energy(last) < 0.5 * most)
+        };
+        if !self.has_reviewed_outlets && !is_slack() {
             let notes = self.flow.review_outlets(position.solutions()[0]);
             self.observer.diagnose(&notes);
             self.has_reviewed_outlets = !notes.is_empty();

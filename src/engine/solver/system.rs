@@ -312,6 +312,8 @@ pub(crate) struct Difficulty {
     pub peclet: f64,
     /// The greatest ratio of a cell's length to its height.
     pub aspect: f64,
+    /// How many times a shift outweighs the other terms across a cell.
+    pub inertia: f64,
 }
 
 /// The functions of a low-order space.

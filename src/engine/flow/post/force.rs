@@ -12,8 +12,8 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
 use crate::error::Result;
-use crate::fem::Space;
 use crate::fem::frames::{CARTESIAN, padded};
+use crate::fem::{Batch, Space};
 use crate::flow::case::condition::{Condition, Law};
 use crate::flow::case::monitor::Measure;
 use crate::flow::forms::backflow;
@@ -21,6 +21,24 @@ use crate::flow::forms::face::Face;
 use crate::flow::level::{Level, State};
 use crate::linalg::Dense;
 use crate::mesh::{Facet, Point, add_scaled, dot};
+
+/// For each batch of cells, whether it adds to the residual at some node of a monitored facet.
+pub(super) fn batches(level: &Level) -> Vec<bool> {
+    let (space, mesh) = (level.velocity(), level.mesh());
+    let monitors = level.boundaries.monitored(&level.case, Measure::Force);
+    let nodes = |cell: usize| space.nodes(cell).iter().map(|&node| space.original(node));
+    let is_monitored =
+        |facet: &&Facet| monitors.iter().any(|it| it.1.contains(&(facet.mark as usize)));
+    let touched: FxHashSet<u32> = mesh
+        .boundary
+        .iter()
+        .filter(is_monitored)
+        .flat_map(|facet| nodes(facet.cell as usize))
+        .collect();
+    let touches =
+        |batch: Batch| batch.cells.into_iter().flat_map(nodes).any(|it| touched.contains(&it));
+    Batch::all(0, mesh.len()).map(touches).collect()
+}
 
 /// The components of each force that the case asks for. `residual` is the cells' part of the
 /// momentum residual at `state`. Collective.

@@ -159,7 +159,7 @@ impl Resolution for Discretisation {
     fn difficulty(&self) -> Result<Difficulty> {
         let peclet = resolution::typical_peclet(&self.level)?;
         let aspect = *self.aspect.get_or_init(|| resolution::aspect(&self.level));
-        Ok(Difficulty { peclet, aspect })
+        Ok(Difficulty { peclet, aspect, inertia: resolution::typical_inertia(&self.level)? })
     }
 }
 

@@ -3,9 +3,11 @@
 use super::problem::Flow;
 use super::resolution;
 use crate::error::{Error, Result};
+use crate::flow::Scales;
+use crate::flow::case::pair::GradDiv;
 use crate::flow::case::values::spell_point;
 use crate::flow::law::point::VELOCITY;
-use crate::flow::level::Instant;
+use crate::flow::level::{Instant, Parameters};
 use crate::linalg::vector;
 use crate::options::parse::expression::Variables;
 use crate::solver::snes::equations::{Equations, InTime, Physics};
@@ -70,6 +72,24 @@ impl Physics for Flow {
     fn rates(&self) -> Result<[f64; 2]> {
         let shear = resolution::typical_shear(&self.level)? * self.unit();
         Ok([(0.25 * shear).clamp(0.25, 1.0), shear.max(1.0)])
+    }
+
+    /// The Schur complement is hard for waves longer than sqrt(gamma / shift), and its approximation by a
+    /// Laplacian is good only for those that span several cells. So gamma grows with the shift, in steps.
+    fn prepare(&self, shift: f64) -> Result<bool> {
+        const LENGTH: f64 = 0.1;
+        let (case, present) = (&self.level.case, self.level.leading_state().parameters);
+        if present.gamma == 0.0 || case.grad_div == GradDiv::Continuous {
+            return Ok(false);
+        }
+        let Scales { length, speed, .. } = present.scales;
+        let given = case.gamma.eval(&present.at([0.0; 3]));
+        let wanted = LENGTH * LENGTH * shift * length * speed;
+        let gamma = given * 4f64.powf((wanted / given).log(4.0).round().max(0.0));
+        if gamma != present.gamma {
+            self.level.set_parameters(Parameters { gamma, ..present })?;
+        }
+        Ok(gamma != present.gamma)
     }
 
     fn units(&self) -> Vec<f64> {

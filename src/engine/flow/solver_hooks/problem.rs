@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
@@ -10,6 +10,7 @@ use super::coarse::{CoarseFlow, OnLevel};
 use super::{diagnosis, discretisation};
 use crate::error::Result;
 use crate::fem::AssemblyMap;
+use crate::fem::tabulation::Tabulation;
 use crate::flow::case::pair::GradDiv;
 use crate::flow::case::scales::survey::Observed;
 use crate::flow::case::scales::units;
@@ -55,6 +56,9 @@ pub struct Flow {
     inflows: Vec<Inflow>,
     /// The right-hand side from the boundary, as terms of unknowns.
     load: Mutex<Vec<(usize, f64)>>,
+    /// The rule for the integrals of a solution, and the batches of cells that its forces need.
+    pub(crate) measuring: OnceLock<Tabulation>,
+    pub(crate) near_boundary: OnceLock<Vec<bool>>,
     /// The time of the solution whose results are taken, and its rate unless it is steady.
     pub(crate) moment: Mutex<(f64, Option<Vec<f64>>)>,
 }
@@ -93,6 +97,8 @@ impl Flow {
             volume,
             probes,
             load: Mutex::default(),
+            measuring: OnceLock::new(),
+            near_boundary: OnceLock::new(),
             moment: Mutex::default(),
         })
     }
@@ -195,7 +201,7 @@ impl Flow {
     pub(super) fn scaled_residual(&self, instant: Instant, x: &[f64], f: &mut [f64]) -> Result<()> {
         let level = &*self.level;
         level.with_point(instant, |state| {
-            let pressure = self.assemble(state, f);
+            let pressure = self.assemble(state, None, f);
             surface::residual(level, state, &pressure, f);
         });
         for &(i, value) in self.load.lock().iter() {
@@ -217,8 +223,14 @@ impl Flow {
     }
 
     /// The cells' part of the residual, before the rows of Dirichlet degrees of freedom are cleared.
-    /// Gives the pressure with the grad-div term in it.
-    pub(crate) fn assemble(&self, state: &State, f: &mut [f64]) -> Vec<f64> {
+    /// The momentum equation may be wanted from `only` some batches of cells. Gives the pressure with the
+    /// grad-div term in it.
+    pub(crate) fn assemble(
+        &self,
+        state: &State,
+        only: Option<&Vec<bool>>,
+        f: &mut [f64],
+    ) -> Vec<f64> {
         let level = &*self.level;
         let dim = self.level.dim();
         let rows = [VELOCITY, PRESSURE].map(|field| level.fields[field].rows.clone());
@@ -245,6 +257,9 @@ impl Flow {
             (0..f_p.len()).map(|k| state.p()[k] + gamma * f_p[k] / self.measures[k]).collect();
         level.pressure().extend(1, &augmented, &mut pressure);
         level.schedule.assemble(&self.maps[VELOCITY], dim, f_u, &|batch, out| {
+            if only.is_some_and(|wanted| !wanted[batch.index]) {
+                return;
+            }
             in_dimension!(dim, momentum::residual(level, state, &pressure, batch, out));
             if !is_discrete {
                 in_dimension!(dim, grad_div::residual(level, state, batch, out));

@@ -35,6 +35,20 @@ pub(super) fn typical_peclet(level: &Level) -> Result<f64> {
     Ok((squares / mesh.layout.total() as f64).sqrt())
 }
 
+/// By what factor the shift outweighs convection and diffusion across a cell, in the mean. Collective.
+pub(super) fn typical_inertia(level: &Level) -> Result<f64> {
+    let (state, mesh) = (level.state()?, level.mesh());
+    if state.shift <= 0.0 {
+        return Ok(0.0);
+    }
+    let rate = |cell| {
+        (1.0 + 2.0 * peclet(level, &state, cell)) * state.parameters.nu
+            / diameter(level, cell).powi(2)
+    };
+    let sum = mesh.comm().all_sum((0..mesh.owned()).map(rate).sum());
+    Ok(state.shift * mesh.layout.total() as f64 / sum)
+}
+
 /// The mean of |grad u|, weighted by itself so that fluid in uniform motion does not count. Collective.
 pub(super) fn typical_shear(level: &Level) -> Result<f64> {
     let (state, mesh, piece) = (level.state()?, level.mesh(), &level.tabulation.pieces[0]);

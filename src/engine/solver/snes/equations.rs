@@ -54,6 +54,9 @@ pub trait Physics {
     fn units(&self) -> Vec<f64>;
     /// Writes into `x` the values that the equations fix at a `time`.
     fn constrain(&self, time: f64, x: &mut [f64]) -> Result<()>;
+    /// Adapts any term that only helps the solver to Jacobians with about this `shift`. Tells whether
+    /// that has changed the equations.
+    fn prepare(&self, shift: f64) -> Result<bool>;
     /// The slowest and the fastest rate at which a disturbance of the last linearisation is likely to
     /// grow or to oscillate.
     fn rates(&self) -> Result<[f64; 2]>;

@@ -175,6 +175,9 @@ impl Ts {
         for rejections in 0.. {
             self.log.context.check(&comm)?;
             solver.is_retry = rejections > 0;
+            if let Some(norm) = solver.norm.filter(|_| self.method.adapts) {
+                norm.expect(&past.rate, size);
+            }
             let (attempt, norm, next) = match self.method.scheme.attempt(solver, past, size) {
                 Ok(attempt) => {
                     let (norm, next) = self.judge(solver, &attempt, size);
@@ -248,6 +251,7 @@ impl Ts {
             tolerances: self.adaptation.map_or(unused, |it| it.1),
             units: start::units(evolution, (past.time(), past.x()), 1.0 / past.step_size)?,
             comm: evolution.equations.jacobian().comm().clone(),
+            change: Default::default(),
         })
     }
 

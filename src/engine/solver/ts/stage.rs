@@ -114,6 +114,11 @@ impl StageSolver<'_> {
         accuracy: Option<Accuracy>,
         x: &mut [f64],
     ) -> Result<()> {
+        if let Some(physics) = self.evolution.in_time.physics()
+            && physics.prepare(shift * self.evolution.unit)?
+        {
+            self.kept.iter_mut().for_each(KeptJacobian::forget);
+        }
         if let Some(kept) = &mut self.kept {
             let guess = x.to_vec();
             let (reason, history) =

@@ -30,6 +30,8 @@ const HIGHEST_DEGREE: usize = 30;
 
 /// Above this cell Peclet number, the degree grows as its square root.
 const MILD_PECLET: f64 = 9.0;
+/// Where the mass matrix dominates, the degree falls to this share of the least.
+const LIGHTEST: f64 = 0.5;
 /// On cells this many times as long as they are high, each residual needs a polynomial of its own.
 const THIN: f64 = 30.0;
 
@@ -122,8 +124,9 @@ impl<S: Real> KspMethod<S> for Polynomial<S> {
     fn update(&mut self, it: &mut Iteration<S>) -> Result<()> {
         self.usual = match self.adaptation {
             Some((least, _)) => {
-                let Difficulty { peclet, aspect } = it.system.difficulty()?;
+                let Difficulty { peclet, aspect, inertia } = it.system.difficulty()?;
                 let degree = least as f64 * (peclet / MILD_PECLET).max(1.0).sqrt();
+                let degree = (degree / inertia.max(1.0)).max(LIGHTEST * least as f64).max(1.0);
                 (aspect < THIN || self.pace.is_none()).then_some(degree)
             }
             None => Some(f64::INFINITY),

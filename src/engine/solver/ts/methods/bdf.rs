@@ -17,9 +17,9 @@ pub(crate) const NODE: NodeType<Integrator> =
     NodeType::new("bdf", "Backward differentiation formulas", plan);
 
 fn plan(options: &mut Planner) -> Integrator {
-    let usual = if options.info().has_picard { 3 } else { 2 };
+    let usual = if options.info().has_picard { 4 } else { 2 };
     let order =
-        options.count("ts_bdf_order", usual, 1..=6, "The order; for a flow the default is 3");
+        options.count("ts_bdf_order", usual, 1..=6, "The order; for a flow the default is 4");
     let help = "Guess each solution from the earlier ones";
     let extrapolates = options.get("ts_bdf_initial_guess_extrapolate", Kind::flag(), "true", help);
     let scheme = Arc::new(Bdf { order, extrapolates });
