@@ -132,6 +132,8 @@ impl Assembly {
         let level = &*self.level;
         let dim = self.level.dim();
         let Parameters { nu, gamma, .. } = state.parameters;
+        // Without the shift beside it, a raised gamma would be too much for single precision.
+        let gamma = if self.form == Form::Viscous { state.parameters.given_gamma() } else { gamma };
         match self.form {
             Form::Momentum | Form::Picard | Form::Viscous => {
                 let derivative = if self.form == Form::Momentum {

@@ -210,7 +210,7 @@ impl Level {
         let (inertia, weight) = if weight > 0.0 { (true, weight) } else { (false, 1.0) };
         let scales = self.survey.scales(case, &self.boundaries, re, weight);
         let nu = case.variables(re).nu / weight;
-        let parameters = Parameters { re, weight, nu, gamma: 0.0, inertia, scales };
+        let parameters = Parameters { re, weight, nu, gamma: 0.0, raised: 0, inertia, scales };
         let gamma = gamma.eval(&Variables { nu, ..parameters.at([0.0; 3]) });
         let energy = scales.reported(Unit::STRESS).powi(2) * scales.volume();
         let units = [scales.momentum(), scales.schur(), scales.volume().powi(2), energy];

@@ -15,12 +15,19 @@ pub struct Parameters {
     pub weight: f64,
     pub nu: f64,
     pub gamma: f64,
+    /// How often gamma has been quadrupled for a shift.
+    pub raised: i32,
     /// Whether there is advection, and with it stabilisation.
     pub inertia: bool,
     pub scales: Scales,
 }
 
 impl Parameters {
+    /// Gamma as the options give it.
+    pub fn given_gamma(&self) -> f64 {
+        self.gamma / 4f64.powi(self.raised)
+    }
+
     /// The values that expressions see at a point.
     pub fn at(&self, point: Point) -> Variables {
         Variables {

@@ -83,13 +83,10 @@ impl Physics for Flow {
             return Ok(false);
         }
         let Scales { length, speed, .. } = present.scales;
-        let given = case.gamma.eval(&present.at([0.0; 3]));
-        let wanted = LENGTH * LENGTH * shift * length * speed;
-        let gamma = given * 4f64.powf((wanted / given).log(4.0).round().max(0.0));
-        if gamma != present.gamma {
-            self.level.set_parameters(Parameters { gamma, ..present })?;
-        }
-        Ok(gamma != present.gamma)
+        let (given, wanted) = (present.given_gamma(), LENGTH * LENGTH * shift * length * speed);
+        let raised = (wanted / given).log(4.0).round().max(0.0) as i32;
+        self.level.set_parameters(Parameters { gamma: given * 4f64.powi(raised), raised, ..present })?;
+        Ok(raised != present.raised)
     }
 
     fn units(&self) -> Vec<f64> {
