@@ -159,3 +159,35 @@ proptest! {
         }
     }
 }
+
+proptest! {
+    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..crate::common::seeded(20) })]
+
+    #[test]
+    fn any_features_give_the_steps_in_time_of_the_direct_solver(
+        setting in select(&SETTINGS),
+        units in select(&UNITS),
+        element: prop::sample::Index,
+        spec in select(&SPECS[..4]),
+        method in select(&["bdf", "cn", "dirk", "irk -ts_irk_nstages 2", "theta -ts_start steady"][..]),
+    ) {
+        let element = element.get(ELEMENTS[setting.dim - 2]);
+        let (flow, flux, _) = describe(setting, units, true);
+        let length = if setting.mesh.1.is_empty() { 1.0 } else { units[0] };
+        let step = 0.05 * length.powi(setting.dim as i32) / flux;
+        let flow = format!(
+            "{flow} -flow_element {element} --threads 1 --lenient -continuation_values 20 -ts_type {method} \
+             -ts_adapt_type none -ts_time_step {step:e} -ts_max_steps 4"
+        );
+        let line = format!("{flow} {}", if *element == "p2-p1" { "" } else { spec });
+        let ours = solve_flow(&line);
+        prop_assert_eq!(ours.status, 0, "{}\n{}", line, ours.stderr);
+        let direct = solve_flow(&format!("{flow} --spec lu -ts_simplified_newton false")).succeeds();
+        for name in ["kinetic_energy", "pressure_l2"] {
+            let error = ours.quantity(name) / direct.quantity(name) - 1.0;
+            prop_assert!(error.abs() < 1e-4, "{line}\n{name} is off by {error:e}");
+        }
+        let leak = total(&ours, "_flux") / flux;
+        prop_assert!(leak.abs() < 1e-6, "{line}\nthe fluxes add up to {leak:e}");
+    }
+}

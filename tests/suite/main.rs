@@ -66,4 +66,5 @@ mod traps;
 mod true_residual;
 mod unit;
 mod units;
+mod unsteady;
 mod writes;

@@ -85,7 +85,11 @@ impl Physics for Flow {
         let Scales { length, speed, .. } = present.scales;
         let (given, wanted) = (present.given_gamma(), LENGTH * LENGTH * shift * length * speed);
         let raised = (wanted / given).log(4.0).round().max(0.0) as i32;
-        self.level.set_parameters(Parameters { gamma: given * 4f64.powi(raised), raised, ..present })?;
+        self.level.set_parameters(Parameters {
+            gamma: given * 4f64.powi(raised),
+            raised,
+            ..present
+        })?;
         Ok(raised != present.raised)
     }
 

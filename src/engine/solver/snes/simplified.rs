@@ -14,7 +14,7 @@ use crate::solver::system::missing;
 pub(crate) type Accuracy<'a> = &'a dyn Fn(&[f64], &[f64]) -> f64;
 
 /// The share of that tolerance which the iteration may leave.
-const LEFT: f64 = 0.1;
+const LEFT: f64 = 0.5;
 /// The Jacobian is renewed once its shift is off by this share, or once a correction is more than this
 /// share of the last: with an [`Accuracy`], and for the far smaller tolerances of the nonlinear solver.
 const STALE: [f64; 2] = [0.2, 0.02];
