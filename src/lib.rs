@@ -21,6 +21,7 @@
 //! | Find some eigenvalues of A v = λ B v | [`EigenSolver`] |
 //! | Give fields, null spaces, levels, patches or other matrices | [`Problem`], [`Field`] |
 //! | Solve F(x) = 0, or follow its solution along a parameter | [`Equations`], [`NonlinearSolver`] |
+//! | Integrate F(t, x, x') = 0 in time | [`EquationsInTime`], [`Integrator`] |
 //! | Add a preconditioner that a spec can name | [`Spec::register_fn`], [`Spec::register_with`], [`Preconditioner`] |
 //! | Solve a flow, with the feature `flow` | `run_case`, `FlowSolver` |
 //! | Solve on several ranks, with the feature `mpi` | `Communicator` |
@@ -48,8 +49,9 @@ mod study;
 #[cfg(feature = "mpi")]
 pub use api::communicator::Communicator;
 pub use api::{
-    Cells, Child, EigenSolver, Eigenpair, Equations, Field, Hierarchy, LinearSolver, Matrix, Node,
-    NodeOptions, NonlinearSolver, Preconditioner, Problem, SolveOptions, Spec, Spectrum, Step,
+    Cells, Child, EigenSolver, Eigenpair, Equations, EquationsInTime, Field, Hierarchy,
+    Integration, Integrator, LinearSolver, Matrix, Node, NodeOptions, NonlinearSolver,
+    Preconditioner, Problem, SolveOptions, Spec, Spectrum, Step, TimeStep,
 };
 #[cfg(feature = "flow")]
 pub use case::{FlowFields, FlowMode, FlowSolver, FlowStep, run_case};

@@ -3,7 +3,7 @@
     result = saddlery.solve(A, b, "-ksp_type cg -pc_type gamg")
 
 `solve` and `Solver` are for linear systems, `eigs` for eigenvalues, `newton` and `continuation` for
-nonlinear equations, and `run` for the built-in Navier-Stokes solver.
+nonlinear equations, `integrate` for equations in time, and `run` for the built-in Navier-Stokes solver.
 """
 
 import importlib
@@ -16,11 +16,12 @@ if TYPE_CHECKING:
     from ._eigen import eigs
     from ._flow import FlowMode, FlowRun, run
     from ._hierarchy import Hierarchy, MeshLevel
+    from ._integrate import integrate
     from ._linear import Solver, solve
     from ._nonlinear import continuation, newton
     from ._preconditioner import PC
     from ._problem import Keywords
-    from ._results import EigenResult, NonlinearResult, Result, Step, Tree
+    from ._results import EigenResult, NonlinearResult, Result, Step, TimeResult, TimeStep, Tree
 
 __all__ = [
     "PC",
@@ -37,10 +38,13 @@ __all__ = [
     "Solver",
     "SolverWarning",
     "Step",
+    "TimeResult",
+    "TimeStep",
     "Tree",
     "__version__",
     "continuation",
     "eigs",
+    "integrate",
     "newton",
     "run",
     "solve",
@@ -49,6 +53,7 @@ __all__ = [
 _MODULES = (
     "_linear",
     "_nonlinear",
+    "_integrate",
     "_eigen",
     "_flow",
     "_preconditioner",

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-def _no_jacobian(x: Reals, _: float) -> LinearOperator:
+def no_jacobian(x: Reals, _: float) -> LinearOperator:
     def refuse(_: Reals) -> Reals:
         raise InputError(
             "`jacobian` is None, but this solver multiplies by the Jacobian; give `-snes_mf`, "
@@ -28,7 +28,7 @@ def _no_jacobian(x: Reals, _: float) -> LinearOperator:
     return LinearOperator((len(x), len(x)), refuse, dtype=np.float64)
 
 
-def _by_keyword(jacobian: Any) -> dict[str, Any]:
+def by_keyword(jacobian: Any) -> dict[str, Any]:
     # SciPy's `dok` format is a dictionary too.
     if not isinstance(jacobian, Mapping) or hasattr(jacobian, "tocsr"):
         return {"A": jacobian}
@@ -36,6 +36,16 @@ def _by_keyword(jacobian: Any) -> dict[str, Any]:
     if "A" not in jacobian:
         raise InputError("the dictionary that `jacobian` returns has no matrix under 'A'")
     return dict(jacobian)
+
+
+def describe(jacobian: Any, rows: int, keywords: Any) -> Description:
+    """The problem of a first Jacobian."""
+    first = by_keyword(jacobian)
+    named = {**(keywords.get("matrices") or {}), **(first.get("matrices") or {})}
+    description = Description(first.pop("A"), {**keywords, **first, "matrices": named})
+    if description.rows != rows:
+        raise InputError(f"the Jacobian has {description.rows} rows, and x0 has {rows}")
+    return description
 
 
 class Equations:
@@ -48,18 +58,14 @@ class Equations:
         callback: Callable[[Step, Reals], object] | None,
     ) -> None:
         self._residual, self._callback = residual, callback
-        self._jacobian = _no_jacobian if jacobian is None else jacobian
+        self._jacobian = no_jacobian if jacobian is None else jacobian
         self._steps: list[Step] = []
         self._remarks: list[tuple[bool, str]] = []
         self._tree = Tree()
 
     def solve(self, x: Reals, values: list[float], spec: Spec, keywords: Any) -> NonlinearResult:
-        first = _by_keyword(self._jacobian(x.copy(), values[0]))
-        named = {**(keywords.get("matrices") or {}), **(first.get("matrices") or {})}
-        self._description = Description(first.pop("A"), {**keywords, **first, "matrices": named})
+        self._description = describe(self._jacobian(x.copy(), values[0]), len(x), keywords)
         self._at = (x.copy(), values[0])
-        if self._description.rows != len(x):
-            raise InputError(f"the Jacobian has {self._description.rows} rows, and x0 has {len(x)}")
         sources = Sources.with_keywords([spec, {"continuation_values": values}], keywords)
         iterate = x.copy()
         try:
@@ -81,7 +87,7 @@ class Equations:
         if parameter == self._at[1] and np.array_equal(x, self._at[0]):
             return None
         self._at = (x.copy(), parameter)
-        has_grown = self._description.update(_by_keyword(self._jacobian(x, parameter)))
+        has_grown = self._description.update(by_keyword(self._jacobian(x, parameter)))
         return self._description if has_grown else None
 
     def observe(
@@ -101,7 +107,7 @@ class Equations:
         self._tree, self._remarks = Tree(tree), remarks
 
 
-def _guess(x0: ArrayLike) -> Reals:
+def start(x0: ArrayLike) -> Reals:
     x = _arrays.reals(x0, "x0")
     return _arrays.vector(x, "x0", len(x) if x.ndim else 1)
 
@@ -123,7 +129,7 @@ def newton(
     """
     derivative = None if jacobian is None else lambda x, _: jacobian(x)
     equations = Equations(lambda x, _: residual(x), derivative, None)
-    return equations.solve(_guess(x0), [1.0], spec, keywords)
+    return equations.solve(start(x0), [1.0], spec, keywords)
 
 
 def continuation(
@@ -145,4 +151,4 @@ def continuation(
     listed = _arrays.reals(values, "values").ravel().tolist()
     if not listed:
         raise InputError("values is empty")
-    return Equations(residual, jacobian, callback).solve(_guess(x0), listed, spec, keywords)
+    return Equations(residual, jacobian, callback).solve(start(x0), listed, spec, keywords)

@@ -217,3 +217,64 @@ class NonlinearResult:
         ]
         steps = table(["parameter", "reason", "Newton", "Krylov", "residual"], rows)
         return f"<p>{html.escape(repr(self)[1:-1])}</p>{steps}{_details(self.tree, self.remarks)}"
+
+
+@dataclass(frozen=True)
+class TimeStep:
+    """One accepted step in time."""
+
+    number: int
+    """The steps so far, with this one."""
+    time: float
+    """The time at its end."""
+    size: float
+    rejections: int
+    """The attempts before it, whose error was too large or whose solve failed."""
+    krylov: list[int]
+    """The linear iterations in each Newton step of its solves."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeResult:
+    """The end of an integration in time. After a failure, all is that of the last accepted step."""
+
+    x: Reals
+    times: Reals
+    """The start, and the end of each accepted step."""
+    reason: str
+    """`CONVERGED_TIME`, `CONVERGED_ITS` at `-ts_max_steps`, or `CONVERGED_USER` from the callback."""
+    rejections: int
+    """The attempts that were not accepted."""
+    newton: int
+    """The Newton steps."""
+    krylov: int
+    """The linear iterations."""
+    remarks: list[str]
+    tree: Tree
+    log: Log | None = None
+    """With `-log_view`, the work of each node."""
+
+    @property
+    def converged(self) -> bool:
+        return self.reason.startswith("CONVERGED")
+
+    @property
+    def time(self) -> float:
+        """The time of `x`."""
+        return float(self.times[-1])
+
+    @property
+    def steps(self) -> int:
+        """The accepted steps."""
+        return len(self.times) - 1
+
+    def __repr__(self) -> str:
+        return (
+            f"<TimeResult: {self.reason} at time {self.time:g} after {self.steps} steps and "
+            f"{self.rejections} rejections, {len(self.x)} unknowns>"
+        )
+
+    def _repr_html_(self) -> str:
+        row = [self.reason, f"{self.time:g}", self.steps, self.rejections, self.newton, self.krylov]
+        summary = table(["reason", "time", "steps", "rejections", "Newton", "Krylov"], [row])
+        return summary + _details(self.tree, self.remarks)

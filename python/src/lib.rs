@@ -4,6 +4,7 @@
 mod bridge;
 mod eigen;
 mod flow;
+mod integrate;
 mod linear;
 mod nonlinear;
 mod problem;
@@ -28,5 +29,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<eigen::Eigen>()?;
     module.add_class::<flow::Flow>()?;
     module.add_function(wrap_pyfunction!(nonlinear::continuation, module)?)?;
+    module.add_function(wrap_pyfunction!(integrate::initial_time, module)?)?;
+    module.add_function(wrap_pyfunction!(integrate::integrate, module)?)?;
     module.add_function(wrap_pyfunction!(command, module)?)
 }

@@ -2,16 +2,18 @@
 
 #![cfg(feature = "mpi")]
 
+use std::ops::ControlFlow::{Break, Continue};
 use std::ops::Range;
 
 use saddlery::mpi::topology::{Color, SimpleCommunicator};
 use saddlery::mpi::traits::{Communicator as _, CommunicatorCollectives as _};
 use saddlery::{
-    Communicator, EigenSolver, Equations, Field, LinearSolver, Matrix, NonlinearSolver, Problem,
-    Result, Spec,
+    Communicator, EigenSolver, Equations, Field, Integrator, LinearSolver, Matrix, NonlinearSolver,
+    Problem, Result, Spec,
 };
 
 use crate::common::{Entry, launcher, neumann, stokes, truss};
+use crate::time_steps::{Heat, mode};
 
 /// Runs the body of the calling test on three ranks.
 fn on_three_ranks(body: impl FnOnce(&SimpleCommunicator)) {
@@ -220,6 +222,32 @@ fn eigenvalues_do_not_depend_on_the_share_of_each_rank() {
         }
         for wrong in [own("membrane"), crate::slepc::matrix("mass")] {
             assert!(EigenSolver::new(&own("string"), Some(&wrong), &Spec::default()).is_err());
+        }
+    });
+}
+
+#[test]
+fn steps_in_time_are_those_of_one_rank_and_any_rank_stops_them() {
+    on_three_ranks(|world| {
+        let alone = world.split_by_color(Color::with_value(world.rank())).unwrap();
+        let (entries, exact) = (neumann(12, 0.0), mode(12, 10.0));
+        for method in
+            ["bdf -pc_type jacobi", "dirk -pc_type lu", "irk -ts_irk_type radau -pc_type gamg"]
+        {
+            let spec =
+                Spec::new(&format!("-ts_max_time 10 -ksp_rtol 1e-10 -ts_type {method}")).unwrap();
+            let [one, three] = [&alone, world].map(|group| {
+                let (ranks, rows) = (Communicator::new(group), share(144, group));
+                let matrix = || local(&ranks, rows.clone(), rows.len(), &entries).unwrap();
+                let (heat, mut x) = (Heat(matrix()), mode(12, 0.0)[rows.clone()].to_vec());
+                let mut integrator = Integrator::new(matrix(), &spec).unwrap();
+                let end = integrator.solve(&heat, &mut x, |_, _| Ok(Continue(()))).unwrap();
+                assert!(x.iter().zip(&exact[rows]).all(|(x, exact)| (x - exact).abs() < 3e-3));
+                let flow = if group.rank() == group.size() - 1 { Break(()) } else { Continue(()) };
+                assert_eq!(integrator.solve(&heat, &mut x, |_, _| Ok(flow)).unwrap().steps, 1);
+                (end.steps, end.rejections)
+            });
+            assert_eq!(one, three, "{method}");
         }
     });
 }

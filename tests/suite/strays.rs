@@ -9,8 +9,7 @@ fn view(options: &str) -> Run {
 
 #[test]
 fn lenient_makes_a_warning_of_what_nothing_reads() {
-    for stray in
-        ["-ksp_rtoll 1e-3", "-ts_type beuler", "-my_flag", "-fieldsplit_0_ksp_type nonsense"]
+    for stray in ["-ksp_rtoll 1e-3", "-tao_type nls", "-my_flag", "-fieldsplit_0_ksp_type nonsense"]
     {
         assert_eq!(view(stray).status, 2, "{stray}");
         view(&format!("{stray} --lenient")).ends_with(0, &["warning"]);

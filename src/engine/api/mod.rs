@@ -3,6 +3,8 @@
 #[cfg(feature = "mpi")]
 pub mod communicator;
 pub mod eigen;
+pub(crate) mod integrator;
+mod jacobian;
 pub mod linear;
 pub mod matrix;
 pub(crate) mod node;
@@ -14,6 +16,7 @@ pub(crate) mod review;
 pub mod spec;
 
 pub use eigen::{EigenSolver, Eigenpair, Spectrum};
+pub use integrator::{EquationsInTime, Integration, Integrator, TimeStep};
 pub use linear::LinearSolver;
 pub use linear::variants::SolveOptions;
 pub use matrix::Matrix;

@@ -1,11 +1,11 @@
 //! Continuation and Newton's method on a user's own equations.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::fmt;
-use std::sync::Arc;
 
+use super::jacobian::{Jacobian, Lent};
 use super::matrix::{Matrix, check_length};
-use super::problem::builder::{Given, Problem};
+use super::problem::builder::Problem;
 use super::problem::system::Structure;
 use super::spec::Spec;
 use crate::error::{Error, Reason, Result};
@@ -92,12 +92,9 @@ pub struct Step {
 /// # Ok::<(), saddlery::Error>(())
 /// ```
 pub struct NonlinearSolver {
-    /// What it was made from, to be set up again if a pattern grows.
-    problem: Problem,
     spec: Spec,
     continuation: Continuation,
-    jacobian: Matrix,
-    system: System,
+    jacobian: Jacobian,
     diagnostics: Vec<Diagnostic>,
     fallbacks: Fallbacks,
     tree: String,
@@ -139,19 +136,13 @@ impl NonlinearSolver {
     /// # Errors
     /// As for [`Self::new`], or [`Error::Input`] if the parts of the problem do not fit.
     pub fn for_problem(problem: &Problem, spec: &Spec) -> Result<Self> {
-        let (given, problem) = (problem.clone(), problem.checked()?);
-        let planned = spec.plan(&ROOT, &problem)?;
+        let checked = problem.checked()?;
+        let planned = spec.plan(&ROOT, &checked)?;
         let (structure, continuation) = planned.plan;
-        let jacobian = match problem.assembled().or(problem.pmat.as_ref()) {
-            Some(matrix) => Matrix(matrix.clone()),
-            None => Matrix::from_triplets(problem.rows(), [])?,
-        };
         Ok(Self {
-            problem: given,
             spec: spec.clone(),
             continuation,
-            jacobian,
-            system: structure.system(&problem)?,
+            jacobian: Jacobian::new(problem, &checked, &structure)?,
             diagnostics: planned.diagnostics,
             fallbacks: Fallbacks::new(&planned.logs),
             tree: planned.tree.to_text(0, false),
@@ -175,14 +166,13 @@ impl NonlinearSolver {
         x: &mut [f64],
         mut observe: impl FnMut(&Step, &[f64]) -> Result<()>,
     ) -> Result<Vec<Step>> {
-        self.system.comm().sync_error(check_length("the guess", x, self.system.layout.owned()))?;
+        let comm = self.jacobian.system.comm().clone();
+        comm.sync_error(check_length("the guess", x, self.jacobian.system.layout.owned()))?;
         let mut steps = Vec::new();
         // A solver that has been set up afresh goes on from the last solution.
         let (mut reached, mut solution) = (ContinuationState::default(), x.to_vec());
         let result = loop {
-            let (jacobian, grown) = (RefCell::new(self.jacobian.handle()), Cell::new(None));
-            let bound =
-                Bound { equations, parameter: Cell::new(1.0), jacobian, solver: self, grown };
+            let bound = Bound { equations, parameter: Cell::new(1.0), lent: self.jacobian.lend() };
             let result =
                 self.continuation.resume(&bound, x, reached.clone(), &mut |step, x, state| {
                     reached = state.clone();
@@ -190,19 +180,15 @@ impl NonlinearSolver {
                     let snes::equations::History { krylov, residuals } = step.history.clone();
                     let (parameter, reason, is_fold) = (step.parameter, step.reason, step.is_fold);
                     steps.push(Step { parameter, reason, krylov, residuals, is_fold });
-                    self.system.comm().sync_error(observe(&steps[steps.len() - 1], x))
+                    comm.sync_error(observe(&steps[steps.len() - 1], x))
                 });
-            let Some(problem) = bound.grown.take() else { break result };
+            let Some(problem) = bound.lent.grown.take() else { break result };
             x.copy_from_slice(&solution);
             let fresh = Self::for_problem(&problem, &self.spec)?;
-            self.system.comm().sync_error(check_length(
-                "the guess",
-                x,
-                fresh.system.layout.owned(),
-            ))?;
+            comm.sync_error(check_length("the guess", x, fresh.jacobian.system.layout.owned()))?;
             *self = Self { diagnostics: std::mem::take(&mut self.diagnostics), ..fresh };
         };
-        self.diagnostics.extend(self.fallbacks.notes(self.system.comm()));
+        self.diagnostics.extend(self.fallbacks.notes(&comm));
         result.map(|()| steps)
     }
 
@@ -214,7 +200,9 @@ impl NonlinearSolver {
 
 impl fmt::Debug for NonlinearSolver {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.debug_struct("NonlinearSolver").field("jacobian", &self.jacobian).finish_non_exhaustive()
+        f.debug_struct("NonlinearSolver")
+            .field("jacobian", &self.jacobian.matrix)
+            .finish_non_exhaustive()
     }
 }
 
@@ -222,51 +210,25 @@ impl fmt::Debug for NonlinearSolver {
 struct Bound<'a> {
     equations: &'a dyn Equations,
     parameter: Cell<f64>,
-    jacobian: RefCell<Matrix>,
-    solver: &'a NonlinearSolver,
-    /// The problem that has outgrown the solver, and so has ended its run.
-    grown: Cell<Option<Problem>>,
-}
-
-impl Bound<'_> {
-    /// The solver's problem, with another matrix in the place of the Jacobian's.
-    fn with_jacobian(&self, jacobian: Matrix) -> Result<Problem> {
-        let mut problem = self.solver.problem.clone();
-        let is_old = |matrix: &Arc<_>| Arc::ptr_eq(matrix, &self.solver.jacobian.0);
-        if problem.pmat.as_ref().is_some_and(is_old) {
-            problem = problem.pmat(&jacobian);
-        }
-        if problem.assembled().is_some() {
-            problem.operator = Given::Matrix(jacobian.0);
-        } else if problem.pmat.is_none() {
-            return Err(Error::input("the problem has no matrix for the Jacobian's entries"));
-        }
-        Ok(problem)
-    }
+    lent: Lent<'a>,
 }
 
 impl snes::equations::Equations for Bound<'_> {
     fn jacobian(&self) -> System {
-        self.solver.system.clone()
+        self.lent.jacobian.system.clone()
     }
 
     fn residual(&self, x: &[f64], f: &mut [f64]) -> Result<()> {
-        self.solver.system.comm().sync_error(self.equations.residual(self.parameter.get(), x, f))
+        self.lent.jacobian.system.comm().sync_error(self.equations.residual(
+            self.parameter.get(),
+            x,
+            f,
+        ))
     }
 
     fn linearise(&self, x: &[f64]) -> Result<()> {
-        let mut jacobian = self.jacobian.borrow_mut();
-        let linearised = self.equations.linearise_problem(self.parameter.get(), x, &mut jacobian);
-        let mut grown = self.solver.system.comm().sync_error(linearised)?;
-        // A matrix that was replaced whole is not the one that the tree is bound to.
-        let mut own = self.solver.jacobian.handle();
-        if grown.is_none() && !Arc::ptr_eq(&jacobian.0, &own.0) && own.assign(&jacobian)? {
-            grown = Some(self.with_jacobian(own)?);
-        }
-        // No node recovers from an interruption, so it ends the run.
-        let result = if grown.is_some() { Err(Error::Interrupted) } else { Ok(()) };
-        self.grown.set(grown);
-        result
+        self.lent
+            .linearise(|matrix| self.equations.linearise_problem(self.parameter.get(), x, matrix))
     }
 }
 

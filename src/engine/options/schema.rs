@@ -150,7 +150,7 @@ impl Schema {
         let is_named = |key: &str| {
             let owner = match key.split('_').next() {
                 Some("bv" | "ds" | "rg") => Some("eps"),
-                word => word.filter(|word| ["snes", "ksp", "eps", "st"].contains(word)),
+                word => word.filter(|word| ["snes", "ksp", "eps", "st", "ts"].contains(word)),
             };
             tails
                 .iter()

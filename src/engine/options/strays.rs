@@ -43,13 +43,16 @@ pub(super) fn identify(name: &str, tree: &Tree, schema: &Schema) -> Stray {
     Stray::Unread(format!("unknown option `-{name}`"), advice)
 }
 
-/// An option of an eigenvalue solver that is given to a linear one, or the reverse.
+/// An option of an eigenvalue solver or of steps in time that is given to another solver, or the reverse.
 fn of_other_problem(name: &str, tree: &Tree, schema: &Schema) -> Option<Stray> {
     let root = tree.0[0].role;
-    let takes_eigenvalues = schema.tails(root, name).iter().any(|tail| tail.0 == "eps");
-    let (message, advice) = if !takes_eigenvalues
-        && (name.starts_with("eps_") || name.starts_with("st_"))
-    {
+    let takes = |role| schema.tails(root, name).iter().any(|tail| tail.0 == role);
+    let (message, advice) = if name.starts_with("ts_") && !takes("ts") {
+        (
+            format!("`-{name}` is for steps in time, and this problem takes none"),
+            "use `saddlery.integrate` in Python or `Integrator` in Rust".to_owned(),
+        )
+    } else if !takes("eps") && (name.starts_with("eps_") || name.starts_with("st_")) {
         (
             format!("`-{name}` is for an eigenvalue solver, and this problem has none"),
             "use `saddlery eigsolve`, `saddlery.eigs` in Python or `EigenSolver` in Rust"

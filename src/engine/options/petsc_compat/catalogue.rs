@@ -24,6 +24,15 @@ const UNLISTED: &str = "help log_view options_left options_view pc_python_type p
                         pc_patch_exclude_subspaces pc_patch_local_type \
                         pc_patch_partition_of_unity pc_patch_symmetrise_sweep pc_patch_vanka_dim";
 
+/// The options of PETSc's TS that nodes declare.
+const OF_TS: &str = "ts_type ts_init_time ts_max_time ts_max_steps ts_time_step ts_exact_final_time \
+                     ts_rtol ts_atol ts_max_step_rejections ts_max_snes_failures ts_monitor ts_view \
+                     ts_adapt_type ts_adapt_safety ts_adapt_reject_safety ts_adapt_clip \
+                     ts_adapt_dt_min ts_adapt_dt_max ts_adapt_scale_solve_failed ts_adapt_wnormtype \
+                     ts_adapt_monitor ts_bdf_order ts_bdf_initial_guess_extrapolate ts_dirk_type \
+                     ts_irk_type ts_irk_nstages ts_theta_theta ts_theta_endpoint \
+                     ts_theta_initial_guess_extrapolate";
+
 /// The options of SLEPc that nodes declare.
 const OF_SLEPC: &str = "eps_type eps_nev eps_ncv eps_target eps_tol eps_max_it eps_conv_rel eps_conv_abs \
                         eps_largest_magnitude eps_smallest_magnitude eps_largest_real eps_smallest_real \
@@ -35,7 +44,7 @@ const OF_SLEPC: &str = "eps_type eps_nev eps_ncv eps_target eps_tol eps_max_it e
 /// Whether PETSc or SLEPc has the option that a node declares as `key`, which may begin with a prefix.
 pub(crate) fn has_counterpart(key: &str) -> bool {
     let mut tails = key.match_indices('_').map(|(at, _)| &key[at + 1..]);
-    let mut others = [UNLISTED, OF_SLEPC].into_iter().flat_map(str::split_whitespace);
+    let mut others = [UNLISTED, OF_TS, OF_SLEPC].into_iter().flat_map(str::split_whitespace);
     has(key) || others.any(|name| name == key) || tails.any(has)
 }
 
@@ -55,7 +64,7 @@ pub(crate) fn lacking_owner(name: &str) -> Option<&'static str> {
         let role = key.strip_suffix("type").filter(|_| !matches!(fate, Fate::Spells(_)))?;
         let rest = name
             .strip_prefix(role)
-            .filter(|_| matches!(role, "snes_" | "ksp_" | "pc_" | "eps_" | "st_"))?;
+            .filter(|_| matches!(role, "snes_" | "ksp_" | "pc_" | "eps_" | "st_" | "ts_"))?;
         types
             .split_whitespace()
             .find(|kind| rest.strip_prefix(kind).is_some_and(|it| it.starts_with('_')))

@@ -264,6 +264,46 @@ pub(crate) const ROWS: &[PetscName] = &[
         "no matrix is formed by differences; `-snes_mf_operator` multiplies by them",
     ),
 
+    // Steps in time.
+    warned("true", "ts_error_if_step_fails", "a step that cannot be taken is always an error"),
+    warned("nonlinear", "ts_problem_type", "for one linear solve in each stage, give `-snes_type ksponly`"),
+    idle("ts_equation_type", "the equations are always implicit, and their Jacobian shows the algebraic unknowns"),
+    only("false", "ts_adapt_always_accept", "for steps that are never rejected, give `-ts_adapt_type none`"),
+    warned("0", "ts_adapt_time_step_increase_delay", "a step may grow again at once after a failed solve"),
+    warned("-1", "ts_adapt_max_ignore", "small unknowns count in the error too; see `-ts_atol`"),
+    idle(
+        "ts_adapt_dsp_<name> ts_adapt_glee_<name> ts_adapt_history_<name> ts_use_splitrhsfunction",
+        "as in PETSc, the controllers and the methods that are here do not read them",
+    ),
+    tuning("true", "ts_arkimex_initial_guess_extrapolate", "dirk always extrapolates its guesses"),
+    lacking("ts_time_span ts_eval_times ts_run_steps", "give `-ts_max_time` or `-ts_max_steps`; a program sees every step"),
+    only(
+        "false",
+        "ts_save_trajectory ts_trajectory_<name> ts_adjoint_<name>",
+        "no steps are stored, and there is no adjoint; a program sees every step, and a flow has `-ts_output_interval`",
+    ),
+    only(
+        "false",
+        "ts_fd_color ts_rhs_jacobian_test_<name> ts_convergence_estimate",
+        "no matrix is formed by differences; `-snes_mf_operator` multiplies by them",
+    ),
+    lacking("ts_event_<name>", "events are not located; a program can stop the run after any step"),
+    idle("ts_monitor_cancel", "it cancels the monitors that a program has set in code"),
+    lacking(
+        "ts_monitor_solution ts_monitor_solution_<name> ts_view_solution",
+        "a program sees the solution of every step, and a flow writes it at `-ts_output_interval`",
+    ),
+    lacking(
+        "ts_monitor_python ts_monitor_lg_<name> ts_monitor_draw_<name> ts_monitor_sp_<name> \
+         ts_monitor_hg_<name> ts_monitor_dmda_ray ts_dmswarm_<name>",
+        "nothing is drawn or imported; `-ts_monitor` and `-ts_adapt_monitor` print the steps",
+    ),
+    idle(
+        "ts_monitor_extreme ts_monitor_envelope ts_monitor_error ts_monitor_wall_clock_time \
+         ts_monitor_interval ts_monitor_frequency",
+        "that diagnostic is not printed; `-ts_monitor` prints every step",
+    ),
+
     // SLEPc.
     tuning("", "eps_mpd", "the projected problem has the size `-eps_ncv`"),
     tuning("false", "eps_krylovschur_locking", "converged vectors stay in the projected problem"),

@@ -88,6 +88,18 @@ pub(crate) const ROWS: &[(&str, &str, Fate)] = &[
     ("eps_type", "power subspace lapack scalapack elpa elemental", Lacking("krylovschur")),
     ("eps_type", "gd jd lobpcg rqcg blopex primme ciss feast evsl chase lyapii", Lacking("krylovschur -st_type sinvert")),
     ("st_type", "precond filter shell", Lacking("sinvert")),
+    ("ts_max_steps", UNLIMITED, Spells("2147483647")),
+    ("ts_type", "euler", Lacking("beuler")),
+    ("ts_type", "rk ssp mprk arkimex rosw eimex glee glle python", Lacking("dirk")),
+    ("ts_type", "sundials mimex", Lacking("bdf")),
+    ("ts_type", "alpha alpha2 discgrad", Lacking("theta")),
+    ("ts_type", "basicsymplectic", Lacking("irk -ts_irk_type gauss")),
+    ("ts_type", "radau5", Lacking("irk -ts_irk_type radau")),
+    ("ts_type", "pseudo", Lacking("beuler -ts_adapt_type basic")),
+    ("ts_adapt_type", "dsp glee cfl history", Lacking("basic")),
+    ("ts_exact_final_time", "interpolate", Lacking("matchstep")),
+    ("ts_dirk_type", "s212 es122sal", Lacking("es213sal")),
+    ("ts_dirk_type", "es325sal 657a es648sa 658a s659a 7510sal es7510sa 759a s7511sal 8614a 8616sal es8516sal", Lacking("es324sal")),
 ];
 
 /// The flags that PETSc lets name a viewer have one of these in their names.
@@ -117,7 +129,7 @@ pub(crate) fn understand(
         Err(error) => error,
     };
     let is_petscs =
-        ["snes_", "ksp_", "pc_", "mat_", "eps_"].iter().any(|start| key.starts_with(start));
+        ["snes_", "ksp_", "pc_", "mat_", "eps_", "ts_"].iter().any(|start| key.starts_with(start));
     let is_number =
         || ["1", "0.5", "2"].into_iter().any(|it| parse(Some(it)).is_ok()) && parse(None).is_err();
     if value::is_default(text) && is_petscs && is_number() && !key.ends_with("_fields") {

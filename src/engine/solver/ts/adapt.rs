@@ -15,7 +15,7 @@ pub(super) struct Controller {
 
 impl Controller {
     /// For a flow a step may only double, since its methods have a long memory.
-    pub fn read(options: &mut Planner, is_flow: bool) -> Self {
+    pub fn read(options: &mut Planner, is_flow: bool, grows_slowly: bool) -> Self {
         let safety = options.real(
             "ts_adapt_safety",
             0.9,
@@ -24,9 +24,15 @@ impl Controller {
         );
         let help = "Multiplies it again after a second rejection in a row";
         let reject_safety = options.real("ts_adapt_reject_safety", 0.5, 0.01..=1.0, help);
-        let help = "The least and the greatest ratio of a step to the last; for a flow 0.1,2";
-        let usual = if is_flow { "0.1,2" } else { "0.1,10" };
+        let help =
+            "The least and the greatest ratio of a step to the last; for bdf and for a flow 0.1,2";
+        let usual = if is_flow || grows_slowly { "0.1,2" } else { "0.1,10" };
         let clip = match options.get("ts_adapt_clip", Kind::real(0.0..).list(), usual, help)[..] {
+            [least, most] if 0.0 < least && least < 1.0 && most > 2.0 && grows_slowly => {
+                options
+                    .warn("ts_adapt_clip", "as in PETSc, a step of bdf is at most twice the last");
+                [least, 2.0]
+            }
             [least, most] if 0.0 < least && least < 1.0 && most >= 1.0 => [least, most],
             _ => {
                 options.refuse(

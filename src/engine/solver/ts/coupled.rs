@@ -7,6 +7,7 @@ use crate::linalg::matrix::staged::Coupling;
 use crate::linalg::{Dense, Matrix, Nest, Operator, vector};
 use crate::solver::System;
 use crate::solver::staged::{Staged, Stages};
+use crate::solver::system::missing;
 
 /// Its methods are collective.
 #[derive(Clone)]
@@ -24,7 +25,11 @@ impl Coupled {
         let mass = if jacobian.capabilities.mass.is_some() {
             jacobian.mass()?
         } else {
-            let own = jacobian.stored()?;
+            let own = jacobian
+                .operators
+                .amat_entries()
+                .ok_or_else(|| missing("entries of the Jacobian"))?
+                .merged();
             let zeros = vec![0.0; own.pattern().entries() * own.block().0 * own.block().1];
             let mass = Matrix::new(own.pattern().clone(), own.block(), zeros);
             difference = Some([own, mass.clone()]);

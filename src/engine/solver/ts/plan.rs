@@ -100,7 +100,8 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Ts> {
         options.refuse("ts_adapt_type", "steps that do not adapt need `-ts_time_step`");
     }
     let adaptation = options.when(adapts, "the steps adapt", |options| {
-        (Controller::read(options, is_flow), read_tolerances(options, is_flow))
+        let grows_slowly = typed.as_ref().is_some_and(|(method, _)| method.grows_slowly);
+        (Controller::read(options, is_flow, grows_slowly), read_tolerances(options, is_flow))
     });
     let help = "Fail once a step has been rejected so many times";
     let most_rejections = options.get("ts_max_step_rejections|ts_max_reject", limit(), "10", help);

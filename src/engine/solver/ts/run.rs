@@ -29,6 +29,8 @@ const SUDDEN: f64 = 0.02;
 const OUTPUTS: usize = 20;
 /// Times that differ by this share of a step are one.
 const SAME: f64 = 1e-7;
+/// A step that is this share of the time is not tried again.
+const RESOLUTION: f64 = 1e-13;
 
 /// One accepted step.
 pub struct TimeStep {
@@ -41,6 +43,17 @@ pub struct TimeStep {
     pub seconds: f64,
     /// Whether its fields are to be written. A run that resumes from here takes the same steps.
     pub is_output: bool,
+}
+
+/// What a run that has been cut short needs beside its past, to go on as if it had not.
+#[derive(Default)]
+pub(crate) struct Underway {
+    /// The steps that had been taken when the monitor's turn last came.
+    announced: Option<usize>,
+    /// The failed solves in all.
+    failures: usize,
+    /// The rejections of the step under way, if it has had any, and its next size.
+    retry: Option<(usize, f64)>,
 }
 
 /// Receives each accepted step, and the past that ends with it.
@@ -95,6 +108,17 @@ impl Ts {
         past: &mut Past,
         accept: &mut TimeObserver,
     ) -> Result<()> {
+        self.resume(equations, past, &mut Underway::default(), accept)
+    }
+
+    /// The same for a run that may be `underway`, with equations whose Jacobian has been replaced.
+    pub(crate) fn resume(
+        &self,
+        equations: &dyn Equations,
+        past: &mut Past,
+        underway: &mut Underway,
+        accept: &mut TimeObserver,
+    ) -> Result<()> {
         let (evolution, jacobian) = (evolution(equations)?, equations.jacobian());
         if self.has_arrived(past) {
             return Ok(());
@@ -106,12 +130,12 @@ impl Ts {
                 Coupled::new(&jacobian, self.method.coupled)
             });
             let mut solver = self.solver(evolution, coupled.transpose()?, norm.as_ref())?;
-            if let (None, Some(size)) = (self.adaptation, self.step_size) {
+            if let (None, None, Some(size)) = (self.adaptation, underway.announced, self.step_size)
+            {
                 past.step_size = size;
             }
-            let mut failures = 0;
             loop {
-                if self.monitor {
+                if underway.announced.replace(past.steps) != Some(past.steps) && self.monitor {
                     let [size, time] = [self.next_size(past), past.time()].map(|it| rounded(it, 6));
                     self.log.print(
                         jacobian.comm(),
@@ -122,7 +146,7 @@ impl Ts {
                     return Ok(());
                 }
                 let before = self.outputs(past);
-                let mut step = self.step(&mut solver, past, &mut failures).map_err(|error| {
+                let mut step = self.step(&mut solver, past, underway).map_err(|error| {
                     error.in_part(format_args!("the step from time {}", rounded(past.time(), 7)))
                 })?;
                 step.is_output =
@@ -168,11 +192,19 @@ impl Ts {
         &self,
         solver: &mut StageSolver,
         past: &mut Past,
-        failures: &mut usize,
+        Underway { failures, retry, .. }: &mut Underway,
     ) -> Result<TimeStep> {
         let (began, comm) = (Instant::now(), solver.evolution.equations.jacobian().comm().clone());
-        let (stop, mut size) = (self.next_stop(past), self.next_size(past));
-        for rejections in 0.. {
+        let (stop, (first, mut size)) =
+            (self.next_stop(past), retry.unwrap_or((0, self.next_size(past))));
+        if past.step_size <= 0.01 * RESOLUTION * past.time().abs() {
+            let detail = format!(
+                "a step of {} is lost in the rounding of the time; the solution may blow up or jump here",
+                rounded(past.step_size, 3)
+            );
+            return Err(Error::failed(Reason::DivergedMaxIt, detail));
+        }
+        for rejections in first.. {
             self.log.context.check(&comm)?;
             solver.is_retry = rejections > 0;
             let (attempt, norm, next) = match self.method.scheme.attempt(solver, past, size) {
@@ -192,13 +224,14 @@ impl Ts {
             }
             *failures += usize::from(attempt.is_err());
             let shortest =
-                self.adaptation.map_or(0.0, |it| it.0.shortest).max(1e-13 * past.time().abs());
+                self.adaptation.map_or(0.0, |it| it.0.shortest).max(RESOLUTION * past.time().abs());
             let is_stuck = rejections >= self.most_rejections || size <= shortest;
             match attempt {
                 Ok(Attempt { mut points, rate, earlier, .. }) if norm <= 1.0 => {
                     if (stop - points[0].0).abs() <= SAME * size {
                         points[0].0 = stop;
                     }
+                    *retry = None;
                     past.points.splice(..0, points);
                     past.points.extend(earlier);
                     past.points.truncate(self.method.memory);
@@ -225,7 +258,7 @@ impl Ts {
                     );
                     return Err(Error::failed(Reason::DivergedMaxIt, detail));
                 }
-                _ => size = next,
+                _ => (size, *retry) = (next, Some((rejections + 1, next))),
             }
         }
         unreachable!("the rejections are bounded, or the size is")

@@ -34,4 +34,6 @@ pub(crate) struct Integrator {
     pub needs_rate: bool,
     /// Whether PETSc adapts its steps by default.
     pub adapts: bool,
+    /// Whether it is stable only if a step is at most twice the last.
+    pub grows_slowly: bool,
 }

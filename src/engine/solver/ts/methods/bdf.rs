@@ -30,6 +30,7 @@ fn plan(options: &mut Planner) -> Integrator {
         is_staged: false,
         needs_rate: false,
         adapts: true,
+        grows_slowly: true,
     }
 }
 

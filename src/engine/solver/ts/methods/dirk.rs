@@ -1,7 +1,7 @@
 //! Diagonally implicit Runge-Kutta methods. Those here are L-stable, their first stage is explicit, and
 //! their last is the solution. So they keep constraints, and their stages are of order two.
 //!
-//! Kennedy and Carpenter, NASA/TM-2016-219173.
+//! They are TR-BDF2 with Hosea and Shampine's estimate of the error, and Kvaerno's method of order 3.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::sync::Arc;
@@ -20,7 +20,15 @@ fn plan(options: &mut Planner) -> Integrator {
     let types = [("es213sal", second_order as fn() -> Dirk), ("es324sal", third_order)];
     let help = "The method of order 2 with two implicit stages, or that of order 3 with three";
     let scheme = Arc::new(options.choice("ts_dirk_type", &types, help)());
-    Integrator { scheme, memory: 2, coupled: 1, is_staged: false, needs_rate: true, adapts: true }
+    Integrator {
+        scheme,
+        memory: 2,
+        coupled: 1,
+        is_staged: false,
+        needs_rate: true,
+        adapts: true,
+        grows_slowly: false,
+    }
 }
 
 struct Dirk {
@@ -29,31 +37,24 @@ struct Dirk {
     gamma: f64,
     /// Each implicit stage's weights of the stages before it.
     rows: Vec<Vec<f64>>,
-    /// The weights of the method of one order less.
+    /// The weights of a method of another order, whose difference from this one is the error.
     embedded: Vec<f64>,
 }
 
 fn second_order() -> Dirk {
-    let g = 1.0 - FRAC_1_SQRT_2;
-    let second = g * (-2.0 + 7.0 * g - 5.0 * g * g + 4.0 * g.powi(3)) / (2.0 * (2.0 * g - 1.0));
-    let third = -2.0 * g * g * (1.0 - g + g * g) / (2.0 * g - 1.0);
-    let rows = vec![vec![g], vec![FRAC_1_SQRT_2 / 2.0; 2]];
-    Dirk { order: 2, gamma: g, rows, embedded: vec![1.0 - second - third, second, third] }
+    let (g, w) = (1.0 - FRAC_1_SQRT_2, FRAC_1_SQRT_2 / 2.0);
+    let embedded = vec![(1.0 - w) / 3.0, w + 1.0 / 3.0, g / 3.0];
+    Dirk { order: 2, gamma: g, rows: vec![vec![g], vec![w; 2]], embedded }
 }
 
+/// Its last two stages are both at the end of the step, where the first of them is of order 2.
 fn third_order() -> Dirk {
-    let (g, c) = (0.435_866_521_508_459, 0.6);
-    let a = c * (c - 2.0 * g) / (4.0 * g);
-    let second = (-2.0 + 3.0 * c + 6.0 * g * (1.0 - c)) / (12.0 * g * (c - 2.0 * g));
-    let third = (1.0 - 6.0 * g + 6.0 * g * g) / (3.0 * c * (c - 2.0 * g));
-    let rows = vec![vec![g], vec![c - a - g, a], vec![1.0 - second - third - g, second, third]];
-    let embedded = vec![
-        2_756_255_671_327.0 / 12_835_298_489_170.0,
-        -10_771_552_573_575.0 / 22_201_958_757_719.0,
-        9_247_589_265_047.0 / 10_645_013_368_117.0,
-        2_193_209_047_091.0 / 5_459_859_503_100.0,
-    ];
-    Dirk { order: 3, gamma: g, rows, embedded }
+    let g = 0.435_866_521_508_459;
+    let rest = 1.0 - 2.0 * g;
+    let a = rest / (4.0 * g);
+    let (second, third) = (1.0 / (12.0 * g * rest), (1.0 - 6.0 * g * (1.0 - g)) / (3.0 * rest));
+    let rows = vec![vec![g], vec![1.0 - a - g, a], vec![1.0 - second - third - g, second, third]];
+    Dirk { order: 3, gamma: g, rows, embedded: vec![1.0 - a - g, a, g] }
 }
 
 impl Scheme for Dirk {
@@ -68,14 +69,14 @@ impl Scheme for Dirk {
             x
         };
         for (count, row) in (1..).zip(&self.rows) {
-            let share =
-                if count == self.rows.len() { 1.0 } else { row.iter().sum::<f64>() + self.gamma };
+            let share = if count > 1 { 1.0 } else { 2.0 * self.gamma };
             let time = past.time() + share * size;
             let known = values.iter().rev().chain(&past.points).take(3);
             let guess = Curve(known.map(|(time, x)| (*time, &x[..])).collect()).at(time);
             let stage =
                 Stage { time, shift: 1.0 / (self.gamma * size), base: &advanced(row, &rates) };
             let [x, rate] = solver.solve(stage, guess)?;
+            values.retain(|earlier| earlier.0 != time);
             values.push((time, x));
             rates.push(rate);
         }

@@ -39,6 +39,7 @@ fn plan(options: &mut Planner) -> Integrator {
         is_staged: true,
         needs_rate: is_radau,
         adapts: is_radau,
+        grows_slowly: false,
     }
 }
 

@@ -47,6 +47,7 @@ fn plan(options: &mut Planner, theta: f64, is_at_end: bool) -> Integrator {
         is_staged: false,
         needs_rate: is_at_end && theta < 1.0,
         adapts: false,
+        grows_slowly: false,
     }
 }
 
