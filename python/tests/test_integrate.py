@@ -2,15 +2,17 @@
 
 import os
 import re
+import runpy
 import signal
 import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
-import saddlery
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
+
+import saddlery
 
 
 def reactions(t, x, rate):
@@ -78,14 +80,16 @@ def test_a_jacobian_may_be_matrix_free_or_absent_or_have_a_pmat():
 
     for jacobian, options in [
         (free, "bdf -pc_type none"),
-        (None, "dirk -snes_mf -pc_type none"),
+        (None, "dirk -snes_mf"),
         (both, "irk -pc_type jacobi"),
     ]:
         spec = f"-ts_max_time 1 -ts_type {options}"
         result = saddlery.integrate(decay, jacobian, [1, 2], spec)
         assert np.allclose(result.x * np.e, [1, 2], rtol=1e-2)
-    with pytest.raises(saddlery.InputError, match="matrix-free"):
-        saddlery.integrate(decay, free, [1], "-ts_max_time 1 -ts_type irk -pc_type none")
+    for pmat in [None, np.eye(1)]:
+        with pytest.raises(saddlery.InputError, match="matrix-free"):
+            spec = "-ts_max_time 1 -ts_type irk -pc_type none"
+            saddlery.integrate(decay, free, [1], spec, pmat=pmat)
 
 
 def test_a_callback_stops_the_run():
@@ -134,8 +138,9 @@ def test_bad_input(residual, x0, spec, words):
         saddlery.integrate(residual, decay_jacobian, x0, spec)
 
 
-def test_the_example_of_the_guide():
+def test_the_example_of_the_guide(tmp_path):
     guide = (Path(__file__).parents[2] / "docs/guide/python.md").read_text()
-    names = {}
-    exec(re.search(r"## Equations in time.*?```python\n(.*?)```", guide, re.DOTALL)[1], names)
+    found = re.search(r"## Equations in time.*?```python\n(.*?)```", guide, re.DOTALL)
+    (script := tmp_path / "guide.py").write_text(found[1])
+    names = runpy.run_path(str(script))
     assert names["result"].x == pytest.approx([np.cos(10), -np.sin(10)], abs=1e-4)

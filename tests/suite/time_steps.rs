@@ -125,8 +125,6 @@ fn each_method_has_its_order() {
         ("theta -ts_theta_theta 0.7 -ts_theta_endpoint", 1.0, 128),
         ("bdf -ts_bdf_order 1", 1.0, 64),
         ("bdf", 2.0, 128),
-        // The first step limits the order.
-        ("bdf -ts_bdf_order 4", 2.0, 128),
         ("dirk", 2.0, 32),
         ("dirk -ts_dirk_type es324sal", 3.0, 64),
         ("irk -ts_irk_type radau -ts_irk_nstages 1", 1.0, 64),
@@ -152,6 +150,17 @@ fn each_method_has_its_order() {
             assert!((found - order).abs() < 0.2, "{name}, {method}: {found}");
         }
     }
+}
+
+#[test]
+fn the_start_of_bdf_limits_the_order_of_fixed_steps() {
+    let end = |method: &str| {
+        Pair("linear").end(&format!("-ts_adapt_type none -ts_max_time 1 -ts_type {method}"))
+    };
+    let exact = end("irk -ts_dt 0.01");
+    let [coarse, fine] = [0.01, 0.005]
+        .map(|size| distance(&end(&format!("bdf -ts_bdf_order 4 -ts_dt {size}")), &exact));
+    assert!(((coarse / fine).log2() - 2.0).abs() < 0.2, "{coarse} and {fine}");
 }
 
 #[test]

@@ -20,9 +20,9 @@ use crate::solver::snes::simplified::KeptJacobian;
 
 /// A flow's first step, as a share of its own time or of the run.
 const FIRST_STEP: f64 = 1e-3;
-/// The steps that make an initial value consistent, as a share of the first: for a flow, whose solves may
-/// be iterative, and for other equations.
-const PROBE: [f64; 2] = [1e-2, 1e-5];
+/// The steps that make an initial value consistent, as a share of the first, which counts for at most
+/// some share of the run: for a flow, whose solves may be iterative, and for other equations.
+const PROBE: [(f64, f64); 2] = [(1e-2, 1.0), (1e-5, 0.1)];
 /// A start is sudden if it changes some unknown by this share of the largest.
 const SUDDEN: f64 = 0.02;
 /// Without an interval, there are so many outputs.
@@ -76,7 +76,8 @@ impl Ts {
         }
         self.log.run(Work::Update, &comm, || {
             let (given, norm) = ((self.start, past.x()), self.norm(evolution, &past)?);
-            let probe = PROBE[usize::from(!is_flow)] * step_size.min(self.end - self.start);
+            let (share, longest) = PROBE[usize::from(!is_flow)];
+            let probe = share * step_size.min(longest * (self.end - self.start));
             let mut solver = self.solver(evolution, None, None)?;
             let [x, rate] =
                 start::consistent(&mut solver, given, probe, &norm.units).map_err(|error| {
@@ -247,7 +248,15 @@ impl Ts {
                         is_output: false,
                     });
                 }
-                Err(failure) if is_stuck || *failures >= self.most_failures => {
+                Err(failure) if *failures >= self.most_failures => {
+                    return Err(Error::Failed(failure));
+                }
+                Err(mut failure) if is_stuck => {
+                    failure.detail += &format!(
+                        ", even in a step of {}; the solution may blow up or jump here, or the solver \
+                         may not suit the equations",
+                        rounded(size, 3)
+                    );
                     return Err(Error::Failed(failure));
                 }
                 Ok(_) if is_stuck => {

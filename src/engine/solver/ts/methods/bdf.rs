@@ -2,7 +2,7 @@
 //! new value and the latest ones.
 //!
 //! As in PETSc, half a step of implicit Euler gives the first step a second point, and the order then
-//! rises by one in each step.
+//! rises by one in each step. At order 1 there is no such point, and so the first step has no estimate.
 
 use std::sync::Arc;
 
@@ -43,7 +43,7 @@ impl Scheme for Bdf {
     fn attempt(&self, solver: &mut StageSolver, past: &Past, size: f64) -> Result<Attempt> {
         let (start, end) = (past.time(), past.time() + size);
         let mut half = None;
-        if past.points.len() == 1 {
+        if past.points.len() == 1 && self.order > 1 {
             let stage = Stage { time: start + size / 2.0, shift: 2.0 / size, base: past.x() };
             let [x, _] = solver.solve(stage, past.x().to_vec())?;
             half = Some((start + size / 2.0, x));
@@ -63,10 +63,12 @@ impl Scheme for Bdf {
 
         // The formulas of two orders differ by the error of the lower.
         let order = order.min(known.0.len() - 1);
-        let (lower, higher) = (weights(order), weights(order + 1));
-        let lacking = |k: usize| (lower.get(k).unwrap_or(&0.0) - higher[k]) / lower[0];
-        let error =
-            latest(order + 1).after(end, &x).combined(&Vec::from_iter((0..order + 2).map(lacking)));
-        Ok(Attempt { points: vec![(end, x)], rate, error: Some((error, order + 1)), earlier: half })
+        let error = (order > 0).then(|| {
+            let (lower, higher) = (weights(order), weights(order + 1));
+            let lacking = |k: usize| (lower.get(k).unwrap_or(&0.0) - higher[k]) / lower[0];
+            let weights = Vec::from_iter((0..order + 2).map(lacking));
+            (latest(order + 1).after(end, &x).combined(&weights), order + 1)
+        });
+        Ok(Attempt { points: vec![(end, x)], rate, error, earlier: half })
     }
 }

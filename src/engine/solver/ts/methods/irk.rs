@@ -9,6 +9,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::linalg::{Dense, vector};
 use crate::options::Kind;
+use crate::solver::operators::Pmat;
 use crate::solver::snes::equations::Equations;
 use crate::solver::system::missing;
 use crate::solver::ts::coupled::Coupled;
@@ -31,6 +32,9 @@ fn plan(options: &mut Planner) -> Integrator {
     }
     let stages = options.count("ts_irk_nstages", 3, 1..=7, "The number of stages");
     options.needs_matrix();
+    if options.info().pmat == Pmat::BesideProducts && !is_flow {
+        options.refuse("ts_type", "irk needs the entries of the Jacobian, which is matrix-free");
+    }
     let scheme = Arc::new(Collocation { nodes: nodes(stages, is_radau) });
     Integrator {
         scheme,

@@ -96,9 +96,9 @@ impl Scheme for Theta {
             let a = 1.0 + (past.time() - before) / size;
             (
                 past.latest(2).after(end, &x).combined(&[
-                    1.0 / a,
-                    -1.0 / (a - 1.0),
-                    1.0 / (a * (a - 1.0)),
+                    -1.0 / a,
+                    1.0 / (a - 1.0),
+                    -1.0 / (a * (a - 1.0)),
                 ]),
                 2,
             )
