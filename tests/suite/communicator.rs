@@ -231,9 +231,11 @@ fn steps_in_time_are_those_of_one_rank_and_any_rank_stops_them() {
     on_three_ranks(|world| {
         let alone = world.split_by_color(Color::with_value(world.rank())).unwrap();
         let (entries, exact) = (neumann(12, 0.0), mode(12, 10.0));
-        for method in
-            ["bdf -pc_type jacobi", "dirk -pc_type lu", "irk -ts_irk_type radau -pc_type gamg"]
-        {
+        for method in [
+            "bdf -pc_type jacobi",
+            "dirk -pc_type lu",
+            "irk -ts_irk_type radau -pc_type gamg -mg_levels_ksp_type richardson -mg_levels_pc_type ilu",
+        ] {
             let spec =
                 Spec::new(&format!("-ts_max_time 10 -ksp_rtol 1e-10 -ts_type {method}")).unwrap();
             let [one, three] = [&alone, world].map(|group| {
