@@ -231,7 +231,7 @@ impl Integrator {
         equations: &dyn EquationsInTime,
         x: &mut [f64],
         (past, underway): (&mut Option<Past>, &mut Underway),
-        observe: &mut dyn FnMut(&TimeStep, &[f64]) -> Result<ControlFlow<()>>,
+        observe: &mut impl FnMut(&TimeStep, &[f64]) -> Result<ControlFlow<()>>,
     ) -> Result<Option<Problem>> {
         let Self { ts, jacobian, integration: total, .. } = self;
         let (bound, comm) = (Bound { equations, lent: jacobian.lend() }, jacobian.system.comm());
