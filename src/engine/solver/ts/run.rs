@@ -20,15 +20,17 @@ use crate::solver::snes::simplified::KeptJacobian;
 
 /// A flow's first step, as a share of its own time or of the run.
 const FIRST_STEP: f64 = 1e-3;
-/// The steps that make an initial value consistent, as a share of the first: for a flow, whose solves may
-/// be iterative, and for other equations.
-const PROBE: [f64; 2] = [1e-2, 1e-5];
+/// The steps that make an initial value consistent, as a share of the first, which counts for at most
+/// some share of the run: for a flow, whose solves may be iterative, and for other equations.
+const PROBE: [(f64, f64); 2] = [(1e-2, 1.0), (1e-5, 0.1)];
 /// A start is sudden if it changes some unknown by this share of the largest.
 const SUDDEN: f64 = 0.02;
 /// Without an interval, there are so many outputs.
 const OUTPUTS: usize = 20;
 /// Times that differ by this share of a step are one.
 const SAME: f64 = 1e-7;
+/// A step that is this share of the time is not tried again.
+const RESOLUTION: f64 = 1e-13;
 
 /// One accepted step.
 pub struct TimeStep {
@@ -41,6 +43,17 @@ pub struct TimeStep {
     pub seconds: f64,
     /// Whether its fields are to be written. A run that resumes from here takes the same steps.
     pub is_output: bool,
+}
+
+/// What a run that has been cut short needs beside its past, to go on as if it had not.
+#[derive(Default)]
+pub(crate) struct Underway {
+    /// The steps that had been taken when the monitor's turn last came.
+    announced: Option<usize>,
+    /// The failed solves in all.
+    failures: usize,
+    /// The rejections of the step under way, if it has had any, and its next size.
+    retry: Option<(usize, f64)>,
 }
 
 /// Receives each accepted step, and the past that ends with it.
@@ -63,7 +76,8 @@ impl Ts {
         }
         self.log.run(Work::Update, &comm, || {
             let (given, norm) = ((self.start, past.x()), self.norm(evolution, &past)?);
-            let probe = PROBE[usize::from(!is_flow)] * step_size.min(self.end - self.start);
+            let (share, longest) = PROBE[usize::from(!is_flow)];
+            let probe = share * step_size.min(longest * (self.end - self.start));
             let mut solver = self.solver(evolution, None, None)?;
             let [x, rate] =
                 start::consistent(&mut solver, given, probe, &norm.units).map_err(|error| {
@@ -95,6 +109,17 @@ impl Ts {
         past: &mut Past,
         accept: &mut TimeObserver,
     ) -> Result<()> {
+        self.resume(equations, past, &mut Underway::default(), accept)
+    }
+
+    /// The same for a run that may be `underway`, with equations whose Jacobian has been replaced.
+    pub(crate) fn resume(
+        &self,
+        equations: &dyn Equations,
+        past: &mut Past,
+        underway: &mut Underway,
+        accept: &mut TimeObserver,
+    ) -> Result<()> {
         let (evolution, jacobian) = (evolution(equations)?, equations.jacobian());
         if self.has_arrived(past) {
             return Ok(());
@@ -106,12 +131,12 @@ impl Ts {
                 Coupled::new(&jacobian, self.method.coupled)
             });
             let mut solver = self.solver(evolution, coupled.transpose()?, norm.as_ref())?;
-            if let (None, Some(size)) = (self.adaptation, self.step_size) {
+            if let (None, None, Some(size)) = (self.adaptation, underway.announced, self.step_size)
+            {
                 past.step_size = size;
             }
-            let mut failures = 0;
             loop {
-                if self.monitor {
+                if underway.announced.replace(past.steps) != Some(past.steps) && self.monitor {
                     let [size, time] = [self.next_size(past), past.time()].map(|it| rounded(it, 6));
                     self.log.print(
                         jacobian.comm(),
@@ -122,7 +147,7 @@ impl Ts {
                     return Ok(());
                 }
                 let before = self.outputs(past);
-                let mut step = self.step(&mut solver, past, &mut failures).map_err(|error| {
+                let mut step = self.step(&mut solver, past, underway).map_err(|error| {
                     error.in_part(format_args!("the step from time {}", rounded(past.time(), 7)))
                 })?;
                 step.is_output =
@@ -168,11 +193,19 @@ impl Ts {
         &self,
         solver: &mut StageSolver,
         past: &mut Past,
-        failures: &mut usize,
+        Underway { failures, retry, .. }: &mut Underway,
     ) -> Result<TimeStep> {
         let (began, comm) = (Instant::now(), solver.evolution.equations.jacobian().comm().clone());
-        let (stop, mut size) = (self.next_stop(past), self.next_size(past));
-        for rejections in 0.. {
+        let (stop, (first, mut size)) =
+            (self.next_stop(past), retry.unwrap_or((0, self.next_size(past))));
+        if past.step_size <= 0.01 * RESOLUTION * past.time().abs() {
+            let detail = format!(
+                "a step of {} is lost in the rounding of the time; the solution may blow up or jump here",
+                rounded(past.step_size, 3)
+            );
+            return Err(Error::failed(Reason::DivergedMaxIt, detail));
+        }
+        for rejections in first.. {
             self.log.context.check(&comm)?;
             solver.is_retry = rejections > 0;
             if let Some(norm) = solver.norm.filter(|_| self.method.adapts) {
@@ -195,13 +228,14 @@ impl Ts {
             }
             *failures += usize::from(attempt.is_err());
             let shortest =
-                self.adaptation.map_or(0.0, |it| it.0.shortest).max(1e-13 * past.time().abs());
+                self.adaptation.map_or(0.0, |it| it.0.shortest).max(RESOLUTION * past.time().abs());
             let is_stuck = rejections >= self.most_rejections || size <= shortest;
             match attempt {
                 Ok(Attempt { mut points, rate, earlier, .. }) if norm <= 1.0 => {
                     if (stop - points[0].0).abs() <= SAME * size {
                         points[0].0 = stop;
                     }
+                    *retry = None;
                     past.points.splice(..0, points);
                     past.points.extend(earlier);
                     past.points.truncate(self.method.memory);
@@ -217,7 +251,15 @@ impl Ts {
                         is_output: false,
                     });
                 }
-                Err(failure) if is_stuck || *failures >= self.most_failures => {
+                Err(failure) if *failures >= self.most_failures => {
+                    return Err(Error::Failed(failure));
+                }
+                Err(mut failure) if is_stuck => {
+                    failure.detail += &format!(
+                        ", even in a step of {}; the solution may blow up or jump here, or the solver \
+                         may not suit the equations",
+                        rounded(size, 3)
+                    );
                     return Err(Error::Failed(failure));
                 }
                 Ok(_) if is_stuck => {
@@ -228,7 +270,7 @@ impl Ts {
                     );
                     return Err(Error::failed(Reason::DivergedMaxIt, detail));
                 }
-                _ => size = next,
+                _ => (size, *retry) = (next, Some((rejections + 1, next))),
             }
         }
         unreachable!("the rejections are bounded, or the size is")

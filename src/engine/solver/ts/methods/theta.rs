@@ -47,6 +47,7 @@ fn plan(options: &mut Planner, theta: f64, is_at_end: bool) -> Integrator {
         is_staged: false,
         needs_rate: is_at_end && theta < 1.0,
         adapts: false,
+        grows_slowly: false,
     }
 }
 
@@ -95,9 +96,9 @@ impl Scheme for Theta {
             let a = 1.0 + (past.time() - before) / size;
             (
                 past.latest(2).after(end, &x).combined(&[
-                    1.0 / a,
-                    -1.0 / (a - 1.0),
-                    1.0 / (a * (a - 1.0)),
+                    -1.0 / a,
+                    1.0 / (a - 1.0),
+                    -1.0 / (a * (a - 1.0)),
                 ]),
                 2,
             )
