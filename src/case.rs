@@ -20,15 +20,17 @@ use crate::run::solve::Solve;
 use crate::solver::Context;
 use crate::solver::stability::record::Bifurcation;
 
-/// The solution of a flow at one Reynolds number.
+/// The solution of a flow at one Reynolds number, or after one step in time.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FlowStep {
     /// The Reynolds number.
     pub re: f64,
+    /// In an unsteady flow, the time at the end of the step.
+    pub time: Option<f64>,
     /// The Krylov iterations in each Newton step.
     pub krylov: Vec<usize>,
-    /// The norm of the nonlinear residual, from step 0 on.
+    /// The norm of the nonlinear residual, from step 0 on. A step in time keeps none.
     pub residuals: Vec<f64>,
     /// The integrals, forces and probes, by the names that they have in a report.
     pub quantities: std::collections::BTreeMap<String, f64>,
@@ -202,6 +204,7 @@ impl FlowSolver {
         solve.run(&[], &Comm::solo(), &monitors, &mut |event| match event {
             Event::Step(step) => steps.push(FlowStep {
                 re: step.re,
+                time: step.time,
                 krylov: step.krylov.clone(),
                 residuals: step.residuals.clone(),
                 quantities: step.quantities.clone().into_iter().collect(),
@@ -226,7 +229,7 @@ impl FlowSolver {
         })
     }
 
-    /// The Reynolds numbers that have been reached.
+    /// The Reynolds numbers or the times that have been reached.
     pub fn steps(&self) -> &[FlowStep] {
         &self.steps
     }

@@ -131,6 +131,24 @@ def check_results(binary: str, folder: Path, screenshots: list[str]) -> None:
         assert ["kinetic_energy", 2] in charts["kinetic_energy"]["lines"], charts
 
 
+def check_time(binary: str, folder: Path, screenshots: list[str]) -> None:
+    flow = ["cavity2d", "--quiet", "--re", "10", "-mesh_cells", "2", "-ts_max_time", "6"]
+    flow += ["-flow_force", "10*y*sin(2*pi*t), 0"]
+    solve = ["solve", *flow, "-ts_output_interval", "6", "--output", "pulse"]
+    compare = ["compare", *flow, "--vary", "ts_rtol=1e-2;1e-3", "--output", "steps"]
+    for command, page, title in [
+        (solve, "pulse/results.html", "Step size"),
+        (compare, "steps/compare.html", "Error against seconds"),
+    ]:
+        subprocess.run([binary, *command], cwd=folder, check=True)
+        facts = measure(folder / page, screenshots)
+        charts = {chart["title"]: chart for chart in facts["charts"]}
+        assert not facts["overflows"], "the page is wider than its window"
+        assert all(chart["width"] > 400 and chart["clipped"] == 0 for chart in charts.values())
+        assert charts[title]["lines"][0][1] >= 2, charts
+        assert charts["kinetic_energy"]["lines"][0][1] > 20, charts
+
+
 def check_stability(binary: str, folder: Path, screenshots: list[str]) -> None:
     mesh = Path(__file__).resolve().parent / "data/meshes/cylinder.msh"
     (folder / "wake.case").write_text(f"""
@@ -158,6 +176,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         check_comparison(binary, Path(scratch), sys.argv[2:])
         check_results(binary, Path(scratch), sys.argv[2:])
+        check_time(binary, Path(scratch), sys.argv[2:])
         check_stability(binary, Path(scratch), sys.argv[2:])
     print("the pages are right in Chromium")
 

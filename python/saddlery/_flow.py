@@ -2,6 +2,7 @@
 
 import html
 import json
+import math
 import os
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,9 @@ from ._arrays import Indices, Reals
 from ._errors import ConvergenceError
 from ._results import table, warn
 from ._spec import Sources, Spec
+
+# A notebook shows at most so many of the steps in time.
+_ROWS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class FlowMode:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FlowRun:
-    """A flow at the last Reynolds number. After a failure the arrays are empty."""
+    """A flow at the last Reynolds number or time. After a failure the arrays are empty."""
 
     report: dict[str, Any]
     """What `saddlery solve --report` writes."""
@@ -64,21 +68,48 @@ class FlowRun:
         """With `stability`, the `value`, `kind` and `angular_frequency` of each one on the way."""
         return list(self.report.get("bifurcations", []))
 
+    @property
+    def times(self) -> Reals:
+        """The time at the end of each step of an unsteady flow. It is empty for a steady one."""
+        steps = self.report.get("steps", [])
+        return np.array([step["time"] for step in steps if "time" in step], np.float64)
+
+    @property
+    def quantities(self) -> dict[str, Reals]:
+        """Each quantity at each step, which is one of the `times` or else a Reynolds number.
+
+        It is NaN at a step that lacks it.
+        """
+        steps = [step["quantities"] for step in self.report.get("steps", [])]
+        names = dict.fromkeys(name for step in steps for name in step)
+        return {name: np.array([step.get(name) for step in steps], np.float64) for name in names}
+
+    @property
+    def periodic(self) -> dict[str, dict[str, float]]:
+        """The `mean`, `amplitude` and `frequency` of each quantity that has become periodic."""
+        return dict(self.report.get("periodic", {}))
+
     def __repr__(self) -> str:
         steps = self.report.get("steps", [])
         ending = "converged" if self.report.get("converged") else "failed"
         reached = f", at Re {steps[-1]['re']:g}" if steps else ""
+        if steps and "time" in steps[-1]:
+            reached += f" and time {steps[-1]['time']:g}"
         return f"<FlowRun: {ending}{reached}, {self.report.get('dofs', 0)} unknowns>"
 
     def _repr_html_(self) -> str:
         steps = self.report.get("steps", [])
+        place, heading = "re", "Re"
+        if steps and "time" in steps[-1]:
+            place = heading = "time"
+            steps = steps[:: -math.ceil(len(steps) / _ROWS)][::-1]
         names = list(dict.fromkeys(name for step in steps for name in step["quantities"]))
         rows = [
-            [f"{step['re']:g}", len(step["krylov"]), sum(step["krylov"]), f"{step['seconds']:.2f}"]
+            [f"{step[place]:g}", len(step["krylov"]), sum(step["krylov"]), f"{step['seconds']:.2f}"]
             + [f"{step['quantities'].get(name, np.nan):.7g}" for name in names]
             for step in steps
         ]
-        headings = ["Re", "Newton", "Krylov", "seconds", *names]
+        headings = [heading, "Newton", "Krylov", "seconds", *names]
         return f"<p>{html.escape(repr(self)[1:-1])}</p>{table(headings, rows)}"
 
 

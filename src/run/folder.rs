@@ -202,7 +202,7 @@ impl<'a> Folder<'a> {
     ) -> Result<()> {
         let comm = self.comm;
         let step = steps.len() - 1;
-        let re = steps[step].re;
+        let at @ (re, _) = (steps[step].re, steps[step].time);
         let piece = flow.piece(x);
         let (derived, profiles) = flow.with_solution(x, |state| {
             (derived::fields(&flow.level, state, self.stream.as_ref()), Profile::all(flow, state))
@@ -210,7 +210,7 @@ impl<'a> Folder<'a> {
         let derived = derived?;
         let name = (!piece.cells.is_empty()).then(|| names::piece(step, comm));
         let write =
-            |name: &String| self.write(name, |file| vtk::piece(file, &piece, &derived, modes, re));
+            |name: &String| self.write(name, |file| vtk::piece(file, &piece, &derived, modes, at));
         comm.sync_error(name.iter().try_for_each(write))?;
         let writers = comm.gather(&Vec::from_iter(name.map(|_| comm.rank())));
         let pieces: Vec<String> =
@@ -227,7 +227,7 @@ impl<'a> Folder<'a> {
             self.write(&names::step(step, "svg"), |file| {
                 raster
                     .iter()
-                    .try_for_each(|raster| picture::svg::write(&mut svg, raster, re, "speed"))?;
+                    .try_for_each(|raster| picture::svg::write(&mut svg, raster, at, "speed"))?;
                 file.write_all(&svg)
             })?;
             for profile in &profiles {
@@ -258,7 +258,9 @@ impl<'a> Folder<'a> {
             let names = ["pvtu", "vtu"].map(|extension| names::step(step, extension));
             Some((at, names.into_iter().find(|name| self.path.join(name).exists())?))
         };
-        let series: Vec<_> = steps.iter().enumerate().filter_map(fields).collect();
+        let outputs =
+            steps.iter().enumerate().filter(|it| it.1.time.is_none() || it.1.scales.is_some());
+        let series: Vec<_> = outputs.filter_map(fields).collect();
         self.write(SERIES, |file| vtk::series(file, &series))?;
         self.write(TABLE, |file| table(file, steps))
     }

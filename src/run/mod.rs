@@ -8,6 +8,7 @@ pub(crate) mod memory_check;
 pub(crate) mod page;
 pub(crate) mod solve;
 mod stability_page;
+pub(crate) mod time_page;
 pub(crate) mod trial;
 pub(crate) mod unsteady;
 mod verdict;

@@ -3,6 +3,7 @@
 use indexmap::IndexSet;
 
 use super::stability_page::{self, ModePicture};
+use super::time_page;
 use crate::driver::document::chart::{Axis, Series};
 use crate::driver::document::page::{Chart, Page, Table};
 use crate::flow::io::profiles::Profile;
@@ -24,25 +25,27 @@ pub(super) fn html(
     profiles: &[Profile],
 ) -> String {
     let last = &steps[steps.len() - 1];
-    let re = value::rounded(last.re, 7);
+    let place = last.place();
+    let re = last.time.map_or(String::new(), |_| format!("Re {} and ", value::rounded(last.re, 7)));
     let case = case.rsplit(['/', '\\']).next().unwrap_or(case);
-    let mut page = Page::new(&format!("{case} at Re {re}"));
+    let mut page = Page::new(&format!("{case} at {re}{place}"));
     page.picture(picture);
     stability_page::add(&mut page, steps, mode);
 
-    page.heading(&format!("Quantities at Re {re}"));
+    page.heading(&format!("Quantities at {place}"));
     let mut table = Table::default().words(["Quantity"]).numbers(["Value"]);
     for (name, number) in &last.quantities {
         table.push(vec![name.clone(), value::rounded(*number, 7)], false);
     }
     page.table(&table);
+    time_page::add(&mut page, steps);
 
     let (walls, lines): (Vec<_>, Vec<_>) = profiles.iter().partition(|profile| profile.is_wall);
     let shear = |wall| if dim == 2 { along_wall(wall) } else { across_slices(wall) };
     let sections: [(&str, Vec<Chart>); 3] = [
         ("Profiles", lines.into_iter().flat_map(along_line).collect()),
         ("Wall shear", walls.into_iter().map(shear).collect()),
-        ("Quantities against Re", against_re(steps)),
+        ("Quantities against Re", if last.time.is_none() { against_re(steps) } else { Vec::new() }),
     ];
     for (heading, charts) in sections.iter().filter(|section| !section.1.is_empty()) {
         page.heading(heading);

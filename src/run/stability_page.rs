@@ -26,7 +26,7 @@ pub(super) struct ModePicture {
 impl ModePicture {
     pub fn new(raster: &Raster, re: f64) -> io::Result<Self> {
         let mut bytes = Vec::new();
-        svg::write(&mut bytes, raster, re, "mode")?;
+        svg::write(&mut bytes, raster, (re, None), "mode")?;
         let [across, up] = raster.window.map(|(axis, range)| {
             let [from, to] = range.map(|end| rounded(end, 4));
             format!("{} from {from} to {to}", ["x", "y", "z"][axis])

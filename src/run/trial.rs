@@ -37,13 +37,13 @@ impl FlowTrial {
         Ok(Self { planned, context: context.clone(), comm: comm.clone() })
     }
 
-    /// Solves, and tells `reached` of each Reynolds number. The time and the peak of memory in the
+    /// Solves, and tells `reached` of each Reynolds number or time of output. The time and the peak of memory in the
     /// report are this solve's own. Collective.
     pub fn run(
         self,
         timeout: Option<Duration>,
         observer: &dyn Observer,
-        reached: &dyn Fn(f64),
+        reached: &dyn Fn(String),
     ) -> (Report<Steps>, Result<()>) {
         let Self { planned, context, comm } = &self;
         let is_own = !comm.any(!memory::forget_peak());
@@ -57,7 +57,7 @@ impl FlowTrial {
             let mut keep = |step: StepReport| {
                 let is_measured = is_own && step.scales.is_some();
                 if step.scales.is_some() {
-                    reached(step.re);
+                    reached(step.place());
                 }
                 let peak_memory_bytes = is_measured.then(|| memory::peak(comm)).flatten();
                 steps.push(StepReport { peak_memory_bytes, ..step });

@@ -12,3 +12,4 @@ pub(crate) mod settings;
 pub(crate) mod trial;
 pub(crate) mod tune;
 pub(crate) mod vary;
+pub(crate) mod yardstick;

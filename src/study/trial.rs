@@ -104,6 +104,10 @@ impl Trial<'_> {
         }
     }
 
+    pub fn is_in_time(&self) -> bool {
+        matches!(self, Self::Flow(trial, _) if trial.planned.plan.ts.is_some())
+    }
+
     pub fn diagnostics(&self) -> &Vec<Diagnostic> {
         match self {
             Self::Flow(trial, _) => &trial.planned.diagnostics,
@@ -137,8 +141,7 @@ impl Trial<'_> {
         };
         match self {
             Self::Flow(trial, _) => {
-                let reached = |re| show(format!("Re {}", reynolds(re)));
-                let (report, result) = trial.run(timeout, observer, &reached);
+                let (report, result) = trial.run(timeout, observer, show);
                 Ok((report.map(Results::Flow), result))
             }
             Self::Matrix(trial, _, inputs) => {
@@ -174,6 +177,11 @@ impl Results {
     /// How far the solve has come, to follow a verb.
     pub fn progress(&self) -> String {
         progress(self.steps())
+    }
+
+    /// The time that an unsteady flow has reached.
+    pub fn time(&self) -> Option<f64> {
+        self.steps().last()?.time
     }
 
     /// The Reynolds number that a flow has reached.

@@ -62,6 +62,7 @@ mod stability;
 mod strays;
 mod stretched;
 mod system_files;
+mod time_output;
 mod traps;
 mod true_residual;
 mod unit;

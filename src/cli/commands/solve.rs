@@ -13,6 +13,7 @@ use crate::options::parse::value;
 use crate::parallel::Comm;
 use crate::run::journal::Event;
 use crate::run::solve::Solve;
+use crate::run::time_page::periodic_table;
 use crate::solver::continuation::step::{CoarseRun, Recovery};
 
 pub(crate) fn run(
@@ -34,6 +35,9 @@ pub(crate) fn run(
         Event::Step(step) | Event::Start(step) => show_step(step, &mut columns, console),
         Event::Stretch(began, steps) => show_stretch(began, steps, &mut columns, console),
         Event::Ended(report) if report.converged => {
+            if let Some(periodic) = report.details.periodic.as_ref().filter(|it| !it.is_empty()) {
+                console.tell(periodic_table(periodic).text().trim_end());
+            }
             let steps = &report.details.steps;
             let newton = count(steps.iter().map(|step| step.krylov.len()).sum(), "Newton step");
             let krylov =

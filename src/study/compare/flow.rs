@@ -7,7 +7,7 @@ use crate::driver::document::text::count;
 use crate::flow::io::report::StepReport;
 use crate::run::trial::reynolds;
 
-const RESULTS: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
+pub(super) const RESULTS: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
 
 impl Comparison {
     /// A row for each step of each run, and one more for a run that did not arrive.
@@ -47,10 +47,15 @@ impl Comparison {
     }
 
     pub(super) fn flow_legend(&self) -> String {
+        self.legend("* marks the winner: the fastest")
+    }
+
+    /// What the `mark` means, and what the runs have had.
+    pub(super) fn legend(&self, mark: &str) -> String {
         let report = &self.runs[0].report;
         let several = self.contests().iter().any(|&contest| contest > 0);
         format!(
-            "* marks the winner: the fastest{}. {}, {}{}.",
+            "{mark}{}. {}, {}{}.",
             if several { " on each discretisation" } else { "" },
             count(report.ranks, "rank"),
             count(report.threads, "thread"),
@@ -141,7 +146,7 @@ impl Comparison {
 }
 
 /// The cells under [`RESULTS`].
-fn results(steps: &[StepReport], seconds: f64, bytes: Option<u64>) -> [String; 5] {
+pub(super) fn results(steps: &[StepReport], seconds: f64, bytes: Option<u64>) -> [String; 5] {
     let newton: usize = steps.iter().map(|step| step.krylov.len()).sum();
     let krylov: usize = steps.iter().map(StepReport::total_krylov).sum();
     [

@@ -4,6 +4,7 @@ pub(crate) mod eigen;
 pub(crate) mod entries;
 pub(crate) mod files;
 pub(crate) mod flow;
+pub(crate) mod in_time;
 pub(crate) mod linear;
 pub(crate) mod presentation;
 pub(crate) mod run;

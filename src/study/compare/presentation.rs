@@ -6,6 +6,7 @@ use crate::driver::document::page::Page;
 impl Comparison {
     pub(super) fn text(&self) -> String {
         match self.title {
+            Title::Unsteady(_) => [self.time_summary().text(), self.time_legend()].join("\n"),
             Title::Case(_) => {
                 [self.by_reynolds().text(), self.flow_summary().text(), self.flow_legend()]
                     .join("\n")
@@ -18,6 +19,7 @@ impl Comparison {
     pub(super) fn csv(&self) -> Vec<u8> {
         match self.title {
             Title::Case(_) => self.flow_records().csv(),
+            Title::Unsteady(_) => self.time_records().csv(),
             Title::Matrix(_) => self.linear_records().csv(),
             Title::Pencil(_) => self.eigen_records().csv(),
         }
@@ -26,6 +28,9 @@ impl Comparison {
     pub(super) fn page(&self) -> String {
         let (name, summary, legend, charts) = match &self.title {
             Title::Case(it) => (it, self.flow_summary(), self.flow_legend(), self.flow_charts()),
+            Title::Unsteady(it) => {
+                (it, self.time_summary(), self.time_legend(), self.time_charts())
+            }
             Title::Matrix(it) => {
                 (it, self.linear_summary(), self.linear_legend(), self.linear_charts())
             }

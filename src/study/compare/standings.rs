@@ -9,9 +9,13 @@ use crate::run::trial::reynolds;
 use crate::study::agreement::Gap;
 use crate::study::trial::Results;
 use crate::study::vary::Values;
+use crate::study::yardstick::Yardstick;
 
 /// Two solutions differ if some quantity does by this much of the largest quantity.
 const TOLERANCE: f64 = 1e-3;
+
+/// A slower run in time wins too only if its error is less by this factor.
+const MORE_ACCURATE: f64 = 1.05;
 
 /// A step, with the number of its run.
 pub(crate) type Visit<'a> = (usize, &'a StepReport);
@@ -23,6 +27,16 @@ pub(crate) struct Comparison {
     pub title: Title,
     pub runs: Vec<Run>,
     pub warnings: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub yardsticks: Vec<Measured>,
+}
+
+/// What the errors of some runs in time are measured against.
+#[derive(Serialize)]
+pub(crate) struct Measured {
+    pub runs: Vec<String>,
+    #[serde(flatten)]
+    pub yardstick: Yardstick,
 }
 
 /// The name of what is solved, under its key in the report.
@@ -30,6 +44,9 @@ pub(crate) struct Comparison {
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Title {
     Case(String),
+    /// A case in time.
+    #[serde(rename = "case")]
+    Unsteady(String),
     Matrix(String),
     /// The first matrix of an eigenvalue problem.
     #[serde(rename = "matrix")]
@@ -49,6 +66,9 @@ pub(crate) struct Run {
     /// An error in the input that came to light only in the solve.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+    /// The error of a run in time, once it has been measured.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_error: Option<f64>,
     #[serde(skip)]
     pub tree: String,
     /// What defines the discretisation of a flow.
@@ -96,8 +116,38 @@ impl Comparison {
         stages.into_values().collect()
     }
 
+    /// The runs in time that have converged, by the discrete flow that they follow.
+    pub(super) fn courses(&self) -> Vec<Vec<usize>> {
+        let mut courses: IndexMap<_, Vec<usize>> = IndexMap::new();
+        for (index, (Run { report, .. }, class)) in self.runs.iter().zip(self.classes()).enumerate()
+        {
+            if report.converged && report.details.time().is_some() {
+                courses.entry((class, report.details.reynolds())).or_default().push(index);
+            }
+        }
+        courses.into_values().collect()
+    }
+
+    /// Marks the runs in time that no faster one matches in its error.
+    fn judge_by_error(&mut self) {
+        let entry = |(run, contest): (&Run, usize)| {
+            Some(((contest, run.report.details.reynolds()), run.report.seconds, run.time_error?))
+        };
+        let entries: Vec<_> = self.runs.iter().zip(self.contests()).map(entry).collect();
+        for (run, own) in self.runs.iter_mut().zip(&entries) {
+            run.winner = entries.len() > 1
+                && own.as_ref().is_some_and(|(contest, seconds, error)| {
+                    let mut rivals = entries.iter().flatten().filter(|it| it.0 == *contest);
+                    !rivals.any(|it| it.1 < *seconds && it.2 <= MORE_ACCURATE * error)
+                });
+        }
+    }
+
     /// Marks the winners, and warns of doubtful runs and of those that ought to agree and do not.
     pub(crate) fn judge(&mut self) {
+        if let Title::Unsteady(_) = self.title {
+            return self.judge_by_error();
+        }
         let contests = self.contests();
         let target = |run: &Run| run.report.details.steps().last().map(|step| step.re.to_bits());
         let is_sound = |run: &Run| run.report.converged && run.report.details.doubts().is_empty();

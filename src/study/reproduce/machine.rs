@@ -92,7 +92,7 @@ impl<'a> Machine<'a> {
         experiment: &Experiment,
         row: &Row,
         observer: &dyn Observer,
-        reached: &dyn Fn(f64),
+        reached: &dyn Fn(String),
     ) -> Result<RowOutcome> {
         self.norms.lock().clear();
         let here = |comm: &Comm| {

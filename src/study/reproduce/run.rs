@@ -80,8 +80,8 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
             }
             observer.progress(done, queue.len(), name.clone());
             let experiment = &mut results.experiments[e];
-            let outcome = machine.run(experiment, &experiment.rows[r], observer, &|re| {
-                observer.progress(done, queue.len(), format!("{name}: Re {}", trial::reynolds(re)));
+            let outcome = machine.run(experiment, &experiment.rows[r], observer, &|place| {
+                observer.progress(done, queue.len(), format!("{name}: {place}"));
             });
             let row = &mut experiment.rows[r];
             row.not_run = outcome.as_ref().err().map(trial::brief);

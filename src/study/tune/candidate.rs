@@ -24,6 +24,8 @@ use crate::study::vary::{self, Values};
 /// does not, or lacks them if they are void.
 const PLACED: [&str; 2] = ["mesh_file", "continuation_target"];
 
+const SIMPLIFIED: &str = "ts_simplified_newton";
+
 #[derive(Clone)]
 pub(crate) struct Candidate {
     /// The start's options and the changes since, in order. A later change may bring some that
@@ -102,7 +104,14 @@ impl<'a> Rules<'a> {
         let (goal, default_spec) = (planned.plan.values.clone(), planned.plan.default_spec);
         let rules =
             Self { subject, specs, comm, goal, held, held_on_all_levels, overrides, default_spec };
-        let start = rules.candidate(all)?;
+        let mut start = rules.candidate(all.clone())?;
+        // Its default depends on whether the options of Newton's method are shipped or the user's.
+        if let Some(given) = in_force.get(SIMPLIFIED).filter(|it| *it == "true")
+            && !start.in_force.contains_key(SIMPLIFIED)
+        {
+            all.insert(SIMPLIFIED.into(), given.clone());
+            start = rules.candidate(all)?;
+        }
         Ok((rules, start))
     }
 

@@ -3,6 +3,7 @@
 use crate::study::vary::{self, Values};
 
 pub(crate) const FOR_FLOWS: &str = include_str!("changes.txt");
+pub(crate) const IN_TIME: &str = include_str!("time_changes.txt");
 pub(crate) const FOR_MATRICES: &str = include_str!("matrix_changes.txt");
 
 /// A line of the table.

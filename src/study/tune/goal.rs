@@ -15,6 +15,7 @@ use crate::study::linear::inputs::stored_options;
 use crate::study::linear::trial::Details;
 use crate::study::trial::{Loaded, Results, Trial};
 use crate::study::vary::Values;
+use crate::study::yardstick::Yardstick;
 
 /// The options that say when Newton's method has arrived.
 const NONLINEAR_TOLERANCES: [&str; 4] =
@@ -24,6 +25,11 @@ const LINEAR_TOLERANCES: [(&str, &str); 2] = [("ksp_rtol", "1e-5"), ("ksp_atol",
 
 /// A flow's solution is the start's if no quantity differs by more than this of the largest.
 const SAME_FLOW: f64 = 1e-5;
+
+/// The options that say where a run in time ends.
+const ENDS: [&str; 3] = ["ts_max_time", "ts_max_steps", "ts_exact_final_time"];
+/// Its error is no worse than the start's up to this factor, since any change moves the steps a little.
+const SAME_ERROR: f64 = 1.01;
 
 /// What a planned tree sets out to do.
 pub(crate) struct Goal {
@@ -42,6 +48,7 @@ pub(crate) fn meaning(name: &str) -> &'static str {
         "continuation_target" => "the Reynolds number to reach",
         name if NONLINEAR_TOLERANCES.contains(&name) => "the nonlinear tolerance",
         name if LINEAR_TOLERANCES.iter().any(|it| it.0 == name) => "the tolerance",
+        name if ENDS.contains(&name) => "the end of the run",
         _ => "the discrete problem",
     }
 }
@@ -107,8 +114,8 @@ fn flow_goal(planned: Planned<Job>) -> Planned<Goal> {
     let options = planned.tree.options();
     planned.map(|Job { case, continuation, values: reynolds, .. }| {
         let mut values = case.fingerprint.clone();
-        values
-            .extend(options.into_iter().filter(|it| NONLINEAR_TOLERANCES.contains(&it.0.as_str())));
+        let fixed = [&NONLINEAR_TOLERANCES[..], &ENDS].concat();
+        values.extend(options.into_iter().filter(|it| fixed.contains(&it.0.as_str())));
         let target = reynolds.last();
         values.extend(target.map(|&re| ("continuation_target".into(), value::spell(re))));
         let (untuned, default_spec) =
@@ -118,6 +125,21 @@ fn flow_goal(planned: Planned<Job>) -> Planned<Goal> {
 }
 
 impl Results {
+    /// The error of a run in time, if it has come as far as the `start` and is no less accurate.
+    pub fn error(&self, start: &Self, yardstick: &Yardstick) -> Result<f64, String> {
+        let [end, wanted] = [self, start].map(|it| it.time().unwrap_or(0.0));
+        let [error, allowed] =
+            [self, start].map(|it| yardstick.error(it.steps()).unwrap_or(f64::NAN));
+        if end < (1.0 - 1e-12) * wanted {
+            let [end, wanted] = [end, wanted].map(|time| value::rounded(time, 7));
+            Err(format!("it ends at time {end}, and the start at {wanted}"))
+        } else if error <= SAME_ERROR * allowed {
+            Ok(error)
+        } else {
+            Err(format!("its error is {error:.2e}, and the start's is {allowed:.2e}"))
+        }
+    }
+
     /// How far this solution is from the one that is wanted, if it is near enough. For a flow that is
     /// the `start`'s. A linear solve has to bring its true residual down to the tolerance in the
     /// `goal`, or at least as far as the start has.

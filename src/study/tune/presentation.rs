@@ -10,6 +10,7 @@ use crate::driver::document::text::count;
 use crate::driver::document::text::one_line;
 use crate::study::settings::Subject;
 use crate::study::vary;
+use crate::study::yardstick::Yardstick;
 
 impl Race {
     fn name(&self) -> String {
@@ -63,6 +64,12 @@ impl Tuner<'_> {
         [result, format!("After {races} in {:.1} s, the search {ending}.", spent.as_secs_f64())]
     }
 
+    /// The error of a start in time, and what it is measured against.
+    fn start_error(&self) -> Option<(f64, &Yardstick)> {
+        let yardstick = self.yardstick.get()?;
+        Some((yardstick.error(self.start.report.get()?.details.steps())?, yardstick))
+    }
+
     /// The changes that are kept, and the findings.
     pub(crate) fn summary(&self, search: &Search<Candidate>) -> String {
         let mut table = Table::default().numbers(["seconds"]).words(["change"]);
@@ -79,7 +86,11 @@ impl Tuner<'_> {
         let mut text = comment(&format!("Tuned for {}", self.settings.subject.name()));
         text.extend(self.findings(search).map(|sentence| comment(&sentence)));
         if let Some(run) = self.start.report.get() {
-            let re = run.details.reynolds().map_or(String::new(), |re| format!(" to Re {re}"));
+            let re = run
+                .details
+                .steps()
+                .last()
+                .map_or(String::new(), |it| format!(" to {}", it.place()));
             let ranks = count(run.ranks, "rank");
             let threads = count(run.threads, "thread");
             text += &comment(&format!(
@@ -90,9 +101,12 @@ impl Tuner<'_> {
         }
         let wins: Vec<&Race> = search.wins().collect();
         if let Some(gap) = wins.last().and_then(|race| race.gap) {
-            text += &comment(&match self.settings.subject {
-                Subject::Matrix(_) => format!("The true residual |b - Ax|/|b| is {gap:.1e}."),
-                Subject::Flow { .. } => format!(
+            text += &comment(&match (&self.settings.subject, self.start_error()) {
+                (_, Some((start, yardstick))) => format!(
+                    "The error is {gap:.2e} and the start's is {start:.2e}, against {yardstick}."
+                ),
+                (Subject::Matrix(_), _) => format!("The true residual |b - Ax|/|b| is {gap:.1e}."),
+                (Subject::Flow { .. }, _) => format!(
                     "The solution is the start's: its quantities agree to {gap:.1e} of the largest."
                 ),
             });
@@ -142,7 +156,7 @@ impl Tuner<'_> {
             let Candidate { options, report, .. } = &search.best;
             json!({"seconds": best, "speedup": start / best, "side_by_side": search.side_by_side, "spec": options, "run": report.get()})
         });
-        json!({
+        let mut report = json!({
             "case": self.settings.subject.name(),
             "budget": self.settings.budget.as_secs_f64(),
             "seconds": self.began.elapsed().as_secs_f64(),
@@ -150,6 +164,10 @@ impl Tuner<'_> {
             "start": self.start.report.get(),
             "best": best,
             "candidates": search.map_or(&[][..], |search| &search.races),
-        })
+        });
+        if let Some((error, yardstick)) = self.start_error() {
+            (report["start_error"], report["yardstick"]) = (json!(error), json!(yardstick));
+        }
+        report
     }
 }

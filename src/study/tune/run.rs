@@ -1,5 +1,6 @@
 //! `saddlery tune`: the options that reach a spec's solution soonest.
 
+use std::cell::OnceCell;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -10,6 +11,7 @@ use super::search::{Ending, Finish, RaceOutcome, Search, Track};
 use crate::driver::observer::Observer;
 use crate::driver::output;
 use crate::driver::report::{Report, on_first_rank};
+use crate::driver::sources::Specs;
 use crate::error::{Error, Reason, Result};
 use crate::input::{Diagnostic, Location, draft};
 use crate::parallel::Comm;
@@ -19,6 +21,7 @@ use crate::study::preflight::{Preflight, refuse_shared_streams};
 use crate::study::settings::{Subject, Tune};
 use crate::study::trial::{Loaded, Results};
 use crate::study::vary::{self, Values};
+use crate::study::yardstick::Yardstick;
 
 /// In the search for a solver that converges, each gets this share of the time that is left.
 const FIRST_TRY: f64 = 0.2;
@@ -30,6 +33,8 @@ pub(crate) struct Tuner<'a> {
     /// The changes that the user asks for, if any.
     varied: Option<Vec<Values>>,
     pub(crate) start: Candidate,
+    /// What the errors are measured against, if the flow is unsteady.
+    pub(crate) yardstick: OnceCell<Yardstick>,
     /// What the start is called.
     pub(crate) origin: String,
     pub(crate) began: Instant,
@@ -67,8 +72,18 @@ pub(crate) fn run(
 
     let specs = &specs.specs;
     let origin = if specs.is_empty() { rules.default_spec.into() } else { specs.join(" + ") };
-    let mut tuner =
-        Tuner { settings, rules, varied, start, origin, began, context, comm, observer };
+    let mut tuner = Tuner {
+        settings,
+        rules,
+        varied,
+        start,
+        yardstick: OnceCell::new(),
+        origin,
+        began,
+        context,
+        comm,
+        observer,
+    };
     let has_no_start = specs.is_empty() && matches!(subject, Loaded::Matrix(..));
     let (search, result) = match if has_no_start { tuner.find_start() } else { tuner.run_start() } {
         Ok(seconds) => {
@@ -116,8 +131,9 @@ impl Tuner<'_> {
                      than `--budget` or `--timeout` gives, or a lower `--re` or a coarser mesh{}",
                     report
                         .details
-                        .reynolds()
-                        .map_or(String::new(), |re| format!("; it has reached Re {re}"))
+                        .steps()
+                        .last()
+                        .map_or(String::new(), |step| format!("; it has reached {}", step.place()))
                 )
             } else {
                 format!(
@@ -126,10 +142,35 @@ impl Tuner<'_> {
                 )
             };
         }
-        let seconds = self.start.report.get_or_init(|| report).seconds;
+        let report = self.start.report.get_or_init(|| report);
+        let seconds = report.seconds;
         result?;
         self.observer.diagnose(&[Diagnostic::note(format!("the start takes {seconds:.3} s"))]);
+        if report.details.time().is_some() {
+            self.measure_start(report)?;
+        }
         Ok(seconds)
+    }
+
+    /// Finds the error of the start's run in time, which no other may exceed.
+    fn measure_start(&self, report: &Report<Results>) -> Result<()> {
+        let specs = self.rules.specs(&self.start.options)?;
+        let mut yardstick = Yardstick::new(&[report], &specs, |specs, tighter| {
+            self.solve_with(specs, tighter, self.left().ok_or(Error::Interrupted)?)
+        });
+        if let Err(Error::Failed(failure)) = &mut yardstick {
+            failure.detail = format!(
+                "the reference run has not finished, so errors cannot be measured and nothing is \
+                 written; it takes several times as long as the start: {}",
+                failure.detail
+            );
+        }
+        let yardstick = yardstick?;
+        let error = yardstick.error(report.details.steps()).unwrap_or(f64::NAN);
+        let note = format!("its error is {error:.2e}, against {yardstick}");
+        self.observer.diagnose(&[Diagnostic::note(note)]);
+        self.yardstick.get_or_init(|| yardstick);
+        Ok(())
     }
 
     /// Makes the start the first solver that converges: the default, or one of the changes to it.
@@ -198,7 +239,15 @@ impl Tuner<'_> {
 
     /// The report's time is the slowest rank's.
     fn solve(&self, spec: &Candidate, limit: f64) -> Result<(Report<Results>, Result<()>)> {
-        let specs = self.rules.specs(&spec.options)?;
+        self.solve_with(&self.rules.specs(&spec.options)?, &[], limit)
+    }
+
+    fn solve_with(
+        &self,
+        specs: &Specs,
+        overrides: &[String],
+        limit: f64,
+    ) -> Result<(Report<Results>, Result<()>)> {
         let limit = Duration::try_from_secs_f64(limit.max(0.0)).ok();
         let limit = limit.into_iter().chain(self.settings.run.timeout).min();
         let show = |doing: String| {
@@ -206,7 +255,7 @@ impl Tuner<'_> {
             self.observer.progress(spent.min(budget) as usize, budget as usize, doing);
         };
         show("setting up".into());
-        let trial = self.rules.subject.trial(&specs, &[], self.comm, &self.context)?;
+        let trial = self.rules.subject.trial(specs, overrides, self.comm, &self.context)?;
         let (mut report, result) = trial.run(limit, self.observer, &show)?;
         report.seconds = self.longest(report.seconds);
         Ok((report, result))
@@ -222,7 +271,10 @@ impl Track for Tuner<'_> {
     type Spec = Candidate;
 
     fn changes(&self, spec: &Candidate) -> Vec<Values> {
-        let shipped = self.rules.subject.changes().flat_map(|row| row.changes(&spec.tunable));
+        let in_time =
+            self.yardstick.get().into_iter().flat_map(|_| changes::table(changes::IN_TIME));
+        let shipped =
+            in_time.chain(self.rules.subject.changes()).flat_map(|row| row.changes(&spec.tunable));
         self.varied.clone().unwrap_or_else(|| shipped.collect())
     }
 
@@ -245,7 +297,11 @@ impl Track for Tuner<'_> {
         let seconds = report.seconds;
         // Runs of one spec differ in nothing but time.
         let reached = &spec.report.get_or_init(|| report).details;
-        let gap = reached.gap(self.start.report.get().map(|it| &it.details), &self.rules.goal);
+        let start = self.start.report.get().map(|it| &it.details);
+        let gap = match start.zip(self.yardstick.get()) {
+            Some((start, yardstick)) => reached.error(start, yardstick),
+            None => reached.gap(start, &self.rules.goal),
+        };
         gap.map(|gap| Finish { seconds, gap }).map_err(RaceOutcome::DifferentSolution)
     }
 
@@ -296,6 +352,7 @@ mod tests {
             rules,
             varied: None,
             start,
+            yardstick: OnceCell::new(),
             origin: String::new(),
             began: Instant::now(),
             context,

@@ -42,7 +42,7 @@ pub(crate) trait Track {
 /// A run that has reached the start's solution.
 pub(crate) struct Finish {
     pub seconds: f64,
-    /// How far it is from that solution, as a share of the largest quantity.
+    /// How far it is from that solution, as a share of the largest quantity. In time, it is its error.
     pub gap: f64,
 }
 

@@ -5,6 +5,8 @@ use std::time::Instant;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::periodic::Periodic;
+use super::signal::Signal;
 use crate::error::{Reason, Result};
 use crate::flow::case::scales::units::Unit;
 use crate::flow::{Flow, Scales};
@@ -25,13 +27,17 @@ pub struct Steps {
     /// Those of all steps in turn, if they were looked for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bifurcations: Option<Vec<Bifurcation>>,
+    /// In a run in time, the quantities that have become periodic.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub periodic: Option<IndexMap<String, Periodic>>,
 }
 
 impl Steps {
     /// Those of a `continuation`, or else of a run in time.
     pub fn new(steps: Vec<StepReport>, continuation: Option<&Continuation>) -> Self {
         let Some(continuation) = continuation else {
-            return Self { steps, folds: None, bifurcations: None };
+            let periodic = Some(periodic(&steps));
+            return Self { steps, folds: None, bifurcations: None, periodic };
         };
         let folds = steps.iter().filter(|step| step.is_fold).map(|step| step.re);
         let analyses = || steps.iter().filter_map(|step| step.stability.as_ref());
@@ -40,9 +46,22 @@ impl Steps {
         Self {
             folds: continuation.passes_folds().then(|| folds.collect()),
             bifurcations: were_sought.then(|| bifurcations.collect()),
+            periodic: None,
             steps,
         }
     }
+}
+
+/// The quantity `name` in those `steps` in time that have it.
+pub fn signal(steps: &[StepReport], name: &str) -> Signal {
+    let point = |step: &StepReport| Some([step.time?, *step.quantities.get(name)?]);
+    Signal(steps.iter().filter_map(point).collect())
+}
+
+/// Those quantities that are periodic at the end of the `steps`, by name.
+pub fn periodic(steps: &[StepReport]) -> IndexMap<String, Periodic> {
+    let names = steps.last().into_iter().flat_map(|step| step.quantities.keys());
+    names.filter_map(|name| Some((name.clone(), Periodic::of(&signal(steps, name))?))).collect()
 }
 
 /// Checkpoints hold these too, so a new field needs a default.

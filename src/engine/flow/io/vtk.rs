@@ -79,13 +79,16 @@ pub fn piece(
     piece: &Piece,
     derived: &[PointField],
     modes: &Modes,
-    re: f64,
+    (re, time): (f64, Option<f64>),
 ) -> io::Result<()> {
     let points = piece.points.len();
     let cells = piece.cells.len() / piece.cell_len;
     document(file, "UnstructuredGrid", |file| {
         writeln!(file, "<FieldData>")?;
         array(file, r#"type="Float64" Name="re" NumberOfTuples="1""#, &[re])?;
+        if let Some(time) = time {
+            array(file, r#"type="Float64" Name="time" NumberOfTuples="1""#, &[time])?;
+        }
         for (number, Mode { value, .. }) in (1..).zip(&modes.right) {
             let name = attributes(&format!("mode_{number}_eigenvalue"), 1);
             let attributes = format!(r#"{name} NumberOfComponents="2" NumberOfTuples="1""#);
@@ -128,7 +131,7 @@ pub fn whole(
     })
 }
 
-/// Lists files by Reynolds number. Viewers sort them by it, so unless it rises they are counted.
+/// Lists files by time or Reynolds number. Viewers sort them by it, so unless it rises they are counted.
 pub fn series(file: &mut dyn Write, steps: &[(f64, String)]) -> io::Result<()> {
     let rises = steps.is_sorted_by(|a, b| a.0 < b.0);
     document(file, "Collection", |file| {

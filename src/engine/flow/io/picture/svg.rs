@@ -20,7 +20,12 @@ const ARROWS: usize = 400;
 const SHADES: usize = 255;
 
 /// The `id` tells the picture's scale from that of another in the same page.
-pub fn write(file: &mut dyn Write, raster: &Raster, re: f64, id: &str) -> io::Result<()> {
+pub fn write(
+    file: &mut dyn Write,
+    raster: &Raster,
+    (re, time): (f64, Option<f64>),
+    id: &str,
+) -> io::Result<()> {
     let Raster { width, height, fastest, .. } = *raster;
     let speed = |velocity: &Option<[f64; 3]>| velocity.map(crate::mesh::norm);
     let shade = |speed: f64| 1 + ((speed / fastest).clamp(0.0, 1.0) * (SHADES - 1) as f64) as u8;
@@ -42,7 +47,8 @@ pub fn write(file: &mut dyn Write, raster: &Raster, re: f64, id: &str) -> io::Re
         let [right, up, out] = axes.map(|axis| ["x", "y", "z"][axis]);
         format!(", cut at {out} = {} ({right} across, {up} up)", value::rounded(level, 4))
     });
-    let title = value::spell(re) + &plane;
+    let time = time.map_or(String::new(), |time| format!(", time {}", value::rounded(time, 7)));
+    let title = value::spell(re) + &time + &plane;
     let most = value::spell(format!("{fastest:.2e}").parse().unwrap_or(fastest));
     writeln!(
         file,
