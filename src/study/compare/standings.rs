@@ -131,7 +131,12 @@ impl Comparison {
     /// Marks the runs in time that no faster one matches in its error.
     fn judge_by_error(&mut self) {
         let entry = |(run, contest): (&Run, usize)| {
-            Some(((contest, run.report.details.reynolds()), run.report.seconds, run.time_error?))
+            let Report { options, details, seconds, .. } = &run.report;
+            let end = match options.contains_key("ts_max_steps") {
+                true => details.time().map(|time| time.to_string()),
+                false => options.get("ts_max_time").cloned(),
+            };
+            Some(((contest, details.reynolds(), end), *seconds, run.time_error?))
         };
         let entries: Vec<_> = self.runs.iter().zip(self.contests()).map(entry).collect();
         for (run, own) in self.runs.iter_mut().zip(&entries) {
