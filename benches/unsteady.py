@@ -59,3 +59,63 @@ def write_channel(path: Path, near: float, far: float) -> None:
     cells = model.mesh.getElementsByType(9)[1].reshape(-1, 6).astype(np.int64) - 1
     np.savez(path.with_suffix(".npz"), points=points, cells=cells[:, [0, 1, 2, 4, 5, 3]])
     gmsh.finalize()
+
+
+def peak(report: Any, name: str) -> float:
+    return 20 * float(max(step["quantities"][name] for step in report["steps"]))
+
+
+def benchmarks(args: Any, _folder: Path) -> str:
+    shedding, pulse = (program.solve(args.binary, f"dfg2d-{it} --threads 1") for it in (2, 3))
+    last = pulse["steps"][-1]["quantities"]
+    figures = [
+        ("2D-2, Strouhal number", shedding["periodic"]["cylinder_force_y"]["frequency"] / 10, 0.30184, shedding),
+        ("2D-3, peak drag", peak(pulse, "cylinder_force_x"), 2.95092, pulse),
+        ("2D-3, peak lift", peak(pulse, "cylinder_force_y"), PEAK_LIFT, pulse),
+        ("2D-3, last pressure drop", last["front_p"] - last["back_p"], -0.1116, pulse),
+    ]
+    rows = [
+        [name, f"{ours:.5f}", known, f"{ours / known - 1:+.2%}", len(run["steps"]), f"{run['seconds']:.0f}"]
+        for name, ours, known, run in figures
+    ]
+    return tables.markdown(["Figure", "Here", "Published", "Error", "Steps", "Seconds"], rows)
+
+
+def rival(args: Any, folder: Path) -> str:
+    if args.peer is None:
+        raise SystemExit("give a Python that has FEniCSx as --peer")
+    rows = []
+    for near, far, step, convection in PEER_RUNS:
+        write_channel(mesh := folder / "channel.npz", near, far)
+        words = [args.peer, Path(__file__).with_name("fenicsx_ipcs.py"), mesh, str(step), convection]
+        path = f"{args.peer.parent}{os.pathsep}{os.environ['PATH']}"
+        alone = os.environ | {"OMP_NUM_THREADS": "1", "PATH": path}
+        run = json.loads(subprocess.run(words, check=True, capture_output=True, env=alone).stdout)
+        name = f"FEniCSx, {convection} convection"
+        rows.append([name, run["dofs"], round(8 / step), run["lift"], run["seconds"]])
+    for near, far, options in OWN_RUNS:
+        write_channel(mesh := folder / "channel.msh", near, far)
+        run = program.solve(args.binary, f"dfg2d-3 -mesh_file {mesh} -mesh_refine 0 --threads 1 {options}")
+        name = f"saddlery, `{options}`" if options else "saddlery"
+        rows.append([name, run["dofs"], len(run["steps"]), peak(run, "cylinder_force_y"), run["seconds"]])
+    cells = [
+        [name, f"{dofs:,}", f"{steps:,}", f"{lift / PEAK_LIFT - 1:+.2%}", f"{seconds:.1f}"]
+        for name, dofs, steps, lift, seconds in rows
+    ]
+    return tables.markdown(["Solver", "Unknowns", "Steps", "Error of the peak lift", "Seconds"], cells)
+
+
+def main() -> None:
+    measures = {"benchmarks": benchmarks, "rival": rival}
+    cli = program.parser(__doc__)
+    cli.add_argument("table", choices=measures)
+    cli.add_argument("--peer", type=Path, help="the Python that runs FEniCSx")
+    args = cli.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        table = measures[args.table](args, Path(scratch))
+    caption = tables.caption(f"python benches/unsteady.py {args.table}")
+    tables.publish(f"unsteady-{args.table}", [table, caption], args.write)
+
+
+if __name__ == "__main__":
+    main()

@@ -88,14 +88,13 @@ fn tightened(runs: &[&Report<Results>]) -> Values {
     let relative = tighter("ts_rtol").map_or(loosest, |it| it.clamp(tightest, loosest));
     let end = runs.iter().filter_map(|run| run.details.time()).fold(0.0, f64::max);
     // That method stops by the steps' tolerance. An earlier stop would be noise in their errors.
-    let is_simplified = runs[0].options.get("ts_simplified_newton").is_some_and(|it| it == "true");
+
     let options = [
         ("ts_type", Some("bdf".into())),
         ("ts_bdf_order", Some("4".into())),
         ("ts_adapt_type", Some("basic".into())),
         ("ts_rtol", Some(value::rounded(relative, 3))),
         ("ts_atol", tighter("ts_atol").map(|it| value::rounded(it, 3))),
-        ("snes_atol", is_simplified.then(|| "1e-14".into())),
         ("ts_max_time", (number(runs[0], "ts_max_time") != Some(end)).then(|| end.to_string())),
         ("ts_max_steps", number(runs[0], "ts_max_steps").map(|_| i32::MAX.to_string())),
     ];

@@ -182,8 +182,9 @@ fn a_resumed_run_takes_the_same_steps() {
     for method in ["bdf", "cn -ts_time_step 0.05", "dirk -ts_rtol 1e-3", "irk -ts_rtol 1e-3"] {
         let folder = folder_with(&[]);
         let go = |rest: &str| {
-            let line =
-                format!("{CAVITY} -ts_type {method} -ts_output_interval 0.25 -ts_max_time {rest}");
+            let line = format!(
+                "{CAVITY} -ts_time_step 1e-3 -ts_type {method} -ts_output_interval 0.25 -ts_max_time {rest}"
+            );
             run_in(folder.path(), None, &line).succeeds()
         };
         go("0.5 --output out");

@@ -168,7 +168,7 @@ impl Condition {
                 let help =
                     "A fully developed inflow with this volume flux, on a flat inlet of any shape";
                 let rate =
-                    Kind::new("expression", |text| Expression::parse_in(text, &["re", "nu"]));
+                    Kind::new("expression", |text| Expression::parse_in(text, &["re", "nu", "t"]));
                 flow_rate = Some(options.optional(&key, rate, help)?);
                 vec![None; dim?]
             }

@@ -93,6 +93,12 @@ impl Physics for Flow {
         Ok(raised != present.raised)
     }
 
+    /// A wake sheds its vortices about once in five units of time, and no flow is unstable at a Reynolds
+    /// number of a few.
+    fn longest_step(&self) -> f64 {
+        if self.scales().reynolds > 5.0 { 0.5 } else { f64::INFINITY }
+    }
+
     fn units(&self) -> Vec<f64> {
         let mut units = self.jacobian().vector();
         units[self.level.fields[VELOCITY].rows.clone()].fill(self.scales().speed);

@@ -54,6 +54,8 @@ pub trait Physics {
     fn units(&self) -> Vec<f64>;
     /// Writes into `x` the values that the equations fix at a `time`.
     fn constrain(&self, time: f64, x: &mut [f64]) -> Result<()>;
+    /// A longer step than this could damp an instability before any error shows it.
+    fn longest_step(&self) -> f64;
     /// Adapts any term that only helps the solver to Jacobians with about this `shift`. Tells whether
     /// that has changed the equations.
     fn prepare(&self, shift: f64) -> Result<bool>;

@@ -15,6 +15,8 @@ pub(crate) type Accuracy<'a> = &'a dyn Fn(&[f64], &[f64]) -> f64;
 
 /// The share of that tolerance which the iteration may leave.
 const LEFT: f64 = 0.5;
+/// A correction of this share may be all rounding, which does not contract.
+const TINY: f64 = 1e-2;
 /// The Jacobian is renewed once its shift is off by this share, or once a correction is more than this
 /// share of the last: with an [`Accuracy`], and for the far smaller tolerances of the nonlinear solver.
 const STALE: [f64; 2] = [0.2, 0.02];
@@ -36,8 +38,8 @@ impl KeptJacobian {
 }
 
 impl Snes {
-    /// Solves equations whose Jacobian has this `shift`. It stops by the solver's own test, or once the
-    /// error that is left is small in the `accuracy`. Collective.
+    /// Solves equations whose Jacobian has this `shift`. It stops once the error that is left is small in
+    /// the `accuracy`, or without that by the solver's own test. Collective.
     pub(crate) fn solve_simplified(
         &mut self,
         equations: &dyn Equations,
@@ -55,7 +57,10 @@ impl Snes {
                 let (mut last, mut is_negligible, mut renewals) = (None, false, 0);
                 for _ in 0..MOST_ITERATIONS {
                     run.residual.renew(point)?;
-                    if let Some(reason) = run.test(point, is_negligible)? {
+                    let verdict = run.test(point, is_negligible)?;
+                    if let Some(reason) =
+                        verdict.filter(|_| accuracy.is_none() || point.norm == 0.0)
+                    {
                         return Ok(reason);
                     }
                     if kept.shift.is_none() {
@@ -63,7 +68,10 @@ impl Snes {
                         linear.renew(run, point)?;
                         (kept.shift, last, renewals) = (Some(shift), None, renewals + 1);
                     }
-                    linear.solve(run, point.f, &mut y)?;
+                    // Nor is the absolute tolerance of the linear solver to hide a small disturbance.
+                    let unit = accuracy.map_or(1.0, |_| point.norm);
+                    linear.solve(run, &Vec::from_iter(point.f.iter().map(|f| f / unit)), &mut y)?;
+                    vector::scale(unit, &mut y);
                     vector::axpy(-1.0, &y, point.x);
 
                     let length = vector::norm(run.comm(), &y);
@@ -73,7 +81,9 @@ impl Snes {
                     let expected = kept.contraction.map_or(1.0, |it| it.max(1e-6).powf(0.9));
                     kept.contraction = measured.or(Some(expected));
                     let contraction = measured.unwrap_or(expected.max(mismatch));
-                    if accuracy.is_some() && contraction * size <= LEFT * (1.0 - contraction) {
+                    let is_enough =
+                        contraction * size <= LEFT * (1.0 - contraction) || size <= TINY;
+                    if accuracy.is_some() && is_enough {
                         return Ok(Reason::ConvergedSnormRelative);
                     }
                     is_negligible = run.progress.is_negligible(length, run.magnitude(point.x));

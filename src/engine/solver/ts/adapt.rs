@@ -1,5 +1,7 @@
 //! The choice of the next step from an estimate of the error, as by PETSc's `basic`.
 
+use std::ops::Bound;
+
 use crate::options::Kind;
 use crate::solver::Planner;
 
@@ -10,7 +12,7 @@ pub(super) struct Controller {
     /// The least and the greatest factor from one step to the next.
     clip: [f64; 2],
     pub shortest: f64,
-    pub longest: f64,
+    pub longest: Option<f64>,
 }
 
 impl Controller {
@@ -44,8 +46,9 @@ impl Controller {
         };
         let shortest =
             options.real("ts_adapt_dt_min", 1e-20, 0.0.., "Fail rather than take a shorter step");
-        let longest = options.positive("ts_adapt_dt_max", 1e20, "The longest step");
-        if shortest > longest {
+        let help = "The longest step; for a flow with inertia the default is half its length over its speed";
+        let longest = options.optional("ts_adapt_dt_max", positive(), help);
+        if longest.is_some_and(|longest| shortest > longest) {
             options.refuse("ts_adapt_dt_min", "it is more than `-ts_adapt_dt_max`");
         }
         Self { safety, reject_safety, clip, shortest, longest }
@@ -55,7 +58,11 @@ impl Controller {
     pub fn next(&self, size: f64, norm: f64, power: usize, follows_rejection: bool) -> f64 {
         let again = if norm > 1.0 && follows_rejection { self.reject_safety } else { 1.0 };
         let factor = self.safety * again * norm.powf(-1.0 / power as f64);
-        (size * factor.max(self.clip[0]).min(self.clip[1])).max(self.shortest).min(self.longest)
+        self.bounded(size * factor.max(self.clip[0]).min(self.clip[1]))
+    }
+
+    pub fn bounded(&self, size: f64) -> f64 {
+        size.max(self.shortest).min(self.longest.unwrap_or(f64::MAX))
     }
 }
 
@@ -67,4 +74,8 @@ pub(super) fn fitted(size: f64, left: f64) -> f64 {
         ..1.999_999_999 => left / 2.0,
         _ => size,
     }
+}
+
+pub(super) fn positive() -> Kind<f64> {
+    Kind::real((Bound::Excluded(0.0), Bound::Unbounded))
 }

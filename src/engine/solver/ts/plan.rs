@@ -1,9 +1,8 @@
 //! The options of an integration in time, which are PETSc's.
 
-use std::ops::Bound;
 use std::sync::Arc;
 
-use super::adapt::Controller;
+use super::adapt::{Controller, positive};
 use super::norm::Tolerances;
 use super::scheme::Integrator;
 use crate::input::Location;
@@ -52,10 +51,6 @@ impl Planner {
     pub fn ts(&mut self, info: SystemInfo) -> Option<Ts> {
         self.child("ts", &Prefix::new(""), info, "The steps in time", plan)
     }
-}
-
-fn positive() -> Kind<f64> {
-    Kind::real((Bound::Excluded(0.0), Bound::Unbounded))
 }
 
 /// A count for which a negative number or `unlimited` stands for no limit.
@@ -134,11 +129,12 @@ pub(crate) fn plan(options: &mut Planner) -> Option<Ts> {
     let is_newton = properties.is_none_or(|it| it.is_plain && it.has_exact_jacobian);
     let is_simplified = options.when(is_newton, "`-snes_type` is newtonls", |options| {
         let keys = ["snes_linesearch_type", "snes_lag_jacobian", "snes_lag_preconditioner", "snes_ksp_ew", "npc_snes_type", "snes_mf", "snes_mf_operator"];
-        let mut given = keys.iter().filter_map(|key| options.origin(key));
+        let tolerances = ["snes_rtol", "snes_atol", "snes_stol"].iter().filter(|_| adapts);
+        let mut given = keys.iter().chain(tolerances).filter_map(|key| options.origin(key));
         let is_tuned = given.any(|entry| !matches!(entry.location, Some(Location::Shipped(_))));
         let help = "Take full Newton steps with a Jacobian that is kept for as long as it serves, and if the \
                     steps adapt, stop well within their tolerance. It is on for a flow, unless you give \
-                    options of the line search or of lagging";
+                    options of the line search, of lagging, or tolerances that this would replace";
         options.get("ts_simplified_newton", Kind::flag(), &(is_flow && !is_tuned).to_string(), help)
     });
     let (method, log) = typed?;

@@ -67,8 +67,7 @@ impl Ts {
         let (evolution, comm) = (evolution(equations)?, equations.jacobian().comm().clone());
         let is_flow = evolution.in_time.physics().is_some();
         let size = self.step_size.unwrap_or(FIRST_STEP * evolution.unit.min(self.end - self.start));
-        let step_size =
-            self.adaptation.map_or(size, |(it, _)| size.max(it.shortest).min(it.longest));
+        let step_size = self.adaptation.map_or(size, |(it, _)| it.bounded(size));
         let (rate, points) = (vec![0.0; x.len()], vec![(self.start, x)]);
         let mut past = Past { points, rate, step_size, steps: 0, began_suddenly: false };
         if !is_flow && !self.method.needs_rate {
@@ -283,8 +282,14 @@ impl Ts {
             return (0.0, self.step_size.map_or(size, |given| given.min(2.0 * size)));
         };
         let Some((error, power)) = &attempt.error else { return (0.0, size) };
+        // An estimate of first order, held to the change, would ask for thousands of steps in a period.
+        if *power <= 2 {
+            norm.change.set(None);
+        }
         let norm = norm.of(error, &attempt.points[0].1);
-        (norm, controller.next(size, norm, *power, solver.is_retry))
+        let physics = solver.evolution.in_time.physics().filter(|_| controller.longest.is_none());
+        let longest = physics.map_or(f64::MAX, |it| it.longest_step() * it.unit());
+        (norm, controller.next(size, norm, *power, solver.is_retry).min(longest))
     }
 
     fn norm(&self, evolution: Evolution, past: &Past) -> Result<ErrorNorm> {

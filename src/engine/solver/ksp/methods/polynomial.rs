@@ -31,7 +31,7 @@ const HIGHEST_DEGREE: usize = 30;
 /// Above this cell Peclet number, the degree grows as its square root.
 const MILD_PECLET: f64 = 9.0;
 /// Where the mass matrix dominates, the degree falls to this share of the least.
-const LIGHTEST: f64 = 0.5;
+const LIGHTEST: f64 = 2.0 / 3.0;
 /// On cells this many times as long as they are high, each residual needs a polynomial of its own.
 const THIN: f64 = 30.0;
 

@@ -80,6 +80,15 @@ impl Theta {
         let stage = Stage { time: start + theta * size, shift, base: past.x() };
         let [mut x, mut rate] = solver.solve_constrained(stage, guess)?;
         vector::axpy((1.0 - theta) * size, &rate, &mut x);
+        // An error in the last pressure would alternate for ever, so the new one comes from that before it.
+        if let Some((physics, before)) = solver.evolution.in_time.physics().zip(past.points.get(1))
+        {
+            let share = (1.0 - theta) * size / (start + theta * size - before.0);
+            for (i, _) in physics.units().iter().enumerate().filter(|it| *it.1 == 0.0) {
+                let at_stage = x[i] - (1.0 - theta) * size * rate[i];
+                x[i] = at_stage + share * (at_stage - before.1[i]);
+            }
+        }
         // The rate at the end lies on the line through the last one and the stage's.
         if past.steps > 0 || solver.evolution.in_time.physics().is_some() {
             vector::axpby(1.0 - 1.0 / theta, &past.rate, 1.0 / theta, &mut rate);
