@@ -1,13 +1,13 @@
 """Measure the accuracy and the cost of `--stability`.
 
-    cargo build --release
-    python benches/stability.py shifted --write      # needs a build with the feature mpi
-    python benches/stability.py onsets --write       # needs the Python package gmsh
-    python benches/stability.py slepc --peer PYTHON  # needs gmsh, and a Python that has slepc4py
+cargo build --release
+python benches/stability.py shifted --write      # needs a build with the feature mpi
+python benches/stability.py onsets --write       # needs the Python package gmsh
+python benches/stability.py slepc --peer PYTHON  # needs gmsh, and a Python that has slepc4py
 
-    shifted   the iterations beside the leading eigenvalue, and without a shift
-    onsets    the first bifurcations of a sphere's wake, of the square cavity and of the cube
-    slepc     the leading mode of that wake, beside SLEPc with MUMPS on the same matrices
+shifted   the iterations beside the leading eigenvalue, and without a shift
+onsets    the first bifurcations of a sphere's wake, of the square cavity and of the cube
+slepc     the leading mode of that wake, beside SLEPc with MUMPS on the same matrices
 """
 
 import json
@@ -18,9 +18,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-
 import program
+import scipy.sparse as sp
 import tables
 
 SPHERE = """
@@ -49,7 +48,9 @@ def write_sphere(folder: Path, size: float) -> Path:
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
     model = gmsh.model
-    model.occ.cut([(3, model.occ.addBox(-10, -10, 0, 30, 20, 10))], [(3, model.occ.addSphere(0, 0, 0, 0.5))])
+    model.occ.cut(
+        [(3, model.occ.addBox(-10, -10, 0, 30, 20, 10))], [(3, model.occ.addSphere(0, 0, 0, 0.5))]
+    )
     model.occ.synchronize()
     groups: dict[str, list[int]] = {"sphere": [], "outlet": [], "mirror": [], "far": []}
     for _, tag in model.getEntities(2):
@@ -102,19 +103,28 @@ def onsets(args: Any, folder: Path) -> str:
     (cube := folder / "cube.case").write_text(CUBE)
     flows = [
         ("Sphere", "212.5", f"{write_sphere(folder, SPHERE_CELL)}", "100,205", "205,220"),
-        ("Square", "8018", "cavity2d-graded -mesh_refine 3", "100,1000,2500,5000,7800", "7800,8200"),
+        (
+            "Square",
+            "8018",
+            "cavity2d-graded -mesh_refine 3",
+            "100,1000,2500,5000,7800",
+            "7800,8200",
+        ),
         ("Cube", "1914 to 1920", f"{cube}", "100,400,1000,1500,1850", "1850,2000"),
     ]
     rows = []
     for name, published, case, approach, ends in flows:
         start = folder / name
-        program.solve(args.binary, f"{case} -continuation_values {approach} --output {start}")
-        options = f"{case} --initial {start} -continuation_values {ends} --stability"
+        program.solve(
+            args.binary, f"{case} -continuation_values {approach} --output {start} --threads 1"
+        )
+        options = f"{case} --initial {start} -continuation_values {ends} --stability --threads 1"
         report = program.solve(args.binary, options)
         first = report["bifurcations"][0]
         found = [f"{first['value']:.1f}", f"{first['angular_frequency']:.4f}"]
         cost = [f"{report['seconds']:.0f}", f"{report['peak_memory_bytes'] / 1e9:.1f}"]
         rows.append([name, f"{report['dofs']:,}", published, *found, *cost])
+        print(*rows[-1], flush=True)
     headings = ["Flow", "Unknowns", "Published Re", "Re", "Angular frequency", "Seconds", "GB"]
     return tables.markdown(headings, rows)
 
@@ -143,7 +153,10 @@ def slepc(args: Any, folder: Path) -> str:
     searched = program.solve(args.binary, f"{flow} --stability")
     growth = searched["steps"][-1]["eigenvalues"][0][0]
     shift = f"{growth + 0.005:.4f}"
-    ours = {"with no guess": searched, "given the shift": program.solve(args.binary, f"{flow} -eps_target {shift}")}
+    ours = {
+        "with no guess": searched,
+        "given the shift": program.solve(args.binary, f"{flow} -eps_target {shift}"),
+    }
 
     # The matrices are J + s M for s = 0 and s = 1.
     files = [folder / "jacobian", folder / "mass"]

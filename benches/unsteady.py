@@ -1,11 +1,11 @@
 """Measure the accuracy and the cost of flows in time.
 
-    cargo build --release
-    python benches/unsteady.py benchmarks --write
-    python benches/unsteady.py rival --peer PYTHON --write    # needs gmsh, and a Python that has FEniCSx
+cargo build --release
+python benches/unsteady.py benchmarks --write
+python benches/unsteady.py rival --peer PYTHON --write    # needs gmsh, and a Python that has FEniCSx
 
-    benchmarks   the shipped cases DFG 2D-2 and 2D-3, with no option
-    rival        DFG 2D-3 to 1% in the peak lift on one core, beside pressure correction in FEniCSx
+benchmarks   the shipped cases DFG 2D-2 and 2D-3, with no option
+rival        DFG 2D-3 to 1% in the peak lift on one core, beside pressure correction in FEniCSx
 """
 
 import json
@@ -16,11 +16,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
 import program
 import tables
 
 PEAK_LIFT = 0.47795
+# The sizes of the cells at the cylinder and at the outlet come first.
+PEER_RUNS = [
+    (0.010, 0.06, 0.001, "explicit"),
+    (0.007, 0.05, 0.001, "explicit"),
+    (0.007, 0.05, 0.002, "implicit"),
+]
+OWN_RUNS = [(0.014, 0.08, ""), (0.010, 0.06, ""), (0.010, 0.06, "-ts_rtol 1e-4")]
 
 
 def write_channel(path: Path, near: float, far: float) -> None:
@@ -33,7 +39,9 @@ def write_channel(path: Path, near: float, far: float) -> None:
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
     model, occ = gmsh.model, gmsh.model.occ
-    occ.cut([(2, occ.addRectangle(0, 0, 0, 2.2, 0.41))], [(2, occ.addDisk(0.2, 0.2, 0, 0.05, 0.05))])
+    occ.cut(
+        [(2, occ.addRectangle(0, 0, 0, 2.2, 0.41))], [(2, occ.addDisk(0.2, 0.2, 0, 0.05, 0.05))]
+    )
     occ.synchronize()
     groups: dict[str, list[int]] = {"inlet": [], "outlet": [], "cylinder": [], "wall": []}
     for _, tag in model.getEntities(1):
@@ -69,13 +77,25 @@ def benchmarks(args: Any, _folder: Path) -> str:
     shedding, pulse = (program.solve(args.binary, f"dfg2d-{it} --threads 1") for it in (2, 3))
     last = pulse["steps"][-1]["quantities"]
     figures = [
-        ("2D-2, Strouhal number", shedding["periodic"]["cylinder_force_y"]["frequency"] / 10, 0.30184, shedding),
+        (
+            "2D-2, Strouhal number",
+            shedding["periodic"]["cylinder_force_y"]["frequency"] / 10,
+            0.30184,
+            shedding,
+        ),
         ("2D-3, peak drag", peak(pulse, "cylinder_force_x"), 2.95092, pulse),
         ("2D-3, peak lift", peak(pulse, "cylinder_force_y"), PEAK_LIFT, pulse),
         ("2D-3, last pressure drop", last["front_p"] - last["back_p"], -0.1116, pulse),
     ]
     rows = [
-        [name, f"{ours:.5f}", known, f"{ours / known - 1:+.2%}", len(run["steps"]), f"{run['seconds']:.0f}"]
+        [
+            name,
+            f"{ours:.5f}",
+            known,
+            f"{ours / known - 1:+.2%}",
+            len(run["steps"]),
+            f"{run['seconds']:.0f}",
+        ]
         for name, ours, known, run in figures
     ]
     return tables.markdown(["Figure", "Here", "Published", "Error", "Steps", "Seconds"], rows)
@@ -84,25 +104,37 @@ def benchmarks(args: Any, _folder: Path) -> str:
 def rival(args: Any, folder: Path) -> str:
     if args.peer is None:
         raise SystemExit("give a Python that has FEniCSx as --peer")
-    rows = []
+    rows: list[tuple[str, int, int, float, float]] = []
     for near, far, step, convection in PEER_RUNS:
         write_channel(mesh := folder / "channel.npz", near, far)
-        words = [args.peer, Path(__file__).with_name("fenicsx_ipcs.py"), mesh, str(step), convection]
+        words = [
+            args.peer,
+            Path(__file__).with_name("fenicsx_ipcs.py"),
+            mesh,
+            str(step),
+            convection,
+        ]
         path = f"{args.peer.parent}{os.pathsep}{os.environ['PATH']}"
         alone = os.environ | {"OMP_NUM_THREADS": "1", "PATH": path}
         run = json.loads(subprocess.run(words, check=True, capture_output=True, env=alone).stdout)
         name = f"FEniCSx, {convection} convection"
-        rows.append([name, run["dofs"], round(8 / step), run["lift"], run["seconds"]])
+        rows.append((name, run["dofs"], round(8 / step), run["lift"], run["seconds"]))
     for near, far, options in OWN_RUNS:
         write_channel(mesh := folder / "channel.msh", near, far)
-        run = program.solve(args.binary, f"dfg2d-3 -mesh_file {mesh} -mesh_refine 0 --threads 1 {options}")
+        run = program.solve(
+            args.binary, f"dfg2d-3 -mesh_file {mesh} -mesh_refine 0 --threads 1 {options}"
+        )
         name = f"saddlery, `{options}`" if options else "saddlery"
-        rows.append([name, run["dofs"], len(run["steps"]), peak(run, "cylinder_force_y"), run["seconds"]])
+        rows.append(
+            [name, run["dofs"], len(run["steps"]), peak(run, "cylinder_force_y"), run["seconds"]]
+        )
     cells = [
         [name, f"{dofs:,}", f"{steps:,}", f"{lift / PEAK_LIFT - 1:+.2%}", f"{seconds:.1f}"]
         for name, dofs, steps, lift, seconds in rows
     ]
-    return tables.markdown(["Solver", "Unknowns", "Steps", "Error of the peak lift", "Seconds"], cells)
+    return tables.markdown(
+        ["Solver", "Unknowns", "Steps", "Error of the peak lift", "Seconds"], cells
+    )
 
 
 def main() -> None:

@@ -39,7 +39,10 @@ fn passages(page: &str) -> Vec<(&str, &str, &str)> {
 /// line of an `sh` block, or code in the prose that calls `saddlery` or `cargo`. Any other block is
 /// saved if the prose before it ends with its name, as in "Save this as `mine.spec`:".
 fn follow(page: &str, options: &str) -> (usize, tempfile::TempDir) {
-    let folder = tempfile::tempdir().unwrap();
+    follow_in(tempfile::tempdir().unwrap(), page, options)
+}
+
+fn follow_in(folder: tempfile::TempDir, page: &str, options: &str) -> (usize, tempfile::TempDir) {
     for (name, file) in STAND_INS {
         fs::write(folder.path().join(name), read(file)).unwrap();
     }
@@ -113,7 +116,7 @@ fn the_flow_study_finds_its_drag_and_its_reattachment() {
 }
 
 #[test]
-fn the_stability_guide_finds_the_onset_of_shedding() {
+fn the_guides_find_the_onset_of_shedding_and_follow_it() {
     let (count, folder) = follow("docs/guide/stability.md", "");
     assert_eq!(count, 3);
     let report = fs::read(folder.path().join("fine.json")).unwrap();
@@ -121,6 +124,12 @@ fn the_stability_guide_finds_the_onset_of_shedding() {
     assert_eq!(onset["kind"], "hopf");
     assert_close(onset["value"].as_f64().unwrap(), 46.71, 2e-3);
     assert_close(onset["angular_frequency"].as_f64().unwrap(), 0.7343, 2e-3);
+
+    let (count, folder) = follow_in(folder, "docs/guide/shedding.md", "");
+    assert_eq!(count, 2);
+    let report = fs::read(folder.path().join("shedding.json")).unwrap();
+    let periodic = &serde_json::from_slice::<serde_json::Value>(&report).unwrap()["periodic"];
+    assert_close(periodic["cylinder_force_y"]["frequency"].as_f64().unwrap(), 0.1645, 3e-3);
 }
 
 #[test]

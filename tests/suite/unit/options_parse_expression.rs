@@ -34,7 +34,7 @@ fn constants_are_folded() {
 fn errors_name_their_cause() {
     for (text, cause) in [
         ("sqr(x)", "`sqrt`"),
-        ("t", "x, y, z"),
+        ("w", "x, y, z"),
         ("2x", "`*` missing"),
         ("x(1-x)", "`*` is missing"),
         ("0,5", "decimal comma"),

@@ -21,6 +21,10 @@ use crate::solver::{NodeType, Planner, System};
 pub(crate) const NODE: NodeType<Integrator> =
     NodeType::new("irk", "Fully implicit Runge-Kutta methods", plan);
 
+/// The estimate differentiates the stages, which magnifies what the nonlinear solver leaves by about this
+/// factor. A shorter step would not mend that, so the solver has to leave less.
+const MAGNIFIED: f64 = 30.0;
+
 fn plan(options: &mut Planner) -> Integrator {
     let is_flow = options.info().has_picard;
     let types = Kind::choice(&[("gauss", false), ("radau", true)]);
@@ -143,9 +147,9 @@ impl Scheme for Collocation {
             evolution.constrain(all.time(k), &mut guess)?;
             stage.scatter(&guess, &mut x);
         }
-        let norm = solver
-            .norm
-            .map(|norm| |y: &[f64], x: &[f64]| norm.of(&last.gathered(y), &last.gathered(x)));
+        let norm = solver.norm.map(|norm| {
+            |y: &[f64], x: &[f64]| MAGNIFIED * norm.of(&last.gathered(y), &last.gathered(x))
+        });
         solver.solve_equations(&all, 1.0 / size, norm.as_ref().map(|it| it as _), &mut x)?;
 
         let (values, end) = (all.values(&x), past.time() + size);
