@@ -30,7 +30,6 @@ SPHERE = """
     boundary_mirror { -slip }
     boundary_outlet { -outflow }
 """
-SPHERE_CELL = 0.167
 CUBE = """
     mesh { -box 1,1,0.5  -cells 10,10,5  -refine 1 }
     -mesh_map "x - 0.7*sin(2*pi*x)/(2*pi), y - 0.7*sin(2*pi*y)/(2*pi), z - 0.6*sin(2*pi*z)/(2*pi)"
@@ -42,24 +41,26 @@ CUBE = """
 
 
 def write_sphere(folder: Path, size: float) -> Path:
-    """Half of the stream past a sphere of diameter 1, with curved cells of this size on the sphere."""
+    """Half of the stream past a sphere of diameter 1, with curved cells of this size on the sphere.
+
+    It is a quarter and its mirror image. A mesh without that symmetry would turn the bifurcation into a fold.
+    """
     import gmsh
 
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
     model = gmsh.model
     model.occ.cut(
-        [(3, model.occ.addBox(-10, -10, 0, 30, 20, 10))], [(3, model.occ.addSphere(0, 0, 0, 0.5))]
+        [(3, model.occ.addBox(-10, 0, 0, 30, 10, 10))], [(3, model.occ.addSphere(0, 0, 0, 0.5))]
     )
     model.occ.synchronize()
     groups: dict[str, list[int]] = {"sphere": [], "outlet": [], "mirror": [], "far": []}
     for _, tag in model.getEntities(2):
-        x, _, _, end, _, top = model.getBoundingBox(2, tag)
+        x, _, _, end, side, top = model.getBoundingBox(2, tag)
+        if side < 0.1:
+            continue
         tests = {"sphere": abs(x) + abs(end) < 2, "outlet": x > 19, "mirror": top < 0.1}
         groups[next((name for name, holds in tests.items() if holds), "far")].append(tag)
-    for name, tags in groups.items():
-        model.addPhysicalGroup(2, tags, name=name)
-    model.addPhysicalGroup(3, [tag for _, tag in model.getEntities(3)], name="fluid")
 
     def wanted(_dim: int, _tag: int, x: float, y: float, z: float, _usual: float) -> float:
         from_sphere = float(np.linalg.norm([x, y, z])) - 0.5
@@ -71,6 +72,24 @@ def write_sphere(folder: Path, size: float) -> Path:
     model.mesh.generate(3)
     model.mesh.optimize("Netgen")
     model.mesh.setOrder(2)
+    tags, coordinates, _ = model.mesh.getNodes()
+    points = coordinates.reshape(-1, 3)
+    images = np.zeros(int(tags.max()) + 1, tags.dtype)
+    is_off = points[:, 1] > 1e-9
+    images[tags] = np.where(is_off, tags + tags.max(), tags)
+    parts = [(3, "fluid", 11, model.mesh.getElementsByType(11)[1])] + [
+        (2, name, 9, np.concatenate([model.mesh.getElementsByType(9, it)[1] for it in faces]))
+        for name, faces in groups.items()
+    ]
+    model.add("half")
+    for dim, name, kind, nodes in parts:
+        model.addPhysicalGroup(dim, [entity := model.addDiscreteEntity(dim)], name=name)
+        if dim == 3:
+            both = np.concatenate([points, points[is_off] * [1, -1, 1]])
+            model.mesh.addNodes(
+                3, entity, np.concatenate([tags, images[tags[is_off]]]), both.ravel()
+            )
+        model.mesh.addElementsByType(entity, kind, [], np.concatenate([nodes, images[nodes]]))
     gmsh.write(str(folder / "sphere.msh"))
     gmsh.finalize()
     (case := folder / "sphere.case").write_text(SPHERE)
@@ -102,7 +121,7 @@ def shifted(args: Any, _folder: Path) -> str:
 def onsets(args: Any, folder: Path) -> str:
     (cube := folder / "cube.case").write_text(CUBE)
     flows = [
-        ("Sphere", "212.5", f"{write_sphere(folder, SPHERE_CELL)}", "100,205", "205,220"),
+        ("Sphere", "212.5", f"{write_sphere(folder, 0.167)}", "100,205", "205,220"),
         (
             "Square",
             "8018",
@@ -147,7 +166,7 @@ def write_matrix(path: Path, matrix: Any) -> None:
 def slepc(args: Any, folder: Path) -> str:
     if args.peer is None:
         raise SystemExit("give a Python that has slepc4py as --peer")
-    case, start = write_sphere(folder, SPHERE_CELL), folder / "start"
+    case, start = write_sphere(folder, 0.19), folder / "start"
     program.solve(args.binary, f"{case} -continuation_values 100,220 --output {start}")
     flow = f"{case} --initial {start} -continuation_values 220 --threads 1"
     searched = program.solve(args.binary, f"{flow} --stability")

@@ -23,8 +23,9 @@ PEAK_LIFT = 0.47795
 # The sizes of the cells at the cylinder and at the outlet come first.
 PEER_RUNS = [
     (0.010, 0.06, 0.001, "explicit"),
-    (0.007, 0.05, 0.001, "explicit"),
+    (0.007, 0.05, 0.000625, "explicit"),
     (0.007, 0.05, 0.002, "implicit"),
+    (0.007, 0.05, 0.0016, "implicit"),
 ]
 OWN_RUNS = [(0.014, 0.08, ""), (0.010, 0.06, ""), (0.010, 0.06, "-ts_rtol 1e-4")]
 
@@ -126,7 +127,7 @@ def rival(args: Any, folder: Path) -> str:
         )
         name = f"saddlery, `{options}`" if options else "saddlery"
         rows.append(
-            [name, run["dofs"], len(run["steps"]), peak(run, "cylinder_force_y"), run["seconds"]]
+            (name, run["dofs"], len(run["steps"]), peak(run, "cylinder_force_y"), run["seconds"])
         )
     cells = [
         [name, f"{dofs:,}", f"{steps:,}", f"{lift / PEAK_LIFT - 1:+.2%}", f"{seconds:.1f}"]

@@ -130,7 +130,8 @@ fn a_pulsing_flow_rate_and_pressure_start_from_zero_in_any_units() {
 fn a_nudge_grows_as_the_eigenvalue_says() {
     let flow = "solve dfg2d-2 -mesh_refine 0 -continuation_values 20,55 -probe_wake 0.5,0.2 --threads 1 -ts_max_time";
     let steady = run(&format!("{flow} 1e-3 -ts_start steady")).succeeds().quantity("wake_v");
-    let nudged = run(&format!("{flow} 3 -ts_nudge 1e-3 -ts_rtol 1e-6")).ends_with(0, &["is unstable"]);
+    let nudged =
+        run(&format!("{flow} 3 -ts_nudge 1e-3 -ts_rtol 1e-6")).ends_with(0, &["is unstable"]);
     let rate: f64 = nudged
         .stderr
         .split("at the rate ")
