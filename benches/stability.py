@@ -30,6 +30,14 @@ SPHERE = """
     boundary_mirror { -slip }
     boundary_outlet { -outflow }
 """
+WAKE = """
+    flow { -element p2b-p1d  -supg 0.3  -viscosity "1/re" }
+    boundary_stream { -velocity 1,0 }
+    boundary_outlet { -outflow }
+    boundary_cylinder { -velocity 0 }
+    -continuation_values 50
+"""
+WAKE_EIGENVALUE = (0.0125, 0.7392)
 CUBE = """
     mesh { -box 1,1,0.5  -cells 10,10,5  -refine 1 }
     -mesh_map "x - 0.7*sin(2*pi*x)/(2*pi), y - 0.7*sin(2*pi*y)/(2*pi), z - 0.6*sin(2*pi*z)/(2*pi)"
@@ -96,17 +104,14 @@ def write_sphere(folder: Path, size: float) -> Path:
     return case
 
 
-def shifted(args: Any, _folder: Path) -> str:
+def shifted(args: Any, folder: Path) -> str:
     """Each count is that of one solve to 1e-6, from the first and accurate solves of `eps`."""
+    (case := folder / "wake.case").write_text(WAKE)
+    mesh = program.ROOT / "tests/data/meshes/cylinder.msh"
+    growth, frequency = WAKE_EIGENVALUE
     rows = []
     for refine, ranks in [(1, 1), (1, 3), (2, 1), (2, 3)]:
-        flow = (
-            f"cylinder2d -mesh_refine {refine} -flow_element p2b-p1d -flow_supg 0.3 "
-            "-continuation_values 20,50 "
-            "-stability_bifurcations false --threads 1"
-        )
-        leading = program.solve(args.binary, f"{flow} --stability", ranks)["steps"][-1]
-        growth, frequency = leading["eigenvalues"][0]
+        flow = f"{case} -mesh_file {mesh} -mesh_refine {refine} --threads 1"
         counts = []
         for target in ("0", f"{growth + 0.01 * frequency}+{frequency}i"):
             options = f"{flow} -eps_target {target} -eps_tol 0.1 -eps_ncv 6 -st_ksp_rtol 1e-6"

@@ -39,7 +39,8 @@ fn accurate_elements_and_curved_cells_do_not_depend_on_the_ranks() {
 
 #[test]
 fn joined_stars_and_corrected_galerkin_levels_do_not_depend_on_the_ranks() {
-    let slabs = "cavity2d -mesh_cells 4,32 --re 100 --spec robust";
+    // The last residuals on these cells are at the level where rounding to single precision moves a count.
+    let slabs = "cavity2d -mesh_cells 4,32 --re 100 --spec robust -pc_precision double";
     let limit = "-fieldsplit_0_mg_levels_pc_patch_merge_limit 20";
     for options in ["", limit, "-fieldsplit_0_pc_mg_galerkin"] {
         assert_independent_of_ranks(&format!("{slabs} {options}"), &[3]);

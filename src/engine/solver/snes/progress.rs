@@ -102,6 +102,11 @@ impl Progress {
         (self.course, self.next_look) = Default::default();
     }
 
+    /// The linear iterations of the step that is under way.
+    pub(super) fn linear_iterations(&self) -> usize {
+        self.linear_iterations
+    }
+
     /// Hands over the history, with any step that has failed.
     pub(super) fn end(&mut self) -> History {
         if self.is_in_step {

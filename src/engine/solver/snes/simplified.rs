@@ -13,8 +13,9 @@ use crate::solver::system::missing;
 /// The norm of a correction to an iterate, which is one at the tolerance of the step in time.
 pub(crate) type Accuracy<'a> = &'a dyn Fn(&[f64], &[f64]) -> f64;
 
-/// The share of that tolerance which the iteration may leave.
-const LEFT: f64 = 0.5;
+/// The share of that tolerance which the iteration may leave, after a direct solve and after an iterative
+/// one. What the latter leaves is erratic from step to step, so the estimate of the error magnifies it.
+const LEFT: [f64; 2] = [0.5, 0.03];
 /// A correction of this share may be all rounding, which does not contract.
 const TINY: f64 = 1e-2;
 /// The Jacobian is renewed once its shift is off by this share, or once a correction is more than this
@@ -81,8 +82,9 @@ impl Snes {
                     let expected = kept.contraction.map_or(1.0, |it| it.max(1e-6).powf(0.9));
                     kept.contraction = measured.or(Some(expected));
                     let contraction = measured.unwrap_or(expected.max(mismatch));
+                    let left = LEFT[usize::from(run.progress.linear_iterations() > 1)];
                     let is_enough =
-                        contraction * size <= LEFT * (1.0 - contraction) || size <= TINY;
+                        contraction * size <= left * (1.0 - contraction) || size <= TINY;
                     if accuracy.is_some() && is_enough {
                         return Ok(Reason::ConvergedSnormRelative);
                     }
