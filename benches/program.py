@@ -6,8 +6,11 @@ import os
 import shlex
 import subprocess
 import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
+
+import tables
 
 ROOT = Path(__file__).resolve().parent.parent
 MPIRUN = ["mpirun", "--oversubscribe", "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"]
@@ -26,6 +29,23 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     )
     cli.add_argument("--write", action="store_true", help="rewrite the tables in docs/benchmarks")
     return cli
+
+
+def measure_one(
+    script: str,
+    description: str | None,
+    measures: Mapping[str, Callable[[Any, Path], str]],
+    peer: str,
+) -> None:
+    """Publishes the table that the command line names. Its measure gets the flags and an empty folder."""
+    cli = parser(description)
+    cli.add_argument("table", choices=measures)
+    cli.add_argument("--peer", type=Path, help=f"the Python that runs {peer}")
+    args = cli.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        table = measures[args.table](args, Path(scratch))
+    caption = tables.caption(f"python benches/{script}.py {args.table}")
+    tables.publish(f"{script}-{args.table}", [table, caption], args.write)
 
 
 def command(binary: Path, words: str, ranks: int = 1) -> list[str]:

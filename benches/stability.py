@@ -13,7 +13,6 @@ slepc     the leading mode of that wake, beside SLEPc with MUMPS on the same mat
 import json
 import os
 import subprocess
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -211,14 +210,7 @@ def slepc(args: Any, folder: Path) -> str:
 
 def main() -> None:
     measures = {"shifted": shifted, "onsets": onsets, "slepc": slepc}
-    cli = program.parser(__doc__)
-    cli.add_argument("table", choices=measures)
-    cli.add_argument("--peer", type=Path, help="the Python that runs SLEPc")
-    args = cli.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        table = measures[args.table](args, Path(scratch))
-    caption = tables.caption(f"python benches/stability.py {args.table}")
-    tables.publish(f"stability-{args.table}", [table, caption], args.write)
+    program.measure_one("stability", __doc__, measures, peer="SLEPc")
 
 
 if __name__ == "__main__":

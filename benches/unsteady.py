@@ -11,7 +11,6 @@ rival        DFG 2D-3 to 1% in the peak lift on one core, beside pressure correc
 import json
 import os
 import subprocess
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -140,14 +139,7 @@ def rival(args: Any, folder: Path) -> str:
 
 def main() -> None:
     measures = {"benchmarks": benchmarks, "rival": rival}
-    cli = program.parser(__doc__)
-    cli.add_argument("table", choices=measures)
-    cli.add_argument("--peer", type=Path, help="the Python that runs FEniCSx")
-    args = cli.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        table = measures[args.table](args, Path(scratch))
-    caption = tables.caption(f"python benches/unsteady.py {args.table}")
-    tables.publish(f"unsteady-{args.table}", [table, caption], args.write)
+    program.measure_one("unsteady", __doc__, measures, peer="FEniCSx")
 
 
 if __name__ == "__main__":
