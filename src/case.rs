@@ -20,12 +20,14 @@ use crate::run::solve::Solve;
 use crate::solver::Context;
 use crate::solver::stability::record::Bifurcation;
 
-/// The solution of a flow at one Reynolds number, or after one step in time.
+/// The solution of a flow at one value of its parameter, or after one step in time.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FlowStep {
     /// The Reynolds number.
     pub re: f64,
+    /// All named parameters, with `re` and the one that is continued.
+    pub parameters: std::collections::BTreeMap<String, f64>,
     /// In an unsteady flow, the time at the end of the step.
     pub time: Option<f64>,
     /// The Krylov iterations in each Newton step.
@@ -80,12 +82,24 @@ pub struct FlowFields {
     pub velocity: Vec<[f64; 3]>,
     /// The pressure at each point, or in each cell if it is constant there.
     pub pressure: Vec<f64>,
+    /// The temperature at each point. It is empty if the flow has none.
+    pub temperature: Vec<f64>,
 }
 
 impl From<Piece> for FlowFields {
-    fn from(Piece { dim, cell_len, points, cells, velocity, pressure, .. }: Piece) -> Self {
+    fn from(
+        Piece { dim, cell_len, points, cells, velocity, pressure, temperature, .. }: Piece,
+    ) -> Self {
         let (Pressure::AtPoints(pressure) | Pressure::InCells(pressure)) = pressure;
-        Self { dimension: dim, points, cells, points_per_cell: cell_len, velocity, pressure }
+        Self {
+            dimension: dim,
+            points,
+            cells,
+            points_per_cell: cell_len,
+            velocity,
+            pressure,
+            temperature: temperature.unwrap_or_default(),
+        }
     }
 }
 
@@ -101,11 +115,13 @@ pub struct FlowMode {
     pub velocity: Vec<[Complex64; 3]>,
     /// The pressure at each point, or in each cell if it is constant there.
     pub pressure: Vec<Complex64>,
+    /// The temperature at each point. It is empty if the flow has none.
+    pub temperature: Vec<Complex64>,
 }
 
 impl FlowMode {
-    fn new(Mode { value, velocity, pressure, .. }: Mode) -> Self {
-        Self { eigenvalue: value, velocity, pressure }
+    fn new(Mode { value, velocity, pressure, temperature, .. }: Mode) -> Self {
+        Self { eigenvalue: value, velocity, pressure, temperature }
     }
 }
 
@@ -204,6 +220,7 @@ impl FlowSolver {
         solve.run(&[], &Comm::solo(), &monitors, &mut |event| match event {
             Event::Step(step) => steps.push(FlowStep {
                 re: step.re,
+                parameters: step.parameters.clone().into_iter().collect(),
                 time: step.time,
                 krylov: step.krylov.clone(),
                 residuals: step.residuals.clone(),
@@ -229,7 +246,7 @@ impl FlowSolver {
         })
     }
 
-    /// The Reynolds numbers or the times that have been reached.
+    /// The values of the parameter or the times that have been reached.
     pub fn steps(&self) -> &[FlowStep] {
         &self.steps
     }

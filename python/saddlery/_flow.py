@@ -31,11 +31,14 @@ class FlowMode:
     """The growth rate, and as the imaginary part the angular frequency."""
     velocity: NDArray[np.complex128] = field(repr=False)
     pressure: NDArray[np.complex128] = field(repr=False)
+    temperature: NDArray[np.complex128] = field(
+        repr=False, default_factory=lambda: np.zeros(0, np.complex128)
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FlowRun:
-    """A flow at the last Reynolds number or time. After a failure the arrays are empty."""
+    """A flow at its last step. After a failure the arrays are empty."""
 
     report: dict[str, Any]
     """What `saddlery solve --report` writes."""
@@ -56,6 +59,8 @@ class FlowRun:
     """
     left_modes: list[FlowMode] = field(default_factory=list)
     """With `eps_two_sided`, the left eigenvector of each mode."""
+    temperature: Reals = field(default_factory=lambda: np.zeros(0))
+    """A value for each point. It is empty if the flow has no temperature."""
 
     @property
     def eigenvalues(self) -> NDArray[np.complex128]:
@@ -75,8 +80,15 @@ class FlowRun:
         return np.array([step["time"] for step in steps if "time" in step], np.float64)
 
     @property
+    def parameters(self) -> dict[str, Reals]:
+        """Each named parameter at each step, with `re` and the one that is continued."""
+        steps = [step["parameters"] for step in self.report.get("steps", [])]
+        names = steps[0] if steps else {}
+        return {name: np.array([step[name] for step in steps], np.float64) for name in names}
+
+    @property
     def quantities(self) -> dict[str, Reals]:
-        """Each quantity at each step, which is one of the `times` or else a Reynolds number.
+        """Each quantity at each step, which is one of the `times` or else of the `parameters`.
 
         It is NaN at a step that lacks it.
         """
@@ -92,25 +104,32 @@ class FlowRun:
     def __repr__(self) -> str:
         steps = self.report.get("steps", [])
         ending = "converged" if self.report.get("converged") else "failed"
-        reached = f", at Re {steps[-1]['re']:g}" if steps else ""
+        reached = ", at {} {:g}".format(*_setting(steps[-1])) if steps else ""
         if steps and "time" in steps[-1]:
             reached += f" and time {steps[-1]['time']:g}"
         return f"<FlowRun: {ending}{reached}, {self.report.get('dofs', 0)} unknowns>"
 
     def _repr_html_(self) -> str:
         steps = self.report.get("steps", [])
-        place, heading = "re", "Re"
+        heading = _setting(steps[-1])[0] if steps else "Re"
         if steps and "time" in steps[-1]:
-            place = heading = "time"
+            heading = "time"
             steps = steps[:: -math.ceil(len(steps) / _ROWS)][::-1]
         names = list(dict.fromkeys(name for step in steps for name in step["quantities"]))
         rows = [
-            [f"{step[place]:g}", len(step["krylov"]), sum(step["krylov"]), f"{step['seconds']:.2f}"]
+            [f"{step.get('time', _setting(step)[1]):g}"]
+            + [len(step["krylov"]), sum(step["krylov"]), f"{step['seconds']:.2f}"]
             + [f"{step['quantities'].get(name, np.nan):.7g}" for name in names]
             for step in steps
         ]
         headings = [heading, "Newton", "Krylov", "seconds", *names]
         return f"<p>{html.escape(repr(self)[1:-1])}</p>{table(headings, rows)}"
+
+
+def _setting(step: dict[str, Any]) -> tuple[str, float]:
+    """What headings call the parameter that is continued, and its value."""
+    name = step.get("continued")
+    return (name, step["parameters"][name]) if name else ("Re", step["re"])
 
 
 def run(
@@ -130,7 +149,7 @@ def run(
     `ksp_type` or a `pc_type`, they are laid over the case's default solver. `initial` is the
     output folder of an earlier run to start from, as with `--initial`.
     """
-    target = None if re is None else {"continuation_target": re}
+    target = None if re is None else {"parameter_re": re}
     sources = Sources([spec, options, target], threads, strict, lenient)
     flow = _native.Flow(os.fspath(case), sources, None if initial is None else os.fspath(initial))
     try:
@@ -144,13 +163,13 @@ def run(
 
 def _result(flow: _native.Flow) -> FlowRun:
     nothing = np.zeros(0)
-    fields = flow.fields() or (3, 1, nothing, np.zeros(0, int), nothing, nothing)
-    dimension, corners, points, cells, velocity, pressure = fields
+    fields = flow.fields() or (3, 1, nothing, np.zeros(0, int), nothing, nothing, nothing)
+    dimension, corners, points, cells, velocity, pressure, temperature = fields
 
     def modes(left: bool) -> list[FlowMode]:
         return [
-            FlowMode(complex(*value), u.reshape(-1, 3)[:, :dimension].copy(), p)
-            for value, u, p in flow.modes(left)
+            FlowMode(complex(*value), u.reshape(-1, 3)[:, :dimension].copy(), p, t)
+            for value, u, p, t in flow.modes(left)
         ]
 
     return FlowRun(
@@ -162,4 +181,5 @@ def _result(flow: _native.Flow) -> FlowRun:
         warn(flow.remarks(), 3),
         modes(left=False),
         modes(left=True),
+        temperature,
     )

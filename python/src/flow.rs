@@ -9,11 +9,12 @@ use crate::bridge::{Owned, remarks};
 use crate::spec::Sources;
 
 type Reals<'py> = Bound<'py, PyArray1<f64>>;
-/// The dimension and the points in a cell, and then the points, cells, velocity and pressure, flat.
-type Fields<'py> = (usize, usize, Reals<'py>, Bound<'py, PyArray1<u32>>, Reals<'py>, Reals<'py>);
+/// The dimension and the points in a cell, and then the points, cells, velocity, pressure and temperature, flat.
+type Fields<'py> =
+    (usize, usize, Reals<'py>, Bound<'py, PyArray1<u32>>, Reals<'py>, Reals<'py>, Reals<'py>);
 type Complexes<'py> = Bound<'py, PyArray1<Complex64>>;
-/// The eigenvalue, and then the velocity and the pressure, flat.
-type Mode<'py> = ((f64, f64), Complexes<'py>, Complexes<'py>);
+/// The eigenvalue, and then the velocity, the pressure and the temperature, flat.
+type Mode<'py> = ((f64, f64), Complexes<'py>, Complexes<'py>, Complexes<'py>);
 
 #[pyclass(module = "saddlery._native")]
 pub struct Flow {
@@ -52,14 +53,27 @@ impl Flow {
         let (points, velocity) =
             (reals(it.points.as_flattened()), reals(it.velocity.as_flattened()));
         let cells = PyArray1::from_slice(py, &it.cells);
-        Some((it.dimension, it.points_per_cell, points, cells, velocity, reals(&it.pressure)))
+        Some((
+            it.dimension,
+            it.points_per_cell,
+            points,
+            cells,
+            velocity,
+            reals(&it.pressure),
+            reals(&it.temperature),
+        ))
     }
 
     fn modes<'py>(&mut self, py: Python<'py>, left: bool) -> Vec<Mode<'py>> {
         let solver = self.solver.get_mut();
-        let flat = |FlowMode { eigenvalue, velocity, pressure, .. }: &FlowMode| {
+        let flat = |FlowMode { eigenvalue, velocity, pressure, temperature, .. }: &FlowMode| {
             let velocity = PyArray1::from_slice(py, velocity.as_flattened());
-            ((eigenvalue.re, eigenvalue.im), velocity, PyArray1::from_slice(py, pressure))
+            (
+                (eigenvalue.re, eigenvalue.im),
+                velocity,
+                PyArray1::from_slice(py, pressure),
+                PyArray1::from_slice(py, temperature),
+            )
         };
         if left { solver.left_modes() } else { solver.modes() }.iter().map(flat).collect()
     }

@@ -182,6 +182,8 @@ pub enum Reason {
     DivergedInner,
     /// The trust region has shrunk to nothing.
     DivergedTrDelta,
+    /// The equations have no meaning at an iterate, as where a viscosity is not positive.
+    DivergedFunctionDomain,
 }
 
 impl Reason {

@@ -19,7 +19,7 @@ use crate::flow::{self, Case, Flow};
 use crate::input::{Place, decode};
 use crate::linalg::io::{self, Format};
 use crate::options::Options;
-use crate::options::parse::expression::{Expression, Variables};
+use crate::options::parse::expression::{Expression, Variable, Variables};
 use crate::options::parse::{syntax, value};
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
@@ -76,8 +76,16 @@ fn expression(bytes: &[u8]) -> bool {
     }
     assert!(value::reals(&text).iter().flatten().all(|number| number.is_finite()));
     let _ = (value::integer(&text), value::boolean(&text), value::duration(&text));
-    let at = Variables { time: 0.5, point: [0.3, -2.0, 0.0], re: 100.0, nu: 0.01, scale: [1.0; 2] };
-    Expression::parse(&text).map(|formula| formula.eval(&at)).is_ok()
+    let at = Variables {
+        time: 0.5,
+        point: [0.3, -2.0, 0.0],
+        parameter: 100.0,
+        nu: 0.01,
+        ..Variables::default()
+    };
+    Expression::parse(&text)
+        .map(|it| (it.eval(&at), it.derivative(&at, Variable::X, Some(Variable::Y))))
+        .is_ok()
         || value::complex(&text).is_ok()
 }
 
@@ -124,7 +132,7 @@ fn table(bytes: &[u8]) -> bool {
 }
 
 fn plan(bytes: &[u8]) -> Result<Planned<Job>> {
-    let root = (&ROOT, Case::likely_info(1).field_names());
+    let root = (&ROOT, Case::likely_info(1, true).field_names());
     let silent = (Arc::new(Context::new(|_| ())), Default::default());
     let options = read("a.case", bytes)?;
     Arc::new(flow::registry())

@@ -28,7 +28,7 @@ impl Estimate {
         let sizes = case.sizes();
         let coarse_cells = sizes[0].cells;
         let finest = &sizes[sizes.len() - 1];
-        let whole = Workload::new(&sizes, vec![case.dim() as f64, 1.0]);
+        let whole = Workload::new(&sizes, case.components());
         let own = MemoryEstimate { on_each: PROCESS + COARSE_CELL * coarse_cells, ..whole.level() };
         let need = own + planned.memory.estimate(&whole);
 

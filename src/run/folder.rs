@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::page;
-use super::stability_page::ModePicture;
+use super::pictures::{Pictures, Rasters};
 use crate::driver::document::table::Table;
 use crate::driver::observer::Observer;
 use crate::driver::settings::Earlier;
@@ -18,10 +18,9 @@ use crate::error::{Error, Result};
 use crate::flow::case::monitor::Measure;
 use crate::flow::io::checkpoint::{self, Position, Saved};
 use crate::flow::io::names::{self, CHECKPOINT, OPTIONS, Owned, PAGE, SERIES, TABLE};
-use crate::flow::io::picture::raster::Raster;
 use crate::flow::io::profiles::Profile;
 use crate::flow::io::report::StepReport;
-use crate::flow::io::{picture, vtk};
+use crate::flow::io::vtk;
 use crate::flow::post::derived;
 use crate::flow::post::modes::Modes;
 use crate::flow::post::stream::StreamFunction;
@@ -202,46 +201,40 @@ impl<'a> Folder<'a> {
     ) -> Result<()> {
         let comm = self.comm;
         let step = steps.len() - 1;
-        let at @ (re, _) = (steps[step].re, steps[step].time);
         let piece = flow.piece(x);
         let (derived, profiles) = flow.with_solution(x, |state| {
-            (derived::fields(&flow.level, state, self.stream.as_ref()), Profile::all(flow, state))
-        });
-        let derived = derived?;
+            Ok((
+                derived::fields(&flow.level, state, self.stream.as_ref())?,
+                Profile::all(flow, state),
+            ))
+        })?;
         let name = (!piece.cells.is_empty()).then(|| names::piece(step, comm));
-        let write =
-            |name: &String| self.write(name, |file| vtk::piece(file, &piece, &derived, modes, at));
+        let write = |name: &String| {
+            self.write(name, |file| vtk::piece(file, &piece, &derived, modes, &steps[step]))
+        };
         comm.sync_error(name.iter().try_for_each(write))?;
         let writers = comm.gather(&Vec::from_iter(name.map(|_| comm.rank())));
         let pieces: Vec<String> =
             writers.into_iter().map(|rank| names::piece_of(step, rank)).collect();
-        let raster = Raster::gather(&piece, comm);
-        let leading = modes.right.first().and_then(|mode| Raster::of_mode(&piece, mode, comm));
+        let rasters = Rasters::gather(flow, &piece, modes, comm);
         self.on_first_rank(|| {
             if comm.size() > 1 {
                 self.write(&names::step(step, "pvtu"), |file| {
                     vtk::whole(file, &piece, &derived, modes, &pieces)
                 })?;
             }
-            let mut svg = Vec::new();
+            let pictures = Pictures::new(&rasters, &steps[step], &profiles);
+            let pictures = pictures.map_err(|error| Error::output("draw the pictures", &error))?;
             self.write(&names::step(step, "svg"), |file| {
-                raster
-                    .iter()
-                    .try_for_each(|raster| picture::svg::write(&mut svg, raster, at, "speed"))?;
-                file.write_all(&svg)
+                file.write_all(pictures.speed().as_bytes())
             })?;
             for profile in &profiles {
                 self.write(&names::profile(step, &profile.name, profile.is_wall), |file| {
                     profile.write(file)
                 })?;
             }
-            self.write(PAGE, |file| {
-                let mode = leading.map(|raster| ModePicture::new(&raster, re)).transpose()?;
-                let svg = String::from_utf8_lossy(&svg);
-                let page =
-                    page::html(self.case.1, piece.dim, steps, &svg, mode.as_ref(), &profiles);
-                file.write_all(page.as_bytes())
-            })?;
+            let page = page::html(self.case.1, piece.dim, steps, &pictures, &profiles);
+            self.write(PAGE, |file| file.write_all(page.as_bytes()))?;
             self.sync();
             Ok(())
         })
@@ -254,7 +247,7 @@ impl<'a> Folder<'a> {
     fn write_lists(&self, steps: &[StepReport]) -> Result<()> {
         // Each step may have been solved on another number of ranks, and a user may prune them.
         let fields = |(step, report): (usize, &StepReport)| {
-            let at = report.time.unwrap_or(report.re);
+            let at = report.time.unwrap_or(report.value());
             let names = ["pvtu", "vtu"].map(|extension| names::step(step, extension));
             Some((at, names.into_iter().find(|name| self.path.join(name).exists())?))
         };
@@ -285,15 +278,14 @@ impl<'a> Folder<'a> {
 
 /// A row for each step. A quantity that a step lacks is left empty.
 fn table(file: &mut dyn Write, steps: &[StepReport]) -> io::Result<()> {
-    let names: indexmap::IndexSet<&String> =
-        steps.iter().flat_map(|step| step.quantities.keys()).collect();
-    let is_in_time = steps.iter().any(|step| step.time.is_some());
-    let first = ["step", if is_in_time { "time" } else { "re" }, "newton", "krylov", "seconds"];
+    let names = super::charts::names(steps);
+    let place = steps.last().filter(|it| it.time.is_none()).map_or("time", StepReport::parameter);
+    let first = ["step", place, "newton", "krylov", "seconds"];
     let mut table = Table::default().numbers(first).numbers(names.iter().copied());
     for (index, step) in steps.iter().enumerate() {
         let counts = [step.krylov.len(), step.total_krylov()].map(|count| count.to_string());
         let mut row =
-            [[index.to_string(), step.time.unwrap_or(step.re).to_string()], counts].concat();
+            [[index.to_string(), step.time.unwrap_or(step.value()).to_string()], counts].concat();
         row.push(format!("{:.6}", step.seconds));
         let spell = |name: &&String| step.quantities.get(*name).map(|number| format!("{number:?}"));
         row.extend(names.iter().map(|name| spell(name).unwrap_or_default()));

@@ -6,9 +6,12 @@ use std::sync::Arc;
 use crate::driver::clobber;
 use crate::driver::sources::{Layers, Specs};
 use crate::error::Result;
+use crate::flow::case::parameters::{self, CONTINUED, RE};
 use crate::flow::{Case, MeshFiles, registry};
 use crate::input::{Kind, Location};
 use crate::options::Options;
+use crate::options::database::Entry;
+use crate::options::parse::value;
 use crate::solver::continuation::plan::read_values;
 use crate::solver::continuation::run::Continuation;
 use crate::solver::ts::plan::Ts;
@@ -19,7 +22,7 @@ use crate::solver::{Context, NodeType, Planned, Planner, Registry, SystemInfo};
 pub(crate) struct Problem {
     /// A shipped case or a case file.
     pub case: String,
-    /// The Reynolds number to reach, which overrides `-continuation_target`.
+    /// What `--re` gives to `-parameter_re`.
     pub re: Option<String>,
     pub specs: Specs,
 }
@@ -39,10 +42,28 @@ impl Problem {
     }
 }
 
-/// The options of a command line, and after them the Reynolds number to reach.
+/// The options of a command line, and after them the one that `--re` stands for.
 pub(crate) fn with_target(overrides: &[String], re: Option<&str>) -> Vec<String> {
-    let target = re.into_iter().flat_map(|re| ["-continuation_target", re]);
+    let target = re.into_iter().flat_map(|re| ["-parameter_re", re]);
     overrides.iter().cloned().chain(target.map(String::from)).collect()
+}
+
+/// Makes the value that is given to the parameter which is continued the target, unless the continuation
+/// has values that override it. Values in the same source do so for any parameter but `re`, which needs no
+/// declaration.
+fn aim(mut options: Options) -> Options {
+    let last =
+        |names: &[&str]| options.entries.iter().rfind(|it| names.contains(&&it.name[..])).cloned();
+    let name = last(&[CONTINUED]).and_then(|it| it.value).map_or(RE.into(), |it| it.to_lowercase());
+    let Some(own) = last(&[&parameters::key(&name)]) else { return options };
+    let other = last(&["continuation_values", "continuation_target"]);
+    if other.is_none_or(|it| it.source < own.source + usize::from(name == RE)) {
+        options.entries.retain(|it| name != RE || it.name != own.name);
+        let value =
+            own.value.clone().map(|text| parameters::constant(&text).map_or(text, value::spell));
+        options.entries.push(Entry { name: "continuation_target".into(), value, ..own });
+    }
+    options
 }
 
 /// A flow and the tree that solves it.
@@ -52,7 +73,7 @@ pub(crate) struct Job {
     pub continuation: Option<Continuation>,
     /// Present if it is unsteady.
     pub ts: Option<Ts>,
-    /// The Reynolds numbers that are listed, up to the target.
+    /// The values of the parameter that are listed, up to the target.
     pub values: Vec<f64>,
     pub log_view: bool,
     pub checks_memory: bool,
@@ -73,7 +94,9 @@ fn plan(options: &mut Planner, files: &MeshFiles) -> Option<Job> {
     let help = "Refuse a run whose estimated memory is clearly more than is available";
     let checks_memory = options.get("memory_check", crate::options::Kind::flag(), "true", help);
     let ranks = options.info().ranks;
-    let info = case.as_ref().map_or_else(|| Case::likely_info(ranks), |case| case.info(ranks));
+    let info = case
+        .as_ref()
+        .map_or_else(|| Case::likely_info(ranks, options.has_heat()), |case| case.info(ranks));
     let is_unsteady = options.is_in_time();
     let has_steady_part = case.as_ref().map_or(!is_unsteady, Case::has_steady_part);
     if is_unsteady {
@@ -95,7 +118,7 @@ fn plan(options: &mut Planner, files: &MeshFiles) -> Option<Job> {
     };
     let (case, continuation) = (case?, continuation.flatten());
     let ts = if is_unsteady { Some(ts.flatten()?) } else { None };
-    case.check_reynolds(options, &values);
+    case.check_values(options, &values);
     Some(Job { case: Arc::new(case), continuation, ts, values, log_view, checks_memory })
 }
 
@@ -130,16 +153,16 @@ impl Job {
         let mut stated = Options::default();
         let errors = stated.read(&case).err();
         let layers = Layers::new(stated, errors, &problem.specs);
-        let mut options = layers.gather(None, &overrides)?;
+        let mut options = aim(layers.gather(None, &overrides)?);
         if !layers.choose_solver(&options) {
             let flow = Planner::alone(Registry::empty(), &options, ranks, |options| {
                 Case::read(options, &files)
             })
             .0;
             let default = flow.and_then(|it| Location::find_shipped(it.default_spec(), Kind::Spec));
-            options = layers.gather(default, &overrides)?;
+            options = aim(layers.gather(default, &overrides)?);
         }
-        let root = (&ROOT, Case::likely_info(ranks).field_names());
+        let root = (&ROOT, Case::likely_info(ranks, true).field_names());
         Arc::new(registry).plan(
             &options,
             root,

@@ -13,7 +13,6 @@ use crate::flow::io::checkpoint::{Position, Saved};
 use crate::flow::io::report::{StepReport, Steps};
 use crate::flow::{Findings, Flow};
 use crate::input::Diagnostic;
-use crate::options::parse::value;
 use crate::solver::Planned;
 use crate::solver::continuation::run::Continuation;
 use crate::solver::continuation::state::ContinuationState;
@@ -30,7 +29,7 @@ const ROWS: f64 = 10.0;
 pub(crate) enum Event<'a> {
     /// The mesh and the equations have been built and checked.
     Ready { unknowns: u64, findings: &'a Findings },
-    /// A Reynolds number has been reached, or has been read from the checkpoint.
+    /// A value of the parameter has been reached, or has been read from the checkpoint.
     Step(&'a StepReport),
     /// These steps in time, which have each been told of, make one row of a table. The first began at this
     /// time.
@@ -78,14 +77,14 @@ impl<'a> Journal<'a> {
         }
     }
 
-    /// Runs the job from an `initial` guess at some Reynolds number, from what was `saved`, or else from
+    /// Runs the job from an `initial` guess at some value of the parameter, from what was `saved`, or else from
     /// its beginning. Gives the last solution.
     pub fn follow(
         &mut self,
         initial: Option<(f64, Vec<f64>)>,
         saved: Option<Saved>,
     ) -> Result<Vec<f64>> {
-        let mut origin = initial.map_or(Origin::Case, |(re, x)| Origin::Guess(re, x));
+        let mut origin = initial.map_or(Origin::Case, |(value, x)| Origin::Guess(value, x));
         let (mut x, mut state) =
             (self.flow.jacobian().layout().zeros(), ContinuationState::default());
         if let Some(saved) = saved {
@@ -135,7 +134,7 @@ impl<'a> Journal<'a> {
             self.observer.diagnose(&stability.warnings);
             self.observer.diagnose(&verdict::events(self.steps.last(), &step));
             if step.is_fold {
-                let note = format!("the branch turns back at Re {}", value::rounded(step.re, 7));
+                let note = format!("the branch turns back at {}", step.setting());
                 self.observer.diagnose(&[Diagnostic::note(note)]);
             }
             if !self.has_reviewed_scales
@@ -151,7 +150,7 @@ impl<'a> Journal<'a> {
             self.save(Position::Steady(x, state), &stability)
         };
         match origin {
-            Origin::Guess(re, guess) => continuation.enter(flow, (re, guess), x, accept),
+            Origin::Guess(value, guess) => continuation.enter(flow, (value, guess), x, accept),
             _ => continuation.resume(flow, x, state, accept),
         }
     }
@@ -159,8 +158,8 @@ impl<'a> Journal<'a> {
     fn announce(&mut self, step: &StepReport) {
         (self.on_event)(Event::Step(step));
         let values = &self.job.values;
-        let done = values.iter().filter(|&&re| re <= step.re).count();
-        self.observer.progress(done, values.len(), format!("Re {}", value::spell(step.re)));
+        let done = values.iter().filter(|&&value| value <= step.value()).count();
+        self.observer.progress(done, values.len(), step.setting());
     }
 
     fn integrate(&mut self, ts: &Ts, origin: Origin) -> Result<Vec<f64>> {
@@ -205,7 +204,7 @@ impl<'a> Journal<'a> {
             self.steps.last().is_some_and(|last| last.time.is_some() && energy(last) < 0.5 * most)
         };
         if !self.has_reviewed_outlets && !is_slack() {
-            let notes = self.flow.review_outlets(position.solutions()[0]);
+            let notes = self.flow.review_outlets(position.solutions()[0])?;
             self.observer.diagnose(&notes);
             self.has_reviewed_outlets = !notes.is_empty();
         }

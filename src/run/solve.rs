@@ -119,7 +119,7 @@ impl Solve {
         observer: &dyn Observer,
     ) -> Result<Option<(f64, Vec<f64>)>> {
         let Some(path) = &self.initial else { return Ok(None) };
-        if job.case.unsteady.as_ref().is_some_and(|it| it.initial_velocity().is_some()) {
+        if job.case.has_initial_velocity() {
             return Err(Error::input("give either `--initial` or `-flow_initial_velocity`"));
         }
         let own = self.output.path().filter(|_| self.output.earlier == Earlier::Resume);
@@ -128,13 +128,16 @@ impl Solve {
             observer.diagnose(&[Diagnostic::note(note)]);
             return Ok(None);
         }
-        let Initial { re, x, warning } = initial::read(path, flow)?;
-        let entry = job.continuation.as_ref().map_or(job.case.target(), |it| it.entry(re));
-        let [there, here] = [re, entry].map(|re| value::rounded(re, 7));
-        let note = format!(
-            "starting at Re {here} from {}, which was solved at Re {there}",
-            path.display()
-        );
+        let Initial { value, x, warning } = initial::read(path, flow)?;
+        let entry = match &job.continuation {
+            Some(continuation) => continuation.entry(value.unwrap_or(job.values[0])),
+            None => job.case.target(),
+        };
+        let setting =
+            |value| format!("{} {}", job.case.parameters.label(), value::rounded(value, 7));
+        let there = value
+            .map_or(String::new(), |value| format!(", which was solved at {}", setting(value)));
+        let note = format!("starting at {} from {}{there}", setting(entry), path.display());
         observer.diagnose(&Vec::from_iter([Diagnostic::note(note)].into_iter().chain(warning)));
         Ok(Some((entry, x)))
     }

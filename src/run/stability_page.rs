@@ -6,7 +6,7 @@ use super::verdict::verdict;
 use crate::driver::document::chart::{Axis, Series};
 use crate::driver::document::page::{Chart, Page, Table};
 use crate::flow::io::picture::raster::Raster;
-use crate::flow::io::picture::svg;
+use crate::flow::io::picture::svg::Picture;
 use crate::flow::io::report::StepReport;
 use crate::options::parse::value::rounded;
 use crate::solver::stability::record::{Bifurcation, BifurcationKind};
@@ -24,53 +24,44 @@ pub(super) struct ModePicture {
 }
 
 impl ModePicture {
-    pub fn new(raster: &Raster, re: f64) -> io::Result<Self> {
-        let mut bytes = Vec::new();
-        svg::write(&mut bytes, raster, (re, None), "mode")?;
-        let [across, up] = raster.window.map(|(axis, range)| {
-            let [from, to] = range.map(|end| rounded(end, 4));
-            format!("{} from {from} to {to}", ["x", "y", "z"][axis])
-        });
+    pub fn new(raster: &Raster, step: &StepReport) -> io::Result<Self> {
         let caption = format!(
-            "The picture shows the speed and the streamlines of the mode's real part, for {across} and \
-             {up}. The amplitude of a mode is arbitrary."
+            "The picture shows the speed and the streamlines of the mode's real part, for {}. The amplitude \
+             of a mode is arbitrary.",
+            raster.extent()
         );
-        Ok(Self { svg: String::from_utf8_lossy(&bytes).into_owned(), caption })
+        Ok(Self { svg: Picture::of_velocity(raster).svg(&step.setting(), "mode")?, caption })
     }
 }
 
 /// Adds nothing unless some of the `steps` have been examined.
 pub(super) fn add(page: &mut Page, steps: &[StepReport], mode: Option<&ModePicture>) {
-    let examined = || steps.iter().filter_map(|step| Some((step.re, step.stability.as_ref()?)));
+    let examined = || steps.iter().filter_map(|step| Some((step, step.stability.as_ref()?)));
     let Some(last) = steps.last().filter(|_| examined().next().is_some()) else { return };
-    let re = rounded(last.re, 7);
+    let at = last.setting();
     page.heading("Stability");
-    let words =
-        verdict(last).unwrap_or_else(|| format!("the flow at Re {re} has not been examined"));
+    let words = verdict(last).unwrap_or_else(|| format!("the flow at {at} has not been examined"));
     page.paragraph(&format!("{}{}.", words[..1].to_uppercase(), &words[1..]));
-    for (re, _) in examined().filter(|(_, it)| it.has_switched) {
-        page.paragraph(&format!(
-            "At Re {} the run has switched to another branch.",
-            rounded(re, 7)
-        ));
+    for (step, _) in examined().filter(|(_, it)| it.has_switched) {
+        page.paragraph(&format!("At {} the run has switched to another branch.", step.setting()));
     }
     let bifurcations = Vec::from_iter(examined().flat_map(|(_, it)| it.bifurcations.clone()));
     if !bifurcations.is_empty() {
-        page.table(&table(&bifurcations));
+        page.table(&table(&bifurcations, last.label()));
     }
-    let spectrum = (!last.eigenvalues.is_empty()).then(|| spectrum(&last.eigenvalues, &re));
+    let spectrum = (!last.eigenvalues.is_empty()).then(|| spectrum(&last.eigenvalues, &at));
     let growth = (steps.len() > 1).then(|| growth(steps, &bifurcations));
     page.charts(&Vec::from_iter(spectrum.into_iter().chain(growth)));
 
     if let Some(ModePicture { svg, caption }) = mode {
-        page.heading(&format!("The leading mode at Re {re}"));
+        page.heading(&format!("The leading mode at {at}"));
         page.paragraph(caption);
         page.picture(svg);
     }
 }
 
-fn table(bifurcations: &[Bifurcation]) -> Table {
-    let mut table = Table::default().words(["Kind"]).numbers(["Re", "Angular frequency"]);
+fn table(bifurcations: &[Bifurcation], label: &str) -> Table {
+    let mut table = Table::default().words(["Kind"]).numbers([label, "Angular frequency"]);
     for it in bifurcations {
         let kind = KINDS.iter().find(|kind| kind.0 == it.kind).map_or("Bifurcation", |kind| kind.1);
         table
@@ -79,13 +70,13 @@ fn table(bifurcations: &[Bifurcation]) -> Table {
     table
 }
 
-fn spectrum(eigenvalues: &[[f64; 2]], re: &str) -> Chart {
+fn spectrum(eigenvalues: &[[f64; 2]], at: &str) -> Chart {
     let side = |(name, grows): (&str, bool)| {
         Series::dots(name, eigenvalues.iter().copied().filter(|it| (it[0] > 0.0) == grows))
     };
     let sides = [("decaying", false), ("growing", true)].map(side);
     Chart {
-        title: format!("Eigenvalues at Re {re}"),
+        title: format!("Eigenvalues at {at}"),
         x: Axis::about_zero("growth rate (real part)"),
         y: Axis::about_zero("angular frequency (imaginary part)"),
         series: sides.into_iter().filter(|it| !it.points.is_empty()).collect(),
@@ -95,7 +86,7 @@ fn spectrum(eigenvalues: &[[f64; 2]], re: &str) -> Chart {
 
 fn growth(steps: &[StepReport], bifurcations: &[Bifurcation]) -> Chart {
     let point =
-        |step: &StepReport| [step.re, step.eigenvalues.first().map_or(f64::NAN, |it| it[0])];
+        |step: &StepReport| [step.value(), step.eigenvalues.first().map_or(f64::NAN, |it| it[0])];
     let points = steps.iter().map(point).collect();
     let leading = Series { name: "leading mode".into(), points, ..Series::default() };
     let kinds = KINDS.map(|(kind, name)| {
@@ -103,8 +94,8 @@ fn growth(steps: &[StepReport], bifurcations: &[Bifurcation]) -> Chart {
         Series::dots(name, found.map(|it| [it.value, 0.0]))
     });
     Chart {
-        title: "Growth rate against Re".into(),
-        x: Axis::fitted("Re"),
+        title: format!("Growth rate against {}", steps[0].label()),
+        x: Axis::fitted(steps[0].label()),
         y: Axis::about_zero("growth rate"),
         series: [leading].into_iter().chain(kinds).filter(|it| !it.points.is_empty()).collect(),
         reference: "",

@@ -1,7 +1,8 @@
 //! What a run in time adds to its page.
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 
+use super::charts;
 use crate::driver::document::chart::{Axis, Chart, Series};
 use crate::driver::document::page::{Page, Table};
 use crate::flow::io::periodic::Periodic;
@@ -23,11 +24,12 @@ pub(super) fn add(page: &mut Page, steps: &[StepReport]) {
         page.table(&periodic_table(&periodic));
         page.paragraph("These are from the last two periods. The amplitude is half the range.");
     }
-    let names: IndexSet<&String> = steps.iter().flat_map(|step| step.quantities.keys()).collect();
     let of = |name: &String| {
-        against_time(name, Axis::fitted(""), vec![curve(name, &report::signal(steps, name))])
+        let stretches =
+            charts::stretches(steps, name).map(|it| report::signal(it, name).thinned(SPANS));
+        against_time(name, Axis::fitted(""), vec![charts::broken(name, stretches)])
     };
-    let mut charts: Vec<Chart> = names.into_iter().map(of).collect();
+    let mut charts: Vec<Chart> = charts::names(steps).into_iter().map(of).collect();
     charts.push(against_time("Step size", Axis::log(""), vec![curve("step", &step_sizes(steps))]));
     page.heading("Quantities against time");
     page.charts(&charts);

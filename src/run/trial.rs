@@ -11,7 +11,6 @@ use crate::error::{Error, Result};
 use crate::flow::Flow;
 use crate::flow::io::report::{StepReport, Steps};
 use crate::input::Diagnostic;
-use crate::options::parse::value;
 use crate::parallel::{Comm, memory};
 use crate::solver::log_view;
 use crate::solver::snes::equations::Equations;
@@ -105,10 +104,6 @@ impl Report<Steps> {
 /// How far a solve has come, to follow a verb.
 pub(crate) fn progress(steps: &[StepReport]) -> String {
     steps.last().map_or(String::new(), |step| format!(" after {}", step.place()))
-}
-
-pub(crate) fn reynolds(re: f64) -> String {
-    value::rounded(re, 7)
 }
 
 /// An error on one line.

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::flow::Flow;
-use crate::flow::case::time::Start;
 use crate::flow::io::report::StepReport;
 use crate::solver::continuation::run::Continuation;
 use crate::solver::continuation::step::Step;
@@ -17,7 +16,7 @@ use crate::solver::ts::plan::Ts;
 pub(crate) enum Origin {
     /// Where its case says.
     Case,
-    /// With this value, which for a steady start is the guess at this Reynolds number.
+    /// With this value, which for a steady start is the guess at this value of the parameter.
     Guess(f64, Vec<f64>),
     Resumed(Past),
 }
@@ -38,8 +37,8 @@ pub(crate) fn integrate(
     origin: Origin,
     tell: &mut dyn FnMut(Moment) -> Result<()>,
 ) -> Result<Vec<f64>> {
-    let re = flow.level.case.target();
-    let select = || flow.select(Stage::At(re), &mut flow.jacobian().layout().zeros());
+    let value = flow.level.case.target();
+    let select = || flow.select(Stage::At(value), &mut flow.jacobian().layout().zeros());
     let mut past = match origin {
         Origin::Resumed(past) => select().map(|()| past.converted(|x| flow.enter(x)))?,
         origin => {
@@ -56,7 +55,7 @@ pub(crate) fn integrate(
     };
     ts.run(flow, &mut past, &mut |step, past| {
         flow.stand_at(past.time(), recovered(&past.rate))?;
-        let report = StepReport::in_time((re, past.time()), step, flow, &recovered(past.x()))?;
+        let report = StepReport::in_time((value, past.time()), step, flow, &recovered(past.x()))?;
         let output = step.is_output.then(|| past.clone().converted(|x| flow.recover(x)));
         tell(Moment::Step(report, ts.progress(past), output))
     })?;
@@ -78,13 +77,14 @@ fn initial_value(
         tell(Moment::Steady(StepReport::new(step, flow, x)?, &last))
     };
     match origin {
-        Origin::Guess(re, guess) => {
-            continuation.enter(flow, (re, guess), &mut x, &mut |step, x, _| accept(step, x))
+        Origin::Guess(value, guess) => {
+            continuation.enter(flow, (value, guess), &mut x, &mut |step, x, _| accept(step, x))
         }
         _ => continuation.run(flow, &mut x, &mut accept),
     }?;
-    let start = flow.level.case.unsteady.as_ref().map(|it| &it.start);
-    if let (Some(&Start::Steady { nudge: Some(share) }), Some(mode)) = (start, last.modes.first()) {
+    if let Some((share, mode)) =
+        flow.level.case.unsteady.as_ref().and_then(|it| it.nudge()).zip(last.modes.first())
+    {
         flow.nudge(&mut x, share, &mode.vector);
     }
     Ok(x)

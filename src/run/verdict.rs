@@ -8,9 +8,11 @@ use crate::solver::stability::record::{Bifurcation, BifurcationKind, Method};
 /// A note for each event on the way to a `step`, and one if it is the first of some unstable ones.
 pub(super) fn events(before: Option<&StepReport>, step: &StepReport) -> Vec<Diagnostic> {
     let Some(stability) = &step.stability else { return Vec::new() };
-    let mut notes = Vec::from_iter(stability.bifurcations.iter().filter_map(bifurcation));
+    let mut notes = Vec::from_iter(
+        stability.bifurcations.iter().filter_map(|it| bifurcation(it, step.label())),
+    );
     if stability.has_switched {
-        notes.push(format!("at Re {} the run has switched to another branch", rounded(step.re, 7)));
+        notes.push(format!("at {} the run has switched to another branch", step.setting()));
     }
     if is_unstable(step) && !before.is_some_and(is_unstable) {
         notes.extend(verdict(step));
@@ -31,7 +33,7 @@ fn is_unstable(step: &StepReport) -> bool {
 
 /// Whether the flow of a step is stable, if that has been examined.
 pub(super) fn verdict(step: &StepReport) -> Option<String> {
-    let (&[growth, frequency], re) = (step.eigenvalues.first()?, rounded(step.re, 7));
+    let (&[growth, frequency], at) = (step.eigenvalues.first()?, step.setting());
     let rate = rounded(growth.abs(), 4);
     let manner = match frequency.abs() {
         0.0 => "without oscillating".to_owned(),
@@ -39,28 +41,26 @@ pub(super) fn verdict(step: &StepReport) -> Option<String> {
     };
     Some(match step.stability.as_ref()?.method {
         _ if growth > 0.0 => {
-            format!(
-                "the flow at Re {re} is unstable: a disturbance grows at the rate {rate} {manner}"
-            )
+            format!("the flow at {at} is unstable: a disturbance grows at the rate {rate} {manner}")
         }
         Method::Targeted => format!(
-            "the modes nearest to the target decay at Re {re}, but others have not been looked for"
+            "the modes nearest to the target decay at {at}, but others have not been looked for"
         ),
         Method::Searched | Method::Followed => format!(
-            "no growing disturbance has been found at Re {re}: the slowest decays at the rate {rate} \
+            "no growing disturbance has been found at {at}: the slowest decays at the rate {rate} \
              {manner}"
         ),
     })
 }
 
 /// A fold has its own note.
-fn bifurcation(it: &Bifurcation) -> Option<String> {
-    let [re, frequency] = [it.value, it.angular_frequency].map(|number| rounded(number, 5));
+fn bifurcation(it: &Bifurcation, label: &str) -> Option<String> {
+    let [value, frequency] = [it.value, it.angular_frequency].map(|number| rounded(number, 5));
     match it.kind {
         BifurcationKind::Hopf => Some(format!(
-            "a Hopf bifurcation lies at Re {re}, with the angular frequency {frequency}"
+            "a Hopf bifurcation lies at {label} {value}, with the angular frequency {frequency}"
         )),
-        BifurcationKind::Steady => Some(format!("a steady bifurcation lies at Re {re}")),
+        BifurcationKind::Steady => Some(format!("a steady bifurcation lies at {label} {value}")),
         _ => None,
     }
 }

@@ -18,10 +18,11 @@ use crate::driver::sources::Specs;
 use crate::error::Result;
 use crate::flow::io::report::{StepReport, Steps};
 use crate::input::Diagnostic;
+use crate::options::parse::value::rounded;
 use crate::options::tree::Tree;
 use crate::parallel::Comm;
 use crate::run::job::Problem;
-use crate::run::trial::{FlowTrial, progress, reynolds};
+use crate::run::trial::{FlowTrial, progress};
 use crate::solver::Context;
 
 /// A [`Subject`], with what is read only once for all its runs.
@@ -184,8 +185,8 @@ impl Results {
         self.steps().last()?.time
     }
 
-    /// The Reynolds number that a flow has reached.
-    pub fn reynolds(&self) -> Option<String> {
-        self.steps().last().map(|step| reynolds(step.re))
+    /// The value that the parameter of a flow has reached.
+    pub fn reached(&self) -> Option<String> {
+        self.steps().last().map(|step| rounded(step.value(), 7))
     }
 }

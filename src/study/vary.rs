@@ -13,8 +13,9 @@ pub(crate) type Values = IndexMap<String, String>;
 /// The combinations that the flags ask for, beside the rest of the command line.
 pub(crate) fn from_flags(texts: &[String], overrides: &[String]) -> Result<Vec<Values>> {
     let combinations = combinations(texts.iter().map(String::as_str))?;
+    let has = |name: &str| overrides.iter().any(|word| word.to_lowercase() == format!("-{name}"));
     let is_given =
-        |name: &&String| overrides.iter().any(|word| word.to_lowercase() == format!("-{name}"));
+        |name: &&String| has(name) || (*name == "continuation_target" && has("parameter_re"));
     match combinations[0].keys().find(is_given) {
         Some(name) => Err(given_twice(name)),
         None => Ok(combinations),
@@ -71,5 +72,5 @@ fn variation(text: &str) -> Result<(String, Vec<String>)> {
     } else if values.iter().any(String::is_empty) {
         return Err(error("has an empty value").into());
     }
-    Ok((if name == "re" { "continuation_target".into() } else { name }, values))
+    Ok((if name == "re" { "parameter_re".into() } else { name }, values))
 }

@@ -246,7 +246,7 @@ fn an_su2_file_may_be_spelt_in_many_ways() {
     assert_eq!(plain.points, [[0.0, 0.0, 0.0], [1.5, 0.0, 0.0], [1.5, 1.0, 0.0], [0.0, 1.0, 0.0]]);
     assert_eq!(plain.cells, [0, 1, 2, 0, 2, 3]);
     let groups: Vec<_> =
-        plain.groups.iter().map(|it| (it.names.join(" "), &it.facets[..])).collect();
+        plain.groups.iter().map(|it| (it.names.join(" "), &it.simplices[..])).collect();
     assert_eq!(groups, [("far_field".into(), &[0, 1][..]), ("1".into(), &[2, 3])]);
 
     let (cells, rest) = SQUARE[9..].split_at(SQUARE.find("NPOIN").unwrap() - 9);

@@ -32,7 +32,7 @@ pub(crate) fn advice(
 /// The option of a flow or of a matrix that `name` is, or is close to.
 fn known_option(name: &str) -> Option<String> {
     let registry = Arc::new(flow::registry());
-    let flow = registry.schema(&job::ROOT, Case::likely_info(1).field_names());
+    let flow = registry.schema(&job::ROOT, Case::likely_info(1, true).field_names());
     let matrix = registry.schema(&trial::ROOT, Vec::new());
     let guesses = [flow.nearest(job::ROOT.name, name), matrix.nearest(trial::ROOT.name, name)];
     guesses.into_iter().flatten().min_by_key(|guess| guess != name)

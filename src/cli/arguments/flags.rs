@@ -30,7 +30,7 @@ pub(crate) struct ProblemFlags {
     /// A shipped case or a case file
     #[arg(index = 1)]
     pub case: String,
-    /// The Reynolds number to reach: the same as -continuation_target
+    /// The Reynolds number to reach: the same as -parameter_re
     #[arg(long, allow_negative_numbers = true)]
     pub re: Option<String>,
     /// Find the rightmost eigenvalues at every step: the same as -continuation_stability

@@ -1,4 +1,4 @@
-//! `saddlery solve`: a flow, with a row for each Reynolds number.
+//! `saddlery solve`: a flow, with a row for each value of its parameter.
 
 use indexmap::IndexMap;
 
@@ -57,18 +57,22 @@ type Quantities = IndexMap<String, f64>;
 fn show_step(step: &StepReport, columns: &mut String, console: &Console) {
     for run in &step.coarse_runs {
         run.recovery.iter().for_each(|it| console.tell(&recovery(it)));
-        console.tell(&coarser_run(run));
+        console.tell(&coarser_run(run, step.label()));
     }
     step.recovery.iter().for_each(|it| console.tell(&recovery(it)));
     if !step.rejected.is_empty() {
-        let tried: Vec<String> = step.rejected.iter().map(|&re| value::spell(re)).collect();
-        let note = format!("no convergence at Re {}: the step is cut back", tried.join(", "));
+        let tried: Vec<String> = step.rejected.iter().map(|&it| value::spell(it)).collect();
+        let note = format!(
+            "no convergence at {} {}: the step is cut back",
+            step.label(),
+            tried.join(", ")
+        );
         console.diagnose(&[Diagnostic::note(note)]);
     }
-    let re = value::rounded(step.re, 7);
+    let (at, width) = (value::rounded(step.value(), 7), step.label().len().max(9));
     let (newton, krylov) = (step.krylov.len(), step.average_krylov());
-    let head = format!("{:>9}  Newton  Krylov/Newton   seconds", "Re");
-    let row = format!("{re:>9}  {newton:>6}  {krylov:>13.2}  {:>8.3}", step.seconds);
+    let head = format!("{:>width$}  Newton  Krylov/Newton   seconds", step.label());
+    let row = format!("{at:>width$}  {newton:>6}  {krylov:>13.2}  {:>8.3}", step.seconds);
     show_row([head, row], &step.quantities, columns, console);
 }
 
@@ -125,18 +129,18 @@ fn listing(quantities: &Quantities, width: usize) -> String {
 }
 
 /// The scales of a flow at its target, on one line.
-pub(crate) fn scales(Findings { scales, target, .. }: &Findings) -> String {
+pub(crate) fn scales(Findings { scales, parameter, target, .. }: &Findings) -> String {
     let [length, speed, reynolds] =
         [scales.length, scales.speed, scales.reynolds].map(value::brief);
     format!(
-        "scales: length {length} and speed {speed}, which give the Reynolds number {reynolds} at re = {}",
+        "scales: length {length} and speed {speed}, which give the Reynolds number {reynolds} at {parameter} = {}",
         value::spell(*target)
     )
 }
 
-fn coarser_run(CoarseRun { dofs, values, krylov, .. }: &CoarseRun) -> String {
+fn coarser_run(CoarseRun { dofs, values, krylov, .. }: &CoarseRun, label: &str) -> String {
     let reached =
-        values.last().map_or("no solution".into(), |&re| format!("Re {}", value::spell(re)));
+        values.last().map_or("no solution".into(), |&it| format!("{label} {}", value::spell(it)));
     format!("first on {dofs} unknowns: {reached} in {}", work(krylov))
 }
 

@@ -1,7 +1,8 @@
 //! The maps of a batch of cells, one in each SIMD lane, at one point of the reference cell.
 //!
 //! Kernels take their weights and derivatives from here, and know no other geometry. A batch of
-//! straight cells has the same values at every point, and moving to another point costs nothing.
+//! straight cells has the same values at every point, and moving to another point costs nothing. In an
+//! axisymmetric mesh the weights are those of a whole turn, and so depend on the point.
 
 use super::batch::Batch;
 use super::element::ShapeValues;
@@ -17,8 +18,10 @@ pub(crate) struct CellValues<const D: usize> {
     inverse: Square<D>,
     /// The ratio of a volume to its image in the reference cell.
     pub scale: Lanes,
-    /// Present if any of the cells is curved.
+    /// Present if the values change from point to point.
     curvature: Option<Box<Curvature<D>>>,
+    /// In an axisymmetric mesh, one over the distance from the axis.
+    pub inverse_radius: Option<Lanes>,
 }
 
 /// The derivatives of a quadratic map.
@@ -32,7 +35,7 @@ impl<const D: usize> CellValues<D> {
     #[inline(always)]
     pub fn new(mesh: &Mesh, batch: &Batch) -> Self {
         let mut corners = [[Lanes::ZERO; D]; 4];
-        let mut is_curved = false;
+        let mut is_curved = mesh.is_axisymmetric;
         for (lane, &cell) in batch.cells.iter().enumerate() {
             is_curved |= mesh.bends(cell).is_some();
             for (x, &vertex) in corners.iter_mut().zip(mesh.cell(cell)) {
@@ -49,7 +52,8 @@ impl<const D: usize> CellValues<D> {
         }
         let (inverse, scale) = invert(&edges);
         let curvature = if is_curved { Some(Curvature::new(mesh, batch, edges)) } else { None };
-        Self { corners, inverse, scale, curvature }
+        let inverse_radius = mesh.is_axisymmetric.then_some(Lanes::ZERO);
+        Self { corners, inverse, scale, curvature, inverse_radius }
     }
 
     /// Whether the values change from point to point.
@@ -72,6 +76,15 @@ impl<const D: usize> CellValues<D> {
                 }
             }
             (self.inverse, self.scale) = invert(&first);
+            if D == 2 && self.inverse_radius.is_some() {
+                // The trapezoidal rule is exact along a quadratic map.
+                let mut radius = self.corners[0][1];
+                for k in 0..D {
+                    radius += (curvature.first_at_origin[k][1] + first[k][1]) * (0.5 * point[k]);
+                }
+                self.scale = self.scale * radius * std::f64::consts::TAU;
+                self.inverse_radius = Some(Lanes::splat(1.0) / radius);
+            }
         }
     }
 
@@ -133,6 +146,16 @@ impl<const D: usize> CellValues<D> {
             reference[k] = Lanes::splat(shape.gradient[k]);
         }
         self.transform(&reference)
+    }
+
+    /// The divergence of a basis function times each unit vector.
+    #[inline(always)]
+    pub fn divergence(&self, shape: &ShapeValues) -> [Lanes; D] {
+        let mut divergence = self.gradient(shape);
+        if let (2, Some(inverse_radius)) = (D, self.inverse_radius) {
+            divergence[1] += inverse_radius * shape.value;
+        }
+        divergence
     }
 
     /// The second derivatives of a basis function whose physical `gradient` is known.

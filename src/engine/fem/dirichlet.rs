@@ -1,4 +1,4 @@
-//! Dirichlet degrees of freedom of a vector field, and their elimination from a matrix.
+//! Dirichlet degrees of freedom of a field, and their elimination from a matrix.
 
 use rustc_hash::FxHashMap;
 
@@ -10,7 +10,7 @@ use crate::linalg::Pattern;
 use crate::mesh::{Facet, Point};
 use crate::sort;
 
-/// The velocity unknowns that conditions fix on one level.
+/// The unknowns of one field that conditions fix on one level.
 pub struct DirichletDofs {
     /// Each owned Cartesian unknown whose value is given, with its condition, in rising order.
     given: Vec<(u32, u32)>,
@@ -24,21 +24,21 @@ pub struct DirichletDofs {
     fixed: Vec<u32>,
     /// For each local node, a bit for each fixed component.
     masks: Vec<u8>,
+    /// The components of the field.
     dim: usize,
 }
 
 impl DirichletDofs {
-    /// `fixes(facet, component)` gives the number of the condition that prescribes a component on a
+    /// For a field with `dim` components. `fixes(facet, component)` gives the number of the condition that prescribes a component on a
     /// boundary facet. Where several meet, the least `precedence(condition, component)` wins. On
     /// the facets for which `slips` holds, the normal component is zero. At the seam of a sector, the
     /// rotation must not mix the components that a facet fixes with the others. Collective.
     pub fn new<K: Ord>(
-        space: &Space,
+        (space, dim): (&Space, usize),
         fixes: impl Fn(&Facet, usize) -> Option<usize>,
         precedence: impl Fn(usize, usize) -> K,
         slips: impl Fn(&Facet) -> bool,
     ) -> Self {
-        let dim = space.mesh.shape.dim();
         let mut claims = Vec::new();
         for facet in &space.mesh.boundary {
             for local in space.element.nodes_on(facet.side as usize) {
@@ -140,37 +140,34 @@ impl DirichletDofs {
         Ok(())
     }
 
-    /// The stored entries that eliminate these degrees of freedom from a matrix, each as its place
-    /// and its value. The matrix has a row for each of the nodes `rows` if it is tested with this
-    /// field, and its columns are this field's if `in_columns`. Its pattern may leave out the nodes
-    /// with no free component, apart from a `unit_diagonal`. Collective.
+    /// The stored entries that eliminate fixed unknowns from a matrix, each as its place and its value.
+    /// The matrix has a row for each of these `nodes` of this field, and its columns are those of the
+    /// `trial` field. Its pattern may leave out the nodes with no free component, apart from a
+    /// `unit_diagonal`. Collective.
     pub fn elimination(
         &self,
         pattern: &Pattern,
-        rows: Option<&[u32]>,
-        in_columns: bool,
+        nodes: &[u32],
+        trial: &Self,
         unit_diagonal: bool,
     ) -> Vec<(usize, f64)> {
-        let height = if rows.is_some() { self.dim } else { 1 };
-        let width = if in_columns { self.dim } else { 1 };
-        let mut column_masks: Vec<u64> = (0..pattern.columns.owned() as u32)
-            .map(|node| if in_columns { self.mask(node).into() } else { 0 })
-            .collect();
+        let (height, width) = (self.dim, trial.dim);
+        let columns = 0..pattern.columns.owned() as u32;
+        let mut column_masks: Vec<u64> = columns.map(|node| trial.mask(node).into()).collect();
         let mut ghost_masks = vec![0; pattern.ghosts.len()];
         pattern.halo.forward(1, &column_masks, &mut ghost_masks);
         column_masks.extend(ghost_masks);
 
         let mut overrides = Vec::new();
-        for row in 0..pattern.graph.len() {
-            let node = rows.map(|nodes| nodes[row]);
-            let row_mask = node.map_or(0, |node| self.mask(node));
+        for (row, &node) in nodes.iter().enumerate() {
+            let row_mask = self.mask(node);
             for entry in pattern.graph.range(row) {
                 let column = pattern.graph.items[entry];
                 let column_mask = column_masks[column as usize];
                 for at in (0..height * width).filter(|_| row_mask != 0 || column_mask != 0) {
                     let (r, c) = (at / width, at % width);
                     if row_mask >> r & 1 == 1 || column_mask >> c & 1 == 1 {
-                        let is_diagonal = unit_diagonal && Some(column) == node && r == c;
+                        let is_diagonal = unit_diagonal && column == node && r == c;
                         let value = if is_diagonal { 1.0 } else { 0.0 };
                         overrides.push((entry * height * width + at, value));
                     }

@@ -22,7 +22,7 @@ pub(crate) struct ReferenceFacet {
     pub(crate) moments: Vec<(usize, usize, Point)>,
 }
 
-/// Both bases at a quadrature point. The weights of a side add up to one.
+/// Both bases at a quadrature point. A temperature has that of the velocity. The weights of a side add up to one.
 pub(crate) struct FacetPoint {
     pub(crate) point: Point,
     pub(crate) weight: f64,

@@ -39,8 +39,13 @@ pub fn interiors(space: &Space) -> Jagged<u32> {
 }
 
 /// The free values of each low-order function at the nodes on the facets, in the frames of those
-/// nodes. A block is one node by one function. Collective.
-pub fn embedding(space: &Space, dirichlet: &DirichletDofs) -> Arc<Matrix> {
+/// nodes. A `scalar` field on the same nodes is one more component, and its functions are linear. A block is one
+/// node by one function. Collective.
+pub fn embedding(
+    space: &Space,
+    dirichlet: &DirichletDofs,
+    scalar: Option<&DirichletDofs>,
+) -> Arc<Matrix> {
     let (mesh, element) = (&space.mesh, &space.element);
     let (shape, dim) = (mesh.shape, mesh.shape.dim());
     let entities = Vec::from_iter(shape.entities(0).iter().chain(shape.facets()));
@@ -74,33 +79,42 @@ pub fn embedding(space: &Space, dirichlet: &DirichletDofs) -> Arc<Matrix> {
         }
     }
     let count = |directions: &[Point]| directions.iter().filter(|it| **it != [0.0; 3]).count();
-    let columns = Layout::new(mesh.comm(), directions.iter().map(|it| count(it)).sum());
-    let mut next = columns.range().start;
-    let number = |it: &[Point; 3]| {
-        next += count(it) as u64;
-        next - count(it) as u64
+    let has_scalar = |at: usize| {
+        let (cell, entity) = low.home(at);
+        entity < shape.corners()
+            && scalar.is_some_and(|it| it.is_free(space.nodes(cell)[carriers[entity]]))
     };
-    let owned_firsts = Vec::from_iter(directions.iter().map(number));
+    // The number of each node's first function, and whether its last is the scalar's.
+    let (mut total, mut owned) = (0, Vec::new());
+    for (at, directions) in directions.iter().enumerate() {
+        owned.push([total, has_scalar(at).into()]);
+        total += count(directions) as u64 + u64::from(has_scalar(at));
+    }
+    let columns = Layout::new(mesh.comm(), total as usize);
+    owned.iter_mut().for_each(|it| it[0] += columns.range().start);
     let (mut firsts, mut local) = (Vec::new(), Vec::new());
-    low.extend(1, &owned_firsts, &mut firsts);
+    low.extend(1, &owned, &mut firsts);
     low.extend(1, &directions, &mut local);
 
+    let block = dim + usize::from(scalar.is_some());
     let values = values_at_nodes(element, &low.element);
     let terms = |unknown: usize| {
-        let (node, a) = (unknown / dim, unknown % dim);
-        let (cell, index) = space.home(node);
-        let weights = low.nodes(cell).iter().zip(&values[index]);
-        let reaching = weights.filter(move |it| *it.1 != 0.0 && dirichlet.is_free(node as u32));
-        let (firsts, local, low) = (&firsts, &local, &low);
-        reaching.flat_map(move |(&at, &weight)| {
-            let directions = &local[at as usize][..count(&local[at as usize])];
-            let entry =
-                move |&direction| weight * free_part(node as u32, low.turn(at, direction))[a];
-            (firsts[at as usize]..).zip(directions.iter().map(entry))
-        })
+        let (node, a) = ((unknown / block) as u32, unknown % block);
+        let ((cell, index), mut terms) = (space.home(node as usize), Vec::new());
+        for (&at, &weight) in low.nodes(cell).iter().zip(&values[index]).filter(|it| *it.1 != 0.0) {
+            let ([first, has_scalar], directions) = (firsts[at as usize], &local[at as usize]);
+            let directions = &directions[..count(directions)];
+            if a < dim && dirichlet.is_free(node) {
+                let entry = |&direction| weight * free_part(node, low.turn(at, direction))[a];
+                terms.extend((first..).zip(directions.iter().map(entry)));
+            } else if a == dim && has_scalar == 1 && scalar.is_some_and(|it| it.is_free(node)) {
+                terms.push((first + directions.len() as u64, weight));
+            }
+        }
+        terms
     };
-    let rows = space.layout.times(dim);
-    Matrix::from_terms(&rows, &columns, (0..rows.owned()).map(terms)).frozen_in((dim, 1))
+    let rows = space.layout.times(block);
+    Matrix::from_terms(&rows, &columns, (0..rows.owned()).map(terms)).frozen_in((block, 1))
 }
 
 /// For each node of an element, the value there of each vertex's linear function and each facet's

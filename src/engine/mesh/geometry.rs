@@ -33,3 +33,8 @@ pub fn norm(a: Point) -> f64 {
 pub fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
+
+/// The length of a `point`'s way about the x axis, or one if the mesh does not turn.
+pub(super) fn sweep(is_axisymmetric: bool, point: Point) -> f64 {
+    if is_axisymmetric { std::f64::consts::TAU * point[1].max(0.0) } else { 1.0 }
+}

@@ -95,7 +95,7 @@ impl Grid {
             );
         }
 
-        let group = |name: &str| Group { names: vec![name.to_owned()], facets: Vec::new() };
+        let group = |name: &str| Group { names: vec![name.to_owned()], simplices: Vec::new() };
         let mut groups: Vec<Group> = self.boundary_names().into_iter().map(group).collect();
 
         for (cell, side) in Entities::unshared(&cells, shape) {
@@ -105,8 +105,16 @@ impl Grid {
             let lies_on = |&side: &usize| {
                 facet.clone().all(|v| index(v as usize, side / 2) == side % 2 * count(side / 2))
             };
-            groups[(0..2 * dim).find(lies_on).unwrap_or(2 * dim)].facets.extend(facet);
+            groups[(0..2 * dim).find(lies_on).unwrap_or(2 * dim)].simplices.extend(facet);
         }
-        RawMesh { dim, points, cells, groups, bends: Default::default(), is_periodic: false }
+        RawMesh {
+            dim,
+            points,
+            cells,
+            groups,
+            regions: Vec::new(),
+            bends: Default::default(),
+            is_periodic: false,
+        }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::affine::AffineMap;
 use super::curved::{Bends, CellBends};
 use super::entities::{BarycentricNode, Entities, Facet};
-use super::geometry::{Point, centroid};
+use super::geometry::{Point, centroid, sweep};
 use super::motion::Rotation;
 use super::partition::partition;
 use super::periodic::{Seam, representatives};
@@ -30,6 +30,8 @@ pub struct Mesh {
     pub seams: Vec<Seam>,
     /// The rotation of the seams, if the mesh is a sector. Every rank has it.
     pub rotation: Option<Rotation>,
+    /// Whether it stands for the solid that it sweeps in a turn about the x axis.
+    pub is_axisymmetric: bool,
     /// What each cell is, whichever rank holds it.
     pub lineage: Vec<Lineage>,
     pub coarser: Option<Arc<Mesh>>,
@@ -61,6 +63,7 @@ pub struct Draft {
     pub boundary: Vec<Facet>,
     pub seams: Vec<Seam>,
     pub rotation: Option<Rotation>,
+    pub is_axisymmetric: bool,
     pub lineage: Vec<Lineage>,
 }
 
@@ -87,6 +90,7 @@ impl Mesh {
             boundary: boundary.clone(),
             seams: seams.clone(),
             rotation: coarse.rotation,
+            is_axisymmetric: coarse.is_axisymmetric,
             lineage,
         };
         Ok((0..refinements).fold(draft.pick(coarse.shape, layout, None), |mesh, _| mesh.refined()))
@@ -114,6 +118,22 @@ impl Mesh {
     pub fn cell(&self, cell: usize) -> &[u32] {
         let corners = self.shape.corners();
         &self.cells[cell * corners..][..corners]
+    }
+
+    /// The global id of the cell of the coarsest mesh that a cell lies in.
+    pub fn root(&self, cell: usize) -> usize {
+        let Lineage { id, parent, .. } = self.lineage[cell];
+        self.coarser.as_ref().map_or(id as usize, |coarser| coarser.root(parent as usize))
+    }
+
+    /// What turns a measure in the mesh at a `point` into one in the solid.
+    pub fn sweep(&self, point: Point) -> f64 {
+        sweep(self.is_axisymmetric, point)
+    }
+
+    /// The same at the centre of a cell.
+    pub fn sweep_of(&self, cell: usize) -> f64 {
+        self.sweep(centroid(self.cell(cell).iter().map(|&vertex| self.points[vertex as usize])))
     }
 
     /// The bends of a cell, if it is curved.
@@ -241,6 +261,7 @@ impl Draft {
             boundary,
             seams,
             rotation: self.rotation,
+            is_axisymmetric: self.is_axisymmetric,
             lineage,
             coarser,
             layout,

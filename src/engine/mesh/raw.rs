@@ -13,16 +13,18 @@ pub struct RawMesh {
     pub cells: Vec<u32>,
     /// The groups of dimension `dim - 1` that have facets, by increasing number.
     pub groups: Vec<Group>,
+    /// The groups of cells, in the same order.
+    pub regions: Vec<Group>,
     pub bends: BentEdges,
     /// Whether the file has a `$Periodic` section, which by itself imposes nothing.
     pub is_periodic: bool,
 }
 
-/// A group of facets.
+/// A group of facets, or of cells.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Group {
     /// Its name as options spell it (`No Slip` is `no_slip`) and then its number, if it has those.
     pub names: Vec<String>,
-    /// `dim` vertices for each facet. No facet is repeated.
-    pub facets: Vec<u32>,
+    /// The vertices of each of its simplices in turn. None is repeated.
+    pub simplices: Vec<u32>,
 }

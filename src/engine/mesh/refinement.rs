@@ -27,6 +27,7 @@ impl Mesh {
             boundary: Vec::new(),
             seams: Vec::new(),
             rotation: self.rotation,
+            is_axisymmetric: self.is_axisymmetric,
             lineage: Vec::new(),
         };
 

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::affine::AffineMap;
 use super::curved::{Bends, CellBends};
 use super::entities::{Entities, Facet, key};
-use super::geometry::{Point, add_scaled, centroid, difference, norm};
+use super::geometry::{Point, add_scaled, centroid, difference, norm, sweep};
 use super::motion::{Motion, Rotation};
 use super::partners::{Mismatch, Partners};
 use super::periodic::Seam;
@@ -27,12 +27,16 @@ pub struct SerialMesh {
     pub seams: Vec<Seam>,
     /// The rotation of the seams, if the mesh is a sector.
     pub rotation: Option<Rotation>,
+    /// Whether it stands for the solid that it sweeps in a turn about the x axis.
+    pub is_axisymmetric: bool,
     /// The names of each group of facets.
     pub groups: Vec<Vec<String>>,
     /// For each group, the centre of one facet that is not on the boundary, if it has any.
     pub strays: Vec<Option<Point>>,
     /// The groups that each mark stands for.
     pub marks: Vec<Vec<usize>>,
+    /// The cells of each of the source's regions.
+    pub regions: Vec<Vec<u32>>,
 }
 
 impl SerialMesh {
@@ -53,7 +57,7 @@ impl SerialMesh {
 
         let mut membership: FxHashMap<[u32; 4], Vec<usize>> = FxHashMap::default();
         for (index, group) in raw.groups.iter().enumerate() {
-            for facet in group.facets.chunks(raw.dim) {
+            for facet in group.simplices.chunks(raw.dim) {
                 membership.entry(key(facet.iter().copied())).or_default().push(index);
             }
         }
@@ -67,12 +71,18 @@ impl SerialMesh {
         let boundary = Entities::unshared(&cells, shape).into_iter().map(mark).collect();
         let groups = raw.groups.iter().map(|group| group.names.clone()).collect();
         let stray = |group: &Group| {
-            let mut facets = group.facets.chunks(raw.dim);
+            let mut facets = group.simplices.chunks(raw.dim);
             let facet =
                 facets.find(|facet| membership.contains_key(&key(facet.iter().copied())))?;
             Some(centroid(facet.iter().map(|&v| points[v as usize])))
         };
         let strays = raw.groups.iter().map(stray).collect();
+        let key_of = |cell: &[u32]| key(cell.iter().copied());
+        let grouped = if raw.regions.is_empty() { &[][..] } else { &cells };
+        let ids: FxHashMap<_, u32> = grouped.chunks(shape.corners()).map(key_of).zip(0..).collect();
+        let region =
+            |it: &Group| it.simplices.chunks(shape.corners()).map(|it| ids[&key_of(it)]).collect();
+        let regions = raw.regions.iter().map(region).collect();
         let curved = if raw.bends.is_empty() { &[][..] } else { &cells };
         let bends =
             curved.chunks(shape.corners()).map(|cell| Bends::of_cell(shape, &raw.bends, cell));
@@ -85,9 +95,11 @@ impl SerialMesh {
             boundary,
             seams: Vec::new(),
             rotation: None,
+            is_axisymmetric: false,
             groups,
             strays,
             marks: marks.into_iter().collect(),
+            regions,
         }
     }
 
@@ -101,6 +113,16 @@ impl SerialMesh {
 
     pub fn affine_map(&self, cell: usize) -> AffineMap {
         AffineMap::new(self.shape, &self.points, self.cell(cell))
+    }
+
+    /// What turns a measure in the mesh at a `point` into one in the solid.
+    pub fn sweep(&self, point: Point) -> f64 {
+        sweep(self.is_axisymmetric, point)
+    }
+
+    /// The centre of a cell's corners.
+    pub fn middle(&self, cell: usize) -> Point {
+        centroid(self.cell(cell).iter().map(|&vertex| self.points[vertex as usize]))
     }
 
     pub fn vertices(&self, facet: &Facet) -> impl Iterator<Item = u32> {

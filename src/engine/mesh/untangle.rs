@@ -85,7 +85,7 @@ impl RawMesh {
     fn inside_planes(&self, boundary: &[u32]) -> FxHashSet<[u32; 2]> {
         let mut groups = FxHashMap::<[u32; 4], Vec<usize>>::default();
         for (index, group) in self.groups.iter().enumerate() {
-            for facet in group.facets.chunks(3) {
+            for facet in group.simplices.chunks(3) {
                 groups.entry(key(facet.iter().copied())).or_default().push(index);
             }
         }

@@ -60,7 +60,7 @@ impl Capabilities {
 impl System {
     /// The blocks of Pmat between some fields. Collective.
     pub(crate) fn nest_of(&self, fields: &[usize]) -> Result<Arc<Nest>> {
-        let rows: Vec<IndexSet> = fields.iter().map(|&it| self.field(it)).collect::<Result<_>>()?;
+        let rows = self.rows_of(fields)?;
         let (nest, pairs) =
             (self.pmat()?, rows.iter().flat_map(|i| rows.iter().map(move |j| (i, j))));
         Ok(Nest::new(pairs.map(|(i, j)| Some(nest.submatrix(i, j))).collect()))

@@ -14,6 +14,7 @@ pub(crate) mod discretisation;
 pub mod eps;
 pub(crate) mod group;
 pub(crate) mod inverse;
+pub(crate) mod joint;
 pub mod ksp;
 pub(crate) mod log;
 pub mod log_view;

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::discretisation::TransferFlag;
+use super::joint::Joint;
 use super::pc::schur::named;
 use super::system::{
     CoarserLevels, Embedding, FieldRows, Interpolations, LocalProblems, LowOrderSpace,
@@ -26,9 +27,8 @@ use crate::parallel::{Layout, Scatter};
 impl SystemInfo {
     /// The description of the same system in stages, which stays on the ranks that it is on.
     pub(crate) fn staged(&self) -> Self {
-        let fields = self.fields.iter().map(|(name, field)| (name.clone(), field.staged()));
         let below = self.below.as_ref().map(|below| Arc::new(below.staged()));
-        Self { fields: fields.collect(), below, is_held_whole: false, ..self.clone() }
+        Self { below, is_held_whole: false, ..self.with_parts(&Self::staged) }
     }
 }
 
@@ -206,12 +206,20 @@ impl Staged {
             let mass = mass.map(|block| Nest::new(vec![Some(block)]));
             self.with(self.inner.field_block(field)?, mass).capabilities()
         };
+        let joint = |joint: &Arc<Joint<Capabilities>>| -> Result<_> {
+            let mass = self.mass.as_ref().map(|mass| self.inner.joint_part(mass, &joint.fields));
+            let mass = mass.transpose()?.map(|block| Nest::new(vec![Some(block)]));
+            let together =
+                self.with(self.inner.joint_block(&joint.fields)?, mass).capabilities()?;
+            Ok(joint.map(|_| together))
+        };
         macro_rules! kept {
             ($($name:ident)*) => {
                 Capabilities {
                     $($name: had.$name.as_ref().map(|_| own.clone() as _),)*
                     resolution: had.resolution.clone(),
                     fields: (0..had.fields.len()).map(field).collect::<Result<_>>()?,
+                    joint: had.joint.as_ref().map(joint).transpose()?,
                     ..Capabilities::default()
                 }
             };

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::discretisation::{PatchShape, TransferFlag};
+use super::joint::Joint;
 use super::null_space::{Basis, NullSpace};
 use super::operators::Operators;
 use super::topology::Topology;
@@ -164,6 +165,7 @@ pub(crate) struct Capabilities {
     pub is_held_whole: bool,
     /// Those of the diagonal block of each field.
     pub fields: Arc<[Capabilities]>,
+    pub joint: Option<Arc<Joint<Capabilities>>>,
 }
 
 impl Capabilities {

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use indexmap::IndexSet;
 
 use super::discretisation::{Hierarchy, MeshCost, MissingCapability, NamedMatrix, Patches};
+use super::joint::Joint;
 use super::operators::Pmat;
 use crate::solver::memory::workload::Share;
 
@@ -26,6 +27,7 @@ pub struct SystemInfo {
     pub(crate) share: Share,
     /// The named fields, if there are several.
     pub fields: Vec<(String, SystemInfo)>,
+    pub(crate) joint: Option<Arc<Joint<SystemInfo>>>,
     pub(crate) has_picard: bool,
     /// Whether the equations have a derivative in time, which a linearisation can include.
     pub(crate) has_time_derivative: bool,
@@ -60,6 +62,7 @@ impl SystemInfo {
             is_schur: false,
             share: Share::All,
             fields: Vec::new(),
+            joint: None,
             has_picard: false,
             has_time_derivative: false,
             hierarchy: Err(why),
@@ -88,10 +91,19 @@ impl SystemInfo {
         }
     }
 
+    /// The same with a `change` to each of its fields, alone and joint.
+    pub(crate) fn with_parts(&self, change: &dyn Fn(&Self) -> Self) -> Self {
+        let fields = self.fields.iter().map(|(name, field)| (name.clone(), change(field)));
+        Self {
+            fields: fields.collect(),
+            joint: self.joint.as_ref().map(|it| it.map(change)),
+            ..self.clone()
+        }
+    }
+
     fn on_ranks(&self, ranks: usize) -> Self {
-        let fields = self.fields.iter().map(|(name, field)| (name.clone(), field.on_ranks(ranks)));
         let below = self.below.as_ref().map(|below| Arc::new(below.on_ranks(ranks)));
-        Self { ranks, below, fields: fields.collect(), ..self.clone() }
+        Self { ranks, below, ..self.with_parts(&|it| it.on_ranks(ranks)) }
     }
 
     /// The same system with `block` unknowns at each node of each level.
@@ -117,9 +129,8 @@ impl SystemInfo {
         if let (Some(below), Ok(own)) = (&self.below, self.levels()) {
             return if levels < own { below.on_level(levels) } else { self.clone() };
         }
-        let fields = self.fields.iter().map(|(name, field)| (name.clone(), field.on_level(levels)));
         let hierarchy = self.hierarchy.map(|hierarchy| Hierarchy { levels, ..hierarchy });
-        Self { hierarchy, fields: fields.collect(), ..self.clone() }
+        Self { hierarchy, ..self.with_parts(&|it| it.on_level(levels)) }
     }
 
     /// The names of all fields, at any depth.

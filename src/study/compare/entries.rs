@@ -11,6 +11,7 @@ use crate::study::preflight::refuse_shared_streams;
 use crate::study::settings::Compare;
 use crate::study::vary::{self, Values};
 
+#[derive(Clone)]
 pub(crate) struct Contender {
     /// As it was given, if one was.
     pub spec: Option<String>,
@@ -29,6 +30,21 @@ impl Contender {
         specs.specs.retain(|spec| !draft::is_stream(Path::new(spec)));
         sources::gather(Options::default(), &specs, &self.overrides)
             .is_ok_and(|it| is_posed_by(&it))
+    }
+
+    /// The same with the names that a report gives to what varies. If `re` is continued, it is the target.
+    pub fn as_reported(&self, continues_re: bool) -> Self {
+        let name = |it: &String| {
+            if continues_re && it == "parameter_re" {
+                "continuation_target".into()
+            } else {
+                it.clone()
+            }
+        };
+        Self {
+            vary: self.vary.iter().map(|(key, value)| (name(key), value.clone())).collect(),
+            ..self.clone()
+        }
     }
 
     /// For instance `al-2d flow_gamma=100`.

@@ -4,21 +4,38 @@ use super::standings::{Comparison, Run, fastest, megabytes, star};
 use crate::driver::document::chart::{Axis, Chart, Series};
 use crate::driver::document::table::Table;
 use crate::driver::document::text::count;
+use crate::flow::case::parameters::{RE, label};
 use crate::flow::io::report::StepReport;
-use crate::run::trial::reynolds;
+use crate::options::parse::value::rounded;
 
 pub(super) const RESULTS: [&str; 5] = ["Newton", "Krylov", "Krylov/Newton", "seconds", "peak MB"];
 
 impl Comparison {
+    fn steps(&self) -> impl Iterator<Item = &StepReport> {
+        self.runs.iter().flat_map(|run| run.report.details.steps())
+    }
+
+    /// The name of the parameter that is continued.
+    fn parameter(&self) -> &str {
+        self.steps().next().map_or(RE, StepReport::parameter)
+    }
+
+    fn label(&self) -> &str {
+        label(self.parameter())
+    }
+
+    pub(super) fn long_label(&self) -> &str {
+        if self.parameter() == RE { "Reynolds number" } else { self.parameter() }
+    }
+
     /// A row for each step of each run, and one more for a run that did not arrive.
     pub(super) fn flow_records(&self) -> Table {
-        let steps = self.runs.iter().flat_map(|run| run.report.details.steps());
         let quantities: indexmap::IndexSet<&String> =
-            steps.flat_map(|step| step.quantities.keys()).collect();
+            self.steps().flat_map(|step| step.quantities.keys()).collect();
         let mut table = Table::default()
             .words(["run", "spec"])
             .words(self.runs[0].vary.keys())
-            .words(["dofs", "converged", "reason", "re", "newton", "krylov", "seconds"])
+            .words(["dofs", "converged", "reason", self.parameter(), "newton", "krylov", "seconds"])
             .words(["peak_memory_bytes"])
             .words(quantities.iter().copied());
         for run in &self.runs {
@@ -29,7 +46,7 @@ impl Comparison {
             for step in run.report.details.steps() {
                 let mut cells = lead(true, step.reason.to_string());
                 cells.extend([
-                    step.re.to_string(),
+                    step.value().to_string(),
                     step.krylov.len().to_string(),
                     step.total_krylov().to_string(),
                     format!("{:.6}", step.seconds),
@@ -65,12 +82,14 @@ impl Comparison {
 
     /// A row for each run.
     pub(super) fn flow_summary(&self) -> Table {
-        let table = Table::default().words(["", "run"]).numbers(["unknowns", "to Re"]);
+        let table = Table::default()
+            .words(["", "run"])
+            .numbers(["unknowns", &format!("to {}", self.label())]);
         let mut table = table.numbers(RESULTS).words(["result"]);
         for run in &self.runs {
             let report = &run.report;
             let steps = run.report.details.steps();
-            let reached = report.details.reynolds().unwrap_or("-".into());
+            let reached = report.details.reached().unwrap_or("-".into());
             let mut cells =
                 vec![star(run.winner), run.name.clone(), report.dofs.to_string(), reached];
             cells.extend(results(steps, report.seconds, report.peak_memory_bytes));
@@ -80,17 +99,18 @@ impl Comparison {
         table
     }
 
-    /// A row for each run at each Reynolds number that it reached.
-    pub(super) fn by_reynolds(&self) -> Table {
-        let mut table = Table::default().numbers(["Re"]).words(["", "run"]).numbers(RESULTS);
+    /// A row for each run at each value that it reached.
+    pub(super) fn by_value(&self) -> Table {
+        let mut table =
+            Table::default().numbers([self.label()]).words(["", "run"]).numbers(RESULTS);
         let contests = self.contests();
         for stage in self.stages() {
             let winners =
                 fastest(stage.iter().map(|&(run, step)| (run, contests[run], step.seconds)));
             for (position, &(run, step)) in stage.iter().enumerate() {
                 let wins = self.runs.len() > 1 && winners.contains(&run);
-                let re = if position == 0 { reynolds(step.re) } else { String::new() };
-                let mut cells = vec![re, star(wins), self.runs[run].name.clone()];
+                let at = if position == 0 { rounded(step.value(), 7) } else { String::new() };
+                let mut cells = vec![at, star(wins), self.runs[run].name.clone()];
                 cells.extend(results(
                     std::slice::from_ref(step),
                     step.seconds,
@@ -111,23 +131,30 @@ impl Comparison {
             });
             Chart { title: title.into(), x, y, series: series.collect(), reference: "" }
         };
-        let against_re = |title, label, measure: fn(&StepReport) -> f64| {
-            chart(title, Axis::log("Reynolds number"), Axis::log(label), &|_, run| {
-                run.report.details.steps().iter().map(|step| [step.re, measure(step)]).collect()
+        let is_positive = self.steps().all(|step| step.value() > 0.0);
+        let axis = if is_positive { Axis::log } else { Axis::fitted };
+        let against_value = |title, label, measure: fn(&StepReport) -> f64| {
+            chart(title, axis(self.long_label()), Axis::log(label), &|_, run| {
+                run.report
+                    .details
+                    .steps()
+                    .iter()
+                    .map(|step| [step.value(), measure(step)])
+                    .collect()
             })
         };
         let mut charts = vec![
-            against_re(
+            against_value(
                 "Iterations",
                 "Krylov iterations per Newton step",
                 StepReport::average_krylov,
             ),
-            against_re("Time", "seconds for the step", |step| step.seconds),
+            against_value("Time", "seconds for the step", |step| step.seconds),
         ];
 
-        // The highest of the Reynolds numbers that the most runs have reached.
+        // The highest of the values that the most runs have reached.
         if let Some(stage) = self.stages().into_iter().max_by_key(Vec::len) {
-            let title = format!("Residual history at Re {}", reynolds(stage[0].1.re));
+            let title = format!("Residual history at {}", stage[0].1.setting());
             let history = |label, work: fn(&[usize]) -> usize| {
                 chart(&title, Axis::linear(label), Axis::log("nonlinear residual"), &|index, _| {
                     let own = stage.iter().filter(|(run, _)| *run == index);

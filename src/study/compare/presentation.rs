@@ -8,8 +8,7 @@ impl Comparison {
         match self.title {
             Title::Unsteady(_) => [self.time_summary().text(), self.time_legend()].join("\n"),
             Title::Case(_) => {
-                [self.by_reynolds().text(), self.flow_summary().text(), self.flow_legend()]
-                    .join("\n")
+                [self.by_value().text(), self.flow_summary().text(), self.flow_legend()].join("\n")
             }
             Title::Matrix(_) => [self.linear_summary().text(), self.linear_legend()].join("\n"),
             Title::Pencil(_) => [self.eigen_summary().text(), self.linear_legend()].join("\n"),
@@ -44,8 +43,8 @@ impl Comparison {
         page.paragraph(&legend);
         page.charts(&charts);
         if let Title::Case(_) = self.title {
-            page.heading("Each Reynolds number");
-            page.table(&self.by_reynolds());
+            page.heading(&format!("Each {}", self.long_label()));
+            page.table(&self.by_value());
         }
         page.heading("Solver trees");
         for run in &self.runs {

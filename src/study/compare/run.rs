@@ -8,6 +8,7 @@ use super::standings::{Comparison, Measured, Run, Title};
 use crate::driver::document::text::one_line;
 use crate::driver::observer::Observer;
 use crate::error::{Error, Result};
+use crate::flow::case::parameters::RE;
 use crate::input::Diagnostic;
 use crate::parallel::Comm;
 use crate::run::trial::brief;
@@ -68,6 +69,7 @@ pub(crate) fn run(
         let case = if let Trial::Flow(it, _) = &trial { Some(&it.planned.plan.case) } else { None };
         let default = case.map_or(DEFAULT, |case| case.default_spec());
         let fingerprint = case.map(|case| case.fingerprint.clone());
+        let entry = entry.as_reported(case.is_some_and(|it| it.parameters.continued == RE));
         let (name, tree) = (entry.name(default), trial.tree().to_text(0, false));
         let shown = one_line(&name);
         observer.progress(index, total, shown.clone());

@@ -5,7 +5,6 @@ use serde::Serialize;
 
 use crate::driver::report::Report;
 use crate::flow::io::report::StepReport;
-use crate::run::trial::reynolds;
 use crate::study::agreement::Gap;
 use crate::study::trial::Results;
 use crate::study::vary::Values;
@@ -99,20 +98,21 @@ impl Comparison {
         if all_differ { vec![0; classes.len()] } else { classes }
     }
 
-    /// The steps at each Reynolds number. A continuation that comes back to one makes a new stage
+    /// The steps at each value of the parameter. A continuation that comes back to one makes a new stage
     /// of it.
     pub(crate) fn stages(&self) -> Vec<Vec<Visit<'_>>> {
         let mut stages: IndexMap<(usize, u64), Vec<Visit>> = IndexMap::new();
         for (index, run) in self.runs.iter().enumerate() {
             let mut passes: IndexMap<u64, usize> = IndexMap::new();
             for step in run.report.details.steps() {
-                let pass = passes.entry(step.re.to_bits()).or_default();
-                stages.entry((*pass, step.re.to_bits())).or_default().push((index, step));
+                let pass = passes.entry(step.value().to_bits()).or_default();
+                stages.entry((*pass, step.value().to_bits())).or_default().push((index, step));
                 *pass += 1;
             }
         }
-        // Positive numbers sort as their bits do.
-        stages.sort_keys();
+        stages.sort_by(|a, _, b, _| {
+            a.0.cmp(&b.0).then(f64::from_bits(a.1).total_cmp(&f64::from_bits(b.1)))
+        });
         stages.into_values().collect()
     }
 
@@ -122,7 +122,7 @@ impl Comparison {
         for (index, (Run { report, .. }, class)) in self.runs.iter().zip(self.classes()).enumerate()
         {
             if report.converged && report.details.time().is_some() {
-                courses.entry((class, report.details.reynolds())).or_default().push(index);
+                courses.entry((class, report.details.reached())).or_default().push(index);
             }
         }
         courses.into_values().collect()
@@ -136,7 +136,7 @@ impl Comparison {
                 true => details.time().map(|time| time.to_string()),
                 false => options.get("ts_max_time").cloned(),
             };
-            Some(((contest, details.reynolds(), end), *seconds, run.time_error?))
+            Some(((contest, details.reached(), end), *seconds, run.time_error?))
         };
         let entries: Vec<_> = self.runs.iter().zip(self.contests()).map(entry).collect();
         for (run, own) in self.runs.iter_mut().zip(&entries) {
@@ -154,7 +154,8 @@ impl Comparison {
             return self.judge_by_error();
         }
         let contests = self.contests();
-        let target = |run: &Run| run.report.details.steps().last().map(|step| step.re.to_bits());
+        let target =
+            |run: &Run| run.report.details.steps().last().map(|step| step.value().to_bits());
         let is_sound = |run: &Run| run.report.converged && run.report.details.doubts().is_empty();
         let finishers = self.runs.iter().enumerate().filter(|(_, run)| is_sound(run));
         let winners = fastest(
@@ -186,10 +187,10 @@ impl Comparison {
                     warnings.entry(run).or_insert_with(|| {
                         format!(
                             "`{}` and `{}` reach different solutions on one discretisation: \
-                             at Re {}, {gap}",
+                             at {}, {gap}",
                             self.runs[other].name,
                             self.runs[run].name,
-                            reynolds(step.re)
+                            step.setting()
                         )
                     });
                 }

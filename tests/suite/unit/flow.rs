@@ -5,7 +5,6 @@ mod law;
 
 use std::sync::Arc;
 
-use saddlery_engine::flow::law::term::AnyTerm;
 use saddlery_engine::flow::solver_hooks::discretisation::BUBBLE_SCALING;
 use saddlery_engine::flow::{Case, Flow, MeshFiles, registry};
 use saddlery_engine::linalg::{Operator, vector};
@@ -112,13 +111,7 @@ fn planned<T>(text: &str, plan: impl FnOnce(&mut Planner) -> T) -> T {
 
 /// The flow of some options at a Reynolds number, linearised at a random state; and that state.
 fn flow(text: &str, re: f64) -> (Flow, Vec<f64>) {
-    flow_with(text, re, Vec::new())
-}
-
-/// The same with further `terms` in its momentum equation.
-fn flow_with(text: &str, re: f64, terms: Vec<Box<dyn AnyTerm>>) -> (Flow, Vec<f64>) {
-    let mut case = planned(text, |options| Case::read(options, &MeshFiles::default())).unwrap();
-    case.terms = terms;
+    let case = planned(text, |options| Case::read(options, &MeshFiles::default())).unwrap();
     let flow = Flow::new(&Arc::new(case), &Comm::solo()).unwrap().0;
     let mut x = noise(&flow, 1.0);
     flow.select(Stage::At(re), &mut x).unwrap();
@@ -130,7 +123,7 @@ fn flow_with(text: &str, re: f64, terms: Vec<Box<dyn AnyTerm>>) -> (Flow, Vec<f6
 fn noise(flow: &Flow, seed: f64) -> Vec<f64> {
     let length = flow.jacobian().layout().owned();
     let mut x: Vec<f64> = (0..length).map(|i| (seed * (i * i) as f64).sin()).collect();
-    for i in flow.level.dirichlet.unknowns() {
+    for i in flow.level.fixed() {
         x[i] = 0.0;
     }
     x

@@ -76,10 +76,11 @@ const SQUARE: [&str; 4] = ["0 0 0", "1 0 0", "1 1 0", "0 1 0"];
 fn all_formats_give_the_same_mesh() {
     let group = |names: &[&str]| Group {
         names: names.iter().map(|&name| name.into()).collect(),
-        facets: vec![0, 1],
+        simplices: vec![0, 1],
     };
     let expected = RawMesh {
         is_periodic: false,
+        regions: Vec::new(),
         bends: Default::default(),
         dim: 2,
         points: vec![[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]],

@@ -1,10 +1,17 @@
 use proptest::prelude::*;
 
-use saddlery_engine::options::parse::expression::{Expression, MAX_DEPTH, Variables};
+use saddlery_engine::options::parse::expression::{Expression, MAX_DEPTH, Variable, Variables};
 use saddlery_engine::options::parse::value;
 
-const AT: Variables =
-    Variables { time: 0.25, point: [3.0, 2.0, 0.5], re: 100.0, nu: 0.01, scale: [1.0; 2] };
+const AT: Variables = Variables {
+    time: 0.25,
+    point: [3.0, 2.0, 0.5],
+    parameter: 100.0,
+    nu: 0.01,
+    scale: [1.0; 2],
+    temperature: 0.0,
+    shear_rate: 0.0,
+};
 
 #[test]
 fn operators_bind_as_in_mathematics() {
@@ -27,7 +34,11 @@ fn constants_are_folded() {
     assert_eq!(Expression::parse("2^3 - sqrt(4)").unwrap().constant(), Some(6.0));
     let viscosity = Expression::parse("(1 + 1) / RE").unwrap();
     assert_eq!(viscosity, Expression::parse("2/re").unwrap());
-    assert!(viscosity.uses("re") && !viscosity.uses("x") && viscosity.constant().is_none());
+    assert!(
+        viscosity.uses(Variable::Parameter)
+            && !viscosity.uses(Variable::X)
+            && viscosity.constant().is_none()
+    );
 }
 
 #[test]
@@ -102,5 +113,42 @@ proptest! {
     #[test]
     fn no_text_panics(text in "([-+*/^(),<x2.é ]|if\\(|sin\\(){0,12}") {
         let _ = Expression::parse(&text).map(|expression| expression.eval(&AT));
+    }
+}
+
+#[test]
+fn every_function_has_its_first_and_second_derivatives() {
+    let unary =
+        "sin cos tan asin acos atan sinh cosh tanh exp log ln log10 sqrt abs sign floor ceil -";
+    let unary = unary.split(' ').map(|name| format!("{name}(x*y^2/20)"));
+    let others = [
+        "x/y",
+        "x^y",
+        "(x*y)^-1.5",
+        "(x-y)^5",
+        "atan2(x*y, y-x^2)",
+        "min(x*x*y, y^5)",
+        "max(x*y, y/x)",
+        "if(x>y, x^2*y, y)",
+    ];
+    for text in unary.chain(others.map(String::from)) {
+        let formula = Expression::parse(&text).unwrap();
+        let slope = |axis: usize, of: &dyn Fn(&Variables) -> f64| {
+            let moved = |h: f64| Variables {
+                point: [0, 1, 2].map(|k| AT.point[k] + if k == axis { h } else { 0.0 }),
+                ..AT
+            };
+            (of(&moved(1e-5)) - of(&moved(-1e-5))) / 2e-5
+        };
+        let by_x = |at: &Variables| formula.derivative(at, Variable::X, None);
+        let pairs = [
+            (by_x(&AT), slope(0, &|at| formula.eval(at))),
+            (formula.derivative(&AT, Variable::X, Some(Variable::X)), slope(0, &by_x)),
+            (formula.derivative(&AT, Variable::X, Some(Variable::Y)), slope(1, &by_x)),
+        ];
+        assert!(
+            pairs.iter().all(|(a, b)| (a - b).abs() < 1e-8 * (1.0 + b.abs())),
+            "{text}: {pairs:?}"
+        );
     }
 }

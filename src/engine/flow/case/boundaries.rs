@@ -2,18 +2,21 @@
 
 use super::bends::is_polygon;
 use super::condition::{Condition, Law};
+use super::heat::HeatCondition;
 use super::inlet::InletPlane;
-use super::monitor::Measure;
+use super::monitor::{Measure, Monitor};
 use super::names::DEFAULT;
 use super::options::Case;
 use super::values::spell_point;
-use super::{periodic, rigid};
+use super::{axis, periodic, rigid};
 use crate::error::{Error, Result};
 use crate::fem::Space;
 use crate::fem::dirichlet::DirichletDofs;
+use crate::flow::law::coefficient::Role;
+use crate::flow::law::point::{TEMPERATURE, VELOCITY};
 use crate::input::{Diagnostic, Place};
 use crate::mesh::{Facet, Point, SerialMesh};
-use crate::options::parse::expression::Variables;
+use crate::options::parse::expression::{Variable, Variables};
 
 const PERIODIC_SECTION: &str = "the mesh file has a `$Periodic` section, which by itself imposes \
     nothing: give `-boundary_NAME_periodic OTHER` for each pair of boundaries, or another condition";
@@ -22,6 +25,8 @@ const PERIODIC_SECTION: &str = "the mesh file has a `$Periodic` section, which b
 pub struct Boundaries {
     /// The index of the condition on the facets with each mark.
     pub of_mark: Vec<usize>,
+    /// The same for the conditions of the temperature, where there is one.
+    heat_of_mark: Vec<Option<usize>>,
     /// The marks of each of the case's monitors.
     monitored: Vec<Vec<usize>>,
     pub inlets: Vec<InletPlane>,
@@ -41,7 +46,17 @@ impl Boundaries {
         let conditions = &case.conditions;
         let mut of_mark = Vec::new();
         let mut errors = Vec::new();
-        for mark in 0..coarse.marks.len() {
+        axis::mark(conditions, coarse)?;
+        let mut is_off_axis = vec![false; coarse.marks.len()];
+        coarse.boundary.iter().for_each(|facet| is_off_axis[facet.mark as usize] = true);
+        if coarse.is_axisymmetric {
+            is_off_axis[coarse.marks.len() - 1] = false;
+        }
+        for (mark, is_off_axis) in is_off_axis.into_iter().enumerate() {
+            if !is_off_axis {
+                of_mark.extend(conditions.iter().position(Condition::is_axis));
+                continue;
+            }
             match condition_on(mark, conditions, coarse) {
                 Ok(condition) => of_mark.push(condition),
                 Err(error) if case.domain.declares_periods() => {
@@ -53,6 +68,8 @@ impl Boundaries {
         let conditioned = conditions.iter().map(|condition| (&condition.name, &condition.place));
         let named =
             conditioned.chain(case.monitors.iter().map(|monitor| (&monitor.name, &monitor.place)));
+        let heated = case.heat.iter().flat_map(|heat| &heat.conditions);
+        let named = named.chain(heated.map(|it| (&it.name, &it.formula.place)));
         errors.extend(named.filter_map(|(name, place)| lies_inside(name, place, coarse)));
         if !errors.is_empty() {
             return Err(Error::Input(errors));
@@ -61,16 +78,24 @@ impl Boundaries {
         let mut monitored = Vec::new();
         for monitor in &case.monitors {
             let covers = |&mark: &usize| {
-                conditions[of_mark[mark]].name == monitor.name
-                    || coarse.names(mark).any(|name| *name == monitor.name)
+                let condition = &conditions[of_mark[mark]];
+                let mut names = coarse.names(mark).chain([&condition.name]);
+                !condition.is_axis() && names.any(|name| *name == monitor.name)
             };
             monitored.push((0..of_mark.len()).filter(covers).collect::<Vec<_>>());
             let word = monitor.measure.word();
             let is_periodic = |&mark: &usize| conditions[of_mark[mark]].law == Law::Periodic;
             if monitored.last().is_some_and(Vec::is_empty) {
-                let message = format!("no facet is left over for `{DEFAULT}`, so it has no {word}");
+                let message = match &monitor.name[..] {
+                    DEFAULT => {
+                        format!("no facet is left over for `{DEFAULT}`, so it has no {word}")
+                    }
+                    name => {
+                        format!("`{name}` lies on the axis and has no area, so it has no {word}")
+                    }
+                };
                 return Err(Diagnostic::error(message).at(&monitor.place).into());
-            } else if monitor.measure != Measure::Flux
+            } else if !matches!(monitor.measure, Measure::Flux | Measure::Mean)
                 && monitored[monitored.len() - 1].iter().any(is_periodic)
             {
                 let message =
@@ -78,7 +103,11 @@ impl Boundaries {
                 return Err(Diagnostic::error(message).at(&monitor.place).into());
             }
         }
+        let heat =
+            case.heat.as_ref().map(|heat| heat.of_marks(coarse, |it| &conditions[of_mark[it]]));
+        let heat_of_mark = heat.transpose()?.unwrap_or_default();
         let rotations = periodic::join(conditions, &of_mark, coarse)?;
+        axis::check_periods(conditions, coarse)?;
         let mut inlets = Vec::new();
         for (index, condition) in
             conditions.iter().enumerate().filter(|it| it.1.law == Law::FlowRate)
@@ -97,18 +126,43 @@ impl Boundaries {
         let first_vertices = pieces.iter().filter_map(first_vertex).collect();
         let enclosed =
             is_enclosed(case, coarse, &pieces, |facet| &conditions[of_mark[facet.mark as usize]])?;
-        Ok(Self { of_mark, monitored, inlets, first_vertices, enclosed, rotations })
+        if let Some((_, through)) = case.through_flow().filter(|_| !enclosed) {
+            let error = "a periodic flow with a flow rate can have no open boundary";
+            return Err(Diagnostic::error(error).at(&through.place).into());
+        }
+        let found =
+            Self { of_mark, heat_of_mark, monitored, inlets, first_vertices, enclosed, rotations };
+        pieces.iter().try_for_each(|facets| found.check_temperature(case, coarse, facets))?;
+        Ok(found)
     }
 
-    /// The name and the marks of each boundary on which the case asks for a `measure`.
+    /// Refuses a piece of the mesh, with these `facets`, in which a steady temperature has no level.
+    fn check_temperature(&self, case: &Case, coarse: &SerialMesh, facets: &[Facet]) -> Result<()> {
+        let is_given = |facet| self.heat_on(facet, case).is_some_and(|it| !it.is_flux);
+        let decays =
+            case.coefficients.get(Role::Source).is_some_and(|it| it.uses(Variable::Temperature));
+        if case.heat.is_none() || !case.has_steady_part() || decays || facets.iter().any(is_given) {
+            return Ok(());
+        }
+        let point = facets.first().map_or(coarse.middle(0), |facet| coarse.centre(facet));
+        let error = format!(
+            "no boundary gives the temperature of the fluid at {}, so it is not determined",
+            spell_point(point, case.dim())
+        );
+        Err(Diagnostic::error(error)
+            .help("give `-boundary_NAME_temperature` on an inlet or a wall")
+            .into())
+    }
+
+    /// Each monitor that asks for one of some `measures`, with the marks of its boundary.
     pub fn monitored<'a>(
         &'a self,
         case: &'a Case,
-        measure: Measure,
-    ) -> Vec<(&'a str, &'a [usize])> {
+        measures: &[Measure],
+    ) -> Vec<(&'a Monitor, &'a [usize])> {
         let all = case.monitors.iter().zip(&self.monitored);
-        all.filter(|it| it.0.measure == measure)
-            .map(|(it, marks)| (&it.name[..], &marks[..]))
+        all.filter(|it| measures.contains(&it.0.measure))
+            .map(|(it, marks)| (it, &marks[..]))
             .collect()
     }
 
@@ -178,19 +232,31 @@ impl Boundaries {
         &case.conditions[self.of_mark[facet.mark as usize]]
     }
 
-    /// The Dirichlet degrees of freedom of a velocity `space`. Where boundaries meet, a zero wins,
-    /// a flow rate yields, and otherwise the condition whose name sorts first wins. Collective.
-    pub fn dirichlet_dofs(&self, conditions: &[Condition], space: &Space) -> DirichletDofs {
-        let fixes = |facet: &Facet, component| {
-            let condition = self.of_mark[facet.mark as usize];
-            conditions[condition].fixes(component).then_some(condition)
+    /// The condition of the temperature on a facet, if it has one.
+    pub(crate) fn heat_on<'a>(&self, facet: &Facet, case: &'a Case) -> Option<&'a HeatCondition> {
+        Some(&case.heat.as_ref()?.conditions[self.heat_of_mark[facet.mark as usize]?])
+    }
+
+    /// The Dirichlet degrees of freedom of a `field` in its `space`. Where boundaries meet, a zero velocity
+    /// wins, a flow rate yields, and otherwise the condition whose name sorts first wins. Collective.
+    pub fn dirichlet_dofs(&self, case: &Case, field: usize, space: &Space) -> DirichletDofs {
+        let fixes = |facet: &Facet, a| match field {
+            VELOCITY => self.on(facet, case).fixes(a).then_some(self.of_mark[facet.mark as usize]),
+            TEMPERATURE if !self.heat_on(facet, case)?.is_flux => {
+                self.heat_of_mark[facet.mark as usize]
+            }
+            _ => None,
         };
-        let precedence = |condition: usize, component| {
-            let condition = &conditions[condition];
-            (!condition.is_zero(component), condition.law == Law::FlowRate, &condition.name)
+        let key = |condition: usize, a| match &case.heat {
+            Some(heat) if field == TEMPERATURE => (false, false, &heat.conditions[condition].name),
+            _ => {
+                let own = &case.conditions[condition];
+                (!own.is_zero(a), own.law == Law::FlowRate, &own.name)
+            }
         };
-        let slips = |facet: &Facet| conditions[self.of_mark[facet.mark as usize]].law == Law::Slip;
-        DirichletDofs::new(space, fixes, precedence, slips)
+        let slips = |facet: &Facet| field == VELOCITY && self.on(facet, case).law == Law::Slip;
+        let components = if field == VELOCITY { case.dim() } else { 1 };
+        DirichletDofs::new((space, components), fixes, key, slips)
     }
 }
 
@@ -213,7 +279,7 @@ fn condition_on(
             which.map_or("the unnamed boundary".into(), |name| format!("the boundary `{name}`"));
         let error = format!("{which} has no condition, for instance at {}", example());
         return Err(Diagnostic::error(error).help(
-            "give it a `_velocity`, `_slip`, `_flow_rate`, `_periodic`, `_traction` or `_outflow`; \
+            "give it a `_velocity`, `_slip`, `_flow_rate`, `_periodic`, `_pressure`, `_traction` or `_outflow`; \
              `-boundary_default_velocity` covers every facet left over",
         ));
     };
@@ -257,6 +323,7 @@ fn is_enclosed<'a>(
     for facets in pieces {
         let point = || spell_point(coarse.centre(&facets[0]), dim);
         if case.has_steady_part()
+            && case.coefficients.get(Role::Drag).is_none()
             && let Some(motion) = rigid::free_motion(coarse, facets, &condition)
         {
             let piece = format!(" of the piece of the mesh at {}", point());

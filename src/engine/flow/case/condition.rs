@@ -2,17 +2,21 @@
 
 use super::domain::Domain;
 use super::names::{DEFAULT, check_name, is_same_boundary, key, names, overrides};
-use super::values::{expression, read_vector, spell_point};
+use super::parameters::NamedParameters;
+use super::values::{read_vector, spell_point};
 use crate::error::Result;
 use crate::input::{Diagnostic, Place};
 use crate::mesh::Point;
 use crate::options::Kind;
-use crate::options::parse::expression::{Expression, Variables};
+use crate::options::parse::expression::{Expression, Variable, Variables};
 use crate::options::parse::value;
 use crate::solver::Planner;
 
 /// A smaller component of a unit normal is a zero spoilt by the mesher's rounding.
 const NEGLIGIBLE: f64 = 1e-8;
+
+/// The name of the condition on the axis, which no option can spell.
+const AXIS: &str = "the axis";
 
 /// What a condition prescribes.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,6 +27,8 @@ pub enum Law {
     Traction,
     /// nu du/dn - p n
     Outflow,
+    /// nu du/dn - p n = -P n, where each component's value is P.
+    Pressure,
     /// u.n = 0, with no tangential traction.
     Slip,
     /// A fully developed inflow.
@@ -32,14 +38,22 @@ pub enum Law {
 }
 
 impl Law {
-    const ALL: [Self; 6] =
-        [Self::Velocity, Self::Traction, Self::Outflow, Self::Slip, Self::FlowRate, Self::Periodic];
+    const ALL: [Self; 7] = [
+        Self::Velocity,
+        Self::Traction,
+        Self::Outflow,
+        Self::Pressure,
+        Self::Slip,
+        Self::FlowRate,
+        Self::Periodic,
+    ];
 
     fn word(self) -> &'static str {
         match self {
             Self::Velocity => "velocity",
             Self::Traction => "traction",
             Self::Outflow => "outflow",
+            Self::Pressure => "pressure",
             Self::Slip => "slip",
             Self::FlowRate => "flow_rate",
             Self::Periodic => "periodic",
@@ -48,7 +62,12 @@ impl Law {
 
     /// Whether it gives a stress, and leaves the whole velocity free.
     pub fn is_open(self) -> bool {
-        matches!(self, Self::Traction | Self::Outflow)
+        self == Self::Traction || self.is_outflow()
+    }
+
+    /// Whether that stress is nu du/dn - p n.
+    pub fn is_outflow(self) -> bool {
+        matches!(self, Self::Outflow | Self::Pressure)
     }
 }
 
@@ -61,34 +80,43 @@ pub struct Condition {
     pub values: Vec<Option<Expression>>,
     /// What the values are divided by: for a stress, the density.
     divisor: f64,
-    /// The volume flux into the domain, if that is what it gives.
+    /// The volume flux into the domain, if it gives one. A periodic boundary may.
     pub flow_rate: Option<Expression>,
     /// The other boundary of a periodic pair.
     pub partner: Option<String>,
     /// Whether it has the directional do-nothing term.
     pub has_backflow: bool,
     pub place: Place,
+    /// For messages.
+    parameters: NamedParameters,
 }
 
 impl Condition {
     /// The conditions in force. One from a later source or file replaces any on the same boundary.
     /// Both boundaries of a periodic pair get one.
-    pub fn read_all(options: &mut Planner, domain: Option<&Domain>, density: f64) -> Vec<Self> {
+    pub fn read_all(
+        options: &mut Planner,
+        parameters: &NamedParameters,
+        domain: Option<&Domain>,
+        density: f64,
+    ) -> Vec<Self> {
         let mut given = Vec::new();
         for law in Law::ALL {
-            given.extend(names(options, law.word()).into_iter().map(|name| (name, law)));
+            given.extend(names(options, law.word(), domain).into_iter().map(|name| (name, law)));
         }
         let mut conditions: Vec<Self> = Vec::new();
         for (name, law) in &given {
             let own = key(name, law.word());
             let covered = boundaries_of(options, name, *law);
-            let replaced = given.iter().any(|(other, law)| {
+            let replaced = given.iter().any(|(other, later)| {
                 let is_shared =
                     |it: &String| covered.iter().any(|own| is_same_boundary(own, it, domain));
-                overrides(options, &key(other, law.word()), &own)
-                    && boundaries_of(options, other, *law).iter().any(is_shared)
+                (*law, *later) != (Law::Periodic, Law::FlowRate)
+                    && overrides(options, &key(other, later.word()), &own)
+                    && boundaries_of(options, other, *later).iter().any(is_shared)
             });
-            let Some(mut condition) = Self::read(options, name, *law, domain.filter(|_| !replaced))
+            let Some(mut condition) =
+                Self::read(options, parameters, name, *law, domain.filter(|_| !replaced))
             else {
                 options.respell(&own, None);
                 continue;
@@ -100,9 +128,13 @@ impl Condition {
                 ..condition.clone()
             });
             for condition in [condition].into_iter().chain(partner) {
-                match conditions.iter().find(|other| other.name == condition.name) {
+                match conditions.iter_mut().find(|other| other.name == condition.name) {
                     None => conditions.push(condition),
-                    Some(other) if other.partner.is_some() && other.agrees_with(&condition) => {}
+                    Some(other) if (other.law, condition.law) == (Law::FlowRate, Law::Periodic) => {
+                        *other = Self { flow_rate: other.flow_rate.take(), ..condition }
+                    }
+                    Some(other)
+                        if other.partner.is_some() && other.partner == condition.partner => {}
                     Some(other) => {
                         let has = match &other.partner {
                             Some(partner) => {
@@ -119,6 +151,42 @@ impl Condition {
         conditions
     }
 
+    /// That of the axis of an axisymmetric flow, where no fluid moves along y.
+    pub fn axis(options: &Planner, parameters: &NamedParameters) -> Option<Self> {
+        let place = options.origin("flow_axisymmetric")?.name_place;
+        Some(Self::new(AXIS, Law::Velocity, vec![None, Some(0.0.into())], place, parameters))
+    }
+
+    fn new(
+        name: &str,
+        law: Law,
+        values: Vec<Option<Expression>>,
+        place: Place,
+        parameters: &NamedParameters,
+    ) -> Self {
+        let (name, parameters) = (name.to_owned(), parameters.clone());
+        Self {
+            name,
+            law,
+            values,
+            divisor: 1.0,
+            flow_rate: None,
+            partner: None,
+            has_backflow: false,
+            place,
+            parameters,
+        }
+    }
+
+    pub fn is_axis(&self) -> bool {
+        self.name == AXIS
+    }
+
+    /// The name of the quantity that a periodic boundary with a flow rate has.
+    pub fn pressure_drop(&self) -> String {
+        format!("{}_pressure_drop", self.name)
+    }
+
     fn key(&self) -> String {
         key(&self.name, self.law.word())
     }
@@ -129,26 +197,36 @@ impl Condition {
     }
 
     /// Without a domain, this only checks the spelling of the value.
-    fn read(options: &mut Planner, name: &str, law: Law, domain: Option<&Domain>) -> Option<Self> {
+    fn read(
+        options: &mut Planner,
+        parameters: &NamedParameters,
+        name: &str,
+        law: Law,
+        domain: Option<&Domain>,
+    ) -> Option<Self> {
         let key = key(name, law.word());
         let dim = domain.map(Domain::dim);
         let (mut flow_rate, mut partner) = (None, None);
         let values = match law {
             Law::Velocity => {
-                let component = Kind::new("expression or `free`", |text| {
+                let names = parameters.vocabulary(Variable::USUAL);
+                let component = Kind::new("expression or `free`", move |text| {
                     let is_free = text.eq_ignore_ascii_case("free");
-                    (!is_free).then(|| Expression::parse(text)).transpose()
+                    (!is_free).then(|| Expression::parse_in(text, &names)).transpose()
                 });
                 let help = "The velocity on a side, on a Gmsh physical group, or on `default`: every facet left over";
                 read_vector(options, &key, dim, component, help)?
             }
             Law::Traction => {
                 let help = "The traction 2 nu eps(u) n - p n on a boundary with outward normal n";
-                read_vector(options, &key, dim, expression(), help)?.into_iter().map(Some).collect()
+                read_vector(options, &key, dim, parameters.expression(), help)?
+                    .into_iter()
+                    .map(Some)
+                    .collect()
             }
             Law::Outflow => {
                 let help = "An open boundary with nu du/dn - p n = 0; a list of expressions replaces the zero";
-                let kind = expression().list().or_flag(Vec::new());
+                let kind = parameters.expression().list().or_flag(Vec::new());
                 let given = options.optional(&key, kind, help)??;
                 let dim = dim?;
                 if !given.is_empty() && given.len() != dim {
@@ -159,16 +237,19 @@ impl Condition {
                 }
                 (0..dim).map(|a| given.get(a).cloned()).collect()
             }
+            Law::Pressure => {
+                let help = "An open boundary of any direction at this pressure P, with nu du/dn - p n = -P n";
+                vec![Some(options.optional(&key, parameters.expression(), help)?); dim?]
+            }
             Law::Slip => {
                 let help = "No flow through a boundary and no tangential stress on it, whatever its direction";
                 options.flag(&key, help).then_some(())?;
                 vec![None; dim?]
             }
             Law::FlowRate => {
-                let help =
-                    "A fully developed inflow with this volume flux, on a flat inlet of any shape";
-                let rate =
-                    Kind::new("expression", |text| Expression::parse_in(text, &["re", "nu", "t"]));
+                let help = "A fully developed inflow with this volume flux, on a flat inlet of any shape. \
+                            On a periodic boundary, the drop of pressure is found that drives this flux";
+                let rate = parameters.formula(&[Variable::Parameter, Variable::Nu, Variable::Time]);
                 flow_rate = Some(options.optional(&key, rate, help)?);
                 vec![None; dim?]
             }
@@ -188,16 +269,8 @@ impl Condition {
             }
         };
         check_name(options, &key, name, domain?);
-        Some(Self {
-            name: name.to_owned(),
-            law,
-            values,
-            divisor: 1.0,
-            flow_rate,
-            partner,
-            has_backflow: false,
-            place: options.origin(&key)?.value_place,
-        })
+        let place = options.origin(&key)?.value_place;
+        Some(Self { flow_rate, partner, ..Self::new(name, law, values, place, parameters) })
     }
 
     /// Whether it gives a Cartesian component of the velocity.
@@ -246,10 +319,18 @@ impl Condition {
         }
         let law = self.law.word();
         let name = &self.name;
-        let re = value::spell(at.re);
         let point = spell_point(at.point, self.values.len());
-        let message = format!("the {law} on `{name}` is {value} at {point}, at Re {re}");
+        let message = format!(
+            "the {law} on `{name}` is {value} at {point}, at {}",
+            self.parameters.spell(at)
+        );
         Err(Diagnostic::error(message).at(&self.place).into())
+    }
+
+    /// A component of the stress that it gives on a facet with this `normal`.
+    pub fn stress(&self, component: usize, at: &Variables, normal: Point) -> Result<f64> {
+        Ok(self.value(component, at)?
+            * if self.law == Law::Pressure { -normal[component] } else { 1.0 })
     }
 
     /// The volume flux into the domain, which has to be finite.
@@ -259,7 +340,7 @@ impl Condition {
             return Ok(rate);
         }
         let message =
-            format!("the flow rate of `{}` is {rate} at Re {}", self.name, value::spell(at.re));
+            format!("the flow rate of `{}` is {rate} at {}", self.name, self.parameters.spell(at));
         Err(Diagnostic::error(message).at(&self.place).into())
     }
 }
@@ -278,9 +359,9 @@ fn boundaries_of(options: &Planner, name: &str, law: Law) -> Vec<String> {
 /// Gives the backflow term to the conditions that ask for it. It goes with a condition that has been
 /// replaced by a closed one.
 fn read_backflow(options: &mut Planner, domain: Option<&Domain>, conditions: &mut [Condition]) {
-    for name in names(options, "backflow") {
+    for name in names(options, "backflow", domain) {
         let key = key(&name, "backflow");
-        let help = "Adds the directional do-nothing term to an `_outflow` or a `_traction`, which \
+        let help = "Adds the directional do-nothing term to an `_outflow`, a `_pressure` or a `_traction`, which \
                     keeps fluid that enters there from bringing energy in";
         let (true, Some(mesh)) = (options.flag(&key, help), domain) else { continue };
         check_name(options, &key, &name, mesh);

@@ -4,14 +4,15 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::parameters::NamedParameters;
 use super::values::{Formula, spell_point};
 use crate::input::{Diagnostic, Location};
 use crate::mesh::file::{self, MeshFile, Reading, Region};
 use crate::mesh::moved::Defect;
+use crate::mesh::raw::Group;
 use crate::mesh::{EntityCounts, Grid, SerialMesh, Shape};
 use crate::options::Kind;
-use crate::options::parse::expression::{Expression, Variables};
-use crate::options::parse::value;
+use crate::options::parse::expression::{Variable, Variables};
 use crate::solver::Planner;
 
 /// The most cells along an axis of a grid. The checks of a case visit each layer.
@@ -65,10 +66,15 @@ pub struct Domain {
 impl Domain {
     /// Gives nothing if the options have an error, which is then reported. `curved` is the default
     /// of `-mesh_curved`.
-    pub fn read(options: &mut Planner, files: &MeshFiles, curved: bool) -> Option<Self> {
+    pub fn read(
+        options: &mut Planner,
+        files: &MeshFiles,
+        parameters: &NamedParameters,
+        curved: bool,
+    ) -> Option<Self> {
         let lengths = options.optional(
             "mesh_box",
-            coordinates(),
+            parameters.coordinates(),
             "The lengths of a grid, with sides left, right (x), bottom, top (y), back, front (z)",
         );
         let file = options.optional(
@@ -83,8 +89,8 @@ impl Domain {
             "Uniform refinements; multigrid has one level more than this",
         );
         let is_grid = options.order("mesh_box") > options.order("mesh_file");
-        let grid =
-            options.when(is_grid, "the mesh is a box", |options| read_grid(options, lengths));
+        let grid = options
+            .when(is_grid, "the mesh is a box", |options| read_grid(options, parameters, lengths));
         let reading = options.when(!is_grid, "the mesh is a file", |options| {
             let help = "Second-order cells keep their shape; on by default with p2b-p1d and scott-vogelius";
             let default = if curved { "true" } else { "false" };
@@ -96,7 +102,8 @@ impl Domain {
             Reading { curved, region, twins: Vec::new() }
         });
         let help = "Moves each vertex of the unrefined mesh to these expressions of its position";
-        let position = Kind::new("expression", |text| Expression::parse_in(text, &["x", "y", "z"]));
+        let position =
+            Kind::new("expression", parameters.geometric(&[Variable::X, Variable::Y, Variable::Z]));
         let map = options.optional("mesh_map", position.list(), help);
         options.respell(if is_grid { "mesh_file" } else { "mesh_box" }, None);
 
@@ -111,10 +118,7 @@ impl Domain {
             );
             return None;
         };
-        let map = map.and_then(|values| {
-            let place = options.origin("mesh_map")?.value_place;
-            Some(Formula { name: options.name("mesh_map"), values, place })
-        });
+        let map = Formula::of(options, "mesh_map", map);
         let domain = Self { source, map, refinements };
         let dim = domain.dim();
         if let Some(given) = domain.map.as_ref().map(|map| map.values.len()).filter(|&n| n != dim) {
@@ -163,17 +167,27 @@ impl Domain {
             MeshSource::Grid(grid) => {
                 grid.boundary_names().into_iter().map(|name| vec![name]).collect()
             }
-            MeshSource::File(it) => {
-                let names = it.file.raw.groups.iter().map(|group| &group.names);
-                names.map(|names| names.iter().map(String::as_str).collect()).collect()
-            }
+            MeshSource::File(it) => names_of(&it.file.raw.groups),
         }
     }
 
-    /// The positions of the groups that answer to `name`.
+    /// The same for the groups of cells.
+    pub fn regions(&self) -> Vec<Vec<&str>> {
+        if let MeshSource::File(it) = &self.source {
+            names_of(&it.file.raw.regions)
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// The positions of the groups of facets that answer to `name`.
     pub fn groups_named(&self, name: &str) -> Vec<usize> {
-        let groups = self.groups();
-        (0..groups.len()).filter(|&group| groups[group].contains(&name)).collect()
+        answering(&self.groups(), name)
+    }
+
+    /// The same for the groups of cells.
+    pub fn regions_named(&self, name: &str) -> Vec<usize> {
+        answering(&self.regions(), name)
     }
 
     pub fn grid(&self) -> Option<&Grid> {
@@ -217,20 +231,21 @@ impl Domain {
     }
 }
 
-pub(crate) fn coordinates() -> Kind<Vec<f64>> {
-    Kind::new("X,Y[,Z]", |text| {
-        let numbers = value::reals(text)?;
-        if matches!(numbers.len(), 2 | 3) {
-            Ok(numbers)
-        } else {
-            Err(format!("`{text}` is not two or three numbers"))
-        }
-    })
+fn names_of(groups: &[Group]) -> Vec<Vec<&str>> {
+    groups.iter().map(|group| group.names.iter().map(String::as_str).collect()).collect()
 }
 
-fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
-    let origin =
-        options.optional("mesh_origin", coordinates(), "The grid's lowest corner; by default zero");
+fn answering(groups: &[Vec<&str>], name: &str) -> Vec<usize> {
+    (0..groups.len()).filter(|&group| groups[group].contains(&name)).collect()
+}
+
+fn read_grid(
+    options: &mut Planner,
+    parameters: &NamedParameters,
+    lengths: Option<Vec<f64>>,
+) -> Option<Grid> {
+    let help = "The grid's lowest corner; by default zero";
+    let origin = options.optional("mesh_origin", parameters.coordinates(), help);
     let counts = options.get(
         "mesh_cells",
         Kind::count(1..).list(),
@@ -239,7 +254,7 @@ fn read_grid(options: &mut Planner, lengths: Option<Vec<f64>>) -> Option<Grid> {
     );
     let cut = options.optional(
         "mesh_cut",
-        Kind::new("X0,Y0[,Z0],X1,Y1[,Z1]", value::reals),
+        parameters.two_points(),
         "A box whose cells are removed; the new boundary is `cut`",
     );
     let lengths = lengths?;

@@ -6,7 +6,6 @@
 use super::bends::bends;
 use super::boundaries::Boundaries;
 use super::options::Case;
-use super::values::spell_instant;
 use crate::error::Result;
 use crate::input::Diagnostic;
 use crate::mesh::{Facet, Point, SerialMesh, centroid, difference, dot};
@@ -30,7 +29,7 @@ struct Balance {
     slack: f64,
 }
 
-/// Refuses boundary velocities with a net flux, at any of the given Reynolds numbers and times.
+/// Refuses boundary velocities with a net flux, at any of the given `instants`.
 pub(crate) fn check(
     case: &Case,
     boundaries: &Boundaries,
@@ -44,7 +43,11 @@ pub(crate) fn check(
         let mut balance = Balance::default();
         let cuts = (pieces / moving.len().max(1)).max(1).ilog2();
         for (facet, bend) in moving.iter().zip(&bends) {
-            let velocity = |point| boundaries.velocity(facet, case, &Variables { point, ..at });
+            let velocity = |point| {
+                boundaries
+                    .velocity(facet, case, &Variables { point, ..at })
+                    .map(|u| u * coarse.sweep(point))
+            };
             let (normal, area) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
             let area = area / f64::from(1 << cuts);
             bisect(&mut coarse.corners(facet), cuts, &mut |corners| {
@@ -61,7 +64,7 @@ pub(crate) fn check(
             let error = format!(
                 "the flow is enclosed but has a net {which} of {:.3e}: at {}, {inflow:.4e} enters and {outflow:.4e} leaves",
                 (inflow - outflow).abs(),
-                spell_instant(&at)
+                case.parameters.spell(&at)
             );
             let help = "balance the boundary velocities, or open a boundary with `_outflow` or `_traction`";
             return Err(Diagnostic::error(error).help(help).into());

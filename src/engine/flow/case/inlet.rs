@@ -56,6 +56,6 @@ impl InletPlane {
                 ));
             }
         }
-        Ok(Self { condition, normal, area })
+        Ok(Self { condition, normal, area: area * coarse.sweep(origin) })
     }
 }

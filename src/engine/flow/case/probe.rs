@@ -1,6 +1,6 @@
-//! The points at which a run reports the velocity and the pressure.
+//! The points at which a run reports its fields.
 
-use super::domain::coordinates;
+use super::parameters::NamedParameters;
 use crate::input::Place;
 use crate::mesh::Point;
 use crate::solver::Planner;
@@ -12,14 +12,18 @@ pub(crate) struct Probe {
 }
 
 impl Probe {
-    pub fn read_all(options: &mut Planner, dim: Option<usize>) -> Vec<Self> {
+    pub fn read_all(
+        options: &mut Planner,
+        parameters: &NamedParameters,
+        dim: Option<usize>,
+    ) -> Vec<Self> {
         let mut names = options.names_after("probe_");
         names.retain(|name| !name.is_empty());
         names.extend(options.describing().then(|| "<name>".to_owned()));
-        let help = "Adds the velocity and pressure at a point to the quantities, as `<name>_u`, `_v`, `_w` and `_p`";
+        let help = "Adds the fields at a point to the quantities, as `<name>_u`, `_v`, `_w`, `_p` and `_temperature`";
         let read = |name: String| {
             let key = format!("probe_{name}");
-            let given = options.optional(&key, coordinates(), help)?;
+            let given = options.optional(&key, parameters.coordinates(), help)?;
             let dim = dim?;
             if given.len() != dim {
                 options

@@ -24,7 +24,9 @@ pub(super) fn free_motion<'a>(
 ) -> Option<String> {
     let dim = coarse.shape.dim();
     let has = |law: Law| facets.iter().any(|facet| condition(facet).law == law);
-    let is_held = |a: usize| facets.iter().any(|facet| condition(facet).fixes(a));
+    let is_held = |a: usize| {
+        (a == 1 && coarse.is_axisymmetric) || facets.iter().any(|facet| condition(facet).fixes(a))
+    };
     let is_in_piece =
         |it: &Facet| facets.iter().any(|own| (own.cell, own.side) == (it.cell, it.side));
     let mut turned = coarse.seams.iter().filter(|seam| seam.turns != 0);
@@ -42,10 +44,14 @@ pub(super) fn free_motion<'a>(
         None => {
             let spins = if has(Law::Periodic) { &[] } else { &CARTESIAN[2 * (3 - dim)..] };
             let centre = centroid(facets.iter().map(|facet| coarse.centre(facet)));
-            (CARTESIAN[..dim].to_vec(), spins.to_vec(), centre)
+            (
+                CARTESIAN[..dim - usize::from(coarse.is_axisymmetric)].to_vec(),
+                spins.to_vec(),
+                centre,
+            )
         }
     };
-    spins.retain(|_| !has(Law::Outflow));
+    spins.retain(|_| !has(Law::Outflow) && !has(Law::Pressure) && !coarse.is_axisymmetric);
     let size = coarse.extent(facets);
     let motions = |x: Point| -> Vec<Point> {
         let arm = difference(x, centre).map(|x| x / size);

@@ -87,12 +87,14 @@ pub(crate) fn check(
         let condition = &case.conditions[index];
         warn(&format!("the velocity on `{}`", condition.name), values, &condition.place);
     }
-    for force in case.formulas.iter().filter(|formula| formula.name == "-flow_force") {
+    let force = Vec::from_iter(case.coefficients.force().map(|it| &it.pieces[0]));
+    if let Some(place) = force.first().and_then(|it| it.place.as_ref()) {
+        // With any temperature, a buoyancy across the axis shows.
         let value = |(&point, vertex): (&Point, u32)| {
-            let at = Variables { point, ..at };
-            (vertex, [0, 1, 2].map(|a| force.values.get(a).map_or(0.0, |it| it.eval(&at))))
+            let at = Variables { point, temperature: 1.0, ..at };
+            (vertex, [0, 1, 2].map(|a| force.get(a).map_or(0.0, |it| it.expression.eval(&at))))
         };
-        warn("the body force", &coarse.points.iter().zip(0..).map(value).collect(), &force.place);
+        warn("the body force", &coarse.points.iter().zip(0..).map(value).collect(), place);
     }
     Ok(warnings)
 }

@@ -1,8 +1,10 @@
 //! The options of a flow that changes in time, and the instants at which its data are checked.
 
-use super::values::{expression, read_vector};
+use super::options::Case;
+use super::parameters::NamedParameters;
+use super::values::{Formula, read_vector};
+use crate::flow::law::point::{TEMPERATURE, VELOCITY};
 use crate::options::Kind;
-use crate::options::parse::expression::Expression;
 use crate::options::parse::value;
 use crate::solver::Planner;
 
@@ -12,19 +14,23 @@ const SAMPLES: usize = 24;
 pub struct Unsteady {
     /// About how long the run lasts. It is zero if that is not known beforehand.
     pub(crate) duration: f64,
-    pub start: Start,
+    pub(crate) start: Start,
 }
 
-pub enum Start {
+pub(crate) enum Start {
     /// From this velocity, or else from rest.
-    Given(Option<Vec<Expression>>),
+    Given(Option<Formula>),
     /// From the steady flow at time zero, plus its leading mode with this share of the flow's speed.
     Steady { nudge: Option<f64> },
 }
 
 impl Unsteady {
     /// Gives nothing for a steady flow.
-    pub(super) fn read(options: &mut Planner, dim: Option<usize>) -> Option<Self> {
+    pub(super) fn read(
+        options: &mut Planner,
+        parameters: &NamedParameters,
+        dim: Option<usize>,
+    ) -> Option<Self> {
         let condition = "`-ts_max_time` or `-ts_max_steps` makes the flow unsteady";
         options.when(options.is_in_time(), condition, |options| {
             let help = "Begin at rest or with the initial velocity, or with the steady flow at time zero";
@@ -37,7 +43,9 @@ impl Unsteady {
                 options.optional("ts_nudge", Kind::real(..), help)
             });
             let given = options.when(!is_steady, "the start is not steady", |options| {
-                read_vector(options, "flow_initial_velocity", dim, expression(), "The velocity at time zero")
+                let (key, help) = ("flow_initial_velocity", "The velocity at time zero");
+                let velocity = read_vector(options, key, dim, parameters.expression(), help);
+                Formula::of(options, key, velocity)
             });
             let start = given.map_or(Start::Steady { nudge: nudge.flatten() }, Start::Given);
 
@@ -48,8 +56,13 @@ impl Unsteady {
         })
     }
 
-    pub fn initial_velocity(&self) -> Option<&[Expression]> {
-        if let Start::Given(velocity) = &self.start { velocity.as_deref() } else { None }
+    pub(crate) fn initial_velocity(&self) -> Option<&Formula> {
+        if let Start::Given(velocity) = &self.start { velocity.as_ref() } else { None }
+    }
+
+    /// The share of the flow's speed with which the leading mode is added to a steady start.
+    pub fn nudge(&self) -> Option<f64> {
+        if let Start::Steady { nudge } = self.start { nudge } else { None }
     }
 
     /// Both ends of the run, and times between them that no period keeps in step with.
@@ -57,5 +70,20 @@ impl Unsteady {
         const GOLDEN: f64 = 0.618_033_988_749_895;
         let shares = (0..SAMPLES).map(|k| (k as f64 * GOLDEN).fract()).chain([1.0]);
         shares.map(|share| share * self.duration)
+    }
+}
+
+impl Case {
+    /// The formulas that it gives for the fields at time zero, each with its field.
+    pub(crate) fn initial_values(&self) -> impl Iterator<Item = (usize, &Formula)> {
+        let velocity = self.unsteady.as_ref().and_then(Unsteady::initial_velocity);
+        let temperature = self.heat.as_ref().and_then(|heat| heat.initial.as_ref());
+        [(VELOCITY, velocity), (TEMPERATURE, temperature)]
+            .into_iter()
+            .filter_map(|it| Some((it.0, it.1?)))
+    }
+
+    pub fn has_initial_velocity(&self) -> bool {
+        self.initial_values().any(|it| it.0 == VELOCITY)
     }
 }

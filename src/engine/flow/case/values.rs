@@ -1,8 +1,11 @@
 //! The kinds of value that the options of a flow take.
 
-use crate::input::{Place, is_not};
+use super::options::Case;
+use super::parameters::NamedParameters;
+use crate::input::{Diagnostic, Place, is_not};
 use crate::mesh::Point;
 use crate::options::Kind;
+use crate::options::parse::expression::Variable::{Length, Nu, Parameter, Speed};
 use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::value;
 use crate::solver::Planner;
@@ -14,27 +17,13 @@ pub(crate) fn spell_point(point: Point, dim: usize) -> String {
     format!("({})", point[..dim].iter().map(spell).collect::<Vec<_>>().join(", "))
 }
 
-/// The Reynolds number, and the time unless that is zero.
-pub(crate) fn spell_instant(at: &Variables) -> String {
-    let time = if at.time == 0.0 {
-        String::new()
-    } else {
-        format!(" and time {}", value::rounded(at.time, 7))
-    };
-    format!("Re {}{time}", value::spell(at.re))
-}
-
-pub fn expression() -> Kind<Expression> {
-    Kind::new("expression", Expression::parse)
-}
-
 /// The kind of a gamma.
-pub(crate) fn weight() -> Kind<Expression> {
-    Kind::new("expression >= 0", |text| {
-        let weight =
-            Expression::parse_in(text, &["length", "speed", "re", "nu"]).map_err(|error| {
-                format!("{}, and as an expression {error}", is_not(text, "a number"))
-            })?;
+pub(crate) fn weight(parameters: &NamedParameters) -> Kind<Expression> {
+    let names = parameters.vocabulary(&[Length, Speed, Parameter, Nu]);
+    Kind::new("expression >= 0", move |text| {
+        let weight = Expression::parse_in(text, &names).map_err(|error| {
+            format!("{}, and as an expression {error}", is_not(text, "a number"))
+        })?;
         if weight.constant().is_some_and(|gamma| !(0.0..f64::INFINITY).contains(&gamma)) {
             return Err(format!("`{text}` is out of range: it must be >= 0"));
         }
@@ -63,9 +52,31 @@ pub(crate) fn read_vector<T: Clone + 'static>(
     (components.len() == dim).then_some(components)
 }
 
-/// An option whose expressions are evaluated all over the domain.
+/// The expressions of an option, and where it was given.
 pub(crate) struct Formula {
     pub name: String,
     pub values: Vec<Expression>,
     pub place: Place,
+}
+
+impl Formula {
+    /// That of the option `key`, if it has been read as these `values`.
+    pub fn of(options: &Planner, key: &str, values: Option<Vec<Expression>>) -> Option<Self> {
+        Some(Self {
+            name: options.name(key),
+            values: values?,
+            place: options.origin(key)?.value_place,
+        })
+    }
+
+    /// The value of a component, which has to be finite.
+    pub fn value(&self, case: &Case, component: usize, at: &Variables) -> Result<f64, Diagnostic> {
+        let value = self.values[component].eval(at);
+        if value.is_finite() {
+            return Ok(value);
+        }
+        let (point, instant) = (spell_point(at.point, case.dim()), case.parameters.spell(at));
+        let error = format!("`{}` is {value} at {point}, at {instant}", self.name);
+        Err(Diagnostic::error(error).at(&self.place))
+    }
 }

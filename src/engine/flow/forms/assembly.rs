@@ -4,28 +4,25 @@ use std::sync::Arc;
 
 use super::dimension::in_dimension;
 use super::integrate::Derivative;
-use super::{coupling, grad_div, momentum, slip, surface};
+use super::{coupling, grad_div, heat, momentum, slip, surface};
 use crate::error::Result;
 use crate::fem::{AssemblyMap, Batch};
 use crate::flow::Scales;
 use crate::flow::case::pair::GradDiv;
 use crate::flow::law::point::{PRESSURE, VELOCITY};
 use crate::flow::level::{Level, Parameters, State};
-use crate::linalg::simd::Lanes;
+use crate::linalg::simd::{Lanes, Pack};
 use crate::linalg::{Matrix, NONE, Pattern, Recipe};
 use crate::parallel::Layout;
 
 /// A bilinear form of the flow.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Form {
-    /// The velocity block of the Jacobian, without a grad-div term that spans several cells.
-    Momentum,
-    /// The same with the advecting velocity held fixed.
-    Picard,
-    /// The velocity block without inertia.
+    /// A derivative of the equation of the first field with respect to the second, where each is the velocity
+    /// or the temperature. It lacks a grad-div term that spans several cells.
+    Transport(usize, usize, Derivative),
+    /// The velocity block without inertia, and with its coefficients held fixed.
     Viscous,
-    /// The derivative of the momentum equation with respect to du/dt, in which SUPG has a share.
-    Inertia,
     /// The upper right block.
     Gradient,
     /// The lower left block.
@@ -34,16 +31,19 @@ pub(crate) enum Form {
     Mass,
     /// Mp / (nu + gamma), where gamma's share of Mp is lumped if it is in the grad-div term.
     WeightedMass,
+    /// The same with the typical viscosity in every cell.
+    TypicalMass,
 }
 
 impl Form {
     /// The field of the test functions, and that of the trial functions.
     fn fields(self) -> (usize, usize) {
         match self {
-            Self::Momentum | Self::Picard | Self::Viscous | Self::Inertia => (VELOCITY, VELOCITY),
+            Self::Transport(test, trial, _) => (test, trial),
+            Self::Viscous => (VELOCITY, VELOCITY),
             Self::Gradient => (VELOCITY, PRESSURE),
             Self::Divergence => (PRESSURE, VELOCITY),
-            Self::Mass | Self::WeightedMass => (PRESSURE, PRESSURE),
+            Self::Mass | Self::WeightedMass | Self::TypicalMass => (PRESSURE, PRESSURE),
         }
     }
 
@@ -53,18 +53,21 @@ impl Form {
         (level.fields[test].components, level.fields[trial].components)
     }
 
-    fn is_velocity_block(self) -> bool {
-        matches!(self, Self::Momentum | Self::Picard)
+    /// Whether it has the trivial equations of the Dirichlet degrees of freedom.
+    fn has_unit_diagonal(self) -> bool {
+        matches!(self, Self::Transport(test, trial, derivative) if test == trial && derivative != Derivative::Mass)
     }
 
     /// The unit in which the solver tree sees its entries.
-    fn unit(self, scales: &Scales) -> f64 {
+    fn unit(self, level: &Level, scales: &Scales) -> f64 {
+        let (test, trial) = self.fields();
+        let of_block =
+            scales.of(level.fields[test].residual_unit) / scales.of(level.fields[trial].unit);
         match self {
-            Self::Momentum | Self::Picard | Self::Viscous => scales.momentum(),
-            Self::Inertia => scales.momentum() * scales.time(),
+            Self::Transport(.., Derivative::Mass) => of_block * scales.time(),
             Self::Gradient | Self::Divergence => scales.area(),
             Self::Mass => scales.volume(),
-            Self::WeightedMass => scales.schur(),
+            _ => of_block,
         }
     }
 }
@@ -104,15 +107,11 @@ impl Assembly {
             &row,
             trial,
             &|node| level.is_free(trial_field, node),
-            form.is_velocity_block(),
+            form.has_unit_diagonal(),
         );
 
-        let overrides = level.dirichlet.elimination(
-            &pattern,
-            (test_field == VELOCITY).then_some(&nodes),
-            trial_field == VELOCITY,
-            form.is_velocity_block(),
-        );
+        let [of_rows, of_columns] = [test_field, trial_field].map(|it| &level.fields[it].dirichlet);
+        let overrides = of_rows.elimination(&pattern, &nodes, of_columns, form.has_unit_diagonal());
         Matrix::computed(
             pattern,
             form.block(level),
@@ -121,47 +120,51 @@ impl Assembly {
     }
 
     fn follows_the_iterate(&self) -> bool {
-        let has_pressure_gradient =
-            self.level.case.supg > 0.0 && !self.level.case.pair.pressure.is_discontinuous();
-        self.form.is_velocity_block()
-            || self.form == Form::Inertia
-            || (self.form == Form::Gradient && has_pressure_gradient)
+        let case = &self.level.case;
+        match self.form {
+            Form::Transport(..) => true,
+            Form::Viscous | Form::WeightedMass => !case.coefficients.is_homogeneous(),
+            Form::Gradient => case.supg > 0.0 && !case.pair.pressure.is_discontinuous(),
+            Form::Divergence | Form::Mass | Form::TypicalMass => false,
+        }
+    }
+
+    /// Adds a derivative of the momentum equation with respect to the field `trial`.
+    fn momentum(
+        &self,
+        state: &State,
+        by @ (trial, derivative): (usize, Derivative),
+        batch: &Batch,
+        out: &mut [Lanes],
+    ) {
+        let (level, dim) = (&*self.level, self.level.dim());
+        in_dimension!(dim, momentum::jacobian(level, state, by, batch, out));
+        if derivative == Derivative::Mass {
+            return;
+        }
+        surface::jacobian(level, state, (trial, derivative == Derivative::Newton), batch, out);
+        match level.case.grad_div {
+            _ if trial != VELOCITY || state.parameters.gamma == 0.0 => {}
+            GradDiv::Cellwise => {
+                in_dimension!(dim, coupling::grad_div(level, state.gamma(batch.index), batch, out))
+            }
+            GradDiv::Continuous => {
+                in_dimension!(dim, grad_div::jacobian(level, state.parameters.gamma, batch, out))
+            }
+            GradDiv::Lumped => {}
+        }
     }
 
     fn integrate(&self, state: &State, batch: &Batch, out: &mut [Lanes]) {
-        let level = &*self.level;
-        let dim = self.level.dim();
-        let Parameters { nu, gamma, .. } = state.parameters;
-        // Without the shift beside it, a raised gamma would be too much for single precision.
-        let gamma = if self.form == Form::Viscous { state.parameters.given_gamma() } else { gamma };
+        let (level, dim) = (&*self.level, self.level.dim());
         match self.form {
-            Form::Momentum | Form::Picard | Form::Viscous => {
-                let derivative = if self.form == Form::Momentum {
-                    Derivative::Newton
-                } else {
-                    Derivative::Picard
-                };
-                in_dimension!(
-                    dim,
-                    momentum::jacobian(level, state, (VELOCITY, derivative), batch, out)
-                );
-                surface::jacobian(level, state, self.form == Form::Momentum, batch, out);
-                match level.case.grad_div {
-                    GradDiv::Cellwise if gamma > 0.0 => {
-                        in_dimension!(dim, coupling::grad_div(level, gamma, batch, out))
-                    }
-                    GradDiv::Continuous if gamma > 0.0 => {
-                        in_dimension!(dim, grad_div::jacobian(level, gamma, batch, out))
-                    }
-                    _ => {}
-                }
+            Form::Transport(VELOCITY, trial, derivative) => {
+                self.momentum(state, (trial, derivative), batch, out)
             }
-            Form::Inertia => {
-                in_dimension!(
-                    dim,
-                    momentum::jacobian(level, state, (VELOCITY, Derivative::Mass), batch, out)
-                );
+            Form::Transport(_, trial, derivative) => {
+                in_dimension!(dim, heat::jacobian(level, state, (trial, derivative), batch, out))
             }
+            Form::Viscous => self.momentum(state, (VELOCITY, Derivative::Picard), batch, out),
             Form::Gradient => {
                 in_dimension!(
                     dim,
@@ -175,15 +178,19 @@ impl Assembly {
                 });
             }
             Form::Divergence => in_dimension!(dim, coupling::divergence(level, batch, out)),
-            Form::Mass => in_dimension!(dim, coupling::pressure_mass(level, 1.0, batch, out)),
-            Form::WeightedMass => {
-                in_dimension!(dim, coupling::pressure_mass(level, 1.0 / (nu + gamma), batch, out));
+            Form::Mass => {
+                in_dimension!(dim, coupling::pressure_mass(level, Lanes::splat(1.0), batch, out))
+            }
+            Form::WeightedMass | Form::TypicalMass => {
+                let gamma = state.gamma(batch.index);
+                let weight = Lanes::splat(1.0) / (state.viscosity(batch.index) + gamma);
+                in_dimension!(dim, coupling::pressure_mass(level, weight, batch, out));
                 if level.case.grad_div == GradDiv::Lumped {
-                    grad_div::lump(gamma / (nu + gamma), level.pressure().element.len(), out);
+                    grad_div::lump(gamma * weight, level.pressure().element.len(), out);
                 }
             }
         }
-        level.dirichlet.frames.enter_blocks(level.velocity(), batch, self.form.block(level), out);
+        level.dirichlet().frames.enter_blocks(level.velocity(), batch, self.form.block(level), out);
     }
 }
 
@@ -199,16 +206,25 @@ impl Recipe for Assembly {
 
     fn fill(&self, _: &Pattern, values: &mut [f64]) -> Result<()> {
         let (height, width) = self.form.block(&self.level);
-        let scale = 1.0 / self.form.unit(&self.level.leading_state().parameters.scales);
+        let scale =
+            1.0 / self.form.unit(&self.level, &self.level.leading_state().parameters.scales);
         let mut assemble = |state: &State| {
             let form = |batch: &Batch, out: &mut [Lanes]| self.integrate(state, batch, out);
             self.level.schedule.assemble_scaled(&self.slots, height * width, scale, values, &form);
         };
-        if self.follows_the_iterate() {
-            assemble(&*self.level.state()?);
-        } else {
-            let parameters = Parameters { inertia: false, ..self.level.leading_state().parameters };
-            assemble(&State { parameters, ..State::default() });
+        let state = match self.follows_the_iterate() {
+            true => Some(self.level.state()?),
+            false => None,
+        };
+        let mut parameters = Parameters { inertia: false, ..self.level.leading_state().parameters };
+        match (self.form, state.as_deref()) {
+            (Form::Viscous, state) => {
+                // Without the shift beside it, a raised gamma would be too much for single precision.
+                (parameters.gamma, parameters.raised) = (parameters.given_gamma(), 0);
+                assemble(&State { parameters, ..state.map(State::clone).unwrap_or_default() });
+            }
+            (_, Some(state)) => assemble(state),
+            (_, None) => assemble(&State { parameters, ..State::default() }),
         }
         for &(at, value) in &self.overrides {
             values[at] = value;

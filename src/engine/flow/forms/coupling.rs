@@ -4,7 +4,7 @@ use super::algebra::{Tensor, Vector};
 use super::scratch::Scratch;
 use super::slip;
 use crate::fem::tabulation::TabulatedPiece;
-use crate::fem::{Batch, CellValues, MOST_NODES};
+use crate::fem::{Batch, CellValues, MOST_NODES, ShapeValues};
 use crate::flow::law::point::{PRESSURE, VELOCITY};
 use crate::flow::level::Level;
 use crate::linalg::simd::{Lanes, Pack, vectorised};
@@ -14,7 +14,7 @@ struct DivergenceRows<const D: usize> {
     /// For each pressure function q in turn, -(q, div v) for each component at each velocity node,
     /// with the term of a slip wall.
     entries: Scratch,
-    /// The integral of each q.
+    /// The integral of the square of each q.
     integrals: Scratch,
 }
 
@@ -44,14 +44,14 @@ impl<const D: usize> DivergenceRows<D> {
                 let (basis, pressure_basis) = (piece.basis(VELOCITY, q), piece.basis(PRESSURE, q));
                 let weight = values.scale * weight;
                 for (integral, test) in integrals.iter_mut().zip(pressure_basis) {
-                    *integral += weight * test.value;
+                    *integral += weight * (test.value * test.value);
                 }
                 for (j, shape) in basis.iter().enumerate() {
-                    let gradient = values.gradient(shape);
+                    let divergence = values.divergence(shape);
                     for (k, test) in pressure_basis.iter().enumerate() {
                         let out = &mut entries[k * n + j];
                         for a in 0..D {
-                            out[a] = out[a].sub_mul(weight * test.value, gradient[a]);
+                            out[a] = out[a].sub_mul(weight * test.value, divergence[a]);
                         }
                     }
                 }
@@ -109,7 +109,7 @@ pub(crate) fn continuity<const D: usize>(
 /// Adds gamma B^T Mp^-1 B, which for a discontinuous pressure is a sum over cells.
 pub(crate) fn grad_div<const D: usize>(
     level: &Level,
-    gamma: f64,
+    gamma: Lanes,
     batch: &Batch,
     out: &mut [Lanes],
 ) {
@@ -119,7 +119,7 @@ pub(crate) fn grad_div<const D: usize>(
             let DivergenceRows { entries, integrals: mut weights } =
                 DivergenceRows::<D>::new(level, batch, piece);
             for weight in weights.iter_mut() {
-                *weight = Lanes::splat(gamma) / *weight;
+                *weight = gamma / *weight;
             }
             add_outer_products(level, piece, &weights, entries.as_chunks::<D>().0, blocks);
         }
@@ -156,32 +156,44 @@ pub(super) fn add_outer_products<const D: usize>(
     }
 }
 
-/// The pressure mass matrix times `factor`; or, if `out` has one entry a node, its row sums. A mass
-/// matrix that is diagonal on straight cells is lumped, so that it is on curved ones too.
+/// The pressure mass matrix times `factor`; or, if `out` has one entry a node, the diagonal that stands for
+/// it in the grad-div term. A mass matrix that is diagonal on straight cells keeps only its diagonal on any
+/// cell, and any other is lumped for that.
 pub(crate) fn pressure_mass<const D: usize>(
     level: &Level,
-    factor: f64,
+    factor: Lanes,
     batch: &Batch,
     out: &mut [Lanes],
 ) {
-    let mut values = CellValues::<D>::new(level.mesh(), batch);
     let columns = out.len() / level.pressure().element.len();
-    let is_lumped = level.pressure().element.family.has_diagonal_mass();
+    let is_diagonal = level.pressure().element.family.has_diagonal_mass();
+    for_pressure_functions::<D>(level, batch, |weight, basis, nodes| {
+        for (test, &k) in basis.iter().zip(nodes) {
+            for (trial, &l) in basis.iter().zip(nodes).filter(|it| !is_diagonal || *it.1 == k) {
+                out[k * columns + l % columns] += weight * factor * (test.value * trial.value);
+            }
+        }
+    });
+}
+
+/// The integral of each pressure function.
+pub(crate) fn pressure_integrals<const D: usize>(level: &Level, batch: &Batch, out: &mut [Lanes]) {
+    for_pressure_functions::<D>(level, batch, |weight, basis, nodes| {
+        basis.iter().zip(nodes).for_each(|(test, &k)| out[k] += weight * test.value);
+    });
+}
+
+/// Visits each quadrature point with its weight, the pressure functions there, and their nodes.
+fn for_pressure_functions<const D: usize>(
+    level: &Level,
+    batch: &Batch,
+    mut visit: impl FnMut(Lanes, &[ShapeValues], &[usize]),
+) {
+    let mut values = CellValues::<D>::new(level.mesh(), batch);
     for piece in &level.tabulation.pieces {
         for (q, &(point, weight)) in piece.rule().iter().enumerate() {
             values.move_to(&point);
-            let scale = values.scale * factor;
-            let basis = || piece.basis(PRESSURE, q).iter().zip(piece.nodes(PRESSURE));
-            for (test, &k) in basis() {
-                let weighted = weight * test.value;
-                if is_lumped {
-                    out[k * columns + k % columns] += scale * weighted;
-                    continue;
-                }
-                for (trial, &l) in basis() {
-                    out[k * columns + l % columns] += scale * (weighted * trial.value);
-                }
-            }
+            visit(values.scale * weight, piece.basis(PRESSURE, q), piece.nodes(PRESSURE));
         }
     }
 }

@@ -1,18 +1,23 @@
-//! Integrals over one facet of a level. `surface` defines the twist.
+//! Integrals over one facet of a level.
 
 use crate::error::Result;
 use crate::fem::ShapeValues;
 use crate::fem::facets::{FacetPoint, ReferenceFacet};
 use crate::fem::frames::padded;
+use crate::flow::law::coefficient::Role;
+use crate::flow::law::point::{RADIAL, TEMPERATURE};
 use crate::flow::level::{Level, State};
 use crate::mesh::{AffineMap, Facet, Point, add_scaled, dot};
-use crate::options::parse::expression::Variables;
+use crate::options::parse::expression::{Variable, Variables};
+
+/// A share of the way from a facet into its cell that only a jump can tell.
+const INSIDE: f64 = 1e-9;
 
 /// A boundary facet of a level, ready to be integrated over. Each integral is against the basis
 /// function of an owned node or of its image, and is handed over with the index of the local unknown.
 pub(crate) struct Face<'a> {
-    level: &'a Level,
-    facet: &'a Facet,
+    pub level: &'a Level,
+    pub facet: &'a Facet,
     pub side: &'a ReferenceFacet,
     /// The straight facet with the same corners.
     pub flat: Tangent,
@@ -23,13 +28,25 @@ pub(crate) struct Face<'a> {
 pub(crate) struct Tangent {
     pub cell: AffineMap,
     pub normal: Point,
+    /// In an axisymmetric flow, that of a whole turn at this point's radius.
     pub area: f64,
+    /// 1 / r in an axisymmetric flow, but zero on the axis and in any other flow.
+    pub inverse_radius: f64,
+}
+
+/// The rate of strain 2 eps(u) at a point.
+pub(crate) struct Strain {
+    pub rows: [Point; 3],
+    /// Its entry about the axis.
+    pub hoop: f64,
+    /// sqrt(2 eps:eps)
+    pub rate: f64,
 }
 
 impl Tangent {
     fn new(cell: AffineMap, facet: &Facet) -> Self {
         let (normal, area) = cell.facet(facet.side as usize);
-        Self { cell, normal, area }
+        Self { cell, normal, area, inverse_radius: 0.0 }
     }
 }
 
@@ -39,19 +56,27 @@ impl<'a> Face<'a> {
         Self { level, facet, side: &level.surface.sides[facet.side as usize], flat }
     }
 
-    fn is_curved(&self) -> bool {
-        self.level.mesh().bends(self.facet.cell as usize).is_some()
-    }
-
     /// Each quadrature point, with the facet as it is there.
     pub fn samples(&self) -> impl Iterator<Item = (&FacetPoint, Tangent)> {
-        self.side.samples.iter().map(|sample| {
-            if !self.is_curved() {
-                return (sample, self.flat);
+        let (mesh, cell) = (self.level.mesh(), self.facet.cell as usize);
+        self.side.samples.iter().map(move |sample| {
+            let mut at = match mesh.bends(cell) {
+                Some(_) => Tangent::new(mesh.tangent_map(cell, sample.point), self.facet),
+                None => self.flat,
+            };
+            if mesh.is_axisymmetric {
+                let is_axis = self.level.boundaries.on(self.facet, &self.level.case).is_axis();
+                let point = self.point(sample);
+                at.area *= if is_axis { 0.0 } else { mesh.sweep(point) };
+                at.inverse_radius = if is_axis { 0.0 } else { 1.0 / point[RADIAL] };
             }
-            let map = self.level.mesh().tangent_map(self.facet.cell as usize, sample.point);
-            (sample, Tangent::new(map, self.facet))
+            (sample, at)
         })
+    }
+
+    /// Where a quadrature point lies.
+    pub fn point(&self, sample: &FacetPoint) -> Point {
+        self.level.mesh().map(self.facet.cell as usize, sample.point)
     }
 
     /// The local velocity nodes of its cell.
@@ -74,18 +99,62 @@ impl<'a> Face<'a> {
         self.level.velocity_at(state, self.facet.cell as usize, &sample.velocity)
     }
 
-    /// The traction 2 nu eps(u) n at a quadrature point, without the pressure.
-    pub fn viscous_traction(&self, state: &State, sample: &FacetPoint, at: &Tangent) -> Point {
-        let dim = self.level.dim();
-        let mut traction = [0.0; 3];
+    /// The temperature less its datum at a quadrature point, and its gradient.
+    pub fn temperature(&self, state: &State, sample: &FacetPoint, at: &Tangent) -> (f64, Point) {
+        let Some(values) = state.values.get(TEMPERATURE) else { return Default::default() };
+        let nodes = self.level.fields[TEMPERATURE].space.nodes(self.facet.cell as usize);
+        let terms = sample.velocity.iter().zip(nodes.iter().map(|&node| values[node as usize]));
+        terms.fold(Default::default(), |(sum, slope), (shape, value)| {
+            (sum + shape.value * value, add_scaled(slope, value, at.cell.gradient(shape.gradient)))
+        })
+    }
+
+    pub fn strain(&self, state: &State, sample: &FacetPoint, at: &Tangent) -> Strain {
+        let (dim, mut rows) = (self.level.dim(), [[0.0; 3]; 3]);
         for (shape, &node) in sample.velocity.iter().zip(self.nodes()) {
             let (g, u) = (
                 at.cell.gradient(shape.gradient),
                 padded(&state.u()[node as usize * dim..][..dim]),
             );
-            traction = add_scaled(add_scaled(traction, dot(g, at.normal), u), dot(u, at.normal), g);
+            rows = [0, 1, 2].map(|a| add_scaled(add_scaled(rows[a], u[a], g), g[a], u));
         }
-        traction.map(|x| state.parameters.nu * x)
+        let hoop = 2.0 * self.velocity(state, sample)[RADIAL] * at.inverse_radius;
+        let square = rows.iter().map(|&row| dot(row, row)).sum::<f64>() + hoop * hoop;
+        Strain { rows, hoop, rate: (square / 2.0).sqrt() }
+    }
+
+    /// A coefficient at a quadrature point, or its derivative `by` a variable, as the forms see it.
+    pub fn coefficient(
+        &self,
+        role: Role,
+        by: Option<Variable>,
+        state: &State,
+        sample: &FacetPoint,
+        at: &Tangent,
+    ) -> f64 {
+        let Some(coefficient) = self.level.case.coefficients.get(role) else { return 0.0 };
+        // A formula that jumps at the boundary counts with its value inside.
+        let (mesh, cell) = (self.level.mesh(), self.facet.cell as usize);
+        let mut variables = state.at(mesh.map(cell, sample.point.map(|x| x + INSIDE * (0.25 - x))));
+        if coefficient.follows_the_flow() {
+            variables.temperature = self.temperature(state, sample, at).0 + self.level.survey.datum;
+            variables.shear_rate = self.strain(state, sample, at).rate;
+        }
+        coefficient.in_cell(mesh.root(cell)).derivative(&variables, [by, None])
+            / state.parameters.weight
+    }
+
+    pub fn viscosity(&self, state: &State, sample: &FacetPoint, at: &Tangent) -> f64 {
+        match self.level.case.coefficients.constant_viscosity().is_some() {
+            true => state.parameters.nu,
+            false => self.coefficient(Role::Viscosity, None, state, sample, at),
+        }
+    }
+
+    /// The traction 2 nu eps(u) n at a quadrature point, without the pressure.
+    pub fn viscous_traction(&self, state: &State, sample: &FacetPoint, at: &Tangent) -> Point {
+        let nu = self.viscosity(state, sample, at);
+        self.strain(state, sample, at).rows.map(|row| nu * dot(row, at.normal))
     }
 
     /// The value at a quadrature point of a `pressure`, which has its ghost values.
@@ -106,61 +175,25 @@ impl<'a> Face<'a> {
         self.side.nodes.iter().filter_map(move |&i| self.unknown(i, a))
     }
 
-    /// Visits the matrix of (t(u), v): test node and component, trial node and component, value.
-    pub fn twist_matrix(&self, mut visit: impl FnMut((usize, usize), (usize, usize), f64)) {
-        let dim = self.level.dim();
-        let mut add = |i: usize, j: usize, moment: Point, at: &Tangent| {
-            let (g, n) = (at.cell.gradient(moment), at.normal);
-            for (a, b) in (0..dim * dim).map(|at| (at / dim, at % dim)) {
-                visit((i, a), (j, b), at.area * (g[a] * n[b] - n[a] * g[b]));
-            }
-        };
-        if !self.is_curved() {
-            for &(i, j, moment) in &self.side.moments {
-                add(i, j, moment, &self.flat);
-            }
-            return;
-        }
-        for (sample, at) in self.samples() {
-            for &(i, j, _) in &self.side.moments {
-                let weight = sample.weight * sample.velocity[i].value;
-                add(i, j, sample.velocity[j].gradient.map(|slope| weight * slope), &at);
-            }
-        }
-    }
-
-    /// (nu t(u), v)
-    pub fn twist(&self, state: &State, mut add: impl FnMut(usize, f64)) {
-        let nodes = self.level.velocity().nodes(self.facet.cell as usize);
-        let dim = self.level.dim();
-        for (sample, at) in self.samples() {
-            let mut twist = [0.0; 3];
-            for &j in &self.side.nodes {
-                let (g, n) = (at.cell.gradient(sample.velocity[j].gradient), at.normal);
-                for (b, u) in state.u()[nodes[j] as usize * dim..][..dim].iter().enumerate() {
-                    for a in 0..dim {
-                        twist[a] += (g[a] * n[b] - n[a] * g[b]) * u;
-                    }
-                }
-            }
-            for a in 0..dim {
-                self.spread(sample, at.area, a, state.parameters.nu * twist[a], &mut add);
-            }
-        }
+    /// Where the node of one of those lies.
+    pub fn position(&self, unknown: usize) -> Point {
+        let (space, node) = (self.level.velocity(), unknown / self.level.dim());
+        let own = self.side.nodes.iter().find(|&&i| self.nodes()[i] as usize == node);
+        own.map_or([0.0; 3], |&i| {
+            space.mesh.position(self.facet.cell as usize, &space.element.nodes[i])
+        })
     }
 
     /// Component `a` of the data of the facet's condition, against v.
     pub fn data(&self, a: usize, at: Variables, mut add: impl FnMut(usize, f64)) -> Result<()> {
         let condition = self.level.boundaries.on(self.facet, &self.level.case);
         for (sample, tangent) in self.samples() {
-            let point = self.level.mesh().map(self.facet.cell as usize, sample.point);
-            self.spread(
-                sample,
-                tangent.area,
+            let stress = condition.stress(
                 a,
-                condition.value(a, &Variables { point, ..at })?,
-                &mut add,
-            );
+                &Variables { point: self.point(sample), ..at },
+                tangent.normal,
+            )?;
+            self.spread(sample, tangent.area, a, stress, &mut add);
         }
         Ok(())
     }
@@ -182,7 +215,7 @@ impl<'a> Face<'a> {
                 sample,
                 at.area,
                 a,
-                state.parameters.nu * du_dn - p * at.normal[a],
+                self.viscosity(state, sample, &at) * du_dn - p * at.normal[a],
                 &mut add,
             );
         }
@@ -211,5 +244,19 @@ impl<'a> Face<'a> {
                 add(unknown, area * sample.weight * sample.velocity[i].value * value);
             }
         }
+    }
+
+    /// The same against each function of the temperature, with its owned node.
+    pub fn spread_scalar(
+        &self,
+        sample: &FacetPoint,
+        area: f64,
+        value: f64,
+        add: &mut impl FnMut(usize, f64),
+    ) {
+        let (space, dim) = (self.level.velocity(), self.level.dim());
+        self.spread(sample, area, 0, value, &mut |unknown, term| {
+            add(space.original((unknown / dim) as u32) as usize, term)
+        });
     }
 }

@@ -9,7 +9,7 @@ use crate::flow::level::{Level, State};
 use crate::linalg::Matrix;
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
-/// gamma B^T L^-1 B, where `mass` is Mp / (nu + gamma) and L has the row sums of Mp. Collective.
+/// gamma B^T L^-1 B, where `mass` is Mp / (nu + gamma) for the typical viscosity, and L has the row sums of Mp. Collective.
 pub(crate) fn lumped(level: &Arc<Level>, b: &Arc<Matrix>, mass: &Arc<Matrix>) -> Arc<Matrix> {
     let level = level.clone();
     let weights = Matrix::diagonal_from(mass, move |mass| {
@@ -25,7 +25,7 @@ pub(crate) fn lumped(level: &Arc<Level>, b: &Arc<Matrix>, mass: &Arc<Matrix>) ->
 }
 
 /// Moves a `share` of each entry of the cells' n x n mass matrices onto the diagonal.
-pub(crate) fn lump(share: f64, n: usize, mass: &mut [Lanes]) {
+pub(crate) fn lump(share: Lanes, n: usize, mass: &mut [Lanes]) {
     for (i, row) in mass.chunks_mut(n).enumerate() {
         for j in (0..n).filter(|&j| j != i) {
             let moved = row[j] * share;
@@ -52,7 +52,7 @@ pub(crate) fn residual<const D: usize>(
                 values.move_to(&point);
                 let mut divergence = Lanes::ZERO;
                 for (j, shape) in piece.basis(VELOCITY, q).iter().enumerate() {
-                    slopes[j] = values.gradient(shape);
+                    slopes[j] = values.divergence(shape);
                     for a in 0..D {
                         divergence = divergence.add_mul(slopes[j][a], u[j][a]);
                     }
@@ -83,7 +83,7 @@ pub(crate) fn jacobian<const D: usize>(
             for (q, &(point, weight)) in piece.rule().iter().enumerate() {
                 values.move_to(&point);
                 for (slope, shape) in slopes.iter_mut().zip(piece.basis(VELOCITY, q)) {
-                    *slope = values.gradient(shape);
+                    *slope = values.divergence(shape);
                 }
                 let weight = values.scale * (weight * gamma);
                 add_outer_products(level, piece, &[weight], &slopes, blocks);

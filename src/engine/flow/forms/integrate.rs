@@ -8,7 +8,7 @@
 use super::samples::Samples;
 use super::scratch::Scratch;
 use crate::flow::law::number::{Dual, Number};
-use crate::flow::law::point::{Point, jet};
+use crate::flow::law::point::{Point, VELOCITY, jet};
 use crate::linalg::simd::{Lanes, Pack, opaque, vectorised};
 
 /// Writes some numbers that depend on the fields at a point.
@@ -126,7 +126,9 @@ pub(super) struct Linearisation {
     results: Vec<Dual>,
     /// For each entry of the jets of one field, the derivative of each result. That with respect to
     /// a value includes the shift times that with respect to its rate.
-    pub slopes: Vec<Lanes>,
+    slopes: Vec<Lanes>,
+    /// The same for the second derivatives of the velocity, if the law reads those.
+    of_hessians: Vec<Lanes>,
 }
 
 impl Linearisation {
@@ -138,6 +140,7 @@ impl Linearisation {
             jets: Vec::new(),
             results: Vec::new(),
             slopes: Vec::new(),
+            of_hessians: Vec::new(),
         }
     }
 
@@ -150,7 +153,7 @@ impl Linearisation {
         law: Law<Dual>,
         count: usize,
     ) {
-        let Self { derivative, has_diffusion, jets, results, slopes } = self;
+        let Self { derivative, has_diffusion, jets, results, slopes, of_hessians } = self;
         let [is_picard, is_mass] =
             [Derivative::Picard, Derivative::Mass].map(|it| *derivative == it);
         let (of_value, of_rate) = if is_mass { (0.0, 1.0) } else { (1.0, samples.state.shift) };
@@ -158,6 +161,11 @@ impl Linearisation {
             (samples.point(q), jet::start(D, field, 0)..jet::start(D, field + 1, 0));
         results.resize(count, Dual::ZERO);
         slopes.resize(entries.len() * count, Lanes::ZERO);
+        let reads_hessians =
+            samples.has_hessians && field == VELOCITY && *derivative == Derivative::Newton;
+        let hessians =
+            jet::hessian(D, 0, 0, 0)..jet::hessian(D, if reads_hessians { D } else { 0 }, 0, 0);
+        of_hessians.resize(hessians.len() * count, Lanes::ZERO);
         vectorised!(Lanes => {
             jets.resize(at.jets.len(), Dual::ZERO);
             for (dual, &value) in jets.iter_mut().zip(at.jets) {
@@ -177,6 +185,12 @@ impl Linearisation {
                 for (slope, result) in slopes.iter_mut().zip(&*results) {
                     *slope = result.slope;
                 }
+            }
+            for (entry, slopes) in hessians.zip(of_hessians.chunks_exact_mut(count)) {
+                jets[entry].slope = Lanes::splat(1.0);
+                law(&Point { dim: D, jets, given: at.given, is_picard }, results);
+                jets[entry].slope = Lanes::ZERO;
+                slopes.iter_mut().zip(&*results).for_each(|(slope, result)| *slope = result.slope);
             }
         })
     }
@@ -202,7 +216,7 @@ impl Linearisation {
             for (shape, changes) in basis.iter().zip(changes.chunks_exact_mut(components * count)) {
                 let gradient = samples.values.gradient(shape);
                 let (mut hessian, mut laplacian) = ([[Lanes::ZERO; D]; D], Lanes::ZERO);
-                if self.has_diffusion {
+                if self.has_diffusion || !self.of_hessians.is_empty() {
                     hessian = samples.values.hessian(shape, &gradient);
                     for k in 0..D {
                         laplacian += hessian[k][k];
@@ -219,6 +233,14 @@ impl Linearisation {
                             }
                         }
                         *change = sum;
+                    }
+                    for k in (0..D).filter(|_| !self.of_hessians.is_empty()) {
+                        for l in 0..=k {
+                            let entry = jet::hessian(D, b, k, l) - jet::hessian(D, 0, 0, 0);
+                            for (change, &slope) in changes.iter_mut().zip(&self.of_hessians[entry * count..]) {
+                                *change = change.add_mul(slope, hessian[k][l]);
+                            }
+                        }
                     }
                 }
             }

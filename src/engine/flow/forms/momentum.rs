@@ -12,11 +12,11 @@ use crate::flow::law::point::{PRESSURE, Point, VELOCITY, jet};
 use crate::flow::level::{Level, State};
 use crate::linalg::simd::Lanes;
 
-fn law<'a, const D: usize>(level: &'a Level, state: &State) -> Momentum<'a, D> {
+fn law<const D: usize>(level: &Level, state: &State) -> Momentum<D> {
     let (case, has_inertia) = (&level.case, state.parameters.inertia);
     let (transposed, supg) =
         (f64::from(case.stress_form), if has_inertia { case.supg } else { 0.0 });
-    Momentum { nu: state.parameters.nu, transposed, has_inertia, supg, terms: &case.terms }
+    Momentum { nu: state.parameters.nu, transposed, has_inertia, supg }
 }
 
 /// The state in one piece of the cells, and the projection of SUPG there if the pair has that.
@@ -25,13 +25,9 @@ fn sample<'a, const D: usize>(
     piece: &'a TabulatedPiece,
     law: &Momentum<D>,
 ) -> (Samples<'a, D>, Option<Projection>) {
-    let mut samples = Samples::new(level, state, batch, piece);
-    let parts = [jet::VALUE, jet::GRADIENT, jet::DIFFUSION];
+    let mut samples = Samples::new(level, state, batch, piece, level.case.pair.projected_supg());
     let is_stabilised = law.supg > 0.0;
-    samples.sample(VELOCITY, state.u(), &parts[..2 + usize::from(is_stabilised)]);
-    for (field, rates) in state.rates.iter().enumerate() {
-        samples.sample(field, rates, &[jet::RATE]);
-    }
+    samples.sample_state(is_stabilised.then_some(VELOCITY));
     let is_projected = is_stabilised && level.case.pair.projected_supg().is_some();
     let projection = is_projected.then(|| Projection::fit(&mut samples, law));
     if is_stabilised && !level.case.pair.pressure.is_discontinuous() {
@@ -69,11 +65,16 @@ pub(crate) fn jacobian<const D: usize>(
     let linearisation = || Linearisation::new(derivative, law.supg > 0.0 && trial == VELOCITY);
     for piece in &level.tabulation.pieces {
         let (mut samples, projection) = sample((level, state, batch), piece, &law);
-        if let Some(projection) = projection.filter(|_| trial == VELOCITY) {
-            projection.add_derivative(&mut samples, &law, linearisation(), out);
-        }
         let has_tables =
-            trial == VELOCITY && derivative != Derivative::Mass && law.terms.is_empty();
+            trial == VELOCITY && derivative != Derivative::Mass && tables::serve(&level.case);
+        if let Some(projection) = projection.filter(|_| trial != PRESSURE) {
+            let add = if trial == VELOCITY {
+                Projection::add_derivative::<D, D>
+            } else {
+                Projection::add_derivative::<D, 1>
+            };
+            add(&projection, &mut samples, &law, (linearisation(), has_tables), out);
+        }
         if has_tables && !samples.values.is_curved() {
             tables::add_jacobian(&mut samples, &law, derivative == Derivative::Picard, out);
         } else {

@@ -144,10 +144,10 @@ impl Terms {
         Matrix::computed(Arc::new(pattern), (1, 1), terms)
     }
 
-    /// The diffusion coefficient, and whether there is convection.
-    fn transport(&self, state: &State) -> (f64, bool) {
+    /// The diffusion coefficient in a cell, and whether there is convection.
+    fn transport(&self, state: &State, cell: usize) -> (f64, bool) {
         match self.kind {
-            FormKind::ConvectionDiffusion => (state.parameters.nu, state.parameters.inertia),
+            FormKind::ConvectionDiffusion => (state.viscosity_in(cell), state.parameters.inertia),
             _ => (1.0, false),
         }
     }
@@ -158,7 +158,8 @@ impl Terms {
         if matches!(self.kind, FormKind::Isolated) {
             let viscosity = state.parameters.nu + state.parameters.gamma;
             for &node in level.isolated.owned(level.pressure()) {
-                let volume = mesh.affine_map(level.pressure().home(node as usize).0).volume();
+                let cell = level.pressure().home(node as usize).0;
+                let volume = mesh.affine_map(cell).volume() * mesh.sweep_of(cell);
                 add(node, node, -volume / level.pressure().element.len() as f64 / viscosity);
             }
             return;
@@ -173,8 +174,10 @@ impl Terms {
             }
         }
         // Where the velocity is given and flows in, a Robin term keeps Fp positive.
-        for facet in
-            mesh.boundary.iter().filter(|facet| self.transport(state).1 && !is_open(level, facet))
+        for facet in mesh
+            .boundary
+            .iter()
+            .filter(|facet| self.transport(state, 0).1 && !is_open(level, facet))
         {
             let nodes = level.pressure().nodes(facet.cell as usize);
             crossings(level, state, facet.cell as usize, facet.side as usize, |outward, basis| {
@@ -201,11 +204,12 @@ impl Terms {
                 }
             }
         };
-        let (diffusion, convects) = self.transport(state);
+        let (diffusion, convects) = self.transport(state, cell);
         add(cell, 0.0);
         for Neighbour { side, cell: other, period } in neighbours.of(cell) {
             let (normal, area) = map.facet(side);
             let step = difference(period.inverse().apply(centre(other)), centre(cell));
+            let area = area * mesh.sweep(mesh.position(cell, mesh.shape.facets()[side]));
             let mut coupling = diffusion * area / dot(step, normal);
             if let FormKind::Stabilisation(factor) = self.kind {
                 if !joins_a_block(level, mesh.position(cell, mesh.shape.facets()[side]), step) {
@@ -229,7 +233,7 @@ impl Terms {
         }
         let map = level.pressure().mesh.affine_map(cell);
         let wavenumber = std::f64::consts::PI / map.least_height();
-        let (diffusion, convects) = self.transport(state);
+        let (diffusion, convects) = self.transport(state, cell);
         let speeds = level
             .velocity()
             .nodes(cell)
@@ -238,7 +242,11 @@ impl Terms {
             .map(|&node| level.speed(state, node));
         let speed = speeds.sum::<f64>() / level.velocity().element.len() as f64;
         let share = 1.0 / nodes.len() as f64;
-        let weight = (diffusion * wavenumber + speed) * wavenumber * map.volume() * share;
+        let weight = (diffusion * wavenumber + speed)
+            * wavenumber
+            * map.volume()
+            * level.mesh().sweep_of(cell)
+            * share;
         for &i in nodes {
             for &j in nodes {
                 add(i, j, weight * if i == j { 1.0 - share } else { -share });
@@ -251,7 +259,7 @@ impl Terms {
         let level = &*self.level;
         let nodes = self.level.pressure().nodes(cell);
         let map = level.pressure().mesh.affine_map(cell);
-        let (diffusion, convects) = self.transport(state);
+        let (diffusion, convects) = self.transport(state, cell);
         let mean = 1.0 / nodes.len() as f64;
         let mut sums = [[0.0; 4]; 4];
         for (q, weight) in level.tabulation.rule.weights.iter().enumerate() {
@@ -281,7 +289,7 @@ impl Terms {
         }
         for (&i, sums) in nodes.iter().zip(sums) {
             for (&j, sum) in nodes.iter().zip(sums) {
-                add(i, j, map.scale() * sum);
+                add(i, j, map.scale() * level.mesh().sweep_of(cell) * sum);
             }
         }
     }

@@ -15,7 +15,7 @@ use super::scratch::Scratch;
 use super::tables;
 use crate::fem::MOST_NODES;
 use crate::flow::law::momentum::Momentum;
-use crate::flow::law::point::{PRESSURE, VELOCITY, jet};
+use crate::flow::law::point::{PRESSURE, TEMPERATURE, VELOCITY, jet};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
 pub(super) struct Projection {
@@ -57,30 +57,32 @@ impl Projection {
         projection
     }
 
-    /// Adds what the change of p* contributes to the velocity block `out`.
-    pub fn add_derivative<const D: usize>(
+    /// Adds what the change of p* contributes to the block `out`, whose columns are those of the velocity,
+    /// or with one component `C` of the temperature. The fast kernel does its share if it `has_tables`.
+    pub fn add_derivative<const D: usize, const C: usize>(
         &self,
         samples: &mut Samples<D>,
         law: &Momentum<D>,
-        mut linearisation: Linearisation,
+        (mut linearisation, has_tables): (Linearisation, bool),
         out: &mut [Lanes],
     ) {
         let (rank, nodes) = (self.rank, samples.piece.nodes(VELOCITY));
         let n = samples.level.velocity().element.len();
         // For each unknown and each gradient: the derivative of (grad q, L), and (delta grad q, u.grad v).
-        let mut slopes = Scratch::zeros(nodes.len() * D * rank);
+        let mut slopes = Scratch::zeros(nodes.len() * C * rank);
         let mut tests = Scratch::zeros(nodes.len() * rank * D);
         let tests = tests.as_chunks_mut::<D>().0;
-        let mut changes = Scratch::zeros(nodes.len() * D * D);
+        let mut changes = Scratch::zeros(nodes.len() * C * D);
+        let trial = if C == D { VELOCITY } else { TEMPERATURE };
         vectorised!(Lanes => {
             for (q, weighted) in self.gradients.as_chunks::<D>().0.chunks_exact(rank).enumerate() {
                 samples.move_to(q);
-                if law.terms.is_empty() && linearisation.derivative != Derivative::Mass {
+                if C == D && has_tables {
                     let is_picard = linearisation.derivative == Derivative::Picard;
                     tables::strong_derivative(samples, q, law, is_picard, &mut changes);
                 } else {
-                    linearisation.differentiate(samples, q, VELOCITY, &|at, out| law.strong(at, out), D);
-                    linearisation.along_trial_functions(samples, q, VELOCITY, &mut changes);
+                    linearisation.differentiate(samples, q, trial, &|at, out| law.strong(at, out), D);
+                    linearisation.along_trial_functions(samples, q, trial, &mut changes);
                 }
                 for (change, slopes) in changes.as_chunks().0.iter().zip(slopes.chunks_exact_mut(rank)) {
                     for (slope, gradient) in slopes.iter_mut().zip(weighted) {
@@ -105,12 +107,12 @@ impl Projection {
             for slope in slopes.chunks_exact_mut(rank) {
                 self.solve(slope);
             }
-            let blocks = out.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0;
+            let blocks = out.as_chunks_mut::<C>().0.as_chunks_mut::<D>().0;
             for (tests, &i) in tests.chunks_exact(rank).zip(nodes) {
-                for (slopes, &j) in slopes.chunks_exact(D * rank).zip(nodes) {
+                for (slopes, &j) in slopes.chunks_exact(C * rank).zip(nodes) {
                     let mut block = blocks[i * n + j];
                     for (r, test) in tests.iter().enumerate() {
-                        for b in 0..D {
+                        for b in 0..C {
                             let slope = slopes[b * rank + r];
                             for a in 0..D {
                                 block[a][b] = block[a][b].sub_mul(test[a], slope);

@@ -1,12 +1,14 @@
 //! The jets of all fields at the quadrature points of a batch of cells.
 
-use super::algebra::{Tensor, Vector};
+use super::algebra::Tensor;
 use super::scratch::Scratch;
 use crate::fem::tabulation::TabulatedPiece;
 use crate::fem::{Batch, CellValues, MOST_NODES, ShapeValues};
-use crate::flow::law::point::{Given, Point, VELOCITY, jet};
+use crate::flow::law::coefficient::Role;
+use crate::flow::law::point::{Given, PRESSURE, Point, TEMPERATURE, VELOCITY, jet};
 use crate::flow::level::{Level, State};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
+use crate::options::parse::expression::Variable;
 
 /// In a cell that is more than this many times as long as it is high, the viscous part of SUPG's
 /// weight follows the height. The second derivatives in its residual would otherwise outweigh the
@@ -25,39 +27,82 @@ pub(super) struct Samples<'a, const D: usize> {
     /// The jets at each point in turn, which take up `width` numbers.
     jets: Scratch,
     width: usize,
-    positions: Vec<Vector<D>>,
+    /// Whether they end with the second derivatives of the velocity.
+    pub has_hessians: bool,
+    /// In an axisymmetric flow, 1 / r at each point.
+    inverse_radii: Vec<Lanes>,
 }
 
 /// A field's components at the nodes of a piece, one component after another.
 type Nodal<'a> = &'a [[Lanes; MOST_NODES]];
 
 impl<'a, const D: usize> Samples<'a, D> {
-    /// All jets are zero at first.
+    /// It has no jets before [`Self::sample_state`]. With a `degree`, SUPG's h is the diameter of the piece over that, and
+    /// otherwise the longest edge of the cell.
     pub fn new(
         level: &'a Level,
         state: &'a State,
         batch: &'a Batch,
         piece: &'a TabulatedPiece,
+        degree: Option<f64>,
     ) -> Self {
         let mesh = level.mesh();
-        let values = CellValues::new(mesh, batch);
-        let h2 = match level.case.pair.projected_supg() {
+        let mut values = CellValues::new(mesh, batch);
+        let h2 = match degree {
             Some(degree) => values.diameter_squared(&piece.corners) / (degree * degree),
             None => values.longest_squared(mesh.shape.entities(1)),
         };
-        let mut positions = Vec::new();
-        if !level.case.terms.is_empty() {
-            for &(point, _) in piece.rule() {
-                let lanes = batch.cells.map(|cell| mesh.map(cell, point));
-                positions.push(std::array::from_fn(|a| Lanes(lanes.map(|x| x[a]))));
-            }
-        }
-        let (width, inverse_h2) = (jet::start(D, level.fields.len(), 0), Lanes::splat(1.0) / h2);
-        let inverse_k2 = level.case.pair.projected_supg().map_or(inverse_h2, |degree| {
+        let inverse_h2 = Lanes::splat(1.0) / h2;
+        let inverse_k2 = degree.map_or(inverse_h2, |degree| {
             inverse_h2.max(values.inverse_height_squared() * (degree / THIN).powi(2))
         });
-        let jets = Scratch::zeros(width * piece.points.len());
-        Self { level, state, batch, piece, values, inverse_h2, inverse_k2, jets, width, positions }
+        let mut inverse_radii = Vec::new();
+        if mesh.is_axisymmetric {
+            vectorised!(Lanes => for (point, _) in piece.rule() {
+                values.move_to(point);
+                inverse_radii.extend(values.inverse_radius);
+            });
+        }
+        let (width, jets, has_hessians) = (0, Scratch::zeros(0), false);
+        Self {
+            level,
+            state,
+            batch,
+            piece,
+            values,
+            inverse_h2,
+            inverse_k2,
+            jets,
+            width,
+            has_hessians,
+            inverse_radii,
+        }
+    }
+
+    /// Fills in the jets of the velocity and the temperature, with what the strong residual needs in the
+    /// equation of a field that is `stabilised`.
+    pub fn sample_state(&mut self, stabilised: Option<usize>) {
+        let (case, state) = (&self.level.case, self.state);
+        let role = if stabilised == Some(VELOCITY) { Role::Viscosity } else { Role::Diffusivity };
+        let diffusivity = case.coefficients.get(role).filter(|_| stabilised.is_some());
+        self.has_hessians = diffusivity.is_some_and(|it| it.uses(Variable::ShearRate));
+        self.width = match self.has_hessians {
+            true => jet::hessian(D, D, 0, 0),
+            false => jet::start(D, self.level.fields.len(), 0),
+        };
+        self.jets.renew(self.width * self.len());
+        for (field, values) in state.values.iter().enumerate().filter(|it| it.0 != PRESSURE) {
+            let has_diffusion =
+                stabilised == Some(field) || (field == VELOCITY && self.has_hessians);
+            self.sample(
+                field,
+                values,
+                &[jet::VALUE, jet::GRADIENT, jet::DIFFUSION][..2 + usize::from(has_diffusion)],
+            );
+            if let Some(rates) = state.rates.get(field) {
+                self.sample(field, rates, &[jet::RATE]);
+            }
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -76,9 +121,9 @@ impl<'a, const D: usize> Samples<'a, D> {
     pub fn point(&self, q: usize) -> Point<'_, Lanes> {
         let at = self.batch.index * self.level.tabulation.rule.len() + self.piece.points.start + q;
         let given = Given {
-            time: self.state.time,
-            position: self.positions.get(q).map_or(&[], |x| x),
-            force: self.state.force.get(at * D..(at + 1) * D).unwrap_or_default(),
+            tables: &self.state.coefficients.tables,
+            row: at,
+            inverse_radius: self.inverse_radii.get(q),
             inverse_h2: &self.inverse_h2,
             inverse_k2: &self.inverse_k2,
         };
@@ -110,6 +155,7 @@ impl<'a, const D: usize> Samples<'a, D> {
         let transposed = self.transposed(field);
         let [has_gradient, has_diffusion] =
             [jet::GRADIENT, jet::DIFFUSION].map(|it| parts.contains(&it));
+        let has_hessians = self.has_hessians && field == VELOCITY;
         let plain = parts.iter().find(|&&part| part < jet::DIFFUSION);
         vectorised!(Lanes => for q in 0..self.len() {
             self.move_to(q);
@@ -138,6 +184,9 @@ impl<'a, const D: usize> Samples<'a, D> {
                         if transposed {
                             jets[b * (jet::GRADIENT + D) + jet::DIFFUSION] += hessian[b][a];
                         }
+                        for c in (0..=b).filter(|_| has_hessians) {
+                            jets[jet::hessian(D, a, b, c)] = hessian[b][c];
+                        }
                     }
                 }
             }
@@ -148,6 +197,25 @@ impl<'a, const D: usize> Samples<'a, D> {
     pub fn transposed(&self, field: usize) -> bool {
         field == VELOCITY && self.level.case.stress_form
     }
+}
+
+/// The temperature less its datum and the shear rate, at each quadrature point of a batch.
+pub(crate) fn temperature_and_shear_rate<const D: usize>(
+    level: &Level,
+    state: &State,
+    batch: &Batch,
+) -> Vec<[Lanes; 2]> {
+    let mut values = Vec::with_capacity(level.tabulation.rule.len());
+    for piece in &level.tabulation.pieces {
+        let mut samples = Samples::<D>::new(level, state, batch, piece, None);
+        samples.sample_state(None);
+        for at in (0..samples.len()).map(|q| samples.point(q)) {
+            let temperature =
+                if level.case.heat.is_some() { at.value(TEMPERATURE, 0) } else { Lanes::ZERO };
+            values.push([temperature, at.shear_rate()]);
+        }
+    }
+    values
 }
 
 /// Those of one component, along the reference axes.

@@ -12,10 +12,15 @@ pub(super) struct Scratch(Vec<Lanes>);
 
 impl Scratch {
     pub fn zeros(length: usize) -> Self {
-        let mut lanes = FREE.with_borrow_mut(Vec::pop).unwrap_or_default();
-        lanes.clear();
-        lanes.resize(length, Lanes::ZERO);
-        Self(lanes)
+        let mut scratch = Self(FREE.with_borrow_mut(Vec::pop).unwrap_or_default());
+        scratch.renew(length);
+        scratch
+    }
+
+    /// Makes it so many zeros.
+    pub fn renew(&mut self, length: usize) {
+        self.0.clear();
+        self.0.resize(length, Lanes::ZERO);
     }
 }
 

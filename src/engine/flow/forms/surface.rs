@@ -1,20 +1,11 @@
-//! The terms of the momentum equation on the boundary.
-//!
-//! Where div u = 0, the traction and the outflow flux differ by the *twist* nu t(u):
-//!
-//! ```text
-//! 2 nu eps(u) n - p n = (nu du/dn - p n) + nu t(u),    t(u) = (grad u)^T n - (div u) n.
-//! ```
-//!
-//! The left side is natural in the stress form and the bracket in the Laplacian form. A condition
-//! that is not natural adds or subtracts (nu t(u), v). Written with its divergence, t has only
-//! tangential derivatives, so the term is bounded in H^1 and vanishes on a no-slip wall.
+//! The terms of the equations on the boundary.
 
 use super::face::Face;
-use super::{backflow, slip};
+use super::{backflow, heat, slip, twist};
 use crate::error::Result;
 use crate::fem::Batch;
 use crate::flow::case::condition::Law;
+use crate::flow::law::point::{TEMPERATURE, VELOCITY};
 use crate::flow::level::{Level, State};
 use crate::linalg::simd::{LANES, Lanes};
 use crate::mesh::Facet;
@@ -32,35 +23,28 @@ pub(super) fn crossings(
     let (normal, area) = level.mesh().affine_map(cell).facet(side);
     for sample in &level.surface.sides[side].samples {
         let outward = crate::mesh::dot(level.velocity_at(state, cell, &sample.velocity), normal);
-        visit(area * sample.weight * outward, &sample.pressure);
+        let sweep = level.mesh().sweep(level.mesh().map(cell, sample.point));
+        visit(area * sweep * sample.weight * outward, &sample.pressure);
     }
 }
 
-/// The multiple of the twist that a facet adds to the weak form, unless it is zero.
-fn twist_sign(level: &Level, facet: &Facet) -> Option<f64> {
-    let condition = level.boundaries.on(facet, &level.case);
-    let is_traction = condition.law != Law::Outflow;
-    let is_open = !(0..level.dim()).all(|a| condition.fixes(a));
-    (is_open && is_traction != level.case.stress_form).then_some(if is_traction {
-        1.0
-    } else {
-        -1.0
-    })
-}
-
-/// The right-hand side that tractions and outflow data make, as terms of owned unknowns.
+/// The right-hand side that tractions, outflow data and heat fluxes make, as terms of owned unknowns.
 /// Collective.
 pub(crate) fn load(level: &Level, at: Variables) -> Result<Vec<(usize, f64)>> {
     let mesh = level.mesh();
     let mut terms = Vec::new();
-    let mut add = |unknown, value| {
-        level.velocity().at_original(unknown, value, |unknown, value| terms.push((unknown, value)));
-    };
     let result = mesh.boundary.iter().try_for_each(|facet| {
-        let condition = level.boundaries.on(facet, &level.case);
-        (0..level.dim())
-            .filter(|&a| !condition.fixes(a) && !condition.is_zero(a))
-            .try_for_each(|a| Face::new(level, facet).data(a, at, &mut add))
+        let (condition, face) = (level.boundaries.on(facet, &level.case), Face::new(level, facet));
+        for a in (0..level.dim()).filter(|&a| !condition.fixes(a) && !condition.is_zero(a)) {
+            face.data(a, at, |unknown, value| {
+                level
+                    .velocity()
+                    .at_original(unknown, value, |unknown, value| terms.push((unknown, value)));
+            })?;
+        }
+        heat::given_flux(&face, level, at, |node, value| {
+            terms.push((level.fields[TEMPERATURE].rows.start + node, value))
+        })
     });
     mesh.comm().sync_error(result).map(|()| terms)
 }
@@ -74,8 +58,8 @@ pub(crate) fn residual(level: &Level, state: &State, pressure: &[f64], f: &mut [
     for facet in &level.mesh().boundary {
         let condition = level.boundaries.on(facet, &level.case);
         let face = || Face::new(level, facet);
-        if let Some(sign) = twist_sign(level, facet) {
-            face().twist(state, |unknown, value| add(unknown, sign * value));
+        if let Some(sign) = twist::sign(level, facet) {
+            twist::residual(&face(), state, |unknown, value| add(unknown, sign * value));
         }
         if condition.law == Law::Slip {
             slip::residual(&face(), level.dim(), pressure, &mut add);
@@ -85,28 +69,29 @@ pub(crate) fn residual(level: &Level, state: &State, pressure: &[f64], f: &mut [
     }
 }
 
-/// Adds the twist and the backflow term to the velocity blocks of a batch of cells. Unless
-/// `is_newton`, the advecting velocity is held fixed.
+/// Adds the derivative of the twist and the backflow term with respect to the field `trial` to the blocks of
+/// a batch of cells. Unless `is_newton`, the advecting velocity and the viscosity are held fixed.
 pub(crate) fn jacobian(
     level: &Level,
     state: &State,
-    is_newton: bool,
+    (trial, is_newton): (usize, bool),
     batch: &Batch,
     out: &mut [Lanes],
 ) {
-    let dim = level.dim();
+    let (dim, width) = (level.dim(), level.fields[trial].components);
     let n = level.velocity().element.len();
     for &index in &level.surface.facets[batch.index] {
         let facet = &level.mesh().boundary[index];
         let mut add = |(i, a): (usize, usize), (j, b): (usize, usize), value: f64| {
-            out[((i * n + j) * dim + a) * dim + b].0[facet.cell as usize % LANES] += value;
+            out[((i * n + j) * dim + a) * width + b].0[facet.cell as usize % LANES] += value;
         };
-        if let Some(sign) = twist_sign(level, facet) {
-            let weight = sign * state.parameters.nu;
-            Face::new(level, facet)
-                .twist_matrix(|test, trial, value| add(test, trial, weight * value));
+        if let Some(sign) = twist::sign(level, facet) {
+            let face = Face::new(level, facet);
+            twist::jacobian(&face, state, (trial, is_newton), |row, column, value| {
+                add(row, column, sign * value)
+            });
         }
-        if level.boundaries.on(facet, &level.case).has_backflow {
+        if trial == VELOCITY && level.boundaries.on(facet, &level.case).has_backflow {
             backflow::jacobian(&Face::new(level, facet), dim, state, is_newton, add);
         }
     }

@@ -1,5 +1,5 @@
 //! The fast kernel: the velocity block of the [momentum equation](crate::flow::law::momentum) on
-//! straight cells, with a constant viscosity and no further term. A test holds it against the law.
+//! straight cells, for a fluid with a constant viscosity and no drag. A test holds it against the law.
 //!
 //! The sums over the points are taken in registers, against tables of the trial functions in the
 //! reference cell, and each block is transformed and written once.
@@ -10,9 +10,19 @@ use super::algebra::{Tensor, Vector, along, dot};
 use super::samples::Samples;
 use super::scratch::Scratch;
 use crate::fem::tabulation::TabulatedPiece;
+use crate::flow::Case;
 use crate::flow::law::momentum::Momentum;
 use crate::flow::law::point::{Point, VELOCITY};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
+use crate::options::parse::expression::Variable;
+
+/// Whether the law of a `case` has no other terms in the velocity than those that are written out here.
+pub(super) fn serve(case: &Case) -> bool {
+    let coefficients = &case.coefficients;
+    coefficients.is_homogeneous()
+        && !coefficients.momentum_uses(Variable::ShearRate)
+        && !case.is_axisymmetric
+}
 
 /// Adds the blocks of one piece of the cells to `out`.
 pub(super) fn add_jacobian<const D: usize>(

@@ -29,9 +29,9 @@ pub(crate) fn velocity_mass(level: &Level) -> Vec<f64> {
         }
     }
     let mut mass = vec![0.0; space.len()];
-    let unit = level.survey.length(&level.case).powi(level.dim() as i32);
+    let unit = level.survey.length(&level.case).powi(level.case.solid_dim() as i32);
     for cell in 0..space.mesh.len() {
-        let scale = space.mesh.affine_map(cell).scale() / unit;
+        let scale = space.mesh.affine_map(cell).scale() * space.mesh.sweep_of(cell) / unit;
         for (&node, square) in space.nodes(cell).iter().zip(&squares) {
             mass[space.original(node) as usize] += scale * square;
         }
@@ -47,7 +47,7 @@ pub(crate) fn along_walls(level: &Level) -> Vec<f64> {
     for facet in space.mesh.boundary.iter().filter(|facet| !is_open(level, facet)) {
         let normal = space.mesh.affine_map(facet.cell as usize).facet(facet.side as usize).0;
         for &node in space.nodes(facet.cell as usize) {
-            let normal = level.dirichlet.frames.components(node, normal);
+            let normal = level.dirichlet().frames.components(node, normal);
             for a in (0..dim).filter(|&a| normal[a].powi(2) < 0.49) {
                 marks[space.original(node) as usize * dim + a] = 1.0;
             }

@@ -16,7 +16,9 @@ use super::records::RecordLayout;
 use super::report::StepReport;
 use crate::error::{Error, Result};
 use crate::flow::Flow;
-use crate::flow::case::monitor::Measure;
+use crate::flow::case::derived::Derived;
+use crate::flow::case::monitor::{Measure, Monitor};
+use crate::flow::law::point::TEMPERATURE;
 use crate::input::Diagnostic;
 use crate::options::parse::value;
 use crate::options::tree::Tree;
@@ -27,8 +29,9 @@ use crate::solver::snes::equations::{Family, Stage};
 use crate::solver::ts::past::Past;
 
 const MAGIC: [u8; 8] = *b"SADDLERY";
-/// A steady run writes version 1, which earlier releases can read.
-const VERSION: u64 = 2;
+/// A run writes the lowest version that holds it, so that earlier releases can read what they could solve: 2 if
+/// it is in time, and 3 if it has a temperature or continues another parameter than `re`.
+const VERSION: u64 = 3;
 /// The most points of the past that a method keeps, and the rate.
 const MOST_SOLUTIONS: usize = 9;
 /// The bytes before the header: the magic word, the version and the header's length.
@@ -51,7 +54,10 @@ struct CheckpointHeader<'a> {
     /// The options that define the equations.
     equations: IndexMap<String, String>,
     steps: Cow<'a, [StepReport]>,
-    /// Present in version 2. The solutions are then those at these times, and the rate at the first.
+    /// What has been subtracted from the temperatures.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    datum: Option<f64>,
+    /// Present in a run in time. The solutions are then those at these times, and the rate at the first.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     unsteady: Option<PastHeader>,
 }
@@ -93,7 +99,7 @@ pub struct Saved {
 
 /// The element, and the other options that the solution depends on.
 fn describe(flow: &Flow, tree: &Tree) -> (String, IndexMap<String, String>) {
-    let mut options = tree.options();
+    let (case, mut options) = (&flow.level.case, tree.options());
     let element = options.shift_remove("flow_element").unwrap_or_default().to_lowercase();
     options.retain(|name, _| match name.split_once('_') {
         Some(("flow", rest)) => {
@@ -101,8 +107,15 @@ fn describe(flow: &Flow, tree: &Tree) -> (String, IndexMap<String, String>) {
                 && !rest.starts_with("exact")
         }
         Some(("mesh", "curved")) => true,
-        Some(("boundary", rest)) => {
-            !Measure::ALL.iter().any(|it| rest.rsplit('_').next() == Some(it.word()))
+        Some(("heat", rest)) => !rest.ends_with("temperature"),
+        Some(("region", _)) => true,
+        Some(("parameter", rest)) => rest != case.parameters.continued,
+        Some(("boundary", _)) => {
+            let is_result = |it: &Monitor| it.key() == *name;
+            // A result that is switched off has no monitor.
+            let is_off = Measure::ALL.iter().any(|it| name.ends_with(it.word()))
+                && !name.ends_with("_heat_flux");
+            !is_off && !case.monitors.iter().any(is_result)
         }
         _ => false,
     });
@@ -127,9 +140,12 @@ pub fn write(
         Position::Steady(_, state) => (1, state.step_size, None),
         Position::InTime(Past { points, step_size, began_suddenly, .. }) => {
             let times = points.iter().map(|it| it.0).collect();
-            (VERSION, Some(*step_size), Some(PastHeader { times, began_suddenly: *began_suddenly }))
+            (2, Some(*step_size), Some(PastHeader { times, began_suddenly: *began_suddenly }))
         }
     };
+    let datum = flow.level.case.heat.as_ref().map(|_| flow.level.survey.datum);
+    let is_newer = datum.is_some() || steps.iter().any(|step| step.continued.is_some());
+    let version: u64 = if is_newer { VERSION } else { version };
     let (element, equations) = describe(flow, tree);
     let header = CheckpointHeader {
         element,
@@ -138,6 +154,7 @@ pub fn write(
         step_size,
         equations,
         steps: steps.into(),
+        datum,
         unsteady,
     };
     // The first rank's times are the ones that count.
@@ -201,6 +218,13 @@ pub fn read_from(
             "its run is {then}, and this one is {now}; `--initial` starts from it"
         )));
     }
+    let (label, ours) = (flow.level.case.parameters.label(), &flow.level.case.parameters.continued);
+    if let Some(other) = reader.header.steps.iter().find(|step| step.parameter() != ours) {
+        let then = other.parameter();
+        return Err(refuse(format!(
+            "its parameter is `{then}`, and this run's is `{ours}`; `--initial` starts from it"
+        )));
+    }
     reader.check().map_err(unreadable)?;
     let count = reader.header.solutions;
     let record = |id: u64, record: &mut [f64]| reader.record(id, record).map_err(unreadable);
@@ -211,6 +235,13 @@ pub fn read_from(
     };
     let mut solutions = comm.sync_error(flow.restore(count, record, misplaced))?;
     let header = reader.header;
+    if let Some(field) = flow.level.fields.get(TEMPERATURE) {
+        // The rate in a run in time has no datum.
+        let change = header.datum.unwrap_or(0.0) - field.datum;
+        for x in &mut solutions[..count - usize::from(header.unsteady.is_some())] {
+            x[field.rows.clone()].iter_mut().for_each(|value| *value += change);
+        }
+    }
 
     let past = header.unsteady.as_ref().map(|PastHeader { times, began_suddenly }| Past {
         rate: solutions.pop().unwrap_or_default(),
@@ -220,7 +251,7 @@ pub fn read_from(
         began_suddenly: *began_suddenly,
     });
     let x = solutions.remove(0);
-    let solved = header.steps.iter().map(|step| step.re).collect();
+    let solved = header.steps.iter().map(StepReport::value).collect();
     let state = ContinuationState {
         solved,
         previous: solutions.pop(),
@@ -229,13 +260,14 @@ pub fn read_from(
     };
     let mut diagnostics = header.changes(&equations);
     if let Some((past, last)) = past.as_ref().zip(header.steps.last()) {
-        if last.re != flow.level.case.target() {
-            let [then, now] = [last.re, flow.level.case.target()].map(value::spell);
-            let message =
-                format!("the earlier steps are of another flow: Re was {then}, and is now {now}");
+        if last.value() != flow.level.case.target() {
+            let [then, now] = [last.value(), flow.level.case.target()].map(value::spell);
+            let message = format!(
+                "the earlier steps are of another flow: {label} was {then}, and is now {now}"
+            );
             diagnostics.push(Diagnostic::warning(message));
         }
-        flow.select(Stage::At(last.re), &mut x.clone())?;
+        flow.select(Stage::At(last.value()), &mut x.clone())?;
         flow.stand_at(past.time(), past.rate.clone())?;
     }
     if let Some(last) = header.steps.last().filter(|_| diagnostics.is_empty()) {
@@ -244,14 +276,15 @@ pub fn read_from(
     Ok(Saved { diagnostics, steps: header.steps.into_owned(), x, state, past })
 }
 
-/// A warning for each probe or exact solution that gives other values for the solution `x` of the
+/// A warning for each probe, exact solution or derived quantity that gives other values for the solution `x` of the
 /// `last` step than it gave then. Collective.
 fn redefined(flow: &Flow, last: &StepReport, x: &[f64]) -> Result<Vec<Diagnostic>> {
     let case = &flow.level.case;
-    if case.probes.is_empty() && case.exact_velocity.is_none() && case.exact_pressure.is_none() {
+    if case.probes.is_empty() && case.exact().iter().all(Option::is_none) && case.derived.is_empty()
+    {
         return Ok(Vec::new());
     }
-    flow.select(Stage::At(last.re), &mut x.to_vec())?;
+    flow.select(Stage::At(last.value()), &mut x.to_vec())?;
     let now = flow.quantities(x)?;
     let differs = |name: &str| {
         now.get(name).zip(last.quantities.get(name)).is_some_and(|(&(now, unit), then)| {
@@ -261,8 +294,20 @@ fn redefined(flow: &Flow, last: &StepReport, x: &[f64]) -> Result<Vec<Diagnostic
     let symbols = || flow.level.fields.iter().flat_map(|field| field.symbols);
     let mut probes: Vec<_> = case.probes.iter().map(|probe| &probe.name).collect();
     probes.retain(|name| symbols().any(|symbol| differs(&format!("{name}_{symbol}"))));
-    let errors = [("error_u", "velocity"), ("error_p", "pressure")].into_iter();
-    let errors = errors.filter(|it| differs(it.0)).map(|it| format!("flow_exact_{}", it.1));
+    let errors = flow.level.fields.iter().zip(case.exact());
+    let errors = errors
+        .filter(|it| differs(&format!("error_{}", it.0.symbols[0])))
+        .filter_map(|it| Some(it.1?.name[1..].to_owned()));
+    let known =
+        last.parameters.iter().chain(&last.quantities).map(|(name, &value)| (name.clone(), value));
+    let known = known.chain(last.time.map(|time| ("t".into(), time))).collect();
+    let is_changed = |it: &&Derived| {
+        it.value(&known)
+            .zip(last.quantities.get(&it.name))
+            .is_some_and(|(now, then)| (now - then).abs() > 1e-12 * then.abs())
+    };
+    let errors = errors
+        .chain(case.derived.iter().filter(is_changed).map(|it| format!("quantity_{}", it.name)));
     let warning = |option: String| {
         let message =
             format!("`-{option}` has changed, so the earlier steps report something else");
@@ -291,6 +336,10 @@ impl CheckpointHeader<'_> {
                 mesh(ours)
             ));
         }
+        if theirs.has_temperature != ours.has_temperature {
+            let which = if ours.has_temperature { "only this run" } else { "only it" };
+            differences.push(format!("{which} has a temperature"));
+        }
         if differences.is_empty() && theirs != ours {
             differences.push("its cells have another shape than this mesh's".to_owned());
         }
@@ -302,8 +351,15 @@ impl CheckpointHeader<'_> {
         // A later release may have more options with defaults, which are no change.
         let added = ours.keys().filter(|name| {
             !self.equations.contains_key(*name)
-                && (name.starts_with("boundary_")
-                    || matches!(&name[..], "flow_force" | "flow_density"))
+                && (["boundary_", "region_", "parameter_"].iter().any(|it| name.starts_with(it))
+                    || matches!(
+                        &name[..],
+                        "flow_force"
+                            | "flow_density"
+                            | "flow_drag"
+                            | "flow_axisymmetric"
+                            | "heat_source"
+                    ))
         });
         let change = |name: &String| {
             let [then, now] = [&self.equations, ours].map(|options| {
@@ -401,9 +457,14 @@ impl<F: Read + Seek> Reader<F> {
         Ok(width)
     }
 
-    /// The Reynolds number of the latest solution.
-    pub fn last_re(&self) -> f64 {
-        self.header.steps.last().map_or(0.0, |step| step.re)
+    /// The step of the latest solution.
+    pub fn last_step(&self) -> Option<&StepReport> {
+        self.header.steps.last()
+    }
+
+    /// What has been subtracted from the temperatures.
+    pub fn datum(&self) -> f64 {
+        self.header.datum.unwrap_or(0.0)
     }
 
     /// Fills in the whole record of the cell with this id.

@@ -12,11 +12,14 @@ use rustc_hash::FxHashMap;
 
 use super::checkpoint::Reader;
 use super::names::CHECKPOINT;
+use super::report::StepReport;
 use crate::error::{Error, Result};
 use crate::fem::frames::padded;
 use crate::fem::{Element, Space};
 use crate::flow::Flow;
 use crate::flow::case::pair::Pair;
+use crate::flow::case::parameters::RE;
+use crate::flow::law::point::{PRESSURE, TEMPERATURE};
 use crate::input::Diagnostic;
 use crate::linalg::Dense;
 use crate::mesh::locate::PointSet;
@@ -29,8 +32,8 @@ const REACH: f64 = 0.25;
 const SAME: f64 = 1e-6;
 
 pub struct Initial {
-    /// The Reynolds number that it was solved at.
-    pub re: f64,
+    /// The value that this run's parameter had there, if it had one.
+    pub value: Option<f64>,
     pub x: Vec<f64>,
     pub warning: Option<Diagnostic>,
 }
@@ -70,10 +73,34 @@ pub fn read_from(file: io::Result<impl Read + Seek>, path: &Path, flow: &Flow) -
     let all = points.concat();
     let sampled = Earlier::open(Reader::open(file, comm, &refuse)?, dim).and_then(|mut earlier| {
         let (homes, lost) = earlier.locate(&all, level.mesh())?;
-        Ok((earlier.evaluate(&homes, points[0].len())?, lost, earlier.reader.last_re()))
+        let (mut x, temperature) = earlier.evaluate(&homes, points[0].len())?;
+        if let Some(field) = level.fields.get(TEMPERATURE) {
+            let change = earlier.reader.datum() - field.datum;
+            x.extend(temperature.iter().map(|value| value + change));
+        }
+        let name = &level.case.parameters.continued;
+        let value = |step: &StepReport| {
+            if name == RE { Some(step.re) } else { step.parameters.get(name).copied() }
+        };
+        Ok((
+            x,
+            lost,
+            earlier.reader.last_step().and_then(value),
+            earlier.reader.discretisation().1.has_temperature,
+        ))
     });
-    let (mut x, lost, re) = comm.sync_error(sampled.map_err(refuse))?;
-    into_coefficients(level.pressure(), &mut x[level.velocity_len()..]);
+    let (mut x, lost, value, has_temperature) = comm.sync_error(sampled.map_err(refuse))?;
+    into_coefficients(level.pressure(), &mut x[level.fields[PRESSURE].rows.clone()]);
+    // With no earlier temperature the datum is the guess, but a run in time starts from its own.
+    if !level.case.has_steady_part() {
+        let is_given = level.case.initial_values().any(|it| it.0 == TEMPERATURE);
+        if let Some(field) = level.fields.get(TEMPERATURE).filter(|_| is_given || !has_temperature)
+        {
+            x.truncate(field.rows.start);
+            x.extend(&flow.initial_value()?[field.rows.clone()]);
+        }
+    }
+    x.resize(level.unknowns(), 0.0);
 
     let share = comm.all_sum(lost as f64) / comm.all_sum(all.len() as f64);
     if share == 1.0 {
@@ -86,7 +113,7 @@ pub fn read_from(file: io::Result<impl Read + Seek>, path: &Path, flow: &Flow) -
             path.display()
         ))
     });
-    Ok(Initial { re, x, warning })
+    Ok(Initial { value, x, warning })
 }
 
 /// The solution in a checkpoint.
@@ -187,17 +214,28 @@ impl<F: Read + Seek> Earlier<F> {
         Ok((homes, lost.len()))
     }
 
-    /// The velocity at the first so many `homes`, and then the pressure at the others.
-    fn evaluate(&mut self, homes: &[Home], velocities: usize) -> io::Result<Vec<f64>> {
+    /// The velocity at the first so many `homes`, and then the pressure at the others. Beside those comes
+    /// the temperature at the first, if there is one.
+    fn evaluate(&mut self, homes: &[Home], velocities: usize) -> io::Result<(Vec<f64>, Vec<f64>)> {
         let dim = self.shape().dim();
         let mut order: Vec<usize> = (0..homes.len()).collect();
         sort::by_key(&mut order, |&k| homes[k].id);
         let mut x = vec![0.0; velocities * (dim - 1) + homes.len()];
+        let has_temperature = self.reader.discretisation().1.has_temperature;
+        let mut temperature = vec![0.0; if has_temperature { velocities } else { 0 }];
         for in_cell in order.chunk_by(|&a, &b| homes[a].id == homes[b].id) {
             self.reader.record(homes[in_cell[0]].id, &mut self.record)?;
             let (u, p) =
                 self.record[self.shape().corners() * dim..].split_at(self.velocity.len() * dim);
             for &k in in_cell {
+                if let Some(sum) = temperature.get_mut(k) {
+                    let terms = self
+                        .velocity
+                        .values(homes[k].place)
+                        .into_iter()
+                        .zip(&p[self.pressure.len()..]);
+                    *sum = terms.map(|(weight, value)| weight * value).sum();
+                }
                 let (element, nodes, out) = match k.checked_sub(velocities) {
                     None => (&self.velocity, u, &mut x[k * dim..][..dim]),
                     Some(k) => (&self.pressure, p, &mut x[velocities * dim + k..][..1]),
@@ -211,8 +249,8 @@ impl<F: Read + Seek> Earlier<F> {
                 }
             }
         }
-        match x.iter().all(|x| x.is_finite()) {
-            true => Ok(x),
+        match x.iter().chain(&temperature).all(|x| x.is_finite()) {
+            true => Ok((x, temperature)),
             false => {
                 Err(io::Error::other("it is damaged: it has a flat cell, or values that overflow"))
             }

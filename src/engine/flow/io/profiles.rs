@@ -5,11 +5,14 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 
 use crate::flow::Flow;
+use crate::flow::case::monitor::Measure;
+use crate::flow::law::point::TEMPERATURE;
 use crate::flow::level::State;
-use crate::flow::post::shear::{self, Wall};
-use crate::mesh::norm;
+use crate::flow::post::shear::Wall;
+use crate::mesh::{Point, norm};
 
-/// The first line of the file of a line in 2D and in 3D, and then of a wall.
+/// How the file of a line begins in 2D and in 3D, and then that of a wall. The last column of a line may be
+/// the temperature, and that of a wall is the pressure.
 const HEADINGS: [&str; 4] = [
     "distance,x,y,u,v,p",
     "distance,x,y,z,u,v,w,p",
@@ -20,7 +23,9 @@ const HEADINGS: [&str; 4] = [
 pub struct Profile {
     pub name: String,
     pub is_wall: bool,
-    heading: &'static str,
+    heading: String,
+    /// On a wall in 3D, the corners of each facet and the size of its stress.
+    pub triangles: Vec<([Point; 3], f64)>,
     /// On a line, the columns of each field.
     pub symbols: Vec<&'static [&'static str]>,
     /// A value that is missing is NaN.
@@ -34,19 +39,29 @@ impl Profile {
         let mut profiles = Vec::new();
         for (line, located) in level.case.lines.iter().zip(&flow.probes.lines) {
             let values = located.read(level, state);
-            let symbols: Vec<_> = level.fields.iter().map(|field| field.symbols).collect();
+            let symbols = level.case.symbols();
             let rows = line.points().zip(values.chunks(symbols.concat().len()));
             let rows =
                 rows.map(|((x, distance), values)| [&[distance], &x[..dim], values].concat());
-            let (name, heading) = (line.name.clone(), HEADINGS[dim - 2]);
-            profiles.push(Self { name, is_wall: false, heading, symbols, rows: rows.collect() });
+            let heading =
+                [&HEADINGS[dim - 2..][..1], &symbols[TEMPERATURE..].concat()].concat().join(",");
+            let (name, triangles) = (line.name.clone(), Vec::new());
+            profiles.push(Self {
+                name,
+                is_wall: false,
+                heading,
+                triangles,
+                symbols,
+                rows: rows.collect(),
+            });
         }
-        profiles
-            .extend(shear::walls(level, state).into_iter().map(|wall| Self::of_wall(wall, dim)));
+        for (monitor, marks) in level.boundaries.monitored(&level.case, &[Measure::Shear]) {
+            profiles.push(Self::of_wall(monitor.name.clone(), Wall::new(level, state, marks), dim));
+        }
         profiles
     }
 
-    fn of_wall(Wall { name, parts }: Wall, dim: usize) -> Self {
+    fn of_wall(name: String, Wall { parts }: Wall, dim: usize) -> Self {
         let mut rows = Vec::new();
         for (facets, part) in parts.iter().zip(1..) {
             let mut passed = 0.0;
@@ -58,14 +73,28 @@ impl Profile {
                         x,
                         &[facet.signed()],
                         stress,
+                        &[facet.pressure],
                     ]
                     .concat(),
-                    _ => [x, &[facet.area, norm(facet.stress)], stress].concat(),
+                    _ => [x, &[facet.area, norm(facet.stress)], stress, &[facet.pressure]].concat(),
                 });
                 passed += facet.area;
             }
         }
-        Self { name, is_wall: true, symbols: Vec::new(), heading: HEADINGS[dim], rows }
+        let triangles = parts
+            .iter()
+            .flatten()
+            .filter(|_| dim == 3)
+            .map(|it| (it.ends, norm(it.stress)))
+            .collect();
+        Self {
+            name,
+            is_wall: true,
+            symbols: Vec::new(),
+            heading: format!("{},p", HEADINGS[dim]),
+            triangles,
+            rows,
+        }
     }
 
     /// The values in the column with this name. There are none if there is no such column.
@@ -89,6 +118,11 @@ impl Profile {
     pub fn is_in(path: &Path) -> bool {
         let first =
             File::open(path).ok().and_then(|file| BufReader::new(file.take(100)).lines().next());
-        first.is_some_and(|line| line.is_ok_and(|line| HEADINGS.contains(&&line[..])))
+        first.is_some_and(|line| {
+            line.is_ok_and(|line| {
+                let stem = [",temperature", ",p"].iter().find_map(|last| line.strip_suffix(last));
+                [&line[..]].into_iter().chain(stem).any(|it| HEADINGS.contains(&it))
+            })
+        })
     }
 }

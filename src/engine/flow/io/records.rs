@@ -1,7 +1,7 @@
 //! Solutions as one record for each cell, in the order of the cells' global ids.
 //!
-//! A record holds the coordinates of the cell's corners, and then for each solution the velocity
-//! and the pressure at the cell's nodes. Checkpoints are made of these, so the layout is fixed.
+//! A record holds the coordinates of the cell's corners, and then for each solution the velocity,
+//! the pressure and any temperature at the cell's nodes. Checkpoints are made of these, so the layout is fixed.
 
 use std::io;
 
@@ -22,13 +22,18 @@ pub struct RecordLayout {
     pub corners: usize,
     pub velocity_nodes: usize,
     pub pressure_nodes: usize,
+    /// Whether a temperature follows, on the nodes of the velocity.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not", rename = "temperature")]
+    pub has_temperature: bool,
 }
 
 impl RecordLayout {
     /// The numbers in a record of so many solutions.
     pub fn width(&self, solutions: usize) -> usize {
         self.corners * self.dimension
-            + solutions * (self.velocity_nodes * self.dimension + self.pressure_nodes)
+            + solutions
+                * (self.velocity_nodes * (self.dimension + usize::from(self.has_temperature))
+                    + self.pressure_nodes)
     }
 }
 
@@ -43,6 +48,7 @@ impl Flow {
             corners: mesh.shape.corners(),
             velocity_nodes: level.velocity().element.len(),
             pressure_nodes: level.pressure().element.len(),
+            has_temperature: level.case.heat.is_some(),
         }
     }
 
@@ -61,7 +67,7 @@ impl Flow {
     }
 
     /// Visits the id and the bytes of the record of each owned cell, by rising id. The `fields` are
-    /// the velocity and the pressure of each solution in turn.
+    /// those of each solution in turn.
     pub fn records(
         &self,
         fields: &[Function],

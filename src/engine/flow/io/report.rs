@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::periodic::Periodic;
 use super::signal::Signal;
 use crate::error::{Reason, Result};
+use crate::flow::case::parameters::{RE, label};
 use crate::flow::case::scales::units::Unit;
 use crate::flow::{Flow, Scales};
 use crate::options::parse::value;
@@ -21,7 +22,7 @@ use crate::solver::ts::run::TimeStep;
 #[derive(Serialize, Deserialize)]
 pub struct Steps {
     pub steps: Vec<StepReport>,
-    /// The Reynolds numbers at which the branch has turned back, if it was followed by arclength.
+    /// The values at which the branch has turned back, if it was followed by arclength.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub folds: Option<Vec<f64>>,
     /// Those of all steps in turn, if they were looked for.
@@ -39,7 +40,7 @@ impl Steps {
             let periodic = Some(periodic(&steps));
             return Self { steps, folds: None, bifurcations: None, periodic };
         };
-        let folds = steps.iter().filter(|step| step.is_fold).map(|step| step.re);
+        let folds = steps.iter().filter(|step| step.is_fold).map(StepReport::value);
         let analyses = || steps.iter().filter_map(|step| step.stability.as_ref());
         let bifurcations = analyses().flat_map(|it| it.bifurcations.clone());
         let were_sought = continuation.stability.as_ref().is_some_and(|it| it.locates);
@@ -69,6 +70,12 @@ pub fn periodic(steps: &[StepReport]) -> IndexMap<String, Periodic> {
 pub struct StepReport {
     #[serde(serialize_with = "whole_if_possible")]
     pub re: f64,
+    /// All parameters, with `re`. A checkpoint may lack them if it has no other.
+    #[serde(default)]
+    pub parameters: IndexMap<String, f64>,
+    /// The one that is continued, unless that is `re`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub continued: Option<String>,
     /// In an unsteady flow, the time at the end of the step.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time: Option<f64>,
@@ -87,7 +94,7 @@ pub struct StepReport {
     /// The scales to which the residuals refer.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub scales: Option<Scales>,
-    /// The Reynolds numbers that were tried in vain since the last step.
+    /// The values that were tried in vain since the last step.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rejected: Vec<f64>,
     /// The runs on coarser meshes that gave the guess.
@@ -157,8 +164,12 @@ fn whole_if_possible<S: serde::Serializer>(
 impl StepReport {
     /// The report of a step that has just reached the solution `x`. Collective.
     pub fn new(step: &Step, flow: &Flow, x: &[f64]) -> Result<Self> {
+        Self::at(None, step, flow, x)
+    }
+
+    fn at(time: Option<f64>, step: &Step, flow: &Flow, x: &[f64]) -> Result<Self> {
         let Step {
-            parameter: re,
+            parameter,
             reason,
             history,
             seconds,
@@ -174,17 +185,35 @@ impl StepReport {
             quantities.insert("growth_rate".into(), (leading.re, Unit::RATE));
             quantities.insert("angular_frequency".into(), (leading.im.abs(), Unit::RATE));
         }
+        let mut units: Vec<_> =
+            quantities.values().map(|&(_, unit)| flow.scales().reported(unit)).collect();
+        let mut quantities: IndexMap<_, _> =
+            quantities.into_iter().map(|(name, (value, _))| (name, value)).collect();
+        let (case, parameters) = (&flow.level.case, flow.level.case.parameters.at(parameter));
+        for derived in &case.derived {
+            let known = parameters
+                .clone()
+                .into_iter()
+                .chain(quantities.clone())
+                .chain(time.map(|it| ("t".into(), it)));
+            quantities
+                .extend(derived.value(&known.collect()).map(|value| (derived.name.clone(), value)));
+        }
+        // A derived quantity says nothing of whether two runs agree that its terms do not.
+        units.resize(quantities.len(), f64::INFINITY);
         Ok(Self {
-            re,
-            time: None,
+            re: parameters[RE],
+            parameters,
+            continued: Some(case.parameters.continued.clone()).filter(|name| name != RE),
+            time,
             rejections: 0,
             converged: true,
             reason,
             krylov: history.krylov,
             residuals: history.residuals,
             seconds,
-            units: quantities.values().map(|&(_, unit)| flow.scales().reported(unit)).collect(),
-            quantities: quantities.into_iter().map(|(name, (value, _))| (name, value)).collect(),
+            units,
+            quantities,
             scales: Some(flow.scales()),
             rejected,
             coarse_runs,
@@ -199,16 +228,16 @@ impl StepReport {
     /// The report of a step that has reached `x` at a `time`. It keeps no more than a row of a table, since
     /// there may be very many. Collective.
     pub fn in_time(
-        (re, time): (f64, f64),
+        (parameter, time): (f64, f64),
         step: &TimeStep,
         flow: &Flow,
         x: &[f64],
     ) -> Result<Self> {
         let mut history = History::default();
         history.krylov = step.history.krylov.clone();
-        let solved = Step::new(re, (step.reason, history), Instant::now(), Vec::new());
+        let solved = Step::new(parameter, (step.reason, history), Instant::now(), Vec::new());
         let mut report =
-            Self { time: Some(time), rejections: step.rejections, ..Self::new(&solved, flow, x)? };
+            Self { rejections: step.rejections, ..Self::at(Some(time), &solved, flow, x)? };
         report.seconds = step.seconds;
         report.scales.take_if(|_| !step.is_output);
         if !step.is_output {
@@ -217,10 +246,29 @@ impl StepReport {
         Ok(report)
     }
 
-    /// Its time, or else its Reynolds number, in words.
+    /// The name of the parameter that is continued.
+    pub fn parameter(&self) -> &str {
+        self.continued.as_deref().unwrap_or(RE)
+    }
+
+    /// That parameter's value.
+    pub fn value(&self) -> f64 {
+        self.parameters.get(self.parameter()).copied().unwrap_or(self.re)
+    }
+
+    /// What headings call that parameter.
+    pub fn label(&self) -> &str {
+        label(self.parameter())
+    }
+
+    /// The parameter and its value, in words.
+    pub fn setting(&self) -> String {
+        format!("{} {}", self.label(), value::rounded(self.value(), 7))
+    }
+
+    /// Its time, or else that setting.
     pub fn place(&self) -> String {
-        let (name, number) = self.time.map_or(("Re", self.re), |time| ("time", time));
-        format!("{name} {}", value::rounded(number, 7))
+        self.time.map_or_else(|| self.setting(), |time| format!("time {}", value::rounded(time, 7)))
     }
 
     pub fn total_krylov(&self) -> usize {

@@ -9,6 +9,7 @@ use flate2::Compression;
 use flate2::write::ZlibEncoder;
 use num_complex::Complex64;
 
+use super::report::StepReport;
 use crate::flow::post::derived::PointField;
 use crate::flow::post::modes::{Mode, Modes};
 use crate::flow::post::piece::{Piece, Pressure};
@@ -33,8 +34,12 @@ fn sections<'a>(piece: &'a Piece, derived: &'a [PointField], modes: &'a Modes) -
     };
     let points = ("Points", "", vec![named("Points", 3, piece.points.as_flattened())]);
     let mut fields = vec![named("velocity", 3, piece.velocity.as_flattened())];
+    fields.extend(piece.temperature.iter().map(|values| named("temperature", 1, values)));
     fields.extend(derived.iter().map(|field| named(field.name, field.components, &field.values)));
     fields.extend(of_modes(modes, "velocity", 3, |mode| mode.velocity.as_flattened()));
+    if piece.temperature.is_some() {
+        fields.extend(of_modes(modes, "temperature", 1, |mode| &mode.temperature));
+    }
     let mut pressures = of_modes(modes, "pressure", 1, |mode| &mode.pressure);
     match &piece.pressure {
         Pressure::AtPoints(p) => {
@@ -79,15 +84,15 @@ pub fn piece(
     piece: &Piece,
     derived: &[PointField],
     modes: &Modes,
-    (re, time): (f64, Option<f64>),
+    step: &StepReport,
 ) -> io::Result<()> {
     let points = piece.points.len();
     let cells = piece.cells.len() / piece.cell_len;
     document(file, "UnstructuredGrid", |file| {
         writeln!(file, "<FieldData>")?;
-        array(file, r#"type="Float64" Name="re" NumberOfTuples="1""#, &[re])?;
-        if let Some(time) = time {
-            array(file, r#"type="Float64" Name="time" NumberOfTuples="1""#, &[time])?;
+        let parameters = step.parameters.iter().map(|(name, &number)| (&name[..], number));
+        for (name, number) in parameters.chain(step.time.map(|time| ("time", time))) {
+            array(file, &format!(r#"{} NumberOfTuples="1""#, attributes(name, 1)), &[number])?;
         }
         for (number, Mode { value, .. }) in (1..).zip(&modes.right) {
             let name = attributes(&format!("mode_{number}_eigenvalue"), 1);
@@ -131,7 +136,7 @@ pub fn whole(
     })
 }
 
-/// Lists files by time or Reynolds number. Viewers sort them by it, so unless it rises they are counted.
+/// Lists files by time or by the parameter. Viewers sort them by it, so unless it rises they are counted.
 pub fn series(file: &mut dyn Write, steps: &[(f64, String)]) -> io::Result<()> {
     let rises = steps.is_sorted_by(|a, b| a.0 < b.0);
     document(file, "Collection", |file| {

@@ -1,6 +1,8 @@
 //! The physics: what multiplies a test function at one point. Nothing here knows of cells or bases.
 
+pub(crate) mod coefficient;
+pub(crate) mod heat;
 pub(crate) mod momentum;
-pub mod number;
+pub(crate) mod number;
 pub mod point;
-pub mod term;
+pub(crate) mod transport;

@@ -1,23 +1,23 @@
 //! The momentum equation at one point.
 //!
-//! With the strong residual L = du/dt + u.grad u - f - div(2 nu eps(u)) + grad p, the weak form is
+//! With the strong residual L = du/dt + u.grad u + K u - f - div(2 nu eps(u)) + grad p, the weak form is
 //!
 //! ```text
-//! (du/dt + u.grad u - f, v) + (2 nu eps(u) - p I, grad v) + (delta L, u.grad v),
-//! delta = supg (4 |u|^2 / h^2 + 144 nu^2 / k^4)^(-1/2).
+//! (du/dt + u.grad u + K u - f, v) + (2 nu eps(u) - p I, grad v) + (delta L, u.grad v).
 //! ```
 //!
-//! A case's further [terms](super::term) stand beside -f. For some pairs the pressure in L is not
-//! p, but the one that the projection of SUPG fits.
+//! About an axis, grad v has one more entry: the hoop strain v_r / r. For some pairs the pressure in L
+//! is not p, but the one that the projection of SUPG fits.
 
+use super::coefficient::Role;
 use super::number::Number;
-use super::point::{PRESSURE, Point, VELOCITY};
-use super::term::{AnyTerm, Evaluates};
+use super::point::{PRESSURE, Point, RADIAL, VELOCITY};
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
-/// The coefficients of the equation in `D` dimensions.
+/// The equation in `D` dimensions.
 #[derive(Clone, Copy)]
-pub(crate) struct Momentum<'a, const D: usize> {
+pub(crate) struct Momentum<const D: usize> {
+    /// The viscosity, unless it has a table.
     pub nu: f64,
     /// One in the stress form, and zero in the Laplacian form, which lacks the transposed gradient.
     pub transposed: f64,
@@ -25,81 +25,97 @@ pub(crate) struct Momentum<'a, const D: usize> {
     pub has_inertia: bool,
     /// Zero if there is no stabilisation.
     pub supg: f64,
-    pub terms: &'a [Box<dyn AnyTerm>],
 }
 
-impl<const D: usize> Momentum<'_, D> {
+impl<const D: usize> Momentum<D> {
     /// For each component of v in turn: what multiplies its value, and its derivative along each axis.
-    pub fn weak<S: Evaluates>(&self, at: &Point<S>, out: &mut [S]) {
+    pub fn weak<S: Number>(&self, at: &Point<S>, out: &mut [S]) {
         vectorised!(Lanes => {
             let at = &Point { dim: D, ..*at };
-            let delta = if self.supg > 0.0 { self.delta(at) } else { S::ZERO };
+            let (nu, pressure, sources) = (self.viscosity(at), at.value(PRESSURE, 0), self.sources(at));
+            let (mut delta, mut strong) = (S::ZERO, [S::ZERO; D]);
+            if self.supg > 0.0 {
+                (delta, strong) = (at.delta(nu) * self.supg, self.strong_with(sources, nu, at));
+            }
             for (a, out) in out.chunks_exact_mut(1 + D).enumerate() {
-                let source = self.source(at, a);
-                let upwind = delta * self.strong_with(source, at, a);
-                out[0] = source;
+                out[0] = sources[a];
                 for b in 0..D {
-                    out[1 + b] = self.stress(at, a, b) + upwind * wind(at, b);
+                    out[1 + b] = nu * self.strain(at, a, b) + delta * strong[a] * at.wind(b);
+                }
+                out[1 + a] = out[1 + a] - pressure;
+                if let (RADIAL, Some(inverse_radius)) = (a, at.inverse_radius()) {
+                    out[0] = out[0] + (nu * self.hoop_strain(at) - pressure) * inverse_radius;
                 }
             }
         })
     }
 
     /// The components of L.
-    pub fn strong<S: Evaluates>(&self, at: &Point<S>, out: &mut [S]) {
+    pub fn strong<S: Number>(&self, at: &Point<S>, out: &mut [S]) {
         vectorised!(Lanes => {
             let at = &Point { dim: D, ..*at };
-            for (a, out) in out.iter_mut().enumerate() {
-                *out = self.strong_with(self.source(at, a), at, a);
-            }
+            out.copy_from_slice(&self.strong_with(self.sources(at), self.viscosity(at), at));
         })
     }
 
     #[inline(always)]
-    fn strong_with<S: Number>(&self, source: S, at: &Point<S>, a: usize) -> S {
-        source - at.diffusion(VELOCITY, a) * self.nu + at.gradient(PRESSURE, 0, a)
+    pub fn delta<S: Number>(&self, at: &Point<S>) -> S {
+        let at = &Point { dim: D, ..*at };
+        at.delta(self.viscosity(at)) * self.supg
     }
 
-    /// du/dt + u.grad u - f, and the further terms.
     #[inline(always)]
-    fn source<S: Evaluates>(&self, at: &Point<S>, a: usize) -> S {
-        let mut sum = S::ZERO;
-        if let Some(&force) = at.given.force.get(a) {
-            sum = S::from(-force);
-        }
-        if self.has_inertia {
-            sum = sum + at.rate(VELOCITY, a);
-            for b in 0..D {
-                sum = sum + wind(at, b) * at.gradient(VELOCITY, a, b);
+    fn viscosity<S: Number>(&self, at: &Point<S>) -> S {
+        at.coefficient(Role::Viscosity).unwrap_or(Lanes::splat(self.nu).into())
+    }
+
+    /// du/dt + u.grad u + K u - f
+    #[inline(always)]
+    fn sources<S: Number>(&self, at: &Point<S>) -> [S; D] {
+        let (mut sums, drag) = ([S::ZERO; D], at.coefficient(Role::Drag));
+        for (a, sum) in sums.iter_mut().enumerate() {
+            if self.has_inertia {
+                *sum = at.material_derivative(VELOCITY, a);
+            }
+            if let Some(drag) = drag {
+                *sum = *sum + drag * at.value(VELOCITY, a);
+            }
+            if let Some(force) = at.coefficient(Role::Force(a)) {
+                *sum = *sum - force;
             }
         }
-        for term in self.terms {
-            sum = sum + S::source(&**term, *at, a);
+        sums
+    }
+
+    /// L, from its `sources`.
+    #[inline(always)]
+    fn strong_with<S: Number>(&self, mut sums: [S; D], nu: S, at: &Point<S>) -> [S; D] {
+        for (a, sum) in sums.iter_mut().enumerate() {
+            *sum = *sum - nu * at.diffusion(VELOCITY, a) + at.gradient(PRESSURE, 0, a);
+            if let Some(inverse_radius) = at.inverse_radius() {
+                let hoop = if a == RADIAL { self.hoop_strain(at) } else { S::ZERO };
+                *sum = *sum - nu * (self.strain(at, a, RADIAL) - hoop) * inverse_radius;
+            }
         }
-        sum
-    }
-
-    /// 2 nu eps(u) - p I
-    #[inline(always)]
-    fn stress<S: Number>(&self, at: &Point<S>, a: usize, b: usize) -> S {
-        let strain = at.gradient(VELOCITY, a, b) + at.gradient(VELOCITY, b, a) * self.transposed;
-        if a == b { strain * self.nu - at.value(PRESSURE, 0) } else { strain * self.nu }
-    }
-
-    #[inline(always)]
-    pub fn delta<S: Number>(&self, at: &Point<S>) -> S {
-        let diffusive = *at.given.inverse_k2 * (12.0 * self.nu);
-        let mut speed2 = S::ZERO;
         for b in 0..D {
-            speed2 = speed2 + wind(at, b) * wind(at, b);
+            if let Some(slope) = at.slope(Role::Viscosity, b) {
+                for (a, sum) in sums.iter_mut().enumerate() {
+                    *sum = *sum - slope * self.strain(at, a, b);
+                }
+            }
         }
-        let advective = speed2 * S::from(*at.given.inverse_h2 * Lanes::splat(4.0));
-        (advective + S::from(diffusive * diffusive)).inverse_root() * self.supg
+        sums
     }
-}
 
-/// The advecting velocity.
-#[inline(always)]
-fn wind<S: Number>(at: &Point<S>, b: usize) -> S {
-    at.coefficient(at.value(VELOCITY, b))
+    /// An entry of 2 eps(u), or in the Laplacian form of grad u.
+    #[inline(always)]
+    fn strain<S: Number>(&self, at: &Point<S>, a: usize, b: usize) -> S {
+        at.gradient(VELOCITY, a, b) + at.gradient(VELOCITY, b, a) * self.transposed
+    }
+
+    /// The entry that it has about the axis.
+    #[inline(always)]
+    fn hoop_strain<S: Number>(&self, at: &Point<S>) -> S {
+        at.hoop() * (1.0 + self.transposed)
+    }
 }

@@ -15,14 +15,23 @@ pub trait Number:
     + Mul<f64, Output = Self>
 {
     const ZERO: Self;
+    /// Whether it carries a derivative.
+    const HAS_SLOPE: bool;
     /// The same value, which no longer varies with the unknowns.
     fn frozen(self) -> Self;
     /// One over the square root.
     fn inverse_root(self) -> Self;
+
+    /// Zero, which varies with the unknowns as this does.
+    #[inline(always)]
+    fn change(self) -> Self {
+        self - self.frozen()
+    }
 }
 
 impl Number for Lanes {
     const ZERO: Self = Lanes::ZERO;
+    const HAS_SLOPE: bool = false;
 
     #[inline(always)]
     fn frozen(self) -> Self {
@@ -43,6 +52,7 @@ pub struct Dual {
 
 impl Number for Dual {
     const ZERO: Self = Self { value: Lanes::ZERO, slope: Lanes::ZERO };
+    const HAS_SLOPE: bool = true;
 
     #[inline(always)]
     fn frozen(self) -> Self {

@@ -1,5 +1,6 @@
 //! A flow on one mesh of the hierarchy: its fields, and the state at which its forms are taken.
 
+mod coefficients;
 pub(crate) mod field;
 pub(crate) mod isolated;
 pub(crate) mod spaces;

@@ -12,18 +12,15 @@ use crate::error::{Error, Result};
 use crate::fem::dirichlet::DirichletDofs;
 use crate::fem::facets::FacetQuadrature;
 use crate::fem::tabulation::Tabulation;
-use crate::fem::{Batch, Schedule, ShapeValues, Space, transfer};
+use crate::fem::{Schedule, ShapeValues, Space, transfer};
 use crate::flow::Case;
 use crate::flow::case::boundaries::Boundaries;
 use crate::flow::case::scales::survey::Survey;
 use crate::flow::case::scales::units::Unit;
-use crate::flow::case::values::spell_point;
-use crate::flow::law::point::{PRESSURE, VELOCITY};
-use crate::linalg::simd::Lanes;
+use crate::flow::law::point::{PRESSURE, TEMPERATURE, VELOCITY};
 use crate::mesh::{Mesh, Point};
-use crate::options::parse::expression::Variables;
+use crate::options::parse::expression::{Variable, Variables};
 use crate::options::parse::value;
-use crate::parallel::threads::for_chunks;
 use crate::solver::snes::equations::Stage;
 
 pub struct Level {
@@ -31,7 +28,6 @@ pub struct Level {
     pub boundaries: Arc<Boundaries>,
     pub survey: Arc<Survey>,
     pub fields: Vec<Field>,
-    pub dirichlet: DirichletDofs,
     pub isolated: Isolated,
     pub tabulation: Tabulation,
     pub schedule: Schedule,
@@ -56,22 +52,20 @@ impl Level {
         survey: &Arc<Survey>,
         mesh: &Arc<Mesh>,
     ) -> Self {
-        let fields = Field::all(case, mesh);
+        let fields = Field::all(case, boundaries, survey.datum, mesh);
         let spaces: Vec<&Space> = fields.iter().map(|field| &field.space).collect();
         let (velocity, pressure) = (spaces[VELOCITY], spaces[PRESSURE]);
-        let dirichlet = boundaries.dirichlet_dofs(&case.conditions, velocity);
         let tabulation = Tabulation::new(&spaces, case.pair.degree());
         // A stabilised pair has a pressure block, which ties every pressure to its neighbours.
         let isolated = if case.pair.is_stabilised() {
             Isolated::default()
         } else {
-            Isolated::find(velocity, pressure, &dirichlet, &tabulation)
+            Isolated::find(velocity, pressure, &fields[VELOCITY].dirichlet, &tabulation)
         };
         Self {
             case: case.clone(),
             boundaries: boundaries.clone(),
             survey: survey.clone(),
-            dirichlet,
             isolated,
             tabulation,
             schedule: Schedule::new(mesh),
@@ -120,7 +114,19 @@ impl Level {
 
     /// Whether some component of a field at a local node has no Dirichlet condition.
     pub fn is_free(&self, field: usize, node: u32) -> bool {
-        field != VELOCITY || self.dirichlet.is_free(node)
+        self.fields[field].dirichlet.is_free(node)
+    }
+
+    /// The Dirichlet degrees of freedom of the velocity.
+    pub fn dirichlet(&self) -> &DirichletDofs {
+        &self.fields[VELOCITY].dirichlet
+    }
+
+    /// The owned unknowns of all fields that are fixed, by their places in a vector.
+    pub fn fixed(&self) -> impl Iterator<Item = usize> {
+        self.fields
+            .iter()
+            .flat_map(|field| field.dirichlet.unknowns().map(|i| field.rows.start + i))
     }
 
     /// The owned velocity unknowns, which come first in a vector.
@@ -128,29 +134,40 @@ impl Level {
         self.fields[VELOCITY].rows.end
     }
 
-    /// Writes the Dirichlet values into the Cartesian velocity `u`. Those of a flow rate are left at
+    /// Writes the Dirichlet values into `x`, whose velocity is Cartesian. Those of a flow rate are left at
     /// zero. Collective.
-    pub fn impose_dirichlet_values(&self, variables: Variables, u: &mut [f64]) -> Result<()> {
-        let value = |condition: usize, component, point| {
-            self.case.conditions[condition].value(component, &Variables { point, ..variables })
+    pub fn impose_dirichlet_values(&self, at: Variables, x: &mut [f64]) -> Result<()> {
+        let velocity = |condition: usize, component, point| {
+            self.case.conditions[condition].value(component, &Variables { point, ..at })
         };
-        self.dirichlet.impose(self.velocity(), value, u)
+        self.dirichlet().impose(self.velocity(), velocity, x)?;
+        let Some((heat, field)) = self.case.heat.as_ref().zip(self.fields.get(TEMPERATURE)) else {
+            return Ok(());
+        };
+        let temperature = |condition: usize, _, point| {
+            Ok(heat.conditions[condition].formula.value(
+                &self.case,
+                0,
+                &Variables { point, ..at },
+            )? - field.datum)
+        };
+        field.dirichlet.impose(&field.space, temperature, &mut x[field.rows.clone()])
     }
 
     /// Expresses the velocity at the start of `x` in the frames of the slip walls.
     pub fn enter_frames(&self, x: &mut [f64]) {
-        self.dirichlet.frames.enter(&mut x[..self.velocity_len()]);
+        self.dirichlet().frames.enter(&mut x[..self.velocity_len()]);
     }
 
     /// The inverse of [`Self::enter_frames`].
     pub fn leave_frames(&self, x: &mut [f64]) {
-        self.dirichlet.frames.leave(&mut x[..self.velocity_len()]);
+        self.dirichlet().frames.leave(&mut x[..self.velocity_len()]);
     }
 
     /// A vector that is in those frames, with a Cartesian velocity.
     pub fn cartesian<'a>(&self, x: &'a [f64]) -> Cow<'a, [f64]> {
         let mut x = Cow::from(x);
-        if self.dirichlet.frames.any {
+        if self.dirichlet().frames.any {
             self.leave_frames(x.to_mut());
         }
         x
@@ -187,10 +204,10 @@ impl Level {
             let above = level.state()?;
             if above.version != self.state.read().version {
                 self.set_parameters(above.parameters)?;
-                self.move_force(above.time)?;
+                self.move_to_time(above.time)?;
                 let [x, rate] = [&above.values, &above.rates].map(|it| injection.of(self, it));
                 let rate = (!above.rates.is_empty()).then_some(&rate[..]);
-                self.linearise(Instant { time: above.time, x: &x, rate }, above.shift);
+                self.linearise(Instant { time: above.time, x: &x, rate }, above.shift)?;
                 self.state.write().version = above.version;
             }
         }
@@ -200,31 +217,38 @@ impl Level {
     /// The parameters of one stage of the continuation.
     pub fn parameters(&self, stage: Stage) -> Result<Parameters> {
         let case = &*self.case;
-        let (re, weight, gamma, name) = match stage {
-            Stage::Start(_) => (1.0, 0.0, &case.stokes_gamma, "the gamma of the Stokes start"),
-            Stage::At(re) => (re, 1.0, &case.gamma, "`-flow_gamma`"),
+        let (value, weight, gamma, name) = match stage {
+            Stage::Start(_) => {
+                (case.start(), 0.0, &case.stokes_gamma, "the gamma of the Stokes start")
+            }
+            Stage::At(value) => (value, 1.0, &case.gamma, "`-flow_gamma`"),
             Stage::Weighted { parameter, weight } => {
                 (parameter, weight, &case.gamma, "`-flow_gamma`")
             }
         };
         let (inertia, weight) = if weight > 0.0 { (true, weight) } else { (false, 1.0) };
-        let scales = self.survey.scales(case, &self.boundaries, re, weight);
-        let nu = case.variables(re).nu / weight;
-        let parameters = Parameters { re, weight, nu, gamma: 0.0, raised: 0, inertia, scales };
+        let (scales, nu) = self.survey.scales(case, &self.boundaries, value, weight);
+        let is_start = matches!(stage, Stage::Start(_));
+        let parameters =
+            Parameters { value, weight, nu, gamma: 0.0, is_start, raised: 0, inertia, scales };
         let gamma = gamma.eval(&Variables { nu, ..parameters.at([0.0; 3]) });
         let energy = scales.reported(Unit::STRESS).powi(2) * scales.volume();
-        let units = [scales.momentum(), scales.schur(), scales.volume().powi(2), energy];
-        let re = value::spell(re);
+        let units = [
+            scales.momentum(),
+            scales.schur(),
+            scales.volume().powi(2),
+            energy,
+            scales.of(Unit::HEAT),
+        ];
+        let at = case.parameters.spell(&parameters.at([0.0; 3]));
         if !units.iter().all(|unit| unit.is_normal()) {
             let [length, speed] = [scales.length, scales.speed].map(value::brief);
             Err(Error::input(format!(
-                "at Re {re} the length {length} and the speed {speed} are beyond the range of \
+                "at {at} the length {length} and the speed {speed} are beyond the range of \
                  floating-point numbers; choose other units"
             )))
         } else if !(0.0..f64::INFINITY).contains(&gamma) {
-            Err(Error::input(format!(
-                "{name} must be finite and >= 0, but at Re {re} it is {gamma}"
-            )))
+            Err(Error::input(format!("{name} must be finite and >= 0, but at {at} it is {gamma}")))
         } else {
             Ok(Parameters { gamma, ..parameters })
         }
@@ -232,58 +256,57 @@ impl Level {
 
     /// Collective.
     pub fn set_parameters(&self, parameters: Parameters) -> Result<()> {
-        let mut state = self.state.write();
+        let state = &mut *self.state.write();
         if state.parameters != parameters {
-            state.force =
-                self.mesh().comm().sync_error(self.force(parameters, state.force_time))?;
-            state.parameters = parameters;
+            let old = std::mem::replace(&mut state.parameters, parameters);
+            let changes = (old.value, old.weight) != (parameters.value, parameters.weight);
             state.epoch += 1;
+            let result = self.tabulate(state, |it| changes && !it.follows_the_flow());
+            // After an error no parameters are in force.
+            result.inspect_err(|_| state.parameters = Parameters::default())?;
         }
         Ok(())
     }
 
-    /// Makes the body force that of a `time`. Collective.
-    pub fn move_force(&self, time: f64) -> Result<()> {
+    /// Makes the coefficients those of a `time`. Collective.
+    pub fn move_to_time(&self, time: f64) -> Result<()> {
         let state = &mut *self.state.write();
-        let has_moved = std::mem::replace(&mut state.force_time, time) != time;
-        if has_moved && self.case.force.iter().flatten().any(|it| it.uses("t")) {
-            state.force = self.mesh().comm().sync_error(self.force(state.parameters, time))?;
-        }
-        Ok(())
+        let has_moved = std::mem::replace(&mut state.tabulated_time, time) != time;
+        self.tabulate(state, |it| has_moved && it.uses(Variable::Time) && !it.follows_the_flow())
     }
 
     /// Moves the point of linearisation. Collective.
-    pub fn linearise(&self, at: Instant, shift: f64) {
+    pub fn linearise(&self, at: Instant, shift: f64) -> Result<()> {
         let state = &mut *self.state.write();
-        self.load(at, state);
         state.shift = shift;
         state.version += 1;
+        self.load(at, state)
     }
 
     /// Runs `work` on the state as it would be `at` another point. Collective.
-    pub fn with_point<T>(&self, at: Instant, work: impl FnOnce(&State) -> T) -> T {
+    pub fn with_point<T>(&self, at: Instant, work: impl FnOnce(&State) -> Result<T>) -> Result<T> {
         let (state, [values, rates]) = (&mut *self.state.write(), &mut *self.spare.lock());
-        let mut time = 0.0;
+        let (time, coefficients) = (state.time, state.coefficients.clone());
         let mut swap = |state: &mut State| {
-            std::mem::swap(&mut state.time, &mut time);
             std::mem::swap(&mut state.values, values);
             std::mem::swap(&mut state.rates, rates);
         };
         swap(state);
-        self.load(at, state);
-        let result = work(state);
+        let result = self.load(at, state).and_then(|()| work(state));
         swap(state);
+        (state.time, state.coefficients) = (time, coefficients);
         result
     }
 
     /// Collective.
-    fn load(&self, at: Instant, state: &mut State) {
+    fn load(&self, at: Instant, state: &mut State) -> Result<()> {
         state.time = at.time;
         self.extend(at.x, &mut state.values);
         match at.rate {
             Some(rate) => self.extend(rate, &mut state.rates),
             None => state.rates.clear(),
         }
+        self.follow(state)
     }
 
     /// The values of each field in `x`, with their ghosts. Collective.
@@ -292,35 +315,6 @@ impl Level {
         for (field, values) in self.fields.iter().zip(values) {
             field.space.extend_field(field.components, &x[field.rows.clone()], values);
         }
-    }
-
-    /// The body force at every quadrature point.
-    fn force(&self, parameters: Parameters, time: f64) -> Result<Vec<Lanes>> {
-        let Some(force) = &self.case.force else { return Ok(Vec::new()) };
-        let mesh = self.mesh();
-        let points = &self.tabulation.rule.points;
-        let batches: Vec<Batch> = Batch::all(0, mesh.len()).collect();
-        let place = |at: usize, lane: usize| {
-            let sample = at / force.len();
-            mesh.map(batches[sample / points.len()].cells[lane], points[sample % points.len()])
-        };
-        let mut values = vec![Lanes::ZERO; batches.len() * points.len() * force.len()];
-        for_chunks(&mut values, 256, |first, values| {
-            for (at, value) in (first..).zip(values) {
-                value.0 = std::array::from_fn(|lane| {
-                    force[at % force.len()]
-                        .eval(&Variables { time, ..parameters.at(place(at, lane)) })
-                        / parameters.weight
-                });
-            }
-        });
-        for (at, value) in values.iter().enumerate() {
-            if let Some(lane) = value.0.iter().position(|f| !f.is_finite()) {
-                let point = spell_point(place(at, lane), self.dim());
-                return Err(Error::input(format!("`-flow_force` is {} at {point}", value.0[lane])));
-            }
-        }
-        Ok(values)
     }
 }
 

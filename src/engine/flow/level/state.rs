@@ -1,20 +1,25 @@
 //! The parameters and the fields at which the forms of a level are taken.
 
+use super::coefficients::Tabulated;
 use crate::flow::Scales;
 use crate::flow::law::point::{PRESSURE, VELOCITY};
-use crate::linalg::simd::Lanes;
+use crate::linalg::simd::{LANES, Lanes, Pack};
 use crate::mesh::Point;
 use crate::options::parse::expression::Variables;
 
 /// The numbers that select one member of the family of equations.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Parameters {
-    pub re: f64,
+    /// That of the parameter that is continued.
+    pub value: f64,
     /// A weight on the convection. The equations are divided by it, so that the forms need not know
-    /// it: `nu`, the forces and the pressure are the true ones over this.
+    /// it: the coefficients and the pressure are the true ones over this.
     pub weight: f64,
+    /// Where the viscosity varies, these are typical values.
     pub nu: f64,
     pub gamma: f64,
+    /// Whether gamma is that of the Stokes start.
+    pub is_start: bool,
     /// How often gamma has been quadrupled for a shift.
     pub raised: i32,
     /// Whether there is advection, and with it stabilisation.
@@ -32,16 +37,16 @@ impl Parameters {
     pub fn at(&self, point: Point) -> Variables {
         Variables {
             point,
-            time: 0.0,
-            re: self.re,
+            parameter: self.value,
             nu: self.nu * self.weight,
             scale: [self.scales.length, self.scales.speed],
+            ..Variables::default()
         }
     }
 }
 
 /// Everything that the forms read and that changes. Fields hold ghost values too.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct State {
     pub parameters: Parameters,
     pub time: f64,
@@ -49,10 +54,9 @@ pub struct State {
     pub values: Vec<Vec<f64>>,
     /// Their derivatives in time; none in a steady flow.
     pub rates: Vec<Vec<f64>>,
-    /// The body force by batch, quadrature point and component; empty if there is none.
-    pub force: Vec<Lanes>,
-    /// The time of that force.
-    pub force_time: f64,
+    pub(crate) coefficients: Tabulated,
+    /// The time of those coefficients.
+    pub tabulated_time: f64,
     /// The Jacobian is dF/dx + shift dF/dx'.
     pub shift: f64,
     /// Counts the changes of the parameters.
@@ -65,6 +69,23 @@ impl State {
     /// The values that expressions see at a point.
     pub fn at(&self, point: Point) -> Variables {
         Variables { time: self.time, ..self.parameters.at(point) }
+    }
+
+    /// The mean viscosity in each cell of a batch.
+    pub(crate) fn viscosity(&self, batch: usize) -> Lanes {
+        self.coefficients.means.get(batch).map_or(Lanes::splat(self.parameters.nu), |it| it.nu)
+    }
+
+    /// The same in one cell.
+    pub(crate) fn viscosity_in(&self, cell: usize) -> f64 {
+        self.viscosity(cell / LANES).0[cell % LANES]
+    }
+
+    /// The weight of the discrete grad-div term in each cell of a batch.
+    pub(crate) fn gamma(&self, batch: usize) -> Lanes {
+        let (typical, given) = (self.parameters.gamma, self.parameters.given_gamma());
+        let own = self.coefficients.means.get(batch);
+        own.map_or(Lanes::splat(typical), |it| it.gamma + Lanes::splat(typical - given))
     }
 
     /// The velocity, node by node.

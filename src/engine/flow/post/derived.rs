@@ -1,4 +1,4 @@
-//! The fields that a viewer gets beside the velocity and the pressure.
+//! The fields that a viewer gets beside those that are solved for.
 
 use super::piece::PiecePoints;
 use super::shear;
@@ -34,7 +34,7 @@ pub fn fields(
     if let Some(stream) = stream {
         fields.push(field("stream_function", 0..1, points.sample(&stream.of(level, state)?)));
     }
-    let walls = level.boundaries.monitored(&level.case, Measure::Shear);
+    let walls = level.boundaries.monitored(&level.case, &[Measure::Shear]);
     if !walls.is_empty() {
         let marks: Vec<usize> = walls.iter().flat_map(|wall| wall.1).copied().collect();
         fields.push(field("wall_shear", 0..3, wall_shear(level, state, &marks, &points)));
@@ -68,7 +68,7 @@ fn wall_shear(level: &Level, state: &State, marks: &[usize], points: &PiecePoint
     let mesh = level.mesh();
     let facets = mesh.boundary.iter().filter(|facet| marks.contains(&(facet.mark as usize)));
     points.mean(facets.flat_map(|facet| {
-        let stress = shear::on_facet(level, state, facet).0;
+        let stress = shear::WallFacet::new(level, state, facet).stress;
         let corners = mesh.shape.facets()[facet.side as usize];
         let sites = (0..points.sites.len())
             .filter(|&k| points.sites[k].iter().all(|it| corners.contains(it)));

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::fem::Space;
 use crate::flow::Flow;
-use crate::flow::law::point::PRESSURE;
+use crate::flow::law::point::{PRESSURE, TEMPERATURE};
 use crate::flow::level::{Instant, State};
 use crate::linalg::vector;
 
@@ -53,7 +53,7 @@ impl Flow {
 
     /// Runs `work` on the state at the solution `x`. In an enclosed flow its pressure has zero mean.
     /// Collective.
-    pub fn with_solution<T>(&self, x: &[f64], work: impl FnOnce(&State) -> T) -> T {
+    pub fn with_solution<T>(&self, x: &[f64], work: impl FnOnce(&State) -> Result<T>) -> Result<T> {
         let mut x = x.to_vec();
         let mean = self.pressure_level(&x);
         for p in &mut x[self.level.fields[PRESSURE].rows.clone()] {
@@ -69,11 +69,19 @@ impl Flow {
         self.set_time(time)
     }
 
-    /// Adds to `x` the real part of a `mode`, with this `share` of the flow's speed. Collective.
+    /// Adds to `x` the real part of a `mode`, with at most this `share` of the flow's speed and of its range of
+    /// temperatures. Collective.
     pub fn nudge(&self, x: &mut [f64], share: f64, mode: &[f64]) {
         let speeds = mode[..self.level.velocity_len()].chunks(self.level.dim());
         let largest = speeds.map(|u| u.iter().copied().fold(0.0, f64::hypot)).fold(0.0, f64::max);
-        let weight = share * self.scales().speed / self.level.mesh().comm().max(largest);
+        // A mode may be one of the temperature alone.
+        let (comm, scales) = (self.level.mesh().comm(), self.scales());
+        let warmest = self
+            .level
+            .fields
+            .get(TEMPERATURE)
+            .map(|it| vector::largest(comm, &mode[it.rows.clone()]) / scales.of(it.unit));
+        let weight = share / (comm.max(largest) / scales.speed).max(warmest.unwrap_or(0.0));
         vector::axpy(weight, &mode[..x.len()], x);
     }
 

@@ -1,8 +1,5 @@
 //! The volume that crosses the boundary.
 
-use indexmap::IndexMap;
-
-use crate::flow::case::monitor::Measure;
 use crate::flow::forms::surface::flux_by_mark;
 use crate::flow::level::{Level, State};
 use crate::input::Diagnostic;
@@ -12,15 +9,9 @@ const MUCH: f64 = 0.05;
 /// A flux below this share of the flow's scale is the solver's error.
 const NEGLIGIBLE: f64 = 1e-6;
 
-/// The outward fluxes that the case asks for. Collective.
-pub(crate) fn fluxes(level: &Level, state: &State) -> IndexMap<String, f64> {
-    let monitored = level.boundaries.monitored(&level.case, Measure::Flux);
-    if monitored.is_empty() {
-        return IndexMap::new();
-    }
-    let sums = flux_by_mark(level, state, |mark| monitored.iter().any(|it| it.1.contains(&mark)));
-    let net = |marks: &[usize]| marks.iter().map(|&mark| sums[mark][0] - sums[mark][1]).sum();
-    monitored.iter().map(|(name, marks)| (format!("{name}_flux"), net(marks))).collect()
+/// The outward flux through the facets with these `marks`. Collective.
+pub(super) fn through(level: &Level, state: &State, marks: &[usize]) -> f64 {
+    flux_by_mark(level, state, |mark| marks.contains(&mark)).iter().map(|sum| sum[0] - sum[1]).sum()
 }
 
 /// A sentence for each outlet through which much of the flux enters, with advice. An open boundary

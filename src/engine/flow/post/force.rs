@@ -1,4 +1,4 @@
-//! The force of the fluid on a boundary, from the momentum residual.
+//! The force and the torque of the fluid on a boundary, from the momentum residual.
 //!
 //! Tested with the basis function of a boundary node, the cells' part of the momentum equation is
 //! the traction against that function. This converges twice as fast as a surface integral of the
@@ -8,7 +8,6 @@
 //! and what the residual has beyond those is shared by area among the facets that fix the unknown.
 //! On a closed body this is the plain sum of residuals, and the forces on parts add up to the whole.
 
-use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
 use crate::error::Result;
@@ -16,16 +15,19 @@ use crate::fem::frames::{CARTESIAN, padded};
 use crate::fem::{Batch, Space};
 use crate::flow::case::condition::{Condition, Law};
 use crate::flow::case::monitor::Measure;
-use crate::flow::forms::backflow;
 use crate::flow::forms::face::Face;
+use crate::flow::forms::{backflow, twist};
+use crate::flow::law::point::RADIAL;
 use crate::flow::level::{Level, State};
 use crate::linalg::Dense;
-use crate::mesh::{Facet, Point, add_scaled, dot};
+use crate::mesh::{Facet, Point, add_scaled, cross, dot};
+
+pub(super) const MEASURES: [Measure; 2] = [Measure::Force, Measure::Torque];
 
 /// For each batch of cells, whether it adds to the residual at some node of a monitored facet.
 pub(super) fn batches(level: &Level) -> Vec<bool> {
     let (space, mesh) = (level.velocity(), level.mesh());
-    let monitors = level.boundaries.monitored(&level.case, Measure::Force);
+    let monitors = level.boundaries.monitored(&level.case, &MEASURES);
     let nodes = |cell: usize| space.nodes(cell).iter().map(|&node| space.original(node));
     let is_monitored =
         |facet: &&Facet| monitors.iter().any(|it| it.1.contains(&(facet.mark as usize)));
@@ -40,17 +42,13 @@ pub(super) fn batches(level: &Level) -> Vec<bool> {
     Batch::all(0, mesh.len()).map(touches).collect()
 }
 
-/// The components of each force that the case asks for. `residual` is the cells' part of the
-/// momentum residual at `state`. Collective.
-pub(crate) fn forces(
-    level: &Level,
-    state: &State,
-    residual: &[f64],
-) -> Result<IndexMap<String, f64>> {
+/// The force on the facets with each mark that is monitored, and its torque about the origin. `residual` is
+/// the cells' part of the momentum residual at `state`. Collective.
+pub(super) fn by_mark(level: &Level, state: &State, residual: &[f64]) -> Result<Vec<[Point; 2]>> {
     let case = &*level.case;
     let mesh = level.mesh();
     let dim = level.dim();
-    let monitors = level.boundaries.monitored(case, Measure::Force);
+    let monitors = level.boundaries.monitored(case, &MEASURES);
     // Only a facet that shares a node with a monitored one takes a share of its residual.
     let same = mesh.representatives();
     let vertices = |facet: &Facet| {
@@ -64,27 +62,38 @@ pub(crate) fn forces(
         mesh.boundary.iter().filter(is_monitored).flat_map(vertices).collect();
     let is_near = |facet: &&Facet| vertices(facet).iter().any(|vertex| touched.contains(vertex));
     let near: Vec<&Facet> = mesh.boundary.iter().filter(is_near).collect();
-    let faces = || {
-        let face = |facet| (Face::new(level, facet), level.boundaries.on(facet, case));
-        near.iter().map(move |&facet| (face(facet), facet.mark as usize))
-    };
+    let faces =
+        || near.iter().map(|&facet| (Face::new(level, facet), level.boundaries.on(facet, case)));
     let space = level.velocity();
     let mut excess = residual.to_vec();
     excess.resize(space.len() * dim, 0.0);
     let mut holds = vec![[0.0; 3]; excess.len()];
-    let mut by_mark = vec![0.0; level.boundaries.of_mark.len() * dim];
+    let mut by_mark = vec![[[0.0; 3]; 2]; level.boundaries.of_mark.len()];
+    let has_torque = monitors.iter().any(|it| it.0.measure == Measure::Torque);
+    // What holds the fluid along an unknown is the opposite of the fluid's force.
+    let mut hold_by = |face: &Face, unknown: usize, traction: f64| {
+        let [force, torque] = &mut by_mark[face.facet.mark as usize];
+        force[unknown % dim] -= traction;
+        if has_torque {
+            *torque = add_scaled(
+                *torque,
+                -traction,
+                cross(face.position(unknown), CARTESIAN[unknown % dim]),
+            );
+        }
+    };
     let at = state.at([0.0; 3]);
 
-    let integrated = faces().try_for_each(|((face, condition), mark)| {
+    let integrated = faces().try_for_each(|(face, condition)| {
         if !case.stress_form {
-            face.twist(state, |unknown, value| excess[unknown] += value);
+            twist::residual(&face, state, |unknown, value| excess[unknown] += value);
         }
         let mut take = |unknown: usize, traction: f64| {
-            by_mark[mark * dim + unknown % dim] -= traction;
+            hold_by(&face, unknown, traction);
             excess[unknown] -= traction;
         };
-        face.twist(state, |unknown, value| {
-            if condition.law == Law::Outflow || condition.fixes(unknown % dim) {
+        twist::residual(&face, state, |unknown, value| {
+            if condition.law.is_outflow() || condition.fixes(unknown % dim) {
                 take(unknown, value);
             }
         });
@@ -107,25 +116,19 @@ pub(crate) fn forces(
     });
     mesh.comm().sync_error(integrated)?;
     join_across_the_seam(space, &mut excess, &mut holds);
-    for ((face, condition), mark) in faces() {
+    for (face, condition) in faces() {
         for node in face.unknowns(0).map(|first| (first / dim) as u32) {
             let first = space.original(node) as usize * dim;
             let load = space.turn(node, load(&holds[first..][..dim], &excess[first..][..dim]));
             for a in 0..dim {
-                by_mark[mark * dim + a] -= dot(hold(&face, condition, a), load);
+                hold_by(&face, node as usize * dim + a, dot(hold(&face, condition, a), load));
             }
         }
     }
-    mesh.comm().sum(&mut by_mark);
-
-    let mut forces = IndexMap::new();
-    for (name, marks) in monitors {
-        for (a, axis) in ["x", "y", "z"][..dim].iter().enumerate() {
-            let force: f64 = marks.iter().map(|mark| by_mark[mark * dim + a]).sum();
-            forces.insert(format!("{name}_force_{axis}"), case.density() * force);
-        }
-    }
-    Ok(forces)
+    mesh.comm().sum(by_mark.as_flattened_mut().as_flattened_mut());
+    // The radial forces cancel over a whole turn.
+    by_mark.iter_mut().filter(|_| mesh.is_axisymmetric).for_each(|it| it[0][RADIAL] = 0.0);
+    Ok(by_mark)
 }
 
 /// In a sector, adds the `excess` and the `holds` of each image to its original's. What pushes a node

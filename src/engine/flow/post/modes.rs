@@ -14,13 +14,19 @@ use crate::solver::stability::record::Stability;
 const TILTS: Point = [0.0101, 0.0173, 0.0131];
 const COMPONENT_TILT: f64 = 0.0059;
 
+/// A mode moves no fluid if its speed is below this share of its temperature, in the scales of the flow.
+const STILL: f64 = 1e-6;
+
 /// A disturbance, which is the real part of these fields times exp(value t). Its greatest speed is one,
-/// and at its peak its largest component is real and positive.
+/// and at its peak its largest component is real and positive. If it moves no fluid, its temperature takes
+/// the place of the velocity in that.
 pub struct Mode {
     pub value: Complex64,
     pub velocity: Vec<[Complex64; 3]>,
     /// Where the piece has its own: at the points, or in the cells.
     pub pressure: Vec<Complex64>,
+    /// It is empty if the flow has none.
+    pub temperature: Vec<Complex64>,
     pub peak: Point,
 }
 
@@ -49,7 +55,7 @@ impl Mode {
     fn new(flow: &Flow, value: Complex64, vector: &[f64]) -> Self {
         let comm = flow.level.mesh().comm();
         let (real, imaginary) = vector.split_at(vector.len() / 2);
-        let [re, im] = [real, imaginary].map(|part| flow.piece(part));
+        let [re, im] = [real, imaginary].map(|part| flow.piece_above(0.0, part));
         let join = |(&re, &im): (&f64, &f64)| Complex64::new(re, im);
         let [p, q] = [&re, &im].map(|piece| match &piece.pressure {
             Pressure::AtPoints(values) | Pressure::InCells(values) => values,
@@ -59,17 +65,34 @@ impl Mode {
         let mut velocity: Vec<_> =
             points.map(|(u, v)| [0, 1, 2].map(|a| join((&u[a], &v[a])))).collect();
 
-        let (peak, there) = peak(&re, &velocity, comm);
+        let temperatures = re.temperature.iter().flatten().zip(im.temperature.iter().flatten());
+        let mut temperature: Vec<_> = temperatures.map(join).collect();
+
+        let largest = |vectors: &[[Complex64; 3]]| {
+            let squares = vectors.iter().map(|u| u.iter().map(Complex64::norm_sqr).sum());
+            comm.max(squares.fold(f64::MIN_POSITIVE, f64::max)).sqrt()
+        };
+        let as_vectors = |values: &[Complex64]| {
+            Vec::from_iter(values.iter().map(|&it| [it, 0.0.into(), 0.0.into()]))
+        };
+        let (scales, warm) = (flow.scales(), as_vectors(&temperature));
+        let is_thermal = scales.temperature.is_some_and(|range| {
+            largest(&velocity) / scales.speed < STILL * largest(&warm) / range
+        });
+        let (peak, there) = peak(&re, if is_thermal { &warm } else { &velocity }, comm);
         let turn = Complex64::cis(-there.arg());
-        for entry in velocity.as_flattened_mut().iter_mut().chain(&mut pressure) {
+        for entry in
+            velocity.as_flattened_mut().iter_mut().chain(&mut pressure).chain(&mut temperature)
+        {
             *entry = if value.im == 0.0 { (*entry * turn).re.into() } else { *entry * turn };
         }
-        let squares = velocity.iter().map(|u| u.iter().map(Complex64::norm_sqr).sum());
-        let fastest = comm.max(squares.fold(f64::MIN_POSITIVE, f64::max)).sqrt();
-        for entry in velocity.as_flattened_mut().iter_mut().chain(&mut pressure) {
-            *entry /= fastest;
+        let size = if is_thermal { largest(&as_vectors(&temperature)) } else { largest(&velocity) };
+        for entry in
+            velocity.as_flattened_mut().iter_mut().chain(&mut pressure).chain(&mut temperature)
+        {
+            *entry /= size;
         }
-        Self { value, velocity, pressure, peak }
+        Self { value, velocity, pressure, temperature, peak }
     }
 }
 

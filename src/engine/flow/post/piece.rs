@@ -3,7 +3,7 @@
 use super::fields::Function;
 use crate::fem::Element;
 use crate::flow::Flow;
-use crate::flow::law::point::{PRESSURE, VELOCITY};
+use crate::flow::law::point::{PRESSURE, TEMPERATURE, VELOCITY};
 use crate::flow::level::Level;
 use crate::mesh::entities::Entities;
 use crate::mesh::{BarycentricNode, Point, Shape, add_scaled};
@@ -19,6 +19,8 @@ pub struct Piece {
     pub cells: Vec<u32>,
     pub velocity: Vec<[f64; 3]>,
     pub pressure: Pressure,
+    /// At the points, if the flow has one.
+    pub temperature: Option<Vec<f64>>,
 }
 
 pub enum Pressure {
@@ -113,6 +115,11 @@ impl Flow {
     /// This rank's share of the solution `x`. In an enclosed flow the pressure has zero mean. A
     /// pressure that jumps at a point has the mean of its values there. Collective.
     pub fn piece(&self, x: &[f64]) -> Piece {
+        self.piece_above(self.level.survey.datum, x)
+    }
+
+    /// The same for temperatures that count from a `datum`, which for a disturbance is zero. Collective.
+    pub(super) fn piece_above(&self, datum: f64, x: &[f64]) -> Piece {
         let mesh = &*self.level.velocity().mesh;
         let fields = self.split(x);
         let (u, p) = (&fields[VELOCITY], &fields[PRESSURE]);
@@ -146,6 +153,9 @@ impl Flow {
                 .collect(),
             cells,
             velocity: points.sample(u),
+            temperature: fields
+                .get(TEMPERATURE)
+                .map(|it| points.sample(it).iter().map(|it| it[0] + datum).collect()),
             pressure,
         }
     }

@@ -3,10 +3,8 @@
 //! The stress is the tangential part of -2 rho nu eps(u) n. Each facet has its mean, which is smoother
 //! and more accurate than the value at any one point.
 
-use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
-use crate::flow::case::monitor::Measure;
 use crate::flow::forms::face::Face;
 use crate::flow::level::{Level, State};
 use crate::mesh::{Facet, Point, add_scaled, difference, dot, norm};
@@ -15,46 +13,51 @@ use crate::sort;
 /// A stress below this share of the wall's largest, or of the flow's viscous scale, has no sign.
 const NEGLIGIBLE: f64 = 1e-6;
 
-/// The mean shear stress on a facet, and the facet's area.
-pub(crate) fn on_facet(level: &Level, state: &State, facet: &Facet) -> (Point, f64) {
-    let face = Face::new(level, facet);
-    let (mut force, mut area) = ([0.0; 3], 0.0);
-    for (sample, at) in face.samples() {
-        let traction = face.viscous_traction(state, sample, &at);
-        let tangential = add_scaled(traction, -dot(traction, at.normal), at.normal);
-        force = add_scaled(force, -at.area * sample.weight, tangential);
-        area += at.area * sample.weight;
-    }
-    (force.map(|x| level.case.density() * x / area), area)
-}
-
 /// One facet of a wall.
 #[derive(Clone, Copy)]
 pub(crate) struct WallFacet {
     pub centre: Point,
+    /// The means over it, as reports give them.
     pub stress: Point,
+    pub pressure: f64,
+    /// In 2D, its length.
     pub area: f64,
-    /// In 2D, where its ends are, and their global numbers.
-    ends: [Point; 2],
+    /// Where its corners are. In 2D the last is its second again.
+    pub ends: [Point; 3],
+    /// In 2D, the global numbers of its ends.
     vertices: [u64; 2],
 }
 
 impl WallFacet {
-    const WORDS: usize = 15;
+    const WORDS: usize = 19;
 
-    fn new(level: &Level, state: &State, facet: &Facet) -> Self {
-        let (space, cell) = (level.velocity(), facet.cell as usize);
+    pub fn new(level: &Level, state: &State, facet: &Facet) -> Self {
+        let (space, cell, face) = (level.velocity(), facet.cell as usize, Face::new(level, facet));
+        let (mut force, mut pressure, mut swept, mut area) = ([0.0; 3], 0.0, 0.0, 0.0);
+        for (sample, at) in face.samples() {
+            let (traction, weight) =
+                (face.viscous_traction(state, sample, &at), at.area * sample.weight);
+            force = add_scaled(
+                force,
+                -weight,
+                add_scaled(traction, -dot(traction, at.normal), at.normal),
+            );
+            pressure += weight * face.pressure(state.p(), sample);
+            swept += weight;
+            area += weight / space.mesh.sweep(face.point(sample));
+        }
+        let mean = |sum: f64| level.case.density() * sum / swept;
         let corners = space.mesh.shape.facets()[facet.side as usize];
-        let (stress, area) = on_facet(level, state, facet);
         // Every velocity element has its first nodes at the corners.
         let vertices = [0, 1].map(|k| space.global(space.nodes(cell)[corners[k] as usize]));
-        let ends = [0, 1].map(|k| space.mesh.position(cell, &[corners[k]]));
-        Self { centre: space.mesh.position(cell, corners), stress, area, ends, vertices }
+        let ends = [0, 1, corners.len() - 1].map(|k| space.mesh.position(cell, &[corners[k]]));
+        let centre = space.mesh.position(cell, corners);
+        Self { centre, stress: force.map(mean), pressure: mean(pressure), area, ends, vertices }
     }
 
     fn words(&self) -> impl Iterator<Item = u64> + use<> {
-        let reals = [self.centre, self.stress, self.ends[0], self.ends[1]].into_iter().flatten();
-        reals.chain([self.area]).map(f64::to_bits).chain(self.vertices)
+        let reals = [self.centre, self.stress].into_iter().chain(self.ends).flatten();
+        reals.chain([self.pressure, self.area]).map(f64::to_bits).chain(self.vertices)
     }
 
     fn from_words(words: &[u64]) -> Self {
@@ -62,14 +65,15 @@ impl WallFacet {
         Self {
             centre: point(0),
             stress: point(1),
-            ends: [point(2), point(3)],
-            area: f64::from_bits(words[12]),
-            vertices: [words[13], words[14]],
+            ends: [2, 3, 4].map(point),
+            pressure: f64::from_bits(words[15]),
+            area: f64::from_bits(words[16]),
+            vertices: [words[17], words[18]],
         }
     }
 
     fn reversed(mut self) -> Self {
-        self.ends.reverse();
+        self.ends.swap(0, 1);
         self.vertices.reverse();
         self
     }
@@ -81,18 +85,16 @@ impl WallFacet {
     }
 }
 
-/// A boundary whose shear is reported.
+/// The facets of a boundary whose shear is reported. In 2D each connected part is a path, which runs towards
+/// greater x as far as it can. In 3D all are one part, by their coordinates.
 pub(crate) struct Wall {
-    pub name: String,
-    /// In 2D, each connected part as a path, which runs towards greater x as far as it can. In 3D,
-    /// all facets as one part, by their coordinates.
     pub parts: Vec<Vec<WallFacet>>,
 }
 
-/// The walls of the case. Only the first rank gets their facets. Collective.
-pub(crate) fn walls(level: &Level, state: &State) -> Vec<Wall> {
-    let mesh = level.mesh();
-    let wall = |(name, marks): (&str, &[usize])| {
+impl Wall {
+    /// That of the facets with these `marks`. Only the first rank gets them. Collective.
+    pub fn new(level: &Level, state: &State, marks: &[usize]) -> Self {
+        let mesh = level.mesh();
         let is_ours =
             |it: &&Facet| (it.cell as usize) < mesh.owned() && marks.contains(&(it.mark as usize));
         let own = mesh.boundary.iter().filter(is_ours).map(|it| WallFacet::new(level, state, it));
@@ -100,12 +102,8 @@ pub(crate) fn walls(level: &Level, state: &State) -> Vec<Wall> {
         let mut facets: Vec<_> =
             words.chunks(WallFacet::WORDS).map(WallFacet::from_words).collect();
         sort::by(&mut facets, |a, b| order(a.centre, b.centre));
-        Wall {
-            name: name.to_owned(),
-            parts: if level.dim() == 2 { paths(&facets) } else { vec![facets] },
-        }
-    };
-    level.boundaries.monitored(&level.case, Measure::Shear).into_iter().map(wall).collect()
+        Self { parts: if level.dim() == 2 { paths(&facets) } else { vec![facets] } }
+    }
 }
 
 fn order(a: Point, b: Point) -> std::cmp::Ordering {
@@ -202,20 +200,15 @@ fn point_along(path: &[WallFacet], share: f64) -> Point {
     })
 }
 
-/// In 2D, the coordinates of each place where the shear on a wall changes sign. Collective.
-pub(crate) fn reversals(level: &Level, state: &State) -> IndexMap<String, f64> {
-    let mut quantities = IndexMap::new();
-    if level.dim() == 3 || level.boundaries.monitored(&level.case, Measure::Shear).is_empty() {
-        return quantities;
+/// In 2D, the coordinates of each place in turn where the shear changes sign on the facets with these `marks`.
+/// Collective.
+pub(super) fn reversals(level: &Level, state: &State, marks: &[usize]) -> Vec<f64> {
+    if level.dim() == 3 {
+        return Vec::new();
     }
     let scales = state.parameters.scales;
     let viscous_scale = level.case.density() * state.parameters.nu * scales.speed / scales.length;
-    for wall in walls(level, state) {
-        for (place, number) in wall.reversals(viscous_scale).into_iter().zip(1..) {
-            for (axis, x) in ["x", "y"].into_iter().zip(place) {
-                quantities.insert(format!("{}_reversal_{number}_{axis}", wall.name), x);
-            }
-        }
-    }
-    level.mesh().comm().first_value(Some(quantities)).unwrap_or_default()
+    let places = Wall::new(level, state, marks).reversals(viscous_scale);
+    let coordinates = Vec::from_iter(places.into_iter().flat_map(|[x, y, _]| [x, y]));
+    level.mesh().comm().first_value(Some(coordinates)).unwrap_or_default()
 }

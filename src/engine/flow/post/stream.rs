@@ -2,6 +2,8 @@
 //!
 //! It is the continuous function whose gradient is nearest in L2 to (-v, u), which needs no condition
 //! on any boundary or obstacle. It is zero at the mesh's first vertex by x and then by y.
+//!
+//! About an axis it is Stokes's, with r u and r v in the place of u and v.
 
 use std::sync::Arc;
 
@@ -72,6 +74,12 @@ impl StreamFunction {
                 let mut nodes = [[Lanes::ZERO; 2]; MOST_NODES];
                 level.velocity().gather(state.u(), batch, piece.nodes(VELOCITY), &mut nodes);
                 integrate(&self.space, &self.tabulation, batch, |q, weight, gradients| {
+                    let radius = |cell| level.mesh().map(cell, self.tabulation.rule.points[q])[1];
+                    let weight = if level.mesh().is_axisymmetric {
+                        weight * Lanes(batch.cells.map(radius))
+                    } else {
+                        weight
+                    };
                     let terms = || piece.basis(VELOCITY, q).iter().zip(&nodes);
                     let [u, v] = [0, 1].map(|a| {
                         terms().fold(Lanes::ZERO, |sum, (it, node)| sum + node[a] * it.value)

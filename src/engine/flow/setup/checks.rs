@@ -5,23 +5,25 @@ use std::sync::Arc;
 use super::probes::Probes;
 use crate::error::{Error, Result};
 use crate::flow::case::boundaries::Boundaries;
+use crate::flow::case::coefficient::Coefficient;
 use crate::flow::case::condition::Condition;
 use crate::flow::case::scales::survey::Survey;
-use crate::flow::case::values::{Formula, spell_instant, spell_point};
+use crate::flow::case::values::spell_point;
 use crate::flow::case::{flux_balance, sector};
 use crate::flow::forms::surface;
 use crate::flow::level::Level;
 use crate::flow::{Case, Scales};
 use crate::input::Diagnostic;
 use crate::mesh::{EntityCounts, Mesh, SerialMesh};
-use crate::options::parse::expression::{Expression, Variables};
+use crate::options::parse::expression::{Expression, Variable, Variables};
 use crate::parallel::Comm;
 use crate::solver::snes::equations::Stage;
 
 /// What the checks have found out about a case that passes them.
 pub struct Findings {
     pub warnings: Vec<Diagnostic>,
-    /// The last of the planned Reynolds numbers, and the scales there.
+    /// The parameter that is continued, the last of its planned values, and the scales there.
+    pub parameter: String,
     pub target: f64,
     pub scales: Scales,
     /// For a periodic flow, the unknowns, which an estimate from counts alone overstates.
@@ -47,6 +49,7 @@ impl Case {
             other => other,
         });
         let boundaries = Arc::new(comm.sync_error(boundaries)?);
+        comm.sync_error(self.coefficients.spread(&self.domain, &coarse).map_err(Error::from))?;
         let coarse = Arc::new(coarse);
         warnings.extend(boundaries.remarks(self, &coarse));
         warnings.extend(
@@ -57,15 +60,18 @@ impl Case {
         let level = Level::new(self, &boundaries, &survey, &mesh);
         let probes = Probes::locate(&level)?;
 
-        let given = Vec::from_iter(self.conditions.iter().flat_map(Condition::expressions));
+        let heated =
+            self.heat.iter().flat_map(|it| &it.conditions).flat_map(|it| &it.formula.values);
+        let given =
+            Vec::from_iter(self.conditions.iter().flat_map(Condition::expressions).chain(heated));
         let instants = self.instants_for(&given);
-        let mut u = vec![0.0; level.velocity_len()];
+        let mut x = vec![0.0; level.unknowns()];
         for &at in &instants {
-            level.impose_dirichlet_values(at, &mut u)?;
+            level.impose_dirichlet_values(at, &mut x)?;
             surface::load(&level, at)?;
             self.conditions.iter().try_for_each(|condition| condition.inflow(&at).map(drop))?;
         }
-        comm.sync_error(self.formulas.iter().try_for_each(|formula| formula.check(&level)))?;
+        comm.sync_error(self.check_formulas(&level).map_err(Error::from))?;
         if boundaries.enclosed {
             comm.sync_error(flux_balance::check(self, &boundaries, &coarse, &instants))?;
         }
@@ -74,7 +80,17 @@ impl Case {
         let scales = level.parameters(Stage::At(target))?.scales;
         let unknowns =
             (!coarse.seams.is_empty()).then(|| self.unknowns(EntityCounts::of_mesh(&coarse)));
-        Ok((level, probes, Findings { warnings, target, scales, unknowns }))
+        Ok((
+            level,
+            probes,
+            Findings {
+                warnings,
+                parameter: self.parameters.continued.clone(),
+                target,
+                scales,
+                unknowns,
+            },
+        ))
     }
 
     /// Refuses a mesh file whose parts overlap, and warns if they touch without being joined.
@@ -101,34 +117,57 @@ impl Case {
         }))
     }
 
-    /// The planned Reynolds numbers and some times; only the first if it makes no difference to the
+    /// The planned values of the parameter and some times; only the first if it makes no difference to the
     /// `expressions`.
     fn instants_for(&self, expressions: &[&Expression]) -> Vec<Variables> {
-        let all = self.reynolds.get().map_or(&[][..], Vec::as_slice);
-        let varies = expressions.iter().any(|value| value.uses("re") || value.uses("nu"));
-        let reynolds = all.iter().take(if varies { all.len() } else { 1 });
-        reynolds.flat_map(|&re| self.instants(re, expressions.iter().copied())).collect()
+        let all = self.planned.get().map_or(&[][..], Vec::as_slice);
+        let varies =
+            expressions.iter().any(|it| it.uses(Variable::Parameter) || it.uses(Variable::Nu));
+        let values = all.iter().take(if varies { all.len() } else { 1 });
+        values.flat_map(|&value| self.instants(value, expressions.iter().copied())).collect()
     }
-}
 
-impl Formula {
-    /// Refuses a value that is not finite at some quadrature point of the coarsest mesh.
-    fn check(&self, level: &Level) -> Result<()> {
+    /// Refuses an exact solution that is not finite, or a coefficient that is out of its range in the fluid at
+    /// rest, at some quadrature point of the coarsest mesh.
+    fn check_formulas(&self, level: &Level) -> Result<(), Diagnostic> {
         let meshes = std::iter::successors(Some(level.mesh()), |mesh| mesh.coarser.as_ref());
-        let case = &level.case;
         let mesh = meshes.last().unwrap_or(level.mesh());
-        let in_cell = |cell| level.tabulation.rule.points.iter().map(move |&x| mesh.map(cell, x));
-        for at in case.instants_for(&Vec::from_iter(&self.values)) {
-            for point in (0..mesh.owned()).flat_map(in_cell) {
-                let mut values = self.values.iter().map(|f| f.eval(&Variables { point, ..at }));
-                if let Some(value) = values.find(|value| !value.is_finite()) {
-                    let point = spell_point(point, case.dim());
-                    let error =
-                        format!("`{}` is {value} at {point}, at {}", self.name, spell_instant(&at));
-                    return Err(Diagnostic::error(error).at(&self.place).into());
+        let visit =
+            |expressions: &[&Expression],
+             cells: usize,
+             check: &dyn Fn(usize, &Variables) -> Result<(), Diagnostic>| {
+                for at in self.instants_for(expressions) {
+                    for cell in 0..mesh.owned().min(cells) {
+                        for point in level.tabulation.rule.points.iter().map(|&x| mesh.map(cell, x))
+                        {
+                            check(
+                                mesh.root(cell),
+                                &Variables { point, temperature: level.survey.datum, ..at },
+                            )?;
+                        }
+                    }
                 }
-            }
-        }
-        Ok(())
+                Ok(())
+            };
+        let of_coefficient = |own: &Coefficient| {
+            visit(
+                &Vec::from_iter(own.expressions()),
+                if own.is_uniform() { 1 } else { usize::MAX },
+                &|cell, at| {
+                    let piece = own.in_cell(cell);
+                    if own.admits(piece.expression.eval(at)) {
+                        Ok(())
+                    } else {
+                        Err(own.complaint(piece, at, self))
+                    }
+                },
+            )
+        };
+        self.coefficients.all().try_for_each(of_coefficient)?;
+        self.exact().into_iter().flatten().try_for_each(|formula| {
+            visit(&Vec::from_iter(&formula.values), usize::MAX, &|_, at| {
+                (0..formula.values.len()).try_for_each(|a| formula.value(self, a, at).map(drop))
+            })
+        })
     }
 }

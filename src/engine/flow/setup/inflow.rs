@@ -124,7 +124,7 @@ impl Inflow {
         let value = |u: &[f64], node: u32| padded(&u[node as usize * dim..][..dim]);
         let velocities = |speeds: &[f64]| -> Vec<(u32, Point)> {
             let along = |(&node, w): (&u32, &f64)| {
-                (node, level.dirichlet.share_of(self.condition, node, self.inward.map(|n| w * n)))
+                (node, level.dirichlet().share_of(self.condition, node, self.inward.map(|n| w * n)))
             };
             self.nodes.iter().zip(speeds).map(along).collect()
         };

@@ -1,4 +1,4 @@
-//! The velocity and pressure at given points.
+//! The fields at given points.
 //!
 //! A point on a facet, edge or vertex reads the mean over all the cells that hold it. So a
 //! discontinuous pressure has one value there, however the mesh is numbered or divided.
@@ -43,9 +43,9 @@ impl Located {
                 homes.iter().map(in_cell).sum::<f64>() / count
             };
             for (field, local) in level.fields.iter().zip(&state.values) {
-                let factor = field.unit.density_factor(level.case.density());
-                let component =
-                    |a| factor * mean(&field.space, &|node| local[node * field.components + a]);
+                let component = |a| {
+                    mean(&field.space, &|node| field.reported(local[node * field.components + a]))
+                };
                 values.extend((0..field.components).map(component));
             }
         }

@@ -70,8 +70,7 @@ impl CoarseLevel for CoarseFlow {
     }
 
     fn interpolate(&self, coarse: &[f64], fine: &mut [f64]) -> Result<()> {
-        let fixed: Vec<(usize, f64)> =
-            self.fine.dirichlet.unknowns().map(|i| (i, fine[i])).collect();
+        let fixed: Vec<(usize, f64)> = self.fine.fixed().map(|i| (i, fine[i])).collect();
         self.interpolation.apply(&self.flow.level().cartesian(coarse), fine)?;
         self.fine.enter_frames(fine);
         for (i, value) in fixed {

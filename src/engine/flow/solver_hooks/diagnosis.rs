@@ -2,6 +2,7 @@
 
 use super::resolution;
 use crate::flow::forms::surface::flux_by_mark;
+use crate::flow::law::point::{TEMPERATURE, VELOCITY};
 use crate::flow::level::{Level, State};
 use crate::solver::snes::equations::Trouble;
 
@@ -17,9 +18,13 @@ pub(crate) fn likely_causes(level: &Level, trouble: Trouble) -> Vec<String> {
     let state = level.leading_state();
     let mesh = level.mesh();
     let dim = level.dim();
-    let cells = (0..mesh.owned()).filter(|_| !state.u().is_empty());
-    let peclet = cells.map(|cell| resolution::peclet(level, &state, cell)).fold(0.0, f64::max);
-    let (peclet, aspect) = (mesh.comm().max(peclet), resolution::aspect(level));
+    let [peclet, thermal] = [VELOCITY, TEMPERATURE].map(|field| {
+        let cells = (0..mesh.owned()).filter(|_| !state.u().is_empty());
+        mesh.comm().max(
+            cells.map(|cell| resolution::peclet(level, &state, &[field], cell)).fold(0.0, f64::max),
+        )
+    });
+    let aspect = resolution::aspect(level);
 
     let mut causes = Vec::new();
     if state.parameters.inertia && level.case.supg == 0.0 && peclet > HIGH_PECLET {
@@ -36,6 +41,14 @@ pub(crate) fn likely_causes(level: &Level, trouble: Trouble) -> Vec<String> {
         causes.push(format!(
             "the mesh does not resolve the flow, since the cell Peclet number reaches {peclet:.0}; \
              refine it"
+        ));
+    }
+    if state.parameters.inertia
+        && level.case.heat.as_ref().is_some_and(|it| it.supg == 0.0)
+        && thermal > HIGH_PECLET
+    {
+        causes.push(format!(
+            "the temperature's cell Peclet number reaches {thermal:.0} and it has no SUPG; give `-heat_supg 0.3`"
         ));
     }
     let Trouble::Linear { joins_stars } = trouble else {

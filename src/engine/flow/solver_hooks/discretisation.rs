@@ -2,16 +2,21 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::transfer::Part;
+use super::transfer::{JOINT, Part};
 use super::{patches, resolution};
 use crate::error::Result;
 use crate::fem::{low_order, transfer};
 use crate::flow::case::pair::GradDiv;
 use crate::flow::forms::assembly::{Assembly, Form};
+use crate::flow::forms::integrate::Derivative;
+use crate::flow::forms::through_flow::ThroughFlow;
 use crate::flow::forms::{grad_div, pressure};
+use crate::flow::law::point::{PRESSURE, TEMPERATURE, VELOCITY};
 use crate::flow::level::Level;
 use crate::linalg::{Dense, IndexSet, Jagged, Matrix, Nest};
+use crate::options::parse::expression::Variable;
 use crate::solver::discretisation::TransferFlag;
+use crate::solver::joint::Joint;
 use crate::solver::pc::schur::named;
 use crate::solver::system::{
     CoarserLevels, Difficulty, Embedding, Interpolations, LocalProblems, LowOrderSpace, MassMatrix,
@@ -24,23 +29,46 @@ pub const BUBBLE_SCALING: TransferFlag = TransferFlag {
     help: "Scale interpolated facet bubbles so that they keep their flux",
 };
 
-/// The velocity block of the Jacobian on a level. Collective.
-fn velocity_block(level: &Arc<Level>, momentum: Form) -> Arc<Matrix> {
-    let case = &level.case;
-    let matrix = |form| Assembly::matrix(level, form, None);
-    if case.grad_div != GradDiv::Lumped || !case.is_augmented {
-        return matrix(momentum);
+/// A `derivative` of the equation of the velocity or the temperature with respect to one of those, unless it
+/// is zero. Collective.
+fn block(
+    level: &Arc<Level>,
+    [test, trial]: [usize; 2],
+    derivative: Derivative,
+) -> Option<Arc<Matrix>> {
+    let (case, matrix) = (&level.case, |form| Assembly::matrix(level, form, None));
+    let is_there = match (test, trial) {
+        (VELOCITY, TEMPERATURE) => {
+            derivative != Derivative::Mass && case.coefficients.momentum_uses(Variable::Temperature)
+        }
+        (TEMPERATURE, VELOCITY) => derivative == Derivative::Newton,
+        _ => true,
+    };
+    let own = is_there.then(|| matrix(Form::Transport(test, trial, derivative)))?;
+    let is_lumped = case.grad_div == GradDiv::Lumped && case.is_augmented;
+    if !is_lumped || [test, trial] != [VELOCITY; 2] || derivative == Derivative::Mass {
+        return Some(own);
     }
-    let term = grad_div::lumped(level, &matrix(Form::Divergence), &matrix(Form::WeightedMass));
-    Matrix::sum(1.0, &matrix(momentum), 1.0, &term)
+    let term = grad_div::lumped(level, &matrix(Form::Divergence), &matrix(Form::TypicalMass));
+    Some(Matrix::sum(1.0, &own, 1.0, &term))
 }
 
 /// The Jacobian of the whole flow on a level. Collective.
-pub(crate) fn jacobian(level: &Arc<Level>, momentum: Form) -> System {
-    let [upper, lower] =
-        [Form::Gradient, Form::Divergence].map(|form| Some(Assembly::matrix(level, form, None)));
-    let (velocity, a11) = (Some(velocity_block(level, momentum)), pressure::a11(level));
-    let with_a11 = |a11| Nest::new(vec![velocity.clone(), upper.clone(), lower.clone(), a11]);
+pub(crate) fn jacobian(level: &Arc<Level>, derivative: Derivative) -> System {
+    let [mut upper, mut lower] =
+        [Form::Gradient, Form::Divergence].map(|form| Assembly::matrix(level, form, None));
+    let through = ThroughFlow::new(level).map(|it| it.gradient(level));
+    if let Some(term) = &through {
+        upper = Matrix::sum(1.0, &upper, 1.0, term);
+        lower = Matrix::sum(1.0, &lower, 1.0, &term.transposed());
+    }
+    let (mut blocks, count) = (Part::Whole.blocks(level, derivative), level.fields.len());
+    (blocks[PRESSURE], blocks[count]) = (Some(upper), Some(lower));
+    let mut with_a11 = |a11| {
+        blocks[count + PRESSURE] = a11;
+        Nest::new(blocks.clone())
+    };
+    let a11 = pressure::a11(level);
     let amat = with_a11(a11.clone());
     let mut system = System::nested(amat.clone());
     if let Some(scale) = level.case.pmat_mass {
@@ -49,32 +77,50 @@ pub(crate) fn jacobian(level: &Arc<Level>, momentum: Form) -> System {
         let pmat = with_a11(Some(Matrix::sum(scale, &mass, weight, other)));
         system.operators = Operators::two(amat, pmat);
     }
-    if level.boundaries.enclosed {
-        let mut constant = vec![0.0; level.velocity_len()];
-        let nodes = 0..level.pressure().owned() as u32;
-        constant.extend(nodes.map(|node| if level.isolated.contains(node) { 0.0 } else { 1.0 }));
+    if level.boundaries.enclosed && through.is_none() {
+        let mut constant = system.vector();
+        for (entry, node) in constant[level.fields[PRESSURE].rows.clone()].iter_mut().zip(0..) {
+            *entry = f64::from(!level.isolated.contains(node));
+        }
         system.null_space = Some(NullSpace::new(system.comm(), constant));
     }
-    System { capabilities: Part::Whole.capabilities(level, momentum), ..system }
+    System { capabilities: Part::Whole.capabilities(level, derivative), ..system }
 }
 
 impl Part {
-    /// This part of the flow on a level, with that form of the velocity block. Collective.
-    fn system(self, level: &Arc<Level>, momentum: Form) -> System {
+    /// The blocks of a `derivative` between its fields, row by row, without those of the pressure. Collective.
+    fn blocks(self, level: &Arc<Level>, derivative: Derivative) -> Vec<Option<Arc<Matrix>>> {
+        let fields = self.fields(level);
+        let pairs = fields.iter().flat_map(|&i| fields.iter().map(move |&j| [i, j]));
+        pairs
+            .map(
+                |pair| if pair.contains(&PRESSURE) { None } else { block(level, pair, derivative) },
+            )
+            .collect()
+    }
+
+    /// One matrix from those of its fields, for any part but the whole. Collective.
+    pub(super) fn joined(self, level: &Level, mut blocks: Vec<Option<Arc<Matrix>>>) -> Arc<Matrix> {
         match self {
-            Self::Whole => jacobian(level, momentum),
-            Self::Velocity => System {
-                capabilities: self.capabilities(level, momentum),
-                ..System::new(velocity_block(level, momentum))
-            },
+            Self::Joint => Matrix::interleaved(blocks, &[level.dim(), 1]),
+            _ => blocks.swap_remove(0).expect("a field has its own block"),
         }
     }
 
-    fn capabilities(self, level: &Arc<Level>, momentum: Form) -> Capabilities {
+    /// This part of the flow on a level. Collective.
+    fn system(self, level: &Arc<Level>, derivative: Derivative) -> System {
+        if self == Self::Whole {
+            return jacobian(level, derivative);
+        }
+        let matrix = self.joined(level, self.blocks(level, derivative));
+        System { capabilities: self.capabilities(level, derivative), ..System::new(matrix) }
+    }
+
+    fn capabilities(self, level: &Arc<Level>, derivative: Derivative) -> Capabilities {
         let own = Arc::new(Discretisation {
             part: self,
             level: level.clone(),
-            momentum,
+            derivative,
             aspect: OnceLock::new(),
         });
         let mut capabilities = Capabilities {
@@ -88,7 +134,8 @@ impl Part {
             ..Capabilities::default()
         };
         match self {
-            Self::Velocity => {
+            Self::Field(TEMPERATURE) => {}
+            Self::Field(_) | Self::Joint => {
                 capabilities.low_order = Some(own.clone());
                 capabilities.local_problems = Some(own);
             }
@@ -98,8 +145,17 @@ impl Part {
                     matrices: Some(own),
                     ..Capabilities::default()
                 };
-                capabilities.fields =
-                    [Self::Velocity.capabilities(level, momentum), pressure].into();
+                let of_field = |field| match field {
+                    PRESSURE => pressure.clone(),
+                    _ => Self::Field(field).capabilities(level, derivative),
+                };
+                capabilities.fields = (0..level.fields.len()).map(of_field).collect();
+                capabilities.joint = level.case.heat.as_ref().map(|_| {
+                    Arc::new(Joint {
+                        fields: JOINT.into(),
+                        together: Self::Joint.capabilities(level, derivative),
+                    })
+                });
             }
         }
         capabilities
@@ -110,15 +166,15 @@ impl Part {
 struct Discretisation {
     part: Part,
     level: Arc<Level>,
-    /// The form of the velocity block: Newton's or Picard's.
-    momentum: Form,
+    /// Newton's or Picard's.
+    derivative: Derivative,
     /// That of the most stretched cell, which is found when a smoother first asks.
     aspect: OnceLock<f64>,
 }
 
 impl Picard for Discretisation {
     fn picard(&self) -> Result<System> {
-        Ok(self.part.system(&self.level, Form::Picard))
+        Ok(self.part.system(&self.level, Derivative::Picard))
     }
 }
 
@@ -127,7 +183,11 @@ impl CoarserLevels for Discretisation {
         let coarse = &self.level.coarser()?;
         let [interpolation, restriction] =
             self.part.both_ways([coarse, &self.level], flags.contains(&BUBBLE_SCALING));
-        Ok(Coarser { system: self.part.system(coarse, self.momentum), interpolation, restriction })
+        Ok(Coarser {
+            system: self.part.system(coarse, self.derivative),
+            interpolation,
+            restriction,
+        })
     }
 }
 
@@ -142,7 +202,7 @@ impl PatchSource for Discretisation {
     fn patches(&self, _: &System, shape: &PatchShape) -> Result<Jagged<u64>> {
         match self.part {
             Part::Whole => patches::of_whole(&self.level, shape),
-            Part::Velocity => Ok(patches::of_velocity(&self.level, shape)),
+            part => Ok(patches::of_nodes(&self.level, &part.fields(&self.level), shape)),
         }
     }
 }
@@ -150,34 +210,42 @@ impl PatchSource for Discretisation {
 impl LowOrderSpace for Discretisation {
     fn embedding(&self) -> Result<Embedding> {
         let space = self.level.velocity();
-        let on_facets = low_order::embedding(space, &self.level.dirichlet);
+        let scalar = (self.part == Part::Joint).then(|| &self.level.fields[TEMPERATURE].dirichlet);
+        let on_facets = low_order::embedding(space, self.level.dirichlet(), scalar);
         Ok(Embedding { on_facets, interiors: low_order::interiors(space) })
     }
 }
 
 impl Resolution for Discretisation {
     fn difficulty(&self) -> Result<Difficulty> {
-        let peclet = resolution::typical_peclet(&self.level)?;
+        let fields = self.part.fields(&self.level);
+        let peclet = resolution::typical_peclet(&self.level, &fields)?;
         let aspect = *self.aspect.get_or_init(|| resolution::aspect(&self.level));
-        Ok(Difficulty { peclet, aspect, inertia: resolution::typical_inertia(&self.level)? })
+        Ok(Difficulty {
+            peclet,
+            aspect,
+            inertia: resolution::typical_inertia(&self.level, &fields)?,
+        })
     }
 }
 
 impl Noise for Discretisation {
     fn noise(&self) -> Result<Vec<f64>> {
-        Ok(resolution::random_vector(&self.level, self.part.fields(&self.level).end))
+        let vector = resolution::random_vector(&self.level, &self.part.fields(&self.level));
+        Ok(self.part.order(&self.level).map_or(vector.clone(), |order| order.gathered(&vector)))
     }
 }
 
 impl MassMatrix for Discretisation {
     fn mass(&self) -> Arc<Nest> {
-        let velocity = Some(Assembly::matrix(&self.level, Form::Inertia, None));
-        if self.part == Part::Velocity {
-            return Nest::new(vec![velocity]);
+        let mut blocks = self.part.blocks(&self.level, Derivative::Mass);
+        if self.part != Part::Whole {
+            return Nest::new(vec![Some(self.part.joined(&self.level, blocks))]);
         }
         let layout = &self.level.pressure().layout;
-        let zero = Matrix::from_terms(layout, layout, layout.range().map(|_| []));
-        Nest::new(vec![velocity, None, None, Some(zero)])
+        blocks[self.level.fields.len() + PRESSURE] =
+            Some(Matrix::from_terms(layout, layout, layout.range().map(|_| [])));
+        Nest::new(blocks)
     }
 }
 
@@ -196,7 +264,7 @@ impl Shift for Discretisation {
 impl LocalProblems for Discretisation {
     fn correction(&self) -> Result<Correction> {
         let space = self.level.velocity();
-        let dim = self.level.dim();
+        let block = self.level.dim() + usize::from(self.part == Part::Joint);
         let cells = transfer::interiors(space);
         let load = Assembly::matrix(&self.level, Form::Viscous, Some(&cells.items));
 
@@ -208,12 +276,16 @@ impl LocalProblems for Discretisation {
         }
         let local_problems =
             load.take_rows(&rows, layout, layout, |j| row_of_node[space.layout.local(j)?]);
+        // Only the velocity is corrected.
+        let identity =
+            Matrix::from_rows(layout, layout, &layout.range().map(|i| [(i, 1.0)]).collect());
+        let local_problems =
+            self.part.joined(&self.level, vec![Some(local_problems), None, None, Some(identity)]);
+        let load = self.part.joined(&self.level, vec![Some(load.clone()), None, None, None]);
 
-        let unknowns = cells
-            .items
-            .iter()
-            .flat_map(|&node| (0..dim as u32).map(move |c| node * dim as u32 + c));
-        let inside = IndexSet { indices: unknowns.collect(), block: dim };
+        let unknowns =
+            cells.items.iter().flat_map(|&node| node * block as u32..(node + 1) * block as u32);
+        let inside = IndexSet { indices: unknowns.collect(), block };
         let mut system = System::new(local_problems);
         system.capabilities.patches =
             Some(Arc::new(CoarseCells(Jagged { starts: cells.starts, items: rows })));

@@ -5,9 +5,8 @@ use super::resolution;
 use crate::error::{Error, Result};
 use crate::flow::Scales;
 use crate::flow::case::pair::GradDiv;
-use crate::flow::case::values::spell_point;
-use crate::flow::law::point::VELOCITY;
-use crate::flow::level::{Instant, Parameters};
+use crate::flow::law::point::PRESSURE;
+use crate::flow::level::{Field, Instant, Parameters};
 use crate::linalg::vector;
 use crate::options::parse::expression::Variables;
 use crate::solver::snes::equations::{Equations, InTime, Physics};
@@ -25,25 +24,19 @@ impl Flow {
         work(Instant { time, x: &self.physical(x), rate: Some(&rate) })
     }
 
-    /// The velocity that the case gives at time zero, with no pressure. Collective.
+    /// The velocity and the temperature that the case gives at time zero, with no pressure. Collective.
     pub fn initial_value(&self) -> Result<Vec<f64>> {
         let (level, mut x) = (&*self.level, self.jacobian().vector());
-        let Some(velocity) = level.case.unsteady.as_ref().and_then(|it| it.initial_velocity())
-        else {
-            return Ok(x);
-        };
         let at = level.case.variables(level.case.target());
-        let mut nodes = x[..level.velocity_len()].chunks_mut(level.dim()).enumerate();
-        let result = nodes.try_for_each(|(node, u)| {
-            let point = level.velocity().position(node);
-            u.iter_mut()
-                .zip(velocity)
-                .for_each(|(u, given)| *u = given.eval(&Variables { point, ..at }));
-            let Some(value) = u.iter().find(|u| !u.is_finite()) else { return Ok(()) };
-            let point = spell_point(point, level.dim());
-            Err(Error::input(format!("`-flow_initial_velocity` is {value} at {point}")))
+        level.fields.iter().for_each(|field| x[field.rows.clone()].fill(0.0 - field.datum));
+        let result = level.case.initial_values().try_for_each(|(field, formula)| {
+            let Field { space, components, rows, .. } = &level.fields[field];
+            x[rows.clone()].iter_mut().enumerate().try_for_each(|(i, value)| {
+                let at = Variables { point: space.position(i / components), ..at };
+                formula.value(&level.case, i % components, &at).map(|given| *value += given)
+            })
         });
-        level.mesh().comm().sync_error(result).map(|()| x)
+        level.mesh().comm().sync_error(result.map_err(Error::from)).map(|()| x)
     }
 }
 
@@ -54,8 +47,7 @@ impl InTime for Flow {
 
     fn linearise_at(&self, time: f64, x: &[f64], rate: &[f64], shift: f64) -> Result<()> {
         self.at_instant((time, x, rate), |instant| {
-            self.level.linearise(instant, shift / self.unit());
-            Ok(())
+            self.level.linearise(instant, shift / self.unit())
         })
     }
 
@@ -94,14 +86,20 @@ impl Physics for Flow {
     }
 
     /// A wake sheds its vortices about once in five units of time, and no flow is unstable at a Reynolds
-    /// number of a few.
+    /// number of a few unless it is buoyant.
     fn longest_step(&self) -> f64 {
-        if self.scales().reynolds > 5.0 { 0.5 } else { f64::INFINITY }
+        if self.scales().reynolds > 5.0 || self.level.case.is_buoyant() {
+            0.5
+        } else {
+            f64::INFINITY
+        }
     }
 
     fn units(&self) -> Vec<f64> {
         let mut units = self.jacobian().vector();
-        units[self.level.fields[VELOCITY].rows.clone()].fill(self.scales().speed);
+        for (_, field) in self.level.fields.iter().enumerate().filter(|it| it.0 != PRESSURE) {
+            units[field.rows.clone()].fill(self.scales().of(field.unit));
+        }
         units
     }
 
@@ -111,7 +109,7 @@ impl Physics for Flow {
             Variables { time: time * self.unit(), ..level.leading_state().parameters.at([0.0; 3]) };
         self.impose(at, &mut fixed)?;
         self.enter(&mut fixed);
-        level.dirichlet.unknowns().for_each(|i| x[i] = fixed[i]);
+        level.fixed().for_each(|i| x[i] = fixed[i]);
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! The patches of a flow, on its velocity block or on the whole system.
+//! The patches of a flow, on its velocity, its temperature or both, or on the whole system.
 
 use crate::error::{Error, Result};
 use crate::fem::{PatchSeeds, joined};
@@ -20,12 +20,13 @@ fn seeds(mesh: &Mesh, shape: &PatchShape) -> PatchSeeds {
     }
 }
 
-/// The patches of the velocity block, as global nodes. Collective.
-pub(crate) fn of_velocity(level: &Level, shape: &PatchShape) -> Jagged<u64> {
+/// The patches of some `fields` that have the nodes of the velocity, as global nodes. Collective.
+pub(crate) fn of_nodes(level: &Level, fields: &[usize], shape: &PatchShape) -> Jagged<u64> {
     let space = level.velocity();
     let (seeds, reach) = (seeds(&space.mesh, shape), shape.reach(VELOCITY, false));
     let patch = |seed| {
-        let nodes = seeds.nodes(seed, space, reach, |node| level.dirichlet.is_free(node));
+        let is_free = |node| fields.iter().any(|&field| level.is_free(field, space.original(node)));
+        let nodes = seeds.nodes(seed, space, reach, is_free);
         nodes.into_iter().map(|node| space.global(node))
     };
     finish(level, shape, (0..seeds.len()).map(patch).collect())

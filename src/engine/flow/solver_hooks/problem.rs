@@ -1,4 +1,4 @@
-//! The discrete equations of a flow, as a family in the Reynolds number.
+//! The discrete equations of a flow, as a family in its parameter.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -14,18 +14,20 @@ use crate::fem::tabulation::Tabulation;
 use crate::flow::case::pair::GradDiv;
 use crate::flow::case::scales::survey::Observed;
 use crate::flow::case::scales::units;
-use crate::flow::forms::assembly::Form;
 use crate::flow::forms::dimension::in_dimension;
-use crate::flow::forms::{coupling, grad_div, momentum, pressure, surface};
-use crate::flow::law::point::{PRESSURE, VELOCITY};
+use crate::flow::forms::integrate::Derivative;
+use crate::flow::forms::through_flow::ThroughFlow;
+use crate::flow::forms::{coupling, grad_div, heat, momentum, pressure, surface};
+use crate::flow::law::point::{PRESSURE, TEMPERATURE, VELOCITY};
 use crate::flow::level::isolated::Extrapolation;
 use crate::flow::level::{Instant, Level, Parameters, State};
 use crate::flow::setup::inflow::Inflow;
 use crate::flow::setup::probes::Probes;
 use crate::flow::{Case, Findings, Scales};
 use crate::input::Diagnostic;
+use crate::linalg::simd::{LANES, Lanes, Pack};
 use crate::linalg::{Matrix, Operator, vector};
-use crate::options::parse::expression::Variables;
+use crate::options::parse::expression::{Variable, Variables};
 use crate::parallel::Comm;
 use crate::solver::System;
 use crate::solver::snes::equations::{
@@ -36,6 +38,9 @@ use crate::solver::snes::equations::{
 /// another speed. A relative tolerance that referred to it would pass a wrong answer.
 const LARGEST_RESIDUAL: f64 = 1e3;
 
+/// A solve may leave this share of the scale of speed in a fluid at rest.
+const LEFT_OVER: f64 = 1e-5;
+
 /// A vector holds the owned unknowns of each field in turn, node by node.
 /// Boundary values stay in it, and their residuals and corrections are zero. It is in the user's
 /// units, except during a nonlinear solve, when it is in the flow's scales and in the frames of
@@ -45,8 +50,9 @@ pub struct Flow {
     jacobian: System,
     /// Where the residual of each field goes.
     maps: Vec<AssemblyMap>,
-    /// The lumped pressure mass matrix.
+    /// The integral of each pressure function, and the diagonal that stands for Mp in the grad-div term.
     pub(crate) measures: Vec<f64>,
+    masses: Vec<f64>,
     pub(crate) volume: f64,
     pub(crate) probes: Probes,
     /// The pressure block A11, if there is one.
@@ -54,6 +60,7 @@ pub struct Flow {
     /// Present if some pressures are isolated.
     extrapolation: Option<Extrapolation>,
     inflows: Vec<Inflow>,
+    pub(crate) through: Option<ThroughFlow>,
     /// The right-hand side from the boundary, as terms of unknowns.
     load: Mutex<Vec<(usize, f64)>>,
     /// The rule for the integrals of a solution, and the batches of cells that its forces need.
@@ -77,12 +84,18 @@ impl Flow {
         let level = Arc::new(level);
         let maps: Vec<_> =
             level.fields.iter().map(|it| AssemblyMap::of_vector(&it.space)).collect();
-        let mut measures = level.pressure().layout.zeros();
+        let [mut measures, mut masses] = [(); 2].map(|()| level.pressure().layout.zeros());
         level.schedule.assemble(&maps[PRESSURE], 1, &mut measures, &|batch, out| {
-            in_dimension!(level.dim(), coupling::pressure_mass(&level, 1.0, batch, out));
+            in_dimension!(level.dim(), coupling::pressure_integrals(&level, batch, out));
+        });
+        level.schedule.assemble(&maps[PRESSURE], 1, &mut masses, &|batch, out| {
+            in_dimension!(
+                level.dim(),
+                coupling::pressure_mass(&level, Lanes::splat(1.0), batch, out)
+            );
         });
         let volume = comm.all_sum(measures.iter().sum());
-        let jacobian = discretisation::jacobian(&level, Form::Momentum);
+        let jacobian = discretisation::jacobian(&level, Derivative::Newton);
         let extrapolation =
             level.isolated.any.then(|| Extrapolation::new(&level.isolated, level.pressure()));
         let inflows = level.boundaries.inlets.iter().map(|plane| Inflow::new(&level, plane));
@@ -90,8 +103,10 @@ impl Flow {
             a11: pressure::a11(&level),
             extrapolation: extrapolation.transpose()?,
             inflows: inflows.collect::<Result<_>>()?,
+            through: ThroughFlow::new(&level),
             level,
             jacobian,
+            masses,
             maps,
             measures,
             volume,
@@ -118,27 +133,30 @@ impl Flow {
     /// What there is to say of the scales in which `x` has just been solved. Collective.
     pub fn review_scales(&self, x: &[f64]) -> Result<Option<Diagnostic>> {
         let level = &*self.level;
-        let re = level.leading_state().parameters.re;
-        Ok(level.survey.review(&level.case, &level.boundaries, re, self.observe(re, x)?))
+        let value = level.leading_state().parameters.value;
+        Ok(level.survey.review(&level.case, &level.boundaries, value, self.observe(value, x)?))
     }
 
     /// The sizes of a solution `x`. Collective.
-    fn observe(&self, re: f64, x: &[f64]) -> Result<Observed> {
+    fn observe(&self, value: f64, x: &[f64]) -> Result<Observed> {
         let comm = self.jacobian.comm();
         let [speed, pressure] = [VELOCITY, PRESSURE]
             .map(|field| vector::largest(comm, &x[self.level.fields[field].rows.clone()]));
-        let residual = if speed == 0.0 {
-            self.residual_norm(self.level.parameters(Stage::At(re))?, x)?
-        } else {
-            0.0
-        };
+        // If rest is a solution, a tiny speed is what is left of the guess, and has no scale of its own.
+        let parameters = self.level.parameters(Stage::At(value))?;
+        if speed < LEFT_OVER * parameters.scales.speed
+            && self.residual_norm(parameters, &self.jacobian.vector())? == 0.0
+        {
+            return Ok(Observed { speed: 0.0, pressure: 0.0, residual: 0.0 });
+        }
+        let residual = if speed == 0.0 { self.residual_norm(parameters, x)? } else { 0.0 };
         Ok(Observed { speed, pressure, residual })
     }
 
     /// The norm of the scaled residual of `x`, which is in the user's units. Collective.
     fn residual_norm(&self, parameters: Parameters, x: &[f64]) -> Result<f64> {
         let (mut x, mut f) = (x.to_vec(), self.jacobian.vector());
-        self.select(Stage::At(parameters.re), &mut x)?;
+        self.select(Stage::At(parameters.value), &mut x)?;
         self.set_parameters(parameters)?;
         self.residual(&x, &mut f)?;
         Ok(vector::norm(self.jacobian.comm(), &f))
@@ -177,12 +195,19 @@ impl Flow {
         self.inflows.iter().try_for_each(|inflow| inflow.add(&self.level, &at, x))
     }
 
-    /// Makes the body force and the tractions those of a `time`. Collective.
+    /// Makes the coefficients and the boundary's load those of a `time`. Collective.
     pub(crate) fn set_time(&self, time: f64) -> Result<()> {
-        let has_moved = self.level.leading_state().force_time != time;
-        self.level.move_force(time)?;
-        let mut stresses = self.level.case.conditions.iter().filter(|it| it.law.is_open());
-        if has_moved && stresses.any(|it| it.expressions().any(|it| it.uses("t"))) {
+        let (case, has_moved) =
+            (&self.level.case, self.level.leading_state().tabulated_time != time);
+        self.level.move_to_time(time)?;
+        let stresses =
+            case.conditions.iter().filter(|it| it.law.is_open()).flat_map(|it| it.expressions());
+        let fluxes = case.heat.iter().flat_map(|it| &it.conditions).filter(|it| it.is_flux);
+        if has_moved
+            && stresses
+                .chain(fluxes.flat_map(|it| &it.formula.values))
+                .any(|it| it.uses(Variable::Time))
+        {
             self.renew_load()?;
         }
         Ok(())
@@ -190,7 +215,7 @@ impl Flow {
 
     /// Collective.
     fn renew_load(&self) -> Result<()> {
-        let State { parameters, force_time: time, .. } = *self.level.leading_state();
+        let State { parameters, tabulated_time: time, .. } = *self.level.leading_state();
         let mut load = surface::load(&self.level, Variables { time, ..parameters.at([0.0; 3]) })?;
         load.iter_mut().for_each(|term| term.1 /= parameters.weight);
         *self.load.lock() = load;
@@ -203,12 +228,21 @@ impl Flow {
         level.with_point(instant, |state| {
             let pressure = self.assemble(state, None, f);
             surface::residual(level, state, &pressure, f);
-        });
+            if let Some(field) = level.fields.get(TEMPERATURE) {
+                self.assemble_heat(state, &mut f[field.rows.clone()]);
+            }
+            if let Some((through, (_, condition))) =
+                self.through.as_ref().zip(level.case.through_flow())
+            {
+                through.residual(level, condition.inflow(&state.at([0.0; 3]))?, instant.x, f);
+            }
+            Ok(())
+        })?;
         for &(i, value) in self.load.lock().iter() {
             f[i] -= value;
         }
         level.enter_frames(f);
-        for i in level.dirichlet.unknowns() {
+        for i in level.fixed() {
             f[i] = 0.0;
         }
         for field in &level.fields {
@@ -222,7 +256,15 @@ impl Flow {
         Ok(())
     }
 
-    /// The cells' part of the residual, before the rows of Dirichlet degrees of freedom are cleared.
+    /// The cells' part of the residual of the temperature's equation.
+    pub(crate) fn assemble_heat(&self, state: &State, f: &mut [f64]) {
+        let level = &*self.level;
+        level.schedule.assemble(&self.maps[TEMPERATURE], 1, f, &|batch, out| {
+            in_dimension!(level.dim(), heat::residual(level, state, batch, out));
+        });
+    }
+
+    /// The same for the velocity and the pressure, before the rows of Dirichlet degrees of freedom are cleared.
     /// The momentum equation may be wanted from `only` some batches of cells. Gives the pressure with the
     /// grad-div term in it.
     pub(crate) fn assemble(
@@ -251,10 +293,17 @@ impl Flow {
 
         // The grad-div term is B^T (gamma Mp^-1 B u). In this order its rounding stays small.
         let is_discrete = level.case.grad_div != GradDiv::Continuous;
-        let gamma = state.parameters.gamma * if is_discrete { 1.0 } else { 0.0 };
+        let gamma = |node: usize| match level.case.grad_div {
+            GradDiv::Continuous => 0.0,
+            _ if state.coefficients.means.is_empty() => state.parameters.gamma,
+            _ => {
+                let cell = level.pressure().home(node).0;
+                state.gamma(cell / LANES).0[cell % LANES]
+            }
+        };
         let mut pressure = Vec::new();
         let augmented: Vec<f64> =
-            (0..f_p.len()).map(|k| state.p()[k] + gamma * f_p[k] / self.measures[k]).collect();
+            (0..f_p.len()).map(|k| state.p()[k] + gamma(k) * f_p[k] / self.masses[k]).collect();
         level.pressure().extend(1, &augmented, &mut pressure);
         level.schedule.assemble(&self.maps[VELOCITY], dim, f_u, &|batch, out| {
             if only.is_some_and(|wanted| !wanted[batch.index]) {
@@ -297,8 +346,7 @@ impl Equations for Flow {
     }
 
     fn linearise(&self, x: &[f64]) -> Result<()> {
-        self.level.linearise(Instant::steady(&self.physical(x)), 0.0);
-        Ok(())
+        self.level.linearise(Instant::steady(&self.physical(x)), 0.0)
     }
 
     fn fields(&self) -> Vec<Range<usize>> {
@@ -349,20 +397,20 @@ impl Family for Flow {
 }
 
 impl Insight for Flow {
-    fn essential_residual(&self, re: f64, guess: &[f64]) -> Result<f64> {
+    fn essential_residual(&self, value: f64, guess: &[f64]) -> Result<f64> {
         self.residual_norm(
-            Parameters { gamma: 0.0, ..self.level.parameters(Stage::At(re))? },
+            Parameters { gamma: 0.0, ..self.level.parameters(Stage::At(value))? },
             guess,
         )
     }
 
     fn reads_parameter(&self) -> bool {
-        self.level.case.reads_re()
+        self.level.case.reads_parameter()
     }
 
-    fn rescale(&self, re: f64, x: &[f64]) -> Result<bool> {
+    fn rescale(&self, value: f64, x: &[f64]) -> Result<bool> {
         let level = &*self.level;
-        Ok(level.survey.correct(&level.case, &level.boundaries, re, self.observe(re, x)?))
+        Ok(level.survey.correct(&level.case, &level.boundaries, value, self.observe(value, x)?))
     }
 
     fn likely_causes(&self, trouble: Trouble) -> Vec<String> {

@@ -2,8 +2,10 @@
 //! and a random vector.
 
 use crate::error::Result;
-use crate::flow::law::point::VELOCITY;
+use crate::flow::law::coefficient::Role;
+use crate::flow::law::point::{TEMPERATURE, VELOCITY};
 use crate::flow::level::{Level, State};
+use crate::linalg::simd::LANES;
 use crate::mesh::{difference, norm};
 use crate::solver::precision::probe::noise;
 
@@ -14,10 +16,23 @@ fn diameter(level: &Level, cell: usize) -> f64 {
     corners().flat_map(|a| corners().map(move |b| norm(difference(a, b)))).fold(0.0, f64::max)
 }
 
-/// Its greatest speed times its diameter, over twice the viscosity.
-pub(super) fn peclet(level: &Level, state: &State, cell: usize) -> f64 {
+/// The least diffusivity that some `fields` have in a cell. For the velocity that is the viscosity.
+fn diffusivity(level: &Level, state: &State, fields: &[usize], cell: usize) -> f64 {
+    let of_field = |&field: &usize| match field {
+        VELOCITY => Some(state.viscosity_in(cell)),
+        TEMPERATURE => {
+            level.mean(state, Role::Diffusivity, cell / LANES).map(|it| it.0[cell % LANES])
+        }
+        _ => None,
+    };
+    fields.iter().filter_map(of_field).fold(f64::INFINITY, f64::min)
+}
+
+/// Its greatest speed times its diameter, over twice that diffusivity.
+pub(super) fn peclet(level: &Level, state: &State, fields: &[usize], cell: usize) -> f64 {
     let speeds = level.velocity().nodes(cell).iter().map(|&node| level.speed(state, node));
-    speeds.fold(0.0, f64::max) * diameter(level, cell) / (2.0 * state.parameters.nu)
+    speeds.fold(0.0, f64::max) * diameter(level, cell)
+        / (2.0 * diffusivity(level, state, fields, cell))
 }
 
 /// The greatest ratio of a cell's diameter to its height. Collective.
@@ -28,21 +43,22 @@ pub(super) fn aspect(level: &Level) -> f64 {
 }
 
 /// The root mean square of the cell Peclet numbers. Collective.
-pub(super) fn typical_peclet(level: &Level) -> Result<f64> {
+pub(super) fn typical_peclet(level: &Level, fields: &[usize]) -> Result<f64> {
     let (state, mesh) = (level.state()?, level.mesh());
     let cells = (0..mesh.owned()).filter(|_| state.parameters.inertia && !state.u().is_empty());
-    let squares = mesh.comm().all_sum(cells.map(|cell| peclet(level, &state, cell).powi(2)).sum());
+    let squares =
+        mesh.comm().all_sum(cells.map(|cell| peclet(level, &state, fields, cell).powi(2)).sum());
     Ok((squares / mesh.layout.total() as f64).sqrt())
 }
 
 /// By what factor the shift outweighs convection and diffusion across a cell, in the mean. Collective.
-pub(super) fn typical_inertia(level: &Level) -> Result<f64> {
+pub(super) fn typical_inertia(level: &Level, fields: &[usize]) -> Result<f64> {
     let (state, mesh) = (level.state()?, level.mesh());
     if state.shift <= 0.0 {
         return Ok(0.0);
     }
     let rate = |cell| {
-        (1.0 + 2.0 * peclet(level, &state, cell)) * state.parameters.nu
+        (1.0 + 2.0 * peclet(level, &state, fields, cell)) * diffusivity(level, &state, fields, cell)
             / diameter(level, cell).powi(2)
     };
     let sum = mesh.comm().all_sum((0..mesh.owned()).map(rate).sum());
@@ -70,12 +86,12 @@ pub(super) fn typical_shear(level: &Level) -> Result<f64> {
     Ok(sums[0] / sums[1].max(f64::MIN_POSITIVE))
 }
 
-/// A random vector on the first `fields` that does not depend on the partition, and is zero at the
+/// A random vector on some `fields` in turn that does not depend on the partition, and is zero at the
 /// Dirichlet unknowns.
-pub(super) fn random_vector(level: &Level, fields: usize) -> Vec<f64> {
+pub(super) fn random_vector(level: &Level, fields: &[usize]) -> Vec<f64> {
     let (mesh, mut vector) = (level.mesh(), Vec::new());
-    for field in &level.fields[..fields] {
-        let space = &field.space;
+    for field in fields.iter().map(|&it| &level.fields[it]) {
+        let (space, start) = (&field.space, vector.len());
         // A node is known by its first place in the numbering of all cells.
         let mut places = vec![u64::MAX; space.len()];
         for cell in 0..mesh.len() {
@@ -88,7 +104,7 @@ pub(super) fn random_vector(level: &Level, fields: usize) -> Vec<f64> {
         let width = field.components as u64;
         let owned = places[..space.owned()].iter();
         vector.extend(owned.flat_map(|place| (place * width..(place + 1) * width).map(noise)));
+        field.dirichlet.unknowns().for_each(|unknown| vector[start + unknown] = 0.0);
     }
-    level.dirichlet.unknowns().for_each(|unknown| vector[unknown] = 0.0);
     vector
 }

@@ -23,7 +23,7 @@ type Rows = Vec<Vec<(u64, f64)>>;
 /// The matrices that take the free coarse unknowns to Cartesian vectors, and Cartesian vectors to the
 /// free fine unknowns. There are none if every frame is Cartesian. Collective.
 pub(super) fn frame_changes([coarse, fine]: [&Arc<Level>; 2]) -> Option<[Arc<Matrix>; 2]> {
-    if !coarse.dirichlet.frames.any && !fine.dirichlet.frames.any {
+    if !coarse.dirichlet().frames.any && !fine.dirichlet().frames.any {
         return None;
     }
     let matrix = |level: &Level, rows: Rows| {
@@ -48,8 +48,8 @@ fn terms(level: &Level, node: u32, weights: Point) -> impl Iterator<Item = (u64,
 fn free_components(level: &Level) -> Rows {
     let row = |unknown: usize| {
         let (node, a) = ((unknown / level.dim()) as u32, unknown % level.dim());
-        let axis = level.dirichlet.frames.of(node).unwrap_or(&CARTESIAN)[a];
-        terms(level, node, axis).filter(|_| level.dirichlet.mask(node) >> a & 1 == 0).collect()
+        let axis = level.dirichlet().frames.of(node).unwrap_or(&CARTESIAN)[a];
+        terms(level, node, axis).filter(|_| level.dirichlet().mask(node) >> a & 1 == 0).collect()
     };
     (0..level.velocity_len()).map(row).collect()
 }
@@ -96,8 +96,8 @@ fn restore_fluxes(fine: &Level, rows: &mut Rows) {
                 (node as usize) < space.owned() && cells.contains(&space.home(node as usize).0)
             };
             for &(node, moment) in inner.iter().filter(|it| is_ours(it.0)) {
-                for a in
-                    (0..3).filter(|&a| fine.dirichlet.mask(node) >> a & 1 == 0 && moment[a] != 0.0)
+                for a in (0..3)
+                    .filter(|&a| fine.dirichlet().mask(node) >> a & 1 == 0 && moment[a] != 0.0)
                 {
                     for &(other, flux) in rim.iter().filter(|it| is_on_wall(fine, it.0)) {
                         let lost = fixed_part(fine, other, flux).map(|x| x * moment[a] / total);
@@ -111,12 +111,12 @@ fn restore_fluxes(fine: &Level, rows: &mut Rows) {
 
 /// Whether a local node has both fixed and free components.
 fn is_on_wall(level: &Level, node: u32) -> bool {
-    level.dirichlet.mask(node) != 0 && level.dirichlet.is_free(node)
+    level.dirichlet().mask(node) != 0 && level.dirichlet().is_free(node)
 }
 
 /// The part of a Cartesian vector that lies along the fixed axes of a local node.
 fn fixed_part(level: &Level, node: u32, vector: Point) -> Point {
-    let axes = level.dirichlet.frames.of(node).unwrap_or(&CARTESIAN);
-    let fixed = (0..3).filter(|a| level.dirichlet.mask(node) >> a & 1 == 1);
+    let axes = level.dirichlet().frames.of(node).unwrap_or(&CARTESIAN);
+    let fixed = (0..3).filter(|a| level.dirichlet().mask(node) >> a & 1 == 1);
     fixed.fold([0.0; 3], |sum, a| add_scaled(sum, along(axes, vector)[a], axes[a]))
 }

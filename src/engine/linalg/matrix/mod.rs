@@ -5,6 +5,7 @@ pub(crate) mod constant_null;
 pub mod derived;
 pub(crate) mod diagonal;
 pub(crate) mod explicit;
+pub(crate) mod interleaved;
 pub mod multiply;
 pub(crate) mod nest;
 pub mod pattern;

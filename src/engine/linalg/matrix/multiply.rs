@@ -83,6 +83,7 @@ impl<'a> Rows<'a> {
                 (1, 1, 1) => Self::fixed::<1, 1, 1>,
                 (2, 2, 1) => Self::fixed::<2, 2, 1>,
                 (3, 3, 1) => Self::fixed::<3, 3, 1>,
+                (4, 4, 1) => Self::fixed::<4, 4, 1>,
                 (1, 2, 1) => Self::fixed::<1, 2, 1>,
                 (1, 3, 1) => Self::fixed::<1, 3, 1>,
                 (2, 1, 1) => Self::fixed::<2, 1, 1>,

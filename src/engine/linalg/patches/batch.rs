@@ -55,6 +55,7 @@ impl<S: Scalar> BatchedLu<S> {
             1 => Self::arrange::<1>,
             2 => Self::arrange::<2>,
             3 => Self::arrange::<3>,
+            4 => Self::arrange::<4>,
             _ => return Err(vec![true; is_large.len()]),
         };
         let [packs, singles] = group(subdomains, is_large, in_packs)?;

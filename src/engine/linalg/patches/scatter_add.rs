@@ -75,6 +75,7 @@ impl<S: Real> ScatterAdd<S> {
             1 => self.empty_spills::<1>(x, ghosts),
             2 => self.empty_spills::<2>(x, ghosts),
             3 => self.empty_spills::<3>(x, ghosts),
+            4 => self.empty_spills::<4>(x, ghosts),
             _ => unreachable!("only these blocks have kernels"),
         });
     }

@@ -1,4 +1,4 @@
-//! The named groups of facets of the simplices.
+//! The named groups of the simplices and of their facets.
 
 use std::collections::BTreeMap;
 
@@ -65,10 +65,10 @@ pub(super) fn find(
 
     let group = |(tag, facets): (i32, Distinct)| Group {
         names: contents.names_of((dim - 1, tag)),
-        facets: facets.vertices,
+        simplices: facets.vertices,
     };
     let (groups, empty): (Vec<_>, Vec<_>) =
-        groups.into_iter().map(group).partition(|group| !group.facets.is_empty());
+        groups.into_iter().map(group).partition(|group| !group.simplices.is_empty());
     let outside = empty.into_iter().filter(|_| !is_whole).flat_map(|group| group.names).collect();
     Ok(Facets { groups, outside, has_detached, has_unnamed_interface })
 }
@@ -82,4 +82,21 @@ fn simplices(cells: &Cells, corners: &[u32]) -> Vec<Vec<u32>> {
     } else {
         cells.order.triangles(corners).into_iter().map(Vec::from).collect()
     }
+}
+
+/// The groups of cells.
+pub(super) fn regions(cells: &Cells) -> Result<Vec<Group>, Diagnostic> {
+    let mut regions = BTreeMap::<i32, Distinct>::new();
+    for element in cells.elements {
+        for &tag in cells.contents.groups_of(element) {
+            for simplex in cells.simplices(element)? {
+                regions.entry(tag).or_default().insert(&simplex[..=cells.dim]);
+            }
+        }
+    }
+    let region = |(tag, own): (i32, Distinct)| Group {
+        names: cells.contents.names_of((cells.dim, tag)),
+        simplices: own.vertices,
+    };
+    Ok(regions.into_iter().map(region).collect())
 }

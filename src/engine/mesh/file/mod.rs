@@ -106,6 +106,7 @@ fn build(contents: &Contents, cursor: &Cursor, reading: &Reading) -> Result<Mesh
         points: points.collect(),
         cells: simplices,
         groups: facets.groups,
+        regions: groups::regions(&cells)?,
         bends: BentEdges::default(),
         is_periodic: contents.is_periodic,
     };

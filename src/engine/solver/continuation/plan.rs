@@ -9,8 +9,7 @@ use crate::options::{Kind, Prefix};
 use crate::solver::continuation::start::StartingProblem;
 use crate::solver::{Planner, SystemInfo};
 
-pub(crate) const SUMMARY: &str =
-    "Continuation in a parameter, which for a flow is the Reynolds number";
+pub(crate) const SUMMARY: &str = "Continuation in a parameter, which for a flow is `re` unless `-continuation_parameter` names another";
 
 impl Planner {
     /// Plans a continuation whose Jacobian is like `info`.

@@ -46,8 +46,7 @@ pub(super) fn info(mut info: SystemInfo) -> SystemInfo {
     info.hierarchy = info.hierarchy.and(Err(NO_LEVELS));
     info.local_problems = info.local_problems.and(Err(NO_LEVELS));
     info.below = None;
-    info.fields = info.fields.into_iter().map(|(name, field)| (name, self::info(field))).collect();
-    info
+    info.with_parts(&|part| self::info(part.clone()))
 }
 
 /// Refuses the scaling if a node that has been planned below this one is built from another matrix.
@@ -163,6 +162,7 @@ fn capabilities(original: &Capabilities) -> Capabilities {
         is_held_whole: original.is_held_whole,
         matrices: Some(Arc::new(Unfit)),
         fields: original.fields.iter().map(capabilities).collect(),
+        joint: original.joint.as_ref().map(|it| it.map(capabilities)),
         ..Capabilities::default()
     }
 }

@@ -29,8 +29,8 @@ pub struct LevelSize {
 pub enum Share {
     #[default]
     All,
-    /// Those of this field of the whole problem.
-    Field(usize),
+    /// Those of some fields of the whole problem, as a bit for each.
+    Fields(u8),
     /// This many at each node.
     Components(usize),
     /// Those of the low-order space on the mesh with this number.
@@ -67,7 +67,7 @@ impl<'a> Workload<'a> {
         }
         for (field, components) in self.components.iter_mut().enumerate() {
             match share {
-                Share::Field(kept) if kept != field => *components = 0.0,
+                Share::Fields(kept) if kept >> field & 1 == 0 => *components = 0.0,
                 Share::Components(most) => *components = components.min(most as f64),
                 Share::Uncounted => return None,
                 _ => {}

@@ -16,6 +16,7 @@ pub trait Equations {
     /// Makes the Jacobian that of `x`.
     fn linearise(&self, x: &[f64]) -> Result<()>;
     /// The owned rows of each field, if the unknowns and the equations are scaled to be of order one.
+    /// The second is a multiplier, such as a pressure.
     fn fields(&self) -> Vec<Range<usize>> {
         Vec::new()
     }

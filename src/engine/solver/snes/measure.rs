@@ -25,9 +25,13 @@ pub(crate) fn magnitude(equations: &dyn Equations, comm: &Comm, x: &[f64]) -> f6
 /// The length of the step `y` as a share of the part of `x` that a larger one might hide. For a single
 /// unknown it is the square of that share, which is about the error that Newton's step leaves.
 pub(super) fn longest_part(equations: &dyn Equations, comm: &Comm, y: &[f64], x: &[f64]) -> f64 {
-    if let Some(rows) = equations.fields().first() {
+    let share = |(_, rows): (usize, std::ops::Range<usize>)| {
         let [y, x] = [y, x].map(|it| vector::norm(comm, &it[rows.clone()]));
-        return y / x.max(LEAST_FIELD);
+        y / x.max(LEAST_FIELD)
+    };
+    let primal = equations.fields().into_iter().enumerate().filter(|it| it.0 != 1);
+    if let Some(longest) = primal.map(share).reduce(f64::max) {
+        return longest;
     }
     let rounding = f64::EPSILON * vector::largest(comm, x);
     let shares = y.iter().zip(x).map(|(y, x)| (y.abs() - rounding) / x.abs());

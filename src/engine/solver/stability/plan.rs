@@ -22,7 +22,16 @@ pub struct StabilityPlan {
     pub(crate) log: Arc<NodeLog>,
 }
 
+const FLAG: &str = "continuation_stability|stability";
+/// The options that turn that flag on.
+const IMPLYING: &str = "eps_nev|eps_target|continuation_switch_branch|ts_nudge";
+
 impl Planner {
+    /// Whether the options may ask for an analysis.
+    pub(crate) fn wants_stability(&self) -> bool {
+        self.origin(&format!("{FLAG}|{IMPLYING}")).is_some()
+    }
+
     /// Plans an analysis if the options ask for one. The Jacobian is like `info`, and its LU factors
     /// have so many entries on each mesh from the coarsest.
     pub fn stability(
@@ -33,9 +42,8 @@ impl Planner {
     ) -> Option<StabilityPlan> {
         let help = "Find the rightmost eigenvalues at every step. It is on if `-eps_nev`, `-eps_target` \
                     or `-continuation_switch_branch` is given";
-        let keys = "eps_nev|eps_target|continuation_switch_branch|ts_nudge";
-        let is_wanted = self.optional("continuation_stability|stability", Kind::flag(), help);
-        let is_wanted = is_wanted.unwrap_or_else(|| self.origin(keys).is_some());
+        let is_wanted = self.optional(FLAG, Kind::flag(), help);
+        let is_wanted = is_wanted.unwrap_or_else(|| self.origin(IMPLYING).is_some());
         let help = "Analyses the stability of each step";
         let plan = |options: &mut Planner| plan_for(options, fill, follows_arclength);
         self.when(is_wanted, "`--stability` is given", |options| {

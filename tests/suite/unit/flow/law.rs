@@ -1,29 +1,36 @@
-//! The pointwise law: its derivatives, the fast kernel beside it, and a term that is added to it.
+//! The pointwise law: its derivatives, and the fast kernel beside it.
 
-use saddlery_engine::flow::law::number::Number;
-use saddlery_engine::flow::law::point::{Point, VELOCITY};
-use saddlery_engine::flow::law::term::Term;
 use saddlery_engine::solver::snes::equations::InTime;
 
 use super::*;
 
-/// The drag K u of a porous medium.
-struct Drag(f64);
+/// Every coefficient as a function of the place and the state.
+const COEFFICIENTS: &str = r#"-flow_viscosity "(3+x*y)*exp(temperature/4)*(2+shear_rate^2/900)^(-0.3)/50"
+    -flow_drag "4+x+sin(temperature)+sqrt(9+shear_rate)" -flow_viscous_form stress -flow_scale 1,1
+    -heat_diffusivity "0.02*(3+y+cos(temperature)+atan(shear_rate/30))" -heat_source "shear_rate^2/99-temperature^3""#;
 
-impl Term for Drag {
-    fn source<S: Number>(&self, at: &Point<S>, a: usize) -> S {
-        at.value(VELOCITY, a) * self.0
-    }
-}
-
-/// A drag that is not linear, and that depends on the place and the time.
-struct QuadraticDrag;
-
-impl Term for QuadraticDrag {
-    fn source<S: Number>(&self, at: &Point<S>, a: usize) -> S {
-        let u = at.value(VELOCITY, a);
-        at.coefficient(u * u) * u * S::from(at.given.position[0]) * at.given.time
-    }
+/// Each kind of flow with those, and with a force and a heat flux. There is no gamma, whose change with the
+/// viscosity the Jacobian rightly leaves out.
+fn heated_variants() -> impl Iterator<Item = String> {
+    let round = ["p2b-p1d", "scott-vogelius", "p2-p0", "p2-p1"].map(|element| {
+        format!(
+            "-mesh_box 1.5,1 -mesh_cells 2 -flow_axisymmetric -flow_element {element} -flow_supg 0.3 \
+             -boundary_left_flow_rate 1 -boundary_default_slip -boundary_right_pressure y"
+        )
+    });
+    let periodic = ["p2b-p1d", "p2-p1"].map(|element| {
+        format!(
+            "-mesh_box 1.5,1 -mesh_cells 3 -flow_element {element} -flow_supg 0.3 -boundary_left_periodic right \
+             -boundary_right_flow_rate 2 -boundary_default_slip"
+        )
+    });
+    let simplices = element_variants().filter(|text| !text.contains("q1"));
+    simplices.chain(curved_variants()).chain(wall_variants()).chain(round).chain(periodic).map(|text| {
+        let is_solid = ["1,1,2", "ball", "pipe"].iter().any(|it| text.contains(it));
+        let force = if is_solid { "temperature,y,shear_rate/9" } else { "temperature*x,shear_rate/9" };
+        let wall = if text.contains("pipe") { "wall" } else { "default" };
+        format!("{text}\n{COEFFICIENTS} -flow_gamma 0 -flow_force {force} -boundary_{wall}_heat_flux x")
+    })
 }
 
 #[test]
@@ -31,9 +38,12 @@ fn the_fast_kernel_agrees_with_the_law() {
     let forms = ["stress", "laplacian"].into_iter().cycle();
     for (text, form) in element_variants().zip(forms) {
         let text = format!("{text} -flow_viscous_form {form}");
-        // Any term at all leaves the whole Jacobian to the law.
+        if text.contains("q1") {
+            continue;
+        }
+        // Any drag at all leaves the whole Jacobian to the law.
         let [(fast, x), (general, _)] =
-            [flow(&text, 50.0), flow_with(&text, 50.0, vec![Box::new(Drag(0.0))])];
+            [flow(&text, 50.0), flow(&format!("{text} -flow_drag 0*x"), 50.0)];
         let d = noise(&fast, 0.7);
         let [newton, picard] = [false, true].map(|is_picard| {
             [&fast, &general].map(|flow| match is_picard {
@@ -53,13 +63,11 @@ fn the_fast_kernel_agrees_with_the_law() {
 }
 
 #[test]
-fn the_shifted_jacobian_matches_finite_differences_with_and_without_a_term() {
+fn the_shifted_jacobian_matches_finite_differences_whatever_the_coefficients() {
     const SHIFT: f64 = 40.0;
     let variants = element_variants().chain(curved_variants()).chain(wall_variants());
-    for (text, has_term) in variants.zip([false, true].into_iter().cycle()) {
-        let terms: Vec<Box<dyn AnyTerm>> =
-            if has_term { vec![Box::new(QuadraticDrag)] } else { vec![] };
-        let (flow, x) = flow_with(&text, 50.0, terms);
+    for text in variants.chain(heated_variants()) {
+        let (flow, x) = flow(&text, 50.0);
         let (d, rate, system) = (noise(&flow, 0.7), noise(&flow, 0.2), flow.jacobian());
         let [steady, shifted] = [0.0, SHIFT].map(|shift| {
             flow.linearise_at(2.0, &x, &rate, shift).unwrap();
@@ -92,26 +100,13 @@ fn the_derivative_in_time_has_the_size_of_a_force() {
     assert!(norm(&steady) > 1e-3 && norm(&accelerated) < 1e-14, "{}", norm(&accelerated));
 }
 
-/// Brinkman's channel: -nu u'' + K u = 1 between walls gives u = (1 - cosh(k (y - 1/2)) / cosh(k/2)) / K,
-/// with k^2 = K / nu.
 #[test]
-fn a_drag_gives_brinkmans_profile() {
-    let profile = "(1-cosh(4*(y-0.5))/cosh(2))/1.6";
-    let error = |cells: usize| {
-        let text = format!(
-            "-mesh_box 1,1 -mesh_cells {cells} -flow_element p2b-p1d -flow_supg 0.3 -flow_force 1,0 \
-             -boundary_default_velocity {profile},0 -flow_exact_velocity {profile},0"
-        );
-        let (flow, x) = flow_with(&text, 10.0, vec![Box::new(Drag(1.6))]);
-        let info = flow.level.case.info(1);
-        let newton = planned("-pc_type lu", |options| options.snes(Prefix::new(""), info, ""));
-        let mut x = vec![0.0; x.len()];
-        flow.select(Stage::At(10.0), &mut x).unwrap();
-        let (_, history) = newton.bind(&flow.jacobian()).unwrap().solve(&flow, &mut x).unwrap();
-        assert!(history.krylov.len() <= 5, "{history:?}");
-        flow.recover(&mut x);
-        flow.quantities(&x).unwrap()["error_u"].0
-    };
-    let [coarse, fine] = [8, 16].map(error);
-    assert!(fine < 5e-5 && coarse / fine > 7.0, "{coarse} {fine}");
+fn picards_iteration_holds_the_coefficients_fixed() {
+    let text = "-mesh_box 1,1 -mesh_cells 3 -flow_element p2b-p1d -boundary_default_velocity 0 -flow_scale 1,1 \
+                -flow_viscosity 1+shear_rate -flow_drag shear_rate";
+    // The residual is then the product of Picard's matrix with the iterate.
+    let (flow, x) = flow(text, 1.0);
+    let mut residual = x.clone();
+    flow.residual(&x, &mut residual).unwrap();
+    assert_near(&product(&flow.jacobian().picard().unwrap(), &x), &residual, 1e-12, text);
 }

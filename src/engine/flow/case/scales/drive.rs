@@ -8,6 +8,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
+use super::warmth::Warmth;
 use crate::flow::Case;
 use crate::flow::case::boundaries::Boundaries;
 use crate::flow::case::condition::Condition;
@@ -19,7 +20,7 @@ use crate::options::parse::expression::{Expression, Variables};
 /// Boundary velocities are sampled at about this many points.
 const SAMPLES: usize = 4096;
 
-/// The strength of what drives a flow at one Reynolds number.
+/// The strength of what drives a flow at one value of its parameter.
 #[derive(Clone, Copy)]
 pub(crate) struct Drive {
     /// The largest speed on the boundary.
@@ -28,33 +29,42 @@ pub(crate) struct Drive {
     pub head: f64,
     /// The largest pressure that they cause, balanced or not.
     pub pressure: f64,
+    pub warmth: Warmth,
 }
 
 impl Drive {
-    /// The most that there is at any time, with the initial velocity. `width` and `path` are the width of
+    /// The most that there is at any time, with the initial velocity, in a fluid of one `temperature`. `width` and `path` are the width of
     /// the fluid and the length of its way.
     pub fn strongest(
         case: &Case,
         boundaries: &Boundaries,
         coarse: &SerialMesh,
-        re: f64,
+        (parameter, temperature): (f64, f64),
         width: f64,
         path: f64,
     ) -> Self {
-        let mut most = Self { speed: initial_speed(case, coarse, re), head: 0.0, pressure: 0.0 };
-        for at in case.instants(re, case.drivers()) {
-            let Self { speed, head, pressure } =
-                Self::measure(case, boundaries, coarse, at, width, path);
-            most = Self {
-                speed: speed.max(most.speed),
-                head: head.max(most.head),
-                pressure: pressure.max(most.pressure),
-            };
+        let (speed, warmth) = (
+            initial_speed(case, coarse, parameter),
+            Warmth::measure(case, boundaries, coarse, parameter),
+        );
+        let mut most = Self { speed, head: 0.0, pressure: 0.0, warmth };
+        for at in case.instants(parameter, case.drivers()) {
+            let [speed, head, pressure] = Self::measure(
+                case,
+                boundaries,
+                coarse,
+                Variables { temperature, ..at },
+                width,
+                path,
+            );
+            most.speed = speed.max(most.speed);
+            most.head = head.max(most.head);
+            most.pressure = pressure.max(most.pressure);
         }
         most
     }
 
-    /// A value that is not finite is left out, since other checks report it.
+    /// The speed, the head and the pressure at one time. A value that is not finite is left out, since other checks report it.
     fn measure(
         case: &Case,
         boundaries: &Boundaries,
@@ -62,9 +72,9 @@ impl Drive {
         at: Variables,
         width: f64,
         path: f64,
-    ) -> Self {
-        let potential = match &case.force {
-            Some(force) => Potential::of(force, coarse, at, width),
+    ) -> [f64; 3] {
+        let potential = match case.coefficients.force().next() {
+            Some(_) => Potential::of(case, coarse, at, width),
             None => Potential { values: vec![0.0; coarse.points.len()], circulation: 0.0 },
         };
         let mut lowest = f64::INFINITY;
@@ -74,7 +84,8 @@ impl Drive {
         for facet in &coarse.boundary {
             let condition = boundaries.on(facet, case);
             let (normal, _) = coarse.affine_map(facet.cell as usize).facet(facet.side as usize);
-            let traction = traction(condition, Variables { point: coarse.centre(facet), ..at });
+            let traction =
+                traction(condition, Variables { point: coarse.centre(facet), ..at }, normal);
             pressure = pressure.max(norm(traction));
             shear = shear.max(norm(cross(traction, normal)));
             if condition.leaks(normal) {
@@ -96,29 +107,43 @@ impl Drive {
             potential.circulation / 4.0,
         ];
         let head = heads.into_iter().fold(0.0, f64::max);
-        Self { speed: boundary_speed(case, boundaries, coarse, at), head, pressure }
+        let speed = boundary_speed(case, boundaries, coarse, at);
+        [speed.max(through_speed(case, boundaries, coarse, at)), head, pressure]
     }
 }
 
 /// The components that a condition gives to the traction.
-fn traction(condition: &Condition, at: Variables) -> Point {
+fn traction(condition: &Condition, at: Variables, normal: Point) -> Point {
     [0, 1, 2].map(|a| {
         let is_given = a < condition.values.len() && !condition.fixes(a);
-        if is_given { condition.value(a, &at).unwrap_or(0.0) } else { 0.0 }
+        if is_given { condition.stress(a, &at, normal).unwrap_or(0.0) } else { 0.0 }
     })
 }
 
-fn initial_speed(case: &Case, coarse: &SerialMesh, re: f64) -> f64 {
+fn initial_speed(case: &Case, coarse: &SerialMesh, parameter: f64) -> f64 {
     let Some(velocity) = case.unsteady.as_ref().and_then(|it| it.initial_velocity()) else {
         return 0.0;
     };
-    let (at, corners) =
-        (case.variables(re), |cell| coarse.cell(cell).iter().map(|&v| coarse.points[v as usize]));
+    let at = case.variables(parameter);
     let points =
-        (0..coarse.len()).map(|cell| centroid(corners(cell))).chain(coarse.points.iter().copied());
-    let speed =
-        |point| velocity.iter().map(|u| u.eval(&Variables { point, ..at })).fold(0.0, f64::hypot);
+        (0..coarse.len()).map(|cell| coarse.middle(cell)).chain(coarse.points.iter().copied());
+    let speed = |point| {
+        velocity.values.iter().map(|u| u.eval(&Variables { point, ..at })).fold(0.0, f64::hypot)
+    };
     points.map(speed).filter(|speed| speed.is_finite()).fold(0.0, f64::max)
+}
+
+/// The mean speed through a periodic boundary that has a flow rate.
+fn through_speed(case: &Case, boundaries: &Boundaries, coarse: &SerialMesh, at: Variables) -> f64 {
+    let Some((index, condition)) = case.through_flow() else { return 0.0 };
+    let facets = coarse.seams.iter().flat_map(|seam| &seam.facets);
+    let area = |it: &Facet| {
+        coarse.affine_map(it.cell as usize).facet(it.side as usize).1
+            * coarse.sweep(coarse.centre(it))
+    };
+    let area: f64 =
+        facets.filter(|it| boundaries.of_mark[it.mark as usize] == index).map(area).sum();
+    condition.inflow(&at).map_or(0.0, |rate| rate.abs() / area)
 }
 
 fn boundary_speed(case: &Case, boundaries: &Boundaries, coarse: &SerialMesh, at: Variables) -> f64 {
@@ -145,12 +170,14 @@ struct Potential {
 }
 
 impl Potential {
-    fn of(force: &[Expression], coarse: &SerialMesh, at: Variables, width: f64) -> Self {
+    fn of(case: &Case, coarse: &SerialMesh, at: Variables, width: f64) -> Self {
         let point = |vertex: u32| coarse.points[vertex as usize];
         let mut works = FxHashMap::<[u32; 2], f64>::default();
         let mut curl = 0.0;
         let mut volume = 0.0;
         for cell in 0..coarse.len() {
+            let force =
+                &Vec::from_iter(case.coefficients.force().map(|it| &it.in_cell(cell).expression));
             let mut work = |a: u32, b: u32| {
                 *works.entry([a, b]).or_insert_with(|| work(force, point(a), point(b), at))
             };
@@ -200,7 +227,7 @@ impl Potential {
 }
 
 /// The integral of the force along a segment, by Gauss's rule with three points.
-fn work(force: &[Expression], from: Point, to: Point, at: Variables) -> f64 {
+fn work(force: &[&Expression], from: Point, to: Point, at: Variables) -> f64 {
     let step = difference(to, from);
     let offset = 0.15_f64.sqrt();
     let rule = [(0.5 - offset, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.5 + offset, 5.0 / 18.0)];

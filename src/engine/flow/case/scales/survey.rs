@@ -9,12 +9,16 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::drive::Drive;
+use super::medium::Medium;
 use super::units::Scales;
+use super::warmth::Warmth;
 use crate::flow::Case;
 use crate::flow::case::boundaries::Boundaries;
 use crate::flow::case::condition::Law;
+use crate::flow::law::coefficient::Role;
 use crate::input::Diagnostic;
 use crate::mesh::{Facet, SerialMesh};
+use crate::options::parse::expression::{Variable, Variables};
 use crate::options::parse::value;
 
 /// A given scale that is this many times off the found one gets a warning.
@@ -32,7 +36,13 @@ const UNSEEN: f64 = 1e-13;
 /// A gamma of more than this many units of viscosity was meant for other units.
 const LARGEST_GAMMA: f64 = 3e5;
 
-/// What the scales at any Reynolds number follow from.
+/// A typical rate of shear, as a multiple of the speed over the length.
+const SHEAR: f64 = 4.0;
+/// The speed, the coefficients and the range of temperatures depend on each other, and are found in so many
+/// rounds.
+const ROUNDS: usize = 8;
+
+/// What the scales at any value of the parameter follow from.
 pub struct Survey {
     /// The smallest of the width, the obstacles and the moving boundaries.
     length: f64,
@@ -41,6 +51,9 @@ pub struct Survey {
     /// The length of the fluid's way.
     path: f64,
     source: DriveSource,
+    medium: Medium,
+    /// The middle of the temperatures that are given, or else zero.
+    pub datum: f64,
     /// The factor by which solutions have corrected the speed.
     correction: Mutex<f64>,
 }
@@ -56,19 +69,33 @@ pub struct Observed {
 
 enum DriveSource {
     Steady(Drive),
-    /// The drive depends on the Reynolds number, and is measured on this mesh for each.
+    /// The drive depends on the parameter, and is measured on this mesh for each.
     Varying(Arc<SerialMesh>),
+}
+
+/// The scales that a drive suggests.
+struct Estimate {
+    scales: Scales,
+    /// The typical viscosity, and the same with the drag across the fluid's width.
+    nu: f64,
+    resistance: f64,
+    /// The speed that the drive causes, and the one that buoyancy alone could.
+    driven: f64,
+    buoyant: f64,
 }
 
 impl Survey {
     pub fn new(case: &Case, boundaries: &Boundaries, coarse: &Arc<SerialMesh>) -> Self {
         let dim = case.dim();
         let volume: f64 = (0..coarse.len()).map(|cell| coarse.affine_map(cell).volume()).sum();
-        let area =
-            |facet: &Facet| coarse.affine_map(facet.cell as usize).facet(facet.side as usize).1;
-        let width = match coarse.boundary.is_empty() {
-            true => volume.powf(1.0 / dim as f64),
-            false => 2.0 * dim as f64 * volume / coarse.boundary.iter().map(area).sum::<f64>(),
+        let swept = |cell| coarse.affine_map(cell).volume() * coarse.sweep(coarse.middle(cell));
+        let area = |it: &Facet| {
+            coarse.affine_map(it.cell as usize).facet(it.side as usize).1
+                * coarse.sweep(coarse.centre(it))
+        };
+        let width = match coarse.boundary.iter().map(area).sum::<f64>() {
+            0.0 => volume.powf(1.0 / dim as f64),
+            area => 2.0 * dim as f64 * (0..coarse.len()).map(swept).sum::<f64>() / area,
         };
 
         let mut moving = BTreeMap::<usize, Vec<Facet>>::new();
@@ -91,44 +118,66 @@ impl Survey {
         let length = parts.map(|facets| coarse.extent(&facets)).fold(width, f64::min);
         let path = coarse.extent(&coarse.boundary).max(volume / width.powi(dim as i32 - 1));
 
-        let initial = case.unsteady.iter().flat_map(|it| it.initial_velocity().unwrap_or_default());
-        let source = if case.drivers().chain(initial).any(|it| it.uses("re") || it.uses("nu")) {
+        let [low, high] = Warmth::measure(case, boundaries, coarse, case.target()).range;
+        let datum = (low + high) / 2.0;
+        let initial = case.initial_values().flat_map(|it| &it.1.values);
+        let source = if case
+            .drivers()
+            .chain(initial)
+            .any(|it| it.uses(Variable::Parameter) || it.uses(Variable::Nu))
+        {
             DriveSource::Varying(coarse.clone())
         } else {
-            DriveSource::Steady(Drive::strongest(case, boundaries, coarse, 1.0, width, path))
+            DriveSource::Steady(Drive::strongest(
+                case,
+                boundaries,
+                coarse,
+                (1.0, datum),
+                width,
+                path,
+            ))
         };
-        Self { length, width, path, source, correction: Mutex::new(1.0) }
+        Self {
+            length,
+            width,
+            path,
+            source,
+            medium: Medium::new(coarse),
+            datum,
+            correction: Mutex::new(1.0),
+        }
     }
 
-    /// The reference length in force, which is the same at every Reynolds number.
+    /// The reference length in force, which is the same at every value of the parameter.
     pub fn length(&self, case: &Case) -> f64 {
         case.scale.map_or(self.length, |[length, _]| length)
     }
 
-    /// The scales in force at a Reynolds number, with a `weight` on the convection.
-    pub fn scales(&self, case: &Case, boundaries: &Boundaries, re: f64, weight: f64) -> Scales {
-        let nu = case.variables(re).nu / weight;
-        let scales = match case.scale {
-            Some([length, speed]) => Scales::new(case.dim(), length, speed, nu),
-            None => {
-                let Drive { speed, head, pressure } = self.drive(case, boundaries, re);
-                self.find(
-                    case,
-                    Drive { speed, head: head / weight, pressure: pressure / weight },
-                    nu,
-                )
-                .0
-            }
-        };
-        Scales { density: case.density, ..scales }
+    /// The scales in force at a `value` of the parameter, with a `weight` on the convection; and the typical
+    /// viscosity over that weight.
+    pub fn scales(
+        &self,
+        case: &Case,
+        boundaries: &Boundaries,
+        value: f64,
+        weight: f64,
+    ) -> (Scales, f64) {
+        let found =
+            self.estimate(case, self.drive(case, boundaries, value), (value, weight), case.scale);
+        (Scales { density: case.density, ..found.scales }, found.nu)
     }
 
-    fn drive(&self, case: &Case, boundaries: &Boundaries, re: f64) -> Drive {
+    fn drive(&self, case: &Case, boundaries: &Boundaries, value: f64) -> Drive {
         match &self.source {
             DriveSource::Steady(drive) => *drive,
-            DriveSource::Varying(coarse) => {
-                Drive::strongest(case, boundaries, coarse, re, self.width, self.path)
-            }
+            DriveSource::Varying(coarse) => Drive::strongest(
+                case,
+                boundaries,
+                coarse,
+                (value, self.datum),
+                self.width,
+                self.path,
+            ),
         }
     }
 
@@ -137,31 +186,97 @@ impl Survey {
         (head * self.width.powi(2) / (32.0 * nu * self.path)).min(head.sqrt())
     }
 
-    /// The scales that a drive suggests, and whether it sets the fluid in motion.
-    fn find(&self, case: &Case, drive: Drive, nu: f64) -> (Scales, bool) {
-        let head = if drive.head > BALANCED * drive.pressure { drive.head } else { 0.0 };
+    /// For a `value` of the parameter and a `weight` on the convection, and perhaps a `given` length and speed.
+    fn estimate(
+        &self,
+        case: &Case,
+        drive: Drive,
+        (value, weight): (f64, f64),
+        given: Option<[f64; 2]>,
+    ) -> Estimate {
+        let (length, pressure) = (given.map_or(self.length, |it| it[0]), drive.pressure / weight);
+        let head = if drive.head > BALANCED * drive.pressure { drive.head / weight } else { 0.0 };
         // In a short run a head has no time to bring the fluid up to speed.
         let duration =
             case.unsteady.as_ref().filter(|_| !case.has_steady_part()).map(|it| it.duration);
-        let reached =
-            duration.filter(|&it| it > 0.0).map_or(f64::INFINITY, |it| head * it / self.path);
-        let driven = drive.speed.max(self.under(head, nu).min(reached));
-        let candidates = [driven, self.under(drive.pressure, nu)];
-        let speed = candidates.into_iter().find(|&it| it > 0.0).unwrap_or(nu / self.length);
-        let mut scales = Scales::new(case.dim(), self.length, *self.correction.lock() * speed, nu);
-        scales.stress = scales.stress.max(LEAST_STRESS * drive.pressure);
-        (scales, driven > 0.0)
+        let duration = duration.filter(|&it| it > 0.0);
+        let round = |speed: f64| {
+            let at = Variables {
+                temperature: self.datum,
+                shear_rate: SHEAR * speed / length,
+                ..case.variables(value)
+            };
+            let mean = |role, of: &dyn Fn(f64) -> f64| self.medium.mean(case, role, at, of);
+            let nu = mean(Role::Viscosity, &|nu| nu / weight).unwrap_or(1.0);
+            let resistance =
+                mean(Role::Drag, &|drag| nu + drag / weight * self.width.powi(2) / 32.0)
+                    .unwrap_or(nu);
+            let under = |head: f64| {
+                self.under(head, resistance)
+                    .min(duration.map_or(f64::INFINITY, |it| head * it / self.path))
+            };
+
+            let diffusivity = mean(Role::Diffusivity, &|kappa| kappa / weight);
+            let heating = [drive.warmth.flux, self.medium.source(case, at)].map(|it| it / weight);
+            let range = diffusivity.map_or(0.0, |kappa| {
+                self.range(drive.warmth, heating, [kappa, length, speed], duration)
+            });
+            let buoyant = under(self.medium.buoyancy(case, at, range) / weight * self.width / 4.0);
+
+            let driven = drive.speed.max(under(head)).max(buoyant);
+            let found = [driven, self.under(pressure, resistance)].into_iter().find(|&it| it > 0.0);
+            let speed = given
+                .map_or_else(|| *self.correction.lock() * found.unwrap_or(nu / length), |it| it[1]);
+            let mut scales = Scales {
+                reynolds: speed * length / nu,
+                ..Scales::new(case.solid_dim(), length, speed, resistance)
+            };
+            if given.is_none() {
+                scales.stress = scales.stress.max(LEAST_STRESS * pressure);
+            }
+            let scales = diffusivity.map_or(scales, |kappa| scales.heated(range, kappa));
+            Estimate { scales, nu, resistance, driven, buoyant }
+        };
+        let rounds = if case.heat.is_some() || case.coefficients.momentum_uses(Variable::ShearRate)
+        {
+            ROUNDS
+        } else {
+            1
+        };
+        (1..rounds).fold(round(drive.speed), |last, _| round(last.scales.speed))
+    }
+
+    /// How far the temperatures spread: those that are given, or those that a heat `flux` or a `source` causes
+    /// within a `duration`.
+    fn range(
+        &self,
+        given: Warmth,
+        [flux, source]: [f64; 2],
+        [kappa, length, speed]: [f64; 3],
+        duration: Option<f64>,
+    ) -> f64 {
+        let time =
+            (length * length / (kappa + speed * length)).min(duration.unwrap_or(f64::INFINITY));
+        let [low, high] = given.range.map(|it| 2.0 * (it - self.datum).abs());
+        let range = [low, high, flux * (time / kappa).sqrt(), source * time]
+            .into_iter()
+            .fold(0.0, f64::max);
+        // A uniform temperature has only its own size.
+        [range, self.datum.abs()].into_iter().find(|&it| it > 0.0).unwrap_or(1.0)
     }
 
     /// Warnings about a drive that rounding hides, and about a scale or a gamma that suits other units
-    /// than the case's at `re`.
-    pub fn warnings(&self, case: &Case, boundaries: &Boundaries, re: f64) -> Vec<Diagnostic> {
-        let (drive, nu) = (self.drive(case, boundaries, re), case.variables(re).nu);
-        let (found, is_driven) = self.find(case, drive, nu);
+    /// than the case's at a `value` of the parameter.
+    pub fn warnings(&self, case: &Case, boundaries: &Boundaries, value: f64) -> Vec<Diagnostic> {
+        let drive = self.drive(case, boundaries, value);
+        let Estimate { scales: found, nu, driven, buoyant, .. } =
+            self.estimate(case, drive, (value, 1.0), None);
+        let is_driven = driven > 0.0;
         let suggested = format!("{},{}", value::brief(found.length), value::brief(found.speed));
         let mut warnings = Vec::new();
         let head = if drive.head > UNSEEN * drive.pressure { drive.head } else { 0.0 };
-        let stress = head.max(drive.speed * drive.speed.max(nu / self.length));
+        let speed = drive.speed.max(buoyant);
+        let stress = head.max(speed * speed.max(nu / self.length));
         if 0.0 < stress && stress <= BALANCED * drive.pressure {
             let [stress, pressure] =
                 [stress, drive.pressure].map(|it| value::brief(it * case.density()));
@@ -203,21 +318,35 @@ impl Survey {
         &self,
         case: &Case,
         boundaries: &Boundaries,
-        re: f64,
+        parameter: f64,
         seen: Observed,
     ) -> (f64, bool) {
-        let scale = self.scales(case, boundaries, re, 1.0).speed;
-        let least = self.under(AT_REST * seen.pressure, case.variables(re).nu).min(scale);
+        let found = self.estimate(
+            case,
+            self.drive(case, boundaries, parameter),
+            (parameter, 1.0),
+            case.scale,
+        );
+        // A fluid that rests under its buoyancy may be set in motion by it.
+        let scale = found.scales.speed;
+        let least =
+            self.under(AT_REST * seen.pressure, found.resistance).max(found.buoyant).min(scale);
         // A drive that the tolerance has hidden is still in the residual.
         let speed = if seen.speed > 0.0 { seen.speed } else { scale * seen.residual };
         let ratio = speed.max(least) / scale;
         (if ratio.is_normal() { ratio } else { 1.0 }, speed > least)
     }
 
-    /// Corrects a speed that was found, if it is far from that of the solution at `re`. Returns
+    /// Corrects a speed that was found, if it is far from that of the solution at a `parameter`. Returns
     /// whether it has.
-    pub fn correct(&self, case: &Case, boundaries: &Boundaries, re: f64, seen: Observed) -> bool {
-        let ratio = self.mismatch(case, boundaries, re, seen).0;
+    pub fn correct(
+        &self,
+        case: &Case,
+        boundaries: &Boundaries,
+        parameter: f64,
+        seen: Observed,
+    ) -> bool {
+        let ratio = self.mismatch(case, boundaries, parameter, seen).0;
         let is_due = case.scale.is_none() && ratio.max(1.0 / ratio) > UNFORESEEN;
         if is_due {
             *self.correction.lock() *= ratio;
@@ -225,17 +354,17 @@ impl Survey {
         is_due
     }
 
-    /// A warning if the scale of speed is far from the solution at `re`, or a note if it has been
+    /// A warning if the scale of speed is far from the solution at a `parameter`, or a note if it has been
     /// corrected.
     pub fn review(
         &self,
         case: &Case,
         boundaries: &Boundaries,
-        re: f64,
+        parameter: f64,
         seen: Observed,
     ) -> Option<Diagnostic> {
-        let (ratio, true) = self.mismatch(case, boundaries, re, seen) else { return None };
-        let scale = self.scales(case, boundaries, re, 1.0).speed;
+        let (ratio, true) = self.mismatch(case, boundaries, parameter, seen) else { return None };
+        let scale = self.scales(case, boundaries, parameter, 1.0).0.speed;
         let [speed, scale] = [seen.speed, scale].map(value::brief);
         let largest = format!("the solution's largest speed is {speed}");
         if ratio.max(1.0 / ratio) > UNFORESEEN {

@@ -2,7 +2,8 @@
 //!
 //! Meshes, fields and results stay in the user's units. The tree works on u / U and p / P, with the
 //! momentum equation divided by P L^(d-1) and the continuity equation by U L^(d-1). So its vectors,
-//! matrices and tolerances are the same in any consistent units.
+//! matrices and tolerances are the same in any consistent units. A temperature is divided by its range, and
+//! its equation by a typical heat flux times L^(d-1).
 
 use serde::{Deserialize, Serialize};
 
@@ -14,7 +15,7 @@ use crate::solver::Planner;
 /// momentum equation of a creeping flow would hide the continuity equation in a norm.
 const LARGEST_VISCOSITY: f64 = 100.0;
 
-/// The reference length L, speed U and kinematic stress P of a flow at one Reynolds number.
+/// The reference length L, speed U and kinematic stress P of a flow at one value of its parameter.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Scales {
     pub length: f64,
@@ -26,6 +27,11 @@ pub struct Scales {
     /// What reported pressures and forces have been multiplied by, if a density is given.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub density: Option<f64>,
+    /// If there is a temperature: about how far its values spread, and the heat flux that goes with that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub temperature: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub heat_flux: Option<f64>,
 }
 
 impl Default for Scales {
@@ -38,7 +44,23 @@ impl Scales {
     /// The stress is U^2, unless the flow creeps.
     pub(crate) fn new(dimension: usize, length: f64, speed: f64, nu: f64) -> Self {
         let stress = speed * speed.max(nu / length / LARGEST_VISCOSITY);
-        Self { length, speed, stress, reynolds: speed * length / nu, dimension, density: None }
+        let (reynolds, density) = (speed * length / nu, None);
+        Self {
+            length,
+            speed,
+            stress,
+            reynolds,
+            dimension,
+            density,
+            temperature: None,
+            heat_flux: None,
+        }
+    }
+
+    /// The same with a `range` of temperatures. Heat is carried, unless conduction is much faster.
+    pub(crate) fn heated(self, range: f64, diffusivity: f64) -> Self {
+        let speed = self.speed.max(diffusivity / self.length / LARGEST_VISCOSITY);
+        Self { temperature: Some(range), heat_flux: Some(range * speed), ..self }
     }
 
     /// The length and the speed that the user has given, if any.
@@ -95,6 +117,8 @@ impl Scales {
     /// The size of a unit in the flow's equations.
     pub(crate) fn of(&self, unit: Unit) -> f64 {
         let base = self.speed.powi(unit.speed) * self.stress.powi(unit.stress);
+        let thermal = [(self.temperature, unit.temperature), (self.heat_flux, unit.heat_flux)];
+        let base = thermal.iter().fold(base, |base, it| base * it.0.unwrap_or(1.0).powi(it.1));
         base * self.length.powf(unit.length + unit.volume * self.dimension as f64)
     }
 
@@ -104,23 +128,29 @@ impl Scales {
     }
 }
 
-/// A product of powers of the scales U, P, L and L^d.
+/// A product of powers of the scales U, P, L and L^d, and of those of heat.
 #[derive(Clone, Copy)]
 pub struct Unit {
     speed: i32,
     stress: i32,
+    temperature: i32,
+    heat_flux: i32,
     length: f64,
     volume: f64,
 }
 
 impl Unit {
-    const ONE: Self = Self { speed: 0, stress: 0, length: 0.0, volume: 0.0 };
+    const ONE: Self =
+        Self { speed: 0, stress: 0, temperature: 0, heat_flux: 0, length: 0.0, volume: 0.0 };
     pub const LENGTH: Self = Self { length: 1.0, ..Self::ONE };
     pub const SPEED: Self = Self { speed: 1, ..Self::ONE };
     pub const RATE: Self = Self { length: -1.0, ..Self::SPEED };
     pub const STRESS: Self = Self { stress: 1, ..Self::ONE };
     pub const FLUX: Self = Self { length: -1.0, volume: 1.0, ..Self::SPEED };
     pub const FORCE: Self = Self { length: -1.0, volume: 1.0, ..Self::STRESS };
+    pub const TORQUE: Self = Self { volume: 1.0, ..Self::STRESS };
+    pub const TEMPERATURE: Self = Self { temperature: 1, ..Self::ONE };
+    pub const HEAT: Self = Self { heat_flux: 1, length: -1.0, volume: 1.0, ..Self::ONE };
     pub const ENERGY: Self = Self { speed: 2, volume: 1.0, ..Self::ONE };
 
     /// What turns a kinematic value in this unit into a true one.

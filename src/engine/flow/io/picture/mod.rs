@@ -1,5 +1,7 @@
-//! A picture of a plane flow, or of a cut through a flow in 3D.
+//! A picture of a plane flow, of a cut through a flow in 3D, or of a wall.
 
 pub mod raster;
 pub(crate) mod streamlines;
 pub mod svg;
+pub mod wall;
+mod window;

@@ -1,8 +1,9 @@
-//! The velocity in a plane, at the centres of a grid of pixels, whose size no mesh changes.
+//! The fields in a plane, at the centres of a grid of pixels, whose size no mesh changes.
 
 use crate::flow::post::modes::Mode;
-use crate::flow::post::piece::{Piece, bounds};
+use crate::flow::post::piece::{Piece, Pressure, bounds};
 use crate::mesh::{Point, norm};
+use crate::options::parse::value::rounded;
 use crate::parallel::Comm;
 
 /// About how many pixels there are, and the most along a side.
@@ -25,6 +26,8 @@ pub struct Raster {
     pub height: usize,
     /// Row by row, with the component out of the picture last; nothing outside the domain.
     pub velocity: Vec<Option<[f64; 3]>>,
+    /// The pressure and the temperature at the same pixels, where those have a velocity.
+    pub scalars: Vec<[f64; 2]>,
     /// In 3D, the plane of the picture.
     pub cut: Option<Cut>,
     /// The greatest speed at a node, which may lie in a layer thinner than a pixel.
@@ -80,9 +83,16 @@ impl Cut {
 }
 
 impl Raster {
-    /// The whole flow, which in 3D is cut through the middle. Only the first rank gets it. Collective.
-    pub fn gather(piece: &Piece, comm: &Comm) -> Option<Self> {
+    /// The whole flow, or what a `window` holds of its bounding box. In 3D that is cut through the middle. Only
+    /// the first rank gets it, and none does if the window is beside the domain. Collective.
+    pub fn gather(piece: &Piece, window: Option<[Point; 2]>, comm: &Comm) -> Option<Self> {
         let [low, high] = bounds(piece.points.iter(), comm);
+        let [from, to] = window.unwrap_or([low, high]);
+        let [low, high] =
+            [[0, 1, 2].map(|a| low[a].max(from[a])), [0, 1, 2].map(|a| high[a].min(to[a]))];
+        if (0..piece.dim).any(|a| low[a] >= high[a]) {
+            return None;
+        }
         let middle = [0, 1, 2].map(|a| (low[a] + high[a]) / 2.0);
         Self::sample(piece, &piece.velocity, [low, high], middle, comm)
     }
@@ -125,13 +135,11 @@ impl Raster {
         let window = [axes[0], axes[1]].map(|a| (a, [low[a], high[a]]));
         let [(_, [left, right]), (_, [bottom, top])] = window;
         let (across, down) = (right - left, top - bottom);
-        let density = (PIXELS / (across * down)).sqrt().min(LONGEST / across.max(down));
-        let [columns, rows] = [across, down].map(|side| (side * density).round().max(1.0));
-        let width = columns as usize;
-        let height = rows as usize;
+        let [width, height] = pixels(across, down);
+        let [columns, rows] = [width as f64, height as f64];
 
         let mut words = Vec::new();
-        let mut draw = |cell: &[u32]| {
+        let mut draw = |index: usize, cell: &[u32]| {
             let corner = |k: usize| -> Corner {
                 (
                     piece.points[cell[k] as usize],
@@ -151,37 +159,49 @@ impl Raster {
                         [0, 1, 2, 3].map(|j| (0..3).map(|k| shares[k] * triangle[k].1[j]).sum());
                     let weights =
                         || shape_functions(barycentric, piece.dim + 1, cell.len()).zip(cell);
-                    let [u, v, w] = axes.map(|a| {
-                        weights()
-                            .map(|(weight, &point)| weight * velocity[point as usize][a])
-                            .sum::<f64>()
-                    });
-                    words.extend([
-                        (row * width + column) as u64,
-                        u.to_bits(),
-                        (-v).to_bits(),
-                        w.to_bits(),
-                    ]);
+                    let at = |value: &dyn Fn(usize) -> f64| {
+                        weights().map(|(weight, &it)| weight * value(it as usize)).sum::<f64>()
+                    };
+                    let [u, v, w] = axes.map(|a| at(&|point| velocity[point][a]));
+                    let pressure = match &piece.pressure {
+                        Pressure::AtPoints(values) => at(&|point| values[point]),
+                        Pressure::InCells(values) => values[index],
+                    };
+                    let temperature =
+                        piece.temperature.as_ref().map_or(0.0, |values| at(&|point| values[point]));
+                    words.push((row * width + column) as u64);
+                    words.extend([u, -v, w, pressure, temperature].map(f64::to_bits));
                 });
             }
         };
-        for cell in piece.cells.chunks(piece.cell_len) {
+        for (index, cell) in piece.cells.chunks(piece.cell_len).enumerate() {
             match *cell {
                 // A quadrilateral is drawn as two triangles.
                 [a, b, c, d] if piece.dim == 2 => {
-                    [[a, b, c], [a, c, d]].iter().for_each(|it| draw(it))
+                    [[a, b, c], [a, c, d]].iter().for_each(|it| draw(index, it))
                 }
-                _ => draw(cell),
+                _ => draw(index, cell),
             }
         }
         let words = comm.gather(&words);
         (comm.rank() == 0).then(|| {
-            let mut velocity = vec![None; width * height];
-            for &[pixel, u, v, w] in words.as_chunks().0 {
+            let (mut velocity, mut scalars) =
+                (vec![None; width * height], vec![[0.0; 2]; width * height]);
+            for &[pixel, u, v, w, p, t] in words.as_chunks().0 {
                 velocity[pixel as usize] = Some([u, v, w].map(f64::from_bits));
+                scalars[pixel as usize] = [p, t].map(f64::from_bits);
             }
-            Self { width, height, velocity, cut, fastest, still: STILL * fastest, window }
+            Self { width, height, velocity, scalars, cut, fastest, still: STILL * fastest, window }
         })
+    }
+
+    /// What it shows of each axis, in words.
+    pub fn extent(&self) -> String {
+        let [across, up] = self.window.map(|(axis, range)| {
+            let [from, to] = range.map(|end| rounded(end, 4));
+            format!("{} from {from} to {to}", ["x", "y", "z"][axis])
+        });
+        format!("{across} and {up}")
     }
 
     /// The index of the pixel that holds a spot.
@@ -202,13 +222,23 @@ impl Raster {
     }
 }
 
+/// The pixels along the sides of a rectangle.
+pub(super) fn pixels(across: f64, down: f64) -> [usize; 2] {
+    let density = (PIXELS / (across * down)).sqrt().min(LONGEST / across.max(down));
+    [across, down].map(|side| (side * density).round().max(1.0) as usize)
+}
+
 /// The greatest of all ranks' numbers. Collective.
 fn greatest(comm: &Comm, numbers: impl Iterator<Item = f64>) -> f64 {
     comm.max(numbers.fold(f64::MIN, f64::max))
 }
 
 /// Visits each pixel whose centre is in a triangle, with its barycentric coordinates.
-fn cover(corners: [Spot; 3], size: [usize; 2], mut visit: impl FnMut(usize, usize, [f64; 3])) {
+pub(super) fn cover(
+    corners: [Spot; 3],
+    size: [usize; 2],
+    mut visit: impl FnMut(usize, usize, [f64; 3]),
+) {
     let span = |axis: usize| {
         let [a, b, c] = corners.map(|corner| corner[axis]);
         a.min(b).min(c) as usize..(a.max(b).max(c).ceil() as usize).min(size[axis])

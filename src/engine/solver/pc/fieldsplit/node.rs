@@ -30,7 +30,9 @@ fn plan(options: &mut Planner) -> Plan {
     let composition =
         options.get("pc_fieldsplit_type", Kind::choice(&types), default, "How the splits combine");
     let sources = OperatorBlocks::read(options);
-    let Some(mut splits) = split::plan(options, detect) else { return Builder::unplanned() };
+    let Some(mut splits) = split::plan(options, detect, composition.is_none()) else {
+        return Builder::unplanned();
+    };
     sources.describe(&mut splits);
 
     let in_turn =

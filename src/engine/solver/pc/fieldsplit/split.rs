@@ -26,14 +26,17 @@ pub(crate) struct Split {
 enum Members {
     /// These fields of the system, ascending.
     Fields(Vec<usize>),
+    /// The same node by node, since they are [joint](crate::solver::joint).
+    Joint(Vec<usize>),
     /// These of each `of` consecutive rows, in this order.
     Components { chosen: Vec<usize>, of: usize },
     /// The rows whose diagonal is zero, or the others.
     ZeroDiagonal(bool),
 }
 
-/// Reads how the system is split. Gives nothing if the options have an error.
-pub(crate) fn plan(options: &mut Planner, detect: bool) -> Option<Vec<Split>> {
+/// Reads how the system is split. Joint fields stay together by default if a Schur complement needs
+/// `two` splits. Gives nothing if the options have an error.
+pub(crate) fn plan(options: &mut Planner, detect: bool, two: bool) -> Option<Vec<Split>> {
     let info = options.info().clone();
     let by_component = info.fields.is_empty() && !detect;
     let block = options.when(by_component, "the splits are the components of a block", |options| {
@@ -65,7 +68,9 @@ pub(crate) fn plan(options: &mut Planner, detect: bool) -> Option<Vec<Split>> {
         groups.push(listed(options, groups.len(), count));
     }
     let mut groups: Vec<Vec<usize>> = groups.into_iter().collect::<Option<_>>()?;
-    if groups.is_empty() {
+    if groups.is_empty() && two && info.joint.is_some() {
+        return named(options, saddle_point(&info).to_vec(), names);
+    } else if groups.is_empty() {
         groups = (0..count).map(|member| vec![member]).collect();
     }
     if let Some(left) = (0..count).find(|member| !groups.iter().any(|group| group.contains(member)))
@@ -140,14 +145,15 @@ fn named(
     Some(splits)
 }
 
-/// The two blocks of a saddle-point system: its last field and the rest, or if it has no fields the
-/// rows with a zero diagonal and the rest.
+/// The two blocks of a saddle-point system: its joint fields and the others, its last field and the rest, or
+/// if it has no fields the rows with a zero diagonal and the rest.
 pub(crate) fn saddle_point(whole: &SystemInfo) -> [Split; 2] {
     if let Some(last @ 1..) = whole.fields.len().checked_sub(1) {
-        return [
-            Split::of_fields(0, (0..last).collect(), whole),
-            Split::of_fields(1, vec![last], whole),
-        ];
+        let is_first = |field: &usize| {
+            whole.joint.as_ref().map_or(*field < last, |it| it.fields.contains(field))
+        };
+        let (first, second) = (0..=last).partition(is_first);
+        return [Split::of_fields(0, first, whole), Split::of_fields(1, second, whole)];
     }
     [(false, 0), (true, 1)].map(|(zero, index)| Split {
         names: vec![index.to_string()],
@@ -198,7 +204,19 @@ impl Split {
         if let [only] = fields[..] {
             names.insert(0, whole.fields[only].0.clone());
             info = whole.fields[only].1.clone();
+        } else if let Some(joint) = whole.joint.as_ref().filter(|it| it.fields == fields) {
+            names.insert(0, whole.fields[fields[0]].0.clone());
+            return Self { names, members: Members::Joint(fields), info: joint.together.clone() };
         } else {
+            let share = |&field: &usize| {
+                if let Share::Fields(bits) = whole.fields[field].1.share {
+                    Some(bits)
+                } else {
+                    None
+                }
+            };
+            info.share =
+                fields.iter().map(share).sum::<Option<u8>>().map_or(Share::All, Share::Fields);
             info.fields = fields.iter().map(|&field| whole.fields[field].clone()).collect();
             info.matrices = whole.matrices.clone();
             info = info.with_what_its_fields_share();
@@ -235,7 +253,7 @@ impl Split {
     pub fn overlaps(&self, other: &Self) -> bool {
         use Members::*;
         match (&self.members, &other.members) {
-            (Fields(a), Fields(b))
+            (Fields(a) | Joint(a), Fields(b) | Joint(b))
             | (Components { chosen: a, .. }, Components { chosen: b, .. }) => {
                 a.iter().any(|member| b.contains(member))
             }
@@ -248,9 +266,10 @@ impl Split {
         match &self.members {
             Members::Fields(fields) if fields.len() == 1 => system.field(fields[0]),
             Members::Fields(fields) => {
-                let indices = rows_of(system, fields)?.into_iter().flat_map(|rows| rows.indices);
+                let indices = system.rows_of(fields)?.into_iter().flat_map(|rows| rows.indices);
                 Ok(IndexSet { indices: indices.collect(), block: 1 })
             }
+            Members::Joint(fields) => Ok(IndexSet::interleaved(&system.rows_of(fields)?)),
             Members::Components { chosen, of } => components::select(system, chosen, *of),
             &Members::ZeroDiagonal(zero) => {
                 let matrix = system.stored()?;
@@ -273,13 +292,10 @@ impl Split {
     pub fn system(&self, whole: &System, selection: &IndexSet) -> Result<System> {
         match &self.members {
             Members::Fields(fields) if fields.len() > 1 => whole.group(fields, selection),
+            Members::Joint(fields) => whole.joint_block(fields),
             Members::Components { chosen, .. } => components::system(whole, chosen, selection),
             Members::Fields(fields) => whole.field_block(fields[0]),
             Members::ZeroDiagonal(_) => whole.block(selection),
         }
     }
-}
-
-fn rows_of(system: &System, fields: &[usize]) -> Result<Vec<IndexSet>> {
-    fields.iter().map(|&field| system.field(field)).collect()
 }

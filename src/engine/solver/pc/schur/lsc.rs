@@ -104,7 +104,14 @@ fn plan(options: &mut Planner) -> Plan {
 fn mass_weight(system: &System, gradient: &Arc<Matrix>, w: f64) -> Result<Arc<Matrix>> {
     let diagonal = |name| -> Result<_> {
         let matrix = system.named(name)?.matrix()?;
-        matrix.refresh().map(|_| matrix.diagonal())
+        matrix.refresh()?;
+        // A field that is joint with the velocity does not meet the pressure, and needs no weight.
+        let (own, block) = (matrix.diagonal(), gradient.block().0);
+        let velocities = (own.len() * block).checked_div(gradient.layout().owned()).unwrap_or(1);
+        let padding = || std::iter::repeat_n(0.0, block - velocities);
+        Ok(Vec::from_iter(
+            own.chunks(velocities).flat_map(|it| it.iter().copied().chain(padding())),
+        ))
     };
     let mut weights = if w == 1.0 { gradient.layout().zeros() } else { diagonal(ALONG_WALLS)? };
     vector::update(&mut weights, &diagonal(VELOCITY_MASS)?, |along, mass| {

@@ -1,9 +1,16 @@
-//! Formulas in `x y z t re nu`, compiled to a flat program for a stack machine.
+//! Formulas in some named variables, compiled to a flat program for a stack machine.
+
+mod hyperdual;
+mod machine;
+mod variables;
 
 use pest::Parser;
 use pest::error::InputLocation;
 use pest::iterators::Pair;
 
+use self::hyperdual::HyperDual;
+use self::machine::{OTHERS, Op, STACK, UNARY, run};
+pub use self::variables::{Meaning, Variable, Variables, Vocabulary};
 use super::value;
 use crate::input::{abridge, has_decimal_comma, nearest, odd_character, plain_dashes};
 
@@ -14,70 +21,10 @@ struct Grammar;
 /// The deepest nesting of parentheses.
 pub const MAX_DEPTH: usize = 32;
 
-/// The most intermediate results that are alive at once.
-const STACK: usize = 64;
-
 /// Whole exponents up to this size are applied by repeated multiplication.
 const MAX_WHOLE_POWER: f64 = 64.0;
 
 const DECIMAL_COMMA: &str = "; write a point for a decimal comma";
-
-const VARIABLES: [&str; 8] = ["x", "y", "z", "re", "nu", "t", "length", "speed"];
-
-/// The variables that an expression may use, unless its option has a list of its own.
-const USUAL: &[&str] = VARIABLES.split_at(6).0;
-
-type Unary = fn(f64) -> f64;
-type Binary = fn(f64, f64) -> f64;
-
-const UNARY: [(&str, Unary); 18] = [
-    ("sin", f64::sin),
-    ("cos", f64::cos),
-    ("tan", f64::tan),
-    ("asin", f64::asin),
-    ("acos", f64::acos),
-    ("atan", f64::atan),
-    ("sinh", f64::sinh),
-    ("cosh", f64::cosh),
-    ("tanh", f64::tanh),
-    ("exp", f64::exp),
-    ("log", f64::ln),
-    ("ln", f64::ln),
-    ("log10", f64::log10),
-    ("sqrt", f64::sqrt),
-    ("abs", f64::abs),
-    ("sign", |a| if a == 0.0 { 0.0 } else { a.signum() }),
-    ("floor", f64::floor),
-    ("ceil", f64::ceil),
-];
-
-/// Unlike `f64::min` and `f64::max`, ours pass a NaN on, so that it is reported.
-const BINARY: [(&str, Binary); 9] = [
-    ("atan2", f64::atan2),
-    ("min", |a, b| if a < b || a.is_nan() { a } else { b }),
-    ("max", |a, b| if a > b || a.is_nan() { a } else { b }),
-    ("<", |a, b| f64::from(a < b)),
-    ("<=", |a, b| f64::from(a <= b)),
-    (">", |a, b| f64::from(a > b)),
-    (">=", |a, b| f64::from(a >= b)),
-    ("==", |a, b| f64::from(a == b)),
-    ("!=", |a, b| f64::from(a != b)),
-];
-
-/// The values of the names in an expression.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Variables {
-    /// `x`, `y` and `z`.
-    pub point: [f64; 3],
-    /// `t`
-    pub time: f64,
-    /// The Reynolds number.
-    pub re: f64,
-    /// The viscosity.
-    pub nu: f64,
-    /// The reference length and speed of the flow.
-    pub scale: [f64; 2],
-}
 
 /// A compiled formula. Two are equal if they compile to the same program.
 #[derive(Clone, Debug, PartialEq)]
@@ -85,59 +32,23 @@ pub struct Expression {
     program: Vec<Op>,
 }
 
-/// One step of a postfix program. Indices refer to the tables above.
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Op {
-    Constant(f64),
-    Variable(usize),
-    Negate,
-    WholePower(i32),
-    Unary(usize),
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Power,
-    Binary(usize),
-    If,
-}
-
-impl Op {
-    /// The operator or function of that name.
-    fn named(name: &str) -> Option<Self> {
-        match name {
-            "+" => Some(Self::Add),
-            "-" => Some(Self::Subtract),
-            "*" => Some(Self::Multiply),
-            "/" => Some(Self::Divide),
-            "pow" => Some(Self::Power),
-            "if" => Some(Self::If),
-            _ => (UNARY.iter().position(|f| f.0 == name).map(Self::Unary))
-                .or_else(|| BINARY.iter().position(|f| f.0 == name).map(Self::Binary)),
-        }
-    }
-
-    /// How many values it takes from the stack, to leave one.
-    fn arity(self) -> usize {
-        match self {
-            Self::Constant(_) | Self::Variable(_) => 0,
-            Self::Negate | Self::WholePower(_) | Self::Unary(_) => 1,
-            Self::If => 3,
-            _ => 2,
-        }
+impl From<f64> for Expression {
+    fn from(number: f64) -> Self {
+        Self { program: vec![Op::Constant(number)] }
     }
 }
 
 impl Expression {
-    /// Compiles a formula. An error is a lower-case phrase.
+    /// Compiles a formula in the usual variables. An error is a lower-case phrase.
     pub fn parse(text: &str) -> Result<Self, String> {
-        Self::parse_in(text, USUAL)
+        let word = |&it: &Variable| (it.name().to_owned(), Meaning::Variable(it));
+        Self::parse_in(text, &Vec::from_iter(Variable::USUAL.iter().map(word)))
     }
 
-    /// Compiles a formula in just these variables.
-    pub(crate) fn parse_in(text: &str, names: &[&str]) -> Result<Self, String> {
+    /// Compiles a formula in just these names.
+    pub fn parse_in(text: &str, names: &Vocabulary) -> Result<Self, String> {
         if let Ok(number) = value::real(text) {
-            return Ok(Self { program: vec![Op::Constant(number)] });
+            return Ok(number.into());
         }
         let text = plain_dashes(text.trim()).to_lowercase();
         check_parentheses(&text)?;
@@ -159,12 +70,25 @@ impl Expression {
 
     /// The value of the formula.
     pub fn eval(&self, variables: &Variables) -> f64 {
-        self.constant().unwrap_or_else(|| run(&self.program, variables))
+        self.constant().unwrap_or_else(|| {
+            let values = variables.values();
+            run(&self.program, |it| values[it as usize])
+        })
     }
 
-    /// Whether the variable `name` occurs.
-    pub fn uses(&self, name: &str) -> bool {
-        self.program.iter().any(|op| matches!(*op, Op::Variable(i) if VARIABLES[i] == name))
+    /// Its exact derivative with respect to `first`, and then to `second` if there is one.
+    pub fn derivative(&self, at: &Variables, first: Variable, second: Option<Variable>) -> f64 {
+        let values = at.values();
+        let result = run(&self.program, |it| HyperDual {
+            slopes: [it == first, Some(it) == second].map(f64::from),
+            ..values[it as usize].into()
+        });
+        if second.is_some() { result.mixed } else { result.slopes[0] }
+    }
+
+    /// Whether a variable occurs.
+    pub fn uses(&self, variable: Variable) -> bool {
+        self.program.contains(&Op::Variable(variable))
     }
 
     /// The value, if no variable occurs.
@@ -172,7 +96,7 @@ impl Expression {
         if let [Op::Constant(value)] = self.program[..] { Some(value) } else { None }
     }
 
-    fn compile(&mut self, pair: Pair<Rule>, names: &[&str]) -> Result<(), String> {
+    fn compile(&mut self, pair: Pair<Rule>, names: &Vocabulary) -> Result<(), String> {
         let rule = pair.as_rule();
         let text = pair.as_str();
         let mut parts = pair.into_inner();
@@ -183,7 +107,7 @@ impl Expression {
                 let name = parts.next().map_or("", |name| name.as_str());
                 let is_split = has_decimal_comma(text) && Op::named(name).is_some();
                 let hint = if is_split { DECIMAL_COMMA } else { "" };
-                let op = function(name, parts.len()).map_err(|error| error + hint)?;
+                let op = function(name, parts.len(), names).map_err(|error| error + hint)?;
                 parts.try_for_each(|argument| self.compile(argument, names))?;
                 self.emit(op);
             }
@@ -208,7 +132,7 @@ impl Expression {
                 parts.next().map_or(Ok(()), |first| self.compile(first, names))?;
                 while let (Some(operator), Some(operand)) = (parts.next(), parts.next()) {
                     self.compile(operand, names)?;
-                    self.emit(function(operator.as_str(), 2)?);
+                    self.emit(function(operator.as_str(), 2, names)?);
                 }
             }
         }
@@ -228,86 +152,57 @@ impl Expression {
         let known = self.program[start..].iter().all(|op| matches!(op, Op::Constant(_)));
         self.program.push(op);
         if known && op.arity() > 0 {
-            let value = run(&self.program[start..], &Variables::default());
+            let value = run(&self.program[start..], |_| 0.0);
             self.program.truncate(start);
             self.program.push(Op::Constant(value));
         }
     }
 }
 
-/// Runs a program, keeping the top of the stack in a register.
-fn run(program: &[Op], &Variables { point: [x, y, z], time, re, nu, scale }: &Variables) -> f64 {
-    let variables = [x, y, z, re, nu, time, scale[0], scale[1]];
-    let mut stack = Stack { values: [0.0; STACK], height: 0 };
-    program.iter().fold(0.0, |top, op| match *op {
-        Op::Constant(value) => {
-            stack.push(top);
-            value
-        }
-        Op::Variable(i) => {
-            stack.push(top);
-            variables[i]
-        }
-        Op::Negate => -top,
-        Op::WholePower(2) => top * top,
-        Op::WholePower(n) => top.powi(n),
-        Op::Unary(i) => UNARY[i].1(top),
-        Op::Add => stack.pop() + top,
-        Op::Subtract => stack.pop() - top,
-        Op::Multiply => stack.pop() * top,
-        Op::Divide => stack.pop() / top,
-        Op::Power => stack.pop().powf(top),
-        Op::Binary(i) => BINARY[i].1(stack.pop(), top),
-        Op::If => match (stack.pop(), stack.pop()) {
-            (_, condition) if condition.is_nan() => condition,
-            (_, 0.0) => top,
-            (then, _) => then,
-        },
-    })
+/// The names that stand in a formula, in lower case.
+pub fn words(text: &str) -> Vec<String> {
+    let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+    words.map(str::to_lowercase).collect()
 }
 
-struct Stack {
-    values: [f64; STACK],
-    height: usize,
+/// Whether a formula can give a `name` a meaning of the user's.
+pub fn is_free_name(name: &str) -> bool {
+    name.starts_with(|c: char| c.is_ascii_alphabetic())
+        && words(name) == [name]
+        && Op::named(name).is_none()
+        && !["pi", "inf", "infinity", "nan", "free"].contains(&name)
+        && Variable::ALL.iter().all(|it| it.name() != name)
 }
 
-impl Stack {
-    fn push(&mut self, value: f64) {
-        self.values[self.height] = value;
-        self.height += 1;
-    }
-
-    fn pop(&mut self) -> f64 {
-        self.height -= 1;
-        self.values[self.height]
-    }
-}
-
-fn variable(name: &str, names: &[&str]) -> Result<Op, String> {
-    match VARIABLES.iter().position(|&variable| variable == name && names.contains(&name)) {
-        Some(i) => Ok(Op::Variable(i)),
+fn variable(name: &str, names: &Vocabulary) -> Result<Op, String> {
+    match names.iter().find(|word| word.0 == name).map(|word| word.1) {
+        Some(Meaning::Variable(variable)) => Ok(Op::Variable(variable)),
+        Some(Meaning::Constant(value)) => Ok(Op::Constant(value)),
         None if name == "pi" => Ok(Op::Constant(std::f64::consts::PI)),
         None if Op::named(name).is_some() => {
             Err(format!("`{name}` needs parentheses: `{name}(...)`"))
         }
-        None => Err(unknown("variable", name, &[names, &["pi"]].concat())),
+        None => {
+            let known = names.iter().map(|word| &word.0[..]).chain(["pi"]);
+            Err(unknown("variable", name, &Vec::from_iter(known)))
+        }
     }
 }
 
-fn function(name: &str, arguments: usize) -> Result<Op, String> {
+fn function(name: &str, arguments: usize, names: &Vocabulary) -> Result<Op, String> {
     match Op::named(name) {
         Some(op) if op.arity() == arguments => Ok(op),
         Some(op) => {
             let wanted = ["one argument", "two arguments", "three arguments"][op.arity() - 1];
             Err(format!("`{name}` takes {wanted}, not {arguments}"))
         }
-        None if variable(name, &VARIABLES).is_ok() => {
+        None if variable(name, names).is_ok() => {
             Err(format!("a `*` is missing between `{name}` and `(`"))
         }
         None => {
-            let names = UNARY.iter().map(|f| f.0).chain(BINARY.iter().map(|f| f.0));
+            let names = UNARY.iter().map(|f| f.0).chain(OTHERS.iter().map(|f| f.0));
             let names = names.filter(|name| name.starts_with(char::is_alphabetic));
-            Err(unknown("function", name, &names.chain(["pow", "if"]).collect::<Vec<_>>()))
+            Err(unknown("function", name, &Vec::from_iter(names)))
         }
     }
 }
