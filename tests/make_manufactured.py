@@ -34,7 +34,7 @@ def case(axes: list[Symbol], u: list[Expr], p: Expr, t: Expr, is_round: bool) ->
 
     viscosity = (2 + x) * exp(-TEMPERATURE / 2) * (1 + SHEAR_RATE**2 / 8) ** Rational(-1, 4) / 10
     drag, diffusivity = 1 + x * y, (2 + TEMPERATURE**2 + y**2) / 10
-    heating = SHEAR_RATE**2 / 20
+    heating = SHEAR_RATE**2 / 100
     nu, kappa = exact(viscosity), exact(diffusivity)
     force = [
         carried(u[a]) + drag * u[a] + p.diff(axes[a]) - divergence(list(nu * strain[a, :]))

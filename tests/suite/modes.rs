@@ -169,7 +169,7 @@ fn the_page_tells_of_stability_and_is_the_same_after_resuming() {
     ] {
         assert!(whole.contains(part), "the page lacks {part}");
     }
-    assert_eq!([r#"class="zero""#, "<image"].map(|part| whole.matches(part).count()), [3, 2]);
+    assert_eq!([r#"class="zero""#, "<image"].map(|part| whole.matches(part).count()), [3, 5]);
     assert!(!whole.contains("y from -50"), "the picture of the mode is not zoomed");
     assert!(examined("resumed", "--resume") == whole);
 

@@ -175,7 +175,7 @@ fn a_damaged_or_newer_checkpoint_is_refused() {
         refused(&flipped, "damaged");
         refused(&whole[..at], "damaged");
     }
-    refused(&[&whole[..8], &[3], &whole[9..]].concat(), "version 3");
+    refused(&[&whole[..8], &[4], &whole[9..]].concat(), "version 4");
 }
 
 /// These files are never made anew: they stand for those that users have kept.

@@ -221,7 +221,7 @@ fn a_stored_checkpoint_of_version_two_resumes() {
 fn what_makes_no_sense_in_time_is_refused() {
     for (options, phrase) in [
         ("-flow_force t,0", "the flow is steady"),
-        ("-ts_max_time 1 -flow_viscosity 1+t", "not on `t`"),
+        ("-ts_max_time 1 -flow_viscosity 0.5-t", "must be positive"),
         ("-ts_max_time 1 -flow_force sqrt(0.5-t),0", "and time"),
         ("-ts_max_time 1 -flow_initial_velocity 1/x,0", "is inf at"),
         ("-ts_max_time 1 -boundary_top_velocity 0,t", "net outflow"),

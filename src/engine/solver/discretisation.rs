@@ -16,6 +16,19 @@ pub struct TransferFlag {
     pub help: &'static str,
 }
 
+/// Some [joint](super::joint) `fields`, ascending, and what they have `together`: a description, or capabilities.
+#[derive(Clone)]
+pub(crate) struct Joint<T> {
+    pub fields: Vec<usize>,
+    pub together: T,
+}
+
+impl<T> Joint<T> {
+    pub fn map<U>(&self, change: impl FnOnce(&T) -> U) -> Arc<Joint<U>> {
+        Arc::new(Joint { fields: self.fields.clone(), together: change(&self.together) })
+    }
+}
+
 /// The levels of a geometric multigrid.
 #[derive(Clone, Copy)]
 pub(crate) struct Hierarchy {

@@ -7,19 +7,6 @@ use super::System;
 use crate::error::Result;
 use crate::linalg::{IndexSet, Matrix, Nest};
 
-/// Those `fields`, ascending, and what they have `together`: a description, or capabilities.
-#[derive(Clone)]
-pub(crate) struct Joint<T> {
-    pub fields: Vec<usize>,
-    pub together: T,
-}
-
-impl<T> Joint<T> {
-    pub fn map<U>(&self, change: impl FnOnce(&T) -> U) -> Arc<Joint<U>> {
-        Arc::new(Joint { fields: self.fields.clone(), together: change(&self.together) })
-    }
-}
-
 impl IndexSet {
     /// The unknowns of some `parts` with equally many nodes, node by node.
     pub(crate) fn interleaved(parts: &[Self]) -> Self {

@@ -9,8 +9,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::discretisation::TransferFlag;
-use super::joint::Joint;
+use super::discretisation::{Joint, TransferFlag};
 use super::pc::schur::named;
 use super::system::{
     CoarserLevels, Embedding, FieldRows, Interpolations, LocalProblems, LowOrderSpace,

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::discretisation::{PatchShape, TransferFlag};
-use super::joint::Joint;
+use super::discretisation::{Joint, PatchShape, TransferFlag};
 use super::null_space::{Basis, NullSpace};
 use super::operators::Operators;
 use super::topology::Topology;

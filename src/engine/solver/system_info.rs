@@ -5,8 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use indexmap::IndexSet;
 
-use super::discretisation::{Hierarchy, MeshCost, MissingCapability, NamedMatrix, Patches};
-use super::joint::Joint;
+use super::discretisation::{Hierarchy, Joint, MeshCost, MissingCapability, NamedMatrix, Patches};
 use super::operators::Pmat;
 use crate::solver::memory::workload::Share;
 

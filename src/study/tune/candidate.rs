@@ -8,6 +8,7 @@ use super::goal::{Goal, meaning};
 use crate::driver::report::Report;
 use crate::driver::sources::{ENVIRONMENT, Specs};
 use crate::error::{Error, Result};
+use crate::flow::case::parameters::CONTINUED;
 use crate::input::Diagnostic;
 use crate::options::Options;
 use crate::options::audit::Strictness;
@@ -120,6 +121,12 @@ impl<'a> Rules<'a> {
         let mut all = spec.all.clone();
         all.retain(|name, _| !change.contains_key(name));
         all.extend(change.clone());
+        // A run takes `-parameter_re` for its target, which the spec then no longer has under that name.
+        if let Some(re) =
+            change.get("parameter_re").filter(|_| !self.goal.contains_key(CONTINUED)).cloned()
+        {
+            all.insert("continuation_target".into(), re);
+        }
         self.candidate(all)
     }
 

@@ -45,7 +45,7 @@ pub(crate) struct Goal {
 /// What one of a [`Goal`]'s values is, for a user who tries to change it.
 pub(crate) fn meaning(name: &str) -> &'static str {
     match name {
-        "continuation_target" | "parameter_re" => "the value to reach",
+        "continuation_target" => "the value to reach",
         name if NONLINEAR_TOLERANCES.contains(&name) => "the nonlinear tolerance",
         name if LINEAR_TOLERANCES.iter().any(|it| it.0 == name) => "the tolerance",
         name if ENDS.contains(&name) => "the end of the run",

@@ -80,7 +80,10 @@ fn all_formats_give_the_same_mesh() {
     };
     let expected = RawMesh {
         is_periodic: false,
-        regions: Vec::new(),
+        regions: vec![
+            Group { simplices: vec![0, 1, 2, 0, 3, 2], ..group(&["fluid", "1"]) },
+            Group { simplices: vec![0, 1, 2], ..group(&["2"]) },
+        ],
         bends: Default::default(),
         dim: 2,
         points: vec![[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]],

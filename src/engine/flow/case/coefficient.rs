@@ -4,15 +4,13 @@ use std::sync::OnceLock;
 
 use super::domain::Domain;
 use super::names::{check_region, names_in};
-use super::options::Case;
 use super::parameters::NamedParameters;
 use super::values::{read_vector, spell_point};
-use crate::flow::law::coefficient::Role;
+use crate::flow::law::table::Role;
 use crate::input::{Diagnostic, Place};
 use crate::mesh::SerialMesh;
 use crate::options::parse::expression::Variable::{self, *};
 use crate::options::parse::expression::{Expression, Variables};
-use crate::options::parse::value;
 use crate::solver::Planner;
 
 /// A formula of one coefficient.
@@ -20,19 +18,19 @@ pub(crate) struct Piece {
     /// The group of cells that it is for, unless it is for all that are left over.
     region: Option<String>,
     pub expression: Expression,
-    option: String,
+    pub option: String,
     pub place: Option<Place>,
 }
 
-impl Piece {
-    /// Its derivative along up to two `directions`. Where a formula is infinitely steep, as a root is at
-    /// zero, the derivative counts as zero.
-    pub fn derivative(&self, at: &Variables, directions: [Option<Variable>; 2]) -> f64 {
-        let Some(first) = directions[0] else { return self.expression.eval(at) };
-        Some(self.expression.derivative(at, first, directions[1]))
-            .filter(|it| it.is_finite())
-            .unwrap_or(0.0)
-    }
+/// The derivative of a `formula` along up to two `directions`. Where it is infinitely steep, as a root is at
+/// zero, the derivative counts as zero.
+pub(crate) fn slope(
+    formula: &Expression,
+    at: &Variables,
+    directions: [Option<Variable>; 2],
+) -> f64 {
+    let Some(first) = directions[0] else { return formula.eval(at) };
+    Some(formula.derivative(at, first, directions[1])).filter(|it| it.is_finite()).unwrap_or(0.0)
 }
 
 pub(crate) struct Coefficient {
@@ -77,41 +75,6 @@ impl Coefficient {
                 Role::Drag => value >= 0.0,
                 Role::Source | Role::Force(_) => true,
             }
-    }
-
-    /// What is wrong with the value of a `piece` at a point.
-    pub fn complaint(&self, piece: &Piece, at: &Variables, case: &Case) -> Diagnostic {
-        let state = [
-            (Temperature, "temperature", at.temperature),
-            (ShearRate, "shear rate", at.shear_rate),
-        ];
-        let state = state.iter().filter(|it| piece.expression.uses(it.0));
-        let state =
-            Vec::from_iter(state.map(|it| format!("the {} is {}", it.1, value::rounded(it.2, 7))));
-        let state = if state.is_empty() {
-            String::new()
-        } else {
-            format!(", where {}", state.join(" and "))
-        };
-        let rule = match self.role {
-            Role::Viscosity | Role::Diffusivity => "; it must be positive and finite",
-            Role::Drag => "; it must be finite and >= 0",
-            Role::Source | Role::Force(_) => "",
-        };
-        let number = piece.expression.eval(at);
-        let mut error = Diagnostic::error(format!(
-            "`{}` is {} at {}, at {}{state}{rule}",
-            piece.option,
-            if number.is_finite() { value::rounded(number, 7) } else { number.to_string() },
-            spell_point(at.point, case.dim()),
-            case.parameters.spell(at)
-        ));
-        if self.role == Role::Viscosity && piece.expression.uses(ShearRate) && at.shear_rate == 0.0
-        {
-            error = error
-                .help("bound it at rest, as in \"(shear_rate^2 + 1e-4)^(-0.25)\" for a power law");
-        }
-        piece.place.iter().fold(error, Diagnostic::at)
     }
 
     /// Finds the cells of each piece, and refuses two that have one in common.

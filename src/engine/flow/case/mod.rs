@@ -4,6 +4,7 @@ mod axis;
 mod bends;
 pub(crate) mod boundaries;
 pub(crate) mod coefficient;
+mod complaints;
 pub(crate) mod condition;
 mod consistency;
 pub(crate) mod derived;

@@ -18,7 +18,8 @@ use super::probe::Probe;
 use super::time::{Start, Unsteady};
 use super::values::{Formula, read_vector, weight};
 use crate::flow::Scales;
-use crate::flow::law::coefficient::Role;
+use crate::flow::law::point::{TEMPERATURE, VELOCITY};
+use crate::flow::law::table::Role;
 use crate::mesh::{Point, Shape};
 use crate::options::Kind;
 use crate::options::parse::expression::{Expression, Variable, Variables};
@@ -237,6 +238,19 @@ impl Case {
     /// Whether steady equations are solved, which need the conditions to determine the flow.
     pub fn has_steady_part(&self) -> bool {
         self.unsteady.as_ref().is_none_or(|it| matches!(it.start, Start::Steady { .. }))
+    }
+
+    /// The formulas that it gives for the fields at time zero, each with its field.
+    pub(crate) fn initial_values(&self) -> impl Iterator<Item = (usize, &Formula)> {
+        let velocity = self.unsteady.as_ref().and_then(Unsteady::initial_velocity);
+        let temperature = self.heat.as_ref().and_then(|heat| heat.initial.as_ref());
+        [(VELOCITY, velocity), (TEMPERATURE, temperature)]
+            .into_iter()
+            .filter_map(|it| Some((it.0, it.1?)))
+    }
+
+    pub fn has_initial_velocity(&self) -> bool {
+        self.initial_values().any(|it| it.0 == VELOCITY)
     }
 
     /// Whether the temperature pushes the fluid.

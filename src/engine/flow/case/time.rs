@@ -1,9 +1,7 @@
 //! The options of a flow that changes in time, and the instants at which its data are checked.
 
-use super::options::Case;
 use super::parameters::NamedParameters;
 use super::values::{Formula, read_vector};
-use crate::flow::law::point::{TEMPERATURE, VELOCITY};
 use crate::options::Kind;
 use crate::options::parse::value;
 use crate::solver::Planner;
@@ -70,20 +68,5 @@ impl Unsteady {
         const GOLDEN: f64 = 0.618_033_988_749_895;
         let shares = (0..SAMPLES).map(|k| (k as f64 * GOLDEN).fract()).chain([1.0]);
         shares.map(|share| share * self.duration)
-    }
-}
-
-impl Case {
-    /// The formulas that it gives for the fields at time zero, each with its field.
-    pub(crate) fn initial_values(&self) -> impl Iterator<Item = (usize, &Formula)> {
-        let velocity = self.unsteady.as_ref().and_then(Unsteady::initial_velocity);
-        let temperature = self.heat.as_ref().and_then(|heat| heat.initial.as_ref());
-        [(VELOCITY, velocity), (TEMPERATURE, temperature)]
-            .into_iter()
-            .filter_map(|it| Some((it.0, it.1?)))
-    }
-
-    pub fn has_initial_velocity(&self) -> bool {
-        self.initial_values().any(|it| it.0 == VELOCITY)
     }
 }

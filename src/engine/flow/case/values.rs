@@ -1,12 +1,11 @@
 //! The kinds of value that the options of a flow take.
 
-use super::options::Case;
 use super::parameters::NamedParameters;
-use crate::input::{Diagnostic, Place, is_not};
+use crate::input::{Place, is_not};
 use crate::mesh::Point;
 use crate::options::Kind;
+use crate::options::parse::expression::Expression;
 use crate::options::parse::expression::Variable::{Length, Nu, Parameter, Speed};
-use crate::options::parse::expression::{Expression, Variables};
 use crate::options::parse::value;
 use crate::solver::Planner;
 
@@ -67,16 +66,5 @@ impl Formula {
             values: values?,
             place: options.origin(key)?.value_place,
         })
-    }
-
-    /// The value of a component, which has to be finite.
-    pub fn value(&self, case: &Case, component: usize, at: &Variables) -> Result<f64, Diagnostic> {
-        let value = self.values[component].eval(at);
-        if value.is_finite() {
-            return Ok(value);
-        }
-        let (point, instant) = (spell_point(at.point, case.dim()), case.parameters.spell(at));
-        let error = format!("`{}` is {value} at {point}, at {instant}", self.name);
-        Err(Diagnostic::error(error).at(&self.place))
     }
 }

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::dimension::in_dimension;
 use super::integrate::Derivative;
 use super::{coupling, grad_div, heat, momentum, slip, surface};
 use crate::error::Result;
@@ -10,6 +9,7 @@ use crate::fem::{AssemblyMap, Batch};
 use crate::flow::Scales;
 use crate::flow::case::pair::GradDiv;
 use crate::flow::law::point::{PRESSURE, VELOCITY};
+use crate::flow::level::dimension::in_dimension;
 use crate::flow::level::{Level, Parameters, State};
 use crate::linalg::simd::{Lanes, Pack};
 use crate::linalg::{Matrix, NONE, Pattern, Recipe};

@@ -1,12 +1,12 @@
 //! The linear forms that involve the pressure space, in a batch of cells.
 
 use super::algebra::{Tensor, Vector};
-use super::scratch::Scratch;
 use super::slip;
 use crate::fem::tabulation::TabulatedPiece;
 use crate::fem::{Batch, CellValues, MOST_NODES, ShapeValues};
 use crate::flow::law::point::{PRESSURE, VELOCITY};
 use crate::flow::level::Level;
+use crate::flow::level::scratch::Scratch;
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
 /// The rows of B in a piece of the cells.

@@ -4,8 +4,9 @@ use crate::error::Result;
 use crate::fem::ShapeValues;
 use crate::fem::facets::{FacetPoint, ReferenceFacet};
 use crate::fem::frames::padded;
-use crate::flow::law::coefficient::Role;
+use crate::flow::case::coefficient::slope;
 use crate::flow::law::point::{RADIAL, TEMPERATURE};
+use crate::flow::law::table::Role;
 use crate::flow::level::{Level, State};
 use crate::mesh::{AffineMap, Facet, Point, add_scaled, dot};
 use crate::options::parse::expression::{Variable, Variables};
@@ -140,8 +141,8 @@ impl<'a> Face<'a> {
             variables.temperature = self.temperature(state, sample, at).0 + self.level.survey.datum;
             variables.shear_rate = self.strain(state, sample, at).rate;
         }
-        coefficient.in_cell(mesh.root(cell)).derivative(&variables, [by, None])
-            / state.parameters.weight
+        let formula = state.parameters.formula(coefficient, coefficient.in_cell(mesh.root(cell)));
+        slope(&formula, &variables, [by, None]) / state.parameters.weight
     }
 
     pub fn viscosity(&self, state: &State, sample: &FacetPoint, at: &Tangent) -> f64 {

@@ -2,12 +2,12 @@
 
 use super::face::Face;
 use super::integrate::{self, Derivative, Linearisation};
-use super::samples::Samples;
 use crate::error::Result;
 use crate::fem::Batch;
 use crate::fem::tabulation::TabulatedPiece;
 use crate::flow::law::heat::Heat;
 use crate::flow::law::point::{Point, TEMPERATURE};
+use crate::flow::level::samples::Samples;
 use crate::flow::level::{Level, State};
 use crate::linalg::simd::Lanes;
 use crate::options::parse::expression::Variables;
@@ -67,8 +67,8 @@ pub(crate) fn given_flux(
         return Ok(());
     };
     for (sample, tangent) in face.samples() {
-        let flux = condition.formula.value(
-            &level.case,
+        let flux = level.case.value_of(
+            &condition.formula,
             0,
             &Variables { point: face.point(sample), ..at },
         )?;

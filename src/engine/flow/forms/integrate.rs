@@ -5,10 +5,10 @@
 //! what multiplies its derivative along each axis. Dual numbers give the derivatives of those with
 //! respect to each entry of a jet, and the chain rule does the rest.
 
-use super::samples::Samples;
-use super::scratch::Scratch;
 use crate::flow::law::number::{Dual, Number};
 use crate::flow::law::point::{Point, VELOCITY, jet};
+use crate::flow::level::samples::Samples;
+use crate::flow::level::scratch::Scratch;
 use crate::linalg::simd::{Lanes, Pack, opaque, vectorised};
 
 /// Writes some numbers that depend on the fields at a point.

@@ -3,12 +3,12 @@
 
 use super::integrate::{self, Derivative, Linearisation};
 use super::projection::Projection;
-use super::samples::Samples;
 use super::tables;
 use crate::fem::Batch;
 use crate::fem::tabulation::TabulatedPiece;
 use crate::flow::law::momentum::Momentum;
 use crate::flow::law::point::{PRESSURE, Point, VELOCITY, jet};
+use crate::flow::level::samples::Samples;
 use crate::flow::level::{Level, State};
 use crate::linalg::simd::Lanes;
 

@@ -10,12 +10,12 @@
 
 use super::algebra::{Vector, along, dot};
 use super::integrate::{Derivative, Linearisation};
-use super::samples::Samples;
-use super::scratch::Scratch;
 use super::tables;
 use crate::fem::MOST_NODES;
 use crate::flow::law::momentum::Momentum;
 use crate::flow::law::point::{PRESSURE, TEMPERATURE, VELOCITY, jet};
+use crate::flow::level::samples::Samples;
+use crate::flow::level::scratch::Scratch;
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
 pub(super) struct Projection {

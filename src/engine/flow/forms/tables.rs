@@ -7,12 +7,12 @@
 //! Indices: i is a test node and j a trial node; a is the test component and b the trial one.
 
 use super::algebra::{Tensor, Vector, along, dot};
-use super::samples::Samples;
-use super::scratch::Scratch;
 use crate::fem::tabulation::TabulatedPiece;
 use crate::flow::Case;
 use crate::flow::law::momentum::Momentum;
 use crate::flow::law::point::{Point, VELOCITY};
+use crate::flow::level::samples::Samples;
+use crate::flow::level::scratch::Scratch;
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 use crate::options::parse::expression::Variable;
 

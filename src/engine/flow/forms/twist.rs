@@ -13,8 +13,8 @@
 use super::face::{Face, Tangent};
 use crate::fem::ShapeValues;
 use crate::fem::facets::FacetPoint;
-use crate::flow::law::coefficient::Role;
 use crate::flow::law::point::{RADIAL, TEMPERATURE};
+use crate::flow::law::table::Role;
 use crate::flow::level::{Level, State};
 use crate::mesh::{Facet, Point, add_scaled, dot};
 use crate::options::parse::expression::Variable;

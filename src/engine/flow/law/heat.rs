@@ -6,9 +6,9 @@
 //! (dT/dt + u.grad T - source, w) + (kappa grad T, grad w) + (delta L, u.grad w).
 //! ```
 
-use super::coefficient::Role;
 use super::number::Number;
 use super::point::{Point, RADIAL, TEMPERATURE};
+use super::table::Role;
 use crate::linalg::simd::{Lanes, vectorised};
 
 #[derive(Clone, Copy)]

@@ -1,8 +1,9 @@
 //! The physics: what multiplies a test function at one point. Nothing here knows of cells or bases.
 
-pub(crate) mod coefficient;
+mod coefficient;
 pub(crate) mod heat;
 pub(crate) mod momentum;
 pub(crate) mod number;
 pub mod point;
-pub(crate) mod transport;
+pub(crate) mod table;
+mod transport;

@@ -9,9 +9,9 @@
 //! About an axis, grad v has one more entry: the hoop strain v_r / r. For some pairs the pressure in L
 //! is not p, but the one that the projection of SUPG fits.
 
-use super::coefficient::Role;
 use super::number::Number;
 use super::point::{PRESSURE, Point, RADIAL, VELOCITY};
+use super::table::Role;
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 
 /// The equation in `D` dimensions.

@@ -1,7 +1,7 @@
 //! What a law can read at one point.
 
-use super::coefficient::Tables;
 use super::number::Number;
+use super::table::Tables;
 use crate::linalg::simd::{Lanes, Pack};
 
 /// The places of the fields in every list of them, and so in a vector.

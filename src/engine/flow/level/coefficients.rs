@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::dimension::in_dimension;
+use super::samples::temperature_and_shear_rate;
+use super::state::Means;
 use super::{Level, State};
 use crate::error::{Error, Reason, Result};
 use crate::fem::Batch;
-use crate::flow::case::coefficient::Coefficient;
+use crate::flow::case::coefficient::{Coefficient, slope};
 use crate::flow::case::pair::GradDiv;
-use crate::flow::forms::dimension::in_dimension;
-use crate::flow::forms::samples::temperature_and_shear_rate;
-use crate::flow::law::coefficient::{DIRECTIONS, Role, Table, Tables};
+use crate::flow::law::table::{DIRECTIONS, Role, Table};
 use crate::input::Diagnostic;
 use crate::linalg::simd::{LANES, Lanes, Pack};
 use crate::options::parse::expression::{Variable, Variables};
@@ -21,20 +22,8 @@ use crate::parallel::threads::for_chunks;
 /// complement of a porous medium is that of a Laplacian.
 const DRAG_IN_GAMMA: f64 = 1.0;
 
-/// They are divided by the weight on the convection, as the equations are.
-#[derive(Clone, Default)]
-pub(crate) struct Tabulated {
-    pub tables: Tables,
-    /// For each batch, unless the fluid is homogeneous.
-    pub means: Arc<Vec<Means>>,
-}
-
-/// The viscosity of each cell of a batch, and the gamma that suits it, before any rise for a shift.
-#[derive(Clone, Copy)]
-pub(crate) struct Means {
-    pub nu: Lanes,
-    pub gamma: Lanes,
-}
+/// That share of its mean on the finer level below which a coefficient does not fall on a coarser one.
+const FLOOR: f64 = 0.25;
 
 impl Level {
     /// Evaluates those coefficients anew that are `stale`, at the parameters, the time and the fields of
@@ -64,8 +53,42 @@ impl Level {
     /// Evaluates those that follow the fields of `state`, and the means of the cells. Collective.
     pub(super) fn follow(&self, state: &mut State) -> Result<()> {
         self.tabulate(state, Coefficient::follows_the_flow)?;
+        self.find_means(state);
+        Ok(())
+    }
+
+    /// Keeps the viscosity and the drag of a multigrid level above a share of their means on the `finer` one.
+    /// The points of a coarse cell can miss a stiff part of it, and its corrections would then overshoot
+    /// there by the whole contrast. Collective.
+    pub(super) fn stiffen(&self, state: &mut State, (finer, above): (&Self, &State)) {
+        let (mesh, points) = (self.mesh(), self.tabulation.rule.len());
+        for role in [Role::Viscosity, Role::Drag] {
+            if self.case.coefficients.get(role).is_none_or(Coefficient::is_uniform) {
+                continue;
+            }
+            let (children, mut floors) = (1 << self.dim(), vec![0.0; mesh.len()]);
+            for batch in Batch::all(0, finer.mesh().owned()) {
+                let means = finer.mean(above, role, batch.index).unwrap_or(Lanes::ZERO);
+                for (&cell, mean) in batch.cells[..batch.count].iter().zip(means.0) {
+                    floors[cell / children] += FLOOR * mean / children as f64;
+                }
+            }
+            let (owned, ghosts) = floors.split_at_mut(mesh.owned());
+            mesh.halo.forward(1, owned, ghosts);
+            let Table { stride, values, .. } = &mut state.coefficients.tables[role.index()];
+            for (batch, rows) in
+                Batch::all(0, mesh.len()).zip(Arc::make_mut(values).chunks_mut(points * *stride))
+            {
+                let floor = Lanes(batch.cells.map(|cell| floors[cell]));
+                rows.iter_mut().step_by(*stride).for_each(|value| *value = value.max(floor));
+            }
+        }
+        self.find_means(state);
+    }
+
+    fn find_means(&self, state: &mut State) {
         if self.case.coefficients.is_homogeneous() {
-            return Ok(());
+            return;
         }
         let (case, parameters) = (&self.case, &state.parameters);
         let formula = if parameters.is_start { &case.stokes_gamma } else { &case.gamma };
@@ -83,7 +106,6 @@ impl Level {
         };
         state.coefficients.means =
             Arc::new((0..self.mesh().len().div_ceil(LANES)).map(of_batch).collect());
-        Ok(())
     }
 
     /// The mean of a coefficient over each cell of a batch, if it has a table.
@@ -139,6 +161,7 @@ impl Level {
                 .then(|| in_dimension!(self.dim(), temperature_and_shear_rate(self, state, batch)));
             for (lane, &cell) in batch.cells.iter().enumerate() {
                 let piece = coefficient.in_cell(mesh.root(cell));
+                let formula = state.parameters.formula(coefficient, piece);
                 for (q, row) in rows.chunks_exact_mut(pairs.len()).enumerate() {
                     let [temperature, shear_rate] =
                         fields.as_ref().map_or([0.0; 2], |it| it[q].map(|it| it.0[lane]));
@@ -152,10 +175,10 @@ impl Level {
                         ..at
                     };
                     for (entry, pair) in row.iter_mut().zip(&pairs) {
-                        let value = piece.derivative(&at, pair.map(|it| DIRECTIONS[it]));
+                        let value = slope(&formula, &at, pair.map(|it| DIRECTIONS[it]));
                         if *pair == [0, 0] && !coefficient.admits(value) {
                             let at = Variables { point: mesh.map(cell, points[q]), ..at };
-                            return Err(coefficient.complaint(piece, &at, &self.case));
+                            return Err(self.case.complaint(coefficient, piece, &at));
                         }
                         entry.0[lane] = value / state.parameters.weight;
                     }

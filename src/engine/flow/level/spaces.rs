@@ -145,8 +145,8 @@ impl Level {
             return Ok(());
         };
         let temperature = |condition: usize, _, point| {
-            Ok(heat.conditions[condition].formula.value(
-                &self.case,
+            Ok(self.case.value_of(
+                &heat.conditions[condition].formula,
                 0,
                 &Variables { point, ..at },
             )? - field.datum)
@@ -208,7 +208,9 @@ impl Level {
                 let [x, rate] = [&above.values, &above.rates].map(|it| injection.of(self, it));
                 let rate = (!above.rates.is_empty()).then_some(&rate[..]);
                 self.linearise(Instant { time: above.time, x: &x, rate }, above.shift)?;
-                self.state.write().version = above.version;
+                let state = &mut *self.state.write();
+                self.stiffen(state, (level, &above));
+                state.version = above.version;
             }
         }
         Ok(self.state.read_recursive())
@@ -226,11 +228,21 @@ impl Level {
                 (parameter, weight, &case.gamma, "`-flow_gamma`")
             }
         };
+        let nonlinearity = weight;
         let (inertia, weight) = if weight > 0.0 { (true, weight) } else { (false, 1.0) };
         let (scales, nu) = self.survey.scales(case, &self.boundaries, value, weight);
         let is_start = matches!(stage, Stage::Start(_));
-        let parameters =
-            Parameters { value, weight, nu, gamma: 0.0, is_start, raised: 0, inertia, scales };
+        let parameters = Parameters {
+            value,
+            weight,
+            nonlinearity,
+            nu,
+            gamma: 0.0,
+            is_start,
+            raised: 0,
+            inertia,
+            scales,
+        };
         let gamma = gamma.eval(&Variables { nu, ..parameters.at([0.0; 3]) });
         let energy = scales.reported(Unit::STRESS).powi(2) * scales.volume();
         let units = [

@@ -1,11 +1,15 @@
 //! The parameters and the fields at which the forms of a level are taken.
 
-use super::coefficients::Tabulated;
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use crate::flow::Scales;
+use crate::flow::case::coefficient::{Coefficient, Piece};
 use crate::flow::law::point::{PRESSURE, VELOCITY};
+use crate::flow::law::table::{Role, Tables};
 use crate::linalg::simd::{LANES, Lanes, Pack};
 use crate::mesh::Point;
-use crate::options::parse::expression::Variables;
+use crate::options::parse::expression::{Expression, Variables};
 
 /// The numbers that select one member of the family of equations.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -15,6 +19,9 @@ pub struct Parameters {
     /// A weight on the convection. The equations are divided by it, so that the forms need not know
     /// it: the coefficients and the pressure are the true ones over this.
     pub weight: f64,
+    /// The same weight, but zero in a Stokes flow. A viscosity that follows the flow is raised to this power,
+    /// as a multiple of the typical one. So it is constant there, and a power law's index moves by steps.
+    pub nonlinearity: f64,
     /// Where the viscosity varies, these are typical values.
     pub nu: f64,
     pub gamma: f64,
@@ -28,6 +35,25 @@ pub struct Parameters {
 }
 
 impl Parameters {
+    /// The formula of a `piece` of a `coefficient`, before it is divided by the weight.
+    pub(crate) fn formula<'a>(
+        &self,
+        coefficient: &Coefficient,
+        piece: &'a Piece,
+    ) -> Cow<'a, Expression> {
+        if self.nonlinearity == 1.0
+            || coefficient.role != Role::Viscosity
+            || !coefficient.follows_the_flow()
+        {
+            return Cow::Borrowed(&piece.expression);
+        }
+        Cow::Owned(
+            piece
+                .expression
+                .raised(self.nonlinearity, (self.nu * self.weight).powf(1.0 - self.nonlinearity)),
+        )
+    }
+
     /// Gamma as the options give it.
     pub fn given_gamma(&self) -> f64 {
         self.gamma / 4f64.powi(self.raised)
@@ -43,6 +69,21 @@ impl Parameters {
             ..Variables::default()
         }
     }
+}
+
+/// The coefficients on a level. They are divided by the weight on the convection, as the equations are.
+#[derive(Clone, Default)]
+pub(crate) struct Tabulated {
+    pub tables: Tables,
+    /// For each batch, unless the fluid is homogeneous.
+    pub means: Arc<Vec<Means>>,
+}
+
+/// The viscosity of each cell of a batch, and the gamma that suits it, before any rise for a shift.
+#[derive(Clone, Copy)]
+pub(crate) struct Means {
+    pub nu: Lanes,
+    pub gamma: Lanes,
 }
 
 /// Everything that the forms read and that changes. Fields hold ghost values too.

@@ -6,7 +6,7 @@
 use crate::error::Result;
 use crate::flow::forms::face::Face;
 use crate::flow::forms::heat::given_flux;
-use crate::flow::law::coefficient::Role;
+use crate::flow::law::table::Role;
 use crate::flow::level::{Level, State};
 use crate::mesh::dot;
 

@@ -158,7 +158,7 @@ impl Case {
                     if own.admits(piece.expression.eval(at)) {
                         Ok(())
                     } else {
-                        Err(own.complaint(piece, at, self))
+                        Err(self.complaint(own, piece, at))
                     }
                 },
             )
@@ -166,7 +166,7 @@ impl Case {
         self.coefficients.all().try_for_each(of_coefficient)?;
         self.exact().into_iter().flatten().try_for_each(|formula| {
             visit(&Vec::from_iter(&formula.values), usize::MAX, &|_, at| {
-                (0..formula.values.len()).try_for_each(|a| formula.value(self, a, at).map(drop))
+                (0..formula.values.len()).try_for_each(|a| self.value_of(formula, a, at).map(drop))
             })
         })
     }

@@ -10,9 +10,8 @@ use crate::flow::case::pair::Pair;
 use crate::flow::law::point::{PRESSURE, TEMPERATURE, VELOCITY};
 use crate::solver::continuation::start::StartingProblem;
 use crate::solver::discretisation::{
-    Hierarchy, LevelSource, MeshCost, MissingCapability, NamedMatrix, Patches,
+    Hierarchy, Joint, LevelSource, MeshCost, MissingCapability, NamedMatrix, Patches,
 };
-use crate::solver::joint::Joint;
 use crate::solver::memory::workload::{Share, Workload};
 use crate::solver::pc::schur::named;
 use crate::solver::{Pmat, Registry, SystemInfo};

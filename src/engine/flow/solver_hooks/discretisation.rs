@@ -15,8 +15,7 @@ use crate::flow::law::point::{PRESSURE, TEMPERATURE, VELOCITY};
 use crate::flow::level::Level;
 use crate::linalg::{Dense, IndexSet, Jagged, Matrix, Nest};
 use crate::options::parse::expression::Variable;
-use crate::solver::discretisation::TransferFlag;
-use crate::solver::joint::Joint;
+use crate::solver::discretisation::{Joint, TransferFlag};
 use crate::solver::pc::schur::named;
 use crate::solver::system::{
     CoarserLevels, Difficulty, Embedding, Interpolations, LocalProblems, LowOrderSpace, MassMatrix,

@@ -33,7 +33,7 @@ impl Flow {
             let Field { space, components, rows, .. } = &level.fields[field];
             x[rows.clone()].iter_mut().enumerate().try_for_each(|(i, value)| {
                 let at = Variables { point: space.position(i / components), ..at };
-                formula.value(&level.case, i % components, &at).map(|given| *value += given)
+                level.case.value_of(formula, i % components, &at).map(|given| *value += given)
             })
         });
         level.mesh().comm().sync_error(result.map_err(Error::from)).map(|()| x)

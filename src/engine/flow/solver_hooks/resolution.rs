@@ -2,8 +2,8 @@
 //! and a random vector.
 
 use crate::error::Result;
-use crate::flow::law::coefficient::Role;
 use crate::flow::law::point::{TEMPERATURE, VELOCITY};
+use crate::flow::law::table::Role;
 use crate::flow::level::{Level, State};
 use crate::linalg::simd::LANES;
 use crate::mesh::{difference, norm};

@@ -37,9 +37,13 @@ pub enum Method {
 impl Stability {
     /// The rightmost first.
     pub fn eigenvalues(&self) -> Vec<Complex64> {
+        /// A double real eigenvalue comes as a pair, whose imaginary part is below this share of the largest.
+        const DOUBLE: f64 = 1e-7;
+        let largest = self.modes.iter().map(|mode| mode.value.norm()).fold(0.0, f64::max);
         let with_conjugate = |&Eigenpair { value, .. }: &Eigenpair| {
             let is_paired = value.im != 0.0 && self.method != Method::Targeted;
-            [value].into_iter().chain(is_paired.then(|| value.conj()))
+            let value = if value.im.abs() < DOUBLE * largest { value.re.into() } else { value };
+            [value].into_iter().chain(is_paired.then(|| Complex64::new(value.re, 0.0 - value.im)))
         };
         self.modes.iter().flat_map(with_conjugate).collect()
     }

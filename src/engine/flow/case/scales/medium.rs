@@ -2,7 +2,7 @@
 
 use crate::flow::Case;
 use crate::flow::case::coefficient::Coefficient;
-use crate::flow::law::coefficient::Role;
+use crate::flow::law::table::Role;
 use crate::mesh::{Point, SerialMesh};
 use crate::options::parse::expression::Variables;
 

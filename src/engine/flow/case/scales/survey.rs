@@ -15,7 +15,7 @@ use super::warmth::Warmth;
 use crate::flow::Case;
 use crate::flow::case::boundaries::Boundaries;
 use crate::flow::case::condition::Law;
-use crate::flow::law::coefficient::Role;
+use crate::flow::law::table::Role;
 use crate::input::Diagnostic;
 use crate::mesh::{Facet, SerialMesh};
 use crate::options::parse::expression::{Variable, Variables};

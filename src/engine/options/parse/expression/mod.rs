@@ -86,6 +86,12 @@ impl Expression {
         if second.is_some() { result.mixed } else { result.slopes[0] }
     }
 
+    /// A `factor` times its power with this `exponent`.
+    pub fn raised(&self, exponent: f64, factor: f64) -> Self {
+        let steps = [Op::Constant(exponent), Op::Power, Op::Constant(factor), Op::Multiply];
+        Self { program: [&self.program[..], &steps].concat() }
+    }
+
     /// Whether a variable occurs.
     pub fn uses(&self, variable: Variable) -> bool {
         self.program.contains(&Op::Variable(variable))

@@ -1,12 +1,11 @@
 //! The jets of all fields at the quadrature points of a batch of cells.
 
-use super::algebra::Tensor;
 use super::scratch::Scratch;
+use super::{Level, State};
 use crate::fem::tabulation::TabulatedPiece;
 use crate::fem::{Batch, CellValues, MOST_NODES, ShapeValues};
-use crate::flow::law::coefficient::Role;
 use crate::flow::law::point::{Given, PRESSURE, Point, TEMPERATURE, VELOCITY, jet};
-use crate::flow::level::{Level, State};
+use crate::flow::law::table::Role;
 use crate::linalg::simd::{Lanes, Pack, vectorised};
 use crate::options::parse::expression::Variable;
 
@@ -16,7 +15,7 @@ use crate::options::parse::expression::Variable;
 const THIN: f64 = 4.0;
 
 /// One piece of the cells of a batch. Its points are numbered from zero.
-pub(super) struct Samples<'a, const D: usize> {
+pub(crate) struct Samples<'a, const D: usize> {
     pub level: &'a Level,
     pub state: &'a State,
     pub batch: &'a Batch,
@@ -220,7 +219,7 @@ pub(crate) fn temperature_and_shear_rate<const D: usize>(
 
 /// Those of one component, along the reference axes.
 #[inline(always)]
-fn second_derivatives<const D: usize>(basis: &[ShapeValues], nodal: &[Lanes]) -> Tensor<D> {
+fn second_derivatives<const D: usize>(basis: &[ShapeValues], nodal: &[Lanes]) -> [[Lanes; D]; D] {
     let mut sums = [[Lanes::ZERO; D]; D];
     for (shape, &node) in basis.iter().zip(nodal) {
         for k in 0..D {

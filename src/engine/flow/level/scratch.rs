@@ -8,7 +8,7 @@ use crate::linalg::simd::Lanes;
 
 thread_local!(static FREE: RefCell<Vec<Vec<Lanes>>> = const { RefCell::new(Vec::new()) });
 
-pub(super) struct Scratch(Vec<Lanes>);
+pub(crate) struct Scratch(Vec<Lanes>);
 
 impl Scratch {
     pub fn zeros(length: usize) -> Self {
