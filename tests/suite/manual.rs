@@ -147,6 +147,42 @@ fn the_commands_of_the_guide_to_eigenvalues_run() {
     assert_eq!(follow("docs/guide/eigenvalues.md", "").0, 4);
 }
 
+/// A quantity at the last step of a report that a guide has written.
+fn reported(folder: &tempfile::TempDir, report: &str, quantity: &str) -> f64 {
+    let report = fs::read(folder.path().join(report)).unwrap();
+    let report: serde_json::Value = serde_json::from_slice(&report).unwrap();
+    report["steps"].as_array().unwrap().last().unwrap()["quantities"][quantity].as_f64().unwrap()
+}
+
+#[test]
+fn the_guide_to_parameters_derives_its_share_of_the_flux() {
+    let (count, folder) = follow("docs/guide/parameters.md", "");
+    assert_eq!(count, 4);
+    assert_close(reported(&folder, "slot.json", "share"), 0.5, 1e-5);
+}
+
+#[test]
+fn the_guide_to_fluids_bounds_its_power_law() {
+    let (count, folder) = follow("docs/guide/fluids.md", "");
+    assert_eq!(count, 2);
+    assert_close(reported(&folder, "thinning.json", "centre_u"), 0.33334, 2e-5);
+}
+
+#[test]
+fn the_guide_to_heat_finds_its_nusselt_number() {
+    let (count, folder) = follow("docs/guide/heat.md", "");
+    assert_eq!(count, 4);
+    assert_close(reported(&folder, "heated.json", "right_heat"), 4.52, 1e-3);
+    assert!(folder.path().join("dye/step-0000.outlet.csv").exists());
+}
+
+#[test]
+fn the_guide_to_axisymmetry_finds_the_speed_in_its_nozzle() {
+    let (count, folder) = follow("docs/guide/axisymmetry.md", "");
+    assert_eq!(count, 1);
+    assert_close(reported(&folder, "nozzle.json", "exit_u"), 2.54, 2e-3);
+}
+
 /// The README and the pages in `docs`, as paths from the root.
 fn pages() -> Vec<PathBuf> {
     let mut pages = ["README.md", "meshes/README.md"].map(PathBuf::from).to_vec();
