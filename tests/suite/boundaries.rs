@@ -126,3 +126,28 @@ fn density_multiplies_every_stress_that_is_given_or_reported() {
     }
     solve_flow(&format!("{} -flow_density 0", driven(1.0))).ends_with(2, &["flow_density"]);
 }
+
+#[test]
+fn a_turning_cylinder_bears_couettes_torque() {
+    let run = crate::common::solve_flow(
+        "-mesh_file tests/data/meshes/ring-fine.msh -mesh_refine 1 -flow_element p2b-p1d -flow_viscosity 0.5 \
+         -flow_density 3 -boundary_inner_velocity (-y),x -boundary_outer_velocity 0 -boundary_inner_torque \
+         -boundary_outer_torque",
+    )
+    .succeeds();
+    let torque = 4.0 * std::f64::consts::PI * 1.5 * 0.25 / 0.75;
+    assert_close(run.quantity("inner_torque"), -torque, 1e-3);
+    assert_close(run.quantity("outer_torque"), torque, 1e-3);
+}
+
+#[test]
+fn pressures_drive_a_slanted_channel() {
+    let run = crate::common::solve_flow(
+        "-mesh_box 3,1 -mesh_cells 3,2 -mesh_refine 1 -mesh_map 0.6*x-0.8*y,0.8*x+0.6*y -flow_element p2b-p1d \
+         -flow_viscosity 0.5 -boundary_left_pressure 10 -boundary_right_pressure 1 -boundary_right_flux \
+         -boundary_default_velocity 0 -boundary_top_mean",
+    )
+    .succeeds();
+    assert_close(run.quantity("right_flux"), 3.0 / (12.0 * 0.5), 1e-6);
+    assert_close(run.quantity("top_mean_p"), 5.5, 1e-6);
+}

@@ -23,6 +23,8 @@ const BUMP: (&str, &[&str]) =
 const RING: (&str, &[&str]) = ("-mesh_file tests/data/meshes/ring-coarse.msh -mesh_refine 1", &[]);
 const PIPE: (&str, &[&str]) = ("-mesh_file tests/data/meshes/pipe-coarse.msh", &[]);
 const CUBE: (&str, &[&str]) = ("-mesh_box 1,1,1 -mesh_cells 2 -mesh_refine 1", &["x", "y", "z"]);
+const NOZZLE: (&str, &[&str]) =
+    ("-mesh_box 3,1 -mesh_cells 6,2 -mesh_refine 1 -flow_axisymmetric", BUMP.1);
 const SECTOR: (&str, &[&str]) =
     ("-mesh_box 1,1 -mesh_cells 3 -mesh_refine 1", &["(1+x)*cos(y)", "(1+x)*sin(y)"]);
 const WEDGE: (&str, &[&str]) = ("-mesh_file tests/data/meshes/wedge.msh -mesh_region fluid", &[]);
@@ -37,12 +39,16 @@ const fn open(
 }
 
 #[rustfmt::skip]
-const SETTINGS: [Setting; 14] = [
+const SETTINGS: [Setting; 18] = [
     open(2, BUMP, &[("left", "velocity '{U}*4*y*(1-y/{L})/{L}, 0'"), ("right", "outflow"), ("default", WALL)]),
     open(2, BUMP, &[("left", "flow_rate {U}*{L}"), ("right", "outflow -boundary_right_backflow"), ("bottom", "slip"), ("top", WALL)]),
     open(2, BUMP, &[("left", "outflow '1030*{P}, 0'"), ("right", "outflow '(-1000)*{P}, 0'"), ("default", WALL)]),
     open(2, BUMP, &[("left", "flow_rate {U}*{L}"), ("right", "traction 0,0"), ("default", WALL)]),
     open(2, BUMP, &[("bottom", "traction '20*{P}*(abs(x/{L}-1.52)<0.1), 0'"), ("default", WALL)]),
+    open(2, BUMP, &[("left", "pressure 130*{P}"), ("right", "pressure 100*{P}"), ("default", WALL)]),
+    open(2, BUMP, &[("left", "periodic right -boundary_left_flow_rate {U}*{L}"), ("default", WALL)]),
+    open(2, NOZZLE, &[("left", "flow_rate {U}*{L}^2"), ("right", "outflow"), ("top", WALL)]),
+    open(2, NOZZLE, &[("left", "periodic right -boundary_left_flow_rate {U}*{L}^2"), ("top", WALL)]),
     open(3, PIPE, &[("inlet", "flow_rate {U}*{L}^2"), ("outlet", "outflow"), ("wall", WALL)]),
     open(2, SECTOR, &[("bottom", "periodic top"), ("left", "velocity '(x-y)*{U}/{L}/4, (x+y)*{U}/{L}/4'"), ("right", "outflow")]),
     open(3, WEDGE, &[("first", "periodic second"), ("inlet", "flow_rate {U}*{L}^2/6"), ("outlet", "outflow"), ("wall", WALL)]),
@@ -59,6 +65,15 @@ const UNITS: [[f64; 3]; 3] = [[1.0, 1.0, 1.0], [1e-4, 1e-6, 1000.0], [50.0, 1.5e
 const ELEMENTS: [&[&str]; 2] = [
     &["p2b-p1d", "p2b-p1d -flow_supg 0.3", "scott-vogelius -flow_supg 0.3", "p2-p0", "p2-p1"],
     &["p2b-p1d -flow_supg 0.3", "p1fb-p0", "p2-p1"],
+];
+/// What the fluid has besides a viscosity `{N}`. `{B}` is a boundary that is not periodic.
+const FLUIDS: [&str; 5] = [
+    "",
+    "",
+    "-flow_viscosity {N}*(0.5+1/(1+(shear_rate*{L}/{U})^2)^0.25)",
+    "-flow_viscosity {N}*(1+(x^2+y^2)/{L}^2/4)",
+    "-flow_viscosity {N}*exp((300-temperature)/5) -heat_diffusivity 3*{N} -heat_source 5*{N}/{L}^2 \
+     -boundary_{B}_temperature 300 -heat_initial_temperature 300",
 ];
 const SPECS: [&str; 5] = [
     "",
@@ -79,13 +94,16 @@ const TARGET: f64 = 20.0;
 /// raises its drive, and else lowers its viscosity.
 fn describe(
     setting: Setting,
+    fluid: &str,
     [length, nu, density]: [f64; 3],
     speeds_up: bool,
 ) -> (String, f64, f64) {
     let (mesh, map) = setting.mesh;
     let length = if map.is_empty() { 1.0 } else { length };
-    let mut line = format!("{mesh} -flow_density {density} -flow_viscosity {nu:e}");
-    line += if speeds_up { "" } else { "/re" };
+    let mut line = format!("{mesh} -flow_density {density} -flow_viscosity {{N}} {fluid}");
+    if setting.force.is_none() && !fluid.is_empty() {
+        line += " -flow_drag 2*{N}/{L}^2";
+    }
     if !map.is_empty() {
         let scaled: Vec<_> = map.iter().map(|it| format!("{length:e}*{it}")).collect();
         line += &format!(" -mesh_map '{}'", scaled.join(","));
@@ -101,14 +119,18 @@ fn describe(
         line +=
             &format!(" -flow_force {}", Vec::from_iter((0..setting.dim).map(component)).join(","));
     }
-    let line =
-        line.replace("{G}", "nu*{U}/{L}^2").replace("{P}", &format!("{density}*nu*{{U}}/{{L}}"));
-    let line = line.replace("{U}", "(re*nu/{L})").replace("{L}", &format!("{length:e}"));
+    let line = line
+        .replace("{G}", "{N}*{U}/{L}^2")
+        .replace("{P}", &format!("{density}*{{N}}*{{U}}/{{L}}"));
+    let line = line.replace("{U}", "(re*{N}/{L})").replace("{L}", &format!("{length:e}"));
+    let viscosity = if speeds_up { format!("{nu:e}") } else { format!("({nu:e}/re)") };
+    let line = line.replace("{N}", &viscosity).replace("{B}", setting.conditions.last().unwrap().0);
     let nu = if speeds_up { nu } else { nu / TARGET };
     let speed = TARGET * nu / length;
+    let around = if mesh.contains("axisymmetric") { length } else { 1.0 };
     (
         line,
-        speed * length.powi(setting.dim as i32 - 1),
+        speed * length.powi(setting.dim as i32 - 1) * around,
         density * nu * speed * length.powi(setting.dim as i32 - 2),
     )
 }
@@ -121,11 +143,12 @@ fn total(run: &Run, ending: &str) -> f64 {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..crate::common::seeded(40) })]
+    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..crate::common::seeded(60) })]
 
     #[test]
     fn any_features_give_the_flow_of_the_direct_solver(
         setting in select(&SETTINGS),
+        fluid in select(&FLUIDS),
         units in select(&UNITS),
         speeds_up: bool,
         examines in prop::bool::weighted(0.3),
@@ -134,7 +157,7 @@ proptest! {
         continuation in select(&CONTINUATIONS),
     ) {
         let element = element.get(ELEMENTS[setting.dim - 2]);
-        let (flow, flux, force) = describe(setting, units, speeds_up);
+        let (flow, flux, force) = describe(setting, fluid, units, speeds_up);
         let flow = format!("{flow} -flow_element {element} --threads 1 --lenient -continuation_stability {examines}");
         let spec = if *element == "p2-p1" && !spec.contains("lu") { "" } else { spec };
         let line = format!("{flow} {spec} {continuation}");
@@ -166,15 +189,16 @@ proptest! {
     #[test]
     fn any_features_give_the_steps_in_time_of_the_direct_solver(
         setting in select(&SETTINGS),
+        fluid in select(&FLUIDS),
         units in select(&UNITS),
         element: prop::sample::Index,
         spec in select(&SPECS[..4]),
         method in select(&["bdf", "cn", "dirk", "irk -ts_irk_nstages 2", "theta -ts_start steady"][..]),
     ) {
         let element = element.get(ELEMENTS[setting.dim - 2]);
-        let (flow, flux, _) = describe(setting, units, true);
+        let (flow, flux, _) = describe(setting, fluid, units, true);
         let length = if setting.mesh.1.is_empty() { 1.0 } else { units[0] };
-        let step = 0.05 * length.powi(setting.dim as i32) / flux;
+        let step = 0.05 * length * length / (TARGET * units[1]);
         let flow = format!(
             "{flow} -flow_element {element} --threads 1 --lenient -continuation_values 20 -ts_type {method} \
              -ts_adapt_type none -ts_time_step {step:e} -ts_max_steps 4"

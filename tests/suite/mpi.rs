@@ -65,6 +65,22 @@ fn slip_periods_and_flow_rates_do_not_depend_on_the_ranks() {
 }
 
 #[test]
+fn heat_fluids_and_axes_do_not_depend_on_the_ranks() {
+    let heated = "heated2d -mesh_cells 6 -continuation_values 1e3,1e4 -pc_precision double";
+    for options in
+        ["", "--spec gauss-seidel", "-flow_viscosity exp(-temperature)/(1+shear_rate^2)^0.1"]
+    {
+        assert_independent_of_ranks(&format!("{heated} {options}"), &[3]);
+    }
+    let layers = "tests/data/empty.case -mesh_file tests/data/meshes/layers.msh -mesh_refine 2 \
+                  -flow_element p2b-p1d -flow_axisymmetric -region_upper_drag 50 -region_lower_viscosity 0.1 \
+                  -boundary_left_periodic right -boundary_left_flow_rate 1 -boundary_top_velocity x*(1-x),0";
+    assert_independent_of_ranks(&format!("{layers} -pc_precision double"), &[3]);
+    run_on(3, &format!("solve {layers} -region_lower_viscosity 0.9-x"))
+        .ends_with(2, &["positive and finite"]);
+}
+
+#[test]
 fn profiles_and_initial_guesses_do_not_depend_on_the_ranks() {
     let folder = tempfile::tempdir().unwrap();
     let step =

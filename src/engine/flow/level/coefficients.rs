@@ -23,7 +23,7 @@ use crate::parallel::threads::for_chunks;
 const DRAG_IN_GAMMA: f64 = 1.0;
 
 /// That share of its mean on the finer level below which a coefficient does not fall on a coarser one.
-const FLOOR: f64 = 0.25;
+const FLOOR: f64 = 0.1;
 
 impl Level {
     /// Evaluates those coefficients anew that are `stale`, at the parameters, the time and the fields of

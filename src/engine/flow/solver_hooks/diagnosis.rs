@@ -3,7 +3,9 @@
 use super::resolution;
 use crate::flow::forms::surface::flux_by_mark;
 use crate::flow::law::point::{TEMPERATURE, VELOCITY};
+use crate::flow::law::table::Role;
 use crate::flow::level::{Level, State};
+use crate::options::parse::expression::Variable;
 use crate::solver::snes::equations::Trouble;
 
 /// Above this cell Peclet number, relaxation does not smooth an unstabilised advection term.
@@ -52,6 +54,18 @@ pub(crate) fn likely_causes(level: &Level, trouble: Trouble) -> Vec<String> {
         ));
     }
     let Trouble::Linear { joins_stars } = trouble else {
+        if level
+            .case
+            .coefficients
+            .get(Role::Viscosity)
+            .is_some_and(|it| it.uses(Variable::ShearRate))
+        {
+            causes.push(
+                "the viscosity may change too steeply with the shear rate; bound it by a named \
+                 parameter, and continue in that from a mild value"
+                    .into(),
+            );
+        }
         causes.extend(open_inlets(level, &state).into_iter().map(|name| {
             format!(
                 "fluid enters through the open boundary `{name}`, which lets it bring in any \
