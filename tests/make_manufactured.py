@@ -24,7 +24,10 @@ def case(axes: list[Symbol], u: list[Expr], p: Expr, t: Expr, is_round: bool) ->
     assert (strain.trace() + hoop).expand() == 0
 
     def divergence(flux: list[Expr]) -> Expr:
-        return sum(f.diff(axis) for f, axis in zip(flux, axes, strict=True)) + int(is_round) * flux[1] / y
+        return (
+            sum(f.diff(axis) for f, axis in zip(flux, axes, strict=True))
+            + int(is_round) * flux[1] / y
+        )
 
     def carried(field: Expr) -> Expr:
         return sum(speed * field.diff(axis) for speed, axis in zip(u, axes, strict=True))

@@ -50,3 +50,17 @@ fn persists(old: &[[f64; 2]], new: &[[f64; 2]], k: usize) -> bool {
     };
     is_alone(from, new) && is_alone(to, old)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::persists;
+
+    #[test]
+    fn a_number_that_passes_to_another_reversal_breaks_its_curve() {
+        let on_a_wall = |places: &[f64]| Vec::from_iter(places.iter().map(|&x| [x, 0.0]));
+        assert!(persists(&on_a_wall(&[3.0]), &on_a_wall(&[4.0]), 0));
+        assert!(persists(&on_a_wall(&[3.0]), &on_a_wall(&[3.5, 9.0]), 0));
+        assert!(!persists(&on_a_wall(&[3.0]), &on_a_wall(&[0.1, 3.5]), 0));
+        assert!(!persists(&on_a_wall(&[3.0]), &[], 0));
+    }
+}

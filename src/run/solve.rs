@@ -103,10 +103,10 @@ impl Solve {
         let lines = case.lines.iter().map(|line| ("the line", &line.name));
         let walls =
             case.monitors.iter().filter(|it| it.measure == Measure::Shear && case.dim() == 3);
-        let all = lines.chain(walls.map(|wall| ("the shear on", &wall.name)));
-        let note = |(what, name)| {
-            Diagnostic::note(format!("{what} `{name}` is written only with `--output`"))
-        };
+        let named = lines.chain(walls.map(|wall| ("the shear on", &wall.name)));
+        let window = case.window.map(|_| "the picture of `-picture_window`".to_owned());
+        let all = named.map(|(what, name)| format!("{what} `{name}`")).chain(window);
+        let note = |what| Diagnostic::note(format!("{what} is written only with `--output`"));
         all.filter(|_| self.output.path.is_none()).map(note).collect()
     }
 

@@ -4,9 +4,9 @@ use std::f64::consts::PI;
 
 use crate::common::{assert_close, solve_flow};
 
-/// The gap between a sphere of diameter 1 and one that is `ratio` times as large.
-const SHELL: &str = "-mesh_box 1,1 -mesh_map ratio^x/2*cos(pi*y),ratio^x/2*sin(pi*y) -flow_axisymmetric \
-    -flow_element p2b-p1d -boundary_left_velocity 0 -boundary_left_force -boundary_right_velocity 1,0";
+/// The gap between a sphere of diameter 1 and one of diameter 60.
+const SHELL: &str = "-mesh_file tests/data/meshes/shell.msh -mesh_refine 1 -flow_axisymmetric \
+    -flow_element p2b-p1d -boundary_inner_velocity 0 -boundary_inner_force -boundary_outer_velocity 1,0";
 const PIPE: &str = "-mesh_box 6e-3,2e-3 -mesh_cells 3 -mesh_refine 1 -flow_axisymmetric -flow_element p2b-p1d \
     -flow_viscosity 1e-5 -flow_density 900 -boundary_top_velocity 0";
 /// The flux through that pipe for a drop of one pascal.
@@ -41,20 +41,18 @@ fn a_flow_rate_needs_poiseuilles_pressure() {
 
 #[test]
 fn a_sphere_in_a_sphere_has_its_creeping_drag() {
-    let l: f64 = 0.25;
+    let l: f64 = 1.0 / 60.0;
     let walls =
         (1.0 - l.powi(5)) / (1.0 - 2.25 * l + 2.5 * l.powi(3) - 2.25 * l.powi(5) + l.powi(6));
-    let run = solve_flow(&format!(
-        "{SHELL} -parameter_ratio 4 -mesh_cells 4,6 -mesh_refine 2 -flow_viscosity 1e4"
-    ));
-    assert_close(run.succeeds().quantity("left_force_x"), 3e4 * PI * walls, 1e-4);
+    let run = solve_flow(&format!("{SHELL} -flow_viscosity 1e4"));
+    assert_close(run.succeeds().quantity("inner_force_x"), 3e4 * PI * walls, 1e-4);
 }
 
 #[test]
 fn a_sphere_has_its_drag_at_re_100() {
     let run = solve_flow(&format!(
-        "{SHELL} -parameter_ratio 60 -mesh_cells 14,8 -mesh_refine 2 -flow_supg 0.3 -continuation_values 100 \
-         -quantity_cd left_force_x/(pi/8)"
+        "{SHELL} -flow_supg 0.3 -continuation_values 100 \
+         -quantity_cd inner_force_x/(pi/8)"
     ))
     .succeeds();
     assert_close(run.quantity("cd"), 1.087, 0.01);
@@ -64,10 +62,10 @@ fn a_sphere_has_its_drag_at_re_100() {
 #[test]
 fn a_hot_sphere_conducts_its_heat() {
     let run = solve_flow(&format!(
-        "{SHELL} -parameter_ratio 4 -mesh_cells 4,6 -mesh_refine 1 -boundary_right_velocity 0 -heat_diffusivity 3 \
-         -boundary_left_temperature 1 -boundary_right_temperature 0 -boundary_right_heat"
+        "{SHELL} -boundary_outer_velocity 0 -heat_diffusivity 3 \
+         -boundary_inner_temperature 1 -boundary_outer_temperature 0 -boundary_outer_heat"
     ));
-    assert_close(run.succeeds().quantity("right_heat"), 3.0 * 4.0 * PI / (2.0 - 0.5), 1e-3);
+    assert_close(run.succeeds().quantity("outer_heat"), 3.0 * 4.0 * PI / (2.0 - 1.0 / 30.0), 1e-3);
 }
 
 #[test]

@@ -33,7 +33,8 @@ fn a_bounded_power_law_has_its_speed_in_a_channel() {
 
 #[test]
 fn drag_gives_brinkmans_profile() {
-    let run = solve_flow(&format!("{CHANNEL} -flow_viscosity 0.5 -flow_drag 8")).succeeds();
+    let run = solve_flow(&format!("{CHANNEL} -mesh_refine 3 -flow_viscosity 0.5 -flow_drag 8"))
+        .succeeds();
     assert_close(run.quantity("centre_u"), (1.0 - 4f64.cosh().recip()) / 8.0, 1e-5);
 }
 
@@ -94,8 +95,12 @@ fn every_family_of_solvers_gives_one_flow() {
 fn a_bingham_fluid_is_reached_by_continuation_in_its_bound() {
     let flow = format!("{CHANNEL} -flow_viscosity 1+0.25/sqrt(shear_rate^2+bound^2)");
     let run = solve_flow(&format!(
-        "{flow} -continuation_parameter bound -continuation_values 1,0.1,0.01,1e-3"
+        "{flow} -continuation_parameter bound -continuation_values 1,0.1,0.01,1e-4 -continuation_target 1e-3"
     ));
+    assert_eq!(
+        Vec::from_iter(run.steps().iter().map(|it| &it["parameters"]["bound"])),
+        [1.0, 0.1, 0.01, 1e-3]
+    );
     assert_close(run.succeeds().quantity("centre_u"), 0.75 * 0.75 / 2.0, 5e-3);
 }
 

@@ -124,13 +124,13 @@ fn the_output_holds_the_temperature_and_names_the_parameter() {
         |options: &str| run_in(folder.path(), None, &format!("{SMALL} {options}")).succeeds();
     let first = solve("-continuation_values 1e3,1e4 -line_across 0,0.5,1,0.5 --output out");
     let read = |name: &str| fs::read(folder.path().join("out").join(name)).unwrap();
-    let page = String::from_utf8(read("index.html")).unwrap();
+    let page = String::from_utf8(read("results.html")).unwrap();
     assert!(
         ["temperature", "pressure", "ra 10000"].iter().all(|it| page.contains(it))
             && !page.contains("Re ")
     );
-    assert!(String::from_utf8_lossy(&read("step-0002.vtu")).contains("Name=\"temperature\""));
-    let across = &columns(&folder.path().join("out/step-0002.across.csv"))["temperature"];
+    assert!(String::from_utf8_lossy(&read("step-0001.vtu")).contains("Name=\"temperature\""));
+    let across = &columns(&folder.path().join("out/step-0001.across.csv"))["temperature"];
     assert_close(across[0], 0.5, 1e-9);
 
     assert!(solve("-continuation_values 1e4 --initial out").krylov()[0].is_empty());
@@ -161,7 +161,7 @@ fn what_cannot_hold_of_a_temperature_is_refused() {
             "-heat_diffusivity 1 -boundary_left_periodic right -boundary_left_temperature 1",
             "periodic boundary",
         ),
-        ("--spec gauss-seidel", "field"),
+        ("--spec gauss-seidel", "the fields are velocity, pressure"),
     ] {
         solve_flow(&format!("{STILL} {options}")).ends_with(2, &[phrase]);
     }

@@ -21,7 +21,7 @@ fn assert_orders(case: &str, element: &str, cells: usize, least: [f64; 3]) {
 fn plane_and_axisymmetric_flows_converge_at_the_order_of_the_element() {
     for case in ["plane", "round"] {
         for element in ["p2b-p1d", "scott-vogelius", "p2-p1"] {
-            assert_orders(case, element, 4, [2.8, 1.8, 2.8]);
+            assert_orders(case, element, 6, [2.8, 1.8, 2.8]);
         }
         assert_orders(case, "p2-p0", 4, [1.7, 0.9, 1.7]);
     }

@@ -12,13 +12,16 @@ fn solve(line: &str) -> Run {
     run(&format!("solve {line} --strict --threads 1"))
 }
 
-/// The specs that the program lists, without the parts that they include.
+/// The specs that the program lists, without the parts that they include and the one that needs heat.
 fn shipped_specs() -> Vec<String> {
     let listed = run("list").succeeds().stdout;
     let lines = listed.lines().skip_while(|line| *line != "Specs").skip(1);
     let lines = lines.take_while(|line| line.starts_with(' '));
     let names = lines.filter_map(|line| line.split_whitespace().next());
-    let specs: Vec<String> = names.filter(|name| !name.contains('/')).map(Into::into).collect();
+    let specs: Vec<String> = names
+        .filter(|name| !name.contains('/') && *name != "gauss-seidel")
+        .map(Into::into)
+        .collect();
     assert!(specs.len() >= 17, "{listed}");
     specs
 }

@@ -107,3 +107,26 @@ fn many_quantities_are_listed_within_the_terminal() {
         run_script(folder.path(), "export COLUMNS=500; saddlery solve a.case").succeeds().stdout;
     assert_eq!(wide.lines().count(), 6, "{wide}");
 }
+
+#[test]
+fn the_page_looks_closely_at_a_small_body_and_shows_the_shear_on_a_solid_wall() {
+    let page = |mesh: &str, options: &str| {
+        let (folder, root) = (folder_with(&[]), env!("CARGO_MANIFEST_DIR"));
+        let case =
+            format!("{root}/tests/data/empty.case -mesh_file {root}/tests/data/meshes/{mesh}.msh");
+        run_in(
+            folder.path(),
+            None,
+            &format!("solve {case} -flow_element p2b-p1d {options} --output out"),
+        )
+        .succeeds();
+        std::fs::read_to_string(folder.path().join("out/results.html")).unwrap()
+    };
+    let sphere = "-flow_axisymmetric -boundary_inner_velocity 0 -boundary_outer_velocity 1,0";
+    let near = page("shell", sphere);
+    assert!(near.contains("A closer look") && near.contains("pressure"));
+    assert!(page("shell", &format!("{sphere} -picture_window 3.25,0,7.75,2")).contains("7.75"));
+    let pipe = "-boundary_inlet_flow_rate 1 -boundary_outlet_outflow -boundary_wall_velocity 0 -boundary_wall_shear";
+    let solid = page("pipe-coarse", pipe);
+    assert!(solid.contains("The shear on wall") && !solid.contains("A closer look"));
+}

@@ -93,7 +93,8 @@ fn every_other_spec_is_free_of_units_too() {
     let listed = run("list").succeeds().stdout;
     let specs = listed.lines().skip_while(|line| *line != "Specs").skip(1);
     let specs = specs.map_while(|line| line.strip_prefix("  ")?.split(' ').next());
-    let usual = specs.filter(|name| !name.contains('/') && !name.ends_with('d'));
+    let usual =
+        specs.filter(|name| !name.contains('/') && !name.ends_with('d') && *name != "gauss-seidel");
     let mut lines: Vec<String> = usual.map(|spec| format!("p2-p0 --spec {spec}")).collect();
     assert!(lines.len() > 10);
     let others = [

@@ -5,6 +5,7 @@ use rstar::{AABB, RTree};
 
 use super::geometry::Point;
 use super::local::Mesh;
+use crate::parallel::Comm;
 
 /// A cell holds the points that lie outside it by less than this share of its height.
 const MARGIN: f64 = 1e-6;
@@ -52,4 +53,15 @@ impl Mesh {
         }
         homes
     }
+}
+
+/// The least and the greatest coordinates of all ranks' `points`. Collective.
+pub(crate) fn bounds<'a>(
+    points: impl Iterator<Item = &'a Point> + Clone,
+    comm: &Comm,
+) -> [Point; 2] {
+    [-1.0, 1.0].map(|sign: f64| {
+        let along = |a: usize| points.clone().map(|x| sign * x[a]).fold(f64::MIN, f64::max);
+        [0, 1, 2].map(|a| sign * comm.max(along(a)))
+    })
 }

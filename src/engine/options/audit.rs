@@ -217,6 +217,10 @@ fn unread_name(entry: &Entry, message: String, advice: &str, is_lenient: bool) -
 fn warning(entries: &[&Entry], fate: &str, reason: &str) -> Diagnostic {
     let names: Vec<String> = entries.iter().map(|entry| format!("`-{}`", entry.name)).collect();
     let verb = if names.len() == 1 { "is" } else { "are" };
+    let reason = match reason.strip_prefix("it applies") {
+        Some(rest) if names.len() > 1 => format!("they apply{rest}"),
+        _ => reason.to_owned(),
+    };
     let message = format!("{} {verb} {fate}: {reason}", names.join(", "));
     Diagnostic::warning(message).at(&entries[0].name_place)
 }

@@ -93,8 +93,13 @@ fn all_formats_give_the_same_mesh() {
     let mut files = squares();
     let windows = format!("\u{feff}{}", decode(&files[0]).replace('\n', "\r\n").to_uppercase());
     files.push(windows.encode_utf16().flat_map(u16::to_le_bytes).collect());
-    for bytes in files {
-        assert_eq!(read("test", &bytes, true).unwrap().0, expected);
+    for (index, bytes) in files.iter().enumerate() {
+        let mut expected = expected.clone();
+        if index % 2 == 1 {
+            // In version 4 a group takes whole entities.
+            expected.regions[1].simplices.extend([0, 3, 2]);
+        }
+        assert_eq!(read("test", bytes, true).unwrap().0, expected);
     }
 }
 

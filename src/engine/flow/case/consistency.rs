@@ -163,7 +163,7 @@ impl Case {
                     options.add(Diagnostic::note(format!("{cause}, so it is only a label")))
                 }
                 _ => options.warn(
-                    "continuation_values",
+                    if name == RE { "continuation_values" } else { super::parameters::CONTINUED },
                     format!("{cause}, so every step solves the same flow{advice}"),
                 ),
             }

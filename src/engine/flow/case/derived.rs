@@ -35,7 +35,7 @@ impl Derived {
             let help = "A further quantity, in terms of the parameters and the other quantities";
             let text = options.optional(&key, kind, help);
             let is_taken = vocabulary.iter().any(|word| word.0 == name)
-                || ["step", "time", "newton", "krylov", "seconds"].contains(&&name[..]);
+                || super::parameters::COLUMNS.contains(&&name[..]);
             if text.is_some() && (is_taken || !is_free_name(&name)) {
                 options.refuse(
                     &key,

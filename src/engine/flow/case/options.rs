@@ -166,6 +166,7 @@ impl Case {
             planned: OnceLock::new(),
         };
         let known = case.quantity_names(options);
+        case.parameters.check_names(options, &known);
         case.derived = Derived::read_all(options, &case.parameters, known);
         case.parameters.warn_of_unused(options);
         case.check_combinations(options);

@@ -14,6 +14,9 @@ pub const RE: &str = "re";
 
 pub const CONTINUED: &str = "continuation_parameter";
 
+/// What the tables of a run have beside its quantities.
+pub(super) const COLUMNS: [&str; 5] = ["step", "time", "newton", "krylov", "seconds"];
+
 pub fn key(name: &str) -> String {
     format!("parameter_{name}")
 }
@@ -25,7 +28,9 @@ pub fn label(name: &str) -> &str {
 
 /// The value of a parameter: a formula with no variable.
 pub fn constant(text: &str) -> Result<f64, String> {
-    let number = Expression::parse_in(text, &[])?.eval(&Variables::default());
+    let number = Expression::parse_in(text, &[])
+        .map_err(|why| format!("{why}. A parameter is a number, and reads no other"))?
+        .eval(&Variables::default());
     if number.is_finite() { Ok(number) } else { Err(format!("`{text}` is not finite")) }
 }
 
@@ -63,8 +68,26 @@ impl NamedParameters {
         Self { continued, values }
     }
 
-    /// Warns of each constant that none of the options read so far has used.
+    /// Refuses a name that one of the `quantities` or another column of the tables has.
+    pub(super) fn check_names(&self, options: &Planner, quantities: &[String]) {
+        for name in
+            self.values.keys().filter(|it| quantities.contains(it) || COLUMNS.contains(&&it[..]))
+        {
+            let given = if options.origin(&key(name)).is_some() { &key(name) } else { CONTINUED };
+            options.refuse(given, format!("`{name}` is the name of a result; choose another"));
+        }
+    }
+
+    /// Warns of each constant that none of the options read so far has used, and of a value that the
+    /// continuation overrides on the command line.
     pub(super) fn warn_of_unused(&self, options: &Planner) {
+        let own = key(&self.continued);
+        if let Some(entry) = options.origin(&own).filter(|it| it.location.is_none())
+            && options.origin("continuation_values").is_some_and(|it| it.source == entry.source)
+        {
+            let why = "`-continuation_values` overrides it; to stop at a value, give `-continuation_target`";
+            options.warn(&own, why);
+        }
         let used: Vec<String> = options.tree(|tree| {
             let read = tree.0[options.node()].options.values();
             read.flat_map(|setting| words(&setting.value)).collect()

@@ -18,7 +18,7 @@ use crate::fem::frames::padded;
 use crate::fem::{Element, Space};
 use crate::flow::Flow;
 use crate::flow::case::pair::Pair;
-use crate::flow::case::parameters::RE;
+use crate::flow::case::parameters::{RE, label};
 use crate::flow::law::point::{PRESSURE, TEMPERATURE};
 use crate::input::Diagnostic;
 use crate::linalg::Dense;
@@ -79,8 +79,9 @@ pub fn read_from(file: io::Result<impl Read + Seek>, path: &Path, flow: &Flow) -
             x.extend(temperature.iter().map(|value| value + change));
         }
         let name = &level.case.parameters.continued;
-        let value = |step: &StepReport| {
-            if name == RE { Some(step.re) } else { step.parameters.get(name).copied() }
+        let value = |step: &StepReport| match name == RE {
+            true => Some(step.re).filter(|&re| step.label() == label(RE) || re != 1.0),
+            false => step.parameters.get(name).copied(),
         };
         Ok((
             x,

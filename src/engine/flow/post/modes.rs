@@ -2,8 +2,9 @@
 
 use num_complex::Complex64;
 
-use super::piece::{Piece, Pressure, bounds};
+use super::piece::{Piece, Pressure};
 use crate::flow::Flow;
+use crate::mesh::locate::bounds;
 use crate::mesh::{Point, dot};
 use crate::parallel::Comm;
 use crate::solver::stability::record::Stability;

@@ -7,7 +7,6 @@ use crate::flow::law::point::{PRESSURE, TEMPERATURE, VELOCITY};
 use crate::flow::level::Level;
 use crate::mesh::entities::Entities;
 use crate::mesh::{BarycentricNode, Point, Shape, add_scaled};
-use crate::parallel::Comm;
 
 /// A rank's own cells, each with positive orientation and its points in VTK's order.
 pub struct Piece {
@@ -159,17 +158,6 @@ impl Flow {
             pressure,
         }
     }
-}
-
-/// The least and the greatest coordinates of all ranks' `points`. Collective.
-pub(crate) fn bounds<'a>(
-    points: impl Iterator<Item = &'a Point> + Clone,
-    comm: &Comm,
-) -> [Point; 2] {
-    [-1.0, 1.0].map(|sign: f64| {
-        let along = |a: usize| points.clone().map(|x| sign * x[a]).fold(f64::MIN, f64::max);
-        [0, 1, 2].map(|a| sign * comm.max(along(a)))
-    })
 }
 
 /// Whether an element's functions can be other than linear along an edge.

@@ -10,6 +10,7 @@ use crate::flow::case::values::spell_point;
 use crate::flow::level::{Level, State};
 use crate::input::Diagnostic;
 use crate::mesh::Point;
+use crate::mesh::locate::bounds;
 
 /// Some points, located in the mesh of a level.
 pub(crate) struct Located {
@@ -63,7 +64,7 @@ pub(crate) struct Probes {
 }
 
 impl Probes {
-    /// Refuses a probe, or a whole line, outside the domain. Collective.
+    /// Refuses a probe, a whole line or a window outside the domain. Collective.
     pub fn locate(level: &Level) -> Result<Self> {
         let case = &level.case;
         let points = Located::new(level, &Vec::from_iter(case.probes.iter().map(|it| it.point)));
@@ -72,6 +73,12 @@ impl Probes {
             let point = spell_point(probe.point, level.dim());
             let message = format!("the probe `{}` at {point} is outside the domain", probe.name);
             errors.push(Diagnostic::error(message).at(&probe.place));
+        }
+        if let Some([from, to]) = case.window {
+            let [low, high] = bounds(level.mesh().points.iter(), level.mesh().comm());
+            if (0..level.dim()).any(|a| low[a].max(from[a]) >= high[a].min(to[a])) {
+                errors.push(Diagnostic::error("`-picture_window` is outside the domain"));
+            }
         }
         let mut lines = Vec::new();
         for line in &case.lines {

@@ -114,14 +114,14 @@ fn plan_start(
 pub fn read_values(options: &mut Planner) -> Vec<f64> {
     let list = Kind::new("numbers and ranges", value::reals);
     let values = options.optional("continuation_values", list, "The values to solve at, in order");
-    let help =
-        "Solve at the values below this one, then at this one; values from a later source clear it";
+    let help = "Solve at the values below this one, or above it if they fall, then at this one; values from a later source clear it";
     let target = options.optional("continuation_target", Kind::real(..), help);
     let source = |key| options.origin(key).map(|entry| entry.source);
     let mut values = values.unwrap_or_default();
     match target {
         Some(target) if source("continuation_target") >= source("continuation_values") => {
-            values.retain(|&value| value < target);
+            let falls = values.len() > 1 && values.is_sorted_by(|a, b| a > b);
+            values.retain(|&value| if falls { value > target } else { value < target });
             values.push(target);
         }
         _ => options.respell("continuation_target", None),

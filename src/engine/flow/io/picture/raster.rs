@@ -1,7 +1,8 @@
 //! The fields in a plane, at the centres of a grid of pixels, whose size no mesh changes.
 
 use crate::flow::post::modes::Mode;
-use crate::flow::post::piece::{Piece, Pressure, bounds};
+use crate::flow::post::piece::{Piece, Pressure};
+use crate::mesh::locate::bounds;
 use crate::mesh::{Point, norm};
 use crate::options::parse::value::rounded;
 use crate::parallel::Comm;

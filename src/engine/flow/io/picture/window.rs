@@ -2,7 +2,7 @@
 
 use crate::flow::Flow;
 use crate::flow::case::monitor::Measure;
-use crate::flow::post::piece::bounds;
+use crate::mesh::locate::bounds;
 use crate::mesh::{Facet, Point};
 
 /// A body gets a window if the domain is more than this many times as long.

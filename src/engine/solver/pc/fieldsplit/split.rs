@@ -37,6 +37,14 @@ enum Members {
 /// Reads how the system is split. Joint fields stay together by default if a Schur complement needs
 /// `two` splits. Gives nothing if the options have an error.
 pub(crate) fn plan(options: &mut Planner, detect: bool, two: bool) -> Option<Vec<Split>> {
+    let splits = read(options, detect, two);
+    if splits.is_none() {
+        options.excuse("fieldsplit_");
+    }
+    splits
+}
+
+fn read(options: &mut Planner, detect: bool, two: bool) -> Option<Vec<Split>> {
     let info = options.info().clone();
     let by_component = info.fields.is_empty() && !detect;
     let block = options.when(by_component, "the splits are the components of a block", |options| {
@@ -190,7 +198,9 @@ fn listed(
     let is_valid =
         |(at, member): (usize, &usize)| *member < count && !members[..at].contains(member);
     if members.is_empty() || !members.iter().enumerate().all(is_valid) {
-        options.refuse(&key, format!("list some of 0 to {}, each once", count - 1));
+        let names = Vec::from_iter(options.info().fields.iter().map(|it| &it.0[..])).join(", ");
+        let fields = if names.is_empty() { names } else { format!("; the fields are {names}") };
+        options.refuse(&key, format!("list some of 0 to {}, each once{fields}", count - 1));
         return None;
     }
     Some(members)
