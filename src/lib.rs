@@ -46,11 +46,9 @@ mod run;
 #[cfg(feature = "cli")]
 mod study;
 
-#[cfg(feature = "mpi")]
-pub use api::communicator::Communicator;
 pub use api::{
-    Cells, Child, EigenSolver, Eigenpair, Equations, EquationsInTime, Field, Hierarchy,
-    Integration, Integrator, LinearSolver, Matrix, Node, NodeOptions, NonlinearSolver,
+    Cells, Child, Communicator, EigenSolver, Eigenpair, Equations, EquationsInTime, Field,
+    Hierarchy, Integration, Integrator, LinearSolver, Matrix, Node, NodeOptions, NonlinearSolver,
     Preconditioner, Problem, SolveOptions, Spec, Spectrum, Step, TimeStep,
 };
 #[cfg(feature = "flow")]
@@ -59,6 +57,7 @@ pub use error::{Error, Failure, Reason, Result};
 pub use input::Diagnostic;
 /// The complex number of the crate `num-complex`.
 pub use num_complex::Complex64;
+pub use parallel::Transport;
 #[doc(hidden)]
 pub use parallel::threads;
 #[cfg(feature = "flow")]

@@ -1,21 +1,21 @@
 """The lid-driven cavity up to Re 1000, assembled in FEniCSx with P2-P0 elements.
 
 The paper's multigrid needs only the velocity space on each mesh and the pressure mass matrix. The
-argument is the number of refinements.
+argument is the number of refinements. It runs under `mpirun` too.
 """
 
 import sys
 from typing import Any
 
 import numpy as np
-from dolfinx import fem, mesh
+from dolfinx import fem, la, mesh
 from dolfinx.fem import petsc
 from mpi4py import MPI
 from ufl import TestFunction, TrialFunction, derivative, div, dot, dx, grad, inner
 
 import saddlery
 
-meshes = [mesh.create_rectangle(MPI.COMM_SELF, [[0, 0], [2, 2]], [16, 16])]
+meshes = [mesh.create_rectangle(MPI.COMM_WORLD, [[0, 0], [2, 2]], [16, 16])]
 for _ in range(int(sys.argv[1] if sys.argv[1:] else 1)):
     meshes[-1].topology.create_entities(1)
     meshes.append(mesh.refine(meshes[-1])[0])
@@ -36,19 +36,25 @@ mass = fem.assemble_matrix(fem.form(TrialFunction(Q) * q * dx))
 u.interpolate(lambda x: np.array([np.isclose(x[1], 2) * x[0] ** 2 * (2 - x[0]) ** 2, 0 * x[0]]))
 walls = fem.locate_dofs_geometrical(V, lambda x: np.isclose(abs(x[:2] - 1).max(0), 1))
 no_step = fem.dirichletbc(np.zeros(2), walls, V)
-start, n = np.concatenate([u.x.array, p.x.array]), len(u.x.array)
+# A rank's vectors have the velocities and then the pressures that it owns.
+n, m = 2 * V.dofmap.index_map.size_local, Q.dofmap.index_map.size_local
+start = np.concatenate([u.x.array[:n], p.x.array[:m]])
 K = petsc.create_matrix(J, kind="nest")
 
 
 def assign(x: Any, re: float) -> None:
-    u.x.array[:], p.x.array[:], nu.value = x[:n], x[n:], 2 / re
+    u.x.array[:n], p.x.array[:m], nu.value = x[:n], x[n:], 2 / re
+    u.x.scatter_forward()
+    p.x.scatter_forward()
 
 
 def residual(x: Any, re: float) -> Any:
     assign(x, re)
-    parts = [fem.assemble_vector(form).array for form in F]
-    no_step.set(parts[0])
-    return np.concatenate(parts)
+    parts = [fem.assemble_vector(form) for form in F]
+    for part in parts:
+        part.scatter_reverse(la.InsertMode.add)
+    no_step.set(parts[0].array)
+    return np.concatenate([parts[0].array[:n], parts[1].array[:m]])
 
 
 def jacobian(x: Any, re: float) -> Any:
@@ -68,7 +74,10 @@ result = saddlery.continuation(
     hierarchy={"u": saddlery.Hierarchy.from_dolfinx(spaces)},
     matrices={"mass": {"p": mass}},
     null_space=np.arange(len(start)) >= n,
+    comm=MPI.COMM_WORLD,
 )
-print(f"{len(start)} unknowns. Krylov iterations in each Newton step:")
-for step in result.steps:
-    print(f"Re {step.parameter:4.0f}:", *step.krylov)
+unknowns = MPI.COMM_WORLD.allreduce(len(start))
+if MPI.COMM_WORLD.rank == 0:
+    print(f"{unknowns} unknowns. Krylov iterations in each Newton step:")
+    for step in result.steps:
+        print(f"Re {step.parameter:4.0f}:", *step.krylov)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from . import _ranks
 from ._errors import InputError
 
 Reals = NDArray[np.float64]
@@ -24,8 +25,8 @@ def _check_real(dtype: np.dtype[Any], name: str) -> None:
 
 
 def _check_whole(is_whole: bool, name: str) -> None:
-    if not is_whole:
-        raise InputError(f"{name} is distributed over several processes; make it on MPI.COMM_SELF")
+    if not is_whole and _ranks.current().comm is None:
+        raise InputError(f"{name} is distributed over several processes; give their `comm`")
 
 
 def _foreign_vector(given: Any, name: str) -> Any:
@@ -39,7 +40,7 @@ def _foreign_vector(given: Any, name: str) -> Any:
         return np.array(given.getArray(readonly=True))
     if hasattr(given, "index_map") and hasattr(given, "array"):
         _check_whole(given.index_map.size_local == given.index_map.size_global, name)
-        return given.array
+        return given.array[: given.index_map.size_local * given.block_size]
     return given
 
 
@@ -47,8 +48,9 @@ def _petsc_matrix(given: Any, name: str) -> Any:
     if not given or not given.isAssembled():
         raise InputError(f"{name} is a PETSc matrix that is not assembled; call its `assemble()`")
     _check_whole(given.getComm().getSize() == 1, name)
-    kind, shape = given.getType(), given.getSize()
-    if kind == "nest":
+    kind, shape = given.getType(), (given.getLocalSize()[0], given.getSize()[1])
+    is_distributed = given.getComm().getSize() > 1
+    if kind == "nest" and not is_distributed:
         rows, columns = ([it.getIndices() for it in sets] for sets in given.getNestISs())
         parts = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
         for i, j in np.ndindex(len(rows), len(columns)):
@@ -57,14 +59,31 @@ def _petsc_matrix(given: Any, name: str) -> Any:
                 parts.append((part.data, rows[i][part.row], columns[j][part.col]))
         values, *places = (np.concatenate(it) for it in zip(*parts, strict=True))
         return sp.coo_array((values, tuple(places)), shape=shape).tocsr()
-    if "aij" not in kind and "dense" not in kind:
+    if not any(it in kind for it in ("aij", "dense", "nest")):
         raise InputError(
             f"{name} is a PETSc matrix of the type {kind!r}, which stores no entries; "
             "convert it to 'aij', or wrap it in a SciPy LinearOperator"
         )
     # A symmetric type stores only its upper triangle.
-    whole = given.convert("aij", type(given)()) if "sbaij" in kind else given
-    return sp.csr_array(whole.getValuesCSR()[::-1], shape=shape)
+    if "sbaij" not in kind and kind != "nest":
+        return sp.csr_array(given.getValuesCSR()[::-1], shape=shape)
+    _ranks.current().check()
+    converted = given.convert("aij", type(given)())
+    parts = converted.getValuesCSR()
+    converted.destroy()
+    return sp.csr_array(parts[::-1], shape=shape)
+
+
+def _dolfinx_matrix(given: Any, name: str) -> Any:
+    rows, columns = given.index_map(0), given.index_map(1)
+    _check_whole(rows.comm.size == 1, name)
+    if rows.comm.size == 1:
+        return given.to_scipy()
+    (height, width), own = given.block_size, sp.csr_array(given.to_scipy(ghosted=True))
+    own = own[: height * rows.size_local]
+    nodes = columns.local_to_global((own.indices // width).astype(np.int32))
+    parts = (own.data, width * nodes + own.indices % width, own.indptr.astype(np.int64))
+    return sp.csr_array(parts, shape=(own.shape[0], width * columns.size_global))
 
 
 def _foreign_matrix(given: Any, name: str) -> Any:
@@ -72,8 +91,7 @@ def _foreign_matrix(given: Any, name: str) -> Any:
     if hasattr(given, "getValuesCSR"):
         return _petsc_matrix(given, name)
     if hasattr(given, "index_map") and hasattr(given, "to_scipy"):
-        _check_whole(given.index_map(0).size_local == given.index_map(0).size_global, name)
-        return given.to_scipy()
+        return _dolfinx_matrix(given, name)
     return given
 
 
@@ -120,13 +138,13 @@ def columns(given: Any, name: str) -> list[Reals]:
     return [_plain(it, np.float64) for it in np.atleast_2d(array if is_listed else array.T)]
 
 
-def indices(given: Any, name: str, rows: int | None = None) -> Indices:
-    """Rows counted from 0. If the number of all `rows` is known, a slice or a mask will do too."""
+def indices(given: Any, name: str, rows: range | None = None) -> Indices:
+    """Rows counted from 0. If this rank's `rows` are known, a slice or a mask may select from them."""
     if isinstance(given, slice) and rows is not None:
-        given = range(rows)[given]
+        given = rows[given]
     array = _numbers(sorted(given) if isinstance(given, set | frozenset) else given, name)
-    if array.dtype.kind == "b" and array.shape == (rows,):
-        array = np.flatnonzero(array)
+    if rows is not None and array.dtype.kind == "b" and array.shape == (len(rows),):
+        array = rows.start + np.flatnonzero(array)
     if array.ndim != 1 or array.dtype.kind == "b":
         raise InputError(f"{name} is not a flat list of rows")
     is_index = (array >= 0) & (array < 2**31) & (array == np.floor(array))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from . import _arrays, _native
 from ._errors import ConvergenceError, InputError
 from ._problem import Description, Keywords, native_matrix
+from ._ranks import Ranks
 from ._results import EigenResult, Log, Tree, warn
 from ._spec import Sources, Spec
 
@@ -24,24 +25,31 @@ def eigs(A: Any, M: Any = None, spec: Spec = None, **keywords: "Unpack[Keywords]
     A wrong argument or option raises `InputError`. If fewer than `-eps_nev` pairs have a small true
     residual, `ConvergenceError` is raised, and its `result` has those that do.
     """
-    description = Description(A, keywords)
-    if isinstance(M, str | dict) and not hasattr(M, "shape"):
-        raise InputError("M is not a matrix; without one, write eigs(A, spec=...)")
-    if M is not None and _arrays.is_matrix_free(M):
-        raise InputError("M is matrix-free, but its entries are needed")
-    mass = None if M is None else native_matrix(M, "M")
-    if mass is not None and mass.shape != (description.rows,) * 2:
-        raise InputError(f"M has the shape {mass.shape}, but A has {(description.rows,) * 2}")
-    solver = _native.Eigen(description, mass, Sources.with_keywords(spec, keywords))
-    known = warn(solver.remarks(), stacklevel=2)
-    try:
-        solver.solve()
-    except ConvergenceError as error:
-        # One that a callback has raised keeps its own.
-        if error.result is None:
-            error.result = _result(solver, description.rows, error.reason, known)
-        raise
-    return _result(solver, description.rows, "CONVERGED_TOL", known)
+    with Ranks.of(keywords.get("comm")) as ranks:
+        description = Description(A, keywords)
+        if isinstance(M, str | dict) and not hasattr(M, "shape"):
+            raise InputError("M is not a matrix; without one, write eigs(A, spec=...)")
+        if M is not None and _arrays.is_matrix_free(M):
+            raise InputError("M is matrix-free, but its entries are needed")
+        mass = None if M is None else native_matrix(M, "M")
+        if mass is not None and (
+            mass.shape[0] != description.rows
+            or (mass.shape[1] != description.rows and not ranks.native)
+        ):
+            raise InputError(f"M has the shape {mass.shape}, but A has {(description.rows,) * 2}")
+        sources = Sources.with_keywords(spec, keywords)
+        ranks.check()
+        solver = _native.Eigen(description, mass, sources)
+        known = warn(solver.remarks(), stacklevel=2)
+        ranks.check()
+        try:
+            solver.solve()
+        except ConvergenceError as error:
+            # One that a callback has raised keeps its own.
+            if error.result is None:
+                error.result = _result(solver, description.rows, error.reason, known)
+            raise
+        return _result(solver, description.rows, "CONVERGED_TOL", known)
 
 
 def _result(solver: _native.Eigen, rows: int, reason: str, known: list[str]) -> EigenResult:

@@ -63,7 +63,10 @@ class Hierarchy:
 
     @classmethod
     def from_dolfinx(cls, spaces: Iterable[Any]) -> "Hierarchy":
-        """From a FEniCSx `FunctionSpace` of a scalar or vector Lagrange element on each mesh."""
+        """From a FEniCSx `FunctionSpace` of a scalar or vector Lagrange element on each mesh.
+
+        If the meshes are distributed, all their ranks call this, and each gets the whole hierarchy.
+        """
         return cls(*_nest(spaces, "spaces", _dolfinx_space))
 
 
@@ -300,11 +303,6 @@ def _dolfinx_space(given: Any, name: str) -> _Space:
     if not isinstance(given, dolfinx.fem.FunctionSpace):
         raise InputError(f"{name} is a {type(given).__name__}, not a FEniCSx FunctionSpace")
     mesh, element = given.mesh, given.ufl_element()
-    if mesh.comm.size > 1:
-        raise InputError(
-            f"the mesh of {name} is distributed over {mesh.comm.size} processes, and a hierarchy "
-            "needs a whole one; make it on MPI.COMM_SELF"
-        )
     if given.component():
         raise InputError(f"{name} is a part of a larger space; give its `collapse()[0]`")
     if element.is_mixed or element.element_family != basix.ElementFamily.P:
@@ -321,6 +319,20 @@ def _dolfinx_space(given: Any, name: str) -> _Space:
         return np.asarray(scalar.tabulate(0, at.astype(scalar.dtype))[0, :, :, 0], float)
 
     x, nodes = geometry.x[:, : geometry.dim], np.array(given.dofmap.list)
+    if mesh.comm.size > 1:
+        cells = mesh.topology.index_map(mesh.topology.dim).size_local
+
+        def numbered(table: Indices, numbering: Any) -> Any:
+            return numbering.local_to_global(table[:cells].ravel()).reshape(-1, table.shape[1])
+
+        own = (
+            x[: geometry.index_map().size_local],
+            numbered(vertices, geometry.index_map()),
+            numbered(nodes, given.dofmap.index_map),
+        )
+        x, vertices, nodes = (
+            np.concatenate(it) for it in zip(*mesh.comm.allgather(own), strict=True)
+        )
     places, epsilon = scalar.points.astype(float), float(np.finfo(x.dtype).eps)
     size = given.dofmap.bs
     space = _Space(name, x.astype(float), vertices, nodes, size, corners, places, tabulate, epsilon)

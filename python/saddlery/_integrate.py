@@ -13,6 +13,7 @@ from ._arrays import Reals
 from ._errors import ConvergenceError
 from ._nonlinear import by_keyword, describe, no_jacobian, start
 from ._problem import Description, Keywords
+from ._ranks import Ranks, current
 from ._results import Log, TimeResult, TimeStep, Tree, warn
 from ._spec import Sources, Spec
 
@@ -36,10 +37,12 @@ class Evolution:
     def solve(self, x0: Reals, spec: Spec, keywords: Any) -> TimeResult:
         sources, x = Sources.with_keywords(spec, keywords), x0.copy()
         time = _native.initial_time(sources)
+        current().check()
         first = self._jacobian(time, x.copy(), np.zeros_like(x), 1.0)
         self._description = describe(first, len(x), keywords)
         self._times = array("d", [time])
         self._end = TimeResult(x, np.array(self._times), "", 0, 0, 0, [], Tree())
+        current().check()
         try:
             _native.integrate(self._description, sources, self, x)
         except ConvergenceError as error:
@@ -56,8 +59,9 @@ class Evolution:
 
     def linearise(self, time: float, x: Reals, rate: Reals, shift: float) -> Description | None:
         """Update the matrices. Return the problem if a pattern has grown."""
-        has_grown = self._description.update(by_keyword(self._jacobian(time, x, rate, shift)))
-        return self._description if has_grown else None
+        with self._description.ranks:
+            has_grown = self._description.update(by_keyword(self._jacobian(time, x, rate, shift)))
+            return self._description if has_grown else None
 
     def observe(self, x: Reals, step: tuple[int, float, float, int, list[int]]) -> bool:
         """Return whether to go on."""
@@ -98,4 +102,5 @@ def integrate(
     shift may be zero. `callback(step, x)` sees each accepted step, and ends the run by raising
     `StopIteration`. The rest is as for `newton`.
     """
-    return Evolution(residual, jacobian, callback).solve(start(x0), spec, keywords)
+    with Ranks.of(keywords.get("comm")):
+        return Evolution(residual, jacobian, callback).solve(start(x0), spec, keywords)

@@ -15,6 +15,7 @@ from . import _arrays, _native
 from ._arrays import Reals
 from ._errors import ConvergenceError, InputError
 from ._problem import Description, Keywords
+from ._ranks import Ranks
 from ._results import Log, Result, Tree, warn
 from ._spec import Sources, Spec
 
@@ -60,12 +61,14 @@ class Solver:
     """
 
     def __init__(self, A: Any, spec: Spec = None, **keywords: "Unpack[Keywords]") -> None:
-        self._description = Description(A, keywords)
-        self._sources = Sources.with_keywords(spec, keywords)
         self._lock = threading.RLock()
         self._is_busy = False
         self._solver: _native.Solver | None = None
         self._notes: list[str] = []
+        with Ranks.of(keywords.get("comm")) as self._ranks:
+            self._description = Description(A, keywords)
+            self._sources = Sources.with_keywords(spec, keywords)
+            self._native()
         # What is said about the options is repeated after each solve, and warned of only here.
         self._known = warn(self._native().remarks(), stacklevel=2)
         self._tree = Tree(self._native().tree())
@@ -80,17 +83,20 @@ class Solver:
                 )
             self._is_busy = True
             try:
-                yield
+                with self._ranks:
+                    yield
             finally:
                 self._is_busy = False
 
     def _native(self) -> _native.Solver:
+        self._ranks.check()
         if self._solver is None:
             self._solver = _native.Solver(self._description, self._sources)
         return self._solver
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The shape of A, or under `comm` that of this rank's diagonal block."""
         return (self._description.rows, self._description.rows)
 
     @property
@@ -115,12 +121,12 @@ class Solver:
         A solve that does not converge raises `ConvergenceError`, whose `result` has the last iterate.
         """
         rows = self._description.rows
-        rhs = _right_hand_sides(b, rows)
-        x = _guess(x0, rhs)
-        if rtol is not None and not isinstance(rtol, numbers.Real):
-            raise InputError(f"rtol is {rtol!r}, not a number")
-        options = (x0 is not None, bool(transpose), rtol)
         with self._alone():
+            rhs = _right_hand_sides(b, rows)
+            x = _guess(x0, rhs)
+            if rtol is not None and not isinstance(rtol, numbers.Real):
+                raise InputError(f"rtol is {rtol!r}, not a number")
+            options = (x0 is not None, bool(transpose), rtol)
             try:
                 self._native().solve(rows, rhs.ravel(), x.ravel(), options)
             except ConvergenceError as error:
@@ -194,7 +200,8 @@ class Solver:
         def apply(r: ArrayLike, transpose: bool = False) -> Reals:
             z = np.zeros(self._description.rows)
             with self._alone():
-                self._native().precondition(_arrays.vector(r, "the residual", len(z)), z, transpose)
+                residual = _arrays.vector(r, "the residual", len(z))
+                self._native().precondition(residual, z, transpose)
             return z
 
         return LinearOperator(self.shape, apply, partial(apply, transpose=True), dtype=np.float64)

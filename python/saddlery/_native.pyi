@@ -5,15 +5,22 @@ from numpy.typing import NDArray
 
 _Reals: TypeAlias = NDArray[np.float64]
 _Indices: TypeAlias = NDArray[np.integer[Any]]
-_Csr: TypeAlias = tuple[_Reals, _Indices, _Indices]
+_Csr: TypeAlias = tuple[_Reals, _Indices, _Indices, int]
 _Complexes: TypeAlias = NDArray[np.complex128]
 _Pair: TypeAlias = tuple[tuple[float, float], float, _Complexes, _Complexes | None]
 
 VERSION: str
 
+class Ranks:
+    def __init__(self, rank: int, size: int, exchange: object) -> None: ...
+
 class Matrix:
     def __init__(
-        self, shape: tuple[int, int], pattern: tuple[_Indices, _Indices], values: _Reals
+        self,
+        shape: tuple[int, int],
+        pattern: tuple[_Indices, _Indices],
+        values: _Reals,
+        ranks: Ranks | None,
     ) -> None: ...
     @property
     def shape(self) -> tuple[int, int]: ...

@@ -11,6 +11,7 @@ from . import _arrays, _native
 from ._arrays import Reals
 from ._errors import ConvergenceError, InputError
 from ._problem import UPDATED, Description, Keywords, check_names
+from ._ranks import Ranks, current
 from ._results import NonlinearResult, Step, Tree, warn
 from ._spec import Sources, Spec
 
@@ -64,10 +65,12 @@ class Equations:
         self._tree = Tree()
 
     def solve(self, x: Reals, values: list[float], spec: Spec, keywords: Any) -> NonlinearResult:
+        current().check()
         self._description = describe(self._jacobian(x.copy(), values[0]), len(x), keywords)
         self._at = (x.copy(), values[0])
         sources = Sources.with_keywords([spec, {"continuation_values": values}], keywords)
         iterate = x.copy()
+        current().check()
         try:
             _native.continuation(self._description, sources, self, iterate)
         except ConvergenceError as error:
@@ -84,11 +87,12 @@ class Equations:
 
     def linearise(self, x: Reals, parameter: float) -> Description | None:
         """Update the matrices. Return the problem if a pattern has grown."""
-        if parameter == self._at[1] and np.array_equal(x, self._at[0]):
-            return None
-        self._at = (x.copy(), parameter)
-        has_grown = self._description.update(by_keyword(self._jacobian(x, parameter)))
-        return self._description if has_grown else None
+        with self._description.ranks as ranks:
+            if all(ranks.gather(parameter == self._at[1] and np.array_equal(x, self._at[0]))):
+                return None
+            self._at = (x.copy(), parameter)
+            has_grown = self._description.update(by_keyword(self._jacobian(x, parameter)))
+            return self._description if has_grown else None
 
     def observe(
         self,
@@ -129,7 +133,8 @@ def newton(
     """
     derivative = None if jacobian is None else lambda x, _: jacobian(x)
     equations = Equations(lambda x, _: residual(x), derivative, None)
-    return equations.solve(start(x0), [1.0], spec, keywords)
+    with Ranks.of(keywords.get("comm")):
+        return equations.solve(start(x0), [1.0], spec, keywords)
 
 
 def continuation(
@@ -148,7 +153,8 @@ def continuation(
     between the values are chosen to suit Newton's method. With `arclength` they follow the branch
     through its folds, which the result lists. The rest is as for `newton`.
     """
-    listed = _arrays.reals(values, "values").ravel().tolist()
-    if not listed:
-        raise InputError("values is empty")
-    return Equations(residual, jacobian, callback).solve(start(x0), listed, spec, keywords)
+    with Ranks.of(keywords.get("comm")):
+        listed = _arrays.reals(values, "values").ravel().tolist()
+        if not listed:
+            raise InputError("values is empty")
+        return Equations(residual, jacobian, callback).solve(start(x0), listed, spec, keywords)

@@ -30,7 +30,7 @@ class PC:
 
     @property
     def rows(self) -> int:
-        """The number of unknowns."""
+        """The number of unknowns on this rank."""
         return self._node.rows
 
     @property
@@ -52,10 +52,10 @@ class PC:
         parts = self._node.matrix()
         if parts is None:
             return None
-        values, indices, starts = parts
+        values, indices, starts, columns = parts
         width = np.int32 if len(values) < 2**31 else np.int64
         arrays = (values, indices.astype(width), starts.astype(width))
-        return sp.csr_array(arrays, shape=(self.rows, self.rows))
+        return sp.csr_array(arrays, shape=(self.rows, columns))
 
     def solve(self, child: str, b: ArrayLike) -> Reals:
         """Apply the solver that has the prefix `child`."""

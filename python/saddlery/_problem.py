@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 import scipy.sparse as sp
 
-from . import _arrays, _native
+from . import _arrays, _native, _ranks
 from ._arrays import Csr, Indices, Reals
 from ._errors import InputError
 
@@ -42,8 +42,11 @@ class Keywords(TypedDict, total=False):
         The matrix of each level below the finest. By default they are Galerkin products.
     patches
         For each level, a list of arrays of rows. The last list is for the finest level.
+    comm
+        The mpi4py communicator over which the problem is distributed. Each rank then gives some
+        consecutive rows of every matrix and vector, and indices are global.
     threads
-        The number of threads. By default there is one for each core.
+        The number of threads. By default there is one for each core, or one under `comm`.
     strict
         Whether warnings about the options are errors.
     lenient
@@ -61,6 +64,7 @@ class Keywords(TypedDict, total=False):
     prolongations: Any
     levels: Any
     patches: Any
+    comm: Any
     threads: int | None
     strict: bool
     lenient: bool
@@ -84,10 +88,23 @@ def count(given: Any, name: str) -> int:
     return int(given)
 
 
-def native_matrix(given: Any, name: str) -> _native.Matrix:
-    parts = given if isinstance(given, Csr) else _arrays.csr(given, name)
+def native_matrix(
+    given: Any, name: str, columns: int | None = None, is_whole: bool = False
+) -> _native.Matrix:
+    """Unless it is square or `is_whole`, a distributed one needs this rank's share of the `columns`."""
+    shape, pattern, values = given if isinstance(given, Csr) else _arrays.csr(given, name)
+    ranks = _ranks.current()
+    native = None if is_whole else ranks.native
+    if native is not None:
+        width, shape = shape[1], (shape[0], shape[0] if columns is None else columns)
+        if (total := sum(ranks.gather(shape[1]))) != width:
+            raise InputError(
+                f"{name} has {width} columns, not {total}; each rank gives its own rows, "
+                "with the columns of all"
+            )
+        ranks.check()
     try:
-        return _native.Matrix(*parts)
+        return _native.Matrix(shape, pattern, values, native)
     except InputError as error:
         raise InputError(f"in {name}: {_cause(error)}") from None
 
@@ -146,7 +163,10 @@ def _level(given: Any, name: str, is_coarsest: bool) -> Level:
     below = None
     if not is_coarsest:
         parents = _arrays.indices(given.parents, f"{name}.parents")
-        below = (parents, native_matrix(given.interpolation, f"{name}.interpolation"))
+        below = (
+            parents,
+            native_matrix(given.interpolation, f"{name}.interpolation", is_whole=True),
+        )
     corners = _arrays.indices(vertices.ravel(), f"{name}.vertices")
     numbers = _arrays.indices(nodes.ravel(), f"{name}.nodes")
     return Level(points.shape[1], points.ravel(), len(vertices), corners, numbers, below)
@@ -166,8 +186,8 @@ class Space:
     block_size: int | None = None
     near_null_space: list[Reals] = field(default_factory=list)
     coordinates: tuple[int, Reals] | None = None
-    prolongations: list[_native.Matrix] = field(default_factory=list)
     levels: list[_native.Matrix] = field(default_factory=list)
+    prolongations: list[_native.Matrix] = field(default_factory=list)
     patches: list[tuple[Indices, Indices]] = field(default_factory=list)
     hierarchy: tuple[int, list[Level]] | None = None
     matrices: dict[str, _native.Matrix] = field(default_factory=dict)
@@ -194,8 +214,21 @@ class Space:
         elif keyword == "patches":
             self.patches = _patches(given, name)
         else:
-            listed = enumerate(_listed(given, name))
-            setattr(self, keyword, [native_matrix(it, f"{name}[{index}]") for index, it in listed])
+            for index, it in enumerate(_listed(given, name)):
+                parts = _arrays.csr(it, f"{name}[{index}]")
+                columns = self.share(index, parts) if keyword == "prolongations" else None
+                getattr(self, keyword).append(native_matrix(parts, f"{name}[{index}]", columns))
+
+    def share(self, level: int, prolongation: Csr) -> int | None:
+        """This rank's unknowns on the level that a prolongation comes from. Those of the coarsest are
+        shared evenly, unless it has a matrix."""
+        comm, block = _ranks.current().comm, self.block_size or 1
+        if comm is None:
+            return None
+        if level or self.levels:
+            return (self.prolongations[level - 1] if level else self.levels[0]).shape[0]
+        block = 1 if prolongation.shape[1] % block else block
+        return block * len(range(comm.rank, prolongation.shape[1] // block, comm.size))
 
 
 class Description:
@@ -204,10 +237,12 @@ class Description:
     def __init__(self, A: Any, keywords: Mapping[str, Any]) -> None:
         check_names(keywords, list(Keywords.__annotations__))
         given = {name: value for name, value in keywords.items() if value is not None}
+        self.ranks = _ranks.current()
+        self.communicator = self.ranks.native
         self.multiply = _Product(A)
         self.matrix = None if _arrays.is_matrix_free(A) else native_matrix(A, "A")
         shape = tuple(A.shape) if self.matrix is None else self.matrix.shape
-        if len(shape) != 2 or shape[0] != shape[1]:
+        if len(shape) != 2 or (shape[0] != shape[1] and not (self.communicator and self.matrix)):
             raise InputError(f"A has the shape {shape}, but a system must be square")
         self.rows = int(shape[0])
         self.pmat = native_matrix(given["pmat"], "pmat") if "pmat" in given else None
@@ -218,8 +253,13 @@ class Description:
         fields = given.get("fields", {})
         fields = dict(enumerate(fields)) if isinstance(fields, list | tuple) else fields
         self.space = Space()
+        first = self.ranks.first(self.rows)
         self.fields = [
-            (name, _arrays.indices(rows, f"fields[{name!r}]", self.rows), Space())
+            (
+                name,
+                _arrays.indices(rows, f"fields[{name!r}]", range(first, first + self.rows)),
+                Space(),
+            )
             for name, rows in _by_name(fields, "fields")
         ]
         for space, key, value, name in self._named(given.pop("matrices", {})):
@@ -250,6 +290,7 @@ class Description:
         check_names(changes, UPDATED)
         # Each new matrix, with the container of the old one, its key there, and its name.
         new: list[tuple[Any, Any, Any, str]] = []
+        coarse: dict[str, tuple[Space, int]] = {}
         operator = self.multiply.operator
         for keyword, given in ((name, it) for name, it in changes.items() if it is not None):
             if keyword == "A" and self.matrix is None:
@@ -267,9 +308,12 @@ class Description:
                     if len(listed) != len(old):
                         raise InputError(f"{name} has {len(listed)} matrices, and had {len(old)}")
                     new += [(it, old, index, f"{name}[{index}]") for index, it in enumerate(listed)]
+                    if keyword == "prolongations":
+                        coarse |= {f"{name}[{index}]": (space, index) for index in range(len(old))}
 
         # All are checked before any is changed.
-        checked = [_checked(*entry) for entry in new]
+        checked = [_checked(*entry, coarse.get(entry[3])) for entry in new]
+        self.ranks.check()
         self.multiply.operator = operator
         has_grown = False
         for matrix, (_, container, key, _) in zip(checked, new, strict=True):
@@ -284,14 +328,17 @@ def _by_name(given: Any, name: str) -> list[tuple[str, Any]]:
     return [(str(key), value) for key, value in given.items()]
 
 
-def _checked(given: Any, container: Any, key: Any, name: str) -> _native.Matrix:
+def _checked(
+    given: Any, container: Any, key: Any, name: str, level: tuple[Space, int] | None
+) -> _native.Matrix:
     old = container.get(key) if isinstance(container, dict) else container[key]
     if old is None:
         raise InputError(f"{name} cannot be updated, since the solver was made without it")
     parts = _arrays.csr(given, name)
     if parts.shape != old.shape:
         raise InputError(f"{name} has the shape {parts.shape}, and had {old.shape}")
-    return old.in_own_pattern(parts.pattern, parts.values) or native_matrix(parts, name)
+    columns = None if level is None else level[0].share(level[1], parts)
+    return old.in_own_pattern(parts.pattern, parts.values) or native_matrix(parts, name, columns)
 
 
 class _Product:

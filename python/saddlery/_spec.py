@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _preconditioner
+from . import _preconditioner, _ranks
 from ._errors import InputError
 from ._problem import count
 
@@ -26,7 +26,9 @@ class Sources:
         self, spec: Spec, threads: int | None = None, strict: bool = False, lenient: bool = False
     ) -> None:
         self.layers: list[tuple[bool, str]] = []
-        self.threads = 0 if threads is None else count(threads, "threads")
+        ranks = _ranks.current()
+        self.threads = ranks.threads(None if threads is None else count(threads, "threads"))
+        self.is_collective = ranks.comm is not None
         self.strict, self.lenient = bool(strict), bool(lenient)
         if strict and lenient:
             raise InputError("strict and lenient exclude each other")

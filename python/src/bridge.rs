@@ -40,6 +40,8 @@ type Call = Box<dyn FnOnce(Python) + Send>;
 pub struct Bridge {
     /// 0 stands for all cores.
     threads: usize,
+    /// Whether other ranks take part. Then no call into Python is skipped, since they may be waiting in theirs.
+    is_collective: bool,
     /// An empty message only wakes the waiting thread.
     sender: Sender<Option<Call>>,
     receiver: Mutex<Receiver<Option<Call>>>,
@@ -97,11 +99,12 @@ impl Drop for Ending<'_> {
 }
 
 impl Bridge {
-    pub fn new(threads: usize) -> Arc<Self> {
+    pub fn new(threads: usize, is_collective: bool) -> Arc<Self> {
         let (sender, receiver) = channel();
         let (raised, is_stopping, objects) = Default::default();
         Arc::new(Self {
             threads,
+            is_collective,
             sender,
             receiver: Mutex::new(receiver),
             raised,
@@ -135,6 +138,9 @@ impl Bridge {
         py: Python,
         work: impl FnOnce() -> saddlery::Result<T> + Send,
     ) -> PyResult<T> {
+        if self.is_collective && self.threads == 1 {
+            return self.end(py.detach(|| threads::alone(work)));
+        }
         let (process, pool) = (std::process::id(), self.take_pool()?);
         let mut result = Err(Error::Interrupted);
         let has_ended = AtomicBool::new(false);
@@ -216,11 +222,15 @@ impl Bridge {
         &self,
         call: impl FnOnce(Python) -> PyResult<T> + Send + 'static,
     ) -> saddlery::Result<T> {
-        if self.is_stopping() {
+        let looks = !self.is_collective;
+        if looks && self.is_stopping() {
             return Err(Error::Interrupted);
         }
         let (reply, answer) = channel();
-        let call = move |py: Python| drop(reply.send(py.check_signals().and_then(|()| call(py))));
+        let call = move |py: Python| {
+            let signals = if looks { py.check_signals() } else { Ok(()) };
+            drop(reply.send(signals.and_then(|()| call(py))));
+        };
         if threads::is_alone() {
             Python::attach(call);
         } else {

@@ -8,6 +8,7 @@ mod integrate;
 mod linear;
 mod nonlinear;
 mod problem;
+mod ranks;
 mod spec;
 
 use std::ffi::OsString;
@@ -24,6 +25,7 @@ fn command(py: Python, words: Vec<OsString>, program: Vec<OsString>) -> u8 {
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<problem::Matrix>()?;
+    module.add_class::<ranks::Ranks>()?;
     module.add_class::<spec::Node>()?;
     module.add_class::<linear::Solver>()?;
     module.add_class::<eigen::Eigen>()?;

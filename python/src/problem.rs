@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
-use saddlery::{Cells, Field, Hierarchy, Problem};
+use saddlery::{Cells, Field, Hierarchy, Problem, threads};
 
 use crate::bridge::{Bridge, exception};
+use crate::ranks::Ranks;
 
 pub type Reals<'py> = PyReadonlyArray1<'py, f64>;
 type Rows<'py> = PyReadonlyArray1<'py, usize>;
@@ -21,28 +22,41 @@ enum Pattern<'py> {
 #[pyclass(frozen, module = "saddlery._native")]
 pub struct Matrix(pub saddlery::Matrix);
 
+/// If there are `ranks`, the shape has this one's share of the columns.
+fn compressed<I: Copy + TryInto<usize>>(
+    (rows, columns): (usize, usize),
+    starts: &[I],
+    indices: &[I],
+    values: &[f64],
+    ranks: Option<&Ranks>,
+) -> PyResult<Matrix> {
+    let matrix = match ranks {
+        Some(ranks) => threads::alone(|| {
+            saddlery::Matrix::from_local_csr(&ranks.0, columns, starts, indices, values)
+        }),
+        None => saddlery::Matrix::from_csr(rows, columns, starts, indices, values),
+    };
+    matrix.map(Matrix).map_err(exception)
+}
+
 #[pymethods]
 impl Matrix {
     #[new]
-    fn new(shape: (usize, usize), pattern: Pattern, values: Reals) -> PyResult<Self> {
-        let ((rows, columns), values) = (shape, values.as_slice()?);
-        let matrix = match pattern {
-            Pattern::Narrow(starts, indices) => saddlery::Matrix::from_csr(
-                rows,
-                columns,
-                starts.as_slice()?,
-                indices.as_slice()?,
-                values,
-            ),
-            Pattern::Wide(starts, indices) => saddlery::Matrix::from_csr(
-                rows,
-                columns,
-                starts.as_slice()?,
-                indices.as_slice()?,
-                values,
-            ),
-        };
-        matrix.map(Self).map_err(exception)
+    fn new(
+        shape: (usize, usize),
+        pattern: Pattern,
+        values: Reals,
+        ranks: Option<&Ranks>,
+    ) -> PyResult<Self> {
+        let values = values.as_slice()?;
+        match pattern {
+            Pattern::Narrow(starts, indices) => {
+                compressed(shape, starts.as_slice()?, indices.as_slice()?, values, ranks)
+            }
+            Pattern::Wide(starts, indices) => {
+                compressed(shape, starts.as_slice()?, indices.as_slice()?, values, ranks)
+            }
+        }
     }
 
     /// The matrix with these compressed rows that shares this one's pattern, if they fit it.
@@ -72,13 +86,18 @@ impl Matrix {
 }
 
 type Array<'py, T> = Bound<'py, numpy::PyArray1<T>>;
-/// The values, the columns and the row starts, in SciPy's order.
-pub type Csr<'py> = (Array<'py, f64>, Array<'py, u32>, Array<'py, usize>);
+/// The values, the columns and the row starts, in SciPy's order, and the number of columns.
+pub type Csr<'py> = (Array<'py, f64>, Array<'py, u32>, Array<'py, usize>, usize);
 
 pub fn csr<'py>(py: Python<'py>, matrix: &saddlery::Matrix) -> PyResult<Csr<'py>> {
     use numpy::IntoPyArray;
     let (starts, indices, values) = matrix.to_csr().map_err(exception)?;
-    Ok((values.into_pyarray(py), indices.into_pyarray(py), starts.into_pyarray(py)))
+    Ok((
+        values.into_pyarray(py),
+        indices.into_pyarray(py),
+        starts.into_pyarray(py),
+        matrix.columns(),
+    ))
 }
 
 #[derive(FromPyObject)]
@@ -124,6 +143,7 @@ fn hierarchy(block_size: usize, levels: &[Level]) -> PyResult<Option<Hierarchy>>
 #[derive(FromPyObject)]
 pub struct Description<'py> {
     rows: usize,
+    communicator: Option<Bound<'py, Ranks>>,
     matrix: Option<Bound<'py, Matrix>>,
     multiply: Bound<'py, PyAny>,
     pmat: Option<Bound<'py, Matrix>>,
@@ -175,7 +195,11 @@ impl Description<'_> {
             None => {
                 let (bridge, multiply) =
                     (bridge.clone(), bridge.keep(self.multiply.clone().unbind()));
-                Problem::matrix_free(self.rows, move |x, y| bridge.map(&multiply, x, None, y))
+                let multiply = move |x: &[f64], y: &mut [f64]| bridge.map(&multiply, x, None, y);
+                match &self.communicator {
+                    Some(ranks) => Problem::matrix_free_on(&ranks.get().0, self.rows, multiply),
+                    None => Problem::matrix_free(self.rows, multiply),
+                }
             }
         };
         if let Some(pmat) = &self.pmat {

@@ -16,6 +16,7 @@ pub struct Sources<'py> {
     strict: bool,
     lenient: bool,
     threads: usize,
+    is_collective: bool,
     /// Takes each line that a monitor prints.
     show: Bound<'py, PyAny>,
     /// Gives the `Found` for the name of a class, or `None` for one of Firedrake's.
@@ -42,7 +43,7 @@ impl Sources<'_> {
         } else if self.lenient {
             spec = spec.lenient();
         }
-        let bridge = Bridge::new(self.threads);
+        let bridge = Bridge::new(self.threads, self.is_collective);
         let [show, find] = [&self.show, &self.find].map(|it| bridge.keep(it.clone().unbind()));
         let [stopping, printing, importing] = [(); 3].map(|()| bridge.clone());
         let print = move |line: &str| {

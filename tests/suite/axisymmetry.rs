@@ -44,7 +44,7 @@ fn a_sphere_in_a_sphere_has_its_creeping_drag() {
     let l: f64 = 1.0 / 60.0;
     let walls =
         (1.0 - l.powi(5)) / (1.0 - 2.25 * l + 2.5 * l.powi(3) - 2.25 * l.powi(5) + l.powi(6));
-    let run = solve_flow(&format!("{SHELL} -flow_viscosity 1e4"));
+    let run = solve_flow(&format!("{SHELL} -mesh_refine 3 -flow_viscosity 1e4"));
     assert_close(run.succeeds().quantity("inner_force_x"), 3e4 * PI * walls, 1e-4);
 }
 

@@ -69,6 +69,7 @@ mod stretched;
 mod system_files;
 mod time_output;
 mod time_steps;
+mod transport;
 mod traps;
 mod true_residual;
 mod unit;

@@ -1,13 +1,15 @@
 //! The ranks that share a user's problem.
 
 use std::fmt;
+use std::sync::Arc;
 
-use super::matrix::{Matrix, local_csr};
+use super::matrix::{Matrix, local_csr, on_rank};
 use super::problem::builder::Problem;
-use crate::error::Result;
-use crate::parallel::{self, Comm, Layout};
+use crate::error::{Error, Result};
+use crate::parallel::{self, Comm, Layout, Transport};
 
-/// The MPI ranks over which matrices and vectors are distributed, with the feature `mpi`.
+/// The ranks over which matrices and vectors are distributed. They are those of MPI, with the feature `mpi`,
+/// or those of a [`Transport`].
 ///
 /// Each rank holds some consecutive rows, in the order of the ranks, and at least one of a problem's
 /// operator. Every index is then global: a column, a row of a [`Field`](crate::Field) or a row of a
@@ -16,6 +18,7 @@ use crate::parallel::{self, Comm, Layout};
 /// before MPI ends.
 ///
 /// ```no_run
+/// # #[cfg(feature = "mpi")] {
 /// use saddlery::mpi::traits::Communicator as _;
 /// use saddlery::{Communicator, LinearSolver, Matrix, Problem, Spec};
 ///
@@ -25,6 +28,7 @@ use crate::parallel::{self, Comm, Layout};
 /// let mut solver = LinearSolver::for_problem(&Problem::new(&a), &Spec::new("-ksp_type cg")?)?;
 /// let mut x = [0.0];
 /// solver.solve(&[1.0], &mut x)?;
+/// # }
 /// # Ok::<(), saddlery::Error>(())
 /// ```
 #[derive(Clone)]
@@ -32,8 +36,29 @@ pub struct Communicator(Comm);
 
 impl Communicator {
     /// Duplicates an MPI communicator, so that the solvers' messages never meet the caller's.
+    #[cfg(feature = "mpi")]
     pub fn new(ranks: &impl mpi::traits::Communicator) -> Self {
         Self(parallel::mpi::communicator(ranks.duplicate()))
+    }
+
+    /// The `size` ranks of a `transport`, among which this process is `rank`. The transport is called from the
+    /// thread that calls the solver.
+    ///
+    /// # Errors
+    /// A rank that is not below the size.
+    pub fn over(transport: impl Transport, rank: usize, size: usize) -> Result<Self> {
+        if rank >= size {
+            return Err(Error::input(format!("there is no rank {rank} among {size}")));
+        }
+        Ok(Self(parallel::pairwise::communicator(Arc::new(transport), rank, size)))
+    }
+
+    /// This rank's `result` if all have succeeded. All ranks call it together.
+    ///
+    /// # Errors
+    /// That of the lowest rank which has one, on all.
+    pub fn agree<T>(&self, result: Result<T>) -> Result<T> {
+        self.0.sync_error(result.map_err(|error| on_rank(&self.0, error)))
     }
 }
 

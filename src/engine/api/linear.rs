@@ -196,6 +196,12 @@ impl LinearSolver {
         self.ksp.precondition(r, z)
     }
 
+    /// Whether [`Self::precondition`] is not one fixed linear map, since it holds a Krylov solve or works in
+    /// single precision. A method around it then has to be flexible.
+    pub fn preconditioner_varies(&self) -> bool {
+        self.ksp.pc_varies()
+    }
+
     /// Updates the preconditioners now. A solve does so by itself if a matrix has changed, so this is
     /// needed only when a matrix-free operator has.
     ///

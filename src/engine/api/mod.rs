@@ -1,6 +1,5 @@
 //! The public face of the crate. Its types wrap the solver tree's, which stay free to change.
 
-#[cfg(feature = "mpi")]
 pub mod communicator;
 pub mod eigen;
 pub(crate) mod integrator;
@@ -15,6 +14,7 @@ pub mod problem;
 pub(crate) mod review;
 pub mod spec;
 
+pub use communicator::Communicator;
 pub use eigen::{EigenSolver, Eigenpair, Spectrum};
 pub use integrator::{EquationsInTime, Integration, Integrator, TimeStep};
 pub use linear::LinearSolver;

@@ -207,12 +207,12 @@ where
         for child in &self.node.0.children {
             child.lock().update()?;
         }
-        self.apply = Some((self.set_up)(&self.node)?);
+        self.apply = Some(self.node.0.system.comm().sync_error((self.set_up)(&self.node))?);
         Ok(())
     }
 
     fn apply(&mut self, b: &[f64], x: &mut [f64]) -> Result<()> {
         let early = || Error::Internal("a preconditioner was applied before its set-up".into());
-        self.apply.as_mut().ok_or_else(early)?(b, x)
+        self.node.0.system.comm().sync_error(self.apply.as_mut().ok_or_else(early)?(b, x))
     }
 }

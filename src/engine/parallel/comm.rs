@@ -1,4 +1,4 @@
-//! The communicator: collective operations over a small transport interface.
+//! The communicator: collective operations over a small backend interface.
 //!
 //! Only [`Comm::all_gather`] gives a rank something from every other, and it is for tables of offsets.
 
@@ -14,7 +14,6 @@ use crate::error::{Error, Result};
 
 /// The items of a buffer that go to, or come from, one rank.
 #[derive(Clone, Debug)]
-#[cfg_attr(not(feature = "mpi"), allow(dead_code, reason = "only a transport reads it"))]
 pub(super) struct Message {
     pub rank: usize,
     pub items: Range<usize>,
@@ -32,7 +31,7 @@ pub enum Reduction {
 }
 
 /// What a message-passing library has to provide. All data travel as 64-bit words.
-pub(super) trait Transport: Send + Sync {
+pub(super) trait Backend: Send + Sync {
     /// Sums each entry over the ranks.
     fn sum(&self, values: &mut [f64]);
     /// Fills `all` with every rank's `mine`, which are equally long, in rank order.
@@ -48,9 +47,9 @@ pub(super) trait Transport: Send + Sync {
     fn deliver(&self, parcels: &Parcels) -> Parcels;
     /// The first rank that shares this one's memory.
     fn first_on_machine(&self) -> usize;
-    /// The communicator as Fortran knows it.
+    /// The communicator as Fortran knows it, if it is one of MPI's.
     #[cfg(feature = "mumps")]
-    fn fortran_handle(&self) -> i32;
+    fn fortran_handle(&self) -> Option<i32>;
     /// Swaps messages of `width` words an item, running `meanwhile` while they are in flight.
     /// The incoming messages tile their buffer in order.
     fn exchange(
@@ -60,8 +59,8 @@ pub(super) trait Transport: Send + Sync {
         incoming: (&[Message], &mut [u64]),
         meanwhile: &mut dyn FnMut(),
     );
-    /// The transport among the ranks that pass the same `colour`, with this one's rank and its size.
-    fn split(&self, colour: usize) -> (Arc<dyn Transport>, usize, usize);
+    /// The backend among the ranks that pass the same `colour`, with this one's rank and its size.
+    fn split(&self, colour: usize) -> (Arc<dyn Backend>, usize, usize);
 }
 
 /// Communication that one rank has started.
@@ -85,7 +84,7 @@ struct Counters {
 #[derive(Clone)]
 pub struct Comm {
     /// Absent for a process on its own.
-    transport: Option<Arc<dyn Transport>>,
+    backend: Option<Arc<dyn Backend>>,
     rank: usize,
     size: usize,
     /// Shared with the communicators split from this one.
@@ -95,12 +94,11 @@ pub struct Comm {
 impl Comm {
     /// This process on its own.
     pub fn solo() -> Self {
-        Self { transport: None, rank: 0, size: 1, counters: Arc::default() }
+        Self { backend: None, rank: 0, size: 1, counters: Arc::default() }
     }
 
-    #[cfg(feature = "mpi")]
-    pub(super) fn over(transport: Arc<dyn Transport>, rank: usize, size: usize) -> Self {
-        Self { transport: (size > 1).then_some(transport), rank, size, counters: Arc::default() }
+    pub(super) fn over(backend: Arc<dyn Backend>, rank: usize, size: usize) -> Self {
+        Self { backend: (size > 1).then_some(backend), rank, size, counters: Arc::default() }
     }
 
     /// This process's number in the group.
@@ -116,8 +114,8 @@ impl Comm {
     /// Sums each entry over the ranks, in one reduction.
     pub fn sum(&self, values: &mut [f64]) {
         self.counters.reductions.fetch_add(1, Relaxed);
-        if let Some(transport) = &self.transport {
-            transport.sum(values);
+        if let Some(backend) = &self.backend {
+            backend.sum(values);
         }
     }
 
@@ -145,9 +143,9 @@ impl Comm {
 
     /// Combines each word over the ranks.
     pub fn reduce<const N: usize>(&self, reduction: Reduction, mut words: [u64; N]) -> [u64; N] {
-        if let Some(transport) = &self.transport {
+        if let Some(backend) = &self.backend {
             self.counters.reductions.fetch_add(1, Relaxed);
-            transport.reduce(reduction, &mut words);
+            backend.reduce(reduction, &mut words);
         }
         words
     }
@@ -173,62 +171,62 @@ impl Comm {
 
     /// Every rank's words, which are equally many, in rank order.
     pub fn all_gather(&self, mine: &[u64]) -> Vec<u64> {
-        let Some(transport) = &self.transport else { return mine.to_vec() };
+        let Some(backend) = &self.backend else { return mine.to_vec() };
         self.counters.reductions.fetch_add(1, Relaxed);
         let mut all = vec![0; mine.len() * self.size];
-        transport.all_gather(mine, &mut all);
+        backend.all_gather(mine, &mut all);
         all
     }
 
     /// The value of the first rank that has one, for small values off the hot path.
     pub fn first_value<T: Serialize + DeserializeOwned>(&self, mine: Option<T>) -> Option<T> {
-        let Some(transport) = &self.transport else { return mine };
+        let Some(backend) = &self.backend else { return mine };
         let root = self.least(if mine.is_some() { self.rank as u64 } else { u64::MAX });
         if root == u64::MAX {
             return None;
         }
         let mut text = serde_json::to_vec(&mine).expect("plain data serialise");
         let mut length = [text.len().div_ceil(8) as u64];
-        transport.broadcast(root as usize, &mut length);
+        backend.broadcast(root as usize, &mut length);
         text.resize(8 * length[0] as usize, b' ');
         let mut words: Vec<u64> = bytemuck::pod_collect_to_vec(&text);
-        transport.broadcast(root as usize, &mut words);
+        backend.broadcast(root as usize, &mut words);
         serde_json::from_slice(bytemuck::cast_slice(&words)).expect("ranks run one program")
     }
 
     /// Delivers each parcel to its rank, and returns those that were sent here. For set-up, when a
     /// rank does not yet know who will write to it.
     pub(crate) fn deliver(&self, mut parcels: Parcels) -> Parcels {
-        let Some(transport) = &self.transport else { return parcels };
+        let Some(backend) = &self.backend else { return parcels };
         let own = parcels.remove_entry(&self.rank);
         self.count(parcels.len(), parcels.values().map(|words| size_of_val(&words[..])).sum());
         self.counters.reductions.fetch_add(1, Relaxed);
-        let mut received = transport.deliver(&parcels);
+        let mut received = backend.deliver(&parcels);
         received.extend(own);
         received
     }
 
     /// Every rank's items of 64 bits, in rank order, on the first rank. The others get none.
     pub fn gather<T: bytemuck::Pod>(&self, mine: &[T]) -> Vec<T> {
-        let Some(transport) = &self.transport else { return mine.to_vec() };
+        let Some(backend) = &self.backend else { return mine.to_vec() };
         let words: &[u64] = bytemuck::cast_slice(mine);
         // MPI counts the words of one collective in 32 bits.
         if self.reduce(Reduction::Sum, [words.len() as u64])[0] > i32::MAX as u64 {
             let parcels = self.deliver(Parcels::from([(0, words.to_vec())]));
             return parcels.values().flat_map(|it| bytemuck::cast_slice(it)).copied().collect();
         }
-        bytemuck::pod_collect_to_vec(&transport.gather(words))
+        bytemuck::pod_collect_to_vec(&backend.gather(words))
     }
 
     /// The first rank that runs on the same machine as this one.
     pub fn first_on_machine(&self) -> usize {
-        self.transport.as_ref().map_or(0, |transport| transport.first_on_machine())
+        self.backend.as_ref().map_or(0, |backend| backend.first_on_machine())
     }
 
-    /// The communicator as Fortran knows it, unless this process is on its own.
+    /// The communicator as Fortran knows it, unless this process is on its own or it is not MPI's.
     #[cfg(feature = "mumps")]
     pub(crate) fn fortran_handle(&self) -> Option<i32> {
-        self.transport.as_ref().map(|transport| transport.fortran_handle())
+        self.backend.as_ref().and_then(|backend| backend.fortran_handle())
     }
 
     fn count(&self, messages: usize, bytes: usize) {
@@ -248,17 +246,17 @@ impl Comm {
         incoming: (&[Message], &mut [u64]),
         meanwhile: &mut dyn FnMut(),
     ) {
-        let Some(transport) = &self.transport else { return meanwhile() };
+        let Some(backend) = &self.backend else { return meanwhile() };
         self.count(outgoing.0.len(), size_of_val(outgoing.1));
         self.counters.neighbours.fetch_max(outgoing.0.len() as u64, Relaxed);
-        transport.exchange(width, outgoing, incoming, meanwhile);
+        backend.exchange(width, outgoing, incoming, meanwhile);
     }
 
     /// The communicator of the ranks that pass the same `colour`.
     pub fn split(&self, colour: usize) -> Self {
-        let Some(transport) = &self.transport else { return self.clone() };
-        let (transport, rank, size) = transport.split(colour);
-        Self { transport: (size > 1).then_some(transport), rank, size, ..self.clone() }
+        let Some(backend) = &self.backend else { return self.clone() };
+        let (backend, rank, size) = backend.split(colour);
+        Self { backend: (size > 1).then_some(backend), rank, size, ..self.clone() }
     }
 
     /// What this rank has sent so far, here and on the communicators split from here.

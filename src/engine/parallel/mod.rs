@@ -10,6 +10,7 @@ pub mod layout;
 pub mod memory;
 #[cfg(feature = "mpi")]
 pub mod mpi;
+pub(crate) mod pairwise;
 pub(crate) mod scatter;
 pub mod threads;
 pub(crate) mod world;
@@ -18,5 +19,6 @@ pub use comm::Comm;
 pub use comm::{Parcels, Reduction, Traffic};
 pub use launcher::leave_launch;
 pub use layout::Layout;
+pub use pairwise::Transport;
 pub use scatter::Scatter;
 pub use world::World;

@@ -1,4 +1,4 @@
-//! The transport over MPI.
+//! The backend over MPI.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
@@ -8,7 +8,7 @@ use mpi::datatype::PartitionMut;
 use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::*;
 
-use super::comm::{Comm, Message, Parcels, Reduction, Transport};
+use super::comm::{Backend, Comm, Message, Parcels, Reduction};
 use crate::error::{Error, Result};
 
 struct Mpi {
@@ -102,7 +102,7 @@ impl Drop for Session {
     }
 }
 
-impl Transport for Mpi {
+impl Backend for Mpi {
     fn sum(&self, values: &mut [f64]) {
         const BATCH: usize = 256;
         for batch in values.chunks_mut(BATCH) {
@@ -198,9 +198,9 @@ impl Transport for Mpi {
     }
 
     #[cfg(feature = "mumps")]
-    fn fortran_handle(&self) -> i32 {
+    fn fortran_handle(&self) -> Option<i32> {
         // SAFETY: the handle is that of a live communicator.
-        unsafe { mpi::ffi::RSMPI_Comm_c2f(self.ranks.as_raw()) }
+        Some(unsafe { mpi::ffi::RSMPI_Comm_c2f(self.ranks.as_raw()) })
     }
 
     fn exchange(
@@ -226,7 +226,7 @@ impl Transport for Mpi {
         });
     }
 
-    fn split(&self, colour: usize) -> (Arc<dyn Transport>, usize, usize) {
+    fn split(&self, colour: usize) -> (Arc<dyn Backend>, usize, usize) {
         let part = self.ranks.split_by_color(Color::with_value(colour as i32));
         let ranks = part.expect("a defined colour gives a communicator");
         let (rank, size) = (ranks.rank() as usize, ranks.size() as usize);

@@ -73,9 +73,18 @@ impl Problem {
     pub fn checked(&self) -> Result<Self> {
         let mut problem = self.clone();
         let comm = self.sharers();
-        comm.sync_error(
-            problem.check_and_place().map_err(|cause| on_rank(&comm, Error::input(cause))),
-        )?;
+        let shared =
+            |check: Check| comm.sync_error(check.map_err(|it| on_rank(&comm, Error::input(it))));
+        shared(problem.check_and_place())?;
+        if self.is_local {
+            if !comm.agrees_on(self.fields.len() as u64) {
+                return Err(Error::input("the ranks have been given different numbers of fields"));
+            }
+            let fields = problem.fields.iter_mut().map(|it| (it.rows.len(), &mut it.space));
+            for (own, space) in fields.chain([(self.given_rows().len(), &mut problem.space)]) {
+                shared(space.unfold_hierarchy(comm.all_sum(own as f64) as usize))?;
+            }
+        }
         Ok(problem)
     }
 
@@ -233,18 +242,8 @@ impl Space {
     }
 
     fn check_hierarchy(&mut self, rows: usize, is_whole: bool) -> Check {
-        let Some(hierarchy) = self.hierarchy.take() else { return Ok(()) };
-        let block = hierarchy.block_size;
-        if !is_whole {
-            return Err(
-                "a hierarchy needs a matrix that is held whole; give a distributed one its \
-                        prolongations and patches"
-                    .into(),
-            );
-        } else if !(self.prolongations.is_empty()
-            && self.levels.is_empty()
-            && self.patches.is_empty())
-        {
+        let Some(block) = self.hierarchy.as_ref().map(|it| it.block_size) else { return Ok(()) };
+        if !(self.prolongations.is_empty() && self.levels.is_empty() && self.patches.is_empty()) {
             return Err(
                 "a hierarchy makes the prolongations, levels and patches; give it or those".into(),
             );
@@ -252,6 +251,12 @@ impl Space {
             return Err(format!("the block size is {other}, but that of the hierarchy is {block}"));
         }
         check_block_size(block, block)?;
+        if is_whole { self.unfold_hierarchy(rows) } else { Ok(()) }
+    }
+
+    /// Makes the levels of the hierarchy, if there is one, for so many `rows` on all ranks together.
+    fn unfold_hierarchy(&mut self, rows: usize) -> Check {
+        let Some(hierarchy) = self.hierarchy.take() else { return Ok(()) };
         self.topologies = hierarchy.checked(rows)?;
         let below = self.topologies.iter().filter_map(|level| level.below.as_ref());
         self.prolongations = below.map(|below| below.1.clone()).collect();

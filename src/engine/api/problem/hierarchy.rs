@@ -31,7 +31,7 @@ impl Cells {
 /// Galerkin levels and its corrected prolongation.
 ///
 /// It has all the unknowns of the space. A row of the matrix whose only nonzero is on the diagonal is
-/// a Dirichlet row.
+/// a Dirichlet row. For a distributed problem, each rank gives the whole hierarchy, in the global numbering.
 ///
 /// ```
 /// use saddlery::{Cells, Hierarchy, LinearSolver, Matrix, Problem, Spec};
@@ -95,6 +95,11 @@ impl Hierarchy {
             let on_level = |cause| format!("on level {number} of the hierarchy, {cause}");
             if interpolation.is_some() != (number > 0) {
                 return Err(on_level("every level but the coarsest has an interpolation".into()));
+            }
+            if interpolation.as_ref().is_some_and(|it| it.layout().comm().size() > 1) {
+                return Err(on_level(
+                    "the interpolation is distributed; give it whole on each rank".into(),
+                ));
             }
             let above = self.levels.get(number + 1).and_then(|level| level.1.as_ref());
             let rows = above.map_or(rows, |it| it.column_layout().total() as usize);

@@ -221,7 +221,7 @@ impl Recipe for Assembly {
             (Form::Viscous, state) => {
                 // Without the shift beside it, a raised gamma would be too much for single precision.
                 (parameters.gamma, parameters.raised) = (parameters.given_gamma(), 0);
-                assemble(&State { parameters, ..state.map(State::clone).unwrap_or_default() });
+                assemble(&State { parameters, ..state.cloned().unwrap_or_default() });
             }
             (_, Some(state)) => assemble(state),
             (_, None) => assemble(&State { parameters, ..State::default() }),

@@ -102,6 +102,8 @@ impl Mumps {
         let (comm, first) = (layout.comm(), layout.range().start);
         if layout.total() >= i32::MAX as u64 {
             return Err(failure(format!("its indices cannot count {} rows", layout.total())));
+        } else if comm.size() > 1 && comm.fortran_handle().is_none() {
+            return Err(failure("it needs a communicator of MPI, and not a transport".into()));
         }
         let control = |number| controls.integers.iter().rfind(|it| it.0 == number).map(|it| it.1);
         let places =

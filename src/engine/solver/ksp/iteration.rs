@@ -36,10 +36,8 @@ pub(crate) struct Stagnation {
 struct Extension {
     /// The iterations taken before.
     earlier: usize,
-    /// The factor by which the tested norm has to fall, if the tolerances are not enough, and the
-    /// norm that this comes to.
+    /// The factor by which the tested norm has to fall, if the tolerances are not enough.
     reduction: Option<f64>,
-    goal: Option<f64>,
 }
 
 /// A method's view of the solve in progress.
@@ -68,6 +66,8 @@ pub(crate) struct Iteration<S: Real = f64> {
     /// What the relative tolerance is relative to.
     reference: Option<f64>,
     extension: Option<Extension>,
+    /// The norm that the reduction of an extension comes to.
+    goal: Option<f64>,
     has_swept: bool,
     pub work: Vec<S>,
     /// A better account of the last solve's failure than its outcome gives.
@@ -104,6 +104,7 @@ impl<S: Real> Iteration<S> {
             log,
             reference: None,
             extension: None,
+            goal: None,
             has_swept: false,
             work: Vec::new(),
             cause: None,
@@ -338,7 +339,7 @@ impl<S: Real> Iteration<S> {
         (self.has_guess, self.reference, self.outcome.iterations) = (has_guess, None, 0);
         self.outcome.residuals.clear();
         self.cause = None;
-        self.extension = None;
+        (self.extension, self.goal) = (None, None);
         self.has_swept = false;
         if has_guess && self.settings.tolerances.is_some() {
             // As in PETSc, the tolerance is relative to the residual of zero, not of the guess.
@@ -367,15 +368,13 @@ impl<S: Real> Iteration<S> {
     /// further `reduction`. The count of iterations goes on.
     pub(super) fn extend(&mut self, reduction: f64) {
         let earlier = self.outcome.iterations;
-        self.extension = Some(Extension { earlier, reduction: Some(reduction), goal: None });
+        self.extension = Some(Extension { earlier, reduction: Some(reduction) });
         self.has_guess = true;
     }
 
     /// The same, but with the goal that the last run had.
     pub(super) fn resume(&mut self) {
-        let goal = self.extension.and_then(|extension| extension.goal);
-        self.extension =
-            Some(Extension { earlier: self.outcome.iterations, reduction: None, goal });
+        self.extension = Some(Extension { earlier: self.outcome.iterations, reduction: None });
         self.has_guess = true;
     }
 
@@ -422,8 +421,8 @@ impl<S: Real> Iteration<S> {
         if !norm.is_finite() {
             return Some(Reason::DivergedNanorinf);
         }
-        if let (0, Some(extension)) = (step, &mut self.extension) {
-            extension.goal = extension.reduction.map(|it| it * norm).or(extension.goal);
+        if let (0, Some(extension)) = (step, self.extension) {
+            self.goal = extension.reduction.map(|it| it * norm).or(self.goal);
         }
         let step = step + self.extension.map_or(0, |extension| extension.earlier);
         if let Some(KspTolerances { relative, absolute, divergence, min_it }) =
@@ -432,8 +431,7 @@ impl<S: Real> Iteration<S> {
             let reference = *self.reference.get_or_insert(norm);
             let absolute = absolute_for(absolute, reference);
             let due = step >= min_it || norm == 0.0;
-            let goal = self.extension.and_then(|extension| extension.goal);
-            let goal = goal.unwrap_or((relative * reference).max(absolute));
+            let goal = self.goal.unwrap_or((relative * reference).max(absolute));
             if due && norm <= goal {
                 return Some(if norm < absolute {
                     Reason::ConvergedAtol

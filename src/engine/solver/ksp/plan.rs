@@ -129,6 +129,7 @@ impl KspPlan {
             options.memory.per_entry(size_of::<i32>() as f64);
         }
 
+        settings.pc_varies = options.varying.is_some() || options.has_single;
         if nature == Nature::NotFlexible
             && let Some(inner) = options.varying.take()
         {

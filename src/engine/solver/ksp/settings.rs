@@ -60,6 +60,8 @@ pub(crate) struct KspSettings {
     pub must_converge: bool,
     /// Whether the preconditioner is built only once.
     pub reuses_preconditioner: bool,
+    /// Whether the preconditioner is not one linear map, since it holds a Krylov solve or rounds its vectors.
+    pub pc_varies: bool,
     /// Present if the preconditioner may answer a slow iteration with more work.
     pub pace: Option<Arc<Pace>>,
 }
@@ -93,6 +95,7 @@ impl KspSettings {
             tests_normal_equations: false,
             reuses_preconditioner: false,
             pace: None,
+            pc_varies: false,
             monitor: options
                 .flag("ksp_monitor|ksp_monitor_short", "Print the residual norm at each iteration"),
             monitor_true: options

@@ -58,6 +58,10 @@ pub struct Ksp {
 }
 
 impl Ksp {
+    pub(crate) fn pc_varies(&self) -> bool {
+        self.it.settings.pc_varies
+    }
+
     pub(super) fn new(
         method: Box<dyn KspMethod>,
         it: Iteration,
