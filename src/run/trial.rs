@@ -12,9 +12,13 @@ use crate::flow::Flow;
 use crate::flow::io::report::{StepReport, Steps};
 use crate::input::Diagnostic;
 use crate::parallel::{Comm, memory};
+use crate::solver::continuation::step::Step;
 use crate::solver::log_view;
 use crate::solver::snes::equations::Equations;
 use crate::solver::{Context, Planned};
+
+/// A value of the parameter and a solution near it, from a trial of the same flow on the same ranks.
+pub(crate) type Guess = Option<(f64, Vec<f64>)>;
 
 /// A solve whose options have passed the check.
 pub(crate) struct FlowTrial {
@@ -44,11 +48,23 @@ impl FlowTrial {
         observer: &dyn Observer,
         reached: &dyn Fn(String),
     ) -> (Report<Steps>, Result<()>) {
+        let (report, result) = self.run_from(None, timeout, observer, reached);
+        (report, result.map(drop))
+    }
+
+    /// The same from a `guess`, if the flow is steady. Then it also gives the last solution. Collective.
+    pub fn run_from(
+        self,
+        guess: Guess,
+        timeout: Option<Duration>,
+        observer: &dyn Observer,
+        reached: &dyn Fn(String),
+    ) -> (Report<Steps>, Result<Vec<f64>>) {
         let Self { planned, context, comm } = &self;
         let is_own = !comm.any(!memory::forget_peak());
         let start = Instant::now();
         let mut dofs = 0;
-        let mut steps = Vec::new();
+        let (mut steps, mut x) = (Vec::new(), Vec::new());
         context.set_timeout(timeout);
         let result = Flow::new(&planned.plan.case, comm).and_then(|(flow, _)| {
             let layout = flow.jacobian().layout().clone();
@@ -70,11 +86,19 @@ impl FlowTrial {
                     };
                     unsteady::integrate(&flow, (ts, steady.as_ref()), Origin::Case, tell).map(drop)
                 }
-                (None, continuation) => continuation.iter().try_for_each(|it| {
-                    it.run(&flow, &mut layout.zeros(), &mut |step, x| {
-                        keep(StepReport::new(step, &flow, x)?)
-                    })
-                }),
+                (None, None) => Ok(()),
+                (None, Some(continuation)) => {
+                    x = layout.zeros();
+                    let mut accept =
+                        |step: &Step, x: &[f64]| keep(StepReport::new(step, &flow, x)?);
+                    match guess {
+                        Some(guess) => {
+                            continuation
+                                .enter(&flow, guess, &mut x, &mut |step, x, _| accept(step, x))
+                        }
+                        None => continuation.run(&flow, &mut x, &mut accept),
+                    }
+                }
             }
         });
         context.set_timeout(None);
@@ -90,7 +114,7 @@ impl FlowTrial {
         if planned.plan.log_view {
             observer.print(&log_view::table(&planned.tree, &planned.logs, comm));
         }
-        (report, result)
+        (report, result.map(|()| x))
     }
 }
 

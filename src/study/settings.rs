@@ -87,6 +87,8 @@ pub(crate) struct Reproduce {
     pub tables: Vec<String>,
     /// Whether to run the large rows too.
     pub full: bool,
+    /// Whether the solver under test takes every step, even if the experiment has an approach.
+    pub literal: bool,
     pub run: RunSettings,
     pub output: OutputFolder,
     /// The command that starts the rows of weak scaling.

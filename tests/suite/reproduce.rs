@@ -147,3 +147,34 @@ fn scaling_rows_run_on_their_own_number_of_ranks() {
         assert_eq!(ranks(&folder), json!([1, 2, null]));
     }
 }
+
+#[test]
+fn the_approach_gives_the_counts_of_the_literal_path() {
+    for (solve, approach) in [
+        ("cavity2d --spec al-2d --re 2000", "--spec fast-2d"),
+        ("cavity2d-q1 --spec pcd -mesh_cells 16", "--spec lu"),
+    ] {
+        let experiment = json!({
+            "title": "Mine", "solve": solve, "approach": approach, "at": [10, 100, 1000, 2000, 5000],
+            "tables": [{"caption": "Steps", "measure": "krylov"}], "rows": [{"label": "one", "options": ""}],
+        });
+        let folder = crate::common::folder_with(&[("mine.json", &experiment.to_string())]);
+        let reproduce = |flags: &str| {
+            let run =
+                run_in(folder.path(), None, &format!("reproduce mine.json --output out {flags}"))
+                    .succeeds();
+            let steps = saved_rows(folder.path())[0]["outcome"]["report"]["steps"]
+                .as_array()
+                .unwrap()
+                .len();
+            (run, steps)
+        };
+        let ((cheap, few), (literal, all)) = (reproduce(""), reproduce("--literal --resume"));
+        assert_eq!(line(&cheap, "one"), line(&literal, "one"));
+        assert!(few <= 4 && all >= 11, "{few}, {all}");
+        assert!(
+            cheap.stdout.contains(&format!("From Re 1000 on, `{approach}`"))
+                && !literal.stdout.contains("From Re")
+        );
+    }
+}

@@ -165,6 +165,9 @@ pub(crate) struct ReproduceFlags {
     /// Run every row that fits in memory, and not only the small ones
     #[arg(long)]
     pub full: bool,
+    /// Take every continuation step with the solver under test, and not only the last before each column
+    #[arg(long)]
+    pub literal: bool,
     #[command(flatten)]
     pub run: RunFlags,
     #[command(flatten)]

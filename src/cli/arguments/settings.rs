@@ -124,10 +124,13 @@ impl From<EigsolveFlags> for Eigsolve {
 }
 
 impl From<ReproduceFlags> for Reproduce {
-    fn from(ReproduceFlags { tables, full, run, output, launcher }: ReproduceFlags) -> Self {
+    fn from(
+        ReproduceFlags { tables, full, literal, run, output, launcher }: ReproduceFlags,
+    ) -> Self {
         Self {
             tables,
             full,
+            literal,
             run: run.into(),
             output: output.into(),
             launcher,

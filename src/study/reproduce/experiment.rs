@@ -29,6 +29,9 @@ pub(crate) struct Experiment {
     pub(crate) note: String,
     /// The words after `saddlery solve` that all rows share.
     pub(crate) solve: String,
+    /// The words of a fast solver, in place of any `--spec`, that goes to the value before each column.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub(crate) approach: String,
     /// The Reynolds numbers of the columns, or for `linear_residual` their iterations.
     #[serde(default)]
     pub(crate) at: Vec<f64>,
@@ -100,6 +103,9 @@ pub(crate) struct Row {
 pub(crate) struct RowOutcome {
     pub report: Report<Steps>,
     pub linear_residuals: Vec<f64>,
+    /// The columns to which the experiment's `approach` has led.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub approached: Vec<f64>,
 }
 
 /// In their order.
@@ -128,6 +134,17 @@ impl Experiment {
         } else if self.tables.iter().any(|view| self.columns(view.measure).is_empty()) {
             return Err("`at` is empty, so a table has no columns".into());
         }
+        let is_of_whole =
+            |it: &View| matches!(it.measure, Measure::TotalSeconds | Measure::LinearResidual);
+        if !self.approach.is_empty()
+            && (self.tables.iter().any(is_of_whole)
+                || self.rows.iter().any(|it| it.ranks.is_some()))
+        {
+            return Err(
+                "an `approach` cannot serve a measure of the whole run, or a row with `ranks`"
+                    .into(),
+            );
+        }
         for row in &self.rows {
             let error = |what: &str| Err(format!("the row `{}` {what}", row.label));
             if row.outcome.is_some() || row.not_run.is_some() {
@@ -155,9 +172,18 @@ impl Experiment {
             .collect()
     }
 
-    /// The problem of a row, and its solver options.
-    pub(crate) fn problem(&self, row: &Row, parse: RowParser) -> Result<(Problem, Vec<String>)> {
-        let words = self.words(row);
+    /// The same with the words of the approach in place of the specs.
+    pub(crate) fn fast_words(&self, row: &Row) -> Vec<String> {
+        let mut is_value = false;
+        let mut words = self.words(row);
+        words.retain(|word| {
+            !(std::mem::replace(&mut is_value, word == "--spec") || word.starts_with("--spec"))
+        });
+        [words, syntax::split_words(&self.approach)].concat()
+    }
+
+    /// The problem that some `words` stand for, and its solver options.
+    pub(crate) fn problem(words: Vec<String>, parse: RowParser) -> Result<(Problem, Vec<String>)> {
         parse(&words).map_err(|what| Error::input(format!("`{}`: {what}", words.join(" "))))
     }
 
@@ -177,7 +203,7 @@ impl Experiment {
 
 impl Row {
     pub fn ours(&self, measure: Measure, at: f64) -> Option<f64> {
-        let RowOutcome { report, linear_residuals } = self.outcome.as_ref()?;
+        let RowOutcome { report, linear_residuals, .. } = self.outcome.as_ref()?;
         let step = report.details.steps.iter().find(|step| step.re == at);
         match measure {
             Measure::KrylovPerNewton => Some(step?.average_krylov()),

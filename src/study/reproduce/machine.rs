@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use super::approach::{Route, Solver};
 use super::experiment::{Experiment, Row, RowOutcome};
 use crate::driver::observer::Observer;
 use crate::driver::report::Report;
@@ -68,7 +69,8 @@ impl<'a> Machine<'a> {
         let ranks = row.ranks.map_or(self.comm.size(), usize::from);
         let measure = || {
             // An error in the options is for the check to report.
-            let (problem, overrides) = experiment.problem(row, self.settings.parse_row).ok()?;
+            let (problem, overrides) =
+                Experiment::problem(experiment.words(row), self.settings.parse_row).ok()?;
             let planned = Job::plan(&problem, &overrides, ranks, self.context.clone()).ok()?;
             let Estimate { need, overflow, .. } = Estimate::new(&planned, ranks);
             let need = row.gigabytes.map_or(need, |given| MemoryEstimate::spread(1e9 * given));
@@ -82,8 +84,28 @@ impl<'a> Machine<'a> {
 
     /// Checks the options of a row. Collective over `comm`.
     pub fn plan(&self, experiment: &Experiment, row: &Row, comm: &Comm) -> Result<FlowTrial> {
-        let (problem, overrides) = experiment.problem(row, self.settings.parse_row)?;
+        let tested = self.trial(experiment.words(row), &[], comm)?;
+        if self.route(experiment, &tested).is_some() {
+            self.trial(experiment.fast_words(row), &[], comm)?;
+        }
+        Ok(tested)
+    }
+
+    /// `last` overrides even the target of the `words`.
+    fn trial(&self, words: Vec<String>, last: &[String], comm: &Comm) -> Result<FlowTrial> {
+        let (mut problem, mut overrides) = Experiment::problem(words, self.settings.parse_row)?;
+        if !last.is_empty() {
+            problem.re = None;
+            overrides.extend_from_slice(last);
+        }
         FlowTrial::new(&problem, &overrides, comm, &self.context)
+    }
+
+    fn route(&self, experiment: &Experiment, tested: &FlowTrial) -> Option<Route> {
+        let job = &tested.planned.plan;
+        let is_literal =
+            self.settings.literal || experiment.approach.is_empty() || job.ts.is_some();
+        Route::new(&job.values, &experiment.at).filter(|_| !is_literal)
     }
 
     /// Runs a row. The first rank gets the outcome, or why there is none. Collective.
@@ -95,12 +117,25 @@ impl<'a> Machine<'a> {
         reached: &dyn Fn(String),
     ) -> Result<RowOutcome> {
         self.norms.lock().clear();
-        let here = |comm: &Comm| {
-            let trial = self.plan(experiment, row, comm)?;
-            match trial.run(self.settings.run.timeout, observer, reached) {
-                (_, Err(error)) if error.is_fatal() => Err(error),
-                (report, _) => Ok(report),
-            }
+        let run = |trial: FlowTrial, timeout, guess| match trial
+            .run_from(guess, timeout, observer, reached)
+        {
+            (_, Err(error)) if error.is_fatal() => Err(error),
+            (report, x) => Ok((report, x.unwrap_or_default())),
+        };
+        let mut approached = Vec::new();
+        let mut here = |comm: &Comm| {
+            let (tested, timeout) =
+                (self.trial(experiment.words(row), &[], comm)?, self.settings.run.timeout);
+            let Some(route) = self.route(experiment, &tested) else {
+                return Ok(run(tested, timeout, None)?.0);
+            };
+            approached = route.approached();
+            let plan = |solver, last: [String; 2]| match solver {
+                Solver::Tested => self.trial(experiment.words(row), &last, comm),
+                Solver::Fast => self.trial(experiment.fast_words(row), &last, comm),
+            };
+            route.follow(timeout, &plan, &run)
         };
         let report = match row.ranks.map(usize::from) {
             None => here(self.comm),
@@ -111,7 +146,7 @@ impl<'a> Machine<'a> {
                 if takes_part { here(&part) } else { Err(Error::input("this rank sat out")) }
             }
         };
-        Ok(RowOutcome { report: report?, linear_residuals: self.norms.lock().clone() })
+        Ok(RowOutcome { report: report?, linear_residuals: self.norms.lock().clone(), approached })
     }
 
     /// Solves in new processes, of one thread each.

@@ -1,7 +1,8 @@
 //! `saddlery reproduce`: the experiments of the paper, with our results beside theirs.
 
+pub(crate) mod approach;
 pub(crate) mod experiment;
-pub(crate) mod machine;
+mod machine;
 pub(crate) mod presentation;
 pub(crate) mod run;
 

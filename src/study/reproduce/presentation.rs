@@ -85,14 +85,23 @@ impl Experiment {
         diagnostics.into_iter().flatten().collect::<Vec<_>>().join("; ")
     }
 
+    /// What a table shows, and how its cells were reached.
+    fn caption(&self, view: &View) -> String {
+        let outcomes = self.rows.iter().filter_map(|row| row.outcome.as_ref());
+        let first = outcomes.flat_map(|it| it.approached.first().copied()).reduce(f64::min);
+        let route = first.map_or(String::new(), |first| {
+            format!(". From Re {first} on, `{}` goes to the Reynolds number before each column, and the row's solver takes the last step.", self.approach)
+        });
+        format!("{}: {LEGEND}{route}", view.caption)
+    }
+
     pub(crate) fn text(&self) -> String {
         let mut text = one_line(&format!("== {}: {}", self.name, self.title)) + "\n";
         if !self.note.is_empty() {
             text += &(one_line(&self.note) + "\n");
         }
         for view in &self.tables {
-            text +=
-                &format!("\n{}: {LEGEND}\n{}", one_line(&view.caption), self.table(view).text());
+            text += &format!("\n{}\n{}", one_line(&self.caption(view)), self.table(view).text());
         }
         text
     }
@@ -176,10 +185,10 @@ impl Results {
         for experiment in &self.experiments {
             text += &format!("\n## {}\n\n{}\n", plain(&experiment.title), plain(&experiment.note));
             for (k, view) in experiment.tables.iter().enumerate() {
-                let caption = plain(&view.caption);
+                let (caption, title) = (plain(&experiment.caption(view)), plain(&view.caption));
                 let table = experiment.table(view).markdown();
                 let plot = experiment.plot_name(k);
-                text += &format!("\n{caption}: {LEGEND}\n\n{table}\n![{caption}]({plot})\n");
+                text += &format!("\n{caption}\n\n{table}\n![{title}]({plot})\n");
             }
         }
         text
@@ -191,7 +200,7 @@ impl Results {
             page.heading(&experiment.title);
             page.paragraph(&experiment.note);
             for view in &experiment.tables {
-                page.paragraph(&format!("{}: {LEGEND}", view.caption));
+                page.paragraph(&experiment.caption(view));
                 page.table(&experiment.table(view));
             }
             page.charts(&experiment.charts());

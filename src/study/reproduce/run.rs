@@ -59,7 +59,7 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
     let mut _lock = None;
     on_first_rank(comm, folder, |folder| {
         _lock = output::lock_folder(folder)?;
-        results.claim(folder, settings.output.earlier)
+        results.claim(folder, settings)
     })?;
     on_first_rank(comm, report_path, output::check_writable)?;
     let all = queue.len();
@@ -134,8 +134,8 @@ impl Results {
     }
 
     /// Checks that this run can and may write to `folder`, and deals with what is there.
-    fn claim(&mut self, folder: &Path, earlier: Earlier) -> Result<()> {
-        let saved = folder.join(FILES[0]);
+    fn claim(&mut self, folder: &Path, settings: &Reproduce) -> Result<()> {
+        let (saved, earlier) = (folder.join(FILES[0]), settings.output.earlier);
         let resumes = earlier == Earlier::Resume && saved.exists();
         let advice = match earlier {
             Earlier::Refuse => Some("go on with `--resume`, or replace them with `--overwrite`"),
@@ -147,7 +147,7 @@ impl Results {
         let names: Vec<String> = FILES.map(String::from).into_iter().chain(self.plots()).collect();
         output::check_free(folder, &names, advice)?;
         if resumes {
-            self.adopt(Self::read(&saved)?);
+            self.adopt(Self::read(&saved)?, settings.literal);
         } else if let Ok(earlier) = Self::read(&saved) {
             // A plot that cannot be removed is only left over.
             for name in earlier.plots() {
@@ -158,8 +158,8 @@ impl Results {
     }
 
     /// Takes over the rows that ran to their end with the same words, and keeps the experiments
-    /// that are not chosen this time.
-    fn adopt(&mut self, earlier: Self) {
+    /// that are not chosen this time. A `literal` run takes no row that was approached.
+    fn adopt(&mut self, earlier: Self, literal: bool) {
         for mut old in earlier.experiments {
             let Some(new) = self.experiments.iter_mut().find(|new| new.name == old.name) else {
                 self.experiments.push(old);
@@ -172,6 +172,9 @@ impl Results {
                     .filter(|it| (&it.options, it.ranks) == (&row.options, row.ranks));
                 row.outcome = same
                     .filter_map(|same| same.outcome.take())
+                    .filter(|it| {
+                        it.approached.is_empty() || !literal && new.approach == old.approach
+                    })
                     .find(|outcome| !outcome.report.interrupted && !outcome.report.timed_out());
                 row.not_run.take_if(|_| row.outcome.is_some());
             }
