@@ -34,6 +34,8 @@ def beam(cells: int) -> tuple[Any, Any, Any]:
     condition = fem.dirichletbc(np.zeros(3), clamped, space)
     A = petsc.assemble_matrix(fem.form(ufl.inner(stress, ufl.grad(v)) * ufl.dx), bcs=[condition])
     A.assemble()
+    # The space owns the communicator of the vector.
+    A.setAttr("space", space)
     b = petsc.assemble_vector(fem.form(-v[2] * ufl.dx))
     b.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
     petsc.set_bc(b, [condition])
