@@ -152,3 +152,12 @@ fn a_corner_in_the_scales_of_a_flow_does_not_stop_the_branch() {
         1e-6,
     );
 }
+
+#[test]
+fn the_small_step_ends_at_the_fold_that_its_case_names() {
+    let run = crate::common::run(
+        "solve step2d --spec lu -continuation_type arclength -continuation_values 10,1000,4000,4900,10000 \
+         -continuation_arclength_max_step 0.1 -continuation_arclength_max_it 400",
+    );
+    run.ends_with(0, &["the branch turns back at Re 5018."]);
+}
