@@ -21,13 +21,16 @@ typedef struct {
     saddlery *handle;
     char spec[PETSC_MAX_PATH_LEN], options[TEXT];
     PetscBool solves;
+    /* Whether the handle has all but the matrices, whether it has a Pmat, and whether the method around this PC
+       is known to allow one that varies. */
+    PetscBool is_described, has_pmat, may_vary;
     /* What the program has told this PC. */
     PetscInt fields, dimension, nodes;
     IS rows[MOST_FIELDS];
     char names[MOST_FIELDS][NAME];
     PetscReal *coordinates;
-    /* The remarks that were printed last. */
-    char *said;
+    /* The spec that the handle has, and the remarks that were printed last. */
+    char *given, *said;
 } Saddlery;
 
 #define COMM(pc) PetscObjectComm((PetscObject)(pc))
@@ -179,10 +182,9 @@ static PetscErrorCode GiveField(PC pc, const char *name, IS rows, Mat block) {
     PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes the handle, and gives it all but the matrices. */
+/* Makes the handle, and gives it all but the spec and the matrices. */
 static PetscErrorCode Describe(PC pc) {
     Saddlery *own = pc->data;
-    char spec[PETSC_MAX_PATH_LEN + TEXT + 16];
     PetscInt rows, size, nodes = own->nodes, first = 0;
     PetscBool is_nest;
     MatNullSpace space;
@@ -190,11 +192,10 @@ static PetscErrorCode Describe(PC pc) {
     PetscCall(PetscObjectTypeCompare((PetscObject)pc->pmat, MATNEST, &is_nest));
     const PetscBool has_blocks = is_nest && !own->fields ? PETSC_TRUE : PETSC_FALSE;
     if (!own->fields) PetscCall(FindFields(pc, is_nest));
+    saddlery_destroy(own->handle);
     own->handle = saddlery_create();
     CALL(pc, saddlery_set_mpi_comm, COMM(pc));
     CALL(pc, saddlery_set_indices, (int)sizeof(PetscInt), 0);
-    PetscCall(PetscSNPrintf(spec, sizeof spec, *own->spec ? "include \"%s\"\n%s" : "%s%s", own->spec, own->options));
-    CALL(pc, saddlery_set_spec, spec);
 
     for (PetscInt i = 0; i < own->fields; i++) {
         Mat block = NULL;
@@ -220,14 +221,23 @@ static PetscErrorCode Describe(PC pc) {
 
 static PetscErrorCode SetUp(PC pc) {
     Saddlery *own = pc->data;
-    PetscBool is_nest, has_rows;
+    PetscBool is_nest, has_rows, is_same;
+    char spec[PETSC_MAX_PATH_LEN + TEXT + 16];
     PetscFunctionBegin;
-    if (!own->handle) PetscCall(Describe(pc));
+    if (!own->is_described) PetscCall(Describe(pc));
+    own->is_described = PETSC_TRUE;
+    PetscCall(PetscSNPrintf(spec, sizeof spec, *own->spec ? "include \"%s\"\n%s" : "%s%s", own->spec, own->options));
+    PetscCall(PetscStrcmp(spec, own->given, &is_same));
+    if (!is_same) CALL(pc, saddlery_set_spec, spec);
+    PetscCall(PetscFree(own->given));
+    PetscCall(PetscStrallocpy(spec, &own->given));
     PetscCall(PetscObjectTypeCompare((PetscObject)pc->mat, MATNEST, &is_nest));
     PetscCall(MatHasOperation(pc->mat, MATOP_GET_ROW, &has_rows));
     const Mat operator = is_nest || has_rows ? pc->mat : pc->pmat;
+    PetscCheck(operator == pc->mat || !own->solves, COMM(pc), PETSC_ERR_SUP, "-pc_saddlery_solve needs an Amat with entries");
     PetscCall(GiveMatrix(pc, NULL, operator));
-    if (operator != pc->pmat) PetscCall(GiveMatrix(pc, "pmat", pc->pmat));
+    if (operator != pc->pmat) own->has_pmat = PETSC_TRUE;
+    if (own->has_pmat) PetscCall(GiveMatrix(pc, "pmat", pc->pmat));
     PetscCheck(!saddlery_update(own->handle), COMM(pc), PETSC_ERR_LIB, "saddlery: %s", saddlery_error(own->handle));
     PetscCall(Say(pc, saddlery_remarks(own->handle)));
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -236,14 +246,17 @@ static PetscErrorCode SetUp(PC pc) {
 /* Under a method that assumes a fixed preconditioner, one that varies would pass for converged too early. */
 static PetscErrorCode CheckMethod(PC pc, KSP ksp, Vec b, Vec x) {
     Saddlery *own = pc->data;
-    PetscBool is_flexible;
+    PetscBool is_flexible, is_plain;
     int varies = own->solves;
     PetscFunctionBegin;
     (void)b, (void)x;
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &is_flexible, KSPPREONLY, KSPNONE, KSPRICHARDSON, KSPFGMRES,
-                                        KSPPIPEFGMRES, KSPGCR, KSPPIPEGCR, KSPFCG, KSPPIPEFCG, KSPFBCGS, KSPFBCGSR, ""));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &is_plain, KSPPREONLY, KSPNONE, KSPRICHARDSON, ""));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &is_flexible, KSPFGMRES, KSPPIPEFGMRES, KSPGCR,
+                                        KSPPIPEGCR, KSPFCG, KSPPIPEFCG, KSPFBCGS, KSPFBCGSR, ""));
     if (!varies) CALL(pc, saddlery_preconditioner_varies, &varies);
-    PetscCheck(is_flexible || !varies, COMM(pc), PETSC_ERR_ARG_INCOMP,
+    /* A plain method with a prefix may itself be inside a preconditioner. */
+    own->may_vary = is_flexible || (is_plain && !((PetscObject)ksp)->prefix) ? PETSC_TRUE : own->may_vary;
+    PetscCheck(is_flexible || is_plain || !varies, COMM(pc), PETSC_ERR_ARG_INCOMP,
                "saddlery's preconditioner changes from step to step; give -%sksp_type fgmres",
                ((PetscObject)ksp)->prefix ? ((PetscObject)ksp)->prefix : "");
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -255,6 +268,15 @@ static PetscErrorCode ApplyWith(PC pc, Vec r, Vec z, int flags) {
     PetscScalar *to;
     PetscInt rows;
     PetscFunctionBegin;
+    if (!own->may_vary) {
+        int varies = own->solves;
+        if (!varies) CALL(pc, saddlery_preconditioner_varies, &varies);
+        if (varies) {
+            PetscCall(Say(pc, "warning: this preconditioner changes from step to step. Unless every Krylov method around "
+                              "it is flexible, as fgmres is, PETSc may report convergence at a wrong answer"));
+            own->may_vary = PETSC_TRUE;
+        }
+    }
     PetscCall(VecGetLocalSize(r, &rows));
     PetscCall(VecZeroEntries(z));
     PetscCall(VecGetArrayRead(r, &from));
@@ -284,6 +306,7 @@ static PetscErrorCode CollectOptions(PC pc) {
     size_t used = 0;
     PetscBool is_given;
     PetscFunctionBegin;
+    *own->options = 0;
     PetscCall(PetscOptionsGetAll(((PetscObject)pc)->options, &all));
     for (const char *at = all; at && (at = strstr(at, start)); at++) {
         const char *name = key + sizeof start;
@@ -328,6 +351,8 @@ static PetscErrorCode Reset(PC pc) {
     PetscFunctionBegin;
     saddlery_destroy(own->handle);
     own->handle = NULL, own->dimension = 0;
+    own->is_described = own->has_pmat = own->may_vary = PETSC_FALSE;
+    PetscCall(PetscFree(own->given));
     while (own->fields) PetscCall(ISDestroy(&own->rows[--own->fields]));
     PetscCall(PetscFree(own->coordinates));
     PetscCall(PetscFree(own->said));

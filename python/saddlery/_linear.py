@@ -68,10 +68,10 @@ class Solver:
         with Ranks.of(keywords.get("comm")) as self._ranks:
             self._description = Description(A, keywords)
             self._sources = Sources.with_keywords(spec, keywords)
-            self._native()
-        # What is said about the options is repeated after each solve, and warned of only here.
-        self._known = warn(self._native().remarks(), stacklevel=2)
-        self._tree = Tree(self._native().tree())
+            solver = self._native()
+            # What is said about the options is repeated after each solve, and warned of only here.
+            self._known = warn(solver.remarks(), stacklevel=2)
+            self._tree = Tree(solver.tree())
 
     @contextmanager
     def _alone(self) -> Iterator[None]:

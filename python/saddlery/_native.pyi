@@ -12,7 +12,7 @@ _Pair: TypeAlias = tuple[tuple[float, float], float, _Complexes, _Complexes | No
 VERSION: str
 
 class Ranks:
-    def __init__(self, rank: int, size: int, exchange: object) -> None: ...
+    def __init__(self, rank: int, size: int, comm: object) -> None: ...
 
 class Matrix:
     def __init__(

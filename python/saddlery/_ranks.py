@@ -5,15 +5,12 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import _native
 from ._errors import InputError
 
 if TYPE_CHECKING:
     from typing_extensions import Self
-
-_Messages = list[tuple[int, NDArray[np.uint64]]]
 
 
 class Ranks:
@@ -23,15 +20,15 @@ class Ranks:
     a single `check`, and the others come to one before they next communicate, or at the end.
     """
 
-    def __init__(self, comm: Any = None) -> None:
-        self.comm = comm
-        self.native = None if comm is None else _native.Ranks(comm.rank, comm.size, self._exchange)
+    def __init__(self, comm: Any = None, usual_threads: int = 1) -> None:
+        self.comm, self._usual_threads = comm, usual_threads
+        self.native = None if comm is None else _native.Ranks(comm.rank, comm.size, comm)
 
     @staticmethod
     def of(comm: Any) -> "Ranks":
         """Those of a user's communicator, which keeps them with its duplicate."""
         if comm is None:
-            return Ranks()
+            return _ALONE
         comm = comm.tompi4py() if hasattr(comm, "tompi4py") else comm
         if not hasattr(comm, "Get_attr") or not comm or comm.Is_inter():
             raise InputError(f"comm is {comm!r}, not an intracommunicator of mpi4py")
@@ -42,16 +39,10 @@ class Ranks:
         ranks: Ranks = comm.Get_attr(_key())
         return ranks
 
-    def _exchange(self, outgoing: _Messages, incoming: _Messages) -> None:
-        requests = [self.comm.Irecv(words, rank) for rank, words in incoming]
-        requests += [self.comm.Isend(words, rank) for rank, words in outgoing]
-        for request in requests:
-            request.Wait()
-
     def threads(self, wanted: int | None) -> int:
         """The number to use, where 0 stands for one on each core."""
         if self.comm is None:
-            return wanted or 0
+            return wanted or self._usual_threads
         from mpi4py import MPI
 
         if (wanted or 1) > 1 and MPI.Query_thread() < MPI.THREAD_SERIALIZED:
@@ -101,7 +92,7 @@ class Ranks:
 
 # Marks an exception of which all the ranks have heard.
 _KNOWN = "_saddlery_ranks"
-_ALONE = Ranks()
+_ALONE = Ranks(usual_threads=0)
 _entered: ContextVar[tuple[Ranks, ...]] = ContextVar("ranks", default=(_ALONE,))
 
 

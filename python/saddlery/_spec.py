@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _preconditioner, _ranks
+from . import _native, _preconditioner, _ranks
 from ._errors import InputError
 from ._problem import count
 
@@ -35,6 +35,9 @@ class Sources:
         self.show: Callable[[str], None] = print
         self.find = _Finder()
         self._add(spec)
+        if self.is_collective:
+            # This reads the spec, which may fail on one rank alone, before any communicates.
+            _native.initial_time(self)
 
     @classmethod
     def with_keywords(cls, spec: Spec, keywords: Mapping[str, Any]) -> "Sources":

@@ -6,7 +6,8 @@ use saddlery::{Communicator, Transport};
 
 use crate::bridge::exception;
 
-/// A Python function of the outgoing and the incoming messages.
+/// A communicator of mpi4py. Its methods are called from here, so that Python handles no signal in the middle
+/// of an exchange.
 struct Exchange(Py<PyAny>);
 
 impl Transport for Exchange {
@@ -17,7 +18,13 @@ impl Transport for Exchange {
             let awaited = Vec::from_iter(
                 incoming.iter().map(|it| (it.0, PyArray1::<u64>::zeros(py, it.1.len(), false))),
             );
-            self.0.call1(py, (sent, &awaited))?;
+            let receives = awaited.iter().map(|it| ("Irecv", it));
+            let messages = receives.chain(sent.iter().map(|it| ("Isend", it)));
+            let requests = messages
+                .map(|(method, (rank, words))| self.0.call_method1(py, method, (words, rank)));
+            for request in requests.collect::<PyResult<Vec<_>>>()? {
+                request.call_method0(py, "Wait")?;
+            }
             for ((_, words), (_, array)) in incoming.iter_mut().zip(awaited) {
                 words.copy_from_slice(array.readonly().as_slice()?);
             }
@@ -37,7 +44,7 @@ pub struct Ranks(pub Communicator);
 #[pymethods]
 impl Ranks {
     #[new]
-    fn new(rank: usize, size: usize, exchange: Py<PyAny>) -> PyResult<Self> {
-        Communicator::over(Exchange(exchange), rank, size).map(Self).map_err(exception)
+    fn new(rank: usize, size: usize, comm: Py<PyAny>) -> PyResult<Self> {
+        Communicator::over(Exchange(comm), rank, size).map(Self).map_err(exception)
     }
 }

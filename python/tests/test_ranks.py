@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -110,6 +111,10 @@ def mistakes(comm):
         (lambda: saddlery.Solver(A, comm=comm), "its own rows"),
         (lambda: saddlery.Solver(A[own], pmat=A[own] * (1j if is_me else 1), comm=comm), "complex"),
         (lambda: saddlery.Solver(A[own], "-ksp_tpye cg" if is_me else CG, comm=comm), "ksp_tpye"),
+        (lambda: saddlery.Solver(A[own], "absent.spec" if is_me else CG, comm=comm), "absent"),
+        (lambda: saddlery.Solver(A[own], null_space=b if is_me else None, comm=comm), "different"),
+        (lambda: saddlery.Solver(A[own], coordinates=b if is_me else None, comm=comm), "different"),
+        (lambda: saddlery.solve(A[own], b, x0=b if is_me else None, comm=comm), "differ"),
         (lambda: saddlery.solve(A[own], b[is_me:], comm=comm), "b has the shape"),
         (lambda: saddlery.Solver(A[own], comm=comm).update(A[own][is_me:]), "had"),
         (lambda: saddlery.eigs(A[own], "-eps_nev 2" if is_me else None, comm=comm), "M is not"),
@@ -158,7 +163,20 @@ def mistakes(comm):
     assert saddlery.solve(A[own], b, f"{CG} -pc_type gamg", comm=comm).true_residual < 1e-8
 
 
-@pytest.mark.parametrize("body", [linear_solves, fields, newton_eigenvalues_and_time, mistakes])
+def interruption(comm):
+    A, own = bar(N), share(comm, N)
+    endless = "-ksp_type richardson -ksp_richardson_scale 1e-9 -pc_type none -ksp_max_it 1000000000"
+    solver = saddlery.Solver(A[own], endless, comm=comm)
+    if comm.rank == 1:
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        signal.alarm(1)
+    with pytest.raises(KeyboardInterrupt):
+        solver.solve(np.ones(N)[own])
+
+
+@pytest.mark.parametrize(
+    "body", [linear_solves, interruption, fields, newton_eigenvalues_and_time, mistakes]
+)
 def test_on_three_ranks(body):
     pytest.importorskip("mpi4py")
     launch = [shutil.which("mpirun"), "--oversubscribe", "--bind-to", "none", "--timeout", "120"]

@@ -14,6 +14,9 @@ use crate::run::trial::{FlowTrial, Guess};
 /// Up to so many steps cost less than a second solver does.
 const FEW: usize = 2;
 
+/// The report of one solve, and its last solution.
+type Leg = (Report<Steps>, Vec<f64>);
+
 /// How to reach some columns.
 pub(super) struct Route {
     /// Every listed value up to this one is solved by the solver under test.
@@ -44,7 +47,7 @@ impl Route {
         &self,
         timeout: Option<Duration>,
         plan: &dyn Fn(Solver, [String; 2]) -> Result<FlowTrial>,
-        run: &dyn Fn(FlowTrial, Option<Duration>, Guess) -> Result<(Report<Steps>, Vec<f64>)>,
+        run: &dyn Fn(FlowTrial, Option<Duration>, Guess) -> Result<Leg>,
     ) -> Result<Report<Steps>> {
         let start = Instant::now();
         let leg = |solver, options, guess| {
@@ -57,7 +60,10 @@ impl Route {
                 break;
             }
             let (mut last, x) = leg(Solver::Fast, up_to(before), None)?;
-            if last.converged {
+            if let Some(failure) = &mut last.failure {
+                failure.detail =
+                    format!("in the approach to {}: {}", spell(before), failure.detail);
+            } else if last.converged {
                 let values =
                     ["-continuation_values".into(), format!("{},{}", spell(before), spell(column))];
                 last = leg(Solver::Tested, values, Some((before, x)))?.0;

@@ -69,7 +69,10 @@ impl LinearSolver {
         options: SolveOptions,
     ) -> Result<Outcome> {
         self.outcome = None;
-        if !options.is_transposed {
+        let SolveOptions { is_transposed, has_guess, rtol } = options;
+        let flags = u64::from(is_transposed) | u64::from(has_guess) << 1;
+        self.check_agreement(flags ^ rtol.map_or(u64::MAX, f64::to_bits).rotate_left(2))?;
+        if !is_transposed {
             return self.run_with(b, x, options);
         }
         self.diagnostics.truncate(self.option_diagnostics);
@@ -105,9 +108,16 @@ impl LinearSolver {
         x: &mut [impl AsMut<[f64]>],
         options: SolveOptions,
     ) -> Result<Vec<Outcome>> {
+        self.check_agreement(b.len() as u64)?;
         let b = Vec::from_iter(b.iter().map(AsRef::as_ref));
         self.run_columns(&b, Vec::from_iter(x.iter_mut().map(AsMut::as_mut)), options)?;
         Ok(self.column_outcomes.clone())
+    }
+
+    /// Fails unless all ranks have the same `word` for what they ask.
+    fn check_agreement(&self, word: u64) -> Result<()> {
+        let why = "the ranks differ in their guess, tolerance, transposition or number of right-hand sides";
+        if self.ksp.system().comm().agrees_on(word) { Ok(()) } else { Err(Error::input(why)) }
     }
 
     /// The course of each solve in the last call of [`Self::solve_columns`], up to and with one

@@ -77,8 +77,11 @@ impl Problem {
             |check: Check| comm.sync_error(check.map_err(|it| on_rank(&comm, Error::input(it))));
         shared(problem.check_and_place())?;
         if self.is_local {
-            if !comm.agrees_on(self.fields.len() as u64) {
-                return Err(Error::input("the ranks have been given different numbers of fields"));
+            if !comm.agrees_on(crc32fast::hash(self.inventory().as_bytes()).into()) {
+                return Err(Error::input(
+                    "the ranks have been given different fields, or different numbers of matrices, null \
+                     vectors, coordinates or levels",
+                ));
             }
             let fields = problem.fields.iter_mut().map(|it| (it.rows.len(), &mut it.space));
             for (own, space) in fields.chain([(self.given_rows().len(), &mut problem.space)]) {
@@ -86,6 +89,28 @@ impl Problem {
             }
         }
         Ok(problem)
+    }
+
+    /// What it has been given, which on all ranks has to be the same.
+    fn inventory(&self) -> String {
+        let of_space = |it: &Space| {
+            let given = [it.coordinates.is_some(), it.hierarchy.is_some()];
+            let counts = [
+                it.near_null_space.len(),
+                it.prolongations.len(),
+                it.levels.len(),
+                it.matrices.len(),
+            ];
+            (given, counts)
+        };
+        format!(
+            "{:?}",
+            (
+                self.pmat.is_some(),
+                self.null_space.len(),
+                Vec::from_iter(self.spaces().map(of_space))
+            )
+        )
     }
 
     fn check_and_place(&mut self) -> Check {
