@@ -122,8 +122,9 @@ def check_results(binary: str, folder: Path, screenshots: list[str]) -> None:
         facts = measure(folder / f"results{dim}d/results.html", screenshots)
         assert facts["heading"] == f"{case} at Re 100" and facts["foreign"] == 0, facts["heading"]
         assert not facts["overflows"], "the page is wider than its window"
-        [(width, source)] = facts["pictures"]
-        assert width > 400 and source == "data:image/png", facts["pictures"]
+        # The speed, the pressure, and in 3D the shear on the wall.
+        pictures = [(width > 400, source) for width, source in facts["pictures"]]
+        assert pictures == [(True, "data:image/png")] * dim, facts["pictures"]
         charts = {chart["title"]: chart for chart in facts["charts"]}
         assert all(chart["width"] > 400 and chart["clipped"] == 0 for chart in charts.values())
         assert ["u", 101] in charts["Velocity along mid"]["lines"], charts
@@ -160,7 +161,7 @@ def check_stability(binary: str, folder: Path, screenshots: list[str]) -> None:
     subprocess.run(command, cwd=folder, check=True)
     facts = measure(folder / "wake/results.html", screenshots)
     assert facts["foreign"] == 0 and not facts["overflows"], facts
-    assert [width > 400 for width, _ in facts["pictures"]] == [True, True], facts["pictures"]
+    assert [width > 400 for width, _ in facts["pictures"]] == [True] * 3, facts["pictures"]
     assert facts["summary"][0]["cells"][0] == "Hopf bifurcation", facts["summary"]
     charts = {chart["title"]: chart for chart in facts["charts"]}
     assert all(chart["width"] > 400 and chart["clipped"] == 0 for chart in charts.values())
