@@ -161,7 +161,8 @@ def check_stability(binary: str, folder: Path, screenshots: list[str]) -> None:
     subprocess.run(command, cwd=folder, check=True)
     facts = measure(folder / "wake/results.html", screenshots)
     assert facts["foreign"] == 0 and not facts["overflows"], facts
-    assert [width > 400 for width, _ in facts["pictures"]] == [True] * 3, facts["pictures"]
+    # The speed and the pressure, both again near the cylinder, and the mode.
+    assert [width > 400 for width, _ in facts["pictures"]] == [True] * 5, facts["pictures"]
     assert facts["summary"][0]["cells"][0] == "Hopf bifurcation", facts["summary"]
     charts = {chart["title"]: chart for chart in facts["charts"]}
     assert all(chart["width"] > 400 and chart["clipped"] == 0 for chart in charts.values())
