@@ -65,7 +65,8 @@ def copy_tables(folder: Path, write: bool) -> None:
             headings, rule, new = [*headings, ""], [*rule, "---"], [[*row, ""] for row in new]
         rows = merge(new, parse(place[1][1])[2:])
         table = "\n".join(f"| {' | '.join(row)} |" for row in [headings, rule, *rows])
-        caption = tables.caption(f"saddlery reproduce {name.rpartition('-')[0]}")
+        full = "" if any("--full" in row[-1] for row in new) else " --full"
+        caption = tables.caption(f"saddlery reproduce {name.rpartition('-')[0]}{full}")
         plot = f"plots/{name}.svg"
         paragraphs = [match["caption"], table, caption, f"![{match['title']}]({plot})"]
         tables.publish(f"paper-{name}", paragraphs, write)
