@@ -290,7 +290,6 @@ class Description:
         check_names(changes, UPDATED)
         # Each new matrix, with the container of the old one, its key there, and its name.
         new: list[tuple[Any, Any, Any, str]] = []
-        coarse: dict[str, tuple[Space, int]] = {}
         operator = self.multiply.operator
         for keyword, given in ((name, it) for name, it in changes.items() if it is not None):
             if keyword == "A" and self.matrix is None:
@@ -308,11 +307,9 @@ class Description:
                     if len(listed) != len(old):
                         raise InputError(f"{name} has {len(listed)} matrices, and had {len(old)}")
                     new += [(it, old, index, f"{name}[{index}]") for index, it in enumerate(listed)]
-                    if keyword == "prolongations":
-                        coarse |= {f"{name}[{index}]": (space, index) for index in range(len(old))}
 
         # All are checked before any is changed.
-        checked = [_checked(*entry, coarse.get(entry[3])) for entry in new]
+        checked = [_checked(*entry) for entry in new]
         self.ranks.check()
         self.multiply.operator = operator
         has_grown = False
@@ -328,17 +325,15 @@ def _by_name(given: Any, name: str) -> list[tuple[str, Any]]:
     return [(str(key), value) for key, value in given.items()]
 
 
-def _checked(
-    given: Any, container: Any, key: Any, name: str, level: tuple[Space, int] | None
-) -> _native.Matrix:
+def _checked(given: Any, container: Any, key: Any, name: str) -> _native.Matrix:
     old = container.get(key) if isinstance(container, dict) else container[key]
     if old is None:
         raise InputError(f"{name} cannot be updated, since the solver was made without it")
     parts = _arrays.csr(given, name)
     if parts.shape != old.shape:
         raise InputError(f"{name} has the shape {parts.shape}, and had {old.shape}")
-    columns = None if level is None else level[0].share(level[1], parts)
-    return old.in_own_pattern(parts.pattern, parts.values) or native_matrix(parts, name, columns)
+    same = old.in_own_pattern(parts.pattern, parts.values)
+    return same or native_matrix(parts, name, old.own_columns)
 
 
 class _Product:

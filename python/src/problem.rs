@@ -19,8 +19,9 @@ enum Pattern<'py> {
     Wide(PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, i64>),
 }
 
+/// A matrix, and this rank's share of its columns.
 #[pyclass(frozen, module = "saddlery._native")]
-pub struct Matrix(pub saddlery::Matrix);
+pub struct Matrix(pub saddlery::Matrix, #[pyo3(get, name = "own_columns")] usize);
 
 /// If there are `ranks`, the shape has this one's share of the columns.
 fn compressed<I: Copy + TryInto<usize>>(
@@ -36,7 +37,7 @@ fn compressed<I: Copy + TryInto<usize>>(
         }),
         None => saddlery::Matrix::from_csr(rows, columns, starts, indices, values),
     };
-    matrix.map(Matrix).map_err(exception)
+    matrix.map(|it| Matrix(it, columns)).map_err(exception)
 }
 
 #[pymethods]
@@ -70,13 +71,13 @@ impl Matrix {
                 self.0.in_own_pattern(starts.as_slice()?, indices.as_slice()?, values)
             }
         };
-        Ok(matrix.map(Self))
+        Ok(matrix.map(|it| Self(it, self.1)))
     }
 
     /// Takes the values of `other`. If they need a larger pattern, gives the matrix that has it.
     fn assign(&self, other: &Self) -> PyResult<Option<Self>> {
         let mut matrix = self.0.handle();
-        Ok(matrix.assign(&other.0).map_err(exception)?.then_some(Self(matrix)))
+        Ok(matrix.assign(&other.0).map_err(exception)?.then_some(Self(matrix, self.1)))
     }
 
     #[getter]
