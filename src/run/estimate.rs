@@ -33,7 +33,7 @@ impl Estimate {
         let need = own + planned.memory.estimate(&whole);
 
         let limits = [
-            ("the unrefined mesh", "cells", coarse_cells, MOST_CELLS),
+            ("the coarsest mesh", "cells", coarse_cells, MOST_CELLS),
             ("a rank", "cells", finest.cells / ranks as f64, MOST_CELLS),
             ("a rank's matrix", "blocks", finest.pairs[0][0] / ranks as f64, u32::MAX.into()),
             ("a matrix for LU", "entries", need.factored, i32::MAX.into()),

@@ -158,7 +158,8 @@ impl<'a> Journal<'a> {
     fn announce(&mut self, step: &StepReport) {
         (self.on_event)(Event::Step(step));
         let values = &self.job.values;
-        let done = values.iter().filter(|&&value| value <= step.value()).count();
+        let sense = if values.first() > values.last() { -1.0 } else { 1.0 };
+        let done = values.iter().filter(|&&value| sense * value <= sense * step.value()).count();
         self.observer.progress(done, values.len(), step.setting());
     }
 

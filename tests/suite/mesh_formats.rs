@@ -134,6 +134,35 @@ fn periodic_faces_are_cut_alike() {
 }
 
 #[test]
+fn refining_before_the_hierarchy_gives_the_same_finest_mesh() {
+    let sheared = |[x, y, z]: Point| [x - 0.9 * y + 0.1 * z, y, z - 1.4 * y];
+    let periodic = Sketch::new(&[1, 2, 1], Fill::Hexahedron, sheared).renumbered();
+    let slab = |counts: &[usize], fill| {
+        let group = |[_, y, _]: Point| if y < 0.5 { "porous" } else { "free" };
+        Sketch::mixed(counts, &|centre| (fill, group(centre)), jumble).gmsh(Nodes::Incomplete)
+    };
+    let curved = "-mesh_curved -region_porous_drag 30 -boundary_right_outflow";
+    for (mesh, flow, times) in [
+        (slab(&[2, 2], Fill::Triangles), format!("{curved} -flow_force y*y,x"), 2),
+        (slab(&[1, 2, 1], Fill::Prisms), format!("{curved} -flow_force y*z,x,y"), 1),
+        (
+            periodic.gmsh(Nodes::None),
+            "-boundary_left_periodic right -boundary_back_periodic front -flow_force y*y,0,y"
+                .into(),
+            1,
+        ),
+    ] {
+        let flow = format!(
+            "{flow} -boundary_default_velocity 0 -boundary_top_velocity 0 -boundary_top_force --spec lu"
+        );
+        let [before, within] = ["-mesh_refine_pre", "-mesh_refine"]
+            .map(|option| solve_on(&mesh, &format!("{flow} {option} {times}")).succeeds());
+        assert_eq!(before.report["dofs"], within.report["dofs"]);
+        assert_same_quantities(&before, &within, 1e-5);
+    }
+}
+
+#[test]
 fn a_blunt_corner_is_cut_through_and_thin_warped_cells_are_cut_alike() {
     // One vertex of each cell lies in line with its neighbours, or beyond.
     let blunt = |[x, y, z]: Point| if x + y == 1.0 && x > y { [0.5, 0.5, z] } else { [x, y, z] };

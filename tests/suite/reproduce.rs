@@ -83,6 +83,22 @@ fn rows_stand_beside_the_papers_or_say_why_not() {
 }
 
 #[test]
+fn a_full_run_first_says_what_it_will_take() {
+    let folder = folder_with(json!([
+        {"label": "short", "options": "", "minutes": 5, "gigabytes": 0.02},
+        {"label": "long", "options": "", "full": true, "minutes": 70, "gigabytes": 0.03},
+        {"label": "new", "options": "", "gigabytes": 0.01},
+        {"label": "huge", "options": "", "minutes": 600, "gigabytes": 2e4},
+    ]));
+    let shown = run_in(folder.path(), None, "reproduce mine.json --full").succeeds().stdout;
+    let forecast = "Rows to run: 3. The largest needs about 30 MB of memory. They take about 1 h 15 min \
+        on two cores, without the 1 whose time is not known.\nRows that are left out:\n  \
+        mine, huge: does not fit: needs about 20 TB of memory";
+    assert!(shown.starts_with(forecast), "{shown}");
+    assert!(shown.lines().last().unwrap().starts_with("Rows run: 3, in "), "{shown}");
+}
+
+#[test]
 fn a_resumed_run_keeps_its_rows_and_adds_the_rest() {
     let folder = folder_with(json!([
         {"label": "small", "options": ""},

@@ -63,6 +63,12 @@ impl Bends {
         })
     }
 
+    /// The bent edges of the cell with these vertices.
+    pub(super) fn edges(&self, vertices: &[u32]) -> Vec<([u32; 2], Point)> {
+        let edges = self.shape.entities(1).iter().map(|edge| ends(vertices, edge));
+        edges.zip(self.of_edges).filter(|edge| edge.1 != [0.0; 3]).collect()
+    }
+
     /// These bends, each `factor` times as large.
     pub(super) fn times(&self, factor: f64) -> Self {
         Self { of_edges: self.of_edges.map(|bend| bend.map(|x| factor * x)), ..*self }

@@ -86,6 +86,9 @@ pub(crate) struct Row {
     /// The memory that it needs on all ranks together, if that is known better than estimated.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gigabytes: Option<f64>,
+    /// About how long it takes on two cores, without `--literal`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub minutes: Option<f64>,
     /// Runs it on just so many ranks.
     pub ranks: Option<std::num::NonZeroUsize>,
     pub paper_dofs: Option<f64>,
@@ -149,6 +152,8 @@ impl Experiment {
             let error = |what: &str| Err(format!("the row `{}` {what}", row.label));
             if row.outcome.is_some() || row.not_run.is_some() {
                 return error("holds a result");
+            } else if [row.minutes, row.gigabytes].iter().flatten().any(|&it| it < 0.0) {
+                return error("has negative `minutes` or `gigabytes`");
             } else if row.x.is_some() != self.x_label.is_some() {
                 return error("has to have an `x` if, and only if, there is an `x_label`");
             } else if row.paper.iter().any(|(&of, paper)| paper.len() != self.columns(of).len()) {

@@ -21,6 +21,10 @@ use crate::solver::Context;
 use crate::solver::memory::estimate::MemoryEstimate;
 use crate::study::settings::Reproduce;
 
+/// The share of the available memory that a row may need. An estimate can be low, and a row that exhausts the
+/// memory takes those after it along.
+const MOST_LOAD: f64 = 0.8;
+
 pub(crate) struct Machine<'a> {
     settings: &'a Reproduce,
     comm: &'a Comm,
@@ -45,41 +49,43 @@ impl<'a> Machine<'a> {
         Self { settings, comm: &world.comm, context, norms, room: MemoryLimits::new(&world.comm) }
     }
 
-    /// Why a row is not to be run. Collective.
-    pub fn obstacle(&self, experiment: &Experiment, row: &Row) -> Option<String> {
+    /// The memory that a row needs, or why it is not to be run. Collective.
+    pub fn admit(&self, experiment: &Experiment, row: &Row) -> Result<f64, String> {
         let ranks = row.ranks.map_or(1, usize::from);
         let most = match self.comm.size() {
             1 => std::thread::available_parallelism().map_or(1, usize::from),
             launched => launched,
         };
         if ranks > 1 && !cfg!(feature = "mpi") {
-            Some("this build has no MPI; rebuild with `--features mpi`".into())
+            return Err("this build has no MPI; rebuild with `--features mpi`".into());
         } else if ranks > most {
-            Some(format!("needs {ranks} ranks, and there is room for {most}"))
-        } else if let Some(excess) = self.excess(experiment, row) {
-            Some(format!("does not fit: {excess}"))
-        } else {
-            (row.full && !self.settings.full).then(|| "needs `--full`".into())
+            return Err(format!("needs {ranks} ranks, and there is room for {most}"));
+        }
+        // An error in the options is for the check to report.
+        let (bytes, excess) = self.weigh(experiment, row).unwrap_or_default();
+        match self.comm.first_value(excess) {
+            Some(excess) => Err(format!("does not fit: {excess}")),
+            None if row.full && !self.settings.full => Err("needs `--full`".into()),
+            None => Ok(bytes),
         }
     }
 
-    /// In what way a row is too large. It gets no benefit of the doubt, since a row that exhausts
-    /// the memory takes those after it along. Collective.
-    fn excess(&self, experiment: &Experiment, row: &Row) -> Option<String> {
+    /// The bytes that a row needs on all ranks, and in what way it is too large.
+    fn weigh(&self, experiment: &Experiment, row: &Row) -> Option<(f64, Option<String>)> {
         let ranks = row.ranks.map_or(self.comm.size(), usize::from);
-        let measure = || {
-            // An error in the options is for the check to report.
-            let (problem, overrides) =
-                Experiment::problem(experiment.words(row), self.settings.parse_row).ok()?;
-            let planned = Job::plan(&problem, &overrides, ranks, self.context.clone()).ok()?;
-            let Estimate { need, overflow, .. } = Estimate::new(&planned, ranks);
-            let need = row.gigabytes.map_or(need, |given| MemoryEstimate::spread(1e9 * given));
-            let launched = (self.comm.size() == 1).then(|| self.room.with_ranks(ranks));
-            let fit = launched.as_ref().unwrap_or(&self.room).fit(&need, ranks);
-            let over = fit.filter(|fit| planned.plan.checks_memory && fit.load() > 1.0);
-            over.map(|fit| fit.clause()).or(overflow)
-        };
-        self.comm.first_value(measure())
+        let (problem, overrides) =
+            Experiment::problem(experiment.words(row), self.settings.parse_row).ok()?;
+        let planned = Job::plan(&problem, &overrides, ranks, self.context.clone()).ok()?;
+        let Estimate { need, overflow, .. } = Estimate::new(&planned, ranks);
+        let need = row.gigabytes.map_or(need, |given| MemoryEstimate::spread(1e9 * given));
+        let launched = (self.comm.size() == 1).then(|| self.room.with_ranks(ranks));
+        let fit = launched.as_ref().unwrap_or(&self.room).fit(&need, ranks);
+        let over =
+            fit.filter(|fit| planned.plan.checks_memory && fit.load() > MOST_LOAD).map(|fit| {
+                fit.clause()
+                    + if fit.load() > 1.0 { "" } else { ", of which a fifth is kept in reserve" }
+            });
+        Some((need.of(ranks, ranks, true), over.or(overflow)))
     }
 
     /// Checks the options of a row. Collective over `comm`.

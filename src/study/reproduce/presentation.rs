@@ -2,6 +2,7 @@
 
 use indexmap::IndexMap;
 
+use super::cost::total;
 use super::experiment::{Experiment, Measure, Row, View};
 use super::run::Results;
 use crate::driver::document::chart::{Axis, Chart, Series};
@@ -181,7 +182,7 @@ impl Results {
 
     pub(crate) fn markdown(&self) -> String {
         let plain = |text: &str| one_line(text).replace('<', "&lt;");
-        let mut text = format!("# {TITLE}\n");
+        let mut text = format!("# {TITLE}\n\n{}\n", total(&self.experiments));
         for experiment in &self.experiments {
             text += &format!("\n## {}\n\n{}\n", plain(&experiment.title), plain(&experiment.note));
             for (k, view) in experiment.tables.iter().enumerate() {
@@ -196,6 +197,7 @@ impl Results {
 
     pub(crate) fn page(&self) -> String {
         let mut page = Page::new(TITLE);
+        page.paragraph(&total(&self.experiments));
         for experiment in &self.experiments {
             page.heading(&experiment.title);
             page.paragraph(&experiment.note);

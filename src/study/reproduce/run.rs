@@ -6,6 +6,7 @@ use std::path::Path;
 pub(crate) use super::experiment::shipped;
 use serde::{Deserialize, Serialize};
 
+use super::cost::{Turn, forecast, total};
 use super::experiment::Experiment;
 use super::machine::Machine;
 use crate::driver::document::text::one_line;
@@ -34,18 +35,27 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
     let mut results = Results { experiments: comm.sync_error(select(&settings.tables))? };
     let chosen = results.experiments.len();
     let mut diagnostics = Preflight::default();
-    let mut queue = vec![];
+    let (mut queue, mut left_out) = (vec![], vec![]);
     for (e, experiment) in results.experiments.iter_mut().enumerate() {
         for r in 0..experiment.rows.len() {
             let row = &experiment.rows[r];
-            let obstacle = machine.obstacle(experiment, row);
-            if obstacle.is_none() {
-                let name = format!("{}, {}", experiment.name, row.label);
-                diagnostics
-                    .pass(&name, machine.plan(experiment, row, comm), |it| &it.planned.diagnostics);
-                queue.push((e, r, one_line(&name)));
+            let name = format!("{}, {}", experiment.name, row.label);
+            let admitted = machine.admit(experiment, row);
+            match &admitted {
+                &Ok(bytes) => {
+                    diagnostics.pass(&name, machine.plan(experiment, row, comm), |it| {
+                        &it.planned.diagnostics
+                    });
+                    queue.push(Turn {
+                        place: (e, r),
+                        name: one_line(&name),
+                        bytes,
+                        minutes: row.minutes,
+                    });
+                }
+                Err(why) => left_out.push(one_line(&format!("{name}: {why}"))),
             }
-            experiment.rows[r].not_run = obstacle.or(Some("its turn has not come".into()));
+            experiment.rows[r].not_run = admitted.err().or(Some("its turn has not come".into()));
         }
     }
     diagnostics.finish(observer)?;
@@ -63,18 +73,24 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
     })?;
     on_first_rank(comm, report_path, output::check_writable)?;
     let all = queue.len();
-    queue.retain(|&(e, r, _)| !comm.any(results.experiments[e].rows[r].outcome.is_some()));
+    queue.retain(|&Turn { place: (e, r), .. }| {
+        !comm.any(results.experiments[e].rows[r].outcome.is_some())
+    });
     if settings.output.earlier == Earlier::Resume {
         let note = format!("resuming: {} of {all} rows are done", all - queue.len());
         observer.diagnose(&[Diagnostic::note(note)]);
     } else if settings.full && folder.is_none() {
         observer.diagnose(&[Diagnostic::note("only a run with `--output DIR` can be resumed")]);
     }
+    if settings.full {
+        observer.tell(&forecast(&queue, &left_out, settings.literal));
+    }
 
     let save = |results: &Results| on_first_rank(comm, folder, |folder| results.save(folder));
     let mut stop = save(&results);
     for shown in 0..chosen {
-        for (done, &(e, r, ref name)) in queue.iter().enumerate().filter(|(_, it)| it.0 == shown) {
+        for (done, turn) in queue.iter().enumerate().filter(|(_, it)| it.place.0 == shown) {
+            let &Turn { place: (e, r), ref name, .. } = turn;
             if stop.is_err() {
                 break;
             }
@@ -101,6 +117,7 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
 
     let written = on_first_rank(comm, report_path, |path| output::write_json(path, &results));
     stop.and(written)?;
+    observer.tell(&total(&results.experiments[..chosen]));
     if let Some(folder) = folder {
         observer.diagnose(&[Diagnostic::note(format!("see {}", folder.join(FILES[3]).display()))]);
     }

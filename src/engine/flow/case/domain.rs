@@ -1,5 +1,6 @@
 //! The options that say where a flow lives: a box grid or a mesh file, and its refinement.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -60,6 +61,8 @@ pub struct Domain {
     source: MeshSource,
     /// Where each vertex is moved to.
     map: Option<Formula>,
+    /// The refinements of a file that make the coarsest mesh, and those that make the further levels.
+    pub pre_refinements: usize,
     pub refinements: usize,
 }
 
@@ -91,7 +94,10 @@ impl Domain {
         let is_grid = options.order("mesh_box") > options.order("mesh_file");
         let grid = options
             .when(is_grid, "the mesh is a box", |options| read_grid(options, parameters, lengths));
+        let mut pre_refinements = 0;
         let reading = options.when(!is_grid, "the mesh is a file", |options| {
+            let help = "Uniform refinements that make the coarsest mesh of multigrid, before those of `-mesh_refine`";
+            pre_refinements = options.count("mesh_refine_pre", 0, 0..=30, help);
             let help = "Second-order cells keep their shape; on by default with p2b-p1d and scott-vogelius";
             let default = if curved { "true" } else { "false" };
             let curved = options.get("mesh_curved", Kind::flag(), default, help);
@@ -101,7 +107,7 @@ impl Domain {
             let region = names.zip(place).map(|(names, place)| Region { names, place });
             Reading { curved, region, twins: Vec::new() }
         });
-        let help = "Moves each vertex of the unrefined mesh to these expressions of its position";
+        let help = "Moves each vertex of the coarsest mesh to these expressions of its position";
         let position =
             Kind::new("expression", parameters.geometric(&[Variable::X, Variable::Y, Variable::Z]));
         let map = options.optional("mesh_map", position.list(), help);
@@ -119,7 +125,7 @@ impl Domain {
             return None;
         };
         let map = Formula::of(options, "mesh_map", map);
-        let domain = Self { source, map, refinements };
+        let domain = Self { source, map, pre_refinements, refinements };
         let dim = domain.dim();
         if let Some(given) = domain.map.as_ref().map(|map| map.values.len()).filter(|&n| n != dim) {
             options.refuse(
@@ -198,13 +204,19 @@ impl Domain {
     pub fn counts(&self, shape: Shape) -> EntityCounts {
         match &self.source {
             MeshSource::Grid(grid) => EntityCounts::of_grid(shape, grid),
-            MeshSource::File(it) => EntityCounts::of_raw(shape, &it.file.raw),
+            MeshSource::File(it) => (0..self.pre_refinements)
+                .fold(EntityCounts::of_raw(shape, &it.file.raw), |counts, _| counts.refined()),
         }
     }
 
     /// The mesh with cells of `shape`, which only for a grid need not be a simplex. Quadrilateral
-    /// faces are cut alike if their vertices are `twins`.
-    pub fn coarse(&self, shape: Shape, twins: Vec<[u32; 2]>) -> crate::error::Result<SerialMesh> {
+    /// faces are cut alike if their vertices are `twins`. It is refined before it is mapped.
+    pub fn coarse(
+        &self,
+        shape: Shape,
+        twins: Vec<[u32; 2]>,
+        refinements: usize,
+    ) -> crate::error::Result<SerialMesh> {
         let raw = match &self.source {
             MeshSource::Grid(grid) => &grid.raw(shape),
             MeshSource::File(it) => match it.source.as_ref().filter(|_| !twins.is_empty()) {
@@ -214,7 +226,8 @@ impl Domain {
                 None => &it.file.raw,
             },
         };
-        let Some(map) = &self.map else { return Ok(SerialMesh::new(shape, raw)) };
+        let raw = (0..refinements).fold(Cow::Borrowed(raw), |raw, _| Cow::Owned(raw.refined()));
+        let Some(map) = &self.map else { return Ok(SerialMesh::new(shape, &raw)) };
         let image = |point| {
             let at = Variables { point, ..Variables::default() };
             [0, 1, 2].map(|axis| map.values.get(axis).map_or(0.0, |value| value.eval(&at)))

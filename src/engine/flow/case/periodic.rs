@@ -19,11 +19,11 @@ fn pairs(conditions: &[Condition]) -> impl Iterator<Item = [usize; 2]> {
 }
 
 impl Case {
-    /// The unrefined mesh, with the quadrilateral faces of each periodic pair cut alike.
+    /// The coarsest mesh, with the quadrilateral faces of each periodic pair cut alike.
     pub(crate) fn coarse_mesh(&self) -> Result<SerialMesh> {
-        let mesh = self.domain.coarse(self.shape(), Vec::new())?;
         let mut twins = Vec::new();
         for pair in pairs(&self.conditions).filter(|_| self.domain.has_cut_faces()) {
+            let mesh = self.domain.coarse(self.shape(), Vec::new(), 0)?;
             let marks = pair.map(|k| {
                 let is_named =
                     |&it: &usize| mesh.names(it).any(|it| *it == self.conditions[k].name);
@@ -33,7 +33,7 @@ impl Case {
             let partners = mesh.partners([&marks[0], &marks[1]]).ok();
             twins.extend(partners.into_iter().flat_map(|it| it.of_vertex).map(<[u32; 2]>::from));
         }
-        if twins.is_empty() { Ok(mesh) } else { self.domain.coarse(self.shape(), twins) }
+        self.domain.coarse(self.shape(), twins, self.domain.pre_refinements)
     }
 }
 
