@@ -32,10 +32,10 @@ def memory(binary: Path) -> str:
     reports = [program.solve(binary, f"{PROBLEM} --re 100 --spec {it}", 8) for it in specs.values()]
     peaks = [report["peak_memory_bytes"] for report in reports]
     rows = [
-        [name, program.krylov_iterations(report), f"{peak / 2**20:,.0f}", f"{peak / peaks[0]:.0%}"]
+        [name, program.krylov_iterations(report), tables.megabytes(peak), f"{peak / peaks[0]:.0%}"]
         for name, report, peak in zip(specs, reports, peaks, strict=True)
     ]
-    headings = ["Coarse solver", "Krylov iterations", "MiB on the largest of 8 ranks", "Share"]
+    headings = ["Coarse solver", "Krylov iterations", "MB on the largest of 8 ranks", "Share"]
     return tables.markdown(headings, rows)
 
 
@@ -61,8 +61,8 @@ def time_library(path: str, library: str) -> None:
     matrix.scale(2.0)
     again = seconds(pc.setUp)
     solve = min(seconds(lambda: pc.apply(b, x)) for _ in range(5))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    petsc.Sys.Print(f"{first:.1f} {again:.1f} {1e3 * solve:.0f} {peak:,.0f}")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    petsc.Sys.Print(f"{first:.1f} {again:.1f} {1e3 * solve:.0f} {tables.megabytes(peak)}")
 
 
 def libraries(binary: Path) -> str:
@@ -78,7 +78,7 @@ def libraries(binary: Path) -> str:
                 done = subprocess.run(command, stdout=subprocess.PIPE, check=True, env=one_thread)
                 rows.append([name, ranks, *done.stdout.decode().split()])
     times = ["First factorisation, s", "A later one, s", "A solve, ms"]
-    return tables.markdown(["Library", "Ranks", *times, "MiB on rank 0"], rows)
+    return tables.markdown(["Library", "Ranks", *times, "MB on rank 0"], rows)
 
 
 def main() -> None:

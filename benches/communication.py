@@ -25,9 +25,10 @@ COARSE = "-fieldsplit_velocity_mg_coarse"
 POLYNOMIAL = (
     "-fieldsplit_velocity_mg_levels_ksp_type polynomial -fieldsplit_velocity_pc_mg_low_order"
 )
+GRIDS = ["2,2,2", "3,3,3", "4,4,4", "8,4,4"]
 HEADINGS = [
     *["Ranks", "Most neighbours", "Most messages", "Per neighbour", "Mean messages", "Mean kB"],
-    *["Reductions", "Patch load, max over mean", "Most MiB", "Most MiB with MUMPS"],
+    *["Reductions", "Patch load, max over mean", "Most MB", "Most MB with MUMPS"],
 ]
 
 
@@ -51,7 +52,7 @@ def node_log(log: str, label: str) -> NodeLog:
 
 
 def run(binary: Path, sides: list[int], coarse_solver: str) -> tuple[str, str]:
-    """The log and the largest rank's MiB on a grid of ranks, each with eight coarse cubes."""
+    """The log and the largest rank's MB on a grid of ranks, each with eight coarse cubes."""
     ranks = math.prod(sides)
     cells = ",".join(str(2 * side) for side in sides)
     box = ",".join(str(2 * side / sides[-1]) for side in sides)
@@ -64,7 +65,7 @@ def run(binary: Path, sides: list[int], coarse_solver: str) -> tuple[str, str]:
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if "DIVERGED_ITS" not in done.stderr:
             raise SystemExit(done.stderr)
-        return done.stdout, f"{json.loads(report.read_text())['peak_memory_bytes'] / 2**20:.0f}"
+        return done.stdout, tables.megabytes(json.loads(report.read_text())["peak_memory_bytes"])
 
 
 def row(binary: Path, grid: str, changes: str = "") -> list[object]:
@@ -82,16 +83,14 @@ def row(binary: Path, grid: str, changes: str = "") -> list[object]:
 
 def main() -> None:
     cli = program.parser(__doc__)
-    grids = ["2,2,2", "3,3,3", "4,4,4", "8,4,4"]
-    cli.add_argument("--grids", nargs="+", default=grids, help="ranks along each side")
+    cli.add_argument("--grids", nargs="+", default=GRIDS, help="ranks along each side")
     cli.add_argument("--polynomial", action="store_true", help="smooth by the polynomial")
     args = cli.parse_args()
     changes = POLYNOMIAL if args.polynomial else ""
     rows = [row(args.binary, grid, changes) for grid in args.grids]
     flags = " --polynomial" if args.polynomial else ""
-    caption = tables.caption(
-        f"python benches/communication.py{flags} --grids {' '.join(args.grids)}"
-    )
+    flags += "" if args.grids == GRIDS else f" --grids {' '.join(args.grids)}"
+    caption = tables.caption(f"python benches/communication.py{flags}")
     name = "polynomial-communication" if args.polynomial else "communication"
     tables.publish(name, [tables.markdown(HEADINGS, rows, labels=0), caption], args.write)
 

@@ -25,7 +25,7 @@ class Run(NamedTuple):
 
 class Result(NamedTuple):
     seconds: float
-    gigabytes: float
+    peak: float
     energy: float
 
 
@@ -33,7 +33,7 @@ def measure(run: Run) -> Result:
     start = time.perf_counter()
     report = program.solve(run.binary, run.options)
     energy = report["steps"][-1]["quantities"]["kinetic_energy"]
-    return Result(time.perf_counter() - start, report["peak_memory_bytes"] / 1e9, energy)
+    return Result(time.perf_counter() - start, report["peak_memory_bytes"], energy)
 
 
 def compare(runs: Sequence[Run], repeats: int) -> str:
@@ -45,19 +45,19 @@ def compare(runs: Sequence[Run], repeats: int) -> str:
             run.name,
             f"{it.seconds:.1f}",
             f"{best[0].seconds / it.seconds:.2f}",
-            f"{it.gigabytes:.2f} ({it.gigabytes / best[0].gigabytes:.0%})",
+            f"{tables.megabytes(it.peak)} ({it.peak / best[0].peak:.0%})",
             f"{it.energy:.7f}",
         ]
         for run, it in zip(runs, best, strict=True)
     ]
-    headings = ["Run", "Seconds", "Times faster", "Peak memory, GB", "Kinetic energy"]
+    headings = ["Run", "Seconds", "Times faster", "MB", "Kinetic energy"]
     return tables.markdown(headings, rows)
 
 
 def alone(run: Run) -> str:
     it = measure(run)
-    row = [run.name, f"{it.seconds:.1f}", f"{it.gigabytes:.2f}", f"{it.energy:.7f}"]
-    return tables.markdown(["Run", "Seconds", "Peak memory, GB", "Kinetic energy"], [row])
+    row = [run.name, f"{it.seconds:.1f}", tables.megabytes(it.peak), f"{it.energy:.7f}"]
+    return tables.markdown(["Run", "Seconds", "MB", "Kinetic energy"], [row])
 
 
 def main() -> None:

@@ -318,7 +318,7 @@ def main() -> None:
                     "wall_s": round(wall, 3),
                     "cpu_s": round(cpu, 3),
                     "process_cpu_s": round(time.process_time(), 3),
-                    "peak_rss_mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+                    "peak_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024,
                 }
             ),
             flush=True,

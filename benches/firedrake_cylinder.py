@@ -97,7 +97,7 @@ def main() -> None:
                 "seconds": round(seconds, 2),
                 "drag": force[0] * 500 / (1 if dim == 2 else HEIGHT),
                 "lift": force[1] * 500 / (1 if dim == 2 else HEIGHT),
-                "peak_rss_mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+                "peak_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024,
             }
         )
     )

@@ -29,7 +29,7 @@ def row(binary: Path, run: str) -> list[str]:
     estimate = json.loads(subprocess.check_output(view))["estimated_memory_bytes"]
     report = program.solve(binary, f"{run} --re 10 --threads 1")
     peak = report["peak_memory_bytes"]
-    sizes = [f"{size / 1e6:,.0f}" for size in (estimate, peak)]
+    sizes = [tables.megabytes(size) for size in (estimate, peak)]
     return [f"`{run}`", f"{report['dofs']:,}", *sizes, f"{estimate / peak:.2f}"]
 
 

@@ -52,7 +52,7 @@ def fastest(runs: Sequence[tuple[Path, str]], repeats: int) -> list[Any]:
 
 
 def beside(runs: Sequence[tuple[Path, str]], repeats: int) -> list[str]:
-    """The seconds and gigabytes of two runs, which have to agree on the flow."""
+    """The seconds and megabytes of two runs, which have to agree on the flow."""
     first, second = reports = fastest(runs, repeats)
     energies = [it["steps"][-1]["quantities"]["kinetic_energy"] for it in reports]
     if not math.isclose(*energies, rel_tol=1e-4):
@@ -60,7 +60,7 @@ def beside(runs: Sequence[tuple[Path, str]], repeats: int) -> list[str]:
     return [
         *(f"{it['seconds']:.1f}" for it in reports),
         f"{first['seconds'] / second['seconds']:.2f}",
-        *(f"{it['peak_memory_bytes'] / 1e9:.2f}" for it in reports),
+        *(tables.megabytes(it["peak_memory_bytes"]) for it in reports),
     ]
 
 
@@ -69,7 +69,7 @@ def builds(args: Any) -> str:
         raise SystemExit("give the other program as --baseline")
     pairs = [[(args.baseline, work), (args.binary, work)] for work in WORK]
     rows = [[f"`{runs[0][1]}`", *beside(runs, args.repeats)] for runs in pairs]
-    headings = ["Work", "Baseline, s", "This, s", "Times faster", "Baseline, GB", "This, GB"]
+    headings = ["Work", "Baseline, s", "This, s", "Times faster", "Baseline, MB", "This, MB"]
     return tables.markdown(headings, rows)
 
 
@@ -79,7 +79,7 @@ def low_order(args: Any) -> str:
         work = f"cavity3d -mesh_cells {cells} {ONE_MESH} -fieldsplit_velocity_pc_mg_low_order"
         runs = [(args.binary, f"{work} {choice}") for choice in ("false", "true")]
         rows.append([f"{6 * cells**3:,}", *beside(runs, args.repeats)])
-    headings = ["Cells", "Without, s", "With, s", "Times faster", "Without, GB", "With, GB"]
+    headings = ["Cells", "Without, s", "With, s", "Times faster", "Without, MB", "With, MB"]
     return tables.markdown(headings, rows, labels=0)
 
 
@@ -124,8 +124,10 @@ def bend(args: Any) -> str:
         (report,) = fastest([(args.binary, str(case))], args.repeats)
     counts = report["steps"][-1]["krylov"]
     row = [f"{report['dofs']:,}", ", ".join(map(str, counts)), f"{report['seconds']:.0f}"]
-    headings = ["Unknowns", "Iterations in each Newton step", "Seconds", "GB"]
-    return tables.markdown(headings, [[*row, f"{report['peak_memory_bytes'] / 1e9:.1f}"]], labels=0)
+    headings = ["Unknowns", "Iterations in each Newton step", "Seconds", "MB"]
+    return tables.markdown(
+        headings, [[*row, tables.megabytes(report["peak_memory_bytes"])]], labels=0
+    )
 
 
 def main() -> None:

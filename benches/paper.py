@@ -1,97 +1,95 @@
-"""Put the tables and plots of `saddlery reproduce` into docs/benchmarks/paper.md.
+"""Put the tables and plots of `saddlery reproduce --full` into docs/benchmarks/.
 
-    python benches/paper.py --write               # run the small rows
-    python benches/paper.py --from DIR --write    # take those of `saddlery reproduce --output DIR`
+    python benches/paper.py DIR --write
 
-The page chooses its tables: the marker `paper-mms-2` stands for the second table of the experiment
-`mms`. A row that the page holds and this run has not computed is kept, and marked "separate run",
-because the large rows take hours. To drop such a row, delete its line.
+It runs the rows that the folder DIR does not hold yet, which for all of them takes hours. The pages
+choose their tables: the marker `paper-mms-2` stands for the second table of the experiment `mms`.
 """
 
+import csv
+import json
 import re
 import shutil
 import subprocess
-import tempfile
 from pathlib import Path
 
 import program
 import tables
 
-KEPT = "separate run"
 # In reproduce.md each table has its caption above it and its plot below it.
 TABLE = re.compile(
     r"^(?P<caption>.+)\n\n(?P<table>(?:\|.*\n)+)\n"
     r"!\[(?P<title>.*)\]\(reproduce-(?P<name>.+)\.svg\)",
     re.MULTILINE,
 )
-
-Row = list[str]
-
-
-def parse(text: str) -> list[Row]:
-    """The cells of the table in a text, with its two header lines first."""
-    lines = [line for line in text.splitlines() if line.startswith("|")]
-    return [[cell.strip() for cell in line[1:-1].split("|")] for line in lines]
+COUNTS = ("Krylov iterations per Newton step", "Krylov iterations at each Reynolds number")
 
 
-def merge(new: list[Row], old: list[Row]) -> list[Row]:
-    """The rows that were computed, and the old rows that were not, in the experiment's order."""
-    kept = {row[0]: [*row[:-1], KEPT] for row in old if len(row) == len(new[0])}
-    rows = []
-    for row in new:
-        earlier = kept.pop(row[0], None)
-        if "not run" not in row[-1]:
-            rows.append(row)
-        elif earlier:
-            rows.append(earlier)
-    rows += kept.values()
-    # "X, to Re 100" is the small part of the row "X", and says nothing new beside it.
-    labels = {row[0] for row in rows}
-    return [row for row in rows if row[0].rpartition(", to Re ")[0] not in labels]
+def is_shown(row: list[str]) -> bool:
+    """A row "X, to Re 100" is a part of the row "X". Those for more ranks than there are say nothing."""
+    return ", to Re " not in row[0] and "there is room for" not in row[-1]
 
 
 def copy_tables(folder: Path, write: bool) -> None:
-    found = list(TABLE.finditer((folder / "reproduce.md").read_text()))
-    if not found:
-        raise SystemExit(f"{folder / 'reproduce.md'} holds no table")
-    for match in found:
+    for match in TABLE.finditer((folder / "reproduce.md").read_text()):
         name = match["name"]
-        place = tables.find(f"paper-{name}")
-        if place is None:
+        if tables.find(f"paper-{name}") is None:
             continue
-        headings, rule, *new = parse(match["table"])
-        # `reproduce` leaves out the column of remarks when there are none.
-        if headings[-1]:
-            headings, rule, new = [*headings, ""], [*rule, "---"], [[*row, ""] for row in new]
-        rows = merge(new, parse(place[1][1])[2:])
-        table = "\n".join(f"| {' | '.join(row)} |" for row in [headings, rule, *rows])
-        full = "" if any("--full" in row[-1] for row in new) else " --full"
-        caption = tables.caption(f"saddlery reproduce {name.rpartition('-')[0]}{full}")
+        rows = filter(is_shown, tables.cells(match["table"]))
+        # How much memory was available is no property of a row.
+        table = re.sub(
+            r", with \S+ GB available[^|]*", " ", "\n".join(f"| {' | '.join(it)} |" for it in rows)
+        )
         plot = f"plots/{name}.svg"
-        paragraphs = [match["caption"], table, caption, f"![{match['title']}]({plot})"]
+        paragraphs = [match["caption"], table, f"![{match['title']}]({plot})"]
         tables.publish(f"paper-{name}", paragraphs, write)
         if write:
             shutil.copyfile(folder / f"reproduce-{name}.svg", tables.PAGES / plot)
 
 
-def experiments_on_page() -> list[str]:
-    names = re.findall(r"<!-- table: paper-(.+)-\d+ -->", (tables.PAGES / "paper.md").read_text())
-    return list(dict.fromkeys(names))
+def is_close(cell: dict[str, str]) -> bool:
+    """Whether a count is within 30% or two iterations of the paper's, or both solvers fail."""
+    if not (cell["ours"] and cell["paper"]):
+        return cell["ours"] == cell["paper"]
+    ours, paper = float(cell["ours"]), float(cell["paper"])
+    return abs(ours - paper) <= max(0.3 * paper, 2 * (cell["table"] in COUNTS))
+
+
+def summary(folder: Path) -> list[str]:
+    """The cells at the paper's size and the cost of each experiment. Times are not compared."""
+    with (folder / "reproduce.csv").open(encoding="utf-8-sig") as file:
+        cells = [
+            it
+            for it in csv.DictReader(file)
+            if it["dofs"] and ", to Re " not in it["row"] and "size differs" not in it["diagnostic"]
+        ]
+    rows, totals = [], [0.0, 0.0, 0.0, 0.0]
+    for experiment in json.loads((folder / "reproduce.json").read_text())["experiments"]:
+        name = experiment["name"]
+        compared = [it["caption"] for it in experiment["tables"] if "seconds" not in it["measure"]]
+        own = [it for it in cells if it["experiment"] == name and it["table"] in compared]
+        reports = [row["outcome"]["report"] for row in experiment["rows"] if "outcome" in row]
+        minutes = sum(it["seconds"] for it in reports) / 60
+        peak = max(it["peak_memory_bytes"] or 0 for it in reports)
+        figures = [len(own), sum(map(is_close, own)), minutes, peak]
+        rows.append((f"`{name}`", figures))
+        totals = [*(a + b for a, b in zip(totals[:3], figures, strict=False)), max(totals[3], peak)]
+    lines = [
+        [name, f"{count:.0f}", f"{close:.0f}", f"{minutes:.1f}", tables.megabytes(peak)]
+        for name, (count, close, minutes, peak) in [*rows, ("All", totals)]
+    ]
+    headings = ["Experiment", "Cells at the paper's size", "Close to the paper's", "Minutes", "MB"]
+    return [tables.markdown(headings, lines), tables.caption("saddlery reproduce --full")]
 
 
 def main() -> None:
     cli = program.parser(__doc__)
-    cli.add_argument("experiments", nargs="*", help="those to run (default: all on the page)")
-    cli.add_argument("--from", dest="folder", type=Path, help="run nothing, and read this folder")
+    cli.add_argument("folder", type=Path, help="where `saddlery reproduce` keeps its results")
     args = cli.parse_args()
-    if args.folder:
-        copy_tables(args.folder, args.write)
-        return
-    with tempfile.TemporaryDirectory() as scratch:
-        names = args.experiments or experiments_on_page()
-        reproduce = program.command(args.binary, "reproduce --quiet")
-        subprocess.run([*reproduce, *names, "--output", scratch], check=True)
-        copy_tables(Path(scratch), args.write)
+    reproduce = program.command(args.binary, "reproduce --full --resume --output")
+    subprocess.run([*reproduce, args.folder], check=True)
+    copy_tables(args.folder, args.write)
+    tables.publish("paper-summary", summary(args.folder), args.write)
 
 
 if __name__ == "__main__":

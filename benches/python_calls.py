@@ -49,7 +49,7 @@ def times(binary: Path, repeats: int) -> tuple[float, float]:
 
 
 def growth() -> int:
-    """The kilobytes by which the process grows over many calls, after a hundred to warm it up."""
+    """The bytes by which the process grows over many calls, after a hundred to warm it up."""
     A = poisson(20)
     solver = saddlery.Solver(A, SPEC)
     sizes = []
@@ -59,7 +59,7 @@ def growth() -> int:
             solver.solve(np.ones(A.shape[0]))
         status = Path("/proc/self/status").read_text()
         sizes.append(int(status.split("VmRSS:")[1].split()[0]))
-    return sizes[1] - sizes[0]
+    return 1024 * (sizes[1] - sizes[0])
 
 
 def main() -> None:
@@ -70,7 +70,7 @@ def main() -> None:
     paragraphs = [
         tables.markdown(["Caller", "Seconds", "Ratio"], rows),
         tables.caption("python benches/python_calls.py"),
-        f"Over {CALLS:,} calls of `update` and `solve`, the resident size changed by {grown} kB.",
+        f"Over {CALLS:,} calls of `update` and `solve`, the resident size changed by {grown / 1e6:.2f} MB.",
     ]
     tables.publish("python", paragraphs, args.write)
 

@@ -60,7 +60,7 @@ def ranks(binary: Path, cells: int, repeats: int) -> list[str]:
         if count * threads > cores:
             timing = ["-", "-"]
         peak = report["peak_memory_bytes"]
-        memory = f"{peak / 2**20:,.0f} ({peak / reports[0]['peak_memory_bytes']:.0%})"
+        memory = f"{tables.megabytes(peak)} ({peak / reports[0]['peak_memory_bytes']:.0%})"
         rows.append([count, threads, program.krylov_iterations(report), *timing, memory])
     headings = ["Ranks", "Threads per rank", "Krylov iterations", "Seconds", "Speed-up"]
     detail = (
@@ -68,7 +68,7 @@ def ranks(binary: Path, cells: int, repeats: int) -> list[str]:
         f" {reports[0]['dofs']:,} unknowns, and each time is the best of {repeats}."
     )
     return [
-        tables.markdown([*headings, "MiB on the largest rank"], rows, labels=0),
+        tables.markdown([*headings, "MB on the largest rank"], rows, labels=0),
         tables.caption("python benches/scaling.py ranks", detail),
     ]
 

@@ -50,7 +50,7 @@ class Cavity:
 @dataclass(frozen=True)
 class Result:
     seconds: float
-    mebibytes: float
+    peak: float
     krylov: int
     energy: float
 
@@ -64,7 +64,7 @@ PAPERS_STEPS = (10, *range(100, 1001, 100))
 def summary(report: Any) -> Result:
     return Result(
         program.solve_seconds(report),
-        report["peak_memory_bytes"] / 2**20,
+        report["peak_memory_bytes"],
         program.krylov_iterations(report),
         report["steps"][-1]["quantities"]["kinetic_energy"],
     )
@@ -101,7 +101,7 @@ def firedrake(solver: str, cavity: Cavity) -> Result:
     steps = [json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")][1:]
     return Result(
         sum(step["wall_s"] for step in steps),
-        steps[-1]["peak_rss_mib"],
+        steps[-1]["peak_bytes"],
         sum(step["krylov"] for step in steps),
         steps[-1]["kinetic_energy"],
     )
@@ -132,10 +132,10 @@ def same_method(binary: Path, repeats: int) -> str:
         names.append("That with the polynomial")
         for name, it in zip(names, best, strict=True):
             times = [f"{it.seconds:.2f}", f"{best[0].seconds / it.seconds:.1f}"]
-            memory = [f"{it.mebibytes:.0f}", f"{best[0].mebibytes / it.mebibytes:.1f}"]
+            memory = [tables.megabytes(it.peak), f"{best[0].peak / it.peak:.1f}"]
             rows.append([f"{cavity.dim}D", name, str(it.krylov), *times, *memory])
     headings = ["Problem", "Run", "Krylov iterations", "Seconds", "Times faster"]
-    return tables.markdown([*headings, "MiB", "Times smaller"], rows, labels=2)
+    return tables.markdown([*headings, "MB", "Times smaller"], rows, labels=2)
 
 
 def fast(binary: Path, repeats: int) -> str:
@@ -179,7 +179,7 @@ def cylinder(binary: Path, repeats: int) -> str:
         command = [*script, str(mesh), "--element", "p2b-p1d", "--refine", str(refine)]
         done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=ONE_THREAD)
         figures = json.loads(done.stdout.splitlines()[-1])
-        return Result(figures["seconds"], figures["peak_rss_mib"], 0, figures["drag"])
+        return Result(figures["seconds"], figures["peak_bytes"], 0, figures["drag"])
 
     def ours() -> Result:
         start = time.perf_counter()
@@ -197,12 +197,12 @@ def cylinder(binary: Path, repeats: int) -> str:
             f"{it.energy:.4f}",
             f"{it.seconds:.1f}",
             f"{best[0].seconds / it.seconds:.1f}",
-            f"{it.mebibytes:.0f}",
-            f"{best[0].mebibytes / it.mebibytes:.1f}",
+            tables.megabytes(it.peak),
+            f"{best[0].peak / it.peak:.1f}",
         ]
         for name, it in zip(["Firedrake with MUMPS", "`robust`"], best, strict=True)
     ]
-    return tables.markdown(["Run", "Drag", "Seconds", "Times faster", "MiB", "Times smaller"], rows)
+    return tables.markdown(["Run", "Drag", "Seconds", "Times faster", "MB", "Times smaller"], rows)
 
 
 def main() -> None:

@@ -145,10 +145,10 @@ def onsets(args: Any, folder: Path) -> str:
         report = program.solve(args.binary, options)
         first = report["bifurcations"][0]
         found = [f"{first['value']:.1f}", f"{first['angular_frequency']:.4f}"]
-        cost = [f"{report['seconds']:.0f}", f"{report['peak_memory_bytes'] / 1e9:.1f}"]
+        cost = [f"{report['seconds']:.0f}", tables.megabytes(report["peak_memory_bytes"])]
         rows.append([name, f"{report['dofs']:,}", published, *found, *cost])
         print(*rows[-1], flush=True)
-    headings = ["Flow", "Unknowns", "Published Re", "Re", "Angular frequency", "Seconds", "GB"]
+    headings = ["Flow", "Unknowns", "Published Re", "Re", "Angular frequency", "Seconds", "MB"]
     return tables.markdown(headings, rows)
 
 
@@ -196,7 +196,7 @@ def slepc(args: Any, folder: Path) -> str:
 
     def row(name: str, value: float, seconds: float, peak: float) -> list[str]:
         shares = [f"{seconds / peer['seconds']:.2f}", f"{peak / peer['bytes']:.2f}"]
-        return [name, f"{value:.7f}", f"{seconds:.0f}", f"{peak / 1e9:.1f}", *shares]
+        return [name, f"{value:.7f}", f"{seconds:.0f}", tables.megabytes(peak), *shares]
 
     rows = [row("SLEPc with MUMPS, given the shift", peer["value"], peer["seconds"], peer["bytes"])]
     for how, report in ours.items():
@@ -204,7 +204,7 @@ def slepc(args: Any, folder: Path) -> str:
         cost = step["stability"]["seconds"], report["peak_memory_bytes"]
         rows.append(row(f"saddlery, {how}", step["eigenvalues"][0][0], *cost))
     title = f"{searched['dofs']:,} unknowns"
-    headings = [title, "Growth rate", "Seconds", "GB", "Share of the time", "Share of the memory"]
+    headings = [title, "Growth rate", "Seconds", "MB", "Share of the time", "Share of the memory"]
     return tables.markdown(headings, rows)
 
 

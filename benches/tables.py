@@ -34,7 +34,18 @@ def markdown(headings: Sequence[str], rows: Iterable[Sequence[object]], labels: 
     """A table whose first `labels` columns hold words, and whose others hold numbers."""
     rule = ["---"] * labels + ["--:"] * (len(headings) - labels)
     lines = [headings, rule, *rows]
-    return "\n".join("| " + " | ".join(map(str, cells)) + " |" for cells in lines)
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def megabytes(size: float) -> str:
+    """A size in bytes, in the one unit of memory that the tables use."""
+    return f"{size / 1e6:,.0f}"
+
+
+def cells(text: str) -> list[list[str]]:
+    """The cells of the table in a text, with its two header lines first."""
+    lines = [line for line in text.splitlines() if line.startswith("|")]
+    return [[cell.strip() for cell in line[1:-1].split("|")] for line in lines]
 
 
 def caption(command: str, detail: str = "") -> str:
