@@ -2,7 +2,7 @@
 
     python benches/paper.py DIR --write
 
-It runs the rows that the folder DIR does not hold yet, which for all of them takes hours. The pages
+It runs the rows that the folder DIR does not hold yet, which for all of them takes over an hour. The pages
 choose their tables: the marker `paper-mms-2` stands for the second table of the experiment `mms`.
 """
 
