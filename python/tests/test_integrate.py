@@ -120,6 +120,8 @@ def test_exceptions_and_ctrl_c_end_the_run():
     with pytest.raises(ZeroDivisionError):
         saddlery.integrate(broken, decay_jacobian, [1], "-ts_max_time 1")
     with pytest.raises(KeyboardInterrupt):
+        # A process that was started in the background ignores the signal.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
         saddlery.integrate(decay, decay_jacobian, [1], "-ts_max_time 1e9")
 
