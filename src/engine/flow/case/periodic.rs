@@ -21,9 +21,17 @@ fn pairs(conditions: &[Condition]) -> impl Iterator<Item = [usize; 2]> {
 impl Case {
     /// The coarsest mesh, with the quadrilateral faces of each periodic pair cut alike.
     pub(crate) fn coarse_mesh(&self) -> Result<SerialMesh> {
+        self.domain.coarse(self.shape(), self.twins()?, self.domain.pre_refinements)
+    }
+
+    /// The vertices of the file that are periodic partners, if the cutting of its faces depends on them.
+    fn twins(&self) -> Result<Vec<[u32; 2]>> {
         let mut twins = Vec::new();
-        for pair in pairs(&self.conditions).filter(|_| self.domain.has_cut_faces()) {
-            let mesh = self.domain.coarse(self.shape(), Vec::new(), 0)?;
+        if !self.domain.has_cut_faces() || pairs(&self.conditions).next().is_none() {
+            return Ok(twins);
+        }
+        let mesh = self.domain.coarse(self.shape(), Vec::new(), 0)?;
+        for pair in pairs(&self.conditions) {
             let marks = pair.map(|k| {
                 let is_named =
                     |&it: &usize| mesh.names(it).any(|it| *it == self.conditions[k].name);
@@ -33,7 +41,7 @@ impl Case {
             let partners = mesh.partners([&marks[0], &marks[1]]).ok();
             twins.extend(partners.into_iter().flat_map(|it| it.of_vertex).map(<[u32; 2]>::from));
         }
-        self.domain.coarse(self.shape(), twins, self.domain.pre_refinements)
+        Ok(twins)
     }
 }
 
