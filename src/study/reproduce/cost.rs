@@ -1,6 +1,7 @@
 //! The time and memory that the rows will take, and the time that they took.
 
 use super::experiment::Experiment;
+use crate::driver::document::text::one_line;
 use crate::run::memory_check::bytes;
 
 /// A row that is to be run.
@@ -9,16 +10,16 @@ pub(super) struct Turn {
     pub place: (usize, usize),
     pub name: String,
     pub bytes: f64,
-    pub minutes: Option<f64>,
 }
 
-/// What the rows of the `queue` will take, and the rows that are `left_out` with their reasons.
-pub(super) fn forecast(queue: &[Turn], left_out: &[String], literal: bool) -> String {
+/// What the rows of the `queue` will take, and why the others that have no outcome are left out.
+pub(super) fn forecast(experiments: &[Experiment], queue: &[Turn], literal: bool) -> String {
     let mut text = format!("Rows to run: {}.", queue.len());
     if let Some(largest) = queue.iter().map(|it| it.bytes).reduce(f64::max) {
         text += &format!(" The largest needs about {} of memory.", bytes(largest));
     }
-    let known = Vec::from_iter(queue.iter().filter_map(|it| it.minutes));
+    let minutes = |&Turn { place: (e, r), .. }: &Turn| experiments[e].rows[r].minutes;
+    let known = Vec::from_iter(queue.iter().filter_map(minutes));
     if !known.is_empty() {
         let time = span(60.0 * known.iter().sum::<f64>());
         text += &format!(" They take about {time} on two cores");
@@ -26,6 +27,15 @@ pub(super) fn forecast(queue: &[Turn], left_out: &[String], literal: bool) -> St
             text += &format!(", without the {} whose time is not known", queue.len() - known.len());
         }
         text += if literal { ", and many times as long with `--literal`." } else { "." };
+    }
+    let mut left_out = Vec::new();
+    for (e, experiment) in experiments.iter().enumerate() {
+        for (r, row) in experiment.rows.iter().enumerate() {
+            let why = row.not_run.as_ref().filter(|_| queue.iter().all(|it| it.place != (e, r)));
+            left_out.extend(
+                why.map(|why| one_line(&format!("{}, {}: {why}", experiment.name, row.label))),
+            );
+        }
     }
     if !left_out.is_empty() {
         text += &format!("\nRows that are left out:\n  {}", left_out.join("\n  "));

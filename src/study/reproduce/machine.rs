@@ -80,11 +80,10 @@ impl<'a> Machine<'a> {
         let need = row.gigabytes.map_or(need, |given| MemoryEstimate::spread(1e9 * given));
         let launched = (self.comm.size() == 1).then(|| self.room.with_ranks(ranks));
         let fit = launched.as_ref().unwrap_or(&self.room).fit(&need, ranks);
-        let over =
-            fit.filter(|fit| planned.plan.checks_memory && fit.load() > MOST_LOAD).map(|fit| {
-                fit.clause()
-                    + if fit.load() > 1.0 { "" } else { ", of which a fifth is kept in reserve" }
-            });
+        let reserve = format!(", of which {:.0}% is kept in reserve", 100.0 * (1.0 - MOST_LOAD));
+        let over = fit
+            .filter(|fit| planned.plan.checks_memory && fit.load() > MOST_LOAD)
+            .map(|fit| fit.clause() + if fit.load() > 1.0 { "" } else { &reserve });
         Some((need.of(ranks, ranks, true), over.or(overflow)))
     }
 

@@ -35,25 +35,16 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
     let mut results = Results { experiments: comm.sync_error(select(&settings.tables))? };
     let chosen = results.experiments.len();
     let mut diagnostics = Preflight::default();
-    let (mut queue, mut left_out) = (vec![], vec![]);
+    let mut queue = Vec::new();
     for (e, experiment) in results.experiments.iter_mut().enumerate() {
         for r in 0..experiment.rows.len() {
             let row = &experiment.rows[r];
             let name = format!("{}, {}", experiment.name, row.label);
             let admitted = machine.admit(experiment, row);
-            match &admitted {
-                &Ok(bytes) => {
-                    diagnostics.pass(&name, machine.plan(experiment, row, comm), |it| {
-                        &it.planned.diagnostics
-                    });
-                    queue.push(Turn {
-                        place: (e, r),
-                        name: one_line(&name),
-                        bytes,
-                        minutes: row.minutes,
-                    });
-                }
-                Err(why) => left_out.push(one_line(&format!("{name}: {why}"))),
+            if let Ok(bytes) = admitted {
+                diagnostics
+                    .pass(&name, machine.plan(experiment, row, comm), |it| &it.planned.diagnostics);
+                queue.push(Turn { place: (e, r), name: one_line(&name), bytes });
             }
             experiment.rows[r].not_run = admitted.err().or(Some("its turn has not come".into()));
         }
@@ -83,7 +74,7 @@ pub(crate) fn run(settings: &Reproduce, world: &World, observer: &dyn Observer) 
         observer.diagnose(&[Diagnostic::note("only a run with `--output DIR` can be resumed")]);
     }
     if settings.full {
-        observer.tell(&forecast(&queue, &left_out, settings.literal));
+        observer.tell(&forecast(&results.experiments[..chosen], &queue, settings.literal));
     }
 
     let save = |results: &Results| on_first_rank(comm, folder, |folder| results.save(folder));
