@@ -63,7 +63,7 @@ pub fn each(text: &str, measure: Measure) -> Result<()> {
     drop(single);
 
     let mut subdomains =
-        Subdomains::new(&matrix, &velocity.patches(&PatchShape::Star(0))?, |_, _| true);
+        Subdomains::new(&matrix, &velocity.patches(&PatchShape::Star(0))?, &|_, _| true);
     for (name, format) in EntryFormat::CHOICES {
         stars(&mut subdomains, name, format, b, measure)?;
     }

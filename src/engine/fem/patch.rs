@@ -90,7 +90,7 @@ impl PatchSeeds {
         seed: usize,
         space: &Space,
         reach: Reach,
-        keep: impl Fn(u32) -> bool,
+        keep: &dyn Fn(u32) -> bool,
     ) -> Vec<u32> {
         let mesh = &space.mesh;
         let sites = self.sites;

@@ -3,9 +3,9 @@
 pub type Point = [f64; 3];
 
 pub fn centroid(points: impl IntoIterator<Item = Point>) -> Point {
-    let add = |(sum, n): (Point, f64), p: Point| ([0, 1, 2].map(|k| sum[k] + p[k]), n + 1.0);
-    let (sum, count) = points.into_iter().fold(([0.0; 3], 0.0), add);
-    sum.map(|sum| sum / count)
+    let add = |(sum, n): (Point, f64), p: Point| (add_scaled(sum, 1.0, p), n + 1.0);
+    let ([x, y, z], count) = points.into_iter().fold(([0.0; 3], 0.0), add);
+    [x / count, y / count, z / count]
 }
 
 /// The vector that a slice of two or three numbers stands for.

@@ -73,7 +73,7 @@ impl Scatter {
 
     /// Copies from `source` to `target`. Collective.
     pub fn forward<T: Pod>(&self, width: usize, source: &[T], target: &mut [T]) {
-        self.forward_during(width, source, target, || ());
+        self.forward_during(width, source, target, &mut || ());
     }
 
     /// As [`Self::forward`], running `meanwhile` while the messages are in flight.
@@ -82,11 +82,11 @@ impl Scatter {
         width: usize,
         source: &[T],
         target: &mut [T],
-        mut meanwhile: impl FnMut(),
+        meanwhile: &mut dyn FnMut(),
     ) {
         let copy = |to: &mut T, from: T| *to = from;
         combine(width, self.own.iter().copied(), (source, width), (target, width), copy);
-        self.transfer(width, &self.supply, &self.demand, source, target, &mut meanwhile, copy);
+        self.transfer(width, &self.supply, &self.demand, source, target, meanwhile, copy);
     }
 
     /// The transpose: adds each item of `target` to the source item it stands for. Collective.

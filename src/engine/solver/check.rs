@@ -82,6 +82,16 @@ impl Registry {
 
     /// Describes the root role `root` and every type, for a system with these field names.
     pub fn schema<T>(self: &Arc<Self>, root: &NodeType<T>, fields: Vec<String>) -> Schema {
+        let sections = self.sections(root.name, root.summary, &|planner| _ = root.plan(planner));
+        Schema { sections, fields }
+    }
+
+    fn sections(
+        self: &Arc<Self>,
+        root: &'static str,
+        summary: &'static str,
+        plan_root: &dyn Fn(&mut Planner),
+    ) -> Vec<Section> {
         let setup = Setup::new(self.clone(), Arc::new(Context::default()));
         let describe = |section, plan: &dyn Fn(&mut Planner)| {
             Scope::describe(section, |scope| {
@@ -92,8 +102,8 @@ impl Registry {
         let mut add = |role, kind, summary, plan: &dyn Fn(&mut Planner)| {
             sections.push(describe(Section::new(role, kind, summary), plan));
         };
-        add(root.name, "", root.summary, &|planner| {
-            root.plan(planner);
+        add(root, "", summary, &|planner| {
+            plan_root(planner);
             queries::declare(planner);
         });
         macro_rules! role {
@@ -113,6 +123,6 @@ impl Registry {
         role!(st::role, st::transform::Map);
         role!(ksp::plan, Krylov);
         role!(pc::role, Plan);
-        Schema { sections, fields }
+        sections
     }
 }

@@ -52,7 +52,7 @@ fn the_sum_of_solves_matches_a_plain_one_in_every_format() {
     for b in 1..=3 {
         let (matrix, sets) = ring(b, |i| if i % 3 == 0 { -15.0 } else { 15.0 });
         let mut subdomains =
-            Subdomains::new(&matrix, &sets, |set, row| !(set as u64 + row).is_multiple_of(5));
+            Subdomains::new(&matrix, &sets, &|set, row| !(set as u64 + row).is_multiple_of(5));
         let rhs: Vec<f64> = (0..N as usize * b).map(|i| (i as f64).cos()).collect();
         let expected = plain_sum(&mut subdomains, &rhs);
         for (format, tolerance) in [(EntryFormat::Floating, 1e-14), (EntryFormat::Fixed, 1e-9)] {
@@ -77,7 +77,7 @@ fn the_sum_of_solves_matches_a_plain_one_in_every_format() {
 fn a_set_that_needs_pivoting_is_noticed() {
     for diagonal in [0.0, 1e-15] {
         let (matrix, sets) = ring(2, |_| diagonal);
-        let subdomains = Subdomains::new(&matrix, &sets, |_, _| true);
+        let subdomains = Subdomains::new(&matrix, &sets, &|_, _| true);
         assert_eq!(factor(&subdomains, EntryFormat::Floating).1, Verdict::NeedsPivoting);
     }
 }
@@ -85,7 +85,7 @@ fn a_set_that_needs_pivoting_is_noticed() {
 #[test]
 fn pivots_too_far_apart_for_fixed_point_are_noticed() {
     let (matrix, sets) = ring(2, |i| if i == 50 { 1e12 } else { 15.0 });
-    let subdomains = Subdomains::new(&matrix, &sets, |_, _| true);
+    let subdomains = Subdomains::new(&matrix, &sets, &|_, _| true);
     assert_eq!(factor(&subdomains, EntryFormat::Fixed).1, Verdict::NeedsDoubles);
     assert_eq!(factor(&subdomains, EntryFormat::Floating).1, Verdict::Sound);
 }

@@ -26,7 +26,7 @@ pub(crate) fn of_nodes(level: &Level, fields: &[usize], shape: &PatchShape) -> J
     let (seeds, reach) = (seeds(&space.mesh, shape), shape.reach(VELOCITY, false));
     let patch = |seed| {
         let is_free = |node| fields.iter().any(|&field| level.is_free(field, space.original(node)));
-        let nodes = seeds.nodes(seed, space, reach, is_free);
+        let nodes = seeds.nodes(seed, space, reach, &is_free);
         nodes.into_iter().map(|node| space.global(node))
     };
     finish(level, shape, (0..seeds.len()).map(patch).collect())
@@ -58,7 +58,7 @@ pub(crate) fn of_whole(level: &Level, shape: &PatchShape) -> Result<Jagged<u64>>
         let mut rows = Vec::new();
         for (k, (field, first)) in level.fields.iter().zip(&first_rows).enumerate() {
             for node in
-                seeds.nodes(seed, &field.space, shape.reach(k, true), |it| level.is_free(k, it))
+                seeds.nodes(seed, &field.space, shape.reach(k, true), &|it| level.is_free(k, it))
             {
                 rows.extend((first[node as usize]..).take(field.components));
             }

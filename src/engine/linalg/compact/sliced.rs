@@ -52,7 +52,9 @@ impl<E: Stores<S>, S: Real, const B: usize> Operator<S> for Sliced<E, S, B> {
     fn apply(&self, x: &[S], y: &mut [S]) -> Result<()> {
         let CopiedEntries { owned, foreign, ghosts, .. } = &mut *self.state.lock();
         let halo = &self.matrix.pattern().halo;
-        halo.forward_during(self.matrix.block().1, x, ghosts, || owned.multiply::<S, false>(x, y));
+        halo.forward_during(self.matrix.block().1, x, ghosts, &mut || {
+            owned.multiply::<S, false>(x, y)
+        });
         if let Some(foreign) = foreign {
             foreign.multiply::<S, true>(ghosts, y);
         }
@@ -93,39 +95,45 @@ struct Slice {
     steps: Range<u32>,
 }
 
+/// The slices of each window, and the columns of their steps.
+fn arrange<const B: usize>(tiling: &Tiling<B>) -> (Jagged<Slice>, Vec<[u32; HEIGHT]>) {
+    let mut windows = Jagged::default();
+    let mut columns: Vec<[u32; HEIGHT]> = Vec::new();
+    for first in (0..tiling.rows()).step_by(WINDOW) {
+        let length = |row: u32| tiling.length(first + row as usize);
+        let mut order: Vec<u32> = (0..WINDOW.min(tiling.rows() - first) as u32).collect();
+        order.retain(|&row| tiling.part == Columns::Owned || length(row) > 0);
+        order.sort_by_key(|&row| length(row));
+        for some in order.chunks(HEIGHT) {
+            let start = columns.len();
+            // A short row goes on with zeros, in the columns of the longest.
+            let longest = first + some[some.len() - 1] as usize;
+            tiling.for_row(longest, |j, _| columns.push([j as u32; HEIGHT]));
+            for (m, &row) in some.iter().enumerate() {
+                let mut step = start;
+                tiling.for_row(first + row as usize, |j, _| {
+                    columns[step][m] = j as u32;
+                    step += 1;
+                });
+            }
+            windows.items.push(Slice {
+                rows: std::array::from_fn(|m| some.get(m).copied().unwrap_or(NONE)),
+                units: [0.0; HEIGHT],
+                steps: start as u32..columns.len() as u32,
+            });
+        }
+        windows.push([]);
+    }
+    columns.shrink_to_fit();
+    (windows, columns)
+}
+
 impl<E: Copy + Default + Send + Sync, const B: usize> Slices<E, B> {
     /// The rows whose tiles lie together, so that they fill a vector register.
     const GROUP: usize = [1, 4, 2, 1][B];
 
     fn new(tiling: Tiling<B>) -> Self {
-        let mut windows = Jagged::default();
-        let mut columns: Vec<[u32; HEIGHT]> = Vec::new();
-        for first in (0..tiling.rows()).step_by(WINDOW) {
-            let length = |row: u32| tiling.length(first + row as usize);
-            let mut order: Vec<u32> = (0..WINDOW.min(tiling.rows() - first) as u32).collect();
-            order.retain(|&row| tiling.part == Columns::Owned || length(row) > 0);
-            order.sort_by_key(|&row| length(row));
-            for some in order.chunks(HEIGHT) {
-                let start = columns.len();
-                // A short row goes on with zeros, in the columns of the longest.
-                let longest = first + some[some.len() - 1] as usize;
-                tiling.for_row(longest, |j, _| columns.push([j as u32; HEIGHT]));
-                for (m, &row) in some.iter().enumerate() {
-                    let mut step = start;
-                    tiling.for_row(first + row as usize, |j, _| {
-                        columns[step][m] = j as u32;
-                        step += 1;
-                    });
-                }
-                windows.items.push(Slice {
-                    rows: std::array::from_fn(|m| some.get(m).copied().unwrap_or(NONE)),
-                    units: [0.0; HEIGHT],
-                    steps: start as u32..columns.len() as u32,
-                });
-            }
-            windows.push([]);
-        }
-        columns.shrink_to_fit();
+        let (windows, columns) = arrange(&tiling);
         let width = columns.as_flattened().iter().max().map_or(0, |&j| j as usize + 1);
         Self { part: tiling.part, windows, columns, width, tiles: Default::default() }
     }

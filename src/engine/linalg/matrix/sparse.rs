@@ -113,13 +113,11 @@ impl Matrix {
         terms: impl IntoIterator<Item = impl IntoIterator<Item = (u64, f64)>>,
     ) -> Arc<Self> {
         let mut pairs = Jagged::default();
-        let mut sorted: Vec<(u64, f64)> = Vec::new();
-        for row in terms {
-            sorted.clear();
-            sorted.extend(row);
-            sorted.sort_by_key(|term| term.0);
-            let places = sorted.chunk_by(|a, b| a.0 == b.0);
-            pairs.push(places.map(|terms| (terms[0].0, terms.iter().map(|term| term.1).sum())));
+        let mut row = Vec::new();
+        for terms in terms {
+            row.clear();
+            row.extend(terms);
+            push_sums(&mut row, &mut pairs);
         }
         Self::from_rows(rows, columns, &pairs)
     }
@@ -262,7 +260,7 @@ impl Matrix {
         let owned = Rows::owned(pattern, &values, self.block, vectors);
         let mut ghosts = self.ghosts.lock();
         ghosts.resize(pattern.ghosts.len() * width, 0.0);
-        pattern.halo.forward_during(width, x, &mut ghosts, || owned_part(&owned, y));
+        pattern.halo.forward_during(width, x, &mut ghosts, &mut || owned_part(&owned, y));
         if !ghosts.is_empty() {
             let foreign = Rows::foreign(pattern, &values, self.block, vectors);
             foreign.multiply(alpha, &ghosts, Onto::Itself, y);
@@ -297,4 +295,11 @@ impl Operator for Matrix {
         }
         Ok(values.version)
     }
+}
+
+/// Adds a row to the `pairs`, with the sum of the `terms` in each column.
+fn push_sums(terms: &mut [(u64, f64)], pairs: &mut Jagged<(u64, f64)>) {
+    terms.sort_by_key(|term| term.0);
+    let places = terms.chunk_by(|a, b| a.0 == b.0);
+    pairs.push(places.map(|terms| (terms[0].0, terms.iter().map(|term| term.1).sum())));
 }

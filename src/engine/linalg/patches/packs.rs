@@ -100,35 +100,45 @@ struct PackBatch<P> {
     entries: Vec<u32>,
 }
 
-impl<P: Compact, const B: usize> Packs<P, B> {
-    /// Spare lanes repeat the last set, so that they too have a sound matrix.
-    pub fn new(all: Vec<PackMembers>, sets: &Jagged<u32>, targets: &mut Targets) -> Self {
-        let size = B * B * P::WIDTH;
-        let total: usize = all.iter().map(|members| members.plan.blocks()).sum();
-        let in_piece = (total * size / PIECES).clamp(PIECE_ENTRIES.0, PIECE_ENTRIES.1) / size;
-        let mut pieces = Jagged::default();
-        let mut places = Vec::new();
-        let mut blocks = 0;
-        for PackMembers { plan, sets: members, items, entries } in all {
-            let lanes = || (0..P::WIDTH).map(|lane| (lane, lane.min(members.len() - 1)));
-            let starts = (blocks, places.len());
-            let m = plan.slots.len();
-            for (k, (lane, member)) in (0..plan.rows()).flat_map(|k| lanes().map(move |l| (k, l))) {
-                let item = items[member * plan.rows() + k] as usize;
-                let row = sets.items[item];
-                places.push([row, targets.of((lane == member).then_some((item, row)))]);
-            }
-            let interleaved = (0..m * P::WIDTH)
-                .map(|at| entries[(at % P::WIDTH).min(members.len() - 1) * m + at / P::WIDTH]);
-            blocks += plan.blocks();
-            let scale = P::splat(1.0);
-            let entries = interleaved.collect();
-            pieces.items.push(PackBatch { plan, starts, scale, entries });
-            if blocks >= (pieces.len() + 1) * in_piece || blocks == total {
-                pieces.push([]);
-                targets.next_piece();
-            }
+/// The pieces and the places of [`Packs`] whose blocks have `size` numbers. Spare lanes repeat the last set, so
+/// that they too have a sound matrix.
+fn arrange<P: Pack>(
+    all: Vec<PackMembers>,
+    sets: &Jagged<u32>,
+    targets: &mut Targets,
+    size: usize,
+) -> (Jagged<PackBatch<P>>, Vec<[u32; 2]>) {
+    let total: usize = all.iter().map(|members| members.plan.blocks()).sum();
+    let in_piece = (total * size / PIECES).clamp(PIECE_ENTRIES.0, PIECE_ENTRIES.1) / size;
+    let mut pieces = Jagged::default();
+    let mut places = Vec::new();
+    let mut blocks = 0;
+    for PackMembers { plan, sets: members, items, entries } in all {
+        let lanes = || (0..P::WIDTH).map(|lane| (lane, lane.min(members.len() - 1)));
+        let starts = (blocks, places.len());
+        let m = plan.slots.len();
+        for (k, (lane, member)) in (0..plan.rows()).flat_map(|k| lanes().map(move |l| (k, l))) {
+            let item = items[member * plan.rows() + k] as usize;
+            let row = sets.items[item];
+            places.push([row, targets.of((lane == member).then_some((item, row)))]);
         }
+        let interleaved = (0..m * P::WIDTH)
+            .map(|at| entries[(at % P::WIDTH).min(members.len() - 1) * m + at / P::WIDTH]);
+        blocks += plan.blocks();
+        let scale = P::splat(1.0);
+        let entries = interleaved.collect();
+        pieces.items.push(PackBatch { plan, starts, scale, entries });
+        if blocks >= (pieces.len() + 1) * in_piece || blocks == total {
+            pieces.push([]);
+            targets.next_piece();
+        }
+    }
+    (pieces, places)
+}
+
+impl<P: Compact, const B: usize> Packs<P, B> {
+    pub fn new(all: Vec<PackMembers>, sets: &Jagged<u32>, targets: &mut Targets) -> Self {
+        let (pieces, places) = arrange(all, sets, targets, B * B * P::WIDTH);
         let room = |batches: &[PackBatch<P>]| {
             let rows = batches.iter().map(|batch| batch.plan.rows()).max().unwrap_or(0);
             Mutex::new(vec![[P::splat(0.0); B]; rows])

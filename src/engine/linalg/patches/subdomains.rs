@@ -165,7 +165,7 @@ impl Subdomains {
     pub fn new(
         matrix: &Arc<Matrix>,
         sets: &Jagged<u64>,
-        writes: impl Fn(usize, u64) -> bool,
+        writes: &dyn Fn(usize, u64) -> bool,
     ) -> Self {
         let rows = &matrix.pattern().rows;
         let mut ghosts: Vec<u64> =

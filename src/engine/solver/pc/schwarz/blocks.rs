@@ -161,8 +161,9 @@ impl AnyPrecision for BlocksPlan {
             .map(|own| row(own.start)..row(own.end))
             .collect();
         let sets = grow(matrix.pattern(), &cores, layers, node as u64);
-        let subdomains =
-            Subdomains::new(&matrix, &sets, |set, row| writes_overlap || cores[set].contains(&row));
+        let subdomains = Subdomains::new(&matrix, &sets, &|set, row| {
+            writes_overlap || cores[set].contains(&row)
+        });
         if in_turn {
             let schwarz = Schwarz::in_turn(subdomains, solver, (0..count as u32).collect())?;
             return Ok(Box::new(if writes_overlap {

@@ -30,7 +30,7 @@ pub(super) fn additive<S: Scalar>(
     drop((analysis, subdomains));
     let [small, large] = [false, true].map(|wanted| {
         let chosen = patches.iter().zip(&is_large).filter(|pair| *pair.1 == wanted);
-        Subdomains::new(matrix, &chosen.map(|pair| pair.0.iter().copied()).collect(), |_, _| true)
+        Subdomains::new(matrix, &chosen.map(|pair| pair.0.iter().copied()).collect(), &|_, _| true)
     });
     let batched = BatchedLu::new(&small, MOST_ROWS).ok();
     Ok(Box::new(BySize {

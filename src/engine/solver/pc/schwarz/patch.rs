@@ -45,7 +45,7 @@ impl AnyPrecision for PatchPlan {
         let Self { shape, averages, sweeps, solver } = self;
         let patches = system.patches(shape)?;
         let matrix = system.matrix()?;
-        let mut subdomains = Subdomains::new(&matrix, &patches, |_, _| true);
+        let mut subdomains = Subdomains::new(&matrix, &patches, &|_, _| true);
         let order = sweeps.as_ref().map(|sweeps| sweeps.order(system, &patches)).transpose()?;
         let counts = averages.then(|| {
             let mut counts = system.vector();

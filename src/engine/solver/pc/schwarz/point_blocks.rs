@@ -71,7 +71,8 @@ impl PointBlocks {
 impl AnyPrecision for PointBlocks {
     fn bind<S: Scalar>(&self, system: &System) -> Result<Box<dyn Inverse<S>>> {
         let blocks = self.blocks(system)?;
-        let subdomains = Subdomains::new(&system.stored()?.reblocked((1, 1)), &blocks, |_, _| true);
+        let subdomains =
+            Subdomains::new(&system.stored()?.reblocked((1, 1)), &blocks, &|_, _| true);
         Ok(Box::new(Schwarz::new(subdomains, &self.solver)?))
     }
 }
