@@ -22,6 +22,8 @@ TABLE = re.compile(
     r"!\[(?P<title>.*)\]\(reproduce-(?P<name>.+)\.svg\)",
     re.MULTILINE,
 )
+# The end of a row that does not fit. How much memory was available is no property of the row.
+NEED = re.compile(r"needs about (?P<size>\S+) (?P<unit>[GT]B) of memory[^|]*")
 COUNTS = ("Krylov iterations per Newton step", "Krylov iterations at each Reynolds number")
 
 
@@ -30,16 +32,18 @@ def is_shown(row: list[str]) -> bool:
     return ", to Re " not in row[0] and "there is room for" not in row[-1]
 
 
+def in_megabytes(need: re.Match[str]) -> str:
+    size = float(need["size"]) * {"GB": 1e9, "TB": 1e12}[need["unit"]]
+    return f"needs about {tables.megabytes(size)} MB of memory "
+
+
 def copy_tables(folder: Path, write: bool) -> None:
     for match in TABLE.finditer((folder / "reproduce.md").read_text()):
         name = match["name"]
         if tables.find(f"paper-{name}") is None:
             continue
         rows = filter(is_shown, tables.cells(match["table"]))
-        # How much memory was available is no property of a row.
-        table = re.sub(
-            r", with \S+ GB available[^|]*", " ", "\n".join(f"| {' | '.join(it)} |" for it in rows)
-        )
+        table = NEED.sub(in_megabytes, "\n".join(f"| {' | '.join(it)} |" for it in rows))
         plot = f"plots/{name}.svg"
         paragraphs = [match["caption"], table, f"![{match['title']}]({plot})"]
         tables.publish(f"paper-{name}", paragraphs, write)
