@@ -224,6 +224,22 @@ fn the_estimate_of_eigenvalues_takes_or_explains_its_options() {
 }
 
 #[test]
+fn eigenvalues_are_estimated_where_no_preconditioner_reads_pmat() {
+    let energy = |rest: &str| run(&format!("{FLOW} {rest}")).succeeds().quantity("kinetic_energy");
+    let exact = energy("--spec lu");
+    let schur = "-pc_type fieldsplit -pc_fieldsplit_type schur -fieldsplit_0_pc_type lu";
+    for method in ["chebyshev", "polynomial"] {
+        let inner = format!("-fieldsplit_1_ksp_type {method} -fieldsplit_1_ksp_max_it 2");
+        for pc in ["mass", "pcd", "lsc", "none"] {
+            let tree = format!("-ksp_type fgmres {schur} {inner} -fieldsplit_1_pc_type {pc}");
+            assert_close(energy(&format!("--spec none {tree}")), exact, 1e-5);
+        }
+        let bare = format!("-snes_mf_operator -ksp_type {method} -pc_type none -ksp_max_it 2");
+        run(&format!("{FLOW} --spec none {bare}")).ends_with(1, &["DIVERGED_"]);
+    }
+}
+
+#[test]
 fn a_name_that_petsc_has_dropped_is_a_warning_when_lenient() {
     for name in ["-snes_test_display", "-pc_mg_smoothup 2", "-ksp_monitor_lg_residualnorm"] {
         run(&format!("view cavity2d {name}")).ends_with(2, &["dropped", "--lenient"]);

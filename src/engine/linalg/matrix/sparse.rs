@@ -145,6 +145,11 @@ impl Matrix {
         self.recipe.is_some()
     }
 
+    /// Whether its values can be read. A recipe gives none before the first [`Operator::refresh`].
+    pub(crate) fn has_values(&self) -> bool {
+        !self.is_computed() || self.version() > 0
+    }
+
     /// The matrix from which [`Self::transposed`] has made this one, if it has.
     pub(crate) fn transpose_of(&self) -> Option<&Arc<Self>> {
         self.recipe.as_ref()?.transpose_of()

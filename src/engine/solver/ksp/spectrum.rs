@@ -55,7 +55,8 @@ impl Estimator {
     /// gives one that it leaves even. Collective.
     fn balanced<S: Real>(self, it: &Iteration<S>, random: &[S]) -> Option<Vec<S>> {
         let pmat = it.system.operators.pmat()?;
-        let blocks = pmat.diagonal_blocks();
+        // Pmat is not assembled unless B is built from it.
+        let blocks = pmat.diagonal_blocks().filter(|block| block.has_values());
         let diagonal: Vec<f64> = blocks.flat_map(|block| block.diagonal()).collect();
         let reciprocals = diagonal.iter().filter(|&&d| d != 0.0).map(|d| d.recip());
         let [largest, inverse] = [&diagonal, &Vec::from_iter(reciprocals)]
