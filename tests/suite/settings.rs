@@ -240,6 +240,14 @@ fn eigenvalues_are_estimated_where_no_preconditioner_reads_pmat() {
 }
 
 #[test]
+fn the_stokes_start_keeps_its_matrix_when_newton_multiplies_by_differences() {
+    let line = "solve cavity3d -mesh_cells 2 -mesh_refine 1 --re 10";
+    let [assembled, differenced] = ["", "-snes_mf_operator"]
+        .map(|rest| run(&format!("{line} {rest}")).succeeds_quietly().quantity("kinetic_energy"));
+    assert_close(differenced, assembled, 1e-8);
+}
+
+#[test]
 fn a_name_that_petsc_has_dropped_is_a_warning_when_lenient() {
     for name in ["-snes_test_display", "-pc_mg_smoothup 2", "-ksp_monitor_lg_residualnorm"] {
         run(&format!("view cavity2d {name}")).ends_with(2, &["dropped", "--lenient"]);

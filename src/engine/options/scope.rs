@@ -214,6 +214,21 @@ impl Scope {
         self.optional(key, Kind::flag(), help).unwrap_or(false)
     }
 
+    /// A flag that belongs with the options of the children, and so has only the prefixes that they inherit.
+    pub(crate) fn flag_for_children(&mut self, key: &str, help: &str) -> bool {
+        let inherited = self.inherited().cloned().collect();
+        let own = std::mem::replace(&mut self.prefixes, inherited);
+        let flag = self.flag(key, help);
+        self.prefixes = own;
+        flag
+    }
+
+    /// The spellings of the prefix that the children extend.
+    fn inherited(&self) -> impl Iterator<Item = &(String, Vec<u8>)> {
+        let prefixes = self.prefixes.iter();
+        prefixes.filter(|(_, generality)| !self.one_level || generality.last() == Some(&0))
+    }
+
     /// One of `choices`, by default the first.
     pub fn choice<T>(&mut self, key: &str, choices: &[(&'static str, T)], help: &str) -> T
     where
@@ -341,9 +356,7 @@ impl Scope {
         let shorten =
             |(suffix, level): &(String, u8)| Some((petsc_compat::short_suffix(suffix)?, *level));
         let short: Vec<_> = prefix.spellings.iter().filter_map(shorten).collect();
-        let inherited =
-            |(_, generality): &&(_, Vec<u8>)| !self.one_level || generality.last() == Some(&0);
-        for (outer, generality) in self.prefixes.iter().filter(inherited) {
+        for (outer, generality) in self.inherited() {
             for (suffix, level) in prefix.spellings.iter().chain(&short) {
                 let text = format!("{outer}{suffix}");
                 let next = reading.by_name.range(text.clone()..).next();

@@ -35,8 +35,9 @@ impl MatrixFree {
     pub fn read(options: &mut Planner) -> Option<Self> {
         let help = "Multiply by differences of the residual, and build only the preconditioner from \
                     the Jacobian";
-        let is_preconditioned = options.flag("snes_mf_operator", help);
-        let is_bare = options.flag("snes_mf", "The same with no Jacobian and no preconditioner");
+        let is_preconditioned = options.flag_for_children("snes_mf_operator", help);
+        let help = "The same with no Jacobian and no preconditioner";
+        let is_bare = options.flag_for_children("snes_mf", help);
         let is_on = is_preconditioned || is_bare;
         let read = |options: &mut Planner| {
             options.optional(
